@@ -1,0 +1,43 @@
+"""Link prediction with a low-rank generalized linear model: the library, and the client of its service.
+
+The names below are the public interface; every other module is internal. They load on first use, so that
+`from linkcast import Client` imports no numerical code.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from linkcast.errors import FormatError, InputError, LinkcastError, TooLargeError, UnknownNodeError
+
+if TYPE_CHECKING:
+    from linkcast.fitting import fit
+    from linkcast.model import Model
+    from linkcast.network import Network
+    from linkcast.readers import read_network, revise_network
+
+_MODULES = {
+    "Model": "model",
+    "Network": "network",
+    "fit": "fitting",
+    "read_network": "readers",
+    "revise_network": "readers",
+}
+
+__all__ = [
+    "FormatError",
+    "InputError",
+    "LinkcastError",
+    "Model",
+    "Network",
+    "TooLargeError",
+    "UnknownNodeError",
+    "fit",
+    "read_network",
+    "revise_network",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'linkcast' has no attribute {name!r}")
+    return getattr(import_module(f"linkcast.{_MODULES[name]}"), name)

@@ -1,0 +1,131 @@
+"""What a model reports and predicts, as the plain records that the service sends.
+
+The client imports this module, so it holds no numerical code.
+"""
+
+from typing import Literal, NotRequired
+
+from pydantic import BaseModel, Field
+
+# Before Python 3.12, pydantic reads only this TypedDict.
+from typing_extensions import TypedDict
+
+
+class FitSummary(BaseModel):
+    """The low-rank GLM that is served."""
+
+    rank: int = Field(description="The bound on the rank of Θ, as given or tuned.")
+    nuclear_norm: float = Field(description="The bound on the nuclear norm of Θ, as given or tuned.")
+    iterations: int
+    converged: bool
+    seconds: float = Field(description="The whole fit, with tuning, reranking and evaluation.")
+    solver: Literal["exact", "sampled"]
+    log_likelihood: float = Field(description="Up to a constant. An estimate under the sampled solver.")
+    reranked: bool
+    l1: float = 0.0
+    half_life: float | None = Field(None, description="With times; null when old links count in full.")
+
+
+class Coefficient(BaseModel):
+    """One entry of β in the covariate's own units, with its 95% interval."""
+
+    name: str
+    estimate: float
+    std_error: float | None
+    lower: float | None
+    upper: float | None
+    label: str | None = Field(None, description="Multinomial models: the class; null for any link.")
+
+
+class TuningStep(BaseModel):
+    """One point of the tuning path."""
+
+    rank: int
+    nuclear_norm: float
+    l1: float = 0.0
+    auc: float | None = Field(description="On the validation links; null where deviance decides.")
+    deviance: float | None = None
+    chosen: bool = False
+
+
+class Metrics(BaseModel):
+    """Hidden links ranked against all candidates. Ties count as half."""
+
+    auc: float | None
+    average_precision: float | None
+    recall_at_10: float | None
+    mrr: float | None
+    deviance: float | None = Field(None, description="Weighted families: mean deviance per pair.")
+    class_auc: float | None = Field(None, description="Multinomial: AUC of the class, given a link.")
+
+
+class ReliabilityBin(BaseModel):
+    """Top-10 predictions with a probability from `lower` to `upper`, and how many were hidden links."""
+
+    lower: float
+    upper: float
+    predictions: int
+    mean_probability: float
+    observed_rate: float
+
+
+class Evaluation(BaseModel):
+    """Results on links that neither the fit nor the tuner saw."""
+
+    model: Metrics
+    baselines: dict[str, Metrics]
+    reliability: list[ReliabilityBin]
+    split: Literal["random", "time"]
+    hidden_links: int
+    nodes: int = Field(description="The nodes whose lists were checked; a sample in a large network.")
+
+
+class Report(BaseModel):
+    """All that a fitted model says about itself."""
+
+    fit: FitSummary
+    intercept: float
+    coefficients: list[Coefficient]
+    tuning: list[TuningStep]
+    evaluation: Evaluation | None
+    labels: list[str] = Field([], description="Multinomial models: the classes of link.")
+    notes: list[str]
+
+
+class Term(TypedDict):
+    name: str
+    contribution: float
+
+
+class Reasons(TypedDict):
+    """Why a pair scores as it does. The contributions add up to the score."""
+
+    terms: list[Term]
+    shared_neighbours: list[str]
+    shared_items: dict[str, list[str]]
+
+
+class Prediction(TypedDict):
+    """One entry of a node's list. `classes` splits `probability` by class in a multinomial model."""
+
+    target: str
+    score: float
+    probability: float
+    expected: float
+    classes: NotRequired[dict[str, float]]
+    reasons: NotRequired[Reasons]
+
+
+class NodePredictions(TypedDict):
+    node: str
+    predictions: list[Prediction]
+    notes: NotRequired[list[str]]
+
+
+class PairScore(TypedDict):
+    source: str
+    target: str
+    score: float
+    probability: float
+    expected: float
+    classes: NotRequired[dict[str, float]]
