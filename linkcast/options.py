@@ -40,9 +40,41 @@ class ReadOptions(Options):
     source: str | None = Field(None, description="The column of sources. Default: found from the header.")
     target: str | None = Field(None, description="The column of targets. Default: found from the header.")
     weight: str | None = Field(
-        None, description="The column of weights or labels. Default: found from the header."
+        None, description="The column of weights or labels, or `none`. Default: found from the header."
     )
-    time: str | None = Field(None, description="The column of times. Default: found from the header.")
+    time: str | None = Field(
+        None, description="The column of times, or `none`. Default: found from the header."
+    )
+    time_format: str | None = Field(
+        None,
+        max_length=100,
+        description="How dates are spelt, such as `%d/%m/%Y`. Default: found from the dates.",
+    )
+    format: (
+        Literal[
+            "csv",
+            "tsv",
+            "semicolon",
+            "pipe",
+            "spaces",
+            "edgelist",
+            "matrix",
+            "xlsx",
+            "parquet",
+            "json",
+            "jsonl",
+            "gml",
+            "graphml",
+            "gexf",
+            "pajek",
+            "mtx",
+            "konect",
+            "snap",
+            "sif",
+            "npz",
+        ]
+        | None
+    ) = Field(None, description="The format of `edges`. Default: found from the content.")
 
 
 class FitOptions(Options):

@@ -1,0 +1,11 @@
+"""From files, rows and data frames to a `Network`.
+
+sources -> unpack -> formats/ -> headers -> edges, side_tables -> links -> building, revising
+"""
+
+from linkcast.readers.building import read_network
+from linkcast.readers.limits import Limits
+from linkcast.readers.revising import revise_network
+from linkcast.readers.sources import Source, Upload
+
+__all__ = ["Limits", "Source", "Upload", "read_network", "revise_network"]

@@ -1,0 +1,285 @@
+"""Which columns of an edge table hold the ends, the weights, the labels and the times."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from linkcast.arrays import Floats, Mask
+from linkcast.errors import InputError
+from linkcast.readers import cells, headers, names, times
+from linkcast.readers.table import Graph, Reading, Table, counted, examples, first, shown
+
+_NO_COLUMN = "none"
+_UNDIRECTED = ["undirected", "mutual", "false"]
+_FEWEST_ROWS_OF_ALL_PAIRS = 30
+
+
+@dataclass(frozen=True)
+class EdgeRows:
+    """The rows of an edge table, parsed. A weight, label or time is there for all rows or for none."""
+
+    table: Table
+    sources: pl.Series
+    targets: pl.Series
+    weights: Floats | None = None
+    labels: pl.Series | None = None
+    times: Floats | None = None
+    weight_name: str | None = None
+
+
+def ends_first(table: Table, reading: Reading, *, use_options: bool = True) -> Table:
+    """The table with its source and target as the first two columns."""
+    if table.width < 2:
+        if len(table):
+            raise table.error(
+                0,
+                f"{shown(table.row(0)[0] if table.width else '')} is one cell, but a row needs a source and a "
+                "target. Separate them with a comma, a tab or a space.",
+            )
+        return Table(table.name, [cells.texts([])] * 2, table.lines)
+    table = headers.without_row_numbers(table, 2)
+    source, target = (
+        _chosen(table, option, reading)
+        if use_options
+        else names.find(table.header, [names.plain(chosen or "?") or "?"])
+        for option, chosen in (("source", reading.options.source), ("target", reading.options.target))
+    )
+    if source is not None and source == target:
+        raise InputError(
+            f"{table.name}: source and target both name {table.title(source)}. Name two columns."
+        )
+    named_source = names.find(table.header, names.SOURCE, [target]) if source is None else source
+    named_target = names.find(table.header, names.TARGET, [named_source]) if target is None else target
+    if named_source is not None and named_target is not None:
+        source, target = named_source, named_target
+        if table.header and times.looks_like_dates(table.columns[source]) and min(source, target) >= 2:
+            source, target = 0, 1  # `from` and `to` are the dates of a link here.
+    else:
+        # One name alone, such as a column `source` that says where the data came from, proves little.
+        source = named_source if source is not None or named_source in (0, 1) else None
+        target = named_target if target is not None or named_target in (0, 1) else None
+        free = _id_like_first(table, [source, target])
+        source = free.pop(0) if source is None else source
+        target = free.pop(0) if target is None else target
+        if table.header and table.width > 2:
+            reading.note(
+                table.name,
+                f"took {table.title(source)} as the source and {table.title(target)} as the target. Set "
+                "source and target to choose others.",
+            )
+    return table.select([source, target, *(c for c in range(table.width) if c not in (source, target))])
+
+
+def _id_like_first(table: Table, taken: list[int | None]) -> list[int]:
+    """The free columns in order, but those that plainly hold something else than ends last."""
+
+    def is_other(column: int) -> bool:
+        name = names.plain(table.header[column]) if table.header else ""
+        is_row_id = (
+            name in ("id", "edgeid") and table.width > 3 and headers.is_row_number(table.columns[column])
+        )
+        return name in names.WEIGHT + names.TIME or is_row_id or times.looks_like_dates(table.columns[column])
+
+    free = [column for column in range(table.width) if column not in taken][:10]
+    return sorted(free, key=is_other) if table.width > 2 else free
+
+
+def _chosen(table: Table, option: str, reading: Reading) -> int | None:
+    """The column that an option names: exactly, loosely, or by its number."""
+    name = getattr(reading.options, option)
+    if name is None:
+        return None
+    header = table.header or []
+    if name in header:
+        return header.index(name)
+    column = names.find(header, [names.plain(name)]) if names.plain(name) else None
+    if column is not None or (name.lower() in (_NO_COLUMN, "") and option in ("weight", "time")):
+        return column
+    if name.isdecimal() and len(name) < 9:
+        # Columns keep the names that the splitter gave them, which are their numbers in the file.
+        numbers = [values.name for values in table.columns]
+        if name in numbers:
+            return numbers.index(name)
+    has = (
+        f"Its columns are {examples(header, 12)}"
+        if header
+        else "It has no header, so give the column's number"
+    )
+    raise InputError(f"{table.name}: {option}={shown(name)} names no column. {has}.")
+
+
+def as_graph(table: Table, reading: Reading) -> Graph:
+    """An edge table, with the direction that Gephi's Type column declares."""
+    numbered = [values.alias(str(number)) for number, values in enumerate(table.columns, 1)]
+    table = ends_first(replace(table, columns=numbered), reading)
+    column = names.find(table.header, names.DIRECTION, [0, 1])
+    if column is None or not table.filled(column):
+        return Graph(table)
+    kinds = table.columns[column].str.to_lowercase()
+    allowed = ["directed", "undirected", "mutual"]
+    if table.header and names.plain(table.header[column]) == "directed":
+        allowed += ["true", "false"]
+    if not kinds.drop_nulls().is_in(allowed).all():
+        return Graph(table)
+    mutual = kinds.is_in(_UNDIRECTED).fill_null(False).to_numpy()
+    directed = not kinds.drop_nulls().is_in(_UNDIRECTED).all()
+    table = table.select(other for other in range(table.width) if other != column)
+    return Graph(table, directed=directed, mutual=mutual if directed else None)
+
+
+def edge_rows(table: Table, reading: Reading) -> EdgeRows:
+    """Parse a table whose first two columns are the ends."""
+    sources, targets = cells.ids(table, 0, "source", reading), cells.ids(table, 1, "target", reading)
+    if not len(table):
+        return EdgeRows(table, sources, targets)
+    weight, time = _chosen(table, "weight", reading), _chosen(table, "time", reading)
+    for option, column in (("weight", weight), ("time", time)):
+        if column in (0, 1) or (column is not None and weight == time):
+            raise InputError(f"{table.name}: {option} names {table.title(column)}, which has another use.")
+    unused = [c for c in range(2, table.width) if c not in (weight, time) and table.filled(c)]
+    if table.header is None:
+        _refuse_ragged_rows(table, unused)
+    if reading.options.time is None:
+        time = _find_time(table, unused, reading)
+        unused = [column for column in unused if column != time]
+    label = None
+    if reading.options.weight is None:
+        weight, label = _find_weight(table, unused, reading), _find_label(table, unused)
+    elif weight is not None and _holds_labels(table, weight):
+        weight, label = None, weight
+        cells.ids(table, label, "label", reading)
+    ignored = [column for column in unused if column not in (weight, label)]
+    if ignored:
+        if weight is None and reading.options.weight is None:
+            _refuse_all_pairs(table, ignored)
+        listed = ", ".join(table.title(column).removeprefix("column ") for column in ignored[:10])
+        reading.note(
+            table.name,
+            f"ignored {counted(len(ignored), 'column')} ({listed}). Set weight or time to use one; covariates "
+            "of pairs belong in a pairs table.",
+        )
+    return EdgeRows(
+        table,
+        sources,
+        targets,
+        None if weight is None else _weights(table, weight, reading),
+        None if label is None else table.columns[label],
+        None if time is None else times.read_times(table, time, reading),
+        table.header[weight] if table.header and weight is not None else None,
+    )
+
+
+def _named(table: Table, among: list[int], wanted: list[str]) -> int | None:
+    found = names.find(table.header and [table.header[column] for column in among], wanted)
+    return None if found is None else among[found]
+
+
+def _find_time(table: Table, unused: list[int], reading: Reading) -> int | None:
+    named = _named(table, unused, names.TIME)
+    if named is not None and table.filled(named) == len(table):
+        return named
+    if named is not None and 2 * table.filled(named) > len(table):
+        return named  # Reading it reports the row that has none.
+    for column in unused:
+        name = table.header[column] if table.header else ""
+        values = table.columns[column]
+        could_be = not name or len(unused) == 1 or set(names.words(name)) & set(names.TIME)
+        if names.plain(name) in names.WEIGHT:
+            could_be = False
+        if table.filled(column) == len(table) and (
+            times.looks_like_times if could_be else times.looks_like_dates
+        )(values):
+            reading.note(
+                table.name,
+                f"{table.title(column)} holds values such as {shown(values[0])} and was read as times, not "
+                f"weights. If that is wrong, set weight={name or values.name}, or time=none.",
+            )
+            return column
+    return None
+
+
+def _find_weight(table: Table, unused: list[int], reading: Reading) -> int | None:
+    named = _named(table, unused, names.WEIGHT)
+    if named is not None and (named != _named(table, unused, names.LABEL) or not _holds_labels(table, named)):
+        return named
+    if not unused or (table.header and len(unused) > 1):
+        return None
+    column = unused[0]
+    name = table.header[column] if table.header else ""
+    values = table.columns[column]
+    if {"id", "key", "index", *names.TIME} & set(names.words(name)) or times.looks_like_times(values):
+        return None
+    if cells.number_share(values) < 0.5 and not cells.is_boolean(values):
+        return None
+    if table.unit != "row" or name:
+        reading.note(table.name, f"{table.title(column)} was read as weights. Set weight=none to ignore it.")
+    return column
+
+
+def _find_label(table: Table, unused: list[int]) -> int | None:
+    named = _named(table, unused, names.LABEL)
+    return named if named is not None and _holds_labels(table, named) else None
+
+
+def _holds_labels(table: Table, column: int) -> bool:
+    values = table.columns[column]
+    if times.looks_like_dates(values):
+        raise table.error(
+            first(values.is_not_null()),
+            f"{table.title(column)} holds dates, not weights. Name it as time instead.",
+        )
+    return table.filled(column) > 0 and not cells.is_boolean(values) and cells.number_share(values) < 0.5
+
+
+def _weights(table: Table, column: int, reading: Reading) -> Floats:
+    mend = "Correct it, or list a pair of unknown weight under unobserved."
+    if cells.number_share(table.columns[column].head(100)) == 0 and table.header:
+        mend = f"To read the column as labels, set weight={table.header[column]}; to ignore it, weight=none."
+    weights = cells.numbers(table, column, reading, mend)
+    bare: Mask = np.isnan(weights)
+    if bare.any():
+        where = f"{table.unit} {table.lines[first(bare)]}"
+        reading.note(
+            table.name, f"{counted(bare.sum(), 'row')} without a weight (first on {where}) counted as 1."
+        )
+    return np.where(bare, 1.0, weights)
+
+
+def _refuse_ragged_rows(table: Table, unused: list[int]) -> None:
+    """Without a header, extra cells in some rows are most often an id with the separator in it."""
+    for column in unused:
+        values = table.columns[column]
+        is_weight = column == 2 and (cells.number_share(values) >= 0.5 or times.looks_like_dates(values))
+        spills = (
+            table.separator == " "
+            and not is_weight
+            and values.head(100).is_in(table.columns[1].head(10_000).implode()).any()
+        )
+        if (table.filled(column) < len(table) and not is_weight) or (
+            spills and cells.number_share(values) < 0.5
+        ):
+            row = first(values.is_not_null())
+            raise table.error(
+                row,
+                f"cannot tell what {shown(values[row])} in column {column + 1} is. Write one link a row "
+                "(source, target, weight, time), quote ids that hold the separator, or add a header.",
+            )
+
+
+def _refuse_all_pairs(table: Table, ignored: list[int]) -> None:
+    """A table of every pair says in one of its columns which of them are links."""
+    if len(table) < _FEWEST_ROWS_OF_ALL_PAIRS:
+        return
+    zeros = [c for c in ignored if (table.columns[c].cast(pl.Float64, strict=False) == 0).any()]
+    if not zeros:
+        return
+    nodes = pl.concat(table.columns[:2]).n_unique()
+    if (
+        pl.DataFrame({"source": table.columns[0], "target": table.columns[1]}).n_unique()
+        >= nodes * (nodes - 1) / 2
+    ):
+        raise InputError(
+            f"{table.name}: lists every pair of its {nodes:,} nodes, so a column must say which are links. Set "
+            f"weight to one of {', '.join(table.title(c).removeprefix('column ') for c in zeros[:10])}, or to none."
+        )

@@ -1,0 +1,285 @@
+"""Delimited text. Lines are split by polars' string kernels, which release the GIL.
+
+A CSV library would do for files that keep to RFC 4180. It would not give each row's line, allow spaces
+around quotes or runs of spaces, or tell a comment from a hashtag.
+"""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from linkcast.arrays import Ints
+from linkcast.readers import names
+from linkcast.readers.limits import Limits, check_shape
+from linkcast.readers.table import Reading, Table, counted, first, line_error, numbered, shown
+
+SPACES = " "
+"""The separator that stands for any run of spaces and tabs."""
+SEPARATORS = {"csv": ",", "tsv": "\t", "semicolon": ";", "pipe": "|", "spaces": SPACES}
+
+_QUOTED = r'"(?:[^"]|"")*"'
+_PADDING = " \t\u00a0\u200b\u202f\u3000"
+_MARKED = r"^[ \t]*(?:[#%]|//)"
+_SURELY_COMMENT = r"^[ \t]*(?:[#%]+|//+)(?:[ \t]|$)|^[-=+|: ]{3,}$"
+_DECIMAL = re.compile(r"[-+]?[\d. ]*\d,\d+(?:[eE][-+]?\d+)?")
+_SAMPLE_LINES = 200
+_SAMPLE_CHARACTERS = 5000
+
+
+def split_lines(name: str, text: bytes, limits: Limits) -> pl.Series:
+    check_shape(limits, text.count(b"\n"), 1, name)
+    # The leading line keeps polars from taking the first bytes for those of a compressed file.
+    frame = pl.read_csv(b"line\n" + text, separator="\0", quote_char=None, infer_schema=False)
+    return frame.to_series().fill_null("").rechunk()
+
+
+def read_delimited(
+    name: str,
+    text: bytes,
+    reading: Reading,
+    separator: str | None = None,
+    hint: str | None = None,
+    known: pl.Series | None = None,
+) -> Table:
+    """`separator` overrules the content and `hint` settles a tie. A line among the `known` ids is one cell."""
+    lines = split_lines(name, text, reading.limits)
+    if declared := re.match(rb'"?sep=([,;|\t])"?\n', text, re.IGNORECASE):
+        separator, lines = declared[1].decode(), lines.scatter(0, "")
+    if b" {" in text:
+        lines = _without_networkx_data(lines)
+    sample = _sample(lines)
+    if separator is None and known is not None and _are_whole_ids(sample, known):
+        separator = "\0"
+    separator = separator or _find_separator(sample, hint)
+    if separator == "\t" and _aligned_by_tabs(sample):
+        lines = lines.str.replace_all("\t+", "\t")
+    at = numbered(len(lines))
+    if b'"' in text:
+        lines = _join_quoted_lines(name, lines, separator)
+    comment = _comments(name, lines, separator, reading)
+    kept = ~comment & (lines != "")
+    if not kept.all():
+        above = first(kept) if kept.any() else len(kept)
+        comments = lines.head(min(above, _SAMPLE_LINES)).str.strip_chars("#%/ \t")
+        table = split_cells(name, lines.filter(kept), at[kept.to_numpy()], separator, reading.limits)
+        return replace(table, comments=[line for line in comments if line])
+    return split_cells(name, lines, at, separator, reading.limits)
+
+
+def split_cells(name: str, lines: pl.Series, at: Ints, separator: str, limits: Limits) -> Table:
+    """The table that `lines`, numbered `at`, hold. Rows with no filled cell are left out."""
+    has_quotes = bool(lines.str.contains('"', literal=True).any())
+    needs_pattern = has_quotes and not lines.str.contains(_simple_line(separator)).all()
+    if separator == SPACES:
+        lines = lines.str.strip_chars(_PADDING)
+        if not needs_pattern and lines.str.contains("\t|  ").any():
+            lines = lines.str.replace_all("[ \t]+", " ")
+    if needs_pattern:
+        cell = _cell_pattern(separator)
+        lines = lines + separator
+        widths = lines.str.count_matches(cell).to_numpy()
+    else:
+        widths = lines.str.count_matches(separator, literal=True).to_numpy() + 1
+    width = int(widths.max(initial=0))
+    check_shape(limits, len(lines), width, f"{name}, line {at[widths.argmax()]}" if width else name)
+    rows = lines.str.extract_all(cell) if needs_pattern else lines.str.split(separator)
+    cells = rows.explode()
+    if needs_pattern:
+        cells = cells.str.strip_suffix(separator)
+    cells = cells.str.strip_chars(_PADDING)
+    if has_quotes:
+        cells = _unquoted(cells)
+    empty = cells == ""
+    if empty.any():
+        cells = cells.set(empty, None)
+    starts = np.cumsum(widths, dtype=np.int64) - widths
+    columns = [_column(cells, starts, widths, column) for column in range(width)]
+    table = Table(name, columns, at, raw=True, separator=None if separator == "\0" else separator)
+    if not empty.any():
+        return table
+    return table.rows(np.logical_or.reduceat(~empty.to_numpy(), starts))
+
+
+def _column(cells: pl.Series, starts: Ints, widths: Ints, column: int) -> pl.Series:
+    short = widths <= column
+    if not short.any():
+        return cells.gather(starts + column)
+    return cells.gather(pl.Series(starts + column).set(pl.Series(short), None))
+
+
+def _unquoted(cells: pl.Series) -> pl.Series:
+    cell = pl.col("cell")
+    inside = cell.str.strip_prefix('"').str.strip_suffix('"').str.replace_all('""', '"', literal=True)
+    is_quoted = cell.str.starts_with('"') & cell.str.ends_with('"')
+    return cells.to_frame("cell").select(pl.when(is_quoted).then(inside).otherwise(cell)).to_series()
+
+
+def _grammar(separator: str) -> tuple[str, str, str]:
+    """Patterns for a separator, a character that is not one, and the padding around a quoted cell."""
+    if separator == SPACES:
+        return r"[ \t]+", r"[^ \t]", ""
+    code = rf"\x{ord(separator):02x}"
+    return code, f"[^{code}]", " *"
+
+
+def _simple_line(separator: str) -> str:
+    """A line with no separator inside its quotes."""
+    between, other, _ = _grammar(separator)
+    cell = rf'(?:"[{other}&&[^"]]*"|[{other}&&[^"]]*)'
+    return rf"^{cell}(?:{between}{cell})*$"
+
+
+def _cell_pattern(separator: str) -> str:
+    between, other, padding = _grammar(separator)
+    return rf"(?:{padding}{_QUOTED}{padding}|{other}*){between}"
+
+
+def _join_quoted_lines(name: str, lines: pl.Series, separator: str) -> pl.Series:
+    """Move the rest of a row whose quoted cell holds line breaks up to its first line."""
+    between, other, padding = _grammar(separator)
+    after_quote = rf'(?:[{other}&&[^"]]{other}*)?'
+    cell = rf'{padding}(?:{_QUOTED}{after_quote}|[{other}&&[^" ]]{other}*)?'
+    unfinished = rf'(?:{cell}{between})*{padding}"(?:[^"]|"")*$'
+    opens = lines.str.contains(f"^{unfinished}") & ~lines.str.contains(_MARKED)
+    if not opens.any():
+        return lines
+    stays_open = lines.str.contains(rf'^(?:[^"]|"")*(?:$|"{after_quote}{between}{unfinished})')
+    closes_cleanly = lines.str.contains(rf'^(?:[^"]|"")*"{padding}(?:{between}|$)').to_numpy()
+    closers = np.flatnonzero(~stays_open.to_numpy())
+    joined, end = lines.to_list(), -1
+    for start in np.flatnonzero(opens.to_numpy()).tolist():
+        if start <= end:
+            continue
+        following = np.searchsorted(closers, start, side="right")
+        if following == len(closers) or not closes_cleanly[closers[following]]:
+            raise line_error(
+                name,
+                start + 1,
+                f"a quote opens in {shown(joined[start])} and never closes. Close it, or write a quote "
+                'inside a quoted cell as "".',
+            )
+        end = int(closers[following])
+        joined[start : end + 1] = ["\n".join(joined[start : end + 1]), *[""] * (end - start)]
+    return pl.Series(joined)
+
+
+def _comments(name: str, lines: pl.Series, separator: str, reading: Reading) -> pl.Series:
+    """Which lines are comments. `#python,#rust` is a link between hashtags, but `#3,4` was commented out."""
+    marked = lines.str.contains(f"{_MARKED}|{_SURELY_COMMENT}")
+    if not marked.any():
+        return marked
+    doubtful = marked & ~lines.str.contains(_SURELY_COMMENT)
+    if not doubtful.any():
+        return marked
+    others = [_split(line, separator) for line in lines.filter(~marked & (lines != "")).head(_SAMPLE_LINES)]
+    rows = [_split(line, separator) for line in lines.filter(doubtful).head(_SAMPLE_LINES)]
+    width = _commonest([len(row) for row in others or rows])
+    rows = [row for row in rows if len(row) == width and not _is_marked_header(row)]
+    ids = {cell for row in others for cell in row[:2]}
+    marks_are_ids = any(re.match(_MARKED, cell) for row in rows + others for cell in row[1:2])
+    commented_out = all(row[0].lstrip("#%/") in ids for row in rows) or (ids and all(map(str.isdigit, ids)))
+    if not marks_are_ids and commented_out:
+        if rows:
+            reading.note(name, f"skipped lines that start with a comment mark, such as {shown(rows[0][0])}.")
+        return marked
+    unquoted = lines.str.replace_all(_QUOTED, "x").str.strip_chars(" ")
+    is_row = doubtful & (unquoted.str.count_matches(_grammar(separator)[0]) == width - 1)
+    if is_row.any() and _is_marked_header(_split(lines[first(is_row)], separator)):
+        is_row = is_row.scatter(first(is_row), False)
+    if is_row.any() and not marks_are_ids:
+        reading.note(
+            name,
+            f"{counted(int(is_row.sum()), 'line')} such as {shown(lines[first(is_row)])} counted as data. To make "
+            "a line a comment, put a space after its mark.",
+        )
+    return marked & ~is_row
+
+
+def _is_marked_header(row: list[str]) -> bool:
+    return not re.match(_MARKED, row[-1]) and (names.names_both_ends(row) or names.sounds_like_header(row))
+
+
+def _without_networkx_data(lines: pl.Series) -> pl.Series:
+    """NetworkX's edge lists end each line with a Python dict, of which the weight is kept."""
+    if not lines.head(_SAMPLE_LINES).str.contains(r"^\S+ \S+ \{(?:'.*)?\}$|^#|^$").all():
+        return lines
+    return lines.str.replace(r" \{.*'weight': (?:np\.\w+\()?([^,})]+).*\}$", " ${1}").str.replace(
+        r" \{.*\}$", ""
+    )
+
+
+def _sample(lines: pl.Series) -> list[str]:
+    head = lines.head(50 * _SAMPLE_LINES).str.head(_SAMPLE_CHARACTERS)
+    head = head.filter(head.str.contains(r"[^\s,;|]") & ~head.str.contains(_SURELY_COMMENT))
+    unmarked = head.filter(~head.str.contains(_MARKED))
+    return (unmarked if len(unmarked) else head).head(_SAMPLE_LINES).to_list()
+
+
+def _split(line: str, separator: str) -> list[str]:
+    """A rough split, good enough to judge a sample by."""
+    line = re.sub(
+        _QUOTED, lambda quoted: re.sub(r"[\s,;|]", "_", quoted[0][1:-1]) or "_", line[:_SAMPLE_CHARACTERS]
+    )
+    return line.split() or [""] if separator == SPACES else [cell.strip() for cell in line.split(separator)]
+
+
+def _commonest(values: list[int]) -> int:
+    return max(Counter(values).items(), key=lambda item: (item[1], item[0]))[0]
+
+
+def _are_whole_ids(sample: list[str], known: pl.Series) -> bool:
+    lines = pl.Series(sample, dtype=pl.String).str.strip_chars()
+    return 2 * lines.is_in(known.implode()).sum() >= max(len(sample) - 1, 1)
+
+
+def _aligned_by_tabs(sample: list[str]) -> bool:
+    rows = [_split(line.strip(), "\t") for line in sample]
+    return len({len(row) for row in rows}) > 1 and len({sum(map(bool, row)) for row in rows}) == 1
+
+
+def _find_separator(sample: list[str], hint: str | None) -> str:
+    if not sample:
+        return ","
+    rows = {separator: [_split(line, separator) for line in sample] for separator in "\t;|, "}
+    widths = {separator: _commonest([len(row) for row in rows[separator]]) for separator in rows}
+    for separator, split in rows.items():
+        if any(
+            len(row) > 1 and names.names_both_ends(row)
+            for row in split[:10]
+            if len(row) >= widths[separator] - 1
+        ):
+            return separator
+    shares = {separator: np.mean([len(row) > 1 for row in rows[separator]]) for separator in rows}
+    if _only_numbers_between_spaces(rows[SPACES]) and widths[SPACES] > max(widths["\t"], 1):
+        return SPACES
+    candidates = [separator for separator in "\t;|," if shares[separator] >= 0.5]
+    if not candidates:
+        return SPACES if shares[SPACES] >= 0.5 else hint or ","
+    if candidates == [","] and widths[SPACES] > 2 and _commas_are_text(rows[SPACES]):
+        return SPACES
+    if len(candidates) > 1 and "," in candidates and _commas_are_text(rows[candidates[0]]):
+        return candidates[0]
+
+    def merit(separator: str) -> tuple[float, bool, bool, int]:
+        regular = float(np.mean([len(row) == widths[separator] > 1 for row in rows[separator]]))
+        return regular, separator == "\t", separator == hint, widths[separator]
+
+    return max(candidates, key=merit)
+
+
+def _only_numbers_between_spaces(rows: list[list[str]]) -> bool:
+    same_width = len({len(row) for row in rows}) == 1
+    return same_width and all(re.fullmatch(r"[-+.\deE]+", cell) for row in rows for cell in row)
+
+
+def _commas_are_text(rows: list[list[str]]) -> bool:
+    """Whether, split another way, every comma is a decimal mark or stands in a name such as `Lee, Ann`."""
+    return all(
+        ", " in cell or (column > 0 and _DECIMAL.fullmatch(cell))
+        for row in rows
+        for column, cell in enumerate(row)
+        if "," in cell
+    ) and any(len(row) > 1 and "," not in row[0].replace(", ", "") for row in rows[:1])

@@ -1,0 +1,207 @@
+"""Which rows of a table are titles, which is its header, and which column is only a row number."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from linkcast.readers import cells, names, times
+from linkcast.readers.table import Reading, Table, counted, first, shown
+
+_MOST_TITLE_ROWS = 20
+_SAMPLE = 1000
+
+
+def without_titles(table: Table, reading: Reading, known: pl.Series | None = None) -> Table:
+    """Drop empty columns and the rows above the table proper."""
+    if not table.raw or len(table) < 2:
+        return table
+    head = [table.row(row) for row in range(min(len(table), _MOST_TITLE_ROWS + 10))]
+    filled = [sum(map(bool, row)) for row in head]
+    usual = sorted(filled)[len(filled) // 2]
+    start = next(
+        (at for at, row in enumerate(head[:_MOST_TITLE_ROWS]) if _is_plain_header(table, at, row)), 0
+    )
+    if start == 0:
+        while start < min(len(head) - 1, _MOST_TITLE_ROWS) and filled[start] == 1 < max(usual, filled[-1]):
+            start += 1
+    if start == 0 and table.separator == " " and not cells.is_number(cells.texts(head[0][:2])).any():
+        start = int(filled[0] > max(filled[1:]) + 1)
+    above = [next(cell for cell in row if cell) for row in head[:start]]
+    if above and not _any_among(above, _id_columns(table.rows(slice(start, None)), known)):
+        line = shown(" ".join(cell for cell in head[0] if cell))
+        reading.note(table.name, f"skipped {counted(start, 'title row')} at the top, starting with {line}.")
+        table = table.rows(slice(start, None))
+    used = [column for column in range(table.width) if table.filled(column)]
+    # An empty column between others may be a weight or an attribute, and holds its place.
+    return table.select(range(used[0], used[-1] + 1))
+
+
+def with_header(
+    table: Table, reading: Reading, known: pl.Series | None = None, *, of_nodes: bool = False
+) -> Table:
+    """Take the header from the first row if that is one. `known` holds the ids that the network has."""
+    if table.header is not None or not len(table):
+        return table
+    top, body = table.row(0), table.rows(slice(1, None))
+    if not table.raw:
+        is_header = _is_plain_header(table, 0, top)
+    elif header := _commented_header(table):
+        return replace(table, header=header, raw=False)
+    else:
+        is_header = _is_header(table, reading, known, of_nodes)
+    if not is_header:
+        return replace(table, raw=False)
+    if not top[-1] and body.filled(table.width - 1):
+        if body.filled(table.width - 1) == len(body) and all(top[:-1]) and is_row_number(body.columns[0], 1):
+            # R's write.table gives the column of row names no heading.
+            top = ["", *top[:-1]]
+        else:
+            named = max(column for column, name in enumerate(top) if name) + 1
+            row = min(first(column.is_not_null()) for column in body.columns[named:] if column.count())
+            raise body.error(
+                row,
+                f"the row has more cells than the {named} of the header. Quote cells that hold the "
+                "separator, or name every column.",
+            )
+    return replace(_without_repeats(body, top, reading), header=top, raw=False)
+
+
+def is_row_number(values: pl.Series, start: int | None = None) -> bool:
+    """Whether a column counts up from `start`, or without one just rises, as a filtered frame's index does."""
+    numbers = values.cast(pl.Int64, strict=False)
+    if numbers.null_count():
+        return False
+    if start is None:
+        return bool((np.diff(numbers.to_numpy()) > 0).all())
+    return np.array_equal(numbers.to_numpy(), np.arange(start, start + len(numbers)))
+
+
+def _is_plain_header(table: Table, at: int, row: list[str]) -> bool:
+    """Whether a row names the ends of links, or starts with the name of an id column, beyond doubt."""
+    filled = [cell for cell in row if cell]
+    if names.names_both_ends(row):
+        leading = [cell for cell in row if names.find([cell], names.SOURCE + names.TARGET) is not None]
+    elif filled and names.plain(filled[0]) in names.NODE and not cells.is_number(cells.texts(filled)).any():
+        leading = filled[:1]
+    else:
+        return False
+    # In `node1,node2` over `node2,node3`, and in a network of words, such cells are ids.
+    below = table.rows(slice(at + 1, at + 1 + _SAMPLE))
+    below = below.rows(~_equals(below, row))
+    return not _any_among(
+        [_shape(cell) for cell in leading], [_shapes(column) for column in below.columns[:3]]
+    )
+
+
+def _is_header(table: Table, reading: Reading, known: pl.Series | None, of_nodes: bool) -> bool:
+    top, body = table.row(0), table.rows(slice(1, None))
+    options = reading.options
+    chosen = {name for name in (options.source, options.target, options.weight, options.time) if name}
+    if known is None and any(
+        names.plain(name) in map(names.plain, top) for name in chosen if not name.isdigit()
+    ):
+        return True
+    if _is_plain_header(table, 0, top) or (not top[0] and len(body) and body.filled(0) == len(body)):
+        return True
+    ends = top[:1] if of_nodes else top[:2]
+    if cells.is_number(cells.texts(ends)).any() or (known is not None and _any_among(top[:1], [known])):
+        return False
+    body = body.rows(~_equals(body, top))
+    if _any_among(ends, body.columns[: len(ends)]):
+        return False
+    sample = body.rows(slice(_SAMPLE))
+    for name, column in zip(top, sample.columns, strict=True):
+        if (
+            _is_word(name)
+            and column.count()
+            and (cells.number_share(column) > 0.9 or times.looks_like_dates(column))
+        ):
+            return True
+    if _any_among([_shape(cell) for cell in ends], [_shapes(column) for column in sample.columns[:2]]):
+        return False
+    if names.sounds_like_header(top) or (known is not None and names.is_header_word(top[0])):
+        return True
+    if not all(map(_is_word, top)) or any(
+        _any_among([name], [column]) for name, column in zip(top, body.columns, strict=True)
+    ):
+        return False
+    if known is not None and table.width > 1:
+        reading.note(table.name, f"the first row, starting with {shown(top[0])}, was read as a header.")
+        return True
+    if len(body) > 2:
+        reading.note(
+            table.name,
+            f"the first row ({shown(', '.join(top))}) was read as data. If it is a header, "
+            + ("start it with node." if of_nodes else "name its first two columns source and target."),
+        )
+    return False
+
+
+def _is_word(cell: str) -> bool:
+    text = cells.texts([cell])
+    return bool(cell) and not (
+        cells.is_number(text)[0] or cells.is_missing(text)[0] or times.looks_like_dates(text)
+    )
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"\d+", "0", cell)
+
+
+def _shapes(column: pl.Series) -> pl.Series:
+    return column.str.replace_all(r"\d+", "0")
+
+
+def _id_columns(table: Table, known: pl.Series | None) -> list[pl.Series]:
+    return table.columns[:2] + ([] if known is None else [known])
+
+
+def _any_among(values: list[str], columns: list[pl.Series]) -> bool:
+    return any(column.is_in(values).any() for column in columns)
+
+
+def _equals(table: Table, row: list[str]) -> np.ndarray:
+    same = np.ones(len(table), bool)
+    for cell, column in zip(row, table.columns, strict=True):
+        same &= column.eq_missing(cell or None).to_numpy()
+        if not same.any():
+            break
+    return same
+
+
+def _commented_header(table: Table) -> list[str] | None:
+    """SNAP and NumPy write the header as the last comment."""
+    if not table.comments or table.separator is None or _is_plain_header(table, 0, table.row(0)):
+        return None
+    for separator in (table.separator, None):
+        row = [cell.strip(' "') for cell in table.comments[-1].split(separator)]
+        is_short = all(len(cell.split()) <= 2 for cell in row)
+        if (
+            len(row) == table.width
+            and is_short
+            and (names.names_both_ends(row) or names.sounds_like_header(row))
+        ):
+            return row
+    return None
+
+
+def _without_repeats(body: Table, header: list[str], reading: Reading) -> Table:
+    repeats = _equals(body, header)
+    if not repeats.any():
+        return body
+    reading.note(
+        body.name,
+        f"skipped the header where it is repeated, first on {body.unit} {body.lines[first(repeats)]}.",
+    )
+    return body.rows(~repeats)
+
+
+def without_row_numbers(table: Table, needed: int) -> Table:
+    """Drop a first column that has no name and only numbers the rows, if `needed` columns remain."""
+    while table.header and table.width > needed and names.plain(table.header[0]) in ("", *names.INDEX):
+        if not is_row_number(table.columns[0].cast(pl.Int64, strict=False).sort()):
+            break
+        table = table.select(range(1, table.width))
+    return table

@@ -1,0 +1,97 @@
+"""Node numbers: ids in sorted order, side by side, so that the order of rows never matters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from linkcast.arrays import Ints, Mask
+from linkcast.network import Network
+from linkcast.readers import cells
+from linkcast.readers.table import counted, shown
+
+
+@dataclass(frozen=True)
+class Numbering:
+    """The ids of each side. A network that is not bipartite has one."""
+
+    sides: tuple[pl.Series, ...]
+
+    @classmethod
+    def of(cls, sources: Sequence[pl.Series], targets: Sequence[pl.Series], bipartite: bool) -> Self:
+        groups = [sources, targets] if bipartite else [[*sources, *targets]]
+        return cls(tuple(pl.concat([ids.unique() for ids in group]).unique().sort() for group in groups))
+
+    @classmethod
+    def of_network(cls, network: Network) -> Self:
+        ids = cells.texts(network.ids)
+        return cls(
+            (ids,) if network.first_side is None else (ids[: network.first_side], ids[network.first_side :])
+        )
+
+    def __len__(self) -> int:
+        return sum(map(len, self.sides))
+
+    @property
+    def bipartite(self) -> bool:
+        return len(self.sides) == 2
+
+    @property
+    def first_side(self) -> int | None:
+        return len(self.sides[0]) if self.bipartite else None
+
+    @property
+    def ids(self) -> pl.Series:
+        return pl.concat(self.sides)
+
+    def including(self, sources: pl.Series, targets: pl.Series) -> Self:
+        if not self.bipartite:
+            return self.of([self.sides[0], sources], [targets], False)
+        return self.of([self.sides[0], sources], [self.sides[1], targets], True)
+
+    def find(self, ids: pl.Series, second: bool | Mask = False) -> Ints:
+        """The number of each id on the given side, or -1."""
+        if not self.bipartite or second is False:
+            return cells.positions(ids, self.sides[0])
+        found = cells.positions(ids, self.sides[1])
+        found[found >= 0] += len(self.sides[0])
+        return found if second is True else np.where(second, found, self.find(ids))
+
+
+def near_misses(strangers: pl.Series, known: pl.Series) -> str:
+    """A sentence on the ids that would match but for case, spaces, leading zeros or `.0`; else nothing."""
+    if not len(strangers) or not len(known):
+        return ""
+    pairs = _with_loose_form(strangers.unique(), "id").join(
+        _with_loose_form(known, "known").unique("loose", keep="first"), on="loose"
+    )
+    pairs = pairs.filter(pl.col("id") != pl.col("known")).sort("id")
+    if pairs.is_empty():
+        return ""
+    return (
+        f" Ids are matched exactly, and {counted(len(pairs), 'id')} would match but for case, spaces or the "
+        f"spelling of a number, such as {shown(pairs['id'][0])} against {shown(pairs['known'][0])}."
+    )
+
+
+def look_alikes(ids: pl.Series) -> str:
+    """A sentence on the ids of one side that differ only in their spelling; else nothing."""
+    frame = _with_loose_form(ids, "id")
+    alike = frame.filter(pl.col("loose").is_duplicated()).sort("loose", "id")["id"]
+    if not len(alike):
+        return ""
+    return (
+        f"{counted(len(alike), 'id')} differ from another only in case, spaces or the spelling of a number, "
+        f"such as {shown(alike[0])} and {shown(alike[1])}. They are separate nodes."
+    )
+
+
+def _with_loose_form(ids: pl.Series, name: str) -> pl.DataFrame:
+    loose = ids.str.strip_chars().str.to_lowercase()
+    if loose.str.contains(r"[^\x00-\x7f]").any():
+        loose = loose.str.normalize("NFKC")
+    if loose.str.contains(r"^0\d|\.0+$").any():
+        loose = loose.str.replace(r"^0*(\d+)(?:\.0+)?$", "${1}")
+    return pl.DataFrame({name: ids, "loose": loose})
