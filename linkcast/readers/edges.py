@@ -79,7 +79,11 @@ def _id_like_first(table: Table, taken: list[int | None]) -> list[int]:
         is_row_id = (
             name in ("id", "edgeid") and table.width > 3 and headers.is_row_number(table.columns[column])
         )
-        return name in names.WEIGHT + names.TIME or is_row_id or times.looks_like_dates(table.columns[column])
+        return (
+            name in names.WEIGHT + names.TIME + names.LABEL
+            or is_row_id
+            or times.looks_like_dates(table.columns[column])
+        )
 
     free = [column for column in range(table.width) if column not in taken][:10]
     return sorted(free, key=is_other) if table.width > 2 else free

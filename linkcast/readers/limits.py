@@ -41,14 +41,14 @@ def check(limits: Limits, limit: str, found: int, where: str) -> None:
         raise _refusal(where, f"{allowed:,} {_UNITS[limit]}", limit)
 
 
-def check_shape(limits: Limits, rows: int, columns: int, where: str) -> None:
+def check_shape(limits: Limits, rows: int, columns: int, where: str, cells: int | None = None) -> None:
     """Refuse a table before it is laid out in memory. Its rows may still include blank ones and comments."""
     check(limits, "max_columns", columns, where)
     if rows > 2 * (limits.max_links + limits.max_nodes) + 10_000:
         check(limits, "max_links", rows, where)
-    cells = max(limits.max_unpacked_bytes // _UNPACKED_BYTES_PER_CELL, _CELLS_ALWAYS_ALLOWED)
-    if rows * columns > cells:
-        raise _refusal(where, f"{cells:,} cells", "max_unpacked_bytes")
+    allowed = max(limits.max_unpacked_bytes // _UNPACKED_BYTES_PER_CELL, _CELLS_ALWAYS_ALLOWED)
+    if (rows * columns if cells is None else cells) > allowed:
+        raise _refusal(where, f"{allowed:,} cells", "max_unpacked_bytes")
 
 
 def _refusal(where: str, amount: str, limit: str) -> TooLargeError:

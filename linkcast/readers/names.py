@@ -8,10 +8,9 @@ def _words(text: str) -> list[str]:
     return text.split()
 
 
-_SOURCES = _words("source src from sender origin start tail ego parent citing follower subject rater")
+_SOURCES = _words("source src from sender origin start ego parent citing follower subject rater")
 _TARGETS = _words(
-    "target dst to dest destination tgt trg receiver recipient end head alter child cited followee object "
-    "ratee"
+    "target dst to dest destination tgt trg receiver recipient end alter child cited followee object ratee"
 )
 _END_SUFFIXES = ["", "id", "node", "nodeid", "name", "vertex", "user", "userid"]
 SOURCE = [name + suffix for name in _SOURCES for suffix in _END_SUFFIXES] + ["nodefrom", "idfrom"]
@@ -35,7 +34,7 @@ SIDE = _words("side bipartite")
 INDEX = _words("unnamed0 indexlevel0 index rownames rowid")
 
 _NOUNS = _words(
-    "account actor airport article artist attribute author book category character city class column col "
+    "head tail account actor airport article artist attribute author book category character city class column col "
     "company country customer department disease doc document drug employee entity feature film follows "
     "friend gene group idx interactor member movie neighbor neighbour page paper people person player product "
     "protein row song species student tag team term track type user var word"
@@ -82,3 +81,8 @@ def is_header_word(cell: str) -> bool:
     return any(
         {word, word.removesuffix("id"), word.removesuffix("s")} & _HEADER_WORDS for word in words(cell)
     )
+
+
+def is_numbered_series(names: Sequence[str]) -> bool:
+    """Whether names differ only in their numbers, as `item1`, `item2` and `item3` do."""
+    return len(names) > 2 and len({re.sub(r"\d+", "", name) for name in names}) == 1

@@ -29,8 +29,8 @@ def revise_network(
     remove_nodes: Source | None = None,
     add_pairs: Source | None = None,
     remove_pairs: Source | None = None,
-    add_sets: Mapping[str, Source] | None = None,
-    remove_sets: Mapping[str, Source] | None = None,
+    add_sets: Sequence[Source] | Mapping[str, Source] | None = None,
+    remove_sets: Sequence[Source] | Mapping[str, Source] | None = None,
     add_unobserved: Source | None = None,
     remove_unobserved: Source | None = None,
     remove_covariates: Sequence[str] | None = None,
@@ -57,7 +57,9 @@ def revise_network(
         draft.pair_columns = {
             key: old[~np.isin(keys_of(old), gone)] for key, old in draft.pair_columns.items()
         }
-    for set_name, table in load_sets(remove_sets or {}, "remove_sets", draft.numbering, reading):
+    for set_name, table in load_sets(
+        () if remove_sets is None else remove_sets, "remove_sets", draft.numbering, reading
+    ):
         _remove_members(draft, set_name, table)
     if remove_nodes is not None:
         _remove_nodes(draft, remove_nodes)
@@ -67,7 +69,9 @@ def revise_network(
         table = load_unobserved(add_unobserved, "add_unobserved", draft.numbering, reading)
         _renumber(draft, draft.numbering.including(*table.columns[:2]))
         draft.mark_unobserved(table)
-    for set_name, table in load_sets(add_sets or {}, "add_sets", draft.numbering, reading):
+    for set_name, table in load_sets(
+        () if add_sets is None else add_sets, "add_sets", draft.numbering, reading
+    ):
         _add_members(draft, set_name, table)
     if add_pairs is not None:
         _add_pair_values(draft, sources.load_pairs(add_pairs, "add_pairs", draft.numbering, reading))

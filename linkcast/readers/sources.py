@@ -1,19 +1,34 @@
 """The one way in: any source becomes a table or a graph, its format found from its content."""
 
 import os
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import numpy as np
 import polars as pl
 
 from linkcast.errors import InputError
-from linkcast.readers import edges, headers
-from linkcast.readers.formats import delimited, records
+from linkcast.readers import detection, edges, headers
+from linkcast.readers.formats import (
+    delimited,
+    gml,
+    json,
+    matrix,
+    pajek,
+    parquet,
+    records,
+    sif,
+    sparse,
+    workbook,
+    xml,
+)
+from linkcast.readers.formats.delimited import SEPARATORS, SPACES
 from linkcast.readers.limits import check
 from linkcast.readers.numbering import Numbering
 from linkcast.readers.table import Graph, Reading, Table
-from linkcast.readers.unpack import as_utf8, unpack
+from linkcast.readers.unpack import as_utf8, stem, unpack
 
 
 @dataclass(frozen=True)
@@ -45,44 +60,152 @@ def is_one_source(sources: Any) -> bool:
 
 
 def load_graph(source: Source, part: str, reading: Reading) -> Graph:
-    table = headers.without_titles(_load(source, part, reading), reading)
+    """The network in a source. `part` names it in messages, if it is not a file."""
+    chosen = reading.options.format
+    loaded = _load(source, part, "edges", reading)
+    if isinstance(loaded, Table):
+        loaded = _table_as_graph(loaded, chosen, reading)
+    check(reading.limits, "max_links", len(loaded.edges), loaded.edges.name)
+    return loaded
+
+
+def _table_as_graph(table: Table, chosen: str | None, reading: Reading) -> Graph:
+    if chosen is None and sparse.starts_with_counts(table, expected=False):
+        return sparse.read_matrix_market(table, "", reading)
+    if (
+        chosen is None
+        and not (reading.options.source or reading.options.target)
+        and sif.looks_like_sif(table)
+    ):
+        reading.note(
+            table.name, "read as SIF: source, kind of link, target. If that is wrong, set format=edgelist."
+        )
+        return sif.read_sif(table)
+    table = headers.without_titles(table, reading)
+    if chosen not in ("edgelist", "snap") and (
+        graph := matrix.read_matrix(table, reading, forced=chosen == "matrix")
+    ):
+        return graph
     graph = edges.as_graph(headers.with_header(table, reading), reading)
-    check(reading.limits, "max_links", len(graph.edges), graph.edges.name)
+    for comment in table.comments:
+        if declared := re.match(r"(un)?directed (graph|network)\b", comment, re.IGNORECASE):  # SNAP's
+            return replace(graph, directed=not declared[1])
     return graph
 
 
 def load_nodes(source: Source, part: str, numbering: Numbering, reading: Reading) -> Table:
-    table = _load_table(source, part, numbering, reading, of_nodes=True)
+    table = _load_table(source, part, "nodes", numbering, reading)
     check(reading.limits, "max_nodes", len(table), table.name)
     return table
 
 
 def load_sets(source: Source, part: str, numbering: Numbering, reading: Reading) -> Table:
-    return _load_table(source, part, numbering, reading, of_nodes=False)
+    return _load_table(source, part, "sets", numbering, reading)
 
 
 def load_pairs(source: Source, part: str, numbering: Numbering, reading: Reading) -> Table:
-    table = _load_table(source, part, numbering, reading, of_nodes=False)
+    table = _load_table(source, part, part.rpartition("_")[2].replace("edges", "pairs"), numbering, reading)
     return edges.ends_first(table, reading, use_options=False)
 
 
-def _load_table(source: Source, part: str, numbering: Numbering, reading: Reading, of_nodes: bool) -> Table:
+def _load_table(source: Source, part: str, kind: str, numbering: Numbering, reading: Reading) -> Table:
     known = numbering.ids
-    table = headers.without_titles(_load(source, part, reading, known), reading, known)
-    return headers.with_header(table, reading, known, of_nodes=of_nodes)
+    loaded = _load(source, part, kind, reading, known)
+    if isinstance(loaded, Graph):
+        return _part_of(loaded, kind)
+    table = headers.without_titles(loaded, reading, known)
+    if kind in ("pairs", "unobserved") and (
+        graph := matrix.read_matrix(table, replace(reading, notes=[]), forced=False)
+    ):
+        return _part_of(graph, kind)
+    return headers.with_header(table, reading, known, of_nodes=kind == "nodes")
 
 
-def _load(source: Source, part: str, reading: Reading, known: pl.Series | None = None) -> Table:
+def _part_of(graph: Graph, kind: str) -> Table:
+    """A network file that is sent as another table gives its nodes, or else its links."""
+    if kind == "nodes":
+        if graph.nodes is None:
+            raise InputError(f"{graph.edges.name}: lists links, not nodes. Send it as edges.")
+        return graph.nodes
+    table = graph.edges
+    if graph.mutual is not None:
+        reverses = table.rows(graph.mutual).select([1, 0, *range(2, table.width)])
+        columns = [pl.concat(both) for both in zip(table.columns, reverses.columns, strict=True)]
+        table = replace(table, columns=columns, lines=np.concatenate([table.lines, reverses.lines]))
+    if kind == "pairs" and table.header == ["source", "target", "weight"]:
+        return replace(table, header=["source", "target", stem(table.name)])
+    return table
+
+
+def _load(
+    source: Source, part: str, kind: str, reading: Reading, known: pl.Series | None = None
+) -> Table | Graph:
     if isinstance(source, str | os.PathLike):
         source = Upload(Path(source).name, Path(source))
     if isinstance(source, Upload):
-        name = source.name or part
-        _, data = unpack(name, source.content, reading.limits)
-        return delimited.read_delimited(name, as_utf8(name, data, reading), reading, known=known)
+        return _parse_file(source.name or part, source.content, kind, reading, known)
     if isinstance(source, list | tuple):
         return records.from_rows(part, source, reading.limits)
+    if isinstance(source, dict):
+        return json.from_document(part, source, kind, reading)
     if isinstance(source, pl.DataFrame):
         return records.from_polars(part, source, reading.limits)
     if hasattr(source, "iloc") and hasattr(source, "columns"):
         return records.from_pandas(part, source, reading.limits)
     raise InputError(f"{part}: must be a file, a list of rows or a data frame, not {type(source).__name__}.")
+
+
+def _parse_file(
+    name: str, content: bytes | Path, kind: str, reading: Reading, known: pl.Series | None
+) -> Table | Graph:
+    name = name.encode(errors="replace").decode()
+    inner_name, data = unpack(name, content, reading.limits)
+    chosen = reading.options.format if kind == "edges" else None
+    # `edgelist` and `matrix` say how a table is laid out, and leave open how it is stored.
+    stored = None if chosen in ("edgelist", "matrix") else chosen
+    match stored or detection.binary_format(name, data):
+        case "xlsx":
+            return workbook.read_workbook(name, data, kind, reading)
+        case "parquet":
+            return parquet.read_parquet(name, data, reading.limits)
+        case "npz":
+            return sparse.read_npz(name, data, reading)
+    text = as_utf8(name, data, reading)
+    hint = detection.hinted_format(inner_name)
+    found = stored or detection.text_format(text, hint)
+    match found:
+        case "json" | "jsonl":
+            return json.read_json(name, text, kind, reading, by_line=found == "jsonl")
+        case "graphml" | "gexf":
+            return xml.read_xml(name, text, reading)
+        case "gml":
+            return gml.read_gml(name, text, reading)
+        case "pajek":
+            return pajek.read_pajek(name, text, reading)
+    if (found or (chosen is None and hint)) == "sif":
+        return sif.read_sif(delimited.read_delimited(name, text, reading, "\t" if b"\t" in text else SPACES))
+    separator = SPACES if found in ("mtx", "konect", "snap") else SEPARATORS.get(found or "")
+    hinted_separator = SEPARATORS.get(reading.options.format or "") or SEPARATORS.get(hint or "")
+    table = delimited.read_delimited(
+        name, text, reading, separator, hinted_separator, known if kind == "nodes" else None
+    )
+    opening = table.comments[0].lower() if table.comments else ""
+    if found == "mtx" or (
+        hint == "mtx" and chosen is None and sparse.starts_with_counts(table, expected=True)
+    ):
+        return sparse.read_matrix_market(
+            table, opening if opening.startswith("matrixmarket") else "", reading
+        )
+    return _konect(table, opening, reading) if found == "konect" else table
+
+
+def _konect(table: Table, opening: str, reading: Reading) -> Graph:
+    """KONECT's first comment declares the kind of network, and its columns have fixed meanings."""
+    header = ["source", "target", "weight", "time", *[""] * table.width][: table.width]
+    graph = edges.as_graph(replace(table, header=header, raw=False), reading)
+    kind = opening.partition(" ")[0]
+    return (
+        replace(graph, directed=kind == "asym", bipartite=kind == "bip")
+        if kind in ("sym", "asym", "bip")
+        else graph
+    )

@@ -1,0 +1,48 @@
+"""Cytoscape's SIF: a source, an interaction and any number of targets a line, or a node alone."""
+
+import polars as pl
+
+from linkcast.readers import cells, names
+from linkcast.readers.table import Graph, Table, first
+
+_SAMPLE = 1000
+
+
+def looks_like_sif(table: Table) -> bool:
+    """Whether the second column holds a few kinds of link, between two columns of the same nodes."""
+    if not table.raw or table.width < 3 or not len(table) or names.names_both_ends(table.row(0)):
+        return False
+    sources, kinds, targets = (column.head(_SAMPLE).drop_nulls() for column in table.columns[:3])
+    if 2 * kinds.n_unique() > len(kinds) or cells.number_share(kinds) > 0 or len(kinds) != len(targets):
+        return False
+    ends = pl.concat([sources, targets]).implode()
+    if kinds.is_in(ends).any() or not targets.is_in(sources.implode()).any():
+        return False
+    return kinds.n_unique() < targets.n_unique() and not names.sounds_like_header(table.row(0))
+
+
+def read_sif(table: Table) -> Graph:
+    columns = table.columns + [pl.Series([None] * len(table), dtype=pl.String)] * (3 - table.width)
+    frame = pl.DataFrame({str(at): column for at, column in enumerate(columns)}).with_columns(
+        line=table.lines
+    )
+    lone = frame["1"].is_null() & frame["2"].is_null()
+    broken = frame["1"].is_null() != frame["2"].is_null()
+    if broken.any():
+        raise table.error(
+            first(broken),
+            "a SIF line is a source, an interaction and its targets. Add what is missing; if names hold spaces, separate them with tabs.",
+        )
+    links = frame.unpivot(index=["0", "1", "line"]).drop_nulls("value").sort("line", maintain_order=True)
+    edges = Table(
+        table.name,
+        [links["0"], links["value"], links["1"]],
+        links["line"].to_numpy(),
+        ["source", "target", "interaction"],
+    )
+    return Graph(
+        edges,
+        Table(
+            table.name, [frame["0"].filter(lone).unique()], table.lines[: frame["0"].filter(lone).n_unique()]
+        ),
+    )

@@ -1,0 +1,76 @@
+"""Excel workbooks. openpyxl streams the rows, and with defusedxml installed it refuses XML entities."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from linkcast.errors import InputError
+from linkcast.readers import names
+from linkcast.readers.formats.records import as_text, text_column
+from linkcast.readers.limits import Limits, check, check_shape
+from linkcast.readers.table import Reading, Table, examples, shown
+
+_MOST_ROWS_OF_A_SHEET = 2**20
+_SHEET_NAMES = {"edges": ["edges", "links", "edgelist", "ties"], "nodes": ["nodes", "vertices", "nodelist"]}
+
+
+def read_workbook(name: str, data: bytes, part: str, reading: Reading) -> Table:
+    """The sheet that is named after `part`, else the first visible one that holds something."""
+    import openpyxl
+
+    try:
+        # Its warnings are about styles and extensions, which are not read.
+        with warnings.catch_warnings(action="ignore"):
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+            sheets = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
+            titles = [sheet.title for sheet in sheets]
+            named = names.find(titles, _SHEET_NAMES.get(part, [part]))
+            for sheet in sheets if named is None else [sheets[named]]:
+                if rows := dict(_filled_rows(name, sheet, reading.limits)):
+                    break
+            else:
+                return Table(name, [], np.empty(0, np.int32), unit="row")
+    except InputError:
+        raise
+    except Exception as error:  # A damaged workbook fails in openpyxl with errors of every kind.
+        raise InputError(
+            f"{name}: is not an xlsx workbook that can be read ({shown(error)}). Save it again as xlsx or CSV."
+        ) from error
+    if len(titles) > 1:
+        reading.note(
+            name,
+            f"read the sheet {shown(sheet.title)} of {examples(titles, 10)}. A sheet named {part} is read first.",
+        )
+    width = max(map(len, rows.values()))
+    check_shape(reading.limits, len(rows), width, name)
+    columns = [
+        text_column(name, [row[at] if at < len(row) else None for row in rows.values()])
+        for at in range(width)
+    ]
+    table = Table(name, columns, np.array(list(rows), np.int32), raw=True, unit="row")
+    return replace(
+        table.rows(~table.columns[0].str.contains(r"^#(\s|$)").fill_null(False).to_numpy()), raw=True
+    )
+
+
+def _filled_rows(name: str, sheet: Any, limits: Limits) -> Iterator[tuple[int, list[str | None]]]:
+    # Some programs write wrong dimensions, which openpyxl would trust.
+    sheet.reset_dimensions()
+    cells = characters = 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if number > _MOST_ROWS_OF_A_SHEET:
+            raise ValueError("a row lies past the end of the sheet")
+        cells += len(values)
+        check_shape(limits, 1, len(values), name, cells=cells)
+        row = [None if value is None else (as_text(value) or "").strip() or None for value in values]
+        # Cells share their strings in the file, but not in a table.
+        characters += sum(map(len, filter(None, row)))
+        check(limits, "max_unpacked_bytes", characters, name)
+        while row and row[-1] is None:
+            row.pop()
+        if row:
+            yield number, row
