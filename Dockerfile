@@ -1,0 +1,21 @@
+FROM python:3.11-slim AS build
+WORKDIR /src
+COPY . .
+RUN python -m venv /opt/linkcast && /opt/linkcast/bin/pip install --no-cache-dir -c constraints.txt .
+
+FROM python:3.11-slim
+RUN useradd --uid 10001 --create-home linkcast \
+    && install -d -o linkcast -g linkcast /data /var/cache/linkcast
+COPY --from=build /opt/linkcast /opt/linkcast
+ENV PATH=/opt/linkcast/bin:$PATH \
+    NUMBA_CACHE_DIR=/var/cache/linkcast \
+    LINKCAST_DATA_DIR=/data \
+    PYTHONUNBUFFERED=1
+USER 10001
+WORKDIR /data
+# Compiled here, so that a container's first fit does not wait for it.
+RUN python -c "from linkcast.warmup import compile_kernels; compile_kernels()"
+EXPOSE 8000
+HEALTHCHECK --interval=10s --timeout=10s --start-period=60s \
+    CMD ["python", "-c", "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8000/readyz')"]
+CMD ["linkcast", "serve", "--host", "0.0.0.0"]

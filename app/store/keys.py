@@ -1,0 +1,26 @@
+"""The layout of the store."""
+
+META = "linkcast:meta"  # hash: format, bytes, and the number of fits that ended with each status
+NETWORKS = "linkcast:networks"  # hash: id -> NetworkRecord
+MODELS = "linkcast:models"  # hash: id -> ModelRecord
+ALIASES = "linkcast:aliases"  # hash: name -> the id of a ready model
+QUEUED = "linkcast:queued"  # hash: model id -> network id
+RUNNING = "linkcast:running"  # hash: model id -> network id
+WORKERS = "linkcast:workers"  # hash: name -> WorkerRecord
+EXPIRY = "linkcast:expiry"  # sorted set: the ids of networks and models, by the time they expire
+BROKER = "linkcast:broker"  # list: Celery's messages
+
+
+def index(records: str) -> str:
+    """Sorted set: the ids in `NETWORKS` or `MODELS`, which sort by age."""
+    return f"{records}:index"
+
+
+def blob(blob_id: str) -> str:
+    """Hash: chunk number -> bytes. It has a time to live until a record refers to it."""
+    return f"linkcast:blob:{blob_id}"
+
+
+def receipt(digest: str) -> str:
+    """Hash: the fingerprint of a request with an Idempotency-Key, and the id of what it made."""
+    return f"linkcast:receipt:{digest}"

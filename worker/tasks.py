@@ -1,0 +1,54 @@
+"""The Celery application and its one task."""
+
+import logging
+import secrets
+
+from celery import Task, signals
+
+from app.broker import FIT_TASK, make_celery
+from app.logs import configure_logging
+from app.settings import Settings
+from app.store import Store
+from app.store.connection import AWAY
+
+log = logging.getLogger("linkcast.worker")
+
+settings = Settings()
+store = Store(settings)
+celery = make_celery(settings)
+celery.conf.update(
+    include=[__name__],
+    worker_concurrency=settings.worker_concurrency,
+    worker_disable_prefetch=True,
+    worker_prefetch_multiplier=1,
+    worker_enable_remote_control=False,
+    # Forking is unsafe in a process with threads, and on macOS.
+    worker_pool_start_method="spawn",
+    worker_proc_alive_timeout=60,
+    # In KiB. A process is replaced after a large fit, which gives its memory back.
+    worker_max_memory_per_child=2**20,
+    # A fit ends itself at its own limit; this frees a process that no longer runs Python at all.
+    task_time_limit=settings.max_fit_seconds + 1800,
+    broker_connection_max_retries=None,
+    broker_channel_error_retry=True,
+)
+
+
+@signals.setup_logging.connect
+def _log_as_json(**_: object) -> None:
+    configure_logging(settings.log_level)
+
+
+@celery.task(name=FIT_TASK, bind=True)
+def fit_next(task: Task) -> None:
+    # The numerical code loads here, so the main process stays small and a pool process starts at once.
+    from worker.attempt import Attempt
+
+    token = secrets.token_hex(12)
+    try:
+        model = store.fits.claim(token, task.request.hostname)
+    except AWAY:
+        log.warning("Redis is away; a sweep will announce the fit again")
+        return
+    if model:
+        Attempt(store, model, token).run()
