@@ -3,12 +3,11 @@
 import json
 import os
 import re
-import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
@@ -35,7 +34,7 @@ class Served:
         data_dir.mkdir(parents=True, exist_ok=True)
         self.data_dir, self.log = data_dir, data_dir / "service.log"
         with self.log.open("wb") as log:
-            self.process = subprocess.Popen(
+            self.process = psutil.Popen(
                 [*command, "serve", "--port", "0", "--data-dir", str(data_dir), *arguments],
                 env=environment(**env),
                 cwd=data_dir,
@@ -57,7 +56,8 @@ class Served:
         return found
 
     def stop(self) -> None:
-        self.process.terminate()
+        with suppress(psutil.NoSuchProcess):
+            self.process.terminate()
         self.process.wait(180)
 
     @property
