@@ -15,7 +15,7 @@ from linkcast.readers import cells, side_tables, sources
 from linkcast.readers.edges import EdgeRows, edge_rows
 from linkcast.readers.limits import Limits, check
 from linkcast.readers.links import Links, hint_at_sides, keys_of, merge_rows, pairs_of
-from linkcast.readers.numbering import Numbering, look_alikes
+from linkcast.readers.numbering import Numbering, doubts
 from linkcast.readers.side_tables import NodeRows
 from linkcast.readers.sources import Source
 from linkcast.readers.table import Graph, Reading, Table, counted, examples, shown
@@ -131,8 +131,8 @@ def read_network(
     for declared in node_tables:
         numbering = declared.added_to(numbering)
     for side in numbering.sides:
-        if alike := look_alikes(side):
-            reading.note(origin, alike)
+        for doubt in doubts(side):
+            reading.note(origin, doubt)
     if nodes is not None:
         table = sources.load_nodes(nodes, "nodes", numbering, reading)
         node_tables.append(side_tables.node_rows(table, numbering, end_names, reading))
@@ -216,7 +216,7 @@ def _compare_nodes(rows: NodeRows, numbering: Numbering, reading: Reading) -> No
 
 def load_unobserved(source: Source, part: str, numbering: Numbering, reading: Reading) -> Table:
     table = sources.load_pairs(source, part, numbering, reading)
-    side_tables.find_pairs(table, numbering, "they were added as nodes without links", reading)
+    side_tables.find_pairs(table, numbering, "they were added as nodes without links", reading, refuse=False)
     if table.width > 2:
         reading.note(table.name, f"ignored {counted(table.width - 2, 'column')} after the source and target.")
     return table

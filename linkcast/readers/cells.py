@@ -10,7 +10,6 @@ from linkcast.readers.table import Reading, Table, first, shown
 
 MISSING = ["na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-", "–", "—", "?", "."]
 
-_CURRENCY_AND_GROUPING = r"[$€£¥\s'’]"
 _POINT_DECIMAL = r"^[+-]?(?:[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}|\d*)(?:\.\d*)?(?:[eE][+-]?\d+)?$"
 _COMMA_DECIMAL = r"^[+-]?(?:[1-9]\d{0,2}(?:\.\d{3})+|\d*)(?:,\d*)?(?:[eE][+-]?\d+)?$"
 _SAMPLE = 1000
@@ -48,10 +47,13 @@ def is_number(values: pl.Series) -> Mask:
 def number_share(values: pl.Series) -> float:
     """The share of numbers among the cells that hold something."""
     values = values.drop_nulls()
-    if len(values) > _SAMPLE and is_number(values.head(_SAMPLE)).all():
-        return float(is_number(values).mean())
-    present = values.filter(~is_missing(values))
-    return float(is_number(present).mean()) if len(present) else 0.0
+    others = values.filter(~np.isfinite(values.cast(pl.Float64, strict=False).to_numpy()))
+    if not len(others):
+        return float(len(values) > 0)
+    distinct, counts = others.alias("value").value_counts()
+    present = len(values) - int(counts.filter(is_missing(distinct)).sum())
+    numeric = len(values) - int(counts.filter(~is_number(distinct)).sum())
+    return numeric / present if present else 0.0
 
 
 def is_boolean(values: pl.Series) -> bool:
@@ -84,11 +86,13 @@ def numbers(table: Table, column: int, reading: Reading, mend: str, *, allow_mis
 def _bare(values: pl.Series) -> pl.Series:
     """Numbers without currency, percent sign or grouping spaces, and with a plain leading minus."""
     return (
-        values.str.replace_all(_CURRENCY_AND_GROUPING, "")
+        values.str.normalize("NFKC")
+        .str.replace_all(r" ?[$€£¥] ?", "")
+        .str.replace_all(r"[ '’](\d{3})\b", "${1}")
         .str.replace(r"^[−–]", "-")
         .str.replace(r"^\(([\d.,]+)\)$", "-${1}")
         .str.replace(r"^([\d.,]+)-$", "-${1}")
-        .str.strip_suffix("%")
+        .str.replace(" ?%$", "")
     )
 
 

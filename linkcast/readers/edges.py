@@ -13,6 +13,7 @@ from linkcast.readers.table import Graph, Reading, Table, counted, examples, fir
 _NO_COLUMN = "none"
 _UNDIRECTED = ["undirected", "mutual", "false"]
 _FEWEST_ROWS_OF_ALL_PAIRS = 30
+_SAMPLE = 100
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,8 @@ class EdgeRows:
     weight_name: str | None = None
 
 
-def ends_first(table: Table, reading: Reading, *, use_options: bool = True) -> Table:
-    """The table with its source and target as the first two columns."""
+def ends_first(table: Table, reading: Reading, source: int | None = None, target: int | None = None) -> Table:
+    """The table with its source and target, which are found unless given, as the first two columns."""
     if table.width < 2:
         if len(table):
             raise table.error(
@@ -38,55 +39,48 @@ def ends_first(table: Table, reading: Reading, *, use_options: bool = True) -> T
                 "target. Separate them with a comma, a tab or a space.",
             )
         return Table(table.name, [cells.texts([])] * 2, table.lines)
-    table = headers.without_row_numbers(table, 2)
-    source, target = (
-        _chosen(table, option, reading)
-        if use_options
-        else names.find(table.header, [names.plain(chosen or "?") or "?"])
-        for option, chosen in (("source", reading.options.source), ("target", reading.options.target))
-    )
     if source is not None and source == target:
         raise InputError(
             f"{table.name}: source and target both name {table.title(source)}. Name two columns."
         )
-    named_source = names.find(table.header, names.SOURCE, [target]) if source is None else source
-    named_target = names.find(table.header, names.TARGET, [named_source]) if target is None else target
-    if named_source is not None and named_target is not None:
-        source, target = named_source, named_target
-        if table.header and times.looks_like_dates(table.columns[source]) and min(source, target) >= 2:
-            source, target = 0, 1  # `from` and `to` are the dates of a link here.
-    else:
-        # One name alone, such as a column `source` that says where the data came from, proves little.
-        source = named_source if source is not None or named_source in (0, 1) else None
-        target = named_target if target is not None or named_target in (0, 1) else None
-        free = _id_like_first(table, [source, target])
-        source = free.pop(0) if source is None else source
-        target = free.pop(0) if target is None else target
-        if table.header and table.width > 2:
+    offset = headers.index_columns(table, 2)
+    ends = [source, target]
+    for end, usual in enumerate((names.SOURCE, names.TARGET)):
+        if ends[end] is None:
+            found = names.find(table.header, usual, ends)
+            # `from` and `to` may also be the dates of a link.
+            is_date = found is not None and table.width > 3 and times.looks_like_dates(table.columns[found])
+            ends[end] = None if is_date else found
+    if None in ends:
+        # One name alone, such as a late column `source` that says where the data came from, proves little.
+        ends = [column if column in (source, target, offset, offset + 1) else None for column in ends]
+        free = [
+            c for c in range(offset, min(table.width, offset + 10)) if c not in ends and _may_be_end(table, c)
+        ]
+        if len(free) < ends.count(None):
+            has = f" among {examples(table.header, 12)}" if table.header else ""
+            raise InputError(
+                f"{table.name}: found no source and target{has}. Name two columns source and target, or set those options."
+            )
+        ends = [free.pop(0) if column is None else column for column in ends]
+        if table.header and table.width > offset + 2:
+            took = [table.title(column) for column in ends if column is not None]
             reading.note(
                 table.name,
-                f"took {table.title(source)} as the source and {table.title(target)} as the target. Set "
-                "source and target to choose others.",
+                f"took {took[0]} as the source and {took[1]} as the target. Set source and target to choose others.",
             )
-    return table.select([source, target, *(c for c in range(table.width) if c not in (source, target))])
+    chosen = [column for column in ends if column is not None]
+    return table.select([*chosen, *(c for c in range(offset, table.width) if c not in chosen)])
 
 
-def _id_like_first(table: Table, taken: list[int | None]) -> list[int]:
-    """The free columns in order, but those that plainly hold something else than ends last."""
-
-    def is_other(column: int) -> bool:
-        name = names.plain(table.header[column]) if table.header else ""
-        is_row_id = (
-            name in ("id", "edgeid") and table.width > 3 and headers.is_row_number(table.columns[column])
-        )
-        return (
-            name in names.WEIGHT + names.TIME + names.LABEL
-            or is_row_id
-            or times.looks_like_dates(table.columns[column])
-        )
-
-    free = [column for column in range(table.width) if column not in taken][:10]
-    return sorted(free, key=is_other) if table.width > 2 else free
+def _may_be_end(table: Table, column: int) -> bool:
+    name = names.plain(table.header[column]) if table.header else ""
+    if table.width == 2:
+        return name not in ("weight", "timestamp")
+    if name in ("id", "edgeid") and table.width > 3 and headers.is_row_number(table.columns[column]):
+        return False
+    is_named_otherwise = len(name) > 1 and name in names.WEIGHT + names.TIME + names.LABEL
+    return not is_named_otherwise and not times.looks_like_dates(table.columns[column])
 
 
 def _chosen(table: Table, option: str, reading: Reading) -> int | None:
@@ -116,7 +110,13 @@ def _chosen(table: Table, option: str, reading: Reading) -> int | None:
 def as_graph(table: Table, reading: Reading) -> Graph:
     """An edge table, with the direction that Gephi's Type column declares."""
     numbered = [values.alias(str(number)) for number, values in enumerate(table.columns, 1)]
-    table = ends_first(replace(table, columns=numbered), reading)
+    table = replace(table, columns=numbered)
+    if table.width > 1:
+        table = ends_first(
+            table, reading, _chosen(table, "source", reading), _chosen(table, "target", reading)
+        )
+    else:
+        table = ends_first(table, reading)
     column = names.find(table.header, names.DIRECTION, [0, 1])
     if column is None or not table.filled(column):
         return Graph(table)
@@ -147,6 +147,10 @@ def edge_rows(table: Table, reading: Reading) -> EdgeRows:
     if reading.options.time is None:
         time = _find_time(table, unused, reading)
         unused = [column for column in unused if column != time]
+    clock = next((c for c in unused if time is not None and times.looks_like_clocks(table.columns[c])), None)
+    if time is not None and clock is not None and not table.columns[time].head(1).str.contains(":").any():
+        table = _with_clock(table, time, clock)
+        unused.remove(clock)
     label = None
     if reading.options.weight is None:
         weight, label = _find_weight(table, unused, reading), _find_label(table, unused)
@@ -180,27 +184,35 @@ def _named(table: Table, among: list[int], wanted: list[str]) -> int | None:
 
 
 def _find_time(table: Table, unused: list[int], reading: Reading) -> int | None:
-    named = _named(table, unused, names.TIME)
-    if named is not None and table.filled(named) == len(table):
+    # A column that is mostly filled counts, so that reading it reports the rows without a time.
+    usable = [column for column in unused if 2 * table.filled(column) > len(table)]
+    usable = [column for column in usable if not times.looks_like_clocks(table.columns[column])]
+    named = _named(table, usable, names.TIME)
+    if named is not None:
         return named
-    if named is not None and 2 * table.filled(named) > len(table):
-        return named  # Reading it reports the row that has none.
-    for column in unused:
+    for column in usable:
         name = table.header[column] if table.header else ""
         values = table.columns[column]
-        could_be = not name or len(unused) == 1 or set(names.words(name)) & set(names.TIME)
-        if names.plain(name) in names.WEIGHT:
-            could_be = False
-        if table.filled(column) == len(table) and (
-            times.looks_like_times if could_be else times.looks_like_dates
-        )(values):
+        may_be_numbers = not name or len(unused) == 1 or set(names.words(name)) & set(names.TIME)
+        if names.plain(name) in names.WEIGHT or not may_be_numbers:
+            is_time = times.looks_like_dates(values)
+        else:
+            is_time = times.looks_like_times(values)
+        if is_time:
             reading.note(
                 table.name,
-                f"{table.title(column)} holds values such as {shown(values[0])} and was read as times, not "
+                f"{table.title(column)} holds values such as {shown(values.drop_nulls()[0])} and was read as times, not "
                 f"weights. If that is wrong, set weight={name or values.name}, or time=none.",
             )
             return column
     return None
+
+
+def _with_clock(table: Table, date: int, clock: int) -> Table:
+    """The table with the time of day joined to its date."""
+    columns = list(table.columns)
+    columns[date] = columns[date] + " " + columns[clock]
+    return replace(table, columns=columns)
 
 
 def _find_weight(table: Table, unused: list[int], reading: Reading) -> int | None:
@@ -238,9 +250,14 @@ def _holds_labels(table: Table, column: int) -> bool:
 
 def _weights(table: Table, column: int, reading: Reading) -> Floats:
     mend = "Correct it, or list a pair of unknown weight under unobserved."
-    if cells.number_share(table.columns[column].head(100)) == 0 and table.header:
+    if cells.number_share(table.columns[column].head(_SAMPLE)) == 0 and table.header:
         mend = f"To read the column as labels, set weight={table.header[column]}; to ignore it, weight=none."
     weights = cells.numbers(table, column, reading, mend)
+    if reading.options.weight is None and times.unix_unit(weights[:_SAMPLE]) == 1:
+        reading.note(
+            table.name,
+            f"{table.title(column)} was read as weights, as its name says, but looks like Unix times. If it is, name it as time.",
+        )
     bare: Mask = np.isnan(weights)
     if bare.any():
         where = f"{table.unit} {table.lines[first(bare)]}"
@@ -258,7 +275,7 @@ def _refuse_ragged_rows(table: Table, unused: list[int]) -> None:
         spills = (
             table.separator == " "
             and not is_weight
-            and values.head(100).is_in(table.columns[1].head(10_000).implode()).any()
+            and values.head(_SAMPLE).is_in(table.columns[1].head(10_000).implode()).any()
         )
         if (table.filled(column) < len(table) and not is_weight) or (
             spills and cells.number_share(values) < 0.5

@@ -11,6 +11,8 @@ from linkcast.readers.table import Reading, Table, counted, first, shown
 
 _MOST_TITLE_ROWS = 20
 _SAMPLE = 1000
+# What tells `user1` from `user2`, and `userA` from `userB`.
+_COUNTER = r"[0-9]+|[A-Z]$|[_ -][a-z]$"
 
 
 def without_titles(table: Table, reading: Reading, known: pl.Series | None = None) -> Table:
@@ -46,7 +48,7 @@ def with_header(
         return table
     top, body = table.row(0), table.rows(slice(1, None))
     if not table.raw:
-        is_header = _is_plain_header(table, 0, top)
+        is_header = len(table) > 1 and _is_plain_header(table, 0, top)
     elif header := _commented_header(table):
         return replace(table, header=header, raw=False)
     else:
@@ -69,7 +71,7 @@ def with_header(
 
 
 def is_row_number(values: pl.Series, start: int | None = None) -> bool:
-    """Whether a column counts up from `start`, or without one just rises, as a filtered frame's index does."""
+    """Whether a column counts up from `start`, or without one just rises."""
     numbers = values.cast(pl.Int64, strict=False)
     if numbers.null_count():
         return False
@@ -121,7 +123,16 @@ def _is_header(table: Table, reading: Reading, known: pl.Series | None, of_nodes
             return True
     if _any_among([_shape(cell) for cell in ends], [_shapes(column) for column in sample.columns[:2]]):
         return False
-    if names.sounds_like_header(top) or (known is not None and names.is_header_word(top[0])):
+    if known is not None and names.is_header_word(top[0]):
+        return True
+    if names.sounds_like_header(top):
+        # Under `Team Red,Team Blue` the other rows sound the same.
+        if (
+            sum(map(names.is_header_word, sample.columns[0].drop_nulls().head(20)))
+            > min(len(sample), 20) // 2
+        ):
+            return False
+        reading.note(table.name, f"the first row ({shown(', '.join(top))}) was read as a header.")
         return True
     if not all(map(_is_word, top)) or any(
         _any_among([name], [column]) for name, column in zip(top, body.columns, strict=True)
@@ -147,11 +158,11 @@ def _is_word(cell: str) -> bool:
 
 
 def _shape(cell: str) -> str:
-    return re.sub(r"\d+", "0", cell)
+    return re.sub(_COUNTER, "0", cell)
 
 
 def _shapes(column: pl.Series) -> pl.Series:
-    return column.str.replace_all(r"\d+", "0")
+    return column.str.replace_all(_COUNTER, "0")
 
 
 def _id_columns(table: Table, known: pl.Series | None) -> list[pl.Series]:
@@ -198,10 +209,17 @@ def _without_repeats(body: Table, header: list[str], reading: Reading) -> Table:
     return body.rows(~repeats)
 
 
-def without_row_numbers(table: Table, needed: int) -> Table:
-    """Drop a first column that has no name and only numbers the rows, if `needed` columns remain."""
-    while table.header and table.width > needed and names.plain(table.header[0]) in ("", *names.INDEX):
-        if not is_row_number(table.columns[0].cast(pl.Int64, strict=False).sort()):
+def index_columns(table: Table, needed: int) -> int:
+    """How many columns at the left are the index that pandas or R wrote, if `needed` columns are to remain."""
+    header, count = table.header or [], 0
+    while count < len(header) - needed and names.plain(header[count]) in ("", *names.INDEX):
+        if not is_index(table.columns[count]) and not names.names_both_ends(header[count + 1 :]):
             break
-        table = table.select(range(1, table.width))
-    return table
+        count += 1
+    return count
+
+
+def is_index(values: pl.Series) -> bool:
+    """Whether a column numbers its rows, in any order and with gaps, as a sorted or filtered frame's does."""
+    numbers = values.cast(pl.Int64, strict=False)
+    return not numbers.null_count() and numbers.n_unique() == len(numbers)

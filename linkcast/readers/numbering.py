@@ -1,6 +1,6 @@
 """Node numbers: ids in sorted order, side by side, so that the order of rows never matters."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -76,22 +76,26 @@ def near_misses(strangers: pl.Series, known: pl.Series) -> str:
     )
 
 
-def look_alikes(ids: pl.Series) -> str:
-    """A sentence on the ids of one side that differ only in their spelling; else nothing."""
+def doubts(ids: pl.Series) -> Iterator[str]:
+    """A sentence for each sign that the ids of one side were mangled."""
     frame = _with_loose_form(ids, "id")
-    alike = frame.filter(pl.col("loose").is_duplicated()).sort("loose", "id")["id"]
-    if not len(alike):
-        return ""
-    return (
-        f"{counted(len(alike), 'id')} differ from another only in case, spaces or the spelling of a number, "
-        f"such as {shown(alike[0])} and {shown(alike[1])}. They are separate nodes."
-    )
+    if frame["loose"].n_unique() < len(ids):
+        alike = frame.filter(pl.col("loose").is_duplicated()).sort("loose", "id")["id"]
+        yield (
+            f"{counted(len(alike), 'id')} differ from another only in case, spaces or the spelling of a number, "
+            f"such as {shown(alike[0])} and {shown(alike[1])}. They are separate nodes."
+        )
+    rounded = ids.filter(ids.str.contains(r"^[0-9][.,][0-9]+[eE]\+[0-9]+$"))
+    if len(rounded):
+        yield (
+            f"found {counted(len(rounded), 'id')} such as {shown(rounded[0])}. Spreadsheets round long numbers so, "
+            "which merges nodes; if that happened, export the ids as text."
+        )
 
 
 def _with_loose_form(ids: pl.Series, name: str) -> pl.DataFrame:
-    loose = ids.str.strip_chars().str.to_lowercase()
-    if loose.str.contains(r"[^\x00-\x7f]").any():
-        loose = loose.str.normalize("NFKC")
+    loose = ids.str.normalize("NFKC") if ids.str.contains(r"[^\x00-\x7f]").any() else ids
+    loose = loose.str.strip_chars().str.to_lowercase()
     if loose.str.contains(r"^0\d|\.0+$").any():
         loose = loose.str.replace(r"^0*(\d+)(?:\.0+)?$", "${1}")
     return pl.DataFrame({name: ids, "loose": loose})

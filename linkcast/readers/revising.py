@@ -215,7 +215,7 @@ def _add_nodes_and_links(draft: Draft, nodes: Source | None, edges: Source | Non
     node_tables = []
     if edges is not None:
         graph = sources.load_graph(edges, "add_edges", reading)
-        rows = edge_rows(graph.edges, reading)
+        rows = _parse_edges(graph.edges, draft)
         numbering = numbering.including(rows.sources, rows.targets)
         node_tables = declared_nodes(graph, numbering, reading)
     if nodes is not None:
@@ -232,31 +232,33 @@ def _add_nodes_and_links(draft: Draft, nodes: Source | None, edges: Source | Non
         _set_attributes(draft, listed)
     if edges is not None:
         if len(rows.table):
-            rows = _like_the_network(rows, draft)
             added_links = merge_rows(rows, numbering, draft.directed, graph.mutual, reading, hint=False)
             _add_links(draft, added_links, rows.table.name)
         if graph.unobserved is not None:
             draft.mark_unobserved(graph.unobserved)
 
 
-def _like_the_network(rows: EdgeRows, draft: Draft) -> EdgeRows:
-    """Added rows have times exactly if the network's links do."""
-    table, links = rows.table, draft.links
-    if not len(links.pairs):
+def _parse_edges(table: Table, draft: Draft) -> EdgeRows:
+    """Added rows have times exactly if the network's links do, and an unnamed column means what they have."""
+    links, reading = draft.links, draft.reading
+    if table.header is None and table.width > 2:
+        if links.labels is not None:
+            reading = replace(reading, options=reading.options.model_copy(update={"weight": "3"}))
+        if links.events is not None and table.width > 3:
+            reading = replace(reading, options=reading.options.model_copy(update={"time": "4"}))
+    rows = edge_rows(table, reading)
+    if not len(links.pairs) or not len(table):
         return rows
     if links.events is not None and rows.times is None:
         raise table.error(
             0, "the network's links have times, so added links need them too. Add a column time."
         )
-    if links.labels is not None and rows.labels is None:
-        if table.header is None and table.width > 2 and cells.number_share(table.columns[2]) < 0.5:
-            rows = replace(rows, labels=table.columns[2])
-        elif (links.labels.codes >= 0).all():
-            raise table.error(
-                0, "the network's links have labels, so added links need them too. Add a column label."
-            )
+    if links.labels is not None and rows.labels is None and (links.labels.codes >= 0).all():
+        raise table.error(
+            0, "the network's links have labels, so added links need them too. Add a column label."
+        )
     if links.events is None and rows.times is not None:
-        draft.reading.note(table.name, "ignored the times, since the network's links have none.")
+        reading.note(table.name, "ignored the times, since the network's links have none.")
         return replace(rows, times=None)
     return rows
 

@@ -15,6 +15,7 @@ from linkcast.readers.numbering import Numbering, near_misses
 from linkcast.readers.table import Reading, Table, counted, examples, first, shown
 from linkcast.readers.unpack import stem
 
+_MOST_ID_CANDIDATES = 50
 _SIDES = {"first": False, "source": False, "second": True, "target": True}
 
 
@@ -39,8 +40,8 @@ def node_rows(
     column = _id_column(table, numbering.ids, needed)
     ids = cells.ids(table, column, "node id", reading)
     used = [column]
-    if column > 0 and headers.without_row_numbers(table, 1).width < table.width:
-        used.append(0)
+    if column > 0:
+        used += range(headers.index_columns(table, needed))
     second = np.zeros(len(table), bool)
     if numbering.bipartite:
         side = names.find(table.header, names.SIDE, used)
@@ -58,33 +59,34 @@ def node_rows(
 
 def _id_column(table: Table, known: pl.Series, needed: int) -> int:
     """The column that is named as an id, else the first; but one that matches the network goes before both."""
-    offset = table.width - headers.without_row_numbers(table, needed).width
-    named: list[int] = []
-    while (column := names.find(table.header, names.NODE, named)) is not None:
-        named.append(column)
+    header = table.header or []
+    named = sorted(
+        (c for c, name in enumerate(header) if names.plain(name) in names.NODE),
+        key=lambda column: names.NODE.index(names.plain(header[column])),
+    )
     # Under `user,name` the ids come first, and under `age,name` second.
-    leading = [
-        c for c in named if table.header and names.plain(table.header[c]) not in ("name", "label", "key")
-    ]
-    candidates = list(dict.fromkeys([*leading, offset, *named, 0]))
-    if needed > 1:
-        return candidates[0]
+    surely = [column for column in named if names.plain(header[column]) not in ("name", "label", "key")]
+    offset = headers.index_columns(table, needed)
 
     def matches(column: int) -> int:
         return int(table.columns[column].unique().is_in(known.implode()).sum())
 
+    if surely and matches(surely[0]):
+        return surely[0]
+    candidates = [*surely, offset, *named]
+    if offset and needed == 1:
+        # pandas' index may be the ids themselves.
+        candidates.append(0)
     best = max(candidates, key=matches)
-    if leading and matches(leading[0]):
-        return leading[0]
-    if matches(best):
+    if matches(best) or not header:
         return best
-    unique = [
-        c for c in range(min(table.width, 50)) if table.header and table.columns[c].n_unique() == len(table)
+    # Numbers match numeric ids by chance, so any other column must be text.
+    others = [
+        column
+        for column in range(min(table.width, _MOST_ID_CANDIDATES))
+        if cells.number_share(table.columns[column]) < 1
     ]
-    return next(
-        (c for c in unique if 2 * matches(c) > len(table) > 2 and cells.number_share(table.columns[c]) < 1),
-        best,
-    )
+    return next((column for column in others if 2 * matches(column) > table.columns[column].n_unique()), best)
 
 
 def _stated_sides(table: Table, column: int) -> Mask:
@@ -197,6 +199,10 @@ def memberships(
     if not rest.width:
         raise table.error(0, "a row of a sets table needs a node and an item. Add the column of items.")
     column = names.find(rest.header, names.ITEM) or 0
+    if rest.columns[column].null_count():
+        raise table.error(
+            first(rest.columns[column].is_null()), "the row has no item. Fill it in, or delete the row."
+        )
     items = cells.ids(rest, column, "item", reading)
     if rest.width > 1:
         others = [rest.header[c] for c in range(rest.width) if c != column] if rest.header else []
@@ -223,13 +229,20 @@ def pair_ends(table: Table, reading: Reading) -> tuple[pl.Series, pl.Series]:
     return cells.ids(table, 0, "source", reading), cells.ids(table, 1, "target", reading)
 
 
-def find_pairs(table: Table, numbering: Numbering, fate: str, reading: Reading) -> tuple[Ints, Ints]:
-    """The numbers of both ends of each row, -1 for an id that the network lacks."""
+def find_pairs(
+    table: Table, numbering: Numbering, fate: str, reading: Reading, *, refuse: bool = True
+) -> tuple[Ints, Ints]:
+    """The numbers of both ends of each row, -1 for an unknown id. With `refuse`, some row must have both."""
     sources, targets = pair_ends(table, reading)
     numbers = numbering.find(sources), numbering.find(targets, True)
     report_strangers(
         table.name, pl.concat([sources, targets]), np.concatenate(numbers) < 0, numbering, fate, reading
     )
+    if refuse and len(table) and ((numbers[0] < 0) | (numbers[1] < 0)).all():
+        raise table.error(
+            0,
+            f"no row names two nodes of the network, starting with {examples(table.row(0)[:2])}. Check the columns, and their order if the network is bipartite.",
+        )
     return numbers
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from linkcast.errors import InputError
-from linkcast.readers import detection, edges, headers
+from linkcast.readers import detection, edges, headers, names
 from linkcast.readers.formats import (
     delimited,
     gml,
@@ -105,7 +105,10 @@ def load_sets(source: Source, part: str, numbering: Numbering, reading: Reading)
 
 def load_pairs(source: Source, part: str, numbering: Numbering, reading: Reading) -> Table:
     table = _load_table(source, part, part.rpartition("_")[2].replace("edges", "pairs"), numbering, reading)
-    return edges.ends_first(table, reading, use_options=False)
+    # The table may head its ends as the edge table does.
+    chosen = (reading.options.source, reading.options.target)
+    ends = [names.find(table.header, [names.plain(name)]) if name else None for name in chosen]
+    return edges.ends_first(table, reading, *ends)
 
 
 def _load_table(source: Source, part: str, kind: str, numbering: Numbering, reading: Reading) -> Table:

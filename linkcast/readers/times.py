@@ -1,5 +1,7 @@
 """Times: plain numbers in any unit, or dates, which become Unix seconds (UTC unless they give an offset)."""
 
+import re
+
 import numpy as np
 import polars as pl
 
@@ -29,15 +31,26 @@ _DATES = [
     rf"(?<month>{_MONTH_NAME})[-/. ]+{_DAY}[-/., ]+{_YEAR}",
     rf"(?<day>\d{{1,2}})[-/.](?<month>\d{{1,2}})[-/.]{_YEAR}",
 ]
-_SPELLINGS = [_WEEKDAY + date + _CLOCK for date in _DATES]
+# ASCII classes compile to far smaller automata than Unicode's.
+_SPELLINGS = [f"(?-u){_WEEKDAY}{date}{_CLOCK}" for date in _DATES]
+_ANY_SPELLING = re.sub(r"\?<\w+>", "?:", "|".join(_SPELLINGS))
+_SAMPLE = 200
+# The years 1982 to 2050 as spreadsheets count them, in days.
+_SERIAL_DAYS = (30_000, 55_000)
 _COMMON_FORMATS = ["%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.fZ", "%Y-%m-%d"]
-_MEND = "Write times as 2024-01-31, 2024-01-31 14:30:00 or Unix seconds, or set time_format."
+_MEND = "Write times as 2024-01-31, 2024-01-31 14:30:00 or Unix seconds, set time_format, or set time=none."
 
 
 def looks_like_dates(values: pl.Series) -> bool:
-    sample = _tidy(values.drop_nulls().head(200))
-    dated = sample.str.contains("|".join(f"^(?:{_WEEKDAY}{date})" for date in _without_groups(_DATES)))
-    return bool(len(sample)) and (dated.to_numpy() & ~cells.is_number(sample)).mean() > 0.5
+    sample = values.head(_SAMPLE).drop_nulls()
+    if not sample.str.contains("[0-9][-/., ]|[-/. ][0-9]|[0-9]T").any():
+        return False
+    dated = _tidy(sample).str.contains(_ANY_SPELLING).to_numpy()
+    return bool((dated & ~cells.is_number(sample)).mean() > 0.5)
+
+
+def looks_like_clocks(values: pl.Series) -> bool:
+    return bool(values.head(_SAMPLE).str.contains(r"^[0-9]{1,2}:[0-9]{2}").fill_null(False).all())
 
 
 def looks_like_times(values: pl.Series) -> bool:
@@ -47,7 +60,7 @@ def looks_like_times(values: pl.Series) -> bool:
     if 2 * len(numbers) <= len(values):
         return looks_like_dates(values)
     are_years = numbers.min() >= 1900 and numbers.max() <= 2100 and (numbers % 1 == 0).all()
-    return bool(are_years) or _unix_unit(numbers) is not None or _are_compact_dates(values)
+    return bool(are_years) or unix_unit(numbers) is not None or _are_compact_dates(values)
 
 
 def read_times(table: Table, column: int, reading: Reading) -> Floats:
@@ -59,11 +72,16 @@ def read_times(table: Table, column: int, reading: Reading) -> Floats:
         )
     if reading.options.time_format:
         seconds = _with_format(values, reading.options.time_format)
-    elif cells.number_share(values.head(200)) > 0.5 and not _are_compact_dates(values):
+    elif cells.number_share(values.head(_SAMPLE)) > 0.5 and not _are_compact_dates(values):
         seconds = cells.numbers(table, column, reading, _MEND)
-        unit = _unix_unit(seconds) or 1.0
+        unit = unix_unit(seconds) or 1.0
         if unit != 1:
             reading.note(table.name, f"{table.title(column)} was read as Unix times in {_UNIX_UNITS[unit]}.")
+        if seconds.min() >= _SERIAL_DAYS[0] and seconds.max() <= _SERIAL_DAYS[1]:
+            reading.note(
+                table.name,
+                f"{table.title(column)} may hold a spreadsheet's day numbers. They were kept as they are, so the unit of time is theirs and not the second.",
+            )
         return seconds / unit
     else:
         seconds = _dates(table, column, reading)
@@ -73,18 +91,17 @@ def read_times(table: Table, column: int, reading: Reading) -> Floats:
     return seconds
 
 
-def _without_groups(patterns: list[str]) -> list[str]:
-    for name in ("year", "month", "day"):
-        patterns = [pattern.replace(f"?<{name}>", "?:") for pattern in patterns]
-    return patterns
-
-
 def _tidy(values: pl.Series) -> pl.Series:
-    # Gephi writes a time as <[2024-01-31]>.
-    return values.str.to_lowercase().str.strip_chars("<[]> ")
+    """Lower case, without Gephi's brackets, and with the year of `Jan 02 14:30:00 2024` before the clock."""
+    return (
+        values.str.to_lowercase()
+        .str.strip_chars("<[]> ")
+        .str.replace(r"^([0-9]{8})([0-9]{6})$", "${1}t${2}")
+        .str.replace(r"^(.*[0-9]) ([0-9]+:[0-9][0-9].*) ([0-9]{4})$", "${1} ${3} ${2}")
+    )
 
 
-def _unix_unit(numbers: Floats) -> float | None:
+def unix_unit(numbers: Floats) -> float | None:
     if not len(numbers):
         return None
     # The median, since a few times in real logs are zero or wild.
@@ -119,9 +136,7 @@ def _dates(table: Table, column: int, reading: Reading) -> Floats:
                 if np.isfinite(seconds).all():
                     return seconds
     distinct = values.unique(maintain_order=True)
-    tidy = _tidy(distinct).str.replace(r"^(\d{8})(\d{6})$", "${1}t${2}")
-    # The year of `Tue Jan 02 14:30:00 +0000 2024` moves before the clock.
-    tidy = tidy.str.replace(r"^(.*\d) (\d+:\d\d.*) (\d{4})$", "${1} ${3} ${2}")
+    tidy = _tidy(distinct)
     seconds = np.full(len(distinct), np.nan)
     for spelling in _SPELLINGS:
         rows = np.isnan(seconds) & tidy.str.contains(spelling).to_numpy()

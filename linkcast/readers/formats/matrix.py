@@ -140,6 +140,9 @@ def _has_labels(top: list[str], body: Table, forced: bool) -> bool:
         return not is_number[0] and (
             not top[0] or is_square or cells.number_share(row_ids) < 1 or len(body) != body.width
         )
+    shares_names = 2 * row_ids.head(_SAMPLE_ROWS).is_in(labels).sum() > min(len(body), _SAMPLE_ROWS)
+    if not top[0] and shares_names and not is_number[1:].all():
+        return True
     values = _sample_values(body.select(range(1, body.width)))
     if values is None:
         return False
@@ -161,10 +164,7 @@ def _has_labels(top: list[str], body: Table, forced: bool) -> bool:
             and is_named
             and (not is_number.any() or len(labels) >= _WIDEST_EDGE_LIST)
         )
-    if (
-        not headers.is_row_number(row_ids.cast(pl.Int64, strict=False).sort())
-        or len(labels) > _WIDEST_EDGE_LIST
-    ):
+    if not headers.is_index(row_ids) or len(labels) > _WIDEST_EDGE_LIST:
         return not (
             names.sounds_like_header(labels) and not names.is_numbered_series(labels) and not like_cells
         )
@@ -226,9 +226,7 @@ def _dense(body: Table, row_ids: pl.Series, column_ids: pl.Series, reading: Read
         _refuse_nearly_square(body, row_ids, column_ids)
     flat = pl.concat(body.columns, rechunk=True)
     has_zeros = flat.is_in(["0", "0.0", "0,0"]).any()
-    flat_table = replace(
-        body, columns=[flat], lines=np.tile(body.lines, body.width), header=["of the matrix"]
-    )
+    flat_table = replace(body, columns=[flat], lines=np.tile(body.lines, body.width), header=["matrix"])
     values = cells.numbers(
         flat_table, 0, reading, "Write a number, or NA for an unobserved pair.", allow_missing=True
     )
@@ -279,6 +277,6 @@ def _refuse_nearly_square(body: Table, row_ids: pl.Series, column_ids: pl.Series
         odd = pl.concat([row_ids, column_ids])
         odd = odd.filter(odd.is_unique())
         raise InputError(
-            f"{body.name}: the matrix's rows and columns share most names, but {counted(len(odd), 'name')} "
-            f"({examples(odd)}) stand on one side only.{near_misses(odd, column_ids)} Give both the same names, or set bipartite=true."
+            f"{body.name}: the matrix's rows and columns share most names, but not {counted(len(odd), 'name')} "
+            f"({examples(odd)}).{near_misses(odd, column_ids)} Give both the same names, or set bipartite=true."
         )

@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,25 +15,27 @@ from linkcast.readers.limits import Limits, check, check_shape
 from linkcast.readers.table import Reading, Table, examples, shown
 
 _MOST_ROWS_OF_A_SHEET = 2**20
+_MOST_SHEETS = 20
 _SHEET_NAMES = {"edges": ["edges", "links", "edgelist", "ties"], "nodes": ["nodes", "vertices", "nodelist"]}
 
 
 def read_workbook(name: str, data: bytes, part: str, reading: Reading) -> Table:
-    """The sheet that is named after `part`, else the first visible one that holds something."""
+    """The sheet that is named after `part`, else the first visible one that looks like a table."""
     import openpyxl
 
     try:
         # Its warnings are about styles and extensions, which are not read.
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-            sheets = sorted(book.worksheets, key=lambda sheet: sheet.sheet_state != "visible")
+            sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"] or book.worksheets
             titles = [sheet.title for sheet in sheets]
-            named = names.find(titles, _SHEET_NAMES.get(part, [part]))
-            for sheet in sheets if named is None else [sheets[named]]:
-                if rows := dict(_filled_rows(name, sheet, reading.limits)):
-                    break
-            else:
-                return Table(name, [], np.empty(0, np.int32), unit="row")
+            chosen = names.find(titles, _SHEET_NAMES.get(part, [part]))
+            sheet = (
+                max(sheets[:_MOST_SHEETS], key=lambda one: _merit(name, one, part, reading.limits))
+                if chosen is None
+                else sheets[chosen]
+            )
+            rows = dict(_filled_rows(name, sheet, reading.limits))
     except InputError:
         raise
     except Exception as error:  # A damaged workbook fails in openpyxl with errors of every kind.
@@ -45,16 +47,21 @@ def read_workbook(name: str, data: bytes, part: str, reading: Reading) -> Table:
             name,
             f"read the sheet {shown(sheet.title)} of {examples(titles, 10)}. A sheet named {part} is read first.",
         )
-    width = max(map(len, rows.values()))
+    width = max(map(len, rows.values()), default=0)
     check_shape(reading.limits, len(rows), width, name)
     columns = [
         text_column(name, [row[at] if at < len(row) else None for row in rows.values()])
         for at in range(width)
     ]
-    table = Table(name, columns, np.array(list(rows), np.int32), raw=True, unit="row")
-    return replace(
-        table.rows(~table.columns[0].str.contains(r"^#(\s|$)").fill_null(False).to_numpy()), raw=True
-    )
+    return Table(name, columns, np.array(list(rows), np.int32), raw=True, unit="row")
+
+
+def _merit(name: str, sheet: Any, part: str, limits: Limits) -> tuple[bool, int]:
+    """Whether a sheet's header suits `part`, and how many of its first rows have several cells."""
+    rows = [[cell or "" for cell in row] for _, row in islice(_filled_rows(name, sheet, limits), 10)]
+    has_ends = any(map(names.names_both_ends, rows))
+    suits = bool(rows) and has_ends == (part not in ("nodes", "sets"))
+    return suits, min(sum(len(row) > 1 for row in rows), 3) + bool(rows)
 
 
 def _filled_rows(name: str, sheet: Any, limits: Limits) -> Iterator[tuple[int, list[str | None]]]:
@@ -72,5 +79,5 @@ def _filled_rows(name: str, sheet: Any, limits: Limits) -> Iterator[tuple[int, l
         check(limits, "max_unpacked_bytes", characters, name)
         while row and row[-1] is None:
             row.pop()
-        if row:
+        if row and not (row[0] or "").startswith("# "):
             yield number, row
