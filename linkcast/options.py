@@ -3,9 +3,19 @@
 The client imports this module, so it holds no numerical code.
 """
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from linkcast.errors import InputError
 
 MAX_RANK = 512
 
@@ -23,6 +33,20 @@ class Options(BaseModel):
     """A misspelt option is an error, never silently ignored."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+Kind = TypeVar("Kind", bound=Options)
+
+
+def validated(kind: type[Kind], given: Any) -> Kind:
+    """`given` as options of this `kind`, or an `InputError` that names what is wrong."""
+    try:
+        return kind.model_validate(given)
+    except ValidationError as error:
+        faults = (
+            f"{'.'.join(map(str, fault['loc'])) or 'options'}: {fault['msg']}" for fault in error.errors()
+        )
+        raise InputError("; ".join(faults)) from None
 
 
 class ReadOptions(Options):

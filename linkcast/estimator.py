@@ -1,0 +1,88 @@
+"""Stage 1: from a snapshot to its likelihood, and from there to a fitted GLM by the solver that suits it."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from linkcast.covariates.design import Design
+from linkcast.families import Family
+from linkcast.glm import Glm
+from linkcast.layout import Layout
+from linkcast.options import FitOptions
+from linkcast.snapshots import Snapshot
+from linkcast.solvers.exact import solve_exact
+from linkcast.solvers.problem import Problem, Setting, Solution, Tick
+from linkcast.solvers.sampled import solve_sampled
+
+# The exact solver's cost grows with the pairs and the sampled solver's with the links. They cross near here.
+_MOST_EXACT_PAIRS = 2_500_000
+_MOST_EXACT_PAIRS_PER_LINK = 30
+# The convex estimator and the classical GLM are asked for by those who want the exact answer.
+_MOST_EXACT_PAIRS_ON_REQUEST = 25_000_000
+
+_TUNED_RANK = 64
+MOST_SAMPLED_RANK = 256
+
+_DRAFT_TOLERANCE, _FINAL_TOLERANCE, _CLASSICAL_TOLERANCE = 1e-3, 1e-5, 1e-9
+_FEWEST_PASSES, _MOST_PASSES, _LINK_VISITS = 14, 100, 2_000_000
+
+
+def choose_solver(layout: Layout, links: int, options: FitOptions) -> Literal["exact", "sampled"]:
+    if options.solver != "auto":
+        return options.solver
+    limit = _MOST_EXACT_PAIRS_ON_REQUEST if options.rank in (0, "unbounded") else _MOST_EXACT_PAIRS
+    return "exact" if layout.pair_count <= max(limit, _MOST_EXACT_PAIRS_PER_LINK * links) else "sampled"
+
+
+def rank_bound(layout: Layout, options: FitOptions, solver: str) -> int:
+    """The rank asked for, or the largest that the tuner tries."""
+    if options.rank == "unbounded":
+        return layout.full_rank if solver == "exact" else min(layout.full_rank, MOST_SAMPLED_RANK)
+    return min(layout.full_rank, _TUNED_RANK if options.rank is None else options.rank)
+
+
+@dataclass(frozen=True)
+class Estimator:
+    options: FitOptions
+    design: Design
+    solver: Literal["exact", "sampled"]
+    rng: np.random.Generator
+
+    def problem(self, snapshot: Snapshot, half_life: float | None) -> Problem:
+        links, family = snapshot.links, self.options.family
+        if family in ("bernoulli", "multinomial"):
+            links = replace(links, values=snapshot.freshness(half_life))
+        elif family == "poisson" and (events := snapshot.events) is not None:
+            counts = np.bincount(
+                events.links, np.maximum(events.weights, 0) * snapshot.decays(half_life), len(links)
+            )
+            links = replace(links, values=counts)
+        return Problem(
+            snapshot.layout,
+            Family.of(self.options),
+            self.design,
+            links,
+            snapshot.unobserved,
+            self.options.node_effects,
+        )
+
+    def solve(
+        self, problem: Problem, setting: Setting, start: Glm | None, tick: Tick, final: bool = False
+    ) -> Solution:
+        """`start` must not have seen any link that `problem` hides. Only a `final` fit is run to full precision."""
+        warm = start is not None and start.rank > 0
+        start = start or problem.null_model()
+        if self.solver == "exact" and not problem.listed_only:
+            tolerance = _FINAL_TOLERANCE if setting.rank else _CLASSICAL_TOLERANCE
+            return solve_exact(
+                problem, setting, start, tolerance if final else _DRAFT_TOLERANCE, self.rng, tick
+            )
+        passes = np.clip(
+            _LINK_VISITS / (len(problem.responses) + problem.layout.size), _FEWEST_PASSES, _MOST_PASSES
+        )
+        if not final:
+            passes = np.sqrt(passes * _FEWEST_PASSES)
+        if warm or (setting.rank == 0 and not final):
+            passes /= 2
+        return solve_sampled(problem, setting, start, int(passes), self.rng, tick)

@@ -1,0 +1,66 @@
+"""A fitted low-rank GLM: η_ij = intercept + sender_i + receiver_j + Θ_ij + x_ij·β."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from linkcast.arrays import Floats, Ints
+from linkcast.layout import Layout
+from linkcast.products import dense_dots
+
+
+@dataclass(frozen=True)
+class Glm:
+    """Θ = left diag(signs) rightᵀ. The tables have a row per node, and without directions they are shared.
+
+    The columns of `left` and `right` are Θ's singular vectors times the roots of its singular values,
+    largest first. Only an undirected Θ has negative `spectrum`: its eigenvalues.
+    """
+
+    left: Floats
+    right: Floats
+    spectrum: Floats
+    sender: Floats
+    receiver: Floats
+    intercept: float
+    beta: Floats
+    """On the standardised covariates."""
+    penalty: float = 0.0
+    """The λ at which this Θ also minimises loss + λ‖Θ‖_*: the multiplier of the nuclear-norm constraint."""
+
+    @staticmethod
+    def constant(layout: Layout, terms: int, intercept: float) -> "Glm":
+        factors, effects = np.zeros((layout.size, 0), np.float32), np.zeros(layout.size)
+        return Glm(factors, factors, np.zeros(0), effects, effects, intercept, np.zeros(terms))
+
+    @property
+    def rank(self) -> int:
+        return len(self.spectrum)
+
+    @property
+    def nuclear_norm(self) -> float:
+        return float(np.abs(self.spectrum).sum())
+
+    @cached_property
+    def signs(self) -> Floats:
+        return np.where(self.spectrum < 0, -1, 1).astype(np.float32)
+
+    def truncated(self, rank: int) -> "Glm":
+        left = np.ascontiguousarray(self.left[:, :rank])
+        right = left if self.right is self.left else np.ascontiguousarray(self.right[:, :rank])
+        return replace(self, left=left, right=right, spectrum=self.spectrum[:rank])
+
+    def theta(self, sources: Ints, targets: Ints) -> Floats:
+        return dense_dots(self.left, self.right, self.signs, sources, targets)
+
+    def node_effects(self, sources: Ints, targets: Ints) -> Floats:
+        return self.sender[sources] + self.receiver[targets]
+
+    def eta(self, sources: Ints, targets: Ints, covariates: Floats, theta: Floats | None = None) -> Floats:
+        eta = self.node_effects(sources, targets) + self.intercept
+        eta += self.theta(sources, targets) if theta is None else theta
+        # Term by term, since BLAS would round a pair's sum according to its place in the list.
+        for coefficient, values in zip(self.beta, covariates, strict=True):
+            eta += coefficient * values
+        return eta

@@ -1,0 +1,58 @@
+"""How much memory a fit will need, and how much a loaded model holds."""
+
+from typing import Any
+
+import numpy as np
+
+from linkcast.covariates.design import TILE_CACHE_BYTES
+from linkcast.covariates.recipes import choose_recipes
+from linkcast.estimator import choose_solver, rank_bound
+from linkcast.layout import Layout
+from linkcast.network import Network
+from linkcast.options import FitOptions
+
+# The interpreter, the numerical libraries and the compiled kernels.
+_PROCESS_BYTES = 330 * 2**20
+_BYTES_PER_ID = 170
+
+
+def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
+    """The peak of the process that fits; `benchmarks.scaling` compares it with the measured one."""
+    layout, links = Layout.of(network), len(network.links)
+    solver = choose_solver(layout, links, options)
+    rank = rank_bound(layout, options, solver)
+    terms = len(choose_recipes(network, options.covariates)[0])
+    table = network.size * rank * (2 if layout.directed else 1)
+    if solver == "exact":
+        working = 120 * table + min(TILE_CACHE_BYTES, 4 * terms * layout.pair_count)
+    else:
+        working = 28 * table + 8 * terms * links
+    snapshots = (
+        200 * links + 400 * network.size + (0 if network.events is None else 80 * len(network.events.times))
+    )
+    examples = min(5000 * links, 250 * 2**20) * options.rerank
+    covariates = terms * 8 * 2**20 + sum(
+        60 * s.members.nnz + min(2500 * network.size, 300 * 2**20) for s in network.sets.values()
+    )
+    return _PROCESS_BYTES + held_bytes(network) + working + snapshots + examples + covariates
+
+
+def held_bytes(root: Any) -> int:
+    """The arrays and ids that can be reached from `root`."""
+    total, seen, pending = 0, set(), [root]
+    while pending:
+        item = pending.pop()
+        if id(item) in seen:
+            continue
+        seen.add(id(item))
+        if isinstance(item, np.ndarray):
+            total += item.nbytes
+        elif isinstance(item, list) and item and isinstance(item[0], str):
+            total += _BYTES_PER_ID * len(item)
+        elif isinstance(item, list | tuple):
+            pending += item
+        elif isinstance(item, dict):
+            pending += item.values()
+        elif type(item).__module__.startswith(("linkcast.", "scipy.sparse")):
+            pending += [value for name, value in vars(item).items() if name != "_numbers"]
+    return total

@@ -1,0 +1,41 @@
+"""Measures of a ranking. Every one of them counts a tie as half."""
+
+import numpy as np
+
+from linkcast.arrays import Floats, Mask
+
+
+def auc(positives: Floats, negatives: Floats) -> float | None:
+    if len(positives) == 0 or len(negatives) == 0:
+        return None
+    ordered, positives = np.sort(negatives), np.sort(positives)
+    below = np.searchsorted(ordered, positives, "left") + np.searchsorted(ordered, positives, "right")
+    return float(below.mean() / (2 * len(ordered)))
+
+
+def places(scores: Floats, weights: Floats, asked: Floats) -> tuple[Floats, Floats]:
+    """For each `asked` score, the weight of the higher `scores`, and that of the equal ones."""
+    order = np.argsort(scores)
+    ordered, below = scores[order], np.r_[0.0, np.cumsum(weights[order])]
+    low, high = (
+        below[np.searchsorted(ordered, asked, "left")],
+        below[np.searchsorted(ordered, asked, "right")],
+    )
+    return below[-1] - high, high - low
+
+
+def average_precision(scores: Floats, weights: Floats, hits: Mask) -> float | None:
+    if not hits.any():
+        return None
+    above, tied = places(scores, weights, scores[hits])
+    hits_above, hits_tied = places(scores[hits], weights[hits], scores[hits])
+    return float(np.mean((hits_above + (hits_tied + 1) / 2) / (above + (tied + 1) / 2)))
+
+
+def recall_and_reciprocal_rank(scores: Floats, weights: Floats, hits: Mask, k: int) -> tuple[float, float]:
+    """Of one node's list. A hit in a tie across place k counts by its chance of being inside."""
+    above, tied = places(scores, weights, scores[hits])
+    best = np.argmin(above)
+    equally_good = np.count_nonzero(above == above[best])
+    first_place = above[best] + (tied[best] + 1) / (equally_good + 1)
+    return float(np.clip((k - above) / tied, 0, 1).mean()), float(1 / first_place)

@@ -1,0 +1,32 @@
+"""Turns each step's own share done into the whole fit's."""
+
+from collections.abc import Callable
+
+from linkcast.solvers.problem import Tick
+
+Callback = Callable[[str, float], None]
+
+_STAGES = {
+    "preparing": (0.0, 0.05),
+    "tuning": (0.05, 0.4),
+    "reranking": (0.4, 0.7),
+    "evaluating": (0.7, 0.85),
+    "fitting": (0.85, 1.0),
+}
+
+
+class Progress:
+    def __init__(self, callback: Callback | None) -> None:
+        self._callback, self._reached = callback, 0.0
+
+    def stage(self, name: str, start: float = 0.0, end: float = 1.0) -> Tick:
+        """A tick for the part from `start` to `end` of a stage. The fraction reported never falls."""
+        low, high = _STAGES[name]
+
+        def tick(share: float) -> None:
+            self._reached = max(self._reached, low + (high - low) * (start + (end - start) * share))
+            if self._callback is not None:
+                self._callback(name, self._reached)
+
+        tick(0.0)
+        return tick

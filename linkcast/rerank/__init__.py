@@ -1,0 +1,1 @@
+"""Stage 2: a small learner that tells hidden links from non-links by their neighbourhoods and the GLM."""

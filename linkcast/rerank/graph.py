@@ -1,0 +1,131 @@
+"""A snapshot's links, arranged for walking, with what each node's own position says."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from linkcast.arrays import Csr, Floats, Mask, canonical
+from linkcast.jit import rows_of, scratch
+from linkcast.layout import Layout
+from linkcast.rerank.recency import activity, newcomer_activity
+from linkcast.rerank.walks import closed_shares
+from linkcast.snapshots import Snapshot
+
+_LARGEST_CLOSING_DEGREE = 100
+
+
+@dataclass(frozen=True)
+class Ends:
+    """A row per node that can end a pair: the network's nodes, or new ones. Columns are the network's."""
+
+    outgoing: Csr
+    incoming: Csr
+    either: Csr
+    strengths: Csr | None
+    """`either`, valued by weight and recency, where the network has them."""
+    activity: Floats
+
+    @cached_property
+    def degrees(self) -> Floats:
+        return np.diff(self.either.indptr).astype(float)
+
+
+@dataclass(frozen=True)
+class Graph:
+    layout: Layout
+    nodes: Ends
+    pivots: Ends
+    hub_degree: int
+
+    @staticmethod
+    def of(snapshot: Snapshot, hub_degree: int | None, half_life: float | None) -> "Graph":
+        """Without a `hub_degree`, one is chosen."""
+        layout, (outgoing, incoming) = snapshot.layout, snapshot.adjacency
+        either, strengths = outgoing, None
+        if layout.directed:
+            either = canonical(outgoing.maximum(incoming))
+        if snapshot.network.weighted or snapshot.events is not None:
+            sizes = np.abs(snapshot.links.values)
+            typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
+            values = np.log2(1 + sizes / typical) * snapshot.freshness(half_life) + 1e-3
+            by_source, by_target = layout.matrices(snapshot.links, values)
+            strengths = canonical(by_source + by_target) if layout.directed else by_source
+        nodes = Ends(outgoing, incoming, either, strengths, activity(snapshot))
+        return Graph(layout, nodes, nodes, hub_degree or _affordable_degree(nodes.degrees))
+
+    def with_new(self, links: Csr, incoming: bool) -> "Graph":
+        """The same graph, seen from new nodes with these `links`."""
+        unasked = canonical(Csr(links.shape)) if self.layout.directed else links
+        sent, received = (unasked, links) if incoming else (links, unasked)
+        recent = newcomer_activity(self.nodes.activity, np.diff(sent.indptr), np.diff(received.indptr))
+        graph = replace(
+            self, pivots=Ends(sent, received, links, None if self.nodes.strengths is None else links, recent)
+        )
+        # What was derived from the network's own nodes holds as it is.
+        vars(graph).update({name: vars(self)[name] for name in vars(self).keys() & _DERIVED_FROM_NODES})
+        return graph
+
+    @cached_property
+    def damping(self) -> Floats:
+        return np.maximum(self.nodes.degrees, 1) ** -0.5
+
+    @cached_property
+    def strength_damping(self) -> Floats:
+        assert self.nodes.strengths is not None
+        return np.maximum(self.nodes.strengths.sum(axis=1, dtype=float), 1e-3) ** -0.5
+
+    @cached_property
+    def hubs(self) -> Mask:
+        return self.nodes.degrees > self.hub_degree
+
+    @cached_property
+    def pivot_hubs(self) -> Mask:
+        return self.pivots.degrees > self.hub_degree
+
+    @cached_property
+    def component_sizes(self) -> Floats:
+        # The matrix is symmetric, so strong components are the components, and need no transpose.
+        labels = connected_components(self.nodes.either, connection="strong")[1]
+        return np.bincount(labels)[labels].astype(float)
+
+    @cached_property
+    def traits(self) -> Floats:
+        """nodes x traits."""
+        return self._traits(self.nodes)
+
+    @cached_property
+    def pivot_traits(self) -> Floats:
+        return self.traits if self.pivots is self.nodes else self._traits(self.pivots)
+
+    def _traits(self, ends: Ends) -> Floats:
+        count, degrees = np.maximum(ends.degrees, 1), self.nodes.degrees
+        with scratch(self.layout.size) as marks:
+            closed = closed_shares(
+                rows_of(ends.either), rows_of(self.nodes.either), _LARGEST_CLOSING_DEGREE, marks
+            )
+        traits = [
+            np.log1p(ends.degrees),
+            np.log1p(ends.either @ degrees / count),
+            np.log(ends.either @ self.damping**2 / count + 1e-3),
+            np.sqrt(closed),
+            np.log1p(np.minimum(ends.either @ self.component_sizes / count, 100)),
+            ends.degrees > self.hub_degree,
+        ]
+        if self.layout.directed:
+            traits += [np.log1p(np.diff(ends.outgoing.indptr)), np.log1p(np.diff(ends.incoming.indptr))]
+        if ends.strengths is not None:
+            traits.append(np.log(ends.strengths.sum(axis=1, dtype=float) + 0.01))
+        return np.column_stack([*traits, ends.activity]).astype(np.float32)
+
+
+_DERIVED_FROM_NODES = {"damping", "strength_damping", "hubs", "component_sizes", "traits"}
+
+
+def _affordable_degree(degrees: Floats) -> int:
+    """The largest degree that keeps two steps from a node, on average, within a budget."""
+    ordered = np.sort(degrees)
+    budget = max(1500 * len(ordered), 1e9)
+    affordable = np.searchsorted(np.cumsum(ordered**2), budget)
+    return 2**31 - 1 if affordable == len(ordered) else max(int(ordered[affordable]) - 1, 300)

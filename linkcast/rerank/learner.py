@@ -1,0 +1,236 @@
+"""The reranker's learner: the mean of two small neural networks, each a few plain arrays.
+
+It is trained by case-control logistic regression. Each example's `offset` undoes the rate at which its kind
+was sampled, so the output is the log-odds of a link among all pairs, not among the examples.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linkcast.arrays import Floats, Ints
+from linkcast.jit import vector_kernel
+from linkcast.solvers.problem import Tick
+from linkcast.threads import in_parallel
+
+F = np.float32
+
+MEMBERS, WIDE, NARROW = 2, 48, 24
+_BATCH = 256
+_LEARNING_RATE, _WEIGHT_DECAY = 6e-3, 0.03
+_EPOCHS, _FEWEST_STEPS, _MOST_STEPS = 6, 600, 12_000
+_STEPS_AT_ONCE = 1000
+# Beyond this many standard deviations a feature says nothing that the examples could teach.
+_CLIP = 8.0
+_LANES = 64
+
+
+@dataclass(frozen=True)
+class Examples:
+    features: Floats
+    """examples x features."""
+    labels: Floats
+    offsets: Floats
+
+
+@dataclass(frozen=True)
+class Learner:
+    centres: Floats
+    scales: Floats
+    parameters: Floats
+    """members x parameters, in the order of `_layers`."""
+
+    def log_odds(self, features: Floats) -> Floats:
+        """Of features x pairs. A pair's value does not depend on the other pairs, to the last bit."""
+        return _predict(np.ascontiguousarray(features), self.centres, self.scales, self.parameters)
+
+
+def parameter_count(inputs: int) -> int:
+    return (inputs + 1) * WIDE + (WIDE + 1) * NARROW + NARROW + inputs + 1
+
+
+def train(examples: Examples, rng: np.random.Generator, tick: Tick, start: Learner | None = None) -> Learner:
+    """With `start`, a shorter and gentler run from there."""
+    count, inputs = examples.features.shape
+    steps = int(np.clip(_EPOCHS * count / _BATCH, _FEWEST_STEPS, _MOST_STEPS))
+    if start is None:
+        some = examples.features[:: count // 50_000 + 1]
+        spread = some.std(axis=0, dtype=float)
+        scales = np.divide(1, spread, out=np.zeros(inputs), where=spread > 1e-6)
+        parameters = np.zeros((MEMBERS, parameter_count(inputs)), F)
+        for member in parameters:
+            first, _, second, _, last, _, bias = _layers(member, inputs)
+            for weights, gain in ((first, 1.0), (second, 2.0), (last, 0.5)):
+                weights[:] = rng.normal(0, np.sqrt(gain / len(weights)), weights.shape)
+            bias[0] = np.log(examples.labels.mean()) - examples.offsets.mean()
+        learner, rate = Learner(F(some.mean(axis=0, dtype=float)), F(scales), parameters), _LEARNING_RATE
+    else:
+        learner, rate = Learner(start.centres, start.scales, start.parameters.copy()), _LEARNING_RATE / 3
+        steps //= 3
+    progress = (np.arange(steps) + 0.5) / steps
+    rates = F(rate * np.minimum(progress / 0.05, (1 - progress) / 0.95))
+    orders = [np.resize(rng.permutation(count).astype(np.int32), (steps, _BATCH)) for _ in range(MEMBERS)]
+    moments = np.zeros((MEMBERS, 2, learner.parameters.shape[1]), F)
+    for done in range(0, steps, _STEPS_AT_ONCE):
+        tick(done / steps)
+
+        def advance(member: int, part: slice = slice(done, done + _STEPS_AT_ONCE)) -> None:
+            _descend(
+                examples.features, examples.labels, examples.offsets, learner.centres, learner.scales,
+                orders[member][part], rates[part], part.start, learner.parameters[member], moments[member],
+            )  # fmt: skip
+
+        list(in_parallel(advance, range(MEMBERS)))
+    return learner
+
+
+@vector_kernel
+def _layers(parameters: Floats, inputs: int) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
+    """Views: two hidden layers' weights and biases, the output's weights, a linear shortcut, and its bias."""
+    a = inputs * WIDE
+    b = a + WIDE
+    c = b + WIDE * NARROW
+    d = c + NARROW
+    e = d + NARROW
+    first, second = parameters[:a].reshape(inputs, WIDE), parameters[b:c].reshape(WIDE, NARROW)
+    return first, parameters[a:b], second, parameters[c:d], parameters[d:e], parameters[e:-1], parameters[-1:]
+
+
+@vector_kernel
+def _dense_relu(inputs: Floats, weights: Floats, biases: Floats, outputs: Floats) -> None:
+    """One layer, with pairs along the SIMD lanes; four units by two inputs at a time saves loads and stores."""
+    count = len(inputs)
+    for unit in range(0, len(biases), 4):
+        p, q, r, s = outputs[unit], outputs[unit + 1], outputs[unit + 2], outputs[unit + 3]
+        for lane in range(_LANES):
+            p[lane], q[lane], r[lane], s[lane] = (
+                biases[unit],
+                biases[unit + 1],
+                biases[unit + 2],
+                biases[unit + 3],
+            )
+        for k in range(0, count, 2):
+            after, counts = min(k + 1, count - 1), F(k + 1 < count)
+            x, y = inputs[k], inputs[after]
+            px, qx, rx, sx = (
+                weights[k, unit],
+                weights[k, unit + 1],
+                weights[k, unit + 2],
+                weights[k, unit + 3],
+            )
+            py, qy = counts * weights[after, unit], counts * weights[after, unit + 1]
+            ry, sy = counts * weights[after, unit + 2], counts * weights[after, unit + 3]
+            for lane in range(_LANES):
+                first, second = x[lane], y[lane]
+                p[lane] += px * first + py * second
+                q[lane] += qx * first + qy * second
+                r[lane] += rx * first + ry * second
+                s[lane] += sx * first + sy * second
+    for unit in range(len(biases)):
+        for lane in range(_LANES):
+            outputs[unit, lane] = max(outputs[unit, lane], F(0))
+
+
+@vector_kernel
+def _predict(features: Floats, centres: Floats, scales: Floats, parameters: Floats) -> Floats:
+    inputs, count = features.shape
+    outputs = np.empty(count, F)
+    x, total = np.zeros((inputs, _LANES), F), np.empty(_LANES, F)
+    wide, narrow = np.empty((WIDE, _LANES), F), np.empty((NARROW, _LANES), F)
+    for start in range(0, count, _LANES):
+        used = min(_LANES, count - start)
+        for k in range(inputs):
+            given = features[k, start:]
+            for lane in range(used):
+                x[k, lane] = given[lane]
+            for lane in range(_LANES):
+                x[k, lane] = min(max((x[k, lane] - centres[k]) * scales[k], F(-_CLIP)), F(_CLIP))
+        total[:] = 0
+        for member in range(len(parameters)):
+            first, first_bias, second, second_bias, last, shortcut, bias = _layers(parameters[member], inputs)
+            _dense_relu(x, first, first_bias, wide)
+            _dense_relu(wide, second, second_bias, narrow)
+            for values, weights in ((narrow, last), (x, shortcut)):
+                for k in range(len(weights)):
+                    for lane in range(_LANES):
+                        total[lane] += weights[k] * values[k, lane]
+            for lane in range(_LANES):
+                total[lane] += bias[0]
+        for lane in range(used):
+            outputs[start + lane] = total[lane]
+    return outputs / F(len(parameters))
+
+
+@vector_kernel
+def _bias_relu(values: Floats, biases: Floats) -> None:
+    for row in range(len(values)):
+        for unit in range(len(biases)):
+            values[row, unit] = max(values[row, unit] + biases[unit], F(0))
+
+
+@vector_kernel
+def _through_relu(slopes: Floats, activations: Floats, bias_gradient: Floats) -> None:
+    bias_gradient[:] = 0
+    for row in range(len(slopes)):
+        for unit in range(len(bias_gradient)):
+            slope = slopes[row, unit] if activations[row, unit] > 0 else F(0)
+            slopes[row, unit] = slope
+            bias_gradient[unit] += slope
+
+
+@vector_kernel
+def _descend(
+    features: Floats,
+    labels: Floats,
+    offsets: Floats,
+    centres: Floats,
+    scales: Floats,
+    batches: Ints,
+    rates: Floats,
+    steps_before: int,
+    parameters: Floats,
+    moments: Floats,
+) -> None:
+    """AdamW on the logistic loss, a step per row of `batches`."""
+    inputs, gradient = len(centres), np.zeros_like(parameters)
+    first, first_bias, second, second_bias, last, shortcut, bias = _layers(parameters, inputs)
+    d_first, d_first_bias, d_second, d_second_bias, d_last, d_shortcut, d_bias = _layers(gradient, inputs)
+    x, errors, narrow_slopes = (
+        np.empty((_BATCH, inputs), F),
+        np.empty(_BATCH, F),
+        np.empty((_BATCH, NARROW), F),
+    )
+    means, squares = moments[0], moments[1]
+    for step in range(len(batches)):
+        batch = batches[step]
+        for row in range(_BATCH):
+            given = features[batch[row]]
+            for k in range(inputs):
+                x[row, k] = min(max((given[k] - centres[k]) * scales[k], F(-_CLIP)), F(_CLIP))
+        wide = np.dot(x, first)
+        _bias_relu(wide, first_bias)
+        narrow = np.dot(wide, second)
+        _bias_relu(narrow, second_bias)
+        deep, direct = np.dot(narrow, last), np.dot(x, shortcut)
+        d_bias[0] = 0
+        for row in range(_BATCH):
+            logit = max(deep[row] + direct[row] + bias[0] + offsets[batch[row]], F(-25))
+            errors[row] = (F(1) / (F(1) + np.exp(-logit)) - labels[batch[row]]) / F(_BATCH)
+            d_bias[0] += errors[row]
+            for unit in range(NARROW):
+                narrow_slopes[row, unit] = errors[row] * last[unit]
+        np.dot(errors, narrow, d_last)
+        np.dot(errors, x, d_shortcut)
+        _through_relu(narrow_slopes, narrow, d_second_bias)
+        np.dot(wide.T, narrow_slopes, d_second)
+        wide_slopes = np.dot(narrow_slopes, second.T)
+        _through_relu(wide_slopes, wide, d_first_bias)
+        np.dot(x.T, wide_slopes, d_first)
+        correction = F(1 / (1 - 0.99 ** (steps_before + step + 1)))
+        rate = rates[step]
+        for k in range(len(parameters)):
+            # The tiny terms keep a dead unit's moments out of the slow subnormal range.
+            means[k] = F(0.9) * means[k] + F(0.1) * gradient[k] + F(1e-20)
+            squares[k] = F(0.99) * squares[k] + F(0.01) * gradient[k] * gradient[k] + F(1e-20)
+            decay = F(_WEIGHT_DECAY) * parameters[k] if k < len(parameters) - 1 else F(0)
+            parameters[k] -= rate * (means[k] / (np.sqrt(squares[k] * correction) + F(1e-8)) + decay)

@@ -1,0 +1,96 @@
+"""What a solver is given and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from linkcast.arrays import Csr, Floats
+from linkcast.covariates.design import Design
+from linkcast.families import IDENTITY, Family
+from linkcast.glm import Glm
+from linkcast.layout import Layout
+from linkcast.network import Pairs
+
+# Called between iterations with the share done; it may raise to cancel the fit.
+Tick = Callable[[float], None]
+
+
+@dataclass(frozen=True)
+class Problem:
+    """The data of a likelihood. A pair is 0 unless it is in `responses`, `unobserved` or the diagonal."""
+
+    layout: Layout
+    family: Family
+    design: Design
+    responses: Pairs
+    unobserved: Pairs
+    node_effects: bool
+    listed_only: bool = False
+    """Whether every pair outside `responses` is unobserved."""
+
+    @cached_property
+    def response_matrices(self) -> tuple[Csr, Csr]:
+        return self.layout.matrices(self.responses)
+
+    @cached_property
+    def unobserved_matrices(self) -> tuple[Csr, Csr]:
+        return self.layout.matrices(self.unobserved, 1.0)
+
+    @property
+    def observed_count(self) -> int:
+        return len(self.responses) if self.listed_only else self.layout.pair_count - len(self.unobserved)
+
+    @cached_property
+    def unit(self) -> float:
+        """The size of a large change in η."""
+        if self.family.link != IDENTITY or len(self.responses) == 0:
+            return 1.0
+        return float(np.sqrt(np.mean(self.responses.values**2)))
+
+    @cached_property
+    def least_loss(self) -> float:
+        """The loss of a perfect fit to the responses, rounded to float32 as the solvers hold them."""
+        responses = self.responses.values.astype(np.float32).astype(float)
+        return float(self.family.least_loss(responses).sum())
+
+    @property
+    def theta_share(self) -> float:
+        """A symmetric Θ holds each pair twice, so half its norm goes with the loss over pairs."""
+        return 0.5 if self.layout.symmetric else 1.0
+
+    def null_model(self) -> Glm:
+        intercept = self.family.intercept(float(self.responses.values.sum()), self.observed_count)
+        return Glm.constant(self.layout, len(self.design), intercept)
+
+    def noise_level(self) -> float:
+        """The top singular value that the gradient at Θ = 0 would have if it were pure noise.
+
+        A penalty above this keeps only clear structure, so the tuning path starts here.
+        """
+        values, layout = self.responses.values, self.layout
+        squares = values @ values - values.sum() ** 2 / max(self.observed_count, 1)
+        rows, columns = max(len(layout.sources), 1), max(len(layout.targets), 1)
+        return float(np.sqrt(max(squares, 1e-12) / self.theta_share) * (rows**-0.5 + columns**-0.5))
+
+
+@dataclass(frozen=True)
+class Setting:
+    """rank Θ ≤ `rank`, and either ‖Θ‖_* ≤ `radius` or the penalty `penalty`·‖Θ‖_*; `l1` is the lasso on β."""
+
+    rank: int
+    radius: float | None = None
+    penalty: float = 0.0
+    l1: float = 0.0
+
+
+@dataclass(frozen=True)
+class Solution:
+    glm: Glm
+    loss: float
+    """Half the deviance."""
+    information: Floats
+    """The Hessian of the loss in the intercept and β."""
+    iterations: int
+    converged: bool

@@ -1,0 +1,47 @@
+"""A first guess at Θ's factors, from the leading singular vectors of the degree-normalised network."""
+
+import numpy as np
+from scipy import sparse
+
+from linkcast.arrays import Csr, Floats, canonical
+from linkcast.layout import span
+from linkcast.products import dense_dots, times_dense
+from linkcast.solvers.problem import Problem
+from linkcast.solvers.projection import orthonormal, small_svd, times_small
+
+_POWER_STEPS = 2
+_TYPICAL_THETA = 1.0
+
+
+def spectral_factors(problem: Problem, rank: int, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+    """(left, right, signs), laid out as in `Glm`, with Θ of the order of 1 on links."""
+    layout = problem.layout
+    matrix = problem.response_matrices[0][span(layout.sources), span(layout.targets)]
+    values = matrix.data - matrix.data.mean() if problem.listed_only and matrix.nnz else matrix.data
+    # The root keeps a few heavy weights from taking every direction.
+    matrix = Csr((np.sign(values) * np.sqrt(np.abs(values)), matrix.indices, matrix.indptr), matrix.shape)
+    forward = canonical(_damping(matrix, 1) @ matrix @ _damping(matrix, 0))
+    backward = forward if layout.symmetric else canonical(forward.T)
+    v = rng.standard_normal((matrix.shape[1], rank), np.float32)
+    for _ in range(_POWER_STEPS):
+        v = orthonormal(times_dense(backward, times_dense(forward, v)))[0]
+    image = times_dense(forward, v)
+    u, core = (v, v.T @ image) if layout.symmetric else orthonormal(image)
+    top = small_svd(core.astype(float), layout.symmetric)
+    signs = np.where(top.values < 0, -1, 1).astype(np.float32)
+    left = times_small(u, top.u)
+    right = left if layout.symmetric else times_small(v, top.v)
+    left, right = layout.tables(left, right)
+    some = problem.responses[:: len(problem.responses) // 10_000 + 1]
+    typical = np.abs(dense_dots(left, right, signs, some.sources, some.targets)).sum() / max(len(some), 1)
+    scale = np.float32(np.sqrt(_TYPICAL_THETA * problem.unit / max(typical, 1e-9)))
+    left *= scale
+    if layout.directed:
+        right *= scale
+    return left, right, signs
+
+
+def _damping(matrix: Csr, axis: int) -> sparse.dia_array:
+    """Inverse roots of degrees, raised by their mean so that stray small components do not lead."""
+    degrees = abs(matrix).sum(axis=axis)
+    return sparse.diags_array((degrees + degrees.mean() + 1e-30) ** -0.5)

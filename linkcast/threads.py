@@ -1,0 +1,59 @@
+"""Work on all cores, with the same result on any number of them.
+
+Work is cut into pieces whose size does not depend on the number of threads, each piece runs single-threaded
+BLAS or a kernel that releases the GIL, and results are combined in order.
+"""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from threading import current_thread
+from typing import TypeVar
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
+
+_THREAD_NAME = "linkcast-compute"
+
+
+def usable_cores() -> int:
+    """The cores that this process may use, within a container's CPU quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        try:
+            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in files)
+            quota, period = map(int, text.split())
+        except (OSError, ValueError):
+            continue
+        if quota > 0:
+            return min(cores, math.ceil(quota / period))
+    return cores
+
+
+def thread_count() -> int:
+    return max(1, int(os.environ.get("LINKCAST_THREADS") or _default_threads()))
+
+
+def in_parallel(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Result]:
+    """`work` on each piece, yielded in order."""
+    threads = thread_count()
+    # A pool thread that waited on its own pool could deadlock.
+    if threads == 1 or len(pieces) < 2 or current_thread().name.startswith(_THREAD_NAME):
+        return map(work, pieces)
+    return _pool(os.getpid(), threads).map(work, pieces)
+
+
+def slices(length: int, step: int) -> list[slice]:
+    return [slice(start, min(start + step, length)) for start in range(0, length, step)]
+
+
+_default_threads = cache(usable_cores)
+
+
+@cache
+def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+    """One pool per process, since a forked child inherits a pool but not its threads."""
+    return ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_NAME)
