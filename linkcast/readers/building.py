@@ -121,7 +121,7 @@ def read_network(
     origin = graph.edges.name
     directed, bipartite = _kind(graph, reading)
     rows = edge_rows(graph.edges, reading)
-    numbering = Numbering.of([rows.sources], [rows.targets], bipartite)
+    numbering = Numbering.of([rows.sources.distinct], [rows.targets.distinct], bipartite)
     check(reading.limits, "max_nodes", len(numbering), origin)
     if reading.options.bipartite is None and graph.bipartite is None and graph.nodes is None:
         hint_at_sides(rows, len(numbering), reading)

@@ -3,8 +3,9 @@
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Floats, Ints, Mask
-from linkcast.network import Attribute, Categories
+from linkcast.arrays import Floats, Mask
+from linkcast.network import Attribute
+from linkcast.readers.coding import categories
 from linkcast.readers.limits import check
 from linkcast.readers.table import Reading, Table, first, shown
 
@@ -145,26 +146,6 @@ def _settle_decimal_mark(
             f"{'comma' if decimal_comma else 'point'}. If that is wrong, write them like 1234.5.",
         )
     return decimal_comma
-
-
-def positions(values: pl.Series, known: pl.Series) -> Ints:
-    """Where each value stands in `known`, which has no repeats; -1 if it does not."""
-    lookup = known.to_frame("id").with_row_index("position")
-    found = values.to_frame("id").join(lookup, on="id", how="left", maintain_order="left")["position"]
-    return found.cast(pl.Int32).fill_null(-1).to_numpy(writable=True)
-
-
-def texts(values: list[str]) -> pl.Series:
-    return pl.Series(values, dtype=pl.String)
-
-
-def categories(values: pl.Series) -> Categories:
-    levels = values.drop_nulls().unique().sort()
-    return Categories(positions(values, levels), levels.to_list())
-
-
-def category_texts(column: Categories) -> pl.Series:
-    return pl.Series([*column.levels, None], dtype=pl.String).gather(column.codes)
 
 
 def attribute(table: Table, column: int, reading: Reading) -> Attribute:

@@ -7,7 +7,8 @@ import polars as pl
 
 from linkcast.arrays import Floats, Mask
 from linkcast.errors import InputError
-from linkcast.readers import cells, headers, names, times
+from linkcast.readers import cells, coding, headers, names, times
+from linkcast.readers.coding import Coded, coded
 from linkcast.readers.table import Graph, Reading, Table, counted, examples, first, shown
 
 _NO_COLUMN = "none"
@@ -21,8 +22,8 @@ class EdgeRows:
     """The rows of an edge table, parsed. A weight, label or time is there for all rows or for none."""
 
     table: Table
-    sources: pl.Series
-    targets: pl.Series
+    sources: Coded
+    targets: Coded
     weights: Floats | None = None
     labels: pl.Series | None = None
     times: Floats | None = None
@@ -38,7 +39,7 @@ def ends_first(table: Table, reading: Reading, source: int | None = None, target
                 f"{shown(table.row(0)[0] if table.width else '')} is one cell, but a row needs a source and a "
                 "target. Separate them with a comma, a tab or a space.",
             )
-        return Table(table.name, [cells.texts([])] * 2, table.lines)
+        return Table(table.name, [coding.texts([])] * 2, table.lines)
     if source is not None and source == target:
         raise InputError(
             f"{table.name}: source and target both name {table.title(source)}. Name two columns."
@@ -134,7 +135,10 @@ def as_graph(table: Table, reading: Reading) -> Graph:
 
 def edge_rows(table: Table, reading: Reading) -> EdgeRows:
     """Parse a table whose first two columns are the ends."""
-    sources, targets = cells.ids(table, 0, "source", reading), cells.ids(table, 1, "target", reading)
+    sources, targets = (
+        coded(cells.ids(table, 0, "source", reading)),
+        coded(cells.ids(table, 1, "target", reading)),
+    )
     if not len(table):
         return EdgeRows(table, sources, targets)
     weight, time = _chosen(table, "weight", reading), _chosen(table, "time", reading)
@@ -160,11 +164,10 @@ def edge_rows(table: Table, reading: Reading) -> EdgeRows:
     ignored = [column for column in unused if column not in (weight, label)]
     if ignored:
         if weight is None and reading.options.weight is None:
-            _refuse_all_pairs(table, ignored)
-        listed = ", ".join(table.title(column).removeprefix("column ") for column in ignored[:10])
+            _refuse_all_pairs(table, sources, targets, ignored)
         reading.note(
             table.name,
-            f"ignored {counted(len(ignored), 'column')} ({listed}). Set weight or time to use one; covariates "
+            f"ignored {counted(len(ignored), 'column')} ({_titles(table, ignored)}). Set weight or time to use one; covariates "
             "of pairs belong in a pairs table.",
         )
     return EdgeRows(
@@ -288,19 +291,19 @@ def _refuse_ragged_rows(table: Table, unused: list[int]) -> None:
             )
 
 
-def _refuse_all_pairs(table: Table, ignored: list[int]) -> None:
+def _refuse_all_pairs(table: Table, sources: Coded, targets: Coded, ignored: list[int]) -> None:
     """A table of every pair says in one of its columns which of them are links."""
-    if len(table) < _FEWEST_ROWS_OF_ALL_PAIRS:
+    nodes = pl.concat([sources.distinct, targets.distinct]).n_unique()
+    pairs = nodes * (nodes - 1) // 2
+    if not _FEWEST_ROWS_OF_ALL_PAIRS <= pairs <= len(table):
         return
     zeros = [c for c in ignored if (table.columns[c].cast(pl.Float64, strict=False) == 0).any()]
-    if not zeros:
-        return
-    nodes = pl.concat(table.columns[:2]).n_unique()
-    if (
-        pl.DataFrame({"source": table.columns[0], "target": table.columns[1]}).n_unique()
-        >= nodes * (nodes - 1) / 2
-    ):
+    if zeros and pl.DataFrame([sources.codes, targets.codes], orient="col").n_unique() >= pairs:
         raise InputError(
             f"{table.name}: lists every pair of its {nodes:,} nodes, so a column must say which are links. Set "
-            f"weight to one of {', '.join(table.title(c).removeprefix('column ') for c in zeros[:10])}, or to none."
+            f"weight to one of {_titles(table, zeros)}, or to none."
         )
+
+
+def _titles(table: Table, columns: list[int]) -> str:
+    return ", ".join(table.title(column).removeprefix("column ") for column in columns[:10])

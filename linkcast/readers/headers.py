@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from linkcast.readers import cells, names, times
+from linkcast.readers import cells, coding, names, times
 from linkcast.readers.table import Reading, Table, counted, first, shown
 
 _MOST_TITLE_ROWS = 20
@@ -28,7 +28,7 @@ def without_titles(table: Table, reading: Reading, known: pl.Series | None = Non
     if start == 0:
         while start < min(len(head) - 1, _MOST_TITLE_ROWS) and filled[start] == 1 < max(usual, filled[-1]):
             start += 1
-    if start == 0 and table.separator == " " and not cells.is_number(cells.texts(head[0][:2])).any():
+    if start == 0 and table.separator == " " and not cells.is_number(coding.texts(head[0][:2])).any():
         start = int(filled[0] > max(filled[1:]) + 1)
     above = [next(cell for cell in row if cell) for row in head[:start]]
     if above and not _any_among(above, _id_columns(table.rows(slice(start, None)), known)):
@@ -85,7 +85,7 @@ def _is_plain_header(table: Table, at: int, row: list[str]) -> bool:
     filled = [cell for cell in row if cell]
     if names.names_both_ends(row):
         leading = [cell for cell in row if names.find([cell], names.SOURCE + names.TARGET) is not None]
-    elif filled and names.plain(filled[0]) in names.NODE and not cells.is_number(cells.texts(filled)).any():
+    elif filled and names.plain(filled[0]) in names.NODE and not cells.is_number(coding.texts(filled)).any():
         leading = filled[:1]
     else:
         return False
@@ -108,7 +108,7 @@ def _is_header(table: Table, reading: Reading, known: pl.Series | None, of_nodes
     if _is_plain_header(table, 0, top) or (not top[0] and len(body) and body.filled(0) == len(body)):
         return True
     ends = top[:1] if of_nodes else top[:2]
-    if cells.is_number(cells.texts(ends)).any() or (known is not None and _any_among(top[:1], [known])):
+    if cells.is_number(coding.texts(ends)).any() or (known is not None and _any_among(top[:1], [known])):
         return False
     body = body.rows(~_equals(body, top))
     if _any_among(ends, body.columns[: len(ends)]):
@@ -151,7 +151,7 @@ def _is_header(table: Table, reading: Reading, known: pl.Series | None, of_nodes
 
 
 def _is_word(cell: str) -> bool:
-    text = cells.texts([cell])
+    text = coding.texts([cell])
     return bool(cell) and not (
         cells.is_number(text)[0] or cells.is_missing(text)[0] or times.looks_like_dates(text)
     )

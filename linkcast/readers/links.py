@@ -8,7 +8,7 @@ import polars as pl
 from linkcast.arrays import Floats, Ints, Mask
 from linkcast.errors import InputError
 from linkcast.network import Categories, Events, Pairs
-from linkcast.readers import cells
+from linkcast.readers import coding
 from linkcast.readers.edges import EdgeRows
 from linkcast.readers.numbering import Numbering
 from linkcast.readers.table import Reading, counted, first, shown
@@ -30,7 +30,7 @@ class Links:
             return self
         labels, events = self.labels, self.events
         if labels is not None:
-            labels = cells.categories(cells.category_texts(labels).filter(which))
+            labels = coding.recoded(labels.codes[which], labels.levels)
         if events is not None:
             kept = which[events.links]
             position = np.cumsum(which, dtype=np.int32) - 1
@@ -68,6 +68,11 @@ def pairs_of(keys: Ints, values: Floats | None = None) -> Pairs:
     return Pairs((keys >> 32).astype(np.int32), (keys & 0xFFFFFFFF).astype(np.int32), values)
 
 
+def sorting(keys: Ints) -> Ints:
+    """A stable argsort; polars' takes a quarter of NumPy's time."""
+    return pl.Series(keys).arg_sort().cast(pl.Int64).to_numpy(writable=True)
+
+
 def run_starts(keys: Ints) -> Ints:
     """Where each run of equal keys starts."""
     return np.flatnonzero(np.concatenate([np.ones(min(len(keys), 1), bool), keys[1:] != keys[:-1]]))
@@ -83,10 +88,10 @@ def merge_rows(
     hint: bool,
 ) -> Links:
     """The links of the rows. With `hint`, say so if the rows look directed."""
-    labels = None if edges.labels is None else cells.categories(edges.labels)
+    labels = None if edges.labels is None else coding.categories(edges.labels)
     rows = _Rows(
-        numbering.find(edges.sources),
-        numbering.find(edges.targets, True),
+        numbering.find(edges.sources.distinct)[edges.sources.codes],
+        numbering.find(edges.targets.distinct, True)[edges.targets.codes],
         np.ones(len(edges.sources)) if edges.weights is None else edges.weights,
         edges.table.lines.astype(np.int32, copy=False),
         None if labels is None else labels.codes,
@@ -94,11 +99,11 @@ def merge_rows(
     )
     if directed and mutual is not None:
         rows = _with_reverses(rows, mutual)
-    rows = _real_links(rows, edges, reading)
+    real = _real_links(rows, edges, reading)
     symmetric = not directed and not numbering.bipartite
     keys = pair_keys(rows.sources, rows.targets, symmetric)
-    order = _canonical_order(keys, rows)
-    rows, keys = rows[order], keys[order]
+    rows = rows[_canonical_order(np.where(real, keys, -1), rows)[np.count_nonzero(~real) :]]
+    keys = pair_keys(rows.sources, rows.targets, symmetric)
     starts = run_starts(keys)
     counts = np.diff(starts, append=len(keys))
     with np.errstate(over="ignore", invalid="ignore"):
@@ -137,7 +142,7 @@ def _with_reverses(rows: _Rows, mutual: Mask) -> _Rows:
     return both
 
 
-def _real_links(rows: _Rows, edges: EdgeRows, reading: Reading) -> _Rows:
+def _real_links(rows: _Rows, edges: EdgeRows, reading: Reading) -> Mask:
     zero = rows.weights == 0
     loop = (rows.sources == rows.targets) & ~zero
     table = edges.table
@@ -151,12 +156,12 @@ def _real_links(rows: _Rows, edges: EdgeRows, reading: Reading) -> _Rows:
         reading.note(
             table.name, f"dropped {counted(loop.sum(), 'self-loop')} (first {example}); the nodes stay."
         )
-    return rows[~(zero | loop)] if zero.any() or loop.any() else rows
+    return ~(zero | loop)
 
 
 def _canonical_order(keys: Ints, rows: _Rows) -> Ints:
     """By pair, then time and weight, so that sums round alike whatever the order of the rows."""
-    order = np.argsort(keys)
+    order = sorting(keys)
     ordered = keys[order]
     repeats = np.concatenate([[False], ordered[1:] == ordered[:-1], [False]])
     repeated = np.flatnonzero(repeats[1:] | repeats[:-1])[: len(keys)]
@@ -192,7 +197,7 @@ def hint_at_sides(pairs: EdgeRows, size: int, reading: Reading) -> None:
     """Say so if the sources and the targets of `size` nodes look like two kinds of node."""
     if len(pairs.sources) < _FEWEST_LINKS_TO_JUDGE:
         return
-    sources, targets = pairs.sources.n_unique(), pairs.targets.n_unique()
+    sources, targets = len(pairs.sources.distinct), len(pairs.targets.distinct)
     if sources + targets == size and 1 < min(sources, targets) and max(sources, targets) < len(pairs.sources):
         reason = "no id is both a source and a target"
     elif min(sources, targets) > _FEWEST_LINKS_TO_JUDGE and max(sources, targets) > 5 * min(sources, targets):
@@ -225,4 +230,4 @@ def _link_labels(
             f"kept one label for {counted(clashes, 'link')} with several: the commonest, or in a tie the first "
             "in alphabetical order.",
         )
-    return cells.categories(cells.category_texts(Categories(codes, labels.levels)))
+    return coding.recoded(codes, labels.levels)

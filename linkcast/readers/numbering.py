@@ -9,7 +9,7 @@ import polars as pl
 
 from linkcast.arrays import Ints, Mask
 from linkcast.network import Network
-from linkcast.readers import cells
+from linkcast.readers import coding
 from linkcast.readers.table import counted, shown
 
 
@@ -22,11 +22,11 @@ class Numbering:
     @classmethod
     def of(cls, sources: Sequence[pl.Series], targets: Sequence[pl.Series], bipartite: bool) -> Self:
         groups = [sources, targets] if bipartite else [[*sources, *targets]]
-        return cls(tuple(pl.concat([ids.unique() for ids in group]).unique().sort() for group in groups))
+        return cls(tuple(coding.sorted_distinct(pl.concat(group)) for group in groups))
 
     @classmethod
     def of_network(cls, network: Network) -> Self:
-        ids = cells.texts(network.ids)
+        ids = coding.texts(network.ids)
         return cls(
             (ids,) if network.first_side is None else (ids[: network.first_side], ids[network.first_side :])
         )
@@ -54,8 +54,8 @@ class Numbering:
     def find(self, ids: pl.Series, second: bool | Mask = False) -> Ints:
         """The number of each id on the given side, or -1."""
         if not self.bipartite or second is False:
-            return cells.positions(ids, self.sides[0])
-        found = cells.positions(ids, self.sides[1])
+            return coding.positions(ids, self.sides[0])
+        found = coding.positions(ids, self.sides[1])
         found[found >= 0] += len(self.sides[0])
         return found if second is True else np.where(second, found, self.find(ids))
 
@@ -79,7 +79,7 @@ def near_misses(strangers: pl.Series, known: pl.Series) -> str:
 def doubts(ids: pl.Series) -> Iterator[str]:
     """A sentence for each sign that the ids of one side were mangled."""
     frame = _with_loose_form(ids, "id")
-    if frame["loose"].n_unique() < len(ids):
+    if not frame["loose"].equals(ids) and frame["loose"].n_unique() < len(ids):
         alike = frame.filter(pl.col("loose").is_duplicated()).sort("loose", "id")["id"]
         yield (
             f"{counted(len(alike), 'id')} differ from another only in case, spaces or the spelling of a number, "

@@ -9,11 +9,11 @@ import polars as pl
 from linkcast.arrays import Ints, Mask
 from linkcast.errors import InputError
 from linkcast.network import Attribute, Categories, Events, ItemSets, Network, Pairs
-from linkcast.readers import cells, side_tables, sources
+from linkcast.readers import cells, coding, side_tables, sources
 from linkcast.readers.building import Draft, declared_nodes, load_sets, load_unobserved, start_reading
 from linkcast.readers.edges import EdgeRows, edge_rows
 from linkcast.readers.limits import Limits, check
-from linkcast.readers.links import Links, keys_of, merge_rows, pair_keys, pairs_of
+from linkcast.readers.links import Links, keys_of, merge_rows, pair_keys, pairs_of, sorting
 from linkcast.readers.numbering import Numbering, near_misses
 from linkcast.readers.side_tables import NodeRows
 from linkcast.readers.sources import Source
@@ -110,7 +110,7 @@ def _renumber(draft: Draft, numbering: Numbering) -> None:
     def move(pairs: Pairs) -> tuple[Pairs, Ints]:
         pairs = pairs[stays(pairs)]
         keys = pair_keys(moved[pairs.sources], moved[pairs.targets], draft.symmetric)
-        order = np.argsort(keys, kind="stable")
+        order = sorting(keys)
         return pairs_of(keys[order], pairs.values[order]), order
 
     links = draft.links.keep(stays(draft.links.pairs))
@@ -138,7 +138,7 @@ def _in_order(events: Events) -> Events:
 
 def _members(sets: ItemSets) -> tuple[Ints, pl.Series]:
     nodes, items = sets.members.nonzero()
-    return nodes, cells.texts(sets.items).gather(items)
+    return nodes, coding.texts(sets.items).gather(items)
 
 
 def _remove_covariates(draft: Draft, covariates: Sequence[str]) -> None:
@@ -180,10 +180,10 @@ def _remove_members(draft: Draft, name: str, table: Table) -> None:
         has = examples(draft.sets, 20) or "none"
         raise InputError(f"remove_sets: the network has no sets named {shown(name)}. It has {has}.")
     nodes, items = _members(draft.sets[name])
-    levels = cells.texts(draft.sets[name].items)
+    levels = coding.texts(draft.sets[name].items)
     gone_nodes, gone_items = side_tables.memberships(table, draft.numbering, [], draft.reading)
-    present = pair_keys(nodes, cells.positions(items, levels))
-    gone = pair_keys(gone_nodes, cells.positions(gone_items, levels))
+    present = pair_keys(nodes, coding.positions(items, levels))
+    gone = pair_keys(gone_nodes, coding.positions(gone_items, levels))
     if absent := np.count_nonzero(~np.isin(gone, present)):
         draft.reading.note(table.name, f"skipped {counted(absent, 'row')} whose node does not have the item.")
     kept = ~np.isin(present, gone)
@@ -216,7 +216,7 @@ def _add_nodes_and_links(draft: Draft, nodes: Source | None, edges: Source | Non
     if edges is not None:
         graph = sources.load_graph(edges, "add_edges", reading)
         rows = _parse_edges(graph.edges, draft)
-        numbering = numbering.including(rows.sources, rows.targets)
+        numbering = numbering.including(rows.sources.distinct, rows.targets.distinct)
         node_tables = declared_nodes(graph, numbering, reading)
     if nodes is not None:
         table = sources.load_nodes(nodes, "add_nodes", numbering, reading)
@@ -224,7 +224,7 @@ def _add_nodes_and_links(draft: Draft, nodes: Source | None, edges: Source | Non
     for listed in node_tables:
         numbering = listed.added_to(numbering)
     for old, new in zip(draft.numbering.sides, numbering.sides, strict=True):
-        if len(newcomers := new.filter(cells.positions(new, old) < 0)):
+        if len(newcomers := new.filter(coding.positions(new, old) < 0)):
             added = f"added {counted(len(newcomers), 'node')} ({examples(newcomers)})."
             reading.note("Revision", added + near_misses(newcomers, old))
     _renumber(draft, numbering)
@@ -285,8 +285,8 @@ def _add_links(draft: Draft, added: Links, origin: str) -> None:
         for part, at in ((old, old_at), (added, new_at)):
             if part.labels is not None:
                 labelled = part.labels.codes >= 0
-                texts = texts.scatter(at[labelled], cells.category_texts(part.labels).filter(labelled))
-        labels = cells.categories(texts)
+                texts = texts.scatter(at[labelled], coding.category_texts(part.labels).filter(labelled))
+        labels = coding.categories(texts)
     if added.events is not None:
         timed = [
             (part.events, at) for part, at in ((old, old_at), (added, new_at)) if part.events is not None
@@ -309,10 +309,10 @@ def _set_attributes(draft: Draft, rows: NodeRows) -> None:
             draft.attributes[name] = new
         elif isinstance(old, Categories):
             filled = table.columns[column].is_not_null()
-            texts = cells.category_texts(old).scatter(
+            texts = coding.category_texts(old).scatter(
                 numbers[filled.to_numpy()], table.columns[column].filter(filled)
             )
-            draft.attributes[name] = cells.categories(texts)
+            draft.attributes[name] = coding.categories(texts)
         else:
             mend = f"The network's {shown(name)} holds numbers; to change its kind, list it in remove_covariates too."
             values = cells.numbers(table, column, draft.reading, mend, allow_missing=True)

@@ -8,9 +8,9 @@ import polars as pl
 from linkcast.arrays import Ints, Mask, csr
 from linkcast.errors import InputError
 from linkcast.network import Attribute, Categories, ItemSets, Pairs
-from linkcast.readers import cells, headers, names
+from linkcast.readers import cells, coding, headers, names
 from linkcast.readers.limits import check
-from linkcast.readers.links import pair_keys, pairs_of, run_starts
+from linkcast.readers.links import pair_keys, pairs_of, run_starts, sorting
 from linkcast.readers.numbering import Numbering, near_misses
 from linkcast.readers.table import Reading, Table, counted, examples, first, shown
 from linkcast.readers.unpack import stem
@@ -36,7 +36,7 @@ def node_rows(
 ) -> NodeRows:
     """Find the id column and the sides. `end_names` head the sources and targets of the edge table."""
     if not table.width:
-        return NodeRows(table, cells.texts([]), np.empty(0, bool))
+        return NodeRows(table, coding.texts([]), np.empty(0, bool))
     column = _id_column(table, numbering.ids, needed)
     ids = cells.ids(table, column, "node id", reading)
     used = [column]
@@ -182,7 +182,7 @@ def take(values: Attribute, rows: Ints) -> Attribute:
     """The values at `rows`, empty where a row is -1."""
     if isinstance(values, Categories):
         codes = np.append(values.codes, np.int32(-1))[rows]
-        return cells.categories(cells.category_texts(Categories(codes, values.levels)))
+        return coding.recoded(codes, values.levels)
     return np.append(values, np.nan)[rows]
 
 
@@ -193,7 +193,7 @@ def memberships(
     check(reading.limits, "max_links", len(table), table.name)
     if not len(table):
         reading.note(table.name, "has no rows.")
-        return np.empty(0, np.int32), cells.texts([])
+        return np.empty(0, np.int32), coding.texts([])
     rows = node_rows(table, numbering, end_names, reading, needed=2)
     rest = rows.table
     if not rest.width:
@@ -218,7 +218,7 @@ def memberships(
 
 
 def item_sets(nodes: Ints, items: pl.Series, size: int) -> ItemSets:
-    coded = cells.categories(items)
+    coded = coding.categories(items)
     members = csr(nodes, coded.codes, 1.0, (size, len(coded.levels)))
     members.data[:] = 1
     return ItemSets(members, coded.levels)
@@ -299,7 +299,7 @@ def _one_value_a_pair(
     table: Table, column: int, rows: Ints, listed: Pairs, symmetric: bool, reading: Reading
 ) -> Pairs:
     keys = pair_keys(listed.sources[rows], listed.targets[rows])
-    order = np.argsort(keys, kind="stable")
+    order = sorting(keys)
     rows, keys = rows[order], keys[order]
     clashes = (keys[1:] == keys[:-1]) & (listed.values[rows[1:]] != listed.values[rows[:-1]])
     if clashes.any():
@@ -313,7 +313,7 @@ def _one_value_a_pair(
     if not symmetric:
         return listed
     keys = pair_keys(listed.sources, listed.targets, True)
-    order = np.argsort(keys, kind="stable")
+    order = sorting(keys)
     starts = run_starts(keys[order])
     low, high = (extreme.reduceat(listed.values[order], starts) for extreme in (np.minimum, np.maximum))
     if differing := np.count_nonzero(low != high):

@@ -7,7 +7,7 @@ import polars as pl
 
 from linkcast.arrays import Floats
 from linkcast.errors import InputError
-from linkcast.readers import cells
+from linkcast.readers import cells, coding
 from linkcast.readers.table import Reading, Table, first, shown
 
 # From 1979 to 2100. Smaller numbers are as likely to be weights.
@@ -145,7 +145,7 @@ def _dates(table: Table, column: int, reading: Reading) -> Floats:
             if spelling == _SPELLINGS[-1]:
                 parts = _order_day_and_month(parts, distinct.filter(rows), table, column, reading)
             seconds[rows] = _seconds(parts)
-    return seconds[cells.positions(values, distinct)]
+    return seconds[coding.positions(values, distinct)]
 
 
 def _order_day_and_month(

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from linkcast.arrays import Mask
-from linkcast.readers import cells, names
+from linkcast.readers import cells, coding, names
 from linkcast.readers.formats.records import from_records
 from linkcast.readers.limits import Limits, check, check_shape
 from linkcast.readers.table import Graph, Reading, Table, counted, examples, first, shown
@@ -83,7 +83,7 @@ def declared_graph(
             row, f"the id {shown(own_ids[row])} is declared twice. Give each node an id of its own."
         )
     ends = [
-        cells.positions(cells.ids(edges, end, what, reading), own_ids)
+        coding.positions(cells.ids(edges, end, what, reading), own_ids)
         for end, what in enumerate(("source", "target"))
     ]
     if second_side is None and reading.options.bipartite is not False:

@@ -7,7 +7,7 @@ import polars as pl
 
 from linkcast.arrays import Floats, Ints
 from linkcast.errors import InputError
-from linkcast.readers import cells, headers, names, times
+from linkcast.readers import cells, coding, headers, names, times
 from linkcast.readers.limits import check
 from linkcast.readers.links import pair_keys
 from linkcast.readers.numbering import near_misses
@@ -103,14 +103,14 @@ def read_matrix(table: Table, reading: Reading, *, forced: bool) -> Graph | None
         top = ["", *top[:-1]]  # R's write.table leaves out the corner.
     if len(body) and _has_labels(top, body, forced):
         row_ids = cells.ids(body, 0, "row name", reading)
-        return _dense(body.select(range(1, body.width)), row_ids, cells.texts(top[1:]), reading)
-    has_names = table.header is not None or not cells.is_number(cells.texts(top)).any()
+        return _dense(body.select(range(1, body.width)), row_ids, coding.texts(top[1:]), reading)
+    has_names = table.header is not None or not cells.is_number(coding.texts(top)).any()
     if (
         len(body) == table.width
         and (forced or _is_bare_square(body, has_names))
         and len(set(top)) == len(top)
     ):
-        return _dense(body, cells.texts(top), cells.texts(top), reading)
+        return _dense(body, coding.texts(top), coding.texts(top), reading)
     if table.header is None and (forced or _is_bare_matrix(table)):
         reading.note(table.name, "the matrix has no names, so its nodes are numbered from 0.")
         return _dense(table, counting_ids(len(table), 0), counting_ids(table.width, 0), reading)
@@ -134,8 +134,8 @@ def _has_labels(top: list[str], body: Table, forced: bool) -> bool:
     if not all(top[1:]) or body.columns[0].null_count():
         return False
     labels, row_ids = top[1:], body.columns[0]
-    is_number = cells.is_number(cells.texts(top))
-    is_square = len(labels) == len(body) and _respelt(row_ids, cells.texts(labels)) is not None
+    is_number = cells.is_number(coding.texts(top))
+    is_square = len(labels) == len(body) and _respelt(row_ids, coding.texts(labels)) is not None
     if forced:
         return not is_number[0] and (
             not top[0] or is_square or cells.number_share(row_ids) < 1 or len(body) != body.width
@@ -182,7 +182,7 @@ def _is_bare_square(table: Table, has_names: bool) -> bool:
         times.looks_like_times(column.head(_SAMPLE_ROWS)) for column in table.columns[2:4]
     ):
         return False
-    diagonal = cells.texts([table.columns[at][at] for at in range(min(table.width, _SAMPLE_COLUMNS))])
+    diagonal = coding.texts([table.columns[at][at] for at in range(min(table.width, _SAMPLE_COLUMNS))])
     no_loops = not (diagonal.cast(pl.Float64, strict=False).fill_null(0).fill_nan(0) != 0).any()
     if table.width == 3:
         return no_loops and (has_names or (table.raw and bool(np.isin(values, (0, 1)).all())))
@@ -193,7 +193,7 @@ def _is_bare_matrix(table: Table) -> bool:
     if table.width == len(table):
         return _is_bare_square(table, has_names=False)
     values = _sample_values(table) if table.width > _WIDEST_EDGE_LIST else None
-    if values is None or not cells.is_number(cells.texts(table.row(0))).all():
+    if values is None or not cells.is_number(coding.texts(table.row(0))).all():
         return False
     ends = values[: 2 * min(len(table), _SAMPLE_ROWS)]
     return all(column.null_count() == 0 for column in table.columns) and bool(
@@ -239,7 +239,7 @@ def _dense(body: Table, row_ids: pl.Series, column_ids: pl.Series, reading: Read
     at = np.flatnonzero(values != 0)
     columns, rows = np.divmod(at, len(body))
     if same is not None:
-        columns = cells.positions(same, row_ids)[columns]
+        columns = coding.positions(same, row_ids)[columns]
     entries = replace(body, columns=[], lines=body.lines[rows], raw=False)
     triangle = same is not None and _is_one_triangle(rows, columns, values[at], len(body))
     if triangle:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from linkcast.errors import InputError
-from linkcast.readers import cells
+from linkcast.readers import cells, coding
 from linkcast.readers.formats.declared import ID, collectors, declared_graph
 from linkcast.readers.formats.delimited import SPACES, split_cells, split_lines
 from linkcast.readers.formats.matrix import counting_ids, is_symmetric
@@ -73,7 +73,7 @@ def read_pajek(name: str, text: bytes, reading: Reading) -> Graph:
         parts.append(
             _links(
                 name,
-                replace(sections[start], keyword="edges", body=cells.texts([]), lines=numbered(0)),
+                replace(sections[start], keyword="edges", body=coding.texts([]), lines=numbered(0)),
                 size,
                 first_mode,
                 reading,

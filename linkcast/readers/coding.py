@@ -1,0 +1,85 @@
+"""Text as integer codes.
+
+Polars groups and joins integers several times faster than text, whose comparisons miss the cache. So the work is
+done on 64-bit hashes, the result is checked against the text, and only a collision takes the slow way.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from linkcast.arrays import Ints
+from linkcast.network import Categories
+
+
+@dataclass(frozen=True)
+class Coded:
+    """A column with no empty cell, as its distinct values in no set order and each row's position among them."""
+
+    distinct: pl.Series
+    codes: Ints
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __getitem__(self, row: int) -> str:
+        return self.distinct[int(self.codes[row])]
+
+
+def texts(values: list[str]) -> pl.Series:
+    return pl.Series(values, dtype=pl.String)
+
+
+def coded(values: pl.Series) -> Coded:
+    hashes = _hashes(values)
+    firsts = hashes.arg_unique()
+    distinct, codes = values.gather(firsts), _join(hashes, hashes.gather(firsts))
+    if not distinct.gather(codes).equals(values):
+        distinct = values.unique()
+        codes = _join(values, distinct)
+    return Coded(distinct, codes.to_numpy())
+
+
+def sorted_distinct(values: pl.Series) -> pl.Series:
+    ordered = values.sort()
+    return ordered.filter(ordered.ne_missing(ordered.shift()))
+
+
+def positions(values: pl.Series, known: pl.Series) -> Ints:
+    """Where each value stands in `known`, which has no repeats; -1 if it does not."""
+    hashes = _hashes(known)
+    found = _join(_hashes(values), hashes) if hashes.n_unique() == len(known) else None
+    if found is None or (known.gather(found) != values).any():
+        found = _join(values, known)
+    return found.fill_null(-1).to_numpy(writable=True)
+
+
+def categories(values: pl.Series) -> Categories:
+    present = coded(values.drop_nulls())
+    order = present.distinct.arg_sort()
+    codes = np.full(len(values), -1, np.int32)
+    codes[values.is_not_null().to_numpy()] = order.arg_sort().to_numpy()[present.codes]
+    return Categories(codes, present.distinct.gather(order).to_list())
+
+
+def category_texts(column: Categories) -> pl.Series:
+    return pl.Series([*column.levels, None], dtype=pl.String).gather(column.codes)
+
+
+def recoded(codes: Ints, levels: list[str]) -> Categories:
+    """Categories without the levels that no code uses."""
+    used = np.flatnonzero(np.bincount(codes[codes >= 0], minlength=len(levels)))
+    new_code = np.full(len(levels) + 1, -1, np.int32)
+    new_code[used] = np.arange(len(used))
+    return Categories(new_code[codes], [levels[level] for level in used])
+
+
+def _hashes(values: pl.Series) -> pl.Series:
+    return values.hash()
+
+
+def _join(values: pl.Series, known: pl.Series) -> pl.Series:
+    lookup = known.to_frame("key").with_row_index("position")
+    found = values.to_frame("key").join(lookup, on="key", how="left", maintain_order="left")
+    return found["position"].cast(pl.Int32)
