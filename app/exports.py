@@ -1,15 +1,11 @@
 """Batches of predictions as the bytes of one CSV, JSON Lines or Parquet file, never all in memory."""
 
-import os
+import io
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
-from polars.io.plugins import register_io_source
-
-from app.settings import MIB
 
 Frames = Iterator[pl.DataFrame]
 Chunks = Generator[bytes, None, None]
@@ -33,22 +29,31 @@ def _json_lines(frames: Frames) -> Chunks:
         yield frame.write_ndjson().encode()
 
 
+class _Spool(io.RawIOBase):
+    """A file that hands over what was written to it."""
+
+    def __init__(self) -> None:
+        self._pieces: list[bytes] = []
+
+    def write(self, piece: Any) -> int:
+        self._pieces.append(bytes(piece))
+        return len(self._pieces[-1])
+
+    def take(self) -> bytes:
+        pieces, self._pieces = self._pieces, []
+        return b"".join(pieces)
+
+
 def _parquet(frames: Frames) -> Chunks:
-    """Polars writes Parquet only to a file, so a thread writes to a pipe that is read here."""
-    first = next(frames)
-    table = register_io_source(lambda *_: chain([first], frames), schema=first.schema)
-    read_end, write_end = os.pipe()
+    # Polars's own writer cannot pause: a client that stopped reading would hold its shared threads.
+    from pyarrow.parquet import ParquetWriter
 
-    def write() -> None:
-        with open(write_end, "wb") as sink:
-            table.sink_parquet(sink)
-
-    # If the client leaves, the pipe closes first, and the broken pipe ends the thread.
-    with ThreadPoolExecutor(1) as thread, open(read_end, "rb", buffering=0) as source:
-        writing = thread.submit(write)
-        while chunk := source.read(MIB):
-            yield chunk
-        writing.result()
+    first, spool = next(frames), _Spool()
+    with ParquetWriter(spool, first.to_arrow().schema, compression="zstd") as writer:
+        for frame in chain([first], frames):
+            writer.write_table(frame.to_arrow())
+            yield spool.take()
+    yield spool.take()
 
 
 class ExportFormat(NamedTuple):

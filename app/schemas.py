@@ -21,7 +21,7 @@ class Part(Enum):
 
 def _table(value: Any) -> Any:
     # Text never passes: the library would open it as a path on this machine.
-    if value is None or isinstance(value, Upload | list):
+    if value is None or isinstance(value, Upload | list | dict):
         return value
     raise ValueError("it must be a file, or in JSON a list of rows")
 
@@ -70,7 +70,9 @@ class NetworkRequest(NetworkOptions):
 
     model_config = _example(edges=_EDGES, name="letters")
 
-    edges: Table = Field(description="The network: source, target, optional weight and time.")
+    edges: Annotated[Table, WithJsonSchema({"anyOf": [_ROWS, {"type": "object"}]})] = Field(
+        description="The network: rows of source, target, optional weight and time, or a node-link document."
+    )
     nodes: Table = Field(None, description="Node id, then one column per attribute.")
     pairs: Table = Field(None, description="Source, target, then one column per pair covariate.")
     sets: Sets = Field(

@@ -5,9 +5,8 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from typing import ClassVar, TypeVar
+from typing import TypeVar
 
-from linkcast.warmup import compile_kernels
 from redis import RedisError
 
 import linkcast
@@ -18,6 +17,7 @@ from app.store.blobs import DraftExpiredError
 from app.store.connection import AWAY, REDIS_IS_FULL, is_full
 from linkcast.options import FitOptions
 from linkcast.resources import ModelInfo, Progress
+from worker.kernels import Warmup
 
 log = logging.getLogger("linkcast.worker")
 
@@ -33,10 +33,8 @@ class AbandonedError(Exception):
 
 
 class Attempt:
-    _kernels_loaded: ClassVar[bool] = False
-
-    def __init__(self, store: Store, model: ModelInfo, token: str) -> None:
-        self._store, self._model, self._token = store, model, token
+    def __init__(self, store: Store, model: ModelInfo, token: str, warmup: Warmup) -> None:
+        self._store, self._model, self._token, self._warmup = store, model, token, warmup
         self._progress = model.progress
         self._deadline = float("inf")
         self._abandoned = threading.Event()
@@ -69,10 +67,9 @@ class Attempt:
         return "failed" if held else "abandoned"
 
     def _fit(self) -> "linkcast.Model":
-        if not Attempt._kernels_loaded:
-            self._report("compiling", 0)
-            compile_kernels(self._report)
-            Attempt._kernels_loaded = True
+        while self._warmup.is_alive():
+            self._report("compiling", self._warmup.fraction)
+            self._warmup.join(_BEAT_SECONDS)
         self._deadline = time.monotonic() + self._store.settings.max_fit_seconds
         self._report("loading", 0)
         network = self._patiently(self._load_network)

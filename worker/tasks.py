@@ -10,11 +10,14 @@ from app.logs import configure_logging
 from app.settings import Settings
 from app.store import Store
 from app.store.connection import AWAY
+from worker.attempt import Attempt
+from worker.kernels import Warmup
 
 log = logging.getLogger("linkcast.worker")
 
 settings = Settings()
 store = Store(settings)
+warmup = Warmup()
 celery = make_celery(settings)
 celery.conf.update(
     include=[__name__],
@@ -39,11 +42,13 @@ def _log_as_json(**_: object) -> None:
     configure_logging(settings.log_level)
 
 
+@signals.worker_process_init.connect
+def _warm_up(**_: object) -> None:
+    warmup.start()
+
+
 @celery.task(name=FIT_TASK, bind=True)
 def fit_next(task: Task) -> None:
-    # The numerical code loads here, so the main process stays small and a pool process starts at once.
-    from worker.attempt import Attempt
-
     token = secrets.token_hex(12)
     try:
         model = store.fits.claim(token, task.request.hostname)
@@ -51,4 +56,4 @@ def fit_next(task: Task) -> None:
         log.warning("Redis is away; a sweep will announce the fit again")
         return
     if model:
-        Attempt(store, model, token).run()
+        Attempt(store, model, token, warmup).run()

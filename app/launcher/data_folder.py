@@ -111,6 +111,7 @@ class DataFolder:
 def _start_time(pid: int) -> float | None:
     with suppress(psutil.Error):
         process = psutil.Process(pid)
-        if process.status() != psutil.STATUS_ZOMBIE:
+        # A killed process shows as a zombie while its last threads still hold its port and files.
+        if process.status() != psutil.STATUS_ZOMBIE or process.num_threads() > 1:
             return process.create_time()
     return None

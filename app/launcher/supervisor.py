@@ -1,4 +1,4 @@
-"""Starts the parts, restarts one that dies, and stops them in the reverse order."""
+"""Starts the parts, restarts one that dies, and stops them."""
 
 import os
 import signal
@@ -44,9 +44,12 @@ class Supervisor:
         return self
 
     def __exit__(self, *_: object) -> None:
-        for part in reversed(self._parts.values()):
-            if part.restart_at is None:
+        alive = [part for part in self._parts.values() if part.restart_at is None]
+        # The first part is Redis, which the others need as they stop.
+        for together in (alive[1:], alive[:1]):
+            for part in together:
                 part.process.terminate()
+            for part in together:
                 with suppress(subprocess.TimeoutExpired):
                     part.process.wait(part.stop_seconds)
                 part.kill_group()
