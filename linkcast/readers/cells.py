@@ -38,7 +38,7 @@ def is_missing(values: pl.Series) -> Mask:
 def is_number(values: pl.Series) -> Mask:
     """Which cells spell a finite number, with either decimal mark."""
     plain = np.isfinite(values.cast(pl.Float64, strict=False).to_numpy())
-    if plain.sum() == len(values) - values.null_count():
+    if plain.sum() == values.count() or plain.sum() == values.str.contains(r"\d").sum():
         return plain
     bare = _bare(values)
     spelt = bare.str.contains(r"\d") & (bare.str.contains(_POINT_DECIMAL) | bare.str.contains(_COMMA_DECIMAL))
@@ -86,15 +86,15 @@ def numbers(table: Table, column: int, reading: Reading, mend: str, *, allow_mis
 
 def _bare(values: pl.Series) -> pl.Series:
     """Numbers without currency, percent sign or grouping spaces, and with a plain leading minus."""
-    return (
-        values.str.normalize("NFKC")
-        .str.replace_all(r" ?[$€£¥] ?", "")
-        .str.replace_all(r"[ '’](\d{3})\b", "${1}")
+    bare = (
+        pl.first()
+        .str.normalize("NFKC")
+        .str.replace_all(r" ?[$€£¥] ?| ?%$", "")
+        .str.replace_all(r"[ '’]([0-9]{3})(?-u:\b)", "${1}")
         .str.replace(r"^[−–]", "-")
-        .str.replace(r"^\(([\d.,]+)\)$", "-${1}")
-        .str.replace(r"^([\d.,]+)-$", "-${1}")
-        .str.replace(" ?%$", "")
+        .str.replace(r"^\(([0-9.,]+)\)$|^([0-9.,]+)-$", "-${1}${2}")
     )
+    return values.to_frame().select(bare).to_series()
 
 
 def _spelt_numbers(table: Table, column: int, reading: Reading) -> Floats:

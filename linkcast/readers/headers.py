@@ -11,6 +11,7 @@ from linkcast.readers.table import Reading, Table, counted, first, shown
 
 _MOST_TITLE_ROWS = 20
 _SAMPLE = 1000
+_MOST_COLUMNS_JUDGED = 20
 # What tells `user1` from `user2`, and `userA` from `userB`.
 _COUNTER = r"[0-9]+|[A-Z]$|[_ -][a-z]$"
 
@@ -28,8 +29,8 @@ def without_titles(table: Table, reading: Reading, known: pl.Series | None = Non
     if start == 0:
         while start < min(len(head) - 1, _MOST_TITLE_ROWS) and filled[start] == 1 < max(usual, filled[-1]):
             start += 1
-    if start == 0 and table.separator == " " and not cells.is_number(coding.texts(head[0][:2])).any():
-        start = int(filled[0] > max(filled[1:]) + 1)
+    if start == 0 and table.separator == " " and filled[0] > max(filled[1:]) + 1:
+        start = int(not _has_numbers(head[0][:2]))
     above = [next(cell for cell in row if cell) for row in head[:start]]
     if above and not _any_among(above, _id_columns(table.rows(slice(start, None)), known)):
         line = shown(" ".join(cell for cell in head[0] if cell))
@@ -56,8 +57,8 @@ def with_header(
     if not is_header:
         return replace(table, raw=False)
     if not top[-1] and body.filled(table.width - 1):
-        if body.filled(table.width - 1) == len(body) and all(top[:-1]) and is_row_number(body.columns[0], 1):
-            # R's write.table gives the column of row names no heading.
+        is_named = of_nodes and table.separator in (" ", "\t") and body.columns[0].is_unique().all()
+        if lacks_corner(top, body) and (is_named or is_row_number(body.columns[0], 1)):
             top = ["", *top[:-1]]
         else:
             named = max(column for column, name in enumerate(top) if name) + 1
@@ -68,6 +69,11 @@ def with_header(
                 "separator, or name every column.",
             )
     return replace(_without_repeats(body, top, reading), header=top, raw=False)
+
+
+def lacks_corner(top: list[str], body: Table) -> bool:
+    """Whether the header is one cell short of every row, as R's write.table leaves it over row names."""
+    return body.raw and not top[-1] and all(top[:-1]) and body.filled(body.width - 1) == len(body) > 0
 
 
 def is_row_number(values: pl.Series, start: int | None = None) -> bool:
@@ -83,71 +89,75 @@ def is_row_number(values: pl.Series, start: int | None = None) -> bool:
 def _is_plain_header(table: Table, at: int, row: list[str]) -> bool:
     """Whether a row names the ends of links, or starts with the name of an id column, beyond doubt."""
     filled = [cell for cell in row if cell]
-    if names.names_both_ends(row):
-        leading = [cell for cell in row if names.find([cell], names.SOURCE + names.TARGET) is not None]
-    elif filled and names.plain(filled[0]) in names.NODE and not cells.is_number(coding.texts(filled)).any():
-        leading = filled[:1]
-    else:
+    if not names.names_both_ends(row):
+        return bool(filled) and names.plain(filled[0]) in names.NODE and not _has_numbers(filled)
+    ends = [
+        row[column]
+        for column in (names.find(row, names.SOURCE), names.find(row, names.TARGET))
+        if column is not None
+    ]
+    return not _continue_below(ends, table.rows(slice(at + 1, at + 1 + _SAMPLE)), row)
+
+
+def _continue_below(ends: list[str], below: Table, row: list[str]) -> bool:
+    """Whether cells are ids of a series, as `node1,node2` are alone or over `node3,node4`."""
+    if not any(re.search(_COUNTER, cell) and not cell.isupper() or cell[-1:].isdigit() for cell in ends):
         return False
-    # In `node1,node2` over `node2,node3`, and in a network of words, such cells are ids.
-    below = table.rows(slice(at + 1, at + 1 + _SAMPLE))
     below = below.rows(~_equals(below, row))
-    return not _any_among(
-        [_shape(cell) for cell in leading], [_shapes(column) for column in below.columns[:3]]
-    )
+    shapes = [column.str.replace_all(_COUNTER, "0") for column in below.columns[:3]]
+    return not len(below) or _any_among([re.sub(_COUNTER, "0", cell) for cell in ends], shapes)
+
+
+def _has_numbers(row: list[str]) -> bool:
+    return bool(cells.is_number(coding.texts(row)).any())
 
 
 def _is_header(table: Table, reading: Reading, known: pl.Series | None, of_nodes: bool) -> bool:
     top, body = table.row(0), table.rows(slice(1, None))
     options = reading.options
-    chosen = {name for name in (options.source, options.target, options.weight, options.time) if name}
-    if known is None and any(
-        names.plain(name) in map(names.plain, top) for name in chosen if not name.isdigit()
-    ):
+    chosen = [name for name in (options.source, options.target, options.weight, options.time) if name]
+    chosen = [names.plain(name) for name in chosen if not name.isdigit() and name.lower() != "none"]
+    if known is None and names.find(top, chosen) is not None:
         return True
     if _is_plain_header(table, 0, top) or (not top[0] and len(body) and body.filled(0) == len(body)):
         return True
     ends = top[:1] if of_nodes else top[:2]
-    if cells.is_number(coding.texts(ends)).any() or (known is not None and _any_among(top[:1], [known])):
+    if _has_numbers(ends) or (known is not None and _any_among(top[:1], [known])):
         return False
     body = body.rows(~_equals(body, top))
     if _any_among(ends, body.columns[: len(ends)]):
         return False
-    sample = body.rows(slice(_SAMPLE))
-    for name, column in zip(top, sample.columns, strict=True):
-        if (
-            _is_word(name)
-            and column.count()
-            and (cells.number_share(column) > 0.9 or times.looks_like_dates(column))
-        ):
+    return _reads_like_header(top, body.rows(slice(_SAMPLE)), reading, known is not None, of_nodes)
+
+
+def _reads_like_header(
+    top: list[str], sample: Table, reading: Reading, is_side_table: bool, of_nodes: bool
+) -> bool:
+    """Judge a first row that holds no id of the network by how it differs from the rows under it."""
+    headed = list(zip(top, sample.columns, strict=True))[:_MOST_COLUMNS_JUDGED]
+    words = [_is_word(name) for name, _ in headed]
+    for is_word, (_, column) in zip(words, headed, strict=True):
+        if is_word and (cells.number_share(column) > 0.9 or times.looks_like_dates(column)):
             return True
-    if _any_among([_shape(cell) for cell in ends], [_shapes(column) for column in sample.columns[:2]]):
+    if _continue_below(top[: 1 if of_nodes else 2], sample, top):
         return False
-    if known is not None and names.is_header_word(top[0]):
-        return True
-    if names.sounds_like_header(top):
-        # Under `Team Red,Team Blue` the other rows sound the same.
-        if (
-            sum(map(names.is_header_word, sample.columns[0].drop_nulls().head(20)))
-            > min(len(sample), 20) // 2
-        ):
-            return False
-        reading.note(table.name, f"the first row ({shown(', '.join(top))}) was read as a header.")
-        return True
-    if not all(map(_is_word, top)) or any(
-        _any_among([name], [column]) for name, column in zip(top, body.columns, strict=True)
-    ):
-        return False
-    if known is not None and table.width > 1:
-        reading.note(table.name, f"the first row, starting with {shown(top[0])}, was read as a header.")
-        return True
-    if len(body) > 2:
-        reading.note(
-            table.name,
-            f"the first row ({shown(', '.join(top))}) was read as data. If it is a header, "
-            + ("start it with node." if of_nodes else "name its first two columns source and target."),
+    # Under `Team Red,Team Blue` the other rows sound like headers too.
+    firsts = sample.columns[0].drop_nulls().head(20)
+    stands_out = 2 * sum(map(names.is_header_word, firsts)) <= len(firsts)
+    is_new = all(words) and not any(_any_among([name], [column]) for name, column in headed)
+    if is_side_table:
+        is_header = (stands_out and names.is_header_word(top[0])) or (
+            is_new and len(top) > 1 and len(sample) > 0
         )
-    return False
+    else:
+        is_header = stands_out and names.sounds_like_header(top)
+    row = shown(", ".join(top))
+    if is_header:
+        reading.note(sample.name, f"the first row ({row}) was read as a header.")
+    elif is_new and len(sample) > 2:
+        mend = "start it with node" if of_nodes else "name its first two columns source and target"
+        reading.note(sample.name, f"the first row ({row}) was read as data. If it is a header, {mend}.")
+    return is_header
 
 
 def _is_word(cell: str) -> bool:
@@ -155,14 +165,6 @@ def _is_word(cell: str) -> bool:
     return bool(cell) and not (
         cells.is_number(text)[0] or cells.is_missing(text)[0] or times.looks_like_dates(text)
     )
-
-
-def _shape(cell: str) -> str:
-    return re.sub(_COUNTER, "0", cell)
-
-
-def _shapes(column: pl.Series) -> pl.Series:
-    return column.str.replace_all(_COUNTER, "0")
 
 
 def _id_columns(table: Table, known: pl.Series | None) -> list[pl.Series]:

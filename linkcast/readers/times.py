@@ -104,12 +104,10 @@ def _tidy(values: pl.Series) -> pl.Series:
 def unix_unit(numbers: Floats) -> float | None:
     if not len(numbers):
         return None
-    # The median, since a few times in real logs are zero or wild.
-    middle = np.median(numbers)
+    # A few times in real logs are zero or wild.
     low, high = np.quantile(numbers, [0.05, 0.95], method="nearest")
-    fitting = (unit for unit in _UNIX_UNITS if _UNIX_RANGE[0] <= middle / unit <= _UNIX_RANGE[1])
     return next(
-        (unit for unit in fitting if low / unit >= _UNIX_RANGE[0] and high / unit <= _UNIX_RANGE[1]), None
+        (unit for unit in _UNIX_UNITS if _UNIX_RANGE[0] * unit <= low <= high <= _UNIX_RANGE[1] * unit), None
     )
 
 

@@ -233,10 +233,10 @@ def _refers_by_position(
     links: list[dict[str, Any]], nodes: list[Any], id_key: str | None, named: bool
 ) -> bool:
     ends = {records.as_text(link.get(end)) for link in links for end in (SOURCE, TARGET)}
-    if not nodes or not ends <= set(map(str, range(len(nodes)))):
-        return id_key is None and bool(nodes)
-    if id_key is None:
-        return True
-    if named and all(isinstance(link[SOURCE], int) for link in links):
-        return True
-    return not ends <= {records.as_text(node.get(id_key)) for node in nodes}
+    if not nodes or id_key is None:
+        return bool(nodes)
+    are_positions = ends <= set(map(str, range(len(nodes))))
+    are_ids = ends <= {records.as_text(node.get(id_key)) for node in nodes}
+    if named and all(isinstance(link.get(SOURCE), int) for link in links):
+        return are_positions or not are_ids
+    return are_positions and not are_ids

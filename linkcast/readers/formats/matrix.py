@@ -99,8 +99,14 @@ def read_matrix(table: Table, reading: Reading, *, forced: bool) -> Graph | None
     ):
         return None
     body = table if table.header else table.rows(slice(1, None))
-    if not top[-1] and all(top[:-1]) and body.filled(body.width - 1):
-        top = ["", *top[:-1]]  # R's write.table leaves out the corner.
+    if (
+        headers.lacks_corner(top, body)
+        and (forced or len(body) > 1)
+        and _sample_values(body.select(range(1, body.width))) is not None
+    ):
+        # Rows of numbers under a short first row may be links, of which the first has no weight.
+        if forced or table.width > _WIDEST_EDGE_LIST or cells.number_share(coding.texts(top[:-1])) < 1:
+            top = ["", *top[:-1]]
     if len(body) and _has_labels(top, body, forced):
         row_ids = cells.ids(body, 0, "row name", reading)
         return _dense(body.select(range(1, body.width)), row_ids, coding.texts(top[1:]), reading)

@@ -11,6 +11,7 @@ import polars as pl
 
 from linkcast.arrays import Ints
 from linkcast.errors import InputError
+from linkcast.readers import names
 from linkcast.readers.limits import Limits, check, check_shape
 from linkcast.readers.table import Table, numbered, shown
 
@@ -89,21 +90,29 @@ def from_rows(name: str, rows: Sequence[Any], limits: Limits, lines: Ints | None
             'every row alike, as ["a", "b"] or {"source": "a", "target": "b"}.'
         )
     if shape == "an object":
-        return from_records(name, [flattened(row) for row in rows], limits, lines, unit)
+        records = [flattened(row) for row in rows]
+        for key in records[0]:
+            if names.plain(str(key)) in ("source", "target", "from", "to", "id", "node"):
+                _refuse_nested_ids(name, [record.get(key) for record in records], lines, unit)
+        return from_records(name, records, limits, lines, unit)
     if shape == "a single value":
         return Table(name, [text_column(name, rows)], lines, unit=unit)
     width = max(map(len, rows), default=0)
     check_shape(limits, len(rows), width, name)
     values = [[row[column] if column < len(row) else None for row in rows] for column in range(width)]
     for column in values[:2]:
-        if {list, dict} & set(map(type, column)):
-            row = next(row for row, value in enumerate(column) if isinstance(value, list | dict))
-            raise InputError(
-                f"{name}, {unit} {lines[row]}: an id must be text or a number, not a list or object."
-            )
+        _refuse_nested_ids(name, column, lines, unit)
     if width == 3 and all(isinstance(value, dict) for value in values[2]):
         return from_rows(name, [{"source": row[0], "target": row[1]} | row[2] for row in rows], limits)
     return Table(name, [text_column(name, column) for column in values], lines, unit=unit)
+
+
+def _refuse_nested_ids(name: str, ids: list[Any], lines: Ints, unit: str) -> None:
+    if {list, dict} & set(map(type, ids)):
+        row = next(row for row, value in enumerate(ids) if isinstance(value, list | dict))
+        raise InputError(
+            f"{name}, {unit} {lines[row]}: an id must be text or a number, not a list or object."
+        )
 
 
 def _shape_of(kind: type) -> str:

@@ -1,0 +1,114 @@
+"""Reading small files, and networks as plain values that are easy to compare."""
+
+import io
+import zipfile
+
+import numpy as np
+import openpyxl
+import pytest
+
+from linkcast import InputError, read_network
+from linkcast.network import Categories
+from linkcast.readers import Upload
+
+
+def file(content, name="edges.txt"):
+    return Upload(name, content.encode() if isinstance(content, str) else content)
+
+
+def read(content, name="edges.txt", **options):
+    return checked(read_network(file(content, name), **options))
+
+
+def refusal(content, name="edges.txt", **options):
+    with pytest.raises(InputError) as caught:
+        read(content, name, **options)
+    return str(caught.value)
+
+
+def zipped(**members):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    buffer = io.BytesIO()
+    book.save(buffer)
+    return buffer.getvalue()
+
+
+def by_id(network, pairs):
+    ends = zip(pairs.sources, pairs.targets, strict=True)
+    return dict(zip(((network.ids[a], network.ids[b]) for a, b in ends), pairs.values.tolist(), strict=True))
+
+
+def links(network):
+    return by_id(network, network.links)
+
+
+def values(column):
+    if isinstance(column, Categories):
+        return [column.levels[code] if code >= 0 else None for code in column.codes]
+    return [None if np.isnan(value) else value for value in column.tolist()]
+
+
+def members(network, name):
+    sets = network.sets[name]
+    return {(network.ids[node], sets.items[item]) for node, item in zip(*sets.members.nonzero(), strict=True)}
+
+
+def noted(network, *parts):
+    return any(all(part in note for part in parts) for note in network.notes)
+
+
+def content(network):
+    """All that a fit can see."""
+    return {
+        "nodes": (network.ids, network.directed, network.first_side, network.weighted),
+        "links": list(links(network).items()),
+        "labels": network.labels and (values(network.labels), network.labels.levels),
+        "events": network.events and [column.tolist() for column in vars(network.events).values()],
+        "attributes": {name: values(column) for name, column in network.attributes.items()},
+        "sets": {name: (members(network, name), sets.items) for name, sets in network.sets.items()},
+        "pairs": {name: by_id(network, pairs) for name, pairs in network.pair_columns.items()},
+        "unobserved": list(by_id(network, network.unobserved)),
+    }
+
+
+def checked(network):
+    """The network, once it is seen to keep every promise that the kernels rely on."""
+    sources, targets = network.side(False), network.side(True)
+    for side in (sources, targets):
+        ids = network.ids[side.start : side.stop]
+        assert ids == sorted(set(ids))
+    assert not (network.directed and network.bipartite)
+    for pairs in (network.links, network.unobserved, *network.pair_columns.values()):
+        assert pairs.sources.dtype == pairs.targets.dtype == np.int32
+        assert pairs.values.dtype == np.float64 and np.isfinite(pairs.values).all()
+        ends = list(zip(pairs.sources.tolist(), pairs.targets.tolist(), strict=True))
+        assert ends == sorted(set(ends))
+        assert all(a in sources and b in targets and (a != b if network.directed else a < b) for a, b in ends)
+    assert (network.links.values != 0).all()
+    assert not links(network).keys() & by_id(network, network.unobserved).keys()
+    assert network.lines.dtype == np.int32 and len(network.lines) == len(network.links)
+    if network.events:
+        assert network.events.links.dtype == np.int32 and np.isfinite(network.events.times).all()
+        assert set(network.events.links.tolist()) == set(range(len(network.links)))
+    columns = [(column, network.size) for column in network.attributes.values()]
+    for column, length in columns + ([(network.labels, len(network.links))] if network.labels else []):
+        assert len(values(column)) == length
+        if isinstance(column, Categories):
+            assert column.codes.dtype == np.int32 and column.levels == sorted(set(column.levels))
+    for sets in network.sets.values():
+        assert sets.members.shape == (network.size, len(sets.items)) and (sets.members.data == 1).all()
+    assert len(set(network.covariates)) == len(network.covariates)
+    return network
