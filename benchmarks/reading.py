@@ -2,7 +2,7 @@
 
     python -m benchmarks.reading [--rows 10000000] [--shapes numbers names quoted timed]
 
-The target is a ratio of at most 3. Each reading runs in a process of its own, which also gives its peak memory.
+The target is a ratio of at most 3. Each reading has a process of its own, which also gives its peak memory.
 """
 
 import argparse
@@ -76,7 +76,8 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=2, help="the fastest counts")
     arguments = parser.parse_args()
     print(
-        f"| {arguments.rows:,} rows | MB | pandas s | Linkcast s | ratio (target {TARGET}) | pandas GB | Linkcast GB |"
+        f"| {arguments.rows:,} rows | MB | pandas s | Linkcast s | ratio (target {TARGET}) | pandas GB | "
+        "Linkcast GB |"
     )
     print("|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
@@ -89,8 +90,8 @@ def main() -> None:
             ]
             (peer, peer_peak), (ours, our_peak) = np.min(runs, axis=0)
             print(
-                f"| {SHAPES[shape]} | {path.stat().st_size / 1e6:.0f} | {peer:.1f} | {ours:.1f} | {ours / peer:.2f} "
-                f"| {peer_peak:.1f} | {our_peak:.1f} |",
+                f"| {SHAPES[shape]} | {path.stat().st_size / 1e6:.0f} | {peer:.1f} | {ours:.1f} | "
+                f"{ours / peer:.2f} | {peer_peak:.1f} | {our_peak:.1f} |",
                 flush=True,
             )
 

@@ -14,7 +14,7 @@ from linkcast.options import ReadOptions
 from linkcast.readers import cells, side_tables, sources
 from linkcast.readers.edges import EdgeRows, edge_rows
 from linkcast.readers.limits import Limits, check
-from linkcast.readers.links import Links, hint_at_sides, keys_of, merge_rows, pairs_of
+from linkcast.readers.links import Links, among, distinct_keys, hint_at_sides, keys_of, merge_rows, pairs_of
 from linkcast.readers.numbering import Numbering, doubts
 from linkcast.readers.side_tables import NodeRows
 from linkcast.readers.sources import Source
@@ -60,8 +60,8 @@ class Draft:
 
     def mark_unobserved(self, table: Table) -> None:
         keys = self.listed_keys(table)
-        self.unobserved = np.union1d(self.unobserved, keys)
-        hidden = np.isin(keys_of(self.links.pairs), keys)
+        self.unobserved = distinct_keys(np.concatenate([self.unobserved, keys]))
+        hidden = among(keys_of(self.links.pairs), keys)
         if hidden.any():
             self.links = self.links.keep(~hidden)
             self.reading.note(
@@ -111,8 +111,8 @@ def read_network(
 ) -> Network:
     """Read a network from files, lists of rows or data frames.
 
-    `edges` holds the links, as a table or in a network format. `nodes` gives attributes, `pairs` covariates of
-    pairs, each of `sets` the items that nodes have, and `unobserved` the pairs of unknown state. The other
+    `edges` holds the links, as a table or in a network format. `nodes` gives attributes, `pairs` covariates
+    of pairs, each of `sets` the items that nodes have, and `unobserved` the pairs of unknown state. The other
     keywords are those of `ReadOptions`. Whatever was assumed, merged or dropped is in the network's `notes`;
     what is broken or ambiguous raises `InputError`, and what passes `limits` raises `TooLargeError`.
     """
@@ -170,7 +170,7 @@ def read_network(
 
 
 def _kind(graph: Graph, reading: Reading) -> tuple[bool, bool]:
-    """Whether the network is directed and whether it is bipartite: the option, else what the file declares."""
+    """Whether the network is directed, and whether bipartite: the option, else what the file declares."""
     options, name = reading.options, graph.edges.name
     bipartite = bool(graph.bipartite if options.bipartite is None else options.bipartite)
     directed = bool(graph.directed if options.directed is None else options.directed)

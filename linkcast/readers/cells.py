@@ -106,8 +106,8 @@ def _spelt_numbers(table: Table, column: int, reading: Reading) -> Floats:
         row, other = sorted([first(only_point), first(only_comma)], reverse=True)
         raise table.error(
             row,
-            f"{shown(values[row])} and {shown(values[other])} ({table.unit} {table.lines[other]}) use different "
-            f"decimal marks in {table.title(column)}. Write every number like 1234.5.",
+            f"{shown(values[row])} and {shown(values[other])} ({table.unit} {table.lines[other]}) use "
+            f"different decimal marks in {table.title(column)}. Write every number like 1234.5.",
         )
     decimal_comma = bool(only_comma.any())
     either = point & comma & bare.str.contains(r"\d[.,]\d")
@@ -161,6 +161,7 @@ def attribute(table: Table, column: int, reading: Reading) -> Attribute:
         reading.note(
             table.name,
             f"{table.title(column)} is mostly numbers, but {table.unit} {table.lines[row]} holds "
-            f"{shown(values[row])}, so it was read as categories. Correct or empty such cells to use numbers.",
+            f"{shown(values[row])}, so it was read as categories. Correct or empty such cells to use "
+            "numbers.",
         )
     return categories(values)

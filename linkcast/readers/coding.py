@@ -1,7 +1,7 @@
 """Text as integer codes.
 
-Polars groups and joins integers several times faster than text, whose comparisons miss the cache. So the work is
-done on 64-bit hashes, the result is checked against the text, and only a collision takes the slow way.
+Polars groups and joins integers several times faster than text, whose comparisons miss the cache. So the
+work is done on 64-bit hashes, the result is checked against the text, and only a collision goes the slow way.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from linkcast.network import Categories
 
 @dataclass(frozen=True)
 class Coded:
-    """A column with no empty cell, as its distinct values in no set order and each row's position among them."""
+    """A column with no empty cell: its distinct values in no set order, and each row's place among them."""
 
     distinct: pl.Series
     codes: Ints

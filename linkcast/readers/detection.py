@@ -43,7 +43,7 @@ _SIGNS = {
     "konect": rb"\s*+% *+(?:sym|asym|bip)\b",
     "pajek": _COMMENTS + rb"\*(?:vertices\s++\d|network\b)",
     "gml": _COMMENTS + rb'(?:\w++[ \t]++(?:"[^"]*+"|[\w.]++)\s++' + _COMMENTS + rb"){0,9}graph\s*+\[",
-    "json": rb'\s*+(?:\{\s*+["}]|\[\s*+(?:[\[{\]"]|-?\d++\s*+(?:,|\]\s*+$)))',
+    "json": rb'\s*+(?:\{\s*+["}]|\[\s*+(?:[\[{(\]"]|-?\d++\s*+(?:,|\]\s*+$)))',
 }
 
 
@@ -59,9 +59,14 @@ def binary_format(name: str, data: bytes) -> str | None:
     if data.startswith(b"PAR1") and b"\0" in data[:_HEAD]:
         return "parquet"
     kind = next((kind for magic, kind in _NOT_READ.items() if data.startswith(magic)), None)
-    if kind or data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
+    if data[257:262] == b"ustar" and b"\0" in data[:257]:
+        kind = "a tar archive"
+    elif re.match(rb'\s*+(?:strict )?(?:di)?graph\s*+[\w"]*+\s*+\{', data):
+        kind = "a Graphviz drawing"
+    if kind:
         raise InputError(
-            f"{name}: is {kind or 'a tar archive'}, which is not read. Send the table as CSV, xlsx or Parquet, plain or in gzip or zip."
+            f"{name}: is {kind}, which is not read. Send the table as CSV, xlsx or Parquet, plain or in "
+            "gzip or zip."
         )
     return None
 

@@ -36,8 +36,8 @@ def ends_first(table: Table, reading: Reading, source: int | None = None, target
         if len(table):
             raise table.error(
                 0,
-                f"{shown(table.row(0)[0] if table.width else '')} is one cell, but a row needs a source and a "
-                "target. Separate them with a comma, a tab or a space.",
+                f"{shown(table.row(0)[0] if table.width else '')} is one cell, but a row needs a source and "
+                "a target. Separate them with a comma, a tab or a space.",
             )
         return Table(table.name, [coding.texts([])] * 2, table.lines)
     if source is not None and source == target:
@@ -61,14 +61,16 @@ def ends_first(table: Table, reading: Reading, source: int | None = None, target
         if len(free) < ends.count(None):
             has = f" among {examples(table.header, 12)}" if table.header else ""
             raise InputError(
-                f"{table.name}: found no source and target{has}. Name two columns source and target, or set those options."
+                f"{table.name}: found no source and target{has}. Name two columns source and target, or set "
+                "those options."
             )
         ends = [free.pop(0) if column is None else column for column in ends]
         if table.header and table.width > offset + 2:
             took = [table.title(column) for column in ends if column is not None]
             reading.note(
                 table.name,
-                f"took {took[0]} as the source and {took[1]} as the target. Set source and target to choose others.",
+                f"took {took[0]} as the source and {took[1]} as the target. Set source and target to choose "
+                "others.",
             )
     chosen = [column for column in ends if column is not None]
     return table.select([*chosen, *(c for c in range(offset, table.width) if c not in chosen)])
@@ -96,7 +98,7 @@ def _chosen(table: Table, option: str, reading: Reading) -> int | None:
     if column is not None or (name.lower() in (_NO_COLUMN, "") and option in ("weight", "time")):
         return column
     if name.isdecimal() and len(name) < 9:
-        # Columns keep the names that the splitter gave them, which are their numbers in the file.
+        # `as_graph` names each column by its number in the file.
         numbers = [values.name for values in table.columns]
         if name in numbers:
             return numbers.index(name)
@@ -146,7 +148,7 @@ def edge_rows(table: Table, reading: Reading) -> EdgeRows:
         if column in (0, 1) or (column is not None and weight == time):
             raise InputError(f"{table.name}: {option} names {table.title(column)}, which has another use.")
     unused = [c for c in range(2, table.width) if c not in (weight, time) and table.filled(c)]
-    if table.header is None:
+    if table.header is None and not (reading.options.weight or reading.options.source):
         _refuse_ragged_rows(table, unused)
     if reading.options.time is None:
         time = _find_time(table, unused, reading)
@@ -159,16 +161,16 @@ def edge_rows(table: Table, reading: Reading) -> EdgeRows:
     if reading.options.weight is None:
         weight, label = _find_weight(table, unused, reading), _find_label(table, unused)
     elif weight is not None and _holds_labels(table, weight):
+        cells.ids(table, weight, "label", reading)
         weight, label = None, weight
-        cells.ids(table, label, "label", reading)
     ignored = [column for column in unused if column not in (weight, label)]
     if ignored:
         if weight is None and reading.options.weight is None:
             _refuse_all_pairs(table, sources, targets, ignored)
         reading.note(
             table.name,
-            f"ignored {counted(len(ignored), 'column')} ({_titles(table, ignored)}). Set weight or time to use one; covariates "
-            "of pairs belong in a pairs table.",
+            f"ignored {counted(len(ignored), 'column')} ({_titles(table, ignored)}). Set weight or time to "
+            "use one; covariates of pairs belong in a pairs table.",
         )
     return EdgeRows(
         table,
@@ -196,18 +198,27 @@ def _find_time(table: Table, unused: list[int], reading: Reading) -> int | None:
     for column in usable:
         name = table.header[column] if table.header else ""
         values = table.columns[column]
-        may_be_numbers = not name or len(unused) == 1 or set(names.words(name)) & set(names.TIME)
-        if names.plain(name) in names.WEIGHT or not may_be_numbers:
-            is_time = times.looks_like_dates(values)
-        else:
+        if not name or set(names.words(name)) & set(names.TIME):
             is_time = times.looks_like_times(values)
+        elif len(unused) == 1 and names.plain(name) not in names.WEIGHT:
+            is_time = times.looks_like_times(values, or_years=False)
+        else:
+            is_time = times.looks_like_dates(values)
         if is_time:
             reading.note(
                 table.name,
-                f"{table.title(column)} holds values such as {shown(values.drop_nulls()[0])} and was read as times, not "
-                f"weights. If that is wrong, set weight={name or values.name}, or time=none.",
+                f"{table.title(column)} holds values such as {shown(values.drop_nulls()[0])} and was read "
+                f"as times, not weights. If that is wrong, set weight={name or values.name}, or time=none.",
             )
             return column
+    if (
+        table.header is None
+        and table.width == 4
+        and usable == [2, 3]
+        and cells.number_share(table.columns[3]) == 1
+    ):
+        reading.note(table.name, f"{table.title(3)} was read as times. Set time=none to ignore it.")
+        return 3
     return None
 
 
@@ -222,12 +233,14 @@ def _find_weight(table: Table, unused: list[int], reading: Reading) -> int | Non
     named = _named(table, unused, names.WEIGHT)
     if named is not None and (named != _named(table, unused, names.LABEL) or not _holds_labels(table, named)):
         return named
-    if not unused or (table.header and len(unused) > 1):
+    if not unused or (table.header and len(unused) > 1) or (table.header and unused[0] > 2):
         return None
     column = unused[0]
     name = table.header[column] if table.header else ""
     values = table.columns[column]
-    if {"id", "key", "index", *names.TIME} & set(names.words(name)) or times.looks_like_times(values):
+    if {"id", "key", "index", *names.TIME} & set(names.words(name)) or times.looks_like_times(
+        values, or_years=not name
+    ):
         return None
     if cells.number_share(values) < 0.5 and not cells.is_boolean(values):
         return None
@@ -259,7 +272,8 @@ def _weights(table: Table, column: int, reading: Reading) -> Floats:
     if reading.options.weight is None and times.unix_unit(weights[:_SAMPLE]) == 1:
         reading.note(
             table.name,
-            f"{table.title(column)} was read as weights, as its name says, but looks like Unix times. If it is, name it as time.",
+            f"{table.title(column)} was read as weights, as its name says, but looks like Unix times. If it "
+            "is, name it as time.",
         )
     bare: Mask = np.isnan(weights)
     if bare.any():
@@ -271,23 +285,21 @@ def _weights(table: Table, column: int, reading: Reading) -> Floats:
 
 
 def _refuse_ragged_rows(table: Table, unused: list[int]) -> None:
-    """Without a header, extra cells in some rows are most often an id with the separator in it."""
+    """Without a header, extra cells in some rows are most often the rest of an id that holds a separator."""
     for column in unused:
         values = table.columns[column]
-        is_weight = column == 2 and (cells.number_share(values) >= 0.5 or times.looks_like_dates(values))
-        spills = (
-            table.separator == " "
-            and not is_weight
-            and values.head(_SAMPLE).is_in(table.columns[1].head(10_000).implode()).any()
-        )
-        if (table.filled(column) < len(table) and not is_weight) or (
-            spills and cells.number_share(values) < 0.5
-        ):
+        sample = values.drop_nulls().head(_SAMPLE)
+        is_text = cells.number_share(sample) < 0.5 and not cells.is_boolean(sample)
+        is_text = is_text and not times.looks_like_dates(sample) and not times.looks_like_clocks(sample)
+        is_ragged = table.filled(column) < len(table) and (column > 2 or is_text)
+        # Between spaces, words that hardly repeat are parts of names and not kinds of link.
+        if is_ragged or (table.separator == " " and is_text and 2 * sample.n_unique() > len(sample)):
             row = first(values.is_not_null())
             raise table.error(
                 row,
-                f"cannot tell what {shown(values[row])} in column {column + 1} is. Write one link a row "
-                "(source, target, weight, time), quote ids that hold the separator, or add a header.",
+                f"cannot tell what {shown(values[row])} in {table.title(column)} is. Write one link a row "
+                "(source, target, weight, time) and quote ids that hold the separator; or add a header; or "
+                "set weight to a column's number, or to none.",
             )
 
 
@@ -300,8 +312,8 @@ def _refuse_all_pairs(table: Table, sources: Coded, targets: Coded, ignored: lis
     zeros = [c for c in ignored if (table.columns[c].cast(pl.Float64, strict=False) == 0).any()]
     if zeros and pl.DataFrame([sources.codes, targets.codes], orient="col").n_unique() >= pairs:
         raise InputError(
-            f"{table.name}: lists every pair of its {nodes:,} nodes, so a column must say which are links. Set "
-            f"weight to one of {_titles(table, zeros)}, or to none."
+            f"{table.name}: lists every pair of its {nodes:,} nodes, so a column must say which are links. "
+            f"Set weight to one of {_titles(table, zeros)}, or to none."
         )
 
 

@@ -17,28 +17,41 @@ _COUNTER = r"[0-9]+|[A-Z]$|[_ -][a-z]$"
 
 
 def without_titles(table: Table, reading: Reading, known: pl.Series | None = None) -> Table:
-    """Drop empty columns and the rows above the table proper."""
+    """Drop the rows above the table proper, and the empty columns on either side of it."""
     if not table.raw or len(table) < 2:
         return table
     head = [table.row(row) for row in range(min(len(table), _MOST_TITLE_ROWS + 10))]
-    filled = [sum(map(bool, row)) for row in head]
-    usual = sorted(filled)[len(filled) // 2]
     start = next(
-        (at for at, row in enumerate(head[:_MOST_TITLE_ROWS]) if _is_plain_header(table, at, row)), 0
+        (at for at, row in enumerate(head[:_MOST_TITLE_ROWS]) if _is_plain_header(table, at, row)), None
     )
-    if start == 0:
-        while start < min(len(head) - 1, _MOST_TITLE_ROWS) and filled[start] == 1 < max(usual, filled[-1]):
-            start += 1
-    if start == 0 and table.separator == " " and filled[0] > max(filled[1:]) + 1:
-        start = int(not _has_numbers(head[0][:2]))
+    if start is None:
+        start = _title_rows(table, head, known)
     above = [next(cell for cell in row if cell) for row in head[:start]]
-    if above and not _any_among(above, _id_columns(table.rows(slice(start, None)), known)):
+    if above and not _any_among(above, _id_columns(table, start, known)):
         line = shown(" ".join(cell for cell in head[0] if cell))
         reading.note(table.name, f"skipped {counted(start, 'title row')} at the top, starting with {line}.")
         table = table.rows(slice(start, None))
     used = [column for column in range(table.width) if table.filled(column)]
     # An empty column between others may be a weight or an attribute, and holds its place.
     return table.select(range(used[0], used[-1] + 1))
+
+
+def _title_rows(table: Table, head: list[list[str]], known: pl.Series | None) -> int:
+    """How many of the first rows are prose, where no header with a usual name marks their end."""
+    filled = [sum(map(bool, row)) for row in head]
+    if table.separator == " " and filled[0] > max(filled[1:]) + 1:
+        return int(not _has_numbers(head[0][:2]))
+    count = 0
+    while count < min(len(head) - 1, _MOST_TITLE_ROWS) and filled[count] == 1:
+        if table.width == 2 and head[count][1]:  # pandas' header over an index and one column
+            break
+        count += 1
+    if count == 0 or max(filled[count:]) == 1 or _has_numbers(head[0]):
+        return 0
+    # A single word over data is more likely a row that lacks cells.
+    following = head[count][:2]
+    is_header = not following[0] or not _any_among(following, _id_columns(table, count + 1, known))
+    return count if is_header or _has_numbers(following) or " " in "".join(head[0]) else 0
 
 
 def with_header(
@@ -58,7 +71,11 @@ def with_header(
         return replace(table, raw=False)
     if not top[-1] and body.filled(table.width - 1):
         is_named = of_nodes and table.separator in (" ", "\t") and body.columns[0].is_unique().all()
-        if lacks_corner(top, body) and (is_named or is_row_number(body.columns[0], 1)):
+        is_numbered = is_row_number(body.columns[0], 1) and (len(body) > 3 or table.separator in (" ", "\t"))
+        if lacks_corner(top, body) and (is_named or is_numbered):
+            reading.note(
+                table.name, "the header is one cell short, so the first column was read as row names."
+            )
             top = ["", *top[:-1]]
         else:
             named = max(column for column, name in enumerate(top) if name) + 1
@@ -101,7 +118,7 @@ def _is_plain_header(table: Table, at: int, row: list[str]) -> bool:
 
 def _continue_below(ends: list[str], below: Table, row: list[str]) -> bool:
     """Whether cells are ids of a series, as `node1,node2` are alone or over `node3,node4`."""
-    if not any(re.search(_COUNTER, cell) and not cell.isupper() or cell[-1:].isdigit() for cell in ends):
+    if not any(re.search(_COUNTER, cell.lower() if cell.isupper() else cell) for cell in ends):
         return False
     below = below.rows(~_equals(below, row))
     shapes = [column.str.replace_all(_COUNTER, "0") for column in below.columns[:3]]
@@ -167,8 +184,8 @@ def _is_word(cell: str) -> bool:
     )
 
 
-def _id_columns(table: Table, known: pl.Series | None) -> list[pl.Series]:
-    return table.columns[:2] + ([] if known is None else [known])
+def _id_columns(table: Table, start: int, known: pl.Series | None) -> list[pl.Series]:
+    return [column[start:] for column in table.columns[:2]] + ([] if known is None else [known])
 
 
 def _any_among(values: list[str], columns: list[pl.Series]) -> bool:
@@ -212,7 +229,7 @@ def _without_repeats(body: Table, header: list[str], reading: Reading) -> Table:
 
 
 def index_columns(table: Table, needed: int) -> int:
-    """How many columns at the left are the index that pandas or R wrote, if `needed` columns are to remain."""
+    """How many columns at the left are pandas' or R's index, if `needed` columns are to remain."""
     header, count = table.header or [], 0
     while count < len(header) - needed and names.plain(header[count]) in ("", *names.INDEX):
         if not is_index(table.columns[count]) and not names.names_both_ends(header[count + 1 :]):

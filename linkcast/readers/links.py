@@ -73,6 +73,19 @@ def sorting(keys: Ints) -> Ints:
     return pl.Series(keys).arg_sort().cast(pl.Int64).to_numpy(writable=True)
 
 
+def distinct_keys(keys: Ints) -> Ints:
+    ordered = np.sort(keys)
+    return ordered[run_starts(ordered)]
+
+
+def among(keys: Ints, others: Ints) -> Mask:
+    """`np.isin`, but by bisection, which is many times faster on millions of keys."""
+    if not len(others):
+        return np.zeros(len(keys), bool)
+    ordered = np.sort(others)
+    return ordered[np.searchsorted(ordered, keys).clip(max=len(ordered) - 1)] == keys
+
+
 def run_starts(keys: Ints) -> Ints:
     """Where each run of equal keys starts."""
     return np.flatnonzero(np.concatenate([np.ones(min(len(keys), 1), bool), keys[1:] != keys[:-1]]))
@@ -166,10 +179,10 @@ def _canonical_order(keys: Ints, rows: _Rows) -> Ints:
     repeats = np.concatenate([[False], ordered[1:] == ordered[:-1], [False]])
     repeated = np.flatnonzero(repeats[1:] | repeats[:-1])[: len(keys)]
     if len(repeated) and (rows.times is not None or (rows.weights != 1).any()):
-        among = order[repeated]
+        repeats_at = order[repeated]
         columns = [keys, *([] if rows.times is None else [rows.times]), rows.weights]
-        frame = pl.DataFrame([column[among] for column in columns], orient="col")
-        order[repeated] = among[frame.select(pl.arg_sort_by(frame.columns)).to_series().to_numpy()]
+        frame = pl.DataFrame([column[repeats_at] for column in columns], orient="col")
+        order[repeated] = repeats_at[frame.select(pl.arg_sort_by(frame.columns)).to_series().to_numpy()]
     return order
 
 
@@ -188,8 +201,9 @@ def _hint_at_direction(
     if both_ways and len(mirrored) < len(starts):
         reading.note(
             name,
-            f"read as undirected, but the rows look directed: {both_ways:,} of {counted(len(starts), 'pair')} are "
-            "listed in both directions, and the others in one or with another weight. Set directed=true if so.",
+            f"read as undirected, but the rows look directed: {both_ways:,} of "
+            f"{counted(len(starts), 'pair')} are listed in both directions, and the others in one or with "
+            "another weight. Set directed=true if so.",
         )
 
 
@@ -198,7 +212,7 @@ def hint_at_sides(pairs: EdgeRows, size: int, reading: Reading) -> None:
     if len(pairs.sources) < _FEWEST_LINKS_TO_JUDGE:
         return
     sources, targets = len(pairs.sources.distinct), len(pairs.targets.distinct)
-    if sources + targets == size and 1 < min(sources, targets) and max(sources, targets) < len(pairs.sources):
+    if sources + targets == size and min(sources, targets) > 1 and max(sources, targets) < len(pairs.sources):
         reason = "no id is both a source and a target"
     elif min(sources, targets) > _FEWEST_LINKS_TO_JUDGE and max(sources, targets) > 5 * min(sources, targets):
         reason = f"it has {sources:,} sources and {targets:,} targets"
@@ -227,7 +241,7 @@ def _link_labels(
         codes[winners["link"].to_numpy()] = winners["code"].to_numpy()
         reading.note(
             name,
-            f"kept one label for {counted(clashes, 'link')} with several: the commonest, or in a tie the first "
-            "in alphabetical order.",
+            f"kept one label for {counted(clashes, 'link')} with several: the commonest, or in a tie the "
+            "first in alphabetical order.",
         )
     return coding.recoded(codes, labels.levels)

@@ -34,10 +34,10 @@ SIDE = _words("side bipartite")
 INDEX = _words("unnamed0 indexlevel0 index rownames rowid")
 
 _NOUNS = _words(
-    "head tail account actor airport article artist attribute author book category character city class column col "
-    "company country customer department disease doc document drug employee entity feature film follows "
-    "friend gene group idx interactor member movie neighbor neighbour page paper people person player product "
-    "protein row song species student tag team term track type user var word"
+    "head tail account actor airport article artist attribute author book category character city class "
+    "column col company country customer department disease doc document drug employee entity feature film "
+    "follows friend gene group idx interactor member movie neighbor neighbour page paper people person "
+    "player product protein row song species student tag team term track type user var word"
 )
 _HEADER_WORDS = {
     word

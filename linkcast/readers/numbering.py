@@ -82,14 +82,14 @@ def doubts(ids: pl.Series) -> Iterator[str]:
     if not frame["loose"].equals(ids) and frame["loose"].n_unique() < len(ids):
         alike = frame.filter(pl.col("loose").is_duplicated()).sort("loose", "id")["id"]
         yield (
-            f"{counted(len(alike), 'id')} differ from another only in case, spaces or the spelling of a number, "
-            f"such as {shown(alike[0])} and {shown(alike[1])}. They are separate nodes."
+            f"{counted(len(alike), 'id')} differ from another only in case, spaces or the spelling of a "
+            f"number, such as {shown(alike[0])} and {shown(alike[1])}. They are separate nodes."
         )
     rounded = ids.filter(ids.str.contains(r"^[0-9][.,][0-9]+[eE]\+[0-9]+$"))
     if len(rounded):
         yield (
-            f"found {counted(len(rounded), 'id')} such as {shown(rounded[0])}. Spreadsheets round long numbers so, "
-            "which merges nodes; if that happened, export the ids as text."
+            f"found {counted(len(rounded), 'id')} such as {shown(rounded[0])}. Spreadsheets round long "
+            "numbers so, which merges nodes; if that happened, export the ids as text."
         )
 
 

@@ -13,7 +13,15 @@ from linkcast.readers import cells, coding, side_tables, sources
 from linkcast.readers.building import Draft, declared_nodes, load_sets, load_unobserved, start_reading
 from linkcast.readers.edges import EdgeRows, edge_rows
 from linkcast.readers.limits import Limits, check
-from linkcast.readers.links import Links, keys_of, merge_rows, pair_keys, pairs_of, sorting
+from linkcast.readers.links import (
+    Links,
+    among,
+    keys_of,
+    merge_rows,
+    pair_keys,
+    pairs_of,
+    sorting,
+)
 from linkcast.readers.numbering import Numbering, near_misses
 from linkcast.readers.side_tables import NodeRows
 from linkcast.readers.sources import Source
@@ -47,16 +55,14 @@ def revise_network(
     _remove_covariates(draft, remove_covariates or ())
     if remove_edges is not None:
         gone = _pairs_to_remove(draft, remove_edges, "remove_edges", keys_of(draft.links.pairs), "a link")
-        draft.links = draft.links.keep(~np.isin(keys_of(draft.links.pairs), gone))
+        draft.links = draft.links.keep(~among(keys_of(draft.links.pairs), gone))
     if remove_unobserved is not None:
         gone = _pairs_to_remove(draft, remove_unobserved, "remove_unobserved", draft.unobserved, "unobserved")
-        draft.unobserved = np.setdiff1d(draft.unobserved, gone)
+        draft.unobserved = draft.unobserved[~among(draft.unobserved, gone)]
     if remove_pairs is not None:
         listed = np.concatenate([np.empty(0, np.int64), *map(keys_of, draft.pair_columns.values())])
         gone = _pairs_to_remove(draft, remove_pairs, "remove_pairs", listed, "given a value")
-        draft.pair_columns = {
-            key: old[~np.isin(keys_of(old), gone)] for key, old in draft.pair_columns.items()
-        }
+        draft.pair_columns = {key: old[~among(keys_of(old), gone)] for key, old in draft.pair_columns.items()}
     for set_name, table in load_sets(
         () if remove_sets is None else remove_sets, "remove_sets", draft.numbering, reading
     ):
@@ -171,7 +177,7 @@ def _pairs_to_remove(draft: Draft, source: Source, part: str, present: Ints, sta
     table = sources.load_pairs(source, part, draft.numbering, draft.reading)
     ends = side_tables.find_pairs(table, draft.numbering, "their rows were skipped", draft.reading)
     keys = pair_keys(*ends, draft.symmetric)
-    _report_absent(table, ~np.isin(keys, present), state, draft.reading)
+    _report_absent(table, ~among(keys, present), state, draft.reading)
     return keys
 
 
@@ -184,9 +190,9 @@ def _remove_members(draft: Draft, name: str, table: Table) -> None:
     gone_nodes, gone_items = side_tables.memberships(table, draft.numbering, [], draft.reading)
     present = pair_keys(nodes, coding.positions(items, levels))
     gone = pair_keys(gone_nodes, coding.positions(gone_items, levels))
-    if absent := np.count_nonzero(~np.isin(gone, present)):
+    if absent := np.count_nonzero(~among(gone, present)):
         draft.reading.note(table.name, f"skipped {counted(absent, 'row')} whose node does not have the item.")
-    kept = ~np.isin(present, gone)
+    kept = ~among(present, gone)
     draft.sets[name] = side_tables.item_sets(nodes[kept], items.filter(kept), len(draft.numbering))
 
 
@@ -266,7 +272,7 @@ def _parse_edges(table: Table, draft: Draft) -> EdgeRows:
 def _add_links(draft: Draft, added: Links, origin: str) -> None:
     old = draft.links
     old_keys, new_keys = keys_of(old.pairs), keys_of(added.pairs)
-    keys = np.sort(np.concatenate([old_keys, new_keys[~np.isin(new_keys, old_keys)]]), kind="stable")
+    keys = np.sort(np.concatenate([old_keys, new_keys[~among(new_keys, old_keys)]]), kind="stable")
     old_at, new_at = np.searchsorted(keys, old_keys), np.searchsorted(keys, new_keys)
     weights, lines = np.zeros(len(keys)), np.zeros(len(keys), np.int32)
     weights[old_at], lines[old_at] = old.pairs.values, old.lines
@@ -294,7 +300,7 @@ def _add_links(draft: Draft, added: Links, origin: str) -> None:
         columns = zip(*((at[part.links], part.times, part.weights) for part, at in timed), strict=True)
         events = _in_order(Events(*map(np.concatenate, columns)))
     draft.links = Links(pairs_of(keys, weights), lines, labels, events).keep(weights != 0)
-    draft.unobserved = np.setdiff1d(draft.unobserved, new_keys)
+    draft.unobserved = draft.unobserved[~among(draft.unobserved, new_keys)]
 
 
 def _set_attributes(draft: Draft, rows: NodeRows) -> None:
@@ -314,7 +320,7 @@ def _set_attributes(draft: Draft, rows: NodeRows) -> None:
             )
             draft.attributes[name] = coding.categories(texts)
         else:
-            mend = f"The network's {shown(name)} holds numbers; to change its kind, list it in remove_covariates too."
+            mend = "It holds numbers in the network; to change that, list it in remove_covariates too."
             values = cells.numbers(table, column, draft.reading, mend, allow_missing=True)
             draft.attributes[name] = updated = old.copy()
             updated[numbers[~np.isnan(values)]] = values[~np.isnan(values)]

@@ -10,7 +10,7 @@ from linkcast.errors import InputError
 from linkcast.network import Attribute, Categories, ItemSets, Pairs
 from linkcast.readers import cells, coding, headers, names
 from linkcast.readers.limits import check
-from linkcast.readers.links import pair_keys, pairs_of, run_starts, sorting
+from linkcast.readers.links import distinct_keys, pair_keys, pairs_of, run_starts, sorting
 from linkcast.readers.numbering import Numbering, near_misses
 from linkcast.readers.table import Reading, Table, counted, examples, first, shown
 from linkcast.readers.unpack import stem
@@ -58,7 +58,7 @@ def node_rows(
 
 
 def _id_column(table: Table, known: pl.Series, needed: int) -> int:
-    """The column that is named as an id, else the first; but one that matches the network goes before both."""
+    """The column named as an id, else the first; but one that matches the network goes before both."""
     header = table.header or []
     named = sorted(
         (c for c, name in enumerate(header) if names.plain(name) in names.NODE),
@@ -77,6 +77,10 @@ def _id_column(table: Table, known: pl.Series, needed: int) -> int:
     if offset and needed == 1:
         # pandas' index may be the ids themselves.
         candidates.append(0)
+    if header and needed == 1 and not names.is_header_word(header[offset]):
+        candidates += [
+            c for c, name in enumerate(header[:_MOST_ID_CANDIDATES]) if names.words(name)[-1:] == ["id"]
+        ]
     best = max(candidates, key=matches)
     if matches(best) or not header:
         return best
@@ -113,7 +117,8 @@ def _guessed_sides(name: str, ids: pl.Series, numbering: Numbering, reading: Rea
             reading.note(
                 name,
                 f"took {counted(len(which), 'id')} found on {where} ({examples(which)}) to be of the "
-                f"{'target' if usual else 'source'} side. Add a column side, holding source or target, to choose.",
+                f"{'target' if usual else 'source'} side. Add a column side, holding source or target, to "
+                "choose.",
             )
     return np.where(on_first == on_second, usual, on_second)
 
@@ -128,12 +133,14 @@ def report_strangers(
     alike = near_misses(strangers, numbering.ids)
     if missing.all():
         raise InputError(
-            f"{name}: none of its {counted(len(strangers), 'id')} ({examples(strangers)}) is among the network's "
-            f"{counted(len(numbering), 'node')} ({examples(numbering.ids)}).{alike} Spell the ids alike in both files."
+            f"{name}: none of its {counted(len(strangers), 'id')} ({examples(strangers)}) is among the "
+            f"network's {counted(len(numbering), 'node')} ({examples(numbering.ids)}).{alike} Spell the ids "
+            "alike in both files."
         )
     reading.note(
         name,
-        f"found {counted(len(strangers), 'id')} that the network lacks ({examples(strangers)}); {fate}.{alike}",
+        f"found {counted(len(strangers), 'id')} that the network lacks ({examples(strangers)}); "
+        f"{fate}.{alike}",
     )
 
 
@@ -158,10 +165,11 @@ def distinct_rows(rows: NodeRows, numbers: Ints, reading: Reading) -> Mask:
             row = first(differs)
             raise table.error(
                 row,
-                f"node {shown(rows.ids[row])} is listed twice with different values: {table.title(column)} is "
-                f"{shown(values[row] or '')} here and {shown(values[int(original[row])] or '')} on {table.unit} "
-                f"{table.lines[original[row]]} ({counted(rows.ids.filter(differs).n_unique(), 'such node')} in all). Keep one "
-                "row a node; send several values a node as a sets table.",
+                f"node {shown(rows.ids[row])} is listed twice with different values: {table.title(column)} "
+                f"is {shown(values[row] or '')} here and {shown(values[int(original[row])] or '')} on "
+                f"{table.unit} {table.lines[original[row]]} "
+                f"({counted(rows.ids.filter(differs).n_unique(), 'such node')} in all). Keep one row a "
+                "node; send several values a node as a sets table.",
             )
     reading.note(table.name, f"skipped {counted((~is_first).sum(), 'row')} repeating an earlier one.")
     return is_first
@@ -219,9 +227,9 @@ def memberships(
 
 def item_sets(nodes: Ints, items: pl.Series, size: int) -> ItemSets:
     coded = coding.categories(items)
-    members = csr(nodes, coded.codes, 1.0, (size, len(coded.levels)))
-    members.data[:] = 1
-    return ItemSets(members, coded.levels)
+    keys = pair_keys(nodes, coded.codes)
+    distinct = pairs_of(distinct_keys(keys))
+    return ItemSets(csr(distinct.sources, distinct.targets, 1.0, (size, len(coded.levels))), coded.levels)
 
 
 def pair_ends(table: Table, reading: Reading) -> tuple[pl.Series, pl.Series]:
@@ -241,7 +249,8 @@ def find_pairs(
     if refuse and len(table) and ((numbers[0] < 0) | (numbers[1] < 0)).all():
         raise table.error(
             0,
-            f"no row names two nodes of the network, starting with {examples(table.row(0)[:2])}. Check the columns, and their order if the network is bipartite.",
+            f"no row names two nodes of the network, starting with {examples(table.row(0)[:2])}. Check the "
+            "columns, and their order if the network is bipartite.",
         )
     return numbers
 
@@ -249,7 +258,7 @@ def find_pairs(
 def listed_keys(sources: Ints, targets: Ints, symmetric: bool) -> Ints:
     """The sorted keys of the rows that name two different nodes."""
     real = (sources >= 0) & (targets >= 0) & (sources != targets)
-    return np.unique(pair_keys(sources[real], targets[real], symmetric))
+    return distinct_keys(pair_keys(sources[real], targets[real], symmetric))
 
 
 def pair_columns(
@@ -306,8 +315,9 @@ def _one_value_a_pair(
         earlier, row = rows[first(clashes) :][:2].tolist()
         raise table.error(
             row,
-            f"the pair {examples(table.row(row)[:2])} is also on {table.unit} {table.lines[earlier]}, with another "
-            f"value in {table.title(column)} ({counted(clashes.sum(), 'such row')} in all). Keep one row a pair.",
+            f"the pair {examples(table.row(row)[:2])} is also on {table.unit} {table.lines[earlier]}, with "
+            f"another value in {table.title(column)} ({counted(clashes.sum(), 'such row')} in all). Keep "
+            "one row a pair.",
         )
     listed = listed[rows[run_starts(keys)]]
     if not symmetric:
@@ -319,7 +329,7 @@ def _one_value_a_pair(
     if differing := np.count_nonzero(low != high):
         reading.note(
             table.name,
-            f"{table.title(column)} differs between the two directions of {counted(differing, 'pair')}; the network "
-            "is undirected, so their mean was taken.",
+            f"{table.title(column)} differs between the two directions of {counted(differing, 'pair')}; the "
+            "network is undirected, so their mean was taken.",
         )
     return pairs_of(keys[order][starts], np.where(low == high, low, low / 2 + high / 2))

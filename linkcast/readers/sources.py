@@ -12,10 +12,10 @@ import polars as pl
 from linkcast.errors import InputError
 from linkcast.readers import detection, edges, headers, names
 from linkcast.readers.formats import (
+    adjacency,
     delimited,
     gml,
     json,
-    matrix,
     pajek,
     parquet,
     records,
@@ -83,7 +83,7 @@ def _table_as_graph(table: Table, chosen: str | None, reading: Reading) -> Graph
         return sif.read_sif(table)
     table = headers.without_titles(table, reading)
     if chosen not in ("edgelist", "snap") and (
-        graph := matrix.read_matrix(table, reading, forced=chosen == "matrix")
+        graph := adjacency.read_matrix(table, reading, forced=chosen == "matrix")
     ):
         return graph
     graph = edges.as_graph(headers.with_header(table, reading), reading)
@@ -118,7 +118,7 @@ def _load_table(source: Source, part: str, kind: str, numbering: Numbering, read
         return _part_of(loaded, kind)
     table = headers.without_titles(loaded, reading, known)
     if kind in ("pairs", "unobserved") and (
-        graph := matrix.read_matrix(table, replace(reading, notes=[]), forced=False)
+        graph := adjacency.read_matrix(table, replace(reading, notes=[]), forced=False)
     ):
         return _part_of(graph, kind)
     return headers.with_header(table, reading, known, of_nodes=kind == "nodes")

@@ -71,8 +71,11 @@ class Table:
 
     def title(self, column: int) -> str:
         """A column as messages name it."""
-        name = self.header[column] if self.header else ""
-        return f"column {shown(name) if name else column + 1}"
+        if self.header and self.header[column]:
+            return f"column {shown(self.header[column])}"
+        # Columns that may have moved are named by their number in the file.
+        number = self.columns[column].name
+        return f"column {number if number.isdecimal() else column + 1}"
 
     def place(self, row: int) -> str:
         return f"{self.name}, {self.unit} {self.lines[row]}"

@@ -53,13 +53,13 @@ def looks_like_clocks(values: pl.Series) -> bool:
     return bool(values.head(_SAMPLE).str.contains(r"^[0-9]{1,2}:[0-9]{2}").fill_null(False).all())
 
 
-def looks_like_times(values: pl.Series) -> bool:
+def looks_like_times(values: pl.Series, *, or_years: bool = True) -> bool:
     """Dates, Unix times or years."""
     values = values.drop_nulls()
     numbers = values.cast(pl.Float64, strict=False).drop_nulls().to_numpy()
     if 2 * len(numbers) <= len(values):
         return looks_like_dates(values)
-    are_years = numbers.min() >= 1900 and numbers.max() <= 2100 and (numbers % 1 == 0).all()
+    are_years = or_years and numbers.min() >= 1900 and numbers.max() <= 2100 and (numbers % 1 == 0).all()
     return bool(are_years) or unix_unit(numbers) is not None or _are_compact_dates(values)
 
 
@@ -68,7 +68,8 @@ def read_times(table: Table, column: int, reading: Reading) -> Floats:
     if values.null_count():
         raise table.error(
             first(values.is_null()),
-            f"{table.title(column)} has no time. Fill it in, or set time=none to read the links without times.",
+            f"{table.title(column)} has no time. Fill it in, or set time=none to read the links without "
+            "times.",
         )
     if reading.options.time_format:
         seconds = _with_format(values, reading.options.time_format)
@@ -80,7 +81,8 @@ def read_times(table: Table, column: int, reading: Reading) -> Floats:
         if seconds.min() >= _SERIAL_DAYS[0] and seconds.max() <= _SERIAL_DAYS[1]:
             reading.note(
                 table.name,
-                f"{table.title(column)} may hold a spreadsheet's day numbers. They were kept as they are, so the unit of time is theirs and not the second.",
+                f"{table.title(column)} may hold a spreadsheet's day numbers. They were kept as they are, "
+                "so the unit of time is theirs and not the second.",
             )
         return seconds / unit
     else:

@@ -45,7 +45,9 @@ _BYTE_ORDER_MARKS = {
 
 def stem(name: str) -> str:
     """The name of a file without its folder and endings."""
-    return PurePosixPath(_PACKED_SUFFIX.sub("", name.replace("\\", "/"))).stem
+    path = PurePosixPath(_PACKED_SUFFIX.sub("", name.replace("\\", "/")))
+    # KONECT calls its files out.NAME.
+    return path.suffix[1:] if path.stem == "out" and len(path.suffix) > 8 else path.stem
 
 
 def unpack(name: str, content: bytes | Path, limits: Limits) -> tuple[str, bytes]:

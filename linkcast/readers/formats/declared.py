@@ -1,4 +1,4 @@
-"""What the network formats share: they declare nodes, and their links refer to those by the file's own ids."""
+"""What the network formats share: they declare nodes, and links name those by the file's own ids."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -75,7 +75,7 @@ def declared_graph(
     second_side: Mask | None = None,
     label_names: Sequence[str] = ("label",),
 ) -> Graph:
-    """The graph under the ids that users know. `nodes` starts with the file's ids, and `edges` with the ends."""
+    """The graph under the ids that users know. `nodes` starts with the file's ids, `edges` with ends."""
     own_ids = cells.ids(nodes, 0, "id", reading)
     if own_ids.is_duplicated().any():
         row = first(~own_ids.is_first_distinct())
@@ -95,7 +95,8 @@ def declared_graph(
             if label is not None or second_side is not None:
                 raise edges.error(
                     first(found < 0),
-                    f"the link names the node {shown(strangers[0])}, which is not declared. Declare it, or delete the link.",
+                    f"the link names the node {shown(strangers[0])}, which is not declared. Declare it, or "
+                    "delete the link.",
                 )
             reading.note(
                 edges.name,
@@ -177,7 +178,7 @@ def _without(table: Table, unwanted: set[str], start: int) -> Table:
 
 def _without_drawing(nodes: Table, reading: Reading) -> Table:
     """A layout is computed from the links, so as a covariate it would give away the hidden ones."""
-    if not _GEPHI_COLOUR <= set(nodes.header or ()):
+    if not set(nodes.header or ()) >= _GEPHI_COLOUR:
         return nodes
     reading.note(nodes.name, "ignored the nodes' colours, sizes and positions in the drawing.")
     return _without(nodes, _GEPHI_DRAWING, 1)

@@ -25,6 +25,14 @@ _PADDING = " \t\u00a0\u200b\u202f\u3000"
 _MARKED = r"^[ \t]*(?:[#%]|//)"
 _SURELY_COMMENT = r"^[ \t]*(?:[#%]+|//+)(?:[ \t]|$)|^[-=+|: ]{3,}$|^```\w*$"
 _DECIMAL = re.compile(r"[-+]?[\d. ]*\d,\d+(?:[eE][-+]?\d+)?")
+# Ways to write a link that no single separator describes: what every line looks like, and how to rewrite it.
+_NOTATIONS = {
+    # NetworkX ends each line with a Python dict, of which the weight is kept.
+    r"\S++ \S++ \{(?:'.*|\})": [(r" \{.*'weight': (?:np\.\w+\()?([^,})]+).*\}$", " ${1}"), (r" \{.*\}$", "")],
+    r"[^\s,;:]++(?:::[^\s,;:]++)++": [("::", "\t")],
+    r"[^\t,;>]+ (?:->|--) [^\t,;>]++": [(" (?:->|--) ", "\t")],
+    r"\([^()]++\),?": [(r"^\s*\(|\),?\s*$", "")],
+}
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 5000
 
@@ -44,18 +52,27 @@ def read_delimited(
     hint: str | None = None,
     known: pl.Series | None = None,
 ) -> Table:
-    """`separator` overrules the content and `hint` settles a tie. A line among the `known` ids is one cell."""
+    """`separator` overrules the content and `hint` settles a tie. A `known` id stays one cell."""
     lines = split_lines(name, text, reading.limits)
     if declared := re.match(rb'"?sep=([,;|\t])"?\n', text, re.IGNORECASE):
         separator, lines = declared[1].decode(), lines.scatter(0, "")
-    if b" {" in text:
-        lines = _without_networkx_data(lines)
     sample = _sample(lines)
+    for sign, replacements in _NOTATIONS.items():
+        if (
+            separator in (None, SPACES)
+            and sample
+            and all(re.fullmatch(sign, line.strip()) for line in sample)
+        ):
+            for pattern, replacement in replacements:
+                lines = lines.str.replace_all(pattern, replacement)
+            sample = _sample(lines)
     if separator is None and known is not None and _are_whole_ids(sample, known):
         separator = "\0"
     separator = separator or _find_separator(sample, hint)
     if separator == "\t" and _aligned_by_tabs(sample):
         lines = lines.str.replace_all("\t+", "\t")
+    if separator == SPACES and b" # " in text:
+        lines = lines.str.replace(r'^([^"#%]*\S) +# [^"]*$', "${1}")
     at = numbered(len(lines))
     if b'"' in text:
         lines = _join_quoted_lines(name, lines, separator)
@@ -192,23 +209,14 @@ def _comments(name: str, lines: pl.Series, separator: str, reading: Reading) -> 
     if is_row.any() and not marks_are_ids:
         reading.note(
             name,
-            f"{counted(int(is_row.sum()), 'line')} such as {shown(lines[first(is_row)])} counted as data. To make "
-            "a line a comment, put a space after its mark.",
+            f"{counted(int(is_row.sum()), 'line')} such as {shown(lines[first(is_row)])} counted as data. "
+            "To make a line a comment, put a space after its mark.",
         )
     return marked & ~is_row
 
 
 def _is_marked_header(row: list[str]) -> bool:
     return not re.match(_MARKED, row[-1]) and (names.names_both_ends(row) or names.sounds_like_header(row))
-
-
-def _without_networkx_data(lines: pl.Series) -> pl.Series:
-    """NetworkX's edge lists end each line with a Python dict, of which the weight is kept."""
-    if not lines.head(_SAMPLE_LINES).str.contains(r"^\S+ \S+ \{(?:'.*)?\}$|^#|^$").all():
-        return lines
-    return lines.str.replace(r" \{.*'weight': (?:np\.\w+\()?([^,})]+).*\}$", " ${1}").str.replace(
-        r" \{.*\}$", ""
-    )
 
 
 def _sample(lines: pl.Series) -> list[str]:

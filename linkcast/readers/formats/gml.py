@@ -71,7 +71,8 @@ def _entries(name: str, text: str) -> Iterator[tuple[int, str | None, str | None
                 raise line_error(
                     name,
                     line,
-                    f"expected a key such as id or label, not {shown(token)}. Check the quotes and brackets before it.",
+                    f"expected a key such as id or label, not {shown(token)}. Check the quotes and brackets "
+                    "before it.",
                 )
             key = token
         elif token == "]":

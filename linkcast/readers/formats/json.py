@@ -59,8 +59,8 @@ def _parse(name: str, source: str, lines_before: int) -> Any:
         raise line_error(
             name,
             lines_before + error.lineno,
-            f"the JSON is broken at column {error.colno} ({error.msg}). Check that the file is whole, with double "
-            "quotes, no comments, and no comma before a closing bracket.",
+            f"the JSON is broken at column {error.colno} ({error.msg}). Check that the file is whole, with "
+            "double quotes, no comments, and no comma before a closing bracket.",
         ) from error
     except (ValueError, RecursionError) as error:
         raise InputError(
@@ -141,14 +141,15 @@ def _from_mapping(name: str, document: dict[str, Any], part: str, limits: Limits
         rows = [[node, *link] for node, others in document.items() for link in others.items()]
     else:
         raise InputError(
-            f"{name}: found no table in a JSON object with the keys {examples(keys, 6) or '(none)'}. Write a list of "
+            f"{name}: found no table in a JSON object with the keys {examples(keys, 6) or '(none)'}. Write "
+            "a list of "
             'rows, or {"nodes": [...], "links": [...]}.'
         )
     return records.from_rows(name, rows, limits)
 
 
 def _node_link(name: str, fields: dict[str, Any], reading: Reading) -> Graph | Table:
-    listed = next((fields[key] for key in _NODE_KEYS if isinstance(fields.get(key), list | dict)), [])
+    listed: Any = next((fields[key] for key in _NODE_KEYS if isinstance(fields.get(key), list | dict)), [])
     if isinstance(listed, dict):
         listed = [
             {"id": node} | (values if isinstance(values, dict) else {}) for node, values in listed.items()

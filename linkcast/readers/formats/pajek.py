@@ -67,7 +67,8 @@ def read_pajek(name: str, text: bytes, reading: Reading) -> Graph:
             raise line_error(
                 name,
                 section.line,
-                f"{shown('*' + section.keyword)} starts another network or an unknown section. Send one network a file.",
+                f"{shown('*' + section.keyword)} starts another network or an unknown section. Send one "
+                "network a file.",
             )
     if not parts:
         parts.append(
@@ -120,7 +121,8 @@ def _sizes(name: str, section: _Section, reading: Reading) -> tuple[int, int | N
         raise line_error(
             name,
             section.line,
-            "*Vertices must be followed by their number, and in a two-mode network by that of the first mode.",
+            "*Vertices must be followed by their number, and in a two-mode network by that of the first "
+            "mode.",
         )
     check(reading.limits, "max_nodes", int(sizes[1]), f"{name}, line {section.line}")
     return int(sizes[1]), int(sizes[2] or 0) or None
@@ -136,7 +138,8 @@ def _vertex_numbers(table: Table, column: int, size: int) -> pl.Series:
         row = first(wrong)
         raise table.error(
             row,
-            f"expected a vertex number from 1 to {size:,}, not {shown(values[row] or '')}. Correct it, or the count after *Vertices.",
+            f"expected a vertex number from 1 to {size:,}, not {shown(values[row] or '')}. Correct it, or "
+            "the count after *Vertices.",
         )
     return numbers
 
@@ -146,8 +149,8 @@ def _vertices(name: str, section: _Section, size: int, reading: Reading) -> Tabl
     table = split_cells(name, section.body, section.lines, SPACES, reading.limits)
     numbers = _vertex_numbers(table, 0, size)
     if numbers.is_duplicated().any():
-        row = first(~numbers.is_first_distinct())
-        raise table.error(row, f"vertex {numbers[row]} is listed twice. Keep one line.")
+        repeat = first(~numbers.is_first_distinct())
+        raise table.error(repeat, f"vertex {numbers[repeat]} is listed twice. Keep one line.")
     collector, _ = collectors(name, reading.limits)
     for line, row in zip(table.lines.tolist(), zip(*table.columns, strict=True), strict=True):
         rest = next((row[at + 1 :] for at in range(2, len(row)) if row[at] in _SHAPES), ())

@@ -1,4 +1,4 @@
-"""A script that turns Parquet on its input into Arrow on its output, within the rows, columns and bytes given."""
+"""A script from Parquet on its input to Arrow on its output, within the rows, columns and bytes given."""
 
 import io
 import os

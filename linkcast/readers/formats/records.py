@@ -141,7 +141,7 @@ def _polars_text(name: str, column: pl.Series) -> pl.Series:
 
 
 def from_pandas(name: str, frame: Any, limits: Limits) -> Table:
-    """Converted by hand, since polars needs pyarrow for pandas' text columns. An index with meaning is kept."""
+    """Converted by hand, since polars needs pyarrow for pandas' text columns. An index of ids is kept."""
     check(limits, "max_columns", frame.shape[1], name)
     is_square = frame.index.equals(frame.columns) and frame.shape[1] > 3
     if any(frame.index.names) or frame.index.dtype.kind not in "iu" or is_square:

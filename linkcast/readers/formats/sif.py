@@ -31,7 +31,8 @@ def read_sif(table: Table) -> Graph:
     if broken.any():
         raise table.error(
             first(broken),
-            "a SIF line is a source, an interaction and its targets. Add what is missing; if names hold spaces, separate them with tabs.",
+            "a SIF line is a source, an interaction and its targets. Add what is missing; if names hold "
+            "spaces, separate them with tabs.",
         )
     links = frame.unpivot(index=["0", "1", "line"]).drop_nulls("value").sort("line", maintain_order=True)
     edges = Table(
@@ -40,9 +41,5 @@ def read_sif(table: Table) -> Graph:
         links["line"].to_numpy(),
         ["source", "target", "interaction"],
     )
-    return Graph(
-        edges,
-        Table(
-            table.name, [frame["0"].filter(lone).unique()], table.lines[: frame["0"].filter(lone).n_unique()]
-        ),
-    )
+    alone = frame.filter(lone).unique("0", keep="first", maintain_order=True)
+    return Graph(edges, Table(table.name, [alone["0"]], alone["line"].to_numpy()))

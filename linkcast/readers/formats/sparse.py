@@ -1,4 +1,4 @@
-"""Sparse matrices: Matrix Market, which SciPy's reader takes only when it keeps to the standard, and SciPy's .npz."""
+"""SciPy's .npz, and Matrix Market, which SciPy's reader takes only when it keeps to the standard."""
 
 import io
 import re
@@ -45,16 +45,18 @@ def starts_with_counts(table: Table, *, expected: bool) -> bool:
 
 
 def read_matrix_market(table: Table, banner: str, reading: Reading) -> Graph:
-    """`table` holds the rows under the comments, and `banner` is the first line in lower case, if there is one."""
+    """`table` holds the rows under the comments, and `banner` any first line, in lower case."""
     sizes = _sizes(table)
     if sizes is None:
         place = table.place(0) if len(table) else table.name
         raise InputError(
-            f"{place}: expected the numbers of rows, columns and entries. Add that line, or set format=spaces for a plain edge list."
+            f"{place}: expected the numbers of rows, columns and entries. Add that line, or set "
+            "format=spaces for a plain edge list."
         )
     if re.search("complex|hermitian|skew", banner):
         raise InputError(
-            f"{table.name}, line 1: a complex or skew-symmetric matrix is not read. Save it as real and general."
+            f"{table.name}, line 1: a complex or skew-symmetric matrix is not read. Save it as real and "
+            "general."
         )
     is_array = "array" in banner
     height, width = (sizes[0], sizes[0]) if len(sizes) == 2 and not is_array else sizes[:2]
@@ -67,7 +69,8 @@ def read_matrix_market(table: Table, banner: str, reading: Reading) -> Graph:
     if len(body) != count:
         raise table.error(
             0,
-            f"announces {count:,} entries, but {len(body):,} follow. The file is cut short, or the count needs correcting.",
+            f"announces {count:,} entries, but {len(body):,} follow. The file is cut short, or the count "
+            "needs correcting.",
         )
     start = 1
     if is_array:
@@ -107,7 +110,8 @@ def _indices(body: Table, column: int, start: int, size: int) -> Ints:
         row = first(wrong)
         raise body.error(
             row,
-            f"expected an index from {start} to {start + size - 1:,}, not {shown(body.columns[column][row] or '')}. Correct it, or the sizes at the top.",
+            f"expected an index from {start} to {start + size - 1:,}, not "
+            f"{shown(body.columns[column][row] or '')}. Correct it, or the sizes at the top.",
         )
     return indices.to_numpy() - start
 

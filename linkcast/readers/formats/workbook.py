@@ -40,12 +40,14 @@ def read_workbook(name: str, data: bytes, part: str, reading: Reading) -> Table:
         raise
     except Exception as error:  # A damaged workbook fails in openpyxl with errors of every kind.
         raise InputError(
-            f"{name}: is not an xlsx workbook that can be read ({shown(error)}). Save it again as xlsx or CSV."
+            f"{name}: is not an xlsx workbook that can be read ({shown(error)}). Save it again as xlsx or "
+            "CSV."
         ) from error
     if len(titles) > 1:
         reading.note(
             name,
-            f"read the sheet {shown(sheet.title)} of {examples(titles, 10)}. A sheet named {part} is read first.",
+            f"read the sheet {shown(sheet.title)} of {examples(titles, 10)}. A sheet named {part} is read "
+            "first.",
         )
     width = max(map(len, rows.values()), default=0)
     check_shape(reading.limits, len(rows), width, name)

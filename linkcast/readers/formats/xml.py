@@ -46,7 +46,8 @@ class _Document:
 
     def refuse_definitions(self, *_: Any) -> None:
         self.fail(
-            "XML entities and other definitions in a DOCTYPE are not read. Delete the DOCTYPE and write their values out."
+            "XML entities and other definitions in a DOCTYPE are not read. Delete the DOCTYPE and write "
+            "their values out."
         )
 
     def characters(self, text: str) -> None:
@@ -57,7 +58,8 @@ class _Document:
         tag = tag.rpartition(":")[2].lower()
         if not self.path and tag not in ("graphml", "gexf"):
             self.fail(
-                f"the document is {shown(tag)}, not GraphML or GEXF. Export the network as one of those, or as CSV."
+                f"the document is {shown(tag)}, not GraphML or GEXF. Export the network as one of those, or "
+                "as CSV."
             )
         parent = self.path[-1] if self.path else ""
         self.path.append(tag)
@@ -74,7 +76,7 @@ class _Document:
         elif tag in ("data", "default", "nodelabel"):
             self.text.clear()
             self.key = given.get("key", self.key)
-        elif tag == "attvalue" and "node" in self.path or tag == "attvalue" and "edge" in self.path:
+        elif tag == "attvalue":
             self.set_value(given.get("for", given.get("id", "")), given.get("value", ""))
         elif tag == "spell" and self.path[-3:-2] == ["edge"] and "start" in given:
             self.open_items[-1][1].setdefault("start", given["start"])
@@ -152,8 +154,8 @@ def read_xml(name: str, text: bytes, reading: Reading) -> Graph:
         raise line_error(
             name,
             error.lineno,
-            f"the XML is broken at column {error.offset + 1} ({expat.ErrorString(error.code)}). Check that the file "
-            "is whole, and that & and < in text are written &amp; and &lt;.",
+            f"the XML is broken at column {error.offset + 1} ({expat.ErrorString(error.code)}). Check that "
+            "the file is whole, and that & and < in text are written &amp; and &lt;.",
         ) from error
     if not document.graphs:
         raise InputError(f"{name}: has no <graph> element. Export the network again.")

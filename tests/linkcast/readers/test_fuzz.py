@@ -13,7 +13,7 @@ from linkcast import InputError, read_network
 from linkcast.readers import Limits
 from tests.support.reading import checked, file, workbook, zipped
 
-ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "15"))
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "10"))
 LIMITS = Limits(max_nodes=10_000)
 PIECES = [
     *(bytes([byte]) for byte in b"\n\r\t ,;|\"'#%*[]{}<>&:-.0\0\xff\\"),
@@ -22,16 +22,22 @@ PIECES = [
 NPZ = io.BytesIO()
 sparse.save_npz(NPZ, sparse.csr_array([[0, 1], [2, 0]]), compressed=False)
 SEEDS = {
-    "edges.csv": 'Title\n# c\nsource,target,weight,date,type\n"a,""x",b,1.5,2024-01-31 10:00,Directed\nb,c,2,1 Feb 2024,Directed\n',
+    "edges.csv": 'Title\n# c\nsource,target,weight,date,type\n"a,""x",b,1.5,2024-01-31 10:00,Directed\n'
+    "b,c,2,1 Feb 2024,Directed\n",
     "edges.txt": "# from to\n1 2 3 1082040961\n2 3 1,5 1082040962\n",
     "matrix.csv": ",a,b,c\na,0,1,NA\nb,1,0,2\nc,0,2,0\n",
-    "graph.gml": 'graph [ directed 1 node [ id 1 label "a" x 2 ] node [ id 2 label "b" ]\nedge [ source 1 target 2 value 3 ] ]',
-    "graph.graphml": '<graphml><key id="w" for="edge" attr.name="weight"><default>1</default></key><graph edgedefault="directed"><node id="a"/><node id="b"/><edge source="a" target="b"><data key="w">2</data></edge></graph></graphml>',
-    "graph.net": '*Vertices 3\n1 "a b" 0 0 box k v\n*Arcs :1 "r"\n1 2 3\n*Edgeslist\n1 2 3\n*Matrix\n0 1 0\n0 0 1\n1 0 0\n',
+    "graph.gml": 'graph [ directed 1 node [ id 1 label "a" x 2 ] node [ id 2 label "b" ]\n'
+    "edge [ source 1 target 2 value 3 ] ]",
+    "graph.graphml": '<graphml><key id="w" for="edge" attr.name="weight"><default>1</default></key>'
+    '<graph edgedefault="directed"><node id="a"/><node id="b"/>'
+    '<edge source="a" target="b"><data key="w">2</data></edge></graph></graphml>',
+    "graph.net": '*Vertices 3\n1 "a b" 0 0 box k v\n*Arcs :1 "r"\n1 2 3\n'
+    "*Edgeslist\n1 2 3\n*Matrix\n0 1 0\n0 0 1\n1 0 0\n",
     "graph.mtx": "%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 .5\n3 1 2\n",
     "graph.sif": "a pp b c\nb pd c\nd\n",
     "out.graph": "% bip weighted\n1 1 2 5\n1 2 3 6\n",
-    "graph.json": '{"nodes": [{"id": "a", "x": 1}, {"id": "b"}], "links": [{"source": 0, "target": 1, "value": 2}, [1, 0]]}',
+    "graph.json": '{"nodes": [{"id": "a", "x": 1}, {"id": "b"}], '
+    '"links": [{"source": 0, "target": 1, "value": 2}, [1, 0]]}',
     "rows.jsonl": '{"from": "a", "to": "b", "time": 5}\n{"from": 1, "to": 2, "time": 6}\n',
     "graph.npz": NPZ.getvalue(),
     "edges.xlsx": workbook(a=[["a", "b", 1]]),

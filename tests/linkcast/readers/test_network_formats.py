@@ -35,7 +35,7 @@ def test_graphml_gives_attributes_and_defaults_in_any_encoding(encoding):
 
 
 def test_yeds_labels_and_igraphs_names_serve_as_ids():
-    yed = '<node id="n{0}"><data key="g"><y:ShapeNode><y:NodeLabel>{1}</y:NodeLabel></y:ShapeNode></data></node>'
+    yed = '<node id="n{0}"><data key="g"><y:Shape><y:NodeLabel>{1}</y:NodeLabel></y:Shape></data></node>'
     igraph = '<node id="n{0}"><data key="name">{1}</data></node>'
     for node in (yed, igraph):
         nodes = node.format(0, "a") + node.format(1, "b")
@@ -45,8 +45,8 @@ def test_yeds_labels_and_igraphs_names_serve_as_ids():
 
 def test_gexf_gives_times_and_mixed_directions():
     network = read(
-        '<gexf><graph defaultedgetype="directed"><nodes><node id="a"/><node id="b"/><node id="c"/></nodes><edges>'
-        '<edge source="b" target="a" start="5"/><edge source="b" target="c" type="undirected" start="6"/>'
+        '<gexf><graph defaultedgetype="directed"><nodes><node id="a"/><node id="b"/><node id="c"/></nodes>'
+        '<edges><edge source="b" target="a" start="5"/><edge source="b" target="c" type="undirected" start="6"/>'
         "</edges></graph></gexf>"
     )
     assert list(links(network)) == [("b", "a"), ("b", "c"), ("c", "b")]
@@ -73,6 +73,8 @@ def test_gexf_gives_times_and_mixed_directions():
         ('"","X1","a.b"\n"1",0,1\n"a b",1,0\n', False, {("1", "a b"): 1}),
         (",0,1\n0,0,1\n1,1,0\n", False, {("0", "1"): 1}),
         ("a,b,c\n0,1,0\n1,0,0\n0,0,0\n", False, {("a", "b"): 1}),
+        ("a,0,1,0\nb,1,0,0\nc,0,0,0\n", False, {("a", "b"): 1}),
+        ("0 1 1 5\n1 0 1 6\n1 2 0 7\n2 0 1 0\n", False, {("0", "1"): 1, ("0", "2"): 1}),
         ("0 1 0\n1 0 0\n0 0 0\n", False, {("0", "1"): 1}),
         (";a;b;c\na;;1,5;\nb;;;\nc;;;\n", True, {("a", "b"): 1.5}),
         (",a,b,c\na,0,,\nb,2,0,\nc,0,0,0\n", False, {("a", "b"): 2}),

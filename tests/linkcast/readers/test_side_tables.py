@@ -44,6 +44,12 @@ def test_a_node_table_without_a_header_is_named_after_its_file():
     assert network_with(nodes="Ann Lee\nCy Fox\n").ids == ["7", "Ann Lee", "Cy Fox", "bob"]
 
 
+def test_the_id_column_is_the_one_that_matches_the_network():
+    for text in (",x\n1,5\n2,6\n", ",user,x\n0,1,5\n1,2,6\n", "x,user_id\n6,2\n5,1\n"):
+        network = network_with([[1, 2]], nodes=text)
+        assert (network.covariates, values(network.attributes["x"])) == (["x"], [5, 6])
+
+
 def test_codes_and_mixed_columns_stay_text():
     network = network_with(nodes="id,zip,size,none\nbob,01234,1,\n7,99999,2,\nAnn Lee,5,big,\n")
     assert values(network.attributes["zip"]) == ["99999", "5", "01234"]
