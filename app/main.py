@@ -22,6 +22,7 @@ from app.problems import handle_error
 from app.routes import aliases, health, models, networks, predictions
 from app.service import Service
 from app.settings import Settings
+from app.web import add_page
 
 DESCRIPTION = """Upload a network, fit a model, and ask which links are missing or come next.
 
@@ -61,6 +62,7 @@ def create_app() -> FastAPI:
     # Routes are tried in order, so the busiest come first.
     for module in (predictions, models, networks, aliases, health):
         app.include_router(module.router)
+    add_page(app)
     complete_openapi(app)
     return app
 

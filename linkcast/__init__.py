@@ -10,25 +10,32 @@ from typing import TYPE_CHECKING, Any
 from linkcast.errors import FormatError, InputError, LinkcastError, TooLargeError, UnknownNodeError
 
 if TYPE_CHECKING:
+    from linkcast.client import ApiError, Client, RemoteModel
     from linkcast.fitting import fit
     from linkcast.model import Model
     from linkcast.network import Network
     from linkcast.readers import read_network, revise_network
 
 _MODULES = {
+    "ApiError": "client",
+    "Client": "client",
     "Model": "model",
     "Network": "network",
+    "RemoteModel": "client",
     "fit": "fitting",
     "read_network": "readers",
     "revise_network": "readers",
 }
 
 __all__ = [
+    "ApiError",
+    "Client",
     "FormatError",
     "InputError",
     "LinkcastError",
     "Model",
     "Network",
+    "RemoteModel",
     "TooLargeError",
     "UnknownNodeError",
     "fit",

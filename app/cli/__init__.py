@@ -2,18 +2,25 @@
 
 import typer
 
-from app.cli import service
+from app.cli import fitting, managing, predicting, service
+from app.cli.flags import reporting_errors
 from app.errors import StartupError
 
 
 def main() -> None:
     cli = typer.Typer(
-        help="Link prediction as a service.",
+        help="Link prediction as a service. `serve` runs one; the commands from `fit` on use the one at "
+        "LINKCAST_URL, with the key in LINKCAST_API_KEY.",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
+        # Plain help is quicker, and leaves room for the options' descriptions.
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
     service.register(cli)
+    for command in (*fitting.COMMANDS, *predicting.COMMANDS, *managing.COMMANDS):
+        cli.command()(reporting_errors(command))
     try:
         cli(prog_name="linkcast")
     except StartupError as error:

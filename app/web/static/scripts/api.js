@@ -1,0 +1,92 @@
+// Every request goes through fetch, since neither EventSource nor a link can carry the key.
+
+import { html } from "./dom.js";
+import { askForKey, currentKey } from "./key.js";
+
+const RECONNECT_MILLISECONDS = 1500;
+const PASSING_STATUSES = [0, 502, 503, 504];
+
+export class ApiError extends Error {
+  constructor(status, detail) {
+    super(detail);
+    this.status = status;
+  }
+}
+
+export const modelPath = (id, rest = "") => `v1/models/${encodeURIComponent(id)}${rest}`;
+export const networkPath = (id, rest = "") => `v1/networks/${encodeURIComponent(id)}${rest}`;
+
+export function queryString(query) {
+  const pairs = Object.entries(query).flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
+  const text = new URLSearchParams(pairs.filter(([, value]) => value != null)).toString();
+  return text && `?${text}`;
+}
+
+async function respond(path, { method = "GET", query = {}, body, signal } = {}) {
+  const isJson = body && !(body instanceof FormData);
+  for (;;) {
+    const key = currentKey();
+    const response = await fetch(path + queryString(query), {
+      method,
+      signal,
+      body: isJson ? JSON.stringify(body) : body,
+      headers: {
+        ...(key && { Authorization: `Bearer ${key}` }),
+        ...(isJson && { "Content-Type": "application/json" }),
+      },
+    }).catch((error) => {
+      if (signal?.aborted) throw error;
+      const files =
+        body instanceof FormData ? " If a file has changed since you chose it, choose it again." : "";
+      throw new ApiError(0, `The service does not answer. Check that it is running, and try again.${files}`);
+    });
+    if (response.ok) return response;
+    const problem = await response.json().catch(() => null);
+    const detail = problem?.detail ?? `The service answered with status ${response.status}.`;
+    const hasNewKey = response.status === 401 && (key !== currentKey() || (await askForKey(key && detail)));
+    if (!hasNewKey) throw new ApiError(response.status, detail);
+  }
+}
+
+export async function request(path, options) {
+  const response = await respond(path, options);
+  return response.status === 204 ? null : response.json();
+}
+
+export async function download(path, query, filename) {
+  const href = URL.createObjectURL(await (await respond(path, { query })).blob());
+  html("a", { href, download: filename }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+async function* serverEvents(response) {
+  const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+  let pending = "";
+  for (let part = await reader.read(); !part.done; part = await reader.read()) {
+    const blocks = (pending + part.value).split(/\r?\n\r?\n/);
+    pending = blocks.pop();
+    for (const lines of blocks.map((block) => block.split(/\r?\n/))) {
+      const field = (name) =>
+        lines.filter((line) => line.startsWith(`${name}:`)).map((line) => line.slice(name.length + 1).trim());
+      if (field("data").length) yield { name: field("event")[0], data: JSON.parse(field("data").join("\n")) };
+    }
+  }
+}
+
+/** Resolves to the model once its fit has ended. A fit outlasts a restart of the service, so this does too. */
+export async function watchModel(id, { signal, onChange, onLost }) {
+  for (;;) {
+    try {
+      for await (const { name, data } of serverEvents(await respond(modelPath(id, "/events"), { signal }))) {
+        if (name === "problem") throw new ApiError(data.status, data.detail);
+        if (data.finished_at) return data;
+        onChange(data);
+      }
+    } catch (error) {
+      if (signal.aborted || (error instanceof ApiError && !PASSING_STATUSES.includes(error.status)))
+        throw error;
+    }
+    onLost();
+    await new Promise((resolve) => setTimeout(resolve, RECONNECT_MILLISECONDS));
+  }
+}

@@ -1,0 +1,43 @@
+const LOCALE = "en-US";
+const MISSING = "–";
+
+export const whole = (value) => value.toLocaleString(LOCALE);
+
+export const counted = (value, noun) => `${whole(value)} ${noun}${value === 1 ? "" : "s"}`;
+
+export const fixed = (value, digits = 3) => (value == null ? MISSING : value.toFixed(digits));
+
+export const signed = (value) => `${value < 0 ? "−" : "+"}${Math.abs(value).toFixed(2)}`;
+
+export const words = (name) => name.replaceAll("_", " ");
+
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+export function number(value) {
+  if (value == null) return MISSING;
+  const isExtreme = value !== 0 && (Math.abs(value) < 1e-4 || Math.abs(value) >= 1e7);
+  return isExtreme ? value.toExponential(1) : value.toLocaleString(LOCALE, { maximumSignificantDigits: 3 });
+}
+
+export function percent(share) {
+  if (share > 0 && share < 0.001) return "<0.1%";
+  return `${(100 * share).toFixed(share > 0 && share < 0.0995 ? 1 : 0)}%`;
+}
+
+export function moment(text) {
+  return new Date(text).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+}
+
+export function shortened(text, length) {
+  const letters = [...text];
+  if (letters.length <= length) return text;
+  // Ids often differ only at their end.
+  const tail = Math.floor((length - 1) / 2);
+  return `${letters.slice(0, length - 1 - tail).join("")}…${letters.slice(-tail).join("")}`;
+}
+
+export function networkFacts(network) {
+  const shape = network.bipartite ? "bipartite" : network.directed ? "directed" : "undirected";
+  const kinds = [shape, network.weighted && "weighted", network.timed && "timed"].filter(Boolean);
+  return [counted(network.nodes, "node"), counted(network.edges, "link"), ...kinds];
+}

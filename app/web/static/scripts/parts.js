@@ -1,0 +1,130 @@
+// The pieces that several views are made of.
+
+import { HOME, go } from "./addresses.js";
+import { request } from "./api.js";
+import { fill, html, uniqueId } from "./dom.js";
+
+/** A message of the service, with what it puts in backticks set as code. */
+export function prose(text) {
+  return text.split(/`([^`]+)`/).map((piece, place) => (place % 2 ? html("code", {}, piece) : piece));
+}
+
+/** A user's text, which cannot turn the direction of the text around it. */
+export const userText = (text) => html("bdi", {}, text);
+
+export const alert = (text) => html("p", { class: "alert", role: "alert" }, prose(text));
+
+export const hint = (...content) => html("p", { class: "hint" }, content);
+
+export const empty = (...content) => html("p", { class: "empty" }, content);
+
+export const statusBadge = (status) => html("span", { class: `badge ${status}` }, status);
+
+export function card(title, ...content) {
+  const id = uniqueId();
+  return html("section", { class: "card", "aria-labelledby": id }, html("h2", { id }, title), content);
+}
+
+export function notesList(notes) {
+  return html(
+    "ul",
+    { class: "notes" },
+    notes.map((note) => html("li", {}, prose(note))),
+  );
+}
+
+export function pageHead(title, facts, actions = []) {
+  document.title = `${title} · Linkcast`;
+  return html(
+    "div",
+    { class: "page-head" },
+    html(
+      "div",
+      {},
+      html("h1", { tabindex: -1 }, userText(title)),
+      html(
+        "ul",
+        { class: "facts" },
+        facts.map((fact) => html("li", {}, fact)),
+      ),
+    ),
+    html("div", { class: "row" }, actions),
+  );
+}
+
+export function table(label, titles, rows) {
+  const row = ([first, ...cells]) =>
+    html(
+      "tr",
+      {},
+      html("th", { scope: "row" }, first),
+      cells.map((cell) => html("td", {}, cell)),
+    );
+  return html(
+    "div",
+    { class: "scroller", role: "group", "aria-label": label, tabindex: 0 },
+    html(
+      "table",
+      {},
+      html(
+        "thead",
+        {},
+        html(
+          "tr",
+          {},
+          titles.map((title) => html("th", { scope: "col" }, title)),
+        ),
+      ),
+      html("tbody", {}, rows.map(row)),
+    ),
+  );
+}
+
+export function disclosure(summary, ...content) {
+  return html("details", {}, html("summary", {}, summary), content);
+}
+
+/** `choices` are pairs of a value and its text. */
+export function select(attributes, choices, chosen) {
+  const options = choices.map(([value, text]) => html("option", { value, selected: value === chosen }, text));
+  return html("select", attributes, options);
+}
+
+export const problemSlot = () => html("div", { class: "problems" });
+
+/** Run a button's `work` once at a time, and show its failure in `problems`. The button keeps the focus. */
+export async function whileBusy(button, problems, work) {
+  if (button.ariaDisabled === "true") return;
+  button.ariaDisabled = "true";
+  fill(problems);
+  try {
+    await work();
+  } catch (error) {
+    fill(problems, alert(error.message));
+  } finally {
+    button.ariaDisabled = null;
+  }
+}
+
+export function actionButton(text, problems, work) {
+  const button = html("button", { type: "button", onclick: () => whileBusy(button, problems, work) }, text);
+  return button;
+}
+
+export function actionForm(text, content, work) {
+  const problems = problemSlot();
+  const button = html("button", { class: "primary" }, text);
+  const onsubmit = (event) => {
+    event.preventDefault();
+    whileBusy(button, problems, work);
+  };
+  return html("form", { class: "stack", onsubmit }, content, problems, html("div", { class: "row" }, button));
+}
+
+export function deleteButton(question, problems, path, query = {}) {
+  return actionButton("Delete", problems, async () => {
+    if (!confirm(question)) return;
+    await request(path, { method: "DELETE", query });
+    go(HOME);
+  });
+}

@@ -1,0 +1,72 @@
+import { modelAddress, networkAddress } from "../addresses.js";
+import { request } from "../api.js";
+import { html } from "../dom.js";
+import { fixed, moment, networkFacts } from "../format.js";
+import { actionButton, card, empty, pageHead, problemSlot, statusBadge, userText } from "../parts.js";
+import { uploadCard } from "./upload.js";
+
+const PAGE_SIZE = 8;
+
+export async function homeView({ signal, show }) {
+  const [upload, models, networks] = await Promise.all([
+    uploadCard(),
+    listCard("Models", "v1/models", modelEntry, "No models yet. Add a network and fit one.", signal),
+    listCard("Networks", "v1/networks", networkEntry, "No networks yet.", signal),
+  ]);
+  show(
+    pageHead("Find the links that are missing", [
+      "Add a network, fit a model, and see which pairs belong together.",
+    ]),
+    upload,
+    html("div", { class: "columns" }, models, networks),
+  );
+}
+
+async function listCard(title, path, entryOf, whenEmpty, signal) {
+  const list = html("ul", { class: "entries" });
+  const problems = problemSlot();
+  let cursor = null;
+  const addPage = async () => {
+    const page = await request(path, { query: { limit: PAGE_SIZE, cursor }, signal });
+    const entries = page.items.map(entryOf);
+    list.append(...entries);
+    cursor = page.next;
+    more.hidden = !cursor;
+    return entries;
+  };
+  const more = actionButton("Show more", problems, async () => (await addPage())[0]?.firstChild.focus());
+  const first = await addPage();
+  return card(title, first.length ? [list, problems, more] : empty(whenEmpty));
+}
+
+function entry(href, name, badges, details) {
+  return html(
+    "li",
+    {},
+    html(
+      "a",
+      { href },
+      html("span", { class: "row" }, html("strong", {}, userText(name)), badges),
+      html("span", { class: "hint" }, details.filter(Boolean).join(" · ")),
+    ),
+  );
+}
+
+function modelEntry(model) {
+  const badges = [
+    statusBadge(model.status),
+    model.aliases.map((alias) => html("span", { class: "badge" }, alias)),
+  ];
+  const auc = model.evaluation && `AUC ${fixed(model.evaluation.model.auc)}`;
+  const details = [model.options.family, auc, moment(model.created_at)];
+  return entry(modelAddress(model.id), model.network_summary.name, badges, details);
+}
+
+function networkEntry(network) {
+  return entry(
+    networkAddress(network.id),
+    network.name,
+    [],
+    [...networkFacts(network), moment(network.created_at)],
+  );
+}

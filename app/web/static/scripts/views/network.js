@@ -1,0 +1,73 @@
+// How a network was read, and the form that fits it.
+
+import { HOME, go, modelAddress } from "../addresses.js";
+import { networkPath, request } from "../api.js";
+import { html } from "../dom.js";
+import { networkFacts, whole } from "../format.js";
+import { optionFields } from "../options.js";
+import * as parts from "../parts.js";
+import { forgetDraft, isDraftOf } from "./upload.js";
+
+const SAMPLE_NODES = 6;
+const SAMPLE_ATTRIBUTES = 8;
+
+export async function networkView({ id, signal, show }) {
+  const [network, sample, options] = await Promise.all([
+    request(networkPath(id), { signal }),
+    request(networkPath(id, "/nodes"), { query: { limit: SAMPLE_NODES }, signal }),
+    optionFields("FitRequest", ["network"]),
+  ]);
+  const problems = parts.problemSlot();
+  const readAgain = async () => {
+    await request(networkPath(id), { method: "DELETE" });
+    go(HOME);
+  };
+  const action = isDraftOf(network)
+    ? parts.actionButton("Discard and read differently", problems, readAgain)
+    : parts.deleteButton("Delete this network? Its models stay.", problems, networkPath(id));
+  show(
+    parts.pageHead(network.name, [...networkFacts(network), html("code", {}, network.id)], action),
+    problems,
+    html("div", { class: "columns" }, readingCard(network), sampleCard(network, sample.items)),
+    fitCard(network, options),
+  );
+}
+
+function readingCard({ covariates, notes }) {
+  const names = covariates.map((name) => html("span", { class: "badge" }, parts.userText(name)));
+  return parts.card(
+    "How it was read",
+    notes.length ? parts.notesList(notes) : parts.hint("Nothing had to be assumed, merged or dropped."),
+    html("h3", {}, "Covariates"),
+    names.length
+      ? html("div", { class: "row" }, names)
+      : parts.hint("None. The model will use the links alone."),
+  );
+}
+
+function sampleCard(network, nodes) {
+  const attributes = Object.keys(nodes[0]?.attributes ?? {}).slice(0, SAMPLE_ATTRIBUTES);
+  const rows = nodes.map((node) => [
+    parts.userText(node.id),
+    whole(node.degree),
+    ...attributes.map((name) => node.attributes[name] ?? "–"),
+  ]);
+  const title = nodes.length < network.nodes ? "The first nodes" : "The nodes";
+  return parts.card(title, parts.table(title, ["Node", "Links", ...attributes], rows));
+}
+
+function fitCard(network, options) {
+  const fit = async () => {
+    const model = await request("v1/models", {
+      method: "POST",
+      body: { network: network.id, ...options.values() },
+    });
+    if (isDraftOf(network)) forgetDraft();
+    go(modelAddress(model.id));
+  };
+  return parts.card(
+    "Fit a model",
+    parts.hint("No option is needed: the fit tunes itself, and is tested on links that it never saw."),
+    parts.actionForm("Fit", parts.disclosure("Options", options.element), fit),
+  );
+}

@@ -1,0 +1,121 @@
+// What a model says about itself: each part as a plot, with its figures in a table.
+
+import { html } from "../dom.js";
+import { counted, fixed, number, percent, whole, words } from "../format.js";
+import { card, disclosure, empty, hint, table, userText } from "../parts.js";
+import { calibrationPlot } from "../plots/calibration.js";
+import { coefficientsPlot } from "../plots/coefficients.js";
+import { evaluationPlot } from "../plots/evaluation.js";
+import { tuningPlot } from "../plots/tuning.js";
+
+const METRICS = {
+  auc: "AUC",
+  average_precision: "Average precision",
+  recall_at_10: "Recall at 10",
+  mrr: "Reciprocal rank",
+  class_auc: "Class AUC",
+  deviance: "Deviance",
+};
+const MOST_PLOTTED = 10;
+const NOT_EVALUATED =
+  "This model was not evaluated: its holdout is 0, or the network has too few links to hide any.";
+
+export function reportCards(model) {
+  const cards = [evaluationCard(model), tuningCard(model), calibrationCard(model), coefficientsCard(model)];
+  return html("div", { class: "columns" }, cards);
+}
+
+function figures(label, titles, rows) {
+  return disclosure("Figures", table(label, titles, rows));
+}
+
+function evaluationCard({ evaluation }) {
+  if (!evaluation) return card("Evaluation", empty(NOT_EVALUATED));
+  const methods = Object.entries({ model: evaluation.model, ...evaluation.baselines });
+  const metrics = Object.entries(METRICS).filter(([name]) => evaluation.model[name] != null);
+  const rows = methods.map(([method, values]) => [
+    words(method),
+    ...metrics.map(([name]) => fixed(values[name])),
+  ]);
+  const which = evaluation.split === "time" ? "latest link" : "hidden link";
+  const deviance = evaluation.model.deviance == null ? "" : ", except for deviance";
+  return card(
+    "Evaluation",
+    hint(
+      `On ${counted(evaluation.hidden_links, which)} that the fit never saw. Higher is better${deviance}.`,
+    ),
+    evaluationPlot(methods, metrics),
+    figures("Evaluation figures", ["Method", ...metrics.map(([, title]) => title)], rows),
+  );
+}
+
+function tuningCard({ tuning, fit, options }) {
+  const served = hint(
+    `Final fit on all the links: ${options.family}, rank ${fit.rank}, nuclear norm ${number(fit.nuclear_norm)}`,
+    `${fit.reranked ? ", reranked" : ""}${fit.converged ? "" : ", not converged"}. The whole fit took ${number(fit.seconds)} s.`,
+  );
+  const measure = tuning.some((step) => step.auc != null) ? "auc" : "deviance";
+  const steps = tuning.filter((step) => step[measure] != null);
+  if (steps.length < 2)
+    return card("Tuning path", served, empty("There is no path, since this fit compared no settings."));
+  const rows = steps.map((step) => [
+    `${step.rank}${step.chosen ? " (chosen)" : ""}`,
+    number(step.nuclear_norm),
+    number(step.l1),
+    fixed(step[measure], 4),
+  ]);
+  return card(
+    "Tuning path",
+    served,
+    tuningPlot(steps, measure, `Validation ${METRICS[measure]}`),
+    figures("Tuning figures", ["Rank", "Nuclear norm", "Lasso", METRICS[measure]], rows),
+  );
+}
+
+function calibrationCard({ evaluation }) {
+  const bins = evaluation?.reliability ?? [];
+  if (!bins.length)
+    return card("Calibration", empty(evaluation ? "No lists were checked for this model." : NOT_EVALUATED));
+  const rows = bins.map((bin) => [
+    `${percent(bin.lower)} to ${percent(bin.upper)}`,
+    whole(bin.predictions),
+    percent(bin.mean_probability),
+    percent(bin.observed_rate),
+  ]);
+  return card(
+    "Calibration",
+    hint("On the diagonal, probabilities mean what they say. Larger dots hold more predictions."),
+    calibrationPlot(bins),
+    figures("Calibration figures", ["Probability", "Predictions", "Predicted", "Observed"], rows),
+  );
+}
+
+function coefficientsCard({ coefficients }) {
+  if (!coefficients.length) {
+    return card(
+      "Coefficients",
+      empty("This model has no covariates. Node attributes, sets or pair values would add some."),
+    );
+  }
+  const named = coefficients.map((each) => ({
+    ...each,
+    name: each.label == null ? each.name : `${each.name} (${each.label})`,
+  }));
+  const rows = named.map((each) => [
+    userText(each.name),
+    ...[each.estimate, each.std_error, each.lower, each.upper].map(number),
+  ]);
+  const clarity = ({ estimate, std_error: error }) => (error ? Math.abs(estimate / error) : 0);
+  const clearest = new Set(named.toSorted((a, b) => clarity(b) - clarity(a)).slice(0, MOST_PLOTTED));
+  const plotted = named.filter((each) => clearest.has(each));
+  return card(
+    "Coefficients",
+    hint(
+      "Each covariate's effect in its own units, with its 95% interval.",
+      plotted.length < named.length &&
+        ` These are the ${plotted.length} clearest; the figures list all ${named.length}.`,
+    ),
+    coefficientsPlot(plotted),
+    figures("Coefficient figures", ["Covariate", "Estimate", "Standard error", "Lower", "Upper"], rows),
+  );
+}

@@ -1,0 +1,154 @@
+"""A service's networks, models and aliases."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import IO, Any, Self, TypeAlias
+
+from linkcast.client.connection import ApiError, Connection, route
+from linkcast.client.encoding import Source, form
+from linkcast.client.progress import ProgressChoice
+from linkcast.client.remote_model import RemoteModel
+from linkcast.client.rows import Rows
+from linkcast.errors import InputError
+from linkcast.resources import NetworkInfo
+
+Sets: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
+
+
+class Client:
+    """A connection to a Linkcast service. Threads may share one.
+
+    `url` defaults to LINKCAST_URL, else http://127.0.0.1:8000, and `key` to LINKCAST_API_KEY. `timeout` is
+    the longest silence, in seconds. A request that meets a passing fault is sent up to `retries` more times.
+    """
+
+    def __init__(
+        self, url: str | None = None, key: str | None = None, *, timeout: float = 600, retries: int = 6
+    ) -> None:
+        self._connection = Connection(url, key, timeout, retries)
+
+    def __repr__(self) -> str:
+        return f"Client({self._connection.url!r})"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def fit(
+        self,
+        edges: Source | NetworkInfo,
+        *,
+        nodes: Source | None = None,
+        pairs: Source | None = None,
+        sets: Sets | None = None,
+        unobserved: Source | None = None,
+        warm_start: RemoteModel | str | None = None,
+        wait: bool = True,
+        progress: ProgressChoice = True,
+        **options: Any,
+    ) -> RemoteModel:
+        """Fit a model to a stored network, or to what `upload` takes, and wait for it.
+
+        `options` are the fields of `NetworkOptions` and `ModelOptions` in `linkcast.resources`. Ctrl-C
+        cancels the fit. With `wait=False` the model comes back at once, and its `wait` does the waiting.
+        """
+        tables = {"nodes": nodes, "pairs": pairs, "sets": sets, "unobserved": unobserved}
+        options["warm_start"] = warm_start and _id_of(warm_start)
+        if not isinstance(edges, NetworkInfo):
+            document = self._post_form("models", {"edges": edges, **tables}, options)
+        elif given := [name for name, table in tables.items() if table is not None]:
+            raise InputError(f"`{given[0]}`: a stored network never changes. Revise it, or upload it again.")
+        else:
+            document = self._connection.send("POST", "models", {"network": edges.id, **options})
+        model = RemoteModel(self._connection, document)
+        try:
+            return model.wait(progress=progress) if wait else model
+        except KeyboardInterrupt:
+            # The caller never gets the model, so nobody else could stop its fit.
+            with suppress(ApiError):
+                model.cancel()
+            raise
+
+    def model(self, name: str) -> RemoteModel:
+        """The model with this id or alias."""
+        return RemoteModel(self._connection, self._connection.get(route("models", name)), name)
+
+    def models(self) -> list[RemoteModel]:
+        """Every model, the newest first."""
+        return [RemoteModel(self._connection, item) for item in self._connection.items("models")]
+
+    def upload_model(self, file: str | os.PathLike[str] | IO[bytes], **options: Any) -> RemoteModel:
+        """Store a model that was downloaded or saved. `options`: alias and expires_in."""
+        return RemoteModel(self._connection, self._post_form("models/upload", {"file": file}, options))
+
+    def upload(
+        self,
+        edges: Source,
+        *,
+        nodes: Source | None = None,
+        pairs: Source | None = None,
+        sets: Sets | None = None,
+        unobserved: Source | None = None,
+        **options: Any,
+    ) -> NetworkInfo:
+        """Store a network without fitting it. Its `notes` say how it was read.
+
+        Each table is a path, an open file, rows, or a pandas or polars frame; `edges` may also be a NetworkX
+        graph or a SciPy matrix. `options` are the fields of `linkcast.resources.NetworkOptions`.
+        """
+        tables = {"edges": edges, "nodes": nodes, "pairs": pairs, "sets": sets, "unobserved": unobserved}
+        return NetworkInfo.model_validate(self._post_form("networks", tables, options))
+
+    def revise(self, network: NetworkInfo | str, **changes: Any) -> NetworkInfo:
+        """Make a new network from a stored one.
+
+        `changes` are tables named `add_` or `remove_` and then edges, nodes, pairs, sets or unobserved; a
+        list of names as `remove_covariates`; `name`; and `expires_in`.
+        """
+        is_table = {name: name.startswith(("add_", "remove_")) for name in changes}
+        is_table["remove_covariates"] = False
+        tables = {name: value for name, value in changes.items() if is_table[name] and value is not None}
+        options = {name: value or None for name, value in changes.items() if not is_table[name]}
+        path = route("networks", _id_of(network), "revisions")
+        return NetworkInfo.model_validate(self._post_form(path, tables, options))
+
+    def network(self, id: str) -> NetworkInfo:
+        return NetworkInfo.model_validate(self._connection.get(route("networks", id)))
+
+    def networks(self) -> Rows[NetworkInfo]:
+        """Every network, the newest first."""
+        found = map(NetworkInfo.model_validate, self._connection.items("networks"))
+        return Rows(found, ["id", *NetworkInfo.model_fields])
+
+    def delete_network(self, network: NetworkInfo | str) -> None:
+        """Its ready models stay."""
+        self._connection.delete(route("networks", _id_of(network)))
+
+    def set_alias(self, name: str, model: RemoteModel | str) -> None:
+        """Point an alias at a ready model, in one step."""
+        self._connection.send("PUT", route("aliases", name), {"model": _id_of(model)})
+
+    def aliases(self) -> dict[str, str]:
+        """The id of each alias's model."""
+        return {alias["name"]: alias["model"] for alias in self._connection.items("aliases")}
+
+    def delete_alias(self, name: str) -> None:
+        """Its model stays."""
+        self._connection.delete(route("aliases", name))
+
+    def _post_form(self, path: str, tables: Mapping[str, Source], options: Mapping[str, Any]) -> Any:
+        with form(tables, options) as parts:
+            # A form cannot be empty.
+            return (
+                self._connection.send_form(path, parts) if parts else self._connection.send("POST", path, {})
+            )
+
+
+def _id_of(resource: RemoteModel | NetworkInfo | str) -> str:
+    return resource if isinstance(resource, str) else resource.id
