@@ -14,7 +14,7 @@ Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on
 
 def register(cli: typer.Typer) -> None:
     for command in (serve, api, worker):
-        cli.command(rich_help_panel="Run the service")(command)
+        cli.command()(command)
 
 
 def serve(

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.networks import quick_fit
+from tests.support.bodies import quick_fit
 from tests.support.service import serving
 
 

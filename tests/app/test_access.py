@@ -4,7 +4,7 @@ from urllib.parse import urlsplit
 
 import pytest
 
-from tests.support.networks import quick_fit
+from tests.support.bodies import quick_fit
 from tests.support.service import Api, ok, problem, refusal, serving
 
 KEY, SECOND_KEY, READ_KEY = "first-full-key", "second-full-key", "the-read-key"

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.support.networks import QUICK, as_csv, communities, endless_fit, quick_fit
+from tests.support.bodies import QUICK, as_csv, communities, endless_fit, quick_fit
 from tests.support.service import drafts, eventually, frozen, ok, problem, serving
 
 QUOTA = 3_000_000

@@ -3,7 +3,7 @@ import uuid
 
 import pytest
 
-from tests.support.networks import as_csv, communities
+from tests.support.bodies import as_csv, communities
 from tests.support.service import eventually, ok, problem
 
 TRIANGLE = [["a", "b"], ["b", "c"], ["c", "a"]]

@@ -64,12 +64,7 @@ class Api(httpx.Client):
     def ended(self, name):
         return self.when(name, lambda model: model["finished_at"])
 
-    def fitting(self, name, attempt=1):
-        def is_fitting(model):
-            assert not model["finished_at"], model
-            before = ("queued", "starting", "compiling", "loading")
-            return model["attempts"] == attempt and model["progress"]["stage"] not in before
-
+    def fitting(self, name):
         return self.when(name, is_fitting)
 
     def fit(self, body):
@@ -148,7 +143,10 @@ def kill(*processes):
 
 def is_gone(process):
     try:
-        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+        return not process.is_running() or (process.status(), process.num_threads()) == (
+            psutil.STATUS_ZOMBIE,
+            1,
+        )
     except psutil.NoSuchProcess:
         return True
 
@@ -163,6 +161,23 @@ def frozen(*processes):
         for process in processes:
             with suppress(psutil.NoSuchProcess):
                 process.resume()
+
+
+def step_until(process, condition):
+    """Let a frozen process run in short steps, so that a passing state is caught even on a busy machine."""
+
+    def after_a_step():
+        process.resume()
+        time.sleep(0.01)
+        process.suspend()
+        return condition()
+
+    eventually(after_a_step, pause=0)
+
+
+def is_fitting(model):
+    assert not model["finished_at"], model
+    return model["progress"]["stage"] not in ("queued", "starting", "compiling", "loading")
 
 
 def drafts(store):

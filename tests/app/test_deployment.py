@@ -1,0 +1,135 @@
+"""The compose file and the packaging, as far as they can be run without a Docker engine."""
+
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import pytest
+import yaml
+
+from benchmarks.service import LINKCAST, environment
+from tests.support.bodies import noticeable_fit, quick_fit
+from tests.support.service import Api, eventually, free_port, ok, problem, refusal, running, serving
+
+ROOT = Path(__file__).parents[2]
+COMPOSE = ROOT / "docker-compose.yml"
+
+needs_redis_server = pytest.mark.skipif(
+    not shutil.which("redis-server"), reason="redis-server is not installed"
+)
+
+
+def services(**shell):
+    """The compose file's services, with its variables filled in as Compose would."""
+
+    def fill(value):
+        if isinstance(value, dict):
+            return {key: fill(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [fill(item) for item in value]
+        return re.sub(r"\$\{(\w+):-\}", lambda name: shell.get(name[1], ""), str(value))
+
+    return fill(yaml.safe_load(COMPOSE.read_text())["services"])
+
+
+@contextmanager
+def composed(folder, api_arguments, workers, **shell):
+    """Run the compose file's own commands and environment. Only the addresses differ: all are loopback."""
+    parts, redis_port, clients = services(**shell), free_port(), []
+
+    def start(role, name, *arguments):
+        command = [part.replace("0.0.0.0", "127.0.0.1") for part in parts[role]["command"]]
+        if command[0] == "linkcast":
+            command[:1] = LINKCAST
+        env = {
+            k: v.replace("redis:6379", f"127.0.0.1:{redis_port}")
+            for k, v in parts[role]["environment"].items()
+        }
+        stack.enter_context(running([*command, *arguments], folder / f"{name}.log", **env))
+        return env
+
+    with ExitStack() as stack:
+        env = start("redis", "redis", "--port", str(redis_port), "--bind", "127.0.0.1")
+        check = parts["redis"]["healthcheck"]["test"][1].replace("redis-cli", f"redis-cli -p {redis_port}")
+        eventually(
+            lambda: (
+                subprocess.run(check, shell=True, env=environment(**env), capture_output=True).returncode == 0
+            )
+        )
+        for number in range(workers):
+            start("worker", f"worker-{number}")
+        for number, arguments in enumerate(api_arguments):
+            port = free_port()
+            start("api", f"api-{number}", "--port", str(port), *arguments)
+            clients.append(
+                stack.enter_context(Api(f"http://127.0.0.1:{port}", shell.get("LINKCAST_API_KEYS")))
+            )
+        for api in clients:
+            eventually(lambda api=api: api.get("/readyz").json().get("workers") == workers)
+        yield clients, f"redis://127.0.0.1:{redis_port}"
+
+
+def test_the_compose_file_meets_its_schema():
+    command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", "vendor.compose-spec", COMPOSE]
+    result = subprocess.run(command, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout
+
+
+def test_only_the_api_is_published_and_only_on_loopback():
+    published = {name: service["ports"] for name, service in services().items() if "ports" in service}
+    assert published == {"api": ["127.0.0.1:8000:8000"]}
+
+
+@needs_redis_server
+def test_the_compose_commands_work_with_nothing_set(tmp_path):
+    with composed(tmp_path, [[]], workers=1) as ((api,), _):
+        assert len(api.predict(api.fit(quick_fit()))) == 10
+        assert ok(api.get("/readyz"))["notes"] == []
+        problem(api.get("/v1/models", headers={"Host": "other.example"}), 403)
+
+
+@needs_redis_server
+def test_two_apis_and_two_workers_share_one_redis_with_a_password(tmp_path):
+    password = "p@ss/w:rd #1%"
+    shell = {"LINKCAST_API_KEYS": "a-key", "LINKCAST_REDIS_PASSWORD": password}
+    with composed(tmp_path, [[], ["--workers", "2"]], workers=2, **shell) as (apis, redis_url):
+        problem(apis[0].get("/v1/models", headers={"Authorization": ""}), 401)
+        assert "password" in refusal("worker", redis_url=redis_url, redis_password="wrong")
+        fits = [api.submit(noticeable_fit()) for api in apis]
+        assert [apis[0].ended(fit)["attempts"] for fit in fits] == [1, 1]
+
+        def from_every_process(model):
+            return [api.get(f"/v1/models/{model}/predictions?node=n0", headers=fresh) for api in apis * 8]
+
+        fresh = {"Connection": "close"}
+        assert len({str(ok(answer)) for fit in fits for answer in from_every_process(fit)}) == 1
+        counted = 'linkcast_requests_total{operation="predict",status="200"}'
+        eventually(lambda: apis[1].metric(counted) == 16)
+        ok(apis[0].delete(f"/v1/models/{fits[0]}"), 204)
+        assert {answer.status_code for answer in from_every_process(fits[0])} == {404}
+    logs = {log.name: log.read_text() for log in tmp_path.glob("*.log")}
+    assert "Fit started" in logs["worker-0.log"] and "Fit started" in logs["worker-1.log"]
+    assert not any("p@ss" in log or "p%40ss" in log for log in logs.values())
+
+
+def test_the_wheel_serves_outside_the_checkout(tmp_path):
+    """The new environment borrows this one's dependencies, so nothing is downloaded."""
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
+    )
+    venv.create(tmp_path / "env", symlinks=True)
+    python, (wheel,) = tmp_path / "env/bin/python", tmp_path.glob("*.whl")
+    pip = [sys.executable, "-m", "pip", "--python", python, "install", "--quiet", "--no-deps", "--no-index"]
+    subprocess.run([*pip, wheel], check=True)
+    (packages,) = tmp_path.glob("env/lib/*/site-packages")
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    with serving(tmp_path / "data", command=[str(tmp_path / "env/bin/linkcast")]) as served:
+        assert served.api.upload([["a", "b"]])
+        assert served.api.get("/docs").is_success
+        eventually(lambda: ok(served.api.get("/readyz"))["workers"] == 1)
+        assert served.part("worker").cwd() == str(packages)

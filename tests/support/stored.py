@@ -1,0 +1,84 @@
+"""Writes the data folder that every later version must open: `python -m tests.support.stored`.
+
+Run it when a release changes a stored format, and keep the files of earlier formats for good.
+"""
+
+import json
+import tarfile
+import tempfile
+from pathlib import Path
+
+from app.store.records import STORE_FORMAT
+from linkcast.archive import FORMAT_VERSION
+from tests.support.bodies import communities, quick_fit
+from tests.support.service import eventually, frozen, is_gone, ok, serving
+
+FOLDER = Path(__file__).parents[1] / "app" / "stored"
+NODES = ["n0", "n2", "n4"]
+
+
+def fits():
+    """Between them they use each part of the stored formats."""
+    edges, numbers = communities(120, 1000), range(120)
+    return {
+        "reranked": {
+            "edges": edges,
+            "nodes": [{"id": f"n{n}", "team": "ab"[n % 2], "age": 20 + n % 37} for n in numbers],
+            "sets": {
+                "tags": [{"node": f"n{n}", "item": f"t{n * step % 14}"} for n in numbers for step in (1, 3)]
+            },
+            "pairs": [{"source": f"n{n}", "target": f"n{(7 * n + 1) % 120}", "near": n % 5} for n in numbers],
+            "unobserved": [["n0", "n3"]],
+        },
+        "timed": {
+            "edges": [
+                {
+                    "source": source,
+                    "target": target,
+                    "weight": 1 + row % 3,
+                    "time": 1_700_000_000 + row * 7919 % 100_000,
+                }
+                for row, (source, target) in enumerate(edges)
+            ],
+            "directed": True,
+            "family": "poisson",
+        },
+        "signed": quick_fit(
+            edges=[[*edge, -1 if row % 4 == 0 else 1] for row, edge in enumerate(communities())],
+            family="multinomial",
+        ),
+        "bipartite": quick_fit(bipartite=True),
+    }
+
+
+def anonymous(member):
+    return member.replace(uid=0, gid=0, uname="", gname="", mtime=0)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as scratch, serving(Path(scratch)) as served:
+        api, folder = served.api, Path(scratch)
+        models = {alias: api.model(api.fit(body | {"alias": alias})) for alias, body in fits().items()}
+        expected = {
+            "models": models,
+            "networks": ok(api.get("/v1/networks"))["items"],
+            "predictions": {alias: api.predict_many(alias, nodes=NODES, k=5) for alias in models},
+        }
+        with frozen(served.process):
+            worker = served.part("worker")
+            worker.terminate()
+            eventually(lambda: is_gone(worker))
+            expected["queued"] = api.submit(quick_fit())
+            served.redis.bgrewriteaof()
+            eventually(lambda: not served.redis.info("persistence")["aof_rewrite_in_progress"])
+            (folder / "expected.json").write_text(json.dumps(expected))
+            FOLDER.mkdir(exist_ok=True)
+            with tarfile.open(
+                FOLDER / f"store-{STORE_FORMAT}-model-{FORMAT_VERSION}.tar.xz", "w:xz"
+            ) as archive:
+                for name in ("redis", "expected.json"):
+                    archive.add(folder / name, name, filter=anonymous)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,67 @@
+import pytest
+
+from benchmarks.service import LINKCAST
+from tests.support.bodies import endless_fit, noticeable_fit, quick_fit
+from tests.support.service import drafts, eventually, frozen, kill, ok, running, serving, step_until
+
+LEASE = 3
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    with serving(
+        tmp_path_factory.mktemp("attempts"), lease_seconds=LEASE, chunk_bytes=4096, LINKCAST_THREADS=2
+    ) as served:
+        yield served
+
+
+def test_a_fit_that_always_kills_its_process_fails_after_three_attempts(service):
+    api = service.api
+    deadly, behind = api.submit(endless_fit()), api.submit(quick_fit())
+    for attempt in (1, 2, 3):
+        api.when(deadly, lambda model, attempt=attempt: model["attempts"] == attempt)
+        kill(service.part("child"))
+    ended = api.ended(deadly)
+    assert (ended["status"], ended["attempts"]) == ("failed", 3) and "died" in ended["error"]
+    assert api.ended(behind)["status"] == "ready"
+    assert api.metric('linkcast_fits_total{outcome="failed"}') == 1
+
+
+def test_a_fit_longer_than_every_lease_and_timeout_runs_once(service):
+    long = service.api.submit(endless_fit())
+    service.api.fitting(long)
+    later = ok(service.api.get(f"/v1/models/{long}", params={"wait": 2.5 * LEASE}))
+    assert (later["status"], later["attempts"]) == ("running", 1)
+    # The broker holds no copy of the message that it could deliver again.
+    assert not service.redis.exists("unacked", "unacked_index")
+    ok(service.api.post(f"/v1/models/{long}/cancel"))
+
+
+def test_a_frozen_worker_cannot_overwrite_the_newer_attempt(service, tmp_path):
+    """The second worker has one thread and the first two, so this also shows that threads change nothing."""
+    api, env = service.api, {"redis_url": service.redis_url, "lease_seconds": LEASE, "LINKCAST_THREADS": 1}
+    reference = api.fit(noticeable_fit())
+    child = service.part("child")
+    with frozen(child):
+        fit = api.submit(noticeable_fit())
+        # It is frozen with its model half saved, so on waking it goes straight on to publish it.
+        step_until(child, lambda: drafts(service.redis))
+        with frozen(service.part("worker")), running([*LINKCAST, "worker"], tmp_path / "second.log", **env):
+            assert api.ended(fit)["attempts"] == 2
+            record = service.redis.hget("linkcast:models", fit)
+    service.wait_for_output(f'"Fit ended", "model": "{fit}", "attempt": 1, "outcome": "abandoned"')
+    assert service.redis.hget("linkcast:models", fit) == record
+    assert api.predict(fit) == api.predict(reference)
+    eventually(lambda: not drafts(service.redis))
+
+
+def test_a_worker_that_is_told_to_stop_hands_its_fit_back_at_no_cost(service):
+    api, worker = service.api, service.part("worker")
+    fit = api.submit(endless_fit())
+    api.fitting(fit)
+    with frozen(service.process):
+        worker.terminate()
+        assert api.when(fit, lambda model: model["status"] == "queued")["attempts"] == 0
+    # The new worker finds the fit waiting, and shows why it cannot begin at once.
+    assert api.when(fit, lambda model: model["progress"]["stage"] == "compiling")["attempts"] == 1
+    ok(api.post(f"/v1/models/{fit}/cancel"))
