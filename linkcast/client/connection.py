@@ -57,6 +57,8 @@ class Connection:
         self._http = httpx.Client(
             base_url=f"{str(address).rstrip('/')}/v1/",
             headers={"Authorization": f"Bearer {key}"} if key else {},
+            # Plain HTTP has no use for the certificates, which are slow to load. No redirect is followed.
+            verify=address.scheme == "https",
             # A proxy from the environment cannot reach this machine's loopback.
             trust_env=address.host not in ("localhost", "127.0.0.1", "::1"),
         )

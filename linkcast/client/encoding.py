@@ -8,7 +8,7 @@ import datetime
 import io
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, TypeAlias
@@ -33,7 +33,8 @@ def _plain(value: Any) -> Any:
     if hasattr(value, "tolist"):
         # NumPy's finest dates would become bare counts of nanoseconds.
         return (value.astype(str) if value.dtype.kind == "M" else value).tolist()
-    if isinstance(value, Mapping):
+    # A graph's `edges` is both a mapping and a set, and is meant as its pairs.
+    if isinstance(value, Mapping) and not isinstance(value, Set):
         return dict(value)
     return list(value) if isinstance(value, Iterable) and not isinstance(value, bytes) else str(value)
 
