@@ -15,6 +15,7 @@ _NO_COLUMN = "none"
 _UNDIRECTED = ["undirected", "mutual", "false"]
 _FEWEST_ROWS_OF_ALL_PAIRS = 30
 _SAMPLE = 100
+_MOST_COLUMNS_JUDGED = 20
 
 
 @dataclass(frozen=True)
@@ -149,11 +150,11 @@ def edge_rows(table: Table, reading: Reading) -> EdgeRows:
             raise InputError(f"{table.name}: {option} names {table.title(column)}, which has another use.")
     unused = [c for c in range(2, table.width) if c not in (weight, time) and table.filled(c)]
     if table.header is None and not (reading.options.weight or reading.options.source):
-        _refuse_ragged_rows(table, unused)
+        _refuse_ragged_rows(table, unused[:_MOST_COLUMNS_JUDGED])
     if reading.options.time is None:
         time = _find_time(table, unused, reading)
         unused = [column for column in unused if column != time]
-    clock = next((c for c in unused if time is not None and times.looks_like_clocks(table.columns[c])), None)
+    clock = None if time is None else _find_clock(table, unused)
     if time is not None and clock is not None and not table.columns[time].head(1).str.contains(":").any():
         table = _with_clock(table, time, clock)
         unused.remove(clock)
@@ -191,11 +192,12 @@ def _named(table: Table, among: list[int], wanted: list[str]) -> int | None:
 def _find_time(table: Table, unused: list[int], reading: Reading) -> int | None:
     # A column that is mostly filled counts, so that reading it reports the rows without a time.
     usable = [column for column in unused if 2 * table.filled(column) > len(table)]
-    usable = [column for column in usable if not times.looks_like_clocks(table.columns[column])]
+    if (clock := _find_clock(table, usable)) is not None:
+        usable.remove(clock)
     named = _named(table, usable, names.TIME)
     if named is not None:
         return named
-    for column in usable:
+    for column in usable[:_MOST_COLUMNS_JUDGED]:
         name = table.header[column] if table.header else ""
         values = table.columns[column]
         if not name or set(names.words(name)) & set(names.TIME):
@@ -220,6 +222,10 @@ def _find_time(table: Table, unused: list[int], reading: Reading) -> int | None:
         reading.note(table.name, f"{table.title(3)} was read as times. Set time=none to ignore it.")
         return 3
     return None
+
+
+def _find_clock(table: Table, among: list[int]) -> int | None:
+    return next((c for c in among[:_MOST_COLUMNS_JUDGED] if times.looks_like_clocks(table.columns[c])), None)
 
 
 def _with_clock(table: Table, date: int, clock: int) -> Table:

@@ -178,7 +178,7 @@ def _reads_like_header(
 
 
 def _is_word(cell: str) -> bool:
-    text = coding.texts([cell])
+    text = coding.texts([cell[:_SAMPLE]])
     return bool(cell) and not (
         cells.is_number(text)[0] or cells.is_missing(text)[0] or times.looks_like_dates(text)
     )

@@ -6,6 +6,8 @@ from linkcast.errors import TooLargeError
 
 # A parsed cell takes 16 bytes or more, however short it is in the file.
 _UNPACKED_BYTES_PER_CELL = 8
+# Small files, and sparse matrices above all, may compress a thousandfold.
+_BYTES_AT_ANY_RATIO = 2**27
 _CELLS_ALWAYS_ALLOWED = 1_000_000
 
 
@@ -15,6 +17,9 @@ class Limits(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     max_unpacked_bytes: int = Field(2**31, ge=1, description="The size of one file, once unpacked.")
+    max_compression_ratio: int = Field(
+        200, ge=1, description="Unpacked over packed size, once a file passes 128 MiB unpacked."
+    )
     max_nodes: int = Field(10_000_000, ge=1, le=2**31 - 1, description="The nodes of a network.")
     max_links: int = Field(
         50_000_000, ge=1, le=2**31 - 1, description="The rows of a table of links, pairs or sets."
@@ -26,6 +31,7 @@ class Limits(BaseModel):
 
 _UNITS = {
     "max_unpacked_bytes": "bytes once unpacked",
+    "max_compression_ratio": "bytes unpacked from each byte",
     "max_nodes": "nodes",
     "max_links": "links or rows",
     "max_columns": "columns",
@@ -39,6 +45,12 @@ def check(limits: Limits, limit: str, found: int, where: str) -> None:
     allowed = getattr(limits, limit)
     if found > allowed:
         raise _refusal(where, f"{allowed:,} {_UNITS[limit]}", limit)
+
+
+def check_unpacked(limits: Limits, unpacked: int, packed: int, where: str) -> None:
+    check(limits, "max_unpacked_bytes", unpacked, where)
+    if unpacked > _BYTES_AT_ANY_RATIO:
+        check(limits, "max_compression_ratio", unpacked // packed, where)
 
 
 def check_shape(limits: Limits, rows: int, columns: int, where: str, cells: int | None = None) -> None:

@@ -44,16 +44,17 @@ _HEADER_WORDS = {
     for word in (*_SOURCES, *_TARGETS, *WEIGHT, *LABEL, *TIME, *NODE, *ITEM, *SIDE, *_NOUNS)
     if len(word) > 1
 }
+_LONGEST = 200
 _LETTER_PAIRS = [["u", "v"], ["i", "j"], ["v1", "v2"], ["x1", "x2"]]
 
 
 def plain(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return re.sub(r"[\W_]+", "", name[:_LONGEST].casefold())
 
 
 def words(name: str) -> list[str]:
     """The words of `userID`, `user_id` or `User 1`."""
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:200]).casefold())
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:_LONGEST]).casefold())
 
 
 def find(header: Sequence[str] | None, names: Sequence[str], taken: Sequence[int | None] = ()) -> int | None:

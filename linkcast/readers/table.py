@@ -13,6 +13,8 @@ from linkcast.errors import InputError
 from linkcast.options import ReadOptions
 from linkcast.readers.limits import Limits
 
+_MOST_NOTES = 100
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -24,8 +26,10 @@ class Reading:
 
     def note(self, origin: str, sentence: str) -> None:
         note = f"{origin}: {sentence}"
-        if note not in self.notes:
+        if len(self.notes) < _MOST_NOTES and note not in self.notes:
             self.notes.append(note)
+            if len(self.notes) == _MOST_NOTES:
+                self.notes.append("Any further notes were left out.")
 
 
 @dataclass(frozen=True)

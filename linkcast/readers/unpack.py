@@ -12,7 +12,7 @@ from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
 from linkcast.errors import InputError
-from linkcast.readers.limits import Limits, check
+from linkcast.readers.limits import Limits, check, check_unpacked
 from linkcast.readers.table import Reading, examples, line_error
 
 DAMAGED_ARCHIVE = (
@@ -59,10 +59,10 @@ def unpack(name: str, content: bytes | Path, limits: Limits) -> tuple[str, bytes
         except OSError as error:
             raise InputError(f"{name}: cannot be opened ({error.strerror}). Check the path.") from error
     check(limits, "max_unpacked_bytes", len(content), name)
-    inner_name = name
+    inner_name, packed = name, len(content)
     for _ in range(_MOST_LAYERS + 1):
         try:
-            inner = _open_layer(inner_name, content, limits)
+            inner = _open_layer(inner_name, content, packed, limits)
         except InputError:
             raise
         except DAMAGED_ARCHIVE as error:
@@ -83,14 +83,22 @@ def zip_kind(archive: zipfile.ZipFile) -> str | None:
     return "npz" if names and all(name.endswith(".npy") for name in names) else None
 
 
-def _open_layer(name: str, data: bytes, limits: Limits) -> tuple[str, bytes] | None:
+def _open_layer(name: str, data: bytes, packed: int, limits: Limits) -> tuple[str, bytes] | None:
     for magic, opener in _STREAMS.items():
         if re.match(magic, data):
-            return _PACKED_SUFFIX.sub("", name), _inflate(name, opener(io.BytesIO(data)), limits)
+            return _PACKED_SUFFIX.sub("", name), _inflate(name, opener(io.BytesIO(data)), packed, limits)
     if not data.startswith(ZIP_MAGIC):
         return None
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check(limits, "max_unpacked_bytes", sum(member.file_size for member in archive.infolist()), name)
+        check_unpacked(limits, sum(member.file_size for member in archive.infolist()), packed, name)
+        # zipfile unpacks the other methods with no bound on the memory of one read.
+        if any(
+            member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
+            for member in archive.infolist()
+        ):
+            raise InputError(
+                f"{name}: the zip uses an unusual compression. Pack it with deflate, or with gzip."
+            )
         if zip_kind(archive):
             # Other libraries unpack these, and may not stop at the size that the zip declares.
             for member in archive.infolist():
@@ -112,12 +120,12 @@ def _open_layer(name: str, data: bytes, limits: Limits) -> tuple[str, bytes] | N
             return PurePosixPath(files[0]).name, b"".join(iter(lambda: stream.read(_CHUNK), b""))
 
 
-def _inflate(name: str, stream: io.BufferedIOBase, limits: Limits) -> bytes:
+def _inflate(name: str, stream: io.BufferedIOBase, packed: int, limits: Limits) -> bytes:
     """A large stream is measured before it is kept, so that a bomb costs little memory."""
     chunks, size = [], 0
     while chunk := stream.read(_CHUNK):
         size += len(chunk)
-        check(limits, "max_unpacked_bytes", size, name)
+        check_unpacked(limits, size, packed, name)
         if size <= _KEPT_WHILE_MEASURING:
             chunks.append(chunk)
     if size <= _KEPT_WHILE_MEASURING:

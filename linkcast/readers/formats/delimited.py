@@ -33,6 +33,7 @@ _NOTATIONS = {
     r"[^\t,;>]+ (?:->|--) [^\t,;>]++": [(" (?:->|--) ", "\t")],
     r"\([^()]++\),?": [(r"^\s*\(|\),?\s*$", "")],
 }
+_LONGEST_CELL = 2**20
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 5000
 
@@ -104,6 +105,14 @@ def split_cells(name: str, lines: pl.Series, at: Ints, separator: str, limits: L
     check_shape(limits, len(lines), width, f"{name}, line {at[widths.argmax()]}" if width else name)
     rows = lines.str.extract_all(cell) if needs_pattern else lines.str.split(separator)
     cells = rows.explode()
+    lengths = cells.str.len_bytes().to_numpy()
+    if lengths.max(initial=0) > _LONGEST_CELL:
+        row = np.searchsorted(np.cumsum(widths), lengths.argmax(), side="right")
+        raise line_error(
+            name,
+            at[row],
+            "a cell runs on for more than a megabyte. Check the file's separators, quotes and line ends.",
+        )
     if needs_pattern:
         cells = cells.str.strip_suffix(separator)
     cells = cells.str.strip_chars(_PADDING)
@@ -220,7 +229,7 @@ def _is_marked_header(row: list[str]) -> bool:
 
 
 def _sample(lines: pl.Series) -> list[str]:
-    head = lines.head(50 * _SAMPLE_LINES).str.head(_SAMPLE_CHARACTERS)
+    head = lines.head(50 * _SAMPLE_LINES).str.strip_chars_start(" ").str.head(_SAMPLE_CHARACTERS)
     head = head.filter(head.str.contains(r"[^\s,;|]") & ~head.str.contains(_SURELY_COMMENT))
     unmarked = head.filter(~head.str.contains(_MARKED))
     return (unmarked if len(unmarked) else head).head(_SAMPLE_LINES).to_list()

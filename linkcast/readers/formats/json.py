@@ -3,7 +3,7 @@
 import json
 import re
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -20,13 +20,27 @@ _LINK_KEYS = ("links", "edges")
 _NODE_KEYS = ("nodes", "vertices")
 
 
-def _let_other_threads_run(value: Any) -> Any:
-    """The C parser gives up the GIL only inside a hook written in Python."""
-    return value
+class _Decoder(json.JSONDecoder):
+    """The standard parser, which unlike faster ones keeps integers of any length and accepts Python's NaN.
+
+    Its C scanner holds the GIL until it is done, so the module's Python loops give it one row at a time.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(strict=False)
+        self.scan_row = cast(Any, self).scan_once
+        self.scan_once = self._scan
+
+    def _scan(self, text: str, start: int) -> Any:
+        loops: Any = json.decoder
+        if text.startswith("[", start):
+            return loops.JSONArray((text, start + 1), self.scan_row)
+        if text.startswith("{", start):
+            return loops.JSONObject((text, start + 1), self.strict, self._scan, None, None)
+        return self.scan_row(text, start)
 
 
-# The standard parser, unlike faster ones, keeps integers of any length and accepts Python's NaN.
-_DECODER = json.JSONDecoder(object_hook=_let_other_threads_run, strict=False)
+_DOCUMENTS, _LINES = _Decoder(), json.JSONDecoder(strict=False)
 
 
 def read_json(name: str, text: bytes, part: str, reading: Reading, *, by_line: bool = False) -> Table | Graph:
@@ -35,7 +49,7 @@ def read_json(name: str, text: bytes, part: str, reading: Reading, *, by_line: b
     source = text.decode()
     if by_line or _starts_with_whole_line(source):
         return _read_lines(name, source, reading.limits)
-    return from_document(name, _parse(name, source, 0), part, reading)
+    return from_document(name, _parse(name, source, _DOCUMENTS), part, reading)
 
 
 def _check_structure(name: str, text: bytes, limits: Limits) -> None:
@@ -52,9 +66,9 @@ def _check_structure(name: str, text: bytes, limits: Limits) -> None:
         depth, quoted = int(depths[-1]) if len(depths) else depth, bool(inside[-1])
 
 
-def _parse(name: str, source: str, lines_before: int) -> Any:
+def _parse(name: str, source: str, decoder: json.JSONDecoder, lines_before: int = 0) -> Any:
     try:
-        return _DECODER.decode(source)
+        return decoder.decode(source)
     except json.JSONDecodeError as error:
         raise line_error(
             name,
@@ -71,7 +85,7 @@ def _parse(name: str, source: str, lines_before: int) -> Any:
 def _starts_with_whole_line(source: str) -> bool:
     line = re.match(r"\s*+(.*+)\n\s*+[\[{]", source)
     try:
-        return line is not None and _DECODER.decode(line[1]) is not None
+        return line is not None and _DOCUMENTS.decode(line[1]) is not None
     except (ValueError, RecursionError):
         return False
 
@@ -81,7 +95,7 @@ def _read_lines(name: str, source: str, limits: Limits) -> Table:
     rows, lines = [], []
     for before, line in enumerate(source.split("\n")):
         if line.strip():
-            rows.append(_parse(name, line, before))
+            rows.append(_parse(name, line, _LINES, before))
             lines.append(before + 1)
     return records.from_rows(name, rows, limits, np.array(lines, np.int32))
 

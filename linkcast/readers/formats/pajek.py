@@ -14,6 +14,7 @@ from linkcast.readers.formats.matrix import counting_ids, is_symmetric
 from linkcast.readers.limits import check
 from linkcast.readers.table import Graph, Reading, Table, first, line_error, numbered, shown
 
+_MOST_SECTIONS = 1000
 _SHAPES = {"ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman"}
 _DRAWING_KEYS = {
     "x_fact",
@@ -100,7 +101,12 @@ def _sections(name: str, text: bytes, reading: Reading) -> list[_Section]:
     kept = (lines != "") & ~lines.str.contains(r"^(?:[%#]|/\*)")
     lines, at = lines.filter(kept), numbered(len(kept))[kept.to_numpy()]
     starts = np.flatnonzero(lines.str.starts_with("*").to_numpy()).tolist()
-    check(reading.limits, "max_columns", len(starts), name)
+    if len(starts) > _MOST_SECTIONS:
+        raise line_error(
+            name,
+            int(at[starts[_MOST_SECTIONS]]),
+            f"more than {_MOST_SECTIONS:,} sections. Join those of one kind.",
+        )
     sections = []
     for start, end in zip(starts, [*starts[1:], len(lines)], strict=False):
         keyword = re.match(r"\*\s*([a-zA-Z]*)", lines[start])

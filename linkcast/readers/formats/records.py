@@ -41,7 +41,10 @@ def as_text(value: Any) -> str | None:
 
 def text_column(name: str, values: Sequence[Any]) -> pl.Series:
     try:
-        if set(map(type, values)) == {str}:
+        kinds = set(map(type, values))
+        if kinds == {int}:
+            values = [str(value) for value in values]
+        if kinds in ({str}, {int}):
             return pl.Series(values, dtype=pl.String).replace("", None)
         return pl.Series([as_text(value) for value in values], dtype=pl.String)
     except (ValueError, TypeError, RecursionError) as error:

@@ -68,8 +68,8 @@ def test_a_compressed_bomb_is_refused_in_bounded_memory():
     bomb = gzip.compress(b"a,b\n" * (MEGABYTE // 4)) * 300
     tracemalloc.start()
     try:
-        with pytest.raises(TooLargeError):
-            read(bomb, limits=Limits(max_unpacked_bytes=200 * MEGABYTE))
+        with pytest.raises(TooLargeError, match="max_compression_ratio"):
+            read(bomb)
         assert tracemalloc.get_traced_memory()[1] < 50 * MEGABYTE
     finally:
         tracemalloc.stop()

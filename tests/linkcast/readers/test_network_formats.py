@@ -46,7 +46,8 @@ def test_yeds_labels_and_igraphs_names_serve_as_ids():
 def test_gexf_gives_times_and_mixed_directions():
     network = read(
         '<gexf><graph defaultedgetype="directed"><nodes><node id="a"/><node id="b"/><node id="c"/></nodes>'
-        '<edges><edge source="b" target="a" start="5"/><edge source="b" target="c" type="undirected" start="6"/>'
+        '<edges><edge source="b" target="a" start="5"/>'
+        '<edge source="b" target="c" type="undirected" start="6"/>'
         "</edges></graph></gexf>"
     )
     assert list(links(network)) == [("b", "a"), ("b", "c"), ("c", "b")]

@@ -194,6 +194,10 @@ def test_a_broken_or_ambiguous_table_is_refused_with_its_line(text, message):
     assert message in refusal(text)
 
 
+def test_an_endless_cell_is_refused():
+    assert "line 2: a cell runs on" in refusal("a,b\nc," + "d" * 2**21)
+
+
 def test_a_wrong_option_is_refused_with_the_choices():
     assert "Its columns are 'source', 'target', 'weight'" in refusal(CLEAN, weight="calls")
     assert "directd" in refusal(CLEAN, directd=True)
