@@ -28,7 +28,7 @@ READY = 'linkcast_fits_total{outcome="ready"}'
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     # Small chunks make a save last long enough to be caught.
-    with serving(tmp_path_factory.mktemp("killed"), lease_seconds=3, chunk_bytes=2048) as served:
+    with serving(tmp_path_factory.mktemp("killed"), lease_seconds=3, chunk_bytes=512) as served:
         yield served
 
 

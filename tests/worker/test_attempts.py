@@ -10,7 +10,7 @@ LEASE = 3
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     with serving(
-        tmp_path_factory.mktemp("attempts"), lease_seconds=LEASE, chunk_bytes=4096, LINKCAST_THREADS=2
+        tmp_path_factory.mktemp("attempts"), lease_seconds=LEASE, chunk_bytes=512, LINKCAST_THREADS=2
     ) as served:
         yield served
 
