@@ -69,6 +69,10 @@ def _texts(value: Any) -> list[str]:
 
 def _named_sets(sets: Any) -> list[tuple[str | None, Source]]:
     if isinstance(sets, Mapping):
+        for name in map(str, sets):
+            # The name travels as a file's name, where these would be cut off or escaped.
+            if set(name) & set('/\\"'):
+                raise InputError(f"The name of the set {name!r} holds a slash or a quote. Rename it.")
         return list(sets.items())
     if isinstance(sets, list | tuple) and not any(isinstance(each, list | tuple | Mapping) for each in sets):
         return [(None, source) for source in sets]

@@ -106,5 +106,7 @@ def test_files_and_keys_name_the_network_and_its_sets(client, tmp_path):
 def test_what_cannot_be_sent_is_named(client, tmp_path):
     with pytest.raises(InputError, match=r"`nodes` must be .* not int"):
         client.upload(LINKS, nodes=5)
+    with pytest.raises(InputError, match="slash"):
+        client.upload(LINKS, sets={"likes/dislikes": [("7", "x")]})
     with pytest.raises(FileNotFoundError, match=r"absent\.csv"):
         client.upload(tmp_path / "absent.csv")

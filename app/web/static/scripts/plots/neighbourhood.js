@@ -25,7 +25,7 @@ export function neighbourhoodPlot(around, predictions, { directed, incoming, fol
   let chosen = null;
 
   function draw(width) {
-    const height = width < 420 ? 360 : 440;
+    const height = width < 420 ? 360 : 480;
     const longest = Math.max(4, ...[...neighbours, ...around.others].map(({ id }) => id.length));
     const letters = Math.min(longest, LONGEST_LABEL, Math.floor((0.25 * width) / LETTER_WIDTH));
     const reach = Math.min(width / 2 - letters * LETTER_WIDTH - 14, 0.6 * height);

@@ -56,13 +56,13 @@ function reasons({ target, score, expected, classes = {}, reasons: why }, follow
     html("span", {}, signed(contribution)),
   ];
   const lines = [
-    ["Shared neighbours", why.shared_neighbours],
-    ...Object.entries(why.shared_items).map(([set, items]) => [`Shared ${set}`, items]),
-    ["By class", Object.entries(classes).map(([label, chance]) => `${label}: ${percent(chance)}`)],
+    ["Shared neighbours include", why.shared_neighbours],
+    ...Object.entries(why.shared_items).map(([set, items]) => [`Shared ${set} include`, items]),
+    ["By class:", Object.entries(classes).map(([label, chance]) => `${label}: ${percent(chance)}`)],
   ].filter(([, names]) => names.length);
   const line = ([title, names]) =>
     hint(
-      `${title}: `,
+      `${title} `,
       names.map((name, place) => [place > 0 && ", ", userText(name)]),
     );
   return html(

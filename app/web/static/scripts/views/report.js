@@ -52,7 +52,7 @@ function evaluationCard({ evaluation }) {
 function tuningCard({ tuning, fit, options }) {
   const served = hint(
     `Final fit on all the links: ${options.family}, rank ${fit.rank}, nuclear norm ${number(fit.nuclear_norm)}`,
-    `${fit.reranked ? ", reranked" : ""}${fit.converged ? "" : ", not converged"}. The whole fit took ${number(fit.seconds)} s.`,
+    `${fit.reranked ? ", reranked" : ""}${fit.converged ? "" : ", not converged"}.`,
   );
   const measure = tuning.some((step) => step.auc != null) ? "auc" : "deviance";
   const steps = tuning.filter((step) => step[measure] != null);
