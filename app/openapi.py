@@ -15,6 +15,20 @@ Json = dict[str, Any]
 
 _REFERENCE = "#/components/schemas/{model}"
 _BINARY = {"type": "string", "format": "binary", "contentMediaType": "application/octet-stream"}
+_EVENT = {
+    "type": "object",
+    "description": "One event. Its data is the model, or a problem if the event is named `problem`.",
+    "properties": {
+        "event": {"type": "string"},
+        "data": {
+            "type": "string",
+            "contentMediaType": "application/json",
+            "contentSchema": {
+                "anyOf": [{"$ref": _REFERENCE.format(model=name)} for name in ("ModelInfo", "Problem")]
+            },
+        },
+    },
+}
 _ERRORS = {
     401: "The key is missing or unknown.",
     403: "The key is read-only; or the service has no keys, and the Host or Origin is foreign.",
@@ -96,5 +110,9 @@ def _complete(document: Json) -> None:
         for operation in operations.values():
             if needs_key(path):
                 operation["security"] = [{"key": []}, {}]
+            answers = operation["responses"].get("200", {}).get("content", {})
+            if "text/event-stream" in answers:
+                # FastAPI writes `itemSchema`, which strict readers of OpenAPI 3.1 refuse.
+                answers["text/event-stream"] = {"schema": _EVENT}
             for parameter in operation.get("parameters", []):
                 parameter["schema"] = _without_null(parameter["schema"])

@@ -47,7 +47,7 @@ class Service:
         )
         # Each kind of work has its own threads, so that uploads and batches never queue ahead of one list.
         self._list_threads = ThreadPoolExecutor(4, "list")
-        self._bulk_threads = ThreadPoolExecutor(4, "bulk")
+        self._bulk_threads = ThreadPoolExecutor(8, "bulk")
         self._upload_threads = ThreadPoolExecutor(2, "upload")
 
     async def quick(self, work: Callable[[], Result]) -> Result:

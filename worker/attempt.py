@@ -5,6 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 from redis import RedisError
@@ -125,21 +126,12 @@ class Attempt:
                     raise AbandonedError from None
 
     def _beat(self) -> None:
-        renewed, sent = time.monotonic(), self._progress
         while not self._over.wait(_BEAT_SECONDS):
-            now, progress = time.monotonic(), self._progress
-            # Each renewal makes Redis sync its file, so an unchanged fit renews only as often as it must.
-            due = progress != sent or now - renewed > min(1, self._store.settings.sweep_seconds)
-            try:
-                if now > self._deadline:
+            with suppress(RedisError):
+                if time.monotonic() > self._deadline:
                     self._store.fits.fail(self._model.id, self._token, self._out_of_time())
+                if not self._store.fits.renew(self._model.id, self._token, self._progress):
                     break
-                if due:
-                    if not self._store.fits.renew(self._model.id, self._token, progress):
-                        break
-                    renewed, sent = now, progress
-            except RedisError:
-                continue
         self._abandoned.set()
         if not self._over.wait(_GRACE_SECONDS):
             log.error("An abandoned fit did not stop; ending its process", extra=fields(model=self._model.id))

@@ -4,12 +4,16 @@ import logging
 import secrets
 
 from celery import Task, signals
+from celery.worker.consumer import Consumer
+from celery.worker.state import maybe_shutdown
+from kombu import Connection
 
 from app.broker import FIT_TASK, make_celery
 from app.logs import configure_logging
 from app.settings import Settings
 from app.store import Store
 from app.store.connection import AWAY
+from app.store.fits import SILENCE_SECONDS
 from worker.attempt import Attempt
 from worker.kernels import Warmup
 
@@ -22,6 +26,7 @@ celery = make_celery(settings)
 celery.conf.update(
     include=[__name__],
     worker_concurrency=settings.worker_concurrency,
+    worker_consumer=f"{__name__}:PromptConsumer",
     worker_disable_prefetch=True,
     worker_prefetch_multiplier=1,
     worker_enable_remote_control=False,
@@ -37,6 +42,14 @@ celery.conf.update(
 )
 
 
+class PromptConsumer(Consumer):
+    def ensure_connected(self, conn: Connection) -> Connection:
+        """Try every second. Celery's own pauses grow to 30 seconds, for which fits would wait in vain."""
+        conn.ensure_connection(interval_start=1, interval_step=0, interval_max=1, callback=maybe_shutdown)
+        self.first_connection_attempt = False
+        return conn
+
+
 @signals.setup_logging.connect
 def _log_as_json(**_: object) -> None:
     configure_logging(settings.log_level)
@@ -49,6 +62,8 @@ def _warm_up(**_: object) -> None:
 
 @celery.task(name=FIT_TASK, bind=True)
 def fit_next(task: Task) -> None:
+    # A new process may replace one that has just died, whose fit must be seen to be silent before a claim.
+    warmup.join(SILENCE_SECONDS)
     token = secrets.token_hex(12)
     try:
         model = store.fits.claim(token, task.request.hostname)

@@ -34,7 +34,8 @@ def launch(host: str, port: int, data_dir: Path, example: bool) -> None:
     with DataFolder(data_dir) as folder, listen(host, port, settings) as listener:
         settings.redis_url, settings.redis_password = SecretStr(folder.redis_url), None
         url = _url(listener)
-        with Supervisor(folder, _environment(folder)) as supervisor:
+        own_redis = {"LINKCAST_REDIS_URL": folder.redis_url, "LINKCAST_REDIS_PASSWORD": ""}
+        with Supervisor(folder, os.environ | own_redis) as supervisor:
 
             def came_up(is_up: Callable[[], bool]) -> bool:
                 while not is_up():
@@ -61,15 +62,6 @@ def launch(host: str, port: int, data_dir: Path, example: bool) -> None:
             while not stopping.is_set():
                 supervisor.restart_dead()
                 time.sleep(0.1)
-
-
-def _environment(folder: DataFolder) -> dict[str, str]:
-    own = {
-        "LINKCAST_REDIS_URL": folder.redis_url,
-        "LINKCAST_REDIS_PASSWORD": "",
-        "TMPDIR": str(folder.scratch),
-    }
-    return dict(os.environ) | own
 
 
 def _url(listener: socket.socket) -> str:

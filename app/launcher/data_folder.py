@@ -27,7 +27,7 @@ class DataFolder:
         self.redis_log = path / "redis.log"
         # Nothing under `run` outlives the service, and only its owner can enter.
         self._run = path / "run"
-        self.scratch = self._run / "tmp"
+        self._scratch = self._run / "tmp"
         self._processes = self._run / "processes.json"
         self._socket = self._run / "redis.sock"
 
@@ -43,15 +43,14 @@ class DataFolder:
         except OSError as error:
             raise StartupError(f"Cannot use {self.path} as the data folder: {error.strerror}.") from error
         self._end_leftovers()
-        shutil.rmtree(self.scratch, ignore_errors=True)
-        for folder in (self._run, self.scratch, self.path / "redis"):
+        for folder in (self._run, self._scratch, self.path / "redis"):
             folder.mkdir(mode=0o700, exist_ok=True)
         if not _USABLE_SOCKET_PATH.fullmatch(str(self._socket)):
             self._socket = Path(tempfile.mkdtemp(prefix="linkcast-", dir="/tmp"), "redis.sock")
         return self
 
     def __exit__(self, *_: object) -> None:
-        shutil.rmtree(self.scratch, ignore_errors=True)
+        shutil.rmtree(self._scratch, ignore_errors=True)
         self._processes.unlink(missing_ok=True)
         self._socket.unlink(missing_ok=True)
         for folder in (self._socket.parent, self._run):
@@ -62,6 +61,13 @@ class DataFolder:
     @property
     def redis_url(self) -> str:
         return f"unix://{self._socket}"
+
+    def empty_scratch(self, part: str) -> Path:
+        """A part's temporary folder, without what its killed predecessor left."""
+        folder = self._scratch / part
+        shutil.rmtree(folder, ignore_errors=True)
+        folder.mkdir(exist_ok=True)
+        return folder
 
     def redis_command(self) -> list[str]:
         options = {

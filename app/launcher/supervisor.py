@@ -59,7 +59,7 @@ class Supervisor:
         # In its own session a part does not get the terminal's Ctrl-C, so Redis can be stopped last.
         part.process = subprocess.Popen(
             part.command,
-            env=self._environment,
+            env=self._environment | {"TMPDIR": str(self._folder.empty_scratch(part.name))},
             stdin=subprocess.DEVNULL,
             pass_fds=part.inherits,
             start_new_session=True,

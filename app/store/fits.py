@@ -19,6 +19,8 @@ from linkcast.resources import ModelInfo, Progress
 from linkcast.results import Report
 
 MAX_ATTEMPTS = 3
+# A live attempt renews its lease at least twice in this time.
+SILENCE_SECONDS = 1.0
 
 Change = Callable[[Transaction, ModelRecord], None]
 
@@ -37,9 +39,14 @@ class Fits:
         self._status = status
 
     def claim(self, token: str, worker: str) -> ModelInfo | None:
-        """Take the oldest queued fit, if there is one."""
+        """Take the oldest queued fit, if there is one.
+
+        While a running fit is silent, none is taken: its worker may be dead, and then that fit must go first.
+        """
 
         def change(transaction: Transaction) -> ModelInfo | None:
+            if self._any_silent(transaction):
+                return None
             for model_id in sorted(self._redis.hkeys(keys.QUEUED)):
                 record = ModelRecord.find(transaction, model_id)
                 if record and record.info.status == "queued":
@@ -133,6 +140,11 @@ class Fits:
                     end_fit(transaction, record, "failed", reason)
 
         transact(self._redis, change)
+
+    def _any_silent(self, transaction: Transaction) -> bool:
+        running = (ModelRecord.find(self._redis, model_id) for model_id in self._redis.hkeys(keys.RUNNING))
+        recent = self._lease_end(transaction) - SILENCE_SECONDS
+        return any(record and record.lease and record.lease.until < recent for record in running)
 
     def _if_held(self, model_id: str, accept: Callable[[Lease, float], bool], change: Change) -> bool:
         def fenced(transaction: Transaction) -> bool:

@@ -12,8 +12,10 @@ from pathlib import Path
 import pytest
 import yaml
 
+from app.settings import Settings
 from benchmarks.service import LINKCAST, environment
-from tests.support.bodies import noticeable_fit, quick_fit
+from linkcast.readers import Limits
+from tests.support.bodies import endless_fit, quick_fit
 from tests.support.service import Api, eventually, free_port, ok, problem, refusal, running, serving
 
 ROOT = Path(__file__).parents[2]
@@ -100,8 +102,10 @@ def test_two_apis_and_two_workers_share_one_redis_with_a_password(tmp_path):
     with composed(tmp_path, [[], ["--workers", "2"]], workers=2, **shell) as (apis, redis_url):
         problem(apis[0].get("/v1/models", headers={"Authorization": ""}), 401)
         assert "password" in refusal("worker", redis_url=redis_url, redis_password="wrong")
-        fits = [api.submit(noticeable_fit()) for api in apis]
-        assert [apis[0].ended(fit)["attempts"] for fit in fits] == [1, 1]
+        # One worker is kept busy, so the other must do these.
+        busy = apis[0].submit(endless_fit())
+        fits = [api.fit(quick_fit()) for api in apis]
+        assert ok(apis[1].post(f"/v1/models/{busy}/cancel"))["attempts"] == 1
 
         def from_every_process(model):
             return [api.get(f"/v1/models/{model}/predictions?node=n0", headers=fresh) for api in apis * 8]
@@ -133,3 +137,9 @@ def test_the_wheel_serves_outside_the_checkout(tmp_path):
         assert served.api.get("/docs").is_success
         eventually(lambda: ok(served.api.get("/readyz"))["workers"] == 1)
         assert served.part("worker").cwd() == str(packages)
+
+
+def test_the_manual_lists_every_setting():
+    manual = "".join((ROOT / "docs" / page).read_text() for page in ("deployment.md", "input-files.md"))
+    names = [f"`LINKCAST_{name.upper()}`" for name in (*Settings.model_fields, *Limits.model_fields)]
+    assert [name for name in names if name not in manual] == []

@@ -84,6 +84,7 @@ def test_nothing_accepted_is_lost(service, undisturbed, victims, phase):
         assert api.ended(model)["status"] == "ready"
         assert api.predict(model) == answer
     assert api.metric(READY) == ready_before + 2
+    assert not list(service.data_dir.glob("run/tmp/api/linkcast-*"))
     now_stored = api.ids("networks")
     assert now_stored[uploaded:] == networks
     assert len(ok(api.get(f"/v1/networks/{now_stored[0]}/nodes"))["items"]) == 40

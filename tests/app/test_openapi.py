@@ -29,7 +29,7 @@ def test_operations_have_plain_ids_descriptions_and_typed_answers(operations):
             if status >= "400":
                 assert list(answer["content"]) == ["application/problem+json"]
             elif status != "204":
-                assert all(each.get("schema") or each["itemSchema"] for each in answer["content"].values())
+                assert all(each["schema"] for each in answer["content"].values())
 
 
 def test_every_reference_leads_to_a_schema_and_every_json_body_has_an_example(document, operations):

@@ -20,6 +20,7 @@ def test_a_fit_that_always_kills_its_process_fails_after_three_attempts(service)
     deadly, behind = api.submit(endless_fit()), api.submit(quick_fit())
     for attempt in (1, 2, 3):
         api.when(deadly, lambda model, attempt=attempt: model["attempts"] == attempt)
+        assert api.model(behind)["status"] == "queued"
         kill(service.part("child"))
     ended = api.ended(deadly)
     assert (ended["status"], ended["attempts"]) == ("failed", 3) and "died" in ended["error"]
@@ -55,13 +56,15 @@ def test_a_frozen_worker_cannot_overwrite_the_newer_attempt(service, tmp_path):
     eventually(lambda: not drafts(service.redis))
 
 
-def test_a_worker_that_is_told_to_stop_hands_its_fit_back_at_no_cost(service):
+def test_a_stopped_worker_hands_its_fit_back_and_a_new_install_shows_that_it_compiles(service, tmp_path):
     api, worker = service.api, service.part("worker")
+    cold = {"redis_url": service.redis_url, "lease_seconds": LEASE, "NUMBA_CACHE_DIR": tmp_path / "empty"}
     fit = api.submit(endless_fit())
     api.fitting(fit)
     with frozen(service.process):
         worker.terminate()
         assert api.when(fit, lambda model: model["status"] == "queued")["attempts"] == 0
-    # The new worker finds the fit waiting, and shows why it cannot begin at once.
-    assert api.when(fit, lambda model: model["progress"]["stage"] == "compiling")["attempts"] == 1
-    ok(api.post(f"/v1/models/{fit}/cancel"))
+        with running([*LINKCAST, "worker"], tmp_path / "cold.log", **cold):
+            assert api.when(fit, lambda model: model["progress"]["stage"] == "compiling")["attempts"] == 1
+            ok(api.post(f"/v1/models/{fit}/cancel"))
+            eventually(lambda: '"abandoned"' in (tmp_path / "cold.log").read_text())
