@@ -28,7 +28,7 @@ from linkcast.readers.formats.delimited import SEPARATORS, SPACES
 from linkcast.readers.limits import check
 from linkcast.readers.numbering import Numbering
 from linkcast.readers.table import Graph, Reading, Table
-from linkcast.readers.unpack import as_utf8, stem, unpack
+from linkcast.readers.unpack import as_utf8, stem, unpack, without_code_fence
 
 
 @dataclass(frozen=True)
@@ -173,7 +173,7 @@ def _parse_file(
             return parquet.read_parquet(name, data, reading.limits)
         case "npz":
             return sparse.read_npz(name, data, reading)
-    text = as_utf8(name, data, reading)
+    text = without_code_fence(as_utf8(name, data, reading))
     hint = detection.hinted_format(inner_name)
     found = stored or detection.text_format(text, hint)
     match found:

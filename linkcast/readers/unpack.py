@@ -164,6 +164,12 @@ def as_utf8(name: str, data: bytes, reading: Reading) -> bytes:
     return data.removesuffix(b"\x1a")
 
 
+def without_code_fence(text: bytes) -> bytes:
+    """Text that was pasted with Markdown's fence around it, on the same lines as before."""
+    opening = re.match(rb"```\w*(?=\n)", text)
+    return text[opening.end() :].rstrip().removesuffix(b"```") if opening else text
+
+
 def _marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):

@@ -6,8 +6,8 @@ import gzip
 import pytest
 
 
-def post(api, name, content, **options):
-    return api.post("/v1/networks", files={"edges": (name, content)}, data=options)
+def post(api, file_name, content, **options):
+    return api.post("/v1/networks", files={"edges": (file_name, content)}, data=options)
 
 
 def test_every_published_file_gives_its_known_counts(api, shared_data):

@@ -23,7 +23,7 @@ SEPARATORS = {"csv": ",", "tsv": "\t", "semicolon": ";", "pipe": "|", "spaces": 
 _QUOTED = r'"(?:[^"]|"")*"'
 _PADDING = " \t\u00a0\u200b\u202f\u3000"
 _MARKED = r"^[ \t]*(?:[#%]|//)"
-_SURELY_COMMENT = r"^[ \t]*(?:[#%]+|//+)(?:[ \t]|$)|^[-=+|: ]{3,}$|^```\w*$"
+_SURELY_COMMENT = r"^[ \t]*(?:[#%]+|//+)(?:[ \t]|$)|^[-=+|: ]{3,}$"
 _DECIMAL = re.compile(r"[-+]?[\d. ]*\d,\d+(?:[eE][-+]?\d+)?")
 # Ways to write a link that no single separator describes: what every line looks like, and how to rewrite it.
 _NOTATIONS = {

@@ -65,6 +65,7 @@ SPELLINGS = {
     "JSON columns": FRAME.to_json(),
     "JSON split": FRAME.to_json(orient="split"),
     "JSON Lines": FRAME.to_json(orient="records", lines=True),
+    "JSON Lines in a fence": "```json\n" + FRAME.to_json(orient="records", lines=True) + "```",
     "xlsx": workbook(About=[["Our friends"]], Data=[["Friends"], [], ["From", "To", "Weight"], *ROWS]),
     "xlsx in a zip": zipped(book=workbook(nodes=[["id", "age"], ["Bob", 3]], edges=ROWS)),
 }
