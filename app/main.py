@@ -11,6 +11,7 @@ from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
+from threadpoolctl import threadpool_limits
 
 from app.logs import configure_logging
 from app.middleware.access import Access
@@ -37,6 +38,8 @@ names the cause and the mend.
 def create_app() -> FastAPI:
     settings = Settings()
     configure_logging(settings.log_level)
+    # Requests already run side by side, and BLAS's own threads would only spin against them.
+    threadpool_limits(1, "blas")
     service = Service(settings)
 
     @asynccontextmanager
