@@ -1,0 +1,45 @@
+import json
+import tarfile
+
+import pytest
+
+from app.store.records import STORE_FORMAT
+from linkcast.archive import FORMAT_VERSION
+from tests.support.service import ok, refusal, serving
+from tests.support.stored import FOLDER, NODES
+
+
+def test_todays_format_has_a_kept_store():
+    assert (FOLDER / f"store-{STORE_FORMAT}-model-{FORMAT_VERSION}.tar.xz").exists()
+
+
+@pytest.mark.parametrize("kept", sorted(FOLDER.glob("*.tar.xz")), ids=lambda path: path.name)
+def test_a_kept_store_opens_and_a_newer_one_is_refused(kept, tmp_path):
+    with tarfile.open(kept) as archive:
+        archive.extractall(tmp_path, filter="data")
+    expected = json.loads((tmp_path / "expected.json").read_text())
+    with serving(tmp_path) as served:
+        api = served.api
+        for network in expected["networks"]:
+            assert network.items() <= ok(api.get(f"/v1/networks/{network['id']}")).items()
+            nodes = ok(api.get(f"/v1/networks/{network['id']}/nodes?limit=1000"))["items"]
+            assert len(nodes) == network["nodes"]
+        for alias, model in expected["models"].items():
+            opened = api.model(alias)
+            assert (opened["id"], opened["intercept"]) == (model["id"], model["intercept"])
+            lists = zip(
+                api.predict_many(alias, nodes=NODES, k=5), expected["predictions"][alias], strict=True
+            )
+            for now, then in lists:
+                # Near-ties may swap on another processor, so the order is checked through the values.
+                for value in ("score", "probability"):
+                    values = [[each[value] for each in listed["predictions"]] for listed in (now, then)]
+                    assert values[0] == pytest.approx(values[1], rel=1e-3, abs=1e-5)
+                pairs = [[then["node"], each["target"]] for each in then["predictions"]]
+                scores = ok(api.post(f"/v1/models/{alias}/scores", json={"pairs": pairs}))["scores"]
+                for value in ("score", "expected"):
+                    values = [[each[value] for each in listed] for listed in (scores, then["predictions"])]
+                    assert values[0] == pytest.approx(values[1], rel=1e-3, abs=1e-5)
+        assert api.ended(expected["queued"])["status"] == "ready"
+        served.redis.hset("linkcast:meta", "format", STORE_FORMAT + 1)
+    assert "Upgrade Linkcast" in refusal("serve", "--port", 0, "--data-dir", tmp_path)
