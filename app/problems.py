@@ -34,7 +34,7 @@ def describe_invalid(errors: Sequence[Mapping[str, Any]], known: Sequence[str] =
         steps = [step for step in error["loc"] if not _names_a_type(step, error)]
         name = "".join(f"[{step}]" if isinstance(step, int) else f".{step[:100]}" for step in steps)[1:]
         if error["type"] == "extra_forbidden":
-            close = difflib.get_close_matches(name, known, n=1)
+            close = difflib.get_close_matches(name, known, n=1) if len(steps) == 1 else []
             message = "there is no such option" + (f"; did you mean `{close[0]}`?" if close else "")
         elif error["type"] == "missing":
             message = "it is required"
