@@ -12,9 +12,6 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from typing import Any
 
-from linkcast.checks import check_fit
-from linkcast.memory import estimate_fit_bytes
-
 import linkcast
 from app.bodies import Body, SpooledBody
 from app.schemas import FitRequest, ModelFileRequest, NetworkRequest, RevisionRequest, UploadAndFitRequest
@@ -24,7 +21,9 @@ from app.store import Store
 from app.store.catalog import Receipt
 from app.store.fits import with_report
 from app.store.records import Blob, ModelRecord, NetworkRecord, moment, new_id
+from linkcast.checks import check_fit
 from linkcast.errors import InputError, TooLargeError
+from linkcast.memory import estimate_fit_bytes
 from linkcast.network import Network
 from linkcast.options import FitOptions
 from linkcast.readers import read_network, revise_network
@@ -48,8 +47,12 @@ class Submission:
     route: str
     idempotency_key: str | None
 
+    @property
+    def is_large(self) -> bool:
+        return self.body.path.stat().st_size > _LARGEST_IN_THREAD
+
     def accept(self, store: Store) -> str:
-        if self.body.path.stat().st_size <= _LARGEST_IN_THREAD:
+        if not self.is_large:
             return self._run(store)
         spawn = multiprocessing.get_context("spawn")
         try:

@@ -49,6 +49,7 @@ class Service:
         self._list_threads = ThreadPoolExecutor(4, "list")
         self._bulk_threads = ThreadPoolExecutor(8, "bulk")
         self._upload_threads = ThreadPoolExecutor(2, "upload")
+        self._large_upload_threads = ThreadPoolExecutor(2, "large-upload")
 
     async def quick(self, work: Callable[[], Result]) -> Result:
         return await asyncio.get_running_loop().run_in_executor(self._list_threads, work)
@@ -59,8 +60,8 @@ class Service:
     async def accept(self, request: Request, action: Action, idempotency_key: str | None) -> str:
         async with spooled(request, self.settings) as body:
             submission = Submission(action, body, request.scope["path"], idempotency_key)
-            loop = asyncio.get_running_loop()
-            return await loop.run_in_executor(self._upload_threads, submission.accept, self.store)
+            threads = self._large_upload_threads if submission.is_large else self._upload_threads
+            return await asyncio.get_running_loop().run_in_executor(threads, submission.accept, self.store)
 
     async def announce_fit(self) -> None:
         # The fit is already stored, and the next sweep announces it if this fails.

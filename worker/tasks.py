@@ -39,6 +39,8 @@ celery.conf.update(
     task_time_limit=settings.max_fit_seconds + 1800,
     broker_connection_max_retries=None,
     broker_channel_error_retry=True,
+    # It cancels only tasks with late acks, which ours is not; left off, it warns at each outage.
+    worker_cancel_long_running_tasks_on_connection_loss=True,
 )
 
 
