@@ -12,6 +12,14 @@ Mask = NDArray[np.bool_]
 Csr = sparse.csr_array
 
 
+def as_nodes(numbers: Ints) -> Ints:
+    """As the kernels are compiled for. A strided or read-only array would set off another compilation."""
+    flags = numbers.flags
+    if flags.c_contiguous and flags.writeable and numbers.dtype == np.int32:
+        return numbers
+    return np.array(numbers, np.int32)
+
+
 def csr(rows: Ints, columns: Ints, values: Floats | float, shape: tuple[int, int]) -> Csr:
     """A float32 matrix with sorted int32 indices: the one layout that the kernels are compiled for."""
     data = np.broadcast_to(np.asarray(values, np.float32), rows.shape)
@@ -21,7 +29,7 @@ def csr(rows: Ints, columns: Ints, values: Floats | float, shape: tuple[int, int
 def canonical(matrix: sparse.sparray) -> Csr:
     """`matrix` in the layout of `csr`."""
     matrix = Csr(matrix, dtype=np.float32)
+    matrix.indptr, matrix.indices = as_nodes(matrix.indptr), as_nodes(matrix.indices)
+    matrix.data = np.require(matrix.data, requirements="CW")
     matrix.sum_duplicates()
-    matrix.indptr = matrix.indptr.astype(np.int32, copy=False)
-    matrix.indices = matrix.indices.astype(np.int32, copy=False)
     return matrix

@@ -54,10 +54,11 @@ class Estimator:
         if family in ("bernoulli", "multinomial"):
             links = replace(links, values=snapshot.freshness(half_life))
         elif family == "poisson" and (events := snapshot.events) is not None:
-            counts = np.bincount(
-                events.links, np.maximum(events.weights, 0) * snapshot.decays(half_life), len(links)
+            sizes = np.abs(events.weights)
+            left, given = (
+                np.bincount(events.links, w, len(links)) for w in (sizes * snapshot.decays(half_life), sizes)
             )
-            links = replace(links, values=counts)
+            links = replace(links, values=np.maximum(links.values, 0) * left / np.maximum(given, 1e-300))
         return Problem(
             snapshot.layout,
             Family.of(self.options),

@@ -6,7 +6,7 @@ the rest.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -67,6 +67,9 @@ def evaluate(
     }
     if weighted:
         found["constant"] = Metrics(auc=0.5, average_precision=None, recall_at_10=None, mrr=None)
+        if split.zeros is None:
+            # The hidden links are a share of all links, so the non-links count for that share of theirs.
+            non_links = replace(non_links, values=non_links.values * split.share)
         constant = problem.null_model().intercept
         for name, eta in (("model", scorer.eta), ("constant", lambda batch: np.full(len(batch), constant))):
             found[name].deviance = _mean_deviance(problem, eta, split.hidden, non_links)
@@ -77,7 +80,7 @@ def evaluate(
     return Evaluation(
         model=found.pop("model"),
         baselines=found,
-        reliability=_reliability(contests, ranker, split.odds),
+        reliability=_reliability(contests, ranker, split),
         split="random" if split.seen.until is None else "time",
         hidden_links=len(split.hidden),
         nodes=sum(len(np.unique(contest.pivots)) for contest in contests),
@@ -175,10 +178,13 @@ def _add_list_metrics(found: Metrics, contests: list[_Contest], name: str) -> No
         found.recall_at_10, found.mrr = map(float, np.mean(per_node, axis=0))
 
 
-def _reliability(contests: list[_Contest], ranker: Ranker, odds: float) -> list[ReliabilityBin]:
+def _reliability(contests: list[_Contest], ranker: Ranker, split: Split) -> list[ReliabilityBin]:
     if not contests:
         return []
-    chances = ranker.scorer.calibration.probability(np.concatenate([c.top_scores for c in contests]), odds)
+    # The reranker's scores are balanced against the links seen, the others against the split's own base.
+    balanced = ranker.scorer.learner is not None and split.seen.until is None
+    share = len(split.hidden) / len(split.seen.links) if balanced else split.share
+    chances = ranker.scorer.calibration.probability(np.concatenate([c.top_scores for c in contests]), share)
     hits, bins = np.concatenate([c.top_hits for c in contests]), np.digitize(chances, _BIN_EDGES[1:-1])
     return [
         ReliabilityBin(

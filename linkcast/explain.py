@@ -43,6 +43,7 @@ def _shapley_values(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
     baseline = learner.log_odds(average).astype(float)
     values = {name: np.zeros(len(batch)) for name in ["baseline", *names]}
     values["baseline"] += baseline
+    values["degrees"] += scorer.degree_shifts[scorer.degree_classes(batch)]
     rng = np.random.default_rng(0)
     orders = [rng.permutation(len(names)) for _ in range(_ORDERINGS // 2)]
     for order in [*orders, *(order[::-1] for order in orders)]:

@@ -34,7 +34,7 @@ def _glm_arrays(network: Network, design: Design, glm: Glm) -> dict[str, np.ndar
     return {
         "u": glm.left[sources] / roots,
         "s": np.abs(glm.spectrum),
-        "v": glm.right[targets] * (glm.signs / roots),
+        "v": glm.right[targets] / roots * glm.signs,
         "beta": beta,
         "intercept": np.array(intercept),
         "sender_effects": glm.sender[sources],

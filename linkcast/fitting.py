@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from linkcast.calibration import degree_shifts
 from linkcast.checks import check_fit
 from linkcast.classes import Classes, ClassFitter
 from linkcast.covariates.screening import build_design
@@ -22,7 +23,7 @@ from linkcast.ranking import Ranker
 from linkcast.rerank.graph import Graph
 from linkcast.results import Evaluation, FitSummary, Report
 from linkcast.snapshots import Snapshot, Split, hide
-from linkcast.solvers.problem import Problem, Solution
+from linkcast.solvers.problem import Problem, Solution, Tick
 from linkcast.training import FEWEST_HIDDEN, Trainer, Training, is_mostly_weights, scorer_for, usable_splits
 from linkcast.warm import WarmStart, warm_start_from
 
@@ -65,12 +66,8 @@ class _Fit:
         self.class_fitter: ClassFitter | None = None
 
     def run(self, earlier: Model | None) -> Model:
-        training, start = self._trained(earlier)
-        evaluation = None
-        if self.test is not None:
-            evaluation, start = self._evaluated(self.test, training, start)
-            self.test = None
-        tick = self.progress.stage("fitting", 0, 0.8)
+        training, start, evaluation = self._trained_and_evaluated(earlier)
+        tick = self.progress.stage("fitting", 0.2, 0.8)
         half_life = training.half_life(self.whole, self.options.half_life)
         problem = self.estimator.problem(self.whole, half_life)
         solution = self.estimator.solve(problem, training.setting, start, tick, final=True)
@@ -82,7 +79,7 @@ class _Fit:
             classes = Classes(labels, [fitted.glm for _, fitted in fits])
             for label, (class_problem, fitted) in zip(labels, fits, strict=False):
                 estimates += coefficients(class_problem, fitted, self.rng, label)
-        scorer = scorer_for(self.estimator, training, self.whole, solution.glm)
+        ranker = self._ranker(training, self.whole, solution.glm, tick)
         self._note_doubts(problem, solution, evaluation)
         report = Report(
             fit=self._summary(training, problem, solution, half_life),
@@ -94,7 +91,7 @@ class _Fit:
             notes=self.notes,
         )
         tick(1.0)
-        return Model(self.whole, self.options, report, scorer, classes, training)
+        return Model(self.whole, self.options, report, ranker.scorer, classes, training)
 
     def _uses_time(self) -> bool:
         if self.network.events is None or not self.options.use_time:
@@ -105,7 +102,7 @@ class _Fit:
         self.notes.append("The times are not used: too few links are later than the rest to split by time.")
         return False
 
-    def _trained(self, earlier: Model | None) -> tuple[Training, Glm | None]:
+    def _trained_and_evaluated(self, earlier: Model | None) -> tuple[Training, Glm | None, Evaluation | None]:
         warm, timed = None, self.whole.until is not None
         if earlier is not None:
             warm = warm_start_from(
@@ -123,36 +120,56 @@ class _Fit:
             tick = self.progress.stage("preparing", 0.5)
             self.class_fitter = ClassFitter(self.estimator, self.network, trainer.validation, tick)
         if warm is not None and warm.glm is not None:
-            return warm.training, warm.glm
-        return trainer.run(warm.training if warm else None)
+            training, glm = warm.training, warm.glm
+        else:
+            training, glm = trainer.run(warm.training if warm else None)
+        test, self.test = self.test, None
+        if test is None:
+            return training, glm, None
+        evaluation, ranker = self._evaluated(test, training, glm)
+        return trainer.with_test_links(training, test, ranker), ranker.scorer.glm, evaluation
 
     def _test_of_new_links(self, warm: WarmStart) -> Split | None:
-        if self.options.holdout == 0:
-            return None
-        count = min(len(warm.unseen), int(self.options.holdout * len(self.network.links)))
-        if count < FEWEST_HIDDEN or is_mostly_weights(self.whole, self.options.family):
+        family, links, test = self.options.family, len(self.network.links), None
+        count = min(len(warm.unseen), int(self.options.holdout * links))
+        if count >= FEWEST_HIDDEN and not is_mostly_weights(self.whole, family):
+            if self.whole.until is None:
+                test = hide(self.whole, np.sort(self.rng.permutation(warm.unseen)[:count]))
+            elif latest := next(usable_splits(self.whole, (count - 0.5) / links, family, self.rng), None):
+                test = latest if np.isin(latest.positions, warm.unseen).all() else None
+        if test is not None:
+            self.notes.append("The evaluation hides only links that the warm start never saw.")
+        elif self.options.holdout > 0:
             self.notes.append(
-                "There is no evaluation: the warm start has seen nearly all that could be hidden."
+                "There is no evaluation: the warm start has seen the links that could be hidden."
             )
-            return None
-        self.notes.append("The evaluation hides only links that the warm start never saw.")
-        return hide(self.whole, np.sort(self.rng.permutation(warm.unseen)[:count]))
+        return test
 
-    def _evaluated(self, test: Split, training: Training, start: Glm | None) -> tuple[Evaluation, Glm]:
+    def _evaluated(self, test: Split, training: Training, start: Glm | None) -> tuple[Evaluation, Ranker]:
         seen = test.seen
         problem = self.estimator.problem(seen, training.half_life(seen, self.options.half_life))
         glm = self.estimator.solve(
             problem, training.setting, start, self.progress.stage("evaluating", 0, 0.4)
         ).glm
-        scorer = scorer_for(self.estimator, training, seen, glm)
-        graph = scorer.features.graph if scorer.features else Graph.of(seen, None, None)
-        ranker = Ranker(seen.layout, scorer, seen.adjacency[0], incoming=False)
+        ranker = self._ranker(training, seen, glm, self.progress.stage("evaluating", 0.4, 0.5))
+        features = ranker.scorer.features
+        graph = features.graph if features else Graph.of(seen, None, None)
         weighted = self.options.family not in ("bernoulli", "multinomial")
-        tick = self.progress.stage("evaluating", 0.4)
+        tick = self.progress.stage("evaluating", 0.5)
         evaluation = evaluate(test, ranker, graph, problem, weighted, self.rng, tick)
         if self.class_fitter is not None:
             evaluation.model.class_auc = self.class_fitter.held_out_auc(test, tick)
-        return evaluation, glm
+        return evaluation, ranker
+
+    def _ranker(self, training: Training, snapshot: Snapshot, glm: Glm, tick: Tick) -> Ranker:
+        scorer = scorer_for(self.estimator, training, snapshot, glm)
+        ranker = Ranker(snapshot.layout, scorer, snapshot.adjacency[0], incoming=False)
+        # With times, an unknown share of the next links go to nodes that do not exist yet.
+        if scorer.learner is None or snapshot.until is not None:
+            return ranker
+        return replace(
+            ranker, scorer=replace(scorer, degree_shifts=degree_shifts(ranker, snapshot, self.rng, tick))
+        )
 
     def _summary(
         self, training: Training, problem: Problem, solution: Solution, half_life: float | None

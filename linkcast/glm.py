@@ -28,6 +28,7 @@ class Glm:
     """On the standardised covariates."""
     penalty: float = 0.0
     """The λ at which this Θ also minimises loss + λ‖Θ‖_*: the multiplier of the nuclear-norm constraint."""
+    node_ridge: float = 1.0
 
     @staticmethod
     def constant(layout: Layout, terms: int, intercept: float) -> "Glm":

@@ -15,7 +15,7 @@ from linkcast.families import IDENTITY
 from linkcast.glm import Glm
 from linkcast.layout import joined
 from linkcast.results import Coefficient
-from linkcast.solvers.effects import BETA_RIDGE, NODE_RIDGE
+from linkcast.solvers.effects import BETA_RIDGE
 from linkcast.solvers.problem import Problem, Solution
 
 _Z_95 = 1.959964
@@ -82,7 +82,7 @@ def _profiled_information(problem: Problem, glm: Glm, rng: np.random.Generator) 
         (np.ones(len(ends)), ends, np.arange(0, len(ends) + 1, 2)), (len(pairs), 2 * layout.size)
     )
     weighted = (incidence.T * weights).tocsr()
-    among_nodes = weighted @ incidence + NODE_RIDGE * sparse.eye_array(2 * layout.size)
+    among_nodes = weighted @ incidence + glm.node_ridge * sparse.eye_array(2 * layout.size)
     across = weighted @ columns.T
     jacobi = sparse.diags_array(1 / among_nodes.diagonal())
     solved = np.column_stack(

@@ -6,6 +6,9 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 from linkcast.arrays import Csr, Floats, Ints
 
@@ -13,6 +16,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # A sparse matrix as a kernel takes it: row starts, columns, values.
 Rows = tuple[Ints, Ints, Floats]
+
+# How many rows ahead of their use to prefetch.
+AHEAD = 8
+_CACHE_LINE = 64
 
 _spare: list[Floats] = []
 
@@ -26,6 +33,24 @@ def vector_kernel(function: Function) -> Function:
     """Compile with freedom to reorder sums, which lets loops use SIMD."""
     flags = {"reassoc", "contract", "nsz", "arcp", "nnan", "ninf"}
     return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags)(function)
+
+
+@intrinsic
+def prefetch_row(_: Any, table: Any, row: Any) -> Any:
+    """In a kernel, start fetching a row of a C-ordered table. Scattered rows otherwise arrive one by one."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        array = context.make_array(table)(context, builder, arguments[0])
+        size, byte_pointer, word = context.get_value_type(numba.intp), cgutils.voidptr_t, cgutils.int32_t
+        stride = builder.extract_value(array.strides, 0)
+        offset = builder.mul(context.cast(builder, arguments[1], row, numba.intp), stride)
+        start = builder.gep(builder.bitcast(array.data, byte_pointer), [offset])
+        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, word, word, word])
+        prefetch = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
+        with cgutils.for_range_slice(builder, size(0), stride, size(_CACHE_LINE)) as (byte, _):
+            builder.call(prefetch, [builder.gep(start, [byte]), word(0), word(3), word(1)])
+
+    return numba.void(table, row), generate
 
 
 def rows_of(matrix: Csr) -> Rows:

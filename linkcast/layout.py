@@ -35,6 +35,11 @@ class Layout:
         return self.size * (self.size - 1) // (1 if self.directed else 2)
 
     @property
+    def listings(self) -> int:
+        """How many sources' lists a pair can stand in."""
+        return 2 if self.symmetric else 1
+
+    @property
     def full_rank(self) -> int:
         return min(len(self.sources), len(self.targets))
 

@@ -17,7 +17,7 @@ from linkcast.rerank.features import LONGEST_WALK, FeaturePlan, Features, PairBa
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.learner import MEMBERS, Learner, parameter_count
 from linkcast.results import Report
-from linkcast.scoring import Calibration, Scorer
+from linkcast.scoring import DEGREE_CLASSES, Calibration, Scorer
 from linkcast.snapshots import Snapshot
 from linkcast.solvers.problem import Setting
 from linkcast.training import Training
@@ -43,6 +43,7 @@ def model_record(
         "standardisation": np.array([design.centres, design.scales, design.reaches]),
         "glms": [_glm_record(glm, directed) for glm in [scorer.glm, *(classes.glms if classes else [])]],
         "calibration": asdict(scorer.calibration),
+        "degree_shifts": scorer.degree_shifts,
         "setting": asdict(training.setting),
         "trained_links": training.links,
         "memory": training.memory,
@@ -61,7 +62,8 @@ def model_parts(record: Record) -> Parts:
     glm, *class_glms = (_glm(stored, network, len(terms)) for stored in record["glms"])
     require(len(class_glms) == max(len(report.labels) - 1, 0), "classes")
     calibration = Calibration(**{name: float(value) for name, value in record["calibration"].items()})
-    scorer = Scorer(Family.of(options), design, glm, calibration=calibration)
+    shifts = _checked(record["degree_shifts"], (DEGREE_CLASSES,), float)
+    scorer = Scorer(Family.of(options), design, glm, calibration=calibration, degree_shifts=shifts)
     if record["plan"] is not None:
         plan = FeaturePlan(**record["plan"])
         require(3 <= plan.longest_walk <= LONGEST_WALK, "walk length")
@@ -97,6 +99,7 @@ def _glm_record(glm: Glm, directed: bool) -> Record:
         "intercept": glm.intercept,
         "beta": glm.beta,
         "penalty": glm.penalty,
+        "node_ridge": glm.node_ridge,
     }
 
 
@@ -113,6 +116,7 @@ def _glm(stored: Record, network: Network, terms: int) -> Glm:
         intercept=float(stored["intercept"]),
         beta=_checked(stored["beta"], (terms,), float),
         penalty=float(stored["penalty"]),
+        node_ridge=float(stored["node_ridge"]),
     )
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from linkcast import archive
 from linkcast.archive import File, Record, Texts, indices, require
-from linkcast.arrays import Csr, Floats, Ints
+from linkcast.arrays import Csr, Floats, Ints, as_nodes
 from linkcast.errors import UnknownNodeError
 
 
@@ -36,6 +36,10 @@ class Pairs:
     sources: Ints
     targets: Ints
     values: Floats
+
+    def __post_init__(self) -> None:
+        for name in ("sources", "targets"):
+            object.__setattr__(self, name, as_nodes(getattr(self, name)))
 
     def __len__(self) -> int:
         return len(self.sources)

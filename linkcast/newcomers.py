@@ -14,7 +14,6 @@ from linkcast.network import Network
 from linkcast.options import FitOptions, NewNode
 from linkcast.ranking import Ranker
 from linkcast.scoring import Scorer
-from linkcast.solvers.effects import NODE_RIDGE
 from linkcast.solvers.sweep import ColumnSampler
 
 _SAMPLED_COLUMNS = 4096
@@ -90,7 +89,7 @@ def _fitted_row(
     offsets = glm.eta(*ends, scorer.design.pairs(*ends))
     partners = (glm.left if incoming else glm.right)[others] * glm.signs
     regressors = np.column_stack([partners, np.full(len(others), float(node_effect))])
-    ridge = np.r_[np.full(glm.rank, max(glm.penalty, 1e-3)), NODE_RIDGE]
+    ridge = np.r_[np.full(glm.rank, max(glm.penalty, 1e-3)), glm.node_ridge]
     fitted, unit = np.zeros(glm.rank + 1), max(abs(response), 1e-9) if family.link == IDENTITY else 1.0
     for _ in range(_NEWTON_STEPS):
         eta = offsets + regressors @ fitted

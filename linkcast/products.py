@@ -3,7 +3,7 @@
 import numpy as np
 
 from linkcast.arrays import Csr, Floats, Ints
-from linkcast.jit import Rows, kernel, rows_of, scratch, vector_kernel
+from linkcast.jit import AHEAD, Rows, kernel, prefetch_row, rows_of, scratch, vector_kernel
 from linkcast.threads import in_parallel, slices
 
 
@@ -12,6 +12,9 @@ def dense_dots(left: Floats, right: Floats, signs: Floats, rows: Ints, columns: 
     """(left diag(signs) rightᵀ)[rows, columns]. Signs are ±1, so swapping the sides gives the same bits."""
     dots = np.empty(len(rows), np.float32)
     for pair in range(len(rows)):
+        later = min(pair + AHEAD, len(rows) - 1)
+        prefetch_row(left, rows[later])
+        prefetch_row(right, columns[later])
         first, second = left[rows[pair]], right[columns[pair]]
         total = np.float32(0)
         for k in range(len(signs)):
@@ -26,6 +29,12 @@ def sparse_dots(left: Csr, right: Csr, rows: Ints, columns: Ints) -> Floats:
         if _runs(columns) < _runs(rows):
             return _sparse_dots(rows_of(right), rows_of(left), columns, rows, spread)
         return _sparse_dots(rows_of(left), rows_of(right), rows, columns, spread)
+
+
+def sparse_tile(left: Csr, right: Csr, rows: Ints, columns: Ints) -> Floats:
+    """left[rows] right[columns]ᵀ, dense."""
+    with scratch(left.shape[1]) as heads:
+        return _sparse_tile(rows_of(left), rows_of(right), rows, columns, heads)
 
 
 def entries(matrix: Csr, rows: Ints, columns: Ints) -> Floats:
@@ -48,6 +57,7 @@ def _add_rows(matrix: Rows, dense: Floats, product: Floats, start: int, stop: in
     for row in range(start, stop):
         total = product[row]
         for entry in range(starts[row], starts[row + 1]):
+            prefetch_row(dense, columns[min(entry + AHEAD, len(columns) - 1)])
             value, other = values[entry], dense[columns[entry]]
             for k in range(len(total)):
                 total[k] += value * other[k]
@@ -75,6 +85,32 @@ def _sparse_dots(left: Rows, right: Rows, rows: Ints, columns: Ints, spread: Flo
             for entry in range(left_starts[row], left_starts[row + 1]):
                 spread[left_items[entry]] = 0
     return dots
+
+
+@kernel
+def _sparse_tile(left: Rows, right: Rows, rows: Ints, columns: Ints, heads: Floats) -> Floats:
+    """The columns that hold an item are chained from its place in `heads`; 0 ends a chain."""
+    (left_starts, left_items, left_values), (starts, items, values) = left, right
+    size = 1
+    for column in columns:
+        size += starts[column + 1] - starts[column]
+    chain, held, link = np.empty((size, 2), np.uint32), np.empty(size, np.float32), 0
+    for place, column in enumerate(columns):
+        for entry in range(starts[column], starts[column + 1]):
+            link += 1
+            chain[link, 0], chain[link, 1], held[link] = heads[items[entry]], place, values[entry]
+            heads[items[entry]] = link
+    tile = np.zeros((len(rows), len(columns)), np.float32)
+    for place, row in enumerate(rows):
+        for entry in range(left_starts[row], left_starts[row + 1]):
+            at = np.uint32(heads[left_items[entry]])
+            while at:
+                tile[place, chain[at, 1]] += left_values[entry] * held[at]
+                at = chain[at, 0]
+    for column in columns:
+        for entry in range(starts[column], starts[column + 1]):
+            heads[items[entry]] = 0
+    return tile
 
 
 @kernel

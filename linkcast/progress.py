@@ -10,8 +10,8 @@ _STAGES = {
     "preparing": (0.0, 0.05),
     "tuning": (0.05, 0.4),
     "reranking": (0.4, 0.7),
-    "evaluating": (0.7, 0.85),
-    "fitting": (0.85, 1.0),
+    "evaluating": (0.7, 0.8),
+    "fitting": (0.8, 1.0),
 }
 
 

@@ -38,7 +38,7 @@ class Ranker:
     """A row of known links per pivot."""
     incoming: bool
     newcomers: bool = False
-    _retriever: list[Retriever] = field(default_factory=list, init=False)
+    _retriever: list[Retriever] = field(default_factory=list)
     _building: Lock = field(default_factory=Lock, init=False)
 
     @property
@@ -76,7 +76,7 @@ class Ranker:
         barred, filtered = self.barred(include_known), allowed is not None
         allowed = self.everyone if allowed is None else allowed
         count = np.count_nonzero(allowed) if filtered else len(self.side)
-        if count <= max(MOST_SCORED, 20 * k):
+        if _scores_all(count, k):
             others = np.flatnonzero(allowed).astype(np.int32)
             return PairBatch(*_all_pairs(pivots, others, rows_of(barred)), self.incoming)
 
@@ -105,6 +105,10 @@ class Ranker:
     @cached_property
     def _known_and_itself(self) -> Csr:
         return canonical(self.links + self._itself)
+
+
+def _scores_all(candidates: int, k: int) -> bool:
+    return candidates <= max(MOST_SCORED, 20 * k)
 
 
 def best_of(pool: PairBatch, scores: Floats, k: int) -> Lists:

@@ -43,6 +43,7 @@ class TuningStep(BaseModel):
     rank: int
     nuclear_norm: float
     l1: float = 0.0
+    node_ridge: float = Field(1.0, description="The precision of the node effects' prior.")
     auc: float | None = Field(description="On the validation links; null where deviance decides.")
     deviance: float | None = None
     chosen: bool = False

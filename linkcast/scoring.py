@@ -1,11 +1,10 @@
 """The one path from pairs to scores, for lists, pair scores, exports, evaluation and new nodes alike."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import expit
 
-from linkcast.arrays import Floats
+from linkcast.arrays import Floats, Ints
 from linkcast.covariates.design import Design
 from linkcast.families import Family
 from linkcast.glm import Glm
@@ -14,18 +13,29 @@ from linkcast.rerank.learner import Learner
 from linkcast.threads import in_parallel, slices
 
 _PAIRS_AT_ONCE = 8192
+_DEGREE_EDGES = np.array([1.0, 2, 4, 8, 16, 32])
+DEGREE_CLASSES = len(_DEGREE_EDGES) + 1
+
+
+def degree_class(degrees: Floats) -> Ints:
+    return _DEGREE_EDGES.searchsorted(degrees, "right")
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """exp(slope·score + shift) is a pair's odds of being a missing link, were as many missing as seen."""
+    """exp(slope·score + shift) is a pair's chance of being a missing link, per missing link per link seen.
+
+    The examples' non-links hold the truly missing links too. So the odds of a link hidden on purpose against
+    such a pair are already a chance, not odds, and scale with the number of links missing.
+    """
 
     slope: float = 1.0
     shift: float = 0.0
 
-    def probability(self, scores: Floats, missing_odds: float) -> Floats:
-        """`missing_odds` is missing links per seen link. tanh keeps a sure pair from passing 1."""
-        return np.tanh(missing_odds * np.exp(np.minimum(self.slope * scores + self.shift, 50)))
+    def probability(self, scores: Floats, missing_per_link: float) -> Floats:
+        chance = missing_per_link * np.exp(np.minimum(self.slope * scores + self.shift, 50))
+        # Within 2% of `chance` up to one half, and never above 1.
+        return np.minimum(chance / np.sqrt(np.sqrt(1 + chance**4)), 1.0)
 
 
 @dataclass(frozen=True)
@@ -35,7 +45,8 @@ class Scorer:
     glm: Glm
     features: Features | None = None
     learner: Learner | None = None
-    calibration: Calibration = Calibration()
+    calibration: Calibration = field(default_factory=Calibration)
+    degree_shifts: Floats = field(default_factory=lambda: np.zeros(DEGREE_CLASSES))
 
     def scores(self, batch: PairBatch) -> Floats:
         if len(batch) > _PAIRS_AT_ONCE:
@@ -43,7 +54,14 @@ class Scorer:
             return np.concatenate(list(in_parallel(self.scores, parts)))
         if self.learner is None:
             return self.eta(batch)
-        return self.learner.log_odds(self.feature_matrix(batch)).astype(float)
+        return (
+            self.learner.log_odds(self.feature_matrix(batch)) + self.degree_shifts[self.degree_classes(batch)]
+        )
+
+    def degree_classes(self, batch: PairBatch) -> Ints:
+        assert self.features is not None
+        graph = self.features.graph
+        return degree_class(np.minimum(graph.pivots.degrees[batch.pivots], graph.nodes.degrees[batch.others]))
 
     def eta(self, batch: PairBatch) -> Floats:
         return self.glm.eta(*batch.ends, self.design.pairs(*batch.ends))
@@ -56,30 +74,3 @@ class Scorer:
     def feature_matrix(self, batch: PairBatch) -> Floats:
         """features x pairs."""
         return np.concatenate([block for _, block in self.feature_groups(batch)], dtype=np.float32)
-
-
-def calibrate(positives: Floats, negatives: Floats, weights: Floats, odds: float) -> Calibration:
-    """Logistic regression on scores, where each negative stands for `weights` pairs.
-
-    The positives are `odds` times as many as the links seen. The slope stays positive, so that probability
-    and score give one order.
-    """
-    if len(positives) == 0 or len(negatives) == 0:
-        return Calibration()
-    scores, weights = np.r_[positives, negatives], np.r_[np.ones(len(positives)), weights]
-    centre, spread = scores.mean(), max(scores.std(), 1e-9)
-    x, labels = (
-        np.stack([(scores - centre) / spread, np.ones(len(scores))]),
-        np.arange(len(scores)) < len(positives),
-    )
-    line = np.array([0.0, np.log(len(positives) / weights[len(positives) :].sum())])
-    ridge = np.array([0.1, 1e-9])
-    for _ in range(50):
-        chance = expit(line @ x)
-        gradient = x @ (weights * (chance - labels)) + ridge * line
-        step = np.linalg.solve((x * weights * chance * (1 - chance)) @ x.T + np.diag(ridge), gradient)
-        line -= step / max(1.0, np.abs(step).max())
-        if np.abs(step).max() < 1e-6:
-            break
-    slope = max(line[0], 1e-3) / spread
-    return Calibration(float(slope), float(line[1] - slope * centre - np.log(odds)))

@@ -45,7 +45,14 @@ class Snapshot:
         links = self.network.links if self.kept.all() else self.network.links[self.kept]
         if self.events is None or self.until == np.inf:
             return links
-        return replace(links, values=np.bincount(self.events.links, self.events.weights, len(links)))
+        events = self.network.events
+        assert events is not None
+        # Rescaled, since a link listed in both directions weighs half the sum of its rows.
+        totals = np.bincount(events.links, events.weights, len(self.kept))[self.kept]
+        so_far = np.bincount(self.events.links, self.events.weights, len(links))
+        return replace(
+            links, values=so_far * np.divide(links.values, totals, out=np.ones(len(links)), where=totals != 0)
+        )
 
     @cached_property
     def adjacency(self) -> tuple[Csr, Csr]:
@@ -87,8 +94,8 @@ class Split:
     hidden: Pairs
     positions: Ints
     """Of the hidden links, among the network's."""
-    odds: float
-    """Hidden links per seen link."""
+    share: float
+    """Hidden links per link of the whole network; by time, per link up to then."""
     zeros: Pairs | None = None
 
     def non_links(self, count: int, rng: np.random.Generator) -> Pairs:
@@ -97,9 +104,7 @@ class Split:
             return self.zeros
         seen = self.seen
         pairs = seen.layout.other_pairs(joined(seen.links, self.hidden, seen.unobserved), count, rng)
-        pairs = pairs[seen.present[pairs.sources] & seen.present[pairs.targets]]
-        # The hidden links are a share of all links, so each non-link stands for that share of its kind.
-        return replace(pairs, values=pairs.values * self.odds / (1 + self.odds))
+        return pairs[seen.present[pairs.sources] & seen.present[pairs.targets]]
 
 
 def splits(snapshot: Snapshot, share: float, masked: bool, rng: np.random.Generator) -> Iterator[Split]:
@@ -119,8 +124,8 @@ def splits(snapshot: Snapshot, share: float, masked: bool, rng: np.random.Genera
 def hide(snapshot: Snapshot, positions: Ints) -> Split:
     kept = snapshot.kept.copy()
     kept[positions] = False
-    odds = len(positions) / max(np.count_nonzero(kept), 1)
-    return Split(replace(snapshot, kept=kept), snapshot.network.links[positions], positions, odds)
+    share = len(positions) / max(len(kept), 1)
+    return Split(replace(snapshot, kept=kept), snapshot.network.links[positions], positions, share)
 
 
 def _masked(split: Split, share: float, rng: np.random.Generator) -> Split:

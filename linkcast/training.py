@@ -1,4 +1,4 @@
-"""All that is learned by hiding links from a snapshot: the tuned setting, the reranker and the calibration."""
+"""All that is learned by hiding links: the tuned setting, the reranker and the calibration."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from itertools import chain, islice
 
 import numpy as np
 
+from linkcast.calibration import glm_calibration
 from linkcast.covariates.terms import SET_TRANSFORMS
 from linkcast.estimator import Estimator
 from linkcast.families import Family
@@ -13,14 +14,14 @@ from linkcast.glm import Glm
 from linkcast.inference import standard_errors
 from linkcast.progress import Progress
 from linkcast.ranking import Ranker
-from linkcast.rerank.examples import collect, merged
-from linkcast.rerank.features import FeaturePlan, Features, PairBatch, affordable_walk_length
+from linkcast.rerank.examples import collect, merged, without
+from linkcast.rerank.features import FeaturePlan, Features, affordable_walk_length
 from linkcast.rerank.graph import Graph
-from linkcast.rerank.learner import Learner, train
+from linkcast.rerank.learner import Examples, Learner, train
 from linkcast.rerank.profiles import topic_basis
 from linkcast.results import TuningStep
-from linkcast.scoring import Calibration, Scorer, calibrate
-from linkcast.snapshots import Snapshot, Split, splits
+from linkcast.scoring import Calibration, Scorer
+from linkcast.snapshots import Snapshot, Split, hide, splits
 from linkcast.solvers.problem import Problem, Setting, Solution
 from linkcast.tuning import Judge, merit, tune, untuned_setting
 
@@ -38,7 +39,7 @@ _MEMORIES = (None, 0.3, 0.1, 0.03)
 class Training:
     setting: Setting
     links: int
-    """How many links it was learned from."""
+    """The size of the network that it was learned on."""
     path: list[TuningStep]
     memory: float | None = None
     plan: FeaturePlan | None = None
@@ -72,8 +73,8 @@ def scorer_for(estimator: Estimator, training: Training, snapshot: Snapshot, glm
         )
         features = Features.of(snapshot.network, training.plan, graph)
     scorer = Scorer(Family.of(estimator.options), estimator.design, glm, features, training.learner)
-    calibration = training.calibration or _calibration(
-        scorer, Split(snapshot, snapshot.links, np.empty(0, int), 1.0), estimator.rng
+    calibration = training.calibration or glm_calibration(
+        scorer, hide(snapshot, np.empty(0, int)), estimator.rng
     )
     return replace(scorer, calibration=calibration)
 
@@ -86,6 +87,7 @@ class Trainer:
         self.options, self.rng = estimator.options, estimator.rng
         self._folds = usable_splits(snapshot, _VALIDATION_SHARE, self.options.family, self.rng)
         self.validation = next(self._folds, None)
+        self._examples: Examples | None = None
 
     def run(self, earlier: Training | None) -> tuple[Training, Glm | None]:
         """The training, and a fit that can warm-start any superset of the snapshot.
@@ -98,7 +100,7 @@ class Trainer:
         )
         if validation is None or not (tunes or options.rerank):
             return self._without_validation(earlier, tunes), None
-        links = len(self.snapshot.links)
+        links = len(self.snapshot.network.links)
         training = Training(
             Setting(0), links, [], earlier.memory if earlier else self._tuned_memory(validation)
         )
@@ -119,7 +121,7 @@ class Trainer:
             del problem
             return self._with_learner(training, validation, glm), glm
         scorer = Scorer(problem.family, problem.design, glm)
-        calibration = None if validation.zeros is not None else _calibration(scorer, validation, self.rng)
+        calibration = None if validation.zeros is not None else glm_calibration(scorer, validation, self.rng)
         return replace(training, calibration=calibration), glm
 
     def _without_validation(self, earlier: Training | None, tunes: bool) -> Training:
@@ -132,7 +134,7 @@ class Trainer:
         if earlier is not None:
             return Training(earlier.setting, earlier.links, earlier.path, earlier.memory)
         problem = self.estimator.problem(self.snapshot, self.options.half_life)
-        return Training(untuned_setting(self.estimator, problem), len(self.snapshot.links), [])
+        return Training(untuned_setting(self.estimator, problem), len(self.snapshot.network.links), [])
 
     def _problem(self, training: Training, snapshot: Snapshot) -> Problem:
         return self.estimator.problem(snapshot, training.half_life(snapshot, self.options.half_life))
@@ -155,7 +157,9 @@ class Trainer:
             self.notes.append("Most pairs have a weight, so there is little to rerank; the GLM alone ranks.")
         elif len(self.snapshot.links) < _FEWEST_LINKS_TO_RERANK:
             self.notes.append("The network has too few links to train the reranker; the GLM alone ranks.")
-        elif len(validation.non_links(100, self.rng)) < FEWEST_HIDDEN:
+        elif len(self.snapshot.network.links) > 0.95 * (
+            self.snapshot.layout.pair_count - len(self.snapshot.unobserved)
+        ):
             self.notes.append(
                 "Nearly all pairs are linked, so there is little to rerank; the GLM alone ranks."
             )
@@ -179,7 +183,7 @@ class Trainer:
         return FeaturePlan(graph.hub_degree, affordable_walk_length(graph), places, topics)
 
     def _with_learner(self, training: Training, validation: Split, validation_glm: Glm) -> Training:
-        per_fold = len(validation.hidden) * (2 if self.snapshot.layout.symmetric else 1)
+        per_fold = len(validation.hidden) * self.snapshot.layout.listings
         count = min(
             -(-_WANTED_HIDDEN // per_fold), _MOST_FOLDS if self.snapshot.until is None else _MOST_TIME_FOLDS
         )
@@ -198,17 +202,18 @@ class Trainer:
             found.append(
                 collect(fold, ranker, _MOST_HIDDEN, self.rng, self.progress.stage("reranking", middle, end))
             )
+        self._examples = merged(found)
+        del found
         return replace(
-            training, learner=train(merged(found), self.rng, self.progress.stage("reranking", 0.7))
+            training, learner=train(self._examples, self.rng, self.progress.stage("reranking", 0.7))
         )
 
-
-def _calibration(scorer: Scorer, split: Split, rng: np.random.Generator) -> Calibration:
-    """From the split's hidden links, which are the fitted links themselves where none could be spared."""
-    hidden = split.hidden[:: len(split.hidden) // 50_000 + 1]
-    non_links = split.non_links(100_000, rng)
-    positives, negatives = (
-        scorer.scores(PairBatch(pairs.sources, pairs.targets)) for pairs in (hidden, non_links)
-    )
-    weights = non_links.values * (1 + split.odds) / split.odds * len(hidden) / max(len(split.hidden), 1)
-    return calibrate(positives, negatives, weights, split.odds)
+    def with_test_links(self, training: Training, test: Split, ranker: Ranker) -> Training:
+        """After the evaluation, the reranker learns from the held-out links too."""
+        if self._examples is None:
+            return training
+        examples = without(self._examples, test.seen.layout.matrices(test.hidden, 1.0)[0])
+        self._examples = None
+        more = collect(test, ranker, _MOST_HIDDEN // 4, self.rng, self.progress.stage("fitting", 0, 0.1))
+        tick = self.progress.stage("fitting", 0.1, 0.2)
+        return replace(training, learner=train(merged([examples, more]), self.rng, tick, training.learner))

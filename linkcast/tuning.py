@@ -19,11 +19,16 @@ from linkcast.snapshots import Split
 from linkcast.solvers.problem import Problem, Setting, Solution, Tick
 
 _VALIDATION_PAIRS = 50_000
-_PATH_FACTOR = 0.7
+# A large network is far less sensitive to the penalty, and its fits cost more.
+_PATH_FACTOR, _LARGE_PATH_FACTOR = 0.7, 0.5
 _LONGEST_PATH = 14
-_SMALL_PROBLEM_LINKS = 5000
+_RELAXATION, _MOST_RELAXATIONS = 0.6, 5
+_SMALL_PROBLEM_LINKS, _LARGE_PROBLEM_LINKS = 5000, 100_000
 # Differences in AUC, or in log deviance, too small to pay another fit or a larger model for.
 _NEGLIGIBLE = 5e-4
+# Between the AUCs of two close models, times the root of the number of hidden links.
+_NOISE_OF_A_DIFFERENCE = 0.08
+_TIGHTENING, _MOST_TIGHTENINGS = 15, 2
 _LASSO_Z_SCORES = (1, 2, 4, 8)
 
 
@@ -87,6 +92,8 @@ def tune(
     best = path.record(replace(setting, rank=0), classical)
     if setting.rank > 0:
         found = path.descend(setting, classical.glm)
+        if problem.node_effects:
+            found = path.with_tighter_node_effects(found)
         if options.rank is None:
             found = path.with_least_rank(found)
         forced = options.rank is not None or options.nuclear_norm is not None
@@ -104,7 +111,7 @@ class _Path:
 
     def record(self, setting: Setting, solution: Solution) -> Tuned:
         step = self.judge.verdict(solution.glm)
-        step.l1 = setting.l1
+        step.l1, step.node_ridge = setting.l1, setting.node_ridge
         self.steps.append(step)
         return Tuned(setting, solution, step)
 
@@ -119,9 +126,10 @@ class _Path:
         best = last = self.visit(setting, start)
         # A small network's validation is noisy and its fits are cheap, so one setback does not end its path.
         patience = allowed = 2 if len(self.problem.responses) < _SMALL_PROBLEM_LINKS else 1
+        factor = _LARGE_PATH_FACTOR if len(self.problem.responses) > _LARGE_PROBLEM_LINKS else _PATH_FACTOR
         for _ in range(_LONGEST_PATH if setting.radius is None else 0):
             before = last.solution.glm
-            last = self.visit(replace(last.setting, penalty=last.setting.penalty * _PATH_FACTOR), before)
+            last = self.visit(replace(last.setting, penalty=last.setting.penalty * factor), before)
             gain = merit(last.step) - merit(best.step)
             best = last if gain > 0 else best
             if gain > _NEGLIGIBLE:
@@ -132,13 +140,49 @@ class _Path:
                 break
         return best
 
+    def relax(self, setting: Setting, start: Glm) -> Tuned:
+        """Lower the penalty for as long as validation loses nothing.
+
+        AUC is blind to the scale of a few components, while shrinking them biases β and the fitted means.
+        """
+        best = self.visit(setting, start)
+        highest = merit(best.step)
+        for _ in range(_MOST_RELAXATIONS if setting.radius is None else 0):
+            last = self.visit(
+                replace(best.setting, penalty=best.setting.penalty * _RELAXATION), best.solution.glm
+            )
+            if merit(last.step) < highest - _NEGLIGIBLE:
+                break
+            best, highest = last, max(highest, merit(last.step))
+        return best
+
     def with_least_rank(self, best: Tuned) -> Tuned:
         """Where a few components do the work, refit with only those, which then need less shrinkage."""
         glm = best.solution.glm
-        for rank in (2**power for power in range(glm.rank.bit_length() - 1)):
-            if merit(self.judge.verdict(glm.truncated(rank))) >= merit(best.step) - _NEGLIGIBLE:
-                found = self.descend(replace(best.setting, rank=rank), glm.truncated(rank))
-                return found if merit(found.step) >= merit(best.step) - _NEGLIGIBLE else best
+        ranks = [2**power for power in range(max(glm.rank - 1, 0).bit_length())]
+        merits = [merit(self.judge.verdict(glm.truncated(rank))) for rank in ranks]
+        # A gain within the validation's own noise is no reason for more components.
+        doubt = max(_NEGLIGIBLE, _NOISE_OF_A_DIFFERENCE / np.sqrt(max(self.judge.positive.sum(), 1)))
+        highest = max([*merits, merit(best.step)])
+        promising = [rank for rank, value in zip(ranks, merits, strict=True) if value >= highest - doubt]
+        for rank in promising[: 2 if len(self.problem.responses) < _SMALL_PROBLEM_LINKS else 1]:
+            found = self.relax(replace(best.setting, rank=rank), glm.truncated(rank))
+            if merit(found.step) >= highest - doubt / 2:
+                return found
+        return best
+
+    def with_tighter_node_effects(self, best: Tuned) -> Tuned:
+        """Where nodes differ little in their own right, their fitted effects are mostly noise."""
+        for _ in range(_MOST_TIGHTENINGS):
+            glm = best.solution.glm
+            halved = replace(glm, sender=glm.sender / 2, receiver=glm.receiver / 2)
+            if merit(self.judge.verdict(halved)) < merit(best.step) - _NEGLIGIBLE:
+                break
+            tighter = replace(best.setting, node_ridge=best.setting.node_ridge * _TIGHTENING)
+            found = self.visit(tighter, halved)
+            if merit(found.step) <= merit(best.step):
+                break
+            best = found
         return best
 
     def with_lasso(self, best: Tuned) -> Tuned:

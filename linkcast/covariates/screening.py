@@ -61,11 +61,15 @@ def build_design(
             )
     if options.rank != 0 and (absorbable := [t.recipe.name for t in kept if _low_rank(t)]):
         notes.append(
-            f"Θ can absorb {', '.join(map(repr, absorbable))}, being of low rank, so these coefficients are "
+            f"Θ can absorb {_some_of(absorbable)}, being of low rank, so these coefficients are "
             "identified only through the bound on Θ. Predictions are not harmed."
         )
     centres, scales, reaches = np.array(statistics).reshape(-1, 3).T
     return Design(kept, centres, scales, reaches), notes
+
+
+def _some_of(names: list[str]) -> str:
+    return ", ".join(map(repr, names[:8])) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
 def _pair_sample(network: Network, links: Pairs, rng: np.random.Generator) -> tuple[Pairs, np.ndarray]:

@@ -17,7 +17,7 @@ from linkcast.errors import InputError
 from linkcast.layout import Layout
 from linkcast.network import Categories, Network
 from linkcast.options import NewNode
-from linkcast.products import entries, sparse_dots
+from linkcast.products import entries, sparse_dots, sparse_tile
 
 NODE_TRANSFORMS = ("same", "difference", "product", "sender", "receiver", "cosine")
 SET_TRANSFORMS = ("shared", "jaccard", "tfidf")
@@ -99,7 +99,7 @@ class SetTerm(Term):
         return self._scaled(sparse_dots(self.left, self.right, sources, targets), sources, targets)
 
     def tile(self, sources: Ints, targets: Ints) -> Floats:
-        overlap = (self.left[sources] @ self.right[targets].T).toarray()
+        overlap = sparse_tile(self.left, self.right, sources, targets)
         return self._scaled(overlap, sources[:, None], targets[None])
 
     def describe(self, network: Network, nodes: Sequence[NewNode]) -> Csr:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linkcast.arrays import Csr, Floats, Ints, Mask
+from linkcast.arrays import Csr, Floats, Ints, Mask, as_nodes
 from linkcast.glm import Glm
 from linkcast.jit import kernel, rows_of, scratch
 from linkcast.network import Network
@@ -43,6 +43,10 @@ class PairBatch:
     others: Ints
     incoming: bool = False
 
+    def __post_init__(self) -> None:
+        for name in ("pivots", "others"):
+            object.__setattr__(self, name, as_nodes(getattr(self, name)))
+
     def __len__(self) -> int:
         return len(self.pivots)
 
@@ -79,7 +83,7 @@ class Features:
         for name, place in self.plan.terms.items():
             yield name, np.arcsinh(covariates[place : place + 1])
         for profiles in self.profiles:
-            yield profiles.name, np.array(profiles.similarities(batch.pivots, batch.others), np.float32)
+            yield profiles.name, np.array(profiles.features(batch.pivots, batch.others), np.float32)
         walks = np.log(short_walk_counts(graph, batch, pivots.either, nodes.either, nodes.either) + _FLOORS)
         yield "shared_neighbours", walks[:POWERS]
         yield "three_step_paths", walks[POWERS:]

@@ -18,7 +18,7 @@ F = np.float32
 MEMBERS, WIDE, NARROW = 2, 48, 24
 _BATCH = 256
 _LEARNING_RATE, _WEIGHT_DECAY = 6e-3, 0.03
-_EPOCHS, _FEWEST_STEPS, _MOST_STEPS = 6, 600, 12_000
+_EPOCHS, _FEWEST_STEPS, _MOST_STEPS = 8, 900, 12_000
 _STEPS_AT_ONCE = 1000
 # Beyond this many standard deviations a feature says nothing that the examples could teach.
 _CLIP = 8.0
@@ -31,6 +31,8 @@ class Examples:
     """examples x features."""
     labels: Floats
     offsets: Floats
+    sources: Ints
+    targets: Ints
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,7 @@ def train(examples: Examples, rng: np.random.Generator, tick: Tick, start: Learn
 
 @vector_kernel
 def _layers(parameters: Floats, inputs: int) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats]:
-    """Views: two hidden layers' weights and biases, the output's weights, a linear shortcut, and its bias."""
+    """Views: two hidden layers' weights and biases, the output's weights, a linear shortcut, a bias."""
     a = inputs * WIDE
     b = a + WIDE
     c = b + WIDE * NARROW

@@ -14,7 +14,7 @@ from linkcast.rerank.graph import Ends, Graph
 from linkcast.solvers.projection import orthonormal
 
 _SMOOTHINGS = 3
-_MOST_TOPICS, _FEWEST_TOPICS, _TOPIC_CELLS = 128, 16, 16_000_000
+_MOST_TOPICS, _FEWEST_TOPICS, _TOPIC_CELLS = 192, 16, 16_000_000
 
 
 def topic_basis(members: Csr, rng: np.random.Generator) -> Floats:
@@ -33,6 +33,8 @@ class _Vectors:
     items: Csr
     topics: list[Floats]
     """Unit rows: a node's own topics, then those after each round of smoothing."""
+    traits: Floats
+    """traits x nodes: the number of items, how much of them the topics catch, and how alike the neighbours' are."""
 
 
 @dataclass(frozen=True)
@@ -61,14 +63,17 @@ class Profiles:
         items = tfidf(item_rows(network, self.name, new), self.weights)
         return replace(self, pivots=_vectors(items, self.basis, self.mean, graph, graph.pivots, self.nodes))
 
-    def similarities(self, pivots: Ints, others: Ints) -> list[Floats]:
+    def features(self, pivots: Ints, others: Ints) -> list[Floats]:
         """Each is the same from either end."""
         own, theirs, ones = self.pivots.topics, self.nodes.topics, np.ones(self.basis.shape[1], np.float32)
 
         def cosines(own_round: int, their_round: int) -> Floats:
             return dense_dots(own[own_round], theirs[their_round], ones, pivots, others)
 
+        own_traits, their_traits = self.pivots.traits[:, pivots], self.nodes.traits[:, others]
         return [
+            *np.minimum(own_traits, their_traits),
+            *np.maximum(own_traits, their_traits),
             np.sqrt(sparse_dots(self.pivots.items, self.nodes.items, pivots, others)),
             cosines(0, 0),
             cosines(1, 1),
@@ -81,7 +86,8 @@ def _vectors(
     items: Csr, basis: Floats, mean: Floats, graph: Graph, ends: Ends, known: _Vectors | None
 ) -> _Vectors:
     has_items = np.diff(items.indptr)[:, None] > 0
-    topics = [_unit_rows(times_dense(items, basis) - has_items * mean)]
+    caught = times_dense(items, basis) - has_items * mean
+    topics = [_unit_rows(caught)]
     # Damping by both ends' degrees keeps hubs from colouring every neighbour alike.
     damped = Csr(
         (np.float32(graph.damping)[ends.either.indices], ends.either.indices, ends.either.indptr),
@@ -91,7 +97,12 @@ def _vectors(
     for done in range(_SMOOTHINGS):
         neighbours = topics[done] if known is None else known.topics[done]
         topics.append(_unit_rows(times_dense(damped, neighbours) + own_damping * topics[done]))
-    return _Vectors(items, topics)
+    traits = [
+        np.log1p(np.diff(items.indptr)),
+        np.linalg.norm(caught, axis=1),
+        (topics[0] * topics[2]).sum(axis=1),
+    ]
+    return _Vectors(items, topics, np.array(traits, np.float32))
 
 
 def _unit_rows(matrix: Floats) -> Floats:

@@ -5,7 +5,6 @@ learned from one period still holds in a busier or quieter one.
 """
 
 import numpy as np
-from scipy.stats import rankdata
 
 from linkcast.arrays import Floats, Ints
 from linkcast.snapshots import Snapshot
@@ -20,7 +19,7 @@ def activity(snapshot: Snapshot) -> Floats:
     if events is None:
         return np.empty((size, 0))
     links = snapshot.links
-    ages = 1 - rankdata(events.times, "max") / len(events.times)
+    ages = 1 - np.searchsorted(np.sort(events.times), events.times, "right") / len(events.times)
     link_ages, latest, first = np.zeros(len(links)), np.ones(size), np.zeros(size)
     np.maximum.at(link_ages, events.links, ages)
     for ends in (links.sources, links.targets):

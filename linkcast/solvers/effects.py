@@ -1,4 +1,4 @@
-"""The parameters outside Θ as one vector, [intercept, β, node effects], with their penalty and Newton step."""
+"""The parameters outside Θ as one vector, [intercept, β, node effects]: their penalty and Newton step."""
 
 from dataclasses import dataclass, replace
 
@@ -7,10 +7,7 @@ import numpy as np
 from linkcast.arrays import Floats
 from linkcast.glm import Glm
 from linkcast.layout import span
-from linkcast.solvers.problem import Problem
-
-# A standard normal prior on node effects, without which a node with no link would go to -∞.
-NODE_RIDGE = 1.0
+from linkcast.solvers.problem import Problem, Setting
 
 # Too weak to move an identified coefficient; it keeps a separating one finite.
 BETA_RIDGE = 1e-3
@@ -48,8 +45,8 @@ class Effects:
     them only slowly, and `into` hands that part over at the end.
     """
 
-    def __init__(self, problem: Problem, l1: float) -> None:
-        self.problem, self.l1 = problem, l1
+    def __init__(self, problem: Problem, setting: Setting) -> None:
+        self.problem, self.l1, self.ridge = problem, setting.l1, setting.node_ridge
         self.split = 1 + len(problem.design)
         layout = problem.layout
         self.node_count = layout.size * (2 if layout.directed else 1)
@@ -70,7 +67,12 @@ class Effects:
         regression = vector[: self.split] + self._handover @ taken
         sender, receiver = self.ends(self.shrunk_part(vector))
         return replace(
-            glm, intercept=float(regression[0]), beta=regression[1:], sender=sender, receiver=receiver
+            glm,
+            intercept=float(regression[0]),
+            beta=regression[1:],
+            sender=sender,
+            receiver=receiver,
+            node_ridge=self.ridge,
         )
 
     def shrunk_part(self, vector: Floats) -> Floats:
@@ -80,7 +82,7 @@ class Effects:
     def penalty(self, vector: Floats) -> float:
         beta, nodes = vector[1 : self.split], self.shrunk_part(vector)
         return float(
-            BETA_RIDGE * beta @ beta / 2 + self.l1 * np.abs(beta).sum() + NODE_RIDGE * nodes @ nodes / 2
+            BETA_RIDGE * beta @ beta / 2 + self.l1 * np.abs(beta).sum() + self.ridge * nodes @ nodes / 2
         )
 
     def step(self, vector: Floats, derivatives: Derivatives, size: float) -> tuple[Floats, float]:
@@ -91,8 +93,8 @@ class Effects:
         )
         allowed = derivatives.gradient @ head + head @ derivatives.hessian @ head / (2 * size)
         if self.problem.node_effects:
-            curvature = derivatives.node_curvature + NODE_RIDGE
-            nodes = -size * (derivatives.node_gradient + NODE_RIDGE * self.shrunk_part(vector)) / curvature
+            curvature = derivatives.node_curvature + self.ridge
+            nodes = -size * (derivatives.node_gradient + self.ridge * self.shrunk_part(vector)) / curvature
             # The regression step already moves η in these directions.
             weighted = self._additive.T * curvature
             nodes -= self._additive @ (np.linalg.pinv(weighted @ self._additive) @ (weighted @ nodes))
@@ -129,7 +131,7 @@ class Effects:
             columns.append(column)
             equivalents.append(equivalent)
 
-        ends = 2 if layout.symmetric else 1
+        ends = layout.listings
         for second in [False] if layout.symmetric else [False, True]:
             add(np.ones(layout.size), second, ends)
         for k, term in enumerate(design.terms if self.l1 == 0 else []):

@@ -62,7 +62,7 @@ def solve_exact(
 class _Descent:
     def __init__(self, problem: Problem, setting: Setting, rng: np.random.Generator) -> None:
         self.problem, self.setting, self.rng = problem, setting, rng
-        self.effects = Effects(problem, setting.l1)
+        self.effects = Effects(problem, setting)
         self.loss = TiledLoss(self.effects)
         self.step = 0.0
         # Node effects and Θ each answer the same residuals, so full steps in both would overshoot.
@@ -96,11 +96,12 @@ class _Descent:
             # The inverse of the mean curvature; the paper's step of 1 is far too timid on sparse networks.
             mean_curvature = self.information[0, 0] / max(self.problem.observed_count, 1)
             self.step = 0.25 / max(mean_curvature, 1e-9)
-        known = left @ (right.T @ v), right @ (left.T @ u)
+        times_v = left @ (right.T @ v)
+        known = times_v, times_v if self.problem.layout.symmetric else right @ (left.T @ u)
         for attempt in range(_MAX_BACKTRACKS):
-            theta, threshold = self._projected(u, v, known, gradient)
-            move, allowed = self.effects.step(vector, gradient.effects, self.newton_size)
-            allowed += self._allowed_change(theta, u, v, known, gradient)
+            theta, threshold, allowed_by_theta = self._projected(u, v, known, gradient)
+            move, allowed_by_effects = self.effects.step(vector, gradient.effects, self.newton_size)
+            allowed = self.problem.theta_share * allowed_by_theta + allowed_by_effects
             trial = self._point(theta, vector + move, threshold / self.step)
             if trial.loss <= gradient.loss + allowed + 1e-6 * abs(gradient.loss):
                 break
@@ -139,29 +140,25 @@ class _Descent:
 
     def _projected(
         self, u: Floats, v: Floats, known: tuple[Floats, Floats], gradient: Gradient
-    ) -> tuple[Svd, float]:
+    ) -> tuple[Svd, float, float]:
+        """The new Θ, its threshold, and the change in the loss that a step of this size should not exceed.
+
+        That change is ⟨G, Δ⟩ + ‖Δ‖² / 2 step for the move Δ, which equals (‖Θ - Z‖² - ‖step G‖²) / 2 step
+        for Z = Y - step G, all within what the bases see.
+        """
         if self.setting.rank == 0:
-            return Svd(u, np.zeros(0), v), 0.0
+            return Svd(u, np.zeros(0), v), 0.0, 0.0
         times_v, times_u = known[0] - self.step * gradient.times_v, known[1] - self.step * gradient.times_u
         top = subspace_step(u, v, times_v, times_u, self.problem.layout.symmetric, self._width(u.shape[1]))
         values = top.values[: self.setting.rank]
         threshold = self.step * self.setting.penalty
         if self.setting.radius is not None:
             threshold = threshold_for(np.abs(values), self.setting.radius)
-        return replace(top, values=shrink(values, threshold)), threshold
-
-    def _allowed_change(
-        self, theta: Svd, u: Floats, v: Floats, known: tuple[Floats, Floats], gradient: Gradient
-    ) -> float:
-        """⟨G, Δ⟩ + ‖Δ‖² / 2 step, for the part of the move Δ that the bases see."""
-        left, right = theta.factors()
-        moved_v = left @ (right.T @ v) - known[0]
-        moved_u = moved_v if self.problem.layout.symmetric else right @ (left.T @ u) - known[1]
-        pulled_v = gradient.times_v + moved_v / (2 * self.step)
-        pulled_u = gradient.times_u + moved_u / (2 * self.step)
-        counted_twice = np.vdot(u.T @ pulled_v, u.T @ moved_v)
-        total = np.vdot(pulled_v, moved_v) + np.vdot(pulled_u, moved_u) - counted_twice
-        return self.problem.theta_share * float(total)
+        kept = shrink(values, threshold)
+        removed = len(kept) * threshold**2 + np.sum(top.values[len(kept) :] ** 2)
+        seen_twice = u.T @ gradient.times_v
+        slope = np.sum(gradient.times_v**2) + np.sum(gradient.times_u**2) - np.sum(seen_twice**2)
+        return replace(top, values=kept), threshold, float(removed / self.step - self.step * slope) / 2
 
 
 def _as_glm(layout: Layout, point: _Point, start: Glm) -> Glm:

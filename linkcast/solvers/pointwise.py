@@ -6,7 +6,7 @@ import numpy as np
 
 from linkcast.arrays import Floats, Ints
 from linkcast.families import IDENTITY, LARGEST_LOG_MEAN, LOG, LOGIT
-from linkcast.jit import Rows, vector_kernel
+from linkcast.jit import AHEAD, Rows, prefetch_row, vector_kernel
 
 F = np.float32
 
@@ -63,9 +63,9 @@ def _zero_responses(link: int, eta: Floats, curvature: Floats, weights: Floats) 
 def _one_response(link: int, trials: float, eta: float, response: float) -> tuple[float, float, float]:
     """b(η) - yη and its first two derivatives."""
     if link == LOGIT:
-        small = math.exp(-abs(eta))
+        small = float(_exp(F(max(-abs(eta), _LOWEST_ETA))))
         share = (1 if eta > 0 else small) / (1 + small)
-        loss = trials * (max(eta, 0.0) + math.log1p(small)) - response * eta
+        loss = trials * (max(eta, 0.0) + _log1p(F(small))) - response * eta
         return loss, trials * share - response, trials * small / (1 + small) ** 2
     if link == LOG:
         eta = min(eta, LARGEST_LOG_MEAN)
@@ -116,7 +116,6 @@ def add_link_derivatives(
     link: int,
     trials: float,
     links: Rows,
-    nodes: Ints,
     own: Floats,
     own_offsets: Floats,
     others: Floats,
@@ -126,36 +125,31 @@ def add_link_derivatives(
     sums: Floats,
     derivatives: Floats,
 ) -> float:
-    """Add the links of `nodes` to their rows' gradients, and return their loss.
+    """Add a block's links to its rows' gradients, and return their loss.
 
-    `own` and `own_offsets` go by place in `nodes`, and `link_offsets` (x·β) by place among their links.
-    `sums` gathers each row's residual, curvature, and curvature x ‖other‖²; `derivatives` each link's
-    residual and curvature.
+    `link_offsets` is x·β per link. `sums` gathers each row's residual, curvature, and curvature x ‖other‖²;
+    `derivatives` each link's residual and curvature.
     """
     starts, neighbours, responses = links
-    loss, seen = 0.0, 0
-    for row in range(len(nodes)):
+    for entry in range(len(neighbours)):
+        derivatives[0, entry] = link_offsets[entry] + other_effects[neighbours[entry]]
+    loss = 0.0
+    for row in range(len(own)):
         vector, total = own[row], gradient[row]
-        start, stop = starts[nodes[row]], starts[nodes[row] + 1]
-        # Two loops, so that the first one's cache misses overlap and do not wait on exp().
-        for entry in range(start, stop):
+        for entry in range(starts[row], starts[row + 1]):
+            prefetch_row(others, neighbours[min(entry + AHEAD, len(neighbours) - 1)])
             other = others[neighbours[entry]]
             dot, length = F(0), F(0)
             for k in range(len(vector)):
                 dot += vector[k] * other[k]
                 length += other[k] * other[k]
-            derivatives[0, seen + entry - start] = dot + other_effects[neighbours[entry]]
-            derivatives[1, seen + entry - start] = length
-        for entry in range(start, stop):
-            eta = own_offsets[row] + derivatives[0, seen] + link_offsets[seen]
+            eta = float(own_offsets[row]) + derivatives[0, entry] + dot
             part, residual, curvature = _one_response(link, trials, eta, responses[entry])
             loss += part
             sums[row, 0] += residual
             sums[row, 1] += curvature
-            sums[row, 2] += curvature * derivatives[1, seen]
-            derivatives[0, seen], derivatives[1, seen] = residual, curvature
-            other, weight = others[neighbours[entry]], F(residual)
+            sums[row, 2] += curvature * length
+            derivatives[0, entry], derivatives[1, entry] = residual, curvature
             for k in range(len(total)):
-                total[k] += weight * other[k]
-            seen += 1
+                total[k] += F(residual) * other[k]
     return loss

@@ -83,6 +83,8 @@ class Setting:
     radius: float | None = None
     penalty: float = 0.0
     l1: float = 0.0
+    node_ridge: float = 1.0
+    """The precision of the node effects' normal prior, without which a node with no link would go to -∞."""
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,7 @@ def small_svd(core: Floats, symmetric: bool) -> Svd:
 
 
 def subspace_step(u: Floats, v: Floats, times_v: Floats, times_u: Floats, symmetric: bool, keep: int) -> Svd:
-    """The top `keep` singular triplets of Z, improved from bases u and v by Z·v and Zᵀ·u.
+    """The singular values and top `keep` vectors of Z, improved from bases u and v by Z·v and Zᵀ·u.
 
     This is the exact SVD of uuᵀZ + Zvvᵀ - uuᵀZvvᵀ, the part of Z that the two products reveal. It updates
     both sides from one pass over Z, and Z's own singular vectors are its fixed points.
@@ -86,5 +86,9 @@ def subspace_step(u: Floats, v: Floats, times_v: Floats, times_u: Floats, symmet
     new_v, v_weights = (new_u, u_weights) if symmetric else orthonormal(times_u - v @ inner.T, floor)
     core = np.block([[inner, v_weights.T], [u_weights, np.zeros((len(u_weights), len(v_weights)))]])
     small = small_svd(core, symmetric)
-    left = np.hstack([u, new_u]) @ small.u[:, :keep]
-    return Svd(left, small.values[:keep], left if symmetric else np.hstack([v, new_v]) @ small.v[:, :keep])
+
+    def rotated(old: Floats, new: Floats, rotation: Floats) -> Floats:
+        return old @ rotation[: old.shape[1], :keep] + new @ rotation[old.shape[1] :, :keep]
+
+    left = rotated(u, new_u, small.u)
+    return Svd(left, small.values, left if symmetric else rotated(v, new_v, small.v))

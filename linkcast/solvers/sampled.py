@@ -14,7 +14,7 @@ from linkcast.arrays import Floats, Ints
 from linkcast.glm import Glm
 from linkcast.jit import vector_kernel
 from linkcast.layout import span
-from linkcast.solvers.effects import LARGEST_NODE_MOVE, NODE_RIDGE, Effects
+from linkcast.solvers.effects import LARGEST_NODE_MOVE, Effects
 from linkcast.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.solvers.projection import orthonormal, shrink, small_svd, threshold_for, times_small
 from linkcast.solvers.spectral import spectral_factors
@@ -26,7 +26,7 @@ _MOMENTUM = 0.7
 _STEP = 1.0
 _EFFECT_STEP = 0.5
 _LARGEST_THETA_MOVE = 2.0
-_SETTLED = 0.02
+_SETTLED = 0.03
 
 
 def solve_sampled(
@@ -40,16 +40,17 @@ def solve_sampled(
         losses.append(
             descent.one_pass(min(1.0, 2 * (1 - done / passes)), lambda done=done: tick(done / passes))
         )
-    last = losses[-3:]
-    settled = np.ptp(last) <= _SETTLED * abs(np.mean(last))
-    return Solution(descent.result(start), losses[-1], descent.information, passes, bool(settled))
+    glm = descent.result(start)
+    objective = abs(losses[-1]) + problem.theta_share * glm.penalty * glm.nuclear_norm
+    settled = abs(losses[-1] - losses[-2]) <= _SETTLED * max(objective, problem.unit**2)
+    return Solution(glm, losses[-1], descent.information, passes, bool(settled))
 
 
 class _Descent:
     def __init__(self, problem: Problem, setting: Setting, start: Glm, rng: np.random.Generator) -> None:
         self.problem, self.setting, self.rng = problem, setting, rng
         layout = problem.layout
-        self.effects = Effects(problem, setting.l1)
+        self.effects = Effects(problem, setting)
         self.vector = self.effects.vector(start)
         self.sides = [Side(problem, second) for second in ([False] if layout.symmetric else [False, True])]
         left, right, self.signs = _starting_factors(problem, setting.rank, start, rng)
@@ -90,7 +91,9 @@ class _Descent:
             found = side.gradient(piece[0], tables, piece[1])
             _plan_moves(
                 piece[0].nodes, found.factors, found.sums, tables.own, self.signs, shrunk, self.penalty,
-                pace * _STEP, _MOMENTUM, effect_step, _LARGEST_THETA_MOVE * unit, LARGEST_NODE_MOVE * unit, NODE_RIDGE, velocity, node_moves,
+                pace * _STEP, _MOMENTUM, effect_step,
+                _LARGEST_THETA_MOVE * unit, LARGEST_NODE_MOVE * unit,
+                effects.ridge, velocity, node_moves,
             )  # fmt: skip
             return found
 

@@ -1,9 +1,8 @@
 """A first guess at Θ's factors, from the leading singular vectors of the degree-normalised network."""
 
 import numpy as np
-from scipy import sparse
 
-from linkcast.arrays import Csr, Floats, canonical
+from linkcast.arrays import Csr, Floats, Ints, canonical
 from linkcast.layout import span
 from linkcast.products import dense_dots, times_dense
 from linkcast.solvers.problem import Problem
@@ -19,8 +18,9 @@ def spectral_factors(problem: Problem, rank: int, rng: np.random.Generator) -> t
     matrix = problem.response_matrices[0][span(layout.sources), span(layout.targets)]
     values = matrix.data - matrix.data.mean() if problem.listed_only and matrix.nnz else matrix.data
     # The root keeps a few heavy weights from taking every direction.
-    matrix = Csr((np.sign(values) * np.sqrt(np.abs(values)), matrix.indices, matrix.indptr), matrix.shape)
-    forward = canonical(_damping(matrix, 1) @ matrix @ _damping(matrix, 0))
+    sizes, rows = np.sqrt(np.abs(values)), np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    sizes *= _damping(rows, sizes, matrix.shape[0]) * _damping(matrix.indices, sizes, matrix.shape[1])
+    forward = canonical(Csr((np.sign(values) * sizes, matrix.indices, matrix.indptr), matrix.shape))
     backward = forward if layout.symmetric else canonical(forward.T)
     v = rng.standard_normal((matrix.shape[1], rank), np.float32)
     for _ in range(_POWER_STEPS):
@@ -41,7 +41,7 @@ def spectral_factors(problem: Problem, rank: int, rng: np.random.Generator) -> t
     return left, right, signs
 
 
-def _damping(matrix: Csr, axis: int) -> sparse.dia_array:
-    """Inverse roots of degrees, raised by their mean so that stray small components do not lead."""
-    degrees = abs(matrix).sum(axis=axis)
-    return sparse.diags_array((degrees + degrees.mean() + 1e-30) ** -0.5)
+def _damping(ends: Ints, sizes: Floats, nodes: int) -> Floats:
+    """Per entry, its end's degree^-1/2, with the mean degree added so that stray components do not lead."""
+    degrees = np.bincount(ends, sizes, nodes)
+    return ((degrees + degrees.mean() + 1e-30) ** -0.5).astype(np.float32)[ends]

@@ -38,6 +38,8 @@ class ColumnSampler:
 @dataclass(frozen=True)
 class Block:
     nodes: Ints
+    links: Rows
+    """A row per node of the block."""
     sampler: ColumnSampler | None
     link_covariates: Floats
 
@@ -91,14 +93,13 @@ class Side:
             regression = np.zeros(len(beta) + 1), np.zeros((len(beta) + 1, len(beta) + 1))
         else:
             loss, factors, sums, regression = self._non_links(
-                block.nodes, *block.sampler.draw(offset), tables, own, own_offsets, beta
+                block, *block.sampler.draw(offset), tables, own, own_offsets, beta
             )
         derivatives = np.empty((2, block.link_covariates.shape[1]), np.float32)
         loss += add_link_derivatives(
             family.link,
             family.trials,
-            rows_of(self._links),
-            block.nodes,
+            block.links,
             own,
             own_offsets,
             tables.others,
@@ -116,7 +117,7 @@ class Side:
 
     def _non_links(
         self,
-        nodes: Ints,
+        block: Block,
         columns: Ints,
         weights: Floats,
         tables: Tables,
@@ -124,7 +125,7 @@ class Side:
         own_offsets: Floats,
         beta: Floats,
     ) -> tuple:
-        family, design = self.problem.family, self.problem.design
+        family, design, nodes = self.problem.family, self.problem.design, block.nodes
         others = tables.others[columns]
         eta = own @ others.T
         with scratch(len(tables.others)) as places:
@@ -134,7 +135,7 @@ class Side:
                 tables.other_effects,
                 nodes,
                 columns,
-                rows_of(self._links),
+                block.links,
                 rows_of(self._unobserved),
                 places,
             )
@@ -154,12 +155,10 @@ class Side:
         return loss, eta @ others, sums, regression
 
     def _block(self, nodes: Ints, sampler: ColumnSampler | None) -> Block:
-        design, starts = self.problem.design, self._links.indptr
-        degrees = starts[nodes + 1] - starts[nodes]
-        if not len(design):
-            return Block(nodes, sampler, np.empty((0, degrees.sum()), np.float32))
-        ends = np.repeat(nodes, degrees), self._links[nodes].indices
-        return Block(nodes, sampler, design.pairs(*(ends[::-1] if self.second else ends)))
+        links = self._links[nodes]
+        ends = np.repeat(nodes, np.diff(links.indptr)), links.indices
+        covariates = self.problem.design.pairs(*(ends[::-1] if self.second else ends))
+        return Block(nodes, rows_of(links), sampler, covariates)
 
 
 @kernel
@@ -180,16 +179,20 @@ def _prepare_tile(
         places[columns[place]] = place + 1
     skipped, count = np.empty(eta.size + len(nodes), np.int32), 0
     for row in range(len(nodes)):
-        node, values = nodes[row], eta[row]
+        node, values, offset = nodes[row], eta[row], own_offsets[row]
         for place in range(width):
-            values[place] += own_offsets[row] + column_effects[place]
+            values[place] += offset + column_effects[place]
         if places[node]:
             skipped[count] = row * width + int(places[node]) - 1
             count += 1
-        for starts, others, _ in (links, unobserved):
-            for entry in range(starts[node], starts[node + 1]):
-                if places[others[entry]]:
-                    skipped[count] = row * width + int(places[others[entry]]) - 1
+        linked, unknown = (
+            links[1][links[0][row] : links[0][row + 1]],
+            unobserved[1][unobserved[0][node] : unobserved[0][node + 1]],
+        )
+        for others in (linked, unknown):
+            for other in others:
+                if places[other]:
+                    skipped[count] = row * width + int(places[other]) - 1
                     count += 1
     for column in columns:
         places[column] = 0

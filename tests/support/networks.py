@@ -1,35 +1,66 @@
-"""Small seeded networks, as the JSON bodies of requests."""
+"""Small generated networks with known structure, for the library's tests."""
 
-import random
+from dataclasses import replace
 
-# No tuning, reranking or evaluation: for tests where the fit is not the point.
-QUICK = {"rank": 2, "nuclear_norm": 20, "rerank": False, "holdout": 0}
+import numpy as np
 
+from linkcast import Network
+from linkcast.arrays import csr
+from linkcast.layout import Layout
+from linkcast.network import Categories, ItemSets, Pairs
 
-def communities(nodes=40, links=160, seed=0):
-    """Two communities, the even and the odd nodes, joined by a ring."""
-    generator = random.Random(seed)
-    pairs = {tuple(sorted((node, (node + 1) % nodes))) for node in range(nodes)}
-    while len(pairs) < links:
-        source, target = sorted(generator.sample(range(nodes), 2))
-        if source % 2 == target % 2:
-            pairs.add((source, target))
-    return [[f"n{source}", f"n{target}"] for source, target in sorted(pairs)]
+KINDS = ["undirected", "directed", "bipartite"]
+GROUPS = 4
+QUICK = {"rank": 4, "nuclear_norm": 150, "holdout": 0, "rerank": False}
 
 
-def quick_fit(seed=0, **changes):
-    return {"edges": communities(seed=seed), **QUICK, **changes}
+def from_matrix(matrix, kind="undirected", **fields):
+    """In a bipartite network the first third of the nodes are one side."""
+    size = len(matrix)
+    allowed = ~np.eye(size, dtype=bool) if kind == "directed" else np.triu(np.ones((size, size), bool), 1)
+    first_side = size // 3 if kind == "bipartite" else None
+    if first_side:
+        allowed[first_side:] = allowed[:, :first_side] = False
+    rows, columns = np.nonzero(matrix * allowed)
+    weights = matrix[rows, columns].astype(float)
+    return Network(
+        ids=[f"n{node}" for node in range(size)],
+        links=Pairs(rows.astype(np.int32), columns.astype(np.int32), weights),
+        directed=kind == "directed",
+        first_side=first_side,
+        weighted=bool((weights != 1).any()),
+        **fields,
+    )
 
 
-def noticeable_fit():
-    """Lasts long enough to be caught running: about a second."""
-    return {"edges": communities(1200, 9000), **QUICK, "rank": 16, "nuclear_norm": 3000, "solver": "exact"}
+def planted(kind="undirected", size=120, inside=0.3, outside=0.02, seed=0, covariates=False):
+    """Node k is in group k % GROUPS. Its covariates: the group, items typical of it, and a noise number."""
+    rng, groups = np.random.default_rng(seed), np.arange(size) % GROUPS
+    network = from_matrix(
+        rng.random((size, size)) < np.where(groups[:, None] == groups, inside, outside), kind
+    )
+    if not covariates:
+        return network
+    holders, items = np.nonzero(
+        rng.random((size, 40)) < np.where(groups[:, None] == np.arange(40) % GROUPS, 0.5, 0.03)
+    )
+    return replace(
+        network,
+        attributes={
+            "group": Categories(groups.astype(np.int32), list("abcd")),
+            "noise": rng.normal(size=size),
+        },
+        sets={"items": ItemSets(csr(holders, items, 1.0, (size, 40)), [f"i{item}" for item in range(40)])},
+    )
 
 
-def endless_fit():
-    """Outlasts any test that does not stop it."""
-    return {"edges": communities(20_000, 60_000), "solver": "exact"}
+def group_of(node):
+    return int(node[1:]) % GROUPS
 
 
-def as_csv(rows, header="source,target"):
-    return "\n".join([header, *(",".join(map(str, row)) for row in rows)]).encode() + b"\n"
+def dense(network):
+    return Layout.of(network).matrices(network.links)[0].toarray()
+
+
+def targets(answer):
+    return [prediction["target"] for prediction in answer["predictions"]]

@@ -1,0 +1,147 @@
+"""Default fits beside their peers on the same splits: python -m benchmarks.accuracy [SECTION ...]
+
+The sections are eight, words, lists, retrieval, noise and signs; without any, all run.
+"""
+
+import sys
+from dataclasses import replace
+from functools import cache
+from unittest.mock import patch
+
+import numpy as np
+from scipy.stats import gmean
+
+from benchmarks import datasets, peers
+from benchmarks.measures import auc, found, heading, model_lists, recall, row, scores, some_nodes
+from linkcast import Model, fit, ranking
+from linkcast.network import Categories, Pairs
+
+# Zhang and Chen (2018), table 1.
+SEAL = dict(zip(datasets.EIGHT, [96.62, 98.85, 94.72, 97.91, 90.30, 87.61, 96.38, 97.64], strict=True))
+LISTED = [*datasets.EIGHT, "lastfm", "lastfm-artists", "email-eu-core", *datasets.LARGE]
+
+
+@cache
+def default_fit(name: str, split: int = 1) -> tuple[Model, Pairs]:
+    """With a tenth of the links hidden."""
+    seen, hidden, *_ = (
+        datasets.fixed_split(name, split)
+        if name in SEAL
+        else datasets.random_split(datasets.load(name), 0.1, split)
+    )
+    return fit(seen), hidden
+
+
+def eight() -> None:
+    heading("network", "AUC x 100", "SEAL, published", "resource allocation", "three-step paths", "ALS")
+    table = []
+    for name in datasets.EIGHT:
+        aucs = []
+        for split in (1, 2, 3):
+            (model, hidden), non_links = default_fit(name, split), datasets.fixed_split(name, split)[2]
+            theirs = [
+                auc(*(peer.pairs(p) for p in (hidden, non_links))) for peer in peers.all_of(model.network)
+            ]
+            aucs.append([auc(scores(model, hidden), scores(model, non_links)), *theirs])
+        ours, allocation, paths, *als = 100 * np.mean(aucs, axis=0)
+        table.append([ours, SEAL[name], allocation, paths, max(als)])
+        row(name, *(f"{value:.2f}" for value in table[-1]))
+    row("mean", *(f"{value:.2f}" for value in np.mean(table, axis=0)))
+
+
+def words() -> None:
+    heading("network", "Hits@100 x 100", "per split", "resource allocation", "three-step paths", "ALS")
+    for name in ("cora", "citeseer"):
+        network, hits = datasets.load(name), []
+        for split in (1, 2, 3):
+            seen, hidden = datasets.random_split(network, 0.2, split)
+            non_links, model = datasets.non_links(network, len(hidden), split), fit(seen)
+            methods = [
+                lambda pairs, model=model: scores(model, pairs),
+                *(peer.pairs for peer in peers.all_of(seen)),
+            ]
+            hits.append([100 * np.mean(score(hidden) > np.sort(score(non_links))[-100]) for score in methods])
+        ours, allocation, paths, *als = np.mean(hits, axis=0)
+        row(
+            name,
+            f"{ours:.2f}",
+            np.array(hits)[:, 0].round(1),
+            *(f"{v:.2f}" for v in (allocation, paths, max(als))),
+        )
+
+
+def lists() -> None:
+    heading(
+        "network",
+        "recall@10",
+        "resource allocation",
+        "three-step paths",
+        "ALS",
+        "ours / best peer",
+        "found / promised",
+    )
+    ratios = []
+    for name in LISTED:
+        recalls, hits, promised = [], 0.0, 0.0
+        for split in (1, 2, 3) if name in SEAL else (1,):
+            model, hidden = default_fit(name, split)
+            network, nodes = model.network, some_nodes(model.network)
+            ours, probability = model_lists(model, nodes)
+            recalls.append(
+                [
+                    recall(network, hidden, nodes, top)
+                    for top in (ours, *(peer.lists(nodes) for peer in peers.all_of(network)))
+                ]
+            )
+            hits, promised = hits + found(network, hidden, nodes, ours)[0].sum(), promised + probability
+        own, allocation, paths, *als = np.mean(recalls, axis=0)
+        ratios.append(own / max(allocation, paths, *als))
+        row(name, own, allocation, paths, max(als), f"{ratios[-1]:.2f}", f"{hits / promised:.2f}")
+    print(f"\nOurs over the best peer: geometric mean {gmean(ratios):.3f}, least {min(ratios):.3f}")
+
+
+def retrieval() -> None:
+    model, hidden = default_fit("enron")
+    nodes = some_nodes(model.network, 5000)
+    served = recall(model.network, hidden, nodes, model_lists(model, nodes)[0])
+    with patch.object(ranking, "MOST_SCORED", model.network.size):
+        complete = recall(model.network, hidden, nodes, model_lists(model, nodes)[0])
+    print(
+        f"\nEnron recall@10: {served:.4f} from candidates, {complete:.4f} from every pair; {served / complete:.3f}"
+    )
+
+
+def noise() -> None:
+    heading("network", "AUC", "with 5 numeric and 3 categorical noise attributes", "cost")
+    for name in ("usair", "celegans", "ns", "pb"):
+        aucs = []
+        for split in (1, 2, 3):
+            (model, hidden), non_links = default_fit(name, split), datasets.fixed_split(name, split)[2]
+            rng, size = np.random.default_rng(split), model.network.size
+            attributes = {f"number{k}": rng.normal(size=size) for k in range(5)}
+            attributes |= {
+                f"kind{k}": Categories(rng.integers(5, size=size, dtype=np.int32), list("abcde"))
+                for k in range(3)
+            }
+            noisy = fit(replace(model.network, attributes=attributes))
+            aucs.append([auc(scores(m, hidden), scores(m, non_links)) for m in (model, noisy)])
+        clean, noisy_auc = np.mean(aucs, axis=0)
+        row(name, f"{clean:.4f}", f"{noisy_auc:.4f}", f"{clean - noisy_auc:.4f}")
+
+
+def signs() -> None:
+    heading("split", "AUC of the sign, bitcoin-alpha", "the target's mean rating")
+    for split in (1, 2, 3):
+        seen, hidden = datasets.random_split(datasets.load("bitcoin-alpha"), 0.1, split)
+        answers = fit(seen, family="multinomial").score(datasets.named(seen, hidden))
+        ours = np.array([pair["classes"]["positive"] / pair["probability"] for pair in answers])
+        links, positive = seen.links, hidden.values > 0
+        totals, counts = (np.bincount(links.targets, weights, seen.size) for weights in (links.values, None))
+        ratings = np.where(counts > 0, totals / np.maximum(counts, 1), links.values.mean())[hidden.targets]
+        row(split, *(auc(values[positive], values[~positive]) for values in (ours, ratings)))
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (eight, words, lists, retrieval, noise, signs)}
+    for name in sys.argv[1:] or sections:
+        sections[name]()

@@ -1,0 +1,130 @@
+"""Newcomers, warm starts and time: python -m benchmarks.change [newcomers] [warm] [time]"""
+
+import sys
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks import datasets, peers
+from benchmarks.measures import heading, model_lists, recall, row, some_nodes, timed
+from linkcast import fit, revise_network
+from linkcast.network import Events
+from linkcast.warmup import compile_kernels
+
+
+def newcomers() -> None:
+    """A tenth of Last.fm's users are left out; their lists are of the users who were not."""
+    heading(
+        "split",
+        "given half their friends",
+        "resource allocation",
+        "full refit",
+        "given only artists",
+        "popularity",
+    )
+    network, table = datasets.load("lastfm-sets"), []
+    ids, friends = np.array(network.ids), peers.adjacency(network).toarray() > 0
+    for split in (1, 2, 3):
+        rng = np.random.default_rng(split)
+        new = rng.random(network.size) < 0.1
+        model, asked = fit(revise_network(network, remove_nodes=ids[new].tolist())), np.flatnonzero(new)
+        wanted = friends[asked] & ~new
+        given = np.zeros_like(wanted)
+        for place, own in enumerate(map(np.flatnonzero, wanted)):
+            given[place, rng.permutation(own)[: len(own) // 2]] = True
+
+        def items(node: int, names: list[str]) -> dict:
+            return {
+                name: [network.sets[name].items[k] for k in network.sets[name].members[[node]].indices]
+                for name in names
+            }
+
+        def recalled(answers: list, truth: np.ndarray, judged: np.ndarray) -> float:
+            lists = [
+                [network.number(p["target"]) for p in a["predictions"]] if isinstance(a, dict) else a
+                for a in answers
+            ]
+            return float(np.mean([truth[k, lists[k]].sum() / truth[k].sum() for k in np.flatnonzero(judged)]))
+
+        seen = friends & ~new & ~new[:, None]
+        allocation = given / np.maximum(seen.sum(axis=0) + given.sum(axis=0), 1) @ seen + 1e-9 * rng.random(
+            given.shape
+        )
+        popular = np.argsort(-seen.sum(axis=0))[:10]
+        seen[asked] = given
+        refit = fit(datasets.keeping(network, (seen | seen.T)[network.links.sources, network.links.targets]))
+        with_friends = [
+            {"links": ids[own].tolist(), "sets": items(node, list(network.sets))}
+            for node, own in zip(asked, given, strict=True)
+        ]
+        rest = wanted & ~given, given.any(axis=1)
+        everything = wanted, wanted.any(axis=1)
+        table.append(
+            [
+                recalled(model.predict(new_nodes=with_friends), *rest),
+                recalled(list(np.argsort(-np.where(given | new, -1, allocation))[:, :10]), *rest),
+                recalled(refit.predict(ids[asked].tolist(), exclude=ids[new].tolist()), *rest),
+                recalled(
+                    model.predict(new_nodes=[{"sets": items(node, ["user_artists"])} for node in asked]),
+                    *everything,
+                ),
+                recalled([popular] * len(asked), *everything),
+            ]
+        )
+        row(split, *table[-1])
+    row("mean", *np.mean(table, axis=0))
+
+
+def warm() -> None:
+    compile_kernels()
+    today, hidden = datasets.random_split(datasets.load("enron"), 0.1, 1)
+    earlier, nodes = fit(datasets.random_split(today, 0.01, 2)[0]), some_nodes(today)
+    heading("Enron with 1% more links", "seconds", "recall@10")
+    for name, start in (("cold", None), ("warm", earlier)):
+        seconds, model = timed(lambda start=start: fit(today, warm_start=start))
+        row(name, seconds, recall(today, hidden, nodes, model_lists(model, nodes)[0]))
+
+
+def time() -> None:
+    """The last fifth of the rows is hidden. The new pairs in it, between nodes seen before, are to be found."""
+    heading("network", "recall@10 with times", "without", "resource allocation", "recent popularity")
+    for name in ("collegemsg", "bitcoin-alpha"):
+        network = datasets.load(name)
+        events = network.events
+        past = events.times < np.quantile(events.times, 0.8)
+        kept = np.bincount(events.links[past], minlength=len(network.links)) > 0
+        seen = datasets.keeping(network, kept)
+        early = Events(
+            (np.cumsum(kept, dtype=np.int32) - 1)[events.links[past]],
+            events.times[past],
+            events.weights[past],
+        )
+        seen = replace(
+            seen, events=early, links=replace(seen.links, values=np.bincount(early.links, early.weights))
+        )
+        present = np.isin(np.arange(network.size), np.r_[seen.links.sources, seen.links.targets])
+        seen = revise_network(seen, remove_nodes=np.array(network.ids)[~present].tolist())
+        later = network.links[~kept & present[network.links.sources] & present[network.links.targets]]
+        ends = np.array(
+            [[seen.number(node) for node in pair] for pair in datasets.named(network, later)], np.int32
+        )
+        later, nodes = replace(later, sources=ends[:, 0], targets=ends[:, 1]), some_nodes(seen)
+        lists = [model_lists(fit(seen, use_time=use_time), nodes)[0] for use_time in (True, False)]
+        found = [
+            recall(seen, later, nodes, top) for top in (*lists, peers.resource_allocation(seen).lists(nodes))
+        ]
+        recent = []
+        for share in (0.02, 0.05, 0.1, 0.25):
+            latest = np.unique(
+                seen.events.links[seen.events.times >= np.quantile(seen.events.times, 1 - share)]
+            )
+            counts = np.bincount(seen.links.targets[latest], minlength=seen.size)
+            popularity = peers.Peer(seen, lambda some, counts=counts: np.tile(counts, (len(some), 1)))
+            recent.append(recall(seen, later, nodes, popularity.lists(nodes)))
+        row(name, *found, max(recent))
+
+
+if __name__ == "__main__":
+    sections = {section.__name__: section for section in (newcomers, warm, time)}
+    for name in sys.argv[1:] or sections:
+        sections[name]()

@@ -1,0 +1,72 @@
+"""Measures and tables that the benchmarks share. They use none of the library's own metrics."""
+
+import time
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from sklearn.metrics import roc_auc_score
+
+from benchmarks.datasets import named
+from linkcast import Model, Network
+from linkcast.layout import Layout
+from linkcast.network import Pairs
+
+Result = TypeVar("Result")
+
+
+def timed(work: Callable[[], Result]) -> tuple[float, Result]:
+    started = time.perf_counter()
+    result = work()
+    return time.perf_counter() - started, result
+
+
+def auc(positives: np.ndarray, negatives: np.ndarray) -> float:
+    return roc_auc_score(
+        np.arange(len(positives) + len(negatives)) < len(positives), np.r_[positives, negatives]
+    )
+
+
+def scores(model: Model, pairs: Pairs) -> np.ndarray:
+    return np.array([pair["score"] for pair in model.score(named(model.network, pairs))])
+
+
+def some_nodes(network: Network, most: int = 10_000) -> np.ndarray:
+    """Every source, or a uniform sample of them."""
+    return np.sort(np.random.default_rng(0).permutation(network.side(False))[:most])
+
+
+def model_lists(model: Model, nodes: np.ndarray) -> tuple[np.ndarray, float]:
+    """The top 10 of each node, and the sum of their probabilities."""
+    network = model.network
+    answers = [answer["predictions"] for answer in model.predict([network.ids[node] for node in nodes])]
+    lists = np.array([[network.number(entry["target"], True) for entry in answer] for answer in answers])
+    return lists, sum(entry["probability"] for answer in answers for entry in answer)
+
+
+def found(
+    network: Network, hidden: Pairs, nodes: np.ndarray, lists: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Per node: its hidden links in the list, and in all."""
+    matrix = Layout.of(network).matrices(hidden, 1.0)[0]
+    hits = matrix[np.repeat(nodes, lists.shape[1]), lists.ravel()].reshape(lists.shape).sum(axis=1)
+    return hits, np.diff(matrix.indptr)[nodes]
+
+
+def recall(network: Network, hidden: Pairs, nodes: np.ndarray, lists: np.ndarray) -> float:
+    """The mean over the nodes that have a hidden link."""
+    hits, totals = found(network, hidden, nodes, lists)
+    return float(np.mean(hits[totals > 0] / totals[totals > 0]))
+
+
+def heading(*names: str) -> None:
+    print()
+    row(*names)
+    row(*["---"] * len(names))
+
+
+def row(*cells: object) -> None:
+    print(
+        "| " + " | ".join(f"{c:.3f}" if isinstance(c, float | np.floating) else str(c) for c in cells) + " |",
+        flush=True,
+    )

@@ -1,0 +1,88 @@
+"""What users would pick instead: two neighbourhood heuristics, and implicit's ALS."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from implicit.cpu.als import AlternatingLeastSquares
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from linkcast import Network
+from linkcast.layout import Layout
+from linkcast.network import Pairs
+
+# (factors, regularization, alpha). The best is picked on the test links, which favours ALS.
+ALS_GRID = [(16, 10.0, 5.0), (64, 30.0, 10.0), (128, 30.0, 30.0)]
+
+
+@dataclass(frozen=True)
+class Peer:
+    network: Network
+    rows: Callable[[np.ndarray], np.ndarray]
+    """Some nodes' scores for all nodes."""
+
+    def lists(self, nodes: np.ndarray) -> np.ndarray:
+        """nodes x 10 new links. Ties fall at random."""
+        known, lists = adjacency(self.network), []
+        targets = np.random.default_rng(0).permutation(self.network.side(True))
+        for some in np.array_split(nodes, len(nodes) // 64 + 1):
+            merits = np.array(self.rows(some), np.float32)
+            merits[known[some].nonzero()] = merits[np.arange(len(some)), some] = -np.inf
+            lists.append(targets[np.argpartition(-merits.take(targets, axis=1), 10, axis=1)[:, :10]])
+        return np.concatenate(lists)
+
+    def pairs(self, pairs: Pairs) -> np.ndarray:
+        """For small undirected networks: the sum of both directions."""
+        return sum(
+            self.rows(a)[np.arange(len(a)), b]
+            for a, b in [(pairs.sources, pairs.targets), (pairs.targets, pairs.sources)]
+        )
+
+
+def all_of(network: Network) -> Iterator[Peer]:
+    yield resource_allocation(network)
+    # The degree-normalised three-step paths of Kovács et al. (2019).
+    yield _walks(network, 3, 0.5)
+    for setting in ALS_GRID:
+        yield als_peer(network, fit_als(als_matrix(network), *setting))
+
+
+def adjacency(network: Network) -> sparse.csr_array:
+    return Layout.of(network).matrices(network.links, 1.0)[0]
+
+
+def resource_allocation(network: Network) -> Peer:
+    """Over three steps in a bipartite network, whose sides share no neighbour."""
+    return _walks(network, 3 if network.bipartite else 2, 1.0)
+
+
+def als_matrix(network: Network) -> sparse.csr_matrix:
+    return sparse.csr_matrix(adjacency(network)[: len(network.side(False)), network.side(True).start :])
+
+
+def fit_als(
+    matrix: sparse.csr_matrix, factors: int = 64, regularization: float = 30.0, alpha: float = 10.0
+) -> AlternatingLeastSquares:
+    """On all cores with one BLAS thread each, as its authors advise."""
+    with threadpool_limits(1, "blas"):
+        als = AlternatingLeastSquares(factors, regularization, alpha, iterations=15, random_state=0)
+        als.fit(matrix, show_progress=False)
+    return als
+
+
+def als_peer(network: Network, als: AlternatingLeastSquares) -> Peer:
+    items = np.vstack([np.zeros((network.side(True).start, als.factors), np.float32), als.item_factors])
+    return Peer(network, lambda some: als.user_factors[some] @ items.T)
+
+
+def _walks(network: Network, steps: int, power: float) -> Peer:
+    links = adjacency(network)
+    links = links.maximum(links.T).tocsr()
+    damped = (sparse.diags_array(np.maximum(links.sum(axis=1), 1) ** -power) @ links).tocsr()
+
+    def rows(some: np.ndarray) -> np.ndarray:
+        two_steps = links[some] @ damped
+        return (two_steps if steps == 2 else two_steps @ damped).toarray()
+
+    return Peer(network, rows)

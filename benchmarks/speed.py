@@ -1,0 +1,163 @@
+"""Speed as ratios to a peer in the same run: python -m benchmarks.speed [exact] [lastfm] [gowalla]"""
+
+import http.client
+import io
+import sys
+import time
+from itertools import islice
+from urllib.parse import urlsplit
+
+import httpx
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks import datasets, peers
+from benchmarks.measures import heading, model_lists, recall, row, some_nodes, timed
+from benchmarks.paper_method import updates
+from benchmarks.service import running_service
+from linkcast import Model, fit
+from linkcast.covariates.screening import build_design
+from linkcast.families import Family
+from linkcast.layout import Layout, numbers
+from linkcast.network import Pairs
+from linkcast.options import FitOptions
+from linkcast.solvers.effects import Effects
+from linkcast.solvers.problem import Problem, Setting
+from linkcast.solvers.tiles import TiledLoss
+from linkcast.threads import in_parallel
+from linkcast.warmup import compile_kernels
+
+STAGE_ONE = {"rerank": False, "holdout": 0}
+
+
+def compared(work: str, ours: float, peer: str, theirs: float) -> None:
+    row(work, f"{ours:.4g} s", peer, f"{theirs:.4g} s", f"{ours / theirs:.3g}")
+
+
+def exact() -> None:
+    network, rng = datasets.load("lastfm-sets"), np.random.default_rng(0)
+    seconds, model = timed(lambda: fit(network, rank=42, nuclear_norm=470, node_effects=False, **STAGE_ONE))
+    design, nodes = build_design(network, network.links, FitOptions(), rng)[0], numbers(range(network.size))
+    steps = updates(
+        peers.adjacency(network).toarray(),
+        list(design.tile(nodes, nodes)),
+        "bernoulli",
+        42,
+        470,
+        truncated=True,
+    )
+    # Its log-likelihood counts each undirected pair twice.
+    goal, started = 2 * model.report.fit.log_likelihood * (1 + 1e-4), time.perf_counter()
+    taken = next(
+        (f"{k + 1} steps" for k, value in enumerate(islice(steps, 150)) if value >= goal),
+        "not there after 150 steps",
+    )
+    compared("exact solver, Last.fm", seconds, f"the paper's update, {taken}", time.perf_counter() - started)
+    for name, terms in (("no covariates", []), ("two sets", None)):
+        design = build_design(network, network.links, FitOptions(covariates=terms), rng)[0]
+        problem = Problem(Layout.of(network), Family(), design, network.links, Pairs.none(), True)
+        compared(f"one pass at rank 42, {name}", *_pass_and_products(problem, rng))
+
+
+def _pass_and_products(problem: Problem, rng: np.random.Generator) -> tuple[float, str, float]:
+    """A momentum point has twice the rank, and the basis has 8 spare directions."""
+    effects = Effects(problem, Setting(0))
+    loss, vector = TiledLoss(effects), effects.vector(problem.null_model())
+    left, right, basis = (
+        rng.normal(0, 0.1, (problem.layout.size, width)).astype(np.float32) for width in (84, 84, 50)
+    )
+
+    def products(tile) -> None:
+        rows, columns = (slice(nodes.start, nodes.stop) for nodes in (tile.rows, tile.columns))
+        eta = left[rows] @ right[columns].T
+        eta @ basis[columns]
+        if rows != columns:
+            eta.T @ basis[rows]
+
+    with threadpool_limits(1, "blas"):
+        ours = min(timed(lambda: loss.gradient(left, right, vector, basis, basis))[0] for _ in range(50))
+        return (
+            ours,
+            "its bare products",
+            min(timed(lambda: list(in_parallel(products, loss.tiles)))[0] for _ in range(50)),
+        )
+
+
+def lastfm() -> None:
+    network = datasets.load("lastfm-sets")
+    whole, model = timed(lambda: fit(network))
+    picked = {"rank": model.report.fit.rank, "nuclear_norm": model.report.fit.nuclear_norm}
+    compared(
+        "default fit, Last.fm",
+        whole,
+        "the same request with its rank and norm",
+        timed(lambda: fit(network, **picked))[0],
+    )
+    compared(
+        "default fit, Last.fm",
+        whole,
+        "stage 1 alone at those",
+        timed(lambda: fit(network, **picked, **STAGE_ONE))[0],
+    )
+
+
+def gowalla() -> None:
+    network, hidden = datasets.random_split(datasets.load("gowalla"), 0.1, 1)
+    matrix, nodes = peers.als_matrix(network), some_nodes(network, 5000)
+    als_seconds, als = timed(lambda: peers.fit_als(matrix))
+    seconds, model = timed(lambda: fit(network))
+    compared("default fit, Gowalla", seconds, "one ALS fit", als_seconds)
+    seconds, single = timed(
+        lambda: fit(network, rank=64, nuclear_norm=model.report.fit.nuclear_norm, **STAGE_ONE)
+    )
+    ours, theirs = (
+        recall(network, hidden, nodes, top)
+        for top in (model_lists(single, nodes)[0], peers.als_peer(network, als).lists(nodes))
+    )
+    compared(
+        f"one sampled fit, rank 64 (recall@10 {ours:.3f})",
+        seconds,
+        f"one ALS fit (recall@10 {theirs:.3f})",
+        als_seconds,
+    )
+    with threadpool_limits(1, "blas"):
+        batch = timed(lambda: als.recommend(np.arange(network.size), matrix))[0]
+    compared(
+        "export of every top 10",
+        timed(lambda: sum(map(len, model.export())))[0],
+        "ALS's batch recommend",
+        batch,
+    )
+    asked = nodes[::5]
+    one = np.median([timed(lambda node=node: als.recommend(node, matrix[node]))[0] for node in asked])
+    compared(
+        "median request over HTTP",
+        _median_request(model, [network.ids[node] for node in asked]),
+        "ALS's recommend, in process",
+        one,
+    )
+
+
+def _median_request(model: Model, nodes: list[str]) -> float:
+    file = io.BytesIO()
+    model.save(file)
+    with running_service() as url:
+        uploaded = httpx.post(
+            f"{url}/v1/models/upload", files={"file": file.getvalue()}, timeout=300
+        ).raise_for_status()
+        connection = http.client.HTTPConnection(urlsplit(url).netloc)
+
+        def ask(node: str) -> None:
+            connection.request("GET", f"{uploaded.headers['location']}/predictions?node={node}")
+            answer = connection.getresponse()
+            assert answer.status == 200 and answer.read()
+
+        return float(np.median([timed(lambda node=node: ask(node))[0] for node in nodes]))
+
+
+if __name__ == "__main__":
+    compile_kernels()
+    heading("work", "time", "peer", "its time", "ratio")
+    sections = {section.__name__: section for section in (exact, lastfm, gowalla)}
+    for name in sys.argv[1:] or sections:
+        sections[name]()
