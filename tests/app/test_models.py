@@ -131,7 +131,7 @@ def test_a_warm_start_reuses_the_tuning_on_a_revised_network(api):
     revised = ok(api.post(f"/v1/networks/{first['network']}/revisions", json=changes), 201)["id"]
     second = api.model(api.fit({"network": revised, "rerank": False, "holdout": 0, "warm_start": "warm"}))
     assert second["options"]["warm_start"] == first["id"]
-    assert second["fit"]["rank"] == first["fit"]["rank"]
+    assert first["tuning"] and second["tuning"] == first["tuning"]
     assert len(api.predict(second["id"], "late")) == 10
 
 

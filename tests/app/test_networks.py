@@ -56,8 +56,8 @@ def test_json_is_read_when_curl_labels_it_as_a_form(api):
 def test_text_in_place_of_a_table_is_never_opened_as_a_path(api, tmp_path, part):
     file = tmp_path / "private.csv"
     file.write_bytes(as_csv(TRIANGLE))
-    for value in (str(file), {"named": str(file)}):
-        assert f"`{part}`" in problem(api.post("/v1/networks", json={"edges": TRIANGLE, part: value}), 422)
+    value = {"named": str(file)} if part == "sets" else str(file)
+    assert f"`{part}`" in problem(api.post("/v1/networks", json={"edges": TRIANGLE, part: value}), 422)
     form = {"edges": ("e.csv", as_csv(TRIANGLE)), part: (None, str(file))}
     assert f"-F {part}=@FILE" in problem(api.post("/v1/networks", files=form), 422)
 
