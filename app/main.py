@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from app.logs import configure_logging
 from app.middleware.access import Access
-from app.middleware.answers import RememberedAnswers
+from app.middleware.answers import QuickAnswers
 from app.middleware.errors import AnswerErrors
 from app.middleware.observe import Observe
 from app.openapi import complete_openapi
@@ -84,5 +84,5 @@ def _middleware(service: Service) -> list[Middleware]:
         *([cors] if service.settings.cors_origins else []),
         Middleware(AnswerErrors),
         Middleware(Access, service.settings),
-        Middleware(RememberedAnswers, service),
+        Middleware(QuickAnswers, service),
     ]

@@ -1,15 +1,19 @@
-"""Answers a repeated `GET /v1/models/{model}/predictions` from memory, ahead of the router."""
+"""Answers `GET /v1/models/{model}/predictions` ahead of the router, and a repeated one from memory."""
 
 import re
 
+from fastapi import Request, Response
+from pydantic import ValidationError
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from app.routes.predictions import predict
+from app.schemas import PredictionsQuery
 from app.service import Service
 
 _PREDICTIONS = re.compile(r"/v1/models/([^/]+)/predictions")
 
 
-class RememberedAnswers:
+class QuickAnswers:
     def __init__(self, app: ASGIApp, service: Service) -> None:
         self._app = app
         self._service = service
@@ -23,8 +27,13 @@ class RememberedAnswers:
         # Redis is asked every time, so a deleted model or a moved alias is never served.
         state["model"] = await self._service.names.resolve(asked[1])
         answer = self._service.answers.get(state["model"], scope["query_string"])
-        if answer is None:
+        if answer is not None:
+            return await Response(answer, media_type="application/json")(scope, receive, send)
+        request = Request(scope)
+        try:
+            query = PredictionsQuery.model_validate(dict(request.query_params))
+        except ValidationError:
+            # The router words the complaint.
             return await self._app(scope, receive, send)
-        headers = [(b"content-type", b"application/json"), (b"content-length", b"%d" % len(answer))]
-        await send({"type": "http.response.start", "status": 200, "headers": headers})
-        await send({"type": "http.response.body", "body": answer})
+        response = await predict(request, asked[1], query)
+        await response(scope, receive, send)
