@@ -1,6 +1,6 @@
 """Default fits beside their peers on the same splits: python -m benchmarks.accuracy [SECTION ...]
 
-The sections are eight, words, lists, retrieval, noise and signs; without any, all run.
+The sections are eight, words, lists, retrieval, noise, solvers and signs; without any, all run.
 """
 
 import sys
@@ -107,7 +107,7 @@ def retrieval() -> None:
     with patch.object(ranking, "MOST_SCORED", model.network.size):
         complete = recall(model.network, hidden, nodes, model_lists(model, nodes)[0])
     print(
-        f"\nEnron recall@10: {served:.4f} from candidates, {complete:.4f} from every pair; {served / complete:.3f}"
+        f"\nEnron recall@10: {served:.4f} from candidates, {complete:.4f} from all: {served / complete:.3f}"
     )
 
 
@@ -129,6 +129,26 @@ def noise() -> None:
         row(name, f"{clean:.4f}", f"{noisy_auc:.4f}", f"{clean - noisy_auc:.4f}")
 
 
+def solvers() -> None:
+    heading("network", "family", "tuned stage 1 AUC, exact", "sampled")
+    for name, family in (
+        ("lastfm-sets", "bernoulli"),
+        ("email-eu-core", "bernoulli"),
+        ("neural", "poisson"),
+        ("neural", "gaussian"),
+    ):
+        network = datasets.load(name)
+        (seen, hidden), non_links = (
+            datasets.random_split(network, 0.2, 1),
+            datasets.non_links(network, 20_000, 1),
+        )
+        models = (
+            fit(seen, family=family, solver=solver, rerank=False, holdout=0)
+            for solver in ("exact", "sampled")
+        )
+        row(name, family, *(auc(scores(model, hidden), scores(model, non_links)) for model in models))
+
+
 def signs() -> None:
     heading("split", "AUC of the sign, bitcoin-alpha", "the target's mean rating")
     for split in (1, 2, 3):
@@ -142,6 +162,8 @@ def signs() -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (eight, words, lists, retrieval, noise, signs)}
+    sections = {
+        section.__name__: section for section in (eight, words, lists, retrieval, noise, solvers, signs)
+    }
     for name in sys.argv[1:] or sections:
         sections[name]()

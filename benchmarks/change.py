@@ -86,7 +86,7 @@ def warm() -> None:
 
 
 def time() -> None:
-    """The last fifth of the rows is hidden. The new pairs in it, between nodes seen before, are to be found."""
+    """The last fifth of the rows is hidden. Its new pairs, between nodes seen before, are to be found."""
     heading("network", "recall@10 with times", "without", "resource allocation", "recent popularity")
     for name in ("collegemsg", "bitcoin-alpha"):
         network = datasets.load(name)

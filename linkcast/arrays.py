@@ -4,12 +4,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
+from scipy.sparse import csr_array as Csr
+from scipy.sparse import sparray
 
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.signedinteger[Any]]
 Mask = NDArray[np.bool_]
-Csr = sparse.csr_array
+
+
+def sums_by(groups: Ints, values: Floats, count: int = 0) -> Floats:
+    return np.bincount(groups, values, count).astype(float, copy=False)
 
 
 def as_nodes(numbers: Ints) -> Ints:
@@ -26,10 +30,16 @@ def csr(rows: Ints, columns: Ints, values: Floats | float, shape: tuple[int, int
     return canonical(Csr((data, (rows, columns)), shape=shape))
 
 
-def canonical(matrix: sparse.sparray) -> Csr:
+def marks(cells: set[tuple[int, int]], shape: tuple[int, int]) -> Csr:
+    """1 in each (row, column) of `cells`."""
+    rows, columns = np.array(sorted(cells), np.int32).reshape(-1, 2).T
+    return csr(rows, columns, 1.0, shape)
+
+
+def canonical(matrix: sparray) -> Csr:
     """`matrix` in the layout of `csr`."""
     matrix = Csr(matrix, dtype=np.float32)
     matrix.indptr, matrix.indices = as_nodes(matrix.indptr), as_nodes(matrix.indices)
-    matrix.data = np.require(matrix.data, requirements="CW")
+    matrix.data = np.require(matrix.data, requirements=["C", "W"])
     matrix.sum_duplicates()
     return matrix

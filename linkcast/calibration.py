@@ -1,9 +1,12 @@
 """Fitting the map from scores to probabilities."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import expit
 
-from linkcast.arrays import Floats, Mask
+from linkcast.arrays import Floats, Ints, Mask, sums_by
 from linkcast.network import Pairs
 from linkcast.products import entries
 from linkcast.ranking import Ranker
@@ -30,42 +33,56 @@ def glm_calibration(scorer: Scorer, split: Split, rng: np.random.Generator) -> C
     )
 
 
-def degree_shifts(ranker: Ranker, snapshot: Snapshot, rng: np.random.Generator, tick: Tick) -> Floats:
-    """What to add to the reranker's scores, by the class of a pair's lesser degree.
+def balanced(ranker: Ranker, snapshot: Snapshot, rng: np.random.Generator, tick: Tick) -> Scorer:
+    """The scorer, shifted until its probabilities add up to the links that are missing.
 
     It learned on sparser networks than it serves, where the same degrees promised other totals. The right
-    totals are known (Robbins' formula): under random loss, the missing links fall among the classes as the
-    seen links do, once each is taken out of its own ends' degrees.
+    totals are known (Robbins' formula): under random loss, missing links fall among degrees as the seen links
+    do, once each is taken out of its own ends' degrees. A reranker's scores shift by the class of a pair's
+    lesser degree. The GLM's score must stay its linear predictor, so there the calibration shifts as a whole.
     """
     scorer, links = ranker.scorer, snapshot.links
-    assert scorer.features is not None
+    if scorer.features is None:
+        (shift,) = _shifts(
+            ranker, snapshot, np.array([len(links)]), lambda batch: 0 * batch.others, rng, tick
+        )
+        return replace(
+            scorer, calibration=replace(scorer.calibration, shift=scorer.calibration.shift + shift)
+        )
     degrees = scorer.features.graph.nodes.degrees
     # Taking out one arc of a mutual pair leaves its ends neighbours.
     lost = 1 - snapshot.layout.directed * entries(snapshot.adjacency[1], links.sources, links.targets)
-    counts = np.bincount(
-        degree_class(np.minimum(degrees[links.sources], degrees[links.targets]) - lost),
-        minlength=DEGREE_CLASSES,
-    )
-    listed = _MISSING_PER_LINK * snapshot.layout.listings
-    sampler = PairSampler(snapshot, ranker, Pairs.none(), max(int(listed * len(links)), _SAMPLED_LINKS))
+    classes = degree_class(np.minimum(degrees[links.sources], degrees[links.targets]) - lost)
+    counts = np.bincount(classes, minlength=DEGREE_CLASSES)
+    return replace(scorer, degree_shifts=_shifts(ranker, snapshot, counts, scorer.degree_classes, rng, tick))
+
+
+def _shifts(
+    ranker: Ranker,
+    snapshot: Snapshot,
+    counts: Ints,
+    class_of: Callable[[PairBatch], Ints],
+    rng: np.random.Generator,
+    tick: Tick,
+) -> Floats:
+    """Per class of pairs, the change in log probability that brings its total in line with `counts`."""
+    scorer, listed = ranker.scorer, _MISSING_PER_LINK * snapshot.layout.listings
+    sampler = PairSampler(snapshot, ranker, Pairs.none(), max(int(listed * counts.sum()), _SAMPLED_LINKS))
     pivots = sampler.pivots(_SAMPLED_LINKS, rng)
 
     def scored(batch: PairBatch, _: Mask, rates: Floats) -> Floats:
-        return np.array([scorer.scores(batch), 1 / rates, scorer.degree_classes(batch)])
+        return np.array([scorer.scores(batch), 1 / rates, class_of(batch)])
 
     scores, weights, classes = np.hstack(sampler.each_batch(pivots, scored, rng, tick))
-    classes, shifts = classes.astype(int), np.zeros(DEGREE_CLASSES)
-    goals = (
-        listed
-        * counts
-        * sampler.expected[pivots].sum()
-        / sampler.expected[: snapshot.layout.sources.stop].sum()
-    )
-    # A class that has no unlinked pair, as where every node has a link, says nothing.
-    goals *= np.bincount(classes, minlength=DEGREE_CLASSES) > 0
+    classes, shifts = classes.astype(int), np.zeros(len(counts))
+    sampled_share = sampler.expected[pivots].sum() / sampler.expected[: snapshot.layout.sources.stop].sum()
+    # A class with no unlinked pair, such as degree 0 where every node has a link, says nothing.
+    goals = listed * counts * sampled_share * (np.bincount(classes, minlength=len(counts)) > 0)
     for _ in range(10):
-        chances = scorer.calibration.probability(scores + shifts[classes], _MISSING_PER_LINK)
-        totals = np.bincount(classes, weights * chances, DEGREE_CLASSES)
+        chances = scorer.calibration.probability(
+            scores + shifts[classes] / scorer.calibration.slope, _MISSING_PER_LINK
+        )
+        totals = sums_by(classes, weights * chances, len(counts))
         overall = (goals.sum() + _PRIOR_LINKS) / (totals.sum() + _PRIOR_LINKS)
         shifts += np.log((goals + _PRIOR_LINKS * overall) / (totals + _PRIOR_LINKS))
         shifts = np.clip(shifts, shifts.mean() - _LARGEST_SHIFT, shifts.mean() + _LARGEST_SHIFT)

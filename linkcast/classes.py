@@ -31,7 +31,7 @@ def link_classes(network: Network) -> Categories:
     if network.labels is not None:
         codes, names = network.labels.codes, network.labels.levels
     elif (weights < 0).any():
-        codes, names = np.int32(weights > 0), ["negative", "positive"]
+        codes, names = (weights > 0).astype(np.int32), ["negative", "positive"]
     else:
         distinct, codes = np.unique(weights, return_inverse=True)
         names = [f"{weight:.15g}" for weight in distinct[: MAX_CLASSES + 1]]

@@ -71,7 +71,7 @@ class Estimator:
     def solve(
         self, problem: Problem, setting: Setting, start: Glm | None, tick: Tick, final: bool = False
     ) -> Solution:
-        """`start` must not have seen any link that `problem` hides. Only a `final` fit is run to full precision."""
+        """`start` must not have seen a link that `problem` hides. Only a `final` fit has full precision."""
         warm = start is not None and start.rank > 0
         start = start or problem.null_model()
         if self.solver == "exact" and not problem.listed_only:

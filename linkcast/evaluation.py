@@ -181,9 +181,7 @@ def _add_list_metrics(found: Metrics, contests: list[_Contest], name: str) -> No
 def _reliability(contests: list[_Contest], ranker: Ranker, split: Split) -> list[ReliabilityBin]:
     if not contests:
         return []
-    # The reranker's scores are balanced against the links seen, the others against the split's own base.
-    balanced = ranker.scorer.learner is not None and split.seen.until is None
-    share = len(split.hidden) / len(split.seen.links) if balanced else split.share
+    share = len(split.hidden) / len(split.seen.links) if split.seen.until is None else split.share
     chances = ranker.scorer.calibration.probability(np.concatenate([c.top_scores for c in contests]), share)
     hits, bins = np.concatenate([c.top_hits for c in contests]), np.digitize(chances, _BIN_EDGES[1:-1])
     return [

@@ -41,7 +41,7 @@ def _shapley_values(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
     names = list(dict.fromkeys(owners.tolist()))
     average = np.repeat(learner.centres[:, None], len(batch), axis=1)
     baseline = learner.log_odds(average).astype(float)
-    values = {name: np.zeros(len(batch)) for name in ["baseline", *names]}
+    values: dict[str, Floats] = {name: np.zeros(len(batch)) for name in ["baseline", *names]}
     values["baseline"] += baseline
     values["degrees"] += scorer.degree_shifts[scorer.degree_classes(batch)]
     rng = np.random.default_rng(0)

@@ -10,7 +10,7 @@ from linkcast.options import AttributeValue, ListOptions, Range
 
 
 def allowed_nodes(network: Network, options: ListOptions, everyone: Mask) -> Mask | None:
-    """None where nothing is filtered. An unknown id is an error in `candidates`, and harmless in `exclude`."""
+    """None where nothing is filtered. An unknown id is an error in `candidates`, harmless in `exclude`."""
     if options.candidates is None and not options.exclude and not options.where:
         return None
     second, allowed = options.direction == "out", everyone.copy()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from linkcast.calibration import degree_shifts
+from linkcast.calibration import balanced
 from linkcast.checks import check_fit
 from linkcast.classes import Classes, ClassFitter
 from linkcast.covariates.screening import build_design
@@ -119,6 +119,7 @@ class _Fit:
         if self.options.family == "multinomial":
             tick = self.progress.stage("preparing", 0.5)
             self.class_fitter = ClassFitter(self.estimator, self.network, trainer.validation, tick)
+        glm: Glm | None
         if warm is not None and warm.glm is not None:
             training, glm = warm.training, warm.glm
         else:
@@ -164,12 +165,11 @@ class _Fit:
     def _ranker(self, training: Training, snapshot: Snapshot, glm: Glm, tick: Tick) -> Ranker:
         scorer = scorer_for(self.estimator, training, snapshot, glm)
         ranker = Ranker(snapshot.layout, scorer, snapshot.adjacency[0], incoming=False)
-        # With times, an unknown share of the next links go to nodes that do not exist yet.
-        if scorer.learner is None or snapshot.until is not None:
+        # A calibration from the fitted links is balanced already. With times the total is unknown, since
+        # some of the next links go to nodes that do not exist yet.
+        if training.calibration is None or snapshot.until is not None:
             return ranker
-        return replace(
-            ranker, scorer=replace(scorer, degree_shifts=degree_shifts(ranker, snapshot, self.rng, tick))
-        )
+        return replace(ranker, scorer=balanced(ranker, snapshot, self.rng, tick))
 
     def _summary(
         self, training: Training, problem: Problem, solution: Solution, half_life: float | None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -26,17 +26,20 @@ _spare: list[Floats] = []
 
 def kernel(function: Function) -> Function:
     """Compile with exact IEEE arithmetic. Numba's cache watches one file, so kernels call only their own."""
-    return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    return _compiled(function, set())
 
 
 def vector_kernel(function: Function) -> Function:
     """Compile with freedom to reorder sums, which lets loops use SIMD."""
-    flags = {"reassoc", "contract", "nsz", "arcp", "nnan", "ninf"}
-    return numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags)(function)
+    return _compiled(function, {"reassoc", "contract", "nsz", "arcp", "nnan", "ninf"})
 
 
-@intrinsic
-def prefetch_row(_: Any, table: Any, row: Any) -> Any:
+def _compiled(function: Function, liberties: set[str]) -> Function:
+    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=liberties or False)
+    return cast(Function, compiler(function))
+
+
+def _prefetch_row(_: Any, table: Any, row: Any) -> Any:
     """In a kernel, start fetching a row of a C-ordered table. Scattered rows otherwise arrive one by one."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -51,6 +54,9 @@ def prefetch_row(_: Any, table: Any, row: Any) -> Any:
             builder.call(prefetch, [builder.gep(start, [byte]), word(0), word(3), word(1)])
 
     return numba.void(table, row), generate
+
+
+prefetch_row = cast(Callable[[Floats, int], None], intrinsic(_prefetch_row))
 
 
 def rows_of(matrix: Csr) -> Rows:

@@ -82,7 +82,7 @@ class Layout:
             targets = rng.integers(self.targets.start, self.targets.stop, draws, np.int32)
             keep = sources != targets
         keep &= entries(self.matrices(listed, 1.0)[0], sources, targets) == 0
-        kept = np.count_nonzero(keep)
+        kept = int(keep.sum())
         return Pairs(sources[keep], targets[keep], np.full(kept, others / max(kept, 1)))
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from linkcast.arrays import Floats, Mask
+from linkcast.arrays import Floats, Mask, sums_by
 
 
 def auc(positives: Floats, negatives: Floats) -> float | None:
@@ -15,13 +15,12 @@ def auc(positives: Floats, negatives: Floats) -> float | None:
 
 def places(scores: Floats, weights: Floats, asked: Floats) -> tuple[Floats, Floats]:
     """For each `asked` score, the weight of the higher `scores`, and that of the equal ones."""
-    order = np.argsort(scores)
-    ordered, below = scores[order], np.r_[0.0, np.cumsum(weights[order])]
-    low, high = (
-        below[np.searchsorted(ordered, asked, "left")],
-        below[np.searchsorted(ordered, asked, "right")],
-    )
-    return below[-1] - high, high - low
+    levels, which = np.unique(asked, return_inverse=True)
+    # Odd slots hold the scores equal to a level, and even ones those between levels.
+    slots = levels.searchsorted(scores, "left") + levels.searchsorted(scores, "right")
+    totals = sums_by(slots, weights, 2 * len(levels) + 1)
+    from_top = np.cumsum(totals[::-1])[::-1]
+    return from_top[2 * which + 2], totals[2 * which + 1]
 
 
 def average_precision(scores: Floats, weights: Floats, hits: Mask) -> float | None:

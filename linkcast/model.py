@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from threading import Lock
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
@@ -19,7 +19,7 @@ from linkcast.filters import allowed_nodes
 from linkcast.layout import numbers
 from linkcast.memory import held_bytes
 from linkcast.model_record import model_parts, model_record
-from linkcast.newcomers import newcomer_ranker, with_blank_rows
+from linkcast.newcomers import newcomer_ranker, reranks_loners, with_blank_rows
 from linkcast.options import FitOptions, ListOptions, NewNode, validated
 from linkcast.ranking import Lists, Ranker
 from linkcast.rerank.features import PairBatch
@@ -82,11 +82,7 @@ class Model:
             {"node": node, "predictions": found[pivot]} for node, pivot in zip(ids, pivots, strict=True)
         ]
         if new_nodes:
-            newcomers = [validated(NewNode, node) for node in new_nodes]
-            found = self._lists(
-                self._folded_in(answerer, newcomers), numbers(range(len(newcomers))), asked, newcomers
-            )
-            results += [{"node": node.id, "predictions": found[row]} for row, node in enumerate(newcomers)]
+            results += self._new_lists(answerer, [validated(NewNode, node) for node in new_nodes], asked)
         return results
 
     def score(self, pairs: Sequence[tuple[str | int, str | int]]) -> list[PairScore]:
@@ -148,8 +144,8 @@ class Model:
         archive.write(file, "model", record)
 
     @classmethod
-    def load(cls, file: archive.File) -> Self:
-        def build(record: archive.Record) -> Self:
+    def load(cls, file: archive.File) -> "Model":
+        def build(record: archive.Record) -> "Model":
             model = cls(*model_parts(record))
             # The first list builds the indexes, so no request has to wait for them.
             model.predict(model.network.ids[0])
@@ -178,9 +174,29 @@ class Model:
                 found[pivot].append(record)
         return found
 
-    def _folded_in(self, answerer: Answerer, nodes: Sequence[NewNode]) -> Answerer:
+    def _new_lists(
+        self, answerer: Answerer, nodes: list[NewNode], asked: ListOptions
+    ) -> list[NodePredictions]:
+        loners_too = reranks_loners(self._scorer, self.network.side(answerer.ranker.incoming))
+        results: list[NodePredictions] = [{"node": node.id, "predictions": []} for node in nodes]
+        for rerank in (True, False):
+            places = [place for place, node in enumerate(nodes) if (bool(node.links) or loners_too) == rerank]
+            if not (group := [nodes[place] for place in places]):
+                continue
+            found = self._lists(
+                self._folded_in(answerer, group, rerank), numbers(range(len(group))), asked, group
+            )
+            for row, place in enumerate(places):
+                results[place]["predictions"] = found[row]
+                if not rerank:
+                    results[place]["notes"] = [
+                        "The GLM alone ranks: the reranker saw too few nodes with no link."
+                    ]
+        return results
+
+    def _folded_in(self, answerer: Answerer, nodes: Sequence[NewNode], rerank: bool) -> Answerer:
         ranker, classes = (
-            newcomer_ranker(self.network, self.options, answerer.ranker, nodes),
+            newcomer_ranker(self.network, self.options, answerer.ranker, nodes, rerank),
             answerer.classes,
         )
         if classes is not None:

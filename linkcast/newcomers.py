@@ -5,30 +5,43 @@ from dataclasses import replace
 
 import numpy as np
 
-from linkcast.arrays import Csr, Floats, Ints, csr
+from linkcast.arrays import Csr, Floats, Ints, marks
 from linkcast.errors import InputError
 from linkcast.families import IDENTITY
 from linkcast.glm import Glm
-from linkcast.layout import Layout
+from linkcast.layout import Layout, span
 from linkcast.network import Network
 from linkcast.options import FitOptions, NewNode
 from linkcast.ranking import Ranker
+from linkcast.rerank.features import PairBatch
 from linkcast.scoring import Scorer
 from linkcast.solvers.sweep import ColumnSampler
 
 _SAMPLED_COLUMNS = 4096
 _NEWTON_STEPS = 30
+_FEWEST_LONERS = 30
 
 
-def newcomer_ranker(network: Network, options: FitOptions, known: Ranker, nodes: Sequence[NewNode]) -> Ranker:
+def reranks_loners(scorer: Scorer, side: range) -> bool:
+    """Whether hiding links left enough nodes with none for the reranker to have learned about them."""
+    if scorer.features is None:
+        return True
+    return bool(np.count_nonzero(scorer.features.graph.nodes.degrees[span(side)] == 1) >= _FEWEST_LONERS)
+
+
+def newcomer_ranker(
+    network: Network, options: FitOptions, known: Ranker, nodes: Sequence[NewNode], rerank: bool
+) -> Ranker:
     """A ranker whose pivots 0, 1, ... are `nodes`, in the direction of `known`."""
     incoming, scorer = known.incoming, known.scorer
+    if not rerank:
+        scorer = Scorer(scorer.family, scorer.design, scorer.glm)
     for node in nodes:
         _check_names(network, node)
     ends = {
         (row, network.number(other, not incoming)) for row, node in enumerate(nodes) for other in node.links
     }
-    links = csr(*np.array(sorted(ends), np.int32).reshape(-1, 2).T, 1.0, (len(nodes), network.size))
+    links = marks(ends, (len(nodes), network.size))
     blank = with_blank_rows(scorer.glm, len(nodes), incoming)
     scorer = replace(
         scorer,
@@ -85,7 +98,7 @@ def _fitted_row(
     unlinked = ~np.isin(sample[0], linked)
     others, weights = np.r_[linked, sample[0][unlinked]], np.r_[np.ones(len(linked)), sample[1][unlinked]]
     responses = np.where(np.arange(len(others)) < len(linked), response, 0.0)
-    ends = (np.full(len(others), row, np.int32), others)[:: -1 if incoming else 1]
+    ends = PairBatch(np.full(len(others), row), others, incoming).ends
     offsets = glm.eta(*ends, scorer.design.pairs(*ends))
     partners = (glm.left if incoming else glm.right)[others] * glm.signs
     regressors = np.column_stack([partners, np.full(len(others), float(node_effect))])

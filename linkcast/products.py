@@ -65,7 +65,10 @@ def _add_rows(matrix: Rows, dense: Floats, product: Floats, start: int, stop: in
 
 @kernel
 def _runs(nodes: Ints) -> int:
-    return np.count_nonzero(nodes[1:] != nodes[:-1])
+    changes = 0
+    for place in range(1, len(nodes)):
+        changes += nodes[place] != nodes[place - 1]
+    return changes
 
 
 @kernel

@@ -51,14 +51,6 @@ class Ranker:
         allowed[span(self.side)] = True
         return allowed
 
-    @property
-    def retriever(self) -> Retriever:
-        assert self.scorer.features is not None
-        with self._building:
-            if not self._retriever:
-                self._retriever.append(Retriever.of(self.scorer, self.scorer.features.graph, self.incoming))
-        return self._retriever[0]
-
     def barred(self, include_known: bool = False) -> Csr:
         """Per pivot, the nodes that its list must not hold."""
         return self._itself if include_known else self._known_and_itself
@@ -75,28 +67,41 @@ class Ranker:
         """The pairs to score, sorted: at least k a pivot wherever there are so many."""
         barred, filtered = self.barred(include_known), allowed is not None
         allowed = self.everyone if allowed is None else allowed
-        count = np.count_nonzero(allowed) if filtered else len(self.side)
+        count = int(np.count_nonzero(allowed)) if filtered else len(self.side)
         if _scores_all(count, k):
             others = np.flatnonzero(allowed).astype(np.int32)
             return PairBatch(*_all_pairs(pivots, others, rows_of(barred)), self.incoming)
-
-        def scan(nodes: Ints) -> PairBatch:
-            return scan_candidates(
-                self.scorer, self.side, nodes, barred, allowed, k + _SCAN_MARGIN, self.incoming
-            )
-
-        if self.scorer.features is None:
-            return scan(pivots)
-        widen = max(1.0, k / 20)
-        if self.newcomers:
-            walked = walk_candidates(
-                self.scorer.features.graph, pivots, barred, allowed, widen, self.incoming
-            )
-            return union([walked, scan(pivots)], self.incoming)
-        pool = self.retriever.candidates(pivots, barred, allowed, widen)
+        pool = self.contenders(pivots, k, barred, allowed)
         found = np.searchsorted(pool.pivots, pivots, "right") - np.searchsorted(pool.pivots, pivots)
         short = pivots[found < 2 * k]
-        return union([pool, scan(short)], self.incoming) if len(short) else pool
+        return union([pool, self._scan(short, k, barred, allowed)], self.incoming) if len(short) else pool
+
+    def contenders(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
+        """Sorted pairs that are likely to hold each pivot's best k."""
+        if self.scorer.features is None:
+            return self._scan(pivots, k, barred, allowed)
+        widen = max(1.0, k / 20)
+        if not self.newcomers:
+            return self._indexed().candidates(pivots, barred, allowed, widen)
+        walked = walk_candidates(self.scorer.features.graph, pivots, barred, allowed, widen, self.incoming)
+        return union([walked, self._scan(pivots, k, barred, allowed)], self.incoming)
+
+    def prepare(self) -> None:
+        """Build the index now, on all cores, and not in the first thread that needs it."""
+        if self.scorer.features is not None:
+            self._indexed()
+
+    def _scan(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
+        return scan_candidates(
+            self.scorer, self.side, pivots, barred, allowed, k + _SCAN_MARGIN, self.incoming
+        )
+
+    def _indexed(self) -> Retriever:
+        assert self.scorer.features is not None
+        with self._building:
+            if not self._retriever:
+                self._retriever.append(Retriever.of(self.scorer, self.scorer.features.graph, self.incoming))
+        return self._retriever[0]
 
     @cached_property
     def _itself(self) -> Csr:

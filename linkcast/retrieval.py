@@ -17,7 +17,7 @@ from linkcast.products import dense_dots
 from linkcast.rerank.features import PairBatch
 from linkcast.rerank.graph import Graph
 from linkcast.scoring import Scorer
-from linkcast.selection import best_by_walks, best_listed, best_sharing
+from linkcast.selection import best_by_walks, best_columns, best_listed, best_sharing
 from linkcast.threads import in_parallel, slices
 
 # Candidates from each source for a list of ten.
@@ -150,10 +150,11 @@ def _shortlists(glm: Glm, graph: Graph, incoming: bool) -> tuple[Ints, Ints]:
     length, other_effects = min(_SHORTLIST, len(others)), effects[span(others)].astype(np.float32)
 
     def best(part: slice) -> Ints:
-        merits = (centres[part] * glm.signs) @ table[span(others)].T + other_effects
-        return np.sort(np.argpartition(merits, -length, axis=1)[:, -length:], axis=1) + others.start
+        merits = (centres[part] * glm.signs) @ table[span(others)].T
+        merits += other_effects
+        return np.sort(best_columns(merits, length), axis=1) + np.int32(others.start)
 
-    return nearest(own), np.concatenate(list(in_parallel(best, slices(count, 16)))).astype(np.int32)
+    return nearest(own), np.concatenate(list(in_parallel(best, slices(count, 32))))
 
 
 def _best_holders(members: Csr, degrees: Floats) -> Csr:

@@ -39,6 +39,16 @@ def _top_places(merits: Floats, count: int) -> Ints:
 
 
 @kernel
+def best_columns(merits: Floats, count: int) -> Ints:
+    """rows x count: each row's best columns, in no order."""
+    columns = np.empty((len(merits), count), np.int32)
+    for row in range(len(merits)):
+        for rank, column in enumerate(_top_places(merits[row], count)):
+            columns[row, rank] = column
+    return columns
+
+
+@kernel
 def best_places(pivots: Ints, scores: Floats, k: int) -> Ints:
     """The places of the k best scores in each run of a pivot, best first; of equal ones, the earliest."""
     places, count, begin = np.empty(len(pivots), np.int64), 0, 0

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from linkcast.arrays import Csr, Floats, Ints, Mask
+from linkcast.arrays import Csr, Floats, Ints, Mask, sums_by
 from linkcast.layout import Layout, joined
 from linkcast.network import Events, Network, Pairs
 
@@ -47,12 +47,10 @@ class Snapshot:
             return links
         events = self.network.events
         assert events is not None
-        # Rescaled, since a link listed in both directions weighs half the sum of its rows.
-        totals = np.bincount(events.links, events.weights, len(self.kept))[self.kept]
-        so_far = np.bincount(self.events.links, self.events.weights, len(links))
-        return replace(
-            links, values=so_far * np.divide(links.values, totals, out=np.ones(len(links)), where=totals != 0)
-        )
+        so_far = sums_by(self.events.links, self.events.weights, len(links))
+        # An undirected link listed once in each direction has its whole weight from the first row on.
+        mirrored = sums_by(events.links, events.weights, len(self.kept))[self.kept] == 2 * links.values
+        return replace(links, values=np.where(mirrored, links.values, so_far))
 
     @cached_property
     def adjacency(self) -> tuple[Csr, Csr]:

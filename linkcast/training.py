@@ -15,7 +15,7 @@ from linkcast.inference import standard_errors
 from linkcast.progress import Progress
 from linkcast.ranking import Ranker
 from linkcast.rerank.examples import collect, merged, without
-from linkcast.rerank.features import FeaturePlan, Features, affordable_walk_length
+from linkcast.rerank.features import FeaturePlan, Features, useful_walk_length
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.learner import Examples, Learner, train
 from linkcast.rerank.profiles import topic_basis
@@ -180,7 +180,7 @@ class Trainer:
             sets = [name for name, held in network.sets.items() if held.members.nnz]
         topics = {name: topic_basis(network.sets[name].members, self.rng) for name in dict.fromkeys(sets)}
         graph = Graph.of(self.snapshot, None, None)
-        return FeaturePlan(graph.hub_degree, affordable_walk_length(graph), places, topics)
+        return FeaturePlan(graph.hub_degree, useful_walk_length(graph), places, topics)
 
     def _with_learner(self, training: Training, validation: Split, validation_glm: Glm) -> Training:
         per_fold = len(validation.hidden) * self.snapshot.layout.listings

@@ -30,7 +30,7 @@ def choose_recipes(network: Network, asked: list[str] | None) -> tuple[list[Reci
             recipes |= {recipe.name: recipe for recipe in _recipes(network, columns, chosen)}
     if len(recipes) > MAX_TERMS:
         raise InputError(
-            f"The covariates give {len(recipes)} terms, and a model takes {MAX_TERMS}. Choose among them with "
+            f"The covariates give {len(recipes)} terms, and a model takes {MAX_TERMS}. Choose some with "
             "`covariates`, join numeric columns as `a+b+c:cosine`, or upload 0/1 columns as a `sets` file."
         )
     for column in dict.fromkeys(column for recipe in recipes.values() for column in recipe.columns):

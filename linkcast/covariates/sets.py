@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from linkcast.arrays import Csr, Floats, canonical, csr
+from linkcast.arrays import Csr, Floats, canonical, marks
 from linkcast.jit import Rows, kernel, rows_of
 from linkcast.network import Network
 from linkcast.options import NewNode
@@ -41,8 +41,7 @@ def item_rows(network: Network, name: str, nodes: Sequence[NewNode]) -> Csr:
         for item in node.sets.get(name, [])
         if item in known
     }
-    rows, items = np.array(sorted(held), np.int32).reshape(-1, 2).T
-    return csr(rows, items, 1.0, (len(nodes), len(known)))
+    return marks(held, (len(nodes), len(known)))
 
 
 def largest_overlap(members: Csr) -> tuple[int, bool]:

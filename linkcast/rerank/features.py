@@ -146,16 +146,17 @@ def short_walk_counts(
         )
 
 
-def affordable_walk_length(graph: Graph) -> int:
-    """The longest walks whose cost, from a typical node and from all together, is within the budget."""
-    size = graph.layout.size
-    linked = np.flatnonzero(graph.nodes.degrees).astype(np.int32)
-    probes = linked[:: len(linked) // 16 + 1]
-    budget, longest = min(_MOST_STEPS_PER_NODE, _MOST_STEPS / size) * len(probes), 3
+def useful_walk_length(graph: Graph) -> int:
+    """Walks grow until they have reached half the network, or cost too much from one node or from all."""
+    linked = np.flatnonzero(graph.nodes.degrees)
+    probes, longest = linked[:: len(linked) // 16 + 1], 3
     for _, length in _LENGTH_GROUPS:
-        if _long_walk_counts(graph, PairBatch(probes, probes), length)[1].sum() > budget:
+        steps = _long_walk_counts(graph, PairBatch(probes, probes), length)[1] / len(probes)
+        if steps.sum() > min(_MOST_STEPS_PER_NODE, _MOST_STEPS / graph.layout.size):
             break
         longest = length
+        if length > 4 and steps[-1] > graph.nodes.either.nnz / 2:
+            break
     return longest
 
 

@@ -17,7 +17,9 @@ F = np.float32
 
 MEMBERS, WIDE, NARROW = 2, 48, 24
 _BATCH = 256
-_LEARNING_RATE, _WEIGHT_DECAY = 6e-3, 0.03
+_LEARNING_RATE = 6e-3
+# The hidden layers decay in inverse proportion to the links learned from, so few links give a linear model.
+_DECAY_LINKS, _LEAST_DECAY = 700.0, 0.03
 _EPOCHS, _FEWEST_STEPS, _MOST_STEPS = 8, 900, 12_000
 _STEPS_AT_ONCE = 1000
 # Beyond this many standard deviations a feature says nothing that the examples could teach.
@@ -65,12 +67,16 @@ def train(examples: Examples, rng: np.random.Generator, tick: Tick, start: Learn
             for weights, gain in ((first, 1.0), (second, 2.0), (last, 0.5)):
                 weights[:] = rng.normal(0, np.sqrt(gain / len(weights)), weights.shape)
             bias[0] = np.log(examples.labels.mean()) - examples.offsets.mean()
-        learner, rate = Learner(F(some.mean(axis=0, dtype=float)), F(scales), parameters), _LEARNING_RATE
+        learner, rate = (
+            Learner(some.mean(axis=0, dtype=float).astype(F), scales.astype(F), parameters),
+            _LEARNING_RATE,
+        )
     else:
         learner, rate = Learner(start.centres, start.scales, start.parameters.copy()), _LEARNING_RATE / 3
         steps //= 3
     progress = (np.arange(steps) + 0.5) / steps
-    rates = F(rate * np.minimum(progress / 0.05, (1 - progress) / 0.95))
+    rates = (rate * np.minimum(progress / 0.05, (1 - progress) / 0.95)).astype(F)
+    decay = max(_LEAST_DECAY, _DECAY_LINKS / float(examples.labels.sum(dtype=float)))
     orders = [np.resize(rng.permutation(count).astype(np.int32), (steps, _BATCH)) for _ in range(MEMBERS)]
     moments = np.zeros((MEMBERS, 2, learner.parameters.shape[1]), F)
     for done in range(0, steps, _STEPS_AT_ONCE):
@@ -79,7 +85,7 @@ def train(examples: Examples, rng: np.random.Generator, tick: Tick, start: Learn
         def advance(member: int, part: slice = slice(done, done + _STEPS_AT_ONCE)) -> None:
             _descend(
                 examples.features, examples.labels, examples.offsets, learner.centres, learner.scales,
-                orders[member][part], rates[part], part.start, learner.parameters[member], moments[member],
+                orders[member][part], rates[part], part.start, decay, learner.parameters[member], moments[member],
             )  # fmt: skip
 
         list(in_parallel(advance, range(MEMBERS)))
@@ -100,7 +106,7 @@ def _layers(parameters: Floats, inputs: int) -> tuple[Floats, Floats, Floats, Fl
 
 @vector_kernel
 def _dense_relu(inputs: Floats, weights: Floats, biases: Floats, outputs: Floats) -> None:
-    """One layer, with pairs along the SIMD lanes; four units by two inputs at a time saves loads and stores."""
+    """One layer, with pairs along the SIMD lanes. Four units by two inputs at once saves loads."""
     count = len(inputs)
     for unit in range(0, len(biases), 4):
         p, q, r, s = outputs[unit], outputs[unit + 1], outputs[unit + 2], outputs[unit + 3]
@@ -190,6 +196,7 @@ def _descend(
     batches: Ints,
     rates: Floats,
     steps_before: int,
+    decay: float,
     parameters: Floats,
     moments: Floats,
 ) -> None:
@@ -234,5 +241,5 @@ def _descend(
             # The tiny terms keep a dead unit's moments out of the slow subnormal range.
             means[k] = F(0.9) * means[k] + F(0.1) * gradient[k] + F(1e-20)
             squares[k] = F(0.99) * squares[k] + F(0.01) * gradient[k] * gradient[k] + F(1e-20)
-            decay = F(_WEIGHT_DECAY) * parameters[k] if k < len(parameters) - 1 else F(0)
-            parameters[k] -= rate * (means[k] / (np.sqrt(squares[k] * correction) + F(1e-8)) + decay)
+            pull = F(decay) * parameters[k] if k < len(parameters) - inputs - 1 else F(0)
+            parameters[k] -= rate * (means[k] / (np.sqrt(squares[k] * correction) + F(1e-8)) + pull)

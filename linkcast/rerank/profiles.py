@@ -34,7 +34,7 @@ class _Vectors:
     topics: list[Floats]
     """Unit rows: a node's own topics, then those after each round of smoothing."""
     traits: Floats
-    """traits x nodes: the number of items, how much of them the topics catch, and how alike the neighbours' are."""
+    """traits x nodes: its number of items, how much the topics catch, and its likeness to its neighbours."""
 
 
 @dataclass(frozen=True)
@@ -51,11 +51,7 @@ class Profiles:
         members = canonical(network.sets[name].members)
         weights = item_weights(members)
         items = tfidf(members, weights)
-        mean = (
-            items.sum(axis=0, dtype=np.float32)
-            @ basis
-            / np.float32(max(np.count_nonzero(np.diff(items.indptr)), 1))
-        )
+        mean = items.sum(axis=0, dtype=np.float32) @ basis / max(int((np.diff(items.indptr) > 0).sum()), 1)
         nodes = _vectors(items, basis, mean, graph, graph.nodes, None)
         return Profiles(name, basis, weights, mean, nodes, nodes)
 
@@ -90,10 +86,10 @@ def _vectors(
     topics = [_unit_rows(caught)]
     # Damping by both ends' degrees keeps hubs from colouring every neighbour alike.
     damped = Csr(
-        (np.float32(graph.damping)[ends.either.indices], ends.either.indices, ends.either.indptr),
+        (graph.damping[ends.either.indices].astype(np.float32), ends.either.indices, ends.either.indptr),
         ends.either.shape,
     )
-    own_damping = np.float32((ends.degrees + 1) ** -0.5)[:, None]
+    own_damping = (ends.degrees[:, None].astype(np.float32) + 1) ** -0.5
     for done in range(_SMOOTHINGS):
         neighbours = topics[done] if known is None else known.topics[done]
         topics.append(_unit_rows(times_dense(damped, neighbours) + own_damping * topics[done]))

@@ -54,15 +54,14 @@ class PairSampler:
         """`use` is given pairs, which of them are hidden links, and how often each is drawn as a non-link."""
         parts, results = [pivots[part] for part in slices(len(pivots), _PIVOTS_AT_ONCE)], []
         pieces = list(zip(parts, rng.spawn(len(parts)), strict=True))
-        # Built here, on all cores, and not by the first thread to need it.
-        _ = self._ranker.retriever
+        self._ranker.prepare()
         for result in in_parallel(lambda piece: use(*self._draw(*piece)), pieces):
             results.append(result)
             tick(len(results) / len(parts))
         return results
 
     def _draw(self, pivots: Ints, rng: np.random.Generator) -> tuple[PairBatch, Mask, Floats]:
-        near = self._ranker.retriever.candidates(pivots, self._barred, self._allowed, 1.0)
+        near = self._ranker.contenders(pivots, 10, self._barred, self._allowed)
         _, runs, counts = np.unique(near.pivots, return_inverse=True, return_counts=True)
         near_rates = np.minimum(_HARD_PER_LINK * self.expected[near.pivots] / counts[runs], 1)
         hard, links = near[rng.random(len(near)) < near_rates], self._hidden[pivots]

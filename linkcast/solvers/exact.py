@@ -67,7 +67,7 @@ class _Descent:
         self.step = 0.0
         # Node effects and Θ each answer the same residuals, so full steps in both would overshoot.
         self.newton_size = self.largest_newton_size = 0.6 if setting.rank > 0 or problem.node_effects else 1.0
-        self.information = np.zeros((self.effects.split, self.effects.split))
+        self.information: Floats = np.zeros((self.effects.split, self.effects.split))
 
     def first_point(self, start: Glm) -> _Point:
         layout, rank = self.problem.layout, self.setting.rank

@@ -65,7 +65,7 @@ def _one_response(link: int, trials: float, eta: float, response: float) -> tupl
     if link == LOGIT:
         small = float(_exp(F(max(-abs(eta), _LOWEST_ETA))))
         share = (1 if eta > 0 else small) / (1 + small)
-        loss = trials * (max(eta, 0.0) + _log1p(F(small))) - response * eta
+        loss = trials * (max(eta, 0.0) + float(_log1p(F(small)))) - response * eta
         return loss, trials * share - response, trials * small / (1 + small) ** 2
     if link == LOG:
         eta = min(eta, LARGEST_LOG_MEAN)

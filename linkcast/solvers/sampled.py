@@ -7,6 +7,7 @@ parameters and write only afterwards, so there is no race and any number of thre
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -35,14 +36,12 @@ def solve_sampled(
     descent = _Descent(problem, setting, start, rng)
     losses = []
     for done in range(passes):
-        tick(done / passes)
         # Full steps for the first half, then ever smaller ones to average the sampling noise away.
-        losses.append(
-            descent.one_pass(min(1.0, 2 * (1 - done / passes)), lambda done=done: tick(done / passes))
-        )
+        losses.append(descent.one_pass(min(1.0, 2 * (1 - done / passes)), partial(tick, done / passes)))
     glm = descent.result(start)
     objective = abs(losses[-1]) + problem.theta_share * glm.penalty * glm.nuclear_norm
-    settled = abs(losses[-1] - losses[-2]) <= _SETTLED * max(objective, problem.unit**2)
+    # Against the least earlier estimate, because sampling noise comes as spikes upwards.
+    settled = min(losses[:-1]) - losses[-1] <= _SETTLED * max(objective, problem.unit**2)
     return Solution(glm, losses[-1], descent.information, passes, bool(settled))
 
 

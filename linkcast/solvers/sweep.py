@@ -26,7 +26,11 @@ class ColumnSampler:
     def __init__(self, nodes: range, degrees: Ints, size: int) -> None:
         shares = (degrees[nodes.start : nodes.stop] + 1.0) ** 0.75
         chances = np.ones(len(nodes)) if size >= len(nodes) else np.minimum(size * shares / shares.sum(), 1)
-        self._first, self._ends, self._weights = nodes.start, np.cumsum(chances), np.float32(1 / chances)
+        self._first, self._ends, self._weights = (
+            nodes.start,
+            np.cumsum(chances),
+            (1 / chances).astype(np.float32),
+        )
 
     def draw(self, offset: float) -> tuple[Ints, Floats]:
         """The sample for an `offset` in [0, 1), and the inverse of each node's chance."""

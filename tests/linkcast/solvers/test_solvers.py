@@ -5,8 +5,11 @@ from itertools import islice
 import numpy as np
 import pytest
 
+from benchmarks.datasets import named
 from benchmarks.paper_method import Simulation, dense_network, updates
 from linkcast import fit
+from linkcast.layout import Layout
+from linkcast.metrics import auc
 from linkcast.network import Pairs
 from tests.support.networks import KINDS, QUICK, dense, from_matrix, planted
 
@@ -74,17 +77,24 @@ def test_an_undirected_theta_may_have_negative_eigenvalues(solver):
     ],
 )
 def test_both_solvers_agree_on_held_out_auc(kind, options):
-    network = planted(kind, size=400, inside=0.12, outside=0.01, covariates=True)
-    network = replace(
-        network, links=replace(network.links, values=1.0 + np.arange(len(network.links)) % 3), weighted=True
-    )
-    exact, sampled = (
-        fit(network, solver=solver, rerank=False, covariates=["items"], **options).report
-        for solver in ("exact", "sampled")
-    )
-    assert (exact.fit.solver, sampled.fit.solver) == ("exact", "sampled")
-    assert exact.evaluation.model.auc > 0.7
-    assert sampled.evaluation.model.auc == pytest.approx(exact.evaluation.model.auc, abs=0.01)
+    network = planted(kind, size=400, inside=0.2, outside=0.01, covariates=True)
+    links = replace(network.links, values=1.0 + np.arange(len(network.links)) % 3)
+    hidden, others = links[::5], Layout.of(network).other_pairs(links, 5000, np.random.default_rng(0))
+    seen, aucs = replace(network, links=links[np.arange(len(links)) % 5 > 0], weighted=True), []
+    for solver in ("exact", "sampled"):
+        model = fit(seen, solver=solver, rerank=False, holdout=0, covariates=["items"], **options)
+        assert model.report.fit.solver == solver
+        options = options | model.report.fit.model_dump(include={"rank", "nuclear_norm"})
+        aucs.append(
+            auc(
+                *(
+                    np.array([p["score"] for p in model.score(named(seen, pairs))])
+                    for pairs in (hidden, others)
+                )
+            )
+        )
+    assert aucs[0] > 0.75
+    assert aucs[1] == pytest.approx(aucs[0], abs=0.01)
 
 
 @pytest.mark.parametrize("solver", ["exact", "sampled"])
