@@ -21,9 +21,9 @@ from app.store import Store
 from app.store.catalog import Receipt
 from app.store.fits import with_report
 from app.store.records import Blob, ModelRecord, NetworkRecord, moment, new_id
-from linkcast.checks import check_fit
 from linkcast.errors import InputError, TooLargeError
-from linkcast.memory import estimate_fit_bytes
+from linkcast.fitting.checks import check_fit
+from linkcast.fitting.memory import estimate_fit_bytes
 from linkcast.network import Network
 from linkcast.options import FitOptions
 from linkcast.readers import read_network, revise_network

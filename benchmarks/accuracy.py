@@ -13,8 +13,9 @@ from scipy.stats import gmean
 
 from benchmarks import datasets, peers
 from benchmarks.measures import auc, found, heading, model_lists, recall, row, scores, some_nodes
-from linkcast import Model, fit, ranking
+from linkcast import Model, fit
 from linkcast.network import Categories, Pairs
+from linkcast.predicting import ranking
 
 # Zhang and Chen (2018), table 1.
 SEAL = dict(zip(datasets.EIGHT, [96.62, 98.85, 94.72, 97.91, 90.30, 87.61, 96.38, 97.64], strict=True))

@@ -14,7 +14,9 @@ from linkcast import fit
 from linkcast.fitting import training
 
 OTHERS = {
-    "boosted trees": lambda: HistGradientBoostingClassifier(max_iter=200, learning_rate=0.05, l2_regularization=10, early_stopping=False),
+    "boosted trees": lambda: HistGradientBoostingClassifier(
+        max_iter=200, learning_rate=0.05, l2_regularization=10, early_stopping=False
+    ),
     "linear": lambda: LogisticRegression(max_iter=300),
 }
 

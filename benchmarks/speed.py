@@ -18,14 +18,14 @@ from benchmarks.service import running_service
 from linkcast import Model, fit
 from linkcast.covariates.screening import build_design
 from linkcast.families import Family
+from linkcast.fitting.warmup import compile_kernels
 from linkcast.layout import Layout, numbers
 from linkcast.network import Pairs
+from linkcast.numerics.threads import in_parallel
 from linkcast.options import FitOptions
 from linkcast.solvers.effects import Effects
 from linkcast.solvers.problem import Problem, Setting
 from linkcast.solvers.tiles import TiledLoss
-from linkcast.threads import in_parallel
-from linkcast.warmup import compile_kernels
 
 STAGE_ONE = {"rerank": False, "holdout": 0}
 

@@ -11,7 +11,7 @@ from linkcast.errors import FormatError, InputError, LinkcastError, TooLargeErro
 
 if TYPE_CHECKING:
     from linkcast.client import ApiError, Client, RemoteModel
-    from linkcast.fitting import fit
+    from linkcast.fitting.pipeline import fit
     from linkcast.model import Model
     from linkcast.network import Network
     from linkcast.readers import read_network, revise_network
@@ -22,7 +22,7 @@ _MODULES = {
     "Model": "model",
     "Network": "network",
     "RemoteModel": "client",
-    "fit": "fitting",
+    "fit": "fitting.pipeline",
     "read_network": "readers",
     "revise_network": "readers",
 }

@@ -12,8 +12,8 @@ from typing import IO, Any, TypeVar
 
 import numpy as np
 
-from linkcast.arrays import Csr, canonical
 from linkcast.errors import FormatError
+from linkcast.numerics.arrays import Csr, canonical
 
 FORMAT_VERSION = 1
 

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from linkcast.classes import Classes
 from linkcast.covariates.design import Design
-from linkcast.glm import Glm
-from linkcast.inference import natural_units
+from linkcast.glm import Classes, Glm
 from linkcast.layout import span
 from linkcast.network import Network
-from linkcast.scoring import Scorer
+from linkcast.predicting.scoring import Scorer
 
 
 def factor_arrays(network: Network, scorer: Scorer, classes: Classes | None) -> dict[str, np.ndarray]:
@@ -30,7 +28,7 @@ def factor_arrays(network: Network, scorer: Scorer, classes: Classes | None) -> 
 def _glm_arrays(network: Network, design: Design, glm: Glm) -> dict[str, np.ndarray]:
     sources, targets = span(network.side(False)), span(network.side(True))
     roots = np.sqrt(np.abs(glm.spectrum)).astype(np.float32)
-    intercept, beta = natural_units(glm, design)
+    intercept, beta = design.natural_units(glm)
     return {
         "u": glm.left[sources] / roots,
         "s": np.abs(glm.spectrum),

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit, xlogy
 
-from linkcast.arrays import Floats
+from linkcast.numerics.arrays import Floats
 from linkcast.options import FitOptions
 
 LOGIT, LOG, IDENTITY = range(3)

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.special import log_expit
 
-from linkcast.arrays import Floats, Ints
 from linkcast.layout import Layout
-from linkcast.products import dense_dots
+from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.products import dense_dots
 
 
 @dataclass(frozen=True)
@@ -65,3 +66,21 @@ class Glm:
         for coefficient, values in zip(self.beta, covariates, strict=True):
             eta += coefficient * values
         return eta
+
+
+@dataclass(frozen=True)
+class Classes:
+    """A multinomial model's chain of GLMs, each for one class against the later ones, given a link."""
+
+    labels: list[str]
+    glms: list[Glm]
+    """One for each label but the last."""
+
+    def log_shares(self, sources: Ints, targets: Ints, covariates: Floats) -> Floats:
+        """labels x pairs: the log probability of each class, given a link."""
+        shares, remaining = [], np.zeros(len(sources))
+        for glm in self.glms:
+            eta = glm.eta(sources, targets, covariates)
+            shares.append(remaining + log_expit(eta))
+            remaining = remaining + log_expit(-eta)
+        return np.array([*shares, remaining])

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linkcast.arrays import Csr, Floats, Ints, canonical, csr
 from linkcast.network import Network, Pairs
-from linkcast.products import entries
+from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, csr
+from linkcast.numerics.products import entries
 
 
 @dataclass(frozen=True)

@@ -9,24 +9,25 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from linkcast import archive, explain
-from linkcast.answers import Answerer, likeliest_links
-from linkcast.arrays import Csr, Ints, canonical
-from linkcast.classes import Classes
+from linkcast import archive
 from linkcast.errors import InputError
 from linkcast.factors import factor_arrays
-from linkcast.filters import allowed_nodes
+from linkcast.glm import Classes
 from linkcast.layout import numbers
-from linkcast.memory import held_bytes
+from linkcast.learned import Training
 from linkcast.model_record import model_parts, model_record
-from linkcast.newcomers import newcomer_ranker, reranks_loners, with_blank_rows
+from linkcast.numerics.arrays import Csr, Ints, canonical
+from linkcast.numerics.sizes import held_bytes
 from linkcast.options import FitOptions, ListOptions, NewNode, validated
-from linkcast.ranking import Lists, Ranker
+from linkcast.predicting import explain
+from linkcast.predicting.answers import Answerer, likeliest_links
+from linkcast.predicting.filters import allowed_nodes
+from linkcast.predicting.newcomers import newcomer_ranker, reranks_loners, with_blank_rows
+from linkcast.predicting.ranking import Lists, Ranker
+from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.features import PairBatch
 from linkcast.results import NodePredictions, PairScore, Prediction, Report
-from linkcast.scoring import Scorer
 from linkcast.snapshots import Snapshot
-from linkcast.training import Training
 
 _REMEMBERED_TOP_LINKS = 1000
 

@@ -5,22 +5,21 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from linkcast.archive import Record, require
-from linkcast.arrays import Floats
-from linkcast.classes import Classes
 from linkcast.covariates.design import Design
 from linkcast.covariates.terms import Recipe, build_term
 from linkcast.families import Family
-from linkcast.glm import Glm
+from linkcast.glm import Classes, Glm
+from linkcast.learned import Training
 from linkcast.network import Network, network_fields, network_record
+from linkcast.numerics.arrays import Floats
 from linkcast.options import FitOptions
+from linkcast.predicting.scoring import DEGREE_CLASSES, Calibration, Scorer
 from linkcast.rerank.features import LONGEST_WALK, FeaturePlan, Features, PairBatch
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.learner import MEMBERS, Learner, parameter_count
 from linkcast.results import Report
-from linkcast.scoring import DEGREE_CLASSES, Calibration, Scorer
 from linkcast.snapshots import Snapshot
 from linkcast.solvers.problem import Setting
-from linkcast.training import Training
 
 Parts = tuple[Snapshot, FitOptions, Report, Scorer, Classes | None, Training]
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from linkcast import archive
 from linkcast.archive import File, Record, Texts, indices, require
-from linkcast.arrays import Csr, Floats, Ints, as_nodes
 from linkcast.errors import UnknownNodeError
+from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from linkcast.arrays import Csr, Floats, Ints, Mask, sums_by
 from linkcast.layout import Layout, joined
 from linkcast.network import Events, Network, Pairs
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, sums_by
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from celery.exceptions import SecurityWarning
 from app.sizes import usable_memory
 from app.store.connection import AWAY
 from app.upkeep import Upkeep
-from linkcast.threads import usable_cores
+from linkcast.numerics.threads import usable_cores
 from worker.tasks import celery, settings, store
 
 

@@ -18,7 +18,7 @@ class Warmup(threading.Thread):
 
     def run(self) -> None:
         try:
-            from linkcast.warmup import compile_kernels
+            from linkcast.fitting.warmup import compile_kernels
 
             compile_kernels(self._note)
         except Exception:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from linkcast.arrays import Floats, Ints
 from linkcast.covariates.terms import Term
+from linkcast.glm import Glm
 from linkcast.network import Network
+from linkcast.numerics.arrays import Floats, Ints
 from linkcast.options import NewNode
 
 # Overlaps of sets cost more than the rest of a pass, so the exact solver's tiles are kept up to this size.
@@ -53,6 +54,11 @@ class Design:
             if sum(kept.nbytes for kept in list(self._tiles.values())) + values.nbytes <= TILE_CACHE_BYTES:
                 self._tiles[corner] = values
         return values
+
+    def natural_units(self, glm: Glm) -> tuple[float, Floats]:
+        """The intercept and β for covariates as the user gave them."""
+        beta = glm.beta / self.scales
+        return float(glm.intercept - beta @ self.centres), beta
 
     def forget_tiles(self) -> None:
         self._tiles.clear()

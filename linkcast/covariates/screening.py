@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from linkcast.arrays import Floats
 from linkcast.covariates.design import Design
 from linkcast.covariates.recipes import choose_recipes
 from linkcast.covariates.sets import largest_overlap
 from linkcast.covariates.terms import Recipe, Term, build_term
 from linkcast.layout import Layout, joined
 from linkcast.network import Network, Pairs
+from linkcast.numerics.arrays import Floats
+from linkcast.numerics.products import entries
 from linkcast.options import FitOptions
-from linkcast.products import entries
 
 _SAMPLED_PAIRS = 100_000
 _COLLINEAR_RESIDUAL = 1e-6

@@ -5,9 +5,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from linkcast.arrays import Csr, Floats, canonical, marks
-from linkcast.jit import Rows, kernel, rows_of
 from linkcast.network import Network
+from linkcast.numerics.arrays import Csr, Floats, canonical, marks
+from linkcast.numerics.jit import Rows, kernel, rows_of
 from linkcast.options import NewNode
 
 _OVERLAP_SEARCH_STEPS = 2 * 10**9

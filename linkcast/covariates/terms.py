@@ -11,13 +11,13 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from linkcast.arrays import Csr, Floats, Ints, canonical, csr
 from linkcast.covariates.sets import item_rows, item_weights, tfidf
 from linkcast.errors import InputError
 from linkcast.layout import Layout
 from linkcast.network import Categories, Network
+from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, csr
+from linkcast.numerics.products import entries, sparse_dots, sparse_tile
 from linkcast.options import NewNode
-from linkcast.products import entries, sparse_dots, sparse_tile
 
 NODE_TRANSFORMS = ("same", "difference", "product", "sender", "receiver", "cosine")
 SET_TRANSFORMS = ("shared", "jaccard", "tfidf")

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
-from linkcast.arrays import Ints
 from linkcast.errors import InputError
 from linkcast.network import Attribute, ItemSets, Network, Pairs
+from linkcast.numerics.arrays import Ints
 from linkcast.options import ReadOptions
 from linkcast.readers import cells, side_tables, sources
 from linkcast.readers.edges import EdgeRows, edge_rows

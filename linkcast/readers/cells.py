@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Floats, Mask
 from linkcast.network import Attribute
+from linkcast.numerics.arrays import Floats, Mask
 from linkcast.readers.coding import categories
 from linkcast.readers.limits import check
 from linkcast.readers.table import Reading, Table, first, shown

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Ints
 from linkcast.network import Categories
+from linkcast.numerics.arrays import Ints
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Floats, Mask
 from linkcast.errors import InputError
+from linkcast.numerics.arrays import Floats, Mask
 from linkcast.readers import cells, coding, headers, names, times
 from linkcast.readers.coding import Coded, coded
 from linkcast.readers.table import Graph, Reading, Table, counted, examples, first, shown

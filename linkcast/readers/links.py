@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Floats, Ints, Mask
 from linkcast.errors import InputError
 from linkcast.network import Categories, Events, Pairs
+from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.readers import coding
 from linkcast.readers.edges import EdgeRows
 from linkcast.readers.numbering import Numbering

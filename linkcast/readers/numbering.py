@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Ints, Mask
 from linkcast.network import Network
+from linkcast.numerics.arrays import Ints, Mask
 from linkcast.readers import coding
 from linkcast.readers.table import counted, shown
 

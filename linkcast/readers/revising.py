@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Ints, Mask
 from linkcast.errors import InputError
 from linkcast.network import Attribute, Categories, Events, ItemSets, Network, Pairs
+from linkcast.numerics.arrays import Ints, Mask
 from linkcast.readers import cells, coding, side_tables, sources
 from linkcast.readers.building import Draft, declared_nodes, load_sets, load_unobserved, start_reading
 from linkcast.readers.edges import EdgeRows, edge_rows

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Ints, Mask, csr
 from linkcast.errors import InputError
 from linkcast.network import Attribute, Categories, ItemSets, Pairs
+from linkcast.numerics.arrays import Ints, Mask, csr
 from linkcast.readers import cells, coding, headers, names
 from linkcast.readers.limits import check
 from linkcast.readers.links import distinct_keys, pair_keys, pairs_of, run_starts, sorting

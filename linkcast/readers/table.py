@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Ints, Mask
 from linkcast.errors import InputError
+from linkcast.numerics.arrays import Ints, Mask
 from linkcast.options import ReadOptions
 from linkcast.readers.limits import Limits
 

@@ -5,8 +5,8 @@ import re
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Floats
 from linkcast.errors import InputError
+from linkcast.numerics.arrays import Floats
 from linkcast.readers import cells, coding
 from linkcast.readers.table import Reading, Table, first, shown
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linkcast.arrays import Csr, Floats, Ints, Mask, as_nodes
 from linkcast.glm import Glm
-from linkcast.jit import kernel, rows_of, scratch
 from linkcast.network import Network
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, as_nodes
+from linkcast.numerics.jit import kernel, rows_of, scratch
+from linkcast.numerics.products import entries
 from linkcast.options import NewNode
-from linkcast.products import entries
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.profiles import Profiles
 from linkcast.rerank.walks import POWERS, long_walks, short_walks

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linkcast.arrays import Floats, Ints
-from linkcast.jit import vector_kernel
+from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.jit import vector_kernel
+from linkcast.numerics.threads import in_parallel
 from linkcast.solvers.problem import Tick
-from linkcast.threads import in_parallel
 
 F = np.float32
 
@@ -85,7 +85,8 @@ def train(examples: Examples, rng: np.random.Generator, tick: Tick, start: Learn
         def advance(member: int, part: slice = slice(done, done + _STEPS_AT_ONCE)) -> None:
             _descend(
                 examples.features, examples.labels, examples.offsets, learner.centres, learner.scales,
-                orders[member][part], rates[part], part.start, decay, learner.parameters[member], moments[member],
+                orders[member][part], rates[part], part.start, decay,
+                learner.parameters[member], moments[member],
             )  # fmt: skip
 
         list(in_parallel(advance, range(MEMBERS)))

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linkcast.arrays import Csr, Floats, Ints, canonical
 from linkcast.covariates.sets import item_rows, item_weights, tfidf
 from linkcast.network import Network
+from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
+from linkcast.numerics.products import dense_dots, sparse_dots, times_dense
 from linkcast.options import NewNode
-from linkcast.products import dense_dots, sparse_dots, times_dense
 from linkcast.rerank.graph import Ends, Graph
 from linkcast.solvers.projection import orthonormal
 

@@ -6,7 +6,7 @@ learned from one period still holds in a busier or quieter one.
 
 import numpy as np
 
-from linkcast.arrays import Floats, Ints
+from linkcast.numerics.arrays import Floats, Ints
 from linkcast.snapshots import Snapshot
 
 _HALF_LIVES = (0.01, 0.05, 0.25)

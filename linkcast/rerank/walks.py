@@ -7,8 +7,8 @@ never touch a hub, which bounds the work for any pair.
 
 import numpy as np
 
-from linkcast.arrays import Floats, Ints, Mask
-from linkcast.jit import Rows, kernel
+from linkcast.numerics.arrays import Floats, Ints, Mask
+from linkcast.numerics.jit import Rows, kernel
 
 # A walk weighs the product, over the nodes that it passes, of degree to the power 0, -1/2 and -1.
 POWERS = 3

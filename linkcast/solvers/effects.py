@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linkcast.arrays import Floats
 from linkcast.glm import Glm
 from linkcast.layout import span
+from linkcast.numerics.arrays import Floats
 from linkcast.solvers.problem import Problem, Setting
 
 # Too weak to move an identified coefficient; it keeps a separating one finite.

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linkcast.arrays import Floats
 from linkcast.glm import Glm
 from linkcast.layout import Layout, span
+from linkcast.numerics.arrays import Floats
 from linkcast.solvers.effects import Effects
 from linkcast.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.solvers.projection import Svd, shrink, subspace_step, threshold_for

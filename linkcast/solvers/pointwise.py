@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from linkcast.arrays import Floats, Ints
 from linkcast.families import IDENTITY, LARGEST_LOG_MEAN, LOG, LOGIT
-from linkcast.jit import AHEAD, Rows, prefetch_row, vector_kernel
+from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.jit import AHEAD, Rows, prefetch_row, vector_kernel
 
 F = np.float32
 

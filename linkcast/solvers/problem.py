@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from linkcast.arrays import Csr, Floats
 from linkcast.covariates.design import Design
 from linkcast.families import IDENTITY, Family
 from linkcast.glm import Glm
 from linkcast.layout import Layout
 from linkcast.network import Pairs
+from linkcast.numerics.arrays import Csr, Floats
 
 # Called between iterations with the share done; it may raise to cancel the fit.
 Tick = Callable[[float], None]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linkcast.arrays import Floats
-from linkcast.threads import in_parallel, slices
+from linkcast.numerics.arrays import Floats
+from linkcast.numerics.threads import in_parallel, slices
 
 _ROWS_AT_ONCE = 8192
 

@@ -11,16 +11,16 @@ from functools import partial
 
 import numpy as np
 
-from linkcast.arrays import Floats, Ints
 from linkcast.glm import Glm
-from linkcast.jit import vector_kernel
 from linkcast.layout import span
+from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.jit import vector_kernel
+from linkcast.numerics.threads import in_parallel
 from linkcast.solvers.effects import LARGEST_NODE_MOVE, Effects
 from linkcast.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.solvers.projection import orthonormal, shrink, small_svd, threshold_for, times_small
 from linkcast.solvers.spectral import spectral_factors
 from linkcast.solvers.sweep import Block, BlockGradient, Side, Tables
-from linkcast.threads import in_parallel
 
 _PHASES = 2
 _MOMENTUM = 0.7

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from linkcast.arrays import Csr, Floats, Ints, canonical
 from linkcast.layout import span
-from linkcast.products import dense_dots, times_dense
+from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
+from linkcast.numerics.products import dense_dots, times_dense
 from linkcast.solvers.problem import Problem
 from linkcast.solvers.projection import orthonormal, small_svd, times_small
 

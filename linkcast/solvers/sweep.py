@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linkcast.arrays import Floats, Ints
-from linkcast.jit import Rows, kernel, rows_of, scratch
 from linkcast.layout import numbers
+from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.jit import Rows, kernel, rows_of, scratch
+from linkcast.numerics.threads import slices
 from linkcast.solvers.effects import regression_derivatives
 from linkcast.solvers.pointwise import add_link_derivatives, tile_derivatives
 from linkcast.solvers.problem import Problem
-from linkcast.threads import slices
 
 # The rows of a block share their sampled columns, which turns the non-links into two matrix products.
 _MOST_BLOCK_ROWS = 1024

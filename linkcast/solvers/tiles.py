@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linkcast.arrays import Floats, Ints
 from linkcast.layout import numbers, span
+from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.threads import in_parallel
 from linkcast.solvers.effects import Derivatives, Effects, regression_derivatives
 from linkcast.solvers.pointwise import tile_derivatives
-from linkcast.threads import in_parallel
 
 # A tile and its curvature stay in a core's own cache.
 TILE_SIDE = 320

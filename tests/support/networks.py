@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from linkcast import Network
-from linkcast.arrays import csr
 from linkcast.layout import Layout
 from linkcast.network import Categories, ItemSets, Pairs
+from linkcast.numerics.arrays import csr
 
 KINDS = ["undirected", "directed", "bipartite"]
 GROUPS = 4

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Floats
+from linkcast.numerics.arrays import Floats
 from linkcast.readers import cells, coding, headers, names, times
 from linkcast.readers.formats.matrix import counting_ids, dense_graph, respelt
 from linkcast.readers.table import Graph, Reading, Table

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Mask
+from linkcast.numerics.arrays import Mask
 from linkcast.readers import cells, coding, names
 from linkcast.readers.formats.records import from_records
 from linkcast.readers.limits import Limits, check, check_shape

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Ints
+from linkcast.numerics.arrays import Ints
 from linkcast.readers import names
 from linkcast.readers.limits import Limits, check_shape
 from linkcast.readers.table import Reading, Table, counted, first, line_error, numbered, shown

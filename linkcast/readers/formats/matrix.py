@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Floats, Ints
 from linkcast.errors import InputError
+from linkcast.numerics.arrays import Floats, Ints
 from linkcast.readers import cells, coding
 from linkcast.readers.limits import check
 from linkcast.readers.links import pair_keys

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from linkcast.arrays import Ints
 from linkcast.errors import InputError
+from linkcast.numerics.arrays import Ints
 from linkcast.readers import names
 from linkcast.readers.limits import Limits, check, check_shape
 from linkcast.readers.table import Table, numbered, shown

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from linkcast.arrays import Ints
 from linkcast.errors import InputError
+from linkcast.numerics.arrays import Ints
 from linkcast.readers import cells
 from linkcast.readers.formats.matrix import counting_ids, matrix_graph
 from linkcast.readers.limits import check

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from linkcast import InputError, fit, read_network
-from linkcast.arrays import canonical
 from linkcast.covariates.recipes import choose_recipes
 from linkcast.covariates.sets import largest_overlap
 from linkcast.covariates.terms import build_term
 from linkcast.network import Categories, Pairs
+from linkcast.numerics.arrays import canonical
 from tests.support.networks import QUICK, planted
 
 CLASSICAL = {"rank": 0, "node_effects": False, "rerank": False, "holdout": 0}

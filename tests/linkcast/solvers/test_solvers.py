@@ -8,8 +8,8 @@ import pytest
 from benchmarks.datasets import named
 from benchmarks.paper_method import Simulation, dense_network, updates
 from linkcast import fit
+from linkcast.fitting.metrics import auc
 from linkcast.layout import Layout
-from linkcast.metrics import auc
 from linkcast.network import Pairs
 from tests.support.networks import KINDS, QUICK, dense, from_matrix, planted
 

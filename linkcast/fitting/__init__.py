@@ -1,0 +1,1 @@
+"""From a network to a model: tuning, training the reranker, and evaluation."""

@@ -1,0 +1,116 @@
+"""Fitting the map from scores to probabilities."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit
+
+from linkcast.fitting.sampling import PairSampler
+from linkcast.network import Pairs
+from linkcast.numerics.arrays import Floats, Ints, Mask, sums_by
+from linkcast.numerics.products import entries
+from linkcast.predicting.ranking import Ranker
+from linkcast.predicting.scoring import DEGREE_CLASSES, Calibration, Scorer, degree_class
+from linkcast.rerank.features import PairBatch
+from linkcast.snapshots import Snapshot, Split
+from linkcast.solvers.problem import Tick
+
+_SAMPLED_PAIRS = 50_000
+_SAMPLED_LINKS = 6000
+# Fixed, so that scores do not depend on `missing_rate`.
+_MISSING_PER_LINK = 1 / 9
+_PRIOR_LINKS, _LARGEST_SHIFT = 5.0, 1.2
+
+
+def glm_calibration(scorer: Scorer, split: Split, rng: np.random.Generator) -> Calibration:
+    """From the hidden links. Where none could be spared, the fitted links stand in for missing ones."""
+    links = split.hidden if len(split.hidden) else split.seen.links
+    some, non_links = links[:: len(links) // _SAMPLED_PAIRS + 1], split.non_links(_SAMPLED_PAIRS, rng)
+    positives, negatives = (scorer.scores(PairBatch(p.sources, p.targets)) for p in (some, non_links))
+    return _logistic(
+        positives, negatives, non_links.values * len(some) / max(len(links), 1), split.share or 1.0
+    )
+
+
+def balanced(ranker: Ranker, snapshot: Snapshot, rng: np.random.Generator, tick: Tick) -> Scorer:
+    """The scorer, shifted until its probabilities add up to the links that are missing.
+
+    It learned on sparser networks than it serves, where the same degrees promised other totals. The right
+    totals are known (Robbins' formula): under random loss, missing links fall among degrees as the seen links
+    do, once each is taken out of its own ends' degrees. A reranker's scores shift by the class of a pair's
+    lesser degree. The GLM's score must stay its linear predictor, so there the calibration shifts as a whole.
+    """
+    scorer, links = ranker.scorer, snapshot.links
+    if scorer.features is None:
+        (shift,) = _shifts(
+            ranker, snapshot, np.array([len(links)]), lambda batch: 0 * batch.others, rng, tick
+        )
+        return replace(
+            scorer, calibration=replace(scorer.calibration, shift=scorer.calibration.shift + shift)
+        )
+    degrees = scorer.features.graph.nodes.degrees
+    # Taking out one arc of a mutual pair leaves its ends neighbours.
+    lost = 1 - snapshot.layout.directed * entries(snapshot.adjacency[1], links.sources, links.targets)
+    classes = degree_class(np.minimum(degrees[links.sources], degrees[links.targets]) - lost)
+    counts = np.bincount(classes, minlength=DEGREE_CLASSES)
+    return replace(scorer, degree_shifts=_shifts(ranker, snapshot, counts, scorer.degree_classes, rng, tick))
+
+
+def _shifts(
+    ranker: Ranker,
+    snapshot: Snapshot,
+    counts: Ints,
+    class_of: Callable[[PairBatch], Ints],
+    rng: np.random.Generator,
+    tick: Tick,
+) -> Floats:
+    """Per class of pairs, the change in log probability that brings its total in line with `counts`."""
+    scorer, listed = ranker.scorer, _MISSING_PER_LINK * snapshot.layout.listings
+    sampler = PairSampler(snapshot, ranker, Pairs.none(), max(int(listed * counts.sum()), _SAMPLED_LINKS))
+    pivots = sampler.pivots(_SAMPLED_LINKS, rng)
+
+    def scored(batch: PairBatch, _: Mask, rates: Floats) -> Floats:
+        return np.array([scorer.scores(batch), 1 / rates, class_of(batch)])
+
+    scores, weights, classes = np.hstack(sampler.each_batch(pivots, scored, rng, tick))
+    classes, shifts = classes.astype(int), np.zeros(len(counts))
+    sampled_share = sampler.expected[pivots].sum() / sampler.expected[: snapshot.layout.sources.stop].sum()
+    # A class with no unlinked pair, such as degree 0 where every node has a link, says nothing.
+    goals = listed * counts * sampled_share * (np.bincount(classes, minlength=len(counts)) > 0)
+    for _ in range(10):
+        chances = scorer.calibration.probability(
+            scores + shifts[classes] / scorer.calibration.slope, _MISSING_PER_LINK
+        )
+        totals = sums_by(classes, weights * chances, len(counts))
+        overall = (goals.sum() + _PRIOR_LINKS) / (totals.sum() + _PRIOR_LINKS)
+        shifts += np.log((goals + _PRIOR_LINKS * overall) / (totals + _PRIOR_LINKS))
+        shifts = np.clip(shifts, shifts.mean() - _LARGEST_SHIFT, shifts.mean() + _LARGEST_SHIFT)
+    return shifts
+
+
+def _logistic(positives: Floats, negatives: Floats, weights: Floats, share: float) -> Calibration:
+    """Logistic regression on scores, where each negative stands for `weights` pairs.
+
+    The positives are `share` times as many as the links. The slope stays positive, so that probability
+    and score give one order.
+    """
+    if len(positives) == 0 or len(negatives) == 0:
+        return Calibration()
+    scores, weights = np.r_[positives, negatives], np.r_[np.ones(len(positives)), weights]
+    centre, spread = scores.mean(), max(scores.std(), 1e-9)
+    x, labels = (
+        np.stack([(scores - centre) / spread, np.ones(len(scores))]),
+        np.arange(len(scores)) < len(positives),
+    )
+    line = np.array([0.0, np.log(len(positives) / weights[len(positives) :].sum())])
+    ridge = np.array([0.1, 1e-9])
+    for _ in range(50):
+        chance = expit(line @ x)
+        gradient = x @ (weights * (chance - labels)) + ridge * line
+        step = np.linalg.solve((x * weights * chance * (1 - chance)) @ x.T + np.diag(ridge), gradient)
+        line -= step / max(1.0, np.abs(step).max())
+        if np.abs(step).max() < 1e-6:
+            break
+    slope = max(line[0], 1e-3) / spread
+    return Calibration(float(slope), float(line[1] - slope * centre - np.log(share)))

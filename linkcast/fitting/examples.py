@@ -1,0 +1,43 @@
+"""What the reranker learns from: hidden links, the candidates that they compete with, and random pairs.
+
+Every feature comes from the split's seen links only. A link that helped make its own features would teach
+nothing true.
+"""
+
+import numpy as np
+
+from linkcast.fitting.sampling import PairSampler
+from linkcast.numerics.arrays import Csr, Floats, Mask
+from linkcast.numerics.products import entries
+from linkcast.predicting.ranking import Ranker
+from linkcast.rerank.features import PairBatch
+from linkcast.rerank.learner import Examples
+from linkcast.snapshots import Split
+from linkcast.solvers.problem import Tick
+
+
+def collect(split: Split, ranker: Ranker, most_links: int, rng: np.random.Generator, tick: Tick) -> Examples:
+    """From about `most_links` hidden links at most; an undirected one counts from both its ends."""
+    sampler = PairSampler(split.seen, ranker, split.hidden, len(split.hidden) * split.seen.layout.listings)
+
+    def examples(batch: PairBatch, labels: Mask, rates: Floats) -> Examples:
+        offsets = np.log(split.share / rates).astype(np.float32)
+        return Examples(
+            ranker.scorer.feature_matrix(batch).T, labels.astype(np.float32), offsets, *batch.ends
+        )
+
+    return merged(sampler.each_batch(sampler.pivots(most_links, rng), examples, rng, tick))
+
+
+def merged(parts: list[Examples]) -> Examples:
+    # Into a new array, which unlike the transposed parts has each example's features side by side.
+    features = np.empty((sum(len(part.labels) for part in parts), parts[0].features.shape[1]), np.float32)
+    np.concatenate([part.features for part in parts], out=features)
+    columns = ("labels", "offsets", "sources", "targets")
+    return Examples(features, *(np.concatenate([getattr(part, name) for part in parts]) for name in columns))
+
+
+def without(examples: Examples, links: Csr) -> Examples:
+    """Less the pairs that were taken for non-links and have turned out to be `links`."""
+    keep = entries(links, examples.sources, examples.targets) == 0
+    return Examples(*(column[keep] for column in vars(examples).values()))

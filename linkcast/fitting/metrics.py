@@ -1,0 +1,40 @@
+"""Measures of a ranking. Every one of them counts a tie as half."""
+
+import numpy as np
+
+from linkcast.numerics.arrays import Floats, Mask, sums_by
+
+
+def auc(positives: Floats, negatives: Floats) -> float | None:
+    if len(positives) == 0 or len(negatives) == 0:
+        return None
+    ordered, positives = np.sort(negatives), np.sort(positives)
+    below = np.searchsorted(ordered, positives, "left") + np.searchsorted(ordered, positives, "right")
+    return float(below.mean() / (2 * len(ordered)))
+
+
+def places(scores: Floats, weights: Floats, asked: Floats) -> tuple[Floats, Floats]:
+    """For each `asked` score, the weight of the higher `scores`, and that of the equal ones."""
+    levels, which = np.unique(asked, return_inverse=True)
+    # Odd slots hold the scores equal to a level, and even ones those between levels.
+    slots = levels.searchsorted(scores, "left") + levels.searchsorted(scores, "right")
+    totals = sums_by(slots, weights, 2 * len(levels) + 1)
+    from_top = np.cumsum(totals[::-1])[::-1]
+    return from_top[2 * which + 2], totals[2 * which + 1]
+
+
+def average_precision(scores: Floats, weights: Floats, hits: Mask) -> float | None:
+    if not hits.any():
+        return None
+    above, tied = places(scores, weights, scores[hits])
+    hits_above, hits_tied = places(scores[hits], weights[hits], scores[hits])
+    return float(np.mean((hits_above + (hits_tied + 1) / 2) / (above + (tied + 1) / 2)))
+
+
+def recall_and_reciprocal_rank(scores: Floats, weights: Floats, hits: Mask, k: int) -> tuple[float, float]:
+    """Of one node's list. A hit in a tie across place k counts by its chance of being inside."""
+    above, tied = places(scores, weights, scores[hits])
+    best = np.argmin(above)
+    equally_good = np.count_nonzero(above == above[best])
+    first_place = above[best] + (tied[best] + 1) / (equally_good + 1)
+    return float(np.clip((k - above) / tied, 0, 1).mean()), float(1 / first_place)

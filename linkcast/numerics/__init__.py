@@ -1,0 +1,1 @@
+"""Arrays, compiled loops and threads, which know nothing of networks."""

@@ -1,0 +1,1 @@
+"""From a question to candidates, scores and answers."""

@@ -1,0 +1,112 @@
+"""From ranked pairs to what a user is given: ids, scores, probabilities, fitted means and reasons."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from linkcast.errors import InputError
+from linkcast.glm import Classes
+from linkcast.numerics.arrays import Floats, Ints, Mask
+from linkcast.numerics.threads import in_parallel, slices
+from linkcast.predicting.ranking import Lists, Ranker, best_of
+from linkcast.rerank.features import PairBatch
+
+_BATCHES_AT_ONCE = 16
+
+
+@dataclass(frozen=True)
+class Answerer:
+    """A ranker with the model's classes and missing rate. With a `label`, lists are of that class."""
+
+    ranker: Ranker
+    classes: Classes | None
+    missing_rate: float
+    label: int | None = None
+
+    def by_label(self, label: str | None) -> "Answerer":
+        if label is None:
+            return self
+        if self.classes is None:
+            raise InputError("`label` needs a model of the multinomial family.")
+        if label not in self.classes.labels:
+            raise InputError(
+                f"No link has the label {label!r}. Choose from {', '.join(map(repr, self.classes.labels))}."
+            )
+        return replace(self, label=self.classes.labels.index(label))
+
+    def lists(
+        self, pivots: Ints, k: int, allowed: Mask | None = None, include_known: bool = False
+    ) -> Iterator[Lists]:
+        """In batches, for distinct and rising `pivots`. Few are computed ahead of the one being read."""
+
+        def best(some: Ints) -> Lists:
+            pool = self.ranker.pool(some, k, allowed, include_known)
+            return best_of(pool, self.scores(pool), k)
+
+        batches = [pivots[part] for part in slices(len(pivots), self.ranker.batch_size(k))]
+        for part in slices(len(batches), _BATCHES_AT_ONCE):
+            yield from in_parallel(best, batches[part])
+
+    def scores(self, pairs: PairBatch) -> Floats:
+        return self.ranker.scorer.scores(pairs) + self.label_term(pairs)
+
+    def label_term(self, pairs: PairBatch) -> Floats | float:
+        """What the class adds to a score: the log of its share, on the scale of the score's log-odds."""
+        if self.label is None:
+            return 0.0
+        return self._log_shares(pairs)[self.label] / self.ranker.scorer.calibration.slope
+
+    def columns(self, lists: Lists) -> dict[str, Floats]:
+        """`score`, `probability` and `expected`; with a label, all three are for links of that class."""
+        scorer, pairs = self.ranker.scorer, lists.pairs
+        share = 1.0 if self.label is None else np.exp(self._log_shares(pairs)[self.label])
+        return {
+            "score": lists.scores,
+            "probability": share * self._link_probability(lists),
+            "expected": share * scorer.family.mean(scorer.eta(pairs)),
+        }
+
+    def records(self, lists: Lists, ids: dict[str, Sequence[str]]) -> list[Any]:
+        """A dict per pair, with its `ids` and columns."""
+        columns: dict[str, Sequence[Any]] = {
+            **ids,
+            **{n: values.tolist() for n, values in self.columns(lists).items()},
+        }
+        if self.classes is not None:
+            chances = np.exp(self._log_shares(lists.pairs)) * self._link_probability(lists)
+            columns["classes"] = [
+                dict(zip(self.classes.labels, row, strict=True)) for row in chances.T.tolist()
+            ]
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+    def _link_probability(self, lists: Lists) -> Floats:
+        odds = self.missing_rate / (1 - self.missing_rate)
+        return self.ranker.scorer.calibration.probability(lists.scores - self.label_term(lists.pairs), odds)
+
+    def _log_shares(self, pairs: PairBatch) -> Floats:
+        assert self.classes is not None
+        return self.classes.log_shares(*pairs.ends, self.ranker.scorer.design.pairs(*pairs.ends))
+
+
+def likeliest_links(answerer: Answerer, k: int) -> Lists:
+    """The k best pairs of all: every node's short list, then longer ones where the cut falls beyond it."""
+    layout, short = answerer.ranker.layout, min(k, 10)
+    pivots = np.arange(layout.sources.start, layout.sources.stop, dtype=np.int32)
+    best, weakest = Lists(PairBatch(pivots[:0], pivots[:0]), np.empty(0)), np.full(layout.size, np.inf)
+    for lists in answerer.lists(pivots, short):
+        best = _merged(best, lists, k, layout.symmetric)
+        np.minimum.at(weakest, lists.pairs.pivots, lists.scores)
+    cut = best.scores[-1] if len(best.scores) == k else -np.inf
+    for lists in answerer.lists(pivots[weakest[pivots] >= cut], k):
+        best = _merged(best, lists, k, layout.symmetric)
+    return best
+
+
+def _merged(best: Lists, more: Lists, k: int, symmetric: bool) -> Lists:
+    ends = np.concatenate([best.pairs.ends, more.pairs.ends], axis=1)
+    ends, scores = np.sort(ends, axis=0) if symmetric else ends, np.r_[best.scores, more.scores]
+    first = np.unique(ends[0].astype(np.int64) << 32 | ends[1], return_index=True)[1]
+    order = first[np.argsort(-scores[first], kind="stable")[:k]]
+    return Lists(PairBatch(ends[0, order], ends[1, order]), scores[order])

@@ -1,0 +1,101 @@
+"""Why pairs score as they do: each term's contribution, and the neighbours and items that the ends share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from linkcast.covariates.sets import item_rows
+from linkcast.network import Network
+from linkcast.numerics.arrays import Csr, Floats, Ints
+from linkcast.options import NewNode
+from linkcast.predicting.ranking import Ranker
+from linkcast.predicting.scoring import Scorer
+from linkcast.rerank.features import PairBatch
+from linkcast.results import Reasons
+
+_MOST_SHARED = 5
+_ORDERINGS = 8
+
+
+def contributions(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
+    """Per term, what it adds to each pair's score. They sum to the scores."""
+    if scorer.learner is not None:
+        return dict.fromkeys(scorer.design.names, np.zeros(len(batch))) | _shapley_values(scorer, batch)
+    glm, design = scorer.glm, scorer.design
+    intercept, beta = design.natural_units(glm)
+    natural = design.pairs(*batch.ends) * design.scales[:, None] + design.centres[:, None]
+    terms = {"baseline": np.full(len(batch), intercept), "node_effects": glm.node_effects(*batch.ends)}
+    terms["low_rank"] = glm.theta(*batch.ends)
+    for name, values in zip(design.names, beta[:, None] * natural, strict=True):
+        terms[name] = terms.get(name, 0) + values
+    return terms
+
+
+def _shapley_values(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
+    """Switch groups of features from the average example's to the pair's, in a few fixed orders."""
+    learner, groups = scorer.learner, scorer.feature_groups(batch)
+    assert learner is not None
+    features = np.concatenate([block for _, block in groups], dtype=np.float32)
+    owners = np.array([name for name, block in groups for _ in block])
+    names = list(dict.fromkeys(owners.tolist()))
+    average = np.repeat(learner.centres[:, None], len(batch), axis=1)
+    baseline = learner.log_odds(average).astype(float)
+    values: dict[str, Floats] = {name: np.zeros(len(batch)) for name in ["baseline", *names]}
+    values["baseline"] += baseline
+    values["degrees"] += scorer.degree_shifts[scorer.degree_classes(batch)]
+    rng = np.random.default_rng(0)
+    orders = [rng.permutation(len(names)) for _ in range(_ORDERINGS // 2)]
+    for order in [*orders, *(order[::-1] for order in orders)]:
+        mixed, before = average.copy(), baseline
+        for name in (names[place] for place in order):
+            mixed[owners == name] = features[owners == name]
+            after = learner.log_odds(mixed).astype(float)
+            values[name] += (after - before) / _ORDERINGS
+            before = after
+    return values
+
+
+def reasons(
+    network: Network,
+    either: Csr,
+    ranker: Ranker,
+    batch: PairBatch,
+    terms: dict[str, Floats],
+    newcomers: Sequence[NewNode],
+) -> list[Reasons]:
+    """`either` holds each node's neighbours in both directions. The rarest shared things are named first."""
+    own_links, degrees = ranker.links if newcomers else either, np.diff(either.indptr)
+    used = {term.recipe.columns[0] for term in ranker.scorer.design.terms}
+    sets = [
+        (
+            name,
+            item_rows(network, name, newcomers) if newcomers else held.members,
+            held,
+            np.bincount(held.members.indices),
+        )
+        for name, held in network.sets.items()
+        if name in used
+    ]
+    return [
+        {
+            "terms": [
+                {"name": name, "contribution": float(values[place])}
+                for name, values in sorted(terms.items(), key=lambda named: -abs(named[1][place]))
+            ],
+            "shared_neighbours": _shared(own_links, pivot, either, other, degrees, network.ids),
+            "shared_items": {
+                name: _shared(own, pivot, held.members, other, holders, held.items)
+                for name, own, held, holders in sets
+            },
+        }
+        for place, (pivot, other) in enumerate(zip(batch.pivots, batch.others, strict=True))
+    ]
+
+
+def _shared(first: Csr, row: int, second: Csr, other: int, commonness: Ints, names: list[str]) -> list[str]:
+    both = np.intersect1d(
+        first.indices[first.indptr[row] : first.indptr[row + 1]],
+        second.indices[second.indptr[other] : second.indptr[other + 1]],
+        assume_unique=True,
+    )
+    return [names[number] for number in both[np.argsort(commonness[both], kind="stable")[:_MOST_SHARED]]]

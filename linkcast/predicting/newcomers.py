@@ -1,0 +1,116 @@
+"""Folding in nodes that the model never saw: their own rows are fitted, and all else stays fixed."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from linkcast.errors import InputError
+from linkcast.families import IDENTITY
+from linkcast.glm import Glm
+from linkcast.layout import Layout, span
+from linkcast.network import Network
+from linkcast.numerics.arrays import Csr, Floats, Ints, marks
+from linkcast.options import FitOptions, NewNode
+from linkcast.predicting.ranking import Ranker
+from linkcast.predicting.scoring import Scorer
+from linkcast.rerank.features import PairBatch
+from linkcast.solvers.sweep import ColumnSampler
+
+_SAMPLED_COLUMNS = 4096
+_NEWTON_STEPS = 30
+_FEWEST_LONERS = 30
+
+
+def reranks_loners(scorer: Scorer, side: range) -> bool:
+    """Whether hiding links left enough nodes with none for the reranker to have learned about them."""
+    if scorer.features is None:
+        return True
+    return bool(np.count_nonzero(scorer.features.graph.nodes.degrees[span(side)] == 1) >= _FEWEST_LONERS)
+
+
+def newcomer_ranker(
+    network: Network, options: FitOptions, known: Ranker, nodes: Sequence[NewNode], rerank: bool
+) -> Ranker:
+    """A ranker whose pivots 0, 1, ... are `nodes`, in the direction of `known`."""
+    incoming, scorer = known.incoming, known.scorer
+    if not rerank:
+        scorer = Scorer(scorer.family, scorer.design, scorer.glm)
+    for node in nodes:
+        _check_names(network, node)
+    ends = {
+        (row, network.number(other, not incoming)) for row, node in enumerate(nodes) for other in node.links
+    }
+    links = marks(ends, (len(nodes), network.size))
+    blank = with_blank_rows(scorer.glm, len(nodes), incoming)
+    scorer = replace(
+        scorer,
+        design=scorer.design.with_new(network, nodes, incoming),
+        glm=blank,
+        features=scorer.features and scorer.features.with_new(network, nodes, links, incoming),
+    )
+    factors, effects = (blank.right, blank.receiver) if incoming else (blank.left, blank.sender)
+    degrees = (
+        np.bincount(known.links.indices, minlength=network.size)
+        if network.directed
+        else np.diff(known.links.indptr)
+    )
+    sample = ColumnSampler(known.side, degrees, _SAMPLED_COLUMNS).draw(0.5)
+    binary = options.family in ("bernoulli", "multinomial") or len(network.links) == 0
+    response = 1.0 if binary else float(np.median(network.links.values))
+    for row in range(len(nodes)):
+        fitted = _fitted_row(scorer, row, links, sample, response, incoming, options.node_effects)
+        factors[row], effects[row] = fitted[:-1], fitted[-1]
+    return Ranker(Layout.of(network), scorer, links, incoming, newcomers=True)
+
+
+def with_blank_rows(glm: Glm, count: int, incoming: bool) -> Glm:
+    factors, effects = np.zeros((count, glm.rank), np.float32), np.zeros(count)
+    return (
+        replace(glm, right=factors, receiver=effects)
+        if incoming
+        else replace(glm, left=factors, sender=effects)
+    )
+
+
+def _check_names(network: Network, node: NewNode) -> None:
+    for kind, given, known in (
+        ("attribute", node.attributes, network.attributes),
+        ("set", node.sets, network.sets),
+    ):
+        for name in given.keys() - known.keys():
+            listed = ", ".join(map(repr, known)) or "none"
+            raise InputError(f"New node {node.id!r}: the network has no {kind} {name!r}. It has: {listed}.")
+
+
+def _fitted_row(
+    scorer: Scorer,
+    row: int,
+    links: Csr,
+    sample: tuple[Ints, Floats],
+    response: float,
+    incoming: bool,
+    node_effect: bool,
+) -> Floats:
+    """The row's factors and effect, by Newton's method on the penalised likelihood that the fit used."""
+    glm, family = scorer.glm, scorer.family
+    linked = links.indices[links.indptr[row] : links.indptr[row + 1]]
+    unlinked = ~np.isin(sample[0], linked)
+    others, weights = np.r_[linked, sample[0][unlinked]], np.r_[np.ones(len(linked)), sample[1][unlinked]]
+    responses = np.where(np.arange(len(others)) < len(linked), response, 0.0)
+    ends = PairBatch(np.full(len(others), row), others, incoming).ends
+    offsets = glm.eta(*ends, scorer.design.pairs(*ends))
+    partners = (glm.left if incoming else glm.right)[others] * glm.signs
+    regressors = np.column_stack([partners, np.full(len(others), float(node_effect))])
+    ridge = np.r_[np.full(glm.rank, max(glm.penalty, 1e-3)), glm.node_ridge]
+    fitted, unit = np.zeros(glm.rank + 1), max(abs(response), 1e-9) if family.link == IDENTITY else 1.0
+    for _ in range(_NEWTON_STEPS):
+        eta = offsets + regressors @ fitted
+        gradient = (weights * (family.mean(eta) - responses)) @ regressors + ridge * fitted
+        hessian = (regressors.T * (weights * family.variance(eta))) @ regressors + np.diag(ridge)
+        step = np.linalg.solve(hessian, gradient)
+        reach = np.abs(regressors @ step).max() / unit
+        fitted -= step / max(1.0, reach / 2)
+        if reach < 1e-3:
+            break
+    return fitted

@@ -1,0 +1,136 @@
+"""The top k for a batch of nodes. A small network scores every pair, and a large one its candidates."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from threading import Lock
+
+import numpy as np
+from scipy import sparse
+
+from linkcast.layout import Layout, span
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical
+from linkcast.numerics.jit import Rows, kernel, rows_of
+from linkcast.predicting.retrieval import Retriever, scan_candidates, union, walk_candidates
+from linkcast.predicting.scoring import Scorer
+from linkcast.predicting.selection import best_places
+from linkcast.rerank.features import PairBatch
+
+MOST_SCORED = 4096
+_PAIRS_PER_BATCH = 2**16
+_SCAN_MARGIN = 100
+
+
+@dataclass(frozen=True)
+class Lists:
+    """Pairs by pivot, best first; ties go to the lower node number."""
+
+    pairs: PairBatch
+    scores: Floats
+
+
+@dataclass(frozen=True)
+class Ranker:
+    """Lists in one direction, for the network's nodes or, where `newcomers`, for new ones."""
+
+    layout: Layout
+    scorer: Scorer
+    links: Csr
+    """A row of known links per pivot."""
+    incoming: bool
+    newcomers: bool = False
+    _retriever: list[Retriever] = field(default_factory=list)
+    _building: Lock = field(default_factory=Lock, init=False)
+
+    @property
+    def side(self) -> range:
+        return self.layout.side(not self.incoming)
+
+    @cached_property
+    def everyone(self) -> Mask:
+        allowed = np.zeros(self.layout.size, bool)
+        allowed[span(self.side)] = True
+        return allowed
+
+    def barred(self, include_known: bool = False) -> Csr:
+        """Per pivot, the nodes that its list must not hold."""
+        return self._itself if include_known else self._known_and_itself
+
+    def batch_size(self, k: int) -> int:
+        """How many pivots to ask for at once."""
+        return max(
+            1, _PAIRS_PER_BATCH // (len(self.side) + 1 if len(self.side) <= MOST_SCORED else 20 * max(k, 10))
+        )
+
+    def pool(
+        self, pivots: Ints, k: int, allowed: Mask | None = None, include_known: bool = False
+    ) -> PairBatch:
+        """The pairs to score, sorted: at least k a pivot wherever there are so many."""
+        barred, filtered = self.barred(include_known), allowed is not None
+        allowed = self.everyone if allowed is None else allowed
+        count = int(np.count_nonzero(allowed)) if filtered else len(self.side)
+        if _scores_all(count, k):
+            others = np.flatnonzero(allowed).astype(np.int32)
+            return PairBatch(*_all_pairs(pivots, others, rows_of(barred)), self.incoming)
+        pool = self.contenders(pivots, k, barred, allowed)
+        found = np.searchsorted(pool.pivots, pivots, "right") - np.searchsorted(pool.pivots, pivots)
+        short = pivots[found < 2 * k]
+        return union([pool, self._scan(short, k, barred, allowed)], self.incoming) if len(short) else pool
+
+    def contenders(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
+        """Sorted pairs that are likely to hold each pivot's best k."""
+        if self.scorer.features is None:
+            return self._scan(pivots, k, barred, allowed)
+        widen = max(1.0, k / 20)
+        if not self.newcomers:
+            return self._indexed().candidates(pivots, barred, allowed, widen)
+        walked = walk_candidates(self.scorer.features.graph, pivots, barred, allowed, widen, self.incoming)
+        return union([walked, self._scan(pivots, k, barred, allowed)], self.incoming)
+
+    def prepare(self) -> None:
+        """Build the index now, on all cores, and not in the first thread that needs it."""
+        if self.scorer.features is not None:
+            self._indexed()
+
+    def _scan(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
+        return scan_candidates(
+            self.scorer, self.side, pivots, barred, allowed, k + _SCAN_MARGIN, self.incoming
+        )
+
+    def _indexed(self) -> Retriever:
+        assert self.scorer.features is not None
+        with self._building:
+            if not self._retriever:
+                self._retriever.append(Retriever.of(self.scorer, self.scorer.features.graph, self.incoming))
+        return self._retriever[0]
+
+    @cached_property
+    def _itself(self) -> Csr:
+        return canonical(Csr(self.links.shape) if self.newcomers else sparse.eye_array(self.layout.size))
+
+    @cached_property
+    def _known_and_itself(self) -> Csr:
+        return canonical(self.links + self._itself)
+
+
+def _scores_all(candidates: int, k: int) -> bool:
+    return candidates <= max(MOST_SCORED, 20 * k)
+
+
+def best_of(pool: PairBatch, scores: Floats, k: int) -> Lists:
+    places = best_places(pool.pivots, scores, k)
+    return Lists(pool[places], scores[places])
+
+
+@kernel
+def _all_pairs(pivots: Ints, others: Ints, barred: Rows) -> tuple[Ints, Ints]:
+    starts, nodes, _ = barred
+    pairs, count = np.empty((2, len(pivots) * len(others)), np.int32), 0
+    for pivot in pivots:
+        entry, stop = starts[pivot], starts[pivot + 1]
+        for other in others:
+            while entry < stop and nodes[entry] < other:
+                entry += 1
+            if entry == stop or nodes[entry] != other:
+                pairs[0, count], pairs[1, count] = pivot, other
+                count += 1
+    return pairs[0, :count], pairs[1, :count]

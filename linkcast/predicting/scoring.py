@@ -1,0 +1,76 @@
+"""The one path from pairs to scores, for lists, pair scores, exports, evaluation and new nodes alike."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from linkcast.covariates.design import Design
+from linkcast.families import Family
+from linkcast.glm import Glm
+from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.threads import in_parallel, slices
+from linkcast.rerank.features import Features, PairBatch
+from linkcast.rerank.learner import Learner
+
+_PAIRS_AT_ONCE = 8192
+_DEGREE_EDGES = np.array([1.0, 2, 4, 8, 16, 32])
+DEGREE_CLASSES = len(_DEGREE_EDGES) + 1
+
+
+def degree_class(degrees: Floats) -> Ints:
+    return _DEGREE_EDGES.searchsorted(degrees, "right")
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """exp(slope·score + shift) is a pair's chance of being a missing link, per missing link per link seen.
+
+    The examples' non-links hold the truly missing links too. So the odds of a link hidden on purpose against
+    such a pair are already a chance, not odds, and scale with the number of links missing.
+    """
+
+    slope: float = 1.0
+    shift: float = 0.0
+
+    def probability(self, scores: Floats, missing_per_link: float) -> Floats:
+        chance = missing_per_link * np.exp(np.minimum(self.slope * scores + self.shift, 50))
+        # Within 2% of `chance` up to one half, and never above 1.
+        return np.minimum(chance / np.sqrt(np.sqrt(1 + chance**4)), 1.0)
+
+
+@dataclass(frozen=True)
+class Scorer:
+    family: Family
+    design: Design
+    glm: Glm
+    features: Features | None = None
+    learner: Learner | None = None
+    calibration: Calibration = field(default_factory=Calibration)
+    degree_shifts: Floats = field(default_factory=lambda: np.zeros(DEGREE_CLASSES))
+
+    def scores(self, batch: PairBatch) -> Floats:
+        if len(batch) > _PAIRS_AT_ONCE:
+            parts = [batch[part] for part in slices(len(batch), _PAIRS_AT_ONCE)]
+            return np.concatenate(list(in_parallel(self.scores, parts)))
+        if self.learner is None:
+            return self.eta(batch)
+        return (
+            self.learner.log_odds(self.feature_matrix(batch)) + self.degree_shifts[self.degree_classes(batch)]
+        )
+
+    def degree_classes(self, batch: PairBatch) -> Ints:
+        assert self.features is not None
+        graph = self.features.graph
+        return degree_class(np.minimum(graph.pivots.degrees[batch.pivots], graph.nodes.degrees[batch.others]))
+
+    def eta(self, batch: PairBatch) -> Floats:
+        return self.glm.eta(*batch.ends, self.design.pairs(*batch.ends))
+
+    def feature_groups(self, batch: PairBatch) -> list[tuple[str, Floats]]:
+        assert self.features is not None
+        theta = self.glm.theta(*batch.ends)
+        return list(self.features.groups(batch, self.glm, theta, self.design.pairs(*batch.ends)))
+
+    def feature_matrix(self, batch: PairBatch) -> Floats:
+        """features x pairs."""
+        return np.concatenate([block for _, block in self.feature_groups(batch)], dtype=np.float32)
