@@ -15,9 +15,10 @@ from linkcast.solvers.exact import solve_exact
 from linkcast.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.solvers.sampled import solve_sampled
 
-# The exact solver's cost grows with the pairs and the sampled solver's with the links. They cross near here.
-_MOST_EXACT_PAIRS = 2_500_000
-_MOST_EXACT_PAIRS_PER_LINK = 30
+# The exact solver's cost grows with the pairs and the sampled solver's with the links. The exact one is taken
+# where it is quick in any case, where it is affordable and the network not very sparse, and on dense networks.
+_QUICK_PAIRS, _AFFORDABLE_PAIRS = 500_000, 2_500_000
+_SPARSE_PAIRS_PER_LINK, _DENSE_PAIRS_PER_LINK = 250, 30
 # The convex estimator and the classical GLM are asked for by those who want the exact answer.
 _MOST_EXACT_PAIRS_ON_REQUEST = 25_000_000
 
@@ -31,8 +32,10 @@ _FEWEST_PASSES, _MOST_PASSES, _LINK_VISITS = 14, 100, 2_000_000
 def choose_solver(layout: Layout, links: int, options: FitOptions) -> Literal["exact", "sampled"]:
     if options.solver != "auto":
         return options.solver
-    limit = _MOST_EXACT_PAIRS_ON_REQUEST if options.rank in (0, "unbounded") else _MOST_EXACT_PAIRS
-    return "exact" if layout.pair_count <= max(limit, _MOST_EXACT_PAIRS_PER_LINK * links) else "sampled"
+    limits = [_QUICK_PAIRS, min(_AFFORDABLE_PAIRS, _SPARSE_PAIRS_PER_LINK * links), _DENSE_PAIRS_PER_LINK * links]
+    if options.rank in (0, "unbounded"):
+        limits.append(_MOST_EXACT_PAIRS_ON_REQUEST)
+    return "exact" if layout.pair_count <= max(limits) else "sampled"
 
 
 def rank_bound(layout: Layout, options: FitOptions, solver: str) -> int:

@@ -8,7 +8,7 @@ never touch a hub, which bounds the work for any pair.
 import numpy as np
 
 from linkcast.numerics.arrays import Floats, Ints, Mask
-from linkcast.numerics.jit import Rows, kernel
+from linkcast.numerics.jit import Rows, kernel, prefetch_row
 
 # A walk weighs the product, over the nodes that it passes, of degree to the power 0, -1/2 and -1.
 POWERS = 3
@@ -59,6 +59,9 @@ def short_walks(
                 state[node, 4] *= passable * damping[node]
                 state[node, 5] *= passable * damping[node] ** 2
         start, stop = last_starts[other], last_starts[other + 1]
+        upcoming = last_starts[others[min(pair + 2, len(others) - 1)]]
+        prefetch_row(last_nodes, upcoming)
+        prefetch_row(last_weights, upcoming)
         a = b = c = d = e = f = 0.0
         if hubs[other]:
             for entry in own:
