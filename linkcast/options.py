@@ -109,7 +109,8 @@ class FitOptions(Options):
         description="bernoulli (is there a link), poisson (counts), binomial (counts out of `trials`), "
         "gaussian (any weights) or multinomial (signed or labelled links).",
     )
-    trials: int | None = Field(None, ge=1, le=10**9, description="The binomial family's number of trials.")
+    # The solvers hold counts as float32, which is exact only so far.
+    trials: int | None = Field(None, ge=1, le=10**7, description="The binomial family's number of trials.")
     rank: Annotated[int, Field(ge=0, le=MAX_RANK)] | Literal["unbounded"] | None = Field(
         None,
         description="The largest rank of Θ. 0 is the classical GLM, `unbounded` the convex estimator. "

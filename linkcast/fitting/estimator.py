@@ -32,7 +32,11 @@ _FEWEST_PASSES, _MOST_PASSES, _LINK_VISITS = 14, 100, 2_000_000
 def choose_solver(layout: Layout, links: int, options: FitOptions) -> Literal["exact", "sampled"]:
     if options.solver != "auto":
         return options.solver
-    limits = [_QUICK_PAIRS, min(_AFFORDABLE_PAIRS, _SPARSE_PAIRS_PER_LINK * links), _DENSE_PAIRS_PER_LINK * links]
+    limits = [
+        _QUICK_PAIRS,
+        min(_AFFORDABLE_PAIRS, _SPARSE_PAIRS_PER_LINK * links),
+        _DENSE_PAIRS_PER_LINK * links,
+    ]
     if options.rank in (0, "unbounded"):
         limits.append(_MOST_EXACT_PAIRS_ON_REQUEST)
     return "exact" if layout.pair_count <= max(limits) else "sampled"

@@ -19,7 +19,7 @@ from linkcast.solvers.problem import Problem, Solution
 
 _Z_95 = 1.959964
 _SAMPLED_NON_LINKS = 200_000
-# With more, the sample has too few pairs a node, and the errors are conditional on the node effects too.
+# With more, the sample has too few pairs a node, and only their prior is allowed for.
 _MOST_PROFILED_NODES, _MOST_PROFILED_LINKS = 20_000, 500_000
 
 
@@ -45,7 +45,19 @@ def coefficients(
         and len(problem.responses) <= _MOST_PROFILED_LINKS
     )
     information = _profiled_information(problem, solution.glm, rng) if profiled else None
-    errors = standard_errors(problem, solution, information) / design.scales
+    variances = standard_errors(problem, solution, information) ** 2
+    if problem.node_effects and not profiled:
+        # A sender or receiver term is a regression of the node effects, as uncertain as their prior makes it.
+        additive = np.array([term.recipe.transform in ("sender", "receiver") for term in design.terms])
+        variances += (
+            additive
+            * problem.unit**2
+            / (solution.glm.node_ridge * problem.layout.full_rank * problem.theta_share)
+        )
+    if solution.gradient_noise is not None:
+        inverse = np.linalg.pinv(solution.information, hermitian=True)
+        variances += np.maximum(np.diag(inverse @ solution.gradient_noise @ inverse)[1:], 0)
+    errors = np.sqrt(variances) / design.scales
     found = []
     for name, estimate, error in zip(
         design.names, design.natural_units(solution.glm)[1], errors, strict=True

@@ -9,7 +9,7 @@ from linkcast.numerics.sizes import held_bytes
 from linkcast.options import FitOptions
 
 # The interpreter, the numerical libraries and the compiled kernels.
-_PROCESS_BYTES = 330 * 2**20
+_PROCESS_BYTES = 300 * 2**20
 
 
 def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
@@ -26,7 +26,7 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
     snapshots = (
         200 * links + 400 * network.size + (0 if network.events is None else 80 * len(network.events.times))
     )
-    examples = min(5000 * links, 250 * 2**20) * options.rerank
+    examples = min(5000 * links, 150 * 2**20) * options.rerank
     covariates = terms * 8 * 2**20 + sum(
         60 * s.members.nnz + min(2500 * network.size, 300 * 2**20) for s in network.sets.values()
     )

@@ -96,3 +96,5 @@ class Solution:
     """The Hessian of the loss in the intercept and β."""
     iterations: int
     converged: bool
+    gradient_noise: Floats | None = None
+    """The covariance of the gradient in the intercept and β, where it comes from a sample."""

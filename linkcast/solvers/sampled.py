@@ -42,7 +42,7 @@ def solve_sampled(
     objective = abs(losses[-1]) + problem.theta_share * glm.penalty * glm.nuclear_norm
     # Against the least earlier estimate, because sampling noise comes as spikes upwards.
     settled = min(losses[:-1]) - losses[-1] <= _SETTLED * max(objective, problem.unit**2)
-    return Solution(glm, losses[-1], descent.information, passes, bool(settled))
+    return Solution(glm, losses[-1], descent.information, passes, bool(settled), descent.gradient_noise)
 
 
 class _Descent:
@@ -61,6 +61,7 @@ class _Descent:
             setting.penalty if setting.radius is None else start.penalty or problem.noise_level() / 2
         )
         self.information = np.zeros((self.effects.split, self.effects.split))
+        self.gradient_noise: Floats | None = None
         if setting.radius is not None:
             self._rescale_within(setting.radius)
 
@@ -100,17 +101,21 @@ class _Descent:
             for block in blocks:
                 _apply_moves(block.nodes, tables.own, velocity, tables.own_effects, node_moves)
 
-        loss, gradient, hessian = 0.0, np.zeros(effects.split), np.zeros((effects.split, effects.split))
+        loss, parts, hessian = 0.0, [], np.zeros((effects.split, effects.split))
         for phase in range(_PHASES):
             blocks = side.blocks[phase::_PHASES]
             for found in in_parallel(plan, list(zip(blocks, self.rng.random(len(blocks)), strict=True))):
                 loss += found.loss
-                gradient += found.regression[0]
+                parts.append(found.regression[0])
                 hessian += found.regression[1]
             list(in_parallel(move, [blocks[k::8] for k in range(8)]))
             tick()
         share = self.problem.theta_share
-        self.information = share * hessian
+        self.information, gradient = share * hessian, np.sum(parts, axis=0)
+        if not self.problem.listed_only:
+            # Blocks draw their samples independently, so their spread shows the noise of the sum.
+            spread = share * (np.array(parts) - gradient / len(parts))
+            self.gradient_noise = spread.T @ spread
         if self.problem.node_effects:
             # The node effects have just answered the residuals' sum, and what β explains by the way.
             gradient -= hessian[0] * gradient[0] / max(hessian[0, 0], 1e-300)
