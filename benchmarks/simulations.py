@@ -13,6 +13,7 @@ import pandas as pd
 from benchmarks.measures import auc, heading, row
 from benchmarks.paper_method import Simulation, dense_network
 from linkcast import fit
+from linkcast.numerics.threads import usable_cores
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 FAMILIES, ALPHAS, CS, SIZES = ["bernoulli", "poisson"], [-4, -3, -2, -1, 0], [1, 5, 15], [100, 200, 400, 800]
@@ -62,7 +63,7 @@ def plot(results: pd.DataFrame, measure: str, lines: list[str]) -> None:
 def main(repetitions: int) -> None:
     # The fits are small, so the cores are better spent on separate ones.
     os.environ["LINKCAST_THREADS"] = "1"
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(usable_cores()) as pool:
         grid = pd.DataFrame(pool.map(replicate, product(FAMILIES, [200], ALPHAS, CS, range(repetitions))))
         growth = pd.DataFrame(pool.map(replicate, product(FAMILIES, SIZES, [-2], [5], range(3))))
     plot(grid, "auc", ["tuned", "classical", "true"])

@@ -22,9 +22,11 @@ from linkcast.solvers.projection import orthonormal, shrink, small_svd, threshol
 from linkcast.solvers.spectral import spectral_factors
 from linkcast.solvers.sweep import Block, BlockGradient, Side, Tables
 
+# Neighbours that all move at once overshoot, so a pass moves half of the blocks, then the others.
 _PHASES = 2
 _MOMENTUM = 0.7
 _STEP = 1.0
+# Half a Newton step, since both ends of a pair answer the same residual.
 _EFFECT_STEP = 0.5
 _LARGEST_THETA_MOVE = 2.0
 _SETTLED = 0.03
@@ -117,7 +119,7 @@ class _Descent:
             spread = share * (np.array(parts) - gradient / len(parts))
             self.gradient_noise = spread.T @ spread
         if self.problem.node_effects:
-            # The node effects have just answered the residuals' sum, and what β explains by the way.
+            # The node effects have just moved to cancel the residuals' sum, so it must not move β as well.
             gradient -= hessian[0] * gradient[0] / max(hessian[0, 0], 1e-300)
         move_size = pace * _EFFECT_STEP
         self.vector[: effects.split] += effects.regression_step(
