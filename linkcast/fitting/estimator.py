@@ -15,8 +15,8 @@ from linkcast.solvers.exact import solve_exact
 from linkcast.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.solvers.sampled import solve_sampled
 
-# The exact solver's cost grows with the pairs and the sampled solver's with the links. The exact one is taken
-# where it is quick in any case, where it is affordable and the network not very sparse, and on dense networks.
+# The exact solver's cost grows with the pairs, and the sampled solver's with the links. The exact one is for
+# small networks, for those of middle size that are not very sparse, and for dense ones.
 _QUICK_PAIRS, _AFFORDABLE_PAIRS = 500_000, 2_500_000
 _SPARSE_PAIRS_PER_LINK, _DENSE_PAIRS_PER_LINK = 250, 30
 # The convex estimator and the classical GLM are asked for by those who want the exact answer.
