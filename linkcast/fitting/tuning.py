@@ -21,8 +21,9 @@ from linkcast.solvers.problem import Problem, Setting, Solution, Tick
 _VALIDATION_PAIRS = 50_000
 # A large network is far less sensitive to the penalty, and its fits cost more.
 _PATH_FACTOR, _LARGE_PATH_FACTOR = 0.7, 0.5
+_EARLY_FACTOR = 0.4
 _LONGEST_PATH = 14
-_RELAXATION, _MOST_RELAXATIONS = 0.6, 5
+_RELAXATION, _MOST_RELAXATIONS, _FEW_COMPONENTS = 0.6, 5, 8
 _SMALL_PROBLEM_LINKS, _LARGE_PROBLEM_LINKS = 5000, 100_000
 # Differences in AUC, or in log deviance, too small to pay another fit or a larger model for.
 _NEGLIGIBLE = 5e-4
@@ -127,14 +128,19 @@ class _Path:
         # A small network's validation is noisy and its fits are cheap, so one setback does not end its path.
         patience = allowed = 2 if len(self.problem.responses) < _SMALL_PROBLEM_LINKS else 1
         factor = _LARGE_PATH_FACTOR if len(self.problem.responses) > _LARGE_PROBLEM_LINKS else _PATH_FACTOR
+        # Above the family's own noise, Θ answers only the heaviest counts and says little of what follows.
+        proper_start = setting.penalty / self.problem.overdispersion()
         for _ in range(_LONGEST_PATH if setting.radius is None else 0):
-            before = last.solution.glm
-            last = self.visit(replace(last.setting, penalty=last.setting.penalty * factor), before)
+            before, penalty = last.solution.glm, last.setting.penalty
+            early = penalty > 2 * proper_start
+            last = self.visit(
+                replace(setting, penalty=penalty * (_EARLY_FACTOR if early else factor)), before
+            )
             gain = merit(last.step) - merit(best.step)
             best = last if gain > 0 else best
             if gain > _NEGLIGIBLE:
                 patience = allowed
-            elif before.rank > 0:
+            elif before.rank > 0 and not early:
                 patience -= 1
             if patience == 0:
                 break
@@ -160,6 +166,8 @@ class _Path:
         """Where a few components do the work, refit with only those, which then need less shrinkage."""
         glm = best.solution.glm
         ranks = [2**power for power in range(max(glm.rank - 1, 0).bit_length())]
+        if 0 < glm.rank <= _FEW_COMPONENTS:
+            ranks.append(glm.rank)
         merits = [merit(self.judge.verdict(glm.truncated(rank))) for rank in ranks]
         # A gain within the validation's own noise is no reason for more components.
         doubt = max(_NEGLIGIBLE, _NOISE_OF_A_DIFFERENCE / np.sqrt(max(self.judge.positive.sum(), 1)))
@@ -169,6 +177,7 @@ class _Path:
             found = self.relax(replace(best.setting, rank=rank), glm.truncated(rank))
             if merit(found.step) >= highest - doubt / 2:
                 return found
+            best = max(best, found, key=lambda tuned: merit(tuned.step))
         return best
 
     def with_tighter_node_effects(self, best: Tuned) -> Tuned:

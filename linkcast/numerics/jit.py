@@ -56,7 +56,7 @@ def _prefetch_row(_: Any, table: Any, row: Any) -> Any:
     return numba.void(table, row), generate
 
 
-prefetch_row = cast(Callable[[Floats, int], None], intrinsic(_prefetch_row))
+prefetch_row = cast(Callable[[np.ndarray, int], None], intrinsic(_prefetch_row))
 
 
 def rows_of(matrix: Csr) -> Rows:

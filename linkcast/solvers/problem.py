@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from linkcast.covariates.design import Design
-from linkcast.families import IDENTITY, Family
+from linkcast.families import IDENTITY, LOG, Family
 from linkcast.glm import Glm
 from linkcast.layout import Layout
 from linkcast.network import Pairs
@@ -69,9 +69,18 @@ class Problem:
 
         A penalty above this keeps only clear structure, so the tuning path starts here.
         """
-        values, layout = self.responses.values, self.layout
-        squares = values @ values - values.sum() ** 2 / max(self.observed_count, 1)
-        rows, columns = max(len(layout.sources), 1), max(len(layout.targets), 1)
+        values = self.responses.values
+        return self._top_singular_value(values @ values - values.sum() ** 2 / max(self.observed_count, 1))
+
+    def overdispersion(self) -> float:
+        """`noise_level` over what Poisson noise alone would give. A few heavy counts can make it thousands."""
+        if self.family.link != LOG:
+            return 1.0
+        return max(self.noise_level() / self._top_singular_value(self.responses.values.sum()), 1.0)
+
+    def _top_singular_value(self, squares: float) -> float:
+        """Of a matrix of independent noise with this sum of squares over its pairs."""
+        rows, columns = max(len(self.layout.sources), 1), max(len(self.layout.targets), 1)
         return float(np.sqrt(max(squares, 1e-12) / self.theta_share) * (rows**-0.5 + columns**-0.5))
 
 
