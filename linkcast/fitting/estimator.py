@@ -81,6 +81,8 @@ class Estimator:
         """`start` must not have seen a link that `problem` hides. Only a `final` fit has full precision."""
         warm = start is not None and start.rank > 0
         start = start or problem.null_model()
+        if not warm and setting.rank > 0 and (tempered := problem.tempered()) is not problem:
+            start = self.solve(tempered, setting, start, lambda _: tick(0)).glm
         if self.solver == "exact" and not problem.listed_only:
             tolerance = _FINAL_TOLERANCE if setting.rank else _CLASSICAL_TOLERANCE
             return solve_exact(

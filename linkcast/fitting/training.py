@@ -87,7 +87,8 @@ class Trainer:
         training = Training(
             Setting(0), links, [], earlier.memory if earlier else self._tuned_memory(validation)
         )
-        problem = self._problem(training, validation.seen)
+        untempered = self._problem(training, validation.seen)
+        problem = untempered.tempered()
         setting = earlier.setting if earlier else untuned_setting(self.estimator, problem)
         tick = self.progress.stage("tuning", 0.2)
         classical = self.estimator.solve(problem, replace(setting, rank=0), None, lambda _: tick(0))
@@ -99,9 +100,11 @@ class Trainer:
         else:
             training = replace(training, setting=setting, path=earlier.path if earlier else [])
             glm = self.estimator.solve(problem, setting, classical.glm, tick).glm
+        if problem is not untempered:
+            glm = self.estimator.solve(untempered, training.setting, glm, lambda _: tick(1)).glm
         if options.rerank and self._can_rerank(validation):
             training = replace(training, plan=self._plan(problem, classical), calibration=Calibration())
-            del problem
+            del problem, untempered
             return self._with_learner(training, validation, glm), glm
         scorer = Scorer(problem.family, problem.design, glm)
         calibration = None if validation.zeros is not None else glm_calibration(scorer, validation, self.rng)

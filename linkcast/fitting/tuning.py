@@ -45,7 +45,8 @@ class Judge:
 
     @staticmethod
     def of(problem: Problem, split: Split, rng: np.random.Generator) -> "Judge":
-        hidden, zeros = split.hidden, split.non_links(_VALIDATION_PAIRS, rng)
+        hidden = split.hidden[split.hidden.values <= problem.heavy_count]
+        zeros = split.non_links(_VALIDATION_PAIRS, rng)
         if split.zeros is None:
             hidden = hidden[:: len(hidden) // _VALIDATION_PAIRS + 1]
         pairs = joined(hidden, replace(zeros, values=np.zeros(len(zeros))))

@@ -1,7 +1,7 @@
 """What a solver is given and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,12 +9,14 @@ import numpy as np
 from linkcast.covariates.design import Design
 from linkcast.families import IDENTITY, LOG, Family
 from linkcast.glm import Glm
-from linkcast.layout import Layout
+from linkcast.layout import Layout, joined
 from linkcast.network import Pairs
 from linkcast.numerics.arrays import Csr, Floats
 
 # Called between iterations with the share done; it may raise to cancel the fit.
 Tick = Callable[[float], None]
+
+_LEAST_HEAVY, _HEAVY_PER_MEDIAN = 100.0, 20.0
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,22 @@ class Problem:
     def theta_share(self) -> float:
         """A symmetric Θ holds each pair twice, so half its norm goes with the loss over pairs."""
         return 0.5 if self.layout.symmetric else 1.0
+
+    @cached_property
+    def heavy_count(self) -> float:
+        """Counts above this have a curvature that keeps all the other pairs from moving in a step."""
+        if self.family.link != LOG or len(self.responses) == 0:
+            return np.inf
+        return max(_LEAST_HEAVY, _HEAVY_PER_MEDIAN * float(np.median(self.responses.values)))
+
+    def tempered(self) -> "Problem":
+        """With the heavy counts unobserved: quick to solve, and a good start for the whole problem."""
+        heavy = self.responses.values > self.heavy_count
+        if not heavy.any():
+            return self
+        return replace(
+            self, responses=self.responses[~heavy], unobserved=joined(self.unobserved, self.responses[heavy])
+        )
 
     def null_model(self) -> Glm:
         intercept = self.family.intercept(float(self.responses.values.sum()), self.observed_count)
