@@ -91,7 +91,7 @@ class Problem:
         return self._top_singular_value(values @ values - values.sum() ** 2 / max(self.observed_count, 1))
 
     def overdispersion(self) -> float:
-        """`noise_level` over what Poisson noise alone would give. A few heavy counts can make it thousands."""
+        """`noise_level` over what Poisson noise alone would give."""
         if self.family.link != LOG:
             return 1.0
         return max(self.noise_level() / self._top_singular_value(self.responses.values.sum()), 1.0)
