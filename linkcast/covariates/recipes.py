@@ -1,5 +1,7 @@
 """Which terms a request asks for, and which a column's type suggests."""
 
+import re
+
 import numpy as np
 
 from linkcast.covariates.terms import NODE_TRANSFORMS, SET_TRANSFORMS, Recipe, as_numbers
@@ -11,6 +13,7 @@ MAX_TERMS = 200
 _MAX_INDICATOR_LEVELS = 30
 _MAX_CODED_LEVELS = 100
 _LARGEST_VALUE = 1e30
+_ID_NAME = re.compile(r"(?:^|[\W_])[Ii][Dd]$|[a-z]I[Dd]$")
 
 
 def choose_recipes(network: Network, asked: list[str] | None) -> tuple[list[Recipe], list[str]]:
@@ -76,7 +79,7 @@ def _why_useless(network: Network, column: str) -> str | None:
     distinct = np.unique(values)
     if len(distinct) < 2:
         return "it has the same value for every node" if len(values) else "it is empty"
-    if isinstance(network.attributes[column], Categories):
+    if isinstance(network.attributes[column], Categories) or _ID_NAME.search(column):
         id_like = len(distinct) > 0.9 * len(values)
     else:
         counts_up = np.all(distinct % 1 == 0) and np.ptp(distinct) < 2 * len(values)

@@ -27,7 +27,6 @@ from linkcast.solvers.problem import Problem, Setting, Solution
 
 FEWEST_HIDDEN = 10
 _VALIDATION_SHARE = 0.1
-_FEWEST_LINKS_TO_RERANK = 200
 _WANTED_HIDDEN, _MOST_HIDDEN = 12_000, 60_000
 _MOST_FOLDS, _MOST_TIME_FOLDS = 10, 6
 _INFORMATIVE_Z = 4.0
@@ -141,8 +140,6 @@ class Trainer:
     def _can_rerank(self, validation: Split) -> bool:
         if validation.zeros is not None:
             self.notes.append("Most pairs have a weight, so there is little to rerank; the GLM alone ranks.")
-        elif len(self.snapshot.links) < _FEWEST_LINKS_TO_RERANK:
-            self.notes.append("The network has too few links to train the reranker; the GLM alone ranks.")
         elif len(self.snapshot.network.links) > 0.95 * (
             self.snapshot.layout.pair_count - len(self.snapshot.unobserved)
         ):

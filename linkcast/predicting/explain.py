@@ -22,11 +22,10 @@ def contributions(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
     if scorer.learner is not None:
         return dict.fromkeys(scorer.design.names, np.zeros(len(batch))) | _shapley_values(scorer, batch)
     glm, design = scorer.glm, scorer.design
-    intercept, beta = design.natural_units(glm)
-    natural = design.pairs(*batch.ends) * design.scales[:, None] + design.centres[:, None]
-    terms = {"baseline": np.full(len(batch), intercept), "node_effects": glm.node_effects(*batch.ends)}
+    # Covariates count from their average over all pairs, so that a column's origin adds nothing.
+    terms = {"baseline": np.full(len(batch), glm.intercept), "node_effects": glm.node_effects(*batch.ends)}
     terms["low_rank"] = glm.theta(*batch.ends)
-    for name, values in zip(design.names, beta[:, None] * natural, strict=True):
+    for name, values in zip(design.names, glm.beta[:, None] * design.pairs(*batch.ends), strict=True):
         terms[name] = terms.get(name, 0) + values
     return terms
 

@@ -90,6 +90,7 @@ def test_troubled_columns_are_handled_and_named():
     attributes = {
         "email": Categories(np.arange(120, dtype=np.int32), [f"{k:03}" for k in range(120)]),
         "row": np.arange(120.0),
+        "member_id": 37.0 * np.arange(120),
         "planet": np.ones(120),
         "age": age,
         "months": 12 * age,
@@ -102,6 +103,7 @@ def test_troubled_columns_are_handled_and_named():
     for name, words in [
         ("email", "as with an id"),
         ("row", "as with an id"),
+        ("member_id", "as with an id"),
         ("planet", "same value"),
         ("months:difference", "collinear"),
         ("gaps", "is empty for"),
