@@ -42,7 +42,9 @@ class PairSampler:
 
     def pivots(self, most_links: int, rng: np.random.Generator) -> Ints:
         """A uniform sample of the sources, which has about `most_links` of the links at most."""
-        return self._nodes[rng.random(len(self._nodes)) < most_links / self._links]
+        draws = rng.random(len(self._nodes))
+        # Never none, which a few sources with very many links would otherwise often give.
+        return self._nodes[draws <= max(most_links / self._links, draws.min())]
 
     def each_batch(
         self,
