@@ -14,6 +14,9 @@ from linkcast.options import FitOptions
 
 LOGIT, LOG, IDENTITY = range(3)
 
+# Their first stage models whether there is a link, whatever its weight.
+BINARY_FAMILIES = ("bernoulli", "multinomial")
+
 # exp() of more would overflow float32 once it is summed.
 LARGEST_LOG_MEAN = 50.0
 

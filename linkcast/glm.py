@@ -59,9 +59,9 @@ class Glm:
     def node_effects(self, sources: Ints, targets: Ints) -> Floats:
         return self.sender[sources] + self.receiver[targets]
 
-    def eta(self, sources: Ints, targets: Ints, covariates: Floats, theta: Floats | None = None) -> Floats:
+    def eta(self, sources: Ints, targets: Ints, covariates: Floats) -> Floats:
         eta = self.node_effects(sources, targets) + self.intercept
-        eta += self.theta(sources, targets) if theta is None else theta
+        eta += self.theta(sources, targets)
         # Term by term, since BLAS would round a pair's sum according to its place in the list.
         for coefficient, values in zip(self.beta, covariates, strict=True):
             eta += coefficient * values

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from linkcast.covariates.design import Design
-from linkcast.families import Family
+from linkcast.families import BINARY_FAMILIES, Family
 from linkcast.glm import Glm
 from linkcast.layout import Layout
 from linkcast.options import FitOptions
@@ -58,7 +58,7 @@ class Estimator:
 
     def problem(self, snapshot: Snapshot, half_life: float | None) -> Problem:
         links, family = snapshot.links, self.options.family
-        if family in ("bernoulli", "multinomial"):
+        if family in BINARY_FAMILIES:
             links = replace(links, values=snapshot.freshness(half_life))
         elif family == "poisson" and (events := snapshot.events) is not None:
             sizes = np.abs(events.weights)

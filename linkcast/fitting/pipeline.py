@@ -8,6 +8,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from linkcast.covariates.screening import build_design
+from linkcast.families import BINARY_FAMILIES
 from linkcast.fitting.calibration import balanced
 from linkcast.fitting.checks import check_fit
 from linkcast.fitting.classes import ClassFitter
@@ -156,7 +157,7 @@ class _Fit:
         ranker = self._ranker(training, seen, glm, self.progress.stage("evaluating", 0.4, 0.5))
         features = ranker.scorer.features
         graph = features.graph if features else Graph.of(seen, None, None)
-        weighted = self.options.family not in ("bernoulli", "multinomial")
+        weighted = self.options.family not in BINARY_FAMILIES
         tick = self.progress.stage("evaluating", 0.5)
         evaluation = evaluate(test, ranker, graph, problem, weighted, self.rng, tick)
         if self.class_fitter is not None:

@@ -7,7 +7,7 @@ from itertools import chain, islice
 import numpy as np
 
 from linkcast.covariates.terms import SET_TRANSFORMS
-from linkcast.families import Family
+from linkcast.families import BINARY_FAMILIES, Family
 from linkcast.fitting.calibration import glm_calibration
 from linkcast.fitting.estimator import Estimator
 from linkcast.fitting.examples import collect, merged, without
@@ -37,7 +37,7 @@ _MEMORIES = (None, 0.3, 0.1, 0.03)
 def is_mostly_weights(snapshot: Snapshot, family: str) -> bool:
     """Whether setting a weight to 0 would be a gross error, not a plausible missing link."""
     observed = snapshot.layout.pair_count - len(snapshot.unobserved)
-    return family not in ("bernoulli", "multinomial") and len(snapshot.links) > observed / 2
+    return family not in BINARY_FAMILIES and len(snapshot.links) > observed / 2
 
 
 def usable_splits(snapshot: Snapshot, share: float, family: str, rng: np.random.Generator) -> Iterator[Split]:

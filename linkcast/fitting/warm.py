@@ -7,7 +7,6 @@ import numpy as np
 from linkcast.covariates.design import Design
 from linkcast.covariates.terms import build_term
 from linkcast.glm import Glm
-from linkcast.layout import Layout
 from linkcast.learned import Training
 from linkcast.model import Model
 from linkcast.network import Network
@@ -69,7 +68,7 @@ def warm_start_from(
     )
     ends = old_numbers[network.links.sources], old_numbers[network.links.targets]
     known = (ends[0] >= 0) & (ends[1] >= 0)
-    known[known] = entries(Layout.of(old).matrices(old.links, 1.0)[0], ends[0][known], ends[1][known]) > 0
+    known[known] = entries(earlier._whole.adjacency[0], ends[0][known], ends[1][known]) > 0
     return WarmStart(
         training,
         design,

@@ -11,6 +11,7 @@ from linkcast.glm import Classes
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.ranking import Lists, Ranker, best_of
+from linkcast.predicting.retrieval import pair_keys
 from linkcast.rerank.features import PairBatch
 
 _BATCHES_AT_ONCE = 16
@@ -107,6 +108,6 @@ def likeliest_links(answerer: Answerer, k: int) -> Lists:
 def _merged(best: Lists, more: Lists, k: int, symmetric: bool) -> Lists:
     ends = np.concatenate([best.pairs.ends, more.pairs.ends], axis=1)
     ends, scores = np.sort(ends, axis=0) if symmetric else ends, np.r_[best.scores, more.scores]
-    first = np.unique(ends[0].astype(np.int64) << 32 | ends[1], return_index=True)[1]
+    first = np.unique(pair_keys(PairBatch(ends[0], ends[1])), return_index=True)[1]
     order = first[np.argsort(-scores[first], kind="stable")[:k]]
     return Lists(PairBatch(ends[0, order], ends[1, order]), scores[order])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from linkcast.errors import InputError
-from linkcast.families import IDENTITY
+from linkcast.families import BINARY_FAMILIES, IDENTITY
 from linkcast.glm import Glm
 from linkcast.layout import Layout, span
 from linkcast.network import Network
@@ -56,7 +56,7 @@ def newcomer_ranker(
         else np.diff(known.links.indptr)
     )
     sample = ColumnSampler(known.side, degrees, _SAMPLED_COLUMNS).draw(0.5)
-    binary = options.family in ("bernoulli", "multinomial") or len(network.links) == 0
+    binary = options.family in BINARY_FAMILIES or len(network.links) == 0
     response = 1.0 if binary else float(np.median(network.links.values))
     for row in range(len(nodes)):
         fitted = _fitted_row(scorer, row, links, sample, response, incoming, options.node_effects)
