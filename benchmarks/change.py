@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks import datasets, peers
 from benchmarks.measures import heading, model_lists, recall, row, some_nodes, timed
 from linkcast import fit, revise_network
-from linkcast.fitting.warmup import compile_kernels
+from linkcast.fitting.precompile import compile_kernels
 from linkcast.network import Events
 
 

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from linkcast import Network, read_network
-from linkcast.layout import Layout
 from linkcast.network import Pairs
+from linkcast.network.pair_space import Layout
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 EIGHT = ["usair", "ns", "pb", "yeast", "celegans", "power", "router", "ecoli"]

@@ -9,8 +9,8 @@ from sklearn.metrics import roc_auc_score
 
 from benchmarks.datasets import named
 from linkcast import Model, Network
-from linkcast.layout import Layout
 from linkcast.network import Pairs
+from linkcast.network.pair_space import Layout
 
 Result = TypeVar("Result")
 

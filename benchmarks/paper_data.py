@@ -13,8 +13,8 @@ from benchmarks import datasets
 from benchmarks.measures import auc, heading, row
 from benchmarks.service import running_service
 from linkcast import Network
-from linkcast.layout import Layout
 from linkcast.network import Pairs
+from linkcast.network.pair_space import Layout
 
 PAPER = {"node_effects": "false"}
 CASES = [

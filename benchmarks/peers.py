@@ -9,8 +9,8 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from linkcast import Network
-from linkcast.layout import Layout
 from linkcast.network import Pairs
+from linkcast.network.pair_space import Layout
 
 # (factors, regularization, alpha). The best is picked on the test links, which favours ALS.
 ALS_GRID = [(16, 10.0, 5.0), (64, 30.0, 10.0), (128, 30.0, 30.0)]

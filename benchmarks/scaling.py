@@ -15,9 +15,9 @@ import polars as pl
 from benchmarks.measures import heading, row
 from benchmarks.service import Served
 from linkcast import read_network
-from linkcast.fitting.memory import estimate_fit_bytes
-from linkcast.fitting.warmup import compile_kernels
-from linkcast.options import FitOptions
+from linkcast.fitting.memory_estimate import estimate_fit_bytes
+from linkcast.fitting.precompile import compile_kernels
+from linkcast.schema.options import FitOptions
 
 COMMUNITY, INSIDE = 200, 0.7
 

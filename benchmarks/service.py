@@ -12,7 +12,7 @@ from pathlib import Path
 
 import psutil
 
-LINKCAST = [sys.executable, "-m", "app.cli"]
+LINKCAST = [sys.executable, "-m", "linkcast_app.cli"]
 
 
 def environment(**env: object) -> dict[str, str]:

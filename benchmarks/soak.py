@@ -23,8 +23,8 @@ import httpx
 import psutil
 
 import linkcast
-from app.launcher.example import example_network
 from benchmarks.service import Served
+from linkcast_app.launcher.example import example_network
 
 PARTS = ("child", "worker", "api", "redis")
 VARIANTS = 4

@@ -16,16 +16,16 @@ from benchmarks.measures import heading, model_lists, recall, row, some_nodes, t
 from benchmarks.paper_method import updates
 from benchmarks.service import running_service
 from linkcast import Model, fit
-from linkcast.covariates.screening import build_design
-from linkcast.families import Family
-from linkcast.fitting.warmup import compile_kernels
-from linkcast.layout import Layout, numbers
+from linkcast.fitting.precompile import compile_kernels
+from linkcast.glm.covariates.screening import build_design
+from linkcast.glm.families import Family
+from linkcast.glm.solvers.effects import Effects
+from linkcast.glm.solvers.problem import Problem, Setting
+from linkcast.glm.solvers.tiles import TiledLoss
 from linkcast.network import Pairs
+from linkcast.network.pair_space import Layout, numbers
 from linkcast.numerics.threads import in_parallel
-from linkcast.options import FitOptions
-from linkcast.solvers.effects import Effects
-from linkcast.solvers.problem import Problem, Setting
-from linkcast.solvers.tiles import TiledLoss
+from linkcast.schema.options import FitOptions
 
 STAGE_ONE = {"rerank": False, "holdout": 0}
 

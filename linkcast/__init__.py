@@ -4,10 +4,11 @@ The names below are the public interface; every other module is internal. They l
 `from linkcast import Client` imports no numerical code.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from linkcast.errors import FormatError, InputError, LinkcastError, TooLargeError, UnknownNodeError
+from linkcast.schema.errors import FormatError, InputError, LinkcastError, TooLargeError, UnknownNodeError
 
 if TYPE_CHECKING:
     from linkcast.client import ApiError, Client, RemoteModel
@@ -15,6 +16,10 @@ if TYPE_CHECKING:
     from linkcast.model import Model
     from linkcast.network import Network
     from linkcast.readers import read_network, revise_network
+
+# Programs written against the first release may import these four modules by the names that they had there.
+for _name in ("errors", "options", "resources", "results"):
+    sys.modules[f"linkcast.{_name}"] = globals()[_name] = import_module(f"linkcast.schema.{_name}")
 
 _MODULES = {
     "ApiError": "client",

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import IO, Any, Self, TypeAlias
 
-from linkcast.client.connection import ApiError, Connection, route
-from linkcast.client.encoding import Source, form
-from linkcast.client.progress import ProgressChoice
+from linkcast.client.progress_bar import ProgressChoice
 from linkcast.client.remote_model import RemoteModel
+from linkcast.client.request_bodies import Source, form
 from linkcast.client.rows import Rows
-from linkcast.errors import InputError
-from linkcast.resources import NetworkInfo
+from linkcast.client.transport import ApiError, Connection, route
+from linkcast.schema.errors import InputError
+from linkcast.schema.resources import NetworkInfo
 
 Sets: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
 
@@ -55,7 +55,7 @@ class Client:
     ) -> RemoteModel:
         """Fit a model to a stored network, or to what `upload` takes, and wait for it.
 
-        `options` are the fields of `NetworkOptions` and `ModelOptions` in `linkcast.resources`. Ctrl-C
+        `options` are the fields of `NetworkOptions` and `ModelOptions` in `linkcast.schema.resources`. Ctrl-C
         cancels the fit. With `wait=False` the model comes back at once, and its `wait` does the waiting.
         """
         tables = {"nodes": nodes, "pairs": pairs, "sets": sets, "unobserved": unobserved}
@@ -100,7 +100,7 @@ class Client:
         """Store a network without fitting it. Its `notes` say how it was read.
 
         Each table is a path, an open file, rows, or a pandas or polars frame; `edges` may also be a NetworkX
-        graph or a SciPy matrix. `options` are the fields of `linkcast.resources.NetworkOptions`.
+        graph or a SciPy matrix. `options` are the fields of `linkcast.schema.resources.NetworkOptions`.
         """
         tables = {"edges": edges, "nodes": nodes, "pairs": pairs, "sets": sets, "unobserved": unobserved}
         return NetworkInfo.model_validate(self._post_form("networks", tables, options))

@@ -7,13 +7,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
-from linkcast.client.connection import ApiError, Connection, Destination, route
-from linkcast.client.encoding import as_pairs
-from linkcast.client.progress import ProgressChoice, reporter
+from linkcast.client.progress_bar import ProgressChoice, reporter
+from linkcast.client.request_bodies import as_pairs
 from linkcast.client.rows import PredictionLists, Rows, required_keys
-from linkcast.options import ListOptions, NewNode
-from linkcast.resources import ModelInfo, NodeInfo
-from linkcast.results import Coefficient, Evaluation, Metrics, NodePredictions, PairScore
+from linkcast.client.transport import ApiError, Connection, Destination, route
+from linkcast.schema.options import ListOptions, NewNode
+from linkcast.schema.resources import ModelInfo, NodeInfo
+from linkcast.schema.results import Coefficient, Evaluation, Metrics, NodePredictions, PairScore
 
 # Well within a service's default limits on one request.
 _ROWS_PER_REQUEST = 100_000

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from linkcast.results import NodePredictions, Prediction
+from linkcast.schema.results import NodePredictions, Prediction
 
 if TYPE_CHECKING:
     import pandas

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from linkcast.fitting.sampling import PairSampler
+from linkcast.fitting.pair_sampling import PairSampler
+from linkcast.glm.solvers.problem import Tick
 from linkcast.network import Pairs
+from linkcast.network.snapshots import Snapshot, Split
 from linkcast.numerics.arrays import Floats, Ints, Mask, sums_by
 from linkcast.numerics.products import entries
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import DEGREE_CLASSES, Calibration, Scorer, degree_class
 from linkcast.rerank.features import PairBatch
-from linkcast.snapshots import Snapshot, Split
-from linkcast.solvers.problem import Tick
 
 _SAMPLED_PAIRS = 50_000
 _SAMPLED_LINKS = 6000

@@ -6,14 +6,14 @@ nothing true.
 
 import numpy as np
 
-from linkcast.fitting.sampling import PairSampler
+from linkcast.fitting.pair_sampling import PairSampler
+from linkcast.glm.solvers.problem import Tick
+from linkcast.network.snapshots import Split
 from linkcast.numerics.arrays import Csr, Floats, Mask
 from linkcast.numerics.products import entries
 from linkcast.predicting.ranking import Ranker
 from linkcast.rerank.features import PairBatch
 from linkcast.rerank.learner import Examples
-from linkcast.snapshots import Split
-from linkcast.solvers.problem import Tick
 
 
 def collect(split: Split, ranker: Ranker, most_links: int, rng: np.random.Generator, tick: Tick) -> Examples:

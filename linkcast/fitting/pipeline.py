@@ -7,27 +7,27 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from linkcast.covariates.screening import build_design
-from linkcast.families import BINARY_FAMILIES
+from linkcast.evaluation.held_out import evaluate
 from linkcast.fitting.calibration import balanced
-from linkcast.fitting.checks import check_fit
-from linkcast.fitting.classes import ClassFitter
-from linkcast.fitting.estimator import MOST_SAMPLED_RANK, Estimator, choose_solver
-from linkcast.fitting.evaluation import evaluate
-from linkcast.fitting.inference import coefficients
+from linkcast.fitting.multinomial import ClassFitter
+from linkcast.fitting.preconditions import check_fit
 from linkcast.fitting.progress import Callback, Progress
 from linkcast.fitting.training import FEWEST_HIDDEN, Trainer, is_mostly_weights, scorer_for, usable_splits
-from linkcast.fitting.warm import WarmStart, warm_start_from
-from linkcast.glm import Classes, Glm
-from linkcast.learned import Training
+from linkcast.fitting.warm_start import WarmStart, warm_start_from
+from linkcast.glm.covariates.screening import build_design
+from linkcast.glm.estimator import MOST_SAMPLED_RANK, Estimator, choose_solver
+from linkcast.glm.families import BINARY_FAMILIES
+from linkcast.glm.inference import coefficients
+from linkcast.glm.parameters import Classes, Glm
+from linkcast.glm.solvers.problem import Problem, Solution, Tick
 from linkcast.model import Model
+from linkcast.model.parts import Training
 from linkcast.network import Network
-from linkcast.options import FitOptions, validated
+from linkcast.network.snapshots import Snapshot, Split, hide
 from linkcast.predicting.ranking import Ranker
 from linkcast.rerank.graph import Graph
-from linkcast.results import Evaluation, FitSummary, Report
-from linkcast.snapshots import Snapshot, Split, hide
-from linkcast.solvers.problem import Problem, Solution, Tick
+from linkcast.schema.options import FitOptions, validated
+from linkcast.schema.results import Evaluation, FitSummary, Report
 
 
 def fit(

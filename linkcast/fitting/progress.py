@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from linkcast.solvers.problem import Tick
+from linkcast.glm.solvers.problem import Tick
 
 Callback = Callable[[str, float], None]
 

@@ -6,24 +6,24 @@ from itertools import chain, islice
 
 import numpy as np
 
-from linkcast.covariates.terms import SET_TRANSFORMS
-from linkcast.families import BINARY_FAMILIES, Family
 from linkcast.fitting.calibration import glm_calibration
-from linkcast.fitting.estimator import Estimator
 from linkcast.fitting.examples import collect, merged, without
-from linkcast.fitting.inference import standard_errors
 from linkcast.fitting.progress import Progress
 from linkcast.fitting.tuning import Judge, merit, tune, untuned_setting
-from linkcast.glm import Glm
-from linkcast.learned import Training
+from linkcast.glm.covariates.terms import SET_TRANSFORMS
+from linkcast.glm.estimator import Estimator
+from linkcast.glm.families import BINARY_FAMILIES, Family
+from linkcast.glm.inference import standard_errors
+from linkcast.glm.parameters import Glm
+from linkcast.glm.solvers.problem import Problem, Setting, Solution
+from linkcast.model.parts import Training
+from linkcast.network.snapshots import Snapshot, Split, hide, splits
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Calibration, Scorer
 from linkcast.rerank.features import FeaturePlan, Features, useful_walk_length
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.learner import Examples, train
 from linkcast.rerank.profiles import topic_basis
-from linkcast.snapshots import Snapshot, Split, hide, splits
-from linkcast.solvers.problem import Problem, Setting, Solution
 
 FEWEST_HIDDEN = 10
 _VALIDATION_SHARE = 0.1

@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linkcast.fitting.estimator import Estimator, rank_bound
-from linkcast.fitting.metrics import auc
-from linkcast.glm import Glm
-from linkcast.layout import joined
+from linkcast.evaluation.metrics import auc
+from linkcast.glm.estimator import Estimator, rank_bound
+from linkcast.glm.parameters import Glm
+from linkcast.glm.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.network import Pairs
+from linkcast.network.pair_space import joined
+from linkcast.network.snapshots import Split
 from linkcast.numerics.arrays import Floats, Mask
-from linkcast.results import TuningStep
-from linkcast.snapshots import Split
-from linkcast.solvers.problem import Problem, Setting, Solution, Tick
+from linkcast.schema.results import TuningStep
 
 _VALIDATION_PAIRS = 50_000
 # A large network is far less sensitive to the penalty, and its fits cost more.

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from linkcast.errors import InputError
-from linkcast.glm import Classes
+from linkcast.glm.parameters import Classes
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.ranking import Lists, Ranker, best_of
 from linkcast.predicting.retrieval import pair_keys
 from linkcast.rerank.features import PairBatch
+from linkcast.schema.errors import InputError
 
 _BATCHES_AT_ONCE = 16
 

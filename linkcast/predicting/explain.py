@@ -4,14 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from linkcast.covariates.sets import item_rows
+from linkcast.glm.covariates.sets import item_rows
 from linkcast.network import Network
 from linkcast.numerics.arrays import Csr, Floats, Ints
-from linkcast.options import NewNode
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.features import PairBatch
-from linkcast.results import Reasons
+from linkcast.schema.options import NewNode
+from linkcast.schema.results import Reasons
 
 _MOST_SHARED = 5
 _ORDERINGS = 8

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from linkcast.covariates.terms import matching_codes
-from linkcast.errors import InputError
+from linkcast.glm.covariates.terms import matching_codes
 from linkcast.network import Categories, Network
 from linkcast.numerics.arrays import Mask
-from linkcast.options import AttributeValue, ListOptions, Range
+from linkcast.schema.errors import InputError
+from linkcast.schema.options import AttributeValue, ListOptions, Range
 
 
 def allowed_nodes(network: Network, options: ListOptions, everyone: Mask) -> Mask | None:

@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from linkcast.errors import InputError
-from linkcast.families import BINARY_FAMILIES, IDENTITY
-from linkcast.glm import Glm
-from linkcast.layout import Layout, span
+from linkcast.glm.families import BINARY_FAMILIES, IDENTITY
+from linkcast.glm.parameters import Glm
+from linkcast.glm.solvers.sweep import ColumnSampler
 from linkcast.network import Network
+from linkcast.network.pair_space import Layout, span
 from linkcast.numerics.arrays import Csr, Floats, Ints, marks
-from linkcast.options import FitOptions, NewNode
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.features import PairBatch
-from linkcast.solvers.sweep import ColumnSampler
+from linkcast.schema.errors import InputError
+from linkcast.schema.options import FitOptions, NewNode
 
 _SAMPLED_COLUMNS = 4096
 _NEWTON_STEPS = 30

@@ -7,12 +7,12 @@ from threading import Lock
 import numpy as np
 from scipy import sparse
 
-from linkcast.layout import Layout, span
+from linkcast.network.pair_space import Layout, span
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical
 from linkcast.numerics.jit import Rows, kernel, rows_of
 from linkcast.predicting.retrieval import Retriever, scan_candidates, union, walk_candidates
 from linkcast.predicting.scoring import Scorer
-from linkcast.predicting.selection import best_places
+from linkcast.predicting.top_k_kernels import best_places
 from linkcast.rerank.features import PairBatch
 
 MOST_SCORED = 4096

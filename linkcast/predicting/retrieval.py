@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linkcast.covariates.terms import affinities
-from linkcast.glm import Glm
-from linkcast.layout import numbers, span
+from linkcast.glm.covariates.terms import affinities
+from linkcast.glm.parameters import Glm
+from linkcast.network.pair_space import numbers, span
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.products import dense_dots
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.scoring import Scorer
-from linkcast.predicting.selection import best_by_walks, best_columns, best_listed, best_sharing
+from linkcast.predicting.top_k_kernels import best_by_walks, best_columns, best_listed, best_sharing
 from linkcast.rerank.features import PairBatch
 from linkcast.rerank.graph import Graph
 

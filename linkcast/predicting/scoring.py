@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from linkcast.covariates.design import Design
-from linkcast.families import Family
-from linkcast.glm import Glm
+from linkcast.glm.covariates.design import Design
+from linkcast.glm.families import Family
+from linkcast.glm.parameters import Glm
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.rerank.features import Features, PairBatch

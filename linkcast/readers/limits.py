@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from linkcast.errors import TooLargeError
+from linkcast.schema.errors import TooLargeError
 
 # A parsed cell takes 16 bytes or more, however short it is in the file.
 _UNPACKED_BYTES_PER_CELL = 8

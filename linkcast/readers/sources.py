@@ -9,8 +9,10 @@ from typing import Any, TypeAlias
 import numpy as np
 import polars as pl
 
-from linkcast.errors import InputError
-from linkcast.readers import detection, edges, headers, names
+from linkcast.readers.assembly.numbering import Numbering
+from linkcast.readers.columns import edge_rows, headers, usual_names
+from linkcast.readers.files import format_detection
+from linkcast.readers.files.unpacking import as_utf8, stem, unpack, without_code_fence
 from linkcast.readers.formats import (
     adjacency,
     delimited,
@@ -18,17 +20,16 @@ from linkcast.readers.formats import (
     json,
     pajek,
     parquet,
-    records,
     sif,
     sparse,
+    typed_rows,
     workbook,
     xml,
 )
 from linkcast.readers.formats.delimited import SEPARATORS, SPACES
 from linkcast.readers.limits import check
-from linkcast.readers.numbering import Numbering
-from linkcast.readers.table import Graph, Reading, Table
-from linkcast.readers.unpack import as_utf8, stem, unpack, without_code_fence
+from linkcast.readers.tables.table import Graph, Reading, Table
+from linkcast.schema.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -86,7 +87,7 @@ def _table_as_graph(table: Table, chosen: str | None, reading: Reading) -> Graph
         graph := adjacency.read_matrix(table, reading, forced=chosen == "matrix")
     ):
         return graph
-    graph = edges.as_graph(headers.with_header(table, reading), reading)
+    graph = edge_rows.as_graph(headers.with_header(table, reading), reading)
     for comment in table.comments:
         if declared := re.match(r"(un)?directed (graph|network)\b", comment, re.IGNORECASE):  # SNAP's
             return replace(graph, directed=not declared[1])
@@ -107,8 +108,8 @@ def load_pairs(source: Source, part: str, numbering: Numbering, reading: Reading
     table = _load_table(source, part, part.rpartition("_")[2].replace("edges", "pairs"), numbering, reading)
     # The table may head its ends as the edge table does.
     chosen = (reading.options.source, reading.options.target)
-    ends = [names.find(table.header, [names.plain(name)]) if name else None for name in chosen]
-    return edges.ends_first(table, reading, *ends)
+    ends = [usual_names.find(table.header, [usual_names.plain(name)]) if name else None for name in chosen]
+    return edge_rows.ends_first(table, reading, *ends)
 
 
 def _load_table(source: Source, part: str, kind: str, numbering: Numbering, reading: Reading) -> Table:
@@ -148,13 +149,13 @@ def _load(
     if isinstance(source, Upload):
         return _parse_file(source.name or part, source.content, kind, reading, known)
     if isinstance(source, list | tuple):
-        return records.from_rows(part, source, reading.limits)
+        return typed_rows.from_rows(part, source, reading.limits)
     if isinstance(source, dict):
         return json.from_document(part, source, kind, reading)
     if isinstance(source, pl.DataFrame):
-        return records.from_polars(part, source, reading.limits)
+        return typed_rows.from_polars(part, source, reading.limits)
     if hasattr(source, "iloc") and hasattr(source, "columns"):
-        return records.from_pandas(part, source, reading.limits)
+        return typed_rows.from_pandas(part, source, reading.limits)
     raise InputError(f"{part}: must be a file, a list of rows or a data frame, not {type(source).__name__}.")
 
 
@@ -166,7 +167,7 @@ def _parse_file(
     chosen = reading.options.format if kind == "edges" else None
     # `edgelist` and `matrix` say how a table is laid out, and leave open how it is stored.
     stored = None if chosen in ("edgelist", "matrix") else chosen
-    match stored or detection.binary_format(name, data):
+    match stored or format_detection.binary_format(name, data):
         case "xlsx":
             return workbook.read_workbook(name, data, kind, reading)
         case "parquet":
@@ -174,8 +175,8 @@ def _parse_file(
         case "npz":
             return sparse.read_npz(name, data, reading)
     text = without_code_fence(as_utf8(name, data, reading))
-    hint = detection.hinted_format(inner_name)
-    found = stored or detection.text_format(text, hint)
+    hint = format_detection.hinted_format(inner_name)
+    found = stored or format_detection.text_format(text, hint)
     match found:
         case "json" | "jsonl":
             return json.read_json(name, text, kind, reading, by_line=found == "jsonl")
@@ -205,7 +206,7 @@ def _parse_file(
 def _konect(table: Table, opening: str, reading: Reading) -> Graph:
     """KONECT's first comment declares the kind of network, and its columns have fixed meanings."""
     header = ["source", "target", "weight", "time", *[""] * table.width][: table.width]
-    graph = edges.as_graph(replace(table, header=header, raw=False), reading)
+    graph = edge_rows.as_graph(replace(table, header=header, raw=False), reading)
     kind = opening.partition(" ")[0]
     return (
         replace(graph, directed=kind == "asym", bipartite=kind == "bip")

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linkcast.glm import Glm
+from linkcast.glm.parameters import Glm
 from linkcast.network import Network
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, as_nodes
 from linkcast.numerics.jit import kernel, rows_of, scratch
 from linkcast.numerics.products import entries
-from linkcast.options import NewNode
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.profiles import Profiles
 from linkcast.rerank.walks import POWERS, long_walks, short_walks
+from linkcast.schema.options import NewNode
 
 # Long walks of these lengths are summed into one feature each.
 _LENGTH_GROUPS = ((4, 4), (5, 5), (6, 6), (7, 7), (8, 9), (10, 13), (14, 21))

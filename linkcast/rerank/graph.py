@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from linkcast.layout import Layout
+from linkcast.network.pair_space import Layout
+from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Mask, canonical
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.rerank.recency import activity, newcomer_activity
 from linkcast.rerank.walks import closed_shares
-from linkcast.snapshots import Snapshot
 
 _LARGEST_CLOSING_DEGREE = 100
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from linkcast.glm.solvers.problem import Tick
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.jit import vector_kernel
 from linkcast.numerics.threads import in_parallel
-from linkcast.solvers.problem import Tick
 
 F = np.float32
 

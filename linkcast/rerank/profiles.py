@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linkcast.covariates.sets import item_rows, item_weights, tfidf
+from linkcast.glm.covariates.sets import item_rows, item_weights, tfidf
+from linkcast.glm.solvers.projection import orthonormal
 from linkcast.network import Network
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
 from linkcast.numerics.products import dense_dots, sparse_dots, times_dense
-from linkcast.options import NewNode
 from linkcast.rerank.graph import Ends, Graph
-from linkcast.solvers.projection import orthonormal
+from linkcast.schema.options import NewNode
 
 _SMOOTHINGS = 3
 _MOST_TOPICS, _FEWEST_TOPICS, _TOPIC_CELLS = 192, 16, 16_000_000

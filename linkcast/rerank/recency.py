@@ -6,8 +6,8 @@ learned from one period still holds in a busier or quieter one.
 
 import numpy as np
 
+from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints
-from linkcast.snapshots import Snapshot
 
 _HALF_LIVES = (0.01, 0.05, 0.25)
 _YOUNGEST = 0.002

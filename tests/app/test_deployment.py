@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from app.settings import Settings
 from benchmarks.service import LINKCAST, environment
 from linkcast.readers import Limits
+from linkcast_app.shared.settings import Settings
 from tests.support.bodies import endless_fit, quick_fit
 from tests.support.service import Api, eventually, free_port, ok, problem, refusal, running, serving
 

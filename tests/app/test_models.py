@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from linkcast.resources import ModelInfo
-from linkcast.results import Report
+from linkcast.schema.resources import ModelInfo
+from linkcast.schema.results import Report
 from tests.support.bodies import QUICK, as_csv, communities, endless_fit, noticeable_fit, quick_fit
 from tests.support.service import eventually, ok, problem
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from app.launcher.example import ALIAS, example_network
+from linkcast_app.launcher.example import ALIAS, example_network
 
 ROOT = Path(__file__).parents[2]
 

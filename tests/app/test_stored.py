@@ -3,8 +3,8 @@ import tarfile
 
 import pytest
 
-from app.store.records import STORE_FORMAT
-from linkcast.archive import FORMAT_VERSION
+from linkcast.network.archive import FORMAT_VERSION
+from linkcast_app.shared.store.records import STORE_FORMAT
 from tests.support.service import ok, refusal, serving
 from tests.support.stored import FOLDER, NODES
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from linkcast import Network
-from linkcast.layout import Layout
 from linkcast.network import Categories, ItemSets, Pairs
+from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import csr
 
 KINDS = ["undirected", "directed", "bipartite"]

@@ -8,8 +8,8 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from app.store.records import STORE_FORMAT
-from linkcast.archive import FORMAT_VERSION
+from linkcast.network.archive import FORMAT_VERSION
+from linkcast_app.shared.store.records import STORE_FORMAT
 from tests.support.bodies import communities, quick_fit
 from tests.support.service import eventually, frozen, is_gone, ok, serving
 

@@ -4,9 +4,10 @@ import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Floats
-from linkcast.readers import cells, coding, headers, names, times
+from linkcast.readers.columns import headers, usual_names
 from linkcast.readers.formats.matrix import counting_ids, dense_graph, respelt
-from linkcast.readers.table import Graph, Reading, Table
+from linkcast.readers.tables import cells, text_codes, times
+from linkcast.readers.tables.table import Graph, Reading, Table
 
 # An edge list usually has at most a source, a target, a weight and a time.
 _WIDEST_EDGE_LIST = 4
@@ -19,19 +20,19 @@ def read_matrix(table: Table, reading: Reading, *, forced: bool) -> Graph | None
         return None
     top, options = table.header or table.row(0), reading.options
     names_columns = options.source or options.target or options.weight or options.time
-    if not forced and (names_columns or names.names_both_ends(top)):
+    if not forced and (names_columns or usual_names.names_both_ends(top)):
         return None
     body = table if table.header else table.rows(slice(1, None))
     if headers.lacks_corner(top, body) and (forced or _may_head_cells(top, body)):
         top = ["", *top[:-1]]
     if len(body) and _names_rows_and_columns(top, body, forced):
         return dense_graph(
-            _values(body), cells.ids(body, 0, "row name", reading), coding.texts(top[1:]), reading
+            _values(body), cells.ids(body, 0, "row name", reading), text_codes.texts(top[1:]), reading
         )
     if len(body) == table.width == len(set(top)) and all(top):
-        is_text = table.header is not None or not cells.is_number(coding.texts(top)).any()
+        is_text = table.header is not None or not cells.is_number(text_codes.texts(top)).any()
         if forced or _is_square_of_cells(body, is_named=is_text):
-            return dense_graph(body, coding.texts(top), coding.texts(top), reading)
+            return dense_graph(body, text_codes.texts(top), text_codes.texts(top), reading)
     if table.header is not None and not forced:
         return None
     if table.width == len(table) + 1 and _names_rows_alone(table):
@@ -70,7 +71,7 @@ def _is_binary(values: Floats) -> bool:
 
 def _may_head_cells(top: list[str], body: Table) -> bool:
     """A short first row may also be a link that has no weight."""
-    is_unlike_link = len(top) > _WIDEST_EDGE_LIST or cells.number_share(coding.texts(top[:-1])) < 1
+    is_unlike_link = len(top) > _WIDEST_EDGE_LIST or cells.number_share(text_codes.texts(top[:-1])) < 1
     return len(body) > 1 and is_unlike_link and _corner(_values(body)) is not None
 
 
@@ -78,7 +79,7 @@ def _names_rows_and_columns(top: list[str], body: Table, forced: bool) -> bool:
     corner_cell, labels, row_ids = top[0], top[1:], body.columns[0]
     if not all(labels) or row_ids.null_count():
         return False
-    is_number = cells.is_number(coding.texts(top))
+    is_number = cells.is_number(text_codes.texts(top))
     if forced or is_number[0]:
         return not is_number[0] and (
             not corner_cell or len(body) != body.width or cells.number_share(row_ids) < 1
@@ -89,11 +90,11 @@ def _names_rows_and_columns(top: list[str], body: Table, forced: bool) -> bool:
     values = _corner(_values(body))
     if values is None:
         return False
-    if len(labels) == len(body) and respelt(row_ids, coding.texts(labels)) is not None:
+    if len(labels) == len(body) and respelt(row_ids, text_codes.texts(labels)) is not None:
         return not corner_cell or (len(labels) > 1 and corner_cell not in labels)
     like_cells = _is_binary(values) or _no_link(values).mean() > 0.3
-    like_ends = names.is_header_word(labels[0]) and not names.is_numbered_series(labels)
-    if names.plain(corner_cell) not in ("", *names.INDEX):
+    like_ends = usual_names.is_header_word(labels[0]) and not usual_names.is_numbered_series(labels)
+    if usual_names.plain(corner_cell) not in ("", *usual_names.INDEX):
         # Under a heading, the second column may as well hold the targets of an edge list.
         is_header = not is_number.any() or (
             len(labels) >= _WIDEST_EDGE_LIST and len(set(labels)) == len(labels)

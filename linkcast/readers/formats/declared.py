@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Mask
-from linkcast.readers import cells, coding, names
-from linkcast.readers.formats.records import from_records
+from linkcast.readers.columns import usual_names
+from linkcast.readers.formats.typed_rows import from_records
 from linkcast.readers.limits import Limits, check, check_shape
-from linkcast.readers.table import Graph, Reading, Table, counted, examples, first, shown
+from linkcast.readers.tables import cells, text_codes
+from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, first, shown
 
 # A node's id and a link's ends are kept under keys that no attribute can have.
 ID, SOURCE, TARGET = "\0id", "\0source", "\0target"
@@ -83,7 +84,7 @@ def declared_graph(
             row, f"the id {shown(own_ids[row])} is declared twice. Give each node an id of its own."
         )
     ends = [
-        coding.positions(cells.ids(edges, end, what, reading), own_ids)
+        text_codes.positions(cells.ids(edges, end, what, reading), own_ids)
         for end, what in enumerate(("source", "target"))
     ]
     if second_side is None and reading.options.bipartite is not False:
@@ -124,7 +125,7 @@ def _label_column(
     nodes: Table, label_names: Sequence[str], second_side: Mask | None, reading: Reading
 ) -> int | None:
     """The column of labels, if they can serve as ids."""
-    label = names.find(nodes.header, label_names, [0])
+    label = usual_names.find(nodes.header, label_names, [0])
     if label is None or not nodes.filled(label):
         return None
     labels = nodes.columns[label]
@@ -146,7 +147,7 @@ def _label_column(
 
 def _networkx_sides(nodes: Table, ends: list[Any]) -> tuple[Table, Mask | None]:
     """NetworkX marks the sides of a bipartite network with an attribute, 0 or 1."""
-    column = names.find(nodes.header, ["bipartite"], [0])
+    column = usual_names.find(nodes.header, ["bipartite"], [0])
     if (
         column is None
         or set(nodes.columns[column].unique()) != {"0", "1"}

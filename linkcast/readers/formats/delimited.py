@@ -12,9 +12,9 @@ import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Ints
-from linkcast.readers import names
+from linkcast.readers.columns import usual_names
 from linkcast.readers.limits import Limits, check_shape
-from linkcast.readers.table import Reading, Table, counted, first, line_error, numbered, shown
+from linkcast.readers.tables.table import Reading, Table, counted, first, line_error, numbered, shown
 
 SPACES = " "
 """The separator that stands for any run of spaces and tabs."""
@@ -225,7 +225,9 @@ def _comments(name: str, lines: pl.Series, separator: str, reading: Reading) -> 
 
 
 def _is_marked_header(row: list[str]) -> bool:
-    return not re.match(_MARKED, row[-1]) and (names.names_both_ends(row) or names.sounds_like_header(row))
+    return not re.match(_MARKED, row[-1]) and (
+        usual_names.names_both_ends(row) or usual_names.sounds_like_header(row)
+    )
 
 
 def _sample(lines: pl.Series) -> list[str]:
@@ -264,7 +266,7 @@ def _find_separator(sample: list[str], hint: str | None) -> str:
     widths = {separator: _commonest([len(row) for row in rows[separator]]) for separator in rows}
     for separator, split in rows.items():
         if any(
-            len(row) > 1 and names.names_both_ends(row)
+            len(row) > 1 and usual_names.names_both_ends(row)
             for row in split[:10]
             if len(row) >= widths[separator] - 1
         ):

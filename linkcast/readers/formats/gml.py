@@ -4,10 +4,10 @@ import html
 import re
 from collections.abc import Iterator
 
-from linkcast.errors import InputError
 from linkcast.readers.formats.declared import ID, SOURCE, TARGET, collectors, declared_graph
 from linkcast.readers.limits import check
-from linkcast.readers.table import Graph, Reading, line_error, shown
+from linkcast.readers.tables.table import Graph, Reading, line_error, shown
+from linkcast.schema.errors import InputError
 
 _TOKEN = re.compile(r'"[^"]*"?|[\[\]\n]|#[^\n]*|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")

@@ -7,12 +7,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from linkcast.errors import InputError
-from linkcast.readers import names
-from linkcast.readers.formats import records
+from linkcast.readers.columns import usual_names
+from linkcast.readers.formats import typed_rows
 from linkcast.readers.formats.declared import ID, SOURCE, TARGET, collectors, declared_graph
 from linkcast.readers.limits import Limits, check, check_shape
-from linkcast.readers.table import Graph, Reading, Table, examples, line_error
+from linkcast.readers.tables.table import Graph, Reading, Table, examples, line_error
+from linkcast.schema.errors import InputError
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _CHUNK = 2**22
@@ -97,14 +97,14 @@ def _read_lines(name: str, source: str, limits: Limits) -> Table:
         if line.strip():
             rows.append(_parse(name, line, _LINES, before))
             lines.append(before + 1)
-    return records.from_rows(name, rows, limits, np.array(lines, np.int32))
+    return typed_rows.from_rows(name, rows, limits, np.array(lines, np.int32))
 
 
 def from_document(name: str, document: Any, part: str, reading: Reading) -> Table | Graph:
     limits = reading.limits
     if isinstance(document, list):
         is_one_link = part == "edges" and len(document) in (2, 3) and isinstance(document[0], str | int)
-        return records.from_rows(name, [document] if is_one_link else document, limits)
+        return typed_rows.from_rows(name, [document] if is_one_link else document, limits)
     if not isinstance(document, dict):
         raise InputError(f"{name}: the JSON is a single value. Write a list of rows.")
     fields = {str(key).strip().lower(): value for key, value in document.items()}
@@ -114,28 +114,30 @@ def from_document(name: str, document: Any, part: str, reading: Reading) -> Tabl
         and "links" not in fields
         and "edges" not in fields
     ):
-        return records.from_rows(name, fields[part], limits)
+        return typed_rows.from_rows(name, fields[part], limits)
     if any(isinstance(fields.get(key), list) for key in (*_LINK_KEYS, "adjacency")):
         return _node_link(name, fields, reading)
     for wrapper in ("elements", "graph"):  # Cytoscape's and the JSON Graph Format's
         if isinstance(fields.get(wrapper), dict) and fields[wrapper]:
             return from_document(name, fields | {wrapper: None} | fields[wrapper], part, reading)
     if isinstance(fields.get("columns"), list) and isinstance(fields.get("data"), list):
-        return records.from_rows(name, [fields["columns"], *fields["data"]], limits)
+        return typed_rows.from_rows(name, [fields["columns"], *fields["data"]], limits)
     tables = [
         value
         for value in document.values()
         if isinstance(value, list) and value and isinstance(value[0], list | dict)
     ]
     if len(tables) == 1:
-        return records.from_rows(name, tables[0], limits)
+        return typed_rows.from_rows(name, tables[0], limits)
     return _from_mapping(name, document, part, limits)
 
 
 def _from_mapping(name: str, document: dict[str, Any], part: str, limits: Limits) -> Table:
     """An object of columns, as pandas writes it, or one keyed by node."""
     keys, kinds = list(map(str, document)), set(map(type, document.values()))
-    by_column = names.names_both_ends(keys) or (part != "edges" and names.find(keys, names.NODE) is not None)
+    by_column = usual_names.names_both_ends(keys) or (
+        part != "edges" and usual_names.find(keys, usual_names.NODE) is not None
+    )
     rows: list[Any]
     if by_column and kinds == {dict}:
         index = dict.fromkeys(row for column in document.values() for row in column)
@@ -159,7 +161,7 @@ def _from_mapping(name: str, document: dict[str, Any], part: str, limits: Limits
             "a list of "
             'rows, or {"nodes": [...], "links": [...]}.'
         )
-    return records.from_rows(name, rows, limits)
+    return typed_rows.from_rows(name, rows, limits)
 
 
 def _node_link(name: str, fields: dict[str, Any], reading: Reading) -> Graph | Table:
@@ -168,14 +170,14 @@ def _node_link(name: str, fields: dict[str, Any], reading: Reading) -> Graph | T
         listed = [
             {"id": node} | (values if isinstance(values, dict) else {}) for node, values in listed.items()
         ]
-    node_records = [records.flattened(node) if isinstance(node, dict) else {"id": node} for node in listed]
+    node_records = [typed_rows.flattened(node) if isinstance(node, dict) else {"id": node} for node in listed]
     keys = list(dict.fromkeys(key for node in node_records for key in node))
-    column = names.find(keys, names.NODE)
+    column = usual_names.find(keys, usual_names.NODE)
     id_key = None if column is None else keys[column]
     link_records = _link_records(name, fields, [node.get(id_key or "") for node in node_records])
 
     nodes, edges = collectors(name, reading.limits, ("node", "link"))
-    named = id_key is not None and names.plain(id_key) in ("name", "label", "nodename")
+    named = id_key is not None and usual_names.plain(id_key) in ("name", "label", "nodename")
     by_position = _refers_by_position(link_records, node_records, id_key, named)
     for position, node in enumerate(node_records):
         others = {key: value for key, value in node.items() if key != "index" or value != position}
@@ -191,7 +193,7 @@ def _node_link(name: str, fields: dict[str, Any], reading: Reading) -> Graph | T
         edges.table(),
         reading,
         directed=None if directed is None else str(directed).strip().lower() in ("true", "1", "yes"),
-        label_names=[names.plain(id_key)] if by_position and id_key else ["label"],
+        label_names=[usual_names.plain(id_key)] if by_position and id_key else ["label"],
     )
     if by_position and id_key and not named:
         reading.note(
@@ -230,10 +232,13 @@ def _link_records(name: str, fields: dict[str, Any], ids: list[Any]) -> list[dic
             raise InputError(
                 f'{name}, link {position}: is not a link. Write it as {{"source": "a", "target": "b"}}.'
             )
-        link = records.flattened(link)
+        link = typed_rows.flattened(link)
         keys = tuple(link)
         if keys not in end_keys:
-            ends = {SOURCE: names.find(keys, names.SOURCE), TARGET: names.find(keys, names.TARGET)}
+            ends = {
+                SOURCE: usual_names.find(keys, usual_names.SOURCE),
+                TARGET: usual_names.find(keys, usual_names.TARGET),
+            }
             end_keys[keys] = {keys[column]: end for end, column in ends.items() if column is not None}
         renamed = end_keys[keys]
         record = {renamed.get(key, key): value for key, value in link.items() if key != "index"}
@@ -247,11 +252,11 @@ def _link_records(name: str, fields: dict[str, Any], ids: list[Any]) -> list[dic
 def _refers_by_position(
     links: list[dict[str, Any]], nodes: list[Any], id_key: str | None, named: bool
 ) -> bool:
-    ends = {records.as_text(link.get(end)) for link in links for end in (SOURCE, TARGET)}
+    ends = {typed_rows.as_text(link.get(end)) for link in links for end in (SOURCE, TARGET)}
     if not nodes or id_key is None:
         return bool(nodes)
     are_positions = ends <= set(map(str, range(len(nodes))))
-    are_ids = ends <= {records.as_text(node.get(id_key)) for node in nodes}
+    are_ids = ends <= {typed_rows.as_text(node.get(id_key)) for node in nodes}
     if named and all(isinstance(link.get(SOURCE), int) for link in links):
         return are_positions or not are_ids
     return are_positions and not are_ids

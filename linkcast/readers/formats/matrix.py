@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from linkcast.errors import InputError
 from linkcast.numerics.arrays import Floats, Ints
-from linkcast.readers import cells, coding
+from linkcast.readers.assembly.links import pair_keys
+from linkcast.readers.assembly.numbering import near_misses
 from linkcast.readers.limits import check
-from linkcast.readers.links import pair_keys
-from linkcast.readers.numbering import near_misses
-from linkcast.readers.table import Graph, Reading, Table, counted, examples, first, numbered, shown
+from linkcast.readers.tables import cells, text_codes
+from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, first, numbered, shown
+from linkcast.schema.errors import InputError
 
 
 def counting_ids(count: int, start: int) -> pl.Series:
@@ -124,7 +124,7 @@ def dense_graph(body: Table, row_ids: pl.Series, column_ids: pl.Series, reading:
     at = np.flatnonzero(values != 0)
     columns, rows = np.divmod(at, len(body))
     if same is not None:
-        columns = coding.positions(same, row_ids)[columns]
+        columns = text_codes.positions(same, row_ids)[columns]
     entries = replace(body, columns=[], lines=body.lines[rows], raw=False)
     triangle = same is not None and _is_one_triangle(rows, columns, values[at], len(body))
     if triangle:

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from linkcast.errors import InputError
-from linkcast.readers import cells, coding
 from linkcast.readers.formats.declared import ID, collectors, declared_graph
 from linkcast.readers.formats.delimited import SPACES, split_cells, split_lines
 from linkcast.readers.formats.matrix import counting_ids, is_symmetric
 from linkcast.readers.limits import check
-from linkcast.readers.table import Graph, Reading, Table, first, line_error, numbered, shown
+from linkcast.readers.tables import cells, text_codes
+from linkcast.readers.tables.table import Graph, Reading, Table, first, line_error, numbered, shown
+from linkcast.schema.errors import InputError
 
 _MOST_SECTIONS = 1000
 _SHAPES = {"ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman"}
@@ -75,7 +75,7 @@ def read_pajek(name: str, text: bytes, reading: Reading) -> Graph:
         parts.append(
             _links(
                 name,
-                replace(sections[start], keyword="edges", body=coding.texts([]), lines=numbered(0)),
+                replace(sections[start], keyword="edges", body=text_codes.texts([]), lines=numbered(0)),
                 size,
                 first_mode,
                 reading,

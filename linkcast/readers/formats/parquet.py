@@ -9,11 +9,11 @@ from pathlib import Path
 
 import polars as pl
 
-from linkcast.errors import InputError
 from linkcast.readers.formats import parquet_child
-from linkcast.readers.formats.records import from_polars
+from linkcast.readers.formats.typed_rows import from_polars
 from linkcast.readers.limits import Limits, check
-from linkcast.readers.table import Table
+from linkcast.readers.tables.table import Table
+from linkcast.schema.errors import InputError
 
 _PANDAS_INDEX = "__index_level_0__"
 _SECONDS = 600

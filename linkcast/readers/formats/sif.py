@@ -2,15 +2,16 @@
 
 import polars as pl
 
-from linkcast.readers import cells, names
-from linkcast.readers.table import Graph, Table, first
+from linkcast.readers.columns import usual_names
+from linkcast.readers.tables import cells
+from linkcast.readers.tables.table import Graph, Table, first
 
 _SAMPLE = 1000
 
 
 def looks_like_sif(table: Table) -> bool:
     """Whether the second column holds a few kinds of link, between two columns of the same nodes."""
-    if not table.raw or table.width < 3 or not len(table) or names.names_both_ends(table.row(0)):
+    if not table.raw or table.width < 3 or not len(table) or usual_names.names_both_ends(table.row(0)):
         return False
     sources, kinds, targets = (column.head(_SAMPLE).drop_nulls() for column in table.columns[:3])
     if 2 * kinds.n_unique() > len(kinds) or cells.number_share(kinds) > 0 or len(kinds) != len(targets):
@@ -18,7 +19,7 @@ def looks_like_sif(table: Table) -> bool:
     ends = pl.concat([sources, targets]).implode()
     if kinds.is_in(ends).any() or not targets.is_in(sources.implode()).any():
         return False
-    return kinds.n_unique() < targets.n_unique() and not names.sounds_like_header(table.row(0))
+    return kinds.n_unique() < targets.n_unique() and not usual_names.sounds_like_header(table.row(0))
 
 
 def read_sif(table: Table) -> Graph:

@@ -8,13 +8,13 @@ import numpy as np
 import polars as pl
 from scipy import sparse
 
-from linkcast.errors import InputError
 from linkcast.numerics.arrays import Ints
-from linkcast.readers import cells
+from linkcast.readers.files.unpacking import DAMAGED_ARCHIVE
 from linkcast.readers.formats.matrix import counting_ids, matrix_graph
 from linkcast.readers.limits import check
-from linkcast.readers.table import Graph, Reading, Table, first, numbered, shown
-from linkcast.readers.unpack import DAMAGED_ARCHIVE
+from linkcast.readers.tables import cells
+from linkcast.readers.tables.table import Graph, Reading, Table, first, numbered, shown
+from linkcast.schema.errors import InputError
 
 # Fewer rows could match the counts in their first line by chance.
 _FEWEST_ROWS_TO_GUESS = 10

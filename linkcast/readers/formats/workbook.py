@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from linkcast.errors import InputError
-from linkcast.readers import names
-from linkcast.readers.formats.records import as_text, text_column
+from linkcast.readers.columns import usual_names
+from linkcast.readers.formats.typed_rows import as_text, text_column
 from linkcast.readers.limits import Limits, check, check_shape
-from linkcast.readers.table import Reading, Table, examples, shown
+from linkcast.readers.tables.table import Reading, Table, examples, shown
+from linkcast.schema.errors import InputError
 
 _MOST_ROWS_OF_A_SHEET = 2**20
 _MOST_SHEETS = 20
@@ -29,7 +29,7 @@ def read_workbook(name: str, data: bytes, part: str, reading: Reading) -> Table:
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"] or book.worksheets
             titles = [sheet.title for sheet in sheets]
-            chosen = names.find(titles, _SHEET_NAMES.get(part, [part]))
+            chosen = usual_names.find(titles, _SHEET_NAMES.get(part, [part]))
             sheet = (
                 max(sheets[:_MOST_SHEETS], key=lambda one: _merit(name, one, part, reading.limits))
                 if chosen is None
@@ -61,7 +61,7 @@ def read_workbook(name: str, data: bytes, part: str, reading: Reading) -> Table:
 def _merit(name: str, sheet: Any, part: str, limits: Limits) -> tuple[bool, int]:
     """Whether a sheet's header suits `part`, and how many of its first rows have several cells."""
     rows = [[cell or "" for cell in row] for _, row in islice(_filled_rows(name, sheet, limits), 10)]
-    has_ends = any(map(names.names_both_ends, rows))
+    has_ends = any(map(usual_names.names_both_ends, rows))
     suits = bool(rows) and has_ends == (part not in ("nodes", "sets"))
     return suits, min(sum(len(row) > 1 for row in rows), 3) + bool(rows)
 

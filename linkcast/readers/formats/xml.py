@@ -6,10 +6,10 @@ from xml.parsers import expat
 
 import numpy as np
 
-from linkcast.errors import InputError
 from linkcast.readers.formats.declared import ID, SOURCE, TARGET, collectors, declared_graph
 from linkcast.readers.limits import check
-from linkcast.readers.table import Graph, Reading, line_error, shown
+from linkcast.readers.tables.table import Graph, Reading, line_error, shown
+from linkcast.schema.errors import InputError
 
 _CHUNK = 2**20
 # Expat scans an unfinished tag again with every chunk.

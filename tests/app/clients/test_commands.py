@@ -6,10 +6,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from app.cli import main
 from benchmarks.service import LINKCAST, environment
-from linkcast.options import ListOptions
-from linkcast.resources import ModelOptions, NetworkOptions
+from linkcast.schema.options import ListOptions
+from linkcast.schema.resources import ModelOptions, NetworkOptions
+from linkcast_app.cli import main
 from tests.support.bodies import QUICK, as_csv, communities
 from tests.support.service import PATIENCE, free_port
 

@@ -10,7 +10,7 @@ import pytest
 
 from linkcast import ApiError, Client, InputError
 from linkcast.client import remote_model
-from linkcast.options import NewNode, Range
+from linkcast.schema.options import NewNode, Range
 from tests.support.bodies import QUICK, as_csv, communities
 from tests.support.service import free_port, ok
 

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from linkcast import ApiError, Client
-from linkcast.client import connection
+from linkcast.client import transport
 from tests.support.bodies import QUICK, as_csv, communities
 
 
@@ -39,7 +39,7 @@ class Faulty(BaseHTTPRequestHandler):
 def proxy(api, monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Faulty) as server:
         server.api, server.faults, server.requests, server.pauses = api, [], 0, []
-        monkeypatch.setattr(connection, "time", SimpleNamespace(sleep=server.pauses.append))
+        monkeypatch.setattr(transport, "time", SimpleNamespace(sleep=server.pauses.append))
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         with Client(f"127.0.0.1:{server.server_port}", retries=3) as server.client:
             yield server

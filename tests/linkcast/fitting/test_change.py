@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from linkcast import Model, fit, read_network, revise_network
-from linkcast.snapshots import Snapshot, splits
+from linkcast.network.snapshots import Snapshot, splits
 from tests.support.networks import KINDS, group_of, planted, targets
 
 

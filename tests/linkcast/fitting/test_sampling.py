@@ -1,7 +1,7 @@
 import numpy as np
 
 from linkcast import fit
-from linkcast.fitting.sampling import PairSampler
+from linkcast.fitting.pair_sampling import PairSampler
 from linkcast.network import Pairs
 from tests.support.networks import QUICK, planted
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from numba.core.dispatcher import Dispatcher
 
 from linkcast import fit, read_network
-from linkcast.fitting.warmup import compile_kernels
+from linkcast.fitting.precompile import compile_kernels
 from linkcast.predicting import ranking
 from tests.support.networks import planted
 

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from linkcast import read_network
-from linkcast.readers import coding
+from linkcast.readers.tables import text_codes
 from tests.support.reading import checked, content, links, noted, read, refusal, values
 
 
@@ -76,9 +76,9 @@ def test_a_table_of_all_pairs_needs_its_weight_named():
 def test_colliding_hashes_change_nothing(monkeypatch):
     text = "aa,bb\nbb,c\nc,dd\n"
     expected = content(read(text, nodes=[["c", "x"], ["e", "y"]]))
-    monkeypatch.setattr(coding, "_hashes", lambda values: values.str.len_bytes())
+    monkeypatch.setattr(text_codes, "_hashes", lambda values: values.str.len_bytes())
     assert content(read(text, nodes=[["c", "x"], ["e", "y"]])) == expected
-    assert coding.positions(coding.texts(["b", "a"]), coding.texts(["a"])).tolist() == [-1, 0]
+    assert text_codes.positions(text_codes.texts(["b", "a"]), text_codes.texts(["a"])).tolist() == [-1, 0]
 
 
 @pytest.mark.parametrize(

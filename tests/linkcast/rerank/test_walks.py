@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from linkcast import fit
-from linkcast.layout import numbers
+from linkcast.network.pair_space import numbers
+from linkcast.network.snapshots import Snapshot
 from linkcast.rerank.features import PairBatch, _long_walk_counts, short_walk_counts
 from linkcast.rerank.graph import Graph
-from linkcast.snapshots import Snapshot
 from tests.support.networks import KINDS, dense, planted
 
 

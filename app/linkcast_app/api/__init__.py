@@ -1,0 +1,1 @@
+"""The FastAPI application and the process that serves it."""

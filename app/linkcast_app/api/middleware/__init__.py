@@ -1,0 +1,1 @@
+"""Plain ASGI middleware, which costs a request microseconds. `api.application` gives their order."""

@@ -1,0 +1,91 @@
+"""Who gets in. It is decided from the headers, before any of the body is read."""
+
+import hashlib
+import hmac
+import ipaddress
+import re
+from functools import lru_cache
+
+from pydantic import SecretStr
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from linkcast_app.shared.service_errors import ForbiddenError, UnauthorizedError
+from linkcast_app.shared.settings import Settings
+
+_HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]+))(?::[0-9]*)?")
+_READING_POST = re.compile(r"/v1/models/[^/]+/(predictions|scores)")
+_DOWNLOAD = re.compile(r"/v1/models/[^/]+/download\W*")
+
+
+def needs_key(path: str) -> bool:
+    return path.startswith(("/v1", "/metrics"))
+
+
+@lru_cache(maxsize=64)
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+class Access:
+    def __init__(self, app: ASGIApp, settings: Settings) -> None:
+        self._app = app
+        self._has_keys = settings.has_keys
+        self._full_keys = _digests(settings.api_keys)
+        self._read_keys = _digests(settings.read_keys)
+        self._hosts = {host.lower() for host in settings.allowed_hosts}
+        self._origins = set(settings.cors_origins)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] == "http":
+            headers = dict(scope["headers"])
+            if not self._has_keys:
+                self._check_local(headers.get(b"host", b"").decode("latin-1").lower(), headers.get(b"origin"))
+            elif needs_key(scope["path"]):
+                self._check_key(headers.get(b"authorization", b""), scope["method"], scope["path"])
+        await self._app(scope, receive, send)
+
+    def _check_local(self, host: str, origin: bytes | None) -> None:
+        """Without keys, only this keeps a web page in the user's browser from using the service."""
+        parts = _HOST.fullmatch(host)
+        name = parts[1] or parts[2] if parts else ""
+        if not is_loopback(name) and name not in self._hosts:
+            raise ForbiddenError(
+                "This service has no keys, so it answers only requests addressed to localhost. Set "
+                "LINKCAST_API_KEYS, or add the name in the Host header to LINKCAST_ALLOWED_HOSTS."
+            )
+        allowed = {f"http://{host}", f"https://{host}", *self._origins}
+        if origin is not None and origin.decode("latin-1") not in allowed and "*" not in allowed:
+            raise ForbiddenError(
+                "This service has no keys, so it refuses pages from another Origin. Add the origin to "
+                "LINKCAST_CORS_ORIGINS."
+            )
+
+    def _check_key(self, authorization: bytes, method: str, path: str) -> None:
+        scheme, _, key = authorization.partition(b" ")
+        if scheme.lower() != b"bearer":
+            raise UnauthorizedError("This service needs a key. Send the header `Authorization: Bearer KEY`.")
+        digest = hashlib.sha256(key.strip()).digest()
+        full, read_only = _is_among(digest, self._full_keys), _is_among(digest, self._read_keys)
+        if not full and not read_only:
+            raise UnauthorizedError("This key is not one of the service's. Check it for a typing error.")
+        if not full and not _only_reads(method, path):
+            raise ForbiddenError("This key is read-only. Use one of LINKCAST_API_KEYS for this request.")
+
+
+def _digests(keys: list[SecretStr]) -> list[bytes]:
+    return [hashlib.sha256(key.get_secret_value().encode()).digest() for key in keys]
+
+
+def _is_among(digest: bytes, digests: list[bytes]) -> bool:
+    """Digests have one length and all are compared, so the time taken says nothing about any key."""
+    return sum(hmac.compare_digest(digest, known) for known in digests) > 0
+
+
+def _only_reads(method: str, path: str) -> bool:
+    if method == "POST":
+        return bool(_READING_POST.fullmatch(path))
+    # A model's file holds the whole upload, which is more than an app that shows predictions may see.
+    return method in ("GET", "HEAD") and not _DOWNLOAD.fullmatch(path)

@@ -1,0 +1,39 @@
+"""Answers `GET /v1/models/{model}/predictions` ahead of the router, and a repeated one from memory."""
+
+import re
+
+from fastapi import Request, Response
+from pydantic import ValidationError
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from linkcast_app.api.process_state import Service
+from linkcast_app.api.request_schemas import PredictionsQuery
+from linkcast_app.api.routes.predictions import predict
+
+_PREDICTIONS = re.compile(r"/v1/models/([^/]+)/predictions")
+
+
+class QuickAnswers:
+    def __init__(self, app: ASGIApp, service: Service) -> None:
+        self._app = app
+        self._service = service
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        asked = scope.get("method") == "GET" and _PREDICTIONS.fullmatch(scope["path"])
+        if not asked:
+            return await self._app(scope, receive, send)
+        state = scope["state"]
+        state["operation"] = "predict"
+        # Redis is asked every time, so a deleted model or a moved alias is never served.
+        state["model"] = await self._service.names.resolve(asked[1])
+        answer = self._service.answers.get(state["model"], scope["query_string"])
+        if answer is not None:
+            return await Response(answer, media_type="application/json")(scope, receive, send)
+        request = Request(scope)
+        try:
+            query = PredictionsQuery.model_validate(dict(request.query_params))
+        except ValidationError:
+            # The router words the complaint.
+            return await self._app(scope, receive, send)
+        response = await predict(request, asked[1], query)
+        await response(scope, receive, send)

@@ -1,0 +1,102 @@
+"""Every error as `application/problem+json`."""
+
+import difflib
+import errno
+import logging
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import Request, Response
+from fastapi.exceptions import RequestValidationError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from linkcast.schema.errors import InputError, TooLargeError, UnknownNodeError
+from linkcast.schema.resources import Problem
+from linkcast_app.shared.service_errors import ServiceError
+from linkcast_app.shared.store.blobs import DraftExpiredError
+from linkcast_app.shared.store.connection import AWAY, REDIS_IS_FULL, is_full
+
+log = logging.getLogger("linkcast.api")
+
+MEDIA_TYPE = "application/problem+json"
+
+_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "1"}}
+_MAX_COMPLAINTS = 5
+
+
+def describe_invalid(errors: Sequence[Mapping[str, Any]], known: Sequence[str] = ()) -> str:
+    """Pydantic's errors as sentences, one per field."""
+    complaints: dict[str, list[str]] = {}
+    for error in errors[: 4 * _MAX_COMPLAINTS]:
+        # A member of a union appears in the location under its type's name.
+        steps = [step for step in error["loc"] if not _names_a_type(step, error)]
+        name = "".join(f"[{step}]" if isinstance(step, int) else f".{step[:100]}" for step in steps)[1:]
+        if error["type"] == "extra_forbidden":
+            close = difflib.get_close_matches(name, known, n=1) if len(steps) == 1 else []
+            message = "there is no such option" + (f"; did you mean `{close[0]}`?" if close else "")
+        elif error["type"] == "missing":
+            message = "it is required"
+        else:
+            message = error["msg"].removeprefix("Value error, ")
+        complaints.setdefault(name, []).append(message[0].lower() + message[1:])
+    sentences = [
+        (f"`{name}`: " if name else "Invalid options: ") + ", or ".join(dict.fromkeys(messages))
+        for name, messages in list(complaints.items())[:_MAX_COMPLAINTS]
+    ]
+    return " ".join(sentence if sentence.endswith("?") else f"{sentence}." for sentence in sentences)
+
+
+def _names_a_type(step: str | int, error: Mapping[str, Any]) -> bool:
+    if isinstance(step, int) or (error["type"] == "extra_forbidden" and step == error["loc"][-1]):
+        return False
+    return "[" in step or step.startswith("constrained-") or step in ("bool", "int", "float", "str", "Range")
+
+
+def problem_for(error: Exception) -> Problem:
+    status, detail = _explain(error)
+    return Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
+
+
+def _explain(error: Exception) -> tuple[int, str]:
+    match error:
+        case ServiceError():
+            return error.status, str(error)
+        case TooLargeError():
+            return 413, str(error)
+        case InputError():
+            return 422, str(error)
+        case UnknownNodeError():
+            return 404, str(error)
+        case RequestValidationError():
+            # The first step of a location is only "query", "path" or "header".
+            return 422, describe_invalid([{**each, "loc": each["loc"][1:]} for each in error.errors()])
+        case HTTPException(status_code=404):
+            return 404, "There is no such route. /docs lists them."
+        case HTTPException(status_code=405):
+            return 405, "This route does not take that method. /docs lists the routes."
+        case HTTPException():
+            return error.status_code, error.detail
+        case ClientDisconnect():
+            return 400, "The client left before its request was complete."
+        case MemoryError():
+            return 413, "The API ran out of memory on this request. Send less, or give it more memory."
+        case OSError(errno=errno.ENOSPC):
+            return 507, "The API's temporary folder is full. Free some disk space."
+    if isinstance(error, (*AWAY, DraftExpiredError)):
+        return 503, "Redis is away or still loading its data. Try again in a moment."
+    if is_full(error):
+        return 507, REDIS_IS_FULL
+    log.error("Request raised", exc_info=error)
+    return 500, "An unexpected error. The service's log has the traceback, under this X-Request-ID."
+
+
+def problem_response(error: Exception) -> Response:
+    problem = problem_for(error)
+    headers = error.headers if isinstance(error, HTTPException) else _HEADERS.get(problem.status)
+    return Response(problem.model_dump_json(), problem.status, headers, MEDIA_TYPE)
+
+
+async def handle_error(request: Request, error: Exception) -> Response:
+    return problem_response(error)

@@ -1,0 +1,72 @@
+"""Prometheus metrics. Those of the store come from Redis, so every API process reports the same."""
+
+import os
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, Metric, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
+
+from linkcast_app.shared.store.connection import AWAY
+from linkcast_app.shared.store.status import StoreStatus
+
+_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 5, 15, 60)
+_REQUESTS = Counter("linkcast_requests", "Requests answered.", ["operation", "status"], registry=None)
+_SECONDS = Histogram(
+    "linkcast_request_seconds", "Time to answer a request.", ["operation"], buckets=_BUCKETS, registry=None
+)
+
+
+@cache
+def _series(operation: str, status: int) -> tuple[Any, Any]:
+    return _REQUESTS.labels(operation, status), _SECONDS.labels(operation)
+
+
+def count_request(operation: str, status: int, seconds: float) -> None:
+    requests, durations = _series(operation, status)
+    requests.inc()
+    durations.observe(seconds)
+
+
+class _StoreCollector(Collector):
+    def __init__(self, status: StoreStatus) -> None:
+        self._status = status
+
+    def collect(self) -> Iterator[Metric]:
+        up = GaugeMetricFamily("linkcast_redis_up", "Whether Redis answers.")
+        try:
+            counts, workers, quota = self._status.counts(), self._status.workers(), self._status.quota()
+        except AWAY:
+            up.add_metric([], 0)
+            yield up
+            return
+        up.add_metric([], 1)
+        yield up
+        for name, meaning, value in (
+            ("queue_depth", "Fits that wait for a worker.", counts.queued),
+            ("fits_running", "Fits that a worker holds.", counts.running),
+            ("workers", "Workers that are alive.", len(workers)),
+            ("networks", "Stored networks.", counts.networks),
+            ("models", "Stored models, of any status.", counts.models),
+            ("store_bytes", "The size of the stored networks and models.", counts.stored_bytes),
+            ("store_quota_bytes", "The size at which the store is full.", quota),
+        ):
+            yield GaugeMetricFamily(f"linkcast_{name}", meaning, value)
+        fits = CounterMetricFamily("linkcast_fits", "Fits that have ended.", labels=["outcome"])
+        for outcome, number in counts.outcomes.items():
+            fits.add_metric([outcome], number)
+        yield fits
+
+
+def render_metrics(status: StoreStatus) -> bytes:
+    registry = CollectorRegistry()
+    registry.register(_StoreCollector(status))
+    if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
+        MultiProcessCollector(registry)
+    else:
+        registry.register(_REQUESTS)
+        registry.register(_SECONDS)
+    return generate_latest(registry)

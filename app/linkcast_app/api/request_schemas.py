@@ -1,0 +1,207 @@
+"""The bodies and queries of requests, and the answers that only wrap the library's results."""
+
+from enum import Enum
+from typing import Annotated, Any, Literal
+
+from pydantic import ConfigDict, Field, PlainValidator, WithJsonSchema
+from typing_extensions import TypedDict
+
+from linkcast.readers import Upload
+from linkcast.schema.options import ListOptions, NewNode, NodeId, Options
+from linkcast.schema.resources import (
+    MAX_WAIT_SECONDS,
+    ExpiryOptions,
+    ModelOptions,
+    NetworkOptions,
+    PublishOptions,
+)
+from linkcast.schema.results import NodePredictions, PairScore
+
+
+class Part(Enum):
+    """Marks a field that a multipart body gives as files."""
+
+    FILE = 1
+    FILES = 2
+
+
+def _table(value: Any) -> Any:
+    # Text never passes: the library would open it as a path on this machine.
+    if value is None or isinstance(value, Upload | list | dict):
+        return value
+    raise ValueError("it must be a file, or in JSON a list of rows")
+
+
+def _sets(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _table(rows) or [] for name, rows in value.items()}
+    if isinstance(value, list) and value and all(isinstance(item, Upload) for item in value):
+        return value
+    return {"sets": value} if _table(value) else {}
+
+
+def _file(value: Any) -> Upload:
+    if not isinstance(value, Upload):
+        raise ValueError("it must be a file in a multipart body")
+    return value
+
+
+_CELL = {"type": ["string", "number", "boolean", "null"]}
+_ROW = {"anyOf": [{"type": "array", "items": _CELL}, {"type": "object", "additionalProperties": _CELL}]}
+_ROWS = {"type": "array", "items": _ROW}
+
+Table = Annotated[Any, PlainValidator(_table), WithJsonSchema(_ROWS), Part.FILE]
+Ids = Annotated[
+    Any,
+    PlainValidator(_table),
+    WithJsonSchema({"type": "array", "items": {"type": ["string", "integer"]}}),
+    Part.FILE,
+]
+Sets = Annotated[
+    Any,
+    PlainValidator(_sets),
+    WithJsonSchema({"anyOf": [{"type": "object", "additionalProperties": _ROWS}, _ROWS]}),
+    Part.FILES,
+]
+
+_EDGES = [["a", "b"], ["b", "c"], ["c", "a"], ["c", "d"], ["d", "e"]]
+
+
+def _example(**body: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [body]})
+
+
+class NetworkRequest(NetworkOptions):
+    """A network to upload."""
+
+    model_config = _example(edges=_EDGES, name="letters")
+
+    edges: Annotated[Table, WithJsonSchema({"anyOf": [_ROWS, {"type": "object"}]})] = Field(
+        description="The network: rows of source, target, optional weight and time, or a node-link document."
+    )
+    nodes: Table = Field(None, description="Node id, then one column per attribute.")
+    pairs: Table = Field(None, description="Source, target, then one column per pair covariate.")
+    sets: Sets = Field(
+        {}, description="Tables of node and item, each named by its file's stem, or in JSON by its key."
+    )
+    unobserved: Table = Field(None, description="Source, target: pairs whose state is unknown.")
+
+
+class RevisionRequest(ExpiryOptions):
+    """The changes that make a new network from a stored one."""
+
+    model_config = _example(add_edges=[["a", "e"]], remove_edges=[["c", "d"]])
+
+    name: str | None = Field(None, max_length=200, description="Default: the old network's name.")
+    add_edges: Table = None
+    remove_edges: Table = None
+    add_nodes: Table = Field(None, description="New nodes, or new attributes of known ones.")
+    remove_nodes: Ids = Field(None, description="Their ids. They go with all their links.")
+    add_pairs: Table = None
+    remove_pairs: Table = None
+    add_sets: Sets = Field({}, description="Rows of node and item, by the name of the set.")
+    remove_sets: Sets = Field({}, description="Rows of node and item, by the name of the set.")
+    add_unobserved: Table = None
+    remove_unobserved: Table = None
+    remove_covariates: list[str] = Field([], description="Names from the network's `covariates`.")
+
+
+class FitRequest(ModelOptions):
+    """A fit of a stored network."""
+
+    model_config = _example(network="n_65d1c0a7e3b2f8c41d09a", alias="friends")
+
+    network: str = Field(description="The id of a stored network.")
+
+
+class UploadAndFitRequest(ModelOptions, NetworkRequest):
+    """A network to upload and fit in one request."""
+
+    model_config = _example(edges=_EDGES, rank=1, holdout=0)
+
+
+class ModelFileRequest(PublishOptions):
+    """A model that was downloaded from this or another service."""
+
+    file: Annotated[Any, PlainValidator(_file), Part.FILE] = Field(description="The model's file.")
+
+
+class AliasRequest(Options):
+    model_config = _example(model="m_65d1c0a7e3b2f8c41d09a")
+
+    model: str = Field(description="The id or alias of a ready model.")
+
+
+class PredictionsRequest(ListOptions):
+    """Lists for each of `nodes`, then for each of `new_nodes`."""
+
+    model_config = _example(nodes=["a", "b"], k=3, new_nodes=[{"id": "z", "links": ["c"]}])
+
+    nodes: list[NodeId] = Field([], description="Ids of the network's nodes.")
+    new_nodes: list[NewNode] = Field([], max_length=1000)
+
+
+class ScoresRequest(Options):
+    model_config = _example(pairs=[["a", "d"], ["b", "e"]])
+
+    pairs: list[tuple[NodeId, NodeId]] = Field(description="Each a source and a target.")
+
+
+class PredictionResults(TypedDict):
+    results: list[NodePredictions]
+
+
+class Scores(TypedDict):
+    scores: list[PairScore]
+
+
+def _list_option(name: str) -> Any:
+    """Its default, bounds and description, as the library declares them."""
+    return ListOptions.model_fields[name]
+
+
+class TopQuery(Options):
+    k: int = _list_option("k")
+    label: str | None = _list_option("label")
+
+
+class DirectedQuery(Options):
+    direction: Literal["out", "in"] = _list_option("direction")
+
+
+class NodeQuery(DirectedQuery):
+    node: str = Field(description="The node's id.", examples=["astronomy-1"])
+
+
+class PredictionsQuery(TopQuery, NodeQuery):
+    include_known: bool = _list_option("include_known")
+    explain: bool = _list_option("explain")
+
+
+class ExportQuery(TopQuery, DirectedQuery):
+    format: Literal["csv", "jsonl", "parquet"] = Field("csv", description="The type of file.")
+
+
+class NeighbourhoodQuery(NodeQuery):
+    others: list[str] = Field([], max_length=100, description="More nodes to include, such as predictions.")
+    limit: int = Field(30, ge=0, le=200, description="The most neighbours to list.")
+
+
+class WaitQuery(Options):
+    wait: float = Field(
+        0, ge=0, le=MAX_WAIT_SECONDS, description="Hold the answer until the fit ends, or this many seconds."
+    )
+
+
+class DeleteModelQuery(Options):
+    force: bool = Field(False, description="Delete a model that has aliases, and them with it.")
+
+
+class PageQuery(Options):
+    limit: int = Field(100, ge=1, le=1000, description="The most items on a page.")
+    cursor: str | None = Field(None, max_length=200, description="The `next` of the page before.")
+
+
+class NodesQuery(PageQuery):
+    search: str = Field("", description="Part of an id, in any case. The closest matches come first.")
+    cursor: str | None = Field(None, pattern=r"^[0-9]{1,12}$", description="The `next` of the page before.")

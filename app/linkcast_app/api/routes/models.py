@@ -1,0 +1,195 @@
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from contextlib import suppress
+from functools import partial
+from tempfile import TemporaryFile
+from typing import IO, Annotated
+
+import numpy as np
+from fastapi import Depends, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.sse import EventSourceResponse, ServerSentEvent
+
+from linkcast.schema.resources import ModelInfo, Neighbourhood, NodeInfo, Page
+from linkcast_app.api.openapi import body, errors, file_answer
+from linkcast_app.api.problems import problem_for
+from linkcast_app.api.process_state import service_of
+from linkcast_app.api.request_schemas import (
+    DeleteModelQuery,
+    FitRequest,
+    ModelFileRequest,
+    NeighbourhoodQuery,
+    UploadAndFitRequest,
+    WaitQuery,
+)
+from linkcast_app.api.routes.common import (
+    NO_QUERY,
+    Download,
+    IdempotencyKey,
+    ModelName,
+    NodeSearch,
+    Paging,
+    v1_router,
+)
+from linkcast_app.api.uploads.intake import Action, add_fit, add_model_file
+from linkcast_app.api.views.node_search import neighbourhood, search_nodes
+from linkcast_app.shared.service_errors import NotFoundError
+from linkcast_app.shared.store.connection import AWAY
+
+router = v1_router("models")
+
+Waiting = Annotated[WaitQuery, Query()]
+
+_POLL_SECONDS = 0.1
+
+
+async def _current(request: Request, model: ModelName) -> ModelInfo:
+    return await run_in_threadpool(service_of(request).store.catalog.model, model)
+
+
+async def _next_look(request: Request, model: ModelInfo) -> ModelInfo:
+    await asyncio.sleep(_POLL_SECONDS)
+    # The fit outlasts an outage of Redis, so whoever waits for it does too.
+    with suppress(*AWAY):
+        return await _current(request, model.id)
+    return model
+
+
+async def _waited_for(request: Request, model: ModelInfo, seconds: float) -> ModelInfo:
+    deadline = time.monotonic() + seconds
+    while not model.finished and time.monotonic() < deadline and not await request.is_disconnected():
+        model = await _next_look(request, model)
+    return model
+
+
+async def _create(request: Request, response: Response, action: Action, key: str | None) -> ModelInfo:
+    request.state.model = model_id = await service_of(request).accept(request, action, key)
+    response.headers["Location"] = f"/v1/models/{model_id}"
+    return await _current(request, model_id)
+
+
+@router.post(
+    "/models",
+    status_code=202,
+    responses=errors(404, 409, 413, 429, 507),
+    openapi_extra=body(FitRequest, UploadAndFitRequest, form=UploadAndFitRequest),
+)
+async def create_model(
+    request: Request, response: Response, query: Waiting, key: IdempotencyKey = None
+) -> ModelInfo:
+    """Queue a fit of a stored network, or upload a network and fit it. No option is needed."""
+    model = await _create(request, response, add_fit, key)
+    if model.status == "queued":
+        await service_of(request).announce_fit()
+    return await _waited_for(request, model, query.wait)
+
+
+@router.post(
+    "/models/upload",
+    status_code=201,
+    dependencies=NO_QUERY,
+    responses=errors(413, 507),
+    openapi_extra=body(form=ModelFileRequest),
+)
+async def upload_model(request: Request, response: Response, key: IdempotencyKey = None) -> ModelInfo:
+    """Store a downloaded model under a new id. It is ready at once and predicts as the original did."""
+    return await _create(request, response, add_model_file, key)
+
+
+@router.get("/models")
+def list_models(request: Request, page: Paging) -> Page[ModelInfo]:
+    """The newest comes first."""
+    return service_of(request).store.catalog.models(page.limit, page.cursor)
+
+
+@router.get("/models/{model}", responses=errors(404))
+async def get_model(request: Request, model: ModelName, query: Waiting) -> ModelInfo:
+    """Its status and progress and, once it is ready, its coefficients, tuning path and evaluation."""
+    return await _waited_for(request, await _current(request, model), query.wait)
+
+
+@router.delete("/models/{model}", status_code=204, responses=errors(404, 409))
+def delete_model(request: Request, model: ModelName, query: Annotated[DeleteModelQuery, Query()]) -> None:
+    """A fit that has not ended is cancelled. A model with an alias needs `force`."""
+    service_of(request).store.catalog.delete_model(model, query.force)
+
+
+@router.post("/models/{model}/cancel", dependencies=NO_QUERY, responses=errors(404, 409))
+def cancel_model(request: Request, model: ModelName) -> ModelInfo:
+    """Stop a queued or running fit. Its record stays, as `cancelled`."""
+    store = service_of(request).store
+    return store.catalog.model(store.fits.cancel(model))
+
+
+@router.get(
+    "/models/{model}/events", response_class=EventSourceResponse, dependencies=NO_QUERY, responses=errors(404)
+)
+async def watch_model(
+    request: Request, info: Annotated[ModelInfo, Depends(_current)]
+) -> AsyncIterator[ServerSentEvent]:
+    """Server-sent events whose data is the model: one at once, and one at each change until the fit ends.
+
+    If the model is deleted meanwhile, the last event is named `problem` and holds a problem document.
+    """
+    sent = None
+    while True:
+        if info != sent:
+            yield ServerSentEvent(data=(sent := info))
+        if info.finished:
+            return
+        try:
+            info = await _next_look(request, info)
+        except NotFoundError as error:
+            yield ServerSentEvent(event="problem", data=problem_for(error))
+            return
+
+
+@router.get("/models/{model}/nodes", responses=errors(404, 409))
+async def list_model_nodes(request: Request, model: ModelName, query: NodeSearch) -> Page[NodeInfo]:
+    """List or search the nodes of the model's own copy of its network."""
+    service = service_of(request)
+    _, loaded = await service.model(model)
+    return await service.bulk(partial(search_nodes, loaded.network, **dict(query)))
+
+
+@router.get("/models/{model}/neighbourhood", responses=errors(404, 409))
+async def get_neighbourhood(
+    request: Request, model: ModelName, query: Annotated[NeighbourhoodQuery, Query()]
+) -> Neighbourhood:
+    """A node, its neighbours, any `others`, and the known links among them: enough to draw it."""
+    service = service_of(request)
+    _, loaded = await service.model(model)
+    return await service.bulk(partial(neighbourhood, loaded.network, **dict(query)))
+
+
+@router.get(
+    "/models/{model}/factors",
+    response_class=Response,
+    dependencies=NO_QUERY,
+    responses=file_answer("A NumPy `.npz` without pickles.", "application/octet-stream") | errors(404, 409),
+)
+async def get_factors(request: Request, model: ModelName) -> Response:
+    """Θ = u diag(s) vᵀ, `beta`, `intercept`, the node effects, and the ids of the rows of u and v."""
+    service = service_of(request)
+    model_id, loaded = await service.model(model)
+
+    def write() -> IO[bytes]:
+        file = TemporaryFile()  # noqa: SIM115
+        np.savez(file, allow_pickle=False, **loaded.factors())
+        return file
+
+    return Download.of_file(await service.bulk(write), f"{model_id}.npz")
+
+
+@router.get(
+    "/models/{model}/download",
+    response_class=Response,
+    dependencies=NO_QUERY,
+    responses=file_answer("The model's file.", "application/octet-stream") | errors(404, 409),
+)
+def download_model(request: Request, model: ModelName) -> Response:
+    """The whole model as one file, network included. A read-only key cannot fetch it."""
+    store = service_of(request).store
+    record = store.catalog.ready_model(model)
+    return Download.of_file(store.blobs.open(record), f"{record.info.id}.linkcast")

@@ -1,0 +1,145 @@
+"""The library's results are sent as they are: a `response_model` here only documents them."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, Any
+
+import orjson
+from fastapi import Query, Request, Response
+
+from linkcast.schema.errors import InputError, TooLargeError
+from linkcast.schema.resources import Page
+from linkcast.schema.results import NodePredictions, PairScore
+from linkcast_app.api.openapi import body, errors, file_answer
+from linkcast_app.api.process_state import service_of
+from linkcast_app.api.request_schemas import (
+    ExportQuery,
+    PredictionResults,
+    PredictionsQuery,
+    PredictionsRequest,
+    Scores,
+    ScoresRequest,
+    TopQuery,
+)
+from linkcast_app.api.routes.common import NO_QUERY, Download, ModelName, v1_router
+from linkcast_app.api.uploads.bodies import json_object, receive, validated
+from linkcast_app.api.views.export_files import FORMATS
+from linkcast_app.shared.settings import Settings
+
+router = v1_router("predictions")
+router.responses |= errors(404, 409)
+
+_dumps = partial(orjson.dumps, option=orjson.OPT_SERIALIZE_NUMPY)
+_SLICE = 500
+
+
+def _json(content: bytes) -> Response:
+    return Response(content, media_type="application/json")
+
+
+def _json_list(name: bytes, items: Sequence[Any]) -> bytes:
+    """`{name: items}`, rendered in slices, between which other threads can run."""
+    slices = (_dumps(items[start : start + _SLICE])[1:-1] for start in range(0, len(items), _SLICE))
+    return b'{"%b":[%b]}' % (name, b",".join(slices))
+
+
+def _check_k(k: int, settings: Settings) -> None:
+    if k > settings.max_k:
+        raise InputError(f"`k`: the limit is {settings.max_k}. Ask for fewer, or raise LINKCAST_MAX_K.")
+
+
+def _check_batch(rows: int, what: str, settings: Settings) -> None:
+    if rows > settings.max_batch:
+        raise TooLargeError(
+            f"This asks for {rows} {what}, and the limit is {settings.max_batch} a request. Split it, use "
+            "the export, or raise LINKCAST_MAX_BATCH."
+        )
+
+
+@router.get("/models/{model}/predictions", response_model=NodePredictions)
+async def predict(
+    request: Request, model: ModelName, query: Annotated[PredictionsQuery, Query()]
+) -> Response:
+    """The best new links of one node. Fewer than `k` come back only when there are no more candidates."""
+    service, options = service_of(request), dict(query)
+    _check_k(query.k, service.settings)
+    model_id, loaded = await service.model(model, resolved=request.scope["state"].get("model"))
+    node = options.pop("node")
+    answer = await service.quick(lambda: _dumps(loaded.predict([node], **options)[0]))
+    service.answers.put(model_id, request.scope["query_string"], answer)
+    return _json(answer)
+
+
+@router.post(
+    "/models/{model}/predictions",
+    response_model=PredictionResults,
+    dependencies=NO_QUERY,
+    responses=errors(413),
+    openapi_extra=body(PredictionsRequest),
+)
+async def predict_many(request: Request, model: ModelName) -> Response:
+    """Lists for many nodes, with filters, and for nodes that the model never saw."""
+    service = service_of(request)
+    content = await receive(request, service.settings)
+    _, loaded = await service.model(model)
+
+    def answer() -> bytes:
+        asked = validated(PredictionsRequest, json_object(content))
+        if not asked.model_fields_set & {"nodes", "new_nodes"}:
+            raise InputError("Give `nodes`, a list of ids, or `new_nodes`, or both.")
+        _check_k(asked.k, service.settings)
+        length = min(asked.k, loaded.network.size)
+        _check_batch((len(asked.nodes) + len(asked.new_nodes)) * length, "predictions", service.settings)
+        return _json_list(b"results", loaded.predict(**dict(asked)))
+
+    return _json(await service.bulk(answer))
+
+
+@router.post(
+    "/models/{model}/scores",
+    response_model=Scores,
+    dependencies=NO_QUERY,
+    responses=errors(413),
+    openapi_extra=body(ScoresRequest),
+)
+async def score_pairs(request: Request, model: ModelName) -> Response:
+    """The values of given pairs, in their order: the same as in the lists."""
+    service = service_of(request)
+    content = await receive(request, service.settings)
+    _, loaded = await service.model(model)
+
+    def answer() -> bytes:
+        pairs = validated(ScoresRequest, json_object(content)).pairs
+        _check_batch(len(pairs), "scores", service.settings)
+        return _json_list(b"scores", loaded.score(pairs))
+
+    return _json(await service.bulk(answer))
+
+
+@router.get("/models/{model}/top-links", response_model=Page[PairScore])
+async def get_top_links(request: Request, model: ModelName, query: Annotated[TopQuery, Query()]) -> Response:
+    """The likeliest new links of the whole network, on one page. The first request scans every node."""
+    service = service_of(request)
+    _check_k(query.k, service.settings)
+    _, loaded = await service.model(model)
+    return _json(await service.bulk(lambda: _dumps({"items": loaded.top_links(**dict(query)), "next": None})))
+
+
+@router.get(
+    "/models/{model}/export",
+    response_class=Response,
+    responses=file_answer(
+        "Rows of source, target, rank, score, probability and expected.",
+        *(each.media_type for each in FORMATS.values()),
+    ),
+)
+async def export_predictions(
+    request: Request, model: ModelName, query: Annotated[ExportQuery, Query()]
+) -> Response:
+    """The top `k` of every node, streamed. In CSV, an id that looks like a formula gets an apostrophe."""
+    service = service_of(request)
+    _check_k(query.k, service.settings)
+    model_id, loaded = await service.model(model)
+    frames = await service.bulk(partial(loaded.export, query.k, direction=query.direction, label=query.label))
+    media_type, encode = FORMATS[query.format]
+    return Download(encode(frames), f"{model_id}.{query.format}", media_type)

@@ -1,0 +1,206 @@
+"""Receiving and parsing request bodies.
+
+FastAPI would parse a body on the event loop. Here the loop only receives bytes, within a limit, and a thread
+or process parses them.
+"""
+
+import hashlib
+import json
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, TypeVar, get_args, get_origin
+from urllib.parse import parse_qsl
+
+import anyio
+from fastapi import Request
+from pydantic import BaseModel, ValidationError
+from pydantic_core import from_json
+from python_multipart import FormParser
+from python_multipart.exceptions import FormParserError
+from python_multipart.multipart import Field, File, parse_options_header
+
+from linkcast.readers import Upload
+from linkcast.schema.errors import InputError, TooLargeError
+from linkcast_app.api.problems import describe_invalid
+from linkcast_app.api.request_schemas import Part
+from linkcast_app.shared.machine_memory import readable
+from linkcast_app.shared.settings import MIB, Settings
+
+Schema = TypeVar("Schema", bound=BaseModel)
+Parts = list[tuple[str, str | Upload]]
+
+_MAX_PARTS = 1000
+
+
+async def _chunks(request: Request, settings: Settings, setting: str) -> AsyncIterator[bytes]:
+    limit, received = getattr(settings, setting), 0
+    refusal = TooLargeError(
+        f"The request is over the limit of {readable(limit)}. Send less, or raise LINKCAST_{setting.upper()}."
+    )
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise refusal
+    async for chunk in request.stream():
+        received += len(chunk)
+        if received > limit:
+            raise refusal
+        yield chunk
+
+
+async def receive(request: Request, settings: Settings) -> bytes:
+    return b"".join([chunk async for chunk in _chunks(request, settings, "max_request_bytes")])
+
+
+def json_object(content: bytes) -> dict[str, Any]:
+    try:
+        document = from_json(content.removeprefix(b"\xef\xbb\xbf"))
+    except ValueError as error:
+        raise InputError(f"The body is not valid JSON: {error}.") from error
+    if not isinstance(document, dict):
+        raise InputError("The body must be a JSON object, in braces.")
+    return document
+
+
+def validated(schema: type[Schema], values: Mapping[str, Any]) -> Schema:
+    try:
+        return schema.model_validate(values)
+    except ValidationError as error:
+        raise InputError(describe_invalid(error.errors(), known=list(schema.model_fields))) from None
+
+
+@dataclass(frozen=True)
+class Body:
+    """A parsed upload: a JSON object, or the parts of a form in their order."""
+
+    content: dict[str, Any] | Parts
+
+    def __contains__(self, name: str) -> bool:
+        return dict(self.content).get(name) is not None
+
+    def read(self, schema: type[Schema]) -> Schema:
+        if isinstance(self.content, dict):
+            return validated(schema, {key: value for key, value in self.content.items() if value is not None})
+        grouped: dict[str, list[Any]] = {}
+        for name, value in self.content:
+            grouped.setdefault(name, []).append(value)
+        return validated(schema, {name: _form_value(schema, name, given) for name, given in grouped.items()})
+
+
+def _form_value(schema: type[BaseModel], name: str, given: list[Any]) -> Any:
+    field = schema.model_fields.get(name)
+    if field is None:
+        return None
+    if Part.FILE in field.metadata or Part.FILES in field.metadata:
+        given = [_as_upload(name, value) for value in given]
+    elif any(isinstance(value, Upload) for value in given):
+        raise InputError(f"`{name}` is an option, not a file. Send it as a plain form field.")
+    if Part.FILES in field.metadata or get_origin(field.annotation) is list:
+        return given
+    if len(given) == 1:
+        return given[0]
+    if any(get_origin(choice) is list for choice in get_args(field.annotation)):
+        return given
+    raise InputError(f"`{name}` is given {len(given)} times. Give it once.")
+
+
+def _as_upload(name: str, value: str | Upload) -> Upload:
+    if isinstance(value, Upload):
+        return value
+    if "\n" not in value:
+        raise InputError(f"`{name}` holds one line of text, not a file. With curl, write -F {name}=@FILE.")
+    return Upload(name, value.encode())
+
+
+@dataclass(frozen=True)
+class SpooledBody:
+    """An upload's bytes, in a temporary folder."""
+
+    path: Path
+    content_type: str
+
+    def parse(self) -> Body:
+        kind, parameters = parse_options_header(self.content_type)
+        if kind.lower() == b"multipart/form-data":
+            return Body(self._multipart(parameters.get(b"boundary")))
+        content = self.path.read_bytes()
+        # `curl -d` labels JSON as a form, so the content decides.
+        if b"json" in kind.lower() or content[:1024].lstrip().startswith(b"{"):
+            return Body(json_object(content))
+        if b"=" in content[:100] and b"\n" not in content and len(content) < MIB:
+            return Body(list(parse_qsl(content.decode(errors="replace"))))
+        raise InputError("Send a JSON object, or files as multipart form data: curl -F edges=@FILE.")
+
+    def fingerprint(self, body: Body) -> str:
+        """The same for a request that is sent again, though its multipart boundary differs."""
+        if isinstance(body.content, dict):
+            return _digest(self.path)
+        parts = [
+            (name, value if isinstance(value, str) else [value.name, _digest(value.content)])
+            for name, value in body.content
+        ]
+        return _digest(json.dumps(parts).encode())
+
+    def _multipart(self, boundary: bytes | None) -> Parts:
+        parts: Parts = []
+        ended: list[bool] = []
+
+        def add(name: bytes | None, value: str | Upload) -> None:
+            if len(parts) == _MAX_PARTS:
+                raise TooLargeError(f"The form has more than {_MAX_PARTS} parts. Send fewer, or send JSON.")
+            parts.append((_text(name), value))
+
+        def on_field(field: Field) -> None:
+            # A browser sends the fields that were left empty too.
+            if field.value:
+                add(field.field_name, _text(field.value))
+
+        def on_file(file: File) -> None:
+            if file.file_name or file.size:
+                name = _text(file.file_name or file.field_name)
+                add(file.field_name, Upload(name, Path(_text(file.actual_file_name)) if file.size else b""))
+            file.close()
+
+        config = {
+            "UPLOAD_DIR": str(self.path.parent),
+            "UPLOAD_DELETE_TMP": False,
+            "MAX_MEMORY_FILE_SIZE": 0,
+            "MAX_FIELDS": _MAX_PARTS,
+        }
+        try:
+            parser = FormParser(
+                "multipart/form-data", on_field, on_file, lambda: ended.append(True), boundary, config=config
+            )
+            with self.path.open("rb") as source:
+                while chunk := source.read(MIB):
+                    parser.write(chunk)
+        except FormParserError as error:
+            raise InputError(f"The multipart body is malformed: {error}") from error
+        if not ended:
+            raise InputError("The multipart body ends before its closing boundary. Send it again.")
+        return parts
+
+
+@asynccontextmanager
+async def spooled(request: Request, settings: Settings) -> AsyncIterator[SpooledBody]:
+    folder = TemporaryDirectory(prefix="linkcast-")
+    try:
+        path = Path(folder.name, "body")
+        async with await anyio.open_file(path, "wb") as file:
+            async for chunk in _chunks(request, settings, "max_upload_bytes"):
+                await file.write(chunk)
+        yield SpooledBody(path, request.headers.get("content-type", ""))
+    finally:
+        await anyio.to_thread.run_sync(folder.cleanup)
+
+
+def _text(value: bytes | None) -> str:
+    return (value or b"").decode(errors="replace")
+
+
+def _digest(content: bytes | Path) -> str:
+    if isinstance(content, bytes):
+        return hashlib.sha256(content).hexdigest()
+    with content.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

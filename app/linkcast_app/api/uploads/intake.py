@@ -1,0 +1,209 @@
+"""What the routes that take uploads do: parse, check, and only then store. Each returns the new id."""
+
+import hashlib
+import io
+import multiprocessing
+import os
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from typing import Any
+
+import linkcast
+from linkcast.fitting.memory_estimate import estimate_fit_bytes
+from linkcast.fitting.preconditions import check_fit
+from linkcast.network import Network
+from linkcast.readers import read_network, revise_network
+from linkcast.readers.limits import Limits
+from linkcast.schema.errors import InputError, TooLargeError
+from linkcast.schema.options import FitOptions
+from linkcast.schema.resources import ModelInfo, ModelOptions, NetworkInfo, NetworkSummary, Progress
+from linkcast_app.api.request_schemas import (
+    FitRequest,
+    ModelFileRequest,
+    NetworkRequest,
+    RevisionRequest,
+    UploadAndFitRequest,
+)
+from linkcast_app.api.uploads.bodies import Body, SpooledBody
+from linkcast_app.shared.machine_memory import readable, usable_memory
+from linkcast_app.shared.settings import MIB, FromEnvironment, Settings
+from linkcast_app.shared.store import Store
+from linkcast_app.shared.store.catalog import Receipt
+from linkcast_app.shared.store.fits import with_report
+from linkcast_app.shared.store.records import Blob, ModelRecord, NetworkRecord, moment, new_id
+
+Action = Callable[[Store, Body, Receipt | None], str]
+
+# Parsers hold Python's lock for long stretches of a larger body, which would stall every other request.
+_LARGEST_IN_THREAD = 8 * MIB
+
+
+class ReadLimits(FromEnvironment, Limits):  # type: ignore[misc]
+    """The readers' limits, as settings."""
+
+
+@dataclass(frozen=True)
+class Submission:
+    action: Action
+    body: SpooledBody
+    route: str
+    idempotency_key: str | None
+
+    @property
+    def is_large(self) -> bool:
+        return self.body.path.stat().st_size > _LARGEST_IN_THREAD
+
+    def accept(self, store: Store) -> str:
+        if not self.is_large:
+            return self._run(store)
+        spawn = multiprocessing.get_context("spawn")
+        try:
+            with ProcessPoolExecutor(1, spawn, initializer=_end_with_parent) as process:
+                return process.submit(self._run_apart, store.settings).result()
+        except BrokenProcessPool as error:
+            raise MemoryError from error
+
+    def _run_apart(self, settings: Settings) -> str:
+        return self._run(Store(settings))
+
+    def _run(self, store: Store) -> str:
+        body, receipt = self.body.parse(), None
+        if self.idempotency_key:
+            key = hashlib.sha256(f"{self.route} {self.idempotency_key}".encode()).hexdigest()
+            receipt = Receipt(key, self.body.fingerprint(body))
+        return store.catalog.made_by(receipt) or self.action(store, body, receipt)
+
+
+def _end_with_parent() -> None:
+    def watch() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def add_network(store: Store, body: Body, receipt: Receipt | None) -> str:
+    request = body.read(NetworkRequest)
+    network = _read(request)
+    with store.blobs.draft(network.save) as blob:
+        return store.catalog.add(_network_record(network, blob, request.expires_in), receipt=receipt)
+
+
+def add_revision(network_id: str, store: Store, body: Body, receipt: Receipt | None) -> str:
+    earlier = store.catalog.network(network_id)
+    request = body.read(RevisionRequest)
+    changes = {name: value for name, value in request if value and name != "expires_in"}
+    network = revise_network(store.blobs.load(earlier, Network.load), limits=ReadLimits(), **changes)
+    with store.blobs.draft(network.save) as blob:
+        record = _network_record(network, blob, request.expires_in)
+        record.info.revision_of = network_id
+        return store.catalog.add(record, receipt=receipt)
+
+
+def add_fit(store: Store, body: Body, receipt: Receipt | None) -> str:
+    if ("network" in body) == ("edges" in body):
+        raise InputError("Give either `network`, the id of a stored network, or `edges` to upload one.")
+    if "network" in body:
+        stored = body.read(FitRequest)
+        record = store.catalog.network(stored.network)
+        store.catalog.check_queue()
+        # A model holds its network, so it needs at least that much room.
+        store.status.check_room(record.blob.size)
+        options = _checked_options(store, stored, store.blobs.load(record, Network.load))
+        return store.catalog.add(_queued(record.info, options), receipt=receipt)
+    request = body.read(UploadAndFitRequest)
+    store.catalog.check_queue()
+    network = _read(request)
+    options = _checked_options(store, request, network)
+    with store.blobs.draft(network.save) as blob:
+        store.status.check_room(2 * blob.size)
+        record = _network_record(network, blob, request.expires_in)
+        return store.catalog.add(record, _queued(record.info, options), receipt=receipt)
+
+
+def add_model_file(store: Store, body: Body, receipt: Receipt | None) -> str:
+    request = body.read(ModelFileRequest)
+    content = request.file.content
+    model = linkcast.Model.load(io.BytesIO(content) if isinstance(content, bytes) else content)
+    options = ModelOptions(**dict(model.options), alias=request.alias, expires_in=request.expires_in)
+    info = _model_info(None, _summary(model.network), model.network.notes, options)
+    with store.blobs.draft(model.save) as blob:
+        record = ModelRecord(info=with_report(info, model.report), blob=blob)
+        record.end("ready", time.time())
+        return store.catalog.add(record, receipt=receipt)
+
+
+def _read(request: NetworkRequest) -> Network:
+    given = {name: getattr(request, name) for name in NetworkRequest.model_fields if name != "expires_in"}
+    return read_network(**given, limits=ReadLimits())
+
+
+def _checked_options(store: Store, request: ModelOptions, network: Network) -> ModelOptions:
+    given: dict[str, Any] = {name: getattr(request, name) for name in ModelOptions.model_fields}
+    if request.warm_start is not None:
+        given["warm_start"] = store.catalog.ready_model(request.warm_start).info.id
+    fit_options = FitOptions(**{name: given[name] for name in FitOptions.model_fields})
+    check_fit(network, fit_options)
+    _check_memory(store, estimate_fit_bytes(network, fit_options))
+    return ModelOptions(**given)
+
+
+def _check_memory(store: Store, needed: int) -> None:
+    offers = [worker.fit_bytes for worker in store.status.workers().values()]
+    limit = store.settings.max_fit_bytes or max(offers, default=usable_memory())
+    if needed > limit:
+        raise TooLargeError(
+            f"This fit needs about {readable(needed)} of memory, and a worker has {readable(limit)} for it. "
+            "Lower `rank`, set rerank=false or use fewer `covariates`, or give the workers more memory "
+            "(LINKCAST_MAX_FIT_BYTES)."
+        )
+
+
+def _summary(network: Network) -> NetworkSummary:
+    return NetworkSummary(
+        name=network.name,
+        nodes=network.size,
+        edges=len(network.links),
+        directed=network.directed,
+        bipartite=network.bipartite,
+        weighted=network.weighted,
+        timed=network.events is not None,
+        covariates=network.covariates,
+    )
+
+
+def _network_record(network: Network, blob: Blob, expires_in: float | None) -> NetworkRecord:
+    now = time.time()
+    info = NetworkInfo(
+        **dict(_summary(network)),
+        id=new_id("n"),
+        notes=network.notes,
+        created_at=moment(now),
+        expires_at=moment(now + expires_in) if expires_in else None,
+    )
+    return NetworkRecord(info=info, blob=blob)
+
+
+def _queued(network: NetworkInfo, options: ModelOptions) -> ModelRecord:
+    return ModelRecord(info=_model_info(network.id, network, network.notes, options))
+
+
+def _model_info(
+    network_id: str | None, summary: NetworkSummary, notes: list[str], options: ModelOptions
+) -> ModelInfo:
+    return ModelInfo(
+        id=new_id("m"),
+        network=network_id,
+        network_summary=summary,
+        status="queued",
+        progress=Progress(stage="queued", fraction=0),
+        options=options.model_dump(mode="json"),
+        notes=notes,
+        created_at=moment(time.time()),
+    )

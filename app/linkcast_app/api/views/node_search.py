@@ -1,0 +1,88 @@
+"""Looking into a network: searching its nodes, and the neighbourhood of one."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+
+from linkcast.network import Attribute, Categories, Network
+from linkcast.schema.resources import Link, Neighbourhood, NodeInfo, Page
+
+
+def search_nodes(network: Network, search: str, limit: int, cursor: str | None) -> Page[NodeInfo]:
+    matches: Sequence[int] = range(network.size)
+    if search:
+        ids, wanted = network.ids, search.casefold()
+        matches = sorted(
+            (number for number, node in enumerate(ids) if wanted in node.casefold()),
+            key=lambda n: (ids[n] != search, not ids[n].casefold().startswith(wanted), len(ids[n])),
+        )
+    start = int(cursor or 0)
+    end = start + limit
+    items = _describe(network, matches[start:end])
+    return Page[NodeInfo](items=items, next=str(end) if end < len(matches) else None)
+
+
+def neighbourhood(
+    network: Network, node: str, others: list[str], limit: int, direction: str
+) -> Neighbourhood:
+    """In a bipartite network `others` are on the side opposite to `node`, as its predictions are."""
+    second, links = direction == "in", network.links
+    centre = network.number(node, second)
+    extra = list(dict.fromkeys(network.number(other, not second) for other in others))
+    around = np.unique(_ends_opposite(network, [centre]))
+    shared = np.bincount(_ends_opposite(network, extra), minlength=network.size)
+    listed = around[np.argsort(-shared[around], kind="stable")[:limit]].tolist()
+    shown = _mask(network, [centre, *listed, *extra])
+    among = links[shown[links.sources] & shown[links.targets]]
+    described = _describe(network, [centre, *listed, *extra])
+    return Neighbourhood(
+        node=described[0],
+        neighbours=described[1 : 1 + len(listed)],
+        others=described[1 + len(listed) :],
+        links=[
+            Link(source=network.ids[source], target=network.ids[target], weight=weight)
+            for source, target, weight in zip(among.sources, among.targets, among.values, strict=True)
+        ],
+        truncated=len(around) > limit,
+    )
+
+
+def _mask(network: Network, numbers: Sequence[int]) -> np.ndarray:
+    mask = np.zeros(network.size, bool)
+    mask[list(numbers)] = True
+    return mask
+
+
+def _ends_opposite(network: Network, numbers: Sequence[int]) -> np.ndarray:
+    """The far end of each link at these nodes."""
+    mask, links = _mask(network, numbers), network.links
+    return np.concatenate([links.targets[mask[links.sources]], links.sources[mask[links.targets]]])
+
+
+def _describe(network: Network, numbers: Sequence[int]) -> list[NodeInfo]:
+    ends = (network.links.sources, network.links.targets)
+    degrees = np.add(*(np.bincount(end, minlength=network.size) for end in ends))
+    return [
+        NodeInfo(
+            id=network.ids[number],
+            side=_side(network, number),
+            degree=int(degrees[number]),
+            attributes={name: _cell(column, number) for name, column in network.attributes.items()},
+        )
+        for number in numbers
+    ]
+
+
+def _side(network: Network, number: int) -> Literal["first", "second"] | None:
+    if network.first_side is None:
+        return None
+    return "first" if number < network.first_side else "second"
+
+
+def _cell(column: Attribute, number: int) -> str | float | None:
+    if isinstance(column, Categories):
+        code = column.codes[number]
+        return column.levels[code] if code >= 0 else None
+    return float(column[number]) if math.isfinite(column[number]) else None

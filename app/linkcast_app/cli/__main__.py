@@ -1,0 +1,3 @@
+from linkcast_app.cli import main
+
+main()

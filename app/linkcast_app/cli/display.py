@@ -1,0 +1,216 @@
+"""Results as text for people, or as JSON for scripts."""
+
+import json
+import re
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+import typer
+from pydantic_core import to_jsonable_python
+
+from linkcast.schema.resources import ModelInfo, NetworkInfo, NetworkSummary, NodeInfo
+from linkcast.schema.results import Evaluation, Metrics, NodePredictions, PairScore, Reasons
+
+# Control characters in an id or a name could rewrite the terminal.
+_UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+_UNBOUNDED_WIDTH = 100_000
+_MOST_TERMS = 3
+_VALUES = ("probability", "score", "expected")
+_METRIC_TITLES = {"auc": "AUC", "recall_at_10": "recall@10", "mrr": "MRR", "class_auc": "class AUC"}
+
+
+def _safe(text: str) -> str:
+    return _UNSAFE.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def say(text: str = "", **style: Any) -> None:
+    typer.secho(_safe(text), **style)
+
+
+def complain(text: str) -> None:
+    print(f"linkcast: {_safe(text)}", file=sys.stderr)
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(to_jsonable_python(value), indent=2))
+
+
+def _cell(value: Any) -> str:
+    match value:
+        case None:
+            return "-"
+        case float():
+            return f"{value:.3f}" if value == 0 or 0.001 <= abs(value) < 1e6 else f"{value:.1e}"
+        case int():
+            return f"{value:,}"
+        case datetime():
+            return f"{value.astimezone():%Y-%m-%d %H:%M}"
+    return _safe(value)
+
+
+def print_table(rows: Sequence[Mapping[str, Any]], empty: str) -> None:
+    """A column that no row fills is left out. In a pipe each row stays on one line."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    if not rows:
+        return say(empty)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    names = [name for name in rows[0] if any(row[name] not in (None, "") for row in rows)]
+    for name in names:
+        is_numeric = any(isinstance(row[name], int | float) for row in rows)
+        table.add_column(
+            Text(_safe(name)),
+            justify="right" if is_numeric else "left",
+            overflow="fold",
+            no_wrap=name == "id",
+        )
+    for row in rows:
+        table.add_row(*(Text(_cell(row[name])) for name in names))
+    Console(width=None if sys.stdout.isatty() else _UNBOUNDED_WIDTH).print(table)
+
+
+def _heading(text: str) -> None:
+    say()
+    say(text, bold=True)
+
+
+def _print_notes(notes: Iterable[str]) -> None:
+    if notes:
+        _heading("Notes")
+    for note in notes:
+        say(f"- {note}")
+
+
+def _kind(network: NetworkSummary) -> str:
+    shape = "bipartite" if network.bipartite else "directed" if network.directed else "undirected"
+    return ", ".join([shape, *["weighted"] * network.weighted, *["timed"] * network.timed])
+
+
+def _print_summary(network: NetworkSummary) -> None:
+    say(f"{network.name}: {network.nodes:,} nodes, {network.edges:,} links, {_kind(network)}")
+    if network.covariates:
+        say(f"Covariates: {', '.join(network.covariates)}")
+
+
+def print_network(network: NetworkInfo) -> None:
+    say(f"Network {network.id}", bold=True)
+    _print_summary(network)
+    _print_notes(network.notes)
+
+
+def print_networks(networks: Sequence[NetworkInfo]) -> None:
+    rows = [
+        {
+            "id": n.id,
+            "name": n.name,
+            "nodes": n.nodes,
+            "links": n.edges,
+            "kind": _kind(n),
+            "made": n.created_at,
+        }
+        for n in networks
+    ]
+    print_table(rows, "No networks yet. `linkcast fit FILE` uploads one and fits it.")
+
+
+def _status(model: ModelInfo) -> str:
+    if model.status != "running":
+        return model.status
+    return f"{model.progress.stage} {model.progress.fraction:.0%}"
+
+
+def print_models(models: Sequence[ModelInfo]) -> None:
+    rows = [
+        {
+            "id": model.id,
+            "aliases": ", ".join(model.aliases),
+            "network": model.network_summary.name,
+            "status": _status(model),
+            "AUC": model.evaluation and model.evaluation.model.auc,
+            "made": model.created_at,
+        }
+        for model in models
+    ]
+    print_table(rows, "No models yet. `linkcast fit FILE` makes one.")
+
+
+def print_model(model: ModelInfo) -> None:
+    aliases = f" ({', '.join(model.aliases)})" if model.aliases else ""
+    say(f"Model {model.id}{aliases}: {_status(model)}", bold=True)
+    _print_summary(model.network_summary)
+    if model.error:
+        say(model.error, fg="red")
+    if fit := model.fit:
+        steps = "reranked" if fit.reranked else "not reranked"
+        size = f"rank {fit.rank}, nuclear norm {fit.nuclear_norm:,.1f}"
+        say(
+            f"Fit: {model.options['family']}, {size}, {steps}, "
+            f"{fit.solver} solver, {fit.seconds:.1f} s{'' if fit.converged else ', not converged'}"
+        )
+    if model.evaluation:
+        _print_evaluation(model.evaluation)
+    if model.coefficients:
+        _heading("Coefficients, with 95% intervals")
+        rows = [
+            {"covariate": each.name, "class": each.label} | each.model_dump(exclude={"name", "label"})
+            for each in model.coefficients
+        ]
+        print_table(rows, "")
+    _print_notes(model.notes)
+
+
+def _print_evaluation(evaluation: Evaluation) -> None:
+    which = "latest" if evaluation.split == "time" else "hidden"
+    _heading(f"Evaluation on the {evaluation.hidden_links:,} {which} links")
+    titles = {name: _METRIC_TITLES.get(name, name.replace("_", " ")) for name in Metrics.model_fields}
+    rows = [
+        {"method": method.replace("_", " ")} | {titles[name]: value for name, value in metrics}
+        for method, metrics in {"model": evaluation.model, **evaluation.baselines}.items()
+    ]
+    print_table(rows, "")
+
+
+def _values(pair: Mapping[str, Any]) -> dict[str, Any]:
+    classes = {f"P({label})": chance for label, chance in pair.get("classes", {}).items()}
+    return {name: pair[name] for name in _VALUES} | classes
+
+
+def _why(reasons: Reasons) -> str:
+    terms = [term for term in reasons["terms"] if term["name"] != "baseline"][:_MOST_TERMS]
+    shared = [("neighbours", reasons["shared_neighbours"]), *reasons["shared_items"].items()]
+    return "; ".join(
+        [
+            ", ".join(f"{term['name']} {term['contribution']:+.2f}" for term in terms),
+            *(f"shared {kind}: {', '.join(names)}" for kind, names in shared if names),
+        ]
+    )
+
+
+def print_predictions(lists: Sequence[NodePredictions]) -> None:
+    rows = [
+        {"node": answer["node"], "rank": rank, "target": each["target"], **_values(each)}
+        | {"reasons": _why(each["reasons"]) if "reasons" in each else None}
+        for answer in lists
+        for rank, each in enumerate(answer["predictions"], 1)
+    ]
+    print_table(rows, "No candidates are left.")
+    _print_notes([f"{answer['node']}: {note}" for answer in lists for note in answer.get("notes", ())])
+
+
+def print_pairs(pairs: Sequence[PairScore]) -> None:
+    rows = [{"source": pair["source"], "target": pair["target"], **_values(pair)} for pair in pairs]
+    print_table(rows, "No pairs are left.")
+
+
+def print_nodes(nodes: Sequence[NodeInfo]) -> None:
+    rows = [
+        {"id": node.id, "side": node.side, "links": node.degree}
+        | {"attributes": ", ".join(f"{k}={v}" for k, v in node.attributes.items() if v is not None)}
+        for node in nodes
+    ]
+    print_table(rows, "No node matches.")

@@ -1,0 +1,108 @@
+"""The commands that list, name, move and remove what a service stores."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from linkcast.schema.resources import PublishOptions
+from linkcast_app.cli import display
+from linkcast_app.cli.flags import AsJson, ModelName, Url, connect, with_options
+
+_NETWORK_ID = re.compile(r"n_[0-9a-f]{21}")
+
+Stored = Annotated[str, typer.Argument(metavar="ID", help="A model's id or alias, or a network's id.")]
+
+
+def models(as_json: AsJson = False, url: Url = None) -> None:
+    """List the models, the newest first."""
+    found = [model.info for model in connect(url).models()]
+    (display.print_json if as_json else display.print_models)(found)
+
+
+def networks(as_json: AsJson = False, url: Url = None) -> None:
+    """List the networks, the newest first."""
+    (display.print_json if as_json else display.print_networks)(connect(url).networks())
+
+
+def show(
+    name: Stored,
+    wait: Annotated[bool, typer.Option("--wait", help="Wait for the model's fit to end.")] = False,
+    as_json: AsJson = False,
+    url: Url = None,
+) -> None:
+    """Show a model's summary, or how a network was read."""
+    client = connect(url)
+    if _NETWORK_ID.fullmatch(name):
+        return (display.print_json if as_json else display.print_network)(client.network(name))
+    model = client.model(name).wait() if wait else client.model(name)
+    (display.print_json if as_json else display.print_model)(model.info)
+
+
+def cancel(model: ModelName, as_json: AsJson = False, url: Url = None) -> None:
+    """Stop a queued or running fit."""
+    found = connect(url).model(model)
+    found.cancel()
+    display.print_json(found.info) if as_json else display.say(f"Cancelled {found.id}.")
+
+
+def delete(
+    name: Stored,
+    force: Annotated[bool, typer.Option("--force", help="Delete a model's aliases with it.")] = False,
+    as_json: AsJson = False,
+    url: Url = None,
+) -> None:
+    """Delete a model or a network."""
+    client = connect(url)
+    if _NETWORK_ID.fullmatch(name):
+        client.delete_network(name)
+    else:
+        model = client.model(name)
+        model.delete(force=force)
+        name = model.id
+    display.print_json({"deleted": name}) if as_json else display.say(f"Deleted {name}.")
+
+
+def alias(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="It stands wherever a model's id does.")],
+    model: Annotated[str | None, typer.Argument(metavar="MODEL", help="A ready model's id or alias.")] = None,
+    remove: Annotated[bool, typer.Option("--remove", help="Remove the alias; its model stays.")] = False,
+    as_json: AsJson = False,
+    url: Url = None,
+) -> None:
+    """Point an alias at a model, or remove it."""
+    if remove == (model is not None):
+        raise typer.BadParameter("give either a MODEL or --remove.")
+    client = connect(url)
+    if model is None:
+        client.delete_alias(name)
+    else:
+        model = client.model(model).id
+        client.set_alias(name, model)
+    outcome = f"{name} stands for {model}." if model else f"Removed the alias {name}."
+    display.print_json({"name": name, "model": model}) if as_json else display.say(outcome)
+
+
+def download(
+    model: ModelName,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")],
+    url: Url = None,
+) -> None:
+    """Save a model, with its network, as one file."""
+    connect(url).model(model).download(file)
+
+
+@with_options(PublishOptions)
+def upload_model(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A downloaded model.")],
+    as_json: AsJson = False,
+    url: Url = None,
+    **options: Any,
+) -> None:
+    """Store a downloaded model under a new id."""
+    model = connect(url).upload_model(file, **options)
+    (display.print_json if as_json else display.print_model)(model.info)
+
+
+COMMANDS = (models, networks, show, cancel, delete, alias, download, upload_model)

@@ -1,0 +1,1 @@
+"""What the API and the worker both use. The worker imports nothing else of the service."""

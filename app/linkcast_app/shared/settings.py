@@ -1,0 +1,85 @@
+"""The service's settings: each is the environment variable `LINKCAST_` + its name in capitals."""
+
+from typing import Annotated, Any, Literal, TypeVar
+from urllib.parse import quote, urlsplit
+
+from pydantic import BeforeValidator, ByteSize, Field, SecretStr, ValidationError, field_validator
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from linkcast_app.shared.service_errors import StartupError
+
+MIB = 2**20
+
+Entry = TypeVar("Entry")
+
+
+def _split_commas(value: Any) -> Any:
+    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+
+
+CommaSeparated = Annotated[list[Entry], NoDecode, BeforeValidator(_split_commas)]
+
+
+class FromEnvironment(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="LINKCAST_", env_ignore_empty=True)
+
+    def __init__(self, **values: Any) -> None:
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            # Pydantic's own message quotes the value, which may be a key.
+            first = error.errors()[0]
+            raise StartupError(f"LINKCAST_{str(first['loc'][0]).upper()}: {first['msg']}.") from None
+
+
+class Settings(FromEnvironment):
+    redis_url: SecretStr = SecretStr("redis://127.0.0.1:6379/0")
+    redis_password: SecretStr | None = None
+
+    api_keys: CommaSeparated[SecretStr] = []
+    read_keys: CommaSeparated[SecretStr] = []
+    allow_open: bool = False
+    allowed_hosts: CommaSeparated[str] = []
+    cors_origins: CommaSeparated[str] = []
+
+    max_upload_bytes: ByteSize = ByteSize(2048 * MIB)
+    max_request_bytes: ByteSize = ByteSize(32 * MIB)
+    max_store_bytes: ByteSize | None = None
+    max_fit_bytes: ByteSize | None = None
+    max_fit_seconds: float = Field(6 * 3600, gt=0)
+    max_queue: int = Field(100, ge=1)
+    max_k: int = Field(10_000, ge=1)
+    max_batch: int = Field(500_000, ge=1)
+
+    model_cache_bytes: ByteSize | None = None
+    answer_cache_bytes: ByteSize = ByteSize(64 * MIB)
+    worker_concurrency: int = Field(1, ge=1)
+    lease_seconds: float = Field(15, ge=1)
+    chunk_bytes: ByteSize = Field(ByteSize(4 * MIB), ge=1, le=256 * MIB)
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"
+
+    @field_validator("redis_url")
+    @classmethod
+    def _known_scheme(cls, url: SecretStr) -> SecretStr:
+        if urlsplit(url.get_secret_value()).scheme not in ("redis", "rediss", "unix"):
+            raise ValueError("it must start with redis://, rediss:// or unix://")
+        return url
+
+    @property
+    def has_keys(self) -> bool:
+        return bool(self.api_keys or self.read_keys)
+
+    @property
+    def sweep_seconds(self) -> float:
+        return self.lease_seconds / 8
+
+    @property
+    def redis_address(self) -> str:
+        """The URL with the password in it. It is never logged."""
+        url = self.redis_url.get_secret_value()
+        if self.redis_password is None:
+            return url
+        parts = urlsplit(url)
+        credentials = f"{parts.username or ''}:{quote(self.redis_password.get_secret_value(), safe='')}"
+        rest = url.removeprefix(f"{parts.scheme}://{parts.netloc}")
+        return f"{parts.scheme}://{credentials}@{parts.netloc.rpartition('@')[2]}{rest}"

@@ -1,0 +1,18 @@
+"""Everything that the service keeps, in Redis. No other package knows a key."""
+
+from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.store.blobs import Blobs
+from linkcast_app.shared.store.catalog import Catalog
+from linkcast_app.shared.store.connection import connect
+from linkcast_app.shared.store.fits import Fits
+from linkcast_app.shared.store.status import StoreStatus
+
+
+class Store:
+    def __init__(self, settings: Settings) -> None:
+        redis = connect(settings, text=True)
+        self.settings = settings
+        self.status = StoreStatus(redis, settings)
+        self.blobs = Blobs(connect(settings, text=False), settings, self.status)
+        self.catalog = Catalog(redis, settings, self.status)
+        self.fits = Fits(redis, settings, self.status)

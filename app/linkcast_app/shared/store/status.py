@@ -1,0 +1,90 @@
+"""The state of the store as a whole: its format, its room, its workers and its counts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from linkcast_app.shared.machine_memory import readable, usable_memory
+from linkcast_app.shared.service_errors import StoreFullError
+from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.store import keys
+from linkcast_app.shared.store.connection import REDIS_IS_FULL
+from linkcast_app.shared.store.records import WorkerRecord, check_format
+from linkcast_app.shared.store.transaction import Transaction, redis_time, transact
+
+# The rest of Redis's `maxmemory` is for unpublished chunks, records and the broker.
+_SHARE_OF_MAXMEMORY = 0.75
+
+
+@dataclass(frozen=True)
+class Counts:
+    networks: int
+    models: int
+    queued: int
+    running: int
+    stored_bytes: int
+    outcomes: dict[str, int]
+
+
+class StoreStatus:
+    def __init__(self, redis: Any, settings: Settings) -> None:
+        self._redis = redis
+        self._settings = settings
+
+    def check_format(self) -> None:
+        check_format(int(self._redis.hget(keys.META, "format") or 0), "The store")
+
+    def quota(self) -> int:
+        memory = self._redis.info("memory")
+        quota = self._settings.max_store_bytes or memory.get("total_system_memory", usable_memory()) // 2
+        maxmemory = memory.get("maxmemory")
+        return min(quota, int(_SHARE_OF_MAXMEMORY * maxmemory)) if maxmemory else quota
+
+    def check_room(self, size: int, transaction: Transaction | None = None) -> None:
+        used, quota = int((transaction or self._redis).hget(keys.META, "bytes") or 0), self.quota()
+        if used + size > quota:
+            raise StoreFullError(
+                f"The store is full: it holds {readable(used)} of {readable(quota)}, and this needs "
+                f"{readable(size)} more. Delete models or networks, or raise LINKCAST_MAX_STORE_BYTES and "
+                "Redis's maxmemory."
+            )
+        memory = self._redis.info("memory")
+        if 0 < memory.get("maxmemory", 0) < memory["used_memory"]:
+            raise StoreFullError(REDIS_IS_FULL)
+
+    def risks(self) -> list[str]:
+        info, notes = self._redis.info(), []
+        if not info.get("aof_enabled"):
+            notes.append("Redis keeps no append-only file, so a crash loses data. Set `appendonly yes`.")
+        if info.get("maxmemory_policy", "noeviction") != "noeviction":
+            notes.append("Redis may evict stored models. Set `maxmemory-policy noeviction`.")
+        return notes
+
+    def counts(self) -> Counts:
+        pipeline = self._redis.pipeline(transaction=False)
+        for key in (keys.NETWORKS, keys.MODELS, keys.QUEUED, keys.RUNNING):
+            pipeline.hlen(key)
+        networks, models, queued, running, meta = pipeline.hgetall(keys.META).execute()
+        outcomes = {status: int(meta.get(status, 0)) for status in ("ready", "failed", "cancelled")}
+        return Counts(networks, models, queued, running, int(meta.get("bytes", 0)), outcomes)
+
+    def workers(self) -> dict[str, WorkerRecord]:
+        """The workers that are alive."""
+        now = redis_time(self._redis)
+        return {name: worker for name, worker in self._known_workers().items() if worker.until > now}
+
+    def announce_worker(self, name: str, fit_bytes: int) -> None:
+        def change(transaction: Transaction) -> None:
+            for other, worker in self._known_workers().items():
+                if worker.until < transaction.now:
+                    transaction.write("HDEL", keys.WORKERS, other)
+            record = WorkerRecord(until=transaction.now + self._settings.lease_seconds, fit_bytes=fit_bytes)
+            transaction.write("HSET", keys.WORKERS, name, record.model_dump_json())
+
+        transact(self._redis, change)
+
+    def retire_worker(self, name: str) -> None:
+        self._redis.hdel(keys.WORKERS, name)
+
+    def _known_workers(self) -> dict[str, WorkerRecord]:
+        stored = self._redis.hgetall(keys.WORKERS)
+        return {name: WorkerRecord.model_validate_json(text) for name, text in stored.items()}

@@ -1,1 +1,0 @@
-"""Plain ASGI middleware, which costs a request microseconds. `app.main` gives their order."""

@@ -1,0 +1,50 @@
+"""The progress bar of a fit."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeAlias
+
+from linkcast.schema.resources import ModelInfo
+
+ProgressChoice: TypeAlias = bool | Callable[[str, float], None]
+
+
+@contextmanager
+def reporter(choice: ProgressChoice) -> Iterator[Callable[[ModelInfo], None]]:
+    """What to call with each state of a fit: a bar on standard error, the user's callback, or nothing."""
+    if choice is True:
+        with _bar() as show:
+            yield show
+    else:
+        yield lambda info: choice(info.progress.stage, info.progress.fraction) if choice else None
+
+
+@contextmanager
+def _bar() -> Iterator[Callable[[ModelInfo], None]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    is_live = console.is_interactive or console.is_jupyter
+    columns = TextColumn("{task.description:<10}", markup=False), BarColumn(), TaskProgressColumn()
+    bar = Progress(*columns, TimeElapsedColumn(), console=console, transient=True, redirect_stdout=False)
+    task = bar.add_task("", total=1)
+    said: set[str] = set()
+
+    def show(info: ModelInfo) -> None:
+        stage = info.progress.stage
+        bar.update(task, description=stage, completed=info.progress.fraction)
+        # A log gets a line per stage. A queued fit's last note may say why it is stuck.
+        lines = [] if is_live else [f"{info.id}: {stage}"]
+        if info.status == "queued":
+            lines += [note for note in info.notes[-1:] if "`linkcast worker`" in note]
+        for line in lines:
+            if line not in said:
+                said.add(line)
+                console.print(line)
+
+    if is_live:
+        with bar:
+            yield show
+    else:
+        yield show

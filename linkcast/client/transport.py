@@ -1,0 +1,192 @@
+"""Requests to the service: its address and key, its errors, and retries that never do a thing twice."""
+
+import os
+import random
+import shutil
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO, Any, TypeAlias
+from urllib.parse import quote
+
+import httpx
+
+from linkcast.client.request_bodies import as_json
+from linkcast.schema.errors import InputError, LinkcastError
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+
+Destination: TypeAlias = str | os.PathLike[str] | IO[bytes]
+
+_PASSING_STATUSES = (429, 502, 503, 504)
+_CONNECT_SECONDS = 10
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30
+
+
+class ApiError(LinkcastError):
+    """The service refused a request, a fit did not end ready (409), or no answer came (`status` is None)."""
+
+    def __init__(self, status: int | None, detail: str) -> None:
+        super().__init__(status, detail)
+        self.status = status
+        self.detail = detail
+
+    def __str__(self) -> str:
+        return self.detail
+
+
+def route(collection: str, name: str, *rest: str) -> str:
+    """The path of a resource. Whatever `name` holds, it stays one step of the path."""
+    if not name or "/" in name:
+        raise InputError(f"{name!r} is not an id or an alias.")
+    return "/".join([collection, quote(name, safe="").replace(".", "%2E"), *rest])
+
+
+class Connection:
+    def __init__(self, url: str | None, key: str | None, timeout: float, retries: int) -> None:
+        address = _address(url or os.environ.get("LINKCAST_URL") or DEFAULT_URL)
+        key = (os.environ.get("LINKCAST_API_KEY", "") if key is None else key).strip()
+        if not (key.isascii() and key.isprintable()):
+            raise InputError("The key holds a character that a header cannot carry. Copy it again.")
+        self.url = str(address.copy_with(userinfo=b"")).rstrip("/")
+        self._timeout, self._retries = timeout, retries
+        self._has_answered = False
+        self._http = httpx.Client(
+            base_url=f"{str(address).rstrip('/')}/v1/",
+            headers={"Authorization": f"Bearer {key}"} if key else {},
+            # Plain HTTP has no use for the certificates, which are slow to load. No redirect is followed.
+            verify=address.scheme == "https",
+            # A proxy from the environment cannot reach this machine's loopback.
+            trust_env=address.host not in ("localhost", "127.0.0.1", "::1"),
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def get(self, path: str, **query: Any) -> Any:
+        return self._document(self._send("GET", path, query))
+
+    def send(self, method: str, path: str, body: Mapping[str, Any]) -> Any:
+        return self._document(self._send(method, path, {}, content=as_json(body)))
+
+    def send_form(self, path: str, parts: list[Any]) -> Any:
+        return self._document(self._send("POST", path, {}, files=parts))
+
+    def delete(self, path: str, **query: Any) -> None:
+        self._send("DELETE", path, query)
+
+    def items(self, path: str, **query: Any) -> Iterator[Any]:
+        """The items of every page."""
+        page = self.get(path, **query)
+        yield from page["items"]
+        while page["next"] is not None:
+            page = self.get(path, cursor=page["next"], **query)
+            yield from page["items"]
+
+    def download(self, path: str, destination: Destination, **query: Any) -> None:
+        """Nothing is written to `destination` until the whole answer has arrived."""
+        if isinstance(destination, str | os.PathLike):
+            destination = Path(destination).expanduser()
+            destination.parent.stat()  # A missing folder fails before the long wait, not after it.
+        with TemporaryFile() as whole:
+            self._send("GET", path, query, sink=whole)
+            whole.seek(0)
+            if isinstance(destination, Path):
+                with destination.open("wb") as file:
+                    shutil.copyfileobj(whole, file)
+            else:
+                shutil.copyfileobj(whole, destination)
+
+    def _send(
+        self, method: str, path: str, query: Mapping[str, Any], sink: IO[bytes] | None = None, **body: Any
+    ) -> httpx.Response:
+        headers = {"Content-Type": "application/json"} if "content" in body else {}
+        if method == "POST":
+            # Every attempt carries the same key, so the service makes one thing however many arrive.
+            headers["Idempotency-Key"] = str(uuid.uuid4())
+        request = self._http.build_request(
+            method,
+            path,
+            params={name: value for name, value in query.items() if value is not None},
+            headers=headers,
+            timeout=httpx.Timeout(self._timeout + query.get("wait", 0), connect=_CONNECT_SECONDS),
+            **body,
+        )
+        retried = 0
+        while True:
+            may_retry, pause = retried < self._retries, _FIRST_PAUSE * 2**retried * random.uniform(1, 1.25)
+            try:
+                response = self._exchange(request, sink)
+            except httpx.RequestError as error:
+                if not (may_retry and self._may_pass(error)):
+                    raise ApiError(None, self._silence(error)) from error
+            else:
+                # An attempt whose answer was lost may have done the deleting.
+                if response.is_success or (retried and method == "DELETE" and response.status_code == 404):
+                    return response
+                if not (may_retry and response.status_code in _PASSING_STATUSES):
+                    raise ApiError(response.status_code, self._detail(response))
+                with suppress(KeyError, ValueError):
+                    pause = max(pause, int(response.headers["Retry-After"]))
+            time.sleep(min(pause, _LONGEST_PAUSE))
+            retried += 1
+
+    def _exchange(self, request: httpx.Request, sink: IO[bytes] | None) -> httpx.Response:
+        response = self._http.send(request, stream=True)
+        self._has_answered = True
+        try:
+            if sink is not None and response.is_success:
+                sink.seek(0)
+                sink.truncate()
+                sink.writelines(response.iter_bytes())
+            else:
+                response.read()
+        finally:
+            response.close()
+        return response
+
+    def _may_pass(self, error: httpx.RequestError) -> bool:
+        if isinstance(error, httpx.ConnectError | httpx.ConnectTimeout):
+            # A service that has answered is restarting; one that never has was probably never started.
+            return self._has_answered
+        # Asking again for what took too long would only add to the service's load.
+        return not isinstance(error, httpx.ReadTimeout)
+
+    def _silence(self, error: httpx.RequestError) -> str:
+        if isinstance(error, httpx.ConnectError | httpx.ConnectTimeout):
+            return (
+                f"No service answers at {self.url} ({error}). Start one with `linkcast serve`, or set "
+                "LINKCAST_URL to the address of yours."
+            )
+        if isinstance(error, httpx.TimeoutException):
+            return f"The service at {self.url} was silent for {self._timeout:g} seconds."
+        return f"The connection to {self.url} broke ({error}). Try again."
+
+    def _detail(self, response: httpx.Response) -> str:
+        with suppress(ValueError, LookupError, TypeError):
+            if response.headers["Content-Type"].startswith("application/problem+json"):
+                return str(response.json()["detail"])
+        return self._foreign(response)
+
+    def _document(self, response: httpx.Response) -> Any:
+        try:
+            return response.json()
+        except ValueError:
+            raise ApiError(response.status_code, self._foreign(response)) from None
+
+    def _foreign(self, response: httpx.Response) -> str:
+        return (
+            f"{self.url} answered {response.status_code} {response.reason_phrase}, but not as Linkcast does. "
+            "Check the address, and any proxy in front of the service."
+        )
+
+
+def _address(url: str) -> httpx.URL:
+    with suppress(httpx.InvalidURL):
+        address = httpx.URL(url if "://" in url else f"http://{url}")
+        if address.scheme in ("http", "https") and address.host:
+            return address
+    raise InputError(f"{url!r} is not the address of a service. Write it like {DEFAULT_URL}.")

@@ -1,0 +1,1 @@
+"""Metrics and baselines, for the tuner, a fit's evaluation and the benchmarks alike."""

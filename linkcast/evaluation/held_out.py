@@ -1,0 +1,197 @@
+"""A model beside two heuristics, on the hidden links of a split.
+
+AUC compares hidden links with uniform non-links. The other measures rank each node's hidden links among all
+its candidates: in a large network the contenders are scored one by one, and a weighted sample stands for
+the rest.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+
+from linkcast.evaluation import metrics
+from linkcast.glm.solvers.problem import Problem, Tick
+from linkcast.network import Pairs
+from linkcast.network.pair_space import numbers
+from linkcast.network.snapshots import Split
+from linkcast.numerics.arrays import Floats, Ints, Mask
+from linkcast.numerics.products import entries
+from linkcast.numerics.threads import in_parallel, slices
+from linkcast.predicting.ranking import MOST_SCORED, Ranker, best_of
+from linkcast.predicting.retrieval import pair_keys, union, walk_candidates
+from linkcast.rerank.features import PairBatch, short_walk_counts
+from linkcast.rerank.graph import Graph
+from linkcast.schema.results import Evaluation, Metrics, ReliabilityBin
+
+_K = 10
+_AUC_PAIRS = 15_000
+_MOST_LISTED_PAIRS, _MOST_NODES = 2_000_000, 2500
+_POPULAR, _RANDOM_PER_NODE = 20, 30
+_BIN_EDGES = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
+
+Scoring = Callable[[PairBatch], Floats]
+
+
+@dataclass(frozen=True)
+class _Contest:
+    """Some nodes' hidden links and rivals, sorted by node."""
+
+    pivots: Ints
+    hits: Mask
+    weights: Floats
+    scores: dict[str, Floats]
+    top_scores: Floats
+    top_hits: Mask
+
+
+def evaluate(
+    split: Split,
+    ranker: Ranker,
+    graph: Graph,
+    problem: Problem,
+    weighted: bool,
+    rng: np.random.Generator,
+    tick: Tick,
+) -> Evaluation:
+    scorer = ranker.scorer
+    methods = {"model": scorer.scores, **_baselines(graph)}
+    hidden, non_links = split.hidden[:: len(split.hidden) // _AUC_PAIRS + 1], split.non_links(_AUC_PAIRS, rng)
+    batches = [PairBatch(pairs.sources, pairs.targets) for pairs in (hidden, non_links)]
+    found = {
+        name: Metrics(
+            auc=metrics.auc(*map(scoring, batches)), average_precision=None, recall_at_10=None, mrr=None
+        )
+        for name, scoring in methods.items()
+    }
+    if weighted:
+        found["constant"] = Metrics(auc=0.5, average_precision=None, recall_at_10=None, mrr=None)
+        if split.zeros is None:
+            # The hidden links are a share of all links, so the non-links count for that share of theirs.
+            non_links = replace(non_links, values=non_links.values * split.share)
+        constant = problem.null_model().intercept
+        for name, eta in (("model", scorer.eta), ("constant", lambda batch: np.full(len(batch), constant))):
+            found[name].deviance = _mean_deviance(problem, eta, split.hidden, non_links)
+    # Where the hidden pairs are masked, the fit has seen every other candidate's answer.
+    contests = [] if split.zeros is not None else _contests(split, ranker, graph, methods, rng, tick)
+    for name in methods if contests else []:
+        _add_list_metrics(found[name], contests, name)
+    return Evaluation(
+        model=found.pop("model"),
+        baselines=found,
+        reliability=_reliability(contests, ranker, split),
+        split="random" if split.seen.until is None else "time",
+        hidden_links=len(split.hidden),
+        nodes=sum(len(np.unique(contest.pivots)) for contest in contests),
+    )
+
+
+def _baselines(graph: Graph) -> dict[str, Scoring]:
+    nodes = graph.nodes
+    sent, received = (np.diff(matrix.indptr) + 1.0 for matrix in (nodes.outgoing, nodes.incoming))
+
+    def resource_allocation(batch: PairBatch) -> Floats:
+        # The two sides of a bipartite network share no neighbour, so there it takes three steps.
+        middle, row = (nodes.either, -1) if graph.layout.bipartite else (None, 2)
+        return short_walk_counts(graph, batch, nodes.either, middle, nodes.either)[row]
+
+    return {
+        "resource_allocation": resource_allocation,
+        "popularity": lambda batch: sent[batch.pivots] * received[batch.others],
+    }
+
+
+def _mean_deviance(problem: Problem, eta: Scoring, hidden: Pairs, non_links: Pairs) -> float:
+    on_links = problem.family.deviance(eta(PairBatch(hidden.sources, hidden.targets)), hidden.values)
+    elsewhere = problem.family.deviance(
+        eta(PairBatch(non_links.sources, non_links.targets)), np.zeros(len(non_links))
+    )
+    return float((on_links.sum() + elsewhere @ non_links.values) / (len(hidden) + non_links.values.sum()))
+
+
+def _contests(
+    split: Split,
+    ranker: Ranker,
+    graph: Graph,
+    methods: dict[str, Scoring],
+    rng: np.random.Generator,
+    tick: Tick,
+) -> list[_Contest]:
+    seen, barred = split.seen, ranker.barred()
+    hidden, unobserved = (seen.layout.matrices(pairs, 1.0)[0] for pairs in (split.hidden, seen.unobserved))
+    allowed = ranker.everyone & seen.present
+    targets, nodes = np.flatnonzero(allowed).astype(np.int32), numbers(seen.layout.sources)
+    complete = len(targets) <= MOST_SCORED
+    # Nodes are drawn whether or not they have a hidden link, or probabilities would seem too low.
+    count = _MOST_LISTED_PAIRS // len(targets) if complete else _MOST_NODES
+    nodes = np.sort(rng.permutation(nodes[seen.present[nodes]])[:count])
+    popular = targets[np.argsort(-np.diff(graph.nodes.incoming.indptr)[targets], kind="stable")[:_POPULAR]]
+
+    def contest(piece: tuple[Ints, np.random.Generator]) -> _Contest:
+        pivots, own_rng = piece
+        pairs = pool = ranker.pool(pivots, _K, allowed)
+        listed, weights = np.ones(len(pool), bool), np.ones(len(pool))
+        if not complete:
+            links = hidden[pivots]
+            exact = union(
+                [
+                    pool,
+                    walk_candidates(graph, pivots, barred, allowed, 0.25, False),
+                    PairBatch(np.repeat(pivots, len(popular)), np.tile(popular, len(pivots))),
+                    PairBatch(np.repeat(pivots, np.diff(links.indptr)), links.indices),
+                ],
+                False,
+            )
+            drawn = own_rng.choice(targets, len(pivots) * _RANDOM_PER_NODE)
+            pairs = union([exact, PairBatch(np.repeat(pivots, _RANDOM_PER_NODE), drawn)], False)
+            listed = np.isin(pair_keys(pairs), pair_keys(pool), assume_unique=True)
+            counted = np.isin(pair_keys(pairs), pair_keys(exact), assume_unique=True)
+            weights = np.where(counted, 1.0, len(targets) / _RANDOM_PER_NODE)
+        keep = entries(barred, *pairs.ends) + entries(unobserved, *pairs.ends) == 0
+        pairs, listed, weights = pairs[keep], listed[keep], weights[keep]
+        scores = {name: scoring(pairs) for name, scoring in methods.items()}
+        top = best_of(pairs[listed], scores["model"][listed], _K)
+        # What retrieval misses is never served, so it ranks below all that is.
+        scores["model"][~listed] -= np.ptp(scores["model"]) + 1 if len(pairs) else 0
+        hits = entries(hidden, *pairs.ends) > 0
+        return _Contest(pairs.pivots, hits, weights, scores, top.scores, entries(hidden, *top.pairs.ends) > 0)
+
+    parts = [nodes[part] for part in slices(len(nodes), ranker.batch_size(_K))]
+    contests = []
+    for done in in_parallel(contest, list(zip(parts, rng.spawn(len(parts)), strict=True))):
+        contests.append(done)
+        tick(len(contests) / len(parts))
+    return contests
+
+
+def _add_list_metrics(found: Metrics, contests: list[_Contest], name: str) -> None:
+    pivots, hits, weights = (
+        np.concatenate([getattr(c, part) for c in contests]) for part in ("pivots", "hits", "weights")
+    )
+    scores = np.concatenate([contest.scores[name] for contest in contests])
+    found.average_precision = metrics.average_precision(scores, weights, hits)
+    judged = np.unique(pivots[hits])
+    runs = map(slice, np.searchsorted(pivots, judged), np.searchsorted(pivots, judged, "right"))
+    per_node = [metrics.recall_and_reciprocal_rank(scores[run], weights[run], hits[run], _K) for run in runs]
+    if per_node:
+        found.recall_at_10, found.mrr = map(float, np.mean(per_node, axis=0))
+
+
+def _reliability(contests: list[_Contest], ranker: Ranker, split: Split) -> list[ReliabilityBin]:
+    if not contests:
+        return []
+    share = len(split.hidden) / len(split.seen.links) if split.seen.until is None else split.share
+    chances = ranker.scorer.calibration.probability(np.concatenate([c.top_scores for c in contests]), share)
+    hits, bins = np.concatenate([c.top_hits for c in contests]), np.digitize(chances, _BIN_EDGES[1:-1])
+    return [
+        ReliabilityBin(
+            lower=lower,
+            upper=upper,
+            predictions=int(inside.sum()),
+            mean_probability=float(chances[inside].mean()),
+            observed_rate=float(hits[inside].mean()),
+        )
+        for number, (lower, upper) in enumerate(pairwise(_BIN_EDGES))
+        if (inside := bins == number).any()
+    ]

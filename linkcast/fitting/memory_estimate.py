@@ -1,0 +1,33 @@
+"""How much memory a fit will need."""
+
+from linkcast.glm.covariates.design import TILE_CACHE_BYTES
+from linkcast.glm.covariates.recipes import choose_recipes
+from linkcast.glm.estimator import choose_solver, rank_bound
+from linkcast.network import Network
+from linkcast.network.pair_space import Layout
+from linkcast.numerics.held_bytes import held_bytes
+from linkcast.schema.options import FitOptions
+
+# The interpreter, the numerical libraries and the compiled kernels.
+_PROCESS_BYTES = 300 * 2**20
+
+
+def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
+    """The peak of the process that fits; `benchmarks.scaling` compares it with the measured one."""
+    layout, links = Layout.of(network), len(network.links)
+    solver = choose_solver(layout, links, options)
+    rank = rank_bound(layout, options, solver)
+    terms = len(choose_recipes(network, options.covariates)[0])
+    table = network.size * rank * (2 if layout.directed else 1)
+    if solver == "exact":
+        working = 120 * table + min(TILE_CACHE_BYTES, 4 * terms * layout.pair_count)
+    else:
+        working = 28 * table + 8 * terms * links
+    snapshots = (
+        200 * links + 400 * network.size + (0 if network.events is None else 80 * len(network.events.times))
+    )
+    examples = min(5000 * links, 150 * 2**20) * options.rerank
+    covariates = terms * 8 * 2**20 + sum(
+        60 * s.members.nnz + min(2500 * network.size, 300 * 2**20) for s in network.sets.values()
+    )
+    return _PROCESS_BYTES + held_bytes(network) + working + snapshots + examples + covariates

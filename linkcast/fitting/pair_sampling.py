@@ -1,0 +1,86 @@
+"""Unlinked pairs that stand for all of them: each node's candidates, thinned, and pairs at random."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from linkcast.glm.solvers.problem import Tick
+from linkcast.network import Pairs
+from linkcast.network.pair_space import joined, numbers
+from linkcast.network.snapshots import Snapshot
+from linkcast.numerics.arrays import Floats, Ints, Mask
+from linkcast.numerics.products import entries
+from linkcast.numerics.threads import in_parallel, slices
+from linkcast.predicting.ranking import Ranker
+from linkcast.predicting.retrieval import pair_keys
+from linkcast.rerank.features import PairBatch
+
+Result = TypeVar("Result")
+
+# Non-links per link to be found, of each kind.
+_HARD_PER_LINK, _RANDOM_PER_LINK = 8, 4
+_PIVOTS_AT_ONCE = 256
+
+
+class PairSampler:
+    """Draws non-links to go with `links` links, shared among the sources by degree, and adds the `hidden`."""
+
+    def __init__(self, seen: Snapshot, ranker: Ranker, hidden: Pairs, links: int) -> None:
+        layout, self._ranker, self._links = seen.layout, ranker, max(links, 1)
+        self._hidden = layout.matrices(hidden, 1.0)[0]
+        self._unusable = layout.matrices(joined(hidden, seen.unobserved), 1.0)[0]
+        self._barred, self._allowed = ranker.barred(), ranker.everyone & seen.present
+        self._nodes = numbers(layout.sources)[seen.present[: layout.sources.stop]]
+        sent, received = (np.diff(matrix.indptr) + 1.0 for matrix in seen.adjacency)
+        self.expected = sent * self._links / sent[self._nodes].sum()
+        """Per node, its part of the links."""
+        self._shares = self._allowed * (
+            0.5 / self._allowed.sum() + 0.5 * received / received[self._allowed].sum()
+        )
+        self._cumulative = np.cumsum(self._shares)
+
+    def pivots(self, most_links: int, rng: np.random.Generator) -> Ints:
+        """A uniform sample of the sources, which has about `most_links` of the links at most."""
+        draws = rng.random(len(self._nodes))
+        # Never none, which a few sources with very many links would otherwise often give.
+        return self._nodes[draws <= max(most_links / self._links, draws.min())]
+
+    def each_batch(
+        self,
+        pivots: Ints,
+        use: Callable[[PairBatch, Mask, Floats], Result],
+        rng: np.random.Generator,
+        tick: Tick,
+    ) -> list[Result]:
+        """`use` is given pairs, which of them are hidden links, and how often each is drawn as a non-link."""
+        parts, results = [pivots[part] for part in slices(len(pivots), _PIVOTS_AT_ONCE)], []
+        pieces = list(zip(parts, rng.spawn(len(parts)), strict=True))
+        self._ranker.prepare()
+        for result in in_parallel(lambda piece: use(*self._draw(*piece)), pieces):
+            results.append(result)
+            tick(len(results) / len(parts))
+        return results
+
+    def _draw(self, pivots: Ints, rng: np.random.Generator) -> tuple[PairBatch, Mask, Floats]:
+        near = self._ranker.contenders(pivots, 10, self._barred, self._allowed)
+        _, runs, counts = np.unique(near.pivots, return_inverse=True, return_counts=True)
+        near_rates = np.minimum(_HARD_PER_LINK * self.expected[near.pivots] / counts[runs], 1)
+        hard, links = near[rng.random(len(near)) < near_rates], self._hidden[pivots]
+        drawers = np.repeat(pivots, rng.poisson(_RANDOM_PER_LINK * self.expected[pivots]))
+        drawn = np.searchsorted(self._cumulative, rng.random(len(drawers)) * self._cumulative[-1], "right")
+        batch = PairBatch(
+            np.concatenate([np.repeat(pivots, np.diff(links.indptr)), hard.pivots, drawers]),
+            np.concatenate([links.indices, hard.others, drawn]),
+        )
+        labels = np.arange(len(batch)) < links.nnz
+        usable = labels | (entries(self._unusable, *batch.ends) + entries(self._barred, *batch.ends) == 0)
+        order = np.flatnonzero(usable)[np.argsort(batch.pivots[usable], kind="stable")]
+        batch, near_keys = batch[order], np.r_[pair_keys(near), -1]
+        places = np.searchsorted(near_keys[:-1], pair_keys(batch))
+        rates = _RANDOM_PER_LINK * self.expected[batch.pivots] * self._shares[batch.others]
+        return (
+            batch,
+            labels[order],
+            rates + (near_keys[places] == pair_keys(batch)) * np.r_[near_rates, 0][places],
+        )

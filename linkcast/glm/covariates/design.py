@@ -1,0 +1,67 @@
+"""The terms of a model, standardised: the solvers see (x - centre) / scale."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from linkcast.glm.covariates.terms import Term
+from linkcast.glm.parameters import Glm
+from linkcast.network import Network
+from linkcast.numerics.arrays import Floats, Ints
+from linkcast.schema.options import NewNode
+
+# Overlaps of sets cost more than the rest of a pass, so the exact solver's tiles are kept up to this size.
+TILE_CACHE_BYTES = 128 * 2**20
+
+
+@dataclass(frozen=True)
+class Design:
+    terms: list[Term]
+    centres: Floats
+    scales: Floats
+    reaches: Floats
+    """The largest standardised magnitude seen of each term, which bounds what a step in β does to η."""
+    _tiles: dict[tuple[int, int], Floats] = field(default_factory=dict, init=False, repr=False)
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    @property
+    def names(self) -> list[str]:
+        return [term.recipe.name for term in self.terms]
+
+    def pairs(self, sources: Ints, targets: Ints) -> Floats:
+        """terms x pairs, float32."""
+        values = np.empty((len(self), len(sources)), np.float32)
+        for k, term in enumerate(self.terms):
+            values[k] = (term.pairs(sources, targets) - self.centres[k]) / self.scales[k]
+        return values
+
+    def tile(self, sources: Ints, targets: Ints) -> Floats:
+        """terms x sources x targets, float32."""
+        values = np.empty((len(self), len(sources), len(targets)), np.float32)
+        for k, term in enumerate(self.terms):
+            values[k] = (term.tile(sources, targets) - self.centres[k]) / self.scales[k]
+        return values
+
+    def grid_tile(self, sources: Ints, targets: Ints) -> Floats:
+        """A tile of the exact solver's fixed grid, which its first source and target identify."""
+        corner = int(sources[0]), int(targets[0])
+        values = self._tiles.get(corner)
+        if values is None:
+            values = self.tile(sources, targets)
+            if sum(kept.nbytes for kept in list(self._tiles.values())) + values.nbytes <= TILE_CACHE_BYTES:
+                self._tiles[corner] = values
+        return values
+
+    def natural_units(self, glm: Glm) -> tuple[float, Floats]:
+        """The intercept and β for covariates as the user gave them."""
+        beta = glm.beta / self.scales
+        return float(glm.intercept - beta @ self.centres), beta
+
+    def forget_tiles(self) -> None:
+        self._tiles.clear()
+
+    def with_new(self, network: Network, nodes: Sequence[NewNode], incoming: bool) -> "Design":
+        return replace(self, terms=[term.with_new(network, nodes, incoming) for term in self.terms])

@@ -1,0 +1,136 @@
+"""Which terms a request asks for, and which a column's type suggests."""
+
+import re
+
+import numpy as np
+
+from linkcast.glm.covariates.terms import NODE_TRANSFORMS, SET_TRANSFORMS, Recipe, as_numbers
+from linkcast.network import Categories, Network
+from linkcast.network.pair_space import Layout
+from linkcast.schema.errors import InputError
+
+MAX_TERMS = 200
+_MAX_INDICATOR_LEVELS = 30
+_MAX_CODED_LEVELS = 100
+_LARGEST_VALUE = 1e30
+_ID_NAME = re.compile(r"(?:^|[\W_])[Ii][Dd]$|[a-z]I[Dd]$")
+
+
+def choose_recipes(network: Network, asked: list[str] | None) -> tuple[list[Recipe], list[str]]:
+    """The recipes for the `covariates` option, and notes on the columns."""
+    notes: list[str] = []
+    recipes: dict[str, Recipe] = {}
+    for request in network.covariates if asked is None else asked:
+        columns, transform = _parsed(network, request)
+        if transform is not None:
+            transforms = [transform]
+        elif asked is None and (reason := _why_useless(network, request)):
+            notes.append(f"Attribute {request!r} is not used: {reason}.")
+            continue
+        else:
+            transforms = _default_transforms(network, request)
+        for chosen in transforms:
+            recipes |= {recipe.name: recipe for recipe in _recipes(network, columns, chosen)}
+    if len(recipes) > MAX_TERMS:
+        raise InputError(
+            f"The covariates give {len(recipes)} terms, and a model takes {MAX_TERMS}. Choose some with "
+            "`covariates`, join numeric columns as `a+b+c:cosine`, or upload 0/1 columns as a `sets` file."
+        )
+    for column in dict.fromkeys(column for recipe in recipes.values() for column in recipe.columns):
+        if column in network.attributes and (empty := np.isnan(as_numbers(network, column)).sum()):
+            notes.append(
+                f"Attribute {column!r} is empty for {empty} of {network.size} nodes. An empty cell matches "
+                "no category, and otherwise counts as the average."
+            )
+    return list(recipes.values()), notes
+
+
+def _parsed(network: Network, request: str) -> tuple[list[str], str | None]:
+    known = network.covariates
+    if request in known:
+        return [request], None
+    stem, _, transform = request.rpartition(":")
+    columns = [stem] if stem in known else stem.split("+")
+    if not stem or any(column not in known for column in columns):
+        listed = ", ".join(map(repr, known[:20])) or "none"
+        raise InputError(f"Covariate {request!r} names no column of this network. It has: {listed}.")
+    for column in columns:
+        allowed = _allowed_transforms(network, column)
+        if transform not in allowed:
+            choices = f"Choose from {', '.join(allowed)}" if allowed else "Name it without a transform"
+            raise InputError(f"Covariate {column!r} does not take the transform {transform!r}. {choices}.")
+    if (len(columns) > 1) != (transform == "cosine"):
+        raise InputError(f"Covariate {request!r}: cosine, and only cosine, joins columns, as `a+b:cosine`.")
+    return columns, transform
+
+
+def _allowed_transforms(network: Network, column: str) -> tuple[str, ...]:
+    if column in network.attributes:
+        is_text = isinstance(network.attributes[column], Categories)
+        return ("same", "sender", "receiver") if is_text else NODE_TRANSFORMS
+    return SET_TRANSFORMS if column in network.sets else ()
+
+
+def _why_useless(network: Network, column: str) -> str | None:
+    if column not in network.attributes:
+        return None
+    values = as_numbers(network, column)
+    values = values[~np.isnan(values)]
+    distinct = np.unique(values)
+    if len(distinct) < 2:
+        return "it has the same value for every node" if len(values) else "it is empty"
+    if isinstance(network.attributes[column], Categories) or _ID_NAME.search(column):
+        id_like = len(distinct) > 0.9 * len(values)
+    else:
+        counts_up = np.all(distinct % 1 == 0) and np.ptp(distinct) < 2 * len(values)
+        id_like = bool(counts_up) and len(distinct) == len(values) >= 20
+    return "nearly every node has its own value, as with an id" if id_like else None
+
+
+def _default_transforms(network: Network, column: str) -> list[str]:
+    if column not in network.attributes:
+        return ["shared" if column in network.sets else "value"]
+    values = as_numbers(network, column)
+    distinct = np.unique(values[~np.isnan(values)])
+    if isinstance(network.attributes[column], Categories):
+        return ["same"]
+    ends = ["sender"] if Layout.of(network).symmetric else ["sender", "receiver"]
+    if len(distinct) <= 2:
+        return ["same", *ends]
+    # A few whole numbers may be codes (a department) or amounts (a grade), so both readings are fitted.
+    coded = np.all(distinct % 1 == 0) and len(distinct) <= min(_MAX_CODED_LEVELS, len(values) / 5)
+    return ["same", "difference", *ends] if coded else ["difference", *ends]
+
+
+def _recipes(network: Network, columns: list[str], transform: str) -> list[Recipe]:
+    stem = "+".join(columns)
+    if transform in ("shared", "value"):
+        if transform == "value":
+            _check_magnitude(stem, network.pair_columns[stem].values)
+        return [Recipe(stem, transform, columns)]
+    name = f"{stem}:{transform}"
+    if transform in ("same", *SET_TRANSFORMS):
+        return [Recipe(name, transform, columns)]
+    values = network.attributes[columns[0]]
+    if isinstance(values, Categories):
+        if len(values.levels) > _MAX_INDICATOR_LEVELS:
+            raise InputError(
+                f"Covariate {name!r} would need a term for each of {len(values.levels)} categories, and the "
+                f"limit is {_MAX_INDICATOR_LEVELS}. Use `{stem}:same`; node effects cover the rest."
+            )
+        return [Recipe(f"{name}={level}", transform, columns, level) for level in values.levels[1:]]
+    for column in columns:
+        _check_magnitude(column, as_numbers(network, column))
+    present = np.sort(values[~np.isnan(values)])
+    count = max(len(present), 2)
+    if transform == "difference":
+        # The mean absolute difference, from the order statistics.
+        average = 2 * present @ (2 * np.arange(len(present)) - len(present) + 1) / (count * (count - 1))
+    else:
+        average = present.sum() / max(len(present), 1)
+    return [Recipe(name, transform, columns, constant=float(average))]
+
+
+def _check_magnitude(column: str, values: np.ndarray) -> None:
+    if np.any(np.abs(values) > _LARGEST_VALUE):
+        raise InputError(f"Covariate {column!r} has values beyond ±{_LARGEST_VALUE:g}. Rescale it.")

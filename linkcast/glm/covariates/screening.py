@@ -1,0 +1,126 @@
+"""From recipes to a design that can be fitted: scales, and the terms that must go or need a warning."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from linkcast.glm.covariates.design import Design
+from linkcast.glm.covariates.recipes import choose_recipes
+from linkcast.glm.covariates.sets import largest_overlap
+from linkcast.glm.covariates.terms import Recipe, Term, build_term
+from linkcast.network import Network, Pairs
+from linkcast.network.pair_space import Layout, joined
+from linkcast.numerics.arrays import Floats
+from linkcast.numerics.products import entries
+from linkcast.schema.options import FitOptions
+
+_SAMPLED_PAIRS = 100_000
+_COLLINEAR_RESIDUAL = 1e-6
+
+
+def build_design(
+    network: Network, links: Pairs, options: FitOptions, rng: np.random.Generator
+) -> tuple[Design, list[str]]:
+    """The design for `options`, judged on `links` alone, and notes on what was dropped or is doubtful."""
+    recipes, notes = choose_recipes(network, options.covariates)
+    kept: list[Term] = []
+    statistics: list[tuple[float, float, float]] = []
+    sample, is_link = _pair_sample(network, links, rng) if recipes else (Pairs.none(), np.empty(0, bool))
+    shares = sample.values / max(sample.values.sum(), 1)
+    basis: list[Floats] = []
+    for recipe in recipes:
+        name = recipe.name
+        if recipe.transform == "value" and _only_on_links(network, name):
+            left_out = options.covariates is None
+            notes.append(
+                f"Pair column {name!r} has values only on linked pairs, which gives the answer away. "
+                + ("It is not used; name it in `covariates` to insist." if left_out else "Distrust this fit.")
+            )
+            if left_out:
+                continue
+        term = build_term(_with_divisor(recipe, network, notes), network)
+        values = term.pairs(sample.sources, sample.targets).astype(float)
+        if len(values) == 0 or np.ptp(values) <= 1e-12 * np.abs(values).max():
+            notes.append(f"Covariate {name!r} is not used: it is the same for every pair.")
+            continue
+        centre = float(shares @ values)
+        scale = float(np.sqrt(shares @ (values - centre) ** 2))
+        residual = np.sqrt(shares) * (values - centre) / scale
+        for direction in basis:
+            residual -= (direction @ residual) * direction
+        if residual @ residual < _COLLINEAR_RESIDUAL:
+            notes.append(f"Covariate {name!r} is not used: it is collinear with the covariates before it.")
+            continue
+        basis.append(residual / np.linalg.norm(residual))
+        kept.append(term)
+        statistics.append((centre, scale, float(np.abs(values - centre).max() / scale)))
+        if options.family != "gaussian" and _separates(values[is_link], values[~is_link]):
+            notes.append(
+                f"Covariate {name!r} separates links from non-links, so only a weak penalty keeps its "
+                "coefficient finite. Trust its sign, not its size or interval."
+            )
+    if options.rank != 0 and (absorbable := [t.recipe.name for t in kept if _low_rank(t)]):
+        notes.append(
+            f"Θ can absorb {_some_of(absorbable)}, being of low rank, so these coefficients are "
+            "identified only through the bound on Θ. Predictions are not harmed."
+        )
+    centres, scales, reaches = np.array(statistics).reshape(-1, 3).T
+    return Design(kept, centres, scales, reaches), notes
+
+
+def _some_of(names: list[str]) -> str:
+    return ", ".join(map(repr, names[:8])) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+def _pair_sample(network: Network, links: Pairs, rng: np.random.Generator) -> tuple[Pairs, np.ndarray]:
+    """Pairs that stand for all observed ones, valued by how many each stands for, and which are links."""
+    layout = Layout.of(network)
+
+    def thinned(pairs: Pairs) -> Pairs:
+        some = pairs[:: len(pairs) // _SAMPLED_PAIRS + 1]
+        return replace(some, values=np.full(len(some), len(pairs) / max(len(some), 1)))
+
+    known = joined(links, network.unobserved)
+    parts = [thinned(links), layout.other_pairs(known, _SAMPLED_PAIRS, rng)]
+    if network.pair_columns and layout.pair_count > _SAMPLED_PAIRS:
+        # A uniform sample would miss a sparse column's pairs, and take it for constant or separating.
+        is_known = layout.matrices(known, 1.0)[0]
+        for column in network.pair_columns.values():
+            some = column[:: len(column) // 1000 + 1]
+            some = some[entries(is_known, some.sources, some.targets) == 0]
+            parts.append(replace(some, values=np.ones(len(some))))
+    sample = joined(*parts)
+    return sample, np.arange(len(sample)) < len(parts[0])
+
+
+def _with_divisor(recipe: Recipe, network: Network, notes: list[str]) -> Recipe:
+    if recipe.transform != "shared":
+        return recipe
+    largest, complete = largest_overlap(network.sets[recipe.columns[0]].members)
+    if not complete:
+        notes.append(
+            f"Covariate {recipe.name!r} is divided by {largest}, the largest overlap found in a bounded "
+            "search. This affects only the unit of its coefficient."
+        )
+    return replace(recipe, constant=float(max(largest, 1)))
+
+
+def _only_on_links(network: Network, column: str) -> bool:
+    layout, listed = Layout.of(network), network.pair_columns[column]
+    listed = listed[listed.values != 0]
+    if len(listed) == 0 or len(network.links) > 0.9 * layout.pair_count:
+        return False
+    return bool(entries(layout.matrices(network.links, 1.0)[0], listed.sources, listed.targets).all())
+
+
+def _separates(on_links: Floats, elsewhere: Floats) -> bool:
+    if len(on_links) == 0 or len(elsewhere) == 0:
+        return False
+    return bool(on_links.min() >= elsewhere.max() or on_links.max() <= elsewhere.min())
+
+
+def _low_rank(term: Term) -> bool:
+    """Whether the term's matrix has a rank that Θ's usual bounds cover (the paper's assumption A1 fails)."""
+    if term.recipe.transform in ("same", "difference"):
+        return len(np.unique(term.left)) <= 32
+    return term.recipe.transform in ("product", "sender", "receiver", "cosine")

@@ -1,0 +1,98 @@
+"""Stage 1: from a snapshot to its likelihood, and from there to a fitted GLM by the solver that suits it."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from linkcast.glm.covariates.design import Design
+from linkcast.glm.families import BINARY_FAMILIES, Family
+from linkcast.glm.parameters import Glm
+from linkcast.glm.solvers.exact import solve_exact
+from linkcast.glm.solvers.problem import Problem, Setting, Solution, Tick
+from linkcast.glm.solvers.sampled import solve_sampled
+from linkcast.network.pair_space import Layout
+from linkcast.network.snapshots import Snapshot
+from linkcast.schema.options import FitOptions
+
+# The exact solver's cost grows with the pairs, and the sampled solver's with the links. The exact one is for
+# small networks, for those of middle size that are not very sparse, and for dense ones.
+_QUICK_PAIRS, _AFFORDABLE_PAIRS = 500_000, 2_500_000
+_SPARSE_PAIRS_PER_LINK, _DENSE_PAIRS_PER_LINK = 250, 30
+# The convex estimator and the classical GLM are asked for by those who want the exact answer.
+_MOST_EXACT_PAIRS_ON_REQUEST = 25_000_000
+
+_TUNED_RANK = 64
+MOST_SAMPLED_RANK = 256
+
+_DRAFT_TOLERANCE, _FINAL_TOLERANCE, _CLASSICAL_TOLERANCE = 1e-3, 1e-5, 1e-9
+_FEWEST_PASSES, _MOST_PASSES, _LINK_VISITS = 14, 100, 2_000_000
+
+
+def choose_solver(layout: Layout, links: int, options: FitOptions) -> Literal["exact", "sampled"]:
+    if options.solver != "auto":
+        return options.solver
+    limits = [
+        _QUICK_PAIRS,
+        min(_AFFORDABLE_PAIRS, _SPARSE_PAIRS_PER_LINK * links),
+        _DENSE_PAIRS_PER_LINK * links,
+    ]
+    if options.rank in (0, "unbounded"):
+        limits.append(_MOST_EXACT_PAIRS_ON_REQUEST)
+    return "exact" if layout.pair_count <= max(limits) else "sampled"
+
+
+def rank_bound(layout: Layout, options: FitOptions, solver: str) -> int:
+    """The rank asked for, or the largest that the tuner tries."""
+    if options.rank == "unbounded":
+        return layout.full_rank if solver == "exact" else min(layout.full_rank, MOST_SAMPLED_RANK)
+    return min(layout.full_rank, _TUNED_RANK if options.rank is None else options.rank)
+
+
+@dataclass(frozen=True)
+class Estimator:
+    options: FitOptions
+    design: Design
+    solver: Literal["exact", "sampled"]
+    rng: np.random.Generator
+
+    def problem(self, snapshot: Snapshot, half_life: float | None) -> Problem:
+        links, family = snapshot.links, self.options.family
+        if family in BINARY_FAMILIES:
+            links = replace(links, values=snapshot.freshness(half_life))
+        elif family == "poisson" and (events := snapshot.events) is not None:
+            sizes = np.abs(events.weights)
+            left, given = (
+                np.bincount(events.links, w, len(links)) for w in (sizes * snapshot.decays(half_life), sizes)
+            )
+            links = replace(links, values=np.maximum(links.values, 0) * left / np.maximum(given, 1e-300))
+        return Problem(
+            snapshot.layout,
+            Family.of(self.options),
+            self.design,
+            links,
+            snapshot.unobserved,
+            self.options.node_effects,
+        )
+
+    def solve(
+        self, problem: Problem, setting: Setting, start: Glm | None, tick: Tick, final: bool = False
+    ) -> Solution:
+        """`start` must not have seen a link that `problem` hides. Only a `final` fit has full precision."""
+        warm = start is not None and start.rank > 0
+        start = start or problem.null_model()
+        if not warm and setting.rank > 0 and (tempered := problem.tempered()) is not problem:
+            start = self.solve(tempered, setting, start, lambda _: tick(0)).glm
+        if self.solver == "exact" and not problem.listed_only:
+            tolerance = _FINAL_TOLERANCE if setting.rank else _CLASSICAL_TOLERANCE
+            return solve_exact(
+                problem, setting, start, tolerance if final else _DRAFT_TOLERANCE, self.rng, tick
+            )
+        passes = np.clip(
+            _LINK_VISITS / (len(problem.responses) + problem.layout.size), _FEWEST_PASSES, _MOST_PASSES
+        )
+        if not final:
+            passes = np.sqrt(passes * _FEWEST_PASSES)
+        if warm or (setting.rank == 0 and not final):
+            passes /= 2
+        return solve_sampled(problem, setting, start, int(passes), self.rng, tick)

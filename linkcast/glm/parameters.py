@@ -1,0 +1,86 @@
+"""A fitted low-rank GLM: η_ij = intercept + sender_i + receiver_j + Θ_ij + x_ij·β."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import log_expit
+
+from linkcast.network.pair_space import Layout
+from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.products import dense_dots
+
+
+@dataclass(frozen=True)
+class Glm:
+    """Θ = left diag(signs) rightᵀ. The tables have a row per node, and without directions they are shared.
+
+    The columns of `left` and `right` are Θ's singular vectors times the roots of its singular values,
+    largest first. Only an undirected Θ has negative `spectrum`: its eigenvalues.
+    """
+
+    left: Floats
+    right: Floats
+    spectrum: Floats
+    sender: Floats
+    receiver: Floats
+    intercept: float
+    beta: Floats
+    """On the standardised covariates."""
+    penalty: float = 0.0
+    """The λ at which this Θ also minimises loss + λ‖Θ‖_*: the multiplier of the nuclear-norm constraint."""
+    node_ridge: float = 1.0
+
+    @staticmethod
+    def constant(layout: Layout, terms: int, intercept: float) -> "Glm":
+        factors, effects = np.zeros((layout.size, 0), np.float32), np.zeros(layout.size)
+        return Glm(factors, factors, np.zeros(0), effects, effects, intercept, np.zeros(terms))
+
+    @property
+    def rank(self) -> int:
+        return len(self.spectrum)
+
+    @property
+    def nuclear_norm(self) -> float:
+        return float(np.abs(self.spectrum).sum())
+
+    @cached_property
+    def signs(self) -> Floats:
+        return np.where(self.spectrum < 0, -1, 1).astype(np.float32)
+
+    def truncated(self, rank: int) -> "Glm":
+        left = np.ascontiguousarray(self.left[:, :rank])
+        right = left if self.right is self.left else np.ascontiguousarray(self.right[:, :rank])
+        return replace(self, left=left, right=right, spectrum=self.spectrum[:rank])
+
+    def theta(self, sources: Ints, targets: Ints) -> Floats:
+        return dense_dots(self.left, self.right, self.signs, sources, targets)
+
+    def node_effects(self, sources: Ints, targets: Ints) -> Floats:
+        return self.sender[sources] + self.receiver[targets]
+
+    def eta(self, sources: Ints, targets: Ints, covariates: Floats) -> Floats:
+        eta = self.node_effects(sources, targets) + self.intercept
+        eta += self.theta(sources, targets)
+        # Term by term, since BLAS would round a pair's sum according to its place in the list.
+        for coefficient, values in zip(self.beta, covariates, strict=True):
+            eta += coefficient * values
+        return eta
+
+
+@dataclass(frozen=True)
+class Classes:
+    """A multinomial model's chain of GLMs, each for one class against the later ones, given a link."""
+
+    labels: list[str]
+    glms: list[Glm]
+    """One for each label but the last."""
+
+    def log_shares(self, sources: Ints, targets: Ints, covariates: Floats) -> Floats:
+        """labels x pairs: the log probability of each class, given a link."""
+        shares, remaining = [], np.zeros(len(sources))
+        for glm in self.glms:
+            eta = glm.eta(sources, targets, covariates)
+            shares.append(remaining + log_expit(eta))
+            remaining = remaining + log_expit(-eta)
+        return np.array([*shares, remaining])

@@ -1,0 +1,155 @@
+"""From η to the loss and its derivatives: on whole tiles in SIMD float32, and on links in float64."""
+
+import math
+
+import numpy as np
+
+from linkcast.glm.families import IDENTITY, LARGEST_LOG_MEAN, LOG, LOGIT
+from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.jit import AHEAD, Rows, prefetch_row, vector_kernel
+
+F = np.float32
+
+# The mean is 1e-13 here: nothing in any sum, and still far from float32's slow subnormal numbers.
+_LOWEST_ETA = -30.0
+
+
+@vector_kernel
+def _exp(x: np.float32) -> np.float32:
+    """exp(x) for |x| < 87, to float32 precision. libm's would keep the loops from using SIMD."""
+    twos = np.floor(x * F(1.4426950409) + F(0.5))
+    r = x - twos * F(0.6931471806)
+    series = F(1 / 24) + r * (F(1 / 120) + r * F(1 / 720))
+    series = F(1) + r * (F(1) + r * (F(1 / 2) + r * (F(1 / 6) + r * series)))
+    return series * np.int32((np.int32(twos) + 127) << 23).view(np.float32)
+
+
+@vector_kernel
+def _log1p(x: np.float32) -> np.float32:
+    """log(1 + x) for 0 ≤ x ≤ 1, as 2 artanh(x / (2 + x))."""
+    s = x / (F(2) + x)
+    z = max(s * s, F(1e-10))
+    series = F(1 / 7) + z * (F(1 / 9) + z * (F(1 / 11) + z * F(1 / 13)))
+    return F(2) * s * (F(1) + z * (F(1 / 3) + z * (F(1 / 5) + z * series)))
+
+
+@vector_kernel
+def _zero_responses(link: int, eta: Floats, curvature: Floats, weights: Floats) -> float:
+    """One row whose responses are all 0: η becomes the weighted residual. Returns the weighted loss."""
+    loss = F(0)
+    if link == LOGIT:
+        for j in range(len(eta)):
+            x = eta[j]
+            small = _exp(max(-abs(x), F(_LOWEST_ETA)))
+            large_share = F(1) / (F(1) + small)
+            loss += weights[j] * (max(x, F(0)) + _log1p(small))
+            eta[j] = weights[j] * large_share * (F(1) if x > 0 else small)
+            curvature[j] = weights[j] * small * large_share * large_share
+    elif link == LOG:
+        for j in range(len(eta)):
+            mean = weights[j] * _exp(min(max(eta[j], F(_LOWEST_ETA)), F(LARGEST_LOG_MEAN)))
+            loss += mean
+            eta[j] = mean
+            curvature[j] = mean
+    else:
+        for j in range(len(eta)):
+            loss += F(0.5) * weights[j] * eta[j] * eta[j]
+            eta[j] *= weights[j]
+            curvature[j] = weights[j]
+    return float(loss)
+
+
+@vector_kernel
+def _one_response(link: int, trials: float, eta: float, response: float) -> tuple[float, float, float]:
+    """b(η) - yη and its first two derivatives."""
+    if link == LOGIT:
+        small = float(_exp(F(max(-abs(eta), _LOWEST_ETA))))
+        share = (1 if eta > 0 else small) / (1 + small)
+        loss = trials * (max(eta, 0.0) + float(_log1p(F(small)))) - response * eta
+        return loss, trials * share - response, trials * small / (1 + small) ** 2
+    if link == LOG:
+        eta = min(eta, LARGEST_LOG_MEAN)
+        mean = math.exp(eta)
+        return mean - response * eta, mean - response, mean
+    return eta * (0.5 * eta - response), eta - response, 1.0
+
+
+@vector_kernel
+def tile_derivatives(
+    link: int,
+    trials: float,
+    eta: Floats,
+    curvature: Floats,
+    weights: Floats,
+    listed_at: Ints,
+    responses: Floats,
+    skipped_at: Ints,
+) -> float:
+    """Turn a tile of η into residuals, fill `curvature`, and return the loss.
+
+    `weights` are per column. `listed_at` and `skipped_at` are flat positions: those with the `responses`,
+    and those out of the likelihood.
+    """
+    flat, flat_curvature = eta.reshape(-1), curvature.reshape(-1)
+    neutral = F(0) if link == IDENTITY else F(_LOWEST_ETA)
+    listed_eta = np.empty(len(listed_at))
+    for k in range(len(listed_at)):
+        listed_eta[k] = flat[listed_at[k]]
+        flat[listed_at[k]] = neutral
+    for position in skipped_at:
+        flat[position] = neutral
+    loss, scaled = 0.0, weights * F(trials)
+    for i in range(eta.shape[0]):
+        loss += _zero_responses(link, eta[i], curvature[i], scaled)
+    for position in skipped_at:
+        flat[position] = flat_curvature[position] = 0
+    for k in range(len(listed_at)):
+        part, flat[listed_at[k]], flat_curvature[listed_at[k]] = _one_response(
+            link, trials, listed_eta[k], responses[k]
+        )
+        loss += part
+    return loss
+
+
+@vector_kernel
+def add_link_derivatives(
+    link: int,
+    trials: float,
+    links: Rows,
+    own: Floats,
+    own_offsets: Floats,
+    others: Floats,
+    other_effects: Floats,
+    link_offsets: Floats,
+    gradient: Floats,
+    sums: Floats,
+    derivatives: Floats,
+) -> float:
+    """Add a block's links to its rows' gradients, and return their loss.
+
+    `link_offsets` is x·β per link. `sums` gathers each row's residual, curvature, and curvature x ‖other‖²;
+    `derivatives` each link's residual and curvature.
+    """
+    starts, neighbours, responses = links
+    for entry in range(len(neighbours)):
+        derivatives[0, entry] = link_offsets[entry] + other_effects[neighbours[entry]]
+    loss = 0.0
+    for row in range(len(own)):
+        vector, total = own[row], gradient[row]
+        for entry in range(starts[row], starts[row + 1]):
+            prefetch_row(others, neighbours[min(entry + AHEAD, len(neighbours) - 1)])
+            other = others[neighbours[entry]]
+            dot, length = F(0), F(0)
+            for k in range(len(vector)):
+                dot += vector[k] * other[k]
+                length += other[k] * other[k]
+            eta = float(own_offsets[row]) + derivatives[0, entry] + dot
+            part, residual, curvature = _one_response(link, trials, eta, responses[entry])
+            loss += part
+            sums[row, 0] += residual
+            sums[row, 1] += curvature
+            sums[row, 2] += curvature * length
+            derivatives[0, entry], derivatives[1, entry] = residual, curvature
+            for k in range(len(total)):
+                total[k] += F(residual) * other[k]
+    return loss

@@ -1,0 +1,219 @@
+"""Stochastic descent on the factors of Θ = U Vᵀ, at a cost of O((links + nodes) x rank) a pass.
+
+The least (‖U‖² + ‖V‖²) / 2 over all factorisations is ‖Θ‖_*, so a ridge on the factors is the nuclear-norm
+penalty. Each row takes a momentum step scaled by its own curvature. A phase's rows all read the same
+parameters and write only afterwards, so there is no race and any number of threads gives the same result.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from linkcast.glm.parameters import Glm
+from linkcast.glm.solvers.effects import LARGEST_NODE_MOVE, Effects
+from linkcast.glm.solvers.problem import Problem, Setting, Solution, Tick
+from linkcast.glm.solvers.projection import orthonormal, shrink, small_svd, threshold_for, times_small
+from linkcast.glm.solvers.spectral import spectral_factors
+from linkcast.glm.solvers.sweep import Block, BlockGradient, Side, Tables
+from linkcast.network.pair_space import span
+from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.jit import vector_kernel
+from linkcast.numerics.threads import in_parallel
+
+# Neighbours that all move at once overshoot, so a pass moves half of the blocks, then the others.
+_PHASES = 2
+_MOMENTUM = 0.7
+_STEP = 1.0
+# Half a Newton step, since both ends of a pair answer the same residual.
+_EFFECT_STEP = 0.5
+_LARGEST_THETA_MOVE = 2.0
+_SETTLED = 0.03
+
+
+def solve_sampled(
+    problem: Problem, setting: Setting, start: Glm, passes: int, rng: np.random.Generator, tick: Tick
+) -> Solution:
+    descent = _Descent(problem, setting, start, rng)
+    losses = []
+    for done in range(passes):
+        # Full steps for the first half, then ever smaller ones to average the sampling noise away.
+        losses.append(descent.one_pass(min(1.0, 2 * (1 - done / passes)), partial(tick, done / passes)))
+    glm = descent.result(start)
+    objective = abs(losses[-1]) + problem.theta_share * glm.penalty * glm.nuclear_norm
+    # Against the least earlier estimate, because sampling noise comes as spikes upwards.
+    settled = min(losses[:-1]) - losses[-1] <= _SETTLED * max(objective, problem.unit**2)
+    return Solution(glm, losses[-1], descent.information, passes, bool(settled), descent.gradient_noise)
+
+
+class _Descent:
+    def __init__(self, problem: Problem, setting: Setting, start: Glm, rng: np.random.Generator) -> None:
+        self.problem, self.setting, self.rng = problem, setting, rng
+        layout = problem.layout
+        self.effects = Effects(problem, setting)
+        self.vector = self.effects.vector(start)
+        self.sides = [Side(problem, second) for second in ([False] if layout.symmetric else [False, True])]
+        left, right, self.signs = _starting_factors(problem, setting.rank, start, rng)
+        self.factors = left, right
+        velocity = np.zeros_like(left)
+        self.velocities = velocity, np.zeros_like(right) if layout.directed else velocity
+        self.node_moves = np.zeros(self.effects.node_count)
+        self.penalty = (
+            setting.penalty if setting.radius is None else start.penalty or problem.noise_level() / 2
+        )
+        self.information = np.zeros((self.effects.split, self.effects.split))
+        self.gradient_noise: Floats | None = None
+        if setting.radius is not None:
+            self._rescale_within(setting.radius)
+
+    def one_pass(self, pace: float, tick: Callable[[], None]) -> float:
+        loss = [self._sweep(side, pace, tick) for side in self.sides][-1]
+        if self.setting.radius is not None:
+            # The penalty is the constraint's multiplier: raised while the factors press outwards.
+            self.penalty *= float(np.clip(self._rescale_within(self.setting.radius) ** 4, 0.7, 1.4))
+        return loss
+
+    def _sweep(self, side: Side, pace: float, tick: Callable[[], None]) -> float:
+        effects, second, unit = self.effects, side.second, self.problem.unit
+        node_effects = effects.ends(self.vector[effects.split :])
+        tables = Tables(
+            self.factors[second],
+            self.factors[not second],
+            self.signs,
+            node_effects[second],
+            node_effects[not second],
+            self.vector[: effects.split],
+        )
+        shrunk = effects.ends(effects.shrunk_part(self.vector))[second]
+        velocity, node_moves = self.velocities[second], effects.ends(self.node_moves)[second]
+        effect_step = pace * _EFFECT_STEP * self.problem.node_effects
+
+        def plan(piece: tuple[Block, float]) -> BlockGradient:
+            found = side.gradient(piece[0], tables, piece[1])
+            _plan_moves(
+                piece[0].nodes, found.factors, found.sums, tables.own, self.signs, shrunk, self.penalty,
+                pace * _STEP, _MOMENTUM, effect_step,
+                _LARGEST_THETA_MOVE * unit, LARGEST_NODE_MOVE * unit,
+                effects.ridge, velocity, node_moves,
+            )  # fmt: skip
+            return found
+
+        def move(blocks: list[Block]) -> None:
+            for block in blocks:
+                _apply_moves(block.nodes, tables.own, velocity, tables.own_effects, node_moves)
+
+        loss, parts, hessian = 0.0, [], np.zeros((effects.split, effects.split))
+        for phase in range(_PHASES):
+            blocks = side.blocks[phase::_PHASES]
+            for found in in_parallel(plan, list(zip(blocks, self.rng.random(len(blocks)), strict=True))):
+                loss += found.loss
+                parts.append(found.regression[0])
+                hessian += found.regression[1]
+            list(in_parallel(move, [blocks[k::8] for k in range(8)]))
+            tick()
+        share = self.problem.theta_share
+        self.information, gradient = share * hessian, np.sum(parts, axis=0)
+        if not self.problem.listed_only:
+            # Blocks draw their samples independently, so their spread shows the noise of the sum.
+            spread = share * (np.array(parts) - gradient / len(parts))
+            self.gradient_noise = spread.T @ spread
+        if self.problem.node_effects:
+            # The node effects have just moved to cancel the residuals' sum, so it must not move β as well.
+            gradient -= hessian[0] * gradient[0] / max(hessian[0, 0], 1e-300)
+        move_size = pace * _EFFECT_STEP
+        self.vector[: effects.split] += effects.regression_step(
+            self.vector, share * gradient, self.information, move_size
+        )
+        return share * loss - self.problem.least_loss
+
+    def _rescale_within(self, radius: float) -> float:
+        """Shrink the factors until they meet the bound; returns their norm over the bound before that."""
+        tables = self.factors if self.problem.layout.directed else self.factors[:1]
+        squares = sum(float(np.einsum("ik,ik->i", table, table).sum(dtype=float)) for table in tables)
+        excess = squares / (2 * self.problem.theta_share * radius)
+        for table in tables if excess > 1 else []:
+            table *= np.float32(excess**-0.5)
+        return excess
+
+    def result(self, start: Glm) -> Glm:
+        layout = self.problem.layout
+        u, u_weights = orthonormal(self.factors[0][span(layout.sources)])
+        v, v_weights = (
+            (u, u_weights) if layout.symmetric else orthonormal(self.factors[1][span(layout.targets)])
+        )
+        svd = small_svd(u_weights * self.signs @ v_weights.T, layout.symmetric)
+        # Components that the penalty has all but removed go altogether.
+        values = svd.values[np.abs(svd.values) > 1e-3 * self.problem.unit]
+        if self.setting.radius is not None:
+            values = shrink(values, threshold_for(np.abs(values), self.setting.radius))
+        roots = np.sqrt(np.abs(values))
+        left = times_small(u, svd.u[:, : len(values)] * roots)
+        right = left if layout.symmetric else times_small(v, svd.v[:, : len(values)] * roots)
+        left, right = layout.tables(left, right)
+        glm = replace(start, left=left, right=right, spectrum=values, penalty=self.penalty)
+        return self.effects.into(glm, self.vector)
+
+
+def _starting_factors(
+    problem: Problem, rank: int, start: Glm, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
+    """Copies of the start's factors, filled up to `rank` from the network's spectrum."""
+    parts = [(start.left[:, :rank], start.right[:, :rank], start.signs[:rank])]
+    if start.rank < rank and len(problem.responses):
+        left, right, signs = spectral_factors(problem, rank, rng)
+        # A warm start is nearly right already, so the added components begin small.
+        size = np.float32(0.2 if start.rank else 1.0)
+        parts.append((size * left[:, start.rank :], size * right[:, start.rank :], signs[start.rank :]))
+    lefts, rights, all_signs = zip(*parts, strict=True)
+    left = np.ascontiguousarray(np.hstack(lefts))
+    return (
+        left,
+        np.ascontiguousarray(np.hstack(rights)) if problem.layout.directed else left,
+        np.concatenate(all_signs),
+    )
+
+
+@vector_kernel
+def _plan_moves(
+    nodes: Ints,
+    gradients: Floats,
+    sums: Floats,
+    own: Floats,
+    signs: Floats,
+    shrunk_effects: Floats,
+    penalty: float,
+    step: float,
+    momentum: float,
+    effect_step: float,
+    theta_limit: float,
+    effect_limit: float,
+    ridge: float,
+    velocity: Floats,
+    effect_moves: Floats,
+) -> None:
+    for row in range(len(nodes)):
+        node = nodes[row]
+        residual, curvature, trace = sums[row, 0], sums[row, 1], sums[row, 2]
+        vector, gradient, speed = own[node], gradients[row], velocity[node]
+        rate, length = np.float32(step / (trace + 2 * penalty + 1e-20)), np.float32(0)
+        for k in range(len(signs)):
+            pull = signs[k] * gradient[k] + np.float32(penalty) * vector[k]
+            speed[k] = np.float32(momentum) * speed[k] - rate * pull
+            length += speed[k] * speed[k]
+        # A move of the row changes Θ by up to its length times that of a typical partner.
+        reach = np.sqrt(length * (trace + 1e-9) / (curvature + 1e-9))
+        if reach > theta_limit:
+            for k in range(len(signs)):
+                speed[k] *= np.float32(theta_limit / reach)
+        newton = -effect_step * (residual + ridge * shrunk_effects[node]) / (curvature + ridge)
+        effect_moves[node] = min(max(newton, -effect_limit), effect_limit)
+
+
+@vector_kernel
+def _apply_moves(nodes: Ints, own: Floats, velocity: Floats, effects: Floats, effect_moves: Floats) -> None:
+    for node in nodes:
+        vector, speed = own[node], velocity[node]
+        for k in range(len(vector)):
+            vector[k] += speed[k]
+        effects[node] += effect_moves[node]

@@ -1,0 +1,203 @@
+"""Gradients of one side's rows, from all of their links and a weighted sample of their non-links."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linkcast.glm.solvers.effects import regression_derivatives
+from linkcast.glm.solvers.pointwise import add_link_derivatives, tile_derivatives
+from linkcast.glm.solvers.problem import Problem
+from linkcast.network.pair_space import numbers
+from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.jit import Rows, kernel, rows_of, scratch
+from linkcast.numerics.threads import slices
+
+# The rows of a block share their sampled columns, which turns the non-links into two matrix products.
+_MOST_BLOCK_ROWS = 1024
+_LARGEST_TILE = 2**17
+_COLUMNS_PER_ROOT_DEGREE = 48
+_FEWEST_COLUMNS, _MOST_COLUMNS = 64, 2048
+_NO_POSITIONS, _NO_RESPONSES = np.empty(0, np.int32), np.empty(0, np.float32)
+
+
+class ColumnSampler:
+    """Systematic samples without repeats, in which a node's chance grows with its degree."""
+
+    def __init__(self, nodes: range, degrees: Ints, size: int) -> None:
+        shares = (degrees[nodes.start : nodes.stop] + 1.0) ** 0.75
+        chances = np.ones(len(nodes)) if size >= len(nodes) else np.minimum(size * shares / shares.sum(), 1)
+        self._first, self._ends, self._weights = (
+            nodes.start,
+            np.cumsum(chances),
+            (1 / chances).astype(np.float32),
+        )
+
+    def draw(self, offset: float) -> tuple[Ints, Floats]:
+        """The sample for an `offset` in [0, 1), and the inverse of each node's chance."""
+        places = np.searchsorted(self._ends, np.arange(offset, self._ends[-1]), "right")
+        places = np.minimum(places, len(self._ends) - 1)
+        return (places + self._first).astype(np.int32), self._weights[places]
+
+
+@dataclass(frozen=True)
+class Block:
+    nodes: Ints
+    links: Rows
+    """A row per node of the block."""
+    sampler: ColumnSampler | None
+    link_covariates: Floats
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The current parameters as one side sees them."""
+
+    own: Floats
+    others: Floats
+    signs: Floats
+    own_effects: Floats
+    other_effects: Floats
+    regression: Floats
+
+
+@dataclass(frozen=True)
+class BlockGradient:
+    loss: float
+    factors: Floats
+    sums: Floats
+    """Per row: residuals, curvature, and curvature x ‖other‖², the trace of the row's Hessian."""
+    regression: tuple[Floats, Floats]
+
+
+class Side:
+    """The sources' rows, or with `second` the targets', in blocks of similar degree."""
+
+    def __init__(self, problem: Problem, second: bool) -> None:
+        self.problem, self.second = problem, second
+        self._links = problem.response_matrices[second]
+        self._unobserved = problem.unobserved_matrices[second]
+        degrees, other_degrees = (np.diff(problem.response_matrices[k].indptr) for k in (second, not second))
+        nodes, others = numbers(problem.layout.side(second)), problem.layout.side(not second)
+        wanted = np.clip(_COLUMNS_PER_ROOT_DEGREE * np.sqrt(degrees[nodes]), _FEWEST_COLUMNS, _MOST_COLUMNS)
+        sizes = 2 ** np.round(np.log2(wanted)).astype(int)
+        self.blocks: list[Block] = []
+        for size in np.unique(sizes)[::-1]:
+            sampler = None if problem.listed_only else ColumnSampler(others, other_degrees, size)
+            alike = nodes[sizes == size]
+            height = min(_MOST_BLOCK_ROWS, _LARGEST_TILE // size, max(64, len(nodes) // 16))
+            self.blocks += [self._block(alike[part], sampler) for part in slices(len(alike), height)]
+
+    def gradient(self, block: Block, tables: Tables, offset: float) -> BlockGradient:
+        family = self.problem.family
+        own = tables.own[block.nodes] * tables.signs
+        own_offsets = (tables.own_effects[block.nodes] + tables.regression[0]).astype(np.float32)
+        beta = tables.regression[1:].astype(np.float32)
+        if block.sampler is None:
+            loss, factors, sums = 0.0, np.zeros_like(own), np.zeros((len(own), 3))
+            regression = np.zeros(len(beta) + 1), np.zeros((len(beta) + 1, len(beta) + 1))
+        else:
+            loss, factors, sums, regression = self._non_links(
+                block, *block.sampler.draw(offset), tables, own, own_offsets, beta
+            )
+        derivatives = np.empty((2, block.link_covariates.shape[1]), np.float32)
+        loss += add_link_derivatives(
+            family.link,
+            family.trials,
+            block.links,
+            own,
+            own_offsets,
+            tables.others,
+            tables.other_effects,
+            np.dot(beta, block.link_covariates),
+            factors,
+            sums,
+            derivatives,
+        )
+        if len(beta):
+            gradient, hessian = regression_derivatives(block.link_covariates, *derivatives)
+            return BlockGradient(loss, factors, sums, (regression[0] + gradient, regression[1] + hessian))
+        totals = sums.sum(axis=0)
+        return BlockGradient(loss, factors, sums, (totals[:1], totals[None, 1:2]))
+
+    def _non_links(
+        self,
+        block: Block,
+        columns: Ints,
+        weights: Floats,
+        tables: Tables,
+        own: Floats,
+        own_offsets: Floats,
+        beta: Floats,
+    ) -> tuple:
+        family, design, nodes = self.problem.family, self.problem.design, block.nodes
+        others = tables.others[columns]
+        eta = own @ others.T
+        with scratch(len(tables.others)) as places:
+            skipped_at = _prepare_tile(
+                eta,
+                own_offsets,
+                tables.other_effects,
+                nodes,
+                columns,
+                block.links,
+                rows_of(self._unobserved),
+                places,
+            )
+        if len(beta):
+            tile = (
+                design.tile(columns, nodes).transpose(0, 2, 1) if self.second else design.tile(nodes, columns)
+            )
+            covariates = tile.reshape(len(beta), eta.size)
+            eta += np.dot(beta, covariates).reshape(eta.shape)
+        curvature = np.empty_like(eta)
+        loss = tile_derivatives(
+            family.link, family.trials, eta, curvature, weights, _NO_POSITIONS, _NO_RESPONSES, skipped_at
+        )
+        ones, lengths = np.ones(len(columns), np.float32), np.einsum("jk,jk->j", others, others)
+        sums = np.column_stack([eta @ ones, curvature @ ones, curvature @ lengths]).astype(float)
+        regression = regression_derivatives(covariates, eta.ravel(), curvature.ravel()) if len(beta) else None
+        return loss, eta @ others, sums, regression
+
+    def _block(self, nodes: Ints, sampler: ColumnSampler | None) -> Block:
+        links = self._links[nodes]
+        ends = np.repeat(nodes, np.diff(links.indptr)), links.indices
+        covariates = self.problem.design.pairs(*(ends[::-1] if self.second else ends))
+        return Block(nodes, rows_of(links), sampler, covariates)
+
+
+@kernel
+def _prepare_tile(
+    eta: Floats,
+    own_offsets: Floats,
+    other_effects: Floats,
+    nodes: Ints,
+    columns: Ints,
+    links: Rows,
+    unobserved: Rows,
+    places: Floats,
+) -> Ints:
+    """Add the effects to the tile, and return the flat positions of what is not an observed non-link."""
+    width = len(columns)
+    column_effects = other_effects[columns].astype(np.float32)
+    for place in range(width):
+        places[columns[place]] = place + 1
+    skipped, count = np.empty(eta.size + len(nodes), np.int32), 0
+    for row in range(len(nodes)):
+        node, values, offset = nodes[row], eta[row], own_offsets[row]
+        for place in range(width):
+            values[place] += offset + column_effects[place]
+        if places[node]:
+            skipped[count] = row * width + int(places[node]) - 1
+            count += 1
+        linked, unknown = (
+            links[1][links[0][row] : links[0][row + 1]],
+            unobserved[1][unobserved[0][node] : unobserved[0][node + 1]],
+        )
+        for others in (linked, unknown):
+            for other in others:
+                if places[other]:
+                    skipped[count] = row * width + int(places[other]) - 1
+                    count += 1
+    for column in columns:
+        places[column] = 0
+    return skipped[:count]

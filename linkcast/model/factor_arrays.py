@@ -1,0 +1,40 @@
+"""A model's parameters as plain arrays, in the user's units and ids."""
+
+import numpy as np
+
+from linkcast.glm.covariates.design import Design
+from linkcast.glm.parameters import Classes, Glm
+from linkcast.network import Network
+from linkcast.network.pair_space import span
+from linkcast.predicting.scoring import Scorer
+
+
+def factor_arrays(network: Network, scorer: Scorer, classes: Classes | None) -> dict[str, np.ndarray]:
+    """A multinomial model adds `labels`, and the same arrays for each class k but the last as `class_k_*`."""
+    arrays = _glm_arrays(network, scorer.design, scorer.glm) | {
+        "sources": np.array(network.ids[span(network.side(False))], str),
+        "targets": np.array(network.ids[span(network.side(True))], str),
+        "covariates": np.array(scorer.design.names, str),
+    }
+    if classes is not None:
+        arrays["labels"] = np.array(classes.labels, str)
+        for code, glm in enumerate(classes.glms):
+            arrays |= {
+                f"class_{code}_{name}": a for name, a in _glm_arrays(network, scorer.design, glm).items()
+            }
+    return arrays
+
+
+def _glm_arrays(network: Network, design: Design, glm: Glm) -> dict[str, np.ndarray]:
+    sources, targets = span(network.side(False)), span(network.side(True))
+    roots = np.sqrt(np.abs(glm.spectrum)).astype(np.float32)
+    intercept, beta = design.natural_units(glm)
+    return {
+        "u": glm.left[sources] / roots,
+        "s": np.abs(glm.spectrum),
+        "v": glm.right[targets] / roots * glm.signs,
+        "beta": beta,
+        "intercept": np.array(intercept),
+        "sender_effects": glm.sender[sources],
+        "receiver_effects": glm.receiver[targets],
+    }

@@ -1,0 +1,214 @@
+"""A network with the user's own ids. It never changes once it is built.
+
+Nodes are numbered 0 to n-1. In a bipartite network the first side comes first, and an id may stand on both
+sides. Lists of pairs are sorted by (source, target), with no repeat and no self-loop; an undirected pair
+stands once, with source < target; a bipartite pair runs from the first side to the second.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from linkcast.network import archive
+from linkcast.network.archive import File, Record, Texts, indices, require
+from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
+from linkcast.schema.errors import UnknownNodeError
+
+
+@dataclass(frozen=True)
+class Categories:
+    """A column of text: int32 `codes` into the sorted `levels`, -1 where the cell is empty."""
+
+    codes: Ints
+    levels: list[str]
+
+
+# A numeric attribute is float64, NaN where the cell is empty.
+Attribute = Floats | Categories
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Pairs of node numbers (int32), each with a float64 value."""
+
+    sources: Ints
+    targets: Ints
+    values: Floats
+
+    def __post_init__(self) -> None:
+        for name in ("sources", "targets"):
+            object.__setattr__(self, name, as_nodes(getattr(self, name)))
+
+    def __len__(self) -> int:
+        return len(self.sources)
+
+    def __getitem__(self, which: Any) -> "Pairs":
+        return Pairs(self.sources[which], self.targets[which], self.values[which])
+
+    @staticmethod
+    def none() -> "Pairs":
+        return Pairs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+
+
+@dataclass(frozen=True)
+class Events:
+    """The timed rows behind the links: each row's position in `links` (int32), its time and its weight."""
+
+    links: Ints
+    times: Floats
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class ItemSets:
+    """What each node has: `members` is nodes x items, 1 where the node has the item."""
+
+    members: Csr
+    items: list[str]
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Network:
+    """Nodes, links and covariates. Build one with `linkcast.read_network`."""
+
+    ids: list[str]
+    links: Pairs
+    """Their values are the weights, never 0: the sum over repeated rows, where a bare row weighs 1."""
+    name: str = "network"
+    directed: bool = False
+    first_side: int | None = None
+    """The number of nodes on the first side of a bipartite network, which is never `directed`."""
+    weighted: bool = False
+    labels: Categories | None = None
+    """One per link, where the weight column holds text."""
+    events: Events | None = None
+    """Where the links have times. Every link has at least one event."""
+    origin: str = "edges"
+    lines: Ints | None = None
+    """Per link, its first line in the file `origin` (int32; 0 if unknown), for messages."""
+    attributes: dict[str, Attribute] = field(default_factory=dict)
+    sets: dict[str, ItemSets] = field(default_factory=dict)
+    pair_columns: dict[str, Pairs] = field(default_factory=dict)
+    """Finite values; a pair that is not listed is 0."""
+    unobserved: Pairs = field(default_factory=Pairs.none)
+    """Pairs of unknown state, none of them a link. Their values mean nothing."""
+    notes: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {self.size} nodes, {len(self.links)} links>"
+
+    @property
+    def size(self) -> int:
+        return len(self.ids)
+
+    @property
+    def bipartite(self) -> bool:
+        return self.first_side is not None
+
+    @property
+    def covariates(self) -> list[str]:
+        """The names of the attributes, sets and pair columns; no two are the same."""
+        return [*self.attributes, *self.sets, *self.pair_columns]
+
+    def side(self, second: bool) -> range:
+        """The nodes that can be a source, or with `second` a target."""
+        if self.first_side is None:
+            return range(self.size)
+        return range(self.first_side, self.size) if second else range(self.first_side)
+
+    def numbers(self, second: bool = False) -> dict[str, int]:
+        """Node numbers by id, on one side."""
+        return self._numbers[second and self.bipartite]
+
+    def number(self, node: str, second: bool = False) -> int:
+        number = self.numbers(second).get(node)
+        if number is not None:
+            return number
+        if node in self.numbers(not second):
+            here, there = ("first", "second") if second else ("second", "first")
+            raise UnknownNodeError(
+                f"Node {node!r} is on the {here} side of this bipartite network, not the {there}. Pairs run "
+                "from the first side to the second, and direction=in names a node of the second."
+            )
+        raise UnknownNodeError(f"The network has no node {node!r}. Ids are matched exactly, as text.")
+
+    @cached_property
+    def _numbers(self) -> list[dict[str, int]]:
+        sides = [self.side(False), self.side(True)] if self.bipartite else [self.side(False)]
+        return [dict(zip(self.ids[side.start : side.stop], side, strict=True)) for side in sides]
+
+    def save(self, file: File) -> None:
+        archive.write(file, "network", network_record(self))
+
+    @classmethod
+    def load(cls, file: File) -> Self:
+        return archive.read(file, "network", lambda record: cls(**network_fields(record)))
+
+
+def network_record(network: Network) -> Record:
+    def column(values: Attribute | None) -> Any:
+        if isinstance(values, Categories):
+            return {"codes": values.codes, "levels": Texts(values.levels)}
+        return values
+
+    return {
+        "ids": Texts(network.ids),
+        "links": vars(network.links),
+        "name": network.name,
+        "directed": network.directed,
+        "first_side": network.first_side,
+        "weighted": network.weighted,
+        "labels": column(network.labels),
+        "events": network.events and vars(network.events),
+        "origin": network.origin,
+        "lines": network.lines,
+        "attributes": {name: column(values) for name, values in network.attributes.items()},
+        "sets": {name: {"members": s.members, "items": Texts(s.items)} for name, s in network.sets.items()},
+        "pair_columns": {name: vars(pairs) for name, pairs in network.pair_columns.items()},
+        "unobserved": vars(network.unobserved),
+        "notes": network.notes,
+    }
+
+
+def network_fields(record: Record) -> Record:
+    """The checked arguments of `Network` from its stored record."""
+    size, first_side = len(record["ids"]), record["first_side"]
+    require(first_side is None or (type(first_side) is int and 0 <= first_side <= size), "sides")
+
+    def pairs(stored: Record) -> Pairs:
+        sources = indices(stored["sources"], size if first_side is None else first_side)
+        targets = indices(stored["targets"], size, first_side or 0)
+        require(sources.shape == targets.shape == stored["values"].shape, "pairs")
+        return Pairs(sources, targets, stored["values"].astype(float, copy=False))
+
+    def column(stored: Any, length: int) -> Attribute:
+        if isinstance(stored, dict):
+            require(len(stored["codes"]) == length, "column")
+            return Categories(indices(stored["codes"], len(stored["levels"]), -1), stored["levels"])
+        require(stored.shape == (length,), "column")
+        return stored.astype(float, copy=False)
+
+    def item_sets(stored: Record) -> ItemSets:
+        require(isinstance(stored["members"], Csr), "sets")
+        require(stored["members"].shape == (size, len(stored["items"])), "sets")
+        return ItemSets(**stored)
+
+    links, events = pairs(record["links"]), record["events"]
+    if events:
+        shape = indices(events["links"], len(links)).shape
+        require(events["times"].shape == events["weights"].shape == shape, "events")
+    require(record["lines"] is None or record["lines"].shape == (len(links),), "lines")
+    require(all(isinstance(text, str) for text in [record["name"], *record["notes"]]), "text")
+    return record | {
+        "links": links,
+        "directed": bool(record["directed"]),
+        "weighted": bool(record["weighted"]),
+        "labels": record["labels"] and column(record["labels"], len(links)),
+        "events": events and Events(**events),
+        "attributes": {name: column(stored, size) for name, stored in record["attributes"].items()},
+        "sets": {name: item_sets(stored) for name, stored in record["sets"].items()},
+        "pair_columns": {name: pairs(stored) for name, stored in record["pair_columns"].items()},
+        "unobserved": pairs(record["unobserved"]),
+    }

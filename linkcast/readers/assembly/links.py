@@ -1,0 +1,247 @@
+"""From numbered rows to links: sorted, merged, and without self-loops or zeros."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import polars as pl
+
+from linkcast.network import Categories, Events, Pairs
+from linkcast.numerics.arrays import Floats, Ints, Mask
+from linkcast.readers.assembly.numbering import Numbering
+from linkcast.readers.columns.edge_rows import EdgeRows
+from linkcast.readers.tables import text_codes
+from linkcast.readers.tables.table import Reading, counted, first, shown
+from linkcast.schema.errors import InputError
+
+_FEWEST_LINKS_TO_JUDGE = 10
+
+
+@dataclass(frozen=True)
+class Links:
+    """The fields of a `Network` that go together link by link."""
+
+    pairs: Pairs
+    lines: Ints
+    labels: Categories | None = None
+    events: Events | None = None
+
+    def keep(self, which: Mask) -> "Links":
+        if which.all():
+            return self
+        labels, events = self.labels, self.events
+        if labels is not None:
+            labels = text_codes.recoded(labels.codes[which], labels.levels)
+        if events is not None:
+            kept = which[events.links]
+            position = np.cumsum(which, dtype=np.int32) - 1
+            events = Events(position[events.links[kept]], events.times[kept], events.weights[kept])
+        return Links(self.pairs[which], self.lines[which], labels, events)
+
+
+@dataclass(frozen=True)
+class _Rows:
+    sources: Ints
+    targets: Ints
+    weights: Floats
+    lines: Ints
+    labels: Ints | None
+    times: Floats | None
+
+    def __getitem__(self, which: Ints | Mask) -> "_Rows":
+        columns = (getattr(self, field.name) for field in fields(self))
+        return _Rows(*(None if column is None else column[which] for column in columns))  # type: ignore[arg-type]
+
+
+def pair_keys(sources: Ints, targets: Ints, symmetric: bool = False) -> Ints:
+    """One int64 per pair, ordered as (source, target) is."""
+    if symmetric:
+        sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
+    return sources.astype(np.int64) << 32 | targets
+
+
+def keys_of(pairs: Pairs) -> Ints:
+    return pair_keys(pairs.sources, pairs.targets)
+
+
+def pairs_of(keys: Ints, values: Floats | None = None) -> Pairs:
+    values = np.zeros(len(keys)) if values is None else values
+    return Pairs((keys >> 32).astype(np.int32), (keys & 0xFFFFFFFF).astype(np.int32), values)
+
+
+def sorting(keys: Ints) -> Ints:
+    """A stable argsort; polars' takes a quarter of NumPy's time."""
+    return pl.Series(keys).arg_sort().cast(pl.Int64).to_numpy(writable=True)
+
+
+def distinct_keys(keys: Ints) -> Ints:
+    ordered = np.sort(keys)
+    return ordered[run_starts(ordered)]
+
+
+def among(keys: Ints, others: Ints) -> Mask:
+    """`np.isin`, but by bisection, which is many times faster on millions of keys."""
+    if not len(others):
+        return np.zeros(len(keys), bool)
+    ordered = np.sort(others)
+    return ordered[np.searchsorted(ordered, keys).clip(max=len(ordered) - 1)] == keys
+
+
+def run_starts(keys: Ints) -> Ints:
+    """Where each run of equal keys starts."""
+    return np.flatnonzero(np.concatenate([np.ones(min(len(keys), 1), bool), keys[1:] != keys[:-1]]))
+
+
+def merge_rows(
+    edges: EdgeRows,
+    numbering: Numbering,
+    directed: bool,
+    mutual: Mask | None,
+    reading: Reading,
+    *,
+    hint: bool,
+) -> Links:
+    """The links of the rows. With `hint`, say so if the rows look directed."""
+    labels = None if edges.labels is None else text_codes.categories(edges.labels)
+    rows = _Rows(
+        numbering.find(edges.sources.distinct)[edges.sources.codes],
+        numbering.find(edges.targets.distinct, True)[edges.targets.codes],
+        np.ones(len(edges.sources)) if edges.weights is None else edges.weights,
+        edges.table.lines.astype(np.int32, copy=False),
+        None if labels is None else labels.codes,
+        edges.times,
+    )
+    if directed and mutual is not None:
+        rows = _with_reverses(rows, mutual)
+    real = _real_links(rows, edges, reading)
+    symmetric = not directed and not numbering.bipartite
+    keys = pair_keys(rows.sources, rows.targets, symmetric)
+    rows = rows[_canonical_order(np.where(real, keys, -1), rows)[np.count_nonzero(~real) :]]
+    keys = pair_keys(rows.sources, rows.targets, symmetric)
+    starts = run_starts(keys)
+    counts = np.diff(starts, append=len(keys))
+    with np.errstate(over="ignore", invalid="ignore"):
+        weights = np.add.reduceat(rows.weights, starts)
+    mirrored = _mirrored(rows, starts, counts) if symmetric else np.empty(0, np.intp)
+    weights[mirrored] = rows.weights[starts[mirrored]]
+    lines = np.minimum.reduceat(rows.lines, starts)
+    name, unit = edges.table.name, edges.table.unit
+    if not np.isfinite(weights).all():
+        line = lines[first(~np.isfinite(weights))]
+        raise InputError(
+            f"{name}, {unit} {line}: the weights of this link add up to infinity. Scale them down."
+        )
+
+    if len(mirrored):
+        reading.note(name, f"{counted(len(mirrored), 'link')} listed once in each direction counted once.")
+    if repeats := len(keys) - len(starts) - len(mirrored):
+        reading.note(name, f"merged {counted(repeats, 'repeated row')}, adding up the weights of each link.")
+    if cancelled := np.count_nonzero(weights == 0):
+        reading.note(name, f"dropped {counted(cancelled, 'pair')} whose weights add up to 0.")
+    if hint and symmetric:
+        _hint_at_direction(rows, starts, counts, mirrored, name, reading)
+    link_of_row = np.repeat(np.arange(len(starts), dtype=np.int32), counts)
+    return Links(
+        pairs_of(keys[starts], weights),
+        lines,
+        None if labels is None else _link_labels(rows, starts, link_of_row, labels, name, reading),
+        None if rows.times is None else Events(link_of_row, rows.times, rows.weights),
+    ).keep(weights != 0)
+
+
+def _with_reverses(rows: _Rows, mutual: Mask) -> _Rows:
+    count = len(rows.sources)
+    both = rows[np.concatenate([np.arange(count), np.flatnonzero(mutual & (rows.sources != rows.targets))])]
+    both.sources[count:], both.targets[count:] = both.targets[count:].copy(), both.sources[count:].copy()
+    return both
+
+
+def _real_links(rows: _Rows, edges: EdgeRows, reading: Reading) -> Mask:
+    zero = rows.weights == 0
+    loop = (rows.sources == rows.targets) & ~zero
+    table = edges.table
+    if zero.any():
+        reading.note(
+            table.name, f"dropped {counted(zero.sum(), 'row')} of weight 0, which is no link; the nodes stay."
+        )
+    if loop.any():
+        row = first(loop)
+        example = f"{shown(edges.sources[row])} on {table.unit} {rows.lines[row]}"
+        reading.note(
+            table.name, f"dropped {counted(loop.sum(), 'self-loop')} (first {example}); the nodes stay."
+        )
+    return ~(zero | loop)
+
+
+def _canonical_order(keys: Ints, rows: _Rows) -> Ints:
+    """By pair, then time and weight, so that sums round alike whatever the order of the rows."""
+    order = sorting(keys)
+    ordered = keys[order]
+    repeats = np.concatenate([[False], ordered[1:] == ordered[:-1], [False]])
+    repeated = np.flatnonzero(repeats[1:] | repeats[:-1])[: len(keys)]
+    if len(repeated) and (rows.times is not None or (rows.weights != 1).any()):
+        repeats_at = order[repeated]
+        columns = [keys, *([] if rows.times is None else [rows.times]), rows.weights]
+        frame = pl.DataFrame([column[repeats_at] for column in columns], orient="col")
+        order[repeated] = repeats_at[frame.select(pl.arg_sort_by(frame.columns)).to_series().to_numpy()]
+    return order
+
+
+def _mirrored(rows: _Rows, starts: Ints, counts: Ints) -> Ints:
+    """The links that are listed once in each direction, with the same weight."""
+    twice = np.flatnonzero(counts == 2)
+    one, other = starts[twice], starts[twice] + 1
+    return twice[(rows.sources[one] != rows.sources[other]) & (rows.weights[one] == rows.weights[other])]
+
+
+def _hint_at_direction(
+    rows: _Rows, starts: Ints, counts: Ints, mirrored: Ints, name: str, reading: Reading
+) -> None:
+    forward = np.add.reduceat((rows.sources < rows.targets).astype(np.int32), starts)
+    both_ways = np.count_nonzero((forward > 0) & (forward < counts))
+    if both_ways and len(mirrored) < len(starts):
+        reading.note(
+            name,
+            f"read as undirected, but the rows look directed: {both_ways:,} of "
+            f"{counted(len(starts), 'pair')} are listed in both directions, and the others in one or with "
+            "another weight. Set directed=true if so.",
+        )
+
+
+def hint_at_sides(pairs: EdgeRows, size: int, reading: Reading) -> None:
+    """Say so if the sources and the targets of `size` nodes look like two kinds of node."""
+    if len(pairs.sources) < _FEWEST_LINKS_TO_JUDGE:
+        return
+    sources, targets = len(pairs.sources.distinct), len(pairs.targets.distinct)
+    if sources + targets == size and min(sources, targets) > 1 and max(sources, targets) < len(pairs.sources):
+        reason = "no id is both a source and a target"
+    elif min(sources, targets) > _FEWEST_LINKS_TO_JUDGE and max(sources, targets) > 5 * min(sources, targets):
+        reason = f"it has {sources:,} sources and {targets:,} targets"
+    else:
+        return
+    reading.note(
+        pairs.table.name,
+        f"read as one kind of node, but {reason}. If they are two kinds, set bipartite=true.",
+    )
+
+
+def _link_labels(
+    rows: _Rows, starts: Ints, link_of_row: Ints, labels: Categories, name: str, reading: Reading
+) -> Categories:
+    assert rows.labels is not None
+    codes = np.maximum.reduceat(rows.labels, starts)
+    labelled = rows.labels >= 0
+    if clashes := len(np.unique(link_of_row[labelled & (rows.labels != codes[link_of_row])])):
+        votes = (
+            pl.DataFrame({"link": link_of_row, "code": rows.labels})
+            .filter(labelled)
+            .group_by("link", "code")
+            .len()
+        )
+        winners = votes.sort("len", "code", descending=[True, False]).unique("link", keep="first")
+        codes[winners["link"].to_numpy()] = winners["code"].to_numpy()
+        reading.note(
+            name,
+            f"kept one label for {counted(clashes, 'link')} with several: the commonest, or in a tie the "
+            "first in alphabetical order.",
+        )
+    return text_codes.recoded(codes, labels.levels)

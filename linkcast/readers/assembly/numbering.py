@@ -1,0 +1,101 @@
+"""Node numbers: ids in sorted order, side by side, so that the order of rows never matters."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+import polars as pl
+
+from linkcast.network import Network
+from linkcast.numerics.arrays import Ints, Mask
+from linkcast.readers.tables import text_codes
+from linkcast.readers.tables.table import counted, shown
+
+
+@dataclass(frozen=True)
+class Numbering:
+    """The ids of each side. A network that is not bipartite has one."""
+
+    sides: tuple[pl.Series, ...]
+
+    @classmethod
+    def of(cls, sources: Sequence[pl.Series], targets: Sequence[pl.Series], bipartite: bool) -> Self:
+        groups = [sources, targets] if bipartite else [[*sources, *targets]]
+        return cls(tuple(text_codes.sorted_distinct(pl.concat(group)) for group in groups))
+
+    @classmethod
+    def of_network(cls, network: Network) -> Self:
+        ids = text_codes.texts(network.ids)
+        return cls(
+            (ids,) if network.first_side is None else (ids[: network.first_side], ids[network.first_side :])
+        )
+
+    def __len__(self) -> int:
+        return sum(map(len, self.sides))
+
+    @property
+    def bipartite(self) -> bool:
+        return len(self.sides) == 2
+
+    @property
+    def first_side(self) -> int | None:
+        return len(self.sides[0]) if self.bipartite else None
+
+    @property
+    def ids(self) -> pl.Series:
+        return pl.concat(self.sides)
+
+    def including(self, sources: pl.Series, targets: pl.Series) -> Self:
+        if not self.bipartite:
+            return self.of([self.sides[0], sources], [targets], False)
+        return self.of([self.sides[0], sources], [self.sides[1], targets], True)
+
+    def find(self, ids: pl.Series, second: bool | Mask = False) -> Ints:
+        """The number of each id on the given side, or -1."""
+        if not self.bipartite or second is False:
+            return text_codes.positions(ids, self.sides[0])
+        found = text_codes.positions(ids, self.sides[1])
+        found[found >= 0] += len(self.sides[0])
+        return found if second is True else np.where(second, found, self.find(ids))
+
+
+def near_misses(strangers: pl.Series, known: pl.Series) -> str:
+    """A sentence on the ids that would match but for case, spaces, leading zeros or `.0`; else nothing."""
+    if not len(strangers) or not len(known):
+        return ""
+    pairs = _with_loose_form(strangers.unique(), "id").join(
+        _with_loose_form(known, "known").unique("loose", keep="first"), on="loose"
+    )
+    pairs = pairs.filter(pl.col("id") != pl.col("known")).sort("id")
+    if pairs.is_empty():
+        return ""
+    return (
+        f" Ids are matched exactly, and {counted(len(pairs), 'id')} would match but for case, spaces or the "
+        f"spelling of a number, such as {shown(pairs['id'][0])} against {shown(pairs['known'][0])}."
+    )
+
+
+def doubts(ids: pl.Series) -> Iterator[str]:
+    """A sentence for each sign that the ids of one side were mangled."""
+    frame = _with_loose_form(ids, "id")
+    if not frame["loose"].equals(ids) and frame["loose"].n_unique() < len(ids):
+        alike = frame.filter(pl.col("loose").is_duplicated()).sort("loose", "id")["id"]
+        yield (
+            f"{counted(len(alike), 'id')} differ from another only in case, spaces or the spelling of a "
+            f"number, such as {shown(alike[0])} and {shown(alike[1])}. They are separate nodes."
+        )
+    rounded = ids.filter(ids.str.contains(r"^[0-9][.,][0-9]+[eE]\+[0-9]+$"))
+    if len(rounded):
+        yield (
+            f"found {counted(len(rounded), 'id')} such as {shown(rounded[0])}. Spreadsheets round long "
+            "numbers so, which merges nodes; if that happened, export the ids as text."
+        )
+
+
+def _with_loose_form(ids: pl.Series, name: str) -> pl.DataFrame:
+    loose = ids.str.normalize("NFKC") if ids.str.contains(r"[^\x00-\x7f]").any() else ids
+    loose = loose.str.strip_chars().str.to_lowercase()
+    if loose.str.contains(r"^0\d|\.0+$").any():
+        loose = loose.str.replace(r"^0*(\d+)(?:\.0+)?$", "${1}")
+    return pl.DataFrame({name: ids, "loose": loose})

@@ -1,0 +1,245 @@
+"""Which rows of a table are titles, which is its header, and which column is only a row number."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from linkcast.readers.columns import usual_names
+from linkcast.readers.tables import cells, text_codes, times
+from linkcast.readers.tables.table import Reading, Table, counted, first, shown
+
+_MOST_TITLE_ROWS = 20
+_SAMPLE = 1000
+_MOST_COLUMNS_JUDGED = 20
+# What tells `user1` from `user2`, and `userA` from `userB`.
+_COUNTER = r"[0-9]+|[A-Z]$|[_ -][a-z]$"
+
+
+def without_titles(table: Table, reading: Reading, known: pl.Series | None = None) -> Table:
+    """Drop the rows above the table proper, and the empty columns on either side of it."""
+    if not table.raw or len(table) < 2:
+        return table
+    head = [table.row(row) for row in range(min(len(table), _MOST_TITLE_ROWS + 10))]
+    start = next(
+        (at for at, row in enumerate(head[:_MOST_TITLE_ROWS]) if _is_plain_header(table, at, row)), None
+    )
+    if start is None:
+        start = _title_rows(table, head, known)
+    above = [next(cell for cell in row if cell) for row in head[:start]]
+    if above and not _any_among(above, _id_columns(table, start, known)):
+        line = shown(" ".join(cell for cell in head[0] if cell))
+        reading.note(table.name, f"skipped {counted(start, 'title row')} at the top, starting with {line}.")
+        table = table.rows(slice(start, None))
+    used = [column for column in range(table.width) if table.filled(column)]
+    # An empty column between others may be a weight or an attribute, and holds its place.
+    return table.select(range(used[0], used[-1] + 1))
+
+
+def _title_rows(table: Table, head: list[list[str]], known: pl.Series | None) -> int:
+    """How many of the first rows are prose, where no header with a usual name marks their end."""
+    filled = [sum(map(bool, row)) for row in head]
+    if table.separator == " " and filled[0] > max(filled[1:]) + 1:
+        return int(not _has_numbers(head[0][:2]))
+    count = 0
+    while count < min(len(head) - 1, _MOST_TITLE_ROWS) and filled[count] == 1:
+        if table.width == 2 and head[count][1]:  # pandas' header over an index and one column
+            break
+        count += 1
+    if count == 0 or max(filled[count:]) == 1 or _has_numbers(head[0]):
+        return 0
+    # A single word over data is more likely a row that lacks cells.
+    following = head[count][:2]
+    is_header = not following[0] or not _any_among(following, _id_columns(table, count + 1, known))
+    return count if is_header or _has_numbers(following) or " " in "".join(head[0]) else 0
+
+
+def with_header(
+    table: Table, reading: Reading, known: pl.Series | None = None, *, of_nodes: bool = False
+) -> Table:
+    """Take the header from the first row if that is one. `known` holds the ids that the network has."""
+    if table.header is not None or not len(table):
+        return table
+    top, body = table.row(0), table.rows(slice(1, None))
+    if not table.raw:
+        is_header = len(table) > 1 and _is_plain_header(table, 0, top)
+    elif header := _commented_header(table):
+        return replace(table, header=header, raw=False)
+    else:
+        is_header = _is_header(table, reading, known, of_nodes)
+    if not is_header:
+        return replace(table, raw=False)
+    if not top[-1] and body.filled(table.width - 1):
+        is_named = of_nodes and table.separator in (" ", "\t") and body.columns[0].is_unique().all()
+        is_numbered = is_row_number(body.columns[0], 1) and (len(body) > 3 or table.separator in (" ", "\t"))
+        if lacks_corner(top, body) and (is_named or is_numbered):
+            reading.note(
+                table.name, "the header is one cell short, so the first column was read as row names."
+            )
+            top = ["", *top[:-1]]
+        else:
+            named = max(column for column, name in enumerate(top) if name) + 1
+            row = min(first(column.is_not_null()) for column in body.columns[named:] if column.count())
+            raise body.error(
+                row,
+                f"the row has more cells than the {named} of the header. Quote cells that hold the "
+                "separator, or name every column.",
+            )
+    return replace(_without_repeats(body, top, reading), header=top, raw=False)
+
+
+def lacks_corner(top: list[str], body: Table) -> bool:
+    """Whether the header is one cell short of every row, as R's write.table leaves it over row names."""
+    return body.raw and not top[-1] and all(top[:-1]) and body.filled(body.width - 1) == len(body) > 0
+
+
+def is_row_number(values: pl.Series, start: int | None = None) -> bool:
+    """Whether a column counts up from `start`, or without one just rises."""
+    numbers = values.cast(pl.Int64, strict=False)
+    if numbers.null_count():
+        return False
+    if start is None:
+        return bool((np.diff(numbers.to_numpy()) > 0).all())
+    return np.array_equal(numbers.to_numpy(), np.arange(start, start + len(numbers)))
+
+
+def _is_plain_header(table: Table, at: int, row: list[str]) -> bool:
+    """Whether a row names the ends of links, or starts with the name of an id column, beyond doubt."""
+    filled = [cell for cell in row if cell]
+    if not usual_names.names_both_ends(row):
+        return bool(filled) and usual_names.plain(filled[0]) in usual_names.NODE and not _has_numbers(filled)
+    ends = [
+        row[column]
+        for column in (usual_names.find(row, usual_names.SOURCE), usual_names.find(row, usual_names.TARGET))
+        if column is not None
+    ]
+    return not _continue_below(ends, table.rows(slice(at + 1, at + 1 + _SAMPLE)), row)
+
+
+def _continue_below(ends: list[str], below: Table, row: list[str]) -> bool:
+    """Whether cells are ids of a series, as `node1,node2` are alone or over `node3,node4`."""
+    if not any(re.search(_COUNTER, cell.lower() if cell.isupper() else cell) for cell in ends):
+        return False
+    below = below.rows(~_equals(below, row))
+    shapes = [column.str.replace_all(_COUNTER, "0") for column in below.columns[:3]]
+    return not len(below) or _any_among([re.sub(_COUNTER, "0", cell) for cell in ends], shapes)
+
+
+def _has_numbers(row: list[str]) -> bool:
+    return bool(cells.is_number(text_codes.texts(row)).any())
+
+
+def _is_header(table: Table, reading: Reading, known: pl.Series | None, of_nodes: bool) -> bool:
+    top, body = table.row(0), table.rows(slice(1, None))
+    options = reading.options
+    chosen = [name for name in (options.source, options.target, options.weight, options.time) if name]
+    chosen = [usual_names.plain(name) for name in chosen if not name.isdigit() and name.lower() != "none"]
+    if known is None and usual_names.find(top, chosen) is not None:
+        return True
+    if _is_plain_header(table, 0, top) or (not top[0] and len(body) and body.filled(0) == len(body)):
+        return True
+    ends = top[:1] if of_nodes else top[:2]
+    if _has_numbers(ends) or (known is not None and _any_among(top[:1], [known])):
+        return False
+    body = body.rows(~_equals(body, top))
+    if _any_among(ends, body.columns[: len(ends)]):
+        return False
+    return _reads_like_header(top, body.rows(slice(_SAMPLE)), reading, known is not None, of_nodes)
+
+
+def _reads_like_header(
+    top: list[str], sample: Table, reading: Reading, is_side_table: bool, of_nodes: bool
+) -> bool:
+    """Judge a first row that holds no id of the network by how it differs from the rows under it."""
+    headed = list(zip(top, sample.columns, strict=True))[:_MOST_COLUMNS_JUDGED]
+    words = [_is_word(name) for name, _ in headed]
+    for is_word, (_, column) in zip(words, headed, strict=True):
+        if is_word and (cells.number_share(column) > 0.9 or times.looks_like_dates(column)):
+            return True
+    if _continue_below(top[: 1 if of_nodes else 2], sample, top):
+        return False
+    # Under `Team Red,Team Blue` the other rows sound like headers too.
+    firsts = sample.columns[0].drop_nulls().head(20)
+    stands_out = 2 * sum(map(usual_names.is_header_word, firsts)) <= len(firsts)
+    is_new = all(words) and not any(_any_among([name], [column]) for name, column in headed)
+    if is_side_table:
+        is_header = (stands_out and usual_names.is_header_word(top[0])) or (
+            is_new and len(top) > 1 and len(sample) > 0
+        )
+    else:
+        is_header = stands_out and usual_names.sounds_like_header(top)
+    row = shown(", ".join(top))
+    if is_header:
+        reading.note(sample.name, f"the first row ({row}) was read as a header.")
+    elif is_new and len(sample) > 2:
+        mend = "start it with node" if of_nodes else "name its first two columns source and target"
+        reading.note(sample.name, f"the first row ({row}) was read as data. If it is a header, {mend}.")
+    return is_header
+
+
+def _is_word(cell: str) -> bool:
+    text = text_codes.texts([cell[:_SAMPLE]])
+    return bool(cell) and not (
+        cells.is_number(text)[0] or cells.is_missing(text)[0] or times.looks_like_dates(text)
+    )
+
+
+def _id_columns(table: Table, start: int, known: pl.Series | None) -> list[pl.Series]:
+    return [column[start:] for column in table.columns[:2]] + ([] if known is None else [known])
+
+
+def _any_among(values: list[str], columns: list[pl.Series]) -> bool:
+    return any(column.is_in(values).any() for column in columns)
+
+
+def _equals(table: Table, row: list[str]) -> np.ndarray:
+    same = np.ones(len(table), bool)
+    for cell, column in zip(row, table.columns, strict=True):
+        same &= column.eq_missing(cell or None).to_numpy()
+        if not same.any():
+            break
+    return same
+
+
+def _commented_header(table: Table) -> list[str] | None:
+    """SNAP and NumPy write the header as the last comment."""
+    if not table.comments or table.separator is None or _is_plain_header(table, 0, table.row(0)):
+        return None
+    for separator in (table.separator, None):
+        row = [cell.strip(' "') for cell in table.comments[-1].split(separator)]
+        is_short = all(len(cell.split()) <= 2 for cell in row)
+        if (
+            len(row) == table.width
+            and is_short
+            and (usual_names.names_both_ends(row) or usual_names.sounds_like_header(row))
+        ):
+            return row
+    return None
+
+
+def _without_repeats(body: Table, header: list[str], reading: Reading) -> Table:
+    repeats = _equals(body, header)
+    if not repeats.any():
+        return body
+    reading.note(
+        body.name,
+        f"skipped the header where it is repeated, first on {body.unit} {body.lines[first(repeats)]}.",
+    )
+    return body.rows(~repeats)
+
+
+def index_columns(table: Table, needed: int) -> int:
+    """How many columns at the left are pandas' or R's index, if `needed` columns are to remain."""
+    header, count = table.header or [], 0
+    while count < len(header) - needed and usual_names.plain(header[count]) in ("", *usual_names.INDEX):
+        if not is_index(table.columns[count]) and not usual_names.names_both_ends(header[count + 1 :]):
+            break
+        count += 1
+    return count
+
+
+def is_index(values: pl.Series) -> bool:
+    """Whether a column numbers its rows, in any order and with gaps, as a sorted or filtered frame's does."""
+    numbers = values.cast(pl.Int64, strict=False)
+    return not numbers.null_count() and numbers.n_unique() == len(numbers)

@@ -1,0 +1,1 @@
+"""From a file as it was sent to its plain bytes, and which format those are in."""

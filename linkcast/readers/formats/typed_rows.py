@@ -1,0 +1,162 @@
+"""Tables that come as typed values: JSON rows and data frames."""
+
+import datetime
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from linkcast.numerics.arrays import Ints
+from linkcast.readers.columns import usual_names
+from linkcast.readers.limits import Limits, check, check_shape
+from linkcast.readers.tables.table import Table, numbered, shown
+from linkcast.schema.errors import InputError
+
+# Above this a float no longer holds every integer.
+_EXACT_INTEGERS = 2**53
+_WRAPPERS = ("data", "attributes", "properties", "metadata")
+
+
+def as_text(value: Any) -> str | None:
+    """A typed value as the text of a cell. A whole number has no `.0`; NaN and "" are empty."""
+    if isinstance(value, np.generic) and not isinstance(value, np.datetime64):
+        value = value.item()
+    if value is None or isinstance(value, str):
+        return value or None
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float):
+        if math.isnan(value):
+            return None
+        return str(int(value)) if value.is_integer() and abs(value) <= _EXACT_INTEGERS else repr(value)
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, list | dict):
+        return json.dumps(value, ensure_ascii=False, default=str)
+    return str(value)
+
+
+def text_column(name: str, values: Sequence[Any]) -> pl.Series:
+    try:
+        kinds = set(map(type, values))
+        if kinds == {int}:
+            values = [str(value) for value in values]
+        if kinds in ({str}, {int}):
+            return pl.Series(values, dtype=pl.String).replace("", None)
+        return pl.Series([as_text(value) for value in values], dtype=pl.String)
+    except (ValueError, TypeError, RecursionError) as error:
+        raise InputError(
+            f"{name}: holds a value that is not valid text ({error}). Save it as UTF-8."
+        ) from error
+
+
+def flattened(record: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A record with the fields of its `data` or `attributes` object as its own."""
+    for wrapper in _WRAPPERS:
+        if isinstance(record.get(wrapper), dict):
+            record = record[wrapper] | {key: value for key, value in record.items() if key != wrapper}
+    return record
+
+
+def from_records(
+    name: str,
+    records: Sequence[Mapping[str, Any]],
+    limits: Limits,
+    lines: Ints | None = None,
+    unit: str = "row",
+    leading: Iterable[str] = (),
+) -> Table:
+    """A column per key, the `leading` keys first."""
+    keys = dict.fromkeys(leading)
+    for record in records:
+        if not record.keys() <= keys.keys():
+            keys.update(dict.fromkeys(record))
+            check_shape(limits, len(records), len(keys), name)
+    columns = [text_column(name, [record.get(key) for record in records]) for key in keys]
+    header = text_column(name, list(keys)).fill_null("").to_list()
+    return Table(name, columns, numbered(len(records)) if lines is None else lines, header, unit=unit)
+
+
+def from_rows(name: str, rows: Sequence[Any], limits: Limits, lines: Ints | None = None) -> Table:
+    """Rows that are all objects, all lists, or all single values."""
+    unit = "row" if lines is None else "line"
+    lines = numbered(len(rows)) if lines is None else lines
+    kinds = {kind: _shape_of(kind) for kind in set(map(type, rows))}
+    shape = kinds[type(rows[0])] if rows else "a list"
+    if len(set(kinds.values())) > 1:
+        row = next(row for row, value in enumerate(rows) if kinds[type(value)] != shape)
+        raise InputError(
+            f"{name}, {unit} {lines[row]}: is {kinds[type(rows[row])]}, but the first row is {shape}. Write "
+            'every row alike, as ["a", "b"] or {"source": "a", "target": "b"}.'
+        )
+    if shape == "an object":
+        records = [flattened(row) for row in rows]
+        for key in records[0]:
+            if usual_names.plain(str(key)) in ("source", "target", "from", "to", "id", "node"):
+                _refuse_nested_ids(name, [record.get(key) for record in records], lines, unit)
+        return from_records(name, records, limits, lines, unit)
+    if shape == "a single value":
+        return Table(name, [text_column(name, rows)], lines, unit=unit)
+    width = max(map(len, rows), default=0)
+    check_shape(limits, len(rows), width, name)
+    values = [[row[column] if column < len(row) else None for row in rows] for column in range(width)]
+    for column in values[:2]:
+        _refuse_nested_ids(name, column, lines, unit)
+    if width == 3 and all(isinstance(value, dict) for value in values[2]):
+        return from_rows(name, [{"source": row[0], "target": row[1]} | row[2] for row in rows], limits)
+    return Table(name, [text_column(name, column) for column in values], lines, unit=unit)
+
+
+def _refuse_nested_ids(name: str, ids: list[Any], lines: Ints, unit: str) -> None:
+    if {list, dict} & set(map(type, ids)):
+        row = next(row for row, value in enumerate(ids) if isinstance(value, list | dict))
+        raise InputError(
+            f"{name}, {unit} {lines[row]}: an id must be text or a number, not a list or object."
+        )
+
+
+def _shape_of(kind: type) -> str:
+    if issubclass(kind, Mapping):
+        return "an object"
+    return "a list" if issubclass(kind, list | tuple | np.ndarray) else "a single value"
+
+
+def from_polars(name: str, frame: pl.DataFrame, limits: Limits) -> Table:
+    check_shape(limits, frame.height, frame.width, name)
+    columns = [_polars_text(name, column) for column in frame.get_columns()]
+    return Table(name, columns, numbered(frame.height), frame.columns, unit="row")
+
+
+def _polars_text(name: str, column: pl.Series) -> pl.Series:
+    if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Duration):
+        return text_column(name, column.to_list())
+    if column.dtype.is_float():
+        return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    try:
+        return column.cast(pl.String).replace("", None)
+    except pl.exceptions.PolarsError as error:
+        raise InputError(
+            f"{name}: column {shown(column.name)} is not text or numbers. Leave it out."
+        ) from error
+
+
+def from_pandas(name: str, frame: Any, limits: Limits) -> Table:
+    """Converted by hand, since polars needs pyarrow for pandas' text columns. An index of ids is kept."""
+    check(limits, "max_columns", frame.shape[1], name)
+    is_square = frame.index.equals(frame.columns) and frame.shape[1] > 3
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu" or is_square:
+        titles = [title or "" for title in frame.index.names]
+        frame = frame.reset_index(names=titles, allow_duplicates=True)
+    columns = []
+    for _, values in frame.items():
+        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
+            columns.append(_polars_text(name, pl.Series(values.to_numpy())))
+        else:
+            columns.append(text_column(name, values.astype(object).where(values.notna(), None).tolist()))
+    is_unnamed = list(frame.columns) == list(range(frame.shape[1]))
+    return Table(
+        name, columns, numbered(len(frame)), None if is_unnamed else list(map(str, frame.columns)), unit="row"
+    )

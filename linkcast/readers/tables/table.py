@@ -1,0 +1,132 @@
+"""What every format is read into: tables of text that remember where each row came from."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from linkcast.numerics.arrays import Ints, Mask
+from linkcast.readers.limits import Limits
+from linkcast.schema.errors import InputError
+from linkcast.schema.options import ReadOptions
+
+_MOST_NOTES = 100
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What one call shares between its files: the options, the limits, and the notes so far."""
+
+    options: ReadOptions
+    limits: Limits
+    notes: list[str] = field(default_factory=list)
+
+    def note(self, origin: str, sentence: str) -> None:
+        note = f"{origin}: {sentence}"
+        if len(self.notes) < _MOST_NOTES and note not in self.notes:
+            self.notes.append(note)
+            if len(self.notes) == _MOST_NOTES:
+                self.notes.append("Any further notes were left out.")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns of text, null where a cell is empty."""
+
+    name: str
+    columns: list[pl.Series]
+    lines: Ints
+    header: list[str] | None = None
+    raw: bool = False
+    """Whether titles and a header may still be among the rows."""
+    unit: str = "line"
+    separator: str | None = None
+    comments: list[str] = field(default_factory=list)
+    """The comments above the first row, without their marks."""
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def width(self) -> int:
+        return len(self.columns)
+
+    def row(self, row: int) -> list[str]:
+        return [column[row] or "" for column in self.columns]
+
+    def rows(self, which: slice | Mask) -> "Table":
+        if isinstance(which, slice):
+            columns = [column[which] for column in self.columns]
+        else:
+            mask = pl.Series(which)
+            columns = [column.filter(mask) for column in self.columns]
+        return replace(self, columns=columns, lines=self.lines[which])
+
+    def select(self, columns: Iterable[int]) -> "Table":
+        kept = list(columns)
+        header = self.header and [self.header[column] for column in kept]
+        return replace(self, columns=[self.columns[column] for column in kept], header=header)
+
+    def filled(self, column: int) -> int:
+        return len(self) - self.columns[column].null_count()
+
+    def title(self, column: int) -> str:
+        """A column as messages name it."""
+        if self.header and self.header[column]:
+            return f"column {shown(self.header[column])}"
+        # Columns that may have moved are named by their number in the file.
+        number = self.columns[column].name
+        return f"column {number if number.isdecimal() else column + 1}"
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, {self.unit} {self.lines[row]}"
+
+    def error(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.place(row)}: {message}")
+
+
+@dataclass(frozen=True)
+class Graph:
+    """A network as its file describes it. The first two columns of `edges` are the source and the target."""
+
+    edges: Table
+    nodes: Table | None = None
+    """The id, then attributes."""
+    second_side: Mask | None = None
+    """Per row of `nodes`, in a bipartite network."""
+    unobserved: Table | None = None
+    directed: bool | None = None
+    bipartite: bool | None = None
+    mutual: Mask | None = None
+    """The rows of `edges` that run both ways if the network is read as directed."""
+
+
+def line_error(name: str, line: int, message: str) -> InputError:
+    return InputError(f"{name}, line {line}: {message}")
+
+
+def numbered(count: int) -> Ints:
+    return np.arange(1, count + 1, dtype=np.int32)
+
+
+def first(mask: pl.Series | Mask) -> int:
+    """The first true position; there must be one."""
+    return int(np.argmax(mask.fill_null(False).to_numpy() if isinstance(mask, pl.Series) else mask))
+
+
+def shown(value: Any) -> str:
+    """A user's value, quoted and short enough for a message."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def examples(values: Iterable[Any], most: int = 3) -> str:
+    taken = [shown(value) for value in islice(values, most + 1)]
+    return ", ".join(taken[:most]) + (", ..." if len(taken) > most else "")
+
+
+def counted(count: int | np.integer[Any], noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

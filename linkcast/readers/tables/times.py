@@ -1,0 +1,199 @@
+"""Times: plain numbers in any unit, or dates, which become Unix seconds (UTC unless they give an offset)."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from linkcast.numerics.arrays import Floats
+from linkcast.readers.tables import cells, text_codes
+from linkcast.readers.tables.table import Reading, Table, first, shown
+from linkcast.schema.errors import InputError
+
+# From 1979 to 2100. Smaller numbers are as likely to be weights.
+_UNIX_RANGE = (3e8, 4.1e9)
+_UNIX_UNITS = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH_NAME = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
+_COMPACT_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
+_CLOCK = (
+    r"(?:(?:t|,?\s+(?:at\s+)?)(?<hour>\d{1,2})(?:[:.]?(?<minute>\d\d))?(?:[:.]?(?<second>\d\d(?:[.,]\d+)?))?"
+    r"\s*(?<half>[ap])?(?:\.?m\.?)?)?\s*(?:z|utc|gmt)?\s*(?:(?<sign>[+-])(?<hours>\d\d):?(?<minutes>\d\d)?)?$"
+)
+_WEEKDAY = r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
+_DAY = r"(?<day>\d{1,2})(?:st|nd|rd|th)?"
+_YEAR = r"(?<year>\d{4}|\d\d)"
+# In the last spelling, `day` and `month` may turn out to be the other way round.
+_DATES = [
+    rf"(?<year>\d{{4}})[-/.](?<month>\d{{1,2}}|{_MONTH_NAME})(?:[-/.]{_DAY})?",
+    r"(?<year>\d{4})(?<month>\d\d)(?<day>\d\d)",
+    rf"(?:{_DAY}[-/. ]+)?(?<month>{_MONTH_NAME})[-/., ]+{_YEAR}",
+    rf"(?<month>{_MONTH_NAME})[-/. ]+{_DAY}[-/., ]+{_YEAR}",
+    rf"(?<day>\d{{1,2}})[-/.](?<month>\d{{1,2}})[-/.]{_YEAR}",
+]
+# ASCII classes compile to far smaller automata than Unicode's.
+_SPELLINGS = [f"(?-u){_WEEKDAY}{date}{_CLOCK}" for date in _DATES]
+_ANY_SPELLING = re.sub(r"\?<\w+>", "?:", "|".join(_SPELLINGS))
+_SAMPLE = 200
+# The years 1982 to 2050 as spreadsheets count them, in days.
+_SERIAL_DAYS = (30_000, 55_000)
+_COMMON_FORMATS = ["%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.fZ", "%Y-%m-%d"]
+_MEND = "Write times as 2024-01-31, 2024-01-31 14:30:00 or Unix seconds, set time_format, or set time=none."
+
+
+def looks_like_dates(values: pl.Series) -> bool:
+    sample = values.head(_SAMPLE).drop_nulls()
+    if not sample.str.contains("[0-9][-/., ]|[-/. ][0-9]|[0-9]T").any():
+        return False
+    dated = _tidy(sample).str.contains(_ANY_SPELLING).to_numpy()
+    return bool((dated & ~cells.is_number(sample)).mean() > 0.5)
+
+
+def looks_like_clocks(values: pl.Series) -> bool:
+    return bool(values.head(_SAMPLE).str.contains(r"^[0-9]{1,2}:[0-9]{2}").fill_null(False).all())
+
+
+def looks_like_times(values: pl.Series, *, or_years: bool = True) -> bool:
+    """Dates, Unix times or years."""
+    values = values.drop_nulls()
+    numbers = values.cast(pl.Float64, strict=False).drop_nulls().to_numpy()
+    if 2 * len(numbers) <= len(values):
+        return looks_like_dates(values)
+    are_years = or_years and numbers.min() >= 1900 and numbers.max() <= 2100 and (numbers % 1 == 0).all()
+    return bool(are_years) or unix_unit(numbers) is not None or _are_compact_dates(values)
+
+
+def read_times(table: Table, column: int, reading: Reading) -> Floats:
+    values = table.columns[column]
+    if values.null_count():
+        raise table.error(
+            first(values.is_null()),
+            f"{table.title(column)} has no time. Fill it in, or set time=none to read the links without "
+            "times.",
+        )
+    if reading.options.time_format:
+        seconds = _with_format(values, reading.options.time_format)
+    elif cells.number_share(values.head(_SAMPLE)) > 0.5 and not _are_compact_dates(values):
+        seconds = cells.numbers(table, column, reading, _MEND)
+        unit = unix_unit(seconds) or 1.0
+        if unit != 1:
+            reading.note(table.name, f"{table.title(column)} was read as Unix times in {_UNIX_UNITS[unit]}.")
+        if seconds.min() >= _SERIAL_DAYS[0] and seconds.max() <= _SERIAL_DAYS[1]:
+            reading.note(
+                table.name,
+                f"{table.title(column)} may hold a spreadsheet's day numbers. They were kept as they are, "
+                "so the unit of time is theirs and not the second.",
+            )
+        return seconds / unit
+    else:
+        seconds = _dates(table, column, reading)
+    if np.isnan(seconds).any():
+        row = first(np.isnan(seconds))
+        raise table.error(row, f"{shown(values[row])} in {table.title(column)} is not a time. {_MEND}")
+    return seconds
+
+
+def _tidy(values: pl.Series) -> pl.Series:
+    """Lower case, without Gephi's brackets, and with the year of `Jan 02 14:30:00 2024` before the clock."""
+    return (
+        values.str.to_lowercase()
+        .str.strip_chars("<[]> ")
+        .str.replace(r"^([0-9]{8})([0-9]{6})$", "${1}t${2}")
+        .str.replace(r"^(.*[0-9]) ([0-9]+:[0-9][0-9].*) ([0-9]{4})$", "${1} ${3} ${2}")
+    )
+
+
+def unix_unit(numbers: Floats) -> float | None:
+    if not len(numbers):
+        return None
+    # A few times in real logs are zero or wild.
+    low, high = np.quantile(numbers, [0.05, 0.95], method="nearest")
+    return next(
+        (unit for unit in _UNIX_UNITS if _UNIX_RANGE[0] * unit <= low <= high <= _UNIX_RANGE[1] * unit), None
+    )
+
+
+def _are_compact_dates(values: pl.Series) -> bool:
+    return bool(values.str.contains(rf"^{_COMPACT_DATE}(?:\d{{6}})?$").all())
+
+
+def _with_format(values: pl.Series, spelling: str) -> Floats:
+    try:
+        moments = values.str.to_datetime(spelling.replace(".%f", "%.f"), time_unit="us", strict=False)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        raise InputError(
+            f"time_format {shown(spelling)} is not a pattern for dates. Write it like %d/%m/%Y %H:%M."
+        ) from error
+    return moments.dt.epoch("us").to_numpy() / 1e6
+
+
+def _dates(table: Table, column: int, reading: Reading) -> Floats:
+    values = table.columns[column]
+    if values.str.contains(r"^\d{4}-").all():
+        for spelling in _COMMON_FORMATS:
+            if np.isfinite(_with_format(values.head(100), spelling)).all():
+                seconds = _with_format(values, spelling)
+                if np.isfinite(seconds).all():
+                    return seconds
+    distinct = values.unique(maintain_order=True)
+    tidy = _tidy(distinct)
+    seconds = np.full(len(distinct), np.nan)
+    for spelling in _SPELLINGS:
+        rows = np.isnan(seconds) & tidy.str.contains(spelling).to_numpy()
+        if rows.any():
+            parts = tidy.filter(rows).str.extract_groups(spelling).struct.unnest()
+            if spelling == _SPELLINGS[-1]:
+                parts = _order_day_and_month(parts, distinct.filter(rows), table, column, reading)
+            seconds[rows] = _seconds(parts)
+    return seconds[text_codes.positions(values, distinct)]
+
+
+def _order_day_and_month(
+    parts: pl.DataFrame, dates: pl.Series, table: Table, column: int, reading: Reading
+) -> pl.DataFrame:
+    leading, following = (parts[name].cast(pl.Int32, strict=False) for name in ("day", "month"))
+    day_first, month_first = leading > 12, following > 12
+
+    def example(which: pl.Series) -> tuple[int, str]:
+        date = dates[first(which)]
+        return first(table.columns[column] == date), shown(date)
+
+    if (day_first & ~month_first).any() and (month_first & ~day_first).any():
+        row, date = example(month_first & ~day_first)
+        other = example(day_first & ~month_first)[1]
+        raise table.error(row, f"{date} has the month first, but {other} has the day first. {_MEND}")
+    if not (day_first ^ month_first).any():
+        if not (leading != following).any() or day_first.any():
+            return parts
+        row, date = example(leading != following)
+        raise table.error(
+            row,
+            f"the date {date} could be day-first or month-first. Write dates as 2024-01-31, or set "
+            "time_format, for example to %d/%m/%Y or %m/%d/%Y.",
+        )
+    swapped = bool((month_first & ~day_first).any())
+    date = example(day_first ^ month_first)[1]
+    reading.note(table.name, f"dates were read {'month' if swapped else 'day'}-first, as {date} must be.")
+    return parts.rename({"day": "month", "month": "day"}) if swapped else parts
+
+
+def _seconds(parts: pl.DataFrame) -> Floats:
+    """Unix seconds from the groups of a spelling; NaN where there is no such moment."""
+
+    def number(name: str, default: int = 0) -> pl.Expr:
+        return pl.col(name).fill_null(str(default)).cast(pl.Int64, strict=False)
+
+    year = number("year")
+    # The pivot of POSIX strptime.
+    year = pl.when(pl.col("year").str.len_chars() > 2).then(year).otherwise(1969 + (year + 31) % 100)
+    month = pl.col("month").str.head(3).replace({name: str(at) for at, name in enumerate(_MONTHS, 1)})
+    day = pl.format("{}-{}-{}", year, month, number("day", 1)).str.to_date("%Y-%m-%d", strict=False)
+    hour = number("hour")
+    hour = pl.when(pl.col("half").is_null()).then(hour).otherwise(hour % 12 + 12 * (pl.col("half") == "p"))
+    second = pl.col("second").fill_null("0").str.replace(",", ".").cast(pl.Float64, strict=False)
+    offset = (3600 * number("hours") + 60 * number("minutes")) * pl.when(pl.col("sign") == "-").then(
+        -1
+    ).otherwise(1)
+    moment = 86400 * day.cast(pl.Int64) + 3600 * hour + 60 * number("minute") - offset + second
+    on_the_clock = (number("hour") <= 24) & (number("minute") < 60) & (second < 61)
+    return parts.select(pl.when(on_the_clock).then(moment)).to_series().to_numpy()

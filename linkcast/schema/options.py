@@ -1,0 +1,204 @@
+"""Every option, declared once. Form fields, JSON bodies, the client and the command line derive from these.
+
+The client imports this module, so it holds no numerical code.
+"""
+
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from linkcast.schema.errors import InputError
+
+MAX_RANK = 512
+
+FamilyName = Literal["bernoulli", "poisson", "binomial", "gaussian", "multinomial"]
+
+
+def _integer_as_text(value: Any) -> Any:
+    return str(value) if type(value) is int else value
+
+
+NodeId = Annotated[str, BeforeValidator(_integer_as_text, json_schema_input_type=str | int)]
+
+
+class Options(BaseModel):
+    """A misspelt option is an error, never silently ignored."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+
+Kind = TypeVar("Kind", bound=Options)
+
+
+def validated(kind: type[Kind], given: Any) -> Kind:
+    """`given` as options of this `kind`, or an `InputError` that names what is wrong."""
+    try:
+        return kind.model_validate(given)
+    except ValidationError as error:
+        faults = (
+            f"{'.'.join(map(str, fault['loc'])) or 'options'}: {fault['msg']}" for fault in error.errors()
+        )
+        raise InputError("; ".join(faults)) from None
+
+
+class ReadOptions(Options):
+    """How to read a network."""
+
+    name: str | None = Field(None, max_length=200, description="A name for the network.")
+    directed: bool | None = Field(
+        None, description="Whether links have a direction. Default: what the file declares, else false."
+    )
+    bipartite: bool | None = Field(
+        None,
+        description="Whether sources and targets are two separate kinds of node. "
+        "Default: what the file declares, else false.",
+    )
+    source: str | None = Field(None, description="The column of sources. Default: found from the header.")
+    target: str | None = Field(None, description="The column of targets. Default: found from the header.")
+    weight: str | None = Field(
+        None, description="The column of weights or labels, or `none`. Default: found from the header."
+    )
+    time: str | None = Field(
+        None, description="The column of times, or `none`. Default: found from the header."
+    )
+    time_format: str | None = Field(
+        None,
+        max_length=100,
+        description="How dates are spelt, such as `%d/%m/%Y`. Default: found from the dates.",
+    )
+    format: (
+        Literal[
+            "csv",
+            "tsv",
+            "semicolon",
+            "pipe",
+            "spaces",
+            "edgelist",
+            "matrix",
+            "xlsx",
+            "parquet",
+            "json",
+            "jsonl",
+            "gml",
+            "graphml",
+            "gexf",
+            "pajek",
+            "mtx",
+            "konect",
+            "snap",
+            "sif",
+            "npz",
+        ]
+        | None
+    ) = Field(None, description="The format of `edges`. Default: found from the content.")
+
+
+class FitOptions(Options):
+    """How to fit a model. No option is needed."""
+
+    family: FamilyName = Field(
+        "bernoulli",
+        description="bernoulli (is there a link), poisson (counts), binomial (counts out of `trials`), "
+        "gaussian (any weights) or multinomial (signed or labelled links).",
+    )
+    # The solvers hold counts as float32, which is exact only so far.
+    trials: int | None = Field(None, ge=1, le=10**7, description="The binomial family's number of trials.")
+    rank: Annotated[int, Field(ge=0, le=MAX_RANK)] | Literal["unbounded"] | None = Field(
+        None,
+        description="The largest rank of Θ. 0 is the classical GLM, `unbounded` the convex estimator. "
+        "Default: tuned.",
+    )
+    nuclear_norm: float | None = Field(
+        None, gt=0, le=1e15, description="The largest nuclear norm of Θ. Default: tuned."
+    )
+    node_effects: bool = Field(True, description="Fit an effect per sender and receiver, outside Θ.")
+    rerank: bool = Field(True, description="Rerank with neighbourhood features.")
+    covariates: list[str] | None = Field(
+        None,
+        max_length=200,
+        description="The covariates to use, each `name` or `name:transform`. Node attributes take same, "
+        "difference, product, sender, receiver, or cosine (`a+b+c:cosine`); sets take shared, jaccard or "
+        "tfidf. Default: all, with transforms chosen by type.",
+    )
+    l1: Annotated[float, Field(ge=0, le=1e15)] | Literal["auto"] = Field(
+        0.0, description="Lasso penalty on the standardised coefficients, or `auto`."
+    )
+    holdout: float = Field(
+        0.1, ge=0, le=0.5, description="The share of links hidden for the evaluation; 0 skips it."
+    )
+    missing_rate: float = Field(
+        0.1,
+        gt=0,
+        lt=1,
+        description="The share of real links taken to be missing from the upload; sets `probability`.",
+    )
+    half_life: float | None = Field(
+        None,
+        gt=0,
+        description="With times: the age at which a link counts half, in the times' unit (seconds for "
+        "dates). Default: tuned.",
+    )
+    use_time: bool = Field(True, description="With times: predict the next links, not missing ones.")
+    solver: Literal["auto", "exact", "sampled"] = Field(
+        "auto", description="exact visits every pair, sampled a sample of non-links. Default: by size."
+    )
+    seed: int = Field(0, ge=0, lt=2**32, description="The same request and seed give the same model.")
+
+    @field_validator("covariates", mode="before")
+    @classmethod
+    def _split_commas(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            return [name.strip() for name in value.split(",") if name.strip()]
+        return value
+
+    @model_validator(mode="after")
+    def _trials_go_with_binomial(self) -> Self:
+        if self.family == "binomial" and self.trials is None:
+            raise ValueError("the binomial family needs `trials`, the number that each count is out of")
+        if self.family != "binomial" and self.trials is not None:
+            raise ValueError("`trials` belongs to the binomial family; set family=binomial or leave it out")
+        return self
+
+
+class Range(Options):
+    """Numbers from `min` to `max`, both included."""
+
+    min: float | None = None
+    max: float | None = None
+
+
+AttributeValue = bool | int | float | str
+
+
+class ListOptions(Options):
+    """Which links a list of predictions holds."""
+
+    k: int = Field(10, ge=1, description="The length of each list.")
+    direction: Literal["out", "in"] = Field(
+        "out", description="`in` asks who would link to the node, or names a node of the second side."
+    )
+    include_known: bool = Field(False, description="Let known links into the list.")
+    explain: bool = Field(False, description="Add `reasons` to each prediction.")
+    label: str | None = Field(None, description="Multinomial models: rank by this class of link.")
+    candidates: list[NodeId] | None = Field(None, description="Choose among these nodes only.")
+    exclude: list[NodeId] = Field([], description="Never list these nodes.")
+    where: dict[str, AttributeValue | list[AttributeValue] | Range] = Field(
+        {}, description="Keep nodes whose attribute equals a value, is in a list, or lies in a range."
+    )
+
+
+class NewNode(Options):
+    """A node that the model never saw, described by any of its links, attributes and sets."""
+
+    id: NodeId = Field("new", description="Returned as the list's `node`.")
+    links: list[NodeId] = Field([], description="The known nodes that it links to, in the asked direction.")
+    attributes: dict[str, AttributeValue | None] = {}
+    sets: dict[str, list[NodeId]] = Field({}, description="Its items, by the name of the set.")

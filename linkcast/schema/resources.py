@@ -1,0 +1,175 @@
+"""The service's resources, and the options that only the service has.
+
+The client imports this module, so it holds no numerical code.
+"""
+
+import re
+from datetime import datetime
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+
+from linkcast.schema.options import FitOptions, Options, ReadOptions
+from linkcast.schema.results import Coefficient, Evaluation, FitSummary, TuningStep
+
+MAX_WAIT_SECONDS = 60
+MODEL_ID = re.compile(r"m_[0-9a-f]{21}")
+
+Item = TypeVar("Item")
+Status = Literal["queued", "running", "ready", "failed", "cancelled"]
+
+
+def _unlike_an_id(name: str) -> str:
+    if MODEL_ID.fullmatch(name):
+        raise ValueError("an alias cannot have the form of a model id")
+    return name
+
+
+AliasName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$"), AfterValidator(_unlike_an_id)]
+
+
+class ExpiryOptions(Options):
+    """How long the service keeps what a request makes."""
+
+    expires_in: float | None = Field(
+        None,
+        gt=0,
+        le=10**9,
+        description="Seconds until it is deleted, counted from a network's upload or the end of a fit. A "
+        "model stays while it has an alias, and a network while a fit needs it. Default: never.",
+    )
+
+
+class NetworkOptions(ExpiryOptions, ReadOptions):
+    """The options of an upload."""
+
+
+class PublishOptions(ExpiryOptions):
+    """What happens to a model once it is ready."""
+
+    alias: AliasName | None = Field(None, description="An alias that the model takes over once it is ready.")
+
+
+class ModelOptions(PublishOptions, FitOptions):
+    """The options of a fit."""
+
+    warm_start: str | None = Field(
+        None, description="The id or alias of a ready model to start from, reusing its tuning."
+    )
+
+
+class Resource(BaseModel):
+    """An answer always holds every field."""
+
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
+
+
+class NetworkSummary(Resource):
+    """The size and kind of a network."""
+
+    name: str
+    nodes: int
+    edges: int
+    directed: bool
+    bipartite: bool
+    weighted: bool
+    timed: bool
+    covariates: list[str]
+
+
+class NetworkInfo(NetworkSummary):
+    """An uploaded network. It never changes."""
+
+    id: str
+    notes: list[str] = Field(description="Whatever was assumed, merged or dropped in reading it.")
+    revision_of: str | None = Field(None, description="The network that this one was revised from.")
+    created_at: datetime
+    expires_at: datetime | None = None
+
+
+class Progress(Resource):
+    stage: str
+    fraction: float = Field(description="From 0 to 1.")
+
+
+class ModelInfo(Resource):
+    """A fit and, once it is ready, all that its model reports."""
+
+    id: str
+    network: str | None = Field(description="The network's id; null for a model uploaded as a file.")
+    network_summary: NetworkSummary
+    status: Status
+    progress: Progress
+    error: str | None = Field(None, description="Why the fit failed.")
+    options: dict[str, Any] = Field(description="The options of the fit, with defaults filled in.")
+    notes: list[str] = []
+    aliases: list[str] = []
+    attempts: int = Field(0, description="How many times a worker began the fit.")
+    created_at: datetime
+    finished_at: datetime | None = None
+    expires_at: datetime | None = None
+
+    fit: FitSummary | None = None
+    intercept: float | None = None
+    coefficients: list[Coefficient] = []
+    tuning: list[TuningStep] = []
+    evaluation: Evaluation | None = None
+    labels: list[str] = Field([], description="Multinomial models: the classes of link.")
+
+    @property
+    def finished(self) -> bool:
+        return self.status not in ("queued", "running")
+
+
+class Alias(Resource):
+    """A name that stands wherever a model id does."""
+
+    name: str
+    model: str
+
+
+class NodeInfo(Resource):
+    id: str
+    side: Literal["first", "second"] | None = Field(description="Null unless the network is bipartite.")
+    degree: int = Field(description="Its links, in both directions.")
+    attributes: dict[str, str | float | None]
+
+
+class Link(Resource):
+    source: str
+    target: str
+    weight: float
+
+
+class Neighbourhood(Resource):
+    """A node, some of the nodes around it, and the known links among all of them."""
+
+    node: NodeInfo
+    neighbours: list[NodeInfo] = Field(description="Those with most links to `others` come first.")
+    others: list[NodeInfo]
+    links: list[Link]
+    truncated: bool = Field(description="Whether the node has more neighbours than are listed.")
+
+
+class Page(Resource, Generic[Item]):
+    items: list[Item]
+    next: str | None = Field(description="Pass it as `cursor` for the next page; null on the last.")
+
+
+class Problem(Resource):
+    """An error, as RFC 9457 describes it."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str = Field(description="The cause and the mend.")
+
+
+class Health(Resource):
+    status: Literal["alive"] = "alive"
+
+
+class Readiness(Resource):
+    status: Literal["ready"] = "ready"
+    workers: int = Field(description="The workers that are alive. With none, fits wait in the queue.")
+    notes: list[str] = Field(description="Settings of Redis that put stored data at risk.")

@@ -1,0 +1,41 @@
+from itertools import permutations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from linkcast.evaluation.metrics import auc, average_precision, recall_and_reciprocal_rank
+
+TIED = st.lists(st.integers(0, 3), min_size=1, max_size=8).map(np.array)
+
+
+@given(TIED, TIED)
+def test_auc_counts_ties_as_half(positives, negatives):
+    assert auc(positives, negatives) == pytest.approx(
+        np.mean((np.sign(positives[:, None] - negatives) + 1) / 2)
+    )
+
+
+def test_constant_scores_earn_what_chance_does():
+    scores, weights, hits = np.zeros(1000), np.ones(1000), np.arange(1000) < 100
+    assert auc(scores[hits], scores[~hits]) == 0.5
+    assert average_precision(scores, weights, hits) == pytest.approx(0.1, abs=0.002)
+    assert recall_and_reciprocal_rank(scores, weights, hits, 10)[0] == pytest.approx(0.01)
+
+
+@given(st.lists(st.integers(0, 2), min_size=5, max_size=5).map(np.array), st.integers(1, 5))
+def test_recall_is_the_mean_over_every_order_of_the_ties(scores, k):
+    hits = np.arange(5) < 2
+    recalls = [hits[np.lexsort((order, -scores))[:k]].sum() / 2 for order in permutations(range(5))]
+    assert recall_and_reciprocal_rank(scores, np.ones(5), hits, k)[0] == pytest.approx(np.mean(recalls))
+
+
+def test_a_sampled_rival_counts_for_all_that_it_stands_for():
+    scores, weights, hits = (
+        np.array([4.0, 3, 2, 1]),
+        np.array([1.0, 1, 20, 1]),
+        np.array([False, True, False, True]),
+    )
+    assert recall_and_reciprocal_rank(scores, weights, hits, 10) == (0.5, 0.5)
+    assert average_precision(scores, weights, hits) == pytest.approx((1 / 2 + 2 / 23) / 2)

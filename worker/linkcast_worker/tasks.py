@@ -1,0 +1,76 @@
+"""The Celery application and its one task."""
+
+import logging
+import secrets
+
+from celery import Task, signals
+from celery.worker.consumer import Consumer
+from celery.worker.state import maybe_shutdown
+from kombu import Connection
+
+from linkcast_app.shared.jobs.broker import FIT_TASK, make_celery
+from linkcast_app.shared.logs import configure_logging
+from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.store import Store
+from linkcast_app.shared.store.connection import AWAY
+from linkcast_app.shared.store.fits import SILENCE_SECONDS
+from linkcast_worker.attempt import Attempt
+from linkcast_worker.warmup import Warmup
+
+log = logging.getLogger("linkcast.worker")
+
+settings = Settings()
+store = Store(settings)
+warmup = Warmup()
+celery = make_celery(settings)
+celery.conf.update(
+    include=[__name__],
+    worker_concurrency=settings.worker_concurrency,
+    worker_consumer=f"{__name__}:PromptConsumer",
+    worker_disable_prefetch=True,
+    worker_prefetch_multiplier=1,
+    worker_enable_remote_control=False,
+    # Forking is unsafe in a process with threads, and on macOS.
+    worker_pool_start_method="spawn",
+    worker_proc_alive_timeout=60,
+    # In KiB. A process is replaced after a large fit, which gives its memory back.
+    worker_max_memory_per_child=2**20,
+    # A fit ends itself at its own limit; this frees a process that no longer runs Python at all.
+    task_time_limit=settings.max_fit_seconds + 1800,
+    broker_connection_max_retries=None,
+    broker_channel_error_retry=True,
+    # It cancels only tasks with late acks, which ours is not; left off, it warns at each outage.
+    worker_cancel_long_running_tasks_on_connection_loss=True,
+)
+
+
+class PromptConsumer(Consumer):
+    def ensure_connected(self, conn: Connection) -> Connection:
+        """Try every second. Celery's own pauses grow to 30 seconds, for which fits would wait in vain."""
+        conn.ensure_connection(interval_start=1, interval_step=0, interval_max=1, callback=maybe_shutdown)
+        self.first_connection_attempt = False
+        return conn
+
+
+@signals.setup_logging.connect
+def _log_as_json(**_: object) -> None:
+    configure_logging(settings.log_level)
+
+
+@signals.worker_process_init.connect
+def _warm_up(**_: object) -> None:
+    warmup.start()
+
+
+@celery.task(name=FIT_TASK, bind=True)
+def fit_next(task: Task) -> None:
+    # A new process may replace one that has just died, whose fit must be seen to be silent before a claim.
+    warmup.join(SILENCE_SECONDS)
+    token = secrets.token_hex(12)
+    try:
+        model = store.fits.claim(token, task.request.hostname)
+    except AWAY:
+        log.warning("Redis is away; a sweep will announce the fit again")
+        return
+    if model:
+        Attempt(store, model, token, warmup).run()

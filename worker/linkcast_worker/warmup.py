@@ -1,0 +1,28 @@
+"""Getting a pool process ready to fit."""
+
+import logging
+import threading
+
+log = logging.getLogger("linkcast.worker")
+
+
+class Warmup(threading.Thread):
+    """Loads the numerical code and its kernels: seconds from numba's cache, about a minute on a new install.
+
+    It is a thread because Celery ends a pool process that is slow to start.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(name="warmup", daemon=True)
+        self.fraction = 0.0
+
+    def run(self) -> None:
+        try:
+            from linkcast.fitting.precompile import compile_kernels
+
+            compile_kernels(self._note)
+        except Exception:
+            log.exception("The kernels were not compiled ahead; a fit will compile those that it needs")
+
+    def _note(self, stage: str, fraction: float) -> None:
+        self.fraction = fraction
