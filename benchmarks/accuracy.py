@@ -12,8 +12,9 @@ import numpy as np
 from scipy.stats import gmean
 
 from benchmarks import datasets, peers
-from benchmarks.measures import auc, found, heading, model_lists, recall, row, scores, some_nodes
+from benchmarks.measures import found, heading, model_lists, recall, row, scores, some_nodes
 from linkcast import Model, fit
+from linkcast.evaluation.metrics import auc, hits_at
 from linkcast.network import Categories, Pairs
 from linkcast.predicting import ranking
 
@@ -61,7 +62,7 @@ def words() -> None:
                 lambda pairs, model=model: scores(model, pairs),
                 *(peer.pairs for peer in peers.all_of(seen)),
             ]
-            hits.append([100 * np.mean(score(hidden) > np.sort(score(non_links))[-100]) for score in methods])
+            hits.append([100 * hits_at(score(hidden), score(non_links), 100) for score in methods])
         ours, allocation, paths, *als = np.mean(hits, axis=0)
         row(
             name,
@@ -94,7 +95,7 @@ def lists() -> None:
                     for top in (ours, *(peer.lists(nodes) for peer in peers.all_of(network)))
                 ]
             )
-            hits, promised = hits + found(network, hidden, nodes, ours)[0].sum(), promised + probability
+            hits, promised = hits + found(network, hidden, nodes, ours), promised + probability
         own, allocation, paths, *als = np.mean(recalls, axis=0)
         ratios.append(own / max(allocation, paths, *als))
         row(name, own, allocation, paths, max(als), f"{ratios[-1]:.2f}", f"{hits / promised:.2f}")

@@ -8,8 +8,10 @@ import numpy as np
 from benchmarks import datasets, peers
 from benchmarks.measures import heading, model_lists, recall, row, some_nodes, timed
 from linkcast import fit, revise_network
+from linkcast.evaluation.baselines import recent_popularity
 from linkcast.fitting.precompile import compile_kernels
 from linkcast.network import Events
+from linkcast.network.snapshots import Snapshot
 
 
 def newcomers() -> None:
@@ -113,14 +115,11 @@ def time() -> None:
         found = [
             recall(seen, later, nodes, top) for top in (*lists, peers.resource_allocation(seen).lists(nodes))
         ]
-        recent = []
-        for share in (0.02, 0.05, 0.1, 0.25):
-            latest = np.unique(
-                seen.events.links[seen.events.times >= np.quantile(seen.events.times, 1 - share)]
-            )
-            counts = np.bincount(seen.links.targets[latest], minlength=seen.size)
-            popularity = peers.Peer(seen, lambda some, counts=counts: np.tile(counts, (len(some), 1)))
-            recent.append(recall(seen, later, nodes, popularity.lists(nodes)))
+        timed_seen = Snapshot.whole(seen, timed=True)
+        recent = [
+            recall(seen, later, nodes, peers.scored(seen, recent_popularity(timed_seen, share)).lists(nodes))
+            for share in (0.02, 0.05, 0.1, 0.25)
+        ]
         row(name, *found, max(recent))
 
 

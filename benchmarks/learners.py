@@ -9,9 +9,10 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import StandardScaler
 
 from benchmarks import datasets
-from benchmarks.measures import auc, heading, model_lists, recall, row, scores, some_nodes
+from benchmarks.measures import heading, model_lists, recall, row, scores, some_nodes
 from linkcast import fit
-from linkcast.fitting import training
+from linkcast.evaluation.metrics import auc
+from linkcast.fitting import pipeline, stage_two
 
 OTHERS = {
     "boosted trees": lambda: HistGradientBoostingClassifier(
@@ -49,6 +50,7 @@ if __name__ == "__main__":
     for name in ("usair", "celegans", "pb", "yeast"):
         cells = [measured(name)]
         for make in OTHERS.values():
-            with patch.object(training, "train", Substitute(make()).train):
+            train = Substitute(make()).train
+            with patch.object(pipeline, "train", train), patch.object(stage_two, "train", train):
                 cells.append(measured(name))
         row(name, *cells)

@@ -1,14 +1,14 @@
-"""Measures and tables that the benchmarks share. They use none of the library's own metrics."""
+"""What the benchmarks share: asking a model through its public methods, timing, and printing tables."""
 
 import time
 from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
-from sklearn.metrics import roc_auc_score
 
 from benchmarks.datasets import named
 from linkcast import Model, Network
+from linkcast.evaluation.metrics import list_hits, list_recall
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
 
@@ -19,12 +19,6 @@ def timed(work: Callable[[], Result]) -> tuple[float, Result]:
     started = time.perf_counter()
     result = work()
     return time.perf_counter() - started, result
-
-
-def auc(positives: np.ndarray, negatives: np.ndarray) -> float:
-    return roc_auc_score(
-        np.arange(len(positives) + len(negatives)) < len(positives), np.r_[positives, negatives]
-    )
 
 
 def scores(model: Model, pairs: Pairs) -> np.ndarray:
@@ -44,19 +38,12 @@ def model_lists(model: Model, nodes: np.ndarray) -> tuple[np.ndarray, float]:
     return lists, sum(entry["probability"] for answer in answers for entry in answer)
 
 
-def found(
-    network: Network, hidden: Pairs, nodes: np.ndarray, lists: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Per node: its hidden links in the list, and in all."""
-    matrix = Layout.of(network).matrices(hidden, 1.0)[0]
-    hits = matrix[np.repeat(nodes, lists.shape[1]), lists.ravel()].reshape(lists.shape).sum(axis=1)
-    return hits, np.diff(matrix.indptr)[nodes]
+def found(network: Network, hidden: Pairs, nodes: np.ndarray, lists: np.ndarray) -> float:
+    return list_hits(Layout.of(network).matrices(hidden, 1.0)[0], nodes, lists).sum()
 
 
 def recall(network: Network, hidden: Pairs, nodes: np.ndarray, lists: np.ndarray) -> float:
-    """The mean over the nodes that have a hidden link."""
-    hits, totals = found(network, hidden, nodes, lists)
-    return float(np.mean(hits[totals > 0] / totals[totals > 0]))
+    return list_recall(Layout.of(network).matrices(hidden, 1.0)[0], nodes, lists)
 
 
 def heading(*names: str) -> None:

@@ -10,9 +10,10 @@ import httpx
 import numpy as np
 
 from benchmarks import datasets
-from benchmarks.measures import auc, heading, row
+from benchmarks.measures import heading, row
 from benchmarks.service import running_service
 from linkcast import Network
+from linkcast.evaluation.metrics import auc
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
 

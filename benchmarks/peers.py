@@ -9,8 +9,12 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from linkcast import Network
+from linkcast.evaluation import baselines
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
+from linkcast.network.snapshots import Snapshot
+from linkcast.rerank.graph import Graph
+from linkcast.rerank.pair_batch import PairBatch
 
 # (factors, regularization, alpha). The best is picked on the test links, which favours ALS.
 ALS_GRID = [(16, 10.0, 5.0), (64, 30.0, 10.0), (128, 30.0, 30.0)]
@@ -42,8 +46,7 @@ class Peer:
 
 def all_of(network: Network) -> Iterator[Peer]:
     yield resource_allocation(network)
-    # The degree-normalised three-step paths of Kovács et al. (2019).
-    yield _walks(network, 3, 0.5)
+    yield scored(network, baselines.three_step_paths(_graph(network)))
     for setting in ALS_GRID:
         yield als_peer(network, fit_als(als_matrix(network), *setting))
 
@@ -53,8 +56,18 @@ def adjacency(network: Network) -> sparse.csr_array:
 
 
 def resource_allocation(network: Network) -> Peer:
-    """Over three steps in a bipartite network, whose sides share no neighbour."""
-    return _walks(network, 3 if network.bipartite else 2, 1.0)
+    return scored(network, baselines.resource_allocation(_graph(network)))
+
+
+def scored(network: Network, scoring: baselines.Scoring) -> Peer:
+    """One of the library's baselines."""
+    everyone = np.arange(network.size)
+    return Peer(network, lambda some: scoring(PairBatch.product(some, everyone)).reshape(len(some), -1))
+
+
+def _graph(network: Network) -> Graph:
+    """With no node taken for a hub, so that the baselines count every walk."""
+    return Graph.of(Snapshot.whole(network, timed=False), network.size, None)
 
 
 def als_matrix(network: Network) -> sparse.csr_matrix:
@@ -74,15 +87,3 @@ def fit_als(
 def als_peer(network: Network, als: AlternatingLeastSquares) -> Peer:
     items = np.vstack([np.zeros((network.side(True).start, als.factors), np.float32), als.item_factors])
     return Peer(network, lambda some: als.user_factors[some] @ items.T)
-
-
-def _walks(network: Network, steps: int, power: float) -> Peer:
-    links = adjacency(network)
-    links = links.maximum(links.T).tocsr()
-    damped = (sparse.diags_array(np.maximum(links.sum(axis=1), 1) ** -power) @ links).tocsr()
-
-    def rows(some: np.ndarray) -> np.ndarray:
-        two_steps = links[some] @ damped
-        return (two_steps if steps == 2 else two_steps @ damped).toarray()
-
-    return Peer(network, rows)

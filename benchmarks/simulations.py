@@ -10,9 +10,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from benchmarks.measures import auc, heading, row
+from benchmarks.measures import heading, row
 from benchmarks.paper_method import Simulation, dense_network
 from linkcast import fit
+from linkcast.evaluation.metrics import auc
 from linkcast.numerics.threads import usable_cores
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"

@@ -5,13 +5,13 @@ its candidates: in a large network the contenders are scored one by one, and a w
 the rest.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from linkcast.evaluation import metrics
+from linkcast.evaluation import baselines, metrics
+from linkcast.evaluation.baselines import Scoring
 from linkcast.glm.solvers.problem import Problem, Tick
 from linkcast.network import Pairs
 from linkcast.network.pair_space import numbers
@@ -21,8 +21,8 @@ from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.ranking import MOST_SCORED, Ranker, best_of
 from linkcast.predicting.retrieval import pair_keys, union, walk_candidates
-from linkcast.rerank.features import PairBatch, short_walk_counts
 from linkcast.rerank.graph import Graph
+from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.results import Evaluation, Metrics, ReliabilityBin
 
 _K = 10
@@ -30,8 +30,6 @@ _AUC_PAIRS = 15_000
 _MOST_LISTED_PAIRS, _MOST_NODES = 2_000_000, 2500
 _POPULAR, _RANDOM_PER_NODE = 20, 30
 _BIN_EDGES = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
-
-Scoring = Callable[[PairBatch], Floats]
 
 
 @dataclass(frozen=True)
@@ -49,14 +47,18 @@ class _Contest:
 def evaluate(
     split: Split,
     ranker: Ranker,
-    graph: Graph,
     problem: Problem,
     weighted: bool,
     rng: np.random.Generator,
     tick: Tick,
 ) -> Evaluation:
     scorer = ranker.scorer
-    methods = {"model": scorer.scores, **_baselines(graph)}
+    graph = scorer.features.graph if scorer.features else Graph.of(split.seen, None, None)
+    methods = {
+        "model": scorer.scores,
+        "resource_allocation": baselines.resource_allocation(graph),
+        "popularity": baselines.popularity(graph),
+    }
     hidden, non_links = split.hidden[:: len(split.hidden) // _AUC_PAIRS + 1], split.non_links(_AUC_PAIRS, rng)
     batches = [PairBatch(pairs.sources, pairs.targets) for pairs in (hidden, non_links)]
     found = {
@@ -73,7 +75,8 @@ def evaluate(
         constant = problem.null_model().intercept
         for name, eta in (("model", scorer.eta), ("constant", lambda batch: np.full(len(batch), constant))):
             found[name].deviance = _mean_deviance(problem, eta, split.hidden, non_links)
-    # Where the hidden pairs are masked, the fit has seen every other candidate's answer.
+    # Where pairs were left out of the likelihood, the fit knows that every pair outside them is a non-link,
+    # so lists would be trivially right.
     contests = [] if split.zeros is not None else _contests(split, ranker, graph, methods, rng, tick)
     for name in methods if contests else []:
         _add_list_metrics(found[name], contests, name)
@@ -85,21 +88,6 @@ def evaluate(
         hidden_links=len(split.hidden),
         nodes=sum(len(np.unique(contest.pivots)) for contest in contests),
     )
-
-
-def _baselines(graph: Graph) -> dict[str, Scoring]:
-    nodes = graph.nodes
-    sent, received = (np.diff(matrix.indptr) + 1.0 for matrix in (nodes.outgoing, nodes.incoming))
-
-    def resource_allocation(batch: PairBatch) -> Floats:
-        # The two sides of a bipartite network share no neighbour, so there it takes three steps.
-        middle, row = (nodes.either, -1) if graph.layout.bipartite else (None, 2)
-        return short_walk_counts(graph, batch, nodes.either, middle, nodes.either)[row]
-
-    return {
-        "resource_allocation": resource_allocation,
-        "popularity": lambda batch: sent[batch.pivots] * received[batch.others],
-    }
 
 
 def _mean_deviance(problem: Problem, eta: Scoring, hidden: Pairs, non_links: Pairs) -> float:
@@ -123,7 +111,8 @@ def _contests(
     allowed = ranker.everyone & seen.present
     targets, nodes = np.flatnonzero(allowed).astype(np.int32), numbers(seen.layout.sources)
     complete = len(targets) <= MOST_SCORED
-    # Nodes are drawn whether or not they have a hidden link, or probabilities would seem too low.
+    # Nodes are drawn whether or not they have a hidden link. Keeping only those that do would raise the share
+    # of hits, and the probabilities would seem too low.
     count = _MOST_LISTED_PAIRS // len(targets) if complete else _MOST_NODES
     nodes = np.sort(rng.permutation(nodes[seen.present[nodes]])[:count])
     popular = targets[np.argsort(-np.diff(graph.nodes.incoming.indptr)[targets], kind="stable")[:_POPULAR]]
@@ -138,7 +127,7 @@ def _contests(
                 [
                     pool,
                     walk_candidates(graph, pivots, barred, allowed, 0.25, False),
-                    PairBatch(np.repeat(pivots, len(popular)), np.tile(popular, len(pivots))),
+                    PairBatch.product(pivots, popular),
                     PairBatch(np.repeat(pivots, np.diff(links.indptr)), links.indices),
                 ],
                 False,
@@ -152,7 +141,7 @@ def _contests(
         pairs, listed, weights = pairs[keep], listed[keep], weights[keep]
         scores = {name: scoring(pairs) for name, scoring in methods.items()}
         top = best_of(pairs[listed], scores["model"][listed], _K)
-        # What retrieval misses is never served, so it ranks below all that is.
+        # A pair that is no candidate never reaches a user's list, so it ranks below every candidate.
         scores["model"][~listed] -= np.ptp(scores["model"]) + 1 if len(pairs) else 0
         hits = entries(hidden, *pairs.ends) > 0
         return _Contest(pairs.pivots, hits, weights, scores, top.scores, entries(hidden, *top.pairs.ends) > 0)

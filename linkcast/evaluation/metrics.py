@@ -1,8 +1,8 @@
-"""Measures of a ranking. Every one of them counts a tie as half."""
+"""Measures of a ranking. Those that are given scores count a tie as half, unless they say otherwise."""
 
 import numpy as np
 
-from linkcast.numerics.arrays import Floats, Mask, sums_by
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, sums_by
 
 
 def auc(positives: Floats, negatives: Floats) -> float | None:
@@ -11,6 +11,22 @@ def auc(positives: Floats, negatives: Floats) -> float | None:
     ordered, positives = np.sort(negatives), np.sort(positives)
     below = np.searchsorted(ordered, positives, "left") + np.searchsorted(ordered, positives, "right")
     return float(below.mean() / (2 * len(ordered)))
+
+
+def hits_at(positives: Floats, negatives: Floats, k: int) -> float:
+    """The share of the positives strictly above the k-th highest negative, as OGB has it (Hu et al. 2020)."""
+    return float(np.mean(positives > np.sort(negatives)[-k])) if len(negatives) >= k else 1.0
+
+
+def list_hits(hidden: Csr, nodes: Ints, lists: Ints) -> Floats:
+    """For each of `nodes`, how many of its row of `lists` are among its `hidden` links."""
+    return hidden[np.repeat(nodes, lists.shape[1]), lists.ravel()].reshape(lists.shape).sum(axis=1)
+
+
+def list_recall(hidden: Csr, nodes: Ints, lists: Ints) -> float:
+    """The mean, over those of `nodes` that have hidden links, of the share of them in its list."""
+    hits, totals = list_hits(hidden, nodes, lists), np.diff(hidden.indptr)[nodes]
+    return float(np.mean(hits[totals > 0] / totals[totals > 0]))
 
 
 def places(scores: Floats, weights: Floats, asked: Floats) -> tuple[Floats, Floats]:
@@ -24,6 +40,7 @@ def places(scores: Floats, weights: Floats, asked: Floats) -> tuple[Floats, Floa
 
 
 def average_precision(scores: Floats, weights: Floats, hits: Mask) -> float | None:
+    """Each score stands for `weights` pairs, so a sample of the rivals can stand for all of them."""
     if not hits.any():
         return None
     above, tied = places(scores, weights, scores[hits])

@@ -14,7 +14,7 @@ from linkcast.numerics.arrays import Floats, Ints, Mask, sums_by
 from linkcast.numerics.products import entries
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import DEGREE_CLASSES, Calibration, Scorer, degree_class
-from linkcast.rerank.features import PairBatch
+from linkcast.rerank.pair_batch import PairBatch
 
 _SAMPLED_PAIRS = 50_000
 _SAMPLED_LINKS = 6000

@@ -12,25 +12,25 @@ from linkcast.network.snapshots import Split
 from linkcast.numerics.arrays import Csr, Floats, Mask
 from linkcast.numerics.products import entries
 from linkcast.predicting.ranking import Ranker
-from linkcast.rerank.features import PairBatch
 from linkcast.rerank.learner import Examples
+from linkcast.rerank.pair_batch import PairBatch
 
 
 def collect(split: Split, ranker: Ranker, most_links: int, rng: np.random.Generator, tick: Tick) -> Examples:
     """From about `most_links` hidden links at most; an undirected one counts from both its ends."""
     sampler = PairSampler(split.seen, ranker, split.hidden, len(split.hidden) * split.seen.layout.listings)
+    features = ranker.scorer.features
+    assert features is not None
 
     def examples(batch: PairBatch, labels: Mask, rates: Floats) -> Examples:
         offsets = np.log(split.share / rates).astype(np.float32)
-        return Examples(
-            ranker.scorer.feature_matrix(batch).T, labels.astype(np.float32), offsets, *batch.ends
-        )
+        return Examples(features.matrix(batch).T, labels.astype(np.float32), offsets, *batch.ends)
 
     return merged(sampler.each_batch(sampler.pivots(most_links, rng), examples, rng, tick))
 
 
 def merged(parts: list[Examples]) -> Examples:
-    # Into a new array, which unlike the transposed parts has each example's features side by side.
+    # Training reads an example at a time, so they go into one C-ordered array; the parts are column-ordered.
     features = np.empty((sum(len(part.labels) for part in parts), parts[0].features.shape[1]), np.float32)
     np.concatenate([part.features for part in parts], out=features)
     columns = ("labels", "offsets", "sources", "targets")

@@ -1,4 +1,4 @@
-"""Signed or labelled links: the multinomial family, in its continuation-ratio form.
+"""Signed or labelled links: the multinomial family, in continuation-ratio form (Fienberg 1980).
 
     P(class k) = P(link) · q_k · Π_{j<k} (1 - q_j),    logit q_k = a low-rank GLM of its own
 
@@ -6,7 +6,7 @@ The likelihood then splits into Bernoulli ones: whether there is a link, and for
 not in an earlier class, whether it is this one. So the same solvers, tuner and reranker serve.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,12 +14,14 @@ from linkcast.evaluation.metrics import auc
 from linkcast.fitting.tuning import Judge, tune, untuned_setting
 from linkcast.glm.estimator import Estimator
 from linkcast.glm.families import Family
+from linkcast.glm.inference import coefficients
 from linkcast.glm.parameters import Classes
 from linkcast.glm.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.network import Categories, Network, Pairs
 from linkcast.network.snapshots import Snapshot, Split
 from linkcast.numerics.arrays import Ints
 from linkcast.schema.errors import InputError
+from linkcast.schema.results import Coefficient
 
 MAX_CLASSES = 20
 
@@ -46,49 +48,69 @@ def link_classes(network: Network) -> Categories:
     return Categories(places[codes], [names[code] for code in order[:found]])
 
 
-class ClassFitter:
-    def __init__(self, estimator: Estimator, network: Network, validation: Split | None, tick: Tick) -> None:
-        self._estimator, self._tick = estimator, tick
-        self._classes = link_classes(network)
-        self.labels = self._classes.levels
-        self._settings = [self._tuned(code, network, validation) for code in range(len(self.labels) - 1)]
+@dataclass(frozen=True)
+class ClassTuning:
+    classes: Categories
+    """Of the network's links."""
+    settings: list[Setting]
+    """One for each class but the last."""
 
-    def fit(self, snapshot: Snapshot, tick: Tick) -> list[tuple[Problem, Solution]]:
-        problems = [self._problem(code, snapshot) for code in range(len(self._settings))]
-        return [
-            (problem, self._estimator.solve(problem, setting, None, tick, final=True))
-            for problem, setting in zip(problems, self._settings, strict=True)
-        ]
 
-    def held_out_auc(self, split: Split, tick: Tick) -> float | None:
-        """The mean, over classes, of the AUC of one class against the others among the hidden links."""
-        classes = Classes(self.labels, [solution.glm for _, solution in self.fit(split.seen, tick)])
-        ends, codes = (split.hidden.sources, split.hidden.targets), self._classes.codes[split.positions]
-        shares = classes.log_shares(*ends, self._estimator.design.pairs(*ends))
-        aucs = [
-            auc(row[codes == code], row[(codes != code) & (codes >= 0)]) for code, row in enumerate(shares)
-        ]
-        known = [value for value in aucs if value is not None]
-        return float(np.mean(known)) if known else None
-
-    def _responses(self, code: int, links: Pairs, positions: Ints) -> Pairs:
-        codes = self._classes.codes[positions]
-        return replace(links, values=(codes == code).astype(float))[codes >= code]
-
-    def _problem(self, code: int, snapshot: Snapshot) -> Problem:
-        responses = self._responses(code, snapshot.links, np.flatnonzero(snapshot.kept))
-        design, node_effects = self._estimator.design, self._estimator.options.node_effects
-        return Problem(
-            snapshot.layout, Family(), design, responses, Pairs.none(), node_effects, listed_only=True
-        )
-
-    def _tuned(self, code: int, network: Network, validation: Split | None) -> Setting:
-        estimator = self._estimator
-        problem = self._problem(code, validation.seen if validation else Snapshot.whole(network, timed=False))
+def tune_classes(estimator: Estimator, network: Network, validation: Split | None, tick: Tick) -> ClassTuning:
+    classes, settings = link_classes(network), []
+    seen = validation.seen if validation else Snapshot.whole(network, timed=False)
+    for code in range(len(classes.levels) - 1):
+        problem = _problem(estimator, classes, code, seen)
         setting = untuned_setting(estimator, problem)
-        if validation is None:
-            return setting
-        pairs = self._responses(code, validation.hidden, validation.positions)
-        judge = Judge(problem, pairs, pairs.values > 0, problem.design.pairs(pairs.sources, pairs.targets))
-        classical = estimator.solve(problem, replace(setting, rank=0), None, self._tick)
-        return tune(estimator, problem, judge, classical, self._tick)[0].setting
+        if validation is not None:
+            pairs = _responses(classes, code, validation.hidden, validation.positions)
+            judge = Judge(
+                problem, pairs, pairs.values > 0, problem.design.pairs(pairs.sources, pairs.targets)
+            )
+            classical = estimator.solve(problem, replace(setting, rank=0), None, tick)
+            setting = tune(estimator, problem, judge, classical, tick)[0].setting
+        settings.append(setting)
+    return ClassTuning(classes, settings)
+
+
+def served_classes(
+    estimator: Estimator, tuning: ClassTuning, whole: Snapshot, tick: Tick
+) -> tuple[Classes, list[Coefficient]]:
+    fits, labels = _fits(estimator, tuning, whole, tick), tuning.classes.levels
+    estimates = [
+        estimate
+        for label, (problem, solution) in zip(labels, fits, strict=False)
+        for estimate in coefficients(problem, solution, estimator.rng, label)
+    ]
+    return Classes(labels, [solution.glm for _, solution in fits]), estimates
+
+
+def held_out_auc(estimator: Estimator, tuning: ClassTuning, split: Split, tick: Tick) -> float | None:
+    """The mean, over classes, of the AUC of one class against the others among the hidden links."""
+    glms = [solution.glm for _, solution in _fits(estimator, tuning, split.seen, tick)]
+    ends, codes = (split.hidden.sources, split.hidden.targets), tuning.classes.codes[split.positions]
+    shares = Classes(tuning.classes.levels, glms).log_shares(*ends, estimator.design.pairs(*ends))
+    aucs = [auc(row[codes == code], row[(codes != code) & (codes >= 0)]) for code, row in enumerate(shares)]
+    known = [value for value in aucs if value is not None]
+    return float(np.mean(known)) if known else None
+
+
+def _fits(
+    estimator: Estimator, tuning: ClassTuning, snapshot: Snapshot, tick: Tick
+) -> list[tuple[Problem, Solution]]:
+    problems = [_problem(estimator, tuning.classes, code, snapshot) for code in range(len(tuning.settings))]
+    return [
+        (problem, estimator.solve(problem, setting, None, tick, final=True))
+        for problem, setting in zip(problems, tuning.settings, strict=True)
+    ]
+
+
+def _responses(classes: Categories, code: int, links: Pairs, positions: Ints) -> Pairs:
+    codes = classes.codes[positions]
+    return replace(links, values=(codes == code).astype(float))[codes >= code]
+
+
+def _problem(estimator: Estimator, classes: Categories, code: int, snapshot: Snapshot) -> Problem:
+    responses = _responses(classes, code, snapshot.links, np.flatnonzero(snapshot.kept))
+    design, node_effects = estimator.design, estimator.options.node_effects
+    return Problem(snapshot.layout, Family(), design, responses, Pairs.none(), node_effects, listed_only=True)

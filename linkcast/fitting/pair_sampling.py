@@ -14,7 +14,7 @@ from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.retrieval import pair_keys
-from linkcast.rerank.features import PairBatch
+from linkcast.rerank.pair_batch import PairBatch
 
 Result = TypeVar("Result")
 

@@ -7,16 +7,16 @@ import numpy as np
 from linkcast.glm.covariates.design import Design
 from linkcast.glm.covariates.terms import build_term
 from linkcast.glm.parameters import Glm
-from linkcast.model import Model
-from linkcast.model.parts import Training
+from linkcast.model.parts import ModelParts, Training, Tuning
 from linkcast.network import Network
+from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.products import entries
-from linkcast.rerank.profiles import topic_basis
 from linkcast.schema.options import FitOptions
 
 _SHAPING_OPTIONS = ("family", "trials", "rank", "nuclear_norm", "node_effects", "l1", "half_life", "use_time")
-# Past this change in the number of links, the earlier reranker knows another network.
+# Degrees and counts of walks grow with the links. Past this change in their number, the earlier reranker
+# would be given values unlike those that it learned from.
 _MOST_GROWTH = 1.25
 
 
@@ -24,57 +24,48 @@ _MOST_GROWTH = 1.25
 class WarmStart:
     training: Training
     design: Design
-    glm: Glm | None
-    """None where only the tuning carries over."""
+    glm: Glm
     unseen: Ints
     """The positions of the links that the earlier model did not have, which alone can test this one."""
 
 
 def warm_start_from(
-    earlier: Model,
-    network: Network,
-    options: FitOptions,
-    design: Design,
-    timed: bool,
-    rng: np.random.Generator,
-    notes: list[str],
-) -> WarmStart | None:
-    old, training = earlier.network, earlier._training
+    earlier: ModelParts, whole: Snapshot, options: FitOptions, design: Design, rng: np.random.Generator
+) -> tuple[WarmStart | Tuning | None, list[str]]:
+    """What carries over (all, only the tuning, or nothing), and a note if that is not all."""
+    old, network, training = earlier.whole.network, whole.network, earlier.training
     differing = [
         name for name in _SHAPING_OPTIONS if getattr(options, name) != getattr(earlier.options, name)
     ]
     differing += [name for name in ("directed", "bipartite") if getattr(network, name) != getattr(old, name)]
     if differing:
-        notes.append(f"The warm start is not used, since it differs in {', '.join(differing)}.")
-        return None
-    old_numbers = _old_numbers(old, network)
-    growth = max(len(network.links), 1) / max(training.links, 1)
+        return None, [f"The warm start is not used, since it differs in {', '.join(differing)}."]
+    old_numbers, old_design = _old_numbers(old, network), earlier.scorer.design
+    growth = max(len(network.links), 1) / max(training.tuning.links, 1)
     reusable = (
         1 / _MOST_GROWTH <= growth <= _MOST_GROWTH
         and np.mean(old_numbers >= 0) >= 1 / _MOST_GROWTH
-        and (design.names, network.weighted, timed)
-        == (earlier._scorer.design.names, old.weighted, earlier._timed)
+        and (design.names, network.weighted, whole.until)
+        == (old_design.names, old.weighted, earlier.whole.until)
         and (options.rerank, options.covariates) == (earlier.options.rerank, earlier.options.covariates)
-        and (training.plan is None or training.plan.topics.keys() <= network.sets.keys())
     )
-    if not reusable:
-        notes.append("The network or its covariates changed much, so the warm start gives only its tuning.")
-        return WarmStart(training, design, None, np.empty(0, int))
-    if training.plan is not None:
-        topics = {name: topic_basis(network.sets[name].members, rng) for name in training.plan.topics}
-        training = replace(training, plan=replace(training.plan, topics=topics))
-    design = replace(
-        earlier._scorer.design, terms=[build_term(t.recipe, network) for t in earlier._scorer.design.terms]
-    )
+    carried = _carried_over(training, network, rng) if reusable else None
+    if carried is None:
+        note = "The network or its covariates changed much, so the warm start gives only its tuning."
+        return training.tuning, [note]
+    design = replace(old_design, terms=[build_term(term.recipe, network) for term in old_design.terms])
     ends = old_numbers[network.links.sources], old_numbers[network.links.targets]
     known = (ends[0] >= 0) & (ends[1] >= 0)
-    known[known] = entries(earlier._whole.adjacency[0], ends[0][known], ends[1][known]) > 0
-    return WarmStart(
-        training,
-        design,
-        _renumbered(earlier._scorer.glm, old_numbers, network.directed),
-        np.flatnonzero(~known),
-    )
+    known[known] = entries(earlier.whole.adjacency[0], ends[0][known], ends[1][known]) > 0
+    glm = _renumbered(earlier.scorer.glm, old_numbers, network.directed)
+    return WarmStart(carried, design, glm, np.flatnonzero(~known)), []
+
+
+def _carried_over(training: Training, network: Network, rng: np.random.Generator) -> Training | None:
+    if training.reranker is None:
+        return training
+    plan = training.reranker.plan.carried_over(network, rng)
+    return None if plan is None else replace(training, reranker=replace(training.reranker, plan=plan))
 
 
 def _old_numbers(old: Network, network: Network) -> Ints:

@@ -56,8 +56,10 @@ class Estimator:
     solver: Literal["exact", "sampled"]
     rng: np.random.Generator
 
-    def problem(self, snapshot: Snapshot, half_life: float | None) -> Problem:
+    def problem(self, snapshot: Snapshot, memory: float | None) -> Problem:
+        """`memory` is the tuned half-life, as `Snapshot.half_life` takes it."""
         links, family = snapshot.links, self.options.family
+        half_life = snapshot.half_life(self.options.half_life, memory)
         if family in BINARY_FAMILIES:
             links = replace(links, values=snapshot.freshness(half_life))
         elif family == "poisson" and (events := snapshot.events) is not None:

@@ -9,13 +9,11 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from linkcast.glm.parameters import Classes
 from linkcast.model.factor_arrays import factor_arrays
-from linkcast.model.parts import Training
+from linkcast.model.parts import ModelParts
 from linkcast.model.stored import model_parts, model_record
 from linkcast.network import archive
 from linkcast.network.pair_space import numbers
-from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Ints, canonical
 from linkcast.numerics.held_bytes import held_bytes
 from linkcast.predicting import explain
@@ -23,11 +21,10 @@ from linkcast.predicting.answers import Answerer, likeliest_links
 from linkcast.predicting.filters import allowed_nodes
 from linkcast.predicting.newcomers import newcomer_ranker, reranks_loners, with_blank_rows
 from linkcast.predicting.ranking import Lists, Ranker
-from linkcast.predicting.scoring import Scorer
-from linkcast.rerank.features import PairBatch
+from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError
-from linkcast.schema.options import FitOptions, ListOptions, NewNode, validated
-from linkcast.schema.results import NodePredictions, PairScore, Prediction, Report
+from linkcast.schema.options import ListOptions, NewNode, validated
+from linkcast.schema.results import NodePredictions, PairScore, Prediction
 
 _REMEMBERED_TOP_LINKS = 1000
 
@@ -35,22 +32,13 @@ _REMEMBERED_TOP_LINKS = 1000
 class Model:
     """Made by `linkcast.fit` or `Model.load`. `report` has the fit, coefficients, evaluation and notes."""
 
-    def __init__(
-        self,
-        whole: Snapshot,
-        options: FitOptions,
-        report: Report,
-        scorer: Scorer,
-        classes: Classes | None,
-        training: Training,
-    ) -> None:
-        self.network, self.options, self.report = whole.network, options, report
-        self._whole, self._scorer, self._classes, self._training = whole, scorer, classes, training
-        self._timed = whole.until is not None
+    def __init__(self, parts: ModelParts) -> None:
+        self._parts, whole, options = parts, parts.whole, parts.options
+        self.network, self.options, self.report = whole.network, options, parts.report
         self._answerers = {
             direction: Answerer(
-                Ranker(whole.layout, scorer, whole.adjacency[incoming], incoming),
-                classes,
+                Ranker(whole.layout, parts.scorer, whole.adjacency[incoming], incoming),
+                parts.classes,
                 options.missing_rate,
             )
             for direction, incoming in (("out", False), ("in", True))
@@ -130,7 +118,7 @@ class Model:
 
     def factors(self) -> dict[str, np.ndarray]:
         """Θ = u diag(s) vᵀ, `beta`, `intercept`, the node effects and the ids, ready for `numpy.savez`."""
-        return factor_arrays(self.network, self._scorer, self._classes)
+        return factor_arrays(self.network, self._parts.scorer, self._parts.classes)
 
     @property
     def nbytes(self) -> int:
@@ -139,15 +127,12 @@ class Model:
 
     def save(self, file: archive.File) -> None:
         """Write one file that holds the network too."""
-        record = model_record(
-            self._whole, self.options, self.report, self._scorer, self._classes, self._training
-        )
-        archive.write(file, "model", record)
+        archive.write(file, "model", model_record(self._parts))
 
     @classmethod
     def load(cls, file: archive.File) -> "Model":
-        def build(record: archive.Record) -> "Model":
-            model = cls(*model_parts(record))
+        def build(record: archive.Record, version: int) -> "Model":
+            model = cls(model_parts(record, version))
             # The first list builds the indexes, so no request has to wait for them.
             model.predict(model.network.ids[0])
             return model
@@ -178,7 +163,7 @@ class Model:
     def _new_lists(
         self, answerer: Answerer, nodes: list[NewNode], asked: ListOptions
     ) -> list[NodePredictions]:
-        loners_too = reranks_loners(self._scorer, self.network.side(answerer.ranker.incoming))
+        loners_too = reranks_loners(self._parts.scorer, self.network.side(answerer.ranker.incoming))
         results: list[NodePredictions] = [{"node": node.id, "predictions": []} for node in nodes]
         for rerank in (True, False):
             places = [place for place, node in enumerate(nodes) if (bool(node.links) or loners_too) == rerank]
@@ -212,5 +197,5 @@ class Model:
 
     @cached_property
     def _neighbours(self) -> Csr:
-        outgoing, incoming = self._whole.adjacency
+        outgoing, incoming = self._parts.whole.adjacency
         return canonical(outgoing + incoming) if self.network.directed else outgoing

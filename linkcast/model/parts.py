@@ -1,28 +1,50 @@
-"""What a fit learned by hiding links. A model keeps it, so that a later fit can start warm."""
+"""What a fit produces and a model holds, as plain records."""
 
 from dataclasses import dataclass
 
+from linkcast.glm.parameters import Classes
 from linkcast.glm.solvers.problem import Setting
 from linkcast.network.snapshots import Snapshot
-from linkcast.predicting.scoring import Calibration
+from linkcast.predicting.scoring import Calibration, Scorer
 from linkcast.rerank.features import FeaturePlan
 from linkcast.rerank.learner import Learner
-from linkcast.schema.results import TuningStep
+from linkcast.schema.options import FitOptions
+from linkcast.schema.results import Report, TuningStep
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Stage 1's setting, and how it was found."""
+
+    setting: Setting
+    links: int
+    """The size of the network that it was found on."""
+    path: list[TuningStep]
+    memory: float | None
+    """The tuned half-life, as the share of the events that are younger."""
+
+
+@dataclass(frozen=True)
+class Reranker:
+    plan: FeaturePlan
+    learner: Learner
 
 
 @dataclass(frozen=True)
 class Training:
-    setting: Setting
-    links: int
-    """The size of the network that it was learned on."""
-    path: list[TuningStep]
-    memory: float | None = None
-    """The tuned half-life, as the share of the events that are younger."""
-    plan: FeaturePlan | None = None
-    learner: Learner | None = None
-    calibration: Calibration | None = None
+    """All that a fit learned by hiding links. A model keeps it, so that a later fit can start warm."""
 
-    def half_life(self, snapshot: Snapshot, given: float | None) -> float | None:
-        if given is not None or self.memory is None or snapshot.events is None:
-            return given
-        return snapshot.age_of_latest(self.memory)
+    tuning: Tuning
+    reranker: Reranker | None = None
+    calibration: Calibration | None = None
+    """None where no link could be hidden, so that it must come from the fitted links."""
+
+
+@dataclass(frozen=True)
+class ModelParts:
+    whole: Snapshot
+    options: FitOptions
+    report: Report
+    scorer: Scorer
+    classes: Classes | None
+    training: Training

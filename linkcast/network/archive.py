@@ -15,7 +15,7 @@ import numpy as np
 from linkcast.numerics.arrays import Csr, canonical
 from linkcast.schema.errors import FormatError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Record = dict[str, Any]
 File = str | os.PathLike[str] | IO[bytes]
@@ -54,8 +54,8 @@ def write(file: File, kind: str, record: Record) -> None:
                 np.lib.format.write_array(member, np.asarray(array, order="C"), allow_pickle=False)
 
 
-def read(file: File, kind: str, build: Callable[[Record], Stored]) -> Stored:
-    """Read a record and `build` its object; whatever is wrong with the file is a `FormatError`."""
+def read(file: File, kind: str, build: Callable[[Record, int], Stored]) -> Stored:
+    """`build` an object from the file's record and format; whatever is wrong with it is a `FormatError`."""
     try:
         with zipfile.ZipFile(file) as archive:
             document = json.loads(_member(archive, "record").tobytes())
@@ -66,7 +66,7 @@ def read(file: File, kind: str, build: Callable[[Record], Stored]) -> Stored:
                 )
             if document["kind"] != kind:
                 raise FormatError(f"This file holds a {document['kind']}, not a {kind}.")
-            return build(_decode(archive, document["record"]))
+            return build(_decode(archive, document["record"]), document["format"])
     except FormatError:
         raise
     except (
@@ -93,6 +93,12 @@ def indices(array: np.ndarray, size: int, lowest: int = 0) -> np.ndarray:
     require(array.dtype == np.int32 and array.ndim == 1, "index type")
     require(array.size == 0 or (array.min() >= lowest and array.max() < size), "index")
     return array
+
+
+def finite(array: np.ndarray, shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """`array`, checked to have this shape and type, and no NaN or infinity."""
+    require(array.shape == shape and array.dtype == dtype and np.isfinite(array).all(), "array")
+    return np.ascontiguousarray(array)
 
 
 def _json_bytes(value: Any) -> np.ndarray:

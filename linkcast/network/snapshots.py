@@ -77,11 +77,12 @@ class Snapshot:
         np.maximum.at(fresh, self.events.links, self.decays(half_life))
         return fresh
 
-    def age_of_latest(self, share: float) -> float:
-        """How far back the latest `share` of the events reach; never 0."""
-        assert self.events is not None
+    def half_life(self, given: float | None, memory: float | None) -> float | None:
+        """The `given` one, or else the age that the latest `memory` share of the events reach; never 0."""
+        if given is not None or memory is None or self.events is None:
+            return given
         ages = self.events.times.max() - self.events.times
-        return max(float(np.quantile(ages, share)), float(ages[ages > 0].min(initial=np.inf)))
+        return max(float(np.quantile(ages, memory)), float(ages[ages > 0].min(initial=np.inf)))
 
 
 @dataclass(frozen=True)

@@ -144,7 +144,7 @@ class Network:
 
     @classmethod
     def load(cls, file: File) -> Self:
-        return archive.read(file, "network", lambda record: cls(**network_fields(record)))
+        return archive.read(file, "network", lambda record, _: cls(**network_fields(record)))
 
 
 def network_record(network: Network) -> Record:

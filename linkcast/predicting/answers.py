@@ -11,7 +11,7 @@ from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.ranking import Lists, Ranker, best_of
 from linkcast.predicting.retrieval import pair_keys
-from linkcast.rerank.features import PairBatch
+from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError
 
 _BATCHES_AT_ONCE = 16

@@ -9,7 +9,7 @@ from linkcast.network import Network
 from linkcast.numerics.arrays import Csr, Floats, Ints
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Scorer
-from linkcast.rerank.features import PairBatch
+from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import NewNode
 from linkcast.schema.results import Reasons
 
@@ -31,9 +31,13 @@ def contributions(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
 
 
 def _shapley_values(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
-    """Switch groups of features from the average example's to the pair's, in a few fixed orders."""
-    learner, groups = scorer.learner, scorer.feature_groups(batch)
-    assert learner is not None
+    """Shapley values by sampled permutations (Štrumbelj and Kononenko 2014), each order also reversed.
+
+    Groups of features switch one by one from the average example's values to the pair's, and each is credited
+    with the change in the score.
+    """
+    assert scorer.learner is not None and scorer.features is not None
+    learner, groups = scorer.learner, scorer.features.blocks(batch)
     features = np.concatenate([block for _, block in groups], dtype=np.float32)
     owners = np.array([name for name, block in groups for _ in block])
     names = list(dict.fromkeys(owners.tolist()))

@@ -13,7 +13,7 @@ from linkcast.network.pair_space import Layout, span
 from linkcast.numerics.arrays import Csr, Floats, Ints, marks
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Scorer
-from linkcast.rerank.features import PairBatch
+from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import FitOptions, NewNode
 
@@ -43,12 +43,7 @@ def newcomer_ranker(
     }
     links = marks(ends, (len(nodes), network.size))
     blank = with_blank_rows(scorer.glm, len(nodes), incoming)
-    scorer = replace(
-        scorer,
-        design=scorer.design.with_new(network, nodes, incoming),
-        glm=blank,
-        features=scorer.features and scorer.features.with_new(network, nodes, links, incoming),
-    )
+    scorer = replace(scorer, design=scorer.design.with_new(network, nodes, incoming), glm=blank)
     factors, effects = (blank.right, blank.receiver) if incoming else (blank.left, blank.sender)
     degrees = (
         np.bincount(known.links.indices, minlength=network.size)
@@ -61,7 +56,8 @@ def newcomer_ranker(
     for row in range(len(nodes)):
         fitted = _fitted_row(scorer, row, links, sample, response, incoming, options.node_effects)
         factors[row], effects[row] = fitted[:-1], fitted[-1]
-    return Ranker(Layout.of(network), scorer, links, incoming, newcomers=True)
+    features = scorer.features and scorer.features.with_new(nodes, links, scorer.design, blank, incoming)
+    return Ranker(Layout.of(network), replace(scorer, features=features), links, incoming, newcomers=True)
 
 
 def with_blank_rows(glm: Glm, count: int, incoming: bool) -> Glm:

@@ -13,7 +13,7 @@ from linkcast.numerics.jit import Rows, kernel, rows_of
 from linkcast.predicting.retrieval import Retriever, scan_candidates, union, walk_candidates
 from linkcast.predicting.scoring import Scorer
 from linkcast.predicting.top_k_kernels import best_places
-from linkcast.rerank.features import PairBatch
+from linkcast.rerank.pair_batch import PairBatch
 
 MOST_SCORED = 4096
 _PAIRS_PER_BATCH = 2**16

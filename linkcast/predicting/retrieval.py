@@ -8,7 +8,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linkcast.glm.covariates.terms import affinities
 from linkcast.glm.parameters import Glm
 from linkcast.network.pair_space import numbers, span
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical
@@ -17,8 +16,8 @@ from linkcast.numerics.products import dense_dots
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.scoring import Scorer
 from linkcast.predicting.top_k_kernels import best_by_walks, best_columns, best_listed, best_sharing
-from linkcast.rerank.features import PairBatch
 from linkcast.rerank.graph import Graph
+from linkcast.rerank.pair_batch import PairBatch
 
 # Candidates from each source for a list of ten.
 _BY_TWO_STEPS, _BY_THREE_STEPS, _BY_THETA, _BY_COVARIATE = 80, 40, 30, 30
@@ -36,15 +35,13 @@ class Retriever:
     """Nodes whose factors point the same way share a shortlist of the others that Θ favours."""
     shortlists: Ints
     affinities: list[tuple[Csr, Csr]]
-    """Per informative covariate: nodes x items, and items x their best holders."""
+    """From the features' groups: nodes x items, and items x their best holders."""
 
     @staticmethod
     def of(scorer: Scorer, graph: Graph, incoming: bool) -> "Retriever":
-        useful = scorer.features.plan.terms.values() if scorer.features else []
-        found = (
-            affinities(scorer.design.terms[place], incoming) for place in useful if scorer.glm.beta[place] > 0
-        )
-        indexed = [(own, _best_holders(others, graph.nodes.degrees)) for own, others in filter(None, found)]
+        groups = scorer.features.groups if scorer.features else []
+        found = (tables for group in groups for tables in group.affinities(incoming))
+        indexed = [(own, _best_holders(others, graph.nodes.degrees)) for own, others in found]
         return Retriever(graph, scorer.glm, incoming, *_shortlists(scorer.glm, graph, incoming), indexed)
 
     def candidates(self, pivots: Ints, known: Csr, allowed: Mask, widen: float) -> PairBatch:

@@ -9,8 +9,9 @@ from linkcast.glm.families import Family
 from linkcast.glm.parameters import Glm
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.threads import in_parallel, slices
-from linkcast.rerank.features import Features, PairBatch
+from linkcast.rerank.features import Features
 from linkcast.rerank.learner import Learner
+from linkcast.rerank.pair_batch import PairBatch
 
 _PAIRS_AT_ONCE = 8192
 _DEGREE_EDGES = np.array([1.0, 2, 4, 8, 16, 32])
@@ -23,10 +24,12 @@ def degree_class(degrees: Floats) -> Ints:
 
 @dataclass(frozen=True)
 class Calibration:
-    """exp(slope·score + shift) is a pair's chance of being a missing link, per missing link per link seen.
+    """The chance that a pair is a missing link is m · exp(slope·score + shift), with m missing per link seen.
 
-    The examples' non-links hold the truly missing links too. So the odds of a link hidden on purpose against
-    such a pair are already a chance, not odds, and scale with the number of links missing.
+    The learner tells links that were hidden on purpose from unlinked pairs, and the truly missing links are
+    among the latter: it learns from positive and unlabelled examples (Elkan and Noto 2008). Its odds are
+    therefore the share of hidden links among such pairs, which is a chance already and needs no logistic
+    function, and which grows in proportion to the number of links missing.
     """
 
     slope: float = 1.0
@@ -34,7 +37,7 @@ class Calibration:
 
     def probability(self, scores: Floats, missing_per_link: float) -> Floats:
         chance = missing_per_link * np.exp(np.minimum(self.slope * scores + self.shift, 50))
-        # Within 2% of `chance` up to one half, and never above 1.
+        # A soft cap at 1, which stays within 2% of `chance` up to one half and keeps the order of the pairs.
         return np.minimum(chance / np.sqrt(np.sqrt(1 + chance**4)), 1.0)
 
 
@@ -52,10 +55,11 @@ class Scorer:
         if len(batch) > _PAIRS_AT_ONCE:
             parts = [batch[part] for part in slices(len(batch), _PAIRS_AT_ONCE)]
             return np.concatenate(list(in_parallel(self.scores, parts)))
-        if self.learner is None:
+        if self.learner is None or self.features is None:
             return self.eta(batch)
         return (
-            self.learner.log_odds(self.feature_matrix(batch)) + self.degree_shifts[self.degree_classes(batch)]
+            self.learner.log_odds(self.features.matrix(batch))
+            + self.degree_shifts[self.degree_classes(batch)]
         )
 
     def degree_classes(self, batch: PairBatch) -> Ints:
@@ -65,12 +69,3 @@ class Scorer:
 
     def eta(self, batch: PairBatch) -> Floats:
         return self.glm.eta(*batch.ends, self.design.pairs(*batch.ends))
-
-    def feature_groups(self, batch: PairBatch) -> list[tuple[str, Floats]]:
-        assert self.features is not None
-        theta = self.glm.theta(*batch.ends)
-        return list(self.features.groups(batch, self.glm, theta, self.design.pairs(*batch.ends)))
-
-    def feature_matrix(self, batch: PairBatch) -> Floats:
-        """features x pairs."""
-        return np.concatenate([block for _, block in self.feature_groups(batch)], dtype=np.float32)

@@ -10,8 +10,7 @@ from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Mask, canonical
 from linkcast.numerics.jit import rows_of, scratch
-from linkcast.rerank.recency import activity, newcomer_activity
-from linkcast.rerank.walks import closed_shares
+from linkcast.rerank.walk_kernels import closed_shares
 
 _LARGEST_CLOSING_DEGREE = 100
 
@@ -25,7 +24,6 @@ class Ends:
     either: Csr
     strengths: Csr | None
     """`either`, valued by weight and recency, where the network has them."""
-    activity: Floats
 
     @cached_property
     def degrees(self) -> Floats:
@@ -52,18 +50,18 @@ class Graph:
             values = np.log2(1 + sizes / typical) * snapshot.freshness(half_life) + 1e-3
             by_source, by_target = layout.matrices(snapshot.links, values)
             strengths = canonical(by_source + by_target) if layout.directed else by_source
-        nodes = Ends(outgoing, incoming, either, strengths, activity(snapshot))
+        nodes = Ends(outgoing, incoming, either, strengths)
         return Graph(layout, nodes, nodes, hub_degree or _affordable_degree(nodes.degrees))
 
     def with_new(self, links: Csr, incoming: bool) -> "Graph":
         """The same graph, seen from new nodes with these `links`."""
         unasked = canonical(Csr(links.shape)) if self.layout.directed else links
         sent, received = (unasked, links) if incoming else (links, unasked)
-        recent = newcomer_activity(self.nodes.activity, np.diff(sent.indptr), np.diff(received.indptr))
         graph = replace(
-            self, pivots=Ends(sent, received, links, None if self.nodes.strengths is None else links, recent)
+            self, pivots=Ends(sent, received, links, None if self.nodes.strengths is None else links)
         )
-        # What was derived from the network's own nodes holds as it is.
+        # Cached properties that depend only on the network's own nodes are copied, to spare computing them
+        # again.
         vars(graph).update({name: vars(self)[name] for name in vars(self).keys() & _DERIVED_FROM_NODES})
         return graph
 
@@ -117,7 +115,7 @@ class Graph:
             traits += [np.log1p(np.diff(ends.outgoing.indptr)), np.log1p(np.diff(ends.incoming.indptr))]
         if ends.strengths is not None:
             traits.append(np.log(ends.strengths.sum(axis=1, dtype=float) + 0.01))
-        return np.column_stack([*traits, ends.activity]).astype(np.float32)
+        return np.column_stack(traits).astype(np.float32)
 
 
 _DERIVED_FROM_NODES = {"damping", "strength_damping", "hubs", "component_sizes", "traits"}

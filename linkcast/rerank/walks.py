@@ -1,170 +1,52 @@
-"""Weighted counts of the walks between pairs of nodes.
-
-Pairs come in runs with the same pivot, from which the walks spread once. A pair's value does not depend on
-which of its ends is the pivot: sums are float64, rounded to float32 at the end. Walks longer than two steps
-never touch a hub, which bounds the work for any pair.
-"""
+"""Counts of the walks between the pairs of a batch, for the features and the baselines."""
 
 import numpy as np
 
-from linkcast.numerics.arrays import Floats, Ints, Mask
-from linkcast.numerics.jit import Rows, kernel, prefetch_row
+from linkcast.numerics.arrays import Csr, Floats
+from linkcast.numerics.jit import rows_of, scratch
+from linkcast.rerank.graph import Graph
+from linkcast.rerank.pair_batch import PairBatch
+from linkcast.rerank.walk_kernels import POWERS, long_walks, short_walks
 
-# A walk weighs the product, over the nodes that it passes, of degree to the power 0, -1/2 and -1.
-POWERS = 3
+# Added before the logarithm so that no walk at all is not -∞. Each is about half of the least that one walk
+# adds: for each power of the two-step walks, then of the three-step walks.
+_FLOORS = np.array([0.5, 0.02, 1e-3, 0.5, 2e-3, 1e-5], np.float32)[:, None]
 
 
-@kernel
-def short_walks(
-    first: Rows,
-    middle: Rows,
-    last: Rows,
-    damping: Floats,
-    hubs: Mask,
-    short_only: Mask,
-    pivots: Ints,
-    others: Ints,
-    state: Floats,
+def short_walk_counts(
+    graph: Graph, batch: PairBatch, first: Csr, middle: Csr | None, last: Csr, damping: Floats | None = None
 ) -> Floats:
-    """(2 x POWERS) x pairs: first·lastᵀ, then first·middle·lastᵀ unless the pivot is `short_only`.
-
-    `damping` is degree^-1/2; `state` is zeroed scratch of nodes x (2 x POWERS).
-    """
-    first_starts, first_nodes, first_weights = first
-    middle_starts, middle_nodes, middle_weights = middle
-    last_starts, last_nodes, last_weights = last
-    walks = np.empty((2 * POWERS, len(pivots)), np.float32)
-    reached, count = np.empty(len(damping) + 1, np.uint32), 0
-    for pair in range(len(pivots)):
-        pivot, other = pivots[pair], others[pair]
-        own = range(first_starts[pivot], first_starts[pivot + 1])
-        if pair == 0 or pivots[pair - 1] != pivot:
-            for entry in own:
-                via = first_nodes[entry]
-                plain = np.float64(first_weights[entry])
-                damped, allocated = plain * damping[via], plain * damping[via] ** 2
-                state[via, 0], state[via, 1], state[via, 2] = plain, damped, allocated
-                if hubs[via] or short_only[pivot]:
-                    continue
-                for onward in range(np.uint32(middle_starts[via]), np.uint32(middle_starts[via + 1])):
-                    node, weight = np.uint32(middle_nodes[onward]), middle_weights[onward]
-                    reached[count] = node
-                    count += state[node, 3] == 0
-                    state[node, 3] += plain * weight
-                    state[node, 4] += damped * weight
-                    state[node, 5] += allocated * weight
-            for node in reached[:count]:
-                passable = 0.0 if hubs[node] else 1.0
-                state[node, 3] *= passable
-                state[node, 4] *= passable * damping[node]
-                state[node, 5] *= passable * damping[node] ** 2
-        start, stop = last_starts[other], last_starts[other + 1]
-        upcoming = last_starts[others[min(pair + 2, len(others) - 1)]]
-        prefetch_row(last_nodes, upcoming)
-        prefetch_row(last_weights, upcoming)
-        a = b = c = d = e = f = 0.0
-        if hubs[other]:
-            for entry in own:
-                via = first_nodes[entry]
-                place = start + np.searchsorted(last_nodes[start:stop], via)
-                if place < stop and last_nodes[place] == via:
-                    weight = last_weights[place]
-                    a, b, c = (
-                        a + state[via, 0] * weight,
-                        b + state[via, 1] * weight,
-                        c + state[via, 2] * weight,
-                    )
-        else:
-            for back in range(np.uint32(start), np.uint32(stop)):
-                node, weight = np.uint32(last_nodes[back]), last_weights[back]
-                a, b, c = (
-                    a + state[node, 0] * weight,
-                    b + state[node, 1] * weight,
-                    c + state[node, 2] * weight,
-                )
-                d, e, f = (
-                    d + state[node, 3] * weight,
-                    e + state[node, 4] * weight,
-                    f + state[node, 5] * weight,
-                )
-        walks[0, pair], walks[1, pair], walks[2, pair] = a, b, c
-        walks[3, pair], walks[4, pair], walks[5, pair] = d, e, f
-        if pair == len(pivots) - 1 or pivots[pair + 1] != pivot:
-            for entry in own:
-                via = first_nodes[entry]
-                state[via, 0] = state[via, 1] = state[via, 2] = 0
-            for node in reached[:count]:
-                state[node, 3] = state[node, 4] = state[node, 5] = 0
-            count = 0
-    return walks
+    """See `walk_kernels.short_walks`; without `middle`, only the walks of two steps."""
+    short_only = np.ones(first.shape[0], bool) if middle is None else graph.pivot_hubs
+    with scratch(graph.layout.size * 2 * POWERS) as state:
+        return short_walks(
+            rows_of(first),
+            rows_of(last if middle is None else middle),
+            rows_of(last),
+            graph.damping if damping is None else damping,
+            graph.hubs,
+            short_only,
+            batch.pivots,
+            batch.others,
+            state.reshape(-1, 2 * POWERS),
+        )
 
 
-@kernel
-def long_walks(
-    first: Rows,
-    graph: Rows,
-    damping: Floats,
-    hubs: Mask,
-    pivot_hubs: Mask,
-    pivots: Ints,
-    others: Ints,
-    longest: int,
-    state: Floats,
-) -> tuple[Floats, Floats]:
-    """Walks of each length from 1 to `longest`, by inverse degree, and the steps that each length took.
-
-    `state` is zeroed scratch of 2 x nodes.
-    """
-    (first_starts, first_nodes, _), (starts, neighbours, _) = first, graph
-    walks, steps = np.zeros((longest, len(pivots)), np.float32), np.zeros(longest)
-    mass, next_mass = state[0], state[1]
-    front, next_front = np.empty(len(damping) + 1, np.uint32), np.empty(len(damping) + 1, np.uint32)
-    begin = 0
-    for end in range(1, len(pivots) + 1):
-        if end < len(pivots) and pivots[end] == pivots[begin]:
-            continue
-        pivot, size = pivots[begin], 0
-        if not pivot_hubs[pivot]:
-            for via in first_nodes[first_starts[pivot] : first_starts[pivot + 1]]:
-                mass[via], front[size] = 1.0, via
-                size += 1
-        for length in range(longest):
-            for pair in range(begin, end):
-                walks[length, pair] = 0.0 if hubs[others[pair]] else mass[others[pair]]
-            next_size = 0
-            for node in front[:size]:
-                share, mass[node] = mass[node] * damping[node] ** 2, 0.0
-                if length + 1 < longest and not hubs[node]:
-                    steps[length + 1] += starts[node + 1] - starts[node]
-                    for entry in range(np.uint32(starts[node]), np.uint32(starts[node + 1])):
-                        onward = np.uint32(neighbours[entry])
-                        next_front[next_size] = onward
-                        next_size += next_mass[onward] == 0
-                        next_mass[onward] += share
-            mass, next_mass, front, next_front, size = next_mass, mass, next_front, front, next_size
-        begin = end
-    return walks, steps
+def on_log_scale(short_counts: Floats) -> Floats:
+    return np.log(short_counts + _FLOORS)
 
 
-@kernel
-def closed_shares(first: Rows, graph: Rows, largest: int, marks: Floats) -> Floats:
-    """Per row of `first`: the mean share of a neighbour's other links that stay among the row's neighbours.
-
-    Neighbours with more than `largest` links count as 0, which is near the truth and bounds the work.
-    """
-    (first_starts, first_nodes, _), (starts, neighbours, _) = first, graph
-    shares = np.zeros(len(first_starts) - 1)
-    for row in range(len(shares)):
-        own = first_nodes[first_starts[row] : first_starts[row + 1]]
-        for via in own:
-            marks[via] = 1
-        for via in own:
-            degree = starts[via + 1] - starts[via]
-            if 1 < degree <= largest:
-                closed = 0.0
-                for entry in range(np.uint32(starts[via]), np.uint32(starts[via + 1])):
-                    closed += marks[np.uint32(neighbours[entry])]
-                shares[row] += closed / (degree - 1) / len(own)
-        for via in own:
-            marks[via] = 0
-    return shares
+def long_walk_counts(graph: Graph, batch: PairBatch, longest: int) -> tuple[Floats, Floats]:
+    """See `walk_kernels.long_walks`."""
+    with scratch(2 * graph.layout.size) as state:
+        return long_walks(
+            rows_of(graph.pivots.either),
+            rows_of(graph.nodes.either),
+            graph.damping,
+            graph.hubs,
+            graph.pivot_hubs,
+            batch.pivots,
+            batch.others,
+            longest,
+            state.reshape(2, -1),
+        )

@@ -34,9 +34,14 @@ class Design:
     def pairs(self, sources: Ints, targets: Ints) -> Floats:
         """terms x pairs, float32."""
         values = np.empty((len(self), len(sources)), np.float32)
-        for k, term in enumerate(self.terms):
-            values[k] = (term.pairs(sources, targets) - self.centres[k]) / self.scales[k]
+        for place in range(len(self)):
+            values[place] = self.term_values(place, sources, targets)
         return values
+
+    def term_values(self, place: int, sources: Ints, targets: Ints) -> Floats:
+        """One row of `pairs`."""
+        values = self.terms[place].pairs(sources, targets)
+        return ((values - self.centres[place]) / self.scales[place]).astype(np.float32)
 
     def tile(self, sources: Ints, targets: Ints) -> Floats:
         """terms x sources x targets, float32."""

@@ -8,5 +8,5 @@ from tests.support.networks import QUICK, planted
 
 def test_a_source_is_drawn_however_many_links_each_has():
     model = fit(planted("bipartite"), **QUICK)
-    sampler = PairSampler(model._whole, model._answerers["out"].ranker, Pairs.none(), links=10**9)
+    sampler = PairSampler(model._parts.whole, model._answerers["out"].ranker, Pairs.none(), links=10**9)
     assert len(sampler.pivots(6000, np.random.default_rng(0))) == 1

@@ -1,24 +1,72 @@
-"""What nodes have, as TF-IDF vectors and as short topic vectors smoothed over their neighbours."""
+"""How alike the ends' items are: as TF-IDF vectors, and as short topic vectors smoothed over neighbours.
+
+The topics are latent semantic analysis (Deerwester et al. 1990), and the smoothing is that of a simplified
+graph convolution (Wu et al. 2019).
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from linkcast.glm.covariates.sets import item_rows, item_weights, tfidf
+from linkcast.glm.covariates.terms import SET_TRANSFORMS
 from linkcast.glm.solvers.projection import orthonormal
 from linkcast.network import Network
+from linkcast.network.archive import Record, finite
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
 from linkcast.numerics.products import dense_dots, sparse_dots, times_dense
+from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Survey
 from linkcast.rerank.graph import Ends, Graph
+from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import NewNode
 
 _SMOOTHINGS = 3
 _MOST_TOPICS, _FEWEST_TOPICS, _TOPIC_CELLS = 192, 16, 16_000_000
 
 
-def topic_basis(members: Csr, rng: np.random.Generator) -> Floats:
-    """items x topics: about the leading right singular vectors of the TF-IDF matrix."""
+class SetProfiles(FeatureGroup):
+    name = "set_profiles"
+
+    @classmethod
+    def plan(cls, survey: Survey) -> Record | None:
+        network = survey.snapshot.network
+        recipes = [survey.design.terms[place].recipe for place in survey.informative_terms]
+        sets = [recipe.columns[0] for recipe in recipes if recipe.transform in SET_TRANSFORMS]
+        if network.bipartite and survey.options.covariates is None:
+            # Items of one side only give no pair covariate, yet they reach the other side by smoothing.
+            sets = [name for name, held in network.sets.items() if held.members.nnz]
+        return cls.carry_over({"topics": dict.fromkeys(sets)}, network, survey.rng) if sets else None
+
+    @classmethod
+    def carry_over(cls, settings: Record, network: Network, rng: np.random.Generator) -> Record | None:
+        """The items may have changed, so the topics are found again. Cosines do not depend on the basis."""
+        if not settings["topics"].keys() <= network.sets.keys():
+            return None
+        return {
+            "topics": {name: _topic_basis(network.sets[name].members, rng) for name in settings["topics"]}
+        }
+
+    def __init__(self, settings: Record, evidence: Evidence) -> None:
+        super().__init__(settings, evidence)
+        network, self._profiles = evidence.snapshot.network, []
+        for name, stored in settings["topics"].items():
+            basis = finite(stored, (len(network.sets[name].items), stored.shape[1]), np.float32)
+            self._profiles.append(_Profiles.of(network, name, basis, evidence.graph))
+
+    def with_new(self, evidence: Evidence, nodes: Sequence[NewNode], incoming: bool) -> Self:
+        group, network = super().with_new(evidence, nodes, incoming), evidence.snapshot.network
+        group._profiles = [profiles.with_new(network, nodes, evidence.graph) for profiles in self._profiles]
+        return group
+
+    def values(self, batch: PairBatch) -> Blocks:
+        for profiles in self._profiles:
+            yield profiles.name, np.array(profiles.features(batch.pivots, batch.others), np.float32)
+
+
+def _topic_basis(members: Csr, rng: np.random.Generator) -> Floats:
+    """items x topics: the TF-IDF matrix's leading right singular vectors, by randomised subspace iteration."""
     matrix = tfidf(members, item_weights(members))
     transposed = canonical(matrix.T)
     topics = int(np.clip(_TOPIC_CELLS // max(matrix.shape), _FEWEST_TOPICS, _MOST_TOPICS))
@@ -38,7 +86,7 @@ class _Vectors:
 
 
 @dataclass(frozen=True)
-class Profiles:
+class _Profiles:
     name: str
     basis: Floats
     weights: Floats
@@ -47,15 +95,15 @@ class Profiles:
     pivots: _Vectors
 
     @staticmethod
-    def of(network: Network, name: str, basis: Floats, graph: Graph) -> "Profiles":
+    def of(network: Network, name: str, basis: Floats, graph: Graph) -> "_Profiles":
         members = canonical(network.sets[name].members)
         weights = item_weights(members)
         items = tfidf(members, weights)
         mean = items.sum(axis=0, dtype=np.float32) @ basis / max(int((np.diff(items.indptr) > 0).sum()), 1)
         nodes = _vectors(items, basis, mean, graph, graph.nodes, None)
-        return Profiles(name, basis, weights, mean, nodes, nodes)
+        return _Profiles(name, basis, weights, mean, nodes, nodes)
 
-    def with_new(self, network: Network, new: Sequence[NewNode], graph: Graph) -> "Profiles":
+    def with_new(self, network: Network, new: Sequence[NewNode], graph: Graph) -> "_Profiles":
         items = tfidf(item_rows(network, self.name, new), self.weights)
         return replace(self, pivots=_vectors(items, self.basis, self.mean, graph, graph.pivots, self.nodes))
 

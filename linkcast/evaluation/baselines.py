@@ -1,0 +1,50 @@
+"""The simple rules that a model has to beat. Each gives a function from pairs to their scores."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from linkcast.network.snapshots import Snapshot
+from linkcast.numerics.arrays import Floats
+from linkcast.rerank.graph import Graph
+from linkcast.rerank.pair_batch import PairBatch
+from linkcast.rerank.walks import short_walk_counts
+
+Scoring = Callable[[PairBatch], Floats]
+
+# Rows of `short_walk_counts`.
+_TWO_STEPS_BY_DEGREE, _THREE_STEPS_BY_ROOT, _THREE_STEPS_BY_DEGREE = 2, 4, 5
+
+
+def resource_allocation(graph: Graph) -> Scoring:
+    """Shared neighbours, each counted by 1 / its degree (Zhou, Lü and Zhang 2009).
+
+    The two sides of a bipartite network share no neighbour, so there the walks take three steps.
+    """
+    return _walks(graph, _THREE_STEPS_BY_DEGREE if graph.layout.bipartite else _TWO_STEPS_BY_DEGREE)
+
+
+def three_step_paths(graph: Graph) -> Scoring:
+    """The degree-normalised L3 score (Kovács et al. 2019)."""
+    return _walks(graph, _THREE_STEPS_BY_ROOT)
+
+
+def popularity(graph: Graph) -> Scoring:
+    """The product of the ends' degrees: preferential attachment."""
+    sent, received = (np.diff(matrix.indptr) + 1.0 for matrix in (graph.nodes.outgoing, graph.nodes.incoming))
+    return lambda batch: sent[batch.ends[0]] * received[batch.ends[1]]
+
+
+def recent_popularity(snapshot: Snapshot, share: float) -> Scoring:
+    """The target's links that have an event among the latest `share` of all events."""
+    events = snapshot.events
+    assert events is not None
+    latest = np.unique(events.links[events.times >= np.quantile(events.times, 1 - share)])
+    counts = np.diff(snapshot.layout.matrices(snapshot.links[latest], 1.0)[1].indptr).astype(float)
+    return lambda batch: counts[batch.ends[1]]
+
+
+def _walks(graph: Graph, row: int) -> Scoring:
+    either = graph.nodes.either
+    middle = None if row == _TWO_STEPS_BY_DEGREE else either
+    return lambda batch: short_walk_counts(graph, batch, either, middle, either)[row]

@@ -1,0 +1,112 @@
+"""The reranker's view of a pair: groups of features, one to a file.
+
+To add one, subclass `FeatureGroup` and list it in `GROUPS`. A model stores the names of the groups that it
+was trained on, so it is untouched by those that come later.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from linkcast.glm.covariates.design import Design
+from linkcast.glm.parameters import Glm
+from linkcast.network import Network
+from linkcast.network.archive import Record
+from linkcast.network.snapshots import Snapshot
+from linkcast.numerics.arrays import Csr, Floats
+from linkcast.rerank.features.covariate_values import CovariateValues
+from linkcast.rerank.features.degrees import Degrees
+from linkcast.rerank.features.directed_paths import DirectedPaths
+from linkcast.rerank.features.group import Evidence, FeatureGroup, Survey
+from linkcast.rerank.features.long_paths import LongPaths
+from linkcast.rerank.features.low_rank import LowRank
+from linkcast.rerank.features.recent_activity import RecentActivity
+from linkcast.rerank.features.set_profiles import SetProfiles
+from linkcast.rerank.features.short_paths import ShortPaths
+from linkcast.rerank.features.strong_paths import StrongPaths
+from linkcast.rerank.graph import Graph
+from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.errors import FormatError
+from linkcast.schema.options import NewNode
+
+GROUPS: list[type[FeatureGroup]] = [
+    LowRank,
+    CovariateValues,
+    SetProfiles,
+    ShortPaths,
+    LongPaths,
+    StrongPaths,
+    DirectedPaths,
+    Degrees,
+    RecentActivity,
+]
+
+
+def _group_named(name: str) -> type[FeatureGroup]:
+    for group in GROUPS:
+        if group.name == name:
+            return group
+    raise FormatError(
+        f"This model uses the features {name[:60]!r}, which this version of Linkcast does not have. Upgrade "
+        "Linkcast to open it."
+    )
+
+
+@dataclass(frozen=True)
+class FeaturePlan:
+    """The choices that fix the features, made once so that every fold and the served model agree."""
+
+    hub_degree: int
+    groups: dict[str, Record]
+    """Each group's settings by its name, in the order of the learner's inputs."""
+
+    @staticmethod
+    def of(survey: Survey) -> "FeaturePlan":
+        planned = {group.name: group.plan(survey) for group in GROUPS}
+        groups = {name: settings for name, settings in planned.items() if settings is not None}
+        return FeaturePlan(survey.graph.hub_degree, groups)
+
+    def carried_over(self, network: Network, rng: np.random.Generator) -> "FeaturePlan | None":
+        """The plan for a warm start on `network`, or None if a group cannot serve there."""
+        groups = {}
+        for name, earlier in self.groups.items():
+            if (settings := _group_named(name).carry_over(earlier, network, rng)) is None:
+                return None
+            groups[name] = settings
+        return replace(self, groups=groups)
+
+
+@dataclass(frozen=True)
+class Features:
+    """A plan's groups, prepared on one snapshot."""
+
+    evidence: Evidence
+    groups: list[FeatureGroup]
+
+    @staticmethod
+    def of(
+        plan: FeaturePlan, snapshot: Snapshot, design: Design, glm: Glm, half_life: float | None
+    ) -> "Features":
+        evidence = Evidence(snapshot, Graph.of(snapshot, plan.hub_degree, half_life), design, glm)
+        groups = [_group_named(name)(settings, evidence) for name, settings in plan.groups.items()]
+        return Features(evidence, groups)
+
+    @property
+    def graph(self) -> Graph:
+        return self.evidence.graph
+
+    def with_new(
+        self, nodes: Sequence[NewNode], links: Csr, design: Design, glm: Glm, incoming: bool
+    ) -> "Features":
+        """As seen from `nodes`, which have these `links` and their rows in `design` and `glm`."""
+        evidence = Evidence(self.evidence.snapshot, self.graph.with_new(links, incoming), design, glm)
+        return Features(evidence, [group.with_new(evidence, nodes, incoming) for group in self.groups])
+
+    def blocks(self, batch: PairBatch) -> list[tuple[str, Floats]]:
+        """Arrays of features x pairs, each under the name by which it explains a score."""
+        return [block for group in self.groups for block in group.values(batch)]
+
+    def matrix(self, batch: PairBatch) -> Floats:
+        """features x pairs."""
+        return np.concatenate([block for _, block in self.blocks(batch)], dtype=np.float32)

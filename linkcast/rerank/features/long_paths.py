@@ -1,0 +1,42 @@
+"""Random walks of four steps and more: all that joins most pairs in a grid or a tree-like network."""
+
+import numpy as np
+
+from linkcast.network.archive import Record, require
+from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Survey
+from linkcast.rerank.pair_batch import PairBatch
+from linkcast.rerank.walks import long_walk_counts
+
+# Walks of these lengths are summed into one feature each.
+_LENGTH_RANGES = ((4, 4), (5, 5), (6, 6), (7, 7), (8, 9), (10, 13), (14, 21))
+_MOST_STEPS_PER_NODE, _MOST_STEPS = 200_000, 1.5e9
+_PROBES = 16
+
+
+class LongPaths(FeatureGroup):
+    name = "long_paths"
+
+    @classmethod
+    def plan(cls, survey: Survey) -> Record | None:
+        """Walks grow until they have reached half the network, or cost too much from one node or from all."""
+        graph = survey.graph
+        linked = np.flatnonzero(graph.nodes.degrees)
+        probes, settings = linked[:: len(linked) // _PROBES + 1], None
+        for _, length in _LENGTH_RANGES:
+            steps = long_walk_counts(graph, PairBatch(probes, probes), length)[1] / len(probes)
+            if steps.sum() > min(_MOST_STEPS_PER_NODE, _MOST_STEPS / graph.layout.size):
+                break
+            settings = {"longest": length}
+            if length > 4 and steps[-1] > graph.nodes.either.nnz / 2:
+                break
+        return settings
+
+    def __init__(self, settings: Record, evidence: Evidence) -> None:
+        super().__init__(settings, evidence)
+        self._longest = int(settings["longest"])
+        require(any(self._longest == high for _, high in _LENGTH_RANGES), "walk length")
+
+    def values(self, batch: PairBatch) -> Blocks:
+        counts = long_walk_counts(self.evidence.graph, batch, self._longest)[0]
+        sums = [sum(counts[low - 1 : high]) for low, high in _LENGTH_RANGES if high <= self._longest]
+        yield "longer_paths", np.log(np.array(sums) + np.float32(1e-6))

@@ -1,0 +1,79 @@
+"""How active each end has been lately.
+
+The clock here counts events, not seconds: an age is the share of all events that came later. So what is
+learned from one period still holds in a busier or quieter one.
+"""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from linkcast.network.archive import Record, require
+from linkcast.network.snapshots import Snapshot
+from linkcast.numerics.arrays import Floats
+from linkcast.rerank.end_traits import end_traits
+from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Survey
+from linkcast.rerank.graph import Graph
+from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.options import NewNode
+
+_HALF_LIVES = (0.01, 0.05, 0.25)
+# Added to ages and to counts before their logarithms.
+_YOUNGEST, _FEWEST = 0.002, 0.05
+
+
+class RecentActivity(FeatureGroup):
+    name = "recent_activity"
+
+    @classmethod
+    def plan(cls, survey: Survey) -> Record | None:
+        return None if survey.snapshot.events is None else {}
+
+    def __init__(self, settings: Record, evidence: Evidence) -> None:
+        super().__init__(settings, evidence)
+        require(evidence.snapshot.events is not None, "times")
+        self._nodes = self._pivots = _after(evidence.graph.traits, _activity(evidence.snapshot))
+
+    def with_new(self, evidence: Evidence, nodes: Sequence[NewNode], incoming: bool) -> Self:
+        group, graph = super().with_new(evidence, nodes, incoming), evidence.graph
+        group._pivots = _after(graph.pivot_traits, _just_linked(graph))
+        return group
+
+    def values(self, batch: PairBatch) -> Blocks:
+        graph = self.evidence.graph
+        traits = end_traits(self._pivots, self._nodes, batch, graph.layout.symmetric)
+        yield "recent_activity", np.concatenate(traits[:, graph.traits.shape[1] :])
+
+
+def _after(traits: Floats, activity: Floats) -> Floats:
+    """The ends of an undirected pair sort by their `traits` first, so they stand as they do in `Degrees`."""
+    return np.column_stack([traits, activity]).astype(np.float32)
+
+
+def _activity(snapshot: Snapshot) -> Floats:
+    """nodes x traits: the age of the latest and of the first event, then decayed counts of new links."""
+    events, size = snapshot.events, snapshot.network.size
+    assert events is not None
+    links = snapshot.links
+    ages = 1 - np.searchsorted(np.sort(events.times), events.times, "right") / len(events.times)
+    link_ages, latest, first = np.zeros(len(links)), np.ones(size), np.zeros(size)
+    np.maximum.at(link_ages, events.links, ages)
+    for ends in (links.sources, links.targets):
+        np.minimum.at(latest, ends[events.links], ages)
+        np.maximum.at(first, ends, link_ages)
+    traits = [np.log(latest + _YOUNGEST), np.log(first + _YOUNGEST)]
+    for half_life in _HALF_LIVES:
+        decays = np.exp2(-link_ages / half_life)
+        sent, received = (np.bincount(ends, decays, size) for ends in (links.sources, links.targets))
+        counts = (sent, received) if snapshot.layout.directed else (sent + received,)
+        traits += [np.log(count + _FEWEST) for count in counts]
+    return np.column_stack(traits)
+
+
+def _just_linked(graph: Graph) -> Floats:
+    """The rows of `_activity` for the graph's pivots, as if all their links were made just now."""
+    sides = [graph.pivots.outgoing, graph.pivots.incoming][: 1 + graph.layout.directed]
+    counts = [np.log(np.diff(links.indptr) + _FEWEST) for links in sides]
+    ages = np.full((len(counts[0]), 2), np.log(_YOUNGEST))
+    return np.column_stack([ages, *counts * len(_HALF_LIVES)])

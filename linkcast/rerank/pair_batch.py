@@ -1,0 +1,36 @@
+"""Pairs as every scorer takes them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linkcast.numerics.arrays import Ints, Mask, as_nodes
+
+
+@dataclass(frozen=True)
+class PairBatch:
+    """Pairs in runs of the same pivot, which is the source, or with `incoming` the target."""
+
+    pivots: Ints
+    others: Ints
+    incoming: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("pivots", "others"):
+            object.__setattr__(self, name, as_nodes(getattr(self, name)))
+
+    def __len__(self) -> int:
+        return len(self.pivots)
+
+    def __getitem__(self, which: slice | Mask | Ints) -> "PairBatch":
+        return PairBatch(self.pivots[which], self.others[which], self.incoming)
+
+    @property
+    def ends(self) -> tuple[Ints, Ints]:
+        """Sources and targets."""
+        return (self.others, self.pivots) if self.incoming else (self.pivots, self.others)
+
+    @staticmethod
+    def product(pivots: Ints, others: Ints, incoming: bool = False) -> "PairBatch":
+        """Each of `pivots` with each of `others`."""
+        return PairBatch(np.repeat(pivots, len(others)), np.tile(others, len(pivots)), incoming)
