@@ -1,4 +1,7 @@
-"""The paper's simulations, with plots for the docs: python -m benchmarks.simulations [REPETITIONS]"""
+"""The paper's simulations, with plots for the docs: python -m benchmarks.simulations [REPETITIONS]
+
+The networks are drawn from the paper's generative model, its equation (10).
+"""
 
 import os
 import sys

@@ -144,7 +144,7 @@ class Client:
 
     def _post_form(self, path: str, tables: Mapping[str, Source], options: Mapping[str, Any]) -> Any:
         with form(tables, options) as parts:
-            # A form cannot be empty.
+            # A multipart body must have at least one part, so a request with none is sent as JSON.
             return (
                 self._connection.send_form(path, parts) if parts else self._connection.send("POST", path, {})
             )

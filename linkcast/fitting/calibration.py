@@ -18,7 +18,8 @@ from linkcast.rerank.pair_batch import PairBatch
 
 _SAMPLED_PAIRS = 50_000
 _SAMPLED_LINKS = 6000
-# Fixed, so that scores do not depend on `missing_rate`.
+# Balancing shifts the scores. It assumes the default `missing_rate` whatever the option says, so that the
+# option changes probabilities only and never the order of a list.
 _MISSING_PER_LINK = 1 / 9
 _PRIOR_LINKS, _LARGEST_SHIFT = 5.0, 1.2
 
@@ -37,9 +38,10 @@ def balanced(ranker: Ranker, snapshot: Snapshot, rng: np.random.Generator, tick:
     """The scorer, shifted until its probabilities add up to the links that are missing.
 
     It learned on sparser networks than it serves, where the same degrees promised other totals. The right
-    totals are known (Robbins' formula): under random loss, missing links fall among degrees as the seen links
-    do, once each is taken out of its own ends' degrees. A reranker's scores shift by the class of a pair's
-    lesser degree. The GLM's score must stay its linear predictor, so there the calibration shifts as a whole.
+    totals are known, by Robbins' (1956) formula: under random loss, missing links fall among degrees as the
+    seen links do, once each is taken out of its own ends' degrees. A reranker's scores shift by the class of
+    a pair's lesser degree. The GLM's score must stay its linear predictor, so there the calibration shifts as
+    a whole.
     """
     scorer, links = ranker.scorer, snapshot.links
     if scorer.features is None:
@@ -76,7 +78,8 @@ def _shifts(
     scores, weights, classes = np.hstack(sampler.each_batch(pivots, scored, rng, tick))
     classes, shifts = classes.astype(int), np.zeros(len(counts))
     sampled_share = sampler.expected[pivots].sum() / sampler.expected[: snapshot.layout.sources.stop].sum()
-    # A class with no unlinked pair, such as degree 0 where every node has a link, says nothing.
+    # A class may have no unlinked pair at all, as degree 0 has none where every node has a link. No shift
+    # could reach its goal, so it gets none.
     goals = listed * counts * sampled_share * (np.bincount(classes, minlength=len(counts)) > 0)
     for _ in range(10):
         chances = scorer.calibration.probability(

@@ -43,7 +43,8 @@ class PairSampler:
     def pivots(self, most_links: int, rng: np.random.Generator) -> Ints:
         """A uniform sample of the sources, which has about `most_links` of the links at most."""
         draws = rng.random(len(self._nodes))
-        # Never none, which a few sources with very many links would otherwise often give.
+        # The source with the least draw is always kept. Where a few sources hold all the links, each one's
+        # chance is small, and the sample would often be empty.
         return self._nodes[draws <= max(most_links / self._links, draws.min())]
 
     def each_batch(

@@ -1,4 +1,4 @@
-"""Rank, nuclear norm and lasso by subsampling validation, along a warm-started path.
+"""Rank, nuclear norm and lasso by the paper's subsampling validation (Zhao et al. 2013), along a warm path.
 
 The path runs over the penalty λ, not the radius R: λ has a scale that the data give, and it carries over
 from the subsample to the whole network. Each λ gives the constrained fit at R = ‖Θ‖_*.
@@ -27,7 +27,8 @@ _RELAXATION, _MOST_RELAXATIONS, _FEW_COMPONENTS = 0.6, 5, 8
 _SMALL_PROBLEM_LINKS, _LARGE_PROBLEM_LINKS = 5000, 100_000
 # Differences in AUC, or in log deviance, too small to pay another fit or a larger model for.
 _NEGLIGIBLE = 5e-4
-# Between the AUCs of two close models, times the root of the number of hidden links.
+# The standard error of the difference between two close models' AUCs is about this, over the square root of
+# the number of hidden links.
 _NOISE_OF_A_DIFFERENCE = 0.08
 _TIGHTENING, _MOST_TIGHTENINGS = 15, 2
 _LASSO_Z_SCORES = (1, 2, 4, 8)
@@ -129,7 +130,9 @@ class _Path:
         # A small network's validation is noisy and its fits are cheap, so one setback does not end its path.
         patience = allowed = 2 if len(self.problem.responses) < _SMALL_PROBLEM_LINKS else 1
         factor = _LARGE_PATH_FACTOR if len(self.problem.responses) > _LARGE_PROBLEM_LINKS else _PATH_FACTOR
-        # Above the family's own noise, Θ answers only the heaviest counts and says little of what follows.
+        # Overdispersed counts start the path at a penalty far above what Poisson noise would need. Up there Θ
+        # fits only the heaviest counts, and a lack of gain says nothing of lower penalties, so the path
+        # hurries on.
         proper_start = setting.penalty / self.problem.overdispersion()
         for _ in range(_LONGEST_PATH if setting.radius is None else 0):
             before, penalty = last.solution.glm, last.setting.penalty
@@ -196,7 +199,10 @@ class _Path:
         return best
 
     def with_lasso(self, best: Tuned) -> Tuned:
-        """The largest penalty that costs nothing. One of z√information zeroes z-scores under about z."""
+        """The largest lasso penalty that costs nothing in validation.
+
+        A penalty of z times the root of the information removes the terms whose z-score is under about z.
+        """
         unit = float(np.sqrt(np.median(np.diag(best.solution.information)[1:]))) * self.problem.unit
         highest, last = merit(best.step), best
         for z_score in _LASSO_Z_SCORES:

@@ -1,4 +1,10 @@
-"""Stage 1: from a snapshot to its likelihood, and from there to a fitted GLM by the solver that suits it."""
+"""From a snapshot to its likelihood, and from there to a fitted GLM by the solver that suits it.
+
+    maximise the log-likelihood over Θ and β,  subject to  rank Θ ≤ s  and  ‖Θ‖_* ≤ R
+
+This is the paper's estimator (8), its computable stand-in for the rank-constrained (5). With `rank=unbounded`
+it is the convex relaxation (6), and with `rank=0` the classical GLM.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -19,7 +25,8 @@ from linkcast.schema.options import FitOptions
 # small networks, for those of middle size that are not very sparse, and for dense ones.
 _QUICK_PAIRS, _AFFORDABLE_PAIRS = 500_000, 2_500_000
 _SPARSE_PAIRS_PER_LINK, _DENSE_PAIRS_PER_LINK = 250, 30
-# The convex estimator and the classical GLM are asked for by those who want the exact answer.
+# Whoever asks for the convex estimator or the classical GLM wants its one exact optimum, and will wait for
+# it.
 _MOST_EXACT_PAIRS_ON_REQUEST = 25_000_000
 
 _TUNED_RANK = 64

@@ -1,7 +1,8 @@
 """Exponential families with their canonical links: loss(η, y) = b(η) - yη, mean b'(η), variance b''(η).
 
-Bernoulli is the binomial with one trial. A multinomial model is a chain of Bernoulli ones (see `classes`).
-The solvers' float32 forms of the same formulas are in `solvers.pointwise`.
+The loss is minus the logarithm of the paper's equation (2), less what does not depend on η. Bernoulli is the
+binomial with one trial, and a multinomial model is a chain of Bernoulli ones (`parameters.Classes`). The
+solvers' float32 forms of the same formulas are in `solvers.pointwise`.
 """
 
 from dataclasses import dataclass
@@ -14,10 +15,10 @@ from linkcast.schema.options import FitOptions
 
 LOGIT, LOG, IDENTITY = range(3)
 
-# Their first stage models whether there is a link, whatever its weight.
+# In these families stage 1 models whether there is a link, whatever its weight.
 BINARY_FAMILIES = ("bernoulli", "multinomial")
 
-# exp() of more would overflow float32 once it is summed.
+# float32 overflows at exp(88). Capping η well below that leaves room for a sum over a tile of pairs.
 LARGEST_LOG_MEAN = 50.0
 
 

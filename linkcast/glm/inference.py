@@ -1,6 +1,7 @@
 """Coefficients in the user's units, with Wald intervals from the Fisher information.
 
-They are conditional on Θ, which is taken as known. The node effects are profiled out.
+They are conditional on Θ, which is taken as known. The node effects are profiled out: the information about β
+is reduced by what they could explain in its place.
 """
 
 from dataclasses import replace
@@ -19,7 +20,8 @@ from linkcast.schema.results import Coefficient
 
 _Z_95 = 1.959964
 _SAMPLED_NON_LINKS = 200_000
-# With more, the sample has too few pairs a node, and only their prior is allowed for.
+# In a larger network the sampled non-links are too few per node to estimate the node effects' information.
+# There the errors allow only for the node effects' prior.
 _MOST_PROFILED_NODES, _MOST_PROFILED_LINKS = 20_000, 500_000
 
 
@@ -47,7 +49,8 @@ def coefficients(
     information = _profiled_information(problem, solution.glm, rng) if profiled else None
     variances = standard_errors(problem, solution, information) ** 2
     if problem.node_effects and not profiled:
-        # A sender or receiver term is a regression of the node effects, as uncertain as their prior makes it.
+        # A sender or receiver coefficient is in effect the slope of the node effects on that attribute. Its
+        # variance is that of a regression over the nodes, with the prior's variance as the noise.
         additive = np.array([term.recipe.transform in ("sender", "receiver") for term in design.terms])
         variances += (
             additive

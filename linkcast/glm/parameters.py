@@ -1,4 +1,8 @@
-"""A fitted low-rank GLM: η_ij = intercept + sender_i + receiver_j + Θ_ij + x_ij·β."""
+"""A fitted low-rank GLM: η_ij = intercept + sender_i + receiver_j + Θ_ij + x_ij·β.
+
+This is the paper's equation (1), and with the bound on Θ's rank its (3). Without directions Θ = Z Λ Zᵀ, with
+eigenvalues of either sign, which is the eigenmodel of Hoff (2007), equation (4).
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -62,7 +66,8 @@ class Glm:
     def eta(self, sources: Ints, targets: Ints, covariates: Floats) -> Floats:
         eta = self.node_effects(sources, targets) + self.intercept
         eta += self.theta(sources, targets)
-        # Term by term, since BLAS would round a pair's sum according to its place in the list.
+        # Term by term, not as a matrix product. BLAS rounds a sum differently at different places in an
+        # array, and a pair must get the same score, to the last bit, in whichever batch it is asked for.
         for coefficient, values in zip(self.beta, covariates, strict=True):
             eta += coefficient * values
         return eta

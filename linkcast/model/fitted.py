@@ -133,7 +133,8 @@ class Model:
     def load(cls, file: archive.File) -> "Model":
         def build(record: archive.Record, version: int) -> "Model":
             model = cls(model_parts(record, version))
-            # The first list builds the indexes, so no request has to wait for them.
+            # A ranker builds its indexes for its first list. Asking for one here spares the first request
+            # that wait.
             model.predict(model.network.ids[0])
             return model
 

@@ -60,7 +60,8 @@ class Layout:
         if self.directed:
             outgoing = csr(pairs.sources, pairs.targets, data, shape)
             return outgoing, canonical(outgoing.T)
-        # With the lower triangle first, sorted pairs give sorted rows and nothing needs sorting.
+        # Pairs are sorted with source < target. Listing their mirror images first therefore puts each row's
+        # columns in rising order, which spares SciPy a sort.
         rows = np.concatenate([pairs.targets, pairs.sources])
         columns = np.concatenate([pairs.sources, pairs.targets])
         mirrored = csr(rows, columns, np.concatenate([data, data], dtype=np.float32), shape)

@@ -48,7 +48,8 @@ class Snapshot:
         events = self.network.events
         assert events is not None
         so_far = sums_by(self.events.links, self.events.weights, len(links))
-        # An undirected link listed once in each direction has its whole weight from the first row on.
+        # An undirected link that was listed once in each direction counts once, so its two events add up to
+        # twice its weight. It has that weight as soon as either event is seen.
         mirrored = sums_by(events.links, events.weights, len(self.kept))[self.kept] == 2 * links.values
         return replace(links, values=np.where(mirrored, links.values, so_far))
 
@@ -58,7 +59,11 @@ class Snapshot:
 
     @cached_property
     def present(self) -> Mask:
-        """The nodes that exist so far. In a split by time, the others would betray that they link later."""
+        """The nodes that exist so far.
+
+        In a split by time, a node with no link yet is in the network only because it links later. A model
+        would learn to favour such nodes, which is of no use when it is served.
+        """
         if self.until is None or self.until == np.inf:
             return np.ones(self.network.size, bool)
         return np.bincount(np.r_[self.links.sources, self.links.targets], minlength=self.network.size) > 0

@@ -25,7 +25,11 @@ _spare: list[Floats] = []
 
 
 def kernel(function: Function) -> Function:
-    """Compile with exact IEEE arithmetic. Numba's cache watches one file, so kernels call only their own."""
+    """Compile with exact IEEE arithmetic.
+
+    Numba recompiles a cached kernel only when that kernel's own file changes. So a kernel must call no kernel
+    from another file, or it would go on running the old code after that file was edited or upgraded.
+    """
     return _compiled(function, set())
 
 

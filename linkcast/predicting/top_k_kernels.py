@@ -124,7 +124,8 @@ def best_by_walks(
         strongest = _top_places(onward, by_three)
         three_away = _spread(two_away[strongest], onward[strongest], graph, sums[1], far)
         chosen = _take_best(pivot, two_away, sums[0], known, allowed, by_two)
-        # A neighbour that is not yet known links the other way, and may be linked back.
+        # In a directed network, a node that links to the pivot is a neighbour without being a known link of
+        # the pivot. Links are often returned, so such nodes are candidates.
         for node in own:
             sums[0, node] = damping[node]
         linking_back = _take_best(pivot, own, sums[0], known, allowed, by_two)

@@ -23,9 +23,9 @@ from linkcast.readers.assembly.links import (
 from linkcast.readers.assembly.numbering import Numbering, doubts
 from linkcast.readers.assembly.side_tables import NodeRows
 from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows
+from linkcast.readers.files.loading import Source, is_file, is_one_source
 from linkcast.readers.files.unpacking import stem
 from linkcast.readers.limits import Limits, check
-from linkcast.readers.sources import Source
 from linkcast.readers.tables import cells
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, shown
 from linkcast.schema.errors import InputError
@@ -175,7 +175,7 @@ def read_network(
         draft.mark_unobserved(table)
     if not len(draft.links.pairs):
         reading.note(origin, "the network has no links.")
-    default_name = stem(origin) if sources.is_file(edges) else ""
+    default_name = stem(origin) if is_file(edges) else ""
     return draft.finish(reading.options.name or default_name[:200] or "network", origin)
 
 
@@ -240,9 +240,9 @@ def load_sets(
         for name, source in sets.items():
             yield name, sources.load_sets(source, f"{part} {shown(name)}", numbering, reading)
         return
-    for source in [sets] if sources.is_one_source(sets) else sets:
+    for source in [sets] if is_one_source(sets) else sets:
         table = sources.load_sets(source, part, numbering, reading)
-        yield (stem(table.name) if sources.is_file(source) else "") or "sets", table
+        yield (stem(table.name) if is_file(source) else "") or "sets", table
 
 
 def _add_pair_columns(draft: Draft, table: Table, edges: EdgeRows) -> None:

@@ -14,9 +14,9 @@ from linkcast.readers.assembly.links import Links, among, keys_of, merge_rows, p
 from linkcast.readers.assembly.numbering import Numbering, near_misses
 from linkcast.readers.assembly.side_tables import NodeRows
 from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows
+from linkcast.readers.files.loading import Source
 from linkcast.readers.limits import Limits, check
 from linkcast.readers.new_network import Draft, declared_nodes, load_sets, load_unobserved, start_reading
-from linkcast.readers.sources import Source
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Reading, Table, counted, examples, first, shown
 from linkcast.schema.errors import InputError

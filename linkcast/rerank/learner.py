@@ -1,7 +1,8 @@
 """The reranker's learner: the mean of two small neural networks, each a few plain arrays.
 
-It is trained by case-control logistic regression. Each example's `offset` undoes the rate at which its kind
-was sampled, so the output is the log-odds of a link among all pairs, not among the examples.
+It is trained by case-control logistic regression (Prentice and Pyke 1979). Each example's `offset` undoes the
+rate at which its kind was sampled, so the output is the log-odds of a link among all pairs, not among the
+examples.
 """
 
 from dataclasses import dataclass
@@ -18,7 +19,8 @@ F = np.float32
 MEMBERS, WIDE, NARROW = 2, 48, 24
 _BATCH = 256
 _LEARNING_RATE = 6e-3
-# The hidden layers decay in inverse proportion to the links learned from, so few links give a linear model.
+# Weight decay applies to the hidden layers and not to the linear shortcut, and is stronger the fewer links
+# there are to learn from. So on a small network the learner falls back to logistic regression.
 _DECAY_LINKS, _LEAST_DECAY = 700.0, 0.03
 _EPOCHS, _FEWEST_STEPS, _MOST_STEPS = 8, 900, 12_000
 _STEPS_AT_ONCE = 1000
@@ -201,7 +203,7 @@ def _descend(
     parameters: Floats,
     moments: Floats,
 ) -> None:
-    """AdamW on the logistic loss, a step per row of `batches`."""
+    """AdamW (Loshchilov and Hutter 2019) on the logistic loss, a step per row of `batches`."""
     inputs, gradient = len(centres), np.zeros_like(parameters)
     first, first_bias, second, second_bias, last, shortcut, bias = _layers(parameters, inputs)
     d_first, d_first_bias, d_second, d_second_bias, d_last, d_shortcut, d_bias = _layers(gradient, inputs)
@@ -239,7 +241,8 @@ def _descend(
         correction = F(1 / (1 - 0.99 ** (steps_before + step + 1)))
         rate = rates[step]
         for k in range(len(parameters)):
-            # The tiny terms keep a dead unit's moments out of the slow subnormal range.
+            # The moments of a unit that never fires would decay into float32's subnormal numbers, on which
+            # processors are many times slower. The tiny terms keep them above that range.
             means[k] = F(0.9) * means[k] + F(0.1) * gradient[k] + F(1e-20)
             squares[k] = F(0.99) * squares[k] + F(0.01) * gradient[k] * gradient[k] + F(1e-20)
             pull = F(decay) * parameters[k] if k < len(parameters) - inputs - 1 else F(0)

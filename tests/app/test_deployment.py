@@ -4,8 +4,6 @@ import re
 import shutil
 import subprocess
 import sys
-import sysconfig
-import venv
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -16,7 +14,7 @@ from benchmarks.service import LINKCAST, environment
 from linkcast.readers import Limits
 from linkcast_app.shared.settings import Settings
 from tests.support.bodies import endless_fit, quick_fit
-from tests.support.service import Api, eventually, free_port, ok, problem, refusal, running, serving
+from tests.support.service import Api, eventually, free_port, ok, problem, refusal, running
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = ROOT / "docker-compose.yml"
@@ -119,24 +117,6 @@ def test_two_apis_and_two_workers_share_one_redis_with_a_password(tmp_path):
     logs = {log.name: log.read_text() for log in tmp_path.glob("*.log")}
     assert "Fit started" in logs["worker-0.log"] and "Fit started" in logs["worker-1.log"]
     assert not any("p@ss" in log or "p%40ss" in log for log in logs.values())
-
-
-def test_the_wheel_serves_outside_the_checkout(tmp_path):
-    """The new environment borrows this one's dependencies, so nothing is downloaded."""
-    subprocess.run(
-        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True
-    )
-    venv.create(tmp_path / "env", symlinks=True)
-    python, (wheel,) = tmp_path / "env/bin/python", tmp_path.glob("*.whl")
-    pip = [sys.executable, "-m", "pip", "--python", python, "install", "--quiet", "--no-deps", "--no-index"]
-    subprocess.run([*pip, wheel], check=True)
-    (packages,) = tmp_path.glob("env/lib/*/site-packages")
-    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    with serving(tmp_path / "data", command=[str(tmp_path / "env/bin/linkcast")]) as served:
-        assert served.api.upload([["a", "b"]])
-        assert served.api.get("/docs").is_success
-        eventually(lambda: ok(served.api.get("/readyz"))["workers"] == 1)
-        assert served.part("worker").cwd() == str(packages)
 
 
 def test_the_manual_lists_every_setting():

@@ -1,5 +1,7 @@
 import csv
 import io
+import threading
+import time
 
 import polars as pl
 from hypothesis import given
@@ -33,3 +35,21 @@ def test_no_cell_of_a_csv_file_is_a_formula_and_no_id_changes_otherwise(batches)
 def test_batches_make_one_exact_parquet_file(batches):
     content, ids = encoded("parquet", batches)
     assert pl.read_parquet(content)["source"].to_list() == ids
+
+
+def test_parquet_streams_and_stalled_readers_hold_up_no_other():
+    frame, made = pl.DataFrame({"score": range(50_000)}), []
+
+    def frames():
+        for number in range(10_000):
+            made.append(number)
+            yield frame
+
+    stalled = [FORMATS["parquet"].encode(frames()) for _ in range(2 * pl.thread_pool_size() + 2)]
+    for chunks in stalled:
+        next(chunk for chunk in chunks if time.sleep(0.01) or len(chunk) > 1000)
+    assert pl.read_parquet(encoded("parquet", [["a"]])[0]).height == 1
+    for chunks in stalled:
+        chunks.close()
+    assert max(made) < 9999
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("parquet")]

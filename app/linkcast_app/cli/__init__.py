@@ -7,7 +7,7 @@ from linkcast_app.cli.flags import reporting_errors
 from linkcast_app.shared.service_errors import StartupError
 
 
-def main() -> None:
+def commands() -> typer.Typer:
     cli = typer.Typer(
         help="Link prediction as a service. `serve` runs one; the commands from `fit` on use the one at "
         "LINKCAST_URL, with the key in LINKCAST_API_KEY.",
@@ -21,7 +21,11 @@ def main() -> None:
     running.register(cli)
     for command in (*uploading.COMMANDS, *predicting.COMMANDS, *managing.COMMANDS):
         cli.command()(reporting_errors(command))
+    return cli
+
+
+def main() -> None:
     try:
-        cli(prog_name="linkcast")
+        commands()(prog_name="linkcast")
     except StartupError as error:
         raise SystemExit(f"linkcast: {error}") from None

@@ -103,7 +103,7 @@ class DataFolder:
             noted = json.loads(self._processes.read_text())
         except (FileNotFoundError, ValueError):
             return
-        # In a copy of a live folder, the list names the original's processes.
+        # If this folder is a copy of one in use, the list names the original's processes, which must live.
         if noted["folder"] != self._identity():
             return
         for part in noted["parts"].values():

@@ -1,4 +1,9 @@
-"""From recipes to a design that can be fitted: scales, and the terms that must go or need a warning."""
+"""From recipes to a design that can be fitted: scales, and the terms that must go or need a warning.
+
+The paper identifies β under two assumptions. A2, that the covariates are linearly independent, is enforced by
+dropping terms. A1, that no combination of them has a rank within Θ's, and its quantitative form in equation
+(9), can fail for ordinary attributes, and then get a note.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,8 @@
-"""The parameters outside Θ as one vector, [intercept, β, node effects]: their penalty and Newton step."""
+"""The parameters outside Θ as one vector, [intercept, β, node effects]: their penalty and their step.
+
+The paper's update (7) moves β along the gradient Xᵀ(A - P). Here that gradient is scaled by the inverse
+Hessian, a damped Newton step, so that one step size suits covariates of any spread.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -95,7 +99,8 @@ class Effects:
         if self.problem.node_effects:
             curvature = derivatives.node_curvature + self.ridge
             nodes = -size * (derivatives.node_gradient + self.ridge * self.shrunk_part(vector)) / curvature
-            # The regression step already moves η in these directions.
+            # The step in the intercept and β has already shifted η by a constant and along the sender and
+            # receiver covariates, so those directions are projected out of the node effects' step.
             weighted = self._additive.T * curvature
             nodes -= self._additive @ (np.linalg.pinv(weighted @ self._additive) @ (weighted @ nodes))
             limit = LARGEST_NODE_MOVE * self.problem.unit

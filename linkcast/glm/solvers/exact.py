@@ -1,9 +1,10 @@
-"""Accelerated projected gradient over every pair.
+"""Accelerated projected gradient over every pair: the paper's update (7) of Θ, with momentum.
 
     Y = Θ + momentum (Θ - Θ_before),    Θ ← project(Y - step ∇loss(Y))
 
-The intercept, β and node effects move with Θ, by damped Newton steps. Both step sizes backtrack, and the
-momentum restarts whenever the objective rises.
+The momentum and the backtracking of the step are FISTA's (Beck and Teboulle 2009), and the momentum restarts
+whenever the objective rises (O'Donoghue and Candès 2015). The intercept, β and node effects move with Θ, by
+the damped Newton steps of `effects`.
 """
 
 from dataclasses import dataclass, replace

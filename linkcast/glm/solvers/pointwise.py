@@ -10,7 +10,8 @@ from linkcast.numerics.jit import AHEAD, Rows, prefetch_row, vector_kernel
 
 F = np.float32
 
-# The mean is 1e-13 here: nothing in any sum, and still far from float32's slow subnormal numbers.
+# η is floored where the mean is 1e-13. That is too small to change any sum, and it keeps products clear of
+# float32's subnormal numbers, on which processors are many times slower.
 _LOWEST_ETA = -30.0
 
 

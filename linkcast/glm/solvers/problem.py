@@ -64,7 +64,11 @@ class Problem:
 
     @cached_property
     def heavy_count(self) -> float:
-        """Counts above this have a curvature that keeps all the other pairs from moving in a step."""
+        """The count above which a link stalls the solvers.
+
+        A Poisson pair's curvature is its mean, and the step size is bounded by the largest curvature. So a
+        few huge counts leave steps too short to move any other pair.
+        """
         if self.family.link != LOG or len(self.responses) == 0:
             return np.inf
         return max(_LEAST_HEAVY, _HEAVY_PER_MEDIAN * float(np.median(self.responses.values)))

@@ -1,4 +1,8 @@
-"""Projection onto {Θ: rank Θ ≤ s, ‖Θ‖_* ≤ R}: a truncated SVD, then soft-thresholded singular values."""
+"""Projection onto {Θ: rank Θ ≤ s, ‖Θ‖_* ≤ R}: a truncated SVD, then soft-thresholded singular values.
+
+This is the paper's operator P_(R,s) = Σ_{i≤s} (σ_i - c)₊ u_i v_iᵀ for its estimator (8), and without the
+bound on the rank the P_c of its update (7).
+"""
 
 from dataclasses import dataclass
 
@@ -27,7 +31,7 @@ class Svd:
 
 
 def threshold_for(magnitudes: Floats, radius: float) -> float:
-    """The least c ≥ 0 with Σ (magnitudes - c)₊ ≤ radius, for magnitudes in falling order."""
+    """The least c ≥ 0 with Σ (magnitudes - c)₊ ≤ radius, for falling magnitudes (Duchi et al. 2008)."""
     levels = (np.cumsum(magnitudes) - radius) / np.arange(1, len(magnitudes) + 1)
     return float(levels.max(initial=0.0))
 

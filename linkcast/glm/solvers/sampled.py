@@ -1,8 +1,9 @@
 """Stochastic descent on the factors of Θ = U Vᵀ, at a cost of O((links + nodes) x rank) a pass.
 
-The least (‖U‖² + ‖V‖²) / 2 over all factorisations is ‖Θ‖_*, so a ridge on the factors is the nuclear-norm
-penalty. Each row takes a momentum step scaled by its own curvature. A phase's rows all read the same
-parameters and write only afterwards, so there is no race and any number of threads gives the same result.
+The least (‖U‖² + ‖V‖²) / 2 over all factorisations is ‖Θ‖_* (Srebro, Rennie and Jaakkola 2005), so a ridge on
+the factors is the nuclear-norm penalty, and this solves the paper's (8) in its Lagrangian form. Each row
+takes a momentum step scaled by its own curvature. A phase's rows all read the same parameters and write only
+afterwards, so there is no race and any number of threads gives the same result.
 """
 
 from collections.abc import Callable
@@ -22,11 +23,13 @@ from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.jit import vector_kernel
 from linkcast.numerics.threads import in_parallel
 
-# Neighbours that all move at once overshoot, so a pass moves half of the blocks, then the others.
+# Two neighbours that move at once each correct the whole error of their pair, and together overshoot. So a
+# pass moves half of the blocks of rows, and then the others against the result.
 _PHASES = 2
 _MOMENTUM = 0.7
 _STEP = 1.0
-# Half a Newton step, since both ends of a pair answer the same residual.
+# A pair's residual pulls on the effects of both its ends, so each takes half of the Newton step that would
+# remove it alone.
 _EFFECT_STEP = 0.5
 _LARGEST_THETA_MOVE = 2.0
 _SETTLED = 0.03
@@ -42,7 +45,9 @@ def solve_sampled(
         losses.append(descent.one_pass(min(1.0, 2 * (1 - done / passes)), partial(tick, done / passes)))
     glm = descent.result(start)
     objective = abs(losses[-1]) + problem.theta_share * glm.penalty * glm.nuclear_norm
-    # Against the least earlier estimate, because sampling noise comes as spikes upwards.
+    # The loss is estimated from sampled non-links, and one heavy sample makes it spike upwards. Comparing
+    # with the pass before would mistake the fall from a spike for progress, so the least earlier estimate is
+    # used.
     settled = min(losses[:-1]) - losses[-1] <= _SETTLED * max(objective, problem.unit**2)
     return Solution(glm, losses[-1], descent.information, passes, bool(settled), descent.gradient_noise)
 
@@ -70,7 +75,8 @@ class _Descent:
     def one_pass(self, pace: float, tick: Callable[[], None]) -> float:
         loss = [self._sweep(side, pace, tick) for side in self.sides][-1]
         if self.setting.radius is not None:
-            # The penalty is the constraint's multiplier: raised while the factors press outwards.
+            # The penalty is the Lagrange multiplier of the bound. It is raised while a pass takes the factors
+            # beyond the bound, and lowered while they stay inside: dual ascent.
             self.penalty *= float(np.clip(self._rescale_within(self.setting.radius) ** 4, 0.7, 1.4))
         return loss
 
@@ -119,7 +125,8 @@ class _Descent:
             spread = share * (np.array(parts) - gradient / len(parts))
             self.gradient_noise = spread.T @ spread
         if self.problem.node_effects:
-            # The node effects have just moved to cancel the residuals' sum, so it must not move β as well.
+            # The node effects have just moved to cancel the residuals' sum. That part of the gradient is
+            # taken out, or the intercept and β would correct the same error a second time.
             gradient -= hessian[0] * gradient[0] / max(hessian[0, 0], 1e-300)
         move_size = pace * _EFFECT_STEP
         self.vector[: effects.split] += effects.regression_step(

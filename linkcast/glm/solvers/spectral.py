@@ -17,7 +17,7 @@ def spectral_factors(problem: Problem, rank: int, rng: np.random.Generator) -> t
     layout = problem.layout
     matrix = problem.response_matrices[0][span(layout.sources), span(layout.targets)]
     values = matrix.data - matrix.data.mean() if problem.listed_only and matrix.nnz else matrix.data
-    # The root keeps a few heavy weights from taking every direction.
+    # Weights enter by their square roots. Otherwise each of a few heavy links would claim a singular vector.
     sizes, rows = np.sqrt(np.abs(values)), np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
     sizes *= _damping(rows, sizes, matrix.shape[0]) * _damping(matrix.indices, sizes, matrix.shape[1])
     forward = canonical(Csr((np.sign(values) * sizes, matrix.indices, matrix.indptr), matrix.shape))
@@ -42,6 +42,9 @@ def spectral_factors(problem: Problem, rank: int, rng: np.random.Generator) -> t
 
 
 def _damping(ends: Ints, sizes: Floats, nodes: int) -> Floats:
-    """Per entry, its end's degree^-1/2, with the mean degree added so that stray components do not lead."""
+    """Per entry, its end's degree^-1/2, regularised by the mean degree (Qin and Rohe 2013).
+
+    Without that, the leading singular vectors would each describe one small component of the network.
+    """
     degrees = np.bincount(ends, sizes, nodes)
     return ((degrees + degrees.mean() + 1e-30) ** -0.5).astype(np.float32)[ends]

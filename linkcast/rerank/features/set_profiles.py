@@ -41,7 +41,7 @@ class SetProfiles(FeatureGroup):
 
     @classmethod
     def carry_over(cls, settings: Record, network: Network, rng: np.random.Generator) -> Record | None:
-        """The items may have changed, so the topics are found again. Cosines do not depend on the basis."""
+        """The items may have changed, so topics are found again. Cosines do not depend on the basis."""
         if not settings["topics"].keys() <= network.sets.keys():
             return None
         return {

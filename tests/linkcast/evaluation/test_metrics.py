@@ -5,7 +5,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from linkcast.evaluation.metrics import auc, average_precision, recall_and_reciprocal_rank
+from linkcast.evaluation.metrics import (
+    auc,
+    average_precision,
+    hits_at,
+    list_recall,
+    recall_and_reciprocal_rank,
+)
+from linkcast.numerics.arrays import csr
 
 TIED = st.lists(st.integers(0, 3), min_size=1, max_size=8).map(np.array)
 
@@ -39,3 +46,12 @@ def test_a_sampled_rival_counts_for_all_that_it_stands_for():
     )
     assert recall_and_reciprocal_rank(scores, weights, hits, 10) == (0.5, 0.5)
     assert average_precision(scores, weights, hits) == pytest.approx((1 / 2 + 2 / 23) / 2)
+
+
+def test_hits_at_k_needs_a_score_above_the_kth_negative():
+    assert hits_at(np.array([5.0, 3, 2, 0]), np.array([4.0, 2, 1]), 2) == 0.5
+
+
+def test_list_recall_is_the_mean_over_the_nodes_that_have_hidden_links():
+    hidden = csr(np.array([0, 0, 2]), np.array([1, 3, 0]), 1.0, (4, 4))
+    assert list_recall(hidden, np.arange(3), np.array([[1, 2], [0, 2], [3, 0]])) == (1 / 2 + 1) / 2

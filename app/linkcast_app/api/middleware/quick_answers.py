@@ -33,7 +33,7 @@ class QuickAnswers:
         try:
             query = PredictionsQuery.model_validate(dict(request.query_params))
         except ValidationError:
-            # The router words the complaint.
+            # An invalid query goes on to the router, so that its error reads as on any other route.
             return await self._app(scope, receive, send)
         response = await predict(request, asked[1], query)
         await response(scope, receive, send)

@@ -1,14 +1,21 @@
 """Batches of predictions as the bytes of one CSV, JSON Lines or Parquet file, never all in memory."""
 
 import io
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
-from typing import Any, NamedTuple
+from queue import SimpleQueue
+from typing import IO, Any, NamedTuple, cast
 
 import polars as pl
+from polars.io.plugins import register_io_source
 
 Frames = Iterator[pl.DataFrame]
 Chunks = Generator[bytes, None, None]
+
+# Bytes go out a row group at a time, so a group is small enough that a client never waits long for one.
+_ROW_GROUP = 2**15
 
 
 def _inert(column: str) -> pl.Expr:
@@ -30,32 +37,45 @@ def _json_lines(frames: Frames) -> Chunks:
 
 
 class _Spool(io.RawIOBase):
-    """A file that hands over what was written to it."""
+    """A file that one thread writes to, and another takes the bytes from."""
 
     def __init__(self) -> None:
-        self._pieces: list[bytes] = []
+        self._pieces: deque[bytes] = deque()
 
     def writable(self) -> bool:
         return True
 
     def write(self, piece: Any) -> int:
-        self._pieces.append(bytes(piece))
-        return len(self._pieces[-1])
+        self._pieces.append(written := bytes(piece))
+        return len(written)
 
     def take(self) -> bytes:
-        pieces, self._pieces = self._pieces, []
-        return b"".join(pieces)
+        return b"".join([self._pieces.popleft() for _ in range(len(self._pieces))])
 
 
 def _parquet(frames: Frames) -> Chunks:
-    # Polars's own writer cannot pause: a client that stopped reading would hold its shared threads.
-    from pyarrow.parquet import ParquetWriter
+    """Polars writes a file in one call, so that call gets a thread of its own, and frames through a queue.
 
+    Its output never blocks. While a client is not reading, the writer waits for input, which holds none of
+    the threads that polars shares between queries.
+    """
     first, spool = next(frames), _Spool()
-    with ParquetWriter(spool, first.to_arrow().schema, compression="zstd") as writer:
-        for frame in chain([first], frames):
-            writer.write_table(frame.to_arrow())
-            yield spool.take()
+    waiting: SimpleQueue[pl.DataFrame | None] = SimpleQueue()
+
+    def source(*_: object) -> Frames:
+        while (frame := waiting.get()) is not None:
+            yield frame
+
+    table = register_io_source(source, schema=first.schema)
+    with ThreadPoolExecutor(1, "parquet") as writer:
+        written = writer.submit(table.sink_parquet, cast(IO[bytes], spool), row_group_size=_ROW_GROUP)
+        try:
+            for frame in chain([first], frames):
+                waiting.put(frame)
+                yield spool.take()
+        finally:
+            waiting.put(None)
+        written.result()
     yield spool.take()
 
 

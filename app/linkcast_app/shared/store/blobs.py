@@ -53,7 +53,8 @@ class Blobs:
                     blob.checksums.append(zlib.crc32(chunk))
             yield blob
         finally:
-            # XX spares a key without a time to live: one that was published, even if the answer was lost.
+            # EXPIRE's XX flag acts only on a key that has a time to live. A published chunk has none, so it
+            # stays even if Redis's answer to the publishing was lost and this writer takes it for a draft.
             with suppress(RedisError):
                 self._redis.pexpire(key, 0, xx=True)
 

@@ -22,7 +22,7 @@ def compiled():
 def test_no_fit_or_question_compiles_what_the_warm_up_did_not():
     """A kernel compiles anew for each array type, which would stall a request for seconds."""
     subprocess.run(
-        [sys.executable, "-m", "tests.linkcast.fitting.test_warmup"],
+        [sys.executable, "-m", "tests.linkcast.fitting.test_precompile"],
         cwd=Path(__file__).parents[3],
         check=True,
     )

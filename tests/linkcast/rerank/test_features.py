@@ -1,0 +1,135 @@
+"""What every group of features must keep to. A registered group is tested here without another line."""
+
+import io
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from linkcast import FormatError, Model, fit
+from linkcast.network import Events
+from linkcast.network.pair_space import numbers
+from linkcast.numerics.threads import in_parallel, slices
+from linkcast.predicting.newcomers import newcomer_ranker
+from linkcast.rerank import features
+from linkcast.rerank.features import GROUPS, Features
+from linkcast.rerank.features.group import FeatureGroup
+from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.options import NewNode
+from tests.support.networks import KINDS, planted
+
+QUICK = {"rank": 4, "nuclear_norm": 100, "holdout": 0}
+
+
+@cache
+def fitted(kind):
+    """With weights, times and covariates, so that every group applies to some kind."""
+    network, rng = planted(kind, covariates=True), np.random.default_rng(0)
+    count = len(network.links)
+    weights = 1.0 + np.arange(count) % 5
+    events = Events(np.arange(count, dtype=np.int32), rng.permutation(count).astype(float), weights)
+    network = replace(network, links=replace(network.links, values=weights), weighted=True, events=events)
+    return fit(network, **QUICK)
+
+
+def prepared(group, kind, hub_degree=None):
+    parts = fitted(kind)._parts
+    plan = parts.training.reranker.plan
+    plan = replace(
+        plan, groups={group.name: plan.groups[group.name]}, hub_degree=hub_degree or plan.hub_degree
+    )
+    return Features.of(plan, parts.whole, parts.scorer.design, parts.scorer.glm, parts.report.fit.half_life)
+
+
+def some_pairs(network):
+    return PairBatch.product(numbers(network.side(False))[:12], numbers(network.side(True))[-40:])
+
+
+@pytest.fixture(params=GROUPS, ids=lambda group: group.name)
+def cases(request):
+    """The group, with each kind of network that it applies to."""
+    group = request.param
+    kinds = [kind for kind in KINDS if group.name in fitted(kind)._parts.training.reranker.plan.groups]
+    assert kinds, "Give `fitted` what this group needs."
+    return [(group, kind) for kind in kinds]
+
+
+@pytest.mark.parametrize("hub_degree", [None, 1, 8])
+def test_values_are_finite_and_the_same_with_either_end_as_pivot(cases, hub_degree):
+    for group, kind in cases:
+        found, batch = prepared(group, kind, hub_degree), some_pairs(fitted(kind).network)
+        values, order = found.matrix(batch), np.argsort(batch.others, kind="stable")
+        assert values.shape[1] == len(batch) and np.isfinite(values).all()
+        assert hub_degree or np.ptp(values, axis=1).any()
+        from_target = PairBatch(batch.others, batch.pivots, incoming=True)[order]
+        np.testing.assert_allclose(found.matrix(from_target), values[:, order], atol=1e-5)
+
+
+@pytest.mark.parametrize("hub_degree", [None, 8])
+def test_an_undirected_pair_is_the_same_either_way_round(hub_degree):
+    parts, batch = fitted("undirected")._parts, some_pairs(fitted("undirected").network)
+    for group in (group for group in GROUPS if group.name in parts.training.reranker.plan.groups):
+        found = prepared(group, "undirected", hub_degree)
+        turned = found.matrix(PairBatch(batch.others, batch.pivots))
+        np.testing.assert_allclose(turned, found.matrix(batch), atol=1e-5, err_msg=group.name)
+
+
+def test_values_depend_on_neither_the_batch_nor_the_threads(cases, monkeypatch):
+    for group, kind in cases:
+        batch, results = some_pairs(fitted(kind).network), []
+        for threads in ("1", "3"):
+            monkeypatch.setenv("LINKCAST_THREADS", threads)
+            found = prepared(group, kind)
+            results.append(found.matrix(batch))
+            results.append(
+                np.hstack(list(in_parallel(found.matrix, [batch[s] for s in slices(len(batch), 7)])))
+            )
+        for result in results:
+            np.testing.assert_array_equal(result, results[0])
+
+
+@pytest.mark.parametrize("incoming", [False, True])
+def test_new_nodes_get_values_of_their_own_and_change_no_others(cases, incoming):
+    for group, kind in cases:
+        model, found = fitted(kind), prepared(group, kind)
+        network, before = model.network, found.matrix(some_pairs(model.network))
+        others = numbers(network.side(not incoming))
+        linked = NewNode(
+            links=[network.ids[node] for node in others[:20:4]],
+            attributes={"group": "a", "noise": 0.5},
+            sets={"items": ["i0", "i4", "i8"]},
+        )
+
+        def values(nodes, model=model, found=found, others=others):
+            known = model._answerers["in" if incoming else "out"].ranker
+            known = replace(known, scorer=replace(known.scorer, features=found), incoming=incoming)
+            ranker = newcomer_ranker(model.network, model.options, known, nodes, rerank=True)
+            return ranker.scorer.features.matrix(PairBatch.product(np.arange(len(nodes)), others, incoming))
+
+        bare, together = np.hsplit(values([NewNode(), linked]), 2)
+        assert len(bare) == len(before) and np.isfinite([bare, together]).all()
+        assert not np.array_equal(bare, together)
+        np.testing.assert_allclose(values([linked]), together, atol=1e-5)
+        np.testing.assert_array_equal(found.matrix(some_pairs(network)), before)
+
+
+class Parity(FeatureGroup):
+    name = "parity"
+
+    def values(self, batch):
+        yield "parity", ((batch.pivots + batch.others) % 2)[None]
+
+
+def test_a_new_group_needs_only_registering_and_leaves_stored_models_alone(monkeypatch):
+    network, old_file, new_file = planted(), io.BytesIO(), io.BytesIO()
+    (old := fit(network, **QUICK)).save(old_file)
+    with monkeypatch.context() as patch:
+        patch.setattr(features, "GROUPS", [Parity, *GROUPS])
+        assert Model.load(old_file).predict("n0", explain=True) == old.predict("n0", explain=True)
+        (new := fit(network, **QUICK)).save(new_file)
+        (answer,) = Model.load(new_file).predict("n0", explain=True)
+        assert [answer] == new.predict("n0", explain=True)
+        assert "parity" in [term["name"] for term in answer["predictions"][0]["reasons"]["terms"]]
+    with pytest.raises(FormatError, match=r"'parity'.*Upgrade"):
+        Model.load(new_file)

@@ -1,0 +1,58 @@
+"""Writes the model files that every later version must open: `python -m tests.support.model_files NAME`.
+
+Run it for each release, with the release's NAME. Between them the models use every group of features.
+"""
+
+import io
+import json
+import sys
+import tarfile
+from pathlib import Path
+
+from linkcast import fit, read_network
+from tests.support.networks import planted
+
+
+def models():
+    rows = [
+        {"source": k % 61, "target": (k * k + k // 61) % 67, "weight": 1 + k % 3, "time": 1_700_000_000 + k}
+        for k in range(700)
+    ]
+    small = {"rank": 3, "nuclear_norm": 80}
+    yield "covariates", fit(planted(covariates=True), **small)
+    yield "bipartite", fit(planted("bipartite", covariates=True), **small)
+    yield "timed", fit(read_network(rows, bipartite=False), **small)
+    yield "timed and directed", fit(read_network(rows, directed=True), **small)
+    yield "not reranked", fit(planted("directed", covariates=True), rerank=False, **small)
+
+
+def answers(model):
+    """Values by what they are of. Lists are given by place, since near-ties may swap on another processor."""
+    ids, found = model.network.ids, {}
+    for direction, own, others in (("out", ids[:2], ids[-3:]), ("in", ids[-2:], ids[:3])):
+        lists = model.predict(own, new_nodes=[{"links": others}], k=3, direction=direction)
+        for number, listed in enumerate(lists):
+            for place, entry in enumerate(listed["predictions"]):
+                found |= {
+                    f"{direction} {number} {place} {key}": entry[key] for key in ("score", "probability")
+                }
+    for pair in model.score([(source, target) for source in ids[:3] for target in ids[-3:]]):
+        found |= {f"{pair['source']} {pair['target']} {key}": pair[key] for key in ("score", "expected")}
+    return found
+
+
+def main(release):
+    files, expected = {}, {}
+    for name, model in models():
+        model.save(content := io.BytesIO())
+        files[name], expected[name] = content.getvalue(), answers(model)
+    files["expected.json"] = json.dumps(expected).encode()
+    with tarfile.open(Path(__file__).parents[1] / "release" / f"models-{release}.tar.xz", "w:xz") as archive:
+        for name, content in files.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(content)
+            archive.addfile(member, io.BytesIO(content))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
