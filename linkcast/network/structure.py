@@ -15,6 +15,7 @@ from linkcast.network import archive
 from linkcast.network.archive import File, Record, Texts, indices, require
 from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
 from linkcast.schema.errors import UnknownNodeError
+from linkcast.schema.results import Columns
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,8 @@ class Network:
     unobserved: Pairs = field(default_factory=Pairs.none)
     """Pairs of unknown state, none of them a link. Their values mean nothing."""
     notes: list[str] = field(default_factory=list)
+    columns: Columns = field(default_factory=Columns)
+    """Where its links were read from."""
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {self.size} nodes, {len(self.links)} links>"
@@ -169,6 +172,7 @@ def network_record(network: Network) -> Record:
         "pair_columns": {name: vars(pairs) for name, pairs in network.pair_columns.items()},
         "unobserved": vars(network.unobserved),
         "notes": network.notes,
+        "columns": network.columns.model_dump(),
     }
 
 
@@ -211,4 +215,5 @@ def network_fields(record: Record) -> Record:
         "sets": {name: item_sets(stored) for name, stored in record["sets"].items()},
         "pair_columns": {name: pairs(stored) for name, stored in record["pair_columns"].items()},
         "unobserved": pairs(record["unobserved"]),
+        "columns": Columns(**record.get("columns", {})),
     }

@@ -9,20 +9,21 @@ from pydantic import ValidationError
 
 from linkcast.network import Attribute, ItemSets, Network, Pairs
 from linkcast.numerics.arrays import Ints
-from linkcast.readers import sources
+from linkcast.readers import side_sources
 from linkcast.readers.assembly import side_tables
 from linkcast.readers.assembly.links import (
     Links,
     among,
     distinct_keys,
-    hint_at_sides,
     keys_of,
     merge_rows,
     pairs_of,
 )
 from linkcast.readers.assembly.numbering import Numbering, doubts
 from linkcast.readers.assembly.side_tables import NodeRows
-from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows
+from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows, note_ignored
+from linkcast.readers.columns.sides import kind_of_network
+from linkcast.readers.edge_source import load_graph
 from linkcast.readers.files.loading import Source, is_file, is_one_source
 from linkcast.readers.files.unpacking import stem
 from linkcast.readers.limits import Limits, check
@@ -30,6 +31,7 @@ from linkcast.readers.tables import cells
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, shown
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import ReadOptions
+from linkcast.schema.results import Columns
 
 Covariate = TypeVar("Covariate")
 
@@ -79,7 +81,7 @@ class Draft:
                 f"{counted(hidden.sum(), 'pair')} listed as a link too counted as unobserved, not as a link.",
             )
 
-    def finish(self, name: str, origin: str) -> Network:
+    def finish(self, name: str, origin: str, columns: Columns) -> Network:
         return Network(
             ids=self.numbering.ids.to_list(),
             links=self.links.pairs,
@@ -96,6 +98,7 @@ class Draft:
             pair_columns={name: pairs[pairs.values != 0] for name, pairs in self.pair_columns.items()},
             unobserved=pairs_of(self.unobserved),
             notes=self.reading.notes,
+            columns=columns,
         )
 
 
@@ -127,14 +130,12 @@ def read_network(
     what is broken or ambiguous raises `InputError`, and what passes `limits` raises `TooLargeError`.
     """
     reading = start_reading(limits, read_options)
-    graph = sources.load_graph(edges, "edges", reading)
+    graph = load_graph(edges, "edges", reading)
     origin = graph.edges.name
-    directed, bipartite = _kind(graph, reading)
     rows = edge_rows(graph.edges, reading)
+    directed, bipartite = kind_of_network(graph, rows, reading)
     numbering = Numbering.of([rows.sources.distinct], [rows.targets.distinct], bipartite)
     check(reading.limits, "max_nodes", len(numbering), origin)
-    if reading.options.bipartite is None and graph.bipartite is None and graph.nodes is None:
-        hint_at_sides(rows, len(numbering), reading)
     end_names = (graph.edges.header or [])[:2]
 
     node_tables = declared_nodes(graph, numbering, reading)
@@ -144,7 +145,7 @@ def read_network(
         for doubt in doubts(side):
             reading.note(origin, doubt)
     if nodes is not None:
-        table = sources.load_nodes(nodes, "nodes", numbering, reading)
+        table = side_sources.load_nodes(nodes, "nodes", numbering, reading)
         node_tables.append(side_tables.node_rows(table, numbering, end_names, reading))
         _compare_nodes(node_tables[-1], numbering, reading)
         numbering = node_tables[-1].added_to(numbering)
@@ -170,28 +171,14 @@ def read_network(
         members = side_tables.memberships(table, numbering, end_names, reading)
         draft.add(draft.sets, name, side_tables.item_sets(*members, len(numbering)), table.name)
     if pairs is not None:
-        _add_pair_columns(draft, sources.load_pairs(pairs, "pairs", numbering, reading), rows)
+        _add_pair_columns(draft, side_sources.load_pairs(pairs, "pairs", numbering, reading), rows)
+    note_ignored(rows, draft.pair_columns, reading)
     for table in unknown_pairs:
         draft.mark_unobserved(table)
     if not len(draft.links.pairs):
         reading.note(origin, "the network has no links.")
     default_name = stem(origin) if is_file(edges) else ""
-    return draft.finish(reading.options.name or default_name[:200] or "network", origin)
-
-
-def _kind(graph: Graph, reading: Reading) -> tuple[bool, bool]:
-    """Whether the network is directed, and whether bipartite: the option, else what the file declares."""
-    options, name = reading.options, graph.edges.name
-    bipartite = bool(graph.bipartite if options.bipartite is None else options.bipartite)
-    directed = bool(graph.directed if options.directed is None else options.directed)
-    if bipartite and options.directed:
-        reading.note(
-            name, "a bipartite network's links run from sources to targets, so directed has no effect."
-        )
-    elif not bipartite and graph.directed is not None and directed != graph.directed:
-        said, used = ("undirected", "directed") if directed else ("directed", "undirected")
-        reading.note(name, f"the file describes the network as {said}; it was read as {used}, as asked.")
-    return directed and not bipartite, bipartite
+    return draft.finish(reading.options.name or default_name[:200] or "network", origin, rows.columns)
 
 
 def declared_nodes(graph: Graph, numbering: Numbering, reading: Reading) -> list[NodeRows]:
@@ -225,7 +212,7 @@ def _compare_nodes(rows: NodeRows, numbering: Numbering, reading: Reading) -> No
 
 
 def load_unobserved(source: Source, part: str, numbering: Numbering, reading: Reading) -> Table:
-    table = sources.load_pairs(source, part, numbering, reading)
+    table = side_sources.load_pairs(source, part, numbering, reading)
     side_tables.find_pairs(table, numbering, "they were added as nodes without links", reading, refuse=False)
     if table.width > 2:
         reading.note(table.name, f"ignored {counted(table.width - 2, 'column')} after the source and target.")
@@ -238,16 +225,16 @@ def load_sets(
     """Each table with the name of its covariate: its key, else the stem of its file."""
     if isinstance(sets, Mapping):
         for name, source in sets.items():
-            yield name, sources.load_sets(source, f"{part} {shown(name)}", numbering, reading)
+            yield name, side_sources.load_sets(source, f"{part} {shown(name)}", numbering, reading)
         return
     for source in [sets] if is_one_source(sets) else sets:
-        table = sources.load_sets(source, part, numbering, reading)
+        table = side_sources.load_sets(source, part, numbering, reading)
         yield (stem(table.name) if is_file(source) else "") or "sets", table
 
 
 def _add_pair_columns(draft: Draft, table: Table, edges: EdgeRows) -> None:
     for name, column in side_tables.pair_columns(table, draft.numbering, draft.symmetric, draft.reading):
-        is_weight = name == edges.weight_name == draft.reading.options.weight
+        is_weight = name == edges.columns.weight == draft.reading.options.weight
         if is_weight and np.array_equal(keys_of(column[column.values != 0]), keys_of(draft.links.pairs)):
             draft.reading.note(
                 table.name, f"left out column {shown(name)}, which is the weights to be predicted."

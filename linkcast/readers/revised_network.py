@@ -8,12 +8,13 @@ import polars as pl
 
 from linkcast.network import Attribute, Categories, Events, ItemSets, Network, Pairs
 from linkcast.numerics.arrays import Ints, Mask
-from linkcast.readers import sources
+from linkcast.readers import side_sources
 from linkcast.readers.assembly import side_tables
+from linkcast.readers.assembly.added_rows import added_rows
 from linkcast.readers.assembly.links import Links, among, keys_of, merge_rows, pair_keys, pairs_of, sorting
 from linkcast.readers.assembly.numbering import Numbering, near_misses
 from linkcast.readers.assembly.side_tables import NodeRows
-from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows
+from linkcast.readers.edge_source import load_graph
 from linkcast.readers.files.loading import Source
 from linkcast.readers.limits import Limits, check
 from linkcast.readers.new_network import Draft, declared_nodes, load_sets, load_unobserved, start_reading
@@ -44,7 +45,7 @@ def revise_network(
     An added link that is already there gains the weight. Added attributes and pair values replace the old
     ones. A removed node takes its links with it; a removed link leaves its nodes.
     """
-    reading = start_reading(limits, {"name": name})
+    reading = replace(start_reading(limits, {"name": name}), earlier=network.columns)
     draft = _draft_of(network, reading)
     _remove_covariates(draft, remove_covariates or ())
     if remove_edges is not None:
@@ -74,11 +75,11 @@ def revise_network(
     ):
         _add_members(draft, set_name, table)
     if add_pairs is not None:
-        _add_pair_values(draft, sources.load_pairs(add_pairs, "add_pairs", draft.numbering, reading))
+        _add_pair_values(draft, side_sources.load_pairs(add_pairs, "add_pairs", draft.numbering, reading))
     if not len(draft.numbering):
         raise InputError("remove_nodes: the revision would leave no node. Delete the network instead.")
     check(reading.limits, "max_links", len(draft.links.pairs), "The revised network")
-    return draft.finish(name or network.name, network.origin)
+    return draft.finish(name or network.name, network.origin, network.columns)
 
 
 def _draft_of(network: Network, reading: Reading) -> Draft:
@@ -168,7 +169,7 @@ def _report_absent(table: Table, absent: Mask, state: str, reading: Reading) -> 
 
 
 def _pairs_to_remove(draft: Draft, source: Source, part: str, present: Ints, state: str) -> Ints:
-    table = sources.load_pairs(source, part, draft.numbering, draft.reading)
+    table = side_sources.load_pairs(source, part, draft.numbering, draft.reading)
     ends = side_tables.find_pairs(table, draft.numbering, "their rows were skipped", draft.reading)
     keys = pair_keys(*ends, draft.symmetric)
     _report_absent(table, ~among(keys, present), state, draft.reading)
@@ -193,7 +194,7 @@ def _remove_members(draft: Draft, name: str, table: Table) -> None:
 def _remove_nodes(draft: Draft, source: Source) -> None:
     numbering, reading = draft.numbering, draft.reading
     rows = side_tables.node_rows(
-        sources.load_nodes(source, "remove_nodes", numbering, reading), numbering, [], reading
+        side_sources.load_nodes(source, "remove_nodes", numbering, reading), numbering, [], reading
     )
     numbers = numbering.find(rows.ids, rows.second)
     side_tables.report_strangers(
@@ -214,12 +215,12 @@ def _add_nodes_and_links(draft: Draft, nodes: Source | None, edges: Source | Non
     reading, numbering = draft.reading, draft.numbering
     node_tables = []
     if edges is not None:
-        graph = sources.load_graph(edges, "add_edges", reading)
-        rows = _parse_edges(graph.edges, draft)
+        graph = load_graph(edges, "add_edges", reading)
+        rows = added_rows(graph.edges, draft.links, reading)
         numbering = numbering.including(rows.sources.distinct, rows.targets.distinct)
         node_tables = declared_nodes(graph, numbering, reading)
     if nodes is not None:
-        table = sources.load_nodes(nodes, "add_nodes", numbering, reading)
+        table = side_sources.load_nodes(nodes, "add_nodes", numbering, reading)
         node_tables.append(side_tables.node_rows(table, numbering, [], reading))
     for listed in node_tables:
         numbering = listed.added_to(numbering)
@@ -236,31 +237,6 @@ def _add_nodes_and_links(draft: Draft, nodes: Source | None, edges: Source | Non
             _add_links(draft, added_links, rows.table.name)
         if graph.unobserved is not None:
             draft.mark_unobserved(graph.unobserved)
-
-
-def _parse_edges(table: Table, draft: Draft) -> EdgeRows:
-    """Added rows have times exactly if the network's links do, and an unnamed column means what they have."""
-    links, reading = draft.links, draft.reading
-    if table.header is None and table.width > 2:
-        if links.labels is not None:
-            reading = replace(reading, options=reading.options.model_copy(update={"weight": "3"}))
-        if links.events is not None and table.width > 3:
-            reading = replace(reading, options=reading.options.model_copy(update={"time": "4"}))
-    rows = edge_rows(table, reading)
-    if not len(links.pairs) or not len(table):
-        return rows
-    if links.events is not None and rows.times is None:
-        raise table.error(
-            0, "the network's links have times, so added links need them too. Add a column time."
-        )
-    if links.labels is not None and rows.labels is None and (links.labels.codes >= 0).all():
-        raise table.error(
-            0, "the network's links have labels, so added links need them too. Add a column label."
-        )
-    if links.events is None and rows.times is not None:
-        reading.note(table.name, "ignored the times, since the network's links have none.")
-        return replace(rows, times=None)
-    return rows
 
 
 def _add_links(draft: Draft, added: Links, origin: str) -> None:

@@ -16,6 +16,7 @@ from pydantic import (
 )
 
 from linkcast.schema.errors import InputError
+from linkcast.schema.format_names import FormatName
 
 MAX_RANK = 512
 
@@ -59,46 +60,38 @@ class ReadOptions(Options):
     bipartite: bool | None = Field(
         None,
         description="Whether sources and targets are two separate kinds of node. "
-        "Default: what the file declares, else false.",
+        "Default: what the file declares, else what its ids and column names show.",
     )
-    source: str | None = Field(None, description="The column of sources. Default: found from the header.")
-    target: str | None = Field(None, description="The column of targets. Default: found from the header.")
+    source: str | None = Field(None, description="The column of sources. Default: found from the table.")
+    target: str | None = Field(None, description="The column of targets. Default: found from the table.")
     weight: str | None = Field(
-        None, description="The column of weights or labels, or `none`. Default: found from the header."
+        None, description="The column of weights or labels, or `none`. Default: found from the table."
     )
     time: str | None = Field(
-        None, description="The column of times, or `none`. Default: found from the header."
+        None, description="The column of times, or `none`. Default: found from the table."
     )
     time_format: str | None = Field(
         None,
         max_length=100,
         description="How dates are spelt, such as `%d/%m/%Y`. Default: found from the dates.",
     )
-    format: (
-        Literal[
-            "csv",
-            "tsv",
-            "semicolon",
-            "pipe",
-            "spaces",
-            "edgelist",
-            "matrix",
-            "xlsx",
-            "parquet",
-            "json",
-            "jsonl",
-            "gml",
-            "graphml",
-            "gexf",
-            "pajek",
-            "mtx",
-            "konect",
-            "snap",
-            "sif",
-            "npz",
-        ]
-        | None
-    ) = Field(None, description="The format of `edges`. Default: found from the content.")
+    label: str | None = Field(
+        None, description="The column of each link's kind, or `none`. Default: found from the table."
+    )
+    header: bool | None = Field(
+        None, description="Whether the first row of `edges` names the columns. Default: found from the rows."
+    )
+    format: FormatName | None = Field(
+        None, description="The format of `edges`. Default: found from the content."
+    )
+    node_id: str | None = Field(
+        None, description="The id column of the node tables. Default: the one that matches the network."
+    )
+    names: str | None = Field(
+        None,
+        description="The attribute that holds the nodes' display names, or `none`. Default: a label, name or "
+        "title column.",
+    )
 
 
 class FitOptions(Options):

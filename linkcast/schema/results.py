@@ -11,6 +11,16 @@ from pydantic import BaseModel, Field
 from typing_extensions import TypedDict
 
 
+class Columns(BaseModel):
+    """The columns of `edges` that were taken: each by its name, or without a header by its number from 1."""
+
+    source: str | None = None
+    target: str | None = None
+    weight: str | None = None
+    time: str | None = None
+    label: str | None = None
+
+
 class FitSummary(BaseModel):
     """The low-rank GLM that is served."""
 

@@ -1,6 +1,7 @@
 """Which columns of an edge table hold the ends, the weights, the labels and the times."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,7 @@ from linkcast.readers.tables import cells, text_codes, times
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, first, shown
 from linkcast.readers.tables.text_codes import Coded, coded
 from linkcast.schema.errors import InputError
+from linkcast.schema.results import Columns
 
 _NO_COLUMN = "none"
 _UNDIRECTED = ["undirected", "mutual", "false"]
@@ -29,7 +31,9 @@ class EdgeRows:
     weights: Floats | None = None
     labels: pl.Series | None = None
     times: Floats | None = None
-    weight_name: str | None = None
+    columns: Columns = field(default_factory=Columns)
+    ignored: list[int] = field(default_factory=list)
+    """The columns of `table` that hold something and have no role."""
 
 
 def ends_first(table: Table, reading: Reading, source: int | None = None, target: int | None = None) -> Table:
@@ -101,7 +105,7 @@ def _chosen(table: Table, option: str, reading: Reading) -> int | None:
         return column
     if name.isdecimal() and len(name) < 9:
         # `as_graph` names each column by its number in the file.
-        numbers = [values.name for values in table.columns]
+        numbers = [str(table.number(at)) for at in range(table.width)]
         if name in numbers:
             return numbers.index(name)
     has = (
@@ -114,8 +118,7 @@ def _chosen(table: Table, option: str, reading: Reading) -> int | None:
 
 def as_graph(table: Table, reading: Reading) -> Graph:
     """An edge table, with the direction that Gephi's Type column declares."""
-    numbered = [values.alias(str(number)) for number, values in enumerate(table.columns, 1)]
-    table = replace(table, columns=numbered)
+    table = table.with_numbers()
     if table.width > 1:
         table = ends_first(
             table, reading, _chosen(table, "source", reading), _chosen(table, "target", reading)
@@ -181,7 +184,7 @@ def edge_rows(table: Table, reading: Reading) -> EdgeRows:
         None if weight is None else _weights(table, weight, reading),
         None if label is None else table.columns[label],
         None if time is None else times.read_times(table, time, reading),
-        table.header[weight] if table.header and weight is not None else None,
+        Columns(weight=None if weight is None else table.heading(weight)),
     )
 
 
@@ -211,7 +214,7 @@ def _find_time(table: Table, unused: list[int], reading: Reading) -> int | None:
             reading.note(
                 table.name,
                 f"{table.title(column)} holds values such as {shown(values.drop_nulls()[0])} and was read "
-                f"as times, not weights. If that is wrong, set weight={name or values.name}, or time=none.",
+                f"as times, not weights. If that is wrong, set weight={table.heading(column)}, or time=none.",
             )
             return column
     if (
@@ -328,3 +331,7 @@ def _refuse_all_pairs(table: Table, sources: Coded, targets: Coded, ignored: lis
 
 def _titles(table: Table, columns: list[int]) -> str:
     return ", ".join(table.title(column).removeprefix("column ") for column in columns[:10])
+
+
+def note_ignored(rows: EdgeRows, used_elsewhere: Collection[str], reading: Reading) -> None:
+    """Say which columns went unused. The same file may have been sent as `pairs`, which used some of them."""

@@ -1,30 +1,28 @@
 """Any source as a table or a graph, its format found from its content."""
 
 import os
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import polars as pl
 
-from linkcast.readers.columns import edge_rows
 from linkcast.readers.files import format_detection
 from linkcast.readers.files.unpacking import as_utf8, unpack, without_code_fence
 from linkcast.readers.formats import (
-    delimited,
     gml,
     json,
     pajek,
     parquet,
-    sif,
     sparse,
     typed_rows,
     workbook,
     xml,
 )
-from linkcast.readers.formats.delimited import SEPARATORS, SPACES
+from linkcast.readers.formats.text_tables import read_text_table
 from linkcast.readers.tables.table import Graph, Reading, Table
 from linkcast.schema.errors import InputError
+from linkcast.schema.format_names import SHAPES
 
 
 @dataclass(frozen=True)
@@ -79,8 +77,7 @@ def _parse_file(
     name = name.encode(errors="replace").decode()
     inner_name, data = unpack(name, content, reading.limits)
     chosen = reading.options.format if kind == "edges" else None
-    # `edgelist` and `matrix` say how a table is laid out, and leave open how it is stored.
-    stored = None if chosen in ("edgelist", "matrix") else chosen
+    stored = None if chosen in SHAPES else chosen
     match stored or format_detection.binary_format(name, data):
         case "xlsx":
             return workbook.read_workbook(name, data, kind, reading)
@@ -100,30 +97,4 @@ def _parse_file(
             return gml.read_gml(name, text, reading)
         case "pajek":
             return pajek.read_pajek(name, text, reading)
-    if (found or (chosen is None and hint)) == "sif":
-        return sif.read_sif(delimited.read_delimited(name, text, reading, "\t" if b"\t" in text else SPACES))
-    separator = SPACES if found in ("mtx", "konect", "snap") else SEPARATORS.get(found or "")
-    hinted_separator = SEPARATORS.get(reading.options.format or "") or SEPARATORS.get(hint or "")
-    table = delimited.read_delimited(
-        name, text, reading, separator, hinted_separator, known if kind == "nodes" else None
-    )
-    opening = table.comments[0].lower() if table.comments else ""
-    if found == "mtx" or (
-        hint == "mtx" and chosen is None and sparse.starts_with_counts(table, expected=True)
-    ):
-        return sparse.read_matrix_market(
-            table, opening if opening.startswith("matrixmarket") else "", reading
-        )
-    return _konect(table, opening, reading) if found == "konect" else table
-
-
-def _konect(table: Table, opening: str, reading: Reading) -> Graph:
-    """KONECT's first comment declares the kind of network, and its columns have fixed meanings."""
-    header = ["source", "target", "weight", "time", *[""] * table.width][: table.width]
-    graph = edge_rows.as_graph(replace(table, header=header, raw=False), reading)
-    kind = opening.partition(" ")[0]
-    return (
-        replace(graph, directed=kind == "asym", bipartite=kind == "bip")
-        if kind in ("sym", "asym", "bip")
-        else graph
-    )
+    return read_text_table(name, text, found, hint, kind, reading, known)

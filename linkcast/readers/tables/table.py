@@ -12,8 +12,21 @@ from linkcast.numerics.arrays import Ints, Mask
 from linkcast.readers.limits import Limits
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import ReadOptions
+from linkcast.schema.results import Columns
 
 _MOST_NOTES = 100
+_SHOWN_ROWS, _SHOWN_COLUMNS, _SHOWN_CHARACTERS = 10, 100, 200
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    """The top of a table as it was understood, for a preview."""
+
+    part: str
+    file: str
+    columns: list[str]
+    roles: list[str]
+    rows: list[list[str | None]]
 
 
 @dataclass(frozen=True)
@@ -23,6 +36,17 @@ class Reading:
     options: ReadOptions
     limits: Limits
     notes: list[str] = field(default_factory=list)
+    excerpts: list[Excerpt] = field(default_factory=list)
+    earlier: Columns | None = None
+    """In a revision, the columns that the network itself was read from."""
+
+    def show(self, part: str, table: "Table", roles: list[str]) -> None:
+        """Keep the first rows of a table, whose columns stand as in its file, with a role for each."""
+        top = table.rows(slice(_SHOWN_ROWS)).select(range(min(table.width, _SHOWN_COLUMNS)))
+        cells = [column.str.head(_SHOWN_CHARACTERS).to_list() for column in top.columns]
+        headings = [top.heading(column)[:_SHOWN_CHARACTERS] for column in range(top.width)]
+        rows = [list(row) for row in zip(*cells, strict=True)]
+        self.excerpts.append(Excerpt(part, table.name, headings, roles[: top.width], rows))
 
     def note(self, origin: str, sentence: str) -> None:
         note = f"{origin}: {sentence}"
@@ -73,13 +97,23 @@ class Table:
     def filled(self, column: int) -> int:
         return len(self) - self.columns[column].null_count()
 
+    def number(self, column: int) -> int:
+        """A column's place in the file, from 1. Columns that may move carry it as their series' name."""
+        name = self.columns[column].name
+        return int(name[1:]) if name.startswith("\0") else column + 1
+
+    def with_numbers(self) -> "Table":
+        """The table with columns that keep their `number` wherever they are moved."""
+        return replace(self, columns=[cells.alias(f"\0{at}") for at, cells in enumerate(self.columns, 1)])
+
+    def heading(self, column: int) -> str:
+        """A column as an option would name it."""
+        return (self.header and self.header[column]) or str(self.number(column))
+
     def title(self, column: int) -> str:
         """A column as messages name it."""
-        if self.header and self.header[column]:
-            return f"column {shown(self.header[column])}"
-        # Columns that may have moved are named by their number in the file.
-        number = self.columns[column].name
-        return f"column {number if number.isdecimal() else column + 1}"
+        is_named = self.header and self.header[column]
+        return f"column {shown(self.heading(column)) if is_named else self.number(column)}"
 
     def place(self, row: int) -> str:
         return f"{self.name}, {self.unit} {self.lines[row]}"
@@ -102,6 +136,8 @@ class Graph:
     bipartite: bool | None = None
     mutual: Mask | None = None
     """The rows of `edges` that run both ways if the network is read as directed."""
+    from_table: bool = False
+    """Whether it is a plain table, which leaves it to the content to show if there are two kinds of node."""
 
 
 def line_error(name: str, line: int, message: str) -> InputError:

@@ -66,7 +66,7 @@ class SetProfiles(FeatureGroup):
 
 
 def _topic_basis(members: Csr, rng: np.random.Generator) -> Floats:
-    """items x topics: the TF-IDF matrix's leading right singular vectors, by randomised subspace iteration."""
+    """items x topics: the TF-IDF matrix's top right singular vectors, by randomised subspace iteration."""
     matrix = tfidf(members, item_weights(members))
     transposed = canonical(matrix.T)
     topics = int(np.clip(_TOPIC_CELLS // max(matrix.shape), _FEWEST_TOPICS, _MOST_TOPICS))

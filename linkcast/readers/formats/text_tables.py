@@ -1,0 +1,50 @@
+"""Text in rows and columns: plain tables, and the formats that are such tables with a convention on top."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from linkcast.readers.columns import edge_rows
+from linkcast.readers.formats import delimited, sif, sparse
+from linkcast.readers.formats.delimited import SEPARATORS, SPACES
+from linkcast.readers.tables.table import Graph, Reading, Table
+
+
+def read_text_table(
+    name: str,
+    text: bytes,
+    found: str | None,
+    hint: str | None,
+    kind: str,
+    reading: Reading,
+    known: pl.Series | None,
+) -> Table | Graph:
+    """`found` is the format that was chosen or that the content declares, and `hint` that of the name."""
+    chosen = reading.options.format if kind == "edges" else None
+    if (found or (chosen is None and hint)) == "sif":
+        return sif.read_sif(delimited.read_delimited(name, text, reading, "\t" if b"\t" in text else SPACES))
+    separator = SPACES if found in ("mtx", "konect", "snap") else SEPARATORS.get(found or "")
+    hinted_separator = SEPARATORS.get(reading.options.format or "") or SEPARATORS.get(hint or "")
+    table = delimited.read_delimited(
+        name, text, reading, separator, hinted_separator, known if kind == "nodes" else None
+    )
+    opening = table.comments[0].lower() if table.comments else ""
+    if found == "mtx" or (
+        hint == "mtx" and chosen is None and sparse.starts_with_counts(table, expected=True)
+    ):
+        return sparse.read_matrix_market(
+            table, opening if opening.startswith("matrixmarket") else "", reading
+        )
+    return _konect(table, opening, reading) if found == "konect" else table
+
+
+def _konect(table: Table, opening: str, reading: Reading) -> Graph:
+    """KONECT's first comment declares the kind of network, and its columns have fixed meanings."""
+    header = ["source", "target", "weight", "time", *[""] * table.width][: table.width]
+    graph = edge_rows.as_graph(replace(table, header=header, raw=False), reading)
+    kind = opening.partition(" ")[0]
+    return (
+        replace(graph, directed=kind == "asym", bipartite=kind == "bip")
+        if kind in ("sym", "asym", "bip")
+        else graph
+    )
