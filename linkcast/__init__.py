@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from linkcast.fitting.pipeline import fit
     from linkcast.model import Model
     from linkcast.network import Network
-    from linkcast.readers import read_network, revise_network
+    from linkcast.readers import preview_network, read_network, revise_network
 
 # Programs written against the first release may import these four modules by the names that they had there.
 for _name in ("errors", "options", "resources", "results"):
@@ -28,6 +28,7 @@ _MODULES = {
     "Network": "network",
     "RemoteModel": "client",
     "fit": "fitting.pipeline",
+    "preview_network": "readers",
     "read_network": "readers",
     "revise_network": "readers",
 }
@@ -44,6 +45,7 @@ __all__ = [
     "TooLargeError",
     "UnknownNodeError",
     "fit",
+    "preview_network",
     "read_network",
     "revise_network",
 ]

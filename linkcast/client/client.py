@@ -11,9 +11,12 @@ from linkcast.client.request_bodies import Source, form
 from linkcast.client.rows import Rows
 from linkcast.client.transport import ApiError, Connection, route
 from linkcast.schema.errors import InputError
-from linkcast.schema.resources import NetworkInfo
+from linkcast.schema.resources import NetworkInfo, Preview
 
+NodeTables: TypeAlias = Source | Sequence[Source]
 Sets: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
+
+_SIDE_TABLES = ("nodes", "source_nodes", "target_nodes", "pairs", "sets", "unobserved")
 
 
 class Client:
@@ -44,7 +47,9 @@ class Client:
         self,
         edges: Source | NetworkInfo,
         *,
-        nodes: Source | None = None,
+        nodes: NodeTables | None = None,
+        source_nodes: NodeTables | None = None,
+        target_nodes: NodeTables | None = None,
         pairs: Source | None = None,
         sets: Sets | None = None,
         unobserved: Source | None = None,
@@ -58,7 +63,9 @@ class Client:
         `options` are the fields of `NetworkOptions` and `ModelOptions` in `linkcast.schema.resources`. Ctrl-C
         cancels the fit. With `wait=False` the model comes back at once, and its `wait` does the waiting.
         """
-        tables = {"nodes": nodes, "pairs": pairs, "sets": sets, "unobserved": unobserved}
+        tables = dict(
+            zip(_SIDE_TABLES, (nodes, source_nodes, target_nodes, pairs, sets, unobserved), strict=True)
+        )
         options["warm_start"] = warm_start and _id_of(warm_start)
         if not isinstance(edges, NetworkInfo):
             document = self._post_form("models", {"edges": edges, **tables}, options)
@@ -91,7 +98,9 @@ class Client:
         self,
         edges: Source,
         *,
-        nodes: Source | None = None,
+        nodes: NodeTables | None = None,
+        source_nodes: NodeTables | None = None,
+        target_nodes: NodeTables | None = None,
         pairs: Source | None = None,
         sets: Sets | None = None,
         unobserved: Source | None = None,
@@ -100,16 +109,24 @@ class Client:
         """Store a network without fitting it. Its `notes` say how it was read.
 
         Each table is a path, an open file, rows, or a pandas or polars frame; `edges` may also be a NetworkX
-        graph or a SciPy matrix. `options` are the fields of `linkcast.schema.resources.NetworkOptions`.
+        graph or a SciPy matrix. The three kinds of node table each take one table or a list of them.
+        `options` are the fields of `linkcast.schema.resources.NetworkOptions`.
         """
-        tables = {"edges": edges, "nodes": nodes, "pairs": pairs, "sets": sets, "unobserved": unobserved}
-        return NetworkInfo.model_validate(self._post_form("networks", tables, options))
+        tables = dict(
+            zip(_SIDE_TABLES, (nodes, source_nodes, target_nodes, pairs, sets, unobserved), strict=True)
+        )
+        return NetworkInfo.model_validate(self._post_form("networks", {"edges": edges, **tables}, options))
+
+    def preview(self, edges: Source, **arguments: Any) -> Preview:
+        """How `upload` would read the same arguments, with the top of each table. Nothing is stored."""
+        tables = {"edges": edges} | {name: arguments.pop(name, None) for name in _SIDE_TABLES}
+        return Preview.model_validate(self._post_form("networks/preview", tables, arguments))
 
     def revise(self, network: NetworkInfo | str, **changes: Any) -> NetworkInfo:
         """Make a new network from a stored one.
 
         `changes` are tables named `add_` or `remove_` and then edges, nodes, pairs, sets or unobserved; a
-        list of names as `remove_covariates`; `name`; and `expires_in`.
+        list of names as `remove_covariates`; `name`, `node_id`, `names`; and `expires_in`.
         """
         is_table = {name: name.startswith(("add_", "remove_")) for name in changes}
         is_table["remove_covariates"] = False

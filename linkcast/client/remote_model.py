@@ -127,7 +127,7 @@ class RemoteModel:
         )
 
     def nodes(self, search: str = "", *, limit: int | None = None) -> Rows[NodeInfo]:
-        """The nodes whose id holds `search`, the closest matches first."""
+        """The nodes whose id or name holds `search`, the closest matches first."""
         page = min(limit or _NODES_PER_PAGE, _NODES_PER_PAGE)
         found = self._connection.items(self._route("nodes"), search=search, limit=page)
         return Rows(map(NodeInfo.model_validate, islice(found, limit)), list(NodeInfo.model_fields))

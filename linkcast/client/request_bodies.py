@@ -16,6 +16,7 @@ from typing import IO, Any, TypeAlias
 from pydantic import BaseModel
 
 from linkcast.schema.errors import InputError
+from linkcast.schema.several_tables import tables_in
 
 Source: TypeAlias = str | os.PathLike[str] | IO[bytes] | Iterable[Any] | Any
 """A path, an open file, rows, a pandas or polars frame, a NetworkX graph, or a SciPy or NumPy matrix."""
@@ -53,8 +54,7 @@ def form(tables: Mapping[str, Source], options: Mapping[str, Any]) -> Iterator[l
     with ExitStack() as opened:
         for part, given in tables.items():
             if given is not None:
-                named = _named_sets(given) if part.endswith("sets") else [(None, given)]
-                parts += [(part, _file(part, name, source, opened)) for name, source in named]
+                parts += [(part, _file(part, name, source, opened)) for name, source in _named(part, given)]
         yield parts
 
 
@@ -65,6 +65,23 @@ def _texts(value: Any) -> list[str]:
         return [str(value)]
     # The service skips an empty field, and reads a lone comma as an empty list.
     return [str(each) for each in value] or [","]
+
+
+def _named(part: str, given: Any) -> list[tuple[str | None, Source]]:
+    """Each table of a part, with the name to send it under if its own or the part's will not do."""
+    if part.endswith("sets"):
+        return _named_sets(given)
+    if part not in ("nodes", "source_nodes", "target_nodes", "add_nodes"):
+        return [(None, given)]
+    # Messages name a table by its file, so rows and frames after the first are numbered.
+    return [
+        (None if place == 1 or _is_file(source) else f"{part.removeprefix('add_')}_{place}", source)
+        for place, source in enumerate(tables_in(given), 1)
+    ]
+
+
+def _is_file(source: Source) -> bool:
+    return isinstance(source, str | os.PathLike) or hasattr(source, "read")
 
 
 def _named_sets(sets: Any) -> list[tuple[str | None, Source]]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from threading import Lock
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -18,12 +18,14 @@ from linkcast.numerics.arrays import Csr, Ints, canonical
 from linkcast.numerics.held_bytes import held_bytes
 from linkcast.predicting import explain
 from linkcast.predicting.answers import Answerer, likeliest_links
+from linkcast.predicting.directions import directed, direction_of, pair_numbers
 from linkcast.predicting.filters import allowed_nodes
+from linkcast.predicting.new_cells import with_cells_read
 from linkcast.predicting.newcomers import newcomer_ranker, reranks_loners, with_blank_rows
 from linkcast.predicting.ranking import Lists, Ranker
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError
-from linkcast.schema.options import ListOptions, NewNode, validated
+from linkcast.schema.options import Direction, ListOptions, NewNode, validated
 from linkcast.schema.results import NodePredictions, PairScore, Prediction
 
 _REMEMBERED_TOP_LINKS = 1000
@@ -60,26 +62,32 @@ class Model:
     ) -> list[NodePredictions]:
         """The best new links of each of `nodes`, then of each of `new_nodes`.
 
-        The options are k, direction, include_known, explain, label, candidates, exclude and where.
+        The options are k, direction, include_known, explain, label, candidates, exclude and where. Without
+        `direction`, a node that only the second side of a bipartite network has gets its list as with `in`.
         """
         asked = validated(ListOptions, options)
-        answerer = self._answerers[asked.direction].by_label(asked.label)
         ids = [str(node) for node in ([nodes] if isinstance(nodes, str | int) else nodes)]
-        pivots = [self.network.number(node, asked.direction == "in") for node in ids]
-        found = self._lists(answerer, np.array(sorted(set(pivots)), np.int32), asked, [])
-        results: list[NodePredictions] = [
-            {"node": node, "predictions": found[pivot]} for node, pivot in zip(ids, pivots, strict=True)
-        ]
-        if new_nodes:
-            results += self._new_lists(answerer, [validated(NewNode, node) for node in new_nodes], asked)
-        return results
+        newcomers = [with_cells_read(self.network, validated(NewNode, node)) for node in new_nodes]
+        subjects: list[str | NewNode] = [*ids, *newcomers]
+        directions = [direction_of(self.network, subject, asked.direction) for subject in subjects]
+        results: dict[int, NodePredictions] = {}
+        for direction in dict.fromkeys(directions):
+            answerer = self._answerers[direction].by_label(asked.label)
+            one_way = directed(self.network, asked, direction, len(set(directions)) > 1)
+            places = [place for place, own in enumerate(directions) if own == direction]
+            lists = self._known_lists(answerer, [ids[place] for place in places if place < len(ids)], one_way)
+            if group := [newcomers[place - len(ids)] for place in places if place >= len(ids)]:
+                lists += self._new_lists(answerer, group, one_way)
+            results.update(zip(places, lists, strict=True))
+        return [results[place] for place in range(len(subjects))]
 
     def score(self, pairs: Sequence[tuple[str | int, str | int]]) -> list[PairScore]:
-        """The values that (source, target) pairs have, or would have, in the source's list."""
-        number, answerer = self.network.number, self._answerers["out"]
-        ends = np.array(
-            [(number(str(source)), number(str(target), True)) for source, target in pairs], np.int32
-        )
+        """The values that (source, target) pairs have, or would have, in the source's list.
+
+        A bipartite pair that exists only the other way round is scored so, and returned as it was given.
+        """
+        given, answerer = [(str(source), str(target)) for source, target in pairs], self._answerers["out"]
+        ends = np.array([pair_numbers(self.network, pair) for pair in given], np.int32)
         batch = PairBatch(*ends.reshape(-1, 2).T.copy())
         for place in np.flatnonzero(batch.pivots == batch.others)[:1]:
             raise InputError(
@@ -87,7 +95,11 @@ class Model:
             )
         order, scores = np.argsort(batch.pivots, kind="stable"), np.empty(len(batch))
         scores[order] = answerer.scores(batch[order])
-        return self._pair_scores(answerer, Lists(batch, scores))
+        ids: dict[str, Sequence[str]] = {
+            "source": [pair[0] for pair in given],
+            "target": [pair[1] for pair in given],
+        }
+        return answerer.records(Lists(batch, scores), ids)
 
     def top_links(self, k: int = 10, *, label: str | None = None) -> list[PairScore]:
         """The likeliest new links of the whole network. The first call lists every node, like an export."""
@@ -98,14 +110,16 @@ class Model:
                 length = max(k, _REMEMBERED_TOP_LINKS)
                 self._top_links[label] = length, likeliest_links(answerer, length)
             best = self._top_links[label][1]
-        return self._pair_scores(answerer, Lists(best.pairs[:k], best.scores[:k]))
+        lists = Lists(best.pairs[:k], best.scores[:k])
+        sources, targets = ([self.network.ids[node] for node in end.tolist()] for end in lists.pairs.ends)
+        return answerer.records(lists, {"source": sources, "target": targets})
 
     def export(
-        self, k: int = 10, *, direction: Literal["out", "in"] = "out", label: str | None = None
+        self, k: int = 10, *, direction: Direction | None = "out", label: str | None = None
     ) -> Iterator[pl.DataFrame]:
         """Every node's list, in frames of source, target, rank, score, probability and expected."""
         asked = validated(ListOptions, {"k": k, "direction": direction})
-        answerer = self._answerers[direction].by_label(label)
+        answerer = self._answerers[direction or "out"].by_label(label)
         ids = pl.Series(self.network.ids, dtype=pl.String)
 
         def frame(lists: Lists) -> pl.DataFrame:
@@ -161,6 +175,11 @@ class Model:
                 found[pivot].append(record)
         return found
 
+    def _known_lists(self, answerer: Answerer, ids: list[str], asked: ListOptions) -> list[NodePredictions]:
+        pivots = [self.network.number(node, asked.direction == "in") for node in ids]
+        found = self._lists(answerer, np.array(sorted(set(pivots)), np.int32), asked, [])
+        return [{"node": node, "predictions": found[pivot]} for node, pivot in zip(ids, pivots, strict=True)]
+
     def _new_lists(
         self, answerer: Answerer, nodes: list[NewNode], asked: ListOptions
     ) -> list[NodePredictions]:
@@ -191,10 +210,6 @@ class Model:
                 classes, glms=[with_blank_rows(glm, len(nodes), ranker.incoming) for glm in classes.glms]
             )
         return replace(answerer, ranker=ranker, classes=classes)
-
-    def _pair_scores(self, answerer: Answerer, lists: Lists) -> list[PairScore]:
-        sources, targets = ([self.network.ids[node] for node in end.tolist()] for end in lists.pairs.ends)
-        return answerer.records(lists, {"source": sources, "target": targets})
 
     @cached_property
     def _neighbours(self) -> Csr:

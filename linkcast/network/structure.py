@@ -13,9 +13,10 @@ import numpy as np
 
 from linkcast.network import archive
 from linkcast.network.archive import File, Record, Texts, indices, require
+from linkcast.network.cell_items import BRACKETS, SEPARATORS
 from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
 from linkcast.schema.errors import UnknownNodeError
-from linkcast.schema.results import Columns
+from linkcast.schema.results import Columns, Names
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,12 @@ class ItemSets:
 
     members: Csr
     items: list[str]
+    separator: str | None = None
+    """What stood between the items, if they were read from cells that held several (see `cell_items`)."""
+
+    def of(self, node: int, most: int | None = None) -> list[str]:
+        held = self.members.indices[self.members.indptr[node] : self.members.indptr[node + 1]]
+        return [self.items[item] for item in held[:most]]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -91,6 +98,7 @@ class Network:
     """Per link, its first line in the file `origin` (int32; 0 if unknown), for messages."""
     attributes: dict[str, Attribute] = field(default_factory=dict)
     sets: dict[str, ItemSets] = field(default_factory=dict)
+    """A set from a column of a node table keeps that column's text, as an attribute of the same name."""
     pair_columns: dict[str, Pairs] = field(default_factory=dict)
     """Finite values; a pair that is not listed is 0."""
     unobserved: Pairs = field(default_factory=Pairs.none)
@@ -98,6 +106,10 @@ class Network:
     notes: list[str] = field(default_factory=list)
     columns: Columns = field(default_factory=Columns)
     """Where its links were read from."""
+    names: Names = field(default_factory=Names)
+    """The attributes that hold display names. `name_of` gives a node's."""
+    vectors: dict[str, list[str]] = field(default_factory=dict)
+    """For each column that held lists of numbers, the attributes that are its coordinates."""
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {self.size} nodes, {len(self.links)} links>"
@@ -112,8 +124,21 @@ class Network:
 
     @property
     def covariates(self) -> list[str]:
-        """The names of the attributes, sets and pair columns; no two are the same."""
-        return [*self.attributes, *self.sets, *self.pair_columns]
+        """The names of the attributes, sets and pair columns, each once. Display names are none of them."""
+        left_out = self.names.attributes | self.sets.keys()
+        return [*(name for name in self.attributes if name not in left_out), *self.sets, *self.pair_columns]
+
+    def name_of(self, number: int) -> str | None:
+        """A node's display name, if it has one."""
+        is_target = self.first_side is not None and number >= self.first_side
+        column = self.names.target if is_target else self.names.source
+        if column is None:
+            return None
+        values = self.attributes[column]
+        if isinstance(values, Categories):
+            code = values.codes[number]
+            return values.levels[code] if code >= 0 else None
+        return None if np.isnan(values[number]) else f"{values[number]:.15g}"
 
     def side(self, second: bool) -> range:
         """The nodes that can be a source, or with `second` a target."""
@@ -124,6 +149,10 @@ class Network:
     def numbers(self, second: bool = False) -> dict[str, int]:
         """Node numbers by id, on one side."""
         return self._numbers[second and self.bipartite]
+
+    def is_target_only(self, node: str) -> bool:
+        """Whether the second side of a bipartite network has this id, and the first does not."""
+        return node not in self.numbers() and node in self.numbers(True)
 
     def number(self, node: str, second: bool = False) -> int:
         number = self.numbers(second).get(node)
@@ -168,11 +197,13 @@ def network_record(network: Network) -> Record:
         "origin": network.origin,
         "lines": network.lines,
         "attributes": {name: column(values) for name, values in network.attributes.items()},
-        "sets": {name: {"members": s.members, "items": Texts(s.items)} for name, s in network.sets.items()},
+        "sets": {name: vars(s) | {"items": Texts(s.items)} for name, s in network.sets.items()},
         "pair_columns": {name: vars(pairs) for name, pairs in network.pair_columns.items()},
         "unobserved": vars(network.unobserved),
         "notes": network.notes,
         "columns": network.columns.model_dump(),
+        "names": network.names.model_dump(),
+        "vectors": network.vectors,
     }
 
 
@@ -197,6 +228,7 @@ def network_fields(record: Record) -> Record:
     def item_sets(stored: Record) -> ItemSets:
         require(isinstance(stored["members"], Csr), "sets")
         require(stored["members"].shape == (size, len(stored["items"])), "sets")
+        require(stored.get("separator") in (None, BRACKETS, *SEPARATORS), "sets")
         return ItemSets(**stored)
 
     links, events = pairs(record["links"]), record["events"]
@@ -205,7 +237,12 @@ def network_fields(record: Record) -> Record:
         require(events["times"].shape == events["weights"].shape == shape, "events")
     require(record["lines"] is None or record["lines"].shape == (len(links),), "lines")
     require(all(isinstance(text, str) for text in [record["name"], *record["notes"]]), "text")
+    names, vectors = Names(**record.get("names", {})), record.get("vectors", {})
+    require(names.attributes <= record["attributes"].keys(), "names")
+    for coordinates in vectors.values():
+        require(all(isinstance(record["attributes"][name], np.ndarray) for name in coordinates), "vectors")
     return record | {
+        "names": names,
         "links": links,
         "directed": bool(record["directed"]),
         "weighted": bool(record["weighted"]),

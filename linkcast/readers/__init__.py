@@ -2,7 +2,7 @@
 
 from linkcast.readers.files.loading import Source, Upload
 from linkcast.readers.limits import Limits
-from linkcast.readers.new_network import read_network
+from linkcast.readers.new_network import preview_network, read_network
 from linkcast.readers.revised_network import revise_network
 
-__all__ = ["Limits", "Source", "Upload", "read_network", "revise_network"]
+__all__ = ["Limits", "Source", "Upload", "preview_network", "read_network", "revise_network"]

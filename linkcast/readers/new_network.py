@@ -1,105 +1,36 @@
 """`read_network`: from sources to a `Network`."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
 
-from linkcast.network import Attribute, ItemSets, Network, Pairs
-from linkcast.numerics.arrays import Ints
+from linkcast.network import Network
+from linkcast.network.summary import summary_of
 from linkcast.readers import side_sources
-from linkcast.readers.assembly import side_tables
-from linkcast.readers.assembly.links import (
-    Links,
-    among,
-    distinct_keys,
-    keys_of,
-    merge_rows,
-    pairs_of,
-)
+from linkcast.readers.assembly import pair_tables
+from linkcast.readers.assembly.draft import Draft
+from linkcast.readers.assembly.links import keys_of, merge_rows
+from linkcast.readers.assembly.node_columns import describe_nodes
+from linkcast.readers.assembly.node_rows import check_node_id, declared_nodes, node_rows, note_unlisted
 from linkcast.readers.assembly.numbering import Numbering, doubts
-from linkcast.readers.assembly.side_tables import NodeRows
+from linkcast.readers.assembly.set_tables import add_set
+from linkcast.readers.assembly.strangers import report_strangers
 from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows, note_ignored
 from linkcast.readers.columns.sides import kind_of_network
 from linkcast.readers.edge_source import load_graph
-from linkcast.readers.files.loading import Source, is_file, is_one_source
+from linkcast.readers.files.loading import Source, is_file
 from linkcast.readers.files.unpacking import stem
 from linkcast.readers.limits import Limits, check
-from linkcast.readers.tables import cells
-from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, shown
+from linkcast.readers.tables.table import Reading, shown
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import ReadOptions
-from linkcast.schema.results import Columns
+from linkcast.schema.resources import Preview, TablePreview
+from linkcast.schema.several_tables import tables_in
 
-Covariate = TypeVar("Covariate")
-
-
-@dataclass
-class Draft:
-    """A network whose nodes are settled, while its links and covariates are filled in."""
-
-    reading: Reading
-    numbering: Numbering
-    directed: bool
-    links: Links
-    attributes: dict[str, Attribute] = field(default_factory=dict)
-    sets: dict[str, ItemSets] = field(default_factory=dict)
-    pair_columns: dict[str, Pairs] = field(default_factory=dict)
-    unobserved: Ints = field(default_factory=lambda: np.empty(0, np.int64))
-
-    @property
-    def symmetric(self) -> bool:
-        return not self.directed and not self.numbering.bipartite
-
-    def add(self, kind: dict[str, Covariate], name: str, covariate: Covariate, origin: str) -> None:
-        """Add a covariate under a name that no other has."""
-        unique, copy = name, 1
-        while unique in self.attributes or unique in self.sets or unique in self.pair_columns:
-            copy += 1
-            unique = f"{name}_{copy}"
-        if unique != name:
-            self.reading.note(
-                origin, f"the name {shown(name)} is taken, so this covariate is {shown(unique)}."
-            )
-        kind[unique] = covariate
-
-    def listed_keys(self, table: Table) -> Ints:
-        sources, targets = side_tables.pair_ends(table, self.reading)
-        numbers = self.numbering.find(sources), self.numbering.find(targets, True)
-        return side_tables.listed_keys(*numbers, self.symmetric)
-
-    def mark_unobserved(self, table: Table) -> None:
-        keys = self.listed_keys(table)
-        self.unobserved = distinct_keys(np.concatenate([self.unobserved, keys]))
-        hidden = among(keys_of(self.links.pairs), keys)
-        if hidden.any():
-            self.links = self.links.keep(~hidden)
-            self.reading.note(
-                table.name,
-                f"{counted(hidden.sum(), 'pair')} listed as a link too counted as unobserved, not as a link.",
-            )
-
-    def finish(self, name: str, origin: str, columns: Columns) -> Network:
-        return Network(
-            ids=self.numbering.ids.to_list(),
-            links=self.links.pairs,
-            name=name,
-            directed=self.directed,
-            first_side=self.numbering.first_side,
-            weighted=bool((self.links.pairs.values != 1).any()),
-            labels=self.links.labels,
-            events=self.links.events,
-            origin=origin,
-            lines=self.links.lines,
-            attributes=self.attributes,
-            sets=self.sets,
-            pair_columns={name: pairs[pairs.values != 0] for name, pairs in self.pair_columns.items()},
-            unobserved=pairs_of(self.unobserved),
-            notes=self.reading.notes,
-            columns=columns,
-        )
+_SIDE_OF_PART = {"nodes": None, "source_nodes": False, "target_nodes": True}
 
 
 def start_reading(limits: Limits | None, options: Mapping[str, Any]) -> Reading:
@@ -115,7 +46,9 @@ def start_reading(limits: Limits | None, options: Mapping[str, Any]) -> Reading:
 def read_network(
     edges: Source,
     *,
-    nodes: Source | None = None,
+    nodes: Source | Sequence[Source] | None = None,
+    source_nodes: Source | Sequence[Source] | None = None,
+    target_nodes: Source | Sequence[Source] | None = None,
     pairs: Source | None = None,
     sets: Sequence[Source] | Mapping[str, Source] = (),
     unobserved: Source | None = None,
@@ -124,54 +57,84 @@ def read_network(
 ) -> Network:
     """Read a network from files, lists of rows or data frames.
 
-    `edges` holds the links, as a table or in a network format. `nodes` gives attributes, `pairs` covariates
-    of pairs, each of `sets` the items that nodes have, and `unobserved` the pairs of unknown state. The other
-    keywords are those of `ReadOptions`. Whatever was assumed, merged or dropped is in the network's `notes`;
-    what is broken or ambiguous raises `InputError`, and what passes `limits` raises `TooLargeError`.
+    `edges` holds the links, as a table or in a network format. `nodes` gives attributes, in one table or a
+    list of them; so do `source_nodes` and `target_nodes`, for one side of a bipartite network. `pairs` gives
+    covariates of pairs, each of `sets` the items that nodes have, and `unobserved` the pairs of unknown
+    state. The other keywords are those of `ReadOptions`. Whatever was assumed, merged or dropped is in the
+    network's `notes`; what is broken or ambiguous raises `InputError`, and what passes `limits` raises
+    `TooLargeError`.
     """
-    reading = start_reading(limits, read_options)
+    node_parts = {"nodes": nodes, "source_nodes": source_nodes, "target_nodes": target_nodes}
+    return _read(start_reading(limits, read_options), edges, node_parts, pairs, sets, unobserved)
+
+
+def preview_network(edges: Source, **arguments: Any) -> Preview:
+    """How `read_network` reads the same arguments: its counts, its notes and each column's role."""
+    node_parts = {part: arguments.pop(part, None) for part in _SIDE_OF_PART}
+    pairs, sets, unobserved = (
+        arguments.pop("pairs", None),
+        arguments.pop("sets", ()),
+        arguments.pop("unobserved", None),
+    )
+    reading = start_reading(arguments.pop("limits", None), arguments)
+    network = _read(reading, edges, node_parts, pairs, sets, unobserved)
+    tables = [TablePreview(**vars(excerpt)) for excerpt in reading.excerpts]
+    tables.sort(key=lambda table: table.part != "edges")
+    return Preview(**dict(summary_of(network)), tables=tables, notes=network.notes)
+
+
+def _read(
+    reading: Reading,
+    edges: Source,
+    node_parts: Mapping[str, Any],
+    pairs: Source | None,
+    sets: Sequence[Source] | Mapping[str, Source],
+    unobserved: Source | None,
+) -> Network:
+    node_parts = {part: tables_in(given) for part, given in node_parts.items()}
+    if reading.options.bipartite is None and (node_parts["source_nodes"] or node_parts["target_nodes"]):
+        reading = replace(reading, options=reading.options.model_copy(update={"bipartite": True}))
     graph = load_graph(edges, "edges", reading)
     origin = graph.edges.name
     rows = edge_rows(graph.edges, reading)
     directed, bipartite = kind_of_network(graph, rows, reading)
     numbering = Numbering.of([rows.sources.distinct], [rows.targets.distinct], bipartite)
+    numbering = numbering.headed(rows.columns.source, rows.columns.target)
     check(reading.limits, "max_nodes", len(numbering), origin)
-    end_names = (graph.edges.header or [])[:2]
 
-    node_tables = declared_nodes(graph, numbering, reading)
-    for declared in node_tables:
-        numbering = declared.added_to(numbering)
+    declared = declared_nodes(graph, "nodes", numbering, reading)
+    for listed in declared:
+        numbering = listed.added_to(numbering)
     for side in numbering.sides:
         for doubt in doubts(side):
             reading.note(origin, doubt)
-    if nodes is not None:
-        table = side_sources.load_nodes(nodes, "nodes", numbering, reading)
-        node_tables.append(side_tables.node_rows(table, numbering, end_names, reading))
-        _compare_nodes(node_tables[-1], numbering, reading)
-        numbering = node_tables[-1].added_to(numbering)
+    node_tables = [
+        node_rows(part, table, numbering, reading, side=_SIDE_OF_PART[part])
+        for part, sources in node_parts.items()
+        for table in side_sources.load_nodes(sources, part, numbering, reading)
+    ]
+    check_node_id([*declared, *node_tables], reading)
+    for listed in node_tables:
+        report_strangers(listed.whole.name, listed.ids, listed.second, numbering, side_sources.ADDED, reading)
+    for listed in node_tables:
+        numbering = listed.added_to(numbering)
+    note_unlisted(node_tables, numbering, reading)
     unknown_pairs = [] if graph.unobserved is None else [graph.unobserved]
     if unobserved is not None:
-        unknown_pairs.append(load_unobserved(unobserved, "unobserved", numbering, reading))
+        unknown_pairs.append(side_sources.load_unobserved(unobserved, "unobserved", numbering, reading))
         numbering = numbering.including(*unknown_pairs[-1].columns[:2])
     check(reading.limits, "max_nodes", len(numbering), origin)
     if not len(numbering):
         raise InputError(f"{origin}: holds no links and no nodes. Give a row per link: source, target.")
 
     undeclared = reading.options.directed is None and graph.directed is None
-    draft = Draft(
-        reading,
-        numbering,
-        directed,
-        merge_rows(rows, numbering, directed, graph.mutual, reading, hint=undeclared),
-    )
-    for listed in node_tables:
-        for name, values in side_tables.attributes(listed, numbering, reading):
-            draft.add(draft.attributes, name, values, listed.table.name)
-    for name, table in load_sets(sets, "sets", numbering, reading):
-        members = side_tables.memberships(table, numbering, end_names, reading)
-        draft.add(draft.sets, name, side_tables.item_sets(*members, len(numbering)), table.name)
+    links = merge_rows(rows, numbering, directed, graph.mutual, reading, hint=undeclared)
+    draft = Draft(reading, numbering, directed, links)
+    describe_nodes(draft, [*declared, *node_tables])
+    for name, table in side_sources.load_sets(sets, "sets", numbering, reading):
+        add_set(draft, "sets", name, table)
     if pairs is not None:
-        _add_pair_columns(draft, side_sources.load_pairs(pairs, "pairs", numbering, reading), rows)
+        _add_pair_columns(draft, pairs, rows)
     note_ignored(rows, draft.pair_columns, reading)
     for table in unknown_pairs:
         draft.mark_unobserved(table)
@@ -181,63 +144,15 @@ def read_network(
     return draft.finish(reading.options.name or default_name[:200] or "network", origin, rows.columns)
 
 
-def declared_nodes(graph: Graph, numbering: Numbering, reading: Reading) -> list[NodeRows]:
-    """The nodes that a network format lists itself, if it does."""
-    if graph.nodes is None:
-        return []
-    table = graph.nodes
-    ids = cells.ids(table, 0, "node id", reading)
-    second = np.zeros(len(ids), bool) if graph.second_side is None else graph.second_side
-    if numbering.bipartite and graph.second_side is None:
-        second = (numbering.find(ids, True) >= 0) & (numbering.find(ids) < 0)
-    return [NodeRows(table.select(range(1, table.width)), ids, second)]
-
-
-def _compare_nodes(rows: NodeRows, numbering: Numbering, reading: Reading) -> None:
-    name = rows.table.name
-    numbers = numbering.find(rows.ids, rows.second)
-    side_tables.report_strangers(
-        name, rows.ids, numbers < 0, numbering, "they were added as nodes without links", reading
-    )
-    unlisted = np.ones(len(numbering), bool)
-    unlisted[numbers[numbers >= 0]] = False
-    if numbering.bipartite and len(set(rows.second.tolist())) == 1:
-        # A table may describe one side alone.
-        unlisted &= (np.arange(len(numbering)) >= len(numbering.sides[0])) == rows.second[0]
-    if unlisted.any() and rows.table.width:
-        ids = numbering.ids.filter(unlisted)
-        reading.note(
-            name, f"has no row for {counted(len(ids), 'node')} ({examples(ids)}), whose attributes are empty."
-        )
-
-
-def load_unobserved(source: Source, part: str, numbering: Numbering, reading: Reading) -> Table:
-    table = side_sources.load_pairs(source, part, numbering, reading)
-    side_tables.find_pairs(table, numbering, "they were added as nodes without links", reading, refuse=False)
-    if table.width > 2:
-        reading.note(table.name, f"ignored {counted(table.width - 2, 'column')} after the source and target.")
-    return table
-
-
-def load_sets(
-    sets: Sequence[Source] | Mapping[str, Source], part: str, numbering: Numbering, reading: Reading
-) -> Iterable[tuple[str, Table]]:
-    """Each table with the name of its covariate: its key, else the stem of its file."""
-    if isinstance(sets, Mapping):
-        for name, source in sets.items():
-            yield name, side_sources.load_sets(source, f"{part} {shown(name)}", numbering, reading)
-        return
-    for source in [sets] if is_one_source(sets) else sets:
-        table = side_sources.load_sets(source, part, numbering, reading)
-        yield (stem(table.name) if is_file(source) else "") or "sets", table
-
-
-def _add_pair_columns(draft: Draft, table: Table, edges: EdgeRows) -> None:
-    for name, column in side_tables.pair_columns(table, draft.numbering, draft.symmetric, draft.reading):
-        is_weight = name == edges.columns.weight == draft.reading.options.weight
+def _add_pair_columns(draft: Draft, source: Source, edges: EdgeRows) -> None:
+    reading, numbering = draft.reading, draft.numbering
+    whole, table = side_sources.load_pairs(source, "pairs", numbering, reading)
+    used = [column for column in range(2, table.width) if pair_tables.holds_values(table.columns[column])]
+    for name, column in pair_tables.pair_columns(table, numbering, draft.symmetric, reading):
+        is_weight = name == edges.columns.weight == reading.options.weight
         if is_weight and np.array_equal(keys_of(column[column.values != 0]), keys_of(draft.links.pairs)):
-            draft.reading.note(
-                table.name, f"left out column {shown(name)}, which is the weights to be predicted."
-            )
+            reading.note(table.name, f"left out column {shown(name)}, which is the weights to be predicted.")
+            used = [other for other in used if table.heading(other) != name]
         else:
             draft.add(draft.pair_columns, name, column, table.name)
+    side_sources.show_pairs("pairs", whole, table, used, reading)

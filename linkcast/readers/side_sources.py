@@ -1,38 +1,79 @@
 """The parts of an upload beside `edges`, each as a table with its header found."""
 
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from linkcast.readers.assembly import pair_tables
+from linkcast.readers.assembly.id_column import named_columns
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns import edge_rows, headers, usual_names
-from linkcast.readers.files.loading import Source, load
+from linkcast.readers.files.loading import Source, is_file, is_one_source, load
 from linkcast.readers.files.unpacking import stem
-from linkcast.readers.formats import (
-    adjacency,
-)
+from linkcast.readers.formats import adjacency
 from linkcast.readers.limits import check
-from linkcast.readers.tables.table import Graph, Reading, Table
+from linkcast.readers.tables.table import Graph, Reading, Table, counted, shown
 from linkcast.schema.errors import InputError
 
+ADDED = "they were added as nodes without links"
 
-def load_nodes(source: Source, part: str, numbering: Numbering, reading: Reading) -> Table:
-    table = _load_table(source, part, "nodes", numbering, reading)
-    check(reading.limits, "max_nodes", len(table), table.name)
+
+def load_nodes(
+    sources: Sequence[Source], part: str, numbering: Numbering, reading: Reading
+) -> Iterator[Table]:
+    """Tables that are not files are named after the part: `nodes`, `nodes_2` and so on."""
+    for place, source in enumerate(sources, 1):
+        table = _load_table(source, part if place == 1 else f"{part}_{place}", "nodes", numbering, reading)
+        check(reading.limits, "max_nodes", len(table), table.name)
+        yield table
+
+
+def load_sets(
+    sets: Sequence[Source] | Mapping[str, Source] | None, part: str, numbering: Numbering, reading: Reading
+) -> Iterator[tuple[str, Table]]:
+    """Each table with the name of its covariate: its key, else the stem of its file."""
+    if isinstance(sets, Mapping):
+        for name, source in sets.items():
+            yield name, _load_table(source, f"{part} {shown(name)}", "sets", numbering, reading)
+    elif sets is not None:
+        for source in [sets] if is_one_source(sets) else sets:
+            table = _load_table(source, part, "sets", numbering, reading)
+            yield (stem(table.name) if is_file(source) else "") or "sets", table
+
+
+def load_pairs(source: Source, part: str, numbering: Numbering, reading: Reading) -> tuple[Table, Table]:
+    """The table as in its file, and with its source and target as the first two columns."""
+    kind = part.rpartition("_")[2].replace("edges", "pairs")
+    whole = _load_table(source, part, kind, numbering, reading).with_numbers()
+    # The table may head its ends as the edge table does.
+    ends = _columns_headed(whole, numbering.headings)
+    if None in ends or ends[0] == ends[1]:
+        ends = _columns_headed(whole, (reading.options.source, reading.options.target))
+    return whole, pair_tables.facing_forward(edge_rows.ends_first(whole, reading, *ends), numbering, reading)
+
+
+def load_unobserved(source: Source, part: str, numbering: Numbering, reading: Reading) -> Table:
+    whole, table = load_pairs(source, part, numbering, reading)
+    pair_tables.find_pairs(table, numbering, ADDED, reading, refuse=False)
+    if table.width > 2:
+        reading.note(
+            table.name, f"ignored {counted(table.width - 2, 'column')} besides the source and target."
+        )
+    show_pairs(part, whole, table, (), reading)
     return table
 
 
-def load_sets(source: Source, part: str, numbering: Numbering, reading: Reading) -> Table:
-    return _load_table(source, part, "sets", numbering, reading)
+def show_pairs(part: str, whole: Table, table: Table, covariates: Collection[int], reading: Reading) -> None:
+    """Put the two tables of `load_pairs` in the preview. `covariates` are columns of the second."""
+    roles = {table.number(0): "source", table.number(1): "target"}
+    roles |= {table.number(column): "covariate" for column in covariates}
+    reading.show(part, whole, [roles.get(number, "ignored") for number in range(1, whole.width + 1)])
 
 
-def load_pairs(source: Source, part: str, numbering: Numbering, reading: Reading) -> Table:
-    table = _load_table(source, part, part.rpartition("_")[2].replace("edges", "pairs"), numbering, reading)
-    # The table may head its ends as the edge table does.
-    chosen = (reading.options.source, reading.options.target)
-    ends = [usual_names.find(table.header, [usual_names.plain(name)]) if name else None for name in chosen]
-    return edge_rows.ends_first(table, reading, *ends)
+def _columns_headed(table: Table, names: Sequence[str | None]) -> list[int | None]:
+    return [usual_names.find(table.header, [usual_names.plain(name)]) if name else None for name in names]
 
 
 def _load_table(source: Source, part: str, kind: str, numbering: Numbering, reading: Reading) -> Table:
@@ -42,10 +83,23 @@ def _load_table(source: Source, part: str, kind: str, numbering: Numbering, read
         return _part_of(loaded, kind)
     table = headers.without_titles(loaded, reading, known)
     if kind in ("pairs", "unobserved") and (
-        graph := adjacency.read_matrix(table, replace(reading, notes=[]), forced=False)
+        graph := adjacency.read_matrix(table, replace(reading, notes=[], excerpts=[]), forced=False)
     ):
         return _part_of(graph, kind)
+    if _starts_with_known_headings(table, numbering, reading.options.node_id if kind == "nodes" else None):
+        return replace(table.rows(slice(1, None)), header=table.row(0), raw=False)
     return headers.with_header(table, reading, known, of_nodes=kind == "nodes")
+
+
+def _starts_with_known_headings(table: Table, numbering: Numbering, node_id: str | None) -> bool:
+    """Whether the first row is a header because it holds `node_id`, or a heading of the edge table."""
+    if table.header is not None or not len(table) or not (top := table.row(0))[-1]:
+        return False
+    if node_id is not None and not node_id.isdecimal() and named_columns(top, node_id):
+        return True
+    headed = [cell for cell in top if cell and cell in numbering.headings]
+    is_repeated = table.columns[0].eq(top[0]).sum() > 1
+    return bool(headed) and not is_repeated and not numbering.ids.is_in(top).any()
 
 
 def _part_of(graph: Graph, kind: str) -> Table:

@@ -169,14 +169,17 @@ class Range(Options):
 
 
 AttributeValue = bool | int | float | str
+Direction = Literal["out", "in"]
 
 
 class ListOptions(Options):
     """Which links a list of predictions holds."""
 
     k: int = Field(10, ge=1, description="The length of each list.")
-    direction: Literal["out", "in"] = Field(
-        "out", description="`in` asks who would link to the node, or names a node of the second side."
+    direction: Direction | None = Field(
+        None,
+        description="`in` asks who would link to the node, or names a node of the second side. Default: "
+        "`out`, but `in` for a node that only the second side has.",
     )
     include_known: bool = Field(False, description="Let known links into the list.")
     explain: bool = Field(False, description="Add `reasons` to each prediction.")
@@ -184,7 +187,9 @@ class ListOptions(Options):
     candidates: list[NodeId] | None = Field(None, description="Choose among these nodes only.")
     exclude: list[NodeId] = Field([], description="Never list these nodes.")
     where: dict[str, AttributeValue | list[AttributeValue] | Range] = Field(
-        {}, description="Keep nodes whose attribute equals a value, is in a list, or lies in a range."
+        {},
+        description="Keep nodes whose attribute equals a value, is in a list, or lies in a range, or whose "
+        "set has any of the given items.",
     )
 
 
@@ -193,5 +198,5 @@ class NewNode(Options):
 
     id: NodeId = Field("new", description="Returned as the list's `node`.")
     links: list[NodeId] = Field([], description="The known nodes that it links to, in the asked direction.")
-    attributes: dict[str, AttributeValue | None] = {}
+    attributes: dict[str, AttributeValue | list[AttributeValue] | None] = {}
     sets: dict[str, list[NodeId]] = Field({}, description="Its items, by the name of the set.")

@@ -10,9 +10,10 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from linkcast.schema.options import FitOptions, Options, ReadOptions
-from linkcast.schema.results import Coefficient, Evaluation, FitSummary, TuningStep
+from linkcast.schema.results import Coefficient, Columns, Evaluation, FitSummary, Names, TuningStep
 
 MAX_WAIT_SECONDS = 60
+MOST_ITEMS_SHOWN = 50
 MODEL_ID = re.compile(r"m_[0-9a-f]{21}")
 
 Item = TypeVar("Item")
@@ -75,6 +76,30 @@ class NetworkSummary(Resource):
     weighted: bool
     timed: bool
     covariates: list[str]
+    sources: int | None = Field(None, description="The nodes on the first side of a bipartite network.")
+    targets: int | None = Field(None, description="The nodes on its second side.")
+    columns: Columns = Field(default_factory=Columns)
+    names: Names = Field(default_factory=Names)
+
+
+class TablePreview(Resource):
+    """The top of one table, as it was understood."""
+
+    part: str = Field(description="What it was sent as, such as `edges` or `nodes`.")
+    file: str
+    columns: list[str] = Field(description="Their names, or without a header their numbers from 1.")
+    roles: list[str] = Field(
+        description="Per column: source, target, weight, time, label, id, side, name, attribute, set, "
+        "vector, item, covariate or ignored."
+    )
+    rows: list[list[str | None]] = Field(description="The first rows, as text. Long cells are cut.")
+
+
+class Preview(NetworkSummary):
+    """What an upload would give. Nothing is stored."""
+
+    tables: list[TablePreview]
+    notes: list[str] = Field(description="Whatever was assumed, merged or dropped in reading it.")
 
 
 class NetworkInfo(NetworkSummary):
@@ -133,6 +158,10 @@ class NodeInfo(Resource):
     side: Literal["first", "second"] | None = Field(description="Null unless the network is bipartite.")
     degree: int = Field(description="Its links, in both directions.")
     attributes: dict[str, str | float | None]
+    name: str | None = Field(None, description="Its display name, if it has one.")
+    sets: dict[str, list[str]] = Field(
+        {}, description=f"Its items in each set, in alphabetical order: the first {MOST_ITEMS_SHOWN}."
+    )
 
 
 class Link(Resource):

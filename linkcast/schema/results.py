@@ -5,7 +5,7 @@ The client imports this module, so it holds no numerical code.
 
 from typing import Literal, NotRequired
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, ConfigDict, Field
 
 # Before Python 3.12, pydantic reads only this TypedDict.
 from typing_extensions import TypedDict
@@ -14,11 +14,26 @@ from typing_extensions import TypedDict
 class Columns(BaseModel):
     """The columns of `edges` that were taken: each by its name, or without a header by its number from 1."""
 
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
+
     source: str | None = None
     target: str | None = None
     weight: str | None = None
     time: str | None = None
     label: str | None = None
+
+
+class Names(BaseModel):
+    """The attribute that holds the display names of each side. Without two sides, both are the same."""
+
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
+
+    source: str | None = None
+    target: str | None = None
+
+    @property
+    def attributes(self) -> set[str]:
+        return {name for name in (self.source, self.target) if name is not None}
 
 
 class FitSummary(BaseModel):

@@ -44,6 +44,12 @@ def test_uploads_are_limited_with_or_without_a_declared_length(api):
     assert "LINKCAST_MAX_NODES" in problem(api.post("/v1/networks", files={"edges": edges}), 413)
 
 
+def test_a_preview_needs_no_room_in_the_store(service, api):
+    service.redis.config_set("maxmemory", 1)
+    problem(api.post("/v1/networks", json={"edges": communities()}), 507)
+    assert ok(api.post("/v1/networks/preview", json={"edges": communities()}))["edges"] == 160
+
+
 def test_questions_are_limited(api):
     route = f"/v1/models/{api.fit(quick_fit())}"
     for path in ("predictions?node=n0&", "top-links?", "export?"):

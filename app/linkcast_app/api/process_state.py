@@ -16,7 +16,7 @@ import linkcast
 from linkcast.network import Network
 from linkcast_app.api.caches import Answers, Loaded
 from linkcast_app.api.uploads.bodies import spooled
-from linkcast_app.api.uploads.intake import Action, Submission
+from linkcast_app.api.uploads.intake import Action, Outcome, Submission
 from linkcast_app.shared.jobs.broker import make_celery, wake_worker
 from linkcast_app.shared.jobs.upkeep import Upkeep
 from linkcast_app.shared.logs import fields
@@ -57,7 +57,10 @@ class Service:
     async def bulk(self, work: Callable[[], Result]) -> Result:
         return await asyncio.get_running_loop().run_in_executor(self._bulk_threads, work)
 
-    async def accept(self, request: Request, action: Action, idempotency_key: str | None) -> str:
+    async def accept(
+        self, request: Request, action: Action[Outcome], idempotency_key: str | None
+    ) -> Outcome | str:
+        """What the action gives, or the id that an earlier request with this key made."""
         async with spooled(request, self.settings) as body:
             submission = Submission(action, body, request.scope["path"], idempotency_key)
             threads = self._large_upload_threads if submission.is_large else self._upload_threads

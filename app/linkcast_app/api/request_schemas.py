@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field, PlainValidator, WithJsonSchema
 from typing_extensions import TypedDict
 
 from linkcast.readers import Upload
-from linkcast.schema.options import ListOptions, NewNode, NodeId, Options
+from linkcast.schema.options import Direction, ListOptions, NewNode, NodeId, Options, ReadOptions
 from linkcast.schema.resources import (
     MAX_WAIT_SECONDS,
     ExpiryOptions,
@@ -16,6 +16,7 @@ from linkcast.schema.resources import (
     PublishOptions,
 )
 from linkcast.schema.results import NodePredictions, PairScore
+from linkcast.schema.several_tables import Tables, tables_in
 
 
 class Part(Enum):
@@ -32,6 +33,10 @@ def _table(value: Any) -> Any:
     raise ValueError("it must be a file, or in JSON a list of rows")
 
 
+def _node_tables(value: Any) -> Tables:
+    return tables_in(_table(value), paths=False)
+
+
 def _sets(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _table(rows) or [] for name, rows in value.items()}
@@ -46,11 +51,18 @@ def _file(value: Any) -> Upload:
     return value
 
 
-_CELL = {"type": ["string", "number", "boolean", "null"]}
+_VALUE = {"type": ["string", "number", "boolean", "null"]}
+_CELL = {"anyOf": [_VALUE, {"type": "array", "items": _VALUE}]}
 _ROW = {"anyOf": [{"type": "array", "items": _CELL}, {"type": "object", "additionalProperties": _CELL}]}
 _ROWS = {"type": "array", "items": _ROW}
 
 Table = Annotated[Any, PlainValidator(_table), WithJsonSchema(_ROWS), Part.FILE]
+NodeTables = Annotated[
+    Any,
+    PlainValidator(_node_tables),
+    WithJsonSchema({"anyOf": [_ROWS, {"type": "array", "items": _ROWS}]}),
+    Part.FILES,
+]
 Ids = Annotated[
     Any,
     PlainValidator(_table),
@@ -79,7 +91,9 @@ class NetworkRequest(NetworkOptions):
     edges: Annotated[Table, WithJsonSchema({"anyOf": [_ROWS, {"type": "object"}]})] = Field(
         description="The network: rows of source, target, optional weight and time, or a node-link document."
     )
-    nodes: Table = Field(None, description="Node id, then one column per attribute.")
+    nodes: NodeTables = Field(None, description="One table or several: node ids, and a column per attribute.")
+    source_nodes: NodeTables = Field(None, description="Node tables of a bipartite network's first side.")
+    target_nodes: NodeTables = Field(None, description="Node tables of a bipartite network's second side.")
     pairs: Table = Field(None, description="Source, target, then one column per pair covariate.")
     sets: Sets = Field(
         {}, description="Tables of node and item, each named by its file's stem, or in JSON by its key."
@@ -95,7 +109,7 @@ class RevisionRequest(ExpiryOptions):
     name: str | None = Field(None, max_length=200, description="Default: the old network's name.")
     add_edges: Table = None
     remove_edges: Table = None
-    add_nodes: Table = Field(None, description="New nodes, or new attributes of known ones.")
+    add_nodes: NodeTables = Field(None, description="One table or several: new nodes, or new attributes.")
     remove_nodes: Ids = Field(None, description="Their ids. They go with all their links.")
     add_pairs: Table = None
     remove_pairs: Table = None
@@ -104,6 +118,10 @@ class RevisionRequest(ExpiryOptions):
     add_unobserved: Table = None
     remove_unobserved: Table = None
     remove_covariates: list[str] = Field([], description="Names from the network's `covariates`.")
+    node_id: str | None = Field(None, description=ReadOptions.model_fields["node_id"].description)
+    names: str | None = Field(
+        None, description="The attribute of display names, or `none`. Default: as before."
+    )
 
 
 class FitRequest(ModelOptions):
@@ -166,7 +184,7 @@ class TopQuery(Options):
 
 
 class DirectedQuery(Options):
-    direction: Literal["out", "in"] = _list_option("direction")
+    direction: Direction | None = _list_option("direction")
 
 
 class NodeQuery(DirectedQuery):
@@ -203,5 +221,7 @@ class PageQuery(Options):
 
 
 class NodesQuery(PageQuery):
-    search: str = Field("", description="Part of an id, in any case. The closest matches come first.")
+    search: str = Field(
+        "", description="Part of an id or a name, in any case. The closest matches come first."
+    )
     cursor: str | None = Field(None, pattern=r"^[0-9]{1,12}$", description="The `next` of the page before.")

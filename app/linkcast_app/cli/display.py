@@ -10,13 +10,15 @@ from typing import Any
 import typer
 from pydantic_core import to_jsonable_python
 
-from linkcast.schema.resources import ModelInfo, NetworkInfo, NetworkSummary, NodeInfo
+from linkcast.schema.resources import ModelInfo, NetworkInfo, NetworkSummary, NodeInfo, Preview
 from linkcast.schema.results import Evaluation, Metrics, NodePredictions, PairScore, Reasons
 
 # Control characters in an id or a name could rewrite the terminal.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _UNBOUNDED_WIDTH = 100_000
 _MOST_TERMS = 3
+_MOST_LISTED = 12
+_WIDEST_CELL = 40
 _VALUES = ("probability", "score", "expected")
 _METRIC_TITLES = {"auc": "AUC", "recall_at_10": "recall@10", "mrr": "MRR", "class_auc": "class AUC"}
 
@@ -92,9 +94,41 @@ def _kind(network: NetworkSummary) -> str:
 
 
 def _print_summary(network: NetworkSummary) -> None:
-    say(f"{network.name}: {network.nodes:,} nodes, {network.edges:,} links, {_kind(network)}")
-    if network.covariates:
-        say(f"Covariates: {', '.join(network.covariates)}")
+    sides = "" if network.sources is None else f" ({network.sources:,} sources, {network.targets:,} targets)"
+    say(f"{network.name}: {network.nodes:,} nodes{sides}, {network.edges:,} links, {_kind(network)}")
+    lines = {
+        "Columns": [f"{role}={column}" for role, column in network.columns if column is not None],
+        "Names": list(dict.fromkeys(column for _, column in network.names if column is not None)),
+        "Covariates": network.covariates,
+    }
+    for title, entries in lines.items():
+        if entries:
+            say(f"{title}: {_some_of(entries)}")
+
+
+def _some_of(entries: Sequence[str]) -> str:
+    more = len(entries) - _MOST_LISTED
+    return ", ".join(entries[:_MOST_LISTED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def print_preview(preview: Preview) -> None:
+    _print_summary(preview)
+    for table in preview.tables:
+        _heading(f"{table.file} as {table.part}")
+        # A column's number keeps two columns of one name apart, and is what an option can name it by.
+        titles = [
+            f"{place}{'' if column == str(place) else f' {column}'} ({role})"
+            for place, (column, role) in enumerate(zip(table.columns, table.roles, strict=True), 1)
+        ]
+        rows = [dict(zip(titles[:_MOST_LISTED], map(_shortened, row), strict=False)) for row in table.rows]
+        print_table(rows, "No rows.")
+        if titles[_MOST_LISTED:]:
+            say(f"Further columns: {_some_of(titles[_MOST_LISTED:])}")
+    _print_notes(preview.notes)
+
+
+def _shortened(cell: str | None) -> str:
+    return "-" if cell is None else cell if len(cell) <= _WIDEST_CELL else f"{cell[: _WIDEST_CELL - 3]}..."
 
 
 def print_network(network: NetworkInfo) -> None:
@@ -207,10 +241,16 @@ def print_pairs(pairs: Sequence[PairScore]) -> None:
     print_table(rows, "No pairs are left.")
 
 
+def _described(node: NodeInfo) -> str:
+    values = {key: value for key, value in node.attributes.items() if value not in (None, node.name)}
+    values |= {key: "|".join(items) for key, items in node.sets.items() if items}
+    return _some_of([f"{key}={value}" for key, value in values.items()])
+
+
 def print_nodes(nodes: Sequence[NodeInfo]) -> None:
     rows = [
-        {"id": node.id, "side": node.side, "links": node.degree}
-        | {"attributes": ", ".join(f"{k}={v}" for k, v in node.attributes.items() if v is not None)}
+        {"id": node.id, "name": node.name, "side": node.side, "links": node.degree}
+        | {"attributes": _described(node)}
         for node in nodes
     ]
     print_table(rows, "No node matches.")

@@ -78,7 +78,9 @@ def export(
 
 def nodes(
     model: ModelName,
-    search: Annotated[str, typer.Argument(metavar="SEARCH", help="Part of an id, in any case.")] = "",
+    search: Annotated[
+        str, typer.Argument(metavar="SEARCH", help="Part of an id or a name, in any case.")
+    ] = "",
     limit: Annotated[int, typer.Option(min=1, help="The most nodes to list.")] = 20,
     as_json: AsJson = False,
     url: Url = None,

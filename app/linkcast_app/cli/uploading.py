@@ -13,7 +13,15 @@ from linkcast_app.cli.flags import AsJson, Url, connect, with_options
 
 _EDGES = "The network: source, target, optional weight and time. `-` is standard input."
 
-Nodes = Annotated[Path | None, typer.Option(help="Node id, then one column per attribute.")]
+Nodes = Annotated[
+    list[Path] | None, typer.Option(metavar="<path>...", help="Node ids, and a column per attribute.")
+]
+SourceNodes = Annotated[
+    list[Path] | None, typer.Option(metavar="<path>...", help="Nodes of a bipartite network's first side.")
+]
+TargetNodes = Annotated[
+    list[Path] | None, typer.Option(metavar="<path>...", help="Nodes of a bipartite network's second side.")
+]
 Pairs = Annotated[Path | None, typer.Option(help="Source, target, then one column per pair covariate.")]
 Sets = Annotated[
     list[Path] | None, typer.Option(metavar="<path>...", help="Node, item: things that nodes have.")
@@ -31,6 +39,8 @@ def fit(
     file: Annotated[Path | None, typer.Argument(metavar="FILE", help=_EDGES)] = None,
     network: Annotated[str | None, typer.Option(help="Fit this stored network instead of a file.")] = None,
     nodes: Nodes = None,
+    source_nodes: SourceNodes = None,
+    target_nodes: TargetNodes = None,
     pairs: Pairs = None,
     sets: Sets = None,
     unobserved: Unobserved = None,
@@ -48,6 +58,8 @@ def fit(
     model = client.fit(
         edges,
         nodes=nodes,
+        source_nodes=source_nodes,
+        target_nodes=target_nodes,
         pairs=pairs,
         sets=sets,
         unobserved=unobserved,
@@ -69,6 +81,8 @@ def fit(
 def upload(
     file: Annotated[Path, typer.Argument(metavar="FILE", help=_EDGES)],
     nodes: Nodes = None,
+    source_nodes: SourceNodes = None,
+    target_nodes: TargetNodes = None,
     pairs: Pairs = None,
     sets: Sets = None,
     unobserved: Unobserved = None,
@@ -77,9 +91,32 @@ def upload(
     **options: Any,
 ) -> None:
     """Store a network, and show how it was read."""
-    tables = {"nodes": nodes, "pairs": pairs, "sets": sets, "unobserved": unobserved}
-    network = connect(url).upload(_source(file), **tables, **options)
+    tables = {"nodes": nodes, "source_nodes": source_nodes, "target_nodes": target_nodes}
+    network = connect(url).upload(
+        _source(file), **tables, pairs=pairs, sets=sets, unobserved=unobserved, **options
+    )
     (display.print_json if as_json else display.print_network)(network)
 
 
-COMMANDS = (fit, upload)
+@with_options(NetworkOptions)
+def preview(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help=_EDGES)],
+    nodes: Nodes = None,
+    source_nodes: SourceNodes = None,
+    target_nodes: TargetNodes = None,
+    pairs: Pairs = None,
+    sets: Sets = None,
+    unobserved: Unobserved = None,
+    as_json: AsJson = False,
+    url: Url = None,
+    **options: Any,
+) -> None:
+    """Show how files would be read, with each column's role, and store nothing."""
+    tables = {"nodes": nodes, "source_nodes": source_nodes, "target_nodes": target_nodes}
+    found = connect(url).preview(
+        _source(file), **tables, pairs=pairs, sets=sets, unobserved=unobserved, **options
+    )
+    (display.print_json if as_json else display.print_preview)(found)
+
+
+COMMANDS = (fit, upload, preview)

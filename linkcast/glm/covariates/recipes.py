@@ -1,6 +1,7 @@
 """Which terms a request asks for, and which a column's type suggests."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +21,11 @@ def choose_recipes(network: Network, asked: list[str] | None) -> tuple[list[Reci
     """The recipes for the `covariates` option, and notes on the columns."""
     notes: list[str] = []
     recipes: dict[str, Recipe] = {}
-    for request in network.covariates if asked is None else asked:
+    for request in _default_requests(network, notes) if asked is None else asked:
+        if (vector := request.removesuffix(":cosine")) in network.vectors:
+            (recipe,) = _recipes(network, network.vectors[vector], "cosine")
+            recipes[f"{vector}:cosine"] = replace(recipe, name=f"{vector}:cosine")
+            continue
         columns, transform = _parsed(network, request)
         if transform is not None:
             transforms = [transform]
@@ -36,17 +41,55 @@ def choose_recipes(network: Network, asked: list[str] | None) -> tuple[list[Reci
             f"The covariates give {len(recipes)} terms, and a model takes {MAX_TERMS}. Choose some with "
             "`covariates`, join numeric columns as `a+b+c:cosine`, or upload 0/1 columns as a `sets` file."
         )
-    for column in dict.fromkeys(column for recipe in recipes.values() for column in recipe.columns):
-        if column in network.attributes and (empty := np.isnan(as_numbers(network, column)).sum()):
+    for column in _attributes_used(network, list(recipes.values())):
+        # A table may describe one side alone, and the other side's nodes are then not missing from it.
+        is_empty = np.isnan(as_numbers(network, network.vectors.get(column, [column])[0]))
+        sides = [side for side in np.split(is_empty, [network.first_side or 0]) if not side.all()] or [
+            is_empty
+        ]
+        if empty := sum(side.sum() for side in sides):
             notes.append(
-                f"Attribute {column!r} is empty for {empty} of {network.size} nodes. An empty cell matches "
-                "no category, and otherwise counts as the average."
+                f"Attribute {column!r} is empty for {empty} of {sum(map(len, sides))} nodes. An empty cell "
+                "matches no category, and otherwise counts as the average."
             )
     return list(recipes.values()), notes
 
 
+def describes_one_side(network: Network, column: str) -> bool:
+    """Whether a bipartite network has this attribute or set on one of its sides only."""
+    if network.first_side is None or column in network.pair_columns:
+        return False
+    if column in network.sets:
+        filled = np.diff(network.sets[column].members.indptr) > 0
+    else:
+        filled = ~np.isnan(as_numbers(network, column))
+    return bool(filled[: network.first_side].any() != filled[network.first_side :].any())
+
+
+def _default_requests(network: Network, notes: list[str]) -> list[str]:
+    """Every covariate but the coordinates of vectors, whose hundreds of terms would swamp the model."""
+    for name, columns in network.vectors.items():
+        is_comparable = not describes_one_side(network, columns[0])
+        notes.append(
+            f"The {len(columns)} numbers of {name!r} are not used by default."
+            + (f" Name {name!r} in `covariates` to use the cosine of two nodes' vectors." * is_comparable)
+        )
+    coordinates = {column for columns in network.vectors.values() for column in columns}
+    return [name for name in network.covariates if name not in coordinates]
+
+
+def _attributes_used(network: Network, recipes: list[Recipe]) -> list[str]:
+    """The attributes that the recipes read, with a vector's name in the place of its coordinates."""
+    vector_of = {column: name for name, columns in network.vectors.items() for column in columns}
+    columns = (
+        column for recipe in recipes if recipe.transform in NODE_TRANSFORMS for column in recipe.columns
+    )
+    return list(dict.fromkeys(vector_of.get(column, column) for column in columns))
+
+
 def _parsed(network: Network, request: str) -> tuple[list[str], str | None]:
-    known = network.covariates
+    # Display names are no covariate by default, but can be asked for.
+    known = [*network.covariates, *sorted(network.names.attributes)]
     if request in known:
         return [request], None
     stem, _, transform = request.rpartition(":")
@@ -65,14 +108,15 @@ def _parsed(network: Network, request: str) -> tuple[list[str], str | None]:
 
 
 def _allowed_transforms(network: Network, column: str) -> tuple[str, ...]:
-    if column in network.attributes:
-        is_text = isinstance(network.attributes[column], Categories)
-        return ("same", "sender", "receiver") if is_text else NODE_TRANSFORMS
-    return SET_TRANSFORMS if column in network.sets else ()
+    of_sets = SET_TRANSFORMS if column in network.sets else ()
+    if column not in network.attributes:
+        return of_sets
+    is_text = isinstance(network.attributes[column], Categories)
+    return (*of_sets, "same", "sender", "receiver") if is_text else NODE_TRANSFORMS
 
 
 def _why_useless(network: Network, column: str) -> str | None:
-    if column not in network.attributes:
+    if column not in network.attributes or column in network.sets:
         return None
     values = as_numbers(network, column)
     values = values[~np.isnan(values)]
@@ -88,7 +132,7 @@ def _why_useless(network: Network, column: str) -> str | None:
 
 
 def _default_transforms(network: Network, column: str) -> list[str]:
-    if column not in network.attributes:
+    if column not in network.attributes or column in network.sets:
         return ["shared" if column in network.sets else "value"]
     values = as_numbers(network, column)
     distinct = np.unique(values[~np.isnan(values)])

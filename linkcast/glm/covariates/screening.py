@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from linkcast.glm.covariates.design import Design
-from linkcast.glm.covariates.recipes import choose_recipes
+from linkcast.glm.covariates.recipes import choose_recipes, describes_one_side
 from linkcast.glm.covariates.sets import largest_overlap
-from linkcast.glm.covariates.terms import Recipe, Term, build_term
+from linkcast.glm.covariates.terms import SET_TRANSFORMS, Recipe, Term, build_term
 from linkcast.network import Network, Pairs
 from linkcast.network.pair_space import Layout, joined
 from linkcast.numerics.arrays import Floats
@@ -29,6 +29,7 @@ def build_design(
     """The design for `options`, judged on `links` alone, and notes on what was dropped or is doubtful."""
     recipes, notes = choose_recipes(network, options.covariates)
     kept: list[Term] = []
+    constant: list[Recipe] = []
     statistics: list[tuple[float, float, float]] = []
     sample, is_link = _pair_sample(network, links, rng) if recipes else (Pairs.none(), np.empty(0, bool))
     shares = sample.values / max(sample.values.sum(), 1)
@@ -46,7 +47,7 @@ def build_design(
         term = build_term(_with_divisor(recipe, network, notes), network)
         values = term.pairs(sample.sources, sample.targets).astype(float)
         if len(values) == 0 or np.ptp(values) <= 1e-12 * np.abs(values).max():
-            notes.append(f"Covariate {name!r} is not used: it is the same for every pair.")
+            constant.append(recipe)
             continue
         centre = float(shares @ values)
         scale = float(np.sqrt(shares @ (values - centre) ** 2))
@@ -64,6 +65,7 @@ def build_design(
                 f"Covariate {name!r} separates links from non-links, so only a weak penalty keeps its "
                 "coefficient finite. Trust its sign, not its size or interval."
             )
+    notes += _notes_on_constants(network, constant, kept, options)
     if options.rank != 0 and (absorbable := [t.recipe.name for t in kept if _low_rank(t)]):
         notes.append(
             f"Θ can absorb {_some_of(absorbable)}, being of low rank, so these coefficients are "
@@ -71,6 +73,28 @@ def build_design(
         )
     centres, scales, reaches = np.array(statistics).reshape(-1, 3).T
     return Design(kept, centres, scales, reaches), notes
+
+
+def _notes_on_constants(
+    network: Network, constant: list[Recipe], kept: list[Term], options: FitOptions
+) -> list[str]:
+    """Why terms were dropped. Of a column that describes one side, only what is wholly unused gets a note."""
+    notes, used = [], {column for term in kept for column in term.recipe.columns}
+    for recipe in constant:
+        column, is_default = recipe.columns[0], options.covariates is None
+        if not describes_one_side(network, column):
+            notes.append(f"Covariate {recipe.name!r} is not used: it is the same for every pair.")
+        elif is_default and options.rerank and recipe.transform in SET_TRANSFORMS:
+            notes.append(
+                f"Set {column!r} describes one side only, so it has no coefficient; it is left to the "
+                "reranker."
+            )
+        elif not is_default or column not in used:
+            notes.append(
+                f"Covariate {recipe.name!r} is not used: {column!r} describes one side only, so this term is "
+                "the same for every pair."
+            )
+    return notes
 
 
 def _some_of(names: list[str]) -> str:

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from linkcast.network import Network
+from linkcast.network.cell_items import items_of
 from linkcast.numerics.arrays import Csr, Floats, canonical, marks
 from linkcast.numerics.jit import Rows, kernel, rows_of
 from linkcast.schema.options import NewNode
@@ -38,7 +39,8 @@ def item_rows(network: Network, name: str, nodes: Sequence[NewNode]) -> Csr:
     held = {
         (row, known[item])
         for row, node in enumerate(nodes)
-        for item in node.sets.get(name, [])
+        for cell in node.sets.get(name, [])
+        for item in ([cell] if cell in known else items_of(cell, network.sets[name].separator))
         if item in known
     }
     return marks(held, (len(nodes), len(known)))

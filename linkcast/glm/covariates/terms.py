@@ -187,7 +187,7 @@ def _new_cell(network: Network, node: NewNode, column: str) -> float:
     if isinstance(values, Categories):
         return next(iter(matching_codes(values, [value])), np.nan)
     try:
-        number = float(value)
+        number = np.nan if isinstance(value, list) else float(value)
     except (ValueError, OverflowError):
         number = np.nan
     if not abs(number) < 1e30:
@@ -195,8 +195,12 @@ def _new_cell(network: Network, node: NewNode, column: str) -> float:
     return number
 
 
-def matching_codes(categories: Categories, values: Sequence[object]) -> list[int]:
-    """The codes of JSON values: a number means its text, and a boolean its word in any case."""
+def spellings(values: Sequence[object]) -> set[str]:
+    """The texts of JSON values: a number means its text, and a boolean its word in any case."""
     texts = {str(value) for value in values}
-    texts |= {case(str(v)) for v in values if isinstance(v, bool) for case in (str.lower, str.upper)}
+    return texts | {case(str(v)) for v in values if isinstance(v, bool) for case in (str.lower, str.upper)}
+
+
+def matching_codes(categories: Categories, values: Sequence[object]) -> list[int]:
+    texts = spellings(values)
     return [code for code, level in enumerate(categories.levels) if level in texts]

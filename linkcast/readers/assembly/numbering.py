@@ -1,7 +1,7 @@
 """Node numbers: ids in sorted order, side by side, so that the order of rows never matters."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,8 +9,12 @@ import polars as pl
 
 from linkcast.network import Network
 from linkcast.numerics.arrays import Ints, Mask
+from linkcast.readers.columns import usual_names
 from linkcast.readers.tables import text_codes
 from linkcast.readers.tables.table import counted, shown
+
+# The words of a heading or a file's name that do not say what kind of node it is about.
+_FILLERS = {"id", "ids", "idx", "key", "name", "node", "nodes", "data", "info", "features", "attributes"}
 
 
 @dataclass(frozen=True)
@@ -18,6 +22,8 @@ class Numbering:
     """The ids of each side. A network that is not bipartite has one."""
 
     sides: tuple[pl.Series, ...]
+    headings: tuple[str, str] = ("", "")
+    """How the table of links heads its sources and its targets."""
 
     @classmethod
     def of(cls, sources: Sequence[pl.Series], targets: Sequence[pl.Series], bipartite: bool) -> Self:
@@ -27,9 +33,15 @@ class Numbering:
     @classmethod
     def of_network(cls, network: Network) -> Self:
         ids = text_codes.texts(network.ids)
-        return cls(
+        sides = (
             (ids,) if network.first_side is None else (ids[: network.first_side], ids[network.first_side :])
         )
+        return cls(sides).headed(network.columns.source, network.columns.target)
+
+    def headed(self, source: str | None, target: str | None) -> Self:
+        """With these headings. A column's number, which stands in for a missing header, is none."""
+        names = ["" if name is None or name.isdecimal() else name for name in (source, target)]
+        return replace(self, headings=(names[0], names[1]))
 
     def __len__(self) -> int:
         return sum(map(len, self.sides))
@@ -46,10 +58,29 @@ class Numbering:
     def ids(self) -> pl.Series:
         return pl.concat(self.sides)
 
+    @property
+    def spans(self) -> list[slice]:
+        """The numbers of each side."""
+        return [slice(self.first_side), slice(self.first_side, None)][: len(self.sides)]
+
+    def side_headed(self, heading: str) -> bool | None:
+        """Whether a heading names the second side, as `movies` does for `movieId`; None if neither side."""
+        if not self.bipartite or not _kind_named(heading):
+            return None
+        for form in (usual_names.plain, _kind_named):
+            same = [form(heading) == form(own) for own in self.headings]
+            if same[0] != same[1]:
+                return same[1]
+        return None
+
+    def only_side(self, nodes: Mask) -> bool | None:
+        """Whether these nodes are all on the second side or all on the first; None if neither is so."""
+        present = [bool(nodes[span].any()) for span in self.spans]
+        return present[1] if self.bipartite and present[0] != present[1] else None
+
     def including(self, sources: pl.Series, targets: pl.Series) -> Self:
-        if not self.bipartite:
-            return self.of([self.sides[0], sources], [targets], False)
-        return self.of([self.sides[0], sources], [self.sides[1], targets], True)
+        grown = self.of([self.sides[0], sources], [*self.sides[1:], targets], self.bipartite)
+        return replace(self, sides=grown.sides)
 
     def find(self, ids: pl.Series, second: bool | Mask = False) -> Ints:
         """The number of each id on the given side, or -1."""
@@ -58,6 +89,11 @@ class Numbering:
         found = text_codes.positions(ids, self.sides[1])
         found[found >= 0] += len(self.sides[0])
         return found if second is True else np.where(second, found, self.find(ids))
+
+
+def _kind_named(heading: str) -> list[str]:
+    words = (word for word in usual_names.words(heading) if word not in _FILLERS)
+    return [word.removesuffix("id").removesuffix("s") for word in words]
 
 
 def near_misses(strangers: pl.Series, known: pl.Series) -> str:

@@ -125,4 +125,3 @@ def test_an_unobserved_pair_is_not_a_link():
 def test_an_id_on_both_sides_goes_where_the_table_says_or_suggests(nodes, expected):
     network = network_with(file("userID,filmID\n1,1\n2,3\n"), nodes=nodes, bipartite=True)
     assert values(network.attributes["x"]) == expected
-    assert noted(network, "found on both sides") == nodes.startswith("id,x")

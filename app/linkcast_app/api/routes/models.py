@@ -63,7 +63,7 @@ async def _waited_for(request: Request, model: ModelInfo, seconds: float) -> Mod
     return model
 
 
-async def _create(request: Request, response: Response, action: Action, key: str | None) -> ModelInfo:
+async def _create(request: Request, response: Response, action: Action[str], key: str | None) -> ModelInfo:
     request.state.model = model_id = await service_of(request).accept(request, action, key)
     response.headers["Location"] = f"/v1/models/{model_id}"
     return await _current(request, model_id)

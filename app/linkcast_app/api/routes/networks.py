@@ -3,18 +3,18 @@ from functools import partial
 from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from linkcast.schema.resources import NetworkInfo, NodeInfo, Page
+from linkcast.schema.resources import NetworkInfo, NodeInfo, Page, Preview
 from linkcast_app.api.openapi import body, errors
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.request_schemas import NetworkRequest, RevisionRequest
 from linkcast_app.api.routes.common import NO_QUERY, IdempotencyKey, NetworkId, NodeSearch, Paging, v1_router
-from linkcast_app.api.uploads.intake import Action, add_network, add_revision
+from linkcast_app.api.uploads.intake import Action, add_network, add_revision, preview
 from linkcast_app.api.views.node_search import search_nodes
 
 router = v1_router("networks")
 
 
-async def _create(request: Request, response: Response, action: Action, key: str | None) -> NetworkInfo:
+async def _create(request: Request, response: Response, action: Action[str], key: str | None) -> NetworkInfo:
     service = service_of(request)
     network_id = await service.accept(request, action, key)
     response.headers["Location"] = f"/v1/networks/{network_id}"
@@ -31,6 +31,21 @@ async def _create(request: Request, response: Response, action: Action, key: str
 async def create_network(request: Request, response: Response, key: IdempotencyKey = None) -> NetworkInfo:
     """Upload a network as files or as JSON. `notes` says how it was read."""
     return await _create(request, response, add_network, key)
+
+
+@router.post(
+    "/networks/preview",
+    response_model=Preview,
+    dependencies=NO_QUERY,
+    responses=errors(413),
+    openapi_extra=body(NetworkRequest, form=NetworkRequest),
+)
+async def preview_network(request: Request) -> object:
+    """Read an upload and store nothing: the first rows, each column's role, the counts and the notes.
+
+    It costs as much as an upload, so a read-only key may not ask for it.
+    """
+    return await service_of(request).accept(request, preview, None)
 
 
 @router.get("/networks")

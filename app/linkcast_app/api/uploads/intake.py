@@ -1,4 +1,4 @@
-"""What the routes that take uploads do: parse, check, and only then store. Each returns the new id."""
+"""What the routes that take uploads do: parse, check, and only then store. Each `add_` returns the new id."""
 
 import hashlib
 import io
@@ -10,17 +10,18 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import linkcast
 from linkcast.fitting.memory_estimate import estimate_fit_bytes
 from linkcast.fitting.preconditions import check_fit
 from linkcast.network import Network
-from linkcast.readers import read_network, revise_network
+from linkcast.network.summary import summary_of
+from linkcast.readers import preview_network, read_network, revise_network
 from linkcast.readers.limits import Limits
 from linkcast.schema.errors import InputError, TooLargeError
 from linkcast.schema.options import FitOptions
-from linkcast.schema.resources import ModelInfo, ModelOptions, NetworkInfo, NetworkSummary, Progress
+from linkcast.schema.resources import ModelInfo, ModelOptions, NetworkInfo, NetworkSummary, Preview, Progress
 from linkcast_app.api.request_schemas import (
     FitRequest,
     ModelFileRequest,
@@ -36,7 +37,8 @@ from linkcast_app.shared.store.catalog import Receipt
 from linkcast_app.shared.store.fits import with_report
 from linkcast_app.shared.store.records import Blob, ModelRecord, NetworkRecord, moment, new_id
 
-Action = Callable[[Store, Body, Receipt | None], str]
+Outcome = TypeVar("Outcome", str, Preview)
+Action = Callable[[Store, Body, Receipt | None], Outcome]
 
 # Parsers hold Python's lock for long stretches of a larger body, which would stall every other request.
 _LARGEST_IN_THREAD = 8 * MIB
@@ -47,8 +49,8 @@ class ReadLimits(FromEnvironment, Limits):  # type: ignore[misc]
 
 
 @dataclass(frozen=True)
-class Submission:
-    action: Action
+class Submission(Generic[Outcome]):
+    action: Action[Outcome]
     body: SpooledBody
     route: str
     idempotency_key: str | None
@@ -57,7 +59,7 @@ class Submission:
     def is_large(self) -> bool:
         return self.body.path.stat().st_size > _LARGEST_IN_THREAD
 
-    def accept(self, store: Store) -> str:
+    def accept(self, store: Store) -> Outcome | str:
         if not self.is_large:
             return self._run(store)
         spawn = multiprocessing.get_context("spawn")
@@ -67,10 +69,10 @@ class Submission:
         except BrokenProcessPool as error:
             raise MemoryError from error
 
-    def _run_apart(self, settings: Settings) -> str:
+    def _run_apart(self, settings: Settings) -> Outcome | str:
         return self._run(Store(settings))
 
-    def _run(self, store: Store) -> str:
+    def _run(self, store: Store) -> Outcome | str:
         body, receipt = self.body.parse(), None
         if self.idempotency_key:
             key = hashlib.sha256(f"{self.route} {self.idempotency_key}".encode()).hexdigest()
@@ -88,9 +90,13 @@ def _end_with_parent() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def preview(_store: Store, body: Body, _receipt: Receipt | None) -> Preview:
+    return preview_network(**_reading_arguments(body.read(NetworkRequest)))
+
+
 def add_network(store: Store, body: Body, receipt: Receipt | None) -> str:
     request = body.read(NetworkRequest)
-    network = _read(request)
+    network = read_network(**_reading_arguments(request))
     with store.blobs.draft(network.save) as blob:
         return store.catalog.add(_network_record(network, blob, request.expires_in), receipt=receipt)
 
@@ -119,7 +125,7 @@ def add_fit(store: Store, body: Body, receipt: Receipt | None) -> str:
         return store.catalog.add(_queued(record.info, options), receipt=receipt)
     request = body.read(UploadAndFitRequest)
     store.catalog.check_queue()
-    network = _read(request)
+    network = read_network(**_reading_arguments(request))
     options = _checked_options(store, request, network)
     with store.blobs.draft(network.save) as blob:
         store.status.check_room(2 * blob.size)
@@ -132,16 +138,16 @@ def add_model_file(store: Store, body: Body, receipt: Receipt | None) -> str:
     content = request.file.content
     model = linkcast.Model.load(io.BytesIO(content) if isinstance(content, bytes) else content)
     options = ModelOptions(**dict(model.options), alias=request.alias, expires_in=request.expires_in)
-    info = _model_info(None, _summary(model.network), model.network.notes, options)
+    info = _model_info(None, summary_of(model.network), model.network.notes, options)
     with store.blobs.draft(model.save) as blob:
         record = ModelRecord(info=with_report(info, model.report), blob=blob)
         record.end("ready", time.time())
         return store.catalog.add(record, receipt=receipt)
 
 
-def _read(request: NetworkRequest) -> Network:
+def _reading_arguments(request: NetworkRequest) -> dict[str, Any]:
     given = {name: getattr(request, name) for name in NetworkRequest.model_fields if name != "expires_in"}
-    return read_network(**given, limits=ReadLimits())
+    return given | {"limits": ReadLimits()}
 
 
 def _checked_options(store: Store, request: ModelOptions, network: Network) -> ModelOptions:
@@ -165,23 +171,10 @@ def _check_memory(store: Store, needed: int) -> None:
         )
 
 
-def _summary(network: Network) -> NetworkSummary:
-    return NetworkSummary(
-        name=network.name,
-        nodes=network.size,
-        edges=len(network.links),
-        directed=network.directed,
-        bipartite=network.bipartite,
-        weighted=network.weighted,
-        timed=network.events is not None,
-        covariates=network.covariates,
-    )
-
-
 def _network_record(network: Network, blob: Blob, expires_in: float | None) -> NetworkRecord:
     now = time.time()
     info = NetworkInfo(
-        **dict(_summary(network)),
+        **dict(summary_of(network)),
         id=new_id("n"),
         notes=network.notes,
         created_at=moment(now),

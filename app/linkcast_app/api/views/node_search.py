@@ -7,28 +7,37 @@ from typing import Literal
 import numpy as np
 
 from linkcast.network import Attribute, Categories, Network
-from linkcast.schema.resources import Link, Neighbourhood, NodeInfo, Page
+from linkcast.predicting.directions import direction_of
+from linkcast.schema.options import Direction
+from linkcast.schema.resources import MOST_ITEMS_SHOWN, Link, Neighbourhood, NodeInfo, Page
 
 
 def search_nodes(network: Network, search: str, limit: int, cursor: str | None) -> Page[NodeInfo]:
-    matches: Sequence[int] = range(network.size)
-    if search:
-        ids, wanted = network.ids, search.casefold()
-        matches = sorted(
-            (number for number, node in enumerate(ids) if wanted in node.casefold()),
-            key=lambda n: (ids[n] != search, not ids[n].casefold().startswith(wanted), len(ids[n])),
-        )
+    matches: Sequence[int] = _matches(network, search) if search else range(network.size)
     start = int(cursor or 0)
     end = start + limit
     items = _describe(network, matches[start:end])
     return Page[NodeInfo](items=items, next=str(end) if end < len(matches) else None)
 
 
+def _matches(network: Network, search: str) -> list[int]:
+    """The nodes whose id or name holds the text: an exact id first, then the shortest that start so."""
+    wanted, ranks = search.casefold(), {}
+    for number, node in enumerate(network.ids):
+        if wanted in (folded := node.casefold()):
+            ranks[number] = (node != search, not folded.startswith(wanted), len(node))
+    for number in range(network.size if network.names.attributes else 0):
+        if (name := network.name_of(number)) and wanted in (folded := name.casefold()):
+            rank = (True, not folded.startswith(wanted), len(name))
+            ranks[number] = min(rank, ranks.get(number, rank))
+    return sorted(ranks, key=ranks.__getitem__)
+
+
 def neighbourhood(
-    network: Network, node: str, others: list[str], limit: int, direction: str
+    network: Network, node: str, others: list[str], limit: int, direction: Direction | None
 ) -> Neighbourhood:
     """In a bipartite network `others` are on the side opposite to `node`, as its predictions are."""
-    second, links = direction == "in", network.links
+    second, links = direction_of(network, node, direction) == "in", network.links
     centre = network.number(node, second)
     extra = list(dict.fromkeys(network.number(other, not second) for other in others))
     around = np.unique(_ends_opposite(network, [centre]))
@@ -70,6 +79,8 @@ def _describe(network: Network, numbers: Sequence[int]) -> list[NodeInfo]:
             side=_side(network, number),
             degree=int(degrees[number]),
             attributes={name: _cell(column, number) for name, column in network.attributes.items()},
+            name=network.name_of(number),
+            sets={name: sets.of(number, MOST_ITEMS_SHOWN) for name, sets in network.sets.items()},
         )
         for number in numbers
     ]

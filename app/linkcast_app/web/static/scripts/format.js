@@ -39,5 +39,17 @@ export function shortened(text, length) {
 export function networkFacts(network) {
   const shape = network.bipartite ? "bipartite" : network.directed ? "directed" : "undirected";
   const kinds = [shape, network.weighted && "weighted", network.timed && "timed"].filter(Boolean);
-  return [counted(network.nodes, "node"), counted(network.edges, "link"), ...kinds];
+  const sides =
+    network.sources == null
+      ? ""
+      : ` (${counted(network.sources, "source")}, ${counted(network.targets, "target")})`;
+  return [counted(network.nodes, "node") + sides, counted(network.edges, "link"), ...kinds];
+}
+
+/** What is known of a node besides its name, as pairs of a column and its text. A set shows its items. */
+export function nodeFacts({ name, attributes, sets }) {
+  const items = Object.entries(sets).map(([set, held]) => [set, held.join(", ") || null]);
+  return Object.entries({ ...attributes, ...Object.fromEntries(items) }).filter(
+    ([, value]) => value != null && value !== name,
+  );
 }

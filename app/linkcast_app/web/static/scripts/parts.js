@@ -111,14 +111,15 @@ export function actionButton(text, problems, work) {
   return button;
 }
 
-export function actionForm(text, content, work) {
-  const problems = problemSlot();
+/** `beside` is a further button, which may share the form's `problems`. */
+export function actionForm(text, content, work, { problems = problemSlot(), beside = null } = {}) {
   const button = html("button", { class: "primary" }, text);
   const onsubmit = (event) => {
     event.preventDefault();
     whileBusy(button, problems, work);
   };
-  return html("form", { class: "stack", onsubmit }, content, problems, html("div", { class: "row" }, button));
+  const buttons = html("div", { class: "row" }, button, beside);
+  return html("form", { class: "stack", onsubmit }, content, problems, buttons);
 }
 
 export function deleteButton(question, problems, path, query = {}) {

@@ -3,7 +3,7 @@
 import { modelAddress } from "../addresses.js";
 import { modelPath, request } from "../api.js";
 import { fill, html } from "../dom.js";
-import { counted } from "../format.js";
+import { counted, nodeFacts } from "../format.js";
 import { alert, card, empty, hint, userText } from "../parts.js";
 import { neighbourhoodPlot } from "../plots/neighbourhood.js";
 import { listChoices } from "./choices.js";
@@ -13,26 +13,29 @@ import { nodeSearch } from "./search.js";
 const MOST_DRAWN = 16;
 const MOST_ATTRIBUTES = 6;
 
+const directionOf = (side) => (side === "second" ? "in" : "out");
+
 export function explorerCard(model, query, signal) {
   const { bipartite } = model.network_summary;
   const result = html("div", { class: "explored" }, empty("Loading…"));
   const choices = listChoices(model, query, () => explore(current));
   const search = nodeSearch(model, signal, ({ id, side }) => {
-    if (side) choices.setDirection(side === "second" ? "in" : "out");
-    return explore(id);
+    if (side) choices.setDirection(directionOf(side));
+    return explore(id, !bipartite || side != null);
   });
   let current = null;
   let latest = 0;
 
-  async function explore(wanted) {
+  async function explore(wanted, isSideKnown = true) {
     const turn = ++latest;
     const isStale = () => turn !== latest || signal.aborted;
-    const options = choices.values();
+    const options = { ...choices.values(), ...(!isSideKnown && { direction: null }) };
     result.ariaBusy = "true";
     try {
       const node = (current = search.input.value = wanted ?? (await firstNode(model, signal)));
       const found = await fetchAround(model, node, options, signal);
       if (isStale()) return;
+      if (bipartite) choices.setDirection((options.direction = directionOf(found.around.node.side)));
       if (wanted != null) history.replaceState(null, "", modelAddress(model.id, { node, ...options }));
       fill(result, panes(model, found, options.direction, follow));
     } catch (error) {
@@ -52,7 +55,7 @@ export function explorerCard(model, query, signal) {
 
   // In a bipartite network the side is the node's own, and comes with it from the search.
   choices.elements[0].hidden = bipartite;
-  explore(query.get("node"));
+  explore(query.get("node"), !bipartite || query.has("direction"));
   const section = card(
     "Predicted links",
     html("div", { class: "row toolbar" }, search.element, choices.elements),
@@ -82,8 +85,7 @@ function panes(model, { predictions, notes = [], around }, direction, follow) {
     incoming: direction === "in",
     follow,
   });
-  const attributes = Object.entries(around.node.attributes).filter(([, value]) => value != null);
-  const about = attributes
+  const about = nodeFacts(around.node)
     .slice(0, MOST_ATTRIBUTES)
     .map(([name, value]) => [" · ", userText(`${name}: ${value}`)]);
   return [
@@ -93,8 +95,9 @@ function panes(model, { predictions, notes = [], around }, direction, follow) {
       html(
         "div",
         { class: "row subject" },
-        html("h3", { tabindex: -1 }, userText(around.node.id)),
+        html("h3", { tabindex: -1 }, userText(around.node.name ?? around.node.id)),
         hint(
+          around.node.name != null && [userText(around.node.id), " · "],
           around.node.side && `${around.node.side} side · `,
           counted(around.node.degree, "known link"),
           about,

@@ -3,13 +3,14 @@
 import { HOME, go, modelAddress } from "../addresses.js";
 import { networkPath, request } from "../api.js";
 import { html } from "../dom.js";
-import { networkFacts, whole } from "../format.js";
+import { networkFacts, nodeFacts, shortened, whole } from "../format.js";
 import { optionFields } from "../options.js";
 import * as parts from "../parts.js";
 import { forgetDraft, isDraftOf } from "./upload.js";
 
 const SAMPLE_NODES = 6;
 const SAMPLE_ATTRIBUTES = 8;
+const LONGEST_CELL = 60;
 
 export async function networkView({ id, signal, show }) {
   const [network, sample, options] = await Promise.all([
@@ -33,27 +34,42 @@ export async function networkView({ id, signal, show }) {
   );
 }
 
-function readingCard({ covariates, notes }) {
-  const names = covariates.map((name) => html("span", { class: "badge" }, parts.userText(name)));
+function badges(title, texts) {
+  const each = texts.map((text) => html("span", { class: "badge" }, parts.userText(text)));
+  return texts.length > 0 && [html("h3", {}, title), html("div", { class: "row" }, each)];
+}
+
+function readingCard({ columns, names, covariates, notes }) {
+  const taken = Object.entries(columns).filter(([, column]) => column != null);
   return parts.card(
     "How it was read",
     notes.length ? parts.notesList(notes) : parts.hint("Nothing had to be assumed, merged or dropped."),
-    html("h3", {}, "Covariates"),
-    names.length
-      ? html("div", { class: "row" }, names)
-      : parts.hint("None. The model will use the links alone."),
+    badges(
+      "Columns",
+      taken.map(([role, column]) => `${role}: ${column}`),
+    ),
+    badges("Display names", [...new Set(Object.values(names))].filter(Boolean)),
+    badges("Covariates", covariates) || [
+      html("h3", {}, "Covariates"),
+      parts.hint("None. The model will use the links alone."),
+    ],
   );
 }
 
 function sampleCard(network, nodes) {
-  const attributes = Object.keys(nodes[0]?.attributes ?? {}).slice(0, SAMPLE_ATTRIBUTES);
-  const rows = nodes.map((node) => [
+  const facts = nodes.map((node) => new Map(nodeFacts(node)));
+  const attributes = [...new Set(facts.flatMap((known) => [...known.keys()]))].slice(0, SAMPLE_ATTRIBUTES);
+  const isNamed = nodes.some((node) => node.name != null);
+  const cell = (value) => parts.userText(shortened(String(value ?? "–"), LONGEST_CELL));
+  const rows = nodes.map((node, place) => [
     parts.userText(node.id),
+    ...(isNamed ? [cell(node.name)] : []),
     whole(node.degree),
-    ...attributes.map((name) => node.attributes[name] ?? "–"),
+    ...attributes.map((name) => cell(facts[place].get(name))),
   ]);
   const title = nodes.length < network.nodes ? "The first nodes" : "The nodes";
-  return parts.card(title, parts.table(title, ["Node", "Links", ...attributes], rows));
+  const titles = ["Node", ...(isNamed ? ["Name"] : []), "Links", ...attributes];
+  return parts.card(title, parts.table(title, titles, rows));
 }
 
 function fitCard(network, options) {

@@ -15,7 +15,7 @@ export function nodeSearch(model, signal, onChoose) {
   const input = html("input", {
     type: "search",
     role: "combobox",
-    placeholder: "Search by id",
+    placeholder: "Search by id or name",
     autocomplete: "off",
     spellcheck: "false",
     "aria-autocomplete": "list",
@@ -66,8 +66,9 @@ export function nodeSearch(model, signal, onChoose) {
       choose(node);
     };
     const about = [node.side && `${node.side} side`, counted(node.degree, "link")].filter(Boolean).join(", ");
+    const title = node.name == null ? node.id : `${node.name} (${node.id})`;
     const attributes = { id: `${id}-${place}`, role: "option", onmousedown };
-    return html("li", attributes, userText(node.id), html("span", { class: "hint" }, about));
+    return html("li", attributes, userText(title), html("span", { class: "hint" }, about));
   }
 
   function activate(place) {

@@ -4,11 +4,14 @@ import { go, networkAddress } from "../addresses.js";
 import { request } from "../api.js";
 import { fill, html } from "../dom.js";
 import { optionFields } from "../options.js";
-import { actionForm, card, disclosure, hint, select, userText } from "../parts.js";
+import { actionButton, actionForm, card, disclosure, hint, problemSlot, select, userText } from "../parts.js";
+import { previewPane } from "./preview.js";
 
 const ROLES = {
   edges: "Links: source, target",
   nodes: "Node attributes",
+  source_nodes: "Attributes of the sources",
+  target_nodes: "Attributes of the targets",
   sets: "Sets: node, item",
   pairs: "Pair covariates",
   unobserved: "Unobserved pairs",
@@ -35,7 +38,14 @@ export async function uploadCard() {
     "expires_in",
   ]));
   const list = html("ul", { class: "files" });
-  const form = actionForm("Read the files", [list, disclosure("How to read them", options.element)], send);
+  const [problems, previewed] = [problemSlot(), html("div", { "aria-live": "polite" })];
+  const form = actionForm("Read the files", [list, disclosure("How to read them", options.element)], send, {
+    problems,
+    beside: actionButton("Preview", problems, preview),
+  });
+  let version = 0;
+  form.append(previewed);
+  form.addEventListener("input", dropPreview);
   const input = html("input", {
     type: "file",
     multiple: true,
@@ -49,7 +59,20 @@ export async function uploadCard() {
     update();
   }
 
+  // A preview holds for the files and options that it was made from, and for no others.
+  function dropPreview() {
+    fill(previewed);
+    return ++version;
+  }
+
+  async function preview() {
+    const own = dropPreview();
+    const answer = await request("v1/networks/preview", { method: "POST", body: chosenFiles() });
+    if (own === version) fill(previewed, previewPane(answer));
+  }
+
   function update() {
+    dropPreview();
     form.hidden = draft.files.length === 0;
     fill(
       list,
@@ -68,7 +91,7 @@ export async function uploadCard() {
 }
 
 function addToDraft(files) {
-  const isFree = (role) => role && !draft.files.some((chosen) => chosen.role === role);
+  const isFree = (role) => role === "nodes" || (role && !draft.files.some((chosen) => chosen.role === role));
   const suggested = (file) => ROLE_BY_NAME.find(([pattern]) => pattern.test(file.name))?.[1];
   draft.files = draft.files.filter((chosen) => !files.some((file) => file.name === chosen.file.name));
   // Files whose names say what they hold choose first.
@@ -117,13 +140,17 @@ function fileRow(chosen, remove) {
   );
 }
 
-async function send() {
+function chosenFiles() {
   if (draft.files.filter(({ role }) => role === "edges").length !== 1) {
     throw new Error(`Exactly one file holds the network. Set that one to “${ROLES.edges}”.`);
   }
   const body = new FormData();
   for (const { role, file } of draft.files) body.append(role, file);
   for (const [name, value] of Object.entries(draft.options.values())) body.append(name, value);
-  draft.network = (await request("v1/networks", { method: "POST", body })).id;
+  return body;
+}
+
+async function send() {
+  draft.network = (await request("v1/networks", { method: "POST", body: chosenFiles() })).id;
   go(networkAddress(draft.network));
 }

@@ -1,0 +1,96 @@
+"""A network in the making, new or revised."""
+
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numpy as np
+
+from linkcast.network import Attribute, Categories, ItemSets, Network, Pairs
+from linkcast.numerics.arrays import Ints, Mask
+from linkcast.readers.assembly import pair_tables
+from linkcast.readers.assembly.links import Links, among, distinct_keys, keys_of, pairs_of
+from linkcast.readers.assembly.numbering import Numbering
+from linkcast.readers.tables.table import Reading, Table, counted, shown
+from linkcast.schema.results import Columns, Names
+
+Covariate = TypeVar("Covariate")
+
+
+@dataclass
+class Draft:
+    """A network whose nodes are settled, while its links and covariates are filled in."""
+
+    reading: Reading
+    numbering: Numbering
+    directed: bool
+    links: Links
+    attributes: dict[str, Attribute] = field(default_factory=dict)
+    sets: dict[str, ItemSets] = field(default_factory=dict)
+    pair_columns: dict[str, Pairs] = field(default_factory=dict)
+    unobserved: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    names: Names = field(default_factory=Names)
+    vectors: dict[str, list[str]] = field(default_factory=dict)
+
+    @property
+    def symmetric(self) -> bool:
+        return not self.directed and not self.numbering.bipartite
+
+    def free_name(self, name: str, origin: str, reason: str = "") -> str:
+        """`name`, with a number after it if a covariate has it already."""
+        unique, copy = name, 1
+        while any(unique in kind for kind in (self.attributes, self.sets, self.pair_columns, self.vectors)):
+            copy += 1
+            unique = f"{name}_{copy}"
+        if unique != name:
+            reason = reason or f"the name {shown(name)} is taken"
+            self.reading.note(origin, f"{reason}, so this covariate is {shown(unique)}.")
+        return unique
+
+    def add(self, kind: dict[str, Covariate], name: str, covariate: Covariate, origin: str) -> str:
+        """Add a covariate under a name that no other has, and return that name."""
+        name = self.free_name(name, origin)
+        kind[name] = covariate
+        return name
+
+    def filled(self, attribute: str) -> Mask:
+        """Which nodes have a value."""
+        values = self.attributes[attribute]
+        return values.codes >= 0 if isinstance(values, Categories) else ~np.isnan(values)
+
+    def listed_keys(self, table: Table) -> Ints:
+        sources, targets = pair_tables.pair_ends(table, self.reading)
+        numbers = self.numbering.find(sources), self.numbering.find(targets, True)
+        return pair_tables.listed_keys(*numbers, self.symmetric)
+
+    def mark_unobserved(self, table: Table) -> None:
+        keys = self.listed_keys(table)
+        self.unobserved = distinct_keys(np.concatenate([self.unobserved, keys]))
+        hidden = among(keys_of(self.links.pairs), keys)
+        if hidden.any():
+            self.links = self.links.keep(~hidden)
+            self.reading.note(
+                table.name,
+                f"{counted(hidden.sum(), 'pair')} listed as a link too counted as unobserved, not as a link.",
+            )
+
+    def finish(self, name: str, origin: str, columns: Columns) -> Network:
+        return Network(
+            ids=self.numbering.ids.to_list(),
+            links=self.links.pairs,
+            name=name,
+            directed=self.directed,
+            first_side=self.numbering.first_side,
+            weighted=bool((self.links.pairs.values != 1).any()),
+            labels=self.links.labels,
+            events=self.links.events,
+            origin=origin,
+            lines=self.links.lines,
+            attributes=self.attributes,
+            sets=self.sets,
+            pair_columns={name: pairs[pairs.values != 0] for name, pairs in self.pair_columns.items()},
+            unobserved=pairs_of(self.unobserved),
+            notes=self.reading.notes,
+            columns=columns,
+            names=self.names,
+            vectors=self.vectors,
+        )

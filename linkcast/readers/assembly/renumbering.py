@@ -1,0 +1,63 @@
+"""Moving all that a draft holds to another list of nodes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from linkcast.network import Attribute, Categories, Events, Pairs
+from linkcast.numerics.arrays import Ints, Mask
+from linkcast.readers.assembly.draft import Draft
+from linkcast.readers.assembly.links import Links, keys_of, pair_keys, pairs_of, sorting
+from linkcast.readers.assembly.numbering import Numbering
+from linkcast.readers.assembly.set_tables import item_sets, members_of
+from linkcast.readers.limits import check
+from linkcast.readers.tables import text_codes
+
+
+def renumber(draft: Draft, numbering: Numbering) -> None:
+    """Move the draft to another list of nodes, dropping all that belongs to nodes which are not on it."""
+    check(draft.reading.limits, "max_nodes", len(numbering), "The revised network")
+    if all(old.equals(new) for old, new in zip(draft.numbering.sides, numbering.sides, strict=True)):
+        return
+    moved = np.concatenate([numbering.find(ids, side == 1) for side, ids in enumerate(draft.numbering.sides)])
+    previous = np.full(len(numbering), -1)
+    previous[moved[moved >= 0]] = np.flatnonzero(moved >= 0)
+
+    def stays(pairs: Pairs) -> Mask:
+        return (moved[pairs.sources] >= 0) & (moved[pairs.targets] >= 0)
+
+    def move(pairs: Pairs) -> tuple[Pairs, Ints]:
+        pairs = pairs[stays(pairs)]
+        keys = pair_keys(moved[pairs.sources], moved[pairs.targets], draft.symmetric)
+        order = sorting(keys)
+        return pairs_of(keys[order], pairs.values[order]), order
+
+    links = draft.links.keep(stays(draft.links.pairs))
+    pairs, order = move(links.pairs)
+    draft.links = Links(
+        pairs,
+        links.lines[order],
+        links.labels and Categories(links.labels.codes[order], links.labels.levels),
+        links.events and in_order(replace(links.events, links=np.argsort(order)[links.events.links])),
+    )
+    draft.unobserved = keys_of(move(pairs_of(draft.unobserved))[0])
+    draft.pair_columns = {name: move(column)[0] for name, column in draft.pair_columns.items()}
+    draft.attributes = {name: _take(values, previous) for name, values in draft.attributes.items()}
+    for name, old in draft.sets.items():
+        nodes, items = members_of(old)
+        kept = moved[nodes] >= 0
+        draft.sets[name] = item_sets(moved[nodes[kept]], items.filter(kept), len(numbering), old.separator)
+    draft.numbering = numbering
+
+
+def in_order(events: Events) -> Events:
+    order = np.lexsort((events.weights, events.times, events.links))
+    return Events(events.links[order].astype(np.int32), events.times[order], events.weights[order])
+
+
+def _take(values: Attribute, rows: Ints) -> Attribute:
+    """The values at `rows`, empty where a row is -1."""
+    if isinstance(values, Categories):
+        codes = np.append(values.codes, np.int32(-1))[rows]
+        return text_codes.recoded(codes, values.levels)
+    return np.append(values, np.nan)[rows]

@@ -1,0 +1,36 @@
+"""Telling a list of tables from one table's list of rows, in the library, the client and the service.
+
+The client imports this module, so it holds no numerical code.
+"""
+
+import os
+import re
+from typing import Any
+
+_FILE_NAME = re.compile(r"\.(csv|tsv|txt|dat|jsonl?|parquet|xlsx?|ods|gz|bz2|xz|zip)$", re.IGNORECASE)
+
+
+class Tables(list[Any]):
+    """A list that is known to hold tables, so that nothing in it is taken for a row or a path."""
+
+
+def tables_in(given: Any, *, paths: bool = True) -> Tables:
+    """The tables of an argument that takes one or several. Without `paths`, text never names a file."""
+    if given is None or isinstance(given, Tables):
+        return given or Tables()
+    if not isinstance(given, list | tuple) or not given:
+        return Tables([given])
+    if not all(_is_table(each) or (paths and isinstance(each, str)) for each in given):
+        return Tables([given])
+    # A list of text alone may also be one column of ids.
+    is_ids = all(isinstance(each, str) for each in given) and not (
+        all(map(_FILE_NAME.search, given)) or all(map(os.path.isfile, given))
+    )
+    return Tables([given] if is_ids else given)
+
+
+def _is_table(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return not value or all(isinstance(row, list | tuple | dict) for row in value)
+    is_file = isinstance(value, os.PathLike) or hasattr(value, "read") or hasattr(value, "content")
+    return is_file or len(getattr(value, "shape", ())) == 2

@@ -1,0 +1,79 @@
+"""Several node tables, previews and the sides of a bipartite network, through HTTP and its clients."""
+
+import json
+import subprocess
+
+import pandas as pd
+import pytest
+
+from benchmarks.service import LINKCAST, environment
+from tests.support.bodies import QUICK, as_csv
+from tests.support.service import Api, ok, problem
+
+ORDERS = [(f"u{user}", f"i{item}") for user in range(12) for item in range(8) if (user + item) % 3 == 0]
+USERS = [{"id": f"u{user}", "name": f"User {user}"} for user in range(12)]
+ITEMS = [
+    {"id": f"i{item}", "name": f"Good {item}", "kind": [["a", "b"], ["b"]][item % 2]} for item in range(8)
+]
+
+
+@pytest.fixture(scope="module")
+def shop(api):
+    return api.fit({"edges": ORDERS, "source_nodes": USERS, "target_nodes": [ITEMS[:4], ITEMS[4:]], **QUICK})
+
+
+def test_nodes_are_found_by_name_and_show_their_items(api, shop):
+    summary = api.model(shop)["network_summary"]
+    assert (summary["sources"], summary["targets"], summary["covariates"]) == (12, 8, ["kind"])
+    assert summary["names"] == {"source": "name", "target": "name"}
+    (node,) = ok(api.get(f"/v1/models/{shop}/nodes", params={"search": "gOOd 6"}))["items"]
+    assert (node["id"], node["name"], node["sets"]) == ("i6", "Good 6", {"kind": ["a", "b"]})
+
+
+def test_an_item_needs_no_direction(api, client, shop):
+    assert api.predict(shop, "i1") == api.predict(shop, "i1", direction="in")
+    assert client.model(shop).predict(["u1", "i1"])[1]["predictions"] == api.predict(shop, "i1")
+    problem(api.ask(shop, "i1", direction="out"), 404)
+    around = ok(api.get(f"/v1/models/{shop}/neighbourhood", params={"node": "i1", "others": "u0"}))
+    assert around["node"]["side"] == "second"
+
+
+def test_text_in_a_json_body_is_never_a_path(api, tmp_path):
+    (path := tmp_path / "nodes.csv").write_text("id,x\nu0,1\n")
+    for nodes in ([str(path)], [USERS, str(path)]):
+        problem(api.post("/v1/networks/preview", json={"edges": ORDERS, "nodes": nodes}), 422)
+
+
+def test_the_client_previews_uploads_and_revises_several_tables(api, client):
+    stored, parts = api.ids("networks"), {"nodes": [USERS, pd.DataFrame(ITEMS)], "bipartite": True}
+    orders = pd.DataFrame(ORDERS, columns=["buyer", "good"])
+    preview = client.preview(orders, **parts)
+    assert [table.roles for table in preview.tables[1:]] == [["id", "name"], ["id", "name", "set"]]
+    assert api.ids("networks") == stored
+    network = client.upload(orders, **parts)
+    assert (network.columns, network.notes, network.columns.target) == (
+        preview.columns,
+        preview.notes,
+        "good",
+    )
+    revision = client.revise(network, add_nodes=[[{"buyer": "z", "age": 3}], [{"good": "z", "price": 4}]])
+    assert (revision.sources, revision.targets, revision.covariates) == (13, 9, ["age", "price", "kind"])
+
+
+def test_a_preview_needs_a_full_key(locked_url):
+    for key, status in ((None, 401), ("reading", 403), ("full", 200)):
+        with Api(locked_url, key) as api:
+            assert api.post("/v1/networks/preview", json={"edges": ORDERS}).status_code == status
+
+
+def test_the_command_line_takes_every_node_table(served, tmp_path):
+    def run(*arguments):
+        command = [*LINKCAST, *arguments, "orders.csv", "--nodes", "a.csv", "--nodes", "b.csv"]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment(url=served.url), text=True)
+
+    (tmp_path / "orders.csv").write_bytes(as_csv(ORDERS, "buyer,good"))
+    (tmp_path / "a.csv").write_text("id,age\nu0,30\n")
+    (tmp_path / "b.csv").write_text("id,price\ni0,5\n")
+    assert json.loads(run("upload", "--json"))["covariates"] == ["age", "price"]
+    shown = run("preview", "--header", "--node-id", "id", "--names", "none", "--label", "none")
+    assert "source=buyer, target=good" in shown and "2 price (attribute)" in shown
