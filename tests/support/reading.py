@@ -1,6 +1,7 @@
 """Reading small files, and networks as plain values that are easy to compare."""
 
 import io
+import tarfile
 import zipfile
 
 import numpy as np
@@ -32,6 +33,61 @@ def zipped(**members):
         for name, content in members.items():
             archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
+
+
+def tarred(members, mode="w"):
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode=mode, format=tarfile.USTAR_FORMAT) as archive:
+        for name, text in members.items():
+            member = tarfile.TarInfo(name)
+            member.size = len(text.encode())
+            archive.addfile(member, io.BytesIO(text.encode()))
+    return buffer.getvalue()
+
+
+def saved(write, *arguments, **keywords):
+    """The bytes that `write` puts into the file that is its first argument."""
+    buffer = io.BytesIO()
+    write(buffer, *arguments, **keywords)
+    return buffer.getvalue()
+
+
+def ods(*sheets, doctype=""):
+    """An OpenDocument spreadsheet. A sheet is its title, whether it is shown, and the XML of its rows."""
+    spaces = " ".join(
+        f'xmlns:{space}="urn:oasis:names:tc:opendocument:xmlns:{space}:1.0"'
+        for space in ("office", "table", "text", "style")
+    )
+    styles = "".join(
+        f'<style:style style:name="{shown}" style:family="table">'
+        f'<style:table-properties table:display="{shown}"/></style:style>'
+        for shown in ("true", "false")
+    )
+    tables = "".join(
+        f'<table:table table:name="{title}" table:style-name="{str(shown).lower()}">{rows}</table:table>'
+        for title, shown, rows in sheets
+    )
+    content = (
+        f"{doctype}<office:document-content {spaces}><office:automatic-styles>{styles}"
+        f"</office:automatic-styles><office:body><office:spreadsheet>{tables}</office:spreadsheet>"
+        "</office:body></office:document-content>"
+    )
+    kind = "application/vnd.oasis.opendocument.spreadsheet"
+    return zipped(**{"mimetype": kind, "META-INF/manifest.xml": "<manifest/>", "content.xml": content})
+
+
+def ods_row(*values, rows=1, columns=1):
+    """A row that stands `rows` times, in which each cell stands `columns` times."""
+    cells = ""
+    for value in values:
+        cells += f'<table:table-cell table:number-columns-repeated="{columns}" office:value-type='
+        if isinstance(value, str):
+            cells += f'"string"><text:p>{value}</text:p></table:table-cell>'
+        elif isinstance(value, int | float):
+            cells += f'"float" office:value="{value}"/>'
+        else:
+            cells += f'"date" office:date-value="{value.isoformat()}"/>'
+    return f'<table:table-row table:number-rows-repeated="{rows}">{cells}</table:table-row>'
 
 
 def workbook(**sheets):

@@ -7,15 +7,20 @@ from typing import Any, TypeAlias
 
 import polars as pl
 
-from linkcast.readers.files import format_detection
-from linkcast.readers.files.unpacking import as_utf8, unpack, without_code_fence
+from linkcast.readers.files import format_detection, unread_formats
+from linkcast.readers.files.archived_network import read_archive
+from linkcast.readers.files.text_encodings import as_utf8, without_code_fence
+from linkcast.readers.files.unpacking import Archive, unpack
 from linkcast.readers.formats import (
+    arrays,
+    dot,
     gml,
     json,
+    line_formats,
     pajek,
     parquet,
-    sparse,
     typed_rows,
+    ucinet,
     workbook,
     xml,
 )
@@ -23,6 +28,28 @@ from linkcast.readers.formats.text_tables import read_text_table
 from linkcast.readers.tables.table import Graph, Reading, Table
 from linkcast.schema.errors import InputError
 from linkcast.schema.format_names import SHAPES
+
+_BINARY_READERS = {
+    "xlsx": workbook.read_xlsx,
+    "xls": workbook.read_xls_or_ods,
+    "ods": workbook.read_xls_or_ods,
+    "npy": arrays.read_npy,
+    "npz": arrays.read_npz,
+    "mat": arrays.read_matlab,
+}
+_NETWORK_READERS = {
+    "graphml": xml.read_xml,
+    "gexf": xml.read_xml,
+    "xgmml": xml.read_xml,
+    "gml": gml.read_gml,
+    "pajek": pajek.read_pajek,
+    "dl": ucinet.read_dl,
+    "dot": dot.read_dot,
+    "gdf": line_formats.read_gdf,
+    "tgf": line_formats.read_tgf,
+    "lgl": line_formats.read_lgl,
+    "ntriples": line_formats.read_ntriples,
+}
 
 
 @dataclass(frozen=True)
@@ -63,7 +90,7 @@ def load(
     if isinstance(source, list | tuple):
         return typed_rows.from_rows(part, source, reading.limits)
     if isinstance(source, dict):
-        return json.from_document(part, source, kind, reading)
+        return json.from_document(part, source, kind, reading, known)
     if isinstance(source, pl.DataFrame):
         return typed_rows.from_polars(part, source, reading.limits)
     if hasattr(source, "iloc") and hasattr(source, "columns"):
@@ -75,26 +102,31 @@ def _parse_file(
     name: str, content: bytes | Path, kind: str, reading: Reading, known: pl.Series | None
 ) -> Table | Graph:
     name = name.encode(errors="replace").decode()
-    inner_name, data = unpack(name, content, reading.limits)
+    inner = unpack(name, content, reading.limits)
+    if isinstance(inner, Archive):
+        return read_archive(inner, kind, reading, known, _parse_plain)
+    return _parse_plain(name, *inner, kind, reading, known)
+
+
+def _parse_plain(
+    name: str, inner_name: str, data: bytes, kind: str, reading: Reading, known: pl.Series | None
+) -> Table | Graph:
     chosen = reading.options.format if kind == "edges" else None
     stored = None if chosen in SHAPES else chosen
-    match stored or format_detection.binary_format(name, data):
-        case "xlsx":
-            return workbook.read_workbook(name, data, kind, reading)
-        case "parquet":
-            return parquet.read_parquet(name, data, reading.limits)
-        case "npz":
-            return sparse.read_npz(name, data, reading)
-    text = without_code_fence(as_utf8(name, data, reading))
     hint = format_detection.hinted_format(inner_name)
+    if stored is None:
+        unread_formats.refuse_binary(name, data)
+    binary = stored or format_detection.binary_format(data, hint)
+    if binary == "parquet":
+        return parquet.read_parquet(name, data, reading.limits)
+    if binary in _BINARY_READERS:
+        return _BINARY_READERS[binary](name, data, kind, reading)
+    text = without_code_fence(as_utf8(name, data, reading))
+    if chosen is None:
+        unread_formats.refuse_text(name, inner_name, text)
     found = stored or format_detection.text_format(text, hint)
-    match found:
-        case "json" | "jsonl":
-            return json.read_json(name, text, kind, reading, by_line=found == "jsonl")
-        case "graphml" | "gexf":
-            return xml.read_xml(name, text, reading)
-        case "gml":
-            return gml.read_gml(name, text, reading)
-        case "pajek":
-            return pajek.read_pajek(name, text, reading)
+    if found in ("json", "jsonl"):
+        return json.read_json(name, text, kind, reading, known, by_line=found == "jsonl")
+    if found in _NETWORK_READERS:
+        return _NETWORK_READERS[found](name, text, reading)
     return read_text_table(name, text, found, hint, kind, reading, known)

@@ -1,18 +1,22 @@
-"""From a file as it was sent to its plain content: size checks, decompression and text encodings."""
+"""From a file as it was sent to its plain content: size checks, decompression and archives."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
 import re
+import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path, PurePosixPath
+from typing import IO
 
+from linkcast.readers.files.unread_formats import refuse_zip
 from linkcast.readers.limits import Limits, check, check_unpacked
-from linkcast.readers.tables.table import Reading, examples, line_error
 from linkcast.schema.errors import InputError
 
 DAMAGED_ARCHIVE = (
@@ -20,6 +24,8 @@ DAMAGED_ARCHIVE = (
     EOFError,
     RuntimeError,
     ValueError,
+    OverflowError,
+    tarfile.TarError,
     zipfile.BadZipFile,
     zlib.error,
     lzma.LZMAError,
@@ -27,6 +33,12 @@ DAMAGED_ARCHIVE = (
 ZIP_MAGIC = b"PK\x03\x04"
 
 _PACKED_SUFFIX = re.compile(r"\.(gz|gzip|bz2|xz|zip)$", re.IGNORECASE)
+_HIDDEN = re.compile(r"/$|^__MACOSX/|(^|/)\.[^/]*$")
+_DOCUMENT = re.compile(
+    r"(^|/)(read_?me|licen[cs]e|copying|citation\b|changelog)[^/]*$|\.(md|rst|pdf|html?|bib|png|jpe?g|svg)$",
+    re.IGNORECASE,
+)
+_MOST_MEMBERS = 10_000
 _STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
     rb"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
     rb"BZh\d1AY&SY": bz2.BZ2File,
@@ -35,12 +47,6 @@ _STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
 _MOST_LAYERS = 3
 _CHUNK = 2**20
 _KEPT_WHILE_MEASURING = 2**25
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 
 
 def stem(name: str) -> str:
@@ -50,8 +56,34 @@ def stem(name: str) -> str:
     return path.suffix[1:] if path.stem == "out" and len(path.suffix) > 8 else path.stem
 
 
-def unpack(name: str, content: bytes | Path, limits: Limits) -> tuple[str, bytes]:
-    """The name and bytes of the file inside any compression. A workbook or an .npz stays the zip it is."""
+@dataclass(frozen=True)
+class Archive:
+    """The files of a zip or tar. They are read in memory, so no path in it ever touches the disk."""
+
+    name: str
+    paths: list[str]
+    open: Callable[[str], IO[bytes] | None]
+    packed: int
+    """The size of the upload, against which all that is unpacked from it is measured."""
+    limits: Limits
+
+    def read(self, path: str) -> tuple[str, bytes]:
+        """The name and bytes of a member, inside any compression of its own."""
+        inner = _unpacked(self.name, *self.member(path), self.packed, self.limits)
+        if isinstance(inner, Archive):
+            raise InputError(f"{self.name}: holds an archive among its files. Send the files inside.")
+        return inner
+
+    def member(self, path: str) -> tuple[str, bytes]:
+        with _refusing_damage(self.name), self.open(path) or io.BytesIO() as stream:
+            return PurePosixPath(path).name, b"".join(iter(lambda: stream.read(_CHUNK), b""))
+
+
+def unpack(name: str, content: bytes | Path, limits: Limits) -> tuple[str, bytes] | Archive:
+    """The name and bytes of the file inside any compression, or the archive if it holds several.
+
+    A workbook or an .npz stays the zip it is.
+    """
     if isinstance(content, Path):
         try:
             check(limits, "max_unpacked_bytes", content.stat().st_size, name)
@@ -59,65 +91,98 @@ def unpack(name: str, content: bytes | Path, limits: Limits) -> tuple[str, bytes
         except OSError as error:
             raise InputError(f"{name}: cannot be opened ({error.strerror}). Check the path.") from error
     check(limits, "max_unpacked_bytes", len(content), name)
-    inner_name, packed = name, len(content)
+    return _unpacked(name, name, content, len(content), limits)
+
+
+@contextmanager
+def _refusing_damage(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except DAMAGED_ARCHIVE as error:
+        raise InputError(
+            f"{name}: the compressed file is damaged, cut short or encrypted ({error}). Pack it again."
+        ) from error
+
+
+def _unpacked(
+    name: str, inner_name: str, data: bytes, packed: int, limits: Limits
+) -> tuple[str, bytes] | Archive:
     for _ in range(_MOST_LAYERS + 1):
-        try:
-            inner = _open_layer(inner_name, content, packed, limits)
-        except InputError:
-            raise
-        except DAMAGED_ARCHIVE as error:
-            raise InputError(
-                f"{name}: the compressed file is damaged, cut short or encrypted ({error}). Pack it again."
-            ) from error
-        if inner is None:
-            return inner_name, content
-        inner_name, content = inner
+        with _refusing_damage(name):
+            opener = next((opener for magic, opener in _STREAMS.items() if re.match(magic, data)), None)
+            if opener is not None:
+                data = _inflate(name, opener(io.BytesIO(data)), packed, limits)
+                inner_name = _PACKED_SUFFIX.sub("", inner_name)
+            elif (
+                archive := _open_zip(name, data, packed, limits) or _open_tar(name, data, packed, limits)
+            ) is None:
+                return inner_name, data
+            elif len(archive.paths) > 1:
+                return archive
+            else:
+                inner_name, data = archive.member(archive.paths[0])
     raise InputError(f"{name}: is compressed more than {_MOST_LAYERS} times over. Send the file inside.")
 
 
 def zip_kind(archive: zipfile.ZipFile) -> str | None:
     """The format of a zip that is a document and not a wrapper."""
     names = archive.namelist()
-    if any(name.startswith("xl/workbook.") for name in names) or {"mimetype", "content.xml"} <= set(names):
+    if "xl/workbook.bin" in names:
+        return "xls"
+    if any(name.startswith("xl/workbook.") for name in names):
         return "xlsx"
+    if {"mimetype", "content.xml"} <= set(names):
+        return "ods"
     return "npz" if names and all(name.endswith(".npy") for name in names) else None
 
 
-def _open_layer(name: str, data: bytes, packed: int, limits: Limits) -> tuple[str, bytes] | None:
-    for magic, opener in _STREAMS.items():
-        if re.match(magic, data):
-            return _PACKED_SUFFIX.sub("", name), _inflate(name, opener(io.BytesIO(data)), packed, limits)
+def _open_zip(name: str, data: bytes, packed: int, limits: Limits) -> Archive | None:
     if not data.startswith(ZIP_MAGIC):
         return None
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_unpacked(limits, sum(member.file_size for member in archive.infolist()), packed, name)
-        # zipfile unpacks the other methods with no bound on the memory of one read.
-        if any(
-            member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED)
-            for member in archive.infolist()
-        ):
-            raise InputError(
-                f"{name}: the zip uses an unusual compression. Pack it with deflate, or with gzip."
-            )
-        if zip_kind(archive):
-            # Other libraries unpack these, and may not stop at the size that the zip declares.
-            for member in archive.infolist():
-                with archive.open(member) as stream:
-                    while stream.read(_CHUNK):
-                        pass
-            return None
-        files = [path for path in archive.namelist() if not re.search(r"/$|^__MACOSX/|(^|/)\.[^/]*$", path)]
-        if len(files) > 1:
-            files = [
-                path for path in files if not re.match(r"readme|licen[cs]e", stem(path).lower())
-            ] or files
-        if len(files) != 1:
-            raise InputError(
-                f"{name}: the zip holds {len(files)} files ({examples(files)}), and it must hold one. "
-                "Send each table as a file of its own."
-            )
-        with archive.open(files[0]) as stream:
-            return PurePosixPath(files[0]).name, b"".join(iter(lambda: stream.read(_CHUNK), b""))
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    members = archive.infolist()
+    check_unpacked(limits, sum(member.file_size for member in members), packed, name)
+    # zipfile unpacks the other methods with no bound on the memory of one read.
+    if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+        raise InputError(f"{name}: the zip uses an unusual compression. Pack it with deflate, or with gzip.")
+    if zip_kind(archive):
+        # Other libraries unpack these, and may not stop at the size that the zip declares.
+        for member in members:
+            with archive.open(member) as stream:
+                while stream.read(_CHUNK):
+                    pass
+        return None
+    refuse_zip(name, archive.namelist())
+    return Archive(name, _data_files(name, archive.namelist()), archive.open, packed, limits)
+
+
+def _open_tar(name: str, data: bytes, packed: int, limits: Limits) -> Archive | None:
+    if data[257:262] != b"ustar" or b"\0" not in data[:257]:
+        return None
+    archive = tarfile.TarFile(fileobj=io.BytesIO(data), errors="replace")
+    members = list(islice(archive, _MOST_MEMBERS + 1))
+    _check_count(name, len(members))
+    # A sparse member may claim any size, and links and devices hold nothing.
+    files = {member.name: member for member in members if member.isfile()}
+    check_unpacked(limits, sum(abs(member.size) for member in files.values()), packed, name)
+    return Archive(
+        name, _data_files(name, list(files)), lambda path: archive.extractfile(files[path]), packed, limits
+    )
+
+
+def _check_count(name: str, members: int) -> None:
+    if members > _MOST_MEMBERS:
+        raise InputError(f"{name}: holds more than {_MOST_MEMBERS:,} files. Pack only the network's.")
+
+
+def _data_files(name: str, paths: list[str]) -> list[str]:
+    _check_count(name, len(paths))
+    files = [path for path in paths if not _HIDDEN.search(path)]
+    if not files:
+        raise InputError(f"{name}: the archive holds no file. Pack it again.")
+    return [path for path in files if not _DOCUMENT.search(path)] or files
 
 
 def _inflate(name: str, stream: io.BufferedIOBase, packed: int, limits: Limits) -> bytes:
@@ -132,67 +197,3 @@ def _inflate(name: str, stream: io.BufferedIOBase, packed: int, limits: Limits) 
         return b"".join(chunks)
     stream.seek(0)
     return stream.read(size)
-
-
-def as_utf8(name: str, data: bytes, reading: Reading) -> bytes:
-    """Text in UTF-8, with no byte-order mark and with lines that end in LF."""
-    encoding = _marked_encoding(data)
-    if encoding:
-        try:
-            data = data.decode(encoding).encode()
-        except (UnicodeError, LookupError) as error:
-            raise InputError(
-                f"{name}: is not the {encoding} text it claims to be. Save it as UTF-8."
-            ) from error
-    if b"\0" in data:
-        data = data.rstrip(b"\0")
-    if b"\0" in data:
-        raise line_error(
-            name,
-            data.count(b"\n", 0, data.index(b"\0")) + 1,
-            "holds a zero byte, so it is damaged or is no kind of file that Linkcast reads. Save it as CSV.",
-        )
-    if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    if not data.isascii():
-        # A mark also starts each part of files that were joined end to end.
-        data = data.removeprefix(codecs.BOM_UTF8).replace(b"\n" + codecs.BOM_UTF8, b"\n")
-        try:
-            data.decode()
-        except UnicodeDecodeError as error:
-            data = _from_windows(name, data, data.count(b"\n", 0, error.start) + 1, reading)
-    return data.removesuffix(b"\x1a")
-
-
-def without_code_fence(text: bytes) -> bytes:
-    """Text that was pasted with Markdown's fence around it, on the same lines as before."""
-    opening = re.match(rb"```\w*(?=\n)", text)
-    return text[opening.end() :].rstrip().removesuffix(b"```") if opening else text
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:2000:2].count(0), data[1:2000:2].count(0)
-    if max(even, odd) > max(min(len(data), 2000) // 8, 4 * min(even, odd)):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    declared = re.match(rb"""\s*<\?xml[^>]{0,200}?encoding\s*=\s*["']([\w.-]{1,40})""", data)
-    if declared is None or declared[1].lower().startswith((b"utf", b"us-ascii")):
-        return None
-    # As in browsers: files that declare Latin-1 mean its superset.
-    return "cp1252" if declared[1].lower() == b"iso-8859-1" else declared[1].decode()
-
-
-def _from_windows(name: str, data: bytes, line: int, reading: Reading) -> bytes:
-    sample = data[re.search(rb"[\x80-\xff]|$", data).start() :][:_CHUNK]  # type: ignore[union-attr]
-    runs = re.findall(rb"[\x80-\xff]+", sample)
-    # Western text has an accent here and there; other scripts fill whole words with high bytes.
-    another_script = 2 * sum(len(run) for run in runs if len(run) > 3) > sum(map(len, runs))
-    mixed = any(len(run) > 1 and run.decode(errors="ignore").encode() == run for run in runs)
-    if another_script or mixed or re.search(rb"[\x81\x8d\x8f\x90\x9d]", data):
-        raise line_error(
-            name, line, "the text is not all UTF-8, and its encoding cannot be told. Save the file as UTF-8."
-        )
-    reading.note(name, "is not UTF-8 and was read as Windows-1252. If letters look wrong, save it as UTF-8.")
-    return data.decode("cp1252").encode()

@@ -17,9 +17,19 @@ from linkcast.readers.tables.table import Graph, Reading, Table, counted, exampl
 # A node's id and a link's ends are kept under keys that no attribute can have.
 ID, SOURCE, TARGET = "\0id", "\0source", "\0target"
 
-_BATCH = 50_000
+_CELLS_OF_A_BATCH = 250_000
 _GEPHI_COLOUR = {"r", "g", "b"}
-_GEPHI_DRAWING = {"x", "y", "z", "size", *_GEPHI_COLOUR}
+_SIGMA_MARKS = {"x", "y", "size", "color"}
+_DRAWING = {"z", *_SIGMA_MARKS, *_GEPHI_COLOUR}
+_CYTOSCAPE_OWN = {
+    "suid",
+    "selected",
+    "shared_name",
+    "shared name",
+    "shared_interaction",
+    "shared interaction",
+}
+_YES, _NO = ["true", "1"], ["false", "0"]
 
 
 class Collector:
@@ -33,11 +43,14 @@ class Collector:
         self._lines: list[int] = []
         self._frames: list[pl.DataFrame] = []
         self._header: dict[str, int] = {}
+        self._cells = 0
 
     def add(self, line: int, record: Mapping[str, Any]) -> None:
         self._records.append(record)
         self._lines.append(line)
-        if len(self._records) == _BATCH:
+        # Counted in cells, since defaults can give a short line thousands of them.
+        self._cells += len(record) + 1
+        if self._cells >= _CELLS_OF_A_BATCH:
             self._store()
 
     def table(self) -> Table:
@@ -53,7 +66,7 @@ class Collector:
         numbers = [self._header.setdefault(key, len(self._header)) for key in batch.header or ()]
         check_shape(self._limits, len(self._lines), len(self._header), self._name)
         self._frames.append(pl.DataFrame(dict(zip(map(str, numbers), batch.columns, strict=True))))
-        self._records = []
+        self._records, self._cells = [], 0
 
 
 def collectors(
@@ -75,8 +88,14 @@ def declared_graph(
     mutual: Mask | None = None,
     second_side: Mask | None = None,
     label_names: Sequence[str] = ("label",),
+    by_igraph: bool = False,
 ) -> Graph:
     """The graph under the ids that users know. `nodes` starts with the file's ids, `edges` with ends."""
+    if "SUID" in (nodes.header or ()):
+        # Cytoscape numbers its nodes anew in every session, and names each link after its ends.
+        nodes, edges = _without(nodes, _CYTOSCAPE_OWN, 1), _without(edges, {"name", *_CYTOSCAPE_OWN}, 2)
+        label_names = ["name", *label_names]
+    edges, directed, mutual = _own_directions(_without_nan(edges), directed, mutual)
     own_ids = cells.ids(nodes, 0, "id", reading)
     if own_ids.is_duplicated().any():
         row = first(~own_ids.is_first_distinct())
@@ -88,7 +107,7 @@ def declared_graph(
         for end, what in enumerate(("source", "target"))
     ]
     if second_side is None and reading.options.bipartite is not False:
-        nodes, second_side = _networkx_sides(nodes, ends)
+        nodes, second_side = _marked_sides(nodes, ends, bool(directed), by_igraph)
     label = _label_column(nodes, label_names, second_side, reading)
     for end, found in enumerate(ends):
         if len(nodes) and (found < 0).any():
@@ -113,12 +132,34 @@ def declared_graph(
         )
     return Graph(
         _without(edges, {"id", "key"}, 2),
-        _without_drawing(nodes, reading),
+        without_drawing(nodes, reading),
         second_side,
         directed=directed,
         bipartite=second_side is not None,
         mutual=mutual,
     )
+
+
+def _without_nan(edges: Table) -> Table:
+    """igraph writes NaN for a link that has no value."""
+    values = [column.replace(["NaN", "nan", "NAN"], None) for column in edges.columns[2:]]
+    return replace(edges, columns=[*edges.columns[:2], *values])
+
+
+def _own_directions(
+    edges: Table, directed: bool | None, mutual: Mask | None
+) -> tuple[Table, bool | None, Mask | None]:
+    """A link may say `directed` or `undirected` for itself, which overrules what the graph says."""
+    column = usual_names.find(edges.header, ["directed", "undirected"], [0, 1])
+    if column is None or mutual is not None or not edges.filled(column):
+        return edges, directed, mutual
+    stated = edges.columns[column].str.to_lowercase()
+    if not stated.drop_nulls().is_in(_YES + _NO).all():
+        return edges, directed, mutual
+    is_negated = usual_names.plain(edges.heading(column)) == "undirected"
+    one_way = stated.is_in(_NO if is_negated else _YES).fill_null(bool(directed)).to_numpy()
+    edges = edges.select(other for other in range(edges.width) if other != column)
+    return edges, bool(one_way.any()), ~one_way if one_way.any() else None
 
 
 def _label_column(
@@ -145,19 +186,23 @@ def _label_column(
     return None
 
 
-def _networkx_sides(nodes: Table, ends: list[Any]) -> tuple[Table, Mask | None]:
-    """NetworkX marks the sides of a bipartite network with an attribute, 0 or 1."""
-    column = usual_names.find(nodes.header, ["bipartite"], [0])
-    if (
-        column is None
-        or set(nodes.columns[column].unique()) != {"0", "1"}
-        or any((end < 0).any() for end in ends)
-    ):
+def _marked_sides(
+    nodes: Table, ends: list[Any], directed: bool, by_igraph: bool
+) -> tuple[Table, Mask | None]:
+    """NetworkX marks the two sides with `bipartite`, 0 or 1, and igraph with `type`, false or true."""
+    if any((end < 0).any() for end in ends):
         return nodes, None
-    second = (nodes.columns[column] == "1").to_numpy()
-    if (second[ends[0]] == second[ends[1]]).any():
-        return nodes, None
-    return nodes.select(other for other in range(nodes.width) if other != column), second
+    # Where a format has no booleans igraph writes 0 and 1, which from others may be any two types.
+    for title, marks in [("bipartite", "0 1"), ("type", "false true"), *[("type", "0 1")] * by_igraph]:
+        column = usual_names.find(nodes.header, [title], [0])
+        if column is None or set(nodes.columns[column].str.to_lowercase().unique()) != set(marks.split()):
+            continue
+        second = nodes.columns[column].str.to_lowercase().is_in(_YES).to_numpy()
+        # Two sides would lose the direction of links that run from each side to the other.
+        both_ways = title == "type" and directed and len(set(second[ends[0]].tolist())) > 1
+        if not both_ways and (second[ends[0]] != second[ends[1]]).all():
+            return nodes.select(other for other in range(nodes.width) if other != column), second
+    return nodes, None
 
 
 def _across_sides(edges: Table, ends: list[Any], second_side: Mask) -> list[Any]:
@@ -177,9 +222,13 @@ def _without(table: Table, unwanted: set[str], start: int) -> Table:
     )
 
 
-def _without_drawing(nodes: Table, reading: Reading) -> Table:
+def without_drawing(nodes: Table, reading: Reading) -> Table:
     """A layout is computed from the links, so as a covariate it would give away the hidden ones."""
-    if not set(nodes.header or ()) >= _GEPHI_COLOUR:
+    titles = set(nodes.header or ())
+    drawing = titles & {"_pos"}  # graph-tool's
+    if titles >= _GEPHI_COLOUR or titles >= _SIGMA_MARKS:
+        drawing |= _DRAWING
+    if not drawing:
         return nodes
     reading.note(nodes.name, "ignored the nodes' colours, sizes and positions in the drawing.")
-    return _without(nodes, _GEPHI_DRAWING, 1)
+    return _without(nodes, drawing, 1)

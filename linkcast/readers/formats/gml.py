@@ -47,7 +47,12 @@ def read_gml(name: str, text: bytes, reading: Reading) -> Graph:
     if not graphs:
         raise InputError(f"{name}: has no `graph [ ... ]`, so it is not GML. Set format to what it is.")
     return declared_graph(
-        nodes.table(), edges.table(), reading, directed=directed, label_names=("label", "name")
+        nodes.table(),
+        edges.table(),
+        reading,
+        directed=directed,
+        label_names=("label", "name"),
+        by_igraph=b"igraph" in text[:100],
     )
 
 

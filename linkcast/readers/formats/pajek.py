@@ -1,20 +1,20 @@
 """Pajek's .net and .paj: arcs, edges, their list forms and matrices, of one mode or two."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from linkcast.readers.formats.declared import ID, collectors, declared_graph
-from linkcast.readers.formats.delimited import SPACES, split_cells, split_lines
+from linkcast.readers.formats.delimited import SPACES, split_cells
 from linkcast.readers.formats.matrix import counting_ids, is_symmetric
+from linkcast.readers.formats.pajek_project import Section, read_project
 from linkcast.readers.limits import check
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, first, line_error, numbered, shown
-from linkcast.schema.errors import InputError
 
-_MOST_SECTIONS = 1000
+_RELATION = re.compile(r':\s*(\d+)\s*"?(.*?)"?')
 _SHAPES = {"ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman"}
 _DRAWING_KEYS = {
     "x_fact",
@@ -35,53 +35,22 @@ _DRAWING_KEYS = {
 }
 
 
-@dataclass(frozen=True)
-class _Section:
-    """A line that starts with a star, and the lines under it."""
-
-    keyword: str
-    arguments: str
-    line: int
-    body: pl.Series
-    lines: np.ndarray
-
-
 def read_pajek(name: str, text: bytes, reading: Reading) -> Graph:
-    sections = _sections(name, text, reading)
-    start = next((at for at, section in enumerate(sections) if section.keyword == "vertices"), None)
-    if start is None:
-        raise InputError(
-            f"{name}: has no *Vertices line, so it is not a Pajek network. Set format to what it is."
-        )
-    size, first_mode = _sizes(name, sections[start], reading)
-    nodes = _vertices(name, sections[start], size, reading)
-    parts: list[pl.DataFrame] = []
-    title = None
-    for section in sections[start + 1 :]:
-        if section.keyword in ("partition", "vector", "permutation"):
-            title = re.sub(r"\.(clu|vec|per)$", "", section.arguments.strip('"')) or section.keyword
-        elif section.keyword == "vertices" and title is not None:
-            nodes, title = _with_attribute(nodes, title, section), None
-        elif section.keyword in ("arcs", "edges", "arcslist", "edgeslist", "matrix"):
-            parts.append(_links(name, section, size, first_mode, reading))
+    network, attributes = read_project(name, text, reading)
+    size, first_mode = _sizes(name, network.vertices, reading)
+    nodes = _vertices(name, network.vertices, size, reading)
+    for title, section in attributes:
+        if section.arguments.split()[:1] == [str(size)] or len(section.body) == size:
+            nodes = _with_attribute(nodes, title, section)
         else:
-            raise line_error(
-                name,
-                section.line,
-                f"{shown('*' + section.keyword)} starts another network or an unknown section. Send one "
-                "network a file.",
-            )
-    if not parts:
-        parts.append(
-            _links(
-                name,
-                replace(sections[start], keyword="edges", body=text_codes.texts([]), lines=numbered(0)),
-                size,
-                first_mode,
-                reading,
-            )
-        )
-    links = pl.concat(parts)
+            reading.note(name, f"left out {shown(title)}, which is not of the network's {size:,} vertices.")
+    no_links = replace(network.vertices, keyword="edges", body=text_codes.texts([]), lines=numbered(0))
+    filled = [section for section in network.links if len(section.body) or section.keyword == "matrix"]
+    links = pl.concat([_links(name, section, size, first_mode, reading) for section in filled or [no_links]])
+    # A relation is named once, and later sections and lines may give its number alone.
+    relations = filter(None, (_RELATION.fullmatch(section.arguments) for section in network.links))
+    titles = {relation[1]: relation[2] for relation in relations if relation[2]}
+    links = links.with_columns(pl.col("relation").replace(titles))
     header = ["source", "target", "weight", "relation"]
     edges = Table(name, [links[column] for column in header], links["line"].to_numpy(), header)
     mutual = links["mutual"].to_numpy()
@@ -96,31 +65,7 @@ def read_pajek(name: str, text: bytes, reading: Reading) -> Graph:
     )
 
 
-def _sections(name: str, text: bytes, reading: Reading) -> list[_Section]:
-    lines = split_lines(name, text, reading.limits).str.strip_chars()
-    kept = (lines != "") & ~lines.str.contains(r"^(?:[%#]|/\*)")
-    lines, at = lines.filter(kept), numbered(len(kept))[kept.to_numpy()]
-    starts = np.flatnonzero(lines.str.starts_with("*").to_numpy()).tolist()
-    if len(starts) > _MOST_SECTIONS:
-        raise line_error(
-            name,
-            int(at[starts[_MOST_SECTIONS]]),
-            f"more than {_MOST_SECTIONS:,} sections. Join those of one kind.",
-        )
-    sections = []
-    for start, end in zip(starts, [*starts[1:], len(lines)], strict=False):
-        keyword = re.match(r"\*\s*([a-zA-Z]*)", lines[start])
-        assert keyword is not None
-        arguments = lines[start][keyword.end() :].strip()
-        sections.append(
-            _Section(
-                keyword[1].lower(), arguments, int(at[start]), lines[start + 1 : end], at[start + 1 : end]
-            )
-        )
-    return sections
-
-
-def _sizes(name: str, section: _Section, reading: Reading) -> tuple[int, int | None]:
+def _sizes(name: str, section: Section, reading: Reading) -> tuple[int, int | None]:
     """The number of vertices, and of those in the first mode if there are two."""
     sizes = re.fullmatch(r"([0-9]{1,30})(?:\s+([0-9]{1,30}))?\s*(?:%.*)?", section.arguments)
     if sizes is None or int(sizes[2] or 0) > int(sizes[1]):
@@ -150,7 +95,7 @@ def _vertex_numbers(table: Table, column: int, size: int) -> pl.Series:
     return numbers
 
 
-def _vertices(name: str, section: _Section, size: int, reading: Reading) -> Table:
+def _vertices(name: str, section: Section, size: int, reading: Reading) -> Table:
     """Every vertex, listed or not, with its label and the attributes that NetworkX writes after its shape."""
     table = split_cells(name, section.body, section.lines, SPACES, reading.limits)
     numbers = _vertex_numbers(table, 0, size)
@@ -177,7 +122,7 @@ def _vertices(name: str, section: _Section, size: int, reading: Reading) -> Tabl
     return nodes.select(column for column in range(nodes.width) if column == 0 or nodes.filled(column))
 
 
-def _with_attribute(nodes: Table, title: str, section: _Section) -> Table:
+def _with_attribute(nodes: Table, title: str, section: Section) -> Table:
     if len(section.body) != len(nodes):
         raise line_error(
             nodes.name,
@@ -187,15 +132,17 @@ def _with_attribute(nodes: Table, title: str, section: _Section) -> Table:
     return replace(nodes, columns=[*nodes.columns, section.body], header=[*(nodes.header or ()), title])
 
 
-def _links(name: str, section: _Section, size: int, first_mode: int | None, reading: Reading) -> pl.DataFrame:
+def _links(name: str, section: Section, size: int, first_mode: int | None, reading: Reading) -> pl.DataFrame:
     mutual = section.keyword.startswith("edges")
     weights: pl.Series | None = None
+    own_relations: pl.Series | None = None
     if section.keyword in ("arcs", "edges"):
         table = split_cells(
             name, section.body.str.replace(r"^\d+:\s*", ""), section.lines, SPACES, reading.limits
         )
         sources, targets = _vertex_numbers(table, 0, size), _vertex_numbers(table, 1, size)
         lines = table.lines
+        own_relations = section.body.str.extract(r"^(\d+):").gather(np.searchsorted(section.lines, lines))
         if table.width > 2:
             # Drawing options such as `c Blue` may stand where the weight would.
             weights = table.columns[2].str.replace(r"^(?:[a-z]{1,2}\d?|lphi|fos|font|\[.*)$", "1")
@@ -210,18 +157,18 @@ def _links(name: str, section: _Section, size: int, first_mode: int | None, read
             numbers, leads = _vertex_numbers(table, 0, size), tokens["line"].is_first_distinct()
             sources = numbers.set(~leads, None).forward_fill().filter(~leads)
             targets, lines = numbers.filter(~leads), table.lines[~leads.to_numpy()]
-    relation = re.fullmatch(r':\s*(\d+)\s*"?(.*?)"?', section.arguments)
+    relation = _RELATION.fullmatch(section.arguments)
     frame = pl.DataFrame({"source": sources, "target": targets}).cast(pl.String)
     return frame.with_columns(
         weight=pl.lit("1") if weights is None else weights.fill_null("1"),
-        relation=pl.lit(relation and (relation[2] or relation[1]), pl.String),
+        relation=pl.lit(own_relations, pl.String).fill_null(pl.lit(relation and relation[1], pl.String)),
         line=pl.Series(lines, dtype=pl.Int32),
         mutual=mutual,
     )
 
 
 def _matrix(
-    tokens: Table, section: _Section, size: int, first_mode: int | None, reading: Reading
+    tokens: Table, section: Section, size: int, first_mode: int | None, reading: Reading
 ) -> tuple[pl.Series, pl.Series, pl.Series, np.ndarray, bool]:
     height, offset = first_mode or size, first_mode or 0
     width = size - offset

@@ -1,11 +1,7 @@
 """A script from Parquet on its input to Arrow on its output, within the rows, columns and bytes given."""
 
 import io
-import os
-import resource
 import sys
-import threading
-import time
 
 import polars as pl
 
@@ -16,25 +12,9 @@ LIMIT_OF_STATUS = {
     _TOO_LARGE: "max_unpacked_bytes",
 }
 
-_WORKING_BYTES = 2**28
-
-
-def _peak_bytes() -> int:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak if sys.platform == "darwin" else peak * 1024
-
-
-def _exit_above(most_bytes: int) -> None:
-    while _peak_bytes() <= most_bytes:
-        time.sleep(0.01)
-    os._exit(_TOO_LARGE)
-
 
 def _convert(most_rows: int, most_columns: int, most_bytes: int) -> int:
     scan = pl.scan_parquet(io.BytesIO(sys.stdin.buffer.read()))
-    threading.Thread(
-        target=_exit_above, args=[_peak_bytes() + most_bytes + _WORKING_BYTES], daemon=True
-    ).start()
     if len(scan.collect_schema()) > most_columns:
         return _TOO_MANY_COLUMNS
     if scan.select(pl.len()).collect().item() > most_rows:

@@ -1,15 +1,12 @@
-"""SciPy's .npz, and Matrix Market, which SciPy's reader takes only when it keeps to the standard."""
+"""Matrix Market, which SciPy's reader takes only when it keeps to the standard."""
 
-import io
 import re
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
-from scipy import sparse
 
 from linkcast.numerics.arrays import Ints
-from linkcast.readers.files.unpacking import DAMAGED_ARCHIVE
 from linkcast.readers.formats.matrix import counting_ids, matrix_graph
 from linkcast.readers.limits import check
 from linkcast.readers.tables import cells
@@ -114,31 +111,3 @@ def _indices(body: Table, column: int, start: int, size: int) -> Ints:
             f"{shown(body.columns[column][row] or '')}. Correct it, or the sizes at the top.",
         )
     return indices.to_numpy() - start
-
-
-def read_npz(name: str, data: bytes, reading: Reading) -> Graph:
-    """A matrix saved by `scipy.sparse.save_npz`, which never unpickles. Its nodes are numbered from 0."""
-    try:
-        with np.load(io.BytesIO(data), allow_pickle=False) as arrays:
-            height, width = map(int, arrays["shape"])
-            check(reading.limits, "max_nodes", height if height == width else height + width, name)
-        stored = sparse.load_npz(io.BytesIO(data))
-        if hasattr(stored, "check_format"):
-            stored.check_format(full_check=True)
-        check(reading.limits, "max_links", stored.nnz, name)
-        if stored.dtype.kind not in "biuf":
-            raise ValueError(f"its values are {stored.dtype}")
-        matrix = sparse.coo_array(stored).astype(float)
-    except InputError:
-        raise
-    except (*DAMAGED_ARCHIVE, ArithmeticError, AttributeError, LookupError, MemoryError, TypeError) as error:
-        raise InputError(
-            f"{name}: is not a sparse matrix of real numbers ({error}). Save it with scipy.sparse.save_npz."
-        ) from error
-    matrix.sum_duplicates()
-    matrix.eliminate_zeros()
-    entries = Table(name, [], numbered(matrix.nnz), unit="entry")
-    column_ids = None if height == width else counting_ids(width, 0)
-    return matrix_graph(
-        entries, matrix.row, matrix.col, matrix.data, counting_ids(height, 0), column_ids, reading
-    )

@@ -1,16 +1,23 @@
-"""Excel workbooks. openpyxl streams the rows, and with defusedxml installed it refuses XML entities."""
+"""Spreadsheets: xlsx through openpyxl, and xls, xlsb and ods through calamine.
+
+calamine reads xlsx too, but it lays a whole sheet out in memory, empties cells such as #N/A and rounds long
+whole numbers. openpyxl streams the rows, and with defusedxml installed it refuses XML entities.
+"""
 
 import io
+import json
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from linkcast.readers.columns import usual_names
+from linkcast.readers.formats.child_process import run_decoder
 from linkcast.readers.formats.typed_rows import as_text, text_column
-from linkcast.readers.limits import Limits, check, check_shape
+from linkcast.readers.limits import Limits, check, check_shape, check_unpacked
 from linkcast.readers.tables.table import Reading, Table, examples, shown
 from linkcast.schema.errors import InputError
 
@@ -18,9 +25,11 @@ _MOST_ROWS_OF_A_SHEET = 2**20
 _MOST_SHEETS = 20
 _SHEET_NAMES = {"edges": ["edges", "links", "edgelist", "ties"], "nodes": ["nodes", "vertices", "nodelist"]}
 
+_Sheet = Callable[[], Iterable[tuple[int, Sequence[Any]]]]
+"""Gives the number and the values of each row, from the top."""
 
-def read_workbook(name: str, data: bytes, part: str, reading: Reading) -> Table:
-    """The sheet that is named after `part`, else the first visible one that looks like a table."""
+
+def read_xlsx(name: str, data: bytes, part: str, reading: Reading) -> Table:
     import openpyxl
 
     try:
@@ -28,14 +37,7 @@ def read_workbook(name: str, data: bytes, part: str, reading: Reading) -> Table:
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
             sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"] or book.worksheets
-            titles = [sheet.title for sheet in sheets]
-            chosen = usual_names.find(titles, _SHEET_NAMES.get(part, [part]))
-            sheet = (
-                max(sheets[:_MOST_SHEETS], key=lambda one: _merit(name, one, part, reading.limits))
-                if chosen is None
-                else sheets[chosen]
-            )
-            rows = dict(_filled_rows(name, sheet, reading.limits))
+            return _table(name, {sheet.title: partial(_xlsx_rows, sheet) for sheet in sheets}, part, reading)
     except InputError:
         raise
     except Exception as error:  # A damaged workbook fails in openpyxl with errors of every kind.
@@ -43,11 +45,50 @@ def read_workbook(name: str, data: bytes, part: str, reading: Reading) -> Table:
             f"{name}: is not an xlsx workbook that can be read ({shown(error)}). Save it again as xlsx or "
             "CSV."
         ) from error
+
+
+def _xlsx_rows(sheet: Any) -> Iterator[tuple[int, Sequence[Any]]]:
+    # Some programs write wrong dimensions, which openpyxl would trust.
+    sheet.reset_dimensions()
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if number > _MOST_ROWS_OF_A_SHEET:
+            raise ValueError("a row lies past the end of the sheet")
+        yield number, values
+
+
+def read_xls_or_ods(name: str, data: bytes, part: str, reading: Reading) -> Table:
+    status, output = run_decoder(
+        "calamine_child.py", data, lambda held: check_unpacked(reading.limits, held, max(len(data), 1), name)
+    )
+    if status or not output:
+        raise InputError(
+            f"{name}: is not an xls, xlsb or ods workbook that can be read; it may be cut short or have a "
+            "password. Save it again as xlsx or CSV, without a password."
+        )
+    sheets: dict[str, _Sheet] = {}
+    rows: list[bytes] = []
+    for line in output.split(b"\n"):
+        if line.startswith(b'"'):
+            rows = []
+            sheets[json.loads(line)] = partial(map, json.loads, rows)
+        else:
+            rows.append(line)
+    return _table(name, sheets, part, reading)
+
+
+def _table(name: str, sheets: dict[str, _Sheet], part: str, reading: Reading) -> Table:
+    """The sheet that is named after `part`, else the first that looks like a table."""
+    titles = list(sheets)
+    named = usual_names.find(titles, _SHEET_NAMES.get(part, [part]))
+    if named is None:
+        title = max(titles[:_MOST_SHEETS], key=lambda one: _merit(name, sheets[one], part, reading.limits))
+    else:
+        title = titles[named]
+    rows = dict(_filled_rows(name, sheets[title], reading.limits))
     if len(titles) > 1:
         reading.note(
             name,
-            f"read the sheet {shown(sheet.title)} of {examples(titles, 10)}. A sheet named {part} is read "
-            "first.",
+            f"read the sheet {shown(title)} of {examples(titles, 10)}. A sheet named {part} is read first.",
         )
     width = max(map(len, rows.values()), default=0)
     check_shape(reading.limits, len(rows), width, name)
@@ -58,7 +99,7 @@ def read_workbook(name: str, data: bytes, part: str, reading: Reading) -> Table:
     return Table(name, columns, np.array(list(rows), np.int32), raw=True, unit="row")
 
 
-def _merit(name: str, sheet: Any, part: str, limits: Limits) -> tuple[bool, int]:
+def _merit(name: str, sheet: _Sheet, part: str, limits: Limits) -> tuple[bool, int]:
     """Whether a sheet's header suits `part`, and how many of its first rows have several cells."""
     rows = [[cell or "" for cell in row] for _, row in islice(_filled_rows(name, sheet, limits), 10)]
     has_ends = any(map(usual_names.names_both_ends, rows))
@@ -66,13 +107,9 @@ def _merit(name: str, sheet: Any, part: str, limits: Limits) -> tuple[bool, int]
     return suits, min(sum(len(row) > 1 for row in rows), 3) + bool(rows)
 
 
-def _filled_rows(name: str, sheet: Any, limits: Limits) -> Iterator[tuple[int, list[str | None]]]:
-    # Some programs write wrong dimensions, which openpyxl would trust.
-    sheet.reset_dimensions()
+def _filled_rows(name: str, sheet: _Sheet, limits: Limits) -> Iterator[tuple[int, list[str | None]]]:
     cells = characters = 0
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        if number > _MOST_ROWS_OF_A_SHEET:
-            raise ValueError("a row lies past the end of the sheet")
+    for number, values in sheet():
         cells += len(values)
         check_shape(limits, 1, len(values), name, cells=cells)
         row = [None if value is None else (as_text(value) or "").strip() or None for value in values]

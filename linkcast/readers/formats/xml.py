@@ -1,24 +1,28 @@
-"""GraphML and GEXF, streamed through expat, which gives each element's line and lets entities be refused."""
+"""GraphML, GEXF and XGMML, streamed through expat, which gives lines and lets entities be refused."""
 
 import re
+from dataclasses import replace
 from typing import Any, NoReturn
 from xml.parsers import expat
 
 import numpy as np
+import polars as pl
 
+from linkcast.readers.files.unread_formats import refuse_xml
 from linkcast.readers.formats.declared import ID, SOURCE, TARGET, collectors, declared_graph
 from linkcast.readers.limits import check
-from linkcast.readers.tables.table import Graph, Reading, line_error, shown
+from linkcast.readers.tables.table import Graph, Reading, Table, counted, line_error, shown
 from linkcast.schema.errors import InputError
 
 _CHUNK = 2**20
 # Expat scans an unfinished tag again with every chunk.
 _LONGEST_TAG = 16 * _CHUNK
+_DIRECTED = ("directed", "true", "1")
 _NUMERIC_TYPES = {"int", "integer", "long", "float", "double"}
 
 
 class _Document:
-    """The state of a parse. The two formats have the same outline, and their other elements do not clash."""
+    """The state of a parse. The formats have the same outline, and their other elements do not clash."""
 
     def __init__(self, name: str, reading: Reading) -> None:
         self.name, self.reading = name, reading
@@ -40,6 +44,7 @@ class _Document:
         self.defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
         self.kinds: list[str] = []
         self.key = ""
+        self.has_timed_weight = False
 
     def fail(self, message: str) -> NoReturn:
         raise line_error(self.name, self.parser.CurrentLineNumber, message)
@@ -56,7 +61,8 @@ class _Document:
 
     def start(self, tag: str, given: dict[str, str]) -> None:
         tag = tag.rpartition(":")[2].lower()
-        if not self.path and tag not in ("graphml", "gexf"):
+        if not self.path and tag not in ("graphml", "gexf", "graph"):
+            refuse_xml(self.name, tag)
             self.fail(
                 f"the document is {shown(tag)}, not GraphML or GEXF. Export the network as one of those, or "
                 "as CSV."
@@ -71,23 +77,27 @@ class _Document:
                 f"{self.name}, line {self.parser.CurrentLineNumber}",
             )
         given = {key.lower(): value for key, value in given.items()}
-        if tag in ("node", "edge") and "data" not in self.path:
+        if "xlink:href" in given and self.path[0] == "graph":
+            self.path[-1] = "reference"  # XGMML's groups point to nodes and links that stand elsewhere.
+        elif tag in ("node", "edge") and "data" not in self.path:
             self.open_item(tag, given)
         elif tag in ("data", "default", "nodelabel"):
             self.text.clear()
             self.key = given.get("key", self.key)
         elif tag == "attvalue":
-            self.set_value(given.get("for", given.get("id", "")), given.get("value", ""))
+            self.set_gexf_value(given)
+        elif tag == "att" and parent in ("node", "edge"):
+            self.set_value(given.get("name", ""), given.get("value", ""))
         elif tag == "spell" and self.path[-3:-2] == ["edge"] and "start" in given:
             self.open_items[-1][1].setdefault("start", given["start"])
         elif tag in ("key", "attributes", "attribute"):
             self.declare(tag, given)
-        elif tag == "graph" and parent in ("graphml", "gexf"):
+        elif tag == "graph" and parent in ("graphml", "gexf", ""):
             self.graphs += 1
             if self.graphs > 1:
                 self.fail("a second graph starts here. Send one graph a file.")
-            kind = given.get("edgedefault", given.get("defaultedgetype"))
-            self.directed = None if kind is None else kind.strip().lower() == "directed"
+            kind = given.get("edgedefault", given.get("defaultedgetype", given.get("directed")))
+            self.directed = None if kind is None else kind.strip().lower() in _DIRECTED
         elif tag == "hyperedge":
             self.fail("a hyperedge joins more than two nodes. Write it as edges between pairs.")
 
@@ -107,12 +117,24 @@ class _Document:
         else:
             fields = {"source": SOURCE, "target": TARGET, "label": "label", "kind": "relation"}
             fields |= {"weight": "weight", "start": "start", "timestamp": "timestamp"}
-            stated = given.get("directed", given.get("type", "")).lower()
-            self.edge_directions.append(
-                stated in ("true", "1", "directed") if stated else bool(self.directed)
-            )
+            if self.path[0] == "graph" and re.search(r"\(.*\)", given.get("label", "")[:2000]):
+                del fields["label"]  # Cytoscape labels each link with its own ends: a (pp) b.
+            self.has_timed_weight = False
+            stated = given.get("directed", given.get("cy:directed", given.get("type", ""))).lower()
+            self.edge_directions.append(stated in _DIRECTED if stated else bool(self.directed))
         record = self.defaults[tag] | {key: given[field] for field, key in fields.items() if field in given}
         self.open_items.append((self.parser.CurrentLineNumber, record))
+
+    def set_gexf_value(self, given: dict[str, str]) -> None:
+        """Of the weights that a link has over time, the last that is not 0 counts."""
+        key, value = given.get("for", given.get("id", "")), given.get("value", "")
+        is_weight = "edge" in self.path and self.keys["edge"].get(key, (key,))[0].lower() == "weight"
+        if is_weight and self.has_timed_weight:
+            self.reading.note(self.name, "of a link's weights over time, read the last that is not 0.")
+            if re.fullmatch(r"\s*-?[0.]+\s*", value):
+                return
+        self.has_timed_weight |= is_weight
+        self.set_value(key, value)
 
     def set_value(self, key: str, value: str) -> None:
         kind = next((tag for tag in reversed(self.path) if tag in self.keys), None)
@@ -166,6 +188,27 @@ def read_xml(name: str, text: bytes, reading: Reading) -> Graph:
     # igraph numbers its nodes n0, n1, ... and keeps what users call them in `name`.
     label_names = ["label", "name"] if nodes.columns[0].str.contains(r"^n?\d+$").all() else ["label"]
     mutual = ~one_way if directed else None
-    return declared_graph(
-        nodes, document.edges.table(), reading, directed=directed, mutual=mutual, label_names=label_names
-    )
+    edges = document.edges.table()
+    if b"<gexf" in text[:_CHUNK]:
+        edges = _with_every_start(edges, reading)
+    return declared_graph(nodes, edges, reading, directed=directed, mutual=mutual, label_names=label_names)
+
+
+def _with_every_start(edges: Table, reading: Reading) -> Table:
+    """In GEXF, a link without a start has been there from the beginning."""
+    if "start" not in (header := edges.header or []):
+        return edges
+    column = header.index("start")
+    starts = edges.columns[column].replace(["-Infinity", "-INF", "-inf"], None)
+    # A few dated links among many do not make a history, unless the times were asked for.
+    if 2 * starts.count() <= len(starts) and not (reading.options.time and starts.count()):
+        return edges.select(other for other in range(edges.width) if other != column)
+    if starts.null_count():
+        numbers = starts.cast(pl.Float64, strict=False)
+        earliest = starts[(numbers if numbers.count() == starts.count() else starts).arg_min() or 0]
+        reading.note(
+            edges.name,
+            f"gave {counted(starts.null_count(), 'link')} without a start the earliest, {shown(earliest)}.",
+        )
+        starts = starts.fill_null(pl.lit(earliest, pl.String))
+    return replace(edges, columns=[*edges.columns[:column], starts, *edges.columns[column + 1 :]])

@@ -1,17 +1,19 @@
 """Damaged files give a sound network or an `InputError`, and nothing else. FUZZ_ROUNDS sets a longer run."""
 
 import contextlib
-import io
 import os
 import random
 import re
+from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy import sparse
+from scipy.io import savemat
 
 from linkcast import InputError, read_network
 from linkcast.readers import Limits
-from tests.support.reading import checked, file, workbook, zipped
+from tests.support.reading import checked, file, ods, ods_row, saved, tarred, workbook, zipped
 
 ROUNDS = int(os.environ.get("FUZZ_ROUNDS", "10"))
 LIMITS = Limits(max_nodes=10_000)
@@ -19,8 +21,7 @@ PIECES = [
     *(bytes([byte]) for byte in b"\n\r\t ,;|\"'#%*[]{}<>&:-.0\0\xff\\"),
     *(b"", b"", b"NA", b"null", b"-1", b"1e999", b"9" * 25, b"[]", b"{}", b"true", b'""', "é٣".encode()),
 ]
-NPZ = io.BytesIO()
-sparse.save_npz(NPZ, sparse.csr_array([[0, 1], [2, 0]]), compressed=False)
+MATRIX = sparse.csr_array([[0, 1], [2, 0]])
 SEEDS = {
     "edges.csv": 'Title\n# c\nsource,target,weight,date,type\n"a,""x",b,1.5,2024-01-31 10:00,Directed\n'
     "b,c,2,1 Feb 2024,Directed\n",
@@ -39,7 +40,36 @@ SEEDS = {
     "graph.json": '{"nodes": [{"id": "a", "x": 1}, {"id": "b"}], '
     '"links": [{"source": 0, "target": 1, "value": 2}, [1, 0]]}',
     "rows.jsonl": '{"from": "a", "to": "b", "time": 5}\n{"from": 1, "to": 2, "time": 6}\n',
-    "graph.npz": NPZ.getvalue(),
+    "graph.npz": saved(sparse.save_npz, MATRIX, compressed=False),
+    "dense.npz": saved(np.savez, A=MATRIX.toarray(), x=[1]),
+    "dense.npy": saved(np.save, MATRIX.toarray()),
+    "names.npy": saved(np.save, np.array([["a", "b"], ["b", "c"], ["c", "d"]])),
+    # Without the time of writing, which would make every run another.
+    "graph.mat": b"MATLAB 5.0 MAT-file".ljust(116) + saved(savemat, {"A": MATRIX})[116:],
+    "edges.xls": (Path(__file__).parent / "samples" / "old.xls").read_bytes(),
+    "edges.ods": ods(("a", True, ods_row("a", "b", 1))),
+    "pair.tar": tarred({"edges.csv": "source,target\na,b\n", "nodes.csv": "id,x\na,1\nc,2\n"}),
+    "konect.tar": tarred({"out.x": "% bip\n1 2\n", "meta.x": "entity-names: a,b", "ent.x.b.k": "p\nq\n"}),
+    "matrix.dl": "dl n=3 nm=2 format=lowerhalf diagonal absent\nlabels:\na,b,c\ndata:\n1\n0 2\n1\nNA 1\n",
+    "named.dl": "dl nr=2, nc=2\nlabels embedded\ndata:\nx y\na 1 0\nb 0 2\n",
+    "edges.dl": "dl n=3 format=edgelist1\ndata:\n1 2 3\n!\n2 3\n",
+    "lists.dl": 'dl nr=2 nc=2 format=nodelist2\nlabels embedded:\ndata:\n"a b" x y\nc\n',
+    "graph.dot": 'strict digraph g { node [k=1]; 1 [label=<a>]; 1:p -> {2 "3"} [weight=2 dir=both] /* c */ }',
+    "graph.gdf": "nodedef>name VARCHAR,k INT default 1\na,'2'\nb\nedgedef>node1,node2,directed\na,b,true\n",
+    "graph.tgf": "1 a\n2 b\n#\n1 2 likes\n",
+    "graph.lgl": "# a\nb 2\n# b\nc\n",
+    "graph.nt": '<a> <p> <b> .\n_:c <p> "x"@en .\n',
+    "graph.xgmml": '<graph directed="1"><node id="1" label="a"><att name="k" value="1"/></node>'
+    '<node id="2" label="b"/><edge source="1" target="2" cy:directed="0"/></graph>',
+    "graph.gexf": '<gexf><graph><edge source="a" target="b" start="1"><attvalue for="weight" value="2"/>'
+    '</edge><edge source="a" target="c" start="2"/><edge source="b" target="c"/></graph></gexf>',
+    "graph.paj": '*Partition p\n*Vertices 2\n1\n2\n*Network n\n*Vertices 2\n*Arcs :1 "r"\n*Arcs\n1: 1 2\n',
+    "columns.json": '{"u": {"0": "a", "1": "b"}, "v": {"0": "b", "1": "c"}}',
+    "lists.json": '{"u": ["a", "a"], "v": ["b", "c"], "w": [1, 2]}',
+    "split.json": '{"columns": ["a", "b"], "index": ["a", "b"], "data": [[0, 1], [1, 0]]}',
+    "elements.json": '[{"group": "nodes", "data": {"id": "a"}}, {"data": {"source": "a", "target": "b"}}]',
+    "graphs.json": '{"graphs": [{"nodes": {"a": {}}, '
+    '"edges": [{"source": "a", "target": "b", "directed": false}]}]}',
     "edges.xlsx": workbook(a=[["a", "b", 1]]),
     "edges.zip": zipped(edges="a,b\n"),
     "nodes": "id;age;side\na;1,5;source\nb;;target\n",

@@ -6,19 +6,14 @@ import zipfile
 import numpy as np
 import polars as pl
 import pytest
+from scipy.io import savemat
 
 from linkcast import TooLargeError
 from linkcast.readers import Limits
-from tests.support.reading import read, refusal, workbook, zipped
+from tests.support.reading import ods, ods_row, read, refusal, saved, tarred, workbook, zipped
 
 MEGABYTE = 2**20
 ENTITIES = '<!DOCTYPE x [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;">]>'
-
-
-def saved(write):
-    buffer = io.BytesIO()
-    write(buffer)
-    return buffer.getvalue()
 
 
 HUGE_NPZ = saved(lambda to: np.savez(to, format="coo", shape=[10**9] * 2, row=[0], col=[1], data=[1]))
@@ -48,6 +43,20 @@ REPEATED_TEXT = saved(pl.select(source=pl.repeat("a" * 900, 20_000), target=pl.l
             None,
         ),
         (HUGE_NPZ, "max_nodes", None),
+        (
+            saved(np.save, np.ones((2, 2))).replace(b"(2, 2), }" + b" " * 10, b"(999999, 999999), }"),
+            "max_unpacked_bytes",
+            None,
+        ),
+        (saved(np.save, np.ones((3, 3))), "max_links", 8),
+        (saved(savemat, {"A": np.zeros((400, 400))}, do_compression=True), "max_unpacked_bytes", MEGABYTE),
+        (tarred({"edges": "a,b\n" * 9999, "nodes": "a\n"}, "w:gz"), "max_unpacked_bytes", 9999),
+        (zipped(edges=gzip.compress(b"a,b\n" * 9999, mtime=0), nodes="a\n"), "max_unpacked_bytes", 9999),
+        (ods(("a", True, ods_row("a" * 900, rows=9000, columns=900))), "max_compression_ratio", None),
+        ("DL N=1000000000\nDATA:\n0 1\n", "max_nodes", None),
+        ("graph { " + "{ " * 100_000, "max_nesting", None),
+        ("graph { {a b c} -- {d e f} }", "max_links", 8),
+        ("nodedef>name\na\nb\nc\n", "max_nodes", 2),
         ("a" + ",a" * 19_000 + "\nb,c" * 99_000, "max_unpacked_bytes", None),
     ],
     ids=lambda value: str(value)[:20] if not isinstance(value, bytes) else "bytes",
