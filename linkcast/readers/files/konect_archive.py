@@ -58,7 +58,7 @@ def with_entities(graph: Graph, archive: Archive, links: str, reading: Reading) 
     second_side = frame.drop_in_place("\0side").to_numpy().astype(np.bool_)
     header = [title.removeprefix("\0") for title in frame.columns]
     nodes = Table(archive.name, frame.get_columns(), numbered(len(frame)), header, unit="node")
-    return replace(graph, nodes=nodes, second_side=second_side if graph.bipartite else None)
+    return replace(graph, nodes=nodes, second_side=second_side if graph.bipartite else None, from_table=False)
 
 
 def _kinds_of_node(archive: Archive) -> list[str]:

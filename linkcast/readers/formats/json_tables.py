@@ -15,6 +15,8 @@ from linkcast.schema.errors import InputError
 
 _WIDEST_EDGE_LIST = 4
 _WIDEST_TABLE_OF_NUMBERS = 20
+# A table may lack a few cells, where nodes lack most of their possible neighbours.
+_LEAST_FILLED = 0.9
 
 
 def from_split(name: str, fields: dict[str, Any], part: str, reading: Reading) -> Table:
@@ -170,7 +172,8 @@ def _orientation(
     if layout in ("adjlist", "matrix") or set(outer) == set(inner):
         return None
     kinds = {type(value) for values in document.values() for value in values.values()}
-    if dict in kinds or any(len(values) != len(inner) for values in document.values()):
+    filled = sum(map(len, document.values())) / max(len(outer) * len(inner), 1)
+    if dict in kinds or filled < _LEAST_FILLED:
         return None
     counts_rows = [all(map(str.isdigit, keys)) for keys in (inner, outer)]
     by_column = counts_rows[0] if counts_rows[0] != counts_rows[1] else len(inner) > len(outer)
@@ -180,7 +183,7 @@ def _orientation(
     if layout == "edgelist" or (str in kinds and not _are_numerals(document)):
         return by_column
     # Numbers alone may as well be a full matrix, such as every user's rating of every item.
-    columns = [[document[t][row] if by_column else document[row][t] for row in index] for t in titles]
+    columns = [[document[t].get(row) if by_column else document[row].get(t) for row in index] for t in titles]
     ends = [column for column in columns if all(str(value).isdigit() for value in column)]
     is_narrow = len(titles) <= (_WIDEST_EDGE_LIST if _are_one_series(titles) else _WIDEST_TABLE_OF_NUMBERS)
     are_ends = len(ends) > 1 and len({str(value) for column in ends for value in column}) > 2

@@ -20,7 +20,7 @@ _SIGMA_DRAWING = {"x", "y", "size", "color"}
 
 def from_elements(elements: list[Any]) -> dict[str, list[Any]] | None:
     """The nodes and the links in a flat list of Cytoscape's elements, or None if it is another list."""
-    if not all(map(_is_element, elements)):
+    if not all(map(_has_data, elements)) or not any(map(_is_element, elements)):
         return None
     fields: dict[str, list[Any]] = {"nodes": [], "edges": []}
     for element in elements:
@@ -29,13 +29,14 @@ def from_elements(elements: list[Any]) -> dict[str, list[Any]] | None:
     return fields if fields["edges"] else None
 
 
+def _has_data(item: Any) -> bool:
+    return isinstance(item, dict) and isinstance(item.get("data"), dict)
+
+
 def _is_element(item: Any) -> bool:
-    return (
-        isinstance(item, dict)
-        and isinstance(item.get("data"), dict)
-        and item.keys() <= _CYTOSCAPE_ELEMENT
-        and item.get("group", "nodes") in ("nodes", "edges")
-    )
+    if not _has_data(item):
+        return False
+    return item["group"] in ("nodes", "edges") if "group" in item else item.keys() <= _CYTOSCAPE_ELEMENT
 
 
 def _record(item: dict[str, Any]) -> Any:

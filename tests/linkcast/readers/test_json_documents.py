@@ -47,6 +47,12 @@ def test_keys_that_are_nodes_stay_nodes(document, count):
     assert len(network.links) == count and set(document) <= set(network.ids)
 
 
+def test_a_column_may_lack_a_cell():
+    document = pd.DataFrame(ROWS, columns=["qui", "avec", "weight"]).to_dict()
+    del document["weight"][0]
+    assert list(links(read(json.dumps(document))).values()) == [1, 3, 7, 5, 2]
+
+
 def test_the_format_option_makes_keys_columns():
     text = '{"qui": ["a", "b"], "avec": ["c", "d"]}'
     assert noted(read(text), "set format=edgelist")
