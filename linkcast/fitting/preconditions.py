@@ -31,7 +31,7 @@ def check_fit(network: Network, options: FitOptions) -> None:
 
 def _check_weights(network: Network, options: FitOptions) -> None:
     weights, family = network.links.values, options.family
-    if network.labels is not None:
+    if network.labels is not None and not network.weighted and network.columns.weight is None:
         raise InputError(
             f"The links have labels, and the {family} family needs numbers. Use family=multinomial."
         )

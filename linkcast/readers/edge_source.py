@@ -7,36 +7,48 @@ from linkcast.readers.columns import edge_rows, headers
 from linkcast.readers.files.loading import Source, load
 from linkcast.readers.formats import (
     adjacency,
+    edge_index,
+    neighbour_lists,
     sif,
     sparse,
 )
 from linkcast.readers.limits import check
 from linkcast.readers.tables.table import Graph, Reading, Table
+from linkcast.schema.format_names import SHAPES
 
 
 def load_graph(source: Source, part: str, reading: Reading) -> Graph:
     """The network in a source. `part` names it in messages, if it is not a file."""
-    chosen = reading.options.format
     loaded = load(source, part, "edges", reading)
     if isinstance(loaded, Table):
-        loaded = _table_as_graph(loaded, chosen, reading)
+        loaded = table_as_graph(loaded, reading)
     check(reading.limits, "max_links", len(loaded.edges), loaded.edges.name)
     return loaded
 
 
-def _table_as_graph(table: Table, chosen: str | None, reading: Reading) -> Graph:
-    if chosen is None and sparse.starts_with_counts(table, expected=False):
+def table_as_graph(table: Table, reading: Reading) -> Graph:
+    """A table in whichever shape it has. One with no other shape's signs is an edge list."""
+    options = reading.options
+    chosen, is_free = options.format, not (options.format in SHAPES or options.source or options.target)
+    if chosen is None and options.header is None and sparse.starts_with_counts(table, expected=False):
         return sparse.read_matrix_market(table, "", reading)
-    if (
-        chosen is None
-        and not (reading.options.source or reading.options.target)
-        and sif.looks_like_sif(table)
-    ):
+    if chosen is None and is_free and not options.header and sif.looks_like_sif(table):
         reading.note(
-            table.name, "read as SIF: source, kind of link, target. If that is wrong, set format=edgelist."
+            table.name, "read as SIF: source, kind of link, targets. If that is wrong, set format=edgelist."
         )
         return sif.read_sif(table)
-    table = headers.without_titles(table, reading)
+    if graph := neighbour_lists.table_as_lists(table, reading):
+        return graph
+    if chosen == "edge_index" or (is_free and not options.header and edge_index.looks_like_edge_index(table)):
+        if chosen is None:
+            reading.note(
+                table.name,
+                "read as a row of sources over a row of targets. If each row is one link, set "
+                "format=edgelist.",
+            )
+        table, chosen = edge_index.transposed(table), "edgelist"
+    if options.header is not False:
+        table = headers.without_titles(table, reading)
     if chosen not in ("edgelist", "snap") and (
         graph := adjacency.read_matrix(table, reading, forced=chosen == "matrix")
     ):

@@ -5,6 +5,8 @@ import gzip
 
 import pytest
 
+from tests.support.service import ok
+
 
 def post(api, file_name, content, **options):
     return api.post("/v1/networks", files={"edges": (file_name, content)}, data=options)
@@ -20,6 +22,42 @@ def test_every_published_file_gives_its_known_counts(api, shared_data):
         answer = post(api, path.name, path.read_bytes(), **options).json()
         found[row["file"]] = answer.get("detail") or (answer["nodes"], answer["edges"])
     assert rows and found == {row["file"]: (int(row["nodes"]), int(row["edges"])) for row in rows}
+
+
+def test_every_case_that_was_once_misread_is_read_right_or_refused_where_it_may_be(api, shared_data):
+    folder, wrong = shared_data / "cases", {}
+    rows = list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))
+    for row in rows:
+        options = dict(option.split("=") for option in row["options"].split(";") if option)
+        names = {"edges": row["file"]} | {
+            part: options.pop(part) for part in ("nodes", "sets") if part in options
+        }
+        files = {part: (name, (folder / name).read_bytes()) for part, name in names.items()}
+        answer = api.post("/v1/networks", files=files, data=options)
+        expected = {
+            key: row[key] for key in ("nodes", "edges", "directed", "bipartite", "weighted") if row[key]
+        }
+        found = {key: str(answer.json().get(key)).lower() for key in expected}
+        if found != expected and (answer.status_code, row["may_refuse"]) != (422, "true"):
+            wrong[row["file"]] = answer.json().get("detail", found)
+    assert rows and wrong == {}
+
+
+def test_published_logs_triples_and_lists_need_no_option(api, shared_data):
+    def upload(edges, nodes=None, **options):
+        paths = {"edges": edges} | ({"nodes": nodes} if nodes else {})
+        files = {part: (path, (shared_data / path).read_bytes()) for part, path in paths.items()}
+        return ok(api.post("/v1/networks", files=files, data=options), 201)
+
+    ratings = upload("movielens/ratings.csv")
+    assert (ratings["nodes"], ratings["bipartite"]) == (610 + 9724, True)
+    assert list(ratings["columns"].values()) == ["userId", "movieId", "rating", "timestamp", None]
+    described = upload("movielens/ratings.csv", "movielens/movies.csv")["id"]
+    (movie,) = ok(api.get(f"/v1/networks/{described}/nodes", params={"search": "Toy Story (1995)"}))["items"]
+    assert (movie["id"], movie["side"], movie["name"]) == ("1", "second", "Toy Story (1995)")
+    assert "Animation" in movie["sets"]["genres"]
+    assert upload("leaderboards/umls/train.tsv.gz")["nodes"] == 135
+    assert upload("leaderboards/gowalla/train.txt.gz", bipartite=True)["edges"] == 810_128
 
 
 def test_the_format_option_overrules_the_content(api):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from linkcast.readers.assembly.links import Links
+from linkcast.readers.columns import usual_names
 from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows
 from linkcast.readers.tables.table import Reading, Table
 
@@ -21,7 +22,11 @@ def added_rows(table: Table, links: Links, reading: Reading) -> EdgeRows:
         raise table.error(
             0, "the network's links have times, so added links need them too. Add a column time."
         )
-    if links.labels is not None and rows.labels is None and (links.labels.codes >= 0).all():
+    # Kinds that were only guessed from a vague name were never asked of the user, so their absence is no
+    # error.
+    heading = usual_names.plain((reading.earlier and reading.earlier.label) or "")
+    are_required = links.labels is not None and (links.labels.codes >= 0).all()
+    if are_required and rows.labels is None and not heading.endswith(tuple(usual_names.KIND)):
         raise table.error(
             0, "the network's links have labels, so added links need them too. Add a column label."
         )

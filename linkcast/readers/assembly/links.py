@@ -13,8 +13,6 @@ from linkcast.readers.tables import text_codes
 from linkcast.readers.tables.table import Reading, counted, first, shown
 from linkcast.schema.errors import InputError
 
-_FEWEST_LINKS_TO_JUDGE = 10
-
 
 @dataclass(frozen=True)
 class Links:
@@ -123,6 +121,11 @@ def merge_rows(
         weights = np.add.reduceat(rows.weights, starts)
     mirrored = _mirrored(rows, starts, counts) if symmetric else np.empty(0, np.intp)
     weights[mirrored] = rows.weights[starts[mirrored]]
+    if edges.is_weight_guessed and (cancelled_out := weights == 0).any():
+        # The column was only guessed to be weights, so it must not delete a link.
+        weights[cancelled_out] = rows.weights[(starts + counts - 1)[cancelled_out]]
+        kept = counted(cancelled_out.sum(), "link")
+        reading.note(edges.table.name, f"kept {kept} whose weights add up to 0, each with one row's weight.")
     lines = np.minimum.reduceat(rows.lines, starts)
     name, unit = edges.table.name, edges.table.unit
     if not np.isfinite(weights).all():
@@ -134,7 +137,10 @@ def merge_rows(
     if len(mirrored):
         reading.note(name, f"{counted(len(mirrored), 'link')} listed once in each direction counted once.")
     if repeats := len(keys) - len(starts) - len(mirrored):
-        reading.note(name, f"merged {counted(repeats, 'repeated row')}, adding up the weights of each link.")
+        how = (
+            "counting each link's rows as its weight" if edges.weights is None else "adding up their weights"
+        )
+        reading.note(name, f"merged {counted(repeats, 'repeated row')}, {how}.")
     if cancelled := np.count_nonzero(weights == 0):
         reading.note(name, f"dropped {counted(cancelled, 'pair')} whose weights add up to 0.")
     if hint and symmetric:
@@ -205,23 +211,6 @@ def _hint_at_direction(
             f"{counted(len(starts), 'pair')} are listed in both directions, and the others in one or with "
             "another weight. Set directed=true if so.",
         )
-
-
-def hint_at_sides(pairs: EdgeRows, size: int, reading: Reading) -> None:
-    """Say so if the sources and the targets of `size` nodes look like two kinds of node."""
-    if len(pairs.sources) < _FEWEST_LINKS_TO_JUDGE:
-        return
-    sources, targets = len(pairs.sources.distinct), len(pairs.targets.distinct)
-    if sources + targets == size and min(sources, targets) > 1 and max(sources, targets) < len(pairs.sources):
-        reason = "no id is both a source and a target"
-    elif min(sources, targets) > _FEWEST_LINKS_TO_JUDGE and max(sources, targets) > 5 * min(sources, targets):
-        reason = f"it has {sources:,} sources and {targets:,} targets"
-    else:
-        return
-    reading.note(
-        pairs.table.name,
-        f"read as one kind of node, but {reason}. If they are two kinds, set bipartite=true.",
-    )
 
 
 def _link_labels(

@@ -7,11 +7,14 @@ import numpy as np
 import polars as pl
 
 from linkcast.readers.columns import usual_names
+from linkcast.readers.columns.header_evidence import counts_columns, header_odds, recurs
+from linkcast.readers.columns.profiles import FEWEST_ROWS
 from linkcast.readers.tables import cells, text_codes, times
 from linkcast.readers.tables.table import Reading, Table, counted, first, shown
 
 _MOST_TITLE_ROWS = 20
 _SAMPLE = 1000
+_CLEAR_ODDS = 0.5
 _MOST_COLUMNS_JUDGED = 20
 # What tells `user1` from `user2`, and `userA` from `userB`.
 _COUNTER = r"[0-9]+|[A-Z]$|[_ -][a-z]$"
@@ -62,7 +65,10 @@ def with_header(
     if table.header is not None or not len(table):
         return table
     top, body = table.row(0), table.rows(slice(1, None))
-    if not table.raw:
+    stated = reading.options.header if known is None else None
+    if stated is not None and not (stated and _commented_header(table)):
+        is_header = stated
+    elif not table.raw:
         is_header = len(table) > 1 and _is_plain_header(table, 0, top)
     elif header := _commented_header(table):
         return replace(table, header=header, raw=False)
@@ -78,15 +84,31 @@ def with_header(
                 table.name, "the header is one cell short, so the first column was read as row names."
             )
             top = ["", *top[:-1]]
+        elif _ends_in_a_list(top, body):
+            last = max(column for column, name in enumerate(top) if name)
+            top = [*top[:last], *(f"{top[last]}_{at}" for at in range(1, len(top) - last + 1))]
         else:
             named = max(column for column, name in enumerate(top) if name) + 1
             row = min(first(column.is_not_null()) for column in body.columns[named:] if column.count())
             raise body.error(
                 row,
                 f"the row has more cells than the {named} of the header. Quote cells that hold the "
-                "separator, or name every column.",
+                "separator, or name every column. If each row is a node and all its neighbours, set "
+                "format=adjlist.",
             )
-    return replace(_without_repeats(body, top, reading), header=top, raw=False)
+    body = body if _has_numbers(top[:2]) else _without_repeats(body, top, reading)
+    return replace(body, header=[top[0].removeprefix("#"), *top[1:]], raw=False)
+
+
+def _ends_in_a_list(top: list[str], body: Table) -> bool:
+    """Whether the header's last name stands for several columns of numbers in every row, as in JODIE's logs.
+
+    One extra cell may instead be the decimals of a number with a comma.
+    """
+    named = max(column for column, name in enumerate(top) if name) + 1
+    return 2 < named < len(top) - 1 and all(
+        column.cast(pl.Float64, strict=False).count() == len(body) for column in body.columns[named - 1 :]
+    )
 
 
 def lacks_corner(top: list[str], body: Table) -> bool:
@@ -133,49 +155,66 @@ def _has_numbers(row: list[str]) -> bool:
 def _is_header(table: Table, reading: Reading, known: pl.Series | None, of_nodes: bool) -> bool:
     top, body = table.row(0), table.rows(slice(1, None))
     options = reading.options
-    chosen = [name for name in (options.source, options.target, options.weight, options.time) if name]
-    chosen = [usual_names.plain(name) for name in chosen if not name.isdigit() and name.lower() != "none"]
-    if known is None and usual_names.find(top, chosen) is not None:
+    chosen = [options.source, options.target, options.weight, options.time, options.label]
+    chosen = [options.node_id, options.names] if of_nodes else chosen if known is None else []
+    names = [
+        usual_names.plain(name) for name in chosen if name and not name.isdigit() and name.lower() != "none"
+    ]
+    if usual_names.find(top, names) is not None:
         return True
     if _is_plain_header(table, 0, top) or (not top[0] and len(body) and body.filled(0) == len(body)):
         return True
     ends = top[:1] if of_nodes else top[:2]
-    if _has_numbers(ends) or (known is not None and _any_among(top[:1], [known])):
+    if _has_numbers(ends):
+        return counts_columns(top, body)
+    if known is not None and _any_among(top[:1], [known]):
         return False
     body = body.rows(~_equals(body, top))
-    if _any_among(ends, body.columns[: len(ends)]):
+    if _any_among(ends, body.columns[: len(ends)]) or recurs(top, body):
         return False
-    return _reads_like_header(top, body.rows(slice(_SAMPLE)), reading, known is not None, of_nodes)
-
-
-def _reads_like_header(
-    top: list[str], sample: Table, reading: Reading, is_side_table: bool, of_nodes: bool
-) -> bool:
-    """Judge a first row that holds no id of the network by how it differs from the rows under it."""
+    sample = body.rows(slice(_SAMPLE))
     headed = list(zip(top, sample.columns, strict=True))[:_MOST_COLUMNS_JUDGED]
     words = [_is_word(name) for name, _ in headed]
     for is_word, (_, column) in zip(words, headed, strict=True):
         if is_word and (cells.number_share(column) > 0.9 or times.looks_like_dates(column)):
             return True
-    if _continue_below(top[: 1 if of_nodes else 2], sample, top):
+    if _continue_below(ends, sample, top):
         return False
     # Under `Team Red,Team Blue` the other rows sound like headers too.
     firsts = sample.columns[0].drop_nulls().head(20)
     stands_out = 2 * sum(map(usual_names.is_header_word, firsts)) <= len(firsts)
-    is_new = all(words) and not any(_any_among([name], [column]) for name, column in headed)
-    if is_side_table:
-        is_header = (stands_out and usual_names.is_header_word(top[0])) or (
-            is_new and len(top) > 1 and len(sample) > 0
-        )
-    else:
-        is_header = stands_out and usual_names.sounds_like_header(top)
     row = shown(", ".join(top))
+    if known is None:
+        return _settle(header_odds(top, body, all(words), stands_out), table, row, reading)
+    is_header = (stands_out and usual_names.is_header_word(top[0])) or (
+        all(words) and len(top) > 1 and len(sample) > 0
+    )
     if is_header:
-        reading.note(sample.name, f"the first row ({row}) was read as a header.")
-    elif is_new and len(sample) > 2:
+        reading.note(table.name, f"the first row ({row}) was read as a header.")
+    elif all(words) and len(sample) > 2:
         mend = "start it with node" if of_nodes else "name its first two columns source and target"
-        reading.note(sample.name, f"the first row ({row}) was read as data. If it is a header, {mend}.")
+        reading.note(table.name, f"the first row ({row}) was read as data. If it is a header, {mend}.")
     return is_header
+
+
+def _settle(odds: float, table: Table, row: str, reading: Reading) -> bool:
+    """Whether the first row of `edges` is a header, given the log-odds that it is."""
+    if odds >= _CLEAR_ODDS:
+        reading.note(
+            table.name, f"the first row ({row}) was read as a header. If it is a link, set header=false."
+        )
+        return True
+    if odds > -_CLEAR_ODDS and len(table) > FEWEST_ROWS:
+        raise table.error(
+            0,
+            f"has two readings that are as likely. The row {row} may name the columns; for that, set "
+            "header=true. Or it may be a link; for that, set header=false.",
+        )
+    if odds > -3 * _CLEAR_ODDS:
+        reading.note(
+            table.name, f"the first row ({row}) was read as data. If it is a header, set header=true."
+        )
+    return False
 
 
 def _is_word(cell: str) -> bool:
@@ -214,6 +253,16 @@ def _commented_header(table: Table) -> list[str] | None:
             and is_short
             and (usual_names.names_both_ends(row) or usual_names.sounds_like_header(row))
         ):
+            return row
+    # Prose is seldom cut by the table's separator into just as many parts, with words over its numbers.
+    row = [cell.strip(' "') for cell in table.comments[-1].split(table.separator)]
+    if (
+        table.separator != " "
+        and len(row) == table.width > 2
+        and all(map(_is_word, row[:_MOST_COLUMNS_JUDGED]))
+    ):
+        sample = table.rows(slice(_SAMPLE))
+        if not recurs(row, sample) and any(cells.number_share(column) > 0.9 for column in sample.columns):
             return row
     return None
 

@@ -20,9 +20,13 @@ for _noun in ("node", "nodeid", "vertex", "id", "user", "userid", "person", "pro
     TARGET += [f"{_noun}2", f"{_noun}b"]
 
 WEIGHT = _words(
-    "weight weights edgeweight w wt value count rating score strength amount frequency freq n sign"
+    "weight weights edgeweight w wt value count rating score strength amount frequency freq n sign quantity"
 )
 LABEL = _words("sign relation relationship interaction label edgelabel")
+KIND = _words("type kind event action predicate layer")
+"""Vaguer than `LABEL`, so the column's content must agree."""
+INDICATOR = _words("label link linked edge connected exists y")
+"""A column of 0 and 1 under such a name says whether the row is a link."""
 TIME = _words(
     "time timestamp datetime date ts unixtime epoch createdat created sentat when year t timeset starttime "
     "startdate start"
@@ -43,6 +47,26 @@ _HEADER_WORDS = {
     word
     for word in (*_SOURCES, *_TARGETS, *WEIGHT, *LABEL, *TIME, *NODE, *ITEM, *SIDE, *_NOUNS)
     if len(word) > 1
+}
+_ID_WORDS = {"id", "ids", "idx", "index", "key", "no", "nr", "number", "code", "name", "uid", "uuid"}
+# Each line is one kind of thing. Where ids are small numbers, only such names show that user 6 is not movie
+# 6.
+_THINGS = {
+    word: kind.split()[0]
+    for kind in (
+        "person people user customer client visitor member account author student employee patient player "
+        "reader listener viewer buyer shopper reviewer actor friend follower neighbor neighbour contact",
+        "item product article sku movie film book song track album video game post paper page document doc "
+        "recipe app course job ad anime content",
+        "artist band",
+        "business restaurant hotel store shop merchant venue place location poi",
+        "group club community team organisation organization company project event",
+        "tag topic category keyword term word skill genre",
+        "gene protein",
+        "drug compound chemical",
+        "disease",
+    )
+    for word in kind.split()
 }
 _LONGEST = 200
 _LETTER_PAIRS = [["u", "v"], ["i", "j"], ["v1", "v2"], ["x1", "x2"]]
@@ -82,6 +106,53 @@ def is_header_word(cell: str) -> bool:
     return any(
         {word, word.removesuffix("id"), word.removesuffix("s")} & _HEADER_WORDS for word in words(cell)
     )
+
+
+def has_another_role(name: str) -> bool:
+    """Whether a name is a usual one for a weight, a time or a kind of link. `start` may be an end too."""
+    found = plain(name)
+    return len(found) > 1 and found != "start" and found in (*WEIGHT, *TIME, *LABEL, "type", "kind", "layer")
+
+
+def stem_words(name: str) -> list[str]:
+    """The words that say what a column is about: `user` of `userID`, `user_id:token` and `User(Person)`."""
+    bare = re.sub(r"(?<=\w):\w+$|\(.*\)$", "", name[:_LONGEST])
+    found = [re.sub(r"(?<=\w{3})id$", "", word) for word in words(bare)]
+    return [word for word in found if word not in _ID_WORDS]
+
+
+def says_id(name: str) -> bool:
+    """Whether a name is that of something's id, as `user_id`, `itemid` and `order no` are."""
+    found = words(name)
+    is_joined = len(found) == 1 and found[0].endswith("id") and thing(name) is not None
+    return is_joined or (len(found) > 1 and bool(set(found) & _ID_WORDS))
+
+
+def is_bare_id(name: str) -> bool:
+    """Whether a name such as `id` or `index` does not say of what."""
+    return bool(words(name)) and not stem_words(name)
+
+
+def thing(name: str) -> str | None:
+    """The kind of thing that a column is named after, where its last such word is a common one."""
+    kinds = (_THINGS.get(word) or _THINGS.get(word.removesuffix("s")) for word in reversed(stem_words(name)))
+    return next(filter(None, kinds), None)
+
+
+def end_of(name: str) -> int | None:
+    """0 if a name has a word for a link's source, as `from_address` has, and 1 if for its target."""
+    found = set(stem_words(name))
+    ends = [end for end, usual in enumerate((_SOURCES, _TARGETS)) if found & set(usual)]
+    return ends[0] if len(ends) == 1 else None
+
+
+def are_counterparts(one: str, other: str) -> bool:
+    """Whether two names differ only in a counter or an end: `drug1` and `drug2`, `src_ip` and `dst_ip`."""
+
+    def rest(name: str) -> list[str]:
+        return [word for word in words(name) if len(word) > 1 and word not in (*_SOURCES, *_TARGETS)]
+
+    return bool(one and other) and one != other and rest(one) == rest(other)
 
 
 def is_numbered_series(names: Sequence[str]) -> bool:

@@ -1,10 +1,13 @@
 """Telling an adjacency matrix, as R, pandas and NumPy write it, from an edge list."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Floats
 from linkcast.readers.columns import headers, usual_names
+from linkcast.readers.columns.ends import has_evident_ends
 from linkcast.readers.formats.matrix import counting_ids, dense_graph, respelt
 from linkcast.readers.tables import cells, text_codes, times
 from linkcast.readers.tables.table import Graph, Reading, Table
@@ -19,13 +22,17 @@ def read_matrix(table: Table, reading: Reading, *, forced: bool) -> Graph | None
     if table.width < 2 or not len(table):
         return None
     top, options = table.header or table.row(0), reading.options
-    names_columns = options.source or options.target or options.weight or options.time
-    if not forced and (names_columns or usual_names.names_both_ends(top)):
-        return None
     body = table if table.header else table.rows(slice(1, None))
+    names_columns = options.source or options.target or options.weight or options.time or options.label
+    # The nodes of a matrix may be called `id1` and `id2`, but then its rows are called so too.
+    names_ends = usual_names.names_both_ends(top) and body.columns[0].head(len(top)).to_list() != top[1:]
+    if not forced and (names_columns or (names_ends and not usual_names.is_numbered_series(top))):
+        return None
+    if options.header is False and table.header is None:
+        return _read_headless(table, reading, forced)
     if headers.lacks_corner(top, body) and (forced or _may_head_cells(top, body)):
         top = ["", *top[:-1]]
-    if len(body) and _names_rows_and_columns(top, body, forced):
+    if len(body) and _names_rows_and_columns(top, body, reading, forced):
         return dense_graph(
             _values(body), cells.ids(body, 0, "row name", reading), text_codes.texts(top[1:]), reading
         )
@@ -33,8 +40,12 @@ def read_matrix(table: Table, reading: Reading, *, forced: bool) -> Graph | None
         is_text = table.header is not None or not cells.is_number(text_codes.texts(top)).any()
         if forced or _is_square_of_cells(body, is_named=is_text):
             return dense_graph(body, text_codes.texts(top), text_codes.texts(top), reading)
-    if table.header is not None and not forced:
+    if (table.header is not None or options.header) and not forced:
         return None
+    return _read_headless(table, reading, forced)
+
+
+def _read_headless(table: Table, reading: Reading, forced: bool) -> Graph | None:
     if table.width == len(table) + 1 and _names_rows_alone(table):
         return dense_graph(_values(table), table.columns[0], table.columns[0], reading)
     if table.header is None and (forced or _is_bare_matrix(table)):
@@ -75,7 +86,7 @@ def _may_head_cells(top: list[str], body: Table) -> bool:
     return len(body) > 1 and is_unlike_link and _corner(_values(body)) is not None
 
 
-def _names_rows_and_columns(top: list[str], body: Table, forced: bool) -> bool:
+def _names_rows_and_columns(top: list[str], body: Table, reading: Reading, forced: bool) -> bool:
     corner_cell, labels, row_ids = top[0], top[1:], body.columns[0]
     if not all(labels) or row_ids.null_count():
         return False
@@ -92,6 +103,8 @@ def _names_rows_and_columns(top: list[str], body: Table, forced: bool) -> bool:
         return False
     if len(labels) == len(body) and respelt(row_ids, text_codes.texts(labels)) is not None:
         return not corner_cell or (len(labels) > 1 and corner_cell not in labels)
+    if not _is_binary(values) and has_evident_ends(replace(_values(body), header=labels), reading):
+        return False
     like_cells = _is_binary(values) or _no_link(values).mean() > 0.3
     like_ends = usual_names.is_header_word(labels[0]) and not usual_names.is_numbered_series(labels)
     if usual_names.plain(corner_cell) not in ("", *usual_names.INDEX):

@@ -14,6 +14,7 @@ import polars as pl
 from linkcast.numerics.arrays import Ints
 from linkcast.readers.columns import usual_names
 from linkcast.readers.limits import Limits, check_shape
+from linkcast.readers.tables.ragged_rows import RaggedRows
 from linkcast.readers.tables.table import Reading, Table, counted, first, line_error, numbered, shown
 
 SPACES = " "
@@ -28,8 +29,14 @@ _DECIMAL = re.compile(r"[-+]?[\d. ]*\d,\d+(?:[eE][-+]?\d+)?")
 # Ways to write a link that no single separator describes: what every line looks like, and how to rewrite it.
 _NOTATIONS = {
     # NetworkX ends each line with a Python dict, of which the weight is kept.
-    r"\S++ \S++ \{(?:'.*|\})": [(r" \{.*'weight': (?:np\.\w+\()?([^,})]+).*\}$", " ${1}"), (r" \{.*\}$", "")],
-    r"[^\s,;:]++(?:::[^\s,;:]++)++": [("::", "\t")],
+    r"(?:\S++ \S++ |[^{]+[,\t;|][^{]+[,\t;|])\{(?:'.*|\})": [
+        (r"([ ,\t;|])\{.*'weight': (?:np\.\w+\()?([^,})]+).*\}$", "${1}${2}"),
+        (r"[ ,\t;|]\{.*\}$", ""),
+    ],
+    # MovieLens's separator, between cells that may hold spaces, commas and single colons.
+    r"[^\s,;:]++::(?:[^\s,;:]++|[^\t]+::[^\t]++|[^\t:]+ [^\t:]++)": [("::", "\t")],
+    # A semicolon that ends every line, and separates nothing, closes a statement or a MATLAB row.
+    r"[^;]*[^\s;][\t ,][^;]*+;": [(r"\s*;\s*$", "")],
     r"[^\t,;>]+ (?:->|--) [^\t,;>]++": [(" (?:->|--) ", "\t")],
     r"\([^()]++\),?": [(r"^\s*\(|\),?\s*$", "")],
 }
@@ -45,14 +52,14 @@ def split_lines(name: str, text: bytes, limits: Limits) -> pl.Series:
     return frame.to_series().fill_null("").rechunk()
 
 
-def read_delimited(
+def read_rows(
     name: str,
     text: bytes,
     reading: Reading,
     separator: str | None = None,
     hint: str | None = None,
     known: pl.Series | None = None,
-) -> Table:
+) -> RaggedRows:
     """`separator` overrules the content and `hint` settles a tie. A `known` id stays one cell."""
     lines = split_lines(name, text, reading.limits)
     if declared := re.match(rb'"?sep=([,;|\t])"?\n', text, re.IGNORECASE):
@@ -67,6 +74,13 @@ def read_delimited(
             for pattern, replacement in replacements:
                 lines = lines.str.replace_all(pattern, replacement)
             sample = _sample(lines)
+            separator = "\t" if "::" in sign else separator
+    if sample and all(re.fullmatch(r"(?:[^\s,;|]++ ){3,}\{(?:'.*|\})", line.strip()) for line in sample[:1]):
+        raise line_error(
+            name,
+            first(lines.str.contains("{", literal=True)) + 1,
+            "the names hold spaces, and so cannot be told apart. Write the edge list with delimiter=','.",
+        )
     if separator is None and known is not None and _are_whole_ids(sample, known):
         separator = "\0"
     separator = separator or _find_separator(sample, hint)
@@ -82,13 +96,21 @@ def read_delimited(
     if not kept.all():
         above = first(kept) if kept.any() else len(kept)
         comments = lines.head(min(above, _SAMPLE_LINES)).str.strip_chars("#%/ \t")
-        table = split_cells(name, lines.filter(kept), at[kept.to_numpy()], separator, reading.limits)
-        return replace(table, comments=[line for line in comments if line])
-    return split_cells(name, lines, at, separator, reading.limits)
+        rows = _split_rows(name, lines.filter(kept), at[kept.to_numpy()], separator, reading.limits)
+        return replace(rows, comments=[line for line in comments if line])
+    return _split_rows(name, lines, at, separator, reading.limits)
+
+
+def read_delimited(name: str, text: bytes, reading: Reading, separator: str | None = None) -> Table:
+    return read_rows(name, text, reading, separator).table(reading.limits)
 
 
 def split_cells(name: str, lines: pl.Series, at: Ints, separator: str, limits: Limits) -> Table:
     """The table that `lines`, numbered `at`, hold. Rows with no filled cell are left out."""
+    return _split_rows(name, lines, at, separator, limits).table(limits)
+
+
+def _split_rows(name: str, lines: pl.Series, at: Ints, separator: str, limits: Limits) -> RaggedRows:
     has_quotes = bool(lines.str.contains('"', literal=True).any())
     needs_pattern = has_quotes and not lines.str.contains(_simple_line(separator)).all()
     if separator == SPACES:
@@ -101,8 +123,7 @@ def split_cells(name: str, lines: pl.Series, at: Ints, separator: str, limits: L
         widths = lines.str.count_matches(cell).to_numpy()
     else:
         widths = lines.str.count_matches(separator, literal=True).to_numpy() + 1
-    width = int(widths.max(initial=0))
-    check_shape(limits, len(lines), width, f"{name}, line {at[widths.argmax()]}" if width else name)
+    check_shape(limits, len(lines), 1, name, cells=int(widths.sum(dtype=np.int64)))
     rows = lines.str.extract_all(cell) if needs_pattern else lines.str.split(separator)
     cells = rows.explode()
     lengths = cells.str.len_bytes().to_numpy()
@@ -121,19 +142,9 @@ def split_cells(name: str, lines: pl.Series, at: Ints, separator: str, limits: L
     empty = cells == ""
     if empty.any():
         cells = cells.set(empty, None)
-    starts = np.cumsum(widths, dtype=np.int64) - widths
-    columns = [_column(cells, starts, widths, column) for column in range(width)]
-    table = Table(name, columns, at, raw=True, separator=None if separator == "\0" else separator)
-    if not empty.any():
-        return table
-    return table.rows(np.logical_or.reduceat(~empty.to_numpy(), starts))
-
-
-def _column(cells: pl.Series, starts: Ints, widths: Ints, column: int) -> pl.Series:
-    short = widths <= column
-    if not short.any():
-        return cells.gather(starts + column)
-    return cells.gather(pl.Series(starts + column).set(pl.Series(short), None))
+    return RaggedRows(
+        name, cells, widths.astype(np.int64), at, separator=None if separator == "\0" else separator
+    )
 
 
 def _unquoted(cells: pl.Series) -> pl.Series:

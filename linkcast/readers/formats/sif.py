@@ -10,8 +10,17 @@ _SAMPLE = 1000
 
 
 def looks_like_sif(table: Table) -> bool:
-    """Whether the second column holds a few kinds of link, between two columns of the same nodes."""
-    if not table.raw or table.width < 3 or not len(table) or usual_names.names_both_ends(table.row(0)):
+    """Whether rows of different lengths have a few kinds of link second, between the same nodes.
+
+    Rows that all have three cells are read like any other table.
+    """
+    if (
+        not table.raw
+        or table.width < 3
+        or table.filled(table.width - 1) == len(table)
+        or not len(table)
+        or usual_names.names_both_ends(table.row(0))
+    ):
         return False
     sources, kinds, targets = (column.head(_SAMPLE).drop_nulls() for column in table.columns[:3])
     if 2 * kinds.n_unique() > len(kinds) or cells.number_share(kinds) > 0 or len(kinds) != len(targets):

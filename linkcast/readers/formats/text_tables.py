@@ -4,10 +4,12 @@ from dataclasses import replace
 
 import polars as pl
 
-from linkcast.readers.columns import edge_rows
-from linkcast.readers.formats import delimited, sif, sparse
+from linkcast.readers.columns import edge_rows, usual_names
+from linkcast.readers.formats import delimited, neighbour_lists, sif, sparse
 from linkcast.readers.formats.delimited import SEPARATORS, SPACES
 from linkcast.readers.tables.table import Graph, Reading, Table
+
+_WIDE = 100
 
 
 def read_text_table(
@@ -22,12 +24,19 @@ def read_text_table(
     """`found` is the format that was chosen or that the content declares, and `hint` that of the name."""
     chosen = reading.options.format if kind == "edges" else None
     if (found or (chosen is None and hint)) == "sif":
-        return sif.read_sif(delimited.read_delimited(name, text, reading, "\t" if b"\t" in text else SPACES))
+        table = delimited.read_delimited(name, text, reading, "\t" if b"\t" in text else SPACES)
+        # Hetionet's .sif is a table with a header.
+        return table if len(table) and usual_names.names_both_ends(table.row(0)) else sif.read_sif(table)
     separator = SPACES if found in ("mtx", "konect", "snap") else SEPARATORS.get(found or "")
     hinted_separator = SEPARATORS.get(reading.options.format or "") or SEPARATORS.get(hint or "")
-    table = delimited.read_delimited(
+    rows = delimited.read_rows(
         name, text, reading, separator, hinted_separator, known if kind == "nodes" else None
     )
+    # Any table may turn out to be adjacency lists. Asking now spares laying out a wide one, nearly all empty.
+    is_wide = kind == "edges" and found not in ("mtx", "konect") and rows.widths.max(initial=0) > _WIDE
+    if is_wide and (graph := neighbour_lists.as_lists(rows, reading)):
+        return graph
+    table = rows.table(reading.limits)
     opening = table.comments[0].lower() if table.comments else ""
     if found == "mtx" or (
         hint == "mtx" and chosen is None and sparse.starts_with_counts(table, expected=True)

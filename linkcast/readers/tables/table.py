@@ -1,5 +1,6 @@
 """What every format is read into: tables of text that remember where each row came from."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -107,8 +108,14 @@ class Table:
         return replace(self, columns=[cells.alias(f"\0{at}") for at, cells in enumerate(self.columns, 1)])
 
     def heading(self, column: int) -> str:
-        """A column as an option would name it."""
+        """A column's name, or without one its number."""
         return (self.header and self.header[column]) or str(self.number(column))
+
+    def option(self, column: int) -> str:
+        """A column as advice names it in an option: by its number, unless its name is plain and its own."""
+        name = self.heading(column)
+        is_plain = re.fullmatch(r"[\w.-]{1,60}", name) and name.lower() != "none"
+        return name if is_plain and (self.header or [name]).count(name) == 1 else str(self.number(column))
 
     def title(self, column: int) -> str:
         """A column as messages name it."""

@@ -146,7 +146,8 @@ def test_the_format_option_overrules_the_content():
 
 
 def test_a_first_row_that_could_be_a_header_gets_a_note():
-    assert noted(read("Wer,Wen\na,b\nb,c\nc,a\n"), "'Wer, Wen'", "read as data")
+    assert noted(read("Wer,Wen\na,b\nb,c\nc,a\n"), "'Wer, Wen'", "read as a header", "header=false")
+    assert noted(read("Wer,Wen\nAnn,Bob\nBob,Cy\nCy,Ann\n"), "'Wer, Wen'", "read as data", "header=true")
 
 
 def test_ids_that_a_spreadsheet_rounded_get_a_note():
@@ -167,8 +168,8 @@ def test_ids_that_a_spreadsheet_rounded_get_a_note():
         ("a,b,1\nb,c,1,5\n", "line 2: cannot tell what '5' in column 4 is"),
         ("Ann Lee Bob\nCy Fox Di\n", "line 1: cannot tell what 'Bob' in column 3 is"),
         ("a\nb,c\nc,d\n", "line 1: the row 'a' has no target"),
-        ("digraph G {\na -> b\n}", "Graphviz"),
-        ("1 2 3 4 5\n2 3\n3 4 5\n", "cannot tell what"),
+        ("digraph G {\na -> b\n", "DOT has"),
+        ("1 2 3 4 5\n1 3\n3 4 5\n", "set format=adjlist"),
         ("a,b,1\nb,c,heavy\nc,d,2\n", "line 2: 'heavy' in column 3 is not a finite number"),
         ("a,b,heavy\nb,c,1\nc,d,2\n", "line 1: 'heavy'"),
         ("source,target,weight\na,b,NaN\n", "line 2: 'NaN'"),
@@ -181,7 +182,7 @@ def test_ids_that_a_spreadsheet_rounded_get_a_note():
         (b"a,b\nc,\0d\n" + b"e,f\n" * 9, "line 2: holds a zero byte"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged, cut short"),
         (zipped(a=CLEAN, b=CLEAN), "holds 2 files ('a', 'b')"),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), "old or password-protected Excel"),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), "may be cut short or have a password"),
         ('[["a", "b"],\n["c" "d"]]', "line 2: the JSON is broken"),
         ('{"from": "a", "to": "b"}\n\n{"from": "a"}\n', "line 3: the row 'a' has no target"),
         ('[["a", "b"], {"source": "a"}]', "row 2: is an object"),

@@ -1,0 +1,162 @@
+"""Adjacency lists: a node and then all its neighbours on each row, in cells of their own or in one."""
+
+import numpy as np
+import polars as pl
+
+from linkcast.numerics.arrays import Ints
+from linkcast.readers.columns import usual_names
+from linkcast.readers.columns.profiles import FEWEST_ROWS
+from linkcast.readers.tables import cells
+from linkcast.readers.tables.ragged_rows import RaggedRows
+from linkcast.readers.tables.table import Graph, Reading, Table, first, shown
+from linkcast.schema.errors import InputError
+from linkcast.schema.format_names import SHAPES
+
+_JUDGED_ROWS = 1000
+_PIECES = r"""[^\s,;|\[\](){}'"]+"""
+
+
+def _entries(rows: RaggedRows) -> pl.DataFrame:
+    """The filled cells, each with its row and its place in it. A node may be followed by a colon."""
+    owners = np.repeat(np.arange(len(rows.widths)), rows.widths)
+    places = np.arange(len(owners)) - rows.starts[owners]
+    entries = pl.DataFrame({"row": owners, "place": places, "id": rows.cells}).drop_nulls("id")
+    is_head = pl.col("place") == 0
+    if entries.filter(is_head)["id"].str.ends_with(":").all():
+        entries = entries.with_columns(id=pl.when(is_head).then(pl.col("id").str.head(-1)).otherwise("id"))
+    return entries
+
+
+def _has_header(entries: pl.DataFrame, reading: Reading) -> bool:
+    if reading.options.header is not None:
+        return reading.options.header
+    top, body = (entries.filter(which)["id"] for which in (pl.col("row") == 0, pl.col("row") > 0))
+    if not len(top) or not len(body) or top.is_in(body.implode()).any() or cells.is_number(top).any():
+        return False
+    # Where all other neighbours have rows of their own, a first row of two strangers is no list.
+    heads = entries.filter(place=0)["id"]
+    is_stranger = len(top) == 2 and len(heads) > FEWEST_ROWS and body.is_in(heads.implode()).all()
+    return (
+        is_stranger or cells.number_share(body) == 1 or usual_names.sounds_like_header(top.head(2).to_list())
+    )
+
+
+def as_lists(rows: RaggedRows, reading: Reading) -> Graph | None:
+    """The graph of rows that are said to be adjacency lists, or that look like them."""
+    is_chosen = reading.options.format == "adjlist"
+    return read_lists(rows, reading) if is_chosen or _looks_like_lists(rows, reading) else None
+
+
+def table_as_lists(table: Table, reading: Reading) -> Graph | None:
+    if not len(table) or not table.width:
+        return None
+    options, has_header = reading.options, False if table.header else None
+    is_chosen = options.format == "adjlist"
+    if (is_chosen or _may_be_lists(reading)) and (lists := _lists_in_cells(table, forced=is_chosen)):
+        return read_lists(lists, reading, has_header)
+    if is_chosen:
+        return read_lists(RaggedRows.of(table), reading, has_header)
+    top = table.rows(slice(_JUDGED_ROWS))
+    if table.header is None and table.width > 2 and _looks_like_lists(RaggedRows.of(top), reading):
+        return read_lists(RaggedRows.of(table), reading)
+    return None
+
+
+def _may_be_lists(reading: Reading) -> bool:
+    """An option that names a column, or another shape, says that they are not."""
+    options = reading.options
+    columns = {options.source, options.target, options.weight, options.time, options.label}
+    return options.format not in SHAPES and not columns - {None, "none"}
+
+
+def _looks_like_lists(rows: RaggedRows, reading: Reading) -> bool:
+    """Whether each row starts with a node of its own, and goes on with different ids of one sort."""
+    if not _may_be_lists(reading):
+        return False
+    entries = _entries(rows.head(_JUDGED_ROWS))
+    kinds = entries.filter(place=1)["id"]
+    if (
+        len(kinds) >= 4 * kinds.n_unique()
+        and not kinds.is_in(entries.filter(pl.col("place") != 1)["id"].implode()).any()
+    ):
+        return False  # SIF has a kind of link there.
+    if has_header := _has_header(entries, reading):
+        named, entries = (entries["row"] == 0).sum(), entries.filter(pl.col("row") > 0)
+    lengths = entries.group_by("row").agg(count=pl.len(), end=pl.col("place").max() + 1)
+    widths, heads = lengths["count"].to_numpy(), entries.filter(place=0)["id"]
+    neighbours = entries.filter(pl.col("place") > 0)
+    if len(widths) < 2 or widths.max() < 3 or not lengths["end"].equals(lengths["count"]):
+        return False
+    if heads.n_unique() < 0.95 * len(heads) or neighbours.select("row", "id").n_unique() < 0.98 * len(
+        neighbours
+    ):
+        return False
+    if has_header and named >= widths.max():
+        return False
+    ids = neighbours["id"]
+    are_integers = bool(ids.str.contains(r"^[0-9]+$").all())
+    if not are_integers and cells.number_share(ids) > 0:
+        return False
+    if len(set(widths)) == 1:
+        return widths[0] > 3 and len(widths) >= FEWEST_ROWS and _columns_are_alike(neighbours)
+    if are_integers:
+        # Rows of two and three numbers are links, some of them with a weight.
+        return len(set(widths)) > 2 or widths.max() > 4
+    later = entries.filter(pl.col("place") > 1)["id"]
+    are_nodes = later.is_in(entries.filter(pl.col("place") <= 1)["id"].implode()).sum() >= 0.3 * len(later)
+    are_numbered = ids.str.replace_all(r"[0-9]+", "0").n_unique() == 1 < ids.n_unique()
+    return (are_nodes or are_numbered) and (len(set(widths)) > 2 or len(widths) >= FEWEST_ROWS)
+
+
+def _columns_are_alike(neighbours: pl.DataFrame) -> bool:
+    """Whether rows of one length, such as each node's five nearest, draw every cell from the same ids."""
+    columns = [part["id"].unique() for part in neighbours.partition_by("place")]
+    spreads = [len(column) for column in columns]
+    alike = all(3 * column.is_in(columns[0].implode()).sum() >= len(column) for column in columns)
+    has_no_repeats = neighbours.select("row", "id").n_unique() == len(neighbours)
+    return alike and has_no_repeats and min(spreads) >= max(0.6 * max(spreads), 5)
+
+
+def _lists_in_cells(table: Table, forced: bool) -> RaggedRows | None:
+    """A table of two columns whose second holds each node's neighbours, as `b|c|d` or `[2, 3]`."""
+    if table.width != 2 or not len(table):
+        return None
+    nodes, lists = (column.head(_JUDGED_ROWS) for column in table.columns)
+    several = lists.filter(lists.str.count_matches(_PIECES) > 1)
+    if not len(several) or not (forced or (nodes.is_unique().all() and 4 * len(several) > len(lists) > 2)):
+        return None
+    known, pieces = table.columns[0].implode(), several.str.extract_all(_PIECES).explode()
+    if several.is_in(known).any() or not (forced or 2 * pieces.is_in(known).sum() > len(pieces)):
+        return None
+    frame = pl.DataFrame({"node": table.columns[0], "others": table.columns[1].fill_null("")})
+    rows = frame.select(pl.concat_list("node", pl.col("others").str.extract_all(_PIECES))).to_series()
+    widths = rows.list.len().to_numpy().astype(np.int64)
+    return RaggedRows(table.name, rows.explode(), widths, table.lines, table.unit)
+
+
+def read_lists(rows: RaggedRows, reading: Reading, has_header: bool | None = None) -> Graph:
+    entries = _entries(rows)
+    if (
+        _has_header(entries.filter(pl.col("row") < _JUDGED_ROWS), reading)
+        if has_header is None
+        else has_header
+    ):
+        entries = entries.filter(pl.col("row") > 0)
+    heads, links = entries.filter(place=0), entries.filter(pl.col("place") > 0)
+    owners: Ints = links["row"].to_numpy()
+    if (orphans := ~links["row"].is_in(heads["row"].implode())).any():
+        raise InputError(
+            f"{rows.name}, {rows.unit} {rows.lines[owners[first(orphans)]]}: the neighbour "
+            f"{shown(links['id'][first(orphans)])} follows no node. Start the row with its node."
+        )
+    if reading.options.format != "adjlist":
+        reading.note(
+            rows.name,
+            "read as an adjacency list: a node, then its neighbours. If each row is one link, set "
+            "format=edgelist.",
+        )
+    sources = heads["id"].gather(np.searchsorted(heads["row"].to_numpy(), owners))
+    edges = Table(rows.name, [sources.alias(""), links["id"].alias("")], rows.lines[owners], unit=rows.unit)
+    alone = heads.filter(~pl.col("row").is_in(links["row"].implode())).unique("id", maintain_order=True)
+    nodes = Table(rows.name, [alone["id"]], rows.lines[alone["row"].to_numpy()], unit=rows.unit)
+    return Graph(edges, nodes if len(nodes) else None, np.zeros(len(nodes), bool), from_table=True)

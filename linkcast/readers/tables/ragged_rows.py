@@ -1,0 +1,52 @@
+"""Rows of any lengths, before they are laid out as columns."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from linkcast.numerics.arrays import Ints
+from linkcast.readers.limits import Limits, check_shape
+from linkcast.readers.tables.table import Table
+
+
+@dataclass(frozen=True)
+class RaggedRows:
+    """All cells in one series. As a table, an adjacency list would be as wide as its largest hub."""
+
+    name: str
+    cells: pl.Series
+    widths: Ints
+    lines: Ints
+    unit: str = "line"
+    separator: str | None = None
+    comments: list[str] = field(default_factory=list)
+
+    @staticmethod
+    def of(table: Table) -> "RaggedRows":
+        order = np.arange(len(table) * table.width).reshape(table.width, -1).T.ravel()
+        cells = pl.concat([column.alias("") for column in table.columns], rechunk=True).gather(order)
+        widths = np.full(len(table), table.width)
+        return RaggedRows(table.name, cells, widths, table.lines, table.unit, table.separator, table.comments)
+
+    @property
+    def starts(self) -> Ints:
+        return np.cumsum(self.widths, dtype=np.int64) - self.widths
+
+    def head(self, rows: int) -> "RaggedRows":
+        cells = self.cells.head(int(self.widths[:rows].sum()))
+        return RaggedRows(self.name, cells, self.widths[:rows], self.lines[:rows], self.unit, self.separator)
+
+    def table(self, limits: Limits) -> Table:
+        """Rows with no filled cell are left out."""
+        width, starts = int(self.widths.max(initial=0)), self.starts
+        widest = f"{self.name}, {self.unit} {self.lines[self.widths.argmax()]}" if width else self.name
+        check_shape(limits, len(starts), width, widest)
+        columns = []
+        for column in range(width):
+            places, short = pl.Series(starts + column), self.widths <= column
+            columns.append(self.cells.gather(places.set(pl.Series(short), None) if short.any() else places))
+        table = Table(self.name, columns, self.lines, None, True, self.unit, self.separator, self.comments)
+        if not self.cells.null_count():
+            return table
+        return table.rows(np.logical_or.reduceat(self.cells.is_not_null().to_numpy(), starts))
