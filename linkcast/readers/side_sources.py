@@ -14,10 +14,12 @@ from linkcast.readers.files.loading import Source, is_file, is_one_source, load
 from linkcast.readers.files.unpacking import stem
 from linkcast.readers.formats import adjacency
 from linkcast.readers.limits import check
+from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, shown
 from linkcast.schema.errors import InputError
 
 ADDED = "they were added as nodes without links"
+_TOTALS = ("total", "totals", "grandtotal")
 
 
 def load_nodes(
@@ -27,7 +29,24 @@ def load_nodes(
     for place, source in enumerate(sources, 1):
         table = _load_table(source, part if place == 1 else f"{part}_{place}", "nodes", numbering, reading)
         check(reading.limits, "max_nodes", len(table), table.name)
-        yield table
+        if not len(table) and is_file(source):
+            reading.note(table.name, "has no rows.")
+        yield _without_total(table, numbering, reading)
+
+
+def _without_total(table: Table, numbering: Numbering, reading: Reading) -> Table:
+    """A spreadsheet's last row may add up the others."""
+    if len(table) < 3 or table.width < 2:
+        return table
+    last = text_codes.texts([cell for cell in table.row(-1) if cell])
+    words = last.filter(~cells.is_number(last))
+    if len(words) != 1 or usual_names.plain(words[0]) not in _TOTALS or words[0] in numbering.ids:
+        return table
+    # Under a column of ids, the word is a node's name or category.
+    if table.row(-1)[0] not in ("", words[0]):
+        return table
+    reading.note(table.name, f"skipped the last row ({shown(words[0])}), which adds up the others.")
+    return table.rows(slice(len(table) - 1))
 
 
 def load_sets(

@@ -198,7 +198,7 @@ def test_the_sides_of_a_bipartite_network_have_their_own_ids(api):
     fitted = api.fit(quick_fit(edges=[[1, 1], [1, 2], [2, 2], [2, "x"], [3, "x"]], bipartite=True))
     assert targets(api.predict(fitted, "1")) == ["x"]
     assert sorted(targets(api.predict(fitted, "1", direction="in"))) == ["2", "3"]
-    assert "direction=in" in problem(api.ask(fitted, "x"), 404)
+    assert "direction=in" in problem(api.ask(fitted, "x", direction="out"), 404)
 
 
 def test_concurrent_first_requests_load_a_model_once(served, api):

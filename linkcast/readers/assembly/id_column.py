@@ -50,7 +50,8 @@ def id_column_of_nodes(
     """The column that matches the network best. One that heads a known attribute is tried last."""
     found = _candidates(table, numbering, 1)
     found = [each for each in found if table.heading(each.column) not in attributes] or found
-    expected = max(found, key=lambda each: each.trust)
+    # A column headed as one side may also be an attribute of the other, as `school` is of a student.
+    expected = max(found, key=lambda each: (each.trust == _AS_AN_ID, each.trust))
     # The rows of a revision may all be new nodes, so matching nothing does not count against a column.
     is_open = reading.earlier is None or expected.trust < _AS_AN_ID
     rivals = [
@@ -72,8 +73,11 @@ def id_column_of_nodes(
 def id_column_of_sets(table: Table, numbering: Numbering) -> int:
     """Items may be numbers that match more nodes than the ids do, so here headings and order go first."""
     found = _candidates(table, numbering, 2)
+    items = usual_names.find(table.header, usual_names.ITEM)
+    if any(each.matches and each.trust >= _FIRST for each in found if each.column != items):
+        found = [each for each in found if each.column != items]
     if named := [each for each in found if each.matches and each.trust >= _AS_AN_ID]:
-        return max(named, key=lambda each: each.trust).column
+        return named[0].column
     expected = max(found, key=lambda each: each.trust)
     rivals = [
         each

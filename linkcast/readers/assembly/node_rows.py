@@ -81,7 +81,8 @@ def declared_nodes(graph: Graph, part: str, numbering: Numbering, reading: Readi
     if graph.nodes is None:
         return []
     table = graph.nodes
-    if graph.from_table and graph.second_side is None:
+    if graph.from_table and table.width > 1:
+        # A plain node table that came in an archive is read as if it had been sent by itself.
         return [node_rows(part, table, numbering, reading)]
     ids = cells.ids(table, 0, "node id", reading)
     second = np.zeros(len(ids), bool) if graph.second_side is None else graph.second_side
@@ -135,7 +136,9 @@ def _with_sides(
 def check_node_id(tables: Sequence[NodeRows], reading: Reading) -> None:
     """`node_id` applies to the tables that have such a column, and some table must."""
     option = reading.options.node_id
-    if option is None or any(id_column.chosen_id_column(rows.whole, option) is not None for rows in tables):
+    tables = [rows for rows in tables if rows.roles]
+    chosen = ((rows, id_column.chosen_id_column(rows.whole, option)) for rows in tables)
+    if option is None or any(column is not None and rows.roles[column] == "id" for rows, column in chosen):
         return
     headings = [rows.whole.heading(column) for rows in tables for column in range(rows.whole.width)]
     mend = f"Choose from {examples(headings, 12)}" if headings else "Send a node table, or leave it out"

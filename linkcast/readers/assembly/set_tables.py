@@ -19,6 +19,9 @@ from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Reading, Table, counted, examples, first, shown
 from linkcast.schema.errors import InputError
 
+_NEARLY_ALL = 0.9
+_MOST_COLUMNS_JUDGED = 20
+
 
 @dataclass(frozen=True)
 class _Members:
@@ -121,7 +124,12 @@ def _item_column(rows: NodeRows, reading: Reading) -> int:
     table, rest = rows.whole, rows.rest
     if not rest:
         raise table.error(0, "a row of a sets table needs a node and an item. Add the column of items.")
-    column = rest[usual_names.find(table.select(rest).header, usual_names.ITEM) or 0]
+    named = usual_names.find(table.select(rest).header, usual_names.ITEM)
+    column = rest[named or 0]
+    if named is None and table.columns[column].n_unique() > _NEARLY_ALL * len(table):
+        # Items that no two nodes share, such as titles, say nothing; a later column of lists may.
+        lists = (at for at in rest[:_MOST_COLUMNS_JUDGED] if multi_values.find_separator(table.columns[at]))
+        column = next(lists, column)
     if others := [table.heading(other) for other in rest if other != column]:
         listed = f" ({examples(others, 10)})" if table.header else ""
         reading.note(

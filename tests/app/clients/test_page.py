@@ -123,7 +123,7 @@ def test_a_preview_shows_the_rows_with_their_roles_and_stores_nothing(page, api)
     stored = api.ids("networks")
     page.goto("/")
     goods = as_csv([("tea", MARKUP, "a|b"), ("jam", "Plum jam", "b|a")], "id,title,kind")
-    drop(page, {"orders.csv": as_csv([("ann", "tea"), ("bob", "jam")], "buyer,good"), "goods.csv": goods})
+    drop(page, {"orders.csv": as_csv([("ann", "tea"), ("bob", "jam")], "from,to"), "goods.csv": goods})
     page.get_by_label("What goods.csv holds").select_option("target_nodes")
     button(page, "Preview").click()
     preview = card(page, "Preview")
@@ -131,7 +131,7 @@ def test_a_preview_shows_the_rows_with_their_roles_and_stores_nothing(page, api)
     expect(preview.get_by_role("cell", name=MARKUP)).to_be_visible()
     assert api.ids("networks") == stored
 
-    page.get_by_text("How to read them").click()
+    page.get_by_text("How to read them", exact=True).click()
     for option in ("Header", "Label", "Node id"):
         expect(page.get_by_label(option, exact=True)).to_be_visible()
     page.get_by_label("Names", exact=True).fill("none")
@@ -139,7 +139,7 @@ def test_a_preview_shows_the_rows_with_their_roles_and_stores_nothing(page, api)
     button(page, "Preview").click()
     expect(preview.locator(".badge").nth(3)).to_have_text("attribute")
     button(page, "Read the files").click()
-    expect(card(page, "How it was read")).to_contain_text("source: buyertarget: good")
+    expect(card(page, "How it was read")).to_contain_text("source: fromtarget: to")
 
 
 def test_the_report_is_plotted_and_markup_stays_text(page, api, marked_up):

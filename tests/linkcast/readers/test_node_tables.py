@@ -174,6 +174,20 @@ def test_a_preview_gives_every_column_of_every_table_its_role():
     assert (preview.sources, preview.targets, preview.notes) == (8, 7, rated(**parts).notes)
 
 
+def test_a_row_of_totals_is_no_node_but_a_node_named_total_is():
+    rows = [(1, "Esso", 2), (2, "Aral", 3)]
+    assert read_network(RING, nodes=table("id,name,x", [*rows, ("Total", "", 5)])).size == 30
+    assert "Total" in names(read_network(RING, nodes=table("id,name,x", [*rows, (3, "Total", 5)])))
+
+
+def test_a_column_headed_as_the_other_side_may_be_an_attribute_or_the_items():
+    edges = table("user,item", SHOP)
+    people = table("id,item", [("ann", "tea"), ("bob", "tea"), ("cy", "jam")])
+    network = read_network(edges, header=True, bipartite=True, nodes=people, sets={"wishes": people})
+    assert described(network, "item", False) == {"ann": "tea", "bob": "tea", "cy": "jam"}
+    assert (network.sets["wishes"].items, network.notes) == (["jam", "tea"], [])
+
+
 def test_the_order_of_node_tables_changes_no_value():
     users, films = table("userId,x", [(1, 5), (9, 6)]), table("filmId,x", [(1, 7), (9, 8)])
     assert content(rated(nodes=[users, films])) == content(rated(nodes=[films, users]))
