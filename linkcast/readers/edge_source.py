@@ -39,6 +39,8 @@ def table_as_graph(table: Table, reading: Reading) -> Graph:
         return sif.read_sif(table)
     if graph := neighbour_lists.table_as_lists(table, reading):
         return graph
+    if options.header is not False:
+        table = headers.without_titles(table, reading)
     if chosen == "edge_index" or (is_free and not options.header and edge_index.looks_like_edge_index(table)):
         if chosen is None:
             reading.note(
@@ -47,8 +49,6 @@ def table_as_graph(table: Table, reading: Reading) -> Graph:
                 "format=edgelist.",
             )
         table, chosen = edge_index.transposed(table), "edgelist"
-    if options.header is not False:
-        table = headers.without_titles(table, reading)
     if chosen not in ("edgelist", "snap") and (
         graph := adjacency.read_matrix(table, reading, forced=chosen == "matrix")
     ):

@@ -8,11 +8,12 @@ from linkcast.readers.columns import usual_names
 from linkcast.readers.columns.profiles import FEWEST_ROWS
 from linkcast.readers.tables import cells
 from linkcast.readers.tables.ragged_rows import RaggedRows
-from linkcast.readers.tables.table import Graph, Reading, Table, first, shown
+from linkcast.readers.tables.table import Graph, Reading, Table, counted, first, shown
 from linkcast.schema.errors import InputError
 from linkcast.schema.format_names import SHAPES
 
 _JUDGED_ROWS = 1000
+_MOST_TITLE_ROWS = 5
 _PIECES = r"""[^\s,;|\[\](){}'"]+"""
 
 
@@ -27,18 +28,20 @@ def _entries(rows: RaggedRows) -> pl.DataFrame:
     return entries
 
 
-def _has_header(entries: pl.DataFrame, reading: Reading) -> bool:
+def _rows_above(entries: pl.DataFrame, reading: Reading) -> int:
+    """How many of the first rows are a title or a header."""
     if reading.options.header is not None:
-        return reading.options.header
+        return int(reading.options.header)
+    worded = entries.filter(~pl.col("id").str.contains(r"^[0-9]+$"))["row"].to_numpy()
+    if len(worded) and worded.max() < min(_MOST_TITLE_ROWS, entries["row"].n_unique() // 2):
+        return int(worded.max()) + 1
     top, body = (entries.filter(which)["id"] for which in (pl.col("row") == 0, pl.col("row") > 0))
     if not len(top) or not len(body) or top.is_in(body.implode()).any() or cells.is_number(top).any():
-        return False
+        return 0
     # Where all other neighbours have rows of their own, a first row of two strangers is no list.
     heads = entries.filter(place=0)["id"]
     is_stranger = len(top) == 2 and len(heads) > FEWEST_ROWS and body.is_in(heads.implode()).all()
-    return (
-        is_stranger or cells.number_share(body) == 1 or usual_names.sounds_like_header(top.head(2).to_list())
-    )
+    return int(is_stranger or usual_names.sounds_like_header(top.head(2).to_list()))
 
 
 def as_lists(rows: RaggedRows, reading: Reading) -> Graph | None:
@@ -50,12 +53,12 @@ def as_lists(rows: RaggedRows, reading: Reading) -> Graph | None:
 def table_as_lists(table: Table, reading: Reading) -> Graph | None:
     if not len(table) or not table.width:
         return None
-    options, has_header = reading.options, False if table.header else None
+    options, is_headed = reading.options, table.header is not None
     is_chosen = options.format == "adjlist"
     if (is_chosen or _may_be_lists(reading)) and (lists := _lists_in_cells(table, forced=is_chosen)):
-        return read_lists(lists, reading, has_header)
+        return read_lists(lists, reading, is_headed)
     if is_chosen:
-        return read_lists(RaggedRows.of(table), reading, has_header)
+        return read_lists(RaggedRows.of(table), reading, is_headed)
     top = table.rows(slice(_JUDGED_ROWS))
     if table.header is None and table.width > 2 and _looks_like_lists(RaggedRows.of(top), reading):
         return read_lists(RaggedRows.of(table), reading)
@@ -80,8 +83,8 @@ def _looks_like_lists(rows: RaggedRows, reading: Reading) -> bool:
         and not kinds.is_in(entries.filter(pl.col("place") != 1)["id"].implode()).any()
     ):
         return False  # SIF has a kind of link there.
-    if has_header := _has_header(entries, reading):
-        named, entries = (entries["row"] == 0).sum(), entries.filter(pl.col("row") > 0)
+    above = _rows_above(entries, reading)
+    named, entries = (entries["row"] == above - 1).sum(), entries.filter(pl.col("row") >= above)
     lengths = entries.group_by("row").agg(count=pl.len(), end=pl.col("place").max() + 1)
     widths, heads = lengths["count"].to_numpy(), entries.filter(place=0)["id"]
     neighbours = entries.filter(pl.col("place") > 0)
@@ -91,7 +94,8 @@ def _looks_like_lists(rows: RaggedRows, reading: Reading) -> bool:
         neighbours
     ):
         return False
-    if has_header and named >= widths.max():
+    # A header with a name for every column is that of a table.
+    if named == widths.max():
         return False
     ids = neighbours["id"]
     are_integers = bool(ids.str.contains(r"^[0-9]+$").all())
@@ -134,14 +138,14 @@ def _lists_in_cells(table: Table, forced: bool) -> RaggedRows | None:
     return RaggedRows(table.name, rows.explode(), widths, table.lines, table.unit)
 
 
-def read_lists(rows: RaggedRows, reading: Reading, has_header: bool | None = None) -> Graph:
+def read_lists(rows: RaggedRows, reading: Reading, is_headed: bool = False) -> Graph:
+    """Rows that `is_headed` had their header taken off already."""
     entries = _entries(rows)
-    if (
-        _has_header(entries.filter(pl.col("row") < _JUDGED_ROWS), reading)
-        if has_header is None
-        else has_header
-    ):
-        entries = entries.filter(pl.col("row") > 0)
+    if not is_headed and (above := _rows_above(entries.filter(pl.col("row") < _JUDGED_ROWS), reading)):
+        reading.note(
+            rows.name, f"skipped {counted(above, 'row')} of headings. If that is wrong, set header=false."
+        )
+        entries = entries.filter(pl.col("row") >= above)
     heads, links = entries.filter(place=0), entries.filter(pl.col("place") > 0)
     owners: Ints = links["row"].to_numpy()
     if (orphans := ~links["row"].is_in(heads["row"].implode())).any():

@@ -14,13 +14,11 @@ def looks_like_sif(table: Table) -> bool:
 
     Rows that all have three cells are read like any other table.
     """
-    if (
-        not table.raw
-        or table.width < 3
-        or table.filled(table.width - 1) == len(table)
-        or not len(table)
-        or usual_names.names_both_ends(table.row(0))
-    ):
+    if not table.raw or table.width < 3 or not len(table) or usual_names.names_both_ends(table.row(0)):
+        return False
+    # Short rows above the first whole one are titles.
+    whole = table.columns[-1].is_not_null()
+    if whole.all() or (table.width == 3 and whole[first(whole) :].all()):
         return False
     sources, kinds, targets = (column.head(_SAMPLE).drop_nulls() for column in table.columns[:3])
     if 2 * kinds.n_unique() > len(kinds) or cells.number_share(kinds) > 0 or len(kinds) != len(targets):

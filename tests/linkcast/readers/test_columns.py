@@ -147,6 +147,8 @@ def lists(between=" ", names=range(12), after=""):
         (lists(), {}, BY_NUMBER),
         (lists(), {"weight": "none"}, BY_NUMBER),
         (lists(after=":"), {}, BY_NUMBER),
+        ("Friends of the class of 2024, by their numbers\n" + lists(), {"format": "spaces"}, BY_NUMBER),
+        ("".join(",".join(map(str, row)) + ",\n" for row in zip(*PAIRS, strict=True)), {}, BY_NUMBER),
         ("node,neighbours\n" + lists(","), {}, BY_NUMBER),
         (lists("\t", NAMES), {}, BY_NAME),
         ("who,knows\n" + re.sub(r"(?m)^(\w+)\|?", r"\1,", lists("|", NAMES)), {}, BY_NAME),
