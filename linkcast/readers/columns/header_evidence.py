@@ -54,7 +54,7 @@ def header_odds(top: list[str], body: Table, is_all_words: bool, stands_out: boo
     if not is_all_words or len(body) < 2:
         return _PRIOR
     columns = body.columns[:_MOST_COLUMNS_JUDGED]
-    odds = _PRIOR + _surprise(columns)
+    odds = _PRIOR + _surprise(columns) + 1.5 * (stands_out and any(map(usual_names.thing, top[:2])))
     for cell, column in zip(top, columns, strict=False):
         ids = column.head(_SAMPLE).drop_nulls()
         odds += 2.0 * (usual_names.says_id(cell) and not any(map(usual_names.says_id, ids.head(20))))

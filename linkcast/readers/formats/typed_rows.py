@@ -24,6 +24,8 @@ def as_text(value: Any) -> str | None:
     """A typed value as the text of a cell. A whole number has no `.0`; NaN and "" are empty."""
     if isinstance(value, np.generic) and not isinstance(value, np.datetime64):
         value = value.item()
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
     if value is None or isinstance(value, str):
         return value or None
     if isinstance(value, bool):
