@@ -39,7 +39,7 @@ class Model:
         self.network, self.options, self.report = whole.network, options, parts.report
         self._answerers = {
             direction: Answerer(
-                Ranker(whole.layout, parts.scorer, whole.adjacency[incoming], incoming),
+                Ranker.of(whole, parts.scorer, incoming),
                 parts.classes,
                 options.missing_rate,
             )

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from linkcast.network.pair_space import Layout, span
+from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical
 from linkcast.numerics.jit import Rows, kernel, rows_of
+from linkcast.numerics.top_k_kernels import best_places
 from linkcast.predicting.retrieval import Retriever, scan_candidates, union, walk_candidates
 from linkcast.predicting.scoring import Scorer
-from linkcast.predicting.top_k_kernels import best_places
 from linkcast.rerank.pair_batch import PairBatch
 
 MOST_SCORED = 4096
@@ -40,6 +41,10 @@ class Ranker:
     newcomers: bool = False
     _retriever: list[Retriever] = field(default_factory=list)
     _building: Lock = field(default_factory=Lock, init=False)
+
+    @staticmethod
+    def of(snapshot: Snapshot, scorer: Scorer, incoming: bool = False) -> "Ranker":
+        return Ranker(snapshot.layout, scorer, snapshot.adjacency[incoming], incoming)
 
     @property
     def side(self) -> range:

@@ -14,8 +14,8 @@ from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.products import dense_dots
 from linkcast.numerics.threads import in_parallel, slices
+from linkcast.numerics.top_k_kernels import best_by_walks, best_columns, best_listed, best_sharing
 from linkcast.predicting.scoring import Scorer
-from linkcast.predicting.top_k_kernels import best_by_walks, best_columns, best_listed, best_sharing
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
 

@@ -67,5 +67,9 @@ class Scorer:
         graph = self.features.graph
         return degree_class(np.minimum(graph.pivots.degrees[batch.pivots], graph.nodes.degrees[batch.others]))
 
+    def weights(self, batch: PairBatch) -> Floats | None:
+        """The weight that each pair would have as a link; None in a network without weights."""
+        return None
+
     def eta(self, batch: PairBatch) -> Floats:
         return self.glm.eta(*batch.ends, self.design.pairs(*batch.ends))

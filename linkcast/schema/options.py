@@ -140,6 +140,12 @@ class FitOptions(Options):
         "dates). Default: tuned.",
     )
     use_time: bool = Field(True, description="With times: predict the next links, not missing ones.")
+    repeats: bool = Field(False, description="With times: predict the next events, on known pairs too.")
+    min_weight: float | None = Field(
+        None,
+        description="A row under this weight is a dislike: evidence against its like, never listed, and no hit "
+        "in the evaluation. Default: none, but 0 for a bipartite network in the Bernoulli family.",
+    )
     solver: Literal["auto", "exact", "sampled"] = Field(
         "auto", description="exact visits every pair, sampled a sample of non-links. Default: by size."
     )
@@ -198,5 +204,12 @@ class NewNode(Options):
 
     id: NodeId = Field("new", description="Returned as the list's `node`.")
     links: list[NodeId] = Field([], description="The known nodes that it links to, in the asked direction.")
+    weights: list[float] | None = Field(
+        None, description="One for each of `links`. Default: typical weights."
+    )
+    times: list[float | str] | None = Field(
+        None,
+        description="One for each of `links`, as numbers or dates. Default: just now, in the order given.",
+    )
     attributes: dict[str, AttributeValue | list[AttributeValue] | None] = {}
     sets: dict[str, list[NodeId]] = Field({}, description="Its items, by the name of the set.")

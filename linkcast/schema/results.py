@@ -83,6 +83,9 @@ class Metrics(BaseModel):
     mrr: float | None
     deviance: float | None = Field(None, description="Weighted families: mean deviance per pair.")
     class_auc: float | None = Field(None, description="Multinomial: AUC of the class, given a link.")
+    weight_rmse: float | None = Field(
+        None, description="Weighted networks: the error of `weight` on hidden rows."
+    )
 
 
 class ReliabilityBin(BaseModel):
@@ -95,6 +98,15 @@ class ReliabilityBin(BaseModel):
     observed_rate: float
 
 
+class NewNodeResults(BaseModel):
+    """Results on nodes that were held out with all their links, and are known by their attributes alone."""
+
+    model: Metrics
+    baselines: dict[str, Metrics]
+    hidden_links: int
+    nodes: int
+
+
 class Evaluation(BaseModel):
     """Results on links that neither the fit nor the tuner saw."""
 
@@ -104,6 +116,10 @@ class Evaluation(BaseModel):
     split: Literal["random", "time"]
     hidden_links: int
     nodes: int = Field(description="The nodes whose lists were checked; a sample in a large network.")
+    new_targets: NewNodeResults | None = Field(
+        None, description="Known nodes' lists among the held-out nodes."
+    )
+    new_sources: NewNodeResults | None = Field(None, description="The held-out nodes' own lists.")
 
 
 class Report(BaseModel):
