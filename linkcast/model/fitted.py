@@ -1,8 +1,6 @@
 """A fitted model: every way to ask for predictions. All methods are safe to call from many threads."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import cached_property
 from threading import Lock
 from typing import Any
 
@@ -10,23 +8,21 @@ import numpy as np
 import polars as pl
 
 from linkcast.model.factor_arrays import factor_arrays
+from linkcast.model.list_requests import answered_lists
+from linkcast.model.listing import Lister
 from linkcast.model.parts import ModelParts
 from linkcast.model.stored import model_parts, model_record
 from linkcast.network import archive
 from linkcast.network.pair_space import numbers
-from linkcast.numerics.arrays import Csr, Ints, canonical
 from linkcast.numerics.held_bytes import held_bytes
-from linkcast.predicting import explain
-from linkcast.predicting.answers import Answerer, likeliest_links
-from linkcast.predicting.directions import directed, direction_of, pair_numbers
-from linkcast.predicting.filters import allowed_nodes
-from linkcast.predicting.new_cells import with_cells_read
-from linkcast.predicting.newcomers import newcomer_ranker, reranks_loners, with_blank_rows
+from linkcast.predicting.answers import Answerer, likeliest_links, records_of
+from linkcast.predicting.node_fields import field_columns, field_names, name_columns
+from linkcast.predicting.pair_scores import link_records, scored_pairs
 from linkcast.predicting.ranking import Lists, Ranker
-from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.errors import InputError
-from linkcast.schema.options import Direction, ListOptions, NewNode, validated
-from linkcast.schema.results import NodePredictions, PairScore, Prediction
+from linkcast.predicting.similar_nodes import Resemblance
+from linkcast.predicting.unknown_ids import Strangers
+from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds, validated
+from linkcast.schema.results import Answers, NodePredictions, PairScore, SimilarNode
 
 _REMEMBERED_TOP_LINKS = 1000
 
@@ -47,6 +43,8 @@ class Model:
         }
         if whole.layout.symmetric:
             self._answerers["in"] = self._answerers["out"]
+        self._resemblance = Resemblance(whole, parts.scorer.glm)
+        self._lister = Lister(parts, self._answerers, self._resemblance)
         self._top_links: dict[str | None, tuple[int, Lists]] = {}
         self._scanning = Lock()
 
@@ -59,47 +57,56 @@ class Model:
         *,
         new_nodes: Sequence[NewNode | dict[str, Any]] = (),
         **options: Any,
-    ) -> list[NodePredictions]:
+    ) -> Answers[NodePredictions]:
         """The best new links of each of `nodes`, then of each of `new_nodes`.
 
-        The options are k, direction, include_known, explain, label, candidates, exclude and where. Without
-        `direction`, a node that only the second side of a bipartite network has gets its list as with `in`.
+        The options are k, direction, include_known, explain, label, fields, unknown, candidates, exclude,
+        where and new_candidates. Without `direction`, a node that only the second side of a bipartite network
+        has gets its list as with `in`.
         """
         asked = validated(ListOptions, options)
         ids = [str(node) for node in ([nodes] if isinstance(nodes, str | int) else nodes)]
-        newcomers = [with_cells_read(self.network, validated(NewNode, node)) for node in new_nodes]
-        subjects: list[str | NewNode] = [*ids, *newcomers]
-        directions = [direction_of(self.network, subject, asked.direction) for subject in subjects]
-        results: dict[int, NodePredictions] = {}
-        for direction in dict.fromkeys(directions):
-            answerer = self._answerers[direction].by_label(asked.label)
-            one_way = directed(self.network, asked, direction, len(set(directions)) > 1)
-            places = [place for place, own in enumerate(directions) if own == direction]
-            lists = self._known_lists(answerer, [ids[place] for place in places if place < len(ids)], one_way)
-            if group := [newcomers[place - len(ids)] for place in places if place >= len(ids)]:
-                lists += self._new_lists(answerer, group, one_way)
-            results.update(zip(places, lists, strict=True))
-        return [results[place] for place in range(len(subjects))]
+        return answered_lists(self._lister, ids, [validated(NewNode, node) for node in new_nodes], asked)
 
-    def score(self, pairs: Sequence[tuple[str | int, str | int]]) -> list[PairScore]:
+    def score(
+        self, pairs: Sequence[tuple[str | int, str | int]], *, unknown: UnknownIds = "error"
+    ) -> Answers[PairScore]:
         """The values that (source, target) pairs have, or would have, in the source's list.
 
         A bipartite pair that exists only the other way round is scored so, and returned as it was given.
         """
-        given, answerer = [(str(source), str(target)) for source, target in pairs], self._answerers["out"]
-        ends = np.array([pair_numbers(self.network, pair) for pair in given], np.int32)
-        batch = PairBatch(*ends.reshape(-1, 2).T.copy())
-        for place in np.flatnonzero(batch.pivots == batch.others)[:1]:
-            raise InputError(
-                f"Pair {place + 1} joins {pairs[place][0]!r} to itself, and the model has no self-links."
-            )
-        order, scores = np.argsort(batch.pivots, kind="stable"), np.empty(len(batch))
-        scores[order] = answerer.scores(batch[order])
-        ids: dict[str, Sequence[str]] = {
-            "source": [pair[0] for pair in given],
-            "target": [pair[1] for pair in given],
-        }
-        return answerer.records(Lists(batch, scores), ids)
+        unknown = validated(ListOptions, {"unknown": unknown}).unknown
+        given = [(str(source), str(target)) for source, target in pairs]
+        return scored_pairs(self.network, self._answerers["out"], given, unknown)
+
+    def similar(
+        self,
+        node: str | int,
+        k: int = 10,
+        *,
+        direction: Direction | None = None,
+        fields: Sequence[str] | str = (),
+    ) -> list[SimilarNode]:
+        """The nodes of the same side that are most like `node`, by their links and their attributes.
+
+        In a directed network, `out` compares the links that nodes send, `in` those that they receive, and the
+        default both. In a bipartite one, `direction` names the node's side, as in `predict`.
+        """
+        network, asked = (
+            self.network,
+            validated(ListOptions, {"k": k, "direction": direction, "fields": fields}),
+        )
+        shown, strangers = field_names(network, asked.fields), Strangers(network)
+        number = strangers.subject(str(node), asked.direction)
+        if number is None:
+            raise strangers.error(may_skip=False)
+        found, similarities = self._resemblance.most_similar(number, asked.k, asked.direction)
+        return records_of(
+            {"node": [network.ids[other] for other in found]}
+            | name_columns(network, name=found)
+            | {"similarity": similarities}
+            | field_columns(network, found, shown)
+        )
 
     def top_links(self, k: int = 10, *, label: str | None = None) -> list[PairScore]:
         """The likeliest new links of the whole network. The first call lists every node, like an export."""
@@ -110,9 +117,7 @@ class Model:
                 length = max(k, _REMEMBERED_TOP_LINKS)
                 self._top_links[label] = length, likeliest_links(answerer, length)
             best = self._top_links[label][1]
-        lists = Lists(best.pairs[:k], best.scores[:k])
-        sources, targets = ([self.network.ids[node] for node in end.tolist()] for end in lists.pairs.ends)
-        return answerer.records(lists, {"source": sources, "target": targets})
+        return link_records(self.network, answerer, Lists(best.pairs[:k], best.scores[:k]))
 
     def export(
         self, k: int = 10, *, direction: Direction | None = "out", label: str | None = None
@@ -153,65 +158,3 @@ class Model:
             return model
 
         return archive.read(file, "model", build)
-
-    def _lists(
-        self, answerer: Answerer, pivots: Ints, asked: ListOptions, newcomers: Sequence[NewNode]
-    ) -> dict[int, list[Prediction]]:
-        ids, ranker = self.network.ids, answerer.ranker
-        found: dict[int, list[Prediction]] = {pivot: [] for pivot in pivots.tolist()}
-        for lists in answerer.lists(
-            pivots, asked.k, allowed_nodes(self.network, asked, ranker.everyone), asked.include_known
-        ):
-            pairs = lists.pairs
-            records = answerer.records(lists, {"target": [ids[other] for other in pairs.others.tolist()]})
-            if asked.explain:
-                terms = explain.contributions(ranker.scorer, pairs)
-                if answerer.label is not None:
-                    terms["label"] = np.asarray(answerer.label_term(pairs))
-                explained = explain.reasons(self.network, self._neighbours, ranker, pairs, terms, newcomers)
-                for record, reasons in zip(records, explained, strict=True):
-                    record["reasons"] = reasons
-            for pivot, record in zip(pairs.pivots.tolist(), records, strict=True):
-                found[pivot].append(record)
-        return found
-
-    def _known_lists(self, answerer: Answerer, ids: list[str], asked: ListOptions) -> list[NodePredictions]:
-        pivots = [self.network.number(node, asked.direction == "in") for node in ids]
-        found = self._lists(answerer, np.array(sorted(set(pivots)), np.int32), asked, [])
-        return [{"node": node, "predictions": found[pivot]} for node, pivot in zip(ids, pivots, strict=True)]
-
-    def _new_lists(
-        self, answerer: Answerer, nodes: list[NewNode], asked: ListOptions
-    ) -> list[NodePredictions]:
-        loners_too = reranks_loners(self._parts.scorer, self.network.side(answerer.ranker.incoming))
-        results: list[NodePredictions] = [{"node": node.id, "predictions": []} for node in nodes]
-        for rerank in (True, False):
-            places = [place for place, node in enumerate(nodes) if (bool(node.links) or loners_too) == rerank]
-            if not (group := [nodes[place] for place in places]):
-                continue
-            found = self._lists(
-                self._folded_in(answerer, group, rerank), numbers(range(len(group))), asked, group
-            )
-            for row, place in enumerate(places):
-                results[place]["predictions"] = found[row]
-                if not rerank:
-                    results[place]["notes"] = [
-                        "The GLM alone ranks: the reranker saw too few nodes with no link."
-                    ]
-        return results
-
-    def _folded_in(self, answerer: Answerer, nodes: Sequence[NewNode], rerank: bool) -> Answerer:
-        ranker, classes = (
-            newcomer_ranker(self.network, self.options, answerer.ranker, nodes, rerank),
-            answerer.classes,
-        )
-        if classes is not None:
-            classes = replace(
-                classes, glms=[with_blank_rows(glm, len(nodes), ranker.incoming) for glm in classes.glms]
-            )
-        return replace(answerer, ranker=ranker, classes=classes)
-
-    @cached_property
-    def _neighbours(self) -> Csr:
-        outgoing, incoming = self._parts.whole.adjacency
-        return canonical(outgoing + incoming) if self.network.directed else outgoing

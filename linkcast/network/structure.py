@@ -164,7 +164,8 @@ class Network:
                 f"Node {node!r} is on the {here} side of this bipartite network, not the {there}. Pairs run "
                 "from the first side to the second, and direction=in names a node of the second."
             )
-        raise UnknownNodeError(f"The network has no node {node!r}. Ids are matched exactly, as text.")
+        side = f" on its {'second' if second else 'first'} side" if self.bipartite else ""
+        raise UnknownNodeError(f"The network has no node {node!r}{side}. Ids are matched exactly, as text.")
 
     @cached_property
     def _numbers(self) -> list[dict[str, int]]:

@@ -1,6 +1,6 @@
 """From ranked pairs to what a user is given: ids, scores, probabilities, fitted means and reasons."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -69,18 +69,17 @@ class Answerer:
             "expected": share * scorer.family.mean(scorer.eta(pairs)),
         }
 
-    def records(self, lists: Lists, ids: dict[str, Sequence[str]]) -> list[Any]:
-        """A dict per pair, with its `ids` and columns."""
-        columns: dict[str, Sequence[Any]] = {
-            **ids,
-            **{n: values.tolist() for n, values in self.columns(lists).items()},
-        }
+    def values(self, lists: Lists) -> dict[str, list[Any]]:
+        """The columns, and `weight` and `classes` where the model has them, as plain values."""
+        values = {name: column.tolist() for name, column in self.columns(lists).items()}
+        if (weights := self.ranker.scorer.weights(lists.pairs)) is not None:
+            values["weight"] = weights.tolist()
         if self.classes is not None:
             chances = np.exp(self._log_shares(lists.pairs)) * self._link_probability(lists)
-            columns["classes"] = [
+            values["classes"] = [
                 dict(zip(self.classes.labels, row, strict=True)) for row in chances.T.tolist()
             ]
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return values
 
     def _link_probability(self, lists: Lists) -> Floats:
         odds = self.missing_rate / (1 - self.missing_rate)
@@ -89,6 +88,11 @@ class Answerer:
     def _log_shares(self, pairs: PairBatch) -> Floats:
         assert self.classes is not None
         return self.classes.log_shares(*pairs.ends, self.ranker.scorer.design.pairs(*pairs.ends))
+
+
+def records_of(columns: Mapping[str, Sequence[Any]]) -> list[Any]:
+    """A dict per row."""
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def likeliest_links(answerer: Answerer, k: int) -> Lists:

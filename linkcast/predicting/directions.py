@@ -1,19 +1,17 @@
 """Which way a question runs where it does not say: in a bipartite network, the ids often show it."""
 
-from collections.abc import Sequence
-
 from linkcast.network import Network
 from linkcast.schema.options import Direction, ListOptions, NewNode
 
 
 def direction_of(network: Network, node: str | NewNode, asked: Direction | None) -> Direction:
-    """`in` for a node that only the second side has, or for a new one whose links fit only the first."""
+    """`in` for a node that only the second side has, or for a new one whose links fit the first better."""
     if asked is not None or not network.bipartite:
         return asked or "out"
     if isinstance(node, str):
         return "in" if network.is_target_only(node) else "out"
-    fits_first, fits_second = (set(node.links) <= network.numbers(side).keys() for side in (False, True))
-    return "in" if fits_first and not fits_second else "out"
+    firsts, seconds = (len(network.numbers(side).keys() & node.links) for side in (False, True))
+    return "in" if firsts > seconds else "out"
 
 
 def directed(network: Network, asked: ListOptions, direction: Direction, is_mixed: bool) -> ListOptions:
@@ -29,9 +27,7 @@ def directed(network: Network, asked: ListOptions, direction: Direction, is_mixe
     return asked.model_copy(update={"direction": direction, "candidates": candidates})
 
 
-def pair_numbers(network: Network, pair: Sequence[str]) -> tuple[int, int]:
-    """The numbers of a pair's source and target. It is turned round if only that order exists."""
-    (source, target), firsts, seconds = pair, network.numbers(), network.numbers(True)
-    if not (source in firsts and target in seconds) and target in firsts and source in seconds:
-        source, target = target, source
-    return network.number(source), network.number(target, True)
+def is_backward(network: Network, source: str, target: str) -> bool:
+    """Whether more of a pair's ends are on their sides once it is turned round."""
+    firsts, seconds = network.numbers(), network.numbers(True)
+    return (source in firsts) + (target in seconds) < (target in firsts) + (source in seconds)

@@ -79,26 +79,32 @@ def reasons(
         for name, held in network.sets.items()
         if name in used
     ]
-    return [
-        {
-            "terms": [
-                {"name": name, "contribution": float(values[place])}
-                for name, values in sorted(terms.items(), key=lambda named: -abs(named[1][place]))
-            ],
-            "shared_neighbours": _shared(own_links, pivot, either, other, degrees, network.ids),
-            "shared_items": {
-                name: _shared(own, pivot, held.members, other, holders, held.items)
-                for name, own, held, holders in sets
-            },
-        }
-        for place, (pivot, other) in enumerate(zip(batch.pivots, batch.others, strict=True))
-    ]
+    explained: list[Reasons] = []
+    for place, (pivot, other) in enumerate(zip(batch.pivots, batch.others, strict=True)):
+        neighbours = _shared(own_links, pivot, either, other, degrees)
+        explained.append(
+            {
+                "terms": [
+                    {"name": name, "contribution": float(values[place])}
+                    for name, values in sorted(terms.items(), key=lambda named: -abs(named[1][place]))
+                ],
+                "shared_neighbours": [network.ids[node] for node in neighbours],
+                "shared_items": {
+                    name: [held.items[item] for item in _shared(own, pivot, held.members, other, holders)]
+                    for name, own, held, holders in sets
+                },
+            }
+        )
+        if network.names.attributes and not network.bipartite:
+            explained[-1]["shared_neighbour_names"] = [network.name_of(node) for node in neighbours]
+    return explained
 
 
-def _shared(first: Csr, row: int, second: Csr, other: int, commonness: Ints, names: list[str]) -> list[str]:
-    both = np.intersect1d(
-        first.indices[first.indptr[row] : first.indptr[row + 1]],
-        second.indices[second.indptr[other] : second.indptr[other + 1]],
-        assume_unique=True,
-    )
-    return [names[number] for number in both[np.argsort(commonness[both], kind="stable")[:_MOST_SHARED]]]
+def row_of(matrix: Csr, row: int) -> Ints:
+    """The columns that a row fills."""
+    return matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
+
+
+def _shared(first: Csr, row: int, second: Csr, other: int, commonness: Ints) -> list[int]:
+    both = np.intersect1d(row_of(first, row), row_of(second, other), assume_unique=True)
+    return both[np.argsort(commonness[both], kind="stable")[:_MOST_SHARED]].tolist()

@@ -1,42 +1,79 @@
 """Which nodes a list may hold, by its `candidates`, `exclude` and `where`."""
 
+from collections.abc import Mapping, Sequence
+from itertools import chain
+
 import numpy as np
 
 from linkcast.glm.covariates.terms import matching_codes, spellings
 from linkcast.network import Categories, Network
 from linkcast.network.cell_items import items_of
-from linkcast.numerics.arrays import Mask
+from linkcast.numerics.arrays import Csr, Mask, csr
+from linkcast.predicting.node_fields import unknown_field
+from linkcast.predicting.ranking import Ranker
 from linkcast.schema.errors import InputError
-from linkcast.schema.options import AttributeValue, ListOptions, Range
+from linkcast.schema.options import Condition, ListOptions, Range
 
-_MOST_NAMED = 50
+
+def chosen_nodes(network: Network, options: ListOptions, everyone: Mask) -> Mask:
+    """Those of `everyone` that `candidates` and a plain `exclude` leave. Other ids in them are harmless."""
+    known, chosen = network.numbers(options.direction != "in"), everyone.copy()
+    if options.candidates is not None:
+        chosen[:] = False
+        chosen[[known[node] for node in options.candidates if node in known]] = True
+    if isinstance(options.exclude, list):
+        chosen[[known[node] for node in options.exclude if node in known]] = False
+    return chosen
 
 
 def allowed_nodes(network: Network, options: ListOptions, everyone: Mask) -> Mask | None:
-    """None where nothing is filtered. An unknown id is an error in `candidates`, harmless in `exclude`."""
-    if options.candidates is None and not options.exclude and not options.where:
+    """The nodes that any list of a request may hold; None where nothing is filtered."""
+    is_any_excluded = isinstance(options.exclude, list) and options.exclude
+    if options.candidates is None and not is_any_excluded and not options.where:
         return None
-    second, allowed = options.direction != "in", everyone.copy()
-    if options.candidates is not None:
-        allowed[:] = False
-        allowed[[network.number(node, second) for node in options.candidates]] = True
-    known = network.numbers(second)
-    allowed[[known[node] for node in options.exclude if node in known]] = False
+    allowed = chosen_nodes(network, options, everyone)
     for name, condition in options.where.items():
-        allowed &= _meets(network, name, condition)
+        allowed &= meets(network, name, condition)
     return allowed
 
 
-def _meets(network: Network, name: str, condition: AttributeValue | list[AttributeValue] | Range) -> Mask:
+def own_exclusions(options: ListOptions, node: str) -> Sequence[str]:
+    """The ids that only this node's list must not hold."""
+    return options.exclude.get(node, ()) if isinstance(options.exclude, dict) else ()
+
+
+def excluding(ranker: Ranker, excluded: Mapping[int, list[int]], include_known: bool) -> Ranker:
+    """A ranker for the pivots in `excluded` alone, which bars each one's own nodes as it does known links.
+
+    So the search for candidates passes over them, and a list is as long and as good as without them.
+    """
+    pivots, barred = np.array(list(excluded), np.int32), ranker.barred(include_known)
+    already = barred[pivots].tocoo()
+    rows = np.r_[pivots[already.row], np.repeat(pivots, [len(nodes) for nodes in excluded.values()])]
+    columns = np.r_[already.col, np.fromiter(chain.from_iterable(excluded.values()), np.int32)]
+    return _RebarredRanker(ranker, csr(rows, columns, 1.0, barred.shape))
+
+
+class _RebarredRanker(Ranker):
+    """Shares all that another ranker holds, since its index is too slow to build for a request."""
+
+    _rebarred: Csr
+
+    def __init__(self, ranker: Ranker, barred: Csr) -> None:
+        vars(self).update(vars(ranker), _rebarred=barred)
+
+    def barred(self, include_known: bool = False) -> Csr:
+        return self._rebarred
+
+
+def meets(network: Network, name: str, condition: Condition) -> Mask:
+    """The nodes that meet one condition of `where`."""
     if name in network.sets:
         if isinstance(condition, Range):
             raise InputError(f"`where`: {name!r} is a set, so give an item or a list of items, not a range.")
         return _has_any(network, name, spellings(condition if isinstance(condition, list) else [condition]))
     if name not in network.attributes:
-        listed = ", ".join(map(repr, list(network.attributes | network.sets)[:_MOST_NAMED])) or "none"
-        raise InputError(
-            f"`where` names {name!r}, which is not a node attribute or a set. The network has: {listed}."
-        )
+        raise unknown_field(network, "where", name)
     values = network.attributes[name]
     if isinstance(condition, Range):
         if isinstance(values, Categories):

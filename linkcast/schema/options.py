@@ -3,6 +3,7 @@
 The client imports this module, so it holds no numerical code.
 """
 
+from datetime import date
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
@@ -178,6 +179,44 @@ AttributeValue = bool | int | float | str
 Direction = Literal["out", "in"]
 
 
+def _date_as_text(value: Any) -> Any:
+    return value.isoformat() if isinstance(value, date) else value
+
+
+def _text_as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+class NewNode(Options):
+    """A node that the model never saw, described by any of its links, attributes and sets."""
+
+    id: NodeId = Field("new", description="Returned as the list's `node`, or a candidate's `target`.")
+    links: list[NodeId] = Field([], description="The known nodes that it links to, in the asked direction.")
+    weights: list[float] | None = Field(
+        None, description="One for each of `links`. Default: typical weights."
+    )
+    times: list[Annotated[float | str, BeforeValidator(_date_as_text)]] | None = Field(
+        None,
+        description="One for each of `links`, as numbers or dates. Default: just now, in the order given.",
+    )
+    attributes: dict[str, AttributeValue | list[AttributeValue] | None] = {}
+    sets: dict[str, list[NodeId]] = Field({}, description="Its items, by the name of the set.")
+
+    @model_validator(mode="after")
+    def _one_value_per_link(self) -> Self:
+        for name, values in (("weights", self.weights), ("times", self.times)):
+            if values is not None and len(values) != len(self.links):
+                raise ValueError(
+                    f"`{name}` has {len(values)} and `links` has {len(self.links)}; give one for each link"
+                )
+        return self
+
+
+Condition = AttributeValue | list[AttributeValue] | Range
+FieldNames = Annotated[list[str], BeforeValidator(_text_as_list)]
+UnknownIds = Literal["error", "skip"]
+
+
 class ListOptions(Options):
     """Which links a list of predictions holds."""
 
@@ -190,26 +229,27 @@ class ListOptions(Options):
     include_known: bool = Field(False, description="Let known links into the list.")
     explain: bool = Field(False, description="Add `reasons` to each prediction.")
     label: str | None = Field(None, description="Multinomial models: rank by this class of link.")
+    fields: FieldNames = Field(
+        default_factory=list,
+        description="Node attributes and sets to return as `attributes`. Commas separate several.",
+    )
+    unknown: UnknownIds = Field(
+        "error",
+        description="With `skip`, ids that the network lacks do not fail the request, and the answer's "
+        "`unknown` lists them.",
+    )
     candidates: list[NodeId] | None = Field(None, description="Choose among these nodes only.")
-    exclude: list[NodeId] = Field([], description="Never list these nodes.")
-    where: dict[str, AttributeValue | list[AttributeValue] | Range] = Field(
-        {},
+    exclude: list[NodeId] | dict[NodeId, list[NodeId]] = Field(
+        default_factory=list,
+        description="Never list these nodes: one list for all, or a list by the id of each list's node.",
+    )
+    where: dict[str, Condition] = Field(
+        default_factory=dict,
         description="Keep nodes whose attribute equals a value, is in a list, or lies in a range, or whose "
         "set has any of the given items.",
     )
-
-
-class NewNode(Options):
-    """A node that the model never saw, described by any of its links, attributes and sets."""
-
-    id: NodeId = Field("new", description="Returned as the list's `node`.")
-    links: list[NodeId] = Field([], description="The known nodes that it links to, in the asked direction.")
-    weights: list[float] | None = Field(
-        None, description="One for each of `links`. Default: typical weights."
+    new_candidates: list[NewNode] = Field(
+        default_factory=list,
+        max_length=1000,
+        description="Nodes that the model never saw, on the listed side. They compete in known nodes' lists.",
     )
-    times: list[float | str] | None = Field(
-        None,
-        description="One for each of `links`, as numbers or dates. Default: just now, in the order given.",
-    )
-    attributes: dict[str, AttributeValue | list[AttributeValue] | None] = {}
-    sets: dict[str, list[NodeId]] = Field({}, description="Its items, by the name of the set.")

@@ -3,12 +3,15 @@
 The client imports this module, so it holds no numerical code.
 """
 
-from typing import Literal, NotRequired
+from collections.abc import Iterable
+from typing import Literal, NotRequired, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
 # Before Python 3.12, pydantic reads only this TypedDict.
 from typing_extensions import TypedDict
+
+Record = TypeVar("Record")
 
 
 class Columns(BaseModel):
@@ -139,35 +142,80 @@ class Term(TypedDict):
     contribution: float
 
 
+class OwnLink(TypedDict):
+    """A node that the list's own node is linked to."""
+
+    node: str
+    name: NotRequired[str | None]
+
+
 class Reasons(TypedDict):
-    """Why a pair scores as it does. The contributions add up to the score."""
+    """Why a pair scores as it does. The contributions add up to the score.
+
+    In a bipartite network, `own_links` are those links of the list's node that lead most to the listed one.
+    """
 
     terms: list[Term]
     shared_neighbours: list[str]
     shared_items: dict[str, list[str]]
+    shared_neighbour_names: NotRequired[list[str | None]]
+    own_links: NotRequired[list[OwnLink]]
+
+
+FieldValues = dict[str, str | float | list[str] | list[float | None] | None]
 
 
 class Prediction(TypedDict):
-    """One entry of a node's list. `classes` splits `probability` by class in a multinomial model."""
+    """One entry of a node's list. `classes` splits `probability` by class in a multinomial model.
+
+    `name` is there if the network has names, `weight` if it has weights, and `attributes` with `fields`.
+    """
 
     target: str
+    name: NotRequired[str | None]
     score: float
     probability: float
     expected: float
+    weight: NotRequired[float]
     classes: NotRequired[dict[str, float]]
+    attributes: NotRequired[FieldValues]
     reasons: NotRequired[Reasons]
 
 
 class NodePredictions(TypedDict):
     node: str
+    name: NotRequired[str | None]
     predictions: list[Prediction]
     notes: NotRequired[list[str]]
 
 
 class PairScore(TypedDict):
+    """`known` says whether the network has the pair. A pair skipped as unknown has null values."""
+
     source: str
     target: str
-    score: float
-    probability: float
-    expected: float
-    classes: NotRequired[dict[str, float]]
+    source_name: NotRequired[str | None]
+    target_name: NotRequired[str | None]
+    score: float | None
+    probability: float | None
+    expected: float | None
+    weight: NotRequired[float | None]
+    classes: NotRequired[dict[str, float] | None]
+    known: bool
+
+
+class SimilarNode(TypedDict):
+    """`similarity` is a cosine, from -1 to 1."""
+
+    node: str
+    name: NotRequired[str | None]
+    similarity: float
+    attributes: NotRequired[FieldValues]
+
+
+class Answers(list[Record]):
+    """A list of results. `unknown` has the ids that `unknown="skip"` let pass, each once."""
+
+    def __init__(self, records: Iterable[Record] = (), unknown: Iterable[str] = ()) -> None:
+        super().__init__(records)
+        self.unknown = list(dict.fromkeys(unknown))

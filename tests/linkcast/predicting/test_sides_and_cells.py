@@ -43,7 +43,12 @@ def test_a_new_node_whose_links_are_users_is_an_item(shop):
 
 def test_a_pair_that_exists_only_the_other_way_round_is_returned_as_given(shop):
     forward, backward = shop.score([("u1", "i3"), ("i3", "u1")])
-    assert backward == forward | {"source": "i3", "target": "u1"}
+    assert backward == forward | {
+        "source": "i3",
+        "target": "u1",
+        "source_name": "Item 3",
+        "target_name": None,
+    }
     with pytest.raises(UnknownNodeError):
         shop.score([("i3", "i4")])
 
@@ -65,7 +70,7 @@ def test_where_takes_items_whole_cells_and_names(shop, where, items):
 
 def test_names_get_no_note_and_a_set_of_one_side_a_true_one(shop):
     (note,) = [note for note in shop.report.notes if "title" in note or "kind" in note]
-    assert "'kind' describes one side only" in note
+    assert "'kind'" in note and "one side only" in note
 
 
 def test_a_default_fit_takes_the_set_and_leaves_out_names_and_vectors(people):

@@ -1,0 +1,166 @@
+"""A request for lists: its ids are checked, its nodes grouped by direction, and the answers put in order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from linkcast.model.listing import Lister
+from linkcast.network import Network
+from linkcast.predicting.directions import directed, direction_of
+from linkcast.predicting.filters import own_exclusions
+from linkcast.predicting.new_cells import with_cells_read
+from linkcast.predicting.new_links import with_links_read
+from linkcast.predicting.new_table import table_of
+from linkcast.predicting.node_fields import field_names, name_columns
+from linkcast.predicting.unknown_ids import Strangers
+from linkcast.predicting.where_notes import empty_list_note
+from linkcast.schema.errors import InputError
+from linkcast.schema.options import Direction, ListOptions, NewNode
+from linkcast.schema.results import Answers, NodePredictions, Prediction
+
+
+@dataclass
+class _Subject:
+    """A node whose list is asked for: a known one has a `number`, a `new` one is given, or it is unknown."""
+
+    id: str
+    direction: Direction
+    number: int | None = None
+    new: NewNode | None = None
+    notes: list[str] = field(default_factory=list)
+    predictions: list[Prediction] = field(default_factory=list)
+
+
+def answered_lists(
+    lister: Lister, ids: Sequence[str], new_nodes: Sequence[NewNode], asked: ListOptions
+) -> Answers[NodePredictions]:
+    """`asked` is the caller's own copy, and is changed."""
+    network, strangers = lister.network, Strangers(lister.network)
+    if asked.fields:
+        asked.fields = field_names(network, asked.fields)
+    subjects = [
+        _Subject(node, direction_of(network, node, asked.direction), strangers.subject(node, asked.direction))
+        for node in ids
+    ]
+    for node in new_nodes:
+        direction = direction_of(network, node, asked.direction)
+        read, notes = _read(lister, node, direction == "out", strangers, "the links of `new_nodes`")
+        subjects.append(_Subject(node.id, direction, new=read, notes=notes))
+    ways = dict.fromkeys(subject.direction for subject in subjects)
+    entrants = _entrants(lister, subjects, asked, strangers)
+    options = {way: _one_way(network, asked, way, len(ways) > 1, strangers) for way in ways}
+    skipped = strangers.passed(asked.unknown)
+    for way, one_way in options.items():
+        _fill(lister, [subject for subject in subjects if subject.direction == way], one_way, entrants)
+    return Answers([_answer(network, subject) for subject in subjects], skipped)
+
+
+def _read(
+    lister: Lister, node: NewNode, links_second: bool, strangers: Strangers, option: str
+) -> tuple[NewNode, list[str]]:
+    node = with_cells_read(lister.network, node)
+    return with_links_read(lister.network, lister.options, node, links_second, strangers, option)
+
+
+def _entrants(
+    lister: Lister, subjects: list[_Subject], asked: ListOptions, strangers: Strangers
+) -> list[NewNode]:
+    """The checked `new_candidates`. What was doubtful about them goes into the subjects' notes."""
+    if not asked.new_candidates:
+        return []
+    ways = {subject.direction for subject in subjects if subject.number is not None}
+    if len(ways) > 1:
+        raise InputError(
+            "`new_candidates` are on one side, but `nodes` are on both. Ask for each side by itself, or set "
+            "`direction`."
+        )
+    entrants, ids = [], set()
+    notes: list[str] = []
+    for way in ways:
+        for node in asked.new_candidates:
+            if node.id in ids or node.id in lister.network.numbers(way == "out"):
+                holder = "another of them" if node.id in ids else "a node of the network"
+                raise InputError(
+                    f"`new_candidates`: {holder} has the id {node.id!r}. Give each its own `id`."
+                )
+            read, doubts = _read(lister, node, way == "in", strangers, "the links of `new_candidates`")
+            ids.add(node.id)
+            entrants.append(read)
+            # One note of each kind is enough, however many candidates it is true of.
+            notes = max(notes, doubts, key=len)
+        if not all(node.links for node in entrants) and not lister.reranks_loners(way == "out"):
+            notes.append("New candidates with no link are placed roughly: the reranker saw few such nodes.")
+    for subject in subjects:
+        is_known = subject.number is not None
+        subject.notes += notes if is_known else ["`new_candidates` compete only in the lists of known nodes."]
+    return entrants
+
+
+def _one_way(
+    network: Network, asked: ListOptions, way: Direction, is_mixed: bool, strangers: Strangers
+) -> ListOptions:
+    if not asked.candidates and not is_mixed:
+        # Not a copy, whose cost would show in the time of a single list.
+        asked.direction = way
+        return asked
+    if not asked.candidates:
+        return directed(network, asked, way, is_mixed)
+    new_ids = {node.id for node in asked.new_candidates}
+    old = [node for node in asked.candidates if node not in new_ids]
+    one_way = directed(network, asked.model_copy(update={"candidates": old}), way, is_mixed)
+    for node in one_way.candidates or ():
+        strangers.number(node, way == "out", "`candidates`")
+    one_way.candidates = [*(one_way.candidates or ()), *new_ids.intersection(asked.candidates)]
+    return one_way
+
+
+def _fill(lister: Lister, subjects: list[_Subject], asked: ListOptions, entrants: list[NewNode]) -> None:
+    """Give their lists to subjects that all run one way."""
+    if known := {subject.number: subject.id for subject in subjects if subject.number is not None}:
+        found = lister.known_lists(known, asked, entrants)
+        for subject in subjects:
+            if subject.number is not None:
+                subject.predictions = found[subject.number]
+    if others := [subject for subject in subjects if subject.number is None]:
+        _fill_new(lister, others, asked)
+    if asked.where and (empty := [subject for subject in subjects if not subject.predictions]):
+        tables = [lister.network]
+        if known and entrants:
+            tables.append(table_of(lister.network, entrants, asked.direction == "out"))
+        note = empty_list_note(tables, asked)
+        for subject in empty:
+            subject.notes.append(note)
+
+
+def _fill_new(lister: Lister, subjects: list[_Subject], asked: ListOptions) -> None:
+    nodes: list[NewNode] = []
+    rows: list[int] = []
+    # Unknown ids with the same exclusions have the same list, which is made once however many they are.
+    blanks: dict[tuple[str, ...], int] = {}
+    for subject in subjects:
+        row = len(nodes)
+        if subject.new is None:
+            subject.notes.append("This id is unknown, so its list is that of a new node with no link.")
+            row = blanks.setdefault(tuple(own_exclusions(asked, subject.id)), row)
+        if row == len(nodes):
+            nodes.append(subject.new or NewNode(id=subject.id))
+        rows.append(row)
+    found = lister.new_lists(nodes, asked)
+    for subject, row in zip(subjects, rows, strict=True):
+        subject.predictions, is_reranked = found[row]
+        if not is_reranked:
+            subject.notes.append("The GLM alone ranks: the reranker saw too few nodes with no link.")
+
+
+def _answer(network: Network, subject: _Subject) -> NodePredictions:
+    if subject.new is not None and network.names.attributes:
+        names = name_columns(table_of(network, [subject.new], subject.direction == "in"), name=[0])
+    else:
+        names = name_columns(network, name=[subject.number])
+    answer: NodePredictions = (
+        {"node": subject.id, "name": names["name"][0], "predictions": subject.predictions}
+        if names
+        else {"node": subject.id, "predictions": subject.predictions}
+    )
+    if subject.notes:
+        answer["notes"] = subject.notes
+    return answer

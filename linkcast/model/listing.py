@@ -1,0 +1,165 @@
+"""Lists that run one way, for known nodes and for new ones, as the records that a user is given."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+
+import numpy as np
+
+from linkcast.model.parts import ModelParts
+from linkcast.network import Network
+from linkcast.numerics.arrays import Csr, canonical
+from linkcast.numerics.threads import slices
+from linkcast.predicting import explain
+from linkcast.predicting.answers import Answerer, records_of
+from linkcast.predicting.filters import allowed_nodes, excluding, own_exclusions
+from linkcast.predicting.new_candidates import best_entrants
+from linkcast.predicting.new_table import table_of
+from linkcast.predicting.newcomers import newcomer_ranker, reranks_loners, with_blank_rows
+from linkcast.predicting.node_fields import field_columns, name_columns
+from linkcast.predicting.own_links import Described, leading_links
+from linkcast.predicting.ranking import Lists
+from linkcast.predicting.similar_nodes import Resemblance
+from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.options import ListOptions, NewNode
+from linkcast.schema.results import Prediction, Reasons
+
+_NEW_NODES_AT_ONCE = 1000
+
+
+@dataclass(frozen=True)
+class _Pivots:
+    """The ends from which pairs are scored: the network's nodes, or `newcomers`."""
+
+    answerer: Answerer
+    newcomers: Sequence[NewNode] = ()
+    table: Network | None = None
+    """Where the newcomers are listed in others' lists: their names and fields."""
+
+
+class Lister:
+    """Its methods take options whose `direction` is set, and whose ids and fields have been checked."""
+
+    def __init__(
+        self, parts: ModelParts, answerers: Mapping[str, Answerer], resemblance: Resemblance
+    ) -> None:
+        self.network, self.options = parts.whole.network, parts.options
+        self._parts, self._answerers, self._resemblance = parts, answerers, resemblance
+
+    def reranks_loners(self, second: bool) -> bool:
+        return reranks_loners(self._parts.scorer, self.network.side(second))
+
+    def known_lists(
+        self, ids: Mapping[int, str], asked: ListOptions, entrants: Sequence[NewNode]
+    ) -> dict[int, list[Prediction]]:
+        """By the number of each node in `ids`. `entrants` compete with the network's nodes."""
+        found = self._lists(_Pivots(self._answerer(asked, asked.direction == "in")), ids, asked)
+        if not entrants:
+            return found
+        # A pair scores the same from either end, so the entrants are folded in as pivots of the other
+        # direction. Even those with no link are reranked, or their scores would be on another scale.
+        second = asked.direction == "out"
+        answerer = self._folded_in(self._answerer(asked, second), entrants, rerank=True)
+        table = table_of(self.network, entrants, second)
+        floors = {node: own[-1]["score"] if len(own) == asked.k else -np.inf for node, own in found.items()}
+        for lists in best_entrants(answerer, table, ids, floors, asked):
+            records = self._records(_Pivots(answerer, entrants, table), lists, asked)
+            for node, record in zip(lists.pairs.others.tolist(), records, strict=True):
+                found[node].append(record)
+        return {node: sorted(own, key=lambda each: -each["score"])[: asked.k] for node, own in found.items()}
+
+    def new_lists(
+        self, nodes: Sequence[NewNode], asked: ListOptions
+    ) -> dict[int, tuple[list[Prediction], bool]]:
+        """By each node's place: its list, and whether the whole model ranked it and not the GLM alone."""
+        incoming = asked.direction == "in"
+        answerer, loners_too = self._answerer(asked, incoming), self.reranks_loners(incoming)
+        results: dict[int, tuple[list[Prediction], bool]] = {}
+        for rerank in (True, False):
+            places = [place for place, node in enumerate(nodes) if (bool(node.links) or loners_too) == rerank]
+            for part in slices(len(places), _NEW_NODES_AT_ONCE):
+                group = [nodes[place] for place in places[part]]
+                pivots = _Pivots(self._folded_in(answerer, group, rerank), group)
+                found = self._lists(pivots, {row: node.id for row, node in enumerate(group)}, asked)
+                results |= {place: (found[row], rerank) for row, place in enumerate(places[part])}
+        return results
+
+    def _answerer(self, asked: ListOptions, incoming: bool) -> Answerer:
+        return self._answerers["in" if incoming else "out"].by_label(asked.label)
+
+    def _folded_in(self, answerer: Answerer, nodes: Sequence[NewNode], rerank: bool) -> Answerer:
+        ranker = newcomer_ranker(self.network, self.options, answerer.ranker, nodes, rerank)
+        if (classes := answerer.classes) is not None:
+            classes = replace(
+                classes, glms=[with_blank_rows(glm, len(nodes), ranker.incoming) for glm in classes.glms]
+            )
+        return replace(answerer, ranker=ranker, classes=classes)
+
+    def _lists(
+        self, pivots: _Pivots, ids: Mapping[int, str], asked: ListOptions
+    ) -> dict[int, list[Prediction]]:
+        answerer = pivots.answerer
+        allowed = allowed_nodes(self.network, asked, answerer.ranker.everyone)
+        if isinstance(asked.exclude, dict):
+            known = self.network.numbers(asked.direction == "out")
+            excluded = {
+                pivot: [known[other] for other in own_exclusions(asked, node) if other in known]
+                for pivot, node in ids.items()
+            }
+            answerer = replace(answerer, ranker=excluding(answerer.ranker, excluded, asked.include_known))
+        found: dict[int, list[Prediction]] = {pivot: [] for pivot in ids}
+        for lists in answerer.lists(np.array(sorted(ids), np.int32), asked.k, allowed, asked.include_known):
+            records = self._records(pivots, lists, asked)
+            for pivot, record in zip(lists.pairs.pivots.tolist(), records, strict=True):
+                found[pivot].append(record)
+        return found
+
+    def _records(self, pivots: _Pivots, lists: Lists, asked: ListOptions) -> list[Prediction]:
+        table = pivots.table or self.network
+        listed = (lists.pairs.others if pivots.table is None else lists.pairs.pivots).tolist()
+        return records_of(
+            {
+                "target": [table.ids[node] for node in listed],
+                **name_columns(table, name=listed),
+                **pivots.answerer.values(lists),
+                **field_columns(table, listed, asked.fields),
+                **({"reasons": self._reasons(pivots, lists.pairs)} if asked.explain else {}),
+            }
+        )
+
+    def _reasons(self, pivots: _Pivots, pairs: PairBatch) -> list[Reasons]:
+        answerer, ranker, either = pivots.answerer, pivots.answerer.ranker, self._neighbours
+        terms = explain.contributions(ranker.scorer, pairs)
+        if answerer.label is not None:
+            terms["label"] = np.asarray(answerer.label_term(pairs))
+        explained = explain.reasons(self.network, either, ranker, pairs, terms, pivots.newcomers)
+        if not self.network.bipartite:
+            return explained
+
+        @cache
+        def described(listed: int) -> Described:
+            return [
+                (
+                    each.rows,
+                    each.new_rows([pivots.newcomers[listed]]) if pivots.table else each.rows[[listed]],
+                )
+                for each in self._resemblance.descriptions
+            ]
+
+        for reasons, pivot, other in zip(
+            explained, pairs.pivots.tolist(), pairs.others.tolist(), strict=True
+        ):
+            # Where the pair is a known link, that link is no reason for itself.
+            of_pivot, of_other = explain.row_of(ranker.links, pivot), explain.row_of(either, other)
+            of_pivot = of_pivot[of_pivot != other]
+            of_other = of_other if pivots.newcomers else of_other[of_other != pivot]
+            own, theirs, listed = (of_other, of_pivot, pivot) if pivots.table else (of_pivot, of_other, other)
+            reasons["own_links"] = leading_links(
+                self.network, either, own, theirs, partial(described, listed)
+            )
+        return explained
+
+    @cached_property
+    def _neighbours(self) -> Csr:
+        outgoing, incoming = self._parts.whole.adjacency
+        return canonical(outgoing + incoming) if self.network.directed else outgoing

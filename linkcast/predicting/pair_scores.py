@@ -1,0 +1,83 @@
+"""Single pairs as records: those that a user gives, and the likeliest links of a network."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from linkcast.network import Network, Pairs
+from linkcast.numerics.arrays import Ints, Mask
+from linkcast.predicting.answers import Answerer, records_of
+from linkcast.predicting.directions import is_backward
+from linkcast.predicting.node_fields import name_columns
+from linkcast.predicting.ranking import Lists
+from linkcast.predicting.unknown_ids import Strangers
+from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.errors import InputError
+from linkcast.schema.options import UnknownIds
+from linkcast.schema.results import Answers, PairScore
+
+
+def scored_pairs(
+    network: Network, answerer: Answerer, given: Sequence[tuple[str, str]], unknown: UnknownIds
+) -> Answers[PairScore]:
+    strangers, sources, targets = Strangers(network), [], []
+    for source, target in given:
+        turned = is_backward(network, source, target)
+        sources.append(strangers.number(source, turned, "`pairs`"))
+        targets.append(strangers.number(target, not turned, "`pairs`"))
+    skipped = strangers.passed(unknown)
+    places = [place for place, ends in enumerate(zip(sources, targets, strict=True)) if None not in ends]
+    ends = np.array([[end[place] for place in places] for end in (sources, targets)], np.int32)
+    # The first side has the lower numbers, so sorting turns the backward pairs round.
+    batch = PairBatch(*(np.sort(ends, axis=0) if network.bipartite else ends))
+    for row in np.flatnonzero(batch.pivots == batch.others)[:1]:
+        place = places[row]
+        raise InputError(
+            f"Pair {place + 1} joins {given[place][0]!r} to itself, and the model has no self-links."
+        )
+    order, scores = np.argsort(batch.pivots, kind="stable"), np.empty(len(batch))
+    scores[order] = answerer.scores(batch[order])
+    values = _pair_values(network, answerer, Lists(batch, scores))
+    if skipped:
+        values = {
+            name: _spread(column, places, len(given), False if name == "known" else None)
+            for name, column in values.items()
+        }
+    ids = {"source": [pair[0] for pair in given], "target": [pair[1] for pair in given]}
+    names = name_columns(network, source_name=sources, target_name=targets)
+    return Answers(records_of(ids | names | values), skipped)
+
+
+def link_records(network: Network, answerer: Answerer, lists: Lists) -> list[PairScore]:
+    sources, targets = (end.tolist() for end in lists.pairs.ends)
+    ids = {"source": [network.ids[n] for n in sources], "target": [network.ids[n] for n in targets]}
+    names = name_columns(network, source_name=sources, target_name=targets)
+    return records_of(ids | names | _pair_values(network, answerer, lists))
+
+
+def _pair_values(network: Network, answerer: Answerer, lists: Lists) -> dict[str, list[Any]]:
+    sources, targets = lists.pairs.ends
+    if not network.directed:
+        sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
+    return answerer.values(lists) | {"known": _are_among(network.links, sources, targets).tolist()}
+
+
+def _spread(values: list[Any], places: list[int], length: int, blank: Any) -> list[Any]:
+    column = [blank] * length
+    for place, value in zip(places, values, strict=True):
+        column[place] = value
+    return column
+
+
+def _are_among(links: Pairs, sources: Ints, targets: Ints) -> Mask:
+    """A binary search in each source's run of the sorted links, which needs no second copy of them."""
+    low, stop = (np.searchsorted(links.sources, sources, side) for side in ("left", "right"))
+    high = stop.copy()
+    while len(searching := np.flatnonzero(low < high)):
+        middle = (low[searching] + high[searching]) // 2
+        is_later = links.targets[middle] < targets[searching]
+        low[searching[is_later]], high[searching[~is_later]] = middle[is_later] + 1, middle[~is_later]
+    found = low < stop
+    found[found] = links.targets[low[found]] == targets[found]
+    return found

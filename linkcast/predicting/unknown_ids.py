@@ -1,0 +1,77 @@
+"""The ids of a request that the network lacks: gathered first, so that one error can count them all."""
+
+from collections.abc import Sequence
+
+from linkcast.network import Network
+from linkcast.schema.errors import UnknownNodeError
+from linkcast.schema.options import Direction, UnknownIds
+
+_MOST_SHOWN = 5
+_LONGEST_SHOWN = 100
+_SIDES = ("first", "second")
+
+
+class Strangers:
+    """Looks ids up, and remembers those that it did not find."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        # By the option that named them, and by whether the second side was searched (None: both were).
+        self._missing: dict[tuple[str, bool | None], dict[str, None]] = {}
+
+    def number(self, node: str, second: bool, option: str) -> int | None:
+        number = self._network.numbers(second).get(node)
+        if number is None:
+            self._missing.setdefault((option, second and self._network.bipartite), {})[node] = None
+        return number
+
+    def subject(self, node: str, direction: Direction | None) -> int | None:
+        """The node that a question is about. Without a direction, both sides are searched in turn."""
+        if direction is not None or not self._network.bipartite:
+            return self.number(node, direction == "in", "")
+        number = self._network.numbers(self._network.is_target_only(node)).get(node)
+        if number is None:
+            self._missing.setdefault(("", None), {})[node] = None
+        return number
+
+    def passed(self, unknown: UnknownIds) -> list[str]:
+        """The ids that were not found, if they may be skipped."""
+        if self._missing and unknown == "error":
+            raise self.error(may_skip=True)
+        return [node for nodes in self._missing.values() for node in nodes]
+
+    def error(self, may_skip: bool) -> UnknownNodeError:
+        causes = [self._cause(list(nodes), *place) for place, nodes in self._missing.items()]
+        mend = ", and unknown=skip answers in spite of unknown ones" if may_skip else ""
+        return UnknownNodeError(f"{' '.join(causes)} Ids are matched exactly, as text{mend}.")
+
+    def _cause(self, nodes: list[str], option: str, second: bool | None) -> str:
+        place, among = self._searched(second), f" in {option}" if option else ""
+        if len(nodes) == 1:
+            cause = f"The network has no node {_some_of(nodes)}{place}{among and f', named{among}'}."
+        else:
+            cause = f"The network lacks {len(nodes):,} of the ids{among}{place}: {_some_of(nodes)}."
+        if second is None or not self._network.bipartite:
+            return cause
+        misplaced = [node for node in nodes if node in self._network.numbers(not second)]
+        if not misplaced:
+            return cause
+        which = "It is" if len(nodes) == 1 else f"{len(misplaced):,} of them can be found"
+        return (
+            f"{cause} {which} on the {_SIDES[not second]} side. Pairs run from the first side to the second, "
+            "and direction=in names a node of the second."
+        )
+
+    def _searched(self, second: bool | None) -> str:
+        if not self._network.bipartite:
+            return ""
+        if second is None:
+            return " on either side"
+        column = self._network.columns.target if second else self._network.columns.source
+        # Without a header a column is known by its number, which says no more than the side does.
+        return f" on its {_SIDES[second]} side" + (f" ({column})" if column and not column.isdigit() else "")
+
+
+def _some_of(nodes: Sequence[str]) -> str:
+    shown = ", ".join(repr(node[:_LONGEST_SHOWN]) for node in nodes[:_MOST_SHOWN])
+    return shown + (f" and {len(nodes) - _MOST_SHOWN:,} more" if len(nodes) > _MOST_SHOWN else "")
