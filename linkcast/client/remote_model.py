@@ -2,18 +2,26 @@
 
 import os
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
 from linkcast.client.progress_bar import ProgressChoice, reporter
 from linkcast.client.request_bodies import as_pairs
-from linkcast.client.rows import PredictionLists, Rows, required_keys
+from linkcast.client.rows import PredictionLists, Rows, SimilarRows, required_keys
 from linkcast.client.transport import ApiError, Connection, Destination, route
-from linkcast.schema.options import ListOptions, NewNode
+from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds
 from linkcast.schema.resources import ModelInfo, NodeInfo
-from linkcast.schema.results import Coefficient, Evaluation, Metrics, NodePredictions, PairScore
+from linkcast.schema.results import (
+    Answers,
+    Coefficient,
+    Evaluation,
+    Metrics,
+    NodePredictions,
+    PairScore,
+    SimilarNode,
+)
 
 # Well within a service's default limits on one request.
 _ROWS_PER_REQUEST = 100_000
@@ -102,23 +110,41 @@ class RemoteModel:
         `options` are the fields of `linkcast.options.ListOptions`, such as `k`, `explain` and `where`.
         """
         options = {name: value for name, value in options.items() if value is not None}
+        if "new_candidates" in options:
+            options["new_candidates"] = _new_nodes(options["new_candidates"])
         k = options.get("k", ListOptions().k)
-        size = max(1, _ROWS_PER_REQUEST // k) if isinstance(k, int) and k > 0 else 1
+        rows_per_node = max(k, len(options.get("new_candidates", ())), 1) if isinstance(k, int) else 1
+        size = max(1, _ROWS_PER_REQUEST // rows_per_node)
         nodes = [nodes] if isinstance(nodes, str) or not isinstance(nodes, Iterable) else nodes
-        newcomers = [new_nodes] if isinstance(new_nodes, NewNode | Mapping) else new_nodes
-        return PredictionLists(
-            [
-                *self._in_batches("predictions", "nodes", nodes, size, options),
-                *self._in_batches(
-                    "predictions", "new_nodes", newcomers, min(size, _NEW_NODES_PER_REQUEST), options
-                ),
-            ]
-        )
+        bodies = [
+            *({"nodes": batch} for batch in _batches(nodes, size)),
+            *(
+                {"new_nodes": batch}
+                for batch in _batches(_new_nodes(new_nodes), min(size, _NEW_NODES_PER_REQUEST))
+            ),
+        ]
+        return PredictionLists(self._gathered("predictions", "results", _with_options(bodies, options)))
 
-    def score(self, pairs: Iterable[tuple[str | int, str | int]] | Any) -> Rows[PairScore]:
+    def score(
+        self, pairs: Iterable[tuple[str | int, str | int]] | Any, *, unknown: UnknownIds | None = None
+    ) -> Rows[PairScore]:
         """The values of these pairs, in their order. A frame gives its first two columns."""
-        scores = self._in_batches("scores", "pairs", as_pairs(pairs), _ROWS_PER_REQUEST, {})
-        return Rows(scores, required_keys(PairScore))
+        options = {} if unknown is None else {"unknown": unknown}
+        bodies = ({"pairs": batch, **options} for batch in _batches(as_pairs(pairs), _ROWS_PER_REQUEST))
+        scores = self._gathered("scores", "scores", bodies)
+        return Rows(scores, required_keys(PairScore), scores.unknown)
+
+    def similar(
+        self,
+        node: str | int,
+        k: int | None = None,
+        *,
+        direction: Direction | None = None,
+        fields: Sequence[str] | str | None = None,
+    ) -> Rows[SimilarNode]:
+        """The nodes of the same side that are most like `node`, by their links and their attributes."""
+        query = {"node": str(node), "k": k, "direction": direction, "fields": fields}
+        return SimilarRows(self._connection.get(self._route("similar"), **query)["similar"])
 
     def top_links(self, k: int | None = None, *, label: str | None = None) -> Rows[PairScore]:
         """The likeliest new links of the whole network."""
@@ -148,10 +174,31 @@ class RemoteModel:
     def _route(self, *rest: str) -> str:
         return route("models", self._name, *rest)
 
-    def _in_batches(
-        self, path: str, field: str, asked: Iterable[Any], size: int, options: Mapping[str, Any]
-    ) -> Iterator[Any]:
-        remaining = iter(asked)
-        while batch := list(islice(remaining, size)):
-            answer = self._connection.send("POST", self._route(path), {field: batch, **options})
-            yield from answer["scores" if path == "scores" else "results"]
+    def _gathered(self, path: str, key: str, bodies: Iterable[Mapping[str, Any]]) -> Answers[Any]:
+        answers = [self._connection.send("POST", self._route(path), body) for body in bodies]
+        return Answers(
+            (record for answer in answers for record in answer[key]),
+            (node for answer in answers for node in answer.get("unknown", ())),
+        )
+
+
+def _batches(asked: Iterable[Any], size: int) -> Iterator[list[Any]]:
+    remaining = iter(asked)
+    while batch := list(islice(remaining, size)):
+        yield batch
+
+
+def _new_nodes(given: Any) -> list[Any]:
+    return [given] if isinstance(given, NewNode | Mapping) else list(given)
+
+
+def _with_options(bodies: Iterable[dict[str, Any]], options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    """Of an `exclude` by node, a request for known nodes carries only their part, to stay small."""
+    exclude = options.get("exclude")
+    by_node = {str(node): ids for node, ids in exclude.items()} if isinstance(exclude, Mapping) else None
+    for body in bodies:
+        if by_node is None:
+            yield {**body, **options}
+        else:
+            owners = map(str, body.get("nodes", by_node))
+            yield {**body, **options, "exclude": {node: by_node[node] for node in owners if node in by_node}}

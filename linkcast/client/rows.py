@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from linkcast.schema.results import NodePredictions, Prediction
+from linkcast.schema.results import Answers, NodePredictions, Prediction, SimilarNode
 
 if TYPE_CHECKING:
     import pandas
@@ -17,11 +17,11 @@ def required_keys(record: Any) -> list[str]:
     return [key for key in record.__annotations__ if key in record.__required_keys__]
 
 
-class Rows(list[Row]):
+class Rows(Answers[Row]):
     """A list with `to_pandas()` and `to_polars()`. An empty one still has its columns."""
 
-    def __init__(self, rows: Iterable[Row], columns: Sequence[str]) -> None:
-        super().__init__(rows)
+    def __init__(self, rows: Iterable[Row], columns: Sequence[str], unknown: Iterable[str] = ()) -> None:
+        super().__init__(rows, unknown)
         self._columns = columns
 
     def to_pandas(self) -> "pandas.DataFrame":
@@ -44,12 +44,31 @@ class Rows(list[Row]):
 
 
 class PredictionLists(Rows[NodePredictions]):
-    """One list per node. As a frame it has one row per prediction."""
+    """One list per node. As a frame it has one row per prediction, and a column for each of `fields`."""
 
-    def __init__(self, lists: Iterable[NodePredictions]) -> None:
-        super().__init__(lists, ["node", "rank", *required_keys(Prediction)])
+    def __init__(self, lists: Answers[NodePredictions]) -> None:
+        super().__init__(lists, ["node", "rank", *required_keys(Prediction)], lists.unknown)
 
     def _records(self) -> Iterator[Mapping[str, Any]]:
         for answer in self:
+            own_name = {"node_name": answer["name"]} if "name" in answer else {}
             for rank, prediction in enumerate(answer["predictions"], 1):
-                yield {"node": answer["node"], "rank": rank, **prediction}
+                yield _with_fields_spread({"node": answer["node"], "rank": rank, **prediction, **own_name})
+
+
+class SimilarRows(Rows[SimilarNode]):
+    """As a frame it has a column for each of `fields`."""
+
+    def __init__(self, nodes: Iterable[SimilarNode]) -> None:
+        super().__init__(nodes, required_keys(SimilarNode))
+
+    def _records(self) -> Iterator[Mapping[str, Any]]:
+        return map(_with_fields_spread, self)
+
+
+def _with_fields_spread(record: Mapping[str, Any]) -> Mapping[str, Any]:
+    """With its `attributes` as entries of their own. One whose name is taken becomes `attributes.NAME`."""
+    spread = dict(record)
+    for name, value in spread.pop("attributes", {}).items():
+        spread[f"attributes.{name}" if name in record else name] = value
+    return spread

@@ -1,13 +1,22 @@
 """The bodies and queries of requests, and the answers that only wrap the library's results."""
 
 from enum import Enum
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NotRequired
 
 from pydantic import ConfigDict, Field, PlainValidator, WithJsonSchema
 from typing_extensions import TypedDict
 
 from linkcast.readers import Upload
-from linkcast.schema.options import Direction, ListOptions, NewNode, NodeId, Options, ReadOptions
+from linkcast.schema.options import (
+    Direction,
+    FieldNames,
+    ListOptions,
+    NewNode,
+    NodeId,
+    Options,
+    ReadOptions,
+    UnknownIds,
+)
 from linkcast.schema.resources import (
     MAX_WAIT_SECONDS,
     ExpiryOptions,
@@ -15,7 +24,7 @@ from linkcast.schema.resources import (
     NetworkOptions,
     PublishOptions,
 )
-from linkcast.schema.results import NodePredictions, PairScore
+from linkcast.schema.results import NodePredictions, PairScore, SimilarNode
 from linkcast.schema.several_tables import Tables, tables_in
 
 
@@ -159,23 +168,39 @@ class PredictionsRequest(ListOptions):
     new_nodes: list[NewNode] = Field([], max_length=1000)
 
 
+def _list_option(name: str) -> Any:
+    """Its default, bounds and description, as the library declares them."""
+    return ListOptions.model_fields[name]
+
+
 class ScoresRequest(Options):
     model_config = _example(pairs=[["a", "d"], ["b", "e"]])
 
     pairs: list[tuple[NodeId, NodeId]] = Field(description="Each a source and a target.")
+    unknown: UnknownIds = _list_option("unknown")
+
+
+Skipped = Annotated[list[str], Field(description="With `unknown=skip`: the ids that the network lacks.")]
+
+
+class PredictionResult(NodePredictions):
+    unknown: NotRequired[Skipped]
 
 
 class PredictionResults(TypedDict):
     results: list[NodePredictions]
+    unknown: NotRequired[Skipped]
 
 
 class Scores(TypedDict):
     scores: list[PairScore]
+    unknown: NotRequired[Skipped]
 
 
-def _list_option(name: str) -> Any:
-    """Its default, bounds and description, as the library declares them."""
-    return ListOptions.model_fields[name]
+class SimilarNodes(TypedDict):
+    node: str
+    name: NotRequired[str | None]
+    similar: list[SimilarNode]
 
 
 class TopQuery(Options):
@@ -194,6 +219,13 @@ class NodeQuery(DirectedQuery):
 class PredictionsQuery(TopQuery, NodeQuery):
     include_known: bool = _list_option("include_known")
     explain: bool = _list_option("explain")
+    fields: FieldNames = _list_option("fields")
+    unknown: UnknownIds = _list_option("unknown")
+
+
+class SimilarQuery(NodeQuery):
+    k: int = _list_option("k")
+    fields: FieldNames = _list_option("fields")
 
 
 class ExportQuery(TopQuery, DirectedQuery):

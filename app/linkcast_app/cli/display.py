@@ -11,16 +11,20 @@ import typer
 from pydantic_core import to_jsonable_python
 
 from linkcast.schema.resources import ModelInfo, NetworkInfo, NetworkSummary, NodeInfo, Preview
-from linkcast.schema.results import Evaluation, Metrics, NodePredictions, PairScore, Reasons
+from linkcast.schema.results import Evaluation, Metrics, NewNodeResults
 
 # Control characters in an id or a name could rewrite the terminal.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _UNBOUNDED_WIDTH = 100_000
-_MOST_TERMS = 3
 _MOST_LISTED = 12
 _WIDEST_CELL = 40
-_VALUES = ("probability", "score", "expected")
-_METRIC_TITLES = {"auc": "AUC", "recall_at_10": "recall@10", "mrr": "MRR", "class_auc": "class AUC"}
+_METRIC_TITLES = {
+    "auc": "AUC",
+    "recall_at_10": "recall@10",
+    "mrr": "MRR",
+    "class_auc": "class AUC",
+    "weight_rmse": "weight RMSE",
+}
 
 
 def _safe(text: str) -> str:
@@ -81,7 +85,7 @@ def _heading(text: str) -> None:
     say(text, bold=True)
 
 
-def _print_notes(notes: Iterable[str]) -> None:
+def print_notes(notes: Iterable[str]) -> None:
     if notes:
         _heading("Notes")
     for note in notes:
@@ -103,10 +107,10 @@ def _print_summary(network: NetworkSummary) -> None:
     }
     for title, entries in lines.items():
         if entries:
-            say(f"{title}: {_some_of(entries)}")
+            say(f"{title}: {some_of(entries)}")
 
 
-def _some_of(entries: Sequence[str]) -> str:
+def some_of(entries: Sequence[str]) -> str:
     more = len(entries) - _MOST_LISTED
     return ", ".join(entries[:_MOST_LISTED]) + (f" and {more:,} more" if more > 0 else "")
 
@@ -123,8 +127,8 @@ def print_preview(preview: Preview) -> None:
         rows = [dict(zip(titles[:_MOST_LISTED], map(_shortened, row), strict=False)) for row in table.rows]
         print_table(rows, "No rows.")
         if titles[_MOST_LISTED:]:
-            say(f"Further columns: {_some_of(titles[_MOST_LISTED:])}")
-    _print_notes(preview.notes)
+            say(f"Further columns: {some_of(titles[_MOST_LISTED:])}")
+    print_notes(preview.notes)
 
 
 def _shortened(cell: str | None) -> str:
@@ -134,7 +138,7 @@ def _shortened(cell: str | None) -> str:
 def print_network(network: NetworkInfo) -> None:
     say(f"Network {network.id}", bold=True)
     _print_summary(network)
-    _print_notes(network.notes)
+    print_notes(network.notes)
 
 
 def print_networks(networks: Sequence[NetworkInfo]) -> None:
@@ -195,56 +199,34 @@ def print_model(model: ModelInfo) -> None:
             for each in model.coefficients
         ]
         print_table(rows, "")
-    _print_notes(model.notes)
+    print_notes(model.notes)
 
 
 def _print_evaluation(evaluation: Evaluation) -> None:
     which = "latest" if evaluation.split == "time" else "hidden"
-    _heading(f"Evaluation on the {evaluation.hidden_links:,} {which} links")
+    _print_metrics(f"Evaluation on the {evaluation.hidden_links:,} {which} links", evaluation)
+    for title, results in (
+        ("New nodes in known nodes' lists", evaluation.new_targets),
+        ("New nodes' own lists", evaluation.new_sources),
+    ):
+        if results:
+            _print_metrics(f"{title}, by attributes alone, on {results.hidden_links:,} hidden links", results)
+
+
+def _print_metrics(title: str, results: Evaluation | NewNodeResults) -> None:
+    _heading(title)
     titles = {name: _METRIC_TITLES.get(name, name.replace("_", " ")) for name in Metrics.model_fields}
     rows = [
         {"method": method.replace("_", " ")} | {titles[name]: value for name, value in metrics}
-        for method, metrics in {"model": evaluation.model, **evaluation.baselines}.items()
+        for method, metrics in {"model": results.model, **results.baselines}.items()
     ]
     print_table(rows, "")
-
-
-def _values(pair: Mapping[str, Any]) -> dict[str, Any]:
-    classes = {f"P({label})": chance for label, chance in pair.get("classes", {}).items()}
-    return {name: pair[name] for name in _VALUES} | classes
-
-
-def _why(reasons: Reasons) -> str:
-    terms = [term for term in reasons["terms"] if term["name"] != "baseline"][:_MOST_TERMS]
-    shared = [("neighbours", reasons["shared_neighbours"]), *reasons["shared_items"].items()]
-    return "; ".join(
-        [
-            ", ".join(f"{term['name']} {term['contribution']:+.2f}" for term in terms),
-            *(f"shared {kind}: {', '.join(names)}" for kind, names in shared if names),
-        ]
-    )
-
-
-def print_predictions(lists: Sequence[NodePredictions]) -> None:
-    rows = [
-        {"node": answer["node"], "rank": rank, "target": each["target"], **_values(each)}
-        | {"reasons": _why(each["reasons"]) if "reasons" in each else None}
-        for answer in lists
-        for rank, each in enumerate(answer["predictions"], 1)
-    ]
-    print_table(rows, "No candidates are left.")
-    _print_notes([f"{answer['node']}: {note}" for answer in lists for note in answer.get("notes", ())])
-
-
-def print_pairs(pairs: Sequence[PairScore]) -> None:
-    rows = [{"source": pair["source"], "target": pair["target"], **_values(pair)} for pair in pairs]
-    print_table(rows, "No pairs are left.")
 
 
 def _described(node: NodeInfo) -> str:
     values = {key: value for key, value in node.attributes.items() if value not in (None, node.name)}
     values |= {key: "|".join(items) for key, items in node.sets.items() if items}
-    return _some_of([f"{key}={value}" for key, value in values.items()])
+    return some_of([f"{key}={value}" for key, value in values.items()])
 
 
 def print_nodes(nodes: Sequence[NodeInfo]) -> None:

@@ -64,7 +64,7 @@ def with_options(declared: type[BaseModel], *names: str) -> Callable[[Command], 
 
 def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
     kind, details = _kind_of(field.annotation)
-    is_shown = field.default not in (None, [], {})
+    is_shown = field.default_factory is None and field.default not in (None, [], {})
     option = typer.Option(
         *([f"-{name}", f"--{name}"] if len(name) == 1 else []),
         help=f"{field.description} Default: {str(field.default).lower()}." if is_shown else field.description,
@@ -80,11 +80,11 @@ def _kind_of(annotation: Any) -> tuple[Any, dict[str, Any]]:
     choices = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else [annotation]
     kinds = [get_args(each)[0] if get_origin(each) is Annotated else each for each in choices]
     kind, *others = (each for each in kinds if each is not NoneType)
+    if get_origin(kind) is list:
+        return list[str], {"metavar": "<str>..."}
     if others:
         words = (word for each in others for word in get_args(each))
         return str, {"metavar": f"<{'|'.join([kind.__name__, *words])}>"}
-    if get_origin(kind) is list:
-        return list[str], {"metavar": "<str>..."}
     if get_origin(kind) is dict:
         return dict, {"parser": json_object, "metavar": "<json>"}
     if get_origin(kind) is Literal and len(get_args(kind)) > _MOST_CHOICES_IN_A_ROW:

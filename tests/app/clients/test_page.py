@@ -258,3 +258,29 @@ def test_errors_name_their_cause(page, model):
     page.route("**/v1/**", lambda route: route.fulfill(json={"items": [], "next": None}))
     button(page, "Try again").click()
     expect(card(page, "Models")).to_contain_text("No models yet")
+
+
+def test_names_own_links_similar_nodes_and_new_measures_are_shown(page, api):
+    edges = [[f"u{u}", f"i{i}"] for u in range(24) for i in range(24) if (u + i) % 2 == 0 and (u + i) % 8]
+    items = [{"id": f"i{i}", "title": f"{MARKUP} {i}"} for i in range(24)]
+    model = api.fit({"edges": edges, "target_nodes": items, **QUICK, "holdout": 0.1})
+    info = api.model(model)
+    measures = info["evaluation"]["model"] | {"weight_rmse": 0.875}
+    held_out = {"model": measures, "baselines": {}, "hidden_links": 7, "nodes": 3}
+    info["evaluation"] |= {"model": measures, "new_targets": held_out}
+    info["evaluation"]["baselines"]["two_biases"] = dict.fromkeys(measures) | {"weight_rmse": 1.25}
+    page.route(f"**/v1/models/{model}", lambda route: route.fulfill(json=info))
+    page.goto(f"/#/models/{model}?node=u2")
+    best = api.predict(model, "u2", explain=True)[0]
+    expect(listed(page).first).to_have_text(best["name"])
+    expect(page.locator(".reasons").first).to_contain_text(best["reasons"]["own_links"][0]["name"])
+    expect(card(page, "Evaluation")).to_contain_text(re.compile("Weight RMSE.*1.250.*two biases"))
+    expect(card(page, "New nodes in others' lists")).to_contain_text("On 7 hidden links")
+    button(page, "Go to this node").first.click()
+    expect(page.locator(".subject h3")).to_have_text(best["name"])
+    page.get_by_text("Similar nodes").click()
+    alike = page.locator(".similar button").first
+    name = alike.inner_text()
+    alike.click()
+    expect(page.locator(".subject h3")).to_have_text(name)
+    assert name != best["name"] and name.startswith(MARKUP)

@@ -30,8 +30,9 @@ class QuickAnswers:
         if answer is not None:
             return await Response(answer, media_type="application/json")(scope, receive, send)
         request = Request(scope)
+        given = request.query_params
         try:
-            query = PredictionsQuery.model_validate(dict(request.query_params))
+            query = PredictionsQuery.model_validate({**given, "fields": given.getlist("fields")})
         except ValidationError:
             # An invalid query goes on to the router, so that its error reads as on any other route.
             return await self._app(scope, receive, send)

@@ -1,24 +1,29 @@
 """The library's results are sent as they are: a `response_model` here only documents them."""
 
-from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, Any
 
 import orjson
 from fastapi import Query, Request, Response
 
+from linkcast.predicting.directions import direction_of
+from linkcast.predicting.node_fields import name_columns
 from linkcast.schema.errors import InputError, TooLargeError
+from linkcast.schema.options import UnknownIds
 from linkcast.schema.resources import Page
-from linkcast.schema.results import NodePredictions, PairScore
+from linkcast.schema.results import Answers, PairScore
 from linkcast_app.api.openapi import body, errors, file_answer
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.request_schemas import (
     ExportQuery,
+    PredictionResult,
     PredictionResults,
     PredictionsQuery,
     PredictionsRequest,
     Scores,
     ScoresRequest,
+    SimilarNodes,
+    SimilarQuery,
     TopQuery,
 )
 from linkcast_app.api.routes.common import NO_QUERY, Download, ModelName, v1_router
@@ -37,10 +42,11 @@ def _json(content: bytes) -> Response:
     return Response(content, media_type="application/json")
 
 
-def _json_list(name: bytes, items: Sequence[Any]) -> bytes:
+def _json_list(name: bytes, items: Answers[Any], unknown: UnknownIds) -> bytes:
     """`{name: items}`, rendered in slices, between which other threads can run."""
     slices = (_dumps(items[start : start + _SLICE])[1:-1] for start in range(0, len(items), _SLICE))
-    return b'{"%b":[%b]}' % (name, b",".join(slices))
+    skipped = b',"unknown":%b' % _dumps(items.unknown) if unknown == "skip" else b""
+    return b'{"%b":[%b]%b}' % (name, b",".join(slices), skipped)
 
 
 def _check_k(k: int, settings: Settings) -> None:
@@ -56,7 +62,7 @@ def _check_batch(rows: int, what: str, settings: Settings) -> None:
         )
 
 
-@router.get("/models/{model}/predictions", response_model=NodePredictions)
+@router.get("/models/{model}/predictions", response_model=PredictionResult)
 async def predict(
     request: Request, model: ModelName, query: Annotated[PredictionsQuery, Query()]
 ) -> Response:
@@ -65,7 +71,12 @@ async def predict(
     _check_k(query.k, service.settings)
     model_id, loaded = await service.model(model, resolved=request.scope["state"].get("model"))
     node = options.pop("node")
-    answer = await service.quick(lambda: _dumps(loaded.predict([node], **options)[0]))
+
+    def render() -> bytes:
+        lists = loaded.predict([node], **options)
+        return _dumps({**lists[0], "unknown": lists.unknown} if query.unknown == "skip" else lists[0])
+
+    answer = await service.quick(render)
     service.answers.put(model_id, request.scope["query_string"], answer)
     return _json(answer)
 
@@ -88,9 +99,12 @@ async def predict_many(request: Request, model: ModelName) -> Response:
         if not asked.model_fields_set & {"nodes", "new_nodes"}:
             raise InputError("Give `nodes`, a list of ids, or `new_nodes`, or both.")
         _check_k(asked.k, service.settings)
-        length = min(asked.k, loaded.network.size)
+        length = min(asked.k, loaded.network.size + len(asked.new_candidates))
         _check_batch((len(asked.nodes) + len(asked.new_nodes)) * length, "predictions", service.settings)
-        return _json_list(b"results", loaded.predict(**dict(asked)))
+        _check_batch(
+            len(asked.nodes) * len(asked.new_candidates), "scores of new candidates", service.settings
+        )
+        return _json_list(b"results", loaded.predict(**dict(asked)), asked.unknown)
 
     return _json(await service.bulk(answer))
 
@@ -109,9 +123,27 @@ async def score_pairs(request: Request, model: ModelName) -> Response:
     _, loaded = await service.model(model)
 
     def answer() -> bytes:
-        pairs = validated(ScoresRequest, json_object(content)).pairs
-        _check_batch(len(pairs), "scores", service.settings)
-        return _json_list(b"scores", loaded.score(pairs))
+        asked = validated(ScoresRequest, json_object(content))
+        _check_batch(len(asked.pairs), "scores", service.settings)
+        return _json_list(b"scores", loaded.score(asked.pairs, unknown=asked.unknown), asked.unknown)
+
+    return _json(await service.bulk(answer))
+
+
+@router.get("/models/{model}/similar", response_model=SimilarNodes)
+async def get_similar(
+    request: Request, model: ModelName, query: Annotated[SimilarQuery, Query()]
+) -> Response:
+    """The nodes of the same side that are most like this one, by their links and their attributes."""
+    service = service_of(request)
+    _check_k(query.k, service.settings)
+    _, loaded = await service.model(model)
+
+    def answer() -> bytes:
+        network, similar = loaded.network, loaded.similar(**dict(query))
+        number = network.number(query.node, direction_of(network, query.node, query.direction) == "in")
+        name = {key: own for key, (own,) in name_columns(network, name=[number]).items()}
+        return _dumps({"node": query.node, **name, "similar": similar})
 
     return _json(await service.bulk(answer))
 

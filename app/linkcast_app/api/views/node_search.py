@@ -1,13 +1,13 @@
 """Looking into a network: searching its nodes, and the neighbourhood of one."""
 
-import math
 from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
-from linkcast.network import Attribute, Categories, Network
+from linkcast.network import Network
 from linkcast.predicting.directions import direction_of
+from linkcast.predicting.node_fields import cell_value
 from linkcast.schema.options import Direction
 from linkcast.schema.resources import MOST_ITEMS_SHOWN, Link, Neighbourhood, NodeInfo, Page
 
@@ -78,7 +78,7 @@ def _describe(network: Network, numbers: Sequence[int]) -> list[NodeInfo]:
             id=network.ids[number],
             side=_side(network, number),
             degree=int(degrees[number]),
-            attributes={name: _cell(column, number) for name, column in network.attributes.items()},
+            attributes={name: cell_value(column, number) for name, column in network.attributes.items()},
             name=network.name_of(number),
             sets={name: sets.of(number, MOST_ITEMS_SHOWN) for name, sets in network.sets.items()},
         )
@@ -90,10 +90,3 @@ def _side(network: Network, number: int) -> Literal["first", "second"] | None:
     if network.first_side is None:
         return None
     return "first" if number < network.first_side else "second"
-
-
-def _cell(column: Attribute, number: int) -> str | float | None:
-    if isinstance(column, Categories):
-        code = column.codes[number]
-        return column.levels[code] if code >= 0 else None
-    return float(column[number]) if math.isfinite(column[number]) else None

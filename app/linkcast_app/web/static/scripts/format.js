@@ -13,6 +13,9 @@ export const words = (name) => name.replaceAll("_", " ");
 
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
+/** What a node is shown as: its name if it has one, else its id. */
+export const nodeLabel = ({ name, id, node, target }) => name ?? id ?? node ?? target;
+
 export function number(value) {
   if (value == null) return MISSING;
   const isExtreme = value !== 0 && (Math.abs(value) < 1e-4 || Math.abs(value) >= 1e7);

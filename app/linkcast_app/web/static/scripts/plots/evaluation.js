@@ -4,6 +4,9 @@ import { legend, plot, text } from "./frame.js";
 
 const [LABELS, VALUES, BAR, GAP] = [122, 46, 13, 12];
 
+/** The metrics that have no upper bound, and are better the lower they are. */
+export const ERRORS = ["deviance", "weight_rmse"];
+
 /** A group of bars for each metric, with a bar for each method that has it. */
 export function evaluationPlot(methods, metrics) {
   const draw = (width) => {
@@ -12,7 +15,7 @@ export function evaluationPlot(methods, metrics) {
       const bars = methods
         .map(([, values], series) => [values[metric], series])
         .filter(([value]) => value != null);
-      const full = metric === "deviance" ? Math.max(...bars.map(([value]) => value)) || 1 : 1;
+      const full = ERRORS.includes(metric) ? Math.max(...bars.map(([value]) => value)) || 1 : 1;
       const top = y;
       y += bars.length * BAR + GAP;
       return [

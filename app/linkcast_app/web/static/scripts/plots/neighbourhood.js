@@ -2,7 +2,7 @@
 // Each gets a row of its own, so labels never collide.
 
 import { html, svg, uniqueId } from "../dom.js";
-import { percent, shortened } from "../format.js";
+import { nodeLabel, percent, shortened } from "../format.js";
 import { LETTER_WIDTH, dot, legend, plot, text } from "./frame.js";
 
 const [MARGIN, CENTRE_RADIUS, RADIUS, LONGEST_LABEL] = [16, 9, 5.5, 18];
@@ -10,6 +10,13 @@ const [MARGIN, CENTRE_RADIUS, RADIUS, LONGEST_LABEL] = [16, 9, 5.5, 18];
 // The two sides of a bipartite network may use the same id.
 const keyOf = (id, isSecond) => `${isSecond ? 2 : 1}:${id}`;
 const nodeKey = (node) => keyOf(node.id, node.side === "second");
+
+/** A name is known by its start, so unlike an id it loses its end. */
+function caption({ id, name }, length) {
+  if (name == null) return shortened(id, length);
+  const letters = [...name];
+  return letters.length <= length ? name : `${letters.slice(0, length - 1).join("")}…`;
+}
 
 export function neighbourhoodPlot(around, predictions, { directed, incoming, follow }) {
   const predicted = new Set(around.others.map(nodeKey));
@@ -26,7 +33,7 @@ export function neighbourhoodPlot(around, predictions, { directed, incoming, fol
 
   function draw(width) {
     const height = width < 420 ? 360 : 480;
-    const longest = Math.max(4, ...[...neighbours, ...around.others].map(({ id }) => id.length));
+    const longest = Math.max(4, ...[...neighbours, ...around.others].map((node) => nodeLabel(node).length));
     const letters = Math.min(longest, LONGEST_LABEL, Math.floor((0.25 * width) / LETTER_WIDTH));
     const reach = Math.min(width / 2 - letters * LETTER_WIDTH - 14, 0.6 * height);
     const middle = [width / 2, height / 2];
@@ -53,8 +60,9 @@ export function neighbourhoodPlot(around, predictions, { directed, incoming, fol
     };
     const outer = (node, side, kind) => {
       const [x, y] = places.get(nodeKey(node));
-      const tip = kind === "predicted" ? `${node.id}: ${percent(chances.get(node.id))}` : node.id;
-      const label = text(x + 11 * side, y, shortened(node.id, letters), side < 0 ? "end" : "start");
+      const shown = nodeLabel(node);
+      const tip = kind === "predicted" ? `${shown}: ${percent(chances.get(node.id))}` : shown;
+      const label = text(x + 11 * side, y, caption(node, letters), side < 0 ? "end" : "start");
       const group = svg(
         "g",
         { class: `node ${kind}`, onclick: () => follow(node.id) },
@@ -76,7 +84,7 @@ export function neighbourhoodPlot(around, predictions, { directed, incoming, fol
     const name = text(
       middle[0],
       middle[1] - 22,
-      shortened(around.node.id, LONGEST_LABEL),
+      caption(around.node, LONGEST_LABEL),
       "middle",
       "strong",
     );
@@ -105,7 +113,7 @@ export function neighbourhoodPlot(around, predictions, { directed, incoming, fol
   const element = html(
     "figure",
     { class: "neighbourhood" },
-    plot(`The neighbourhood of ${around.node.id}`, draw),
+    plot(`The neighbourhood of ${nodeLabel(around.node)}`, draw),
     legend([
       ["known", known],
       ["predicted", "predicted"],

@@ -3,12 +3,13 @@
 import { modelAddress } from "../addresses.js";
 import { modelPath, request } from "../api.js";
 import { fill, html } from "../dom.js";
-import { counted, nodeFacts } from "../format.js";
+import { counted, nodeFacts, nodeLabel } from "../format.js";
 import { alert, card, empty, hint, userText } from "../parts.js";
 import { neighbourhoodPlot } from "../plots/neighbourhood.js";
 import { listChoices } from "./choices.js";
 import { predictionList } from "./predictions.js";
 import { nodeSearch } from "./search.js";
+import { similarNodes } from "./similar.js";
 
 const MOST_DRAWN = 16;
 const MOST_ATTRIBUTES = 6;
@@ -37,7 +38,8 @@ export function explorerCard(model, query, signal) {
       if (isStale()) return;
       if (bipartite) choices.setDirection((options.direction = directionOf(found.around.node.side)));
       if (wanted != null) history.replaceState(null, "", modelAddress(model.id, { node, ...options }));
-      fill(result, panes(model, found, options.direction, follow));
+      const similar = similarNodes(model, { node, k: options.k, direction: options.direction }, signal, visit);
+      fill(result, panes(model, found, options.direction, follow, similar));
     } catch (error) {
       if (isStale()) return;
       fill(result, alert(error.message));
@@ -45,8 +47,12 @@ export function explorerCard(model, query, signal) {
     result.ariaBusy = null;
   }
 
-  async function follow(node) {
+  function follow(node) {
     if (bipartite) choices.setDirection(choices.values().direction === "in" ? "out" : "in");
+    return visit(node);
+  }
+
+  async function visit(node) {
     // The step gets its own place in the history, so that Back returns from it.
     history.pushState(null, "", location.href);
     await explore(node);
@@ -79,7 +85,7 @@ async function fetchAround(model, node, options, signal) {
   return { ...list, around: await request(modelPath(model.id, "/neighbourhood"), { query, signal }) };
 }
 
-function panes(model, { predictions, notes = [], around }, direction, follow) {
+function panes(model, { predictions, notes = [], around }, direction, follow, similar) {
   const drawing = neighbourhoodPlot(around, predictions.slice(0, MOST_DRAWN), {
     directed: model.network_summary.directed,
     incoming: direction === "in",
@@ -95,7 +101,7 @@ function panes(model, { predictions, notes = [], around }, direction, follow) {
       html(
         "div",
         { class: "row subject" },
-        html("h3", { tabindex: -1 }, userText(around.node.name ?? around.node.id)),
+        html("h3", { tabindex: -1 }, userText(nodeLabel(around.node))),
         hint(
           around.node.name != null && [userText(around.node.id), " · "],
           around.node.side && `${around.node.side} side · `,
@@ -107,6 +113,7 @@ function panes(model, { predictions, notes = [], around }, direction, follow) {
       predictions.length
         ? predictionList(predictions, drawing.highlight, follow)
         : empty("No candidate is left: this node is linked to every other."),
+      similar,
     ),
     drawing.element,
   ];

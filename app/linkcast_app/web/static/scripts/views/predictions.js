@@ -1,7 +1,7 @@
 // A node's list. Opening an entry shows its reasons, and picks it out in the drawing.
 
 import { html, uniqueId } from "../dom.js";
-import { number, percent, signed, words } from "../format.js";
+import { nodeLabel, number, percent, signed, words } from "../format.js";
 import { hint, userText } from "../parts.js";
 
 const MOST_TERMS = 4;
@@ -18,7 +18,7 @@ export function predictionList(predictions, highlight, follow) {
         "summary",
         {},
         html("span", { class: "rank" }, place + 1),
-        userText(prediction.target),
+        userText(nodeLabel(prediction)),
         bar(prediction.probability / largest, "predicted"),
         html("strong", {}, percent(prediction.probability)),
       ),
@@ -46,7 +46,7 @@ function bar(share, kind) {
   return html("span", { class: "meter", "aria-hidden": "true" }, filled);
 }
 
-function reasons({ target, score, expected, classes = {}, reasons: why }, follow) {
+function reasons({ target, name, score, expected, weight, classes = {}, reasons: why }, follow) {
   // The baseline is the same for every pair, so it explains nothing about this one.
   const terms = why.terms.filter(({ name }) => name !== "baseline").slice(0, MOST_TERMS);
   const largest = Math.max(...terms.map(({ contribution }) => Math.abs(contribution)));
@@ -56,15 +56,22 @@ function reasons({ target, score, expected, classes = {}, reasons: why }, follow
     html("span", {}, signed(contribution)),
   ];
   const lines = [
-    ["Shared neighbours include", why.shared_neighbours],
+    ["Because of its links to", (why.own_links ?? []).map(nodeLabel)],
+    [
+      "Shared neighbours include",
+      why.shared_neighbours.map((id, place) => why.shared_neighbour_names?.[place] ?? id),
+    ],
     ...Object.entries(why.shared_items).map(([set, items]) => [`Shared ${set} include`, items]),
     ["By class:", Object.entries(classes).map(([label, chance]) => `${label}: ${percent(chance)}`)],
   ].filter(([, names]) => names.length);
-  const line = ([title, names]) =>
-    hint(
+  const line = ([title, names]) => {
+    // Titles often hold commas of their own, as in "Godfather, The".
+    const between = names.some((each) => each.includes(",")) ? "; " : ", ";
+    return hint(
       `${title} `,
-      names.map((name, place) => [place > 0 && ", ", userText(name)]),
+      names.map((each, place) => [place > 0 && between, userText(each)]),
     );
+  };
   return html(
     "div",
     { class: "reasons" },
@@ -77,7 +84,11 @@ function reasons({ target, score, expected, classes = {}, reasons: why }, follow
     html(
       "div",
       { class: "row spread" },
-      hint(`Score ${number(score)} · fitted mean ${number(expected)}`),
+      hint(
+        name != null && ["Id ", userText(target), " · "],
+        `Score ${number(score)} · fitted mean ${number(expected)}`,
+        weight != null && ` · weight if linked ${number(weight)}`,
+      ),
       html("button", { type: "button", class: "quiet", onclick: () => follow(target) }, "Go to this node"),
     ),
   );

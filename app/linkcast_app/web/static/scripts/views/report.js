@@ -5,7 +5,7 @@ import { counted, fixed, number, percent, whole, words } from "../format.js";
 import { card, disclosure, empty, hint, table, userText } from "../parts.js";
 import { calibrationPlot } from "../plots/calibration.js";
 import { coefficientsPlot } from "../plots/coefficients.js";
-import { evaluationPlot } from "../plots/evaluation.js";
+import { ERRORS, evaluationPlot } from "../plots/evaluation.js";
 import { tuningPlot } from "../plots/tuning.js";
 
 const METRICS = {
@@ -15,13 +15,19 @@ const METRICS = {
   mrr: "Reciprocal rank",
   class_auc: "Class AUC",
   deviance: "Deviance",
+  weight_rmse: "Weight RMSE",
 };
 const MOST_PLOTTED = 10;
 const NOT_EVALUATED =
   "This model was not evaluated: its holdout is 0, or the network has too few links to hide any.";
 
 export function reportCards(model) {
-  const cards = [evaluationCard(model), tuningCard(model), calibrationCard(model), coefficientsCard(model)];
+  const cards = [
+    evaluationCards(model),
+    tuningCard(model),
+    calibrationCard(model),
+    coefficientsCard(model),
+  ];
   return html("div", { class: "columns" }, cards);
 }
 
@@ -29,23 +35,34 @@ function figures(label, titles, rows) {
   return disclosure("Figures", table(label, titles, rows));
 }
 
-function evaluationCard({ evaluation }) {
+function evaluationCards({ evaluation }) {
   if (!evaluation) return card("Evaluation", empty(NOT_EVALUATED));
-  const methods = Object.entries({ model: evaluation.model, ...evaluation.baselines });
-  const metrics = Object.entries(METRICS).filter(([name]) => evaluation.model[name] != null);
+  const which = evaluation.split === "time" ? "latest link" : "hidden link";
+  const unseen = `On ${counted(evaluation.hidden_links, which)} that the fit never saw.`;
+  const heldOut = ({ hidden_links: links }) =>
+    `On ${counted(links, "hidden link")} of nodes that the fit knew by their attributes alone.`;
+  return [
+    metricsCard("Evaluation", evaluation, unseen),
+    [
+      ["New nodes in others' lists", evaluation.new_targets],
+      ["New nodes' own lists", evaluation.new_sources],
+    ].map(([title, results]) => results && metricsCard(title, results, heldOut(results))),
+  ];
+}
+
+function metricsCard(title, { model, baselines }, about) {
+  const methods = Object.entries({ model, ...baselines });
+  const metrics = Object.entries(METRICS).filter(([name]) => model[name] != null);
   const rows = methods.map(([method, values]) => [
     words(method),
     ...metrics.map(([name]) => fixed(values[name])),
   ]);
-  const which = evaluation.split === "time" ? "latest link" : "hidden link";
-  const deviance = evaluation.model.deviance == null ? "" : ", except for deviance";
+  const errors = ERRORS.filter((name) => model[name] != null).map((name) => METRICS[name]);
   return card(
-    "Evaluation",
-    hint(
-      `On ${counted(evaluation.hidden_links, which)} that the fit never saw. Higher is better${deviance}.`,
-    ),
+    title,
+    hint(`${about} Higher is better${errors.length ? `, except for ${errors.join(" and ")}` : ""}.`),
     evaluationPlot(methods, metrics),
-    figures("Evaluation figures", ["Method", ...metrics.map(([, title]) => title)], rows),
+    figures(`${title} figures`, ["Method", ...metrics.map(([, heading]) => heading)], rows),
   );
 }
 
@@ -90,11 +107,15 @@ function calibrationCard({ evaluation }) {
   );
 }
 
-function coefficientsCard({ coefficients }) {
+function coefficientsCard({ coefficients, network_summary: network }) {
   if (!coefficients.length) {
     return card(
       "Coefficients",
-      empty("This model has no covariates. Node attributes, sets or pair values would add some."),
+      empty(
+        network.covariates.length
+          ? "No covariate has a coefficient in this model. Its notes say which of them the reranker uses."
+          : "This model has no covariates. Node attributes, sets or pair values would add some.",
+      ),
     );
   }
   const named = coefficients.map((each) => ({

@@ -1,0 +1,94 @@
+"""Predictions, scores and similar nodes as tables for people."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from linkcast.schema.results import NodePredictions, PairScore, Reasons, SimilarNode
+from linkcast_app.cli.display import complain, print_notes, print_table, some_of
+
+_MOST_TERMS = 3
+_VALUES = ("probability", "score", "expected", "weight")
+
+
+def print_predictions(lists: Sequence[NodePredictions]) -> None:
+    rows = [
+        _with_fields(
+            {"node": answer["node"], "node name": answer.get("name"), "rank": rank}
+            | {"target": each["target"], "name": each.get("name"), **_values(each)},
+            each,
+        )
+        | ({"reasons": _why(each["reasons"])} if "reasons" in each else {})
+        for answer in lists
+        for rank, each in enumerate(answer["predictions"], 1)
+    ]
+    print_table(rows, "No candidates are left.")
+    nodes_by_note: dict[str, list[str]] = {}
+    for answer in lists:
+        for note in answer.get("notes", ()):
+            nodes_by_note.setdefault(note, []).append(answer["node"])
+    print_notes([f"{some_of(nodes)}: {note}" for note, nodes in nodes_by_note.items()])
+
+
+def print_pairs(pairs: Sequence[PairScore]) -> None:
+    rows = [
+        {"source": pair["source"], "source name": pair.get("source_name")}
+        | {"target": pair["target"], "target name": pair.get("target_name")}
+        | {**_values(pair), "known": "yes" if pair.get("known") else ""}
+        for pair in pairs
+    ]
+    # A skipped pair has no classes, and the table takes its columns from the first row.
+    blank = dict.fromkeys(column for row in rows for column in row)
+    print_table([blank | row for row in rows], "No pairs are left.")
+
+
+def print_similar(nodes: Sequence[SimilarNode]) -> None:
+    rows = [
+        _with_fields(
+            {"rank": rank, "node": each["node"], "name": each.get("name"), "similarity": each["similarity"]},
+            each,
+        )
+        for rank, each in enumerate(nodes, 1)
+    ]
+    print_table(rows, "This side has no other node.")
+
+
+def warn_of_unknown(ids: Sequence[str]) -> None:
+    if ids:
+        complain(f"The network lacks {len(ids):,} of the ids: {some_of(ids)}")
+
+
+def _values(pair: Mapping[str, Any]) -> dict[str, Any]:
+    classes = {f"P({label})": chance for label, chance in (pair.get("classes") or {}).items()}
+    return {name: pair.get(name) for name in _VALUES} | classes
+
+
+def _with_fields(row: dict[str, Any], record: Mapping[str, Any]) -> dict[str, Any]:
+    fields = record.get("attributes", {}).items()
+    return row | {
+        f"attributes.{name}" if name in (*row, "reasons") else name: _field_text(value)
+        for name, value in fields
+    }
+
+
+def _field_text(value: Any) -> str | None:
+    """A number is written in full, since a year or a code must not be rounded or grouped."""
+    if isinstance(value, list):
+        return some_of([_field_text(item) or "-" for item in value])
+    return f"{value:.15g}" if isinstance(value, float) else value
+
+
+def _why(reasons: Reasons) -> str:
+    terms = [term for term in reasons["terms"] if term["name"] != "baseline"][:_MOST_TERMS]
+    neighbours = reasons["shared_neighbours"]
+    names = reasons.get("shared_neighbour_names", neighbours)
+    named = {
+        "because of": [link.get("name") or link["node"] for link in reasons.get("own_links", ())],
+        "shared neighbours": [name or node for name, node in zip(names, neighbours, strict=True)],
+    }
+    lists = [*named.items(), *((f"shared {kind}", items) for kind, items in reasons["shared_items"].items())]
+    return "; ".join(
+        [
+            ", ".join(f"{term['name']} {term['contribution']:+.2f}" for term in terms),
+            *(f"{title}: {', '.join(entries)}" for title, entries in lists if entries),
+        ]
+    )
