@@ -4,14 +4,15 @@ import sys
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from benchmarks import datasets, peers
 from benchmarks.measures import heading, model_lists, recall, row, some_nodes, timed
 from linkcast import fit, revise_network
 from linkcast.evaluation.baselines import recent_popularity
 from linkcast.fitting.precompile import compile_kernels
-from linkcast.network import Events
-from linkcast.network.snapshots import Snapshot
+from linkcast.network import Events, Network, Pairs
+from linkcast.network.snapshots import Question, Snapshot
 
 
 def newcomers() -> None:
@@ -87,40 +88,66 @@ def warm() -> None:
         row(name, seconds, recall(today, hidden, nodes, model_lists(model, nodes)[0]))
 
 
+def before_and_after(network: Network, share: float) -> tuple[Network, Pairs, float]:
+    """The network at `share` of its rows, the later new pairs of its nodes, and all new pairs' share."""
+    events = network.events
+    past = events.times < np.quantile(events.times, share)
+    kept = np.bincount(events.links[past], minlength=len(network.links)) > 0
+    seen = datasets.keeping(network, kept)
+    early = Events(
+        (np.cumsum(kept, dtype=np.int32) - 1)[events.links[past]], events.times[past], events.weights[past]
+    )
+    seen = replace(
+        seen, events=early, links=replace(seen.links, values=np.bincount(early.links, early.weights))
+    )
+    present = np.isin(np.arange(network.size), np.r_[seen.links.sources, seen.links.targets])
+    absent = [
+        {"id": network.ids[n], "side": "source" if n in network.side(False) else "target"}
+        for n in np.flatnonzero(~present)
+    ]
+    seen = revise_network(seen, remove_nodes=absent)
+    later = network.links[~kept & present[network.links.sources] & present[network.links.targets]]
+    ends = np.array(
+        [[seen.number(a), seen.number(b, True)] for a, b in datasets.named(network, later)], np.int32
+    )
+    return seen, replace(later, sources=ends[:, 0], targets=ends[:, 1]), float(np.mean(~kept))
+
+
 def time() -> None:
     """The last fifth of the rows is hidden. Its new pairs, between nodes seen before, are to be found."""
-    heading("network", "recall@10 with times", "without", "resource allocation", "recent popularity")
-    for name in ("collegemsg", "bitcoin-alpha"):
-        network = datasets.load(name)
-        events = network.events
-        past = events.times < np.quantile(events.times, 0.8)
-        kept = np.bincount(events.links[past], minlength=len(network.links)) > 0
-        seen = datasets.keeping(network, kept)
-        early = Events(
-            (np.cumsum(kept, dtype=np.int32) - 1)[events.links[past]],
-            events.times[past],
-            events.weights[past],
+    heading(
+        "network", "recall@10 with times", "with three distinct times", "without", "resource allocation",
+        "recent popularity", "found / promised", "of those over 0.1",
+    )  # fmt: skip
+    for name in ("collegemsg", "bitcoin-alpha", "movielens"):
+        seen, later, missing_rate = before_and_after(datasets.load(name), 0.8)
+        nodes, times = some_nodes(seen), seen.events.times
+        coarse = replace(
+            seen.events, times=np.digitize(times, np.quantile(times, [1 / 3, 2 / 3])).astype(float)
         )
-        seen = replace(
-            seen, events=early, links=replace(seen.links, values=np.bincount(early.links, early.weights))
-        )
-        present = np.isin(np.arange(network.size), np.r_[seen.links.sources, seen.links.targets])
-        seen = revise_network(seen, remove_nodes=np.array(network.ids)[~present].tolist())
-        later = network.links[~kept & present[network.links.sources] & present[network.links.targets]]
-        ends = np.array(
-            [[seen.number(node) for node in pair] for pair in datasets.named(network, later)], np.int32
-        )
-        later, nodes = replace(later, sources=ends[:, 0], targets=ends[:, 1]), some_nodes(seen)
-        lists = [model_lists(fit(seen, use_time=use_time), nodes)[0] for use_time in (True, False)]
-        found = [
-            recall(seen, later, nodes, top) for top in (*lists, peers.resource_allocation(seen).lists(nodes))
+        models = [
+            fit(seen, missing_rate=missing_rate),
+            fit(replace(seen, events=coarse)),
+            fit(seen, use_time=False),
         ]
-        timed_seen = Snapshot.whole(seen, timed=True)
-        recent = [
+        lists = [
+            *(model_lists(model, nodes)[0] for model in models),
+            peers.resource_allocation(seen).lists(nodes),
+        ]
+        timed_seen = Snapshot.whole(seen, Question(timed=True))
+        recent = max(
             recall(seen, later, nodes, peers.scored(seen, recent_popularity(timed_seen, share)).lists(nodes))
             for share in (0.02, 0.05, 0.1, 0.25)
+        )
+        top, truth = pl.concat(models[0].export()), set(datasets.named(seen, later))
+        hits, chances = (
+            np.array([pair in truth for pair in top.select("source", "target").rows()]),
+            top["probability"].to_numpy(),
+        )
+        ratios = [
+            f"{hits[which].sum()} / {chances[which].sum():.0f}" for which in (chances > 0, chances > 0.1)
         ]
-        row(name, *found, max(recent))
+        row(name, *(recall(seen, later, nodes, top) for top in lists), recent, *ratios)
 
 
 if __name__ == "__main__":

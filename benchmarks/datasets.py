@@ -28,6 +28,7 @@ def load(name: str) -> Network:
         "email-eu-core": lambda: read_network(DATA / "email-eu-core/edges.txt", directed=True),
         "neural": lambda: read_network(DATA / "celegans/edges.csv", directed=True),
         "bitcoin-alpha": lambda: read_network(DATA / "bitcoin-alpha/ratings.csv", directed=True),
+        "movielens": lambda: read_network(DATA / "movielens/ratings.csv"),
         "collegemsg": lambda: read_network(DATA / "collegemsg/CollegeMsg.txt", directed=True),
     }[name]()
 

@@ -26,13 +26,15 @@ class Peer:
     rows: Callable[[np.ndarray], np.ndarray]
     """Some nodes' scores for all nodes."""
 
-    def lists(self, nodes: np.ndarray) -> np.ndarray:
-        """nodes x 10 new links. Ties fall at random."""
+    def lists(self, nodes: np.ndarray, include_known: bool = False) -> np.ndarray:
+        """nodes x 10 links. Ties fall at random."""
         known, lists = adjacency(self.network), []
         targets = np.random.default_rng(0).permutation(self.network.side(True))
         for some in np.array_split(nodes, len(nodes) // 64 + 1):
             merits = np.array(self.rows(some), np.float32)
-            merits[known[some].nonzero()] = merits[np.arange(len(some)), some] = -np.inf
+            merits[np.arange(len(some)), some] = -np.inf
+            if not include_known:
+                merits[known[some].nonzero()] = -np.inf
             lists.append(targets[np.argpartition(-merits.take(targets, axis=1), 10, axis=1)[:, :10]])
         return np.concatenate(lists)
 
@@ -67,7 +69,7 @@ def scored(network: Network, scoring: baselines.Scoring) -> Peer:
 
 def _graph(network: Network) -> Graph:
     """With no node taken for a hub, so that the baselines count every walk."""
-    return Graph.of(Snapshot.whole(network, timed=False), network.size, None)
+    return Graph.of(Snapshot.whole(network), network.size, None)
 
 
 def als_matrix(network: Network) -> sparse.csr_matrix:

@@ -4,8 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from linkcast.network import Pairs
+from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Floats
+from linkcast.numerics.arrays import Floats, sums_by
+from linkcast.numerics.products import entries
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.rerank.walks import short_walk_counts
@@ -42,6 +45,38 @@ def recent_popularity(snapshot: Snapshot, share: float) -> Scoring:
     latest = np.unique(events.links[events.times >= np.quantile(events.times, 1 - share)])
     counts = np.diff(snapshot.layout.matrices(snapshot.links[latest], 1.0)[1].indptr).astype(float)
     return lambda batch: counts[batch.ends[1]]
+
+
+def decayed_counts(snapshot: Snapshot, share: float, reverse: float = 0.5) -> Scoring:
+    """The pair's own events, each counted half at the age that the latest `share` of all events reach.
+
+    In a directed network those of the reverse pair count too, times `reverse`. Recent popularity breaks ties.
+    """
+    events, half_life = snapshot.events, snapshot.half_life(None, share) or np.inf
+    assert events is not None
+    counts = sums_by(events.links, np.exp2(-np.minimum((snapshot.clock[-1] - events.times) / half_life, 60)))
+    sent, received = snapshot.layout.matrices(snapshot.links, counts)
+    popular, back = recent_popularity(snapshot, share), reverse * snapshot.layout.directed
+
+    def scores(batch: PairBatch) -> Floats:
+        own = entries(sent, *batch.ends) + back * entries(received, *batch.ends)
+        return np.where(own > 0, own, -1 / (1 + popular(batch)))
+
+    return scores
+
+
+def two_biases(layout: Layout, rows: Pairs, ridge: float = 4.0) -> Callable[[Pairs], Floats]:
+    """A link's weight as the mean plus a shrunk effect of each end (Koren 2008), by alternating means."""
+    ends = rows.sources, rows.targets + layout.size * layout.directed
+    mean, effects, size = rows.values.mean(), np.zeros(2 * layout.size), 2 * layout.size
+    counts = np.bincount(np.r_[ends], minlength=size) + ridge
+    for _ in range(30):
+        residuals = rows.values - mean - effects[ends[0]] - effects[ends[1]]
+        # Half a step, since both ends of a link move at once.
+        effects += (sums_by(np.r_[ends], np.r_[residuals, residuals], size) - ridge * effects) / counts / 2
+    return lambda pairs: (
+        mean + effects[pairs.sources] + effects[pairs.targets + layout.size * layout.directed]
+    )
 
 
 def _walks(graph: Graph, row: int) -> Scoring:

@@ -14,18 +14,18 @@ from linkcast.evaluation import baselines, metrics
 from linkcast.evaluation.baselines import Scoring
 from linkcast.glm.solvers.problem import Problem, Tick
 from linkcast.network import Pairs
-from linkcast.network.pair_space import numbers
-from linkcast.network.snapshots import Split
-from linkcast.numerics.arrays import Floats, Ints, Mask
+from linkcast.network.splits import Split
+from linkcast.numerics.arrays import Floats, Ints, Mask, canonical
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.ranking import MOST_SCORED, Ranker, best_of
 from linkcast.predicting.retrieval import pair_keys, union, walk_candidates
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.results import Evaluation, Metrics, ReliabilityBin
+from linkcast.schema.results import Evaluation, Metrics, NewNodeResults, ReliabilityBin
 
 _K = 10
+_DECAYED_SHARE = 0.1
 _AUC_PAIRS = 15_000
 _MOST_LISTED_PAIRS, _MOST_NODES = 2_000_000, 2500
 _POPULAR, _RANDOM_PER_NODE = 20, 30
@@ -59,14 +59,10 @@ def evaluate(
         "resource_allocation": baselines.resource_allocation(graph),
         "popularity": baselines.popularity(graph),
     }
-    hidden, non_links = split.hidden[:: len(split.hidden) // _AUC_PAIRS + 1], split.non_links(_AUC_PAIRS, rng)
-    batches = [PairBatch(pairs.sources, pairs.targets) for pairs in (hidden, non_links)]
-    found = {
-        name: Metrics(
-            auc=metrics.auc(*map(scoring, batches)), average_precision=None, recall_at_10=None, mrr=None
-        )
-        for name, scoring in methods.items()
-    }
+    if split.seen.question.repeats:
+        methods["decayed_counts"] = baselines.decayed_counts(split.seen, _DECAYED_SHARE)
+    non_links = split.non_links(_AUC_PAIRS, rng)
+    found = _aucs(split, non_links, methods)
     if weighted:
         found["constant"] = Metrics(auc=0.5, average_precision=None, recall_at_10=None, mrr=None)
         if split.zeros is None:
@@ -84,10 +80,36 @@ def evaluate(
         model=found.pop("model"),
         baselines=found,
         reliability=_reliability(contests, ranker, split),
-        split="random" if split.seen.until is None else "time",
+        split="time" if split.seen.question.timed else "random",
         hidden_links=len(split.hidden),
         nodes=sum(len(np.unique(contest.pivots)) for contest in contests),
     )
+
+
+def evaluate_newcomers(split: Split, ranker: Ranker, rng: np.random.Generator, tick: Tick) -> NewNodeResults:
+    """For a split that hides whole nodes, of which only popularity and the model can say anything."""
+    scorer = ranker.scorer
+    graph = scorer.features.graph if scorer.features else Graph.of(split.seen, None, None)
+    methods = {"model": scorer.scores, "popularity": baselines.popularity(graph)}
+    found = _aucs(split, split.non_links(_AUC_PAIRS, rng), methods)
+    contests = _contests(split, ranker, graph, methods, rng, tick)
+    for name in methods:
+        _add_list_metrics(found[name], contests, name)
+    nodes = len(split.targets if split.only_sources is None else split.sources)
+    return NewNodeResults(
+        model=found.pop("model"), baselines=found, hidden_links=len(split.hidden), nodes=nodes
+    )
+
+
+def _aucs(split: Split, non_links: Pairs, methods: dict[str, Scoring]) -> dict[str, Metrics]:
+    hidden = split.hidden[:: len(split.hidden) // _AUC_PAIRS + 1]
+    batches = [PairBatch(pairs.sources, pairs.targets) for pairs in (hidden, non_links)]
+    return {
+        name: Metrics(
+            auc=metrics.auc(*map(scoring, batches)), average_precision=None, recall_at_10=None, mrr=None
+        )
+        for name, scoring in methods.items()
+    }
 
 
 def _mean_deviance(problem: Problem, eta: Scoring, hidden: Pairs, non_links: Pairs) -> float:
@@ -108,13 +130,15 @@ def _contests(
 ) -> list[_Contest]:
     seen, barred = split.seen, ranker.barred()
     hidden, unobserved = (seen.layout.matrices(pairs, 1.0)[0] for pairs in (split.hidden, seen.unobserved))
-    allowed = ranker.everyone & seen.present
-    targets, nodes = np.flatnonzero(allowed).astype(np.int32), numbers(seen.layout.sources)
+    targets, allowed = split.targets, np.zeros(seen.layout.size, bool)
+    allowed[targets] = True
+    hidden = canonical(hidden * allowed)
+    hidden.eliminate_zeros()
     complete = len(targets) <= MOST_SCORED
     # Nodes are drawn whether or not they have a hidden link. Keeping only those that do would raise the share
     # of hits, and the probabilities would seem too low.
     count = _MOST_LISTED_PAIRS // len(targets) if complete else _MOST_NODES
-    nodes = np.sort(rng.permutation(nodes[seen.present[nodes]])[:count])
+    nodes = np.sort(rng.permutation(split.sources)[:count])
     popular = targets[np.argsort(-np.diff(graph.nodes.incoming.indptr)[targets], kind="stable")[:_POPULAR]]
 
     def contest(piece: tuple[Ints, np.random.Generator]) -> _Contest:
@@ -170,7 +194,7 @@ def _add_list_metrics(found: Metrics, contests: list[_Contest], name: str) -> No
 def _reliability(contests: list[_Contest], ranker: Ranker, split: Split) -> list[ReliabilityBin]:
     if not contests:
         return []
-    share = len(split.hidden) / len(split.seen.links) if split.seen.until is None else split.share
+    share = len(split.hidden) / len(split.seen.links) if not split.seen.question.timed else split.share
     chances = ranker.scorer.calibration.probability(np.concatenate([c.top_scores for c in contests]), share)
     hits, bins = np.concatenate([c.top_hits for c in contests]), np.digitize(chances, _BIN_EDGES[1:-1])
     return [

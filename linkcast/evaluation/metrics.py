@@ -18,6 +18,10 @@ def hits_at(positives: Floats, negatives: Floats, k: int) -> float:
     return float(np.mean(positives > np.sort(negatives)[-k])) if len(negatives) >= k else 1.0
 
 
+def root_mean_square(errors: Floats) -> float:
+    return float(np.sqrt(np.mean(np.square(errors))))
+
+
 def list_hits(hidden: Csr, nodes: Ints, lists: Ints) -> Floats:
     """For each of `nodes`, how many of its row of `lists` are among its `hidden` links."""
     return hidden[np.repeat(nodes, lists.shape[1]), lists.ravel()].reshape(lists.shape).sum(axis=1)

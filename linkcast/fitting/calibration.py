@@ -8,8 +8,8 @@ from scipy.special import expit
 
 from linkcast.fitting.pair_sampling import PairSampler
 from linkcast.glm.solvers.problem import Tick
-from linkcast.network import Pairs
-from linkcast.network.snapshots import Snapshot, Split
+from linkcast.network.snapshots import Snapshot
+from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Floats, Ints, Mask, sums_by
 from linkcast.numerics.products import entries
 from linkcast.predicting.ranking import Ranker
@@ -69,7 +69,9 @@ def _shifts(
 ) -> Floats:
     """Per class of pairs, the change in log probability that brings its total in line with `counts`."""
     scorer, listed = ranker.scorer, _MISSING_PER_LINK * snapshot.layout.listings
-    sampler = PairSampler(snapshot, ranker, Pairs.none(), max(int(listed * counts.sum()), _SAMPLED_LINKS))
+    sampler = PairSampler(
+        Split(snapshot, np.empty(0, int), 0.0), ranker, max(int(listed * counts.sum()), _SAMPLED_LINKS)
+    )
     pivots = sampler.pivots(_SAMPLED_LINKS, rng)
 
     def scored(batch: PairBatch, _: Mask, rates: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from linkcast.fitting.pair_sampling import PairSampler
 from linkcast.glm.solvers.problem import Tick
-from linkcast.network.snapshots import Split
+from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Csr, Floats, Mask
 from linkcast.numerics.products import entries
 from linkcast.predicting.ranking import Ranker
@@ -16,14 +16,15 @@ from linkcast.rerank.learner import Examples
 from linkcast.rerank.pair_batch import PairBatch
 
 
-def collect(split: Split, ranker: Ranker, most_links: int, rng: np.random.Generator, tick: Tick) -> Examples:
-    """From about `most_links` hidden links at most; an undirected one counts from both its ends."""
-    sampler = PairSampler(split.seen, ranker, split.hidden, len(split.hidden) * split.seen.layout.listings)
-    features = ranker.scorer.features
+def collect(
+    split: Split, ranker: Ranker, exposures: Floats, most_links: int, rng: np.random.Generator, tick: Tick
+) -> Examples:
+    """From about `most_links` hidden links at most. `exposures` is per source, as `activity.exposures` says."""
+    sampler, features = PairSampler(split, ranker), ranker.scorer.features
     assert features is not None
 
     def examples(batch: PairBatch, labels: Mask, rates: Floats) -> Examples:
-        offsets = np.log(split.share / rates).astype(np.float32)
+        offsets = np.log(exposures[batch.pivots] / rates).astype(np.float32)
         return Examples(features.matrix(batch).T, labels.astype(np.float32), offsets, *batch.ends)
 
     return merged(sampler.each_batch(sampler.pivots(most_links, rng), examples, rng, tick))

@@ -1,14 +1,19 @@
 """Which links a fit hides: the test links for its evaluation, and the folds that it learns from."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
 from itertools import islice
 
 import numpy as np
 
+from linkcast.fitting.ratings import dislike_threshold
 from linkcast.glm.families import BINARY_FAMILIES
 from linkcast.network import Network
-from linkcast.network.snapshots import Snapshot, Split, hide, splits
-from linkcast.numerics.arrays import Ints
+from linkcast.network.pair_space import span
+from linkcast.network.snapshots import Question, Snapshot
+from linkcast.network.splits import Split, hide, newcomer_splits, own_splits, splits, without_nodes
+from linkcast.numerics.arrays import Ints, Mask
+from linkcast.rerank.telling_descriptions import telling_descriptions
 from linkcast.schema.options import FitOptions
 
 _FEWEST_HIDDEN = 10
@@ -16,36 +21,76 @@ _VALIDATION_SHARE = 0.1
 # Folds are added until they hide about this many links between them.
 _WANTED_HIDDEN = 12_000
 _MOST_FOLDS, _MOST_TIME_FOLDS = 10, 6
+# Each source loses this many of its latest links a fold.
+_TURNS, _MOST_OWN_FOLDS = 3, 4
+# The share of the described nodes that are hidden whole.
+_NEW_IN_TEST, _NEW_IN_FOLD = 0.03, 0.12
+_FEWEST_NEW_IN_TEST, _FEWEST_NEW_IN_FOLD, _MOST_NEW = 20, 3, 2000
+_WANTED_NEW, _MOST_NEW_FOLDS = 3000, 3
+
+
+@dataclass(frozen=True)
+class Test:
+    """What the evaluation asks. All its splits see the same links."""
+
+    links: Split
+    newcomers: dict[str, Split] = field(default_factory=dict)
+    """For nodes that are held out whole, as `newcomer_splits` gives them."""
 
 
 def whole_snapshot(
     network: Network, options: FitOptions, rng: np.random.Generator
 ) -> tuple[Snapshot, list[str]]:
-    """All links, with their times if those can be used, and a note if they cannot."""
-    timeless, timed = Snapshot.whole(network, timed=False), Snapshot.whole(network, timed=True)
+    """All rows, with their times if those can be used, and notes on how they are taken."""
+    least, notes = dislike_threshold(network, options)
+    timeless = Snapshot.whole(network, Question(min_weight=least))
     if network.events is None or not options.use_time:
-        return timeless, []
-    if next(_usable_splits(timed, _VALIDATION_SHARE, options, rng), None) or options.half_life:
-        return timed, []
-    return timeless, ["The times are not used: too few links are later than the rest to split by time."]
+        return timeless, notes
+    timed = Snapshot.whole(network, Question(True, options.repeats, options.half_life is None, least))
+    has_order = len(timed.clock) > 0 and timed.clock[0] < timed.clock[-1]
+    if (
+        options.half_life
+        or options.repeats
+        or (has_order and next(_usable_splits(timed, _VALIDATION_SHARE, options, rng), None))
+    ):
+        return timed, notes
+    return timeless, [
+        *notes,
+        "The times are not used: too few links are later than the rest to split by time.",
+    ]
 
 
-def held_out(whole: Snapshot, options: FitOptions, rng: np.random.Generator) -> Split | None:
-    return next(_usable_splits(whole, options.holdout, options, rng), None)
+def held_out(whole: Snapshot, options: FitOptions, rng: np.random.Generator) -> Test | None:
+    split = next(_usable_splits(whole, options.holdout, options, rng), None)
+    if split is None or split.zeros is not None or not options.rerank:
+        return split and Test(split)
+    new = _newcomers(
+        split.seen,
+        telling_descriptions(split.seen, options.covariates),
+        _NEW_IN_TEST,
+        _FEWEST_NEW_IN_TEST,
+        rng,
+    )
+    seen, hidden = without_nodes(split.seen, new), split.hidden
+    rest = replace(split, seen=seen, positions=split.positions[~new[hidden.sources] & ~new[hidden.targets]])
+    if not new.any() or len(rest.hidden) < _FEWEST_HIDDEN:
+        return Test(split)
+    return Test(rest, newcomer_splits(whole, seen, new))
 
 
 def held_out_among(
     whole: Snapshot, unseen: Ints, options: FitOptions, rng: np.random.Generator
-) -> Split | None:
+) -> Test | None:
     """For a warm start, whose earlier model knows every link but those at the positions `unseen`."""
-    links = len(whole.links)
+    links = len(whole.kept)
     count = min(len(unseen), int(options.holdout * links))
     if count < _FEWEST_HIDDEN or _is_mostly_weights(whole, options):
         return None
-    if whole.until is None:
-        return hide(whole, np.sort(rng.permutation(unseen)[:count]))
+    if not whole.question.timed:
+        split = hide(whole, np.sort(rng.permutation(unseen)[:count]))
+        return Test(split) if len(split.hidden) >= _FEWEST_HIDDEN else None
     latest = next(_usable_splits(whole, (count - 0.5) / links, options, rng), None)
-    return latest if latest and np.isin(latest.positions, unseen).all() else None
+    return Test(latest) if latest and np.isin(latest.positions, unseen).all() else None
 
 
 def validation_folds(snapshot: Snapshot, options: FitOptions, rng: np.random.Generator) -> list[Split]:
@@ -55,8 +100,51 @@ def validation_folds(snapshot: Snapshot, options: FitOptions, rng: np.random.Gen
     if first is None or first.zeros is not None or not options.rerank:
         return [first] if first else []
     wanted = -(-_WANTED_HIDDEN // (len(first.hidden) * snapshot.layout.listings))
-    most = _MOST_FOLDS if snapshot.until is None else _MOST_TIME_FOLDS
+    most = _MOST_FOLDS if not snapshot.question.timed else _MOST_TIME_FOLDS
     return [first, *islice(found, min(wanted, most) - 1)]
+
+
+def own_folds(snapshot: Snapshot, rng: np.random.Generator) -> list[Split]:
+    """With times, folds that hide each source's own latest links."""
+    found: list[Split] = []
+    for split in (
+        islice(own_splits(snapshot, _TURNS, rng), _MOST_OWN_FOLDS) if snapshot.question.timed else ()
+    ):
+        if len(split.hidden) < _FEWEST_HIDDEN or sum(len(fold.hidden) for fold in found) >= _WANTED_HIDDEN:
+            break
+        found.append(split)
+    return found
+
+
+def newcomer_folds(
+    snapshot: Snapshot, descriptions: dict[str, list[bool]], rng: np.random.Generator
+) -> list[list[Split]]:
+    """Folds that hide whole nodes, without which the reranker would learn nothing of a node with no link."""
+    found, taken = [], np.zeros(snapshot.layout.size, bool)
+    while len(found) < _MOST_NEW_FOLDS and taken.sum() < _WANTED_NEW:
+        new = _newcomers(snapshot, descriptions, _NEW_IN_FOLD, _FEWEST_NEW_IN_FOLD, rng, taken)
+        splits = newcomer_splits(snapshot, without_nodes(snapshot, new), new) if new.any() else {}
+        if not splits:
+            break
+        # Without directions, the new nodes' own lists hold the same pairs as the others' lists of them.
+        found.append(list(splits.values())[: 1 if snapshot.layout.symmetric else 2])
+        taken |= new
+    return found
+
+
+def _newcomers(
+    snapshot: Snapshot, descriptions: dict[str, list[bool]], share: float, fewest: int,
+    rng: np.random.Generator, taken: Mask | None = None,
+) -> Mask:  # fmt: skip
+    """A `share` of the linked nodes of each side that has telling attributes, if that is at least `fewest`."""
+    layout, new = snapshot.layout, np.zeros(snapshot.layout.size, bool)
+    told = [any(sides[second] for sides in descriptions.values()) for second in (False, True)]
+    for second in (False, True) if layout.bipartite else (False,):
+        if told[second] if layout.bipartite else any(told):
+            nodes = layout.side(second).start + np.flatnonzero(snapshot.degrees[span(layout.side(second))])
+            if (count := min(int(share * len(nodes)), _MOST_NEW)) >= fewest:
+                new[rng.permutation(nodes if taken is None else nodes[~taken[nodes]])[:count]] = True
+    return new
 
 
 def _is_mostly_weights(snapshot: Snapshot, options: FitOptions) -> bool:

@@ -18,7 +18,8 @@ from linkcast.glm.inference import coefficients
 from linkcast.glm.parameters import Classes
 from linkcast.glm.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.network import Categories, Network, Pairs
-from linkcast.network.snapshots import Snapshot, Split
+from linkcast.network.snapshots import Snapshot
+from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Ints
 from linkcast.schema.errors import InputError
 from linkcast.schema.results import Coefficient
@@ -58,7 +59,7 @@ class ClassTuning:
 
 def tune_classes(estimator: Estimator, network: Network, validation: Split | None, tick: Tick) -> ClassTuning:
     classes, settings = link_classes(network), []
-    seen = validation.seen if validation else Snapshot.whole(network, timed=False)
+    seen = validation.seen if validation else Snapshot.whole(network)
     for code in range(len(classes.levels) - 1):
         problem = _problem(estimator, classes, code, seen)
         setting = untuned_setting(estimator, problem)
@@ -111,6 +112,6 @@ def _responses(classes: Categories, code: int, links: Pairs, positions: Ints) ->
 
 
 def _problem(estimator: Estimator, classes: Categories, code: int, snapshot: Snapshot) -> Problem:
-    responses = _responses(classes, code, snapshot.links, np.flatnonzero(snapshot.kept))
+    responses = _responses(classes, code, snapshot.links, snapshot.positions)
     design, node_effects = estimator.design, estimator.options.node_effects
     return Problem(snapshot.layout, Family(), design, responses, Pairs.none(), node_effects, listed_only=True)

@@ -6,10 +6,9 @@ from typing import TypeVar
 import numpy as np
 
 from linkcast.glm.solvers.problem import Tick
-from linkcast.network import Pairs
-from linkcast.network.pair_space import joined, numbers
-from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Floats, Ints, Mask
+from linkcast.network.pair_space import joined
+from linkcast.network.splits import Split
+from linkcast.numerics.arrays import Floats, Ints, Mask, canonical
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.ranking import Ranker
@@ -24,15 +23,19 @@ _PIVOTS_AT_ONCE = 256
 
 
 class PairSampler:
-    """Draws non-links to go with `links` links, shared among the sources by degree, and adds the `hidden`."""
+    """Draws non-links to go with a split's hidden links, or with `links` links, and adds the hidden ones."""
 
-    def __init__(self, seen: Snapshot, ranker: Ranker, hidden: Pairs, links: int) -> None:
-        layout, self._ranker, self._links = seen.layout, ranker, max(links, 1)
-        self._hidden = layout.matrices(hidden, 1.0)[0]
-        self._unusable = layout.matrices(joined(hidden, seen.unobserved), 1.0)[0]
-        self._barred, self._allowed = ranker.barred(), ranker.everyone & seen.present
-        self._nodes = numbers(layout.sources)[seen.present[: layout.sources.stop]]
+    def __init__(self, split: Split, ranker: Ranker, links: int | None = None) -> None:
+        seen, self._ranker, self._nodes = split.seen, ranker, split.sources
+        layout, self._allowed = seen.layout, np.zeros(seen.layout.size, bool)
+        self._allowed[split.targets] = True
+        self._hidden = canonical(layout.matrices(split.hidden, 1.0)[0] * self._allowed)
+        self._hidden.eliminate_zeros()
+        self._links = max(int(np.diff(self._hidden.indptr)[self._nodes].sum()) if links is None else links, 1)
+        self._unusable = layout.matrices(joined(split.hidden, seen.unobserved), 1.0)[0]
+        self._barred = ranker.barred()
         sent, received = (np.diff(matrix.indptr) + 1.0 for matrix in seen.adjacency)
+        sent = sent if split.turns is None else split.turns
         self.expected = sent * self._links / sent[self._nodes].sum()
         """Per node, its part of the links."""
         self._shares = self._allowed * (

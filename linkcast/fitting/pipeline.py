@@ -6,18 +6,22 @@ the model.
 
 import time
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from linkcast.evaluation.held_out import evaluate
+from linkcast.evaluation.held_out import evaluate, evaluate_newcomers
 from linkcast.fitting import folds, multinomial, reporting, stage_one, stage_two
+from linkcast.fitting.activity import fit_activity
 from linkcast.fitting.calibration import glm_calibration
 from linkcast.fitting.examples import merged
+from linkcast.fitting.folds import Test
 from linkcast.fitting.multinomial import ClassTuning
 from linkcast.fitting.preconditions import check_fit
 from linkcast.fitting.progress import Callback, Progress
+from linkcast.fitting.stage_two import Fold
 from linkcast.fitting.warm_start import WarmStart, warm_start_from
 from linkcast.glm.covariates.screening import build_design
 from linkcast.glm.estimator import Estimator, choose_solver
@@ -27,10 +31,12 @@ from linkcast.glm.parameters import Glm
 from linkcast.model import Model
 from linkcast.model.parts import ModelParts, Reranker, Training, Tuning
 from linkcast.network import Network
-from linkcast.network.snapshots import Snapshot, Split
+from linkcast.network.snapshots import Snapshot
+from linkcast.network.splits import Split
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Calibration, Scorer
 from linkcast.rerank.learner import Examples, train
+from linkcast.rerank.telling_descriptions import telling_descriptions
 from linkcast.schema.options import FitOptions, validated
 from linkcast.schema.results import Evaluation, Report
 
@@ -96,15 +102,15 @@ def _learn(
 ) -> _Learned:
     network = whole.network
     test = folds.held_out(whole, options, rng)
-    design, notes = build_design(network, (test.seen if test else whole).links, options, rng)
+    design, notes = build_design(network, (test.links.seen if test else whole).links, options, rng)
     warm, warm_notes = warm_start_from(earlier, whole, options, design, rng) if earlier else (None, [])
     notes += warm_notes
     if isinstance(warm, WarmStart):
         design, test = warm.design, folds.held_out_among(whole, warm.unseen, options, rng)
     notes += _notes_on_test(test, options, isinstance(warm, WarmStart))
 
-    estimator = Estimator(options, design, choose_solver(whole.layout, len(network.links), options), rng)
-    seen = test.seen if test else whole
+    estimator = Estimator(options, design, choose_solver(whole.layout, len(whole.links), options), rng)
+    seen = test.links.seen if test else whole
     validation = folds.validation_folds(seen, options, rng)
     classes = None
     if options.family == "multinomial":
@@ -120,12 +126,12 @@ def _learn(
 
     evaluation, ranker = _evaluate(estimator, trained, classes, test, progress)
     if training.reranker is not None and trained.examples is not None:
-        reranker = stage_two.retrained(training.reranker, trained.examples, test, ranker, rng, progress)
+        reranker = stage_two.retrained(training.reranker, trained.examples, test.links, ranker, rng, progress)
         training = replace(training, reranker=reranker)
     return _Learned(estimator, training, ranker.scorer.glm, classes, evaluation, notes)
 
 
-def _notes_on_test(test: Split | None, options: FitOptions, is_warm: bool) -> list[str]:
+def _notes_on_test(test: Test | None, options: FitOptions, is_warm: bool) -> list[str]:
     if test is not None:
         return ["The evaluation hides only links that the warm start never saw."] if is_warm else []
     if options.holdout == 0:
@@ -148,7 +154,10 @@ def _train(
             notes.append("The network has too few links to train the reranker; the GLM alone ranks.")
         return _Trained(Training(earlier or stage_one.untuned(estimator, seen)), None, None, notes)
 
-    first = stage_one.tune_stage_one(estimator, validation[0], earlier, progress)
+    # The network's latest links mostly show who is active, which a rank of 1 can tell. So the setting is
+    # tuned on each source's own latest links, where there are such folds.
+    own = folds.own_folds(seen, rng) if options.rerank else []
+    first = stage_one.tune_stage_one(estimator, [*own, *validation][0], validation[0], earlier, progress)
     obstacle = stage_two.why_not_rerank(seen, validation[0]) if options.rerank else None
     if obstacle or not options.rerank:
         scorer = Scorer(Family.of(options), estimator.design, first.glm)
@@ -157,34 +166,41 @@ def _train(
             Training(first.tuning, None, calibration), first.glm, None, [obstacle] if obstacle else []
         )
 
-    plan = stage_two.plan_features(estimator, seen, first.informative_terms)
-    bounds = np.linspace(0, 0.7, len(validation) + 1).tolist()
+    descriptions = telling_descriptions(seen, options.covariates)
+    plan = stage_two.plan_features(estimator, seen, first.informative_terms, descriptions)
+    activity = fit_activity(validation) if seen.question.timed else None
+    lessons = [Fold([split], None if place else first.glm) for place, split in enumerate([*own, *validation])]
+    lessons += [
+        stage_two.newcomer_fold(splits, first.glm) for splits in folds.newcomer_folds(seen, descriptions, rng)
+    ]
+    bounds = np.linspace(0, 0.7, len(lessons) + 1).tolist()
+    ticks = (progress.stage("reranking", *bound) for bound in pairwise(bounds))
     examples = merged(
         [
-            stage_two.fold_examples(
-                estimator, first.tuning, plan, fold, None if place else first.glm,
-                progress.stage("reranking", *bounds[place : place + 2]),
-            )
-            for place, fold in enumerate(validation)
+            stage_two.fold_examples(estimator, first.tuning, plan, fold, activity, tick)
+            for fold, tick in zip(lessons, ticks, strict=True)
         ]
-    )  # fmt: skip
+    )
     reranker = Reranker(plan, train(examples, rng, progress.stage("reranking", 0.7)))
-    return _Trained(Training(first.tuning, reranker, Calibration()), first.glm, examples, [])
+    training = Training(first.tuning, reranker, Calibration(is_odds=seen.question.timed))
+    return _Trained(training, first.glm, examples, [])
 
 
 def _evaluate(
-    estimator: Estimator, trained: _Trained, classes: ClassTuning | None, test: Split, progress: Progress
+    estimator: Estimator, trained: _Trained, classes: ClassTuning | None, test: Test, progress: Progress
 ) -> tuple[Evaluation, Ranker]:
-    seen, tuning = test.seen, trained.training.tuning
+    seen, tuning = test.links.seen, trained.training.tuning
     problem = estimator.problem(seen, tuning.memory)
     glm = estimator.solve(problem, tuning.setting, trained.start, progress.stage("evaluating", 0, 0.4)).glm
     ranker = stage_two.calibrated_ranker(
         estimator, trained.training, seen, glm, progress.stage("evaluating", 0.4, 0.5)
     )
     weighted, tick = estimator.options.family not in BINARY_FAMILIES, progress.stage("evaluating", 0.5)
-    evaluation = evaluate(test, ranker, problem, weighted, estimator.rng, tick)
+    evaluation = evaluate(test.links, ranker, problem, weighted, estimator.rng, tick)
+    for side, split in test.newcomers.items():
+        setattr(evaluation, f"new_{side}", evaluate_newcomers(split, ranker, estimator.rng, tick))
     if classes is not None:
-        evaluation.model.class_auc = multinomial.held_out_auc(estimator, classes, test, tick)
+        evaluation.model.class_auc = multinomial.held_out_auc(estimator, classes, test.links, tick)
     return evaluation, ranker
 
 
@@ -209,7 +225,11 @@ def _serve(whole: Snapshot, learned: _Learned, started: float, progress: Progres
         tuning=training.tuning.path,
         evaluation=learned.evaluation,
         labels=classes.labels if classes else [],
-        notes=[*learned.notes, *reporting.doubts(estimator, whole, solution, learned.evaluation)],
+        notes=[
+            *learned.notes,
+            *reporting.attribute_notes(estimator, training, whole),
+            *reporting.doubts(estimator, whole, solution, learned.evaluation),
+        ],
     )
     tick(1.0)
     return ModelParts(whole, estimator.options, report, scorer, classes, training)

@@ -6,6 +6,7 @@ from linkcast.fitting.multinomial import link_classes
 from linkcast.glm.covariates.recipes import choose_recipes
 from linkcast.network import Network
 from linkcast.network.pair_space import Layout
+from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import Mask
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import FitOptions
@@ -21,12 +22,33 @@ def check_fit(network: Network, options: FitOptions) -> None:
         raise InputError(
             "`half_life` needs times. Upload the links with a `time` column, and keep use_time on."
         )
+    if options.repeats and (network.events is None or not options.use_time):
+        raise InputError(
+            "`repeats` needs times. Upload the links with a `time` column, and keep use_time on."
+        )
+    if options.min_weight is not None:
+        _check_min_weight(network, options)
     if options.rank == 0 and options.nuclear_norm is not None:
         raise InputError("Rank 0 has no Θ for `nuclear_norm` to bound. Leave one of the two out.")
     if options.family == "multinomial":
         link_classes(network)
     elif options.family != "bernoulli":
         _check_weights(network, options)
+
+
+def _check_min_weight(network: Network, options: FitOptions) -> None:
+    if options.family == "multinomial":
+        raise InputError(
+            "The multinomial family has a class for each sign or weight. Leave out `min_weight`."
+        )
+    if (
+        len(network.links)
+        and not Snapshot.whole(network, Question(min_weight=options.min_weight)).liked.any()
+    ):
+        mend = (
+            "Lower it" if network.weighted else "The network has no weights; name their column with `weight`"
+        )
+        raise InputError(f"Every row is under min_weight={options.min_weight:g}, so no link is left. {mend}.")
 
 
 def _check_weights(network: Network, options: FitOptions) -> None:

@@ -4,10 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from linkcast.glm.covariates.recipes import describes_one_side, is_asked_for
 from linkcast.glm.estimator import MOST_SAMPLED_RANK, Estimator
 from linkcast.glm.solvers.problem import Problem, Solution
 from linkcast.model.parts import Training
 from linkcast.network.snapshots import Snapshot
+from linkcast.rerank.descriptions import describe
+from linkcast.rerank.features import PartnerAttributes, SetProfiles
 from linkcast.schema.results import Evaluation, FitSummary
 
 
@@ -32,6 +35,31 @@ def fit_summary(
         l1=tuning.setting.l1,
         half_life=whole.half_life(options.half_life, tuning.memory),
     )
+
+
+def attribute_notes(estimator: Estimator, training: Training, whole: Snapshot) -> Iterator[str]:
+    """Which columns the reranker describes nodes by, and which have no part in the model at all."""
+    network, groups = whole.network, training.reranker.plan.groups if training.reranker else {}
+    used = describe(network, groups.get(PartnerAttributes.name, {}).get("columns", ()))
+    if used:
+        names = ", ".join(repr(description.name) for description in used)
+        yield f"The reranker compares a node's {names} with those of the other end's partners."
+    in_use = {column for description in used for column in description.columns}
+    in_use |= {column for term in estimator.design.terms for column in term.recipe.columns}
+    in_use |= groups.get(SetProfiles.name, {}).get("topics", {}).keys()
+    unused = [
+        repr(description.name)
+        for description in describe(network)
+        if not in_use & {*description.columns}
+        and description.columns[0] in network.covariates
+        and describes_one_side(network, description.columns[0])
+        and is_asked_for(description.name, estimator.options.covariates)
+    ]
+    if unused:
+        reason = (
+            "no sign was found that it bears on the links" if training.reranker else "that takes the reranker"
+        )
+        yield f"{', '.join(unused)}, of one side only, is not used: {reason}."
 
 
 def doubts(

@@ -10,7 +10,8 @@ from linkcast.glm.estimator import Estimator
 from linkcast.glm.inference import standard_errors
 from linkcast.glm.parameters import Glm
 from linkcast.model.parts import Tuning
-from linkcast.network.snapshots import Snapshot, Split
+from linkcast.network.snapshots import Snapshot
+from linkcast.network.splits import Split
 from linkcast.schema.options import FitOptions
 
 _INFORMATIVE_Z = 4.0
@@ -39,10 +40,10 @@ def untuned(estimator: Estimator, snapshot: Snapshot) -> Tuning:
 
 
 def tune_stage_one(
-    estimator: Estimator, validation: Split, earlier: Tuning | None, progress: Progress
+    estimator: Estimator, validation: Split, latest: Split, earlier: Tuning | None, progress: Progress
 ) -> StageOne:
-    """With `earlier`, that tuning is taken over and only the fit is new."""
-    memory = earlier.memory if earlier else _tuned_memory(estimator, validation, progress)
+    """The half-life is tuned on `latest`. With `earlier`, that tuning is taken over and only the fit is new."""
+    memory = earlier.memory if earlier else _tuned_memory(estimator, latest, progress)
     untempered = estimator.problem(validation.seen, memory)
     problem = untempered.tempered()
     setting = earlier.setting if earlier else untuned_setting(estimator, problem)

@@ -1,9 +1,10 @@
 """The steps that train the reranker, and put a ranker together from what was learned."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from linkcast.fitting.activity import exposures
 from linkcast.fitting.calibration import balanced, glm_calibration
 from linkcast.fitting.examples import collect, merged, without
 from linkcast.fitting.progress import Progress
@@ -12,7 +13,9 @@ from linkcast.glm.families import Family
 from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.problem import Tick
 from linkcast.model.parts import Reranker, Training, Tuning
-from linkcast.network.snapshots import Snapshot, Split, hide
+from linkcast.network.snapshots import Snapshot
+from linkcast.network.splits import Split, hide
+from linkcast.numerics.arrays import Floats
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.features import FeaturePlan, Features
@@ -20,38 +23,71 @@ from linkcast.rerank.features.group import Survey
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.learner import Examples, train
 
-_MOST_HIDDEN = 60_000
+_MOST_HIDDEN, _MOST_OF_NEWCOMERS = 60_000, 6000
 _DENSEST = 0.95
 
 
 def why_not_rerank(snapshot: Snapshot, validation: Split) -> str | None:
     if validation.zeros is not None:
         return "Most pairs have a weight, so there is little to rerank; the GLM alone ranks."
-    if len(snapshot.network.links) > _DENSEST * (snapshot.layout.pair_count - len(snapshot.unobserved)):
+    if np.count_nonzero(snapshot.liked) > _DENSEST * (snapshot.layout.pair_count - len(snapshot.unobserved)):
         return "Nearly all pairs are linked, so there is little to rerank; the GLM alone ranks."
     return None
 
 
-def plan_features(estimator: Estimator, snapshot: Snapshot, informative_terms: list[int]) -> FeaturePlan:
-    graph = Graph.of(snapshot, None, None)
+def plan_features(
+    estimator: Estimator,
+    snapshot: Snapshot,
+    informative_terms: list[int],
+    descriptions: dict[str, list[bool]],
+) -> FeaturePlan:
+    graph, options = Graph.of(snapshot, None, None), estimator.options
     return FeaturePlan.of(
-        Survey(snapshot, graph, estimator.design, informative_terms, estimator.options, estimator.rng)
+        Survey(snapshot, graph, estimator.design, informative_terms, descriptions, options, estimator.rng)
     )
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Splits that see the same links, and so share one fit of stage 1."""
+
+    splits: list[Split]
+    glm: Glm | None = None
+    """That fit, if it has been made already."""
+    start: Glm | None = None
+    """Else where it starts. None is a cold start, since every earlier fit has seen the links hidden here."""
+    most_links: int = _MOST_HIDDEN
+
+
+def newcomer_fold(splits: list[Split], fitted: Glm) -> Fold:
+    """Such a fold may start warm, since all that a fit knows of a node is in that node's own rows."""
+    present = splits[0].seen.present[:, None]
+    left = fitted.left * present
+    start = replace(fitted, left=left, right=left if fitted.right is fitted.left else fitted.right * present)
+    return Fold(splits, start=start, most_links=_MOST_OF_NEWCOMERS)
 
 
 def fold_examples(
-    estimator: Estimator, tuning: Tuning, plan: FeaturePlan, fold: Split, glm: Glm | None, tick: Tick
+    estimator: Estimator, tuning: Tuning, plan: FeaturePlan, fold: Fold, activity: Floats | None, tick: Tick
 ) -> Examples:
-    """What one fold teaches. `glm` is stage 1 on the fold's seen links, if it has been fitted already."""
-    seen = fold.seen
+    seen, glm = fold.splits[0].seen, fold.glm
     if glm is None:
-        # A cold start, since every earlier fit has seen the links that this fold hides.
         problem = estimator.problem(seen, tuning.memory)
-        glm = estimator.solve(problem, tuning.setting, None, lambda share: tick(share / 2)).glm
-    ranker = Ranker(
-        seen.layout, _scorer(estimator, tuning, plan, seen, glm), seen.adjacency[0], incoming=False
+        glm = estimator.solve(problem, tuning.setting, fold.start, lambda share: tick(share / 2)).glm
+    ranker = Ranker.of(seen, _scorer(estimator, tuning, plan, seen, glm))
+    return merged(
+        [
+            collect(
+                split,
+                ranker,
+                exposures(split, activity),
+                fold.most_links,
+                estimator.rng,
+                lambda share: tick((1 + share) / 2),
+            )
+            for split in fold.splits
+        ]
     )
-    return collect(fold, ranker, _MOST_HIDDEN, estimator.rng, lambda share: tick((1 + share) / 2))
 
 
 def retrained(
@@ -63,8 +99,12 @@ def retrained(
     progress: Progress,
 ) -> Reranker:
     """Once they have been evaluated on, the reranker learns from the test links too."""
-    examples = without(examples, test.seen.layout.matrices(test.hidden, 1.0)[0])
-    more = collect(test, ranker, _MOST_HIDDEN // 4, rng, progress.stage("fitting", 0, 0.1))
+    if not test.seen.question.timed:
+        # By time, a pair that links later was rightly no link of an earlier window.
+        examples = without(examples, test.seen.layout.matrices(test.hidden, 1.0)[0])
+    more = collect(
+        test, ranker, exposures(test, None), _MOST_HIDDEN // 4, rng, progress.stage("fitting", 0, 0.1)
+    )
     learner = train(merged([examples, more]), rng, progress.stage("fitting", 0.1, 0.2), reranker.learner)
     return replace(reranker, learner=learner)
 
@@ -78,10 +118,10 @@ def calibrated_ranker(
     scorer = replace(scorer, learner=reranker.learner if reranker else None)
     calibration = training.calibration or glm_calibration(scorer, hide(snapshot, np.empty(0, int)), rng)
     scorer = replace(scorer, calibration=calibration)
-    ranker = Ranker(snapshot.layout, scorer, snapshot.adjacency[0], incoming=False)
+    ranker = Ranker.of(snapshot, scorer)
     # Balancing makes the probabilities add up to the missing links. A calibration from the fitted links does
     # so already. With times that total is unknown, since some of the next links go to nodes still to come.
-    if training.calibration is None or snapshot.until is not None:
+    if training.calibration is None or snapshot.question.timed:
         return ranker
     return replace(ranker, scorer=balanced(ranker, snapshot, rng, tick))
 

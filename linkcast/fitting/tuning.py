@@ -14,7 +14,7 @@ from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.network import Pairs
 from linkcast.network.pair_space import joined
-from linkcast.network.snapshots import Split
+from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Floats, Mask
 from linkcast.schema.results import TuningStep
 

@@ -14,7 +14,18 @@ from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.products import entries
 from linkcast.schema.options import FitOptions
 
-_SHAPING_OPTIONS = ("family", "trials", "rank", "nuclear_norm", "node_effects", "l1", "half_life", "use_time")
+_SHAPING_OPTIONS = (
+    "family",
+    "trials",
+    "rank",
+    "nuclear_norm",
+    "node_effects",
+    "l1",
+    "half_life",
+    "use_time",
+    "repeats",
+    "min_weight",
+)
 # Degrees and counts of walks grow with the links. Past this change in their number, the earlier reranker
 # would be given values unlike those that it learned from.
 _MOST_GROWTH = 1.25
@@ -45,8 +56,9 @@ def warm_start_from(
     reusable = (
         1 / _MOST_GROWTH <= growth <= _MOST_GROWTH
         and np.mean(old_numbers >= 0) >= 1 / _MOST_GROWTH
-        and (design.names, network.weighted, whole.until)
-        == (old_design.names, old.weighted, earlier.whole.until)
+        and (design.names, network.weighted, whole.question.timed)
+        == (old_design.names, old.weighted, earlier.whole.question.timed)
+        and whole.question.min_weight == earlier.whole.question.min_weight
         and (options.rerank, options.covariates) == (earlier.options.rerank, earlier.options.covariates)
     )
     carried = _carried_over(training, network, rng) if reusable else None
@@ -56,7 +68,7 @@ def warm_start_from(
     design = replace(old_design, terms=[build_term(term.recipe, network) for term in old_design.terms])
     ends = old_numbers[network.links.sources], old_numbers[network.links.targets]
     known = (ends[0] >= 0) & (ends[1] >= 0)
-    known[known] = entries(earlier.whole.adjacency[0], ends[0][known], ends[1][known]) > 0
+    known[known] = entries(earlier.whole.with_dislikes.adjacency[0], ends[0][known], ends[1][known]) > 0
     glm = _renumbered(earlier.scorer.glm, old_numbers, network.directed)
     return WarmStart(carried, design, glm, np.flatnonzero(~known)), []
 

@@ -12,7 +12,7 @@ from linkcast.glm.solvers.problem import Setting
 from linkcast.model.parts import ModelParts, Reranker, Training, Tuning
 from linkcast.network import Network
 from linkcast.network.archive import Record, finite, require
-from linkcast.network.snapshots import Snapshot
+from linkcast.network.snapshots import Question, Snapshot
 from linkcast.network.structure import network_fields, network_record
 from linkcast.predicting.scoring import DEGREE_CLASSES, Calibration, Scorer
 from linkcast.rerank.features import FeaturePlan, Features
@@ -27,7 +27,7 @@ def model_record(parts: ModelParts) -> Record:
     design, glms = scorer.design, [scorer.glm, *(parts.classes.glms if parts.classes else [])]
     return {
         "network": network_record(network),
-        "timed": parts.whole.until is not None,
+        "question": asdict(parts.whole.question),
         "options": parts.options.model_dump(),
         "report": parts.report.model_dump(),
         "recipes": [asdict(term.recipe) for term in design.terms],
@@ -45,14 +45,18 @@ def model_record(parts: ModelParts) -> Record:
 
 def model_parts(record: Record, version: int) -> ModelParts:
     network = Network(**network_fields(record["network"]))
-    whole = Snapshot.whole(network, record["timed"])
+    whole = Snapshot.whole(
+        network, Question(**record["question"]) if version > 1 else Question(record["timed"])
+    )
+    require(network.events is not None or not whole.question.timed, "times")
     options, report = FitOptions(**record["options"]), Report(**record["report"])
     require(whole.layout.pair_count > 0, "network")
     terms = [build_term(Recipe(**recipe), network) for recipe in record["recipes"]]
     design = Design(terms, *finite(record["standardisation"], (3, len(terms)), float))
     glm, *class_glms = (_glm(stored, network, len(terms)) for stored in record["glms"])
     require(len(class_glms) == max(len(report.labels) - 1, 0), "classes")
-    calibration = Calibration(**{name: float(value) for name, value in record["calibration"].items()})
+    stored = record["calibration"]
+    calibration = Calibration(float(stored["slope"]), float(stored["shift"]), bool(stored.get("is_odds")))
     shifts = finite(record["degree_shifts"], (DEGREE_CLASSES,), float)
     scorer = Scorer(Family.of(options), design, glm, calibration=calibration, degree_shifts=shifts)
     reranker = None

@@ -1,57 +1,110 @@
-"""The links that a fit may see, and splits that hide some of them, at random or by time."""
+"""The part of a network that a step of a fit may see."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from linkcast.network.pair_space import Layout, joined
+from linkcast.network.histories import Histories, ages_among
+from linkcast.network.pair_space import Layout
 from linkcast.network.structure import Events, Network, Pairs
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, sums_by
+
+# However long ago they were, a node's latest events count half only after at least this many more of its own.
+_LEAST_OWN_HALF_LIFE = 10
+
+
+@dataclass(frozen=True)
+class Question:
+    """What a model takes a network's rows to mean, and what it predicts."""
+
+    timed: bool = False
+    """Whether it predicts the next links, not the missing ones."""
+    repeats: bool = False
+    """Whether the next event on a known pair counts too."""
+    own_clocks: bool = False
+    """Whether a link stays fresh while it is among its source's latest, however quiet that has been since."""
+    min_weight: float | None = None
+    """Links under this weight are dislikes."""
 
 
 @dataclass(frozen=True)
 class Snapshot:
     network: Network
+    question: Question
     kept: Mask
-    """Over the network's links. An undirected link is one entry, so it is hidden in both directions."""
+    """Over the network's links and dislikes. An undirected link is one entry, so it is hidden both ways."""
     unobserved: Pairs
-    until: float | None
-    """With times in use, nothing from this time on is seen."""
+    kept_events: Mask | None = None
+    """Over the network's events. None means all those of the `kept` links."""
+    absent: Mask | None = None
+    """Nodes that are taken not to exist, and are in no example or list."""
 
     @staticmethod
-    def whole(network: Network, timed: bool) -> "Snapshot":
-        return Snapshot(
-            network, np.ones(len(network.links), bool), network.unobserved, np.inf if timed else None
-        )
+    def whole(network: Network, question: Question = Question()) -> "Snapshot":
+        return Snapshot(network, question, np.ones(len(network.links), bool), network.unobserved)
 
     @cached_property
     def layout(self) -> Layout:
         return Layout.of(self.network)
 
     @cached_property
+    def liked(self) -> Mask:
+        """Over the network's links: those that are no dislikes. Of several ratings, the latest decides."""
+        least, weights, events = self.question.min_weight, self.network.links.values, self.network.events
+        if least is None:
+            return np.ones(len(weights), bool)
+        if events is not None and (events.weights != 1).any():
+            weights, order = weights.copy(), np.argsort(events.times, kind="stable")
+            weights[events.links[order]] = events.weights[order]
+        return weights >= least
+
+    @cached_property
+    def positions(self) -> Ints:
+        """Of this snapshot's links, among the network's."""
+        return np.flatnonzero(self.kept & self.liked)
+
+    @cached_property
+    def seen_events(self) -> Mask:
+        """Over the network's events, those of dislikes included."""
+        assert self.network.events is not None
+        of_kept = self.kept[self.network.events.links]
+        return of_kept if self.kept_events is None else of_kept & self.kept_events
+
+    @cached_property
     def events(self) -> Events | None:
         """The timed rows seen, whose `links` are positions in this snapshot's links."""
         events = self.network.events
-        if events is None or self.until is None:
+        if events is None or not self.question.timed:
             return None
-        seen = self.kept[events.links] & (events.times < self.until)
-        positions = np.cumsum(self.kept, dtype=np.int32) - 1
-        return Events(positions[events.links[seen]], events.times[seen], events.weights[seen])
+        seen = self.seen_events & self.liked[events.links]
+        places = np.cumsum(self.kept & self.liked, dtype=np.int32) - 1
+        return Events(places[events.links[seen]], events.times[seen], events.weights[seen])
 
     @cached_property
     def links(self) -> Pairs:
-        links = self.network.links if self.kept.all() else self.network.links[self.kept]
-        if self.events is None or self.until == np.inf:
+        links, positions = self.network.links, self.positions
+        links = links if len(positions) == len(links) else links[positions]
+        if self.events is None or self.kept_events is None:
             return links
         events = self.network.events
         assert events is not None
         so_far = sums_by(self.events.links, self.events.weights, len(links))
         # An undirected link that was listed once in each direction counts once, so its two events add up to
         # twice its weight. It has that weight as soon as either event is seen.
-        mirrored = sums_by(events.links, events.weights, len(self.kept))[self.kept] == 2 * links.values
+        mirrored = sums_by(events.links, events.weights, len(self.kept))[positions] == 2 * links.values
         return replace(links, values=np.where(mirrored, links.values, so_far))
+
+    @cached_property
+    def dislikes(self) -> Pairs:
+        return self.network.links[self.kept & ~self.liked]
+
+    @property
+    def with_dislikes(self) -> "Snapshot":
+        """The same rows, all taken for links."""
+        if self.question.min_weight is None:
+            return self
+        return replace(self, question=replace(self.question, min_weight=None))
 
     @cached_property
     def adjacency(self) -> tuple[Csr, Csr]:
@@ -59,20 +112,42 @@ class Snapshot:
 
     @cached_property
     def present(self) -> Mask:
-        """The nodes that exist so far.
+        return np.ones(self.network.size, bool) if self.absent is None else ~self.absent
 
-        In a split by time, a node with no link yet is in the network only because it links later. A model
-        would learn to favour such nodes, which is of no use when it is served.
-        """
-        if self.until is None or self.until == np.inf:
-            return np.ones(self.network.size, bool)
-        return np.bincount(np.r_[self.links.sources, self.links.targets], minlength=self.network.size) > 0
+    @cached_property
+    def degrees(self) -> Ints:
+        return np.bincount(np.r_[self.links.sources, self.links.targets], minlength=self.network.size)
+
+    @cached_property
+    def histories(self) -> Histories:
+        assert self.events is not None
+        return Histories.of(self.layout, self.links, self.events)
+
+    @cached_property
+    def clock(self) -> Floats:
+        """The events' times, in order."""
+        assert self.events is not None
+        return np.sort(self.events.times)
+
+    @cached_property
+    def ages(self) -> Floats:
+        """Per event, the share of all events that came later."""
+        assert self.events is not None
+        return ages_among(self.clock, self.events.times)
 
     def decays(self, half_life: float | None) -> Floats:
         """Per event, the share that still counts at the time of the latest one."""
         assert self.events is not None
-        ages = self.events.times.max() - self.events.times
-        return np.ones(len(ages)) if half_life is None else np.exp2(-np.minimum(ages / half_life, 30))
+        ages = self.events.times.max(initial=-np.inf) - self.events.times
+        if half_life is None:
+            return np.ones(len(ages))
+        decays = np.exp2(-np.minimum(ages / half_life, 30))
+        if self.question.own_clocks:
+            own = self.histories
+            # A node's own half-life is the same share of its events as the network's is of all events.
+            spans = np.maximum(np.diff(own.starts) * np.mean(ages <= half_life), _LEAST_OWN_HALF_LIFE)
+            np.maximum.at(decays, own.events, np.exp2(-np.minimum(own.later / spans[own.owners], 30)))
+        return decays
 
     def freshness(self, half_life: float | None) -> Floats:
         """Per link, the decay of its latest event."""
@@ -87,76 +162,5 @@ class Snapshot:
         if given is not None or memory is None or self.events is None:
             return given
         ages = self.events.times.max() - self.events.times
-        return max(float(np.quantile(ages, memory)), float(ages[ages > 0].min(initial=np.inf)))
-
-
-@dataclass(frozen=True)
-class Split:
-    """`hidden` links are non-links in `seen`, unless `zeros` is given: then both lists are unobserved."""
-
-    seen: Snapshot
-    hidden: Pairs
-    positions: Ints
-    """Of the hidden links, among the network's."""
-    share: float
-    """Hidden links per link of the whole network; by time, per link up to then."""
-    zeros: Pairs | None = None
-
-    def non_links(self, count: int, rng: np.random.Generator) -> Pairs:
-        """A uniform sample of the pairs that the hidden links are to be told from."""
-        if self.zeros is not None:
-            return self.zeros
-        seen = self.seen
-        pairs = seen.layout.other_pairs(joined(seen.links, self.hidden, seen.unobserved), count, rng)
-        return pairs[seen.present[pairs.sources] & seen.present[pairs.targets]]
-
-
-def splits(snapshot: Snapshot, share: float, masked: bool, rng: np.random.Generator) -> Iterator[Split]:
-    """Splits that each hide another `share` of the links. By time, each steps further back, and they end."""
-    if snapshot.until is not None:
-        yield from _time_splits(snapshot, share)
-        return
-    positions = np.flatnonzero(snapshot.kept)
-    size = int(share * len(positions))
-    while size:
-        order = rng.permutation(positions)
-        for start in range(0, len(order) - size + 1, size):
-            split = hide(snapshot, np.sort(order[start : start + size]))
-            yield _masked(split, share, rng) if masked else split
-
-
-def hide(snapshot: Snapshot, positions: Ints) -> Split:
-    kept = snapshot.kept.copy()
-    kept[positions] = False
-    share = len(positions) / max(len(kept), 1)
-    return Split(replace(snapshot, kept=kept), snapshot.network.links[positions], positions, share)
-
-
-def _masked(split: Split, share: float, rng: np.random.Generator) -> Split:
-    """Leave the hidden links out of the likelihood, and with them the same share of the non-links."""
-    seen = split.seen
-    zeros = seen.layout.other_pairs(
-        joined(seen.links, split.hidden, seen.unobserved), seen.layout.pair_count, rng
-    )
-    zeros = zeros[rng.random(len(zeros)) < share]
-    return replace(
-        split, seen=replace(seen, unobserved=joined(seen.unobserved, split.hidden, zeros)), zeros=zeros
-    )
-
-
-def _time_splits(snapshot: Snapshot, share: float) -> Iterator[Split]:
-    network = snapshot.network
-    assert network.events is not None
-    born = np.full(len(network.links), np.inf)
-    np.minimum.at(born, network.events.links, network.events.times)
-    times = np.sort(born[snapshot.kept])
-    end = len(times)
-    while (start := int(end * (1 - share))) < end and times[start] > times[0]:
-        seen = replace(snapshot, kept=snapshot.kept & (born < times[start]), until=times[start])
-        later = np.flatnonzero(snapshot.kept & ~seen.kept & (born <= times[end - 1]))
-        usable = later[
-            seen.present[network.links.sources[later]] & seen.present[network.links.targets[later]]
-        ]
-        yield Split(seen, network.links[usable], usable, len(later) / len(seen.links))
-        # Windows overlap by half, which gives more of them from the recent past.
-        end = (start + end) // 2
+        positive = ages[ages > 0]
+        return max(float(np.quantile(ages, memory)), float(positive.min())) if len(positive) else None

@@ -43,3 +43,8 @@ def canonical(matrix: sparray) -> Csr:
     matrix.data = np.require(matrix.data, requirements=["C", "W"])
     matrix.sum_duplicates()
     return matrix
+
+
+def unit_rows(matrix: Floats) -> Floats:
+    """Each row scaled to length 1, or left at 0."""
+    return matrix / np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), np.float32(1e-6))

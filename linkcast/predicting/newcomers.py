@@ -9,10 +9,12 @@ from linkcast.glm.families import BINARY_FAMILIES, IDENTITY
 from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.sweep import ColumnSampler
 from linkcast.network import Network
-from linkcast.network.pair_space import Layout, span
-from linkcast.numerics.arrays import Csr, Floats, Ints, marks
+from linkcast.network.pair_space import span
+from linkcast.numerics.arrays import Csr, Floats, Ints
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Scorer
+from linkcast.rerank.features.group import Newcomers
+from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import FitOptions, NewNode
@@ -24,7 +26,7 @@ _FEWEST_LONERS = 30
 
 def reranks_loners(scorer: Scorer, side: range) -> bool:
     """Whether hiding links left enough nodes with none for the reranker to have learned about them."""
-    if scorer.features is None:
+    if scorer.features is None or scorer.features.places_by_attributes:
         return True
     return bool(np.count_nonzero(scorer.features.graph.nodes.degrees[span(side)] == 1) >= _FEWEST_LONERS)
 
@@ -38,10 +40,9 @@ def newcomer_ranker(
         scorer = Scorer(scorer.family, scorer.design, scorer.glm)
     for node in nodes:
         _check_names(network, node)
-    ends = {
-        (row, network.number(other, not incoming)) for row, node in enumerate(nodes) for other in node.links
-    }
-    links = marks(ends, (len(nodes), network.size))
+    given = NewLinks.of(network, nodes, incoming)
+    liked = given.liked(known.question.min_weight)
+    new = Newcomers(nodes, given[liked], given[~liked & (given.weights != 0)], incoming)
     blank = with_blank_rows(scorer.glm, len(nodes), incoming)
     scorer = replace(scorer, design=scorer.design.with_new(network, nodes, incoming), glm=blank)
     factors, effects = (blank.right, blank.receiver) if incoming else (blank.left, blank.sender)
@@ -52,12 +53,16 @@ def newcomer_ranker(
     )
     sample = ColumnSampler(known.side, degrees, _SAMPLED_COLUMNS).draw(0.5)
     binary = options.family in BINARY_FAMILIES or len(network.links) == 0
-    response = 1.0 if binary else float(np.median(network.links.values))
+    typical = 1.0 if binary else float(np.median(network.links.values))
+    responses = new.links.matrix(1.0 if binary else np.nan_to_num(new.links.weights, nan=typical))
     for row in range(len(nodes)):
-        fitted = _fitted_row(scorer, row, links, sample, response, incoming, options.node_effects)
+        fitted = _fitted_row(scorer, row, responses, sample, typical, incoming, options.node_effects)
         factors[row], effects[row] = fitted[:-1], fitted[-1]
-    features = scorer.features and scorer.features.with_new(nodes, links, scorer.design, blank, incoming)
-    return Ranker(Layout.of(network), replace(scorer, features=features), links, incoming, newcomers=True)
+    scorer = replace(scorer, features=scorer.features and scorer.features.with_new(new, scorer.design, blank))
+    dislikes = new.dislikes.matrix()
+    return Ranker(
+        known.layout, scorer, new.links.matrix(), incoming, known.question, dislikes, newcomers=True
+    )
 
 
 def with_blank_rows(glm: Glm, count: int, incoming: bool) -> Glm:
@@ -84,7 +89,7 @@ def _fitted_row(
     row: int,
     links: Csr,
     sample: tuple[Ints, Floats],
-    response: float,
+    typical: float,
     incoming: bool,
     node_effect: bool,
 ) -> Floats:
@@ -93,13 +98,13 @@ def _fitted_row(
     linked = links.indices[links.indptr[row] : links.indptr[row + 1]]
     unlinked = ~np.isin(sample[0], linked)
     others, weights = np.r_[linked, sample[0][unlinked]], np.r_[np.ones(len(linked)), sample[1][unlinked]]
-    responses = np.where(np.arange(len(others)) < len(linked), response, 0.0)
+    responses = np.r_[links.data[links.indptr[row] : links.indptr[row + 1]], np.zeros(unlinked.sum())]
     ends = PairBatch(np.full(len(others), row), others, incoming).ends
     offsets = glm.eta(*ends, scorer.design.pairs(*ends))
     partners = (glm.left if incoming else glm.right)[others] * glm.signs
     regressors = np.column_stack([partners, np.full(len(others), float(node_effect))])
     ridge = np.r_[np.full(glm.rank, max(glm.penalty, 1e-3)), glm.node_ridge]
-    fitted, unit = np.zeros(glm.rank + 1), max(abs(response), 1e-9) if family.link == IDENTITY else 1.0
+    fitted, unit = np.zeros(glm.rank + 1), max(abs(typical), 1e-9) if family.link == IDENTITY else 1.0
     for _ in range(_NEWTON_STEPS):
         eta = offsets + regressors @ fitted
         gradient = (weights * (family.mean(eta) - responses)) @ regressors + ridge * fitted

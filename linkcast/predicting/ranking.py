@@ -8,12 +8,13 @@ import numpy as np
 from scipy import sparse
 
 from linkcast.network.pair_space import Layout, span
-from linkcast.network.snapshots import Snapshot
+from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical
 from linkcast.numerics.jit import Rows, kernel, rows_of
 from linkcast.numerics.top_k_kernels import best_places
 from linkcast.predicting.retrieval import Retriever, scan_candidates, union, walk_candidates
 from linkcast.predicting.scoring import Scorer
+from linkcast.rerank.features.group import Wanted
 from linkcast.rerank.pair_batch import PairBatch
 
 MOST_SCORED = 4096
@@ -38,13 +39,18 @@ class Ranker:
     links: Csr
     """A row of known links per pivot."""
     incoming: bool
+    question: Question
+    dislikes: Csr | None = None
+    """Likewise."""
     newcomers: bool = False
     _retriever: list[Retriever] = field(default_factory=list)
     _building: Lock = field(default_factory=Lock, init=False)
 
     @staticmethod
     def of(snapshot: Snapshot, scorer: Scorer, incoming: bool = False) -> "Ranker":
-        return Ranker(snapshot.layout, scorer, snapshot.adjacency[incoming], incoming)
+        layout, dislikes = snapshot.layout, snapshot.dislikes
+        barred = layout.matrices(dislikes, 1.0)[incoming] if len(dislikes) else None
+        return Ranker(layout, scorer, snapshot.adjacency[incoming], incoming, snapshot.question, barred)
 
     @property
     def side(self) -> range:
@@ -58,7 +64,7 @@ class Ranker:
 
     def barred(self, include_known: bool = False) -> Csr:
         """Per pivot, the nodes that its list must not hold."""
-        return self._itself if include_known else self._known_and_itself
+        return self._never_listed if include_known or self.question.repeats else self._known_too
 
     def batch_size(self, k: int) -> int:
         """How many pivots to ask for at once."""
@@ -83,18 +89,22 @@ class Ranker:
 
     def contenders(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
         """Sorted pairs that are likely to hold each pivot's best k."""
-        if self.scorer.features is None:
+        features = self.scorer.features
+        if features is None:
             return self._scan(pivots, k, barred, allowed)
-        widen = max(1.0, k / 20)
-        if not self.newcomers:
-            return self._indexed().candidates(pivots, barred, allowed, widen)
-        walked = walk_candidates(self.scorer.features.graph, pivots, barred, allowed, widen, self.incoming)
-        return union([walked, self._scan(pivots, k, barred, allowed)], self.incoming)
+        wanted = Wanted(pivots, self.incoming, barred, allowed, max(1.0, k / 20))
+        found = [walk_candidates(features.graph, pivots, barred, allowed, wanted.widen, self.incoming)]
+        found += [batch for group in features.groups for batch in group.candidates(wanted)]
+        found.append(
+            self._scan(pivots, k, barred, allowed) if self.newcomers else self._indexed().candidates(wanted)
+        )
+        return union(found, self.incoming)
 
     def prepare(self) -> None:
-        """Build the index now, on all cores, and not in the first thread that needs it."""
+        """Build the indexes now, on all cores, and not in the first threads that need them."""
         if self.scorer.features is not None:
-            self._indexed()
+            first = self.layout.side(self.incoming).start
+            self.contenders(np.array([first], np.int32), 1, self.barred(), self.everyone)
 
     def _scan(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
         return scan_candidates(
@@ -105,16 +115,19 @@ class Ranker:
         assert self.scorer.features is not None
         with self._building:
             if not self._retriever:
-                self._retriever.append(Retriever.of(self.scorer, self.scorer.features.graph, self.incoming))
+                self._retriever.append(
+                    Retriever.of(self.scorer.glm, self.scorer.features.graph, self.incoming)
+                )
         return self._retriever[0]
 
     @cached_property
-    def _itself(self) -> Csr:
-        return canonical(Csr(self.links.shape) if self.newcomers else sparse.eye_array(self.layout.size))
+    def _never_listed(self) -> Csr:
+        itself = Csr(self.links.shape) if self.newcomers else sparse.eye_array(self.layout.size)
+        return canonical(itself if self.dislikes is None else itself + self.dislikes)
 
     @cached_property
-    def _known_and_itself(self) -> Csr:
-        return canonical(self.links + self._itself)
+    def _known_too(self) -> Csr:
+        return canonical(self.links + self._never_listed)
 
 
 def _scores_all(candidates: int, k: int) -> bool:

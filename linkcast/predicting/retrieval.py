@@ -1,7 +1,7 @@
 """Candidates for a list, where there are too many nodes to score them all.
 
-They are the best by short walks, by Θ and node effects, and by covariates. Every search is bounded, so a
-list costs about the same in a network of any size.
+They are the best by short walks, by Θ and node effects, and by what each group of features offers. Every
+search is bounded, so a list costs about the same in a network of any size.
 """
 
 from dataclasses import dataclass
@@ -10,66 +10,40 @@ import numpy as np
 
 from linkcast.glm.parameters import Glm
 from linkcast.network.pair_space import numbers, span
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.products import dense_dots
 from linkcast.numerics.threads import in_parallel, slices
-from linkcast.numerics.top_k_kernels import best_by_walks, best_columns, best_listed, best_sharing
+from linkcast.numerics.top_k_kernels import best_by_walks, best_columns, best_listed
 from linkcast.predicting.scoring import Scorer
+from linkcast.rerank.features.group import Wanted
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
 
 # Candidates from each source for a list of ten.
-_BY_TWO_STEPS, _BY_THREE_STEPS, _BY_THETA, _BY_COVARIATE = 80, 40, 30, 30
+_BY_TWO_STEPS, _BY_THREE_STEPS, _BY_THETA = 80, 40, 30
 _MOST_CLUSTERS, _SHORTLIST = 256, 200
-_MOST_HOLDERS = 200
 _SCAN_CELLS = 2**22
 
 
 @dataclass(frozen=True)
 class Retriever:
-    graph: Graph
+    """Candidates by Θ and the node effects, in one direction."""
+
     glm: Glm
-    incoming: bool
     clusters: Ints
     """Nodes whose factors point the same way share a shortlist of the others that Θ favours."""
     shortlists: Ints
-    affinities: list[tuple[Csr, Csr]]
-    """From the features' groups: nodes x items, and items x their best holders."""
 
     @staticmethod
-    def of(scorer: Scorer, graph: Graph, incoming: bool) -> "Retriever":
-        groups = scorer.features.groups if scorer.features else []
-        found = (tables for group in groups for tables in group.affinities(incoming))
-        indexed = [(own, _best_holders(others, graph.nodes.degrees)) for own, others in found]
-        return Retriever(graph, scorer.glm, incoming, *_shortlists(scorer.glm, graph, incoming), indexed)
+    def of(glm: Glm, graph: Graph, incoming: bool) -> "Retriever":
+        return Retriever(glm, *_shortlists(glm, graph, incoming))
 
-    def candidates(self, pivots: Ints, known: Csr, allowed: Mask, widen: float) -> PairBatch:
-        """Allowed nodes outside each pivot's row of `known`, perhaps with repeats, grouped by source."""
-        glm, size = self.glm, self.graph.layout.size
-        found = [walk_candidates(self.graph, pivots, known, allowed, widen, self.incoming)]
-        listed = self.shortlists[self.clusters[pivots]]
-        batch = PairBatch(np.repeat(pivots, listed.shape[1]), listed.ravel(), self.incoming)
+    def candidates(self, wanted: Wanted) -> PairBatch:
+        glm, listed = self.glm, self.shortlists[self.clusters[wanted.pivots]]
+        batch = PairBatch(np.repeat(wanted.pivots, listed.shape[1]), listed.ravel(), wanted.incoming)
         merits = dense_dots(glm.left, glm.right, glm.signs, *batch.ends) + glm.node_effects(*batch.ends)
-        with scratch(size) as sums:
-            count = int(widen * _BY_THETA)
-            found.append(
-                PairBatch(
-                    *best_listed(
-                        pivots, listed, merits.reshape(listed.shape), rows_of(known), allowed, count, sums
-                    )
-                )
-            )
-            for own, holders in self.affinities:
-                count = int(widen * _BY_COVARIATE)
-                found.append(
-                    PairBatch(
-                        *best_sharing(
-                            pivots, rows_of(own), rows_of(holders), rows_of(known), allowed, count, sums
-                        )
-                    )
-                )
-        return union(found, self.incoming)
+        return wanted.best_among(wanted.pivots, listed, merits.reshape(listed.shape), _BY_THETA)
 
 
 def union(batches: list[PairBatch], incoming: bool) -> PairBatch:
@@ -152,13 +126,3 @@ def _shortlists(glm: Glm, graph: Graph, incoming: bool) -> tuple[Ints, Ints]:
         return np.sort(best_columns(merits, length), axis=1) + np.int32(others.start)
 
     return nearest(own), np.concatenate(list(in_parallel(best, slices(count, 32))))
-
-
-def _best_holders(members: Csr, degrees: Floats) -> Csr:
-    """items x nodes, with only those holders of a common item who have the most links."""
-    holders = canonical(members.T)
-    items = np.repeat(np.arange(holders.shape[0]), np.diff(holders.indptr))
-    order = np.lexsort((-degrees[holders.indices], items))
-    holders.data[order[np.arange(len(order)) - holders.indptr[items] >= _MOST_HOLDERS]] = 0
-    holders.eliminate_zeros()
-    return holders

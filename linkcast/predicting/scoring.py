@@ -34,9 +34,13 @@ class Calibration:
 
     slope: float = 1.0
     shift: float = 0.0
+    is_odds: bool = False
+    """By time the unlinked pairs of a window are truly not among its links, so there the odds are odds."""
 
     def probability(self, scores: Floats, missing_per_link: float) -> Floats:
         chance = missing_per_link * np.exp(np.minimum(self.slope * scores + self.shift, 50))
+        if self.is_odds:
+            return chance / (1 + chance)
         # A soft cap at 1, which stays within 2% of `chance` up to one half and keeps the order of the pairs.
         return np.minimum(chance / np.sqrt(np.sqrt(1 + chance**4)), 1.0)
 

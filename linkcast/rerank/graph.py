@@ -10,6 +10,7 @@ from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Mask, canonical
 from linkcast.numerics.jit import rows_of, scratch
+from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.walk_kernels import closed_shares
 
 _LARGEST_CLOSING_DEGREE = 100
@@ -36,29 +37,34 @@ class Graph:
     nodes: Ends
     pivots: Ends
     hub_degree: int
+    typical_weight: float
 
     @staticmethod
     def of(snapshot: Snapshot, hub_degree: int | None, half_life: float | None) -> "Graph":
         """Without a `hub_degree`, one is chosen."""
         layout, (outgoing, incoming) = snapshot.layout, snapshot.adjacency
-        either, strengths = outgoing, None
+        either, strengths, typical = outgoing, None, 1.0
         if layout.directed:
             either = canonical(outgoing.maximum(incoming))
         if snapshot.network.weighted or snapshot.events is not None:
             sizes = np.abs(snapshot.links.values)
-            typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
+            typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
             values = np.log2(1 + sizes / typical) * snapshot.freshness(half_life) + 1e-3
             by_source, by_target = layout.matrices(snapshot.links, values)
             strengths = canonical(by_source + by_target) if layout.directed else by_source
         nodes = Ends(outgoing, incoming, either, strengths)
-        return Graph(layout, nodes, nodes, hub_degree or _affordable_degree(nodes.degrees))
+        return Graph(layout, nodes, nodes, hub_degree or _affordable_degree(nodes.degrees), typical)
 
-    def with_new(self, links: Csr, incoming: bool) -> "Graph":
-        """The same graph, seen from new nodes with these `links`."""
+    def with_new(self, given: NewLinks, incoming: bool) -> "Graph":
+        """The same graph, seen from new nodes with the `given` links."""
+        links = given.matrix()
+        strengths = given.matrix(
+            np.log2(1 + np.nan_to_num(np.abs(given.weights) / self.typical_weight, nan=1.0))
+        )
         unasked = canonical(Csr(links.shape)) if self.layout.directed else links
         sent, received = (unasked, links) if incoming else (links, unasked)
         graph = replace(
-            self, pivots=Ends(sent, received, links, None if self.nodes.strengths is None else links)
+            self, pivots=Ends(sent, received, links, None if self.nodes.strengths is None else strengths)
         )
         # Cached properties that depend only on the network's own nodes are copied, to spare computing them
         # again.

@@ -6,11 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from linkcast.glm.covariates.terms import NODE_TRANSFORMS, SET_TRANSFORMS, Recipe, as_numbers
+from linkcast.glm.covariates.vectors import vectors_of
 from linkcast.network import Categories, Network
 from linkcast.network.pair_space import Layout
 from linkcast.schema.errors import InputError
 
 MAX_TERMS = 200
+_LONGEST_SERIES = 32
 _MAX_INDICATOR_LEVELS = 30
 _MAX_CODED_LEVELS = 100
 _LARGEST_VALUE = 1e30
@@ -30,7 +32,10 @@ def choose_recipes(network: Network, asked: list[str] | None) -> tuple[list[Reci
         if transform is not None:
             transforms = [transform]
         elif asked is None and (reason := _why_useless(network, request)):
-            notes.append(f"Attribute {request!r} is not used: {reason}.")
+            # The reranker may still use the words of a text.
+            is_text = isinstance(network.attributes[request], Categories) and "own value" in reason
+            outcome = "gets no coefficient" if is_text else "is not used"
+            notes.append(f"Attribute {request!r} {outcome}: {reason}.")
             continue
         else:
             transforms = _default_transforms(network, request)
@@ -66,15 +71,23 @@ def describes_one_side(network: Network, column: str) -> bool:
     return bool(filled[: network.first_side].any() != filled[network.first_side :].any())
 
 
+def is_asked_for(column: str, covariates: list[str] | None) -> bool:
+    """Whether the `covariates` option lets a column be used."""
+    stems = (
+        request if request == column else request.rpartition(":")[0] or request
+        for request in covariates or ()
+    )
+    return covariates is None or any(column == stem or column in stem.split("+") for stem in stems)
+
+
 def _default_requests(network: Network, notes: list[str]) -> list[str]:
     """Every covariate but the coordinates of vectors, whose hundreds of terms would swamp the model."""
-    for name, columns in network.vectors.items():
-        is_comparable = not describes_one_side(network, columns[0])
+    vectors = vectors_of(network, _LONGEST_SERIES, MAX_TERMS // 3)
+    for name, columns in vectors.items():
         notes.append(
-            f"The {len(columns)} numbers of {name!r} are not used by default."
-            + (f" Name {name!r} in `covariates` to use the cosine of two nodes' vectors." * is_comparable)
+            f"The {len(columns)} numbers of {name!r} are taken for one vector, and get no coefficients."
         )
-    coordinates = {column for columns in network.vectors.values() for column in columns}
+    coordinates = {column for columns in vectors.values() for column in columns}
     return [name for name in network.covariates if name not in coordinates]
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from linkcast.glm.covariates.design import Design
 from linkcast.glm.covariates.recipes import choose_recipes, describes_one_side
 from linkcast.glm.covariates.sets import largest_overlap
-from linkcast.glm.covariates.terms import SET_TRANSFORMS, Recipe, Term, build_term
+from linkcast.glm.covariates.terms import Recipe, Term, build_term
 from linkcast.network import Network, Pairs
 from linkcast.network.pair_space import Layout, joined
 from linkcast.numerics.arrays import Floats
@@ -65,7 +65,7 @@ def build_design(
                 f"Covariate {name!r} separates links from non-links, so only a weak penalty keeps its "
                 "coefficient finite. Trust its sign, not its size or interval."
             )
-    notes += _notes_on_constants(network, constant, kept, options)
+    notes += _notes_on_constants(network, constant, options)
     if options.rank != 0 and (absorbable := [t.recipe.name for t in kept if _low_rank(t)]):
         notes.append(
             f"Θ can absorb {_some_of(absorbable)}, being of low rank, so these coefficients are "
@@ -75,24 +75,15 @@ def build_design(
     return Design(kept, centres, scales, reaches), notes
 
 
-def _notes_on_constants(
-    network: Network, constant: list[Recipe], kept: list[Term], options: FitOptions
-) -> list[str]:
-    """Why terms were dropped. Of a column that describes one side, only what is wholly unused gets a note."""
-    notes, used = [], {column for term in kept for column in term.recipe.columns}
+def _notes_on_constants(network: Network, constant: list[Recipe], options: FitOptions) -> list[str]:
+    """Why terms were dropped. A column that describes one side is left to the reranker, which reports on it."""
+    notes = []
     for recipe in constant:
-        column, is_default = recipe.columns[0], options.covariates is None
-        if not describes_one_side(network, column):
+        if not describes_one_side(network, recipe.columns[0]):
             notes.append(f"Covariate {recipe.name!r} is not used: it is the same for every pair.")
-        elif is_default and options.rerank and recipe.transform in SET_TRANSFORMS:
+        elif recipe.name in (options.covariates or ()) and recipe.name != recipe.columns[0]:
             notes.append(
-                f"Set {column!r} describes one side only, so it has no coefficient; it is left to the "
-                "reranker."
-            )
-        elif not is_default or column not in used:
-            notes.append(
-                f"Covariate {recipe.name!r} is not used: {column!r} describes one side only, so this term is "
-                "the same for every pair."
+                f"Covariate {recipe.name!r} has no coefficient: it compares two ends, and only one has it."
             )
     return notes
 

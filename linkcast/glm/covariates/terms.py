@@ -70,7 +70,7 @@ class AttributeTerm(Term):
         return self._combine(self.left[sources][:, None], self.right[targets][None])
 
     def describe(self, network: Network, nodes: Sequence[NewNode]) -> Floats:
-        cells = [[_new_cell(network, node, column) for column in self.recipe.columns] for node in nodes]
+        cells = [[new_cell(network, node, column) for column in self.recipe.columns] for node in nodes]
         return _prepared(self.recipe, network, np.array(cells, float))
 
     def _combine(self, left: Floats, right: Floats) -> Floats:
@@ -180,7 +180,7 @@ def _prepared(recipe: Recipe, network: Network, cells: Floats) -> Floats:
     return np.nan_to_num(cells, nan=recipe.constant)
 
 
-def _new_cell(network: Network, node: NewNode, column: str) -> float:
+def new_cell(network: Network, node: NewNode, column: str) -> float:
     value, values = node.attributes.get(column), network.attributes[column]
     if value is None:
         return np.nan

@@ -4,7 +4,6 @@ To add one, subclass `FeatureGroup` and list it in `GROUPS`. A model stores the 
 was trained on, so it is untouched by those that come later.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,13 +13,19 @@ from linkcast.glm.parameters import Glm
 from linkcast.network import Network
 from linkcast.network.archive import Record
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Csr, Floats
+from linkcast.numerics.arrays import Floats
+from linkcast.rerank.features.attribute_factors import AttributeFactors
 from linkcast.rerank.features.covariate_values import CovariateValues
 from linkcast.rerank.features.degrees import Degrees
 from linkcast.rerank.features.directed_paths import DirectedPaths
-from linkcast.rerank.features.group import Evidence, FeatureGroup, Survey
+from linkcast.rerank.features.dislikes import Dislikes
+from linkcast.rerank.features.group import Evidence, FeatureGroup, Newcomers, Survey
+from linkcast.rerank.features.likeness import Likeness
 from linkcast.rerank.features.long_paths import LongPaths
 from linkcast.rerank.features.low_rank import LowRank
+from linkcast.rerank.features.next_in_order import NextInOrder
+from linkcast.rerank.features.pair_history import PairHistory
+from linkcast.rerank.features.partner_attributes import PartnerAttributes
 from linkcast.rerank.features.recent_activity import RecentActivity
 from linkcast.rerank.features.set_profiles import SetProfiles
 from linkcast.rerank.features.short_paths import ShortPaths
@@ -28,7 +33,6 @@ from linkcast.rerank.features.strong_paths import StrongPaths
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import FormatError
-from linkcast.schema.options import NewNode
 
 GROUPS: list[type[FeatureGroup]] = [
     LowRank,
@@ -40,6 +44,12 @@ GROUPS: list[type[FeatureGroup]] = [
     DirectedPaths,
     Degrees,
     RecentActivity,
+    NextInOrder,
+    PairHistory,
+    PartnerAttributes,
+    AttributeFactors,
+    Dislikes,
+    Likeness,
 ]
 
 
@@ -96,12 +106,14 @@ class Features:
     def graph(self) -> Graph:
         return self.evidence.graph
 
-    def with_new(
-        self, nodes: Sequence[NewNode], links: Csr, design: Design, glm: Glm, incoming: bool
-    ) -> "Features":
-        """As seen from `nodes`, which have these `links` and their rows in `design` and `glm`."""
-        evidence = Evidence(self.evidence.snapshot, self.graph.with_new(links, incoming), design, glm)
-        return Features(evidence, [group.with_new(evidence, nodes, incoming) for group in self.groups])
+    @property
+    def places_by_attributes(self) -> bool:
+        return any(isinstance(group, AttributeFactors) for group in self.groups)
+
+    def with_new(self, new: Newcomers, design: Design, glm: Glm) -> "Features":
+        """As seen from the `new` nodes, which have their rows in `design` and `glm`."""
+        evidence = Evidence(self.evidence.snapshot, self.graph.with_new(new.links, new.incoming), design, glm)
+        return Features(evidence, [group.with_new(evidence, new) for group in self.groups])
 
     def blocks(self, batch: PairBatch) -> list[tuple[str, Floats]]:
         """Arrays of features x pairs, each under the name by which it explains a score."""

@@ -8,12 +8,17 @@ from typing import ClassVar, Self
 import numpy as np
 
 from linkcast.glm.covariates.design import Design
+from linkcast.glm.covariates.recipes import is_asked_for
 from linkcast.glm.parameters import Glm
 from linkcast.network import Network
 from linkcast.network.archive import Record
+from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Csr, Floats
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
+from linkcast.numerics.jit import rows_of, scratch
+from linkcast.numerics.top_k_kernels import best_listed, best_sharing
 from linkcast.rerank.graph import Graph
+from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import FitOptions, NewNode
 
@@ -30,8 +35,13 @@ class Survey:
     design: Design
     informative_terms: list[int]
     """The places in `design` of the covariates that the classical GLM finds to matter."""
+    descriptions: dict[str, list[bool]]
+    """As `telling_descriptions` gives them."""
     options: FitOptions
     rng: np.random.Generator
+
+    def may_use(self, column: str) -> bool:
+        return is_asked_for(column, self.options.covariates)
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,49 @@ class Evidence:
     graph: Graph
     design: Design
     glm: Glm
+
+    @property
+    def layout(self) -> Layout:
+        return self.graph.layout
+
+
+@dataclass(frozen=True)
+class Newcomers:
+    """Nodes that the model never saw. They are sources, or with `incoming` targets."""
+
+    nodes: Sequence[NewNode]
+    links: NewLinks
+    dislikes: NewLinks
+    incoming: bool
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """A request for candidates: `allowed` nodes outside each pivot's row of `barred`."""
+
+    pivots: Ints
+    incoming: bool
+    barred: Csr
+    allowed: Mask
+    widen: float
+    """How many times the usual number, which suits a list of ten."""
+
+    def best_by_product(self, own: Csr, onward: Csr, count: int) -> PairBatch:
+        """The largest entries in each pivot's row of own @ onward."""
+        with scratch(len(self.allowed)) as sums:
+            found = best_sharing(
+                self.pivots, rows_of(own), rows_of(onward), rows_of(self.barred), self.allowed,
+                int(self.widen * count), sums,
+            )  # fmt: skip
+        return PairBatch(*found, self.incoming)
+
+    def best_among(self, pivots: Ints, listed: Ints, merits: Floats, count: int) -> PairBatch:
+        """`merits` is pivots x nodes; those nodes are `listed` for each pivot, or in one row for all."""
+        with scratch(len(self.allowed)) as sums:
+            found = best_listed(
+                pivots, listed, merits, rows_of(self.barred), self.allowed, int(self.widen * count), sums
+            )
+        return PairBatch(*found, self.incoming)
 
 
 class FeatureGroup:
@@ -73,8 +126,8 @@ class FeatureGroup:
         """Prepare what `values` needs. `settings` may come from a file, so check them with `require`."""
         self.evidence = evidence
 
-    def with_new(self, evidence: Evidence, nodes: Sequence[NewNode], incoming: bool) -> Self:
-        """The group whose pivots 0, 1, ... are `nodes`."""
+    def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
+        """The group whose pivots 0, 1, ... are the `new` nodes."""
         group = copy(self)
         group.evidence = evidence
         return group
@@ -82,6 +135,6 @@ class FeatureGroup:
     def values(self, batch: PairBatch) -> Blocks:
         raise NotImplementedError
 
-    def affinities(self, incoming: bool) -> list[tuple[Csr, Csr]]:
-        """Sparse tables (pivots, others) whose product is large for pairs that deserve to be candidates."""
+    def candidates(self, wanted: Wanted) -> list[PairBatch]:
+        """Pairs that this group's values would favour, for networks too large to score every pair."""
         return []

@@ -4,19 +4,17 @@ The clock here counts events, not seconds: an age is the share of all events tha
 learned from one period still holds in a busier or quieter one.
 """
 
-from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
 
 from linkcast.network.archive import Record, require
+from linkcast.network.histories import ages_among
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats
 from linkcast.rerank.end_traits import end_traits
-from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Survey
-from linkcast.rerank.graph import Graph
+from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.options import NewNode
 
 _HALF_LIVES = (0.01, 0.05, 0.25)
 # Added to ages and to counts before their logarithms.
@@ -35,9 +33,9 @@ class RecentActivity(FeatureGroup):
         require(evidence.snapshot.events is not None, "times")
         self._nodes = self._pivots = _after(evidence.graph.traits, _activity(evidence.snapshot))
 
-    def with_new(self, evidence: Evidence, nodes: Sequence[NewNode], incoming: bool) -> Self:
-        group, graph = super().with_new(evidence, nodes, incoming), evidence.graph
-        group._pivots = _after(graph.pivot_traits, _just_linked(graph))
+    def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
+        group, graph = super().with_new(evidence, new), evidence.graph
+        group._pivots = _after(graph.pivot_traits, _new_activity(evidence.snapshot, new))
         return group
 
     def values(self, batch: PairBatch) -> Blocks:
@@ -56,7 +54,7 @@ def _activity(snapshot: Snapshot) -> Floats:
     events, size = snapshot.events, snapshot.network.size
     assert events is not None
     links = snapshot.links
-    ages = 1 - np.searchsorted(np.sort(events.times), events.times, "right") / len(events.times)
+    ages = snapshot.ages
     link_ages, latest, first = np.zeros(len(links)), np.ones(size), np.zeros(size)
     np.maximum.at(link_ages, events.links, ages)
     for ends in (links.sources, links.targets):
@@ -71,9 +69,17 @@ def _activity(snapshot: Snapshot) -> Floats:
     return np.column_stack(traits)
 
 
-def _just_linked(graph: Graph) -> Floats:
-    """The rows of `_activity` for the graph's pivots, as if all their links were made just now."""
-    sides = [graph.pivots.outgoing, graph.pivots.incoming][: 1 + graph.layout.directed]
-    counts = [np.log(np.diff(links.indptr) + _FEWEST) for links in sides]
-    ages = np.full((len(counts[0]), 2), np.log(_YOUNGEST))
-    return np.column_stack([ages, *counts * len(_HALF_LIVES)])
+def _new_activity(snapshot: Snapshot, new: Newcomers) -> Floats:
+    """The rows of `_activity` for new nodes. A link without a time was made just now."""
+    assert snapshot.events is not None
+    links, count = new.links, len(new.nodes)
+    ages = ages_among(snapshot.clock, links.times)
+    latest, first = np.where(np.bincount(links.rows, minlength=count) > 0, 1.0, 0.0), np.zeros(count)
+    np.minimum.at(latest, links.rows, ages)
+    np.maximum.at(first, links.rows, ages)
+    traits = [np.log(latest + _YOUNGEST), np.log(first + _YOUNGEST)]
+    for half_life in _HALF_LIVES:
+        own = links.matrix(np.exp2(-ages / half_life)).sum(axis=1)
+        counts = (own, 0 * own)[:: -1 if new.incoming else 1] if snapshot.layout.directed else (own,)
+        traits += [np.log(count + _FEWEST) for count in counts]
+    return np.column_stack(traits)

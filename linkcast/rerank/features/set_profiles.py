@@ -15,9 +15,9 @@ from linkcast.glm.covariates.terms import SET_TRANSFORMS
 from linkcast.glm.solvers.projection import orthonormal
 from linkcast.network import Network
 from linkcast.network.archive import Record, finite
-from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
+from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, unit_rows
 from linkcast.numerics.products import dense_dots, sparse_dots, times_dense
-from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Survey
+from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey
 from linkcast.rerank.graph import Ends, Graph
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import NewNode
@@ -34,9 +34,9 @@ class SetProfiles(FeatureGroup):
         network = survey.snapshot.network
         recipes = [survey.design.terms[place].recipe for place in survey.informative_terms]
         sets = [recipe.columns[0] for recipe in recipes if recipe.transform in SET_TRANSFORMS]
-        if network.bipartite and survey.options.covariates is None:
+        if network.bipartite:
             # Items of one side only give no pair covariate, yet they reach the other side by smoothing.
-            sets = [name for name, held in network.sets.items() if held.members.nnz]
+            sets = [name for name, held in network.sets.items() if held.members.nnz and survey.may_use(name)]
         return cls.carry_over({"topics": dict.fromkeys(sets)}, network, survey.rng) if sets else None
 
     @classmethod
@@ -55,9 +55,11 @@ class SetProfiles(FeatureGroup):
             basis = finite(stored, (len(network.sets[name].items), stored.shape[1]), np.float32)
             self._profiles.append(_Profiles.of(network, name, basis, evidence.graph))
 
-    def with_new(self, evidence: Evidence, nodes: Sequence[NewNode], incoming: bool) -> Self:
-        group, network = super().with_new(evidence, nodes, incoming), evidence.snapshot.network
-        group._profiles = [profiles.with_new(network, nodes, evidence.graph) for profiles in self._profiles]
+    def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
+        group, network = super().with_new(evidence, new), evidence.snapshot.network
+        group._profiles = [
+            profiles.with_new(network, new.nodes, evidence.graph) for profiles in self._profiles
+        ]
         return group
 
     def values(self, batch: PairBatch) -> Blocks:
@@ -131,7 +133,7 @@ def _vectors(
 ) -> _Vectors:
     has_items = np.diff(items.indptr)[:, None] > 0
     caught = times_dense(items, basis) - has_items * mean
-    topics = [_unit_rows(caught)]
+    topics = [unit_rows(caught)]
     # Damping by both ends' degrees keeps hubs from colouring every neighbour alike.
     damped = Csr(
         (graph.damping[ends.either.indices].astype(np.float32), ends.either.indices, ends.either.indptr),
@@ -140,14 +142,10 @@ def _vectors(
     own_damping = (ends.degrees[:, None].astype(np.float32) + 1) ** -0.5
     for done in range(_SMOOTHINGS):
         neighbours = topics[done] if known is None else known.topics[done]
-        topics.append(_unit_rows(times_dense(damped, neighbours) + own_damping * topics[done]))
+        topics.append(unit_rows(times_dense(damped, neighbours) + own_damping * topics[done]))
     traits = [
         np.log1p(np.diff(items.indptr)),
         np.linalg.norm(caught, axis=1),
         (topics[0] * topics[2]).sum(axis=1),
     ]
     return _Vectors(items, topics, np.array(traits, np.float32))
-
-
-def _unit_rows(matrix: Floats) -> Floats:
-    return matrix / np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), np.float32(1e-6))

@@ -11,7 +11,7 @@ from tests.support.networks import dense, planted
 @pytest.mark.parametrize("kind", ["undirected", "bipartite"])
 def test_the_baselines_equal_their_formulas(kind):
     network = planted(kind, size=30, inside=0.7, outside=0.2)
-    graph, links = Graph.of(Snapshot.whole(network, False), None, None), dense(network)
+    graph, links = Graph.of(Snapshot.whole(network), None, None), dense(network)
     degrees, everyone = links.sum(axis=1), np.arange(30)
     shares, roots = links / np.maximum(degrees, 1), links / np.sqrt(np.maximum(degrees, 1))
     for baseline, expected in (

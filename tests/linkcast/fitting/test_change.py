@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from linkcast import Model, fit, read_network, revise_network
-from linkcast.network.snapshots import Snapshot, splits
+from linkcast.network.snapshots import Question, Snapshot
+from linkcast.network.splits import splits
 from tests.support.networks import KINDS, group_of, planted, targets
 
 
@@ -80,7 +81,7 @@ def test_with_times_the_lists_follow_the_recent_structure(directed):
 
 def test_a_split_by_time_sees_nothing_from_its_future():
     network = drifting(True)
-    split = next(splits(Snapshot.whole(network, timed=True), 0.1, False, np.random.default_rng(0)))
+    split = next(splits(Snapshot.whole(network, Question(timed=True)), 0.1, False, np.random.default_rng(0)))
     events, until = network.events, split.seen.until
     assert events.times[np.isin(events.links, split.positions)].min() >= until > split.seen.events.times.max()
     assert split.seen.links.values.sum() == np.count_nonzero(events.times < until)

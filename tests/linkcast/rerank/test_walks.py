@@ -12,7 +12,7 @@ from tests.support.networks import dense, planted
 @given(st.integers(0, 1000), st.integers(3, 12))
 def test_walk_counts_equal_matrix_products_that_avoid_hubs(seed, hub_degree):
     network = planted(size=24, inside=0.7, outside=0.1, seed=seed)
-    graph, links = Graph.of(Snapshot.whole(network, False), hub_degree, None), dense(network).astype(float)
+    graph, links = Graph.of(Snapshot.whole(network), hub_degree, None), dense(network).astype(float)
     degrees, batch, either = (
         np.maximum(links.sum(axis=1), 1),
         PairBatch.product(np.arange(24), np.arange(24)),

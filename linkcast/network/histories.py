@@ -1,0 +1,57 @@
+"""Each node's own events, in order."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from linkcast.network.pair_space import Layout
+from linkcast.network.structure import Events, Pairs
+from linkcast.numerics.arrays import Floats, Ints, as_nodes
+
+
+@dataclass(frozen=True)
+class Histories:
+    """An event belongs to its source, and without directions to both its ends. The oldest comes first."""
+
+    starts: Ints
+    """Per node, where its events start."""
+    partners: Ints
+    times: Floats
+    events: Ints
+    """Each one's place among the events that it was made from."""
+
+    @staticmethod
+    def of(layout: Layout, links: Pairs, events: Events) -> "Histories":
+        owners, partners = links.sources[events.links], links.targets[events.links]
+        places = np.arange(len(owners), dtype=np.int32)
+        if layout.symmetric:
+            owners, partners, places = np.r_[owners, partners], np.r_[partners, owners], np.r_[places, places]
+        return Histories.in_order(layout.size, owners, partners, events.times[places], places)
+
+    @staticmethod
+    def in_order(nodes: int, owners: Ints, partners: Ints, times: Floats, places: Ints) -> "Histories":
+        order = np.lexsort((times, owners))
+        starts = np.r_[0, np.cumsum(np.bincount(owners, minlength=nodes))]
+        return Histories(as_nodes(starts), as_nodes(partners[order]), times[order], places[order])
+
+    @cached_property
+    def owners(self) -> Ints:
+        return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
+
+    @cached_property
+    def later(self) -> Floats:
+        """Per event, how many of its owner's came after it. Of those at the same time, half count."""
+        count = len(self.times)
+        changes = (self.times[1:] != self.times[:-1]) | (self.owners[1:] != self.owners[:-1])
+        firsts = np.flatnonzero(np.r_[True, changes])[:count]
+        lengths = np.diff(firsts, append=count)
+        return self.starts[self.owners + 1] - 1 - np.repeat(firsts + (lengths - 1) / 2, lengths)
+
+
+def ages_among(clock: Floats, times: Floats) -> Floats:
+    """The share of the sorted times in `clock` that are later than each of `times`; 0 for NaN.
+
+    On this scale a busy period and a quiet one look alike.
+    """
+    return 1 - np.searchsorted(clock, times, "right") / max(len(clock), 1)

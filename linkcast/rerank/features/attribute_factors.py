@@ -1,0 +1,193 @@
+"""What a node's attributes foretell of its links: how many they are, and to whom.
+
+A ridge regression maps the tokens of the nodes that have links to where their partners lie in Θ (Gantner et
+al. 2010). It then places a node that has no link, and that is how such a node comes to be a candidate.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy import sparse
+
+from linkcast.glm.solvers.projection import orthonormal
+from linkcast.network import Network
+from linkcast.network.archive import Record
+from linkcast.network.pair_space import span
+from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
+from linkcast.numerics.products import dense_dots, times_dense
+from linkcast.rerank.both_ways import ByEnd, from_source
+from linkcast.rerank.descriptions import Description, describe
+from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey, Wanted
+from linkcast.rerank.pair_batch import PairBatch
+
+_RIDGE, _ITERATIONS = 10.0, 20
+_MOST_FITTED_NODES = 100_000
+# Candidates are sought among this many of the nodes with the fewest links, or for such a node with the most.
+_POOL, _CANDIDATES = 8192, 30
+_FEW_LINKS = 1
+
+
+@dataclass(frozen=True)
+class _Placed:
+    """Rows per node of the described side."""
+
+    partners: Floats
+    """Where its partners are expected in the space of `_Side.positions`."""
+    sizes: Floats
+    """traits x nodes: its expected number of links, on two scales, and whether it is described at all."""
+
+
+@dataclass(frozen=True)
+class _Side:
+    """The regression for the targets, or for the sources."""
+
+    descriptions: list[Description]
+    weights: Floats
+    means: Floats
+    whitening: Floats
+    placed: ByEnd[_Placed]
+    positions: ByEnd[Floats]
+    """Of the other side's nodes: their factors and their degrees, whitened."""
+
+
+def _joined(tables: list[Csr]) -> Csr:
+    return canonical(sparse.hstack(tables, format="csr"))
+
+
+def _placed(tokens: Csr, weights: Floats, means: Floats) -> _Placed:
+    found = times_dense(tokens, weights) + means
+    return _Placed(
+        np.ascontiguousarray(found[:, 2:]), np.array([*found[:, :2].T, np.diff(tokens.indptr) > 0])
+    )
+
+
+def _ridge(tokens: Csr, targets: Floats) -> tuple[Floats, Floats]:
+    """Weights and intercepts, by conjugate gradients on all columns at once."""
+    transposed, centre, count = canonical(tokens.T), tokens.mean(axis=0).astype(np.float32), tokens.shape[0]
+    means, scales = targets.mean(axis=0), 1 / (tokens.power(2).sum(axis=0)[:, None] + np.float32(_RIDGE))
+    residual = times_dense(transposed, targets - means)
+    weights, direction = np.zeros_like(residual), scales * residual
+    size = (residual * direction).sum(axis=0)
+    for _ in range(_ITERATIONS):
+        image = times_dense(transposed, times_dense(tokens, direction)) + np.float32(_RIDGE) * direction
+        image -= count * np.outer(centre, centre @ direction)
+        step = size / np.maximum((direction * image).sum(axis=0), np.float32(1e-20))
+        weights += step * direction
+        residual -= step * image
+        size, before = (scales * residual**2).sum(axis=0), size
+        direction = scales * residual + size / np.maximum(before, np.float32(1e-20)) * direction
+    return weights, means - centre @ weights
+
+
+class AttributeFactors(FeatureGroup):
+    name = "attribute_factors"
+
+    @classmethod
+    def plan(cls, survey: Survey) -> Record | None:
+        sides = [
+            [name for name, tells in survey.descriptions.items() if tells[side]] for side in (False, True)
+        ]
+        return {"sides": sides} if any(sides) else None
+
+    @classmethod
+    def carry_over(cls, settings: Record, network: Network, rng: np.random.Generator) -> Record | None:
+        return (
+            settings
+            if all(len(describe(network, names)) == len(names) for names in settings["sides"])
+            else None
+        )
+
+    def __init__(self, settings: Record, evidence: Evidence) -> None:
+        super().__init__(settings, evidence)
+        self._sides: dict[bool, _Side] = {}
+        for of_targets in (True, False):
+            if evidence.layout.symmetric and not of_targets:
+                self._sides[False] = self._sides[True]
+            elif names := settings["sides"][of_targets]:
+                self._sides[of_targets] = self._fitted(describe(evidence.snapshot.network, names), of_targets)
+
+    def _raw_positions(self, of_targets: bool, degrees: Floats) -> Floats:
+        glm = self.evidence.glm
+        factors = glm.left if of_targets else glm.right
+        return np.column_stack([factors, np.ones(len(degrees)), np.sqrt(degrees), degrees]).astype(np.float32)
+
+    def _fitted(self, descriptions: list[Description], of_targets: bool) -> _Side:
+        snapshot = self.evidence.snapshot
+        links, back = snapshot.adjacency[of_targets], snapshot.adjacency[not of_targets]
+        raw = self._raw_positions(of_targets, np.diff(back.indptr).astype(float))
+        own = raw[span(snapshot.layout.side(not of_targets))]
+        lengths = np.maximum(np.linalg.norm(own, axis=0), 1e-9)
+        whitening = (np.linalg.pinv(orthonormal(own / lengths)[1]) / lengths[:, None]).astype(np.float32)
+        positions, tokens = raw @ whitening, _joined([description.rows for description in descriptions])
+        side, degrees = snapshot.layout.side(of_targets), np.diff(links.indptr)
+        # A node with no link may just be new, so it is no example of a node that gets none.
+        nodes = side.start + np.flatnonzero((degrees * np.diff(tokens.indptr))[span(side)])
+        nodes = nodes[:: len(nodes) // _MOST_FITTED_NODES + 1] if len(nodes) else np.array([side.start])
+        sizes = degrees[nodes] / max(degrees[nodes].mean(), 1)
+        # Projected on the positions, a node's column of the adjacency matrix. Its root damps the few hubs.
+        columns = times_dense(canonical(links[nodes]), positions) / np.maximum(sizes, 1)[:, None] ** 0.25
+        weights, means = _ridge(
+            tokens[nodes], np.column_stack([np.log(sizes + 0.1), np.sqrt(sizes), columns]).astype(np.float32)
+        )
+        placed = ByEnd.known(_placed(tokens, weights, means))
+        return _Side(descriptions, weights, means, whitening, placed, ByEnd.known(positions))
+
+    def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
+        group = super().with_new(evidence, new)
+        raw = group._raw_positions(not new.incoming, evidence.graph.pivots.degrees)
+        group._sides = {}
+        for of_targets, side in self._sides.items():
+            tokens = _joined([description.new_rows(new.nodes) for description in side.descriptions])
+            placed = side.placed.with_new(_placed(tokens, side.weights, side.means))
+            group._sides[of_targets] = replace(
+                side, placed=placed, positions=side.positions.with_new(raw @ side.whitening)
+            )
+        return group
+
+    def values(self, batch: PairBatch) -> Blocks:
+        def view(by_target: bool) -> Floats:
+            side = self._sides[not by_target]
+            (positions, owners), (placed, nodes) = (
+                side.positions.of(batch, by_target),
+                side.placed.of(batch, not by_target),
+            )
+            ones = np.ones(positions.shape[1], np.float32)
+            expected = dense_dots(positions, placed.partners, ones, owners, nodes)
+            # Against what the same node expects of a partner with average attributes.
+            usual = dense_dots(positions, side.means[None, 2:].copy(), ones, owners, 0 * owners)
+            lift = np.arcsinh(expected / (np.abs(usual) + np.float32(0.1 * self._density)))
+            return np.array([np.arcsinh(expected / self._density), lift, *placed.sizes[:, nodes]])
+
+        layout = self.evidence.layout
+        views = [from_source(layout, view)] if layout.symmetric else [view(not side) for side in self._sides]
+        yield "attributes", np.concatenate(views)
+
+    @cached_property
+    def _density(self) -> float:
+        snapshot = self.evidence.snapshot
+        return max(len(snapshot.links), 1) / snapshot.layout.pair_count
+
+    def candidates(self, wanted: Wanted) -> list[PairBatch]:
+        graph, found = self.evidence.graph, []
+        nodes = np.flatnonzero(wanted.allowed).astype(np.int32)
+        if (listed := self._sides.get(not wanted.incoming)) is not None:
+            placed = listed.placed.nodes
+            pool = _highest(nodes[graph.nodes.degrees[nodes] <= _FEW_LINKS], placed.sizes[1])
+            found.append(_best(wanted, wanted.pivots, listed.positions.pivots, pool, placed.partners))
+        if (own := self._sides.get(wanted.incoming)) is not None:
+            pivots = wanted.pivots[graph.pivots.degrees[wanted.pivots] <= _FEW_LINKS]
+            pool = _highest(nodes, graph.nodes.degrees) if len(pivots) else nodes
+            found.append(_best(wanted, pivots, own.placed.pivots.partners, pool, own.positions.nodes))
+        return found
+
+
+def _highest(nodes: Ints, values: Floats) -> Ints:
+    return nodes if len(nodes) <= _POOL else np.sort(nodes[np.argpartition(-values[nodes], _POOL)[:_POOL]])
+
+
+def _best(wanted: Wanted, pivots: Ints, own: Floats, pool: Ints, theirs: Floats) -> PairBatch:
+    if not len(pivots) or not len(pool):
+        return PairBatch(pivots[:0], pool[:0], wanted.incoming)
+    return wanted.best_among(pivots, pool[None], (own[pivots] @ theirs[pool].T).astype(float), _CANDIDATES)

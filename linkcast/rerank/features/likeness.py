@@ -1,0 +1,72 @@
+"""How like each end is to the other end's partners, by the cosine of their rows of Θ.
+
+Θ_ij weighs a user's links as a whole. A few items very like the one in question say more than that average.
+"""
+
+from typing import Self
+
+import numpy as np
+
+from linkcast.network.archive import Record, require
+from linkcast.numerics.arrays import Floats, Ints, unit_rows
+from linkcast.numerics.jit import Rows, rows_of, vector_kernel
+from linkcast.rerank.both_ways import ByEnd
+from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey
+from linkcast.rerank.pair_batch import PairBatch
+
+_MOST_PARTNERS = 128
+
+
+class Likeness(FeatureGroup):
+    name = "likeness"
+
+    @classmethod
+    def plan(cls, survey: Survey) -> Record | None:
+        return {} if survey.snapshot.layout.bipartite and survey.options.rank != 0 else None
+
+    def __init__(self, settings: Record, evidence: Evidence) -> None:
+        super().__init__(settings, evidence)
+        require(not evidence.layout.directed, "sides")
+        self._directions = ByEnd.known(unit_rows(evidence.glm.left))
+
+    def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
+        group, glm = super().with_new(evidence, new), evidence.glm
+        group._directions = self._directions.with_new(unit_rows(glm.right if new.incoming else glm.left))
+        return group
+
+    def values(self, batch: PairBatch) -> Blocks:
+        links = ByEnd(self.evidence.graph.nodes.either, self.evidence.graph.pivots.either)
+
+        def view(by_target: bool) -> Floats:
+            (own, owners), (directions, nodes) = (
+                links.of(batch, by_target),
+                self._directions.of(batch, not by_target),
+            )
+            return _likeness(rows_of(own), self._directions.nodes, directions, owners, nodes)
+
+        yield "likeness", np.concatenate([view(False), view(True)])
+
+
+@vector_kernel
+def _likeness(links: Rows, known: Floats, asked: Floats, owners: Ints, nodes: Ints) -> Floats:
+    """3 x pairs, of the cosines between a node and an owner's partners: the largest, the top three, a soft count.
+
+    A hub's partners are sampled evenly.
+    """
+    starts, partners, _ = links
+    found = np.zeros((3, len(owners)), np.float32)
+    for pair in range(len(owners)):
+        begin, end, vector = starts[owners[pair]], starts[owners[pair] + 1], asked[nodes[pair]]
+        step = max((end - begin + _MOST_PARTNERS - 1) // _MOST_PARTNERS, 1)
+        first = second = third = count = np.float32(0)
+        for entry in range(begin, end, step):
+            other, cosine = known[partners[entry]], np.float32(0)
+            for k in range(len(vector)):
+                cosine += vector[k] * other[k]
+            third = max(third, min(second, cosine))
+            second, first = max(second, min(first, cosine)), max(first, cosine)
+            square = max(cosine, np.float32(0)) * cosine
+            count += square * square * square
+        found[0, pair], found[1, pair] = first, (first + second + third) / np.float32(3)
+        found[2, pair] = np.log(step * count + np.float32(0.01))
+    return found

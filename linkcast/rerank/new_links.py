@@ -1,0 +1,58 @@
+"""The links that new nodes come with, as rows over the network's nodes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from linkcast.network import Network
+from linkcast.network.histories import Histories
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr, sums_by
+from linkcast.schema.options import NewNode
+
+
+@dataclass(frozen=True)
+class NewLinks:
+    """An entry for each link given. A weight or time that was not given is NaN."""
+
+    shape: tuple[int, int]
+    rows: Ints
+    others: Ints
+    weights: Floats
+    times: Floats
+
+    @staticmethod
+    def of(network: Network, nodes: Sequence[NewNode], incoming: bool) -> "NewLinks":
+        def column(name: str) -> Floats:
+            given = (getattr(node, name) or [np.nan] * len(node.links) for node in nodes)
+            return np.array([value for values in given for value in values], float)
+
+        rows = np.repeat(np.arange(len(nodes), dtype=np.int32), [len(node.links) for node in nodes])
+        others = np.array(
+            [network.number(other, not incoming) for node in nodes for other in node.links], np.int32
+        )
+        return NewLinks((len(nodes), network.size), rows, others, column("weights"), column("times"))
+
+    def __getitem__(self, which: Mask) -> "NewLinks":
+        return NewLinks(
+            self.shape, self.rows[which], self.others[which], self.weights[which], self.times[which]
+        )
+
+    def liked(self, min_weight: float | None) -> Mask:
+        """As in an upload, a weight of 0 is no link."""
+        return (self.weights != 0) & ~(self.weights < (-np.inf if min_weight is None else min_weight))
+
+    def matrix(self, values: Floats | float = 1.0) -> Csr:
+        """With the mean of `values` for a link that is given several times."""
+        keys, entry = np.unique(self.rows.astype(np.int64) << 32 | self.others, return_inverse=True)
+        means = sums_by(entry, np.broadcast_to(values, len(entry)), len(keys)) / np.bincount(
+            entry, minlength=len(keys)
+        )
+        return csr(keys >> 32, keys & 0xFFFFFFFF, means, self.shape)
+
+    def histories(self, now: float) -> Histories:
+        """Links without a time were made `now`, in the order given."""
+        places = np.arange(len(self.rows), dtype=np.int32)
+        step = 4 * np.spacing(abs(now) + 1)
+        times = np.where(np.isnan(self.times), now + step * places, self.times)
+        return Histories.in_order(self.shape[0], self.rows, self.others, times, places)

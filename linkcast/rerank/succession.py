@@ -1,0 +1,128 @@
+"""Which nodes follow which in the histories of others: sequential rules (Ludewig and Jannach 2018)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linkcast.network.histories import Histories
+from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
+from linkcast.numerics.jit import Rows, kernel, scratch
+from linkcast.numerics.threads import in_parallel, slices
+
+WINDOW = 20
+_MOST_OCCURRENCES, _MOST_RULES = 2000, 1500
+# The last event alone, the last few, and the last twenty or so.
+HALF_LIVES = (0.5, 2.0, 8.0)
+_LATEST = 24
+
+
+@dataclass(frozen=True)
+class Rules:
+    """nodes x nodes with two values an entry. Events k steps apart in a history add 1 / √k."""
+
+    after: Csr
+    """How much the column's node came after the row's, as a share of all that did."""
+    around: Floats
+    """How much it came before or after, over the root of the two nodes' numbers of events."""
+
+    @staticmethod
+    def of(own: Histories, size: int, per_event: int) -> "Rules":
+        """A node keeps its strongest rules, `per_event` for each of its events, so memory stays linear."""
+        by_partner = as_nodes(np.lexsort((own.times, own.partners)))
+        counts = np.bincount(own.partners, minlength=size)
+        starts, rooms = as_nodes(np.r_[0, np.cumsum(counts)]), np.minimum(per_event * counts, _MOST_RULES)
+
+        def some(part: slice) -> tuple[Ints, Ints, Floats]:
+            with scratch(2 * size) as sums:
+                return _rules(
+                    own.starts, own.partners, own.times, own.owners, starts, by_partner,
+                    part.start, rooms[part], sums.reshape(-1, 2),
+                )  # fmt: skip
+
+        lengths, nodes, values = map(np.concatenate, zip(*in_parallel(some, slices(size, 4096)), strict=True))
+        after = Csr((values[:, 0].copy(), nodes, as_nodes(np.r_[0, np.cumsum(lengths)])), (size, size))
+        return Rules(after, values[:, 1].copy())
+
+
+@kernel
+def _rules(
+    history_starts: Ints, partners: Ints, times: Floats, owners: Ints, starts: Ints, by_partner: Ints,
+    first: int, rooms: Ints, sums: Floats,
+) -> tuple[Ints, Ints, Floats]:  # fmt: skip
+    lengths, reached = np.zeros(len(rooms), np.int32), np.empty(len(sums), np.int32)
+    nodes, values, filled = np.empty(rooms.sum(), np.int32), np.empty((rooms.sum(), 2), np.float32), 0
+    for row in range(len(rooms)):
+        node, count, total = first + row, 0, 0.0
+        occurrences = by_partner[max(starts[node], starts[node + 1] - _MOST_OCCURRENCES) : starts[node + 1]]
+        for event in occurrences:
+            begin, end = history_starts[owners[event]], history_starts[owners[event] + 1]
+            for near in range(max(begin, event - WINDOW), min(end, event + WINDOW + 1)):
+                other = partners[near]
+                if other != node:
+                    weight = abs(near - event) ** -0.5
+                    # Events at the same time have no order, so each is half after the other.
+                    after = weight * (0.5 if times[near] == times[event] else near > event)
+                    if sums[other, 1] == 0:
+                        reached[count], count = other, count + 1
+                    sums[other, 0], sums[other, 1], total = (
+                        sums[other, 0] + after,
+                        sums[other, 1] + weight,
+                        total + after,
+                    )
+        others = np.sort(reached[:count])
+        if count > rooms[row]:
+            strengths = np.array([-sums[other, 0] - sums[other, 1] for other in others])
+            others = np.sort(others[np.argsort(strengths, kind="mergesort")[: rooms[row]]])
+        for other in others:
+            both = len(occurrences) * (starts[other + 1] - starts[other])
+            nodes[filled], values[filled, 0] = other, sums[other, 0] / (total + WINDOW)
+            values[filled, 1], filled = sums[other, 1] / np.sqrt(both + 10.0), filled + 1
+        lengths[row] = len(others)
+        for other in reached[:count]:
+            sums[other, 0] = sums[other, 1] = 0
+    return lengths, nodes[:filled], values[:filled]
+
+
+@dataclass(frozen=True)
+class Latest:
+    """Each owner's latest partners: owners x nodes, with a weight an entry for each of `HALF_LIVES`."""
+
+    links: Csr
+    """Valued by the longest half-life."""
+    weights: Floats
+
+    @staticmethod
+    def of(own: Histories, size: int) -> "Latest":
+        kept = own.starts[own.owners + 1] - np.arange(len(own.owners)) <= _LATEST
+        keys, pair = np.unique(
+            own.owners[kept].astype(np.int64) << 32 | own.partners[kept], return_inverse=True
+        )
+        owners, count = keys >> 32, len(own.starts) - 1
+        # Counted from the latest time, so that a long run of events at one time does not fade altogether.
+        later = own.later[kept] - own.later[own.starts[own.owners[kept] + 1] - 1]
+        weights = np.column_stack(
+            [np.bincount(pair, np.exp2(-later / half), len(keys)) for half in HALF_LIVES]
+        )
+        totals = np.column_stack([np.bincount(owners, column, count) for column in weights.T])
+        weights = (weights / totals[owners]).astype(np.float32)
+        starts = as_nodes(np.r_[0, np.cumsum(np.bincount(owners, minlength=count))])
+        return Latest(
+            Csr((weights[:, -1].copy(), as_nodes(keys & 0xFFFFFFFF), starts), (count, size)), weights
+        )
+
+
+@kernel
+def follow(latest: Rows, weights: Floats, rules: Rows, around: Floats, owners: Ints, nodes: Ints) -> Floats:
+    """(2 x half-lives) x pairs: both values of the rules from each owner's latest partners to each node."""
+    (starts, partners, _), (rule_starts, ruled, after) = latest, rules
+    lives = weights.shape[1]
+    found = np.zeros((2 * lives, len(owners)), np.float32)
+    for pair in range(len(owners)):
+        for entry in range(starts[owners[pair]], starts[owners[pair] + 1]):
+            begin, end = rule_starts[partners[entry]], rule_starts[partners[entry] + 1]
+            rule = begin + np.searchsorted(ruled[begin:end], nodes[pair])
+            if rule < end and ruled[rule] == nodes[pair]:
+                for life in range(lives):
+                    found[life, pair] += weights[entry, life] * after[rule]
+                    found[lives + life, pair] += weights[entry, life] * around[rule]
+    return found
