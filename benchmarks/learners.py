@@ -12,7 +12,7 @@ from benchmarks import datasets
 from benchmarks.measures import heading, model_lists, recall, row, scores, some_nodes
 from linkcast import fit
 from linkcast.evaluation.metrics import auc
-from linkcast.fitting import pipeline, stage_two
+from linkcast.fitting import stage_two
 
 OTHERS = {
     "boosted trees": lambda: HistGradientBoostingClassifier(
@@ -51,6 +51,6 @@ if __name__ == "__main__":
         cells = [measured(name)]
         for make in OTHERS.values():
             train = Substitute(make()).train
-            with patch.object(pipeline, "train", train), patch.object(stage_two, "train", train):
+            with patch.object(stage_two, "train", train):
                 cells.append(measured(name))
         row(name, *cells)

@@ -1,6 +1,7 @@
 """Measures of a ranking. Those that are given scores count a tie as half, unless they say otherwise."""
 
 import numpy as np
+from scipy import linalg
 
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, sums_by
 
@@ -19,7 +20,8 @@ def hits_at(positives: Floats, negatives: Floats, k: int) -> float:
 
 
 def root_mean_square(errors: Floats) -> float:
-    return float(np.sqrt(np.mean(np.square(errors))))
+    # By BLAS's norm, which does not overflow where the squares would.
+    return float(linalg.norm(errors, check_finite=False) / np.sqrt(len(errors)))
 
 
 def list_hits(hidden: Csr, nodes: Ints, lists: Ints) -> Floats:

@@ -63,7 +63,7 @@ def whole_snapshot(
 def held_out(whole: Snapshot, options: FitOptions, rng: np.random.Generator) -> Test | None:
     split = next(_usable_splits(whole, options.holdout, options, rng), None)
     if split is None or split.zeros is not None or not options.rerank:
-        return split and Test(split)
+        return None if split is None else Test(split)
     new = _newcomers(
         split.seen,
         telling_descriptions(split.seen, options.covariates),
@@ -120,7 +120,8 @@ def newcomer_folds(
     snapshot: Snapshot, descriptions: dict[str, list[bool]], rng: np.random.Generator
 ) -> list[list[Split]]:
     """Folds that hide whole nodes, without which the reranker would learn nothing of a node with no link."""
-    found, taken = [], np.zeros(snapshot.layout.size, bool)
+    found: list[list[Split]] = []
+    taken = np.zeros(snapshot.layout.size, bool)
     while len(found) < _MOST_NEW_FOLDS and taken.sum() < _WANTED_NEW:
         new = _newcomers(snapshot, descriptions, _NEW_IN_FOLD, _FEWEST_NEW_IN_FOLD, rng, taken)
         splits = newcomer_splits(snapshot, without_nodes(snapshot, new), new) if new.any() else {}

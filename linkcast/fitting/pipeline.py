@@ -16,13 +16,14 @@ from linkcast.evaluation.held_out import evaluate, evaluate_newcomers
 from linkcast.fitting import folds, multinomial, reporting, stage_one, stage_two
 from linkcast.fitting.activity import fit_activity
 from linkcast.fitting.calibration import glm_calibration
-from linkcast.fitting.examples import merged
 from linkcast.fitting.folds import Test
 from linkcast.fitting.multinomial import ClassTuning
+from linkcast.fitting.next_calibration import next_calibration
 from linkcast.fitting.preconditions import check_fit
 from linkcast.fitting.progress import Callback, Progress
-from linkcast.fitting.stage_two import Fold
+from linkcast.fitting.stage_two import Fold, Lessons
 from linkcast.fitting.warm_start import WarmStart, warm_start_from
+from linkcast.fitting.weights import WeightTuning, add_weight_errors, tune_weights, weight_predictor
 from linkcast.glm.covariates.screening import build_design
 from linkcast.glm.estimator import Estimator, choose_solver
 from linkcast.glm.families import BINARY_FAMILIES, Family
@@ -35,7 +36,6 @@ from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Calibration, Scorer
-from linkcast.rerank.learner import Examples, train
 from linkcast.rerank.telling_descriptions import telling_descriptions
 from linkcast.schema.options import FitOptions, validated
 from linkcast.schema.results import Evaluation, Report
@@ -48,7 +48,7 @@ class _Trained:
     training: Training
     start: Glm | None
     """A fit that has seen none of the test links, to start later ones from."""
-    examples: Examples | None
+    lessons: Lessons | None
     """Those of the reranker, if it was trained just now."""
     notes: list[str]
 
@@ -61,6 +61,7 @@ class _Learned:
     training: Training
     start: Glm | None
     classes: ClassTuning | None
+    weights: WeightTuning | None
     evaluation: Evaluation | None
     notes: list[str]
 
@@ -122,13 +123,17 @@ def _learn(
         trained = _train(estimator, seen, validation, warm, progress)
     training, notes = trained.training, notes + trained.notes
     if test is None:
-        return _Learned(estimator, training, trained.start, classes, None, notes)
+        return _Learned(estimator, training, trained.start, classes, None, None, notes)
 
     evaluation, ranker = _evaluate(estimator, trained, classes, test, progress)
-    if training.reranker is not None and trained.examples is not None:
-        reranker = stage_two.retrained(training.reranker, trained.examples, test.links, ranker, rng, progress)
-        training = replace(training, reranker=reranker)
-    return _Learned(estimator, training, ranker.scorer.glm, classes, evaluation, notes)
+    weights = None
+    if network.weighted and seen.kept.any():
+        tick, glm = progress.stage("evaluating", 1), ranker.scorer.glm
+        weights = tune_weights(seen, glm, options.seed, tick)
+        add_weight_errors(evaluation, weight_predictor(weights, seen, glm, options.seed, tick), test.links)
+    if trained.lessons is not None:
+        training = stage_two.retrained(training, trained.lessons, test.links, ranker, rng, progress)
+    return _Learned(estimator, training, ranker.scorer.glm, classes, weights, evaluation, notes)
 
 
 def _notes_on_test(test: Test | None, options: FitOptions, is_warm: bool) -> list[str]:
@@ -169,21 +174,23 @@ def _train(
     descriptions = telling_descriptions(seen, options.covariates)
     plan = stage_two.plan_features(estimator, seen, first.informative_terms, descriptions)
     activity = fit_activity(validation) if seen.question.timed else None
-    lessons = [Fold([split], None if place else first.glm) for place, split in enumerate([*own, *validation])]
-    lessons += [
-        stage_two.newcomer_fold(splits, first.glm) for splits in folds.newcomer_folds(seen, descriptions, rng)
+    # The latest window comes last, so that the learner can be tried on it before learning from it.
+    latest, tuned_on = validation[0] if seen.question.timed else None, [*own, *validation][0]
+    splits = [*own, *validation[::-1]] if latest else validation
+    chosen = [
+        stage_two.newcomer_fold(new, first.glm) for new in folds.newcomer_folds(seen, descriptions, rng)
     ]
-    bounds = np.linspace(0, 0.7, len(lessons) + 1).tolist()
-    ticks = (progress.stage("reranking", *bound) for bound in pairwise(bounds))
-    examples = merged(
-        [
-            stage_two.fold_examples(estimator, first.tuning, plan, fold, activity, tick)
-            for fold, tick in zip(lessons, ticks, strict=True)
-        ]
+    chosen += [Fold([split], first.glm if split is tuned_on else None) for split in splits]
+    ticks = (
+        progress.stage("reranking", *ends) for ends in pairwise(np.linspace(0, 0.7, len(chosen) + 1).tolist())
     )
-    reranker = Reranker(plan, train(examples, rng, progress.stage("reranking", 0.7)))
-    training = Training(first.tuning, reranker, Calibration(is_odds=seen.question.timed))
-    return _Trained(training, first.glm, examples, [])
+    parts = [
+        stage_two.fold_examples(estimator, first.tuning, plan, fold, activity, tick)
+        for fold, tick in zip(chosen, ticks, strict=True)
+    ]
+    learner, lessons = stage_two.trained(parts, latest, rng, progress.stage("reranking", 0.7))
+    calibration = next_calibration(lessons.trials) if latest else Calibration()
+    return _Trained(Training(first.tuning, Reranker(plan, learner), calibration), first.glm, lessons, [])
 
 
 def _evaluate(
@@ -216,6 +223,10 @@ def _serve(whole: Snapshot, learned: _Learned, started: float, progress: Progres
         classes, class_estimates = multinomial.served_classes(estimator, learned.classes, whole, tick)
         estimates += class_estimates
     scorer = stage_two.calibrated_ranker(estimator, training, whole, solution.glm, tick).scorer
+    if whole.network.weighted and len(whole.network.links):
+        seed = estimator.options.seed
+        weights = learned.weights or tune_weights(whole, solution.glm, seed, tick)
+        scorer = replace(scorer, weigher=weight_predictor(weights, whole, solution.glm, seed, tick))
     report = Report(
         fit=reporting.fit_summary(
             estimator, training, whole, problem, solution, time.perf_counter() - started

@@ -7,12 +7,13 @@ import numpy as np
 from linkcast.fitting.activity import exposures
 from linkcast.fitting.calibration import balanced, glm_calibration
 from linkcast.fitting.examples import collect, merged, without
+from linkcast.fitting.next_calibration import Trial, next_calibration, trial
 from linkcast.fitting.progress import Progress
 from linkcast.glm.estimator import Estimator
 from linkcast.glm.families import Family
 from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.problem import Tick
-from linkcast.model.parts import Reranker, Training, Tuning
+from linkcast.model.parts import Training, Tuning
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split, hide
 from linkcast.numerics.arrays import Floats
@@ -21,7 +22,7 @@ from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.features import FeaturePlan, Features
 from linkcast.rerank.features.group import Survey
 from linkcast.rerank.graph import Graph
-from linkcast.rerank.learner import Examples, train
+from linkcast.rerank.learner import Examples, Learner, train
 
 _MOST_HIDDEN, _MOST_OF_NEWCOMERS = 60_000, 6000
 _DENSEST = 0.95
@@ -90,23 +91,48 @@ def fold_examples(
     )
 
 
+@dataclass(frozen=True)
+class Lessons:
+    """What the reranker has learned from, and by time how it fared on windows before it learned from them."""
+
+    examples: Examples
+    trials: list[Trial]
+
+
+def trained(
+    parts: list[Examples], latest: Split | None, rng: np.random.Generator, tick: Tick
+) -> tuple[Learner, Lessons]:
+    """By time, `latest` is the window of the last of the `parts`, on which the learner is tried first."""
+    if latest is None or len(parts) == 1:
+        examples = merged(parts)
+        return train(examples, rng, tick), Lessons(examples, [])
+    first = train(merged(parts[:-1]), rng, lambda share: tick(0.75 * share))
+    lessons = Lessons(merged(parts), [trial(first, latest, parts[-1])])
+    return train(lessons.examples, rng, lambda share: tick(0.75 + 0.25 * share), first), lessons
+
+
 def retrained(
-    reranker: Reranker,
-    examples: Examples,
+    training: Training,
+    lessons: Lessons,
     test: Split,
     ranker: Ranker,
     rng: np.random.Generator,
     progress: Progress,
-) -> Reranker:
+) -> Training:
     """Once they have been evaluated on, the reranker learns from the test links too."""
-    if not test.seen.question.timed:
-        # By time, a pair that links later was rightly no link of an earlier window.
-        examples = without(examples, test.seen.layout.matrices(test.hidden, 1.0)[0])
+    reranker, examples, calibration = training.reranker, lessons.examples, training.calibration
+    assert reranker is not None
     more = collect(
         test, ranker, exposures(test, None), _MOST_HIDDEN // 4, rng, progress.stage("fitting", 0, 0.1)
     )
+    if test.seen.question.timed:
+        calibration = next_calibration([*lessons.trials, trial(reranker.learner, test, more)])
+    else:
+        # By time, a pair that links later was rightly no link of an earlier window; here it was a missing
+        # one.
+        examples = without(examples, test.seen.layout.matrices(test.hidden, 1.0)[0])
     learner = train(merged([examples, more]), rng, progress.stage("fitting", 0.1, 0.2), reranker.learner)
-    return replace(reranker, learner=learner)
+    return replace(training, reranker=replace(reranker, learner=learner), calibration=calibration)
 
 
 def calibrated_ranker(

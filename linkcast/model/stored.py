@@ -14,6 +14,7 @@ from linkcast.network import Network
 from linkcast.network.archive import Record, finite, require
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.network.structure import network_fields, network_record
+from linkcast.predicting.link_weights import BLEND_TERMS, WeightFit, WeightPredictor, WeightScale
 from linkcast.predicting.scoring import DEGREE_CLASSES, Calibration, Scorer
 from linkcast.rerank.features import FeaturePlan, Features
 from linkcast.rerank.learner import MEMBERS, Learner, parameter_count
@@ -35,6 +36,7 @@ def model_record(parts: ModelParts) -> Record:
         "glms": [_glm_record(glm, network.directed) for glm in glms],
         "calibration": asdict(scorer.calibration),
         "degree_shifts": scorer.degree_shifts,
+        "weights": scorer.weigher and _weights_record(scorer.weigher.fit, network.directed),
         "setting": asdict(training.tuning.setting),
         "trained_links": training.tuning.links,
         "memory": training.tuning.memory,
@@ -55,10 +57,18 @@ def model_parts(record: Record, version: int) -> ModelParts:
     design = Design(terms, *finite(record["standardisation"], (3, len(terms)), float))
     glm, *class_glms = (_glm(stored, network, len(terms)) for stored in record["glms"])
     require(len(class_glms) == max(len(report.labels) - 1, 0), "classes")
-    stored = record["calibration"]
-    calibration = Calibration(float(stored["slope"]), float(stored["shift"]), bool(stored.get("is_odds")))
+    numbers = {name: float(value) for name, value in record["calibration"].items() if value is not None}
+    require(np.isfinite(list(numbers.values())).all() and numbers.get("ceiling", 1) > 0, "calibration")
+    calibration = Calibration(**numbers)
     shifts = finite(record["degree_shifts"], (DEGREE_CLASSES,), float)
     scorer = Scorer(Family.of(options), design, glm, calibration=calibration, degree_shifts=shifts)
+    if weights := record.get("weights"):
+        fit = WeightFit(
+            WeightScale(**weights["scale"]),
+            _glm(weights["glm"], network, 0),
+            finite(weights["blend"], (BLEND_TERMS,), float),
+        )
+        scorer = replace(scorer, weigher=WeightPredictor.of(fit, whole.layout, network.links, glm))
     reranker = None
     if record["plan"] is not None:
         plan = FeaturePlan(**record["plan"]) if version > 1 else _plan_of_format_1(record["plan"], whole)
@@ -85,6 +95,10 @@ def _plan_of_format_1(stored: Record, whole: Snapshot) -> FeaturePlan:
         ("recent_activity", {}, timed),
     ]
     return FeaturePlan(stored["hub_degree"], {name: settings for name, settings, used in groups if used})
+
+
+def _weights_record(fit: WeightFit, directed: bool) -> Record:
+    return {"scale": asdict(fit.scale), "glm": _glm_record(fit.glm, directed), "blend": fit.blend}
 
 
 def _glm_record(glm: Glm, directed: bool) -> Record:

@@ -37,7 +37,7 @@ def newcomer_ranker(
     """A ranker whose pivots 0, 1, ... are `nodes`, in the direction of `known`."""
     incoming, scorer = known.incoming, known.scorer
     if not rerank:
-        scorer = Scorer(scorer.family, scorer.design, scorer.glm)
+        scorer = Scorer(scorer.family, scorer.design, scorer.glm, weigher=scorer.weigher)
     for node in nodes:
         _check_names(network, node)
     given = NewLinks.of(network, nodes, incoming)
@@ -59,6 +59,7 @@ def newcomer_ranker(
         fitted = _fitted_row(scorer, row, responses, sample, typical, incoming, options.node_effects)
         factors[row], effects[row] = fitted[:-1], fitted[-1]
     scorer = replace(scorer, features=scorer.features and scorer.features.with_new(new, scorer.design, blank))
+    scorer = replace(scorer, weigher=scorer.weigher and scorer.weigher.with_new(given, blank, incoming))
     dislikes = new.dislikes.matrix()
     return Ranker(
         known.layout, scorer, new.links.matrix(), incoming, known.question, dislikes, newcomers=True

@@ -9,11 +9,14 @@ from linkcast.glm.families import Family
 from linkcast.glm.parameters import Glm
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.threads import in_parallel, slices
+from linkcast.predicting.link_weights import WeightPredictor
 from linkcast.rerank.features import Features
 from linkcast.rerank.learner import Learner
 from linkcast.rerank.pair_batch import PairBatch
 
 _PAIRS_AT_ONCE = 8192
+USUAL_HORIZON = 1 / 9
+"""New links per link seen in the windows that a model learns from."""
 _DEGREE_EDGES = np.array([1.0, 2, 4, 8, 16, 32])
 DEGREE_CLASSES = len(_DEGREE_EDGES) + 1
 
@@ -34,13 +37,18 @@ class Calibration:
 
     slope: float = 1.0
     shift: float = 0.0
-    is_odds: bool = False
-    """By time the unlinked pairs of a window are truly not among its links, so there the odds are odds."""
+    ceiling: float | None = None
+    """By time, the probability that even the likeliest pair stays under; see `fitting.next_calibration`."""
+    growth: float = 1.0
+    """By time, chances grow as this power of m, since what is known now says less of later links."""
 
     def probability(self, scores: Floats, missing_per_link: float) -> Floats:
+        if self.growth != 1:
+            missing_per_link = USUAL_HORIZON * (missing_per_link / USUAL_HORIZON) ** self.growth
         chance = missing_per_link * np.exp(np.minimum(self.slope * scores + self.shift, 50))
-        if self.is_odds:
-            return chance / (1 + chance)
+        if self.ceiling is not None:
+            # A window's unlinked pairs are truly not among its links, so by time the learner's odds are odds.
+            return chance / (1 + chance / self.ceiling)
         # A soft cap at 1, which stays within 2% of `chance` up to one half and keeps the order of the pairs.
         return np.minimum(chance / np.sqrt(np.sqrt(1 + chance**4)), 1.0)
 
@@ -54,6 +62,7 @@ class Scorer:
     learner: Learner | None = None
     calibration: Calibration = field(default_factory=Calibration)
     degree_shifts: Floats = field(default_factory=lambda: np.zeros(DEGREE_CLASSES))
+    weigher: WeightPredictor | None = None
 
     def scores(self, batch: PairBatch) -> Floats:
         if len(batch) > _PAIRS_AT_ONCE:
@@ -73,7 +82,7 @@ class Scorer:
 
     def weights(self, batch: PairBatch) -> Floats | None:
         """The weight that each pair would have as a link; None in a network without weights."""
-        return None
+        return None if self.weigher is None else self.weigher.predict(batch)
 
     def eta(self, batch: PairBatch) -> Floats:
         return self.glm.eta(*batch.ends, self.design.pairs(*batch.ends))

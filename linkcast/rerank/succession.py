@@ -10,7 +10,7 @@ from linkcast.numerics.jit import Rows, kernel, scratch
 from linkcast.numerics.threads import in_parallel, slices
 
 WINDOW = 20
-_MOST_OCCURRENCES, _MOST_RULES = 2000, 1500
+_MOST_OCCURRENCES, _MOST_RULES = 600, 1500
 # The last event alone, the last few, and the last twenty or so.
 HALF_LIVES = (0.5, 2.0, 8.0)
 _LATEST = 24

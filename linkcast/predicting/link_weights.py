@@ -1,0 +1,150 @@
+"""The weight of a pair, given that it is a link.
+
+A Gaussian low-rank GLM is fitted to the links alone. A linear blend then adds what the links' own pattern
+knows: how each end rated the nodes that lie near the other end in stage 1's Θ, and both ends' degrees.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from linkcast.glm.parameters import Glm
+from linkcast.network import Pairs
+from linkcast.network.pair_space import Layout
+from linkcast.numerics.arrays import Csr, Floats, Ints, unit_rows
+from linkcast.numerics.jit import Rows, rows_of, vector_kernel
+from linkcast.rerank.both_ways import ByEnd
+from linkcast.rerank.new_links import NewLinks
+from linkcast.rerank.pair_batch import PairBatch
+
+BLEND_TERMS = 6
+_MOST_PARTNERS = 512
+
+
+@dataclass(frozen=True)
+class WeightScale:
+    """Weights are modelled standardised, and as logarithms if they are positive with a long tail."""
+
+    is_log: bool
+    centre: float
+    spread: float
+    lowest: float
+    highest: float
+    smearing: float = 0.0
+    """Added to a logarithm to make it that of a mean (Duan 1983)."""
+
+    def inward(self, weights: Floats) -> Floats:
+        weights = np.clip(weights, self.lowest, self.highest)
+        return ((np.log(weights) if self.is_log else weights) - self.centre) / self.spread
+
+    def outward(self, values: Floats) -> Floats:
+        values = self.centre + self.spread * values + self.smearing
+        return np.clip(np.exp(np.minimum(values, 700)) if self.is_log else values, self.lowest, self.highest)
+
+
+@dataclass(frozen=True)
+class WeightFit:
+    """All that a model stores of its weights."""
+
+    scale: WeightScale
+    glm: Glm
+    blend: Floats
+
+
+@dataclass(frozen=True)
+class _End:
+    residuals: Csr
+    """A node's links, each with its weight less the mean and both node effects."""
+    directions: Floats
+
+
+@dataclass(frozen=True)
+class WeightPredictor:
+    fit: WeightFit
+    symmetric: bool
+    sources: ByEnd[_End]
+    targets: ByEnd[_End]
+
+    @staticmethod
+    def of(fit: WeightFit, layout: Layout, rows: Pairs, stage_one: Glm) -> "WeightPredictor":
+        residuals = (
+            fit.scale.inward(rows.values)
+            - fit.glm.intercept
+            - fit.glm.node_effects(rows.sources, rows.targets)
+        )
+        sent, received = layout.matrices(rows, residuals)
+        left = unit_rows(stage_one.left)
+        right = unit_rows(stage_one.right) if layout.directed else left
+        return WeightPredictor(
+            fit, layout.symmetric, ByEnd.known(_End(sent, left)), ByEnd.known(_End(received, right))
+        )
+
+    def with_new(self, links: NewLinks, stage_one: Glm, incoming: bool) -> "WeightPredictor":
+        """For new nodes, whose rows `stage_one` has. Theirs here are a ridge regression on the weights given."""
+        glm, links = self.fit.glm, links[~np.isnan(links.weights)]
+        partners, effects = (glm.left, glm.sender) if incoming else (glm.right, glm.receiver)
+        answers = self.fit.scale.inward(links.weights) - glm.intercept - effects[links.others]
+        ridge, fitted = np.diag([*[max(glm.penalty, 1e-3)] * glm.rank, glm.node_ridge]), []
+        for row in range(links.shape[0]):
+            own = links.rows == row
+            regressors = np.column_stack([partners[links.others[own]] * glm.signs, np.ones(own.sum())])
+            fitted.append(np.linalg.solve(regressors.T @ regressors + ridge, answers[own] @ regressors))
+        factors, own_effects = np.array(fitted, np.float32)[:, :-1].copy(), np.array(fitted)[:, -1]
+        end = _End(
+            links.matrix(answers - own_effects[links.rows]),
+            unit_rows(stage_one.right if incoming else stage_one.left),
+        )
+        glm = (
+            replace(glm, right=factors, receiver=own_effects)
+            if incoming
+            else replace(glm, left=factors, sender=own_effects)
+        )
+        return WeightPredictor(
+            replace(self.fit, glm=glm), self.symmetric, self.sources.with_new(end), self.targets.with_new(end)
+        )
+
+    def terms(self, batch: PairBatch) -> Floats:
+        """`BLEND_TERMS` x pairs."""
+        (source, sources), (target, targets) = self.sources.of(batch, False), self.targets.of(batch, True)
+        near = [
+            _near_residuals(
+                rows_of(source.residuals), self.targets.nodes.directions, target.directions, sources, targets
+            ),
+            _near_residuals(
+                rows_of(target.residuals), self.sources.nodes.directions, source.directions, targets, sources
+            ),
+        ]
+        degrees = [
+            np.log1p(end.residuals.indptr[nodes + 1] - end.residuals.indptr[nodes])
+            for end, nodes in ((source, sources), (target, targets))
+        ]
+        if self.symmetric:
+            near, degrees = [near[0] + near[1], 0 * near[0]], [np.minimum(*degrees), np.maximum(*degrees)]
+        eta = self.fit.glm.eta(sources, targets, np.empty((0, len(batch))))
+        return np.array([eta, np.ones(len(batch)), *near, *degrees], float)
+
+    def predict(self, batch: PairBatch) -> Floats:
+        # Term by term, so that a pair's weight does not depend on its place in the batch.
+        values = sum(
+            (part * term for part, term in zip(self.fit.blend, self.terms(batch), strict=True)),
+            np.zeros(len(batch)),
+        )
+        return self.fit.scale.outward(values)
+
+
+@vector_kernel
+def _near_residuals(residuals: Rows, known: Floats, asked: Floats, owners: Ints, nodes: Ints) -> Floats:
+    """The shrunk mean of an owner's residuals, each weighing the fourth power of its cosine with the node."""
+    starts, partners, values = residuals
+    found = np.empty(len(owners))
+    for pair in range(len(owners)):
+        begin, end, vector = starts[owners[pair]], starts[owners[pair] + 1], asked[nodes[pair]]
+        total, weights = 0.0, 0.5
+        for entry in range(begin, end, max((end - begin + _MOST_PARTNERS - 1) // _MOST_PARTNERS, 1)):
+            other, cosine = known[partners[entry]], np.float32(0)
+            for k in range(len(vector)):
+                cosine += vector[k] * other[k]
+            weight = float(max(cosine, np.float32(0)) * cosine) ** 2
+            total, weights = total + weight * values[entry], weights + weight
+        found[pair] = total / weights
+    return found
