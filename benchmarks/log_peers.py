@@ -9,7 +9,7 @@ from sklearn.feature_extraction.text import TfidfVectorizer
 def ridge_on_attributes(
     rated: np.ndarray, movies: pl.DataFrame, known: np.ndarray, penalty: float
 ) -> np.ndarray:
-    """A ridge regression per user, over the `known` movies, on TF-IDF of genres, year, decade and title words."""
+    """A ridge regression per user over the `known` movies, on TF-IDF of genres, decade and title words."""
     year = pl.col("title").str.extract(r"\((\d{4})\)\s*$").fill_null("")
     genres = "g_" + pl.col("genres").str.replace_all(r"[^\w|]", "").str.replace_all(r"\|", " g_")
     texts = movies.select(pl.concat_str(genres, "d_" + year.str.head(3), "title", separator=" ")).to_series()

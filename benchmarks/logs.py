@@ -1,4 +1,4 @@
-"""Logs of users and items, and next events: python -m benchmarks.logs [new] [last] [liked] [ratings] [repeats]
+"""Logs, and next events: python -m benchmarks.logs [new] [last] [liked] [ratings] [repeats]
 
 Each peer is at the best of a few settings on the test links, which favours it.
 """

@@ -26,7 +26,7 @@ def _traits(snapshot: Snapshot) -> Floats:
 
 
 def fit_activity(windows: list[Split]) -> Floats:
-    """The coefficients of a Poisson regression of each source's hidden links, per share of the links hidden."""
+    """The coefficients of a Poisson regression of each source's hidden links, per share hidden."""
     parts = []
     for window in windows:
         sources = window.sources[:: len(window.sources) // _MOST_NODES + 1]
@@ -42,7 +42,7 @@ def fit_activity(windows: list[Split]) -> Floats:
 
 
 def exposures(split: Split, activity: Floats | None) -> Floats:
-    """Per source, the links that the split hid of it, over those that a whole network's worth more would bring."""
+    """Per source, the links hidden of it, over those that it would make while the network's links double."""
     if split.turns is None or activity is None:
         return np.full(split.seen.layout.size, split.share)
     return np.maximum(split.turns, 1) / np.exp(_traits(split.seen) @ activity)

@@ -19,7 +19,7 @@ from linkcast.rerank.pair_batch import PairBatch
 def collect(
     split: Split, ranker: Ranker, exposures: Floats, most_links: int, rng: np.random.Generator, tick: Tick
 ) -> Examples:
-    """From about `most_links` hidden links at most. `exposures` is per source, as `activity.exposures` says."""
+    """From about `most_links` hidden links at most. `exposures` are those of `activity.exposures`."""
     sampler, features = PairSampler(split, ranker), ranker.scorer.features
     assert features is not None
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import chain, islice, takewhile
 
 import numpy as np
 
@@ -105,12 +105,10 @@ def validation_folds(snapshot: Snapshot, options: FitOptions, rng: np.random.Gen
 
 
 def own_folds(snapshot: Snapshot, rng: np.random.Generator) -> list[Split]:
-    """With times, folds that hide each source's own latest links."""
+    """Folds that hide each source's own latest links."""
     found: list[Split] = []
-    for split in (
-        islice(own_splits(snapshot, _TURNS, rng), _MOST_OWN_FOLDS) if snapshot.question.timed else ()
-    ):
-        if len(split.hidden) < _FEWEST_HIDDEN or sum(len(fold.hidden) for fold in found) >= _WANTED_HIDDEN:
+    for split in islice(_while_usable(own_splits(snapshot, _TURNS, rng)), _MOST_OWN_FOLDS):
+        if sum(len(fold.hidden) for fold in found) >= _WANTED_HIDDEN:
             break
         found.append(split)
     return found
@@ -137,7 +135,7 @@ def _newcomers(
     snapshot: Snapshot, descriptions: dict[str, list[bool]], share: float, fewest: int,
     rng: np.random.Generator, taken: Mask | None = None,
 ) -> Mask:  # fmt: skip
-    """A `share` of the linked nodes of each side that has telling attributes, if that is at least `fewest`."""
+    """A `share` of the linked nodes of each side with telling attributes, if that is at least `fewest`."""
     layout, new = snapshot.layout, np.zeros(snapshot.layout.size, bool)
     told = [any(sides[second] for sides in descriptions.values()) for second in (False, True)]
     for second in (False, True) if layout.bipartite else (False,):
@@ -157,7 +155,13 @@ def _is_mostly_weights(snapshot: Snapshot, options: FitOptions) -> bool:
 def _usable_splits(
     snapshot: Snapshot, share: float, options: FitOptions, rng: np.random.Generator
 ) -> Iterator[Split]:
-    for split in splits(snapshot, share, _is_mostly_weights(snapshot, options), rng):
-        if len(split.hidden) < _FEWEST_HIDDEN:
-            return
-        yield split
+    found = _while_usable(splits(snapshot, share, _is_mostly_weights(snapshot, options), rng))
+    if (first := next(found, None)) is not None:
+        yield from chain([first], found)
+    elif snapshot.question.timed and share > 0:
+        # Where each user comes only once, no window has links of known nodes, yet each history has an order.
+        yield from _while_usable(own_splits(snapshot, 1, rng))
+
+
+def _while_usable(found: Iterator[Split]) -> Iterator[Split]:
+    return takewhile(lambda split: len(split.hidden) >= _FEWEST_HIDDEN, found)

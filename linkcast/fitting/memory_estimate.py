@@ -30,4 +30,15 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
     covariates = terms * 8 * 2**20 + sum(
         60 * s.members.nnz + min(2500 * network.size, 300 * 2**20) for s in network.sets.values()
     )
-    return _PROCESS_BYTES + held_bytes(network) + working + snapshots + examples + covariates
+    # The rules of succession, each node's history and each pair's, while a fold's are built beside the last
+    # one's.
+    events = len(network.events.times) if network.events is not None and options.use_time else 0
+    order = (min(480 * events, 720 * 2**20) + 200 * events) * options.rerank
+    described = (
+        bool(network.attributes or network.sets)
+        * options.rerank
+        * (100 * links + min(3000 * network.size, 600 * 2**20))
+    )
+    weights = network.weighted * (100 * links + 900 * network.size)
+    features = order + described + weights
+    return _PROCESS_BYTES + held_bytes(network) + working + snapshots + examples + covariates + features

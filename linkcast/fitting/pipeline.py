@@ -161,7 +161,8 @@ def _train(
 
     # The network's latest links mostly show who is active, which a rank of 1 can tell. So the setting is
     # tuned on each source's own latest links, where there are such folds.
-    own = folds.own_folds(seen, rng) if options.rerank else []
+    has_windows = seen.question.timed and validation[0].turns is None
+    own = folds.own_folds(seen, rng) if has_windows and options.rerank else []
     first = stage_one.tune_stage_one(estimator, [*own, *validation][0], validation[0], earlier, progress)
     obstacle = stage_two.why_not_rerank(seen, validation[0]) if options.rerank else None
     if obstacle or not options.rerank:
@@ -173,7 +174,7 @@ def _train(
 
     descriptions = telling_descriptions(seen, options.covariates)
     plan = stage_two.plan_features(estimator, seen, first.informative_terms, descriptions)
-    activity = fit_activity(validation) if seen.question.timed else None
+    activity = fit_activity(validation) if has_windows else None
     # The latest window comes last, so that the learner can be tried on it before learning from it.
     latest, tuned_on = validation[0] if seen.question.timed else None, [*own, *validation][0]
     splits = [*own, *validation[::-1]] if latest else validation

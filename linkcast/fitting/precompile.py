@@ -4,7 +4,7 @@ import numpy as np
 
 from linkcast.fitting.pipeline import fit
 from linkcast.fitting.progress import Callback
-from linkcast.network import ItemSets, Network, Pairs
+from linkcast.network import Events, ItemSets, Network, Pairs
 from linkcast.numerics.arrays import csr
 
 
@@ -26,12 +26,21 @@ def compile_kernels(progress: Callback | None = None) -> None:
             progress("compiling", fraction)
 
     fit(network, progress=report, rank=2, nuclear_norm=10, holdout=0).predict("0")
+    # A log of ratings: the first third of the nodes are its users.
+    users, items = np.nonzero(rng.random((size // 3, 2 * size // 3)) < 0.5)
+    ratings = rng.integers(1, 6, len(users)).astype(float)
+    log = Network(
+        ids=network.ids,
+        links=Pairs(users, size // 3 + items, ratings),
+        first_side=size // 3,
+        weighted=True,
+        events=Events(np.arange(len(users), dtype=np.int32), rng.random(len(users)), ratings),
+    )
     fit(
-        network,
+        log,
         progress=lambda stage, _: report(stage, 1.0),
         solver="sampled",
         rank=2,
         nuclear_norm=10,
         holdout=0,
-        rerank=False,
-    )
+    ).predict("0")

@@ -42,7 +42,7 @@ def untuned(estimator: Estimator, snapshot: Snapshot) -> Tuning:
 def tune_stage_one(
     estimator: Estimator, validation: Split, latest: Split, earlier: Tuning | None, progress: Progress
 ) -> StageOne:
-    """The half-life is tuned on `latest`. With `earlier`, that tuning is taken over and only the fit is new."""
+    """The half-life is tuned on `latest`. With `earlier`, its tuning is taken over, and only fitted."""
     memory = earlier.memory if earlier else _tuned_memory(estimator, latest, progress)
     untempered = estimator.problem(validation.seen, memory)
     problem = untempered.tempered()

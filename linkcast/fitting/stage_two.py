@@ -22,7 +22,7 @@ from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.features import FeaturePlan, Features
 from linkcast.rerank.features.group import Survey
 from linkcast.rerank.graph import Graph
-from linkcast.rerank.learner import Examples, Learner, train
+from linkcast.rerank.learner import MOST_MEMBERS, Examples, Learner, train
 
 _MOST_HIDDEN, _MOST_OF_NEWCOMERS = 60_000, 6000
 _DENSEST = 0.95
@@ -62,9 +62,8 @@ class Fold:
 
 def newcomer_fold(splits: list[Split], fitted: Glm) -> Fold:
     """Such a fold may start warm, since all that a fit knows of a node is in that node's own rows."""
-    present = splits[0].seen.present[:, None]
-    left = fitted.left * present
-    start = replace(fitted, left=left, right=left if fitted.right is fitted.left else fitted.right * present)
+    seen = splits[0].seen
+    start = fitted.renumbered(np.where(seen.present, np.arange(seen.layout.size), -1))
     return Fold(splits, start=start, most_links=_MOST_OF_NEWCOMERS)
 
 
@@ -106,7 +105,8 @@ def trained(
     if latest is None or len(parts) == 1:
         examples = merged(parts)
         return train(examples, rng, tick), Lessons(examples, [])
-    first = train(merged(parts[:-1]), rng, lambda share: tick(0.75 * share))
+    # Windows overlap and have few links, so the members differ more and more of them are worth averaging.
+    first = train(merged(parts[:-1]), rng, lambda share: tick(0.75 * share), members=MOST_MEMBERS)
     lessons = Lessons(merged(parts), [trial(first, latest, parts[-1])])
     return train(lessons.examples, rng, lambda share: tick(0.75 + 0.25 * share), first), lessons
 

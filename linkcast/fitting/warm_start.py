@@ -10,7 +10,7 @@ from linkcast.glm.parameters import Glm
 from linkcast.model.parts import ModelParts, Training, Tuning
 from linkcast.network import Network
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.arrays import Ints
 from linkcast.numerics.products import entries
 from linkcast.schema.options import FitOptions
 
@@ -69,7 +69,7 @@ def warm_start_from(
     ends = old_numbers[network.links.sources], old_numbers[network.links.targets]
     known = (ends[0] >= 0) & (ends[1] >= 0)
     known[known] = entries(earlier.whole.with_dislikes.adjacency[0], ends[0][known], ends[1][known]) > 0
-    glm = _renumbered(earlier.scorer.glm, old_numbers, network.directed)
+    glm = earlier.scorer.glm.renumbered(old_numbers)
     return WarmStart(carried, design, glm, np.flatnonzero(~known)), []
 
 
@@ -86,14 +86,3 @@ def _old_numbers(old: Network, network: Network) -> Ints:
     return np.array(
         [old.numbers(s).get(network.ids[node], -1) for s in sides for node in network.side(s)], np.int32
     )
-
-
-def _renumbered(glm: Glm, old_numbers: Ints, directed: bool) -> Glm:
-    def rows(table: Floats) -> Floats:
-        table = table[old_numbers]
-        table[old_numbers < 0] = 0
-        return table
-
-    left, sender = rows(glm.left), rows(glm.sender)
-    right, receiver = (rows(glm.right), rows(glm.receiver)) if directed else (left, sender)
-    return replace(glm, left=left, right=right, sender=sender, receiver=receiver)

@@ -51,6 +51,8 @@ def _solved(
     """With a generator of its own, so that the weights have no bearing on the lists."""
     design = Design([], *np.zeros((3, 0)))
     responses = replace(rows, values=scale.inward(rows.values))
+    if not responses.values.any():
+        return Glm.constant(layout, 0, 0.0)
     problem = Problem(layout, Family(IDENTITY), design, responses, Pairs.none(), True, listed_only=True)
     setting = replace(setting, penalty=setting.penalty * problem.noise_level())
     estimator = Estimator(FitOptions(), design, "sampled", np.random.default_rng(seed))
@@ -121,7 +123,7 @@ def weight_predictor(
 
 
 def add_weight_errors(evaluation: Evaluation, predictor: WeightPredictor, test: Split) -> None:
-    """On the hidden rows among the nodes present, dislikes too, beside the mean and the mean with two biases."""
+    """On the hidden rows among the nodes present, dislikes too, beside the mean and two biases."""
     seen = test.seen
     hidden, rows = seen.network.links[~seen.kept], seen.with_dislikes.links
     hidden = hidden[seen.present[hidden.sources] & seen.present[hidden.targets]]

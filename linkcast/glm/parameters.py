@@ -57,6 +57,19 @@ class Glm:
         right = left if self.right is self.left else np.ascontiguousarray(self.right[:, :rank])
         return replace(self, left=left, right=right, spectrum=self.spectrum[:rank])
 
+    def renumbered(self, old_numbers: Ints) -> "Glm":
+        """With each node's rows taken from its place in `old_numbers`, or 0 where that is -1."""
+
+        def rows(table: Floats) -> Floats:
+            table = table[old_numbers]
+            table[old_numbers < 0] = 0
+            return table
+
+        left, sender = rows(self.left), rows(self.sender)
+        right = left if self.right is self.left else rows(self.right)
+        receiver = sender if self.receiver is self.sender else rows(self.receiver)
+        return replace(self, left=left, right=right, sender=sender, receiver=receiver)
+
     def theta(self, sources: Ints, targets: Ints) -> Floats:
         return dense_dots(self.left, self.right, self.signs, sources, targets)
 

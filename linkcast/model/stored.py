@@ -17,7 +17,7 @@ from linkcast.network.structure import network_fields, network_record
 from linkcast.predicting.link_weights import BLEND_TERMS, WeightFit, WeightPredictor, WeightScale
 from linkcast.predicting.scoring import DEGREE_CLASSES, Calibration, Scorer
 from linkcast.rerank.features import FeaturePlan, Features
-from linkcast.rerank.learner import MEMBERS, Learner, parameter_count
+from linkcast.rerank.learner import MOST_MEMBERS, Learner, parameter_count
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import FitOptions
 from linkcast.schema.results import Report
@@ -132,8 +132,10 @@ def _glm(stored: Record, network: Network, terms: int) -> Glm:
 
 def _learner(stored: Record, features: Features) -> Learner:
     inputs = len(features.matrix(PairBatch(*np.zeros((2, 1), np.int32))))
+    members = len(stored["parameters"])
+    require(1 <= members <= MOST_MEMBERS, "learner")
     return Learner(
         finite(stored["centres"], (inputs,), np.float32),
         finite(stored["scales"], (inputs,), np.float32),
-        finite(stored["parameters"], (MEMBERS, parameter_count(inputs)), np.float32),
+        finite(stored["parameters"], (members, parameter_count(inputs)), np.float32),
     )

@@ -10,9 +10,6 @@ from linkcast.network.pair_space import Layout
 from linkcast.network.structure import Events, Network, Pairs
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, sums_by
 
-# However long ago they were, a node's latest events count half only after at least this many more of its own.
-_LEAST_OWN_HALF_LIFE = 10
-
 
 @dataclass(frozen=True)
 class Question:
@@ -23,7 +20,7 @@ class Question:
     repeats: bool = False
     """Whether the next event on a known pair counts too."""
     own_clocks: bool = False
-    """Whether a link stays fresh while it is among its source's latest, however quiet that has been since."""
+    """Whether an event ages only until its source's latest, so that a quiet node keeps its history."""
     min_weight: float | None = None
     """Links under this weight are dislikes."""
 
@@ -136,18 +133,16 @@ class Snapshot:
         return ages_among(self.clock, self.events.times)
 
     def decays(self, half_life: float | None) -> Floats:
-        """Per event, the share that still counts at the time of the latest one."""
+        """Per event, the share that still counts at the time of the latest one, or of its source's latest."""
         assert self.events is not None
-        ages = self.events.times.max(initial=-np.inf) - self.events.times
+        times = self.events.times
         if half_life is None:
-            return np.ones(len(ages))
-        decays = np.exp2(-np.minimum(ages / half_life, 30))
+            return np.ones(len(times))
+        now = np.full(len(times), times.max(initial=-np.inf))
         if self.question.own_clocks:
             own = self.histories
-            # A node's own half-life is the same share of its events as the network's is of all events.
-            spans = np.maximum(np.diff(own.starts) * np.mean(ages <= half_life), _LEAST_OWN_HALF_LIFE)
-            np.maximum.at(decays, own.events, np.exp2(-np.minimum(own.later / spans[own.owners], 30)))
-        return decays
+            np.minimum.at(now, own.events, own.times[own.starts[own.owners + 1] - 1])
+        return np.exp2(-np.minimum((now - times) / half_life, 30))
 
     def freshness(self, half_life: float | None) -> Floats:
         """Per link, the decay of its latest event."""

@@ -178,7 +178,8 @@ def own_splits(snapshot: Snapshot, turns: int, rng: np.random.Generator) -> Iter
         seen = _up_to(snapshot, kept_events)
         lost = np.bincount(own.owners[asked], minlength=network.size).astype(float)
         positions = _answers(snapshot, seen, order[own.events[asked]])
-        yield Split(seen, positions, 1.0, only_sources=(lost > 0) & seen.present, turns=lost)
+        share = len(positions) / max(len(seen.links), 1)
+        yield Split(seen, positions, share, only_sources=(lost > 0) & seen.present, turns=lost)
 
 
 def without_nodes(snapshot: Snapshot, new: Mask) -> Snapshot:

@@ -80,7 +80,7 @@ class WeightPredictor:
         )
 
     def with_new(self, links: NewLinks, stage_one: Glm, incoming: bool) -> "WeightPredictor":
-        """For new nodes, whose rows `stage_one` has. Theirs here are a ridge regression on the weights given."""
+        """For new nodes, whose rows `stage_one` has. Here they get theirs by ridge regression."""
         glm, links = self.fit.glm, links[~np.isnan(links.weights)]
         partners, effects = (glm.left, glm.sender) if incoming else (glm.right, glm.receiver)
         answers = self.fit.scale.inward(links.weights) - glm.intercept - effects[links.others]

@@ -20,6 +20,7 @@ from linkcast.schema.options import NewNode
 
 _FEWEST_IN_SERIES, _FEWEST_IN_ALL = 8, 16
 _MOST_COMPONENTS = 48
+_LIKE_SPREADS = 10
 _MOST_TOKENS = 100_000
 # With fewer different cells, a column is a category even if its values are phrases.
 _FEWEST_TEXTS = 50
@@ -170,11 +171,13 @@ def _number_encoder(values: Floats) -> Callable[[Floats], Csr]:
 
 
 def _vector_encoder(cells: Floats) -> Callable[[Floats], Csr]:
-    """The leading principal components of the standardised columns."""
+    """The leading principal components. Only columns in different units are standardised first."""
     some = cells[~np.isnan(cells).all(axis=1)]
     some = np.ma.masked_invalid(some[:: len(some) // 20_000 + 1])
     centres, spreads = some.mean(axis=0).filled(0), some.std(axis=0).filled(0)
     scales = np.divide(1, spreads, out=np.zeros(len(spreads)), where=spreads > 0)
+    if spreads.max() < _LIKE_SPREADS * np.min(spreads, where=spreads > 0, initial=np.inf):
+        scales = scales.min(where=spreads > 0, initial=1.0) * (spreads > 0)
     components = np.linalg.svd(((some - centres) * scales).filled(0), full_matrices=False)[2][
         :_MOST_COMPONENTS
     ]

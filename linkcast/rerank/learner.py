@@ -1,4 +1,4 @@
-"""The reranker's learner: the mean of two small neural networks, each a few plain arrays.
+"""The reranker's learner: the mean of a few small neural networks, each a few plain arrays.
 
 It is trained by case-control logistic regression (Prentice and Pyke 1979). Each example's `offset` undoes the
 rate at which its kind was sampled, so the output is the log-odds of a link among all pairs, not among the
@@ -16,7 +16,8 @@ from linkcast.numerics.threads import in_parallel
 
 F = np.float32
 
-MEMBERS, WIDE, NARROW = 2, 48, 24
+MEMBERS, MOST_MEMBERS = 2, 4
+WIDE, NARROW = 48, 24
 _BATCH = 256
 _LEARNING_RATE = 6e-3
 # Weight decay applies to the hidden layers and not to the linear shortcut, and is stronger the fewer links
@@ -55,7 +56,13 @@ def parameter_count(inputs: int) -> int:
     return (inputs + 1) * WIDE + (WIDE + 1) * NARROW + NARROW + inputs + 1
 
 
-def train(examples: Examples, rng: np.random.Generator, tick: Tick, start: Learner | None = None) -> Learner:
+def train(
+    examples: Examples,
+    rng: np.random.Generator,
+    tick: Tick,
+    start: Learner | None = None,
+    members: int = MEMBERS,
+) -> Learner:
     """With `start`, a shorter and gentler run from there."""
     count, inputs = examples.features.shape
     steps = int(np.clip(_EPOCHS * count / _BATCH, _FEWEST_STEPS, _MOST_STEPS))
@@ -63,7 +70,7 @@ def train(examples: Examples, rng: np.random.Generator, tick: Tick, start: Learn
         some = examples.features[:: count // 50_000 + 1]
         spread = some.std(axis=0, dtype=float)
         scales = np.divide(1, spread, out=np.zeros(inputs), where=spread > 1e-6)
-        parameters = np.zeros((MEMBERS, parameter_count(inputs)), F)
+        parameters = np.zeros((members, parameter_count(inputs)), F)
         for member in parameters:
             first, _, second, _, last, _, bias = _layers(member, inputs)
             for weights, gain in ((first, 1.0), (second, 2.0), (last, 0.5)):
@@ -75,12 +82,12 @@ def train(examples: Examples, rng: np.random.Generator, tick: Tick, start: Learn
         )
     else:
         learner, rate = Learner(start.centres, start.scales, start.parameters.copy()), _LEARNING_RATE / 3
-        steps //= 3
+        steps, members = steps // 3, len(start.parameters)
     progress = (np.arange(steps) + 0.5) / steps
     rates = (rate * np.minimum(progress / 0.05, (1 - progress) / 0.95)).astype(F)
     decay = max(_LEAST_DECAY, _DECAY_LINKS / float(examples.labels.sum(dtype=float)))
-    orders = [np.resize(rng.permutation(count).astype(np.int32), (steps, _BATCH)) for _ in range(MEMBERS)]
-    moments = np.zeros((MEMBERS, 2, learner.parameters.shape[1]), F)
+    orders = [np.resize(rng.permutation(count).astype(np.int32), (steps, _BATCH)) for _ in range(members)]
+    moments = np.zeros((members, 2, learner.parameters.shape[1]), F)
     for done in range(0, steps, _STEPS_AT_ONCE):
         tick(done / steps)
 
@@ -91,7 +98,7 @@ def train(examples: Examples, rng: np.random.Generator, tick: Tick, start: Learn
                 learner.parameters[member], moments[member],
             )  # fmt: skip
 
-        list(in_parallel(advance, range(MEMBERS)))
+        list(in_parallel(advance, range(members)))
     return learner
 
 

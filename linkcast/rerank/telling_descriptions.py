@@ -50,10 +50,21 @@ def _z_score(snapshot: Snapshot, rows: Csr, of_targets: bool, rng: np.random.Gen
     is_other = (near != asked) & (far != asked)
     gains = is_other * (sparse_dots(rows, rows, asked, near) - sparse_dots(rows, rows, asked, far))
     by_partners = _over_noise(gains.reshape(len(nodes), -1).mean(axis=1))
-    # Whether one half of the nodes' tokens foretell the other half's degrees.
-    sizes, half = np.log(degrees[nodes]) - np.log(degrees[nodes]).mean(), len(nodes) // 2
-    foretold = rows[nodes[half:]] @ (sizes[:half] @ rows[nodes[:half]])
-    return max(by_partners, _over_noise((foretold - foretold.mean()) * (sizes[half:] - sizes[half:].mean())))
+    return max(by_partners, _by_degrees(rows[nodes], degrees[nodes]))
+
+
+def foretell_degrees(snapshot: Snapshot, rows: Csr, of_targets: bool) -> bool:
+    """Whether nodes that are alike have like numbers of links."""
+    degrees = np.diff(snapshot.adjacency[of_targets].indptr)
+    nodes = np.random.default_rng(0).permutation(np.flatnonzero(degrees * np.diff(rows.indptr)))[:_SAMPLED]
+    return len(nodes) >= _FEWEST and _by_degrees(rows[nodes], degrees[nodes]) > _TELLING_Z
+
+
+def _by_degrees(rows: Csr, degrees: Ints) -> float:
+    """The z-score of how well one half of the nodes' tokens foretell the other half's degrees."""
+    sizes, half = np.log(degrees) - np.log(degrees).mean(), len(degrees) // 2
+    foretold = rows[half:] @ (sizes[:half] @ rows[:half])
+    return _over_noise((foretold - foretold.mean()) * (sizes[half:] - sizes[half:].mean()))
 
 
 def _over_noise(values: Floats) -> float:

@@ -10,6 +10,7 @@ import tarfile
 from pathlib import Path
 
 from linkcast import fit, read_network
+from tests.support.logs import item_table, ratings
 from tests.support.networks import planted
 
 
@@ -23,6 +24,10 @@ def models():
     yield "bipartite", fit(planted("bipartite", covariates=True), **small)
     yield "timed", fit(read_network(rows, bipartite=False), **small)
     yield "timed and directed", fit(read_network(rows, directed=True), **small)
+    log = ratings().with_row_index("time")
+    yield "ratings", fit(read_network(log, nodes=item_table("title")), min_weight=4, **small)
+    yield "vectors", fit(read_network(ratings(), nodes=item_table("list")), **small)
+    yield "repeats", fit(read_network(rows, directed=True), repeats=True, **small)
     yield "not reranked", fit(planted("directed", covariates=True), rerank=False, **small)
 
 

@@ -76,7 +76,7 @@ def build_design(
 
 
 def _notes_on_constants(network: Network, constant: list[Recipe], options: FitOptions) -> list[str]:
-    """Why terms were dropped. A column that describes one side is left to the reranker, which reports on it."""
+    """Why terms were dropped. A column of one side is left to the reranker, which reports on it."""
     notes = []
     for recipe in constant:
         if not describes_one_side(network, recipe.columns[0]):

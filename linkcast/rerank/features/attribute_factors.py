@@ -1,7 +1,8 @@
 """What a node's attributes foretell of its links: how many they are, and to whom.
 
-A ridge regression maps the tokens of the nodes that have links to where their partners lie in Θ (Gantner et
-al. 2010). It then places a node that has no link, and that is how such a node comes to be a candidate.
+This is a ridge regression for each partner, of its links on the tokens of the nodes that have any. Reduced to
+a few dimensions (Izenman 1975), it costs one regression for each of those, not for each partner. It places a
+node that has no link, which is how such a node comes to be a candidate.
 """
 
 from dataclasses import dataclass, replace
@@ -21,9 +22,11 @@ from linkcast.rerank.both_ways import ByEnd, from_source
 from linkcast.rerank.descriptions import Description, describe
 from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey, Wanted
 from linkcast.rerank.pair_batch import PairBatch
+from linkcast.rerank.telling_descriptions import foretell_degrees
 
 _RIDGE, _ITERATIONS = 10.0, 20
 _MOST_FITTED_NODES = 100_000
+_MOST_DIMENSIONS, _FEWEST_DIMENSIONS, _CELLS = 96, 16, 16_000_000
 # Candidates are sought among this many of the nodes with the fewest links, or for such a node with the most.
 _POOL, _CANDIDATES = 8192, 30
 _FEW_LINKS = 1
@@ -46,10 +49,11 @@ class _Side:
     descriptions: list[Description]
     weights: Floats
     means: Floats
-    whitening: Floats
+    embedding: Floats
+    """Of the described side's nodes. A position is the sum of these over a node's partners."""
     placed: ByEnd[_Placed]
     positions: ByEnd[Floats]
-    """Of the other side's nodes: their factors and their degrees, whitened."""
+    """Of the other side's nodes. Its columns are orthonormal."""
 
 
 def _joined(tables: list[Csr]) -> Csr:
@@ -61,6 +65,24 @@ def _placed(tokens: Csr, weights: Floats, means: Floats) -> _Placed:
     return _Placed(
         np.ascontiguousarray(found[:, 2:]), np.array([*found[:, :2].T, np.diff(tokens.indptr) > 0])
     )
+
+
+def _embedding(tokens: Csr, links: Csr, back: Csr, side: range) -> Floats:
+    """The directions of token space in which partners differ most, by randomised subspace iteration."""
+    dimensions = int(np.clip(_CELLS // tokens.shape[0], _FEWEST_DIMENSIONS, _MOST_DIMENSIONS))
+    on_side = np.zeros((tokens.shape[0], 1), np.float32)
+    on_side[span(side)] = 1
+    # Partners count alike, however many links they have.
+    damping, transposed = (
+        1 / np.maximum(np.diff(back.indptr), 1).astype(np.float32)[:, None],
+        canonical(tokens.T),
+    )
+    directions = np.random.default_rng(0).standard_normal((tokens.shape[1], dimensions), np.float32)
+    for _ in range(2):
+        profiles = damping * times_dense(back, on_side * times_dense(tokens, directions))
+        directions = orthonormal(times_dense(transposed, on_side * times_dense(links, profiles)))[0]
+    embedding = on_side * np.column_stack([times_dense(tokens, directions), on_side])
+    return (embedding @ np.linalg.pinv(orthonormal(times_dense(back, embedding))[1])).astype(np.float32)
 
 
 def _ridge(tokens: Csr, targets: Floats) -> tuple[Floats, Floats]:
@@ -89,7 +111,16 @@ class AttributeFactors(FeatureGroup):
         sides = [
             [name for name, tells in survey.descriptions.items() if tells[side]] for side in (False, True)
         ]
-        return {"sides": sides} if any(sides) else None
+        # Expected degrees that are only noise would let the learner tell single categories apart, by heart.
+        snapshot = survey.snapshot
+        sized = [
+            any(
+                foretell_degrees(snapshot, found.rows, bool(side))
+                for found in describe(snapshot.network, names)
+            )
+            for side, names in enumerate(sides)
+        ]
+        return {"sides": sides, "sized": sized} if any(sides) else None
 
     @classmethod
     def carry_over(cls, settings: Record, network: Network, rng: np.random.Generator) -> Record | None:
@@ -102,25 +133,19 @@ class AttributeFactors(FeatureGroup):
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
         self._sides: dict[bool, _Side] = {}
+        self._sized = [any(settings["sized"])] * 2 if evidence.layout.symmetric else settings["sized"]
         for of_targets in (True, False):
             if evidence.layout.symmetric and not of_targets:
                 self._sides[False] = self._sides[True]
             elif names := settings["sides"][of_targets]:
                 self._sides[of_targets] = self._fitted(describe(evidence.snapshot.network, names), of_targets)
 
-    def _raw_positions(self, of_targets: bool, degrees: Floats) -> Floats:
-        glm = self.evidence.glm
-        factors = glm.left if of_targets else glm.right
-        return np.column_stack([factors, np.ones(len(degrees)), np.sqrt(degrees), degrees]).astype(np.float32)
-
     def _fitted(self, descriptions: list[Description], of_targets: bool) -> _Side:
         snapshot = self.evidence.snapshot
         links, back = snapshot.adjacency[of_targets], snapshot.adjacency[not of_targets]
-        raw = self._raw_positions(of_targets, np.diff(back.indptr).astype(float))
-        own = raw[span(snapshot.layout.side(not of_targets))]
-        lengths = np.maximum(np.linalg.norm(own, axis=0), 1e-9)
-        whitening = (np.linalg.pinv(orthonormal(own / lengths)[1]) / lengths[:, None]).astype(np.float32)
-        positions, tokens = raw @ whitening, _joined([description.rows for description in descriptions])
+        tokens = _joined([description.rows for description in descriptions])
+        embedding = _embedding(tokens, links, back, snapshot.layout.side(of_targets))
+        positions = times_dense(back, embedding)
         side, degrees = snapshot.layout.side(of_targets), np.diff(links.indptr)
         # A node with no link may just be new, so it is no example of a node that gets none.
         nodes = side.start + np.flatnonzero((degrees * np.diff(tokens.indptr))[span(side)])
@@ -132,17 +157,17 @@ class AttributeFactors(FeatureGroup):
             tokens[nodes], np.column_stack([np.log(sizes + 0.1), np.sqrt(sizes), columns]).astype(np.float32)
         )
         placed = ByEnd.known(_placed(tokens, weights, means))
-        return _Side(descriptions, weights, means, whitening, placed, ByEnd.known(positions))
+        return _Side(descriptions, weights, means, embedding, placed, ByEnd.known(positions))
 
     def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
         group = super().with_new(evidence, new)
-        raw = group._raw_positions(not new.incoming, evidence.graph.pivots.degrees)
+        links = new.links.matrix()
         group._sides = {}
         for of_targets, side in self._sides.items():
             tokens = _joined([description.new_rows(new.nodes) for description in side.descriptions])
             placed = side.placed.with_new(_placed(tokens, side.weights, side.means))
             group._sides[of_targets] = replace(
-                side, placed=placed, positions=side.positions.with_new(raw @ side.whitening)
+                side, placed=placed, positions=side.positions.with_new(times_dense(links, side.embedding))
             )
         return group
 
@@ -158,7 +183,8 @@ class AttributeFactors(FeatureGroup):
             # Against what the same node expects of a partner with average attributes.
             usual = dense_dots(positions, side.means[None, 2:].copy(), ones, owners, 0 * owners)
             lift = np.arcsinh(expected / (np.abs(usual) + np.float32(0.1 * self._density)))
-            return np.array([np.arcsinh(expected / self._density), lift, *placed.sizes[:, nodes]])
+            sizes = placed.sizes if self._sized[not by_target] else placed.sizes[-1:]
+            return np.array([np.arcsinh(expected / self._density), lift, *sizes[:, nodes]])
 
         layout = self.evidence.layout
         views = [from_source(layout, view)] if layout.symmetric else [view(not side) for side in self._sides]

@@ -49,7 +49,7 @@ class Likeness(FeatureGroup):
 
 @vector_kernel
 def _likeness(links: Rows, known: Floats, asked: Floats, owners: Ints, nodes: Ints) -> Floats:
-    """3 x pairs, of the cosines between a node and an owner's partners: the largest, the top three, a soft count.
+    """Of the cosines between a node and an owner's partners: the largest, the top three, a soft count.
 
     A hub's partners are sampled evenly.
     """

@@ -1,6 +1,6 @@
-"""The pair's own past: how often and how lately it had an event, and in a directed network its reverse did."""
+"""The pair's own past: how often and how lately it had an event, and its reverse did."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -73,6 +73,11 @@ class PairHistory(FeatureGroup):
         require(snapshot.events is not None, "times")
         own, size = snapshot.histories, snapshot.layout.size
         self._past = ByEnd.known(_Past.of(own, snapshot.ages[own.events], size))
+        self._exchanges = None
+        if snapshot.layout.directed and snapshot.question.repeats:
+            assert snapshot.events is not None
+            both = Histories.of(replace(snapshot.layout, directed=False), snapshot.links, snapshot.events)
+            self._exchanges = ByEnd.known(_Past.of(both, snapshot.ages[both.events], size))
         self._itself = canonical(sparse.eye_array(size))
         self._received = (
             self._past.nodes.latest if snapshot.layout.symmetric else canonical(self._past.nodes.latest.T)
@@ -84,6 +89,7 @@ class PairHistory(FeatureGroup):
         group, clock = super().with_new(evidence, new), evidence.snapshot.clock
         own = new.links.histories(clock[-1])
         group._past = self._past.with_new(_Past.of(own, ages_among(clock, own.times), evidence.layout.size))
+        group._exchanges = self._exchanges and self._exchanges.with_new(group._past.pivots)
         group._new_role = new.incoming
         return group
 
@@ -110,6 +116,13 @@ class PairHistory(FeatureGroup):
                 "pair_history",
                 np.concatenate([view(False, repeats), *([view(True)] if layout.directed else [])]),
             )
+
+        if self._exchanges is not None:
+            # The events of both directions together, in the order in which the source sent and received them.
+            (past, owners), partners = self._exchanges.of(batch, False), batch.ends[1]
+            if self._new_role:
+                past, owners, partners = self._exchanges.pivots, batch.pivots, batch.others
+            yield "pair_history", past.of_pairs(owners, partners)[1:-4]
 
     def candidates(self, wanted: Wanted) -> list[PairBatch]:
         if not self.evidence.snapshot.question.repeats:

@@ -82,7 +82,7 @@ def test_with_times_the_lists_follow_the_recent_structure(directed):
 def test_a_split_by_time_sees_nothing_from_its_future():
     network = drifting(True)
     split = next(splits(Snapshot.whole(network, Question(timed=True)), 0.1, False, np.random.default_rng(0)))
-    events, until = network.events, split.seen.until
+    events, until = network.events, network.events.times[~split.seen.seen_events].min()
     assert events.times[np.isin(events.links, split.positions)].min() >= until > split.seen.events.times.max()
     assert split.seen.links.values.sum() == np.count_nonzero(events.times < until)
 

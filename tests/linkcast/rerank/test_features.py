@@ -12,6 +12,7 @@ from linkcast.network import Events
 from linkcast.network.pair_space import numbers
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.newcomers import newcomer_ranker
+from linkcast.predicting.ranking import Ranker
 from linkcast.rerank import features
 from linkcast.rerank.features import GROUPS, Features
 from linkcast.rerank.features.group import FeatureGroup
@@ -22,15 +23,21 @@ from tests.support.networks import KINDS, planted
 QUICK = {"rank": 4, "nuclear_norm": 100, "holdout": 0}
 
 
+# Each kind of network, and the same asked for its next events.
+CASES = [(kind, repeats) for kind in KINDS for repeats in (False, True)]
+
+
 @cache
-def fitted(kind):
-    """With weights, times and covariates, so that every group applies to some kind."""
-    network, rng = planted(kind, covariates=True), np.random.default_rng(0)
+def fitted(case):
+    """With weights, dislikes, times and covariates, so that every group applies to some case."""
+    (kind, repeats), rng = case, np.random.default_rng(0)
+    network = planted(kind, covariates=True)
     count = len(network.links)
     weights = 1.0 + np.arange(count) % 5
-    events = Events(np.arange(count, dtype=np.int32), rng.permutation(count).astype(float), weights)
+    rows = np.sort(np.r_[np.arange(count), rng.integers(count, size=count)]).astype(np.int32)
+    events = Events(rows, rng.integers(count, size=len(rows)).astype(float), weights[rows])
     network = replace(network, links=replace(network.links, values=weights), weighted=True, events=events)
-    return fit(network, **QUICK)
+    return fit(network, repeats=repeats, min_weight=2, **QUICK)
 
 
 def prepared(group, kind, hub_degree=None):
@@ -50,7 +57,7 @@ def some_pairs(network):
 def cases(request):
     """The group, with each kind of network that it applies to."""
     group = request.param
-    kinds = [kind for kind in KINDS if group.name in fitted(kind)._parts.training.reranker.plan.groups]
+    kinds = [kind for kind in CASES if group.name in fitted(kind)._parts.training.reranker.plan.groups]
     assert kinds, "Give `fitted` what this group needs."
     return [(group, kind) for kind in kinds]
 
@@ -68,9 +75,10 @@ def test_values_are_finite_and_the_same_with_either_end_as_pivot(cases, hub_degr
 
 @pytest.mark.parametrize("hub_degree", [None, 8])
 def test_an_undirected_pair_is_the_same_either_way_round(hub_degree):
-    parts, batch = fitted("undirected")._parts, some_pairs(fitted("undirected").network)
+    case = ("undirected", True)
+    parts, batch = fitted(case)._parts, some_pairs(fitted(case).network)
     for group in (group for group in GROUPS if group.name in parts.training.reranker.plan.groups):
-        found = prepared(group, "undirected", hub_degree)
+        found = prepared(group, case, hub_degree)
         turned = found.matrix(PairBatch(batch.others, batch.pivots))
         np.testing.assert_allclose(turned, found.matrix(batch), atol=1e-5, err_msg=group.name)
 
@@ -97,13 +105,13 @@ def test_new_nodes_get_values_of_their_own_and_change_no_others(cases, incoming)
         others = numbers(network.side(not incoming))
         linked = NewNode(
             links=[network.ids[node] for node in others[:20:4]],
+            weights=[5, 4, 1, 3, 5],
             attributes={"group": "a", "noise": 0.5},
             sets={"items": ["i0", "i4", "i8"]},
         )
 
         def values(nodes, model=model, found=found, others=others):
-            known = model._answerers["in" if incoming else "out"].ranker
-            known = replace(known, scorer=replace(known.scorer, features=found), incoming=incoming)
+            known = Ranker.of(model._parts.whole, replace(model._parts.scorer, features=found), incoming)
             ranker = newcomer_ranker(model.network, model.options, known, nodes, rerank=True)
             return ranker.scorer.features.matrix(PairBatch.product(np.arange(len(nodes)), others, incoming))
 
