@@ -21,8 +21,9 @@ _VALIDATION_SHARE = 0.1
 # Folds are added until they hide about this many links between them.
 _WANTED_HIDDEN = 12_000
 _MOST_FOLDS, _MOST_TIME_FOLDS = 10, 6
-# Each source loses this many of its latest links a fold.
-_TURNS, _MOST_OWN_FOLDS = 3, 4
+# Each source loses up to this many of its latest links a fold. Where histories are short it loses fewer, or
+# the folds would be much sparser than the network that is served.
+_MOST_TURNS, _MOST_OWN_FOLDS = 3, 4
 # The share of the described nodes that are hidden whole.
 _NEW_IN_TEST, _NEW_IN_FOLD = 0.03, 0.12
 _FEWEST_NEW_IN_TEST, _FEWEST_NEW_IN_FOLD, _MOST_NEW = 20, 3, 2000
@@ -107,7 +108,10 @@ def validation_folds(snapshot: Snapshot, options: FitOptions, rng: np.random.Gen
 def own_folds(snapshot: Snapshot, rng: np.random.Generator) -> list[Split]:
     """Folds that hide each source's own latest links."""
     found: list[Split] = []
-    for split in islice(_while_usable(own_splits(snapshot, _TURNS, rng)), _MOST_OWN_FOLDS):
+    rows = len(snapshot.clock if snapshot.question.repeats else snapshot.links)
+    sources = np.count_nonzero(np.diff(snapshot.adjacency[0].indptr))
+    turns = int(np.clip(_VALIDATION_SHARE * rows / max(sources, 1), 1, _MOST_TURNS))
+    for split in islice(_while_usable(own_splits(snapshot, turns, rng)), _MOST_OWN_FOLDS):
         if sum(len(fold.hidden) for fold in found) >= _WANTED_HIDDEN:
             break
         found.append(split)

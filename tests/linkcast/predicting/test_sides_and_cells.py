@@ -76,7 +76,7 @@ def test_names_get_no_note_and_a_set_of_one_side_a_true_one(shop):
 def test_a_default_fit_takes_the_set_and_leaves_out_names_and_vectors(people):
     model = fit(people, **QUICK)
     assert [each.name for each in model.report.coefficients] == ["kind"]
-    assert any("128 numbers of 'taste' are not used" in note for note in model.report.notes)
+    assert any("128 numbers of 'taste' are taken for one vector" in note for note in model.report.notes)
     spellings = [{"attributes": {"kind": cell, "name": "Q"}} for cell in ("a|b", ["a", "b"])]
     spellings += [{"sets": {"kind": items}} for items in (["a", "b"], ["a|b"])]
     first, *others = (model.predict(new_nodes=[node]) for node in [*spellings, {}])
