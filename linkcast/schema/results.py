@@ -4,7 +4,7 @@ The client imports this module, so it holds no numerical code.
 """
 
 from collections.abc import Iterable
-from typing import Literal, NotRequired, TypeVar
+from typing import Annotated, Any, Literal, NotRequired, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -77,13 +77,42 @@ class TuningStep(BaseModel):
     chosen: bool = False
 
 
-class Metrics(BaseModel):
+class NamedValues(BaseModel):
+    """A record whose values are attributes, and can also be had by name: `measures["mrr"]`."""
+
+    def __getitem__(self, name: str) -> Any:
+        return dict(self)[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in dict(self)
+
+
+Interval = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class Intervals(NamedValues):
+    """95% intervals from resampling nodes, as [lower, upper] by the name of the measure."""
+
+    model_config = ConfigDict(json_schema_serialization_defaults_required=True)
+
+    model: dict[str, Interval] = {}
+    baselines: dict[str, dict[str, Interval]] = {}
+    difference: dict[str, Interval] = Field(
+        {}, description="The model less the best baseline, on the same nodes. Above 0, the model is better."
+    )
+    best_baseline: dict[str, str] = Field({}, description="Which baseline that is, for each measure.")
+
+
+class Metrics(NamedValues):
     """Hidden links ranked against all candidates. Ties count as half."""
 
     auc: float | None
     average_precision: float | None
     recall_at_10: float | None
     mrr: float | None
+    precision_at_10: float | None = None
+    ndcg_at_10: float | None = None
+    coverage: float | None = Field(None, description="The share of all targets that are in a checked top 10.")
     deviance: float | None = Field(None, description="Weighted families: mean deviance per pair.")
     class_auc: float | None = Field(None, description="Multinomial: AUC of the class, given a link.")
     weight_rmse: float | None = Field(
@@ -123,6 +152,7 @@ class Evaluation(BaseModel):
         None, description="Known nodes' lists among the held-out nodes."
     )
     new_sources: NewNodeResults | None = Field(None, description="The held-out nodes' own lists.")
+    intervals: Intervals | None = Field(None, description="Null for a model of the first release.")
 
 
 class Report(BaseModel):
