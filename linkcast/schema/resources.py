@@ -9,8 +9,9 @@ from typing import Annotated, Any, Generic, Literal, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
+from linkcast.schema.evaluations import EvaluationResult, Measures
 from linkcast.schema.options import FitOptions, Options, ReadOptions
-from linkcast.schema.results import Coefficient, Columns, Evaluation, FitSummary, Names, TuningStep
+from linkcast.schema.results import Coefficient, Columns, Evaluation, FitSummary, Intervals, Names, TuningStep
 
 MAX_WAIT_SECONDS = 60
 MOST_ITEMS_SHOWN = 50
@@ -117,21 +118,30 @@ class Progress(Resource):
     fraction: float = Field(description="From 0 to 1.")
 
 
-class ModelInfo(Resource):
-    """A fit and, once it is ready, all that its model reports."""
+class JobInfo(Resource):
+    """Work that a worker does: a fit or an evaluation."""
 
     id: str
-    network: str | None = Field(description="The network's id; null for a model uploaded as a file.")
-    network_summary: NetworkSummary
     status: Status
     progress: Progress
-    error: str | None = Field(None, description="Why the fit failed.")
-    options: dict[str, Any] = Field(description="The options of the fit, with defaults filled in.")
+    error: str | None = Field(None, description="Why it failed.")
+    options: dict[str, Any] = Field(description="Its options, with defaults filled in.")
     notes: list[str] = []
-    aliases: list[str] = []
-    attempts: int = Field(0, description="How many times a worker began the fit.")
+    attempts: int = Field(0, description="How many times a worker began it.")
     created_at: datetime
     finished_at: datetime | None = None
+
+    @property
+    def finished(self) -> bool:
+        return self.status not in ("queued", "running")
+
+
+class ModelInfo(JobInfo):
+    """A fit and, once it is ready, all that its model reports."""
+
+    network: str | None = Field(description="The network's id; null for a model uploaded as a file.")
+    network_summary: NetworkSummary
+    aliases: list[str] = []
     expires_at: datetime | None = None
 
     fit: FitSummary | None = None
@@ -141,9 +151,25 @@ class ModelInfo(Resource):
     evaluation: Evaluation | None = None
     labels: list[str] = Field([], description="Multinomial models: the classes of link.")
 
-    @property
-    def finished(self) -> bool:
-        return self.status not in ("queued", "running")
+
+def _once_ready(name: str) -> Any:
+    return Field(None, description=EvaluationResult.model_fields[name].description)
+
+
+class EvaluationInfo(JobInfo):
+    """An evaluation of a model on test links and, once it is ready, its result."""
+
+    model_id: str = Field(description="The id of the model that is judged.")
+
+    model: Measures | None = Field(None, description="The model's measures.")
+    baselines: dict[str, Measures] = {}
+    intervals: Intervals | None = None
+    k: list[int] = []
+    links: int | None = _once_ready("links")
+    nodes: int | None = _once_ready("nodes")
+    unknown_links: int | None = _once_ready("unknown_links")
+    trained_links: int | None = _once_ready("trained_links")
+    non_links: int | None = _once_ready("non_links")
 
 
 class Alias(Resource):
