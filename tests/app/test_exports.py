@@ -7,7 +7,7 @@ import polars as pl
 from hypothesis import given
 from hypothesis import strategies as st
 
-from linkcast_app.api.views.export_files import FORMATS
+from linkcast.model.export_files import FORMATS
 
 IDS = st.text(st.sampled_from("=+-@ \t\r\n\"',.1aé"), min_size=1, max_size=5)
 BATCHES = st.lists(st.lists(IDS, max_size=4), min_size=1, max_size=4)

@@ -1,7 +1,4 @@
-import asyncio
-import time
 from collections.abc import AsyncIterator
-from contextlib import suppress
 from functools import partial
 from tempfile import TemporaryFile
 from typing import IO, Annotated
@@ -11,6 +8,7 @@ from fastapi import Depends, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
 
+from linkcast.model.node_search import neighbourhood, search_nodes
 from linkcast.schema.resources import ModelInfo, Neighbourhood, NodeInfo, Page
 from linkcast_app.api.openapi import body, errors, file_answer
 from linkcast_app.api.problems import problem_for
@@ -21,7 +19,6 @@ from linkcast_app.api.request_schemas import (
     ModelFileRequest,
     NeighbourhoodQuery,
     UploadAndFitRequest,
-    WaitQuery,
 )
 from linkcast_app.api.routes.common import (
     NO_QUERY,
@@ -32,35 +29,15 @@ from linkcast_app.api.routes.common import (
     Paging,
     v1_router,
 )
+from linkcast_app.api.routes.waiting import Waiting, next_look, waited_for
 from linkcast_app.api.uploads.intake import Action, add_fit, add_model_file
-from linkcast_app.api.views.node_search import neighbourhood, search_nodes
 from linkcast_app.shared.service_errors import NotFoundError
-from linkcast_app.shared.store.connection import AWAY
 
 router = v1_router("models")
-
-Waiting = Annotated[WaitQuery, Query()]
-
-_POLL_SECONDS = 0.1
 
 
 async def _current(request: Request, model: ModelName) -> ModelInfo:
     return await run_in_threadpool(service_of(request).store.catalog.model, model)
-
-
-async def _next_look(request: Request, model: ModelInfo) -> ModelInfo:
-    await asyncio.sleep(_POLL_SECONDS)
-    # The fit outlasts an outage of Redis, so whoever waits for it does too.
-    with suppress(*AWAY):
-        return await _current(request, model.id)
-    return model
-
-
-async def _waited_for(request: Request, model: ModelInfo, seconds: float) -> ModelInfo:
-    deadline = time.monotonic() + seconds
-    while not model.finished and time.monotonic() < deadline and not await request.is_disconnected():
-        model = await _next_look(request, model)
-    return model
 
 
 async def _create(request: Request, response: Response, action: Action[str], key: str | None) -> ModelInfo:
@@ -81,8 +58,8 @@ async def create_model(
     """Queue a fit of a stored network, or upload a network and fit it. No option is needed."""
     model = await _create(request, response, add_fit, key)
     if model.status == "queued":
-        await service_of(request).announce_fit()
-    return await _waited_for(request, model, query.wait)
+        await service_of(request).announce_job()
+    return await waited_for(request, model, service_of(request).store.catalog.model, query.wait)
 
 
 @router.post(
@@ -106,12 +83,13 @@ def list_models(request: Request, page: Paging) -> Page[ModelInfo]:
 @router.get("/models/{model}", responses=errors(404))
 async def get_model(request: Request, model: ModelName, query: Waiting) -> ModelInfo:
     """Its status and progress and, once it is ready, its coefficients, tuning path and evaluation."""
-    return await _waited_for(request, await _current(request, model), query.wait)
+    find = service_of(request).store.catalog.model
+    return await waited_for(request, await _current(request, model), find, query.wait)
 
 
 @router.delete("/models/{model}", status_code=204, responses=errors(404, 409))
 def delete_model(request: Request, model: ModelName, query: Annotated[DeleteModelQuery, Query()]) -> None:
-    """A fit that has not ended is cancelled. A model with an alias needs `force`."""
+    """Its evaluations go with it, and what has not ended is cancelled. A model with an alias needs `force`."""
     service_of(request).store.catalog.delete_model(model, query.force)
 
 
@@ -119,7 +97,7 @@ def delete_model(request: Request, model: ModelName, query: Annotated[DeleteMode
 def cancel_model(request: Request, model: ModelName) -> ModelInfo:
     """Stop a queued or running fit. Its record stays, as `cancelled`."""
     store = service_of(request).store
-    return store.catalog.model(store.fits.cancel(model))
+    return store.catalog.model(store.jobs.cancel_fit(model))
 
 
 @router.get(
@@ -139,7 +117,7 @@ async def watch_model(
         if info.finished:
             return
         try:
-            info = await _next_look(request, info)
+            info = await next_look(info, service_of(request).store.catalog.model)
         except NotFoundError as error:
             yield ServerSentEvent(event="problem", data=problem_for(error))
             return

@@ -3,13 +3,13 @@ from functools import partial
 from fastapi import Request, Response
 from fastapi.concurrency import run_in_threadpool
 
+from linkcast.model.node_search import search_nodes
 from linkcast.schema.resources import NetworkInfo, NodeInfo, Page, Preview
 from linkcast_app.api.openapi import body, errors
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.request_schemas import NetworkRequest, RevisionRequest
 from linkcast_app.api.routes.common import NO_QUERY, IdempotencyKey, NetworkId, NodeSearch, Paging, v1_router
 from linkcast_app.api.uploads.intake import Action, add_network, add_revision, preview
-from linkcast_app.api.views.node_search import search_nodes
 
 router = v1_router("networks")
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import orjson
 from fastapi import Query, Request, Response
 
+from linkcast.model.export_files import FORMATS
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.node_fields import name_columns
 from linkcast.schema.errors import InputError, TooLargeError
@@ -28,7 +29,6 @@ from linkcast_app.api.request_schemas import (
 )
 from linkcast_app.api.routes.common import NO_QUERY, Download, ModelName, v1_router
 from linkcast_app.api.uploads.bodies import json_object, receive, validated
-from linkcast_app.api.views.export_files import FORMATS
 from linkcast_app.shared.settings import Settings
 
 router = v1_router("predictions")
