@@ -71,38 +71,38 @@ def test_in_any_order_of_events_a_fit_ends_once_and_only_by_its_latest_attempt(s
     for event, age in events:
         token = tokens[max(-len(tokens), -1 - age)]
         if event == "claim":
-            claimed = store.fits.claim(new := f"token {len(tokens)}", "worker")
+            claimed = store.jobs.claim(new := f"token {len(tokens)}", "worker")
             assert bool(claimed) == (holder is None and not ends)
             if claimed:
                 tokens.append(holder := new)
         elif event == "finish":
             with store.blobs.draft(lambda file, token=token: file.write(token.encode() + content)) as blob:
-                assert store.fits.finish(model, token, REPORT, blob) == (token == holder)
+                assert store.jobs.finish(model, token, REPORT, blob) == (token == holder)
             if token == holder:
                 ends, holder, saved = [*ends, "ready"], None, token.encode() + content
         elif event == "fail":
-            assert store.fits.fail(model, token, "a reason") == (token == holder)
+            assert store.jobs.fail(model, token, "a reason") == (token == holder)
             if token == holder:
                 ends, holder = [*ends, "failed"], None
         elif event == "release":
-            store.fits.release("worker")
+            store.jobs.release("worker")
             holder = None
         elif event == "lapse":
             lapse(raw, model)
-            assert store.fits.recover() == ([model] if holder else [])
+            assert store.jobs.recover() == ([model] if holder else [])
             if holder and store.catalog.model(model).attempts == 3:
                 ends.append("failed")
             holder = None
         else:
             try:
-                (store.fits.cancel if event == "cancel" else store.catalog.delete_model)(model)
+                (store.jobs.cancel_fit if event == "cancel" else store.catalog.delete_model)(model)
             except (ConflictError, NotFoundError):
                 assert ends
             ends, holder, deleted = ends or ["cancelled"], None, deleted or event == "delete"
 
     counts = store.status.counts()
-    assert +Counter(counts.outcomes) == Counter(ends) and len(ends) <= 1
-    assert (counts.queued, counts.running) == (not ends and not holder, bool(holder))
+    assert +Counter(counts.fits.outcomes) == Counter(ends) and len(ends) <= 1
+    assert (counts.queued, counts.fits.running) == (not ends and not holder, bool(holder))
     chunks = [chunk for key in raw.keys("linkcast:blob:*") for chunk in raw.hvals(key)]
     assert counts.stored_bytes == sum(map(len, chunks))
     if ends == ["ready"] and not deleted:

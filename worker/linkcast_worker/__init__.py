@@ -1,1 +1,1 @@
-"""The Celery worker: it claims a fit, loads its network, calls the library and saves the model."""
+"""The Celery worker: it claims a job, loads what it needs, calls the library and saves the result."""

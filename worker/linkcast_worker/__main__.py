@@ -26,11 +26,11 @@ def main() -> None:
     def report_presence() -> None:
         if stopping.is_set():
             store.status.retire_worker(name)
-            store.fits.release(name)
+            store.jobs.release(name)
         else:
             store.status.announce_worker(name, fit_bytes)
 
-    def hand_back_fits(**_: object) -> None:
+    def hand_back_jobs(**_: object) -> None:
         # Celery waits for running tasks. Without their leases they stop at their next report of progress.
         stopping.set()
         with suppress(*AWAY):
@@ -38,7 +38,7 @@ def main() -> None:
 
     upkeep = Upkeep(store, celery, also=report_presence)
     signals.worker_ready.connect(lambda **_: upkeep.start(), weak=False)
-    signals.worker_shutting_down.connect(hand_back_fits, weak=False)
+    signals.worker_shutting_down.connect(hand_back_jobs, weak=False)
 
     os.environ.setdefault("LINKCAST_THREADS", str(max(1, usable_cores() // settings.worker_concurrency)))
     # Celery puts the working directory first on the import path, where a user's modules would shadow ours.

@@ -8,16 +8,20 @@ from celery.worker.consumer import Consumer
 from celery.worker.state import maybe_shutdown
 from kombu import Connection
 
-from linkcast_app.shared.jobs.broker import FIT_TASK, make_celery
+from linkcast_app.shared.jobs.broker import JOB_TASK, make_celery
 from linkcast_app.shared.logs import configure_logging
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import AWAY
-from linkcast_app.shared.store.fits import SILENCE_SECONDS
-from linkcast_worker.attempt import Attempt
+from linkcast_app.shared.store.job_life import SILENCE_SECONDS
+from linkcast_app.shared.store.records import JobRecord, ModelRecord
+from linkcast_worker.attempt import Attempt, Work
+from linkcast_worker.fit_work import run_fit
 from linkcast_worker.warmup import Warmup
 
 log = logging.getLogger("linkcast.worker")
+
+_WORK: dict[type[JobRecord], Work] = {ModelRecord: run_fit}
 
 settings = Settings()
 store = Store(settings)
@@ -35,7 +39,7 @@ celery.conf.update(
     worker_proc_alive_timeout=60,
     # In KiB. A process is replaced after a large fit, which gives its memory back.
     worker_max_memory_per_child=2**20,
-    # A fit ends itself at its own limit; this frees a process that no longer runs Python at all.
+    # A job ends itself at its own limit; this frees a process that no longer runs Python at all.
     task_time_limit=settings.max_fit_seconds + 1800,
     broker_connection_max_retries=None,
     broker_channel_error_retry=True,
@@ -46,7 +50,7 @@ celery.conf.update(
 
 class PromptConsumer(Consumer):
     def ensure_connected(self, conn: Connection) -> Connection:
-        """Try every second. Celery's own pauses grow to 30 seconds, for which fits would wait in vain."""
+        """Try every second. Celery's own pauses grow to 30 seconds, for which jobs would wait in vain."""
         conn.ensure_connection(interval_start=1, interval_step=0, interval_max=1, callback=maybe_shutdown)
         self.first_connection_attempt = False
         return conn
@@ -62,15 +66,15 @@ def _warm_up(**_: object) -> None:
     warmup.start()
 
 
-@celery.task(name=FIT_TASK, bind=True)
-def fit_next(task: Task) -> None:
-    # A new process may replace one that has just died, whose fit must be seen to be silent before a claim.
+@celery.task(name=JOB_TASK, bind=True)
+def run_next_job(task: Task) -> None:
+    # A new process may replace one that has just died, whose job must be seen to be silent before a claim.
     warmup.join(SILENCE_SECONDS)
     token = secrets.token_hex(12)
     try:
-        model = store.fits.claim(token, task.request.hostname)
+        job = store.jobs.claim(token, task.request.hostname)
     except AWAY:
-        log.warning("Redis is away; a sweep will announce the fit again")
+        log.warning("Redis is away; a sweep will announce the job again")
         return
-    if model:
-        Attempt(store, model, token, warmup).run()
+    if job:
+        Attempt(store, job, token, warmup).run(_WORK[type(job)])

@@ -66,8 +66,8 @@ class Service:
             threads = self._large_upload_threads if submission.is_large else self._upload_threads
             return await asyncio.get_running_loop().run_in_executor(threads, submission.accept, self.store)
 
-    async def announce_fit(self) -> None:
-        # The fit is already stored, and the next sweep announces it if this fails.
+    async def announce_job(self) -> None:
+        # The job is already stored, and the next sweep announces it if this fails.
         with suppress(OperationalError, RedisError):
             await run_in_threadpool(wake_worker, self._celery)
 

@@ -46,19 +46,23 @@ class _StoreCollector(Collector):
         up.add_metric([], 1)
         yield up
         for name, meaning, value in (
-            ("queue_depth", "Fits that wait for a worker.", counts.queued),
-            ("fits_running", "Fits that a worker holds.", counts.running),
+            ("queue_depth", "Fits and evaluations that wait for a worker.", counts.queued),
+            ("fits_running", "Fits that a worker holds.", counts.fits.running),
+            ("evaluations_running", "Evaluations that a worker holds.", counts.evaluations.running),
             ("workers", "Workers that are alive.", len(workers)),
             ("networks", "Stored networks.", counts.networks),
-            ("models", "Stored models, of any status.", counts.models),
-            ("store_bytes", "The size of the stored networks and models.", counts.stored_bytes),
+            ("models", "Stored models, of any status.", counts.fits.stored),
+            ("evaluations_stored", "Stored evaluations, of any status.", counts.evaluations.stored),
+            ("store_bytes", "The size of the stored networks, models and test links.", counts.stored_bytes),
             ("store_quota_bytes", "The size at which the store is full.", quota),
         ):
             yield GaugeMetricFamily(f"linkcast_{name}", meaning, value)
-        fits = CounterMetricFamily("linkcast_fits", "Fits that have ended.", labels=["outcome"])
-        for outcome, number in counts.outcomes.items():
-            fits.add_metric([outcome], number)
-        yield fits
+        for name, jobs in (("fits", counts.fits), ("evaluations", counts.evaluations)):
+            meaning = f"{name.capitalize()} that have ended."
+            ended = CounterMetricFamily(f"linkcast_{name}", meaning, labels=["outcome"])
+            for outcome, number in jobs.outcomes.items():
+                ended.add_metric([outcome], number)
+            yield ended
 
 
 def render_metrics(status: StoreStatus) -> bytes:

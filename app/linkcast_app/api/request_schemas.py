@@ -239,7 +239,7 @@ class NeighbourhoodQuery(NodeQuery):
 
 class WaitQuery(Options):
     wait: float = Field(
-        0, ge=0, le=MAX_WAIT_SECONDS, description="Hold the answer until the fit ends, or this many seconds."
+        0, ge=0, le=MAX_WAIT_SECONDS, description="Hold the answer until the job ends, or this many seconds."
     )
 
 

@@ -89,7 +89,7 @@ async def get_model(request: Request, model: ModelName, query: Waiting) -> Model
 
 @router.delete("/models/{model}", status_code=204, responses=errors(404, 409))
 def delete_model(request: Request, model: ModelName, query: Annotated[DeleteModelQuery, Query()]) -> None:
-    """Its evaluations go with it, and what has not ended is cancelled. A model with an alias needs `force`."""
+    """Its evaluations go too, and what has not ended is cancelled. A model with an alias needs `force`."""
     service_of(request).store.catalog.delete_model(model, query.force)
 
 

@@ -34,8 +34,7 @@ from linkcast_app.shared.machine_memory import readable, usable_memory
 from linkcast_app.shared.settings import MIB, FromEnvironment, Settings
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.catalog import Receipt
-from linkcast_app.shared.store.fits import with_report
-from linkcast_app.shared.store.records import Blob, ModelRecord, NetworkRecord, moment, new_id
+from linkcast_app.shared.store.records import Blob, ModelRecord, NetworkRecord, moment, new_id, with_result
 
 Outcome = TypeVar("Outcome", str, Preview)
 Action = Callable[[Store, Body, Receipt | None], Outcome]
@@ -140,7 +139,7 @@ def add_model_file(store: Store, body: Body, receipt: Receipt | None) -> str:
     options = ModelOptions(**dict(model.options), alias=request.alias, expires_in=request.expires_in)
     info = _model_info(None, summary_of(model.network), model.network.notes, options)
     with store.blobs.draft(model.save) as blob:
-        record = ModelRecord(info=with_report(info, model.report), blob=blob)
+        record = ModelRecord(info=with_result(info, model.report), blob=blob)
         record.end("ready", time.time())
         return store.catalog.add(record, receipt=receipt)
 

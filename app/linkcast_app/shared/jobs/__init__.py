@@ -1,1 +1,1 @@
-"""Getting queued fits to workers: Celery's broker, and the sweep that recovers what was dropped."""
+"""Getting queued jobs to workers: Celery's broker, and the sweep that recovers what was dropped."""

@@ -8,7 +8,8 @@ from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store.connection import TIMEOUT_SECONDS
 from linkcast_app.shared.store.keys import BROKER
 
-FIT_TASK = "linkcast.fit_next"
+# It runs any kind of job. The name stays, because messages in the stores of earlier releases carry it.
+JOB_TASK = "linkcast.fit_next"
 
 
 def make_celery(settings: Settings) -> Celery:
@@ -22,7 +23,7 @@ def make_celery(settings: Settings) -> Celery:
         broker_url=url,
         broker_use_ssl=url.startswith("rediss://") and {"ssl_cert_reqs": ssl.CERT_REQUIRED},
         broker_transport_options={
-            # Leases decide when a fit runs again, so the broker must never redeliver by its own timeout.
+            # Leases decide when a job runs again, so the broker must never redeliver by its own timeout.
             "ack_emulation": False,
             "socket_timeout": TIMEOUT_SECONDS,
             "socket_connect_timeout": TIMEOUT_SECONDS,
@@ -35,6 +36,6 @@ def make_celery(settings: Settings) -> Celery:
 
 
 def wake_worker(celery: Celery) -> None:
-    """Ask for one queued fit to be run. It fails at once if Redis is away; a later sweep asks again."""
+    """Ask for one queued job to be run. It fails at once if Redis is away; a later sweep asks again."""
     with celery.connection_for_write(transport_options={"max_retries": 0}) as connection:
-        celery.send_task(FIT_TASK, connection=connection, retry=False)
+        celery.send_task(JOB_TASK, connection=connection, retry=False)

@@ -1,4 +1,4 @@
-"""The sweep that every API and worker process runs: it recovers fits and deletes what has expired."""
+"""The sweep that every API and worker process runs: it recovers jobs and deletes what has expired."""
 
 import logging
 import threading
@@ -12,6 +12,7 @@ from linkcast_app.shared.jobs.broker import wake_worker
 from linkcast_app.shared.logs import fields
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import AWAY, REDIS_IS_FULL, is_full
+from linkcast_app.shared.store.records import job_kind
 
 log = logging.getLogger("linkcast.upkeep")
 
@@ -46,13 +47,14 @@ class Upkeep(threading.Thread):
         self._also()
         # After an outage every lease looks lapsed, so live workers first get time to renew theirs.
         if time.monotonic() - self._in_touch_since > self._store.settings.lease_seconds / 2:
-            for model_id in self._store.fits.recover():
-                log.warning("A fit lost its worker", extra=fields(model=model_id))
+            for job_id in self._store.jobs.recover():
+                kind = job_kind(job_id)
+                log.warning(f"The {kind.job} lost its worker", extra=fields(**{kind.noun: job_id}))
         self._store.catalog.delete_expired()
         try:
-            for _ in range(self._store.fits.unannounced()):
+            for _ in range(self._store.jobs.unannounced()):
                 wake_worker(self._celery)
         except Exception as error:
             if not is_full(error.__cause__ or error):
                 raise
-            self._store.fits.fail_queued(REDIS_IS_FULL)
+            self._store.jobs.fail_queued(REDIS_IS_FULL)

@@ -4,7 +4,7 @@ from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store.blobs import Blobs
 from linkcast_app.shared.store.catalog import Catalog
 from linkcast_app.shared.store.connection import connect
-from linkcast_app.shared.store.fits import Fits
+from linkcast_app.shared.store.job_life import Jobs
 from linkcast_app.shared.store.status import StoreStatus
 
 
@@ -15,4 +15,4 @@ class Store:
         self.status = StoreStatus(redis, settings)
         self.blobs = Blobs(connect(settings, text=False), settings, self.status)
         self.catalog = Catalog(redis, settings, self.status)
-        self.fits = Fits(redis, settings, self.status)
+        self.jobs = Jobs(redis, settings, self.status)

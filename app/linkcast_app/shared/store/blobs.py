@@ -17,7 +17,7 @@ from linkcast.schema.errors import FormatError
 from linkcast_app.shared.service_errors import UnreadableError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
-from linkcast_app.shared.store.records import Blob, ModelRecord, NetworkRecord
+from linkcast_app.shared.store.records import Blob, Stored
 from linkcast_app.shared.store.status import StoreStatus
 from linkcast_app.shared.store.transaction import Transaction
 
@@ -58,7 +58,7 @@ class Blobs:
             with suppress(RedisError):
                 self._redis.pexpire(key, 0, xx=True)
 
-    def open(self, record: NetworkRecord | ModelRecord) -> IO[bytes]:
+    def open(self, record: Stored) -> IO[bytes]:
         """A checked copy of the record's file, which the caller closes."""
         assert record.blob
         file = TemporaryFile()  # noqa: SIM115
@@ -74,14 +74,14 @@ class Blobs:
         file.seek(0)
         return file
 
-    def load(self, record: NetworkRecord | ModelRecord, load: Callable[[IO[bytes]], Loaded]) -> Loaded:
+    def load(self, record: Stored, load: Callable[[IO[bytes]], Loaded]) -> Loaded:
         with self.open(record) as file:
             try:
                 return load(file)
             except FormatError as error:
                 raise UnreadableError(f"The stored {record.noun} {record.info.id}: {error}") from error
 
-    def _lost(self, record: NetworkRecord | ModelRecord, number: int) -> Exception:
+    def _lost(self, record: Stored, number: int) -> Exception:
         if not self._redis.hexists(record.key, record.info.id):
             return record.missing(record.info.id)
         return UnreadableError(

@@ -1,23 +1,32 @@
-"""Networks, models and aliases: adding, finding, listing and deleting them."""
+"""Networks, models, evaluations and aliases: adding, finding, listing and deleting them."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from linkcast.schema.errors import InputError
-from linkcast.schema.resources import MODEL_ID, Alias, ModelInfo, NetworkInfo, Page
+from linkcast.schema.resources import MODEL_ID, Alias, EvaluationInfo, ModelInfo, NetworkInfo, Page
 from linkcast_app.shared.service_errors import ConflictError, NotFoundError, QueueFullError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.blobs import publish
-from linkcast_app.shared.store.records import ModelRecord, NetworkRecord, end_fit, put, remove
+from linkcast_app.shared.store.record_writes import jobs_on, put, raise_format, remove, remove_evaluations
+from linkcast_app.shared.store.records import (
+    EvaluationRecord,
+    JobRecord,
+    ModelRecord,
+    NetworkRecord,
+    Stored,
+    kind_of,
+)
 from linkcast_app.shared.store.status import StoreStatus
 from linkcast_app.shared.store.transaction import Transaction, redis_time, transact
 
-Listed = TypeVar("Listed", NetworkRecord, ModelRecord)
+Listed = TypeVar("Listed", NetworkRecord, ModelRecord, EvaluationRecord)
 
 _RECEIPT_SECONDS = 24 * 3600
-_NO_WORKER = "No worker is alive, so this fit is waiting. Start one with `linkcast worker`."
+_NO_WORKER = "No worker is alive, so this {job} is waiting. Start one with `linkcast worker`."
 
 
 @dataclass(frozen=True)
@@ -47,7 +56,7 @@ class Catalog:
         self._settings = settings
         self._status = status
 
-    def add(self, *records: NetworkRecord | ModelRecord, receipt: Receipt | None) -> str:
+    def add(self, *records: Stored, receipt: Receipt | None) -> str:
         """Store all the records or none. Returns the id of the last, or of what the receipt already made."""
         last = records[-1].info.id
 
@@ -56,11 +65,12 @@ class Catalog:
                 return last
             if earlier := self.made_by(receipt, transaction):
                 return earlier
+            raise_format(transaction)
             for record in records:
                 if record.blob:
                     publish(transaction, record.blob, self._status)
-                if isinstance(record, ModelRecord):
-                    self._admit(transaction, record.info, network_is_stored=len(records) == 1)
+                if isinstance(record, JobRecord):
+                    self._admit(transaction, record, subject_is_stored=len(records) == 1)
                 put(transaction, record)
             if receipt:
                 key = keys.receipt(receipt.key)
@@ -70,19 +80,19 @@ class Catalog:
 
         return transact(self._redis, change)
 
-    def _admit(self, transaction: Transaction, model: ModelInfo, network_is_stored: bool) -> None:
-        if model.status == "queued":
+    def _admit(self, transaction: Transaction, record: JobRecord, subject_is_stored: bool) -> None:
+        if record.info.status == "queued":
             self.check_queue(transaction)
-            if network_is_stored:
-                NetworkRecord.get(transaction, str(model.network))
-        elif alias := model.options.get("alias"):
-            transaction.write("HSET", keys.ALIASES, alias, model.id)
+            if subject_is_stored:
+                kind_of(record.subject).get(transaction, record.subject)
+        elif alias := record.info.options.get("alias"):
+            transaction.write("HSET", keys.ALIASES, alias, record.info.id)
 
     def check_queue(self, transaction: Transaction | None = None) -> None:
         if (transaction or self._redis).hlen(keys.QUEUED) >= self._settings.max_queue:
             raise QueueFullError(
-                f"The queue is full: {self._settings.max_queue} fits are waiting. Try again later, add "
-                "workers, or raise LINKCAST_MAX_QUEUE."
+                f"The queue is full: {self._settings.max_queue} fits or evaluations are waiting. Try again "
+                "later, add workers, or raise LINKCAST_MAX_QUEUE."
             )
 
     def made_by(self, receipt: Receipt | None, transaction: Transaction | None = None) -> str | None:
@@ -100,20 +110,19 @@ class Catalog:
         return made
 
     def exists(self, record_id: str) -> bool:
-        return self._redis.hexists(keys.MODELS if MODEL_ID.fullmatch(record_id) else keys.NETWORKS, record_id)
+        return self._redis.hexists(kind_of(record_id).key, record_id)
 
     def network(self, network_id: str) -> NetworkRecord:
         return NetworkRecord.get(self._redis, network_id)
 
     def networks(self, limit: int, cursor: str | None) -> Page[NetworkInfo]:
-        records, following = self._page(NetworkRecord, limit, cursor)
+        records, following = self._page(NetworkRecord, keys.index(keys.NETWORKS), limit, cursor)
         return Page[NetworkInfo](items=[record.info for record in records], next=following)
 
     def delete_network(self, network_id: str) -> None:
         def change(transaction: Transaction) -> None:
             record = NetworkRecord.get(transaction, network_id)
-            fits = transaction.hgetall(keys.QUEUED) | transaction.hgetall(keys.RUNNING)
-            if users := sorted(model for model, network in fits.items() if network == network_id):
+            if users := jobs_on(transaction, network_id):
                 raise ConflictError(
                     f"Network {network_id} is being fitted by {', '.join(users)}. Wait for the fit or cancel "
                     "it; a ready model no longer needs its network."
@@ -129,7 +138,7 @@ class Catalog:
         return self._described([ModelRecord.named(self._redis, name)])[0]
 
     def models(self, limit: int, cursor: str | None) -> Page[ModelInfo]:
-        records, following = self._page(ModelRecord, limit, cursor)
+        records, following = self._page(ModelRecord, keys.index(keys.MODELS), limit, cursor)
         return Page[ModelInfo](items=self._described(records), next=following)
 
     def delete_model(self, name: str, force: bool = False) -> None:
@@ -143,9 +152,26 @@ class Catalog:
                 )
             for alias in aliases:
                 transaction.write("HDEL", keys.ALIASES, alias)
-            if not record.info.finished:
-                end_fit(transaction, record, "cancelled")
+            remove_evaluations(transaction, record.info.id)
             remove(transaction, record)
+
+        transact(self._redis, change)
+
+    def evaluation(self, evaluation_id: str, model: str | None = None) -> EvaluationInfo:
+        """With `model`, an id or alias, it must be an evaluation of that model."""
+        record = _evaluation(self._redis, evaluation_id, model)
+        self._note_stranded([record])
+        return record.info
+
+    def evaluations(self, model: str, limit: int, cursor: str | None) -> Page[EvaluationInfo]:
+        index = keys.evaluations_of(ModelRecord.named(self._redis, model).info.id)
+        records, following = self._page(EvaluationRecord, index, limit, cursor)
+        self._note_stranded(records)
+        return Page[EvaluationInfo](items=[record.info for record in records], next=following)
+
+    def delete_evaluation(self, evaluation_id: str, model: str) -> None:
+        def change(transaction: Transaction) -> None:
+            remove(transaction, _evaluation(transaction, evaluation_id, model))
 
         transact(self._redis, change)
 
@@ -178,22 +204,38 @@ class Catalog:
         if not self._redis.hdel(keys.ALIASES, name):
             raise _no_alias(name)
 
-    def _page(self, kind: type[Listed], limit: int, cursor: str | None) -> tuple[list[Listed], str | None]:
+    def _page(
+        self, kind: type[Listed], index: str, limit: int, cursor: str | None
+    ) -> tuple[list[Listed], str | None]:
         newest = f"({cursor}" if cursor else "+"
-        ids = self._redis.zrevrangebylex(keys.index(kind.key), newest, "-", start=0, num=limit + 1)
+        ids = self._redis.zrevrangebylex(index, newest, "-", start=0, num=limit + 1)
         texts = self._redis.hmget(kind.key, ids[:limit]) if ids else []
         return [kind.parse(text) for text in texts if text], ids[limit - 1] if len(ids) > limit else None
 
     def _described(self, records: list[ModelRecord]) -> list[ModelInfo]:
         """The records' models, with what is true of them now but is not part of a record."""
         aliases = self._redis.hgetall(keys.ALIASES)
-        models = [record.info for record in records]
-        stranded = any(model.status == "queued" for model in models) and not self._status.workers()
-        for model in models:
-            model.aliases = _aliases_of(model.id, aliases)
-            if stranded and model.status == "queued":
-                model.notes.append(_NO_WORKER)
-        return models
+        self._note_stranded(records)
+        for record in records:
+            record.info.aliases = _aliases_of(record.info.id, aliases)
+        return [record.info for record in records]
+
+    def _note_stranded(self, records: Sequence[JobRecord]) -> None:
+        queued = [record for record in records if record.info.status == "queued"]
+        if queued and not self._status.workers():
+            for record in queued:
+                record.info.notes.append(_NO_WORKER.format(job=record.job))
+
+
+def _evaluation(source: Any, evaluation_id: str, model: str | None) -> EvaluationRecord:
+    model_id = None if model is None else ModelRecord.named(source, model).info.id
+    record = EvaluationRecord.get(source, evaluation_id)
+    if model_id not in (None, record.subject):
+        raise NotFoundError(
+            f"Evaluation {evaluation_id} is of model {record.subject}, not of {model}. It is at "
+            f"/v1/models/{record.subject}/evaluations/{evaluation_id}."
+        )
+    return record
 
 
 def _aliases_of(model_id: str, aliases: dict[str, str]) -> list[str]:

@@ -1,24 +1,39 @@
-"""The stored records, and the writes that keep their indexes in step with them."""
+"""The stored records."""
 
 import json
 import secrets
 import time
 from datetime import UTC, datetime
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 from pydantic import BaseModel
 
-from linkcast.schema.resources import MODEL_ID, ModelInfo, NetworkInfo, Progress, Status
+from linkcast.schema.resources import (
+    MODEL_ID,
+    EvaluationInfo,
+    JobInfo,
+    ModelInfo,
+    NetworkInfo,
+    Progress,
+    Status,
+)
 from linkcast_app.shared.service_errors import NotFoundError, UnreadableError
 from linkcast_app.shared.store import keys
-from linkcast_app.shared.store.transaction import Transaction
 
-STORE_FORMAT = 1
+# Format 2 adds evaluations. A reader of format 1 would delete a model and leave its evaluations behind.
+STORE_FORMAT = 2
+
+Info = TypeVar("Info", bound=JobInfo)
 
 
 def new_id(prefix: str) -> str:
     """An id that sorts by age."""
     return f"{prefix}_{time.time_ns() // 1000:013x}{secrets.token_hex(4)}"
+
+
+def by_age(record_id: str) -> str:
+    """The key that sorts ids of several kinds."""
+    return record_id.partition("_")[2]
 
 
 def moment(seconds: float) -> datetime:
@@ -33,6 +48,14 @@ def check_format(version: int, what: str) -> None:
         )
 
 
+def with_result(info: Info, result: BaseModel) -> Info:
+    """The job with the result's fields at its top level, and the notes of both."""
+    given = dict(result)
+    merged = info.model_copy(update=given | {"notes": list(dict.fromkeys(info.notes + given["notes"]))})
+    # A NaN would be stored as null, and the record could never be read again.
+    return info.model_validate_json(merged.model_dump_json())
+
+
 class Blob(BaseModel):
     """A file in chunks, with the CRC-32 of each."""
 
@@ -42,7 +65,7 @@ class Blob(BaseModel):
 
 
 class Lease(BaseModel):
-    """One attempt's hold on a fit. Only a write that carries its token counts."""
+    """One attempt's hold on a job. Only a write that carries its token counts."""
 
     token: str
     worker: str
@@ -59,6 +82,11 @@ class Record(BaseModel):
     noun: ClassVar[str]
 
     format: int = STORE_FORMAT
+
+    @property
+    def index(self) -> str:
+        """The sorted set that lists the record."""
+        return keys.index(self.key)
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -92,13 +120,51 @@ class NetworkRecord(Record):
     blob: Blob
 
 
-class ModelRecord(Record):
-    key = keys.MODELS
-    noun = "model"
+class JobRecord(Record):
+    """Work for a worker. Each kind adds its `info`, and what is below."""
 
-    info: ModelInfo
+    job: ClassVar[str]
+    # What goes before a status, in the field of `keys.META` that counts the jobs that ended with it.
+    tally_prefix: ClassVar[str]
+    # What the user can change in a job that ran out of memory, and in one that ran out of time.
+    to_save_memory: ClassVar[str]
+    to_save_time: ClassVar[str]
+
+    info: JobInfo
     blob: Blob | None = None
     lease: Lease | None = None
+
+    @property
+    def subject(self) -> str:
+        """The id of what the job works on."""
+        raise NotImplementedError
+
+    @property
+    def log_ids(self) -> dict[str, str]:
+        return {self.noun: self.info.id}
+
+    def end(self, status: Status, now: float, error: str | None = None) -> None:
+        info = self.info
+        info.status, info.error, self.lease = status, error, None
+        info.progress = Progress(stage=status, fraction=1 if status == "ready" else info.progress.fraction)
+        info.finished_at = moment(now)
+
+
+class ModelRecord(JobRecord):
+    """A fit. Its blob is the model, once that is ready."""
+
+    key = keys.MODELS
+    noun = "model"
+    job = "fit"
+    tally_prefix = ""
+    to_save_memory = "lower `rank`"
+    to_save_time = "Give `rank` and `nuclear_norm` to skip the tuning"
+
+    info: ModelInfo
+
+    @property
+    def subject(self) -> str:
+        return str(self.info.network)
 
     @classmethod
     def named(cls, source: Any, name: str) -> Self:
@@ -114,38 +180,47 @@ class ModelRecord(Record):
         raise cls.missing(name)
 
     def end(self, status: Status, now: float, error: str | None = None) -> None:
-        info, expires_in = self.info, self.info.options.get("expires_in")
-        info.status, info.error, self.lease = status, error, None
-        info.progress = Progress(stage=status, fraction=1 if status == "ready" else info.progress.fraction)
-        info.finished_at = moment(now)
-        info.expires_at = moment(now + expires_in) if expires_in else None
+        super().end(status, now, error)
+        expires_in = self.info.options.get("expires_in")
+        self.info.expires_at = moment(now + expires_in) if expires_in else None
 
 
-def put(transaction: Transaction, record: NetworkRecord | ModelRecord) -> None:
-    info = record.info
-    transaction.write("HSETNX", keys.META, "format", STORE_FORMAT)
-    transaction.write("HSET", record.key, info.id, record.model_dump_json())
-    transaction.write("ZADD", keys.index(record.key), 0, info.id)
-    if info.expires_at:
-        transaction.write("ZADD", keys.EXPIRY, info.expires_at.timestamp(), info.id)
-    if isinstance(info, ModelInfo):
-        for status, key in (("queued", keys.QUEUED), ("running", keys.RUNNING)):
-            if info.status == status:
-                transaction.write("HSET", key, info.id, str(info.network))
-            else:
-                transaction.write("HDEL", key, info.id)
+class EvaluationRecord(JobRecord):
+    """An evaluation. Its blob is the test links, until it ends."""
+
+    key = keys.EVALUATIONS
+    noun = job = "evaluation"
+    tally_prefix = "evaluations:"
+    to_save_memory = "lower `k`"
+    to_save_time = "Send the test links of fewer nodes"
+
+    info: EvaluationInfo
+
+    @property
+    def index(self) -> str:
+        return keys.evaluations_of(self.info.model_id)
+
+    @property
+    def subject(self) -> str:
+        return self.info.model_id
+
+    @property
+    def log_ids(self) -> dict[str, str]:
+        return {"model": self.info.model_id} | super().log_ids
+
+    @classmethod
+    def missing(cls, record_id: str) -> NotFoundError:
+        return NotFoundError(
+            f"The model has no evaluation {record_id!r}. GET /v1/models/{{model}}/evaluations lists them."
+        )
 
 
-def end_fit(transaction: Transaction, record: ModelRecord, status: Status, error: str | None = None) -> None:
-    record.end(status, transaction.now, error)
-    put(transaction, record)
-    transaction.write("HINCRBY", keys.META, status, 1)
+Stored = NetworkRecord | JobRecord
 
 
-def remove(transaction: Transaction, record: NetworkRecord | ModelRecord) -> None:
-    transaction.write("HDEL", record.key, record.info.id)
-    transaction.write("ZREM", keys.index(record.key), record.info.id)
-    transaction.write("ZREM", keys.EXPIRY, record.info.id)
-    if record.blob:
-        transaction.write("UNLINK", keys.blob(record.blob.id))
-        transaction.write("HINCRBY", keys.META, "bytes", -record.blob.size)
+def job_kind(job_id: str) -> type[ModelRecord | EvaluationRecord]:
+    return EvaluationRecord if job_id.startswith("e_") else ModelRecord
+
+
+def kind_of(record_id: str) -> type[Stored]:
+    return NetworkRecord if record_id.startswith("n_") else job_kind(record_id)

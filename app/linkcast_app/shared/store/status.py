@@ -8,7 +8,14 @@ from linkcast_app.shared.service_errors import StoreFullError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.connection import REDIS_IS_FULL
-from linkcast_app.shared.store.records import WorkerRecord, check_format
+from linkcast_app.shared.store.records import (
+    EvaluationRecord,
+    JobRecord,
+    ModelRecord,
+    WorkerRecord,
+    check_format,
+    job_kind,
+)
 from linkcast_app.shared.store.transaction import Transaction, redis_time, transact
 
 # The rest of Redis's `maxmemory` is for unpublished chunks, records and the broker.
@@ -16,13 +23,19 @@ _SHARE_OF_MAXMEMORY = 0.75
 
 
 @dataclass(frozen=True)
+class JobCounts:
+    stored: int
+    running: int
+    outcomes: dict[str, int]
+
+
+@dataclass(frozen=True)
 class Counts:
     networks: int
-    models: int
     queued: int
-    running: int
     stored_bytes: int
-    outcomes: dict[str, int]
+    fits: JobCounts
+    evaluations: JobCounts
 
 
 class StoreStatus:
@@ -61,11 +74,20 @@ class StoreStatus:
 
     def counts(self) -> Counts:
         pipeline = self._redis.pipeline(transaction=False)
-        for key in (keys.NETWORKS, keys.MODELS, keys.QUEUED, keys.RUNNING):
+        for key in (keys.NETWORKS, keys.MODELS, keys.EVALUATIONS, keys.QUEUED):
             pipeline.hlen(key)
-        networks, models, queued, running, meta = pipeline.hgetall(keys.META).execute()
-        outcomes = {status: int(meta.get(status, 0)) for status in ("ready", "failed", "cancelled")}
-        return Counts(networks, models, queued, running, int(meta.get("bytes", 0)), outcomes)
+        pipeline.hkeys(keys.RUNNING).hgetall(keys.META)
+        networks, models, evaluations, queued, running, meta = pipeline.execute()
+
+        def jobs(kind: type[JobRecord], stored: int) -> JobCounts:
+            ends = ("ready", "failed", "cancelled")
+            outcomes = {status: int(meta.get(kind.tally_prefix + status, 0)) for status in ends}
+            return JobCounts(stored, sum(job_kind(job_id) is kind for job_id in running), outcomes)
+
+        stored_bytes = int(meta.get("bytes", 0))
+        return Counts(
+            networks, queued, stored_bytes, jobs(ModelRecord, models), jobs(EvaluationRecord, evaluations)
+        )
 
     def workers(self) -> dict[str, WorkerRecord]:
         """The workers that are alive."""

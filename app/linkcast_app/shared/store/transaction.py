@@ -1,7 +1,7 @@
 """Optimistic transactions: read, decide in Python, and write only if nothing that was read has changed.
 
 WATCH and MULTI would do, but they watch whole keys, and a Redis at its memory limit refuses them. A full
-store must still let fits end and records be deleted, which a script with the `allow-oom` flag can.
+store must still let jobs end and records be deleted, which a script with the `allow-oom` flag can.
 """
 
 import json
@@ -51,6 +51,13 @@ class Transaction:
         self._checks.append([str(len(entries)), "HLEN", key])
         self._checks += ([value, "HGET", key, field] for field, value in entries.items())
         return entries
+
+    def members(self, key: str) -> list[str]:
+        """Those of a sorted set whose scores are all 0."""
+        members = self._redis.zrange(key, 0, -1)
+        self._checks.append([str(len(members)), "ZCARD", key])
+        self._checks += (["0", "ZSCORE", key, member] for member in members)
+        return members
 
     def write(self, *command: str | float) -> None:
         self._writes.append([str(part) for part in command])

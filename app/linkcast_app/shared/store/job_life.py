@@ -1,0 +1,177 @@
+"""The life of a job, be it a fit or an evaluation: queued, running under a lease, and ended exactly once.
+
+The record is the truth. Celery's messages only wake a worker, which then claims the oldest queued job, so a
+message that is lost or doubled neither loses nor doubles a job.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from pydantic import BaseModel
+
+from linkcast.schema.resources import Progress
+from linkcast_app.shared.service_errors import ConflictError
+from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.store import keys
+from linkcast_app.shared.store.blobs import publish
+from linkcast_app.shared.store.record_writes import end_job, put
+from linkcast_app.shared.store.records import (
+    Blob,
+    JobRecord,
+    Lease,
+    ModelRecord,
+    by_age,
+    job_kind,
+    with_result,
+)
+from linkcast_app.shared.store.status import StoreStatus
+from linkcast_app.shared.store.transaction import Transaction, transact
+
+MAX_ATTEMPTS = 3
+# A live attempt renews its lease at least twice in this time.
+SILENCE_SECONDS = 1.0
+
+Change = Callable[[Transaction, JobRecord], None]
+
+
+class Jobs:
+    def __init__(self, redis: Any, settings: Settings, status: StoreStatus) -> None:
+        self._redis = redis
+        self._settings = settings
+        self._status = status
+
+    def claim(self, token: str, worker: str) -> JobRecord | None:
+        """Take the oldest queued job, if there is one.
+
+        While a running job is silent, none is taken: its worker may be dead, and then that job must go first.
+        """
+
+        def change(transaction: Transaction) -> JobRecord | None:
+            if self._any_silent(transaction):
+                return None
+            for job_id in sorted(self._redis.hkeys(keys.QUEUED), key=by_age):
+                record = _find(transaction, job_id)
+                if record and record.info.status == "queued":
+                    record.info.status = "running"
+                    record.info.attempts += 1
+                    record.info.progress = Progress(stage="starting", fraction=0)
+                    record.lease = Lease(token=token, worker=worker, until=self._lease_end(transaction))
+                    put(transaction, record)
+                    return record
+            return None
+
+        return transact(self._redis, change)
+
+    def renew(self, job_id: str, token: str, progress: Progress) -> bool:
+        """Extend the lease. Like `finish` and `fail`, returns False if the attempt no longer holds it."""
+
+        def change(transaction: Transaction, record: JobRecord) -> None:
+            assert record.lease
+            record.lease.until, record.info.progress = self._lease_end(transaction), progress
+            put(transaction, record)
+
+        return self._if_held(job_id, lambda lease, _: lease.token == token, change)
+
+    def finish(self, job_id: str, token: str, result: BaseModel, blob: Blob | None = None) -> bool:
+        """`result` is a fit's report or an evaluation's result, and `blob` the model that a fit made."""
+
+        def change(transaction: Transaction, record: JobRecord) -> None:
+            record.info = with_result(record.info, result)
+            if blob:
+                publish(transaction, blob, self._status)
+                record.blob = blob
+            if alias := record.info.options.get("alias"):
+                holder = transaction.hget(keys.ALIASES, alias)
+                if holder and holder > job_id:
+                    record.info.notes.append(f"The alias {alias} stays with the newer model {holder}.")
+                else:
+                    transaction.write("HSET", keys.ALIASES, alias, job_id)
+            end_job(transaction, record, "ready")
+
+        return self._if_held(job_id, lambda lease, _: lease.token == token, change)
+
+    def fail(self, job_id: str, token: str, reason: str) -> bool:
+        change = partial(end_job, status="failed", error=reason)
+        return self._if_held(job_id, lambda lease, _: lease.token == token, change)
+
+    def cancel_fit(self, name: str) -> str:
+        def change(transaction: Transaction) -> str:
+            record = ModelRecord.named(transaction, name)
+            if not record.info.finished:
+                end_job(transaction, record, "cancelled")
+            elif record.info.status != "cancelled":
+                raise ConflictError(
+                    f"The fit of {record.info.id} has already ended as {record.info.status}. "
+                    "DELETE the model to remove it."
+                )
+            return record.info.id
+
+        return transact(self._redis, change)
+
+    def release(self, worker: str) -> None:
+        """Queue again the jobs of a worker that was told to stop. That costs them no attempt."""
+
+        def change(transaction: Transaction, record: JobRecord) -> None:
+            record.info.attempts -= 1
+            _requeue(transaction, record)
+
+        for job_id in self._redis.hkeys(keys.RUNNING):
+            self._if_held(job_id, lambda lease, _: lease.worker == worker, change)
+
+    def recover(self) -> list[str]:
+        """Queue again, or fail, each job whose lease ran out. Returns their ids."""
+
+        def change(transaction: Transaction, record: JobRecord) -> None:
+            if record.info.attempts < MAX_ATTEMPTS:
+                _requeue(transaction, record)
+                return
+            reason = (
+                f"The process running this {record.job} died or froze on each of {MAX_ATTEMPTS} attempts, "
+                f"last while {record.info.progress.stage}. The usual cause is too little memory: give the "
+                f"worker more, or {record.to_save_memory}."
+            )
+            end_job(transaction, record, "failed", reason)
+
+        running = self._redis.hkeys(keys.RUNNING)
+        return [job for job in running if self._if_held(job, lambda lease, now: lease.until < now, change)]
+
+    def unannounced(self) -> int:
+        """How many more jobs are queued than the broker has messages."""
+        return max(0, self._redis.hlen(keys.QUEUED) - self._redis.llen(keys.BROKER))
+
+    def fail_queued(self, reason: str) -> None:
+        def change(transaction: Transaction) -> None:
+            for job_id in transaction.hgetall(keys.QUEUED):
+                if record := _find(transaction, job_id):
+                    end_job(transaction, record, "failed", reason)
+
+        transact(self._redis, change)
+
+    def _any_silent(self, transaction: Transaction) -> bool:
+        running = (_find(self._redis, job_id) for job_id in self._redis.hkeys(keys.RUNNING))
+        recent = self._lease_end(transaction) - SILENCE_SECONDS
+        return any(record and record.lease and record.lease.until < recent for record in running)
+
+    def _if_held(self, job_id: str, accept: Callable[[Lease, float], bool], change: Change) -> bool:
+        def fenced(transaction: Transaction) -> bool:
+            record = _find(transaction, job_id)
+            if record is None or record.lease is None or not accept(record.lease, transaction.now):
+                return False
+            change(transaction, record)
+            return True
+
+        return transact(self._redis, fenced)
+
+    def _lease_end(self, transaction: Transaction) -> float:
+        return transaction.now + self._settings.lease_seconds
+
+
+def _find(source: Any, job_id: str) -> JobRecord | None:
+    return job_kind(job_id).find(source, job_id)
+
+
+def _requeue(transaction: Transaction, record: JobRecord) -> None:
+    record.info.status, record.lease = "queued", None
+    record.info.progress = Progress(stage="queued", fraction=0)
+    put(transaction, record)
