@@ -8,10 +8,10 @@ from typing import IO, Any, Self, TypeAlias
 from linkcast.client.progress_bar import ProgressChoice
 from linkcast.client.remote_model import RemoteModel
 from linkcast.client.request_bodies import Source, form
-from linkcast.client.rows import Rows
 from linkcast.client.transport import ApiError, Connection, route
 from linkcast.schema.errors import InputError
 from linkcast.schema.resources import NetworkInfo, Preview
+from linkcast.schema.rows import Rows
 
 NodeTables: TypeAlias = Source | Sequence[Source]
 Sets: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
@@ -66,7 +66,7 @@ class Client:
         tables = dict(
             zip(_SIDE_TABLES, (nodes, source_nodes, target_nodes, pairs, sets, unobserved), strict=True)
         )
-        options["warm_start"] = warm_start and _id_of(warm_start)
+        options["warm_start"] = warm_start.id if isinstance(warm_start, RemoteModel) else warm_start
         if not isinstance(edges, NetworkInfo):
             document = self._post_form("models", {"edges": edges, **tables}, options)
         elif given := [name for name, table in tables.items() if table is not None]:
@@ -168,4 +168,7 @@ class Client:
 
 
 def _id_of(resource: RemoteModel | NetworkInfo | str) -> str:
+    """A model that was found by alias stands for that very model, so that the alias can be set back to it."""
+    if isinstance(resource, RemoteModel):
+        return resource._found.id
     return resource if isinstance(resource, str) else resource.id

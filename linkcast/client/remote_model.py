@@ -1,56 +1,94 @@
 """A model that lives in a service."""
 
-import os
+import io
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
-from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from linkcast.client.progress_bar import ProgressChoice, reporter
-from linkcast.client.request_bodies import as_pairs
-from linkcast.client.rows import PredictionLists, Rows, SimilarRows, required_keys
-from linkcast.client.transport import ApiError, Connection, Destination, route
+from linkcast.client.transport import ApiError, Connection, route
+from linkcast.schema.asked_ids import AskedIds, Id
+from linkcast.schema.destinations import Destination, export_format
+from linkcast.schema.errors import InputError
+from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds
-from linkcast.schema.resources import ModelInfo, NodeInfo
+from linkcast.schema.resources import ModelInfo, Neighbourhood, NodeInfo
 from linkcast.schema.results import (
     Answers,
     Coefficient,
     Evaluation,
-    Metrics,
     NodePredictions,
     PairScore,
+    Report,
     SimilarNode,
 )
+from linkcast.schema.rows import (
+    PredictionLists,
+    Rows,
+    SimilarRows,
+    coefficient_rows,
+    metric_rows,
+    node_rows,
+    pair_rows,
+)
+
+if TYPE_CHECKING:
+    import numpy
+    import polars
 
 # Well within a service's default limits on one request.
 _ROWS_PER_REQUEST = 100_000
 _NEW_NODES_PER_REQUEST = _NODES_PER_PAGE = 1000
 _SECONDS_PER_SHOWN_LOOK, _SECONDS_PER_SILENT_LOOK = 0.5, 20
-_FORMAT_BY_SUFFIX = {".jsonl": "jsonl", ".ndjson": "jsonl", ".parquet": "parquet"}
 
 
 class RemoteModel:
-    """A model, as `Client.fit` and `Client.model` return it. `info` is all that the service last said of it.
+    """A model, as `Client.fit` and `Client.model` return it. It has the methods of `linkcast.Model`.
 
-    One that was asked for by alias predicts with whichever model has the alias at the time.
+    One that was asked for by alias answers for, and describes, whichever model has the alias at the time.
     """
 
     def __init__(self, connection: Connection, document: Any, name: str | None = None) -> None:
-        self.info = ModelInfo.model_validate(document)
+        self._found = ModelInfo.model_validate(document)
         self._connection = connection
-        self._name = name or self.info.id
+        self._name = name or self._found.id
 
     def __repr__(self) -> str:
-        return f"<RemoteModel {self.id} of {self.info.network_summary.name!r}: {self.info.status}>"
+        found = self._found
+        return f"<RemoteModel {self._name} of {found.network_summary.name!r}: {found.status}>"
+
+    def _repr_html_(self) -> str:
+        info = self.info
+        return summary_html(f"RemoteModel {info.id}: {info.status}", info.network_summary, _report_in(info))
+
+    @property
+    def info(self) -> ModelInfo:
+        """All that the service last said of the model. An alias is looked up each time, while it exists."""
+        if self._name != self._found.id:
+            try:
+                return ModelInfo.model_validate(self._connection.get(self._route()))
+            except ApiError as error:
+                if error.status != 404:
+                    raise
+        return self._found
 
     @property
     def id(self) -> str:
         return self.info.id
 
     @property
+    def report(self) -> Report:
+        """The fit, coefficients, tuning path, evaluation and notes of a ready model."""
+        if (report := _report_in(info := self.info)) is None:
+            raise ApiError(
+                409, f"Model {info.id} is {info.status}. Only a ready one has a report: call `wait`."
+            )
+        return report
+
+    @property
     def coefficients(self) -> Rows[Coefficient]:
-        return Rows(self.info.coefficients, list(Coefficient.model_fields))
+        return coefficient_rows(self.info.coefficients)
 
     @property
     def evaluation(self) -> Evaluation | None:
@@ -59,13 +97,11 @@ class RemoteModel:
     @property
     def metrics(self) -> Rows[dict[str, Any]]:
         """The evaluation as a table: a row for the model, then one for each baseline."""
-        methods = {"model": self.evaluation.model, **self.evaluation.baselines} if self.evaluation else {}
-        rows = [{"method": name, **dict(metrics)} for name, metrics in methods.items()]
-        return Rows(rows, ["method", *Metrics.model_fields])
+        return metric_rows(self.evaluation)
 
     def refresh(self) -> Self:
         """Fetch `info` again."""
-        self.info = ModelInfo.model_validate(self._connection.get(self._route()))
+        self._found = ModelInfo.model_validate(self._connection.get(self._route()))
         return self
 
     def wait(self, *, progress: ProgressChoice = True, timeout: float | None = None) -> Self:
@@ -77,30 +113,33 @@ class RemoteModel:
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
         look = _SECONDS_PER_SHOWN_LOOK if progress else _SECONDS_PER_SILENT_LOOK
         with reporter(progress) as report:
-            report(self.info)
-            while not self.info.finished:
+            report(info := self._found)
+            while not info.finished:
                 if (left := deadline - time.monotonic()) < 0:
-                    raise TimeoutError(f"Model {self.id} is still {self.info.status}. Its fit goes on.")
+                    raise TimeoutError(f"Model {info.id} is still {info.status}. Its fit goes on.")
                 document = self._connection.get(self._route(), wait=round(min(look, left), 3))
-                self.info = ModelInfo.model_validate(document)
-                report(self.info)
-        if self.info.status != "ready":
-            reason = f"failed: {self.info.error}" if self.info.status == "failed" else "was cancelled."
-            raise ApiError(409, f"The fit of {self.id} {reason}")
+                report(info := ModelInfo.model_validate(document))
+                self._found = info
+        if info.status != "ready":
+            reason = f"failed: {info.error}" if info.status == "failed" else "was cancelled."
+            raise ApiError(409, f"The fit of {info.id} {reason}")
         return self
 
     def cancel(self) -> None:
         """Stop the fit. Its record stays, as `cancelled`."""
-        document = self._connection.send("POST", route("models", self.id, "cancel"), {})
-        self.info = ModelInfo.model_validate(document)
+        document = self._connection.send("POST", route("models", self._found.id, "cancel"), {})
+        self._found = ModelInfo.model_validate(document)
 
     def delete(self, *, force: bool = False) -> None:
-        """Delete the model that `id` names. One with aliases needs `force`, which deletes them too."""
-        self._connection.delete(route("models", self.id), force=force)
+        """Delete the model. One with aliases needs `force`, which deletes them too.
+
+        By alias, this is the model that was found or last refreshed, never one that has replaced it since.
+        """
+        self._connection.delete(route("models", self._found.id), force=force)
 
     def predict(
         self,
-        nodes: str | int | Iterable[str | int] = (),
+        nodes: Id | Iterable[Id] = (),
         *,
         new_nodes: Iterable[NewNode | Mapping[str, Any]] = (),
         **options: Any,
@@ -109,67 +148,109 @@ class RemoteModel:
 
         `options` are the fields of `linkcast.options.ListOptions`, such as `k`, `explain` and `where`.
         """
-        options = {name: value for name, value in options.items() if value is not None}
-        if "new_candidates" in options:
-            options["new_candidates"] = _new_nodes(options["new_candidates"])
+        ids = self._ids()
+        options = ids.options(options)
         k = options.get("k", ListOptions().k)
         rows_per_node = max(k, len(options.get("new_candidates", ())), 1) if isinstance(k, int) else 1
         size = max(1, _ROWS_PER_REQUEST // rows_per_node)
-        nodes = [nodes] if isinstance(nodes, str) or not isinstance(nodes, Iterable) else nodes
         bodies = [
-            *({"nodes": batch} for batch in _batches(nodes, size)),
+            *({"nodes": batch} for batch in _batches(ids.one_or_many(nodes), size)),
             *(
                 {"new_nodes": batch}
-                for batch in _batches(_new_nodes(new_nodes), min(size, _NEW_NODES_PER_REQUEST))
+                for batch in _batches(ids.new_nodes(new_nodes), min(size, _NEW_NODES_PER_REQUEST))
             ),
         ]
         return PredictionLists(self._gathered("predictions", "results", _with_options(bodies, options)))
 
     def score(
-        self, pairs: Iterable[tuple[str | int, str | int]] | Any, *, unknown: UnknownIds | None = None
+        self, pairs: Iterable[tuple[Id, Id]] | Any, *, unknown: UnknownIds | None = None
     ) -> Rows[PairScore]:
         """The values of these pairs, in their order. A frame gives its first two columns."""
         options = {} if unknown is None else {"unknown": unknown}
-        bodies = ({"pairs": batch, **options} for batch in _batches(as_pairs(pairs), _ROWS_PER_REQUEST))
+        batches = _batches(self._ids().pairs(pairs), _ROWS_PER_REQUEST)
+        bodies = ({"pairs": batch, **options} for batch in batches)
         scores = self._gathered("scores", "scores", bodies)
-        return Rows(scores, required_keys(PairScore), scores.unknown)
+        return pair_rows(scores, scores.unknown)
 
     def similar(
         self,
-        node: str | int,
+        node: Id,
         k: int | None = None,
         *,
         direction: Direction | None = None,
         fields: Sequence[str] | str | None = None,
     ) -> Rows[SimilarNode]:
         """The nodes of the same side that are most like `node`, by their links and their attributes."""
-        query = {"node": str(node), "k": k, "direction": direction, "fields": fields}
+        query = {"node": self._ids().one(node), "k": k, "direction": direction, "fields": fields}
         return SimilarRows(self._connection.get(self._route("similar"), **query)["similar"])
 
     def top_links(self, k: int | None = None, *, label: str | None = None) -> Rows[PairScore]:
         """The likeliest new links of the whole network."""
-        return Rows(
-            self._connection.items(self._route("top-links"), k=k, label=label), required_keys(PairScore)
-        )
+        return pair_rows(self._connection.items(self._route("top-links"), k=k, label=label))
 
     def nodes(self, search: str = "", *, limit: int | None = None) -> Rows[NodeInfo]:
         """The nodes whose id or name holds `search`, the closest matches first."""
         page = min(limit or _NODES_PER_PAGE, _NODES_PER_PAGE)
-        found = self._connection.items(self._route("nodes"), search=search, limit=page)
-        return Rows(map(NodeInfo.model_validate, islice(found, limit)), list(NodeInfo.model_fields))
+        found = self._connection.items(self._route("nodes"), search=self._ids().one(search), limit=page)
+        return node_rows(map(NodeInfo.model_validate, islice(found, limit)))
 
-    def export(self, file: Destination, *, format: str | None = None, **options: Any) -> None:
+    def neighbourhood(
+        self, node: Id, *, others: Iterable[Id] = (), limit: int = 30, direction: Direction | None = None
+    ) -> Neighbourhood:
+        """A node, up to `limit` of its neighbours, any `others`, and the known links among them."""
+        ids = self._ids()
+        query = {
+            "node": ids.one(node),
+            "others": ids.one_or_many(others),
+            "limit": limit,
+            "direction": direction,
+        }
+        return Neighbourhood.model_validate(self._connection.get(self._route("neighbourhood"), **query))
+
+    def export(
+        self, file: Destination | None = None, *, format: str | None = None, **options: Any
+    ) -> "Iterator[polars.DataFrame] | None":
         """Write the top `k` of every node to a path or a binary file. `options`: k, direction and label.
 
-        `format` is csv, jsonl or parquet. Default: by the path's ending, else csv.
+        `format` is csv, jsonl or parquet. Default: by the path's ending, else csv. Without a file it yields
+        polars frames.
         """
-        if format is None and isinstance(file, str | os.PathLike):
-            format = _FORMAT_BY_SUFFIX.get(Path(file).suffix.lower())
-        self._connection.download(self._route("export"), file, format=format, **options)
+        if file is not None:
+            self._connection.download(
+                self._route("export"), file, format=export_format(file, format), **options
+            )
+            return None
+        if format is not None:
+            raise InputError("`format` is that of a file. Give the file too, or leave `format` out.")
+        import polars
+
+        return iter([polars.read_parquet(self._fetched("export", format="parquet", **options))])
+
+    def factors(self) -> "dict[str, numpy.ndarray]":
+        """Θ = u diag(s) vᵀ, `beta`, `intercept`, the node effects and the ids, ready for `numpy.savez`."""
+        import numpy
+
+        with numpy.load(self._fetched("factors"), allow_pickle=False) as arrays:
+            return dict(arrays)
 
     def download(self, file: Destination) -> None:
         """Save the whole model, for `Client.upload_model` or `linkcast.Model.load`."""
         self._connection.download(self._route("download"), file)
+
+    save = download
+
+    def _ids(self) -> AskedIds:
+        return AskedIds(self._has)
+
+    def _has(self, node: str) -> bool:
+        """A search lists the node with exactly this id first."""
+        found = self._connection.get(self._route("nodes"), search=node, limit=1)["items"]
+        return bool(found) and found[0]["id"] == node
+
+    def _fetched(self, path: str, **query: Any) -> io.BytesIO:
+        self._connection.download(self._route(path), file := io.BytesIO(), **query)
+        file.seek(0)
+        return file
 
     def _route(self, *rest: str) -> str:
         return route("models", self._name, *rest)
@@ -188,17 +269,16 @@ def _batches(asked: Iterable[Any], size: int) -> Iterator[list[Any]]:
         yield batch
 
 
-def _new_nodes(given: Any) -> list[Any]:
-    return [given] if isinstance(given, NewNode | Mapping) else list(given)
+def _report_in(info: ModelInfo) -> Report | None:
+    return None if info.fit is None else Report.model_validate(info, from_attributes=True)
 
 
 def _with_options(bodies: Iterable[dict[str, Any]], options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """Of an `exclude` by node, a request for known nodes carries only their part, to stay small."""
-    exclude = options.get("exclude")
-    by_node = {str(node): ids for node, ids in exclude.items()} if isinstance(exclude, Mapping) else None
+    by_node = options.get("exclude")
     for body in bodies:
-        if by_node is None:
+        if not isinstance(by_node, dict):
             yield {**body, **options}
         else:
-            owners = map(str, body.get("nodes", by_node))
+            owners = body.get("nodes", by_node)
             yield {**body, **options, "exclude": {node: by_node[node] for node in owners if node in by_node}}

@@ -40,13 +40,6 @@ def _plain(value: Any) -> Any:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, bytes) else str(value)
 
 
-def as_pairs(pairs: Any) -> list[Any]:
-    """Pairs as they are, or the first two columns of a frame."""
-    if hasattr(pairs, "iloc") and hasattr(pairs, "columns"):
-        return list(pairs.iloc[:, :2].itertuples(index=False, name=None))
-    return pairs[:, :2].rows() if hasattr(pairs, "iter_rows") else list(pairs)
-
-
 @contextmanager
 def form(tables: Mapping[str, Source], options: Mapping[str, Any]) -> Iterator[list[Any]]:
     """The parts of a multipart body. Files stay open, and are streamed, while it is in use."""

@@ -2,24 +2,20 @@
 
 import os
 import random
-import shutil
 import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from pathlib import Path
-from tempfile import TemporaryFile
-from typing import IO, Any, TypeAlias
+from typing import IO, Any
 from urllib.parse import quote
 
 import httpx
 
 from linkcast.client.request_bodies import as_json
+from linkcast.schema.destinations import Destination, written_whole
 from linkcast.schema.errors import InputError, LinkcastError
 
 DEFAULT_URL = "http://127.0.0.1:8000"
-
-Destination: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
 _PASSING_STATUSES = (429, 502, 503, 504)
 _CONNECT_SECONDS = 10
@@ -46,6 +42,8 @@ def route(collection: str, name: str, *rest: str) -> str:
 
 
 class Connection:
+    """Threads may share one. Each process opens sockets of its own, after a fork or from a pickle."""
+
     def __init__(self, url: str | None, key: str | None, timeout: float, retries: int) -> None:
         address = _address(url or os.environ.get("LINKCAST_URL") or DEFAULT_URL)
         key = (os.environ.get("LINKCAST_API_KEY", "") if key is None else key).strip()
@@ -54,14 +52,30 @@ class Connection:
         self.url = str(address.copy_with(userinfo=b"")).rstrip("/")
         self._timeout, self._retries = timeout, retries
         self._has_answered = False
-        self._http = httpx.Client(
-            base_url=f"{str(address).rstrip('/')}/v1/",
-            headers={"Authorization": f"Bearer {key}"} if key else {},
+        self._address, self._key = str(address).rstrip("/"), key
+        self._opened = os.getpid(), self._open()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Connection, (self._address, self._key, self._timeout, self._retries)
+
+    def _open(self) -> httpx.Client:
+        address = httpx.URL(self._address)
+        return httpx.Client(
+            base_url=f"{self._address}/v1/",
+            headers={"Authorization": f"Bearer {self._key}"} if self._key else {},
             # Plain HTTP has no use for the certificates, which are slow to load. No redirect is followed.
             verify=address.scheme == "https",
             # A proxy from the environment cannot reach this machine's loopback.
             trust_env=address.host not in ("localhost", "127.0.0.1", "::1"),
         )
+
+    @property
+    def _http(self) -> httpx.Client:
+        # A forked child inherits its parent's sockets, on which either could read the other's answer. It
+        # drops them without `close`, which takes a lock that a thread of the parent may have held.
+        if self._opened[0] != os.getpid():
+            self._opened = os.getpid(), self._open()
+        return self._opened[1]
 
     def close(self) -> None:
         self._http.close()
@@ -88,17 +102,8 @@ class Connection:
 
     def download(self, path: str, destination: Destination, **query: Any) -> None:
         """Nothing is written to `destination` until the whole answer has arrived."""
-        if isinstance(destination, str | os.PathLike):
-            destination = Path(destination).expanduser()
-            destination.parent.stat()  # A missing folder fails before the long wait, not after it.
-        with TemporaryFile() as whole:
+        with written_whole(destination) as whole:
             self._send("GET", path, query, sink=whole)
-            whole.seek(0)
-            if isinstance(destination, Path):
-                with destination.open("wb") as file:
-                    shutil.copyfileobj(whole, file)
-            else:
-                shutil.copyfileobj(whole, destination)
 
     def _send(
         self, method: str, path: str, query: Mapping[str, Any], sink: IO[bytes] | None = None, **body: Any

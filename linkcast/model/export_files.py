@@ -11,6 +11,9 @@ from typing import IO, Any, NamedTuple, cast
 import polars as pl
 from polars.io.plugins import register_io_source
 
+from linkcast.schema.destinations import Destination, export_format, written_whole
+from linkcast.schema.errors import InputError
+
 Frames = Iterator[pl.DataFrame]
 Chunks = Generator[bytes, None, None]
 
@@ -89,3 +92,10 @@ FORMATS = {
     "jsonl": ExportFormat("application/x-ndjson", _json_lines),
     "parquet": ExportFormat("application/vnd.apache.parquet", _parquet),
 }
+
+
+def write_export(frames: Frames, file: Destination, format: str | None) -> None:
+    if (format := export_format(file, format)) not in FORMATS:
+        raise InputError(f"`format`: an export cannot be {format!r}. Choose from {', '.join(FORMATS)}.")
+    with written_whole(file) as whole:
+        whole.writelines(FORMATS[format].encode(frames))

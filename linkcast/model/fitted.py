@@ -1,12 +1,17 @@
 """A fitted model: every way to ask for predictions. All methods are safe to call from many threads."""
 
-from collections.abc import Iterator, Sequence
+import io
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import wraps
+from os import PathLike
 from threading import Lock
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from linkcast.model import node_search
+from linkcast.model.export_files import write_export
 from linkcast.model.factor_arrays import factor_arrays
 from linkcast.model.list_requests import answered_lists
 from linkcast.model.listing import Lister
@@ -14,6 +19,7 @@ from linkcast.model.parts import ModelParts
 from linkcast.model.stored import model_parts, model_record
 from linkcast.network import archive
 from linkcast.network.pair_space import numbers
+from linkcast.network.summary import summary_of
 from linkcast.numerics.held_bytes import held_bytes
 from linkcast.predicting.answers import Answerer, likeliest_links, records_of
 from linkcast.predicting.node_fields import field_columns, field_names, name_columns
@@ -21,10 +27,41 @@ from linkcast.predicting.pair_scores import link_records, scored_pairs
 from linkcast.predicting.ranking import Lists, Ranker
 from linkcast.predicting.similar_nodes import Resemblance
 from linkcast.predicting.unknown_ids import Strangers
+from linkcast.schema.asked_ids import AskedIds, Id
+from linkcast.schema.destinations import Destination
+from linkcast.schema.errors import InputError
+from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds, validated
-from linkcast.schema.results import Answers, NodePredictions, PairScore, SimilarNode
+from linkcast.schema.resources import Neighbourhood, NodeInfo
+from linkcast.schema.results import Coefficient, Evaluation, NodePredictions, PairScore, SimilarNode
+from linkcast.schema.rows import (
+    PredictionLists,
+    Rows,
+    SimilarRows,
+    coefficient_rows,
+    metric_rows,
+    node_rows,
+    pair_rows,
+)
 
 _REMEMBERED_TOP_LINKS = 1000
+
+
+def _file_may_come_first(export: Callable[..., Any]) -> Callable[..., Any]:
+    """No one signature allows both `export(5)` and, as on a remote model, `export("links.csv", k=5)`."""
+
+    @wraps(export)
+    def either(self: "Model", *given: Any, **options: Any) -> Any:
+        if given and (isinstance(given[0], PathLike) or hasattr(given[0], "write") or _is_path(given[0])):
+            return export(self, *given[1:], file=given[0], **options)
+        return export(self, *given, **options)
+
+    return either
+
+
+def _is_path(first: Any) -> bool:
+    """Digits are a `k`, as a program's arguments would give it."""
+    return isinstance(first, str) and not first.isdecimal()
 
 
 class Model:
@@ -51,79 +88,128 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model of {self.network!r}: {self.options.family}, rank {self.report.fit.rank}>"
 
+    def _repr_html_(self) -> str:
+        title = f"Model: {self.options.family}, rank {self.report.fit.rank}"
+        return summary_html(title, summary_of(self.network), self.report)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds the model's own file, so it opens in later versions as that file does."""
+        self.save(file := io.BytesIO())
+        return type(self).load, (io.BytesIO(file.getvalue()),)
+
+    @property
+    def coefficients(self) -> Rows[Coefficient]:
+        return coefficient_rows(self.report.coefficients)
+
+    @property
+    def evaluation(self) -> Evaluation | None:
+        return self.report.evaluation
+
+    @property
+    def metrics(self) -> Rows[dict[str, Any]]:
+        """The evaluation as a table: a row for the model, then one for each baseline."""
+        return metric_rows(self.evaluation)
+
     def predict(
         self,
-        nodes: Sequence[str | int] | str | int = (),
+        nodes: Id | Iterable[Id] = (),
         *,
-        new_nodes: Sequence[NewNode | dict[str, Any]] = (),
+        new_nodes: Iterable[NewNode | Mapping[str, Any]] = (),
         **options: Any,
-    ) -> Answers[NodePredictions]:
+    ) -> Rows[NodePredictions]:
         """The best new links of each of `nodes`, then of each of `new_nodes`.
 
         The options are k, direction, include_known, explain, label, fields, unknown, candidates, exclude,
         where and new_candidates. Without `direction`, a node that only the second side of a bipartite network
         has gets its list as with `in`.
         """
-        asked = validated(ListOptions, options)
-        ids = [str(node) for node in ([nodes] if isinstance(nodes, str | int) else nodes)]
-        return answered_lists(self._lister, ids, [validated(NewNode, node) for node in new_nodes], asked)
+        ids = self._ids()
+        asked = validated(ListOptions, ids.options(options))
+        new = [validated(NewNode, node) for node in ids.new_nodes(new_nodes)] if new_nodes else []
+        return PredictionLists(answered_lists(self._lister, ids.one_or_many(nodes), new, asked))
 
     def score(
-        self, pairs: Sequence[tuple[str | int, str | int]], *, unknown: UnknownIds = "error"
-    ) -> Answers[PairScore]:
+        self, pairs: Iterable[tuple[Id, Id]] | Any, *, unknown: UnknownIds | None = "error"
+    ) -> Rows[PairScore]:
         """The values that (source, target) pairs have, or would have, in the source's list.
 
-        A bipartite pair that exists only the other way round is scored so, and returned as it was given.
+        A frame gives its first two columns. A bipartite pair that exists only the other way round is scored
+        so, and returned as it was given.
         """
-        unknown = validated(ListOptions, {"unknown": unknown}).unknown
-        given = [(str(source), str(target)) for source, target in pairs]
-        return scored_pairs(self.network, self._answerers["out"], given, unknown)
+        unknown = _list_options(unknown=unknown).unknown
+        scores = scored_pairs(self.network, self._answerers["out"], self._ids().pairs(pairs), unknown)
+        return pair_rows(scores, scores.unknown)
 
     def similar(
         self,
-        node: str | int,
-        k: int = 10,
+        node: Id,
+        k: int | None = 10,
         *,
         direction: Direction | None = None,
-        fields: Sequence[str] | str = (),
-    ) -> list[SimilarNode]:
+        fields: Sequence[str] | str | None = (),
+    ) -> Rows[SimilarNode]:
         """The nodes of the same side that are most like `node`, by their links and their attributes.
 
         In a directed network, `out` compares the links that nodes send, `in` those that they receive, and the
         default both. In a bipartite one, `direction` names the node's side, as in `predict`.
         """
-        network, asked = (
-            self.network,
-            validated(ListOptions, {"k": k, "direction": direction, "fields": fields}),
-        )
+        network, asked = self.network, _list_options(k=k, direction=direction, fields=fields)
         shown, strangers = field_names(network, asked.fields), Strangers(network)
-        number = strangers.subject(str(node), asked.direction)
+        number = strangers.subject(self._ids().one(node), asked.direction)
         if number is None:
             raise strangers.error(may_skip=False)
         found, similarities = self._resemblance.most_similar(number, asked.k, asked.direction)
-        return records_of(
-            {"node": [network.ids[other] for other in found]}
-            | name_columns(network, name=found)
-            | {"similarity": similarities}
-            | field_columns(network, found, shown)
+        return SimilarRows(
+            records_of(
+                {"node": [network.ids[other] for other in found]}
+                | name_columns(network, name=found)
+                | {"similarity": similarities}
+                | field_columns(network, found, shown)
+            )
         )
 
-    def top_links(self, k: int = 10, *, label: str | None = None) -> list[PairScore]:
+    def top_links(self, k: int | None = 10, *, label: str | None = None) -> Rows[PairScore]:
         """The likeliest new links of the whole network. The first call lists every node, like an export."""
-        k = validated(ListOptions, {"k": k}).k
+        k = _list_options(k=k).k
         answerer = self._answerers["out"].by_label(label)
         with self._scanning:
             if label not in self._top_links or self._top_links[label][0] < k:
                 length = max(k, _REMEMBERED_TOP_LINKS)
                 self._top_links[label] = length, likeliest_links(answerer, length)
             best = self._top_links[label][1]
-        return link_records(self.network, answerer, Lists(best.pairs[:k], best.scores[:k]))
+        return pair_rows(link_records(self.network, answerer, Lists(best.pairs[:k], best.scores[:k])))
 
+    def nodes(self, search: str = "", *, limit: int | None = None) -> Rows[NodeInfo]:
+        """The nodes whose id or name holds `search`, the closest matches first."""
+        return node_rows(node_search.found_nodes(self.network, self._ids().one(search), limit))
+
+    def neighbourhood(
+        self, node: Id, *, others: Iterable[Id] = (), limit: int = 30, direction: Direction | None = None
+    ) -> Neighbourhood:
+        """A node, up to `limit` of its neighbours, any `others`, and the known links among them."""
+        ids, direction = self._ids(), _list_options(direction=direction).direction
+        return node_search.neighbourhood(
+            self.network, ids.one(node), ids.one_or_many(others), limit, direction
+        )
+
+    @_file_may_come_first
     def export(
-        self, k: int = 10, *, direction: Direction | None = "out", label: str | None = None
-    ) -> Iterator[pl.DataFrame]:
-        """Every node's list, in frames of source, target, rank, score, probability and expected."""
-        asked = validated(ListOptions, {"k": k, "direction": direction})
+        self,
+        k: int | None = 10,
+        *,
+        file: Destination | None = None,
+        format: str | None = None,
+        direction: Direction | None = "out",
+        label: str | None = None,
+    ) -> Iterator[pl.DataFrame] | None:
+        """Every node's list, as source, target, rank, score, probability and expected.
+
+        `export(file, k=...)` writes it to a path or a binary file, as csv, jsonl or parquet: by `format`,
+        else by the path's ending, else csv. Without a file it yields polars frames.
+        """
+        if file is None and format is not None:
+            raise InputError("`format` is that of a file. Give the file too, or leave `format` out.")
+        asked = _list_options(k=k, direction=direction)
         answerer = self._answerers[direction or "out"].by_label(label)
         ids = pl.Series(self.network.ids, dtype=pl.String)
 
@@ -133,7 +219,11 @@ class Model:
             ends = {"source": ids.gather(sources), "target": ids.gather(targets)}
             return pl.DataFrame({**ends, "rank": ranks, **answerer.columns(lists)})
 
-        return map(frame, answerer.lists(numbers(self.network.side(direction == "in")), asked.k))
+        frames = map(frame, answerer.lists(numbers(self.network.side(direction == "in")), asked.k))
+        if file is None:
+            return frames
+        write_export(frames, file, format)
+        return None
 
     def factors(self) -> dict[str, np.ndarray]:
         """Θ = u diag(s) vᵀ, `beta`, `intercept`, the node effects and the ids, ready for `numpy.savez`."""
@@ -148,6 +238,8 @@ class Model:
         """Write one file that holds the network too."""
         archive.write(file, "model", model_record(self._parts))
 
+    download = save
+
     @classmethod
     def load(cls, file: archive.File) -> "Model":
         def build(record: archive.Record, version: int) -> "Model":
@@ -158,3 +250,14 @@ class Model:
             return model
 
         return archive.read(file, "model", build)
+
+    def _ids(self) -> AskedIds:
+        return AskedIds(self._has)
+
+    def _has(self, node: str) -> bool:
+        return node in self.network.numbers(False) or node in self.network.numbers(True)
+
+
+def _list_options(**given: Any) -> ListOptions:
+    """One that is None takes its default."""
+    return validated(ListOptions, {name: value for name, value in given.items() if value is not None})

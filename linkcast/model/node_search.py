@@ -8,6 +8,7 @@ import numpy as np
 from linkcast.network import Network
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.node_fields import cell_value
+from linkcast.schema.errors import InputError
 from linkcast.schema.options import Direction
 from linkcast.schema.resources import MOST_ITEMS_SHOWN, Link, Neighbourhood, NodeInfo, Page
 
@@ -18,6 +19,12 @@ def search_nodes(network: Network, search: str, limit: int, cursor: str | None) 
     end = start + limit
     items = _describe(network, matches[start:end])
     return Page[NodeInfo](items=items, next=str(end) if end < len(matches) else None)
+
+
+def found_nodes(network: Network, search: str, limit: int | None) -> list[NodeInfo]:
+    if limit is not None and limit < 0:
+        raise InputError("`limit` cannot be negative. Leave it out to list every node.")
+    return search_nodes(network, search, network.size if limit is None else limit, None).items
 
 
 def _matches(network: Network, search: str) -> list[int]:
@@ -37,6 +44,8 @@ def neighbourhood(
     network: Network, node: str, others: list[str], limit: int, direction: Direction | None
 ) -> Neighbourhood:
     """In a bipartite network `others` are on the side opposite to `node`, as its predictions are."""
+    if limit < 0:
+        raise InputError("`limit` cannot be negative. Give the most neighbours to list.")
     second, links = direction_of(network, node, direction) == "in", network.links
     centre = network.number(node, second)
     extra = list(dict.fromkeys(network.number(other, not second) for other in others))

@@ -18,17 +18,19 @@ from pydantic import (
 
 from linkcast.schema.errors import InputError
 from linkcast.schema.format_names import FormatName
+from linkcast.schema.id_spelling import as_text
 
 MAX_RANK = 512
 
 FamilyName = Literal["bernoulli", "poisson", "binomial", "gaussian", "multinomial"]
 
 
-def _integer_as_text(value: Any) -> Any:
-    return str(value) if type(value) is int else value
+def _id_as_text(value: Any) -> Any:
+    """What JSON can hold but is no id is left for the check of the type to refuse."""
+    return value if isinstance(value, str | bytes | bool | list | dict) else as_text(value)
 
 
-NodeId = Annotated[str, BeforeValidator(_integer_as_text, json_schema_input_type=str | int)]
+NodeId = Annotated[str, BeforeValidator(_id_as_text, json_schema_input_type=str | int | float)]
 
 
 class Options(BaseModel):

@@ -12,6 +12,7 @@ from linkcast.readers.formats import typed_rows
 from linkcast.readers.limits import check_shape
 from linkcast.readers.tables.table import Graph, Reading, Table, examples
 from linkcast.schema.errors import InputError
+from linkcast.schema.id_spelling import as_text
 
 _WIDEST_EDGE_LIST = 4
 _WIDEST_TABLE_OF_NUMBERS = 20
@@ -24,7 +25,7 @@ def from_split(name: str, fields: dict[str, Any], part: str, reading: Reading) -
     titles, rows, index = fields["columns"], fields["data"], fields.get("index")
     if not all(isinstance(row, list) for row in rows):
         return typed_rows.from_rows(name, rows, reading.limits)
-    titles = [typed_rows.as_text(_title(title)) or "" for title in titles]
+    titles = [as_text(_title(title)) or "" for title in titles]
     if isinstance(index, list) and len(index) == len(rows) and _holds_ids(index, titles, rows, part):
         levels = [label if isinstance(label, list) else [label] for label in index]
         rows = [[*label, *row] for label, row in zip(levels, rows, strict=True)]
@@ -99,7 +100,7 @@ def _links(name: str, rows: list[list[Any]], part: str, reading: Reading) -> Tab
 
 
 def _texts(columns: dict[str, list[Any]]) -> set[str | None]:
-    return {typed_rows.as_text(value) for column in columns.values() for value in column}
+    return {as_text(value) for column in columns.values() for value in column}
 
 
 def _are_columns(lists: dict[str, list[Any]]) -> bool:
@@ -109,7 +110,7 @@ def _are_columns(lists: dict[str, list[Any]]) -> bool:
         return False
     if len(keys) > _WIDEST_EDGE_LIST and (_are_one_series(keys) or values & set(keys)):
         return False
-    if any(len(set(map(typed_rows.as_text, column))) < len(column) for column in lists.values()):
+    if any(len(set(map(as_text, column))) < len(column) for column in lists.values()):
         return True
     return not values & set(keys) and len({type(column[0]) for column in lists.values()}) > 1
 

@@ -8,6 +8,7 @@ from linkcast.readers.formats import typed_rows
 from linkcast.readers.formats.declared import ID, SOURCE, TARGET, collectors, declared_graph
 from linkcast.readers.tables.table import Graph, Reading
 from linkcast.schema.errors import InputError
+from linkcast.schema.id_spelling import as_text
 
 LINK_KEYS = ("links", "edges")
 _NODE_KEYS = ("nodes", "vertices")
@@ -146,11 +147,11 @@ def _link_records(name: str, fields: dict[str, Any], ids: list[Any]) -> list[dic
 def _refers_by_position(
     links: list[dict[str, Any]], nodes: list[Any], id_key: str | None, named: bool
 ) -> bool:
-    ends = {typed_rows.as_text(link.get(end)) for link in links for end in (SOURCE, TARGET)}
+    ends = {as_text(link.get(end)) for link in links for end in (SOURCE, TARGET)}
     if not nodes or id_key is None:
         return bool(nodes)
     are_positions = ends <= set(map(str, range(len(nodes))))
-    are_ids = ends <= {typed_rows.as_text(node.get(id_key)) for node in nodes}
+    are_ids = ends <= {as_text(node.get(id_key)) for node in nodes}
     if named and all(isinstance(link.get(SOURCE), int) for link in links):
         return are_positions or not are_ids
     return are_positions and not are_ids

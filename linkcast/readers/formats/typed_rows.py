@@ -1,8 +1,5 @@
 """Tables that come as typed values: JSON rows and data frames."""
 
-import datetime
-import json
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -14,31 +11,9 @@ from linkcast.readers.columns import usual_names
 from linkcast.readers.limits import Limits, check, check_shape
 from linkcast.readers.tables.table import Table, numbered, shown
 from linkcast.schema.errors import InputError
+from linkcast.schema.id_spelling import as_text
 
-# Above this a float no longer holds every integer.
-_EXACT_INTEGERS = 2**53
 _WRAPPERS = ("data", "attributes", "properties", "metadata")
-
-
-def as_text(value: Any) -> str | None:
-    """A typed value as the text of a cell. A whole number has no `.0`; NaN and "" are empty."""
-    if isinstance(value, np.generic) and not isinstance(value, np.datetime64):
-        value = value.item()
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    if value is None or isinstance(value, str):
-        return value or None
-    if isinstance(value, bool):
-        return "true" if value else "false"
-    if isinstance(value, float):
-        if math.isnan(value):
-            return None
-        return str(int(value)) if value.is_integer() and abs(value) <= _EXACT_INTEGERS else repr(value)
-    if isinstance(value, datetime.date):
-        return value.isoformat()
-    if isinstance(value, list | dict):
-        return json.dumps(value, ensure_ascii=False, default=str)
-    return str(value)
 
 
 def text_column(name: str, values: Sequence[Any]) -> pl.Series:

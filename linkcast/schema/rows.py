@@ -1,9 +1,22 @@
-"""Lists of results that turn into data frames."""
+"""Lists of results that turn into data frames.
+
+The client imports this module, so it holds no numerical code.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from linkcast.schema.results import Answers, NodePredictions, Prediction, SimilarNode
+from linkcast.schema.resources import NodeInfo
+from linkcast.schema.results import (
+    Answers,
+    Coefficient,
+    Evaluation,
+    Metrics,
+    NodePredictions,
+    PairScore,
+    Prediction,
+    SimilarNode,
+)
 
 if TYPE_CHECKING:
     import pandas
@@ -12,9 +25,12 @@ if TYPE_CHECKING:
 Row = TypeVar("Row")
 
 
-def required_keys(record: Any) -> list[str]:
+def _required_keys(record: Any) -> list[str]:
     """The keys that every value of a TypedDict has, in their declared order."""
     return [key for key in record.__annotations__ if key in record.__required_keys__]
+
+
+_PREDICTION_COLUMNS = ("node", "rank", *_required_keys(Prediction))
 
 
 class Rows(Answers[Row]):
@@ -47,7 +63,7 @@ class PredictionLists(Rows[NodePredictions]):
     """One list per node. As a frame it has one row per prediction, and a column for each of `fields`."""
 
     def __init__(self, lists: Answers[NodePredictions]) -> None:
-        super().__init__(lists, ["node", "rank", *required_keys(Prediction)], lists.unknown)
+        super().__init__(lists, _PREDICTION_COLUMNS, lists.unknown)
 
     def _records(self) -> Iterator[Mapping[str, Any]]:
         for answer in self:
@@ -60,10 +76,28 @@ class SimilarRows(Rows[SimilarNode]):
     """As a frame it has a column for each of `fields`."""
 
     def __init__(self, nodes: Iterable[SimilarNode]) -> None:
-        super().__init__(nodes, required_keys(SimilarNode))
+        super().__init__(nodes, _required_keys(SimilarNode))
 
     def _records(self) -> Iterator[Mapping[str, Any]]:
         return map(_with_fields_spread, self)
+
+
+def pair_rows(pairs: Iterable[PairScore], unknown: Iterable[str] = ()) -> Rows[PairScore]:
+    return Rows(pairs, _required_keys(PairScore), unknown)
+
+
+def node_rows(nodes: Iterable[NodeInfo]) -> Rows[NodeInfo]:
+    return Rows(nodes, list(NodeInfo.model_fields))
+
+
+def coefficient_rows(coefficients: Iterable[Coefficient]) -> Rows[Coefficient]:
+    return Rows(coefficients, list(Coefficient.model_fields))
+
+
+def metric_rows(evaluation: Evaluation | None) -> Rows[dict[str, Any]]:
+    methods = {"model": evaluation.model, **evaluation.baselines} if evaluation else {}
+    rows = [{"method": name, **dict(metrics)} for name, metrics in methods.items()]
+    return Rows(rows, ["method", *Metrics.model_fields])
 
 
 def _with_fields_spread(record: Mapping[str, Any]) -> Mapping[str, Any]:

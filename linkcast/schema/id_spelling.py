@@ -1,0 +1,44 @@
+"""Any Python value as the text of an id or a cell, in the readers, the library and the client alike.
+
+The client imports this module, so it holds no numerical code.
+"""
+
+import datetime
+import json
+import math
+from typing import Any
+
+# Above this a float no longer holds every integer.
+_EXACT_INTEGERS = 2**53
+
+
+def as_text(value: Any) -> str | None:
+    """A typed value as the text of a cell. A whole number has no `.0`; NaN and "" are empty."""
+    if value is None or isinstance(value, str):
+        return str.__str__(value) if value else None
+    value = _without_numpy(value)
+    if isinstance(value, bool):
+        return "true" if value else "false"
+    if isinstance(value, float):
+        if math.isnan(value):
+            return None
+        return str(int(value)) if value.is_integer() and abs(value) <= _EXACT_INTEGERS else repr(value)
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    if isinstance(value, list | dict):
+        return json.dumps(value, ensure_ascii=False, default=str)
+    return str(value)
+
+
+def _without_numpy(value: Any) -> Any:
+    """NumPy's numbers are equal to Python's, so they must be spelt alike, within a tuple too."""
+    if type(value) is tuple:
+        return tuple(map(_without_numpy, value))
+    # NumPy's finest dates would become bare counts of nanoseconds.
+    if (
+        type(value).__module__ == "numpy"
+        and hasattr(value, "tolist")
+        and type(value).__name__ != "datetime64"
+    ):
+        return value.tolist()
+    return value
