@@ -265,16 +265,29 @@ def test_names_own_links_similar_nodes_and_new_measures_are_shown(page, api):
     items = [{"id": f"i{i}", "title": f"{MARKUP} {i}"} for i in range(24)]
     model = api.fit({"edges": edges, "target_nodes": items, **QUICK, "holdout": 0.1})
     info = api.model(model)
-    measures = info["evaluation"]["model"] | {"weight_rmse": 0.875}
+    measures = info["evaluation"]["model"] | {"weight_rmse": 0.875, "ndcg_at_10": 0.625}
     held_out = {"model": measures, "baselines": {}, "hidden_links": 7, "nodes": 3}
     info["evaluation"] |= {"model": measures, "new_targets": held_out}
     info["evaluation"]["baselines"]["two_biases"] = dict.fromkeys(measures) | {"weight_rmse": 1.25}
+    info["evaluation"]["baselines"] |= {f"rule_{n}": {"auc": 0.5} for n in range(9)}
+    info["evaluation"]["intervals"] = {
+        "model": {"ndcg_at_10": [0.5, 0.75]},
+        "baselines": {"rule_8": {"auc": [0.4, 0.6]}},
+        "difference": {"recall_at_10": [0.01, 0.2]},
+        "best_baseline": {"recall_at_10": "rule_3"},
+    }
     page.route(f"**/v1/models/{model}", lambda route: route.fulfill(json=info))
     page.goto(f"/#/models/{model}?node=u2")
     best = api.predict(model, "u2", explain=True)[0]
     expect(listed(page).first).to_have_text(best["name"])
     expect(page.locator(".reasons").first).to_contain_text(best["reasons"]["own_links"][0]["name"])
     expect(card(page, "Evaluation")).to_contain_text(re.compile("Weight RMSE.*1.250.*two biases"))
+    expect(card(page, "Evaluation")).to_contain_text("0.625 (0.500 to 0.750)")
+    expect(card(page, "Evaluation")).to_contain_text("best baseline, rule 3, is 0.010 to 0.200")
+    expect(card(page, "Evaluation").locator("line.interval")).to_have_count(2)
+    expect(card(page, "Evaluation").locator(".swatch").last).not_to_have_css(
+        "background-color", "rgba(0, 0, 0, 0)"
+    )
     expect(card(page, "New nodes in others' lists")).to_contain_text("On 7 hidden links")
     button(page, "Go to this node").first.click()
     expect(page.locator(".subject h3")).to_have_text(best["name"])

@@ -12,7 +12,10 @@ const METRICS = {
   auc: "AUC",
   average_precision: "Average precision",
   recall_at_10: "Recall at 10",
+  precision_at_10: "Precision at 10",
+  ndcg_at_10: "NDCG at 10",
   mrr: "Reciprocal rank",
+  coverage: "Coverage",
   class_auc: "Class AUC",
   deviance: "Deviance",
   weight_rmse: "Weight RMSE",
@@ -50,18 +53,37 @@ function evaluationCards({ evaluation }) {
   ];
 }
 
-function metricsCard(title, { model, baselines }, about) {
-  const methods = Object.entries({ model, ...baselines });
+const span = ([lower, upper]) => `${fixed(lower)} to ${fixed(upper)}`;
+
+function withInterval(value, interval) {
+  return interval ? `${fixed(value)} (${span(interval)})` : fixed(value);
+}
+
+function intervalsHint({ difference, best_baseline: best }) {
+  const lead = difference.recall_at_10;
+  return hint(
+    "Lines are 95% intervals.",
+    lead &&
+      ` The model's recall less that of the best baseline, ${words(best.recall_at_10)}, is ${span(lead)}.`,
+  );
+}
+
+function metricsCard(title, { model, baselines, intervals }, about) {
+  const methods = [
+    ["model", model, intervals?.model ?? {}],
+    ...Object.entries(baselines).map(([name, values]) => [name, values, intervals?.baselines[name] ?? {}]),
+  ];
   const metrics = Object.entries(METRICS).filter(([name]) => model[name] != null);
-  const rows = methods.map(([method, values]) => [
+  const rows = methods.map(([method, values, bounds]) => [
     words(method),
-    ...metrics.map(([name]) => fixed(values[name])),
+    ...metrics.map(([name]) => withInterval(values[name], bounds[name])),
   ]);
   const errors = ERRORS.filter((name) => model[name] != null).map((name) => METRICS[name]);
   return card(
     title,
     hint(`${about} Higher is better${errors.length ? `, except for ${errors.join(" and ")}` : ""}.`),
     evaluationPlot(methods, metrics),
+    intervals && intervalsHint(intervals),
     figures(`${title} figures`, ["Method", ...metrics.map(([, heading]) => heading)], rows),
   );
 }
