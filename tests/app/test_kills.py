@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 import httpx
 import pytest
 
-from tests.support.bodies import communities, noticeable_fit, quick_fit
+from tests.support.bodies import communities, noticeable_fit, quick_fit, unseen_links
 from tests.support.service import (
     drafts,
     eventually,
@@ -88,6 +88,47 @@ def test_nothing_accepted_is_lost(service, undisturbed, victims, phase):
     now_stored = api.ids("networks")
     assert now_stored[uploaded:] == networks
     assert len(ok(api.get(f"/v1/networks/{now_stored[0]}/nodes"))["items"]) == 40
+
+
+@pytest.fixture(scope="module")
+def judged(service):
+    """A model, a body whose evaluation lasts long enough to be caught, and its undisturbed result."""
+    model = service.api.fit(quick_fit(edges=communities(3000, 15_000)))
+    body = {"links": unseen_links(3000, 15_000), "k": [10, 200]}
+    return model, body, service.api.evaluated(service.api.evaluate(model, **body))
+
+
+def caught_evaluating(service, model, body):
+    """The address of an evaluation that the frozen pool process has begun to compute."""
+    address = service.api.evaluate(model, **body)
+    step_until(service.part("child"), lambda: is_fitting(ok(service.api.get(address))))
+    return address
+
+
+def test_an_evaluation_resumes_after_a_kill_of_everything_and_goes_before_a_later_fit(service, judged):
+    api, (model, body, undisturbed) = service.api, judged
+    with frozen(service.part("child")):
+        address, later = caught_evaluating(service, model, body), api.submit(quick_fit())
+        assert (api.metric("linkcast_evaluations_running"), api.metric("linkcast_fits_running")) == (1, 0)
+        service.redis.delete("linkcast:broker")
+        doomed = [service.part(name) for name in VICTIMS[-1]]
+        kill(*doomed)
+        eventually(lambda: all(map(is_gone, doomed)))
+    resumed = api.evaluated(address)
+    assert (resumed["status"], resumed["attempts"]) == ("ready", 2)
+    assert (resumed["model"], resumed["intervals"]) == (undisturbed["model"], undisturbed["intervals"])
+    assert api.ended(later)["finished_at"] > resumed["finished_at"]
+
+
+def test_deleting_a_running_evaluation_stops_it_and_frees_its_links(service, judged):
+    api, (model, body, _) = service.api, judged
+    size = api.metric("linkcast_store_bytes")
+    with frozen(service.part("child")):
+        address = caught_evaluating(service, model, body)
+        ok(api.delete(address), 204)
+    service.wait_for_output(f'"{address.rpartition("/")[2]}", "attempt": 1, "outcome": "abandoned"')
+    assert api.get(address).status_code == 404 and api.metric("linkcast_store_bytes") == size
+    assert api.metric('linkcast_evaluations_total{outcome="cancelled"}') == 1
 
 
 def test_a_fit_whose_message_is_lost_is_announced_again(service):

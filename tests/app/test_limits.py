@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.support.bodies import QUICK, as_csv, communities, endless_fit, quick_fit
+from tests.support.bodies import QUICK, as_csv, communities, endless_fit, quick_fit, unseen_links
 from tests.support.service import drafts, eventually, frozen, ok, problem, serving
 
 QUOTA = 3_000_000
@@ -56,6 +56,8 @@ def test_questions_are_limited(api):
         assert api.get(f"{route}/{path}k=20").status_code == 200
         assert "LINKCAST_MAX_K" in problem(api.get(f"{route}/{path}k=21"), 422)
     assert "LINKCAST_MAX_K" in problem(api.post(f"{route}/predictions", json={"nodes": ["n0"], "k": 21}), 422)
+    judged = api.post(f"{route}/evaluations", json={"links": unseen_links(), "k": [5, 21]})
+    assert "LINKCAST_MAX_K" in problem(judged, 422)
     assert "LINKCAST_MAX_BATCH" in problem(api.post(f"{route}/predictions", json={"nodes": ["n0"] * 6}), 413)
     for count, setting in ((51, "LINKCAST_MAX_BATCH"), (1000, "LINKCAST_MAX_REQUEST_BYTES")):
         assert setting in problem(api.post(f"{route}/scores", json={"pairs": [["n0", "n1"]] * count}), 413)
@@ -69,12 +71,13 @@ def test_models_larger_than_the_cache_are_still_served(service, api):
 
 
 def test_a_full_queue_answers_429_and_a_fit_ends_at_its_time_limit(api):
-    slow = api.submit(endless_fit())
+    ready, slow = api.fit(quick_fit()), api.submit(endless_fit())
     api.when(slow, lambda model: model["status"] != "queued")
     waiting = [api.submit(quick_fit()) for _ in range(2)]
     response = api.post("/v1/models", json=quick_fit())
     assert "queue is full" in problem(response, 429) and response.headers["retry-after"]
-    assert len(api.ids("networks")) == 3 and api.metric("linkcast_queue_depth") == 2
+    problem(api.post(f"/v1/models/{ready}/evaluations", json={"links": unseen_links()}), 429)
+    assert len(api.ids("networks")) == 4 and api.metric("linkcast_queue_depth") == 2
     ended = api.ended(slow)
     assert ended["status"] == "failed" and "LINKCAST_MAX_FIT_SECONDS" in ended["error"]
     assert [api.ended(model)["status"] for model in waiting] == ["ready", "ready"]
@@ -114,6 +117,7 @@ def test_with_redis_out_of_memory_no_fit_is_stuck_and_reads_and_deletes_work(ser
     ended = api.ended(queued)
     assert ended["status"] == "failed" and "store is full" in ended["error"]
     problem(api.post("/v1/networks", json={"edges": communities()}), 507)
+    problem(api.post(f"/v1/models/{ready}/evaluations", json={"links": unseen_links()}), 507)
     assert api.predict(ready) and not drafts(service.redis)
     ok(api.delete(f"/v1/models/{ready}"), 204)
     service.redis.config_set("maxmemory", 0)

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from tests.support.bodies import quick_fit
+from tests.support.bodies import quick_fit, unseen_links
 from tests.support.service import ok, serving
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
@@ -51,10 +51,12 @@ def test_generated_requests_get_no_server_error_and_match_the_document(tmp_path)
     with serving(tmp_path / "data") as served:
         nodes = [{"id": "astronomy-1", "team": "a"}, {"id": "a", "team": "a"}, {"id": "b"}, {"id": "n0"}]
         network = served.api.model(served.api.fit(quick_fit(alias="example", nodes=nodes)))["network"]
+        evaluation = served.api.evaluate("example", links=unseen_links()).rpartition("/")[2]
         # Real ids take the requests past the 404; the deletes come last, on whatever ids are generated.
         (tmp_path / "schemathesis.toml").write_text(
             '[[operations]]\nexclude-method = "DELETE"\n'
-            f'parameters = {{ "path.model" = "example", "path.network" = "{network}", "query.wait" = 0 }}\n'
+            f'parameters = {{ "path.model" = "example", "path.network" = "{network}", '
+            f'"path.evaluation" = "{evaluation}", "query.wait" = 0 }}\n'
         )
         options = ["--checks", CHECKS, "--seed", "1", "--max-examples", "12", "--phases", "examples,fuzzing"]
         command = [sys.executable, "-m", "schemathesis.cli", "run", f"{served.url}/openapi.json", *options]

@@ -6,7 +6,7 @@ import pytest
 from linkcast.network.archive import FORMAT_VERSION
 from linkcast_app.shared.store.records import STORE_FORMAT
 from tests.support.service import ok, refusal, serving
-from tests.support.stored import FOLDER, NODES
+from tests.support.stored import FOLDER, NODES, TEST_LINKS
 
 
 def test_todays_format_has_a_kept_store():
@@ -41,5 +41,13 @@ def test_a_kept_store_opens_and_a_newer_one_is_refused(kept, tmp_path):
                     values = [[each[value] for each in listed] for listed in (scores, then["predictions"])]
                     assert values[0] == pytest.approx(values[1], rel=1e-3, abs=1e-5)
         assert api.ended(expected["queued"])["status"] == "ready"
+        if then := expected.get("evaluation"):
+            now = ok(api.get(f"/v1/models/reranked/evaluations/{then['id']}"))
+            assert then.items() <= now.items()
+            resumed = api.evaluated(expected["queued_evaluation"])
+            assert resumed["model"] == pytest.approx(then["model"], abs=0.02)
+        # Adding to an older store raises its format, which keeps out the versions that would damage it.
+        assert api.evaluated(api.evaluate("reranked", **TEST_LINKS))["status"] == "ready"
+        assert int(served.redis.hget("linkcast:meta", "format")) == STORE_FORMAT
         served.redis.hset("linkcast:meta", "format", STORE_FORMAT + 1)
     assert "Upgrade Linkcast" in refusal("serve", "--port", 0, "--data-dir", tmp_path)

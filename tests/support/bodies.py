@@ -17,6 +17,12 @@ def communities(nodes=40, links=160, seed=0):
     return [[f"n{source}", f"n{target}"] for source, target in sorted(pairs)]
 
 
+def unseen_links(nodes=40, links=160):
+    """Links of the same two communities that `communities` lacks."""
+    known = {tuple(link) for link in communities(nodes, links)}
+    return [link for link in communities(nodes, links, seed=1) if tuple(link) not in known]
+
+
 def quick_fit(seed=0, **changes):
     return {"edges": communities(seed=seed), **QUICK, **changes}
 

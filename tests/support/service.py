@@ -72,6 +72,19 @@ class Api(httpx.Client):
         assert model["status"] == "ready", model["error"]
         return model["id"]
 
+    def evaluate(self, name, **body):
+        """The address of a new evaluation."""
+        response = self.post(f"/v1/models/{name}/evaluations", json=body)
+        ok(response, 202)
+        return response.headers["location"]
+
+    def evaluated(self, address):
+        def ended():
+            response = self.get(address, params={"wait": 10})
+            return response.status_code != 503 and ok(response)["finished_at"] and response.json()
+
+        return eventually(ended)
+
     def ask(self, name, node="n0", **options):
         return self.get(f"/v1/models/{name}/predictions", params={"node": node, **options})
 

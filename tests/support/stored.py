@@ -10,11 +10,12 @@ from pathlib import Path
 
 from linkcast.network.archive import FORMAT_VERSION
 from linkcast_app.shared.store.records import STORE_FORMAT
-from tests.support.bodies import communities, quick_fit
+from tests.support.bodies import communities, quick_fit, unseen_links
 from tests.support.service import eventually, frozen, is_gone, ok, serving
 
 FOLDER = Path(__file__).parents[1] / "app" / "stored"
 NODES = ["n0", "n2", "n4"]
+TEST_LINKS = {"links": unseen_links(120, 1000)[:200], "non_links": [["n0", "n5"], ["n2", "n9"]], "k": [5, 10]}
 
 
 def fits():
@@ -63,12 +64,14 @@ def main():
             "models": models,
             "networks": ok(api.get("/v1/networks"))["items"],
             "predictions": {alias: api.predict_many(alias, nodes=NODES, k=5) for alias in models},
+            "evaluation": api.evaluated(api.evaluate("reranked", **TEST_LINKS)),
         }
         with frozen(served.process):
             worker = served.part("worker")
             worker.terminate()
             eventually(lambda: is_gone(worker))
             expected["queued"] = api.submit(quick_fit())
+            expected["queued_evaluation"] = api.evaluate("reranked", **TEST_LINKS)
             served.redis.bgrewriteaof()
             eventually(lambda: not served.redis.info("persistence")["aof_rewrite_in_progress"])
             (folder / "expected.json").write_text(json.dumps(expected))

@@ -14,14 +14,15 @@ from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import AWAY
 from linkcast_app.shared.store.job_life import SILENCE_SECONDS
-from linkcast_app.shared.store.records import JobRecord, ModelRecord
+from linkcast_app.shared.store.records import EvaluationRecord, JobRecord, ModelRecord
 from linkcast_worker.attempt import Attempt, Work
+from linkcast_worker.evaluation_work import run_evaluation
 from linkcast_worker.fit_work import run_fit
 from linkcast_worker.warmup import Warmup
 
 log = logging.getLogger("linkcast.worker")
 
-_WORK: dict[type[JobRecord], Work] = {ModelRecord: run_fit}
+_WORK: dict[type[JobRecord], Work] = {ModelRecord: run_fit, EvaluationRecord: run_evaluation}
 
 settings = Settings()
 store = Store(settings)

@@ -7,6 +7,8 @@ from pydantic import ConfigDict, Field, PlainValidator, WithJsonSchema
 from typing_extensions import TypedDict
 
 from linkcast.readers import Upload
+from linkcast.schema.errors import InputError
+from linkcast.schema.evaluations import EvaluationOptions
 from linkcast.schema.options import (
     Direction,
     FieldNames,
@@ -26,6 +28,12 @@ from linkcast.schema.resources import (
 )
 from linkcast.schema.results import NodePredictions, PairScore, SimilarNode
 from linkcast.schema.several_tables import Tables, tables_in
+from linkcast_app.shared.settings import Settings
+
+
+def check_k(k: int, settings: Settings) -> None:
+    if k > settings.max_k:
+        raise InputError(f"`k`: the limit is {settings.max_k}. Ask for fewer, or raise LINKCAST_MAX_K.")
 
 
 class Part(Enum):
@@ -66,6 +74,7 @@ _ROW = {"anyOf": [{"type": "array", "items": _CELL}, {"type": "object", "additio
 _ROWS = {"type": "array", "items": _ROW}
 
 Table = Annotated[Any, PlainValidator(_table), WithJsonSchema(_ROWS), Part.FILE]
+Links = Annotated[Table, WithJsonSchema({"anyOf": [_ROWS, {"type": "object"}]})]
 NodeTables = Annotated[
     Any,
     PlainValidator(_node_tables),
@@ -97,7 +106,7 @@ class NetworkRequest(NetworkOptions):
 
     model_config = _example(edges=_EDGES, name="letters")
 
-    edges: Annotated[Table, WithJsonSchema({"anyOf": [_ROWS, {"type": "object"}]})] = Field(
+    edges: Links = Field(
         description="The network: rows of source, target, optional weight and time, or a node-link document."
     )
     nodes: NodeTables = Field(None, description="One table or several: node ids, and a column per attribute.")
@@ -151,6 +160,15 @@ class ModelFileRequest(PublishOptions):
     """A model that was downloaded from this or another service."""
 
     file: Annotated[Any, PlainValidator(_file), Part.FILE] = Field(description="The model's file.")
+
+
+class EvaluationRequest(EvaluationOptions):
+    """Test links to judge a model on."""
+
+    model_config = _example(links=[["a", "d"], ["b", "e"]], non_links=[["a", "e"]], k=[1, 3])
+
+    links: Links = Field(description="Source, target: real links that the model was not fitted on.")
+    non_links: Links = Field(None, description="Source, target: pairs that are known not to be links.")
 
 
 class AliasRequest(Options):

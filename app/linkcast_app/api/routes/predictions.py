@@ -26,6 +26,7 @@ from linkcast_app.api.request_schemas import (
     SimilarNodes,
     SimilarQuery,
     TopQuery,
+    check_k,
 )
 from linkcast_app.api.routes.common import NO_QUERY, Download, ModelName, v1_router
 from linkcast_app.api.uploads.bodies import json_object, receive, validated
@@ -49,11 +50,6 @@ def _json_list(name: bytes, items: Answers[Any], unknown: UnknownIds) -> bytes:
     return b'{"%b":[%b]%b}' % (name, b",".join(slices), skipped)
 
 
-def _check_k(k: int, settings: Settings) -> None:
-    if k > settings.max_k:
-        raise InputError(f"`k`: the limit is {settings.max_k}. Ask for fewer, or raise LINKCAST_MAX_K.")
-
-
 def _check_batch(rows: int, what: str, settings: Settings) -> None:
     if rows > settings.max_batch:
         raise TooLargeError(
@@ -68,7 +64,7 @@ async def predict(
 ) -> Response:
     """The best new links of one node. Fewer than `k` come back only when there are no more candidates."""
     service, options = service_of(request), dict(query)
-    _check_k(query.k, service.settings)
+    check_k(query.k, service.settings)
     model_id, loaded = await service.model(model, resolved=request.scope["state"].get("model"))
     node = options.pop("node")
 
@@ -98,7 +94,7 @@ async def predict_many(request: Request, model: ModelName) -> Response:
         asked = validated(PredictionsRequest, json_object(content))
         if not asked.model_fields_set & {"nodes", "new_nodes"}:
             raise InputError("Give `nodes`, a list of ids, or `new_nodes`, or both.")
-        _check_k(asked.k, service.settings)
+        check_k(asked.k, service.settings)
         length = min(asked.k, loaded.network.size + len(asked.new_candidates))
         _check_batch((len(asked.nodes) + len(asked.new_nodes)) * length, "predictions", service.settings)
         _check_batch(
@@ -136,7 +132,7 @@ async def get_similar(
 ) -> Response:
     """The nodes of the same side that are most like this one, by their links and their attributes."""
     service = service_of(request)
-    _check_k(query.k, service.settings)
+    check_k(query.k, service.settings)
     _, loaded = await service.model(model)
 
     def answer() -> bytes:
@@ -152,7 +148,7 @@ async def get_similar(
 async def get_top_links(request: Request, model: ModelName, query: Annotated[TopQuery, Query()]) -> Response:
     """The likeliest new links of the whole network, on one page. The first request scans every node."""
     service = service_of(request)
-    _check_k(query.k, service.settings)
+    check_k(query.k, service.settings)
     _, loaded = await service.model(model)
     return _json(await service.bulk(lambda: _dumps({"items": loaded.top_links(**dict(query)), "next": None})))
 
@@ -170,7 +166,7 @@ async def export_predictions(
 ) -> Response:
     """The top `k` of every node, streamed. In CSV, an id that looks like a formula gets an apostrophe."""
     service = service_of(request)
-    _check_k(query.k, service.settings)
+    check_k(query.k, service.settings)
     model_id, loaded = await service.model(model)
     frames = await service.bulk(partial(loaded.export, query.k, direction=query.direction, label=query.label))
     media_type, encode = FORMATS[query.format]

@@ -1,1 +1,1 @@
-"""From the bytes of an upload to a stored network or a queued fit."""
+"""From the bytes of an upload to a stored network or a queued job."""

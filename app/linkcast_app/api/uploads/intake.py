@@ -15,26 +15,46 @@ from typing import Any, Generic, TypeVar
 import linkcast
 from linkcast.fitting.memory_estimate import estimate_fit_bytes
 from linkcast.fitting.preconditions import check_fit
+from linkcast.model.evaluating import read_test_links
 from linkcast.network import Network
 from linkcast.network.summary import summary_of
 from linkcast.readers import preview_network, read_network, revise_network
 from linkcast.readers.limits import Limits
 from linkcast.schema.errors import InputError, TooLargeError
+from linkcast.schema.evaluations import EvaluationOptions
 from linkcast.schema.options import FitOptions
-from linkcast.schema.resources import ModelInfo, ModelOptions, NetworkInfo, NetworkSummary, Preview, Progress
+from linkcast.schema.resources import (
+    EvaluationInfo,
+    ModelInfo,
+    ModelOptions,
+    NetworkInfo,
+    NetworkSummary,
+    Preview,
+    Progress,
+)
 from linkcast_app.api.request_schemas import (
+    EvaluationRequest,
     FitRequest,
     ModelFileRequest,
     NetworkRequest,
     RevisionRequest,
     UploadAndFitRequest,
+    check_k,
 )
 from linkcast_app.api.uploads.bodies import Body, SpooledBody
 from linkcast_app.shared.machine_memory import readable, usable_memory
 from linkcast_app.shared.settings import MIB, FromEnvironment, Settings
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.catalog import Receipt
-from linkcast_app.shared.store.records import Blob, ModelRecord, NetworkRecord, moment, new_id, with_result
+from linkcast_app.shared.store.records import (
+    Blob,
+    EvaluationRecord,
+    ModelRecord,
+    NetworkRecord,
+    moment,
+    new_id,
+    with_result,
+)
 
 Outcome = TypeVar("Outcome", str, Preview)
 Action = Callable[[Store, Body, Receipt | None], Outcome]
@@ -142,6 +162,27 @@ def add_model_file(store: Store, body: Body, receipt: Receipt | None) -> str:
         record = ModelRecord(info=with_result(info, model.report), blob=blob)
         record.end("ready", time.time())
         return store.catalog.add(record, receipt=receipt)
+
+
+def add_evaluation(model_name: str, store: Store, body: Body, receipt: Receipt | None) -> str:
+    judged = store.catalog.ready_model(model_name)
+    request = body.read(EvaluationRequest)
+    options = EvaluationOptions(**{name: getattr(request, name) for name in EvaluationOptions.model_fields})
+    check_k(max(options.k), store.settings)
+    store.catalog.check_queue()
+    network = store.blobs.load(judged, linkcast.Model.load).network
+    test_links = read_test_links(network, request.links, request.non_links, options, limits=ReadLimits())
+    with store.blobs.draft(test_links.save) as blob:
+        info = EvaluationInfo(
+            id=new_id("e"),
+            model_id=judged.info.id,
+            status="queued",
+            progress=Progress(stage="queued", fraction=0),
+            options=options.model_dump(mode="json"),
+            k=options.k,
+            created_at=moment(time.time()),
+        )
+        return store.catalog.add(EvaluationRecord(info=info, blob=blob), receipt=receipt)
 
 
 def _reading_arguments(request: NetworkRequest) -> dict[str, Any]:
