@@ -7,7 +7,7 @@ import numpy as np
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Floats, sums_by
+from linkcast.numerics.arrays import Csr, Floats, canonical, sums_by
 from linkcast.numerics.products import entries
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
@@ -15,8 +15,21 @@ from linkcast.rerank.walks import short_walk_counts
 
 Scoring = Callable[[PairBatch], Floats]
 
+RECENT_SHARE = 0.1
+"""The share of all events that count as recent."""
+
 # Rows of `short_walk_counts`.
 _TWO_STEPS_BY_DEGREE, _THREE_STEPS_BY_ROOT, _THREE_STEPS_BY_DEGREE = 2, 4, 5
+
+
+def standard(snapshot: Snapshot, graph: Graph) -> dict[str, Scoring]:
+    """By name, the baselines that every evaluation reports."""
+    rules = {rule.__name__: rule(graph) for rule in (resource_allocation, three_step_paths, popularity)}
+    if snapshot.events is not None and len(snapshot.links):
+        rules["recent_popularity"] = recent_popularity(snapshot, RECENT_SHARE)
+        if snapshot.question.repeats:
+            rules["decayed_counts"] = decayed_counts(snapshot, RECENT_SHARE)
+    return rules
 
 
 def resource_allocation(graph: Graph) -> Scoring:
@@ -38,28 +51,38 @@ def popularity(graph: Graph) -> Scoring:
     return lambda batch: sent[batch.ends[0]] * received[batch.ends[1]]
 
 
-def recent_popularity(snapshot: Snapshot, share: float) -> Scoring:
-    """The target's links that have an event among the latest `share` of all events."""
+def recent_links(snapshot: Snapshot, share: float) -> Floats:
+    """Per node, the links to it that have an event among the latest `share` of all events."""
     events = snapshot.events
     assert events is not None
     latest = np.unique(events.links[events.times >= np.quantile(events.times, 1 - share)])
-    counts = np.diff(snapshot.layout.matrices(snapshot.links[latest], 1.0)[1].indptr).astype(float)
+    return np.diff(snapshot.layout.matrices(snapshot.links[latest], 1.0)[1].indptr).astype(float)
+
+
+def recent_popularity(snapshot: Snapshot, share: float) -> Scoring:
+    """The target's `recent_links`."""
+    counts = recent_links(snapshot, share)
     return lambda batch: counts[batch.ends[1]]
 
 
-def decayed_counts(snapshot: Snapshot, share: float, reverse: float = 0.5) -> Scoring:
-    """The pair's own events, each counted half at the age that the latest `share` of all events reach.
+def decayed_events(snapshot: Snapshot, share: float, reverse: float = 0.5) -> Csr:
+    """Each pair's own events, each counted half at the age that the latest `share` of all events reach.
 
-    In a directed network those of the reverse pair count too, times `reverse`. Recent popularity breaks ties.
+    In a directed network those of the reverse pair count too, times `reverse`.
     """
     events, half_life = snapshot.events, snapshot.half_life(None, share) or np.inf
     assert events is not None
     counts = sums_by(events.links, np.exp2(-np.minimum((snapshot.clock[-1] - events.times) / half_life, 60)))
     sent, received = snapshot.layout.matrices(snapshot.links, counts)
-    popular, back = recent_popularity(snapshot, share), reverse * snapshot.layout.directed
+    return canonical(sent + reverse * received) if snapshot.layout.directed else sent
+
+
+def decayed_counts(snapshot: Snapshot, share: float, reverse: float = 0.5) -> Scoring:
+    """The pair's `decayed_events`. Recent popularity ranks the pairs that have none."""
+    counts, popular = decayed_events(snapshot, share, reverse), recent_popularity(snapshot, share)
 
     def scores(batch: PairBatch) -> Floats:
-        own = entries(sent, *batch.ends) + back * entries(received, *batch.ends)
+        own = entries(counts, *batch.ends)
         return np.where(own > 0, own, -1 / (1 + popular(batch)))
 
     return scores

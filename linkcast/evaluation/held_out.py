@@ -1,4 +1,4 @@
-"""A model beside two heuristics, on the hidden links of a split.
+"""A model beside the baselines, on the hidden links of a split.
 
 AUC compares hidden links with uniform non-links. The other measures rank each node's hidden links among all
 its candidates: in a large network the contenders are scored one by one, and a weighted sample stands for
@@ -12,6 +12,8 @@ import numpy as np
 
 from linkcast.evaluation import baselines, metrics
 from linkcast.evaluation.baselines import Scoring
+from linkcast.evaluation.intervals import Draws, intervals_of, mean_draws, pair_draws, pair_owners
+from linkcast.evaluation.pair_measures import PairRanking
 from linkcast.glm.solvers.problem import Problem, Tick
 from linkcast.network import Pairs
 from linkcast.network.splits import Split
@@ -25,7 +27,6 @@ from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.results import Evaluation, Metrics, NewNodeResults, ReliabilityBin
 
 _K = 10
-_DECAYED_SHARE = 0.1
 _AUC_PAIRS = 15_000
 _MOST_LISTED_PAIRS, _MOST_NODES = 2_000_000, 2500
 _POPULAR, _RANDOM_PER_NODE = 20, 30
@@ -42,6 +43,8 @@ class _Contest:
     scores: dict[str, Floats]
     top_scores: Floats
     top_hits: Mask
+    listed: dict[str, Ints]
+    """By method, the nodes in its top tens."""
 
 
 def evaluate(
@@ -54,15 +57,10 @@ def evaluate(
 ) -> Evaluation:
     scorer = ranker.scorer
     graph = scorer.features.graph if scorer.features else Graph.of(split.seen, None, None)
-    methods = {
-        "model": scorer.scores,
-        "resource_allocation": baselines.resource_allocation(graph),
-        "popularity": baselines.popularity(graph),
-    }
-    if split.seen.question.repeats:
-        methods["decayed_counts"] = baselines.decayed_counts(split.seen, _DECAYED_SHARE)
+    methods = {"model": scorer.scores} | baselines.standard(split.seen, graph)
     non_links = split.non_links(_AUC_PAIRS, rng)
-    found = _aucs(split, non_links, methods)
+    found, scores = _aucs(split, non_links, methods)
+    draws = _auc_draws(split, non_links, scores, lambda _: tick(0))
     if weighted:
         found["constant"] = Metrics(auc=0.5, average_precision=None, recall_at_10=None, mrr=None)
         if split.zeros is None:
@@ -74,9 +72,11 @@ def evaluate(
     # Where pairs were left out of the likelihood, the fit knows that every pair outside them is a non-link,
     # so lists would be trivially right.
     contests = [] if split.zeros is not None else _contests(split, ranker, graph, methods, rng, tick)
-    for name in methods if contests else []:
-        _add_list_metrics(found[name], contests, name)
+    per_node = {name: _add_list_metrics(found[name], contests, name, split) for name in methods if contests}
+    if per_node.get("model"):
+        draws = {name: draws[name] | own for name, own in mean_draws(per_node, lambda _: tick(1)).items()}
     return Evaluation(
+        intervals=intervals_of({name: dict(found[name]) for name in methods}, draws),
         model=found.pop("model"),
         baselines=found,
         reliability=_reliability(contests, ranker, split),
@@ -91,24 +91,41 @@ def evaluate_newcomers(split: Split, ranker: Ranker, rng: np.random.Generator, t
     scorer = ranker.scorer
     graph = scorer.features.graph if scorer.features else Graph.of(split.seen, None, None)
     methods = {"model": scorer.scores, "popularity": baselines.popularity(graph)}
-    found = _aucs(split, split.non_links(_AUC_PAIRS, rng), methods)
+    found, _ = _aucs(split, split.non_links(_AUC_PAIRS, rng), methods)
     contests = _contests(split, ranker, graph, methods, rng, tick)
     for name in methods:
-        _add_list_metrics(found[name], contests, name)
+        _add_list_metrics(found[name], contests, name, split)
     nodes = len(split.targets if split.only_sources is None else split.sources)
     return NewNodeResults(
         model=found.pop("model"), baselines=found, hidden_links=len(split.hidden), nodes=nodes
     )
 
 
-def _aucs(split: Split, non_links: Pairs, methods: dict[str, Scoring]) -> dict[str, Metrics]:
-    hidden = split.hidden[:: len(split.hidden) // _AUC_PAIRS + 1]
-    batches = [PairBatch(pairs.sources, pairs.targets) for pairs in (hidden, non_links)]
+def _sampled_links(split: Split) -> Pairs:
+    return split.hidden[:: len(split.hidden) // _AUC_PAIRS + 1]
+
+
+def _aucs(
+    split: Split, non_links: Pairs, methods: dict[str, Scoring]
+) -> tuple[dict[str, Metrics], dict[str, list[Floats]]]:
+    """Each method's AUC, and the scores of the links and of the non-links that it comes from."""
+    batches = [PairBatch(pairs.sources, pairs.targets) for pairs in (_sampled_links(split), non_links)]
+    scores = {name: [scoring(batch) for batch in batches] for name, scoring in methods.items()}
+    found = {
+        name: Metrics(auc=metrics.auc(*own), average_precision=None, recall_at_10=None, mrr=None)
+        for name, own in scores.items()
+    }
+    return found, scores
+
+
+def _auc_draws(split: Split, non_links: Pairs, scores: dict[str, list[Floats]], tick: Tick) -> Draws:
+    if not len(non_links) or not len(split.hidden):
+        return {name: {} for name in scores}
+    owners = (pair_owners(pairs, split.seen.layout.symmetric) for pairs in (_sampled_links(split), non_links))
+    rankings = {name: PairRanking(*own) for name, own in scores.items()}
     return {
-        name: Metrics(
-            auc=metrics.auc(*map(scoring, batches)), average_precision=None, recall_at_10=None, mrr=None
-        )
-        for name, scoring in methods.items()
+        name: {"auc": own["auc"]}
+        for name, own in pair_draws(rankings, *owners, lengths=[], tick=tick).items()
     }
 
 
@@ -140,6 +157,9 @@ def _contests(
     count = _MOST_LISTED_PAIRS // len(targets) if complete else _MOST_NODES
     nodes = np.sort(rng.permutation(split.sources)[:count])
     popular = targets[np.argsort(-np.diff(graph.nodes.incoming.indptr)[targets], kind="stable")[:_POPULAR]]
+    if "recent_popularity" in methods:
+        recent = baselines.recent_links(seen, baselines.RECENT_SHARE)
+        popular = np.union1d(popular, targets[np.argsort(-recent[targets], kind="stable")[:_POPULAR]])
 
     def contest(piece: tuple[Ints, np.random.Generator]) -> _Contest:
         pivots, own_rng = piece
@@ -168,7 +188,16 @@ def _contests(
         # A pair that is no candidate never reaches a user's list, so it ranks below every candidate.
         scores["model"][~listed] -= np.ptp(scores["model"]) + 1 if len(pairs) else 0
         hits = entries(hidden, *pairs.ends) > 0
-        return _Contest(pairs.pivots, hits, weights, scores, top.scores, entries(hidden, *top.pairs.ends) > 0)
+        # Noise far under the scores' precision breaks the baselines' many ties, which would go by id.
+        noise = np.random.default_rng(pivots[0]).random(len(pairs))
+        tops = {
+            name: (
+                top if name == "model" else best_of(pairs, own + noise * (1e-9 * abs(own) + 1e-15), _K)
+            ).pairs.others
+            for name, own in scores.items()
+        }
+        top_hits = entries(hidden, *top.pairs.ends) > 0
+        return _Contest(pairs.pivots, hits, weights, scores, top.scores, top_hits, tops)
 
     parts = [nodes[part] for part in slices(len(nodes), ranker.batch_size(_K))]
     contests = []
@@ -178,7 +207,8 @@ def _contests(
     return contests
 
 
-def _add_list_metrics(found: Metrics, contests: list[_Contest], name: str) -> None:
+def _add_list_metrics(found: Metrics, contests: list[_Contest], name: str, split: Split) -> dict[str, Floats]:
+    """Returns the values, node by node, of the measures that are means."""
     pivots, hits, weights = (
         np.concatenate([getattr(c, part) for c in contests]) for part in ("pivots", "hits", "weights")
     )
@@ -186,9 +216,13 @@ def _add_list_metrics(found: Metrics, contests: list[_Contest], name: str) -> No
     found.average_precision = metrics.average_precision(scores, weights, hits)
     judged = np.unique(pivots[hits])
     runs = map(slice, np.searchsorted(pivots, judged), np.searchsorted(pivots, judged, "right"))
-    per_node = [metrics.recall_and_reciprocal_rank(scores[run], weights[run], hits[run], _K) for run in runs]
-    if per_node:
-        found.recall_at_10, found.mrr = map(float, np.mean(per_node, axis=0))
+    listed = np.unique(np.concatenate([contest.listed[name] for contest in contests]))
+    found.coverage = len(listed) / len(split.targets)
+    rows = [metrics.node_measures(scores[run], weights[run], hits[run], _K) for run in runs]
+    per_node = {measure: np.array([row[measure] for row in rows]) for measure in (rows[0] if rows else ())}
+    for measure, values in per_node.items():
+        setattr(found, measure, float(values.mean()))
+    return per_node
 
 
 def _reliability(contests: list[_Contest], ranker: Ranker, split: Split) -> list[ReliabilityBin]:

@@ -11,7 +11,15 @@ from linkcast.glm.families import BINARY_FAMILIES
 from linkcast.network import Network
 from linkcast.network.pair_space import span
 from linkcast.network.snapshots import Question, Snapshot
-from linkcast.network.splits import Split, hide, newcomer_splits, own_splits, splits, without_nodes
+from linkcast.network.splits import (
+    Split,
+    hide,
+    mirror_images,
+    newcomer_splits,
+    own_splits,
+    splits,
+    without_nodes,
+)
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.rerank.telling_descriptions import telling_descriptions
 from linkcast.schema.options import FitOptions
@@ -88,7 +96,11 @@ def held_out_among(
     if count < _FEWEST_HIDDEN or _is_mostly_weights(whole, options):
         return None
     if not whole.question.timed:
-        split = hide(whole, np.sort(rng.permutation(unseen)[:count]))
+        mirrors = mirror_images(whole.network)
+        # A link whose mirror image the earlier model saw is as good as seen.
+        firsts = unseen[(unseen <= mirrors[unseen]) & np.isin(mirrors[unseen], unseen)]
+        chosen = rng.permutation(firsts)[: count * len(firsts) // len(unseen)]
+        split = hide(whole, np.union1d(chosen, mirrors[chosen]))
         return Test(split) if len(split.hidden) >= _FEWEST_HIDDEN else None
     latest = next(_usable_splits(whole, (count - 0.5) / links, options, rng), None)
     return Test(latest) if latest and np.isin(latest.positions, unseen).all() else None
@@ -109,7 +121,7 @@ def own_folds(snapshot: Snapshot, rng: np.random.Generator) -> list[Split]:
     """Folds that hide each source's own latest links."""
     found: list[Split] = []
     rows = len(snapshot.clock if snapshot.question.repeats else snapshot.links)
-    sources = np.count_nonzero(np.diff(snapshot.adjacency[0].indptr))
+    sources = int(np.count_nonzero(np.diff(snapshot.adjacency[0].indptr)))
     turns = int(np.clip(_VALIDATION_SHARE * rows / max(sources, 1), 1, _MOST_TURNS))
     for split in islice(_while_usable(own_splits(snapshot, turns, rng)), _MOST_OWN_FOLDS):
         if sum(len(fold.hidden) for fold in found) >= _WANTED_HIDDEN:

@@ -17,6 +17,7 @@ from linkcast.fitting import folds, multinomial, reporting, stage_one, stage_two
 from linkcast.fitting.activity import fit_activity
 from linkcast.fitting.calibration import glm_calibration
 from linkcast.fitting.folds import Test
+from linkcast.fitting.leaks import without_leaks
 from linkcast.fitting.multinomial import ClassTuning
 from linkcast.fitting.next_calibration import next_calibration
 from linkcast.fitting.preconditions import check_fit
@@ -64,6 +65,8 @@ class _Learned:
     weights: WeightTuning | None
     evaluation: Evaluation | None
     notes: list[str]
+    network: Network
+    """As it was learned from, without the attributes that give links away."""
 
 
 def fit(
@@ -101,11 +104,12 @@ def _learn(
     rng: np.random.Generator,
     progress: Progress,
 ) -> _Learned:
+    whole, leak_notes = without_leaks(whole, options)
     network = whole.network
     test = folds.held_out(whole, options, rng)
     design, notes = build_design(network, (test.links.seen if test else whole).links, options, rng)
     warm, warm_notes = warm_start_from(earlier, whole, options, design, rng) if earlier else (None, [])
-    notes += warm_notes
+    notes += leak_notes + warm_notes
     if isinstance(warm, WarmStart):
         design, test = warm.design, folds.held_out_among(whole, warm.unseen, options, rng)
     notes += _notes_on_test(test, options, isinstance(warm, WarmStart))
@@ -123,7 +127,7 @@ def _learn(
         trained = _train(estimator, seen, validation, warm, progress)
     training, notes = trained.training, notes + trained.notes
     if test is None:
-        return _Learned(estimator, training, trained.start, classes, None, None, notes)
+        return _Learned(estimator, training, trained.start, classes, None, None, notes, network)
 
     evaluation, ranker = _evaluate(estimator, trained, classes, test, progress)
     weights = None
@@ -133,7 +137,7 @@ def _learn(
         add_weight_errors(evaluation, weight_predictor(weights, seen, glm, options.seed, tick), test.links)
     if trained.lessons is not None:
         training = stage_two.retrained(training, trained.lessons, test.links, ranker, rng, progress)
-    return _Learned(estimator, training, ranker.scorer.glm, classes, weights, evaluation, notes)
+    return _Learned(estimator, training, ranker.scorer.glm, classes, weights, evaluation, notes, network)
 
 
 def _notes_on_test(test: Test | None, options: FitOptions, is_warm: bool) -> list[str]:
@@ -239,7 +243,7 @@ def _serve(whole: Snapshot, learned: _Learned, started: float, progress: Progres
         labels=classes.labels if classes else [],
         notes=[
             *learned.notes,
-            *reporting.attribute_notes(estimator, training, whole),
+            *reporting.attribute_notes(estimator, training, learned.network),
             *reporting.doubts(estimator, whole, solution, learned.evaluation),
         ],
     )

@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from linkcast.evaluation.baseline_lists import list_makers
 from linkcast.fitting.pipeline import fit
 from linkcast.fitting.progress import Callback
 from linkcast.network import Events, ItemSets, Network, Pairs
+from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import csr
+from linkcast.rerank.graph import Graph
 
 
 def compile_kernels(progress: Callback | None = None) -> None:
@@ -26,6 +29,10 @@ def compile_kernels(progress: Callback | None = None) -> None:
             progress("compiling", fraction)
 
     fit(network, progress=report, rank=2, nuclear_norm=10, holdout=0).predict("0")
+    whole = Snapshot.whole(network)
+    list_makers(whole, Graph.of(whole, None, None), whole.adjacency[0])["popularity"](
+        np.zeros(1, np.int32), 1
+    )
     # A log of ratings: the first third of the nodes are its users.
     users, items = np.nonzero(rng.random((size // 3, 2 * size // 3)) < 0.5)
     ratings = rng.integers(1, 6, len(users)).astype(float)

@@ -8,6 +8,7 @@ from linkcast.glm.covariates.recipes import describes_one_side, is_asked_for
 from linkcast.glm.estimator import MOST_SAMPLED_RANK, Estimator
 from linkcast.glm.solvers.problem import Problem, Solution
 from linkcast.model.parts import Training
+from linkcast.network import Network
 from linkcast.network.snapshots import Snapshot
 from linkcast.rerank.descriptions import describe
 from linkcast.rerank.features import PartnerAttributes, SetProfiles
@@ -37,9 +38,9 @@ def fit_summary(
     )
 
 
-def attribute_notes(estimator: Estimator, training: Training, whole: Snapshot) -> Iterator[str]:
+def attribute_notes(estimator: Estimator, training: Training, network: Network) -> Iterator[str]:
     """Which columns the reranker describes nodes by, and which have no part in the model at all."""
-    network, groups = whole.network, training.reranker.plan.groups if training.reranker else {}
+    groups = training.reranker.plan.groups if training.reranker else {}
     used = describe(network, groups.get(PartnerAttributes.name, {}).get("columns", ()))
     if used:
         names = ", ".join(repr(description.name) for description in used)

@@ -7,11 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from linkcast.network.histories import Histories
-from linkcast.network.pair_space import joined, span
+from linkcast.network.pair_space import Layout, joined, span
 from linkcast.network.snapshots import Snapshot
-from linkcast.network.structure import Events, Pairs
+from linkcast.network.structure import Events, Network, Pairs
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.products import entries
+
+MIRRORED = 0.95
+"""The `reciprocity` from which a directed network is taken for symmetric data."""
+_FEWEST_MIRRORED, _SAMPLED_LINKS = 20, 20_000
 
 
 @dataclass(frozen=True)
@@ -65,18 +69,54 @@ class Split:
         ).astype(np.int32)
 
 
+def reciprocity(network: Network) -> float:
+    """How far directed links have their reverses, or the same weights both ways: 0 by chance, 1 for all."""
+    links = network.links
+    if not network.directed or len(links) < _FEWEST_MIRRORED:
+        return 0.0
+    some = links[:: len(links) // _SAMPLED_LINKS + 1]
+    reverses, density = _reverses(links, some), len(links) / Layout.of(network).pair_count
+    shares = np.unique(some.values, return_counts=True)[1] / len(some)
+    agreements = (
+        (reverses >= 0, density),
+        ((reverses >= 0) & (links.values[reverses] == some.values), density * (shares @ shares)),
+    )
+    return max(
+        (float((found.mean() - luck) / (1 - luck)) for found, luck in agreements if luck < 0.9), default=0.0
+    )
+
+
+def mirror_images(network: Network) -> Ints:
+    """Per link, the position of the one hidden with it: its reverse in symmetric data, else itself."""
+    own = np.arange(len(network.links))
+    if reciprocity(network) < MIRRORED:
+        return own
+    reverses = _reverses(network.links, network.links)
+    return np.where(reverses < 0, own, reverses)
+
+
+def _reverses(links: Pairs, some: Pairs) -> Ints:
+    """The position among `links` of the reverse of each of `some`, or -1."""
+    keys = links.sources.astype(np.int64) << 32 | links.targets
+    wanted = some.targets.astype(np.int64) << 32 | some.sources
+    places = keys.searchsorted(wanted).clip(max=len(keys) - 1)
+    return np.where(keys[places] == wanted, places, -1)
+
+
 def splits(snapshot: Snapshot, share: float, masked: bool, rng: np.random.Generator) -> Iterator[Split]:
     """Splits that each hide another `share` of the links. By time, each steps further back, and they end."""
     if snapshot.question.timed:
         yield from _time_splits(snapshot, share, rng)
         return
     # Dislikes are hidden as links are, since the missing links compete with dislikes that are missing too.
-    positions = np.flatnonzero(snapshot.kept)
+    positions, mirrors = np.flatnonzero(snapshot.kept), mirror_images(snapshot.network)
+    positions = positions[positions <= mirrors[positions]]
     size = int(share * len(positions))
     while size:
         order = rng.permutation(positions)
         for start in range(0, len(order) - size + 1, size):
-            split = hide(snapshot, np.sort(order[start : start + size]))
+            chosen = order[start : start + size]
+            split = hide(snapshot, np.union1d(chosen, mirrors[chosen]))
             yield _masked(split, share, rng) if masked else split
 
 
@@ -130,7 +170,9 @@ def _time_splits(snapshot: Snapshot, share: float, rng: np.random.Generator) -> 
     assert events is not None
     order = np.flatnonzero(snapshot.seen_events)
     # Links of one time come in random order. So yearly snapshots are cut too, within the latest year.
-    order = order[np.lexsort((rng.random(len(snapshot.kept))[events.links[order]], events.times[order]))]
+    lots = rng.random(len(snapshot.kept))
+    lots = np.minimum(lots, lots[mirror_images(snapshot.network)])
+    order = order[np.lexsort((lots[events.links[order]], events.times[order]))]
     counted = np.arange(len(order))
     if not snapshot.question.repeats:
         counted = np.sort(np.unique(events.links[order], return_index=True)[1])
@@ -165,7 +207,8 @@ def own_splits(snapshot: Snapshot, turns: int, rng: np.random.Generator) -> Iter
         own.starts[own.owners + 1] - np.arange(len(own.owners)),
     )
     # Without directions, a node that takes its turn takes links from its partners too, so only some do.
-    taking_part = 0.3 if snapshot.layout.symmetric else 1.0
+    taking_part = 0.3 if snapshot.layout.symmetric or reciprocity(network) >= MIRRORED else 1.0
+    mirrors = mirror_images(network)
     for done in range(0, int(lengths.max(initial=0)), turns):
         # A node keeps at least half of its history.
         is_cut = (2 * (done + 1) <= lengths) & (rng.random(network.size) < taking_part)[own.owners]
@@ -174,7 +217,8 @@ def own_splits(snapshot: Snapshot, turns: int, rng: np.random.Generator) -> Iter
         kept_events = snapshot.seen_events.copy()
         kept_events[order[own.events[gone]]] = False
         if not snapshot.question.repeats:
-            kept_events &= ~np.isin(events.links, events.links[order[own.events[gone]]])
+            cut = events.links[order[own.events[gone]]]
+            kept_events &= ~np.isin(events.links, np.r_[cut, mirrors[cut]])
         seen = _up_to(snapshot, kept_events)
         lost = np.bincount(own.owners[asked], minlength=network.size).astype(float)
         positions = _answers(snapshot, seen, order[own.events[asked]])

@@ -31,6 +31,9 @@ class EvaluationOptions(Options):
     source: str | None = _as_in_reading("source")
     target: str | None = _as_in_reading("target")
     weight: str | None = _as_in_reading("weight")
+    time: str | None = _as_in_reading("time")
+    time_format: str | None = _as_in_reading("time_format")
+    label: str | None = _as_in_reading("label")
     header: bool | None = _as_in_reading("header")
     format: FormatName | None = _as_in_reading("format")
 

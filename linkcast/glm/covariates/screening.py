@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from linkcast.glm.covariates.design import Design
+from linkcast.glm.covariates.giveaways import marks_the_links
 from linkcast.glm.covariates.recipes import choose_recipes, describes_one_side
 from linkcast.glm.covariates.sets import largest_overlap
 from linkcast.glm.covariates.terms import Recipe, Term, build_term
@@ -36,10 +37,17 @@ def build_design(
     basis: list[Floats] = []
     for recipe in recipes:
         name = recipe.name
-        if recipe.transform == "value" and _only_on_links(network, name):
+        leak = marks_the_links(network, name) if recipe.transform == "value" else None
+        if leak == "perhaps":
+            notes.append(
+                f"Pair column {name!r} has values on nearly all linked pairs and on few others. If it was "
+                "made from the links, it gives the answer away: leave it out with `covariates`."
+            )
+        elif leak == "surely":
             left_out = options.covariates is None
             notes.append(
-                f"Pair column {name!r} has values only on linked pairs, which gives the answer away. "
+                f"Pair column {name!r} has values on linked pairs and on hardly any others, which gives "
+                "the answer away. "
                 + ("It is not used; name it in `covariates` to insist." if left_out else "Distrust this fit.")
             )
             if left_out:
@@ -123,14 +131,6 @@ def _with_divisor(recipe: Recipe, network: Network, notes: list[str]) -> Recipe:
             "search. This affects only the unit of its coefficient."
         )
     return replace(recipe, constant=float(max(largest, 1)))
-
-
-def _only_on_links(network: Network, column: str) -> bool:
-    layout, listed = Layout.of(network), network.pair_columns[column]
-    listed = listed[listed.values != 0]
-    if len(listed) == 0 or len(network.links) > 0.9 * layout.pair_count:
-        return False
-    return bool(entries(layout.matrices(network.links, 1.0)[0], listed.sources, listed.targets).all())
 
 
 def _separates(on_links: Floats, elsewhere: Floats) -> bool:

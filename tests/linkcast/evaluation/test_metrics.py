@@ -2,15 +2,16 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklearn.metrics import ndcg_score
 
 from linkcast.evaluation.metrics import (
     auc,
     average_precision,
     hits_at,
     list_recall,
-    recall_and_reciprocal_rank,
+    node_measures,
 )
 from linkcast.numerics.arrays import csr
 
@@ -28,14 +29,17 @@ def test_constant_scores_earn_what_chance_does():
     scores, weights, hits = np.zeros(1000), np.ones(1000), np.arange(1000) < 100
     assert auc(scores[hits], scores[~hits]) == 0.5
     assert average_precision(scores, weights, hits) == pytest.approx(0.1, abs=0.002)
-    assert recall_and_reciprocal_rank(scores, weights, hits, 10)[0] == pytest.approx(0.01)
+    assert node_measures(scores, weights, hits, 10)["recall_at_10"] == pytest.approx(0.01)
 
 
+@settings(deadline=None)
 @given(st.lists(st.integers(0, 2), min_size=5, max_size=5).map(np.array), st.integers(1, 5))
-def test_recall_is_the_mean_over_every_order_of_the_ties(scores, k):
+def test_recall_and_ndcg_are_means_over_every_order_of_the_ties(scores, k):
     hits = np.arange(5) < 2
     recalls = [hits[np.lexsort((order, -scores))[:k]].sum() / 2 for order in permutations(range(5))]
-    assert recall_and_reciprocal_rank(scores, np.ones(5), hits, k)[0] == pytest.approx(np.mean(recalls))
+    found = node_measures(scores, np.ones(5), hits, k)
+    assert found[f"recall_at_{k}"] == pytest.approx(np.mean(recalls))
+    assert found[f"ndcg_at_{k}"] == pytest.approx(ndcg_score([hits], [scores], k=k))
 
 
 def test_a_sampled_rival_counts_for_all_that_it_stands_for():
@@ -44,7 +48,8 @@ def test_a_sampled_rival_counts_for_all_that_it_stands_for():
         np.array([1.0, 1, 20, 1]),
         np.array([False, True, False, True]),
     )
-    assert recall_and_reciprocal_rank(scores, weights, hits, 10) == (0.5, 0.5)
+    found = node_measures(scores, weights, hits, 10)
+    assert (found["recall_at_10"], found["precision_at_10"], found["mrr"]) == (0.5, 0.1, 0.5)
     assert average_precision(scores, weights, hits) == pytest.approx((1 / 2 + 2 / 23) / 2)
 
 

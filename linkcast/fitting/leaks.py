@@ -1,0 +1,54 @@
+"""What a fit does about data that would show it the links that it hides."""
+
+from dataclasses import replace
+
+from linkcast.glm.covariates.giveaways import degree_attributes
+from linkcast.glm.covariates.recipes import is_asked_for
+from linkcast.network import Network
+from linkcast.network.snapshots import Snapshot
+from linkcast.network.splits import MIRRORED, reciprocity
+from linkcast.schema.options import FitOptions
+
+# Networks of trust and mail reach about 0.85 by their nature.
+_SUSPICIOUS_RECIPROCITY = 0.88
+
+
+def without_leaks(whole: Snapshot, options: FitOptions) -> tuple[Snapshot, list[str]]:
+    """The snapshot to learn from, which lacks the attributes that give the degrees away, and notes."""
+    network, notes = whole.network, _notes_on_mirrors(whole.network)
+    leaking = [
+        name
+        for name in degree_attributes(network)
+        if is_asked_for(name, options.covariates) and (options.covariates or name in network.covariates)
+    ]
+    is_left_out = options.covariates is None
+    notes += [
+        f"Attribute {name!r} follows each node's degree so closely that it gives the hidden links away. "
+        + (
+            "It is not used; name it in `covariates` to insist."
+            if is_left_out
+            else "Distrust the evaluation."
+        )
+        for name in leaking
+    ]
+    if not leaking or not is_left_out:
+        return whole, notes
+    attributes = {name: values for name, values in network.attributes.items() if name not in leaking}
+    return replace(whole, network=replace(network, attributes=attributes)), notes
+
+
+def _notes_on_mirrors(network: Network) -> list[str]:
+    share = reciprocity(network)
+    if share < _SUSPICIOUS_RECIPROCITY:
+        return []
+    outcome = (
+        "A link is hidden together with its reverse, which would give it away"
+        if share >= MIRRORED
+        else "A hidden link's reverse mostly gives it away, which flatters the evaluation"
+    )
+    if share >= MIRRORED and network.events is not None:
+        outcome += ", unless their times differ"
+    return [
+        "The network is read as directed but looks symmetric: nearly every link has its reverse. "
+        f"{outcome}. If links have no direction, read it with directed=false."
+    ]
