@@ -12,7 +12,7 @@ from linkcast.schema.errors import FormatError, InputError, LinkcastError, TooLa
 
 if TYPE_CHECKING:
     from linkcast.client import ApiError, Client, RemoteModel
-    from linkcast.fitting.pipeline import fit
+    from linkcast.fitting.one_call import fit
     from linkcast.model import Model
     from linkcast.network import Network
     from linkcast.readers import preview_network, read_network, revise_network
@@ -27,7 +27,7 @@ _MODULES = {
     "Model": "model",
     "Network": "network",
     "RemoteModel": "client",
-    "fit": "fitting.pipeline",
+    "fit": "fitting.one_call",
     "preview_network": "readers",
     "read_network": "readers",
     "revise_network": "readers",

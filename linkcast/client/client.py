@@ -7,9 +7,10 @@ from typing import IO, Any, Self, TypeAlias
 
 from linkcast.client.progress_bar import ProgressChoice
 from linkcast.client.remote_model import RemoteModel
-from linkcast.client.request_bodies import Source, form
+from linkcast.client.request_bodies import form
 from linkcast.client.transport import ApiError, Connection, route
 from linkcast.schema.errors import InputError
+from linkcast.schema.python_tables import Source
 from linkcast.schema.resources import NetworkInfo, Preview
 from linkcast.schema.rows import Rows
 
@@ -109,7 +110,7 @@ class Client:
         """Store a network without fitting it. Its `notes` say how it was read.
 
         Each table is a path, an open file, rows, or a pandas or polars frame; `edges` may also be a NetworkX
-        graph or a SciPy matrix. The three kinds of node table each take one table or a list of them.
+        or igraph graph or a matrix. The three kinds of node table each take one table or a list of them.
         `options` are the fields of `linkcast.schema.resources.NetworkOptions`.
         """
         tables = dict(

@@ -1,17 +1,22 @@
-"""The progress bar of a fit."""
+"""The progress bar of a fit or an evaluation."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeAlias
 
-from linkcast.schema.resources import ModelInfo
+from linkcast.schema.resources import JobInfo
 
 ProgressChoice: TypeAlias = bool | Callable[[str, float], None]
 
 
+def seconds_per_look(choice: ProgressChoice) -> float:
+    """How long the service may hold an answer about a job: briefly, if its progress is shown."""
+    return 0.5 if choice else 20
+
+
 @contextmanager
-def reporter(choice: ProgressChoice) -> Iterator[Callable[[ModelInfo], None]]:
-    """What to call with each state of a fit: a bar on standard error, the user's callback, or nothing."""
+def reporter(choice: ProgressChoice) -> Iterator[Callable[[JobInfo], None]]:
+    """What to call with each state of a job: a bar on standard error, the user's callback, or nothing."""
     if choice is True:
         with _bar() as show:
             yield show
@@ -20,7 +25,7 @@ def reporter(choice: ProgressChoice) -> Iterator[Callable[[ModelInfo], None]]:
 
 
 @contextmanager
-def _bar() -> Iterator[Callable[[ModelInfo], None]]:
+def _bar() -> Iterator[Callable[[JobInfo], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
@@ -31,7 +36,7 @@ def _bar() -> Iterator[Callable[[ModelInfo], None]]:
     task = bar.add_task("", total=1)
     said: set[str] = set()
 
-    def show(info: ModelInfo) -> None:
+    def show(info: JobInfo) -> None:
         stage = info.progress.stage
         bar.update(task, description=stage, completed=info.progress.fraction)
         # A log gets a line per stage. A queued fit's last note may say why it is stuck.

@@ -6,14 +6,17 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Self
 
-from linkcast.client.progress_bar import ProgressChoice, reporter
+from linkcast.client.progress_bar import ProgressChoice, reporter, seconds_per_look
+from linkcast.client.remote_evaluation import evaluated
 from linkcast.client.transport import ApiError, Connection, route
 from linkcast.schema.asked_ids import AskedIds, Id
 from linkcast.schema.destinations import Destination, export_format
 from linkcast.schema.errors import InputError
+from linkcast.schema.evaluations import EvaluationResult
 from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds
-from linkcast.schema.resources import ModelInfo, Neighbourhood, NodeInfo
+from linkcast.schema.python_tables import Source
+from linkcast.schema.resources import EvaluationInfo, ModelInfo, Neighbourhood, NodeInfo
 from linkcast.schema.results import (
     Answers,
     Coefficient,
@@ -40,7 +43,6 @@ if TYPE_CHECKING:
 # Well within a service's default limits on one request.
 _ROWS_PER_REQUEST = 100_000
 _NEW_NODES_PER_REQUEST = _NODES_PER_PAGE = 1000
-_SECONDS_PER_SHOWN_LOOK, _SECONDS_PER_SILENT_LOOK = 0.5, 20
 
 
 class RemoteModel:
@@ -111,7 +113,7 @@ class RemoteModel:
         TimeoutError is raised, and the fit goes on.
         """
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
-        look = _SECONDS_PER_SHOWN_LOOK if progress else _SECONDS_PER_SILENT_LOOK
+        look = seconds_per_look(progress)
         with reporter(progress) as report:
             report(info := self._found)
             while not info.finished:
@@ -206,6 +208,28 @@ class RemoteModel:
             "direction": direction,
         }
         return Neighbourhood.model_validate(self._connection.get(self._route("neighbourhood"), **query))
+
+    def evaluate(
+        self,
+        links: Source,
+        non_links: Source | None = None,
+        k: int | Sequence[int] = (10,),
+        *,
+        progress: ProgressChoice = False,
+        **options: Any,
+    ) -> EvaluationResult:
+        """Judge the model on test links, beside baselines, and wait for the result. Ctrl-C cancels it.
+
+        `options` say how to read the tables: source, target, weight, header and format.
+        """
+        ids = self._ids()
+        tables = {"links": ids.links(links), "non_links": ids.links(non_links)}
+        return evaluated(self._connection, self._name, tables, {"k": k, **options}, progress)
+
+    def evaluations(self) -> Rows[EvaluationInfo]:
+        """The model's evaluations on test links, finished or not, the newest first."""
+        found = map(EvaluationInfo.model_validate, self._connection.items(self._route("evaluations")))
+        return Rows(found, list(EvaluationInfo.model_fields))
 
     def export(
         self, file: Destination | None = None, *, format: str | None = None, **options: Any

@@ -11,9 +11,9 @@ from urllib.parse import quote
 
 import httpx
 
-from linkcast.client.request_bodies import as_json
 from linkcast.schema.destinations import Destination, written_whole
 from linkcast.schema.errors import InputError, LinkcastError
+from linkcast.schema.python_tables import as_json
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 

@@ -1,4 +1,4 @@
-"""From files, rows and data frames to a `Network`: files/ -> formats/ -> columns/ -> assembly/."""
+"""From files, rows, frames and graphs to a `Network`: files/ -> formats/ -> columns/ -> assembly/."""
 
 from linkcast.readers.files.loading import Source, Upload
 from linkcast.readers.limits import Limits

@@ -55,7 +55,7 @@ def read_network(
     limits: Limits | None = None,
     **read_options: Any,
 ) -> Network:
-    """Read a network from files, lists of rows or data frames.
+    """Read a network from paths, open files, rows, data frames, NetworkX or igraph graphs, or matrices.
 
     `edges` holds the links, as a table or in a network format. `nodes` gives attributes, in one table or a
     list of them; so do `source_nodes` and `target_nodes`, for one side of a bipartite network. `pairs` gives

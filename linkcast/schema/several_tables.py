@@ -5,6 +5,7 @@ The client imports this module, so it holds no numerical code.
 
 import os
 import re
+from collections.abc import Mapping
 from typing import Any
 
 _FILE_NAME = re.compile(r"\.(csv|tsv|txt|dat|jsonl?|parquet|xlsx?|ods|gz|bz2|xz|zip)$", re.IGNORECASE)
@@ -27,6 +28,14 @@ def tables_in(given: Any, *, paths: bool = True) -> Tables:
         all(map(_FILE_NAME.search, given)) or all(map(os.path.isfile, given))
     )
     return Tables([given] if is_ids else given)
+
+
+def is_one_source(sources: Any) -> bool:
+    """Whether `sources` is one table of sets, where a list of such tables may stand."""
+    if not isinstance(sources, list | tuple):
+        return True
+    first = sources[0] if sources else None
+    return isinstance(first, Mapping) or (isinstance(first, list | tuple) and not _is_table(first))
 
 
 def _is_table(value: Any) -> bool:

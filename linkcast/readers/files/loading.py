@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import polars as pl
 
@@ -26,7 +26,7 @@ from linkcast.readers.formats import (
 )
 from linkcast.readers.formats.text_tables import read_text_table
 from linkcast.readers.tables.table import Graph, Reading, Table
-from linkcast.schema.errors import InputError
+from linkcast.schema import python_tables
 from linkcast.schema.format_names import SHAPES
 
 _BINARY_READERS = {
@@ -60,42 +60,31 @@ class Upload:
     content: bytes | Path
 
 
-Source: TypeAlias = Upload | str | os.PathLike[str] | list[Any] | pl.DataFrame | Any
-"""A file, a path, a list of rows (lists or objects), or a polars or pandas data frame."""
+Source: TypeAlias = Upload | python_tables.Source
+"""An `Upload`, or whatever the client takes: a path, an open file, rows, a frame, a graph or a matrix."""
 
 
 def is_file(source: Source) -> bool:
-    return isinstance(source, Upload | str | os.PathLike)
-
-
-def is_one_source(sources: Any) -> bool:
-    """Whether `sources` is one table where a list of tables may stand."""
-    if not isinstance(sources, list | tuple):
-        return True
-    if not sources:
-        return False
-    row = sources[0]
-    return isinstance(row, dict) or (
-        isinstance(row, list | tuple) and bool(row) and isinstance(row[0], str | int)
-    )
+    return isinstance(source, Upload) or python_tables.is_path_or_open(source)
 
 
 def load(
     source: Source, part: str, kind: str, reading: Reading, known: pl.Series | None = None
 ) -> Table | Graph:
     if isinstance(source, str | os.PathLike):
-        source = Upload(Path(source).name, Path(source))
+        source = Upload(Path(source).name, Path(source).expanduser())
     if isinstance(source, Upload):
         return _parse_file(source.name or part, source.content, kind, reading, known)
+    # Rows and frames are already what a file of them would be parsed into, so they skip being written out.
     if isinstance(source, list | tuple):
         return typed_rows.from_rows(part, source, reading.limits)
     if isinstance(source, dict):
         return json.from_document(part, source, kind, reading, known)
     if isinstance(source, pl.DataFrame):
         return typed_rows.from_polars(part, source, reading.limits)
-    if hasattr(source, "iloc") and hasattr(source, "columns"):
+    if python_tables.is_pandas(source):
         return typed_rows.from_pandas(part, source, reading.limits)
-    raise InputError(f"{part}: must be a file, a list of rows or a data frame, not {type(source).__name__}.")
+    return _parse_file(*python_tables.as_file(source, part), kind, reading, known)
 
 
 def _parse_file(

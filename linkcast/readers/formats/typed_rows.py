@@ -12,6 +12,7 @@ from linkcast.readers.limits import Limits, check, check_shape
 from linkcast.readers.tables.table import Table, numbered, shown
 from linkcast.schema.errors import InputError
 from linkcast.schema.id_spelling import as_text
+from linkcast.schema.python_tables import with_index_as_columns
 
 _WRAPPERS = ("data", "attributes", "properties", "metadata")
 
@@ -123,17 +124,11 @@ def _polars_text(name: str, column: pl.Series) -> pl.Series:
 def from_pandas(name: str, frame: Any, limits: Limits) -> Table:
     """Converted by hand, since polars needs pyarrow for pandas' text columns. An index of ids is kept."""
     check(limits, "max_columns", frame.shape[1], name)
-    is_square = frame.index.equals(frame.columns) and frame.shape[1] > 3
-    if any(frame.index.names) or frame.index.dtype.kind not in "iu" or is_square:
-        titles = [title or "" for title in frame.index.names]
-        frame = frame.reset_index(names=titles, allow_duplicates=True)
+    frame, header = with_index_as_columns(frame)
     columns = []
     for _, values in frame.items():
         if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
             columns.append(_polars_text(name, pl.Series(values.to_numpy())))
         else:
             columns.append(text_column(name, values.astype(object).where(values.notna(), None).tolist()))
-    is_unnamed = list(frame.columns) == list(range(frame.shape[1]))
-    return Table(
-        name, columns, numbered(len(frame)), None if is_unnamed else list(map(str, frame.columns)), unit="row"
-    )
+    return Table(name, columns, numbered(len(frame)), header, unit="row")

@@ -1,0 +1,61 @@
+"""`linkcast.fit`: from any source to a model in one call."""
+
+import sys
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from linkcast.fitting.pipeline import fit as fit_network
+from linkcast.fitting.progress import Callback
+from linkcast.model import Model
+from linkcast.network import Network
+from linkcast.readers import Source, read_network
+from linkcast.schema.errors import InputError
+from linkcast.schema.options import FitOptions, ReadOptions, validated
+
+
+def fit(
+    network: Network | Source,
+    *,
+    nodes: Source | Sequence[Source] | None = None,
+    source_nodes: Source | Sequence[Source] | None = None,
+    target_nodes: Source | Sequence[Source] | None = None,
+    pairs: Source | None = None,
+    sets: Source | Sequence[Source] | Mapping[str, Source] | None = None,
+    unobserved: Source | None = None,
+    warm_start: Model | None = None,
+    progress: Callback | bool | None = None,
+    **options: Any,
+) -> Model:
+    """Fit a model to a `Network`, or to whatever `read_network` takes.
+
+    `options` are the fields of `ReadOptions` and `FitOptions`. `progress(stage, fraction)` is called often,
+    on this thread, and an exception from it ends the fit. `progress=True` prints a line per stage.
+    """
+    reading = {name: options.pop(name) for name in (*ReadOptions.model_fields, "limits") if name in options}
+    reading |= {"nodes": nodes, "source_nodes": source_nodes, "target_nodes": target_nodes}
+    reading |= {"pairs": pairs, "sets": sets, "unobserved": unobserved}
+    reading = {name: value for name, value in reading.items() if value is not None}
+    # Checked first, so that a misspelt option does not wait for a long file to be read.
+    validated(FitOptions, options)
+    if warm_start and not isinstance(warm_start, Model):
+        raise InputError("`warm_start` must be a `Model`. Open a saved one with `Model.load`.")
+    if not isinstance(network, Network):
+        network = read_network(network, **reading)
+    elif reading:
+        raise InputError(
+            f"`{next(iter(reading))}`: a `Network` has been read, and never changes. Give this to "
+            "`read_network`, or use `revise_network`."
+        )
+    callback = _stage_printer() if progress is True else progress or None
+    return fit_network(network, progress=callback, warm_start=warm_start, **options)
+
+
+def _stage_printer() -> Callback:
+    said: set[str] = set()
+
+    def say(stage: str, fraction: float) -> None:
+        if stage not in said:
+            said.add(stage)
+            print(stage, file=sys.stderr)
+
+    return say
