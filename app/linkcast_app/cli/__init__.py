@@ -1,16 +1,35 @@
 """The `linkcast` command. A command imports what it needs when it runs, so `--help` answers at once."""
 
+from typing import Annotated
+
 import typer
 
-from linkcast_app.cli import managing, predicting, running, uploading
+from linkcast_app.cli import evaluating, fitting, managing, predicting, running, uploading
 from linkcast_app.cli.flags import reporting_errors
 from linkcast_app.shared.service_errors import StartupError
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"linkcast {version('linkcast')}")
+        raise typer.Exit
+
+
+def _before_any_command(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Typer takes the flags of `linkcast` itself from a callback's parameters."""
 
 
 def commands() -> typer.Typer:
     cli = typer.Typer(
         help="Link prediction as a service. `serve` runs one; the commands from `fit` on use the one at "
-        "LINKCAST_URL, with the key in LINKCAST_API_KEY.",
+        "LINKCAST_URL, with the key in LINKCAST_API_KEY. With `fit --local` and the model file that it "
+        "writes, none is needed.",
         no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -18,9 +37,11 @@ def commands() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
+    cli.callback()(_before_any_command)
     running.register(cli)
-    for command in (*uploading.COMMANDS, *predicting.COMMANDS, *managing.COMMANDS):
-        cli.command()(reporting_errors(command))
+    for group in (fitting, evaluating, uploading, predicting, managing):
+        for command in group.COMMANDS:
+            cli.command()(reporting_errors(command))
     return cli
 
 

@@ -3,40 +3,33 @@
 import json
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
 import typer
 from pydantic_core import to_jsonable_python
 
-from linkcast.schema.resources import ModelInfo, NetworkInfo, NetworkSummary, NodeInfo, Preview
-from linkcast.schema.results import Evaluation, Metrics, NewNodeResults
+from linkcast.schema.resources import NetworkInfo, NetworkSummary, NodeInfo, Preview
+from linkcast_app.cli.advice import reworded
 
 # Control characters in an id or a name could rewrite the terminal.
 _UNSAFE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _UNBOUNDED_WIDTH = 100_000
 _MOST_LISTED = 12
 _WIDEST_CELL = 40
-_METRIC_TITLES = {
-    "auc": "AUC",
-    "recall_at_10": "recall@10",
-    "mrr": "MRR",
-    "class_auc": "class AUC",
-    "weight_rmse": "weight RMSE",
-}
 
 
-def _safe(text: str) -> str:
+def safe(text: str) -> str:
     return _UNSAFE.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def say(text: str = "", **style: Any) -> None:
-    typer.secho(_safe(text), **style)
+    typer.secho(safe(text), **style)
 
 
 def complain(text: str) -> None:
-    print(f"linkcast: {_safe(text)}", file=sys.stderr)
+    print(f"linkcast: {safe(text)}", file=sys.stderr)
 
 
 def print_json(value: Any) -> None:
@@ -53,11 +46,14 @@ def _cell(value: Any) -> str:
             return f"{value:,}"
         case datetime():
             return f"{value.astimezone():%Y-%m-%d %H:%M}"
-    return _safe(value)
+    return safe(value)
 
 
-def print_table(rows: Sequence[Mapping[str, Any]], empty: str) -> None:
-    """A column that no row fills is left out. In a pipe each row stays on one line."""
+def print_table(rows: Sequence[Mapping[str, Any]], empty: str, numbers: Collection[str] = ()) -> None:
+    """A column that no row fills is left out. In a pipe each row stays on one line.
+
+    `numbers` names the columns whose text is aligned as numbers are.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -68,9 +64,9 @@ def print_table(rows: Sequence[Mapping[str, Any]], empty: str) -> None:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     names = [name for name in rows[0] if any(row[name] not in (None, "") for row in rows)]
     for name in names:
-        is_numeric = any(isinstance(row[name], int | float) for row in rows)
+        is_numeric = name in numbers or any(isinstance(row[name], int | float) for row in rows)
         table.add_column(
-            Text(_safe(name)),
+            Text(safe(name)),
             justify="right" if is_numeric else "left",
             overflow="fold",
             no_wrap=name == "id",
@@ -80,16 +76,16 @@ def print_table(rows: Sequence[Mapping[str, Any]], empty: str) -> None:
     Console(width=None if sys.stdout.isatty() else _UNBOUNDED_WIDTH).print(table)
 
 
-def _heading(text: str) -> None:
+def heading(text: str) -> None:
     say()
     say(text, bold=True)
 
 
-def print_notes(notes: Iterable[str]) -> None:
+def print_notes(notes: Iterable[str], *, of_a_fit: bool = False) -> None:
     if notes:
-        _heading("Notes")
+        heading("Notes")
     for note in notes:
-        say(f"- {note}")
+        say(f"- {reworded(note, of_a_fit=of_a_fit)}")
 
 
 def _kind(network: NetworkSummary) -> str:
@@ -97,7 +93,7 @@ def _kind(network: NetworkSummary) -> str:
     return ", ".join([shape, *["weighted"] * network.weighted, *["timed"] * network.timed])
 
 
-def _print_summary(network: NetworkSummary) -> None:
+def print_summary(network: NetworkSummary) -> None:
     sides = "" if network.sources is None else f" ({network.sources:,} sources, {network.targets:,} targets)"
     say(f"{network.name}: {network.nodes:,} nodes{sides}, {network.edges:,} links, {_kind(network)}")
     lines = {
@@ -116,9 +112,9 @@ def some_of(entries: Sequence[str]) -> str:
 
 
 def print_preview(preview: Preview) -> None:
-    _print_summary(preview)
+    print_summary(preview)
     for table in preview.tables:
-        _heading(f"{table.file} as {table.part}")
+        heading(f"{table.file} as {table.part}")
         # A column's number keeps two columns of one name apart, and is what an option can name it by.
         titles = [
             f"{place}{'' if column == str(place) else f' {column}'} ({role})"
@@ -135,10 +131,10 @@ def _shortened(cell: str | None) -> str:
     return "-" if cell is None else cell if len(cell) <= _WIDEST_CELL else f"{cell[: _WIDEST_CELL - 3]}..."
 
 
-def print_network(network: NetworkInfo) -> None:
+def print_network(network: NetworkInfo, *, of_a_fit: bool = True) -> None:
     say(f"Network {network.id}", bold=True)
-    _print_summary(network)
-    print_notes(network.notes)
+    print_summary(network)
+    print_notes(network.notes, of_a_fit=of_a_fit)
 
 
 def print_networks(networks: Sequence[NetworkInfo]) -> None:
@@ -154,73 +150,6 @@ def print_networks(networks: Sequence[NetworkInfo]) -> None:
         for n in networks
     ]
     print_table(rows, "No networks yet. `linkcast fit FILE` uploads one and fits it.")
-
-
-def _status(model: ModelInfo) -> str:
-    if model.status != "running":
-        return model.status
-    return f"{model.progress.stage} {model.progress.fraction:.0%}"
-
-
-def print_models(models: Sequence[ModelInfo]) -> None:
-    rows = [
-        {
-            "id": model.id,
-            "aliases": ", ".join(model.aliases),
-            "network": model.network_summary.name,
-            "status": _status(model),
-            "AUC": model.evaluation and model.evaluation.model.auc,
-            "made": model.created_at,
-        }
-        for model in models
-    ]
-    print_table(rows, "No models yet. `linkcast fit FILE` makes one.")
-
-
-def print_model(model: ModelInfo) -> None:
-    aliases = f" ({', '.join(model.aliases)})" if model.aliases else ""
-    say(f"Model {model.id}{aliases}: {_status(model)}", bold=True)
-    _print_summary(model.network_summary)
-    if model.error:
-        say(model.error, fg="red")
-    if fit := model.fit:
-        steps = "reranked" if fit.reranked else "not reranked"
-        size = f"rank {fit.rank}, nuclear norm {fit.nuclear_norm:,.1f}"
-        say(
-            f"Fit: {model.options['family']}, {size}, {steps}, "
-            f"{fit.solver} solver, {fit.seconds:.1f} s{'' if fit.converged else ', not converged'}"
-        )
-    if model.evaluation:
-        _print_evaluation(model.evaluation)
-    if model.coefficients:
-        _heading("Coefficients, with 95% intervals")
-        rows = [
-            {"covariate": each.name, "class": each.label} | each.model_dump(exclude={"name", "label"})
-            for each in model.coefficients
-        ]
-        print_table(rows, "")
-    print_notes(model.notes)
-
-
-def _print_evaluation(evaluation: Evaluation) -> None:
-    which = "latest" if evaluation.split == "time" else "hidden"
-    _print_metrics(f"Evaluation on the {evaluation.hidden_links:,} {which} links", evaluation)
-    for title, results in (
-        ("New nodes in known nodes' lists", evaluation.new_targets),
-        ("New nodes' own lists", evaluation.new_sources),
-    ):
-        if results:
-            _print_metrics(f"{title}, by attributes alone, on {results.hidden_links:,} hidden links", results)
-
-
-def _print_metrics(title: str, results: Evaluation | NewNodeResults) -> None:
-    _heading(title)
-    titles = {name: _METRIC_TITLES.get(name, name.replace("_", " ")) for name in Metrics.model_fields}
-    rows = [
-        {"method": method.replace("_", " ")} | {titles[name]: value for name, value in metrics}
-        for method, metrics in {"model": results.model, **results.baselines}.items()
-    ]
-    print_table(rows, "")
 
 
 def _described(node: NodeInfo) -> str:

@@ -3,16 +3,19 @@
 import functools
 import inspect
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from pathlib import Path
 from types import NoneType, UnionType
 from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 import typer
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
+from typer.models import ArgumentInfo
 
 from linkcast.schema.errors import LinkcastError
+from linkcast_app.cli.advice import Speaker, flag_of, reworded, speaking_as
 from linkcast_app.cli.display import complain
 
 if TYPE_CHECKING:
@@ -23,13 +26,32 @@ Command = TypeVar("Command", bound=Callable[..., None])
 REFUSED, NO_SERVICE = 1, 3
 
 _MOST_CHOICES_IN_A_ROW = 10
+# These flags take more than the options that they stand for.
+_HELP = {"warm_start": "A model to start from, reusing its tuning: an id or alias, or with --local a file."}
 
-ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A model's id or alias.")]
+ModelName = Annotated[
+    str,
+    typer.Argument(
+        metavar="MODEL",
+        help="A model's id or alias, or a model file: NAME.linkcast, or any path with a slash.",
+    ),
+]
+ServedModel = Annotated[str, typer.Argument(metavar="MODEL", help="A served model's id or alias.")]
 Url = Annotated[
     str | None,
     typer.Option(envvar="LINKCAST_URL", help="The service's address. Default: http://127.0.0.1:8000."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+Local = Annotated[bool, typer.Option("--local", help="Work in this process, with no service.")]
+
+
+def refuse_locally(**flags: Any) -> None:
+    """These flags ask for what only a service does."""
+    for name, value in flags.items():
+        if value is not None:
+            raise typer.BadParameter(
+                f"{flag_of(name)} needs a service, and this runs without one. Leave it out."
+            )
 
 
 def connect(url: str | None) -> "Client":
@@ -50,29 +72,39 @@ def with_options(declared: type[BaseModel], *names: str) -> Callable[[Command], 
 
     A flag that is not given is None, which leaves the default to the service.
     """
+    return with_flags(
+        {name: _flag(name, declared.model_fields[name]) for name in names or declared.model_fields}
+    )
+
+
+def with_flags(annotations: Mapping[str, Any]) -> Callable[[Command], Command]:
+    """Give a command these flags, except those that it spells out itself. They arrive in its `**options`."""
 
     def decorate(command: Command) -> Command:
         signature = inspect.signature(command)
         kept = {name: each for name, each in signature.parameters.items() if each.kind != each.VAR_KEYWORD}
-        fields = {name: declared.model_fields[name] for name in names or declared.model_fields}
-        flags = [_flag(name, field) for name, field in fields.items() if name not in kept]
+        flags = [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+            for name, annotation in annotations.items()
+            if name not in kept
+        ]
         command.__signature__ = signature.replace(parameters=[*kept.values(), *flags])  # type: ignore[attr-defined]
         return command
 
     return decorate
 
 
-def _flag(name: str, field: FieldInfo) -> inspect.Parameter:
+def _flag(name: str, field: FieldInfo) -> Any:
     kind, details = _kind_of(field.annotation)
     is_shown = field.default_factory is None and field.default not in (None, [], {})
+    default = ",".join(map(str, field.default)) if isinstance(field.default, list) else str(field.default)
+    description = _HELP.get(name) or (field.description or "").replace("`edges`", "FILE")
     option = typer.Option(
         *([f"-{name}", f"--{name}"] if len(name) == 1 else []),
-        help=f"{field.description} Default: {str(field.default).lower()}." if is_shown else field.description,
+        help=f"{description} Default: {default.lower()}." if is_shown else description,
         **details,
     )
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind | None, option]
-    )
+    return Annotated[kind | None, option]
 
 
 def _kind_of(annotation: Any) -> tuple[Any, dict[str, Any]]:
@@ -93,22 +125,35 @@ def _kind_of(annotation: Any) -> tuple[Any, dict[str, Any]]:
 
 
 def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
-    """A failure is one line on standard error, and an exit code."""
+    """A failure is one line on standard error, in the command's own words, and an exit code."""
+    spellings = {name: _spelling(each) for name, each in inspect.signature(command).parameters.items()}
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        from linkcast import ApiError
+        given = [
+            each for value in arguments.values() for each in (value if isinstance(value, list) else [value])
+        ]
+        with speaking_as(Speaker(spellings, tuple(each.name for each in given if isinstance(each, Path)))):
+            try:
+                command(**arguments)
+            except BrokenPipeError:
+                raise  # The reader has left, as `head` does; typer ends quietly.
+            except OSError as error:
+                complain(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+                raise typer.Exit(REFUSED) from None
+            except MemoryError:
+                complain("This machine ran out of memory. Use a smaller network, or fit with a lower --rank.")
+                raise typer.Exit(REFUSED) from None
+            except LinkcastError as error:
+                from linkcast import ApiError
 
-        try:
-            command(**arguments)
-        except BrokenPipeError:
-            raise  # The reader has left, as `head` does; typer ends quietly.
-        except OSError as error:
-            complain(f"{error.filename}: {error.strerror}." if error.filename else str(error))
-            raise typer.Exit(REFUSED) from None
-        except LinkcastError as error:
-            status = error.status if isinstance(error, ApiError) else 0
-            complain(f"{error} This command takes it from LINKCAST_API_KEY." if status == 401 else str(error))
-            raise typer.Exit(NO_SERVICE if status is None else REFUSED) from None
+                complain(reworded(str(error)))
+                is_unanswered = isinstance(error, ApiError) and error.status is None
+                raise typer.Exit(NO_SERVICE if is_unanswered else REFUSED) from None
 
     return run
+
+
+def _spelling(parameter: inspect.Parameter) -> str:
+    declared = get_args(parameter.annotation)[1]
+    return str(declared.metavar) if isinstance(declared, ArgumentInfo) else flag_of(parameter.name)

@@ -1,16 +1,15 @@
 """The commands that list, name, move and remove what a service stores."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from linkcast.schema.resources import PublishOptions
-from linkcast_app.cli import display
-from linkcast_app.cli.flags import AsJson, ModelName, Url, connect, with_options
-
-_NETWORK_ID = re.compile(r"n_[0-9a-f]{21}")
+from linkcast_app.cli import display, model_report
+from linkcast_app.cli.flags import AsJson, ServedModel, Url, connect, with_options
+from linkcast_app.cli.model_lookup import UPLOAD_FIRST, open_model, refuse_file
+from linkcast_app.cli.stored_files import NETWORK_ID, kind_of, load_network, names_a_file, network_info
 
 Stored = Annotated[str, typer.Argument(metavar="ID", help="A model's id or alias, or a network's id.")]
 
@@ -18,7 +17,7 @@ Stored = Annotated[str, typer.Argument(metavar="ID", help="A model's id or alias
 def models(as_json: AsJson = False, url: Url = None) -> None:
     """List the models, the newest first."""
     found = [model.info for model in connect(url).models()]
-    (display.print_json if as_json else display.print_models)(found)
+    (display.print_json if as_json else model_report.print_models)(found)
 
 
 def networks(as_json: AsJson = False, url: Url = None) -> None:
@@ -27,21 +26,26 @@ def networks(as_json: AsJson = False, url: Url = None) -> None:
 
 
 def show(
-    name: Stored,
+    name: Annotated[
+        str, typer.Argument(metavar="ID", help="A model's id or alias, a network's id, or a file of either.")
+    ],
     wait: Annotated[bool, typer.Option("--wait", help="Wait for the model's fit to end.")] = False,
     as_json: AsJson = False,
     url: Url = None,
 ) -> None:
     """Show a model's summary, or how a network was read."""
-    client = connect(url)
-    if _NETWORK_ID.fullmatch(name):
-        return (display.print_json if as_json else display.print_network)(client.network(name))
-    model = client.model(name).wait() if wait else client.model(name)
-    (display.print_json if as_json else display.print_model)(model.info)
+    print_network, path = display.print_json if as_json else display.print_network, Path(name)
+    if NETWORK_ID.fullmatch(name):
+        return print_network(connect(url).network(name))
+    if names_a_file(name) and kind_of(path) == "network":
+        return print_network(network_info(load_network(path), path))
+    model = open_model(name, url).wait() if wait else open_model(name, url)
+    (display.print_json if as_json else model_report.print_model)(model.info)
 
 
-def cancel(model: ModelName, as_json: AsJson = False, url: Url = None) -> None:
+def cancel(model: ServedModel, as_json: AsJson = False, url: Url = None) -> None:
     """Stop a queued or running fit."""
+    refuse_file(model, "Ctrl-C stops a fit with --local.")
     found = connect(url).model(model)
     found.cancel()
     display.print_json(found.info) if as_json else display.say(f"Cancelled {found.id}.")
@@ -54,8 +58,9 @@ def delete(
     url: Url = None,
 ) -> None:
     """Delete a model or a network."""
+    refuse_file(name, "`rm {file}` deletes the file.")
     client = connect(url)
-    if _NETWORK_ID.fullmatch(name):
+    if NETWORK_ID.fullmatch(name):
         client.delete_network(name)
     else:
         model = client.model(name)
@@ -74,6 +79,7 @@ def alias(
     """Point an alias at a model, or remove it."""
     if remove == (model is not None):
         raise typer.BadParameter("give either a MODEL or --remove.")
+    refuse_file(model or "", UPLOAD_FIRST)
     client = connect(url)
     if model is None:
         client.delete_alias(name)
@@ -85,24 +91,25 @@ def alias(
 
 
 def download(
-    model: ModelName,
+    model: ServedModel,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")],
     url: Url = None,
 ) -> None:
     """Save a model, with its network, as one file."""
+    refuse_file(model, "`cp {file} FILE` copies the file.")
     connect(url).model(model).download(file)
 
 
 @with_options(PublishOptions)
 def upload_model(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A downloaded model.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A model file.")],
     as_json: AsJson = False,
     url: Url = None,
     **options: Any,
 ) -> None:
-    """Store a downloaded model under a new id."""
+    """Store a model file under a new id."""
     model = connect(url).upload_model(file, **options)
-    (display.print_json if as_json else display.print_model)(model.info)
+    (display.print_json if as_json else model_report.print_model)(model.info)
 
 
 COMMANDS = (models, networks, show, cancel, delete, alias, download, upload_model)

@@ -1,14 +1,17 @@
 """The commands that ask a model for links."""
 
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from linkcast.schema.options import ListOptions
-from linkcast_app.cli import display, result_tables
-from linkcast_app.cli.flags import AsJson, ModelName, Url, connect, json_object, with_options
+from linkcast.schema.options import ListOptions, ReadOptions
+from linkcast.schema.results import PairScore
+from linkcast_app.cli import display, pair_files, result_tables
+from linkcast_app.cli.flags import AsJson, ModelName, Url, json_object, with_options
+from linkcast_app.cli.model_lookup import open_model
 
 
 @with_options(ListOptions)
@@ -52,7 +55,7 @@ def predict(
     if exclude and exclude_by_node is not None:
         raise typer.BadParameter("give either --exclude or --exclude-by-node.")
     options |= {"exclude": exclude or exclude_by_node, "new_candidates": new_candidates}
-    lists = connect(url).model(model).predict(nodes or (), new_nodes=new_node or (), **options)
+    lists = open_model(model, url).predict(nodes or (), new_nodes=new_node or (), **options)
     (display.print_json if as_json else result_tables.print_predictions)(lists)
     result_tables.warn_of_unknown(lists.unknown)
 
@@ -66,30 +69,59 @@ def similar(
     **options: Any,
 ) -> None:
     """List the nodes of the same side that are most like a node."""
-    found = connect(url).model(model).similar(node, **options)
+    found = open_model(model, url).similar(node, **options)
     (display.print_json if as_json else result_tables.print_similar)(found)
 
 
+@with_options(ReadOptions, "source", "target", "header", "format")
 @with_options(ListOptions, "unknown")
 def score(
     model: ModelName,
-    ends: Annotated[list[str], typer.Argument(metavar="SOURCE TARGET", help="The two ids of each pair.")],
+    ends: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="SOURCE TARGET | FILE",
+            help="The two ids of each pair, or one file of pairs in any format. `-` is standard input.",
+        ),
+    ],
     as_json: AsJson = False,
     url: Url = None,
     **options: Any,
 ) -> None:
-    """Score given pairs."""
+    """Score given pairs. Those of a file are printed as CSV."""
+    unknown = options.pop("unknown")
+    if len(ends) == 1 and (ends[0] == "-" or Path(ends[0]).exists()):
+        return _score_file(model, Path(ends[0]), unknown, as_json, url, options)
     if len(ends) % 2:
-        raise typer.BadParameter("each SOURCE needs a TARGET.")
-    scores = connect(url).model(model).score(zip(ends[::2], ends[1::2], strict=True), **options)
+        no_file = f"there is no file {ends[0]!r}, and " if len(ends) == 1 else ""
+        raise typer.BadParameter(f"{no_file}each SOURCE needs a TARGET.")
+    if unused := [name for name, value in options.items() if value is not None]:
+        raise typer.BadParameter(f"--{unused[0]} says how to read a FILE. Leave it out, or give one.")
+    scores = open_model(model, url).score(list(zip(ends[::2], ends[1::2], strict=True)), unknown=unknown)
     (display.print_json if as_json else result_tables.print_pairs)(scores)
     result_tables.warn_of_unknown(scores.unknown)
+
+
+def _score_file(
+    name: str, file: Path, unknown: Any, as_json: bool, url: str | None, reading: dict[str, Any]
+) -> None:
+    model = open_model(name, url)
+    info, skipped = model.info, dict[str, None]()
+
+    def scores() -> Iterator[PairScore]:
+        for batch in pair_files.pair_batches(file, info.network_summary.columns, reading):
+            scored = model.score(batch, unknown=unknown)
+            skipped.update(dict.fromkeys(scored.unknown))
+            yield from scored
+
+    pair_files.stream_json(scores()) if as_json else pair_files.stream_csv(scores(), info.labels)
+    result_tables.warn_of_unknown(list(skipped))
 
 
 @with_options(ListOptions, "k", "label")
 def top_links(model: ModelName, as_json: AsJson = False, url: Url = None, **options: Any) -> None:
     """List the likeliest new links of the whole network."""
-    links = connect(url).model(model).top_links(**options)
+    links = open_model(model, url).top_links(**options)
     (display.print_json if as_json else result_tables.print_pairs)(links)
 
 
@@ -110,9 +142,7 @@ def export(
     to_stdout = output is None or str(output) == "-"
     if to_stdout and format == "parquet" and sys.stdout.isatty():
         raise typer.BadParameter("Parquet is not text. Give --output FILE.")
-    connect(url).model(model).export(
-        sys.stdout.buffer if to_stdout else str(output), format=format, **options
-    )
+    open_model(model, url).export(sys.stdout.buffer if to_stdout else str(output), format=format, **options)
 
 
 def nodes(
@@ -125,7 +155,7 @@ def nodes(
     url: Url = None,
 ) -> None:
     """Find a model's nodes."""
-    found = connect(url).model(model).nodes(search, limit=limit)
+    found = open_model(model, url).nodes(search, limit=limit)
     (display.print_json if as_json else display.print_nodes)(found)
 
 

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from linkcast.schema.results import NodePredictions, PairScore, Reasons, SimilarNode
-from linkcast_app.cli.display import complain, print_notes, print_table, some_of
+from linkcast_app.cli.advice import reworded
+from linkcast_app.cli.display import complain, heading, print_table, say, some_of
 
 _MOST_TERMS = 3
 _VALUES = ("probability", "score", "expected", "weight")
@@ -26,7 +27,10 @@ def print_predictions(lists: Sequence[NodePredictions]) -> None:
     for answer in lists:
         for note in answer.get("notes", ()):
             nodes_by_note.setdefault(note, []).append(answer["node"])
-    print_notes([f"{some_of(nodes)}: {note}" for note, nodes in nodes_by_note.items()])
+    if nodes_by_note:
+        heading("Notes")
+    for note, nodes in nodes_by_note.items():
+        say(f"- {some_of(nodes)}: {reworded(note)}")
 
 
 def print_pairs(pairs: Sequence[PairScore]) -> None:

@@ -1,122 +1,118 @@
-"""The commands that send a network."""
+"""The commands that read, store and revise a network without fitting it."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from linkcast.schema.errors import InputError
 from linkcast.schema.options import ReadOptions
-from linkcast.schema.resources import ModelOptions, NetworkOptions
-from linkcast_app.cli import display
-from linkcast_app.cli.flags import AsJson, Url, connect, with_options
+from linkcast.schema.resources import ExpiryOptions, NetworkInfo, NetworkOptions
+from linkcast_app.cli import display, stored_files
+from linkcast_app.cli.flags import AsJson, Local, Url, connect, refuse_locally, with_flags, with_options
+from linkcast_app.cli.model_lookup import open_model
+from linkcast_app.cli.output_files import check_output, replacing, unused_name
+from linkcast_app.cli.table_flags import CHANGES, EDGES, SIDE_TABLES, as_files, source_of
 
-_EDGES = "The network: source, target, optional weight and time. `-` is standard input."
-
-Nodes = Annotated[
-    list[Path] | None, typer.Option(metavar="<path>...", help="Node ids, and a column per attribute.")
-]
-SourceNodes = Annotated[
-    list[Path] | None, typer.Option(metavar="<path>...", help="Nodes of a bipartite network's first side.")
-]
-TargetNodes = Annotated[
-    list[Path] | None, typer.Option(metavar="<path>...", help="Nodes of a bipartite network's second side.")
-]
-Pairs = Annotated[Path | None, typer.Option(help="Source, target, then one column per pair covariate.")]
-Sets = Annotated[
-    list[Path] | None, typer.Option(metavar="<path>...", help="Node, item: things that nodes have.")
-]
-Unobserved = Annotated[Path | None, typer.Option(help="Source, target: pairs whose state is unknown.")]
-
-
-def _source(file: Path) -> Any:
-    return sys.stdin.buffer if str(file) == "-" else file
-
-
-@with_options(ModelOptions)
-@with_options(ReadOptions)
-def fit(
-    file: Annotated[Path | None, typer.Argument(metavar="FILE", help=_EDGES)] = None,
-    network: Annotated[str | None, typer.Option(help="Fit this stored network instead of a file.")] = None,
-    nodes: Nodes = None,
-    source_nodes: SourceNodes = None,
-    target_nodes: TargetNodes = None,
-    pairs: Pairs = None,
-    sets: Sets = None,
-    unobserved: Unobserved = None,
-    wait: Annotated[bool, typer.Option(help="Wait for the fit. Ctrl-C cancels it.")] = True,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
-    as_json: AsJson = False,
-    url: Url = None,
-    **options: Any,
-) -> None:
-    """Upload a network, fit a model and show how good it is."""
-    if (file is None) == (network is None):
-        raise typer.BadParameter("give either a FILE or --network ID.")
-    client = connect(url)
-    edges = client.network(str(network)) if file is None else _source(file)
-    model = client.fit(
-        edges,
-        nodes=nodes,
-        source_nodes=source_nodes,
-        target_nodes=target_nodes,
-        pairs=pairs,
-        sets=sets,
-        unobserved=unobserved,
-        wait=wait,
-        progress=not quiet,
-        **options,
-    )
-    if as_json:
-        return display.print_json(model.info)
-    display.print_model(model.info)
-    name = options["alias"] or model.id
-    display.say()
-    display.say(
-        f"Next: linkcast predict {name} NODE" if wait else f"Next: linkcast show {model.id} --wait", dim=True
-    )
+Edges = Annotated[Path, typer.Argument(metavar="FILE", help=EDGES)]
 
 
 @with_options(NetworkOptions)
-def upload(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help=_EDGES)],
-    nodes: Nodes = None,
-    source_nodes: SourceNodes = None,
-    target_nodes: TargetNodes = None,
-    pairs: Pairs = None,
-    sets: Sets = None,
-    unobserved: Unobserved = None,
-    as_json: AsJson = False,
-    url: Url = None,
-    **options: Any,
-) -> None:
+@with_flags(SIDE_TABLES)
+def upload(file: Edges, as_json: AsJson = False, url: Url = None, **options: Any) -> None:
     """Store a network, and show how it was read."""
-    tables = {"nodes": nodes, "source_nodes": source_nodes, "target_nodes": target_nodes}
-    network = connect(url).upload(
-        _source(file), **tables, pairs=pairs, sets=sets, unobserved=unobserved, **options
-    )
+    _refuse_stored(file)
+    network = connect(url).upload(source_of(file), **options)
     (display.print_json if as_json else display.print_network)(network)
 
 
 @with_options(NetworkOptions)
+@with_flags(SIDE_TABLES)
 def preview(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help=_EDGES)],
-    nodes: Nodes = None,
-    source_nodes: SourceNodes = None,
-    target_nodes: TargetNodes = None,
-    pairs: Pairs = None,
-    sets: Sets = None,
-    unobserved: Unobserved = None,
-    as_json: AsJson = False,
-    url: Url = None,
-    **options: Any,
+    file: Edges, local: Local = False, as_json: AsJson = False, url: Url = None, **options: Any
 ) -> None:
     """Show how files would be read, with each column's role, and store nothing."""
-    tables = {"nodes": nodes, "source_nodes": source_nodes, "target_nodes": target_nodes}
-    found = connect(url).preview(
-        _source(file), **tables, pairs=pairs, sets=sets, unobserved=unobserved, **options
-    )
+    _refuse_stored(file)
+    if local:
+        refuse_locally(expires_in=options["expires_in"])
+        from linkcast import preview_network
+
+        with as_files({"edges": file, **options}) as arguments:
+            found = preview_network(**arguments, limits=stored_files.reading_limits())
+    else:
+        found = connect(url).preview(source_of(file), **options)
     (display.print_json if as_json else display.print_preview)(found)
 
 
-COMMANDS = (fit, upload, preview)
+def _refuse_stored(file: Path) -> None:
+    if kind := stored_files.kind_of(file):
+        raise InputError(
+            f"{file} is a {kind} file, not a table of links. "
+            f"`linkcast show {stored_files.as_argument(file)}` shows it."
+        )
+
+
+@with_options(ExpiryOptions)
+@with_options(ReadOptions, "name", "node_id", "names")
+@with_flags(CHANGES)
+def revise(
+    network: Annotated[
+        str,
+        typer.Argument(
+            metavar="NETWORK", help="A network's id, a model's id or alias, or a network or model file."
+        ),
+    ],
+    local: Local = False,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="The network file to write. Default: a name like NETWORK's."),
+    ] = None,
+    as_json: AsJson = False,
+    url: Url = None,
+    **changes: Any,
+) -> None:
+    """Make a new network from an old one and changes. Removals come first."""
+    if all(value is None for value in changes.values()):
+        raise typer.BadParameter("give a change, such as --add-edges FILE.")
+    if local or stored_files.names_a_file(network):
+        refuse_locally(expires_in=changes["expires_in"])
+        revised = _revise_here(Path(network), output, changes)
+        fit = f"{stored_files.as_argument(Path(revised.id))} --local"
+    elif output:
+        raise typer.BadParameter(
+            "a service keeps its revisions. For a file, revise what `linkcast download MODEL FILE` saves."
+        )
+    else:
+        stored = (
+            network if stored_files.NETWORK_ID.fullmatch(network) else open_model(network, url).info.network
+        )
+        if stored is None:
+            raise InputError(
+                f"Model {network!r} was uploaded as a file, so the service has no network of it. Revise the "
+                f"file that `linkcast download {network} FILE{stored_files.SUFFIX}` saves."
+            )
+        with as_files(changes) as given:
+            revised = connect(url).revise(stored, **given)
+        fit = f"--network {revised.id}"
+    if as_json:
+        return display.print_json(revised)
+    display.print_network(revised, of_a_fit=False)
+    display.say()
+    display.say(f"Next: linkcast fit {fit}", dim=True)
+
+
+def _revise_here(old: Path, output: Path | None, changes: dict[str, Any]) -> NetworkInfo:
+    from linkcast import revise_network
+
+    path = output or unused_name(f"{old.stem.partition('-revised')[0]}-revised")
+    check_output(path, "network")
+    with as_files(changes) as given:
+        network = revise_network(
+            stored_files.load_network(old), **given, limits=stored_files.reading_limits()
+        )
+    with replacing(path) as file:
+        network.save(file)
+    return stored_files.network_info(network, path, revision_of=str(old))
+
+
+COMMANDS = (upload, preview, revise)

@@ -44,8 +44,8 @@ def test_fit_shows_progress_and_a_summary(run, api, tmp_path):
     model = api.model("cli")
     assert f"{model['id']}: ready" in ran.err
     rows = {line.split("  ")[0]: line.split() for line in ran.out.splitlines()}
-    assert f"{model['evaluation']['model']['auc']:.3f}" in rows["model"]
-    assert f"{model['evaluation']['baselines']['popularity']['auc']:.3f}" in rows["popularity"]
+    assert f"{model['evaluation']['model']['auc']:.3f}" in rows["AUC"]
+    assert f"{model['evaluation']['baselines']['popularity']['auc']:.3f}" in rows["AUC"]
     assert f"{model['coefficients'][0]['estimate']:.3f}" in rows[model["coefficients"][0]["name"]]
     assert "80 nodes, 500 links" in ran.out and f"- {model['notes'][0]}" in ran.out
     assert ran.out.startswith(run("show", "cli").out)
@@ -143,7 +143,7 @@ def test_ctrl_c_cancels_a_fit_that_was_piped_in(served, api, endless):
     ("arguments", "code", "words"),
     [
         (["fit", "absent.csv"], 1, "absent.csv: No such file"),
-        (["fit", "edges.csv", "--rank", "many"], 1, "`rank`"),
+        (["fit", "edges.csv", "--rank", "many"], 1, "--rank"),
         (["predict", "absent", "n0", "--json"], 1, "no model"),
         (["fit"], 2, "FILE or --network"),
         (["fit", "edges.csv", "--family", "normal"], 2, "poisson"),
