@@ -213,7 +213,7 @@ class RemoteModel:
         self,
         links: Source,
         non_links: Source | None = None,
-        k: int | Sequence[int] = (10,),
+        k: int | Sequence[int] | None = (10,),
         *,
         progress: ProgressChoice = False,
         **options: Any,

@@ -1,12 +1,12 @@
 """`linkcast.fit`: from any source to a model in one call."""
 
-import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from linkcast.fitting.pipeline import fit as fit_network
 from linkcast.fitting.progress import Callback
 from linkcast.model import Model
+from linkcast.model.stage_lines import progress_callback
 from linkcast.network import Network
 from linkcast.readers import Source, read_network
 from linkcast.schema.errors import InputError
@@ -46,16 +46,4 @@ def fit(
             f"`{next(iter(reading))}`: a `Network` has been read, and never changes. Give this to "
             "`read_network`, or use `revise_network`."
         )
-    callback = _stage_printer() if progress is True else progress or None
-    return fit_network(network, progress=callback, warm_start=warm_start, **options)
-
-
-def _stage_printer() -> Callback:
-    said: set[str] = set()
-
-    def say(stage: str, fraction: float) -> None:
-        if stage not in said:
-            said.add(stage)
-            print(stage, file=sys.stderr)
-
-    return say
+    return fit_network(network, progress=progress_callback(progress), warm_start=warm_start, **options)

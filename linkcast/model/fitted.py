@@ -11,11 +11,13 @@ import numpy as np
 import polars as pl
 
 from linkcast.model import node_search
+from linkcast.model.evaluating import evaluate_links, read_test_links
 from linkcast.model.export_files import write_export
 from linkcast.model.factor_arrays import factor_arrays
 from linkcast.model.list_requests import answered_lists
 from linkcast.model.listing import Lister
 from linkcast.model.parts import ModelParts
+from linkcast.model.stage_lines import Callback, progress_callback
 from linkcast.model.stored import model_parts, model_record
 from linkcast.network import archive
 from linkcast.network.pair_space import numbers
@@ -27,9 +29,11 @@ from linkcast.predicting.pair_scores import link_records, scored_pairs
 from linkcast.predicting.ranking import Lists, Ranker
 from linkcast.predicting.similar_nodes import Resemblance
 from linkcast.predicting.unknown_ids import Strangers
+from linkcast.readers import Source
 from linkcast.schema.asked_ids import AskedIds, Id
 from linkcast.schema.destinations import Destination
 from linkcast.schema.errors import InputError
+from linkcast.schema.evaluations import EvaluationOptions, EvaluationResult
 from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds, validated
 from linkcast.schema.resources import Neighbourhood, NodeInfo
@@ -192,6 +196,23 @@ class Model:
             self.network, ids.one(node), ids.one_or_many(others), limit, direction
         )
 
+    def evaluate(
+        self,
+        links: Source,
+        non_links: Source | None = None,
+        k: int | Sequence[int] | None = (10,),
+        *,
+        progress: Callback | bool | None = False,
+        **options: Any,
+    ) -> EvaluationResult:
+        """Judge the model on test links, beside baselines.
+
+        `options` say how to read the tables: source, target, weight, header and format.
+        """
+        ids, asked = self._ids(), validated(EvaluationOptions, _given(k=k, **options))
+        test_links = read_test_links(self.network, ids.links(links), ids.links(non_links), asked)
+        return evaluate_links(self._parts, test_links, asked.k, progress_callback(progress))
+
     @_file_may_come_first
     def export(
         self,
@@ -258,6 +279,10 @@ class Model:
         return node in self.network.numbers(False) or node in self.network.numbers(True)
 
 
-def _list_options(**given: Any) -> ListOptions:
-    """One that is None takes its default."""
-    return validated(ListOptions, {name: value for name, value in given.items() if value is not None})
+def _list_options(**options: Any) -> ListOptions:
+    return validated(ListOptions, _given(**options))
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    """An option that is None takes its default, as one that a client does not send."""
+    return {name: value for name, value in options.items() if value is not None}
