@@ -1,18 +1,22 @@
 """Default fits beside their peers on the same splits: python -m benchmarks.accuracy [SECTION ...]
 
-The sections are eight, words, lists, retrieval, noise, solvers and signs; without any, all run.
+The sections are eight, words, lists, retrieval, noise, solvers, signs and leaderboard; without any, all run.
 """
 
+import json
+import subprocess
 import sys
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 import numpy as np
 from scipy.stats import gmean
 
 from benchmarks import datasets, peers
-from benchmarks.measures import found, heading, model_lists, recall, row, scores, some_nodes
+from benchmarks.measures import evaluated, found, heading, model_lists, recall, row, scores, some_nodes, timed
 from linkcast import Model, fit
 from linkcast.evaluation.metrics import auc, hits_at
 from linkcast.network import Categories, Pairs
@@ -34,6 +38,13 @@ def default_fit(name: str, split: int = 1) -> tuple[Model, Pairs]:
     return fit(seen), hidden
 
 
+def beside_rules(model: Model, hidden: Pairs, non_links: Pairs, measure: str, k: int = 10) -> list[float]:
+    """A measure of the model, of resource allocation and of three-step paths."""
+    result = evaluated(model, hidden, non_links, k)
+    rules = (result.baselines[name] for name in ("resource_allocation", "three_step_paths"))
+    return [measures[measure] for measures in (result.model, *rules)]
+
+
 def eight() -> None:
     heading("network", "AUC x 100", "SEAL, published", "resource allocation", "three-step paths", "ALS")
     table = []
@@ -42,9 +53,9 @@ def eight() -> None:
         for split in (1, 2, 3):
             (model, hidden), non_links = default_fit(name, split), datasets.fixed_split(name, split)[2]
             theirs = [
-                auc(*(peer.pairs(p) for p in (hidden, non_links))) for peer in peers.all_of(model.network)
+                auc(*(peer.pairs(p) for p in (hidden, non_links))) for peer in peers.als_grid(model.network)
             ]
-            aucs.append([auc(scores(model, hidden), scores(model, non_links)), *theirs])
+            aucs.append([*beside_rules(model, hidden, non_links, "auc"), *theirs])
         ours, allocation, paths, *als = 100 * np.mean(aucs, axis=0)
         table.append([ours, SEAL[name], allocation, paths, max(als)])
         row(name, *(f"{value:.2f}" for value in table[-1]))
@@ -58,11 +69,12 @@ def words() -> None:
         for split in (1, 2, 3):
             seen, hidden = datasets.random_split(network, 0.2, split)
             non_links, model = datasets.non_links(network, len(hidden), split), fit(seen)
-            methods = [
-                lambda pairs, model=model: scores(model, pairs),
-                *(peer.pairs for peer in peers.all_of(seen)),
+            theirs = [
+                hits_at(peer.pairs(hidden), peer.pairs(non_links), 100) for peer in peers.als_grid(seen)
             ]
-            hits.append([100 * hits_at(score(hidden), score(non_links), 100) for score in methods])
+            hits.append(
+                100 * np.array([*beside_rules(model, hidden, non_links, "hits_at_100", 100), *theirs])
+            )
         ours, allocation, paths, *als = np.mean(hits, axis=0)
         row(
             name,
@@ -126,7 +138,7 @@ def noise() -> None:
                 for k in range(3)
             }
             noisy = fit(replace(model.network, attributes=attributes))
-            aucs.append([auc(scores(m, hidden), scores(m, non_links)) for m in (model, noisy)])
+            aucs.append([evaluated(m, hidden, non_links).model.auc for m in (model, noisy)])
         clean, noisy_auc = np.mean(aucs, axis=0)
         row(name, f"{clean:.4f}", f"{noisy_auc:.4f}", f"{clean - noisy_auc:.4f}")
 
@@ -163,9 +175,40 @@ def signs() -> None:
         row(split, *(auc(values[positive], values[~positive]) for values in (ours, ratings)))
 
 
+def leaderboard() -> None:
+    """Gowalla's published split (Wang et al. 2019), with nothing but the command line."""
+
+    def linkcast(*arguments: object) -> str:
+        command = [Path(sys.executable).with_name("linkcast"), *map(str, arguments)]
+        return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+
+    folder, lists = datasets.DATA / "leaderboards/gowalla", ("--format", "adjlist")
+    with TemporaryDirectory() as scratch:
+        model = Path(scratch, "gowalla.linkcast")
+        fitting, _ = timed(
+            lambda: linkcast("fit", folder / "train.txt.gz", *lists, "--bipartite", "--local", "-o", model)
+        )
+        judging, answer = timed(
+            lambda: linkcast("evaluate", model, folder / "test.txt.gz", *lists, "--k", 20, "--json")
+        )
+    result = json.loads(answer)
+    intervals = {"model": result["intervals"]["model"], **result["intervals"]["baselines"]}
+    heading("Gowalla", "Recall@20", "95% interval", "NDCG@20")
+    for name, measures in {"model": result["model"], **result["baselines"]}.items():
+        lower, upper = intervals[name]["recall_at_20"]
+        row(
+            name,
+            f"{measures['recall_at_20']:.4f}",
+            f"{lower:.4f} to {upper:.4f}",
+            f"{measures['ndcg_at_20']:.4f}",
+        )
+    print(f"\nThe fit took {fitting:.0f} s, and the evaluation {judging:.0f} s.")
+
+
 if __name__ == "__main__":
     sections = {
-        section.__name__: section for section in (eight, words, lists, retrieval, noise, solvers, signs)
+        section.__name__: section
+        for section in (eight, words, lists, retrieval, noise, solvers, signs, leaderboard)
     }
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -11,6 +11,7 @@ from linkcast import Model, Network
 from linkcast.evaluation.metrics import list_hits, list_recall
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
+from linkcast.schema.evaluations import EvaluationResult
 
 Result = TypeVar("Result")
 
@@ -23,6 +24,10 @@ def timed(work: Callable[[], Result]) -> tuple[float, Result]:
 
 def scores(model: Model, pairs: Pairs) -> np.ndarray:
     return np.array([pair["score"] for pair in model.score(named(model.network, pairs))])
+
+
+def evaluated(model: Model, links: Pairs, non_links: Pairs, k: int = 10) -> EvaluationResult:
+    return model.evaluate(named(model.network, links), named(model.network, non_links), k=k)
 
 
 def some_nodes(network: Network, most: int = 10_000) -> np.ndarray:

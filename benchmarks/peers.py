@@ -49,6 +49,10 @@ class Peer:
 def all_of(network: Network) -> Iterator[Peer]:
     yield resource_allocation(network)
     yield scored(network, baselines.three_step_paths(_graph(network)))
+    yield from als_grid(network)
+
+
+def als_grid(network: Network) -> Iterator[Peer]:
     for setting in ALS_GRID:
         yield als_peer(network, fit_als(als_matrix(network), *setting))
 
