@@ -79,7 +79,7 @@ def test_a_default_fit_takes_the_set_and_leaves_out_names_and_vectors(people):
     assert any("128 numbers of 'taste' are taken for one vector" in note for note in model.report.notes)
     spellings = [{"attributes": {"kind": cell, "name": "Q"}} for cell in ("a|b", ["a", "b"])]
     spellings += [{"sets": {"kind": items}} for items in (["a", "b"], ["a|b"])]
-    first, *others = (model.predict(new_nodes=[node]) for node in [*spellings, {}])
+    first, *others = (model.predict(new_nodes=[node])[0]["predictions"] for node in [*spellings, {}])
     assert [other == first for other in others] == [True, True, True, False]
 
 
