@@ -22,9 +22,11 @@ _COMMANDS_BY_ROUTE = {
     r"models/([\w.-]+)/evaluations\S*": r"evaluations \1",
 }
 _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
+# How pydantic goes on after the name of an option that it refuses.
+_INVALID = r":\ (?:Input|Value|String|List)\ "
 _PIECES = re.compile(
     rf"""
-      ^[^:`]*?\.\w+(?=:\ |,\ \w+\ \d)                   # A file's name
+      ^[^:`]*?\.\w+(?!{_INVALID})(?=:\ |,\ \w+\ \d)  # A file's name
     | (?<!\w){_QUOTED}
     | (?P<preamble>^options:\ Value\ error,\ )
     | GET\ /v1/(?P<route>\S*[^\s.,;])
@@ -32,7 +34,7 @@ _PIECES = re.compile(
     | (?P<key>Send\ the\ header\ `Authorization:\ Bearer\ KEY`)
     | `(?P<ticked>[a-z][a-z0-9_]*)(?P<inside>[.\[][^`]*)?`
     | (?P<verb>\b[Ss]et\ )?(?<![^\s(])(?P<option>[a-z][a-z0-9_]*)=(?P<value>{_QUOTED}|[\w.+-]*\w)
-    | (?:^|(?<=;\ ))(?P<subject>[a-z][a-z0-9_]*)(?:\.[^\s:]+)?(?=:\ (?:Input|Value|String|List)\ )
+    | (?:^|(?<=;\ ))(?P<subject>[a-z][a-z0-9_]*)(?:\.[^\s:]+)?(?={_INVALID})
     | (?:^|(?<=\bset\ )|(?<=\bin\ )|(?<=\bkeep\ ))(?P<bare>[a-z]+_[a-z_]+)(?![\w=])
     | (?<=\b[Ss]et\ )(?P<worded>format)(?=\ to\ )
     """,

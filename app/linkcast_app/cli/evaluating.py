@@ -7,7 +7,7 @@ import typer
 
 from linkcast.schema.evaluations import EvaluationOptions
 from linkcast_app.cli import display, evaluation_tables
-from linkcast_app.cli.flags import AsJson, ModelName, ServedModel, Url, connect, with_options
+from linkcast_app.cli.flags import AsJson, ModelName, Quiet, ServedModel, Url, connect, with_options
 from linkcast_app.cli.model_lookup import open_model, refuse_file
 from linkcast_app.cli.table_flags import as_files
 
@@ -21,13 +21,14 @@ def evaluate(
     non_links: Annotated[
         Path | None, typer.Option(help="Pairs that are no links. They add AUC, average precision and hits.")
     ] = None,
+    quiet: Quiet = False,
     as_json: AsJson = False,
     url: Url = None,
     **options: Any,
 ) -> None:
     """Judge a model on your own test links, beside simple rules."""
     with as_files({"links": file, "non_links": non_links, **options}) as given:
-        result = open_model(model, url).evaluate(**given)
+        result = open_model(model, url).evaluate(**given, progress=not quiet)
     (display.print_json if as_json else evaluation_tables.print_result)(result)
 
 

@@ -12,7 +12,16 @@ from linkcast.schema.resources import ModelInfo, ModelOptions, Progress, Publish
 from linkcast_app.cli import display, model_report
 from linkcast_app.cli.advice import flag_of
 from linkcast_app.cli.file_model import FileModel, model_info
-from linkcast_app.cli.flags import AsJson, Local, Url, connect, refuse_locally, with_flags, with_options
+from linkcast_app.cli.flags import (
+    AsJson,
+    Local,
+    Quiet,
+    Url,
+    connect,
+    refuse_locally,
+    with_flags,
+    with_options,
+)
 from linkcast_app.cli.model_lookup import UPLOAD_FIRST, refuse_file
 from linkcast_app.cli.output_files import check_output, replacing, unused_name
 from linkcast_app.cli.stored_files import as_argument, kind_of, load_model, load_network, reading_limits
@@ -35,7 +44,7 @@ def fit(
         ),
     ] = None,
     wait: Annotated[bool, typer.Option(help="Wait for the fit. Ctrl-C cancels it.")] = True,
-    quiet: Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")] = False,
+    quiet: Quiet = False,
     as_json: AsJson = False,
     url: Url = None,
     **options: Any,

@@ -42,6 +42,7 @@ Url = Annotated[
     typer.Option(envvar="LINKCAST_URL", help="The service's address. Default: http://127.0.0.1:8000."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
+Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 Local = Annotated[bool, typer.Option("--local", help="Work in this process, with no service.")]
 
 

@@ -43,7 +43,7 @@ def test_fit_shows_progress_and_a_summary(run, api, tmp_path):
     )
     model = api.model("cli")
     assert f"{model['id']}: ready" in ran.err
-    rows = {line.split("  ")[0]: line.split() for line in ran.out.splitlines()}
+    rows = {line.split("  ")[0]: line.split() for line in reversed(ran.out.splitlines())}
     assert f"{model['evaluation']['model']['auc']:.3f}" in rows["AUC"]
     assert f"{model['evaluation']['baselines']['popularity']['auc']:.3f}" in rows["AUC"]
     assert f"{model['coefficients'][0]['estimate']:.3f}" in rows[model["coefficients"][0]["name"]]
