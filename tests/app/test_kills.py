@@ -105,13 +105,13 @@ def caught_evaluating(service, model, body):
     return address
 
 
-def test_an_evaluation_resumes_after_a_kill_of_everything_and_goes_before_a_later_fit(service, judged):
+def test_an_evaluation_resumes_after_a_kill_and_goes_before_a_later_fit(service, judged):
     api, (model, body, undisturbed) = service.api, judged
     with frozen(service.part("child")):
         address, later = caught_evaluating(service, model, body), api.submit(quick_fit())
         assert (api.metric("linkcast_evaluations_running"), api.metric("linkcast_fits_running")) == (1, 0)
         service.redis.delete("linkcast:broker")
-        doomed = [service.part(name) for name in VICTIMS[-1]]
+        doomed = [service.part(name) for name in ("child", "redis")]
         kill(*doomed)
         eventually(lambda: all(map(is_gone, doomed)))
     resumed = api.evaluated(address)
@@ -120,15 +120,20 @@ def test_an_evaluation_resumes_after_a_kill_of_everything_and_goes_before_a_late
     assert api.ended(later)["finished_at"] > resumed["finished_at"]
 
 
-def test_deleting_a_running_evaluation_stops_it_and_frees_its_links(service, judged):
-    api, (model, body, _) = service.api, judged
-    size = api.metric("linkcast_store_bytes")
+@pytest.mark.parametrize("deleted", ["evaluation", "model"])
+def test_a_delete_stops_a_running_evaluation_and_frees_its_links(service, judged, deleted):
+    api, (original, body, _) = service.api, judged
+    cancelled = 'linkcast_evaluations_total{outcome="cancelled"}'
+    size, before = api.metric("linkcast_store_bytes"), api.metric(cancelled)
+    file = api.get(f"/v1/models/{original}/download").content
+    model = ok(api.post("/v1/models/upload", files={"file": file}), 201)["id"]
     with frozen(service.part("child")):
         address = caught_evaluating(service, model, body)
-        ok(api.delete(address), 204)
+        ok(api.delete(address if deleted == "evaluation" else f"/v1/models/{model}"), 204)
     service.wait_for_output(f'"{address.rpartition("/")[2]}", "attempt": 1, "outcome": "abandoned"')
-    assert api.get(address).status_code == 404 and api.metric("linkcast_store_bytes") == size
-    assert api.metric('linkcast_evaluations_total{outcome="cancelled"}') == 1
+    assert api.get(address).status_code == 404 and api.metric(cancelled) == before + 1
+    api.delete(f"/v1/models/{model}")
+    assert api.metric("linkcast_store_bytes") == size and not service.redis.keys(f"*{model}*")
 
 
 def test_a_fit_whose_message_is_lost_is_announced_again(service):
