@@ -207,7 +207,7 @@ class Model:
     ) -> EvaluationResult:
         """Judge the model on test links, beside baselines.
 
-        `options` say how to read the tables: source, target, weight, header and format.
+        `options` say how to read the tables: source, target, weight, time, label, header and format.
         """
         ids, asked = self._ids(), validated(EvaluationOptions, _given(k=k, **options))
         test_links = read_test_links(self.network, ids.links(links), ids.links(non_links), asked)

@@ -7,8 +7,8 @@ from linkcast.model.listing import Lister
 from linkcast.network import Network
 from linkcast.predicting.directions import directed, direction_of
 from linkcast.predicting.filters import own_exclusions
+from linkcast.predicting.given_links import with_links_read
 from linkcast.predicting.new_cells import with_cells_read
-from linkcast.predicting.new_links import with_links_read
 from linkcast.predicting.new_table import table_of
 from linkcast.predicting.node_fields import field_names, name_columns
 from linkcast.predicting.unknown_ids import Strangers

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from linkcast_app.cli import evaluating, fitting, managing, predicting, running, uploading
+from linkcast_app.cli import fitting, judging, managing, predicting, running, uploading
 from linkcast_app.cli.flags import reporting_errors
 from linkcast_app.shared.service_errors import StartupError
 

@@ -12,7 +12,7 @@ from linkcast.readers.files.archived_network import read_archive
 from linkcast.readers.files.text_encodings import as_utf8, without_code_fence
 from linkcast.readers.files.unpacking import Archive, unpack
 from linkcast.readers.formats import (
-    arrays,
+    array_files,
     dot,
     gml,
     json,
@@ -33,9 +33,9 @@ _BINARY_READERS = {
     "xlsx": workbook.read_xlsx,
     "xls": workbook.read_xls_or_ods,
     "ods": workbook.read_xls_or_ods,
-    "npy": arrays.read_npy,
-    "npz": arrays.read_npz,
-    "mat": arrays.read_matlab,
+    "npy": array_files.read_npy,
+    "npz": array_files.read_npz,
+    "mat": array_files.read_matlab,
 }
 _NETWORK_READERS = {
     "graphml": xml.read_xml,

@@ -8,7 +8,7 @@ import pytest
 
 from linkcast import InputError, UnknownNodeError, fit, read_network
 from linkcast.predicting import own_links, ranking
-from linkcast.predicting.new_links import with_links_read
+from linkcast.predicting.given_links import with_links_read
 from linkcast.predicting.scoring import Scorer
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.schema.options import FitOptions, NewNode
