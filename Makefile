@@ -10,7 +10,7 @@ run: .venv/.installed
 
 # The kernels are compiled first, so that the test processes do not each compile them.
 test: .venv/.installed-test
-	$(BIN)/python -c "from linkcast.fitting.warmup import compile_kernels; compile_kernels()"
+	$(BIN)/python -c "from linkcast.fitting.precompile import compile_kernels; compile_kernels()"
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/.installed-lint

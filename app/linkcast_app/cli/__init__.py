@@ -39,7 +39,7 @@ def commands() -> typer.Typer:
     )
     cli.callback()(_before_any_command)
     running.register(cli)
-    for group in (fitting, evaluating, uploading, predicting, managing):
+    for group in (fitting, judging, uploading, predicting, managing):
         for command in group.COMMANDS:
             cli.command()(reporting_errors(command))
     return cli
