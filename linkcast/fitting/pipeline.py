@@ -6,7 +6,6 @@ the model.
 
 import time
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,15 +13,13 @@ from threadpoolctl import threadpool_limits
 
 from linkcast.evaluation.held_out import evaluate, evaluate_newcomers
 from linkcast.fitting import folds, multinomial, reporting, stage_one, stage_two
-from linkcast.fitting.activity import fit_activity
 from linkcast.fitting.calibration import glm_calibration
 from linkcast.fitting.folds import Test
 from linkcast.fitting.leaks import without_leaks
 from linkcast.fitting.multinomial import ClassTuning
-from linkcast.fitting.next_calibration import next_calibration
 from linkcast.fitting.preconditions import check_fit
 from linkcast.fitting.progress import Callback, Progress
-from linkcast.fitting.stage_two import Fold, Lessons
+from linkcast.fitting.stage_two import Lessons
 from linkcast.fitting.warm_start import WarmStart, warm_start_from
 from linkcast.fitting.weights import WeightTuning, add_weight_errors, tune_weights, weight_predictor
 from linkcast.glm.covariates.screening import build_design
@@ -31,13 +28,12 @@ from linkcast.glm.families import BINARY_FAMILIES, Family
 from linkcast.glm.inference import coefficients
 from linkcast.glm.parameters import Glm
 from linkcast.model import Model
-from linkcast.model.parts import ModelParts, Reranker, Training, Tuning
+from linkcast.model.parts import ModelParts, Training, Tuning
 from linkcast.network import Network
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split
 from linkcast.predicting.ranking import Ranker
-from linkcast.predicting.scoring import Calibration, Scorer
-from linkcast.rerank.telling_descriptions import telling_descriptions
+from linkcast.predicting.scoring import Scorer
 from linkcast.schema.options import FitOptions, validated
 from linkcast.schema.results import Evaluation, Report
 
@@ -136,7 +132,7 @@ def _learn(
         weights = tune_weights(seen, glm, options.seed, tick)
         add_weight_errors(evaluation, weight_predictor(weights, seen, glm, options.seed, tick), test.links)
     if trained.lessons is not None:
-        training = stage_two.retrained(training, trained.lessons, test.links, ranker, rng, progress)
+        training = stage_two.retrained(estimator, training, trained.lessons, test.links, ranker, progress)
     return _Learned(estimator, training, ranker.scorer.glm, classes, weights, evaluation, notes, network)
 
 
@@ -176,26 +172,8 @@ def _train(
             Training(first.tuning, None, calibration), first.glm, None, [obstacle] if obstacle else []
         )
 
-    descriptions = telling_descriptions(seen, options.covariates)
-    plan = stage_two.plan_features(estimator, seen, first.informative_terms, descriptions)
-    activity = fit_activity(validation) if has_windows else None
-    # The latest window comes last, so that the learner can be tried on it before learning from it.
-    latest, tuned_on = validation[0] if seen.question.timed else None, [*own, *validation][0]
-    splits = [*own, *validation[::-1]] if latest else validation
-    chosen = [
-        stage_two.newcomer_fold(new, first.glm) for new in folds.newcomer_folds(seen, descriptions, rng)
-    ]
-    chosen += [Fold([split], first.glm if split is tuned_on else None) for split in splits]
-    ticks = (
-        progress.stage("reranking", *ends) for ends in pairwise(np.linspace(0, 0.7, len(chosen) + 1).tolist())
-    )
-    parts = [
-        stage_two.fold_examples(estimator, first.tuning, plan, fold, activity, tick)
-        for fold, tick in zip(chosen, ticks, strict=True)
-    ]
-    learner, lessons = stage_two.trained(parts, latest, rng, progress.stage("reranking", 0.7))
-    calibration = next_calibration(lessons.trials) if latest else Calibration()
-    return _Trained(Training(first.tuning, Reranker(plan, learner), calibration), first.glm, lessons, [])
+    training, lessons = stage_two.train_reranker(estimator, first, validation, own, seen, progress)
+    return _Trained(training, first.glm, lessons, [])
 
 
 def _evaluate(

@@ -33,6 +33,7 @@ def fit_summary(
         solver=estimator.solver,
         log_likelihood=-solution.loss - problem.least_loss,
         reranked=training.reranker is not None,
+        features=list(training.reranker.plan.groups) if training.reranker else [],
         l1=tuning.setting.l1,
         half_life=whole.half_life(options.half_life, tuning.memory),
     )

@@ -1,28 +1,32 @@
 """The steps that train the reranker, and put a ranker together from what was learned."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
-from linkcast.fitting.activity import exposures
+from linkcast.fitting import folds
+from linkcast.fitting.activity import exposures, fit_activity
 from linkcast.fitting.calibration import balanced, glm_calibration
 from linkcast.fitting.examples import collect, merged, without
 from linkcast.fitting.next_calibration import Trial, next_calibration, trial
 from linkcast.fitting.progress import Progress
+from linkcast.fitting.stage_one import StageOne
 from linkcast.glm.estimator import Estimator
 from linkcast.glm.families import Family
 from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.problem import Tick
-from linkcast.model.parts import Training, Tuning
+from linkcast.model.parts import Reranker, Training, Tuning
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split, hide
 from linkcast.numerics.arrays import Floats
 from linkcast.predicting.ranking import Ranker
-from linkcast.predicting.scoring import Scorer
+from linkcast.predicting.scoring import Calibration, Scorer
 from linkcast.rerank.features import FeaturePlan, Features
 from linkcast.rerank.features.group import Survey
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.learner import MOST_MEMBERS, Examples, Learner, train
+from linkcast.rerank.telling_descriptions import telling_descriptions
 
 _MOST_HIDDEN, _MOST_OF_NEWCOMERS = 60_000, 6000
 _DENSEST = 0.95
@@ -98,6 +102,36 @@ class Lessons:
     trials: list[Trial]
 
 
+def train_reranker(
+    estimator: Estimator,
+    first: StageOne,
+    validation: list[Split],
+    own: list[Split],
+    seen: Snapshot,
+    progress: Progress,
+) -> tuple[Training, Lessons]:
+    """From the `validation` folds of `seen`, and by time from those that hide each source's `own` latest."""
+    rng = estimator.rng
+    descriptions = telling_descriptions(seen, estimator.options.covariates)
+    plan = plan_features(estimator, seen, first.informative_terms, descriptions)
+    activity = fit_activity(validation) if seen.question.timed and validation[0].turns is None else None
+    # The latest window comes last, so that the learner can be tried on it before learning from it.
+    latest, tuned_on = validation[0] if seen.question.timed else None, [*own, *validation][0]
+    splits = [*own, *validation[::-1]] if latest else validation
+    chosen = [newcomer_fold(new, first.glm) for new in folds.newcomer_folds(seen, descriptions, rng)]
+    chosen += [Fold([split], first.glm if split is tuned_on else None) for split in splits]
+    ticks = (
+        progress.stage("reranking", *ends) for ends in pairwise(np.linspace(0, 0.7, len(chosen) + 1).tolist())
+    )
+    parts = [
+        fold_examples(estimator, first.tuning, plan, fold, activity, tick)
+        for fold, tick in zip(chosen, ticks, strict=True)
+    ]
+    learner, lessons = trained(parts, latest, rng, progress.stage("reranking", 0.7))
+    calibration = next_calibration(lessons.trials) if latest else Calibration()
+    return Training(first.tuning, Reranker(plan, learner), calibration), lessons
+
+
 def trained(
     parts: list[Examples], latest: Split | None, rng: np.random.Generator, tick: Tick
 ) -> tuple[Learner, Lessons]:
@@ -112,16 +146,17 @@ def trained(
 
 
 def retrained(
+    estimator: Estimator,
     training: Training,
     lessons: Lessons,
     test: Split,
     ranker: Ranker,
-    rng: np.random.Generator,
     progress: Progress,
 ) -> Training:
     """Once they have been evaluated on, the reranker learns from the test links too."""
     reranker, examples, calibration = training.reranker, lessons.examples, training.calibration
     assert reranker is not None
+    rng = estimator.rng
     more = collect(
         test, ranker, exposures(test, None), _MOST_HIDDEN // 4, rng, progress.stage("fitting", 0, 0.1)
     )

@@ -22,6 +22,7 @@ from linkcast.schema.id_spelling import as_text
 
 MAX_RANK = 512
 
+EffortName = Literal["quick", "standard", "thorough"]
 FamilyName = Literal["bernoulli", "poisson", "binomial", "gaussian", "multinomial"]
 
 
@@ -100,6 +101,11 @@ class ReadOptions(Options):
 class FitOptions(Options):
     """How to fit a model. No option is needed."""
 
+    effort: EffortName = Field(
+        "standard",
+        description="Time traded for accuracy: quick for a first look or a huge network, thorough for the last "
+        "per cent.",
+    )
     family: FamilyName = Field(
         "bernoulli",
         description="bernoulli (is there a link), poisson (counts), binomial (counts out of `trials`), "

@@ -50,6 +50,7 @@ class FitSummary(BaseModel):
     solver: Literal["exact", "sampled"]
     log_likelihood: float = Field(description="Up to a constant. An estimate under the sampled solver.")
     reranked: bool
+    features: list[str] = Field([], description="The groups of features that the reranker uses.")
     l1: float = 0.0
     half_life: float | None = Field(None, description="With times; null when old links count in full.")
 
