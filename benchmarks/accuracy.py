@@ -1,6 +1,6 @@
 """Default fits beside their peers on the same splits: python -m benchmarks.accuracy [SECTION ...]
 
-The sections are eight, words, lists, retrieval, noise, solvers, signs and leaderboard; without any, all run.
+The sections are eight, words, retrieval, noise, solvers, signs and leaderboard; without any, all run.
 """
 
 import json
@@ -13,10 +13,9 @@ from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 import numpy as np
-from scipy.stats import gmean
 
 from benchmarks import datasets, peers
-from benchmarks.measures import evaluated, found, heading, model_lists, recall, row, scores, some_nodes, timed
+from benchmarks.measures import evaluated, heading, model_lists, recall, row, scores, some_nodes, timed
 from linkcast import Model, fit
 from linkcast.evaluation.metrics import auc, hits_at
 from linkcast.network import Categories, Pairs
@@ -24,7 +23,6 @@ from linkcast.predicting import ranking
 
 # Zhang and Chen (2018), table 1.
 SEAL = dict(zip(datasets.EIGHT, [96.62, 98.85, 94.72, 97.91, 90.30, 87.61, 96.38, 97.64], strict=True))
-LISTED = [*datasets.EIGHT, "lastfm", "lastfm-artists", "email-eu-core", *datasets.LARGE]
 
 
 @cache
@@ -82,36 +80,6 @@ def words() -> None:
             np.array(hits)[:, 0].round(1),
             *(f"{v:.2f}" for v in (allocation, paths, max(als))),
         )
-
-
-def lists() -> None:
-    heading(
-        "network",
-        "recall@10",
-        "resource allocation",
-        "three-step paths",
-        "ALS",
-        "ours / best peer",
-        "found / promised",
-    )
-    ratios = []
-    for name in LISTED:
-        recalls, hits, promised = [], 0.0, 0.0
-        for split in (1, 2, 3) if name in SEAL else (1,):
-            model, hidden = default_fit(name, split)
-            network, nodes = model.network, some_nodes(model.network)
-            ours, probability = model_lists(model, nodes)
-            recalls.append(
-                [
-                    recall(network, hidden, nodes, top)
-                    for top in (ours, *(peer.lists(nodes) for peer in peers.all_of(network)))
-                ]
-            )
-            hits, promised = hits + found(network, hidden, nodes, ours), promised + probability
-        own, allocation, paths, *als = np.mean(recalls, axis=0)
-        ratios.append(own / max(allocation, paths, *als))
-        row(name, own, allocation, paths, max(als), f"{ratios[-1]:.2f}", f"{hits / promised:.2f}")
-    print(f"\nOurs over the best peer: geometric mean {gmean(ratios):.3f}, least {min(ratios):.3f}")
 
 
 def retrieval() -> None:
@@ -207,8 +175,7 @@ def leaderboard() -> None:
 
 if __name__ == "__main__":
     sections = {
-        section.__name__: section
-        for section in (eight, words, lists, retrieval, noise, solvers, signs, leaderboard)
+        section.__name__: section for section in (eight, words, retrieval, noise, solvers, signs, leaderboard)
     }
     for name in sys.argv[1:] or sections:
         sections[name]()

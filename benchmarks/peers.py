@@ -46,12 +46,6 @@ class Peer:
         )
 
 
-def all_of(network: Network) -> Iterator[Peer]:
-    yield resource_allocation(network)
-    yield scored(network, baselines.three_step_paths(_graph(network)))
-    yield from als_grid(network)
-
-
 def als_grid(network: Network) -> Iterator[Peer]:
     for setting in ALS_GRID:
         yield als_peer(network, fit_als(als_matrix(network), *setting))
@@ -63,6 +57,10 @@ def adjacency(network: Network) -> sparse.csr_array:
 
 def resource_allocation(network: Network) -> Peer:
     return scored(network, baselines.resource_allocation(_graph(network)))
+
+
+def three_step_paths(network: Network) -> Peer:
+    return scored(network, baselines.three_step_paths(_graph(network)))
 
 
 def scored(network: Network, scoring: baselines.Scoring) -> Peer:

@@ -40,5 +40,4 @@ def merged(parts: list[Examples]) -> Examples:
 
 def without(examples: Examples, links: Csr) -> Examples:
     """Less the pairs that were taken for non-links and have turned out to be `links`."""
-    keep = entries(links, examples.sources, examples.targets) == 0
-    return Examples(*(column[keep] for column in vars(examples).values()))
+    return examples[entries(links, examples.sources, examples.targets) == 0]

@@ -22,16 +22,15 @@ from linkcast.network.splits import (
 )
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.rerank.telling_descriptions import telling_descriptions
+from linkcast.schema.efforts import EFFORTS
 from linkcast.schema.options import FitOptions
 
 _FEWEST_HIDDEN = 10
 _VALIDATION_SHARE = 0.1
-# Folds are added until they hide about this many links between them.
-_WANTED_HIDDEN = 12_000
-_MOST_FOLDS, _MOST_TIME_FOLDS = 10, 6
+_MOST_TIME_FOLDS = 6
 # Each source loses up to this many of its latest links a fold. Where histories are short it loses fewer, or
 # the folds would be much sparser than the network that is served.
-_MOST_TURNS, _MOST_OWN_FOLDS = 3, 4
+_MOST_TURNS, _MOST_OWN_FOLDS, _WANTED_OWN = 3, 4, 12_000
 # The share of the described nodes that are hidden whole.
 _NEW_IN_TEST, _NEW_IN_FOLD = 0.03, 0.12
 _FEWEST_NEW_IN_TEST, _FEWEST_NEW_IN_FOLD, _MOST_NEW = 20, 3, 2000
@@ -112,8 +111,9 @@ def validation_folds(snapshot: Snapshot, options: FitOptions, rng: np.random.Gen
     first = next(found, None)
     if first is None or first.zeros is not None or not options.rerank:
         return [first] if first else []
-    wanted = -(-_WANTED_HIDDEN // (len(first.hidden) * snapshot.layout.listings))
-    most = _MOST_FOLDS if not snapshot.question.timed else _MOST_TIME_FOLDS
+    effort = EFFORTS[options.effort]
+    wanted = -(-effort.hidden_links // (len(first.hidden) * snapshot.layout.listings))
+    most = min(effort.folds, _MOST_TIME_FOLDS) if snapshot.question.timed else effort.folds
     return [first, *islice(found, min(wanted, most) - 1)]
 
 
@@ -124,7 +124,7 @@ def own_folds(snapshot: Snapshot, rng: np.random.Generator) -> list[Split]:
     sources = int(np.count_nonzero(np.diff(snapshot.adjacency[0].indptr)))
     turns = int(np.clip(_VALIDATION_SHARE * rows / max(sources, 1), 1, _MOST_TURNS))
     for split in islice(_while_usable(own_splits(snapshot, turns, rng)), _MOST_OWN_FOLDS):
-        if sum(len(fold.hidden) for fold in found) >= _WANTED_HIDDEN:
+        if sum(len(fold.hidden) for fold in found) >= _WANTED_OWN:
             break
         found.append(split)
     return found

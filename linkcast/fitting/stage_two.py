@@ -9,6 +9,7 @@ from linkcast.fitting import folds
 from linkcast.fitting.activity import exposures, fit_activity
 from linkcast.fitting.calibration import balanced, glm_calibration
 from linkcast.fitting.examples import collect, merged, without
+from linkcast.fitting.group_trials import paying_groups
 from linkcast.fitting.next_calibration import Trial, next_calibration, trial
 from linkcast.fitting.progress import Progress
 from linkcast.fitting.stage_one import StageOne
@@ -19,16 +20,17 @@ from linkcast.glm.solvers.problem import Tick
 from linkcast.model.parts import Reranker, Training, Tuning
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split, hide
-from linkcast.numerics.arrays import Floats
+from linkcast.numerics.arrays import Floats, Ints
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Calibration, Scorer
 from linkcast.rerank.features import FeaturePlan, Features
 from linkcast.rerank.features.group import Survey
-from linkcast.rerank.graph import Graph
-from linkcast.rerank.learner import MOST_MEMBERS, Examples, Learner, train
+from linkcast.rerank.graph import Graph, affordable_degree
+from linkcast.rerank.learner import Examples, Learner, continued, train
 from linkcast.rerank.telling_descriptions import telling_descriptions
+from linkcast.schema.efforts import EFFORTS, Effort
 
-_MOST_HIDDEN, _MOST_OF_NEWCOMERS = 60_000, 6000
+_MOST_OF_NEWCOMERS = 6000
 _DENSEST = 0.95
 
 
@@ -47,6 +49,9 @@ def plan_features(
     descriptions: dict[str, list[bool]],
 ) -> FeaturePlan:
     graph, options = Graph.of(snapshot, None, None), estimator.options
+    graph = replace(
+        graph, hub_degree=affordable_degree(graph.nodes.degrees, EFFORTS[options.effort].walk_steps)
+    )
     return FeaturePlan.of(
         Survey(snapshot, graph, estimator.design, informative_terms, descriptions, options, estimator.rng)
     )
@@ -61,7 +66,8 @@ class Fold:
     """That fit, if it has been made already."""
     start: Glm | None = None
     """Else where it starts. None is a cold start, since every earlier fit has seen the links hidden here."""
-    most_links: int = _MOST_HIDDEN
+    most_links: int | None = None
+    """How many of its hidden links are learned from, if not as many as the effort says."""
 
 
 def newcomer_fold(splits: list[Split], fitted: Glm) -> Fold:
@@ -73,25 +79,28 @@ def newcomer_fold(splits: list[Split], fitted: Glm) -> Fold:
 
 def fold_examples(
     estimator: Estimator, tuning: Tuning, plan: FeaturePlan, fold: Fold, activity: Floats | None, tick: Tick
-) -> Examples:
+) -> tuple[Examples, dict[str, Ints]]:
+    """With the columns that each group of features fills."""
     seen, glm = fold.splits[0].seen, fold.glm
     if glm is None:
         problem = estimator.problem(seen, tuning.memory)
         glm = estimator.solve(problem, tuning.setting, fold.start, lambda share: tick(share / 2)).glm
     ranker = Ranker.of(seen, _scorer(estimator, tuning, plan, seen, glm))
-    return merged(
+    assert ranker.scorer.features is not None
+    examples = merged(
         [
             collect(
                 split,
                 ranker,
                 exposures(split, activity),
-                fold.most_links,
+                fold.most_links or EFFORTS[estimator.options.effort].links_a_fold,
                 estimator.rng,
                 lambda share: tick((1 + share) / 2),
             )
             for split in fold.splits
         ]
     )
+    return examples, ranker.scorer.features.columns()
 
 
 @dataclass(frozen=True)
@@ -121,28 +130,46 @@ def train_reranker(
     chosen = [newcomer_fold(new, first.glm) for new in folds.newcomer_folds(seen, descriptions, rng)]
     chosen += [Fold([split], first.glm if split is tuned_on else None) for split in splits]
     ticks = (
-        progress.stage("reranking", *ends) for ends in pairwise(np.linspace(0, 0.7, len(chosen) + 1).tolist())
+        progress.stage("reranking", *ends) for ends in pairwise(np.linspace(0, 0.6, len(chosen) + 1).tolist())
     )
-    parts = [
+    gathered = [
         fold_examples(estimator, first.tuning, plan, fold, activity, tick)
         for fold, tick in zip(chosen, ticks, strict=True)
     ]
-    learner, lessons = trained(parts, latest, rng, progress.stage("reranking", 0.7))
+    plan, parts = _with_paying_groups(plan, gathered, rng, progress.stage("reranking", 0.6, 0.7))
+    del gathered
+    effort = EFFORTS[estimator.options.effort]
+    learner, lessons = trained(parts, latest, effort, rng, progress.stage("reranking", 0.7))
     calibration = next_calibration(lessons.trials) if latest else Calibration()
     return Training(first.tuning, Reranker(plan, learner), calibration), lessons
 
 
+def _with_paying_groups(
+    plan: FeaturePlan, gathered: list[tuple[Examples, dict[str, Ints]]], rng: np.random.Generator, tick: Tick
+) -> tuple[FeaturePlan, list[Examples]]:
+    parts, columns = [examples for examples, _ in gathered], gathered[0][1]
+    names = paying_groups(parts, columns, plan.on_trial, rng, tick)
+    if len(names) == len(columns):
+        return plan, parts
+    used = np.concatenate([columns[name] for name in names])
+    groups = {name: plan.groups[name] for name in names}
+    return replace(plan, groups=groups), [part.with_columns(used) for part in parts]
+
+
 def trained(
-    parts: list[Examples], latest: Split | None, rng: np.random.Generator, tick: Tick
+    parts: list[Examples], latest: Split | None, effort: Effort, rng: np.random.Generator, tick: Tick
 ) -> tuple[Learner, Lessons]:
     """By time, `latest` is the window of the last of the `parts`, on which the learner is tried first."""
     if latest is None or len(parts) == 1:
         examples = merged(parts)
-        return train(examples, rng, tick), Lessons(examples, [])
+        return train(examples, rng, tick, effort.members, effort.steps), Lessons(examples, [])
     # Windows overlap and have few links, so the members differ more and more of them are worth averaging.
-    first = train(merged(parts[:-1]), rng, lambda share: tick(0.75 * share), members=MOST_MEMBERS)
+    members = 2 * effort.members
+    first = train(merged(parts[:-1]), rng, lambda share: tick(0.75 * share), members, effort.steps)
     lessons = Lessons(merged(parts), [trial(first, latest, parts[-1])])
-    return train(lessons.examples, rng, lambda share: tick(0.75 + 0.25 * share), first), lessons
+    return continued(
+        first, lessons.examples, rng, lambda share: tick(0.75 + 0.25 * share), effort.steps
+    ), lessons
 
 
 def retrained(
@@ -156,9 +183,9 @@ def retrained(
     """Once they have been evaluated on, the reranker learns from the test links too."""
     reranker, examples, calibration = training.reranker, lessons.examples, training.calibration
     assert reranker is not None
-    rng = estimator.rng
+    rng, effort = estimator.rng, EFFORTS[estimator.options.effort]
     more = collect(
-        test, ranker, exposures(test, None), _MOST_HIDDEN // 4, rng, progress.stage("fitting", 0, 0.1)
+        test, ranker, exposures(test, None), effort.links_a_fold // 4, rng, progress.stage("fitting", 0, 0.1)
     )
     if test.seen.question.timed:
         calibration = next_calibration([*lessons.trials, trial(reranker.learner, test, more)])
@@ -166,7 +193,9 @@ def retrained(
         # By time, a pair that links later was rightly no link of an earlier window; here it was a missing
         # one.
         examples = without(examples, test.seen.layout.matrices(test.hidden, 1.0)[0])
-    learner = train(merged([examples, more]), rng, progress.stage("fitting", 0.1, 0.2), reranker.learner)
+    learner = continued(
+        reranker.learner, merged([examples, more]), rng, progress.stage("fitting", 0.1, 0.2), effort.steps
+    )
     return replace(training, reranker=replace(reranker, learner=learner), calibration=calibration)
 
 

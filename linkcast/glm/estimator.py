@@ -19,6 +19,7 @@ from linkcast.glm.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.glm.solvers.sampled import solve_sampled
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
+from linkcast.schema.efforts import EFFORTS
 from linkcast.schema.options import FitOptions
 
 # The exact solver's cost grows with the pairs, and the sampled solver's with the links. The exact one is for
@@ -29,7 +30,6 @@ _SPARSE_PAIRS_PER_LINK, _DENSE_PAIRS_PER_LINK = 250, 30
 # it.
 _MOST_EXACT_PAIRS_ON_REQUEST = 25_000_000
 
-_TUNED_RANK = 64
 MOST_SAMPLED_RANK = 256
 
 _DRAFT_TOLERANCE, _FINAL_TOLERANCE, _CLASSICAL_TOLERANCE = 1e-3, 1e-5, 1e-9
@@ -53,7 +53,7 @@ def rank_bound(layout: Layout, options: FitOptions, solver: str) -> int:
     """The rank asked for, or the largest that the tuner tries."""
     if options.rank == "unbounded":
         return layout.full_rank if solver == "exact" else min(layout.full_rank, MOST_SAMPLED_RANK)
-    return min(layout.full_rank, _TUNED_RANK if options.rank is None else options.rank)
+    return min(layout.full_rank, EFFORTS[options.effort].rank if options.rank is None else options.rank)
 
 
 @dataclass(frozen=True)

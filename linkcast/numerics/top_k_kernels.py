@@ -5,6 +5,8 @@ import numpy as np
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.jit import Rows, kernel
 
+_LEVELS = 192
+
 
 @kernel
 def _worse(place: int, other: int, merits: Floats) -> bool:
@@ -161,3 +163,73 @@ def best_listed(
             sums[node] = merits[row, k] - floor + 1e-300
         lists.append(_take_best(pivot, nodes, sums, known, allowed, count))
     return _flattened(pivots, lists)
+
+
+@kernel
+def best_by_long_walks(
+    pivots: Ints, first: Rows, graph: Rows, damping: Floats, hubs: Mask, known: Rows, allowed: Mask,
+    longest: int, count: int, sums: Floats,
+) -> tuple[Ints, Ints]:  # fmt: skip
+    """By the visits of a random walk, which goes on from only its likeliest nodes at each step."""
+    reached, visited = np.empty(len(damping) + 1, np.int32), np.empty(len(damping) + 1, np.int32)
+    lists = []
+    for pivot in pivots:
+        front, seen = first[1][first[0][pivot] : first[0][pivot + 1]].copy(), 0
+        masses = np.ones(len(front))
+        for _ in range(longest - 1):
+            for k, node in enumerate(front):
+                masses[k] *= 0.0 if hubs[node] else damping[node] ** 2
+            strongest = _top_places(masses, count)
+            front = _spread(front[strongest], masses[strongest], graph, sums[0], reached).copy()
+            masses = np.empty(len(front))
+            for k, node in enumerate(front):
+                masses[k], sums[0, node], visited[seen] = sums[0, node], 0, node
+                seen += sums[1, node] == 0
+                sums[1, node] += masses[k]
+        lists.append(_take_best(pivot, visited[:seen], sums[1], known, allowed, count))
+    return _flattened(pivots, lists)
+
+
+@kernel
+def best_cosines(
+    rows: Ints, own: Rows, holders: Rows, weights: Floats, lengths: Floats, inverses: Floats, known: bool,
+    count: int, sums: Floats,
+) -> tuple[Ints, Ints, Floats]:  # fmt: skip
+    """Per row of `own`, the `count` nodes whose weighted rows are closest: how many, which, and the cosines.
+
+    `inverses` are those of the nodes' lengths. If the rows are `known` nodes, each is left out of its own.
+    """
+    reached, merits = np.empty(len(inverses) + 1, np.int32), np.empty(len(inverses), np.float32)
+    counts, filled = np.empty(len(rows), np.int32), 0
+    nodes, cosines = np.empty(len(rows) * count, np.int32), np.empty(len(rows) * count, np.float32)
+    bits, tallies = merits.view(np.uint32), np.zeros(_LEVELS, np.int32)
+    for place, row in enumerate(rows):
+        partners = own[1][own[0][row] : own[0][row + 1]]
+        sharing = _spread(partners, weights[partners], holders, sums, reached)
+        if known:
+            sums[row] = 0
+        tallies[:], scale = 0, 1 / lengths[row]
+        for k, node in enumerate(sharing):
+            merits[k], sums[node] = sums[node] * inverses[node] * scale, 0
+            tallies[_level(bits[k])] += 1
+        # Most of the nodes are far from the best. Counting them by level spares the heap from seeing them.
+        level, above, size = 0, tallies[0], 0
+        while above < count and level < _LEVELS - 1:
+            level += 1
+            above += tallies[level]
+        for k in range(len(sharing)):
+            is_kept = _level(bits[k]) <= level and merits[k] > 0
+            sharing[size], merits[size] = sharing[k], merits[k]
+            size += is_kept
+        best = _top_places(merits[:size], count)
+        for k in best:
+            nodes[filled], cosines[filled] = sharing[k], merits[k]
+            filled += 1
+        counts[place] = len(best)
+    return counts, nodes[:filled], cosines[:filled]
+
+
+@kernel
+def _level(bits: int) -> int:
+    """Of a float32 given by its `bits`: 0 from 1 upwards, and 16 more with each halving."""
+    return min(max(2032 - int(bits >> 19), 0), _LEVELS - 1)

@@ -92,7 +92,7 @@ class Ranker:
         features = self.scorer.features
         if features is None:
             return self._scan(pivots, k, barred, allowed)
-        wanted = Wanted(pivots, self.incoming, barred, allowed, max(1.0, k / 20))
+        wanted = Wanted(pivots, self.incoming, barred, allowed, features.breadth * max(1.0, k / 20))
         found = [walk_candidates(features.graph, pivots, barred, allowed, wanted.widen, self.incoming)]
         found += [batch for group in features.groups for batch in group.candidates(wanted)]
         found.append(

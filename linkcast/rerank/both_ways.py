@@ -8,6 +8,7 @@ import numpy as np
 
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Floats, Ints
+from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
 
 Table = TypeVar("Table")
@@ -41,3 +42,13 @@ def from_source(layout: Layout, view: Callable[[bool], Floats]) -> Floats:
         return view(False)
     one, other = view(False), view(True)
     return np.concatenate([np.minimum(one, other), np.maximum(one, other)])
+
+
+def from_both(graph: Graph, batch: PairBatch, view: Callable[[bool], Floats]) -> Floats:
+    """Both views. Where the ends have no roles, that of the end with fewer links comes first."""
+    one, other = view(False), view(True)
+    if not graph.layout.symmetric:
+        return np.concatenate([one, other])
+    excess = graph.pivots.degrees[batch.pivots] - graph.nodes.degrees[batch.others]
+    swapped = np.where(excess == 0, one > other, (excess > 0) != batch.incoming)
+    return np.concatenate([np.where(swapped, other, one), np.where(swapped, one, other)])

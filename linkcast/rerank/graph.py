@@ -30,6 +30,10 @@ class Ends:
     def degrees(self) -> Floats:
         return np.diff(self.either.indptr).astype(float)
 
+    def links(self, target: bool) -> Csr:
+        """Each node's partners when it is a source, or a `target`."""
+        return self.incoming if target else self.outgoing
+
 
 @dataclass(frozen=True)
 class Graph:
@@ -53,7 +57,7 @@ class Graph:
             by_source, by_target = layout.matrices(snapshot.links, values)
             strengths = canonical(by_source + by_target) if layout.directed else by_source
         nodes = Ends(outgoing, incoming, either, strengths)
-        return Graph(layout, nodes, nodes, hub_degree or _affordable_degree(nodes.degrees), typical)
+        return Graph(layout, nodes, nodes, hub_degree or affordable_degree(nodes.degrees), typical)
 
     def with_new(self, given: NewLinks, incoming: bool) -> "Graph":
         """The same graph, seen from new nodes with the `given` links."""
@@ -127,9 +131,9 @@ class Graph:
 _DERIVED_FROM_NODES = {"damping", "strength_damping", "hubs", "component_sizes", "traits"}
 
 
-def _affordable_degree(degrees: Floats) -> int:
-    """The largest degree that keeps two steps from a node, on average, within a budget."""
+def affordable_degree(degrees: Floats, walk_steps: float = 1e9) -> int:
+    """The largest degree that keeps all two-step walks within `walk_steps`, or 1,500 a node."""
     ordered = np.sort(degrees)
-    budget = max(1500 * len(ordered), 1e9)
+    budget = max(1500 * len(ordered), walk_steps)
     affordable = np.searchsorted(np.cumsum(ordered**2), budget)
     return 2**31 - 1 if affordable == len(ordered) else max(int(ordered[affordable]) - 1, 300)

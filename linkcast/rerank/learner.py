@@ -5,25 +5,25 @@ rate at which its kind was sampled, so the output is the log-odds of a link amon
 examples.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from linkcast.glm.solvers.problem import Tick
-from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.jit import vector_kernel
 from linkcast.numerics.threads import in_parallel
 
 F = np.float32
 
-MEMBERS, MOST_MEMBERS = 2, 4
+MOST_MEMBERS = 16
 WIDE, NARROW = 48, 24
 _BATCH = 256
 _LEARNING_RATE = 6e-3
 # Weight decay applies to the hidden layers and not to the linear shortcut, and is stronger the fewer links
 # there are to learn from. So on a small network the learner falls back to logistic regression.
 _DECAY_LINKS, _LEAST_DECAY = 700.0, 0.03
-_EPOCHS, _FEWEST_STEPS, _MOST_STEPS = 8, 900, 12_000
+_EPOCHS, _FEWEST_STEPS = 8, 900
 _STEPS_AT_ONCE = 1000
 # Beyond this many standard deviations a feature says nothing that the examples could teach.
 _CLIP = 8.0
@@ -38,6 +38,12 @@ class Examples:
     offsets: Floats
     sources: Ints
     targets: Ints
+
+    def __getitem__(self, which: Mask | Ints) -> "Examples":
+        return Examples(*(column[which] for column in vars(self).values()))
+
+    def with_columns(self, columns: Ints) -> "Examples":
+        return replace(self, features=self.features.take(columns, axis=1))
 
 
 @dataclass(frozen=True)
@@ -56,33 +62,37 @@ def parameter_count(inputs: int) -> int:
     return (inputs + 1) * WIDE + (WIDE + 1) * NARROW + NARROW + inputs + 1
 
 
-def train(
-    examples: Examples,
-    rng: np.random.Generator,
-    tick: Tick,
-    start: Learner | None = None,
-    members: int = MEMBERS,
-) -> Learner:
-    """With `start`, a shorter and gentler run from there."""
+def train(examples: Examples, rng: np.random.Generator, tick: Tick, members: int, most_steps: int) -> Learner:
     count, inputs = examples.features.shape
-    steps = int(np.clip(_EPOCHS * count / _BATCH, _FEWEST_STEPS, _MOST_STEPS))
-    if start is None:
-        some = examples.features[:: count // 50_000 + 1]
-        spread = some.std(axis=0, dtype=float)
-        scales = np.divide(1, spread, out=np.zeros(inputs), where=spread > 1e-6)
-        parameters = np.zeros((members, parameter_count(inputs)), F)
-        for member in parameters:
-            first, _, second, _, last, _, bias = _layers(member, inputs)
-            for weights, gain in ((first, 1.0), (second, 2.0), (last, 0.5)):
-                weights[:] = rng.normal(0, np.sqrt(gain / len(weights)), weights.shape)
-            bias[0] = np.log(examples.labels.mean()) - examples.offsets.mean()
-        learner, rate = (
-            Learner(some.mean(axis=0, dtype=float).astype(F), scales.astype(F), parameters),
-            _LEARNING_RATE,
-        )
-    else:
-        learner, rate = Learner(start.centres, start.scales, start.parameters.copy()), _LEARNING_RATE / 3
-        steps, members = steps // 3, len(start.parameters)
+    some = examples.features[:: count // 50_000 + 1]
+    spread = some.std(axis=0, dtype=float)
+    scales = np.divide(1, spread, out=np.zeros(inputs), where=spread > 1e-6)
+    parameters = np.zeros((members, parameter_count(inputs)), F)
+    for member in parameters:
+        first, _, second, _, last, _, bias = _layers(member, inputs)
+        for weights, gain in ((first, 1.0), (second, 2.0), (last, 0.5)):
+            weights[:] = rng.normal(0, np.sqrt(gain / len(weights)), weights.shape)
+        bias[0] = np.log(examples.labels.mean()) - examples.offsets.mean()
+    start = Learner(some.mean(axis=0, dtype=float).astype(F), scales.astype(F), parameters)
+    return _run(start, examples, _steps(examples, most_steps), _LEARNING_RATE, rng, tick)
+
+
+def continued(
+    start: Learner, examples: Examples, rng: np.random.Generator, tick: Tick, most_steps: int
+) -> Learner:
+    """A shorter and gentler run from `start`."""
+    return _run(start, examples, _steps(examples, most_steps) // 3, _LEARNING_RATE / 3, rng, tick)
+
+
+def _steps(examples: Examples, most: int) -> int:
+    return int(np.clip(_EPOCHS * len(examples.labels) / _BATCH, _FEWEST_STEPS, most))
+
+
+def _run(
+    start: Learner, examples: Examples, steps: int, rate: float, rng: np.random.Generator, tick: Tick
+) -> Learner:
+    learner = replace(start, parameters=start.parameters.copy())
+    count, members = len(examples.labels), len(start.parameters)
     progress = (np.arange(steps) + 0.5) / steps
     rates = (rate * np.minimum(progress / 0.05, (1 - progress) / 0.95)).astype(F)
     decay = max(_LEAST_DECAY, _DECAY_LINKS / float(examples.labels.sum(dtype=float)))

@@ -103,8 +103,8 @@ class FitOptions(Options):
 
     effort: EffortName = Field(
         "standard",
-        description="Time traded for accuracy: quick for a first look or a huge network, thorough for the last "
-        "per cent.",
+        description="Time traded for accuracy: quick for a first look or a huge network, thorough for the "
+        "last per cent.",
     )
     family: FamilyName = Field(
         "bernoulli",

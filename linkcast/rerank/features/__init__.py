@@ -11,17 +11,20 @@ import numpy as np
 from linkcast.glm.covariates.design import Design
 from linkcast.glm.parameters import Glm
 from linkcast.network import Network
-from linkcast.network.archive import Record
+from linkcast.network.archive import Record, require
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Floats
+from linkcast.numerics.arrays import Floats, Ints
 from linkcast.rerank.features.attribute_factors import AttributeFactors
+from linkcast.rerank.features.circles import Circles
 from linkcast.rerank.features.covariate_values import CovariateValues
 from linkcast.rerank.features.degrees import Degrees
 from linkcast.rerank.features.directed_paths import DirectedPaths
 from linkcast.rerank.features.dislikes import Dislikes
 from linkcast.rerank.features.group import Evidence, FeatureGroup, Newcomers, Survey
 from linkcast.rerank.features.likeness import Likeness
+from linkcast.rerank.features.local_regressions import LocalRegressions
 from linkcast.rerank.features.long_paths import LongPaths
+from linkcast.rerank.features.look_alikes import LookAlikes
 from linkcast.rerank.features.low_rank import LowRank
 from linkcast.rerank.features.next_in_order import NextInOrder
 from linkcast.rerank.features.pair_history import PairHistory
@@ -29,10 +32,13 @@ from linkcast.rerank.features.partner_attributes import PartnerAttributes
 from linkcast.rerank.features.recent_activity import RecentActivity
 from linkcast.rerank.features.set_profiles import SetProfiles
 from linkcast.rerank.features.short_paths import ShortPaths
+from linkcast.rerank.features.spectrum import Spectrum
 from linkcast.rerank.features.strong_paths import StrongPaths
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import FormatError
+
+_MOST_BREADTH = 100
 
 GROUPS: list[type[FeatureGroup]] = [
     LowRank,
@@ -49,6 +55,10 @@ GROUPS: list[type[FeatureGroup]] = [
     PartnerAttributes,
     AttributeFactors,
     Dislikes,
+    LookAlikes,
+    Circles,
+    LocalRegressions,
+    Spectrum,
     Likeness,
 ]
 
@@ -70,12 +80,19 @@ class FeaturePlan:
     hub_degree: int
     groups: dict[str, Record]
     """Each group's settings by its name, in the order of the learner's inputs."""
+    breadth: float = 1.0
+    """As in `Effort`."""
 
     @staticmethod
     def of(survey: Survey) -> "FeaturePlan":
-        planned = {group.name: group.plan(survey) for group in GROUPS}
+        tried = [group for group in GROUPS if survey.effort.tries_groups or not group.on_trial]
+        planned = {group.name: group.plan(survey) for group in tried}
         groups = {name: settings for name, settings in planned.items() if settings is not None}
-        return FeaturePlan(survey.graph.hub_degree, groups)
+        return FeaturePlan(survey.graph.hub_degree, groups, survey.effort.breadth)
+
+    @property
+    def on_trial(self) -> list[str]:
+        return [name for name in self.groups if _group_named(name).on_trial]
 
     def carried_over(self, network: Network, rng: np.random.Generator) -> "FeaturePlan | None":
         """The plan for a warm start on `network`, or None if a group cannot serve there."""
@@ -93,14 +110,16 @@ class Features:
 
     evidence: Evidence
     groups: list[FeatureGroup]
+    breadth: float
 
     @staticmethod
     def of(
         plan: FeaturePlan, snapshot: Snapshot, design: Design, glm: Glm, half_life: float | None
     ) -> "Features":
+        require(1 <= plan.breadth <= _MOST_BREADTH, "breadth")
         evidence = Evidence(snapshot, Graph.of(snapshot, plan.hub_degree, half_life), design, glm)
         groups = [_group_named(name)(settings, evidence) for name, settings in plan.groups.items()]
-        return Features(evidence, groups)
+        return Features(evidence, groups, plan.breadth)
 
     @property
     def graph(self) -> Graph:
@@ -113,7 +132,7 @@ class Features:
     def with_new(self, new: Newcomers, design: Design, glm: Glm) -> "Features":
         """As seen from the `new` nodes, which have their rows in `design` and `glm`."""
         evidence = Evidence(self.evidence.snapshot, self.graph.with_new(new.links, new.incoming), design, glm)
-        return Features(evidence, [group.with_new(evidence, new) for group in self.groups])
+        return Features(evidence, [group.with_new(evidence, new) for group in self.groups], self.breadth)
 
     def blocks(self, batch: PairBatch) -> list[tuple[str, Floats]]:
         """Arrays of features x pairs, each under the name by which it explains a score."""
@@ -122,3 +141,11 @@ class Features:
     def matrix(self, batch: PairBatch) -> Floats:
         """features x pairs."""
         return np.concatenate([block for _, block in self.blocks(batch)], dtype=np.float32)
+
+    def columns(self) -> dict[str, Ints]:
+        """Each group's places among the learner's inputs."""
+        pair = PairBatch(*np.zeros((2, 1), np.int32))
+        owners = np.array(
+            [group.name for group in self.groups for _, block in group.values(pair) for _ in block]
+        )
+        return {group.name: np.flatnonzero(owners == group.name) for group in self.groups}

@@ -1,9 +1,10 @@
 """What a group of features is given, and what it must provide."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from functools import cached_property
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -17,10 +18,14 @@ from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.top_k_kernels import best_listed, best_sharing
+from linkcast.rerank.alike import Role
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.efforts import EFFORTS, Effort
 from linkcast.schema.options import FitOptions, NewNode
+
+Made = TypeVar("Made")
 
 Blocks = Iterator[tuple[str, Floats]]
 """Arrays of features x pairs, each under the name by which it explains a score."""
@@ -39,6 +44,10 @@ class Survey:
     """As `telling_descriptions` gives them."""
     options: FitOptions
     rng: np.random.Generator
+
+    @property
+    def effort(self) -> Effort:
+        return EFFORTS[self.options.effort]
 
     def may_use(self, column: str) -> bool:
         return is_asked_for(column, self.options.covariates)
@@ -60,6 +69,19 @@ class Evidence:
     @property
     def layout(self) -> Layout:
         return self.graph.layout
+
+    def by_role(self, make: Callable[[bool], Made]) -> list[Made]:
+        """Something for the nodes as sources, and as targets. Without directions it is made once."""
+        for_sources = make(False)
+        return [for_sources, make(True) if self.layout.directed else for_sources]
+
+    @cached_property
+    def roles(self) -> list[Role]:
+        return self.by_role(lambda target: Role.of(self.graph, target))
+
+    @cached_property
+    def look_alikes(self) -> list[Csr]:
+        return self.by_role(lambda target: self.roles[target].look_alikes())
 
 
 @dataclass(frozen=True)
@@ -111,6 +133,8 @@ class FeatureGroup:
 
     name: ClassVar[str]
     """Stored in models."""
+    on_trial: ClassVar[bool] = False
+    """Whether it is kept only where validation shows that it adds to the groups before it."""
 
     @classmethod
     def plan(cls, survey: Survey) -> Record | None:

@@ -7,10 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from linkcast.network.archive import Record, require
+from linkcast.network.archive import Record
 from linkcast.numerics.arrays import Floats, Ints, unit_rows
 from linkcast.numerics.jit import Rows, rows_of, vector_kernel
-from linkcast.rerank.both_ways import ByEnd
+from linkcast.rerank.both_ways import ByEnd, from_both
 from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey
 from linkcast.rerank.pair_batch import PairBatch
 
@@ -19,32 +19,37 @@ _MOST_PARTNERS = 128
 
 class Likeness(FeatureGroup):
     name = "likeness"
+    on_trial = True
 
     @classmethod
     def plan(cls, survey: Survey) -> Record | None:
-        return {} if survey.snapshot.layout.bipartite and survey.options.rank != 0 else None
+        return {} if survey.options.rank != 0 else None
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
-        require(not evidence.layout.directed, "sides")
-        self._directions = ByEnd.known(unit_rows(evidence.glm.left))
+        glm = evidence.glm
+        self._directions = evidence.by_role(
+            lambda target: ByEnd.known(unit_rows(glm.right if target else glm.left))
+        )
 
     def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
         group, glm = super().with_new(evidence, new), evidence.glm
-        group._directions = self._directions.with_new(unit_rows(glm.right if new.incoming else glm.left))
+        directions = unit_rows(glm.right if new.incoming else glm.left)
+        group._directions = [known.with_new(directions) for known in self._directions]
         return group
 
     def values(self, batch: PairBatch) -> Blocks:
-        links = ByEnd(self.evidence.graph.nodes.either, self.evidence.graph.pivots.either)
+        graph = self.evidence.graph
 
         def view(by_target: bool) -> Floats:
-            (own, owners), (directions, nodes) = (
-                links.of(batch, by_target),
-                self._directions.of(batch, not by_target),
+            own, owners = ByEnd(graph.nodes.links(by_target), graph.pivots.links(by_target)).of(
+                batch, by_target
             )
-            return _likeness(rows_of(own), self._directions.nodes, directions, owners, nodes)
+            directions = self._directions[not by_target]
+            asked, nodes = directions.of(batch, not by_target)
+            return _likeness(rows_of(own), directions.nodes, asked, owners, nodes)
 
-        yield "likeness", np.concatenate([view(False), view(True)])
+        yield "likeness", from_both(graph, batch, view)
 
 
 @vector_kernel

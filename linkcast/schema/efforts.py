@@ -1,0 +1,47 @@
+"""What each `effort` spends its time on."""
+
+from dataclasses import dataclass
+
+from linkcast.schema.options import EffortName
+
+
+@dataclass(frozen=True)
+class Effort:
+    rank: int
+    """The largest rank of Θ that the tuner tries."""
+    folds: int
+    """The reranker learns from at most so many folds,"""
+    hidden_links: int
+    """and from no more of them than it takes to hide so many links,"""
+    links_a_fold: int
+    """of which it samples so many in each."""
+    members: int
+    """The neural networks that it averages."""
+    steps: int
+    """The most that each is trained for."""
+    breadth: float
+    """A list's candidates, as a multiple of the fewest that serve."""
+    walk_steps: float
+    """Nodes count as hubs until all two-step walks through the others are at most this many."""
+    tries_groups: bool
+    """Whether the groups of features that must earn their place are tried."""
+    components: int = 0
+    """The most that the spectrum has."""
+    regression_steps: float = 0
+    """The links that one sweep of the local regressions may read."""
+
+
+EFFORTS: dict[EffortName, Effort] = {
+    "quick": Effort(
+        rank=32, folds=3, hidden_links=4000, links_a_fold=15_000, members=2, steps=3000, breadth=1,
+        walk_steps=1e9, tries_groups=False,
+    ),
+    "standard": Effort(
+        rank=64, folds=12, hidden_links=24_000, links_a_fold=60_000, members=2, steps=12_000, breadth=1.5,
+        walk_steps=2e9, tries_groups=True, components=256, regression_steps=2e8,
+    ),
+    "thorough": Effort(
+        rank=128, folds=40, hidden_links=200_000, links_a_fold=80_000, members=6, steps=40_000, breadth=3,
+        walk_steps=8e9, tries_groups=True, components=768, regression_steps=4e9,
+    ),
+}  # fmt: skip
