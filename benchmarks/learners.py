@@ -51,6 +51,7 @@ if __name__ == "__main__":
         cells = [measured(name)]
         for make in OTHERS.values():
             train = Substitute(make()).train
-            with patch.object(stage_two, "train", train):
+            again = {"train": train, "continued": lambda _, examples, *rest, train=train: train(examples)}
+            with patch.multiple(stage_two, **again):
                 cells.append(measured(name))
         row(name, *cells)

@@ -1,4 +1,4 @@
-"""Top-10 lists of 14 networks, by effort and beside tuned peers: python -m benchmarks.lists [COLUMN ...]
+"""Top-10 lists by effort and beside tuned peers: python -m benchmarks.lists [COLUMN ...] [NETWORK ...]
 
 The columns are quick, standard, thorough, rules, iALS, RP3beta and EASE; without any, all run. Each takes
 minutes, so results are kept in `.benchmarks/`, and the table has those of earlier runs too.
@@ -14,7 +14,7 @@ import numpy as np
 from scipy.stats import gmean
 
 from benchmarks import datasets, peers
-from benchmarks.measures import found, heading, model_lists, recall, row, some_nodes
+from benchmarks.measures import found, heading, model_lists, recall, row, some_nodes, with_hidden_links
 from benchmarks.tuned_peers import METHODS, tuned_peer
 from linkcast import Network, fit
 from linkcast.network import Pairs
@@ -42,6 +42,7 @@ def measured(column: str, network: Network, hidden: Pairs) -> dict[str, float]:
             f"{column} found": float(found(network, hidden, nodes, lists)),
             f"{column} promised": promised,
         }
+    nodes = with_hidden_links(network, hidden, nodes)
     rivals = (
         {name: rule(network) for name, rule in RULES.items()}
         if column == "rules"
@@ -80,7 +81,8 @@ def table() -> None:
 
 
 if __name__ == "__main__":
-    for column in sys.argv[1:] or [*EFFORTS, "rules", *METHODS]:
-        for network in NETWORKS:
+    asked = sys.argv[1:]
+    for column in [name for name in asked if name not in NETWORKS] or [*EFFORTS, "rules", *METHODS]:
+        for network in [name for name in asked if name in NETWORKS] or NETWORKS:
             run(column, network)
     table()

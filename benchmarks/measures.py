@@ -35,6 +35,11 @@ def some_nodes(network: Network, most: int = 10_000) -> np.ndarray:
     return np.sort(np.random.default_rng(0).permutation(network.side(False))[:most])
 
 
+def with_hidden_links(network: Network, hidden: Pairs, nodes: np.ndarray) -> np.ndarray:
+    """Those of `nodes` that count in the recall."""
+    return nodes[np.diff(Layout.of(network).matrices(hidden, 1.0)[0].indptr)[nodes] > 0]
+
+
 def model_lists(model: Model, nodes: np.ndarray) -> tuple[np.ndarray, float]:
     """The top 10 of each node, and the sum of their probabilities."""
     network = model.network

@@ -12,11 +12,12 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets, log_peers, peers
-from benchmarks.measures import recall, some_nodes
+from benchmarks.measures import recall, some_nodes, with_hidden_links
 from linkcast import Network
 
 # EASE inverts a dense matrix with a row per target, at a cost of their number cubed.
 _MOST_EASE_NODES = 10_000
+_MOST_ROWS_AT_ANY_RANK = 50_000
 _VALIDATION_NODES = 3000
 _VALIDATION_SEED = 99
 
@@ -32,6 +33,7 @@ class Method:
 
 
 def _ials(matrix: sparse.csr_matrix, reg: float, alpha0: float, factors: int) -> Rows:
+    factors = min(factors, 128) if matrix.shape[0] > _MOST_ROWS_AT_ANY_RANK else factors
     with threadpool_limits(1, "blas"), redirect_stdout(io.StringIO()):
         model = IALSRecommender(matrix, factors, alpha0, reg, nu=0.0, train_epochs=12).learn()
     users, items = model.get_user_embedding(), model.get_item_embedding()
@@ -69,7 +71,7 @@ def tuned_peer(name: str, network: Network) -> peers.Peer | None:
         return None
     method = METHODS[name]
     seen, hidden = datasets.random_split(network, 0.1, _VALIDATION_SEED)
-    nodes = some_nodes(seen, _VALIDATION_NODES)
+    nodes = with_hidden_links(seen, hidden, some_nodes(seen, _VALIDATION_NODES))
 
     def peer(on: Network, rungs: tuple[int, ...]) -> peers.Peer:
         values = (ladder[rung] for ladder, rung in zip(method.ladders, rungs, strict=True))

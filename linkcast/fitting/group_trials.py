@@ -8,7 +8,8 @@ from linkcast.numerics.arrays import Floats, Ints, sums_by
 from linkcast.numerics.threads import in_parallel
 from linkcast.rerank.learner import Examples, train
 
-_MOST_EXAMPLES, _STEPS = 240_000, 900
+ENOUGH_EXAMPLES = 200_000
+_STEPS = 600
 # A gain counts from this many of its standard errors.
 _CONFIDENCE = 1.0
 _LOTS = 256
@@ -21,7 +22,7 @@ def paying_groups(
     kept = [name for name in columns if name not in on_trial]
     if not on_trial:
         return kept
-    used_lots = max(_LOTS * _MOST_EXAMPLES // sum(len(fold.labels) for fold in folds), 16)
+    used_lots = max(_LOTS * ENOUGH_EXAMPLES // sum(len(fold.labels) for fold in folds), 16)
     drawn, seed = [_lots(fold) for fold in folds], int(rng.integers(2**32))
     parts = [
         merged(

@@ -9,7 +9,7 @@ from linkcast.fitting import folds
 from linkcast.fitting.activity import exposures, fit_activity
 from linkcast.fitting.calibration import balanced, glm_calibration
 from linkcast.fitting.examples import collect, merged, without
-from linkcast.fitting.group_trials import paying_groups
+from linkcast.fitting.group_trials import ENOUGH_EXAMPLES, paying_groups
 from linkcast.fitting.next_calibration import Trial, next_calibration, trial
 from linkcast.fitting.progress import Progress
 from linkcast.fitting.stage_one import StageOne
@@ -129,31 +129,38 @@ def train_reranker(
     splits = [*own, *validation[::-1]] if latest else validation
     chosen = [newcomer_fold(new, first.glm) for new in folds.newcomer_folds(seen, descriptions, rng)]
     chosen += [Fold([split], first.glm if split is tuned_on else None) for split in splits]
-    ticks = (
-        progress.stage("reranking", *ends) for ends in pairwise(np.linspace(0, 0.6, len(chosen) + 1).tolist())
-    )
-    gathered = [
-        fold_examples(estimator, first.tuning, plan, fold, activity, tick)
-        for fold, tick in zip(chosen, ticks, strict=True)
-    ]
-    plan, parts = _with_paying_groups(plan, gathered, rng, progress.stage("reranking", 0.6, 0.7))
-    del gathered
+    # Folds at random are all alike, so the first few can settle the groups. The others must all have a say.
+    fewest = len(chosen) if latest else len(chosen) - len(splits) + 1
+    plan, parts = _gathered(estimator, first.tuning, plan, chosen, fewest, activity, progress)
     effort = EFFORTS[estimator.options.effort]
     learner, lessons = trained(parts, latest, effort, rng, progress.stage("reranking", 0.7))
     calibration = next_calibration(lessons.trials) if latest else Calibration()
     return Training(first.tuning, Reranker(plan, learner), calibration), lessons
 
 
-def _with_paying_groups(
-    plan: FeaturePlan, gathered: list[tuple[Examples, dict[str, Ints]]], rng: np.random.Generator, tick: Tick
-) -> tuple[FeaturePlan, list[Examples]]:
-    parts, columns = [examples for examples, _ in gathered], gathered[0][1]
-    names = paying_groups(parts, columns, plan.on_trial, rng, tick)
-    if len(names) == len(columns):
-        return plan, parts
-    used = np.concatenate([columns[name] for name in names])
-    groups = {name: plan.groups[name] for name in names}
-    return replace(plan, groups=groups), [part.with_columns(used) for part in parts]
+def _gathered(
+    estimator: Estimator, tuning: Tuning, plan: FeaturePlan, chosen: list[Fold], fewest: int,
+    activity: Floats | None, progress: Progress,
+) -> tuple[FeaturePlan, list[Examples]]:  # fmt: skip
+    """Each fold's examples, and the plan less the groups that do not pay in the first `fewest` or more."""
+    parts: list[Examples] = []
+    is_tried = False
+    for fold, ends in zip(chosen, pairwise(np.linspace(0, 0.7, len(chosen) + 1).tolist()), strict=True):
+        tick = progress.stage("reranking", *ends)
+        examples, columns = fold_examples(estimator, tuning, plan, fold, activity, tick)
+        parts.append(examples)
+        has_enough = len(parts) >= fewest and sum(len(part.labels) for part in parts) >= ENOUGH_EXAMPLES
+        if not is_tried and (has_enough or len(parts) == len(chosen)):
+            names = paying_groups(
+                parts, columns, plan.on_trial, estimator.rng, progress.stage("reranking", ends[1], ends[1])
+            )
+            if len(names) < len(columns):
+                plan = replace(plan, groups={name: plan.groups[name] for name in names})
+                parts = [
+                    part.with_columns(np.concatenate([columns[name] for name in names])) for part in parts
+                ]
+            is_tried = True
+    return plan, parts
 
 
 def trained(

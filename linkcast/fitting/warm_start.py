@@ -59,11 +59,12 @@ def warm_start_from(
         and (design.names, network.weighted, whole.question.timed)
         == (old_design.names, old.weighted, earlier.whole.question.timed)
         and whole.question.min_weight == earlier.whole.question.min_weight
+        and options.effort == earlier.options.effort
         and (options.rerank, options.covariates) == (earlier.options.rerank, earlier.options.covariates)
     )
     carried = _carried_over(training, network, rng) if reusable else None
     if carried is None:
-        note = "The network or its covariates changed much, so the warm start gives only its tuning."
+        note = "The network, its covariates or the effort changed, so the warm start gives only its tuning."
         return training.tuning, [note]
     design = replace(old_design, terms=[build_term(term.recipe, network) for term in old_design.terms])
     ends = old_numbers[network.links.sources], old_numbers[network.links.targets]

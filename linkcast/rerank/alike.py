@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
-from linkcast.numerics.jit import Rows, kernel, rows_of, scratch
+from linkcast.numerics.jit import Rows, kernel, prefetch_row, rows_of, scratch
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.numerics.top_k_kernels import best_cosines
 from linkcast.rerank.both_ways import ByEnd
@@ -93,6 +93,9 @@ def _products(own: Rows, theirs: Rows, pivots: Ints, others: Ints, spread: Float
         if pair == 0 or pivots[pair - 1] != pivot:
             for entry in entries:
                 spread[own_nodes[entry]] = own_values[entry]
+        upcoming = starts[others[min(pair + 2, len(others) - 1)]]
+        prefetch_row(nodes, upcoming)
+        prefetch_row(values, upcoming)
         total = cubes = most = least = 0.0
         if stop - start > _SEARCH_COST * len(entries):
             for entry in entries:
@@ -104,9 +107,8 @@ def _products(own: Rows, theirs: Rows, pivots: Ints, others: Ints, spread: Float
         else:
             for place in range(np.uint32(start), np.uint32(stop)):
                 value = spread[np.uint32(nodes[place])] * values[place]
-                if value != 0:
-                    total, cubes = total + value, cubes + value * value * value
-                    most, least = max(most, value), min(least, value)
+                total, cubes = total + value, cubes + value * value * value
+                most, least = max(most, value), min(least, value)
         found[0, pair], found[1, pair], found[2, pair], found[3, pair] = total, cubes, most, least
         if pair == len(pivots) - 1 or pivots[pair + 1] != pivot:
             for entry in entries:

@@ -37,11 +37,11 @@ EFFORTS: dict[EffortName, Effort] = {
         walk_steps=1e9, tries_groups=False,
     ),
     "standard": Effort(
-        rank=64, folds=12, hidden_links=24_000, links_a_fold=60_000, members=2, steps=12_000, breadth=1.5,
+        rank=64, folds=10, hidden_links=12_000, links_a_fold=60_000, members=2, steps=12_000, breadth=1.5,
         walk_steps=2e9, tries_groups=True, components=256, regression_steps=2e8,
     ),
     "thorough": Effort(
-        rank=128, folds=40, hidden_links=200_000, links_a_fold=80_000, members=6, steps=40_000, breadth=3,
+        rank=128, folds=30, hidden_links=150_000, links_a_fold=100_000, members=6, steps=24_000, breadth=2.5,
         walk_steps=8e9, tries_groups=True, components=768, regression_steps=4e9,
     ),
 }  # fmt: skip

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from linkcast import fit, read_network
 from tests.support.logs import item_table, ratings
-from tests.support.networks import planted
+from tests.support.networks import every_group_kept, planted
 
 
 def models():
@@ -48,7 +48,9 @@ def answers(model):
 
 def main(release):
     files, expected = {}, {}
-    for name, model in models():
+    with every_group_kept():
+        fitted = dict(models())
+    for name, model in fitted.items():
         model.save(content := io.BytesIO())
         files[name], expected[name] = content.getvalue(), answers(model)
     files["expected.json"] = json.dumps(expected).encode()

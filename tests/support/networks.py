@@ -1,10 +1,12 @@
 """Small generated networks with known structure, for the library's tests."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 
 from linkcast import Network
+from linkcast.fitting import stage_two
 from linkcast.network import Categories, ItemSets, Pairs
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import csr
@@ -64,3 +66,8 @@ def dense(network):
 
 def targets(answer):
     return [prediction["target"] for prediction in answer["predictions"]]
+
+
+def every_group_kept():
+    """Fits within this context keep the groups of features that are on trial, whether they pay or not."""
+    return patch.object(stage_two, "paying_groups", lambda folds, columns, *_: list(columns))

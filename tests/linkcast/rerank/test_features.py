@@ -18,7 +18,7 @@ from linkcast.rerank.features import GROUPS, Features
 from linkcast.rerank.features.group import FeatureGroup
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import NewNode
-from tests.support.networks import KINDS, planted
+from tests.support.networks import KINDS, every_group_kept, planted
 
 QUICK = {"rank": 4, "nuclear_norm": 100, "holdout": 0}
 
@@ -31,13 +31,14 @@ CASES = [(kind, repeats) for kind in KINDS for repeats in (False, True)]
 def fitted(case):
     """With weights, dislikes, times and covariates, so that every group applies to some case."""
     (kind, repeats), rng = case, np.random.default_rng(0)
-    network = planted(kind, covariates=True)
+    network = planted(kind, 120 + 90 * (kind == "bipartite"), covariates=True)
     count = len(network.links)
     weights = 1.0 + np.arange(count) % 5
     rows = np.sort(np.r_[np.arange(count), rng.integers(count, size=count)]).astype(np.int32)
     events = Events(rows, rng.integers(count, size=len(rows)).astype(float), weights[rows])
     network = replace(network, links=replace(network.links, values=weights), weighted=True, events=events)
-    return fit(network, repeats=repeats, min_weight=2, **QUICK)
+    with every_group_kept():
+        return fit(network, repeats=repeats, min_weight=2, **QUICK)
 
 
 def prepared(group, kind, hub_degree=None):

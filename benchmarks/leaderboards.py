@@ -1,0 +1,141 @@
+"""Published splits, by their own protocols: python -m benchmarks.leaderboards [EFFORT ...] [BOARD ...]
+
+Without an effort it is the standard one, and without a board all run. Only the training file is fitted.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from benchmarks.datasets import DATA
+from benchmarks.measures import heading, row, timed
+from linkcast import Model, Network, fit, read_network
+from linkcast.evaluation.metrics import hits_at
+from linkcast.schema.efforts import EFFORTS
+
+FOLDER = DATA / "leaderboards"
+
+
+@dataclass(frozen=True)
+class Round:
+    network: Network
+    judge: Callable[[Model], dict[str, float]]
+
+
+def _table(name: str) -> pl.DataFrame:
+    return pl.read_csv(FOLDER / f"{name}.csv.gz", infer_schema=False)
+
+
+def _scores(model: Model, name: str) -> np.ndarray:
+    return np.array([pair["score"] for pair in model.score(_table(name))])
+
+
+def _numbered(count: int) -> pl.DataFrame:
+    return pl.DataFrame({"id": range(count)})
+
+
+def _reciprocal_rank(positives: np.ndarray, negatives: np.ndarray) -> float:
+    """x 100, with ties as half. `negatives` has a row for each positive, or one for all."""
+    beaten_by = (negatives > positives[:, None]).sum(axis=1) + (negatives == positives[:, None]).sum(
+        axis=1
+    ) / 2
+    return 100 * float(np.mean(1 / (1 + beaten_by)))
+
+
+def _users_and_items(name: str) -> Iterator[Round]:
+    def judge(model: Model) -> dict[str, float]:
+        found = model.evaluate(FOLDER / name / "test.txt.gz", k=20, format="adjlist").model
+        return {"Recall@20": found["recall_at_20"], "NDCG@20": found["ndcg_at_20"]}
+
+    yield Round(read_network(FOLDER / name / "train.txt.gz", format="adjlist", bipartite=True), judge)
+
+
+def ddi() -> Iterator[Round]:
+    def judge(model: Model) -> dict[str, float]:
+        return {"Hits@20": hits_at(_scores(model, "ogbl-ddi/test"), _scores(model, "ogbl-ddi/non_links"), 20)}
+
+    yield Round(read_network(FOLDER / "ogbl-ddi/train.csv.gz"), judge)
+
+
+def huri() -> Iterator[Round]:
+    links = _table("huri/folds")
+    proteins = pl.DataFrame({"id": pl.concat([links["source"], links["target"]]).unique().sort()})
+    for fold in "012":
+        hidden = {frozenset(pair) for pair in links.filter(fold=fold).drop("fold").rows()}
+
+        def judge(model: Model, hidden: set[frozenset[str]] = hidden) -> dict[str, float]:
+            top = [frozenset((pair["source"], pair["target"])) for pair in model.top_links(500)]
+            return {"precision of the top 500": float(np.mean([pair in hidden for pair in top]))}
+
+        yield Round(read_network(links.filter(pl.col("fold") != fold).drop("fold"), nodes=proteins), judge)
+
+
+def citeseer() -> Iterator[Round]:
+    def judge(model: Model) -> dict[str, float]:
+        links, easy, hard = (
+            _scores(model, f"heart-citeseer/{name}") for name in ("test", "non_links", "hard_non_links")
+        )
+        return {
+            "MRR": _reciprocal_rank(links, easy[None]),
+            "MRR, hard non-links": _reciprocal_rank(links, hard.reshape(len(links), -1)),
+        }
+
+    words = DATA / "citeseer/features.csv"
+    yield Round(
+        read_network(FOLDER / "heart-citeseer/train.csv.gz", nodes=_numbered(3327), sets=[words]), judge
+    )
+
+
+def cora() -> Iterator[Round]:
+    for split in (1, 2):
+
+        def judge(model: Model, split: int = split) -> dict[str, float]:
+            links, others = (_scores(model, f"cora-ml/{name}{split}") for name in ("test", "non_links"))
+            return {
+                "Hits@100": 100 * hits_at(links, others, 100),
+                "MRR": _reciprocal_rank(links, others[None]),
+            }
+
+        edges, words = FOLDER / f"cora-ml/train{split}.csv.gz", FOLDER / "cora-ml/words.csv.gz"
+        yield Round(
+            read_network(
+                edges,
+                nodes=_table("cora-ml/words").select("node").unique().sort("node"),
+                sets=[words],
+                directed=True,
+            ),
+            judge,
+        )
+
+
+BOARDS = {
+    "gowalla": lambda: _users_and_items("gowalla"),
+    "yelp2018": lambda: _users_and_items("yelp2018"),
+    "ogbl-ddi": ddi,
+    "huri": huri,
+    "heart-citeseer": citeseer,
+    "cora-ml": cora,
+}
+
+
+def run(board: str, effort: str) -> None:
+    results, seconds = [], []
+    for part in BOARDS[board]():
+        taken, model = timed(lambda part=part: fit(part.network, effort=effort))
+        results.append(part.judge(model))
+        seconds.append(taken)
+    for measure in results[0]:
+        values = [result[measure] for result in results]
+        each = ", ".join(f"{value:.4g}" for value in values)
+        row(board, effort, measure, f"{np.mean(values):.4g}", each, f"{np.mean(seconds):.0f} s")
+
+
+if __name__ == "__main__":
+    asked = sys.argv[1:]
+    heading("board", "effort", "measure", "mean", "by split", "a fit")
+    for effort in [name for name in asked if name in EFFORTS] or ["standard"]:
+        for board in [name for name in asked if name not in EFFORTS] or BOARDS:
+            run(board, effort)
