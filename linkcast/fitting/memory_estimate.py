@@ -6,6 +6,7 @@ from linkcast.glm.estimator import choose_solver, rank_bound
 from linkcast.network import Network
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.held_bytes import held_bytes
+from linkcast.schema.efforts import EFFORTS, Effort
 from linkcast.schema.options import FitOptions
 
 # The interpreter, the numerical libraries and the compiled kernels.
@@ -26,7 +27,7 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
     snapshots = (
         200 * links + 400 * network.size + (0 if network.events is None else 80 * len(network.events.times))
     )
-    examples = min(5000 * links, 150 * 2**20) * options.rerank
+    reranker = _reranker_bytes(layout, links, EFFORTS[options.effort]) * options.rerank
     covariates = terms * 8 * 2**20 + sum(
         60 * s.members.nnz + min(2500 * network.size, 300 * 2**20) for s in network.sets.values()
     )
@@ -41,4 +42,14 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
     )
     weights = network.weighted * (100 * links + 900 * network.size)
     features = order + described + weights
-    return _PROCESS_BYTES + held_bytes(network) + working + snapshots + examples + covariates + features
+    return _PROCESS_BYTES + held_bytes(network) + working + snapshots + reranker + covariates + features
+
+
+def _reranker_bytes(layout: Layout, links: int, effort: Effort) -> int:
+    hidden = min(effort.folds * links // 5, max(effort.hidden_links, effort.links_a_fold) * 5 // 4)
+    if not effort.tries_groups:
+        return 2500 * hidden
+    rows = layout.size * (1 + layout.directed)
+    look_alikes = 24 * min(64 * rows, max(16 * rows, 16_000_000), 128 * links)
+    spectrum = 14 * min(effort.components * min(rows, 100_000), 96 * links)
+    return 8000 * hidden + look_alikes + spectrum

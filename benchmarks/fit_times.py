@@ -1,0 +1,61 @@
+"""Fit times against another release: python -m benchmarks.fit_times PYTHON [EFFORT ...] [NETWORK ...]
+
+PYTHON is an interpreter that has the other release installed. Each fit has a process of its own, which first
+fits a small network so that no kernel is compiled on the clock.
+"""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from benchmarks import datasets, leaderboards, lists
+from benchmarks.measures import heading, row
+from linkcast import Network
+from linkcast.schema.efforts import EFFORTS
+
+NETWORKS = ["usair", "yeast", "lastfm-artists", "enron", "gowalla", "yelp2018", "ogbl-ddi"]
+
+_ONE_FIT = """
+import json, resource, sys, time
+import linkcast
+network = linkcast.read_network(sys.argv[1], **json.loads(sys.argv[2]))
+linkcast.fit(linkcast.read_network([[k % 61, k * k % 67] for k in range(400)], bipartite=False))
+started = time.perf_counter()
+linkcast.fit(network, **json.loads(sys.argv[3]))
+print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+def training_links(name: str) -> Network:
+    return (
+        next(lists.splits(name))[0] if name in lists.NETWORKS else next(leaderboards.BOARDS[name]()).network
+    )
+
+
+def one_fit(python: str, links: Path, network: Network, **options: str) -> tuple[float, float]:
+    """Seconds, and the process's peak in GB."""
+    reading = {"directed": network.directed, "bipartite": network.bipartite}
+    command = [python, "-I", "-c", _ONE_FIT, str(links), json.dumps(reading), json.dumps(options)]
+    seconds, peak = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.split()
+    return float(seconds), int(peak) * 1024 / 1e9
+
+
+if __name__ == "__main__":
+    other, *asked = sys.argv[1:]
+    efforts = [name for name in asked if name in EFFORTS] or list(EFFORTS)
+    heading("network", "the other release", *efforts)
+    for name in [name for name in asked if name not in EFFORTS] or NETWORKS:
+        network = training_links(name)
+        with TemporaryDirectory() as folder:
+            links = Path(folder, "links.csv")
+            pl.DataFrame(
+                datasets.named(network, network.links), ["source", "target"], orient="row"
+            ).write_csv(links)
+            before, peak = one_fit(other, links, network)
+            fits = [one_fit(sys.executable, links, network, effort=effort) for effort in efforts]
+        cells = (f"{seconds / before:.1f} ({gigabytes:.1f} GB)" for seconds, gigabytes in fits)
+        row(name, f"{before:.1f} s ({peak:.1f} GB)", *cells)
