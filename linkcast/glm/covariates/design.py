@@ -22,6 +22,8 @@ class Design:
     scales: Floats
     reaches: Floats
     """The largest standardised magnitude seen of each term, which bounds what a step in β does to η."""
+    pinned: dict[int, float] = field(default_factory=dict)
+    """By a term's place, the standardised coefficient that the solvers must leave as it is."""
     _tiles: dict[tuple[int, int], Floats] = field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
@@ -30,6 +32,10 @@ class Design:
     @property
     def names(self) -> list[str]:
         return [term.recipe.name for term in self.terms]
+
+    @property
+    def free(self) -> list[int]:
+        return [place for place in range(len(self)) if place not in self.pinned]
 
     def pairs(self, sources: Ints, targets: Ints) -> Floats:
         """terms x pairs, float32."""

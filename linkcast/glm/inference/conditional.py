@@ -83,7 +83,7 @@ def _profiled_information(problem: Problem, glm: Glm, rng: np.random.Generator) 
     if not problem.listed_only:
         pairs = joined(pairs, layout.other_pairs(joined(pairs, problem.unobserved), _SAMPLED_NON_LINKS, rng))
     covariates = problem.design.pairs(pairs.sources, pairs.targets)
-    weights = pairs.values * problem.family.variance(glm.eta(pairs.sources, pairs.targets, covariates))
+    weights = pairs.values * problem.family.information(problem.family.mean(glm.eta(pairs.sources, pairs.targets, covariates)))
     columns = np.vstack([np.ones(len(pairs)), covariates])
     ends = np.column_stack([pairs.sources, pairs.targets + layout.size * layout.directed]).ravel()
     incidence = sparse.csr_array(

@@ -1,0 +1,1 @@
+from linkcast.glm.inference.conditional import coefficients, standard_errors

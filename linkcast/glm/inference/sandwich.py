@@ -1,0 +1,32 @@
+"""The covariance of a mixed model's coefficients, whatever the variances of the pairs."""
+
+import numpy as np
+
+from linkcast.glm.inference.mixed_model import MixedModel
+from linkcast.glm.inference.random_effects import inner_products
+from linkcast.numerics.arrays import Floats
+
+
+def sandwich(model: MixedModel) -> Floats:
+    """Liang and Zeger's (1986), clustered by pair, plus what the draw of the nodes' random effects adds.
+
+    Each residual is the one that the fit would have had without that pair (MacKinnon and White's HC3). The
+    classical GLM keeps the plain residuals, as statsmodels and fixest do.
+    """
+    layout, profile, (slopes, weights) = model.grid.layout, model.profile(), model.scores()
+    bread = np.linalg.inv(profile.information + model.ridge)
+    if not model.is_classical:
+        distances = np.sum(np.tensordot(bread, profile.remainders, 1) * profile.remainders, axis=0)
+        own = np.minimum(layout.listings * weights * distances * (inflations := model.inflations(weights)), 0.9)
+        slopes = slopes * inflations / (1 - own)
+    pulls = profile.remainders * slopes
+    meat = inner_products(pulls, pulls if layout.bipartite else pulls + pulls.transpose(0, 2, 1))
+    # Without directions, a node's parameters as a source and as a target are one draw.
+    meat += layout.listings * (profile.prior_information + model.ridge)
+    if layout.directed and model.rows.effects:
+        as_source, as_target = (
+            taken @ side.precision[0] for taken, side in zip(profile.taken, (model.rows, model.columns), strict=True)
+        )
+        across = as_source @ as_target.T * np.mean(model.rows.means[:, 0] * model.columns.means[:, 0])
+        meat += across + across.T
+    return bread @ meat @ bread
