@@ -39,9 +39,15 @@ def main(replicates: int, names: list[str]) -> None:
     heading("data", *TRUTH, "widest")
     for name in names:
         errors, standard_errors = np.stack([replicate(name, seed) for seed in range(replicates)], axis=1)
-        covered = dict(zip(SCENARIOS[name].terms, np.mean(abs(errors) <= 1.96 * standard_errors, axis=0), strict=True))
+        covered = dict(
+            zip(SCENARIOS[name].terms, np.mean(abs(errors) <= 1.96 * standard_errors, axis=0), strict=True)
+        )
         widest = np.max(standard_errors.mean(axis=0) / errors.std(axis=0))
-        row(name, *(f"{100 * covered[term]:.1f}" if term in covered else "" for term in TRUTH), f"{widest:.2f}")
+        row(
+            name,
+            *(f"{100 * covered[term]:.1f}" if term in covered else "" for term in TRUTH),
+            f"{widest:.2f}",
+        )
 
 
 if __name__ == "__main__":

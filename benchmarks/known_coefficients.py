@@ -40,7 +40,10 @@ class Scenario:
     def draw(self, rng: np.random.Generator) -> Network:
         size = self.size
         group, (age, bulk, idle) = rng.integers(4, size=size), rng.normal(size=(3, size))
-        (sender, receiver), (u, v) = rng.normal(0, self.node_sd, (2, size)), rng.normal(0, self.factor_sd, (2, size, 2))
+        (sender, receiver), (u, v) = (
+            rng.normal(0, self.node_sd, (2, size)),
+            rng.normal(0, self.factor_sd, (2, size, 2)),
+        )
         x1, x2 = _correlated(size, 1, rng), _correlated(size, 1 - self.directed, rng)
         theta, reception = u @ v.T, TRUTH["size:receiver"] * bulk + receiver
         sending = TRUTH["size:sender"] * bulk + sender
@@ -48,9 +51,18 @@ class Scenario:
             theta, reception = u * [1, -1] @ u.T, sending
         x1 = np.sqrt(1 - self.confounding**2) * x1 + self.confounding * theta / (theta.std() or 1)
         eta = self.intercept + sending[:, None] + reception + theta + TRUTH["x1"] * x1
-        eta += TRUTH["group:same"] * (group[:, None] == group) + TRUTH["age:difference"] * abs(age[:, None] - age)
-        attributes = {"group": Categories(group.astype(np.int32), list("abcd")), "age": age, "size": bulk, "idle": idle}
-        return replace(dense_network(self._responses(eta, rng), [x1, x2], self.directed), attributes=attributes)
+        eta += TRUTH["group:same"] * (group[:, None] == group) + TRUTH["age:difference"] * abs(
+            age[:, None] - age
+        )
+        attributes = {
+            "group": Categories(group.astype(np.int32), list("abcd")),
+            "age": age,
+            "size": bulk,
+            "idle": idle,
+        }
+        return replace(
+            dense_network(self._responses(eta, rng), [x1, x2], self.directed), attributes=attributes
+        )
 
     @property
     def terms(self) -> list[str]:

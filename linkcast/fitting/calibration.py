@@ -29,7 +29,7 @@ def glm_calibration(scorer: Scorer, split: Split, rng: np.random.Generator) -> C
     links = split.hidden if len(split.hidden) else split.seen.links
     some, non_links = links[:: len(links) // _SAMPLED_PAIRS + 1], split.non_links(_SAMPLED_PAIRS, rng)
     positives, negatives = (scorer.scores(PairBatch(p.sources, p.targets)) for p in (some, non_links))
-    return _logistic(
+    return logistic_calibration(
         positives, negatives, non_links.values * len(some) / max(len(links), 1), split.share or 1.0
     )
 
@@ -94,7 +94,7 @@ def _shifts(
     return shifts
 
 
-def _logistic(positives: Floats, negatives: Floats, weights: Floats, share: float) -> Calibration:
+def logistic_calibration(positives: Floats, negatives: Floats, weights: Floats, share: float) -> Calibration:
     """Logistic regression on scores, where each negative stands for `weights` pairs.
 
     The positives are `share` times as many as the links. The slope stays positive, so that probability

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from linkcast.evaluation.metrics import auc
+from linkcast.fitting.estimates import final_fit
 from linkcast.fitting.tuning import Judge, tune, untuned_setting
 from linkcast.glm.estimator import Estimator
 from linkcast.glm.families import Family
-from linkcast.glm.inference import coefficients
 from linkcast.glm.parameters import Classes
-from linkcast.glm.solvers.problem import Problem, Setting, Solution, Tick
+from linkcast.glm.solvers.problem import Problem, Setting, Tick
 from linkcast.network import Categories, Network, Pairs
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split
@@ -77,33 +77,36 @@ def tune_classes(estimator: Estimator, network: Network, validation: Split | Non
 def served_classes(
     estimator: Estimator, tuning: ClassTuning, whole: Snapshot, tick: Tick
 ) -> tuple[Classes, list[Coefficient]]:
-    fits, labels = _fits(estimator, tuning, whole, tick), tuning.classes.levels
-    estimates = [
-        estimate
-        for label, (problem, solution) in zip(labels, fits, strict=False)
-        for estimate in coefficients(problem, solution, estimator.rng, label)
+    labels = tuning.classes.levels
+    fits = [
+        final_fit(
+            estimator,
+            _problem(estimator, tuning.classes, code, whole),
+            setting,
+            None,
+            lambda _: tick(0),
+            labels[code],
+        )
+        for code, setting in enumerate(tuning.settings)
     ]
-    return Classes(labels, [solution.glm for _, solution in fits]), estimates
+    return Classes(labels, [fit.solution.glm for fit in fits]), [
+        each for fit in fits for each in fit.coefficients
+    ]
 
 
 def held_out_auc(estimator: Estimator, tuning: ClassTuning, split: Split, tick: Tick) -> float | None:
     """The mean, over classes, of the AUC of one class against the others among the hidden links."""
-    glms = [solution.glm for _, solution in _fits(estimator, tuning, split.seen, tick)]
+    glms = [
+        estimator.solve(
+            _problem(estimator, tuning.classes, code, split.seen), setting, None, tick, final=True
+        ).glm
+        for code, setting in enumerate(tuning.settings)
+    ]
     ends, codes = (split.hidden.sources, split.hidden.targets), tuning.classes.codes[split.positions]
     shares = Classes(tuning.classes.levels, glms).log_shares(*ends, estimator.design.pairs(*ends))
     aucs = [auc(row[codes == code], row[(codes != code) & (codes >= 0)]) for code, row in enumerate(shares)]
     known = [value for value in aucs if value is not None]
     return float(np.mean(known)) if known else None
-
-
-def _fits(
-    estimator: Estimator, tuning: ClassTuning, snapshot: Snapshot, tick: Tick
-) -> list[tuple[Problem, Solution]]:
-    problems = [_problem(estimator, tuning.classes, code, snapshot) for code in range(len(tuning.settings))]
-    return [
-        (problem, estimator.solve(problem, setting, None, tick, final=True))
-        for problem, setting in zip(problems, tuning.settings, strict=True)
-    ]
 
 
 def _responses(classes: Categories, code: int, links: Pairs, positions: Ints) -> Pairs:

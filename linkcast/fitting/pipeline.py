@@ -14,8 +14,11 @@ from threadpoolctl import threadpool_limits
 from linkcast.evaluation.held_out import evaluate, evaluate_newcomers
 from linkcast.fitting import folds, multinomial, reporting, stage_one, stage_two
 from linkcast.fitting.calibration import glm_calibration
+from linkcast.fitting.caveats import caveats
+from linkcast.fitting.estimates import final_fit, with_shape
 from linkcast.fitting.folds import Test
 from linkcast.fitting.leaks import without_leaks
+from linkcast.fitting.masking import fit_unobserved
 from linkcast.fitting.multinomial import ClassTuning
 from linkcast.fitting.preconditions import check_fit
 from linkcast.fitting.progress import Callback, Progress
@@ -25,7 +28,6 @@ from linkcast.fitting.weights import WeightTuning, add_weight_errors, tune_weigh
 from linkcast.glm.covariates.screening import build_design
 from linkcast.glm.estimator import Estimator, choose_solver
 from linkcast.glm.families import BINARY_FAMILIES, Family
-from linkcast.glm.inference import coefficients
 from linkcast.glm.parameters import Glm
 from linkcast.model import Model
 from linkcast.model.parts import ModelParts, Training, Tuning
@@ -110,8 +112,9 @@ def _learn(
         design, test = warm.design, folds.held_out_among(whole, warm.unseen, options, rng)
     notes += _notes_on_test(test, options, isinstance(warm, WarmStart))
 
-    estimator = Estimator(options, design, choose_solver(whole.layout, len(whole.links), options), rng)
-    seen = test.links.seen if test else whole
+    seen, solver = test.links.seen if test else whole, choose_solver(whole.layout, len(whole.links), options)
+    estimator = Estimator(options, design.seeing(seen), solver, rng)
+    estimator = with_shape(estimator, seen, progress.stage("preparing", 0, 0.5))
     validation = folds.validation_folds(seen, options, rng)
     classes = None
     if options.family == "multinomial":
@@ -195,17 +198,23 @@ def _evaluate(
 
 
 def _serve(whole: Snapshot, learned: _Learned, started: float, progress: Progress) -> ModelParts:
-    estimator, training = learned.estimator, learned.training
-    problem = estimator.problem(whole, training.tuning.memory)
+    learned.estimator.design.forget_tiles()
+    estimator = replace(learned.estimator, design=learned.estimator.design.seeing(whole))
+    training, setting = learned.training, learned.training.tuning.setting
     tick = progress.stage("fitting", 0.2, 0.8)
-    solution = estimator.solve(problem, training.tuning.setting, learned.start, tick, final=True)
-    problem.design.forget_tiles()
-    tick = progress.stage("fitting", 0.8)
-    estimates, classes = coefficients(problem, solution, estimator.rng), None
+    final = final_fit(
+        estimator, estimator.problem(whole, training.tuning.memory), setting, learned.start, tick
+    )
+    problem, solution, tick = final.problem, final.solution, progress.stage("fitting", 0.8)
+    estimates, classes = list(final.coefficients), None
     if learned.classes is not None:
         classes, class_estimates = multinomial.served_classes(estimator, learned.classes, whole, tick)
         estimates += class_estimates
     scorer = stage_two.calibrated_ranker(estimator, training, whole, solution.glm, tick).scorer
+    scorer, unobserved = replace(scorer, family=problem.family), None
+    if len(whole.unobserved):
+        unobserved = fit_unobserved(estimator, problem, setting, solution.glm, tick)
+        problem.design.forget_tiles()
     if whole.network.weighted and len(whole.network.links):
         seed = estimator.options.seed
         weights = learned.weights or tune_weights(whole, solution.glm, seed, tick)
@@ -223,7 +232,9 @@ def _serve(whole: Snapshot, learned: _Learned, started: float, progress: Progres
             *learned.notes,
             *reporting.attribute_notes(estimator, training, learned.network),
             *reporting.doubts(estimator, whole, solution, learned.evaluation),
+            *caveats(final, estimator.options),
         ],
+        inference=final.inference,
     )
     tick(1.0)
-    return ModelParts(whole, estimator.options, report, scorer, classes, training)
+    return ModelParts(whole, estimator.options, report, scorer, classes, training, unobserved)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from linkcast.fitting.multinomial import link_classes
-from linkcast.glm.covariates.recipes import choose_recipes
+from linkcast.glm.covariates.special_terms import model_recipes
 from linkcast.network import Network
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Question, Snapshot
@@ -17,7 +17,7 @@ _LARGEST_WEIGHT = 1e15
 def check_fit(network: Network, options: FitOptions) -> None:
     if Layout.of(network).pair_count <= len(network.unobserved):
         raise InputError("The network has no observed pair of nodes to fit. Upload at least two nodes.")
-    choose_recipes(network, options.covariates)
+    model_recipes(network, options)
     if options.half_life is not None and (network.events is None or not options.use_time):
         raise InputError(
             "`half_life` needs times. Upload the links with a `time` column, and keep use_time on."
@@ -62,8 +62,10 @@ def _check_weights(network: Network, options: FitOptions) -> None:
         np.abs(weights) > _LARGEST_WEIGHT,
         f"Weights must be within ±{_LARGEST_WEIGHT:g}; rescale them.",
     )
-    if family != "gaussian":
-        mend = f"The {family} family takes whole counts of 0 or more; use family=gaussian or bernoulli."
+    if family == "poisson":
+        _refuse(network, weights < 0, "The poisson family takes no negative weight; use family=gaussian.")
+    elif family != "gaussian":
+        mend = f"The {family} family takes whole counts of 0 or more; use family=poisson or gaussian."
         _refuse(network, (weights < 0) | (weights % 1 != 0), mend)
     if options.trials is not None:
         _refuse(

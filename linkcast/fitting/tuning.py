@@ -46,8 +46,7 @@ class Judge:
 
     @staticmethod
     def of(problem: Problem, split: Split, rng: np.random.Generator) -> "Judge":
-        hidden = split.hidden[split.hidden.values <= problem.heavy_count]
-        zeros = split.non_links(_VALIDATION_PAIRS, rng)
+        hidden, zeros = split.hidden, split.non_links(_VALIDATION_PAIRS, rng)
         if split.zeros is None:
             hidden = hidden[:: len(hidden) // _VALIDATION_PAIRS + 1]
         pairs = joined(hidden, replace(zeros, values=np.zeros(len(zeros))))
@@ -83,6 +82,7 @@ def untuned_setting(estimator: Estimator, problem: Problem) -> Setting:
         radius=options.nuclear_norm,
         penalty=problem.noise_level() if options.nuclear_norm is None else 0.0,
         l1=0.0 if options.l1 == "auto" else options.l1,
+        node_ridge=problem.typical_count,
     )
 
 

@@ -20,6 +20,7 @@ _SHAPING_OPTIONS = (
     "rank",
     "nuclear_norm",
     "node_effects",
+    "offset",
     "l1",
     "half_life",
     "use_time",

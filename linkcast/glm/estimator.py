@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from linkcast.glm.covariates.design import Design
-from linkcast.glm.families import BINARY_FAMILIES, Family
+from linkcast.glm.families import BINARY_FAMILIES, COUNT_FAMILIES, Family
 from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.exact import solve_exact
 from linkcast.glm.solvers.problem import Problem, Setting, Solution, Tick
@@ -34,6 +34,7 @@ MOST_SAMPLED_RANK = 256
 
 _DRAFT_TOLERANCE, _FINAL_TOLERANCE, _CLASSICAL_TOLERANCE = 1e-3, 1e-5, 1e-9
 _FEWEST_PASSES, _MOST_PASSES, _LINK_VISITS = 14, 100, 2_000_000
+_FEWEST_STIFF_PASSES = 24
 
 
 def choose_solver(layout: Layout, links: int, options: FitOptions) -> Literal["exact", "sampled"]:
@@ -62,6 +63,8 @@ class Estimator:
     design: Design
     solver: Literal["exact", "sampled"]
     rng: np.random.Generator
+    shape: float | None = None
+    """The negative binomial's, once it is fitted."""
 
     def problem(self, snapshot: Snapshot, memory: float | None) -> Problem:
         """`memory` is the tuned half-life, as `Snapshot.half_life` takes it."""
@@ -69,7 +72,7 @@ class Estimator:
         half_life = snapshot.half_life(self.options.half_life, memory)
         if family in BINARY_FAMILIES:
             links = replace(links, values=snapshot.freshness(half_life))
-        elif family == "poisson" and (events := snapshot.events) is not None:
+        elif family in COUNT_FAMILIES and (events := snapshot.events) is not None:
             sizes = np.abs(events.weights)
             left, given = (
                 np.bincount(events.links, w, len(links)) for w in (sizes * snapshot.decays(half_life), sizes)
@@ -77,7 +80,7 @@ class Estimator:
             links = replace(links, values=np.maximum(links.values, 0) * left / np.maximum(given, 1e-300))
         return Problem(
             snapshot.layout,
-            Family.of(self.options),
+            Family.of(self.options, self.shape),
             self.design,
             links,
             snapshot.unobserved,
@@ -90,18 +93,22 @@ class Estimator:
         """`start` must not have seen a link that `problem` hides. Only a `final` fit has full precision."""
         warm = start is not None and start.rank > 0
         start = start or problem.null_model()
-        if not warm and setting.rank > 0 and (tempered := problem.tempered()) is not problem:
-            start = self.solve(tempered, setting, start, lambda _: tick(0)).glm
-        if self.solver == "exact" and not problem.listed_only:
-            tolerance = _FINAL_TOLERANCE if setting.rank else _CLASSICAL_TOLERANCE
-            return solve_exact(
-                problem, setting, start, tolerance if final else _DRAFT_TOLERANCE, self.rng, tick
-            )
         passes = np.clip(
             _LINK_VISITS / (len(problem.responses) + problem.layout.size), _FEWEST_PASSES, _MOST_PASSES
         )
         if not final:
             passes = np.sqrt(passes * _FEWEST_PASSES)
-        if warm or (setting.rank == 0 and not final):
+        if problem.is_stiff:
+            passes = max(passes, _FEWEST_STIFF_PASSES * (1 + final))
+        elif warm or (setting.rank == 0 and not final):
             passes /= 2
-        return solve_sampled(problem, setting, start, int(passes), self.rng, tick)
+        if self.solver == "sampled" or problem.listed_only:
+            return solve_sampled(problem, setting, start, int(passes), self.rng, tick)
+        if problem.is_stiff and 0 < setting.rank <= MOST_SAMPLED_RANK:
+            # The exact solver has one step size, which the largest counts keep so short that a draft would
+            # stall where it starts. The sampled one scales each row's step, and brings it near the optimum.
+            start = solve_sampled(
+                problem, setting, start, _FEWEST_STIFF_PASSES, self.rng, lambda _: tick(0)
+            ).glm
+        tolerance = _FINAL_TOLERANCE if setting.rank else _CLASSICAL_TOLERANCE
+        return solve_exact(problem, setting, start, tolerance if final else _DRAFT_TOLERANCE, self.rng, tick)

@@ -29,6 +29,7 @@ from linkcast.predicting.pair_scores import link_records, scored_pairs
 from linkcast.predicting.ranking import Lists, Ranker
 from linkcast.predicting.similar_nodes import Resemblance
 from linkcast.predicting.unknown_ids import Strangers
+from linkcast.predicting.unobserved import UnobservedPairs
 from linkcast.readers import Source
 from linkcast.schema.asked_ids import AskedIds, Id
 from linkcast.schema.destinations import Destination
@@ -74,11 +75,15 @@ class Model:
     def __init__(self, parts: ModelParts) -> None:
         self._parts, whole, options = parts, parts.whole, parts.options
         self.network, self.options, self.report = whole.network, options, parts.report
+        unobserved = parts.unobserved and UnobservedPairs(
+            parts.unobserved, whole.layout.matrices(whole.unobserved, 1.0)[0]
+        )
         self._answerers = {
             direction: Answerer(
                 Ranker.of(whole, parts.scorer, incoming),
                 parts.classes,
                 options.missing_rate,
+                unobserved,
             )
             for direction, incoming in (("out", False), ("in", True))
         }

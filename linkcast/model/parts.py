@@ -6,6 +6,7 @@ from linkcast.glm.parameters import Classes
 from linkcast.glm.solvers.problem import Setting
 from linkcast.network.snapshots import Snapshot
 from linkcast.predicting.scoring import Calibration, Scorer
+from linkcast.predicting.unobserved import UnobservedFit
 from linkcast.rerank.features import FeaturePlan
 from linkcast.rerank.learner import Learner
 from linkcast.schema.options import FitOptions
@@ -48,3 +49,4 @@ class ModelParts:
     scorer: Scorer
     classes: Classes | None
     training: Training
+    unobserved: UnobservedFit | None = None

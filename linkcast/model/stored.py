@@ -16,6 +16,7 @@ from linkcast.network.snapshots import Question, Snapshot
 from linkcast.network.structure import network_fields, network_record
 from linkcast.predicting.link_weights import BLEND_TERMS, WeightFit, WeightPredictor, WeightScale
 from linkcast.predicting.scoring import DEGREE_CLASSES, Calibration, Scorer
+from linkcast.predicting.unobserved import UnobservedFit
 from linkcast.rerank.features import FeaturePlan, Features
 from linkcast.rerank.learner import MOST_MEMBERS, Learner, parameter_count
 from linkcast.rerank.pair_batch import PairBatch
@@ -35,6 +36,8 @@ def model_record(parts: ModelParts) -> Record:
         "standardisation": np.array([design.centres, design.scales, design.reaches]),
         "glms": [_glm_record(glm, network.directed) for glm in glms],
         "calibration": asdict(scorer.calibration),
+        "shape": scorer.family.shape,
+        "unobserved": parts.unobserved and asdict(parts.unobserved),
         "degree_shifts": scorer.degree_shifts,
         "weights": scorer.weigher and _weights_record(scorer.weigher.fit, network.directed),
         "setting": asdict(training.tuning.setting),
@@ -54,14 +57,16 @@ def model_parts(record: Record, version: int) -> ModelParts:
     options, report = FitOptions(**record["options"]), Report(**record["report"])
     require(whole.layout.pair_count > 0, "network")
     terms = [build_term(Recipe(**recipe), network) for recipe in record["recipes"]]
-    design = Design(terms, *finite(record["standardisation"], (3, len(terms)), float))
+    design = Design.of(terms, *finite(record["standardisation"], (3, len(terms)), float))
     glm, *class_glms = (_glm(stored, network, len(terms)) for stored in record["glms"])
     require(len(class_glms) == max(len(report.labels) - 1, 0), "classes")
     numbers = {name: float(value) for name, value in record["calibration"].items() if value is not None}
     require(np.isfinite(list(numbers.values())).all() and numbers.get("ceiling", 1) > 0, "calibration")
     calibration = Calibration(**numbers)
     shifts = finite(record["degree_shifts"], (DEGREE_CLASSES,), float)
-    scorer = Scorer(Family.of(options), design, glm, calibration=calibration, degree_shifts=shifts)
+    family = Family.of(options, record.get("shape"))
+    require(0 < family.trials < np.inf, "shape")
+    scorer = Scorer(family, design, glm, calibration=calibration, degree_shifts=shifts)
     if weights := record.get("weights"):
         fit = WeightFit(
             WeightScale(**weights["scale"]),
@@ -77,7 +82,18 @@ def model_parts(record: Record, version: int) -> ModelParts:
         scorer = replace(scorer, features=features, learner=reranker.learner)
     tuning = Tuning(Setting(**record["setting"]), record["trained_links"], report.tuning, record["memory"])
     classes = Classes(report.labels, class_glms) if class_glms else None
-    return ModelParts(whole, options, report, scorer, classes, Training(tuning, reranker, calibration))
+    training, unobserved = Training(tuning, reranker, calibration), _unobserved(record.get("unobserved"))
+    return ModelParts(whole, options, report, scorer, classes, training, unobserved)
+
+
+def _unobserved(stored: Record | None) -> UnobservedFit | None:
+    def line(name: str) -> list[float]:
+        assert stored is not None
+        return finite(np.array(stored[name], float), (2,), float).tolist()
+
+    return (
+        None if stored is None else UnobservedFit(line("log_odds"), stored["log_mean"] and line("log_mean"))
+    )
 
 
 def _plan_of_format_1(stored: Record, whole: Snapshot) -> FeaturePlan:

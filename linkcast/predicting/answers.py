@@ -11,6 +11,7 @@ from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.ranking import Lists, Ranker, best_of
 from linkcast.predicting.retrieval import pair_keys
+from linkcast.predicting.unobserved import UnobservedPairs
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError
 
@@ -24,6 +25,7 @@ class Answerer:
     ranker: Ranker
     classes: Classes | None
     missing_rate: float
+    unobserved: UnobservedPairs | None = None
     label: int | None = None
 
     def by_label(self, label: str | None) -> "Answerer":
@@ -63,10 +65,13 @@ class Answerer:
         """`score`, `probability` and `expected`; with a label, all three are for links of that class."""
         scorer, pairs = self.ranker.scorer, lists.pairs
         share = 1.0 if self.label is None else np.exp(self._log_shares(pairs)[self.label])
+        expected = scorer.family.mean(eta := scorer.eta(pairs))
+        if (unobserved := self._unobserved) is not None:
+            expected = np.where(unobserved.among(pairs), unobserved.means(eta, expected), expected)
         return {
             "score": lists.scores,
             "probability": share * self._link_probability(lists),
-            "expected": share * scorer.family.mean(scorer.eta(pairs)),
+            "expected": share * expected,
         }
 
     def values(self, lists: Lists) -> dict[str, list[Any]]:
@@ -83,7 +88,16 @@ class Answerer:
 
     def _link_probability(self, lists: Lists) -> Floats:
         odds = self.missing_rate / (1 - self.missing_rate)
-        return self.ranker.scorer.calibration.probability(lists.scores - self.label_term(lists.pairs), odds)
+        scorer, pairs = self.ranker.scorer, lists.pairs
+        chances = scorer.calibration.probability(lists.scores - self.label_term(pairs), odds)
+        if (unobserved := self._unobserved) is None:
+            return chances
+        return np.where(unobserved.among(pairs), unobserved.probabilities(scorer.eta(pairs)), chances)
+
+    @property
+    def _unobserved(self) -> UnobservedPairs | None:
+        """New nodes are numbered apart from the network's, and none of their pairs is among these."""
+        return None if self.ranker.newcomers else self.unobserved
 
     def _log_shares(self, pairs: PairBatch) -> Floats:
         assert self.classes is not None

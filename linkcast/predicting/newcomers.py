@@ -107,9 +107,9 @@ def _fitted_row(
     ridge = np.r_[np.full(glm.rank, max(glm.penalty, 1e-3)), glm.node_ridge]
     fitted, unit = np.zeros(glm.rank + 1), max(abs(typical), 1e-9) if family.link == IDENTITY else 1.0
     for _ in range(_NEWTON_STEPS):
-        eta = offsets + regressors @ fitted
-        gradient = (weights * (family.mean(eta) - responses)) @ regressors + ridge * fitted
-        hessian = (regressors.T * (weights * family.variance(eta))) @ regressors + np.diag(ridge)
+        slopes, curvatures = family.derivatives(offsets + regressors @ fitted, responses)
+        gradient = (weights * slopes) @ regressors + ridge * fitted
+        hessian = (regressors.T * (weights * curvatures)) @ regressors + np.diag(ridge)
         step = np.linalg.solve(hessian, gradient)
         reach = np.abs(regressors @ step).max() / unit
         fitted -= step / max(1.0, reach / 2)

@@ -23,7 +23,7 @@ from linkcast.schema.id_spelling import as_text
 MAX_RANK = 512
 
 EffortName = Literal["quick", "standard", "thorough"]
-FamilyName = Literal["bernoulli", "poisson", "binomial", "gaussian", "multinomial"]
+FamilyName = Literal["bernoulli", "poisson", "negative_binomial", "binomial", "gaussian", "multinomial"]
 
 
 def _id_as_text(value: Any) -> Any:
@@ -108,8 +108,9 @@ class FitOptions(Options):
     )
     family: FamilyName = Field(
         "bernoulli",
-        description="bernoulli (is there a link), poisson (counts), binomial (counts out of `trials`), "
-        "gaussian (any weights) or multinomial (signed or labelled links).",
+        description="bernoulli (is there a link), poisson (counts or flows), negative_binomial (counts with a "
+        "fitted dispersion), binomial (counts out of `trials`), gaussian (any weights) or multinomial (signed "
+        "or labelled links).",
     )
     # The solvers hold counts as float32, which is exact only so far.
     trials: int | None = Field(None, ge=1, le=10**7, description="The binomial family's number of trials.")
@@ -129,6 +130,24 @@ class FitOptions(Options):
         description="The covariates to use, each `name` or `name:transform`. Node attributes take same, "
         "difference, product, sender, receiver, or cosine (`a+b+c:cosine`); sets take shared, jaccard or "
         "tfidf. Default: all, with transforms chosen by type.",
+    )
+    reference: list[str] = Field(
+        [],
+        max_length=200,
+        description="For sender and receiver terms of a text attribute, the category that the others are "
+        "compared with, as `name=category`. Default: the first in alphabetical order.",
+    )
+    offset: str | None = Field(
+        None,
+        description="A pair column that enters with coefficient 1, such as the logarithm of an exposure.",
+    )
+    reciprocity: bool = Field(
+        False, description="Directed networks: add a term for whether the link back exists."
+    )
+    errors: Literal["robust", "classical"] = Field(
+        "robust",
+        description="robust allows for overdispersion, a pair's two directions, the node effects and Θ; "
+        "classical gives Fisher's errors, which take Θ as known.",
     )
     l1: Annotated[float, Field(ge=0, le=1e15)] | Literal["auto"] = Field(
         0.0, description="Lasso penalty on the standardised coefficients, or `auto`."
@@ -160,7 +179,7 @@ class FitOptions(Options):
     )
     seed: int = Field(0, ge=0, lt=2**32, description="The same request and seed give the same model.")
 
-    @field_validator("covariates", mode="before")
+    @field_validator("covariates", "reference", mode="before")
     @classmethod
     def _split_commas(cls, value: Any) -> Any:
         if isinstance(value, str):

@@ -11,7 +11,16 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from linkcast.schema.evaluations import EvaluationResult, Measures
 from linkcast.schema.options import FitOptions, Options, ReadOptions
-from linkcast.schema.results import Coefficient, Columns, Evaluation, FitSummary, Intervals, Names, TuningStep
+from linkcast.schema.results import (
+    Coefficient,
+    Columns,
+    Evaluation,
+    FitSummary,
+    Inference,
+    Intervals,
+    Names,
+    TuningStep,
+)
 
 MAX_WAIT_SECONDS = 60
 MOST_ITEMS_SHOWN = 50
@@ -150,6 +159,7 @@ class ModelInfo(JobInfo):
     tuning: list[TuningStep] = []
     evaluation: Evaluation | None = None
     labels: list[str] = Field([], description="Multinomial models: the classes of link.")
+    inference: Inference | None = None
 
 
 def _once_ready(name: str) -> Any:

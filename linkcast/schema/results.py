@@ -3,15 +3,18 @@
 The client imports this module, so it holds no numerical code.
 """
 
+import math
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal, NotRequired, TypeVar
+from typing import Annotated, Any, Literal, NotRequired, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 # Before Python 3.12, pydantic reads only this TypedDict.
 from typing_extensions import TypedDict
 
 Record = TypeVar("Record")
+
+_Z_95 = 1.959964
 
 
 class Columns(BaseModel):
@@ -64,6 +67,43 @@ class Coefficient(BaseModel):
     lower: float | None
     upper: float | None
     label: str | None = Field(None, description="Multinomial models: the class; null for any link.")
+    z: float | None = Field(None, description="The estimate over its standard error.")
+    p_value: float | None = Field(None, description="Two-sided, from the normal distribution.")
+
+    @classmethod
+    def of(cls, name: str, estimate: float, error: float | None, label: str | None) -> Self:
+        lower, upper = (None, None) if error is None else (estimate - _Z_95 * error, estimate + _Z_95 * error)
+        return cls(name=name, estimate=estimate, std_error=error, lower=lower, upper=upper, label=label)
+
+    @model_validator(mode="after")
+    def _with_test(self) -> Self:
+        """Derived here, so that models which were stored without them have them too."""
+        if self.std_error:
+            self.z = self.estimate / self.std_error
+            self.p_value = math.erfc(abs(self.z) / math.sqrt(2))
+        return self
+
+
+class Inference(BaseModel):
+    """How the coefficients' errors were found, and the variances behind them. Multinomial: for any link."""
+
+    errors: Literal["robust", "classical"]
+    method: Literal["mixed_model", "conditional"] = Field(
+        description="mixed_model takes node effects and factors as random; conditional takes Θ as known."
+    )
+    pairs: int = Field(description="The observed pairs.")
+    components: int | None = Field(description="The mixed model's latent dimensions that stand above noise.")
+    intercept: Coefficient
+    covariance: list[list[float]] = Field(
+        description="Of the intercept, then the coefficients in their order."
+    )
+    dispersion: float | None = Field(
+        description="Gaussian: the noise's variance. Poisson and binomial: the variance over the family's. "
+        "Negative binomial: the α in μ + αμ²."
+    )
+    sender_variance: float | None = Field(description="Of the node effects; null without them.")
+    receiver_variance: float | None
+    pair_correlation: float | None = Field(description="Directed networks: of a pair's two residuals.")
 
 
 class TuningStep(BaseModel):
@@ -166,6 +206,18 @@ class Report(BaseModel):
     evaluation: Evaluation | None
     labels: list[str] = Field([], description="Multinomial models: the classes of link.")
     notes: list[str]
+    inference: Inference | None = Field(None, description="Null for a model of the first release.")
+
+
+class FitStatistic(BaseModel):
+    """A statistic of the network, beside its mean and central 95% in networks drawn from the model."""
+
+    name: str
+    observed: float
+    mean: float
+    lower: float
+    upper: float
+    p_value: float = Field(description="Two-sided. A small one shows what the model fails to reproduce.")
 
 
 class Term(TypedDict):

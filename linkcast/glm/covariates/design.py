@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from linkcast.glm.covariates.terms import Term
+from linkcast.glm.covariates.terms import Term, reverse_term
 from linkcast.glm.parameters import Glm
 from linkcast.network import Network
+from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.schema.options import NewNode
 
@@ -25,6 +26,11 @@ class Design:
     pinned: dict[int, float] = field(default_factory=dict)
     """By a term's place, the standardised coefficient that the solvers must leave as it is."""
     _tiles: dict[tuple[int, int], Floats] = field(default_factory=dict, init=False, repr=False)
+
+    @staticmethod
+    def of(terms: list[Term], centres: Floats, scales: Floats, reaches: Floats) -> "Design":
+        offsets = (place for place, term in enumerate(terms) if term.recipe.transform == "offset")
+        return Design(terms, centres, scales, reaches, {place: float(scales[place]) for place in offsets})
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -73,6 +79,16 @@ class Design:
 
     def forget_tiles(self) -> None:
         self._tiles.clear()
+
+    def seeing(self, snapshot: Snapshot) -> "Design":
+        """With a reciprocity term that knows of this snapshot's links, and of no hidden one."""
+        terms = [
+            reverse_term(term.recipe, snapshot.layout, snapshot.with_dislikes.links)
+            if term.recipe.transform == "reverse"
+            else term
+            for term in self.terms
+        ]
+        return replace(self, terms=terms)
 
     def with_new(self, network: Network, nodes: Sequence[NewNode], incoming: bool) -> "Design":
         return replace(self, terms=[term.with_new(network, nodes, incoming) for term in self.terms])

@@ -1,6 +1,7 @@
 """Which terms a request asks for, and which a column's type suggests."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -19,8 +20,10 @@ _LARGEST_VALUE = 1e30
 _ID_NAME = re.compile(r"(?:^|[\W_])[Ii][Dd]$|[a-z]I[Dd]$")
 
 
-def choose_recipes(network: Network, asked: list[str] | None) -> tuple[list[Recipe], list[str]]:
-    """The recipes for the `covariates` option, and notes on the columns."""
+def choose_recipes(
+    network: Network, asked: list[str] | None, references: Mapping[str, str] | None = None
+) -> tuple[list[Recipe], list[str]]:
+    """The recipes for the `covariates` option, and notes on the columns. `references` are by attribute."""
     notes: list[str] = []
     recipes: dict[str, Recipe] = {}
     for request in _default_requests(network, notes) if asked is None else asked:
@@ -40,7 +43,8 @@ def choose_recipes(network: Network, asked: list[str] | None) -> tuple[list[Reci
         else:
             transforms = _default_transforms(network, request)
         for chosen in transforms:
-            recipes |= {recipe.name: recipe for recipe in _recipes(network, columns, chosen)}
+            found = _recipes(network, columns, chosen, (references or {}).get(columns[0]))
+            recipes |= {recipe.name: recipe for recipe in found}
     if len(recipes) > MAX_TERMS:
         raise InputError(
             f"The covariates give {len(recipes)} terms, and a model takes {MAX_TERMS}. Choose some with "
@@ -159,7 +163,9 @@ def _default_transforms(network: Network, column: str) -> list[str]:
     return ["same", "difference", *ends] if coded else ["difference", *ends]
 
 
-def _recipes(network: Network, columns: list[str], transform: str) -> list[Recipe]:
+def _recipes(
+    network: Network, columns: list[str], transform: str, reference: str | None = None
+) -> list[Recipe]:
     stem = "+".join(columns)
     if transform in ("shared", "value"):
         if transform == "value":
@@ -175,7 +181,10 @@ def _recipes(network: Network, columns: list[str], transform: str) -> list[Recip
                 f"Covariate {name!r} would need a term for each of {len(values.levels)} categories, and the "
                 f"limit is {_MAX_INDICATOR_LEVELS}. Use `{stem}:same`; node effects cover the rest."
             )
-        return [Recipe(f"{name}={level}", transform, columns, level) for level in values.levels[1:]]
+        others = (
+            values.levels[1:] if reference is None else [each for each in values.levels if each != reference]
+        )
+        return [Recipe(f"{name}={level}", transform, columns, level) for level in others]
     for column in columns:
         _check_magnitude(column, as_numbers(network, column))
     present = np.sort(values[~np.isnan(values)])

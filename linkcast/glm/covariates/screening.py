@@ -11,8 +11,9 @@ import numpy as np
 
 from linkcast.glm.covariates.design import Design
 from linkcast.glm.covariates.giveaways import marks_the_links
-from linkcast.glm.covariates.recipes import choose_recipes, describes_one_side
+from linkcast.glm.covariates.recipes import describes_one_side
 from linkcast.glm.covariates.sets import largest_overlap
+from linkcast.glm.covariates.special_terms import model_recipes
 from linkcast.glm.covariates.terms import Recipe, Term, build_term
 from linkcast.network import Network, Pairs
 from linkcast.network.pair_space import Layout, joined
@@ -28,7 +29,7 @@ def build_design(
     network: Network, links: Pairs, options: FitOptions, rng: np.random.Generator
 ) -> tuple[Design, list[str]]:
     """The design for `options`, judged on `links` alone, and notes on what was dropped or is doubtful."""
-    recipes, notes = choose_recipes(network, options.covariates)
+    recipes, notes = model_recipes(network, options)
     kept: list[Term] = []
     constant: list[Recipe] = []
     statistics: list[tuple[float, float, float]] = []
@@ -54,6 +55,10 @@ def build_design(
                 continue
         term = build_term(_with_divisor(recipe, network, notes), network)
         values = term.pairs(sample.sources, sample.targets).astype(float)
+        if recipe.transform == "offset":
+            kept.append(term)
+            statistics.append((float(shares @ values), 1.0, 0.0))
+            continue
         if len(values) == 0 or np.ptp(values) <= 1e-12 * np.abs(values).max():
             constant.append(recipe)
             continue
@@ -74,13 +79,13 @@ def build_design(
                 "coefficient finite. Trust its sign, not its size or interval."
             )
     notes += _notes_on_constants(network, constant, options)
-    if options.rank != 0 and (absorbable := [t.recipe.name for t in kept if _low_rank(t)]):
+    if options.rank != 0 and (absorbable := [t.recipe.name for t in kept if t.has_low_rank]):
         notes.append(
-            f"Θ can absorb {_some_of(absorbable)}, being of low rank, so these coefficients are "
-            "identified only through the bound on Θ. Predictions are not harmed."
+            f"Θ can absorb {_some_of(absorbable)}, being of low rank, so these coefficients "
+            "include the effect of any latent factor that goes with them. Predictions are not harmed."
         )
     centres, scales, reaches = np.array(statistics).reshape(-1, 3).T
-    return Design(kept, centres, scales, reaches), notes
+    return Design.of(kept, centres, scales, reaches), notes
 
 
 def _notes_on_constants(network: Network, constant: list[Recipe], options: FitOptions) -> list[str]:
@@ -137,10 +142,3 @@ def _separates(on_links: Floats, elsewhere: Floats) -> bool:
     if len(on_links) == 0 or len(elsewhere) == 0:
         return False
     return bool(on_links.min() >= elsewhere.max() or on_links.max() <= elsewhere.min())
-
-
-def _low_rank(term: Term) -> bool:
-    """Whether the term's matrix has a rank that Θ's usual bounds cover (the paper's assumption A1 fails)."""
-    if term.recipe.transform in ("same", "difference"):
-        return len(np.unique(term.left)) <= 32
-    return term.recipe.transform in ("product", "sender", "receiver", "cosine")

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from linkcast.glm.covariates.sets import item_rows, item_weights, tfidf
-from linkcast.network import Categories, Network
+from linkcast.network import Categories, Network, Pairs
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, csr
 from linkcast.numerics.products import entries, sparse_dots, sparse_tile
@@ -55,6 +55,13 @@ class Term:
     def with_new(self, network: Network, nodes: Sequence[NewNode], incoming: bool) -> Self:
         table = self.describe(network, nodes)
         return replace(self, right=table) if incoming else replace(self, left=table)
+
+    @property
+    def has_low_rank(self) -> bool:
+        """Whether its matrix has a rank that Θ's usual bounds cover (the paper's assumption A1 fails)."""
+        if self.recipe.transform in ("same", "difference"):
+            return len(np.unique(self.left)) <= 32
+        return self.recipe.transform in ("product", "sender", "receiver", "cosine")
 
 
 @dataclass(frozen=True)
@@ -124,6 +131,8 @@ class ListedTerm(Term):
         return entries(self.left, sources, targets)
 
     def tile(self, sources: Ints, targets: Ints) -> Floats:
+        if self.left is None or self.right is None:
+            return np.zeros((len(sources), len(targets)))
         return self.left[sources][:, targets].toarray()
 
     def describe(self, network: Network, nodes: Sequence[NewNode]) -> None:
@@ -141,7 +150,14 @@ def build_term(recipe: Recipe, network: Network) -> Term:
         cells = np.column_stack([as_numbers(network, name) for name in recipe.columns])
         values = _prepared(recipe, network, cells)
         return AttributeTerm(recipe, values, values, layout.symmetric)
+    if recipe.transform == "reverse":
+        return reverse_term(recipe, layout, network.links)
     return ListedTerm(recipe, *layout.matrices(network.pair_columns[column]))
+
+
+def reverse_term(recipe: Recipe, layout: Layout, links: Pairs) -> Term:
+    """1 where the link back is among `links`."""
+    return ListedTerm(recipe, *layout.matrices(links, 1.0)[::-1])
 
 
 def as_numbers(network: Network, column: str) -> Floats:

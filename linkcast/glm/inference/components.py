@@ -13,7 +13,9 @@ from linkcast.numerics.arrays import Floats
 _FLIPS, _MARGIN = 3, 1.03
 
 
-def leading_components(slopes: Floats, weights: Floats, layout: Layout, count: int) -> tuple[Floats, Floats, int]:
+def leading_components(
+    slopes: Floats, weights: Floats, layout: Layout, count: int
+) -> tuple[Floats, Floats, int]:
     """`count` more factors for the sources and for the targets, and how many of them stand above noise."""
     typical = float(weights.sum() / max(np.count_nonzero(weights), 1)) + 1e-300
     # A few huge residuals would set the level of the noise, and hide all structure.
@@ -38,3 +40,11 @@ def _leading(wide: Floats, count: int) -> tuple[Floats, Floats]:
     """The largest singular values, and their left vectors."""
     squares, vectors = eigh(wide @ wide.T, subset_by_index=(len(wide) - count, len(wide) - 1))
     return np.sqrt(np.maximum(squares, 0)), vectors
+
+
+def leading_share(matrix: Floats) -> float:
+    """The share of the variance in the first component, once the means of the rows and columns are gone."""
+    centred = matrix - matrix.mean(axis=0)
+    centred -= centred.mean(axis=1, keepdims=True)
+    wide = centred.T if len(centred) > centred.shape[1] else centred
+    return float(_leading(wide, 1)[0][0] ** 2 / (np.sum(centred**2) + 1e-300))

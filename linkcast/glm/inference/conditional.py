@@ -1,99 +1,163 @@
-"""Coefficients in the user's units, with Wald intervals from the Fisher information.
+"""Errors for the solver's own β that take Θ as known, from a sample of the pairs, at any size of network.
 
-They are conditional on Θ, which is taken as known. The node effects are profiled out: the information about β
-is reduced by what they could explain in its place.
+The node effects are profiled out: the information about β is reduced by what they could explain in its place.
 """
-
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from linkcast.glm.families import IDENTITY
+from linkcast.glm.families import IDENTITY, LOGIT
+from linkcast.glm.inference.pair_sample import MOST_LINKS, PairSample
+from linkcast.glm.inference.uncertainty import Uncertainty
 from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.effects import BETA_RIDGE
 from linkcast.glm.solvers.problem import Problem, Solution
-from linkcast.network.pair_space import joined
-from linkcast.numerics.arrays import Floats
-from linkcast.schema.results import Coefficient
+from linkcast.network import Pairs
+from linkcast.network.pair_space import Layout, span
+from linkcast.numerics.arrays import Csr, Floats
 
-_Z_95 = 1.959964
-_SAMPLED_NON_LINKS = 200_000
 # In a larger network the sampled non-links are too few per node to estimate the node effects' information.
-# There the errors allow only for the node effects' prior.
-_MOST_PROFILED_NODES, _MOST_PROFILED_LINKS = 20_000, 500_000
+# There the errors allow only for the node effects' variance.
+_MOST_PROFILED_NODES = 20_000
 
 
-def standard_errors(problem: Problem, solution: Solution, information: Floats | None = None) -> Floats:
-    """Of the standardised β; by default from the solver's own information, which holds node effects fixed."""
-    information = solution.information if information is None else information
-    covariance = np.linalg.pinv(information + BETA_RIDGE * np.eye(len(information)), hermitian=True)
-    dispersion = 1.0
-    if problem.family.link == IDENTITY:
-        dispersion = 2 * max(solution.loss, 0) / max(problem.observed_count - len(information), 1)
-    return np.sqrt(dispersion * np.maximum(np.diag(covariance)[1:], 0))
+def standard_errors(problem: Problem, solution: Solution) -> Floats:
+    """Of the standardised β, from the solver's own information, which holds node effects fixed."""
+    errors = np.zeros(len(problem.design))
+    variances = np.diag(_inverse(_among_free(problem, solution.information)))[1:]
+    errors[problem.design.free] = np.sqrt(_fisher_dispersion(problem, solution) * np.maximum(variances, 0))
+    return errors
 
 
-def coefficients(
-    problem: Problem, solution: Solution, rng: np.random.Generator, label: str | None = None
-) -> list[Coefficient]:
-    design = problem.design
-    if not len(design):
-        return []
-    profiled = (
-        problem.node_effects
-        and problem.layout.size <= _MOST_PROFILED_NODES
-        and len(problem.responses) <= _MOST_PROFILED_LINKS
-    )
-    information = _profiled_information(problem, solution.glm, rng) if profiled else None
-    variances = standard_errors(problem, solution, information) ** 2
+def conditional_uncertainty(problem: Problem, solution: Solution, robust: bool) -> Uncertainty:
+    """Fisher's errors, or if `robust` a sandwich clustered by pair (Liang and Zeger 1986)."""
+    glm, layout, family = solution.glm, problem.layout, problem.family
+    sample = PairSample.of(problem, glm)
+    back = sample.reversed(problem, glm) if layout.directed else None
+    weights = sample.pairs.values * family.information(sample.means)
+    dispersion = _dispersion(problem, sample)
+    variances = _node_variances(problem, glm, weights.sum(), dispersion) if problem.node_effects else None
+    # The variance of the node effects: as estimated, or as their prior has it.
+    spread = np.array(variances if robust and variances else [problem.unit**2 / glm.node_ridge] * 2)
+    is_small = layout.size <= _MOST_PROFILED_NODES and len(problem.responses) <= MOST_LINKS
+    profiled = problem.node_effects and is_small and len(problem.design.free) > 0
+    taken, information = None, _among_free(problem, solution.information)
+    if profiled:
+        taken, information = _profile(layout, sample, weights, glm.node_ridge)
+    bread = _inverse(information)
+    covariance = _fisher_dispersion(problem, solution) * bread
+    if robust:
+        meat = _meat(layout, sample, back, taken) + dispersion * BETA_RIDGE * np.eye(len(bread))
+        if taken is not None:
+            meat += glm.node_ridge**2 * (taken.T * np.repeat(spread, layout.size)) @ taken
+        covariance = bread @ meat @ bread
+        if glm.rank > 0:
+            # Θ has fitted part of the noise, which the residuals then lack.
+            covariance += np.diag(np.maximum(np.diag(dispersion * bread - covariance), 0))
     if problem.node_effects and not profiled:
-        # A sender or receiver coefficient is in effect the slope of the node effects on that attribute. Its
-        # variance is that of a regression over the nodes, with the prior's variance as the noise.
-        additive = np.array([term.recipe.transform in ("sender", "receiver") for term in design.terms])
-        variances += (
-            additive
-            * problem.unit**2
-            / (solution.glm.node_ridge * problem.layout.full_rank * problem.theta_share)
-        )
+        covariance += np.diag(_between_nodes(problem, spread))
     if solution.gradient_noise is not None:
-        inverse = np.linalg.pinv(solution.information, hermitian=True)
-        variances += np.maximum(np.diag(inverse @ solution.gradient_noise @ inverse)[1:], 0)
-    errors = np.sqrt(variances) / design.scales
-    found = []
-    for name, estimate, error in zip(
-        design.names, design.natural_units(solution.glm)[1], errors, strict=True
-    ):
-        # A coefficient that the lasso removed has no Wald interval.
-        spread = None if estimate == 0 else float(error)
-        lower, upper = (
-            (None, None) if spread is None else (estimate - _Z_95 * spread, estimate + _Z_95 * spread)
-        )
-        found.append(
-            Coefficient(name=name, estimate=estimate, std_error=spread, lower=lower, upper=upper, label=label)
-        )
-    return found
+        inverse = np.linalg.pinv(_among_free(problem, solution.information), hermitian=True)
+        covariance += inverse @ _among_free(problem, solution.gradient_noise) @ inverse
+    correlation = None if back is None else _pair_correlation(sample, back)
+    return Uncertainty(covariance, dispersion, variances, correlation)
 
 
-def _profiled_information(problem: Problem, glm: Glm, rng: np.random.Generator) -> Floats:
-    """The Schur complement of the node effects in the information, over links and sampled non-links."""
+def _among_free(problem: Problem, matrix: Floats) -> Floats:
+    places = [0, *(1 + place for place in problem.design.free)]
+    return matrix[np.ix_(places, places)]
+
+
+def _inverse(information: Floats) -> Floats:
+    return np.linalg.pinv(information + BETA_RIDGE * np.eye(len(information)), hermitian=True)
+
+
+def _fisher_dispersion(problem: Problem, solution: Solution) -> float:
+    if problem.family.link != IDENTITY:
+        return 1.0
+    return 2 * max(solution.loss, 0) / max(problem.observed_count - 1 - len(problem.design.free), 1)
+
+
+def _dispersion(problem: Problem, sample: PairSample) -> float:
+    """Pearson's, in the families that leave it free."""
+    family = problem.family
+    if family.shape or (family.link == LOGIT and family.trials == 1):
+        return 1.0
+    squares = (sample.responses - sample.means) ** 2 / (family.variance(sample.means) + 1e-12)
+    return float(sample.pairs.values @ squares / max(problem.observed_count - len(sample.regressors), 1))
+
+
+def _node_variances(problem: Problem, glm: Glm, information: float, dispersion: float) -> tuple[float, float]:
+    """By moments: a fitted effect is the true one plus noise, shrunk by a known share.
+
+    A node's part of the `information` is taken to follow its degree.
+    """
+
+    def variance(second: bool) -> float:
+        nodes = span(problem.layout.side(second))
+        degrees = np.diff(problem.response_matrices[second].indptr)[nodes] + 1.0
+        curvatures = information * problem.layout.listings * degrees / degrees.sum() + 1e-12
+        shares = (curvatures / (curvatures + glm.node_ridge)) ** 2
+        effects = (glm.receiver if second else glm.sender)[nodes]
+        return max(float((effects @ effects - dispersion * np.sum(shares / curvatures)) / shares.sum()), 0.0)
+
+    return variance(False), variance(True)
+
+
+def _between_nodes(problem: Problem, spread: Floats) -> Floats:
+    """The variances of a regression over the nodes, with their effects as its noise.
+
+    A sender or receiver coefficient is in effect the slope of the node effects on that attribute, and the
+    intercept is their mean.
+    """
     layout = problem.layout
-    pairs = replace(problem.responses, values=np.ones(len(problem.responses)))
-    if not problem.listed_only:
-        pairs = joined(pairs, layout.other_pairs(joined(pairs, problem.unobserved), _SAMPLED_NON_LINKS, rng))
-    covariates = problem.design.pairs(pairs.sources, pairs.targets)
-    weights = pairs.values * problem.family.information(problem.family.mean(glm.eta(pairs.sources, pairs.targets, covariates)))
-    columns = np.vstack([np.ones(len(pairs)), covariates])
-    ends = np.column_stack([pairs.sources, pairs.targets + layout.size * layout.directed]).ravel()
-    incidence = sparse.csr_array(
-        (np.ones(len(ends)), ends, np.arange(0, len(ends) + 1, 2)), (len(pairs), 2 * layout.size)
+    sender, receiver = layout.listings * spread / [len(layout.sources), len(layout.targets)]
+    transforms = (problem.design.terms[place].recipe.transform for place in problem.design.free)
+    return np.array(
+        [sender + receiver, *({"sender": sender, "receiver": receiver}.get(t, 0) for t in transforms)]
     )
+
+
+def _incidence(layout: Layout, pairs: Pairs) -> Csr:
+    """pairs x node effects: the senders', then the receivers'."""
+    ends = np.column_stack([pairs.sources, pairs.targets + layout.size * (not layout.symmetric)]).ravel()
+    return Csr((np.ones(len(ends)), ends, np.arange(0, len(ends) + 1, 2)), (len(pairs), 2 * layout.size))
+
+
+def _profile(layout: Layout, sample: PairSample, weights: Floats, ridge: float) -> tuple[Floats, Floats]:
+    """Each term's ridge regression on the node effects, and their Schur complement in the information."""
+    incidence, columns = _incidence(layout, sample.pairs), sample.regressors
     weighted = (incidence.T * weights).tocsr()
-    among_nodes = weighted @ incidence + glm.node_ridge * sparse.eye_array(2 * layout.size)
+    among_nodes = weighted @ incidence + ridge * sparse.eye_array(2 * layout.size)
     across = weighted @ columns.T
     jacobi = sparse.diags_array(1 / among_nodes.diagonal())
-    solved = np.column_stack(
+    taken = np.column_stack(
         [cg(among_nodes, column, rtol=1e-8, maxiter=200, M=jacobi)[0] for column in across.T]
     )
-    return (columns * weights) @ columns.T - across.T @ solved
+    return taken, (columns * weights) @ columns.T - across.T @ taken
+
+
+def _meat(layout: Layout, sample: PairSample, back: PairSample | None, taken: Floats | None) -> Floats:
+    def pulls(some: PairSample) -> Floats:
+        explained = 0.0 if taken is None else (_incidence(layout, some.pairs) @ taken).T
+        return (some.regressors - explained) * some.slopes
+
+    own = pulls(sample)
+    meat = (own * sample.pairs.values) @ own.T
+    if back is None:
+        return meat
+    across = (own * _mutual_weights(sample, back)) @ pulls(back).T
+    return meat + (across + across.T) / 2
+
+
+def _mutual_weights(sample: PairSample, back: PairSample) -> Floats:
+    """A link without its reverse counts for both orders, since a sample of non-links would rarely meet it."""
+    return back.pairs.values * (1.0 + (sample.responses != 0) - (back.responses != 0))
+
+
+def _pair_correlation(sample: PairSample, back: PairSample) -> float:
+    squares = sample.pairs.values @ sample.slopes**2
+    return float(
+        np.clip(_mutual_weights(sample, back) @ (sample.slopes * back.slopes) / (squares + 1e-300), -1, 1)
+    )

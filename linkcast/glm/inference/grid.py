@@ -30,6 +30,10 @@ class Grid:
         return cells * (len(problem.design) + _TERMS_OF_OVERHEAD) <= _MOST_CELLS
 
     @staticmethod
+    def most_nodes(terms: int) -> int:
+        return int(np.sqrt(_MOST_CELLS / (terms + _TERMS_OF_OVERHEAD)))
+
+    @staticmethod
     def of(problem: Problem) -> "Grid":
         layout, design = problem.layout, problem.design
         sources, targets = numbers(layout.sources), numbers(layout.targets)

@@ -37,15 +37,22 @@ class MixedModel:
         self._reweighs = problem.family.link == LOG and most_rank > 0
         self._is_observed = grid.observed > 0
         responses = grid.responses[self._is_observed]
-        self._unit = float(np.std(responses - grid.offsets[self._is_observed]) or 1) if self.family.link == IDENTITY else 1.0
+        self._unit = (
+            float(np.std(responses - grid.offsets[self._is_observed]) or 1)
+            if self.family.link == IDENTITY
+            else 1.0
+        )
         self._smallest = float(np.quantile(responses[responses > 0], 0.05)) if (responses > 0).any() else 1.0
         self.rows, self.columns = (
-            Side.without_factors(nodes, int(problem.node_effects), self._unit**2) for nodes in grid.observed.shape
+            Side.without_factors(nodes, int(problem.node_effects), self._unit**2)
+            for nodes in grid.observed.shape
         )
         self.coefficients = np.zeros(len(grid.regressors))
         self.coefficients[0] = self.family.intercept(float(responses.sum()), len(responses))
-        self.ridge = np.diag(np.r_[_LEAST_VARIANCE, np.full(len(grid.regressors) - 1, BETA_RIDGE)]) / self._unit**2
-        self.dispersion, self.converged, self.clear_components = 1.0, False, 0
+        self.ridge = (
+            np.diag(np.r_[_LEAST_VARIANCE, np.full(len(grid.regressors) - 1, BETA_RIDGE)]) / self._unit**2
+        )
+        self.dispersion, self.clear_components = 1.0, 0
         self._spread = np.zeros_like(grid.observed)
         self._profile: Profile | None = None
 
@@ -57,12 +64,15 @@ class MixedModel:
     def is_classical(self) -> bool:
         return len(self.rows.prior) == 0
 
-    def fit(self, tick: Tick) -> "MixedModel":
+    def fit(self, tick: Tick) -> bool:
+        """Returns whether the fit has settled."""
         self._update_noise()
         while self.rank < self._most_rank:
             self._settle(_DRAFT_TOLERANCE, tick)
             count = min(_COMPONENTS_AT_ONCE, self._most_rank - self.rank)
-            weights = self.grid.observed * self.family.information(self.family.mean(self.eta())) / self.dispersion
+            weights = (
+                self.grid.observed * self.family.information(self.family.mean(self.eta())) / self.dispersion
+            )
             left, right, clear = leading_components(self.scores()[0], weights, self.grid.layout, count)
             # Doubtful components join too, and their prior shrinks them. A term that is correlated with Θ hides
             # part of it, which shows only once the two are fitted together.
@@ -71,8 +81,7 @@ class MixedModel:
             self.clear_components += clear
             if clear < count:
                 break
-        self.converged = self._settle(_CLASSICAL_TOLERANCE if self.is_classical else _FINAL_TOLERANCE, tick)
-        return self
+        return self._settle(_CLASSICAL_TOLERANCE if self.is_classical else _FINAL_TOLERANCE, tick)
 
     def eta(self) -> Floats:
         rows, columns = self.rows, self.columns
@@ -91,7 +100,9 @@ class MixedModel:
         return -(low[0] + high[0]) * scale, (low[1] + high[1]) * scale
 
     def profile(self) -> Profile:
-        self._profile = Profile.of(self.grid.regressors, self.scores()[1], self.rows, self.columns, self._profile)
+        self._profile = Profile.of(
+            self.grid.regressors, self.scores()[1], self.rows, self.columns, self._profile
+        )
         return self._profile
 
     def inflations(self, weights: Floats) -> Floats:
@@ -103,9 +114,9 @@ class MixedModel:
         leverages = (np.minimum(weights * part, 0.99) for part in self._variances_by_side())
         return 1 + sum(leverage / (1 - leverage) for leverage in leverages)
 
-    def pearson_residuals(self) -> Floats:
-        mean = self.family.mean(self.eta())
-        return self.grid.observed * (self.grid.responses - mean) / np.sqrt(self.family.variance(mean) + 1e-100)
+    def pearson_dispersion(self) -> float:
+        """Of the family that was asked for."""
+        return self._dispersion_of(self._asked) if self._reweighs else self.dispersion
 
     def _settle(self, tolerance: float, tick: Tick) -> bool:
         for done in range(_MOST_ROUNDS):
@@ -195,12 +206,15 @@ class MixedModel:
             means, counts = self.family.mean(np.r_[eta - spread, eta + spread]), np.tile(responses, 2)
             shape = likeliest_shape(means / amount, counts / amount, np.ones(len(means)))
             self.family = Family(DISPERSED_LOG, shape * amount)
-        if self._asked.link == DISPERSED_LOG:
-            return
-        means, weights = self.family.mean(eta), np.zeros_like(self._spread)
-        weights[self._is_observed] = self.family.information(means) / self.dispersion
-        errors = (responses - means) ** 2 * self.inflations(weights)[self._is_observed]
-        freedom = max(len(means) - len(self.coefficients) * self.grid.layout.listings, 1)
-        least = _LEAST_VARIANCE * (self._smallest if self.family.counts else self._unit**2)
-        variances = np.maximum(self.family.variance(means), least if self.family.counts else _LEAST_VARIANCE)
-        self.dispersion = max(float(np.sum(errors / variances)) / freedom, least)
+        if self._asked.link != DISPERSED_LOG:
+            self.dispersion = self._dispersion_of(self.family)
+
+    def _dispersion_of(self, family: Family) -> float:
+        """Pearson's, with each residual corrected for the freedom that the random effects use."""
+        means = self.family.mean(self.eta())
+        inflations = self.inflations(self.grid.observed * self.family.information(means) / self.dispersion)
+        least = _LEAST_VARIANCE * (self._smallest if family.counts else self._unit**2)
+        variances = np.maximum(family.variance(means), least if family.counts else _LEAST_VARIANCE)
+        total = np.sum(((self.grid.responses - means) ** 2 * inflations / variances)[self._is_observed])
+        freedom = self.grid.observed.sum() - len(self.coefficients) * self.grid.layout.listings
+        return max(float(total / max(freedom, 1)), least)

@@ -20,7 +20,12 @@ class Side:
 
     @staticmethod
     def without_factors(nodes: int, effects: int, variance: float) -> "Side":
-        return Side(effects, np.zeros((nodes, effects)), np.zeros((nodes, effects, effects)), variance * np.eye(effects))
+        return Side(
+            effects,
+            np.zeros((nodes, effects)),
+            np.zeros((nodes, effects, effects)),
+            variance * np.eye(effects),
+        )
 
     @property
     def factors(self) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from linkcast.glm.inference.mixed_model import MixedModel
 from linkcast.glm.inference.random_effects import inner_products
+from linkcast.glm.inference.uncertainty import Uncertainty
 from linkcast.numerics.arrays import Floats
 
 
@@ -17,7 +18,9 @@ def sandwich(model: MixedModel) -> Floats:
     bread = np.linalg.inv(profile.information + model.ridge)
     if not model.is_classical:
         distances = np.sum(np.tensordot(bread, profile.remainders, 1) * profile.remainders, axis=0)
-        own = np.minimum(layout.listings * weights * distances * (inflations := model.inflations(weights)), 0.9)
+        own = np.minimum(
+            layout.listings * weights * distances * (inflations := model.inflations(weights)), 0.9
+        )
         slopes = slopes * inflations / (1 - own)
     pulls = profile.remainders * slopes
     meat = inner_products(pulls, pulls if layout.bipartite else pulls + pulls.transpose(0, 2, 1))
@@ -25,8 +28,19 @@ def sandwich(model: MixedModel) -> Floats:
     meat += layout.listings * (profile.prior_information + model.ridge)
     if layout.directed and model.rows.effects:
         as_source, as_target = (
-            taken @ side.precision[0] for taken, side in zip(profile.taken, (model.rows, model.columns), strict=True)
+            taken @ side.precision[0]
+            for taken, side in zip(profile.taken, (model.rows, model.columns), strict=True)
         )
         across = as_source @ as_target.T * np.mean(model.rows.means[:, 0] * model.columns.means[:, 0])
         meat += across + across.T
     return bread @ meat @ bread
+
+
+def mixed_uncertainty(model: MixedModel) -> Uncertainty:
+    slopes, correlation = model.scores()[0], None
+    if model.grid.layout.directed:
+        squares = np.sum(slopes**2 * model.grid.observed.T)
+        correlation = float(np.sum(slopes * slopes.T) / (squares + 1e-300))
+    sides = model.rows, model.columns
+    variances = (float(sides[0].prior[0, 0]), float(sides[1].prior[0, 0])) if model.rows.effects else None
+    return Uncertainty(sandwich(model), model.pearson_dispersion(), variances, correlation)

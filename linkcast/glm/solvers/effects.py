@@ -53,13 +53,17 @@ class Effects:
         self.problem, self.l1, self.ridge = problem, setting.l1, setting.node_ridge
         self.split = 1 + len(problem.design)
         layout = problem.layout
+        self._free = np.r_[0, 1 + np.array(problem.design.free, int)]
         self.node_count = layout.size * (2 if layout.directed else 1)
         self._additive, self._handover = self._additive_parts()
         self._regress = np.linalg.pinv(self._additive.T @ self._additive) @ self._additive.T
 
     def vector(self, glm: Glm) -> Floats:
         nodes = [glm.sender, glm.receiver] if self.problem.layout.directed else [glm.sender]
-        return np.concatenate([[glm.intercept], glm.beta, *nodes])
+        vector = np.concatenate([[glm.intercept], glm.beta, *nodes])
+        for place, coefficient in self.problem.design.pinned.items():
+            vector[1 + place] = coefficient
+        return vector
 
     def ends(self, nodes: Floats) -> tuple[Floats, Floats]:
         """Views of the senders' and the receivers' part of a vector over node effects."""
@@ -84,7 +88,7 @@ class Effects:
         return nodes - self._additive @ (self._regress @ nodes)
 
     def penalty(self, vector: Floats) -> float:
-        beta, nodes = vector[1 : self.split], self.shrunk_part(vector)
+        beta, nodes = vector[self._free[1:]], self.shrunk_part(vector)
         return float(
             BETA_RIDGE * beta @ beta / 2 + self.l1 * np.abs(beta).sum() + self.ridge * nodes @ nodes / 2
         )
@@ -110,14 +114,15 @@ class Effects:
 
     def regression_step(self, vector: Floats, gradient: Floats, hessian: Floats, size: float) -> Floats:
         """The damped (proximal) Newton step in the intercept and β."""
-        current = vector[: self.split]
-        ridge = np.r_[0.0, np.full(self.split - 1, BETA_RIDGE)]
-        gradient = gradient + ridge * current
+        free, move = self._free, np.zeros(self.split)
+        current, hessian = vector[free], hessian[np.ix_(free, free)]
+        ridge = np.r_[0.0, np.full(len(free) - 1, BETA_RIDGE)]
+        gradient = gradient[free] + ridge * current
         metric = (hessian + np.diag(ridge + 1e-7 * np.diag(hessian) + 1e-9)) / size
         if self.l1 > 0:
-            move = _lasso_step(current, gradient, metric, self.l1)
+            move[free] = _lasso_step(current, gradient, metric, self.l1)
         else:
-            move = -np.linalg.solve(metric, gradient)
+            move[free] = -np.linalg.solve(metric, gradient)
         reach = abs(move[0]) + np.abs(move[1:]) @ self.problem.design.reaches
         return move / max(1.0, reach / (_LARGEST_BETA_MOVE * self.problem.unit))
 
@@ -140,7 +145,7 @@ class Effects:
         for second in [False] if layout.symmetric else [False, True]:
             add(np.ones(layout.size), second, ends)
         for k, term in enumerate(design.terms if self.l1 == 0 else []):
-            if term.recipe.transform in ("sender", "receiver"):
+            if term.recipe.transform in ("sender", "receiver") and k not in design.pinned:
                 values = (term.left[:, 0] - design.centres[k] / ends) / design.scales[k]
                 add(values, term.recipe.transform == "receiver", 0.0, k)
         return np.column_stack(columns), np.column_stack(equivalents)

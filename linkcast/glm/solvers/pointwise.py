@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from linkcast.glm.families import IDENTITY, LARGEST_LOG_MEAN, LOG, LOGIT
+from linkcast.glm.families import DISPERSED_LOG, IDENTITY, LARGEST_LOG_MEAN, LOG, LOGIT
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.jit import AHEAD, Rows, prefetch_row, vector_kernel
 
@@ -35,10 +35,15 @@ def _log1p(x: np.float32) -> np.float32:
 
 
 @vector_kernel
-def _zero_responses(link: int, eta: Floats, curvature: Floats, weights: Floats) -> float:
-    """One row whose responses are all 0: η becomes the weighted residual. Returns the weighted loss."""
+def _zero_responses(link: int, trials: float, eta: Floats, curvature: Floats, weights: Floats) -> float:
+    """One row whose responses are all 0: η becomes the weighted residual. Returns the weighted loss.
+
+    `weights` include the `trials`. A negative binomial 0 is a binomial one at η - log(shape).
+    """
     loss = F(0)
-    if link == LOGIT:
+    if link == DISPERSED_LOG:
+        eta -= F(math.log(trials))
+    if link in (LOGIT, DISPERSED_LOG):
         for j in range(len(eta)):
             x = eta[j]
             small = _exp(max(-abs(x), F(_LOWEST_ETA)))
@@ -62,7 +67,7 @@ def _zero_responses(link: int, eta: Floats, curvature: Floats, weights: Floats) 
 
 @vector_kernel
 def _one_response(link: int, trials: float, eta: float, response: float) -> tuple[float, float, float]:
-    """b(η) - yη and its first two derivatives."""
+    """The loss and its first two derivatives."""
     if link == LOGIT:
         small = float(_exp(F(max(-abs(eta), _LOWEST_ETA))))
         share = (1 if eta > 0 else small) / (1 + small)
@@ -72,6 +77,12 @@ def _one_response(link: int, trials: float, eta: float, response: float) -> tupl
         eta = min(eta, LARGEST_LOG_MEAN)
         mean = math.exp(eta)
         return mean - response * eta, mean - response, mean
+    if link == DISPERSED_LOG:
+        eta = min(eta, LARGEST_LOG_MEAN)
+        mean = math.exp(eta)
+        damping = trials / (trials + mean)
+        loss = (response + trials) * math.log1p(mean / trials) - response * eta
+        return loss, damping * (mean - response), damping**2 * mean * (1 + response / trials)
     return eta * (0.5 * eta - response), eta - response, 1.0
 
 
@@ -101,7 +112,7 @@ def tile_derivatives(
         flat[position] = neutral
     loss, scaled = 0.0, weights * F(trials)
     for i in range(eta.shape[0]):
-        loss += _zero_responses(link, eta[i], curvature[i], scaled)
+        loss += _zero_responses(link, trials, eta[i], curvature[i], scaled)
     for position in skipped_at:
         flat[position] = flat_curvature[position] = 0
     for k in range(len(listed_at)):

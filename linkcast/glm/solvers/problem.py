@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from linkcast.glm.covariates.design import Design
-from linkcast.glm.families import IDENTITY, LOG, Family
+from linkcast.glm.families import DISPERSED_LOG, IDENTITY, LOG, Family
 from linkcast.glm.parameters import Glm
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout, joined
@@ -62,6 +62,17 @@ class Problem:
         """A symmetric Θ holds each pair twice, so half its norm goes with the loss over pairs."""
         return 0.5 if self.layout.symmetric else 1.0
 
+    @property
+    def is_stiff(self) -> bool:
+        """Whether a pair's curvature has no bound, so that a few pairs can have most of it."""
+        return self.family.link == LOG
+
+    @cached_property
+    def typical_count(self) -> float:
+        """The scale of the Poisson loss, which grows with the unit of the counts. 1 in the other families."""
+        positive = self.responses.values[self.responses.values > 0]
+        return float(np.median(positive)) if self.family.link == LOG and len(positive) else 1.0
+
     @cached_property
     def heavy_count(self) -> float:
         """The count above which a link stalls the solvers.
@@ -71,7 +82,7 @@ class Problem:
         """
         if self.family.link != LOG or len(self.responses) == 0:
             return np.inf
-        return max(_LEAST_HEAVY, _HEAVY_PER_MEDIAN * float(np.median(self.responses.values)))
+        return max(_LEAST_HEAVY * min(self.typical_count, 1), _HEAVY_PER_MEDIAN * self.typical_count)
 
     def tempered(self) -> "Problem":
         """With the heavy counts unobserved: quick to solve, and a good start for the whole problem."""
@@ -92,13 +103,17 @@ class Problem:
         A penalty above this keeps only clear structure, so the tuning path starts here.
         """
         values = self.responses.values
+        if self.family.link == DISPERSED_LOG:
+            mean = values.sum() / max(self.observed_count, 1)
+            return self._top_singular_value(2 * self.observed_count * self.family.information(mean))
         return self._top_singular_value(values @ values - values.sum() ** 2 / max(self.observed_count, 1))
 
     def overdispersion(self) -> float:
         """`noise_level` over what Poisson noise alone would give."""
         if self.family.link != LOG:
             return 1.0
-        return max(self.noise_level() / self._top_singular_value(self.responses.values.sum()), 1.0)
+        total = self.responses.values.sum() * min(self.typical_count, 1)
+        return max(self.noise_level() / self._top_singular_value(total), 1.0)
 
     def _top_singular_value(self, squares: float) -> float:
         """Of a matrix of independent noise with this sum of squares over its pairs."""

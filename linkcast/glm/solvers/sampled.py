@@ -17,6 +17,7 @@ from linkcast.glm.solvers.effects import LARGEST_NODE_MOVE, Effects
 from linkcast.glm.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.glm.solvers.projection import orthonormal, shrink, small_svd, threshold_for, times_small
 from linkcast.glm.solvers.spectral import spectral_factors
+from linkcast.glm.solvers.stiff_rows import plan_stiff_moves
 from linkcast.glm.solvers.sweep import Block, BlockGradient, Side, Tables
 from linkcast.network.pair_space import span
 from linkcast.numerics.arrays import Floats, Ints
@@ -26,7 +27,8 @@ from linkcast.numerics.threads import in_parallel
 # Two neighbours that move at once each correct the whole error of their pair, and together overshoot. So a
 # pass moves half of the blocks of rows, and then the others against the result.
 _PHASES = 2
-_MOMENTUM = 0.7
+# Stiff rows take whole Newton steps, which more momentum would make swing.
+_MOMENTUM, _STIFF_MOMENTUM = 0.7, 0.5
 _STEP = 1.0
 # A pair's residual pulls on the effects of both its ends, so each takes half of the Newton step that would
 # remove it alone.
@@ -64,6 +66,7 @@ class _Descent:
         velocity = np.zeros_like(left)
         self.velocities = velocity, np.zeros_like(right) if layout.directed else velocity
         self.node_moves = np.zeros(self.effects.node_count)
+        self.regression_move = np.zeros(self.effects.split)
         self.penalty = (
             setting.penalty if setting.radius is None else start.penalty or problem.noise_level() / 2
         )
@@ -97,6 +100,14 @@ class _Descent:
 
         def plan(piece: tuple[Block, float]) -> BlockGradient:
             found = side.gradient(piece[0], tables, piece[1])
+            if self.problem.is_stiff:
+                plan_stiff_moves(
+                    piece[0].nodes, piece[0].links, found.link_derivatives, found.factors, found.sums,
+                    tables.own, tables.others, self.signs, shrunk, self.penalty, effects.ridge,
+                    self.problem.node_effects, pace * _STEP * self.problem.theta_share, _STIFF_MOMENTUM,
+                    LARGEST_NODE_MOVE, velocity, node_moves,
+                )  # fmt: skip
+                return found
             _plan_moves(
                 piece[0].nodes, found.factors, found.sums, tables.own, self.signs, shrunk, self.penalty,
                 pace * _STEP, _MOMENTUM, effect_step,
@@ -128,10 +139,10 @@ class _Descent:
             # The node effects have just moved to cancel the residuals' sum. That part of the gradient is
             # taken out, or the intercept and β would correct the same error a second time.
             gradient -= hessian[0] * gradient[0] / max(hessian[0, 0], 1e-300)
-        move_size = pace * _EFFECT_STEP
-        self.vector[: effects.split] += effects.regression_step(
-            self.vector, share * gradient, self.information, move_size
-        )
+        step = effects.regression_step(self.vector, share * gradient, self.information, pace * _EFFECT_STEP)
+        # Large counts hold the intercept and β back as they do a row, until Θ has given way.
+        self.regression_move = step + _STIFF_MOMENTUM * self.problem.is_stiff * self.regression_move
+        self.vector[: effects.split] += self.regression_move
         return share * loss - self.problem.least_loss
 
     def _rescale_within(self, radius: float) -> float:

@@ -9,7 +9,7 @@ from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
 from linkcast.numerics.products import dense_dots, times_dense
 
 _POWER_STEPS = 2
-_TYPICAL_THETA = 1.0
+_TYPICAL_THETA, _LONGEST_COUNT_ROW = 1.0, 1.5
 
 
 def spectral_factors(problem: Problem, rank: int, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
@@ -38,6 +38,10 @@ def spectral_factors(problem: Problem, rank: int, rng: np.random.Generator) -> t
     left *= scale
     if layout.directed:
         right *= scale
+    if problem.family.counts:
+        # The hubs' rows are far longer than the typical ones, and their means would be astronomical.
+        for table in (left, right):
+            table /= np.maximum(np.linalg.norm(table, axis=1, keepdims=True) / _LONGEST_COUNT_ROW, 1)
     return left, right, signs
 
 

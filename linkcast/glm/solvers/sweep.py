@@ -23,7 +23,7 @@ _NO_POSITIONS, _NO_RESPONSES = np.empty(0, np.int32), np.empty(0, np.float32)
 class ColumnSampler:
     """Systematic samples without repeats, in which a node's chance grows with its degree."""
 
-    def __init__(self, nodes: range, degrees: Ints, size: int) -> None:
+    def __init__(self, nodes: range, degrees: Ints | Floats, size: int) -> None:
         shares = (degrees[nodes.start : nodes.stop] + 1.0) ** 0.75
         chances = np.ones(len(nodes)) if size >= len(nodes) else np.minimum(size * shares / shares.sum(), 1)
         self._first, self._ends, self._weights = (
@@ -67,6 +67,15 @@ class BlockGradient:
     sums: Floats
     """Per row: residuals, curvature, and curvature x ‖other‖², the trace of the row's Hessian."""
     regression: tuple[Floats, Floats]
+    link_derivatives: Floats
+    """Each link's residual and curvature."""
+
+
+def _sizes(problem: Problem, second: bool) -> Floats:
+    """Each node's degree. Large counts add to it, since a large mean that no sample sees can grow unchecked."""
+    matrix = problem.response_matrices[second]
+    degrees = np.diff(matrix.indptr)
+    return np.maximum(degrees, matrix.sum(axis=1) / problem.typical_count) if problem.is_stiff else degrees
 
 
 class Side:
@@ -76,7 +85,7 @@ class Side:
         self.problem, self.second = problem, second
         self._links = problem.response_matrices[second]
         self._unobserved = problem.unobserved_matrices[second]
-        degrees, other_degrees = (np.diff(problem.response_matrices[k].indptr) for k in (second, not second))
+        degrees, other_degrees = (_sizes(problem, k) for k in (second, not second))
         nodes, others = numbers(problem.layout.side(second)), problem.layout.side(not second)
         wanted = np.clip(_COLUMNS_PER_ROOT_DEGREE * np.sqrt(degrees[nodes]), _FEWEST_COLUMNS, _MOST_COLUMNS)
         sizes = 2 ** np.round(np.log2(wanted)).astype(int)
@@ -115,9 +124,11 @@ class Side:
         )
         if len(beta):
             gradient, hessian = regression_derivatives(block.link_covariates, *derivatives)
-            return BlockGradient(loss, factors, sums, (regression[0] + gradient, regression[1] + hessian))
-        totals = sums.sum(axis=0)
-        return BlockGradient(loss, factors, sums, (totals[:1], totals[None, 1:2]))
+            regression = regression[0] + gradient, regression[1] + hessian
+        else:
+            totals = sums.sum(axis=0)
+            regression = totals[:1], totals[None, 1:2]
+        return BlockGradient(loss, factors, sums, regression, derivatives)
 
     def _non_links(
         self,

@@ -1,0 +1,73 @@
+"""A model's terms: its covariates with their reference categories, then reciprocity and the offset."""
+
+import numpy as np
+
+from linkcast.glm.covariates.recipes import choose_recipes
+from linkcast.glm.covariates.terms import Recipe
+from linkcast.network import Categories, Network
+from linkcast.schema.errors import InputError
+from linkcast.schema.options import FitOptions
+
+_LARGEST_LOG_OFFSET, _LARGEST_OFFSET = 50.0, 1e15
+
+
+def model_recipes(network: Network, options: FitOptions) -> tuple[list[Recipe], list[str]]:
+    references = dict(_reference(network, given) for given in options.reference)
+    recipes, notes = choose_recipes(network, options.covariates, references)
+    for column in references.keys() - {recipe.columns[0] for recipe in recipes if recipe.level is not None}:
+        raise InputError(
+            f"`reference`: no term compares the categories of {column!r}. Add `{column}:sender` or "
+            f"`{column}:receiver` to `covariates`."
+        )
+    if options.reciprocity:
+        _check_reciprocity(network, options, recipes)
+        recipes.append(Recipe("reciprocity", "reverse", ["reciprocity"]))
+    if options.offset is not None:
+        _check_offset(network, options, options.offset)
+        recipes = [recipe for recipe in recipes if recipe.name != options.offset]
+        recipes.append(Recipe(options.offset, "offset", [options.offset]))
+    return recipes, notes
+
+
+def _reference(network: Network, given: str) -> tuple[str, str]:
+    texts = {name: values for name, values in network.attributes.items() if isinstance(values, Categories)}
+    column = max((name for name in texts if given.startswith(f"{name}=")), key=len, default=None)
+    if column is None:
+        listed = ", ".join(map(repr, list(texts)[:20])) or "none"
+        raise InputError(
+            f"`reference` {given!r} is not `name=category` for a text attribute. There are: {listed}."
+        )
+    level, levels = given[len(column) + 1 :], texts[column].levels
+    if level not in levels:
+        listed = ", ".join(map(repr, levels[:30]))
+        raise InputError(f"`reference`: attribute {column!r} has no category {level!r}. It has: {listed}.")
+    return column, level
+
+
+def _check_reciprocity(network: Network, options: FitOptions, recipes: list[Recipe]) -> None:
+    if not network.directed:
+        raise InputError("`reciprocity` needs a directed network. Upload the links with directed=true.")
+    if network.events is not None and options.use_time:
+        raise InputError("`reciprocity` would let later links foretell earlier ones. Set use_time=false.")
+    if any(recipe.name == "reciprocity" for recipe in recipes):
+        raise InputError(
+            "`reciprocity` adds a term of that name, which a column has already. Rename the column."
+        )
+
+
+def _check_offset(network: Network, options: FitOptions, column: str) -> None:
+    if column not in network.pair_columns:
+        listed = ", ".join(map(repr, list(network.pair_columns)[:20])) or "none"
+        raise InputError(f"`offset` {column!r} is no column of the `pairs` table. It has: {listed}.")
+    if column in (options.covariates or ()):
+        raise InputError(f"{column!r} is the `offset`, whose coefficient is 1. Take it out of `covariates`.")
+    if options.family == "multinomial":
+        raise InputError("The multinomial family has a predictor for each class, and takes no `offset`.")
+    largest = np.abs(network.pair_columns[column].values).max(initial=0)
+    if options.family == "gaussian" and largest > _LARGEST_OFFSET:
+        raise InputError(f"`offset` {column!r} has values beyond ±{_LARGEST_OFFSET:g}. Rescale it.")
+    if options.family != "gaussian" and largest > _LARGEST_LOG_OFFSET:
+        raise InputError(
+            f"`offset` {column!r} reaches {largest:g}, and is added to the linear predictor as it is. Give the "
+            "logarithm of an exposure."
+        )
