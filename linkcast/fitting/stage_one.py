@@ -44,8 +44,7 @@ def tune_stage_one(
 ) -> StageOne:
     """The half-life is tuned on `latest`. With `earlier`, its tuning is taken over, and only fitted."""
     memory = earlier.memory if earlier else _tuned_memory(estimator, latest, progress)
-    untempered = estimator.problem(validation.seen, memory)
-    problem = untempered.tempered()
+    problem = estimator.problem(validation.seen, memory)
     setting = earlier.setting if earlier else untuned_setting(estimator, problem)
     tick = progress.stage("tuning", 0.2)
     classical = estimator.solve(problem, replace(setting, rank=0), None, lambda _: tick(0))
@@ -57,8 +56,6 @@ def tune_stage_one(
             earlier.path if earlier else [],
             estimator.solve(problem, setting, classical.glm, tick).glm,
         )
-    if problem is not untempered:
-        glm = estimator.solve(untempered, setting, glm, lambda _: tick(1)).glm
     informative = np.abs(classical.glm.beta) > _INFORMATIVE_Z * standard_errors(problem, classical)
     tuning = Tuning(setting, len(validation.seen.network.links), path, memory)
     return StageOne(tuning, glm, np.flatnonzero(informative).tolist())

@@ -1,7 +1,7 @@
 """What a solver is given and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,13 +10,11 @@ from linkcast.glm.covariates.design import Design
 from linkcast.glm.families import DISPERSED_LOG, IDENTITY, LOG, Family
 from linkcast.glm.parameters import Glm
 from linkcast.network import Pairs
-from linkcast.network.pair_space import Layout, joined
+from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Csr, Floats
 
 # Called between iterations with the share done; it may raise to cancel the fit.
 Tick = Callable[[float], None]
-
-_LEAST_HEAVY, _HEAVY_PER_MEDIAN = 100.0, 20.0
 
 
 @dataclass(frozen=True)
@@ -72,26 +70,6 @@ class Problem:
         """The scale of the Poisson loss, which grows with the unit of the counts. 1 in the other families."""
         positive = self.responses.values[self.responses.values > 0]
         return float(np.median(positive)) if self.family.link == LOG and len(positive) else 1.0
-
-    @cached_property
-    def heavy_count(self) -> float:
-        """The count above which a link stalls the solvers.
-
-        A Poisson pair's curvature is its mean, and the step size is bounded by the largest curvature. So a
-        few huge counts leave steps too short to move any other pair.
-        """
-        if self.family.link != LOG or len(self.responses) == 0:
-            return np.inf
-        return max(_LEAST_HEAVY * min(self.typical_count, 1), _HEAVY_PER_MEDIAN * self.typical_count)
-
-    def tempered(self) -> "Problem":
-        """With the heavy counts unobserved: quick to solve, and a good start for the whole problem."""
-        heavy = self.responses.values > self.heavy_count
-        if not heavy.any():
-            return self
-        return replace(
-            self, responses=self.responses[~heavy], unobserved=joined(self.unobserved, self.responses[heavy])
-        )
 
     def null_model(self) -> Glm:
         intercept = self.family.intercept(float(self.responses.values.sum()), self.observed_count)
