@@ -1,5 +1,6 @@
 """Rank 0 against statsmodels' GLM, on lazega and ir90s: python -m benchmarks.classical"""
 
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +28,7 @@ CASES = [
     ("lazega", "advice", "bernoulli", LAZEGA),
     ("ir90s", "conflicts", "poisson", IR90S),
     ("ir90s", "exports", "gaussian", IR90S),
+    ("ir90s", "exports", "poisson", IR90S),
 ]
 TRANSFORMS = {
     "same": np.equal,
@@ -38,9 +40,9 @@ TRANSFORMS = {
 
 
 def largest_differences(
-    folder: Path, response: str, family: str, covariates: list[str]
+    folder: Path, response: str, family: str, covariates: list[str], kind: str
 ) -> tuple[float, float]:
-    """Relative, in the estimates (with the intercept) and in the standard errors."""
+    """Relative, in the estimates (with the intercept) and in the standard errors of this `kind`."""
     network = read_network(
         folder / "dyads.csv",
         nodes=folder / "nodes.csv",
@@ -48,26 +50,28 @@ def largest_differences(
         weight=response,
         directed=True,
     )
-    report = fit(
-        network, family=family, covariates=covariates, rank=0, node_effects=False, rerank=False, holdout=0
-    ).report
+    classical = {"rank": 0, "node_effects": False, "rerank": False, "holdout": 0}
+    report = fit(network, family=family, covariates=covariates, errors=kind, **classical).report
     dyads, nodes = pd.read_csv(folder / "dyads.csv"), pd.read_csv(folder / "nodes.csv", index_col=0)
     columns = []
     for name, _, transform in (covariate.partition(":") for covariate in covariates):
         ends = (nodes[name][dyads[end]].to_numpy() for end in ("source", "target"))
         columns.append(TRANSFORMS[transform](*ends) if transform else dyads[name])
+    pairs = pd.factorize(dyads[["source", "target"]].apply(frozenset, axis=1))[0]
+    by_pair = {"cov_type": "cluster", "cov_kwds": {"groups": pairs, "use_correction": False}}
     theirs = sm.GLM(
         dyads[response].to_numpy(), sm.add_constant(np.array(columns, float).T), FAMILIES[family]()
-    ).fit()
+    ).fit(**by_pair if kind == "robust" else {})
     estimates = np.array([report.intercept, *(c.estimate for c in report.coefficients)])
-    errors = np.array([c.std_error for c in report.coefficients])
-    return np.abs(estimates / theirs.params - 1).max(), np.abs(errors / theirs.bse[1:] - 1).max()
+    errors = np.array([c.std_error for c in (report.inference.intercept, *report.coefficients)])
+    return np.abs(estimates / theirs.params - 1).max(), np.abs(errors / theirs.bse - 1).max()
 
 
 if __name__ == "__main__":
-    for name, *case in CASES:
+    for (name, *case), kind in product(CASES, ("classical", "robust")):
         print(
             name,
             *case[:2],
-            "estimates {:.0e}, standard errors {:.0e}".format(*largest_differences(DATA / name, *case)),
+            kind,
+            "estimates {:.0e}, standard errors {:.0e}".format(*largest_differences(DATA / name, *case, kind)),
         )

@@ -1,4 +1,8 @@
-"""How often the 95% intervals hold the true coefficient: python -m benchmarks.coverage [REPLICATES [ROW ...]]"""
+"""How often 95% intervals hold the true coefficient: python -m benchmarks.coverage [REPLICATES [ROW ...]]
+
+The mixed model's estimates and errors do not depend on the tuning, which takes most of a fit's time. So a row
+without options runs that step alone, and checks on its first replicates that a whole fit gives the same.
+"""
 
 import sys
 from zlib import crc32
@@ -7,8 +11,15 @@ import numpy as np
 
 from benchmarks.known_coefficients import TRUTH, Scenario
 from benchmarks.measures import heading, row
-from linkcast import fit
+from linkcast import Network, fit
+from linkcast.fitting.estimates import fitted_mixed_model
+from linkcast.glm.covariates.screening import build_design
+from linkcast.glm.estimator import Estimator
+from linkcast.glm.inference.sandwich import sandwich
+from linkcast.network.snapshots import Snapshot
+from linkcast.schema.options import FitOptions
 
+CHECKED_REPLICATES = 2
 SCENARIOS = {
     "bernoulli": Scenario("bernoulli", "bernoulli", -2),
     "poisson": Scenario("poisson", "poisson", -1),
@@ -22,17 +33,34 @@ SCENARIOS = {
     "confounded": Scenario("bernoulli", "bernoulli", -2, confounding=0.6),
     "negative-binomial": Scenario("negative binomial", "negative_binomial", -1),
     "undirected": Scenario("bernoulli", "bernoulli", -2, directed=False),
-    "large": Scenario("bernoulli", "bernoulli", -5, size=800, options={"solver": "sampled"}),
+    "large": Scenario("bernoulli", "bernoulli", -4.5, size=620, options={"solver": "sampled"}),
 }
 
 
+def by_whole_fit(network: Network, options: dict) -> np.ndarray:
+    return np.array([[each.estimate, each.std_error] for each in fit(network, **options).coefficients]).T
+
+
+def by_mixed_model(network: Network, options: dict) -> np.ndarray:
+    checked, rng = FitOptions(**options), np.random.default_rng(options["seed"])
+    design = build_design(network, network.links, checked, rng)[0]
+    problem = Estimator(checked, design, "exact", rng).problem(Snapshot.whole(network), None)
+    if (mixed := fitted_mixed_model(problem, checked, lambda _: None)) is None:
+        return by_whole_fit(network, options)
+    return np.array([mixed.coefficients, np.sqrt(np.diag(sandwich(mixed)))])[:, 1:] / design.scales
+
+
 def replicate(name: str, seed: int) -> np.ndarray:
-    """Each term's error, and its standard error."""
+    """Each term's distance from the truth, and its standard error."""
     scenario = SCENARIOS[name]
     network = scenario.draw(np.random.default_rng([seed, crc32(name.encode())]))
-    options = {"covariates": scenario.terms, "rerank": False, "holdout": 0, "seed": seed, **scenario.options}
-    found = fit(network, family=scenario.family, **options).coefficients
-    return np.array([[each.estimate - TRUTH[each.name], each.std_error] for each in found]).T
+    options = {"family": scenario.family, "covariates": scenario.terms, "rerank": False, "holdout": 0}
+    options |= {"seed": seed, **scenario.options}
+    found = (by_whole_fit if scenario.options else by_mixed_model)(network, options)
+    if seed < CHECKED_REPLICATES and not scenario.options:
+        assert np.all(abs(found - by_whole_fit(network, options)) < 0.02 * found[1])
+    found[0] -= [TRUTH[term] for term in scenario.terms]
+    return found
 
 
 def main(replicates: int, names: list[str]) -> None:

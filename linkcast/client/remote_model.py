@@ -10,8 +10,7 @@ from linkcast.client.progress_bar import ProgressChoice, reporter, seconds_per_l
 from linkcast.client.remote_evaluation import evaluated
 from linkcast.client.transport import ApiError, Connection, route
 from linkcast.schema.asked_ids import AskedIds, Id
-from linkcast.schema.destinations import Destination, export_format
-from linkcast.schema.errors import InputError
+from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file
 from linkcast.schema.evaluations import EvaluationResult
 from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds
@@ -21,6 +20,7 @@ from linkcast.schema.results import (
     Answers,
     Coefficient,
     Evaluation,
+    FitStatistic,
     NodePredictions,
     PairScore,
     Report,
@@ -34,7 +34,9 @@ from linkcast.schema.rows import (
     metric_rows,
     node_rows,
     pair_rows,
+    statistic_rows,
 )
+from linkcast.schema.text_summary import Summary, summary_text
 
 if TYPE_CHECKING:
     import numpy
@@ -82,11 +84,7 @@ class RemoteModel:
     @property
     def report(self) -> Report:
         """The fit, coefficients, tuning path, evaluation and notes of a ready model."""
-        if (report := _report_in(info := self.info)) is None:
-            raise ApiError(
-                409, f"Model {info.id} is {info.status}. Only a ready one has a report: call `wait`."
-            )
-        return report
+        return _ready_report(self.info)
 
     @property
     def coefficients(self) -> Rows[Coefficient]:
@@ -239,16 +237,8 @@ class RemoteModel:
         `format` is csv, jsonl or parquet. Default: by the path's ending, else csv. Without a file it yields
         polars frames.
         """
-        if file is not None:
-            self._connection.download(
-                self._route("export"), file, format=export_format(file, format), **options
-            )
-            return None
-        if format is not None:
-            raise InputError("`format` is that of a file. Give the file too, or leave `format` out.")
-        import polars
-
-        return iter([polars.read_parquet(self._fetched("export", format="parquet", **options))])
+        frame = self._table("export", file, format, **options)
+        return None if frame is None else iter([frame])
 
     def factors(self) -> "dict[str, numpy.ndarray]":
         """Θ = u diag(s) vᵀ, `beta`, `intercept`, the node effects and the ids, ready for `numpy.savez`."""
@@ -256,6 +246,30 @@ class RemoteModel:
 
         with numpy.load(self._fetched("factors"), allow_pickle=False) as arrays:
             return dict(arrays)
+
+    def summary(self) -> Summary:
+        """The coefficients with their tests, the variances and the notes, as a table of text."""
+        info = self.info
+        return summary_text(info.network_summary, info.options, _ready_report(info))
+
+    def residuals(
+        self, file: Destination | None = None, *, format: str | None = None
+    ) -> "polars.DataFrame | None":
+        """Every observed pair's fitted value and residuals: a frame, or written to `file` as by `export`."""
+        return self._table("residuals", file, format)
+
+    def positions(
+        self, file: Destination | None = None, *, format: str | None = None
+    ) -> "polars.DataFrame | None":
+        """Each node's effects and latent position, as a frame, or written to `file` like an export."""
+        return self._table("positions", file, format)
+
+    def goodness_of_fit(
+        self, simulations: int | None = None, *, seed: int | None = None
+    ) -> Rows[FitStatistic]:
+        """The network's degrees, reciprocity and triangles, beside those of networks drawn from stage 1."""
+        found = self._connection.get(self._route("goodness-of-fit"), simulations=simulations, seed=seed)
+        return statistic_rows(map(FitStatistic.model_validate, found["items"]))
 
     def download(self, file: Destination) -> None:
         """Save the whole model, for `Client.upload_model` or `linkcast.Model.load`."""
@@ -270,6 +284,17 @@ class RemoteModel:
         """A search lists the node with exactly this id first."""
         found = self._connection.get(self._route("nodes"), search=node, limit=1)["items"]
         return bool(found) and found[0]["id"] == node
+
+    def _table(
+        self, path: str, file: Destination | None, format: str | None, **query: Any
+    ) -> "polars.DataFrame | None":
+        if file is not None:
+            self._connection.download(self._route(path), file, format=export_format(file, format), **query)
+            return None
+        refuse_format_without_file(format)
+        import polars
+
+        return polars.read_parquet(self._fetched(path, format="parquet", **query))
 
     def _fetched(self, path: str, **query: Any) -> io.BytesIO:
         self._connection.download(self._route(path), file := io.BytesIO(), **query)
@@ -295,6 +320,12 @@ def _batches(asked: Iterable[Any], size: int) -> Iterator[list[Any]]:
 
 def _report_in(info: ModelInfo) -> Report | None:
     return None if info.fit is None else Report.model_validate(info, from_attributes=True)
+
+
+def _ready_report(info: ModelInfo) -> Report:
+    if (report := _report_in(info)) is None:
+        raise ApiError(409, f"Model {info.id} is {info.status}. Only a ready one has a report: call `wait`.")
+    return report
 
 
 def _with_options(bodies: Iterable[dict[str, Any]], options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:

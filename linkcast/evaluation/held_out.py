@@ -5,7 +5,7 @@ its candidates: in a large network the contenders are scored one by one, and a w
 the rest.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -16,18 +16,20 @@ from linkcast.evaluation.intervals import Draws, intervals_of, mean_draws, pair_
 from linkcast.evaluation.pair_measures import PairRanking
 from linkcast.glm.solvers.problem import Problem, Tick
 from linkcast.network import Pairs
+from linkcast.network.pair_space import joined
 from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Floats, Ints, Mask, canonical
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.ranking import MOST_SCORED, Ranker, best_of
 from linkcast.predicting.retrieval import pair_keys, union, walk_candidates
+from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.results import Evaluation, Metrics, NewNodeResults, ReliabilityBin
 
 _K = 10
-_AUC_PAIRS = 15_000
+_AUC_PAIRS, _DEVIANCE_PAIRS = 15_000, 50_000
 _MOST_LISTED_PAIRS, _MOST_NODES = 2_000_000, 2500
 _POPULAR, _RANDOM_PER_NODE = 20, 30
 _BIN_EDGES = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
@@ -63,12 +65,8 @@ def evaluate(
     draws = _auc_draws(split, non_links, scores, lambda _: tick(0))
     if weighted:
         found["constant"] = Metrics(auc=0.5, average_precision=None, recall_at_10=None, mrr=None)
-        if split.zeros is None:
-            # The hidden links are a share of all links, so the non-links count for that share of theirs.
-            non_links = replace(non_links, values=non_links.values * split.share)
-        constant = problem.null_model().intercept
-        for name, eta in (("model", scorer.eta), ("constant", lambda batch: np.full(len(batch), constant))):
-            found[name].deviance = _mean_deviance(problem, eta, split.hidden, non_links)
+    if weighted or not split.seen.question.timed:
+        _add_deviances(found, split, scorer, problem, weighted)
     # Where pairs were left out of the likelihood, the fit knows that every pair outside them is a non-link,
     # so lists would be trivially right.
     contests = [] if split.zeros is not None else _contests(split, ranker, graph, methods, rng, tick)
@@ -129,12 +127,24 @@ def _auc_draws(split: Split, non_links: Pairs, scores: dict[str, list[Floats]], 
     }
 
 
-def _mean_deviance(problem: Problem, eta: Scoring, hidden: Pairs, non_links: Pairs) -> float:
-    on_links = problem.family.deviance(eta(PairBatch(hidden.sources, hidden.targets)), hidden.values)
-    elsewhere = problem.family.deviance(
-        eta(PairBatch(non_links.sources, non_links.targets)), np.zeros(len(non_links))
-    )
-    return float((on_links.sum() + elsewhere @ non_links.values) / (len(hidden) + non_links.values.sum()))
+def _add_deviances(
+    found: dict[str, Metrics], split: Split, scorer: Scorer, problem: Problem, weighted: bool
+) -> None:
+    """Every model of one split gets the same non-links, so that their deviances can be compared."""
+    hidden, zeros = split.hidden, split.non_links(_DEVIANCE_PAIRS, np.random.default_rng(0))
+    pairs, family = joined(hidden, zeros), problem.family
+    responses = np.r_[hidden.values if weighted else np.ones(len(hidden)), np.zeros(len(zeros))]
+    # The hidden links are a share of all links, so the non-links count for that share of theirs.
+    weights = np.r_[np.ones(len(hidden)), zeros.values * (split.share if split.zeros is None else 1)]
+    etas = {"model": scorer.eta(PairBatch(pairs.sources, pairs.targets))}
+    if weighted:
+        etas["constant"] = np.full(len(pairs), problem.null_model().intercept)
+    for name, eta in etas.items():
+        found[name].deviance = float(np.average(family.deviance(eta, responses), weights=weights))
+        if family.counts:
+            found[name].log_likelihood = float(
+                np.average(family.log_probability(eta, responses), weights=weights)
+            )
 
 
 def _contests(

@@ -37,8 +37,8 @@ def caveats(fit: FinalFit, options: FitOptions) -> Iterator[str]:
 def _on_conditional_errors(fit: FinalFit, options: FitOptions) -> Iterator[str]:
     if options.l1 != 0:
         yield (
-            "The lasso shrinks the coefficients, and their errors ignore its selection. For intervals, fit the "
-            "chosen covariates again with l1=0, on other data if you can."
+            "The lasso shrinks the coefficients, and their errors ignore its selection. For intervals, fit "
+            "the chosen covariates again with l1=0, on other data if you can."
         )
         return
     if options.rank == 0 and not options.node_effects:
@@ -51,8 +51,8 @@ def _on_conditional_errors(fit: FinalFit, options: FitOptions) -> Iterator[str]:
     else:
         reason, mend = "the mixed model found no stable fit", "Try fewer covariates, or rank=0,"
     yield (
-        f"Since {reason}, the errors take Θ as known and ignore that shrinking it and the node effects biases "
-        f"the coefficients, so the intervals can be too narrow. {mend} for errors that allow for both."
+        f"Since {reason}, the errors take Θ as known and ignore that shrinking it and the node effects "
+        f"biases the coefficients, so the intervals can be too narrow. {mend} for errors that allow for both."
     )
 
 
@@ -60,8 +60,8 @@ def _on_mixed_model(fit: FinalFit, mixed: MixedModel, options: FitOptions) -> It
     design, nodes = fit.problem.design, fit.problem.layout.full_rank
     if fit.problem.family.link == LOG and options.rank != 0 and _is_reweighed(mixed):
         yield (
-            "The weights vary more than Poisson counts do, so the coefficients weigh each pair by the variance "
-            "that was found. Set rank=0 for PPML."
+            "The weights vary more than Poisson counts do, so the coefficients weigh each pair by the "
+            "variance that was found. Set rank=0 for PPML."
         )
     if mixed.clear_components == MOST_COMPONENTS:
         yield (
@@ -82,7 +82,7 @@ def _on_mixed_model(fit: FinalFit, mixed: MixedModel, options: FitOptions) -> It
     if structured:
         yield (
             f"Much of {', '.join(structured)} is of low rank, like Θ. If it is correlated with the latent "
-            "factors, its coefficient takes up their effect, and no error shows that. Read it as an association."
+            "factors, its coefficient takes up their effect, and no error shows that."
         )
 
 

@@ -45,7 +45,7 @@ def final_fit(
     options, design = estimator.options, problem.design
     mixed = None
     if (design.free or problem.family.shape) and options.nuclear_norm is None and options.l1 == 0:
-        mixed = _mixed_model(problem, options, lambda share: tick(share / 2))
+        mixed = fitted_mixed_model(problem, options, lambda share: tick(share / 2))
     served = problem
     if mixed is not None:
         problem = replace(problem, family=mixed.family if problem.family.shape else problem.family)
@@ -80,7 +80,7 @@ def with_shape(estimator: Estimator, snapshot: Snapshot, tick: Tick) -> Estimato
     problem = estimator.problem(snapshot, None)
     if problem.family.link != DISPERSED_LOG or len(problem.responses) == 0:
         return estimator
-    if (mixed := _mixed_model(problem, estimator.options, tick)) is not None:
+    if (mixed := fitted_mixed_model(problem, estimator.options, tick)) is not None:
         return replace(estimator, shape=mixed.family.shape)
     glm = None
     for _ in range(_SHAPE_ROUNDS):
@@ -93,7 +93,7 @@ def with_shape(estimator: Estimator, snapshot: Snapshot, tick: Tick) -> Estimato
     return estimator
 
 
-def _mixed_model(problem: Problem, options: FitOptions, tick: Tick) -> MixedModel | None:
+def fitted_mixed_model(problem: Problem, options: FitOptions, tick: Tick) -> MixedModel | None:
     """None where it would cost too much, or finds no stable fit."""
     if not Grid.is_affordable(problem) or not problem.responses.values.any():
         return None

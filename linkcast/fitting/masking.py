@@ -15,9 +15,9 @@ from linkcast.network.pair_space import joined
 from linkcast.numerics.arrays import Floats, Mask
 from linkcast.predicting.unobserved import UnobservedFit
 
-_PARTS = 10
+_PARTS = 20
 # Folds are added until they mask about this many links between them.
-_WANTED_LINKS, _MOST_FOLDS = 2000, 5
+_WANTED_LINKS, _MOST_FOLDS = 1000, 10
 _FEWEST_LINKS, _MOST_ZEROS = 50, 1_000_000
 _SLOPES = (0.05, 1.5)
 

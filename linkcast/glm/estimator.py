@@ -17,6 +17,7 @@ from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.exact import solve_exact
 from linkcast.glm.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.glm.solvers.sampled import solve_sampled
+from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
 from linkcast.schema.efforts import EFFORTS
@@ -57,6 +58,21 @@ def rank_bound(layout: Layout, options: FitOptions, solver: str) -> int:
     return min(layout.full_rank, EFFORTS[options.effort].rank if options.rank is None else options.rank)
 
 
+def responses_of(snapshot: Snapshot, options: FitOptions, memory: float | None) -> Pairs:
+    """The links as the likelihood takes them. `memory` is the tuned half-life, as in `Snapshot.half_life`."""
+    links, family = snapshot.links, options.family
+    half_life = snapshot.half_life(options.half_life, memory)
+    if family in BINARY_FAMILIES:
+        links = replace(links, values=snapshot.freshness(half_life))
+    elif family in COUNT_FAMILIES and (events := snapshot.events) is not None:
+        sizes = np.abs(events.weights)
+        left, given = (
+            np.bincount(events.links, w, len(links)) for w in (sizes * snapshot.decays(half_life), sizes)
+        )
+        links = replace(links, values=np.maximum(links.values, 0) * left / np.maximum(given, 1e-300))
+    return links
+
+
 @dataclass(frozen=True)
 class Estimator:
     options: FitOptions
@@ -67,22 +83,11 @@ class Estimator:
     """The negative binomial's, once it is fitted."""
 
     def problem(self, snapshot: Snapshot, memory: float | None) -> Problem:
-        """`memory` is the tuned half-life, as `Snapshot.half_life` takes it."""
-        links, family = snapshot.links, self.options.family
-        half_life = snapshot.half_life(self.options.half_life, memory)
-        if family in BINARY_FAMILIES:
-            links = replace(links, values=snapshot.freshness(half_life))
-        elif family in COUNT_FAMILIES and (events := snapshot.events) is not None:
-            sizes = np.abs(events.weights)
-            left, given = (
-                np.bincount(events.links, w, len(links)) for w in (sizes * snapshot.decays(half_life), sizes)
-            )
-            links = replace(links, values=np.maximum(links.values, 0) * left / np.maximum(given, 1e-300))
         return Problem(
             snapshot.layout,
             Family.of(self.options, self.shape),
             self.design,
-            links,
+            responses_of(snapshot, self.options, memory),
             snapshot.unobserved,
             self.options.node_effects,
         )

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import betaln, expit, logit, xlogy
+from scipy.special import betaln, expit, gammaln, logit, xlogy
 
 from linkcast.numerics.arrays import Floats
 from linkcast.schema.options import FitOptions
@@ -80,6 +80,14 @@ class Family:
         else:
             fitted = self.trials * np.logaddexp(0, eta) if self.link == LOGIT else self.mean(eta)
         return 2 * (fitted - response * eta - self.least_loss(response))
+
+    def log_probability(self, eta: Floats, count: Floats) -> Floats:
+        """In a family of counts, with its constant, so that any two such models can be compared."""
+        assert self.counts
+        constant = -gammaln(count + 1)
+        if self.link == DISPERSED_LOG:
+            constant += gammaln(count + self.trials) - gammaln(self.trials) - count * np.log(self.trials)
+        return constant - self.deviance(eta, count) / 2 - self.least_loss(count)
 
     def least_loss(self, response: Floats) -> Floats:
         """The minimum of the loss over η."""

@@ -1,4 +1,4 @@
-"""Batches of predictions as the bytes of one CSV, JSON Lines or Parquet file, never all in memory."""
+"""Batches of rows as the bytes of one CSV, JSON Lines or Parquet file, never all in memory."""
 
 import io
 from collections import deque
@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple, cast
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from linkcast.schema.destinations import Destination, export_format, written_whole
+from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file, written_whole
 from linkcast.schema.errors import InputError
 
 Frames = Iterator[pl.DataFrame]
@@ -30,7 +30,7 @@ def _inert(column: str) -> pl.Expr:
 
 def _csv(frames: Frames) -> Chunks:
     for number, frame in enumerate(frames):
-        guarded = frame.with_columns(_inert("source"), _inert("target"))
+        guarded = frame.with_columns(_inert(name) for name in ("source", "target", "node") if name in frame)
         yield guarded.write_csv(include_header=number == 0).encode()
 
 
@@ -92,6 +92,15 @@ FORMATS = {
     "jsonl": ExportFormat("application/x-ndjson", _json_lines),
     "parquet": ExportFormat("application/vnd.apache.parquet", _parquet),
 }
+
+
+def gathered(frames: Frames, file: Destination | None, format: str | None) -> pl.DataFrame | None:
+    """As one frame, unless there is a file to write them to."""
+    if file is not None:
+        write_export(frames, file, format)
+        return None
+    refuse_format_without_file(format)
+    return pl.concat(frames)
 
 
 def write_export(frames: Frames, file: Destination, format: str | None) -> None:

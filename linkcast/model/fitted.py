@@ -11,9 +11,11 @@ import numpy as np
 import polars as pl
 
 from linkcast.model import node_search
+from linkcast.model.diagnostics import position_frames, residual_frames
 from linkcast.model.evaluating import evaluate_links, read_test_links
-from linkcast.model.export_files import write_export
+from linkcast.model.export_files import gathered, write_export
 from linkcast.model.factor_arrays import factor_arrays
+from linkcast.model.goodness_of_fit import goodness_of_fit
 from linkcast.model.list_requests import answered_lists
 from linkcast.model.listing import Lister
 from linkcast.model.parts import ModelParts
@@ -32,13 +34,19 @@ from linkcast.predicting.unknown_ids import Strangers
 from linkcast.predicting.unobserved import UnobservedPairs
 from linkcast.readers import Source
 from linkcast.schema.asked_ids import AskedIds, Id
-from linkcast.schema.destinations import Destination
-from linkcast.schema.errors import InputError
+from linkcast.schema.destinations import Destination, refuse_format_without_file
 from linkcast.schema.evaluations import EvaluationOptions, EvaluationResult
 from linkcast.schema.notebook_summary import summary_html
-from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds, validated
+from linkcast.schema.options import Direction, ListOptions, NewNode, SimulationOptions, UnknownIds, validated
 from linkcast.schema.resources import Neighbourhood, NodeInfo
-from linkcast.schema.results import Coefficient, Evaluation, NodePredictions, PairScore, SimilarNode
+from linkcast.schema.results import (
+    Coefficient,
+    Evaluation,
+    FitStatistic,
+    NodePredictions,
+    PairScore,
+    SimilarNode,
+)
 from linkcast.schema.rows import (
     PredictionLists,
     Rows,
@@ -47,7 +55,9 @@ from linkcast.schema.rows import (
     metric_rows,
     node_rows,
     pair_rows,
+    statistic_rows,
 )
+from linkcast.schema.text_summary import Summary, summary_text
 
 _REMEMBERED_TOP_LINKS = 1000
 
@@ -75,9 +85,9 @@ class Model:
     def __init__(self, parts: ModelParts) -> None:
         self._parts, whole, options = parts, parts.whole, parts.options
         self.network, self.options, self.report = whole.network, options, parts.report
-        unobserved = parts.unobserved and UnobservedPairs(
-            parts.unobserved, whole.layout.matrices(whole.unobserved, 1.0)[0]
-        )
+        unobserved = None
+        if parts.unobserved is not None:
+            unobserved = UnobservedPairs(parts.unobserved, whole.layout.matrices(whole.unobserved, 1.0)[0])
         self._answerers = {
             direction: Answerer(
                 Ranker.of(whole, parts.scorer, incoming),
@@ -233,8 +243,8 @@ class Model:
         `export(file, k=...)` writes it to a path or a binary file, as csv, jsonl or parquet: by `format`,
         else by the path's ending, else csv. Without a file it yields polars frames.
         """
-        if file is None and format is not None:
-            raise InputError("`format` is that of a file. Give the file too, or leave `format` out.")
+        if file is None:
+            refuse_format_without_file(format)
         asked = _list_options(k=k, direction=direction)
         answerer = self._answerers[direction or "out"].by_label(label)
         ids = pl.Series(self.network.ids, dtype=pl.String)
@@ -254,6 +264,23 @@ class Model:
     def factors(self) -> dict[str, np.ndarray]:
         """Θ = u diag(s) vᵀ, `beta`, `intercept`, the node effects and the ids, ready for `numpy.savez`."""
         return factor_arrays(self.network, self._parts.scorer, self._parts.classes)
+
+    def summary(self) -> Summary:
+        """The coefficients with their tests, the variances and the notes, as a table of text."""
+        return summary_text(summary_of(self.network), dict(self.options), self.report)
+
+    def residuals(self, file: Destination | None = None, *, format: str | None = None) -> pl.DataFrame | None:
+        """Every observed pair's fitted value and residuals: a frame, or written to `file` as by `export`."""
+        return gathered(residual_frames(self._parts), file, format)
+
+    def positions(self, file: Destination | None = None, *, format: str | None = None) -> pl.DataFrame | None:
+        """Each node's effects and latent position, as a frame, or written to `file` like an export."""
+        return gathered(position_frames(self._parts), file, format)
+
+    def goodness_of_fit(self, simulations: int | None = 100, *, seed: int | None = 0) -> Rows[FitStatistic]:
+        """The network's degrees, reciprocity and triangles, beside those of networks drawn from stage 1."""
+        asked = validated(SimulationOptions, _given(simulations=simulations, seed=seed))
+        return statistic_rows(goodness_of_fit(self._parts, asked.simulations, asked.seed))
 
     @property
     def nbytes(self) -> int:

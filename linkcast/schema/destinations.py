@@ -11,6 +11,8 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, TypeAlias
 
+from linkcast.schema.errors import InputError
+
 Destination: TypeAlias = str | os.PathLike[str] | IO[bytes]
 
 _FORMAT_BY_SUFFIX = {".jsonl": "jsonl", ".ndjson": "jsonl", ".parquet": "parquet"}
@@ -36,3 +38,8 @@ def written_whole(destination: Destination) -> Iterator[IO[bytes]]:
                 shutil.copyfileobj(whole, file)
         else:
             shutil.copyfileobj(whole, destination)
+
+
+def refuse_format_without_file(format: str | None) -> None:
+    if format is not None:
+        raise InputError("`format` is that of a file. Give the file too, or leave `format` out.")

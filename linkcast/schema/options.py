@@ -108,9 +108,9 @@ class FitOptions(Options):
     )
     family: FamilyName = Field(
         "bernoulli",
-        description="bernoulli (is there a link), poisson (counts or flows), negative_binomial (counts with a "
-        "fitted dispersion), binomial (counts out of `trials`), gaussian (any weights) or multinomial (signed "
-        "or labelled links).",
+        description="bernoulli (is there a link), poisson (counts or flows), negative_binomial (counts with "
+        "a fitted dispersion), binomial (counts out of `trials`), gaussian (any weights) or multinomial "
+        "(signed or labelled links).",
     )
     # The solvers hold counts as float32, which is exact only so far.
     trials: int | None = Field(None, ge=1, le=10**7, description="The binomial family's number of trials.")
@@ -131,8 +131,8 @@ class FitOptions(Options):
         "difference, product, sender, receiver, or cosine (`a+b+c:cosine`); sets take shared, jaccard or "
         "tfidf. Default: all, with transforms chosen by type.",
     )
-    reference: list[str] = Field(
-        [],
+    reference: list[str] | None = Field(
+        None,
         max_length=200,
         description="For sender and receiver terms of a text attribute, the category that the others are "
         "compared with, as `name=category`. Default: the first in alphabetical order.",
@@ -193,6 +193,13 @@ class FitOptions(Options):
         if self.family != "binomial" and self.trials is not None:
             raise ValueError("`trials` belongs to the binomial family; set family=binomial or leave it out")
         return self
+
+
+class SimulationOptions(Options):
+    """How to draw networks from a model."""
+
+    simulations: int = Field(100, ge=1, le=1000, description="The number of networks to draw.")
+    seed: int = Field(0, ge=0, lt=2**32, description="The same seed gives the same networks.")
 
 
 class Range(Options):

@@ -154,7 +154,10 @@ class Metrics(NamedValues):
     precision_at_10: float | None = None
     ndcg_at_10: float | None = None
     coverage: float | None = Field(None, description="The share of all targets that are in a checked top 10.")
-    deviance: float | None = Field(None, description="Weighted families: mean deviance per pair.")
+    deviance: float | None = Field(None, description="Stage 1's mean deviance per pair.")
+    log_likelihood: float | None = Field(
+        None, description="Poisson and negative binomial: its mean per pair."
+    )
     class_auc: float | None = Field(None, description="Multinomial: AUC of the class, given a link.")
     weight_rmse: float | None = Field(
         None, description="Weighted networks: the error of `weight` on hidden rows."

@@ -11,6 +11,7 @@ from linkcast.schema.results import (
     Answers,
     Coefficient,
     Evaluation,
+    FitStatistic,
     Metrics,
     NodePredictions,
     PairScore,
@@ -92,6 +93,10 @@ def node_rows(nodes: Iterable[NodeInfo]) -> Rows[NodeInfo]:
 
 def coefficient_rows(coefficients: Iterable[Coefficient]) -> Rows[Coefficient]:
     return Rows(coefficients, list(Coefficient.model_fields))
+
+
+def statistic_rows(statistics: Iterable[FitStatistic]) -> Rows[FitStatistic]:
+    return Rows(statistics, list(FitStatistic.model_fields))
 
 
 def metric_rows(evaluation: Evaluation | None) -> Rows[dict[str, Any]]:

@@ -49,7 +49,9 @@ def test_a_read_only_key_gets_predictions_and_changes_nothing(locked):
         refused = {(m, path) for m, path in operations(reader) if reader.request(m, path).status_code == 403}
     writes = {(method, path) for method, path in operations(locked.api) if method != "get"}
     questions = {("post", "/v1/models/{model}/predictions"), ("post", "/v1/models/{model}/scores")}
-    assert refused == writes - questions | {("get", "/v1/models/{model}/download")}
+    assert refused == writes - questions | {
+        ("get", f"/v1/models/{{model}}/{name}") for name in ("download", "residuals")
+    }
     with Api(locked.url) as stranger:
         problem(stranger.ask(model), 401)
 

@@ -20,7 +20,7 @@ from linkcast_app.api.middleware.quick_answers import QuickAnswers
 from linkcast_app.api.openapi import complete_openapi
 from linkcast_app.api.problems import handle_error
 from linkcast_app.api.process_state import Service
-from linkcast_app.api.routes import aliases, evaluations, health, models, networks, predictions
+from linkcast_app.api.routes import aliases, diagnostics, evaluations, health, models, networks, predictions
 from linkcast_app.shared.logs import configure_logging
 from linkcast_app.shared.settings import Settings
 from linkcast_app.web import add_page
@@ -63,7 +63,7 @@ def create_app() -> FastAPI:
     )
     app.state.service = service
     # Routes are tried in order, so the busiest come first.
-    for module in (predictions, models, evaluations, networks, aliases, health):
+    for module in (predictions, models, evaluations, diagnostics, networks, aliases, health):
         app.include_router(module.router)
     add_page(app)
     complete_openapi(app)

@@ -246,8 +246,12 @@ class SimilarQuery(NodeQuery):
     fields: FieldNames = _list_option("fields")
 
 
-class ExportQuery(TopQuery, DirectedQuery):
+class FileQuery(Options):
     format: Literal["csv", "jsonl", "parquet"] = Field("csv", description="The type of file.")
+
+
+class ExportQuery(FileQuery, TopQuery, DirectedQuery):
+    pass
 
 
 class NeighbourhoodQuery(NodeQuery):

@@ -106,9 +106,10 @@ def _fit_here(file: Path, output: Path | None, quiet: bool, options: dict[str, A
             "`linkcast download MODEL FILE` saves."
         )
     asked = {name: value for name in FitOptions.model_fields if (value := options.pop(name)) is not None}
-    if len(asked.get("covariates", ())) == 1:
-        # As in a service, commas separate names only in a flag that is not repeated.
-        (asked["covariates"],) = asked["covariates"]
+    for name in ("covariates", "reference"):
+        if len(asked.get(name, ())) == 1:
+            # As in a service, commas separate names only in a flag that is not repeated.
+            (asked[name],) = asked[name]
     validated(FitOptions, asked)  # A wrong flag fails before a large file is read.
     stem = "model" if str(file) == "-" else file.name.lstrip(".").partition(".")[0] or "model"
     path = output or unused_name(stem)

@@ -3,11 +3,12 @@
 import functools
 import inspect
 import json
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+from typing import IO, TYPE_CHECKING, Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 import typer
 from pydantic import BaseModel
@@ -44,6 +45,21 @@ Url = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for scripts.")]
 Quiet = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 Local = Annotated[bool, typer.Option("--local", help="Work in this process, with no service.")]
+TableFile = Annotated[
+    Path | None, typer.Option("--output", "-o", help="The file to write. Default: standard output.")
+]
+TableFormat = Annotated[
+    Literal["csv", "jsonl", "parquet"] | None,
+    typer.Option(help="The type of file. Default: by the file's ending, else csv."),
+]
+
+
+def destination(output: Path | None, format: str | None) -> str | IO[bytes]:
+    if output is not None and str(output) != "-":
+        return str(output)
+    if format == "parquet" and sys.stdout.isatty():
+        raise typer.BadParameter("Parquet is not text. Give --output FILE.")
+    return sys.stdout.buffer
 
 
 def refuse_locally(**flags: Any) -> None:

@@ -1,16 +1,24 @@
 """The commands that ask a model for links."""
 
-import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 
 from linkcast.schema.options import ListOptions, ReadOptions
 from linkcast.schema.results import PairScore
 from linkcast_app.cli import display, pair_files, result_tables
-from linkcast_app.cli.flags import AsJson, ModelName, Url, json_object, with_options
+from linkcast_app.cli.flags import (
+    AsJson,
+    ModelName,
+    TableFile,
+    TableFormat,
+    Url,
+    destination,
+    json_object,
+    with_options,
+)
 from linkcast_app.cli.model_lookup import open_model
 
 
@@ -127,22 +135,11 @@ def top_links(model: ModelName, as_json: AsJson = False, url: Url = None, **opti
 
 @with_options(ListOptions, "k", "direction", "label")
 def export(
-    model: ModelName,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="The file to write. Default: standard output.")
-    ] = None,
-    format: Annotated[
-        Literal["csv", "jsonl", "parquet"] | None,
-        typer.Option(help="The type of file. Default: by the file's ending, else csv."),
-    ] = None,
-    url: Url = None,
-    **options: Any,
+    model: ModelName, output: TableFile = None, format: TableFormat = None, url: Url = None, **options: Any
 ) -> None:
     """Write the best new links of every node."""
-    to_stdout = output is None or str(output) == "-"
-    if to_stdout and format == "parquet" and sys.stdout.isatty():
-        raise typer.BadParameter("Parquet is not text. Give --output FILE.")
-    open_model(model, url).export(sys.stdout.buffer if to_stdout else str(output), format=format, **options)
+    file = destination(output, format)
+    open_model(model, url).export(file, format=format, **options)
 
 
 def nodes(

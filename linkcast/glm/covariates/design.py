@@ -8,12 +8,14 @@ import numpy as np
 from linkcast.glm.covariates.terms import Term, reverse_term
 from linkcast.glm.parameters import Glm
 from linkcast.network import Network
+from linkcast.network.pair_space import numbers
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.schema.options import NewNode
 
 # Overlaps of sets cost more than the rest of a pass, so the exact solver's tiles are kept up to this size.
 TILE_CACHE_BYTES = 128 * 2**20
+_ALL_PAIRS = (-1, -1)
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,14 @@ class Design:
             if sum(kept.nbytes for kept in list(self._tiles.values())) + values.nbytes <= TILE_CACHE_BYTES:
                 self._tiles[corner] = values
         return values
+
+    def sampled_tile(self, sources: Ints, targets: Ints, nodes: int) -> Floats:
+        """Any tile of a network of so many `nodes`. A small network's are cut from that of all pairs."""
+        if 4 * len(self) * nodes**2 > TILE_CACHE_BYTES / 4:
+            return self.tile(sources, targets)
+        if (whole := self._tiles.get(_ALL_PAIRS)) is None:
+            whole = self._tiles[_ALL_PAIRS] = self.tile(numbers(range(nodes)), numbers(range(nodes)))
+        return whole.take(sources, axis=1).take(targets, axis=2)
 
     def natural_units(self, glm: Glm) -> tuple[float, Floats]:
         """The intercept and β for covariates as the user gave them."""

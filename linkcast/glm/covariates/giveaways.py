@@ -21,7 +21,7 @@ def marks_the_links(network: Network, column: str) -> Literal["surely", "perhaps
     """
     layout, listed = Layout.of(network), network.pair_columns[column]
     links, others = len(network.links), layout.pair_count - len(network.links) - len(network.unobserved)
-    if not links or not len(listed) or links > 0.9 * layout.pair_count:
+    if not links or not len(listed) or links > 0.9 * (links + others):
         return None
     is_link, is_unobserved = (
         entries(layout.matrices(pairs, 1.0)[0], listed.sources, listed.targets) > 0

@@ -12,7 +12,7 @@ _LARGEST_LOG_OFFSET, _LARGEST_OFFSET = 50.0, 1e15
 
 
 def model_recipes(network: Network, options: FitOptions) -> tuple[list[Recipe], list[str]]:
-    references = dict(_reference(network, given) for given in options.reference)
+    references = dict(_reference(network, given) for given in options.reference or ())
     recipes, notes = choose_recipes(network, options.covariates, references)
     for column in references.keys() - {recipe.columns[0] for recipe in recipes if recipe.level is not None}:
         raise InputError(
@@ -68,6 +68,6 @@ def _check_offset(network: Network, options: FitOptions, column: str) -> None:
         raise InputError(f"`offset` {column!r} has values beyond ±{_LARGEST_OFFSET:g}. Rescale it.")
     if options.family != "gaussian" and largest > _LARGEST_LOG_OFFSET:
         raise InputError(
-            f"`offset` {column!r} reaches {largest:g}, and is added to the linear predictor as it is. Give the "
-            "logarithm of an exposure."
+            f"`offset` {column!r} reaches {largest:g}, and is added to the linear predictor as it is. Give "
+            "the logarithm of an exposure."
         )

@@ -38,19 +38,20 @@ def conditional_uncertainty(problem: Problem, solution: Solution, robust: bool) 
     weights = sample.pairs.values * family.information(sample.means)
     dispersion = _dispersion(problem, sample)
     variances = _node_variances(problem, glm, weights.sum(), dispersion) if problem.node_effects else None
-    # The variance of the node effects: as estimated, or as their prior has it.
-    spread = np.array(variances if robust and variances else [problem.unit**2 / glm.node_ridge] * 2)
+    # Fisher's errors take the dispersion to be 1, so there the prior does not grow with the counts.
+    ridge = glm.node_ridge if robust else glm.node_ridge / problem.typical_count
+    spread = np.array(variances if robust and variances else [problem.unit**2 / ridge] * 2)
     is_small = layout.size <= _MOST_PROFILED_NODES and len(problem.responses) <= MOST_LINKS
     profiled = problem.node_effects and is_small and len(problem.design.free) > 0
     taken, information = None, _among_free(problem, solution.information)
     if profiled:
-        taken, information = _profile(layout, sample, weights, glm.node_ridge)
+        taken, information = _profile(layout, sample, weights, ridge)
     bread = _inverse(information)
     covariance = _fisher_dispersion(problem, solution) * bread
     if robust:
         meat = _meat(layout, sample, back, taken) + dispersion * BETA_RIDGE * np.eye(len(bread))
         if taken is not None:
-            meat += glm.node_ridge**2 * (taken.T * np.repeat(spread, layout.size)) @ taken
+            meat += ridge**2 * (taken.T * np.repeat(spread, layout.size)) @ taken
         covariance = bread @ meat @ bread
         if glm.rank > 0:
             # Θ has fitted part of the noise, which the residuals then lack.

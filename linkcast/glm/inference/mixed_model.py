@@ -20,6 +20,8 @@ MOST_COMPONENTS, _COMPONENTS_AT_ONCE = 8, 2
 _SWEEPS_PER_ROUND, _MOST_ROUNDS = 3, 25
 # The largest move of a coefficient in a round, in standard errors, at which the fit counts as settled.
 _DRAFT_TOLERANCE, _FINAL_TOLERANCE, _CLASSICAL_TOLERANCE = 0.3, 0.03, 1e-5
+# A rough profile gives a rough step, which still leads to the same fit.
+_STEP_TOLERANCE = 1e-3
 _LARGEST_MOVE = 2.0
 _LARGEST_SPREAD = 2.0
 _LEAST_VARIANCE = 1e-10
@@ -74,8 +76,8 @@ class MixedModel:
                 self.grid.observed * self.family.information(self.family.mean(self.eta())) / self.dispersion
             )
             left, right, clear = leading_components(self.scores()[0], weights, self.grid.layout, count)
-            # Doubtful components join too, and their prior shrinks them. A term that is correlated with Θ hides
-            # part of it, which shows only once the two are fitted together.
+            # Doubtful components join too, and their prior shrinks them. A term that is correlated with Θ
+            # hides part of it, which shows only once the two are fitted together.
             self.rows.add_factors(left)
             self.columns.add_factors(right)
             self.clear_components += clear
@@ -99,9 +101,9 @@ class MixedModel:
         scale = self.grid.observed / (2 * self.dispersion)
         return -(low[0] + high[0]) * scale, (low[1] + high[1]) * scale
 
-    def profile(self) -> Profile:
+    def profile(self, tolerance: float = 1e-6) -> Profile:
         self._profile = Profile.of(
-            self.grid.regressors, self.scores()[1], self.rows, self.columns, self._profile
+            self.grid.regressors, self.scores()[1], self.rows, self.columns, self._profile, tolerance
         )
         return self._profile
 
@@ -111,8 +113,8 @@ class MixedModel:
         Leaving a pair out adds the uncertainties of its two ends, each of which is h / (1 - h) for that end's
         own leverage h. The sum of the leverages themselves could pass 1.
         """
-        leverages = (np.minimum(weights * part, 0.99) for part in self._variances_by_side())
-        return 1 + sum(leverage / (1 - leverage) for leverage in leverages)
+        source, target = (np.minimum(weights * part, 0.99) for part in self._variances_by_side())
+        return 1 + source / (1 - source) + target / (1 - target)
 
     def pearson_dispersion(self) -> float:
         """Of the family that was asked for."""
@@ -128,7 +130,7 @@ class MixedModel:
                     self._update_side(self.columns, self.rows, True)
                     self._centre()
                 if sweep == 0:
-                    profile = self.profile()
+                    profile = self.profile(_STEP_TOLERANCE)
                     covariance = np.linalg.inv(profile.information + self.ridge)
                 self._update_coefficients(profile, covariance)
                 self._update_priors(profile, covariance)
@@ -184,7 +186,9 @@ class MixedModel:
         for side, taken in zip((self.rows, self.columns), profile.taken, strict=True):
             from_coefficients = np.tensordot(taken, np.tensordot(covariance, taken, 1), ((0, 1), (0, 1)))
             total = side.means.T @ side.means + side.covariances.sum(axis=0) + from_coefficients
-            side.prior = total / len(side.means)
+            # A node's effect is independent of its factors. Otherwise a factor that follows an attribute
+            # would take over that attribute's sender or receiver coefficient.
+            side.prior = total / len(side.means) * np.equal.outer(side.is_factor, side.is_factor)
         if self.family.link != IDENTITY:
             self._spread = np.minimum(np.sqrt(np.maximum(sum(self._variances_by_side()), 0)), _LARGEST_SPREAD)
 

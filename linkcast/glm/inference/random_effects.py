@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from linkcast.numerics.arrays import Floats
+from linkcast.numerics.arrays import Floats, Mask
 
 
 @dataclass
@@ -28,6 +28,10 @@ class Side:
         )
 
     @property
+    def is_factor(self) -> Mask:
+        return np.arange(len(self.prior)) >= self.effects
+
+    @property
     def factors(self) -> Floats:
         return self.means[:, self.effects :]
 
@@ -38,8 +42,7 @@ class Side:
 
     @property
     def regressor_covariances(self) -> Floats:
-        is_factor = np.arange(len(self.prior)) >= self.effects
-        return self.covariances * np.outer(is_factor, is_factor)
+        return self.covariances * np.outer(self.is_factor, self.is_factor)
 
     @property
     def precision(self) -> Floats:
@@ -83,7 +86,9 @@ class Profile:
     """About the coefficients: the Schur complement of the random effects."""
 
     @staticmethod
-    def of(terms: Floats, weights: Floats, rows: Side, columns: Side, start: "Profile | None") -> "Profile":
+    def of(
+        terms: Floats, weights: Floats, rows: Side, columns: Side, start: "Profile | None", tolerance: float
+    ) -> "Profile":
         by_row, by_column = columns.regressors, rows.regressors
         count, split, width = len(terms), len(weights), len(rows.prior)
         shape = (count, sum(weights.shape), width)
@@ -108,13 +113,13 @@ class Profile:
 
         weighted, taken = terms * weights, np.zeros(shape)
         if width:
-            size, guess = (taken.size,) * 2, start and np.concatenate(start.taken, axis=1)
+            size, guess = (taken.size,) * 2, None if start is None else np.concatenate(start.taken, axis=1)
             taken = cg(
                 LinearOperator(size, times_hessian, dtype=float),
                 np.concatenate([weighted @ by_row, weighted.transpose(0, 2, 1) @ by_column], axis=1).ravel(),
                 guess.ravel() if guess is not None and guess.shape == shape else None,
-                rtol=1e-6,
-                maxiter=60,
+                rtol=tolerance,
+                maxiter=100,
                 M=LinearOperator(size, lambda flat: by_node(inverses, flat).ravel(), dtype=float),
             )[0].reshape(shape)
         remainders = terms - taken[:, :split] @ by_row.T - by_column @ taken[:, split:].transpose(0, 2, 1)

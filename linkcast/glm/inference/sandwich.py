@@ -7,21 +7,23 @@ from linkcast.glm.inference.random_effects import inner_products
 from linkcast.glm.inference.uncertainty import Uncertainty
 from linkcast.numerics.arrays import Floats
 
+_MOST_JACKKNIFED = 1.3
+
 
 def sandwich(model: MixedModel) -> Floats:
     """Liang and Zeger's (1986), clustered by pair, plus what the draw of the nodes' random effects adds.
 
-    Each residual is the one that the fit would have had without that pair (MacKinnon and White's HC3). The
-    classical GLM keeps the plain residuals, as statsmodels and fixest do.
+    Each residual is the one that the fit would have had without that pair (MacKinnon and White's HC3). That
+    overstates the variance where a pair has a large leverage, so there the correction grows only as HC2's.
+    The classical GLM keeps the plain residuals, as statsmodels and fixest do.
     """
     layout, profile, (slopes, weights) = model.grid.layout, model.profile(), model.scores()
     bread = np.linalg.inv(profile.information + model.ridge)
     if not model.is_classical:
         distances = np.sum(np.tensordot(bread, profile.remainders, 1) * profile.remainders, axis=0)
-        own = np.minimum(
-            layout.listings * weights * distances * (inflations := model.inflations(weights)), 0.9
-        )
-        slopes = slopes * inflations / (1 - own)
+        inflations = model.inflations(weights)
+        inflations /= 1 - np.minimum(layout.listings * weights * distances * inflations, 0.9)
+        slopes = slopes * np.sqrt(inflations * np.minimum(inflations, _MOST_JACKKNIFED))
     pulls = profile.remainders * slopes
     meat = inner_products(pulls, pulls if layout.bipartite else pulls + pulls.transpose(0, 2, 1))
     # Without directions, a node's parameters as a source and as a target are one draw.

@@ -16,6 +16,8 @@ from linkcast.numerics.arrays import Csr, Floats
 # Called between iterations with the share done; it may raise to cancel the fit.
 Tick = Callable[[float], None]
 
+_STIFF_PER_TYPICAL = 10
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -60,10 +62,11 @@ class Problem:
         """A symmetric Θ holds each pair twice, so half its norm goes with the loss over pairs."""
         return 0.5 if self.layout.symmetric else 1.0
 
-    @property
+    @cached_property
     def is_stiff(self) -> bool:
-        """Whether a pair's curvature has no bound, so that a few pairs can have most of it."""
-        return self.family.link == LOG
+        """Whether a few pairs have far more curvature than the rest, as large Poisson counts do."""
+        largest = self.responses.values.max(initial=0)
+        return self.family.link == LOG and bool(largest > _STIFF_PER_TYPICAL * self.typical_count)
 
     @cached_property
     def typical_count(self) -> float:
@@ -83,7 +86,7 @@ class Problem:
         values = self.responses.values
         if self.family.link == DISPERSED_LOG:
             mean = values.sum() / max(self.observed_count, 1)
-            return self._top_singular_value(2 * self.observed_count * self.family.information(mean))
+            return self._top_singular_value(2 * self.observed_count * float(self.family.information(mean)))
         return self._top_singular_value(values @ values - values.sum() ** 2 / max(self.observed_count, 1))
 
     def overdispersion(self) -> float:

@@ -33,11 +33,11 @@ def _solved(partners: Floats, curvatures: Floats, diagonal: Floats, gradient: Fl
     """Preconditioned by the diagonal, in whose units the arithmetic stays within float32."""
     solution, remainder, product = np.zeros_like(gradient), gradient.copy(), np.empty_like(gradient)
     direction = remainder / diagonal
-    first = size = np.sum(remainder * direction)
+    first = size = np.float32(np.sum(remainder * direction))
     for _ in range(min(_CONJUGATE_STEPS, len(partners) + 1)):
         _times_hessian(partners, curvatures, diagonal, direction, product)
         bend = np.sum(direction * product)
-        if not (size > 1e-9 * first and bend > 0):
+        if not (size > 1e-6 * first and bend > 0):
             break
         length, before, size = size / bend, size, np.float32(0)
         for k in range(len(solution)):
@@ -69,7 +69,7 @@ def plan_stiff_moves(
     velocity: Floats,
     effect_moves: Floats,
 ) -> None:
-    """A momentum step in each row's factors and effect together, which changes no link's η by over `limit`."""
+    """A momentum step in each row's factors and effect together. No link's η moves by over `limit`."""
     starts, neighbours, _ = links
     rank = len(signs)
     for row in range(len(nodes)):

@@ -72,7 +72,7 @@ class BlockGradient:
 
 
 def _sizes(problem: Problem, second: bool) -> Floats:
-    """Each node's degree. Large counts add to it, since a large mean that no sample sees can grow unchecked."""
+    """Each node's degree. Large counts add to it, since a mean that no sample sees can grow unchecked."""
     matrix = problem.response_matrices[second]
     degrees = np.diff(matrix.indptr)
     return np.maximum(degrees, matrix.sum(axis=1) / problem.typical_count) if problem.is_stiff else degrees
@@ -155,9 +155,9 @@ class Side:
                 places,
             )
         if len(beta):
-            tile = (
-                design.tile(columns, nodes).transpose(0, 2, 1) if self.second else design.tile(nodes, columns)
-            )
+            ends = (columns, nodes) if self.second else (nodes, columns)
+            tile = design.sampled_tile(*ends, self.problem.layout.size)
+            tile = tile.transpose(0, 2, 1) if self.second else tile
             covariates = tile.reshape(len(beta), eta.size)
             eta += np.dot(beta, covariates).reshape(eta.shape)
         curvature = np.empty_like(eta)

@@ -66,6 +66,38 @@ def test_both_have_the_same_methods_with_the_same_arguments(both):
             assert list(inspect.signature(method).parameters) == list(arguments), name
 
 
+def test_both_give_a_statistician_the_same_tables(fits, tmp_path):
+    rng, pairs = (
+        np.random.default_rng(0),
+        [(f"n{a}", f"n{b}") for a in range(24) for b in range(24) if a != b],
+    )
+    table = pl.DataFrame(pairs, ["source", "target"], orient="row").with_columns(
+        years=rng.normal(size=len(pairs))
+    )
+    counts = table.select("source", "target", weight=rng.negative_binomial(1, 0.5, len(pairs)))
+    options = {
+        "family": "negative_binomial",
+        "offset": "years",
+        "reciprocity": True,
+        "rank": 1,
+        "rerank": False,
+    }
+    options |= {"covariates": ["team:sender"], "reference": ["team=b"], "name": "calls", "progress": False}
+    local, remote = (
+        fit(counts, nodes=PEOPLE[:24], pairs=table, directed=True, **options) for fit in fits.values()
+    )
+    assert [each.name for each in remote.coefficients] == ["team:sender=a", "reciprocity"]
+    assert remote.report.inference == local.report.inference
+    assert remote.summary().partition("[1]")[0] == local.summary().partition("[1]")[0]
+    assert remote.residuals().equals(local.residuals())
+    assert (
+        remote.goodness_of_fit(20, seed=3) == local.goodness_of_fit(20, seed=3) != local.goodness_of_fit(20)
+    )
+    for name, model in (("local.csv", local), ("remote.csv", remote)):
+        model.positions(tmp_path / name)
+    assert pl.read_csv(tmp_path / "remote.csv").equals(pl.read_csv(tmp_path / "local.csv"))
+
+
 @pytest.mark.parametrize(
     "ask",
     [

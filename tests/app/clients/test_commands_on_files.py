@@ -42,6 +42,13 @@ def both(run, model):
     return both
 
 
+def test_the_statisticians_commands_answer_alike_from_a_file(both):
+    assert "P>|z|" in both("summary").out
+    assert both("residuals").out.startswith("source,target,observed,expected,residual,pearson,deviance\n")
+    assert both("positions").out.startswith("node,sender_effect,receiver_effect,u_1,")
+    assert "triangles" in both("goodness-of-fit", "--simulations", "5").out
+
+
 def test_a_local_fit_reports_as_a_served_one_does(run):
     flags = ["edges.csv", "--json", *QUICK_FLAGS]
     local, served = run("fit", "--local", *flags), run("fit", "-o", "got.linkcast", *flags)

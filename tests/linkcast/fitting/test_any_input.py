@@ -11,7 +11,7 @@ from linkcast import InputError, Model, fit, read_network
 OPTIONS = st.fixed_dictionaries(
     {},
     optional={
-        "family": st.sampled_from(["poisson", "binomial", "gaussian", "multinomial"]),
+        "family": st.sampled_from(["poisson", "negative_binomial", "binomial", "gaussian", "multinomial"]),
         "rank": st.sampled_from([0, 1, 3, 70, "unbounded"]),
         "nuclear_norm": st.sampled_from([1e-6, 5, 1e6]),
         "node_effects": st.booleans(),
@@ -19,6 +19,7 @@ OPTIONS = st.fixed_dictionaries(
         "l1": st.sampled_from([3, "auto", 1e9]),
         "holdout": st.sampled_from([0, 0.5]),
         "missing_rate": st.sampled_from([1e-6, 0.99]),
+        "errors": st.just("classical"),
         "solver": st.sampled_from(["exact", "sampled"]),
     },
 )

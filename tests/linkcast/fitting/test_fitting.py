@@ -106,7 +106,7 @@ def test_self_loops_change_nothing():
 @pytest.mark.parametrize(
     ("options", "weight", "message"),
     [
-        ({"family": "poisson"}, "2.5", r"w\.csv, line 3.*'b' to 'c'.*2\.5.*whole counts"),
+        ({"family": "negative_binomial"}, "2.5", r"w\.csv, line 3.*'b' to 'c'.*2\.5.*whole counts"),
         ({"family": "poisson"}, "-1", r"line 3.*-1"),
         ({"family": "binomial", "trials": 3}, "4", r"line 3.*trials=3"),
         ({"family": "multinomial"}, "1", "2 to 20 classes"),

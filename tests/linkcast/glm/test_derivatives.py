@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from linkcast.glm.covariates.screening import build_design
-from linkcast.glm.families import IDENTITY, LOG, LOGIT, Family
+from linkcast.glm.families import DISPERSED_LOG, IDENTITY, LOG, LOGIT, Family
 from linkcast.glm.solvers import tiles
 from linkcast.glm.solvers.effects import Effects
 from linkcast.glm.solvers.pointwise import tile_derivatives
@@ -16,7 +16,7 @@ from linkcast.network.pair_space import Layout, numbers, span
 from linkcast.schema.options import FitOptions
 from tests.support.networks import KINDS, planted
 
-FAMILIES = [Family(LOGIT), Family(LOGIT, 5), Family(LOG), Family(IDENTITY)]
+FAMILIES = [Family(LOGIT), Family(LOGIT, 5), Family(LOG), Family(IDENTITY), Family(DISPERSED_LOG, 0.7)]
 
 
 @given(st.sampled_from(FAMILIES), st.floats(-20, 20, width=32), st.sampled_from([None, 0.0, 1.0]))
@@ -37,18 +37,19 @@ def test_the_fast_kernel_agrees_with_the_formulas(family, eta, response):
     assert loss == pytest.approx(
         family.deviance(eta, response) / 2 + family.least_loss(response), rel=1e-5, abs=1e-9
     )
-    assert tile[0, 0] == pytest.approx(family.mean(eta) - response, rel=1e-5, abs=1e-6)
-    assert curvature[0, 0] == pytest.approx(family.variance(eta), rel=1e-5)
+    slope, bend = family.derivatives(eta, response)
+    assert tile[0, 0] == pytest.approx(slope, rel=1e-5, abs=1e-6)
+    assert curvature[0, 0] == pytest.approx(bend, rel=1e-5)
 
 
 @given(st.sampled_from(FAMILIES), st.floats(-5, 5))
-def test_mean_and_variance_are_the_derivatives_of_the_loss(family, eta):
+def test_the_derivatives_are_those_of_the_loss(family, eta):
     below, above, response = np.float64(eta - 1e-5), np.float64(eta + 1e-5), np.float64(1)
     slope = (family.deviance(above, response) - family.deviance(below, response)) / 4e-5
-    assert slope == pytest.approx(family.mean(np.float64(eta)) - 1, abs=1e-5)
-    assert (family.mean(above) - family.mean(below)) / 2e-5 == pytest.approx(
-        family.variance(np.float64(eta)), abs=1e-5
-    )
+    bend = (family.derivatives(above, response)[0] - family.derivatives(below, response)[0]) / 2e-5
+    np.testing.assert_allclose(family.derivatives(np.float64(eta), response), (slope, bend), atol=1e-5)
+    mean = family.mean(np.float64(eta))
+    np.testing.assert_allclose(family.derivatives(np.float64(eta), mean), (0, family.information(mean)))
 
 
 class Point:

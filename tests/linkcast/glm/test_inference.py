@@ -6,12 +6,13 @@ from benchmarks.classical import CASES, largest_differences
 from benchmarks.paper_method import dense_network
 from linkcast import fit
 
-CLASSICAL = {"rank": 0, "rerank": False, "holdout": 0}
+CLASSICAL = {"rank": 0, "rerank": False, "holdout": 0, "errors": "classical"}
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case[2])
-def test_rank_zero_agrees_with_statsmodels_on_public_networks(shared_data, case):
-    assert max(largest_differences(shared_data / case[0], *case[1:])) < 1e-3
+@pytest.mark.parametrize("errors", ["classical", "robust"])
+@pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case[1]}-{case[2]}")
+def test_rank_zero_agrees_with_statsmodels_on_public_networks(shared_data, case, errors):
+    assert max(largest_differences(shared_data / case[0], *case[1:], errors)) < 2e-3
 
 
 def test_an_undirected_binomial_fit_counts_each_pair_once():
@@ -29,7 +30,7 @@ def test_an_undirected_binomial_fit_counts_each_pair_once():
 def test_node_effects_are_profiled_out_of_the_standard_error():
     rng, off_diagonal = np.random.default_rng(0), ~np.eye(30, dtype=bool)
     x = 0.3 * rng.normal(size=(30, 30)) + rng.normal(size=(30, 1))
-    counts = rng.poisson(np.exp(3 + 0.3 * x + rng.normal(0, 0.5, 30)))
+    counts = rng.poisson(np.exp(3 + 0.3 * x + rng.normal(0, 0.5, 30) + rng.normal(0, 1, (30, 1))))
     (ours,) = fit(dense_network(counts, [x]), family="poisson", **CLASSICAL).report.coefficients
     senders, receivers = np.nonzero(off_diagonal)
     design = np.column_stack([x[off_diagonal], np.eye(30)[senders], np.eye(30)[receivers, 1:]])

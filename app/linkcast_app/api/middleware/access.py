@@ -14,7 +14,7 @@ from linkcast_app.shared.settings import Settings
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]+))(?::[0-9]*)?")
 _READING_POST = re.compile(r"/v1/models/[^/]+/(predictions|scores)")
-_DOWNLOAD = re.compile(r"/v1/models/[^/]+/download\W*")
+_DOWNLOAD = re.compile(r"/v1/models/[^/]+/(download|residuals)\W*")
 
 
 def needs_key(path: str) -> bool:
@@ -87,5 +87,5 @@ def _is_among(digest: bytes, digests: list[bytes]) -> bool:
 def _only_reads(method: str, path: str) -> bool:
     if method == "POST":
         return bool(_READING_POST.fullmatch(path))
-    # A model's file holds the whole upload, which is more than an app that shows predictions may see.
+    # A model's file and its residuals hold every link, which is more than an app for predictions may see.
     return method in ("GET", "HEAD") and not _DOWNLOAD.fullmatch(path)

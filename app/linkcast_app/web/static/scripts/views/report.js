@@ -79,10 +79,14 @@ function metricsCard(title, { model, baselines, intervals }, about) {
     ...metrics.map(([name]) => withInterval(values[name], bounds[name])),
   ]);
   const errors = ERRORS.filter((name) => model[name] != null).map((name) => METRICS[name]);
+  // An error has no scale of its own, so its bar says nothing without a baseline's beside it.
+  const plotted = metrics.filter(
+    ([name]) => !ERRORS.includes(name) || Object.values(baselines).some((values) => values[name] != null),
+  );
   return card(
     title,
     hint(`${about} Higher is better${errors.length ? `, except for ${errors.join(" and ")}` : ""}.`),
-    evaluationPlot(methods, metrics),
+    evaluationPlot(methods, plotted),
     intervals && intervalsHint(intervals),
     figures(`${title} figures`, ["Method", ...metrics.map(([, heading]) => heading)], rows),
   );
@@ -146,7 +150,7 @@ function coefficientsCard({ coefficients, network_summary: network }) {
   }));
   const rows = named.map((each) => [
     userText(each.name),
-    ...[each.estimate, each.std_error, each.lower, each.upper].map(number),
+    ...[each.estimate, each.std_error, each.lower, each.upper, each.z, each.p_value].map(number),
   ]);
   const clarity = ({ estimate, std_error: error }) => (error ? Math.abs(estimate / error) : 0);
   const clearest = new Set(named.toSorted((a, b) => clarity(b) - clarity(a)).slice(0, MOST_PLOTTED));
@@ -159,6 +163,10 @@ function coefficientsCard({ coefficients, network_summary: network }) {
         ` These are the ${plotted.length} clearest; the figures list all ${named.length}.`,
     ),
     coefficientsPlot(plotted),
-    figures("Coefficient figures", ["Covariate", "Estimate", "Standard error", "Lower", "Upper"], rows),
+    figures(
+      "Coefficient figures",
+      ["Covariate", "Estimate", "Standard error", "Lower", "Upper", "z", "p"],
+      rows,
+    ),
   );
 }

@@ -1,0 +1,75 @@
+"""What a statistician checks a model by."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated
+
+from fastapi import Query, Request, Response
+from fastapi.responses import PlainTextResponse
+
+from linkcast.model.diagnostics import position_frames, residual_frames
+from linkcast.model.export_files import FORMATS, Frames
+from linkcast.model.parts import ModelParts
+from linkcast.schema.options import SimulationOptions
+from linkcast.schema.resources import Page
+from linkcast.schema.results import FitStatistic
+from linkcast_app.api.openapi import errors, file_answer
+from linkcast_app.api.process_state import service_of
+from linkcast_app.api.request_schemas import FileQuery
+from linkcast_app.api.routes.common import NO_QUERY, Download, ModelName, v1_router
+
+router = v1_router("diagnostics")
+router.responses |= errors(404, 409)
+
+FileFormat = Annotated[FileQuery, Query()]
+_MEDIA_TYPES = [each.media_type for each in FORMATS.values()]
+
+
+async def _table(
+    request: Request, model: str, name: str, format: str, rows: Callable[[ModelParts], Frames]
+) -> Response:
+    service = service_of(request)
+    model_id, loaded = await service.model(model)
+    media_type, encode = FORMATS[format]
+    frames = await service.bulk(partial(rows, loaded._parts))
+    return Download(encode(frames), f"{model_id}-{name}.{format}", media_type)
+
+
+@router.get("/models/{model}/summary", response_class=PlainTextResponse, dependencies=NO_QUERY)
+async def get_summary(request: Request, model: ModelName) -> str:
+    """The coefficients with their tests, the variances and the notes, as a table of text."""
+    _, loaded = await service_of(request).model(model)
+    return f"{loaded.summary()}\n"
+
+
+@router.get(
+    "/models/{model}/residuals",
+    response_class=Response,
+    responses=file_answer(
+        "Rows of source, target, observed, expected, residual, pearson and deviance.", *_MEDIA_TYPES
+    )
+    | errors(413),
+)
+async def get_residuals(request: Request, model: ModelName, query: FileFormat) -> Response:
+    """Every observed pair's fitted value and residuals, streamed. A read-only key cannot fetch them."""
+    return await _table(request, model, "residuals", query.format, residual_frames)
+
+
+@router.get(
+    "/models/{model}/positions",
+    response_class=Response,
+    responses=file_answer("Rows of node, its two effects, and its u_K and v_K.", *_MEDIA_TYPES),
+)
+async def get_positions(request: Request, model: ModelName, query: FileFormat) -> Response:
+    """Each node's effects and latent position, streamed."""
+    return await _table(request, model, "positions", query.format, position_frames)
+
+
+@router.get("/models/{model}/goodness-of-fit", responses=errors(413))
+async def get_goodness_of_fit(
+    request: Request, model: ModelName, query: Annotated[SimulationOptions, Query()]
+) -> Page[FitStatistic]:
+    """The network's degrees, reciprocity and triangles, beside those of networks drawn from stage 1."""
+    service = service_of(request)
+    _, loaded = await service.model(model)
+    return Page(items=await service.bulk(partial(loaded.goodness_of_fit, **dict(query))), next=None)

@@ -1,0 +1,113 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import norm
+
+from benchmarks.coverage import SCENARIOS, by_mixed_model
+from benchmarks.known_coefficients import TRUTH
+from benchmarks.paper_method import dense_network
+from linkcast import fit
+from linkcast.glm.inference import grid
+from linkcast.network import Pairs
+from tests.support.networks import KINDS, from_matrix
+
+STAGE_ONE = {"rerank": False, "holdout": 0}
+
+
+def small(name, size=50, **changes):
+    scenario = replace(SCENARIOS[name], size=size, **changes)
+    return scenario, {"family": scenario.family, "covariates": scenario.terms, "seed": 0, **STAGE_ONE}
+
+
+def column(model, name):
+    return np.array([getattr(each, name) for each in model.coefficients])
+
+
+@pytest.mark.parametrize("name", ["unequal-nodes", "mutual-gaussian", "overdispersed", "flows", "undirected"])
+def test_errors_are_the_size_of_the_estimates_true_spread(name):
+    scenario, options = small(name)
+    estimates, errors = np.stack(
+        [by_mixed_model(scenario.draw(np.random.default_rng(seed)), options) for seed in range(12)], axis=1
+    )
+    z = (estimates - [TRUTH[term] for term in scenario.terms]) / errors
+    assert 0.7 < np.sqrt(np.mean(z**2)) < 1.3
+
+
+def test_one_set_of_coefficients_is_reported_and_served_whatever_the_seed_solver_and_errors():
+    scenario, options = small("mutual-gaussian", node_sd=2)
+    network = scenario.draw(np.random.default_rng(0))
+    first = fit(network, **options)
+    other = fit(network, **options | {"seed": 1, "solver": "sampled", "errors": "classical", "holdout": 0.1})
+    np.testing.assert_allclose(column(other, "estimate"), column(first, "estimate"), atol=1e-3)
+    np.testing.assert_allclose(first.factors()["beta"], column(first, "estimate"))
+    assert any("Classical errors" in note for note in other.report.notes)
+    found = first.report.inference
+    assert found.method == "mixed_model"
+    assert 2 <= found.components <= 3
+    assert found.intercept.estimate == first.report.intercept
+    assert found.intercept.lower < scenario.intercept < found.intercept.upper
+    assert [found.dispersion, found.pair_correlation] == pytest.approx([1, 0.8], abs=0.1)
+    assert [found.sender_variance, found.receiver_variance] == pytest.approx([4, 4], rel=0.4)
+    np.testing.assert_allclose(np.sqrt(np.diag(found.covariance))[1:], column(first, "std_error"))
+    np.testing.assert_allclose(column(first, "p_value"), 2 * norm.sf(abs(column(first, "z"))))
+
+
+@settings(max_examples=8, deadline=None)
+@given(st.sampled_from(["flows", "mutual-gaussian"]), st.floats(-6, 9), st.integers(0, 100))
+def test_z_does_not_depend_on_the_unit_of_the_weights(name, power, seed):
+    scenario, options = small(name, size=30)
+    network = scenario.draw(np.random.default_rng(seed))
+    rescaled = replace(network, links=replace(network.links, values=network.links.values * 10**power))
+    ours, other = (np.divide(*by_mixed_model(each, options)) for each in (network, rescaled))
+    np.testing.assert_allclose(other, ours, rtol=0.02, atol=0.02)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_large_network_gets_errors_near_the_mixed_models_and_a_note(kind, monkeypatch):
+    rng, size = np.random.default_rng(0), 90
+    x, noise, (age, effects) = (
+        rng.normal(size=(size, size)),
+        rng.normal(size=(size, size)),
+        rng.normal(size=(2, size)),
+    )
+    weights = 0.5 * (x + x.T) + noise + noise.T + (age + 2 * effects)[:, None] + age + 2 * effects
+    columns = {"x": from_matrix(x + x.T, kind).links}
+    network = from_matrix(weights, kind, attributes={"age": age}, pair_columns=columns)
+    options = {"family": "gaussian", "rank": 0, "covariates": ["x", "age:sender"], **STAGE_ONE}
+    mixed = fit(network, **options)
+    monkeypatch.setattr(grid, "_MOST_CELLS", 5000)
+    large = fit(network, **options)
+    assert large.report.inference.method == "conditional"
+    assert any("the network is large" in note for note in large.report.notes)
+    np.testing.assert_allclose(column(large, "std_error"), column(mixed, "std_error"), rtol=0.2)
+    assert large.report.inference.sender_variance == pytest.approx(
+        mixed.report.inference.sender_variance, rel=0.2
+    )
+
+
+def test_a_separating_term_is_not_called_significant():
+    linked = np.random.default_rng(0).random((30, 30)) < 0.2
+    network = dense_network(linked, [linked * (np.arange(30) < 3)])
+    (found,) = fit(network, covariates=["x1"], rank=0, **STAGE_ONE).coefficients
+    assert found.estimate > 3
+    assert found.p_value > 0.05
+
+
+def test_a_term_that_resembles_theta_gets_a_note():
+    scenario, options = small("confounded", size=80, confounding=0.8)
+    notes = fit(scenario.draw(np.random.default_rng(0)), rank=1, **options).report.notes
+    assert any("'x1' is of low rank" in note for note in notes)
+
+
+def test_unobserved_pairs_do_not_count_as_zeros():
+    rng = np.random.default_rng(0)
+    x, unknown = rng.normal(size=(40, 40)), rng.random((40, 40)) < 0.4
+    network = dense_network((2 * x + rng.normal(size=x.shape)) * ~unknown, [x])
+    rows, columns = np.nonzero(unknown & ~np.eye(40, dtype=bool))
+    network = replace(network, unobserved=Pairs(rows, columns, np.ones(len(rows))))
+    model = fit(network, family="gaussian", **STAGE_ONE)
+    assert model.coefficients[0].estimate == pytest.approx(2, abs=0.1)
+    assert model.report.inference.pairs == 40 * 39 - len(rows)
