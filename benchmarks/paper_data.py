@@ -1,4 +1,4 @@
-"""The paper's two networks by its protocol, over HTTP: python -m benchmarks.paper_data [REPETITIONS]
+"""The paper's two networks by its protocol, over HTTP: python -m benchmarks.paper_data [REPETITIONS [NETWORK]]
 
 A fifth of all pairs are set to 0, and the AUC is that of links against non-links among them.
 """
@@ -23,6 +23,7 @@ CASES = [
     ("lastfm", "tuned", {}),
     ("neural", "rank 26, norm 85", {"family": "poisson", "rank": 26, "nuclear_norm": 85, **PAPER}),
     ("neural", "tuned", {"family": "poisson"}),
+    ("neural", "tuned, no node effects", {"family": "poisson", **PAPER}),
 ]
 
 
@@ -64,12 +65,12 @@ def repetition(http: httpx.Client, name: str, options: dict, seed: int) -> tuple
     return auc(*(scores(http, model, datasets.named(network, pairs)) for pairs in (hidden, zeros))), model
 
 
-def main(repetitions: int) -> None:
+def main(repetitions: int, only: list[str]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         heading("network", "setting", "mean AUC", "sd", "mean β", "least β")
         before = {}
         with running_service(folder) as url, httpx.Client(base_url=url, timeout=120) as http:
-            for name, setting, options in CASES:
+            for name, setting, options in (case for case in CASES if case[0] in only or not only):
                 aucs, models = zip(
                     *(repetition(http, name, options, seed) for seed in range(repetitions)), strict=True
                 )
@@ -91,4 +92,4 @@ def main(repetitions: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 20)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 20, sys.argv[2:])

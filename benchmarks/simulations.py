@@ -17,7 +17,7 @@ from benchmarks.measures import heading, row
 from benchmarks.paper_method import Simulation, dense_network
 from linkcast import fit
 from linkcast.evaluation.metrics import auc
-from linkcast.numerics.threads import usable_cores
+from linkcast.numerics.threads import thread_count
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 FAMILIES, ALPHAS, CS, SIZES = ["bernoulli", "poisson"], [-4, -3, -2, -1, 0], [1, 5, 15], [100, 200, 400, 800]
@@ -66,10 +66,12 @@ def plot(results: pd.DataFrame, measure: str, lines: list[str]) -> None:
 
 def main(repetitions: int) -> None:
     # The fits are small, so the cores are better spent on separate ones.
-    os.environ["LINKCAST_THREADS"] = "1"
-    with ProcessPoolExecutor(usable_cores()) as pool:
+    cores, os.environ["LINKCAST_THREADS"] = thread_count(), "1"
+    with ProcessPoolExecutor(cores) as pool:
         grid = pd.DataFrame(pool.map(replicate, product(FAMILIES, [200], ALPHAS, CS, range(repetitions))))
-        growth = pd.DataFrame(pool.map(replicate, product(FAMILIES, SIZES, [-2], [5], range(3))))
+        growth = pd.DataFrame(
+            pool.map(replicate, product(FAMILIES, SIZES, [-2], [5], range(min(repetitions, 3))))
+        )
     plot(grid, "auc", ["tuned", "classical", "true"])
     plot(grid, "error", ["tuned", "classical"])
     columns = ["true auc", "tuned auc", "classical auc", "tuned error", "classical error", "tuned coverage"]

@@ -67,9 +67,8 @@ def _link_chances(parts: ModelParts, threshold: float) -> Floats:
     if report.inference is not None:
         noise = report.inference.dispersion or 0.0
     else:
-        noise = (
-            max(np.sum(parts.whole.links.values**2) - 2 * report.fit.log_likelihood, 0) / layout.pair_count
-        )
+        squares = float(np.sum(parts.whole.links.values**2)) - 2 * report.fit.log_likelihood
+        noise = max(squares, 0.0) / layout.pair_count
     for batch in all_pairs(layout):
         covariates = design.pairs(*batch.ends)
         for back in (0, 1):

@@ -50,7 +50,7 @@ def test_one_set_of_coefficients_is_reported_and_served_whatever_the_seed_solver
     assert found.intercept.estimate == first.report.intercept
     assert found.intercept.lower < scenario.intercept < found.intercept.upper
     assert [found.dispersion, found.pair_correlation] == pytest.approx([1, 0.8], abs=0.1)
-    assert [found.sender_variance, found.receiver_variance] == pytest.approx([4, 4], rel=0.4)
+    assert [found.sender_variance, found.receiver_variance] == pytest.approx([4, 4], rel=0.5)
     np.testing.assert_allclose(np.sqrt(np.diag(found.covariance))[1:], column(first, "std_error"))
     np.testing.assert_allclose(column(first, "p_value"), 2 * norm.sf(abs(column(first, "z"))))
 

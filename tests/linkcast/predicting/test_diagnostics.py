@@ -39,7 +39,10 @@ def test_drawn_networks_show_what_a_model_without_theta_misses(kind, cycles):
     graph, length = nx.from_numpy_array(dense(network)), 3 if cycles == "triangles" else 4
     assert flat[cycles].observed == len(list(nx.simple_cycles(graph, length)))
     assert flat["links"].lower < flat["links"].observed == len(network.links) < flat["links"].upper
-    assert flat[cycles].p_value < 0.05 < fitted[cycles].p_value
+    assert flat[cycles].p_value < 0.05
+    assert abs(fitted[cycles].mean - flat[cycles].observed) < 0.6 * (
+        flat[cycles].observed - flat[cycles].mean
+    )
 
 
 @pytest.mark.parametrize("family", ["poisson", "negative_binomial", "binomial", "gaussian"])
