@@ -12,7 +12,7 @@ from linkcast.rerank.graph import Graph
 
 
 def compile_kernels(progress: Callback | None = None) -> None:
-    """Fit and query two tiny models that between them call every kernel."""
+    """Fit and query tiny models that between them call every kernel."""
     rng, size = np.random.default_rng(0), 48
     groups = np.arange(size) % 2
     linked = rng.random((size, size)) < np.where(groups[:, None] == groups, 0.3, 0.02)
@@ -29,6 +29,8 @@ def compile_kernels(progress: Callback | None = None) -> None:
             progress("compiling", fraction)
 
     fit(network, progress=report, rank=2, nuclear_norm=10, holdout=0).predict("0")
+    counts = Network(ids=network.ids, links=Pairs(sources, targets, 1 + 99.0 * (targets == 0)), directed=True)
+    fit(counts, progress=report, family="poisson", rank=2, nuclear_norm=10, holdout=0, rerank=False)
     whole = Snapshot.whole(network)
     list_makers(whole, Graph.of(whole, None, None), whole.adjacency[0])["popularity"](
         np.zeros(1, np.int32), 1
