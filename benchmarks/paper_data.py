@@ -1,4 +1,4 @@
-"""The paper's two networks by its protocol, over HTTP: python -m benchmarks.paper_data [REPETITIONS [NETWORK]]
+"""The paper's networks by its protocol, over HTTP: python -m benchmarks.paper_data [REPETITIONS [NETWORK]]
 
 A fifth of all pairs are set to 0, and the AUC is that of links against non-links among them.
 """
