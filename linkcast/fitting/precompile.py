@@ -13,7 +13,8 @@ from linkcast.rerank.graph import Graph
 
 def compile_kernels(progress: Callback | None = None) -> None:
     """Fit and query tiny models that between them call every kernel."""
-    rng, size = np.random.default_rng(0), 48
+    # A network of under 64 nodes gets no spectrum.
+    rng, size = np.random.default_rng(0), 66
     groups = np.arange(size) % 2
     linked = rng.random((size, size)) < np.where(groups[:, None] == groups, 0.3, 0.02)
     sources, targets = np.array(np.nonzero(linked & ~np.eye(size, dtype=bool)), np.int32)

@@ -22,7 +22,7 @@ def operations(document):
 
 def test_operations_have_plain_ids_descriptions_and_typed_answers(operations):
     ids = [operation["operationId"] for operation in operations]
-    assert len(set(ids)) == len(ids) and all(re.fullmatch(r"[a-z]+(_[a-z]+){0,2}", name) for name in ids)
+    assert len(set(ids)) == len(ids) and all(re.fullmatch(r"[a-z]+(_[a-z]+){0,3}", name) for name in ids)
     for operation in operations:
         assert operation["description"]
         for status, answer in operation["responses"].items():

@@ -15,6 +15,8 @@ def test_it_recovers_nonlinear_log_odds_from_unevenly_sampled_examples():
         Examples(features[kept], np.float32(labels[kept]), np.float32(-np.log(rates[kept])), None, None),
         rng,
         lambda _: None,
+        members=2,
+        most_steps=3000,
     )
     found = learner.log_odds(features[:1000].T)
     assert np.abs(found - truth[:1000]).mean() < 0.1
