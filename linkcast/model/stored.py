@@ -87,12 +87,15 @@ def model_parts(record: Record, version: int) -> ModelParts:
 
 
 def _unobserved(stored: Record | None) -> UnobservedFit | None:
-    def line(name: str) -> list[float]:
-        assert stored is not None
-        return finite(np.array(stored[name], float), (2,), float).tolist()
+    if stored is None:
+        return None
 
-    return (
-        None if stored is None else UnobservedFit(line("log_odds"), stored["log_mean"] and line("log_mean"))
+    def numbers(values: list[float], count: int) -> list[float]:
+        return finite(np.array(values, float), (count,), float).tolist()
+
+    log_mean, ceiling = stored["log_mean"], stored.get("ceiling", UnobservedFit.ceiling)
+    return UnobservedFit(
+        numbers(stored["log_odds"], 2), log_mean and numbers(log_mean, 2), *numbers([ceiling], 1)
     )
 
 

@@ -21,6 +21,15 @@ class UnobservedFit:
 
     log_odds: list[float]
     log_mean: list[float] | None
+    ceiling: float = LARGEST_LOG_MEAN
+    """Of the log of the mean. The largest η are Θ's wildest guesses, and would make up much of a total."""
+
+    def probabilities(self, eta: Floats) -> Floats:
+        return expit(np.polyval(self.log_odds, eta))
+
+    def means(self, eta: Floats) -> Floats:
+        assert self.log_mean is not None
+        return np.exp(np.minimum(np.polyval(self.log_mean, eta), self.ceiling))
 
 
 @dataclass(frozen=True)
@@ -32,9 +41,7 @@ class UnobservedPairs:
         return entries(self.matrix, *pairs.ends) > 0
 
     def probabilities(self, eta: Floats) -> Floats:
-        return expit(np.polyval(self.fit.log_odds, eta))
+        return self.fit.probabilities(eta)
 
     def means(self, eta: Floats, fitted: Floats) -> Floats:
-        if self.fit.log_mean is None:
-            return fitted
-        return np.exp(np.minimum(np.polyval(self.fit.log_mean, eta), LARGEST_LOG_MEAN))
+        return fitted if self.fit.log_mean is None else self.fit.means(eta)

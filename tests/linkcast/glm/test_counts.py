@@ -1,5 +1,6 @@
 import io
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from benchmarks.measures import scores
 from benchmarks.paper_method import dense_network
 from linkcast import Model, fit
 from linkcast.evaluation.metrics import auc
+from linkcast.fitting.masking import _lines
 from linkcast.glm.families import DISPERSED_LOG, LOG, Family
 from linkcast.glm.inference import grid
 from tests.support.networks import from_matrix
@@ -95,6 +97,18 @@ def test_unobserved_pairs_get_chances_and_means_that_add_up(family):
     assert reloaded(model).score(named(network, masked)) == found
     listed = model.predict(found[0]["target"], direction="in", candidates=[found[0]["source"]])
     assert listed[0]["predictions"][0]["probability"] == found[0]["probability"]
+
+
+def test_a_few_wild_guesses_do_not_make_up_the_expected_total():
+    rng = np.random.default_rng(0)
+    eta = rng.normal(-2, 2, (2, 40_000))
+    means = np.exp(np.minimum(eta, 1.5))
+    counts = rng.poisson(means[0]).astype(float)
+    lines = _lines(
+        SimpleNamespace(family=SimpleNamespace(counts=True)), eta[0], counts > 0, counts, np.ones(40_000)
+    )
+    assert lines.means(eta[1]).sum() == pytest.approx(means[1].sum(), rel=0.05)
+    assert lines.means(np.array([12.0]))[0] == pytest.approx(np.exp(1.5), rel=0.3)
 
 
 def test_flows_in_any_unit_are_fitted_alike():
