@@ -13,6 +13,7 @@ from polars.io.plugins import register_io_source
 
 from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file, written_whole
 from linkcast.schema.errors import InputError
+from linkcast.schema.formula_cells import FORMULA_START, NEGATIVE_NUMBER
 
 Frames = Iterator[pl.DataFrame]
 Chunks = Generator[bytes, None, None]
@@ -22,9 +23,8 @@ _ROW_GROUP = 2**15
 
 
 def _inert(column: str) -> pl.Expr:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
     text = pl.col(column).cast(pl.String)
-    formula = text.str.contains(r"^(\s*[=+\-@]|[\t\r\n])") & ~text.str.contains(r"^-[0-9]+(\.[0-9]+)?$")
+    formula = text.str.contains(FORMULA_START) & ~text.str.contains(NEGATIVE_NUMBER)
     return pl.when(formula).then("'" + text).otherwise(text).alias(column)
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
@@ -11,6 +12,7 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
+from linkcast.schema.formula_cells import FORMULA_START, NEGATIVE_NUMBER
 from linkcast.schema.results import Columns, PairScore
 from linkcast_app.cli.advice import reworded
 from linkcast_app.cli.display import complain, safe
@@ -65,8 +67,6 @@ def _csv_cell(value: Any, shown: bool) -> Any:
         return str(value).lower()
     if not isinstance(value, str):
         return value
-    # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
-    is_formula = value.lstrip().startswith(tuple("=+-@")) or value.startswith(tuple("\t\r\n"))
-    is_number = value.removeprefix("-").replace(".", "", 1).isdecimal()
-    text = f"'{value}" if is_formula and not is_number else value
+    is_formula = re.match(FORMULA_START, value) and not re.fullmatch(NEGATIVE_NUMBER, value)
+    text = f"'{value}" if is_formula else value
     return safe(text) if shown else text
