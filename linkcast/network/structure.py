@@ -5,7 +5,7 @@ sides. Lists of pairs are sorted by (source, target), with no repeat and no self
 stands once, with source < target; a bipartite pair runs from the first side to the second.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,6 +14,7 @@ import numpy as np
 from linkcast.network import archive
 from linkcast.network.archive import File, Record, Texts, indices, require
 from linkcast.network.cell_items import BRACKETS, SEPARATORS
+from linkcast.network.kind_rows import KindRows, kinds_record, stored_kinds
 from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
 from linkcast.schema.errors import UnknownNodeError
 from linkcast.schema.results import Columns, Names
@@ -90,7 +91,9 @@ class Network:
     """The number of nodes on the first side of a bipartite network, which is never `directed`."""
     weighted: bool = False
     labels: Categories | None = None
-    """One per link, where the weight column holds text."""
+    """Each link's commonest kind, which is its class in the multinomial family."""
+    kinds: KindRows | None = None
+    """All kinds of each link. Given only `labels`, each link has that one kind."""
     events: Events | None = None
     """Where the links have times. Every link has at least one event."""
     origin: str = "edges"
@@ -110,6 +113,10 @@ class Network:
     """The attributes that hold display names. `name_of` gives a node's."""
     vectors: dict[str, list[str]] = field(default_factory=dict)
     """For each column that held lists of numbers, the attributes that are its coordinates."""
+
+    def __post_init__(self) -> None:
+        if self.labels is not None and self.kinds is None:
+            object.__setattr__(self, "kinds", _one_kind_each(self.links, self.labels, self.events))
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {self.size} nodes, {len(self.links)} links>"
@@ -180,6 +187,13 @@ class Network:
         return archive.read(file, "network", lambda record, _: cls(**network_fields(record)))
 
 
+def _one_kind_each(links: Pairs, labels: Categories, events: Events | None) -> KindRows:
+    rows = KindRows(links.sources, links.targets, labels.codes, links.values, None, labels.levels)
+    if events is None:
+        return rows
+    return replace(rows[events.links], weights=events.weights, times=events.times).in_order()
+
+
 def network_record(network: Network) -> Record:
     def column(values: Attribute | None) -> Any:
         if isinstance(values, Categories):
@@ -194,6 +208,7 @@ def network_record(network: Network) -> Record:
         "first_side": network.first_side,
         "weighted": network.weighted,
         "labels": column(network.labels),
+        "kinds": None if network.kinds is None else kinds_record(network.kinds),
         "events": network.events and vars(network.events),
         "origin": network.origin,
         "lines": network.lines,
@@ -242,7 +257,11 @@ def network_fields(record: Record) -> Record:
     require(names.attributes <= record["attributes"].keys(), "names")
     for coordinates in vectors.values():
         require(all(isinstance(record["attributes"][name], np.ndarray) for name in coordinates), "vectors")
+    kinds = record.get("kinds") and stored_kinds(
+        record["kinds"], links.sources, links.targets, size, bool(events)
+    )
     return record | {
+        "kinds": kinds,
         "names": names,
         "links": links,
         "directed": bool(record["directed"]),
