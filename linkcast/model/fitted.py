@@ -198,9 +198,11 @@ class Model:
             best = self._top_links[label][1]
         return pair_rows(link_records(self.network, answerer, Lists(best.pairs[:k], best.scores[:k])))
 
-    def nodes(self, search: str = "", *, limit: int | None = None) -> Rows[NodeInfo]:
-        """The nodes whose id or name holds `search`, the closest matches first."""
-        return node_rows(node_search.found_nodes(self.network, self._ids().one(search), limit))
+    def nodes(
+        self, search: str = "", *, limit: int | None = None, label: str | None = None
+    ) -> Rows[NodeInfo]:
+        """The nodes whose id or name holds `search`, closest first; with `label`, those with such a link."""
+        return node_rows(node_search.found_nodes(self.network, self._ids().one(search), limit, label))
 
     def neighbourhood(
         self, node: Id, *, others: Iterable[Id] = (), limit: int = 30, direction: Direction | None = None

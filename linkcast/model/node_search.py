@@ -1,30 +1,56 @@
 """Looking into a network: searching its nodes, and the neighbourhood of one."""
 
 from collections.abc import Sequence
+from difflib import get_close_matches
 from typing import Literal
 
 import numpy as np
 
 from linkcast.network import Network
+from linkcast.network.kind_rows import MAX_KINDS
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.node_fields import cell_value
+from linkcast.readers.tables.table import examples, shown
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import Direction
 from linkcast.schema.resources import MOST_ITEMS_SHOWN, Link, Neighbourhood, NodeInfo, Page
 
+_MOST_KINDS_NAMED = 10
+_LONGEST_COMPARED = 200
 
-def search_nodes(network: Network, search: str, limit: int, cursor: str | None) -> Page[NodeInfo]:
+
+def search_nodes(
+    network: Network, search: str, limit: int, cursor: str | None, label: str | None = None
+) -> Page[NodeInfo]:
     matches: Sequence[int] = _matches(network, search) if search else range(network.size)
+    if label is not None:
+        numbers = np.asarray(matches, np.intp)
+        matches = numbers[_has_kind(network, label)[numbers]].tolist()
     start = int(cursor or 0)
     end = start + limit
     items = _describe(network, matches[start:end])
     return Page[NodeInfo](items=items, next=str(end) if end < len(matches) else None)
 
 
-def found_nodes(network: Network, search: str, limit: int | None) -> list[NodeInfo]:
+def found_nodes(network: Network, search: str, limit: int | None, label: str | None) -> list[NodeInfo]:
     if limit is not None and limit < 0:
         raise InputError("`limit` cannot be negative. Leave it out to list every node.")
-    return search_nodes(network, search, network.size if limit is None else limit, None).items
+    return search_nodes(network, search, network.size if limit is None else limit, None, label).items
+
+
+def _has_kind(network: Network, label: str) -> np.ndarray:
+    """Which nodes are at either end of a link of this kind."""
+    kinds = network.kinds
+    if kinds is None or not kinds.levels:
+        raise InputError("The network's links have no kinds. Leave out `label`.")
+    if label not in kinds.levels:
+        closest = get_close_matches(str(label)[:_LONGEST_COMPARED], kinds.levels[:MAX_KINDS])
+        known = examples(dict.fromkeys([*closest, *kinds.levels]), _MOST_KINDS_NAMED)
+        raise InputError(f"No link has the label {shown(label)}. Choose from {known}.")
+    links = kinds[kinds.codes == kinds.levels.index(label)]
+    mask = np.zeros(network.size, bool)
+    mask[links.sources] = mask[links.targets] = True
+    return mask
 
 
 def _matches(network: Network, search: str) -> list[int]:
@@ -52,19 +78,51 @@ def neighbourhood(
     around = np.unique(_ends_opposite(network, [centre]))
     shared = np.bincount(_ends_opposite(network, extra), minlength=network.size)
     listed = around[np.argsort(-shared[around], kind="stable")[:limit]].tolist()
-    shown = _mask(network, [centre, *listed, *extra])
-    among = links[shown[links.sources] & shown[links.targets]]
+    drawn = _mask(network, [centre, *listed, *extra])
+    among = links[drawn[links.sources] & drawn[links.targets]]
+    labels = _kinds_among(network, drawn)
     described = _describe(network, [centre, *listed, *extra])
     return Neighbourhood(
         node=described[0],
         neighbours=described[1 : 1 + len(listed)],
         others=described[1 + len(listed) :],
         links=[
-            Link(source=network.ids[source], target=network.ids[target], weight=weight)
+            Link(
+                source=network.ids[source],
+                target=network.ids[target],
+                weight=weight,
+                labels=labels.get((source, target), []),
+            )
             for source, target, weight in zip(among.sources, among.targets, among.values, strict=True)
         ],
         truncated=len(around) > limit,
     )
+
+
+def _kinds_among(network: Network, nodes: np.ndarray) -> dict[tuple[int, int], list[str]]:
+    """The kinds of each pair of these nodes."""
+    found: dict[tuple[int, int], list[str]] = {}
+    if network.kinds is not None:
+        links = network.kinds.links
+        links = links[nodes[links.sources] & nodes[links.targets] & (links.codes >= 0)]
+        for source, target, code in zip(links.sources, links.targets, links.codes, strict=True):
+            found.setdefault((source, target), []).append(links.levels[code])
+    return found
+
+
+def _links_per_kind(network: Network, numbers: Sequence[int]) -> dict[int, dict[str, int]]:
+    """For those of the nodes that have a link of any kind."""
+    found: dict[int, dict[str, int]] = {}
+    if network.kinds is not None:
+        links, mask = network.kinds.links, _mask(network, numbers)
+        keys = []
+        for end in (links.sources, links.targets):
+            counts = mask[end] & (links.codes >= 0)
+            keys.append(end[counts].astype(np.int64) << 32 | links.codes[counts])
+        distinct, totals = np.unique(np.concatenate(keys), return_counts=True)
+        for key, total in zip(distinct.tolist(), totals.tolist(), strict=True):
+            found.setdefault(key >> 32, {})[links.levels[key & 0xFFFFFFFF]] = total
+    return found
 
 
 def _mask(network: Network, numbers: Sequence[int]) -> np.ndarray:
@@ -82,6 +140,7 @@ def _ends_opposite(network: Network, numbers: Sequence[int]) -> np.ndarray:
 def _describe(network: Network, numbers: Sequence[int]) -> list[NodeInfo]:
     ends = (network.links.sources, network.links.targets)
     degrees = np.add(*(np.bincount(end, minlength=network.size) for end in ends))
+    labels = _links_per_kind(network, numbers)
     return [
         NodeInfo(
             id=network.ids[number],
@@ -90,6 +149,7 @@ def _describe(network: Network, numbers: Sequence[int]) -> list[NodeInfo]:
             attributes={name: cell_value(column, number) for name, column in network.attributes.items()},
             name=network.name_of(number),
             sets={name: sets.of(number, MOST_ITEMS_SHOWN) for name, sets in network.sets.items()},
+            labels=labels.get(number, {}),
         )
         for number in numbers
     ]

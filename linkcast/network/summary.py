@@ -18,4 +18,5 @@ def summary_of(network: Network) -> NetworkSummary:
         covariates=network.covariates,
         columns=network.columns,
         names=network.names,
+        labels={} if network.kinds is None else network.kinds.counts(),
     )

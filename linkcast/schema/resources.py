@@ -90,6 +90,9 @@ class NetworkSummary(Resource):
     targets: int | None = Field(None, description="The nodes on its second side.")
     columns: Columns = Field(default_factory=Columns)
     names: Names = Field(default_factory=Names)
+    labels: dict[str, int] = Field(
+        {}, description="The links of each kind. A pair with several kinds counts once in each."
+    )
 
 
 class TablePreview(Resource):
@@ -198,12 +201,14 @@ class NodeInfo(Resource):
     sets: dict[str, list[str]] = Field(
         {}, description=f"Its items in each set, in alphabetical order: the first {MOST_ITEMS_SHOWN}."
     )
+    labels: dict[str, int] = Field({}, description="Its links of each kind that it has, in both directions.")
 
 
 class Link(Resource):
     source: str
     target: str
     weight: float
+    labels: list[str] = Field([], description="The pair's kinds of link, in alphabetical order.")
 
 
 class Neighbourhood(Resource):
