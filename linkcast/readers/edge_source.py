@@ -19,7 +19,10 @@ from linkcast.schema.format_names import SHAPES
 
 def load_graph(source: Source, part: str, reading: Reading) -> Graph:
     """The network in a source. `part` names it in messages, if it is not a file."""
-    loaded = load(source, part, "edges", reading)
+    return loaded_as_graph(load(source, part, "edges", reading), reading)
+
+
+def loaded_as_graph(loaded: Table | Graph, reading: Reading) -> Graph:
     if isinstance(loaded, Table):
         loaded = table_as_graph(loaded, reading)
     check(reading.limits, "max_links", len(loaded.edges), loaded.edges.name)

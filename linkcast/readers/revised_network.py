@@ -6,24 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from linkcast.network import Network
-from linkcast.numerics.arrays import Ints, Mask
 from linkcast.readers import side_sources
+from linkcast.readers.added_rows import added_rows
 from linkcast.readers.assembly import pair_tables, set_tables
 from linkcast.readers.assembly.added_links import add_links
-from linkcast.readers.assembly.added_rows import added_rows
 from linkcast.readers.assembly.draft import Draft
-from linkcast.readers.assembly.links import Links, among, keys_of, merge_rows, pair_keys, pairs_of
+from linkcast.readers.assembly.links import Links, among, keys_of, merge_rows, pairs_of
 from linkcast.readers.assembly.node_columns import describe_nodes
 from linkcast.readers.assembly.node_rows import NodeRows, check_node_id, declared_nodes, node_rows
 from linkcast.readers.assembly.numbering import Numbering, near_misses
 from linkcast.readers.assembly.renumbering import renumber
 from linkcast.readers.assembly.strangers import report_strangers
-from linkcast.readers.edge_source import load_graph
 from linkcast.readers.files.loading import Source
 from linkcast.readers.limits import Limits, check
 from linkcast.readers.new_network import start_reading
+from linkcast.readers.removed_links import pairs_to_remove, remove_links
 from linkcast.readers.tables import text_codes
-from linkcast.readers.tables.table import Reading, Table, counted, examples, first, shown
+from linkcast.readers.tables.table import Reading, Table, counted, examples, shown
 from linkcast.schema.errors import InputError
 from linkcast.schema.results import Names
 from linkcast.schema.several_tables import tables_in
@@ -50,23 +49,23 @@ def revise_network(
 ) -> Network:
     """A changed copy of `network`. Removals come first, so removing and adding a link replaces its weight.
 
-    An added link that is already there gains the weight. Added attributes and pair values replace the old
-    ones. A removed node takes its links with it; a removed link leaves its nodes. `add_nodes` takes one table
-    or a list of them; `node_id` and `names` are as in `ReadOptions`.
+    An added link that is already there gains the weight, or the kind. A row of `remove_edges` that names a
+    kind removes only that kind of its pair. Added attributes and pair values replace the old ones. A removed
+    node takes its links with it; a removed link leaves its nodes. `add_nodes` takes one table or a list of
+    them; `node_id` and `names` are as in `ReadOptions`.
     """
     options = {"name": name, "node_id": node_id, "names": names}
     reading = replace(start_reading(limits, options), earlier=network.columns)
     draft = _draft_of(network, reading)
     _remove_covariates(draft, remove_covariates or ())
     if remove_edges is not None:
-        gone = _pairs_to_remove(draft, remove_edges, "remove_edges", keys_of(draft.links.pairs), "a link")
-        draft.links = draft.links.keep(~among(keys_of(draft.links.pairs), gone))
+        remove_links(draft, remove_edges, network.columns)
     if remove_unobserved is not None:
-        gone = _pairs_to_remove(draft, remove_unobserved, "remove_unobserved", draft.unobserved, "unobserved")
+        gone = pairs_to_remove(draft, remove_unobserved, "remove_unobserved", draft.unobserved, "unobserved")
         draft.unobserved = draft.unobserved[~among(draft.unobserved, gone)]
     if remove_pairs is not None:
         listed = np.concatenate([np.empty(0, np.int64), *map(keys_of, draft.pair_columns.values())])
-        gone = _pairs_to_remove(draft, remove_pairs, "remove_pairs", listed, "given a value")
+        gone = pairs_to_remove(draft, remove_pairs, "remove_pairs", listed, "given a value")
         draft.pair_columns = {key: old[~among(keys_of(old), gone)] for key, old in draft.pair_columns.items()}
     for set_name, table in side_sources.load_sets(remove_sets, "remove_sets", draft.numbering, reading):
         set_tables.remove_members(draft, set_name, table)
@@ -97,7 +96,7 @@ def _draft_of(network: Network, reading: Reading) -> Draft:
         reading,
         Numbering.of_network(network),
         network.directed,
-        Links(network.links, lines, network.labels, network.events),
+        Links(network.links, lines, network.labels, network.events, network.kinds),
         dict(network.attributes),
         dict(network.sets),
         dict(network.pair_columns),
@@ -120,29 +119,6 @@ def _remove_covariates(draft: Draft, covariates: Sequence[str]) -> None:
     left = draft.attributes.keys()
     draft.vectors = {name: columns for name, columns in draft.vectors.items() if set(columns) <= left}
     draft.names = Names(**{side: column for side, column in draft.names if column in left})
-
-
-def _report_absent(table: Table, absent: Mask, state: str, reading: Reading) -> None:
-    """A removal that removes nothing is a mistake; one that removes less than it lists gets a note."""
-    if not absent.any():
-        return
-    row = first(absent)
-    example = examples(table.row(row)[:2])
-    if absent.all():
-        raise table.error(
-            row, f"{example} is not {state}, nor is any other row. Check the ids and their order."
-        )
-    reading.note(
-        table.name, f"skipped {counted(absent.sum(), 'row')} such as {example}, which is not {state}."
-    )
-
-
-def _pairs_to_remove(draft: Draft, source: Source, part: str, present: Ints, state: str) -> Ints:
-    _, table = side_sources.load_pairs(source, part, draft.numbering, draft.reading)
-    ends = pair_tables.find_pairs(table, draft.numbering, "their rows were skipped", draft.reading)
-    keys = pair_keys(*ends, draft.symmetric)
-    _report_absent(table, ~among(keys, present), state, draft.reading)
-    return keys
 
 
 def _node_tables(draft: Draft, sources: Sequence[Source], part: str, numbering: Numbering) -> list[NodeRows]:
@@ -170,9 +146,7 @@ def _add_nodes_and_links(draft: Draft, nodes: Sequence[Source], edges: Source | 
     reading, numbering = draft.reading, draft.numbering
     node_tables = []
     if edges is not None:
-        graph = load_graph(edges, "add_edges", reading)
-        table = pair_tables.facing_forward(graph.edges, numbering, reading, adds=True)
-        rows = added_rows(table, draft.links, reading)
+        graph, rows = added_rows(edges, draft)
         numbering = numbering.including(rows.sources.distinct, rows.targets.distinct)
         node_tables = declared_nodes(graph, "add_nodes", numbering, reading)
     node_tables += _node_tables(draft, nodes, "add_nodes", numbering)
@@ -187,7 +161,8 @@ def _add_nodes_and_links(draft: Draft, nodes: Sequence[Source], edges: Source | 
     if edges is not None:
         if len(rows.table):
             added_links = merge_rows(rows, numbering, draft.directed, graph.mutual, reading, hint=False)
-            add_links(draft, added_links, rows.table.name)
+            are_bare = rows.weights is None and not (reading.earlier and reading.earlier.weight)
+            add_links(draft, added_links, rows.table.name, weights_count_rows=are_bare)
         if graph.unobserved is not None:
             draft.mark_unobserved(graph.unobserved)
     return node_tables

@@ -66,7 +66,11 @@ def load_sets(
 def load_pairs(source: Source, part: str, numbering: Numbering, reading: Reading) -> tuple[Table, Table]:
     """The table as in its file, and with its source and target as the first two columns."""
     kind = part.rpartition("_")[2].replace("edges", "pairs")
-    whole = _load_table(source, part, kind, numbering, reading).with_numbers()
+    return as_pairs(load(source, part, kind, reading, numbering.ids), kind, numbering, reading)
+
+
+def as_pairs(loaded: Table | Graph, kind: str, numbering: Numbering, reading: Reading) -> tuple[Table, Table]:
+    whole = _as_table(loaded, kind, numbering, reading).with_numbers()
     # The table may head its ends as the edge table does.
     ends = _columns_headed(whole, numbering.headings)
     if None in ends or ends[0] == ends[1]:
@@ -97,8 +101,11 @@ def _columns_headed(table: Table, names: Sequence[str | None]) -> list[int | Non
 
 
 def _load_table(source: Source, part: str, kind: str, numbering: Numbering, reading: Reading) -> Table:
+    return _as_table(load(source, part, kind, reading, numbering.ids), kind, numbering, reading)
+
+
+def _as_table(loaded: Table | Graph, kind: str, numbering: Numbering, reading: Reading) -> Table:
     known = numbering.ids
-    loaded = load(source, part, kind, reading, known)
     if isinstance(loaded, Graph):
         return _part_of(loaded, kind)
     table = headers.without_titles(loaded, reading, known)

@@ -7,7 +7,7 @@ import numpy as np
 
 from linkcast.network import Attribute, Categories, ItemSets, Network, Pairs
 from linkcast.numerics.arrays import Ints, Mask
-from linkcast.readers.assembly import pair_tables
+from linkcast.readers.assembly import pair_kinds, pair_tables
 from linkcast.readers.assembly.links import Links, among, distinct_keys, keys_of, pairs_of
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.tables.table import Reading, Table, counted, shown
@@ -74,6 +74,8 @@ class Draft:
             )
 
     def finish(self, name: str, origin: str, columns: Columns) -> Network:
+        if self.links.kinds is not None:
+            pair_kinds.note_kinds(self.links.kinds, origin, self.reading)
         return Network(
             ids=self.numbering.ids.to_list(),
             links=self.links.pairs,
@@ -82,6 +84,7 @@ class Draft:
             first_side=self.numbering.first_side,
             weighted=bool((self.links.pairs.values != 1).any()),
             labels=self.links.labels,
+            kinds=self.links.kinds,
             events=self.links.events,
             origin=origin,
             lines=self.links.lines,

@@ -1,12 +1,14 @@
 """From numbered rows to links: sorted, merged, and without self-loops or zeros."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import polars as pl
 
 from linkcast.network import Categories, Events, Pairs
-from linkcast.numerics.arrays import Floats, Ints, Mask
+from linkcast.network.kind_rows import KindRows
+from linkcast.numerics.arrays import Floats, Ints, Mask, sums_by
+from linkcast.readers.assembly import pair_kinds
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns.edge_rows import EdgeRows
 from linkcast.readers.tables import text_codes
@@ -22,18 +24,22 @@ class Links:
     lines: Ints
     labels: Categories | None = None
     events: Events | None = None
+    kinds: KindRows | None = None
+    """There exactly if `labels` is."""
 
     def keep(self, which: Mask) -> "Links":
         if which.all():
             return self
-        labels, events = self.labels, self.events
+        labels, events, kinds = self.labels, self.events, self.kinds
         if labels is not None:
             labels = text_codes.recoded(labels.codes[which], labels.levels)
         if events is not None:
             kept = which[events.links]
             position = np.cumsum(which, dtype=np.int32) - 1
             events = Events(position[events.links[kept]], events.times[kept], events.weights[kept])
-        return Links(self.pairs[which], self.lines[which], labels, events)
+        if kinds is not None:
+            kinds = pair_kinds.with_levels_in_use(kinds[which[kinds.pair_numbers]])
+        return Links(self.pairs[which], self.lines[which], labels, events, kinds)
 
 
 @dataclass(frozen=True)
@@ -98,7 +104,7 @@ def merge_rows(
     *,
     hint: bool,
 ) -> Links:
-    """The links of the rows. With `hint`, say so if the rows look directed."""
+    """The links of the rows, merged kind by kind. With `hint`, say so if the rows look directed."""
     labels = None if edges.labels is None else text_codes.categories(edges.labels)
     rows = _Rows(
         numbering.find(edges.sources.distinct)[edges.sources.codes],
@@ -115,24 +121,25 @@ def merge_rows(
     keys = pair_keys(rows.sources, rows.targets, symmetric)
     rows = rows[_canonical_order(np.where(real, keys, -1), rows)[np.count_nonzero(~real) :]]
     keys = pair_keys(rows.sources, rows.targets, symmetric)
-    starts = run_starts(keys)
+    starts = run_starts(keys) if rows.labels is None else _kind_starts(keys, rows.labels)
     counts = np.diff(starts, append=len(keys))
+    link_of_row = np.repeat(np.arange(len(starts), dtype=np.int32), counts)
     with np.errstate(over="ignore", invalid="ignore"):
-        weights = np.add.reduceat(rows.weights, starts)
+        # Kinds add up as `KindRows.links` does it, so that both agree on which sums are 0.
+        weights = (
+            np.add.reduceat(rows.weights, starts) if labels is None else sums_by(link_of_row, rows.weights)
+        )
     mirrored = _mirrored(rows, starts, counts) if symmetric else np.empty(0, np.intp)
-    weights[mirrored] = rows.weights[starts[mirrored]]
+    # The rows whose weight stands for all of their link's.
+    sole_rows = starts[mirrored]
     if edges.is_weight_guessed and (cancelled_out := weights == 0).any():
         # The column was only guessed to be weights, so it must not delete a link.
-        weights[cancelled_out] = rows.weights[(starts + counts - 1)[cancelled_out]]
+        sole_rows = np.concatenate([sole_rows, (starts + counts - 1)[cancelled_out]])
         kept = counted(cancelled_out.sum(), "link")
         reading.note(edges.table.name, f"kept {kept} whose weights add up to 0, each with one row's weight.")
+    weights[link_of_row[sole_rows]] = rows.weights[sole_rows]
     lines = np.minimum.reduceat(rows.lines, starts)
     name, unit = edges.table.name, edges.table.unit
-    if not np.isfinite(weights).all():
-        line = lines[first(~np.isfinite(weights))]
-        raise InputError(
-            f"{name}, {unit} {line}: the weights of this link add up to infinity. Scale them down."
-        )
 
     if len(mirrored):
         reading.note(name, f"{counted(len(mirrored), 'link')} listed once in each direction counted once.")
@@ -142,16 +149,57 @@ def merge_rows(
         )
         reading.note(name, f"merged {counted(repeats, 'repeated row')}, {how}.")
     if cancelled := np.count_nonzero(weights == 0):
-        reading.note(name, f"dropped {counted(cancelled, 'pair')} whose weights add up to 0.")
-    if hint and symmetric:
-        _hint_at_direction(rows, starts, counts, mirrored, name, reading)
-    link_of_row = np.repeat(np.arange(len(starts), dtype=np.int32), counts)
+        noun = "pair" if labels is None else "link"
+        reading.note(name, f"dropped {counted(cancelled, noun)} whose weights add up to 0.")
+    if hint and symmetric and len(mirrored) < len(starts):
+        _hint_at_direction(rows, starts if labels is None else run_starts(keys), name, reading)
+    pairs = pairs_of(keys[starts], weights)
+    if labels is None:
+        events = None if rows.times is None else Events(link_of_row, rows.times, rows.weights)
+        links = Links(pairs, lines, None, events).keep(weights != 0)
+    else:
+        assert rows.labels is not None
+        stays = weights != 0
+        kinds = KindRows(pairs.sources, pairs.targets, rows.labels[starts], weights, None, labels.levels)
+        if rows.times is None:
+            kinds = kinds[stays]
+        else:
+            is_event = _are_events(link_of_row, stays, sole_rows)
+            kinds = replace(kinds[link_of_row], weights=rows.weights, times=rows.times)[is_event]
+        links = _links_of_kinds(pair_kinds.with_levels_in_use(kinds), counts[stays], lines[stays])
+    if not np.isfinite(links.pairs.values).all():
+        line = links.lines[first(~np.isfinite(links.pairs.values))]
+        raise InputError(
+            f"{name}, {unit} {line}: the weights of this link add up to infinity. Scale them down."
+        )
+    return links
+
+
+def _kind_starts(keys: Ints, codes: Ints) -> Ints:
+    """Where the rows of each kind of each pair start."""
+    changes = (keys[1:] != keys[:-1]) | (codes[1:] != codes[:-1])
+    return np.flatnonzero(np.concatenate([np.ones(min(len(keys), 1), bool), changes]))
+
+
+def _are_events(link_of_row: Ints, stays: Mask, sole_rows: Ints) -> Mask:
+    """The rows whose weights add up to those of the links that stay."""
+    takes_all = stays.copy()
+    takes_all[link_of_row[sole_rows]] = False
+    is_event = takes_all[link_of_row]
+    is_event[sole_rows] = True
+    return is_event
+
+
+def _links_of_kinds(kinds: KindRows, counts: Ints, lines: Ints) -> Links:
+    """`counts` has the number of rows behind each of `kinds.links`, and `lines` the first of them."""
+    starts = pair_kinds.pair_starts(kinds.links)
     return Links(
-        pairs_of(keys[starts], weights),
-        lines,
-        None if labels is None else _link_labels(rows, starts, link_of_row, labels, name, reading),
-        None if rows.times is None else Events(link_of_row, rows.times, rows.weights),
-    ).keep(weights != 0)
+        Pairs(kinds.links.sources[starts], kinds.links.targets[starts], pair_kinds.pair_weights(kinds)),
+        np.minimum.reduceat(lines, starts),
+        text_codes.recoded(pair_kinds.commonest_kinds(kinds, counts), kinds.levels),
+        pair_kinds.events_of(kinds),
+        kinds,
+    )
 
 
 def _with_reverses(rows: _Rows, mutual: Mask) -> _Rows:
@@ -179,14 +227,15 @@ def _real_links(rows: _Rows, edges: EdgeRows, reading: Reading) -> Mask:
 
 
 def _canonical_order(keys: Ints, rows: _Rows) -> Ints:
-    """By pair, then time and weight, so that sums round alike whatever the order of the rows."""
+    """By pair, then kind, time and weight, so that sums round alike whatever the order of the rows."""
     order = sorting(keys)
     ordered = keys[order]
     repeats = np.concatenate([[False], ordered[1:] == ordered[:-1], [False]])
     repeated = np.flatnonzero(repeats[1:] | repeats[:-1])[: len(keys)]
-    if len(repeated) and (rows.times is not None or (rows.weights != 1).any()):
+    further = [column for column in (rows.labels, rows.times) if column is not None]
+    if len(repeated) and (further or (rows.weights != 1).any()):
         repeats_at = order[repeated]
-        columns = [keys, *([] if rows.times is None else [rows.times]), rows.weights]
+        columns = [keys, *further, rows.weights]
         frame = pl.DataFrame([column[repeats_at] for column in columns], orient="col")
         order[repeated] = repeats_at[frame.select(pl.arg_sort_by(frame.columns)).to_series().to_numpy()]
     return order
@@ -199,38 +248,14 @@ def _mirrored(rows: _Rows, starts: Ints, counts: Ints) -> Ints:
     return twice[(rows.sources[one] != rows.sources[other]) & (rows.weights[one] == rows.weights[other])]
 
 
-def _hint_at_direction(
-    rows: _Rows, starts: Ints, counts: Ints, mirrored: Ints, name: str, reading: Reading
-) -> None:
+def _hint_at_direction(rows: _Rows, starts: Ints, name: str, reading: Reading) -> None:
+    counts = np.diff(starts, append=len(rows.sources))
     forward = np.add.reduceat((rows.sources < rows.targets).astype(np.int32), starts)
     both_ways = np.count_nonzero((forward > 0) & (forward < counts))
-    if both_ways and len(mirrored) < len(starts):
+    if both_ways:
         reading.note(
             name,
             f"read as undirected, but the rows look directed: {both_ways:,} of "
             f"{counted(len(starts), 'pair')} are listed in both directions, and the others in one or with "
             "another weight. Set directed=true if so.",
         )
-
-
-def _link_labels(
-    rows: _Rows, starts: Ints, link_of_row: Ints, labels: Categories, name: str, reading: Reading
-) -> Categories:
-    assert rows.labels is not None
-    codes = np.maximum.reduceat(rows.labels, starts)
-    labelled = rows.labels >= 0
-    if clashes := len(np.unique(link_of_row[labelled & (rows.labels != codes[link_of_row])])):
-        votes = (
-            pl.DataFrame({"link": link_of_row, "code": rows.labels})
-            .filter(labelled)
-            .group_by("link", "code")
-            .len()
-        )
-        winners = votes.sort("len", "code", descending=[True, False]).unique("link", keep="first")
-        codes[winners["link"].to_numpy()] = winners["code"].to_numpy()
-        reading.note(
-            name,
-            f"kept one label for {counted(clashes, 'link')} with several: the commonest, or in a tie the "
-            "first in alphabetical order.",
-        )
-    return text_codes.recoded(codes, labels.levels)

@@ -63,7 +63,7 @@ def find_roles(table: Table, reading: Reading, lists_all_pairs: bool) -> Roles:
     if reading.earlier is not None and table.header:
         # A revision's rows are read as the network's own were, wherever they have the same headings.
         named = {table.header[column]: column for column in unused}
-        weight, time, label = (named.get(getattr(reading.earlier, role)) for role in chosen)
+        weight, time, label = (named.get(getattr(reading.earlier, role), chosen[role]) for role in chosen)
         unused = [column for column in unused if column not in (weight, time, label)]
     profiles = profile_columns(table, [0, 1, *unused[:_MOST_COLUMNS_JUDGED]]) if unused else {}
     if table.header is None and not (options.weight or options.source or options.label):

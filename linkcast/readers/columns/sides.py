@@ -22,6 +22,7 @@ _FEWEST_REPEATS = 10
 _MIRRORED_ROWS = 500_000
 _FIRST_ROWS = 1000
 _SPARSEST = 100
+_ENDS_OF_TRIPLES = ({"head", "tail"}, {"subject", "object"})
 
 
 def kind_of_network(graph: Graph, rows: EdgeRows, reading: Reading) -> tuple[bool, bool]:
@@ -38,7 +39,24 @@ def kind_of_network(graph: Graph, rows: EdgeRows, reading: Reading) -> tuple[boo
     elif not bipartite and graph.directed is not None and directed != graph.directed:
         said, used = ("undirected", "directed") if directed else ("directed", "undirected")
         reading.note(name, f"the file describes the network as {said}; it was read as {used}, as asked.")
+    elif not bipartite and options.directed is None and graph.directed is None and _are_triples(graph, rows):
+        reading.note(name, "read as directed, as triples are. If they have no direction, set directed=false.")
+        directed = True
     return directed and not bipartite, bipartite
+
+
+def _are_triples(graph: Graph, rows: EdgeRows) -> bool:
+    """Whether rows read as sentences: several kinds stand between the ends, or those are a head and a tail."""
+    table = rows.table
+    if not graph.from_table or rows.labels is None:
+        return False
+    if {*map(usual_names.plain, (table.header or [])[:2])} in _ENDS_OF_TRIPLES:
+        return True
+    label = next(column for column in range(table.width) if table.heading(column) == rows.columns.label)
+    # SIF has the same order, and its interactions have no direction unless one is asked for.
+    is_sif = usual_names.plain(table.heading(label)) == "interaction"
+    is_between = table.number(0) < table.number(label) < table.number(1)
+    return is_between and not is_sif and rows.labels.drop_nulls().n_unique() > 1
 
 
 def _has_two_kinds(rows: EdgeRows, directed: bool, reading: Reading) -> bool:

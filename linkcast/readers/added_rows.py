@@ -1,0 +1,74 @@
+"""The rows that a revision adds, read in the light of the links that the network has."""
+
+from dataclasses import replace
+
+from linkcast.readers.assembly import pair_tables
+from linkcast.readers.assembly.draft import Draft
+from linkcast.readers.assembly.links import Links
+from linkcast.readers.columns import known_kinds, usual_names
+from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows
+from linkcast.readers.edge_source import loaded_as_graph
+from linkcast.readers.files.loading import Source, load
+from linkcast.readers.formats import sif
+from linkcast.readers.tables import cells
+from linkcast.readers.tables.table import Graph, Reading, Table
+from linkcast.schema.results import Columns
+
+
+def added_rows(source: Source, draft: Draft) -> tuple[Graph, EdgeRows]:
+    """Added rows have times exactly if the network's links do, and an unnamed column means what they have."""
+    links, reading = draft.links, draft.reading
+    loaded = load(source, "add_edges", "edges", reading)
+    if links.kinds is not None and isinstance(loaded, Table) and not sif.looks_like_sif(loaded):
+        layout = known_kinds.bare_layout(loaded, draft.numbering.ids, links.kinds.levels, reading)
+        reading = reading if layout is None else _with_layout(reading, layout, loaded, links)
+    graph = loaded_as_graph(loaded, reading)
+    table = pair_tables.facing_forward(graph.edges, draft.numbering, reading, adds=True)
+    if table.header is None and table.width > 2 and reading.options.label is None:
+        if links.labels is not None:
+            reading = _with_options(reading, weight="3")
+        if links.events is not None and table.width > 3:
+            reading = _with_options(reading, time="4")
+    elif links.kinds is not None:
+        column = known_kinds.headed_kinds(table, links.kinds.levels, reading.earlier or Columns())
+        if column is not None and table.filled(column):
+            reading = _with_options(reading, label=table.heading(column))
+    return graph, _rows_like(links, table, reading)
+
+
+def _with_options(reading: Reading, **changes: str | bool) -> Reading:
+    return replace(reading, options=reading.options.model_copy(update=changes))
+
+
+def _with_layout(reading: Reading, layout: known_kinds.Layout, table: Table, links: Links) -> Reading:
+    """Of the other columns, the last is the time and the first the weight, if the links have such."""
+    places = {role: column for role, column in vars(layout).items() if column is not None}
+    left = [column for column in range(table.width) if column not in places.values()]
+    if left and links.events is not None and layout.time is None:
+        places["time"] = left.pop()
+    is_weighted = reading.earlier is not None and reading.earlier.weight is not None
+    if left and is_weighted and layout.weight is None and cells.number_share(table.columns[left[0]]) >= 0.5:
+        places["weight"] = left[0]
+    return _with_options(reading, header=False, **{role: str(column + 1) for role, column in places.items()})
+
+
+def _rows_like(links: Links, table: Table, reading: Reading) -> EdgeRows:
+    rows = edge_rows(table, reading)
+    if not len(links.pairs) or not len(table):
+        return rows
+    if links.events is not None and rows.times is None:
+        raise table.error(
+            0, "the network's links have times, so added links need them too. Add a column time."
+        )
+    # Kinds that were only guessed from a vague name were never asked of the user, so their absence is no
+    # error.
+    heading = usual_names.plain((reading.earlier and reading.earlier.label) or "")
+    are_required = links.labels is not None and (links.labels.codes >= 0).all()
+    if are_required and rows.labels is None and not heading.endswith(tuple(usual_names.KIND)):
+        raise table.error(
+            0, "the network's links have labels, so added links need them too. Add a column label."
+        )
+    if links.events is None and rows.times is not None:
+        reading.note(table.name, "ignored the times, since the network's links have none.")
+        return replace(rows, times=None)
+    return rows

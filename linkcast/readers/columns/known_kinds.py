@@ -1,0 +1,110 @@
+"""Which column of a revision's rows holds the kinds of link, judged by the kinds that the network has."""
+
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from linkcast.readers.columns import headers, usual_names
+from linkcast.readers.tables import cells, text_codes, times
+from linkcast.readers.tables.table import Reading, Table
+from linkcast.schema.results import Columns
+
+_SAMPLE = 1000
+# Two ends, a kind, a weight and a time.
+_ROLES = 5
+_DIRECTIONS = ["directed", "undirected", "mutual"]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns of rows without a header."""
+
+    source: int
+    target: int
+    label: int | None
+    weight: int | None = None
+    time: int | None = None
+
+
+def headed_kinds(table: Table, levels: list[str], earlier: Columns) -> int | None:
+    """The column after the ends that is headed as the network's kinds were, or has a usual name for them."""
+    header = table.header or []
+    if earlier.label in header[2:]:
+        return header.index(earlier.label, 2)
+    own = [] if earlier.label is None else [usual_names.plain(earlier.label)]
+    taken = [
+        column
+        for column in range(len(header))
+        if column < 2
+        or header[column] in (earlier.weight, earlier.time)
+        or not _may_hold(table, column, levels)
+    ]
+    return usual_names.find(header, [*filter(None, own), *usual_names.LABEL, *usual_names.KIND], taken)
+
+
+def bare_layout(table: Table, ids: pl.Series, levels: list[str], reading: Reading) -> Layout | None:
+    """How to read a table that has no header and a column of kinds; None for any other.
+
+    The order that names most known nodes and kinds wins. In a tie it is the network's own, or else the usual.
+    """
+    if table.header is not None or table.width < 3 or not len(table):
+        return None
+    earlier, sample = reading.earlier or Columns(), table.rows(slice(_SAMPLE))
+    layouts = _own_layout(earlier, table.width)
+    if table.width <= _ROLES:
+        layouts += [_with_kinds_at(label, table.width) for label in (*range(2, table.width), None, 1, 0)]
+    layouts = [
+        layout
+        for layout in layouts
+        if sample.filled(layout.source) == sample.filled(layout.target) == len(sample)
+        and (layout.label is None or _may_hold(sample, layout.label, levels))
+    ]
+    if not layouts or _starts_with_header(table, ids, levels, reading):
+        return None
+    known = ids.implode()
+    nodes = [int(column.is_in(known).sum()) for column in sample.columns]
+
+    def fitting(layout: Layout) -> int:
+        kinds = 0 if layout.label is None else int(sample.columns[layout.label].is_in(levels).sum())
+        return nodes[layout.source] + nodes[layout.target] + kinds
+
+    best = max(layouts, key=fitting)
+    return None if best.label is None else best
+
+
+def _own_layout(earlier: Columns, width: int) -> list[Layout]:
+    """That of a network which was itself read without a header, if the table is wide enough."""
+    places = {
+        role: int(number) - 1
+        for role, number in earlier
+        if number and number.isdecimal() and 0 < int(number) <= width
+    }
+    return [Layout(**places)] if {"source", "target", "label"} <= places.keys() else []
+
+
+def _with_kinds_at(label: int | None, width: int) -> Layout:
+    source, target, *_ = (column for column in range(width) if column != label)
+    return Layout(source, target, label)
+
+
+def _may_hold(table: Table, column: int, levels: list[str]) -> bool:
+    """Numbers, dates and directions are no kinds, unless the network's kinds are such."""
+    values = table.columns[column].drop_nulls().head(_SAMPLE)
+    if not len(values) or values.is_in(levels).any():
+        return len(values) > 0
+    if cells.number_share(values) >= 0.5:
+        return bool(levels) and cells.number_share(text_codes.texts(levels)) >= 0.5
+    is_direction = values.str.to_lowercase().is_in(_DIRECTIONS).all()
+    return not (is_direction or cells.is_boolean(values) or times.looks_like_dates(values))
+
+
+def _starts_with_header(table: Table, ids: pl.Series, levels: list[str], reading: Reading) -> bool:
+    top, earlier = table.row(0), reading.earlier or Columns()
+    headings = {name for name in (earlier.source, earlier.target) if name and not name.isdecimal()}
+    if usual_names.names_both_ends(top) and not ids.is_in(top).any():
+        return True
+    if len(headings) == 2 and headings <= {*top}:
+        return True
+    if ids.is_in(top).any() or {*top} & {*levels}:
+        return False
+    return headers.with_header(table, replace(reading, notes=[])).header is not None

@@ -1,0 +1,88 @@
+"""The rows that a revision removes: whole pairs, or one kind of link of a pair."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from linkcast.numerics.arrays import Ints, Mask
+from linkcast.readers import side_sources
+from linkcast.readers.assembly import changed_kinds, pair_tables
+from linkcast.readers.assembly.draft import Draft
+from linkcast.readers.assembly.links import among, keys_of, pair_keys
+from linkcast.readers.columns import known_kinds
+from linkcast.readers.files.loading import Source, load
+from linkcast.readers.tables import text_codes
+from linkcast.readers.tables.table import Reading, Table, counted, examples, first, shown
+from linkcast.schema.results import Columns
+
+_PART = "remove_edges"
+
+
+def pairs_to_remove(draft: Draft, source: Source, part: str, present: Ints, state: str) -> Ints:
+    _, table = side_sources.load_pairs(source, part, draft.numbering, draft.reading)
+    keys = _keys(draft, table)
+    _report_absent(table, ~among(keys, present), state, draft.reading)
+    return keys
+
+
+def remove_links(draft: Draft, source: Source, columns: Columns) -> None:
+    """`columns` are those that the network was read from."""
+    links = draft.links
+    if links.kinds is None:
+        gone = pairs_to_remove(draft, source, _PART, keys_of(links.pairs), "a link")
+    else:
+        table, labels = _rows_with_kinds(draft, source, links.kinds.levels, columns)
+        keys, is_whole = _keys(draft, table), labels.is_null().to_numpy()
+        codes = text_codes.positions(labels.fill_null(""), text_codes.texts(links.kinds.levels))
+        found = np.where(
+            is_whole, among(keys, keys_of(links.pairs)), changed_kinds.has_kinds(links, keys, codes)
+        )
+        label = None if found.all() else labels[first(~found)]
+        state = "a link" if label is None else f"a link of the kind {shown(label)}"
+        _report_absent(table, ~found, state, draft.reading)
+        gone, one_kind = keys[is_whole], found & ~is_whole
+        if one_kind.any():
+            links = changed_kinds.without_kinds(
+                links, keys[one_kind], codes[one_kind], weights_count_rows=columns.weight is None
+            )
+    draft.links = links.keep(~among(keys_of(links.pairs), gone))
+
+
+def _rows_with_kinds(
+    draft: Draft, source: Source, levels: list[str], columns: Columns
+) -> tuple[Table, pl.Series]:
+    """The table with its ends first, and each row's kind, which is null where it names none."""
+    numbering, reading = draft.numbering, draft.reading
+    loaded = load(source, _PART, "pairs", reading, numbering.ids)
+    if isinstance(loaded, Table) and (
+        layout := known_kinds.bare_layout(loaded, numbering.ids, levels, reading)
+    ):
+        assert layout.label is not None
+        ends = replace(loaded.select([layout.source, layout.target]), raw=False)
+        return pair_tables.facing_forward(ends, numbering, reading), loaded.columns[layout.label]
+    _, table = side_sources.as_pairs(loaded, "pairs", numbering, reading)
+    column = known_kinds.headed_kinds(table, levels, columns)
+    return table, pl.repeat(
+        None, len(table), dtype=pl.String, eager=True
+    ) if column is None else table.columns[column]
+
+
+def _keys(draft: Draft, table: Table) -> Ints:
+    ends = pair_tables.find_pairs(table, draft.numbering, "their rows were skipped", draft.reading)
+    return pair_keys(*ends, draft.symmetric)
+
+
+def _report_absent(table: Table, absent: Mask, state: str, reading: Reading) -> None:
+    """A removal that removes nothing is a mistake; one that removes less than it lists gets a note."""
+    if not absent.any():
+        return
+    row = first(absent)
+    example = examples(table.row(row)[:2])
+    if absent.all():
+        raise table.error(
+            row, f"{example} is not {state}, nor is any other row. Check the ids and their order."
+        )
+    reading.note(
+        table.name, f"skipped {counted(absent.sum(), 'row')} such as {example}, which is not {state}."
+    )
