@@ -21,7 +21,7 @@ def is_graph(source: Any) -> bool:
 
 def node_link_document(graph: Any) -> dict[str, Any]:
     if hasattr(graph, "is_multigraph"):
-        return _document(graph.is_directed(), graph.nodes.items(), list(graph.edges(data=True)))
+        return _document(graph.is_directed(), graph.nodes.items(), _networkx_links(graph))
     named_by = next((name for name in _IGRAPH_IDS if name in graph.vs.attributes()), None)
     ids = graph.vs[named_by] if named_by else range(graph.vcount())
     for node, count in Counter(ids).items():
@@ -31,6 +31,16 @@ def node_link_document(graph: Any) -> dict[str, Any]:
     nodes = [(ids[vertex.index], _present(vertex.attributes(), named_by)) for vertex in graph.vs]
     links = [(ids[edge.source], ids[edge.target], _present(edge.attributes())) for edge in graph.es]
     return _document(graph.is_directed(), nodes, links)
+
+
+def _networkx_links(graph: Any) -> list[tuple[Any, Any, _Values]]:
+    """A multigraph's keys go along where they are text, which may name the kinds of link."""
+    if not graph.is_multigraph():
+        return list(graph.edges(data=True))
+    return [
+        (source, target, {"key": key, **values} if isinstance(key, str) else values)
+        for source, target, key, values in graph.edges(keys=True, data=True)
+    ]
 
 
 def _present(values: _Values, but: str | None = None) -> _Values:

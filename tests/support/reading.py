@@ -117,6 +117,19 @@ def values(column):
     return [None if np.isnan(value) else value for value in column.tolist()]
 
 
+def kinds(network):
+    """The weight of each kind of each pair."""
+    rows = network.kinds.links
+    labels = values(Categories(rows.codes, rows.levels))
+    found = zip(rows.sources, rows.targets, labels, rows.weights.tolist(), strict=True)
+    return {(network.ids[a], network.ids[b], label): weight for a, b, label, weight in found}
+
+
+def _kind_rows(rows):
+    columns = (rows.sources, rows.targets, rows.codes, rows.weights, rows.times)
+    return [column.tolist() for column in columns if column is not None], rows.levels
+
+
 def members(network, name):
     sets = network.sets[name]
     return {(network.ids[node], sets.items[item]) for node, item in zip(*sets.members.nonzero(), strict=True)}
@@ -132,6 +145,7 @@ def content(network):
         "nodes": (network.ids, network.directed, network.first_side, network.weighted),
         "links": list(links(network).items()),
         "labels": network.labels and (values(network.labels), network.labels.levels),
+        "kinds": None if network.kinds is None else _kind_rows(network.kinds),
         "events": network.events and [column.tolist() for column in vars(network.events).values()],
         "attributes": {name: values(column) for name, column in network.attributes.items()},
         "sets": {name: (members(network, name), sets.items) for name, sets in network.sets.items()},
@@ -159,6 +173,13 @@ def checked(network):
     if network.events:
         assert network.events.links.dtype == np.int32 and np.isfinite(network.events.times).all()
         assert set(network.events.links.tolist()) == set(range(len(network.links)))
+    if network.kinds is not None:
+        rows = network.kinds
+        assert _kind_rows(rows) == _kind_rows(rows.in_order())
+        assert rows.levels == sorted({label for *_, label in kinds(network)} - {None})
+        assert list(dict.fromkeys(link[:2] for link in kinds(network))) == list(links(network))
+        assert len(rows) == len(network.events.links if network.events else rows.links)
+        assert (rows.times is None) == (network.events is None) and all(kinds(network).values())
     columns = [(column, network.size) for column in network.attributes.values()]
     for column, length in columns + ([(network.labels, len(network.links))] if network.labels else []):
         assert len(values(column)) == length

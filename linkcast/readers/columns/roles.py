@@ -12,7 +12,7 @@ from linkcast.schema.errors import InputError
 
 _MOST_COLUMNS_JUDGED = 20
 _SAMPLE = 100
-_MOST_KINDS = 2000
+_MOST_KINDS_GUESSED = 2000
 
 
 @dataclass(frozen=True)
@@ -251,20 +251,27 @@ def _find_label(
         is_between = (low + 1, high - 1) == (table.number(column),) * 2
         if not (is_named or (is_between and (profile.holds == "text" or not profile.name))):
             continue
-        is_few = profile.distinct <= min(max(profile.filled / 2, FEWEST_ROWS / 2), _MOST_KINDS)
+        is_few = profile.distinct <= min(max(profile.filled / 2, FEWEST_ROWS / 2), _MOST_KINDS_GUESSED)
+        # A knowledge graph may have thousands of kinds, many of them rare.
+        is_many = (is_named or not profile.name) and profile.holds == "text" and _mostly_recurs(profile)
         # A column such as `target_type` follows from one end, and is no property of the link.
         describes_end = any(
             profile.distinct > 1 and end.repeats >= 5 and pairing(profile, end).pairs == end.distinct
             for end in (profiles[0], profiles[1])
         ) or (len(usual_names.stem_words(profile.name)) > 1 and _has_counterpart(table, profile.name))
         is_kind = profile.holds == "text" or (profile.holds == "integers" and profile.distinct > 1)
-        if is_kind and is_few and not describes_end:
+        if is_kind and (is_few or is_many) and not describes_end:
             reading.note(
                 table.name,
                 f"{table.title(column)} was read as the kind of link. Set label=none to ignore it.",
             )
             return column
     return None
+
+
+def _mostly_recurs(profile: Profile) -> bool:
+    """Whether most rows share their value with another row, as those of free text do not."""
+    return profile.filled >= _SAMPLE and 2 * int((profile.counts == 1).sum()) <= profile.filled
 
 
 def _has_counterpart(table: Table, name: str) -> bool:

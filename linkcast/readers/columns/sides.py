@@ -46,12 +46,15 @@ def kind_of_network(graph: Graph, rows: EdgeRows, reading: Reading) -> tuple[boo
 
 
 def _are_triples(graph: Graph, rows: EdgeRows) -> bool:
-    """Whether rows read as sentences: several kinds stand between the ends, or those are a head and a tail."""
+    """Whether rows read as sentences: several kinds stand between the ends, or those are head and tail."""
     table = rows.table
     if not graph.from_table or rows.labels is None:
         return False
     if {*map(usual_names.plain, (table.header or [])[:2])} in _ENDS_OF_TRIPLES:
         return True
+    # Named ends may stand anywhere, as the keys of a record do, so their places say nothing.
+    if usual_names.names_both_ends((table.header or [])[:2]):
+        return False
     label = next(column for column in range(table.width) if table.heading(column) == rows.columns.label)
     # SIF has the same order, and its interactions have no direction unless one is asked for.
     is_sif = usual_names.plain(table.heading(label)) == "interaction"

@@ -29,6 +29,8 @@ _CYTOSCAPE_OWN = {
     "shared_interaction",
     "shared interaction",
 }
+_LINK_KEYS = ["networkxkey", "key", "id"]
+_FEW_KINDS = 5
 _YES, _NO = ["true", "1"], ["false", "0"]
 
 
@@ -131,13 +133,28 @@ def declared_graph(
             edges, columns=[*(nodes.columns[0].gather(found) for found in ends), *edges.columns[2:]]
         )
     return Graph(
-        _without(edges, {"id", "key"}, 2),
+        _without(_with_keys_as_kinds(edges), {"id", "key"}, 2),
         without_drawing(nodes, reading),
         second_side,
         directed=directed,
         bipartite=second_side is not None,
         mutual=mutual,
     )
+
+
+def _with_keys_as_kinds(edges: Table) -> Table:
+    """A multigraph tells a pair's links apart by their keys. Words that recur there are kinds of link."""
+    header = edges.header or []
+    column = usual_names.find(header, _LINK_KEYS, [0, 1])
+    has_kinds = usual_names.find(header, [*usual_names.LABEL, *usual_names.KIND], [0, 1]) is not None
+    if column is None or has_kinds or edges.filled(column) < len(edges):
+        return edges
+    keys = edges.columns[column]
+    if cells.number_share(keys) >= 0.5 or keys.n_unique() > max(
+        len(keys) / 2, min(len(keys) - 1, _FEW_KINDS)
+    ):
+        return edges
+    return replace(edges, header=[*header[:column], "relation", *header[column + 1 :]])
 
 
 def _without_nan(edges: Table) -> Table:

@@ -18,6 +18,7 @@ _CHUNK = 2**20
 # Expat scans an unfinished tag again with every chunk.
 _LONGEST_TAG = 16 * _CHUNK
 _DIRECTED = ("directed", "true", "1")
+_UNDIRECTED = ("undirected", "mutual", "false", "0")
 _NUMERIC_TYPES = {"int", "integer", "long", "float", "double"}
 
 
@@ -119,8 +120,13 @@ class _Document:
             fields |= {"weight": "weight", "start": "start", "timestamp": "timestamp"}
             if self.path[0] == "graph" and re.search(r"\(.*\)", given.get("label", "")[:2000]):
                 del fields["label"]  # Cytoscape labels each link with its own ends: a (pp) b.
+            if not given.get("id", "0").lstrip("e").isdecimal():
+                fields["id"] = "id"  # NetworkX writes a multigraph's keys here.
             self.has_timed_weight = False
             stated = given.get("directed", given.get("cy:directed", given.get("type", ""))).lower()
+            if stated not in ("", *_DIRECTED, *_UNDIRECTED) and stated == given.get("type", "").lower():
+                # NetworkX writes an attribute called `type` where GEXF has the direction.
+                fields["type"], stated = "type", ""
             self.edge_directions.append(stated in _DIRECTED if stated else bool(self.directed))
         record = self.defaults[tag] | {key: given[field] for field, key in fields.items() if field in given}
         self.open_items.append((self.parser.CurrentLineNumber, record))

@@ -61,11 +61,6 @@ def test_text_becomes_labels_where_the_column_is_named_or_evident():
     assert "set weight=weight" in refusal("source,target,weight\na,b,foe\n")
 
 
-def test_a_link_with_several_labels_keeps_the_commonest():
-    network = read("source,target,label\na,b,z\na,b,y\na,b,z\n")
-    assert network.labels.levels == ["z"] and noted(network, "kept one label")
-
-
 def test_a_table_of_all_pairs_needs_its_weight_named():
     pairs = itertools.combinations(range(9), 2)
     text = "source,target,advice,distance\n" + "".join(f"{a},{b},{int(b == a + 1)},4\n" for a, b in pairs)
