@@ -188,10 +188,14 @@ class RemoteModel:
         """The likeliest new links of the whole network."""
         return pair_rows(self._connection.items(self._route("top-links"), k=k, label=label))
 
-    def nodes(self, search: str = "", *, limit: int | None = None) -> Rows[NodeInfo]:
-        """The nodes whose id or name holds `search`, the closest matches first."""
+    def nodes(
+        self, search: str = "", *, limit: int | None = None, label: str | None = None
+    ) -> Rows[NodeInfo]:
+        """The nodes whose id or name holds `search`, closest first; with `label`, those with such a link."""
         page = min(limit or _NODES_PER_PAGE, _NODES_PER_PAGE)
-        found = self._connection.items(self._route("nodes"), search=self._ids().one(search), limit=page)
+        found = self._connection.items(
+            self._route("nodes"), search=self._ids().one(search), limit=page, label=label
+        )
         return node_rows(map(NodeInfo.model_validate, islice(found, limit)))
 
     def neighbourhood(

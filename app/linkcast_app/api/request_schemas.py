@@ -126,7 +126,9 @@ class RevisionRequest(ExpiryOptions):
 
     name: str | None = Field(None, max_length=200, description="Default: the old network's name.")
     add_edges: Table = None
-    remove_edges: Table = None
+    remove_edges: Table = Field(
+        None, description="A row that names a kind removes only that kind of its pair."
+    )
     add_nodes: NodeTables = Field(None, description="One table or several: new nodes, or new attributes.")
     remove_nodes: Ids = Field(None, description="Their ids. They go with all their links.")
     add_pairs: Table = None
@@ -278,4 +280,5 @@ class NodesQuery(PageQuery):
     search: str = Field(
         "", description="Part of an id or a name, in any case. The closest matches come first."
     )
+    label: str | None = Field(None, description="Only the nodes that have a link of this kind.")
     cursor: str | None = Field(None, pattern=r"^[0-9]{1,12}$", description="The `next` of the page before.")

@@ -99,11 +99,16 @@ def print_summary(network: NetworkSummary) -> None:
     lines = {
         "Columns": [f"{role}={column}" for role, column in network.columns if column is not None],
         "Names": list(dict.fromkeys(column for _, column in network.names if column is not None)),
+        "Kinds of link": _commonest_first(network.labels),
         "Covariates": network.covariates,
     }
     for title, entries in lines.items():
         if entries:
             say(f"{title}: {some_of(entries)}")
+
+
+def _commonest_first(labels: Mapping[str, int]) -> list[str]:
+    return [f"{label} ({labels[label]:,})" for label in sorted(labels, key=lambda label: -labels[label])]
 
 
 def some_of(entries: Sequence[str]) -> str:
@@ -161,7 +166,7 @@ def _described(node: NodeInfo) -> str:
 def print_nodes(nodes: Sequence[NodeInfo]) -> None:
     rows = [
         {"id": node.id, "name": node.name, "side": node.side, "links": node.degree}
-        | {"attributes": _described(node)}
+        | {"kinds": some_of(_commonest_first(node.labels)), "attributes": _described(node)}
         for node in nodes
     ]
     print_table(rows, "No node matches.")

@@ -148,11 +148,12 @@ def nodes(
         str, typer.Argument(metavar="SEARCH", help="Part of an id or a name, in any case.")
     ] = "",
     limit: Annotated[int, typer.Option(min=1, help="The most nodes to list.")] = 20,
+    label: Annotated[str | None, typer.Option(help="Only the nodes that have a link of this kind.")] = None,
     as_json: AsJson = False,
     url: Url = None,
 ) -> None:
     """Find a model's nodes."""
-    found = open_model(model, url).nodes(search, limit=limit)
+    found = open_model(model, url).nodes(search, limit=limit, label=label)
     (display.print_json if as_json else display.print_nodes)(found)
 
 

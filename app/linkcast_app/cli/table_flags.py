@@ -32,7 +32,7 @@ SIDE_TABLES = {
 
 CHANGES = {
     "add_edges": _one("Links to add. One that is there already gains the weight."),
-    "remove_edges": _one("Links to remove. Their nodes stay."),
+    "remove_edges": _one("Links to remove, or only the kind that a row names. Their nodes stay."),
     "add_nodes": _several("New nodes, or new attributes."),
     "remove_nodes": _one("Ids of nodes, which go with all their links."),
     "add_pairs": _one("Source, target, then new values of pair covariates."),

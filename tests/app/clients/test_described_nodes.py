@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.service import LINKCAST, environment
+from linkcast_app.cli import display
 from tests.support.bodies import QUICK, as_csv
 from tests.support.service import Api, ok, problem
 
@@ -77,3 +78,29 @@ def test_the_command_line_takes_every_node_table(served, tmp_path):
     assert json.loads(run("upload", "--json"))["covariates"] == ["age", "price"]
     shown = run("preview", "--header", "--node-id", "id", "--names", "none", "--label", "none")
     assert "source=buyer, target=good" in shown and "2 price (attribute)" in shown
+
+
+def test_kinds_of_link_are_counted_and_searched(api, client, capsys):
+    rows = [("ann", "tea", "view"), ("ann", "tea", "buy"), ("bob", "tea", "view"), ("bob", "jam", "\x1b[2J")]
+    edges = pd.DataFrame(rows, columns=["user", "item", "event"])
+    network = client.upload(edges)
+    assert network.labels == client.preview(edges).labels == {"\x1b[2J": 1, "buy": 1, "view": 2}
+    route = f"/v1/networks/{network.id}/nodes"
+    found = ok(api.get(route, params={"label": "buy"}))["items"]
+    assert {node["id"]: node["labels"] for node in found} == {
+        "ann": {"buy": 1, "view": 1},
+        "tea": {"buy": 1, "view": 2},
+    }
+    problem(api.get(route, params={"label": "bought"}), 422)
+    assert client.revise(network, remove_edges=[rows[1]]).labels == {"\x1b[2J": 1, "view": 2}
+    display.print_network(network)
+    assert "Kinds of link: view (2), \\x1b[2J (1), buy (1)" in capsys.readouterr().out
+
+
+def test_a_model_and_the_command_line_find_nodes_by_kind(api, client, served):
+    edges = [{"source": a, "target": b, "label": "buy" if a == "u0" else "view"} for a, b in ORDERS]
+    model = client.model(api.fit({"edges": edges, **QUICK}))
+    assert [node.id for node in model.nodes("i", label="buy")] == ["i0", "i3", "i6"]
+    command = [*LINKCAST, "nodes", model.id, "u", "--label", "buy"]
+    shown = subprocess.check_output(command, env=environment(url=served.url), text=True)
+    assert "buy (3)" in shown and "u1" not in shown

@@ -119,6 +119,16 @@ def test_dropped_files_are_read_fitted_and_exported(page, api, served):
     assert all(url.removeprefix("blob:").startswith(served.url) for url in requests)
 
 
+def test_the_commonest_kinds_of_link_are_shown_as_text(page):
+    rows = [("a", "b", MARKUP), ("b", "c", MARKUP), *(("a", "c", f"kind{n}") for n in range(10))]
+    page.goto("/")
+    drop(page, {"edges.csv": as_csv(rows, "source,target,relation")})
+    for action, title in (("Preview", "Preview"), ("Read the files", "How it was read")):
+        button(page, action).click()
+        expect(card(page, title)).to_contain_text(f"Kinds of link{MARKUP} (2)kind0 (1)")
+        expect(card(page, title)).to_contain_text("kind6 (1)and 3 more")
+
+
 def test_a_preview_shows_the_rows_with_their_roles_and_stores_nothing(page, api):
     stored = api.ids("networks")
     page.goto("/")

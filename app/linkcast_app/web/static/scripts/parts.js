@@ -3,6 +3,10 @@
 import { HOME, go } from "./addresses.js";
 import { request } from "./api.js";
 import { fill, html, uniqueId } from "./dom.js";
+import { shortened, whole } from "./format.js";
+
+const KINDS_SHOWN = 8;
+const LONGEST_KIND = 40;
 
 /** A message of the service, with what it puts in backticks set as code. */
 export function prose(text) {
@@ -31,6 +35,18 @@ export function notesList(notes) {
     { class: "notes" },
     notes.map((note) => html("li", {}, prose(note))),
   );
+}
+
+/** The commonest kinds of link with their counts, and how many more there are. */
+export function kindsOfLink(labels) {
+  const kinds = Object.entries(labels).sort(([, one], [, other]) => other - one);
+  const badges = kinds
+    .slice(0, KINDS_SHOWN)
+    .map(([kind, links]) =>
+      html("span", { class: "badge" }, userText(shortened(kind, LONGEST_KIND)), `\u00a0(${whole(links)})`),
+    );
+  const rest = kinds.length > KINDS_SHOWN && html("span", {}, `and ${whole(kinds.length - KINDS_SHOWN)} more`);
+  return kinds.length > 0 && [html("h3", {}, "Kinds of link"), html("div", { class: "row" }, badges, rest)];
 }
 
 export function pageHead(title, facts, actions = []) {

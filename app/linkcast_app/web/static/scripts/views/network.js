@@ -39,7 +39,7 @@ function badges(title, texts) {
   return texts.length > 0 && [html("h3", {}, title), html("div", { class: "row" }, each)];
 }
 
-function readingCard({ columns, names, covariates, notes }) {
+function readingCard({ columns, names, labels, covariates, notes }) {
   const taken = Object.entries(columns).filter(([, column]) => column != null);
   return parts.card(
     "How it was read",
@@ -48,6 +48,7 @@ function readingCard({ columns, names, covariates, notes }) {
       "Columns",
       taken.map(([role, column]) => `${role}: ${column}`),
     ),
+    parts.kindsOfLink(labels),
     badges("Display names", [...new Set(Object.values(names))].filter(Boolean)),
     badges("Covariates", covariates) || [
       html("h3", {}, "Covariates"),

@@ -2,7 +2,7 @@
 
 import { html } from "../dom.js";
 import { networkFacts, words } from "../format.js";
-import { hint, notesList, table, userText } from "../parts.js";
+import { hint, kindsOfLink, notesList, table, userText } from "../parts.js";
 
 export function previewPane(preview) {
   return html(
@@ -13,6 +13,7 @@ export function previewPane(preview) {
       { class: "facts" },
       networkFacts(preview).map((fact) => html("li", {}, fact)),
     ),
+    kindsOfLink(preview.labels),
     preview.tables.map(excerpt),
     preview.notes.length > 0 && notesList(preview.notes),
     hint("Nothing is stored yet. If a role is wrong, set it under “How to read them”, and preview again."),
