@@ -14,6 +14,7 @@ from benchmarks.datasets import DATA
 from benchmarks.measures import heading, row, timed
 from linkcast import Model, fit, read_network
 from linkcast.evaluation import baselines
+from linkcast.glm.two_biases import two_biases
 from linkcast.evaluation.metrics import list_recall, root_mean_square
 from linkcast.network import Pairs
 from linkcast.network.snapshots import Question, Snapshot
@@ -130,9 +131,7 @@ def ratings() -> None:
         network, pairs = model.network, hidden.select(pl.col("userId", "movieId").cast(pl.String)).rows()
         ends = np.array([(network.number(user), network.number(movie, True)) for user, movie in pairs]).T
         layout = Snapshot.whole(network).layout
-        biases = (
-            baselines.two_biases(layout, network.links, ridge)(Pairs(*ends, truth)) for ridge in (2, 3, 5, 10)
-        )
+        biases = (two_biases(layout, network.links, ridge)(Pairs(*ends, truth)) for ridge in (2, 3, 5, 10))
         ours = np.array([pair["weight"] for pair in model.score(pairs)])
         errors = [root_mean_square(guess - truth) for guess in (ours, network.links.values.mean(), *biases)]
         return [errors[0], min(errors[2:]), errors[1]]

@@ -17,8 +17,13 @@ ListMaker = Callable[[Ints, int], PairBatch]
 """From rising nodes and a length to their lists, best first."""
 
 
-def list_makers(snapshot: Snapshot, graph: Graph, barred: Csr) -> dict[str, ListMaker]:
-    """For the rules of `baselines.standard`. No list holds a node of its row of `barred`."""
+def list_makers(
+    snapshot: Snapshot, graph: Graph, barred: Csr, any_link: Csr | None = None
+) -> dict[str, ListMaker]:
+    """For the rules of `baselines.standard`. No list holds a node of its row of `barred`.
+
+    Where `snapshot` has one kind of link, `other_kinds` lists a node's pairs in `any_link`, then popular nodes.
+    """
     layout, either, rng = snapshot.layout, graph.nodes.either, np.random.default_rng(0)
     shuffled, lots = rng.permutation(numbers(layout.targets)), rng.integers(2**31, size=(2, layout.size))
     nothing, passable = canonical(Csr(either.shape)), graph.damping * ~graph.hubs
@@ -37,13 +42,19 @@ def list_makers(snapshot: Snapshot, graph: Graph, barred: Csr) -> dict[str, List
 
         return lists
 
+    received = np.diff(graph.nodes.incoming.indptr).astype(float)
     makers = {
         "resource_allocation": maker(either, 2, passable**2)
         if layout.bipartite
         else maker(either, 1, graph.damping**2),
         "three_step_paths": maker(either, 2, passable),
-        "popularity": maker(nothing, 0, passable, np.diff(graph.nodes.incoming.indptr).astype(float)),
+        "popularity": maker(nothing, 0, passable, received),
     }
+    if any_link is not None:
+        by_popularity = Csr(
+            (1 + received[any_link.indices], any_link.indices, any_link.indptr), any_link.shape
+        )
+        makers["other_kinds"] = maker(canonical(by_popularity), 0, passable, received)
     if snapshot.events is not None and len(snapshot.links):
         recent = recent_links(snapshot, RECENT_SHARE)
         makers["recent_popularity"] = maker(nothing, 0, passable, recent)

@@ -17,6 +17,7 @@ from linkcast.fitting.calibration import glm_calibration
 from linkcast.fitting.caveats import caveats
 from linkcast.fitting.estimates import final_fit, with_shape
 from linkcast.fitting.folds import Test
+from linkcast.fitting.kind_pipeline import tells_kinds_apart, with_kinds
 from linkcast.fitting.leaks import without_leaks
 from linkcast.fitting.masking import fit_unobserved
 from linkcast.fitting.multinomial import ClassTuning
@@ -77,13 +78,20 @@ def fit(
     checked = validated(FitOptions, options)
     check_fit(network, checked)
     _reuse_freed_memory()
-    started, rng, stages = time.perf_counter(), np.random.default_rng(checked.seed), Progress(progress)
+    started, rng = time.perf_counter(), np.random.default_rng(checked.seed)
+    has_kinds, earlier = tells_kinds_apart(network, checked), warm_start._parts if warm_start else None
+    stages = Progress(progress, has_kinds)
     # BLAS splits its sums by the number of cores, which changes their rounding. Our own threads do not.
     with threadpool_limits(1, "blas"):
         stages.stage("preparing")
         whole, notes = folds.whole_snapshot(network, checked, rng)
-        learned = _learn(whole, checked, warm_start._parts if warm_start else None, rng, stages)
-        return Model(_serve(whole, replace(learned, notes=notes + learned.notes), started, stages))
+        learned = _learn(whole, checked, earlier, rng, stages)
+        parts = _serve(whole, replace(learned, notes=notes + learned.notes), started, stages)
+        if has_kinds:
+            parts = with_kinds(parts, learned.estimator, earlier, stages)
+            parts.report.fit.seconds = round(time.perf_counter() - started, 3)
+            stages.stage("kinds", 1)
+        return Model(parts)
 
 
 def _reuse_freed_memory() -> None:

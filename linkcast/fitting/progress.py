@@ -13,15 +13,19 @@ _STAGES = {
     "evaluating": (0.7, 0.8),
     "fitting": (0.8, 1.0),
 }
+_BEFORE_KINDS = 0.3
 
 
 class Progress:
-    def __init__(self, callback: Callback | None) -> None:
+    def __init__(self, callback: Callback | None, has_kinds: bool = False) -> None:
         self._callback, self._reached = callback, 0.0
+        share = _BEFORE_KINDS if has_kinds else 1.0
+        self._stages = {name: (share * low, share * high) for name, (low, high) in _STAGES.items()}
+        self._stages["kinds"] = (share, 1.0)
 
     def stage(self, name: str, start: float = 0.0, end: float = 1.0) -> Tick:
         """A tick for the part from `start` to `end` of a stage. The fraction reported never falls."""
-        low, high = _STAGES[name]
+        low, high = self._stages[name]
 
         def tick(share: float) -> None:
             self._reached = max(self._reached, low + (high - low) * (start + (end - start) * share))

@@ -85,7 +85,7 @@ def fold_examples(
     if glm is None:
         problem = estimator.problem(seen, tuning.memory)
         glm = estimator.solve(problem, tuning.setting, fold.start, lambda share: tick(share / 2)).glm
-    ranker = Ranker.of(seen, _scorer(estimator, tuning, plan, seen, glm))
+    ranker = Ranker.of(seen, unranked_scorer(estimator, tuning, plan, seen, glm))
     assert ranker.scorer.features is not None
     examples = merged(
         [
@@ -211,7 +211,7 @@ def calibrated_ranker(
 ) -> Ranker:
     """The ranker of the sources' lists, for `glm` as fitted to `snapshot`."""
     reranker, rng = training.reranker, estimator.rng
-    scorer = _scorer(estimator, training.tuning, reranker.plan if reranker else None, snapshot, glm)
+    scorer = unranked_scorer(estimator, training.tuning, reranker.plan if reranker else None, snapshot, glm)
     scorer = replace(scorer, learner=reranker.learner if reranker else None)
     calibration = training.calibration or glm_calibration(scorer, hide(snapshot, np.empty(0, int)), rng)
     scorer = replace(scorer, calibration=calibration)
@@ -223,9 +223,10 @@ def calibrated_ranker(
     return replace(ranker, scorer=balanced(ranker, snapshot, rng, tick))
 
 
-def _scorer(
+def unranked_scorer(
     estimator: Estimator, tuning: Tuning, plan: FeaturePlan | None, snapshot: Snapshot, glm: Glm
 ) -> Scorer:
+    """With its features, but no learner yet."""
     half_life = snapshot.half_life(estimator.options.half_life, tuning.memory)
     features = Features.of(plan, snapshot, estimator.design, glm, half_life) if plan else None
     return Scorer(Family.of(estimator.options), estimator.design, glm, features)

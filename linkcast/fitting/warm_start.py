@@ -6,11 +6,13 @@ import numpy as np
 
 from linkcast.glm.covariates.design import Design
 from linkcast.glm.covariates.terms import build_term
+from linkcast.glm.kind_factors import SharedFactors
 from linkcast.glm.parameters import Glm
+from linkcast.model.kind_parts import KindTraining
 from linkcast.model.parts import ModelParts, Training, Tuning
 from linkcast.network import Network
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Ints
+from linkcast.numerics.arrays import Ints, Mask
 from linkcast.numerics.products import entries
 from linkcast.schema.options import FitOptions
 
@@ -73,6 +75,33 @@ def warm_start_from(
     known[known] = entries(earlier.whole.with_dislikes.adjacency[0], ends[0][known], ends[1][known]) > 0
     glm = earlier.scorer.glm.renumbered(old_numbers)
     return WarmStart(carried, design, glm, np.flatnonzero(~known)), []
+
+
+@dataclass(frozen=True)
+class KindWarmStart:
+    training: KindTraining
+    factors: SharedFactors
+    unseen: Mask
+    """Over the links by kind: those that the earlier model did not have."""
+
+
+def kinds_carried_over(earlier: ModelParts, parts: ModelParts) -> KindWarmStart | None:
+    """If the model of any link took over the earlier one's reranker, and the kinds are the same."""
+    old, network = earlier.whole.network, parts.whole.network
+    learners = [each.training.reranker and each.training.reranker.learner for each in (earlier, parts)]
+    if earlier.kinds is None or network.kinds is None or earlier.kinds.rankers.labels != network.kinds.levels:
+        return None
+    if learners[0] is not learners[1] or parts.training.tuning is not earlier.training.tuning:
+        return None
+    if earlier.whole.question != parts.whole.question or earlier.options.rerank != parts.options.rerank:
+        return None
+    old_numbers, links, factors = _old_numbers(old, network), network.kinds.links, earlier.kinds.factors
+    sources, targets = old_numbers[links.sources], old_numbers[links.targets]
+    known = (sources >= 0) & (targets >= 0)
+    graph = earlier.kinds.rankers.snapshot.graph
+    known[known] = graph.has(sources[known], links.codes[known] % (len(links.levels) + 1), targets[known])
+    nodes = factors.nodes[old_numbers] * (old_numbers >= 0)[:, None]
+    return KindWarmStart(earlier.kinds.training, replace(factors, nodes=nodes), ~known)
 
 
 def _carried_over(training: Training, network: Network, rng: np.random.Generator) -> Training | None:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logsumexp
 
-from linkcast.evaluation.baselines import two_biases
 from linkcast.evaluation.metrics import root_mean_square
 from linkcast.glm.covariates.design import Design
 from linkcast.glm.estimator import Estimator
 from linkcast.glm.families import IDENTITY, Family
 from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.problem import Problem, Setting, Tick
+from linkcast.glm.two_biases import two_biases
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot

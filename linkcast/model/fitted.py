@@ -37,7 +37,15 @@ from linkcast.schema.asked_ids import AskedIds, Id
 from linkcast.schema.destinations import Destination, refuse_format_without_file
 from linkcast.schema.evaluations import EvaluationOptions, EvaluationResult
 from linkcast.schema.notebook_summary import summary_html
-from linkcast.schema.options import Direction, ListOptions, NewNode, SimulationOptions, UnknownIds, validated
+from linkcast.schema.options import (
+    Direction,
+    ListOptions,
+    NewNode,
+    ScoreOptions,
+    SimulationOptions,
+    UnknownIds,
+    validated,
+)
 from linkcast.schema.resources import Neighbourhood, NodeInfo
 from linkcast.schema.results import (
     Coefficient,
@@ -90,10 +98,12 @@ class Model:
             unobserved = UnobservedPairs(parts.unobserved, whole.layout.matrices(whole.unobserved, 1.0)[0])
         self._answerers = {
             direction: Answerer(
+                whole.network,
                 Ranker.of(whole, parts.scorer, incoming),
                 parts.classes,
                 options.missing_rate,
                 unobserved,
+                parts.kinds and parts.kinds.rankers,
             )
             for direction, incoming in (("out", False), ("in", True))
         }
@@ -148,15 +158,21 @@ class Model:
         return PredictionLists(answered_lists(self._lister, ids.one_or_many(nodes), new, asked))
 
     def score(
-        self, pairs: Iterable[tuple[Id, Id]] | Any, *, unknown: UnknownIds | None = "error"
+        self,
+        pairs: Iterable[tuple[Id, Id]] | Any,
+        *,
+        unknown: UnknownIds | None = "error",
+        label: str | None = None,
+        top_labels: int | None = 0,
     ) -> Rows[PairScore]:
         """The values that (source, target) pairs have, or would have, in the source's list.
 
         A frame gives its first two columns. A bipartite pair that exists only the other way round is scored
-        so, and returned as it was given.
+        so, and returned as it was given. `label` asks for one kind of link, and `top_labels` for the
+        probabilities of so many of each pair's likeliest kinds.
         """
-        unknown = _list_options(unknown=unknown).unknown
-        scores = scored_pairs(self.network, self._answerers["out"], self._ids().pairs(pairs), unknown)
+        asked = validated(ScoreOptions, _given(unknown=unknown, label=label, top_labels=top_labels))
+        scores = scored_pairs(self.network, self._answerers["out"], self._ids().pairs(pairs), asked)
         return pair_rows(scores, scores.unknown)
 
     def similar(
@@ -189,7 +205,8 @@ class Model:
 
     def top_links(self, k: int | None = 10, *, label: str | None = None) -> Rows[PairScore]:
         """The likeliest new links of the whole network. The first call lists every node, like an export."""
-        k = _list_options(k=k).k
+        asked = _list_options(k=k, label=label)
+        k, label = asked.k, asked.label
         answerer = self._answerers["out"].by_label(label)
         with self._scanning:
             if label not in self._top_links or self._top_links[label][0] < k:
@@ -247,8 +264,8 @@ class Model:
         """
         if file is None:
             refuse_format_without_file(format)
-        asked = _list_options(k=k, direction=direction)
-        answerer = self._answerers[direction or "out"].by_label(label)
+        asked = _list_options(k=k, direction=direction, label=label)
+        answerer = self._answerers[direction or "out"].by_label(asked.label)
         ids = pl.Series(self.network.ids, dtype=pl.String)
 
         def frame(lists: Lists) -> pl.DataFrame:

@@ -7,7 +7,7 @@ from linkcast.model.listing import Lister
 from linkcast.network import Network
 from linkcast.predicting.directions import directed, direction_of
 from linkcast.predicting.filters import own_exclusions
-from linkcast.predicting.given_links import with_links_read
+from linkcast.predicting.given_links import with_labels_read, with_links_read
 from linkcast.predicting.new_cells import with_cells_read
 from linkcast.predicting.new_table import table_of
 from linkcast.predicting.node_fields import field_names, name_columns
@@ -43,7 +43,7 @@ def answered_lists(
     ]
     for node in new_nodes:
         direction = direction_of(network, node, asked.direction)
-        read, notes = _read(lister, node, direction == "out", strangers, "the links of `new_nodes`")
+        read, notes = _read(lister, node, asked, direction == "out", strangers, "the links of `new_nodes`")
         subjects.append(_Subject(node.id, direction, new=read, notes=notes))
     ways = dict.fromkeys(subject.direction for subject in subjects)
     entrants = _entrants(lister, subjects, asked, strangers)
@@ -55,9 +55,9 @@ def answered_lists(
 
 
 def _read(
-    lister: Lister, node: NewNode, links_second: bool, strangers: Strangers, option: str
+    lister: Lister, node: NewNode, asked: ListOptions, links_second: bool, strangers: Strangers, option: str
 ) -> tuple[NewNode, list[str]]:
-    node = with_cells_read(lister.network, node)
+    node = with_labels_read(lister.network, with_cells_read(lister.network, node), asked.label)
     return with_links_read(lister.network, lister.options, node, links_second, strangers, option)
 
 
@@ -82,12 +82,12 @@ def _entrants(
                 raise InputError(
                     f"`new_candidates`: {holder} has the id {node.id!r}. Give each its own `id`."
                 )
-            read, doubts = _read(lister, node, way == "in", strangers, "the links of `new_candidates`")
+            read, doubts = _read(lister, node, asked, way == "in", strangers, "the links of `new_candidates`")
             ids.add(node.id)
             entrants.append(read)
             # One note of each kind is enough, however many candidates it is true of.
             notes = max(notes, doubts, key=len)
-        if not all(node.links for node in entrants) and not lister.reranks_loners(way == "out"):
+        if not all(node.links for node in entrants) and not lister.reranks_loners(way == "out", asked):
             notes.append("New candidates with no link are placed roughly: the reranker saw few such nodes.")
     for subject in subjects:
         is_known = subject.number is not None

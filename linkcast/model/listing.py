@@ -13,6 +13,8 @@ from linkcast.numerics.threads import slices
 from linkcast.predicting import explain
 from linkcast.predicting.answers import Answerer, records_of
 from linkcast.predicting.filters import allowed_nodes, excluding, own_exclusions
+from linkcast.predicting.kind_reasons import leading_paths
+from linkcast.predicting.kinds import KindScorer
 from linkcast.predicting.new_candidates import best_entrants
 from linkcast.predicting.new_table import table_of
 from linkcast.predicting.newcomers import newcomer_ranker, reranks_loners, with_blank_rows
@@ -46,8 +48,10 @@ class Lister:
         self.network, self.options = parts.whole.network, parts.options
         self._parts, self._answerers, self._resemblance = parts, answerers, resemblance
 
-    def reranks_loners(self, second: bool) -> bool:
-        return reranks_loners(self._parts.scorer, self.network.side(second))
+    def reranks_loners(self, second: bool, asked: ListOptions) -> bool:
+        """A kind of link has no GLM that could rank alone."""
+        is_kind = asked.label is not None and self._parts.kinds is not None
+        return is_kind or reranks_loners(self._parts.scorer, self.network.side(second))
 
     def known_lists(
         self, ids: Mapping[int, str], asked: ListOptions, entrants: Sequence[NewNode]
@@ -73,7 +77,7 @@ class Lister:
     ) -> dict[int, tuple[list[Prediction], bool]]:
         """By each node's place: its list, and whether the whole model ranked it and not the GLM alone."""
         incoming = asked.direction == "in"
-        answerer, loners_too = self._answerer(asked, incoming), self.reranks_loners(incoming)
+        answerer, loners_too = self._answerer(asked, incoming), self.reranks_loners(incoming, asked)
         results: dict[int, tuple[list[Prediction], bool]] = {}
         for rerank in (True, False):
             places = [place for place, node in enumerate(nodes) if (bool(node.links) or loners_too) == rerank]
@@ -133,6 +137,10 @@ class Lister:
         if answerer.label is not None:
             terms["label"] = np.asarray(answerer.label_term(pairs))
         explained = explain.reasons(self.network, either, ranker, pairs, terms, pivots.newcomers)
+        if isinstance(ranker.scorer, KindScorer):
+            found = leading_paths(self.network, ranker.scorer, pairs, [node.id for node in pivots.newcomers])
+            for reasons, paths in zip(explained, found, strict=True):
+                reasons["paths"] = paths
         if not self.network.bipartite:
             return explained
 

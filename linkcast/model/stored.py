@@ -7,20 +7,26 @@ import numpy as np
 from linkcast.glm.covariates.design import Design
 from linkcast.glm.covariates.terms import Recipe, build_term
 from linkcast.glm.families import Family
+from linkcast.glm.kind_factors import SharedFactors
 from linkcast.glm.parameters import Classes, Glm
 from linkcast.glm.solvers.problem import Setting
+from linkcast.glm.solvers.shared_factors import FactorSetting
+from linkcast.model.kind_parts import KindParts, KindTraining, kind_rankers
 from linkcast.model.parts import ModelParts, Reranker, Training, Tuning
 from linkcast.network import Network
 from linkcast.network.archive import Record, finite, require
+from linkcast.network.kind_rows import MAX_KINDS
+from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.network.structure import network_fields, network_record
+from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.link_weights import BLEND_TERMS, WeightFit, WeightPredictor, WeightScale
 from linkcast.predicting.scoring import DEGREE_CLASSES, Calibration, Scorer
 from linkcast.predicting.unobserved import UnobservedFit
 from linkcast.rerank.features import FeaturePlan, Features
 from linkcast.rerank.learner import MOST_MEMBERS, Learner, parameter_count
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.options import FitOptions
+from linkcast.schema.options import MAX_RANK, FitOptions
 from linkcast.schema.results import Report
 
 
@@ -45,6 +51,7 @@ def model_record(parts: ModelParts) -> Record:
         "memory": training.tuning.memory,
         "plan": training.reranker and vars(training.reranker.plan),
         "learner": training.reranker and vars(training.reranker.learner),
+        "kinds": parts.kinds and _kinds_record(parts.kinds),
     }
 
 
@@ -59,10 +66,9 @@ def model_parts(record: Record, version: int) -> ModelParts:
     terms = [build_term(Recipe(**recipe), network) for recipe in record["recipes"]]
     design = Design.of(terms, *finite(record["standardisation"], (3, len(terms)), float))
     glm, *class_glms = (_glm(stored, network, len(terms)) for stored in record["glms"])
-    require(len(class_glms) == max(len(report.labels) - 1, 0), "classes")
-    numbers = {name: float(value) for name, value in record["calibration"].items() if value is not None}
-    require(np.isfinite(list(numbers.values())).all() and numbers.get("ceiling", 1) > 0, "calibration")
-    calibration = Calibration(**numbers)
+    kinds = record.get("kinds")
+    require(len(class_glms) == (0 if kinds else max(len(report.labels) - 1, 0)), "classes")
+    calibration = _calibration(record["calibration"])
     shifts = finite(record["degree_shifts"], (DEGREE_CLASSES,), float)
     family = Family.of(options, record.get("shape"))
     require(0 < family.trials < np.inf, "shape")
@@ -78,12 +84,48 @@ def model_parts(record: Record, version: int) -> ModelParts:
     if record["plan"] is not None:
         plan = FeaturePlan(**record["plan"]) if version > 1 else _plan_of_format_1(record["plan"], whole)
         features = Features.of(plan, whole, design, glm, report.fit.half_life)
-        reranker = Reranker(plan, _learner(record["learner"], features))
+        reranker = Reranker(plan, _learner(record["learner"], replace(scorer, features=features)))
         scorer = replace(scorer, features=features, learner=reranker.learner)
     tuning = Tuning(Setting(**record["setting"]), record["trained_links"], report.tuning, record["memory"])
     classes = Classes(report.labels, class_glms) if class_glms else None
     training, unobserved = Training(tuning, reranker, calibration), _unobserved(record.get("unobserved"))
-    return ModelParts(whole, options, report, scorer, classes, training, unobserved)
+    kinds = kinds and _kinds(kinds, whole, scorer, options)
+    return ModelParts(whole, options, report, scorer, classes, training, unobserved, kinds)
+
+
+def _calibration(stored: Record) -> Calibration:
+    numbers = {name: float(value) for name, value in stored.items() if value is not None}
+    require(np.isfinite(list(numbers.values())).all() and numbers.get("ceiling", 1) > 0, "calibration")
+    return Calibration(**numbers)
+
+
+def _kinds_record(kinds: KindParts) -> Record:
+    training = kinds.training
+    return {
+        "factors": vars(kinds.factors),
+        "setting": asdict(training.setting),
+        "groups": training.groups,
+        "learner": training.learner and vars(training.learner),
+        "calibration": asdict(training.calibration),
+    }
+
+
+def _kinds(stored: Record, whole: Snapshot, any_link: Scorer, options: FitOptions) -> KindParts:
+    rows, setting = whole.network.kinds, FactorSetting(**stored["setting"])
+    require(rows is not None and 0 < len(rows.levels) <= MAX_KINDS, "kinds")
+    require(
+        0 < setting.rank <= MAX_RANK and setting.rank % 2 == 0 and 0 <= setting.penalty < np.inf, "setting"
+    )
+    require(0 < setting.passes <= 1000 and 0 < setting.rivals <= 2**16, "setting")
+    seen = KindSnapshot.whole(whole)
+    factors = SharedFactors(
+        finite(stored["factors"]["nodes"], (whole.layout.size, setting.rank), np.float32),
+        finite(stored["factors"]["roles"], (seen.graph.role_count, setting.rank), np.float32),
+    )
+    training = KindTraining(setting, stored["groups"], None, _calibration(stored["calibration"]))
+    scorer = kind_rankers(seen, any_link, whole, options, training, factors).scorer
+    learner = stored["learner"] and _learner(stored["learner"], scorer)
+    return KindParts(replace(training, learner=learner), KindRankers(seen, replace(scorer, learner=learner)))
 
 
 def _unobserved(stored: Record | None) -> UnobservedFit | None:
@@ -149,8 +191,9 @@ def _glm(stored: Record, network: Network, terms: int) -> Glm:
     )
 
 
-def _learner(stored: Record, features: Features) -> Learner:
-    inputs = len(features.matrix(PairBatch(*np.zeros((2, 1), np.int32))))
+def _learner(stored: Record, scorer: Scorer) -> Learner:
+    assert scorer.features is not None
+    inputs = len(scorer.features.matrix(scorer.asked(PairBatch(*np.zeros((2, 1), np.int32)))))
     members = len(stored["parameters"])
     require(1 <= members <= MOST_MEMBERS, "learner")
     return Learner(

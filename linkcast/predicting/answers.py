@@ -7,37 +7,45 @@ from typing import Any
 import numpy as np
 
 from linkcast.glm.parameters import Classes
+from linkcast.network import Network
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.threads import in_parallel, slices
+from linkcast.predicting.kinds import KindRankers
+from linkcast.predicting.labels import check_only_kind, label_number
 from linkcast.predicting.ranking import Lists, Ranker, best_of
 from linkcast.predicting.retrieval import pair_keys
 from linkcast.predicting.unobserved import UnobservedPairs
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError
 
-_BATCHES_AT_ONCE = 16
+_BATCHES_AT_ONCE, _KIND_SCORES_AT_ONCE = 16, 2**17
 
 
 @dataclass(frozen=True)
 class Answerer:
-    """A ranker with the model's classes and missing rate. With a `label`, lists are of that class."""
+    """A ranker with the model's classes and missing rate. With a `label`, lists are of that class.
 
+    For a kind of link, the ranker itself is that kind's.
+    """
+
+    network: Network
     ranker: Ranker
     classes: Classes | None
     missing_rate: float
     unobserved: UnobservedPairs | None = None
+    kinds: KindRankers | None = None
     label: int | None = None
 
     def by_label(self, label: str | None) -> "Answerer":
         if label is None:
             return self
-        if self.classes is None:
-            raise InputError("`label` needs a model of the multinomial family.")
-        if label not in self.classes.labels:
-            raise InputError(
-                f"No link has the label {label!r}. Choose from {', '.join(map(repr, self.classes.labels))}."
-            )
-        return replace(self, label=self.classes.labels.index(label))
+        if self.classes is not None:
+            return replace(self, label=label_number(self.classes.labels, label))
+        if self.kinds is not None:
+            ranker = self.kinds.of(label_number(self.kinds.labels, label), self.ranker.incoming)
+            return replace(self, ranker=ranker, unobserved=None)
+        check_only_kind(self.network, label)
+        return self
 
     def lists(
         self, pivots: Ints, k: int, allowed: Mask | None = None, include_known: bool = False
@@ -65,7 +73,7 @@ class Answerer:
         """`score`, `probability` and `expected`; with a label, all three are for links of that class."""
         scorer, pairs = self.ranker.scorer, lists.pairs
         share = 1.0 if self.label is None else np.exp(self._log_shares(pairs)[self.label])
-        expected = scorer.family.mean(eta := scorer.eta(pairs))
+        expected = scorer.means(pairs, eta := scorer.eta(pairs))
         if (unobserved := self._unobserved) is not None:
             expected = np.where(unobserved.among(pairs), unobserved.means(eta, expected), expected)
         return {
@@ -86,10 +94,30 @@ class Answerer:
             ]
         return values
 
+    def likeliest_labels(self, lists: Lists, count: int) -> list[dict[str, float]]:
+        """Per pair, the probabilities of its likeliest classes, or of the likeliest kinds that it may gain."""
+        if self.classes is not None:
+            names, chances = (
+                self.classes.labels,
+                np.exp(self._log_shares(lists.pairs)) * self._link_probability(lists),
+            )
+            return _highest(names, chances.T, count)
+        if self.kinds is None:
+            raise InputError("`top_labels` needs a model that tells several kinds or classes of link apart.")
+        parts = slices(len(lists.pairs), max(1, _KIND_SCORES_AT_ONCE // len(self.kinds.labels)))
+        return [
+            row
+            for part in parts
+            for row in _highest(self.kinds.labels, self.kinds.chances(lists.pairs[part], self._odds), count)
+        ]
+
+    @property
+    def _odds(self) -> float:
+        return self.missing_rate / (1 - self.missing_rate)
+
     def _link_probability(self, lists: Lists) -> Floats:
-        odds = self.missing_rate / (1 - self.missing_rate)
         scorer, pairs = self.ranker.scorer, lists.pairs
-        chances = scorer.calibration.probability(lists.scores - self.label_term(pairs), odds)
+        chances = scorer.calibration.probability(lists.scores - self.label_term(pairs), self._odds)
         if (unobserved := self._unobserved) is None:
             return chances
         return np.where(unobserved.among(pairs), unobserved.probabilities(scorer.eta(pairs)), chances)
@@ -102,6 +130,15 @@ class Answerer:
     def _log_shares(self, pairs: PairBatch) -> Floats:
         assert self.classes is not None
         return self.classes.log_shares(*pairs.ends, self.ranker.scorer.design.pairs(*pairs.ends))
+
+
+def _highest(names: list[str], chances: Floats, count: int) -> list[dict[str, float]]:
+    """`chances` has a row per pair, with NaN for a name that it cannot have."""
+    best = np.argsort(-chances, axis=1, kind="stable")[:, :count]
+    return [
+        {names[place]: float(row[place]) for place in places if not np.isnan(row[place])}
+        for row, places in zip(chances, best, strict=True)
+    ]
 
 
 def records_of(columns: Mapping[str, Sequence[Any]]) -> list[Any]:

@@ -21,13 +21,7 @@ def contributions(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
     """Per term, what it adds to each pair's score. They sum to the scores."""
     if scorer.learner is not None:
         return dict.fromkeys(scorer.design.names, np.zeros(len(batch))) | _shapley_values(scorer, batch)
-    glm, design = scorer.glm, scorer.design
-    # Covariates count from their average over all pairs, so that a column's origin adds nothing.
-    terms = {"baseline": np.full(len(batch), glm.intercept), "node_effects": glm.node_effects(*batch.ends)}
-    terms["low_rank"] = glm.theta(*batch.ends)
-    for name, values in zip(design.names, glm.beta[:, None] * design.pairs(*batch.ends), strict=True):
-        terms[name] = terms.get(name, 0) + values
-    return terms
+    return scorer.eta_terms(batch)
 
 
 def _shapley_values(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
@@ -37,7 +31,7 @@ def _shapley_values(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
     with the change in the score.
     """
     assert scorer.learner is not None and scorer.features is not None
-    learner, groups = scorer.learner, scorer.features.blocks(batch)
+    learner, groups = scorer.learner, scorer.features.blocks(scorer.asked(batch))
     features = np.concatenate([block for _, block in groups], dtype=np.float32)
     owners = np.array([name for name, block in groups for _ in block])
     names = list(dict.fromkeys(owners.tolist()))

@@ -8,7 +8,7 @@ import numpy as np
 from linkcast.glm.covariates.terms import matching_codes, spellings
 from linkcast.network import Categories, Network
 from linkcast.network.cell_items import items_of
-from linkcast.numerics.arrays import Csr, Mask, csr
+from linkcast.numerics.arrays import Mask, csr
 from linkcast.predicting.node_fields import unknown_field
 from linkcast.predicting.ranking import Ranker
 from linkcast.schema.errors import InputError
@@ -51,19 +51,7 @@ def excluding(ranker: Ranker, excluded: Mapping[int, list[int]], include_known: 
     already = barred[pivots].tocoo()
     rows = np.r_[pivots[already.row], np.repeat(pivots, [len(nodes) for nodes in excluded.values()])]
     columns = np.r_[already.col, np.fromiter(chain.from_iterable(excluded.values()), np.int32)]
-    return _RebarredRanker(ranker, csr(rows, columns, 1.0, barred.shape))
-
-
-class _RebarredRanker(Ranker):
-    """Shares all that another ranker holds, since its index is too slow to build for a request."""
-
-    _rebarred: Csr
-
-    def __init__(self, ranker: Ranker, barred: Csr) -> None:
-        vars(self).update(vars(ranker), _rebarred=barred)
-
-    def barred(self, include_known: bool = False) -> Csr:
-        return self._rebarred
+    return ranker.barring(csr(rows, columns, 1.0, barred.shape))
 
 
 def meets(network: Network, name: str, condition: Condition) -> Mask:

@@ -1,10 +1,11 @@
-"""A new node's links with their weights and times, as the model takes them."""
+"""A new node's links with their weights, times and kinds, as the model takes them."""
 
 import math
 from contextlib import suppress
 from datetime import UTC, datetime
 
 from linkcast.network import Network
+from linkcast.predicting.labels import label_number
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import FitOptions, NewNode
@@ -36,9 +37,23 @@ def with_links_read(
         notes.append(f"The `times` of {node.id!r} were ignored: {cause}.")
     times = times and [_moment(network, node, time) for time in times]
     kept = [at for at, other in enumerate(node.links) if strangers.number(other, second, option) is not None]
-    aligned = {"links": node.links, "weights": weights, "times": times}
+    aligned = {"links": node.links, "weights": weights, "times": times, "labels": node.labels}
     read = {name: None if values is None else [values[at] for at in kept] for name, values in aligned.items()}
     return node.model_copy(update=read), notes
+
+
+def with_labels_read(network: Network, node: NewNode, asked: str | None) -> NewNode:
+    """Links that name no kind are of the kind that is `asked` for."""
+    levels = [] if network.kinds is None else network.kinds.levels
+    if node.labels and not levels:
+        raise InputError(
+            f"New node {node.id!r} has `labels`, but the network has no kinds of link. Leave them out."
+        )
+    for label in dict.fromkeys(node.labels or ()):
+        label_number(levels, label)
+    if node.labels is None and asked in levels:
+        return node.model_copy(update={"labels": [asked] * len(node.links)})
+    return node
 
 
 def _moment(network: Network, node: NewNode, time: float | str) -> float:

@@ -60,10 +60,7 @@ def newcomer_ranker(
         factors[row], effects[row] = fitted[:-1], fitted[-1]
     scorer = replace(scorer, features=scorer.features and scorer.features.with_new(new, scorer.design, blank))
     scorer = replace(scorer, weigher=scorer.weigher and scorer.weigher.with_new(given, blank, incoming))
-    dislikes = new.dislikes.matrix()
-    return Ranker(
-        known.layout, scorer, new.links.matrix(), incoming, known.question, dislikes, newcomers=True
-    )
+    return known.for_new(scorer, new)
 
 
 def with_blank_rows(glm: Glm, count: int, incoming: bool) -> Glm:

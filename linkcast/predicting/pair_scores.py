@@ -7,26 +7,28 @@ import numpy as np
 
 from linkcast.network import Network, Pairs
 from linkcast.numerics.arrays import Ints, Mask
+from linkcast.numerics.products import entries
 from linkcast.predicting.answers import Answerer, records_of
 from linkcast.predicting.directions import is_backward
+from linkcast.predicting.kinds import KindRanker
 from linkcast.predicting.node_fields import name_columns
 from linkcast.predicting.ranking import Lists
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError
-from linkcast.schema.options import UnknownIds
+from linkcast.schema.options import ScoreOptions
 from linkcast.schema.results import Answers, PairScore
 
 
 def scored_pairs(
-    network: Network, answerer: Answerer, given: Sequence[tuple[str, str]], unknown: UnknownIds
+    network: Network, answerer: Answerer, given: Sequence[tuple[str, str]], asked: ScoreOptions
 ) -> Answers[PairScore]:
     strangers, sources, targets = Strangers(network), [], []
     for source, target in given:
         turned = is_backward(network, source, target)
         sources.append(strangers.number(source, turned, "`pairs`"))
         targets.append(strangers.number(target, not turned, "`pairs`"))
-    skipped = strangers.passed(unknown)
+    skipped = strangers.passed(asked.unknown)
     places = [place for place, ends in enumerate(zip(sources, targets, strict=True)) if None not in ends]
     ends = np.array([[end[place] for place in places] for end in (sources, targets)], np.int32)
     # The first side has the lower numbers, so sorting turns the backward pairs round.
@@ -37,8 +39,11 @@ def scored_pairs(
             f"Pair {place + 1} joins {given[place][0]!r} to itself, and the model has no self-links."
         )
     order, scores = np.argsort(batch.pivots, kind="stable"), np.empty(len(batch))
+    answerer = answerer.by_label(asked.label)
     scores[order] = answerer.scores(batch[order])
     values = _pair_values(network, answerer, Lists(batch, scores))
+    if asked.top_labels:
+        values["classes"] = answerer.likeliest_labels(Lists(batch, scores), asked.top_labels)
     if skipped:
         values = {
             name: _spread(column, places, len(given), False if name == "known" else None)
@@ -58,6 +63,13 @@ def link_records(network: Network, answerer: Answerer, lists: Lists) -> list[Pai
 
 def _pair_values(network: Network, answerer: Answerer, lists: Lists) -> dict[str, list[Any]]:
     sources, targets = lists.pairs.ends
+    if isinstance(answerer.ranker, KindRanker):
+        known = (
+            entries(table, sources, targets)
+            for table in (answerer.ranker.links, answerer.ranker.dislikes)
+            if table is not None
+        )
+        return answerer.values(lists) | {"known": (np.sum(list(known), axis=0) > 0).tolist()}
     if not network.directed:
         sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
     return answerer.values(lists) | {"known": _are_among(network.links, sources, targets).tolist()}

@@ -1,5 +1,6 @@
 """The top k for a batch of nodes. A small network scores every pair, and a large one its candidates."""
 
+from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from threading import Lock
@@ -14,12 +15,12 @@ from linkcast.numerics.jit import Rows, kernel, rows_of
 from linkcast.numerics.top_k_kernels import best_places
 from linkcast.predicting.retrieval import Retriever, scan_candidates, union, walk_candidates
 from linkcast.predicting.scoring import Scorer
-from linkcast.rerank.features.group import Wanted
+from linkcast.rerank.features.group import Newcomers, Wanted
 from linkcast.rerank.pair_batch import PairBatch
 
 MOST_SCORED = 4096
 _PAIRS_PER_BATCH = 2**16
-_SCAN_MARGIN = 100
+SCAN_MARGIN = 100
 
 
 @dataclass(frozen=True)
@@ -46,11 +47,22 @@ class Ranker:
     _retriever: list[Retriever] = field(default_factory=list)
     _building: Lock = field(default_factory=Lock, init=False)
 
-    @staticmethod
-    def of(snapshot: Snapshot, scorer: Scorer, incoming: bool = False) -> "Ranker":
+    @classmethod
+    def of(cls, snapshot: Snapshot, scorer: Scorer, incoming: bool = False) -> "Ranker":
         layout, dislikes = snapshot.layout, snapshot.dislikes
         barred = layout.matrices(dislikes, 1.0)[incoming] if len(dislikes) else None
-        return Ranker(layout, scorer, snapshot.adjacency[incoming], incoming, snapshot.question, barred)
+        return cls(layout, scorer, snapshot.adjacency[incoming], incoming, snapshot.question, barred)
+
+    def for_new(self, scorer: Scorer, new: Newcomers) -> "Ranker":
+        """A ranker whose pivots 0, 1, ... are the `new` nodes, which `scorer` has rows for."""
+        links, dislikes = new.links.matrix(), new.dislikes.matrix()
+        return type(self)(self.layout, scorer, links, self.incoming, self.question, dislikes, newcomers=True)
+
+    def barring(self, barred: Csr) -> "Ranker":
+        """With these rows in place of `barred`'s. It shares all else, since an index is too slow to build anew."""
+        ranker = copy(self)
+        vars(ranker).update(_never_listed=barred, _known_too=barred)
+        return ranker
 
     @property
     def side(self) -> range:
@@ -108,7 +120,7 @@ class Ranker:
 
     def _scan(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
         return scan_candidates(
-            self.scorer, self.side, pivots, barred, allowed, k + _SCAN_MARGIN, self.incoming
+            self.scorer, self.side, pivots, barred, allowed, k + SCAN_MARGIN, self.incoming
         )
 
     def _indexed(self) -> Retriever:

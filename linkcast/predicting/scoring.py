@@ -64,6 +64,10 @@ class Scorer:
     degree_shifts: Floats = field(default_factory=lambda: np.zeros(DEGREE_CLASSES))
     weigher: WeightPredictor | None = None
 
+    def asked(self, batch: PairBatch) -> PairBatch:
+        """The pairs as the features take them."""
+        return batch
+
     def scores(self, batch: PairBatch) -> Floats:
         if len(batch) > _PAIRS_AT_ONCE:
             parts = [batch[part] for part in slices(len(batch), _PAIRS_AT_ONCE)]
@@ -71,7 +75,7 @@ class Scorer:
         if self.learner is None or self.features is None:
             return self.eta(batch)
         return (
-            self.learner.log_odds(self.features.matrix(batch))
+            self.learner.log_odds(self.features.matrix(self.asked(batch)))
             + self.degree_shifts[self.degree_classes(batch)]
         )
 
@@ -86,3 +90,19 @@ class Scorer:
 
     def eta(self, batch: PairBatch) -> Floats:
         return self.glm.eta(*batch.ends, self.design.pairs(*batch.ends))
+
+    def eta_terms(self, batch: PairBatch) -> dict[str, Floats]:
+        """By name, the parts that η is the sum of."""
+        glm, design = self.glm, self.design
+        # Covariates count from their average over all pairs, so that a column's origin adds nothing.
+        terms = {
+            "baseline": np.full(len(batch), glm.intercept),
+            "node_effects": glm.node_effects(*batch.ends),
+        }
+        terms["low_rank"] = glm.theta(*batch.ends)
+        for name, values in zip(design.names, glm.beta[:, None] * design.pairs(*batch.ends), strict=True):
+            terms[name] = terms.get(name, 0) + values
+        return terms
+
+    def means(self, batch: PairBatch, eta: Floats) -> Floats:
+        return self.family.mean(eta)

@@ -78,8 +78,13 @@ def among_partners(graph: Graph, tables: ByEnd[Csr], batch: PairBatch, by_target
     links = ByEnd(graph.nodes.links(by_target), graph.pivots.links(by_target)).of(batch, by_target)[0]
     table = tables.of(batch, not by_target)[0]
     own, theirs = (links, table) if by_target == batch.incoming else (table, links)
-    with scratch(graph.layout.size) as spread:
-        return _products(rows_of(own), rows_of(theirs), batch.pivots, batch.others, spread)
+    return row_products(own, theirs, batch.pivots, batch.others)
+
+
+def row_products(own: Csr, theirs: Csr, pivots: Ints, others: Ints) -> Floats:
+    """The products of two rows' entries: their sum, sum of cubes, most and least. Fastest for runs of a pivot."""
+    with scratch(own.shape[1]) as spread:
+        return _products(rows_of(own), rows_of(theirs), pivots, others, spread)
 
 
 @kernel

@@ -20,9 +20,12 @@ class NewLinks:
     others: Ints
     weights: Floats
     times: Floats
+    kinds: Ints
 
     @staticmethod
     def of(network: Network, nodes: Sequence[NewNode], incoming: bool) -> "NewLinks":
+        """A link without a label has the kind after the network's last."""
+
         def column(name: str) -> Floats:
             given = (getattr(node, name) or [np.nan] * len(node.links) for node in nodes)
             return np.array([value for values in given for value in values], float)
@@ -31,11 +34,20 @@ class NewLinks:
         others = np.array(
             [network.number(other, not incoming) for node in nodes for other in node.links], np.int32
         )
-        return NewLinks((len(nodes), network.size), rows, others, column("weights"), column("times"))
+        levels = network.kinds.levels if network.kinds is not None else []
+        codes = {label: code for code, label in enumerate(levels)}
+        labels = (label for node in nodes for label in node.labels or [None] * len(node.links))
+        kinds = np.array([len(levels) if label is None else codes[label] for label in labels], np.int32)
+        return NewLinks((len(nodes), network.size), rows, others, column("weights"), column("times"), kinds)
 
     def __getitem__(self, which: Mask) -> "NewLinks":
         return NewLinks(
-            self.shape, self.rows[which], self.others[which], self.weights[which], self.times[which]
+            self.shape,
+            self.rows[which],
+            self.others[which],
+            self.weights[which],
+            self.times[which],
+            self.kinds[which],
         )
 
     def liked(self, min_weight: float | None) -> Mask:

@@ -1,6 +1,6 @@
 """Pairs as every scorer takes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,8 @@ class PairBatch:
     pivots: Ints
     others: Ints
     incoming: bool = False
+    kinds: Ints | None = None
+    """The kind of link that is asked of each pair, if not any link."""
 
     def __post_init__(self) -> None:
         for name in ("pivots", "others"):
@@ -23,7 +25,11 @@ class PairBatch:
         return len(self.pivots)
 
     def __getitem__(self, which: slice | Mask | Ints) -> "PairBatch":
-        return PairBatch(self.pivots[which], self.others[which], self.incoming)
+        kinds = None if self.kinds is None else self.kinds[which]
+        return PairBatch(self.pivots[which], self.others[which], self.incoming, kinds)
+
+    def of_kind(self, kind: int) -> "PairBatch":
+        return replace(self, kinds=np.full(len(self), kind, np.int32))
 
     @property
     def ends(self) -> tuple[Ints, Ints]:

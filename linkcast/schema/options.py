@@ -3,6 +3,7 @@
 The client imports this module, so it holds no numerical code.
 """
 
+from copy import copy
 from datetime import date
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -233,12 +234,15 @@ class NewNode(Options):
         None,
         description="One for each of `links`, as numbers or dates. Default: just now, in the order given.",
     )
+    labels: list[NodeId] | None = Field(
+        None, description="The kind of each of `links`. Default: the kind that is asked for."
+    )
     attributes: dict[str, AttributeValue | list[AttributeValue] | None] = {}
     sets: dict[str, list[NodeId]] = Field({}, description="Its items, by the name of the set.")
 
     @model_validator(mode="after")
     def _one_value_per_link(self) -> Self:
-        for name, values in (("weights", self.weights), ("times", self.times)):
+        for name, values in (("weights", self.weights), ("times", self.times), ("labels", self.labels)):
             if values is not None and len(values) != len(self.links):
                 raise ValueError(
                     f"`{name}` has {len(values)} and `links` has {len(self.links)}; give one for each link"
@@ -262,7 +266,9 @@ class ListOptions(Options):
     )
     include_known: bool = Field(False, description="Let known links into the list.")
     explain: bool = Field(False, description="Add `reasons` to each prediction.")
-    label: str | None = Field(None, description="Multinomial models: rank by this class of link.")
+    label: NodeId | None = Field(
+        None, description="The kind of link to predict, or a multinomial model's class. Default: any link."
+    )
     fields: FieldNames = Field(
         default_factory=list,
         description="Node attributes and sets to return as `attributes`. Commas separate several.",
@@ -287,3 +293,15 @@ class ListOptions(Options):
         max_length=1000,
         description="Nodes that the model never saw, on the listed side. They compete in known nodes' lists.",
     )
+
+
+class ScoreOptions(Options):
+    """What is asked of given pairs."""
+
+    label: NodeId | None = copy(ListOptions.model_fields["label"])
+    top_labels: int = Field(
+        0,
+        ge=0,
+        description="Add `classes`: the probabilities of so many of each pair's likeliest kinds of link.",
+    )
+    unknown: UnknownIds = copy(ListOptions.model_fields["unknown"])

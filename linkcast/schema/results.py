@@ -183,6 +183,22 @@ class NewNodeResults(BaseModel):
     nodes: int
 
 
+class KindResult(BaseModel):
+    """Lists of one kind of link, or of each kind in turn. The baselines see only links of the kind asked for."""
+
+    model: dict[str, float]
+    baselines: dict[str, dict[str, float]]
+    links: int = Field(description="The test links in these lists.")
+    nodes: int = Field(description="The lists that the means are over: one for each node and kind.")
+
+
+class KindEvaluation(KindResult):
+    """Hidden links of each kind, whose pairs kept their other kinds."""
+
+    by_label: dict[str, KindResult]
+    intervals: Intervals
+
+
 class Evaluation(BaseModel):
     """Results on links that neither the fit nor the tuner saw."""
 
@@ -197,6 +213,7 @@ class Evaluation(BaseModel):
     )
     new_sources: NewNodeResults | None = Field(None, description="The held-out nodes' own lists.")
     intervals: Intervals | None = Field(None, description="Null for a model of the first release.")
+    kinds: KindEvaluation | None = Field(None, description="Where the network has kinds of link.")
 
 
 class Report(BaseModel):
@@ -207,7 +224,7 @@ class Report(BaseModel):
     coefficients: list[Coefficient]
     tuning: list[TuningStep]
     evaluation: Evaluation | None
-    labels: list[str] = Field([], description="Multinomial models: the classes of link.")
+    labels: list[str] = Field([], description="What `label` takes: the kinds of link, or the classes.")
     notes: list[str]
     inference: Inference | None = Field(None, description="Null for a model of the first release.")
 
@@ -235,10 +252,30 @@ class OwnLink(TypedDict):
     name: NotRequired[str | None]
 
 
+class PathLink(TypedDict):
+    """A known link. `label` is null for one that names no kind."""
+
+    source: str
+    label: str | None
+    target: str
+
+
+class KindPath(TypedDict):
+    """Known links that lead from the pair's source to its target.
+
+    `confidence` is the share of the paths of the same kinds whose ends have the kind of link asked for.
+    """
+
+    text: str
+    links: list[PathLink]
+    confidence: float
+
+
 class Reasons(TypedDict):
     """Why a pair scores as it does. The contributions add up to the score.
 
     In a bipartite network, `own_links` are those links of the list's node that lead most to the listed one.
+    For a kind of link, `paths` are those that speak most for it.
     """
 
     terms: list[Term]
@@ -246,6 +283,7 @@ class Reasons(TypedDict):
     shared_items: dict[str, list[str]]
     shared_neighbour_names: NotRequired[list[str | None]]
     own_links: NotRequired[list[OwnLink]]
+    paths: NotRequired[list[KindPath]]
 
 
 FieldValues = dict[str, str | float | list[str] | list[float | None] | None]

@@ -12,6 +12,7 @@ from linkcast.glm.covariates.design import Design
 from linkcast.glm.parameters import Glm
 from linkcast.network import Network
 from linkcast.network.archive import Record, require
+from linkcast.network.kind_graph import KindGraph
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.rerank.features.attribute_factors import AttributeFactors
@@ -20,7 +21,11 @@ from linkcast.rerank.features.covariate_values import CovariateValues
 from linkcast.rerank.features.degrees import Degrees
 from linkcast.rerank.features.directed_paths import DirectedPaths
 from linkcast.rerank.features.dislikes import Dislikes
-from linkcast.rerank.features.group import Evidence, FeatureGroup, Newcomers, Survey
+from linkcast.rerank.features.group import Evidence, FeatureGroup, KindGroup, Newcomers, Survey
+from linkcast.rerank.features.kind_associations import KindAssociations
+from linkcast.rerank.features.kind_factors import KindFactors
+from linkcast.rerank.features.kind_paths import KindPaths
+from linkcast.rerank.features.kind_roles import KindRoles
 from linkcast.rerank.features.likeness import Likeness
 from linkcast.rerank.features.local_regressions import LocalRegressions
 from linkcast.rerank.features.long_paths import LongPaths
@@ -35,7 +40,9 @@ from linkcast.rerank.features.short_paths import ShortPaths
 from linkcast.rerank.features.spectrum import Spectrum
 from linkcast.rerank.features.strong_paths import StrongPaths
 from linkcast.rerank.graph import Graph
+from linkcast.rerank.kind_evidence import KindEvidence
 from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.efforts import Effort
 from linkcast.schema.errors import FormatError
 
 _MOST_BREADTH = 100
@@ -61,10 +68,16 @@ GROUPS: list[type[FeatureGroup]] = [
     Spectrum,
     Likeness,
 ]
+KIND_GROUPS: list[type[KindGroup]] = [KindFactors, KindRoles, KindPaths, KindAssociations]
+"""Those that are added to the others when one kind of link is asked for."""
 
 
-def _group_named(name: str) -> type[FeatureGroup]:
-    for group in GROUPS:
+def plan_for_kinds(graph: KindGraph, effort: Effort) -> dict[str, Record]:
+    return {group.name: group.plan_for_kinds(graph, effort) for group in KIND_GROUPS}
+
+
+def _group_named(name: str, of_kinds: bool = False) -> type[FeatureGroup]:
+    for group in KIND_GROUPS if of_kinds else GROUPS:
         if group.name == name:
             return group
     raise FormatError(
@@ -104,6 +117,10 @@ class FeaturePlan:
         return replace(self, groups=groups)
 
 
+PLAIN_PLAN = FeaturePlan(300, {LowRank.name: {}, Degrees.name: {}})
+"""What the kinds of link draw on where any link has no reranker."""
+
+
 @dataclass(frozen=True)
 class Features:
     """A plan's groups, prepared on one snapshot."""
@@ -131,8 +148,17 @@ class Features:
 
     def with_new(self, new: Newcomers, design: Design, glm: Glm) -> "Features":
         """As seen from the `new` nodes, which have their rows in `design` and `glm`."""
-        evidence = Evidence(self.evidence.snapshot, self.graph.with_new(new.links, new.incoming), design, glm)
+        kinds = self.evidence.kinds and self.evidence.kinds.with_new(new.links, new.incoming)
+        evidence = Evidence(
+            self.evidence.snapshot, self.graph.with_new(new.links, new.incoming), design, glm, kinds
+        )
         return Features(evidence, [group.with_new(evidence, new) for group in self.groups], self.breadth)
+
+    def with_kinds(self, plan: dict[str, Record], kinds: KindEvidence) -> "Features":
+        """These groups, shared and not prepared again, and then those of `plan_for_kinds`."""
+        evidence = replace(self.evidence, kinds=kinds)
+        added = [_group_named(name, of_kinds=True)(settings, evidence) for name, settings in plan.items()]
+        return Features(evidence, [*self.groups, *added], self.breadth)
 
     def blocks(self, batch: PairBatch) -> list[tuple[str, Floats]]:
         """Arrays of features x pairs, each under the name by which it explains a score."""

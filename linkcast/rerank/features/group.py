@@ -13,6 +13,7 @@ from linkcast.glm.covariates.recipes import is_asked_for
 from linkcast.glm.parameters import Glm
 from linkcast.network import Network
 from linkcast.network.archive import Record
+from linkcast.network.kind_graph import KindGraph
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
@@ -20,6 +21,7 @@ from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.top_k_kernels import best_listed, best_sharing
 from linkcast.rerank.alike import Role
 from linkcast.rerank.graph import Graph
+from linkcast.rerank.kind_evidence import KindEvidence
 from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.efforts import EFFORTS, Effort
@@ -65,6 +67,8 @@ class Evidence:
     graph: Graph
     design: Design
     glm: Glm
+    kinds: KindEvidence | None = None
+    """For the groups that are asked about one kind of link."""
 
     @property
     def layout(self) -> Layout:
@@ -104,6 +108,7 @@ class Wanted:
     allowed: Mask
     widen: float
     """How many times the usual number, which suits a list of ten."""
+    kind: int | None = None
 
     def best_by_product(self, own: Csr, onward: Csr, count: int) -> PairBatch:
         """The largest entries in each pivot's row of own @ onward."""
@@ -162,3 +167,17 @@ class FeatureGroup:
     def candidates(self, wanted: Wanted) -> list[PairBatch]:
         """Pairs that this group's values would favour, for networks too large to score every pair."""
         return []
+
+
+class KindGroup(FeatureGroup):
+    """Features of a pair and the kind of link that is asked of it. Only a model's kinds use them."""
+
+    @property
+    def kinds(self) -> KindEvidence:
+        assert self.evidence.kinds is not None
+        return self.evidence.kinds
+
+    @classmethod
+    def plan_for_kinds(cls, graph: KindGraph, effort: Effort) -> Record:
+        """The settings that every fold and the served model share."""
+        return {}

@@ -1,0 +1,71 @@
+"""Knowledge graphs, by filtered MRR: python -m benchmarks.knowledge_graphs [EFFORT ...] [GRAPH ...] [valid]
+
+Each test triple's tail is ranked among all nodes, and then its head, without the other true answers in any of the
+three files. The ranks are those of the lists that a user gets. An answer that is beyond `LONGEST` or has an
+unknown id counts 0, and so does a self-loop.
+"""
+
+import gzip
+import sys
+import time
+from collections import defaultdict
+
+import numpy as np
+
+import linkcast
+from benchmarks.datasets import DATA
+from benchmarks.measures import heading, row
+from linkcast.schema.efforts import EFFORTS
+
+GRAPHS = ["umls", "codex-s", "wn18rr", "fb15k-237"]
+LONGEST = 50
+
+Triple = tuple[str, ...]
+
+
+def triples(graph: str, part: str) -> list[Triple]:
+    with gzip.open(DATA / "leaderboards" / graph / f"{part}.tsv.gz", "rt") as lines:
+        return [tuple(line.split()) for line in lines]
+
+
+def filtered_ranks(model: linkcast.Model, asked: list[Triple], others: list[Triple]) -> np.ndarray:
+    """`others` are true triples that the model has not seen, the `asked` ones among them."""
+    ranks, known = [], set(model.network.ids)
+    for direction, step in (("out", 1), ("in", -1)):
+        answers, by_kind = defaultdict(set), defaultdict(list)
+        for node, kind, other in (triple[::step] for triple in others):
+            answers[node, kind].add(other)
+        for node, kind, other in (triple[::step] for triple in asked):
+            by_kind[kind].append((node, other))
+        for kind, pairs in by_kind.items():
+            by_length, lists = defaultdict(list), {}
+            for node in sorted({node for node, _ in pairs} & known):
+                by_length[LONGEST * (1 + round(len(answers[node, kind]) / LONGEST))].append(node)
+            for k, nodes in by_length.items():
+                for found in model.predict(nodes, label=kind, direction=direction, k=k):
+                    lists[found["node"]] = [each["target"] for each in found["predictions"]]
+            for node, other in pairs:
+                listed = [
+                    each for each in lists.get(node, []) if each == other or each not in answers[node, kind]
+                ]
+                ranks.append(listed.index(other) + 1 if other in listed else np.inf)
+    return np.array(ranks)
+
+
+if __name__ == "__main__":
+    part = "valid" if "valid" in sys.argv else "test"
+    heading("graph", "effort", "filtered MRR", "Hits@1", "Hits@10", "fit, s")
+    for effort in [name for name in sys.argv if name in EFFORTS] or ["standard"]:
+        for graph in [name for name in sys.argv if name in GRAPHS] or GRAPHS:
+            started = time.perf_counter()
+            model = linkcast.fit(DATA / "leaderboards" / graph / "train.tsv.gz", effort=effort)
+            seconds = time.perf_counter() - started
+            ranks = filtered_ranks(
+                model, triples(graph, part), triples(graph, "valid") + triples(graph, "test")
+            )
+            row(
+                graph,
+                effort,
+                *(float(np.mean(each)) for each in (1 / ranks, ranks <= 1, ranks <= 10)),
+                round(seconds),
+            )

@@ -1,0 +1,70 @@
+"""Lists of each kind of link against its test links, and the means over the lists of all kinds."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from linkcast.evaluation.intervals import intervals_of, mean_draws
+from linkcast.evaluation.judged_lists import JudgedLists, judge_lists
+from linkcast.network import Pairs
+from linkcast.network.kind_splits import KindSplit
+from linkcast.predicting.kinds import KindRankers
+from linkcast.predicting.ranking import MOST_SCORED
+from linkcast.schema.results import KindEvaluation, KindResult
+
+_K, _MOST_LISTS, _MOST_LISTED_PAIRS = 10, 4000, 2_000_000
+
+
+def judge_kinds(
+    rankers: KindRankers, links: Mapping[int, Pairs], lengths: list[int], tick: Callable[[float], None],
+    only: Mapping[int, np.ndarray] | None = None,
+) -> dict[str, JudgedLists]:  # fmt: skip
+    """By the name of each kind that has test `links`. `only` has the nodes whose lists are judged, if not all."""
+    found, done, total = {}, 0, sum(map(len, links.values()))
+    any_link = rankers.snapshot.any_link.adjacency[0]
+    for kind, own in links.items():
+
+        def own_tick(share: float, before: int = done, count: int = len(own)) -> None:
+            tick((before + share * count) / total)
+
+        found[rankers.labels[kind]] = judge_lists(
+            rankers.snapshot.of_kind(kind),
+            rankers.of(kind),
+            own,
+            lengths,
+            own_tick,
+            any_link,
+            only and only[kind],
+        )
+        done += len(own)
+    return found
+
+
+def result_of(judged: JudgedLists) -> KindResult:
+    values = judged.means()
+    return KindResult(model=values.pop("model"), baselines=values, links=judged.links, nodes=judged.nodes)
+
+
+def evaluate_kinds(
+    split: KindSplit, rankers: KindRankers, rng: np.random.Generator, tick: Callable[[float], None]
+) -> KindEvaluation:
+    """On a sample of the lists that have a hidden link."""
+    hidden, layout = split.hidden, split.seen.layout
+    owners, kinds = hidden.sources, hidden.codes
+    if layout.symmetric:
+        owners, kinds = np.r_[owners, hidden.targets], np.r_[kinds, kinds]
+    most = (
+        _MOST_LISTS
+        if len(layout.targets) > MOST_SCORED
+        else min(_MOST_LISTS, _MOST_LISTED_PAIRS // len(layout.targets))
+    )
+    lists = np.sort(rng.permutation(np.unique(kinds.astype(np.int64) << 32 | owners))[:most])
+    only = {kind: lists[lists >> 32 == kind] & 0xFFFFFFFF for kind in np.unique(lists >> 32).tolist()}
+    pairs = Pairs(hidden.sources, hidden.targets, hidden.weights)
+    judged = judge_kinds(rankers, {kind: pairs[hidden.codes == kind] for kind in only}, [_K], tick, only)
+    overall = JudgedLists.pooled(list(judged.values()))
+    return KindEvaluation(
+        **dict(result_of(overall)),
+        by_label={label: result_of(own) for label, own in judged.items()},
+        intervals=intervals_of(overall.means(), mean_draws(overall.per_node, lambda _: tick(1))),
+    )

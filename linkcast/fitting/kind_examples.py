@@ -1,0 +1,182 @@
+"""What the reranker of kinds learns from: hidden links, and the rivals in the lists of a sample of nodes.
+
+There are too many lists, one for each node in each role, to draw rivals from all. A list is drawn by how many
+links it is expected to miss, and never by whether it has a hidden one, which keeps the odds true.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linkcast.fitting.examples import merged
+from linkcast.glm.solvers.problem import Tick
+from linkcast.network.kind_graph import KindGraph
+from linkcast.network.kind_splits import KindSplit
+from linkcast.network.pair_space import span
+from linkcast.network.structure import Pairs
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr
+from linkcast.numerics.products import entries
+from linkcast.numerics.threads import in_parallel, slices, thread_count
+from linkcast.predicting.kinds import KindRankers
+from linkcast.predicting.retrieval import pair_keys
+from linkcast.rerank.learner import Examples
+from linkcast.rerank.pair_batch import PairBatch
+
+_LISTS_PER_LINK, _HARD_PER_LINK, _RANDOM_PER_LINK = 2, 12, 3
+_LISTS_AT_ONCE, _PAIRS_AT_ONCE = 256, 8192
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    batch: PairBatch
+    labels: Mask
+    rates: Floats
+    """How often each pair is drawn as a non-link."""
+
+
+def kind_examples(
+    split: KindSplit, rankers: KindRankers, most_links: int, rng: np.random.Generator, tick: Tick
+) -> Examples:
+    """From about `most_links` hidden links at most. A link counts in the list of each of its ends."""
+    graph, hidden, parts = split.seen.graph, split.hidden, []
+    kept, kinds = min(1.0, most_links / (2 * len(hidden))), np.unique(hidden.codes).tolist()
+    ways = (False, True) if graph.flip else (False,)
+    sampler = _ListSampler(split, rankers, kept)
+    for incoming in ways:
+        drawn = []
+        for done, kind in enumerate(kinds):
+            tick((incoming + done / len(kinds) / 2) / len(ways))
+            drawn += sampler.draw(kind, incoming, rng)
+        parts += _described(
+            drawn,
+            rankers,
+            incoming,
+            split.share * kept,
+            lambda share, way=incoming: tick((way + (1 + share) / 2) / len(ways)),
+        )
+    return merged(parts)
+
+
+class _ListSampler:
+    def __init__(self, split: KindSplit, rankers: KindRankers, kept: float) -> None:
+        self._split, self._rankers, self._kept, graph = split, rankers, kept, split.seen.graph
+        self._present = split.seen.any_link.present
+        self._unobserved = graph.layout.matrices(split.seen.network.unobserved, 1.0)
+        self._roles = csr(
+            graph.nodes.owners, graph.nodes.slots.roles, 1.0, (graph.layout.size, graph.role_count)
+        )
+
+    def draw(self, kind: int, incoming: bool, rng: np.random.Generator) -> list[_Drawn]:
+        graph, rows = self._split.seen.graph, self._split.hidden[self._split.hidden.codes == kind]
+        hidden = graph.layout.matrices(Pairs(rows.sources, rows.targets, rows.weights), 1.0)[incoming]
+        taken = hidden.tocoo()
+        chosen = rng.random(taken.nnz) < self._kept
+        links = PairBatch(taken.row[chosen], taken.col[chosen], incoming)
+        # The kind's size sets the number of rivals, and not its hidden links, which would show in the odds.
+        size = len(graph.links_of(kind)) + 1
+        expected = (
+            self._shares(graph, kind, incoming)
+            * size
+            * self._split.share
+            * self._kept
+            * graph.layout.listings
+        )
+        shares = self._shares(graph, kind, not incoming)
+        is_drawn = rng.random(len(expected)) < _LISTS_PER_LINK * expected
+        pivots = np.union1d(np.flatnonzero(is_drawn), links.pivots).astype(np.int32)
+        ranker, cumulative = self._rankers.of(kind, incoming), np.cumsum(shares)
+        barred, allowed = ranker.barred(), ranker.everyone & self._present
+
+        def some(piece: tuple[Ints, np.random.Generator]) -> _Drawn:
+            own, own_rng = piece
+            near = ranker.contenders(own, 10, barred, allowed).of_kind(kind)
+            chances = np.minimum(_LISTS_PER_LINK * expected[near.pivots], 1)
+            near_rates = np.minimum(_HARD_PER_LINK * expected[near.pivots] * self._emphasis(near), chances)
+            hard = near[is_drawn[near.pivots] & (own_rng.random(len(near)) * chances < near_rates)]
+            askers = own[is_drawn[own]]
+            askers = np.repeat(
+                askers, own_rng.poisson(_RANDOM_PER_LINK * np.maximum(expected[askers], 1 / _LISTS_PER_LINK))
+            )
+            others = cumulative.searchsorted(own_rng.random(len(askers)) * cumulative[-1], "right")
+            found = links[np.isin(links.pivots, own)]
+            batch = PairBatch(
+                np.r_[found.pivots, hard.pivots, askers], np.r_[found.others, hard.others, others], incoming
+            )
+            labels = np.arange(len(batch)) < len(found)
+            usable = labels | _are_outside(batch, hidden, barred, self._unobserved[incoming])
+            batch, keys = batch[usable].of_kind(kind), np.r_[pair_keys(near), -1]
+            places = keys[:-1].searchsorted(pair_keys(batch))
+            rates = _RANDOM_PER_LINK * expected[batch.pivots] * shares[batch.others]
+            return _Drawn(
+                batch,
+                labels[usable],
+                rates + (keys[places] == pair_keys(batch)) * np.r_[near_rates, 0][places],
+            )
+
+        parts = [pivots[part] for part in slices(len(pivots), _LISTS_AT_ONCE)]
+        return list(in_parallel(some, list(zip(parts, rng.spawn(len(parts)), strict=True))))
+
+    def _shares(self, graph: KindGraph, kind: int, target: bool) -> Floats:
+        """Per node, its part of the missing links in a role: by those that it has, and by how well it suits."""
+        slots, side = graph.slots_in(graph.role(kind, target)), np.zeros(graph.layout.size)
+        side[span(graph.layout.side(target))] = 1
+        side *= self._present
+        counts, has = np.zeros(graph.layout.size), np.zeros(graph.layout.size, np.float32)
+        counts[graph.nodes.owners[slots]] = (
+            graph.nodes.slots.counts[slots] + 2 * graph.nodes.slots.recent[slots]
+        )
+        has[graph.nodes.owners[slots]] = 1
+        chances = (has @ self._roles) / (self._roles.sum(axis=0) + 1)
+        suits = side * (self._roles @ chances / np.maximum(np.diff(self._roles.indptr), 1) + 1e-9)
+        # By Good and Turing, the share of missing links that go to a node without one so far.
+        unseen = np.clip(
+            (np.count_nonzero(graph.nodes.slots.counts[slots] == 1) + 1)
+            / (graph.nodes.slots.counts[slots].sum() + 1),
+            0.1,
+            0.7,
+        )
+        shares = (
+            (1 - unseen) * counts / max(counts.sum(), 1)
+            + unseen * suits / suits.sum()
+            + 0.1 * side / side.sum()
+        )
+        return shares / shares.sum()
+
+    def _emphasis(self, near: PairBatch) -> Floats:
+        """Per candidate, its share of its list's rivals. Those that stage 1 ranks first decide a list's top."""
+        order = np.lexsort((-self._rankers.scorer.kinds.pivot_theta(near), near.pivots))
+        places = np.empty(len(near))
+        places[order] = np.arange(len(near)) - near.pivots.searchsorted(near.pivots)
+        weights = 1 / (places + 4) + 0.02
+        return weights / np.bincount(runs := np.unique(near.pivots, return_inverse=True)[1], weights)[runs]
+
+
+def _are_outside(batch: PairBatch, *tables: Csr) -> Mask:
+    return sum(entries(table, batch.pivots, batch.others) for table in tables) == 0
+
+
+def _described(
+    drawn: list[_Drawn], rankers: KindRankers, incoming: bool, exposure: float, tick: Tick
+) -> list[Examples]:
+    """By pivot across the kinds, so that its walks are counted once."""
+    features = rankers.scorer.features
+    assert features is not None
+    if not drawn:
+        return []
+    pivots, others, kinds = (
+        np.concatenate([getattr(each.batch, name) for each in drawn])
+        for name in ("pivots", "others", "kinds")
+    )
+    order = np.lexsort((kinds, pivots))
+    batch = PairBatch(pivots, others, incoming, kinds)[order]
+    labels = np.concatenate([each.labels for each in drawn])[order].astype(np.float32)
+    offsets = np.log(exposure / np.concatenate([each.rates for each in drawn])[order]).astype(np.float32)
+
+    def some(part: slice) -> Examples:
+        return Examples(features.matrix(batch[part]).T, labels[part], offsets[part], *batch[part].ends)
+
+    parts, found = slices(len(batch), _PAIRS_AT_ONCE), []
+    for group in slices(len(parts), 4 * thread_count()):
+        tick(group.start / len(parts))
+        found += in_parallel(some, parts[group])
+    return found

@@ -1,0 +1,56 @@
+"""What a model holds about its kinds of link."""
+
+from dataclasses import dataclass
+
+from linkcast.glm.families import BINARY_FAMILIES
+from linkcast.glm.kind_factors import SharedFactors
+from linkcast.glm.solvers.shared_factors import FactorSetting
+from linkcast.network.archive import Record
+from linkcast.network.kind_snapshots import KindSnapshot
+from linkcast.network.snapshots import Snapshot
+from linkcast.predicting.kinds import KindRankers, KindScorer, KindWeights
+from linkcast.predicting.scoring import Calibration, Scorer
+from linkcast.rerank.features import PLAIN_PLAN, Features
+from linkcast.rerank.kind_evidence import KindEvidence
+from linkcast.rerank.learner import Learner
+from linkcast.schema.options import FitOptions
+
+
+@dataclass(frozen=True)
+class KindTraining:
+    """All that a fit learned about kinds by hiding links."""
+
+    setting: FactorSetting
+    groups: dict[str, Record]
+    """Those that follow the groups of any link."""
+    learner: Learner | None
+    calibration: Calibration
+
+
+@dataclass(frozen=True)
+class KindParts:
+    training: KindTraining
+    rankers: KindRankers
+
+    @property
+    def factors(self) -> SharedFactors:
+        return self.rankers.scorer.kinds.factors
+
+
+def kind_rankers(
+    seen: KindSnapshot, any_link: Scorer, snapshot: Snapshot, options: FitOptions, training: KindTraining,
+    factors: SharedFactors,
+) -> KindRankers:  # fmt: skip
+    """`any_link` scores the pairs of `snapshot`, which has the same rows as `seen`."""
+    features = any_link.features or Features.of(PLAIN_PLAN, snapshot, any_link.design, any_link.glm, None)
+    scorer = KindScorer(
+        any_link.family,
+        any_link.design,
+        any_link.glm,
+        features.with_kinds(training.groups, KindEvidence.of(seen.graph, factors)),
+        training.learner,
+        training.calibration,
+        kind_weights=KindWeights(seen.graph) if seen.network.weighted and len(seen.graph.links) else None,
+        means_are_weights=options.family not in BINARY_FAMILIES,
+    )
+    return KindRankers(seen, scorer)

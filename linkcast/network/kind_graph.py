@@ -1,0 +1,177 @@
+"""Links of several kinds, arranged for walking.
+
+A role is a kind as one of its ends sees it: 2c for the source of a link of kind c, and 2c + 1 for its target.
+Without directions both ends have the role 2c. Rows that name no kind have the kind after the last named one.
+
+A slot is a node in a role, such as "bought by" at an item, and its holders are the nodes at the far end of
+those links. Only slots that have a link exist, so all is linear in the links, however many kinds there are.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from linkcast.network.histories import ages_among
+from linkcast.network.kind_rows import KindRows
+from linkcast.network.pair_space import Layout
+from linkcast.network.structure import Pairs
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, as_nodes, canonical, csr, sums_by
+from linkcast.numerics.products import entries
+
+
+class Steps(NamedTuple):
+    """Per node, its links by the node and then the role at their far end."""
+
+    starts: Ints
+    nodes: Ints
+    roles: Ints
+    slots: Ints
+    """Of the far end. A new node's link has -1 where the network has no such slot."""
+    damping: Floats
+    """The far slot's links, to the power of -1/2."""
+    weights: Floats
+    ages: Floats
+    """The share of all events that came after the link's latest; 0 without times."""
+
+
+class Slots(NamedTuple):
+    """Per node, the roles that it has, in rising order."""
+
+    starts: Ints
+    roles: Ints
+    counts: Floats
+    recent: Floats
+    """The counts, with each link weighed by its age."""
+
+
+@dataclass(frozen=True)
+class KindEnds:
+    """A row per node that can end a pair: the network's nodes, or new ones."""
+
+    steps: Steps
+    slots: Slots
+    slot_count: int
+    """Of the network."""
+
+    @cached_property
+    def held(self) -> Csr:
+        """Rows x slots: the far ends of each row's links."""
+        rows, known = np.repeat(np.arange(len(self.degrees)), self.degrees), self.steps.slots >= 0
+        return csr(rows[known], self.steps.slots[known], 1.0, (len(self.degrees), self.slot_count))
+
+    @cached_property
+    def degrees(self) -> Ints:
+        return np.diff(self.steps.starts)
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The node of each slot."""
+        return np.repeat(np.arange(len(self.degrees), dtype=np.int32), np.diff(self.slots.starts))
+
+
+@dataclass(frozen=True)
+class Arrivals:
+    """Links as one end sees them: its row and role, and the node at the far end."""
+
+    rows: Ints
+    roles: Ints
+    others: Ints
+    weights: Floats
+    ages: Floats
+
+
+_RECENT_SHARE = 0.1
+
+
+class KindGraph:
+    def __init__(self, layout: Layout, rows: KindRows) -> None:
+        self.layout, self.levels, self.timed = layout, rows.levels, rows.times is not None
+        self.links = links = rows.links
+        self.codes = np.where(links.codes < 0, len(rows.levels), links.codes).astype(np.int32)
+        self.flip = 0 if layout.symmetric else 1
+        """A link's role at one end is its role at the other, XOR this."""
+        self.role_count = 2 * len(rows.levels) + 2
+        self.clock = np.empty(0) if rows.times is None else np.sort(rows.times)
+        ages = np.zeros(len(links)) if links.times is None else ages_among(self.clock, links.times)
+        both = Arrivals(
+            np.r_[links.sources, links.targets],
+            np.r_[2 * self.codes, 2 * self.codes + self.flip],
+            np.r_[links.targets, links.sources],
+            np.r_[links.weights, links.weights],
+            np.r_[ages, ages],
+        )
+        self._slot_keys, slots = self._slots(both, layout.size)
+        self._counts = slots.counts
+        self.nodes = KindEnds(self._steps(both, layout.size), slots, len(self._slot_keys))
+
+    def ends_of(self, arrivals: Arrivals, count: int) -> KindEnds:
+        """For `count` new nodes."""
+        return KindEnds(self._steps(arrivals, count), self._slots(arrivals, count)[1], len(self._slot_keys))
+
+    def role(self, kind: int, target: bool) -> int:
+        return 2 * kind + self.flip * target
+
+    def slots_of(self, nodes: Ints, roles: Ints | int) -> Ints:
+        """-1 where the node has no link in that role."""
+        wanted = nodes.astype(np.int64) * self.role_count + roles
+        places = self._slot_keys.searchsorted(wanted)
+        found = places < len(self._slot_keys)
+        found[found] = self._slot_keys[places[found]] == wanted[found]
+        return np.where(found, places, -1).astype(np.int32)
+
+    def has(self, sources: Ints, kinds: Ints, targets: Ints) -> Mask:
+        slots = self.slots_of(sources, 2 * kinds)
+        found = slots >= 0
+        found[found] = entries(self.holders, slots[found], as_nodes(targets[found])) > 0
+        return found
+
+    def slots_in(self, role: int) -> Ints:
+        """The slots of one role, those with the most links first."""
+        order, starts = self._by_role
+        return order[starts[role] : starts[role + 1]]
+
+    def links_of(self, kind: int) -> Pairs:
+        order, starts = self._by_kind
+        links = self.links[order[starts[kind] : starts[kind + 1]]]
+        return Pairs(links.sources, links.targets, links.weights)
+
+    @cached_property
+    def holders(self) -> Csr:
+        """slots x nodes."""
+        return canonical(self.nodes.held.T)
+
+    @cached_property
+    def _by_role(self) -> tuple[Ints, Ints]:
+        slots = self.nodes.slots
+        return np.lexsort((-slots.counts, slots.roles)), _starts(slots.roles, self.role_count)
+
+    @cached_property
+    def _by_kind(self) -> tuple[Ints, Ints]:
+        return np.argsort(self.codes, kind="stable"), _starts(self.codes, self.role_count // 2)
+
+    def _slots(self, arrivals: Arrivals, count: int) -> tuple[Ints, Slots]:
+        keys, places = np.unique(
+            arrivals.rows.astype(np.int64) * self.role_count + arrivals.roles, return_inverse=True
+        )
+        counts = np.bincount(places, minlength=len(keys))
+        recent = sums_by(places, np.exp(-arrivals.ages / _RECENT_SHARE), len(keys))
+        owners, roles = np.divmod(keys, self.role_count)
+        return keys, Slots(_starts(owners, count), as_nodes(roles), _single(counts), _single(recent))
+
+    def _steps(self, arrivals: Arrivals, count: int) -> Steps:
+        order = np.lexsort((arrivals.roles ^ self.flip, arrivals.others, arrivals.rows))
+        others, roles = as_nodes(arrivals.others[order]), as_nodes(arrivals.roles[order] ^ self.flip)
+        slots = self.slots_of(others, roles)
+        damping = np.append(self._counts, 1)[slots] ** -0.5
+        values = (damping, arrivals.weights[order].clip(-1e30, 1e30), arrivals.ages[order])
+        return Steps(_starts(arrivals.rows, count), others, roles, slots, *map(_single, values))
+
+
+def _starts(groups: Ints, count: int) -> Ints:
+    return as_nodes(np.r_[0, np.cumsum(np.bincount(groups, minlength=count))])
+
+
+def _single(values: Floats | Ints) -> Floats:
+    return values.astype(np.float32)

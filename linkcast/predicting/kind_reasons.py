@@ -1,0 +1,85 @@
+"""The paths that speak most for a kind of link between two nodes, as the user's own links."""
+
+import numpy as np
+
+from linkcast.network import Network
+from linkcast.numerics.arrays import Ints
+from linkcast.predicting.kinds import KindScorer
+from linkcast.rerank.features.kind_paths import KindPaths
+from linkcast.rerank.kind_evidence import End
+from linkcast.rerank.kind_rules import (
+    FIRST,
+    LENGTH,
+    PATTERN,
+    SECOND,
+    confidence,
+    paths_between,
+    pattern_roles,
+    room_for_paths,
+)
+from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.results import KindPath, PathLink
+
+_MOST_NAMED = 3
+
+Named = tuple[str, str]
+"""A node's id, and its name or else its id again."""
+
+
+def leading_paths(
+    network: Network, scorer: KindScorer, batch: PairBatch, new_ids: list[str]
+) -> list[list[KindPath]]:
+    """Per pair, the best path of each of the most telling patterns. `new_ids` are the pivots', if those are new."""
+    assert scorer.features is not None
+    group = next((group for group in scorer.features.groups if isinstance(group, KindPaths)), None)
+    if group is None:
+        return [[] for _ in range(len(batch))]
+    graph, rules, (source, target) = scorer.kinds.graph, group.rules, scorer.kinds.ends(scorer.asked(batch))
+    source_nodes, target_nodes, (paths, weights, met) = (
+        group.nodes_of(source),
+        group.nodes_of(target),
+        room_for_paths(),
+    )
+
+    def named(node: int) -> Named:
+        return network.ids[node], network.name_of(node) or network.ids[node]
+
+    def end_named(end: End, nodes: Ints, pair: int) -> Named:
+        return named(nodes[pair]) if nodes[pair] >= 0 else (new_ids[end.rows[pair]],) * 2
+
+    found = []
+    for pair, role in enumerate(source.roles.tolist()):
+        count = paths_between(
+            rules, graph.nodes.steps, source.links.steps, source.rows[pair], source_nodes[pair], target.links.steps,
+            target.rows[pair], target_nodes[pair], paths, weights, met,
+        )  # fmt: skip
+        by_weight = paths[np.argsort(-weights[:count], kind="stable")]
+        distinct = by_weight[np.unique(by_weight[:, PATTERN], return_index=True)[1]].tolist()
+        rated = sorted(
+            ((confidence(rules, path[PATTERN], role), path) for path in distinct), key=lambda each: -each[0]
+        )
+        own = []
+        for chance, path in (each for each in rated[:_MOST_NAMED] if each[0] > 0):
+            passed = [named(node) for node in path[FIRST : SECOND + 1][: path[LENGTH] - 1]]
+            nodes = [end_named(source, source_nodes, pair), *passed, end_named(target, target_nodes, pair)]
+            roles = pattern_roles(rules, path[PATTERN])
+            if len(roles) > 1:
+                roles[-1] ^= graph.flip
+            if graph.layout.symmetric and source_nodes[pair] not in (-1, batch.pivots[pair]):
+                nodes, roles = nodes[::-1], roles[::-1]
+            own.append(_described(nodes, roles, graph.levels, graph.flip, chance))
+        found.append(own)
+    return found
+
+
+def _described(nodes: list[Named], roles: list[int], levels: list[str], flip: int, chance: float) -> KindPath:
+    """`roles` are those of each link at the later of its two `nodes`."""
+    text, links = nodes[0][1], list[PathLink]()
+    for here, there, role in zip(nodes, nodes[1:], roles, strict=False):
+        label, is_forward = levels[role // 2] if role // 2 < len(levels) else None, role % 2 == flip
+        words = "" if label is None else f"[{label}]"
+        text += f" -{words}- " if not flip else f" -{words}-> " if is_forward else f" <-{words}- "
+        text += there[1]
+        source, target = (here, there) if is_forward else (there, here)
+        links.append({"source": source[0], "label": label, "target": target[0]})
+    return {"text": text, "links": links, "confidence": chance}

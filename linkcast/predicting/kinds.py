@@ -1,0 +1,156 @@
+"""Asking for one kind of link: a scorer and a ranker like those of any link, with the kind filled in."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from threading import Lock
+
+import numpy as np
+from scipy.special import expit
+
+from linkcast.glm.two_biases import two_biases
+from linkcast.network import Pairs
+from linkcast.network.kind_graph import KindGraph
+from linkcast.network.kind_snapshots import KindSnapshot
+from linkcast.network.pair_space import Layout
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, sums_by
+from linkcast.predicting.ranking import SCAN_MARGIN, Ranker
+from linkcast.predicting.retrieval import union
+from linkcast.predicting.scoring import Scorer
+from linkcast.rerank.features.group import KindGroup, Newcomers, Wanted
+from linkcast.rerank.kind_evidence import KindEvidence
+from linkcast.rerank.kind_scan import best_by_factors
+from linkcast.rerank.pair_batch import PairBatch
+
+_RANKERS_KEPT = 16
+# Among so few kinds, the candidates for any link are good ones for each.
+_FEW_KINDS = 8
+
+
+class KindWeights:
+    """The weight that a link would have: its kind's mean, and an effect of each end in its role."""
+
+    def __init__(self, graph: KindGraph) -> None:
+        links, kinds = graph.links, graph.role_count // 2
+        self._none = graph.nodes.slot_count
+        counts = np.bincount(graph.codes, minlength=kinds)
+        self._means = np.where(counts, sums_by(graph.codes, links.weights, kinds) / np.maximum(counts, 1), 1)
+        self._least, self._most = self._means.copy(), self._means.copy()
+        np.minimum.at(self._least, graph.codes, links.weights)
+        np.maximum.at(self._most, graph.codes, links.weights)
+        self._graph = graph
+
+    @cached_property
+    def _effects(self) -> Callable[[Pairs], Floats]:
+        graph, links, slots = self._graph, self._graph.links, range(self._none + 1)
+        ends = (
+            graph.slots_of(links.sources, 2 * graph.codes),
+            graph.slots_of(links.targets, 2 * graph.codes + graph.flip),
+        )
+        residuals = Pairs(*ends, links.weights - self._means[graph.codes])
+        return two_biases(Layout(len(slots), slots, slots, False), residuals)
+
+    def predict(self, kinds: KindEvidence, batch: PairBatch) -> Floats:
+        slots = (
+            np.where((end.slots >= 0) & (end.links is kinds.graph.nodes), end.slots, self._none)
+            for end in kinds.ends(batch)
+        )
+        weights = self._means[batch.kinds] + self._effects(
+            Pairs(next(slots), next(slots), np.zeros(len(batch)))
+        )
+        return weights.clip(self._least[batch.kinds], self._most[batch.kinds])
+
+
+@dataclass(frozen=True)
+class KindScorer(Scorer):
+    """Its family, design and GLM are those of any link, which its features draw on. It always has features."""
+
+    kind: int = 0
+    """For batches that name none."""
+    kind_weights: KindWeights | None = None
+    means_are_weights: bool = False
+    """Whether the model's family predicts weights, and not whether there is a link."""
+
+    @property
+    def kinds(self) -> KindEvidence:
+        assert self.features is not None and self.features.evidence.kinds is not None
+        return self.features.evidence.kinds
+
+    def asked(self, batch: PairBatch) -> PairBatch:
+        return batch.of_kind(self.kind) if batch.kinds is None else batch
+
+    def eta(self, batch: PairBatch) -> Floats:
+        return self.kinds.log_rates(self.asked(batch))
+
+    def eta_terms(self, batch: PairBatch) -> dict[str, Floats]:
+        return {"kind_factors": self.eta(batch)}
+
+    def means(self, batch: PairBatch, eta: Floats) -> Floats:
+        weights = self.weights(batch) if self.means_are_weights else None
+        return expit(eta) * (1 if weights is None else weights)
+
+    def weights(self, batch: PairBatch) -> Floats | None:
+        return self.kind_weights and self.kind_weights.predict(self.kinds, self.asked(batch))
+
+
+class KindRanker(Ranker):
+    """Its `links` are those of its kind, so a pair that has only other kinds is a candidate."""
+
+    scorer: KindScorer
+
+    def contenders(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
+        features = self.scorer.features
+        assert features is not None
+        wanted = Wanted(
+            pivots, self.incoming, barred, allowed, features.breadth * max(1.0, k / 20), self.scorer.kind
+        )
+        are_few = len(self.scorer.kinds.graph.levels) <= _FEW_KINDS
+        groups = [group for group in features.groups if are_few or isinstance(group, KindGroup)]
+        return union([batch for group in groups for batch in group.candidates(wanted)], self.incoming)
+
+    def for_new(self, scorer: Scorer, new: Newcomers) -> Ranker:
+        links, dislikes = (each[each.kinds == self.scorer.kind] for each in (new.links, new.dislikes))
+        return super().for_new(scorer, replace(new, links=links, dislikes=dislikes))
+
+    def _scan(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
+        wanted = Wanted(pivots, self.incoming, barred, allowed, 1, self.scorer.kind)
+        others = np.flatnonzero(allowed).astype(np.int32)
+        return union([best_by_factors(self.scorer.kinds, wanted, others, k + SCAN_MARGIN)], self.incoming)
+
+
+@dataclass(frozen=True)
+class KindRankers:
+    """A ranker for each kind and direction. Each has a row per node, so only the latest few are kept."""
+
+    snapshot: KindSnapshot
+    scorer: KindScorer
+    _kept: OrderedDict[tuple[int, bool], Ranker] = field(default_factory=OrderedDict, init=False)
+    _lock: Lock = field(default_factory=Lock, init=False)
+
+    @property
+    def labels(self) -> list[str]:
+        return self.snapshot.rows.levels
+
+    def chances(self, pairs: PairBatch, missing_per_link: float) -> Floats:
+        """pairs x kinds, with NaN for a kind that the pair has already and so cannot gain."""
+        count = len(self.labels)
+        kinds = np.tile(np.arange(count, dtype=np.int32), len(pairs))
+        batch = PairBatch(
+            np.repeat(pairs.pivots, count), np.repeat(pairs.others, count), pairs.incoming, kinds
+        )
+        chances = self.scorer.calibration.probability(self.scorer.scores(batch), missing_per_link)
+        if not self.snapshot.question.repeats:
+            chances[self.snapshot.graph.has(batch.ends[0], kinds, batch.ends[1])] = np.nan
+        return chances.reshape(len(pairs), count)
+
+    def of(self, kind: int, incoming: bool = False) -> Ranker:
+        with self._lock:
+            if (key := (kind, incoming)) not in self._kept:
+                self._kept[key] = KindRanker.of(
+                    self.snapshot.of_kind(kind), replace(self.scorer, kind=kind), incoming
+                )
+            self._kept.move_to_end(key)
+            if len(self._kept) > _RANKERS_KEPT:
+                self._kept.popitem(last=False)
+            return self._kept[key]

@@ -1,0 +1,41 @@
+"""Checking the `label` of a question against the classes or the kinds of link that a model has."""
+
+from difflib import get_close_matches
+
+from linkcast.network import Network
+from linkcast.network.kind_rows import MAX_KINDS
+from linkcast.schema.errors import InputError
+
+_MOST_OFFERED = 20
+
+
+def label_number(labels: list[str], label: str) -> int:
+    if label in labels:
+        return labels.index(label)
+    if len(labels) <= _MOST_OFFERED:
+        raise InputError(
+            f"No link has the label {label[:200]!r}. Choose from {', '.join(map(repr, labels))}."
+        )
+    closest = ", ".join(map(repr, get_close_matches(label[:200], labels, 3, 0)))
+    raise InputError(
+        f"No link has the label {label[:200]!r}. Of the {len(labels):,} there are, the closest are {closest}."
+    )
+
+
+def check_only_kind(network: Network, label: str) -> None:
+    """A model that tells no kinds apart can answer only for a kind that every link has."""
+    rows = network.kinds
+    if rows is None or not rows.levels:
+        raise InputError(
+            "`label` needs a network with kinds of link, or a model of the multinomial family. Name the column "
+            "of kinds with `label` when you upload the links."
+        )
+    label_number(rows.levels, label)
+    if len(rows.levels) > MAX_KINDS:
+        raise InputError(
+            f"`label`: a model tells {MAX_KINDS:,} kinds apart, and the network has {len(rows.levels):,}."
+        )
+    if len(rows.levels) > 1 or (rows.codes < 0).any():
+        raise InputError(
+            "`label`: this model is of a release that did not tell kinds of link apart. Fit it again."
+        )

@@ -1,0 +1,65 @@
+"""The pair's other kinds of link and its paths of two and three links, by how often their like comes with the kind."""
+
+import numpy as np
+
+from linkcast.network.archive import Record, require
+from linkcast.network.kind_graph import KindGraph
+from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.jit import rows_of, scratch
+from linkcast.rerank.features.group import Blocks, Evidence, KindGroup, Wanted
+from linkcast.rerank.kind_evidence import End
+from linkcast.rerank.kind_rules import affordable_width, best_by_rules, learn_rules, path_statistics
+from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.efforts import Effort
+
+_CANDIDATES, _WALKS_PER_LINK = 40, 400
+_NAMES = ("other_kinds", "two_step_kinds", "three_step_kinds")
+
+
+class KindPaths(KindGroup):
+    name = "kind_paths"
+
+    @classmethod
+    def plan_for_kinds(cls, graph: KindGraph, effort: Effort) -> Record:
+        return {"widest": affordable_width(graph, _WALKS_PER_LINK * len(graph.links))}
+
+    def __init__(self, settings: Record, evidence: Evidence) -> None:
+        super().__init__(settings, evidence)
+        require(type(settings["widest"]) is int and -1 <= settings["widest"] < 2**31, "width")
+        self.rules = learn_rules(self.kinds.graph, settings["widest"])
+
+    def nodes_of(self, end: End) -> Ints:
+        """Its rows as nodes of the network, or -1 for new ones."""
+        return end.rows if end.links is self.kinds.graph.nodes else np.full(len(end.rows), -1, np.int32)
+
+    def values(self, batch: PairBatch) -> Blocks:
+        source, target = self.kinds.ends(batch)
+        found, direct = path_statistics(
+            self.rules, self.kinds.graph.nodes.steps, source.links.steps, source.rows, self.nodes_of(source),
+            target.links.steps, target.rows, self.nodes_of(target), source.roles,
+        )  # fmt: skip
+        for name, (count, best, second, total, by_weight) in zip(_NAMES, found, strict=True):
+            odds = np.log((best + 1e-3) / (1.02 - best))
+            yield name, np.array([np.log1p(count), odds, best, _log(second), _log(total), _log(by_weight)])
+        yield "other_kinds", _link_traits(*direct[3:], found[0, 0] > 0)
+        if self.evidence.snapshot.question.repeats:
+            yield "pair_history", np.concatenate([direct[:1], _link_traits(*direct[1:3], direct[0] > 0)])
+
+    def candidates(self, wanted: Wanted) -> list[PairBatch]:
+        assert wanted.kind is not None
+        graph = self.kinds.graph
+        with scratch(graph.layout.size) as sums:
+            found = best_by_rules(
+                self.rules, graph.nodes.steps, graph.nodes.slots, rows_of(graph.holders), self.kinds.pivots.steps,
+                wanted.pivots, graph.role(wanted.kind, wanted.incoming), rows_of(wanted.barred), wanted.allowed,
+                min(int(wanted.widen * _CANDIDATES), graph.layout.size), sums,
+            )  # fmt: skip
+        return [PairBatch(*found, wanted.incoming)]
+
+
+def _log(values: Floats) -> Floats:
+    return np.log(values + 1e-3)
+
+
+def _link_traits(weights: Floats, ages: Floats, exists: np.ndarray) -> Floats:
+    return np.array([np.arcsinh(weights), _log(np.where(exists, ages, 1))])
