@@ -1,8 +1,8 @@
 """Knowledge graphs, by filtered MRR: python -m benchmarks.knowledge_graphs [EFFORT ...] [GRAPH ...] [valid]
 
-Each test triple's tail is ranked among all nodes, and then its head, without the other true answers in any of the
-three files. The ranks are those of the lists that a user gets. An answer that is beyond `LONGEST` or has an
-unknown id counts 0, and so does a self-loop.
+Each test triple's tail is ranked among all nodes, and then its head, without the other true answers in any of
+the three files. The ranks are those of the lists that a user gets. An answer that is beyond `LONGEST` or has
+an unknown id counts 0, and so does a self-loop.
 """
 
 import gzip

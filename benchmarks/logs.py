@@ -14,8 +14,8 @@ from benchmarks.datasets import DATA
 from benchmarks.measures import heading, row, timed
 from linkcast import Model, fit, read_network
 from linkcast.evaluation import baselines
-from linkcast.glm.two_biases import two_biases
 from linkcast.evaluation.metrics import list_recall, root_mean_square
+from linkcast.glm.two_biases import two_biases
 from linkcast.network import Pairs
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import csr

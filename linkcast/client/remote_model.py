@@ -163,11 +163,22 @@ class RemoteModel:
         return PredictionLists(self._gathered("predictions", "results", _with_options(bodies, options)))
 
     def score(
-        self, pairs: Iterable[tuple[Id, Id]] | Any, *, unknown: UnknownIds | None = None
+        self,
+        pairs: Iterable[tuple[Id, Id]] | Any,
+        *,
+        unknown: UnknownIds | None = None,
+        label: str | None = None,
+        top_labels: int | None = None,
     ) -> Rows[PairScore]:
-        """The values of these pairs, in their order. A frame gives its first two columns."""
-        options = {} if unknown is None else {"unknown": unknown}
-        batches = _batches(self._ids().pairs(pairs), _ROWS_PER_REQUEST)
+        """The values of these pairs, in their order. A frame gives its first two columns.
+
+        `label` asks for one kind of link, and `top_labels` for the probabilities of so many of each pair's
+        likeliest kinds.
+        """
+        given = {"unknown": unknown, "label": label, "top_labels": top_labels}
+        options = {name: value for name, value in given.items() if value is not None}
+        each = max(len(self.info.labels), 1) if top_labels else 1
+        batches = _batches(self._ids().pairs(pairs), max(1, _ROWS_PER_REQUEST // each))
         bodies = ({"pairs": batch, **options} for batch in batches)
         scores = self._gathered("scores", "scores", bodies)
         return pair_rows(scores, scores.unknown)

@@ -8,6 +8,7 @@ from linkcast.evaluation.intervals import intervals_of, mean_draws
 from linkcast.evaluation.judged_lists import JudgedLists, judge_lists
 from linkcast.network import Pairs
 from linkcast.network.kind_splits import KindSplit
+from linkcast.numerics.arrays import Ints
 from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.ranking import MOST_SCORED
 from linkcast.schema.results import KindEvaluation, KindResult
@@ -17,9 +18,9 @@ _K, _MOST_LISTS, _MOST_LISTED_PAIRS = 10, 4000, 2_000_000
 
 def judge_kinds(
     rankers: KindRankers, links: Mapping[int, Pairs], lengths: list[int], tick: Callable[[float], None],
-    only: Mapping[int, np.ndarray] | None = None,
+    only: Mapping[int, Ints] | None = None,
 ) -> dict[str, JudgedLists]:  # fmt: skip
-    """By the name of each kind that has test `links`. `only` has the nodes whose lists are judged, if not all."""
+    """For each kind that has test `links`. `only` has the nodes whose lists are judged, if not all."""
     found, done, total = {}, 0, sum(map(len, links.values()))
     any_link = rankers.snapshot.any_link.adjacency[0]
     for kind, own in links.items():
@@ -34,7 +35,7 @@ def judge_kinds(
             lengths,
             own_tick,
             any_link,
-            only and only[kind],
+            only[kind] if only else None,
         )
         done += len(own)
     return found

@@ -61,7 +61,7 @@ def judge_lists(
     seen: Snapshot, ranker: Ranker, links: Pairs, lengths: list[int], tick: Callable[[float], None],
     any_link: Csr | None = None, only: Ints | None = None,
 ) -> JudgedLists:  # fmt: skip
-    """The baselines know what is `seen`. For one kind of link, one more lists the pairs that have `any_link`."""
+    """The baselines know what is `seen`. For one kind, one more lists the pairs that have `any_link`."""
     wanted = (
         joined(links, Pairs(links.targets, links.sources, links.values)) if seen.layout.symmetric else links
     )

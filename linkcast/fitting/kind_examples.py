@@ -38,23 +38,23 @@ def kind_examples(
     split: KindSplit, rankers: KindRankers, most_links: int, rng: np.random.Generator, tick: Tick
 ) -> Examples:
     """From about `most_links` hidden links at most. A link counts in the list of each of its ends."""
-    graph, hidden, parts = split.seen.graph, split.hidden, []
-    kept, kinds = min(1.0, most_links / (2 * len(hidden))), np.unique(hidden.codes).tolist()
-    ways = (False, True) if graph.flip else (False,)
-    sampler = _ListSampler(split, rankers, kept)
-    for incoming in ways:
+    kept, kinds = min(1.0, most_links / (2 * len(split.hidden))), np.unique(split.hidden.codes).tolist()
+    ways, sampler = (False, True) if split.seen.graph.flip else (False,), _ListSampler(split, rankers, kept)
+
+    def one_way(incoming: bool) -> list[Examples]:
         drawn = []
         for done, kind in enumerate(kinds):
             tick((incoming + done / len(kinds) / 2) / len(ways))
             drawn += sampler.draw(kind, incoming, rng)
-        parts += _described(
+        return _described(
             drawn,
             rankers,
             incoming,
             split.share * kept,
-            lambda share, way=incoming: tick((way + (1 + share) / 2) / len(ways)),
+            lambda share: tick((incoming + (1 + share) / 2) / len(ways)),
         )
-    return merged(parts)
+
+    return merged([part for incoming in ways for part in one_way(incoming)])
 
 
 class _ListSampler:
@@ -117,7 +117,7 @@ class _ListSampler:
         return list(in_parallel(some, list(zip(parts, rng.spawn(len(parts)), strict=True))))
 
     def _shares(self, graph: KindGraph, kind: int, target: bool) -> Floats:
-        """Per node, its part of the missing links in a role: by those that it has, and by how well it suits."""
+        """Per node, its part of the missing links in a role: by those that it has, and how well it suits."""
         slots, side = graph.slots_in(graph.role(kind, target)), np.zeros(graph.layout.size)
         side[span(graph.layout.side(target))] = 1
         side *= self._present
@@ -143,7 +143,7 @@ class _ListSampler:
         return shares / shares.sum()
 
     def _emphasis(self, near: PairBatch) -> Floats:
-        """Per candidate, its share of its list's rivals. Those that stage 1 ranks first decide a list's top."""
+        """Per candidate, its share of its list's rivals. Those that stage 1 ranks first matter most."""
         order = np.lexsort((-self._rankers.scorer.kinds.pivot_theta(near), near.pivots))
         places = np.empty(len(near))
         places[order] = np.arange(len(near)) - near.pivots.searchsorted(near.pivots)
@@ -152,7 +152,7 @@ class _ListSampler:
 
 
 def _are_outside(batch: PairBatch, *tables: Csr) -> Mask:
-    return sum(entries(table, batch.pivots, batch.others) for table in tables) == 0
+    return np.all([entries(table, batch.pivots, batch.others) == 0 for table in tables], axis=0)
 
 
 def _described(
@@ -175,7 +175,7 @@ def _described(
     def some(part: slice) -> Examples:
         return Examples(features.matrix(batch[part]).T, labels[part], offsets[part], *batch[part].ends)
 
-    parts, found = slices(len(batch), _PAIRS_AT_ONCE), []
+    parts, found = slices(len(batch), _PAIRS_AT_ONCE), list[Examples]()
     for group in slices(len(parts), 4 * thread_count()):
         tick(group.start / len(parts))
         found += in_parallel(some, parts[group])

@@ -1,4 +1,4 @@
-"""The part of a fit that tells kinds of link apart. It follows the fit of any link, and takes the same steps."""
+"""The part of a fit that tells kinds of link apart. It follows the fit of any link, by the same steps."""
 
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
@@ -57,9 +57,12 @@ def with_kinds(
     """`parts` is the finished model of any link, and `earlier` a warm start."""
     options, rng, whole = parts.options, estimator.rng, KindSnapshot.whole(parts.whole)
     warm = kinds_carried_over(earlier, parts) if earlier else None
-    test = next(kind_splits(whole, options.holdout, rng, to_learn=False, among=warm and warm.unseen), None)
+    test = next(
+        kind_splits(whole, options.holdout, rng, to_learn=False, among=warm.unseen if warm else None), None
+    )
     seen = test.seen if test else whole
-    notes, evaluation = [], parts.report.evaluation
+    notes, evaluation = list[str](), parts.report.evaluation
+    start: _Fitted | None
     if warm is not None:
         training, start = warm.training, _Fitted(None, warm.factors)
     else:
@@ -137,7 +140,7 @@ def _refitted(
     start: _Fitted | None,
     tick: Tick,
 ) -> _Fitted:
-    glm = _any_link_glm(parts, estimator, seen, start and start.glm, lambda share: tick(share / 10))
+    glm = _any_link_glm(parts, estimator, seen, start.glm if start else None, lambda share: tick(share / 10))
     return _Fitted(glm, _factors(training, seen, start, estimator, lambda share: tick(0.1 + 0.9 * share)))
 
 
@@ -145,7 +148,7 @@ def _factors(
     training: KindTraining, seen: KindSnapshot, start: _Fitted | None, estimator: Estimator, tick: Tick
 ) -> SharedFactors:
     setting = training.setting if start is None else continuing(training.setting)
-    return fit_shared_factors(seen.graph, setting, start and start.factors, estimator.rng, tick)
+    return fit_shared_factors(seen.graph, setting, start.factors if start else None, estimator.rng, tick)
 
 
 def _any_link_glm(
@@ -179,8 +182,9 @@ def _calibration(split: KindSplit, rankers: KindRankers, rng: np.random.Generato
     sources, targets = (
         rng.integers(side.start, side.stop, _CALIBRATION_PAIRS) for side in (layout.sources, layout.targets)
     )
-    others = PairBatch(sources, targets, False, rng.integers(kinds, size=len(sources), dtype=np.int32))
-    others = others[(sources != targets) & ~split.seen.graph.has(sources, others.kinds, targets)]
+    codes = rng.integers(kinds, size=len(sources), dtype=np.int32)
+    others = PairBatch(sources, targets, False, codes)
+    others = others[(sources != targets) & ~split.seen.graph.has(sources, codes, targets)]
     weights = np.full(
         len(others), layout.pair_count * kinds / _CALIBRATION_PAIRS * len(links) / len(split.hidden)
     )

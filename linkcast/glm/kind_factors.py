@@ -1,7 +1,7 @@
 """The paper's model for several kinds of link: Θ_k = U W_k Uᵀ, with the factors U shared by all kinds.
 
-W_k has 2 x 2 blocks that turn and stretch, so a kind can be asymmetric. That is ComplEx (Trouillon et al. 2016).
-Each end of a kind has its own W, as in Lacroix, Usunier and Obozinski (2018).
+W_k has 2 x 2 blocks that turn and stretch, so a kind can be asymmetric. That is ComplEx (Trouillon et al.
+2016). Each end of a kind has its own W, as in Lacroix, Usunier and Obozinski (2018).
 """
 
 from dataclasses import dataclass

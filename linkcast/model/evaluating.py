@@ -6,20 +6,22 @@ from dataclasses import replace
 import numpy as np
 
 from linkcast.evaluation import baselines
-from linkcast.evaluation.baseline_lists import list_makers
+from linkcast.evaluation.by_kind import judge_kinds, result_of
 from linkcast.evaluation.intervals import Draws, intervals_of, mean_draws, pair_draws, pair_owners
-from linkcast.evaluation.list_measures import ListTally, served_lists
+from linkcast.evaluation.judged_lists import JudgedLists, judge_lists
 from linkcast.evaluation.pair_measures import PairRanking
 from linkcast.model.held_links import TestLinks, read_test_links
 from linkcast.model.parts import ModelParts
 from linkcast.network import Network, Pairs
+from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.pair_space import joined
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.products import entries
-from linkcast.numerics.threads import in_parallel, slices, thread_count
+from linkcast.numerics.threads import slices
+from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.ranking import Ranker
-from linkcast.readers.tables.table import counted
+from linkcast.readers.tables.table import counted, examples
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError
@@ -31,7 +33,7 @@ __all__ = ["TestLinks", "evaluate_links", "read_test_links"]
 Tick = Callable[[float], None]
 Values = dict[str, dict[str, float]]
 
-_PAIRS_AT_ONCE, _MOST_NODES_AT_ONCE = 2**15, 256
+_PAIRS_AT_ONCE = 2**15
 _FEWEST_NODES = 30
 
 
@@ -48,22 +50,27 @@ def evaluate_links(
 
     stage("preparing", 0, 0)(0)
     lengths, whole = validated(EvaluationOptions, {"k": k}).k, model_parts.whole
-    links, non_links, trained, notes = _to_be_scored(whole, test_links)
-    ranker = Ranker.of(whole, model_parts.scorer)
-    if whole.network.events is not None and len(whole.links):
-        # The baselines may use the times even if the model was told not to.
-        whole = replace(whole, question=replace(whole.question, timed=True))
-    graph = Graph.of(whole, None, None)
-    if graph.hubs.any():
-        notes.append(f"The baselines' three-step lists pass no node of over {graph.hub_degree:,} links.")
+    kinds = model_parts.kinds.rankers if model_parts.kinds and test_links.network.kinds is not None else None
+    links, non_links, trained, notes = _to_be_scored(whole, test_links, kinds)
+    by_label: dict[str, JudgedLists] = {}
+    if kinds is None:
+        ranker = Ranker.of(whole, model_parts.scorer)
+        if whole.network.events is not None and len(whole.links):
+            # The baselines may use the times even if the model was told not to.
+            whole = replace(whole, question=replace(whole.question, timed=True))
+        judged = judge_lists(whole, ranker, links, lengths, stage("listing", 0.02, 0.85))
+        if test_links.network.kinds is not None:
+            notes.append("The model tells no kinds of link apart, so the question is any link.")
+    else:
+        by_kind = {int(kind): links[links.values == kind] for kind in np.unique(links.values)}
+        by_label = judge_kinds(kinds, by_kind, lengths, stage("listing", 0.02, 0.85))
+        judged, first = JudgedLists.pooled(list(by_label.values())), min(by_kind)
+        # Only a test of one kind has non-links.
+        whole, ranker = kinds.snapshot.of_kind(first), kinds.of(first)
+    if judged.hub_degree is not None:
+        notes.append(f"The baselines' three-step lists pass no node of over {judged.hub_degree:,} links.")
 
-    tallies = _judge_lists(whole, graph, ranker, links, lengths, stage("listing", 0.02, 0.85))
-    per_node = {name: tally.per_node() for name, tally in tallies.items()}
-    values: Values = {
-        name: {measure: float(column.mean()) for measure, column in per_node[name].items()}
-        | {"coverage": np.count_nonzero(tally.listed) / len(ranker.side)}
-        for name, tally in tallies.items()
-    }
+    values, per_node = judged.means(), judged.per_node
     draws = mean_draws(per_node, stage("resampling", 0.85, 0.88))
     if len(non_links):
         found, drawn = _judge_pairs(whole, ranker, links, non_links, lengths, stage("scoring", 0.88, 1))
@@ -72,7 +79,7 @@ def evaluate_links(
             draws[name] |= drawn[name]
         if len(non_links) < lengths[-1]:
             notes.append(f"With {counted(len(non_links), 'non-link')}, hits_at_K is 1 for any larger K.")
-    nodes = len(tallies["model"].nodes)
+    nodes = judged.nodes
     if nodes < _FEWEST_NODES:
         notes.append(f"The means are over only {counted(nodes, 'node')}, so the intervals are rough.")
     intervals = intervals_of(values, draws)
@@ -87,33 +94,48 @@ def evaluate_links(
         unknown_links=int(np.count_nonzero(~_are_known(links, whole.network))),
         trained_links=trained,
         non_links=len(non_links),
+        by_label={label: result_of(own) for label, own in by_label.items()},
         notes=notes,
     )
 
 
-def _to_be_scored(whole: Snapshot, test: TestLinks) -> tuple[Pairs, Pairs, int, list[str]]:
-    """The links and non-links by the model's node numbers, how many links it trained on, and notes."""
+def _to_be_scored(
+    whole: Snapshot, test: TestLinks, kinds: KindRankers | None
+) -> tuple[Pairs, Pairs, int, list[str]]:
+    """The links and non-links by the model's node numbers, how many links it trained on, and notes.
+
+    With `kinds`, each one's value is its kind.
+    """
     network, own, question = whole.network, test.network, whole.question
     if (own.directed, own.bipartite) != (network.directed, network.bipartite):
         raise InputError("These test links were read for another kind of network. Read them for this model.")
-    numbers, notes, links = _numbers_in(network, own), list(own.notes), own.links
+    numbers, notes, non_links = _numbers_in(network, own), list(own.notes), test.non_links
+    rated = Snapshot.whole(own, Question(min_weight=question.min_weight))
+    links, liked = (
+        (own.links, rated.liked) if kinds is None else _by_kind(KindSnapshot.whole(rated), kinds, notes)
+    )
+    if kinds is not None:
+        non_links = replace(non_links, values=np.full(len(non_links), links.values[0]))
     if question.min_weight is not None and own.weighted:
-        links = Snapshot.whole(own, Question(min_weight=question.min_weight)).links
-        if disliked := len(own.links) - len(links):
+        links = links[liked]
+        if disliked := np.count_nonzero(~liked):
             notes.append(
                 f"Left out {counted(disliked, 'test link')} under min_weight={question.min_weight:g}."
             )
     elif question.min_weight is not None:
         notes.append("The test links have no weights, so all are taken to reach the model's min_weight.")
     links, non_links = (
-        Pairs(numbers[pairs.sources], numbers[pairs.targets], pairs.values)
-        for pairs in (links, test.non_links)
+        Pairs(numbers[pairs.sources], numbers[pairs.targets], pairs.values) for pairs in (links, non_links)
     )
     rows = whole.with_dislikes.adjacency[0]
 
     def were_seen(pairs: Pairs) -> Mask:
         seen = _are_known(pairs, network)
-        seen[seen] = entries(rows, pairs.sources[seen], pairs.targets[seen]) > 0
+        known = pairs[seen]
+        if kinds is None:
+            seen[seen] = entries(rows, known.sources, known.targets) > 0
+        else:
+            seen[seen] = kinds.snapshot.graph.has(known.sources, known.values.astype(np.int32), known.targets)
         return seen
 
     is_trained, is_known = were_seen(links), _are_known(non_links, network)
@@ -143,6 +165,24 @@ def _to_be_scored(whole: Snapshot, test: TestLinks) -> tuple[Pairs, Pairs, int, 
     return links, non_links, trained, notes
 
 
+def _by_kind(test: KindSnapshot, kinds: KindRankers, notes: list[str]) -> tuple[Pairs, Mask]:
+    """The test links of the kinds that the model has, each valued by its kind, and which are no dislikes."""
+    rows, places = test.rows.links, {label: place for place, label in enumerate(kinds.labels)}
+    codes = np.array([*(places.get(label, -1) for label in rows.levels), -1])[rows.codes]
+    if (lacking := codes < 0).any():
+        strange = examples([label for label in rows.levels if label not in places]) or "no kind"
+        if lacking.all():
+            raise InputError(
+                f"{test.network.origin}: the test links have {strange}, and the model has "
+                f"{examples(kinds.labels)}. Name the column of kinds with `label`, or set "
+                "label=none to ask for any link."
+            )
+        notes.append(
+            f"Left out {counted(lacking.sum(), 'test link')} of a kind that the model lacks ({strange})."
+        )
+    return Pairs(rows.sources, rows.targets, codes.astype(float))[~lacking], test.liked[~lacking]
+
+
 def _numbers_in(network: Network, test: Network) -> Ints:
     """Per node of `test`, its number in `network`, or for an unknown id a number of its own beyond those."""
     sides = [False, True] if network.bipartite else [False]
@@ -154,35 +194,6 @@ def _numbers_in(network: Network, test: Network) -> Ints:
 
 def _are_known(pairs: Pairs, network: Network) -> Mask:
     return np.maximum(pairs.sources, pairs.targets) < network.size
-
-
-def _judge_lists(
-    whole: Snapshot, graph: Graph, ranker: Ranker, links: Pairs, lengths: list[int], tick: Tick
-) -> dict[str, ListTally]:
-    wanted = (
-        joined(links, Pairs(links.targets, links.sources, links.values)) if whole.layout.symmetric else links
-    )
-    makers = list_makers(whole, graph, ranker.barred())
-    tallies = {name: ListTally(wanted, whole.layout.size, lengths) for name in ("model", *makers)}
-    nodes = tallies["model"].nodes
-    nodes = nodes[nodes < whole.layout.size]
-    tick(0)
-    ranker.prepare()
-
-    def judge(pivots: Ints) -> None:
-        for length, lists in served_lists(ranker, pivots, lengths).items():
-            tallies["model"].add(lists, [length])
-        for name, maker in makers.items():
-            tallies[name].add(maker(pivots, lengths[-1]), lengths)
-
-    batches = [
-        nodes[part] for part in slices(len(nodes), min(ranker.batch_size(lengths[-1]), _MOST_NODES_AT_ONCE))
-    ]
-    # Only a few batches are handed out at a time, so that cancelling leaves no work queued.
-    for part in slices(len(batches), 4 * thread_count()):
-        for done, _ in enumerate(in_parallel(judge, batches[part]), part.start + 1):
-            tick(done / len(batches))
-    return tallies
 
 
 def _judge_pairs(

@@ -103,7 +103,7 @@ class Model:
                 parts.classes,
                 options.missing_rate,
                 unobserved,
-                parts.kinds and parts.kinds.rankers,
+                parts.kinds.rankers if parts.kinds else None,
             )
             for direction, incoming in (("out", False), ("in", True))
         }

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import polars as pl
 
+from linkcast.model.held_kinds import asked_kind, columns_of_triples, with_kinds
 from linkcast.network import Network, Pairs, archive
 from linkcast.network.structure import network_fields, network_record
 from linkcast.readers import Limits, Source
@@ -13,7 +14,8 @@ from linkcast.readers.assembly.links import among, distinct_keys, keys_of, merge
 from linkcast.readers.assembly.numbering import Numbering, near_misses
 from linkcast.readers.assembly.pair_tables import facing_forward, pair_ends
 from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows
-from linkcast.readers.edge_source import load_graph
+from linkcast.readers.edge_source import loaded_as_graph
+from linkcast.readers.files.loading import load
 from linkcast.readers.limits import check
 from linkcast.readers.new_network import start_reading
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples
@@ -29,7 +31,8 @@ class TestLinks:
     __test__: ClassVar[bool] = False
 
     network: Network
-    """The test links, and the notes on reading them. It is `weighted` if the rows had weights, not labels."""
+    """The test links, and the notes on reading them. It is `weighted` if the rows had weights, not labels,
+    and has `kinds` if those are to be judged."""
     non_links: Pairs
     """By that network's node numbers."""
 
@@ -54,17 +57,20 @@ def read_test_links(
 ) -> TestLinks:
     """Read tables in any format that `edges` takes, as links of the same kind as the `network`'s."""
     kind = {"directed": network.directed, "bipartite": network.bipartite}
-    given = options.model_dump(exclude={"k"}) | kind
+    asked = asked_kind(network, options.label)
+    given = options.model_dump(exclude={"k"}) | kind | ({} if asked is None else {"label": None})
     reading, known = start_reading(limits, given), Numbering.of_network(network)
-    graph = _graph(links, "links", network, known, reading)
-    rows, name = _rows(graph.edges, network, reading), graph.edges.name
+    loaded = load(links, "links", "edges", reading)
+    of_links = _with_options(reading, **columns_of_triples(loaded, network, known, reading))
+    graph = _graph(loaded, network, known, of_links)
+    rows, name = _rows(graph.edges, network, of_links), graph.edges.name
     lists = [
         _both_ways(graph, np.zeros(len(graph.edges), bool) if rows.weights is None else rows.weights == 0)
     ]
     if non_links is not None:
         # Every row of this table is a non-link, so it needs no columns but its ends.
         bare = _with_options(reading, weight=None, time=None, label=None)
-        others = _graph(non_links, "non_links", network, known, bare)
+        others = _graph(load(non_links, "non_links", "edges", bare), network, known, bare)
         lists.append(_both_ways(others, np.ones(len(others.edges), bool)))
         _check_ids(others.edges, known, reading)
     _check_ids(graph.edges, known, reading)
@@ -100,6 +106,8 @@ def read_test_links(
         origin=name,
         notes=reading.notes,
     )
+    if network.kinds is not None and options.label != "none":
+        test = with_kinds(test, found.kinds, asked, has_non_links=not is_link.all())
     return TestLinks(test, pairs_of(keys[~is_link]))
 
 
@@ -107,8 +115,8 @@ def _with_options(reading: Reading, **changes: Any) -> Reading:
     return replace(reading, options=reading.options.model_copy(update=changes))
 
 
-def _graph(source: Source, part: str, network: Network, known: Numbering, reading: Reading) -> Graph:
-    graph = load_graph(source, part, reading)
+def _graph(loaded: Table | Graph, network: Network, known: Numbering, reading: Reading) -> Graph:
+    graph = loaded_as_graph(loaded, reading)
     table, options = graph.edges, reading.options
     if graph.from_table and options.header is None:
         table = _with_header_mended(table, known)

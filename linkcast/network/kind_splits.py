@@ -33,7 +33,7 @@ def kind_splits(
     to_learn: bool,
     among: Mask | None = None,
 ) -> Iterator[KindSplit]:
-    """Splits that each hide another `share` of `rows.links`, of those `among`. They end when too few are left.
+    """Splits that each hide another `share` of `rows.links`, of those `among`. They end when too small.
 
     An evaluation hides a link together with its mirror image. Folds that are `to_learn` from hide it alone as
     often as the network itself lacks one, since the reranker has to find those too.

@@ -95,7 +95,7 @@ class Answerer:
         return values
 
     def likeliest_labels(self, lists: Lists, count: int) -> list[dict[str, float]]:
-        """Per pair, the probabilities of its likeliest classes, or of the likeliest kinds that it may gain."""
+        """Per pair, the probabilities of its likeliest classes, or kinds that it may gain."""
         if self.classes is not None:
             names, chances = (
                 self.classes.labels,

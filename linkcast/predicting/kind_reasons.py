@@ -29,7 +29,7 @@ Named = tuple[str, str]
 def leading_paths(
     network: Network, scorer: KindScorer, batch: PairBatch, new_ids: list[str]
 ) -> list[list[KindPath]]:
-    """Per pair, the best path of each of the most telling patterns. `new_ids` are the pivots', if those are new."""
+    """Per pair, a path of each of the most telling patterns. `new_ids` are the pivots', if those are new."""
     assert scorer.features is not None
     group = next((group for group in scorer.features.groups if isinstance(group, KindPaths)), None)
     if group is None:
@@ -50,8 +50,8 @@ def leading_paths(
     found = []
     for pair, role in enumerate(source.roles.tolist()):
         count = paths_between(
-            rules, graph.nodes.steps, source.links.steps, source.rows[pair], source_nodes[pair], target.links.steps,
-            target.rows[pair], target_nodes[pair], paths, weights, met,
+            rules, graph.nodes.steps, source.links.steps, source.rows[pair], source_nodes[pair],
+            target.links.steps, target.rows[pair], target_nodes[pair], paths, weights, met,
         )  # fmt: skip
         by_weight = paths[np.argsort(-weights[:count], kind="stable")]
         distinct = by_weight[np.unique(by_weight[:, PATTERN], return_index=True)[1]].tolist()

@@ -64,7 +64,7 @@ class KindWeights:
 
 @dataclass(frozen=True)
 class KindScorer(Scorer):
-    """Its family, design and GLM are those of any link, which its features draw on. It always has features."""
+    """Its family, design and GLM are those of any link, which its features draw on."""
 
     kind: int = 0
     """For batches that name none."""
@@ -91,7 +91,7 @@ class KindScorer(Scorer):
         return expit(eta) * (1 if weights is None else weights)
 
     def weights(self, batch: PairBatch) -> Floats | None:
-        return self.kind_weights and self.kind_weights.predict(self.kinds, self.asked(batch))
+        return self.kind_weights.predict(self.kinds, self.asked(batch)) if self.kind_weights else None
 
 
 class KindRanker(Ranker):

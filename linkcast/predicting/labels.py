@@ -27,8 +27,8 @@ def check_only_kind(network: Network, label: str) -> None:
     rows = network.kinds
     if rows is None or not rows.levels:
         raise InputError(
-            "`label` needs a network with kinds of link, or a model of the multinomial family. Name the column "
-            "of kinds with `label` when you upload the links."
+            "`label` needs a network with kinds of link, or a model of the multinomial family. Name the "
+            "column of kinds with `label` when you upload the links."
         )
     label_number(rows.levels, label)
     if len(rows.levels) > MAX_KINDS:

@@ -59,7 +59,7 @@ class Ranker:
         return type(self)(self.layout, scorer, links, self.incoming, self.question, dislikes, newcomers=True)
 
     def barring(self, barred: Csr) -> "Ranker":
-        """With these rows in place of `barred`'s. It shares all else, since an index is too slow to build anew."""
+        """With these rows in place of `barred`'s. It shares the index, which is too slow to build anew."""
         ranker = copy(self)
         vars(ranker).update(_never_listed=barred, _known_too=barred)
         return ranker

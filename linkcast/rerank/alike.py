@@ -82,7 +82,7 @@ def among_partners(graph: Graph, tables: ByEnd[Csr], batch: PairBatch, by_target
 
 
 def row_products(own: Csr, theirs: Csr, pivots: Ints, others: Ints) -> Floats:
-    """The products of two rows' entries: their sum, sum of cubes, most and least. Fastest for runs of a pivot."""
+    """The products of two rows' entries: their sum, sum of cubes, most and least."""
     with scratch(own.shape[1]) as spread:
         return _products(rows_of(own), rows_of(theirs), pivots, others, spread)
 

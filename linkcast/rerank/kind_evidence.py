@@ -18,7 +18,7 @@ _LINKS_OF_A_LONER = 0.05
 
 @dataclass(frozen=True)
 class End:
-    """One end of each pair of a batch: its `rows` in the tables, and the role that the asked kind gives it."""
+    """One end of each pair of a batch: its `rows` in the tables, and its role in the kind asked for."""
 
     links: KindEnds
     factors: Floats
@@ -45,7 +45,7 @@ class KindEvidence:
         return KindEvidence(graph, factors, Yardsticks.of(graph), graph.nodes, factors.nodes)
 
     def with_new(self, links: NewLinks, incoming: bool) -> "KindEvidence":
-        """As seen from new nodes. Each is placed among the nodes that have the same links, the rarest first."""
+        """As seen from new nodes. Each is placed among the nodes that have the same links."""
         graph, count, kinds = self.graph, links.shape[0], links.kinds
         keys = (links.rows.astype(np.int64) * graph.role_count + kinds) * graph.layout.size + links.others
         _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
@@ -63,7 +63,7 @@ class KindEvidence:
         )
 
     def ends(self, batch: PairBatch) -> tuple[End, End]:
-        """The source and the target. Without directions, the source is a new node, or the one with fewer links."""
+        """The source and the target. Without directions, the source is the new or less linked node."""
         assert batch.kinds is not None
         graph, pivots, others = self.graph, batch.pivots, batch.others
         if graph.layout.symmetric and self.pivots is graph.nodes:

@@ -1,9 +1,9 @@
 """Paths of up to three links, told apart by their kinds, and how often each pattern comes with each kind.
 
-A pattern is three roles: of the first link at the node that it reaches, of the middle link likewise, and of the
-last link at the node that it leaves. One that a shorter path lacks is -1. A rule is a pattern with a role of the
-path's start, and its confidence is the share of such paths whose ends have that link too, as in Meilicke et al.
-(2019).
+A pattern is three roles: of the first link at the node that it reaches, of the middle link likewise, and of
+the last link at the node that it leaves. One that a shorter path lacks is -1. A rule is a pattern with a role
+of the path's start, and its confidence is the share of such paths whose ends have that link too, as in
+Meilicke et al. (2019).
 """
 
 from typing import NamedTuple
@@ -131,10 +131,11 @@ def paths_between(
     rules: Rules, network: Steps, sources: Steps, source: int, source_node: int, targets: Steps, target: int,
     target_node: int, paths: Ints, weights: Floats, met: Ints,
 ) -> int:  # fmt: skip
-    """Fills `paths` and `weights`, and returns their number. An end is a row, and its node or for a new one -1.
+    """Fills `paths` and `weights`, and returns their number.
 
-    A path weighs less the more links the slots on its way have. Of a single link, `FIRST` is its place in the
-    row of the source, or of a new target; of a longer path, `FIRST` and `SECOND` are the nodes that it passes.
+    An end is a row, and its node or for a new one -1. A path weighs less the more links the slots on its way
+    have. Of a single link, `FIRST` is its place in the row of the source, or of a new target; of a longer
+    path, `FIRST` and `SECOND` are the nodes that it passes.
     """
     count, from_target = 0, target_node < 0
     steps, row, wanted = (targets, target, source_node) if from_target else (sources, source, target_node)
@@ -261,7 +262,7 @@ def path_statistics(
     rules: Rules, network: Steps, sources: Steps, source_rows: Ints, source_nodes: Ints, targets: Steps,
     target_rows: Ints, target_nodes: Ints, roles: Ints,
 ) -> tuple[Floats, Floats]:  # fmt: skip
-    """Lengths x statistics x pairs, and the weight and age of the pair's own link and of its most telling other.
+    """Lengths x statistics x pairs, and the weight and age of the link itself and of the most telling other.
 
     The statistics are the number of paths, the best and second-best confidence, their sum, and their sum by
     weight. The link that is asked about is no path.
@@ -272,8 +273,8 @@ def path_statistics(
         source, target = source_rows[pair], target_rows[pair]
         if pair == 0 or source != source_rows[pair - 1] or target != target_rows[pair - 1]:
             count = paths_between(
-                rules, network, sources, source, source_nodes[pair], targets, target, target_nodes[pair], paths,
-                weights, met,
+                rules, network, sources, source, source_nodes[pair], targets, target, target_nodes[pair],
+                paths, weights, met,
             )  # fmt: skip
         steps, itself = (
             targets if target_nodes[pair] < 0 else sources,
@@ -316,8 +317,8 @@ def _spread(
 
 @kernel
 def best_by_rules(
-    rules: Rules, network: Steps, slots: Slots, holders: Rows, steps: Steps, pivots: Ints, role: int, barred: Rows,
-    allowed: Mask, most: int, sums: Floats,
+    rules: Rules, network: Steps, slots: Slots, holders: Rows, steps: Steps, pivots: Ints, role: int,
+    barred: Rows, allowed: Mask, most: int, sums: Floats,
 ) -> tuple[Ints, Ints]:  # fmt: skip
     """For each pivot, the nodes that the rules for its `role` speak for most. `sums` is scratch."""
     pairs, listed = np.empty((2, len(pivots) * most), np.int32), 0

@@ -26,4 +26,5 @@ def best_by_factors(kinds: KindEvidence, wanted: Wanted, others: Ints, count: in
             kinds.pivot_factors, pivots, kinds.factors.roles, np.full(len(pivots), role, np.int32)
         )
         found.append(wanted.best_among(pivots, others[None], queries @ table.T, count))
-    return PairBatch(*np.hstack([[batch.pivots, batch.others] for batch in found]), wanted.incoming)
+    pivots, others = np.hstack([[batch.pivots, batch.others] for batch in found])
+    return PairBatch(pivots, others, wanted.incoming)

@@ -36,8 +36,10 @@ class NewLinks:
         )
         levels = network.kinds.levels if network.kinds is not None else []
         codes = {label: code for code, label in enumerate(levels)}
-        labels = (label for node in nodes for label in node.labels or [None] * len(node.links))
-        kinds = np.array([len(levels) if label is None else codes[label] for label in labels], np.int32)
+        given = (
+            [codes[label] for label in node.labels or ()] or [len(levels)] * len(node.links) for node in nodes
+        )
+        kinds = np.array([kind for own in given for kind in own], np.int32)
         return NewLinks((len(nodes), network.size), rows, others, column("weights"), column("times"), kinds)
 
     def __getitem__(self, which: Mask) -> "NewLinks":

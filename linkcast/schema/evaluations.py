@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from linkcast.schema.format_names import FormatName
 from linkcast.schema.options import Options, ReadOptions
-from linkcast.schema.results import Intervals, NamedValues
+from linkcast.schema.results import Intervals, KindResult, NamedValues
 
 MAX_K = 10_000
 
@@ -33,7 +33,11 @@ class EvaluationOptions(Options):
     weight: str | None = _as_in_reading("weight")
     time: str | None = _as_in_reading("time")
     time_format: str | None = _as_in_reading("time_format")
-    label: str | None = _as_in_reading("label")
+    label: str | None = Field(
+        None,
+        description="A kind of link to judge alone; or the column of each test link's kind; or `none`, "
+        "to judge any link. Default: the kinds that the table has.",
+    )
     header: bool | None = _as_in_reading("header")
     format: FormatName | None = _as_in_reading("format")
 
@@ -86,4 +90,7 @@ class EvaluationResult(BaseModel):
         0, description="Test links that the model trained on. They are scored only under `repeats`."
     )
     non_links: int = Field(0, description="The non-links scored.")
+    by_label: dict[str, KindResult] = Field(
+        {}, description="Where kinds of link are judged: each one's lists."
+    )
     notes: list[str] = []

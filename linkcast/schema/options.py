@@ -295,13 +295,17 @@ class ListOptions(Options):
     )
 
 
+def _as_in_lists(name: str) -> Any:
+    return copy(ListOptions.model_fields[name])
+
+
 class ScoreOptions(Options):
     """What is asked of given pairs."""
 
-    label: NodeId | None = copy(ListOptions.model_fields["label"])
+    label: NodeId | None = _as_in_lists("label")
     top_labels: int = Field(
         0,
         ge=0,
         description="Add `classes`: the probabilities of so many of each pair's likeliest kinds of link.",
     )
-    unknown: UnknownIds = copy(ListOptions.model_fields["unknown"])
+    unknown: UnknownIds = _as_in_lists("unknown")

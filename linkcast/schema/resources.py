@@ -18,6 +18,7 @@ from linkcast.schema.results import (
     FitSummary,
     Inference,
     Intervals,
+    KindResult,
     Names,
     TuningStep,
 )
@@ -161,7 +162,7 @@ class ModelInfo(JobInfo):
     coefficients: list[Coefficient] = []
     tuning: list[TuningStep] = []
     evaluation: Evaluation | None = None
-    labels: list[str] = Field([], description="Multinomial models: the classes of link.")
+    labels: list[str] = Field([], description="What `label` takes: the kinds of link, or the classes.")
     inference: Inference | None = None
 
 
@@ -183,6 +184,9 @@ class EvaluationInfo(JobInfo):
     unknown_links: int | None = _once_ready("unknown_links")
     trained_links: int | None = _once_ready("trained_links")
     non_links: int | None = _once_ready("non_links")
+    by_label: dict[str, KindResult] = Field(
+        {}, description=EvaluationResult.model_fields["by_label"].description
+    )
 
 
 class Alias(Resource):

@@ -184,7 +184,7 @@ class NewNodeResults(BaseModel):
 
 
 class KindResult(BaseModel):
-    """Lists of one kind of link, or of each kind in turn. The baselines see only links of the kind asked for."""
+    """Lists of one kind of link, or of each kind in turn."""
 
     model: dict[str, float]
     baselines: dict[str, dict[str, float]]

@@ -17,6 +17,7 @@ from linkcast.schema.options import (
     NodeId,
     Options,
     ReadOptions,
+    ScoreOptions,
     UnknownIds,
 )
 from linkcast.schema.resources import (
@@ -193,11 +194,10 @@ def _list_option(name: str) -> Any:
     return ListOptions.model_fields[name]
 
 
-class ScoresRequest(Options):
+class ScoresRequest(ScoreOptions):
     model_config = _example(pairs=[["a", "d"], ["b", "e"]])
 
     pairs: list[tuple[NodeId, NodeId]] = Field(description="Each a source and a target.")
-    unknown: UnknownIds = _list_option("unknown")
 
 
 Skipped = Annotated[list[str], Field(description="With `unknown=skip`: the ids that the network lacks.")]

@@ -7,12 +7,13 @@ from collections.abc import Mapping, Sequence
 
 from linkcast.schema.evaluations import EvaluationResult
 from linkcast.schema.resources import EvaluationInfo
-from linkcast.schema.results import Evaluation, Intervals, NamedValues
+from linkcast.schema.results import Evaluation, Intervals, KindResult, NamedValues
 from linkcast_app.cli.display import heading, print_notes, print_table, say
 
 _ABBREVIATION = re.compile(r"\b(auc|mrr|ndcg|rmse)\b")
 _ORDER = ("recall", "precision", "ndcg", "mrr", "coverage", "auc", "average_precision", "hits")
 _WIDTH_OF_TITLES, _WIDTH_OF_A_METHOD = 18, 15
+_MOST_KINDS = 20
 
 
 def print_own_evaluation(evaluation: Evaluation) -> None:
@@ -27,12 +28,39 @@ def print_own_evaluation(evaluation: Evaluation) -> None:
         if results:
             heading(f"{title}, by attributes alone, on {results.hidden_links:,} hidden links")
             _print_measures({"model": results.model, **results.baselines}, None, digits=3)
+    if kinds := evaluation.kinds:
+        heading(f"Lists of one kind of link, on {kinds.links:,} {which} links")
+        _print_measures({"model": kinds.model, **kinds.baselines}, kinds.intervals, digits=3)
+        _print_kinds(kinds.by_label, _MOST_KINDS)
+
+
+def _print_kinds(by_label: Mapping[str, KindResult], most: int | None = None) -> None:
+    """Those with the most test links first."""
+    if len(by_label) < 2:
+        return
+    labels = sorted(by_label, key=lambda label: -by_label[label].links)
+    rows = []
+    for label in labels[:most]:
+        own = by_label[label]
+        recall = next(name for name in own.model if name.startswith("recall"))
+        rows.append(
+            {"kind": label, "links": own.links, _title(recall): own.model[recall]}
+            | {
+                "best baseline's": max(rival[recall] for rival in own.baselines.values()),
+                "MRR": own.model["mrr"],
+            }
+        )
+    say()
+    print_table(rows, "")
+    if len(rows) < len(labels):
+        say(f"--json has {len(labels) - len(rows):,} more kinds.")
 
 
 def print_result(result: EvaluationResult) -> None:
     against = f", against {result.non_links:,} non-links" if result.non_links else ""
     say(f"Evaluation on {result.links:,} test links of {result.nodes:,} nodes{against}", bold=True)
     _print_measures({"model": result.model, **result.baselines}, result.intervals, digits=4)
+    _print_kinds(result.by_label)
     print_notes(result.notes)
 
 
@@ -59,7 +87,9 @@ def _place(measure: str) -> tuple[int, int]:
     return _ORDER.index(kind) if kind in _ORDER else len(_ORDER), int(k or 0)
 
 
-def _print_measures(methods: Mapping[str, NamedValues], intervals: Intervals | None, digits: int) -> None:
+def _print_measures(
+    methods: Mapping[str, NamedValues | dict[str, float]], intervals: Intervals | None, digits: int
+) -> None:
     values = {method: dict(measures) for method, measures in methods.items()}
     spans = {"model": intervals.model, **intervals.baselines} if intervals else {}
     measured = dict.fromkeys(name for row in values.values() for name in row if row[name] is not None)

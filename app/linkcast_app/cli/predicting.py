@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from linkcast.schema.options import ListOptions, ReadOptions
+from linkcast.schema.options import ListOptions, ReadOptions, ScoreOptions
 from linkcast.schema.results import PairScore
 from linkcast_app.cli import display, pair_files, result_tables
 from linkcast_app.cli.flags import (
@@ -31,7 +31,8 @@ def predict(
         typer.Option(
             parser=json_object,
             metavar="<json>...",
-            help="A node that the model never saw: any of id, links, weights, times, attributes and sets.",
+            help="A node that the model never saw: any of id, links, labels, weights, times, attributes "
+            "and sets.",
         ),
     ] = None,
     new_candidates: Annotated[
@@ -82,7 +83,7 @@ def similar(
 
 
 @with_options(ReadOptions, "source", "target", "header", "format")
-@with_options(ListOptions, "unknown")
+@with_options(ScoreOptions)
 def score(
     model: ModelName,
     ends: Annotated[
@@ -97,32 +98,35 @@ def score(
     **options: Any,
 ) -> None:
     """Score given pairs. Those of a file are printed as CSV."""
-    unknown = options.pop("unknown")
+    asked = {name: options.pop(name) for name in ScoreOptions.model_fields}
     if len(ends) == 1 and (ends[0] == "-" or Path(ends[0]).exists()):
-        return _score_file(model, Path(ends[0]), unknown, as_json, url, options)
+        return _score_file(model, Path(ends[0]), asked, as_json, url, options)
     if len(ends) % 2:
         no_file = f"there is no file {ends[0]!r}, and " if len(ends) == 1 else ""
         raise typer.BadParameter(f"{no_file}each SOURCE needs a TARGET.")
     if unused := [name for name, value in options.items() if value is not None]:
         raise typer.BadParameter(f"--{unused[0]} says how to read a FILE. Leave it out, or give one.")
-    scores = open_model(model, url).score(list(zip(ends[::2], ends[1::2], strict=True)), unknown=unknown)
+    scores = open_model(model, url).score(list(zip(ends[::2], ends[1::2], strict=True)), **asked)
     (display.print_json if as_json else result_tables.print_pairs)(scores)
     result_tables.warn_of_unknown(scores.unknown)
 
 
 def _score_file(
-    name: str, file: Path, unknown: Any, as_json: bool, url: str | None, reading: dict[str, Any]
+    name: str, file: Path, asked: dict[str, Any], as_json: bool, url: str | None, reading: dict[str, Any]
 ) -> None:
     model = open_model(name, url)
     info, skipped = model.info, dict[str, None]()
 
     def scores() -> Iterator[PairScore]:
         for batch in pair_files.pair_batches(file, info.network_summary.columns, reading):
-            scored = model.score(batch, unknown=unknown)
+            scored = model.score(batch, **asked)
             skipped.update(dict.fromkeys(scored.unknown))
             yield from scored
 
-    pair_files.stream_json(scores()) if as_json else pair_files.stream_csv(scores(), info.labels)
+    has_classes = asked["top_labels"] or info.options["family"] == "multinomial"
+    pair_files.stream_json(scores()) if as_json else pair_files.stream_csv(
+        scores(), info.labels if has_classes else []
+    )
     result_tables.warn_of_unknown(list(skipped))
 
 

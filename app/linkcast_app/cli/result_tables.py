@@ -86,6 +86,7 @@ def _why(reasons: Reasons) -> str:
     neighbours = reasons["shared_neighbours"]
     names = reasons.get("shared_neighbour_names", neighbours)
     named = {
+        "paths": [path["text"] for path in reasons.get("paths", ())],
         "because of": [link.get("name") or link["node"] for link in reasons.get("own_links", ())],
         "shared neighbours": [name or node for name, node in zip(names, neighbours, strict=True)],
     }

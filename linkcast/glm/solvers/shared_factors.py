@@ -1,9 +1,9 @@
 """Fitting the factors that all kinds share, by stochastic gradient on a multinomial likelihood.
 
 Given a link's one end and its role, the other end is drawn with chances in proportion to exp Θ. That is the
-Poisson model with a free effect for every node in every role, which drops out of the likelihood. The penalty is
-the weighted nuclear 3-norm of Lacroix, Usunier and Obozinski (2018), the tensor's counterpart of the paper's
-bound on ‖Θ‖_*. Rivals are sampled, so a pass costs the same for any number of nodes or kinds.
+Poisson model with a free effect for every node in every role, which drops out of the likelihood. The penalty
+is the weighted nuclear 3-norm of Lacroix, Usunier and Obozinski (2018), the tensor's counterpart of the
+paper's bound on ‖Θ‖_*. Rivals are sampled, so a pass costs the same for any number of nodes or kinds.
 """
 
 from dataclasses import dataclass
@@ -61,7 +61,7 @@ def fit_shared_factors(
             ]
             one, other = in_parallel(lambda half: _slopes(table, *half, setting.penalty), halves)
             rate = (_RATE if start is None else _WARM_RATE) * min(1, 2 * (1 - done / steps))
-            _descend(table, squares, places, (one[0], other[0]), (one[1], other[1]), F(rate))
+            _descend(table, squares, places, (one[0], other[0]), (one[1], other[1]), float(rate))
             done += 1
     return SharedFactors(table[:size], table[size:])
 
@@ -97,7 +97,7 @@ def _slopes(
     slopes = np.empty((3 * len(pivots) + len(rivals), table.shape[1]), F)
     np.matmul(chances.T, queries * shares[:, None], out=slopes[3 * len(pivots) :])
     pulls = (chances @ others) * shares[:, None]
-    _chain(table, pivots, roles, answers, queries, pulls, shares - 1, F(3 * penalty), slopes)
+    _chain(table, pivots, roles, answers, queries, pulls, shares - 1, 3.0 * penalty, slopes)
     return as_nodes(np.concatenate([pivots, roles, answers, rivals])), slopes
 
 
@@ -123,7 +123,7 @@ def _chain(
     table: Floats, pivots: Ints, roles: Ints, answers: Ints, queries: Floats, pulls: Floats, misses: Floats,
     penalty: float, slopes: Floats,
 ) -> None:  # fmt: skip
-    """From the slopes by the queries to those by the pivots, the roles and the answers, with the penalty's."""
+    """From the slopes by the queries to those by the pivots, roles and answers, with the penalty's."""
     count, half = len(pivots), table.shape[1] // 2
     for row in range(count):
         pull, answer, miss, query = pulls[row], table[answers[row]], misses[row], queries[row]
@@ -161,7 +161,7 @@ def _add_penalty(factors: Floats, penalty: float, slope: Floats) -> None:
     half = len(factors) // 2
     real, imaginary, first, second = factors[:half], factors[half:], slope[:half], slope[half:]
     for k in range(half):
-        size = penalty * np.sqrt(real[k] * real[k] + imaginary[k] * imaginary[k])
+        size = F(penalty) * np.sqrt(real[k] * real[k] + imaginary[k] * imaginary[k])
         first[k] += size * real[k]
         second[k] += size * imaginary[k]
 
@@ -191,7 +191,7 @@ def _descend(
         for k in range(len(total)):
             square += total[k] * total[k]
         squares[row] += square / F(len(total))
-        step, factors = rate / np.sqrt(squares[row] + F(1e-12)), table[row]
+        step, factors = F(rate) / np.sqrt(squares[row] + F(1e-12)), table[row]
         for k in range(len(total)):
             factors[k] -= step * total[k]
         places[row] = -1

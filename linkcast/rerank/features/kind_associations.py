@@ -1,4 +1,4 @@
-"""Rules about particular nodes: of those who viewed this item, or were born in this town, so many have that link."""
+"""Rules about particular nodes: of those who viewed this item, so many bought that one."""
 
 import numpy as np
 

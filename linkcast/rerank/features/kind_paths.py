@@ -1,10 +1,10 @@
-"""The pair's other kinds of link and its paths of two and three links, by how often their like comes with the kind."""
+"""The pair's other kinds of link and its short paths, by how often their like comes with the kind."""
 
 import numpy as np
 
 from linkcast.network.archive import Record, require
 from linkcast.network.kind_graph import KindGraph
-from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.rerank.features.group import Blocks, Evidence, KindGroup, Wanted
 from linkcast.rerank.kind_evidence import End
@@ -41,17 +41,22 @@ class KindPaths(KindGroup):
         for name, (count, best, second, total, by_weight) in zip(_NAMES, found, strict=True):
             odds = np.log((best + 1e-3) / (1.02 - best))
             yield name, np.array([np.log1p(count), odds, best, _log(second), _log(total), _log(by_weight)])
-        yield "other_kinds", _link_traits(*direct[3:], found[0, 0] > 0)
+        is_known, own_weights, own_ages, weights, ages = direct
+        yield "other_kinds", _link_traits(weights, ages, found[0, 0] > 0)
         if self.evidence.snapshot.question.repeats:
-            yield "pair_history", np.concatenate([direct[:1], _link_traits(*direct[1:3], direct[0] > 0)])
+            yield (
+                "pair_history",
+                np.concatenate([[is_known], _link_traits(own_weights, own_ages, is_known > 0)]),
+            )
 
     def candidates(self, wanted: Wanted) -> list[PairBatch]:
         assert wanted.kind is not None
         graph = self.kinds.graph
         with scratch(graph.layout.size) as sums:
             found = best_by_rules(
-                self.rules, graph.nodes.steps, graph.nodes.slots, rows_of(graph.holders), self.kinds.pivots.steps,
-                wanted.pivots, graph.role(wanted.kind, wanted.incoming), rows_of(wanted.barred), wanted.allowed,
+                self.rules, graph.nodes.steps, graph.nodes.slots, rows_of(graph.holders),
+                self.kinds.pivots.steps, wanted.pivots, graph.role(wanted.kind, wanted.incoming),
+                rows_of(wanted.barred), wanted.allowed,
                 min(int(wanted.widen * _CANDIDATES), graph.layout.size), sums,
             )  # fmt: skip
         return [PairBatch(*found, wanted.incoming)]
@@ -61,5 +66,5 @@ def _log(values: Floats) -> Floats:
     return np.log(values + 1e-3)
 
 
-def _link_traits(weights: Floats, ages: Floats, exists: np.ndarray) -> Floats:
+def _link_traits(weights: Floats, ages: Floats, exists: Mask) -> Floats:
     return np.array([np.arcsinh(weights), _log(np.where(exists, ages, 1))])

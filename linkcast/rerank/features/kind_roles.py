@@ -1,4 +1,4 @@
-"""How well the asked kind suits each end: its links of that kind, and how often its other roles go with it."""
+"""How well the asked kind suits each end: its links of that kind, and how its other roles go with it."""
 
 import numpy as np
 

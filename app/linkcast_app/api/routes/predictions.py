@@ -120,8 +120,9 @@ async def score_pairs(request: Request, model: ModelName) -> Response:
 
     def answer() -> bytes:
         asked = validated(ScoresRequest, json_object(content))
-        _check_batch(len(asked.pairs), "scores", service.settings)
-        return _json_list(b"scores", loaded.score(asked.pairs, unknown=asked.unknown), asked.unknown)
+        each = max(len(loaded.report.labels), 1) if asked.top_labels else 1
+        _check_batch(len(asked.pairs) * each, "scores", service.settings)
+        return _json_list(b"scores", loaded.score(**dict(asked)), asked.unknown)
 
     return _json(await service.bulk(answer))
 

@@ -29,7 +29,7 @@ export function listChoices(model, initial, onchange) {
   const labels = model.labels.length ? [["", "any"], ...model.labels.map((label) => [label, label])] : [];
   const offered = [
     ["direction", network.bipartite ? "Side" : "Direction", directions(network), "out"],
-    ["label", "Class", labels, ""],
+    ["label", model.options.family === "multinomial" ? "Class" : "Kind of link", labels, ""],
     ["k", "Per node", LENGTHS.map((k) => [k, k]), "10"],
   ].filter(([, , choices]) => choices.length);
   const controls = offered.map(([name, , choices, usual]) =>

@@ -80,6 +80,9 @@ function reasons({ target, name, score, expected, weight, classes = {}, reasons:
       { class: "terms", role: "group", "aria-label": "What adds most to the score" },
       terms.map(term),
     ),
+    (why.paths ?? []).map(({ text, confidence }) =>
+      hint(userText(text), ` (${percent(confidence)} of such paths have this link)`),
+    ),
     lines.map(line),
     html(
       "div",

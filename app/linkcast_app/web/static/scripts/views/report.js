@@ -50,7 +50,23 @@ function evaluationCards({ evaluation }) {
       ["New nodes in others' lists", evaluation.new_targets],
       ["New nodes' own lists", evaluation.new_sources],
     ].map(([title, results]) => results && metricsCard(title, results, heldOut(results))),
+    evaluation.kinds && kindsCard(evaluation.kinds, which),
   ];
+}
+
+function kindsCard(kinds, which) {
+  const rows = Object.entries(kinds.by_label)
+    .sort(([, one], [, other]) => other.links - one.links)
+    .map(([label, { links, model, baselines }]) => [
+      userText(label),
+      whole(links),
+      fixed(model.recall_at_10),
+      fixed(Math.max(...Object.values(baselines).map((rival) => rival.recall_at_10))),
+      fixed(model.mrr),
+    ]);
+  const titles = ["Kind", "Links", METRICS.recall_at_10, "Best baseline's", METRICS.mrr];
+  const about = `On ${counted(kinds.links, which)}, each looked for in the list of its own kind.`;
+  return metricsCard("Kinds of link", kinds, about, disclosure("By kind", table("By kind", titles, rows)));
 }
 
 const span = ([lower, upper]) => `${fixed(lower)} to ${fixed(upper)}`;
@@ -68,7 +84,7 @@ function intervalsHint({ difference, best_baseline: best }) {
   );
 }
 
-function metricsCard(title, { model, baselines, intervals }, about) {
+function metricsCard(title, { model, baselines, intervals }, about, more) {
   const methods = [
     ["model", model, intervals?.model ?? {}],
     ...Object.entries(baselines).map(([name, values]) => [name, values, intervals?.baselines[name] ?? {}]),
@@ -89,6 +105,7 @@ function metricsCard(title, { model, baselines, intervals }, about) {
     evaluationPlot(methods, plotted),
     intervals && intervalsHint(intervals),
     figures(`${title} figures`, ["Method", ...metrics.map(([, heading]) => heading)], rows),
+    more,
   );
 }
 
