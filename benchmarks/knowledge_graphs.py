@@ -39,7 +39,7 @@ def filtered_ranks(model: linkcast.Model, asked: list[Triple], others: list[Trip
             by_kind[kind].append((node, other))
         for kind, pairs in by_kind.items():
             by_length, lists = defaultdict(list), {}
-            for node in sorted({node for node, _ in pairs} & known):
+            for node in sorted({node for node, _ in pairs} & known) if kind in model.report.labels else ():
                 by_length[LONGEST * (1 + round(len(answers[node, kind]) / LONGEST))].append(node)
             for k, nodes in by_length.items():
                 for found in model.predict(nodes, label=kind, direction=direction, k=k):

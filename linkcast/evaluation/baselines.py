@@ -49,6 +49,12 @@ def popularity(graph: Graph) -> Scoring:
     return lambda batch: sent[batch.ends[0]] * received[batch.ends[1]]
 
 
+def other_kinds(graph: Graph, any_link: Csr) -> Scoring:
+    """For `graph`'s kind of link: the pairs that have `any_link` first, each by its target's degree."""
+    received = np.diff(graph.nodes.incoming.indptr) + 1.0
+    return lambda batch: entries(any_link, *batch.ends) - 1 / received[batch.ends[1]] / 2
+
+
 def recent_links(snapshot: Snapshot, share: float) -> Floats:
     """Per node, the links to it that have an event among the latest `share` of all events."""
     events = snapshot.events

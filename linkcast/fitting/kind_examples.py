@@ -70,7 +70,9 @@ class _ListSampler:
         graph, rows = self._split.seen.graph, self._split.hidden[self._split.hidden.codes == kind]
         hidden = graph.layout.matrices(Pairs(rows.sources, rows.targets, rows.weights), 1.0)[incoming]
         taken = hidden.tocoo()
-        chosen = rng.random(taken.nnz) < self._kept
+        # The matrix of a bipartite network has each link both ways.
+        side = graph.layout.side(incoming)
+        chosen = (rng.random(taken.nnz) < self._kept) & (taken.row >= side.start) & (taken.row < side.stop)
         links = PairBatch(taken.row[chosen], taken.col[chosen], incoming)
         # The kind's size sets the number of rivals, and not its hidden links, which would show in the odds.
         size = len(graph.links_of(kind)) + 1

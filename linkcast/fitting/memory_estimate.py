@@ -1,5 +1,7 @@
 """How much memory a fit will need."""
 
+from linkcast.fitting.kind_pipeline import tells_kinds_apart
+from linkcast.fitting.kind_stage_one import factor_setting
 from linkcast.glm.covariates.design import TILE_CACHE_BYTES
 from linkcast.glm.covariates.recipes import choose_recipes
 from linkcast.glm.estimator import choose_solver, rank_bound
@@ -41,8 +43,23 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
         * (100 * links + min(3000 * network.size, 600 * 2**20))
     )
     weights = network.weighted * (100 * links + 900 * network.size)
-    features = order + described + weights
+    features = order + described + weights + _kinds_bytes(network, options)
     return _PROCESS_BYTES + held_bytes(network) + working + snapshots + reranker + covariates + features
+
+
+def _kinds_bytes(network: Network, options: FitOptions) -> int:
+    """The links by kind with their rules, three tables of factors, and a fold's own features and examples."""
+    if network.kinds is None or not tells_kinds_apart(network, options):
+        return 0
+    rows, effort = len(network.kinds), EFFORTS[options.effort]
+    factors = 16 * network.size * factor_setting(network.size, rows, effort).rank
+    rules = min(2500 * rows, 600 * 2**20) + 16 * (2 * len(network.kinds.levels)) ** 2
+    return (
+        700 * rows
+        + factors
+        + rules
+        + _reranker_bytes(Layout.of(network), rows, effort) * (1 + options.rerank) // 2
+    )
 
 
 def _reranker_bytes(layout: Layout, links: int, effort: Effort) -> int:

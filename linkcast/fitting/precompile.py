@@ -5,7 +5,7 @@ import numpy as np
 from linkcast.evaluation.baseline_lists import list_makers
 from linkcast.fitting.pipeline import fit
 from linkcast.fitting.progress import Callback
-from linkcast.network import Events, ItemSets, Network, Pairs
+from linkcast.network import Categories, Events, ItemSets, Network, Pairs
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import csr
 from linkcast.rerank.graph import Graph
@@ -54,3 +54,12 @@ def compile_kernels(progress: Callback | None = None) -> None:
         nuclear_norm=10,
         holdout=0,
     ).predict("0")
+    kinds = Categories((targets % 2).astype(np.int32), ["even", "odd"])
+    fit(
+        Network(ids=network.ids, links=network.links, directed=True, labels=kinds),
+        progress=lambda stage, _: report(stage, 1.0),
+        effort="quick",
+        rank=2,
+        nuclear_norm=10,
+        holdout=0,
+    ).predict("0", label="odd", explain=True)

@@ -73,7 +73,12 @@ def evaluate_links(
     values, per_node = judged.means(), judged.per_node
     draws = mean_draws(per_node, stage("resampling", 0.85, 0.88))
     if len(non_links):
-        found, drawn = _judge_pairs(whole, ranker, links, non_links, lengths, stage("scoring", 0.88, 1))
+        # No node is taken for a hub, so that the baselines count every walk.
+        graph = Graph.of(whole, whole.layout.size, None)
+        methods = {"model": ranker.scorer.scores} | baselines.standard(whole, graph)
+        if kinds is not None:
+            methods["other_kinds"] = baselines.other_kinds(graph, kinds.snapshot.any_link.adjacency[0])
+        found, drawn = _judge_pairs(whole, methods, links, non_links, lengths, stage("scoring", 0.88, 1))
         for name in values:
             values[name] |= found[name]
             draws[name] |= drawn[name]
@@ -197,12 +202,13 @@ def _are_known(pairs: Pairs, network: Network) -> Mask:
 
 
 def _judge_pairs(
-    whole: Snapshot, ranker: Ranker, links: Pairs, non_links: Pairs, lengths: list[int], tick: Tick
+    whole: Snapshot,
+    methods: dict[str, baselines.Scoring],
+    links: Pairs,
+    non_links: Pairs,
+    lengths: list[int],
+    tick: Tick,
 ) -> tuple[Values, Draws]:
-    # No node is taken for a hub, so that the baselines count every walk.
-    methods = {"model": ranker.scorer.scores} | baselines.standard(
-        whole, Graph.of(whole, whole.layout.size, None)
-    )
     pairs = joined(links, non_links)
     known = np.flatnonzero(_are_known(pairs, whole.network))
     known = known[np.argsort(pairs.sources[known], kind="stable")]

@@ -9,6 +9,7 @@ from linkcast import fit, read_network
 from linkcast.fitting.precompile import compile_kernels
 from linkcast.predicting import ranking
 from tests.support.networks import planted
+from tests.support.shop_log import shop_log
 
 
 def compiled():
@@ -46,6 +47,10 @@ def in_a_process_that_has_loaded_no_kernel():
             )
             model.score([(network.ids[0], network.ids[-1])] * 3)
             model.top_links()
+    model = fit(shop_log(60, 40, 6), effort="quick", rank=2, nuclear_norm=30)
+    for node, other in (("u0", "i0"), ("i0", "u0")):
+        model.predict(node, new_nodes=[{"links": [other]}], label="view", explain=True)
+    model.score([("u0", "i0")], top_labels=2)
     assert compiled() == warmed, compiled() - warmed
 
 

@@ -1,0 +1,68 @@
+"""One kind of link, from all kinds and from itself alone: python -m benchmarks.other_kinds [lazega] [shop]
+
+Both models are fitted with the default options, without the same fifth of that kind's links, and with the
+same nodes. The figures are recall@10, as the mean of three splits.
+"""
+
+import sys
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+import linkcast
+from benchmarks.datasets import DATA
+from benchmarks.measures import heading, row
+from tests.support.shop_log import shop_log
+
+SPLITS, HIDDEN = 3, 0.2
+
+
+def recalls(train: pl.DataFrame, test: pl.DataFrame, kind: str, **reading: object) -> list[float]:
+    ends, found = test.select(test.columns[:2]), []
+    for rows, label in ((train, kind), (train.filter(pl.col("kind") == kind).drop("kind"), None)):
+        model = linkcast.fit(linkcast.read_network(rows, **reading))
+        found.append(model.evaluate(ends, label=label).model["recall_at_10"])
+    return found
+
+
+def random_splits(rows: pl.DataFrame, kind: str) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+    for seed in range(SPLITS):
+        hidden = (rows["kind"] == kind) & pl.Series(np.random.default_rng(seed).random(len(rows)) < HIDDEN)
+        yield rows.filter(~hidden), rows.filter(hidden)
+
+
+def report(name: str, found: list[list[float]]) -> None:
+    together, alone = np.mean(found, axis=0)
+    row(name, together, alone, together / alone)
+
+
+def lazega() -> None:
+    dyads = pl.read_csv(DATA / "lazega/dyads.csv").unpivot(index=["source", "target"], variable_name="kind")
+    rows, nodes = dyads.filter(pl.col("value") > 0).drop("value"), DATA / "lazega/nodes.csv"
+    for kind in ("advice", "friendship", "cowork"):
+        report(
+            f"Lazega, {kind}",
+            [recalls(*split, kind, directed=True, nodes=nodes) for split in random_splits(rows, kind)],
+        )
+
+
+def shop() -> None:
+    rows = pl.DataFrame(shop_log()).rename({"event": "kind"})
+    sides = {"source_nodes": rows.select("user").unique(), "target_nodes": rows.select("item").unique()}
+    splits = random_splits(rows.drop("time"), "purchase")
+    report("Shop, purchases at random", [recalls(*split, "purchase", **sides) for split in splits])
+    found = []
+    for start in np.linspace(600, 800, SPLITS):
+        test = rows.filter(
+            pl.col("kind") == "purchase", pl.col("time").is_between(start, start / (1 - HIDDEN))
+        )
+        found.append(recalls(rows.filter(pl.col("time") < start), test, "purchase", **sides))
+    report("Shop, the next purchases", found)
+
+
+if __name__ == "__main__":
+    sections = {"lazega": lazega, "shop": shop}
+    heading("predicted", "from all kinds", "from that kind alone", "ratio")
+    for name in sys.argv[1:] or sections:
+        sections[name]()
