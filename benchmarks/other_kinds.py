@@ -1,7 +1,7 @@
 """One kind of link, from all kinds and from itself alone: python -m benchmarks.other_kinds [lazega] [shop]
 
 Both models are fitted with the default options, without the same fifth of that kind's links, and with the
-same nodes. The figures are recall@10, as the mean of three splits.
+same nodes. The figures are recall@10, as the mean of five splits for Lazega and two for the shop.
 """
 
 import sys
@@ -15,7 +15,7 @@ from benchmarks.datasets import DATA
 from benchmarks.measures import heading, row
 from tests.support.shop_log import shop_log
 
-SPLITS, HIDDEN = 3, 0.2
+SPLITS, SMALL_SPLITS, HIDDEN = 2, 5, 0.2
 
 
 def recalls(train: pl.DataFrame, test: pl.DataFrame, kind: str, **reading: object) -> list[float]:
@@ -26,9 +26,14 @@ def recalls(train: pl.DataFrame, test: pl.DataFrame, kind: str, **reading: objec
     return found
 
 
-def random_splits(rows: pl.DataFrame, kind: str) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
-    for seed in range(SPLITS):
-        hidden = (rows["kind"] == kind) & pl.Series(np.random.default_rng(seed).random(len(rows)) < HIDDEN)
+def random_splits(rows: pl.DataFrame, kind: str, splits: int) -> Iterator[tuple[pl.DataFrame, pl.DataFrame]]:
+    """Where the kind is symmetric, a link is hidden together with its reverse."""
+    pairs = rows.filter(pl.col("kind") == kind).select(rows.columns[:2]).rows()
+    is_symmetric = {*pairs} == {pair[::-1] for pair in pairs}
+    units = [tuple(sorted(each[:2])) if is_symmetric else each[:2] for each in rows.rows()]
+    for seed in range(splits):
+        lots = dict(zip(units, np.random.default_rng(seed).random(len(rows)).tolist(), strict=True))
+        hidden = (rows["kind"] == kind) & pl.Series([lots[unit] < HIDDEN for unit in units])
         yield rows.filter(~hidden), rows.filter(hidden)
 
 
@@ -43,14 +48,17 @@ def lazega() -> None:
     for kind in ("advice", "friendship", "cowork"):
         report(
             f"Lazega, {kind}",
-            [recalls(*split, kind, directed=True, nodes=nodes) for split in random_splits(rows, kind)],
+            [
+                recalls(*split, kind, directed=True, nodes=nodes)
+                for split in random_splits(rows, kind, SMALL_SPLITS)
+            ],
         )
 
 
 def shop() -> None:
     rows = pl.DataFrame(shop_log()).rename({"event": "kind"})
     sides = {"source_nodes": rows.select("user").unique(), "target_nodes": rows.select("item").unique()}
-    splits = random_splits(rows.drop("time"), "purchase")
+    splits = random_splits(rows.drop("time"), "purchase", SPLITS)
     report("Shop, purchases at random", [recalls(*split, "purchase", **sides) for split in splits])
     found = []
     for start in np.linspace(600, 800, SPLITS):

@@ -13,9 +13,10 @@ from linkcast.network.pair_space import span
 from linkcast.numerics.threads import slices
 from linkcast.schema.efforts import Effort
 
-_USUAL_PENALTY, _PENALTY_STEP, _MOST_STEPS = 0.03, 3.0, 3
+# Under the least, the factors learn by heart what the reranker sees for itself, and add less to it.
+_USUAL_PENALTY, _PENALTIES = 0.03, (0.01, 0.03, 0.1)
 _FEWEST_PASSES, _MOST_PASSES, _LEAST_RANK, _RIVALS = 3, 20, 32, 512
-_MOST_CELLS, _JUDGED_CELLS, _MOST_JUDGED = 2**26, 2**25, 3000
+_MOST_CELLS, _JUDGED_CELLS, _MOST_JUDGED = 2**26, 2**22, 3000
 
 
 def factor_setting(nodes: int, links: int, effort: Effort) -> FactorSetting:
@@ -33,9 +34,9 @@ def factor_setting(nodes: int, links: int, effort: Effort) -> FactorSetting:
     return FactorSetting(rank, _USUAL_PENALTY, int(np.clip(passes, _FEWEST_PASSES, _MOST_PASSES)), rivals)
 
 
-def work_of(setting: FactorSetting, graph: KindGraph) -> float:
-    """In the unit of `Effort.kind_work`."""
-    return float(setting.passes) * len(graph.links) * setting.rank * setting.rivals
+def affordable_fits(setting: FactorSetting, graph: KindGraph, effort: Effort) -> int:
+    work = setting.passes * len(graph.links) * setting.rank * setting.rivals
+    return max(1, int(effort.kind_work / max(work, 1)))
 
 
 def continuing(setting: FactorSetting) -> FactorSetting:
@@ -46,25 +47,18 @@ def continuing(setting: FactorSetting) -> FactorSetting:
 def tune_factors(
     setting: FactorSetting, validation: KindSplit, effort: Effort, rng: np.random.Generator, tick: Tick
 ) -> tuple[FactorSetting, SharedFactors]:
-    """Climbs a ladder of penalties, where the effort affords several fits."""
+    """Where the effort affords only one fit, it has the usual penalty."""
     graph = validation.seen.graph
-    fits = int(min(effort.kind_work / max(work_of(setting, graph), 1), 1 + _MOST_STEPS))
-    tried: list[tuple[float, FactorSetting, SharedFactors]] = []
+    if affordable_fits(setting, graph, effort) < len(_PENALTIES):
+        return setting, fit_shared_factors(graph, setting, None, rng, tick)
 
-    def attempt(penalty: float) -> bool:
-        own, done = replace(setting, penalty=penalty), len(tried)
-        factors = fit_shared_factors(graph, own, None, rng, lambda share: tick((done + share) / max(fits, 1)))
-        tried.append((_merit(factors, validation) if fits > 1 else 0, own, factors))
-        return tried[-1][0] >= max(merit for merit, _, _ in tried)
+    def tried(place: int) -> tuple[FactorSetting, SharedFactors]:
+        own = replace(setting, penalty=_PENALTIES[place])
+        return own, fit_shared_factors(
+            graph, own, None, rng, lambda share: tick((place + share) / len(_PENALTIES))
+        )
 
-    attempt(setting.penalty)
-    for step in (1 / _PENALTY_STEP, _PENALTY_STEP):
-        penalty = setting.penalty * step
-        while len(tried) < fits and attempt(penalty):
-            penalty *= step
-        if penalty != setting.penalty * step:
-            break
-    return max(tried, key=lambda each: each[0])[1:]
+    return max(map(tried, range(len(_PENALTIES))), key=lambda each: _merit(each[1], validation))
 
 
 def _merit(factors: SharedFactors, split: KindSplit) -> float:
@@ -79,7 +73,7 @@ def _merit(factors: SharedFactors, split: KindSplit) -> float:
             graph.layout.side(not incoming),
         )
         slots = graph.slots_of(pivots, roles)
-        for part in slices(len(pivots), max(1, _JUDGED_CELLS // 8 // len(side))):
+        for part in slices(len(pivots), max(1, _JUDGED_CELLS // len(side))):
             scores = (
                 turned(factors.nodes, pivots[part], factors.roles, roles[part]) @ factors.nodes[span(side)].T
             )

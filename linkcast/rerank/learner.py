@@ -62,7 +62,10 @@ def parameter_count(inputs: int) -> int:
     return (inputs + 1) * WIDE + (WIDE + 1) * NARROW + NARROW + inputs + 1
 
 
-def train(examples: Examples, rng: np.random.Generator, tick: Tick, members: int, most_steps: int) -> Learner:
+def train(
+    examples: Examples, rng: np.random.Generator, tick: Tick, members: int, most_steps: int, echoes: float = 1
+) -> Learner:
+    """A link stands `echoes` times among the examples, and is no more evidence for that."""
     count, inputs = examples.features.shape
     some = examples.features[:: count // 50_000 + 1]
     spread = some.std(axis=0, dtype=float)
@@ -74,7 +77,7 @@ def train(examples: Examples, rng: np.random.Generator, tick: Tick, members: int
             weights[:] = rng.normal(0, np.sqrt(gain / len(weights)), weights.shape)
         bias[0] = np.log(examples.labels.mean()) - examples.offsets.mean()
     start = Learner(some.mean(axis=0, dtype=float).astype(F), scales.astype(F), parameters)
-    return _run(start, examples, _steps(examples, most_steps), _LEARNING_RATE, rng, tick)
+    return _run(start, examples, _steps(examples, most_steps), _LEARNING_RATE, rng, tick, echoes)
 
 
 def continued(
@@ -89,13 +92,19 @@ def _steps(examples: Examples, most: int) -> int:
 
 
 def _run(
-    start: Learner, examples: Examples, steps: int, rate: float, rng: np.random.Generator, tick: Tick
+    start: Learner,
+    examples: Examples,
+    steps: int,
+    rate: float,
+    rng: np.random.Generator,
+    tick: Tick,
+    echoes: float = 1,
 ) -> Learner:
     learner = replace(start, parameters=start.parameters.copy())
     count, members = len(examples.labels), len(start.parameters)
     progress = (np.arange(steps) + 0.5) / steps
     rates = (rate * np.minimum(progress / 0.05, (1 - progress) / 0.95)).astype(F)
-    decay = max(_LEAST_DECAY, _DECAY_LINKS / float(examples.labels.sum(dtype=float)))
+    decay = max(_LEAST_DECAY, _DECAY_LINKS * echoes / float(examples.labels.sum(dtype=float)))
     orders = [np.resize(rng.permutation(count).astype(np.int32), (steps, _BATCH)) for _ in range(members)]
     moments = np.zeros((members, 2, learner.parameters.shape[1]), F)
     for done in range(0, steps, _STEPS_AT_ONCE):

@@ -48,6 +48,6 @@ EFFORTS: dict[EffortName, Effort] = {
     "thorough": Effort(
         rank=128, folds=30, hidden_links=150_000, links_a_fold=100_000, members=6, steps=24_000, breadth=2.5,
         walk_steps=8e9, tries_groups=True, components=768, regression_steps=4e9, kind_rank=512,
-        kind_work=2e12,
+        kind_work=1.2e12,
     ),
 }  # fmt: skip
