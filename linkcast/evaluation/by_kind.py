@@ -13,7 +13,7 @@ from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.ranking import MOST_SCORED
 from linkcast.schema.results import KindEvaluation, KindResult
 
-_K, _MOST_LISTS, _MOST_LISTED_PAIRS = 10, 4000, 2_000_000
+_K, _MOST_LISTS, _MOST_LISTED_PAIRS = 10, 4000, 1_000_000
 
 
 def judge_kinds(

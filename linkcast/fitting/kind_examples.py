@@ -10,7 +10,6 @@ import numpy as np
 
 from linkcast.fitting.examples import merged
 from linkcast.glm.solvers.problem import Tick
-from linkcast.network.kind_graph import KindGraph
 from linkcast.network.kind_splits import KindSplit
 from linkcast.network.pair_space import span
 from linkcast.network.structure import Pairs
@@ -38,23 +37,22 @@ def kind_examples(
     split: KindSplit, rankers: KindRankers, most_links: int, rng: np.random.Generator, tick: Tick
 ) -> Examples:
     """From about `most_links` hidden links at most. A link counts in the list of each of its ends."""
-    kept, kinds = min(1.0, most_links / (2 * len(split.hidden))), np.unique(split.hidden.codes).tolist()
-    ways, sampler = (False, True) if split.seen.graph.flip else (False,), _ListSampler(split, rankers, kept)
+    kept, kinds = min(1.0, most_links / (2 * len(split.hidden))), len(rankers.labels)
+    graph, sampler = split.seen.graph, _ListSampler(split, rankers, kept)
+    drawn: dict[bool, list[_Drawn]] = {False: [], True: []} if graph.flip else {False: []}
+    for kind in range(kinds):
+        tick(kind / kinds / 2)
+        shares = [sampler.shares(kind, target) for target in drawn]
+        for incoming, found in drawn.items():
+            found += sampler.draw(kind, incoming, shares[incoming], shares[incoming - 1], rng)
 
-    def one_way(incoming: bool) -> list[Examples]:
-        drawn = []
-        for done, kind in enumerate(kinds):
-            tick((incoming + done / len(kinds) / 2) / len(ways))
-            drawn += sampler.draw(kind, incoming, rng)
-        return _described(
-            drawn,
-            rankers,
-            incoming,
-            split.share * kept,
-            lambda share: tick((incoming + (1 + share) / 2) / len(ways)),
-        )
+    def described(incoming: bool) -> list[Examples]:
+        def own_tick(share: float) -> None:
+            tick((1 + (incoming + share) / len(drawn)) / 2)
 
-    return merged([part for incoming in ways for part in one_way(incoming)])
+        return _described(drawn[incoming], rankers, incoming, split.share * kept, own_tick)
+
+    return merged([part for incoming in drawn for part in described(incoming)])
 
 
 class _ListSampler:
@@ -65,27 +63,43 @@ class _ListSampler:
         self._roles = csr(
             graph.nodes.owners, graph.nodes.slots.roles, 1.0, (graph.layout.size, graph.role_count)
         )
+        self._holders = self._roles.sum(axis=0) + 1
+        self._roles_held = np.maximum(np.diff(self._roles.indptr), 1)
 
-    def draw(self, kind: int, incoming: bool, rng: np.random.Generator) -> list[_Drawn]:
-        graph, rows = self._split.seen.graph, self._split.hidden[self._split.hidden.codes == kind]
-        hidden = graph.layout.matrices(Pairs(rows.sources, rows.targets, rows.weights), 1.0)[incoming]
-        taken = hidden.tocoo()
+    def shares(self, kind: int, target: bool) -> Floats:
+        """Per node, its part of the missing links in a role: by those that it has, and how well it suits."""
+        graph = self._split.seen.graph
+        slots, side = graph.slots_in(graph.role(kind, target)), np.zeros(graph.layout.size)
+        side[span(graph.layout.side(target))] = 1
+        side *= self._present
+        owners, counts = graph.nodes.owners[slots], graph.nodes.slots.counts[slots]
+        suits = side * (
+            self._roles @ (self._roles[owners].sum(axis=0) / self._holders) / self._roles_held + 1e-9
+        )
+        # By Good and Turing, the share of missing links that go to a node without one so far.
+        unseen = np.clip((np.count_nonzero(counts == 1) + 1) / (counts.sum() + 1), 0.1, 0.7)
+        shares = unseen * suits / suits.sum() + 0.1 * side / side.sum()
+        activity = counts + 2 * graph.nodes.slots.recent[slots]
+        shares[owners] += (1 - unseen) * activity / max(activity.sum(), 1)
+        return shares / shares.sum()
+
+    def draw(
+        self, kind: int, incoming: bool, own_shares: Floats, shares: Floats, rng: np.random.Generator
+    ) -> list[_Drawn]:
+        """The pivots have `own_shares` of the missing links, and the other ends `shares`."""
+        layout, rows = self._split.seen.layout, self._split.hidden[self._split.hidden.codes == kind]
+        hidden = layout.matrices(Pairs(rows.sources, rows.targets, rows.weights), 1.0)[incoming]
         # The matrix of a bipartite network has each link both ways.
-        side = graph.layout.side(incoming)
+        taken, side = hidden.tocoo(), layout.side(incoming)
         chosen = (rng.random(taken.nnz) < self._kept) & (taken.row >= side.start) & (taken.row < side.stop)
         links = PairBatch(taken.row[chosen], taken.col[chosen], incoming)
         # The kind's size sets the number of rivals, and not its hidden links, which would show in the odds.
-        size = len(graph.links_of(kind)) + 1
-        expected = (
-            self._shares(graph, kind, incoming)
-            * size
-            * self._split.share
-            * self._kept
-            * graph.layout.listings
-        )
-        shares = self._shares(graph, kind, not incoming)
+        size = (len(self._split.seen.graph.links_of(kind)) + 1) * layout.listings
+        expected = own_shares * (size * self._split.share * self._kept)
         is_drawn = rng.random(len(expected)) < _LISTS_PER_LINK * expected
         pivots = np.union1d(np.flatnonzero(is_drawn), links.pivots).astype(np.int32)
+        if not len(pivots):
+            return []
         ranker, cumulative = self._rankers.of(kind, incoming), np.cumsum(shares)
         barred, allowed = ranker.barred(), ranker.everyone & self._present
 
@@ -117,32 +131,6 @@ class _ListSampler:
 
         parts = [pivots[part] for part in slices(len(pivots), _LISTS_AT_ONCE)]
         return list(in_parallel(some, list(zip(parts, rng.spawn(len(parts)), strict=True))))
-
-    def _shares(self, graph: KindGraph, kind: int, target: bool) -> Floats:
-        """Per node, its part of the missing links in a role: by those that it has, and how well it suits."""
-        slots, side = graph.slots_in(graph.role(kind, target)), np.zeros(graph.layout.size)
-        side[span(graph.layout.side(target))] = 1
-        side *= self._present
-        counts, has = np.zeros(graph.layout.size), np.zeros(graph.layout.size, np.float32)
-        counts[graph.nodes.owners[slots]] = (
-            graph.nodes.slots.counts[slots] + 2 * graph.nodes.slots.recent[slots]
-        )
-        has[graph.nodes.owners[slots]] = 1
-        chances = (has @ self._roles) / (self._roles.sum(axis=0) + 1)
-        suits = side * (self._roles @ chances / np.maximum(np.diff(self._roles.indptr), 1) + 1e-9)
-        # By Good and Turing, the share of missing links that go to a node without one so far.
-        unseen = np.clip(
-            (np.count_nonzero(graph.nodes.slots.counts[slots] == 1) + 1)
-            / (graph.nodes.slots.counts[slots].sum() + 1),
-            0.1,
-            0.7,
-        )
-        shares = (
-            (1 - unseen) * counts / max(counts.sum(), 1)
-            + unseen * suits / suits.sum()
-            + 0.1 * side / side.sum()
-        )
-        return shares / shares.sum()
 
     def _emphasis(self, near: PairBatch) -> Floats:
         """Per candidate, its share of its list's rivals. Those that stage 1 ranks first matter most."""

@@ -3,14 +3,18 @@
 import numpy as np
 
 from linkcast.glm.covariates.design import Design
-from linkcast.glm.parameters import Classes, Glm
+from linkcast.glm.parameters import Glm
+from linkcast.model.parts import ModelParts
 from linkcast.network import Network
 from linkcast.network.pair_space import span
-from linkcast.predicting.scoring import Scorer
 
 
-def factor_arrays(network: Network, scorer: Scorer, classes: Classes | None) -> dict[str, np.ndarray]:
-    """A multinomial model adds `labels`, and the same arrays for each class k but the last as `class_k_*`."""
+def factor_arrays(parts: ModelParts) -> dict[str, np.ndarray]:
+    """A multinomial model adds `labels`, and the same arrays for each class k but the last as `class_k_*`.
+
+    A model with kinds of link adds `labels` and `kind_*`.
+    """
+    network, scorer, classes = parts.whole.network, parts.scorer, parts.classes
     arrays = _glm_arrays(network, scorer.design, scorer.glm) | {
         "sources": np.array(network.ids[span(network.side(False))], str),
         "targets": np.array(network.ids[span(network.side(True))], str),
@@ -22,7 +26,22 @@ def factor_arrays(network: Network, scorer: Scorer, classes: Classes | None) -> 
             arrays |= {
                 f"class_{code}_{name}": a for name, a in _glm_arrays(network, scorer.design, glm).items()
             }
+    if parts.kinds is not None:
+        factors, labels = parts.kinds.factors, parts.kinds.rankers.labels
+        roles, flip = _complex(factors.roles[: 2 * len(labels)]), parts.kinds.rankers.snapshot.graph.flip
+        arrays |= {
+            "labels": np.array(labels, str),
+            "kind_nodes": np.array(network.ids, str),
+            "kind_factors": _complex(factors.nodes),
+            "kind_out": roles[::2],
+            "kind_in": roles[flip::2],
+        }
     return arrays
+
+
+def _complex(rows: np.ndarray) -> np.ndarray:
+    real, imaginary = np.split(rows, 2, axis=1)
+    return (real + 1j * imaginary).astype(np.complex64)
 
 
 def _glm_arrays(network: Network, design: Design, glm: Glm) -> dict[str, np.ndarray]:

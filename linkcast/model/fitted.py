@@ -282,7 +282,7 @@ class Model:
 
     def factors(self) -> dict[str, np.ndarray]:
         """Θ = u diag(s) vᵀ, `beta`, `intercept`, the node effects and the ids, ready for `numpy.savez`."""
-        return factor_arrays(self.network, self._parts.scorer, self._parts.classes)
+        return factor_arrays(self._parts)
 
     def summary(self) -> Summary:
         """The coefficients with their tests, the variances and the notes, as a table of text."""
@@ -319,6 +319,8 @@ class Model:
             # A ranker builds its indexes for its first list. Asking for one here spares the first request
             # that wait.
             model.predict(model.network.ids[0])
+            if model._parts.kinds is not None:
+                model.predict(model.network.ids[0], label=model.report.labels[0])
             return model
 
         return archive.read(file, "model", build)

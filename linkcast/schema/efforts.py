@@ -38,7 +38,7 @@ class Effort:
 EFFORTS: dict[EffortName, Effort] = {
     "quick": Effort(
         rank=32, folds=3, hidden_links=4000, links_a_fold=15_000, members=2, steps=3000, breadth=1,
-        walk_steps=1e9, tries_groups=False, kind_rank=64, kind_work=4e10,
+        walk_steps=1e9, tries_groups=False, kind_rank=64, kind_work=2e10,
     ),
     "standard": Effort(
         rank=64, folds=10, hidden_links=12_000, links_a_fold=60_000, members=2, steps=12_000, breadth=1.5,

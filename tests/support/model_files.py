@@ -10,8 +10,10 @@ import tarfile
 from pathlib import Path
 
 from linkcast import fit, read_network
+from tests.support.families import family_rows
 from tests.support.logs import item_table, ratings
 from tests.support.networks import every_group_kept, planted
+from tests.support.shop_log import shop_log
 
 
 def models():
@@ -29,6 +31,8 @@ def models():
     yield "vectors", fit(read_network(ratings(), nodes=item_table("list")), **small)
     yield "repeats", fit(read_network(rows, directed=True), repeats=True, **small)
     yield "not reranked", fit(planted("directed", covariates=True), rerank=False, **small)
+    yield "kinds", fit(read_network(family_rows(10)), effort="quick", **small)
+    yield "timed kinds", fit(read_network(shop_log(40, 30, 6)), effort="quick", repeats=True, **small)
 
 
 def answers(model):
@@ -43,6 +47,13 @@ def answers(model):
                 }
     for pair in model.score([(source, target) for source in ids[:3] for target in ids[-3:]]):
         found |= {f"{pair['source']} {pair['target']} {key}": pair[key] for key in ("score", "expected")}
+    for label in model.report.labels[:2] if model.options.family != "multinomial" else ():
+        for number, listed in enumerate(
+            model.predict(ids[:2], new_nodes=[{"links": ids[-2:]}], k=2, label=label)
+        ):
+            found |= {
+                f"{label} {number} {place}": each["score"] for place, each in enumerate(listed["predictions"])
+            }
     return found
 
 

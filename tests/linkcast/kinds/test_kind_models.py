@@ -148,6 +148,15 @@ def test_new_nodes_come_with_kinds_in_either_direction(family):
     assert "p2_1" not in targets(family.predict(new_nodes=[{"links": ["p2_1"]}], label="child_of", k=1000)[0])
 
 
+def test_the_factors_give_theta_of_each_kind(family):
+    arrays = family.factors()
+    nodes, factors = arrays["kind_nodes"].tolist(), arrays["kind_factors"]
+    kind = arrays["labels"].tolist().index("parent_of")
+    for node, turn, expected in (("p2_1", "kind_out", {"p2_3", "p2_4"}), ("p2_3", "kind_in", {"p2_1"})):
+        theta = ((factors[nodes.index(node)] * arrays[turn][kind]) @ factors.conj().T).real
+        assert {nodes[place] for place in np.argsort(-theta)[: len(expected)]} == expected
+
+
 def test_the_fit_reports_each_kind_and_all(family):
     kinds = family.evaluation.kinds
     assert [*kinds.by_label] == family.report.labels and len(kinds.by_label) == 6
