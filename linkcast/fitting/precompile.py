@@ -11,8 +11,8 @@ from linkcast.numerics.arrays import csr
 from linkcast.rerank.graph import Graph
 
 
-def compile_kernels(progress: Callback | None = None) -> None:
-    """Fit and query tiny models that between them call every kernel."""
+def compile_kernels(progress: Callback | None = None, *, of_kinds: bool = True) -> None:
+    """Fit and query tiny models that between them call every kernel, or all but those `of_kinds`."""
     # A network of under 64 nodes gets no spectrum.
     rng, size = np.random.default_rng(0), 66
     groups = np.arange(size) % 2
@@ -54,6 +54,8 @@ def compile_kernels(progress: Callback | None = None) -> None:
         nuclear_norm=10,
         holdout=0,
     ).predict("0")
+    if not of_kinds:
+        return
     kinds = Categories((targets % 2).astype(np.int32), ["even", "odd"])
     fit(
         Network(ids=network.ids, links=network.links, directed=True, labels=kinds),

@@ -320,7 +320,7 @@ class Model:
             # that wait.
             model.predict(model.network.ids[0])
             if model._parts.kinds is not None:
-                model.predict(model.network.ids[0], label=model.report.labels[0])
+                model.predict(model.network.ids[0], k=1, label=model.report.labels[0], explain=True)
             return model
 
         return archive.read(file, "model", build)

@@ -101,9 +101,10 @@ def test_a_search_puts_the_closest_ids_first(api):
     nodes = [{"id": "ann", "age": 30}, {"id": "Anna", "age": None}]
     network = api.upload([["Joanna", "Anna"], ["ann", "Anna"], ["bob", "Anna"]], nodes=nodes)
     page = ok(api.get(f"/v1/networks/{network}/nodes", params={"search": "ann", "limit": 2}))
+    blank = {"side": None, "name": None, "sets": {}, "labels": {}}
     assert page["items"] == [
-        {"id": "ann", "side": None, "degree": 1, "attributes": {"age": 30}, "name": None, "sets": {}},
-        {"id": "Anna", "side": None, "degree": 3, "attributes": {"age": None}, "name": None, "sets": {}},
+        {"id": "ann", "degree": 1, "attributes": {"age": 30}, **blank},
+        {"id": "Anna", "degree": 3, "attributes": {"age": None}, **blank},
     ]
     rest = ok(api.get(f"/v1/networks/{network}/nodes", params={"search": "ann", "cursor": page["next"]}))
     assert ([node["id"] for node in rest["items"]], rest["next"]) == (["Joanna"], None)

@@ -20,7 +20,8 @@ class Warmup(threading.Thread):
         try:
             from linkcast.fitting.precompile import compile_kernels
 
-            compile_kernels(self._note)
+            # Most networks have one kind of link, and their first fit need not wait for the others' kernels.
+            compile_kernels(self._note, of_kinds=False)
         except Exception:
             log.exception("The kernels were not compiled ahead; a fit will compile those that it needs")
 
