@@ -114,9 +114,7 @@ def near_misses(strangers: pl.Series, known: pl.Series) -> str:
 
 def doubts(ids: pl.Series) -> Iterator[str]:
     """A sentence for each sign that the ids of one side were mangled."""
-    frame = _with_loose_form(ids, "id")
-    if not frame["loose"].equals(ids) and frame["loose"].n_unique() < len(ids):
-        alike = frame.filter(pl.col("loose").is_duplicated()).sort("loose", "id")["id"]
+    if len(alike := spelt_alike(ids)):
         yield (
             f"{counted(len(alike), 'id')} differ from another only in case, spaces or the spelling of a "
             f"number, such as {shown(alike[0])} and {shown(alike[1])}. They are separate nodes."
@@ -127,6 +125,14 @@ def doubts(ids: pl.Series) -> Iterator[str]:
             f"found {counted(len(rounded), 'id')} such as {shown(rounded[0])}. Spreadsheets round long "
             "numbers so, which merges nodes; if that happened, export the ids as text."
         )
+
+
+def spelt_alike(texts: pl.Series) -> pl.Series:
+    """The `texts` that are another but for case, spaces or a number's spelling, side by side."""
+    frame = _with_loose_form(texts, "text")
+    if frame["loose"].equals(texts) or frame["loose"].n_unique() == len(texts):
+        return texts.clear()
+    return frame.filter(pl.col("loose").is_duplicated()).sort("loose", "text")["text"]
 
 
 def _with_loose_form(ids: pl.Series, name: str) -> pl.DataFrame:

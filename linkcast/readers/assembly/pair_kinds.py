@@ -7,8 +7,9 @@ import numpy as np
 from linkcast.network import Events
 from linkcast.network.kind_rows import MAX_KINDS, KindRows
 from linkcast.numerics.arrays import Floats, Ints, sums_by
+from linkcast.readers.assembly.numbering import spelt_alike
 from linkcast.readers.tables import text_codes
-from linkcast.readers.tables.table import Reading, counted
+from linkcast.readers.tables.table import Reading, counted, shown
 
 
 def with_levels_in_use(kinds: KindRows) -> KindRows:
@@ -55,6 +56,10 @@ def note_kinds(kinds: KindRows, origin: str, reading: Reading) -> None:
     several = np.count_nonzero(np.bincount(links.pair_numbers[links.codes >= 0]) > 1)
     pairs = f"{counted(several, 'pair')} {'has' if several == 1 else 'have'}" if several else "no pair has"
     reading.note(origin, f"kept {len(kinds.levels):,} kinds of link; {pairs} several.")
+    if len(alike := spelt_alike(text_codes.texts(kinds.levels))):
+        reading.note(
+            origin, f"{shown(alike[0])} and {shown(alike[1])} are spelt alike, but are separate kinds."
+        )
     if len(kinds.levels) > MAX_KINDS:
         reading.note(origin, f"a model tells at most {MAX_KINDS:,} kinds of link apart.")
     if cancelled := np.count_nonzero(sums_by(links.pair_numbers, links.weights) == 0):

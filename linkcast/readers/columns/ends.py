@@ -127,7 +127,16 @@ class _Contest:
     def _could_lead(self, column: int) -> bool:
         profile = self.profiles[column]
         is_index = profile.counts_rows and usual_names.is_bare_id(profile.name)
-        return not (is_index or profile.holds == "dates" or usual_names.has_another_role(profile.name))
+        has_role = usual_names.has_another_role(profile.name) or self._holds_kinds(column)
+        return not (is_index or profile.holds == "dates" or has_role)
+
+    def _holds_kinds(self, column: int) -> bool:
+        """People attend events, but beside two sorts of thing that are far more varied, events are kinds."""
+        profile = self.profiles[column]
+        varied = [c for c, other in self.profiles.items() if other.distinct > 3 * profile.distinct]
+        return (
+            usual_names.plain(profile.name) in usual_names.KIND and sum(map(self._holds_things, varied)) > 1
+        )
 
     def _alone(self, column: int, known: pl.Series | None) -> float:
         profile = self.profiles[column]

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from itertools import permutations
 
 import networkx as nx
 import numpy as np
@@ -11,6 +12,7 @@ from linkcast import read_network
 from linkcast.network.kind_rows import MAX_KINDS
 from linkcast.network.summary import summary_of
 from tests.support.reading import checked, kinds, links, noted, read, refusal, saved, values
+from tests.support.shop_log import shop_log
 
 TRIPLES = [("a", "b", "friend"), ("a", "b", "adviser"), ("b", "c", "friend"), ("c", "a", "adviser")]
 
@@ -21,6 +23,17 @@ def test_each_kind_of_a_pair_has_its_own_weight():
     assert (links(network), values(network.labels)) == ({("a", "b"): 9, ("b", "c"): 1}, ["z", "y"])
     assert noted(network, "2 kinds of link; 1 pair has several") and noted(network, "merged 1 repeated row,")
     assert summary_of(network).labels == {"y": 2, "z": 1}
+
+
+def test_a_column_of_a_few_events_is_no_end_wherever_it_stands():
+    log = shop_log(12, 15, 4)
+    for order in permutations(("user", "item", "event")):
+        columns = read_network([{name: row[name] for name in order} for row in log]).columns
+        assert columns.label == "event" and {columns.source, columns.target} == {"user", "item"}
+
+
+def test_kinds_that_are_spelt_alike_get_a_note():
+    assert noted(read("source,target,label\na,b,view\nb,c,VIEW\n"), "'VIEW' and 'view' are spelt alike")
 
 
 def test_a_kind_listed_in_each_direction_counts_once_from_its_earlier_time():
