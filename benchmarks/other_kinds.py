@@ -1,4 +1,4 @@
-"""One kind of link, from all kinds and from itself alone: python -m benchmarks.other_kinds [lazega] [shop]
+"""One kind of link, from all kinds and alone: python -m benchmarks.other_kinds [lazega] [attributes] [shop]
 
 Both models are fitted with the default options, without the same fifth of that kind's links, and with the
 same nodes. The figures are recall@10, as the mean of five splits for Lazega and two for the shop.
@@ -6,6 +6,7 @@ same nodes. The figures are recall@10, as the mean of five splits for Lazega and
 
 import sys
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -42,17 +43,16 @@ def report(name: str, found: list[list[float]]) -> None:
     row(name, together, alone, together / alone)
 
 
-def lazega() -> None:
+def lazega(with_attributes: bool) -> None:
     dyads = pl.read_csv(DATA / "lazega/dyads.csv").unpivot(index=["source", "target"], variable_name="kind")
-    rows, nodes = dyads.filter(pl.col("value") > 0).drop("value"), DATA / "lazega/nodes.csv"
+    rows, nodes = dyads.filter(pl.col("value") > 0).drop("value"), pl.read_csv(DATA / "lazega/nodes.csv")
+    reading = {
+        "directed": True,
+        "nodes": DATA / "lazega/nodes.csv" if with_attributes else nodes.select("node"),
+    }
     for kind in ("advice", "friendship", "cowork"):
-        report(
-            f"Lazega, {kind}",
-            [
-                recalls(*split, kind, directed=True, nodes=nodes)
-                for split in random_splits(rows, kind, SMALL_SPLITS)
-            ],
-        )
+        found = [recalls(*split, kind, **reading) for split in random_splits(rows, kind, SMALL_SPLITS)]
+        report(f"Lazega{' with attributes' * with_attributes}, {kind}", found)
 
 
 def shop() -> None:
@@ -70,7 +70,7 @@ def shop() -> None:
 
 
 if __name__ == "__main__":
-    sections = {"lazega": lazega, "shop": shop}
+    sections = {"lazega": partial(lazega, False), "attributes": partial(lazega, True), "shop": shop}
     heading("predicted", "from all kinds", "from that kind alone", "ratio")
     for name in sys.argv[1:] or sections:
         sections[name]()
