@@ -26,8 +26,8 @@ from linkcast.schema.efforts import EFFORTS
 from linkcast.schema.options import FitOptions
 
 _FEWEST_HIDDEN = 10
-_VALIDATION_SHARE = 0.1
-_MOST_TIME_FOLDS = 6
+VALIDATION_SHARE = 0.1
+MOST_TIME_FOLDS = 6
 # Each source loses up to this many of its latest links a fold. Where histories are short it loses fewer, or
 # the folds would be much sparser than the network that is served.
 _MOST_TURNS, _MOST_OWN_FOLDS, _WANTED_OWN = 3, 4, 12_000
@@ -59,7 +59,7 @@ def whole_snapshot(
     if (
         options.half_life
         or options.repeats
-        or (has_order and next(_usable_splits(timed, _VALIDATION_SHARE, options, rng), None))
+        or (has_order and next(_usable_splits(timed, VALIDATION_SHARE, options, rng), None))
     ):
         return timed, notes
     return timeless, [
@@ -107,13 +107,13 @@ def held_out_among(
 
 def validation_folds(snapshot: Snapshot, options: FitOptions, rng: np.random.Generator) -> list[Split]:
     """The first tunes stage 1, and the reranker learns from all. There is none if links are too few."""
-    found = _usable_splits(snapshot, _VALIDATION_SHARE, options, rng)
+    found = _usable_splits(snapshot, VALIDATION_SHARE, options, rng)
     first = next(found, None)
     if first is None or first.zeros is not None or not options.rerank:
         return [first] if first else []
     effort = EFFORTS[options.effort]
     wanted = -(-effort.hidden_links // (len(first.hidden) * snapshot.layout.listings))
-    most = min(effort.folds, _MOST_TIME_FOLDS) if snapshot.question.timed else effort.folds
+    most = min(effort.folds, MOST_TIME_FOLDS) if snapshot.question.timed else effort.folds
     return [first, *islice(found, min(wanted, most) - 1)]
 
 
@@ -122,7 +122,7 @@ def own_folds(snapshot: Snapshot, rng: np.random.Generator) -> list[Split]:
     found: list[Split] = []
     rows = len(snapshot.clock if snapshot.question.repeats else snapshot.links)
     sources = int(np.count_nonzero(np.diff(snapshot.adjacency[0].indptr)))
-    turns = int(np.clip(_VALIDATION_SHARE * rows / max(sources, 1), 1, _MOST_TURNS))
+    turns = int(np.clip(VALIDATION_SHARE * rows / max(sources, 1), 1, _MOST_TURNS))
     for split in islice(_while_usable(own_splits(snapshot, turns, rng)), _MOST_OWN_FOLDS):
         if sum(len(fold.hidden) for fold in found) >= _WANTED_OWN:
             break

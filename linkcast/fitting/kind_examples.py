@@ -94,7 +94,7 @@ class _ListSampler:
         chosen = (rng.random(taken.nnz) < self._kept) & (taken.row >= side.start) & (taken.row < side.stop)
         links = PairBatch(taken.row[chosen], taken.col[chosen], incoming)
         # The kind's size sets the number of rivals, and not its hidden links, which would show in the odds.
-        size = (len(self._split.seen.graph.links_of(kind)) + 1) * layout.listings
+        size = (int(self._split.seen.graph.kind_sizes[kind]) + 1) * layout.listings
         expected = own_shares * (size * self._split.share * self._kept)
         is_drawn = rng.random(len(expected)) < _LISTS_PER_LINK * expected
         pivots = np.union1d(np.flatnonzero(is_drawn), links.pivots).astype(np.int32)

@@ -8,6 +8,7 @@ import numpy as np
 from linkcast.evaluation.by_kind import evaluate_kinds
 from linkcast.fitting.calibration import logistic_calibration
 from linkcast.fitting.examples import merged
+from linkcast.fitting.folds import MOST_TIME_FOLDS, VALIDATION_SHARE
 from linkcast.fitting.kind_examples import kind_examples
 from linkcast.fitting.kind_stage_one import affordable_fits, continuing, factor_setting, tune_factors
 from linkcast.fitting.progress import Progress
@@ -32,7 +33,6 @@ from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.efforts import EFFORTS, Effort
 from linkcast.schema.options import FitOptions
 
-_VALIDATION_SHARE, _MOST_TIME_FOLDS = 0.1, 6
 _CALIBRATION_PAIRS, _FEW_EXAMPLES, _CHEAP_FITS = 50_000, 250_000, 16
 
 
@@ -132,7 +132,7 @@ def _train(steps: _Steps, seen: KindSnapshot, progress: Progress) -> tuple[KindT
     effort, rng, graph = steps.effort, steps.estimator.rng, seen.graph
     setting = factor_setting(graph.layout.size, len(graph.links), effort)
     training = KindTraining(setting, plan_for_kinds(graph, effort), None, Calibration())
-    found = kind_splits(seen, _VALIDATION_SHARE, rng, to_learn=True)
+    found = kind_splits(seen, VALIDATION_SHARE, rng, to_learn=True)
     if (first := next(found, None)) is None:
         return training, None
     setting, factors = tune_factors(setting, first, effort, rng, progress.stage("kinds", 0, 0.3))
@@ -142,7 +142,7 @@ def _train(steps: _Steps, seen: KindSnapshot, progress: Progress) -> tuple[KindT
         calibration = _calibration(first, steps.rankers(training, first.seen, start), rng)
         return replace(training, calibration=calibration), start
     wanted = -(-effort.hidden_links // (2 * len(first.hidden)))
-    most = min(effort.folds, _MOST_TIME_FOLDS) if seen.question.timed else effort.folds
+    most = min(effort.folds, MOST_TIME_FOLDS) if seen.question.timed else effort.folds
     folds = [first, *islice(found, min(wanted, most, affordable_fits(setting, graph, effort)) - 1)]
     calibration = Calibration(ceiling=1.0 if seen.question.timed else None)
     return replace(
@@ -171,7 +171,7 @@ def _learner(
 
     examples = merged([examples_of(place) for place in range(len(folds))])
     # A link is in the lists of both its ends, and beyond ten folds it is hidden again.
-    echoes = 2 * max(1.0, len(folds) * _VALIDATION_SHARE)
+    echoes = 2 * max(1.0, len(folds) * VALIDATION_SHARE)
     # Members differ more when they learn from little, and more of them are then worth averaging.
     members = min(
         effort.members * (3 if len(examples.labels) < _FEW_EXAMPLES and effort.tries_groups else 1),

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from linkcast.network import Network
+from linkcast.network import Categories, Network
 from linkcast.network.kind_rows import KindRows
 from linkcast.network.kind_snapshots import network_of_rows
+from linkcast.network.structure import one_kind_each
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns import known_kinds
 from linkcast.readers.tables.table import Graph, Reading, Table
@@ -52,13 +53,8 @@ def with_kinds(test: Network, rows: KindRows | None, asked: str | None, has_non_
             return replace(test, notes=[*test.notes, note])
         return replace(test, kinds=rows)
     if rows is None:
-        links, events = test.links, test.events
-        rows = KindRows(
-            links.sources, links.targets, np.zeros(len(links), np.int32), links.values, None, [asked]
-        )
-        if events is not None:
-            rows = replace(rows[events.links], weights=events.weights, times=events.times).in_order()
-        return replace(test, kinds=rows)
+        labels = Categories(np.zeros(len(test.links), np.int32), [asked])
+        return replace(test, kinds=one_kind_each(test.links, labels, test.events))
     if asked not in rows.levels:
         raise InputError(
             f"{test.origin}: no test link is of the kind {asked!r}. Give some, or leave `label` out."

@@ -16,7 +16,6 @@ import numpy as np
 from linkcast.network.histories import ages_among
 from linkcast.network.kind_rows import KindRows
 from linkcast.network.pair_space import Layout
-from linkcast.network.structure import Pairs
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, as_nodes, canonical, csr, sums_by
 from linkcast.numerics.products import entries
 
@@ -132,10 +131,9 @@ class KindGraph:
         order, starts = self._by_role
         return order[starts[role] : starts[role + 1]]
 
-    def links_of(self, kind: int) -> Pairs:
-        order, starts = self._by_kind
-        links = self.links[order[starts[kind] : starts[kind + 1]]]
-        return Pairs(links.sources, links.targets, links.weights)
+    @cached_property
+    def kind_sizes(self) -> Ints:
+        return np.bincount(self.codes, minlength=self.role_count // 2)
 
     @cached_property
     def holders(self) -> Csr:
@@ -146,10 +144,6 @@ class KindGraph:
     def _by_role(self) -> tuple[Ints, Ints]:
         slots = self.nodes.slots
         return np.lexsort((-slots.counts, slots.roles)), _starts(slots.roles, self.role_count)
-
-    @cached_property
-    def _by_kind(self) -> tuple[Ints, Ints]:
-        return np.argsort(self.codes, kind="stable"), _starts(self.codes, self.role_count // 2)
 
     def _slots(self, arrivals: Arrivals, count: int) -> tuple[Ints, Slots]:
         keys, places = np.unique(

@@ -116,7 +116,7 @@ class Network:
 
     def __post_init__(self) -> None:
         if self.labels is not None and self.kinds is None:
-            object.__setattr__(self, "kinds", _one_kind_each(self.links, self.labels, self.events))
+            object.__setattr__(self, "kinds", one_kind_each(self.links, self.labels, self.events))
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {self.size} nodes, {len(self.links)} links>"
@@ -187,7 +187,7 @@ class Network:
         return archive.read(file, "network", lambda record, _: cls(**network_fields(record)))
 
 
-def _one_kind_each(links: Pairs, labels: Categories, events: Events | None) -> KindRows:
+def one_kind_each(links: Pairs, labels: Categories, events: Events | None) -> KindRows:
     rows = KindRows(links.sources, links.targets, labels.codes, links.values, None, labels.levels)
     if events is None:
         return rows

@@ -88,7 +88,7 @@ class Answerer:
         if (weights := self.ranker.scorer.weights(lists.pairs)) is not None:
             values["weight"] = weights.tolist()
         if self.classes is not None:
-            chances = np.exp(self._log_shares(lists.pairs)) * self._link_probability(lists)
+            chances = self._class_chances(lists)
             values["classes"] = [
                 dict(zip(self.classes.labels, row, strict=True)) for row in chances.T.tolist()
             ]
@@ -97,11 +97,7 @@ class Answerer:
     def likeliest_labels(self, lists: Lists, count: int) -> list[dict[str, float]]:
         """Per pair, the probabilities of its likeliest classes, or kinds that it may gain."""
         if self.classes is not None:
-            names, chances = (
-                self.classes.labels,
-                np.exp(self._log_shares(lists.pairs)) * self._link_probability(lists),
-            )
-            return _highest(names, chances.T, count)
+            return _highest(self.classes.labels, self._class_chances(lists).T, count)
         if self.kinds is None:
             raise InputError("`top_labels` needs a model that tells several kinds or classes of link apart.")
         parts = slices(len(lists.pairs), max(1, _KIND_SCORES_AT_ONCE // len(self.kinds.labels)))
@@ -110,6 +106,9 @@ class Answerer:
             for part in parts
             for row in _highest(self.kinds.labels, self.kinds.chances(lists.pairs[part], self._odds), count)
         ]
+
+    def _class_chances(self, lists: Lists) -> Floats:
+        return np.exp(self._log_shares(lists.pairs)) * self._link_probability(lists)
 
     @property
     def _odds(self) -> float:

@@ -34,7 +34,7 @@ class KindWeights:
     def __init__(self, graph: KindGraph) -> None:
         links, kinds = graph.links, graph.role_count // 2
         self._none = graph.nodes.slot_count
-        counts = np.bincount(graph.codes, minlength=kinds)
+        counts = graph.kind_sizes
         self._means = np.where(counts, sums_by(graph.codes, links.weights, kinds) / np.maximum(counts, 1), 1)
         self._least, self._most = self._means.copy(), self._means.copy()
         np.minimum.at(self._least, graph.codes, links.weights)

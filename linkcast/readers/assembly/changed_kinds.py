@@ -1,10 +1,9 @@
 """Adding kinds of link to a revision's pairs, and taking them away."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from linkcast.network.kind_rows import KindRows
+from linkcast.network.structure import Categories, one_kind_each
 from linkcast.numerics.arrays import Floats, Ints, Mask, sums_by
 from linkcast.readers.assembly import pair_kinds
 from linkcast.readers.assembly.links import Links, among, keys_of, pair_keys, pairs_of
@@ -70,11 +69,9 @@ def _codes_in(levels: list[str], own: list[str]) -> Ints:
 
 
 def _kinds_of(links: Links) -> KindRows:
-    pairs, events, kinds = links.pairs, links.events, links.kinds
+    pairs, kinds = links.pairs, links.kinds
     if kinds is None:
-        kinds = KindRows(pairs.sources, pairs.targets, np.full(len(pairs), -1), pairs.values, None, [])
-        if events is not None:
-            kinds = replace(kinds[events.links], weights=events.weights, times=events.times).in_order()
+        kinds = one_kind_each(pairs, Categories(np.full(len(pairs), -1), []), links.events)
     # Links that were read without their kinds have two events where one link was listed in each direction.
     twice = (np.bincount(kinds.pair_numbers) == 2) & (np.bincount(kinds.links.pair_numbers) == 1)
     firsts = pair_kinds.pair_starts(kinds)[twice]
