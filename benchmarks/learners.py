@@ -12,7 +12,7 @@ from benchmarks import datasets
 from benchmarks.measures import heading, model_lists, recall, row, scores, some_nodes
 from linkcast import fit
 from linkcast.evaluation.metrics import auc
-from linkcast.fitting import stage_two
+from linkcast.fitting import stage_two, steps
 
 OTHERS = {
     "boosted trees": lambda: HistGradientBoostingClassifier(
@@ -52,6 +52,10 @@ if __name__ == "__main__":
         for make in OTHERS.values():
             train = Substitute(make()).train
             again = {"train": train, "continued": lambda _, examples, *rest, train=train: train(examples)}
-            with patch.multiple(stage_two, **again):
+            # A substitute is no learner that a step could save.
+            unsaved = patch.multiple(
+                steps, as_record=lambda result: result, from_record=lambda result: result
+            )
+            with patch.multiple(stage_two, **again), unsaved:
                 cells.append(measured(name))
         row(name, *cells)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from linkcast.glm.estimator import Estimator
-from linkcast.glm.families import DISPERSED_LOG, Family, likeliest_shape
+from linkcast.glm.families import Family, likeliest_shape
 from linkcast.glm.inference.conditional import conditional_uncertainty
 from linkcast.glm.inference.grid import Grid
 from linkcast.glm.inference.mixed_model import MOST_COMPONENTS, MixedModel
@@ -72,16 +72,16 @@ def final_fit(
     return FinalFit(problem, solution, coefficients, inference, mixed)
 
 
-def with_shape(estimator: Estimator, snapshot: Snapshot, tick: Tick) -> Estimator:
-    """With the negative binomial's shape fitted: by the mixed model, or else at rank 0.
+def fitted_shape(estimator: Estimator, snapshot: Snapshot, tick: Tick) -> float | None:
+    """The negative binomial's: by the mixed model, or else at rank 0.
 
     The tuned Θ fits part of the noise, and would make the counts seem less dispersed than they are.
     """
     problem = estimator.problem(snapshot, None)
-    if problem.family.link != DISPERSED_LOG or len(problem.responses) == 0:
-        return estimator
+    if len(problem.responses) == 0:
+        return None
     if (mixed := fitted_mixed_model(problem, estimator.options, tick)) is not None:
-        return replace(estimator, shape=mixed.family.shape)
+        return mixed.family.shape
     glm = None
     for _ in range(_SHAPE_ROUNDS):
         glm = estimator.solve(problem, Setting(0), glm, lambda _: tick(1)).glm
@@ -90,7 +90,7 @@ def with_shape(estimator: Estimator, snapshot: Snapshot, tick: Tick) -> Estimato
             estimator, shape=likeliest_shape(sample.means, sample.responses, sample.pairs.values)
         )
         problem = estimator.problem(snapshot, None)
-    return estimator
+    return estimator.shape
 
 
 def fitted_mixed_model(problem: Problem, options: FitOptions, tick: Tick) -> MixedModel | None:

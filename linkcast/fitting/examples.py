@@ -31,6 +31,8 @@ def collect(
 
 
 def merged(parts: list[Examples]) -> Examples:
+    if len(parts) == 1 and parts[0].features.flags.c_contiguous:
+        return parts[0]
     # Training reads an example at a time, so they go into one C-ordered array; the parts are column-ordered.
     features = np.empty((sum(len(part.labels) for part in parts), parts[0].features.shape[1]), np.float32)
     np.concatenate([part.features for part in parts], out=features)

@@ -1,6 +1,7 @@
 """The part of a fit that tells kinds of link apart. It follows the fit of any link, by the same steps."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -13,18 +14,20 @@ from linkcast.fitting.kind_examples import kind_examples
 from linkcast.fitting.kind_stage_one import affordable_fits, continuing, factor_setting, tune_factors
 from linkcast.fitting.progress import Progress
 from linkcast.fitting.stage_two import unranked_scorer
+from linkcast.fitting.steps import Steps
 from linkcast.fitting.warm_start import kinds_carried_over
 from linkcast.glm.estimator import Estimator
 from linkcast.glm.kind_factors import SharedFactors
 from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.problem import Tick
-from linkcast.glm.solvers.shared_factors import fit_shared_factors
+from linkcast.glm.solvers.shared_factors import FactorSetting, fit_shared_factors
 from linkcast.model.kind_parts import KindParts, KindTraining, kind_rankers
-from linkcast.model.parts import ModelParts
+from linkcast.model.parts import ModelParts, Training
 from linkcast.network import Network
 from linkcast.network.kind_rows import MAX_KINDS
 from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.kind_splits import KindSplit, kind_splits
+from linkcast.network.snapshots import Snapshot
 from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.scoring import Calibration
 from linkcast.rerank.features import plan_for_kinds
@@ -32,16 +35,21 @@ from linkcast.rerank.learner import MOST_MEMBERS, Examples, Learner, train
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.efforts import EFFORTS, Effort
 from linkcast.schema.options import FitOptions
+from linkcast.schema.results import KindEvaluation
 
 _CALIBRATION_PAIRS, _FEW_EXAMPLES, _CHEAP_FITS = 50_000, 250_000, 16
 
 
-@dataclass(frozen=True)
-class _Fitted:
-    """Stage 1, for any link and for the kinds, on links that later steps see too."""
+_Fitted = tuple[Glm | None, SharedFactors]
+"""Stage 1, for any link and for the kinds, on links that later steps see too."""
 
-    glm: Glm | None
+
+@dataclass(frozen=True)
+class LearnedKinds:
+    training: KindTraining
     factors: SharedFactors
+    evaluation: KindEvaluation | None
+    notes: list[str]
 
 
 def tells_kinds_apart(network: Network, options: FitOptions) -> bool:
@@ -51,55 +59,79 @@ def tells_kinds_apart(network: Network, options: FitOptions) -> bool:
     return len(rows.levels) > 1 or bool((rows.codes < 0).any())
 
 
-def with_kinds(
-    parts: ModelParts, estimator: Estimator, earlier: ModelParts | None, progress: Progress
-) -> ModelParts:
-    """`parts` is the finished model of any link, and `earlier` a warm start."""
-    options, rng, whole = parts.options, estimator.rng, KindSnapshot.whole(parts.whole)
-    steps, warm = _Steps(parts, estimator), kinds_carried_over(earlier, parts) if earlier else None
-    test = next(
-        kind_splits(whole, options.holdout, rng, to_learn=False, among=warm.unseen if warm else None), None
-    )
-    notes, evaluation = list(parts.report.notes), parts.report.evaluation
+def learn_kinds(
+    any_link: Snapshot, estimator: Estimator, learned: Training, earlier: ModelParts | None, steps: Steps,
+    progress: Progress,
+) -> LearnedKinds:  # fmt: skip
+    """`learned` is the training of the model of any link, and `earlier` a warm start."""
+    options, whole, fits = estimator.options, KindSnapshot.whole(any_link), _Fits(learned, estimator)
+    warm, notes = kinds_carried_over(earlier, any_link, options, learned) if earlier else None, []
+    among = warm.unseen if warm else None
+    test = next(kind_splits(whole, options.holdout, estimator.rng, to_learn=False, among=among), None)
     start: _Fitted | None
     if warm is not None:
-        training, start = warm.training, _Fitted(None, warm.factors)
+        training, start = warm.training, (None, warm.factors)
     else:
-        training, start = _train(steps, test.seen if test else whole, progress)
+        training, start = _train(fits, test.seen if test else whole, steps, progress)
         if start is None:
             notes.append("The network has too few links to learn its kinds' paths; their factors alone rank.")
         if earlier is not None:
             notes.append("The kinds of link are fitted afresh: the warm start has other kinds or features.")
-    if test is not None and evaluation is not None:
-        start = steps.fitted(training, test.seen, start, progress.stage("kinds", 0.65, 0.77))
-        found = evaluate_kinds(
-            test, steps.rankers(training, test.seen, start), rng, progress.stage("kinds", 0.8, 0.86)
+    judged = None
+    if test is not None:
+        tick = progress.stage("kinds", 0.65, 0.77)
+        tested = start = steps.run(
+            "test fit of kinds", lambda rng: fits.drawing(rng).fitted(training, test.seen, start, tick)
         )
-        evaluation = evaluation.model_copy(update={"kinds": found})
-    factors = steps.factors(training, whole, start, progress.stage("kinds", 0.86, 0.98))
-    kinds = KindParts(training, kind_rankers(whole, parts.scorer, parts.whole, options, training, factors))
-    report = parts.report.model_copy(
-        update={"evaluation": evaluation, "labels": whole.rows.levels, "notes": notes}
+        judged = steps.offer(
+            "evaluation of kinds",
+            lambda rng: evaluate_kinds(
+                test, fits.rankers(training, test.seen, tested), rng, progress.stage("kinds", 0.8, 0.86)
+            ),
+        )
+        judged.begin(may_leave=True)
+    tick = progress.stage("kinds", 0.86, 0.98)
+    factors = steps.run(
+        "final fit of kinds", lambda rng: fits.drawing(rng).factors(training, whole, start, tick)
     )
-    return replace(parts, report=report, kinds=kinds)
+    return LearnedKinds(training, factors, judged.result() if judged else None, notes)
+
+
+def with_kinds(parts: ModelParts, learned: LearnedKinds) -> ModelParts:
+    """`parts` is the finished model of any link."""
+    whole, training, evaluation = KindSnapshot.whole(parts.whole), learned.training, parts.report.evaluation
+    rankers = kind_rankers(
+        whole, parts.scorer, parts.whole, parts.options, training, learned.factors, parts.whole.indexes
+    )
+    report = parts.report.model_copy(
+        update={
+            "evaluation": evaluation and evaluation.model_copy(update={"kinds": learned.evaluation}),
+            "labels": whole.rows.levels,
+            "notes": parts.report.notes + learned.notes,
+        }
+    )
+    return replace(parts, report=report, kinds=KindParts(training, rankers))
 
 
 @dataclass(frozen=True)
-class _Steps:
+class _Fits:
     """Fits to some of the rows, with the choices that the model of any link has made."""
 
-    parts: ModelParts
+    any_link: Training
     estimator: Estimator
 
     @property
     def effort(self) -> Effort:
-        return EFFORTS[self.parts.options.effort]
+        return EFFORTS[self.estimator.options.effort]
+
+    def drawing(self, rng: np.random.Generator) -> "_Fits":
+        return replace(self, estimator=self.estimator.drawing(rng))
 
     def fitted(
         self, training: KindTraining, seen: KindSnapshot, start: _Fitted | None, tick: Tick
     ) -> _Fitted:
-        glm = self.any_link_glm(seen, start.glm if start else None, lambda share: tick(share / 10))
-        return _Fitted(glm, self.factors(training, seen, start, lambda share: tick(0.1 + 0.9 * share)))
+        glm = self.any_link_glm(seen, start[0] if start else None, lambda share: tick(share / 10))
+        return glm, self.factors(training, seen, start, lambda share: tick(0.1 + 0.9 * share))
 
     def factors(
         self, training: KindTraining, seen: KindSnapshot, start: _Fitted | None, tick: Tick
@@ -108,76 +140,86 @@ class _Steps:
         setting, rng = training.setting, self.estimator.rng
         if start is None or affordable_fits(setting, seen.graph, self.effort) >= _CHEAP_FITS:
             return fit_shared_factors(seen.graph, setting, None, rng, tick)
-        return fit_shared_factors(seen.graph, continuing(setting), start.factors, rng, tick)
+        return fit_shared_factors(seen.graph, continuing(setting), start[1], rng, tick)
 
     def any_link_glm(self, seen: KindSnapshot, start: Glm | None, tick: Tick) -> Glm:
-        tuning, own = self.parts.training.tuning, self._seeing(seen)
+        tuning, own = self.any_link.tuning, self._seeing(seen)
         glm = own.solve(own.problem(seen.any_link, tuning.memory), tuning.setting, start, tick).glm
         own.design.forget_tiles()
         return glm
 
     def rankers(self, training: KindTraining, seen: KindSnapshot, fitted: _Fitted) -> KindRankers:
-        assert fitted.glm is not None
-        tuning, reranker = self.parts.training.tuning, self.parts.training.reranker
-        plan = reranker.plan if reranker else None
-        any_link = unranked_scorer(self._seeing(seen), tuning, plan, seen.any_link, fitted.glm)
-        return kind_rankers(seen, any_link, seen.any_link, self.parts.options, training, fitted.factors)
+        (glm, factors), own = fitted, self._seeing(seen)
+        assert glm is not None
+        any_link = unranked_scorer(own, self.any_link.tuning, self.any_link.plan, seen.any_link, glm)
+        return kind_rankers(seen, any_link, seen.any_link, own.options, training, factors)
 
     def _seeing(self, seen: KindSnapshot) -> Estimator:
         return replace(self.estimator, design=self.estimator.design.seeing(seen.any_link))
 
 
-def _train(steps: _Steps, seen: KindSnapshot, progress: Progress) -> tuple[KindTraining, _Fitted | None]:
+def _train(
+    fits: _Fits, seen: KindSnapshot, steps: Steps, progress: Progress
+) -> tuple[KindTraining, _Fitted | None]:
     """With a fit to fewer links than are `seen`, unless none could be hidden."""
-    effort, rng, graph = steps.effort, steps.estimator.rng, seen.graph
-    setting = factor_setting(graph.layout.size, len(graph.links), effort)
-    training = KindTraining(setting, plan_for_kinds(graph, effort), None, Calibration())
+    effort, rng, graph = fits.effort, fits.estimator.rng, seen.graph
+    usual = factor_setting(graph.layout.size, len(graph.links), effort)
+    training = KindTraining(usual, plan_for_kinds(graph, effort), None, Calibration())
     found = kind_splits(seen, VALIDATION_SHARE, rng, to_learn=True)
     if (first := next(found, None)) is None:
         return training, None
-    setting, factors = tune_factors(setting, first, effort, rng, progress.stage("kinds", 0, 0.3))
+
+    def tuned(own: np.random.Generator) -> tuple[FactorSetting, _Fitted]:
+        setting, factors = tune_factors(usual, first, effort, own, progress.stage("kinds", 0, 0.3))
+        glm = fits.drawing(own).any_link_glm(first.seen, None, progress.stage("kinds", 0.3, 0.32))
+        return setting, (glm, factors)
+
+    setting, start = steps.run("tuning of kinds", tuned)
     training = replace(training, setting=setting)
-    start = _Fitted(steps.any_link_glm(first.seen, None, progress.stage("kinds", 0.3, 0.32)), factors)
-    if not steps.parts.options.rerank:
-        calibration = _calibration(first, steps.rankers(training, first.seen, start), rng)
+    if not fits.estimator.options.rerank:
+        calibration = _calibration(first, fits.rankers(training, first.seen, start), rng)
         return replace(training, calibration=calibration), start
     wanted = -(-effort.hidden_links // (2 * len(first.hidden)))
     most = min(effort.folds, MOST_TIME_FOLDS) if seen.question.timed else effort.folds
     folds = [first, *islice(found, min(wanted, most, affordable_fits(setting, graph, effort)) - 1)]
+    learner = _learner(fits, training, folds, start, steps, progress)
     calibration = Calibration(ceiling=1.0 if seen.question.timed else None)
-    return replace(
-        training, learner=_learner(steps, training, folds, start, progress), calibration=calibration
-    ), start
+    return replace(training, learner=learner, calibration=calibration), start
 
 
 def _learner(
-    steps: _Steps, training: KindTraining, folds: list[KindSplit], first: _Fitted, progress: Progress
+    fits: _Fits,
+    training: KindTraining,
+    folds: list[KindSplit],
+    first: _Fitted,
+    steps: Steps,
+    progress: Progress,
 ) -> Learner:
-    effort, rng, edges = (
-        steps.effort,
-        steps.estimator.rng,
-        np.linspace(0.32, 0.6, 2 * len(folds) + 1).tolist(),
-    )
+    effort, edges = fits.effort, np.linspace(0.32, 0.6, 2 * len(folds) + 1).tolist()
 
-    def examples_of(place: int) -> Examples:
+    def examples_of(place: int, rng: np.random.Generator) -> Examples:
         fold, (start, middle, end) = folds[place], edges[2 * place : 2 * place + 3]
-        fitted = (
-            steps.fitted(training, fold.seen, None, progress.stage("kinds", start, middle))
-            if place
-            else first
-        )
-        rankers = steps.rankers(training, fold.seen, fitted)
+        tick = progress.stage("kinds", start, middle)
+        fitted = fits.drawing(rng).fitted(training, fold.seen, None, tick) if place else first
+        rankers = fits.rankers(training, fold.seen, fitted)
         return kind_examples(fold, rankers, effort.links_a_fold, rng, progress.stage("kinds", middle, end))
 
-    examples = merged([examples_of(place) for place in range(len(folds))])
-    # A link is in the lists of both its ends, and beyond ten folds it is hidden again.
-    echoes = 2 * max(1.0, len(folds) * VALIDATION_SHARE)
-    # Members differ more when they learn from little, and more of them are then worth averaging.
-    members = min(
-        effort.members * (3 if len(examples.labels) < _FEW_EXAMPLES and effort.tries_groups else 1),
-        MOST_MEMBERS,
-    )
-    return train(examples, rng, progress.stage("kinds", 0.6, 0.65), members, 2 * effort.steps, echoes)
+    parts = [
+        steps.offer(f"fold {place + 1} of kinds", partial(examples_of, place)) for place in range(len(folds))
+    ]
+    for part in parts:
+        part.begin()
+
+    def trained(rng: np.random.Generator) -> Learner:
+        examples = merged([part.result() for part in parts])
+        # A link is in the lists of both its ends, and beyond ten folds it is hidden again.
+        echoes = 2 * max(1.0, len(folds) * VALIDATION_SHARE)
+        # Members differ more when they learn from little, and more of them are then worth averaging.
+        is_little = len(examples.labels) < _FEW_EXAMPLES and effort.tries_groups
+        members = min(effort.members * (3 if is_little else 1), MOST_MEMBERS)
+        return train(examples, rng, progress.stage("kinds", 0.6, 0.65), members, 2 * effort.steps, echoes)
+
+    return steps.run("learner of kinds", trained)
 
 
 def _calibration(split: KindSplit, rankers: KindRankers, rng: np.random.Generator) -> Calibration:

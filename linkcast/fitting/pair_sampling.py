@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 
 # Non-links per link to be found, of each kind.
 _HARD_PER_LINK, _RANDOM_PER_LINK = 8, 4
+EXAMPLES_PER_LINK = 1 + _HARD_PER_LINK + _RANDOM_PER_LINK
 _PIVOTS_AT_ONCE = 256
 
 

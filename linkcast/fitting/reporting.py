@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from linkcast.fitting.served_fit import ServedFit
 from linkcast.glm.covariates.recipes import describes_one_side, is_asked_for
 from linkcast.glm.estimator import MOST_SAMPLED_RANK, Estimator
-from linkcast.glm.solvers.problem import Problem, Solution
+from linkcast.glm.solvers.problem import Solution
 from linkcast.model.parts import Training
 from linkcast.network import Network
 from linkcast.network.snapshots import Snapshot
@@ -15,23 +16,18 @@ from linkcast.rerank.features import PartnerAttributes, SetProfiles
 from linkcast.schema.results import Evaluation, FitSummary
 
 
-def fit_summary(
-    estimator: Estimator,
-    training: Training,
-    whole: Snapshot,
-    problem: Problem,
-    solution: Solution,
-    seconds: float,
-) -> FitSummary:
+def fit_summary(estimator: Estimator, training: Training, whole: Snapshot, served: ServedFit) -> FitSummary:
+    """Without its time."""
+    solution = served.solution
     options, tuning, glm = estimator.options, training.tuning, solution.glm
     return FitSummary(
         rank=tuning.setting.rank if isinstance(options.rank, int) else glm.rank,
         nuclear_norm=options.nuclear_norm or glm.nuclear_norm,
         iterations=solution.iterations,
         converged=solution.converged,
-        seconds=round(seconds, 3),
+        seconds=0,
         solver=estimator.solver,
-        log_likelihood=-solution.loss - problem.least_loss,
+        log_likelihood=served.log_likelihood,
         reranked=training.reranker is not None,
         features=list(training.reranker.plan.groups) if training.reranker else [],
         l1=tuning.setting.l1,

@@ -1,7 +1,8 @@
 """The steps that train the reranker, and put a ranker together from what was learned."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,10 @@ from linkcast.fitting.calibration import balanced, glm_calibration
 from linkcast.fitting.examples import collect, merged, without
 from linkcast.fitting.group_trials import ENOUGH_EXAMPLES, paying_groups
 from linkcast.fitting.next_calibration import Trial, next_calibration, trial
+from linkcast.fitting.pair_sampling import EXAMPLES_PER_LINK
 from linkcast.fitting.progress import Progress
 from linkcast.fitting.stage_one import StageOne
+from linkcast.fitting.steps import Step, Steps
 from linkcast.glm.estimator import Estimator
 from linkcast.glm.families import Family
 from linkcast.glm.parameters import Glm
@@ -21,6 +24,7 @@ from linkcast.model.parts import Reranker, Training, Tuning
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split, hide
 from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.indexes import Indexes
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Calibration, Scorer
 from linkcast.rerank.features import FeaturePlan, Features
@@ -32,6 +36,9 @@ from linkcast.schema.efforts import EFFORTS, Effort
 
 _MOST_OF_NEWCOMERS = 6000
 _DENSEST = 0.95
+
+_Gathered = tuple[Examples, dict[str, Ints]]
+"""A fold's examples, and the columns that each group of features fills."""
 
 
 def why_not_rerank(snapshot: Snapshot, validation: Split) -> str | None:
@@ -79,8 +86,7 @@ def newcomer_fold(splits: list[Split], fitted: Glm) -> Fold:
 
 def fold_examples(
     estimator: Estimator, tuning: Tuning, plan: FeaturePlan, fold: Fold, activity: Floats | None, tick: Tick
-) -> tuple[Examples, dict[str, Ints]]:
-    """With the columns that each group of features fills."""
+) -> _Gathered:
     seen, glm = fold.splits[0].seen, fold.glm
     if glm is None:
         problem = estimator.problem(seen, tuning.memory)
@@ -107,76 +113,86 @@ def fold_examples(
 class Lessons:
     """What the reranker has learned from, and by time how it fared on windows before it learned from them."""
 
-    examples: Examples
+    examples: Callable[[], list[Examples]]
+    """By fold. They are large, and may have to be fetched."""
     trials: list[Trial]
 
 
 def train_reranker(
-    estimator: Estimator,
-    first: StageOne,
-    validation: list[Split],
-    own: list[Split],
-    seen: Snapshot,
-    progress: Progress,
-) -> tuple[Training, Lessons]:
+    estimator: Estimator, first: StageOne, validation: list[Split], own: list[Split], seen: Snapshot,
+    steps: Steps, progress: Progress,
+) -> tuple[Training, Lessons]:  # fmt: skip
     """From the `validation` folds of `seen`, and by time from those that hide each source's `own` latest."""
-    rng = estimator.rng
-    descriptions = telling_descriptions(seen, estimator.options.covariates)
-    plan = plan_features(estimator, seen, first.informative_terms, descriptions)
-    activity = fit_activity(validation) if seen.question.timed and validation[0].turns is None else None
+    effort, latest = EFFORTS[estimator.options.effort], validation[0] if seen.question.timed else None
+
+    def planned(rng: np.random.Generator) -> tuple[dict[str, list[bool]], FeaturePlan, Floats | None]:
+        descriptions = telling_descriptions(seen, estimator.options.covariates)
+        plan = plan_features(estimator.drawing(rng), seen, first.informative_terms, descriptions)
+        return descriptions, plan, fit_activity(validation) if latest and latest.turns is None else None
+
+    descriptions, plan, activity = steps.run("plan", planned)
     # The latest window comes last, so that the learner can be tried on it before learning from it.
-    latest, tuned_on = validation[0] if seen.question.timed else None, [*own, *validation][0]
-    splits = [*own, *validation[::-1]] if latest else validation
-    chosen = [newcomer_fold(new, first.glm) for new in folds.newcomer_folds(seen, descriptions, rng)]
-    chosen += [Fold([split], first.glm if split is tuned_on else None) for split in splits]
+    splits, tuned_on = [*own, *validation[::-1]] if latest else validation, [*own, *validation][0]
+    chosen = [
+        newcomer_fold(new, first.glm) for new in folds.newcomer_folds(seen, descriptions, estimator.rng)
+    ]
     # Folds at random are all alike, so the first few can settle the groups. The others must all have a say.
-    fewest = len(chosen) if latest else len(chosen) - len(splits) + 1
-    plan, parts = _gathered(estimator, first.tuning, plan, chosen, fewest, activity, progress)
-    effort = EFFORTS[estimator.options.effort]
-    learner, lessons = trained(parts, latest, effort, rng, progress.stage("reranking", 0.7))
-    calibration = next_calibration(lessons.trials) if latest else Calibration()
-    return Training(first.tuning, Reranker(plan, learner), calibration), lessons
+    early = len(chosen) + (len(splits) if latest or not plan.on_trial else _enough_for_trial(splits))
+    chosen += [Fold([split], first.glm if split is tuned_on else None) for split in splits]
+
+    def gathered(places: range, plan: FeaturePlan) -> list[Step[_Gathered]]:
+        def work(place: int, rng: np.random.Generator) -> _Gathered:
+            tick = progress.stage("reranking", 0.7 * place / len(chosen), 0.7 * (place + 1) / len(chosen))
+            return fold_examples(estimator.drawing(rng), first.tuning, plan, chosen[place], activity, tick)
+
+        offered = [steps.offer(f"fold {place + 1}", partial(work, place)) for place in places]
+        for step in offered:
+            step.begin()
+        return offered
+
+    parts = gathered(range(early), plan)
+    if on_trial := plan.on_trial:
+        tick = progress.stage("reranking", *[0.7 * early / len(chosen)] * 2)
+        names = steps.run(
+            "groups",
+            lambda rng: paying_groups(
+                [part.result()[0] for part in parts], parts[0].result()[1], on_trial, rng, tick
+            ),
+        )
+        plan = replace(plan, groups={name: plan.groups[name] for name in names})
+    examples = partial(_examples_for, plan, parts + gathered(range(early, len(chosen)), plan))
+    tick = progress.stage("reranking", 0.7)
+    learner, trials = steps.run("learner", lambda rng: trained(examples(), latest, effort, rng, tick))
+    calibration = next_calibration(trials) if latest else Calibration()
+    return Training(first.tuning, Reranker(plan, learner), calibration), Lessons(examples, trials)
 
 
-def _gathered(
-    estimator: Estimator, tuning: Tuning, plan: FeaturePlan, chosen: list[Fold], fewest: int,
-    activity: Floats | None, progress: Progress,
-) -> tuple[FeaturePlan, list[Examples]]:  # fmt: skip
-    """Each fold's examples, and the plan less the groups that do not pay in the first `fewest` or more."""
-    parts: list[Examples] = []
-    is_tried = False
-    for fold, ends in zip(chosen, pairwise(np.linspace(0, 0.7, len(chosen) + 1).tolist()), strict=True):
-        tick = progress.stage("reranking", *ends)
-        examples, columns = fold_examples(estimator, tuning, plan, fold, activity, tick)
-        parts.append(examples)
-        has_enough = len(parts) >= fewest and sum(len(part.labels) for part in parts) >= ENOUGH_EXAMPLES
-        if not is_tried and (has_enough or len(parts) == len(chosen)):
-            names = paying_groups(
-                parts, columns, plan.on_trial, estimator.rng, progress.stage("reranking", ends[1], ends[1])
-            )
-            if len(names) < len(columns):
-                plan = replace(plan, groups={name: plan.groups[name] for name in names})
-                parts = [
-                    part.with_columns(np.concatenate([columns[name] for name in names])) for part in parts
-                ]
-            is_tried = True
-    return plan, parts
+def _enough_for_trial(splits: list[Split]) -> int:
+    a_fold = EXAMPLES_PER_LINK * len(splits[0].hidden) * splits[0].seen.layout.listings
+    return min(-(-ENOUGH_EXAMPLES // a_fold), len(splits))
+
+
+def _examples_for(plan: FeaturePlan, parts: list[Step[_Gathered]]) -> list[Examples]:
+    """Without the columns of the groups that did not pay."""
+    return [
+        examples
+        if len(columns) == len(plan.groups)
+        else examples.with_columns(np.concatenate([columns[name] for name in plan.groups]))
+        for examples, columns in (part.result() for part in parts)
+    ]
 
 
 def trained(
     parts: list[Examples], latest: Split | None, effort: Effort, rng: np.random.Generator, tick: Tick
-) -> tuple[Learner, Lessons]:
+) -> tuple[Learner, list[Trial]]:
     """By time, `latest` is the window of the last of the `parts`, on which the learner is tried first."""
     if latest is None or len(parts) == 1:
-        examples = merged(parts)
-        return train(examples, rng, tick, effort.members, effort.steps), Lessons(examples, [])
+        return train(merged(parts), rng, tick, effort.members, effort.steps), []
     # Windows overlap and have few links, so the members differ more and more of them are worth averaging.
     members = 2 * effort.members
     first = train(merged(parts[:-1]), rng, lambda share: tick(0.75 * share), members, effort.steps)
-    lessons = Lessons(merged(parts), [trial(first, latest, parts[-1])])
-    return continued(
-        first, lessons.examples, rng, lambda share: tick(0.75 + 0.25 * share), effort.steps
-    ), lessons
+    learner = continued(first, merged(parts), rng, lambda share: tick(0.75 + 0.25 * share), effort.steps)
+    return learner, [trial(first, latest, parts[-1])]
 
 
 def retrained(
@@ -188,7 +204,7 @@ def retrained(
     progress: Progress,
 ) -> Training:
     """Once they have been evaluated on, the reranker learns from the test links too."""
-    reranker, examples, calibration = training.reranker, lessons.examples, training.calibration
+    reranker, examples, calibration = training.reranker, lessons.examples(), training.calibration
     assert reranker is not None
     rng, effort = estimator.rng, EFFORTS[estimator.options.effort]
     more = collect(
@@ -199,20 +215,19 @@ def retrained(
     else:
         # By time, a pair that links later was rightly no link of an earlier window; here it was a missing
         # one.
-        examples = without(examples, test.seen.layout.matrices(test.hidden, 1.0)[0])
+        hidden = test.seen.layout.matrices(test.hidden, 1.0)[0]
+        examples = [without(part, hidden) for part in examples]
     learner = continued(
-        reranker.learner, merged([examples, more]), rng, progress.stage("fitting", 0.1, 0.2), effort.steps
+        reranker.learner, merged([*examples, more]), rng, progress.stage("fitting", 0.1, 0.2), effort.steps
     )
     return replace(training, reranker=replace(reranker, learner=learner), calibration=calibration)
 
 
 def calibrated_ranker(
-    estimator: Estimator, training: Training, snapshot: Snapshot, glm: Glm, tick: Tick
+    unranked: Scorer, training: Training, snapshot: Snapshot, rng: np.random.Generator, tick: Tick
 ) -> Ranker:
-    """The ranker of the sources' lists, for `glm` as fitted to `snapshot`."""
-    reranker, rng = training.reranker, estimator.rng
-    scorer = unranked_scorer(estimator, training.tuning, reranker.plan if reranker else None, snapshot, glm)
-    scorer = replace(scorer, learner=reranker.learner if reranker else None)
+    """The ranker of the sources' lists in `snapshot`."""
+    scorer = replace(unranked, learner=training.reranker.learner if training.reranker else None)
     calibration = training.calibration or glm_calibration(scorer, hide(snapshot, np.empty(0, int)), rng)
     scorer = replace(scorer, calibration=calibration)
     ranker = Ranker.of(snapshot, scorer)
@@ -224,9 +239,14 @@ def calibrated_ranker(
 
 
 def unranked_scorer(
-    estimator: Estimator, tuning: Tuning, plan: FeaturePlan | None, snapshot: Snapshot, glm: Glm
+    estimator: Estimator,
+    tuning: Tuning,
+    plan: FeaturePlan | None,
+    snapshot: Snapshot,
+    glm: Glm,
+    indexes: Indexes | None = None,
 ) -> Scorer:
     """With its features, but no learner yet."""
     half_life = snapshot.half_life(estimator.options.half_life, tuning.memory)
-    features = Features.of(plan, snapshot, estimator.design, glm, half_life) if plan else None
+    features = Features.of(plan, snapshot, estimator.design, glm, half_life, indexes) if plan else None
     return Scorer(Family.of(estimator.options), estimator.design, glm, features)

@@ -85,15 +85,17 @@ class KindWarmStart:
     """Over the links by kind: those that the earlier model did not have."""
 
 
-def kinds_carried_over(earlier: ModelParts, parts: ModelParts) -> KindWarmStart | None:
+def kinds_carried_over(
+    earlier: ModelParts, whole: Snapshot, options: FitOptions, training: Training
+) -> KindWarmStart | None:
     """If the model of any link took over the earlier one's reranker, and the kinds are the same."""
-    old, network = earlier.whole.network, parts.whole.network
-    learners = [each.training.reranker and each.training.reranker.learner for each in (earlier, parts)]
+    old, network = earlier.whole.network, whole.network
+    learners = [each.reranker and each.reranker.learner for each in (earlier.training, training)]
     if earlier.kinds is None or network.kinds is None or earlier.kinds.rankers.labels != network.kinds.levels:
         return None
-    if learners[0] is not learners[1] or parts.training.tuning is not earlier.training.tuning:
+    if learners[0] is not learners[1] or training.tuning is not earlier.training.tuning:
         return None
-    if earlier.whole.question != parts.whole.question or earlier.options.rerank != parts.options.rerank:
+    if earlier.whole.question != whole.question or earlier.options.rerank != options.rerank:
         return None
     old_numbers, links, factors = _old_numbers(old, network), network.kinds.links, earlier.kinds.factors
     sources, targets = old_numbers[links.sources], old_numbers[links.targets]

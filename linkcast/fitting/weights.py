@@ -111,15 +111,13 @@ def tune_weights(snapshot: Snapshot, stage_one: Glm, seed: int, tick: Tick) -> W
     return WeightTuning(scale, setting, blend, glm)
 
 
-def weight_predictor(
-    tuning: WeightTuning, snapshot: Snapshot, stage_one: Glm, seed: int, tick: Tick
-) -> WeightPredictor:
+def weight_fit(tuning: WeightTuning, snapshot: Snapshot, seed: int, tick: Tick) -> WeightFit:
     rows, scale = snapshot.with_dislikes.links, tuning.scale
     is_usable = rows.values > 0 if scale.is_log else slice(None)
     bounds = np.r_[rows.values[is_usable], scale.lowest, scale.highest]
     scale = replace(scale, lowest=float(bounds.min()), highest=float(bounds.max()))
     glm = _solved(snapshot.layout, rows, scale, tuning.setting, tuning.start, seed, tick)
-    return WeightPredictor.of(WeightFit(scale, glm, tuning.blend), snapshot.layout, rows, stage_one)
+    return WeightFit(scale, glm, tuning.blend)
 
 
 def add_weight_errors(evaluation: Evaluation, predictor: WeightPredictor, test: Split) -> None:

@@ -82,6 +82,9 @@ class Estimator:
     shape: float | None = None
     """The negative binomial's, once it is fitted."""
 
+    def drawing(self, rng: np.random.Generator) -> "Estimator":
+        return replace(self, rng=rng)
+
     def problem(self, snapshot: Snapshot, memory: float | None) -> Problem:
         return Problem(
             snapshot.layout,

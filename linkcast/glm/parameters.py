@@ -11,7 +11,8 @@ import numpy as np
 from scipy.special import log_expit
 
 from linkcast.network.pair_space import Layout
-from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.arrays import Floats, Ints, unit_rows
+from linkcast.numerics.indexes import Indexes
 from linkcast.numerics.products import dense_dots
 
 
@@ -84,6 +85,16 @@ class Glm:
         for coefficient, values in zip(self.beta, covariates, strict=True):
             eta += coefficient * values
         return eta
+
+
+def directions(glm: Glm, indexes: Indexes) -> list[Floats]:
+    """The rows of `left` and of `right`, at length 1."""
+
+    def derive() -> list[Floats]:
+        left = unit_rows(glm.left)
+        return [left, left if glm.right is glm.left else unit_rows(glm.right)]
+
+    return indexes.get("directions", derive)
 
 
 @dataclass(frozen=True)

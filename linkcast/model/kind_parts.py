@@ -8,6 +8,7 @@ from linkcast.glm.solvers.shared_factors import FactorSetting
 from linkcast.network.archive import Record
 from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.snapshots import Snapshot
+from linkcast.numerics.indexes import Indexes
 from linkcast.predicting.kinds import KindRankers, KindScorer, KindWeights
 from linkcast.predicting.scoring import Calibration, Scorer
 from linkcast.rerank.features import PLAIN_PLAN, Features
@@ -39,10 +40,12 @@ class KindParts:
 
 def kind_rankers(
     seen: KindSnapshot, any_link: Scorer, snapshot: Snapshot, options: FitOptions, training: KindTraining,
-    factors: SharedFactors,
+    factors: SharedFactors, indexes: Indexes | None = None,
 ) -> KindRankers:  # fmt: skip
     """`any_link` scores the pairs of `snapshot`, which has the same rows as `seen`."""
-    features = any_link.features or Features.of(PLAIN_PLAN, snapshot, any_link.design, any_link.glm, None)
+    features = any_link.features or Features.of(
+        PLAIN_PLAN, snapshot, any_link.design, any_link.glm, None, indexes
+    )
     scorer = KindScorer(
         any_link.family,
         any_link.design,

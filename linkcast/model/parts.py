@@ -41,6 +41,10 @@ class Training:
     calibration: Calibration | None = None
     """None where no link could be hidden, so that it must come from the fitted links."""
 
+    @property
+    def plan(self) -> FeaturePlan | None:
+        return self.reranker.plan if self.reranker else None
+
 
 @dataclass(frozen=True)
 class ModelParts:

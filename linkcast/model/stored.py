@@ -1,4 +1,4 @@
-"""A model's stored record. It holds what was learned and the network; all else is derived at load."""
+"""A model's stored record. It holds what was learned and the network; all else is derived, or indexed."""
 
 from dataclasses import asdict, replace
 
@@ -15,6 +15,7 @@ from linkcast.model.kind_parts import KindParts, KindTraining, kind_rankers
 from linkcast.model.parts import ModelParts, Reranker, Training, Tuning
 from linkcast.network import Network
 from linkcast.network.archive import Record, finite, require
+from linkcast.network.id_table import IdTable, id_arrays
 from linkcast.network.kind_rows import MAX_KINDS
 from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.snapshots import Question, Snapshot
@@ -55,11 +56,20 @@ def model_record(parts: ModelParts) -> Record:
     }
 
 
-def model_parts(record: Record, version: int) -> ModelParts:
-    network = Network(**network_fields(record["network"]))
+def index_record(parts: ModelParts) -> Record:
+    """What the model has derived so far, and its ids."""
+    whole = parts.whole
+    return {"ids": id_arrays(whole.network.ids), "tables": dict(whole.indexes.tables)}
+
+
+def model_parts(record: Record, version: int, index: Record | None = None) -> ModelParts:
+    """`index` is this very model's `index_record`, and is not checked."""
+    ids = {} if index is None else {"ids": IdTable(index["ids"])}
+    network = Network(**network_fields(record["network"] | ids))
     whole = Snapshot.whole(
         network, Question(**record["question"]) if version > 1 else Question(record["timed"])
     )
+    whole.indexes.tables.update(index["tables"] if index else {})
     require(network.events is not None or not whole.question.timed, "times")
     options, report = FitOptions(**record["options"]), Report(**record["report"])
     require(whole.layout.pair_count > 0, "network")
@@ -79,11 +89,13 @@ def model_parts(record: Record, version: int) -> ModelParts:
             _glm(weights["glm"], network, 0),
             finite(weights["blend"], (BLEND_TERMS,), float),
         )
-        scorer = replace(scorer, weigher=WeightPredictor.of(fit, whole.layout, network.links, glm))
+        scorer = replace(
+            scorer, weigher=WeightPredictor.of(fit, whole.layout, network.links, glm, whole.indexes)
+        )
     reranker = None
     if record["plan"] is not None:
         plan = FeaturePlan(**record["plan"]) if version > 1 else _plan_of_format_1(record["plan"], whole)
-        features = Features.of(plan, whole, design, glm, report.fit.half_life)
+        features = Features.of(plan, whole, design, glm, report.fit.half_life, whole.indexes)
         reranker = Reranker(plan, _learner(record["learner"], replace(scorer, features=features)))
         scorer = replace(scorer, features=features, learner=reranker.learner)
     tuning = Tuning(Setting(**record["setting"]), record["trained_links"], report.tuning, record["memory"])
@@ -123,7 +135,7 @@ def _kinds(stored: Record, whole: Snapshot, any_link: Scorer, options: FitOption
         finite(stored["factors"]["roles"], (seen.graph.role_count, setting.rank), np.float32),
     )
     training = KindTraining(setting, stored["groups"], None, _calibration(stored["calibration"]))
-    scorer = kind_rankers(seen, any_link, whole, options, training, factors).scorer
+    scorer = kind_rankers(seen, any_link, whole, options, training, factors, whole.indexes).scorer
     learner = stored["learner"] and _learner(stored["learner"], scorer)
     return KindParts(replace(training, learner=learner), KindRankers(seen, replace(scorer, learner=learner)))
 

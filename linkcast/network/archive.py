@@ -5,7 +5,10 @@ A record is a tree of dicts, lists and JSON values whose leaves may also be arra
 """
 
 import json
+import math
+import mmap
 import os
+import struct
 import zipfile
 from collections.abc import Callable
 from typing import IO, Any, TypeVar
@@ -17,6 +20,12 @@ from linkcast.schema.errors import FormatError
 
 FORMAT_VERSION = 2
 
+# Arrays start at multiples of this, so that a mapped file serves as it is. NumPy pads its own header to it.
+_ALIGNMENT = 64
+# A member's header has 30 bytes, of which the last 4 are the lengths of its name and of its extra fields.
+# Zip64's extra field has 20, and the one that pads has a head of 4 and the id that Android's zipalign uses.
+_HEADER_BYTES, _ZIP64_BYTES, _PADDING_ID = 30, 20, 0xD935
+
 Record = dict[str, Any]
 File = str | os.PathLike[str] | IO[bytes]
 Stored = TypeVar("Stored")
@@ -26,11 +35,14 @@ class Texts(list[str]):
     """A long list of strings, stored as an array to keep the document small."""
 
 
-def write(file: File, kind: str, record: Record) -> None:
+def write(file: File, kind: str, record: Record, shares_arrays: bool = False) -> None:
+    """With `shares_arrays`, one that stands twice is stored once, and `read_own` gives it back as one."""
     arrays: dict[str, np.ndarray] = {}
+    names: dict[int, str] = {}
 
     def put(array: np.ndarray) -> str:
         name = f"a{len(arrays)}"
+        name = names.setdefault(id(array), name) if shares_arrays else name
         arrays[name] = array
         return name
 
@@ -50,15 +62,30 @@ def write(file: File, kind: str, record: Record) -> None:
     arrays["record"] = _json_bytes({"format": FORMAT_VERSION, "kind": kind, "record": encode(record)})
     with zipfile.ZipFile(file, "w") as archive:
         for name, array in arrays.items():
-            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+            info = zipfile.ZipInfo(f"{name}.npy")
+            padding = (
+                -(archive.start_dir + _HEADER_BYTES + len(info.filename) + _ZIP64_BYTES + 4) % _ALIGNMENT
+            )
+            info.extra = struct.pack("<HH", _PADDING_ID, padding) + bytes(padding)
+            with archive.open(info, "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array, order="C"), allow_pickle=False)
 
 
 def read(file: File, kind: str, build: Callable[[Record, int], Stored]) -> Stored:
     """`build` an object from the file's record and format; whatever is wrong with it is a `FormatError`."""
+    return _read(file, kind, build, _Members)
+
+
+def read_own(path: os.PathLike[str], kind: str, build: Callable[[Record, int], Stored]) -> Stored:
+    """As `read`, of a file that Linkcast wrote and nobody changes. All processes share its arrays' memory."""
+    return _read(path, kind, build, _MappedMembers)
+
+
+def _read(file: File, kind: str, build: Callable[[Record, int], Stored], reader: type["_Members"]) -> Stored:
     try:
         with zipfile.ZipFile(file) as archive:
-            document = json.loads(_member(archive, "record").tobytes())
+            members = reader(archive)
+            document = json.loads(members.array("record").tobytes())
             if document["format"] > FORMAT_VERSION:
                 raise FormatError(
                     f"This {kind} has format {document['format']}, and this version of Linkcast reads "
@@ -66,7 +93,7 @@ def read(file: File, kind: str, build: Callable[[Record, int], Stored]) -> Store
                 )
             if document["kind"] != kind:
                 raise FormatError(f"This file holds a {document['kind']}, not a {kind}.")
-            return build(_decode(archive, document["record"]), document["format"])
+            return build(_decode(members, document["record"]), document["format"])
     except FormatError:
         raise
     except (
@@ -105,30 +132,68 @@ def _json_bytes(value: Any) -> np.ndarray:
     return np.frombuffer(json.dumps(value, separators=(",", ":")).encode(), np.uint8)
 
 
-def _member(archive: zipfile.ZipFile, name: str) -> np.ndarray:
-    info = archive.getinfo(f"{name}.npy")
-    # Uncompressed members cannot unpack to more than the file's own size.
-    require(info.compress_type == zipfile.ZIP_STORED, "compression")
-    with archive.open(info) as member:
-        try:
-            return np.lib.format.read_array(member, allow_pickle=False)
-        except MemoryError as error:
-            raise ValueError("an array is larger than memory") from error
+class _Members:
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
+
+    def array(self, name: str) -> np.ndarray:
+        info = self._archive.getinfo(f"{name}.npy")
+        # Uncompressed members cannot unpack to more than the file's own size.
+        require(info.compress_type == zipfile.ZIP_STORED, "compression")
+        with self._archive.open(info) as member:
+            try:
+                return np.lib.format.read_array(member, allow_pickle=False)
+            except MemoryError as error:
+                raise ValueError("an array is larger than memory") from error
+
+    def matrix(self, names: list[str], shape: list[int]) -> Csr:
+        matrix = Csr(tuple(map(self.array, names)), shape=tuple(shape))
+        matrix.check_format(full_check=True)
+        return canonical(matrix)
 
 
-def _decode(archive: zipfile.ZipFile, value: Any) -> Any:
+class _MappedMembers(_Members):
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        super().__init__(archive)
+        assert archive.fp is not None
+        # Copy on write, since the kernels are compiled for arrays that can be written to.
+        self._memory = mmap.mmap(archive.fp.fileno(), 0, access=mmap.ACCESS_COPY)
+        self._made: dict[str, Any] = {}
+
+    def array(self, name: str) -> np.ndarray:
+        if name not in self._made:
+            self._made[name] = self._mapped(name)
+        return self._made[name]
+
+    def matrix(self, names: list[str], shape: list[int]) -> Csr:
+        if (key := " ".join(names)) not in self._made:
+            self._made[key] = Csr(tuple(map(self.array, names)), shape=tuple(shape))
+        return self._made[key]
+
+    def _mapped(self, name: str) -> np.ndarray:
+        info = self._archive.getinfo(f"{name}.npy")
+        start = info.header_offset + _HEADER_BYTES
+        start += sum(struct.unpack("<HH", self._memory[start - 4 : start]))
+        if start % _ALIGNMENT:
+            return super().array(name)
+        with self._archive.open(info) as member:
+            np.lib.format.read_magic(member)
+            shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+            start += member.tell()
+        return np.frombuffer(self._memory, dtype, math.prod(shape), start).reshape(shape)
+
+
+def _decode(members: _Members, value: Any) -> Any:
     if isinstance(value, list):
-        return [_decode(archive, item) for item in value]
+        return [_decode(members, item) for item in value]
     if not isinstance(value, dict):
         return value
     if "array" in value:
-        return _member(archive, value["array"])
+        return members.array(value["array"])
     if "texts" in value:
-        texts = json.loads(_member(archive, value["texts"]).tobytes())
+        texts = json.loads(members.array(value["texts"]).tobytes())
         require(isinstance(texts, list) and set(map(type, texts)) <= {str}, "text")
         return texts
     if "csr" in value:
-        matrix = Csr(tuple(_member(archive, name) for name in value["csr"]), shape=tuple(value["shape"]))
-        matrix.check_format(full_check=True)
-        return canonical(matrix)
-    return {key: _decode(archive, item) for key, item in value["dict"].items()}
+        return members.matrix(value["csr"], value["shape"])
+    return {key: _decode(members, item) for key, item in value["dict"].items()}

@@ -1,6 +1,6 @@
 """The part of a network that a step of a fit may see."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from linkcast.network.histories import Histories, ages_among
 from linkcast.network.pair_space import Layout
 from linkcast.network.structure import Events, Network, Pairs
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, sums_by
+from linkcast.numerics.indexes import Indexes
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Snapshot:
     """Over the network's events. None means all those of the `kept` links."""
     absent: Mask | None = None
     """Nodes that are taken not to exist, and are in no example or list."""
+    indexes: Indexes = field(default_factory=Indexes, init=False, repr=False, compare=False)
+    """What follows from these links alone. A model's also holds its features' tables."""
 
     @staticmethod
     def whole(network: Network, question: Question = Question()) -> "Snapshot":
@@ -56,7 +59,7 @@ class Snapshot:
             weights[events.links[order]] = events.weights[order]
         return weights >= least
 
-    @cached_property
+    @property
     def positions(self) -> Ints:
         """Of this snapshot's links, among the network's."""
         return np.flatnonzero(self.kept & self.liked)
@@ -80,8 +83,8 @@ class Snapshot:
 
     @cached_property
     def links(self) -> Pairs:
-        links, positions = self.network.links, self.positions
-        links = links if len(positions) == len(links) else links[positions]
+        links, is_link = self.network.links, self.kept & self.liked
+        links = links if is_link.all() else links[is_link]
         if self.events is None or self.kept_events is None:
             return links
         events = self.network.events
@@ -89,12 +92,14 @@ class Snapshot:
         so_far = sums_by(self.events.links, self.events.weights, len(links))
         # An undirected link that was listed once in each direction counts once, so its two events add up to
         # twice its weight. It has that weight as soon as either event is seen.
-        mirrored = sums_by(events.links, events.weights, len(self.kept))[positions] == 2 * links.values
+        mirrored = sums_by(events.links, events.weights, len(self.kept))[is_link] == 2 * links.values
         return replace(links, values=np.where(mirrored, links.values, so_far))
 
     @cached_property
     def dislikes(self) -> Pairs:
-        return self.network.links[self.kept & ~self.liked]
+        return (
+            Pairs.none() if self.question.min_weight is None else self.network.links[self.kept & ~self.liked]
+        )
 
     @property
     def with_dislikes(self) -> "Snapshot":
@@ -105,7 +110,8 @@ class Snapshot:
 
     @cached_property
     def adjacency(self) -> tuple[Csr, Csr]:
-        return self.layout.matrices(self.links, 1.0)
+        outgoing, incoming = self.indexes.get("adjacency", lambda: self.layout.matrices(self.links, 1.0))
+        return outgoing, incoming
 
     @cached_property
     def present(self) -> Mask:
@@ -113,7 +119,13 @@ class Snapshot:
 
     @cached_property
     def degrees(self) -> Ints:
-        return np.bincount(np.r_[self.links.sources, self.links.targets], minlength=self.network.size)
+        return self.indexes.get(
+            "degrees",
+            lambda: (
+                np.bincount(self.links.sources, minlength=self.network.size)
+                + np.bincount(self.links.targets, minlength=self.network.size)
+            ),
+        )
 
     @cached_property
     def histories(self) -> Histories:
@@ -124,7 +136,8 @@ class Snapshot:
     def clock(self) -> Floats:
         """The events' times, in order."""
         assert self.events is not None
-        return np.sort(self.events.times)
+        events = self.events
+        return self.indexes.get("clock", lambda: np.sort(events.times))
 
     @cached_property
     def ages(self) -> Floats:

@@ -5,6 +5,7 @@ sides. Lists of pairs are sorted by (source, target), with no repeat and no self
 stands once, with source < target; a bipartite pair runs from the first side to the second.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -14,6 +15,7 @@ import numpy as np
 from linkcast.network import archive
 from linkcast.network.archive import File, Record, Texts, indices, require
 from linkcast.network.cell_items import BRACKETS, SEPARATORS
+from linkcast.network.id_table import IdTable, SideNumbers
 from linkcast.network.kind_rows import KindRows, kinds_record, stored_kinds
 from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
 from linkcast.schema.errors import UnknownNodeError
@@ -83,6 +85,7 @@ class Network:
     """Nodes, links and covariates. Build one with `linkcast.read_network`."""
 
     ids: list[str]
+    """An `IdTable` stands in for the list in a model that the service maps."""
     links: Pairs
     """Their values are the weights, never 0: the sum over repeated rows, where a bare row weighs 1."""
     name: str = "network"
@@ -153,13 +156,13 @@ class Network:
             return range(self.size)
         return range(self.first_side, self.size) if second else range(self.first_side)
 
-    def numbers(self, second: bool = False) -> dict[str, int]:
+    def numbers(self, second: bool = False) -> Mapping[str, int]:
         """Node numbers by id, on one side."""
         return self._numbers[second and self.bipartite]
 
     def is_target_only(self, node: str) -> bool:
         """Whether the second side of a bipartite network has this id, and the first does not."""
-        return node not in self.numbers() and node in self.numbers(True)
+        return self.bipartite and node not in self.numbers() and node in self.numbers(True)
 
     def number(self, node: str, second: bool = False) -> int:
         number = self.numbers(second).get(node)
@@ -175,8 +178,10 @@ class Network:
         raise UnknownNodeError(f"The network has no node {node!r}{side}. Ids are matched exactly, as text.")
 
     @cached_property
-    def _numbers(self) -> list[dict[str, int]]:
+    def _numbers(self) -> list[Mapping[str, int]]:
         sides = [self.side(False), self.side(True)] if self.bipartite else [self.side(False)]
+        if isinstance(self.ids, IdTable):
+            return [SideNumbers(self.ids, side) for side in sides]
         return [dict(zip(self.ids[side.start : side.stop], side, strict=True)) for side in sides]
 
     def save(self, file: File) -> None:

@@ -8,10 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linkcast.glm.parameters import Glm
+from linkcast.glm.parameters import Glm, directions
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Csr, Floats, Ints, unit_rows
+from linkcast.numerics.indexes import Indexes
 from linkcast.numerics.jit import Rows, rows_of, vector_kernel
 from linkcast.rerank.both_ways import ByEnd
 from linkcast.rerank.new_links import NewLinks
@@ -66,15 +67,16 @@ class WeightPredictor:
     targets: ByEnd[_End]
 
     @staticmethod
-    def of(fit: WeightFit, layout: Layout, rows: Pairs, stage_one: Glm) -> "WeightPredictor":
-        residuals = (
-            fit.scale.inward(rows.values)
-            - fit.glm.intercept
-            - fit.glm.node_effects(rows.sources, rows.targets)
-        )
-        sent, received = layout.matrices(rows, residuals)
-        left = unit_rows(stage_one.left)
-        right = unit_rows(stage_one.right) if layout.directed else left
+    def of(
+        fit: WeightFit, layout: Layout, rows: Pairs, stage_one: Glm, indexes: Indexes | None = None
+    ) -> "WeightPredictor":
+        def residuals() -> tuple[Csr, Csr]:
+            centred = fit.scale.inward(rows.values) - fit.glm.intercept
+            return layout.matrices(rows, centred - fit.glm.node_effects(rows.sources, rows.targets))
+
+        indexes = indexes or Indexes()
+        sent, received = indexes.get("weight_residuals", residuals)
+        left, right = directions(stage_one, indexes)
         return WeightPredictor(
             fit, layout.symmetric, ByEnd.known(_End(sent, left)), ByEnd.known(_End(received, right))
         )

@@ -11,6 +11,7 @@ from scipy import sparse
 from linkcast.network.pair_space import Layout, span
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical
+from linkcast.numerics.indexes import Indexes
 from linkcast.numerics.jit import Rows, kernel, rows_of
 from linkcast.numerics.top_k_kernels import best_places
 from linkcast.predicting.retrieval import Retriever, scan_candidates, union, walk_candidates
@@ -44,6 +45,8 @@ class Ranker:
     dislikes: Csr | None = None
     """Likewise."""
     newcomers: bool = False
+    indexes: Indexes = field(default_factory=Indexes)
+    """Those of the snapshot that `links` are of."""
     _retriever: list[Retriever] = field(default_factory=list)
     _building: Lock = field(default_factory=Lock, init=False)
 
@@ -51,7 +54,15 @@ class Ranker:
     def of(cls, snapshot: Snapshot, scorer: Scorer, incoming: bool = False) -> "Ranker":
         layout, dislikes = snapshot.layout, snapshot.dislikes
         barred = layout.matrices(dislikes, 1.0)[incoming] if len(dislikes) else None
-        return cls(layout, scorer, snapshot.adjacency[incoming], incoming, snapshot.question, barred)
+        return cls(
+            layout,
+            scorer,
+            snapshot.adjacency[incoming],
+            incoming,
+            snapshot.question,
+            barred,
+            indexes=snapshot.indexes,
+        )
 
     def for_new(self, scorer: Scorer, new: Newcomers) -> "Ranker":
         """A ranker whose pivots 0, 1, ... are the `new` nodes, which `scorer` has rows for."""
@@ -139,7 +150,8 @@ class Ranker:
 
     @cached_property
     def _known_too(self) -> Csr:
-        return canonical(self.links + self._never_listed)
+        name = f"barred for targets: {self.incoming and self.layout.directed}"
+        return self.indexes.get(name, lambda: canonical(self.links + self._never_listed))
 
 
 def _scores_all(candidates: int, k: int) -> bool:

@@ -37,7 +37,8 @@ class Retriever:
 
     @staticmethod
     def of(glm: Glm, graph: Graph, incoming: bool) -> "Retriever":
-        return Retriever(glm, *_shortlists(glm, graph, incoming))
+        name = f"shortlists of targets: {incoming}"
+        return Retriever(glm, *graph.indexes.get(name, lambda: _shortlists(glm, graph, incoming)))
 
     def candidates(self, wanted: Wanted) -> PairBatch:
         glm, listed = self.glm, self.shortlists[self.clusters[wanted.pivots]]

@@ -38,8 +38,12 @@ class Role:
     @staticmethod
     def of(graph: Graph, target: bool) -> "Role":
         links, holders = graph.nodes.links(target), graph.nodes.links(not target)
-        weights = np.where(graph.hubs, 0, np.maximum(np.diff(holders.indptr), 1) ** -0.5)
-        return Role(links, holders, weights, _lengths(links, weights))
+
+        def derive() -> tuple[Floats, Floats]:
+            weights = np.where(graph.hubs, 0, np.maximum(np.diff(holders.indptr), 1) ** -0.5)
+            return weights, _lengths(links, weights)
+
+        return Role(links, holders, *graph.indexes.get(f"role as target: {target}", derive))
 
     def look_alikes(self, nodes: Ints | None = None) -> Csr:
         """Cosines, in a row for each node or for each of `nodes`."""

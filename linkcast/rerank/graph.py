@@ -1,6 +1,6 @@
 """A snapshot's links, arranged for walking, with what each node's own position says."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,11 +9,14 @@ from scipy.sparse.csgraph import connected_components
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Mask, canonical
+from linkcast.numerics.indexes import Indexes
 from linkcast.numerics.jit import rows_of, scratch
+from linkcast.numerics.threads import in_parallel, slices
 from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.walk_kernels import closed_shares
 
 _LARGEST_CLOSING_DEGREE = 100
+_ROWS_AT_ONCE = 8192
 
 
 @dataclass(frozen=True)
@@ -42,22 +45,21 @@ class Graph:
     pivots: Ends
     hub_degree: int
     typical_weight: float
+    indexes: Indexes = field(default_factory=Indexes)
 
     @staticmethod
-    def of(snapshot: Snapshot, hub_degree: int | None, half_life: float | None) -> "Graph":
+    def of(
+        snapshot: Snapshot, hub_degree: int | None, half_life: float | None, indexes: Indexes | None = None
+    ) -> "Graph":
         """Without a `hub_degree`, one is chosen."""
-        layout, (outgoing, incoming) = snapshot.layout, snapshot.adjacency
+        layout, (outgoing, incoming), indexes = snapshot.layout, snapshot.adjacency, indexes or Indexes()
         either, strengths, typical = outgoing, None, 1.0
         if layout.directed:
-            either = canonical(outgoing.maximum(incoming))
-        if snapshot.network.weighted or snapshot.events is not None:
-            sizes = np.abs(snapshot.links.values)
-            typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
-            values = np.log2(1 + sizes / typical) * snapshot.freshness(half_life) + 1e-3
-            by_source, by_target = layout.matrices(snapshot.links, values)
-            strengths = canonical(by_source + by_target) if layout.directed else by_source
+            either = snapshot.indexes.get("either", lambda: canonical(outgoing.maximum(incoming)))
+        if snapshot.network.weighted or snapshot.question.timed:
+            strengths, typical = indexes.get("strengths", lambda: _strengths(snapshot, half_life))
         nodes = Ends(outgoing, incoming, either, strengths)
-        return Graph(layout, nodes, nodes, hub_degree or affordable_degree(nodes.degrees), typical)
+        return Graph(layout, nodes, nodes, hub_degree or affordable_degree(nodes.degrees), typical, indexes)
 
     def with_new(self, given: NewLinks, incoming: bool) -> "Graph":
         """The same graph, seen from new nodes with the `given` links."""
@@ -67,26 +69,25 @@ class Graph:
         )
         unasked = canonical(Csr(links.shape)) if self.layout.directed else links
         sent, received = (unasked, links) if incoming else (links, unasked)
-        graph = replace(
+        return replace(
             self, pivots=Ends(sent, received, links, None if self.nodes.strengths is None else strengths)
         )
-        # Cached properties that depend only on the network's own nodes are copied, to spare computing them
-        # again.
-        vars(graph).update({name: vars(self)[name] for name in vars(self).keys() & _DERIVED_FROM_NODES})
-        return graph
 
     @cached_property
     def damping(self) -> Floats:
-        return np.maximum(self.nodes.degrees, 1) ** -0.5
+        return self.indexes.get("damping", lambda: np.maximum(self.nodes.degrees, 1) ** -0.5)
 
     @cached_property
     def strength_damping(self) -> Floats:
         assert self.nodes.strengths is not None
-        return np.maximum(self.nodes.strengths.sum(axis=1, dtype=float), 1e-3) ** -0.5
+        strengths = self.nodes.strengths
+        return self.indexes.get(
+            "strength_damping", lambda: np.maximum(strengths.sum(axis=1, dtype=float), 1e-3) ** -0.5
+        )
 
     @cached_property
     def hubs(self) -> Mask:
-        return self.nodes.degrees > self.hub_degree
+        return self.indexes.get("hubs", lambda: self.nodes.degrees > self.hub_degree)
 
     @cached_property
     def pivot_hubs(self) -> Mask:
@@ -95,13 +96,20 @@ class Graph:
     @cached_property
     def component_sizes(self) -> Floats:
         # The matrix is symmetric, so strong components are the components, and need no transpose.
-        labels = connected_components(self.nodes.either, connection="strong")[1]
-        return np.bincount(labels)[labels].astype(float)
+        def sizes() -> Floats:
+            labels = connected_components(self.nodes.either, connection="strong")[1]
+            return np.bincount(labels)[labels].astype(float)
+
+        return self.indexes.get("component_sizes", sizes)
+
+    @property
+    def _inverse_degrees(self) -> Floats:
+        return self.indexes.get("inverse_degrees", lambda: self.damping**2)
 
     @cached_property
     def traits(self) -> Floats:
         """nodes x traits."""
-        return self._traits(self.nodes)
+        return self.indexes.get("traits", lambda: self._traits(self.nodes))
 
     @cached_property
     def pivot_traits(self) -> Floats:
@@ -109,14 +117,20 @@ class Graph:
 
     def _traits(self, ends: Ends) -> Floats:
         count, degrees = np.maximum(ends.degrees, 1), self.nodes.degrees
-        with scratch(self.layout.size) as marks:
-            closed = closed_shares(
-                rows_of(ends.either), rows_of(self.nodes.either), _LARGEST_CLOSING_DEGREE, marks
-            )
+        starts, partners, values = rows_of(ends.either)
+
+        def closed_of(part: slice) -> Floats:
+            own = starts[part.start : part.stop + 1], partners, values
+            with scratch(self.layout.size) as marks:
+                return closed_shares(own, rows_of(self.nodes.either), _LARGEST_CLOSING_DEGREE, marks)
+
+        # Two neighbours of a node are on the same side of a bipartite network, and so never linked.
+        parts = [] if self.layout.bipartite else slices(len(count), _ROWS_AT_ONCE)
+        closed = np.concatenate(list(in_parallel(closed_of, parts))) if parts else np.zeros(len(count))
         traits = [
             np.log1p(ends.degrees),
             np.log1p(ends.either @ degrees / count),
-            np.log(ends.either @ self.damping**2 / count + 1e-3),
+            np.log(ends.either @ self._inverse_degrees / count + 1e-3),
             np.sqrt(closed),
             np.log1p(np.minimum(ends.either @ self.component_sizes / count, 100)),
             ends.degrees > self.hub_degree,
@@ -128,7 +142,13 @@ class Graph:
         return np.column_stack(traits).astype(np.float32)
 
 
-_DERIVED_FROM_NODES = {"damping", "strength_damping", "hubs", "component_sizes", "traits"}
+def _strengths(snapshot: Snapshot, half_life: float | None) -> tuple[Csr, float]:
+    """With the typical weight."""
+    layout, sizes = snapshot.layout, np.abs(snapshot.links.values)
+    typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
+    values = np.log2(1 + sizes / typical) * snapshot.freshness(half_life) + 1e-3
+    by_source, by_target = layout.matrices(snapshot.links, values)
+    return canonical(by_source + by_target) if layout.directed else by_source, typical
 
 
 def affordable_degree(degrees: Floats, walk_steps: float = 1e9) -> int:

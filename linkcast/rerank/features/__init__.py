@@ -15,6 +15,7 @@ from linkcast.network.archive import Record, require
 from linkcast.network.kind_graph import KindGraph
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.indexes import Indexes
 from linkcast.rerank.features.attribute_factors import AttributeFactors
 from linkcast.rerank.features.circles import Circles
 from linkcast.rerank.features.covariate_values import CovariateValues
@@ -131,10 +132,15 @@ class Features:
 
     @staticmethod
     def of(
-        plan: FeaturePlan, snapshot: Snapshot, design: Design, glm: Glm, half_life: float | None
+        plan: FeaturePlan,
+        snapshot: Snapshot,
+        design: Design,
+        glm: Glm,
+        half_life: float | None,
+        indexes: Indexes | None = None,
     ) -> "Features":
         require(1 <= plan.breadth <= _MOST_BREADTH, "breadth")
-        evidence = Evidence(snapshot, Graph.of(snapshot, plan.hub_degree, half_life), design, glm)
+        evidence = Evidence(snapshot, Graph.of(snapshot, plan.hub_degree, half_life, indexes), design, glm)
         groups = [_group_named(name)(settings, evidence) for name, settings in plan.groups.items()]
         return Features(evidence, groups, plan.breadth)
 

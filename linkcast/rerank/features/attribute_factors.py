@@ -141,6 +141,16 @@ class AttributeFactors(FeatureGroup):
                 self._sides[of_targets] = self._fitted(describe(evidence.snapshot.network, names), of_targets)
 
     def _fitted(self, descriptions: list[Description], of_targets: bool) -> _Side:
+        weights, means, embedding, placed, positions = self.evidence.index(
+            f"attribute factors of targets: {of_targets}", lambda: self._regressed(descriptions, of_targets)
+        )
+        return _Side(
+            descriptions, weights, means, embedding, ByEnd.known(_Placed(**placed)), ByEnd.known(positions)
+        )
+
+    def _regressed(
+        self, descriptions: list[Description], of_targets: bool
+    ) -> tuple[Floats, Floats, Floats, Record, Floats]:
         snapshot = self.evidence.snapshot
         links, back = snapshot.adjacency[of_targets], snapshot.adjacency[not of_targets]
         tokens = _joined([description.rows for description in descriptions])
@@ -156,8 +166,7 @@ class AttributeFactors(FeatureGroup):
         weights, means = _ridge(
             tokens[nodes], np.column_stack([np.log(sizes + 0.1), np.sqrt(sizes), columns]).astype(np.float32)
         )
-        placed = ByEnd.known(_placed(tokens, weights, means))
-        return _Side(descriptions, weights, means, embedding, placed, ByEnd.known(positions))
+        return weights, means, embedding, vars(_placed(tokens, weights, means)), positions
 
     def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
         group = super().with_new(evidence, new)

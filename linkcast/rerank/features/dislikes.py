@@ -33,8 +33,12 @@ class Dislikes(FeatureGroup):
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
-        sent, received = evidence.layout.matrices(evidence.snapshot.dislikes, 1.0)
-        self._steps = ByEnd.known(_steps(evidence.graph.nodes.either, canonical(sent.maximum(received))))
+
+        def steps() -> list[Csr]:
+            sent, received = evidence.layout.matrices(evidence.snapshot.dislikes, 1.0)
+            return _steps(evidence.graph.nodes.either, canonical(sent.maximum(received)))
+
+        self._steps = ByEnd.known(evidence.index("dislike_steps", steps))
         self._traits = ByEnd.known(_traits(self._steps.nodes))
         self._damping = np.maximum(np.diff(self._steps.nodes[_EITHER].indptr), 1) ** -0.5
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from linkcast.glm.covariates.design import Design
 from linkcast.glm.covariates.recipes import is_asked_for
-from linkcast.glm.parameters import Glm
+from linkcast.glm.parameters import Glm, directions
 from linkcast.network import Network
 from linkcast.network.archive import Record
 from linkcast.network.kind_graph import KindGraph
@@ -79,13 +79,24 @@ class Evidence:
         for_sources = make(False)
         return [for_sources, make(True) if self.layout.directed else for_sources]
 
+    def index(self, name: str, derive: Callable[[], Made]) -> Made:
+        """A table of the network's own nodes, which the service stores beside the model. See `Indexes`."""
+        return self.graph.indexes.get(name, derive)
+
+    def index_by_role(self, name: str, derive: Callable[[bool], Made]) -> list[Made]:
+        return self.index(name, lambda: self.by_role(derive))
+
+    @cached_property
+    def directions(self) -> list[Floats]:
+        return directions(self.glm, self.graph.indexes)
+
     @cached_property
     def roles(self) -> list[Role]:
         return self.by_role(lambda target: Role.of(self.graph, target))
 
     @cached_property
     def look_alikes(self) -> list[Csr]:
-        return self.by_role(lambda target: self.roles[target].look_alikes())
+        return self.index_by_role("look_alikes", lambda target: self.roles[target].look_alikes())
 
 
 @dataclass(frozen=True)

@@ -30,21 +30,22 @@ class KindAssociations(KindGroup):
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
         require(type(settings["hub_degree"]) is int and 0 <= settings["hub_degree"] < 2**31, "hub degree")
+        self.rules = evidence.index(self.name, lambda: self._rules(settings["hub_degree"]))
+        """Per slot, the chance that a holder of each other slot holds it. The last row is empty."""
+
+    def _rules(self, hub_degree: int) -> Csr:
         graph = self.kinds.graph
         counts, holders, held = graph.nodes.slots.counts, rows_of(graph.holders), rows_of(graph.nodes.held)
         per_link = min(_KEPT_PER_LINK, max(1.0, _MOST_KEPT_IN_ALL / (len(held[1]) + 1)))
 
         def some(part: slice) -> tuple[Ints, Ints, Floats]:
             with scratch(len(counts)) as sums:
-                return _best_rules(
-                    part.start, part.stop, holders, held, counts, settings["hub_degree"], per_link, sums
-                )
+                return _best_rules(part.start, part.stop, holders, held, counts, hub_degree, per_link, sums)
 
         parts = [some(slice(0, 0)), *in_parallel(some, slices(len(counts), _SLOTS_AT_ONCE))]
         lengths, columns, chances = (np.concatenate(column) for column in zip(*parts, strict=True))
         starts = np.cumsum(np.r_[0, lengths, 0])
-        self.rules = canonical(Csr((chances, columns, starts), (len(counts) + 1, len(counts))))
-        """Per slot, the chance that a holder of each other slot holds it. The last row is empty."""
+        return canonical(Csr((chances, columns, starts), (len(counts) + 1, len(counts))))
 
     def values(self, batch: PairBatch) -> Blocks:
         source, target = self.kinds.ends(batch)

@@ -8,7 +8,7 @@ from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.rerank.features.group import Blocks, Evidence, KindGroup, Wanted
 from linkcast.rerank.kind_evidence import End
-from linkcast.rerank.kind_rules import affordable_width, best_by_rules, learn_rules, path_statistics
+from linkcast.rerank.kind_rules import Rules, affordable_width, best_by_rules, learn_rules, path_statistics
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.efforts import Effort
 
@@ -26,7 +26,9 @@ class KindPaths(KindGroup):
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
         require(type(settings["widest"]) is int and -1 <= settings["widest"] < 2**31, "width")
-        self.rules = learn_rules(self.kinds.graph, settings["widest"])
+        self.rules = Rules(
+            *evidence.index(self.name, lambda: learn_rules(self.kinds.graph, settings["widest"]))
+        )
 
     def nodes_of(self, end: End) -> Ints:
         """Its rows as nodes of the network, or -1 for new ones."""

@@ -27,10 +27,7 @@ class Likeness(FeatureGroup):
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
-        glm = evidence.glm
-        self._directions = evidence.by_role(
-            lambda target: ByEnd.known(unit_rows(glm.right if target else glm.left))
-        )
+        self._directions = [ByEnd.known(table) for table in evidence.directions]
 
     def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
         group, glm = super().with_new(evidence, new), evidence.glm

@@ -42,12 +42,14 @@ class LocalRegressions(FeatureGroup):
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
         hubs, roles, tables = evidence.graph.hubs, evidence.roles, evidence.look_alikes
-        self._ridges = evidence.by_role(lambda target: _ridges(roles[target]))
-        self._coefficients = evidence.by_role(
-            lambda target: ByEnd.known(
-                _regressed(roles[target].links, tables[target], roles[target], self._ridges[target], hubs)
-            )
+        self._ridges = evidence.index_by_role("ridges", lambda target: _ridges(roles[target]))
+        coefficients = evidence.index_by_role(
+            self.name,
+            lambda target: _regressed(
+                roles[target].links, tables[target], roles[target], self._ridges[target], hubs
+            ),
         )
+        self._coefficients = [ByEnd.known(table) for table in coefficients]
 
     def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
         group, role, links = (

@@ -24,7 +24,10 @@ class LookAlikes(FeatureGroup):
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
         self._cosines = [ByEnd.known(table) for table in evidence.look_alikes]
-        self._traits = [ByEnd.known(_traits(table)) for table in evidence.look_alikes]
+        traits = evidence.index_by_role(
+            "look_alike_traits", lambda target: _traits(evidence.look_alikes[target])
+        )
+        self._traits = [ByEnd.known(table) for table in traits]
 
     def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
         group, role = super().with_new(evidence, new), self.evidence.roles[new.incoming]

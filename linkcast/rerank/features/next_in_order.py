@@ -47,12 +47,17 @@ class NextInOrder(FeatureGroup):
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
         snapshot = evidence.snapshot
-        require(snapshot.events is not None and 0 < settings["rules"] <= _RULES_PER_EVENT, "order")
-        # What a node disliked is part of where it has been.
-        own = snapshot.with_dislikes.histories
-        self._rules = Rules.of(own, snapshot.layout.size, int(settings["rules"]))
-        self._directions = ByEnd.known(unit_rows(evidence.glm.right))
-        self._recent = ByEnd.known(self._recent_of(own))
+        require(snapshot.question.timed and 0 < settings["rules"] <= _RULES_PER_EVENT, "order")
+        self._directions = ByEnd.known(evidence.directions[True])
+
+        def tables() -> tuple[Record, Record, list[Floats]]:
+            # What a node disliked is part of where it has been.
+            own = snapshot.with_dislikes.histories
+            rules, recent = Rules.of(own, snapshot.layout.size, int(settings["rules"])), self._recent_of(own)
+            return vars(rules), vars(recent.latest), recent.directions
+
+        rules, latest, directions = evidence.index(self.name, tables)
+        self._rules, self._recent = Rules(**rules), ByEnd.known(_Recent(Latest(**latest), directions))
         self._are_new = False
 
     def _recent_of(self, own: Histories) -> _Recent:

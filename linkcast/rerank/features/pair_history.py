@@ -70,18 +70,22 @@ class PairHistory(FeatureGroup):
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
         snapshot = evidence.snapshot
-        require(snapshot.events is not None, "times")
-        own, size = snapshot.histories, snapshot.layout.size
-        self._past = ByEnd.known(_Past.of(own, snapshot.ages[own.events], size))
-        self._exchanges = None
-        if snapshot.layout.directed and snapshot.question.repeats:
+        require(snapshot.question.timed, "times")
+        layout = snapshot.layout
+
+        def past(own: Histories) -> Record:
+            return vars(_Past.of(own, snapshot.ages[own.events], layout.size))
+
+        def exchanges() -> Record:
             assert snapshot.events is not None
-            both = Histories.of(replace(snapshot.layout, directed=False), snapshot.links, snapshot.events)
-            self._exchanges = ByEnd.known(_Past.of(both, snapshot.ages[both.events], size))
-        self._itself = canonical(sparse.eye_array(size))
-        self._received = (
-            self._past.nodes.latest if snapshot.layout.symmetric else canonical(self._past.nodes.latest.T)
-        )
+            return past(Histories.of(replace(layout, directed=False), snapshot.links, snapshot.events))
+
+        self._past = ByEnd.known(_Past(**evidence.index(self.name, lambda: past(snapshot.histories))))
+        self._exchanges = None
+        if layout.directed and snapshot.question.repeats:
+            self._exchanges = ByEnd.known(_Past(**evidence.index("exchanges", exchanges)))
+        self._itself, sent = canonical(sparse.eye_array(layout.size)), self._past.nodes.latest
+        self._received = sent if layout.symmetric else evidence.index("received", lambda: canonical(sent.T))
         self._new_role: bool | None = None
         """Whether the pivots are new targets, or new sources; None if they are known."""
 

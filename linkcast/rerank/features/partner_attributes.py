@@ -4,6 +4,7 @@ This needs attributes on one side only, and no link of the node that they descri
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -38,6 +39,10 @@ class _Profiles:
         some = Csr((is_kept.astype(np.float32), links.indices.copy(), links.indptr.copy()), links.shape)
         some.eliminate_zeros()
         return _Profiles(canonical(some @ rows), some @ (np.diff(rows.indptr) > 0).astype(float))
+
+
+def _profiles_record(links: Csr, rows: Csr, most: int) -> Record:
+    return vars(_Profiles.of(links, rows, most))
 
 
 @dataclass(frozen=True)
@@ -79,12 +84,14 @@ class PartnerAttributes(FeatureGroup):
         for name, column in settings["columns"].items():
             rows, most = known[name].rows, int(column["partners"])
             require(most > 0, "partners")
-            profiles, averages, by_links = {}, {}, {}
+            profiles, averages = {}, {}
             for of_targets in (side for side in (False, True) if column["sides"][side]):
                 links = snapshot.adjacency[not of_targets]
-                if id(links) not in by_links:
-                    by_links[id(links)] = _Profiles.of(links, rows, most)
-                profiles[of_targets] = ByEnd.known(by_links[id(links)])
+                stored = evidence.index(
+                    f"profiles of targets: {of_targets or not snapshot.layout.directed}, by {name}",
+                    partial(_profiles_record, links, rows, most),
+                )
+                profiles[of_targets] = ByEnd.known(_Profiles(**stored))
                 side = np.zeros(snapshot.layout.size)
                 side[span(snapshot.layout.side(of_targets))] = 1
                 received = side * np.diff(snapshot.adjacency[of_targets].indptr) * (np.diff(rows.indptr) > 0)

@@ -30,8 +30,10 @@ class RecentActivity(FeatureGroup):
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
-        require(evidence.snapshot.events is not None, "times")
-        self._nodes = self._pivots = _after(evidence.graph.traits, _activity(evidence.snapshot))
+        require(evidence.snapshot.question.timed, "times")
+        self._nodes = self._pivots = evidence.index(
+            self.name, lambda: _after(evidence.graph.traits, _activity(evidence.snapshot))
+        )
 
     def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
         group, graph = super().with_new(evidence, new), evidence.graph

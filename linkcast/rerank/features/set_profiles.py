@@ -98,11 +98,17 @@ class _Profiles:
 
     @staticmethod
     def of(network: Network, name: str, basis: Floats, graph: Graph) -> "_Profiles":
-        members = canonical(network.sets[name].members)
-        weights = item_weights(members)
-        items = tfidf(members, weights)
-        mean = items.sum(axis=0, dtype=np.float32) @ basis / max(int((np.diff(items.indptr) > 0).sum()), 1)
-        nodes = _vectors(items, basis, mean, graph, graph.nodes, None)
+        def tables() -> tuple[Floats, Floats, Record]:
+            members = canonical(network.sets[name].members)
+            weights = item_weights(members)
+            items = tfidf(members, weights)
+            mean = (
+                items.sum(axis=0, dtype=np.float32) @ basis / max(int((np.diff(items.indptr) > 0).sum()), 1)
+            )
+            return weights, mean, vars(_vectors(items, basis, mean, graph, graph.nodes, None))
+
+        weights, mean, vectors = graph.indexes.get(f"set profiles by {name}", tables)
+        nodes = _Vectors(**vectors)
         return _Profiles(name, basis, weights, mean, nodes, nodes)
 
     def with_new(self, network: Network, new: Sequence[NewNode], graph: Graph) -> "_Profiles":

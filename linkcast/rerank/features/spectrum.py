@@ -63,17 +63,17 @@ class Spectrum(FeatureGroup):
         require(0 < count <= min(_MOST_COMPONENTS, 4 * layout.size), "components")
         self._raised = _REGULARISATION * nodes.outgoing.nnz / layout.size + 1e-3
         roots = evidence.by_role(lambda target: self._roots(nodes.links(target)))
-        matrix = sparse.diags_array(1 / roots[0]) @ nodes.outgoing @ sparse.diags_array(1 / roots[1])
-        *tables, self._values = _leading_vectors(
-            canonical(canonical(matrix)[span(layout.sources), span(layout.targets)]), count, layout
+        *tables, self._values = evidence.index(
+            self.name, lambda: _leading_vectors(_normalised(nodes.outgoing, roots, layout), count, layout)
         )
         self._filters = _filters(np.abs(self._values), count)
         # Without directions an eigenvalue has a sign: the filtered network has it, and a likeness does not.
         signed = [self._filters * np.sign(self._values).astype(np.float32)] if layout.symmetric else []
         self._weights = np.concatenate([self._filters, *signed])
-        self._placed = evidence.by_role(
-            lambda target: ByEnd.known(self._place(tables[target], roots[target]))
+        placed = evidence.index_by_role(
+            "spectral_places", lambda target: vars(self._place(tables[target], roots[target]))
         )
+        self._placed = [ByEnd.known(_Placed(**each)) for each in placed]
 
     def _roots(self, links: Csr) -> Floats:
         return np.sqrt(np.diff(links.indptr) + self._raised).astype(np.float32)
@@ -109,6 +109,11 @@ class Spectrum(FeatureGroup):
 
         reaches = from_both(self.evidence.graph, batch, reach)
         yield "spectrum", np.concatenate([np.arcsinh(entries * scales), entries / lengths, reaches])
+
+
+def _normalised(links: Csr, roots: list[Floats], layout: Layout) -> Csr:
+    matrix = sparse.diags_array(1 / roots[0]) @ links @ sparse.diags_array(1 / roots[1])
+    return canonical(canonical(matrix)[span(layout.sources), span(layout.targets)])
 
 
 def _leading_vectors(matrix: Csr, count: int, layout: Layout) -> tuple[Floats, Floats, Floats]:
