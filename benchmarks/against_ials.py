@@ -31,7 +31,9 @@ def irspack_lists(network: Network, nodes: np.ndarray) -> tuple[float, np.ndarra
     matrix = sparse.csr_matrix(peers.adjacency(network)[span(sources), span(targets)])
     with threadpool_limits(1, "blas"), redirect_stdout(io.StringIO()):
         seconds, model = timed(
-            lambda: IALSRecommender(matrix, 64, 0.03, 1.0, nu=0.0, train_epochs=15, n_threads=usable_cores()).learn()
+            lambda: IALSRecommender(
+                matrix, 64, 0.03, 1.0, nu=0.0, train_epochs=15, n_threads=usable_cores()
+            ).learn()
         )
     users, items = model.get_user_embedding(), model.get_item_embedding()
 
@@ -57,4 +59,10 @@ if __name__ == "__main__":
             seconds, model = timed(lambda network=network, effort=effort: fit(network, effort=effort))
             found[effort] = seconds, model_lists(model, nodes)[0]
         for method, (seconds, lists) in found.items():
-            row(name, method, f"{seconds:.1f}", f"{seconds / fastest:.2f}", recall(network, hidden, nodes, lists))
+            row(
+                name,
+                method,
+                f"{seconds:.1f}",
+                f"{seconds / fastest:.2f}",
+                recall(network, hidden, nodes, lists),
+            )

@@ -19,7 +19,9 @@ def communities(nodes: int, links: int) -> pl.DataFrame:
 
         sources = drawn(np.array(0), np.array(nodes))
         first, inside = sources // _COMMUNITY * _COMMUNITY, rng.random(draws) < _INSIDE
-        targets = drawn(np.where(inside, first, 0), np.where(inside, np.minimum(first + _COMMUNITY, nodes), nodes))
+        targets = drawn(
+            np.where(inside, first, 0), np.where(inside, np.minimum(first + _COMMUNITY, nodes), nodes)
+        )
         return pl.DataFrame({"source": np.minimum(sources, targets), "target": np.maximum(sources, targets)})
 
     draws = int(1.4 * links)
@@ -35,7 +37,9 @@ def dense_log(users: int = 70_000, items: int = 10_000, links: int = 8_000_000) 
     activity = rng.lognormal(0, 1, users)
     popularity = rng.permutation(1 / (np.arange(items) + 20))
     who = rng.choice(users, draws, p=activity / activity.sum())
-    tastes = rng.integers(_TASTES, size=(users, _TASTES_A_USER))[who, rng.integers(_TASTES_A_USER, size=draws)]
+    tastes = rng.integers(_TASTES, size=(users, _TASTES_A_USER))[
+        who, rng.integers(_TASTES_A_USER, size=draws)
+    ]
     tastes[rng.random(draws) > _BY_TASTE] = _TASTES
     appeal = np.vstack([rng.gamma(0.1, size=(_TASTES, items)), np.ones(items)]) * popularity
     what = np.empty(draws, np.int64)

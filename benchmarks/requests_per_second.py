@@ -1,41 +1,47 @@
-"""Top-10 requests a second on Last.fm, beside a bare FastAPI route that returns the same JSON.
+"""Top-10 lists a second from one API process, on Gowalla: python -m benchmarks.requests_per_second PYTHON
 
-    python -m benchmarks.requests_per_second [--seconds 10] [--rounds 3]
-
-It needs `wrk`. Each server is one process, and the requests go round all the nodes. It also gives the time
-that the service adds to `model.predict` on one request that it has not seen.
+PYTHON is an interpreter that has the first release installed. Each release serves its own default fit, and
+no request is sent twice. It needs `wrk`.
 """
 
-import argparse
-import http.client
-import io
 import json
 import multiprocessing
 import re
 import socket
 import statistics
 import subprocess
-import tempfile
-import time
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
-from urllib.parse import urlsplit
+from tempfile import NamedTemporaryFile, TemporaryDirectory
 
-import httpx
+import numpy as np
+import polars as pl
 import uvicorn
 from fastapi import FastAPI
 
-import linkcast
-from benchmarks.service import running_service
+from benchmarks import datasets
+from benchmarks.measures import heading, row, timed
+from benchmarks.service import Served, client, command_of, fitted, wait_for_lists
 
-LASTFM = Path(__file__).parents[2] / "shared" / "data" / "lastfm"
-ROUTE = "/v1/models/lastfm/predictions"
+ROUTE = "/v1/models/gowalla/predictions"
+_SECONDS, _ROUNDS, _MOST_A_ROUND = 4, 3, 60_000
 
-WRK_SCRIPT = """
+# A line that starts with a brace is the body of a POST, and any other the query of a GET.
+_WRK_SCRIPT = """
 local requests, turn = {}, 0
-init = function() for i, path in ipairs({%s}) do requests[i] = wrk.format("GET", path) end end
-request = function() turn = turn %% #requests + 1; return requests[turn] end
+init = function(arguments)
+  for line in io.lines(arguments[1]) do
+    if line:sub(1, 1) == "{" then
+      requests[#requests + 1] = wrk.format("POST", nil, {["Content-Type"] = "application/json"}, line)
+    else
+      requests[#requests + 1] = wrk.format("GET", wrk.path .. "?" .. line)
+    end
+  end
+end
+request = function() turn = turn % #requests + 1; return requests[turn] end
 """
 
 
@@ -55,90 +61,93 @@ def bare_route(answer: dict) -> Iterator[str]:
         process = multiprocessing.get_context("spawn").Process(target=serve_bare, args=(listener, answer))
         process.start()
         try:
-            yield f"http://127.0.0.1:{listener.getsockname()[1]}"
+            with client(url := f"http://127.0.0.1:{listener.getsockname()[1]}") as http:
+                http.get(ROUTE).raise_for_status()
+            yield url
         finally:
             process.terminate()
             process.join()
 
 
-def requests_per_second(url: str, paths: list[str], seconds: int) -> float:
-    with tempfile.NamedTemporaryFile("w", suffix=".lua") as script:
-        script.write(WRK_SCRIPT % ",".join(map(json.dumps, paths)))
-        script.flush()
-        command = ["wrk", "-t1", "-c32", f"-d{seconds}s", "-s", script.name, url]
+def requests_per_second(url: str, lines: list[str]) -> float:
+    with NamedTemporaryFile("w", suffix=".lua") as script, NamedTemporaryFile("w") as requests:
+        Path(script.name).write_text(_WRK_SCRIPT)
+        Path(requests.name).write_text("\n".join(lines))
+        command = [
+            "wrk",
+            "-t1",
+            "-c32",
+            f"-d{_SECONDS}s",
+            "-s",
+            script.name,
+            url + ROUTE,
+            "--",
+            requests.name,
+        ]
         report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     if "Non-2xx" in report or "Socket errors" in report:
         raise RuntimeError(report)
     return float(re.findall(r"Requests/sec:\s*(\S+)", report)[0])
 
 
-def median_request_ms(url: str, paths: list[str]) -> float:
-    connection, times = http.client.HTTPConnection(urlsplit(url).netloc), []
-    for path in paths:
-        started = time.perf_counter()
-        connection.request("GET", path)
-        response = connection.getresponse()
-        body = response.read()
-        times.append(time.perf_counter() - started)
-        if response.status != 200:
-            raise RuntimeError(body)
-    connection.close()
-    return 1000 * statistics.median(times)
+def questions(ids: list[str]) -> dict[str, Callable[[str], str]]:
+    """By name, the request for a node."""
+    rng = np.random.default_rng(0)
+
+    def some(number: int) -> list[str]:
+        return [ids[place] for place in rng.integers(len(ids), size=number)]
+
+    shelf = some(200)
+    return {
+        "plain": lambda node: f"node={node}",
+        "`exclude`, 5 ids of its own": lambda node: json.dumps({"nodes": [node], "exclude": some(5)}),
+        "`where`, a fifth of the nodes": lambda node: json.dumps({"nodes": [node], "where": {"shelf": "c"}}),
+        "`candidates`, the same 200": lambda node: json.dumps({"nodes": [node], "candidates": shelf}),
+        "`candidates`, 200 of its own": lambda node: json.dumps({"nodes": [node], "candidates": some(200)}),
+        "`explain`": lambda node: f"node={node}&explain=true",
+        "A new node with 5 links": lambda node: json.dumps({"new_nodes": [{"id": "new", "links": some(5)}]}),
+    }
 
 
-def median_predict_ms(model: "linkcast.Model") -> float:
-    times = []
-    for node in model.network.ids:
-        started = time.perf_counter()
-        model.predict([node])
-        times.append(time.perf_counter() - started)
-    return 1000 * statistics.median(times)
+def rates(urls: list[str], ask: Callable[[str], str], ids: list[str]) -> list[float]:
+    """The servers take turns, and each has the median of its rounds."""
+    rounds = []
+    for number in range(_ROUNDS):
+        lines = [ask(node) for node in ids[number * _MOST_A_ROUND : (number + 1) * _MOST_A_ROUND]]
+        rounds.append([requests_per_second(url, lines) for url in urls])
+    return [statistics.median(own) for own in zip(*rounds, strict=True)]
 
 
-def fit_lastfm(url: str) -> bytes:
-    parts = {"user_friends.dat": "edges", "user_artists.dat": "sets", "user_taggedartists.dat": "sets"}
-    files = [(part, (name, (LASTFM / name).read_bytes())) for name, part in parts.items()]
-    with httpx.Client(base_url=url, timeout=120, trust_env=False) as client:
-        model = client.post("/v1/models", files=files, data={"alias": "lastfm"}).raise_for_status().json()
-        while not model["finished_at"]:
-            model = client.get(f"/v1/models/{model['id']}?wait=60").raise_for_status().json()
-        return client.get("/v1/models/lastfm/download").raise_for_status().content
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=int, default=10)
-    parser.add_argument("--rounds", type=int, default=3)
-    arguments = parser.parse_args()
-
+def main(other_python: str) -> None:
+    network = datasets.load("gowalla")
+    ids = np.random.default_rng(0).permutation(list(network.ids)).tolist()
+    links = pl.DataFrame(datasets.named(network, network.links), ["source", "target"], orient="row")
+    nodes = pl.DataFrame({"id": ids, "shelf": np.random.default_rng(1).choice(list("abcde"), len(ids))})
+    files = {name: table.write_csv().encode() for name, table in (("edges", links), ("nodes", nodes))}
     with ExitStack() as stack:
-        cached = stack.enter_context(running_service())
-        uncached = stack.enter_context(running_service(answer_cache_bytes=0))
-        file = fit_lastfm(cached)
-        upload = {"files": {"file": file}, "data": {"alias": "lastfm"}, "timeout": 120, "trust_env": False}
-        httpx.post(f"{uncached}/v1/models/upload", **upload).raise_for_status()
-        model = linkcast.Model.load(io.BytesIO(file))
-        paths = [f"{ROUTE}?node={node}&k=10" for node in model.network.ids]
-        bare = stack.enter_context(bare_route(model.predict(model.network.ids[:1])[0]))
-        servers = {"bare FastAPI route": bare, "service": cached, "service, no answer cache": uncached}
-
-        # The first pass asks for each node once, which also fills the cache.
-        latency = {name: median_request_ms(url, paths) for name, url in servers.items()}
-        in_process = median_predict_ms(model)
-        rates: dict[str, list[float]] = {name: [] for name in servers}
-        for _ in range(arguments.rounds):
-            for name, url in servers.items():
-                rates[name].append(requests_per_second(url, paths, arguments.seconds))
-
-    peer = statistics.median(rates["bare FastAPI route"])
-    print(f"{'32 connections':26} requests/s  ratio")
-    for name, measured in rates.items():
-        print(f"{name:26} {statistics.median(measured):10.0f}  {statistics.median(measured) / peer:5.2f}")
-    print(
-        f"\nOne request at a time, median: model.predict {in_process:.2f} ms, bare route "
-        f"{latency['bare FastAPI route']:.2f} ms, service on a new node {latency['service']:.2f} ms."
-    )
+        folder = Path(stack.enter_context(TemporaryDirectory()))
+        other = stack.enter_context(Served(folder / "other", command=command_of(other_python)))
+        ours = stack.enter_context(Served(folder / "ours"))
+        for served in (other, ours):
+            http = stack.enter_context(client(served.url))
+            fitted(http, files, alias="gowalla", directed=False)
+            answer = http.get(ROUTE, params={"node": ids[-1]}).raise_for_status().json()
+        wait_for_lists(http, "gowalla")
+        ours.wait_for_output("Lists loaded")
+        bare = stack.enter_context(bare_route(answer))
+        heading("lists", "a second", "peer", "its rate", "ratio")
+        for name, ask in questions(ids).items():
+            peers = {"A bare FastAPI route": bare} if name == "plain" else {}
+            peers["The first release"] = other.url
+            own, *theirs = rates([ours.url, *peers.values()], ask, ids)
+            for peer, rate in zip(peers, theirs, strict=True):
+                row(name, f"{own:,.0f}", peer, f"{rate:,.0f}", f"{own / rate:.2f}")
+        heading("first request for", "seconds", "the first release's")
+        for path in ("top-links", "export"):
+            with client(other.url) as theirs:
+                times = [timed(partial(each.get, f"/v1/models/gowalla/{path}"))[0] for each in (http, theirs)]
+            row(path, *times)
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1])

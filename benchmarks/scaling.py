@@ -1,93 +1,115 @@
-"""A default fit over HTTP at two sizes: python -m benchmarks.scaling [NODES ...]
+"""Large generated networks over HTTP: python -m benchmarks.scaling NODES [--effort E] [--other PYTHON]
 
-The networks have ten links a node, communities of about 200, and power-law degrees.
+A network has ten links a node. Memory is the peak, over the upload, the fit and the stored lists, of the sum
+over all the service's processes. A page that several of them map counts once (Linux's PSS). PYTHON is an
+interpreter that has another release installed, which is then measured too.
 """
 
-import sys
-import tempfile
+import argparse
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
-import httpx
-import numpy as np
 import polars as pl
+import psutil
 
-from benchmarks.measures import heading, row
-from benchmarks.service import Served
-from linkcast import read_network
-from linkcast.fitting.memory_estimate import estimate_fit_bytes
+from benchmarks import generated
+from benchmarks.measures import heading, row, timed
+from benchmarks.service import LINKCAST, Served, client, command_of, fitted, running_api, wait_for_lists
 from linkcast.fitting.precompile import compile_kernels
-from linkcast.schema.options import FitOptions
 
-COMMUNITY, INSIDE = 200, 0.7
-
-
-def write_network(path: Path, size: int) -> None:
-    rng, draws = np.random.default_rng(0), 14 * size
-    ends = np.r_[0, np.cumsum(1 + rng.pareto(1.8, size))]
-
-    def drawn(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        return np.searchsorted(ends, rng.uniform(ends[low], ends[high], draws), "right") - 1
-
-    sources = drawn(np.array(0), np.array(size))
-    first, inside = sources // COMMUNITY * COMMUNITY, rng.random(draws) < INSIDE
-    targets = drawn(np.where(inside, first, 0), np.where(inside, np.minimum(first + COMMUNITY, size), size))
-    names = rng.permutation(size)
-    links = pl.DataFrame(
-        {"source": names[np.minimum(sources, targets)], "target": names[np.maximum(sources, targets)]}
-    )
-    links.filter(pl.col("source") != pl.col("target")).unique(maintain_order=True).head(10 * size).write_csv(
-        path
-    )
+ROUTE = "/v1/models/large/predictions"
 
 
-def peak_bytes(pid: int) -> int:
-    """Linux's own high-water mark."""
-    return 1024 * int(Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0])
+def gigabytes(root: psutil.Process) -> float:
+    total = 0
+    for process in (root, *root.children(recursive=True)):
+        with suppress(psutil.Error):
+            total += process.memory_full_info().pss
+    return total / 1e9
 
 
-def measured(size: int, folder: Path) -> list[float]:
-    path = folder / "edges.csv"
-    write_network(path, size)
-    estimate = estimate_fit_bytes(read_network(path), FitOptions())
-    served = Served(folder / str(size))
+@contextmanager
+def watching(served: Served) -> Iterator[dict[str, float]]:
+    """The peaks so far, of all processes together and of each part."""
+    roots = {"all": served.process} | {name: served.part(name) for name in ("worker", "api", "redis")}
+    peaks, over = dict.fromkeys(roots, 0.0), threading.Event()
+
+    def watch() -> None:
+        while not over.wait(1):
+            now = {name: gigabytes(root) for name, root in roots.items() if name != "all"}
+            now["all"] = sum(now.values()) + served.process.memory_full_info().pss / 1e9
+            peaks.update({name: max(peaks[name], now[name]) for name in peaks})
+
+    (watcher := threading.Thread(target=watch)).start()
     try:
-        with httpx.Client(base_url=served.url, timeout=600) as http, path.open("rb") as edges:
-            started, child = time.perf_counter(), 0
-            model = http.post("/v1/models", files={"edges": edges}).raise_for_status().json()
-            while model["status"] in ("queued", "running"):
-                if model["status"] == "running":
-                    child = max(child, peak_bytes(served.part("child").pid))
-                model = http.get(f"/v1/models/{model['id']}", params={"wait": 1}).json()
-            seconds = time.perf_counter() - started
-            assert model["status"] == "ready", model
-            node = pl.read_csv(path, n_rows=1)["source"][0]
-            http.get(f"/v1/models/{model['id']}/predictions", params={"node": node}).raise_for_status()
-            first = time.perf_counter() - started - seconds
-        api, redis = (peak_bytes(served.part(name).pid) for name in ("api", "redis"))
+        yield peaks
     finally:
-        served.stop()
-    found = model["evaluation"]
-    recalls = [
-        metrics["recall_at_10"] for metrics in (found["model"], found["baselines"]["resource_allocation"])
-    ]
-    return [seconds, first, *(np.array([child, estimate, api, redis, child + api + redis]) / 1e9), *recalls]
+        over.set()
+        watcher.join()
+
+
+def fit_and_restart(folder: Path, links: Path, command: list[str], ids: list[int], **options: str) -> None:
+    is_ours = command == LINKCAST
+    with Served(folder, command=command) as served, client(served.url) as http, watching(served) as peaks:
+        with links.open("rb") as edges:
+            seconds, model = timed(lambda: fitted(http, {"edges": edges}, alias="large", **options))
+        row("upload to ready, s", round(seconds))
+        http.get(ROUTE, params={"node": ids[0]}).raise_for_status()
+        if is_ours:
+            row("ready to stored lists, s", round(timed(lambda: wait_for_lists(http, "large"))[0]))
+        for name, peak in peaks.items():
+            row(f"peak memory of {name}, GB", f"{peak:.1f}")
+        stored = next(
+            line for line in http.get("/metrics").text.splitlines() if line.startswith("linkcast_store_bytes")
+        )
+        row("stored, GB", f"{float(stored.split()[1]) / 1e9:.2f}")
+        row("recall@10", model["evaluation"]["model"]["recall_at_10"])
+        row("resource allocation's", model["evaluation"]["baselines"]["resource_allocation"]["recall_at_10"])
+    with Served(folder, command=command) as served, client(served.url) as http:
+        row(
+            "first list after a restart, s",
+            timed(lambda: http.get(ROUTE, params={"node": ids[0]}).raise_for_status())[0],
+        )
+        if is_ours:
+            served.part("api").suspend()
+            try:
+                one, four = (api_gigabytes(served, count, ids) for count in (1, 4))
+            finally:
+                served.part("api").resume()
+            row("one API process, GB", f"{one:.2f}")
+            row("four, GB", f"{four:.2f} ({four / one:.2f} times)")
+
+
+def api_gigabytes(served: Served, processes: int, ids: list[int]) -> float:
+    """After each process has computed lists of nodes from all over the network."""
+    folder = served.data_dir / f"api-{processes}"
+    folder.mkdir()
+    with running_api(folder, processes, redis_url=served.redis_url) as (url, api):
+        while (folder / "api.log").read_text().count("Model loaded") < processes:
+            time.sleep(0.2)
+        for start in range(0, len(ids), 50):
+            with client(url) as http:
+                for filters in ({}, {"exclude": ids[:1]}):
+                    http.post(ROUTE, json={"nodes": ids[start : start + 50], **filters}).raise_for_status()
+        return gigabytes(api)
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("nodes", type=int)
+    parser.add_argument("--effort", default="standard")
+    parser.add_argument("--other")
+    asked = parser.parse_args()
     compile_kernels()
-    heading(
-        "nodes",
-        "upload to ready, s",
-        "first list, s",
-        "fit's peak, GB",
-        "its estimate",
-        "API",
-        "Redis",
-        "sum of peaks",
-        "recall@10",
-        "resource allocation",
-    )
-    with tempfile.TemporaryDirectory() as scratch:
-        for nodes in map(int, sys.argv[1:] or [100_000, 1_000_000]):
-            row(nodes, *measured(nodes, Path(scratch)))
+    with TemporaryDirectory() as scratch:
+        generated.communities(asked.nodes, 10 * asked.nodes).write_csv(path := Path(scratch, "edges.csv"))
+        some = pl.read_csv(path, n_rows=10_000)["source"].to_list()
+        heading(f"{asked.nodes:,} nodes", asked.effort)
+        fit_and_restart(Path(scratch, "ours"), path, LINKCAST, some, effort=asked.effort)
+        if asked.other:
+            heading(f"{asked.nodes:,} nodes", "the other release")
+            fit_and_restart(Path(scratch, "other"), path, command_of(asked.other), some)

@@ -38,7 +38,10 @@ def residual_frames(parts: ModelParts) -> Iterator[pl.DataFrame]:
     # A matrix holds float32, which would round the weights, so it holds their two parts.
     rounded = links.values.astype(np.float32)
     responses = [layout.matrices(links, part)[0] for part in (rounded, links.values - rounded)]
-    unobserved, ids = layout.matrices(whole.unobserved, 1.0)[0], pl.Series(whole.network.ids, dtype=pl.String)
+    unobserved, ids = (
+        layout.matrices(whole.unobserved, 1.0)[0],
+        pl.Series(list(whole.network.ids), dtype=pl.String),
+    )
 
     def frame(batch: PairBatch) -> pl.DataFrame:
         batch = batch[entries(unobserved, *batch.ends) == 0]
@@ -63,7 +66,10 @@ def residual_frames(parts: ModelParts) -> Iterator[pl.DataFrame]:
 def position_frames(parts: ModelParts) -> Iterator[pl.DataFrame]:
     """Each node's effects and its rows of u and v, where Θ_ij = u_i·v_j. A role that it lacks is null."""
     glm, layout = parts.scorer.glm, parts.whole.layout
-    ids, everyone = pl.Series("node", parts.whole.network.ids, dtype=pl.String), numbers(range(layout.size))
+    ids, everyone = (
+        pl.Series("node", list(parts.whole.network.ids), dtype=pl.String),
+        numbers(range(layout.size)),
+    )
 
     def frame(nodes: Ints) -> pl.DataFrame:
         def column(name: str, values: np.ndarray, side: range) -> pl.Series:

@@ -31,7 +31,7 @@ def factor_arrays(parts: ModelParts) -> dict[str, np.ndarray]:
         roles, flip = _complex(factors.roles[: 2 * len(labels)]), parts.kinds.rankers.snapshot.graph.flip
         arrays |= {
             "labels": np.array(labels, str),
-            "kind_nodes": np.array(network.ids, str),
+            "kind_nodes": np.array(list(network.ids), str),
             "kind_factors": _complex(factors.nodes),
             "kind_out": roles[::2],
             "kind_in": roles[flip::2],

@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import wraps
 from os import PathLike
 from threading import Lock
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
 
 from linkcast.model import node_search
+from linkcast.model.all_lists import TOP_LINKS
 from linkcast.model.diagnostics import position_frames, residual_frames
 from linkcast.model.evaluating import evaluate_links, read_test_links
 from linkcast.model.export_files import gathered, write_export
@@ -66,8 +67,6 @@ from linkcast.schema.rows import (
     statistic_rows,
 )
 from linkcast.schema.text_summary import Summary, summary_text
-
-_REMEMBERED_TOP_LINKS = 1000
 
 
 def _file_may_come_first(export: Callable[..., Any]) -> Callable[..., Any]:
@@ -210,7 +209,7 @@ class Model:
         answerer = self._answerers["out"].by_label(label)
         with self._scanning:
             if label not in self._top_links or self._top_links[label][0] < k:
-                length = max(k, _REMEMBERED_TOP_LINKS)
+                length = max(k, TOP_LINKS)
                 self._top_links[label] = length, likeliest_links(answerer, length)
             best = self._top_links[label][1]
         return pair_rows(link_records(self.network, answerer, Lists(best.pairs[:k], best.scores[:k])))
@@ -266,7 +265,7 @@ class Model:
             refuse_format_without_file(format)
         asked = _list_options(k=k, direction=direction, label=label)
         answerer = self._answerers[direction or "out"].by_label(asked.label)
-        ids = pl.Series(self.network.ids, dtype=pl.String)
+        ids = pl.Series(list(self.network.ids), dtype=pl.String)
 
         def frame(lists: Lists) -> pl.DataFrame:
             (sources, targets), pivots = lists.pairs.ends, lists.pairs.pivots
@@ -313,17 +312,18 @@ class Model:
     download = save
 
     @classmethod
-    def load(cls, file: archive.File) -> "Model":
-        def build(record: archive.Record, version: int) -> "Model":
-            model = cls(model_parts(record, version))
-            # A ranker builds its indexes for its first list. Asking for one here spares the first request
-            # that wait.
-            model.predict(model.network.ids[0])
-            if model._parts.kinds is not None:
-                model.predict(model.network.ids[0], k=1, label=model.report.labels[0], explain=True)
-            return model
+    def load(cls, file: archive.File) -> Self:
+        return archive.read(
+            file, "model", lambda record, version: cls(model_parts(record, version))._warm_up()
+        )
 
-        return archive.read(file, "model", build)
+    def _warm_up(self) -> Self:
+        """The first list builds indexes and loads kernels. Computing one here spares a request that wait."""
+        first = self.network.ids[0]
+        self.predict(first, include_known=True)
+        if self._parts.kinds is not None:
+            self.predict(first, k=1, label=self.report.labels[0], explain=True)
+        return self
 
     def _ids(self) -> AskedIds:
         return AskedIds(self._has)

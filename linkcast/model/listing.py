@@ -12,7 +12,7 @@ from linkcast.numerics.arrays import Csr, canonical
 from linkcast.numerics.threads import slices
 from linkcast.predicting import explain
 from linkcast.predicting.answers import Answerer, records_of
-from linkcast.predicting.filters import allowed_nodes, excluding, own_exclusions
+from linkcast.predicting.filters import MOST_EXCLUDED_APART, allowed_nodes, excluding, own_exclusions
 from linkcast.predicting.kind_reasons import leading_paths
 from linkcast.predicting.kinds import KindScorer
 from linkcast.predicting.new_candidates import best_entrants
@@ -103,8 +103,10 @@ class Lister:
         self, pivots: _Pivots, ids: Mapping[int, str], asked: ListOptions
     ) -> dict[int, list[Prediction]]:
         answerer = pivots.answerer
+        if isinstance(asked.exclude, list) and 0 < len(asked.exclude) <= MOST_EXCLUDED_APART:
+            asked = asked.model_copy(update={"exclude": dict.fromkeys(ids.values(), asked.exclude)})
         allowed = allowed_nodes(self.network, asked, answerer.ranker.everyone)
-        if isinstance(asked.exclude, dict):
+        if isinstance(asked.exclude, dict) and any(asked.exclude.values()):
             known = self.network.numbers(asked.direction == "out")
             excluded = {
                 pivot: [known[other] for other in own_exclusions(asked, node) if other in known]

@@ -96,7 +96,9 @@ def model_parts(record: Record, version: int, index: Record | None = None) -> Mo
     if record["plan"] is not None:
         plan = FeaturePlan(**record["plan"]) if version > 1 else _plan_of_format_1(record["plan"], whole)
         features = Features.of(plan, whole, design, glm, report.fit.half_life, whole.indexes)
-        reranker = Reranker(plan, _learner(record["learner"], replace(scorer, features=features)))
+        # Computing a pair's features would load every kernel, for which a stored list need not wait.
+        inputs = len(record["learner"]["centres"]) if index else _inputs(replace(scorer, features=features))
+        reranker = Reranker(plan, _learner(record["learner"], inputs))
         scorer = replace(scorer, features=features, learner=reranker.learner)
     tuning = Tuning(Setting(**record["setting"]), record["trained_links"], report.tuning, record["memory"])
     classes = Classes(report.labels, class_glms) if class_glms else None
@@ -136,7 +138,7 @@ def _kinds(stored: Record, whole: Snapshot, any_link: Scorer, options: FitOption
     )
     training = KindTraining(setting, stored["groups"], None, _calibration(stored["calibration"]))
     scorer = kind_rankers(seen, any_link, whole, options, training, factors, whole.indexes).scorer
-    learner = stored["learner"] and _learner(stored["learner"], scorer)
+    learner = stored["learner"] and _learner(stored["learner"], _inputs(scorer))
     return KindParts(replace(training, learner=learner), KindRankers(seen, replace(scorer, learner=learner)))
 
 
@@ -203,9 +205,12 @@ def _glm(stored: Record, network: Network, terms: int) -> Glm:
     )
 
 
-def _learner(stored: Record, scorer: Scorer) -> Learner:
+def _inputs(scorer: Scorer) -> int:
     assert scorer.features is not None
-    inputs = len(scorer.features.matrix(scorer.asked(PairBatch(*np.zeros((2, 1), np.int32)))))
+    return len(scorer.features.matrix(scorer.asked(PairBatch(*np.zeros((2, 1), np.int32)))))
+
+
+def _learner(stored: Record, inputs: int) -> Learner:
     members = len(stored["parameters"])
     require(1 <= members <= MOST_MEMBERS, "learner")
     return Learner(

@@ -76,9 +76,9 @@ def read(file: File, kind: str, build: Callable[[Record, int], Stored]) -> Store
     return _read(file, kind, build, _Members)
 
 
-def read_own(path: os.PathLike[str], kind: str, build: Callable[[Record, int], Stored]) -> Stored:
+def read_own(file: File, kind: str, build: Callable[[Record, int], Stored]) -> Stored:
     """As `read`, of a file that Linkcast wrote and nobody changes. All processes share its arrays' memory."""
-    return _read(path, kind, build, _MappedMembers)
+    return _read(file, kind, build, _MappedMembers)
 
 
 def _read(file: File, kind: str, build: Callable[[Record, int], Stored], reader: type["_Members"]) -> Stored:

@@ -13,12 +13,13 @@ from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.labels import check_only_kind, label_number
 from linkcast.predicting.ranking import Lists, Ranker, best_of
+from linkcast.predicting.ready_lists import LENGTH
 from linkcast.predicting.retrieval import pair_keys
 from linkcast.predicting.unobserved import UnobservedPairs
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError
 
-_BATCHES_AT_ONCE, _KIND_SCORES_AT_ONCE = 16, 2**17
+_BATCHES_AT_ONCE, _LOOK_UPS_AT_ONCE, _KIND_SCORES_AT_ONCE = 16, 4096, 2**17
 
 
 @dataclass(frozen=True)
@@ -56,9 +57,20 @@ class Answerer:
             pool = self.ranker.pool(some, k, allowed, include_known)
             return best_of(pool, self.scores(pool), k)
 
-        batches = [pivots[part] for part in slices(len(pivots), self.ranker.batch_size(k))]
-        for part in slices(len(batches), _BATCHES_AT_ONCE):
-            yield from in_parallel(best, batches[part])
+        def computed(some: Ints) -> Iterator[Lists]:
+            batches = [some[part] for part in slices(len(some), self.ranker.batch_size(k))]
+            for part in slices(len(batches), _BATCHES_AT_ONCE):
+                yield from in_parallel(best, batches[part])
+
+        ready = self.ranker.ready
+        if ready is None or k > LENGTH or allowed is not None or include_known or self.label is not None:
+            yield from computed(pivots)
+            return
+        for part in slices(len(pivots), _LOOK_UPS_AT_ONCE):
+            is_held = ready.holds(some := pivots[part], k)
+            *ends, scores = ready.entries(some[is_held], k)
+            found = Lists(PairBatch(ends[0], ends[1], self.ranker.incoming), scores)
+            yield found if is_held.all() else _by_pivot([found, *computed(some[~is_held])])
 
     def scores(self, pairs: PairBatch) -> Floats:
         return self.ranker.scorer.scores(pairs) + self.label_term(pairs)
@@ -129,6 +141,12 @@ class Answerer:
     def _log_shares(self, pairs: PairBatch) -> Floats:
         assert self.classes is not None
         return self.classes.log_shares(*pairs.ends, self.ranker.scorer.design.pairs(*pairs.ends))
+
+
+def _by_pivot(parts: list[Lists]) -> Lists:
+    pivots, others = np.concatenate([(part.pairs.pivots, part.pairs.others) for part in parts], axis=1)
+    order, scores = np.argsort(pivots, kind="stable"), np.concatenate([part.scores for part in parts])
+    return Lists(PairBatch(pivots[order], others[order], parts[0].pairs.incoming), scores[order])
 
 
 def _highest(names: list[str], chances: Floats, count: int) -> list[dict[str, float]]:

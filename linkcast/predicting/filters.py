@@ -1,18 +1,22 @@
 """Which nodes a list may hold, by its `candidates`, `exclude` and `where`."""
 
 from collections.abc import Mapping, Sequence
-from itertools import chain
 
 import numpy as np
 
 from linkcast.glm.covariates.terms import matching_codes, spellings
 from linkcast.network import Categories, Network
 from linkcast.network.cell_items import items_of
-from linkcast.numerics.arrays import Mask, csr
+from linkcast.numerics.arrays import Csr, Mask
+from linkcast.predicting.explain import row_of
 from linkcast.predicting.node_fields import unknown_field
 from linkcast.predicting.ranking import Ranker
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import Condition, ListOptions, Range
+
+MOST_EXCLUDED_APART = 200
+"""An `exclude` up to this length is taken as each node's own, so that requests with different ones can be
+answered in one call, and just as they would be alone."""
 
 
 def chosen_nodes(network: Network, options: ListOptions, everyone: Mask) -> Mask:
@@ -47,11 +51,11 @@ def excluding(ranker: Ranker, excluded: Mapping[int, list[int]], include_known: 
 
     So the search for candidates passes over them, and a list is as long and as good as without them.
     """
-    pivots, barred = np.array(list(excluded), np.int32), ranker.barred(include_known)
-    already = barred[pivots].tocoo()
-    rows = np.r_[pivots[already.row], np.repeat(pivots, [len(nodes) for nodes in excluded.values()])]
-    columns = np.r_[already.col, np.fromiter(chain.from_iterable(excluded.values()), np.int32)]
-    return ranker.barring(csr(rows, columns, 1.0, barred.shape))
+    pivots, barred = sorted(excluded), ranker.barred(include_known)
+    rows = [np.union1d(row_of(barred, pivot), np.array(excluded[pivot], np.int32)) for pivot in pivots]
+    ends = np.cumsum([0, *map(len, rows)], dtype=np.int32)
+    starts = np.repeat(ends, np.diff([-1, *pivots, barred.shape[0]]))
+    return ranker.barring(Csr((np.ones(ends[-1], np.float32), np.concatenate(rows), starts), barred.shape))
 
 
 def meets(network: Network, name: str, condition: Condition) -> Mask:

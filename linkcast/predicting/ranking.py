@@ -14,6 +14,7 @@ from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical
 from linkcast.numerics.indexes import Indexes
 from linkcast.numerics.jit import Rows, kernel, rows_of
 from linkcast.numerics.top_k_kernels import best_places
+from linkcast.predicting.ready_lists import LENGTH, ReadyLists
 from linkcast.predicting.retrieval import Retriever, scan_candidates, union, walk_candidates
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.features.group import Newcomers, Wanted
@@ -47,6 +48,7 @@ class Ranker:
     newcomers: bool = False
     indexes: Indexes = field(default_factory=Indexes)
     """Those of the snapshot that `links` are of."""
+    ready: ReadyLists | None = None
     _retriever: list[Retriever] = field(default_factory=list)
     _building: Lock = field(default_factory=Lock, init=False)
 
@@ -72,7 +74,7 @@ class Ranker:
     def barring(self, barred: Csr) -> "Ranker":
         """With these rows in place of `barred`'s. It shares the index, which is too slow to build anew."""
         ranker = copy(self)
-        vars(ranker).update(_never_listed=barred, _known_too=barred)
+        vars(ranker).update(_never_listed=barred, _known_too=barred, ready=None)
         return ranker
 
     @property
@@ -106,16 +108,22 @@ class Ranker:
             others = np.flatnonzero(allowed).astype(np.int32)
             return PairBatch(*_all_pairs(pivots, others, rows_of(barred)), self.incoming)
         pool = self.contenders(pivots, k, barred, allowed)
-        found = np.searchsorted(pool.pivots, pivots, "right") - np.searchsorted(pool.pivots, pivots)
-        short = pivots[found < 2 * k]
+        short = pivots[_served_lengths(pool, pivots) < k]
         return union([pool, self._scan(short, k, barred, allowed)], self.incoming) if len(short) else pool
+
+    def pool_for_any_length(self, pivots: Ints) -> tuple[PairBatch, Ints]:
+        """Without a filter, and for each pivot the largest k up to `LENGTH` for which it is `pool`'s."""
+        if _scores_all(len(self.side), LENGTH):
+            return self.pool(pivots, LENGTH), np.full(len(pivots), LENGTH)
+        pool = self.contenders(pivots, LENGTH, self.barred(), self.everyone)
+        return pool, np.minimum(_served_lengths(pool, pivots), LENGTH)
 
     def contenders(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
         """Sorted pairs that are likely to hold each pivot's best k."""
         features = self.scorer.features
         if features is None:
             return self._scan(pivots, k, barred, allowed)
-        wanted = Wanted(pivots, self.incoming, barred, allowed, features.breadth * max(1.0, k / 20))
+        wanted = Wanted(pivots, self.incoming, barred, allowed, features.breadth * max(1.0, k / LENGTH))
         found = [walk_candidates(features.graph, pivots, barred, allowed, wanted.widen, self.incoming)]
         found += [batch for group in features.groups for batch in group.candidates(wanted)]
         found.append(
@@ -125,9 +133,10 @@ class Ranker:
 
     def prepare(self) -> None:
         """Build the indexes now, on all cores, and not in the first threads that need them."""
+        barred = self.barred()
         if self.scorer.features is not None:
             first = self.layout.side(self.incoming).start
-            self.contenders(np.array([first], np.int32), 1, self.barred(), self.everyone)
+            self.contenders(np.array([first], np.int32), 1, barred, self.everyone)
 
     def _scan(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
         return scan_candidates(
@@ -152,6 +161,11 @@ class Ranker:
     def _known_too(self) -> Csr:
         name = f"barred for targets: {self.incoming and self.layout.directed}"
         return self.indexes.get(name, lambda: canonical(self.links + self._never_listed))
+
+
+def _served_lengths(pool: PairBatch, pivots: Ints) -> Ints:
+    """A list needs twice as many contenders as it is long."""
+    return (np.searchsorted(pool.pivots, pivots, "right") - np.searchsorted(pool.pivots, pivots)) // 2
 
 
 def _scores_all(candidates: int, k: int) -> bool:

@@ -7,6 +7,8 @@ from linkcast.schema.options import EffortName
 
 @dataclass(frozen=True)
 class Effort:
+    cost: float
+    """About how many times as long as `quick` it takes."""
     rank: int
     """The largest rank of Θ that the tuner tries."""
     folds: int
@@ -37,17 +39,17 @@ class Effort:
 
 EFFORTS: dict[EffortName, Effort] = {
     "quick": Effort(
-        rank=32, folds=3, hidden_links=4000, links_a_fold=15_000, members=2, steps=3000, breadth=1,
-        walk_steps=1e9, tries_groups=False, kind_rank=64, kind_work=2e10,
+        cost=1, rank=32, folds=3, hidden_links=4000, links_a_fold=15_000, members=2, steps=3000,
+        breadth=1, walk_steps=1e9, tries_groups=False, kind_rank=64, kind_work=2e10,
     ),
     "standard": Effort(
-        rank=64, folds=10, hidden_links=12_000, links_a_fold=60_000, members=2, steps=12_000, breadth=1.5,
-        walk_steps=2e9, tries_groups=True, components=256, regression_steps=2e8, kind_rank=256,
-        kind_work=3.5e11,
+        cost=3, rank=64, folds=10, hidden_links=12_000, links_a_fold=60_000, members=2, steps=12_000,
+        breadth=1.5, walk_steps=2e9, tries_groups=True, components=256, regression_steps=2e8,
+        kind_rank=256, kind_work=3.5e11,
     ),
     "thorough": Effort(
-        rank=128, folds=30, hidden_links=150_000, links_a_fold=100_000, members=6, steps=24_000, breadth=2.5,
-        walk_steps=8e9, tries_groups=True, components=768, regression_steps=4e9, kind_rank=512,
-        kind_work=1.2e12,
+        cost=12, rank=128, folds=30, hidden_links=150_000, links_a_fold=100_000, members=6, steps=24_000,
+        breadth=2.5, walk_steps=8e9, tries_groups=True, components=768, regression_steps=4e9,
+        kind_rank=512, kind_work=1.2e12,
     ),
 }  # fmt: skip

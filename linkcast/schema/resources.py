@@ -141,6 +141,10 @@ class JobInfo(Resource):
     options: dict[str, Any] = Field(description="Its options, with defaults filled in.")
     notes: list[str] = []
     attempts: int = Field(0, description="How many times a worker began it.")
+    queue_position: int | None = Field(
+        None,
+        description="While it is queued, its place: 1 is next. A much smaller fit may go before its turn.",
+    )
     created_at: datetime
     finished_at: datetime | None = None
 
@@ -164,6 +168,16 @@ class ModelInfo(JobInfo):
     evaluation: Evaluation | None = None
     labels: list[str] = Field([], description="What `label` takes: the kinds of link, or the classes.")
     inference: Inference | None = None
+
+
+class StoredLists(Resource):
+    """How far the workers are with every node's list. Answers are the same before and after."""
+
+    status: Literal["computing", "ready", "none"] = Field(
+        description="Until it is `ready`, each list is computed when it is asked for."
+    )
+    fraction: float = Field(description="The share of the work that is done.")
+    note: str | None = Field(None, description="Why there are none.")
 
 
 def _once_ready(name: str) -> Any:

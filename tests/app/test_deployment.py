@@ -10,11 +10,11 @@ from pathlib import Path
 import pytest
 import yaml
 
-from benchmarks.service import LINKCAST, environment
+from benchmarks.service import LINKCAST, environment, free_port, running
 from linkcast.readers import Limits
 from linkcast_app.shared.settings import Settings
 from tests.support.bodies import endless_fit, quick_fit
-from tests.support.service import Api, eventually, free_port, ok, problem, refusal, running
+from tests.support.service import Api, eventually, ok, problem, refusal
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = ROOT / "docker-compose.yml"

@@ -8,18 +8,9 @@ from urllib.parse import urlsplit
 import httpx
 import pytest
 
+from benchmarks.service import kill
 from tests.support.bodies import communities, noticeable_fit, quick_fit, unseen_links
-from tests.support.service import (
-    drafts,
-    eventually,
-    frozen,
-    is_fitting,
-    is_gone,
-    kill,
-    ok,
-    serving,
-    step_until,
-)
+from tests.support.service import drafts, eventually, frozen, is_fitting, is_gone, ok, serving, step_until
 
 VICTIMS = [["child"], ["worker"], ["api"], ["redis"], ["child", "worker", "api", "redis"]]
 READY = 'linkcast_fits_total{outcome="ready"}'

@@ -2,8 +2,9 @@ import shutil
 import signal
 from urllib.parse import urlsplit
 
+from benchmarks.service import kill
 from tests.support.bodies import noticeable_fit, quick_fit
-from tests.support.service import eventually, is_gone, kill, ok, refusal, serving
+from tests.support.service import eventually, is_gone, ok, refusal, serving
 
 
 def test_the_example_is_fitted_once_and_ctrl_c_stops_everything(tmp_path):

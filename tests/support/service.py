@@ -1,6 +1,5 @@
 """Real services, and the few ways that tests talk to them."""
 
-import socket
 import subprocess
 import time
 from contextlib import contextmanager, suppress
@@ -114,11 +113,6 @@ def serving(data_dir, *arguments, **env):
         served.stop()
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
-
-
 def refusal(*arguments, **env):
     """The single line with which a command refuses to start."""
     result = subprocess.run(
@@ -131,27 +125,6 @@ def refusal(*arguments, **env):
     assert result.returncode == 1
     (line,) = result.stderr.splitlines()
     return line
-
-
-@contextmanager
-def running(command, log, **env):
-    """A process of our own, stopped with all its descendants at the end."""
-    with log.open("wb") as output:
-        process = psutil.Popen(command, env=environment(**env), cwd=log.parent, stdout=output, stderr=output)
-    try:
-        yield process
-    finally:
-        with suppress(psutil.NoSuchProcess):
-            family = [process, *process.children(recursive=True)]
-            process.terminate()
-            psutil.wait_procs([process], timeout=20)
-            kill(*family)
-
-
-def kill(*processes):
-    for process in processes:
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
 
 
 def is_gone(process):

@@ -1,8 +1,8 @@
 import pytest
 
-from benchmarks.service import LINKCAST
+from benchmarks.service import LINKCAST, kill, running
 from tests.support.bodies import endless_fit, noticeable_fit, quick_fit
-from tests.support.service import drafts, eventually, frozen, kill, ok, running, serving, step_until
+from tests.support.service import drafts, eventually, frozen, ok, serving, step_until
 
 LEASE = 3
 

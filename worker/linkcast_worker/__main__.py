@@ -27,6 +27,7 @@ def main() -> None:
         if stopping.is_set():
             store.status.retire_worker(name)
             store.jobs.release(name)
+            store.steps.release(name)
         else:
             store.status.announce_worker(name, fit_bytes)
 

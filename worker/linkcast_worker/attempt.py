@@ -1,86 +1,111 @@
-"""One attempt at one job, and the heartbeat that holds its lease."""
+"""One attempt at one job."""
 
 import logging
-import os
-import threading
+import secrets
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import TypeVar
+from dataclasses import dataclass
 
+from celery import Celery
 from redis import RedisError
 
 from linkcast.schema.errors import LinkcastError
 from linkcast.schema.resources import Progress
+from linkcast_app.shared.jobs.broker import try_to_announce
 from linkcast_app.shared.logs import fields
 from linkcast_app.shared.service_errors import ServiceError
 from linkcast_app.shared.store import Store
-from linkcast_app.shared.store.blobs import DraftExpiredError
-from linkcast_app.shared.store.connection import AWAY, REDIS_IS_FULL, is_full
+from linkcast_app.shared.store.connection import REDIS_IS_FULL, is_full
 from linkcast_app.shared.store.records import JobRecord
+from linkcast_worker.heartbeat import BEAT_SECONDS, AbandonedError, Heartbeat
 from linkcast_worker.warmup import Warmup
 
 log = logging.getLogger("linkcast.worker")
 
-Result = TypeVar("Result")
 # Does one kind of job and saves its result. It returns False if the lease was gone by then.
 Work = Callable[["Attempt"], bool]
 
-_BEAT_SECONDS = 0.25
-# How long an abandoned job may go without reporting progress before its process is ended.
-_GRACE_SECONDS = 30
+# A job pauses for queued ones of at most this share of its work, for as long in all as it has run itself,
+# and a minute more.
+_GUEST_SHARE, _FREE_PAUSE_SECONDS = 0.2, 60
 
 
-class AbandonedError(Exception):
-    """The job was cancelled, deleted, out of time or handed to another attempt."""
+@dataclass(frozen=True)
+class Worker:
+    """What a pool process works with."""
+
+    name: str
+    store: Store
+    celery: Celery
+    warmup: Warmup
+    works: Mapping[type[JobRecord], Work]
+
+    def announce(self) -> None:
+        try_to_announce(self.celery, self.store)
+
+    def claim_job(self, most_work: float | None = None) -> "Attempt | None":
+        token = secrets.token_hex(12)
+        job = self.store.jobs.claim(token, self.name, most_work)
+        return None if job is None else Attempt(self, job, token)
 
 
 class Attempt:
-    def __init__(self, store: Store, job: JobRecord, token: str, warmup: Warmup) -> None:
-        self.store, self.job, self.token, self._warmup = store, job, token, warmup
+    def __init__(self, worker: Worker, job: JobRecord, token: str) -> None:
+        self.worker, self.store, self.job, self.token = worker, worker.store, job, token
+        self._heartbeat = Heartbeat(self._renew, job.job, job.log_ids)
+        self.patiently = self._heartbeat.patiently
         self._progress = job.info.progress
-        self._deadline = float("inf")
-        self._abandoned = threading.Event()
-        self._over = threading.Event()
+        self._started = self._looked_for_guests = time.monotonic()
+        self._deadline, self._paused_seconds = float("inf"), 0.0
 
-    def run(self, work: Work) -> None:
-        started, name = time.monotonic(), self.job.job.capitalize()
-        context = {**self.job.log_ids, "attempt": self.job.info.attempts}
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started - self._paused_seconds
+
+    def run(self) -> None:
+        name, context = self.job.job.capitalize(), {**self.job.log_ids, "attempt": self.job.info.attempts}
         log.info(f"{name} started", extra=fields(**context))
-        threading.Thread(target=self._beat, name="heartbeat", daemon=True).start()
-        try:
-            outcome = self._work_or_fail(work)
-        except AbandonedError:
-            outcome = "abandoned"
-        finally:
-            self._over.set()
-        seconds = round(time.monotonic() - started, 3)
-        log.info(f"{name} ended", extra=fields(**context, outcome=outcome, seconds=seconds))
-
-    def report(self, stage: str, fraction: float | None = None) -> None:
-        """Note the progress for the next heartbeat, or raise if the attempt should stop."""
-        if self._abandoned.is_set():
-            raise AbandonedError
-        reached = self._progress.fraction if fraction is None else round(fraction, 4)
-        self._progress = Progress(stage=stage, fraction=reached)
-
-    def patiently(self, action: Callable[[], Result]) -> Result:
-        """Outlast an outage of Redis, so that it costs no finished work."""
-        while True:
+        with self._heartbeat:
             try:
-                return action()
-            except (*AWAY, DraftExpiredError):
-                if self._abandoned.wait(_BEAT_SECONDS):
-                    raise AbandonedError from None
+                outcome = self._work_or_fail()
+            except AbandonedError:
+                outcome = "abandoned"
+        log.info(f"{name} ended", extra=fields(**context, outcome=outcome, seconds=round(self.seconds, 3)))
 
-    def _work_or_fail(self, work: Work) -> str:
+    def report(self, stage: str | None = None, fraction: float | None = None) -> None:
+        """Note the progress for the next heartbeat, or raise if the attempt should stop."""
+        self._heartbeat.check()
+        reached = self._progress.fraction if fraction is None else round(fraction, 4)
+        self._progress = Progress(stage=stage or self._progress.stage, fraction=reached)
+        if time.monotonic() > self._looked_for_guests + BEAT_SECONDS and self._deadline < float("inf"):
+            self._make_way()
+            self._looked_for_guests = time.monotonic()
+
+    def _make_way(self) -> None:
+        """Run a much smaller job that waits. This one keeps its lease and its memory, and loses no work."""
+        if self.job.work is None or self._paused_seconds > self.seconds + _FREE_PAUSE_SECONDS:
+            return
+        guest = None
+        with suppress(RedisError):
+            guest = self.store.jobs.queued() and self.worker.claim_job(_GUEST_SHARE * self.job.work)
+        if guest:
+            paused, deadline, self._deadline = time.monotonic(), self._deadline, float("inf")
+            with self._heartbeat.paused():
+                guest.run()
+            self._paused_seconds += (seconds := time.monotonic() - paused)
+            self._deadline = deadline + seconds
+            self.worker.announce()
+            self._heartbeat.check()
+
+    def _work_or_fail(self) -> str:
         try:
-            while self._warmup.is_alive():
-                self.report("compiling", self._warmup.fraction)
-                self._warmup.join(_BEAT_SECONDS)
+            while (warmup := self.worker.warmup).is_alive():
+                self.report("compiling", warmup.fraction)
+                warmup.join(BEAT_SECONDS)
             self._deadline = time.monotonic() + self.store.settings.max_fit_seconds
             self.report("loading", 0)
-            return "ready" if work(self) else "abandoned"
+            return "ready" if self.worker.works[type(self.job)](self) else "abandoned"
         except AbandonedError:
             raise
         except Exception as error:
@@ -101,21 +126,10 @@ class Attempt:
         log.error(f"{name.capitalize()} raised", exc_info=error, extra=fields(**self.job.log_ids))
         return f"The {name} met an unexpected {type(error).__name__}. The worker's log has the traceback."
 
-    def _beat(self) -> None:
-        while not self._over.wait(_BEAT_SECONDS):
-            with suppress(RedisError):
-                if time.monotonic() > self._deadline:
-                    self._fail(self._out_of_time())
-                if not self.store.jobs.renew(self.job.info.id, self.token, self._progress):
-                    break
-        self._abandoned.set()
-        if not self._over.wait(_GRACE_SECONDS):
-            message = f"An abandoned {self.job.job} did not stop; ending its process"
-            log.error(message, extra=fields(**self.job.log_ids))
-            os._exit(1)
-
-    def _out_of_time(self) -> str:
-        return (
-            f"The {self.job.job} passed the time limit of {self.store.settings.max_fit_seconds:g} seconds. "
-            f"{self.job.to_save_time}, or raise LINKCAST_MAX_FIT_SECONDS."
-        )
+    def _renew(self) -> bool:
+        if time.monotonic() > self._deadline:
+            self._fail(
+                f"The {self.job.job} passed the time limit of {self.store.settings.max_fit_seconds:g} "
+                f"seconds. {self.job.to_save_time}, or raise LINKCAST_MAX_FIT_SECONDS."
+            )
+        return self.store.jobs.renew(self.job.info.id, self.token, self._progress)

@@ -1,6 +1,6 @@
 """What an attempt at an evaluation does."""
 
-import linkcast
+from linkcast_app.shared.served_models import mapped_model
 from linkcast_worker.attempt import Attempt
 
 
@@ -10,8 +10,6 @@ def run_evaluation(attempt: Attempt) -> bool:
 
     store, job = attempt.store, attempt.job
     test_links = attempt.patiently(lambda: store.blobs.load(job, TestLinks.load))
-    model = attempt.patiently(
-        lambda: store.blobs.load(store.catalog.ready_model(job.subject), linkcast.Model.load)
-    )
+    model = attempt.patiently(lambda: mapped_model(store, store.catalog.ready_model(job.subject)))
     result = evaluate_links(model._parts, test_links, job.info.options["k"], progress=attempt.report)
     return attempt.patiently(lambda: store.jobs.finish(job.info.id, attempt.token, result))

@@ -1,7 +1,7 @@
 """The Celery application and its one task."""
 
 import logging
-import secrets
+from functools import partial
 
 from celery import Task, signals
 from celery.worker.consumer import Consumer
@@ -15,14 +15,16 @@ from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import AWAY
 from linkcast_app.shared.store.job_life import SILENCE_SECONDS
 from linkcast_app.shared.store.records import EvaluationRecord, JobRecord, ModelRecord
-from linkcast_worker.attempt import Attempt, Work
+from linkcast_worker.attempt import Work, Worker
 from linkcast_worker.evaluation_work import run_evaluation
-from linkcast_worker.fit_work import run_fit
+from linkcast_worker.fit_work import help_with_fit, run_fit
+from linkcast_worker.list_work import ListWork
+from linkcast_worker.step_attempts import do_steps
 from linkcast_worker.warmup import Warmup
 
 log = logging.getLogger("linkcast.worker")
 
-_WORK: dict[type[JobRecord], Work] = {ModelRecord: run_fit, EvaluationRecord: run_evaluation}
+_WORKS: dict[type[JobRecord], Work] = {ModelRecord: run_fit, EvaluationRecord: run_evaluation}
 
 settings = Settings()
 store = Store(settings)
@@ -40,8 +42,9 @@ celery.conf.update(
     worker_proc_alive_timeout=60,
     # In KiB. A process is replaced after a large fit, which gives its memory back.
     worker_max_memory_per_child=2**20,
-    # A job ends itself at its own limit; this frees a process that no longer runs Python at all.
-    task_time_limit=settings.max_fit_seconds + 1800,
+    # A job ends itself at its own limit, and pauses for others for as long again. This frees a process that
+    # no longer runs Python at all.
+    task_time_limit=3 * settings.max_fit_seconds + 1800,
     broker_connection_max_retries=None,
     broker_channel_error_retry=True,
     # It cancels only tasks with late acks, which ours is not; left off, it warns at each outage.
@@ -71,11 +74,17 @@ def _warm_up(**_: object) -> None:
 def run_next_job(task: Task) -> None:
     # A new process may replace one that has just died, whose job must be seen to be silent before a claim.
     warmup.join(SILENCE_SECONDS)
-    token = secrets.token_hex(12)
+    worker = Worker(task.request.hostname, store, celery, warmup, _WORKS)
     try:
-        job = store.jobs.claim(token, task.request.hostname)
+        if attempt := worker.claim_job():
+            attempt.run()
+        # Nobody should wait for a step while its worker is still compiling.
+        elif warmup.is_alive() or not (
+            do_steps(worker, "fit", partial(help_with_fit, store))
+            or do_steps(worker, "lists", ListWork(worker))
+        ):
+            return
     except AWAY:
         log.warning("Redis is away; a sweep will announce the job again")
         return
-    if job:
-        Attempt(store, job, token, warmup).run(_WORK[type(job)])
+    worker.announce()

@@ -44,12 +44,10 @@ def create_app() -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        service.upkeep.start()
         # What the imports made lives for good; a full collection that walks it pauses every request.
         gc.freeze()
-        yield
-        service.upkeep.stop()
-        await service.names.close()
+        async with service.running():
+            yield
 
     app = FastAPIOffline(
         title="Linkcast",

@@ -30,6 +30,20 @@ class Loaded:
             self._loading[record_id] = asyncio.create_task(self._load(record_id, load))
         return await asyncio.shield(self._loading[record_id])
 
+    def __contains__(self, record_id: str) -> bool:
+        """Whether it is kept, or about to be."""
+        with self._lock:
+            return record_id in self._kept or record_id in self._loading
+
+    def has_room_for(self, size: int) -> bool:
+        with self._lock:
+            return not self._kept or self._kept.currsize + size <= self._kept.maxsize
+
+    def renew(self, record_id: str, loaded: Any, size: int) -> None:
+        """Put another form of the same record in its place."""
+        with self._lock:
+            self._kept[record_id] = loaded, size
+
     def keep_only(self, exists: Callable[[str], bool]) -> None:
         with self._lock:
             kept = list(self._kept)

@@ -12,17 +12,22 @@ from uvicorn.supervisors import Multiprocess
 
 from linkcast_app.api.middleware.access import is_loopback
 from linkcast_app.shared.logs import configure_logging
-from linkcast_app.shared.service_errors import StartupError, UnreadableError
+from linkcast_app.shared.service_errors import ServiceError, StartupError, UnreadableError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import AWAY
 
 
 def check_store(settings: Settings) -> None:
-    """Refuse a store that can never work. One that is only away may come back, so that passes."""
+    """Refuse a store that can never work. A Redis that is only away may come back, so that passes."""
+    try:
+        store = Store(settings)
+        store.blobs.check_places()
+    except ServiceError as error:
+        raise StartupError(str(error)) from error
     with suppress(*AWAY):
         try:
-            Store(settings).status.check_format()
+            store.status.check_format()
         except redis.AuthenticationError as error:
             raise StartupError("Redis refused the password. Check LINKCAST_REDIS_PASSWORD.") from error
         except UnreadableError as error:

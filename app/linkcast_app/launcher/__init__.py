@@ -34,8 +34,11 @@ def launch(host: str, port: int, data_dir: Path, example: bool) -> None:
     with DataFolder(data_dir) as folder, listen(host, port, settings) as listener:
         settings.redis_url, settings.redis_password = SecretStr(folder.redis_url), None
         url = _url(listener)
-        own_redis = {"LINKCAST_REDIS_URL": folder.redis_url, "LINKCAST_REDIS_PASSWORD": ""}
-        with Supervisor(folder, os.environ | own_redis) as supervisor:
+        settings.cache_dir = settings.cache_dir or data_dir.absolute() / "cache"
+        own = {"LINKCAST_REDIS_URL": folder.redis_url, "LINKCAST_REDIS_PASSWORD": ""}
+        with Supervisor(
+            folder, os.environ | own | {"LINKCAST_CACHE_DIR": str(settings.cache_dir)}
+        ) as supervisor:
 
             def came_up(is_up: Callable[[], bool]) -> bool:
                 while not is_up():

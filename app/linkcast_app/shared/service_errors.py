@@ -33,5 +33,11 @@ class StoreFullError(ServiceError):
     status = 507
 
 
+class FilesAwayError(ServiceError):
+    """The folder or the bucket of LINKCAST_FILES_URL cannot be used now."""
+
+    status = 503
+
+
 class UnreadableError(ServiceError):
     """Something in the store is damaged, or was written by a newer version."""

@@ -1,5 +1,7 @@
 """The service's settings: each is the environment variable `LINKCAST_` + its name in capitals."""
 
+import re
+from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 from urllib.parse import quote, urlsplit
 
@@ -51,6 +53,10 @@ class Settings(FromEnvironment):
     max_k: int = Field(10_000, ge=1)
     max_batch: int = Field(500_000, ge=1)
 
+    files_url: str | None = None
+    store_lists: bool = True
+    cache_dir: Path | None = None
+    cache_bytes: ByteSize = ByteSize(32 * 1024 * MIB)
     model_cache_bytes: ByteSize | None = None
     answer_cache_bytes: ByteSize = ByteSize(64 * MIB)
     worker_concurrency: int = Field(1, ge=1)
@@ -64,6 +70,18 @@ class Settings(FromEnvironment):
         if urlsplit(url.get_secret_value()).scheme not in ("redis", "rediss", "unix"):
             raise ValueError("it must start with redis://, rediss:// or unix://")
         return url
+
+    @field_validator("files_url")
+    @classmethod
+    def _known_place(cls, url: str | None) -> str | None:
+        if url is not None and not re.match(r"/|file:///|s3://[^/]", url):
+            raise ValueError("it must be s3://BUCKET/PREFIX, or a folder's whole path, bare or after file://")
+        return url
+
+    @field_validator("cache_dir")
+    @classmethod
+    def _whole_path(cls, path: Path | None) -> Path | None:
+        return path and path.expanduser().absolute()
 
     @property
     def has_keys(self) -> bool:

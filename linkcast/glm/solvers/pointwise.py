@@ -1,4 +1,4 @@
-"""From η to the loss and its derivatives: on whole tiles in SIMD float32, and on links in float64."""
+"""From η to the loss and its derivatives: in SIMD float32, but for links' counts and weights."""
 
 import math
 
@@ -13,6 +13,7 @@ F = np.float32
 # η is floored where the mean is 1e-13. That is too small to change any sum, and it keeps products clear of
 # float32's subnormal numbers, on which processors are many times slower.
 _LOWEST_ETA = -30.0
+_LINKS_AT_ONCE = 128
 
 
 @vector_kernel
@@ -143,25 +144,56 @@ def add_link_derivatives(
     `derivatives` each link's residual and curvature.
     """
     starts, neighbours, responses = links
+    owners, lengths = np.empty(_LINKS_AT_ONCE, np.uint32), np.empty(_LINKS_AT_ONCE, F)
+    etas, loss, row, last = np.empty(_LINKS_AT_ONCE), 0.0, 0, len(neighbours) - 1
     for entry in range(len(neighbours)):
-        derivatives[0, entry] = link_offsets[entry] + other_effects[neighbours[entry]]
-    loss = 0.0
-    for row in range(len(own)):
-        vector, total = own[row], gradient[row]
-        for entry in range(starts[row], starts[row + 1]):
-            prefetch_row(others, neighbours[min(entry + AHEAD, len(neighbours) - 1)])
-            other = others[neighbours[entry]]
-            dot, length = F(0), F(0)
-            for k in range(len(vector)):
-                dot += vector[k] * other[k]
-                length += other[k] * other[k]
-            eta = float(own_offsets[row]) + derivatives[0, entry] + dot
-            part, residual, curvature = _one_response(link, trials, eta, responses[entry])
-            loss += part
-            sums[row, 0] += residual
-            sums[row, 1] += curvature
-            sums[row, 2] += curvature * length
-            derivatives[0, entry], derivatives[1, entry] = residual, curvature
-            for k in range(len(total)):
-                total[k] += F(residual) * other[k]
+        derivatives[0, entry] = link_offsets[entry] + other_effects[np.uint32(neighbours[entry])]
+    # Three loops over a few links, whose partners stay in the cache, let the middle one use SIMD.
+    for first in range(0, len(neighbours), _LINKS_AT_ONCE):
+        stop = min(first + _LINKS_AT_ONCE, len(neighbours))
+        partners, residuals, curvatures = (
+            neighbours[first:stop],
+            derivatives[0, first:stop],
+            derivatives[1, first:stop],
+        )
+        for place in range(stop - first):
+            while starts[row + 1] <= first + place:
+                row += 1
+            prefetch_row(others, neighbours[min(first + place + AHEAD, last)])
+            partner, owner, dot, length = np.uint32(partners[place]), np.uint32(row), F(0), F(0)
+            for k in range(own.shape[1]):
+                dot += own[owner, k] * others[partner, k]
+                length += others[partner, k] * others[partner, k]
+            owners[place], lengths[place] = owner, length
+            etas[place] = float(own_offsets[owner]) + residuals[place] + dot
+        loss += _link_responses(link, trials, etas, responses[first:stop], residuals, curvatures)
+        for place in range(stop - first):
+            partner, owner, residual = np.uint32(partners[place]), owners[place], residuals[place]
+            sums[owner, 0] += residual
+            sums[owner, 1] += curvatures[place]
+            sums[owner, 2] += curvatures[place] * lengths[place]
+            for k in range(own.shape[1]):
+                gradient[owner, k] += residual * others[partner, k]
     return loss
+
+
+@vector_kernel
+def _link_responses(
+    link: int, trials: float, etas: Floats, responses: Floats, residuals: Floats, curvatures: Floats
+) -> float:
+    """`_one_response` for each. Only the logistic loss is bounded enough for float32."""
+    if link != LOGIT:
+        total = 0.0
+        for j in range(len(responses)):
+            part, residuals[j], curvatures[j] = _one_response(link, trials, etas[j], responses[j])
+            total += part
+        return total
+    loss, count = F(0), F(trials)
+    for j in range(len(responses)):
+        x = F(etas[j])
+        small = _exp(max(-abs(x), F(_LOWEST_ETA)))
+        large_share = F(1) / (F(1) + small)
+        loss += count * (max(x, F(0)) + _log1p(small)) - responses[j] * x
+        residuals[j] = count * large_share * (F(1) if x > 0 else small) - responses[j]
+        curvatures[j] = count * small * large_share * large_share
+    return float(loss)

@@ -32,7 +32,7 @@ class Numbering:
 
     @classmethod
     def of_network(cls, network: Network) -> Self:
-        ids = text_codes.texts(network.ids)
+        ids = text_codes.texts(list(network.ids))
         sides = (
             (ids,) if network.first_side is None else (ids[: network.first_side], ids[network.first_side :])
         )

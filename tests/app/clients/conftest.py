@@ -1,10 +1,10 @@
 import httpx
 import pytest
 
-from benchmarks.service import LINKCAST
+from benchmarks.service import LINKCAST, free_port, running
 from linkcast import Client
 from tests.support.bodies import endless_fit
-from tests.support.service import eventually, free_port, running
+from tests.support.service import eventually
 
 
 @pytest.fixture

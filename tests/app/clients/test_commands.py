@@ -6,12 +6,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from benchmarks.service import LINKCAST, environment
+from benchmarks.service import LINKCAST, environment, free_port
 from linkcast.schema.options import ListOptions
 from linkcast.schema.resources import ModelOptions, NetworkOptions
 from linkcast_app.cli import main
 from tests.support.bodies import QUICK, as_csv, communities
-from tests.support.service import PATIENCE, free_port
+from tests.support.service import PATIENCE
 
 QUICK_FLAGS = ["--rank", "2", "--nuclear-norm", "20", "--no-rerank"]
 

@@ -12,14 +12,14 @@ from pathlib import Path
 import pytest
 
 import linkcast
-from benchmarks.service import LINKCAST, environment
+from benchmarks.service import LINKCAST, environment, free_port
 from linkcast.schema.results import Evaluation
 from linkcast_app.api.request_schemas import RevisionRequest
 from linkcast_app.cli import evaluation_tables, pair_files
 from tests.app.clients.test_commands import QUICK_FLAGS, run  # noqa: F401
 from tests.support import logs
 from tests.support.bodies import as_csv, communities
-from tests.support.service import PATIENCE, free_port
+from tests.support.service import PATIENCE
 
 
 @pytest.fixture

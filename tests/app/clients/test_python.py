@@ -8,11 +8,12 @@ import pandas as pd
 import polars as pl
 import pytest
 
+from benchmarks.service import free_port
 from linkcast import ApiError, Client, InputError
 from linkcast.client import remote_model
 from linkcast.schema.options import NewNode, Range
 from tests.support.bodies import QUICK, as_csv, communities
-from tests.support.service import free_port, ok
+from tests.support.service import ok
 
 NUMERICAL = {"numba", "numpy", "pandas", "polars", "scipy", "networkx"}
 SERVICE = {"celery", "fastapi", "redis"}

@@ -1,4 +1,4 @@
-"""Answers `GET /v1/models/{model}/predictions` ahead of the router, and a repeated one from memory."""
+"""Answers `/v1/models/{model}/predictions` ahead of the router, and a repeated GET from memory."""
 
 import re
 
@@ -8,7 +8,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from linkcast_app.api.process_state import Service
 from linkcast_app.api.request_schemas import PredictionsQuery
-from linkcast_app.api.routes.predictions import predict
+from linkcast_app.api.routes.predictions import predict, predict_many
 
 _PREDICTIONS = re.compile(r"/v1/models/([^/]+)/predictions")
 
@@ -19,8 +19,11 @@ class QuickAnswers:
         self._service = service
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        asked = scope.get("method") == "GET" and _PREDICTIONS.fullmatch(scope["path"])
-        if not asked:
+        asked = scope["type"] == "http" and _PREDICTIONS.fullmatch(scope["path"])
+        if asked and scope["method"] == "POST" and not scope["query_string"]:
+            scope["state"].update(operation="predict_many", model=asked[1])
+            return await (await predict_many(Request(scope, receive), asked[1]))(scope, receive, send)
+        if not asked or scope["method"] != "GET":
             return await self._app(scope, receive, send)
         state = scope["state"]
         state["operation"] = "predict"

@@ -71,7 +71,9 @@ async def create_model(
 )
 async def upload_model(request: Request, response: Response, key: IdempotencyKey = None) -> ModelInfo:
     """Store a downloaded model under a new id. It is ready at once and predicts as the original did."""
-    return await _create(request, response, add_model_file, key)
+    model = await _create(request, response, add_model_file, key)
+    await service_of(request).announce_job()
+    return model
 
 
 @router.get("/models")

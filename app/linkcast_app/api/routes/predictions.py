@@ -11,8 +11,9 @@ from linkcast.predicting.directions import direction_of
 from linkcast.predicting.node_fields import name_columns
 from linkcast.schema.errors import InputError, TooLargeError
 from linkcast.schema.options import UnknownIds
-from linkcast.schema.resources import Page
+from linkcast.schema.resources import Page, StoredLists
 from linkcast.schema.results import Answers, PairScore
+from linkcast_app.api.joint_calls import LONGEST, MOST_NODES
 from linkcast_app.api.openapi import body, errors, file_answer
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.request_schemas import (
@@ -37,6 +38,8 @@ router.responses |= errors(404, 409)
 
 _dumps = partial(orjson.dumps, option=orjson.OPT_SERIALIZE_NUMPY)
 _SLICE = 500
+# A body up to this size is parsed in less time than a thread takes to start on it.
+_SMALL_BODY_BYTES = 4096
 
 
 def _json(content: bytes) -> Response:
@@ -63,16 +66,11 @@ async def predict(
     request: Request, model: ModelName, query: Annotated[PredictionsQuery, Query()]
 ) -> Response:
     """The best new links of one node. Fewer than `k` come back only when there are no more candidates."""
-    service, options = service_of(request), dict(query)
+    service, options = service_of(request), vars(query).copy()
     check_k(query.k, service.settings)
     model_id, loaded = await service.model(model, resolved=request.scope["state"].get("model"))
-    node = options.pop("node")
-
-    def render() -> bytes:
-        lists = loaded.predict([node], **options)
-        return _dumps({**lists[0], "unknown": lists.unknown} if query.unknown == "skip" else lists[0])
-
-    answer = await service.quick(render)
+    lists = await service.joint_calls.lists(loaded, [options.pop("node")], [], options)
+    answer = _dumps({**lists[0], "unknown": lists.unknown} if query.unknown == "skip" else lists[0])
     service.answers.put(model_id, request.scope["query_string"], answer)
     return _json(answer)
 
@@ -90,7 +88,7 @@ async def predict_many(request: Request, model: ModelName) -> Response:
     content = await receive(request, service.settings)
     _, loaded = await service.model(model)
 
-    def answer() -> bytes:
+    def checked() -> PredictionsRequest:
         asked = validated(PredictionsRequest, json_object(content))
         if not asked.model_fields_set & {"nodes", "new_nodes"}:
             raise InputError("Give `nodes`, a list of ids, or `new_nodes`, or both.")
@@ -100,9 +98,16 @@ async def predict_many(request: Request, model: ModelName) -> Response:
         _check_batch(
             len(asked.nodes) * len(asked.new_candidates), "scores of new candidates", service.settings
         )
-        return _json_list(b"results", loaded.predict(**dict(asked)), asked.unknown)
+        return asked
 
-    return _json(await service.bulk(answer))
+    asked = checked() if len(content) <= _SMALL_BODY_BYTES else await service.bulk(checked)
+    options = vars(asked).copy()
+    if len(asked.nodes) + len(asked.new_nodes) > MOST_NODES or asked.k > LONGEST or asked.new_candidates:
+        return _json(
+            await service.bulk(lambda: _json_list(b"results", loaded.predict(**options), asked.unknown))
+        )
+    lists = await service.joint_calls.lists(loaded, options.pop("nodes"), options.pop("new_nodes"), options)
+    return _json(_json_list(b"results", lists, asked.unknown))
 
 
 @router.post(
@@ -145,9 +150,15 @@ async def get_similar(
     return _json(await service.bulk(answer))
 
 
+@router.get("/models/{model}/lists", dependencies=NO_QUERY)
+def get_stored_lists(request: Request, model: ModelName) -> StoredLists:
+    """Whether every node's list is stored yet, which makes plain lists, exports and top links look-ups."""
+    return service_of(request).store.lists.state(model)
+
+
 @router.get("/models/{model}/top-links", response_model=Page[PairScore])
 async def get_top_links(request: Request, model: ModelName, query: Annotated[TopQuery, Query()]) -> Response:
-    """The likeliest new links of the whole network, on one page. The first request scans every node."""
+    """The likeliest new links of the whole network, on one page. It is slow until the lists are stored."""
     service = service_of(request)
     check_k(query.k, service.settings)
     _, loaded = await service.model(model)

@@ -12,10 +12,10 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-import linkcast
-from linkcast.fitting.memory_estimate import estimate_fit_bytes
+from linkcast.fitting.cost_estimates import estimate_fit_bytes, estimate_fit_work
 from linkcast.fitting.preconditions import check_fit
 from linkcast.model.evaluating import read_test_links
+from linkcast.model.served import ServedModel
 from linkcast.network import Network
 from linkcast.network.summary import summary_of
 from linkcast.readers import preview_network, read_network, revise_network
@@ -43,6 +43,7 @@ from linkcast_app.api.request_schemas import (
 )
 from linkcast_app.api.uploads.bodies import Body, SpooledBody
 from linkcast_app.shared.machine_memory import readable, usable_memory
+from linkcast_app.shared.served_models import index_draft, mapped_model
 from linkcast_app.shared.settings import MIB, FromEnvironment, Settings
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.catalog import Receipt
@@ -140,26 +141,26 @@ def add_fit(store: Store, body: Body, receipt: Receipt | None) -> str:
         store.catalog.check_queue()
         # A model holds its network, so it needs at least that much room.
         store.status.check_room(record.blob.size)
-        options = _checked_options(store, stored, store.blobs.load(record, Network.load))
-        return store.catalog.add(_queued(record.info, options), receipt=receipt)
+        options, work = _checked_options(store, stored, store.blobs.load(record, Network.load))
+        return store.catalog.add(_queued(record.info, options, work), receipt=receipt)
     request = body.read(UploadAndFitRequest)
     store.catalog.check_queue()
     network = read_network(**_reading_arguments(request))
-    options = _checked_options(store, request, network)
+    options, work = _checked_options(store, request, network)
     with store.blobs.draft(network.save) as blob:
         store.status.check_room(2 * blob.size)
         record = _network_record(network, blob, request.expires_in)
-        return store.catalog.add(record, _queued(record.info, options), receipt=receipt)
+        return store.catalog.add(record, _queued(record.info, options, work), receipt=receipt)
 
 
 def add_model_file(store: Store, body: Body, receipt: Receipt | None) -> str:
     request = body.read(ModelFileRequest)
     content = request.file.content
-    model = linkcast.Model.load(io.BytesIO(content) if isinstance(content, bytes) else content)
+    model = ServedModel.load(io.BytesIO(content) if isinstance(content, bytes) else content)
     options = ModelOptions(**dict(model.options), alias=request.alias, expires_in=request.expires_in)
     info = _model_info(None, summary_of(model.network), model.network.notes, options)
-    with store.blobs.draft(model.save) as blob:
-        record = ModelRecord(info=with_result(info, model.report), blob=blob)
+    with store.blobs.draft(model.save, keep_copy=True) as blob, index_draft(store, model) as indexes:
+        record = ModelRecord(info=with_result(info, model.report), blob=blob, indexes=indexes)
         record.end("ready", time.time())
         return store.catalog.add(record, receipt=receipt)
 
@@ -170,7 +171,7 @@ def add_evaluation(model_name: str, store: Store, body: Body, receipt: Receipt |
     options = EvaluationOptions(**{name: getattr(request, name) for name in EvaluationOptions.model_fields})
     check_k(max(options.k), store.settings)
     store.catalog.check_queue()
-    network = store.blobs.load(judged, linkcast.Model.load).network
+    network = mapped_model(store, judged).network
     test_links = read_test_links(network, request.links, request.non_links, options, limits=ReadLimits())
     with store.blobs.draft(test_links.save) as blob:
         info = EvaluationInfo(
@@ -190,14 +191,15 @@ def _reading_arguments(request: NetworkRequest) -> dict[str, Any]:
     return given | {"limits": ReadLimits()}
 
 
-def _checked_options(store: Store, request: ModelOptions, network: Network) -> ModelOptions:
+def _checked_options(store: Store, request: ModelOptions, network: Network) -> tuple[ModelOptions, float]:
+    """With the work that the fit will be."""
     given: dict[str, Any] = {name: getattr(request, name) for name in ModelOptions.model_fields}
     if request.warm_start is not None:
         given["warm_start"] = store.catalog.ready_model(request.warm_start).info.id
     fit_options = FitOptions(**{name: given[name] for name in FitOptions.model_fields})
     check_fit(network, fit_options)
     _check_memory(store, estimate_fit_bytes(network, fit_options))
-    return ModelOptions(**given)
+    return ModelOptions(**given), estimate_fit_work(network, fit_options)
 
 
 def _check_memory(store: Store, needed: int) -> None:
@@ -223,8 +225,8 @@ def _network_record(network: Network, blob: Blob, expires_in: float | None) -> N
     return NetworkRecord(info=info, blob=blob)
 
 
-def _queued(network: NetworkInfo, options: ModelOptions) -> ModelRecord:
-    return ModelRecord(info=_model_info(network.id, network, network.notes, options))
+def _queued(network: NetworkInfo, options: ModelOptions, work: float) -> ModelRecord:
+    return ModelRecord(info=_model_info(network.id, network, network.notes, options), work=work)
 
 
 def _model_info(

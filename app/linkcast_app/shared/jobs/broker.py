@@ -1,14 +1,18 @@
 """Celery's configuration, shared by the API that sends messages and the worker that takes them."""
 
 import ssl
+from contextlib import suppress
 
 from celery import Celery
+from kombu.exceptions import OperationalError
+from redis import RedisError
 
 from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import TIMEOUT_SECONDS
 from linkcast_app.shared.store.keys import BROKER
 
-# It runs any kind of job. The name stays, because messages in the stores of earlier releases carry it.
+# It runs any kind of job or step. The name stays, since messages in the stores of earlier releases carry it.
 JOB_TASK = "linkcast.fit_next"
 
 
@@ -35,7 +39,20 @@ def make_celery(settings: Settings) -> Celery:
     return celery
 
 
-def wake_worker(celery: Celery) -> None:
-    """Ask for one queued job to be run. It fails at once if Redis is away; a later sweep asks again."""
-    with celery.connection_for_write(transport_options={"max_retries": 0}) as connection:
-        celery.send_task(JOB_TASK, connection=connection, retry=False)
+def announce(celery: Celery, store: Store) -> None:
+    """Top the broker up to a message for each queued job, and for as many free steps as workers can take.
+
+    It fails at once if Redis is away; a later sweep asks again.
+    """
+    places = store.status.places()
+    steps = min(store.steps.free("fit", places) + store.steps.free("lists", places), places)
+    if (missing := store.jobs.queued() + steps - store.jobs.announced()) > 0:
+        with celery.connection_for_write(transport_options={"max_retries": 0}) as connection:
+            for _ in range(missing):
+                celery.send_task(JOB_TASK, connection=connection, retry=False)
+
+
+def try_to_announce(celery: Celery, store: Store) -> None:
+    """The work is stored already, and the next sweep announces it if this fails."""
+    with suppress(OperationalError, RedisError):
+        announce(celery, store)

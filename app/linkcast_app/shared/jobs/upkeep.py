@@ -4,12 +4,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from celery import Celery
 from kombu.exceptions import OperationalError
 
-from linkcast_app.shared.jobs.broker import wake_worker
+from linkcast_app.shared.jobs.broker import announce
 from linkcast_app.shared.logs import fields
+from linkcast_app.shared.service_errors import FilesAwayError
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import AWAY, REDIS_IS_FULL, is_full
 from linkcast_app.shared.store.records import job_kind
@@ -52,9 +54,11 @@ class Upkeep(threading.Thread):
                 log.warning(f"The {kind.job} lost its worker", extra=fields(**{kind.noun: job_id}))
         self._store.catalog.delete_expired()
         try:
-            for _ in range(self._store.jobs.unannounced()):
-                wake_worker(self._celery)
+            announce(self._celery, self._store)
         except Exception as error:
             if not is_full(error.__cause__ or error):
                 raise
             self._store.jobs.fail_queued(REDIS_IS_FULL)
+        # Whoever needs the files reports that they are away. What is to be deleted there can wait.
+        with suppress(FilesAwayError):
+            self._store.blobs.sweep()

@@ -1,13 +1,15 @@
-"""Files in Redis, in chunks with checksums.
+"""Files in chunks with checksums: in Redis, or at LINKCAST_FILES_URL.
 
 A blob begins as a draft with a time to live, so Redis itself collects what a dead writer left. The
-transaction that writes its record makes it permanent.
+transaction that writes its record makes it permanent. A blob that lies outside has the same key in Redis,
+with empty chunks, and the sweep deletes its files once that key is gone.
 """
 
 import secrets
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from tempfile import TemporaryFile
 from typing import IO, Any, TypeVar
 
@@ -17,13 +19,16 @@ from linkcast.schema.errors import FormatError
 from linkcast_app.shared.service_errors import UnreadableError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
+from linkcast_app.shared.store.file_places import FilePlace, file_place
+from linkcast_app.shared.store.local_copies import LocalCopies
 from linkcast_app.shared.store.records import Blob, Stored
 from linkcast_app.shared.store.status import StoreStatus
-from linkcast_app.shared.store.transaction import Transaction
+from linkcast_app.shared.store.transaction import Transaction, transact
 
 Loaded = TypeVar("Loaded")
 
 _DRAFT_LEASES = 4
+_NO_TIME_TO_LIVE, _NO_KEY = -1, -2
 
 
 class DraftExpiredError(TimeoutError):
@@ -31,68 +36,146 @@ class DraftExpiredError(TimeoutError):
 
 
 class Blobs:
-    def __init__(self, redis: Any, settings: Settings, status: StoreStatus) -> None:
-        self._redis = redis
-        self._settings = settings
-        self._status = status
+    def __init__(self, redis: Any, text_redis: Any, settings: Settings, status: StoreStatus) -> None:
+        self._redis, self._text_redis, self._settings, self._status = redis, text_redis, settings, status
+        self._outside = file_place(settings.files_url) if settings.files_url else None
+        self._copies = LocalCopies(settings)
+
+    def check_places(self) -> None:
+        """Raises if a file could not be written to this machine's copies, or to LINKCAST_FILES_URL."""
+        with self._copies.new(trial := f"trial-{secrets.token_hex(8)}"):
+            if self._outside is not None:
+                self._outside.put(trial, 0, b"")
+                self._outside.delete(trial)
 
     @contextmanager
-    def draft(self, save: Callable[[IO[bytes]], object]) -> Iterator[Blob]:
-        """Store what `save` writes. It is dropped at the end of the block, unless it was published."""
-        blob = Blob(id=secrets.token_hex(12), size=0, checksums=[])
-        key, lifetime = keys.blob(blob.id), round(1000 * _DRAFT_LEASES * self._settings.lease_seconds)
+    def draft(
+        self, save: Callable[[IO[bytes]], object], keep_copy: bool = False, is_spare: bool = False
+    ) -> Iterator[Blob]:
+        """Store what `save` writes. It is dropped at the end of the block, unless it was published.
+
+        With `keep_copy`, this machine need not fetch it to map it. A blob that `is_spare` only saves time,
+        and leaves room for those that are needed.
+        """
+        blob = Blob(id=secrets.token_hex(12), size=0, checksums=[], outside=self._outside is not None)
         try:
-            with TemporaryFile() as file:
+            with self._copies.new(blob.id) if keep_copy else TemporaryFile() as file:
                 save(file)
                 blob.size = file.seek(0, 2)
-                self._status.check_room(blob.size)
+                self._status.check_room(blob.size, is_spare=is_spare)
                 file.seek(0)
                 while chunk := file.read(self._settings.chunk_bytes):
-                    pipeline = self._redis.pipeline()
-                    pipeline.hset(key, len(blob.checksums), chunk).pexpire(key, lifetime).execute()
-                    blob.checksums.append(zlib.crc32(chunk))
+                    self._append(blob, chunk)
+                if keep_copy:
+                    self._copies.keep(blob.id, file)
             yield blob
         finally:
             # EXPIRE's XX flag acts only on a key that has a time to live. A published chunk has none, so it
             # stays even if Redis's answer to the publishing was lost and this writer takes it for a draft.
             with suppress(RedisError):
-                self._redis.pexpire(key, 0, xx=True)
+                self._redis.pexpire(keys.blob(blob.id), 0, xx=True)
+                if blob.outside:
+                    self._redis.hset(keys.LOOSE, blob.id, "")
 
-    def open(self, record: Stored) -> IO[bytes]:
-        """A checked copy of the record's file, which the caller closes."""
-        assert record.blob
+    def open(self, record: Stored, blob: Blob | None = None) -> IO[bytes]:
+        """A checked copy of the record's file, or of another `blob` of it, which the caller closes."""
         file = TemporaryFile()  # noqa: SIM115
         try:
-            for number, checksum in enumerate(record.blob.checksums):
-                chunk = self._redis.hget(keys.blob(record.blob.id), number)
-                if chunk is None or zlib.crc32(chunk) != checksum:
-                    raise self._lost(record, number)
-                file.write(chunk)
+            self._fetch(record, blob or record.blob, file)
         except BaseException:
             file.close()
             raise
         file.seek(0)
         return file
 
-    def load(self, record: Stored, load: Callable[[IO[bytes]], Loaded]) -> Loaded:
-        with self.open(record) as file:
-            try:
-                return load(file)
-            except FormatError as error:
-                raise UnreadableError(f"The stored {record.noun} {record.info.id}: {error}") from error
+    def open_shared(self, record: Stored, blob: Blob) -> IO[bytes]:
+        """As `open`, but the one copy that all processes of this machine have."""
+        return self._copies.open(blob.id, partial(self._fetch, record, blob))
 
-    def _lost(self, record: Stored, number: int) -> Exception:
+    def load(self, record: Stored, load: Callable[[IO[bytes]], Loaded]) -> Loaded:
+        with self.open(record) as file, explaining_damage(record):
+            return load(file)
+
+    def sweep(self) -> None:
+        """Delete this machine's copies of blobs that are gone, and their files outside Redis."""
+
+        def stored(blob_ids: list[str]) -> list[bool]:
+            pipeline = self._redis.pipeline(transaction=False)
+            for blob_id in blob_ids:
+                pipeline.exists(keys.blob(blob_id))
+            return [bool(found) for found in pipeline.execute()]
+
+        self._copies.sweep(stored)
+        if self._outside is not None:
+            for blob_id in self._text_redis.hkeys(keys.LOOSE):
+                transact(self._text_redis, partial(self._settle, self._outside, blob_id))
+
+    def _settle(self, outside: FilePlace, blob_id: str, transaction: Transaction) -> None:
+        # This read makes the transaction start again if the blob is dropped meanwhile.
+        transaction.hlen(keys.blob(blob_id))
+        life = self._redis.pttl(keys.blob(blob_id))
+        if life == _NO_KEY:
+            outside.delete(blob_id)
+        if life in (_NO_KEY, _NO_TIME_TO_LIVE):
+            transaction.write("HDEL", keys.LOOSE, blob_id)
+
+    def _append(self, blob: Blob, chunk: bytes) -> None:
+        key, number, pipeline = keys.blob(blob.id), len(blob.checksums), self._redis.pipeline()
+        pipeline.hset(key, number, b"" if blob.outside else chunk)
+        pipeline.pexpire(key, round(1000 * _DRAFT_LEASES * self._settings.lease_seconds))
+        if blob.outside:
+            pipeline.hset(keys.LOOSE, blob.id, "")
+        pipeline.execute()
+        if self._outside is not None:
+            self._outside.put(blob.id, number, chunk)
+        blob.checksums.append(zlib.crc32(chunk))
+
+    def _fetch(self, record: Stored, blob: Blob | None, file: IO[bytes]) -> None:
+        assert blob
+        if blob.outside and self._outside is None:
+            raise UnreadableError(
+                f"The {record.noun} {record.info.id} lies outside Redis. Set LINKCAST_FILES_URL as it was."
+            )
+        for number, checksum in enumerate(blob.checksums):
+            if blob.outside and self._outside is not None:
+                chunk = self._outside.get(blob.id, number)
+            else:
+                chunk = self._redis.hget(keys.blob(blob.id), number)
+            if chunk is None or zlib.crc32(chunk) != checksum:
+                raise self._lost(record, blob, number)
+            file.write(chunk)
+
+    def _lost(self, record: Stored, blob: Blob, number: int) -> Exception:
         if not self._redis.hexists(record.key, record.info.id):
             return record.missing(record.info.id)
+        mend = "Check that LINKCAST_FILES_URL is as it was. Else delete" if blob.outside else "Delete"
         return UnreadableError(
             f"The stored {record.noun} {record.info.id} is damaged: chunk {number} is missing or fails its "
-            "checksum. Delete it and make it again, or restore a backup."
+            f"checksum. {mend} it and make it again, or restore a backup."
         )
 
 
-def publish(transaction: Transaction, blob: Blob, status: StoreStatus) -> None:
+@contextmanager
+def explaining_damage(record: Stored) -> Iterator[None]:
+    try:
+        yield
+    except FormatError as error:
+        raise UnreadableError(f"The stored {record.noun} {record.info.id}: {error}") from error
+
+
+def publish(transaction: Transaction, blob: Blob, status: StoreStatus | None) -> None:
+    """Without a `status`, only its draft was checked for room, which is enough for a spare blob."""
     if transaction.hlen(keys.blob(blob.id)) != len(blob.checksums):
         raise DraftExpiredError
-    status.check_room(blob.size, transaction)
+    if status is not None:
+        status.check_room(blob.size, transaction)
     transaction.write("PERSIST", keys.blob(blob.id))
     transaction.write("HINCRBY", keys.META, "bytes", blob.size)
+
+
+def drop(transaction: Transaction, blob: Blob | None) -> None:
+    if blob is not None:
+        transaction.write("UNLINK", keys.blob(blob.id))
+        transaction.write("HINCRBY", keys.META, "bytes", -blob.size)
+        if blob.outside:
+            transaction.write("HSET", keys.LOOSE, blob.id, "")

@@ -1,5 +1,6 @@
 """Networks, models, evaluations and aliases: adding, finding, listing and deleting them."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,9 +19,11 @@ from linkcast_app.shared.store.records import (
     ModelRecord,
     NetworkRecord,
     Stored,
+    by_age,
     kind_of,
 )
 from linkcast_app.shared.store.status import StoreStatus
+from linkcast_app.shared.store.step_records import ask_for_lists
 from linkcast_app.shared.store.transaction import Transaction, redis_time, transact
 
 Listed = TypeVar("Listed", NetworkRecord, ModelRecord, EvaluationRecord)
@@ -67,8 +70,8 @@ class Catalog:
                 return earlier
             raise_format(transaction)
             for record in records:
-                if record.blob:
-                    publish(transaction, record.blob, self._status)
+                for blob in filter(None, record.blobs):
+                    publish(transaction, blob, self._status if blob is record.blob else None)
                 if isinstance(record, JobRecord):
                     self._admit(transaction, record, subject_is_stored=len(records) == 1)
                 put(transaction, record)
@@ -85,8 +88,11 @@ class Catalog:
             self.check_queue(transaction)
             if subject_is_stored:
                 kind_of(record.subject).get(transaction, record.subject)
-        elif alias := record.info.options.get("alias"):
+            return
+        if alias := record.info.options.get("alias"):
             transaction.write("HSET", keys.ALIASES, alias, record.info.id)
+        if self._settings.store_lists:
+            ask_for_lists(transaction, record.info.id)
 
     def check_queue(self, transaction: Transaction | None = None) -> None:
         if (transaction or self._redis).hlen(keys.QUEUED) >= self._settings.max_queue:
@@ -131,6 +137,9 @@ class Catalog:
 
         transact(self._redis, change)
 
+    def model_record(self, model_id: str) -> ModelRecord:
+        return ModelRecord.get(self._redis, model_id)
+
     def ready_model(self, name: str) -> ModelRecord:
         return require_ready(ModelRecord.named(self._redis, name))
 
@@ -160,13 +169,13 @@ class Catalog:
     def evaluation(self, evaluation_id: str, model: str | None = None) -> EvaluationInfo:
         """With `model`, an id or alias, it must be an evaluation of that model."""
         record = _evaluation(self._redis, evaluation_id, model)
-        self._note_stranded([record])
+        self._place_in_queue([record])
         return record.info
 
     def evaluations(self, model: str, limit: int, cursor: str | None) -> Page[EvaluationInfo]:
         index = keys.evaluations_of(ModelRecord.named(self._redis, model).info.id)
         records, following = self._page(EvaluationRecord, index, limit, cursor)
-        self._note_stranded(records)
+        self._place_in_queue(records)
         return Page[EvaluationInfo](items=[record.info for record in records], next=following)
 
     def delete_evaluation(self, evaluation_id: str, model: str) -> None:
@@ -200,6 +209,10 @@ class Catalog:
         items = [Alias(name=name, model=model) for name, model in stored if name > (cursor or "")]
         return Page[Alias](items=items[:limit], next=items[limit - 1].name if len(items) > limit else None)
 
+    def aliased(self) -> set[str]:
+        """The ids of the models that have an alias."""
+        return set(self._redis.hvals(keys.ALIASES))
+
     def delete_alias(self, name: str) -> None:
         if not self._redis.hdel(keys.ALIASES, name):
             raise _no_alias(name)
@@ -215,15 +228,19 @@ class Catalog:
     def _described(self, records: list[ModelRecord]) -> list[ModelInfo]:
         """The records' models, with what is true of them now but is not part of a record."""
         aliases = self._redis.hgetall(keys.ALIASES)
-        self._note_stranded(records)
+        self._place_in_queue(records)
         for record in records:
             record.info.aliases = _aliases_of(record.info.id, aliases)
         return [record.info for record in records]
 
-    def _note_stranded(self, records: Sequence[JobRecord]) -> None:
+    def _place_in_queue(self, records: Sequence[JobRecord]) -> None:
         queued = [record for record in records if record.info.status == "queued"]
-        if queued and not self._status.workers():
-            for record in queued:
+        if not queued:
+            return
+        waiting, is_stranded = sorted(map(by_age, self._redis.hkeys(keys.QUEUED))), not self._status.workers()
+        for record in queued:
+            record.info.queue_position = 1 + bisect_left(waiting, by_age(record.info.id))
+            if is_stranded:
                 record.info.notes.append(_NO_WORKER.format(job=record.job))
 
 

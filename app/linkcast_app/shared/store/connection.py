@@ -8,6 +8,7 @@ from redis.asyncio.retry import Retry as AsyncRetry
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from linkcast_app.shared.service_errors import StoreFullError
 from linkcast_app.shared.settings import Settings
 
 TIMEOUT_SECONDS = 5.0
@@ -21,8 +22,8 @@ REDIS_IS_FULL = (
 
 
 def is_full(error: BaseException) -> bool:
-    """Whether Redis refused a write for want of memory or disk."""
-    return isinstance(error, redis.OutOfMemoryError) or (
+    """Whether a write was refused for want of room, be it by the quota or by Redis."""
+    return isinstance(error, redis.OutOfMemoryError | StoreFullError) or (
         isinstance(error, redis.ResponseError) and "MISCONF" in str(error)
     )
 

@@ -15,7 +15,7 @@ from linkcast_app.shared.service_errors import ConflictError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.blobs import publish
-from linkcast_app.shared.store.record_writes import end_job, put
+from linkcast_app.shared.store.record_writes import end_job, put, raise_format
 from linkcast_app.shared.store.records import (
     Blob,
     JobRecord,
@@ -26,6 +26,7 @@ from linkcast_app.shared.store.records import (
     with_result,
 )
 from linkcast_app.shared.store.status import StoreStatus
+from linkcast_app.shared.store.step_records import ask_for_lists
 from linkcast_app.shared.store.transaction import Transaction, transact
 
 MAX_ATTEMPTS = 3
@@ -41,8 +42,8 @@ class Jobs:
         self._settings = settings
         self._status = status
 
-    def claim(self, token: str, worker: str) -> JobRecord | None:
-        """Take the oldest queued job, if there is one.
+    def claim(self, token: str, worker: str, most_work: float | None = None) -> JobRecord | None:
+        """Take the oldest queued job, if there is one; with `most_work`, the oldest that can be a guest.
 
         While a running job is silent, none is taken: its worker may be dead, and then that job must go first.
         """
@@ -52,7 +53,8 @@ class Jobs:
                 return None
             for job_id in sorted(self._redis.hkeys(keys.QUEUED), key=by_age):
                 record = _find(transaction, job_id)
-                if record and record.info.status == "queued":
+                if record and record.info.status == "queued" and _may_go(record, most_work, transaction.now):
+                    raise_format(transaction)
                     record.info.status = "running"
                     record.info.attempts += 1
                     record.info.progress = Progress(stage="starting", fraction=0)
@@ -73,7 +75,14 @@ class Jobs:
 
         return self._if_held(job_id, lambda lease, _: lease.token == token, change)
 
-    def finish(self, job_id: str, token: str, result: BaseModel, blob: Blob | None = None) -> bool:
+    def finish(
+        self,
+        job_id: str,
+        token: str,
+        result: BaseModel,
+        blob: Blob | None = None,
+        indexes: Blob | None = None,
+    ) -> bool:
         """`result` is a fit's report or an evaluation's result, and `blob` the model that a fit made."""
 
         def change(transaction: Transaction, record: JobRecord) -> None:
@@ -81,6 +90,9 @@ class Jobs:
             if blob:
                 publish(transaction, blob, self._status)
                 record.blob = blob
+            if indexes and isinstance(record, ModelRecord):
+                publish(transaction, indexes, None)
+                record.indexes = indexes
             if alias := record.info.options.get("alias"):
                 holder = transaction.hget(keys.ALIASES, alias)
                 if holder and holder > job_id:
@@ -88,6 +100,8 @@ class Jobs:
                 else:
                     transaction.write("HSET", keys.ALIASES, alias, job_id)
             end_job(transaction, record, "ready")
+            if blob and self._settings.store_lists:
+                ask_for_lists(transaction, job_id)
 
         return self._if_held(job_id, lambda lease, _: lease.token == token, change)
 
@@ -136,9 +150,15 @@ class Jobs:
         running = self._redis.hkeys(keys.RUNNING)
         return [job for job in running if self._if_held(job, lambda lease, now: lease.until < now, change)]
 
-    def unannounced(self) -> int:
-        """How many more jobs are queued than the broker has messages."""
-        return max(0, self._redis.hlen(keys.QUEUED) - self._redis.llen(keys.BROKER))
+    def queued(self) -> int:
+        return self._redis.hlen(keys.QUEUED)
+
+    def running(self) -> int:
+        return self._redis.hlen(keys.RUNNING)
+
+    def announced(self) -> int:
+        """The messages that wait in the broker."""
+        return self._redis.llen(keys.BROKER)
 
     def fail_queued(self, reason: str) -> None:
         def change(transaction: Transaction) -> None:
@@ -169,6 +189,14 @@ class Jobs:
 
 def _find(source: Any, job_id: str) -> JobRecord | None:
     return job_kind(job_id).find(source, job_id)
+
+
+def _may_go(record: JobRecord, most_work: float | None, now: float) -> bool:
+    """A guest is one that no free worker has come for, and that has not brought a process down before."""
+    if most_work is None:
+        return True
+    has_waited = now - record.info.created_at.timestamp() > SILENCE_SECONDS
+    return has_waited and record.info.attempts == 0 and record.work is not None and record.work <= most_work
 
 
 def _requeue(transaction: Transaction, record: JobRecord) -> None:

@@ -9,6 +9,8 @@ QUEUED = "linkcast:queued"  # hash: a job's id -> the id of the network it fits 
 RUNNING = "linkcast:running"  # hash: as QUEUED
 WORKERS = "linkcast:workers"  # hash: name -> WorkerRecord
 EXPIRY = "linkcast:expiry"  # sorted set: the ids of networks and models, by the time they expire
+STEPS = "linkcast:steps"  # hash: the id of a model that has steps -> their phase
+LOOSE = "linkcast:loose"  # hash: the ids of blobs outside Redis that may belong to no record
 BROKER = "linkcast:broker"  # list: Celery's messages
 
 
@@ -20,6 +22,11 @@ def index(records: str) -> str:
 def evaluations_of(model_id: str) -> str:
     """Sorted set: the ids of a model's evaluations, which sort by age."""
     return f"{EVALUATIONS}:of:{model_id}"
+
+
+def steps_of(model_id: str) -> str:
+    """Hash: name -> StepRecord."""
+    return f"{STEPS}:of:{model_id}"
 
 
 def blob(blob_id: str) -> str:

@@ -2,13 +2,16 @@
 
 from linkcast.schema.resources import Status
 from linkcast_app.shared.store import keys
+from linkcast_app.shared.store.blobs import drop
 from linkcast_app.shared.store.records import (
     STORE_FORMAT,
     EvaluationRecord,
     JobRecord,
+    ModelRecord,
     Stored,
     check_format,
 )
+from linkcast_app.shared.store.step_records import drop_steps
 from linkcast_app.shared.store.transaction import Transaction
 
 
@@ -19,7 +22,7 @@ def raise_format(transaction: Transaction) -> None:
 
 
 def put(transaction: Transaction, record: Stored) -> None:
-    record_id = record.info.id
+    record_id, record.format = record.info.id, STORE_FORMAT
     transaction.write("HSET", record.key, record_id, record.model_dump_json())
     transaction.write("ZADD", record.index, 0, record_id)
     if expires_at := getattr(record.info, "expires_at", None):
@@ -35,8 +38,10 @@ def put(transaction: Transaction, record: Stored) -> None:
 def end_job(transaction: Transaction, record: JobRecord, status: Status, error: str | None = None) -> None:
     record.end(status, transaction.now, error)
     if isinstance(record, EvaluationRecord):
-        _drop_blob(transaction, record)
+        drop(transaction, record.blob)
         record.blob = None
+    else:
+        drop_steps(transaction, record.info.id)
     put(transaction, record)
     transaction.write("HINCRBY", keys.META, record.tally_prefix + status, 1)
 
@@ -45,10 +50,13 @@ def remove(transaction: Transaction, record: Stored) -> None:
     """A job that has not ended counts as cancelled."""
     if isinstance(record, JobRecord) and not record.info.finished:
         end_job(transaction, record, "cancelled")
+    elif isinstance(record, ModelRecord):
+        drop_steps(transaction, record.info.id)
     transaction.write("HDEL", record.key, record.info.id)
     transaction.write("ZREM", record.index, record.info.id)
     transaction.write("ZREM", keys.EXPIRY, record.info.id)
-    _drop_blob(transaction, record)
+    for blob in record.blobs:
+        drop(transaction, blob)
 
 
 def remove_evaluations(transaction: Transaction, model_id: str) -> None:
@@ -68,9 +76,3 @@ def jobs_on(transaction: Transaction, subject: str) -> list[str]:
     """The ids of the queued and running jobs that work on this network or model."""
     jobs = transaction.hgetall(keys.QUEUED) | transaction.hgetall(keys.RUNNING)
     return sorted(job_id for job_id, needed in jobs.items() if needed == subject)
-
-
-def _drop_blob(transaction: Transaction, record: Stored) -> None:
-    if record.blob:
-        transaction.write("UNLINK", keys.blob(record.blob.id))
-        transaction.write("HINCRBY", keys.META, "bytes", -record.blob.size)

@@ -20,8 +20,9 @@ from linkcast.schema.resources import (
 from linkcast_app.shared.service_errors import NotFoundError, UnreadableError
 from linkcast_app.shared.store import keys
 
-# Format 2 adds evaluations. A reader of format 1 would delete a model and leave its evaluations behind.
-STORE_FORMAT = 2
+# Format 2 adds evaluations, and format 3 a model's steps, indexes and lists, and files outside Redis. A
+# reader of an earlier format would delete a model and leave those behind.
+STORE_FORMAT = 3
 
 Info = TypeVar("Info", bound=JobInfo)
 
@@ -62,6 +63,8 @@ class Blob(BaseModel):
     id: str
     size: int
     checksums: list[int]
+    outside: bool = False
+    """Whether the chunks are at LINKCAST_FILES_URL."""
 
 
 class Lease(BaseModel):
@@ -75,6 +78,7 @@ class Lease(BaseModel):
 class WorkerRecord(BaseModel):
     until: float
     fit_bytes: int
+    concurrency: int = 1
 
 
 class Record(BaseModel):
@@ -119,6 +123,10 @@ class NetworkRecord(Record):
     info: NetworkInfo
     blob: Blob
 
+    @property
+    def blobs(self) -> list[Blob | None]:
+        return [self.blob]
+
 
 class JobRecord(Record):
     """Work for a worker. Each kind adds its `info`, and what is below."""
@@ -133,6 +141,12 @@ class JobRecord(Record):
     info: JobInfo
     blob: Blob | None = None
     lease: Lease | None = None
+    work: float | None = None
+    """About how much it is, where that is known."""
+
+    @property
+    def blobs(self) -> list[Blob | None]:
+        return [self.blob]
 
     @property
     def subject(self) -> str:
@@ -161,6 +175,13 @@ class ModelRecord(JobRecord):
     to_save_time = "Give `rank` and `nuclear_norm` to skip the tuning"
 
     info: ModelInfo
+    indexes: Blob | None = None
+    lists: Blob | None = None
+    why_no_lists: str | None = None
+
+    @property
+    def blobs(self) -> list[Blob | None]:
+        return [self.blob, self.indexes, self.lists]
 
     @property
     def subject(self) -> str:

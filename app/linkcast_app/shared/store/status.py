@@ -1,5 +1,6 @@
 """The state of the store as a whole: its format, its room, its workers and its counts."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +21,8 @@ from linkcast_app.shared.store.transaction import Transaction, redis_time, trans
 
 # The rest of Redis's `maxmemory` is for unpublished chunks, records and the broker.
 _SHARE_OF_MAXMEMORY = 0.75
+# Saved steps, indexes and lists are stored only up to this share of the quota.
+_SHARE_FOR_SPARE = 0.5
 
 
 @dataclass(frozen=True)
@@ -46,17 +49,19 @@ class StoreStatus:
     def check_format(self) -> None:
         check_format(int(self._redis.hget(keys.META, "format") or 0), "The store")
 
-    def quota(self) -> int:
+    def quota(self) -> float:
+        if self._settings.files_url:
+            return self._settings.max_store_bytes or math.inf
         memory = self._redis.info("memory")
         quota = self._settings.max_store_bytes or memory.get("total_system_memory", usable_memory()) // 2
         maxmemory = memory.get("maxmemory")
         return min(quota, int(_SHARE_OF_MAXMEMORY * maxmemory)) if maxmemory else quota
 
-    def check_room(self, size: int, transaction: Transaction | None = None) -> None:
+    def check_room(self, size: int, transaction: Transaction | None = None, is_spare: bool = False) -> None:
         used, quota = int((transaction or self._redis).hget(keys.META, "bytes") or 0), self.quota()
-        if used + size > quota:
+        if used + size > quota * (_SHARE_FOR_SPARE if is_spare else 1):
             raise StoreFullError(
-                f"The store is full: it holds {readable(used)} of {readable(quota)}, and this needs "
+                f"The store is full: it holds {readable(used)} of {readable(int(quota))}, and this needs "
                 f"{readable(size)} more. Delete models or networks, or raise LINKCAST_MAX_STORE_BYTES and "
                 "Redis's maxmemory."
             )
@@ -94,12 +99,20 @@ class StoreStatus:
         now = redis_time(self._redis)
         return {name: worker for name, worker in self._known_workers().items() if worker.until > now}
 
+    def places(self) -> int:
+        """How many jobs or steps the live workers can do at once."""
+        return sum(worker.concurrency for worker in self.workers().values())
+
     def announce_worker(self, name: str, fit_bytes: int) -> None:
         def change(transaction: Transaction) -> None:
             for other, worker in self._known_workers().items():
                 if worker.until < transaction.now:
                     transaction.write("HDEL", keys.WORKERS, other)
-            record = WorkerRecord(until=transaction.now + self._settings.lease_seconds, fit_bytes=fit_bytes)
+            until, concurrency = (
+                transaction.now + self._settings.lease_seconds,
+                self._settings.worker_concurrency,
+            )
+            record = WorkerRecord(until=until, fit_bytes=fit_bytes, concurrency=concurrency)
             transaction.write("HSET", keys.WORKERS, name, record.model_dump_json())
 
         transact(self._redis, change)

@@ -1,4 +1,4 @@
-"""How much memory a fit will need."""
+"""How much memory a fit will need, and about how much work it is."""
 
 from linkcast.fitting.kind_pipeline import tells_kinds_apart
 from linkcast.fitting.kind_stage_one import factor_setting
@@ -13,6 +13,7 @@ from linkcast.schema.options import FitOptions
 
 # The interpreter, the numerical libraries and the compiled kernels.
 _PROCESS_BYTES = 300 * 2**20
+_LINKS_OF_ANY_FIT, _PAIRS_PER_LINK, _COST_OF_KINDS = 10_000, 50, 5
 
 
 def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
@@ -45,6 +46,16 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
     weights = network.weighted * (100 * links + 900 * network.size)
     features = order + described + weights + _kinds_bytes(network, options)
     return _PROCESS_BYTES + held_bytes(network) + working + snapshots + reranker + covariates + features
+
+
+def estimate_fit_work(network: Network, options: FitOptions) -> float:
+    """In links at the `quick` effort. It only tells a small fit from one that is many times larger."""
+    layout, links = Layout.of(network), len(network.links)
+    pairs = layout.pair_count if choose_solver(layout, links, options) == "exact" else 0
+    size = _LINKS_OF_ANY_FIT + links + network.size + pairs / _PAIRS_PER_LINK
+    return (
+        size * EFFORTS[options.effort].cost * (_COST_OF_KINDS if tells_kinds_apart(network, options) else 1)
+    )
 
 
 def _kinds_bytes(network: Network, options: FitOptions) -> int:

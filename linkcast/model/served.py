@@ -1,0 +1,80 @@
+"""A model as the service keeps it: its own file, and beside it those of its indexes and of all its lists.
+
+The two others can be derived from the first. They are trusted, so they must never come from a user.
+"""
+
+from collections.abc import Callable, Iterable
+from copy import copy
+from typing import IO, Self
+
+from linkcast.model import all_lists
+from linkcast.model.all_lists import Shard
+from linkcast.model.fitted import Model
+from linkcast.model.listing import Lister
+from linkcast.model.stored import index_record, model_parts
+from linkcast.network import archive
+from linkcast.network.archive import File, Record
+from linkcast.predicting.directions import direction_of
+from linkcast.schema.options import Direction
+
+
+def _own_record(file: File, kind: str) -> Record:
+    return archive.read_own(file, kind, lambda record, _: record)
+
+
+class ServedModel(Model):
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        return cls(model._parts)
+
+    @classmethod
+    def mapped(cls, file: File, indexes: File | None) -> Self:
+        stored = None if indexes is None else _own_record(indexes, "index")
+        return archive.read_own(
+            file, "model", lambda record, version: cls(model_parts(record, version, stored))
+        )
+
+    def warm_up(self) -> None:
+        self._warm_up()
+        for answerer in self._answerers.values():
+            answerer.ranker.prepare()
+
+    def save_indexes(self, file: IO[bytes]) -> None:
+        self.warm_up()
+        archive.write(file, "index", index_record(self._parts), shares_arrays=True)
+
+    def why_not_listed(self) -> str | None:
+        return all_lists.why_not_listed(self._answerers)
+
+    def shards(self) -> list[Shard]:
+        return all_lists.shards_of(self._answerers)
+
+    def save_shard(self, shard: tuple[str, int, int], check: Callable[[], None], file: IO[bytes]) -> None:
+        archive.write(file, "shard", all_lists.shard_record(self._answerers, Shard(*shard), check))
+
+    def save_lists(self, shards: Iterable[IO[bytes]], file: IO[bytes]) -> None:
+        """It closes each of the `shards`."""
+
+        def read(shard: IO[bytes]) -> Record:
+            with shard:
+                return _own_record(shard, "shard")
+
+        archive.write(file, "lists", all_lists.gathered_record(self._answerers, map(read, shards)))
+
+    def with_lists(self, file: File) -> Self:
+        model = copy(self)
+        model._answerers, top = all_lists.with_lists(self._answerers, _own_record(file, "lists"))
+        model._lister = Lister(self._parts, model._answerers, self._resemblance)
+        model._top_links = self._top_links | {None: (all_lists.TOP_LINKS, top)}
+        return model
+
+    def looks_up(self, nodes: list[str], k: int, direction: Direction | None) -> bool:
+        """Whether these nodes are known, and their plain lists all stored."""
+        for node in nodes:
+            way = direction_of(self.network, node, direction)
+            ready = self._answerers[way].ranker.ready
+            if ready is None or (number := self.network.numbers(way == "in").get(node)) is None:
+                return False
+            if ready.reaches.item(number - ready.first) < k:
+                return False
+        return True
