@@ -56,11 +56,11 @@ def adjacency(network: Network) -> sparse.csr_array:
 
 
 def resource_allocation(network: Network) -> Peer:
-    return scored(network, baselines.resource_allocation(_graph(network)))
+    return scored(network, baselines.walk_rules(_graph(network))["resource_allocation"])
 
 
 def three_step_paths(network: Network) -> Peer:
-    return scored(network, baselines.three_step_paths(_graph(network)))
+    return scored(network, baselines.walk_rules(_graph(network))["three_step_paths"])
 
 
 def scored(network: Network, scoring: baselines.Scoring) -> Peer:

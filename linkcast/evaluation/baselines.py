@@ -1,6 +1,8 @@
 """The simple rules that a model has to beat. Each gives a function from pairs to their scores."""
 
+import threading
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +24,7 @@ _TWO_STEPS_BY_DEGREE, _THREE_STEPS_BY_ROOT, _THREE_STEPS_BY_DEGREE = 2, 4, 5
 
 def standard(snapshot: Snapshot, graph: Graph) -> dict[str, Scoring]:
     """By name, the baselines that every evaluation reports."""
-    rules = {rule.__name__: rule(graph) for rule in (resource_allocation, three_step_paths, popularity)}
+    rules = walk_rules(graph) | {"popularity": popularity(graph)}
     if snapshot.events is not None and len(snapshot.links):
         rules["recent_popularity"] = recent_popularity(snapshot, RECENT_SHARE)
         if snapshot.question.repeats:
@@ -30,17 +32,24 @@ def standard(snapshot: Snapshot, graph: Graph) -> dict[str, Scoring]:
     return rules
 
 
-def resource_allocation(graph: Graph) -> Scoring:
-    """Shared neighbours, each counted by 1 / its degree (Zhou, Lü and Zhang 2009).
+def walk_rules(graph: Graph) -> dict[str, Scoring]:
+    """Resource allocation (Zhou, Lü and Zhang 2009), and the degree-normalised L3 (Kovács et al. 2019).
 
-    The two sides of a bipartite network share no neighbour, so there the walks take three steps.
+    The first counts each shared neighbour by 1 / its degree. The two sides of a bipartite network share no
+    neighbour, so there its walks take three steps. Both are asked about each batch in turn, and walk it once.
     """
-    return _walks(graph, _THREE_STEPS_BY_DEGREE if graph.layout.bipartite else _TWO_STEPS_BY_DEGREE)
+    either, last = graph.nodes.either, threading.local()
 
+    def counts(row: int, batch: PairBatch) -> Floats:
+        if getattr(last, "batch", None) is not batch:
+            last.batch, last.counts = batch, short_walk_counts(graph, batch, either, either, either)
+        return last.counts[row]
 
-def three_step_paths(graph: Graph) -> Scoring:
-    """The degree-normalised L3 score (Kovács et al. 2019)."""
-    return _walks(graph, _THREE_STEPS_BY_ROOT)
+    allocation = _THREE_STEPS_BY_DEGREE if graph.layout.bipartite else _TWO_STEPS_BY_DEGREE
+    return {
+        "resource_allocation": partial(counts, allocation),
+        "three_step_paths": partial(counts, _THREE_STEPS_BY_ROOT),
+    }
 
 
 def popularity(graph: Graph) -> Scoring:
@@ -90,9 +99,3 @@ def decayed_counts(snapshot: Snapshot, share: float, reverse: float = 0.5) -> Sc
         return np.where(own > 0, own, -1 / (1 + popular(batch)))
 
     return scores
-
-
-def _walks(graph: Graph, row: int) -> Scoring:
-    either = graph.nodes.either
-    middle = None if row == _TWO_STEPS_BY_DEGREE else either
-    return lambda batch: short_walk_counts(graph, batch, either, middle, either)[row]

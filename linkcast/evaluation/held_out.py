@@ -29,8 +29,9 @@ from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.results import Evaluation, Metrics, NewNodeResults, ReliabilityBin
 
 _K = 10
-_AUC_PAIRS, _DEVIANCE_PAIRS = 15_000, 50_000
+_AUC_PAIRS, _AUC_PAIRS_AT_ONCE, _DEVIANCE_PAIRS = 15_000, 1024, 50_000
 _MOST_LISTED_PAIRS, _MOST_NODES = 2_000_000, 2500
+_LINKS_IN_A_RUN = 4
 _POPULAR, _RANDOM_PER_NODE = 20, 30
 _BIN_EDGES = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
 
@@ -54,23 +55,27 @@ def evaluate(
     ranker: Ranker,
     problem: Problem,
     weighted: bool,
+    share: float,
     rng: np.random.Generator,
     tick: Tick,
 ) -> Evaluation:
+    """`share` is of the usual numbers of pairs and nodes that are sampled."""
     scorer = ranker.scorer
     graph = scorer.features.graph if scorer.features else Graph.of(split.seen, None, None)
     methods = {"model": scorer.scores} | baselines.standard(split.seen, graph)
-    non_links = split.non_links(_AUC_PAIRS, rng)
-    found, scores = _aucs(split, non_links, methods)
-    draws = _auc_draws(split, non_links, scores, lambda _: tick(0))
+    sample = _auc_sample(split, share, rng)
+    found, scores = _aucs(sample, methods)
+    draws = _auc_draws(sample, split.seen.layout.symmetric, scores, lambda _: tick(0))
     if weighted:
         found["constant"] = Metrics(auc=0.5, average_precision=None, recall_at_10=None, mrr=None)
     if weighted or not split.seen.question.timed:
         _add_deviances(found, split, scorer, problem, weighted)
     # Where pairs were left out of the likelihood, the fit knows that every pair outside them is a non-link,
     # so lists would be trivially right.
-    contests = [] if split.zeros is not None else _contests(split, ranker, graph, methods, rng, tick)
-    per_node = {name: _add_list_metrics(found[name], contests, name, split) for name in methods if contests}
+    contests = [] if split.zeros is not None else _contests(split, ranker, graph, methods, share, rng, tick)
+    listing = list(methods) if contests else []
+    measured = in_parallel(lambda name: _add_list_metrics(found[name], contests, name, split), listing)
+    per_node = dict(zip(listing, measured, strict=True))
     if per_node.get("model"):
         draws = {name: draws[name] | own for name, own in mean_draws(per_node, lambda _: tick(1)).items()}
     return Evaluation(
@@ -84,13 +89,15 @@ def evaluate(
     )
 
 
-def evaluate_newcomers(split: Split, ranker: Ranker, rng: np.random.Generator, tick: Tick) -> NewNodeResults:
+def evaluate_newcomers(
+    split: Split, ranker: Ranker, share: float, rng: np.random.Generator, tick: Tick
+) -> NewNodeResults:
     """For a split that hides whole nodes, of which only popularity and the model can say anything."""
     scorer = ranker.scorer
     graph = scorer.features.graph if scorer.features else Graph.of(split.seen, None, None)
     methods = {"model": scorer.scores, "popularity": baselines.popularity(graph)}
-    found, _ = _aucs(split, split.non_links(_AUC_PAIRS, rng), methods)
-    contests = _contests(split, ranker, graph, methods, rng, tick)
+    found, _ = _aucs(_auc_sample(split, share, rng), methods)
+    contests = _contests(split, ranker, graph, methods, share, rng, tick)
     for name in methods:
         _add_list_metrics(found[name], contests, name, split)
     nodes = len(split.targets if split.only_sources is None else split.sources)
@@ -99,16 +106,26 @@ def evaluate_newcomers(split: Split, ranker: Ranker, rng: np.random.Generator, t
     )
 
 
-def _sampled_links(split: Split) -> Pairs:
-    return split.hidden[:: len(split.hidden) // _AUC_PAIRS + 1]
+def _auc_sample(split: Split, share: float, rng: np.random.Generator) -> tuple[Pairs, Pairs]:
+    """Links and non-links. The links come in short runs, since those of one source share its walks."""
+    count, runs = int(share * _AUC_PAIRS), np.arange(len(split.hidden)) // _LINKS_IN_A_RUN
+    return split.hidden[runs % (len(runs) // count + 1) == 0], split.non_links(count, rng)
 
 
 def _aucs(
-    split: Split, non_links: Pairs, methods: dict[str, Scoring]
+    sample: tuple[Pairs, Pairs], methods: dict[str, Scoring]
 ) -> tuple[dict[str, Metrics], dict[str, list[Floats]]]:
     """Each method's AUC, and the scores of the links and of the non-links that it comes from."""
-    batches = [PairBatch(pairs.sources, pairs.targets) for pairs in (_sampled_links(split), non_links)]
-    scores = {name: [scoring(batch) for batch in batches] for name, scoring in methods.items()}
+    both = joined(*sample)
+    parts = [
+        PairBatch(both.sources[part], both.targets[part])
+        for part in slices(max(len(both), 1), _AUC_PAIRS_AT_ONCE)
+    ]
+    by_part = in_parallel(lambda batch: [scoring(batch) for scoring in methods.values()], parts)
+    scores = {
+        name: np.split(np.concatenate(own), [len(sample[0])])
+        for name, own in zip(methods, zip(*by_part, strict=True), strict=True)
+    }
     found = {
         name: Metrics(auc=metrics.auc(*own), average_precision=None, recall_at_10=None, mrr=None)
         for name, own in scores.items()
@@ -116,10 +133,12 @@ def _aucs(
     return found, scores
 
 
-def _auc_draws(split: Split, non_links: Pairs, scores: dict[str, list[Floats]], tick: Tick) -> Draws:
-    if not len(non_links) or not len(split.hidden):
+def _auc_draws(
+    sample: tuple[Pairs, Pairs], symmetric: bool, scores: dict[str, list[Floats]], tick: Tick
+) -> Draws:
+    if not all(map(len, sample)):
         return {name: {} for name in scores}
-    owners = (pair_owners(pairs, split.seen.layout.symmetric) for pairs in (_sampled_links(split), non_links))
+    owners = (pair_owners(pairs, symmetric) for pairs in sample)
     rankings = {name: PairRanking(*own) for name, own in scores.items()}
     return {
         name: {"auc": own["auc"]}
@@ -152,6 +171,7 @@ def _contests(
     ranker: Ranker,
     graph: Graph,
     methods: dict[str, Scoring],
+    share: float,
     rng: np.random.Generator,
     tick: Tick,
 ) -> list[_Contest]:
@@ -164,7 +184,7 @@ def _contests(
     complete = len(targets) <= MOST_SCORED
     # Nodes are drawn whether or not they have a hidden link. Keeping only those that do would raise the share
     # of hits, and the probabilities would seem too low.
-    count = _MOST_LISTED_PAIRS // len(targets) if complete else _MOST_NODES
+    count = _MOST_LISTED_PAIRS // len(targets) if complete else int(share * _MOST_NODES)
     nodes = np.sort(rng.permutation(split.sources)[:count])
     popular = targets[np.argsort(-np.diff(graph.nodes.incoming.indptr)[targets], kind="stable")[:_POPULAR]]
     if "recent_popularity" in methods:

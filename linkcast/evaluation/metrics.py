@@ -39,7 +39,8 @@ def places(scores: Floats, weights: Floats, asked: Floats) -> tuple[Floats, Floa
     """For each `asked` score, the weight of the higher `scores`, and that of the equal ones."""
     levels, which = np.unique(asked, return_inverse=True)
     # Odd slots hold the scores equal to a level, and even ones those between levels.
-    slots = levels.searchsorted(scores, "left") + levels.searchsorted(scores, "right")
+    below = levels.searchsorted(scores)
+    slots = 2 * below + (levels.take(below, mode="clip") == scores)
     totals = sums_by(slots, weights, 2 * len(levels) + 1)
     from_top = np.cumsum(totals[::-1])[::-1]
     return from_top[2 * which + 2], totals[2 * which + 1]

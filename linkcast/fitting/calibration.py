@@ -34,19 +34,21 @@ def glm_calibration(scorer: Scorer, split: Split, rng: np.random.Generator) -> C
     )
 
 
-def balanced(ranker: Ranker, snapshot: Snapshot, rng: np.random.Generator, tick: Tick) -> Scorer:
+def balanced(
+    ranker: Ranker, snapshot: Snapshot, share: float, rng: np.random.Generator, tick: Tick
+) -> Scorer:
     """The scorer, shifted until its probabilities add up to the links that are missing.
 
     It learned on sparser networks than it serves, where the same degrees promised other totals. The right
     totals are known, by Robbins' (1956) formula: under random loss, missing links fall among degrees as the
     seen links do, once each is taken out of its own ends' degrees. A reranker's scores shift by the class of
     a pair's lesser degree. The GLM's score must stay its linear predictor, so there the calibration shifts as
-    a whole.
+    a whole. `share` is of the usual number of links that are sampled.
     """
     scorer, links = ranker.scorer, snapshot.links
     if scorer.features is None:
         (shift,) = _shifts(
-            ranker, snapshot, np.array([len(links)]), lambda batch: 0 * batch.others, rng, tick
+            ranker, snapshot, np.array([len(links)]), lambda batch: 0 * batch.others, share, rng, tick
         )
         return replace(
             scorer, calibration=replace(scorer.calibration, shift=scorer.calibration.shift + shift)
@@ -56,7 +58,9 @@ def balanced(ranker: Ranker, snapshot: Snapshot, rng: np.random.Generator, tick:
     lost = 1 - snapshot.layout.directed * entries(snapshot.adjacency[1], links.sources, links.targets)
     classes = degree_class(np.minimum(degrees[links.sources], degrees[links.targets]) - lost)
     counts = np.bincount(classes, minlength=DEGREE_CLASSES)
-    return replace(scorer, degree_shifts=_shifts(ranker, snapshot, counts, scorer.degree_classes, rng, tick))
+    return replace(
+        scorer, degree_shifts=_shifts(ranker, snapshot, counts, scorer.degree_classes, share, rng, tick)
+    )
 
 
 def _shifts(
@@ -64,6 +68,7 @@ def _shifts(
     snapshot: Snapshot,
     counts: Ints,
     class_of: Callable[[PairBatch], Ints],
+    share: float,
     rng: np.random.Generator,
     tick: Tick,
 ) -> Floats:
@@ -72,7 +77,7 @@ def _shifts(
     sampler = PairSampler(
         Split(snapshot, np.empty(0, int), 0.0), ranker, max(int(listed * counts.sum()), _SAMPLED_LINKS)
     )
-    pivots = sampler.pivots(_SAMPLED_LINKS, rng)
+    pivots = sampler.pivots(int(share * _SAMPLED_LINKS), rng)
 
     def scored(batch: PairBatch, _: Mask, rates: Floats) -> Floats:
         return np.array([scorer.scores(batch), 1 / rates, class_of(batch)])

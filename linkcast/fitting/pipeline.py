@@ -38,6 +38,7 @@ from linkcast.network.splits import Split
 from linkcast.predicting.link_weights import WeightPredictor
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Scorer
+from linkcast.schema.efforts import EFFORTS
 from linkcast.schema.options import FitOptions, validated
 from linkcast.schema.results import Evaluation, Report
 
@@ -206,12 +207,13 @@ def _judge(
     assert test is not None
     tick, seed = progress.stage("evaluating", 0.4, 0.5), estimator.options.seed
     scorer = stage_two.unranked_scorer(estimator, training.tuning, training.plan, seen, glm)
-    ranker = stage_two.calibrated_ranker(scorer, training, seen, rng, tick)
+    ranker = stage_two.calibrated_ranker(estimator, scorer, training, seen, tick)
     weighted, tick = estimator.options.family not in BINARY_FAMILIES, progress.stage("evaluating", 0.5)
     problem = estimator.problem(seen, training.tuning.memory)
-    evaluation = evaluate(test.links, ranker, problem, weighted, rng, tick)
+    share = EFFORTS[estimator.options.effort].sampled_share
+    evaluation = evaluate(test.links, ranker, problem, weighted, share, rng, tick)
     for side, split in test.newcomers.items():
-        setattr(evaluation, f"new_{side}", evaluate_newcomers(split, ranker, rng, tick))
+        setattr(evaluation, f"new_{side}", evaluate_newcomers(split, ranker, share, rng, tick))
     if classes is not None:
         evaluation.model.class_auc = multinomial.held_out_auc(estimator, classes, test.links, tick)
     weights = None
@@ -237,7 +239,7 @@ def _serve(whole: Snapshot, learned: _Learned, tick: Tick) -> ModelParts:
     Ranker.of(whole, scorer).prepare()
     evaluation, weights, retrained = learned.judged.result() if learned.judged else (None, None, None)
     training = retrained or training
-    scorer = stage_two.calibrated_ranker(scorer, training, whole, estimator.rng, tick).scorer
+    scorer = stage_two.calibrated_ranker(estimator, scorer, training, whole, tick).scorer
     scorer = replace(scorer, family=served.family)
     if whole.network.weighted and len(whole.network.links):
         fitted = weight_fit(

@@ -224,9 +224,10 @@ def retrained(
 
 
 def calibrated_ranker(
-    unranked: Scorer, training: Training, snapshot: Snapshot, rng: np.random.Generator, tick: Tick
+    estimator: Estimator, unranked: Scorer, training: Training, snapshot: Snapshot, tick: Tick
 ) -> Ranker:
     """The ranker of the sources' lists in `snapshot`."""
+    rng, share = estimator.rng, EFFORTS[estimator.options.effort].sampled_share
     scorer = replace(unranked, learner=training.reranker.learner if training.reranker else None)
     calibration = training.calibration or glm_calibration(scorer, hide(snapshot, np.empty(0, int)), rng)
     scorer = replace(scorer, calibration=calibration)
@@ -235,7 +236,7 @@ def calibrated_ranker(
     # so already. With times that total is unknown, since some of the next links go to nodes still to come.
     if training.calibration is None or snapshot.question.timed:
         return ranker
-    return replace(ranker, scorer=balanced(ranker, snapshot, rng, tick))
+    return replace(ranker, scorer=balanced(ranker, snapshot, share, rng, tick))
 
 
 def unranked_scorer(

@@ -97,7 +97,7 @@ def tune(
         found = path.descend(setting, classical.glm)
         if problem.node_effects:
             found = path.with_tighter_node_effects(found)
-        if options.rank is None:
+        if options.rank is None and not estimator.is_hurried(problem):
             found = path.with_least_rank(found)
         forced = options.rank is not None or options.nuclear_norm is not None
         best = found if forced or merit(found.step) > merit(best.step) else best

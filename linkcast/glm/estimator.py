@@ -34,7 +34,7 @@ _MOST_EXACT_PAIRS_ON_REQUEST = 25_000_000
 MOST_SAMPLED_RANK = 256
 
 _DRAFT_TOLERANCE, _FINAL_TOLERANCE, _CLASSICAL_TOLERANCE = 1e-3, 1e-5, 1e-9
-_FEWEST_PASSES, _MOST_PASSES, _LINK_VISITS = 14, 100, 2_000_000
+_USUAL_PASSES, _MOST_PASSES, _LINK_VISITS = 14, 100, 2_000_000
 _FEWEST_STIFF_PASSES = 24
 
 
@@ -62,7 +62,7 @@ def responses_of(snapshot: Snapshot, options: FitOptions, memory: float | None) 
     """The links as the likelihood takes them. `memory` is the tuned half-life, as in `Snapshot.half_life`."""
     links, family = snapshot.links, options.family
     half_life = snapshot.half_life(options.half_life, memory)
-    if family in BINARY_FAMILIES:
+    if family in BINARY_FAMILIES and (snapshot.events is not None or (links.values != 1).any()):
         links = replace(links, values=snapshot.freshness(half_life))
     elif family in COUNT_FAMILIES and (events := snapshot.events) is not None:
         sizes = np.abs(events.weights)
@@ -86,14 +86,21 @@ class Estimator:
         return replace(self, rng=rng)
 
     def problem(self, snapshot: Snapshot, memory: float | None) -> Problem:
+        responses = responses_of(snapshot, self.options, memory)
         return Problem(
             snapshot.layout,
             Family.of(self.options, self.shape),
             self.design,
-            responses_of(snapshot, self.options, memory),
+            responses,
             snapshot.unobserved,
             self.options.node_effects,
+            adjacency=snapshot.adjacency if (responses.values == 1).all() else None,
         )
+
+    def is_hurried(self, problem: Problem) -> bool:
+        """Whether the problem is so large that its fits make the fewest passes that the effort allows."""
+        effort = EFFORTS[self.options.effort]
+        return effort.fewest_passes * (len(problem.responses) + problem.layout.size) > effort.link_visits
 
     def solve(
         self, problem: Problem, setting: Setting, start: Glm | None, tick: Tick, final: bool = False
@@ -101,11 +108,12 @@ class Estimator:
         """`start` must not have seen a link that `problem` hides. Only a `final` fit has full precision."""
         warm = start is not None and start.rank > 0
         start = start or problem.null_model()
-        passes = np.clip(
-            _LINK_VISITS / (len(problem.responses) + problem.layout.size), _FEWEST_PASSES, _MOST_PASSES
-        )
+        size, effort = len(problem.responses) + problem.layout.size, EFFORTS[self.options.effort]
+        passes = np.clip(_LINK_VISITS / size, _USUAL_PASSES, _MOST_PASSES)
         if not final:
-            passes = np.sqrt(passes * _FEWEST_PASSES)
+            passes = np.sqrt(passes * _USUAL_PASSES)
+        if warm or not final:
+            passes = min(passes, max(effort.link_visits / size, effort.fewest_passes))
         if problem.is_stiff:
             passes = max(passes, _FEWEST_STIFF_PASSES * (1 + final))
         elif warm or (setting.rank == 0 and not final):

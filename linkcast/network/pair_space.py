@@ -67,12 +67,14 @@ class Layout:
         mirrored = csr(rows, columns, np.concatenate([data, data], dtype=np.float32), shape)
         return mirrored, mirrored
 
-    def other_pairs(self, listed: Pairs, count: int, rng: np.random.Generator) -> Pairs:
-        """About `count` uniform pairs outside `listed`, or all if there are fewer.
+    def other_pairs(
+        self, listed: Pairs, count: int, rng: np.random.Generator, links: Csr | None = None
+    ) -> Pairs:
+        """About `count` uniform pairs outside `listed` and the matrix of `links`, or all if there are fewer.
 
         Each one's value is the number of pairs that it stands for.
         """
-        others = self.pair_count - len(listed)
+        others = self.pair_count - len(listed) - (0 if links is None else links.nnz // (2 - self.directed))
         draws = int(count * self.pair_count / max(others, 1))
         if self.pair_count <= draws:
             sources = np.repeat(numbers(self.sources), len(self.targets))
@@ -83,6 +85,8 @@ class Layout:
             targets = rng.integers(self.targets.start, self.targets.stop, draws, np.int32)
             keep = sources != targets
         keep &= entries(self.matrices(listed, 1.0)[0], sources, targets) == 0
+        if links is not None:
+            keep &= entries(links, sources, targets) == 0
         kept = int(keep.sum())
         return Pairs(sources[keep], targets[keep], np.full(kept, others / max(kept, 1)))
 

@@ -53,13 +53,15 @@ class Split:
             return self.zeros
         seen = self.seen
         listed = joined(self.hidden, seen.unobserved, seen.dislikes)
-        listed = listed if seen.question.repeats else joined(seen.links, listed)
+        links = None if seen.question.repeats else seen.adjacency[0]
         if self.only_sources is None and self.only_targets is None:
-            pairs = seen.layout.other_pairs(listed, count, rng)
+            pairs = seen.layout.other_pairs(listed, count, rng, links)
             return pairs[seen.present[pairs.sources] & seen.present[pairs.targets]]
         stands_for = np.full(count, len(self.sources) * len(self.targets) / count)
         pairs = Pairs(np.sort(rng.choice(self.sources, count)), rng.choice(self.targets, count), stands_for)
         is_listed = entries(seen.layout.matrices(listed, 1.0)[0], pairs.sources, pairs.targets) > 0
+        if links is not None:
+            is_listed |= entries(links, pairs.sources, pairs.targets) > 0
         return pairs[~is_listed & (pairs.sources != pairs.targets)]
 
     def _among(self, only: Mask | None, second: bool) -> Ints:
@@ -88,7 +90,7 @@ def reciprocity(network: Network) -> float:
 
 def mirror_images(network: Network) -> Ints:
     """Per link, the position of the one hidden with it: its reverse in symmetric data, else itself."""
-    own = np.arange(len(network.links))
+    own = np.arange(len(network.links), dtype=np.int32)
     if reciprocity(network) < MIRRORED:
         return own
     reverses = _reverses(network.links, network.links)
@@ -109,14 +111,15 @@ def splits(snapshot: Snapshot, share: float, masked: bool, rng: np.random.Genera
         yield from _time_splits(snapshot, share, rng)
         return
     # Dislikes are hidden as links are, since the missing links compete with dislikes that are missing too.
-    positions, mirrors = np.flatnonzero(snapshot.kept), mirror_images(snapshot.network)
+    positions, mirrors = np.flatnonzero(snapshot.kept).astype(np.int32), mirror_images(snapshot.network)
     positions = positions[positions <= mirrors[positions]]
     size = int(share * len(positions))
     while size:
         order = rng.permutation(positions)
         for start in range(0, len(order) - size + 1, size):
-            chosen = order[start : start + size]
-            split = hide(snapshot, np.union1d(chosen, mirrors[chosen]))
+            chosen, is_hidden = order[start : start + size], np.zeros(len(mirrors), bool)
+            is_hidden[chosen] = is_hidden[mirrors[chosen]] = True
+            split = hide(snapshot, np.flatnonzero(is_hidden))
             yield _masked(split, share, rng) if masked else split
 
 

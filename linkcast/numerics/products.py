@@ -1,10 +1,14 @@
 """Entries of matrix products for lists of pairs, without forming the products."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from linkcast.numerics.arrays import Csr, Floats, Ints
 from linkcast.numerics.jit import AHEAD, Rows, kernel, prefetch_row, rows_of, scratch, vector_kernel
-from linkcast.numerics.threads import in_parallel, slices
+from linkcast.numerics.threads import in_parallel
+
+_ENTRIES_AT_ONCE = 2**17
 
 
 @vector_kernel
@@ -46,8 +50,9 @@ def times_dense(matrix: Csr, dense: Floats) -> Floats:
     """matrix @ dense in float32, on all cores."""
     dense = np.ascontiguousarray(dense, np.float32)
     product = np.zeros((matrix.shape[0], dense.shape[1]), np.float32)
-    parts = slices(matrix.shape[0], 16384)
-    list(in_parallel(lambda part: _add_rows(rows_of(matrix), dense, product, part.start, part.stop), parts))
+    cuts = np.searchsorted(matrix.indptr, np.arange(0, matrix.nnz, _ENTRIES_AT_ONCE))
+    parts = list(pairwise(np.unique([*cuts, matrix.shape[0]]).tolist()))
+    list(in_parallel(lambda part: _add_rows(rows_of(matrix), dense, product, *part), parts))
     return product
 
 

@@ -14,6 +14,7 @@ from linkcast.numerics.jit import Rows, kernel, prefetch_row
 # steps, the first is common neighbours and the last resource allocation (Zhou, Lü and Zhang 2009). Over
 # three, the second is the L3 score (Kovács et al. 2019).
 POWERS = 3
+LANES = 16
 
 
 @kernel
@@ -146,6 +147,39 @@ def long_walks(
             mass, next_mass, front, next_front, size = next_mass, mass, next_front, front, next_size
         begin = end
     return walks, steps
+
+
+@kernel
+def long_walks_abreast(
+    first: Rows, graph: Rows, damping: Floats, hubs: Mask, pivot_hubs: Mask, pivots: Ints, others: Ints,
+    runs: Ints, longest: int,
+) -> Floats:  # fmt: skip
+    """The walks of `long_walks`, from a pivot in each SIMD lane, with every step over the whole network.
+
+    `runs` has the first pair of each pivot, and then the number of pairs.
+    """
+    (first_starts, first_nodes, _), (starts, neighbours, _) = first, graph
+    walks = np.zeros((longest, len(pivots)), np.float32)
+    mass, next_mass = np.empty((len(hubs), LANES)), np.empty((len(hubs), LANES))
+    for begin in range(0, len(runs) - 1, LANES):
+        used, mass[:] = min(LANES, len(runs) - 1 - begin), 0
+        for lane in range(used):
+            pivot = pivots[runs[begin + lane]]
+            for via in first_nodes[first_starts[pivot] : first_starts[pivot + 1]]:
+                mass[via, lane] = not pivot_hubs[pivot]
+        for length in range(longest):
+            for lane in range(used):
+                for pair in range(runs[begin + lane], runs[begin + lane + 1]):
+                    walks[length, pair] = 0.0 if hubs[others[pair]] else mass[others[pair], lane]
+            next_mass[:] = 0
+            for node in range(len(hubs) if length + 1 < longest else 0):
+                share = damping[node] ** 2
+                for entry in range(starts[node], starts[node + 1 - hubs[node]]):
+                    onward = np.uint32(neighbours[np.uint32(entry)])
+                    for lane in range(mass.shape[1]):
+                        next_mass[onward, lane] += mass[node, lane] * share
+            mass, next_mass = next_mass, mass
+    return walks
 
 
 @kernel

@@ -2,15 +2,17 @@
 
 import numpy as np
 
-from linkcast.numerics.arrays import Csr, Floats
-from linkcast.numerics.jit import rows_of, scratch
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
+from linkcast.numerics.jit import Rows, rows_of, scratch
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.rerank.walk_kernels import POWERS, long_walks, short_walks
+from linkcast.rerank.walk_kernels import LANES, POWERS, long_walks, long_walks_abreast, short_walks
 
 # Added before the logarithm so that no walk at all is not -∞. Each is about half of the least that one walk
 # adds: for each power of the two-step walks, then of the three-step walks.
 _FLOORS = np.array([0.5, 0.02, 1e-3, 0.5, 2e-3, 1e-5], np.float32)[:, None]
+# In a network this small, long walks soon reach most nodes, and it is quicker to step from all at once.
+_MOST_STEPS_ABREAST = 400_000
 
 
 def short_walk_counts(
@@ -36,17 +38,25 @@ def on_log_scale(short_counts: Floats) -> Floats:
     return np.log(short_counts + _FLOORS)
 
 
-def long_walk_counts(graph: Graph, batch: PairBatch, longest: int) -> tuple[Floats, Floats]:
+def long_walk_counts(graph: Graph, batch: PairBatch, longest: int) -> Floats:
     """See `walk_kernels.long_walks`."""
+    if (graph.nodes.either.nnz + graph.layout.size) * longest <= _MOST_STEPS_ABREAST and len(batch) >= LANES:
+        runs = np.flatnonzero(np.diff(batch.pivots, prepend=-1, append=-1))
+        if len(runs) > LANES // 2:
+            return long_walks_abreast(*_long_walk_inputs(graph, batch), runs, longest)
+    return _long_walks(graph, batch, longest)[0]
+
+
+def long_walk_steps(graph: Graph, pivots: Ints, longest: int) -> Floats:
+    """For each length, the steps that the walks from these pivots take."""
+    return _long_walks(graph, PairBatch(pivots, pivots), longest)[1]
+
+
+def _long_walks(graph: Graph, batch: PairBatch, longest: int) -> tuple[Floats, Floats]:
     with scratch(2 * graph.layout.size) as state:
-        return long_walks(
-            rows_of(graph.pivots.either),
-            rows_of(graph.nodes.either),
-            graph.damping,
-            graph.hubs,
-            graph.pivot_hubs,
-            batch.pivots,
-            batch.others,
-            longest,
-            state.reshape(2, -1),
-        )
+        return long_walks(*_long_walk_inputs(graph, batch), longest, state.reshape(2, -1))
+
+
+def _long_walk_inputs(graph: Graph, batch: PairBatch) -> tuple[Rows, Rows, Floats, Mask, Mask, Ints, Ints]:
+    links = rows_of(graph.pivots.either), rows_of(graph.nodes.either)
+    return *links, graph.damping, graph.hubs, graph.pivot_hubs, batch.pivots, batch.others

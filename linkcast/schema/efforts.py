@@ -11,6 +11,12 @@ class Effort:
     """About how many times as long as `quick` it takes."""
     rank: int
     """The largest rank of Θ that the tuner tries."""
+    link_visits: float
+    """A sampled fit of a large network makes fewer passes, to visit about so many links and nodes,"""
+    fewest_passes: int
+    """but at least these from a cold start, and half as many from a warm one."""
+    sampled_share: float
+    """Of the usual samples, those that a large network's evaluation and calibration draw."""
     folds: int
     """The reranker learns from at most so many folds,"""
     hidden_links: int
@@ -39,16 +45,19 @@ class Effort:
 
 EFFORTS: dict[EffortName, Effort] = {
     "quick": Effort(
-        cost=1, rank=32, folds=3, hidden_links=4000, links_a_fold=15_000, members=2, steps=3000,
+        cost=1, rank=32, link_visits=6e6, fewest_passes=6, sampled_share=0.4,
+        folds=3, hidden_links=4000, links_a_fold=15_000, members=2, steps=3000,
         breadth=1, walk_steps=1e9, tries_groups=False, kind_rank=64, kind_work=2e10,
     ),
     "standard": Effort(
-        cost=3, rank=64, folds=10, hidden_links=12_000, links_a_fold=60_000, members=2, steps=12_000,
+        cost=3, rank=64, link_visits=4e7, fewest_passes=8, sampled_share=1,
+        folds=10, hidden_links=12_000, links_a_fold=60_000, members=2, steps=12_000,
         breadth=1.5, walk_steps=2e9, tries_groups=True, components=256, regression_steps=2e8,
         kind_rank=256, kind_work=3.5e11,
     ),
     "thorough": Effort(
-        cost=12, rank=128, folds=30, hidden_links=150_000, links_a_fold=100_000, members=6, steps=24_000,
+        cost=12, rank=128, link_visits=4e8, fewest_passes=14, sampled_share=1,
+        folds=30, hidden_links=150_000, links_a_fold=100_000, members=6, steps=24_000,
         breadth=2.5, walk_steps=8e9, tries_groups=True, components=768, regression_steps=4e9,
         kind_rank=512, kind_work=1.2e12,
     ),

@@ -34,8 +34,9 @@ class PairSample:
         some = links[:: len(links) * thinning // MOST_LINKS + 1]
         pairs = replace(some, values=np.full(len(some), len(links) / max(len(some), 1)))
         if not problem.listed_only:
-            listed, rng = joined(links, problem.unobserved), np.random.default_rng(0)
-            pairs = joined(pairs, problem.layout.other_pairs(listed, _NON_LINKS // thinning, rng))
+            rng, ones = np.random.default_rng(0), problem.adjacency and problem.adjacency[0]
+            listed = joined(links, problem.unobserved) if ones is None else problem.unobserved
+            pairs = joined(pairs, problem.layout.other_pairs(listed, _NON_LINKS // thinning, rng, ones))
         return PairSample._at(problem, glm, pairs, np.pad(some.values, (0, len(pairs) - len(some))))
 
     def reversed(self, problem: Problem, glm: Glm) -> "PairSample":

@@ -146,6 +146,7 @@ def add_link_derivatives(
     starts, neighbours, responses = links
     owners, lengths = np.empty(_LINKS_AT_ONCE, np.uint32), np.empty(_LINKS_AT_ONCE, F)
     etas, loss, row, last = np.empty(_LINKS_AT_ONCE), 0.0, 0, len(neighbours) - 1
+    total = bend = trace = 0.0
     for entry in range(len(neighbours)):
         derivatives[0, entry] = link_offsets[entry] + other_effects[np.uint32(neighbours[entry])]
     # Three loops over a few links, whose partners stay in the cache, let the middle one use SIMD.
@@ -169,9 +170,13 @@ def add_link_derivatives(
         loss += _link_responses(link, trials, etas, responses[first:stop], residuals, curvatures)
         for place in range(stop - first):
             partner, owner, residual = np.uint32(partners[place]), owners[place], residuals[place]
-            sums[owner, 0] += residual
-            sums[owner, 1] += curvatures[place]
-            sums[owner, 2] += curvatures[place] * lengths[place]
+            total, bend = total + residual, bend + curvatures[place]
+            trace += curvatures[place] * lengths[place]
+            if first + place + 1 == starts[owner + 1]:
+                sums[owner, 0] += total
+                sums[owner, 1] += bend
+                sums[owner, 2] += trace
+                total = bend = trace = 0.0
             for k in range(own.shape[1]):
                 gradient[owner, k] += residual * others[partner, k]
     return loss

@@ -1,7 +1,7 @@
 """What a solver is given and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -12,6 +12,7 @@ from linkcast.glm.parameters import Glm
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Csr, Floats
+from linkcast.numerics.indexes import Indexes
 
 # Called between iterations with the share done; it may raise to cancel the fit.
 Tick = Callable[[float], None]
@@ -31,10 +32,14 @@ class Problem:
     node_effects: bool
     listed_only: bool = False
     """Whether every pair outside `responses` is unobserved."""
+    adjacency: tuple[Csr, Csr] | None = None
+    """Where every response is 1, their matrices, which the features need too."""
+    indexes: Indexes = field(default_factory=Indexes, init=False, repr=False, compare=False)
+    """What one fit of it prepares for the next."""
 
     @cached_property
     def response_matrices(self) -> tuple[Csr, Csr]:
-        return self.layout.matrices(self.responses)
+        return self.adjacency or self.layout.matrices(self.responses)
 
     @cached_property
     def unobserved_matrices(self) -> tuple[Csr, Csr]:
@@ -54,6 +59,8 @@ class Problem:
     @cached_property
     def least_loss(self) -> float:
         """The loss of a perfect fit to the responses, rounded to float32 as the solvers hold them."""
+        if self.adjacency:
+            return len(self.responses) * float(self.family.least_loss(np.ones(1))[0])
         responses = self.responses.values.astype(np.float32).astype(float)
         return float(self.family.least_loss(responses).sum())
 

@@ -85,16 +85,7 @@ class Side:
         self.problem, self.second = problem, second
         self._links = problem.response_matrices[second]
         self._unobserved = problem.unobserved_matrices[second]
-        degrees, other_degrees = (_sizes(problem, k) for k in (second, not second))
-        nodes, others = numbers(problem.layout.side(second)), problem.layout.side(not second)
-        wanted = np.clip(_COLUMNS_PER_ROOT_DEGREE * np.sqrt(degrees[nodes]), _FEWEST_COLUMNS, _MOST_COLUMNS)
-        sizes = 2 ** np.round(np.log2(wanted)).astype(int)
-        self.blocks: list[Block] = []
-        for size in np.unique(sizes)[::-1]:
-            sampler = None if problem.listed_only else ColumnSampler(others, other_degrees, size)
-            alike = nodes[sizes == size]
-            height = min(_MOST_BLOCK_ROWS, _LARGEST_TILE // size, max(64, len(nodes) // 16))
-            self.blocks += [self._block(alike[part], sampler) for part in slices(len(alike), height)]
+        self.blocks = problem.indexes.get(f"blocks of targets: {second}", self._cut_up)
 
     def gradient(self, block: Block, tables: Tables, offset: float) -> BlockGradient:
         family = self.problem.family
@@ -168,6 +159,19 @@ class Side:
         sums = np.column_stack([eta @ ones, curvature @ ones, curvature @ lengths]).astype(float)
         regression = regression_derivatives(covariates, eta.ravel(), curvature.ravel()) if len(beta) else None
         return loss, eta @ others, sums, regression
+
+    def _cut_up(self) -> list[Block]:
+        problem, second, blocks = self.problem, self.second, []
+        degrees, other_degrees = (_sizes(problem, k) for k in (second, not second))
+        nodes, others = numbers(problem.layout.side(second)), problem.layout.side(not second)
+        wanted = np.clip(_COLUMNS_PER_ROOT_DEGREE * np.sqrt(degrees[nodes]), _FEWEST_COLUMNS, _MOST_COLUMNS)
+        sizes = 2 ** np.round(np.log2(wanted)).astype(int)
+        for size in np.unique(sizes)[::-1]:
+            sampler = None if problem.listed_only else ColumnSampler(others, other_degrees, size)
+            alike = nodes[sizes == size]
+            height = min(_MOST_BLOCK_ROWS, _LARGEST_TILE // size, max(64, len(nodes) // 16))
+            blocks += [self._block(alike[part], sampler) for part in slices(len(alike), height)]
+        return blocks
 
     def _block(self, nodes: Ints, sampler: ColumnSampler | None) -> Block:
         links = self._links[nodes]

@@ -7,7 +7,7 @@ from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.top_k_kernels import best_by_long_walks
 from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Survey, Wanted
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.rerank.walks import long_walk_counts
+from linkcast.rerank.walks import long_walk_counts, long_walk_steps
 
 # Walks of these lengths are summed into one feature each.
 _LENGTH_RANGES = ((4, 4), (5, 5), (6, 6), (7, 7), (8, 9), (10, 13), (14, 21))
@@ -25,7 +25,7 @@ class LongPaths(FeatureGroup):
         linked = np.flatnonzero(graph.nodes.degrees)
         probes, settings = linked[:: len(linked) // _PROBES + 1], None
         for _, length in _LENGTH_RANGES:
-            steps = long_walk_counts(graph, PairBatch(probes, probes), length)[1] / len(probes)
+            steps = long_walk_steps(graph, probes, length) / len(probes)
             if steps.sum() > min(_MOST_STEPS_PER_NODE, _MOST_STEPS / graph.layout.size):
                 break
             settings = {"longest": length, "candidates": _CANDIDATES * (length > 4)}
@@ -41,7 +41,7 @@ class LongPaths(FeatureGroup):
         require(0 <= self._candidates <= _CANDIDATES, "candidates")
 
     def values(self, batch: PairBatch) -> Blocks:
-        counts = long_walk_counts(self.evidence.graph, batch, self._longest)[0]
+        counts = long_walk_counts(self.evidence.graph, batch, self._longest)
         sums = [sum(counts[low - 1 : high]) for low, high in _LENGTH_RANGES if high <= self._longest]
         yield "longer_paths", np.log(np.array(sums) + np.float32(1e-6))
 

@@ -20,12 +20,13 @@ def test_the_baselines_equal_their_formulas(kind):
     graph, links = Graph.of(Snapshot.whole(network), None, None), dense(network)
     degrees, everyone = links.sum(axis=1), np.arange(30)
     shares, roots = links / np.maximum(degrees, 1), links / np.sqrt(np.maximum(degrees, 1))
+    rules, pairs = baselines.standard(Snapshot.whole(network), graph), PairBatch.product(everyone, everyone)
     for baseline, expected in (
-        (baselines.resource_allocation, shares @ (shares @ links if network.bipartite else links)),
-        (baselines.three_step_paths, roots @ roots @ links),
-        (baselines.popularity, np.outer(degrees + 1, degrees + 1)),
+        ("resource_allocation", shares @ (shares @ links if network.bipartite else links)),
+        ("three_step_paths", roots @ roots @ links),
+        ("popularity", np.outer(degrees + 1, degrees + 1)),
     ):
-        found = baseline(graph)(PairBatch.product(everyone, everyone))
+        found = rules[baseline](pairs)
         np.testing.assert_allclose(found, expected.ravel(), rtol=1e-5)
 
 

@@ -25,5 +25,7 @@ def test_walk_counts_equal_matrix_products_that_avoid_hubs(seed, hub_degree):
         np.testing.assert_allclose(
             short[3 + row], small / degrees**power @ (small / degrees**power) @ small, rtol=1e-5
         )
-    longest = long_walk_counts(graph, batch, 6)[0][-1].reshape(24, 24)
+    longest = long_walk_counts(graph, batch, 6)[-1].reshape(24, 24)
+    one_by_one = [long_walk_counts(graph, batch[batch.pivots == pivot], 6)[-1] for pivot in range(24)]
+    np.testing.assert_allclose(longest, one_by_one, rtol=1e-6)
     np.testing.assert_allclose(longest, np.linalg.matrix_power(small / degrees, 5) @ small, rtol=1e-5)
