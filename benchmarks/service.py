@@ -92,7 +92,7 @@ def pool_child(worker: psutil.Process) -> psutil.Process:
 
 def command_of(python: str) -> list[str]:
     """The `linkcast` command of the release that this interpreter has installed."""
-    return [python, "-I", "-m", "linkcast_app.cli"]
+    return [python, "-I", str(Path(python).with_name("linkcast"))]
 
 
 def fitted(http: httpx.Client, files: dict, **options: object) -> dict:

@@ -6,6 +6,7 @@ from linkcast.evaluation.baseline_lists import list_makers
 from linkcast.fitting.pipeline import fit
 from linkcast.fitting.progress import Callback
 from linkcast.network import Categories, Events, ItemSets, Network, Pairs
+from linkcast.network.id_table import IdTable, id_arrays
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import csr
 from linkcast.rerank.graph import Graph
@@ -32,6 +33,7 @@ def compile_kernels(progress: Callback | None = None, *, of_kinds: bool = True) 
     fit(network, progress=report, rank=2, nuclear_norm=10, holdout=0).predict("0")
     counts = Network(ids=network.ids, links=Pairs(sources, targets, 1 + 99.0 * (targets == 0)), directed=True)
     fit(counts, progress=report, family="poisson", rank=2, nuclear_norm=10, holdout=0, rerank=False)
+    IdTable(id_arrays(network.ids)).find_all(["0"], range(size))
     whole = Snapshot.whole(network)
     list_makers(whole, Graph.of(whole, None, None), whole.adjacency[0])["popularity"](
         np.zeros(1, np.int32), 1

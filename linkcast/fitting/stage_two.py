@@ -36,6 +36,8 @@ from linkcast.schema.efforts import EFFORTS, Effort
 
 _MOST_OF_NEWCOMERS = 6000
 _DENSEST = 0.95
+# Among more nodes, the sums of walks outgrow a core's cache, and a step costs about twice as much.
+_MOST_NODES_IN_CACHE = 16_000
 
 _Gathered = tuple[Examples, dict[str, Ints]]
 """A fold's examples, and the columns that each group of features fills."""
@@ -56,9 +58,8 @@ def plan_features(
     descriptions: dict[str, list[bool]],
 ) -> FeaturePlan:
     graph, options = Graph.of(snapshot, None, None), estimator.options
-    graph = replace(
-        graph, hub_degree=affordable_degree(graph.nodes.degrees, EFFORTS[options.effort].walk_steps)
-    )
+    steps = EFFORTS[options.effort].walk_steps / (1 + (snapshot.layout.size > _MOST_NODES_IN_CACHE))
+    graph = replace(graph, hub_degree=affordable_degree(graph.nodes.degrees, steps))
     return FeaturePlan.of(
         Survey(snapshot, graph, estimator.design, informative_terms, descriptions, options, estimator.rng)
     )

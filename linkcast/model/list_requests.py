@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from linkcast.model.listing import Lister
 from linkcast.network import Network
 from linkcast.predicting.directions import directed, direction_of
-from linkcast.predicting.filters import own_exclusions
+from linkcast.predicting.filters import OwnCandidates, own_exclusions
 from linkcast.predicting.given_links import with_labels_read, with_links_read
 from linkcast.predicting.new_cells import with_cells_read
 from linkcast.predicting.new_table import table_of
@@ -31,7 +31,11 @@ class _Subject:
 
 
 def answered_lists(
-    lister: Lister, ids: Sequence[str], new_nodes: Sequence[NewNode], asked: ListOptions
+    lister: Lister,
+    ids: Sequence[str],
+    new_nodes: Sequence[NewNode],
+    asked: ListOptions,
+    candidates: OwnCandidates | None = None,
 ) -> Answers[NodePredictions]:
     """`asked` is the caller's own copy, and is changed."""
     network, strangers = lister.network, Strangers(lister.network)
@@ -50,7 +54,13 @@ def answered_lists(
     options = {way: _one_way(network, asked, way, len(ways) > 1, strangers) for way in ways}
     skipped = strangers.passed(asked.unknown)
     for way, one_way in options.items():
-        _fill(lister, [subject for subject in subjects if subject.direction == way], one_way, entrants)
+        _fill(
+            lister,
+            [subject for subject in subjects if subject.direction == way],
+            one_way,
+            entrants,
+            candidates,
+        )
     return Answers([_answer(network, subject) for subject in subjects], skipped)
 
 
@@ -107,16 +117,21 @@ def _one_way(
     new_ids = {node.id for node in asked.new_candidates}
     old = [node for node in asked.candidates if node not in new_ids]
     one_way = directed(network, asked.model_copy(update={"candidates": old}), way, is_mixed)
-    for node in one_way.candidates or ():
-        strangers.number(node, way == "out", "`candidates`")
+    strangers.check(one_way.candidates or [], way == "out", "`candidates`")
     one_way.candidates = [*(one_way.candidates or ()), *new_ids.intersection(asked.candidates)]
     return one_way
 
 
-def _fill(lister: Lister, subjects: list[_Subject], asked: ListOptions, entrants: list[NewNode]) -> None:
+def _fill(
+    lister: Lister,
+    subjects: list[_Subject],
+    asked: ListOptions,
+    entrants: list[NewNode],
+    candidates: OwnCandidates | None,
+) -> None:
     """Give their lists to subjects that all run one way."""
     if known := {subject.number: subject.id for subject in subjects if subject.number is not None}:
-        found = lister.known_lists(known, asked, entrants)
+        found = lister.known_lists(known, asked, entrants, candidates)
         for subject in subjects:
             if subject.number is not None:
                 subject.predictions = found[subject.number]

@@ -12,7 +12,7 @@ from linkcast.numerics.arrays import Csr, canonical
 from linkcast.numerics.threads import slices
 from linkcast.predicting import explain
 from linkcast.predicting.answers import Answerer, records_of
-from linkcast.predicting.filters import MOST_EXCLUDED_APART, allowed_nodes, excluding, own_exclusions
+from linkcast.predicting.filters import OwnCandidates, filtered_lists
 from linkcast.predicting.kind_reasons import leading_paths
 from linkcast.predicting.kinds import KindScorer
 from linkcast.predicting.new_candidates import best_entrants
@@ -37,6 +37,7 @@ class _Pivots:
     newcomers: Sequence[NewNode] = ()
     table: Network | None = None
     """Where the newcomers are listed in others' lists: their names and fields."""
+    candidates: OwnCandidates | None = None
 
 
 class Lister:
@@ -54,10 +55,15 @@ class Lister:
         return is_kind or reranks_loners(self._parts.scorer, self.network.side(second))
 
     def known_lists(
-        self, ids: Mapping[int, str], asked: ListOptions, entrants: Sequence[NewNode]
+        self,
+        ids: Mapping[int, str],
+        asked: ListOptions,
+        entrants: Sequence[NewNode],
+        candidates: OwnCandidates | None,
     ) -> dict[int, list[Prediction]]:
         """By the number of each node in `ids`. `entrants` compete with the network's nodes."""
-        found = self._lists(_Pivots(self._answerer(asked, asked.direction == "in")), ids, asked)
+        pivots = _Pivots(self._answerer(asked, asked.direction == "in"), candidates=candidates)
+        found = self._lists(pivots, ids, asked)
         if not entrants:
             return found
         # A pair scores the same from either end, so the entrants are folded in as pivots of the other
@@ -103,18 +109,11 @@ class Lister:
         self, pivots: _Pivots, ids: Mapping[int, str], asked: ListOptions
     ) -> dict[int, list[Prediction]]:
         answerer = pivots.answerer
-        if isinstance(asked.exclude, list) and 0 < len(asked.exclude) <= MOST_EXCLUDED_APART:
-            asked = asked.model_copy(update={"exclude": dict.fromkeys(ids.values(), asked.exclude)})
-        allowed = allowed_nodes(self.network, asked, answerer.ranker.everyone)
-        if isinstance(asked.exclude, dict) and any(asked.exclude.values()):
-            known = self.network.numbers(asked.direction == "out")
-            excluded = {
-                pivot: [known[other] for other in own_exclusions(asked, node) if other in known]
-                for pivot, node in ids.items()
-            }
-            answerer = replace(answerer, ranker=excluding(answerer.ranker, excluded, asked.include_known))
+        if pivots.candidates is not None:
+            own = {pivot: pivots.candidates[node] for pivot, node in ids.items()}
+            answerer = replace(answerer, ranker=answerer.ranker.among(own))
         found: dict[int, list[Prediction]] = {pivot: [] for pivot in ids}
-        for lists in answerer.lists(np.array(sorted(ids), np.int32), asked.k, allowed, asked.include_known):
+        for lists in filtered_lists(self.network, answerer, ids, asked):
             records = self._records(pivots, lists, asked)
             for pivot, record in zip(lists.pairs.pivots.tolist(), records, strict=True):
                 found[pivot].append(record)
@@ -125,7 +124,7 @@ class Lister:
         listed = (lists.pairs.others if pivots.table is None else lists.pairs.pivots).tolist()
         return records_of(
             {
-                "target": [table.ids[node] for node in listed],
+                "target": table.ids_of(listed),
                 **name_columns(table, name=listed),
                 **pivots.answerer.values(lists),
                 **field_columns(table, listed, asked.fields),

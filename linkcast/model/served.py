@@ -3,19 +3,23 @@
 The two others can be derived from the first. They are trusted, so they must never come from a user.
 """
 
-from collections.abc import Callable, Iterable
-from copy import copy
-from typing import IO, Self
+from collections.abc import Callable, Iterable, Mapping
+from typing import IO, Any, Self
 
 from linkcast.model import all_lists
 from linkcast.model.all_lists import Shard
 from linkcast.model.fitted import Model
+from linkcast.model.list_requests import answered_lists
 from linkcast.model.listing import Lister
 from linkcast.model.stored import index_record, model_parts
 from linkcast.network import archive
 from linkcast.network.archive import File, Record
 from linkcast.predicting.directions import direction_of
-from linkcast.schema.options import Direction
+from linkcast.schema.errors import UnknownNodeError
+from linkcast.schema.options import Direction, ListOptions, NewNode
+from linkcast.schema.results import Answers, NodePredictions
+
+_DEFAULTS = ListOptions()
 
 
 def _own_record(file: File, kind: str) -> Record:
@@ -38,6 +42,7 @@ class ServedModel(Model):
         self._warm_up()
         for answerer in self._answerers.values():
             answerer.ranker.prepare()
+        self.network.numbers_of([""], False)
 
     def save_indexes(self, file: IO[bytes]) -> None:
         self.warm_up()
@@ -62,11 +67,28 @@ class ServedModel(Model):
         archive.write(file, "lists", all_lists.gathered_record(self._answerers, map(read, shards)))
 
     def with_lists(self, file: File) -> Self:
-        model = copy(self)
+        model = self.of(self)
         model._answerers, top = all_lists.with_lists(self._answerers, _own_record(file, "lists"))
         model._lister = Lister(self._parts, model._answerers, self._resemblance)
         model._top_links = self._top_links | {None: (all_lists.TOP_LINKS, top)}
         return model
+
+    def lists(
+        self, nodes: list[str], new_nodes: list[NewNode], options: dict[str, Any],
+        candidates: Mapping[str, list[str]] | None = None,
+    ) -> Answers[NodePredictions]:  # fmt: skip
+        """As `predict`, for checked fields of `ListOptions`, and with `candidates` by node."""
+        asked, own = _DEFAULTS.model_copy(update=options), None
+        if candidates is not None:
+            own = {
+                node: self.network.numbers_of(
+                    named, direction_of(self.network, node, asked.direction) == "out"
+                )
+                for node, named in candidates.items()
+            }
+            if any(numbers.min() < 0 for numbers in own.values()):
+                raise UnknownNodeError("The listed side lacks some of the `candidates`.")
+        return answered_lists(self._lister, nodes, new_nodes, asked, own)
 
     def looks_up(self, nodes: list[str], k: int, direction: Direction | None) -> bool:
         """Whether these nodes are known, and their plain lists all stored."""

@@ -8,6 +8,8 @@ from zlib import crc32
 import numpy as np
 
 from linkcast.network.archive import Record
+from linkcast.numerics.arrays import Ints
+from linkcast.numerics.jit import kernel
 
 _IDS_AT_ONCE = 2**16
 
@@ -21,7 +23,7 @@ def id_arrays(ids: Sequence[str]) -> Record:
     encoded = [_encoded(node) for node in ids]
     buckets = np.fromiter(map(crc32, encoded), np.int64, len(ids)) % len(ids)
     return {
-        "text": np.frombuffer(b"".join(encoded), np.uint8),
+        "text": np.frombuffer(bytearray().join(encoded), np.uint8),
         "starts": np.r_[0, np.cumsum(np.fromiter(map(len, encoded), np.int64, len(ids)))],
         "by_bucket": np.argsort(buckets, kind="stable").astype(np.int32),
         "bucket_starts": np.r_[0, np.cumsum(np.bincount(buckets, minlength=len(ids)))].astype(np.int32),
@@ -30,9 +32,10 @@ def id_arrays(ids: Sequence[str]) -> Record:
 
 class IdTable(Sequence[str]):
     def __init__(self, arrays: Record) -> None:
+        self._arrays = tuple(arrays[name] for name in ("text", "starts", "by_bucket", "bucket_starts"))
         # A memoryview gives plain numbers, several times faster than an array does.
         self._text, self._starts, self._by_bucket, self._bucket_starts = (
-            memoryview(arrays[name]) for name in ("text", "starts", "by_bucket", "bucket_starts")
+            memoryview(each) for each in self._arrays
         )
         self._count = len(self._by_bucket)
 
@@ -41,7 +44,7 @@ class IdTable(Sequence[str]):
 
     def __getitem__(self, which: Any) -> Any:
         if isinstance(which, slice):
-            return [self[number] for number in range(self._count)[which]]
+            return self.at(range(self._count)[which])
         number = range(self._count)[which] if which < 0 else which
         return str(self._text[self._starts[number] : self._starts[number + 1]], "utf-8", "surrogatepass")
 
@@ -50,6 +53,12 @@ class IdTable(Sequence[str]):
             for start, stop in pairwise(self._starts[first : first + _IDS_AT_ONCE + 1].tolist()):
                 yield str(self._text[start:stop], "utf-8", "surrogatepass")
 
+    def at(self, numbers: Sequence[int]) -> list[str]:
+        text, starts = self._text, self._starts
+        return [
+            str(text[starts[number] : starts[number + 1]], "utf-8", "surrogatepass") for number in numbers
+        ]
+
     def find(self, node: str, side: range) -> int | None:
         wanted, starts = _encoded(node), self._starts
         bucket = crc32(wanted) % self._count
@@ -57,6 +66,34 @@ class IdTable(Sequence[str]):
             if self._text[starts[number] : starts[number + 1]] == wanted and number in side:
                 return number
         return None
+
+    def find_all(self, nodes: Sequence[str], side: range) -> Ints:
+        """-1 for each that is not there."""
+        try:
+            encoded = list(map(str.encode, nodes))
+        except UnicodeEncodeError:
+            encoded = list(map(_encoded, nodes))
+        sums, lengths = (np.fromiter(map(of, encoded), np.int64, len(nodes)) for of in (crc32, len))
+        text = np.frombuffer(bytearray().join(encoded), np.uint8)
+        return _found(self._arrays, text, lengths, sums, side.start, side.stop)
+
+
+@kernel
+def _found(
+    table: tuple[Ints, ...], asked: np.ndarray, lengths: Ints, sums: Ints, first: int, stop: int
+) -> Ints:
+    text, starts, by_bucket, bucket_starts = table
+    found, start = np.full(len(sums), -1, np.int32), 0
+    for place, length in enumerate(lengths):
+        bucket = sums[place] % len(by_bucket)
+        for number in by_bucket[bucket_starts[bucket] : bucket_starts[bucket + 1]]:
+            is_same = first <= number < stop and starts[number + 1] - starts[number] == length
+            for byte in range(length if is_same else 0):
+                is_same &= text[starts[number] + byte] == asked[start + byte]
+            if is_same:
+                found[place] = number
+        start += length
+    return found
 
 
 class SideNumbers(Mapping[str, int]):
@@ -76,6 +113,10 @@ class SideNumbers(Mapping[str, int]):
         if number is None:
             raise KeyError(node)
         return number
+
+    def get(self, node: str, default: Any = None) -> Any:
+        number = self._ids.find(node, self._side)
+        return default if number is None else number
 
     def __contains__(self, node: object) -> bool:
         return isinstance(node, str) and self._ids.find(node, self._side) is not None

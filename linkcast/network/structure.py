@@ -5,9 +5,10 @@ sides. Lists of pairs are sorted by (source, target), with no repeat and no self
 stands once, with source < target; a bipartite pair runs from the first side to the second.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
@@ -159,6 +160,19 @@ class Network:
     def numbers(self, second: bool = False) -> Mapping[str, int]:
         """Node numbers by id, on one side."""
         return self._numbers[second and self.bipartite]
+
+    def numbers_of(self, nodes: Sequence[str], second: bool) -> Ints:
+        """Of many ids on one side at once, with -1 for each that is not there."""
+        if isinstance(self.ids, IdTable):
+            return self.ids.find_all(nodes, self.side(second))
+        return np.fromiter(map(self.numbers(second).get, nodes, repeat(-1)), np.int32, len(nodes))
+
+    def ids_of(self, numbers: Sequence[int]) -> list[str]:
+        return (
+            self.ids.at(numbers)
+            if isinstance(self.ids, IdTable)
+            else [self.ids[number] for number in numbers]
+        )
 
     def is_target_only(self, node: str) -> bool:
         """Whether the second side of a bipartite network has this id, and the first does not."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -49,13 +50,16 @@ class Answerer:
         return self
 
     def lists(
-        self, pivots: Ints, k: int, allowed: Mask | None = None, include_known: bool = False
+        self, pivots: Ints, k: int, allowed: Mask | None = None, include_known: bool = False, spare: int = 0
     ) -> Iterator[Lists]:
-        """In batches, for distinct and rising `pivots`. Few are computed ahead of the one being read."""
+        """In batches, for distinct and rising `pivots`. Few are computed ahead of the one being read.
+
+        Up to `spare` more follow the first k, from the same candidates.
+        """
 
         def best(some: Ints) -> Lists:
             pool = self.ranker.pool(some, k, allowed, include_known)
-            return best_of(pool, self.scores(pool), k)
+            return best_of(pool, self.scores(pool), k + spare)
 
         def computed(some: Ints) -> Iterator[Lists]:
             batches = [some[part] for part in slices(len(some), self.ranker.batch_size(k))]
@@ -63,14 +67,19 @@ class Answerer:
                 yield from in_parallel(best, batches[part])
 
         ready = self.ranker.ready
-        if ready is None or k > LENGTH or allowed is not None or include_known or self.label is not None:
+        if ready is None or not self.is_plain(k + spare, allowed, include_known):
             yield from computed(pivots)
             return
         for part in slices(len(pivots), _LOOK_UPS_AT_ONCE):
             is_held = ready.holds(some := pivots[part], k)
-            *ends, scores = ready.entries(some[is_held], k)
+            *ends, scores = ready.entries(some[is_held], k + spare)
             found = Lists(PairBatch(ends[0], ends[1], self.ranker.incoming), scores)
             yield found if is_held.all() else _by_pivot([found, *computed(some[~is_held])])
+
+    def is_plain(self, k: int, allowed: Mask | None, include_known: bool) -> bool:
+        """Whether such lists are among those that can be stored."""
+        is_filtered = allowed is not None or include_known or self.label is not None
+        return k <= LENGTH and not (is_filtered or self.ranker.newcomers)
 
     def scores(self, pairs: PairBatch) -> Floats:
         return self.ranker.scorer.scores(pairs) + self.label_term(pairs)
@@ -160,7 +169,7 @@ def _highest(names: list[str], chances: Floats, count: int) -> list[dict[str, fl
 
 def records_of(columns: Mapping[str, Sequence[Any]]) -> list[Any]:
     """A dict per row."""
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return list(map(dict, map(zip, repeat(tuple(columns)), zip(*columns.values(), strict=True))))
 
 
 def likeliest_links(answerer: Answerer, k: int) -> Lists:

@@ -1,16 +1,20 @@
 """Which nodes a list may hold, by its `candidates`, `exclude` and `where`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from linkcast.glm.covariates.terms import matching_codes, spellings
 from linkcast.network import Categories, Network
 from linkcast.network.cell_items import items_of
-from linkcast.numerics.arrays import Csr, Mask
+from linkcast.numerics.arrays import Csr, Ints, Mask
+from linkcast.predicting.answers import Answerer
 from linkcast.predicting.explain import row_of
 from linkcast.predicting.node_fields import unknown_field
-from linkcast.predicting.ranking import Ranker
+from linkcast.predicting.ranking import Lists, Ranker
+from linkcast.predicting.ready_lists import LENGTH
+from linkcast.predicting.retrieval import pair_keys
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import Condition, ListOptions, Range
 
@@ -19,15 +23,49 @@ MOST_EXCLUDED_APART = 200
 answered in one call, and just as they would be alone."""
 
 
+OwnCandidates = Mapping[str, Ints]
+"""By the id of each list's node, in place of `candidates`: at most `MOST_SCORED`, on the listed side."""
+
+
+def filtered_lists(
+    network: Network, answerer: Answerer, ids: Mapping[int, str], asked: ListOptions
+) -> Iterator[Lists]:
+    """The lists of the pivots in `ids`, in batches."""
+    if isinstance(asked.exclude, list) and 0 < len(asked.exclude) <= MOST_EXCLUDED_APART:
+        asked = asked.model_copy(update={"exclude": dict.fromkeys(ids.values(), asked.exclude)})
+    k, allowed = asked.k, allowed_nodes(network, asked, answerer.ranker.everyone)
+    pivots = np.array(sorted(ids), np.int32)
+    if isinstance(asked.exclude, dict) and any(asked.exclude.values()):
+        excluded = {
+            pivot: listable(network, asked, own_exclusions(asked, node)) for pivot, node in ids.items()
+        }
+        # Mostly enough is left of the list that is stored, or would be, and no other search is needed.
+        if answerer.is_plain(k, allowed, asked.include_known) and answerer.ranker.own_candidates is None:
+            for lists in answerer.lists(pivots, k, spare=LENGTH - k):
+                yield (lists := _shortened(lists, excluded, k))
+                for pivot in lists.pairs.pivots[::k].tolist():
+                    del excluded[pivot]
+        if not excluded:
+            return
+        pivots = np.array(sorted(excluded), np.int32)
+        answerer = replace(answerer, ranker=_excluding(answerer.ranker, excluded, asked.include_known))
+    yield from answerer.lists(pivots, k, allowed, asked.include_known)
+
+
 def chosen_nodes(network: Network, options: ListOptions, everyone: Mask) -> Mask:
     """Those of `everyone` that `candidates` and a plain `exclude` leave. Other ids in them are harmless."""
-    known, chosen = network.numbers(options.direction != "in"), everyone.copy()
-    if options.candidates is not None:
-        chosen[:] = False
-        chosen[[known[node] for node in options.candidates if node in known]] = True
-    if isinstance(options.exclude, list):
-        chosen[[known[node] for node in options.exclude if node in known]] = False
+    chosen = everyone.copy() if options.candidates is None else np.zeros_like(everyone)
+    if options.candidates:
+        chosen[listable(network, options, options.candidates)] = True
+    if isinstance(options.exclude, list) and options.exclude:
+        chosen[listable(network, options, options.exclude)] = False
     return chosen
+
+
+def listable(network: Network, options: ListOptions, nodes: Sequence[str]) -> Ints:
+    """The numbers of those `nodes` that are on the side which the lists are of."""
+    numbers = network.numbers_of(nodes, options.direction != "in")
+    return numbers[numbers >= 0]
 
 
 def allowed_nodes(network: Network, options: ListOptions, everyone: Mask) -> Mask | None:
@@ -46,16 +84,26 @@ def own_exclusions(options: ListOptions, node: str) -> Sequence[str]:
     return options.exclude.get(node, ()) if isinstance(options.exclude, dict) else ()
 
 
-def excluding(ranker: Ranker, excluded: Mapping[int, list[int]], include_known: bool) -> Ranker:
+def _excluding(ranker: Ranker, excluded: Mapping[int, Ints], include_known: bool) -> Ranker:
     """A ranker for the pivots in `excluded` alone, which bars each one's own nodes as it does known links.
 
     So the search for candidates passes over them, and a list is as long and as good as without them.
     """
     pivots, barred = sorted(excluded), ranker.barred(include_known)
-    rows = [np.union1d(row_of(barred, pivot), np.array(excluded[pivot], np.int32)) for pivot in pivots]
+    rows = [np.union1d(row_of(barred, pivot), excluded[pivot]) for pivot in pivots]
     ends = np.cumsum([0, *map(len, rows)], dtype=np.int32)
     starts = np.repeat(ends, np.diff([-1, *pivots, barred.shape[0]]))
     return ranker.barring(Csr((np.ones(ends[-1], np.float32), np.concatenate(rows), starts), barred.shape))
+
+
+def _shortened(lists: Lists, excluded: Mapping[int, Ints], k: int) -> Lists:
+    """The first k of each list that are not `excluded`, for the pivots that have so many."""
+    pivots = lists.pairs.pivots
+    keys = [np.int64(pivot) << 32 | excluded[pivot] for pivot in np.unique(pivots).tolist()]
+    left = np.flatnonzero(~np.isin(pair_keys(lists.pairs), np.concatenate([np.empty(0, np.int64), *keys])))
+    starts, stops = (np.searchsorted(pivots[left], pivots[left], side) for side in ("left", "right"))
+    kept = left[(np.arange(len(left)) - starts < k) & (stops - starts >= k)]
+    return Lists(lists.pairs[kept], lists.scores[kept])
 
 
 def meets(network: Network, name: str, condition: Condition) -> Mask:
@@ -74,7 +122,7 @@ def meets(network: Network, name: str, condition: Condition) -> Mask:
         return (values >= low) & (values <= (np.inf if condition.max is None else condition.max))
     wanted = condition if isinstance(condition, list) else [condition]
     if isinstance(values, Categories):
-        return np.isin(values.codes, matching_codes(values, wanted))
+        return np.isin(values.codes, matching_codes(values, wanted), kind="sort")
     try:
         return np.isin(values, [float(value) for value in wanted])
     except (ValueError, OverflowError) as error:

@@ -103,10 +103,14 @@ def _fitted_row(
     regressors = np.column_stack([partners, np.full(len(others), float(node_effect))])
     ridge = np.r_[np.full(glm.rank, max(glm.penalty, 1e-3)), glm.node_ridge]
     fitted, unit = np.zeros(glm.rank + 1), max(abs(typical), 1e-9) if family.link == IDENTITY else 1.0
+    of_links, of_non_links = regressors[: len(linked)], regressors[len(linked) :].astype(np.float32)
     for _ in range(_NEWTON_STEPS):
         slopes, curvatures = family.derivatives(offsets + regressors @ fitted, responses)
         gradient = (weights * slopes) @ regressors + ridge * fitted
-        hessian = (regressors.T * (weights * curvatures)) @ regressors + np.diag(ridge)
+        # The many non-links' part only steers the steps, and float32 does for that.
+        bends = weights * curvatures
+        scaled = of_non_links * np.sqrt(bends[len(linked) :, None], dtype=np.float32)
+        hessian = (of_links.T * bends[: len(linked)]) @ of_links + scaled.T @ scaled + np.diag(ridge)
         step = np.linalg.solve(hessian, gradient)
         reach = np.abs(regressors @ step).max() / unit
         fitted -= step / max(1.0, reach / 2)

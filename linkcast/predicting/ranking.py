@@ -1,5 +1,6 @@
 """The top k for a batch of nodes. A small network scores every pair, and a large one its candidates."""
 
+from collections.abc import Mapping
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +14,7 @@ from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical
 from linkcast.numerics.indexes import Indexes
 from linkcast.numerics.jit import Rows, kernel, rows_of
+from linkcast.numerics.products import entries
 from linkcast.numerics.top_k_kernels import best_places
 from linkcast.predicting.ready_lists import LENGTH, ReadyLists
 from linkcast.predicting.retrieval import Retriever, scan_candidates, union, walk_candidates
@@ -49,6 +51,7 @@ class Ranker:
     indexes: Indexes = field(default_factory=Indexes)
     """Those of the snapshot that `links` are of."""
     ready: ReadyLists | None = None
+    own_candidates: Mapping[int, Ints] | None = None
     _retriever: list[Retriever] = field(default_factory=list)
     _building: Lock = field(default_factory=Lock, init=False)
 
@@ -77,6 +80,12 @@ class Ranker:
         vars(ranker).update(_never_listed=barred, _known_too=barred, ready=None)
         return ranker
 
+    def among(self, candidates: Mapping[int, Ints]) -> "Ranker":
+        """For these pivots alone, each with few candidates of its own, which are all scored."""
+        ranker = copy(self)
+        vars(ranker).update(own_candidates=candidates, ready=None)
+        return ranker
+
     @property
     def side(self) -> range:
         return self.layout.side(not self.incoming)
@@ -103,6 +112,12 @@ class Ranker:
         """The pairs to score, sorted: at least k a pivot wherever there are so many."""
         barred, filtered = self.barred(include_known), allowed is not None
         allowed = self.everyone if allowed is None else allowed
+        if self.own_candidates is not None:
+            own = [self.own_candidates[pivot] for pivot in pivots.tolist()]
+            pool = union(
+                [PairBatch(np.repeat(pivots, list(map(len, own))), np.concatenate(own))], self.incoming
+            )
+            return pool[allowed[pool.others] & (entries(barred, pool.pivots, pool.others) == 0)]
         count = int(np.count_nonzero(allowed)) if filtered else len(self.side)
         if _scores_all(count, k):
             others = np.flatnonzero(allowed).astype(np.int32)

@@ -25,6 +25,10 @@ class Strangers:
             self._missing.setdefault((option, second and self._network.bipartite), {})[node] = None
         return number
 
+    def check(self, nodes: Sequence[str], second: bool, option: str) -> None:
+        for place in (self._network.numbers_of(nodes, second) < 0).nonzero()[0].tolist():
+            self.number(nodes[place], second, option)
+
     def subject(self, node: str, direction: Direction | None) -> int | None:
         """The node that a question is about. Without a direction, both sides are searched in turn."""
         if direction is not None or not self._network.bipartite:

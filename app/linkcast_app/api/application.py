@@ -46,6 +46,8 @@ def create_app() -> FastAPI:
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         # What the imports made lives for good; a full collection that walks it pauses every request.
         gc.freeze()
+        # A request's many small objects are freed without a collection, and need not set one off.
+        gc.set_threshold(20_000)
         async with service.running():
             yield
 

@@ -75,4 +75,5 @@ class Answers:
     def put(self, model_id: str, query: bytes, answer: bytes) -> None:
         size = len(answer) + len(query) + _ANSWER_OVERHEAD
         if size <= self._kept.maxsize:
-            self._kept[model_id, query] = answer, size
+            # A copy, since orjson's result holds on to a buffer of several times its length.
+            self._kept[model_id, query] = bytes(memoryview(answer)), size

@@ -16,13 +16,15 @@ from pydantic import BaseModel
 
 from linkcast.model.served import ServedModel
 from linkcast.predicting.filters import MOST_EXCLUDED_APART
+from linkcast.predicting.ranking import MOST_SCORED
+from linkcast.predicting.ready_lists import LENGTH
 from linkcast.schema.options import NewNode
 from linkcast.schema.results import Answers, NodePredictions
 
 MOST_NODES, LONGEST = 8, 100
 """A small request asks for at most so many lists, of at most this length."""
 _MOST_TOGETHER = 32
-_COMPUTED = ("include_known", "explain", "exclude", "where")
+_UNFILTERED: dict[str, Any] = {"exclude": [], "candidates": None, "where": {}}
 
 Outcome = Answers[NodePredictions] | Exception
 
@@ -57,15 +59,10 @@ class JointCalls:
         self, model: ServedModel, nodes: list[str], new_nodes: list[NewNode], options: dict[str, Any]
     ) -> Answers[NodePredictions]:
         """`options` are checked fields of `ListOptions`, without `new_candidates`."""
-        request = _Request(nodes, new_nodes, options)
-        is_plain = not (new_nodes or any(map(options.get, _COMPUTED))) and options["label"] is None
-        is_plain = is_plain and options.get("candidates") is None
-        if is_plain and model.looks_up(nodes, options["k"], options["direction"]):
-            key: Hashable = options["k"], options["direction"], *options["fields"]
-            groups = self._to_look_up
-        else:
-            groups, key = self._to_compute, _key(model, request)
-        groups.setdefault((model, key), []).append(request)
+        request = _Request(nodes, new_nodes, _UNFILTERED | options)
+        is_looked_up = _may_be_stored(request) and model.looks_up(nodes, options["k"], options["direction"])
+        groups = self._to_look_up if is_looked_up else self._to_compute
+        groups.setdefault((model, _key(model, request)), []).append(request)
         if not self._is_due:
             self._is_due = True
             asyncio.get_running_loop().call_soon(self._call)
@@ -98,29 +95,41 @@ class JointCalls:
             request.settle(outcome)
 
 
+def _may_be_stored(request: _Request) -> bool:
+    """Even with all that it excludes among them, a stored list would have enough entries."""
+    options = request.options
+    if request.new_nodes or options["include_known"] or options["explain"] or options["where"]:
+        return False
+    is_short = isinstance(options["exclude"], list) and options["k"] + len(options["exclude"]) <= LENGTH
+    return is_short and options["label"] is None and options["candidates"] is None
+
+
 def _key(model: ServedModel, request: _Request) -> Hashable:
     """The same for requests that can share a call."""
-    options, network = dict(request.options), model.network
+    own = _own_filters(request)
+    options = {name: value for name, value in request.options.items() if name not in own}
     # Which side `candidates` are taken from depends on all the nodes of a call.
-    is_unsure = network.bipartite and options["direction"] is None and options.get("candidates")
+    is_unsure = model.network.bipartite and options["direction"] is None and options.get("candidates")
     if is_unsure or options["unknown"] == "skip" or options["k"] > LONGEST:
         return id(request)
-    if _has_own_exclusions(request):
-        options.pop("exclude", None)
     try:
         return bool(request.new_nodes), orjson.dumps(options, default=BaseModel.model_dump)
     except TypeError:
         return id(request)
 
 
-def _has_own_exclusions(request: _Request) -> bool:
-    """Whether its `exclude` can be told from those of others by the ids of its nodes."""
-    excluded = request.options.get("exclude", [])
-    return not request.new_nodes and isinstance(excluded, list) and len(excluded) <= MOST_EXCLUDED_APART
+def _own_filters(request: _Request) -> dict[str, list[str]]:
+    """Those that can be told from other requests' by the ids of its nodes."""
+    if request.new_nodes or request.options["unknown"] == "skip":
+        return {}
+    excluded, candidates = request.options["exclude"], request.options["candidates"]
+    own = {"exclude": excluded} if isinstance(excluded, list) and len(excluded) <= MOST_EXCLUDED_APART else {}
+    return own | ({"candidates": candidates} if candidates and len(candidates) <= MOST_SCORED else {})
 
 
 def _outcomes(model: ServedModel, requests: list[_Request]) -> list[Outcome]:
-    if len(requests) > 1 and (joint := _joint_answers(model, requests)) is not None:
+    is_quicker = len(requests) > 1 or "candidates" in _own_filters(requests[0])
+    if is_quicker and (joint := _joint_answers(model, requests)) is not None:
         # The note on an empty list names the options that emptied it, as they were given.
         return [
             answers if all(each["predictions"] for each in answers) else _alone(model, request)
@@ -134,24 +143,24 @@ def _outcomes(model: ServedModel, requests: list[_Request]) -> list[Outcome]:
 
 def _alone(model: ServedModel, request: _Request) -> Outcome:
     try:
-        return model.predict(request.nodes, new_nodes=request.new_nodes, **request.options)
+        return model.lists(request.nodes, request.new_nodes, request.options)
     except Exception as error:
         return error
 
 
 def _joint_answers(model: ServedModel, requests: list[_Request]) -> list[Answers[NodePredictions]] | None:
-    """None if one of the requests fails, or two ask for the same node with different exclusions."""
-    options, nodes = requests[0].options, [node for request in requests for node in request.nodes]
-    if _has_own_exclusions(requests[0]) and any(request.options.get("exclude") for request in requests):
-        excluded: dict[str, list[str]] = {}
-        for request in requests:
-            own = request.options.get("exclude", [])
-            if any(excluded.setdefault(node, own) != own for node in request.nodes):
-                return None
-        options = options | {"exclude": excluded}
+    """None if one of the requests fails, or two ask for the same node with different filters."""
+    nodes = [node for request in requests for node in request.nodes]
     new_nodes = [node for request in requests for node in request.new_nodes]
+    options, by_node = dict(requests[0].options), {}
+    for name in _own_filters(requests[0]):
+        given = [(node, request.options[name]) for request in requests for node in request.nodes]
+        by_node[name] = dict(given)
+        if len(by_node[name]) < len(given) and any(by_node[name][node] != own for node, own in given):
+            return None
+        options[name] = by_node[name] if name == "exclude" else None
     try:
-        answers = model.predict(nodes, new_nodes=new_nodes, **options)
+        answers = model.lists(nodes, new_nodes, options, by_node.get("candidates"))
     except Exception:
         return None
     of_known, of_new = iter(answers[: len(nodes)]), iter(answers[len(nodes) :])

@@ -2,27 +2,36 @@
 
 import json
 import logging
+import os
+from contextlib import suppress
 from contextvars import ContextVar
 from datetime import UTC, datetime
 from typing import Any
+
+_STANDARD_ERROR = 2
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 
 class JsonFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        line = {
-            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
-            "level": record.levelname.lower(),
-            "logger": record.name,
-            "message": record.getMessage(),
-            **getattr(record, "fields", {}),
-        }
-        if request := request_id.get():
-            line["request"] = request
-        if record.exc_info:
-            line["traceback"] = self.formatException(record.exc_info)
-        return json.dumps(line)
+        more = {"traceback": self.formatException(record.exc_info)} if record.exc_info else {}
+        return _line(record.name, record.levelno, record.getMessage(), getattr(record, "fields", {}) | more)
+
+
+def _line(logger: str, level: int, message: str, values: dict[str, Any]) -> str:
+    now, name = datetime.now(UTC).isoformat(timespec="milliseconds"), logging.getLevelName(level).lower()
+    line = {"time": now, "level": name, "logger": logger, "message": message, **values}
+    if request := request_id.get():
+        line["request"] = request
+    return json.dumps(line)
+
+
+def log_quickly(logger: logging.Logger, level: int, message: str, values: dict[str, Any]) -> None:
+    """The same line as the logger's, whose records and handlers take a fifth of the time of a look-up."""
+    if logger.isEnabledFor(level):
+        with suppress(OSError):
+            os.write(_STANDARD_ERROR, f"{_line(logger.name, level, message, values)}\n".encode())
 
 
 def configure_logging(level: str) -> None:

@@ -9,12 +9,12 @@ import numpy as np
 
 from linkcast.network.archive import Record
 from linkcast.numerics.arrays import Floats, Ints, unit_rows
-from linkcast.numerics.jit import Rows, rows_of, vector_kernel
+from linkcast.numerics.jit import Rows, prefetch_row, rows_of, vector_kernel
 from linkcast.rerank.both_ways import ByEnd, from_both
 from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey
 from linkcast.rerank.pair_batch import PairBatch
 
-_MOST_PARTNERS = 128
+_MOST_PARTNERS, _AHEAD = 128, 4
 
 
 class Likeness(FeatureGroup):
@@ -56,15 +56,22 @@ def _likeness(links: Rows, known: Floats, asked: Floats, owners: Ints, nodes: In
     A hub's partners are sampled evenly.
     """
     starts, partners, _ = links
-    found = np.zeros((3, len(owners)), np.float32)
+    found, cosines = np.zeros((3, len(owners)), np.float32), np.empty(_MOST_PARTNERS, np.float32)
     for pair in range(len(owners)):
-        begin, end, vector = starts[owners[pair]], starts[owners[pair] + 1], asked[nodes[pair]]
+        begin, end, node = starts[owners[pair]], starts[owners[pair] + 1], np.uint32(nodes[pair])
         step = max((end - begin + _MOST_PARTNERS - 1) // _MOST_PARTNERS, 1)
+        read = (end - begin + step - 1) // step
+        prefetch_row(partners, starts[owners[min(pair + 2, len(owners) - 1)]])
+        for place in range(read):
+            if place + _AHEAD < read:
+                prefetch_row(known, partners[begin + (place + _AHEAD) * step])
+            partner, total = np.uint32(partners[begin + place * step]), np.float32(0)
+            for k in range(known.shape[1]):
+                total += asked[node, k] * known[partner, k]
+            cosines[place] = total
         first = second = third = count = np.float32(0)
-        for entry in range(begin, end, step):
-            other, cosine = known[partners[entry]], np.float32(0)
-            for k in range(len(vector)):
-                cosine += vector[k] * other[k]
+        for place in range(read):
+            cosine = cosines[place]
             third = max(third, min(second, cosine))
             second, first = max(second, min(first, cosine)), max(first, cosine)
             square = max(cosine, np.float32(0)) * cosine

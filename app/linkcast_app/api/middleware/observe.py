@@ -8,7 +8,7 @@ import time
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from linkcast_app.api.prometheus import count_request
-from linkcast_app.shared.logs import fields, request_id
+from linkcast_app.shared.logs import log_quickly, request_id
 
 log = logging.getLogger("linkcast.requests")
 
@@ -50,4 +50,4 @@ class Observe:
             if model := state.get("model") or scope.get("path_params", {}).get("model"):
                 line["model"] = model
             level = logging.DEBUG if scope["path"] in _ROUTINE_PATHS else logging.INFO
-            log.log(level, "Request", extra=fields(**line, ms=round(1000 * seconds, 2)))
+            log_quickly(log, level, "Request", line | {"ms": round(1000 * seconds, 2)})

@@ -1,16 +1,22 @@
 """Answers `/v1/models/{model}/predictions` ahead of the router, and a repeated GET from memory."""
 
 import re
+from functools import lru_cache
+from typing import Any
+from urllib.parse import unquote_plus
 
-from fastapi import Request, Response
+from fastapi import Request
 from pydantic import ValidationError
+from starlette.datastructures import QueryParams
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from linkcast_app.api.process_state import Service
 from linkcast_app.api.request_schemas import PredictionsQuery
-from linkcast_app.api.routes.predictions import predict, predict_many
+from linkcast_app.api.routes.predictions import one_list, predict_many
 
 _PREDICTIONS = re.compile(r"/v1/models/([^/]+)/predictions")
+_NODE = re.compile(rb"(?:^|&)node=([^&]+)")
+_LONGEST_QUERY = 4096
 
 
 class QuickAnswers:
@@ -29,15 +35,30 @@ class QuickAnswers:
         state["operation"] = "predict"
         # Redis is asked every time, so a deleted model or a moved alias is never served.
         state["model"] = await self._service.names.resolve(asked[1])
-        answer = self._service.answers.get(state["model"], scope["query_string"])
-        if answer is not None:
-            return await Response(answer, media_type="application/json")(scope, receive, send)
-        request = Request(scope)
-        given = request.query_params
-        try:
-            query = PredictionsQuery.model_validate({**given, "fields": given.getlist("fields")})
-        except ValidationError:
-            # An invalid query goes on to the router, so that its error reads as on any other route.
-            return await self._app(scope, receive, send)
-        response = await predict(request, asked[1], query)
-        await response(scope, receive, send)
+        query = scope["query_string"]
+        if (answer := self._service.answers.get(state["model"], query)) is None:
+            if (question := _node_and_options(query)) is None:
+                # An unusual query goes on to the router, so that an error reads as on any other route.
+                return await self._app(scope, receive, send)
+            answer = await one_list(self._service, asked[1], scope, *question)
+        headers = [(b"content-length", b"%d" % len(answer)), (b"content-type", b"application/json")]
+        await send({"type": "http.response.start", "status": 200, "headers": headers})
+        await send({"type": "http.response.body", "body": answer})
+
+
+def _node_and_options(query: bytes) -> tuple[str, dict[str, Any]] | None:
+    """An app's requests mostly differ in their node alone, so the rest is checked once."""
+    parts = _NODE.split(query)
+    if len(parts) != 3 or len(query) > _LONGEST_QUERY or (options := _options(parts[0] + parts[2])) is None:
+        return None
+    return unquote_plus(parts[1].decode("latin-1")), options
+
+
+@lru_cache(maxsize=256)
+def _options(query: bytes) -> dict[str, Any] | None:
+    given = QueryParams(query)
+    try:
+        checked = PredictionsQuery.model_validate({**given, "node": "any", "fields": given.getlist("fields")})
+    except ValidationError:
+        return None
+    return None if "node" in given else checked.model_dump(exclude={"node"})

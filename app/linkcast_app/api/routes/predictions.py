@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import orjson
 from fastapi import Query, Request, Response
+from starlette.types import Scope
 
 from linkcast.model.export_files import FORMATS
 from linkcast.predicting.directions import direction_of
@@ -15,7 +16,7 @@ from linkcast.schema.resources import Page, StoredLists
 from linkcast.schema.results import Answers, PairScore
 from linkcast_app.api.joint_calls import LONGEST, MOST_NODES
 from linkcast_app.api.openapi import body, errors, file_answer
-from linkcast_app.api.process_state import service_of
+from linkcast_app.api.process_state import Service, service_of
 from linkcast_app.api.request_schemas import (
     ExportQuery,
     PredictionResult,
@@ -66,13 +67,17 @@ async def predict(
     request: Request, model: ModelName, query: Annotated[PredictionsQuery, Query()]
 ) -> Response:
     """The best new links of one node. Fewer than `k` come back only when there are no more candidates."""
-    service, options = service_of(request), vars(query).copy()
-    check_k(query.k, service.settings)
-    model_id, loaded = await service.model(model, resolved=request.scope["state"].get("model"))
-    lists = await service.joint_calls.lists(loaded, [options.pop("node")], [], options)
-    answer = _dumps({**lists[0], "unknown": lists.unknown} if query.unknown == "skip" else lists[0])
-    service.answers.put(model_id, request.scope["query_string"], answer)
-    return _json(answer)
+    options = query.model_dump(exclude={"node"})
+    return _json(await one_list(service_of(request), model, request.scope, query.node, options))
+
+
+async def one_list(service: Service, name: str, scope: Scope, node: str, options: dict[str, Any]) -> bytes:
+    check_k(options["k"], service.settings)
+    model_id, loaded = await service.model(name, resolved=scope["state"].get("model"))
+    lists = await service.joint_calls.lists(loaded, [node], [], options)
+    answer = _dumps({**lists[0], "unknown": lists.unknown} if options["unknown"] == "skip" else lists[0])
+    service.answers.put(model_id, scope["query_string"], answer)
+    return answer
 
 
 @router.post(
