@@ -5,7 +5,7 @@ RUN python -m venv /opt/linkcast && /opt/linkcast/bin/pip install --no-cache-dir
 
 FROM python:3.11-slim
 RUN useradd --uid 10001 --create-home linkcast \
-    && install -d -o linkcast -g linkcast /data /var/cache/linkcast
+    && install -d -o linkcast -g linkcast /data /var/cache/linkcast /home/linkcast/.cache
 COPY --from=build /opt/linkcast /opt/linkcast
 ENV PATH=/opt/linkcast/bin:$PATH \
     NUMBA_CACHE_DIR=/var/cache/linkcast \

@@ -1,25 +1,33 @@
 # docker compose up --build --scale worker=2
-# LINKCAST_API_KEYS, LINKCAST_READ_KEYS and LINKCAST_REDIS_PASSWORD come from the shell or from a .env file.
+# The keys, the password and an S3 bucket for the large files come from the shell or from a .env file.
 name: linkcast
 
 x-role: &role
   build: .
   init: true
   restart: unless-stopped
+  # Copies of the stored models, which all the containers of this machine map.
+  volumes:
+    - cache:/home/linkcast/.cache
   depends_on:
     redis:
       condition: service_healthy
 
-x-redis: &redis
+x-store: &store
   LINKCAST_REDIS_URL: redis://redis:6379/0
   LINKCAST_REDIS_PASSWORD: ${LINKCAST_REDIS_PASSWORD:-}
+  LINKCAST_FILES_URL: ${LINKCAST_FILES_URL:-}
+  AWS_ACCESS_KEY_ID:
+  AWS_SECRET_ACCESS_KEY:
+  AWS_REGION:
+  AWS_ENDPOINT_URL:
 
 services:
   api:
     <<: *role
     command: ["linkcast", "api", "--host", "0.0.0.0", "--port", "8000"]
     environment:
-      <<: *redis
+      <<: *store
       LINKCAST_API_KEYS: ${LINKCAST_API_KEYS:-}
       LINKCAST_READ_KEYS: ${LINKCAST_READ_KEYS:-}
       LINKCAST_CORS_ORIGINS: ${LINKCAST_CORS_ORIGINS:-}
@@ -31,7 +39,7 @@ services:
   worker:
     <<: *role
     command: ["linkcast", "worker"]
-    environment: *redis
+    environment: *store
     # The image's check asks the API. /readyz and /metrics count the workers that are alive.
     healthcheck:
       disable: true
@@ -62,4 +70,5 @@ services:
       - data:/data
 
 volumes:
+  cache:
   data:

@@ -37,7 +37,7 @@ def _bar() -> Iterator[Callable[[JobInfo], None]]:
     said: set[str] = set()
 
     def show(info: JobInfo) -> None:
-        stage = info.progress.stage
+        stage = info.progress.stage + (f", place {info.queue_position}" if info.queue_position else "")
         bar.update(task, description=stage, completed=info.progress.fraction)
         # A log gets a line per stage. A queued fit's last note may say why it is stuck.
         lines = [] if is_live else [f"{info.id}: {stage}"]

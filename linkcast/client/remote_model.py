@@ -15,7 +15,7 @@ from linkcast.schema.evaluations import EvaluationResult
 from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds
 from linkcast.schema.python_tables import Source
-from linkcast.schema.resources import EvaluationInfo, ModelInfo, Neighbourhood, NodeInfo
+from linkcast.schema.resources import EvaluationInfo, ModelInfo, Neighbourhood, NodeInfo, StoredLists
 from linkcast.schema.results import (
     Answers,
     Coefficient,
@@ -124,6 +124,10 @@ class RemoteModel:
             reason = f"failed: {info.error}" if info.status == "failed" else "was cancelled."
             raise ApiError(409, f"The fit of {info.id} {reason}")
         return self
+
+    def stored_lists(self) -> StoredLists:
+        """How far the workers are with every node's list. Once `ready`, plain lists are look-ups."""
+        return StoredLists.model_validate(self._connection.get(self._route("lists")))
 
     def cancel(self) -> None:
         """Stop the fit. Its record stays, as `cancelled`."""

@@ -29,7 +29,7 @@ def services(**shell):
 
     def fill(value):
         if isinstance(value, dict):
-            return {key: fill(item) for key, item in value.items()}
+            return {key: fill(item) for key, item in value.items() if item is not None}
         if isinstance(value, list):
             return [fill(item) for item in value]
         return re.sub(r"\$\{(\w+):-\}", lambda name: shell.get(name[1], ""), str(value))

@@ -10,7 +10,17 @@ import pytest
 
 from benchmarks.service import kill
 from tests.support.bodies import communities, noticeable_fit, quick_fit, unseen_links
-from tests.support.service import drafts, eventually, frozen, is_fitting, is_gone, ok, serving, step_until
+from tests.support.service import (
+    drafts,
+    eventually,
+    frozen,
+    is_fitting,
+    is_gone,
+    ok,
+    serving,
+    settle,
+    step_until,
+)
 
 VICTIMS = [["child"], ["worker"], ["api"], ["redis"], ["child", "worker", "api", "redis"]]
 READY = 'linkcast_fits_total{outcome="ready"}'
@@ -56,10 +66,13 @@ def test_nothing_accepted_is_lost(service, undisturbed, victims, phase):
     """When the kill comes, one request is uploading, one fit is queued, and one is fitting or saving."""
     api, ((slow, slow_answer), (quick, quick_answer)) = service.api, undisturbed
     ready_before, networks = api.metric(READY), api.ids("networks")
+    eventually(lambda: not service.redis.exists("linkcast:steps"))
     left_before = set(drafts(service.redis))
 
     def saving():
-        return set(drafts(service.redis)) - left_before
+        return (
+            api.model(running)["progress"]["stage"] != "queued" and set(drafts(service.redis)) - left_before
+        )
 
     finish_upload, child = begin_upload(service.url), service.part("child")
     with frozen(child):
@@ -115,6 +128,7 @@ def test_an_evaluation_resumes_after_a_kill_and_goes_before_a_later_fit(service,
 def test_a_delete_stops_a_running_evaluation_and_frees_its_links(service, judged, deleted):
     api, (original, body, _) = service.api, judged
     cancelled = 'linkcast_evaluations_total{outcome="cancelled"}'
+    settle(service)
     size, before = api.metric("linkcast_store_bytes"), api.metric(cancelled)
     file = api.get(f"/v1/models/{original}/download").content
     model = ok(api.post("/v1/models/upload", files={"file": file}), 201)["id"]
@@ -138,7 +152,8 @@ def test_a_fit_whose_message_is_lost_is_announced_again(service):
 
 def test_chunks_of_an_upload_that_died_while_saving_are_collected(service):
     networks, body = service.api.ids("networks"), {"edges": communities(10_000, 40_000)}
-    eventually(lambda: not drafts(service.redis))
+    settle(service)
+    blobs = set(service.redis.keys("linkcast:blob:*"))
     with pytest.raises(httpx.ReadTimeout):
         service.api.post("/v1/networks", json=body, timeout=httpx.Timeout(60, read=0.01))
     eventually(lambda: drafts(service.redis), pause=0.001)
@@ -146,4 +161,4 @@ def test_chunks_of_an_upload_that_died_while_saving_are_collected(service):
     assert drafts(service.redis)
     eventually(lambda: not drafts(service.redis))
     assert service.api.ids("networks") == networks
-    assert len(service.redis.keys("linkcast:blob:*")) == len(networks) + len(service.api.ids("models"))
+    assert set(service.redis.keys("linkcast:blob:*")) == blobs

@@ -56,8 +56,11 @@ def stored_model(service, model):
 )
 def test_a_damaged_chunk_is_reported_and_never_served(service, damage):
     api = service.api
-    damaged = api.fit(quick_fit())
-    damage(service.redis, f"linkcast:blob:{stored_model(service, damaged)['blob']['id']}")
+    api.listed(damaged := api.fit(quick_fit()))
+    blob = stored_model(service, damaged)["blob"]["id"]
+    damage(service.redis, f"linkcast:blob:{blob}")
+    # As on a machine other than the one that fitted it.
+    next(service.data_dir.glob(f"cache/*/{blob}")).unlink()
     for response in (api.ask(damaged), api.get(f"/v1/models/{damaged}/download")):
         assert f"{damaged} is damaged" in problem(response, 500)
     assert "damaged" in api.ended(api.submit(quick_fit(warm_start=damaged)))["error"]

@@ -42,12 +42,13 @@ REPORT = Report(
 def server(tmp_path_factory):
     port = free_port()
     command = [get_binary_path(), "--bind", "127.0.0.1", "--port", str(port), "--save", ""]
+    folder = tmp_path_factory.mktemp("store")
     with (
-        running(command, tmp_path_factory.mktemp("store") / "redis.log"),
+        running(command, folder / "redis.log"),
         redis.Redis("127.0.0.1", port) as raw,
     ):
         eventually(raw.ping)
-        yield Store(Settings(redis_url=f"redis://127.0.0.1:{port}", chunk_bytes=700)), raw
+        yield Store(Settings(redis_url=f"redis://127.0.0.1:{port}", chunk_bytes=700, cache_dir=folder)), raw
 
 
 def lapse(raw, model):

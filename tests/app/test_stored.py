@@ -27,6 +27,8 @@ def test_a_kept_store_opens_and_a_newer_one_is_refused(kept, tmp_path):
         for alias, model in expected["models"].items():
             opened = api.model(alias)
             assert (opened["id"], opened["intercept"]) == (model["id"], model["intercept"])
+            # An earlier release's model gets its stored lists when it is first used.
+            assert api.listed(alias)["status"] == "ready"
             lists = zip(
                 api.predict_many(alias, nodes=NODES, k=5), expected["predictions"][alias], strict=True
             )

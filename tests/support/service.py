@@ -71,6 +71,15 @@ class Api(httpx.Client):
         assert model["status"] == "ready", model["error"]
         return model["id"]
 
+    def listed(self, name):
+        """The state of its stored lists, once the workers are done with them."""
+
+        def settled():
+            lists = ok(self.get(f"/v1/models/{name}/lists"))
+            return lists["status"] != "computing" and lists
+
+        return eventually(settled)
+
     def evaluate(self, name, **body):
         """The address of a new evaluation."""
         response = self.post(f"/v1/models/{name}/evaluations", json=body)
@@ -104,7 +113,8 @@ class Api(httpx.Client):
 @contextmanager
 def serving(data_dir, *arguments, **env):
     """`linkcast serve`, with a client as `.api` and a connection to its store as `.redis`."""
-    served = Served(data_dir, *arguments, **env)
+    # Tests keep a small fit in the queue by running a large one.
+    served = Served(data_dir, *arguments, **{"small_fit_share": 0} | env)
     key = str(env.get("api_keys", "")).split(",")[0]
     try:
         with Api(served.url, key) as served.api, redis.Redis.from_url(served.redis_url) as served.redis:
@@ -164,6 +174,11 @@ def step_until(process, condition):
 def is_fitting(model):
     assert not model["finished_at"], model
     return model["progress"]["stage"] not in ("queued", "starting", "compiling", "loading")
+
+
+def settle(served):
+    """Wait until no worker has a step left, so that the store stays as it is."""
+    eventually(lambda: not served.redis.exists("linkcast:steps") and not drafts(served.redis))
 
 
 def drafts(store):

@@ -60,6 +60,7 @@ def main():
     with tempfile.TemporaryDirectory() as scratch, serving(Path(scratch)) as served:
         api, folder = served.api, Path(scratch)
         models = {alias: api.model(api.fit(body | {"alias": alias})) for alias, body in fits().items()}
+        assert all(api.listed(alias)["status"] == "ready" for alias in models)
         expected = {
             "models": models,
             "networks": ok(api.get("/v1/networks"))["items"],

@@ -2,7 +2,7 @@ import pytest
 
 from benchmarks.service import LINKCAST, kill, running
 from tests.support.bodies import endless_fit, noticeable_fit, quick_fit
-from tests.support.service import drafts, eventually, frozen, ok, serving, step_until
+from tests.support.service import drafts, eventually, frozen, ok, serving, settle, step_until
 
 LEASE = 3
 
@@ -42,13 +42,14 @@ def test_a_frozen_worker_cannot_overwrite_the_newer_attempt(service, tmp_path):
     """The second worker has one thread and the first two, so this also shows that threads change nothing."""
     api, env = service.api, {"redis_url": service.redis_url, "lease_seconds": LEASE, "LINKCAST_THREADS": 1}
     reference = api.fit(noticeable_fit())
+    settle(service)
     child = service.part("child")
     with frozen(child):
         fit = api.submit(noticeable_fit())
         # It is frozen with its model half saved, so on waking it goes straight on to publish it.
         step_until(child, lambda: drafts(service.redis))
         with frozen(service.part("worker")), running([*LINKCAST, "worker"], tmp_path / "second.log", **env):
-            assert api.ended(fit)["attempts"] == 2
+            assert api.ended(fit)["attempts"] == 2 and api.listed(fit)
             record = service.redis.hget("linkcast:models", fit)
     service.wait_for_output(f'"Fit ended", "model": "{fit}", "attempt": 1, "outcome": "abandoned"')
     assert service.redis.hget("linkcast:models", fit) == record

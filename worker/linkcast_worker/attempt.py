@@ -26,9 +26,8 @@ log = logging.getLogger("linkcast.worker")
 # Does one kind of job and saves its result. It returns False if the lease was gone by then.
 Work = Callable[["Attempt"], bool]
 
-# A job pauses for queued ones of at most this share of its work, for as long in all as it has run itself,
-# and a minute more.
-_GUEST_SHARE, _FREE_PAUSE_SECONDS = 0.2, 60
+# A job pauses for much smaller ones for as long in all as it has run itself, and this much more.
+_FREE_PAUSE_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -86,9 +85,9 @@ class Attempt:
         """Run a much smaller job that waits. This one keeps its lease and its memory, and loses no work."""
         if self.job.work is None or self._paused_seconds > self.seconds + _FREE_PAUSE_SECONDS:
             return
-        guest = None
+        guest, most_work = None, self.store.settings.small_fit_share * self.job.work
         with suppress(RedisError):
-            guest = self.store.jobs.queued() and self.worker.claim_job(_GUEST_SHARE * self.job.work)
+            guest = self.store.jobs.queued() and self.worker.claim_job(most_work)
         if guest:
             paused, deadline, self._deadline = time.monotonic(), self._deadline, float("inf")
             with self._heartbeat.paused():

@@ -10,7 +10,7 @@ from linkcast_app.cli.evaluation_tables import print_own_evaluation
 
 def _status(model: ModelInfo) -> str:
     if model.status != "running":
-        return model.status
+        return model.status + (f", place {model.queue_position}" if model.queue_position else "")
     return f"{model.progress.stage} {model.progress.fraction:.0%}"
 
 

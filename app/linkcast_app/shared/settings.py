@@ -60,6 +60,7 @@ class Settings(FromEnvironment):
     model_cache_bytes: ByteSize | None = None
     answer_cache_bytes: ByteSize = ByteSize(64 * MIB)
     worker_concurrency: int = Field(1, ge=1)
+    small_fit_share: float = Field(0.2, ge=0, le=0.5)
     lease_seconds: float = Field(15, ge=1)
     chunk_bytes: ByteSize = Field(ByteSize(4 * MIB), ge=1, le=256 * MIB)
     log_level: Annotated[Literal["debug", "info", "warning", "error"], BeforeValidator(str.lower)] = "info"

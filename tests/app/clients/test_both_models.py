@@ -59,7 +59,16 @@ def targets(lists):
 def test_both_have_the_same_methods_with_the_same_arguments(both):
     local, remote = ({name for name in dir(model) if name[0] != "_"} for model in both.values())
     assert local - remote == {"load", "nbytes", "network", "options"}
-    assert remote - local == {"id", "info", "refresh", "wait", "cancel", "delete", "evaluations"}
+    assert remote - local == {
+        "id",
+        "info",
+        "refresh",
+        "wait",
+        "cancel",
+        "delete",
+        "evaluations",
+        "stored_lists",
+    }
     for name in local & remote - {"export"}:
         if callable(method := getattr(Model, name, None)):
             arguments = inspect.signature(getattr(RemoteModel, name)).parameters

@@ -220,7 +220,10 @@ def test_progress_is_live_behind_a_key_and_the_fit_can_be_cancelled(page, api, l
     page.goto(f"{locked_url}/#/models/{waiting}")
     button(page, "Not now").click()
     button(page, "Enter a key").click()
-    for key, outcome in (("wrong", "not one of the service's"), ("reading", "Waiting for a worker")):
+    for key, outcome in (
+        ("wrong", "not one of the service's"),
+        ("reading", "Waiting for a worker, in place 1"),
+    ):
         page.get_by_label("Key", exact=True).fill(key)
         page.keyboard.press("Enter")
         expect(page.get_by_text(outcome)).to_be_visible()

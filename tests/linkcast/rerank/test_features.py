@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from linkcast import FormatError, Model, fit
-from linkcast.network import Events
+from linkcast.network import Events, archive
 from linkcast.network.pair_space import numbers
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.newcomers import newcomer_ranker
@@ -19,6 +19,7 @@ from linkcast.rerank.features.group import FeatureGroup
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import NewNode
 from tests.support.networks import KINDS, every_group_kept, planted
+from tests.support.served_models import mapped
 
 QUICK = {"rank": 4, "nuclear_norm": 100, "holdout": 0}
 
@@ -142,3 +143,16 @@ def test_a_new_group_needs_only_registering_and_leaves_stored_models_alone(monke
         assert "parity" in [term["name"] for term in answer["predictions"][0]["reasons"]["terms"]]
     with pytest.raises(FormatError, match=r"'parity'.*Upgrade"):
         Model.load(new_file)
+
+
+@pytest.mark.parametrize("case", CASES, ids=str)
+def test_a_mapped_model_derives_no_table_and_answers_alike(case, tmp_path):
+    model = fitted(case)
+    served = mapped(model, tmp_path)
+    stored = archive.read_own(tmp_path / "indexes", "index", lambda record, _: set(record["tables"]))
+    new = {"id": "new", "links": ["n100", "n104"]}
+    for options in ({"explain": True}, {"direction": "in", "nodes": ["n101"]}, {"new_nodes": [new]}):
+        assert served.predict(**{"nodes": ["n1"]} | options) == model.predict(**{"nodes": ["n1"]} | options)
+    assert set(served._parts.whole.indexes.tables) == stored
+    pair = [served._parts.scorer.glm.left, served._parts.whole.adjacency[0].indices]
+    assert not any(array.flags.owndata for array in pair)

@@ -67,7 +67,8 @@ function showProgress(model, signal, show) {
   // A screen reader speaks at every change, so the same words are not set again.
   const announce = (text) => stage.textContent === text || fill(stage, text);
   const onChange = (latest) => {
-    announce(STAGES[latest.progress.stage] ?? capitalised(latest.progress.stage));
+    const place = latest.queue_position ? `, in place ${latest.queue_position} of the queue` : "";
+    announce((STAGES[latest.progress.stage] ?? capitalised(latest.progress.stage)) + place);
     fill(share, percent((bar.value = latest.progress.fraction)));
     fill(notes, parts.notesList(latest.notes));
   };

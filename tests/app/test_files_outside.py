@@ -1,0 +1,91 @@
+"""LINKCAST_FILES_URL: a folder, and a bucket of an S3-compatible server on loopback."""
+
+import shutil
+import sys
+
+import boto3
+import httpx
+import pytest
+
+from benchmarks.service import free_port, running
+from tests.support.bodies import quick_fit, unseen_links
+from tests.support.service import eventually, ok, problem, refusal, serving, settle
+
+CREDENTIALS = {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test", "AWS_REGION": "us-east-1"}
+
+
+@pytest.fixture(scope="module")
+def s3(tmp_path_factory):
+    """The server's address, and a client of it."""
+    url = f"http://127.0.0.1:{(port := free_port())}"
+    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
+    with running(command, tmp_path_factory.mktemp("s3") / "s3.log"):
+        eventually(lambda: httpx.get(url, trust_env=False))
+        client = boto3.client(
+            "s3", "us-east-1", endpoint_url=url, aws_access_key_id="test", aws_secret_access_key="test"
+        )
+        client.create_bucket(Bucket="files")
+        yield url, client
+
+
+@pytest.fixture(params=["folder", "bucket"])
+def place(request, tmp_path):
+    """The settings, and a function that gives the bytes which lie there."""
+    if request.param == "folder":
+        folder = tmp_path / "large files"
+        return {"files_url": folder.as_uri()}, lambda: sum(path.stat().st_size for path in folder.glob("*/*"))
+    url, client = request.getfixturevalue("s3")
+
+    def held():
+        return sum(
+            each["Size"]
+            for each in client.list_objects_v2(Bucket="files", Prefix="ours/").get("Contents", [])
+        )
+
+    return {"files_url": "s3://files/ours", "AWS_ENDPOINT_URL": url, **CREDENTIALS}, held
+
+
+def test_files_lie_outside_redis_outlast_a_restart_and_go_with_their_records(place, tmp_path):
+    (settings, held), data = place, tmp_path / "data"
+    with serving(data, lease_seconds=3, chunk_bytes=4096, **settings) as served:
+        api = served.api
+        model = api.fit(quick_fit())
+        assert api.listed(model)["status"] == "ready"
+        assert api.evaluated(api.evaluate(model, links=unseen_links()))["status"] == "ready"
+        answer, file = api.predict(model), api.get(f"/v1/models/{model}/download").content
+        settle(served)
+        eventually(lambda: held() == api.metric("linkcast_store_bytes") > len(file))
+        chunks = [chunk for key in served.redis.keys("linkcast:blob:*") for chunk in served.redis.hvals(key)]
+        assert set(chunks) == {b""} and api.metric("linkcast_store_quota_bytes") == float("inf")
+    shutil.rmtree(data / "cache")
+    with serving(data, lease_seconds=3, **settings) as served:
+        api = served.api
+        assert api.predict(model) == answer and api.get(f"/v1/models/{model}/download").content == file
+        network = api.model(model)["network"]
+        for path in (f"models/{model}", f"networks/{network}"):
+            ok(api.delete(f"/v1/{path}"), 204)
+        eventually(lambda: held() == 0)
+
+
+def test_files_from_before_stay_in_redis_and_a_forgotten_setting_is_named(tmp_path):
+    data = tmp_path / "data"
+    with serving(data) as served:
+        answer = served.api.predict(inside := served.api.fit(quick_fit()))
+    shutil.rmtree(data / "cache")
+    with serving(data, files_url=tmp_path / "files") as served:
+        outside = served.api.fit(quick_fit())
+        assert served.api.predict(inside) == answer == served.api.predict(outside)
+    shutil.rmtree(data / "cache")
+    with serving(data) as served:
+        assert "Set LINKCAST_FILES_URL" in problem(served.api.ask(outside), 500)
+
+
+def test_a_place_that_cannot_be_used_is_refused_at_the_start(s3, tmp_path):
+    (tmp_path / "file").touch()
+    serve, bucket = (
+        ("serve", "--port", 0, "--data-dir", tmp_path / "data"),
+        CREDENTIALS | {"AWS_ENDPOINT_URL": s3[0]},
+    )
+    assert "s3://BUCKET" in refusal(*serve, files_url="ftp://files")
+    assert "folder of LINKCAST_FILES_URL" in refusal(*serve, files_url=tmp_path / "file" / "inside")
+    assert "bucket of LINKCAST_FILES_URL" in refusal(*serve, files_url="s3://missing", **bucket)
