@@ -1,8 +1,8 @@
-"""Large generated networks over HTTP: python -m benchmarks.scaling NODES [--effort E] [--other PYTHON]
+"""Large networks over HTTP: python -m benchmarks.scaling NODES [--effort E] [--no-lists] [--other PYTHON]
 
-A network has ten links a node. Memory is the peak, over the upload, the fit and the stored lists, of the sum
-over all the service's processes. A page that several of them map counts once (Linux's PSS). PYTHON is an
-interpreter that has another release installed, which is then measured too.
+The generated network has ten links a node. Memory is the peak, over the upload, the fit and the stored lists,
+of the sum over all the service's processes. A page that several of them map counts once (Linux's PSS). PYTHON
+is an interpreter that has another release installed, which is then measured too.
 """
 
 import argparse
@@ -52,14 +52,19 @@ def watching(served: Served) -> Iterator[dict[str, float]]:
         watcher.join()
 
 
-def fit_and_restart(folder: Path, links: Path, command: list[str], ids: list[int], **options: str) -> None:
-    is_ours = command == LINKCAST
-    with Served(folder, command=command) as served, client(served.url) as http, watching(served) as peaks:
+def fit_and_restart(
+    folder: Path, links: Path, command: list[str], ids: list[int], lists: bool, **options: str
+) -> None:
+    with (
+        Served(folder, command=command, store_lists=lists) as served,
+        client(served.url) as http,
+        watching(served) as peaks,
+    ):
         with links.open("rb") as edges:
             seconds, model = timed(lambda: fitted(http, {"edges": edges}, alias="large", **options))
         row("upload to ready, s", round(seconds))
         http.get(ROUTE, params={"node": ids[0]}).raise_for_status()
-        if is_ours:
+        if lists:
             row("ready to stored lists, s", round(timed(lambda: wait_for_lists(http, "large"))[0]))
         for name, peak in peaks.items():
             row(f"peak memory of {name}, GB", f"{peak:.1f}")
@@ -69,12 +74,12 @@ def fit_and_restart(folder: Path, links: Path, command: list[str], ids: list[int
         row("stored, GB", f"{float(stored.split()[1]) / 1e9:.2f}")
         row("recall@10", model["evaluation"]["model"]["recall_at_10"])
         row("resource allocation's", model["evaluation"]["baselines"]["resource_allocation"]["recall_at_10"])
-    with Served(folder, command=command) as served, client(served.url) as http:
+    with Served(folder, command=command, store_lists=lists) as served, client(served.url) as http:
         row(
             "first list after a restart, s",
             timed(lambda: http.get(ROUTE, params={"node": ids[0]}).raise_for_status())[0],
         )
-        if is_ours:
+        if lists:
             served.part("api").suspend()
             try:
                 one, four = (api_gigabytes(served, count, ids) for count in (1, 4))
@@ -103,13 +108,14 @@ if __name__ == "__main__":
     parser.add_argument("nodes", type=int)
     parser.add_argument("--effort", default="standard")
     parser.add_argument("--other")
+    parser.add_argument("--no-lists", action="store_true")
     asked = parser.parse_args()
     compile_kernels()
     with TemporaryDirectory() as scratch:
         generated.communities(asked.nodes, 10 * asked.nodes).write_csv(path := Path(scratch, "edges.csv"))
         some = pl.read_csv(path, n_rows=10_000)["source"].to_list()
         heading(f"{asked.nodes:,} nodes", asked.effort)
-        fit_and_restart(Path(scratch, "ours"), path, LINKCAST, some, effort=asked.effort)
+        fit_and_restart(Path(scratch, "ours"), path, LINKCAST, some, not asked.no_lists, effort=asked.effort)
         if asked.other:
             heading(f"{asked.nodes:,} nodes", "the other release")
-            fit_and_restart(Path(scratch, "other"), path, command_of(asked.other), some)
+            fit_and_restart(Path(scratch, "other"), path, command_of(asked.other), some, lists=False)

@@ -37,6 +37,10 @@ def list_recall(hidden: Csr, nodes: Ints, lists: Ints) -> float:
 
 def places(scores: Floats, weights: Floats, asked: Floats) -> tuple[Floats, Floats]:
     """For each `asked` score, the weight of the higher `scores`, and that of the equal ones."""
+    if (weights == 1).all():
+        ordered = np.sort(scores)
+        lower, up_to = (ordered.searchsorted(asked, side).astype(float) for side in ("left", "right"))
+        return len(scores) - up_to, up_to - lower
     levels, which = np.unique(asked, return_inverse=True)
     # Odd slots hold the scores equal to a level, and even ones those between levels.
     below = levels.searchsorted(scores)

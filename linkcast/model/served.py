@@ -34,8 +34,9 @@ class ServedModel(Model):
     @classmethod
     def mapped(cls, file: File, indexes: File | None) -> Self:
         stored = None if indexes is None else _own_record(indexes, "index")
+        unread = ("network", "ids") if stored else ()
         return archive.read_own(
-            file, "model", lambda record, version: cls(model_parts(record, version, stored))
+            file, "model", lambda record, version: cls(model_parts(record, version, stored)), unread
         )
 
     def warm_up(self) -> None:

@@ -63,7 +63,7 @@ def index_record(parts: ModelParts) -> Record:
 
 
 def model_parts(record: Record, version: int, index: Record | None = None) -> ModelParts:
-    """`index` is this very model's `index_record`, and is not checked."""
+    """`index` is this very model's `index_record`, which was written once the rest had been checked."""
     ids = {} if index is None else {"ids": IdTable(index["ids"])}
     network = Network(**network_fields(record["network"] | ids))
     whole = Snapshot.whole(
@@ -75,7 +75,7 @@ def model_parts(record: Record, version: int, index: Record | None = None) -> Mo
     require(whole.layout.pair_count > 0, "network")
     terms = [build_term(Recipe(**recipe), network) for recipe in record["recipes"]]
     design = Design.of(terms, *finite(record["standardisation"], (3, len(terms)), float))
-    glm, *class_glms = (_glm(stored, network, len(terms)) for stored in record["glms"])
+    glm, *class_glms = (_glm(stored, network, len(terms), index is not None) for stored in record["glms"])
     kinds = record.get("kinds")
     require(len(class_glms) == (0 if kinds else max(len(report.labels) - 1, 0)), "classes")
     calibration = _calibration(record["calibration"])
@@ -188,9 +188,12 @@ def _glm_record(glm: Glm, directed: bool) -> Record:
     }
 
 
-def _glm(stored: Record, network: Network, terms: int) -> Glm:
+def _glm(stored: Record, network: Network, terms: int, is_checked: bool = False) -> Glm:
     rank = len(stored["spectrum"])
-    factors = [finite(table, (network.size, rank), np.float32) for table in stored["factors"]]
+    factors = [
+        table if is_checked else finite(table, (network.size, rank), np.float32)
+        for table in stored["factors"]
+    ]
     effects = [finite(table, (network.size,), float) for table in stored["effects"]]
     return Glm(
         left=factors[0],

@@ -10,7 +10,8 @@ import mmap
 import os
 import struct
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import IO, Any, TypeVar
 
 import numpy as np
@@ -76,12 +77,23 @@ def read(file: File, kind: str, build: Callable[[Record, int], Stored]) -> Store
     return _read(file, kind, build, _Members)
 
 
-def read_own(file: File, kind: str, build: Callable[[Record, int], Stored]) -> Stored:
-    """As `read`, of a file that Linkcast wrote and nobody changes. All processes share its arrays' memory."""
-    return _read(file, kind, build, _MappedMembers)
+def read_own(
+    file: File, kind: str, build: Callable[[Record, int], Stored], without: Sequence[str] = ()
+) -> Stored:
+    """As `read`, of a file that Linkcast wrote and nobody changes. All processes share its arrays' memory.
+
+    `without` is the path of keys to an entry that is not needed.
+    """
+    return _read(file, kind, build, _MappedMembers, without)
 
 
-def _read(file: File, kind: str, build: Callable[[Record, int], Stored], reader: type["_Members"]) -> Stored:
+def _read(
+    file: File,
+    kind: str,
+    build: Callable[[Record, int], Stored],
+    reader: type["_Members"],
+    without: Sequence[str] = (),
+) -> Stored:
     try:
         with zipfile.ZipFile(file) as archive:
             members = reader(archive)
@@ -93,6 +105,10 @@ def _read(file: File, kind: str, build: Callable[[Record, int], Stored], reader:
                 )
             if document["kind"] != kind:
                 raise FormatError(f"This file holds a {document['kind']}, not a {kind}.")
+            if without:
+                del reduce(lambda tree, key: tree["dict"][key], without[:-1], document["record"])["dict"][
+                    without[-1]
+                ]
             return build(_decode(members, document["record"]), document["format"])
     except FormatError:
         raise

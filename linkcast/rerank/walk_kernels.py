@@ -14,7 +14,7 @@ from linkcast.numerics.jit import Rows, kernel, prefetch_row
 # steps, the first is common neighbours and the last resource allocation (Zhou, Lü and Zhang 2009). Over
 # three, the second is the L3 score (Kovács et al. 2019).
 POWERS = 3
-LANES = 16
+LANES = 32
 
 
 @kernel

@@ -42,7 +42,7 @@ def long_walk_counts(graph: Graph, batch: PairBatch, longest: int) -> Floats:
     """See `walk_kernels.long_walks`."""
     if (graph.nodes.either.nnz + graph.layout.size) * longest <= _MOST_STEPS_ABREAST and len(batch) >= LANES:
         runs = np.flatnonzero(np.diff(batch.pivots, prepend=-1, append=-1))
-        if len(runs) > LANES // 2:
+        if len(runs) > LANES // 4:
             return long_walks_abreast(*_long_walk_inputs(graph, batch), runs, longest)
     return _long_walks(graph, batch, longest)[0]
 
