@@ -114,40 +114,35 @@ def before_and_after(network: Network, share: float) -> tuple[Network, Pairs, fl
 
 
 def time() -> None:
-    """The last fifth of the rows is hidden. Its new pairs, between nodes seen before, are to be found."""
+    """The last fifth of the rows is hidden. Its new pairs, between nodes seen before, are to be found.
+
+    Few nodes have such pairs, and the seed moves the recall by 0.01. So that with times is the mean of three.
+    """
     heading(
         "network", "recall@10 with times", "with three distinct times", "without", "resource allocation",
         "recent popularity", "found / promised", "of those over 0.1",
     )  # fmt: skip
-    for name in ("collegemsg", "bitcoin-alpha", "movielens"):
+    for name in ("collegemsg", "bitcoin-alpha"):
         seen, later, missing_rate = before_and_after(datasets.load(name), 0.8)
         nodes, times = some_nodes(seen), seen.events.times
         coarse = replace(
             seen.events, times=np.digitize(times, np.quantile(times, [1 / 3, 2 / 3])).astype(float)
         )
-        models = [
-            fit(seen, missing_rate=missing_rate),
-            fit(replace(seen, events=coarse)),
-            fit(seen, use_time=False),
-        ]
-        lists = [
-            *(model_lists(model, nodes)[0] for model in models),
-            peers.resource_allocation(seen).lists(nodes),
-        ]
+        models = [fit(seen, missing_rate=missing_rate, seed=seed) for seed in range(3)]
+        others = fit(replace(seen, events=coarse)), fit(seen, use_time=False)
+        lists = [model_lists(model, nodes)[0] for model in (*models, *others)]
+        lists.append(peers.resource_allocation(seen).lists(nodes))
+        recalls = [recall(seen, later, nodes, top) for top in lists]
         timed_seen = Snapshot.whole(seen, Question(timed=True))
         recent = max(
             recall(seen, later, nodes, peers.scored(seen, recent_popularity(timed_seen, share)).lists(nodes))
             for share in (0.02, 0.05, 0.1, 0.25)
         )
-        top, truth = pl.concat(models[0].export()), set(datasets.named(seen, later))
-        hits, chances = (
-            np.array([pair in truth for pair in top.select("source", "target").rows()]),
-            top["probability"].to_numpy(),
-        )
-        ratios = [
-            f"{hits[which].sum()} / {chances[which].sum():.0f}" for which in (chances > 0, chances > 0.1)
-        ]
-        row(name, *(recall(seen, later, nodes, top) for top in lists), recent, *ratios)
+        top = pl.concat(frame for model in models for frame in model.export())
+        truth, chances = set(datasets.named(seen, later)), top["probability"].to_numpy()
+        hits = np.array([pair in truth for pair in top.select("source", "target").rows()])
+        ratios = [hits[which].sum() / chances[which].sum() for which in (chances > 0, chances > 0.1)]
+        row(name, np.mean(recalls[:3]), *recalls[3:], recent, *ratios)
 
 
 if __name__ == "__main__":

@@ -12,12 +12,12 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from benchmarks import datasets, leaderboards, lists
+from benchmarks import datasets, generated, leaderboards, lists
 from benchmarks.measures import heading, row
-from linkcast import Network
+from linkcast import Network, read_network
 from linkcast.schema.efforts import EFFORTS
 
-NETWORKS = ["usair", "yeast", "lastfm-artists", "enron", "gowalla", "yelp2018", "ogbl-ddi"]
+NETWORKS = ["2500-nodes", "usair", "yeast", "lastfm-artists", "enron", "gowalla", "yelp2018", "ogbl-ddi"]
 
 _ONE_FIT = """
 import json, resource, sys, time
@@ -31,6 +31,8 @@ print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru
 
 
 def training_links(name: str) -> Network:
+    if name == "2500-nodes":
+        return read_network(generated.communities(2500, 17_000))
     return (
         next(lists.splits(name))[0] if name in lists.NETWORKS else next(leaderboards.BOARDS[name]()).network
     )

@@ -1,21 +1,16 @@
-"""Speed as ratios to a peer in the same run: python -m benchmarks.speed [exact] [lastfm] [gowalla]"""
+"""Speed as ratios to a peer in the same run: python -m benchmarks.speed [exact] [lastfm]"""
 
-import http.client
-import io
 import sys
 import time
 from itertools import islice
-from urllib.parse import urlsplit
 
-import httpx
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets, peers
-from benchmarks.measures import heading, model_lists, recall, row, some_nodes, timed
+from benchmarks.measures import heading, row, timed
 from benchmarks.paper_method import updates
-from benchmarks.service import running_service
-from linkcast import Model, fit
+from linkcast import fit
 from linkcast.fitting.precompile import compile_kernels
 from linkcast.glm.covariates.screening import build_design
 from linkcast.glm.families import Family
@@ -101,63 +96,9 @@ def lastfm() -> None:
     )
 
 
-def gowalla() -> None:
-    network, hidden = datasets.random_split(datasets.load("gowalla"), 0.1, 1)
-    matrix, nodes = peers.als_matrix(network), some_nodes(network, 5000)
-    als_seconds, als = timed(lambda: peers.fit_als(matrix))
-    seconds, model = timed(lambda: fit(network))
-    compared("default fit, Gowalla", seconds, "one ALS fit", als_seconds)
-    seconds, single = timed(
-        lambda: fit(network, rank=64, nuclear_norm=model.report.fit.nuclear_norm, **STAGE_ONE)
-    )
-    ours, theirs = (
-        recall(network, hidden, nodes, top)
-        for top in (model_lists(single, nodes)[0], peers.als_peer(network, als).lists(nodes))
-    )
-    compared(
-        f"one sampled fit, rank 64 (recall@10 {ours:.3f})",
-        seconds,
-        f"one ALS fit (recall@10 {theirs:.3f})",
-        als_seconds,
-    )
-    with threadpool_limits(1, "blas"):
-        batch = timed(lambda: als.recommend(np.arange(network.size), matrix))[0]
-    compared(
-        "export of every top 10",
-        timed(lambda: sum(map(len, model.export())))[0],
-        "ALS's batch recommend",
-        batch,
-    )
-    asked = nodes[::5]
-    one = np.median([timed(lambda node=node: als.recommend(node, matrix[node]))[0] for node in asked])
-    compared(
-        "median request over HTTP",
-        _median_request(model, [network.ids[node] for node in asked]),
-        "ALS's recommend, in process",
-        one,
-    )
-
-
-def _median_request(model: Model, nodes: list[str]) -> float:
-    file = io.BytesIO()
-    model.save(file)
-    with running_service() as url:
-        uploaded = httpx.post(
-            f"{url}/v1/models/upload", files={"file": file.getvalue()}, timeout=300
-        ).raise_for_status()
-        connection = http.client.HTTPConnection(urlsplit(url).netloc)
-
-        def ask(node: str) -> None:
-            connection.request("GET", f"{uploaded.headers['location']}/predictions?node={node}")
-            answer = connection.getresponse()
-            assert answer.status == 200 and answer.read()
-
-        return float(np.median([timed(lambda node=node: ask(node))[0] for node in nodes]))
-
-
 if __name__ == "__main__":
     compile_kernels()
     heading("work", "time", "peer", "its time", "ratio")
-    sections = {section.__name__: section for section in (exact, lastfm, gowalla)}
+    sections = {section.__name__: section for section in (exact, lastfm)}
     for name in sys.argv[1:] or sections:
         sections[name]()

@@ -51,6 +51,7 @@ def compile_kernels(progress: Callback | None = None, *, of_kinds: bool = True) 
     fit(
         log,
         progress=lambda stage, _: report(stage, 1.0),
+        effort="quick",
         solver="sampled",
         rank=2,
         nuclear_norm=10,

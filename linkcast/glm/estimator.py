@@ -86,16 +86,18 @@ class Estimator:
         return replace(self, rng=rng)
 
     def problem(self, snapshot: Snapshot, memory: float | None) -> Problem:
-        responses = responses_of(snapshot, self.options, memory)
-        return Problem(
+        problem = Problem(
             snapshot.layout,
             Family.of(self.options, self.shape),
             self.design,
-            responses,
+            responses_of(snapshot, self.options, memory),
             snapshot.unobserved,
             self.options.node_effects,
-            adjacency=snapshot.adjacency if (responses.values == 1).all() else None,
         )
+        if problem.has_only_ones:
+            # The features need these very matrices.
+            problem.indexes.get("responses", lambda: snapshot.adjacency)
+        return problem
 
     def is_hurried(self, problem: Problem) -> bool:
         """Whether the problem is so large that its fits make the fewest passes that the effort allows."""

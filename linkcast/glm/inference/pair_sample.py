@@ -34,7 +34,10 @@ class PairSample:
         some = links[:: len(links) * thinning // MOST_LINKS + 1]
         pairs = replace(some, values=np.full(len(some), len(links) / max(len(some), 1)))
         if not problem.listed_only:
-            rng, ones = np.random.default_rng(0), problem.adjacency and problem.adjacency[0]
+            rng, ones = (
+                np.random.default_rng(0),
+                problem.response_matrices[0] if problem.has_only_ones else None,
+            )
             listed = joined(links, problem.unobserved) if ones is None else problem.unobserved
             pairs = joined(pairs, problem.layout.other_pairs(listed, _NON_LINKS // thinning, rng, ones))
         return PairSample._at(problem, glm, pairs, np.pad(some.values, (0, len(pairs) - len(some))))

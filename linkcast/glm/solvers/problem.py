@@ -32,14 +32,16 @@ class Problem:
     node_effects: bool
     listed_only: bool = False
     """Whether every pair outside `responses` is unobserved."""
-    adjacency: tuple[Csr, Csr] | None = None
-    """Where every response is 1, their matrices, which the features need too."""
     indexes: Indexes = field(default_factory=Indexes, init=False, repr=False, compare=False)
-    """What one fit of it prepares for the next."""
+    """What one fit of it prepares for the next. A copy with other responses starts with none."""
 
     @cached_property
     def response_matrices(self) -> tuple[Csr, Csr]:
-        return self.adjacency or self.layout.matrices(self.responses)
+        return self.indexes.get("responses", lambda: self.layout.matrices(self.responses))
+
+    @cached_property
+    def has_only_ones(self) -> bool:
+        return bool((self.responses.values == 1).all())
 
     @cached_property
     def unobserved_matrices(self) -> tuple[Csr, Csr]:
@@ -59,7 +61,7 @@ class Problem:
     @cached_property
     def least_loss(self) -> float:
         """The loss of a perfect fit to the responses, rounded to float32 as the solvers hold them."""
-        if self.adjacency:
+        if self.has_only_ones:
             return len(self.responses) * float(self.family.least_loss(np.ones(1))[0])
         responses = self.responses.values.astype(np.float32).astype(float)
         return float(self.family.least_loss(responses).sum())

@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.support.bodies import QUICK, as_csv, communities
+from tests.support.families import family_rows
 from tests.support.service import PATIENCE
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -310,3 +311,21 @@ def test_names_own_links_similar_nodes_and_new_measures_are_shown(page, api):
     alike.click()
     expect(page.locator(".subject h3")).to_have_text(name)
     assert name != best["name"] and name.startswith(MARKUP)
+
+
+def test_a_kind_of_link_is_chosen_explained_and_evaluated(page, api):
+    rows = [
+        row | {"relation": MARKUP} if row["relation"] == "grandparent_of" else row for row in family_rows(15)
+    ]
+    hidden = next(row for row in rows if row["relation"] == MARKUP)
+    edges = [row for row in rows if row != hidden]
+    model = api.fit({"edges": edges, "effort": "quick", "rank": 4, "nuclear_norm": 100})
+    page.goto(f"/#/models/{model}?node={hidden['head']}")
+    expect(listed(page)).to_have_text(targets(api, model, hidden["head"]))
+    explorer = card(page, "Predicted links")
+    explorer.get_by_label("Kind of link").select_option(MARKUP)
+    expect(listed(page)).to_have_text(of_kind := targets(api, model, hidden["head"], label=MARKUP))
+    assert of_kind[0] == hidden["tail"]
+    expect(page.locator(".predictions li").first).to_contain_text("parent_of")
+    card(page, "Kinds of link").get_by_text("By kind").click()
+    expect(card(page, "Kinds of link").get_by_role("row").filter(has_text="<img")).to_contain_text(MARKUP)
