@@ -1,6 +1,6 @@
 """Small requests for lists that wait together, and ask alike, share one call of the model.
 
-A call costs about as much in Python as ten lists cost in the kernels. Nobody waits for company: a call takes
+A call costs about as much in Python as one list costs in the kernels. Nobody waits for company: a call takes
 whatever has arrived by the time a thread is free. Each answer is what its request would get alone.
 """
 
