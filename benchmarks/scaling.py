@@ -20,15 +20,16 @@ from benchmarks import generated
 from benchmarks.measures import heading, row, timed
 from benchmarks.service import LINKCAST, Served, client, command_of, fitted, running_api, wait_for_lists
 from linkcast.fitting.precompile import compile_kernels
+from linkcast.predicting.ready_lists import LENGTH
 
 ROUTE = "/v1/models/large/predictions"
 
 
-def gigabytes(root: psutil.Process) -> float:
+def gigabytes(root: psutil.Process, shared_once: bool = True) -> float:
     total = 0
     for process in (root, *root.children(recursive=True)):
         with suppress(psutil.Error):
-            total += process.memory_full_info().pss
+            total += process.memory_full_info().pss if shared_once else process.memory_info().rss
     return total / 1e9
 
 
@@ -39,10 +40,17 @@ def watching(served: Served) -> Iterator[dict[str, float]]:
     peaks, over = dict.fromkeys(roots, 0.0), threading.Event()
 
     def watch() -> None:
-        while not over.wait(1):
+        last = 0.0
+        while not over.wait(0.5):
+            # PSS takes a walk over all pages, which costs up to half a core. So it is read only after growth.
+            resident = gigabytes(served.process, shared_once=False)
+            if resident < 1.01 * last:
+                last = min(last, resident)
+                continue
             now = {name: gigabytes(root) for name, root in roots.items() if name != "all"}
             now["all"] = sum(now.values()) + served.process.memory_full_info().pss / 1e9
             peaks.update({name: max(peaks[name], now[name]) for name in peaks})
+            last = resident
 
     (watcher := threading.Thread(target=watch)).start()
     try:
@@ -90,7 +98,7 @@ def fit_and_restart(
 
 
 def api_gigabytes(served: Served, processes: int, ids: list[int]) -> float:
-    """After each process has computed lists of nodes from all over the network."""
+    """After each process has looked up and computed lists of nodes from all over the network."""
     folder = served.data_dir / f"api-{processes}"
     folder.mkdir()
     with running_api(folder, processes, redis_url=served.redis_url) as (url, api):
@@ -98,8 +106,8 @@ def api_gigabytes(served: Served, processes: int, ids: list[int]) -> float:
             time.sleep(0.2)
         for start in range(0, len(ids), 50):
             with client(url) as http:
-                for filters in ({}, {"exclude": ids[:1]}):
-                    http.post(ROUTE, json={"nodes": ids[start : start + 50], **filters}).raise_for_status()
+                for options in ({}, {"k": LENGTH + 1}):
+                    http.post(ROUTE, json={"nodes": ids[start : start + 50], **options}).raise_for_status()
         return gigabytes(api)
 
 

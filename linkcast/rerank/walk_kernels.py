@@ -27,11 +27,13 @@ def short_walks(
     short_only: Mask,
     pivots: Ints,
     others: Ints,
+    slots: Ints,
     state: Floats,
 ) -> Floats:
     """(2 x POWERS) x pairs: first·lastᵀ, then first·middle·lastᵀ unless the pivot is `short_only`.
 
-    `damping` is degree^-1/2; `state` is zeroed scratch of nodes x (2 x POWERS).
+    `damping` is degree^-1/2. `slots` and `state` are zeroed scratch: a node that walks have reached takes the
+    next row of `state`, and all others read row 0. So in a large network the rows in use stay in the cache.
     """
     first_starts, first_nodes, first_weights = first
     middle_starts, middle_nodes, middle_weights = middle
@@ -46,21 +48,27 @@ def short_walks(
                 via = first_nodes[entry]
                 plain = np.float64(first_weights[entry])
                 damped, allocated = plain * damping[via], plain * damping[via] ** 2
-                state[via, 0], state[via, 1], state[via, 2] = plain, damped, allocated
+                count += slots[via] == 0
+                slot = np.uint32(slots[via] or count)
+                slots[via], reached[slot] = slot, via
+                state[slot, 0], state[slot, 1], state[slot, 2] = plain, damped, allocated
                 if hubs[via] or short_only[pivot]:
                     continue
                 for onward in range(np.uint32(middle_starts[via]), np.uint32(middle_starts[via + 1])):
                     node, weight = np.uint32(middle_nodes[onward]), middle_weights[onward]
-                    reached[count] = node
-                    count += state[node, 3] == 0
-                    state[node, 3] += plain * weight
-                    state[node, 4] += damped * weight
-                    state[node, 5] += allocated * weight
-            for node in reached[:count]:
+                    is_new = slots[node] == 0
+                    count += is_new
+                    slot = np.uint32(slots[node] + is_new * count)
+                    slots[node], reached[slot] = slot, node
+                    state[slot, 3] += plain * weight
+                    state[slot, 4] += damped * weight
+                    state[slot, 5] += allocated * weight
+            for row in range(1, count + 1):
+                node = reached[row]
                 passable = 0.0 if hubs[node] else 1.0
-                state[node, 3] *= passable
-                state[node, 4] *= passable * damping[node]
-                state[node, 5] *= passable * damping[node] ** 2
+                state[row, 3] *= passable
+                state[row, 4] *= passable * damping[node]
+                state[row, 5] *= passable * damping[node] ** 2
         start, stop = last_starts[other], last_starts[other + 1]
         upcoming = last_starts[others[min(pair + 2, len(others) - 1)]]
         prefetch_row(last_nodes, upcoming)
@@ -71,34 +79,31 @@ def short_walks(
                 via = first_nodes[entry]
                 place = start + np.searchsorted(last_nodes[start:stop], via)
                 if place < stop and last_nodes[place] == via:
-                    weight = last_weights[place]
+                    slot, weight = slots[via], last_weights[place]
                     a, b, c = (
-                        a + state[via, 0] * weight,
-                        b + state[via, 1] * weight,
-                        c + state[via, 2] * weight,
+                        a + state[slot, 0] * weight,
+                        b + state[slot, 1] * weight,
+                        c + state[slot, 2] * weight,
                     )
         else:
             for back in range(np.uint32(start), np.uint32(stop)):
-                node, weight = np.uint32(last_nodes[back]), last_weights[back]
+                slot, weight = slots[np.uint32(last_nodes[back])], last_weights[back]
                 a, b, c = (
-                    a + state[node, 0] * weight,
-                    b + state[node, 1] * weight,
-                    c + state[node, 2] * weight,
+                    a + state[slot, 0] * weight,
+                    b + state[slot, 1] * weight,
+                    c + state[slot, 2] * weight,
                 )
                 d, e, f = (
-                    d + state[node, 3] * weight,
-                    e + state[node, 4] * weight,
-                    f + state[node, 5] * weight,
+                    d + state[slot, 3] * weight,
+                    e + state[slot, 4] * weight,
+                    f + state[slot, 5] * weight,
                 )
         walks[0, pair], walks[1, pair], walks[2, pair] = a, b, c
         walks[3, pair], walks[4, pair], walks[5, pair] = d, e, f
         if pair == len(pivots) - 1 or pivots[pair + 1] != pivot:
-            for entry in own:
-                via = first_nodes[entry]
-                state[via, 0] = state[via, 1] = state[via, 2] = 0
-            for node in reached[:count]:
-                state[node, 3] = state[node, 4] = state[node, 5] = 0
-            count = 0
+            for node in reached[1 : count + 1]:
+                slots[node] = 0
+            state[: count + 1], count = 0, 0
     return walks
 
 

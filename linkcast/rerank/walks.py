@@ -20,7 +20,8 @@ def short_walk_counts(
 ) -> Floats:
     """See `walk_kernels.short_walks`; without `middle`, only the walks of two steps."""
     short_only = np.ones(first.shape[0], bool) if middle is None else graph.pivot_hubs
-    with scratch(graph.layout.size * 2 * POWERS) as state:
+    size = graph.layout.size
+    with scratch(size + (size + 1) * 2 * POWERS) as memory:
         return short_walks(
             rows_of(first),
             rows_of(last if middle is None else middle),
@@ -30,7 +31,8 @@ def short_walk_counts(
             short_only,
             batch.pivots,
             batch.others,
-            state.reshape(-1, 2 * POWERS),
+            memory[:size].view(np.uint32),
+            memory[size:].reshape(-1, 2 * POWERS),
         )
 
 
