@@ -15,6 +15,9 @@ from linkcast.numerics.jit import Rows, kernel, prefetch_row
 # three, the second is the L3 score (Kovács et al. 2019).
 POWERS = 3
 LANES = 32
+# In a larger network, most of a hub's neighbours were not reached. A table of this size, by the last bits of a
+# node's number, says so without a miss of the cache. It pays while few of its cells are set.
+_SIEVE, _MOST_SIEVED = 2**17, 2**13
 
 
 @kernel
@@ -40,6 +43,7 @@ def short_walks(
     last_starts, last_nodes, last_weights = last
     walks = np.empty((2 * POWERS, len(pivots)), np.float32)
     reached, count = np.empty(len(damping) + 1, np.uint32), 0
+    sieve, is_sieved = np.zeros(_SIEVE * (len(damping) > _SIEVE), np.bool_), False
     for pair in range(len(pivots)):
         pivot, other = pivots[pair], others[pair]
         own = range(first_starts[pivot], first_starts[pivot + 1])
@@ -63,8 +67,11 @@ def short_walks(
                     state[slot, 3] += plain * weight
                     state[slot, 4] += damped * weight
                     state[slot, 5] += allocated * weight
+            is_sieved = len(sieve) > 0 and count <= _MOST_SIEVED
             for row in range(1, count + 1):
                 node = reached[row]
+                if is_sieved:
+                    sieve[node % _SIEVE] = True
                 passable = 0.0 if hubs[node] else 1.0
                 state[row, 3] *= passable
                 state[row, 4] *= passable * damping[node]
@@ -87,7 +94,10 @@ def short_walks(
                     )
         else:
             for back in range(np.uint32(start), np.uint32(stop)):
-                slot, weight = slots[np.uint32(last_nodes[back])], last_weights[back]
+                node = np.uint32(last_nodes[back])
+                if is_sieved and not sieve[node % np.uint32(_SIEVE)]:
+                    continue
+                slot, weight = slots[node], last_weights[back]
                 a, b, c = (
                     a + state[slot, 0] * weight,
                     b + state[slot, 1] * weight,
@@ -103,6 +113,8 @@ def short_walks(
         if pair == len(pivots) - 1 or pivots[pair + 1] != pivot:
             for node in reached[1 : count + 1]:
                 slots[node] = 0
+                if is_sieved:
+                    sieve[node % _SIEVE] = False
             state[: count + 1], count = 0, 0
     return walks
 
