@@ -11,13 +11,19 @@ from linkcast.fitting.calibration import logistic_calibration
 from linkcast.fitting.examples import merged
 from linkcast.fitting.folds import MOST_TIME_FOLDS, VALIDATION_SHARE
 from linkcast.fitting.kind_examples import kind_examples
-from linkcast.fitting.kind_stage_one import affordable_fits, continuing, factor_setting, tune_factors
+from linkcast.fitting.kind_stage_one import (
+    affordable_fits,
+    continuing,
+    factor_setting,
+    fit_alone,
+    tune_factors,
+)
 from linkcast.fitting.progress import Progress
 from linkcast.fitting.stage_two import unranked_scorer
 from linkcast.fitting.steps import Steps
 from linkcast.fitting.warm_start import kinds_carried_over
 from linkcast.glm.estimator import Estimator
-from linkcast.glm.kind_factors import SharedFactors
+from linkcast.glm.kind_factors import KindFit
 from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.problem import Tick
 from linkcast.glm.solvers.shared_factors import FactorSetting, fit_shared_factors
@@ -31,6 +37,7 @@ from linkcast.network.snapshots import Snapshot
 from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.scoring import Calibration
 from linkcast.rerank.features import plan_for_kinds
+from linkcast.rerank.features.kind_alone import KindAlone
 from linkcast.rerank.learner import MOST_MEMBERS, Examples, Learner, train
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.efforts import EFFORTS, Effort
@@ -40,14 +47,14 @@ from linkcast.schema.results import KindEvaluation
 _CALIBRATION_PAIRS, _FEW_EXAMPLES, _CHEAP_FITS = 50_000, 250_000, 16
 
 
-_Fitted = tuple[Glm | None, SharedFactors]
+_Fitted = tuple[Glm | None, KindFit]
 """Stage 1, for any link and for the kinds, on links that later steps see too."""
 
 
 @dataclass(frozen=True)
 class LearnedKinds:
     training: KindTraining
-    factors: SharedFactors
+    fit: KindFit
     evaluation: KindEvaluation | None
     notes: list[str]
 
@@ -70,7 +77,7 @@ def learn_kinds(
     test = next(kind_splits(whole, options.holdout, estimator.rng, to_learn=False, among=among), None)
     start: _Fitted | None
     if warm is not None:
-        training, start = warm.training, (None, warm.factors)
+        training, start = warm.training, (None, KindFit(warm.factors, []))
     else:
         training, start = _train(fits, test.seen if test else whole, steps, progress)
         if start is None:
@@ -91,17 +98,17 @@ def learn_kinds(
         )
         judged.begin(may_leave=True)
     tick = progress.stage("kinds", 0.86, 0.98)
-    factors = steps.run(
-        "final fit of kinds", lambda rng: fits.drawing(rng).factors(training, whole, start, tick)
+    last = steps.run(
+        "final fit of kinds", lambda rng: fits.drawing(rng).of_kinds(training, whole, start, tick)
     )
-    return LearnedKinds(training, factors, judged.result() if judged else None, notes)
+    return LearnedKinds(training, last, judged.result() if judged else None, notes)
 
 
 def with_kinds(parts: ModelParts, learned: LearnedKinds) -> ModelParts:
     """`parts` is the finished model of any link."""
     whole, training, evaluation = KindSnapshot.whole(parts.whole), learned.training, parts.report.evaluation
     rankers = kind_rankers(
-        whole, parts.scorer, parts.whole, parts.options, training, learned.factors, parts.whole.indexes
+        whole, parts.scorer, parts.whole, parts.options, training, learned.fit, parts.whole.indexes
     )
     report = parts.report.model_copy(
         update={
@@ -131,16 +138,22 @@ class _Fits:
         self, training: KindTraining, seen: KindSnapshot, start: _Fitted | None, tick: Tick
     ) -> _Fitted:
         glm = self.any_link_glm(seen, start[0] if start else None, lambda share: tick(share / 10))
-        return glm, self.factors(training, seen, start, lambda share: tick(0.1 + 0.9 * share))
+        return glm, self.of_kinds(training, seen, start, lambda share: tick(0.1 + 0.9 * share))
 
-    def factors(
+    def of_kinds(
         self, training: KindTraining, seen: KindSnapshot, start: _Fitted | None, tick: Tick
-    ) -> SharedFactors:
+    ) -> KindFit:
         """A fit that costs little starts cold, and so is just like those that the reranker learned from."""
-        setting, rng = training.setting, self.estimator.rng
-        if start is None or affordable_fits(setting, seen.graph, self.effort) >= _CHEAP_FITS:
-            return fit_shared_factors(seen.graph, setting, None, rng, tick)
-        return fit_shared_factors(seen.graph, continuing(setting), start[1], rng, tick)
+        setting, earlier = training.setting, None
+        if start is not None and affordable_fits(setting, seen.graph, self.effort) < _CHEAP_FITS:
+            setting, earlier = continuing(setting), start[1].shared
+        shared = fit_shared_factors(seen.graph, setting, earlier, self.estimator.rng, tick)
+        return KindFit(shared, self.alone(training, seen, lambda _: tick(1)))
+
+    def alone(self, training: KindTraining, seen: KindSnapshot, tick: Tick) -> list[Glm]:
+        if KindAlone.name not in training.groups:
+            return []
+        return fit_alone(self._seeing(seen), seen, self.any_link.tuning.memory, tick)
 
     def any_link_glm(self, seen: KindSnapshot, start: Glm | None, tick: Tick) -> Glm:
         tuning, own = self.any_link.tuning, self._seeing(seen)
@@ -149,10 +162,10 @@ class _Fits:
         return glm
 
     def rankers(self, training: KindTraining, seen: KindSnapshot, fitted: _Fitted) -> KindRankers:
-        (glm, factors), own = fitted, self._seeing(seen)
+        (glm, fit), own = fitted, self._seeing(seen)
         assert glm is not None
         any_link = unranked_scorer(own, self.any_link.tuning, self.any_link.plan, seen.any_link, glm)
-        return kind_rankers(seen, any_link, seen.any_link, own.options, training, factors)
+        return kind_rankers(seen, any_link, seen.any_link, own.options, training, fit)
 
     def _seeing(self, seen: KindSnapshot) -> Estimator:
         return replace(self.estimator, design=self.estimator.design.seeing(seen.any_link))
@@ -164,7 +177,11 @@ def _train(
     """With a fit to fewer links than are `seen`, unless none could be hidden."""
     effort, rng, graph = fits.effort, fits.estimator.rng, seen.graph
     usual = factor_setting(graph.layout.size, len(graph.links), effort)
-    training = KindTraining(usual, plan_for_kinds(graph, effort), None, Calibration())
+    groups = plan_for_kinds(graph, effort)
+    if not fits.estimator.options.rerank:
+        # The others also give candidates and reasons. This one would only cost a fit for each kind.
+        groups.pop(KindAlone.name, None)
+    training = KindTraining(usual, groups, None, Calibration())
     found = kind_splits(seen, VALIDATION_SHARE, rng, to_learn=True)
     if (first := next(found, None)) is None:
         return training, None
@@ -172,7 +189,8 @@ def _train(
     def tuned(own: np.random.Generator) -> tuple[FactorSetting, _Fitted]:
         setting, factors = tune_factors(usual, first, effort, own, progress.stage("kinds", 0, 0.3))
         glm = fits.drawing(own).any_link_glm(first.seen, None, progress.stage("kinds", 0.3, 0.32))
-        return setting, (glm, factors)
+        alone = fits.drawing(own).alone(training, first.seen, progress.stage("kinds", 0.32, 0.32))
+        return setting, (glm, KindFit(factors, alone))
 
     setting, start = steps.run("tuning of kinds", tuned)
     training = replace(training, setting=setting)

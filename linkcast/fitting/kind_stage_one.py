@@ -1,22 +1,28 @@
-"""The size of the factors that all kinds share, and the choice of their penalty."""
+"""Stage 1 of the kinds: the size and the penalty of the shared factors, and the GLM of each kind alone."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from linkcast.fitting.tuning import untuned_setting
+from linkcast.glm.estimator import Estimator, choose_solver
 from linkcast.glm.kind_factors import SharedFactors, turned
+from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.problem import Tick
 from linkcast.glm.solvers.shared_factors import FactorSetting, fit_shared_factors
 from linkcast.network.kind_graph import KindGraph
+from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.kind_splits import KindSplit
 from linkcast.network.pair_space import span
 from linkcast.numerics.threads import slices
 from linkcast.schema.efforts import Effort
+from linkcast.schema.options import FitOptions
 
 # Under the least, the factors learn by heart what the reranker sees for itself, and add less to it.
 _USUAL_PENALTY, _PENALTIES = 0.03, (0.01, 0.03, 0.1)
 _FEWEST_PASSES, _MOST_PASSES, _LEAST_RANK, _RIVALS = 3, 20, 32, 512
 _MOST_CELLS, _JUDGED_CELLS, _MOST_JUDGED = 2**26, 2**22, 3000
+_RANK_ALONE, _FEWEST_ALONE = 32, 10
 
 
 def factor_setting(nodes: int, links: int, effort: Effort) -> FactorSetting:
@@ -42,6 +48,23 @@ def affordable_fits(setting: FactorSetting, graph: KindGraph, effort: Effort) ->
 def continuing(setting: FactorSetting) -> FactorSetting:
     """For a fit that starts from one on most of the same links."""
     return replace(setting, passes=max(setting.passes // 2, 2))
+
+
+def fit_alone(any_link: Estimator, seen: KindSnapshot, memory: float | None, tick: Tick) -> list[Glm]:
+    """Untuned and from a cold start, so that each is just like those that the reranker learned from."""
+    asked, design, fitted = any_link.options, any_link.design, []
+    options = FitOptions(effort=asked.effort, half_life=asked.half_life, rank=_RANK_ALONE)
+    for own in map(seen.of_kind, range(len(seen.rows.levels))):
+        if len(own.links) < _FEWEST_ALONE:
+            fitted.append(Glm.constant(own.layout, len(design), -np.log(own.layout.pair_count)))
+            continue
+        estimator = Estimator(
+            options, design, choose_solver(own.layout, len(own.links), options), any_link.rng
+        )
+        problem = estimator.problem(own, memory)
+        fitted.append(estimator.solve(problem, untuned_setting(estimator, problem), None, tick).glm)
+    design.forget_tiles()
+    return fitted
 
 
 def tune_factors(

@@ -97,7 +97,7 @@ def kinds_carried_over(
         return None
     if earlier.whole.question != whole.question or earlier.options.rerank != options.rerank:
         return None
-    old_numbers, links, factors = _old_numbers(old, network), network.kinds.links, earlier.kinds.factors
+    old_numbers, links, factors = _old_numbers(old, network), network.kinds.links, earlier.kinds.fit.shared
     sources, targets = old_numbers[links.sources], old_numbers[links.targets]
     known = (sources >= 0) & (targets >= 0)
     graph = earlier.kinds.rankers.snapshot.graph

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from linkcast.glm.parameters import Glm
 from linkcast.network.kind_graph import KindGraph
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.jit import vector_kernel
@@ -25,6 +26,15 @@ class SharedFactors:
     nodes: Floats
     roles: Floats
     """The W of each role, for the question that a node in that role asks."""
+
+
+@dataclass(frozen=True)
+class KindFit:
+    """Stage 1 of the kinds."""
+
+    shared: SharedFactors
+    alone: list[Glm]
+    """Where the reranker asks for them: by kind, the paper's model of whether a pair has that kind."""
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def factor_arrays(parts: ModelParts) -> dict[str, np.ndarray]:
                 f"class_{code}_{name}": a for name, a in _glm_arrays(network, scorer.design, glm).items()
             }
     if parts.kinds is not None:
-        factors, labels = parts.kinds.factors, parts.kinds.rankers.labels
+        factors, labels = parts.kinds.fit.shared, parts.kinds.rankers.labels
         roles, flip = _complex(factors.roles[: 2 * len(labels)]), parts.kinds.rankers.snapshot.graph.flip
         arrays |= {
             "labels": np.array(labels, str),

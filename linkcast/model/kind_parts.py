@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from linkcast.glm.families import BINARY_FAMILIES
-from linkcast.glm.kind_factors import SharedFactors
+from linkcast.glm.kind_factors import KindFit
 from linkcast.glm.solvers.shared_factors import FactorSetting
 from linkcast.network.archive import Record
 from linkcast.network.kind_snapshots import KindSnapshot
@@ -34,13 +34,13 @@ class KindParts:
     rankers: KindRankers
 
     @property
-    def factors(self) -> SharedFactors:
-        return self.rankers.scorer.kinds.factors
+    def fit(self) -> KindFit:
+        return self.rankers.scorer.kinds.fit
 
 
 def kind_rankers(
     seen: KindSnapshot, any_link: Scorer, snapshot: Snapshot, options: FitOptions, training: KindTraining,
-    factors: SharedFactors, indexes: Indexes | None = None,
+    fit: KindFit, indexes: Indexes | None = None,
 ) -> KindRankers:  # fmt: skip
     """`any_link` scores the pairs of `snapshot`, which has the same rows as `seen`."""
     features = any_link.features or Features.of(
@@ -50,7 +50,7 @@ def kind_rankers(
         any_link.family,
         any_link.design,
         any_link.glm,
-        features.with_kinds(training.groups, KindEvidence.of(seen.graph, factors)),
+        features.with_kinds(training.groups, KindEvidence.of(seen, fit)),
         training.learner,
         training.calibration,
         kind_weights=KindWeights(seen.graph) if seen.network.weighted and len(seen.graph.links) else None,

@@ -6,6 +6,7 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
+from linkcast.glm.fold_in import with_blank_rows
 from linkcast.model.parts import ModelParts
 from linkcast.network import Network
 from linkcast.numerics.arrays import Csr, canonical
@@ -17,7 +18,7 @@ from linkcast.predicting.kind_reasons import leading_paths
 from linkcast.predicting.kinds import KindScorer
 from linkcast.predicting.new_candidates import best_entrants
 from linkcast.predicting.new_table import table_of
-from linkcast.predicting.newcomers import newcomer_ranker, reranks_loners, with_blank_rows
+from linkcast.predicting.newcomers import newcomer_ranker, reranks_loners
 from linkcast.predicting.node_fields import field_columns, name_columns
 from linkcast.predicting.own_links import Described, leading_links
 from linkcast.predicting.ranking import Lists

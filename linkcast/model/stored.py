@@ -7,7 +7,7 @@ import numpy as np
 from linkcast.glm.covariates.design import Design
 from linkcast.glm.covariates.terms import Recipe, build_term
 from linkcast.glm.families import Family
-from linkcast.glm.kind_factors import SharedFactors
+from linkcast.glm.kind_factors import KindFit, SharedFactors
 from linkcast.glm.parameters import Classes, Glm
 from linkcast.glm.solvers.problem import Setting
 from linkcast.glm.solvers.shared_factors import FactorSetting
@@ -116,7 +116,8 @@ def _calibration(stored: Record) -> Calibration:
 def _kinds_record(kinds: KindParts) -> Record:
     training = kinds.training
     return {
-        "factors": vars(kinds.factors),
+        "factors": vars(kinds.fit.shared),
+        "alone": [_glm_record(glm, kinds.rankers.snapshot.network.directed) for glm in kinds.fit.alone],
         "setting": asdict(training.setting),
         "groups": training.groups,
         "learner": training.learner and vars(training.learner),
@@ -137,7 +138,10 @@ def _kinds(stored: Record, whole: Snapshot, any_link: Scorer, options: FitOption
         finite(stored["factors"]["roles"], (seen.graph.role_count, setting.rank), np.float32),
     )
     training = KindTraining(setting, stored["groups"], None, _calibration(stored["calibration"]))
-    scorer = kind_rankers(seen, any_link, whole, options, training, factors, whole.indexes).scorer
+    alone = [_glm(each, whole.network, len(any_link.design)) for each in stored.get("alone", ())]
+    scorer = kind_rankers(
+        seen, any_link, whole, options, training, KindFit(factors, alone), whole.indexes
+    ).scorer
     learner = stored["learner"] and _learner(stored["learner"], _inputs(scorer))
     return KindParts(replace(training, learner=learner), KindRankers(seen, replace(scorer, learner=learner)))
 

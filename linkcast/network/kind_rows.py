@@ -10,6 +10,8 @@ from linkcast.numerics.arrays import Floats, Ints, Mask, as_nodes, sums_by
 
 MAX_KINDS = 2000
 """The most that a model tells apart. A network may hold more."""
+FEW_KINDS = 8
+"""Up to so many, a model can afford work for each kind that is as large as that for any link."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ class Indexes:
     """
 
     def __init__(self, stored: dict[str, Any] | None = None) -> None:
-        self.tables = stored or {}
+        self.tables = {} if stored is None else stored
 
     def get(self, name: str, derive: Callable[[], Table]) -> Table:
         if name not in self.tables:

@@ -12,6 +12,7 @@ from scipy.special import expit
 from linkcast.glm.two_biases import two_biases
 from linkcast.network import Pairs
 from linkcast.network.kind_graph import KindGraph
+from linkcast.network.kind_rows import FEW_KINDS
 from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, sums_by
@@ -24,8 +25,6 @@ from linkcast.rerank.kind_scan import best_by_factors
 from linkcast.rerank.pair_batch import PairBatch
 
 _RANKERS_KEPT = 16
-# Among so few kinds, the candidates for any link are good ones for each.
-_FEW_KINDS = 8
 
 
 class KindWeights:
@@ -105,7 +104,8 @@ class KindRanker(Ranker):
         wanted = Wanted(
             pivots, self.incoming, barred, allowed, features.breadth * max(1.0, k / 20), self.scorer.kind
         )
-        are_few = len(self.scorer.kinds.graph.levels) <= _FEW_KINDS
+        # Among few kinds, the candidates for any link are good ones for each.
+        are_few = len(self.scorer.kinds.graph.levels) <= FEW_KINDS
         groups = [group for group in features.groups if are_few or isinstance(group, KindGroup)]
         return union([batch for group in groups for batch in group.candidates(wanted)], self.incoming)
 

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linkcast.glm.kind_factors import SharedFactors, Yardsticks, theta_and_total
+from linkcast.glm.kind_factors import KindFit, SharedFactors, Yardsticks, theta_and_total
 from linkcast.network.histories import ages_among
 from linkcast.network.kind_graph import Arrivals, KindEnds, KindGraph, Slots
+from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.numerics.arrays import Floats, Ints, csr, sums_by
 from linkcast.numerics.jit import kernel
 from linkcast.rerank.new_links import NewLinks
@@ -33,16 +34,24 @@ class End:
 
 @dataclass(frozen=True)
 class KindEvidence:
-    graph: KindGraph
-    factors: SharedFactors
+    snapshot: KindSnapshot
+    fit: KindFit
     yardsticks: Yardsticks
     pivots: KindEnds
     """The network's nodes, or new ones."""
     pivot_factors: Floats
 
     @staticmethod
-    def of(graph: KindGraph, factors: SharedFactors) -> "KindEvidence":
-        return KindEvidence(graph, factors, Yardsticks.of(graph), graph.nodes, factors.nodes)
+    def of(seen: KindSnapshot, fit: KindFit) -> "KindEvidence":
+        return KindEvidence(seen, fit, Yardsticks.of(seen.graph), seen.graph.nodes, fit.shared.nodes)
+
+    @property
+    def graph(self) -> KindGraph:
+        return self.snapshot.graph
+
+    @property
+    def factors(self) -> SharedFactors:
+        return self.fit.shared
 
     def with_new(self, links: NewLinks, incoming: bool) -> "KindEvidence":
         """As seen from new nodes. Each is placed among the nodes that have the same links."""

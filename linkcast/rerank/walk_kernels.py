@@ -15,8 +15,8 @@ from linkcast.numerics.jit import Rows, kernel, prefetch_row
 # three, the second is the L3 score (Kovács et al. 2019).
 POWERS = 3
 LANES = 32
-# In a larger network, most of a hub's neighbours were not reached. A table of this size, by the last bits of a
-# node's number, says so without a miss of the cache. It pays while few of its cells are set.
+# In a larger network, most of a hub's neighbours were not reached. A table of this size, by the last bits of
+# a node's number, says so without a miss of the cache. It pays while few of its cells are set.
 _SIEVE, _MOST_SIEVED = 2**17, 2**13
 
 

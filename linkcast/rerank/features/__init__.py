@@ -23,6 +23,7 @@ from linkcast.rerank.features.degrees import Degrees
 from linkcast.rerank.features.directed_paths import DirectedPaths
 from linkcast.rerank.features.dislikes import Dislikes
 from linkcast.rerank.features.group import Evidence, FeatureGroup, KindGroup, Newcomers, Survey
+from linkcast.rerank.features.kind_alone import KindAlone
 from linkcast.rerank.features.kind_associations import KindAssociations
 from linkcast.rerank.features.kind_factors import KindFactors
 from linkcast.rerank.features.kind_paths import KindPaths
@@ -69,12 +70,13 @@ GROUPS: list[type[FeatureGroup]] = [
     Spectrum,
     Likeness,
 ]
-KIND_GROUPS: list[type[KindGroup]] = [KindFactors, KindRoles, KindPaths, KindAssociations]
+KIND_GROUPS: list[type[KindGroup]] = [KindFactors, KindRoles, KindPaths, KindAssociations, KindAlone]
 """Those that are added to the others when one kind of link is asked for."""
 
 
 def plan_for_kinds(graph: KindGraph, effort: Effort) -> dict[str, Record]:
-    return {group.name: group.plan_for_kinds(graph, effort) for group in KIND_GROUPS}
+    planned = {group.name: group.plan_for_kinds(graph, effort) for group in KIND_GROUPS}
+    return {name: settings for name, settings in planned.items() if settings is not None}
 
 
 def _group_named(name: str, of_kinds: bool = False) -> type[FeatureGroup]:

@@ -189,6 +189,6 @@ class KindGroup(FeatureGroup):
         return self.evidence.kinds
 
     @classmethod
-    def plan_for_kinds(cls, graph: KindGraph, effort: Effort) -> Record:
-        """The settings that every fold and the served model share."""
+    def plan_for_kinds(cls, graph: KindGraph, effort: Effort) -> Record | None:
+        """As `plan`."""
         return {}

@@ -190,6 +190,25 @@ def test_purchases_are_predicted_better_from_all_kinds():
     assert together.model["recall_at_10"] > 1.5 * alone.model["recall_at_10"]
 
 
+def test_among_few_kinds_each_has_its_own_coefficients():
+    """Friends share a team and rivals never do, which cancels in the model of any link."""
+    rng, teams = np.random.default_rng(0), np.arange(80) % 2
+    rows = [
+        {"source": a, "target": b, "label": "friend" if teams[a] == teams[b] else "rival"}
+        for a, b in rng.integers(80, size=(500, 2)).tolist()
+    ]
+    nodes = pl.DataFrame({"id": range(80), "team": np.array(["red", "blue"])[teams]})
+    model = fit(read_network(rows, nodes=nodes, directed=True), holdout=0, **SMALL)
+    place = model._parts.scorer.design.names.index("team:same")
+    friend, rival = (glm.beta[place] for glm in model._parts.kinds.fit.alone)
+    assert friend > 1 and rival < -1
+    for label, team in (("friend", 0), ("rival", 1)):
+        new = {"attributes": {"team": "red"}, "links": ["0", "1"], "labels": ["friend", "rival"]}
+        (answer,) = model.predict(new_nodes=[new], label=label, explain=True)
+        assert {teams[int(node)] for node in targets(answer)} == {team}
+        assert "kind_alone" in {term["name"] for term in answer["predictions"][0]["reasons"]["terms"]}
+
+
 def test_a_warm_start_keeps_the_reranker_and_is_tested_on_new_links_only(family):
     warm = fit(revise_network(family.network, add_edges=HIDDEN), warm_start=family, **SMALL)
     assert warm._parts.kinds.training.learner is family._parts.kinds.training.learner
@@ -227,7 +246,9 @@ def test_what_cannot_be_answered_says_why(family):
     with pytest.raises(InputError, match="top_labels"):
         earlier.score([("p1_1", "p1_2")], top_labels=1)
     record = model_record(family._parts)
-    record["kinds"]["factors"] = record["kinds"]["factors"] | {"roles": family._parts.kinds.factors.roles[1:]}
+    record["kinds"]["factors"] = record["kinds"]["factors"] | {
+        "roles": family._parts.kinds.fit.shared.roles[1:]
+    }
     archive.write(file := io.BytesIO(), "model", record)
     with pytest.raises(FormatError):
         Model.load(file)

@@ -2,6 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
+from linkcast.network import Network, Pairs
 from linkcast.network.snapshots import Snapshot
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
@@ -29,3 +30,15 @@ def test_walk_counts_equal_matrix_products_that_avoid_hubs(seed, hub_degree):
     one_by_one = [long_walk_counts(graph, batch[batch.pivots == pivot], 6)[-1] for pivot in range(24)]
     np.testing.assert_allclose(longest, one_by_one, rtol=1e-6)
     np.testing.assert_allclose(longest, np.linalg.matrix_power(small / degrees, 5) @ small, rtol=1e-5)
+
+
+def test_walks_are_the_same_among_many_more_nodes():
+    """There a sieve skips unreached nodes. These numbers fall into its cells two by two."""
+    small, places = planted(size=24, inside=0.4, outside=0.1, seed=0), np.r_[0:12, 2**17 : 2**17 + 12]
+    links = Pairs(places[small.links.sources], places[small.links.targets], small.links.values)
+    large, found = Network(ids=list(map(str, range(places[-1] + 1))), links=links), []
+    for network, nodes in ((small, np.arange(24)), (large, places)):
+        graph = Graph.of(Snapshot.whole(network), 6, None)
+        found.append(short_walk_counts(graph, PairBatch.product(nodes, nodes), *[graph.nodes.either] * 3))
+    assert found[0][3:].any()
+    np.testing.assert_array_equal(*found)

@@ -1,0 +1,94 @@
+"""Among few kinds, the network of the asked kind by itself: its own GLM, walks, degrees and look-alikes.
+
+The shared factors and the typed paths pool evidence over the kinds. A kind with many links also has its own
+coefficients and its own circles, which they blur.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from typing import Self
+
+import numpy as np
+
+from linkcast.glm.families import Family
+from linkcast.glm.fold_in import FoldIn
+from linkcast.network.archive import Record, require
+from linkcast.network.kind_graph import KindGraph
+from linkcast.network.kind_rows import FEW_KINDS
+from linkcast.numerics.arrays import Floats
+from linkcast.numerics.indexes import Indexes
+from linkcast.rerank.features.degrees import Degrees
+from linkcast.rerank.features.directed_paths import DirectedPaths
+from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, KindGroup, Newcomers, Wanted
+from linkcast.rerank.features.look_alikes import LookAlikes
+from linkcast.rerank.features.low_rank import LowRank
+from linkcast.rerank.features.short_paths import ShortPaths
+from linkcast.rerank.graph import Graph, affordable_degree
+from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.efforts import Effort
+
+MOST_ROWS = 1_000_000
+"""Of nodes times kinds, since each kind has tables with a row per node."""
+
+
+class KindAlone(KindGroup):
+    name = "kind_alone"
+
+    @classmethod
+    def plan_for_kinds(cls, graph: KindGraph, effort: Effort) -> Record | None:
+        kinds = len(graph.levels)
+        if kinds > FEW_KINDS or kinds * graph.layout.size > MOST_ROWS:
+            return None
+        return {"hub_degree": affordable_degree(graph.nodes.degrees.astype(float), effort.walk_steps / 4)}
+
+    def __init__(self, settings: Record, evidence: Evidence) -> None:
+        super().__init__(settings, evidence)
+        require(type(settings["hub_degree"]) is int and 0 < settings["hub_degree"] < 2**31, "hub degree")
+        require(len(self.kinds.fit.alone) == len(self.kinds.graph.levels) <= FEW_KINDS, "kinds")
+        prepared = [self._prepared(kind, settings["hub_degree"]) for kind in range(len(self.kinds.fit.alone))]
+        self._groups_of: Callable[[int], list[FeatureGroup]] = prepared.__getitem__
+
+    def _prepared(self, kind: int, hub_degree: int) -> list[FeatureGroup]:
+        own, indexes = (
+            self.kinds.snapshot.of_kind(kind),
+            Indexes(self.evidence.index(f"{self.name} {kind}", dict)),
+        )
+        graph = Graph.of(own, hub_degree, None, indexes)
+        evidence = Evidence(own, graph, self.evidence.design, self.kinds.fit.alone[kind])
+        groups = [LowRank, ShortPaths, Degrees, LookAlikes, *[DirectedPaths] * own.layout.directed]
+        return [group({}, evidence) for group in groups]
+
+    def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
+        group = super().with_new(evidence, new)
+        group._groups_of = cache(partial(self._folded_in, evidence, new))
+        return group
+
+    def _folded_in(self, evidence: Evidence, new: Newcomers, kind: int) -> list[FeatureGroup]:
+        groups, links = self._groups_of(kind), new.links[new.links.kinds == kind]
+        known, folding = (
+            groups[0].evidence,
+            FoldIn(Family(), evidence.design, new.incoming, node_effects=True),
+        )
+        glm = folding.fitted(known.glm, known.layout, known.snapshot.adjacency[new.incoming], links.matrix())
+        own = Evidence(known.snapshot, known.graph.with_new(links, new.incoming), evidence.design, glm)
+        return [group.with_new(own, replace(new, links=links)) for group in groups]
+
+    def values(self, batch: PairBatch) -> Blocks:
+        assert batch.kinds is not None
+        kinds = np.unique(batch.kinds).tolist() or [0]
+        places = [np.flatnonzero(batch.kinds == kind) for kind in kinds]
+        found = np.hstack([self._of_kind(kind, batch[own]) for kind, own in zip(kinds, places, strict=True)])
+        yield self.name, found if len(kinds) == 1 else found[:, np.argsort(np.concatenate(places))]
+
+    def _of_kind(self, kind: int, batch: PairBatch) -> Floats:
+        groups = self._groups_of(kind)
+        glm, design = groups[0].evidence.glm, groups[0].evidence.design
+        blocks = [block for group in groups for _, block in group.values(batch)]
+        return np.concatenate(
+            [glm.eta(*batch.ends, design.pairs(*batch.ends))[None], *blocks], dtype=np.float32
+        )
+
+    def candidates(self, wanted: Wanted) -> list[PairBatch]:
+        assert wanted.kind is not None
+        return [batch for group in self._groups_of(wanted.kind) for batch in group.candidates(wanted)]
