@@ -15,8 +15,9 @@ from linkcast.model.stored import index_record, model_parts
 from linkcast.network import archive
 from linkcast.network.archive import File, Record
 from linkcast.predicting.directions import direction_of
+from linkcast.predicting.ready_lists import LENGTH
 from linkcast.schema.errors import UnknownNodeError
-from linkcast.schema.options import Direction, ListOptions, NewNode
+from linkcast.schema.options import ListOptions, NewNode
 from linkcast.schema.results import Answers, NodePredictions
 
 _DEFAULTS = ListOptions()
@@ -91,12 +92,17 @@ class ServedModel(Model):
                 raise UnknownNodeError("The listed side lacks some of the `candidates`.")
         return answered_lists(self._lister, nodes, new_nodes, asked, own)
 
-    def looks_up(self, nodes: list[str], k: int, direction: Direction | None) -> bool:
-        """Whether these nodes are known, and their plain lists all stored."""
+    def looks_up(self, nodes: list[str], options: dict[str, Any]) -> bool:
+        """Whether stored lists hold the whole answer, even if all that is excluded is among them."""
+        k, excluded = options["k"], options["exclude"]
+        if options["include_known"] or options["explain"] or options["where"] or isinstance(excluded, dict):
+            return False
+        if options["label"] is not None or options["candidates"] is not None or k + len(excluded) > LENGTH:
+            return False
         for node in nodes:
-            way = direction_of(self.network, node, direction)
-            ready = self._answerers[way].ranker.ready
-            if ready is None or (number := self.network.numbers(way == "in").get(node)) is None:
+            way = direction_of(self.network, node, options["direction"])
+            ranker, number = self._answerers[way].ranker, self.network.numbers(way == "in").get(node)
+            if (ready := ranker.ready) is None or number is None or (excluded and not ranker.shortens_lists):
                 return False
             if ready.reaches.item(number - ready.first) < k:
                 return False

@@ -173,7 +173,8 @@ def _plan_of_format_1(stored: Record, whole: Snapshot) -> FeaturePlan:
         ("degrees", {}, True),
         ("recent_activity", {}, timed),
     ]
-    return FeaturePlan(stored["hub_degree"], {name: settings for name, settings, used in groups if used})
+    applied = {name: settings for name, settings, used in groups if used}
+    return FeaturePlan(stored["hub_degree"], applied, shortens_lists=False)
 
 
 def _weights_record(fit: WeightFit, directed: bool) -> Record:

@@ -102,7 +102,7 @@ class KindRanker(Ranker):
         features = self.scorer.features
         assert features is not None
         wanted = Wanted(
-            pivots, self.incoming, barred, allowed, features.breadth * max(1.0, k / 20), self.scorer.kind
+            pivots, self.incoming, barred, allowed, features.plan.breadth * max(1.0, k / 20), self.scorer.kind
         )
         # Among few kinds, the candidates for any link are good ones for each.
         are_few = len(self.scorer.kinds.graph.levels) <= FEW_KINDS

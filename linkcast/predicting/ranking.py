@@ -96,6 +96,12 @@ class Ranker:
         allowed[span(self.side)] = True
         return allowed
 
+    @property
+    def shortens_lists(self) -> bool:
+        """See `FeaturePlan`."""
+        features = self.scorer.features
+        return self.own_candidates is None and (features is None or features.plan.shortens_lists)
+
     def barred(self, include_known: bool = False) -> Csr:
         """Per pivot, the nodes that its list must not hold."""
         return self._never_listed if include_known or self.question.repeats else self._known_too
@@ -138,7 +144,7 @@ class Ranker:
         features = self.scorer.features
         if features is None:
             return self._scan(pivots, k, barred, allowed)
-        wanted = Wanted(pivots, self.incoming, barred, allowed, features.breadth * max(1.0, k / LENGTH))
+        wanted = Wanted(pivots, self.incoming, barred, allowed, features.plan.breadth * max(1.0, k / LENGTH))
         found = [walk_candidates(features.graph, pivots, barred, allowed, wanted.widen, self.incoming)]
         found += [batch for group in features.groups for batch in group.candidates(wanted)]
         found.append(

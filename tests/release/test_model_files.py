@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 from linkcast import Model
+from linkcast.predicting import ranking, retrieval
 from tests.support.model_files import answers
+from tests.support.networks import targets
 
 KEPT = sorted(Path(__file__).parent.glob("models-*.tar.xz"))
 
@@ -18,8 +20,21 @@ def test_kept_models_give_their_answers_also_once_saved_again(kept):
     with tarfile.open(kept) as archive:
         expected = json.load(archive.extractfile("expected.json"))
         models = {name: Model.load(archive.extractfile(name)) for name in expected}
-    assert len(models) > 3
+    assert models
     for name, model in models.items():
         model.save(again := io.BytesIO())
         for opened in (model, Model.load(again)):
             assert answers(opened) == pytest.approx(expected[name], rel=1e-3, abs=1e-4), name
+
+
+def test_a_model_of_the_first_release_searches_past_any_exclusion(monkeypatch):
+    """As it did then, and as every model does for a long `exclude`."""
+    monkeypatch.setattr(ranking, "_scores_all", lambda count, k: False)
+    for name in ("_BY_TWO_STEPS", "_BY_THREE_STEPS", "_BY_THETA"):
+        monkeypatch.setattr(retrieval, name, 3)
+    with tarfile.open(Path(__file__).with_name("models-3f32ff1.tar.xz")) as archive:
+        Model.load(archive.extractfile("timed")).save(again := io.BytesIO())
+    model, strangers = Model.load(again), [f"nobody {k}" for k in range(200)]
+    for node in model.network.ids:
+        best = targets(model.predict(node, k=2)[0])
+        assert model.predict(node, k=2, exclude=best) == model.predict(node, k=2, exclude=best + strangers)

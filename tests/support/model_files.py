@@ -1,12 +1,13 @@
-"""Writes the model files that every later version must open: `python -m tests.support.model_files NAME`.
+"""Writes model files that later versions must open: `python -m tests.support.model_files NAME [MODEL ...]`.
 
-Run it for each release, with the release's NAME. Between them the models use every group of features.
+Run it for each new format, and for each new group of features with just the models that use it.
 """
 
 import io
 import json
 import sys
 import tarfile
+from functools import partial
 from pathlib import Path
 
 from linkcast import fit, read_network
@@ -22,17 +23,20 @@ def models():
         for k in range(700)
     ]
     small = {"rank": 3, "nuclear_norm": 80}
-    yield "covariates", fit(planted(covariates=True), **small)
-    yield "bipartite", fit(planted("bipartite", covariates=True), **small)
-    yield "timed", fit(read_network(rows, bipartite=False), **small)
-    yield "timed and directed", fit(read_network(rows, directed=True), **small)
+    yield "covariates", partial(fit, planted(covariates=True), **small)
+    yield "bipartite", partial(fit, planted("bipartite", covariates=True), **small)
+    yield "timed", partial(fit, read_network(rows, bipartite=False), **small)
+    yield "timed and directed", partial(fit, read_network(rows, directed=True), **small)
     log = ratings().with_row_index("time")
-    yield "ratings", fit(read_network(log, nodes=item_table("title")), min_weight=4, **small)
-    yield "vectors", fit(read_network(ratings(), nodes=item_table("list")), **small)
-    yield "repeats", fit(read_network(rows, directed=True), repeats=True, **small)
-    yield "not reranked", fit(planted("directed", covariates=True), rerank=False, **small)
-    yield "kinds", fit(read_network(family_rows(10)), effort="quick", **small)
-    yield "timed kinds", fit(read_network(shop_log(40, 30, 6)), effort="quick", repeats=True, **small)
+    yield "ratings", partial(fit, read_network(log, nodes=item_table("title")), min_weight=4, **small)
+    yield "vectors", partial(fit, read_network(ratings(), nodes=item_table("list")), **small)
+    yield "repeats", partial(fit, read_network(rows, directed=True), repeats=True, **small)
+    yield "not reranked", partial(fit, planted("directed", covariates=True), rerank=False, **small)
+    yield "kinds", partial(fit, read_network(family_rows(10)), effort="quick", **small)
+    yield (
+        "timed kinds",
+        partial(fit, read_network(shop_log(40, 30, 6)), effort="quick", repeats=True, **small),
+    )
 
 
 def answers(model):
@@ -57,10 +61,10 @@ def answers(model):
     return found
 
 
-def main(release):
+def main(release, *chosen):
     files, expected = {}, {}
     with every_group_kept():
-        fitted = dict(models())
+        fitted = {name: fitting() for name, fitting in models() if name in chosen or not chosen}
     for name, model in fitted.items():
         model.save(content := io.BytesIO())
         files[name], expected[name] = content.getvalue(), answers(model)
@@ -73,4 +77,4 @@ def main(release):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

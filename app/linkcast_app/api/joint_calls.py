@@ -17,7 +17,6 @@ from pydantic import BaseModel
 from linkcast.model.served import ServedModel
 from linkcast.predicting.filters import MOST_EXCLUDED_APART
 from linkcast.predicting.ranking import MOST_SCORED
-from linkcast.predicting.ready_lists import LENGTH
 from linkcast.schema.options import NewNode
 from linkcast.schema.results import Answers, NodePredictions
 
@@ -60,7 +59,7 @@ class JointCalls:
     ) -> Answers[NodePredictions]:
         """`options` are checked fields of `ListOptions`, without `new_candidates`."""
         request = _Request(nodes, new_nodes, _UNFILTERED | options)
-        is_looked_up = _may_be_stored(request) and model.looks_up(nodes, options["k"], options["direction"])
+        is_looked_up = not new_nodes and model.looks_up(nodes, request.options)
         groups = self._to_look_up if is_looked_up else self._to_compute
         groups.setdefault((model, _key(model, request)), []).append(request)
         if not self._is_due:
@@ -93,15 +92,6 @@ class JointCalls:
         self._call()
         for request, outcome in zip(requests, call.result(), strict=True):
             request.settle(outcome)
-
-
-def _may_be_stored(request: _Request) -> bool:
-    """Even with all that it excludes among them, a stored list would have enough entries."""
-    options = request.options
-    if request.new_nodes or options["include_known"] or options["explain"] or options["where"]:
-        return False
-    is_short = isinstance(options["exclude"], list) and options["k"] + len(options["exclude"]) <= LENGTH
-    return is_short and options["label"] is None and options["candidates"] is None
 
 
 def _key(model: ServedModel, request: _Request) -> Hashable:

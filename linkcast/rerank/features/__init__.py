@@ -98,6 +98,8 @@ class FeaturePlan:
     """Each group's settings by its name, in the order of the learner's inputs."""
     breadth: float = 1.0
     """As in `Effort`."""
+    shortens_lists: bool = True
+    """Whether a list with a few exclusions may be what is left of the plain one, with no new search."""
 
     @staticmethod
     def of(survey: Survey) -> "FeaturePlan":
@@ -130,7 +132,7 @@ class Features:
 
     evidence: Evidence
     groups: list[FeatureGroup]
-    breadth: float
+    plan: FeaturePlan
 
     @staticmethod
     def of(
@@ -144,7 +146,7 @@ class Features:
         require(1 <= plan.breadth <= _MOST_BREADTH, "breadth")
         evidence = Evidence(snapshot, Graph.of(snapshot, plan.hub_degree, half_life, indexes), design, glm)
         groups = [_group_named(name)(settings, evidence) for name, settings in plan.groups.items()]
-        return Features(evidence, groups, plan.breadth)
+        return Features(evidence, groups, plan)
 
     @property
     def graph(self) -> Graph:
@@ -160,13 +162,13 @@ class Features:
         evidence = Evidence(
             self.evidence.snapshot, self.graph.with_new(new.links, new.incoming), design, glm, kinds
         )
-        return Features(evidence, [group.with_new(evidence, new) for group in self.groups], self.breadth)
+        return Features(evidence, [group.with_new(evidence, new) for group in self.groups], self.plan)
 
     def with_kinds(self, plan: dict[str, Record], kinds: KindEvidence) -> "Features":
         """These groups, shared and not prepared again, and then those of `plan_for_kinds`."""
         evidence = replace(self.evidence, kinds=kinds)
         added = [_group_named(name, of_kinds=True)(settings, evidence) for name, settings in plan.items()]
-        return Features(evidence, [*self.groups, *added], self.breadth)
+        return Features(evidence, [*self.groups, *added], self.plan)
 
     def blocks(self, batch: PairBatch) -> list[tuple[str, Floats]]:
         """Arrays of features x pairs, each under the name by which it explains a score."""

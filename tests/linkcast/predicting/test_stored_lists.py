@@ -10,6 +10,7 @@ from linkcast.model import all_lists
 from linkcast.network.id_table import IdTable, id_arrays
 from linkcast.predicting import ranking
 from linkcast.rerank.learner import Learner
+from linkcast.schema.options import ListOptions
 from tests.support.networks import KINDS, planted, targets
 from tests.support.served_models import mapped, with_stored_lists
 
@@ -30,6 +31,10 @@ def both(request, tmp_path_factory):
         yield model, with_stored_lists(served, folder)
 
 
+def looks_up(model, node, **options):
+    return model.looks_up([node], dict(ListOptions(**options)))
+
+
 @pytest.mark.parametrize("k", [1, 10, 20, 21])
 def test_lists_exports_and_top_links_are_the_computed_ones(both, k):
     for direction in ("out", "in"):
@@ -45,10 +50,11 @@ def test_a_look_up_scores_nothing(both, monkeypatch):
     computed = both[0].predict("n3")
     first = targets(computed[0])[0]
     monkeypatch.setattr(Learner, "log_odds", None)
-    assert both[1].looks_up(["n3"], 10, None) and both[1].predict("n3") == computed
+    assert looks_up(both[1], "n3", k=10) and both[1].predict("n3") == computed
     assert targets(both[1].predict("n3", exclude=[first])[0])[:9] == targets(computed[0])[1:]
     assert len(both[1].top_links()) == 10
-    assert not both[1].looks_up(["n3"], 21, None) and not both[1].looks_up(["nobody"], 10, None)
+    assert looks_up(both[1], "n3", exclude=["n4"]) and not looks_up(both[1], "n3", k=20, exclude=["n4"])
+    assert not looks_up(both[1], "n3", k=21) and not looks_up(both[1], "nobody")
 
 
 @given(st.sets(st.integers(0, 29)), st.integers(1, 22))
