@@ -102,7 +102,7 @@ class Estimator:
     def is_hurried(self, problem: Problem) -> bool:
         """Whether the problem is so large that its fits make the fewest passes that the effort allows."""
         effort = EFFORTS[self.options.effort]
-        return effort.fewest_passes * (len(problem.responses) + problem.layout.size) > effort.link_visits
+        return effort.fewest_passes * problem.size > effort.link_visits
 
     def solve(
         self, problem: Problem, setting: Setting, start: Glm | None, tick: Tick, final: bool = False
@@ -110,7 +110,7 @@ class Estimator:
         """`start` must not have seen a link that `problem` hides. Only a `final` fit has full precision."""
         warm = start is not None and start.rank > 0
         start = start or problem.null_model()
-        size, effort = len(problem.responses) + problem.layout.size, EFFORTS[self.options.effort]
+        size, effort = problem.size, EFFORTS[self.options.effort]
         passes = np.clip(_LINK_VISITS / size, _USUAL_PASSES, _MOST_PASSES)
         if not final:
             passes = np.sqrt(passes * _USUAL_PASSES)

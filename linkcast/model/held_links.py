@@ -16,11 +16,11 @@ from linkcast.readers.assembly.pair_tables import facing_forward, pair_ends
 from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows
 from linkcast.readers.edge_source import loaded_as_graph
 from linkcast.readers.files.loading import load
-from linkcast.readers.limits import check
 from linkcast.readers.new_network import start_reading
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples
 from linkcast.schema.errors import InputError
 from linkcast.schema.evaluations import EvaluationOptions
+from linkcast.schema.limits import check
 
 
 @dataclass(frozen=True)

@@ -1,22 +1,17 @@
 """Looking into a network: searching its nodes, and the neighbourhood of one."""
 
 from collections.abc import Sequence
-from difflib import get_close_matches
 from typing import Literal
 
 import numpy as np
 
 from linkcast.network import Network
-from linkcast.network.kind_rows import MAX_KINDS
 from linkcast.predicting.directions import direction_of
+from linkcast.predicting.labels import label_number
 from linkcast.predicting.node_fields import cell_value
-from linkcast.readers.tables.table import examples, shown
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import Direction
 from linkcast.schema.resources import MOST_ITEMS_SHOWN, Link, Neighbourhood, NodeInfo, Page
-
-_MOST_KINDS_NAMED = 10
-_LONGEST_COMPARED = 200
 
 
 def search_nodes(
@@ -43,11 +38,7 @@ def _has_kind(network: Network, label: str) -> np.ndarray:
     kinds = network.kinds
     if kinds is None or not kinds.levels:
         raise InputError("The network's links have no kinds. Leave out `label`.")
-    if label not in kinds.levels:
-        closest = get_close_matches(str(label)[:_LONGEST_COMPARED], kinds.levels[:MAX_KINDS])
-        known = examples(dict.fromkeys([*closest, *kinds.levels]), _MOST_KINDS_NAMED)
-        raise InputError(f"No link has the label {shown(label)}. Choose from {known}.")
-    links = kinds[kinds.codes == kinds.levels.index(label)]
+    links = kinds[kinds.codes == label_number(kinds.levels, label)]
     mask = np.zeros(network.size, bool)
     mask[links.sources] = mask[links.targets] = True
     return mask

@@ -16,7 +16,7 @@ def label_number(labels: list[str], label: str) -> int:
         raise InputError(
             f"No link has the label {label[:200]!r}. Choose from {', '.join(map(repr, labels))}."
         )
-    closest = ", ".join(map(repr, get_close_matches(label[:200], labels, 3, 0)))
+    closest = ", ".join(map(repr, get_close_matches(label[:200], labels[:MAX_KINDS], 3, 0)))
     raise InputError(
         f"No link has the label {label[:200]!r}. Of the {len(labels):,} there are, the closest are {closest}."
     )

@@ -12,9 +12,9 @@ from linkcast.readers.formats import (
     sif,
     sparse,
 )
-from linkcast.readers.limits import check
 from linkcast.readers.tables.table import Graph, Reading, Table
 from linkcast.schema.format_names import SHAPES
+from linkcast.schema.limits import check
 
 
 def load_graph(source: Source, part: str, reading: Reading) -> Graph:

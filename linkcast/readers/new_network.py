@@ -23,9 +23,9 @@ from linkcast.readers.columns.sides import kind_of_network
 from linkcast.readers.edge_source import load_graph
 from linkcast.readers.files.loading import Source, is_file
 from linkcast.readers.files.unpacking import stem
-from linkcast.readers.limits import Limits, check
 from linkcast.readers.tables.table import Reading, shown
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import Limits, check
 from linkcast.schema.options import ReadOptions
 from linkcast.schema.resources import Preview, TablePreview
 from linkcast.schema.several_tables import tables_in

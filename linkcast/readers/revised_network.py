@@ -18,12 +18,12 @@ from linkcast.readers.assembly.numbering import Numbering, near_misses
 from linkcast.readers.assembly.renumbering import renumber
 from linkcast.readers.assembly.strangers import report_strangers
 from linkcast.readers.files.loading import Source
-from linkcast.readers.limits import Limits, check
 from linkcast.readers.new_network import start_reading
 from linkcast.readers.removed_links import pairs_to_remove, remove_links
 from linkcast.readers.tables import text_codes
 from linkcast.readers.tables.table import Reading, Table, counted, examples, shown
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import Limits, check
 from linkcast.schema.results import Names
 from linkcast.schema.several_tables import tables_in
 

@@ -13,10 +13,10 @@ from linkcast.readers.columns import edge_rows, headers, usual_names
 from linkcast.readers.files.loading import Source, is_file, load
 from linkcast.readers.files.unpacking import stem
 from linkcast.readers.formats import adjacency
-from linkcast.readers.limits import check
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, shown
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import check
 from linkcast.schema.several_tables import is_one_source
 
 ADDED = "they were added as nodes without links"

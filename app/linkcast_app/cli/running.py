@@ -47,8 +47,7 @@ def api(
 ) -> None:
     """Run the API alone, against LINKCAST_REDIS_URL."""
     from linkcast_app.api.server import check_store, listen, run_api
-    from linkcast_app.api.uploads.intake import ReadLimits
-    from linkcast_app.shared.settings import Settings
+    from linkcast_app.shared.settings import ReadLimits, Settings
 
     settings = Settings()
     ReadLimits()  # A bad limit stops the start, not the first upload.

@@ -8,6 +8,7 @@ from urllib.parse import quote, urlsplit
 from pydantic import BeforeValidator, ByteSize, Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from linkcast.schema.limits import Limits
 from linkcast_app.shared.service_errors import StartupError
 
 MIB = 2**20
@@ -32,6 +33,10 @@ class FromEnvironment(BaseSettings):
             # Pydantic's own message quotes the value, which may be a key.
             first = error.errors()[0]
             raise StartupError(f"LINKCAST_{str(first['loc'][0]).upper()}: {first['msg']}.") from None
+
+
+class ReadLimits(FromEnvironment, Limits):  # type: ignore[misc]
+    """The readers' limits, as settings."""
 
 
 class Settings(FromEnvironment):

@@ -35,7 +35,7 @@ class Problem:
     indexes: Indexes = field(default_factory=Indexes, init=False, repr=False, compare=False)
     """What one fit of it prepares for the next. A copy with other responses starts with none."""
 
-    @cached_property
+    @property
     def response_matrices(self) -> tuple[Csr, Csr]:
         return self.indexes.get("responses", lambda: self.layout.matrices(self.responses))
 
@@ -46,6 +46,11 @@ class Problem:
     @cached_property
     def unobserved_matrices(self) -> tuple[Csr, Csr]:
         return self.layout.matrices(self.unobserved, 1.0)
+
+    @property
+    def size(self) -> int:
+        """What one pass of the sampled solver visits: the links and the nodes."""
+        return len(self.responses) + self.layout.size
 
     @property
     def observed_count(self) -> int:

@@ -8,8 +8,8 @@ import polars as pl
 
 from linkcast.network.cell_items import BRACKETS, SEPARATORS, items_of, list_in
 from linkcast.numerics.arrays import Floats, Ints
-from linkcast.readers.limits import Limits, check, check_shape
 from linkcast.readers.tables import cells, text_codes
+from linkcast.schema.limits import Limits, check, check_shape
 
 _MOST_CELLS_JUDGED = 20_000
 _MOST_LISTS_JUDGED = 200

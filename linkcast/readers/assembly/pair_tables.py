@@ -13,9 +13,9 @@ from linkcast.readers.assembly.node_sides import are_numbers
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.assembly.strangers import report_strangers
 from linkcast.readers.files.unpacking import stem
-from linkcast.readers.limits import check
 from linkcast.readers.tables import cells
 from linkcast.readers.tables.table import Reading, Table, counted, examples, first
+from linkcast.schema.limits import check
 
 _FEWEST_BEYOND_CHANCE = 10
 

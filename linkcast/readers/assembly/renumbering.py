@@ -12,8 +12,8 @@ from linkcast.readers.assembly.links import Links, keys_of, pair_keys, pairs_of,
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.assembly.pair_kinds import in_order
 from linkcast.readers.assembly.set_tables import item_sets, members_of
-from linkcast.readers.limits import check
 from linkcast.readers.tables import text_codes
+from linkcast.schema.limits import check
 
 
 def renumber(draft: Draft, numbering: Numbering) -> None:

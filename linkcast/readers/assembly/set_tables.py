@@ -14,10 +14,10 @@ from linkcast.readers.assembly.links import among, distinct_keys, pair_keys, pai
 from linkcast.readers.assembly.node_rows import NodeRows, set_rows
 from linkcast.readers.assembly.strangers import report_strangers
 from linkcast.readers.columns import usual_names
-from linkcast.readers.limits import check
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Reading, Table, counted, examples, first, shown
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import check
 
 _NEARLY_ALL = 0.9
 _MOST_COLUMNS_JUDGED = 20

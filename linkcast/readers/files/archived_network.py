@@ -17,9 +17,9 @@ from linkcast.readers.files.text_encodings import as_utf8
 from linkcast.readers.files.unpacking import Archive
 from linkcast.readers.formats import typed_rows
 from linkcast.readers.formats.declared import without_drawing
-from linkcast.readers.limits import check, check_shape
 from linkcast.readers.tables.table import Graph, Reading, Table, examples, shown
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import check, check_shape
 
 Parse = Callable[[str, str, bytes, str, Reading, pl.Series | None], Table | Graph]
 """Reads one plain file, from its name in messages, its own name, its bytes, the part and the known ids."""

@@ -11,8 +11,8 @@ from linkcast.readers.files.text_encodings import as_utf8
 from linkcast.readers.files.unpacking import Archive
 from linkcast.readers.formats.delimited import split_lines
 from linkcast.readers.formats.matrix import counting_ids
-from linkcast.readers.limits import check, check_shape
 from linkcast.readers.tables.table import Graph, Reading, Table, examples, numbered
+from linkcast.schema.limits import check, check_shape
 
 
 def _starting(archive: Archive, *prefixes: str) -> list[str]:

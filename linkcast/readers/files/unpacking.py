@@ -16,8 +16,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from linkcast.readers.files.unread_formats import refuse_zip
-from linkcast.readers.limits import Limits, check, check_unpacked
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import Limits, check, check_unpacked
 
 DAMAGED_ARCHIVE = (
     OSError,

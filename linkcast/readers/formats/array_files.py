@@ -19,9 +19,9 @@ from linkcast.readers.files.unpacking import DAMAGED_ARCHIVE
 from linkcast.readers.formats.child_process import run_decoder
 from linkcast.readers.formats.matrix import counting_ids, matrix_graph
 from linkcast.readers.formats.typed_rows import from_polars
-from linkcast.readers.limits import Limits, check, check_shape, check_unpacked
 from linkcast.readers.tables.table import Graph, Reading, Table, examples, numbered, shown
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import Limits, check, check_shape, check_unpacked
 
 _USUAL_VARIABLES = [
     *("a", "adj", "adjacency", "adjmatrix", "adjacencymatrix", "net", "network", "graph"),

@@ -10,9 +10,9 @@ import polars as pl
 from linkcast.numerics.arrays import Mask
 from linkcast.readers.columns import usual_names
 from linkcast.readers.formats.typed_rows import from_records
-from linkcast.readers.limits import Limits, check, check_shape
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, first, shown
+from linkcast.schema.limits import Limits, check, check_shape
 
 # A node's id and a link's ends are kept under keys that no attribute can have.
 ID, SOURCE, TARGET = "\0id", "\0source", "\0target"

@@ -13,9 +13,9 @@ import polars as pl
 
 from linkcast.numerics.arrays import Ints
 from linkcast.readers.columns import usual_names
-from linkcast.readers.limits import Limits, check_shape
 from linkcast.readers.tables.ragged_rows import RaggedRows
 from linkcast.readers.tables.table import Reading, Table, counted, first, line_error, numbered, shown
+from linkcast.schema.limits import Limits, check_shape
 
 SPACES = " "
 """The separator that stands for any run of spaces and tabs."""

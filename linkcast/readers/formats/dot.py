@@ -6,8 +6,8 @@ from itertools import pairwise
 from typing import NoReturn
 
 from linkcast.readers.formats.declared import ID, SOURCE, TARGET, collectors, declared_graph
-from linkcast.readers.limits import check, check_shape
 from linkcast.readers.tables.table import Graph, Reading, line_error, shown
+from linkcast.schema.limits import check, check_shape
 
 _TOKEN = re.compile(
     r"(?P<blank>\s++|//[^\n]*+|#[^\n]*+|/\*.*?\*/)"

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 
 from linkcast.readers.formats.declared import ID, SOURCE, TARGET, collectors, declared_graph
-from linkcast.readers.limits import check
 from linkcast.readers.tables.table import Graph, Reading, line_error, shown
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import check
 
 _TOKEN = re.compile(r'"[^"]*"?|[\[\]\n]|#[^\n]*|[^\s\[\]"]+')
 _KEY = re.compile(r"[^\W\d][\w.-]*")

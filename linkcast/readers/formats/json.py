@@ -9,9 +9,9 @@ import polars as pl
 
 from linkcast.readers.formats import json_tables, typed_rows
 from linkcast.readers.formats.node_link import LINK_KEYS, from_elements, read_node_link
-from linkcast.readers.limits import Limits, check, check_shape
 from linkcast.readers.tables.table import Graph, Reading, Table, line_error
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import Limits, check, check_shape
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _CHUNK = 2**22

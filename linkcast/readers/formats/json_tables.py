@@ -9,10 +9,10 @@ import polars as pl
 
 from linkcast.readers.columns import usual_names
 from linkcast.readers.formats import typed_rows
-from linkcast.readers.limits import check_shape
 from linkcast.readers.tables.table import Graph, Reading, Table, examples
 from linkcast.schema.errors import InputError
 from linkcast.schema.id_spelling import as_text
+from linkcast.schema.limits import check_shape
 
 _WIDEST_EDGE_LIST = 4
 _WIDEST_TABLE_OF_NUMBERS = 20

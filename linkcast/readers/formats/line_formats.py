@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 from linkcast.readers.formats.declared import ID, SOURCE, TARGET, collectors, declared_graph
 from linkcast.readers.formats.delimited import split_lines
-from linkcast.readers.limits import check
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, first, line_error, numbered, shown
+from linkcast.schema.limits import check
 
 _GDF_SECTION = re.compile(r'"?(node|edge)def\s*>', re.IGNORECASE)
 _GDF_CELL = re.compile(r"""\s*+(?:"((?:[^"\\]|\\.|"")*+)"\s*+|'((?:[^'\\]|\\.|'')*+)'\s*+|([^,]*+)),""")

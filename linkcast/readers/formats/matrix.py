@@ -8,10 +8,10 @@ import polars as pl
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.readers.assembly.links import pair_keys
 from linkcast.readers.assembly.numbering import near_misses
-from linkcast.readers.limits import check
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, first, numbered, shown
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import check
 
 
 def counting_ids(count: int, start: int) -> pl.Series:

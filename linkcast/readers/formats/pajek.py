@@ -10,9 +10,9 @@ from linkcast.readers.formats.declared import ID, collectors, declared_graph
 from linkcast.readers.formats.delimited import SPACES, split_cells
 from linkcast.readers.formats.matrix import counting_ids, is_symmetric
 from linkcast.readers.formats.pajek_project import Section, read_project
-from linkcast.readers.limits import check
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, first, line_error, numbered, shown
+from linkcast.schema.limits import check
 
 _RELATION = re.compile(r':\s*(\d+)\s*"?(.*?)"?')
 _SHAPES = {"ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "man", "woman"}

@@ -5,9 +5,9 @@ import polars as pl
 from linkcast.readers.formats import parquet_child
 from linkcast.readers.formats.child_process import run_decoder
 from linkcast.readers.formats.typed_rows import from_polars
-from linkcast.readers.limits import Limits, check
 from linkcast.readers.tables.table import Table
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import Limits, check
 
 _PANDAS_INDEX = "__index_level_0__"
 

@@ -8,10 +8,10 @@ import polars as pl
 
 from linkcast.numerics.arrays import Ints
 from linkcast.readers.formats.matrix import counting_ids, matrix_graph
-from linkcast.readers.limits import check
 from linkcast.readers.tables import cells
 from linkcast.readers.tables.table import Graph, Reading, Table, first, numbered, shown
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import check
 
 # Fewer rows could match the counts in their first line by chance.
 _FEWEST_ROWS_TO_GUESS = 10

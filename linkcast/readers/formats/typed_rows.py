@@ -8,10 +8,10 @@ import polars as pl
 
 from linkcast.numerics.arrays import Ints
 from linkcast.readers.columns import usual_names
-from linkcast.readers.limits import Limits, check, check_shape
 from linkcast.readers.tables.table import Table, numbered, shown
 from linkcast.schema.errors import InputError
 from linkcast.schema.id_spelling import as_text
+from linkcast.schema.limits import Limits, check, check_shape
 from linkcast.schema.python_tables import with_index_as_columns
 
 _WRAPPERS = ("data", "attributes", "properties", "metadata")

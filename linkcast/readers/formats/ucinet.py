@@ -10,10 +10,10 @@ from linkcast.numerics.arrays import Floats, Ints
 from linkcast.readers.formats.delimited import split_lines
 from linkcast.readers.formats.matrix import counting_ids, matrix_graph
 from linkcast.readers.formats.ucinet_header import WORD, Header, read_header
-from linkcast.readers.limits import check, check_shape
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, examples, first, numbered, shown
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import check, check_shape
 
 _DATA = re.compile(rb"(?im)(?<![^\s,])data[ \t]*+:|^[ \t]*+data[ \t]*+$")
 # UCINET stores a missing value as 1E38, and takes whatever is above this for one.

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass, field
 
-from linkcast.readers.limits import Limits, check
 from linkcast.readers.tables.table import line_error, shown
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import Limits, check
 
 WORD = r""""[^"\n]*"|'[^'\n]*'|[^\s,]+"""
 

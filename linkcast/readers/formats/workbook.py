@@ -17,10 +17,10 @@ import numpy as np
 from linkcast.readers.columns import usual_names
 from linkcast.readers.formats.child_process import run_decoder
 from linkcast.readers.formats.typed_rows import text_column
-from linkcast.readers.limits import Limits, check, check_shape, check_unpacked
 from linkcast.readers.tables.table import Reading, Table, examples, shown
 from linkcast.schema.errors import InputError
 from linkcast.schema.id_spelling import as_text
+from linkcast.schema.limits import Limits, check, check_shape, check_unpacked
 
 _MOST_ROWS_OF_A_SHEET = 2**20
 _MOST_SHEETS = 20

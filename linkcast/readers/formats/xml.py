@@ -10,9 +10,9 @@ import polars as pl
 
 from linkcast.readers.files.unread_formats import refuse_xml
 from linkcast.readers.formats.declared import ID, SOURCE, TARGET, collectors, declared_graph
-from linkcast.readers.limits import check
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, line_error, shown
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import check
 
 _CHUNK = 2**20
 # Expat scans an unfinished tag again with every chunk.

@@ -5,9 +5,9 @@ import polars as pl
 
 from linkcast.network import Attribute
 from linkcast.numerics.arrays import Floats, Mask
-from linkcast.readers.limits import check
 from linkcast.readers.tables.table import Reading, Table, first, shown
 from linkcast.readers.tables.text_codes import categories
+from linkcast.schema.limits import check
 
 MISSING = ["na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-", "–", "—", "?", "."]
 

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Ints
-from linkcast.readers.limits import Limits, check_shape
 from linkcast.readers.tables.table import Table
+from linkcast.schema.limits import Limits, check_shape
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Ints, Mask
-from linkcast.readers.limits import Limits
 from linkcast.schema.errors import InputError
+from linkcast.schema.limits import Limits
 from linkcast.schema.options import ReadOptions
 from linkcast.schema.results import Columns
 

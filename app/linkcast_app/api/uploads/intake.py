@@ -19,7 +19,6 @@ from linkcast.model.served import ServedModel
 from linkcast.network import Network
 from linkcast.network.summary import summary_of
 from linkcast.readers import preview_network, read_network, revise_network
-from linkcast.readers.limits import Limits
 from linkcast.schema.errors import InputError, TooLargeError
 from linkcast.schema.evaluations import EvaluationOptions
 from linkcast.schema.options import FitOptions
@@ -44,7 +43,7 @@ from linkcast_app.api.request_schemas import (
 from linkcast_app.api.uploads.bodies import Body, SpooledBody
 from linkcast_app.shared.machine_memory import readable, usable_memory
 from linkcast_app.shared.served_models import index_draft, mapped_model
-from linkcast_app.shared.settings import MIB, FromEnvironment, Settings
+from linkcast_app.shared.settings import MIB, ReadLimits, Settings
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.catalog import Receipt
 from linkcast_app.shared.store.records import (
@@ -62,10 +61,6 @@ Action = Callable[[Store, Body, Receipt | None], Outcome]
 
 # Parsers hold Python's lock for long stretches of a larger body, which would stall every other request.
 _LARGEST_IN_THREAD = 8 * MIB
-
-
-class ReadLimits(FromEnvironment, Limits):  # type: ignore[misc]
-    """The readers' limits, as settings."""
 
 
 @dataclass(frozen=True)
