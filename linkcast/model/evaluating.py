@@ -115,6 +115,11 @@ def _to_be_scored(
     if (own.directed, own.bipartite) != (network.directed, network.bipartite):
         raise InputError("These test links were read for another kind of network. Read them for this model.")
     numbers, notes, non_links = _numbers_in(network, own), list(own.notes), test.non_links
+    if question.timed and _are_mostly_earlier(own, numbers, whole):
+        notes.append(
+            "Most test links are older than their source's latest link, and this model predicts the next "
+            "ones. To find links that are missing from the past, fit with use_time=false."
+        )
     rated = Snapshot.whole(own, Question(min_weight=question.min_weight))
     links, liked = (
         (own.links, rated.liked) if kinds is None else _by_kind(KindSnapshot.whole(rated), kinds, notes)
@@ -168,6 +173,14 @@ def _to_be_scored(
             f"Counted {counted(unknown, 'test link')} with an unknown id as missed, by every method."
         )
     return links, non_links, trained, notes
+
+
+def _are_mostly_earlier(test: Network, numbers: Ints, whole: Snapshot) -> bool:
+    if test.events is None:
+        return False
+    own, latest = whole.histories, np.full(max(whole.network.size, numbers.max() + 1), -np.inf)
+    np.maximum.at(latest, own.owners, own.times)
+    return bool(np.mean(test.events.times < latest[numbers[test.links.sources[test.events.links]]]) > 0.5)
 
 
 def _by_kind(test: KindSnapshot, kinds: KindRankers, notes: list[str]) -> tuple[Pairs, Mask]:

@@ -107,6 +107,14 @@ def test_a_user_who_has_long_been_quiet_is_offered_what_follows_its_last_items()
     assert "next_in_order" in [term["name"] for term in answers[0]["predictions"][0]["reasons"]["terms"][:3]]
 
 
+@pytest.mark.parametrize(("steps", "is_past"), [(5, True), (20, False)])
+def test_test_links_from_the_users_past_get_a_note_that_names_the_option(steps, is_past):
+    firsts = episodes().group_by("user", maintain_order=True).first()
+    rows = [(user, f"i{(int(item[1:]) + 12) % 120}", time + steps) for user, item, time in firsts.rows()]
+    test = pl.DataFrame([*rows, ("nobody", "i0", 0)], firsts.columns, orient="row")
+    assert any("use_time=false" in note for note in watched().evaluate(test).notes) == is_past
+
+
 def test_a_new_node_s_times_give_its_order():
     links = [f"i{item}" for item in (*range(10, 16), *range(60, 66))]
     forward, backward = (
