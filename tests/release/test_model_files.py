@@ -20,7 +20,7 @@ def test_kept_models_give_their_answers_also_once_saved_again(kept):
     with tarfile.open(kept) as archive:
         expected = json.load(archive.extractfile("expected.json"))
         models = {name: Model.load(archive.extractfile(name)) for name in expected}
-    assert models
+    assert list(models) == ["timed kinds"] if "kind-alone" in kept.name else len(models) > 3
     for name, model in models.items():
         model.save(again := io.BytesIO())
         for opened in (model, Model.load(again)):
