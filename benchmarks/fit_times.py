@@ -1,7 +1,8 @@
 """Fit times against another release: python -m benchmarks.fit_times PYTHON [EFFORT ...] [NETWORK ...]
 
 PYTHON is an interpreter that has the other release installed. Each fit has a process of its own, which first
-fits a small network so that no kernel is compiled on the clock.
+fits a small network so that no kernel is compiled on the clock. With LINKCAST_THREADS=1 the clock is the
+processor time, which other work on the machine hardly changes.
 """
 
 import json
@@ -20,13 +21,14 @@ from linkcast.schema.efforts import EFFORTS
 NETWORKS = ["2500-nodes", "usair", "yeast", "lastfm-artists", "enron", "gowalla", "yelp2018", "ogbl-ddi"]
 
 _ONE_FIT = """
-import json, resource, sys, time
+import json, os, resource, sys, time
 import linkcast
 network = linkcast.read_network(sys.argv[1], **json.loads(sys.argv[2]))
 linkcast.fit(linkcast.read_network([[k % 61, k * k % 67] for k in range(400)], bipartite=False))
-started = time.perf_counter()
+clock = time.process_time if os.environ.get("LINKCAST_THREADS") == "1" else time.perf_counter
+started = clock()
 linkcast.fit(network, **json.loads(sys.argv[3]))
-print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+print(clock() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 """
 
 

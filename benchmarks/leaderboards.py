@@ -4,6 +4,7 @@ Without an effort it is the standard one, and without a board all run. Only the 
 """
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -11,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.datasets import DATA
-from benchmarks.measures import heading, row, timed
+from benchmarks.measures import heading, row
 from linkcast import Model, Network, fit, read_network
 from linkcast.evaluation.metrics import hits_at
 from linkcast.schema.efforts import EFFORTS
@@ -124,9 +125,10 @@ BOARDS = {
 def run(board: str, effort: str) -> None:
     results, seconds = [], []
     for part in BOARDS[board]():
-        taken, model = timed(lambda part=part: fit(part.network, effort=effort))
+        started = time.process_time()
+        model = fit(part.network, effort=effort)
+        seconds.append(time.process_time() - started)
         results.append(part.judge(model))
-        seconds.append(taken)
     for measure in results[0]:
         values = [result[measure] for result in results]
         each = ", ".join(f"{value:.4g}" for value in values)
@@ -135,7 +137,7 @@ def run(board: str, effort: str) -> None:
 
 if __name__ == "__main__":
     asked = sys.argv[1:]
-    heading("board", "effort", "measure", "mean", "by split", "a fit")
+    heading("board", "effort", "measure", "mean", "by split", "processor time of a fit")
     for effort in [name for name in asked if name in EFFORTS] or ["standard"]:
         for board in [name for name in asked if name not in EFFORTS] or BOARDS:
             run(board, effort)

@@ -6,10 +6,9 @@ from linkcast.glm.covariates.design import TILE_CACHE_BYTES
 from linkcast.glm.covariates.recipes import choose_recipes
 from linkcast.glm.estimator import choose_solver, rank_bound
 from linkcast.network import Network
-from linkcast.network.kind_rows import FEW_KINDS
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.held_bytes import held_bytes
-from linkcast.rerank.features.kind_alone import MOST_ROWS
+from linkcast.rerank.features.kind_alone import rows_alone
 from linkcast.schema.efforts import EFFORTS, Effort
 from linkcast.schema.options import FitOptions
 
@@ -67,11 +66,7 @@ def _kinds_bytes(network: Network, options: FitOptions) -> int:
     rows, effort = len(network.kinds), EFFORTS[options.effort]
     factors = 16 * network.size * factor_setting(network.size, rows, effort).rank
     rules = min(2500 * rows, 600 * 2**20) + 16 * (2 * len(network.kinds.levels)) ** 2
-    alone = (
-        3000
-        * min(network.size * len(network.kinds.levels), MOST_ROWS)
-        * (len(network.kinds.levels) <= FEW_KINDS)
-    )
+    alone = 3000 * rows_alone(network.size, len(network.kinds.levels), options)
     return (
         alone
         + 700 * rows

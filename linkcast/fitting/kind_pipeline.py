@@ -177,11 +177,7 @@ def _train(
     """With a fit to fewer links than are `seen`, unless none could be hidden."""
     effort, rng, graph = fits.effort, fits.estimator.rng, seen.graph
     usual = factor_setting(graph.layout.size, len(graph.links), effort)
-    groups = plan_for_kinds(graph, effort)
-    if not fits.estimator.options.rerank:
-        # The others also give candidates and reasons. This one would only cost a fit for each kind.
-        groups.pop(KindAlone.name, None)
-    training = KindTraining(usual, groups, None, Calibration())
+    training = KindTraining(usual, plan_for_kinds(graph, fits.estimator.options), None, Calibration())
     found = kind_splits(seen, VALIDATION_SHARE, rng, to_learn=True)
     if (first := next(found, None)) is None:
         return training, None

@@ -11,6 +11,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from linkcast.numerics.arrays import Csr, Floats, Ints
+from linkcast.numerics.kernel_cache import cache_for
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,13 +35,21 @@ def kernel(function: Function) -> Function:
 
 
 def vector_kernel(function: Function) -> Function:
-    """Compile with freedom to reorder sums, which lets loops use SIMD."""
+    """Compile with freedom to reorder sums, which lets loops use SIMD.
+
+    It is inlined into the kernels that call it. A call could reach its own code or a copy that was optimised
+    again with the caller, which rounds differently, and which of them depends on what came from the cache.
+    """
     return _compiled(function, {"reassoc", "contract", "nsz", "arcp", "nnan", "ninf"})
 
 
 def _compiled(function: Function, liberties: set[str]) -> Function:
-    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=liberties or False)
-    return cast(Function, compiler(function))
+    compiled = numba.njit(
+        nogil=True, error_model="numpy", fastmath=liberties or False, forceinline=bool(liberties)
+    )(function)
+    # `cache=True` does the same, but raises on a read-only file system or a full disk.
+    compiled._cache = cache_for(function)
+    return cast(Function, compiled)
 
 
 def _prefetch_row(_: Any, table: Any, row: Any) -> Any:

@@ -12,14 +12,10 @@ _MOST_OFFERED = 20
 def label_number(labels: list[str], label: str) -> int:
     if label in labels:
         return labels.index(label)
-    if len(labels) <= _MOST_OFFERED:
-        raise InputError(
-            f"No link has the label {label[:200]!r}. Choose from {', '.join(map(repr, labels))}."
-        )
-    closest = ", ".join(map(repr, get_close_matches(label[:200], labels[:MAX_KINDS], 3, 0)))
-    raise InputError(
-        f"No link has the label {label[:200]!r}. Of the {len(labels):,} there are, the closest are {closest}."
-    )
+    are_few = len(labels) <= _MOST_OFFERED
+    closest = get_close_matches(label[:200], labels[:MAX_KINDS], _MOST_OFFERED if are_few else 3, 0)
+    offer = "Choose from" if are_few else f"Of the {len(labels):,} there are, the closest are"
+    raise InputError(f"No link has the label {label[:200]!r}. {offer} {', '.join(map(repr, closest))}.")
 
 
 def check_only_kind(network: Network, label: str) -> None:

@@ -44,8 +44,8 @@ from linkcast.rerank.features.strong_paths import StrongPaths
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.kind_evidence import KindEvidence
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.efforts import Effort
 from linkcast.schema.errors import FormatError
+from linkcast.schema.options import FitOptions
 
 _MOST_BREADTH = 100
 
@@ -74,8 +74,8 @@ KIND_GROUPS: list[type[KindGroup]] = [KindFactors, KindRoles, KindPaths, KindAss
 """Those that are added to the others when one kind of link is asked for."""
 
 
-def plan_for_kinds(graph: KindGraph, effort: Effort) -> dict[str, Record]:
-    planned = {group.name: group.plan_for_kinds(graph, effort) for group in KIND_GROUPS}
+def plan_for_kinds(graph: KindGraph, options: FitOptions) -> dict[str, Record]:
+    planned = {group.name: group.plan_for_kinds(graph, options) for group in KIND_GROUPS}
     return {name: settings for name, settings in planned.items() if settings is not None}
 
 

@@ -12,7 +12,7 @@ from linkcast.glm.covariates.design import Design
 from linkcast.glm.covariates.recipes import is_asked_for
 from linkcast.glm.parameters import Glm, directions
 from linkcast.network import Network
-from linkcast.network.archive import Record
+from linkcast.network.archive import Record, require
 from linkcast.network.kind_graph import KindGraph
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
@@ -20,7 +20,7 @@ from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.top_k_kernels import best_listed, best_sharing
 from linkcast.rerank.alike import Role
-from linkcast.rerank.graph import Graph
+from linkcast.rerank.graph import Graph, affordable_degree
 from linkcast.rerank.kind_evidence import KindEvidence
 from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.pair_batch import PairBatch
@@ -189,6 +189,17 @@ class KindGroup(FeatureGroup):
         return self.evidence.kinds
 
     @classmethod
-    def plan_for_kinds(cls, graph: KindGraph, effort: Effort) -> Record | None:
+    def plan_for_kinds(cls, graph: KindGraph, options: FitOptions) -> Record | None:
         """As `plan`."""
         return {}
+
+
+def walk_settings(graph: KindGraph, options: FitOptions) -> Record:
+    """For a group of kinds that walks, and so needs to know which nodes are hubs."""
+    steps = EFFORTS[options.effort].walk_steps / 4
+    return {"hub_degree": affordable_degree(graph.nodes.degrees.astype(float), steps)}
+
+
+def hub_degree_in(settings: Record) -> int:
+    require(type(settings["hub_degree"]) is int and 0 < settings["hub_degree"] < 2**31, "hub degree")
+    return settings["hub_degree"]

@@ -20,33 +20,48 @@ from linkcast.numerics.arrays import Floats
 from linkcast.numerics.indexes import Indexes
 from linkcast.rerank.features.degrees import Degrees
 from linkcast.rerank.features.directed_paths import DirectedPaths
-from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, KindGroup, Newcomers, Wanted
+from linkcast.rerank.features.group import (
+    Blocks,
+    Evidence,
+    FeatureGroup,
+    KindGroup,
+    Newcomers,
+    Wanted,
+    hub_degree_in,
+    walk_settings,
+)
 from linkcast.rerank.features.look_alikes import LookAlikes
 from linkcast.rerank.features.low_rank import LowRank
 from linkcast.rerank.features.short_paths import ShortPaths
-from linkcast.rerank.graph import Graph, affordable_degree
+from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.efforts import Effort
+from linkcast.schema.options import FitOptions
 
-MOST_ROWS = 1_000_000
-"""Of nodes times kinds, since each kind has tables with a row per node."""
+_MOST_ROWS = 1_000_000
+
+
+def rows_alone(nodes: int, kinds: int, options: FitOptions) -> int:
+    """Each kind has tables with a row per node. They are 0 where the group does not apply."""
+    return nodes * kinds * (options.rerank and kinds <= FEW_KINDS and nodes * kinds <= _MOST_ROWS)
 
 
 class KindAlone(KindGroup):
     name = "kind_alone"
 
     @classmethod
-    def plan_for_kinds(cls, graph: KindGraph, effort: Effort) -> Record | None:
-        kinds = len(graph.levels)
-        if kinds > FEW_KINDS or kinds * graph.layout.size > MOST_ROWS:
-            return None
-        return {"hub_degree": affordable_degree(graph.nodes.degrees.astype(float), effort.walk_steps / 4)}
+    def plan_for_kinds(cls, graph: KindGraph, options: FitOptions) -> Record | None:
+        return (
+            walk_settings(graph, options)
+            if rows_alone(graph.layout.size, len(graph.levels), options)
+            else None
+        )
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
-        require(type(settings["hub_degree"]) is int and 0 < settings["hub_degree"] < 2**31, "hub degree")
         require(len(self.kinds.fit.alone) == len(self.kinds.graph.levels) <= FEW_KINDS, "kinds")
-        prepared = [self._prepared(kind, settings["hub_degree"]) for kind in range(len(self.kinds.fit.alone))]
+        prepared = [
+            self._prepared(kind, hub_degree_in(settings)) for kind in range(len(self.kinds.fit.alone))
+        ]
         self._groups_of: Callable[[int], list[FeatureGroup]] = prepared.__getitem__
 
     def _prepared(self, kind: int, hub_degree: int) -> list[FeatureGroup]:

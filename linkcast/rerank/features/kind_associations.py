@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from linkcast.network.archive import Record, require
+from linkcast.network.archive import Record
 from linkcast.network.kind_graph import KindGraph
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
 from linkcast.numerics.jit import Rows, kernel, rows_of, scratch
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.rerank.alike import row_products
-from linkcast.rerank.features.group import Blocks, Evidence, KindGroup
-from linkcast.rerank.graph import affordable_degree
+from linkcast.rerank.features.group import Blocks, Evidence, KindGroup, hub_degree_in, walk_settings
 from linkcast.rerank.kind_evidence import End
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.efforts import Effort
+from linkcast.schema.options import FitOptions
 
 # A slot keeps so many rules, and so many more for each of its links, so that all are linear in the links.
 _KEPT, _KEPT_PER_LINK, _MOST_KEPT_IN_ALL = 16, 16, 20_000_000
@@ -24,13 +23,13 @@ class KindAssociations(KindGroup):
     name = "kind_associations"
 
     @classmethod
-    def plan_for_kinds(cls, graph: KindGraph, effort: Effort) -> Record:
-        return {"hub_degree": affordable_degree(graph.nodes.degrees.astype(float), effort.walk_steps / 4)}
+    def plan_for_kinds(cls, graph: KindGraph, options: FitOptions) -> Record:
+        return walk_settings(graph, options)
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
-        require(type(settings["hub_degree"]) is int and 0 <= settings["hub_degree"] < 2**31, "hub degree")
-        self.rules = evidence.index(self.name, lambda: self._rules(settings["hub_degree"]))
+        hub_degree = hub_degree_in(settings)
+        self.rules = evidence.index(self.name, lambda: self._rules(hub_degree))
         """Per slot, the chance that a holder of each other slot holds it. The last row is empty."""
 
     def _rules(self, hub_degree: int) -> Csr:

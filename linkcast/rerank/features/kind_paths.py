@@ -10,7 +10,7 @@ from linkcast.rerank.features.group import Blocks, Evidence, KindGroup, Wanted
 from linkcast.rerank.kind_evidence import End
 from linkcast.rerank.kind_rules import Rules, affordable_width, best_by_rules, learn_rules, path_statistics
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.efforts import Effort
+from linkcast.schema.options import FitOptions
 
 _CANDIDATES, _WALKS_PER_LINK = 40, 400
 _NAMES = ("other_kinds", "two_step_kinds", "three_step_kinds")
@@ -20,7 +20,7 @@ class KindPaths(KindGroup):
     name = "kind_paths"
 
     @classmethod
-    def plan_for_kinds(cls, graph: KindGraph, effort: Effort) -> Record:
+    def plan_for_kinds(cls, graph: KindGraph, options: FitOptions) -> Record:
         return {"widest": affordable_width(graph, _WALKS_PER_LINK * len(graph.links))}
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:

@@ -25,7 +25,7 @@ def test_a_kind_narrows_a_search_and_its_pages(office):
 
 
 def test_an_unknown_kind_is_refused_with_some_that_exist(office):
-    with pytest.raises(InputError, match=r"'friends'.*Choose from 'adviser', 'friend'"):
+    with pytest.raises(InputError, match=r"'friends'.*Choose from 'friend', 'adviser'"):
         found_nodes(office, "", None, "friends")
     with pytest.raises(InputError, match="no kinds"):
         found_nodes(read("a,b\n"), "", None, "friend")
