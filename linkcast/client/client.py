@@ -7,11 +7,11 @@ from typing import IO, Any, Self, TypeAlias
 
 from linkcast.client.progress_bar import ProgressChoice
 from linkcast.client.remote_model import RemoteModel
-from linkcast.client.request_bodies import form
+from linkcast.client.request_bodies import form, is_plain_rows
 from linkcast.client.transport import ApiError, Connection, route
 from linkcast.schema.errors import InputError
 from linkcast.schema.python_tables import Source
-from linkcast.schema.resources import NetworkInfo, Preview
+from linkcast.schema.resources import Alias, ChangeInfo, NetworkInfo, Preview
 from linkcast.schema.rows import Rows
 
 NodeTables: TypeAlias = Source | Sequence[Source]
@@ -129,12 +129,9 @@ class Client:
         `changes` are tables named `add_` or `remove_` and then edges, nodes, pairs, sets or unobserved; a
         list of names as `remove_covariates`; `name`, `node_id`, `names`; and `expires_in`.
         """
-        is_table = {name: name.startswith(("add_", "remove_")) for name in changes}
-        is_table["remove_covariates"] = False
-        tables = {name: value for name, value in changes.items() if is_table[name] and value is not None}
-        options = {name: value or None for name, value in changes.items() if not is_table[name]}
-        path = route("networks", _id_of(network), "revisions")
-        return NetworkInfo.model_validate(self._post_form(path, tables, options))
+        return NetworkInfo.model_validate(
+            self._post_changes(route("networks", _id_of(network), "revisions"), changes)
+        )
 
     def network(self, id: str) -> NetworkInfo:
         return NetworkInfo.model_validate(self._connection.get(route("networks", id)))
@@ -148,17 +145,59 @@ class Client:
         """Its ready models stay."""
         self._connection.delete(route("networks", _id_of(network)))
 
-    def set_alias(self, name: str, model: RemoteModel | str) -> None:
-        """Point an alias at a ready model, in one step."""
-        self._connection.send("PUT", route("aliases", name), {"model": _id_of(model)})
+    def set_alias(self, name: str, model: RemoteModel | str | None = None, **schedule: float | None) -> None:
+        """Point an alias at a ready model, in one step, or say when it is refitted.
+
+        `schedule` is `refit_every` (seconds) and `refit_after` (changes); 0 turns one off.
+        """
+        given = {"model": model and _id_of(model), **schedule}
+        self._connection.send(
+            "PUT", route("aliases", name), {key: value for key, value in given.items() if value is not None}
+        )
+
+    def alias(self, name: str) -> Alias:
+        """With its schedule, the count of its changes, and its history."""
+        return Alias.model_validate(self._connection.get(route("aliases", name)))
+
+    def change(self, alias: str, **changes: Any) -> ChangeInfo:
+        """Post what `revise` takes to an alias.
+
+        When this returns it is on disk, and the alias's lists follow it.
+        """
+        return ChangeInfo.model_validate(self._post_changes(route("aliases", alias, "changes"), changes))
+
+    def refit(
+        self, alias: str, *, wait: bool = True, progress: ProgressChoice = True, **options: Any
+    ) -> RemoteModel:
+        """Fit the alias's network with its changes. `info.promotion` says whether the model took the alias.
+
+        `options` replace the live model's. `promote="always"` skips the checks.
+        """
+        model = RemoteModel(
+            self._connection, self._connection.send("POST", route("aliases", alias, "refit"), options)
+        )
+        return model.wait(progress=progress) if wait else model
+
+    def rollback(self, alias: str) -> Alias:
+        """Go back to the model before, with the changes intact."""
+        return Alias.model_validate(self._connection.send("POST", route("aliases", alias, "rollback"), {}))
 
     def aliases(self) -> dict[str, str]:
         """The id of each alias's model."""
         return {alias["name"]: alias["model"] for alias in self._connection.items("aliases")}
 
     def delete_alias(self, name: str) -> None:
-        """Its model stays."""
+        """Its changes go with it, and its models stay."""
         self._connection.delete(route("aliases", name))
+
+    def _post_changes(self, path: str, changes: Mapping[str, Any]) -> Any:
+        is_table = {name: name.startswith(("add_", "remove_")) for name in changes}
+        is_table["remove_covariates"] = False
+        tables = {name: value for name, value in changes.items() if is_table[name] and value is not None}
+        options = {name: value or None for name, value in changes.items() if not is_table[name]}
+        if path.endswith("/changes") and not options and all(map(is_plain_rows, tables.values())):
+            return self._connection.send("POST", path, tables)
+        return self._post_form(path, tables, options)
 
     def _post_form(self, path: str, tables: Mapping[str, Source], options: Mapping[str, Any]) -> Any:
         with form(tables, options) as parts:

@@ -1,5 +1,6 @@
 """Users' tables and options as the parts of a multipart request."""
 
+import math
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
@@ -9,6 +10,8 @@ from typing import IO, Any
 from linkcast.schema.errors import InputError
 from linkcast.schema.python_tables import Source, as_file, file_name, is_path_or_open
 from linkcast.schema.several_tables import is_one_source, tables_in
+
+_MOST_PLAIN_ROWS = 100
 
 
 @contextmanager
@@ -20,6 +23,20 @@ def form(tables: Mapping[str, Source], options: Mapping[str, Any]) -> Iterator[l
             if given is not None:
                 parts += [(part, _file(part, name, source, opened)) for name, source in _named(part, given)]
         yield parts
+
+
+def is_plain_rows(table: Source) -> bool:
+    """Whether it is a few rows that JSON holds as they are, which the service reads fastest."""
+    if type(table) is not list or not 0 < len(table) <= _MOST_PLAIN_ROWS:
+        return False
+    rows = (
+        row.values() if type(row) is dict else row if type(row) in (list, tuple) else [None] for row in table
+    )
+    return all(
+        type(cell) in (str, int) or (type(cell) is float and math.isfinite(cell))
+        for row in rows
+        for cell in row
+    )
 
 
 def _texts(value: Any) -> list[str]:

@@ -67,14 +67,12 @@ def intervals_of(values: Mapping[str, Mapping[str, float]], draws: Draws) -> Int
     """`values` are the measures themselves, by which the best baseline is chosen. One method is `model`."""
     rivals = [name for name in draws if name != "model"]
     best = {measure: max((values[name][measure], name) for name in rivals)[1] for measure in draws["model"]}
-    bounds = {
-        name: {measure: _bounds(drawn) for measure, drawn in own.items()} for name, own in draws.items()
-    }
+    found = {name: {measure: bounds(drawn) for measure, drawn in own.items()} for name, own in draws.items()}
     return Intervals(
-        model=bounds.pop("model"),
-        baselines=bounds,
+        model=found.pop("model"),
+        baselines=found,
         difference={
-            measure: _bounds(draws["model"][measure] - draws[name][measure]) for measure, name in best.items()
+            measure: bounds(draws["model"][measure] - draws[name][measure]) for measure, name in best.items()
         },
         best_baseline=best,
     )
@@ -85,6 +83,6 @@ def _resample(nodes: int, rng: np.random.Generator) -> Floats:
     return np.bincount(rng.integers(nodes, size=nodes), minlength=nodes).astype(float)
 
 
-def _bounds(drawn: Floats) -> list[float]:
+def bounds(drawn: Floats) -> list[float]:
     # Rounded, since the last digits of a matrix product depend on how many threads BLAS has.
     return np.quantile(drawn, [0.025, 0.975]).round(12).tolist()

@@ -6,6 +6,7 @@ from itertools import chain, islice, takewhile
 
 import numpy as np
 
+from linkcast.fitting.lineage import Unseen
 from linkcast.fitting.ratings import dislike_threshold
 from linkcast.glm.families import BINARY_FAMILIES
 from linkcast.network import Network
@@ -20,7 +21,7 @@ from linkcast.network.splits import (
     splits,
     without_nodes,
 )
-from linkcast.numerics.arrays import Ints, Mask
+from linkcast.numerics.arrays import Mask
 from linkcast.rerank.telling_descriptions import telling_descriptions
 from linkcast.schema.efforts import EFFORTS
 from linkcast.schema.options import FitOptions
@@ -87,22 +88,49 @@ def held_out(whole: Snapshot, options: FitOptions, rng: np.random.Generator) -> 
 
 
 def held_out_among(
-    whole: Snapshot, unseen: Ints, options: FitOptions, rng: np.random.Generator
+    whole: Snapshot, unseen: Unseen, options: FitOptions, rng: np.random.Generator
 ) -> Test | None:
-    """For a warm start, whose earlier model knows every link but those at the positions `unseen`."""
-    links = len(whole.kept)
-    count = min(len(unseen), int(options.holdout * links))
-    if count < _FEWEST_HIDDEN or _is_mostly_weights(whole, options):
+    """A test of links that earlier models have not seen either."""
+    if _is_mostly_weights(whole, options):
         return None
-    if not whole.question.timed:
-        mirrors = mirror_images(whole.network)
-        # A link whose mirror image the earlier model saw is as good as seen.
-        firsts = unseen[(unseen <= mirrors[unseen]) & np.isin(mirrors[unseen], unseen)]
-        chosen = rng.permutation(firsts)[: count * len(firsts) // len(unseen)]
-        split = hide(whole, np.union1d(chosen, mirrors[chosen]))
-        return Test(split) if len(split.hidden) >= _FEWEST_HIDDEN else None
-    latest = next(_usable_splits(whole, (count - 0.5) / links, options, rng), None)
-    return Test(latest) if latest and np.isin(latest.positions, unseen).all() else None
+    if whole.question.timed:
+        return _latest_among(whole, unseen, options, rng)
+    count, mirrors = (
+        min(len(unseen.links), int(options.holdout * len(whole.kept))),
+        mirror_images(whole.network),
+    )
+    if count < _FEWEST_HIDDEN:
+        return None
+    # A link whose mirror image an earlier model saw is as good as seen.
+    firsts = unseen.links[
+        (unseen.links <= mirrors[unseen.links]) & np.isin(mirrors[unseen.links], unseen.links)
+    ]
+    chosen = rng.permutation(firsts)[: count * len(firsts) // len(unseen.links)]
+    split = hide(whole, np.union1d(chosen, mirrors[chosen]))
+    return Test(split) if len(split.hidden) >= _FEWEST_HIDDEN else None
+
+
+def _latest_among(
+    whole: Snapshot, unseen: Unseen, options: FitOptions, rng: np.random.Generator
+) -> Test | None:
+    events, repeats = whole.network.events, whole.question.repeats
+    assert events is not None
+    is_later = events.times > unseen.after
+    if not repeats:
+        is_later = np.isin(unseen.links, events.links[~is_later], invert=True)
+    rows = len(events.times if repeats else whole.kept)
+    count = min(int(is_later.sum()), int(options.holdout * rows))
+    if count < _FEWEST_HIDDEN:
+        return None
+    latest = next(_usable_splits(whole, (count - 0.5) / rows, options, rng), None)
+    if latest is None:
+        return None
+    is_unseen = (
+        (events.times[~latest.seen.seen_events] > unseen.after)
+        if repeats
+        else np.isin(latest.positions, unseen.links)
+    )
+    return Test(latest) if is_unseen.all() and not (repeats and unseen.after == -np.inf) else None
 
 
 def validation_folds(snapshot: Snapshot, options: FitOptions, rng: np.random.Generator) -> list[Split]:

@@ -14,6 +14,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from linkcast.evaluation.held_out import evaluate, evaluate_newcomers
+from linkcast.evaluation.rivalry import compare
 from linkcast.fitting import folds, multinomial, reporting, stage_one, stage_two
 from linkcast.fitting.calibration import glm_calibration
 from linkcast.fitting.kind_pipeline import learn_kinds, tells_kinds_apart, with_kinds
@@ -78,8 +79,10 @@ def fit(
 
 
 def fit_at(
-    venue: Venue, network: Network, options: FitOptions, warm_start: Model | None, callback: Callback | None
-) -> Model:
+    venue: Venue, network: Network, options: FitOptions, warm_start: Model | None, callback: Callback | None,
+    live: Model | None = None,
+) -> Model:  # fmt: skip
+    """Where it can, the evaluation compares the new model with the `live` one."""
     check_fit(network, options)
     _reuse_freed_memory()
     started, rng, steps = time.perf_counter(), np.random.default_rng(options.seed), Steps(options.seed, venue)
@@ -89,7 +92,10 @@ def fit_at(
     with threadpool_limits(1, "blas"):
         progress.stage("preparing")
         whole, notes = folds.whole_snapshot(network, options, rng)
-        learned = _learn(whole, prepare(whole, options, earlier, rng, steps, progress), steps, progress)
+        rival = live._parts if live else None
+        learned = _learn(
+            whole, prepare(whole, options, earlier, rival, rng, steps, progress), steps, progress
+        )
         kinds = None
         if has_kinds:
             kinds = learn_kinds(whole, learned.estimator, learned.training, earlier, steps, progress)
@@ -214,6 +220,9 @@ def _judge(
     evaluation = evaluate(test.links, ranker, problem, weighted, share, rng, tick)
     for side, split in test.newcomers.items():
         setattr(evaluation, f"new_{side}", evaluate_newcomers(split, ranker, share, rng, tick))
+    if rival := prepared.rival:
+        theirs, own_rng = Ranker.of(rival.parts.whole, rival.parts.scorer), np.random.default_rng(seed)
+        evaluation.against_live = compare(test.links, ranker, theirs, rival.numbers, own_rng, tick)
     if classes is not None:
         evaluation.model.class_auc = multinomial.held_out_auc(estimator, classes, test.links, tick)
     weights = None

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from linkcast.fitting.lineage import Unseen, numbers_in
 from linkcast.glm.covariates.design import Design
 from linkcast.glm.covariates.terms import build_term
 from linkcast.glm.kind_factors import SharedFactors
@@ -12,8 +13,7 @@ from linkcast.model.kind_parts import KindTraining
 from linkcast.model.parts import ModelParts, Training, Tuning
 from linkcast.network import Network
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Ints, Mask
-from linkcast.numerics.products import entries
+from linkcast.numerics.arrays import Mask
 from linkcast.schema.options import FitOptions
 
 _SHAPING_OPTIONS = (
@@ -39,8 +39,7 @@ class WarmStart:
     training: Training
     design: Design
     glm: Glm
-    unseen: Ints
-    """The positions of the links that the earlier model did not have, which alone can test this one."""
+    unseen: Unseen
 
 
 def warm_start_from(
@@ -54,7 +53,7 @@ def warm_start_from(
     differing += [name for name in ("directed", "bipartite") if getattr(network, name) != getattr(old, name)]
     if differing:
         return None, [f"The warm start is not used, since it differs in {', '.join(differing)}."]
-    old_numbers, old_design = _old_numbers(old, network), earlier.scorer.design
+    old_numbers, old_design = numbers_in(old, network), earlier.scorer.design
     growth = max(len(network.links), 1) / max(training.tuning.links, 1)
     reusable = (
         1 / _MOST_GROWTH <= growth <= _MOST_GROWTH
@@ -70,11 +69,8 @@ def warm_start_from(
         note = "The network, its covariates or the effort changed, so the warm start gives only its tuning."
         return training.tuning, [note]
     design = replace(old_design, terms=[build_term(term.recipe, network) for term in old_design.terms])
-    ends = old_numbers[network.links.sources], old_numbers[network.links.targets]
-    known = (ends[0] >= 0) & (ends[1] >= 0)
-    known[known] = entries(earlier.whole.with_dislikes.adjacency[0], ends[0][known], ends[1][known]) > 0
     glm = earlier.scorer.glm.renumbered(old_numbers)
-    return WarmStart(carried, design, glm, np.flatnonzero(~known)), []
+    return WarmStart(carried, design, glm, Unseen.by(old, network, old_numbers)), []
 
 
 @dataclass(frozen=True)
@@ -97,7 +93,7 @@ def kinds_carried_over(
         return None
     if earlier.whole.question != whole.question or earlier.options.rerank != options.rerank:
         return None
-    old_numbers, links, factors = _old_numbers(old, network), network.kinds.links, earlier.kinds.fit.shared
+    old_numbers, links, factors = numbers_in(old, network), network.kinds.links, earlier.kinds.fit.shared
     sources, targets = old_numbers[links.sources], old_numbers[links.targets]
     known = (sources >= 0) & (targets >= 0)
     graph = earlier.kinds.rankers.snapshot.graph
@@ -111,11 +107,3 @@ def _carried_over(training: Training, network: Network, rng: np.random.Generator
         return training
     plan = training.reranker.plan.carried_over(network, rng)
     return None if plan is None else replace(training, reranker=replace(training.reranker, plan=plan))
-
-
-def _old_numbers(old: Network, network: Network) -> Ints:
-    """Per node, its number in the `old` network, or -1."""
-    sides = [False, True] if network.bipartite else [False]
-    return np.array(
-        [old.numbers(s).get(network.ids[node], -1) for s in sides for node in network.side(s)], np.int32
-    )

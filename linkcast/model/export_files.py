@@ -8,9 +8,13 @@ from itertools import chain
 from queue import SimpleQueue
 from typing import IO, Any, NamedTuple, cast
 
+import numpy as np
 import polars as pl
 from polars.io.plugins import register_io_source
 
+from linkcast.numerics.arrays import Ints
+from linkcast.predicting.answers import Answerer
+from linkcast.predicting.ranking import Lists
 from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file, written_whole
 from linkcast.schema.errors import InputError
 from linkcast.schema.formula_cells import FORMULA_START, NEGATIVE_NUMBER
@@ -20,6 +24,18 @@ Chunks = Generator[bytes, None, None]
 
 # Bytes go out a row group at a time, so a group is small enough that a client never waits long for one.
 _ROW_GROUP = 2**15
+
+
+def list_frames(answerer: Answerer, pivots: Ints, k: int) -> Frames:
+    ids = pl.Series(list(answerer.network.ids), dtype=pl.String)
+
+    def frame(lists: Lists) -> pl.DataFrame:
+        (sources, targets), owners = lists.pairs.ends, lists.pairs.pivots
+        ranks = np.arange(len(owners)) - np.searchsorted(owners, owners) + 1
+        ends = {"source": ids.gather(sources), "target": ids.gather(targets)}
+        return pl.DataFrame({**ends, "rank": ranks, **answerer.columns(lists)})
+
+    return map(frame, answerer.lists(pivots, k))
 
 
 def _inert(column: str) -> pl.Expr:

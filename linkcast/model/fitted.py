@@ -14,7 +14,7 @@ from linkcast.model import node_search
 from linkcast.model.all_lists import TOP_LINKS
 from linkcast.model.diagnostics import position_frames, residual_frames
 from linkcast.model.evaluating import evaluate_links, read_test_links
-from linkcast.model.export_files import gathered, write_export
+from linkcast.model.export_files import gathered, list_frames, write_export
 from linkcast.model.factor_arrays import factor_arrays
 from linkcast.model.goodness_of_fit import goodness_of_fit
 from linkcast.model.list_requests import answered_lists
@@ -25,6 +25,7 @@ from linkcast.model.stored import model_parts, model_record
 from linkcast.network import archive
 from linkcast.network.pair_space import numbers
 from linkcast.network.summary import summary_of
+from linkcast.numerics.arrays import Ints
 from linkcast.numerics.held_bytes import held_bytes
 from linkcast.predicting.answers import Answerer, likeliest_links, records_of
 from linkcast.predicting.node_fields import field_columns, field_names, name_columns
@@ -49,6 +50,7 @@ from linkcast.schema.options import (
 )
 from linkcast.schema.resources import Neighbourhood, NodeInfo
 from linkcast.schema.results import (
+    Answers,
     Coefficient,
     Evaluation,
     FitStatistic,
@@ -171,7 +173,7 @@ class Model:
         probabilities of so many of each pair's likeliest kinds.
         """
         asked = validated(ScoreOptions, _given(unknown=unknown, label=label, top_labels=top_labels))
-        scores = scored_pairs(self.network, self._answerers["out"], self._ids().pairs(pairs), asked)
+        scores = self._scores(list(self._ids().pairs(pairs)), asked)
         return pair_rows(scores, scores.unknown)
 
     def similar(
@@ -188,11 +190,16 @@ class Model:
         default both. In a bipartite one, `direction` names the node's side, as in `predict`.
         """
         network, asked = self.network, _list_options(k=k, direction=direction, fields=fields)
-        shown, strangers = field_names(network, asked.fields), Strangers(network)
+        shown, strangers = (
+            field_names(network, asked.fields),
+            Strangers(network, self._lister.overlay),
+        )
         number = strangers.subject(self._ids().one(node), asked.direction)
         if number is None:
             raise strangers.error(may_skip=False)
-        found, similarities = self._resemblance.most_similar(number, asked.k, asked.direction)
+        found, similarities = self._resemblance.most_similar(
+            number, asked.k, asked.direction, self._answerers["out"].absent
+        )
         return SimilarRows(
             records_of(
                 {"node": [network.ids[other] for other in found]}
@@ -263,17 +270,8 @@ class Model:
         """
         if file is None:
             refuse_format_without_file(format)
-        asked = _list_options(k=k, direction=direction, label=label)
-        answerer = self._answerers[direction or "out"].by_label(asked.label)
-        ids = pl.Series(list(self.network.ids), dtype=pl.String)
-
-        def frame(lists: Lists) -> pl.DataFrame:
-            (sources, targets), pivots = lists.pairs.ends, lists.pairs.pivots
-            ranks = np.arange(len(pivots)) - np.searchsorted(pivots, pivots) + 1
-            ends = {"source": ids.gather(sources), "target": ids.gather(targets)}
-            return pl.DataFrame({**ends, "rank": ranks, **answerer.columns(lists)})
-
-        frames = map(frame, answerer.lists(numbers(self.network.side(direction == "in")), asked.k))
+        asked = _list_options(k=k, direction=direction or "out", label=label)
+        frames = self._export_frames(asked, numbers(self.network.side(direction == "in")))
         if file is None:
             return frames
         write_export(frames, file, format)
@@ -316,6 +314,12 @@ class Model:
         return archive.read(
             file, "model", lambda record, version: cls(model_parts(record, version))._warm_up()
         )
+
+    def _scores(self, pairs: list[tuple[str, str]], asked: ScoreOptions) -> Answers[PairScore]:
+        return scored_pairs(self.network, self._answerers["out"], pairs, asked)
+
+    def _export_frames(self, asked: ListOptions, pivots: Ints) -> Iterator[pl.DataFrame]:
+        return list_frames(self._answerers[asked.direction or "out"].by_label(asked.label), pivots, asked.k)
 
     def _warm_up(self) -> Self:
         """The first list builds indexes and loads kernels. Computing one here spares a request that wait."""

@@ -20,7 +20,10 @@ from linkcast.schema.results import Answers, NodePredictions, Prediction
 
 @dataclass
 class _Subject:
-    """A node whose list is asked for: a known one has a `number`, a `new` one is given, or it is unknown."""
+    """A node whose list is asked for: a known one has a `number`, a `new` one is given, or it is unknown.
+
+    One that has changed since the fit is `new` too, as its stand-in.
+    """
 
     id: str
     direction: Direction
@@ -38,13 +41,10 @@ def answered_lists(
     candidates: OwnCandidates | None = None,
 ) -> Answers[NodePredictions]:
     """`asked` is the caller's own copy, and is changed."""
-    network, strangers = lister.network, Strangers(lister.network)
+    network, strangers = lister.network, Strangers(lister.network, lister.overlay)
     if asked.fields:
         asked.fields = field_names(network, asked.fields)
-    subjects = [
-        _Subject(node, direction_of(network, node, asked.direction), strangers.subject(node, asked.direction))
-        for node in ids
-    ]
+    subjects = [_subject(lister, node, asked.direction, strangers) for node in ids]
     for node in new_nodes:
         direction = direction_of(network, node, asked.direction)
         read, notes = _read(lister, node, asked, direction == "out", strangers, "the links of `new_nodes`")
@@ -62,6 +62,15 @@ def answered_lists(
             candidates,
         )
     return Answers([_answer(network, subject) for subject in subjects], skipped)
+
+
+def _subject(lister: Lister, node: str, asked: Direction | None, strangers: Strangers) -> _Subject:
+    if overlay := lister.overlay:
+        direction = overlay.direction_of(node, asked)
+        if overlay.is_changed(node, direction == "in"):
+            stand_in = overlay.stand_in(node, direction == "in")
+            return _Subject(node, direction, stand_in.number, stand_in)
+    return _Subject(node, direction_of(lister.network, node, asked), strangers.subject(node, asked))
 
 
 def _read(
@@ -130,13 +139,15 @@ def _fill(
     candidates: OwnCandidates | None,
 ) -> None:
     """Give their lists to subjects that all run one way."""
-    if known := {subject.number: subject.id for subject in subjects if subject.number is not None}:
-        found = lister.known_lists(known, asked, entrants, candidates)
-        for subject in subjects:
-            if subject.number is not None:
-                subject.predictions = found[subject.number]
-    if others := [subject for subject in subjects if subject.number is None]:
-        _fill_new(lister, others, asked)
+    if known := {each.number: each.id for each in subjects if each.number is not None and each.new is None}:
+        _give(subjects, lister.known_lists(known, asked, candidates))
+    if others := [subject for subject in subjects if subject.number not in known]:
+        _fill_new(lister, others, asked, candidates)
+    known |= {each.number: each.id for each in others if each.number is not None}
+    for group in (entrants, _named_new_nodes(lister, asked)) if known else ():
+        if group:
+            lists = {each.number: each.predictions for each in subjects if each.number is not None}
+            _give(subjects, lister.with_entrants(lists, known, asked, group))
     if asked.where and (empty := [subject for subject in subjects if not subject.predictions]):
         tables = [lister.network]
         if known and entrants:
@@ -146,7 +157,24 @@ def _fill(
             subject.notes.append(note)
 
 
-def _fill_new(lister: Lister, subjects: list[_Subject], asked: ListOptions) -> None:
+def _give(subjects: list[_Subject], lists: dict[int, list[Prediction]]) -> None:
+    for subject in subjects:
+        if subject.number in lists:
+            subject.predictions = lists[subject.number]
+
+
+def _named_new_nodes(lister: Lister, asked: ListOptions) -> list[NewNode]:
+    """The `candidates` that are new since the fit."""
+    overlay, second = lister.overlay, asked.direction == "out"
+    if overlay is None or not asked.candidates:
+        return []
+    named = set(asked.candidates).difference(node.id for node in asked.new_candidates)
+    return [overlay.stand_in(node, second) for node in sorted(named) if overlay.is_new(node, second)]
+
+
+def _fill_new(
+    lister: Lister, subjects: list[_Subject], asked: ListOptions, candidates: OwnCandidates | None
+) -> None:
     nodes: list[NewNode] = []
     rows: list[int] = []
     # Unknown ids with the same exclusions have the same list, which is made once however many they are.
@@ -159,7 +187,7 @@ def _fill_new(lister: Lister, subjects: list[_Subject], asked: ListOptions) -> N
         if row == len(nodes):
             nodes.append(subject.new or NewNode(id=subject.id))
         rows.append(row)
-    found = lister.new_lists(nodes, asked)
+    found = lister.new_lists(nodes, asked, candidates)
     for subject, row in zip(subjects, rows, strict=True):
         subject.predictions, is_reranked = found[row]
         if not is_reranked:

@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from linkcast.glm.fold_in import with_blank_rows
 from linkcast.model.parts import ModelParts
 from linkcast.network import Network
-from linkcast.numerics.arrays import Csr, canonical
+from linkcast.numerics.arrays import Csr, Mask, canonical
 from linkcast.numerics.threads import slices
 from linkcast.predicting import explain
 from linkcast.predicting.answers import Answerer, records_of
@@ -23,9 +24,10 @@ from linkcast.predicting.node_fields import field_columns, name_columns
 from linkcast.predicting.own_links import Described, leading_links
 from linkcast.predicting.ranking import Lists
 from linkcast.predicting.similar_nodes import Resemblance
+from linkcast.rerank.new_links import StandIn, has_links
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import ListOptions, NewNode
-from linkcast.schema.results import Prediction, Reasons
+from linkcast.schema.results import KindPath, Prediction, Reasons
 
 _NEW_NODES_AT_ONCE = 1000
 
@@ -49,6 +51,8 @@ class Lister:
     ) -> None:
         self.network, self.options = parts.whole.network, parts.options
         self._parts, self._answerers, self._resemblance = parts, answerers, resemblance
+        self.overlay = answerers["out"].overlay
+        self._present: tuple[Mask, Csr] | None = None
 
     def reranks_loners(self, second: bool, asked: ListOptions) -> bool:
         """A kind of link has no GLM that could rank alone."""
@@ -56,17 +60,22 @@ class Lister:
         return is_kind or reranks_loners(self._parts.scorer, self.network.side(second))
 
     def known_lists(
+        self, ids: Mapping[int, str], asked: ListOptions, candidates: OwnCandidates | None
+    ) -> dict[int, list[Prediction]]:
+        """By the number of each node in `ids`."""
+        return self._lists(
+            _Pivots(self._answerer(asked, asked.direction == "in"), candidates=candidates), ids, asked
+        )
+
+    def with_entrants(
         self,
+        own_lists: Mapping[int, list[Prediction]],
         ids: Mapping[int, str],
         asked: ListOptions,
         entrants: Sequence[NewNode],
-        candidates: OwnCandidates | None,
     ) -> dict[int, list[Prediction]]:
-        """By the number of each node in `ids`. `entrants` compete with the network's nodes."""
-        pivots = _Pivots(self._answerer(asked, asked.direction == "in"), candidates=candidates)
-        found = self._lists(pivots, ids, asked)
-        if not entrants:
-            return found
+        """The lists of the nodes in `ids`, once the `entrants` have competed for their places."""
+        found = {node: list(own) for node, own in own_lists.items()}
         # A pair scores the same from either end, so the entrants are folded in as pivots of the other
         # direction. Even those with no link are reranked, or their scores would be on another scale.
         second = asked.direction == "out"
@@ -80,20 +89,34 @@ class Lister:
         return {node: sorted(own, key=lambda each: -each["score"])[: asked.k] for node, own in found.items()}
 
     def new_lists(
-        self, nodes: Sequence[NewNode], asked: ListOptions
+        self, nodes: Sequence[NewNode], asked: ListOptions, candidates: OwnCandidates | None
     ) -> dict[int, tuple[list[Prediction], bool]]:
         """By each node's place: its list, and whether the whole model ranked it and not the GLM alone."""
         incoming = asked.direction == "in"
         answerer, loners_too = self._answerer(asked, incoming), self.reranks_loners(incoming, asked)
         results: dict[int, tuple[list[Prediction], bool]] = {}
-        for rerank in (True, False):
-            places = [place for place, node in enumerate(nodes) if (bool(node.links) or loners_too) == rerank]
+        ways = [(has_links(node) or loners_too, isinstance(node, StandIn)) for node in nodes]
+        for way in dict.fromkeys(ways):
+            places, rerank = [place for place, own in enumerate(ways) if own == way], way[0]
             for part in slices(len(places), _NEW_NODES_AT_ONCE):
                 group = [nodes[place] for place in places[part]]
-                pivots = _Pivots(self._folded_in(answerer, group, rerank), group)
+                pivots = _Pivots(self._folded_in(answerer, group, rerank), group, candidates=candidates)
                 found = self._lists(pivots, {row: node.id for row, node in enumerate(group)}, asked)
                 results |= {place: (found[row], rerank) for row, place in enumerate(places[part])}
         return results
+
+    def stand_in_values(
+        self, nodes: Sequence[str], others: Sequence[int], incoming: bool, label: str | None
+    ) -> list[Any]:
+        """Of the pairs of these changed `nodes`, which come in runs, with those `others`."""
+        assert self.overlay is not None
+        rows = {node: row for row, node in enumerate(dict.fromkeys(nodes))}
+        answerer = self._answerers["in" if incoming else "out"].by_label(label)
+        answerer = self._folded_in(answerer, [self.overlay.stand_in(node, incoming) for node in rows], True)
+        pairs = PairBatch(
+            np.array([rows[node] for node in nodes]), np.array(others), answerer.ranker.incoming
+        )
+        return records_of(answerer.values(Lists(pairs, answerer.scores(pairs))))
 
     def _answerer(self, asked: ListOptions, incoming: bool) -> Answerer:
         return self._answerers["in" if incoming else "out"].by_label(asked.label)
@@ -138,11 +161,13 @@ class Lister:
         terms = explain.contributions(ranker.scorer, pairs)
         if answerer.label is not None:
             terms["label"] = np.asarray(answerer.label_term(pairs))
+        if self.overlay is not None and (absent := self.overlay.absent) is not None:
+            either = self._without(absent)
         explained = explain.reasons(self.network, either, ranker, pairs, terms, pivots.newcomers)
         if isinstance(ranker.scorer, KindScorer):
             found = leading_paths(self.network, ranker.scorer, pairs, [node.id for node in pivots.newcomers])
             for reasons, paths in zip(explained, found, strict=True):
-                reasons["paths"] = paths
+                reasons["paths"] = [path for path in paths if self._stands(path)]
         if not self.network.bipartite:
             return explained
 
@@ -162,12 +187,27 @@ class Lister:
             # Where the pair is a known link, that link is no reason for itself.
             of_pivot, of_other = explain.row_of(ranker.links, pivot), explain.row_of(either, other)
             of_pivot = of_pivot[of_pivot != other]
+            of_pivot = of_pivot if self._present is None else of_pivot[~self._present[0][of_pivot]]
             of_other = of_other if pivots.newcomers else of_other[of_other != pivot]
             own, theirs, listed = (of_other, of_pivot, pivot) if pivots.table else (of_pivot, of_other, other)
             reasons["own_links"] = leading_links(
                 self.network, either, own, theirs, partial(described, listed)
             )
         return explained
+
+    def _stands(self, path: KindPath) -> bool:
+        """Whether it passes no node that was removed."""
+        overlay = self.overlay
+        ends = ((link[end], end == "target") for link in path["links"] for end in ("source", "target"))
+        return overlay is None or not any(overlay.changes.is_gone(overlay.changes.node(*end)) for end in ends)
+
+    def _without(self, absent: Mask) -> Csr:
+        """The neighbours that are not `absent`."""
+        if self._present is None or self._present[0] is not absent:
+            neighbours = canonical(self._neighbours * ~absent)
+            neighbours.eliminate_zeros()
+            self._present = absent, neighbours
+        return self._present[1]
 
     @cached_property
     def _neighbours(self) -> Csr:

@@ -12,7 +12,7 @@ from linkcast.model.fitted import Model
 from linkcast.model.list_requests import answered_lists
 from linkcast.model.listing import Lister
 from linkcast.model.stored import index_record, model_parts
-from linkcast.network import archive
+from linkcast.network import Network, archive
 from linkcast.network.archive import File, Record
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.ready_lists import LENGTH
@@ -39,6 +39,17 @@ class ServedModel(Model):
         return archive.read_own(
             file, "model", lambda record, version: cls(model_parts(record, version, stored)), unread
         )
+
+    def sharing(self) -> Self:
+        """Another object for the very same model. `copy` would go through its file."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        return other
+
+    @property
+    def current_network(self) -> Network:
+        """With the changes since the fit, where it follows any."""
+        return self.network
 
     def warm_up(self) -> None:
         self._warm_up()
@@ -99,11 +110,19 @@ class ServedModel(Model):
             return False
         if options["label"] is not None or options["candidates"] is not None or k + len(excluded) > LENGTH:
             return False
+        overlay, asked = self._lister.overlay, options["direction"]
+        absent = self._answerers["out"].absent
         for node in nodes:
-            way = direction_of(self.network, node, options["direction"])
+            way = overlay.direction_of(node, asked) if overlay else direction_of(self.network, node, asked)
+            if overlay and overlay.is_changed(node, way == "in"):
+                return False
             ranker, number = self._answerers[way].ranker, self.network.numbers(way == "in").get(node)
             if (ready := ranker.ready) is None or number is None or (excluded and not ranker.shortens_lists):
                 return False
             if ready.reaches.item(number - ready.first) < k:
+                return False
+            if absent is not None and absent[ready.others[number - ready.first]].sum() > LENGTH - k - len(
+                excluded
+            ):
                 return False
         return True

@@ -44,7 +44,7 @@ def vector_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, liberties: set[str]) -> Function:
-    compiled = numba.njit(
+    compiled: Any = numba.njit(
         nogil=True, error_model="numpy", fastmath=liberties or False, forceinline=bool(liberties)
     )(function)
     # `cache=True` does the same, but raises on a read-only file system or a full disk.

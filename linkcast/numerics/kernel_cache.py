@@ -23,7 +23,7 @@ def cache_for(function: Callable[..., Any]) -> FunctionCache | NullCache:
     with suppress(RuntimeError):
         return _PatientCache(function)
     with suppress(RuntimeError, OSError):
-        config.CACHE_DIR = str(_spare_folder())
+        config.CACHE_DIR = str(_spare_folder())  # type: ignore[attr-defined]
         return _PatientCache(function)
     return NullCache()
 

@@ -13,6 +13,7 @@ from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.labels import check_only_kind, label_number
+from linkcast.predicting.overlay import Overlay
 from linkcast.predicting.ranking import Lists, Ranker, best_of
 from linkcast.predicting.ready_lists import LENGTH
 from linkcast.predicting.retrieval import pair_keys
@@ -37,6 +38,7 @@ class Answerer:
     unobserved: UnobservedPairs | None = None
     kinds: KindRankers | None = None
     label: int | None = None
+    overlay: Overlay | None = None
 
     def by_label(self, label: str | None) -> "Answerer":
         if label is None:
@@ -56,9 +58,15 @@ class Answerer:
 
         Up to `spare` more follow the first k, from the same candidates.
         """
+        absent = self.absent
 
         def best(some: Ints) -> Lists:
-            pool = self.ranker.pool(some, k, allowed, include_known)
+            left = (
+                allowed
+                if absent is None
+                else (self.ranker.everyone if allowed is None else allowed) & ~absent
+            )
+            pool = self.ranker.pool(some, k, left, include_known)
             return best_of(pool, self.scores(pool), k + spare)
 
         def computed(some: Ints) -> Iterator[Lists]:
@@ -71,10 +79,15 @@ class Answerer:
             yield from computed(pivots)
             return
         for part in slices(len(pivots), _LOOK_UPS_AT_ONCE):
-            is_held = ready.holds(some := pivots[part], k)
-            *ends, scores = ready.entries(some[is_held], k + spare)
+            is_held = ready.holds(some := pivots[part], k, absent)
+            *ends, scores = ready.entries(some[is_held], k + spare, absent)
             found = Lists(PairBatch(ends[0], ends[1], self.ranker.incoming), scores)
             yield found if is_held.all() else _by_pivot([found, *computed(some[~is_held])])
+
+    @property
+    def absent(self) -> Mask | None:
+        """The nodes that were removed since the fit."""
+        return self.overlay.absent if self.overlay else None
 
     def is_plain(self, k: int, allowed: Mask | None, include_known: bool) -> bool:
         """Whether such lists are among those that can be stored."""

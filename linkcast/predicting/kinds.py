@@ -109,9 +109,8 @@ class KindRanker(Ranker):
         groups = [group for group in features.groups if are_few or isinstance(group, KindGroup)]
         return union([batch for group in groups for batch in group.candidates(wanted)], self.incoming)
 
-    def for_new(self, scorer: Scorer, new: Newcomers) -> Ranker:
-        links, dislikes = (each[each.kinds == self.scorer.kind] for each in (new.links, new.dislikes))
-        return super().for_new(scorer, replace(new, links=links, dislikes=dislikes))
+    def _rows_of_new(self, new: Newcomers) -> tuple[Csr, Csr]:
+        return new.links[new.links.kinds == self.scorer.kind].matrix(), new.barred(self.scorer.kind)
 
     def _scan(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
         wanted = Wanted(pivots, self.incoming, barred, allowed, 1, self.scorer.kind)

@@ -12,7 +12,7 @@ from linkcast.network.pair_space import span
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.features.group import Newcomers
-from linkcast.rerank.new_links import NewLinks
+from linkcast.rerank.new_links import NewLinks, StandIn
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import FitOptions, NewNode
 
@@ -37,7 +37,11 @@ def newcomer_ranker(
         _check_names(network, node)
     given = NewLinks.of(network, nodes, incoming)
     liked = given.liked(known.question.min_weight)
-    new = Newcomers(nodes, given[liked], given[~liked & (given.weights != 0)], incoming)
+    behind = None
+    if turned := [node.behind for node in nodes if isinstance(node, StandIn) and node.behind is not None]:
+        behind = NewLinks.stacked(turned)
+        behind = behind[behind.liked(known.question.min_weight)]
+    new = Newcomers(nodes, given[liked], given[~liked & (given.weights != 0)], incoming, behind)
     binary = options.family in BINARY_FAMILIES or len(network.links) == 0
     typical = 1.0 if binary else float(np.median(network.links.values))
     responses = new.links.matrix(1.0 if binary else np.nan_to_num(new.links.weights, nan=typical))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from linkcast.network import Network, Pairs
-from linkcast.numerics.arrays import Ints, Mask
+from linkcast.network import Network
+from linkcast.network.own_rows import link_positions
 from linkcast.numerics.products import entries
 from linkcast.predicting.answers import Answerer, records_of
 from linkcast.predicting.directions import is_backward
@@ -23,7 +23,7 @@ from linkcast.schema.results import Answers, PairScore
 def scored_pairs(
     network: Network, answerer: Answerer, given: Sequence[tuple[str, str]], asked: ScoreOptions
 ) -> Answers[PairScore]:
-    strangers, sources, targets = Strangers(network), [], []
+    strangers, sources, targets = Strangers(network, answerer.overlay), [], []
     for source, target in given:
         turned = is_backward(network, source, target)
         sources.append(strangers.number(source, turned, "`pairs`"))
@@ -44,7 +44,7 @@ def scored_pairs(
     values = _pair_values(network, answerer, Lists(batch, scores))
     if asked.top_labels:
         values["classes"] = answerer.likeliest_labels(Lists(batch, scores), asked.top_labels)
-    if skipped:
+    if len(places) < len(given):
         values = {
             name: _spread(column, places, len(given), False if name == "known" else None)
             for name, column in values.items()
@@ -70,9 +70,7 @@ def _pair_values(network: Network, answerer: Answerer, lists: Lists) -> dict[str
             if table is not None
         )
         return answerer.values(lists) | {"known": (np.sum(list(known), axis=0) > 0).tolist()}
-    if not network.directed:
-        sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
-    return answerer.values(lists) | {"known": _are_among(network.links, sources, targets).tolist()}
+    return answerer.values(lists) | {"known": (link_positions(network, sources, targets) >= 0).tolist()}
 
 
 def _spread(values: list[Any], places: list[int], length: int, blank: Any) -> list[Any]:
@@ -80,16 +78,3 @@ def _spread(values: list[Any], places: list[int], length: int, blank: Any) -> li
     for place, value in zip(places, values, strict=True):
         column[place] = value
     return column
-
-
-def _are_among(links: Pairs, sources: Ints, targets: Ints) -> Mask:
-    """A binary search in each source's run of the sorted links, which needs no second copy of them."""
-    low, stop = (np.searchsorted(links.sources, sources, side) for side in ("left", "right"))
-    high = stop.copy()
-    while len(searching := np.flatnonzero(low < high)):
-        middle = (low[searching] + high[searching]) // 2
-        is_later = links.targets[middle] < targets[searching]
-        low[searching[is_later]], high[searching[~is_later]] = middle[is_later] + 1, middle[~is_later]
-    found = low < stop
-    found[found] = links.targets[low[found]] == targets[found]
-    return found

@@ -71,8 +71,11 @@ class Ranker:
 
     def for_new(self, scorer: Scorer, new: Newcomers) -> "Ranker":
         """A ranker whose pivots 0, 1, ... are the `new` nodes, which `scorer` has rows for."""
-        links, dislikes = new.links.matrix(), new.dislikes.matrix()
-        return type(self)(self.layout, scorer, links, self.incoming, self.question, dislikes, newcomers=True)
+        links, barred = self._rows_of_new(new)
+        return type(self)(self.layout, scorer, links, self.incoming, self.question, barred, newcomers=True)
+
+    def _rows_of_new(self, new: Newcomers) -> tuple[Csr, Csr]:
+        return new.links.matrix(), new.barred()
 
     def barring(self, barred: Csr) -> "Ranker":
         """With these rows in place of `barred`'s. It shares the index, which is too slow to build anew."""

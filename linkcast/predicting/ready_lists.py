@@ -28,12 +28,23 @@ class ReadyLists:
             pivots.start, np.full(shape, -1, np.int32), np.zeros(shape), np.zeros(len(pivots), np.int8)
         )
 
-    def holds(self, pivots: Ints, k: int) -> Mask:
-        return self.reaches[pivots - self.first] >= k
+    def holds(self, pivots: Ints, k: int, absent: Mask | None = None) -> Mask:
+        is_held = self.reaches[pivots - self.first] >= k
+        if absent is None:
+            return is_held
+        others = self.others[pivots - self.first]
+        return is_held & (np.count_nonzero(absent[others] & (others >= 0), axis=1) <= LENGTH - k)
 
-    def entries(self, pivots: Ints, k: int) -> tuple[Ints, Ints, Floats]:
+    def entries(self, pivots: Ints, k: int, absent: Mask | None = None) -> tuple[Ints, Ints, Floats]:
         """Pivots, others and scores."""
-        rows = pivots - self.first
-        others = self.others[rows, :k]
+        rows, columns = pivots - self.first, slice(k if absent is None else None)
+        others = self.others[rows, columns]
         is_listed = others >= 0
-        return np.repeat(pivots, is_listed.sum(axis=1)), others[is_listed], self.scores[rows, :k][is_listed]
+        if absent is not None:
+            is_listed &= ~absent[others]
+            is_listed &= is_listed.cumsum(axis=1) <= k
+        return (
+            np.repeat(pivots, is_listed.sum(axis=1)),
+            others[is_listed],
+            self.scores[rows, columns][is_listed],
+        )

@@ -14,7 +14,7 @@ import numpy as np
 from linkcast.glm.parameters import Glm
 from linkcast.network.pair_space import span
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Csr, Floats, Ints
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
 from linkcast.predicting.explain import row_of
 from linkcast.rerank.descriptions import Description, describe
 from linkcast.schema.options import Direction
@@ -75,7 +75,9 @@ class Resemblance:
     def descriptions(self) -> list[Description]:
         return describe(self._network)
 
-    def most_similar(self, node: int, k: int, direction: Direction | None) -> tuple[list[int], list[float]]:
+    def most_similar(
+        self, node: int, k: int, direction: Direction | None, absent: Mask | None = None
+    ) -> tuple[list[int], list[float]]:
         """The best k and their similarities. Of equals, the one with more links goes first."""
         side = self._network.side(node not in self._network.side(False))
         views = [self._views[direction]] if direction and self._network.directed else [*self._views.values()]
@@ -91,7 +93,10 @@ class Resemblance:
             similarities += relevance * weights * weights[node] * (rows @ rows[[node]].toarray()[0])
         similarities = np.clip(similarities, -1, 1)
         similarities[node] = -np.inf
-        merits, k = similarities[span(side)], min(k, len(side) - 1)
+        if absent is not None:
+            similarities[absent] = -np.inf
+        merits = similarities[span(side)]
+        k = min(k, int(np.count_nonzero(merits > -np.inf)))
         if not k:
             return [], []
         contenders = np.flatnonzero(merits >= np.partition(merits, -k)[-k]) + side.start

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from linkcast.network import Network
+from linkcast.predicting.overlay import Overlay
 from linkcast.schema.errors import UnknownNodeError
 from linkcast.schema.options import Direction, UnknownIds
 
@@ -14,29 +15,40 @@ _SIDES = ("first", "second")
 class Strangers:
     """Looks ids up, and remembers those that it did not find."""
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
+    def __init__(self, network: Network, overlay: Overlay | None = None) -> None:
+        self._network, self._overlay = network, overlay
         # By the option that named them, and by whether the second side was searched (None: both were).
         self._missing: dict[tuple[str, bool | None], dict[str, None]] = {}
 
     def number(self, node: str, second: bool, option: str) -> int | None:
-        number = self._network.numbers(second).get(node)
-        if number is None:
+        """A node that is new since the fit has no number, but is no stranger."""
+        number = self._find(node, second)
+        if number is None and not (self._overlay and self._overlay.is_new(node, second)):
             self._missing.setdefault((option, second and self._network.bipartite), {})[node] = None
         return number
 
     def check(self, nodes: Sequence[str], second: bool, option: str) -> None:
         for place in (self._network.numbers_of(nodes, second) < 0).nonzero()[0].tolist():
-            self.number(nodes[place], second, option)
+            if not (
+                self._overlay
+                and self._overlay.changes.is_gone(self._overlay.changes.node(nodes[place], second))
+            ):
+                self.number(nodes[place], second, option)
 
     def subject(self, node: str, direction: Direction | None) -> int | None:
         """The node that a question is about. Without a direction, both sides are searched in turn."""
-        if direction is not None or not self._network.bipartite:
-            return self.number(node, direction == "in", "")
-        number = self._network.numbers(self._network.is_target_only(node)).get(node)
-        if number is None:
-            self._missing.setdefault(("", None), {})[node] = None
+        is_sided = direction is not None or not self._network.bipartite
+        second = direction == "in" if is_sided else self._network.is_target_only(node)
+        if (number := self._find(node, second)) is None:
+            self._missing.setdefault(("", second and self._network.bipartite if is_sided else None), {})[
+                node
+            ] = None
         return number
+
+    def _find(self, node: str, second: bool) -> int | None:
+        return (
+            self._overlay.number(node, second) if self._overlay else self._network.numbers(second).get(node)
+        )
 
     def passed(self, unknown: UnknownIds) -> list[str]:
         """The ids that were not found, if they may be skipped."""
@@ -46,6 +58,8 @@ class Strangers:
 
     def error(self, may_skip: bool) -> UnknownNodeError:
         causes = [self._cause(list(nodes), *place) for place, nodes in self._missing.items()]
+        if self._overlay and not may_skip:
+            causes.append("A node that is new since the last refit has only lists and scores.")
         mend = ", and unknown=skip answers in spite of unknown ones" if may_skip else ""
         return UnknownNodeError(f"{' '.join(causes)} Ids are matched exactly, as text{mend}.")
 

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from linkcast.readers.assembly import pair_tables
 from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.assembly.links import Links
@@ -14,9 +16,14 @@ from linkcast.readers.tables import cells
 from linkcast.readers.tables.table import Graph, Reading, Table
 from linkcast.schema.results import Columns
 
+STAMPED = "add_edges: the rows have no times, so they were given the present time."
 
-def added_rows(source: Source, draft: Draft) -> tuple[Graph, EdgeRows]:
-    """Added rows have times exactly if the network's links do, and an unnamed column means what they have."""
+
+def added_rows(source: Source, draft: Draft, now: float | None = None) -> tuple[Graph, EdgeRows]:
+    """Added rows have times exactly if the network's links do, and an unnamed column means what they have.
+
+    Rows that lack the times which they need are given `now`, if there is one.
+    """
     links, reading = draft.links, draft.reading
     loaded = load(source, "add_edges", "edges", reading)
     if links.kinds is not None and isinstance(loaded, Table) and not sif.looks_like_sif(loaded):
@@ -33,7 +40,7 @@ def added_rows(source: Source, draft: Draft) -> tuple[Graph, EdgeRows]:
         column = known_kinds.headed_kinds(table, links.kinds.levels, reading.earlier or Columns())
         if column is not None and table.filled(column):
             reading = _with_options(reading, label=table.heading(column))
-    return graph, _rows_like(links, table, reading)
+    return graph, _rows_like(links, table, reading, now)
 
 
 def _with_options(reading: Reading, **changes: str | bool) -> Reading:
@@ -52,10 +59,13 @@ def _with_layout(reading: Reading, layout: known_kinds.Layout, table: Table, lin
     return _with_options(reading, header=False, **{role: str(column + 1) for role, column in places.items()})
 
 
-def _rows_like(links: Links, table: Table, reading: Reading) -> EdgeRows:
+def _rows_like(links: Links, table: Table, reading: Reading, now: float | None) -> EdgeRows:
     rows = edge_rows(table, reading)
     if not len(links.pairs) or not len(table):
         return rows
+    if now is not None and rows.times is None:
+        reading.notes.append(STAMPED)
+        rows = replace(rows, times=np.full(len(table), now))
     if links.events is not None and rows.times is None:
         raise table.error(
             0, "the network's links have times, so added links need them too. Add a column time."

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Ints, Mask
@@ -28,41 +27,43 @@ def pairs_to_remove(draft: Draft, source: Source, part: str, present: Ints, stat
 
 def remove_links(draft: Draft, source: Source, columns: Columns) -> None:
     """`columns` are those that the network was read from."""
-    links = draft.links
-    if links.kinds is None:
-        gone = pairs_to_remove(draft, source, _PART, keys_of(links.pairs), "a link")
-    else:
-        table, labels = _rows_with_kinds(draft, source, links.kinds.levels, columns)
-        keys, is_whole = _keys(draft, table), labels.is_null().to_numpy()
+    table, labels = removal_rows(draft, source, columns)
+    keys = _keys(draft, table)
+    found = without_links(draft, keys, labels, columns)
+    label = None if found.all() else labels[first(~found)]
+    state = "a link" if label is None else f"a link of the kind {shown(label)}"
+    _report_absent(table, ~found, state, draft.reading)
+
+
+def without_links(draft: Draft, keys: Ints, labels: pl.Series, columns: Columns) -> Mask:
+    """Remove each pair, or only its kind where `labels` names one. Returns which of them were there."""
+    links, is_whole = draft.links, labels.is_null().to_numpy()
+    found = is_whole & among(keys, keys_of(links.pairs))
+    if links.kinds is not None:
         codes = text_codes.positions(labels.fill_null(""), text_codes.texts(links.kinds.levels))
-        found = np.where(
-            is_whole, among(keys, keys_of(links.pairs)), changed_kinds.has_kinds(links, keys, codes)
-        )
-        label = None if found.all() else labels[first(~found)]
-        state = "a link" if label is None else f"a link of the kind {shown(label)}"
-        _report_absent(table, ~found, state, draft.reading)
-        gone, one_kind = keys[is_whole], found & ~is_whole
-        if one_kind.any():
+        if (one_kind := ~is_whole & changed_kinds.has_kinds(links, keys, codes)).any():
             links = changed_kinds.without_kinds(
                 links, keys[one_kind], codes[one_kind], weights_count_rows=columns.weight is None
             )
-    draft.links = links.keep(~among(keys_of(links.pairs), gone))
+        found |= one_kind
+    draft.links = links.keep(~among(keys_of(links.pairs), keys[is_whole]))
+    return found
 
 
-def _rows_with_kinds(
-    draft: Draft, source: Source, levels: list[str], columns: Columns
-) -> tuple[Table, pl.Series]:
+def removal_rows(draft: Draft, source: Source, columns: Columns) -> tuple[Table, pl.Series]:
     """The table with its ends first, and each row's kind, which is null where it names none."""
     numbering, reading = draft.numbering, draft.reading
-    loaded = load(source, _PART, "pairs", reading, numbering.ids)
-    if isinstance(loaded, Table) and (
-        layout := known_kinds.bare_layout(loaded, numbering.ids, levels, reading)
+    loaded, kinds = load(source, _PART, "pairs", reading, numbering.ids), draft.links.kinds
+    if (
+        kinds is not None
+        and isinstance(loaded, Table)
+        and (layout := known_kinds.bare_layout(loaded, numbering.ids, kinds.levels, reading))
     ):
         assert layout.label is not None
         ends = replace(loaded.select([layout.source, layout.target]), raw=False)
         return pair_tables.facing_forward(ends, numbering, reading), loaded.columns[layout.label]
     _, table = side_sources.as_pairs(loaded, "pairs", numbering, reading)
-    column = known_kinds.headed_kinds(table, levels, columns)
+    column = None if kinds is None else known_kinds.headed_kinds(table, kinds.levels, columns)
     return table, pl.repeat(
         None, len(table), dtype=pl.String, eager=True
     ) if column is None else table.columns[column]

@@ -8,10 +8,10 @@ import numpy as np
 from linkcast.network import Network
 from linkcast.readers import side_sources
 from linkcast.readers.added_rows import added_rows
-from linkcast.readers.assembly import pair_tables, set_tables
+from linkcast.readers.assembly import pair_tables, renumbering, set_tables
 from linkcast.readers.assembly.added_links import add_links
 from linkcast.readers.assembly.draft import Draft
-from linkcast.readers.assembly.links import Links, among, keys_of, merge_rows, pairs_of
+from linkcast.readers.assembly.links import among, keys_of, merge_rows
 from linkcast.readers.assembly.node_columns import describe_nodes
 from linkcast.readers.assembly.node_rows import NodeRows, check_node_id, declared_nodes, node_rows
 from linkcast.readers.assembly.numbering import Numbering, near_misses
@@ -21,10 +21,9 @@ from linkcast.readers.files.loading import Source
 from linkcast.readers.new_network import start_reading
 from linkcast.readers.removed_links import pairs_to_remove, remove_links
 from linkcast.readers.tables import text_codes
-from linkcast.readers.tables.table import Reading, Table, counted, examples, shown
+from linkcast.readers.tables.table import Table, counted, examples
 from linkcast.schema.errors import InputError
 from linkcast.schema.limits import Limits, check
-from linkcast.schema.results import Names
 from linkcast.schema.several_tables import tables_in
 
 
@@ -56,8 +55,8 @@ def revise_network(
     """
     options = {"name": name, "node_id": node_id, "names": names}
     reading = replace(start_reading(limits, options), earlier=network.columns)
-    draft = _draft_of(network, reading)
-    _remove_covariates(draft, remove_covariates or ())
+    draft = Draft.of(network, reading)
+    draft.remove_covariates(remove_covariates or ())
     if remove_edges is not None:
         remove_links(draft, remove_edges, network.columns)
     if remove_unobserved is not None:
@@ -66,10 +65,10 @@ def revise_network(
     if remove_pairs is not None:
         listed = np.concatenate([np.empty(0, np.int64), *map(keys_of, draft.pair_columns.values())])
         gone = pairs_to_remove(draft, remove_pairs, "remove_pairs", listed, "given a value")
-        draft.pair_columns = {key: old[~among(keys_of(old), gone)] for key, old in draft.pair_columns.items()}
+        draft.remove_pair_values(gone)
     for set_name, table in side_sources.load_sets(remove_sets, "remove_sets", draft.numbering, reading):
         set_tables.remove_members(draft, set_name, table)
-    removed = _node_tables(
+    removed = node_tables(
         draft, [] if remove_nodes is None else [remove_nodes], "remove_nodes", draft.numbering
     )
     for rows in removed:
@@ -90,53 +89,18 @@ def revise_network(
     return draft.finish(name or network.name, network.origin, network.columns)
 
 
-def _draft_of(network: Network, reading: Reading) -> Draft:
-    lines = np.zeros(len(network.links), np.int32) if network.lines is None else network.lines
-    return Draft(
-        reading,
-        Numbering.of_network(network),
-        network.directed,
-        Links(network.links, lines, network.labels, network.events, network.kinds),
-        dict(network.attributes),
-        dict(network.sets),
-        dict(network.pair_columns),
-        keys_of(network.unobserved),
-        network.names,
-        dict(network.vectors),
-    )
-
-
-def _remove_covariates(draft: Draft, covariates: Sequence[str]) -> None:
-    kinds = (draft.attributes, draft.sets, draft.pair_columns)
-    known = list(dict.fromkeys([*draft.vectors, *(name for kind in kinds for name in kind)]))
-    for name in [covariates] if isinstance(covariates, str) else covariates:
-        if name not in known:
-            has = examples(known, 20) or "none"
-            raise InputError(f"remove_covariates: the network has no covariate {shown(name)}. It has {has}.")
-        for column in draft.vectors.get(name, [name]):
-            for kind in kinds:
-                kind.pop(column, None)
-    left = draft.attributes.keys()
-    draft.vectors = {name: columns for name, columns in draft.vectors.items() if set(columns) <= left}
-    draft.names = Names(**{side: column for side, column in draft.names if column in left})
-
-
-def _node_tables(draft: Draft, sources: Sequence[Source], part: str, numbering: Numbering) -> list[NodeRows]:
+def node_tables(draft: Draft, sources: Sequence[Source], part: str, numbering: Numbering) -> list[NodeRows]:
     tables = list(side_sources.load_nodes(sources, part, numbering, draft.reading))
     headings = {name for table in tables for name in table.header or ()} & draft.attributes.keys()
-    sides = {name: draft.numbering.only_side(draft.filled(name)) for name in headings}
+    sides = {name: draft.only_side(draft.filled(name)) for name in headings}
     return [node_rows(part, table, numbering, draft.reading, attributes=sides) for table in tables]
 
 
 def _remove_nodes(draft: Draft, rows: NodeRows) -> None:
     numbering, reading, name = draft.numbering, draft.reading, rows.whole.name
     report_strangers(name, rows.ids, rows.second, numbering, "they were skipped", reading)
-    numbers = numbering.find(rows.ids, rows.second)
-    stays = np.ones(len(numbering), bool)
-    stays[numbers[numbers >= 0]] = False
-    sides = tuple(ids.filter(stays[span]) for ids, span in zip(numbering.sides, numbering.spans, strict=True))
     before = len(draft.links.pairs)
-    renumber(draft, replace(numbering, sides=sides))
+    renumbering.remove_nodes(draft, numbering.find(rows.ids, rows.second))
     if lost := before - len(draft.links.pairs):
         reading.note(name, f"removed {counted(lost, 'link')} along with the nodes.")
 
@@ -144,20 +108,20 @@ def _remove_nodes(draft: Draft, rows: NodeRows) -> None:
 def _add_nodes_and_links(draft: Draft, nodes: Sequence[Source], edges: Source | None) -> list[NodeRows]:
     """Returns the node tables that were read."""
     reading, numbering = draft.reading, draft.numbering
-    node_tables = []
+    tables = []
     if edges is not None:
         graph, rows = added_rows(edges, draft)
         numbering = numbering.including(rows.sources.distinct, rows.targets.distinct)
-        node_tables = declared_nodes(graph, "add_nodes", numbering, reading)
-    node_tables += _node_tables(draft, nodes, "add_nodes", numbering)
-    for listed in node_tables:
+        tables = declared_nodes(graph, "add_nodes", numbering, reading)
+    tables += node_tables(draft, nodes, "add_nodes", numbering)
+    for listed in tables:
         numbering = listed.added_to(numbering)
     for old, new in zip(draft.numbering.sides, numbering.sides, strict=True):
         if len(newcomers := new.filter(text_codes.positions(new, old) < 0)):
             added = f"added {counted(len(newcomers), 'node')} ({examples(newcomers)})."
             reading.note("Revision", added + near_misses(newcomers, old))
     renumber(draft, numbering)
-    describe_nodes(draft, node_tables)
+    describe_nodes(draft, tables)
     if edges is not None:
         if len(rows.table):
             added_links = merge_rows(rows, numbering, draft.directed, graph.mutual, reading, hint=False)
@@ -165,14 +129,9 @@ def _add_nodes_and_links(draft: Draft, nodes: Sequence[Source], edges: Source | 
             add_links(draft, added_links, rows.table.name, weights_count_rows=are_bare)
         if graph.unobserved is not None:
             draft.mark_unobserved(graph.unobserved)
-    return node_tables
+    return tables
 
 
 def _add_pair_values(draft: Draft, table: Table) -> None:
     for name, new in pair_tables.pair_columns(table, draft.numbering, draft.symmetric, draft.reading):
-        old = draft.pair_columns.get(name)
-        if old is None:
-            draft.add(draft.pair_columns, name, new, table.name)
-            continue
-        keys, firsts = np.unique(np.concatenate([keys_of(new), keys_of(old)]), return_index=True)
-        draft.pair_columns[name] = pairs_of(keys, np.concatenate([new.values, old.values])[firsts])
+        draft.set_pair_values(name, new, table.name)

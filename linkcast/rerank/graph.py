@@ -61,16 +61,21 @@ class Graph:
         nodes = Ends(outgoing, incoming, either, strengths)
         return Graph(layout, nodes, nodes, hub_degree or affordable_degree(nodes.degrees), typical, indexes)
 
-    def with_new(self, given: NewLinks, incoming: bool) -> "Graph":
-        """The same graph, seen from new nodes with the `given` links."""
-        links = given.matrix()
-        strengths = given.matrix(
-            np.log2(1 + np.nan_to_num(np.abs(given.weights) / self.typical_weight, nan=1.0))
-        )
-        unasked = canonical(Csr(links.shape)) if self.layout.directed else links
+    def with_new(self, given: NewLinks, incoming: bool, behind: NewLinks | None = None) -> "Graph":
+        """The same graph, seen from new nodes with the `given` links, and those that run the other way."""
+
+        def strengths_of(own: NewLinks) -> Csr:
+            sizes = np.log2(1 + np.nan_to_num(np.abs(own.weights) / self.typical_weight, nan=1.0))
+            return own.matrix(sizes if own.freshness is None else sizes * own.freshness + 1e-3)
+
+        links, strengths = given.matrix(), strengths_of(given)
+        either, unasked = links, canonical(Csr(links.shape)) if self.layout.directed else links
+        if behind is not None:
+            unasked = behind.matrix()
+            either, strengths = canonical(links.maximum(unasked)), canonical(strengths + strengths_of(behind))
         sent, received = (unasked, links) if incoming else (links, unasked)
         return replace(
-            self, pivots=Ends(sent, received, links, None if self.nodes.strengths is None else strengths)
+            self, pivots=Ends(sent, received, either, None if self.nodes.strengths is None else strengths)
         )
 
     @cached_property

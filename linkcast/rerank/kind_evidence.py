@@ -53,15 +53,16 @@ class KindEvidence:
     def factors(self) -> SharedFactors:
         return self.fit.shared
 
-    def with_new(self, links: NewLinks, incoming: bool) -> "KindEvidence":
+    def with_new(self, ahead: NewLinks, incoming: bool, behind: NewLinks | None = None) -> "KindEvidence":
         """As seen from new nodes. Each is placed among the nodes that have the same links."""
-        graph, count, kinds = self.graph, links.shape[0], links.kinds
-        keys = (links.rows.astype(np.int64) * graph.role_count + kinds) * graph.layout.size + links.others
+        graph, count, links = self.graph, ahead.shape[0], ahead.joined(behind)
+        roles = 2 * links.kinds + graph.flip * ((np.arange(len(links.rows)) >= len(ahead.rows)) != incoming)
+        keys = (links.rows.astype(np.int64) * graph.role_count + roles) * graph.layout.size + links.others
         _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
         ages = np.ones(len(firsts))
         np.minimum.at(ages, places, ages_among(graph.clock, links.times) * graph.timed)
         weights = sums_by(places, np.nan_to_num(links.weights, nan=1.0), len(firsts))
-        roles = 2 * kinds[firsts] + graph.flip * incoming
+        roles = roles[firsts].astype(np.int32)
         ends = graph.ends_of(Arrivals(links.rows[firsts], roles, links.others[firsts], weights, ages), count)
         held = ends.held.tocoo()
         holders = graph.nodes.slots.counts[held.col]

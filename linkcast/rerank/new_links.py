@@ -1,7 +1,8 @@
 """The links that new nodes come with, as rows over the network's nodes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -21,10 +22,30 @@ class NewLinks:
     weights: Floats
     times: Floats
     kinds: Ints
+    places: Floats | None = None
+    """Of a stand-in's timed rows: how many of all rows are no later."""
+    freshness: Floats | None = None
+    """Of a stand-in's timed rows: the share of their link that still counts."""
+
+    @staticmethod
+    def stacked(rows: Sequence["NewLinks"]) -> "NewLinks":
+        """Each has one node's."""
+
+        def column(name: str) -> Any:
+            parts = [getattr(own, name) for own in rows]
+            return None if parts[0] is None else np.concatenate(parts)
+
+        numbers = np.repeat(np.arange(len(rows), dtype=np.int32), [len(own.rows) for own in rows])
+        return NewLinks(
+            (len(rows), rows[0].shape[1]), numbers, *(column(each.name) for each in fields(NewLinks)[2:])
+        )
 
     @staticmethod
     def of(network: Network, nodes: Sequence[NewNode], incoming: bool) -> "NewLinks":
         """A link without a label has the kind after the network's last."""
+
+        if stand_ins := [node.ahead for node in nodes if isinstance(node, StandIn)]:
+            return NewLinks.stacked(stand_ins)
 
         def column(name: str) -> Floats:
             given = (getattr(node, name) or [np.nan] * len(node.links) for node in nodes)
@@ -43,14 +64,15 @@ class NewLinks:
         return NewLinks((len(nodes), network.size), rows, others, column("weights"), column("times"), kinds)
 
     def __getitem__(self, which: Mask) -> "NewLinks":
-        return NewLinks(
-            self.shape,
-            self.rows[which],
-            self.others[which],
-            self.weights[which],
-            self.times[which],
-            self.kinds[which],
-        )
+        columns = (getattr(self, each.name) for each in fields(self)[1:])
+        return NewLinks(self.shape, *(None if column is None else column[which] for column in columns))  # type: ignore[arg-type]
+
+    def joined(self, other: "NewLinks | None") -> "NewLinks":
+        """With the rows that the same nodes have in `other`."""
+        if other is None:
+            return self
+        columns = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self)[1:])
+        return NewLinks(self.shape, *(None if own is None else np.r_[own, more] for own, more in columns))  # type: ignore[arg-type]
 
     def liked(self, min_weight: float | None) -> Mask:
         """As in an upload, a weight of 0 is no link."""
@@ -70,3 +92,28 @@ class NewLinks:
         step = 4 * np.spacing(abs(now) + 1)
         times = np.where(np.isnan(self.times), now + step * places, self.times)
         return Histories.in_order(self.shape[0], self.rows, self.others, times, places)
+
+
+class StandIn(NewNode):
+    """A node that has changed since the fit, with all the links that it has now in place of `links`.
+
+    Stand-ins are folded in together, and never in one call with other new nodes.
+    """
+
+    model_config = NewNode.model_config | {"arbitrary_types_allowed": True, "defer_build": True}
+
+    number: int | None
+    """In the model, if that has it."""
+    ahead: NewLinks
+    behind: NewLinks | None
+    """In a directed network, the links that run the other way."""
+    barred: list[int]
+    """Itself, and the nodes whose link with it was removed."""
+    barred_kinds: list[tuple[int, int]]
+    """Likewise, each with the one kind that was removed."""
+
+
+def has_links(node: NewNode) -> bool:
+    if isinstance(node, StandIn):
+        return bool(len(node.ahead.rows) or (node.behind is not None and len(node.behind.rows)))
+    return bool(node.links)

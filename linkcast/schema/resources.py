@@ -5,9 +5,9 @@ The client imports this module, so it holds no numerical code.
 
 import re
 from datetime import datetime
-from typing import Annotated, Any, Generic, Literal, TypeVar
+from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from linkcast.schema.evaluations import EvaluationResult, Measures
 from linkcast.schema.options import FitOptions, Options, ReadOptions
@@ -67,6 +67,29 @@ class ModelOptions(PublishOptions, FitOptions):
 
     warm_start: str | None = Field(
         None, description="The id or alias of a ready model to start from, reusing its tuning."
+    )
+    promote: Literal["always", "if_no_worse"] = Field(
+        "always", description="With if_no_worse, take `alias` only if no worse than the model that has it."
+    )
+
+    @model_validator(mode="after")
+    def _promotion_needs_an_alias(self) -> Self:
+        if self.promote != "always" and self.alias is None:
+            raise ValueError("`promote` needs `alias`, the alias that the model is to take")
+        return self
+
+
+class Schedule(Options):
+    """When an alias is refitted by itself. There is no refit without a change."""
+
+    refit_every: float | None = Field(
+        None,
+        ge=0,
+        le=10**9,
+        description="Refit when so many seconds have passed since the last. 0 turns it off.",
+    )
+    refit_after: int | None = Field(
+        None, ge=0, le=10**12, description="Refit after so many changes, each row being one. 0 turns it off."
     )
 
 
@@ -153,13 +176,24 @@ class JobInfo(Resource):
         return self.status not in ("queued", "running")
 
 
+class Promotion(Resource):
+    """Whether a model took its alias."""
+
+    promoted: bool
+    reason: str
+
+
 class ModelInfo(JobInfo):
     """A fit and, once it is ready, all that its model reports."""
 
-    network: str | None = Field(description="The network's id; null for a model uploaded as a file.")
+    network: str | None = Field(
+        description="The network's id; null for a model uploaded as a file, and for a refit that has not "
+        "begun."
+    )
     network_summary: NetworkSummary
     aliases: list[str] = []
     expires_at: datetime | None = None
+    promotion: Promotion | None = Field(None, description="With `alias`, once it is ready.")
 
     fit: FitSummary | None = None
     intercept: float | None = None
@@ -203,11 +237,38 @@ class EvaluationInfo(JobInfo):
     )
 
 
+class Turn(Promotion):
+    """A model that took the alias, or was kept out."""
+
+    model: str
+    at: datetime
+    stored: bool = Field(True, description="False once it has been cleared away or deleted.")
+    links: int = Field(0, description="The links that were posted during this turn, and have been counted.")
+    checked: int = Field(
+        0, description="Of those, the ones whose source's list was looked at: all, or a sample."
+    )
+    hits: int = Field(0, description="Of the checked links, those that were in that top 10 when they came.")
+
+
 class Alias(Resource):
     """A name that stands wherever a model id does."""
 
     name: str
     model: str
+    refit_every: float | None = None
+    refit_after: int | None = None
+    changes: int = Field(0, description="All that were posted, each row being one.")
+    pending_changes: int = Field(0, description="Those that the model was not fitted on. Lists follow them.")
+    history: list[Turn] = Field([], description="The newest comes first.")
+
+
+class ChangeInfo(Resource):
+    """Changes that are on disk."""
+
+    alias: str
+    changes: int = Field(description="How many this request made, each row being one.")
+    number: int = Field(description="That of the last of them, among all of the alias's.")
+    notes: list[str] = Field(description="Whatever was assumed or skipped in reading them.")
 
 
 class NodeInfo(Resource):

@@ -199,6 +199,16 @@ class KindEvaluation(KindResult):
     intervals: Intervals
 
 
+class Comparison(BaseModel):
+    """The model and the one that had its alias, on the same links, which neither had trained on."""
+
+    links: int
+    nodes: int = Field(description="Those whose lists were checked.")
+    ndcg_at_10: float
+    live_ndcg_at_10: float
+    difference: Interval = Field(description="The 95% interval of the first less the second, node by node.")
+
+
 class Evaluation(BaseModel):
     """Results on links that neither the fit nor the tuner saw."""
 
@@ -214,6 +224,9 @@ class Evaluation(BaseModel):
     new_sources: NewNodeResults | None = Field(None, description="The held-out nodes' own lists.")
     intervals: Intervals | None = Field(None, description="Null for a model of the first release.")
     kinds: KindEvaluation | None = Field(None, description="Where the network has kinds of link.")
+    against_live: Comparison | None = Field(
+        None, description="With `promote=if_no_worse` and enough new links."
+    )
 
 
 class Report(BaseModel):

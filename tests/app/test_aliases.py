@@ -7,7 +7,8 @@ from tests.support.service import Api, ok, problem
 
 def test_an_alias_is_set_listed_used_and_deleted(api, model):
     alias = ok(api.put("/v1/aliases/friends", json={"model": model}))
-    assert alias == {"name": "friends", "model": model} == ok(api.get("/v1/aliases/friends"))
+    assert {"name": "friends", "model": model}.items() <= alias.items()
+    assert alias == ok(api.get("/v1/aliases/friends"))
     assert alias in ok(api.get("/v1/aliases"))["items"]
     assert api.model("friends")["aliases"] == ["friends"]
     assert api.predict("friends") == api.predict(model)

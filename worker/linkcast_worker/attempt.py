@@ -51,7 +51,7 @@ class Worker:
 
 class Attempt:
     def __init__(self, worker: Worker, job: JobRecord, token: str) -> None:
-        self.worker, self.store, self.job, self.token = worker, worker.store, job, token
+        self.worker, self.store, self.job, self.token = worker, worker.store.of(job.project), job, token
         self._heartbeat = Heartbeat(self._renew, job.job, job.log_ids)
         self.patiently = self._heartbeat.patiently
         self._progress = job.info.progress

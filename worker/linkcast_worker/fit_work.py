@@ -2,18 +2,23 @@
 
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
+
+from redis import RedisError
 
 import linkcast
 from linkcast.schema.options import FitOptions
+from linkcast.schema.resources import Promotion
 from linkcast_app.shared.served_models import index_draft, mapped_model
-from linkcast_app.shared.service_errors import NotFoundError, StoreFullError
+from linkcast_app.shared.service_errors import NotFoundError, StoreFullError, UnreadableError
 from linkcast_app.shared.store import Store
-from linkcast_app.shared.store.records import JobRecord
+from linkcast_app.shared.store.job_life import AliasMovedError, Verdict
+from linkcast_app.shared.store.records import ModelRecord
 from linkcast_app.shared.store.step_records import StepRecord
 from linkcast_worker.attempt import Attempt
 from linkcast_worker.heartbeat import Heartbeat
+from linkcast_worker.refit_work import with_network
 
 if TYPE_CHECKING:
     from linkcast.model import Model
@@ -26,23 +31,33 @@ def run_fit(attempt: Attempt) -> bool:
     from linkcast.model.served import ServedModel
     from linkcast_worker.venues import Lead, step_prefix
 
-    store, job = attempt.store, attempt.job
-    network, options, earlier = _inputs(store, job, attempt.patiently)
-    lead = Lead(attempt, step_prefix(earlier is not None))
-    model = ServedModel.of(fit_at(lead, network, options, earlier, attempt.report))
+    store, job = attempt.store, attempt.patiently(partial(with_network, attempt))
+    network, options, earlier, live = _inputs(store, job, attempt.patiently)
+    lead = Lead(attempt, step_prefix(earlier is not None, live is not None))
+    model = ServedModel.of(fit_at(lead, network, options, earlier, attempt.report, live))
     if (warm_start := job.info.options.get("warm_start")) and earlier is None:
         model.report.notes.append(
             f"The warm start {warm_start} was deleted, so the fit started from nothing."
         )
     # Saving takes memory too, so what the model does not hold goes first.
-    del network, earlier, lead
+    del network, earlier, live, lead
 
     def save(with_indexes: bool) -> bool:
         with (
             store.blobs.draft(model.save, keep_copy=True) as blob,
             index_draft(store, model) if with_indexes else nullcontext() as indexes,
         ):
-            return store.jobs.finish(job.info.id, attempt.token, model.report, blob, indexes)
+            while True:
+                with suppress(AliasMovedError):
+                    verdict = _verdict(store, job, model)
+                    is_held = store.jobs.finish(
+                        job.info.id, attempt.token, model.report, blob, indexes, verdict
+                    )
+                    break
+        # The sweep would do it a moment later.
+        with suppress(RedisError):
+            store.tend_aliases()
+        return is_held
 
     attempt.report("saving")
     with suppress(StoreFullError):
@@ -56,21 +71,42 @@ def help_with_fit(store: Store, step: StepRecord, heartbeat: Heartbeat) -> None:
     from linkcast_worker.venues import Helper, StepDoneError, step_prefix
 
     fit = heartbeat.patiently(lambda: store.catalog.model_record(step.model))
-    network, options, earlier = _inputs(store, fit, heartbeat.patiently)
-    if step.name.startswith(prefix := step_prefix(earlier is not None)):
+    network, options, earlier, live = _inputs(store := store.of(fit.project), fit, heartbeat.patiently)
+    if step.name.startswith(prefix := step_prefix(earlier is not None, live is not None)):
         with suppress(StepDoneError):
             helper = Helper(store, fit, step, prefix, heartbeat)
-            fit_at(helper, network, options, earlier, lambda *_: heartbeat.check())
+            fit_at(helper, network, options, earlier, lambda *_: heartbeat.check(), live)
 
 
 def _inputs(
-    store: Store, fit: JobRecord, patiently: Callable[[Callable[[], Any]], Any]
-) -> tuple["Network", FitOptions, "Model | None"]:
-    """With the warm start, if there is one and it is still stored."""
+    store: Store, fit: ModelRecord, patiently: Callable[[Callable[[], Any]], Any]
+) -> tuple["Network", FitOptions, "Model | None", "Model | None"]:
+    """With the warm start and the rival, if it has them and they are still stored."""
     network = patiently(lambda: store.blobs.load(store.catalog.network(fit.subject), linkcast.Network.load))
-    given, earlier = fit.info.options, None
-    if name := given.get("warm_start"):
+
+    @cache
+    def model(name: str | None) -> "Model | None":
         with suppress(NotFoundError):
-            earlier = patiently(lambda: mapped_model(store, store.catalog.ready_model(name)))
+            return name and patiently(lambda: mapped_model(store, store.catalog.ready_model(name)))  # type: ignore[return-value]
+        return None
+
+    given = fit.info.options
     options = FitOptions(**{name: value for name, value in given.items() if name in FitOptions.model_fields})
-    return network, FitOptions(**options.model_dump(exclude_defaults=True)), earlier
+    options = FitOptions(**options.model_dump(exclude_defaults=True))
+    return network, options, model(given.get("warm_start")), model(fit.rival)
+
+
+def _verdict(store: Store, fit: ModelRecord, model: "Model") -> Verdict | None:
+    """Against the model that has the alias now, which need not be the one that the fit was compared with."""
+    from linkcast.fitting.promotion import judge_promotion
+
+    if (holder := store.jobs.holder(fit)) is None:
+        return None
+    try:
+        live = mapped_model(store, store.catalog.ready_model(holder))
+    except NotFoundError:
+        raise AliasMovedError from None
+    except UnreadableError:
+        return Verdict(holder, Promotion(promoted=True, reason="The live model cannot be read."))
+    comparison = model.evaluation.against_live if model.evaluation and holder == fit.rival else None
+    return Verdict(holder, judge_promotion(model._parts, live._parts, comparison))

@@ -51,6 +51,7 @@ class ListWork:
                 f"Computing them failed {MAX_ATTEMPTS} times. See the worker's log, or give it more memory."
             )
         record = self._store.catalog.model_record(step.model)
+        self._store = self._store.of(record.project)
         if step.model not in self._loaded:
             self._loaded = {step.model: mapped_model(self._store, record)}
         model = self._loaded[step.model]

@@ -33,6 +33,8 @@ def do_steps(worker: Worker, phase: Phase, work: StepWork) -> bool:
         done += 1
         if not _attempt(worker, step, work) or time.monotonic() > until or is_outranked(worker, phase):
             break
+        if phase == "lists" and worker.store.hit_counts.due():
+            break
         worker.announce()
     return done > 0
 

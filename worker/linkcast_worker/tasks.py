@@ -18,6 +18,7 @@ from linkcast_app.shared.store.records import EvaluationRecord, JobRecord, Model
 from linkcast_worker.attempt import Work, Worker
 from linkcast_worker.evaluation_work import run_evaluation
 from linkcast_worker.fit_work import help_with_fit, run_fit
+from linkcast_worker.hit_work import HitWork
 from linkcast_worker.list_work import ListWork
 from linkcast_worker.step_attempts import do_steps
 from linkcast_worker.warmup import Warmup
@@ -28,7 +29,7 @@ _WORKS: dict[type[JobRecord], Work] = {ModelRecord: run_fit, EvaluationRecord: r
 
 settings = Settings()
 store = Store(settings)
-warmup = Warmup()
+warmup, hit_work = Warmup(), HitWork()
 celery = make_celery(settings)
 celery.conf.update(
     include=[__name__],
@@ -81,6 +82,7 @@ def run_next_job(task: Task) -> None:
         # Nobody should wait for a step while its worker is still compiling.
         elif warmup.is_alive() or not (
             do_steps(worker, "fit", partial(help_with_fit, store))
+            or hit_work(store)
             or do_steps(worker, "lists", ListWork(worker))
         ):
             return

@@ -34,9 +34,9 @@ def _code_digest() -> int:
     return zlib.crc32(b"".join(file.read_bytes() for file in files))
 
 
-def step_prefix(is_warm: bool) -> str:
+def step_prefix(is_warm: bool, has_rival: bool = False) -> str:
     """Steps fit together only if the same code made them, from the same start."""
-    return f"{_code_digest():08x} {'warm' if is_warm else 'cold'}: "
+    return f"{_code_digest():08x} {'warm' if is_warm else 'cold'}{' rival' * has_rival}: "
 
 
 def _loaded(store: Store, fit: JobRecord, blob: Blob) -> Record:

@@ -13,7 +13,7 @@ from linkcast_app.shared.logs import fields
 from linkcast_app.shared.served_models import mapped_model
 from linkcast_app.shared.service_errors import NotFoundError, ServiceError
 from linkcast_app.shared.store import Store
-from linkcast_app.shared.store.records import ModelRecord
+from linkcast_app.shared.store.records import ModelRecord, require_ready
 
 log = logging.getLogger("linkcast.api")
 
@@ -28,7 +28,7 @@ class LoadedModels:
     async def get(self, model_id: str) -> ServedModel:
         return await self._loaded.get(model_id, self._load)
 
-    def sweep(self, loop: asyncio.AbstractEventLoop) -> None:
+    def sweep(self, loop: asyncio.AbstractEventLoop, aliased: set[str]) -> None:
         """Take up the lists that have been stored, and load the models that have gained an alias."""
         for model_id in list(self._awaiting_lists):
             with suppress(NotFoundError):
@@ -39,7 +39,6 @@ class LoadedModels:
                     elif not record.why_no_lists:
                         continue
             self._awaiting_lists.discard(model_id)
-        aliased = self._store.catalog.aliased()
         for model_id in sorted(aliased - self._preloaded, reverse=True):
             self._background.submit(self._preload, model_id, loop)
         self._preloaded = aliased
@@ -48,7 +47,7 @@ class LoadedModels:
         self._background.shutdown(wait=False, cancel_futures=True)
 
     def _load(self, model_id: str) -> tuple[ServedModel, int]:
-        record = self._store.catalog.ready_model(model_id)
+        record = require_ready(self._store.catalog.model_record(model_id))
         model = mapped_model(self._store, record)
         log.info("Model loaded", extra=fields(model=model_id, bytes=(size := model.nbytes)))
         if record.lists is None and self._store.settings.store_lists:

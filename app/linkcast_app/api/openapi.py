@@ -53,7 +53,7 @@ def file_answer(description: str, *media_types: str) -> dict[int | str, Json]:
     return {200: {"description": description, "content": {kind: {"schema": _BINARY} for kind in media_types}}}
 
 
-def body(*schemas: type[BaseModel], form: type[BaseModel] | None = None) -> Json:
+def body(*schemas: type[BaseModel], form: type[BaseModel] | None = None, required: bool = True) -> Json:
     """The `openapi_extra` of a route that parses its own body."""
     _bodies.update({schema.__name__: schema for schema in schemas})
     choices = [{"$ref": _REFERENCE.format(model=schema.__name__)} for schema in schemas]
@@ -62,7 +62,7 @@ def body(*schemas: type[BaseModel], form: type[BaseModel] | None = None) -> Json
         content["application/json"] = {"schema": {"anyOf": choices} if len(choices) > 1 else choices[0]}
     if form:
         content["multipart/form-data"] = {"schema": _form_schema(form)}
-    return {"requestBody": {"required": True, "content": content}}
+    return {"requestBody": {"required": required, "content": content}}
 
 
 def _form_schema(form: type[BaseModel]) -> Json:

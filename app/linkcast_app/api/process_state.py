@@ -3,17 +3,21 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
+from copy import copy
 from typing import TypeVar
 
+from cachetools import TTLCache
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
 
+from linkcast.model.live import LiveModel
 from linkcast.model.served import ServedModel
 from linkcast.network import Network
 from linkcast.numerics.threads import usable_cores
 from linkcast_app.api.caches import Answers, Loaded
 from linkcast_app.api.joint_calls import JointCalls
+from linkcast_app.api.live_aliases import Followed, LiveAliases, MovedError
 from linkcast_app.api.loaded_models import LoadedModels
 from linkcast_app.api.uploads.bodies import spooled
 from linkcast_app.api.uploads.intake import Action, Outcome, Submission
@@ -21,9 +25,13 @@ from linkcast_app.shared.jobs.broker import make_celery, try_to_announce
 from linkcast_app.shared.jobs.upkeep import Upkeep
 from linkcast_app.shared.machine_memory import usable_memory
 from linkcast_app.shared.service_errors import NotFoundError
-from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.settings import ReadLimits, Settings
 from linkcast_app.shared.store import Store
-from linkcast_app.shared.store.model_names import Names
+from linkcast_app.shared.store.alias_records import AliasRecord
+from linkcast_app.shared.store.change_appends import ChangeAppends
+from linkcast_app.shared.store.model_names import Names, Target
+from linkcast_app.shared.store.records import Mark
+from linkcast_app.shared.store.status import Quotas
 
 Result = TypeVar("Result")
 
@@ -32,10 +40,16 @@ _BYTES_PER_NODE = 150
 
 
 class Service:
+    """As the default project sees it. `of` gives another's view, which shares all but its `store`."""
+
     def __init__(self, settings: Settings) -> None:
-        self.settings = settings
+        self.settings, self.limits = settings, ReadLimits()
         self.store = Store(settings)
-        self.names = Names(settings)
+        self.appends = ChangeAppends(settings)
+        self._names = Names(settings)
+        self._live = LiveAliases()
+        self._of_projects = {self.store.project: self}
+        self._quotas: TTLCache[str, Quotas] = TTLCache(10_000, settings.sweep_seconds)
         self.answers = Answers(settings.answer_cache_bytes)
         self._celery = make_celery(settings)
         self._loaded = Loaded(settings.model_cache_bytes or usable_memory() // 4)
@@ -46,20 +60,28 @@ class Service:
         self._upload_threads = ThreadPoolExecutor(2, "upload")
         self._large_upload_threads = ThreadPoolExecutor(2, "large-upload")
 
+    def of(self, project: str) -> "Service":
+        if project not in self._of_projects:
+            self._of_projects[project] = view = copy(self)
+            view.store = self.store.of(project)
+        return self._of_projects[project]
+
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         loop = asyncio.get_running_loop()
 
         def own_sweep() -> None:
             self._loaded.keep_only(self.store.catalog.exists)
-            self._models.sweep(loop)
+            self._live.sweep(holders := self.store.aliases.holders())
+            self._models.sweep(loop, set(holders.values()))
 
         upkeep = Upkeep(self.store, self._celery, also=own_sweep)
         upkeep.start()
         yield
         upkeep.stop()
         self._models.close()
-        await self.names.close()
+        await self._names.close()
+        await self.appends.close()
 
     async def bulk(self, work: Callable[[], Result]) -> Result:
         return await asyncio.get_running_loop().run_in_executor(self._bulk_threads, work)
@@ -73,19 +95,61 @@ class Service:
             threads = self._large_upload_threads if submission.is_large else self._upload_threads
             return await asyncio.get_running_loop().run_in_executor(threads, submission.accept, self.store)
 
+    async def on_upload_thread(self, work: Callable[[], Result]) -> Result:
+        return await asyncio.get_running_loop().run_in_executor(self._upload_threads, work)
+
+    async def quotas(self) -> Quotas:
+        """As they were a moment ago."""
+        if (quotas := self._quotas.get(self.store.project)) is None:
+            quotas = self._quotas[self.store.project] = await run_in_threadpool(self.store.status.quotas)
+        return quotas
+
     async def announce_job(self) -> None:
         await run_in_threadpool(try_to_announce, self._celery, self.store)
 
-    async def model(self, name: str, resolved: str | None = None) -> tuple[str, ServedModel]:
-        """The id and the loaded model that `name` stands for now."""
-        model_id = resolved or await self.names.resolve(name)
+    async def resolve(self, name: str) -> Target:
+        return await self._names.resolve(self.store.project, name)
+
+    async def model(self, name: str, target: Target | None = None) -> tuple[str, ServedModel]:
+        """The id and the loaded model that `name` stands for now, with the changes of an alias."""
+        while True:
+            target, model, followed = await self._loaded_for(name, target)
+            if followed is None or target.last <= followed.follower.since:
+                return target.model, model
+            with suppress(MovedError):
+                await followed.reach(target.last)
+                return target.model, followed.view(model)
+            target = None
+
+    async def changing(self, name: str) -> tuple[Followed, LiveModel, Mark]:
+        """The alias, which may lag behind the mark of its last change."""
+        try:
+            while True:
+                target, model, followed = await self._loaded_for(name, None)
+                if followed is not None:
+                    return followed, followed.view(model), target.last
+                await run_in_threadpool(self.store.changes.open, name)
+        except NotFoundError:
+            raise AliasRecord.missing(name) from None
+
+    async def _loaded_for(
+        self, name: str, target: Target | None
+    ) -> tuple[Target, ServedModel, Followed | None]:
+        target = target or await self.resolve(name)
         while True:
             try:
-                return model_id, await self._models.get(model_id)
+                model = await self._models.get(target.model)
+                return (
+                    target,
+                    model,
+                    await self._live.followed(self.store, name, target, model) if target.log else None,
+                )
+            except MovedError:
+                target = await self.resolve(name)
             except NotFoundError:
                 # An alias may have moved on, and its old model been deleted, while that was loading.
-                deleted, model_id = model_id, await self.names.resolve(name)
-                if model_id == deleted:
+                deleted, target = target, await self.resolve(name)
+                if target.model == deleted.model:
                     raise
 
     async def network(self, network_id: str) -> Network:
@@ -99,4 +163,4 @@ class Service:
 
 
 def service_of(request: Request) -> Service:
-    return request.app.state.service
+    return request.app.state.service.of(request.scope["state"]["project"])

@@ -1,7 +1,7 @@
 """Prometheus metrics. Those of the store come from Redis, so every API process reports the same."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 
@@ -10,8 +10,10 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
+from linkcast.schema.resources import Alias, Turn
+from linkcast_app.shared.store import Store
+from linkcast_app.shared.store.alias_records import AliasRecord
 from linkcast_app.shared.store.connection import AWAY
-from linkcast_app.shared.store.status import StoreStatus
 
 _BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 5, 15, 60)
 _REQUESTS = Counter("linkcast_requests", "Requests answered.", ["operation", "status"], registry=None)
@@ -32,13 +34,14 @@ def count_request(operation: str, status: int, seconds: float) -> None:
 
 
 class _StoreCollector(Collector):
-    def __init__(self, status: StoreStatus) -> None:
-        self._status = status
+    def __init__(self, store: Store) -> None:
+        self._status, self._aliases = store.status, store.aliases
 
     def collect(self) -> Iterator[Metric]:
         up = GaugeMetricFamily("linkcast_redis_up", "Whether Redis answers.")
         try:
             counts, workers, quota = self._status.counts(), self._status.workers(), self._status.quota()
+            aliases = [(each, self._aliases.described(each)) for each in self._aliases.with_changes()]
         except AWAY:
             up.add_metric([], 0)
             yield up
@@ -63,11 +66,38 @@ class _StoreCollector(Collector):
             for outcome, number in jobs.outcomes.items():
                 ended.add_metric([outcome], number)
             yield ended
+        yield from _of_aliases(aliases)
 
 
-def render_metrics(status: StoreStatus) -> bytes:
+def _of_aliases(aliases: list[tuple[AliasRecord, Alias]]) -> Iterator[Metric]:
+    def live(alias: Alias) -> Turn:
+        return next(turn for turn in alias.history if turn.promoted)
+
+    values: list[tuple[str, str, Callable[[Alias], int]]] = [
+        ("changes", "Changes that were posted to the alias.", lambda alias: alias.changes),
+        ("pending_changes", "Those that its model was not fitted on.", lambda alias: alias.pending_changes),
+        ("links", "Links that were posted since its model took it.", lambda alias: live(alias).links),
+        (
+            "checked_links",
+            "Of those, the ones that were looked for in a list.",
+            lambda alias: live(alias).checked,
+        ),
+        (
+            "top_10_hits",
+            "Of those, the ones that were in the top 10 when they came.",
+            lambda alias: live(alias).hits,
+        ),
+    ]
+    for name, meaning, value in values:
+        family = GaugeMetricFamily(f"linkcast_alias_{name}", meaning, labels=["alias", "project"])
+        for record, alias in aliases:
+            family.add_metric([record.name, record.project], value(alias))
+        yield family
+
+
+def render_metrics(store: Store) -> bytes:
     registry = CollectorRegistry()
-    registry.register(_StoreCollector(status))
+    registry.register(_StoreCollector(store))
     if "PROMETHEUS_MULTIPROC_DIR" in os.environ:
         MultiProcessCollector(registry)
     else:

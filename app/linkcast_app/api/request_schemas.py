@@ -12,6 +12,7 @@ from linkcast.schema.evaluations import EvaluationOptions
 from linkcast.schema.options import (
     Direction,
     FieldNames,
+    FitOptions,
     ListOptions,
     NewNode,
     NodeId,
@@ -26,6 +27,7 @@ from linkcast.schema.resources import (
     ModelOptions,
     NetworkOptions,
     PublishOptions,
+    Schedule,
 )
 from linkcast.schema.results import NodePredictions, PairScore, SimilarNode
 from linkcast.schema.several_tables import Tables, tables_in
@@ -120,8 +122,8 @@ class NetworkRequest(NetworkOptions):
     unobserved: Table = Field(None, description="Source, target: pairs whose state is unknown.")
 
 
-class RevisionRequest(ExpiryOptions):
-    """The changes that make a new network from a stored one."""
+class ChangesRequest(Options):
+    """Changes to a network. Removals come first."""
 
     model_config = _example(add_edges=[["a", "e"]], remove_edges=[["c", "d"]])
 
@@ -142,6 +144,21 @@ class RevisionRequest(ExpiryOptions):
     node_id: str | None = Field(None, description=ReadOptions.model_fields["node_id"].description)
     names: str | None = Field(
         None, description="The attribute of display names, or `none`. Default: as before."
+    )
+
+
+class RevisionRequest(ChangesRequest, ExpiryOptions):
+    """The changes that make a new network from a stored one."""
+
+
+class RefitRequest(FitOptions):
+    """Options in place of the live model's. None is needed."""
+
+    model_config = _example()
+
+    promote: Literal["always", "if_no_worse"] = Field("if_no_worse", description="`always` skips the checks.")
+    warm_start: str | None = Field(
+        None, description="A model's id or alias, or `none`. Default: the live model."
     )
 
 
@@ -174,10 +191,10 @@ class EvaluationRequest(EvaluationOptions):
     non_links: Links = Field(None, description="Source, target: pairs that are known not to be links.")
 
 
-class AliasRequest(Options):
+class AliasRequest(Schedule):
     model_config = _example(model="m_65d1c0a7e3b2f8c41d09a")
 
-    model: str = Field(description="The id or alias of a ready model.")
+    model: str | None = Field(None, description="The id or alias of a ready model. A new alias needs one.")
 
 
 class PredictionsRequest(ListOptions):

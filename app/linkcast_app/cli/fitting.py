@@ -51,7 +51,7 @@ def fit(
 ) -> None:
     """Fit a model to a network and show how good it is."""
     if local:
-        of_a_service = {name: options.pop(name) for name in PublishOptions.model_fields}
+        of_a_service = {name: options.pop(name) for name in (*PublishOptions.model_fields, "promote")}
         refuse_locally(network=network, no_wait=None if wait else True, **of_a_service)
     if (file is None) == (network is None):
         raise typer.BadParameter("give either a FILE or --network ID.")
@@ -66,7 +66,7 @@ def fit(
         info = _fit_in_service(
             file or str(network), output, url, options | {"wait": wait, "progress": not quiet}
         )
-        name = options["alias"] or info.id
+        name = options["alias"] if options["alias"] in info.aliases else info.id
     if as_json:
         return display.print_json(info)
     model_report.print_model(info)

@@ -1,4 +1,4 @@
-"""The commands that list, name, move and remove what a service stores."""
+"""The commands that list, move and remove what a service stores."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,7 +8,7 @@ import typer
 from linkcast.schema.resources import PublishOptions
 from linkcast_app.cli import display, model_report
 from linkcast_app.cli.flags import AsJson, ServedModel, Url, connect, with_options
-from linkcast_app.cli.model_lookup import UPLOAD_FIRST, open_model, refuse_file
+from linkcast_app.cli.model_lookup import open_model, refuse_file
 from linkcast_app.cli.stored_files import NETWORK_ID, kind_of, load_network, names_a_file, network_info
 
 Stored = Annotated[str, typer.Argument(metavar="ID", help="A model's id or alias, or a network's id.")]
@@ -69,27 +69,6 @@ def delete(
     display.print_json({"deleted": name}) if as_json else display.say(f"Deleted {name}.")
 
 
-def alias(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="It stands wherever a model's id does.")],
-    model: Annotated[str | None, typer.Argument(metavar="MODEL", help="A ready model's id or alias.")] = None,
-    remove: Annotated[bool, typer.Option("--remove", help="Remove the alias; its model stays.")] = False,
-    as_json: AsJson = False,
-    url: Url = None,
-) -> None:
-    """Point an alias at a model, or remove it."""
-    if remove == (model is not None):
-        raise typer.BadParameter("give either a MODEL or --remove.")
-    refuse_file(model or "", UPLOAD_FIRST)
-    client = connect(url)
-    if model is None:
-        client.delete_alias(name)
-    else:
-        model = client.model(model).id
-        client.set_alias(name, model)
-    outcome = f"{name} stands for {model}." if model else f"Removed the alias {name}."
-    display.print_json({"name": name, "model": model}) if as_json else display.say(outcome)
-
-
 def download(
     model: ServedModel,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")],
@@ -112,4 +91,4 @@ def upload_model(
     (display.print_json if as_json else model_report.print_model)(model.info)
 
 
-COMMANDS = (models, networks, show, cancel, delete, alias, download, upload_model)
+COMMANDS = (models, networks, show, cancel, delete, download, upload_model)

@@ -35,6 +35,12 @@ def print_model(model: ModelInfo) -> None:
     print_summary(model.network_summary)
     if model.error:
         say(reworded(model.error, of_a_fit=True), fg="red")
+    if (promotion := model.promotion) and model.options.get("promote") == "if_no_worse":
+        outcome = "It took the alias." if promotion.promoted else "It was kept out of the alias."
+        say(
+            f"{outcome} {reworded(promotion.reason, of_a_fit=True)}",
+            fg=None if promotion.promoted else "yellow",
+        )
     if fit := model.fit:
         steps = "reranked" if fit.reranked else "not reranked"
         size = f"rank {fit.rank}, nuclear norm {fit.nuclear_norm:,.1f}"

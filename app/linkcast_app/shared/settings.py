@@ -48,16 +48,20 @@ class Settings(FromEnvironment):
     allow_open: bool = False
     allowed_hosts: CommaSeparated[str] = []
     cors_origins: CommaSeparated[str] = []
+    root_path: str = ""
 
     max_upload_bytes: ByteSize = ByteSize(2048 * MIB)
     max_request_bytes: ByteSize = ByteSize(32 * MIB)
     max_store_bytes: ByteSize | None = None
+    project_store_bytes: ByteSize | None = None
+    max_change_bytes: ByteSize = ByteSize(64 * MIB)
     max_fit_bytes: ByteSize | None = None
     max_fit_seconds: float = Field(6 * 3600, gt=0)
     max_queue: int = Field(100, ge=1)
     max_k: int = Field(10_000, ge=1)
     max_batch: int = Field(500_000, ge=1)
 
+    kept_models: int = Field(3, ge=1, le=10)
     files_url: str | None = None
     store_lists: bool = True
     cache_dir: Path | None = None
@@ -83,6 +87,13 @@ class Settings(FromEnvironment):
         if url is not None and not re.match(r"/|file:///|s3://[^/]", url):
             raise ValueError("it must be s3://BUCKET/PREFIX, or a folder's whole path, bare or after file://")
         return url
+
+    @field_validator("root_path")
+    @classmethod
+    def _plain_path(cls, path: str) -> str:
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", path := f"/{path.strip('/')}".rstrip("/"), re.ASCII):
+            raise ValueError("it must be a path of letters, digits and - _ . ~, such as /linkcast")
+        return path
 
     @field_validator("cache_dir")
     @classmethod

@@ -14,7 +14,7 @@ from scipy import sparse
 from linkcast.glm.covariates.sets import item_rows, item_weights, tfidf
 from linkcast.network import Categories, Network, Pairs
 from linkcast.network.pair_space import Layout
-from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, csr
+from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, csr, marks
 from linkcast.numerics.products import entries, sparse_dots, sparse_tile
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import NewNode
@@ -137,6 +137,16 @@ class ListedTerm(Term):
 
     def describe(self, network: Network, nodes: Sequence[NewNode]) -> None:
         return None
+
+    def with_new(self, network: Network, nodes: Sequence[NewNode], incoming: bool) -> Self:
+        """A node that stands in for one of the network's has that one's values."""
+        known = {
+            (row, at) for row, node in enumerate(nodes) if (at := getattr(node, "number", None)) is not None
+        }
+        if not known:
+            return super().with_new(network, nodes, incoming)
+        rows = marks(known, (len(nodes), network.size))
+        return replace(self, left=canonical(self.left @ rows.T if incoming else rows @ self.left))
 
 
 def build_term(recipe: Recipe, network: Network) -> Term:

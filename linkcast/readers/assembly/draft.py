@@ -1,5 +1,6 @@
 """A network in the making, new or revised."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
@@ -10,7 +11,8 @@ from linkcast.numerics.arrays import Ints, Mask
 from linkcast.readers.assembly import pair_kinds, pair_tables
 from linkcast.readers.assembly.links import Links, among, distinct_keys, keys_of, pairs_of
 from linkcast.readers.assembly.numbering import Numbering
-from linkcast.readers.tables.table import Reading, Table, counted, shown
+from linkcast.readers.tables.table import Reading, Table, counted, examples, shown
+from linkcast.schema.errors import InputError
 from linkcast.schema.results import Columns, Names
 
 Covariate = TypeVar("Covariate")
@@ -30,6 +32,66 @@ class Draft:
     unobserved: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     names: Names = field(default_factory=Names)
     vectors: dict[str, list[str]] = field(default_factory=dict)
+    first_side_before: int | None = None
+    """That of the network which it was made from."""
+
+    @staticmethod
+    def of(network: Network, reading: Reading, numbering: Numbering | None = None) -> "Draft":
+        """With another `numbering` than the network's own, it serves only to read tables."""
+        lines = np.zeros(len(network.links), np.int32) if network.lines is None else network.lines
+        return Draft(
+            reading,
+            Numbering.of_network(network) if numbering is None else numbering,
+            network.directed,
+            Links(network.links, lines, network.labels, network.events, network.kinds),
+            dict(network.attributes),
+            dict(network.sets),
+            dict(network.pair_columns),
+            keys_of(network.unobserved),
+            network.names,
+            dict(network.vectors),
+            network.first_side,
+        )
+
+    @property
+    def covariates(self) -> list[str]:
+        return list(dict.fromkeys([*self.vectors, *self.attributes, *self.sets, *self.pair_columns]))
+
+    def remove_covariates(self, covariates: Sequence[str]) -> None:
+        known = self.covariates
+        for name in [covariates] if isinstance(covariates, str) else covariates:
+            if name not in known:
+                has = examples(known, 20) or "none"
+                raise InputError(
+                    f"remove_covariates: the network has no covariate {shown(name)}. It has {has}."
+                )
+            for column in self.vectors.get(name, [name]):
+                for kind in (self.attributes, self.sets, self.pair_columns):
+                    kind.pop(column, None)
+        left = self.attributes.keys()
+        self.vectors = {name: columns for name, columns in self.vectors.items() if set(columns) <= left}
+        self.names = Names(**{side: column for side, column in self.names if column in left})
+
+    def remove_pair_values(self, keys: Ints) -> None:
+        self.pair_columns = {name: old[~among(keys_of(old), keys)] for name, old in self.pair_columns.items()}
+
+    def set_pair_values(self, name: str, new: Pairs, origin: str) -> None:
+        old = self.pair_columns.get(name)
+        if old is None:
+            self.add(self.pair_columns, name, new, origin)
+            return
+        keys, firsts = np.unique(np.concatenate([keys_of(new), keys_of(old)]), return_index=True)
+        self.pair_columns[name] = pairs_of(keys, np.concatenate([new.values, old.values])[firsts])
+
+    def only_side(self, nodes: Mask) -> bool | None:
+        """Whether these nodes are all on the second side or all on the first; None if neither is so."""
+        is_own = len(nodes) == len(self.numbering)
+        first_side = self.numbering.first_side if is_own else self.first_side_before
+        present = [bool(side.any()) for side in np.split(nodes, [first_side or 0])]
+        return present[1] if self.numbering.bipartite and present[0] != present[1] else None
+
+    def holds_numbers(self, attribute: str) -> bool:
+        return isinstance(self.attributes.get(attribute), np.ndarray) and bool(self.filled(attribute).any())
 
     @property
     def symmetric(self) -> bool:

@@ -73,14 +73,14 @@ class Numbering:
                 return same[1]
         return None
 
-    def only_side(self, nodes: Mask) -> bool | None:
-        """Whether these nodes are all on the second side or all on the first; None if neither is so."""
-        present = [bool(nodes[span].any()) for span in self.spans]
-        return present[1] if self.bipartite and present[0] != present[1] else None
-
     def including(self, sources: pl.Series, targets: pl.Series) -> Self:
         grown = self.of([self.sides[0], sources], [*self.sides[1:], targets], self.bipartite)
         return replace(self, sides=grown.sides)
+
+    def with_nodes(self, nodes: Sequence[tuple[str, bool]]) -> Self:
+        """Each is an id, and whether it is on the second side."""
+        sides = ([node for node, own in nodes if own == second] for second in (False, True))
+        return self.including(*map(text_codes.texts, sides))
 
     def find(self, ids: pl.Series, second: bool | Mask = False) -> Ints:
         """The number of each id on the given side, or -1."""

@@ -54,6 +54,14 @@ def renumber(draft: Draft, numbering: Numbering) -> None:
     draft.numbering = numbering
 
 
+def remove_nodes(draft: Draft, numbers: Ints) -> None:
+    """Those that are -1 are skipped."""
+    numbering, stays = draft.numbering, np.ones(len(draft.numbering), bool)
+    stays[numbers[numbers >= 0]] = False
+    sides = tuple(ids.filter(stays[span]) for ids, span in zip(numbering.sides, numbering.spans, strict=True))
+    renumber(draft, replace(numbering, sides=sides))
+
+
 def _moved_kinds(kinds: KindRows, pairs: Pairs, places: Ints) -> KindRows:
     """With each pair as it now stands at its place among `pairs`, which may be turned round."""
     at = places[kinds.pair_numbers]

@@ -24,7 +24,7 @@ _MOST_COLUMNS_JUDGED = 20
 
 
 @dataclass(frozen=True)
-class _Members:
+class Members:
     """Each node with one of its items, and what separated the items in their cells."""
 
     nodes: Ints
@@ -45,36 +45,48 @@ def members_of(sets: ItemSets) -> tuple[Ints, pl.Series]:
 
 
 def add_set(draft: Draft, part: str, name: str, table: Table) -> None:
-    new = _read_members(draft, part, table, None)
-    draft.add(
-        draft.sets, name, item_sets(new.nodes, new.items, len(draft.numbering), new.separator), table.name
-    )
+    _add(draft, name, read_members(draft, part, table, None), table.name)
 
 
 def add_members(draft: Draft, name: str, table: Table) -> None:
+    join_members(draft, name, read_members(draft, "add_sets", table, name), table.name)
+
+
+def join_members(draft: Draft, name: str, new: Members, origin: str) -> None:
     if name not in draft.sets:
-        return add_set(draft, "add_sets", name, table)
-    new = _read_members(draft, "add_sets", table, draft.sets[name])
+        return _add(draft, name, new, origin)
     nodes, items = members_of(draft.sets[name])
     _replace(draft, name, np.concatenate([nodes, new.nodes]), pl.concat([items, new.items]), new)
 
 
-def remove_members(draft: Draft, name: str, table: Table) -> None:
+def check_exists(draft: Draft, name: str) -> None:
     if name not in draft.sets:
         has = examples(draft.sets, 20) or "none"
         raise InputError(f"remove_sets: the network has no sets named {shown(name)}. It has {has}.")
+
+
+def remove_members(draft: Draft, name: str, table: Table) -> None:
+    check_exists(draft, name)
+    if absent := drop_members(draft, name, read_members(draft, "remove_sets", table, name)):
+        draft.reading.note(table.name, f"skipped {counted(absent, 'row')} whose node does not have the item.")
+
+
+def drop_members(draft: Draft, name: str, listed: Members) -> int:
+    """Returns how many of them the set did not have."""
     nodes, items = members_of(draft.sets[name])
     levels = text_codes.texts(draft.sets[name].items)
-    listed = _read_members(draft, "remove_sets", table, draft.sets[name])
     present = pair_keys(nodes, text_codes.positions(items, levels))
     gone = pair_keys(listed.nodes, text_codes.positions(listed.items, levels))
-    if absent := np.count_nonzero(~among(gone, present)):
-        draft.reading.note(table.name, f"skipped {counted(absent, 'row')} whose node does not have the item.")
     kept = ~among(present, gone)
     _replace(draft, name, nodes[kept], items.filter(kept), listed)
+    return int(np.count_nonzero(~among(gone, present)))
 
 
-def _replace(draft: Draft, name: str, nodes: Ints, items: pl.Series, change: _Members) -> None:
+def _add(draft: Draft, name: str, new: Members, origin: str) -> None:
+    draft.add(draft.sets, name, item_sets(new.nodes, new.items, len(draft.numbering), new.separator), origin)
+
+
+def _replace(draft: Draft, name: str, nodes: Ints, items: pl.Series, change: Members) -> None:
     """Store the changed set. If it came from a node table, its cells are rewritten to say the same."""
     sets = draft.sets[name] = item_sets(nodes, items, len(draft.numbering), change.separator)
     column = draft.attributes.get(name)
@@ -87,13 +99,14 @@ def _replace(draft: Draft, name: str, nodes: Ints, items: pl.Series, change: _Me
         )
 
 
-def _read_members(draft: Draft, part: str, table: Table, old: ItemSets | None) -> _Members:
-    reading, numbering = draft.reading, draft.numbering
+def read_members(draft: Draft, part: str, table: Table, name: str | None) -> Members:
+    """`name` is that of the set which the table changes, if the draft has it."""
+    reading, numbering, old = draft.reading, draft.numbering, None if name is None else draft.sets.get(name)
     check(reading.limits, "max_links", len(table), table.name)
     if not len(table):
         reading.note(table.name, "has no rows.")
-        return _Members(np.empty(0, np.int32), text_codes.texts([]), old.separator if old else None)
-    likely = None if old is None else numbering.only_side(np.diff(old.members.indptr) > 0)
+        return Members(np.empty(0, np.int32), text_codes.texts([]), old.separator if old else None)
+    likely = None if old is None else draft.only_side(np.diff(old.members.indptr) > 0)
     rows = set_rows(part, table, numbering, reading, likely)
     column = _item_column(rows, reading)
     rows.show({column: "item"}, reading)
@@ -107,7 +120,7 @@ def _read_members(draft: Draft, part: str, table: Table, old: ItemSets | None) -
     else:
         items = cells.ids(table, column, "item", reading)
     report_strangers(table.name, rows.ids, rows.second, numbering, "their rows were dropped", reading)
-    return _Members(nodes[nodes >= 0], items.filter(nodes >= 0), separator)
+    return Members(nodes[nodes >= 0], items.filter(nodes >= 0), separator)
 
 
 def _separator(items: pl.Series, old: ItemSets | None) -> str | None:

@@ -4,6 +4,7 @@ Polars groups and joins integers several times faster than text, whose compariso
 work is done on 64-bit hashes, the result is checked against the text, and only a collision goes the slow way.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,7 +28,7 @@ class Coded:
         return self.distinct[int(self.codes[row])]
 
 
-def texts(values: list[str]) -> pl.Series:
+def texts(values: Sequence[str | None]) -> pl.Series:
     return pl.Series(values, dtype=pl.String)
 
 

@@ -158,9 +158,13 @@ class Features:
 
     def with_new(self, new: Newcomers, design: Design, glm: Glm) -> "Features":
         """As seen from the `new` nodes, which have their rows in `design` and `glm`."""
-        kinds = self.evidence.kinds and self.evidence.kinds.with_new(new.links, new.incoming)
+        kinds = self.evidence.kinds and self.evidence.kinds.with_new(new.links, new.incoming, new.behind)
         evidence = Evidence(
-            self.evidence.snapshot, self.graph.with_new(new.links, new.incoming), design, glm, kinds
+            self.evidence.snapshot,
+            self.graph.with_new(new.links, new.incoming, new.behind),
+            design,
+            glm,
+            kinds,
         )
         return Features(evidence, [group.with_new(evidence, new) for group in self.groups], self.plan)
 

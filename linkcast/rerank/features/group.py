@@ -16,13 +16,13 @@ from linkcast.network.archive import Record, require
 from linkcast.network.kind_graph import KindGraph
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical, marks
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.top_k_kernels import best_listed, best_sharing
 from linkcast.rerank.alike import Role
 from linkcast.rerank.graph import Graph, affordable_degree
 from linkcast.rerank.kind_evidence import KindEvidence
-from linkcast.rerank.new_links import NewLinks
+from linkcast.rerank.new_links import NewLinks, StandIn
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.efforts import EFFORTS, Effort
 from linkcast.schema.options import FitOptions, NewNode
@@ -107,6 +107,19 @@ class Newcomers:
     links: NewLinks
     dislikes: NewLinks
     incoming: bool
+    behind: NewLinks | None = None
+    """Where they are known, the links that run against the asked direction."""
+
+    def barred(self, kind: int | None = None) -> Csr:
+        """What their lists, or their lists of one `kind`, must never hold."""
+        dislikes = self.dislikes if kind is None else self.dislikes[self.dislikes.kinds == kind]
+        cells = {
+            (row, other)
+            for row, node in enumerate(self.nodes)
+            if isinstance(node, StandIn)
+            for other in (*node.barred, *(other for other, own in node.barred_kinds if own == kind))
+        }
+        return canonical(dislikes.matrix() + marks(cells, dislikes.shape)) if cells else dislikes.matrix()
 
 
 @dataclass(frozen=True)

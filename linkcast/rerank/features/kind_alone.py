@@ -86,8 +86,11 @@ class KindAlone(KindGroup):
             FoldIn(Family(), evidence.design, new.incoming, node_effects=True),
         )
         glm = folding.fitted(known.glm, known.layout, known.snapshot.adjacency[new.incoming], links.matrix())
-        own = Evidence(known.snapshot, known.graph.with_new(links, new.incoming), evidence.design, glm)
-        return [group.with_new(own, replace(new, links=links)) for group in groups]
+        behind = None if new.behind is None else new.behind[new.behind.kinds == kind]
+        own = Evidence(
+            known.snapshot, known.graph.with_new(links, new.incoming, behind), evidence.design, glm
+        )
+        return [group.with_new(own, replace(new, links=links, behind=behind)) for group in groups]
 
     def values(self, batch: PairBatch) -> Blocks:
         assert batch.kinds is not None

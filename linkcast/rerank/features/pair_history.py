@@ -11,6 +11,7 @@ from linkcast.network.histories import Histories, ages_among
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, csr, sums_by
 from linkcast.rerank.both_ways import ByEnd, from_source
 from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey, Wanted
+from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.pair_batch import PairBatch
 
 # As shares of all events, and in events of the pair's own source.
@@ -86,14 +87,23 @@ class PairHistory(FeatureGroup):
             self._exchanges = ByEnd.known(_Past(**evidence.index("exchanges", exchanges)))
         self._itself, sent = canonical(sparse.eye_array(layout.size)), self._past.nodes.latest
         self._received = sent if layout.symmetric else evidence.index("received", lambda: canonical(sent.T))
+        self._behind: _Past | None = None
         self._new_role: bool | None = None
         """Whether the pivots are new targets, or new sources; None if they are known."""
 
     def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
         group, clock = super().with_new(evidence, new), evidence.snapshot.clock
-        own = new.links.histories(clock[-1])
-        group._past = self._past.with_new(_Past.of(own, ages_among(clock, own.times), evidence.layout.size))
-        group._exchanges = self._exchanges and self._exchanges.with_new(group._past.pivots)
+
+        def past(links: NewLinks) -> _Past:
+            own = links.histories(clock[-1])
+            return _Past.of(own, ages_among(clock, own.times), evidence.layout.size)
+
+        group._past = self._past.with_new(ahead := past(new.links))
+        if new.behind is not None:
+            group._behind = past(new.behind)
+        if self._exchanges is not None:
+            both = ahead if new.behind is None else past(new.links.joined(new.behind))
+            group._exchanges = self._exchanges.with_new(both)
         group._new_role = new.incoming
         return group
 
@@ -109,6 +119,8 @@ class PairHistory(FeatureGroup):
             elif layout.symmetric or not by_target:
                 # A new node's links run the way that is asked, whichever end of them it is.
                 pairs = self._past.pivots.of_pairs(batch.pivots, batch.others)
+            elif self._behind is not None:
+                pairs = self._behind.of_pairs(batch.pivots, batch.others)
             else:
                 pairs = np.repeat(past.by_pair[:, -1:], len(batch), axis=1)
             return np.concatenate([pairs, totals]) if with_pair else totals

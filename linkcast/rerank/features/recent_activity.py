@@ -14,6 +14,7 @@ from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats
 from linkcast.rerank.end_traits import end_traits
 from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey
+from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.pair_batch import PairBatch
 
 _HALF_LIVES = (0.01, 0.05, 0.25)
@@ -74,14 +75,19 @@ def _activity(snapshot: Snapshot) -> Floats:
 def _new_activity(snapshot: Snapshot, new: Newcomers) -> Floats:
     """The rows of `_activity` for new nodes. A link without a time was made just now."""
     assert snapshot.events is not None
-    links, count = new.links, len(new.nodes)
+    links, count = new.links.joined(new.behind), len(new.nodes)
     ages = ages_among(snapshot.clock, links.times)
     latest, first = np.where(np.bincount(links.rows, minlength=count) > 0, 1.0, 0.0), np.zeros(count)
     np.minimum.at(latest, links.rows, ages)
     np.maximum.at(first, links.rows, ages)
     traits = [np.log(latest + _YOUNGEST), np.log(first + _YOUNGEST)]
+
+    def decayed(own: NewLinks, half_life: float) -> Floats:
+        return own.matrix(np.exp2(-ages_among(snapshot.clock, own.times) / half_life)).sum(axis=1)
+
     for half_life in _HALF_LIVES:
-        own = links.matrix(np.exp2(-ages / half_life)).sum(axis=1)
-        counts = (own, 0 * own)[:: -1 if new.incoming else 1] if snapshot.layout.directed else (own,)
+        ahead = decayed(new.links, half_life)
+        behind = 0 * ahead if new.behind is None else decayed(new.behind, half_life)
+        counts = (ahead, behind)[:: -1 if new.incoming else 1] if snapshot.layout.directed else (ahead,)
         traits += [np.log(count + _FEWEST) for count in counts]
     return np.column_stack(traits)

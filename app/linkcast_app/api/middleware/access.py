@@ -40,7 +40,7 @@ class Access:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http":
-            headers = dict(scope["headers"])
+            headers, scope["state"]["project"] = dict(scope["headers"]), "default"
             if not self._has_keys:
                 self._check_local(headers.get(b"host", b"").decode("latin-1").lower(), headers.get(b"origin"))
             elif needs_key(scope["path"]):

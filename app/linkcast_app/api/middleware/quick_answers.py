@@ -1,4 +1,4 @@
-"""Answers `/v1/models/{model}/predictions` ahead of the router, and a repeated GET from memory."""
+"""Answers the requests for lists and posts changes ahead of the router, and a repeated GET from memory."""
 
 import re
 from functools import lru_cache
@@ -12,9 +12,12 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from linkcast_app.api.process_state import Service
 from linkcast_app.api.request_schemas import PredictionsQuery
+from linkcast_app.api.routes.common import LONGEST_KEY
 from linkcast_app.api.routes.predictions import one_list, predict_many
+from linkcast_app.api.uploads.changes import post_changes
 
 _PREDICTIONS = re.compile(r"/v1/models/([^/]+)/predictions")
+_CHANGES = re.compile(r"/v1/aliases/((?!m_)[A-Za-z0-9][A-Za-z0-9._-]{0,99})/changes")
 _NODE = re.compile(rb"(?:^|&)node=([^&]+)")
 _LONGEST_QUERY = 4096
 
@@ -26,6 +29,13 @@ class QuickAnswers:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         asked = scope["type"] == "http" and _PREDICTIONS.fullmatch(scope["path"])
+        if not asked and scope.get("method") == "POST" and (changed := _CHANGES.fullmatch(scope["path"])):
+            key = dict(scope["headers"]).get(b"idempotency-key", b"").decode("latin-1")
+            if len(key) <= LONGEST_KEY and not scope["query_string"]:
+                scope["state"]["operation"] = "add_changes"
+                return await _send_json(
+                    send, 201, await post_changes(Request(scope, receive), changed[1], key)
+                )
         if asked and scope["method"] == "POST" and not scope["query_string"]:
             scope["state"].update(operation="predict_many", model=asked[1])
             return await (await predict_many(Request(scope, receive), asked[1]))(scope, receive, send)
@@ -34,16 +44,21 @@ class QuickAnswers:
         state = scope["state"]
         state["operation"] = "predict"
         # Redis is asked every time, so a deleted model or a moved alias is never served.
-        state["model"] = await self._service.names.resolve(asked[1])
-        query = scope["query_string"]
-        if (answer := self._service.answers.get(state["model"], query)) is None:
+        service, query = self._service.of(state["project"]), scope["query_string"]
+        target = state["target"] = await service.resolve(asked[1])
+        state["model"] = target.model
+        if (answer := None if target.log else service.answers.get(target.model, query)) is None:
             if (question := _node_and_options(query)) is None:
                 # An unusual query goes on to the router, so that an error reads as on any other route.
                 return await self._app(scope, receive, send)
-            answer = await one_list(self._service, asked[1], scope, *question)
-        headers = [(b"content-length", b"%d" % len(answer)), (b"content-type", b"application/json")]
-        await send({"type": "http.response.start", "status": 200, "headers": headers})
-        await send({"type": "http.response.body", "body": answer})
+            answer = await one_list(service, asked[1], scope, *question)
+        await _send_json(send, 200, answer)
+
+
+async def _send_json(send: Send, status: int, answer: bytes) -> None:
+    headers = [(b"content-length", b"%d" % len(answer)), (b"content-type", b"application/json")]
+    await send({"type": "http.response.start", "status": status, "headers": headers})
+    await send({"type": "http.response.body", "body": answer})
 
 
 def _node_and_options(query: bytes) -> tuple[str, dict[str, Any]] | None:

@@ -13,6 +13,8 @@ from linkcast_app.api.openapi import errors
 from linkcast_app.api.request_schemas import NodesQuery, PageQuery
 from linkcast_app.shared.settings import MIB
 
+LONGEST_KEY = 255
+
 ModelName = Annotated[str, Path(description="A model's id or alias.", examples=["example"])]
 NetworkId = Annotated[str, Path(description="A network's id.")]
 Paging = Annotated[PageQuery, Query()]
@@ -21,7 +23,7 @@ IdempotencyKey = Annotated[
     str | None,
     Header(
         alias="Idempotency-Key",
-        max_length=255,
+        max_length=LONGEST_KEY,
         description="For 24 hours, the same request with the same key returns what the first one made.",
     ),
 ]

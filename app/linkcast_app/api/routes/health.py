@@ -27,4 +27,4 @@ def get_readiness(request: Request) -> Readiness:
 @router.get("/metrics", response_class=PlainTextResponse, responses=errors(401))
 def get_metrics(request: Request) -> Response:
     """Requests, the queue, jobs by outcome, the store's size and the workers, for Prometheus."""
-    return Response(render_metrics(service_of(request).store.status), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+    return Response(render_metrics(service_of(request).store), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,5 +1,4 @@
 from collections.abc import AsyncIterator
-from functools import partial
 from tempfile import TemporaryFile
 from typing import IO, Annotated
 
@@ -130,7 +129,7 @@ async def list_model_nodes(request: Request, model: ModelName, query: NodeSearch
     """List or search the nodes of the model's own copy of its network."""
     service = service_of(request)
     _, loaded = await service.model(model)
-    return await service.bulk(partial(search_nodes, loaded.network, **dict(query)))
+    return await service.bulk(lambda: search_nodes(loaded.current_network, **dict(query)))
 
 
 @router.get("/models/{model}/neighbourhood", responses=errors(404, 409))
@@ -140,7 +139,7 @@ async def get_neighbourhood(
     """A node, its neighbours, any `others`, and the known links among them: enough to draw it."""
     service = service_of(request)
     _, loaded = await service.model(model)
-    return await service.bulk(partial(neighbourhood, loaded.network, **dict(query)))
+    return await service.bulk(lambda: neighbourhood(loaded.current_network, **dict(query)))
 
 
 @router.get(

@@ -8,6 +8,7 @@ from fastapi import Query, Request, Response
 from starlette.types import Scope
 
 from linkcast.model.export_files import FORMATS
+from linkcast.model.live import LiveModel
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.node_fields import name_columns
 from linkcast.schema.errors import InputError, TooLargeError
@@ -31,7 +32,7 @@ from linkcast_app.api.request_schemas import (
     check_k,
 )
 from linkcast_app.api.routes.common import NO_QUERY, Download, ModelName, v1_router
-from linkcast_app.api.uploads.bodies import json_object, receive, validated
+from linkcast_app.api.uploads.bodies import SMALL_BODY_BYTES, json_object, receive, validated
 from linkcast_app.shared.settings import Settings
 
 router = v1_router("predictions")
@@ -39,8 +40,6 @@ router.responses |= errors(404, 409)
 
 _dumps = partial(orjson.dumps, option=orjson.OPT_SERIALIZE_NUMPY)
 _SLICE = 500
-# A body up to this size is parsed in less time than a thread takes to start on it.
-_SMALL_BODY_BYTES = 4096
 
 
 def _json(content: bytes) -> Response:
@@ -73,10 +72,11 @@ async def predict(
 
 async def one_list(service: Service, name: str, scope: Scope, node: str, options: dict[str, Any]) -> bytes:
     check_k(options["k"], service.settings)
-    model_id, loaded = await service.model(name, resolved=scope["state"].get("model"))
+    model_id, loaded = await service.model(name, scope["state"].get("target"))
     lists = await service.joint_calls.lists(loaded, [node], [], options)
     answer = _dumps({**lists[0], "unknown": lists.unknown} if options["unknown"] == "skip" else lists[0])
-    service.answers.put(model_id, scope["query_string"], answer)
+    if not isinstance(loaded, LiveModel):
+        service.answers.put(model_id, scope["query_string"], answer)
     return answer
 
 
@@ -105,7 +105,7 @@ async def predict_many(request: Request, model: ModelName) -> Response:
         )
         return asked
 
-    asked = checked() if len(content) <= _SMALL_BODY_BYTES else await service.bulk(checked)
+    asked = checked() if len(content) <= SMALL_BODY_BYTES else await service.bulk(checked)
     options = vars(asked).copy()
     if len(asked.nodes) + len(asked.new_nodes) > MOST_NODES or asked.k > LONGEST or asked.new_candidates:
         return _json(

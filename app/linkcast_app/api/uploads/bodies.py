@@ -6,8 +6,8 @@ or process parses them.
 
 import hashlib
 import json
-from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Iterator, Mapping
+from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -33,6 +33,8 @@ Schema = TypeVar("Schema", bound=BaseModel)
 Parts = list[tuple[str, str | Upload]]
 
 _MAX_PARTS = 1000
+SMALL_BODY_BYTES = 4096
+"""A body up to this size is parsed in less time than a thread takes to start on it."""
 
 
 async def _chunks(request: Request, settings: Settings, setting: str) -> AsyncIterator[bytes]:
@@ -193,6 +195,13 @@ async def spooled(request: Request, settings: Settings) -> AsyncIterator[Spooled
         yield SpooledBody(path, request.headers.get("content-type", ""))
     finally:
         await anyio.to_thread.run_sync(folder.cleanup)
+
+
+@contextmanager
+def spooled_bytes(content: bytes, content_type: str) -> Iterator[SpooledBody]:
+    with TemporaryDirectory(prefix="linkcast-") as folder:
+        (path := Path(folder, "body")).write_bytes(content)
+        yield SpooledBody(path, content_type)
 
 
 def _text(value: bytes | None) -> str:

@@ -1,6 +1,5 @@
 """What the routes that take uploads do: parse, check, and only then store. Each `add_` returns the new id."""
 
-import hashlib
 import io
 import multiprocessing
 import os
@@ -26,7 +25,6 @@ from linkcast.schema.resources import (
     EvaluationInfo,
     ModelInfo,
     ModelOptions,
-    NetworkInfo,
     NetworkSummary,
     Preview,
     Progress,
@@ -45,13 +43,14 @@ from linkcast_app.shared.machine_memory import readable, usable_memory
 from linkcast_app.shared.served_models import index_draft, mapped_model
 from linkcast_app.shared.settings import MIB, ReadLimits, Settings
 from linkcast_app.shared.store import Store
-from linkcast_app.shared.store.catalog import Receipt
+from linkcast_app.shared.store.receipts import Receipt
 from linkcast_app.shared.store.records import (
     Blob,
     EvaluationRecord,
     ModelRecord,
     NetworkRecord,
     moment,
+    network_info,
     new_id,
     with_result,
 )
@@ -80,18 +79,17 @@ class Submission(Generic[Outcome]):
         spawn = multiprocessing.get_context("spawn")
         try:
             with ProcessPoolExecutor(1, spawn, initializer=_end_with_parent) as process:
-                return process.submit(self._run_apart, store.settings).result()
+                return process.submit(self._run_apart, store.settings, store.project).result()
         except BrokenProcessPool as error:
             raise MemoryError from error
 
-    def _run_apart(self, settings: Settings) -> Outcome | str:
-        return self._run(Store(settings))
+    def _run_apart(self, settings: Settings, project: str) -> Outcome | str:
+        return self._run(Store(settings, project))
 
     def _run(self, store: Store) -> Outcome | str:
         body, receipt = self.body.parse(), None
         if self.idempotency_key:
-            key = hashlib.sha256(f"{self.route} {self.idempotency_key}".encode()).hexdigest()
-            receipt = Receipt(key, self.body.fingerprint(body))
+            receipt = Receipt.of(store.project, self.route, self.idempotency_key, self.body.fingerprint(body))
         return store.catalog.made_by(receipt) or self.action(store, body, receipt)
 
 
@@ -123,7 +121,7 @@ def add_revision(network_id: str, store: Store, body: Body, receipt: Receipt | N
     network = revise_network(store.blobs.load(earlier, Network.load), limits=ReadLimits(), **changes)
     with store.blobs.draft(network.save) as blob:
         record = _network_record(network, blob, request.expires_in)
-        record.info.revision_of = network_id
+        record.info.revision_of, record.holds = network_id, earlier.holds
         return store.catalog.add(record, receipt=receipt)
 
 
@@ -137,7 +135,7 @@ def add_fit(store: Store, body: Body, receipt: Receipt | None) -> str:
         # A model holds its network, so it needs at least that much room.
         store.status.check_room(record.blob.size)
         options, work = _checked_options(store, stored, store.blobs.load(record, Network.load))
-        return store.catalog.add(_queued(record.info, options, work), receipt=receipt)
+        return store.catalog.add(_queued(record, options, work, owns_network=False), receipt=receipt)
     request = body.read(UploadAndFitRequest)
     store.catalog.check_queue()
     network = read_network(**_reading_arguments(request))
@@ -145,7 +143,7 @@ def add_fit(store: Store, body: Body, receipt: Receipt | None) -> str:
     with store.blobs.draft(network.save) as blob:
         store.status.check_room(2 * blob.size)
         record = _network_record(network, blob, request.expires_in)
-        return store.catalog.add(record, _queued(record.info, options, work), receipt=receipt)
+        return store.catalog.add(record, _queued(record, options, work, owns_network=True), receipt=receipt)
 
 
 def add_model_file(store: Store, body: Body, receipt: Receipt | None) -> str:
@@ -209,19 +207,17 @@ def _check_memory(store: Store, needed: int) -> None:
 
 
 def _network_record(network: Network, blob: Blob, expires_in: float | None) -> NetworkRecord:
-    now = time.time()
-    info = NetworkInfo(
-        **dict(summary_of(network)),
-        id=new_id("n"),
-        notes=network.notes,
-        created_at=moment(now),
-        expires_at=moment(now + expires_in) if expires_in else None,
+    return NetworkRecord(info=network_info(summary_of(network), network.notes, expires_in), blob=blob)
+
+
+def _queued(network: NetworkRecord, options: ModelOptions, work: float, owns_network: bool) -> ModelRecord:
+    return ModelRecord(
+        info=_model_info(network.info.id, network.info, network.info.notes, options),
+        work=work,
+        holds=network.holds,
+        owns_network=owns_network,
+        network_made_at=network.info.created_at.timestamp(),
     )
-    return NetworkRecord(info=info, blob=blob)
-
-
-def _queued(network: NetworkInfo, options: ModelOptions, work: float) -> ModelRecord:
-    return ModelRecord(info=_model_info(network.id, network, network.notes, options), work=work)
 
 
 def _model_info(

@@ -45,7 +45,8 @@ def announce(celery: Celery, store: Store) -> None:
     It fails at once if Redis is away; a later sweep asks again.
     """
     places = store.status.places()
-    steps = min(store.steps.free("fit", places) + store.steps.free("lists", places), places)
+    free = store.steps.free("fit", places) + store.steps.free("lists", places) + len(store.hit_counts.due())
+    steps = min(free, places)
     if (missing := store.jobs.queued() + steps - store.jobs.announced()) > 0:
         with celery.connection_for_write(transport_options={"max_retries": 0}) as connection:
             for _ in range(missing):

@@ -53,6 +53,7 @@ class Upkeep(threading.Thread):
                 kind = job_kind(job_id)
                 log.warning(f"The {kind.job} lost its worker", extra=fields(**{kind.noun: job_id}))
         self._store.catalog.delete_expired()
+        self._store.tend_aliases()
         try:
             announce(self._celery, self._store)
         except Exception as error:

@@ -19,6 +19,7 @@ from linkcast.schema.errors import FormatError
 from linkcast_app.shared.service_errors import UnreadableError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
+from linkcast_app.shared.store.connection import connect
 from linkcast_app.shared.store.file_places import FilePlace, file_place
 from linkcast_app.shared.store.local_copies import LocalCopies
 from linkcast_app.shared.store.records import Blob, Stored
@@ -35,11 +36,19 @@ class DraftExpiredError(TimeoutError):
     """Redis was away for so long that it collected a draft before its record was written."""
 
 
+class Places:
+    """Where chunks and their copies lie. All projects share them."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.redis = connect(settings, text=False)
+        self.outside = file_place(settings.files_url) if settings.files_url else None
+        self.copies = LocalCopies(settings)
+
+
 class Blobs:
-    def __init__(self, redis: Any, text_redis: Any, settings: Settings, status: StoreStatus) -> None:
-        self._redis, self._text_redis, self._settings, self._status = redis, text_redis, settings, status
-        self._outside = file_place(settings.files_url) if settings.files_url else None
-        self._copies = LocalCopies(settings)
+    def __init__(self, places: Places, text_redis: Any, settings: Settings, status: StoreStatus) -> None:
+        self._redis, self._outside, self._copies = places.redis, places.outside, places.copies
+        self._text_redis, self._settings, self._status = text_redis, settings, status
 
     def check_places(self) -> None:
         """Raises if a file could not be written to this machine's copies, or to LINKCAST_FILES_URL."""
@@ -57,7 +66,13 @@ class Blobs:
         With `keep_copy`, this machine need not fetch it to map it. A blob that `is_spare` only saves time,
         and leaves room for those that are needed.
         """
-        blob = Blob(id=secrets.token_hex(12), size=0, checksums=[], outside=self._outside is not None)
+        blob = Blob(
+            id=secrets.token_hex(12),
+            size=0,
+            checksums=[],
+            outside=self._outside is not None,
+            project=self._status.project,
+        )
         try:
             with self._copies.new(blob.id) if keep_copy else TemporaryFile() as file:
                 save(file)
@@ -170,12 +185,14 @@ def publish(transaction: Transaction, blob: Blob, status: StoreStatus | None) ->
     if status is not None:
         status.check_room(blob.size, transaction)
     transaction.write("PERSIST", keys.blob(blob.id))
-    transaction.write("HINCRBY", keys.META, "bytes", blob.size)
+    for field in keys.counts_of(keys.BYTES, blob.project):
+        transaction.write("HINCRBY", keys.META, field, blob.size)
 
 
 def drop(transaction: Transaction, blob: Blob | None) -> None:
     if blob is not None:
         transaction.write("UNLINK", keys.blob(blob.id))
-        transaction.write("HINCRBY", keys.META, "bytes", -blob.size)
+        for field in keys.counts_of(keys.BYTES, blob.project):
+            transaction.write("HINCRBY", keys.META, field, -blob.size)
         if blob.outside:
             transaction.write("HSET", keys.LOOSE, blob.id, "")

@@ -32,16 +32,18 @@ def connect(settings: Settings, *, text: bool) -> Any:
     return redis.Redis.from_url(settings.redis_address, decode_responses=text, **_options(Retry))
 
 
-def connect_async(settings: Settings) -> Any:
-    return redis.asyncio.Redis.from_url(settings.redis_address, decode_responses=True, **_options(AsyncRetry))
+def connect_async(settings: Settings, retries: int = 1) -> Any:
+    return redis.asyncio.Redis.from_url(
+        settings.redis_address, decode_responses=True, **_options(AsyncRetry, retries)
+    )
 
 
-def _options(retry: type[Retry] | type[AsyncRetry]) -> dict[str, Any]:
+def _options(retry: type[Retry] | type[AsyncRetry], retries: int = 1) -> dict[str, Any]:
     return {
         "socket_timeout": TIMEOUT_SECONDS,
         "socket_connect_timeout": 2,
         # One immediate retry replaces a connection that a restart broke, and keeps an outage's 503 quick.
-        "retry": retry(NoBackoff(), 1, supported_errors=(redis.ConnectionError,)),
+        "retry": retry(NoBackoff(), retries, supported_errors=(redis.ConnectionError,)),
         "max_connections": 10_000,
         "protocol": 2,
     }

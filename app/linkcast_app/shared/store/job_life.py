@@ -1,27 +1,29 @@
 """The life of a job, be it a fit or an evaluation: queued, running under a lease, and ended exactly once.
 
-The record is the truth. Celery's messages only wake a worker, which then claims the oldest queued job, so a
+The record is the truth. Celery's messages only wake a worker, which then claims the next queued job, so a
 message that is lost or doubled neither loses nor doubles a job.
 """
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
-from linkcast.schema.resources import Progress
+from linkcast.schema.resources import NetworkSummary, Progress, Promotion
 from linkcast_app.shared.service_errors import ConflictError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
+from linkcast_app.shared.store.alias_records import offer_alias
 from linkcast_app.shared.store.blobs import publish
+from linkcast_app.shared.store.job_queue import in_turn, note_turn
 from linkcast_app.shared.store.record_writes import end_job, put, raise_format
 from linkcast_app.shared.store.records import (
     Blob,
     JobRecord,
     Lease,
     ModelRecord,
-    by_age,
+    NetworkRecord,
     job_kind,
     with_result,
 )
@@ -36,6 +38,15 @@ SILENCE_SECONDS = 1.0
 Change = Callable[[Transaction, JobRecord], None]
 
 
+class Verdict(NamedTuple):
+    rival: str
+    promotion: Promotion
+
+
+class AliasMovedError(Exception):
+    """The fit was judged against a model that no longer has the alias."""
+
+
 class Jobs:
     def __init__(self, redis: Any, settings: Settings, status: StoreStatus) -> None:
         self._redis = redis
@@ -43,7 +54,7 @@ class Jobs:
         self._status = status
 
     def claim(self, token: str, worker: str, most_work: float | None = None) -> JobRecord | None:
-        """Take the oldest queued job, if there is one; with `most_work`, the oldest that can be a guest.
+        """Take the next queued job, if there is one; with `most_work`, the next that can be a guest.
 
         While a running job is silent, none is taken: its worker may be dead, and then that job must go first.
         """
@@ -51,7 +62,7 @@ class Jobs:
         def change(transaction: Transaction) -> JobRecord | None:
             if self._any_silent(transaction):
                 return None
-            for job_id in sorted(self._redis.hkeys(keys.QUEUED), key=by_age):
+            for job_id in in_turn(self._redis):
                 record = _find(transaction, job_id)
                 if record and record.info.status == "queued" and _may_go(record, most_work, transaction.now):
                     raise_format(transaction)
@@ -59,6 +70,9 @@ class Jobs:
                     record.info.attempts += 1
                     record.info.progress = Progress(stage="starting", fraction=0)
                     record.lease = Lease(token=token, worker=worker, until=self._lease_end(transaction))
+                    if isinstance(record, ModelRecord) and _is_challenger(record):
+                        record.rival = record.rival or _holder(transaction, record)
+                    note_turn(transaction, record.project)
                     put(transaction, record)
                     return record
             return None
@@ -82,6 +96,7 @@ class Jobs:
         result: BaseModel,
         blob: Blob | None = None,
         indexes: Blob | None = None,
+        verdict: Verdict | None = None,
     ) -> bool:
         """`result` is a fit's report or an evaluation's result, and `blob` the model that a fit made."""
 
@@ -93,15 +108,34 @@ class Jobs:
             if indexes and isinstance(record, ModelRecord):
                 publish(transaction, indexes, None)
                 record.indexes = indexes
-            if alias := record.info.options.get("alias"):
-                holder = transaction.hget(keys.ALIASES, alias)
-                if holder and holder > job_id:
-                    record.info.notes.append(f"The alias {alias} stays with the newer model {holder}.")
-                else:
-                    transaction.write("HSET", keys.ALIASES, alias, job_id)
+            if isinstance(record, ModelRecord):
+                if _is_challenger(record) and _holder(transaction, record) != (
+                    verdict.rival if verdict else None
+                ):
+                    raise AliasMovedError
+                offer_alias(transaction, record, verdict.promotion if verdict else None)
             end_job(transaction, record, "ready")
             if blob and self._settings.store_lists:
                 ask_for_lists(transaction, job_id)
+
+        return self._if_held(job_id, lambda lease, _: lease.token == token, change)
+
+    def holder(self, fit: ModelRecord) -> str | None:
+        """The model that the fit must be no worse than, if there is any."""
+        return _holder(self._redis, fit) if _is_challenger(fit) else None
+
+    def give_network(self, job_id: str, token: str, network: NetworkRecord) -> bool:
+        """To a refit, which is a fit like any other from then on."""
+
+        def change(transaction: Transaction, record: JobRecord) -> None:
+            assert isinstance(record, ModelRecord)
+            if record.info.network is None:
+                publish(transaction, network.blob, self._status)
+                put(transaction, network)
+                info = record.info
+                info.network, info.notes = network.info.id, network.info.notes
+                info.network_summary = NetworkSummary(**dict(network.info))
+                put(transaction, record)
 
         return self._if_held(job_id, lambda lease, _: lease.token == token, change)
 
@@ -111,7 +145,7 @@ class Jobs:
 
     def cancel_fit(self, name: str) -> str:
         def change(transaction: Transaction) -> str:
-            record = ModelRecord.named(transaction, name)
+            record = ModelRecord.named(transaction, self._status.project, name)
             if not record.info.finished:
                 end_job(transaction, record, "cancelled")
             elif record.info.status != "cancelled":
@@ -191,6 +225,14 @@ def _find(source: Any, job_id: str) -> JobRecord | None:
     return job_kind(job_id).find(source, job_id)
 
 
+def _is_challenger(fit: ModelRecord) -> bool:
+    return fit.info.options.get("promote") == "if_no_worse"
+
+
+def _holder(source: Any, fit: ModelRecord) -> str | None:
+    return source.hget(keys.ALIASES, keys.alias(fit.project, fit.info.options.get("alias") or "@"))
+
+
 def _may_go(record: JobRecord, most_work: float | None, now: float) -> bool:
     """A guest is one that no free worker has come for, and that has not brought a process down before."""
     if most_work is None:
@@ -202,4 +244,5 @@ def _may_go(record: JobRecord, most_work: float | None, now: float) -> bool:
 def _requeue(transaction: Transaction, record: JobRecord) -> None:
     record.info.status, record.lease = "queued", None
     record.info.progress = Progress(stage="queued", fraction=0)
+    note_turn(transaction, record.project, is_owed=True)
     put(transaction, record)

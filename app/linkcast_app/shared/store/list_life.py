@@ -6,20 +6,19 @@ from linkcast.schema.resources import StoredLists
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.blobs import publish
-from linkcast_app.shared.store.catalog import require_ready
 from linkcast_app.shared.store.record_writes import put, raise_format
-from linkcast_app.shared.store.records import Blob, ModelRecord
+from linkcast_app.shared.store.records import Blob, ModelRecord, require_ready
 from linkcast_app.shared.store.step_life import Steps
 from linkcast_app.shared.store.step_records import GATHER, StepRecord, ask_for_lists, drop_steps, put_step
 from linkcast_app.shared.store.transaction import Transaction, transact
 
 
 class Lists:
-    def __init__(self, redis: Any, settings: Settings, steps: Steps) -> None:
-        self._redis, self._settings, self._steps = redis, settings, steps
+    def __init__(self, redis: Any, settings: Settings, steps: Steps, project: str) -> None:
+        self._redis, self._settings, self._steps, self._project = redis, settings, steps, project
 
     def state(self, name: str) -> StoredLists:
-        model_id = require_ready(ModelRecord.named(self._redis, name)).info.id
+        model_id = require_ready(ModelRecord.named(self._redis, self._project, name)).info.id
         self.ask_for(model_id)
         # In this order, since the transaction that stores the lists takes the steps away.
         steps, record = self._steps.all_of(model_id), ModelRecord.get(self._redis, model_id)

@@ -1,12 +1,24 @@
-"""The one question that every prediction asks Redis: which model does this name stand for right now?"""
+"""The one question that every prediction asks Redis: what does this name stand for right now?"""
 
 import asyncio
+from typing import NamedTuple
 
 from linkcast.schema.resources import MODEL_ID
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.connection import connect_async
-from linkcast_app.shared.store.records import ModelRecord
+from linkcast_app.shared.store.records import START, Mark, ModelRecord
+
+_OF_ALIAS = f"""#!lua flags=no-writes
+return {{redis.call('HGET', '{keys.ALIASES}', ARGV[1]), redis.call('HGET', '{keys.LOGS}', ARGV[1])}}
+"""
+
+
+class Target(NamedTuple):
+    model: str
+    log: str | None = None
+    """Of an alias that has been sent changes."""
+    last: Mark = START
 
 
 class Names:
@@ -17,22 +29,30 @@ class Names:
 
     def __init__(self, settings: Settings) -> None:
         self._redis = connect_async(settings)
-        self._unsent: dict[str, asyncio.Task[str | None]] = {}
+        self._of_alias = self._redis.register_script(_OF_ALIAS)
+        self._unsent: dict[tuple[str, str], asyncio.Task[Target | None]] = {}
 
-    async def resolve(self, name: str) -> str:
-        question = self._unsent.get(name)
+    async def resolve(self, project: str, name: str) -> Target:
+        question = self._unsent.get((project, name))
         if question is None:
-            question = self._unsent[name] = asyncio.create_task(self._ask(name))
-        model_id = await question
-        if model_id is None:
+            question = self._unsent[project, name] = asyncio.create_task(self._ask(project, name))
+        if (target := await question) is None:
             raise ModelRecord.missing(name)
-        return model_id
+        return target
 
     async def close(self) -> None:
         await self._redis.aclose()
 
-    async def _ask(self, name: str) -> str | None:
-        del self._unsent[name]
+    async def _ask(self, project: str, name: str) -> Target | None:
+        del self._unsent[project, name]
         if MODEL_ID.fullmatch(name):
-            return name if await self._redis.hexists(keys.MODELS, name) else None
-        return await self._redis.hget(keys.ALIASES, name)
+            return (
+                None
+                if await self._redis.zscore(keys.index(keys.MODELS, project), name) is None
+                else Target(name)
+            )
+        model_id, head = await self._of_alias(args=[keys.alias(project, name)])
+        if head is None:
+            return model_id and Target(model_id)
+        log, number, size = head.split()
+        return Target(model_id, log, Mark(int(number), int(size)))

@@ -2,6 +2,7 @@
 
 from linkcast.schema.resources import Status
 from linkcast_app.shared.store import keys
+from linkcast_app.shared.store.alias_records import note_failed_refit
 from linkcast_app.shared.store.blobs import drop
 from linkcast_app.shared.store.records import (
     STORE_FORMAT,
@@ -22,8 +23,8 @@ def raise_format(transaction: Transaction) -> None:
 
 
 def put(transaction: Transaction, record: Stored) -> None:
-    record_id, record.format = record.info.id, STORE_FORMAT
-    transaction.write("HSET", record.key, record_id, record.model_dump_json())
+    record_id = record.info.id
+    transaction.write("HSET", record.key, record_id, record.stamped_json())
     transaction.write("ZADD", record.index, 0, record_id)
     if expires_at := getattr(record.info, "expires_at", None):
         transaction.write("ZADD", keys.EXPIRY, expires_at.timestamp(), record_id)
@@ -33,6 +34,11 @@ def put(transaction: Transaction, record: Stored) -> None:
                 transaction.write("HSET", key, record_id, record.subject)
             else:
                 transaction.write("HDEL", key, record_id)
+        if record.project != keys.DEFAULT_PROJECT:
+            is_queued = record.info.status == "queued"
+            transaction.write(
+                "HSET" if is_queued else "HDEL", keys.JOB_PROJECTS, record_id, *[record.project] * is_queued
+            )
 
 
 def end_job(transaction: Transaction, record: JobRecord, status: Status, error: str | None = None) -> None:
@@ -42,6 +48,8 @@ def end_job(transaction: Transaction, record: JobRecord, status: Status, error: 
         record.blob = None
     else:
         drop_steps(transaction, record.info.id)
+    if isinstance(record, ModelRecord) and record.refit and status != "ready":
+        note_failed_refit(transaction, record)
     put(transaction, record)
     transaction.write("HINCRBY", keys.META, record.tally_prefix + status, 1)
 
@@ -59,7 +67,12 @@ def remove(transaction: Transaction, record: Stored) -> None:
         drop(transaction, blob)
 
 
-def remove_evaluations(transaction: Transaction, model_id: str) -> None:
+def remove_model(transaction: Transaction, record: ModelRecord) -> None:
+    _remove_evaluations(transaction, record.info.id)
+    remove(transaction, record)
+
+
+def _remove_evaluations(transaction: Transaction, model_id: str) -> None:
     index, unfinished = keys.evaluations_of(model_id), jobs_on(transaction, model_id)
     for evaluation_id in transaction.members(index):
         # One that has ended holds no blob, so it goes unread. Reading thousands would outlast the heartbeat

@@ -4,7 +4,7 @@ import json
 import secrets
 import time
 from datetime import UTC, datetime
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 from pydantic import BaseModel
 
@@ -14,15 +14,17 @@ from linkcast.schema.resources import (
     JobInfo,
     ModelInfo,
     NetworkInfo,
+    NetworkSummary,
     Progress,
     Status,
 )
-from linkcast_app.shared.service_errors import NotFoundError, UnreadableError
+from linkcast_app.shared.service_errors import ConflictError, NotFoundError, UnreadableError
 from linkcast_app.shared.store import keys
 
 # Format 2 adds evaluations, and format 3 a model's steps, indexes and lists, and files outside Redis. A
-# reader of an earlier format would delete a model and leave those behind.
-STORE_FORMAT = 3
+# reader of an earlier format would delete a model and leave those behind. Format 4 adds aliases' changes,
+# which it would ignore, and projects, which it would show to each other.
+STORE_FORMAT = 4
 
 Info = TypeVar("Info", bound=JobInfo)
 
@@ -49,6 +51,14 @@ def check_format(version: int, what: str) -> None:
         )
 
 
+def network_info(summary: NetworkSummary, notes: list[str], expires_in: float | None = None) -> NetworkInfo:
+    now = time.time()
+    expires_at = moment(now + expires_in) if expires_in else None
+    return NetworkInfo(
+        **dict(summary), id=new_id("n"), notes=notes, created_at=moment(now), expires_at=expires_at
+    )
+
+
 def with_result(info: Info, result: BaseModel) -> Info:
     """The job with the result's fields at its top level, and the notes of both."""
     given = dict(result)
@@ -65,6 +75,41 @@ class Blob(BaseModel):
     checksums: list[int]
     outside: bool = False
     """Whether the chunks are at LINKCAST_FILES_URL."""
+    project: str = keys.DEFAULT_PROJECT
+
+
+class Mark(NamedTuple):
+    """A place in an alias's changes: how many came up to there, and their bytes."""
+
+    number: int
+    size: int
+
+    def __str__(self) -> str:
+        return f"{self.number}-{self.size}"
+
+
+START = Mark(0, 0)
+
+
+class Backlog(BaseModel):
+    """The changes of an alias that one of its models lacks."""
+
+    since: Mark = START
+    made_at: float = 0
+    """When its network was uploaded, if no refit made it. It may hold the links that were posted before."""
+
+
+class Holds(BaseModel):
+    """The changes that a network has, since a refit made it or one that it was revised from."""
+
+    log: str
+    through: Mark
+
+
+class Refit(Holds):
+    base: str
+    """The id of the model whose network it starts from."""
+    backlog: Backlog
 
 
 class Lease(BaseModel):
@@ -86,11 +131,16 @@ class Record(BaseModel):
     noun: ClassVar[str]
 
     format: int = STORE_FORMAT
+    project: str = keys.DEFAULT_PROJECT
+
+    def stamped_json(self) -> str:
+        self.format = STORE_FORMAT
+        return self.model_dump_json()
 
     @property
     def index(self) -> str:
         """The sorted set that lists the record."""
-        return keys.index(self.key)
+        return keys.index(self.key, self.project)
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -105,9 +155,10 @@ class Record(BaseModel):
         return cls.parse(text) if text else None
 
     @classmethod
-    def get(cls, source: Any, record_id: str) -> Self:
+    def get(cls, source: Any, record_id: str, project: str | None = None) -> Self:
+        """With a `project`, another's record is as missing as one that never was."""
         record = cls.find(source, record_id)
-        if record is None:
+        if record is None or project not in (None, record.project):
             raise cls.missing(record_id)
         return record
 
@@ -122,6 +173,7 @@ class NetworkRecord(Record):
 
     info: NetworkInfo
     blob: Blob
+    holds: Holds | None = None
 
     @property
     def blobs(self) -> list[Blob | None]:
@@ -178,6 +230,18 @@ class ModelRecord(JobRecord):
     indexes: Blob | None = None
     lists: Blob | None = None
     why_no_lists: str | None = None
+    holds: Holds | None = None
+    refit: Refit | None = None
+    owns_network: bool = False
+    """Whether its network was made for it alone, and so goes when its alias clears it away."""
+    network_made_at: float | None = None
+    rival: str | None = None
+    """With `promote=if_no_worse`: the model that had the alias when the fit began."""
+
+    @property
+    def made_at(self) -> float:
+        """When its network was uploaded, or at the latest."""
+        return self.network_made_at or self.info.created_at.timestamp()
 
     @property
     def blobs(self) -> list[Blob | None]:
@@ -185,16 +249,16 @@ class ModelRecord(JobRecord):
 
     @property
     def subject(self) -> str:
-        return str(self.info.network)
+        return self.info.network or (self.refit.base if self.refit else "")
 
     @classmethod
-    def named(cls, source: Any, name: str) -> Self:
+    def named(cls, source: Any, project: str, name: str) -> Self:
         """The model with this id or alias."""
         if MODEL_ID.fullmatch(name):
-            return cls.get(source, name)
+            return cls.get(source, name, project)
         tried = None
         # The alias may move, and its old model be deleted, between the two reads.
-        while (model_id := source.hget(keys.ALIASES, name)) not in (None, tried):
+        while (model_id := source.hget(keys.ALIASES, keys.alias(project, name))) not in (None, tried):
             if record := cls.find(source, model_id):
                 return record
             tried = model_id
@@ -237,6 +301,19 @@ class EvaluationRecord(JobRecord):
 
 
 Stored = NetworkRecord | JobRecord
+
+
+def require_ready(record: ModelRecord) -> ModelRecord:
+    info = record.info
+    if info.status == "ready":
+        return record
+    if info.finished:
+        raise ConflictError(
+            f"Model {info.id} is not ready: its fit ended as {info.status}. {info.error or 'Fit it again.'}"
+        )
+    raise ConflictError(
+        f"Model {info.id} is not ready: it is {info.status}. GET /v1/models/{info.id}?wait=60 waits for it."
+    )
 
 
 def job_kind(job_id: str) -> type[ModelRecord | EvaluationRecord]:

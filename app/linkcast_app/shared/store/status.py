@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from linkcast_app.shared.machine_memory import readable, usable_memory
 from linkcast_app.shared.service_errors import StoreFullError
@@ -23,6 +23,7 @@ from linkcast_app.shared.store.transaction import Transaction, redis_time, trans
 _SHARE_OF_MAXMEMORY = 0.75
 # Saved steps, indexes and lists are stored only up to this share of the quota.
 _SHARE_FOR_SPARE = 0.5
+_SHARE_OF_A_PROJECT = 0.25
 
 
 @dataclass(frozen=True)
@@ -41,9 +42,14 @@ class Counts:
     evaluations: JobCounts
 
 
+class Quotas(NamedTuple):
+    store: float
+    project: float
+
+
 class StoreStatus:
-    def __init__(self, redis: Any, settings: Settings) -> None:
-        self._redis = redis
+    def __init__(self, redis: Any, settings: Settings, project: str) -> None:
+        self._redis, self.project = redis, project
         self._settings = settings
 
     def check_format(self) -> None:
@@ -57,9 +63,33 @@ class StoreStatus:
         maxmemory = memory.get("maxmemory")
         return min(quota, int(_SHARE_OF_MAXMEMORY * maxmemory)) if maxmemory else quota
 
+    def quotas(self) -> Quotas:
+        """The default project has no limit but the store's."""
+        whole = self.quota()
+        if self.project == keys.DEFAULT_PROJECT:
+            return Quotas(whole, whole)
+        own = self._redis.hget(keys.QUOTAS, self.project) or self._settings.project_store_bytes
+        return Quotas(whole, int(own) if own else _SHARE_OF_A_PROJECT * whole)
+
+    def used(self, project: str, transaction: Transaction | None = None) -> int:
+        """The default project's is that of the whole store."""
+        blobs = (transaction or self._redis).hget(keys.META, keys.within(project, keys.BYTES))
+        return int(blobs or 0) + int(
+            self._redis.hget(keys.META, keys.within(project, keys.CHANGE_BYTES)) or 0
+        )
+
     def check_room(self, size: int, transaction: Transaction | None = None, is_spare: bool = False) -> None:
-        used, quota = int((transaction or self._redis).hget(keys.META, "bytes") or 0), self.quota()
-        if used + size > quota * (_SHARE_FOR_SPARE if is_spare else 1):
+        (quota, own_quota), share = self.quotas(), _SHARE_FOR_SPARE if is_spare else 1
+        if (
+            self.project != keys.DEFAULT_PROJECT
+            and (used := self.used(self.project, transaction)) + size > own_quota * share
+        ):
+            raise StoreFullError(
+                f"The project's quota is used up: it holds {readable(used)} of {readable(int(own_quota))}, "
+                f"and "
+                f"this needs {readable(size)} more. Delete models or networks, or have the quota raised."
+            )
+        if (used := self.used(keys.DEFAULT_PROJECT, transaction)) + size > quota * share:
             raise StoreFullError(
                 f"The store is full: it holds {readable(used)} of {readable(int(quota))}, and this needs "
                 f"{readable(size)} more. Delete models or networks, or raise LINKCAST_MAX_STORE_BYTES and "
@@ -89,7 +119,7 @@ class StoreStatus:
             outcomes = {status: int(meta.get(kind.tally_prefix + status, 0)) for status in ends}
             return JobCounts(stored, sum(job_kind(job_id) is kind for job_id in running), outcomes)
 
-        stored_bytes = int(meta.get("bytes", 0))
+        stored_bytes = int(meta.get(keys.BYTES, 0)) + int(meta.get(keys.CHANGE_BYTES, 0))
         return Counts(
             networks, queued, stored_bytes, jobs(ModelRecord, models), jobs(EvaluationRecord, evaluations)
         )

@@ -28,7 +28,7 @@ def redis_time(redis: Any) -> float:
 
 class Transaction:
     def __init__(self, redis: Any) -> None:
-        self._redis = redis
+        self._redis = self.unwatched = redis
         self._checks: list[list[str]] = []
         self._writes: list[list[str]] = []
 

@@ -1,0 +1,139 @@
+"""Adding to aliases' changes. Requests that arrive together share one command, and so one write to disk."""
+
+import asyncio
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from linkcast_app.shared.machine_memory import readable
+from linkcast_app.shared.service_errors import StoreFullError
+from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.store import keys
+from linkcast_app.shared.store.alias_records import AliasRecord
+from linkcast_app.shared.store.change_log import Posted, posted_before, short_fingerprint
+from linkcast_app.shared.store.connection import connect_async
+from linkcast_app.shared.store.receipts import RECEIPT_SECONDS, Receipt
+from linkcast_app.shared.store.records import Mark
+from linkcast_app.shared.store.status import Quotas
+
+_MOST_TOGETHER = 256
+
+# The first line makes a Redis that is out of memory refuse the whole script, and never half of it.
+_APPEND = f"""#!lua
+local META, LOGS, BYTES, CHANGE_BYTES = '{keys.META}', '{keys.LOGS}', '{keys.BYTES}', '{keys.CHANGE_BYTES}'
+local clock, answers = redis.call('TIME'), {{}}
+local now = clock[1] .. '.' .. string.format('%06d', clock[2])
+local function used(suffix)
+    local sizes = redis.call('HMGET', META, BYTES .. suffix, CHANGE_BYTES .. suffix)
+    return (sizes[1] or 0) + (sizes[2] or 0)
+end
+for at = 1, #ARGV, 10 do
+    local alias, log, change, rows, receipt, fingerprint = unpack(ARGV, at, at + 5)
+    local last_size, suffix, quota, own_quota = unpack(ARGV, at + 6, at + 9)
+    local own_log, number, size = (redis.call('HGET', LOGS, alias) or ''):match('(%S+) (%d+) (%d+)')
+    local earlier = receipt ~= '' and redis.call('GET', receipt) or ''
+    local answer
+    if own_log ~= log then answer = 'gone'
+    elseif earlier:sub(1, #log) == log then answer = earlier
+    elseif size + #change > tonumber(last_size) then answer = 'backlog'
+    elseif used('') + #change > tonumber(quota) then answer = 'full'
+    elseif suffix ~= '' and used(suffix) + #change > tonumber(own_quota) then answer = 'quota'
+    else
+        number, size = string.format('%.0f', number + rows), string.format('%.0f', size + #change)
+        redis.call('XADD', '{keys.log("")}' .. alias, number .. '-' .. size, 'at', now, 'change', change)
+        redis.call('HSET', LOGS, alias, log .. ' ' .. number .. ' ' .. size)
+        redis.call('HINCRBY', META, CHANGE_BYTES, #change)
+        if suffix ~= '' then redis.call('HINCRBY', META, CHANGE_BYTES .. suffix, #change) end
+        redis.call('ZADD', '{keys.TO_TEND}', 0, alias)
+        redis.call('ZADD', '{keys.TO_JUDGE}', 'NX', 0, alias)
+        answer = table.concat({{log, fingerprint, rows, number}}, ' ')
+        if receipt ~= '' then redis.call('SET', receipt, answer, 'EX', {RECEIPT_SECONDS}) end
+    end
+    answers[#answers + 1] = answer
+end
+return answers
+"""
+
+
+@dataclass(frozen=True)
+class Append:
+    project: str
+    name: str
+    log: str
+    since: Mark
+    """Where the live model's backlog starts."""
+    change: bytes
+    rows: int
+    receipt: Receipt | None
+    quotas: Quotas
+    answer: asyncio.Future[str] = field(default_factory=asyncio.Future)
+
+
+class ChangeAppends:
+    def __init__(self, settings: Settings) -> None:
+        # A command that is sent again after its answer was lost would add its changes twice.
+        self._redis = connect_async(settings, retries=0)
+        self._script = self._redis.register_script(_APPEND)
+        self._most_bytes = settings.max_change_bytes
+        self._waiting: list[Append] = []
+        self._sender: asyncio.Task[None] | None = None
+
+    async def add(self, append: Append) -> Posted:
+        self._waiting.append(append)
+        self._sender = self._sender or asyncio.create_task(self._send())
+        match answer := await append.answer:
+            case "gone":
+                raise AliasRecord.missing(append.name)
+            case "backlog":
+                raise StoreFullError(
+                    f"The alias has over {readable(self._most_bytes)} of changes that its model was not "
+                    f"fitted "
+                    "on. Refit it, or raise LINKCAST_MAX_CHANGE_BYTES."
+                )
+            case "full":
+                raise StoreFullError(
+                    "The store is full. Delete models or networks, or raise LINKCAST_MAX_STORE_BYTES."
+                )
+            case "quota":
+                raise StoreFullError(
+                    "The project's quota is used up. Delete models or networks, or have it raised."
+                )
+        return posted_before(answer, append.receipt or _NO_RECEIPT)
+
+    async def close(self) -> None:
+        await self._redis.aclose()
+
+    async def _send(self) -> None:
+        while batch := self._waiting[:_MOST_TOGETHER]:
+            del self._waiting[:_MOST_TOGETHER]
+            try:
+                outcomes = await self._script(
+                    args=[part for append in batch for part in self._arguments(append)]
+                )
+            except Exception as error:
+                # Those that wait behind a Redis that hangs would each wait as long again.
+                batch, self._waiting = batch + self._waiting, []
+                outcomes = [error] * len(batch)
+            for append, outcome in zip(batch, outcomes, strict=True):
+                if not append.answer.cancelled():
+                    (append.answer.set_result if isinstance(outcome, str) else append.answer.set_exception)(
+                        outcome
+                    )
+        self._sender = None
+
+    def _arguments(self, append: Append) -> tuple[Any, ...]:
+        receipt = append.receipt
+        return (
+            keys.alias(append.project, append.name),
+            append.log,
+            append.change,
+            append.rows,
+            keys.change_receipt(receipt.key) if receipt else "",
+            short_fingerprint(receipt or _NO_RECEIPT),
+            append.since.size + self._most_bytes,
+            keys.within(append.project, ""),
+            *(2**62 if math.isinf(quota) else int(quota) for quota in append.quotas),
+        )
+
+
+_NO_RECEIPT = Receipt("", "-")

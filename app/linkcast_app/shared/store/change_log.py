@@ -1,0 +1,101 @@
+"""An alias's changes, as a stream whose ids are marks.
+
+This file reads it, and `change_appends.py` writes it.
+"""
+
+from collections.abc import Iterator
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import orjson
+
+from linkcast_app.shared.store import keys
+from linkcast_app.shared.store.alias_records import AliasRecord, put_alias
+from linkcast_app.shared.store.receipts import Receipt, key_reused
+from linkcast_app.shared.store.record_writes import raise_format
+from linkcast_app.shared.store.records import Backlog, Mark
+from linkcast_app.shared.store.transaction import Transaction, transact
+
+if TYPE_CHECKING:
+    from linkcast.network import Network
+    from linkcast.network.changes import Change
+
+_AT_ONCE = 500
+
+
+class Entry(NamedTuple):
+    mark: Mark
+    posted_at: float
+    change: "Change"
+
+
+class Posted(NamedTuple):
+    """What one request added."""
+
+    changes: int
+    number: int
+
+
+class ChangeLog:
+    def __init__(self, redis: Any, project: str) -> None:
+        self._redis, self._project = redis, project
+
+    def open(self, name: str) -> None:
+        """Before the alias's first change."""
+
+        def change(transaction: Transaction) -> None:
+            record = AliasRecord.named(transaction, self._project, name)
+            raise_format(transaction)
+            put_alias(transaction, record)
+            transaction.write("HSETNX", keys.LOGS, record.field, f"{record.log} 0 0")
+
+        transact(self._redis, change)
+
+    def entries(self, name: str, after: Mark, through: Mark) -> Iterator[Entry]:
+        key = keys.log(keys.alias(self._project, name))
+        while after < through and (found := self._redis.xrange(key, f"({after}", str(through), _AT_ONCE)):
+            for entry_id, fields in found:
+                after = Mark(*map(int, entry_id.split("-")))
+                yield Entry(after, float(fields["at"]), orjson.loads(fields["change"]))
+
+    def posted_with(self, receipt: Receipt | None, log: str) -> Posted | None:
+        """By an earlier request with this receipt."""
+        stored = receipt and self._redis.get(keys.change_receipt(receipt.key))
+        return posted_before(stored, receipt) if receipt and stored and stored.startswith(log) else None
+
+
+def short_fingerprint(receipt: Receipt) -> str:
+    return receipt.fingerprint[:16]
+
+
+def posted_before(stored: str, receipt: Receipt) -> Posted:
+    _, fingerprint, changes, number = stored.split()
+    if fingerprint != short_fingerprint(receipt):
+        raise key_reused(f"change {number}")
+    return Posted(int(changes), int(number))
+
+
+class Follower:
+    """The net effect of the changes that a model lacks, up to `mark`."""
+
+    def __init__(self, log: ChangeLog, name: str, network: "Network", backlog: Backlog) -> None:
+        # Celery ends a pool process that is slow to start, so the numerical code is not imported with this
+        # file.
+        from linkcast.network.changes import NetChanges
+        from linkcast.network.own_rows import shows
+
+        self.changes, self.mark, self.since = NetChanges(network), backlog.since, backlog.since
+        self._log, self._name, self._made_at = log, name, backlog.made_at
+        latest = cache(lambda: None if network.events is None else float(network.events.times.max(initial=0)))
+        self._shows = lambda: partial(shows, network, latest())
+
+    def coming(self, through: Mark) -> Iterator[Entry]:
+        """Each entry is applied once the next is asked for."""
+        for entry in self._log.entries(self._name, self.mark, through):
+            yield entry
+            self.changes.apply(entry.change, self._shows() if entry.posted_at < self._made_at else None)
+            self.mark = entry.mark
+
+    def advance(self, through: Mark) -> None:
+        for _ in self.coming(through):
+            pass

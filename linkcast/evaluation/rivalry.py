@@ -1,0 +1,68 @@
+"""Two models' lists on the same hidden links, node by node."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from linkcast.evaluation.intervals import bounds, mean_draws
+from linkcast.evaluation.list_measures import ListTally
+from linkcast.network import Pairs
+from linkcast.network.pair_space import joined
+from linkcast.network.splits import Split
+from linkcast.numerics.arrays import Ints
+from linkcast.numerics.products import entries
+from linkcast.numerics.threads import in_parallel, slices, thread_count
+from linkcast.predicting.ranking import Ranker, best_of
+from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.results import Comparison
+
+FEWEST_COMPARED = 30
+_K, _MOST_NODES = 10, 2500
+
+
+def compare(
+    split: Split, ranker: Ranker, rival: Ranker, rival_numbers: Ints, rng: np.random.Generator,
+    tick: Callable[[float], None],
+) -> Comparison | None:  # fmt: skip
+    """Neither has seen the hidden links. `rival_numbers` has each node's number there, or -1.
+
+    Both list only the nodes that both have, and neither lists a link that the split has seen.
+    """
+    is_shared, size = (rival_numbers >= 0) & split.seen.present, len(rival_numbers)
+    links = split.hidden[is_shared[split.hidden.sources] & is_shared[split.hidden.targets]]
+    if len(links) < FEWEST_COMPARED:
+        return None
+    wanted = (
+        joined(links, Pairs(links.targets, links.sources, links.values)) if ranker.layout.symmetric else links
+    )
+    nodes = np.sort(rng.permutation(np.unique(wanted.sources))[:_MOST_NODES])
+    wanted = wanted[np.isin(wanted.sources, nodes)]
+    own_numbers = np.full(rival.layout.size, -1, np.int32)
+    own_numbers[rival_numbers[is_shared]] = np.flatnonzero(is_shared)
+    tallies = {name: ListTally(wanted, size, [_K]) for name in ("model", "rival")}
+
+    def judge(pivots: Ints) -> None:
+        pool = ranker.pool(pivots, _K)
+        pool = pool[is_shared[pool.others]]
+        tallies["model"].add(best_of(pool, ranker.scorer.scores(pool), _K).pairs, [_K])
+        theirs = rival.pool(np.sort(rival_numbers[pivots]), _K)
+        theirs = theirs[own_numbers[theirs.others] >= 0]
+        pool = PairBatch(own_numbers[theirs.pivots], own_numbers[theirs.others])
+        kept = np.flatnonzero(entries(ranker.barred(), pool.pivots, pool.others) == 0)
+        kept = kept[np.argsort(pool.pivots[kept], kind="stable")]
+        tallies["rival"].add(best_of(pool[kept], rival.scorer.scores(theirs[kept]), _K).pairs, [_K])
+
+    rival.prepare()
+    batches = [nodes[part] for part in slices(len(nodes), ranker.batch_size(_K))]
+    for part in slices(len(batches), 4 * thread_count()):
+        list(in_parallel(judge, batches[part]))
+        tick(1)
+    gains = {name: {"ndcg": tally.per_node()[f"ndcg_at_{_K}"]} for name, tally in tallies.items()}
+    draws = mean_draws(gains, lambda _: tick(1))
+    return Comparison(
+        links=len(links),
+        nodes=len(nodes),
+        ndcg_at_10=float(gains["model"]["ndcg"].mean()),
+        live_ndcg_at_10=float(gains["rival"]["ndcg"].mean()),
+        difference=bounds(draws["model"]["ndcg"] - draws["rival"]["ndcg"]),
+    )

@@ -1,0 +1,211 @@
+"""Changes to a network, by the user's ids, and what a series of them comes to.
+
+A change has been read already, so it means the same for any later network. A node is its id, and whether it
+is on the second side of a bipartite network.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypedDict
+
+from linkcast.network.structure import Network
+
+Node = tuple[str, bool]
+Ends = tuple[str, str]
+AddedLink = tuple[str, str, float, float | None, str | None]
+"""Source, target, weight, time and kind."""
+
+
+class Change(TypedDict, total=False):
+    """Its parts apply in this order, which is a revision's. It is stored as JSON."""
+
+    remove_covariates: list[str]
+    remove_edges: list[tuple[str, str, str | None]]
+    """With the one kind to remove, if not the whole pair."""
+    remove_unobserved: list[Ends]
+    remove_pairs: list[Ends]
+    remove_sets: list[tuple[str, bool, str, str]]
+    """A node, the name of the set, and an item."""
+    remove_nodes: list[Node]
+    add_nodes: list[tuple[str, bool, dict[str, str]]]
+    add_edges: list[AddedLink]
+    add_unobserved: list[Ends]
+    add_sets: list[tuple[str, bool, str, str]]
+    add_pairs: list[tuple[str, str, str, float]]
+    """With a column and its value."""
+    name: str
+    names: str
+
+
+def rows_in(change: Change) -> int:
+    return sum(len(part) if isinstance(part, list) else 1 for part in change.values())
+
+
+class Row(NamedTuple):
+    weight: float
+    time: float | None
+    label: str | None
+    earlier: int
+    """How many rows were added before it, or before the first of those that share its time."""
+
+
+class PairChange(NamedTuple):
+    """It is replaced whole, so that a reader on another thread never sees half of one."""
+
+    is_cleared: bool = False
+    """Whether all that the network has of the pair is gone."""
+    cleared_kinds: frozenset[str] = frozenset()
+    rows: tuple[Row, ...] = ()
+
+    def keeps(self, label: str | None) -> bool:
+        """Whether the network's own rows of this kind stay."""
+        return not self.is_cleared and label not in self.cleared_kinds
+
+
+@dataclass
+class NodeChange:
+    is_named: bool = False
+    """Whether a change has added the node, or a link of it."""
+    cells: dict[str, str] = field(default_factory=dict)
+    items: dict[tuple[str, str], bool] = field(default_factory=dict)
+    """By set and item, whether the node has it."""
+    sent: dict[str, PairChange] = field(default_factory=dict)
+    received: dict[str, PairChange] = field(default_factory=dict)
+
+
+class NetChanges:
+    """The net effect of changes on one network. One thread applies them, while any number may read."""
+
+    def __init__(self, network: Network) -> None:
+        self.bipartite = network.bipartite
+        self._is_symmetric = not (network.directed or network.bipartite)
+        self.nodes: dict[Node, NodeChange] = {}
+        self.gone: list[Node] = []
+        """Those that were removed, in order. One that came back is a new node under the same id."""
+        self.unobserved: dict[Ends, bool] = {}
+        self.pair_values: dict[Ends, dict[str, float]] = {}
+        self.cleared_values: set[Ends] = set()
+        self.removed_covariates: set[str] = set()
+        self.name: str | None = None
+        self.names: str | None = None
+        self.rows = self.count = 0
+        """Of the added links, and of all changes."""
+        self._gone: set[Node] = set()
+        self._latest = Row(1, None, None, 0)
+        self._valued: defaultdict[Node, set[Ends]] = defaultdict(set)
+
+    def node(self, node: str, second: bool) -> Node:
+        return node, second and self.bipartite
+
+    def is_gone(self, node: Node) -> bool:
+        return node in self._gone
+
+    def pair(self, source: str, target: str) -> PairChange:
+        source, target = self._ends(source, target)
+        own = self.nodes.get((source, False))
+        return own.sent.get(target, PairChange()) if own else PairChange()
+
+    def apply(self, change: Change, network_has: Callable[[AddedLink], bool] | None = None) -> None:
+        """With `network_has`, the network was made elsewhere, and may hold the added links already."""
+        self._remove(change)
+        for node, second, cells in change.get("add_nodes", ()):
+            own = self._named(node, second)
+            own.cells = own.cells | cells
+            own.items = {key: held for key, held in own.items.items() if key[0] not in cells}
+        for link in change.get("add_edges", ()):
+            if not (network_has and self._is_untouched(link) and network_has(link)):
+                self._add_link(*link)
+        for source, target in change.get("add_unobserved", ()):
+            self._named(source, False), self._named(target, True)
+            self._put(source, target, PairChange(is_cleared=True))
+            self.unobserved[self._noted(source, target)] = True
+        for node, second, name, item in change.get("add_sets", ()):
+            self._own(node, second).items[name, item] = True
+        for source, target, column, value in change.get("add_pairs", ()):
+            self.pair_values.setdefault(self._noted(source, target), {})[column] = value
+        self.name, self.names = change.get("name", self.name), change.get("names", self.names)
+        self.count += rows_in(change)
+
+    def _remove(self, change: Change) -> None:
+        for name in change.get("remove_covariates", ()):
+            self._remove_covariate(name)
+        for source, target, label in change.get("remove_edges", ()):
+            is_cleared, kinds, rows = self.pair(source, target)
+            if label is None:
+                self._put(source, target, PairChange(is_cleared=True))
+            else:
+                others = tuple(row for row in rows if row.label != label)
+                self._put(source, target, PairChange(is_cleared, kinds | {label}, others))
+        for source, target in change.get("remove_unobserved", ()):
+            self.unobserved[self._noted(source, target)] = False
+        for source, target in change.get("remove_pairs", ()):
+            self.cleared_values.add(ends := self._noted(source, target))
+            self.pair_values.pop(ends, None)
+        for node, second, name, item in change.get("remove_sets", ()):
+            self._own(node, second).items[name, item] = False
+        for node, second in change.get("remove_nodes", ()):
+            self._remove_node(self.node(node, second))
+
+    def _remove_covariate(self, name: str) -> None:
+        self.removed_covariates.add(name)
+        for own in self.nodes.values():
+            own.cells = {column: cell for column, cell in own.cells.items() if column != name}
+            own.items = {key: held for key, held in own.items.items() if key[0] != name}
+        for values in self.pair_values.values():
+            values.pop(name, None)
+
+    def _remove_node(self, node: Node) -> None:
+        if node not in self._gone:
+            self._gone.add(node)
+            self.gone.append(node)
+        own = self.nodes.pop(node, NodeChange())
+        for target in own.sent:
+            self._own(target, True).received.pop(node[0], None)
+        for source in own.received:
+            self._own(source, False).sent.pop(node[0], None)
+        for ends in self._valued.pop(node, ()):
+            self.unobserved.pop(ends, None)
+            self.pair_values.pop(ends, None)
+
+    def _add_link(
+        self, source: str, target: str, weight: float, time: float | None, label: str | None
+    ) -> None:
+        self._named(source, False), self._named(target, True)
+        if weight == 0 or (source == target and not self.bipartite):
+            return
+        earlier = self._latest.earlier if time is not None and time == self._latest.time else self.rows
+        self._latest, self.rows = Row(weight, time, label, earlier), self.rows + 1
+        before = self.pair(source, target)
+        self._put(source, target, before._replace(rows=(*before.rows, self._latest)))
+        if (ends := self._ends(source, target)) in self.unobserved:
+            self.unobserved[ends] = False
+
+    def _is_untouched(self, link: AddedLink) -> bool:
+        source, target, *_, label = link
+        is_gone = (source, False) in self._gone or self.node(target, True) in self._gone
+        return not is_gone and self.pair(source, target).keeps(label)
+
+    def _put(self, source: str, target: str, change: PairChange) -> None:
+        if source != target or self.bipartite:
+            source, target = self._ends(source, target)
+            self._own(source, False).sent[target] = self._own(target, True).received[source] = change
+
+    def _noted(self, source: str, target: str) -> Ends:
+        """The pair's key, under which it is found again when either end is removed."""
+        ends = self._ends(source, target)
+        self._valued[source, False].add(ends)
+        self._valued[self.node(target, True)].add(ends)
+        return ends
+
+    def _ends(self, source: str, target: str) -> Ends:
+        return (target, source) if self._is_symmetric and target < source else (source, target)
+
+    def _own(self, node: str, second: bool) -> NodeChange:
+        key = self.node(node, second)
+        return self.nodes.get(key) or self.nodes.setdefault(key, NodeChange())
+
+    def _named(self, node: str, second: bool) -> NodeChange:
+        own = self._own(node, second)
+        own.is_named = True
+        return own

@@ -1,0 +1,80 @@
+"""The rows behind particular links, found without a pass over the network."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linkcast.network.changes import AddedLink
+from linkcast.network.structure import Events, Network, Pairs
+from linkcast.numerics.arrays import Floats, Ints
+
+
+def positions_among(links: Pairs, sources: Ints, targets: Ints) -> Ints:
+    """-1 for a pair that is no link. It searches each source's run of the sorted links, and copies none."""
+    low, stop = (np.searchsorted(links.sources, sources, side) for side in ("left", "right"))
+    high = stop.copy()
+    while len(searching := np.flatnonzero(low < high)):
+        middle = (low[searching] + high[searching]) // 2
+        is_later = links.targets[middle] < targets[searching]
+        low[searching[is_later]], high[searching[~is_later]] = middle[is_later] + 1, middle[~is_later]
+    found = low < stop
+    found[found] = links.targets[low[found]] == targets[found]
+    return np.where(found, low, -1)
+
+
+def link_positions(network: Network, sources: Ints, targets: Ints) -> Ints:
+    """As `positions_among`, for pairs that may stand either way round where links have no direction."""
+    if not network.directed:
+        sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
+    return positions_among(network.links, sources, targets)
+
+
+@dataclass(frozen=True)
+class OwnRows:
+    """A row for each event and kind of some links. A time that is not known is NaN, and no kind is -1."""
+
+    places: Ints
+    """Of each row's link, among those that were asked for."""
+    weights: Floats
+    times: Floats
+    codes: Ints
+
+    @staticmethod
+    def of(network: Network, positions: Ints) -> "OwnRows":
+        kinds, events = network.kinds, network.events
+        table = events if kinds is None else kinds
+        if table is None:
+            count = len(positions)
+            return OwnRows(
+                np.arange(count), network.links.values[positions], np.full(count, np.nan), _none(count)
+            )
+        owners = table.links if isinstance(table, Events) else table.pair_numbers
+        starts, stops = (owners.searchsorted(positions.astype(np.int32), side) for side in ("left", "right"))
+        places = np.repeat(np.arange(len(positions)), stops - starts)
+        rows = starts[places] + np.arange(len(places)) - places.searchsorted(places)
+        times = np.full(len(rows), np.nan) if table.times is None else table.times[rows]
+        return OwnRows(
+            places, table.weights[rows], times, _none(len(rows)) if kinds is None else kinds.codes[rows]
+        )
+
+
+def _none(count: int) -> Ints:
+    return np.full(count, -1, np.int32)
+
+
+def kinds_of_pair(network: Network, source: str, target: str) -> set[str | None]:
+    """Empty if the pair is no link. None stands for a link that names no kind."""
+    ends = network.numbers().get(source), network.numbers(True).get(target)
+    if None in ends:
+        return set()
+    position = link_positions(network, *np.array([[end] for end in ends], np.int32))
+    levels = [None] if network.kinds is None else [*network.kinds.levels, None]
+    return {levels[code] for code in OwnRows.of(network, position[position >= 0]).codes.tolist()}
+
+
+def shows(network: Network, latest: float | None, link: AddedLink) -> bool:
+    """Whether an export that ends at the time `latest` may be taken to hold this link's row."""
+    source, target, _, time, label = link
+    kinds = kinds_of_pair(network, source, target)
+    is_covered = time is None or latest is None or time <= latest
+    return is_covered and bool(kinds) and (label is None or label in kinds)

@@ -1,0 +1,203 @@
+"""A model's nodes as they are after some changes: removed, changed or new.
+
+A changed node is folded in like a new one, from all the links that it has now. The other end of each pair is
+seen as it was fitted, so the cost of a list does not grow with the changes to other nodes.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from linkcast.network.changes import NetChanges, NodeChange, PairChange
+from linkcast.network.own_rows import OwnRows, link_positions
+from linkcast.network.snapshots import Snapshot
+from linkcast.numerics.arrays import Floats, Ints, Mask, sums_by
+from linkcast.predicting.new_cells import with_cells_read
+from linkcast.predicting.node_fields import cell_value
+from linkcast.rerank.new_links import NewLinks, StandIn
+from linkcast.schema.errors import InputError
+from linkcast.schema.options import Direction, NewNode
+
+
+class Overlay:
+    def __init__(self, whole: Snapshot, half_life: float | None, changes: NetChanges) -> None:
+        self.network, self.changes = whole.network, changes
+        self._whole, self._half_life = whole, half_life
+        self._absent: tuple[int, Mask | None] = 0, None
+
+    @property
+    def absent(self) -> Mask | None:
+        """Over the model's nodes, those that were removed. None while there is none."""
+        counted, absent = self._absent
+        if later := self.changes.gone[counted:]:
+            absent = np.zeros(self.network.size, bool) if absent is None else absent.copy()
+            numbers = (self.network.numbers(second).get(node) for node, second in later)
+            absent[[number for number in numbers if number is not None]] = True
+            self._absent = counted + len(later), absent
+        return absent
+
+    def number(self, node: str, second: bool) -> int | None:
+        """In the model, unless it was removed."""
+        is_gone = self.changes.is_gone(self.changes.node(node, second))
+        return None if is_gone else self.network.numbers(second).get(node)
+
+    def is_new(self, node: str, second: bool) -> bool:
+        own = self.changes.nodes.get(self.changes.node(node, second))
+        return own is not None and own.is_named and self.number(node, second) is None
+
+    def is_changed(self, node: str, second: bool) -> bool:
+        """Whether it needs a stand-in."""
+        own = self.changes.nodes.get(self.changes.node(node, second))
+        return own is not None and (own.is_named or self.number(node, second) is not None)
+
+    def direction_of(self, node: str, asked: Direction | None) -> Direction:
+        if asked is not None or not self.network.bipartite:
+            return asked or "out"
+        first, second = (
+            self.number(node, side) is not None or self.is_new(node, side) for side in (False, True)
+        )
+        return "in" if second and not first else "out"
+
+    def stand_in(self, node: str, incoming: bool) -> StandIn:
+        """As a source, or with `incoming` as a target."""
+        network, number = self.network, self.number(node, incoming)
+        own = self.changes.nodes.get(self.changes.node(node, incoming)) or NodeChange()
+        ahead, behind = (own.sent.copy(), own.received.copy())[:: -1 if incoming else 1]
+        if not network.directed:
+            ahead, behind = ahead | behind, {}
+        partners = self._numbered(ahead, not incoming)
+        links = [self._links(number, partners, incoming)]
+        links += (
+            [self._links(number, self._numbered(behind, False), not incoming)] if network.directed else []
+        )
+        latest = max(each.times.max(initial=-np.inf) for each in links)
+        links = [self._by_pair(each, latest) for each in links]
+        removed = [other for other, change in partners.items() if change.is_cleared and not change.rows]
+        return StandIn.model_construct(
+            **dict(self._described(node, number, own)),
+            number=number,
+            ahead=links[0],
+            behind=links[1] if network.directed else None,
+            barred=removed if number is None else [*removed, number],
+            barred_kinds=[
+                (other, kind)
+                for other, change in partners.items()
+                for kind in self._codes(change.cleared_kinds - {row.label for row in change.rows})
+            ],
+        )
+
+    def _numbered(self, changes: dict[str, PairChange], second: bool) -> dict[int, PairChange]:
+        """A link to a new node cannot count until that node has been fitted."""
+        numbers = (self.number(other, second) for other in changes)
+        return {
+            other: change
+            for other, change in zip(numbers, changes.values(), strict=True)
+            if other is not None
+        }
+
+    def _links(self, number: int | None, changes: dict[int, PairChange], incoming: bool) -> NewLinks:
+        """Their `places` say how many of all rows, fitted or added since, are earlier."""
+        others = np.empty(0, np.int32)
+        if number is not None:
+            matrix = self._partners[incoming]
+            others = matrix.indices[matrix.indptr[number] : matrix.indptr[number + 1]]
+            others = others if (absent := self.absent) is None else others[~absent[others]]
+        ends = (np.full(len(others), number or 0, np.int32), others)[:: -1 if incoming else 1]
+        old = OwnRows.of(self.network, link_positions(self.network, *ends))
+        others, kept = others[old.places], np.ones(len(old.places), bool)
+        for other, change in changes.items():
+            if change.is_cleared or change.cleared_kinds:
+                is_cleared = change.is_cleared | np.isin(old.codes, self._codes(change.cleared_kinds))
+                kept &= (others != other) | ~is_cleared
+        added = [(other, row) for other, change in changes.items() for row in change.rows]
+        codes = np.r_[old.codes[kept], self._codes(row.label for _, row in added)]
+        links = NewLinks(
+            (1, self.network.size),
+            np.zeros(len(codes), np.int32),
+            np.r_[others[kept], [other for other, _ in added]].astype(np.int32),
+            np.r_[old.weights[kept], [row.weight for _, row in added]],
+            np.r_[old.times[kept], np.array([row.time for _, row in added], float)],
+            np.where(codes < 0, len(self._levels), codes).astype(np.int32),
+        )
+        if not self._whole.question.timed:
+            return links
+        clock = self._whole.clock
+        times = np.nan_to_num(links.times, nan=clock[-1])
+        places = clock.searchsorted(times, "right").astype(float)
+        places[np.count_nonzero(kept) :] += [
+            (row.earlier + 1) * (not (row.time or np.inf) < clock[-1]) for _, row in added
+        ]
+        return replace(links, times=times, places=places)
+
+    def _by_pair(self, links: NewLinks, latest: float) -> NewLinks:
+        """Each row takes the weight and the freshness of its link, as in the fit.
+
+        The model's clock stopped when it was fitted. So a row gets the time on it that has the same share of
+        all rows after it, and grows older as others are added.
+        """
+        whole, keys = self._whole, links.others.astype(np.int64) << 32 | links.kinds
+        pairs, pair = np.unique(keys, return_inverse=True)
+        weights = sums_by(pair, links.weights, len(pairs))
+        last, order = np.zeros(len(pairs), int), np.argsort(links.times, kind="stable")
+        last[pair[order]] = order
+        if whole.question.min_weight is not None and whole.network.events is not None:
+            weights = links.weights[last] if (links.weights != 1).any() else weights
+        links = replace(links, weights=weights[pair])
+        if links.places is None:
+            return links
+        clock, freshness = whole.clock, None
+        if self._half_life is not None:
+            now = latest if whole.question.own_clocks else max(latest, clock[-1])
+            freshness = np.exp2(-np.minimum((now - links.times[last][pair]) / self._half_life, 30))
+        return replace(
+            links,
+            times=_on_clock(clock, links.places / (len(clock) + self.changes.rows)),
+            freshness=freshness,
+        )
+
+    def _described(self, node: str, number: int | None, own: NodeChange) -> NewNode:
+        network, described = self.network, NewNode.model_construct(id=node, attributes={}, sets={})
+        if number is not None:
+            described.attributes = {
+                name: cell_value(cells, number) for name, cells in network.attributes.items()
+            }
+            described.sets = {name: sets.of(number) for name, sets in network.sets.items()}
+        for name, cell in own.cells.items():
+            if name in network.attributes or name in network.vectors:
+                # It may have been posted for a model whose column held something else.
+                with suppress(InputError, ValueError):
+                    if isinstance(network.attributes.get(name), np.ndarray):
+                        float(cell)
+                    read = with_cells_read(network, NewNode(attributes={name: cell}))
+                    described.attributes |= read.attributes
+                    described.sets |= read.sets
+        for (name, item), is_held in own.items.copy().items():
+            if name in network.sets:
+                others = [each for each in described.sets.get(name, ()) if each != item]
+                described.sets[name] = others + [item] * is_held
+        return described
+
+    @property
+    def _partners(self) -> tuple:
+        """By whether they are incoming, the links and dislikes."""
+        whole = self._whole
+        if whole.question.min_weight is None:
+            return whole.adjacency
+        return whole.indexes.get("links and dislikes", lambda: whole.layout.matrices(self.network.links, 1.0))
+
+    @property
+    def _levels(self) -> list[str]:
+        return [] if self.network.kinds is None else self.network.kinds.levels
+
+    def _codes(self, labels: Iterable[str | None]) -> Ints:
+        levels = self._levels
+        return np.array([levels.index(label) if label in levels else -1 for label in labels], np.int32)
+
+
+def _on_clock(clock: Floats, shares: Floats) -> Floats:
+    """The times up to which these shares of the sorted `clock` have passed."""
+    places = np.clip(shares * len(clock) - 1, 0, len(clock) - 1)
+    before = places.astype(np.intp)
+    return clock[before] + (places - before) * (clock[np.minimum(before + 1, len(clock) - 1)] - clock[before])

@@ -1,0 +1,107 @@
+"""The change that an app posts most, a few links as JSON, read in microseconds.
+
+Whatever leaves any doubt goes to `read_change`, which gives the same result for what is read here.
+"""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from linkcast.network.changes import AddedLink, Change
+from linkcast.readers.added_rows import STAMPED
+from linkcast.readers.new_change import ChangeContext, notes_on_removals
+from linkcast.schema.limits import Limits
+
+_MOST_ROWS = 100
+_UNIX_SECONDS = (3e8, 4.1e9)
+# Under the numbers that could be taken for years or for times.
+_LARGEST_PLAIN_WEIGHT = 1000
+_ROLES = ("source", "target", "weight", "time", "label")
+
+
+class _DoubtError(Exception):
+    pass
+
+
+def plain_change(
+    context: ChangeContext, given: Mapping[str, Any], limits: Limits
+) -> tuple[Change, list[str]] | None:
+    if not given or not given.keys() <= {"add_edges", "remove_edges"}:
+        return None
+    change, notes = Change(), []
+    try:
+        if "remove_edges" in given:
+            change["remove_edges"] = [
+                _removal(context, row) for row in _rows(context, given["remove_edges"], limits)
+            ]
+            notes += notes_on_removals(context, change["remove_edges"])
+        if "add_edges" in given:
+            rows, now = _rows(context, given["add_edges"], limits), time.time()
+            change["add_edges"] = [_link(context, row, now) for row in rows]
+            notes += [STAMPED] * (context.has_unix_times and "time" not in rows[0])
+    except _DoubtError:
+        return None
+    return change, notes
+
+
+def _sure(condition: object) -> None:
+    if not condition:
+        raise _DoubtError
+
+
+def _rows(context: ChangeContext, given: Any, limits: Limits) -> list[dict[str, Any]]:
+    """By role, all with the same roles, and with their ends as text."""
+    _sure(type(given) is list and 0 < len(given) <= _MOST_ROWS)
+    rows = [_by_role(context, row) for row in given]
+    _sure(len({(type(row), *own) for row, own in zip(given, rows, strict=True)}) == 1)
+    for row in rows:
+        for end in ("source", "target"):
+            _sure(type(row.get(end)) in (str, int))
+            row[end] = str(row[end])
+            _sure(0 < len(row[end]) <= limits.max_id_length and row[end].isprintable())
+        _sure(not context.network.bipartite or _faces_forward(context, row["source"], row["target"]))
+    _sure(len({frozenset((row["source"], row["target"])) for row in rows}) == len(rows))
+    return rows
+
+
+def _faces_forward(context: ChangeContext, source: str, target: str) -> bool:
+    forward = context.has_met(source, False) + context.has_met(target, True)
+    backward = context.has_met(source, True) + context.has_met(target, False)
+    return forward >= backward
+
+
+def _by_role(context: ChangeContext, row: Any) -> dict[str, Any]:
+    network = context.network
+    if type(row) is dict:
+        roles = {name: role for role in _ROLES for name in (role, getattr(network.columns, role))}
+        own = {roles.get(name, ""): value for name, value in row.items()}
+        _sure(len(own) == len(row) and "" not in own)
+        return own
+    _sure(type(row) is list and (len(row) == 2 or network.kinds is None))
+    if network.events is not None and len(row) == 3:
+        return dict(zip(("source", "target", "time"), row, strict=True))
+    _sure(len(row) in (2, 3) or (len(row) == 4 and network.events is not None))
+    return dict(zip(_ROLES, row, strict=False))
+
+
+def _removal(context: ChangeContext, row: dict[str, Any]) -> tuple[str, str, None]:
+    _sure(len(row) == 2 and context.has_met(row["source"], False) and context.has_met(row["target"], True))
+    return row["source"], row["target"], None
+
+
+def _link(context: ChangeContext, row: dict[str, Any], now: float) -> AddedLink:
+    network, weight, moment = context.network, row.get("weight", 1), row.get("time", now)
+    _sure(type(weight) in (int, float) and 0 < weight <= _LARGEST_PLAIN_WEIGHT)
+    if network.events is None:
+        _sure("time" not in row)
+    else:
+        _sure(context.has_unix_times and type(moment) in (int, float))
+        _sure(_UNIX_SECONDS[0] <= moment <= _UNIX_SECONDS[1])
+    _sure("label" not in row if network.kinds is None else row.get("label") in network.kinds.levels)
+    return (
+        row["source"],
+        row["target"],
+        float(weight),
+        None if network.events is None else float(moment),
+        row.get("label"),
+    )

@@ -1,0 +1,188 @@
+"""Changes, refits and rollbacks, through the service."""
+
+import random
+import secrets
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from benchmarks.service import running_api
+from tests.support.bodies import as_csv, communities, endless_fit, quick_fit, unseen_links
+from tests.support.service import Api, eventually, ok, problem
+
+NEW = unseen_links()
+
+
+class Live:
+    def __init__(self, api, **options):
+        self.api, self.name = api, f"live-{secrets.token_hex(4)}"
+        self.path = f"/v1/aliases/{self.name}"
+        self.first = api.fit(quick_fit(alias=self.name, **options))
+
+    def post(self, key=None, **change):
+        return self.api.post(
+            f"{self.path}/changes", json=change, headers={"Idempotency-Key": key} if key else {}
+        )
+
+    def change(self, **change):
+        return ok(self.post(**change), 201)
+
+    def refit(self, **options):
+        return self.api.ended(ok(self.api.post(f"{self.path}/refit", json=options or None), 202)["id"])
+
+    def state(self):
+        return ok(self.api.get(self.path))
+
+    def targets(self, node, k=100, name=None):
+        return [each["target"] for each in self.api.predict(name or self.name, node, k=k)]
+
+    def weights(self, node):
+        found = ok(self.api.get(f"/v1/models/{self.name}/neighbourhood", params={"node": node, "limit": 200}))
+        return {frozenset((link["source"], link["target"])): link["weight"] for link in found["links"]}
+
+
+@pytest.fixture
+def live(api):
+    yield (made := Live(api))
+    api.delete(made.path)
+
+
+def test_every_api_process_follows_a_change_from_its_201_on(served, live, tmp_path):
+    with running_api(tmp_path, redis_url=served.redis_url) as (url, _), Api(url) as other:
+        before = live.targets("n0")
+        for turn, target in enumerate(before[:6]):
+            assert other.predict(live.name, "n0")[0]["target"] in before
+            assert live.change(add_edges=[["n0", target]]) == {
+                "alias": live.name,
+                "changes": 1,
+                "number": turn + 1,
+                "notes": [],
+            }
+            assert target not in [each["target"] for each in other.predict(live.name, "n0")]
+        files = {"add_edges": as_csv([["fresh", "n2"], ["fresh", "n4"]]), "remove_nodes": b"id\nn7\n"}
+        assert ok(other.post(f"{live.path}/changes", files=files), 201)["changes"] == 3
+    assert len(live.targets("fresh")) == 37
+    assert "n7" not in live.targets("n20") and "n7" not in live.api.get(f"/v1/models/{live.name}/export").text
+    problem(live.api.ask(live.name, "n7"), 404)
+    assert live.targets("n0", name=live.first) == before
+    assert (
+        live.api.predict(live.name, "n21", k=3)
+        == [each for each in live.api.predict(live.first, "n21") if each["target"] != "n7"][:3]
+    )
+
+
+def test_a_change_that_is_sent_again_counts_once(live):
+    with ThreadPoolExecutor(8) as pool:
+        answers = list(pool.map(lambda _: live.change(key="once", add_edges=[NEW[0]]), range(8)))
+    assert {answer["number"] for answer in answers} == {1}
+    assert "different request" in problem(live.post(key="once", add_edges=[NEW[1]]), 422)
+    removal = live.change(key="gone", remove_nodes=["n39"])
+    assert live.refit()["promotion"]["promoted"]
+    assert live.change(key="gone", remove_nodes=["n39"])["number"] == removal["number"]
+    assert live.weights(NEW[0][0])[frozenset(NEW[0])] == 1
+
+
+def test_a_bad_change_is_refused_and_stores_nothing(api, live):
+    for change, cause in [
+        ({}, "no change"),
+        ({"add_edges": [["n1"]]}, "source and a target"),
+        ({"remove_nodes": ["nobody"]}, "nobody"),
+        ({"add_edge": [["n1", "n2"]]}, "did you mean"),
+        ({"add_edges": "/etc/passwd"}, "list of rows"),
+    ]:
+        assert cause in problem(live.post(**change), 422)
+    assert live.state()["changes"] == 0
+    assert "no alias" in problem(
+        api.post("/v1/aliases/nowhere/changes", json={"add_edges": [["a", "b"]]}), 404
+    )
+    assert "needs `alias`" in problem(api.post("/v1/models", json=quick_fit(promote="if_no_worse")), 422)
+    assert "negative" in problem(Live(api, family="poisson").post(add_edges=[["n1", "n9", -2]]), 422)
+
+
+def test_changes_during_a_refit_are_kept_and_a_rollback_keeps_them_all(api, live):
+    live.change(add_edges=NEW[:3])
+    blocker = api.submit(endless_fit())
+    refit = api.post(f"{live.path}/refit")
+    assert (
+        ok(api.post(f"{live.path}/refit"), 202)["id"]
+        == ok(refit, 202)["id"]
+        == refit.headers["location"].split("/")[-1]
+    )
+    live.change(add_edges=NEW[3:5])
+    ok(api.delete(f"/v1/models/{blocker}"), 204)
+    model = api.ended(refit.json()["id"])
+    assert model["promotion"]["promoted"] and model["options"]["warm_start"] == live.first
+    assert (
+        model["network_summary"]["edges"] == ok(api.get(f"/v1/networks/{model['network']}"))["edges"] == 163
+    )
+
+    def all_count_once():
+        return all(
+            live.weights(source)[frozenset((source, target))] == 1 and target not in live.targets(source)
+            for source, target in NEW[:5]
+        )
+
+    assert (live.state()["model"], live.state()["pending_changes"]) == (model["id"], 2) and all_count_once()
+    for _ in range(2):
+        back = ok(api.post(f"{live.path}/rollback", headers={"Idempotency-Key": "back"}))
+        assert (back["model"], back["pending_changes"]) == (live.first, 5) and all_count_once()
+    assert "no earlier model" in problem(api.post(f"{live.path}/rollback"), 409)
+    assert live.refit()["network_summary"]["edges"] == 165 and all_count_once()
+    assert [turn["promoted"] for turn in live.state()["history"]] == [True] * 4
+
+
+def test_a_model_from_elsewhere_gets_the_changes_that_it_lacks(api, live):
+    live.change(add_edges=NEW[:2], remove_nodes=["n39"])
+    api.fit(quick_fit(edges=[*communities(), NEW[0]], alias=live.name))
+    assert [live.weights(link[0])[frozenset(link)] for link in NEW[:2]] == [1, 1]
+    problem(api.ask(live.name, "n39"), 404)
+
+
+def test_a_worse_model_is_kept_out_and_says_why(api, live):
+    sources, targets = zip(*communities(), strict=True)
+    shuffled = list(zip(sources, random.Random(0).sample(targets, len(targets)), strict=True))
+    kept_out = api.model(api.fit(quick_fit(edges=shuffled, alias=live.name, promote="if_no_worse")))
+    assert not kept_out["promotion"]["promoted"] and "shuffled" in kept_out["promotion"]["reason"]
+    state = live.state()
+    assert state["model"] == live.first and kept_out["promotion"].items() <= state["history"][0].items()
+    live.change(remove_edges=communities()[::2])
+    assert not live.refit()["promotion"]["promoted"]
+    assert live.refit(promote="always")["id"] == live.state()["model"]
+
+
+def test_old_models_are_cleared_and_a_removed_node_with_them(served, api):
+    secret = f"secret-{secrets.token_hex(4)}"
+    live = Live(api, edges=[*communities(), [secret, "n1"]])
+    live.change(add_edges=[[secret, "n2"]])
+    live.change(remove_nodes=[secret])
+    made = [api.model(live.first)] + [live.refit() for link in NEW[:4] if live.change(add_edges=[link])]
+    eventually(lambda: [turn["stored"] for turn in live.state()["history"]] == [True] * 3 + [False] * 2)
+    for model in made[:2]:
+        problem(api.get(f"/v1/networks/{model['network']}"), 404)
+    readers = {b"hash": served.redis.hgetall, b"stream": served.redis.xrange}
+    held = [read(key) for key in served.redis.scan_iter() if (read := readers.get(served.redis.type(key)))]
+    assert secret not in repr(held)
+    for _ in range(2):
+        ok(api.post(f"{live.path}/rollback"))
+    assert all(target not in live.targets(source) for source, target in NEW[:4])
+    ok(api.delete(live.path), 204)
+    assert not served.redis.keys(f"*{live.name}*")
+
+
+@pytest.mark.parametrize("schedule", [{"refit_after": 3}, {"refit_every": 0.5}])
+def test_an_alias_refits_by_itself_but_not_without_a_change(api, live, schedule):
+    assert schedule.items() <= ok(api.put(live.path, json=schedule)).items()
+    live.change(add_edges=NEW[:3])
+    state = eventually(lambda: (now := live.state())["pending_changes"] == 0 and now)
+    assert len(state["history"]) == 2 and api.model(live.name)["network_summary"]["edges"] == 163
+    assert schedule.items() <= ok(api.put(live.path, json={"model": state["model"]})).items()
+    assert ok(api.put(live.path, json=dict.fromkeys(schedule)))[next(iter(schedule))] is None
+
+
+def test_the_history_counts_the_links_that_were_in_the_top_10(api, live):
+    for node, place in [("n0", 0), ("n0", 9), ("n0", 10), ("n5", 3), ("n5", 20)]:
+        live.change(add_edges=[[node, live.targets(node)[place]]])
+    live.change(add_edges=[["stranger", "other"]])
+    turn = eventually(lambda: (own := live.state()["history"][0])["links"] == 6 and own)
+    assert (turn["checked"], turn["hits"]) == (6, 3)
+    assert api.metric(f'linkcast_alias_top_10_hits{{alias="{live.name}",project="default"}}') == 3
