@@ -31,6 +31,9 @@ services:
       LINKCAST_API_KEYS: ${LINKCAST_API_KEYS:-}
       LINKCAST_READ_KEYS: ${LINKCAST_READ_KEYS:-}
       LINKCAST_CORS_ORIGINS: ${LINKCAST_CORS_ORIGINS:-}
+      # The name by which the containers beside it call it, for when it has no keys.
+      LINKCAST_ALLOWED_HOSTS: api,${LINKCAST_ALLOWED_HOSTS:-}
+      LINKCAST_ROOT_PATH: ${LINKCAST_ROOT_PATH:-}
       # Safe only while the port below is published on loopback. Set keys before you publish it wider.
       LINKCAST_ALLOW_OPEN: "true"
     ports:

@@ -69,7 +69,7 @@ def bare_route(answer: dict) -> Iterator[str]:
             process.join()
 
 
-def requests_per_second(url: str, lines: list[str]) -> float:
+def requests_per_second(url: str, lines: list[str], route: str = ROUTE) -> float:
     with NamedTemporaryFile("w", suffix=".lua") as script, NamedTemporaryFile("w") as requests:
         Path(script.name).write_text(_WRK_SCRIPT)
         Path(requests.name).write_text("\n".join(lines))
@@ -80,7 +80,7 @@ def requests_per_second(url: str, lines: list[str]) -> float:
             f"-d{_SECONDS}s",
             "-s",
             script.name,
-            url + ROUTE,
+            url + route,
             "--",
             requests.name,
         ]

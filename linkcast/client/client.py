@@ -1,6 +1,7 @@
 """A service's networks, models and aliases."""
 
 import os
+import zipfile
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import IO, Any, Self, TypeAlias
@@ -9,6 +10,7 @@ from linkcast.client.progress_bar import ProgressChoice
 from linkcast.client.remote_model import RemoteModel
 from linkcast.client.request_bodies import form, is_plain_rows
 from linkcast.client.transport import ApiError, Connection, route
+from linkcast.schema.access import BACKUP_CONTENTS, BackupContents, KeyInfo, NewKey, Project
 from linkcast.schema.errors import InputError
 from linkcast.schema.python_tables import Source
 from linkcast.schema.resources import Alias, ChangeInfo, NetworkInfo, Preview
@@ -189,6 +191,41 @@ class Client:
     def delete_alias(self, name: str) -> None:
         """Its changes go with it, and its models stay."""
         self._connection.delete(route("aliases", name))
+
+    def create_key(self, name: str, **options: Any) -> NewKey:
+        """Its `key` is given only this once.
+
+        `options`: project, access, expires_in and requests_per_minute.
+        """
+        given = {option: value for option, value in options.items() if value is not None}
+        return NewKey.model_validate(self._connection.send("POST", "keys", {"name": name, **given}))
+
+    def keys(self) -> Rows[KeyInfo]:
+        """Every key that was made at run time, the newest first."""
+        return Rows(map(KeyInfo.model_validate, self._connection.items("keys")), list(KeyInfo.model_fields))
+
+    def revoke_key(self, id: str) -> None:
+        self._connection.delete(route("keys", id))
+
+    def projects(self) -> Rows[Project]:
+        return Rows(
+            map(Project.model_validate, self._connection.items("projects")), list(Project.model_fields)
+        )
+
+    def set_quota(self, project: str, max_store_bytes: int | str | None) -> Project:
+        """In bytes, or as in "20GB". None gives the project the usual one."""
+        body = {"max_store_bytes": max_store_bytes}
+        return Project.model_validate(self._connection.send("PUT", route("projects", project), body))
+
+    def backup(self, file: str | os.PathLike[str]) -> BackupContents:
+        """Save all that the service holds, of every project. It goes on serving meanwhile."""
+        self._connection.download("backup", file)
+        with zipfile.ZipFile(os.path.expanduser(file)) as archive:
+            return BackupContents.model_validate_json(archive.read(BACKUP_CONTENTS))
+
+    def restore(self, file: str | os.PathLike[str] | IO[bytes]) -> BackupContents:
+        """Add all that a backup holds, under the same ids. What the service has already stays as it is."""
+        return BackupContents.model_validate(self._post_form("restore", {"file": file}, {}))
 
     def _post_changes(self, path: str, changes: Mapping[str, Any]) -> Any:
         is_table = {name: name.startswith(("add_", "remove_")) for name in changes}

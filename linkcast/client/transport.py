@@ -132,7 +132,7 @@ class Connection:
                 # An attempt whose answer was lost may have done the deleting.
                 if response.is_success or (retried and method == "DELETE" and response.status_code == 404):
                     return response
-                if not (may_retry and response.status_code in _PASSING_STATUSES):
+                if not (may_retry and _is_passing(response)):
                     raise ApiError(response.status_code, self._detail(response))
                 with suppress(KeyError, ValueError):
                     pause = max(pause, int(response.headers["Retry-After"]))
@@ -187,6 +187,11 @@ class Connection:
             f"{self.url} answered {response.status_code} {response.reason_phrase}, but not as Linkcast does. "
             "Check the address, and any proxy in front of the service."
         )
+
+
+def _is_passing(response: httpx.Response) -> bool:
+    """A request that ran out of time would do so again."""
+    return response.status_code in _PASSING_STATUSES and "LINKCAST_MAX_REQUEST_SECONDS" not in response.text
 
 
 def _address(url: str) -> httpx.URL:

@@ -9,7 +9,14 @@ from linkcast.network import Categories, Events, ItemSets, Network, Pairs
 from linkcast.network.id_table import IdTable, id_arrays
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import csr
+from linkcast.numerics.kernel_cache import is_cached
 from linkcast.rerank.graph import Graph
+from linkcast.rerank.succession import follow
+
+
+def are_kernels_cached() -> bool:
+    """For this processor. The kernel that is asked about is among the last that `compile_kernels` reaches."""
+    return is_cached(follow)
 
 
 def compile_kernels(progress: Callback | None = None, *, of_kinds: bool = True) -> None:

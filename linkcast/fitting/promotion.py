@@ -27,12 +27,12 @@ from linkcast.schema.results import Comparison, Evaluation
 
 _LEAST_KEPT = 2 / 3
 # Two seeds of one fit differ by about the first, and evaluations on different links by about the second.
-_MARGIN, _MARGIN_ON_OTHER_LINKS = 0.03, 0.1
+_MARGIN, _MARGIN_ON_OTHER_LINKS = 0.03, 0.05
 # So few new links could hardly harm a model, and would not show whether they are noise.
 _FEWEST_NEW, _LEAST_NEW_SHARE = 100, 0.05
 _MOST_SAMPLED, _SHUFFLES = 3000, 4
-# Real growth keeps much more of the old links' pattern than this, and noise none.
-_LEAST_PATTERN_SHARE = 0.25
+# As shares of the old links' pattern: the most that noise shows, and the least that real growth does.
+_PATTERN_OF_NOISE, _PATTERN_OF_GROWTH = 0.1, 0.5
 _Z_95 = 1.96
 
 
@@ -73,18 +73,24 @@ def _on_the_same_links(found: Comparison) -> _Finding:
 def _on_their_own_links(new: ModelParts, live: ModelParts) -> _Finding:
     lack = f"Fewer than {FEWEST_COMPARED} held-out links are new to both models, so"
     evaluations = new.report.evaluation, live.report.evaluation
+    compared, is_worse = [], False
     for measure, name, floor in (("recall_at_10", "recall@10", 0.0), ("auc", "AUC", 0.5)):
         own, theirs = (_with_error(evaluation, measure) for evaluation in evaluations)
         if own and theirs and new.whole.question == live.whole.question:
             noise = _Z_95 * np.hypot(own[1], theirs[1]) + _MARGIN_ON_OTHER_LINKS * (theirs[0] - floor)
-            is_worse = bool(own[0] < theirs[0] - noise)
-            return _Finding(
-                is_worse,
-                f"{lack} their own evaluations were compared instead. It is "
-                f"{'worse' if is_worse else 'no worse'}: {name} {own[0]:.3f} against the live model's "
-                f"{theirs[0]:.3f}, where noise allows {noise:.3f}.",
+            is_worse |= bool(own[0] < theirs[0] - noise)
+            compared.append(
+                f"{name} {own[0]:.3f} against the live model's {theirs[0]:.3f} (noise allows {noise:.3f})"
             )
-    return _Finding(False, f"{lack} only the data was checked instead: they have no evaluations to compare.")
+    if not compared:
+        return _Finding(
+            False, f"{lack} only the data was checked instead: they have no evaluations to compare."
+        )
+    verdict = "worse" if is_worse else "no worse"
+    return _Finding(
+        is_worse,
+        f"{lack} their own evaluations were compared instead. It is {verdict}: {', and '.join(compared)}.",
+    )
 
 
 def _with_error(evaluation: Evaluation | None, measure: str) -> tuple[float, float] | None:
@@ -142,10 +148,9 @@ class _Data:
             lead(split.hidden),
             lead(links[rng.permutation(len(links))[:_MOST_SAMPLED]]),
         )
-        is_noise = (
-            new + _Z_95 * new_error < _LEAST_PATTERN_SHARE * (old - _Z_95 * old_error) and new < 3 * new_error
-        )
-        if not is_noise:
+        is_like_noise = new < max(3 * new_error, _PATTERN_OF_NOISE * old)
+        is_unlike_old = new + _Z_95 * new_error < _PATTERN_OF_GROWTH * (old - _Z_95 * old_error)
+        if not (is_like_noise and is_unlike_old):
             return None
         return _Finding(
             True,

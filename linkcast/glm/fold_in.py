@@ -10,6 +10,7 @@ from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.sweep import ColumnSampler
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
+from linkcast.numerics.pace import paced
 
 _SAMPLED_COLUMNS = 4096
 _NEWTON_STEPS = 30
@@ -43,7 +44,7 @@ class FoldIn:
         )
         sample = ColumnSampler(layout.side(not self.incoming), degrees, _SAMPLED_COLUMNS).draw(0.5)
         factors, effects = (blank.right, blank.receiver) if self.incoming else (blank.left, blank.sender)
-        for row in range(len(effects)):
+        for row in paced(range(len(effects))):
             found = self._row(blank, row, responses, sample)
             factors[row], effects[row] = found[:-1], found[-1]
         return blank

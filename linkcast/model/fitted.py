@@ -27,6 +27,7 @@ from linkcast.network.pair_space import numbers
 from linkcast.network.summary import summary_of
 from linkcast.numerics.arrays import Ints
 from linkcast.numerics.held_bytes import held_bytes
+from linkcast.numerics.pace import patiently_held
 from linkcast.predicting.answers import Answerer, likeliest_links, records_of
 from linkcast.predicting.node_fields import field_columns, field_names, name_columns
 from linkcast.predicting.pair_scores import link_records, scored_pairs
@@ -214,7 +215,7 @@ class Model:
         asked = _list_options(k=k, label=label)
         k, label = asked.k, asked.label
         answerer = self._answerers["out"].by_label(label)
-        with self._scanning:
+        with patiently_held(self._scanning):
             if label not in self._top_links or self._top_links[label][0] < k:
                 length = max(k, TOP_LINKS)
                 self._top_links[label] = length, likeliest_links(answerer, length)
@@ -324,7 +325,9 @@ class Model:
     def _warm_up(self) -> Self:
         """The first list builds indexes and loads kernels. Computing one here spares a request that wait."""
         first = self.network.ids[0]
-        self.predict(first, include_known=True)
+        (own,) = self.predict(first, include_known=True)
+        values = [each[name] for each in own["predictions"] for name in ("score", "probability", "expected")]  # type: ignore[literal-required]
+        archive.require(np.isfinite(values).all(), "scores")
         if self._parts.kinds is not None:
             self.predict(first, k=1, label=self.report.labels[0], explain=True)
         return self

@@ -11,6 +11,7 @@ from linkcast.model.parts import ModelParts
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout, span
 from linkcast.numerics.arrays import Floats, Mask
+from linkcast.numerics.pace import paced
 from linkcast.schema.errors import InputError, TooLargeError
 from linkcast.schema.results import FitStatistic
 
@@ -33,7 +34,7 @@ def goodness_of_fit(parts: ModelParts, simulations: int, seed: int) -> list[FitS
     chances = _link_chances(parts, threshold) * is_observed
     real = _statistics(layout, linked & is_observed)
     drawn = np.array(
-        [list(_statistics(layout, _drawn(layout, chances, rng)).values()) for _ in range(simulations)]
+        [list(_statistics(layout, _drawn(layout, chances, rng)).values()) for _ in paced(range(simulations))]
     )
     return [_compared(name, real[name], values) for name, values in zip(real, drawn.T, strict=True)]
 
@@ -69,7 +70,7 @@ def _link_chances(parts: ModelParts, threshold: float) -> Floats:
     else:
         squares = float(np.sum(parts.whole.links.values**2)) - 2 * report.fit.log_likelihood
         noise = max(squares, 0.0) / layout.pair_count
-    for batch in all_pairs(layout):
+    for batch in paced(all_pairs(layout)):
         covariates = design.pairs(*batch.ends)
         for back in (0, 1):
             for place in reverse:

@@ -1,10 +1,12 @@
 """A request for lists: its ids are checked, its nodes grouped by direction, and the answers put in order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from linkcast.model.listing import Lister
 from linkcast.network import Network
+from linkcast.numerics.pace import paced
+from linkcast.numerics.threads import slices
 from linkcast.predicting.directions import directed, direction_of
 from linkcast.predicting.filters import OwnCandidates, own_exclusions
 from linkcast.predicting.given_links import with_labels_read, with_links_read
@@ -16,6 +18,8 @@ from linkcast.predicting.where_notes import empty_list_note
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import Direction, ListOptions, NewNode
 from linkcast.schema.results import Answers, NodePredictions, Prediction
+
+_ROWS_AT_ONCE, _EXPLAINED_AT_ONCE = 50_000, 4000
 
 
 @dataclass
@@ -41,10 +45,19 @@ def answered_lists(
     candidates: OwnCandidates | None = None,
 ) -> Answers[NodePredictions]:
     """`asked` is the caller's own copy, and is changed."""
+    parts, skipped = lists_in_parts(lister, ids, new_nodes, asked, candidates)
+    return Answers([answer for part in parts for answer in part], skipped)
+
+
+def lists_in_parts(
+    lister: Lister, ids: Sequence[str], new_nodes: Sequence[NewNode], asked: ListOptions,
+    candidates: OwnCandidates | None = None,
+) -> tuple[Iterator[list[NodePredictions]], list[str]]:  # fmt: skip
+    """With the ids that were skipped. The request is checked at once, and each part made when it is read."""
     network, strangers = lister.network, Strangers(lister.network, lister.overlay)
     if asked.fields:
         asked.fields = field_names(network, asked.fields)
-    subjects = [_subject(lister, node, asked.direction, strangers) for node in ids]
+    subjects = [_subject(lister, node, asked.direction, strangers) for node in paced(ids)]
     for node in new_nodes:
         direction = direction_of(network, node, asked.direction)
         read, notes = _read(lister, node, asked, direction == "out", strangers, "the links of `new_nodes`")
@@ -53,15 +66,25 @@ def answered_lists(
     entrants = _entrants(lister, subjects, asked, strangers)
     options = {way: _one_way(network, asked, way, len(ways) > 1, strangers) for way in ways}
     skipped = strangers.passed(asked.unknown)
-    for way, one_way in options.items():
-        _fill(
-            lister,
-            [subject for subject in subjects if subject.direction == way],
-            one_way,
-            entrants,
-            candidates,
-        )
-    return Answers([_answer(network, subject) for subject in subjects], skipped)
+
+    def answers(some: list[_Subject]) -> list[NodePredictions]:
+        for way, one_way in options.items():
+            _fill(
+                lister,
+                [subject for subject in some if subject.direction == way],
+                one_way,
+                entrants,
+                candidates,
+            )
+        found = [_answer(network, subject) for subject in some]
+        for subject in some:
+            subject.predictions = []
+        return found
+
+    rows = _EXPLAINED_AT_ONCE if asked.explain or asked.fields else _ROWS_AT_ONCE
+    return (answers(subjects[part]) for part in slices(len(subjects), max(1, rows // asked.k))), list(
+        dict.fromkeys(skipped)
+    )
 
 
 def _subject(lister: Lister, node: str, asked: Direction | None, strangers: Strangers) -> _Subject:

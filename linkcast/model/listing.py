@@ -11,6 +11,7 @@ from linkcast.glm.fold_in import with_blank_rows
 from linkcast.model.parts import ModelParts
 from linkcast.network import Network
 from linkcast.numerics.arrays import Csr, Mask, canonical
+from linkcast.numerics.pace import paced
 from linkcast.numerics.threads import slices
 from linkcast.predicting import explain
 from linkcast.predicting.answers import Answerer, records_of
@@ -29,7 +30,7 @@ from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import ListOptions, NewNode
 from linkcast.schema.results import KindPath, Prediction, Reasons
 
-_NEW_NODES_AT_ONCE = 1000
+_NEW_NODES_AT_ONCE, _EXPLAINED_AT_ONCE = 1000, 1024
 
 
 @dataclass(frozen=True)
@@ -152,9 +153,13 @@ class Lister:
                 **name_columns(table, name=listed),
                 **pivots.answerer.values(lists),
                 **field_columns(table, listed, asked.fields),
-                **({"reasons": self._reasons(pivots, lists.pairs)} if asked.explain else {}),
+                **({"reasons": self._all_reasons(pivots, lists.pairs)} if asked.explain else {}),
             }
         )
+
+    def _all_reasons(self, pivots: _Pivots, pairs: PairBatch) -> list[Reasons]:
+        parts = paced(slices(len(pairs), _EXPLAINED_AT_ONCE))
+        return [reasons for part in parts for reasons in self._reasons(pivots, pairs[part])]
 
     def _reasons(self, pivots: _Pivots, pairs: PairBatch) -> list[Reasons]:
         answerer, ranker, either = pivots.answerer, pivots.answerer.ranker, self._neighbours

@@ -3,13 +3,13 @@
 The two others can be derived from the first. They are trusted, so they must never come from a user.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import IO, Any, Self
 
 from linkcast.model import all_lists
 from linkcast.model.all_lists import Shard
 from linkcast.model.fitted import Model
-from linkcast.model.list_requests import answered_lists
+from linkcast.model.list_requests import answered_lists, lists_in_parts
 from linkcast.model.listing import Lister
 from linkcast.model.stored import index_record, model_parts
 from linkcast.network import Network, archive
@@ -57,6 +57,11 @@ class ServedModel(Model):
             answerer.ranker.prepare()
         self.network.numbers_of([""], False)
 
+    def warm_up_all(self) -> None:
+        """Also for reasons and new nodes, whose kernels a plain list does not load."""
+        self.warm_up()
+        self.predict(new_nodes=[{"links": [self.network.ids[-1]]}], k=1, explain=True, direction="out")
+
     def save_indexes(self, file: IO[bytes]) -> None:
         self.warm_up()
         archive.write(file, "index", index_record(self._parts), shares_arrays=True)
@@ -102,6 +107,12 @@ class ServedModel(Model):
             if any(numbers.min() < 0 for numbers in own.values()):
                 raise UnknownNodeError("The listed side lacks some of the `candidates`.")
         return answered_lists(self._lister, nodes, new_nodes, asked, own)
+
+    def lists_in_parts(
+        self, nodes: list[str], new_nodes: list[NewNode], options: dict[str, Any]
+    ) -> tuple[Iterator[list[NodePredictions]], list[str]]:
+        """As `lists`, without ever holding them all. The ids that were skipped come second."""
+        return lists_in_parts(self._lister, nodes, new_nodes, _DEFAULTS.model_copy(update=options))
 
     def looks_up(self, nodes: list[str], options: dict[str, Any]) -> bool:
         """Whether stored lists hold the whole answer, even if all that is excluded is among them."""

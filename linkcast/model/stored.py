@@ -1,11 +1,12 @@
 """A model's stored record. It holds what was learned and the network; all else is derived, or indexed."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict, astuple, replace
+from typing import Any
 
 import numpy as np
 
 from linkcast.glm.covariates.design import Design
-from linkcast.glm.covariates.terms import Recipe, build_term
+from linkcast.glm.covariates.terms import NODE_TRANSFORMS, SET_TRANSFORMS, Recipe, build_term
 from linkcast.glm.families import Family
 from linkcast.glm.kind_factors import KindFit, SharedFactors
 from linkcast.glm.parameters import Classes, Glm
@@ -14,11 +15,12 @@ from linkcast.glm.solvers.shared_factors import FactorSetting
 from linkcast.model.kind_parts import KindParts, KindTraining, kind_rankers
 from linkcast.model.parts import ModelParts, Reranker, Training, Tuning
 from linkcast.network import Network
-from linkcast.network.archive import Record, finite, require
+from linkcast.network.archive import LARGEST_PARAMETER, Record, finite, number, require, whole_number
 from linkcast.network.id_table import IdTable, id_arrays
 from linkcast.network.kind_rows import MAX_KINDS
 from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.snapshots import Question, Snapshot
+from linkcast.network.soundness import check_network
 from linkcast.network.structure import network_fields, network_record
 from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.link_weights import BLEND_TERMS, WeightFit, WeightPredictor, WeightScale
@@ -29,6 +31,10 @@ from linkcast.rerank.learner import MOST_MEMBERS, Learner, parameter_count
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import MAX_RANK, FitOptions
 from linkcast.schema.results import Report
+
+# Far beyond what a fit gives, and far under what would overflow.
+_LARGEST_FACTOR, _LARGEST_WEIGHT, _LARGEST_LOG_ODDS = 1e12, 1e4, 1e6
+_PAIR_TRANSFORMS = ("value", "reverse", "offset")
 
 
 def model_record(parts: ModelParts) -> Record:
@@ -66,50 +72,93 @@ def model_parts(record: Record, version: int, index: Record | None = None) -> Mo
     """`index` is this very model's `index_record`, which was written once the rest had been checked."""
     ids = {} if index is None else {"ids": IdTable(index["ids"])}
     network = Network(**network_fields(record["network"] | ids))
+    if index is None:
+        check_network(network)
     whole = Snapshot.whole(
         network, Question(**record["question"]) if version > 1 else Question(record["timed"])
     )
+    _check_question(whole.question)
     whole.indexes.tables.update(index["tables"] if index else {})
     require(network.events is not None or not whole.question.timed, "times")
     options, report = FitOptions(**record["options"]), Report(**record["report"])
-    require(whole.layout.pair_count > 0, "network")
-    terms = [build_term(Recipe(**recipe), network) for recipe in record["recipes"]]
+    require(whole.layout.pair_count > 0 and _is_finite(record["report"]), "network or report")
+    require(report.fit.half_life is None or report.fit.half_life > 0, "half-life")
+    terms = [build_term(_recipe(recipe), network) for recipe in record["recipes"]]
     design = Design.of(terms, *finite(record["standardisation"], (3, len(terms)), float))
+    require((design.scales > 0).all(), "standardisation")
     glm, *class_glms = (_glm(stored, network, len(terms), index is not None) for stored in record["glms"])
+    for place, term in enumerate(terms if index is None else ()):
+        largest = (term.largest + abs(design.centres[place])) / design.scales[place]
+        require(largest * max(1, *(abs(each.beta[place]) for each in (glm, *class_glms))) < 1e36, "covariate")
     kinds = record.get("kinds")
     require(len(class_glms) == (0 if kinds else max(len(report.labels) - 1, 0)), "classes")
     calibration = _calibration(record["calibration"])
-    shifts = finite(record["degree_shifts"], (DEGREE_CLASSES,), float)
+    shifts = finite(record["degree_shifts"], (DEGREE_CLASSES,), float, _LARGEST_LOG_ODDS)
     family = Family.of(options, record.get("shape"))
     require(0 < family.trials < np.inf, "shape")
     scorer = Scorer(family, design, glm, calibration=calibration, degree_shifts=shifts)
     if weights := record.get("weights"):
         fit = WeightFit(
-            WeightScale(**weights["scale"]),
+            WeightScale(**{name: _scale_entry(value) for name, value in weights["scale"].items()}),
             _glm(weights["glm"], network, 0),
-            finite(weights["blend"], (BLEND_TERMS,), float),
+            finite(weights["blend"], (BLEND_TERMS,), float, LARGEST_PARAMETER),
         )
+        require(fit.scale.spread > 0 and (fit.scale.lowest > 0 or not fit.scale.is_log), "weights")
         scorer = replace(
             scorer, weigher=WeightPredictor.of(fit, whole.layout, network.links, glm, whole.indexes)
         )
     reranker = None
     if record["plan"] is not None:
         plan = FeaturePlan(**record["plan"]) if version > 1 else _plan_of_format_1(record["plan"], whole)
+        whole_number(plan.hub_degree, 1)
         features = Features.of(plan, whole, design, glm, report.fit.half_life, whole.indexes)
         # Computing a pair's features would load every kernel, for which a stored list need not wait.
         inputs = len(record["learner"]["centres"]) if index else _inputs(replace(scorer, features=features))
         reranker = Reranker(plan, _learner(record["learner"], inputs))
         scorer = replace(scorer, features=features, learner=reranker.learner)
-    tuning = Tuning(Setting(**record["setting"]), record["trained_links"], report.tuning, record["memory"])
+    setting = Setting(**record["setting"])
+    require(all(value is None or number(value, 0, np.inf) >= 0 for value in astuple(setting)), "setting")
+    whole_number(setting.rank, 0)
+    memory = record["memory"] and number(record["memory"], 0, 1)
+    tuning = Tuning(setting, whole_number(record["trained_links"], 0), report.tuning, memory or None)
     classes = Classes(report.labels, class_glms) if class_glms else None
     training, unobserved = Training(tuning, reranker, calibration), _unobserved(record.get("unobserved"))
     kinds = kinds and _kinds(kinds, whole, scorer, options)
-    return ModelParts(whole, options, report, scorer, classes, training, unobserved, kinds)
+    require(not kinds or kinds.rankers.labels == report.labels, "kinds")
+    return ModelParts(whole, options, report, scorer, classes, training, unobserved, kinds or None)
+
+
+def _check_question(question: Question) -> None:
+    require(
+        all(type(flag) is bool for flag in (question.timed, question.repeats, question.own_clocks)),
+        "question",
+    )
+    require(question.timed or not question.repeats, "question")
+    if question.min_weight is not None:
+        number(question.min_weight, -np.inf, np.inf)
+
+
+def _is_finite(tree: Any) -> bool:
+    if isinstance(tree, dict | list):
+        return all(map(_is_finite, tree.values() if isinstance(tree, dict) else tree))
+    return not isinstance(tree, float) or bool(np.isfinite(tree))
+
+
+def _recipe(stored: Record) -> Recipe:
+    recipe = Recipe(**stored)
+    require(isinstance(recipe.name, str) and isinstance(recipe.columns, list), "term")
+    require(recipe.transform in (*SET_TRANSFORMS, *NODE_TRANSFORMS, *_PAIR_TRANSFORMS), "term")
+    require(number(recipe.constant, -1e300, 1e300) != 0 or recipe.transform not in SET_TRANSFORMS, "term")
+    return recipe
+
+
+def _scale_entry(value: Any) -> Any:
+    return value if isinstance(value, bool) else number(value, -1e300, 1e300)
 
 
 def _calibration(stored: Record) -> Calibration:
-    numbers = {name: float(value) for name, value in stored.items() if value is not None}
-    require(np.isfinite(list(numbers.values())).all() and numbers.get("ceiling", 1) > 0, "calibration")
+    numbers = {name: number(value) for name, value in stored.items() if value is not None}
+    require(numbers.get("ceiling", 1) > 0 and 0 <= numbers.get("growth", 1) <= 10, "calibration")
     return Calibration(**numbers)
 
 
@@ -134,8 +183,10 @@ def _kinds(stored: Record, whole: Snapshot, any_link: Scorer, options: FitOption
     require(0 < setting.passes <= 1000 and 0 < setting.rivals <= 2**16, "setting")
     seen = KindSnapshot.whole(whole)
     factors = SharedFactors(
-        finite(stored["factors"]["nodes"], (whole.layout.size, setting.rank), np.float32),
-        finite(stored["factors"]["roles"], (seen.graph.role_count, setting.rank), np.float32),
+        finite(stored["factors"]["nodes"], (whole.layout.size, setting.rank), np.float32, _LARGEST_WEIGHT),
+        finite(
+            stored["factors"]["roles"], (seen.graph.role_count, setting.rank), np.float32, _LARGEST_WEIGHT
+        ),
     )
     training = KindTraining(setting, stored["groups"], None, _calibration(stored["calibration"]))
     alone = [_glm(each, whole.network, len(any_link.design)) for each in stored.get("alone", ())]
@@ -196,20 +247,20 @@ def _glm_record(glm: Glm, directed: bool) -> Record:
 def _glm(stored: Record, network: Network, terms: int, is_checked: bool = False) -> Glm:
     rank = len(stored["spectrum"])
     factors = [
-        table if is_checked else finite(table, (network.size, rank), np.float32)
+        table if is_checked else finite(table, (network.size, rank), np.float32, _LARGEST_FACTOR)
         for table in stored["factors"]
     ]
-    effects = [finite(table, (network.size,), float) for table in stored["effects"]]
+    effects = [finite(table, (network.size,), float, LARGEST_PARAMETER) for table in stored["effects"]]
     return Glm(
         left=factors[0],
         right=factors[network.directed],
         spectrum=finite(stored["spectrum"], (rank,), float),
         sender=effects[0],
         receiver=effects[network.directed],
-        intercept=float(stored["intercept"]),
-        beta=finite(stored["beta"], (terms,), float),
-        penalty=float(stored["penalty"]),
-        node_ridge=float(stored["node_ridge"]),
+        intercept=number(stored["intercept"]),
+        beta=finite(stored["beta"], (terms,), float, LARGEST_PARAMETER),
+        penalty=number(stored["penalty"], 0, 1e300),
+        node_ridge=number(stored["node_ridge"], 1e-300, 1e300),
     )
 
 
@@ -222,7 +273,7 @@ def _learner(stored: Record, inputs: int) -> Learner:
     members = len(stored["parameters"])
     require(1 <= members <= MOST_MEMBERS, "learner")
     return Learner(
-        finite(stored["centres"], (inputs,), np.float32),
-        finite(stored["scales"], (inputs,), np.float32),
-        finite(stored["parameters"], (members, parameter_count(inputs)), np.float32),
+        finite(stored["centres"], (inputs,), np.float32, 1e37),
+        finite(stored["scales"], (inputs,), np.float32, LARGEST_PARAMETER),
+        finite(stored["parameters"], (members, parameter_count(inputs)), np.float32, _LARGEST_WEIGHT),
     )

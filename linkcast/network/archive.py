@@ -4,6 +4,7 @@ A record is a tree of dicts, lists and JSON values whose leaves may also be arra
 `Texts`. The document `record` holds the tree, with each such leaf replaced by a reference to its arrays.
 """
 
+import errno
 import json
 import math
 import mmap
@@ -20,6 +21,8 @@ from linkcast.numerics.arrays import Csr, canonical
 from linkcast.schema.errors import FormatError
 
 FORMAT_VERSION = 2
+LARGEST_PARAMETER = 1e18
+"""Beyond the largest that a fit can give, and small enough that a product of two is a finite float32."""
 
 # Arrays start at multiples of this, so that a mapped file serves as it is. NumPy pads its own header to it.
 _ALIGNMENT = 64
@@ -112,17 +115,13 @@ def _read(
             return build(_decode(members, document["record"]), document["format"])
     except FormatError:
         raise
-    except (
-        zipfile.BadZipFile,
-        ArithmeticError,
-        AttributeError,
-        EOFError,
-        LookupError,
-        RuntimeError,
-        TypeError,
-        ValueError,
-    ) as error:
-        raise FormatError(f"This is not a Linkcast {kind} file, or it is damaged ({error}).") from error
+    except Exception as error:
+        # Such as a missing file or a full disk. A bad offset in the archive is an EINVAL.
+        if isinstance(error, MemoryError) or (isinstance(error, OSError) and error.errno != errno.EINVAL):
+            raise
+        raise FormatError(
+            f"This is not a Linkcast {kind} file, or it is damaged ({str(error)[:300]})."
+        ) from error
 
 
 def require(condition: bool | np.bool_, what: str) -> None:
@@ -138,9 +137,20 @@ def indices(array: np.ndarray, size: int, lowest: int = 0) -> np.ndarray:
     return array
 
 
-def finite(array: np.ndarray, shape: tuple[int, ...], dtype: type) -> np.ndarray:
-    """`array`, checked to have this shape and type, and no NaN or infinity."""
-    require(array.shape == shape and array.dtype == dtype and np.isfinite(array).all(), "array")
+def number(value: Any, least: float = -LARGEST_PARAMETER, most: float = LARGEST_PARAMETER) -> float:
+    require(type(value) in (int, float) and least <= value <= most, "number")
+    return float(value)
+
+
+def whole_number(value: Any, least: int, most: int = 2**31 - 1) -> int:
+    require(type(value) is int and least <= value <= most, "number")
+    return value
+
+
+def finite(array: np.ndarray, shape: tuple[int, ...], dtype: type, largest: float = math.inf) -> np.ndarray:
+    """`array`, checked to have this shape and type, and no NaN or size that reaches the `largest`."""
+    require(array.shape == shape and array.dtype == dtype, "array")
+    require(-largest < array.min(initial=0) and array.max(initial=0) < largest, "array")
     return np.ascontiguousarray(array)
 
 
@@ -163,9 +173,16 @@ class _Members:
                 raise ValueError("an array is larger than memory") from error
 
     def matrix(self, names: list[str], shape: list[int]) -> Csr:
-        matrix = Csr(tuple(map(self.array, names)), shape=tuple(shape))
-        matrix.check_format(full_check=True)
-        return canonical(matrix)
+        """SciPy's own check passes row starts that end in 0, and its native code then reads out of bounds."""
+        (values, columns, starts), (height, width) = map(self.array, names), shape
+        require(type(height) is type(width) is int and 0 <= width < 2**31, "sparse matrix")
+        require(starts.dtype == np.int32 and starts.shape == (height + 1,), "sparse matrix")
+        require(
+            starts[0] == 0 and starts[-1] == len(columns) and (starts[1:] >= starts[:-1]).all(),
+            "sparse matrix",
+        )
+        values = finite(values, indices(columns, width).shape, np.float32)
+        return canonical(Csr((values, columns, starts), shape=(height, width)))
 
 
 class _MappedMembers(_Members):

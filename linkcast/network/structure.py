@@ -18,6 +18,7 @@ from linkcast.network.archive import File, Record, Texts, indices, require
 from linkcast.network.cell_items import BRACKETS, SEPARATORS
 from linkcast.network.id_table import IdTable, SideNumbers
 from linkcast.network.kind_rows import KindRows, kinds_record, stored_kinds
+from linkcast.network.soundness import check_network
 from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
 from linkcast.schema.errors import UnknownNodeError
 from linkcast.schema.results import Columns, Names
@@ -203,7 +204,12 @@ class Network:
 
     @classmethod
     def load(cls, file: File) -> Self:
-        return archive.read(file, "network", lambda record, _: cls(**network_fields(record)))
+        return archive.read(file, "network", lambda record, _: cls._checked(record))
+
+    @classmethod
+    def _checked(cls, record: Record) -> Self:
+        check_network(network := cls(**network_fields(record)))
+        return network
 
 
 def one_kind_each(links: Pairs, labels: Categories, events: Events | None) -> KindRows:
@@ -267,7 +273,7 @@ def network_fields(record: Record) -> Record:
         return ItemSets(**stored)
 
     links, events = pairs(record["links"]), record["events"]
-    if events:
+    if events is not None:
         shape = indices(events["links"], len(links)).shape
         require(events["times"].shape == events["weights"].shape == shape, "events")
     require(record["lines"] is None or record["lines"].shape == (len(links),), "lines")
@@ -276,16 +282,15 @@ def network_fields(record: Record) -> Record:
     require(names.attributes <= record["attributes"].keys(), "names")
     for coordinates in vectors.values():
         require(all(isinstance(record["attributes"][name], np.ndarray) for name in coordinates), "vectors")
-    kinds = record.get("kinds") and stored_kinds(
-        record["kinds"], links.sources, links.targets, size, bool(events)
-    )
+    if (kinds := record.get("kinds")) is not None:
+        kinds = stored_kinds(kinds, links.sources, links.targets, size, bool(events))
     return record | {
         "kinds": kinds,
         "names": names,
         "links": links,
         "directed": bool(record["directed"]),
         "weighted": bool(record["weighted"]),
-        "labels": record["labels"] and column(record["labels"], len(links)),
+        "labels": None if record["labels"] is None else column(record["labels"], len(links)),
         "events": events and Events(**events),
         "attributes": {name: column(stored, size) for name, stored in record["attributes"].items()},
         "sets": {name: item_sets(stored) for name, stored in record["sets"].items()},

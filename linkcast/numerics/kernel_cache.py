@@ -28,6 +28,14 @@ def cache_for(function: Callable[..., Any]) -> FunctionCache | NullCache:
     return NullCache()
 
 
+def is_cached(kernel: Any) -> bool:
+    """Whether it was compiled for this processor and this source, with any types."""
+    if not isinstance(kernel._cache, FunctionCache):
+        return False
+    processor = kernel.targetctx.codegen().magic_tuple()
+    return any(key[1] == processor for key in kernel._cache._cache_file._load_index())
+
+
 def _spare_folder() -> Path:
     root = os.environ.get("LINKCAST_CACHE_DIR") or tempfile.gettempdir()
     folder = Path(root, f"linkcast-kernels-{os.getuid()}").expanduser()

@@ -9,9 +9,11 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from pathlib import Path
 from threading import current_thread
 from typing import TypeVar
+
+from linkcast.numerics.cgroups import cpu_limit
+from linkcast.numerics.pace import pacer
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
@@ -22,15 +24,7 @@ _THREAD_NAME = "linkcast-compute"
 def usable_cores() -> int:
     """The cores that this process may use, within a container's CPU quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for files in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
-        try:
-            text = " ".join(Path("/sys/fs/cgroup", name).read_text() for name in files)
-            quota, period = map(int, text.split())
-        except (OSError, ValueError):
-            continue
-        if quota > 0:
-            return min(cores, math.ceil(quota / period))
-    return cores
+    return min(cores, math.ceil(cpu_limit() or cores))
 
 
 def thread_count() -> int:
@@ -43,7 +37,7 @@ def in_parallel(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Ite
     # A pool thread that waited on its own pool could deadlock.
     if threads == 1 or len(pieces) < 2 or current_thread().name.startswith(_THREAD_NAME):
         return map(work, pieces)
-    return _pool(os.getpid(), threads).map(work, pieces)
+    return _pool(os.getpid(), threads, pacer.get().lane).map(work, pieces)
 
 
 def slices(length: int, step: int) -> list[slice]:
@@ -54,6 +48,6 @@ _default_threads = cache(usable_cores)
 
 
 @cache
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
-    """One pool per process, since a forked child inherits a pool but not its threads."""
+def _pool(process: int, threads: int, lane: int) -> ThreadPoolExecutor:
+    """One for each lane and process, since a forked child inherits a pool but not its threads."""
     return ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_NAME)

@@ -10,7 +10,8 @@ import numpy as np
 from linkcast.glm.parameters import Classes
 from linkcast.network import Network
 from linkcast.numerics.arrays import Floats, Ints, Mask
-from linkcast.numerics.threads import in_parallel, slices
+from linkcast.numerics.pace import paced
+from linkcast.numerics.threads import in_parallel, slices, thread_count
 from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.labels import check_only_kind, label_number
 from linkcast.predicting.overlay import Overlay
@@ -21,7 +22,7 @@ from linkcast.predicting.unobserved import UnobservedPairs
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError
 
-_BATCHES_AT_ONCE, _LOOK_UPS_AT_ONCE, _KIND_SCORES_AT_ONCE = 16, 4096, 2**17
+_LOOK_UPS_AT_ONCE, _KIND_SCORES_AT_ONCE = 4096, 2**17
 
 
 @dataclass(frozen=True)
@@ -71,14 +72,14 @@ class Answerer:
 
         def computed(some: Ints) -> Iterator[Lists]:
             batches = [some[part] for part in slices(len(some), self.ranker.batch_size(k))]
-            for part in slices(len(batches), _BATCHES_AT_ONCE):
+            for part in paced(slices(len(batches), 4 * thread_count())):
                 yield from in_parallel(best, batches[part])
 
         ready = self.ranker.ready
         if ready is None or not self.is_plain(k + spare, allowed, include_known):
             yield from computed(pivots)
             return
-        for part in slices(len(pivots), _LOOK_UPS_AT_ONCE):
+        for part in paced(slices(len(pivots), _LOOK_UPS_AT_ONCE)):
             is_held = ready.holds(some := pivots[part], k, absent)
             *ends, scores = ready.entries(some[is_held], k + spare, absent)
             found = Lists(PairBatch(ends[0], ends[1], self.ranker.incoming), scores)
@@ -137,7 +138,7 @@ class Answerer:
         parts = slices(len(lists.pairs), max(1, _KIND_SCORES_AT_ONCE // len(self.kinds.labels)))
         return [
             row
-            for part in parts
+            for part in paced(parts)
             for row in _highest(self.kinds.labels, self.kinds.chances(lists.pairs[part], self._odds), count)
         ]
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from linkcast.network import Network
+from linkcast.numerics.pace import paced
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import slices
 from linkcast.predicting.answers import Answerer
@@ -32,7 +33,7 @@ def best_entrants(
     entrants = np.flatnonzero(everyone if allowed is None else allowed)
     rows = {table.ids[entrant]: row for row, entrant in enumerate(entrants)}
     nodes = np.array(sorted(ids), np.int32)
-    for part in slices(len(nodes), _PAIRS_AT_ONCE // len(entrants)) if len(entrants) else ():
+    for part in paced(slices(len(nodes), _PAIRS_AT_ONCE // len(entrants))) if len(entrants) else ():
         pairs = PairBatch.product(entrants, nodes[part], ranker.incoming)
         scores = answerer.scores(pairs)
         is_barred = entries(ranker.barred(asked.include_known), pairs.pivots, pairs.others) != 0

@@ -41,6 +41,11 @@ class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
+def example(**body: Any) -> ConfigDict:
+    """For the OpenAPI document."""
+    return ConfigDict(json_schema_extra={"examples": [body]})
+
+
 Kind = TypeVar("Kind", bound=Options)
 
 

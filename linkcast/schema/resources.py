@@ -25,6 +25,7 @@ from linkcast.schema.results import (
 
 MAX_WAIT_SECONDS = 60
 MOST_ITEMS_SHOWN = 50
+NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$"
 MODEL_ID = re.compile(r"m_[0-9a-f]{21}")
 
 Item = TypeVar("Item")
@@ -37,7 +38,7 @@ def _unlike_an_id(name: str) -> str:
     return name
 
 
-AliasName = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$"), AfterValidator(_unlike_an_id)]
+AliasName = Annotated[str, Field(pattern=NAME_PATTERN), AfterValidator(_unlike_an_id)]
 
 
 class ExpiryOptions(Options):

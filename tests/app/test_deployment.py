@@ -91,6 +91,18 @@ def test_the_compose_commands_work_with_nothing_set(tmp_path):
         assert len(api.predict(api.fit(quick_fit()))) == 10
         assert ok(api.get("/readyz"))["notes"] == []
         problem(api.get("/v1/models", headers={"Host": "other.example"}), 403)
+        ok(api.get("/v1/models", headers={"Host": "api:8000"}))
+        for probe in ("/healthz", "/readyz"):
+            ok(api.get(probe, headers={"Host": "10.1.2.3:8000"}))
+
+
+@needs_redis_server
+def test_a_backup_moves_from_serve_to_compose(tmp_path, served, model):
+    commands = {"env": environment(api_key="a-key"), "check": True, "capture_output": True}
+    subprocess.run([*LINKCAST, "backup", file := tmp_path / "all.zip", "--url", served.url], **commands)
+    with composed(tmp_path, [[]], workers=0, LINKCAST_API_KEYS="a-key") as ((api,), _):
+        subprocess.run([*LINKCAST, "restore", file, "--url", str(api.base_url)], **commands)
+        assert api.predict(model) == served.api.predict(model)
 
 
 @needs_redis_server

@@ -5,7 +5,7 @@ import pytest
 
 from linkcast.network.archive import FORMAT_VERSION
 from linkcast_app.shared.store.records import STORE_FORMAT
-from tests.support.service import ok, refusal, serving
+from tests.support.service import Api, ok, problem, refusal, serving
 from tests.support.stored import FOLDER, NODES, TEST_LINKS
 
 
@@ -48,6 +48,15 @@ def test_a_kept_store_opens_and_a_newer_one_is_refused(kept, tmp_path):
             assert then.items() <= now.items()
             resumed = api.evaluated(expected["queued_evaluation"])
             assert resumed["model"] == pytest.approx(then["model"], abs=0.02)
+        if live := expected.get("live"):
+            assert live["alias"].items() <= ok(api.get("/v1/aliases/live")).items()
+            for _ in ("the refit", "the model before it"):
+                for source, target in (change["add_edges"][0] for change in live["changes"][:3]):
+                    assert target not in [each["target"] for each in api.predict("live", source, k=40)]
+                problem(api.ask("live", "n39"), 404)
+                api.post("/v1/aliases/live/rollback")
+            with Api(served.url, expected["key"]) as other:
+                assert other.ids("networks") == [expected["other_network"]]
         # Adding to an older store raises its format, which keeps out the versions that would damage it.
         assert api.evaluated(api.evaluate("reranked", **TEST_LINKS))["status"] == "ready"
         assert int(served.redis.hget("linkcast:meta", "format")) == STORE_FORMAT

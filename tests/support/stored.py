@@ -11,7 +11,7 @@ from pathlib import Path
 from linkcast.network.archive import FORMAT_VERSION
 from linkcast_app.shared.store.records import STORE_FORMAT
 from tests.support.bodies import communities, quick_fit, unseen_links
-from tests.support.service import eventually, frozen, is_gone, ok, serving
+from tests.support.service import Api, eventually, frozen, is_gone, ok, serving, settle
 
 FOLDER = Path(__file__).parents[1] / "app" / "stored"
 NODES = ["n0", "n2", "n4"]
@@ -57,16 +57,33 @@ def anonymous(member):
 
 
 def main():
-    with tempfile.TemporaryDirectory() as scratch, serving(Path(scratch)) as served:
+    with tempfile.TemporaryDirectory() as scratch, serving(Path(scratch), api_keys="admin") as served:
         api, folder = served.api, Path(scratch)
         models = {alias: api.model(api.fit(body | {"alias": alias})) for alias, body in fits().items()}
         assert all(api.listed(alias)["status"] == "ready" for alias in models)
+        live = {
+            "name": "live",
+            "changes": [{"add_edges": [link]} for link in unseen_links()[:3]] + [{"remove_nodes": ["n39"]}],
+        }
+        api.fit(quick_fit(alias="live"))
+        for number, change in enumerate(live["changes"]):
+            ok(api.post("/v1/aliases/live/changes", json=change), 201)
+            if number == 1:
+                api.ended(ok(api.post("/v1/aliases/live/refit"), 202)["id"])
+        live["alias"] = eventually(
+            lambda: (now := ok(api.get("/v1/aliases/live")))["history"][0]["links"] and now
+        )
+        settle(served)
         expected = {
+            "live": live,
+            "key": ok(api.post("/v1/keys", json={"name": "kept", "project": "other"}), 201)["key"],
             "models": models,
             "networks": ok(api.get("/v1/networks"))["items"],
             "predictions": {alias: api.predict_many(alias, nodes=NODES, k=5) for alias in models},
             "evaluation": api.evaluated(api.evaluate("reranked", **TEST_LINKS)),
         }
+        with Api(served.url, expected["key"]) as other:
+            expected["other_network"] = other.upload(communities())
         with frozen(served.process):
             worker = served.part("worker")
             worker.terminate()

@@ -13,14 +13,13 @@ from celery.exceptions import SecurityWarning
 
 from linkcast.numerics.threads import usable_cores
 from linkcast_app.shared.jobs.upkeep import Upkeep
-from linkcast_app.shared.machine_memory import usable_memory
+from linkcast_app.shared.machine_memory import fit_bytes
 from linkcast_app.shared.store.connection import AWAY
 from linkcast_worker.tasks import celery, settings, store
 
 
 def main() -> None:
     name = f"{secrets.token_hex(4)}@{socket.gethostname()}"
-    fit_bytes = settings.max_fit_bytes or usable_memory() // settings.worker_concurrency
     stopping = threading.Event()
 
     def report_presence() -> None:
@@ -29,7 +28,7 @@ def main() -> None:
             store.jobs.release(name)
             store.steps.release(name)
         else:
-            store.status.announce_worker(name, fit_bytes)
+            store.status.announce_worker(name, fit_bytes(settings, store.status.used(store.project)))
 
     def hand_back_jobs(**_: object) -> None:
         # Celery waits for running tasks. Without their leases they stop at their next report of progress.

@@ -10,9 +10,9 @@ from typing import Self, TypeVar
 from redis import RedisError
 
 from linkcast_app.shared.logs import fields
-from linkcast_app.shared.service_errors import FilesAwayError
+from linkcast_app.shared.service_errors import DiskFullError, FilesAwayError
 from linkcast_app.shared.store.blobs import DraftExpiredError
-from linkcast_app.shared.store.connection import AWAY
+from linkcast_app.shared.store.connection import AWAY, is_disk_full
 
 log = logging.getLogger("linkcast.worker")
 
@@ -21,6 +21,7 @@ Result = TypeVar("Result")
 BEAT_SECONDS = 0.25
 # How long abandoned work may go without a check before its process is ended.
 _GRACE_SECONDS = 30
+_PASSING = (*AWAY, DraftExpiredError, FilesAwayError, DiskFullError)
 
 
 class AbandonedError(Exception):
@@ -46,11 +47,13 @@ class Heartbeat:
             raise AbandonedError
 
     def patiently(self, action: Callable[[], Result]) -> Result:
-        """Outlast an outage of Redis or of the files, so that it costs no finished work."""
+        """Outlast an outage of Redis or of the files, or a full disk, so that it costs no finished work."""
         while True:
             try:
                 return action()
-            except (*AWAY, DraftExpiredError, FilesAwayError):
+            except Exception as error:
+                if not (isinstance(error, _PASSING) or is_disk_full(error)):
+                    raise
                 if self._abandoned.wait(BEAT_SECONDS):
                     raise AbandonedError from None
 

@@ -1,6 +1,7 @@
 """The Celery application and its one task."""
 
 import logging
+import time
 from functools import partial
 
 from celery import Task, signals
@@ -56,9 +57,21 @@ celery.conf.update(
 class PromptConsumer(Consumer):
     def ensure_connected(self, conn: Connection) -> Connection:
         """Try every second. Celery's own pauses grow to 30 seconds, for which jobs would wait in vain."""
+        # A replica takes the connection, and then refuses to hand out a message.
+        while not _is_primary_there():
+            maybe_shutdown()
+            time.sleep(1)
         conn.ensure_connection(interval_start=1, interval_step=0, interval_max=1, callback=maybe_shutdown)
         self.first_connection_attempt = False
         return conn
+
+
+def _is_primary_there() -> bool:
+    try:
+        store.status.check_primary()
+    except AWAY:
+        return False
+    return True
 
 
 @signals.setup_logging.connect

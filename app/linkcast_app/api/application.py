@@ -1,6 +1,7 @@
 """The one place that wires the API together."""
 
 import gc
+import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib.metadata import version
@@ -15,12 +16,22 @@ from threadpoolctl import threadpool_limits
 
 from linkcast_app.api.middleware.access import Access
 from linkcast_app.api.middleware.error_answers import AnswerErrors
+from linkcast_app.api.middleware.http_manners import Innermost, Outermost
 from linkcast_app.api.middleware.observe import Observe
 from linkcast_app.api.middleware.quick_answers import QuickAnswers
 from linkcast_app.api.openapi import complete_openapi
 from linkcast_app.api.problems import handle_error
 from linkcast_app.api.process_state import Service
-from linkcast_app.api.routes import aliases, diagnostics, evaluations, health, models, networks, predictions
+from linkcast_app.api.routes import (
+    aliases,
+    diagnostics,
+    evaluations,
+    health,
+    models,
+    networks,
+    operation,
+    predictions,
+)
 from linkcast_app.shared.logs import configure_logging
 from linkcast_app.shared.settings import Settings
 from linkcast_app.web import add_page
@@ -40,6 +51,8 @@ def create_app() -> FastAPI:
     configure_logging(settings.log_level)
     # Requests already run side by side, and BLAS's own threads would only spin against them.
     threadpool_limits(1, "blas")
+    # A list takes Python's lock dozens of times, and waits this long each time that bulk work has it.
+    sys.setswitchinterval(0.001)
     service = Service(settings)
 
     @asynccontextmanager
@@ -63,7 +76,7 @@ def create_app() -> FastAPI:
     )
     app.state.service = service
     # Routes are tried in order, so the busiest come first.
-    for module in (predictions, models, evaluations, diagnostics, networks, aliases, health):
+    for module in (predictions, models, evaluations, diagnostics, networks, aliases, operation, health):
         app.include_router(module.router)
     add_page(app)
     complete_openapi(app)
@@ -80,9 +93,11 @@ def _middleware(service: Service) -> list[Middleware]:
         expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID"],
     )
     return [
+        Middleware(Outermost, service.settings.root_path),
         Middleware(Observe),
         *([cors] if service.settings.cors_origins else []),
         Middleware(AnswerErrors),
-        Middleware(Access, service.settings),
+        Middleware(Access, service.settings, service.key_checks),
         Middleware(QuickAnswers, service),
+        Middleware(Innermost, service.settings.root_path),
     ]

@@ -100,7 +100,7 @@ def _key(model: ServedModel, request: _Request) -> Hashable:
     options = {name: value for name, value in request.options.items() if name not in own}
     # Which side `candidates` are taken from depends on all the nodes of a call.
     is_unsure = model.network.bipartite and options["direction"] is None and options.get("candidates")
-    if is_unsure or options["unknown"] == "skip" or options["k"] > LONGEST:
+    if is_unsure or options["unknown"] == "skip":
         return id(request)
     try:
         return bool(request.new_nodes), orjson.dumps(options, default=BaseModel.model_dump)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -19,11 +20,13 @@ log = logging.getLogger("linkcast.api")
 
 
 class LoadedModels:
-    def __init__(self, store: Store, loaded: Loaded) -> None:
-        self._store, self._loaded = store, loaded
+    def __init__(self, store: Store, loaded: Loaded, first_loaded: threading.Event) -> None:
+        """`first_loaded` is set once the models that were there at the start are ready to answer."""
+        self._store, self._loaded, self._first_loaded = store, loaded, first_loaded
         self._background = ThreadPoolExecutor(1, "preload")
         self._awaiting_lists: set[str] = set()
         self._preloaded: set[str] = set()
+        self._has_swept = False
 
     async def get(self, model_id: str) -> ServedModel:
         return await self._loaded.get(model_id, self._load)
@@ -39,9 +42,15 @@ class LoadedModels:
                     elif not record.why_no_lists:
                         continue
             self._awaiting_lists.discard(model_id)
+        # Where none has an alias, any other model loads the kernels.
+        if not (aliased or self._has_swept) and (newest := self._store.catalog.newest_ready()):
+            aliased = {newest}
         for model_id in sorted(aliased - self._preloaded, reverse=True):
             self._background.submit(self._preload, model_id, loop)
-        self._preloaded = aliased
+        if not self._has_swept:
+            # Loading a model queues its warm-up, so this goes to the back of the queue once more.
+            self._background.submit(self._background.submit, self._first_loaded.set)
+        self._preloaded, self._has_swept = aliased, True
 
     def close(self) -> None:
         self._background.shutdown(wait=False, cancel_futures=True)
@@ -54,7 +63,7 @@ class LoadedModels:
             with suppress(RedisError):
                 self._store.lists.ask_for(model_id)
             self._awaiting_lists.add(model_id)
-        self._background.submit(model.warm_up)
+        self._background.submit(model.warm_up_all)
         return model, size
 
     def _map_again(self, record: ModelRecord) -> None:

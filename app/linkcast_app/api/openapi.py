@@ -30,15 +30,16 @@ _EVENT = {
     },
 }
 _ERRORS = {
-    401: "The key is missing or unknown.",
-    403: "The key is read-only; or the service has no keys, and the Host or Origin is foreign.",
+    401: "The key is missing, unknown, revoked or expired.",
+    403: "The key may not do this; or the service has no keys, and the Host or Origin is foreign.",
     404: "There is no such id, alias or node.",
+    408: "The client stopped sending the body.",
     409: "The model is not ready, or what would be deleted is in use.",
     413: "The request, or the fit that it asks for, passes a limit.",
     422: "The input is broken or ambiguous, or an option is unknown.",
-    429: "The queue is full.",
-    503: "Redis is away.",
-    507: "The store is full.",
+    429: "The queue is full, or the key has used its requests of this minute.",
+    503: "Redis is away, the process is busy or warming up, or the request ran out of time.",
+    507: "The store, the project's quota or the disk is full.",
 }
 
 _bodies: dict[str, type[BaseModel]] = {}
@@ -110,6 +111,8 @@ def _complete(document: Json) -> None:
         for operation in operations.values():
             if needs_key(path):
                 operation["security"] = [{"key": []}, {}]
+            if "requestBody" in operation:
+                operation["responses"]["408"] = errors(408)[408]
             answers = operation["responses"].get("200", {}).get("content", {})
             if "text/event-stream" in answers:
                 # FastAPI writes `itemSchema`, which strict readers of OpenAPI 3.1 refuse.

@@ -1,7 +1,6 @@
 """Every error as `application/problem+json`."""
 
 import difflib
-import errno
 import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
@@ -9,20 +8,26 @@ from typing import Any
 
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
+from redis.exceptions import NoPermissionError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
 from linkcast.schema.errors import InputError, TooLargeError, UnknownNodeError
 from linkcast.schema.resources import Problem
-from linkcast_app.shared.service_errors import ServiceError
+from linkcast_app.shared.service_errors import OutOfTimeError, ServiceError
 from linkcast_app.shared.store.blobs import DraftExpiredError
-from linkcast_app.shared.store.connection import AWAY, REDIS_IS_FULL, is_full
+from linkcast_app.shared.store.connection import AWAY, DISK_IS_FULL, REDIS_IS_FULL, is_disk_full, is_full
 
 log = logging.getLogger("linkcast.api")
 
 MEDIA_TYPE = "application/problem+json"
 
-_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "1"}}
+_HEADERS = {
+    401: {"WWW-Authenticate": "Bearer"},
+    408: {"Connection": "close"},
+    429: {"Retry-After": "5"},
+    503: {"Retry-After": "1"},
+}
 _MAX_COMPLAINTS = 5
 
 
@@ -74,18 +79,18 @@ def _explain(error: Exception) -> tuple[int, str]:
             return 422, describe_invalid([{**each, "loc": each["loc"][1:]} for each in error.errors()])
         case HTTPException(status_code=404):
             return 404, "There is no such route. /docs lists them."
-        case HTTPException(status_code=405):
-            return 405, "This route does not take that method. /docs lists the routes."
         case HTTPException():
             return error.status_code, error.detail
         case ClientDisconnect():
             return 400, "The client left before its request was complete."
         case MemoryError():
             return 413, "The API ran out of memory on this request. Send less, or give it more memory."
-        case OSError(errno=errno.ENOSPC):
-            return 507, "The API's temporary folder is full. Free some disk space."
+        case NoPermissionError():
+            return 503, f"Redis's user lacks a permission: {error}. The manual has the ACL that it needs."
+    if is_disk_full(error):
+        return 507, DISK_IS_FULL
     if isinstance(error, (*AWAY, DraftExpiredError)):
-        return 503, "Redis is away or still loading its data. Try again in a moment."
+        return 503, "Redis is away, still loading its data, or failing over. Try again in a moment."
     if is_full(error):
         return 507, REDIS_IS_FULL
     log.error("Request raised", exc_info=error)
@@ -95,6 +100,8 @@ def _explain(error: Exception) -> tuple[int, str]:
 def problem_response(error: Exception) -> Response:
     problem = problem_for(error)
     headers = error.headers if isinstance(error, HTTPException) else _HEADERS.get(problem.status)
+    if isinstance(error, ServiceError) and (error.retry_after or isinstance(error, OutOfTimeError)):
+        headers = {"Retry-After": str(error.retry_after)} if error.retry_after else None
     return Response(problem.model_dump_json(), problem.status, headers, MEDIA_TYPE)
 
 

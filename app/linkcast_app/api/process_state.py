@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, suppress
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
 from copy import copy
 from typing import TypeVar
 
@@ -15,23 +15,28 @@ from linkcast.model.live import LiveModel
 from linkcast.model.served import ServedModel
 from linkcast.network import Network
 from linkcast.numerics.threads import usable_cores
+from linkcast_app.api.bulk_work import BulkWork
 from linkcast_app.api.caches import Answers, Loaded
+from linkcast_app.api.job_watch import JobWatch, Watched
 from linkcast_app.api.joint_calls import JointCalls
 from linkcast_app.api.live_aliases import Followed, LiveAliases, MovedError
 from linkcast_app.api.loaded_models import LoadedModels
 from linkcast_app.api.uploads.bodies import spooled
 from linkcast_app.api.uploads.intake import Action, Outcome, Submission
+from linkcast_app.api.warmth import Warmth
 from linkcast_app.shared.jobs.broker import make_celery, try_to_announce
 from linkcast_app.shared.jobs.upkeep import Upkeep
-from linkcast_app.shared.machine_memory import usable_memory
-from linkcast_app.shared.service_errors import NotFoundError
+from linkcast_app.shared.machine_memory import model_cache_bytes
+from linkcast_app.shared.service_errors import DiskFullError, NotFoundError
 from linkcast_app.shared.settings import ReadLimits, Settings
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.alias_records import AliasRecord
 from linkcast_app.shared.store.change_appends import ChangeAppends
+from linkcast_app.shared.store.connection import DISK_IS_FULL
 from linkcast_app.shared.store.model_names import Names, Target
 from linkcast_app.shared.store.records import Mark
 from linkcast_app.shared.store.status import Quotas
+from linkcast_app.shared.store.tenants import KeyChecks
 
 Result = TypeVar("Result")
 
@@ -46,17 +51,18 @@ class Service:
         self.settings, self.limits = settings, ReadLimits()
         self.store = Store(settings)
         self.appends = ChangeAppends(settings)
+        self.key_checks, self.warmth, self._job_watch = KeyChecks(settings), Warmth(), JobWatch(self.store)
         self._names = Names(settings)
         self._live = LiveAliases()
         self._of_projects = {self.store.project: self}
         self._quotas: TTLCache[str, Quotas] = TTLCache(10_000, settings.sweep_seconds)
         self.answers = Answers(settings.answer_cache_bytes)
         self._celery = make_celery(settings)
-        self._loaded = Loaded(settings.model_cache_bytes or usable_memory() // 4)
-        self._models = LoadedModels(self.store, self._loaded)
+        self._loaded = Loaded(model_cache_bytes(settings))
+        self._models = LoadedModels(self.store, self._loaded, self.warmth.models_loaded)
         # Each kind of work has its own threads, so that uploads and batches never queue ahead of one list.
         self.joint_calls = JointCalls(max(2, min(usable_cores(), 4)))
-        self._bulk_threads = ThreadPoolExecutor(8, "bulk")
+        self._bulk_work = BulkWork(settings.max_request_seconds)
         self._upload_threads = ThreadPoolExecutor(2, "upload")
         self._large_upload_threads = ThreadPoolExecutor(2, "large-upload")
 
@@ -76,21 +82,27 @@ class Service:
             self._models.sweep(loop, set(holders.values()))
 
         upkeep = Upkeep(self.store, self._celery, also=own_sweep)
+        self.warmth.start(compiles=self.settings.redis_dir is None)
         upkeep.start()
         yield
         upkeep.stop()
         self._models.close()
         await self._names.close()
         await self.appends.close()
+        await self.key_checks.close()
 
-    async def bulk(self, work: Callable[[], Result]) -> Result:
-        return await asyncio.get_running_loop().run_in_executor(self._bulk_threads, work)
+    async def bulk(self, request: Request | None, work: Callable[[], Result]) -> Result:
+        """It is stopped if the client of the `request` leaves, whose body must have been read."""
+        return await self._bulk_work.run(work, request.receive if request else None)
+
+    def watching(self, job_id: str) -> AbstractAsyncContextManager[Watched]:
+        return self._job_watch.watching(self.store, job_id)
 
     async def accept(
-        self, request: Request, action: Action[Outcome], idempotency_key: str | None
+        self, request: Request, action: Action[Outcome], idempotency_key: str | None, is_limited: bool = True
     ) -> Outcome | str:
         """What the action gives, or the id that an earlier request with this key made."""
-        async with spooled(request, self.settings) as body:
+        async with spooled(request, self.settings, is_limited) as body:
             submission = Submission(action, body, request.scope["path"], idempotency_key)
             threads = self._large_upload_threads if submission.is_large else self._upload_threads
             return await asyncio.get_running_loop().run_in_executor(threads, submission.accept, self.store)
@@ -101,6 +113,8 @@ class Service:
     async def quotas(self) -> Quotas:
         """As they were a moment ago."""
         if (quotas := self._quotas.get(self.store.project)) is None:
+            if not self.store.status.has_disk_for(0):
+                raise DiskFullError(DISK_IS_FULL)
             quotas = self._quotas[self.store.project] = await run_in_threadpool(self.store.status.quotas)
         return quotas
 

@@ -3,7 +3,7 @@
 from enum import Enum
 from typing import Annotated, Any, Literal, NotRequired
 
-from pydantic import ConfigDict, Field, PlainValidator, WithJsonSchema
+from pydantic import Field, PlainValidator, WithJsonSchema
 from typing_extensions import TypedDict
 
 from linkcast.readers import Upload
@@ -20,6 +20,7 @@ from linkcast.schema.options import (
     ReadOptions,
     ScoreOptions,
     UnknownIds,
+    example,
 )
 from linkcast.schema.resources import (
     MAX_WAIT_SECONDS,
@@ -100,14 +101,10 @@ Sets = Annotated[
 _EDGES = [["a", "b"], ["b", "c"], ["c", "a"], ["c", "d"], ["d", "e"]]
 
 
-def _example(**body: Any) -> ConfigDict:
-    return ConfigDict(json_schema_extra={"examples": [body]})
-
-
 class NetworkRequest(NetworkOptions):
     """A network to upload."""
 
-    model_config = _example(edges=_EDGES, name="letters")
+    model_config = example(edges=_EDGES, name="letters")
 
     edges: Links = Field(
         description="The network: rows of source, target, optional weight and time, or a node-link document."
@@ -125,7 +122,7 @@ class NetworkRequest(NetworkOptions):
 class ChangesRequest(Options):
     """Changes to a network. Removals come first."""
 
-    model_config = _example(add_edges=[["a", "e"]], remove_edges=[["c", "d"]])
+    model_config = example(add_edges=[["a", "e"]], remove_edges=[["c", "d"]])
 
     name: str | None = Field(None, max_length=200, description="Default: the old network's name.")
     add_edges: Table = None
@@ -154,7 +151,7 @@ class RevisionRequest(ChangesRequest, ExpiryOptions):
 class RefitRequest(FitOptions):
     """Options in place of the live model's. None is needed."""
 
-    model_config = _example()
+    model_config = example()
 
     promote: Literal["always", "if_no_worse"] = Field("if_no_worse", description="`always` skips the checks.")
     warm_start: str | None = Field(
@@ -165,7 +162,7 @@ class RefitRequest(FitOptions):
 class FitRequest(ModelOptions):
     """A fit of a stored network."""
 
-    model_config = _example(network="n_65d1c0a7e3b2f8c41d09a", alias="friends")
+    model_config = example(network="n_65d1c0a7e3b2f8c41d09a", alias="friends")
 
     network: str = Field(description="The id of a stored network.")
 
@@ -173,7 +170,7 @@ class FitRequest(ModelOptions):
 class UploadAndFitRequest(ModelOptions, NetworkRequest):
     """A network to upload and fit in one request."""
 
-    model_config = _example(edges=_EDGES, rank=1, holdout=0)
+    model_config = example(edges=_EDGES, rank=1, holdout=0)
 
 
 class ModelFileRequest(PublishOptions):
@@ -182,17 +179,23 @@ class ModelFileRequest(PublishOptions):
     file: Annotated[Any, PlainValidator(_file), Part.FILE] = Field(description="The model's file.")
 
 
+class RestoreRequest(Options):
+    """A backup of this or another service."""
+
+    file: Annotated[Any, PlainValidator(_file), Part.FILE] = Field(description="The backup's file.")
+
+
 class EvaluationRequest(EvaluationOptions):
     """Test links to judge a model on."""
 
-    model_config = _example(links=[["a", "d"], ["b", "e"]], non_links=[["a", "e"]], k=[1, 3])
+    model_config = example(links=[["a", "d"], ["b", "e"]], non_links=[["a", "e"]], k=[1, 3])
 
     links: Links = Field(description="Source, target: real links that the model was not fitted on.")
     non_links: Links = Field(None, description="Source, target: pairs that are known not to be links.")
 
 
 class AliasRequest(Schedule):
-    model_config = _example(model="m_65d1c0a7e3b2f8c41d09a")
+    model_config = example(model="m_65d1c0a7e3b2f8c41d09a")
 
     model: str | None = Field(None, description="The id or alias of a ready model. A new alias needs one.")
 
@@ -200,7 +203,7 @@ class AliasRequest(Schedule):
 class PredictionsRequest(ListOptions):
     """Lists for each of `nodes`, then for each of `new_nodes`."""
 
-    model_config = _example(nodes=["a", "b"], k=3, new_nodes=[{"id": "z", "links": ["c"]}])
+    model_config = example(nodes=["a", "b"], k=3, new_nodes=[{"id": "z", "links": ["c"]}])
 
     nodes: list[NodeId] = Field([], description="Ids of the network's nodes.")
     new_nodes: list[NewNode] = Field([], max_length=1000)
@@ -212,7 +215,7 @@ def _list_option(name: str) -> Any:
 
 
 class ScoresRequest(ScoreOptions):
-    model_config = _example(pairs=[["a", "d"], ["b", "e"]])
+    model_config = example(pairs=[["a", "d"], ["b", "e"]])
 
     pairs: list[tuple[NodeId, NodeId]] = Field(description="Each a source and a target.")
 

@@ -10,12 +10,13 @@ import redis
 import uvicorn
 from uvicorn.supervisors import Multiprocess
 
+from linkcast_app.api.connections import WatchedConnection
 from linkcast_app.api.middleware.access import is_loopback
 from linkcast_app.shared.logs import configure_logging
 from linkcast_app.shared.service_errors import ServiceError, StartupError, UnreadableError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import Store
-from linkcast_app.shared.store.connection import AWAY
+from linkcast_app.shared.store.connection import AWAY, is_full
 
 
 def check_store(settings: Settings) -> None:
@@ -23,10 +24,18 @@ def check_store(settings: Settings) -> None:
     try:
         store = Store(settings)
         store.blobs.check_places()
-    except ServiceError as error:
-        raise StartupError(str(error)) from error
+    except (ServiceError, OSError) as error:
+        # The service starts on a full disk too, to serve what it can and to carry on when there is room.
+        if not is_full(error):
+            raise StartupError(str(error)) from error
     with suppress(*AWAY):
         try:
+            if refused := store.status.refused_commands():
+                raise StartupError(
+                    f"Redis's user may not run {', '.join(refused[:8])}{' and more' * (len(refused) > 8)} "
+                    f"on keys "
+                    "that start with linkcast:. Give it `~linkcast:* +@all -@dangerous +info`."
+                )
             store.status.check_format()
         except redis.AuthenticationError as error:
             raise StartupError("Redis refused the password. Check LINKCAST_REDIS_PASSWORD.") from error
@@ -57,6 +66,7 @@ def run_api(listener: socket.socket, workers: int, settings: Settings) -> None:
         "linkcast_app.api.application:create_app",
         factory=True,
         workers=workers,
+        http=WatchedConnection,
         ws="none",
         log_config=None,
         access_log=False,

@@ -4,7 +4,17 @@ from typing import Annotated
 
 import typer
 
-from linkcast_app.cli import aliasing, diagnosing, fitting, judging, managing, predicting, running, uploading
+from linkcast_app.cli import (
+    aliasing,
+    diagnosing,
+    fitting,
+    judging,
+    managing,
+    operating,
+    predicting,
+    running,
+    uploading,
+)
 from linkcast_app.cli.flags import reporting_errors
 from linkcast_app.shared.service_errors import StartupError
 
@@ -39,7 +49,7 @@ def commands() -> typer.Typer:
     )
     cli.callback()(_before_any_command)
     running.register(cli)
-    for group in (fitting, judging, diagnosing, uploading, predicting, aliasing, managing):
+    for group in (fitting, judging, diagnosing, uploading, predicting, aliasing, managing, operating):
         for command in group.COMMANDS:
             cli.command()(reporting_errors(command))
     return cli

@@ -35,7 +35,11 @@ def launch(host: str, port: int, data_dir: Path, example: bool) -> None:
         settings.redis_url, settings.redis_password = SecretStr(folder.redis_url), None
         url = _url(listener)
         settings.cache_dir = settings.cache_dir or data_dir.absolute() / "cache"
-        own = {"LINKCAST_REDIS_URL": folder.redis_url, "LINKCAST_REDIS_PASSWORD": ""}
+        own = {
+            "LINKCAST_REDIS_URL": folder.redis_url,
+            "LINKCAST_REDIS_PASSWORD": "",
+            "LINKCAST_REDIS_DIR": str(folder.redis_dir),
+        }
         with Supervisor(
             folder, os.environ | own | {"LINKCAST_CACHE_DIR": str(settings.cache_dir)}
         ) as supervisor:

@@ -24,7 +24,7 @@ _USABLE_SOCKET_PATH = re.compile(r"[A-Za-z0-9_./-]{1,100}")
 class DataFolder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.redis_log = path / "redis.log"
+        self.redis_dir, self.redis_log = path / "redis", path / "redis.log"
         # Nothing under `run` outlives the service, and only its owner can enter.
         self._run = path / "run"
         self._scratch = self._run / "tmp"
@@ -43,7 +43,7 @@ class DataFolder:
         except OSError as error:
             raise StartupError(f"Cannot use {self.path} as the data folder: {error.strerror}.") from error
         self._end_leftovers()
-        for folder in (self._run, self._scratch, self.path / "redis"):
+        for folder in (self._run, self._scratch, self.redis_dir):
             folder.mkdir(mode=0o700, exist_ok=True)
         if not _USABLE_SOCKET_PATH.fullmatch(str(self._socket)):
             self._socket = Path(tempfile.mkdtemp(prefix="linkcast-", dir="/tmp"), "redis.sock")
@@ -65,8 +65,11 @@ class DataFolder:
     def empty_scratch(self, part: str) -> Path:
         """A part's temporary folder, without what its killed predecessor left."""
         folder = self._scratch / part
-        shutil.rmtree(folder, ignore_errors=True)
-        folder.mkdir(exist_ok=True)
+        # The folder itself stays, since a full disk might not let it be made again.
+        with suppress(OSError):
+            folder.mkdir(exist_ok=True)
+            for left in folder.iterdir():
+                shutil.rmtree(left, ignore_errors=True) if left.is_dir() else left.unlink()
         return folder
 
     def redis_command(self) -> list[str]:
@@ -74,7 +77,7 @@ class DataFolder:
             "port": 0,
             "unixsocket": self._socket,
             "unixsocketperm": 700,
-            "dir": self.path / "redis",
+            "dir": self.redis_dir,
             "logfile": self.redis_log,
             "appendonly": "yes",
             # Every write is on disk before Redis answers, and so before a 201 or 202.
@@ -90,9 +93,15 @@ class DataFolder:
     def note_processes(self, pids: dict[str, int]) -> None:
         """Write down the children, for the next launcher to end if this one is killed."""
         parts = {name: {"pid": pid, "started": _start_time(pid)} for name, pid in pids.items()}
-        draft = self._processes.with_suffix(".new")
-        draft.write_text(json.dumps({"folder": self._identity(), "redis": self.redis_url, "parts": parts}))
-        draft.replace(self._processes)
+        text = json.dumps({"folder": self._identity(), "redis": self.redis_url, "parts": parts})
+        try:
+            (draft := self._processes.with_suffix(".new")).write_text(text)
+            draft.replace(self._processes)
+        except OSError:
+            # On a full disk, the old list's own block can still be written.
+            with suppress(OSError), self._processes.open("r+") as file:
+                file.write(text)
+                file.truncate()
 
     def _identity(self) -> list[int]:
         status = self.path.stat()

@@ -82,6 +82,7 @@ class Supervisor:
                 message = (
                     f"linkcast: the {part.name} ended with status {part.process.returncode}; restarting it."
                 )
-                print(message, file=sys.stderr, flush=True)
+                with suppress(OSError):
+                    print(message, file=sys.stderr, flush=True)
             if part.restart_at is not None and now >= part.restart_at:
                 self.start(part)

@@ -1,22 +1,31 @@
 """Sizes in bytes: this machine's memory, and how a size reads in a message."""
 
-from contextlib import suppress
-from pathlib import Path
-
 import psutil
 from pydantic import ByteSize
 
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+from linkcast.numerics.cgroups import memory_limit
+from linkcast_app.shared.settings import Settings
+
+_CACHE_SHARE, _CACHE_SHARE_BESIDE_REDIS = 0.25, 0.15
 
 
 def usable_memory() -> int:
-    """The machine's memory, or the container's limit where that is lower."""
-    limits = [psutil.virtual_memory().total]
-    for path in _CGROUP_LIMITS:
-        # The file is absent outside Linux, and holds "max" where there is no limit.
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(path).read_text()))
-    return min(limits)
+    """The machine's memory, or the limit of the container or the systemd unit where that is lower."""
+    total = psutil.virtual_memory().total
+    return min(total, memory_limit() or total)
+
+
+def model_cache_bytes(settings: Settings) -> int:
+    share = _CACHE_SHARE_BESIDE_REDIS if settings.shares_memory_with_redis else _CACHE_SHARE
+    return settings.model_cache_bytes or int(share * usable_memory())
+
+
+def fit_bytes(settings: Settings, stored: int) -> int:
+    """Beside Redis, a fit gets what the store and the API's models leave."""
+    memory = usable_memory()
+    if settings.shares_memory_with_redis:
+        memory -= model_cache_bytes(settings) + (0 if settings.files_url else stored)
+    return settings.max_fit_bytes or max(memory, 0) // settings.worker_concurrency
 
 
 def readable(size: int) -> str:

@@ -37,7 +37,7 @@ def index_draft(store: Store, model: "ServedModel") -> Iterator[Blob | None]:
     with ExitStack() as stack:
         try:
             blob = stack.enter_context(store.blobs.draft(model.save_indexes, keep_copy=True, is_spare=True))
-        except (StoreFullError, RedisError) as error:
+        except (StoreFullError, RedisError, OSError) as error:
             if not is_full(error):
                 raise
             blob = None

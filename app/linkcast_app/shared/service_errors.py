@@ -8,6 +8,10 @@ class StartupError(Exception):
 class ServiceError(Exception):
     status = 500
 
+    def __init__(self, message: str, retry_after: int | None = None) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
 
 class UnauthorizedError(ServiceError):
     status = 401
@@ -21,6 +25,14 @@ class NotFoundError(ServiceError):
     status = 404
 
 
+class WrongMethodError(ServiceError):
+    status = 405
+
+
+class StalledError(ServiceError):
+    status = 408
+
+
 class ConflictError(ServiceError):
     status = 409
 
@@ -29,8 +41,26 @@ class QueueFullError(ServiceError):
     status = 429
 
 
+class RateLimitError(ServiceError):
+    status = 429
+
+
+class BusyError(ServiceError):
+    status = 503
+
+
+class OutOfTimeError(ServiceError):
+    """The same request would take as long again, so its answer has no `Retry-After`."""
+
+    status = 503
+
+
 class StoreFullError(ServiceError):
     status = 507
+
+
+class DiskFullError(StoreFullError):
+    """Unlike a quota, it may pass by itself, so finished work waits for that."""
 
 
 class FilesAwayError(ServiceError):

@@ -42,6 +42,9 @@ class ReadLimits(FromEnvironment, Limits):  # type: ignore[misc]
 class Settings(FromEnvironment):
     redis_url: SecretStr = SecretStr("redis://127.0.0.1:6379/0")
     redis_password: SecretStr | None = None
+    sentinel_password: SecretStr | None = None
+    redis_dir: Path | None = None
+    """Redis's folder, if this machine sees it. `linkcast serve` sets it."""
 
     api_keys: CommaSeparated[SecretStr] = []
     read_keys: CommaSeparated[SecretStr] = []
@@ -52,6 +55,8 @@ class Settings(FromEnvironment):
 
     max_upload_bytes: ByteSize = ByteSize(2048 * MIB)
     max_request_bytes: ByteSize = ByteSize(32 * MIB)
+    max_request_seconds: float = Field(120, gt=0)
+    stall_seconds: float = Field(30, gt=0)
     max_store_bytes: ByteSize | None = None
     project_store_bytes: ByteSize | None = None
     max_change_bytes: ByteSize = ByteSize(64 * MIB)
@@ -77,8 +82,8 @@ class Settings(FromEnvironment):
     @field_validator("redis_url")
     @classmethod
     def _known_scheme(cls, url: SecretStr) -> SecretStr:
-        if urlsplit(url.get_secret_value()).scheme not in ("redis", "rediss", "unix"):
-            raise ValueError("it must start with redis://, rediss:// or unix://")
+        if not re.match(r"(rediss?|unix|(rediss?\+)?sentinel)://", url.get_secret_value()):
+            raise ValueError("it must start with redis://, rediss://, unix:// or redis+sentinel://")
         return url
 
     @field_validator("files_url")
@@ -103,6 +108,16 @@ class Settings(FromEnvironment):
     @property
     def has_keys(self) -> bool:
         return bool(self.api_keys or self.read_keys)
+
+    @property
+    def shares_memory_with_redis(self) -> bool:
+        """Whether Redis is on this machine, or in this container."""
+        return bool(
+            re.match(
+                r"unix:|rediss?://([^@]*@)?(localhost|127\.[0-9.]+|\[::1\])([:/?]|$)",
+                self.redis_url.get_secret_value(),
+            )
+        )
 
     @property
     def sweep_seconds(self) -> float:

@@ -57,6 +57,17 @@ class Term:
         return replace(self, right=table) if incoming else replace(self, left=table)
 
     @property
+    def largest(self) -> float:
+        """No pair's value is larger."""
+        recipe, table = self.recipe, self.left
+        if recipe.transform in ("same", "cosine", "jaccard"):
+            return 1.0
+        if isinstance(self, SetTerm):
+            return table.shape[1] / abs(recipe.constant)
+        size = float(np.nanmax(np.abs(table.data if isinstance(table, Csr) else table), initial=0))
+        return size * size if recipe.transform == "product" else 2 * size + abs(recipe.constant)
+
+    @property
     def has_low_rank(self) -> bool:
         """Whether its matrix has a rank that Θ's usual bounds cover (the paper's assumption A1 fails)."""
         if self.recipe.transform in ("same", "difference"):

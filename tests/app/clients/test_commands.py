@@ -161,3 +161,28 @@ def test_a_missing_service_or_key_says_what_to_do(run, locked_url, monkeypatch):
     assert "LINKCAST_API_KEY" in run("models", "--url", locked_url, code=1).err
     monkeypatch.setenv("LINKCAST_API_KEY", "full")
     run("models", "--url", locked_url)
+
+
+def test_an_alias_is_changed_refitted_rolled_back_and_backed_up(run, tmp_path):
+    first = run("fit", "edges.csv", "--alias", "kept", *QUICK_FLAGS, "--holdout", "0", "--json")["id"]
+    (tmp_path / "new.csv").write_bytes(as_csv([("n0", "guest"), ("n2", "guest")]))
+    assert "Posted 2" in run("change", "kept", "--add-edges", "new.csv").out
+    assert "after 9,000 changes" in run("alias", "kept", "--refit-after", "9000").out
+    assert len(run("predict", "kept", "guest", "--json")[0]["predictions"]) == 10
+    assert "It took the alias" in run("refit", "kept", "--seed", "3").out
+    assert f"stands for {first}" in run("rollback", "kept").out
+    assert "Rolled back" in run("alias", "kept").out
+    assert run("backup", "all.zip", "--json")["changes"] >= 2
+    run("alias", "kept", "--remove")
+    assert "aliases 1" in run("restore", "all.zip").out
+    assert run("alias", "kept", "--json")["pending_changes"] == 2
+
+
+def test_keys_are_made_listed_and_revoked(run, locked_url, monkeypatch):
+    monkeypatch.setenv("LINKCAST_URL", locked_url)
+    monkeypatch.setenv("LINKCAST_API_KEY", "full")
+    assert run("new-key", "reports", "--project", "sales", "--access", "read").out.startswith("lck_")
+    assert "1.0 GiB" in run("projects", "sales", "--quota", "1GiB").out and "sales" in run("projects").out
+    assert "reports" in run("keys").out
+    run("revoke-key", run("keys", "--json")[0]["id"])
+    assert "No keys yet" in run("keys").out

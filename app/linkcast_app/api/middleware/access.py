@@ -11,10 +11,15 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from linkcast_app.shared.service_errors import ForbiddenError, UnauthorizedError
 from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.store.keys import DEFAULT_PROJECT
+from linkcast_app.shared.store.tenants import KEY_PREFIX, KeyChecks
 
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]+))(?::[0-9]*)?")
 _READING_POST = re.compile(r"/v1/models/[^/]+/(predictions|scores)")
 _DOWNLOAD = re.compile(r"/v1/models/[^/]+/(download|residuals)\W*")
+_TENANTS, _BACKUPS = re.compile("/v1/(keys|projects)"), re.compile("/v1/(backup|restore)")
+
+PROBES = ("/healthz", "/readyz")
 
 
 def needs_key(path: str) -> bool:
@@ -30,8 +35,8 @@ def is_loopback(host: str) -> bool:
 
 
 class Access:
-    def __init__(self, app: ASGIApp, settings: Settings) -> None:
-        self._app = app
+    def __init__(self, app: ASGIApp, settings: Settings, checks: KeyChecks) -> None:
+        self._app, self._checks = app, checks
         self._has_keys = settings.has_keys
         self._full_keys = _digests(settings.api_keys)
         self._read_keys = _digests(settings.read_keys)
@@ -40,12 +45,39 @@ class Access:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http":
-            headers, scope["state"]["project"] = dict(scope["headers"]), "default"
-            if not self._has_keys:
-                self._check_local(headers.get(b"host", b"").decode("latin-1").lower(), headers.get(b"origin"))
-            elif needs_key(scope["path"]):
-                self._check_key(headers.get(b"authorization", b""), scope["method"], scope["path"])
+            scope["state"]["project"] = DEFAULT_PROJECT
+            if scope["path"] not in PROBES:
+                await self._check(scope)
         await self._app(scope, receive, send)
+
+    async def _check(self, scope: Scope) -> None:
+        headers, path = dict(scope["headers"]), scope["path"]
+        if not self._has_keys:
+            self._check_local(headers.get(b"host", b"").decode("latin-1").lower(), headers.get(b"origin"))
+        if not needs_key(path):
+            return
+        scheme, _, key = headers.get(b"authorization", b"").partition(b" ")
+        key = key.strip() if scheme.lower() == b"bearer" else b""
+        digest = hashlib.sha256(key).digest() if self._has_keys else b""
+        if _is_among(digest, self._full_keys):
+            return
+        if _is_among(digest, self._read_keys):
+            _check_rights(scope, only_reads=True, sees_all=True)
+        elif key.startswith(KEY_PREFIX.encode()):
+            # Also where the settings have no key left, since it must never act for the default project.
+            info = await self._checks.identify(key)
+            scope["state"].update(project=info.project, key=info)
+            await self._checks.count(info)
+            _check_rights(scope, only_reads=info.access == "read", sees_all=False)
+        elif not self._has_keys:
+            if _TENANTS.match(path):
+                raise ForbiddenError(
+                    "This service has no keys, so anyone could make one. Set LINKCAST_API_KEYS."
+                )
+        elif scheme.lower() == b"bearer":
+            raise UnauthorizedError("This key is not one of the service's. Check it for a typing error.")
+        else:
+            raise UnauthorizedError("This service needs a key. Send the header `Authorization: Bearer KEY`.")
 
     def _check_local(self, host: str, origin: bytes | None) -> None:
         """Without keys, only this keeps a web page in the user's browser from using the service."""
@@ -63,16 +95,19 @@ class Access:
                 "LINKCAST_CORS_ORIGINS."
             )
 
-    def _check_key(self, authorization: bytes, method: str, path: str) -> None:
-        scheme, _, key = authorization.partition(b" ")
-        if scheme.lower() != b"bearer":
-            raise UnauthorizedError("This service needs a key. Send the header `Authorization: Bearer KEY`.")
-        digest = hashlib.sha256(key.strip()).digest()
-        full, read_only = _is_among(digest, self._full_keys), _is_among(digest, self._read_keys)
-        if not full and not read_only:
-            raise UnauthorizedError("This key is not one of the service's. Check it for a typing error.")
-        if not full and not _only_reads(method, path):
-            raise ForbiddenError("This key is read-only. Use one of LINKCAST_API_KEYS for this request.")
+
+def _check_rights(scope: Scope, only_reads: bool, sees_all: bool) -> None:
+    path = scope["path"]
+    if _TENANTS.match(path) or _BACKUPS.match(path):
+        raise ForbiddenError("Only a key of LINKCAST_API_KEYS may manage keys, projects and backups.")
+    if path.startswith("/metrics") and not sees_all:
+        raise ForbiddenError(
+            "The metrics are of all projects. Use a key of LINKCAST_API_KEYS or LINKCAST_READ_KEYS."
+        )
+    if only_reads and not _only_reads(scope["method"], path):
+        raise ForbiddenError(
+            "This key is read-only. Use one that may write, such as one of LINKCAST_API_KEYS."
+        )
 
 
 def _digests(keys: list[SecretStr]) -> list[bytes]:
@@ -88,4 +123,4 @@ def _only_reads(method: str, path: str) -> bool:
     if method == "POST":
         return bool(_READING_POST.fullmatch(path))
     # A model's file and its residuals hold every link, which is more than an app for predictions may see.
-    return method in ("GET", "HEAD") and not _DOWNLOAD.fullmatch(path)
+    return method in ("GET", "OPTIONS") and not _DOWNLOAD.fullmatch(path)

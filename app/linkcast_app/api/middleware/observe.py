@@ -23,7 +23,7 @@ class Observe:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        started, status = time.perf_counter(), 500
+        started, status, path = time.perf_counter(), 500, scope["path"]
         given = dict(scope["headers"]).get(b"x-request-id", b"")
         identity = given if _PLAIN_ID.fullmatch(given) else b"%016x" % random.getrandbits(64)
         request_id.set(identity.decode())
@@ -46,8 +46,10 @@ class Observe:
                 state.get("operation") or getattr(scope.get("route"), "name", "other"), status, seconds
             )
             # The query stays out of the log: it holds users' node ids, and perhaps a misplaced key.
-            line = {"method": scope["method"], "path": scope["path"], "status": status}
+            line = {"method": state.get("method", scope["method"]), "path": path, "status": status}
+            if key := state.get("key"):
+                line |= {"key": key.name, "key_id": key.id, "project": key.project}
             if model := state.get("model") or scope.get("path_params", {}).get("model"):
                 line["model"] = model
-            level = logging.DEBUG if scope["path"] in _ROUTINE_PATHS else logging.INFO
+            level = logging.DEBUG if path in _ROUTINE_PATHS else logging.INFO
             log_quickly(log, level, "Request", line | {"ms": round(1000 * seconds, 2)})

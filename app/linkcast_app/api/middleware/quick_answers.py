@@ -51,7 +51,7 @@ class QuickAnswers:
             if (question := _node_and_options(query)) is None:
                 # An unusual query goes on to the router, so that an error reads as on any other route.
                 return await self._app(scope, receive, send)
-            answer = await one_list(service, asked[1], scope, *question)
+            answer = await one_list(Request(scope, receive), asked[1], *question)
         await _send_json(send, 200, answer)
 
 

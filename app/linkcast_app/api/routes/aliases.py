@@ -59,9 +59,9 @@ async def refit_alias(
 
     model = await run_in_threadpool(ask)
     request.state.model = model.id
-    response.headers["Location"] = f"{service.settings.root_path}/v1/models/{model.id}"
+    response.headers["Location"] = f"/v1/models/{model.id}"
     await service.announce_job()
-    return await waited_for(request, model, store.catalog.model, query.wait)
+    return await waited_for(request, model, query.wait)
 
 
 @router.post("/aliases/{name}/rollback", dependencies=NO_QUERY, responses=errors(404, 409))

@@ -1,6 +1,7 @@
 """What several routes share."""
 
-from collections.abc import Generator
+import threading
+from collections.abc import AsyncIterator
 from typing import IO, Annotated
 
 from fastapi import APIRouter, Depends, Header, Path, Query, Request
@@ -8,8 +9,10 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
+from linkcast.model.export_files import Chunks
 from linkcast.schema.errors import InputError
 from linkcast_app.api.openapi import errors
+from linkcast_app.api.process_state import Service
 from linkcast_app.api.request_schemas import NodesQuery, PageQuery
 from linkcast_app.shared.settings import MIB
 
@@ -39,27 +42,35 @@ NO_QUERY = [Depends(_refuse_query)]
 
 
 def v1_router(tag: str) -> APIRouter:
-    return APIRouter(prefix="/v1", tags=[tag], responses=errors(401, 403, 422, 503))
+    return APIRouter(prefix="/v1", tags=[tag], responses=errors(401, 403, 422, 429, 503))
 
 
 class Download(StreamingResponse):
-    """A file whose source is closed when the answer ends, even if the client left early."""
+    """A file whose source is closed when the answer ends, even if the client left early.
 
-    def __init__(self, chunks: Generator[bytes, None, None], filename: str, media_type: str) -> None:
-        super().__init__(
-            chunks, 200, {"Content-Disposition": f'attachment; filename="{filename}"'}, media_type
-        )
-        self._chunks = chunks
+    Each chunk is a piece of bulk work, with a deadline of its own.
+    """
+
+    def __init__(self, service: Service, chunks: Chunks, filename: str | None, media_type: str) -> None:
+        headers = {"Content-Disposition": f'attachment; filename="{filename}"'} if filename else {}
+        super().__init__(self._paced(service), 200, headers, media_type)
+        self._chunks, self._reading = chunks, threading.Lock()
 
     @classmethod
-    def of_file(cls, file: IO[bytes], filename: str) -> "Download":
-        def chunks() -> Generator[bytes, None, None]:
+    def of_file(
+        cls,
+        service: Service,
+        file: IO[bytes],
+        filename: str | None,
+        media_type: str = "application/octet-stream",
+    ) -> "Download":
+        def chunks() -> Chunks:
             with file:
                 file.seek(0)
                 while chunk := file.read(MIB):
                     yield chunk
 
-        download = cls(chunks(), filename, "application/octet-stream")
+        download = cls(service, chunks(), filename, media_type)
         download.headers["Content-Length"] = str(file.seek(0, 2))
         return download
 
@@ -67,4 +78,16 @@ class Download(StreamingResponse):
         try:
             await super().__call__(scope, receive, send)
         finally:
-            await run_in_threadpool(self._chunks.close)
+            await run_in_threadpool(self._close)
+
+    async def _paced(self, service: Service) -> AsyncIterator[bytes]:
+        while (chunk := await service.bulk(None, self._next)) is not None:
+            yield chunk
+
+    def _next(self) -> bytes | None:
+        with self._reading:
+            return next(self._chunks, None)
+
+    def _close(self) -> None:
+        with self._reading:
+            self._chunks.close()

@@ -31,8 +31,8 @@ async def _table(
     service = service_of(request)
     model_id, loaded = await service.model(model)
     media_type, encode = FORMATS[format]
-    frames = await service.bulk(partial(rows, loaded._parts))
-    return Download(encode(frames), f"{model_id}-{name}.{format}", media_type)
+    frames = await service.bulk(request, partial(rows, loaded._parts))
+    return Download(service, encode(frames), f"{model_id}-{name}.{format}", media_type)
 
 
 @router.get("/models/{model}/summary", response_class=PlainTextResponse, dependencies=NO_QUERY)
@@ -72,4 +72,4 @@ async def get_goodness_of_fit(
     """The network's degrees, reciprocity and triangles, beside those of networks drawn from stage 1."""
     service = service_of(request)
     _, loaded = await service.model(model)
-    return Page(items=await service.bulk(partial(loaded.goodness_of_fit, **dict(query))), next=None)
+    return Page(items=await service.bulk(request, partial(loaded.goodness_of_fit, **dict(query))), next=None)

@@ -34,7 +34,7 @@ async def create_evaluation(
     response.headers["Location"] = f"/v1/models/{info.model_id}/evaluations/{info.id}"
     if info.status == "queued":
         await service.announce_job()
-    return await waited_for(request, info, find, query.wait)
+    return await waited_for(request, info, query.wait)
 
 
 @router.get("/models/{model}/evaluations", responses=errors(404))
@@ -49,7 +49,7 @@ async def get_evaluation(
 ) -> EvaluationInfo:
     """Its status and progress and, once it is ready, the measures of the model and of the baselines."""
     find = service_of(request).store.catalog.evaluation
-    return await waited_for(request, await run_in_threadpool(find, evaluation, model), find, query.wait)
+    return await waited_for(request, await run_in_threadpool(find, evaluation, model), query.wait)
 
 
 @router.delete(

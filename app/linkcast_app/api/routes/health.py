@@ -6,8 +6,12 @@ from linkcast.schema.resources import Health, Readiness
 from linkcast_app.api.openapi import errors
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.prometheus import render_metrics
+from linkcast_app.shared.service_errors import BusyError
 
-router = APIRouter(tags=["health"], responses=errors(403))
+router = APIRouter(tags=["health"])
+
+# Under the second that a probe usually waits.
+_WARMTH_SECONDS = 0.7
 
 
 @router.get("/healthz")
@@ -18,13 +22,17 @@ async def get_health() -> Health:
 
 @router.get("/readyz", responses=errors(503))
 def get_readiness(request: Request) -> Readiness:
-    """Redis answers, so stored models can be served."""
-    status = service_of(request).store.status
+    """Redis answers and is the primary, and a list will not wait for kernels or models to load."""
+    service = service_of(request)
+    status = service.store.status
+    status.check_primary()
     status.check_format()
+    if not service.warmth.wait(_WARMTH_SECONDS):
+        raise BusyError("The process is still compiling its kernels or loading its models.")
     return Readiness(workers=len(status.workers()), notes=status.risks())
 
 
-@router.get("/metrics", response_class=PlainTextResponse, responses=errors(401))
+@router.get("/metrics", response_class=PlainTextResponse, responses=errors(401, 403))
 def get_metrics(request: Request) -> Response:
     """Requests, the queue, jobs by outcome, the store's size and the workers, for Prometheus."""
     return Response(render_metrics(service_of(request).store), media_type=CONTENT_TYPE_PLAIN_0_0_4)

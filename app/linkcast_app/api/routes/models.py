@@ -28,7 +28,7 @@ from linkcast_app.api.routes.common import (
     Paging,
     v1_router,
 )
-from linkcast_app.api.routes.waiting import Waiting, next_look, waited_for
+from linkcast_app.api.routes.waiting import Waiting, waited_for
 from linkcast_app.api.uploads.intake import Action, add_fit, add_model_file
 from linkcast_app.shared.service_errors import NotFoundError
 
@@ -58,7 +58,7 @@ async def create_model(
     model = await _create(request, response, add_fit, key)
     if model.status == "queued":
         await service_of(request).announce_job()
-    return await waited_for(request, model, service_of(request).store.catalog.model, query.wait)
+    return await waited_for(request, model, query.wait)
 
 
 @router.post(
@@ -84,8 +84,7 @@ def list_models(request: Request, page: Paging) -> Page[ModelInfo]:
 @router.get("/models/{model}", responses=errors(404))
 async def get_model(request: Request, model: ModelName, query: Waiting) -> ModelInfo:
     """Its status and progress and, once it is ready, its coefficients, tuning path and evaluation."""
-    find = service_of(request).store.catalog.model
-    return await waited_for(request, await _current(request, model), find, query.wait)
+    return await waited_for(request, await _current(request, model), query.wait)
 
 
 @router.delete("/models/{model}", status_code=204, responses=errors(404, 409))
@@ -111,17 +110,13 @@ async def watch_model(
 
     If the model is deleted meanwhile, the last event is named `problem` and holds a problem document.
     """
-    sent = None
-    while True:
-        if info != sent:
-            yield ServerSentEvent(data=(sent := info))
-        if info.finished:
-            return
+    yield ServerSentEvent(data=info)
+    async with service_of(request).watching(info.id) as watched:
         try:
-            info = await next_look(info, service_of(request).store.catalog.model)
+            while not info.finished:
+                yield ServerSentEvent(data=(info := await watched.after(info)))
         except NotFoundError as error:
             yield ServerSentEvent(event="problem", data=problem_for(error))
-            return
 
 
 @router.get("/models/{model}/nodes", responses=errors(404, 409))
@@ -129,7 +124,7 @@ async def list_model_nodes(request: Request, model: ModelName, query: NodeSearch
     """List or search the nodes of the model's own copy of its network."""
     service = service_of(request)
     _, loaded = await service.model(model)
-    return await service.bulk(lambda: search_nodes(loaded.current_network, **dict(query)))
+    return await service.bulk(request, lambda: search_nodes(loaded.current_network, **dict(query)))
 
 
 @router.get("/models/{model}/neighbourhood", responses=errors(404, 409))
@@ -139,7 +134,7 @@ async def get_neighbourhood(
     """A node, its neighbours, any `others`, and the known links among them: enough to draw it."""
     service = service_of(request)
     _, loaded = await service.model(model)
-    return await service.bulk(lambda: neighbourhood(loaded.current_network, **dict(query)))
+    return await service.bulk(request, lambda: neighbourhood(loaded.current_network, **dict(query)))
 
 
 @router.get(
@@ -158,7 +153,7 @@ async def get_factors(request: Request, model: ModelName) -> Response:
         np.savez(file, allow_pickle=False, **loaded.factors())
         return file
 
-    return Download.of_file(await service.bulk(write), f"{model_id}.npz")
+    return Download.of_file(service, await service.bulk(request, write), f"{model_id}.npz")
 
 
 @router.get(
@@ -169,6 +164,6 @@ async def get_factors(request: Request, model: ModelName) -> Response:
 )
 def download_model(request: Request, model: ModelName) -> Response:
     """The whole model as one file, network included. A read-only key cannot fetch it."""
-    store = service_of(request).store
-    record = store.catalog.ready_model(model)
-    return Download.of_file(store.blobs.open(record), f"{record.info.id}.linkcast")
+    service = service_of(request)
+    record = service.store.catalog.ready_model(model)
+    return Download.of_file(service, service.store.blobs.open(record), f"{record.info.id}.linkcast")

@@ -70,7 +70,7 @@ def delete_network(request: Request, network: NetworkId) -> None:
 async def list_network_nodes(request: Request, network: NetworkId, query: NodeSearch) -> Page[NodeInfo]:
     """List or search the nodes, with their degrees and attributes."""
     service = service_of(request)
-    return await service.bulk(partial(search_nodes, await service.network(network), **dict(query)))
+    return await service.bulk(request, partial(search_nodes, await service.network(network), **dict(query)))
 
 
 @router.post(

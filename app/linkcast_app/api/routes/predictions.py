@@ -1,14 +1,17 @@
 """The library's results are sent as they are: a `response_model` here only documents them."""
 
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from functools import partial
-from typing import Annotated, Any
+from tempfile import SpooledTemporaryFile
+from typing import IO, Annotated, Any
 
 import orjson
 from fastapi import Query, Request, Response
-from starlette.types import Scope
 
 from linkcast.model.export_files import FORMATS
 from linkcast.model.live import LiveModel
+from linkcast.numerics.pace import paced
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.node_fields import name_columns
 from linkcast.schema.errors import InputError, TooLargeError
@@ -17,7 +20,7 @@ from linkcast.schema.resources import Page, StoredLists
 from linkcast.schema.results import Answers, PairScore
 from linkcast_app.api.joint_calls import LONGEST, MOST_NODES
 from linkcast_app.api.openapi import body, errors, file_answer
-from linkcast_app.api.process_state import Service, service_of
+from linkcast_app.api.process_state import service_of
 from linkcast_app.api.request_schemas import (
     ExportQuery,
     PredictionResult,
@@ -33,13 +36,15 @@ from linkcast_app.api.request_schemas import (
 )
 from linkcast_app.api.routes.common import NO_QUERY, Download, ModelName, v1_router
 from linkcast_app.api.uploads.bodies import SMALL_BODY_BYTES, json_object, receive, validated
-from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.settings import MIB, Settings
 
 router = v1_router("predictions")
 router.responses |= errors(404, 409)
 
 _dumps = partial(orjson.dumps, option=orjson.OPT_SERIALIZE_NUMPY)
-_SLICE = 500
+_SLICE, _MOST_BYTES_HELD = 500, 4 * MIB
+# A longer one may bring a new node with a great many links.
+_SMALL_QUESTION_BYTES = 2**16
 
 
 def _json(content: bytes) -> Response:
@@ -47,10 +52,39 @@ def _json(content: bytes) -> Response:
 
 
 def _json_list(name: bytes, items: Answers[Any], unknown: UnknownIds) -> bytes:
+    return b"".join(_json_pieces(name, [items], items.unknown if unknown == "skip" else None))
+
+
+def _json_pieces(name: bytes, parts: Iterable[Sequence[Any]], skipped: list[str] | None) -> Iterator[bytes]:
     """`{name: items}`, rendered in slices, between which other threads can run."""
-    slices = (_dumps(items[start : start + _SLICE])[1:-1] for start in range(0, len(items), _SLICE))
-    skipped = b',"unknown":%b' % _dumps(items.unknown) if unknown == "skip" else b""
-    return b'{"%b":[%b]%b}' % (name, b",".join(slices), skipped)
+    yield b'{"%b":[' % name
+    pieces = (items[start : start + _SLICE] for items in parts for start in range(0, len(items), _SLICE))
+    for number, piece in enumerate(paced(pieces)):
+        yield b"," * (number > 0) + _dumps(piece)[1:-1]
+    yield b"]}" if skipped is None else b'],"unknown":%b}' % _dumps(skipped)
+
+
+async def _spooled(request: Request, pieces: Callable[[], Iterable[bytes]]) -> Response:
+    """A long answer waits on disk until it is whole, so that it holds little memory and can still fail."""
+
+    def write() -> bytes | IO[bytes]:
+        with ExitStack() as unless_kept:
+            file = unless_kept.enter_context(SpooledTemporaryFile(_MOST_BYTES_HELD))
+            for piece in pieces():
+                file.write(piece)
+            if file.tell() > _MOST_BYTES_HELD:
+                unless_kept.pop_all()
+                return file
+            file.seek(0)
+            return file.read()
+
+    service = service_of(request)
+    answer = await service.bulk(request, write)
+    return (
+        _json(answer)
+        if isinstance(answer, bytes)
+        else Download.of_file(service, answer, None, "application/json")
+    )
 
 
 def _check_batch(rows: int, what: str, settings: Settings) -> None:
@@ -67,13 +101,17 @@ async def predict(
 ) -> Response:
     """The best new links of one node. Fewer than `k` come back only when there are no more candidates."""
     options = query.model_dump(exclude={"node"})
-    return _json(await one_list(service_of(request), model, request.scope, query.node, options))
+    return _json(await one_list(request, model, query.node, options))
 
 
-async def one_list(service: Service, name: str, scope: Scope, node: str, options: dict[str, Any]) -> bytes:
+async def one_list(request: Request, name: str, node: str, options: dict[str, Any]) -> bytes:
+    service, scope = service_of(request), request.scope
     check_k(options["k"], service.settings)
     model_id, loaded = await service.model(name, scope["state"].get("target"))
-    lists = await service.joint_calls.lists(loaded, [node], [], options)
+    if options["k"] > LONGEST:
+        lists = await service.bulk(request, partial(loaded.lists, [node], [], options))
+    else:
+        lists = await service.joint_calls.lists(loaded, [node], [], options)
     answer = _dumps({**lists[0], "unknown": lists.unknown} if options["unknown"] == "skip" else lists[0])
     if not isinstance(loaded, LiveModel):
         service.answers.put(model_id, scope["query_string"], answer)
@@ -105,13 +143,22 @@ async def predict_many(request: Request, model: ModelName) -> Response:
         )
         return asked
 
-    asked = checked() if len(content) <= SMALL_BODY_BYTES else await service.bulk(checked)
+    asked = checked() if len(content) <= SMALL_BODY_BYTES else await service.bulk(request, checked)
     options = vars(asked).copy()
-    if len(asked.nodes) + len(asked.new_nodes) > MOST_NODES or asked.k > LONGEST or asked.new_candidates:
-        return _json(
-            await service.bulk(lambda: _json_list(b"results", loaded.predict(**options), asked.unknown))
-        )
-    lists = await service.joint_calls.lists(loaded, options.pop("nodes"), options.pop("new_nodes"), options)
+    nodes, new_nodes = options.pop("nodes"), options.pop("new_nodes")
+    is_small = (
+        len(nodes) + len(new_nodes) <= MOST_NODES
+        and asked.k <= LONGEST
+        and len(content) <= _SMALL_QUESTION_BYTES
+    )
+    if asked.new_candidates or not is_small:
+
+        def pieces() -> Iterator[bytes]:
+            parts, skipped = loaded.lists_in_parts(nodes, new_nodes, options)
+            return _json_pieces(b"results", parts, skipped if asked.unknown == "skip" else None)
+
+        return await _spooled(request, pieces)
+    lists = await service.joint_calls.lists(loaded, nodes, new_nodes, options)
     return _json(_json_list(b"results", lists, asked.unknown))
 
 
@@ -134,7 +181,7 @@ async def score_pairs(request: Request, model: ModelName) -> Response:
         _check_batch(len(asked.pairs) * each, "scores", service.settings)
         return _json_list(b"scores", loaded.score(**dict(asked)), asked.unknown)
 
-    return _json(await service.bulk(answer))
+    return _json(await service.bulk(request, answer))
 
 
 @router.get("/models/{model}/similar", response_model=SimilarNodes)
@@ -152,7 +199,7 @@ async def get_similar(
         name = {key: own for key, (own,) in name_columns(network, name=[number]).items()}
         return _dumps({"node": query.node, **name, "similar": similar})
 
-    return _json(await service.bulk(answer))
+    return _json(await service.bulk(request, answer))
 
 
 @router.get("/models/{model}/lists", dependencies=NO_QUERY)
@@ -167,7 +214,9 @@ async def get_top_links(request: Request, model: ModelName, query: Annotated[Top
     service = service_of(request)
     check_k(query.k, service.settings)
     _, loaded = await service.model(model)
-    return _json(await service.bulk(lambda: _dumps({"items": loaded.top_links(**dict(query)), "next": None})))
+    return _json(
+        await service.bulk(request, lambda: _dumps({"items": loaded.top_links(**dict(query)), "next": None}))
+    )
 
 
 @router.get(
@@ -185,6 +234,8 @@ async def export_predictions(
     service = service_of(request)
     check_k(query.k, service.settings)
     model_id, loaded = await service.model(model)
-    frames = await service.bulk(partial(loaded.export, query.k, direction=query.direction, label=query.label))
+    frames = await service.bulk(
+        request, partial(loaded.export, query.k, direction=query.direction, label=query.label)
+    )
     media_type, encode = FORMATS[query.format]
-    return Download(encode(frames), f"{model_id}.{query.format}", media_type)
+    return Download(service, encode(frames), f"{model_id}.{query.format}", media_type)

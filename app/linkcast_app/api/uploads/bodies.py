@@ -4,8 +4,11 @@ FastAPI would parse a body on the event loop. Here the loop only receives bytes,
 or process parses them.
 """
 
+import asyncio
 import hashlib
 import json
+import math
+import time
 from collections.abc import AsyncIterator, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
@@ -27,28 +30,47 @@ from linkcast.schema.errors import InputError, TooLargeError
 from linkcast_app.api.problems import describe_invalid
 from linkcast_app.api.request_schemas import Part
 from linkcast_app.shared.machine_memory import readable
+from linkcast_app.shared.service_errors import StalledError
 from linkcast_app.shared.settings import MIB, Settings
 
 Schema = TypeVar("Schema", bound=BaseModel)
 Parts = list[tuple[str, str | Upload]]
 
 _MAX_PARTS = 1000
+_FEWEST_BYTES_A_SECOND = 100
 SMALL_BODY_BYTES = 4096
 """A body up to this size is parsed in less time than a thread takes to start on it."""
 
 
-async def _chunks(request: Request, settings: Settings, setting: str) -> AsyncIterator[bytes]:
-    limit, received = getattr(settings, setting), 0
-    refusal = TooLargeError(
-        f"The request is over the limit of {readable(limit)}. Send less, or raise LINKCAST_{setting.upper()}."
+async def _chunks(request: Request, settings: Settings, setting: str | None) -> AsyncIterator[bytes]:
+    """`setting` names the limit on their size."""
+    limit, received = getattr(settings, setting) if setting else math.inf, 0
+    is_too_large = int(request.headers.get("content-length", 0)) > limit
+    # Each chunk buys time, up to the limit on a stall. So a trickle runs out of it too.
+    patience, stream = settings.stall_seconds, request.stream()
+    while not is_too_large:
+        started = time.monotonic()
+        try:
+            async with asyncio.timeout(patience):
+                chunk = await anext(stream, None)
+        except TimeoutError:
+            raise StalledError(
+                f"The body stalled for {settings.stall_seconds:g} seconds, or came too slowly. Send it "
+                f"again, or "
+                "raise LINKCAST_STALL_SECONDS."
+            ) from None
+        if chunk is None:
+            return
+        patience = min(
+            patience - (time.monotonic() - started) + len(chunk) / _FEWEST_BYTES_A_SECOND,
+            settings.stall_seconds,
+        )
+        if not (is_too_large := (received := received + len(chunk)) > limit):
+            yield chunk
+    raise TooLargeError(
+        f"The request is over the limit of {readable(int(limit))}. Send less, or raise "
+        f"LINKCAST_{str(setting).upper()}."
     )
-    if int(request.headers.get("content-length", 0)) > limit:
-        raise refusal
-    async for chunk in request.stream():
-        received += len(chunk)
-        if received > limit:
-            raise refusal
-        yield chunk
 
 
 async def receive(request: Request, settings: Settings) -> bytes:
@@ -185,12 +207,12 @@ class SpooledBody:
 
 
 @asynccontextmanager
-async def spooled(request: Request, settings: Settings) -> AsyncIterator[SpooledBody]:
+async def spooled(request: Request, settings: Settings, is_limited: bool) -> AsyncIterator[SpooledBody]:
     folder = TemporaryDirectory(prefix="linkcast-")
     try:
         path = Path(folder.name, "body")
         async with await anyio.open_file(path, "wb") as file:
-            async for chunk in _chunks(request, settings, "max_upload_bytes"):
+            async for chunk in _chunks(request, settings, "max_upload_bytes" if is_limited else None):
                 await file.write(chunk)
         yield SpooledBody(path, request.headers.get("content-type", ""))
     finally:

@@ -9,15 +9,16 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import IO, Any, Generic, TypeVar
 
 from linkcast.fitting.cost_estimates import estimate_fit_bytes, estimate_fit_work
 from linkcast.fitting.preconditions import check_fit
-from linkcast.model.evaluating import read_test_links
+from linkcast.model.evaluating import TestLinks, read_test_links
 from linkcast.model.served import ServedModel
 from linkcast.network import Network
 from linkcast.network.summary import summary_of
 from linkcast.readers import preview_network, read_network, revise_network
+from linkcast.schema.access import BackupContents
 from linkcast.schema.errors import InputError, TooLargeError
 from linkcast.schema.evaluations import EvaluationOptions
 from linkcast.schema.options import FitOptions
@@ -34,6 +35,7 @@ from linkcast_app.api.request_schemas import (
     FitRequest,
     ModelFileRequest,
     NetworkRequest,
+    RestoreRequest,
     RevisionRequest,
     UploadAndFitRequest,
     check_k,
@@ -49,13 +51,14 @@ from linkcast_app.shared.store.records import (
     EvaluationRecord,
     ModelRecord,
     NetworkRecord,
+    Stored,
     moment,
     network_info,
     new_id,
     with_result,
 )
 
-Outcome = TypeVar("Outcome", str, Preview)
+Outcome = TypeVar("Outcome", str, Preview, BackupContents)
 Action = Callable[[Store, Body, Receipt | None], Outcome]
 
 # Parsers hold Python's lock for long stretches of a larger body, which would stall every other request.
@@ -177,6 +180,17 @@ def add_evaluation(model_name: str, store: Store, body: Body, receipt: Receipt |
             created_at=moment(time.time()),
         )
         return store.catalog.add(EvaluationRecord(info=info, blob=blob), receipt=receipt)
+
+
+def restore(store: Store, body: Body, _receipt: Receipt | None) -> BackupContents:
+    def check(record: Stored, file: IO[bytes]) -> object:
+        return {NetworkRecord: Network, ModelRecord: ServedModel, EvaluationRecord: TestLinks}[
+            type(record)
+        ].load(file)  # type: ignore[attr-defined]
+
+    content = body.read(RestoreRequest).file.content
+    with io.BytesIO(content) if isinstance(content, bytes) else content.open("rb") as file:
+        return store.restore(file, check)
 
 
 def _reading_arguments(request: NetworkRequest) -> dict[str, Any]:

@@ -45,6 +45,7 @@ class Upkeep(threading.Thread):
             self._stopped.wait(self._store.settings.sweep_seconds)
 
     def _sweep(self) -> None:
+        self._store.status.check_primary()
         self._store.status.check_format()
         self._also()
         # After an outage every lease looks lapsed, so live workers first get time to renew theirs.

@@ -1,10 +1,13 @@
 """Everything that the service keeps. No other package knows a key."""
 
-from typing import Any
+from collections.abc import Generator
+from typing import IO, Any
 
+from linkcast.schema.access import BackupContents
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.alias_life import Aliases
+from linkcast_app.shared.store.backups import Backup
 from linkcast_app.shared.store.blobs import Blobs, Places
 from linkcast_app.shared.store.catalog import Catalog
 from linkcast_app.shared.store.change_log import ChangeLog
@@ -13,8 +16,10 @@ from linkcast_app.shared.store.hit_counts import HitCounts
 from linkcast_app.shared.store.job_life import Jobs
 from linkcast_app.shared.store.list_life import Lists
 from linkcast_app.shared.store.refits import Refits
+from linkcast_app.shared.store.restores import Check, Restore
 from linkcast_app.shared.store.status import StoreStatus
 from linkcast_app.shared.store.step_life import Steps
+from linkcast_app.shared.store.tenants import Tenants
 from linkcast_app.shared.store.transaction import redis_time
 
 
@@ -36,6 +41,7 @@ class Store:
         self.changes = ChangeLog(redis, project)
         self.refits = Refits(redis, settings, self.status, project)
         self.hit_counts = HitCounts(redis, settings)
+        self.tenants = Tenants(redis, settings)
         self.jobs = Jobs(redis, settings, self.status)
         self.steps = Steps(redis, settings)
         self.lists = Lists(redis, settings, self.steps, project)
@@ -44,6 +50,12 @@ class Store:
         if project not in self._of_projects:
             self._of_projects[project] = Store(self.settings, project, beside=self)
         return self._of_projects[project]
+
+    def backup(self) -> Generator[bytes, None, None]:
+        return Backup(self._redis, self.blobs).chunks()
+
+    def restore(self, file: IO[bytes], check: Check) -> BackupContents:
+        return Restore(self._redis, self.settings, self.blobs, self.status).run(file, check)
 
     def tend_aliases(self) -> None:
         """Those of every project that are due."""

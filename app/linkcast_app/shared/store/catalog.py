@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
-from linkcast.schema.resources import MODEL_ID, EvaluationInfo, ModelInfo, NetworkInfo, Page
+from linkcast.schema.resources import MODEL_ID, EvaluationInfo, JobInfo, ModelInfo, NetworkInfo, Page
 from linkcast_app.shared.service_errors import ConflictError, NotFoundError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
@@ -19,6 +19,7 @@ from linkcast_app.shared.store.records import (
     ModelRecord,
     NetworkRecord,
     Stored,
+    job_kind,
     kind_of,
     require_ready,
 )
@@ -78,6 +79,28 @@ class Catalog:
 
     def exists(self, record_id: str) -> bool:
         return self._redis.hexists(kind_of(record_id).key, record_id)
+
+    def job(self, job_id: str) -> JobInfo:
+        return self.evaluation(job_id) if job_kind(job_id) is EvaluationRecord else self.model(job_id)
+
+    def stamps(self, job_ids: list[str]) -> list[tuple[str | None, object]]:
+        """For each job, what changes when its info does. The first part is None once it is deleted."""
+        pipeline = self._redis.pipeline(transaction=False)
+        for job_id in job_ids:
+            pipeline.hget(job_kind(job_id).key, job_id)
+        *texts, queued = pipeline.hkeys(keys.QUEUED).execute()
+        waiting = set(queued).intersection(job_ids)
+        places = {job_id: place for place, job_id in enumerate(in_turn(self._redis))} if waiting else {}
+        is_stranded = bool(waiting) and not self._status.workers()
+        return [
+            (text, job_id in waiting and (places.get(job_id), is_stranded))
+            for job_id, text in zip(job_ids, texts, strict=True)
+        ]
+
+    def newest_ready(self) -> str | None:
+        """The id of one of the project's latest models that is ready."""
+        records, _ = self._page(ModelRecord, keys.index(keys.MODELS, self._project), 10, None)
+        return next((record.info.id for record in records if record.info.status == "ready"), None)
 
     def network(self, network_id: str) -> NetworkRecord:
         return NetworkRecord.get(self._redis, network_id, self._project)

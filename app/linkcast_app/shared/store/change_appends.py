@@ -1,8 +1,7 @@
 """Adding to aliases' changes. Requests that arrive together share one command, and so one write to disk."""
 
-import asyncio
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from linkcast_app.shared.machine_memory import readable
@@ -10,13 +9,12 @@ from linkcast_app.shared.service_errors import StoreFullError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.alias_records import AliasRecord
+from linkcast_app.shared.store.batches import BatchedScript
 from linkcast_app.shared.store.change_log import Posted, posted_before, short_fingerprint
 from linkcast_app.shared.store.connection import connect_async
 from linkcast_app.shared.store.receipts import RECEIPT_SECONDS, Receipt
 from linkcast_app.shared.store.records import Mark
 from linkcast_app.shared.store.status import Quotas
-
-_MOST_TOGETHER = 256
 
 # The first line makes a Redis that is out of memory refuse the whole script, and never half of it.
 _APPEND = f"""#!lua
@@ -66,22 +64,17 @@ class Append:
     rows: int
     receipt: Receipt | None
     quotas: Quotas
-    answer: asyncio.Future[str] = field(default_factory=asyncio.Future)
 
 
 class ChangeAppends:
     def __init__(self, settings: Settings) -> None:
         # A command that is sent again after its answer was lost would add its changes twice.
         self._redis = connect_async(settings, retries=0)
-        self._script = self._redis.register_script(_APPEND)
+        self._script = BatchedScript(self._redis, _APPEND)
         self._most_bytes = settings.max_change_bytes
-        self._waiting: list[Append] = []
-        self._sender: asyncio.Task[None] | None = None
 
     async def add(self, append: Append) -> Posted:
-        self._waiting.append(append)
-        self._sender = self._sender or asyncio.create_task(self._send())
-        match answer := await append.answer:
+        match answer := await self._script(*self._arguments(append)):
             case "gone":
                 raise AliasRecord.missing(append.name)
             case "backlog":
@@ -102,24 +95,6 @@ class ChangeAppends:
 
     async def close(self) -> None:
         await self._redis.aclose()
-
-    async def _send(self) -> None:
-        while batch := self._waiting[:_MOST_TOGETHER]:
-            del self._waiting[:_MOST_TOGETHER]
-            try:
-                outcomes = await self._script(
-                    args=[part for append in batch for part in self._arguments(append)]
-                )
-            except Exception as error:
-                # Those that wait behind a Redis that hangs would each wait as long again.
-                batch, self._waiting = batch + self._waiting, []
-                outcomes = [error] * len(batch)
-            for append, outcome in zip(batch, outcomes, strict=True):
-                if not append.answer.cancelled():
-                    (append.answer.set_result if isinstance(outcome, str) else append.answer.set_exception)(
-                        outcome
-                    )
-        self._sender = None
 
     def _arguments(self, append: Append) -> tuple[Any, ...]:
         receipt = append.receipt

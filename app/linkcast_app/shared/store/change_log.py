@@ -55,7 +55,7 @@ class ChangeLog:
         key = keys.log(keys.alias(self._project, name))
         while after < through and (found := self._redis.xrange(key, f"({after}", str(through), _AT_ONCE)):
             for entry_id, fields in found:
-                after = Mark(*map(int, entry_id.split("-")))
+                after = Mark.parse(entry_id)
                 yield Entry(after, float(fields["at"]), orjson.loads(fields["change"]))
 
     def posted_with(self, receipt: Receipt | None, log: str) -> Posted | None:

@@ -1,5 +1,6 @@
 """The layout of the store."""
 
+PREFIX = "linkcast:"
 DEFAULT_PROJECT = "default"
 """That of the keys in the settings, of a service without keys, and of all that earlier releases stored."""
 
@@ -17,6 +18,7 @@ QUEUED = "linkcast:queued"  # hash: a job's id -> the id of the network it fits 
 RUNNING = "linkcast:running"  # hash: as QUEUED
 JOB_PROJECTS = "linkcast:job-projects"  # hash: a queued job's id -> its project, unless that is the default
 TURNS = "linkcast:turns"  # hash: a project -> when a worker last took one of its jobs
+KEYS = "linkcast:keys"  # hash: the SHA-256 of a key -> KeyRecord
 QUOTAS = "linkcast:quotas"  # hash: a project -> its bytes, unless it has the usual
 WORKERS = "linkcast:workers"  # hash: name -> WorkerRecord
 EXPIRY = "linkcast:expiry"  # sorted set: the ids of networks and models, by the time they expire
@@ -64,6 +66,11 @@ def evaluations_of(model_id: str) -> str:
 def steps_of(model_id: str) -> str:
     """Hash: name -> StepRecord."""
     return f"{STEPS}:of:{model_id}"
+
+
+def rate(key_id: str) -> str:
+    """Number: a key's requests in the minute since it was made."""
+    return f"linkcast:rate:{key_id}"
 
 
 def blob(blob_id: str) -> str:

@@ -87,6 +87,10 @@ class Mark(NamedTuple):
     def __str__(self) -> str:
         return f"{self.number}-{self.size}"
 
+    @staticmethod
+    def parse(text: str) -> "Mark":
+        return Mark(*map(int, text.split("-")))
+
 
 START = Mark(0, 0)
 

@@ -1,14 +1,18 @@
 """The state of the store as a whole: its format, its room, its workers and its counts."""
 
 import math
+import shutil
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from redis import ResponseError
+
 from linkcast_app.shared.machine_memory import readable, usable_memory
-from linkcast_app.shared.service_errors import StoreFullError
-from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.service_errors import DiskFullError, StoreFullError
+from linkcast_app.shared.settings import MIB, Settings
 from linkcast_app.shared.store import keys
-from linkcast_app.shared.store.connection import REDIS_IS_FULL
+from linkcast_app.shared.store.connection import DISK_IS_FULL, REDIS_IS_FULL, is_full
+from linkcast_app.shared.store.permissions import refused_commands
 from linkcast_app.shared.store.records import (
     EvaluationRecord,
     JobRecord,
@@ -24,6 +28,8 @@ _SHARE_OF_MAXMEMORY = 0.75
 # Saved steps, indexes and lists are stored only up to this share of the quota.
 _SHARE_FOR_SPARE = 0.5
 _SHARE_OF_A_PROJECT = 0.25
+_SPARE_DISK_BYTES = 8 * MIB
+_AS_IF_WRITING = "#!lua flags=allow-oom\nreturn 1"
 
 
 @dataclass(frozen=True)
@@ -58,8 +64,12 @@ class StoreStatus:
     def quota(self) -> float:
         if self._settings.files_url:
             return self._settings.max_store_bytes or math.inf
-        memory = self._redis.info("memory")
-        quota = self._settings.max_store_bytes or memory.get("total_system_memory", usable_memory()) // 2
+        memory = self._info("memory")
+        # Redis reports its host's memory, whatever its container may use.
+        total = (
+            usable_memory() if self._settings.shares_memory_with_redis else memory.get("total_system_memory")
+        )
+        quota = self._settings.max_store_bytes or (total or usable_memory()) // 2
         maxmemory = memory.get("maxmemory")
         return min(quota, int(_SHARE_OF_MAXMEMORY * maxmemory)) if maxmemory else quota
 
@@ -95,12 +105,34 @@ class StoreStatus:
                 f"{readable(size)} more. Delete models or networks, or raise LINKCAST_MAX_STORE_BYTES and "
                 "Redis's maxmemory."
             )
-        memory = self._redis.info("memory")
+        if not self.has_disk_for(size / share):
+            raise DiskFullError(DISK_IS_FULL)
+        memory = self._info("memory")
         if 0 < memory.get("maxmemory", 0) < memory["used_memory"]:
             raise StoreFullError(REDIS_IS_FULL)
 
+    def has_disk_for(self, size: float) -> bool:
+        """Redis exits when it cannot write, so some room is kept for ending jobs and deleting."""
+        folder = self._settings.redis_dir
+        return folder is None or shutil.disk_usage(folder).free >= _SPARE_DISK_BYTES + size * (
+            not self._settings.files_url
+        )
+
+    def check_primary(self) -> None:
+        """Raises as if Redis were away, and makes this process connect anew, if it has become a replica."""
+        try:
+            self._redis.eval(_AS_IF_WRITING, 0)
+        except ResponseError as error:
+            if not is_full(error):
+                raise
+
+    def refused_commands(self) -> list[str]:
+        return refused_commands(self._redis)
+
     def risks(self) -> list[str]:
-        info, notes = self._redis.info(), []
+        if not (info := self._info()):
+            return ["Redis's user may not run INFO, so its settings and its memory are not checked."]
+        notes = [] if self.has_disk_for(0) else [DISK_IS_FULL]
         if not info.get("aof_enabled"):
             notes.append("Redis keeps no append-only file, so a crash loses data. Set `appendonly yes`.")
         if info.get("maxmemory_policy", "noeviction") != "noeviction":
@@ -149,6 +181,13 @@ class StoreStatus:
 
     def retire_worker(self, name: str) -> None:
         self._redis.hdel(keys.WORKERS, name)
+
+    def _info(self, *section: str) -> dict[str, Any]:
+        """Empty where the command is forbidden or renamed."""
+        try:
+            return self._redis.info(*section)
+        except ResponseError:
+            return {}
 
     def _known_workers(self) -> dict[str, WorkerRecord]:
         stored = self._redis.hgetall(keys.WORKERS)

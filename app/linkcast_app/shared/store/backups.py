@@ -1,0 +1,213 @@
+"""The whole store as one zip archive, taken while others write.
+
+The records are read in one transaction. What they refer to is then copied, and if any of it has been deleted
+meanwhile, the records are read again and only what is new is copied. The records go last.
+"""
+
+import zipfile
+from collections.abc import Generator, Iterator
+from contextlib import suppress
+from typing import IO, Any, cast
+
+import orjson
+from pydantic import BaseModel
+
+from linkcast.schema.access import BACKUP_CONTENTS, BackupContents
+from linkcast_app.shared.service_errors import BusyError, NotFoundError, UnreadableError
+from linkcast_app.shared.settings import MIB
+from linkcast_app.shared.store import keys
+from linkcast_app.shared.store.alias_records import AliasRecord, last_change
+from linkcast_app.shared.store.blobs import Blobs
+from linkcast_app.shared.store.records import (
+    STORE_FORMAT,
+    EvaluationRecord,
+    Mark,
+    ModelRecord,
+    NetworkRecord,
+    Stored,
+)
+from linkcast_app.shared.store.tenants import KeyRecord
+
+MANIFEST, RECEIPTS = "manifest.json", "receipts.jsonl"
+_MOST_ROUNDS, _AT_ONCE = 200, 1000
+_HASHES = (
+    keys.NETWORKS,
+    keys.MODELS,
+    keys.EVALUATIONS,
+    keys.ALIASES,
+    keys.ALIAS_RECORDS,
+    keys.LOGS,
+    keys.KEYS,
+    keys.QUOTAS,
+)
+
+
+class KeptAlias(BaseModel):
+    record: AliasRecord
+    last: Mark
+    parts: list[str] = []
+    """The members that hold its changes, in order: a line of id, time and change for each."""
+
+
+class Manifest(BaseModel):
+    format: int = STORE_FORMAT
+    networks: list[NetworkRecord]
+    models: list[ModelRecord]
+    evaluations: list[EvaluationRecord]
+    aliases: list[KeptAlias]
+    keys: dict[str, KeyRecord]
+    quotas: dict[str, int]
+
+    @property
+    def records(self) -> list[Stored]:
+        return [*self.networks, *self.models, *self.evaluations]
+
+    def contents(self, notes: list[str]) -> BackupContents:
+        counts = {
+            name: len(getattr(self, name))
+            for name in ("networks", "models", "evaluations", "aliases", "keys")
+        }
+        changes = sum(alias.last.number - alias.record.trimmed.number for alias in self.aliases)
+        return BackupContents(**counts, changes=changes, notes=notes)
+
+
+def blob_member(blob_id: str) -> str:
+    return f"files/{blob_id}"
+
+
+class _Hashes(dict[str, dict[str, str]]):
+    def hget(self, key: str, field: str) -> str | None:
+        return self[key].get(field)
+
+
+class _Sink(list[bytes]):
+    """What the archive has written and nobody has taken yet."""
+
+    def write(self, data: bytes) -> int:
+        self.append(bytes(data))
+        return len(data)
+
+    def flush(self) -> None:
+        pass
+
+    def taken(self) -> bytes:
+        data = b"".join(self)
+        self.clear()
+        return data
+
+
+class Backup:
+    def __init__(self, redis: Any, blobs: Blobs) -> None:
+        self._redis, self._blobs = redis, blobs
+        self._sink = _Sink()
+        self._archive = zipfile.ZipFile(cast(IO[bytes], self._sink), "w")
+        self._copied: set[str] = set()
+        self._damaged: dict[str, str] = {}
+        self._logs: dict[str, tuple[Mark, list[str]]] = {}
+
+    def chunks(self) -> Generator[bytes, None, None]:
+        for _ in range(_MOST_ROUNDS):
+            manifest = self._records()
+            with suppress(NotFoundError):
+                yield from self._copy(manifest)
+                break
+        else:
+            raise BusyError("Records were deleted faster than the backup could copy them.")
+        yield from self._member(RECEIPTS, self._receipts(manifest))
+        self._leave_out_damage(manifest)
+        self._archive.writestr(MANIFEST, manifest.model_dump_json())
+        self._archive.writestr(
+            BACKUP_CONTENTS,
+            manifest.contents([f"Left out: {each}" for each in self._damaged.values()]).model_dump_json(),
+        )
+        self._archive.close()
+        yield self._sink.taken()
+
+    def _records(self) -> Manifest:
+        pipeline = self._redis.pipeline()
+        for key in _HASHES:
+            pipeline.hgetall(key)
+        stored = _Hashes(zip(_HASHES, pipeline.execute(), strict=True))
+        return Manifest(
+            networks=[*map(NetworkRecord.parse, stored[keys.NETWORKS].values())],
+            models=[*map(ModelRecord.parse, stored[keys.MODELS].values())],
+            evaluations=[*map(EvaluationRecord.parse, stored[keys.EVALUATIONS].values())],
+            aliases=[
+                KeptAlias(
+                    record=AliasRecord.named(stored, *keys.alias_parts(field)),
+                    last=last_change(stored, field),
+                )
+                for field in stored[keys.ALIASES]
+            ],
+            keys={digest: KeyRecord.parse(text) for digest, text in stored[keys.KEYS].items()},
+            quotas={project: int(size) for project, size in stored[keys.QUOTAS].items()},
+        )
+
+    def _copy(self, manifest: Manifest) -> Iterator[bytes]:
+        """A model's indexes and lists are left out, since they follow from it."""
+        for alias in manifest.aliases:
+            yield from self._copy_changes(alias)
+        for record in manifest.records:
+            if record.blob is None or record.blob.id in self._copied:
+                continue
+            try:
+                with self._blobs.open(record) as file:
+                    yield from self._member(blob_member(record.blob.id), iter(lambda: file.read(MIB), b""))
+            except UnreadableError as error:
+                # An evaluation's test links go when it ends.
+                if (now := record.find(self._redis, record.info.id)) is None or now.blob != record.blob:
+                    raise record.missing(record.info.id) from error
+                self._damaged[record.info.id] = str(error)
+            self._copied.add(record.blob.id)
+
+    def _copy_changes(self, alias: KeptAlias) -> Iterator[bytes]:
+        record = alias.record
+        copied, alias.parts = self._logs.get(record.log, (record.trimmed, []))
+        alias.parts, copied = ([], record.trimmed) if copied < record.trimmed else (list(alias.parts), copied)
+        while copied < alias.last:
+            found = self._redis.xrange(keys.log(record.field), f"({copied}", str(alias.last), _AT_ONCE)
+            sizes = sum(len(entry["change"].encode()) for _, entry in found)
+            reached = Mark.parse(found[-1][0]) if found else copied
+            if not found or reached.size != copied.size + sizes:
+                raise NotFoundError("Its changes were trimmed or deleted.")
+            alias.parts.append(name := f"changes/{record.log}/{copied}")
+            yield from self._member(
+                name,
+                (orjson.dumps([entry_id, entry["at"], entry["change"]]) + b"\n" for entry_id, entry in found),
+            )
+            self._logs[record.log] = (copied := reached), alias.parts
+
+    def _receipts(self, manifest: Manifest) -> Iterator[bytes]:
+        """So that a request which is sent again after a restore is still not done twice."""
+        lasts = {alias.record.log: alias.last.number for alias in manifest.aliases}
+        for pattern, read in ((keys.receipt("*"), "hgetall"), (keys.change_receipt("*"), "get")):
+            cursor = None
+            while cursor != 0:
+                cursor, names = self._redis.scan(cursor or 0, pattern, 10 * _AT_ONCE)
+                pipeline = self._redis.pipeline(transaction=False)
+                for name in names:
+                    getattr(pipeline, read)(name).pttl(name)
+                answers = pipeline.execute()
+                for name, value, life in zip(names, answers[::2], answers[1::2], strict=True):
+                    is_later = isinstance(value, str) and int(value.split()[-1]) > lasts.get(
+                        value.split()[0], -1
+                    )
+                    if value and life > 0 and not is_later:
+                        yield orjson.dumps([name, value, life]) + b"\n"
+
+    def _leave_out_damage(self, manifest: Manifest) -> None:
+        lost = self._damaged.keys()
+        manifest.networks = [each for each in manifest.networks if each.info.id not in lost]
+        manifest.models = [each for each in manifest.models if each.info.id not in lost]
+        manifest.evaluations = [
+            each for each in manifest.evaluations if not {each.info.id, each.subject} & lost
+        ]
+
+    def _member(self, name: str, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        with self._archive.open(name, "w", force_zip64=True) as member:
+            size = 0
+            for chunk in chunks:
+                if (size := size + member.write(chunk)) >= MIB:
+                    yield self._sink.taken()
+                    size = 0
+        yield self._sink.taken()

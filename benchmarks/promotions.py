@@ -1,0 +1,68 @@
+"""How often `promote=if_no_worse` lets a model in: python -m benchmarks.promotions
+
+Each network's alias starts with four fifths of the links, the earliest where they have times. The rest is
+posted in four parts, with a refit after each. After each of those, one bad upload asks for the alias too.
+"""
+
+from collections import Counter
+
+import numpy as np
+import polars as pl
+
+from benchmarks import datasets, replay
+from benchmarks.measures import heading, row
+from benchmarks.service import running_service
+from linkcast import Client
+
+PARTS = 4
+FAULTS = ("shuffled", "first half", "random half", "shuffled growth")
+
+
+def links_of(name: str) -> tuple[pl.DataFrame, dict[str, bool]]:
+    if name in replay.CASES:
+        load, options = replay.CASES[name]
+        return load().sort("time", maintain_order=True), options
+    network = datasets.fixed_split(name, 1)[0] if name in datasets.EIGHT else datasets.load(name)
+    links = pl.DataFrame(datasets.named(network, network.links), ["source", "target"], orient="row")
+    return links.sample(fraction=1, shuffle=True, seed=0), {
+        "directed": network.directed,
+        "bipartite": network.bipartite,
+    }
+
+
+def spoilt(links: pl.DataFrame, fault: str, seed: int) -> pl.DataFrame:
+    def shuffled(some: pl.DataFrame) -> pl.DataFrame:
+        return some.with_columns(pl.col("target").shuffle(seed))
+
+    if fault == "shuffled growth":
+        growth = shuffled(links.sample(fraction=0.2, seed=seed))
+        later = [pl.col("time") + links["time"].max() - links["time"].min()] if "time" in links else []
+        return pl.concat([links, growth.with_columns(later)])
+    if fault == "first half":
+        return (links if "time" in links else links.sort("source")).head(len(links) // 2)
+    return shuffled(links) if fault == "shuffled" else links.sample(fraction=0.5, seed=seed)
+
+
+def main(client: Client) -> None:
+    promoted: Counter[str] = Counter()
+    heading("network", "data", "promoted", "reason")
+    for name in ("usair", "yeast", "email-eu-core", "lastfm-artists", "collegemsg"):
+        links, options = links_of(name)
+        ends = np.linspace(0.8 * len(links), len(links), PARTS + 1).astype(int).tolist()
+        client.fit(links[: ends[0]], alias=name, progress=False, **options)
+        for start, end, fault in zip(ends, ends[1:], FAULTS, strict=False):
+            client.change(name, add_edges=links[start:end])
+            grown = client.refit(name, progress=False)
+            checked = {"alias": name, "promote": "if_no_worse", "warm_start": name, "progress": False}
+            bad = client.fit(spoilt(links[:end], fault, end), **checked, **options)
+            for data, model in (("real growth", grown), (fault, bad)):
+                promoted[data] += model.info.promotion.promoted
+                row(name, data, str(model.info.promotion.promoted), model.info.promotion.reason)
+            if bad.info.promotion.promoted:
+                client.rollback(name)
+    print(dict(promoted))
+
+
+if __name__ == "__main__":
+    with running_service(store_lists=False) as url, Client(url) as connected:
+        main(connected)

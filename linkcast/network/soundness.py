@@ -1,0 +1,48 @@
+"""What a network from a file must be before anything is computed from it, beyond its shapes and indices."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from linkcast.network.archive import require
+
+if TYPE_CHECKING:
+    from linkcast.network.structure import Network, Pairs
+
+
+def check_network(network: "Network") -> None:
+    require(_are_texts(network.ids) and isinstance(network.origin, str), "text")
+    require(not (network.directed and network.bipartite), "sides")
+    for side in {network.side(False), network.side(True)}:
+        require(len(set(network.ids[side.start : side.stop])) == len(side), "ids")
+    for pairs in (network.links, network.unobserved, *network.pair_columns.values()):
+        _check_pairs(pairs, network.directed)
+    require(network.links.values.all(), "weights")
+    require(network.lines is None or network.lines.dtype.kind == "i", "lines")
+    if events := network.events:
+        require(all(_are_finite(column) for column in (events.times, events.weights)), "events")
+        require(np.bincount(events.links, minlength=len(network.links)).all(), "events")
+    for column in (network.labels, *network.attributes.values()):
+        if isinstance(column, np.ndarray):
+            require(not np.isinf(column).any(), "attribute")
+        elif column is not None:
+            require(_are_texts(column.levels), "categories")
+    require(network.kinds is None if network.labels is None else hasattr(network.labels, "codes"), "kinds")
+    require(all(isinstance(names, list) for names in network.vectors.values()), "vectors")
+    for sets in network.sets.values():
+        require(_are_texts(sets.items) and (sets.members.data == 1).all(), "sets")
+
+
+def _check_pairs(pairs: "Pairs", directed: bool) -> None:
+    """Sorted, each once, and without self-loops: kernels search them, and size their output by them."""
+    keys = pairs.sources.astype(np.int64) << 32 | pairs.targets
+    require((keys[1:] > keys[:-1]).all() and _are_finite(pairs.values), "pairs")
+    require((pairs.sources != pairs.targets if directed else pairs.sources < pairs.targets).all(), "pairs")
+
+
+def _are_finite(column: np.ndarray) -> bool:
+    return column.dtype == np.float64 and bool(np.isfinite(column).all())
+
+
+def _are_texts(values: Any) -> bool:
+    return isinstance(values, list) and set(map(type, values)) <= {str}
