@@ -58,7 +58,8 @@ class Overlay:
         first, second = (
             self.number(node, side) is not None or self.is_new(node, side) for side in (False, True)
         )
-        return "in" if second and not first else "out"
+        # A removed user must not be answered with the list of an item that has the same id.
+        return "in" if second and not (first or self.changes.is_gone((node, False))) else "out"
 
     def stand_in(self, node: str, incoming: bool) -> StandIn:
         """As a source, or with `incoming` as a target."""

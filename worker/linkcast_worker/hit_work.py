@@ -4,6 +4,7 @@ That takes a list for each link, which costs many times what accepting it does. 
 afterwards, and for an even sample of the links when they come faster than that.
 """
 
+import logging
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -12,17 +13,21 @@ from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
 
+from linkcast_app.shared.logs import fields
 from linkcast_app.shared.served_models import mapped_model
-from linkcast_app.shared.service_errors import NotFoundError, UnreadableError
+from linkcast_app.shared.service_errors import NotFoundError
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.alias_records import AliasRecord, StoredTurn
 from linkcast_app.shared.store.change_log import Entry, Follower
+from linkcast_app.shared.store.connection import AWAY
 from linkcast_app.shared.store.hit_counts import Tally
 from linkcast_app.shared.store.records import Mark
 
 if TYPE_CHECKING:
     from linkcast.model.live import LiveModel
     from linkcast.network.changes import AddedLink
+
+log = logging.getLogger("linkcast.worker")
 
 _MOST_CHECKED = 250
 # A count is followed by a pause this many times as long, which leaves most of a worker's time for the rest.
@@ -48,8 +53,13 @@ class HitWork:
             through, links = entry.mark, links + len(entry.change.get("add_edges", ()))
         tally = Tally(links, 0, 0)
         if turn is not None and links:
-            with suppress(NotFoundError, UnreadableError), threadpool_limits(1, "blas"):
-                tally = self._count(store, record, turn, through, links)
+            try:
+                with suppress(NotFoundError), threadpool_limits(1, "blas"):
+                    tally = self._count(store, record, turn, through, links)
+            except AWAY:
+                raise
+            except Exception:
+                log.exception("The hits were not counted", extra=fields(model=turn.model))
         pause = _PAUSE * (time.process_time() - started) if through == last else 0
         store.hit_counts.add(record, turn, through, tally, pause)
         return True

@@ -8,9 +8,10 @@ from typing import Any
 
 from fastapi.concurrency import run_in_threadpool
 
+from linkcast.schema.resources import JobInfo
+from linkcast_app.shared.service_errors import ServiceError
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import AWAY
-from linkcast_app.shared.store.records import job_kind
 
 _LOOK_SECONDS = 0.1
 
@@ -73,17 +74,15 @@ class JobWatch:
 
     def _news(self, watched: list[Watched]) -> list[tuple[Watched, object, Any]]:
         stamps = self._store.catalog.stamps([each.job_id for each in watched])
-        news: list[tuple[Watched, object, Any]] = []
-        for each, stamp in zip(watched, stamps, strict=True):
-            if stamp != each.stamp:
-                is_gone = stamp[0] is None
-                news.append(
-                    (
-                        each,
-                        stamp,
-                        job_kind(each.job_id).missing(each.job_id)
-                        if is_gone
-                        else each.store.catalog.job(each.job_id),
-                    )
-                )
-        return news
+        return [
+            (each, stamp, _info(each))
+            for each, stamp in zip(watched, stamps, strict=True)
+            if stamp != each.stamp
+        ]
+
+
+def _info(watched: Watched) -> JobInfo | ServiceError:
+    try:
+        return watched.store.catalog.job(watched.job_id)
+    except ServiceError as error:
+        return error

@@ -92,7 +92,7 @@ async def set_alias(request: Request, name: Name) -> Alias:
 
     def change() -> Alias:
         asked = validated(AliasRequest, document := json_object(content))
-        if not document:
+        if asked.model is None and document.keys() <= {"model"}:
             raise InputError("`model`: it is required, unless `refit_every` or `refit_after` is given.")
         turned_off = {option: 0 for option, value in document.items() if value is None and option != "model"}
         return service.store.aliases.set(name, asked.model, asked.model_copy(update=turned_off))

@@ -83,8 +83,8 @@ class Catalog:
     def job(self, job_id: str) -> JobInfo:
         return self.evaluation(job_id) if job_kind(job_id) is EvaluationRecord else self.model(job_id)
 
-    def stamps(self, job_ids: list[str]) -> list[tuple[str | None, object]]:
-        """For each job, what changes when its info does. The first part is None once it is deleted."""
+    def stamps(self, job_ids: list[str]) -> list[object]:
+        """For each job, what changes when its info does."""
         pipeline = self._redis.pipeline(transaction=False)
         for job_id in job_ids:
             pipeline.hget(job_kind(job_id).key, job_id)
