@@ -1,5 +1,6 @@
-"""The public networks in ../shared/data, and splits of them that the fits never see."""
+"""The public networks in the folder BENCHMARK_DATA, and splits of them that the fits never see."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from linkcast import Network, read_network
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = Path(os.environ.get("BENCHMARK_DATA") or Path(__file__).parents[2] / "shared" / "data")
 EIGHT = ["usair", "ns", "pb", "yeast", "celegans", "power", "router", "ecoli"]
 LARGE = ["enron", "epinions", "gowalla"]
 LASTFM_SETS = [DATA / "lastfm/user_artists.dat", DATA / "lastfm/user_taggedartists.dat"]

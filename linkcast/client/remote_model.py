@@ -253,8 +253,8 @@ class RemoteModel:
     ) -> "Iterator[polars.DataFrame] | None":
         """Write the top `k` of every node to a path or a binary file. `options`: k, direction and label.
 
-        `format` is csv, jsonl or parquet. Default: by the path's ending, else csv. Without a file it yields
-        polars frames.
+        `format` is csv, jsonl or parquet; or xlsx, graphml or gexf, which have the nodes and the known links
+        too. Default: by the path's ending, else csv. Without a file it yields polars frames.
         """
         frame = self._table("export", file, format, **options)
         return None if frame is None else iter([frame])
@@ -308,7 +308,8 @@ class RemoteModel:
         self, path: str, file: Destination | None, format: str | None, **query: Any
     ) -> "polars.DataFrame | None":
         if file is not None:
-            self._connection.download(self._route(path), file, format=export_format(file, format), **query)
+            format = export_format(file, format, may_be_graph=path == "export")
+            self._connection.download(self._route(path), file, format=format, **query)
             return None
         refuse_format_without_file(format)
         import polars

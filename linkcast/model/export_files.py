@@ -2,7 +2,7 @@
 
 import io
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 from queue import SimpleQueue
@@ -55,7 +55,7 @@ def _json_lines(frames: Frames) -> Chunks:
         yield frame.write_ndjson().encode()
 
 
-class _Spool(io.RawIOBase):
+class Spool(io.RawIOBase):
     """A file that one thread writes to, and another takes the bytes from."""
 
     def __init__(self) -> None:
@@ -78,7 +78,7 @@ def _parquet(frames: Frames) -> Chunks:
     Its output never blocks. While a client is not reading, the writer waits for input, which holds none of
     the threads that polars shares between queries.
     """
-    first, spool = next(frames), _Spool()
+    first, spool = next(frames), Spool()
     waiting: SimpleQueue[pl.DataFrame | None] = SimpleQueue()
 
     def source(*_: object) -> Frames:
@@ -98,29 +98,31 @@ def _parquet(frames: Frames) -> Chunks:
     yield spool.take()
 
 
-class ExportFormat(NamedTuple):
+class TableWriter(NamedTuple):
     media_type: str
     encode: Callable[[Frames], Chunks]
 
 
 FORMATS = {
-    "csv": ExportFormat("text/csv", _csv),
-    "jsonl": ExportFormat("application/x-ndjson", _json_lines),
-    "parquet": ExportFormat("application/vnd.apache.parquet", _parquet),
+    "csv": TableWriter("text/csv", _csv),
+    "jsonl": TableWriter("application/x-ndjson", _json_lines),
+    "parquet": TableWriter("application/vnd.apache.parquet", _parquet),
 }
 
 
 def gathered(frames: Frames, file: Destination | None, format: str | None) -> pl.DataFrame | None:
     """As one frame, unless there is a file to write them to."""
     if file is not None:
-        write_export(frames, file, format)
+        write_export(frames, file, export_format(file, format))
         return None
     refuse_format_without_file(format)
     return pl.concat(frames)
 
 
-def write_export(frames: Frames, file: Destination, format: str | None) -> None:
-    if (format := export_format(file, format)) not in FORMATS:
-        raise InputError(f"`format`: an export cannot be {format!r}. Choose from {', '.join(FORMATS)}.")
+def write_export(frames: Frames, file: Destination, format: str, others: Iterable[str] = ()) -> None:
+    """`others` are the formats that the caller writes itself."""
+    if format not in FORMATS:
+        offer = ", ".join([*FORMATS, *others])
+        raise InputError(f"`format`: an export cannot be {format!r}. Choose from {offer}.")
     with written_whole(file) as whole:
         whole.writelines(FORMATS[format].encode(frames))

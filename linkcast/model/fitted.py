@@ -17,6 +17,8 @@ from linkcast.model.evaluating import evaluate_links, read_test_links
 from linkcast.model.export_files import gathered, list_frames, write_export
 from linkcast.model.factor_arrays import factor_arrays
 from linkcast.model.goodness_of_fit import goodness_of_fit
+from linkcast.model.graph_files import GRAPH_FORMATS
+from linkcast.model.graph_tables import GraphTables
 from linkcast.model.list_requests import answered_lists
 from linkcast.model.listing import Lister
 from linkcast.model.parts import ModelParts
@@ -37,7 +39,7 @@ from linkcast.predicting.unknown_ids import Strangers
 from linkcast.predicting.unobserved import UnobservedPairs
 from linkcast.readers import Source
 from linkcast.schema.asked_ids import AskedIds, Id
-from linkcast.schema.destinations import Destination, refuse_format_without_file
+from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file, written_whole
 from linkcast.schema.evaluations import EvaluationOptions, EvaluationResult
 from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import (
@@ -267,7 +269,8 @@ class Model:
         """Every node's list, as source, target, rank, score, probability and expected.
 
         `export(file, k=...)` writes it to a path or a binary file, as csv, jsonl or parquet: by `format`,
-        else by the path's ending, else csv. Without a file it yields polars frames.
+        else by the path's ending, else csv. An xlsx, graphml or gexf file has the nodes and the known links
+        too. Without a file it yields polars frames.
         """
         if file is None:
             refuse_format_without_file(format)
@@ -275,7 +278,11 @@ class Model:
         frames = self._export_frames(asked, numbers(self.network.side(direction == "in")))
         if file is None:
             return frames
-        write_export(frames, file, format)
+        if (format := export_format(file, format, may_be_graph=True)) in GRAPH_FORMATS:
+            with written_whole(file) as whole:
+                whole.writelines(GRAPH_FORMATS[format][1](GraphTables(self.network, frames, asked.label)))
+        else:
+            write_export(frames, file, format, GRAPH_FORMATS)
         return None
 
     def factors(self) -> dict[str, np.ndarray]:
@@ -326,7 +333,7 @@ class Model:
         """The first list builds indexes and loads kernels. Computing one here spares a request that wait."""
         first = self.network.ids[0]
         (own,) = self.predict(first, include_known=True)
-        values = [each[name] for each in own["predictions"] for name in ("score", "probability", "expected")]  # type: ignore[literal-required]
+        values = [each[name] for each in own["predictions"] for name in ("score", "probability", "expected")]
         archive.require(np.isfinite(values).all(), "scores")
         if self._parts.kinds is not None:
             self.predict(first, k=1, label=self.report.labels[0], explain=True)

@@ -9,18 +9,24 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import IO, TypeAlias
+from typing import IO, Literal, TypeAlias, get_args
 
 from linkcast.schema.errors import InputError
 
 Destination: TypeAlias = str | os.PathLike[str] | IO[bytes]
+TableFormat = Literal["csv", "jsonl", "parquet"]
+GraphFormat = Literal["xlsx", "graphml", "gexf"]
+"""These hold the network itself too."""
+ExportFormat = Literal[TableFormat, GraphFormat]
 
 _FORMAT_BY_SUFFIX = {".jsonl": "jsonl", ".ndjson": "jsonl", ".parquet": "parquet"}
 
 
-def export_format(file: Destination, chosen: str | None) -> str:
+def export_format(file: Destination, chosen: str | None, may_be_graph: bool = False) -> str:
     """The chosen format, else that of the path's ending, else CSV."""
     suffix = Path(file).suffix.lower() if isinstance(file, str | os.PathLike) else ""
+    if may_be_graph and suffix[1:] in get_args(GraphFormat):
+        return chosen or suffix[1:]
     return chosen or _FORMAT_BY_SUFFIX.get(suffix, "csv")
 
 

@@ -46,12 +46,13 @@ def test_a_read_only_key_gets_predictions_and_changes_nothing(locked):
     model = locked.api.fit(quick_fit())
     with Api(locked.url, READ_KEY) as reader:
         assert reader.predict(model) == reader.predict_many(model, nodes=["n0"])[0]["predictions"]
+        for format, status in (("csv", 200), ("%67exf", 403), ("csv&format=xlsx", 403)):
+            assert reader.get(f"/v1/models/{model}/export?format={format}").status_code == status
         refused = {(m, path) for m, path in operations(reader) if reader.request(m, path).status_code == 403}
     writes = {(method, path) for method, path in operations(locked.api) if method != "get"}
     questions = {("post", "/v1/models/{model}/predictions"), ("post", "/v1/models/{model}/scores")}
-    assert refused == writes - questions | {
-        ("get", f"/v1/models/{{model}}/{name}") for name in ("download", "residuals")
-    }
+    kept_back = ("models/{model}/download", "models/{model}/residuals", "keys", "projects", "backup")
+    assert refused == writes - questions | {("get", f"/v1/{path}") for path in kept_back}
     with Api(locked.url) as stranger:
         problem(stranger.ask(model), 401)
 

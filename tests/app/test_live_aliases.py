@@ -1,9 +1,11 @@
 """Changes, refits and rollbacks, through the service."""
 
+import io
 import random
 import secrets
 from concurrent.futures import ThreadPoolExecutor
 
+import networkx as nx
 import pytest
 
 from benchmarks.service import running_api
@@ -45,6 +47,19 @@ class Live:
 def live(api):
     yield (made := Live(api))
     api.delete(made.path)
+
+
+def test_a_graph_export_has_the_changes_and_the_networks_name(api):
+    live = Live(api, name='Zoë/"club"')
+    live.change(add_edges=[["newcomer", "n0"]], remove_nodes=["n1"])
+    answer = api.get(f"/v1/models/{live.name}/export?format=gexf&k=3")
+    api.delete(live.path)
+    assert answer.headers["content-disposition"] == (
+        "attachment; filename=\"Zo___club_.gexf\"; filename*=UTF-8''Zo%C3%AB__club_.gexf"
+    )
+    graph = nx.read_gexf(io.BytesIO(answer.content))
+    statuses = sorted(status for *_, status in graph.edges("newcomer", data="status"))
+    assert "n1" not in graph and statuses == ["known", *["predicted"] * 3]
 
 
 def test_every_api_process_follows_a_change_from_its_201_on(served, live, tmp_path):

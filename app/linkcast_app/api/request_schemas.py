@@ -7,6 +7,7 @@ from pydantic import Field, PlainValidator, WithJsonSchema
 from typing_extensions import TypedDict
 
 from linkcast.readers import Upload
+from linkcast.schema.destinations import ExportFormat, TableFormat
 from linkcast.schema.errors import InputError
 from linkcast.schema.evaluations import EvaluationOptions
 from linkcast.schema.options import (
@@ -269,11 +270,11 @@ class SimilarQuery(NodeQuery):
 
 
 class FileQuery(Options):
-    format: Literal["csv", "jsonl", "parquet"] = Field("csv", description="The type of file.")
+    format: TableFormat = Field("csv", description="The type of file.")
 
 
-class ExportQuery(FileQuery, TopQuery, DirectedQuery):
-    pass
+class ExportQuery(TopQuery, DirectedQuery):
+    format: ExportFormat = Field("csv", description="The type of file. The last three hold the network too.")
 
 
 class NeighbourhoodQuery(NodeQuery):

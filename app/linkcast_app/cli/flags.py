@@ -15,6 +15,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 from typer.models import ArgumentInfo
 
+from linkcast.schema import destinations
 from linkcast.schema.errors import LinkcastError
 from linkcast_app.cli.advice import Speaker, flag_of, reworded, speaking_as
 from linkcast_app.cli.display import complain
@@ -48,17 +49,16 @@ Local = Annotated[bool, typer.Option("--local", help="Work in this process, with
 TableFile = Annotated[
     Path | None, typer.Option("--output", "-o", help="The file to write. Default: standard output.")
 ]
-TableFormat = Annotated[
-    Literal["csv", "jsonl", "parquet"] | None,
-    typer.Option(help="The type of file. Default: by the file's ending, else csv."),
-]
+_FORMAT = typer.Option(help="The type of file. Default: by the file's ending, else csv.")
+TableFormat = Annotated[destinations.TableFormat | None, _FORMAT]
+ExportFormat = Annotated[destinations.ExportFormat | None, _FORMAT]
 
 
 def destination(output: Path | None, format: str | None) -> str | IO[bytes]:
     if output is not None and str(output) != "-":
         return str(output)
-    if format == "parquet" and sys.stdout.isatty():
-        raise typer.BadParameter("Parquet is not text. Give --output FILE.")
+    if format in ("parquet", "xlsx") and sys.stdout.isatty():
+        raise typer.BadParameter(f"{format.capitalize()} is not text. Give --output FILE.")
     return sys.stdout.buffer
 
 

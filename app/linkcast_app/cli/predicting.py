@@ -11,9 +11,9 @@ from linkcast.schema.results import PairScore
 from linkcast_app.cli import display, pair_files, result_tables
 from linkcast_app.cli.flags import (
     AsJson,
+    ExportFormat,
     ModelName,
     TableFile,
-    TableFormat,
     Url,
     destination,
     json_object,
@@ -139,7 +139,7 @@ def top_links(model: ModelName, as_json: AsJson = False, url: Url = None, **opti
 
 @with_options(ListOptions, "k", "direction", "label")
 def export(
-    model: ModelName, output: TableFile = None, format: TableFormat = None, url: Url = None, **options: Any
+    model: ModelName, output: TableFile = None, format: ExportFormat = None, url: Url = None, **options: Any
 ) -> None:
     """Write the best new links of every node."""
     file = destination(output, format)

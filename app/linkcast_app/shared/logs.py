@@ -1,4 +1,4 @@
-"""Logs as one JSON object a line, so that no text of a user's can forge a line."""
+"""Logs as one JSON object a line, or on a terminal as words. In neither can a user's text forge a line."""
 
 import json
 import logging
@@ -6,6 +6,7 @@ import os
 from contextlib import suppress
 from contextvars import ContextVar
 from datetime import UTC, datetime
+from functools import cache
 from typing import Any
 
 _STANDARD_ERROR = 2
@@ -13,18 +14,37 @@ _STANDARD_ERROR = 2
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
 
 
-class JsonFormatter(logging.Formatter):
+class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         more = {"traceback": self.formatException(record.exc_info)} if record.exc_info else {}
         return _line(record.name, record.levelno, record.getMessage(), getattr(record, "fields", {}) | more)
 
 
 def _line(logger: str, level: int, message: str, values: dict[str, Any]) -> str:
+    if _is_terminal():
+        return _for_people(level, message, values)
     now, name = datetime.now(UTC).isoformat(timespec="milliseconds"), logging.getLevelName(level).lower()
     line = {"time": now, "level": name, "logger": logger, "message": message, **values}
     if request := request_id.get():
         line["request"] = request
     return json.dumps(line)
+
+
+@cache
+def _is_terminal() -> bool:
+    return os.isatty(_STANDARD_ERROR)
+
+
+def _for_people(level: int, message: str, values: dict[str, Any]) -> str:
+    def shown(text: object) -> str:
+        return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(text))
+
+    warning = f"{logging.getLevelName(level).capitalize()}: " * (level > logging.INFO)
+    details = ", ".join(
+        f"{name} {value}" for name, value in values.items() if value is not None and name != "traceback"
+    )
+    first = f"{datetime.now():%H:%M:%S}  {warning}{message}{f' ({details})' if details else ''}"
+    return "\n    ".join(map(shown, [first, *values.get("traceback", "").splitlines()]))
 
 
 def log_quickly(logger: logging.Logger, level: int, message: str, values: dict[str, Any]) -> None:
@@ -37,7 +57,7 @@ def log_quickly(logger: logging.Logger, level: int, message: str, values: dict[s
 def configure_logging(level: str) -> None:
     """Libraries speak only from `warning` up, unless the level is `debug`."""
     handler = logging.StreamHandler()
-    handler.setFormatter(JsonFormatter())
+    handler.setFormatter(_Formatter())
     libraries = "WARNING" if level == "info" else level.upper()
     logging.basicConfig(handlers=[handler], level=libraries, force=True)
     logging.getLogger("linkcast").setLevel(level.upper())

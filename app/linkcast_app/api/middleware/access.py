@@ -5,10 +5,13 @@ import hmac
 import ipaddress
 import re
 from functools import lru_cache
+from typing import get_args
 
 from pydantic import SecretStr
+from starlette.datastructures import QueryParams
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from linkcast.schema.destinations import GraphFormat
 from linkcast_app.shared.service_errors import ForbiddenError, UnauthorizedError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store.keys import DEFAULT_PROJECT
@@ -17,6 +20,7 @@ from linkcast_app.shared.store.tenants import KEY_PREFIX, KeyChecks
 _HOST = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:\[\]]+))(?::[0-9]*)?")
 _READING_POST = re.compile(r"/v1/models/[^/]+/(predictions|scores)")
 _DOWNLOAD = re.compile(r"/v1/models/[^/]+/(download|residuals)\W*")
+_EXPORT, _GRAPH_FORMATS = re.compile(r"/v1/models/[^/]+/export\W*"), set(get_args(GraphFormat))
 _TENANTS, _BACKUPS = re.compile("/v1/(keys|projects)"), re.compile("/v1/(backup|restore)")
 
 PROBES = ("/healthz", "/readyz")
@@ -104,7 +108,7 @@ def _check_rights(scope: Scope, only_reads: bool, sees_all: bool) -> None:
         raise ForbiddenError(
             "The metrics are of all projects. Use a key of LINKCAST_API_KEYS or LINKCAST_READ_KEYS."
         )
-    if only_reads and not _only_reads(scope["method"], path):
+    if only_reads and not _only_reads(scope["method"], path, scope["query_string"]):
         raise ForbiddenError(
             "This key is read-only. Use one that may write, such as one of LINKCAST_API_KEYS."
         )
@@ -119,8 +123,10 @@ def _is_among(digest: bytes, digests: list[bytes]) -> bool:
     return sum(hmac.compare_digest(digest, known) for known in digests) > 0
 
 
-def _only_reads(method: str, path: str) -> bool:
+def _only_reads(method: str, path: str, query: bytes) -> bool:
     if method == "POST":
         return bool(_READING_POST.fullmatch(path))
-    # A model's file and its residuals hold every link, which is more than an app for predictions may see.
+    # These files hold every link, which is more than an app for predictions may see.
+    if _EXPORT.fullmatch(path) and _GRAPH_FORMATS & set(QueryParams(query).getlist("format")):
+        return False
     return method in ("GET", "OPTIONS") and not _DOWNLOAD.fullmatch(path)

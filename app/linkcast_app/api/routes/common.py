@@ -1,8 +1,10 @@
 """What several routes share."""
 
+import re
 import threading
 from collections.abc import AsyncIterator
 from typing import IO, Annotated
+from urllib.parse import quote
 
 from fastapi import APIRouter, Depends, Header, Path, Query, Request
 from fastapi.concurrency import run_in_threadpool
@@ -17,6 +19,7 @@ from linkcast_app.api.request_schemas import NodesQuery, PageQuery
 from linkcast_app.shared.settings import MIB
 
 LONGEST_KEY = 255
+_NOT_IN_NAMES = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|]')
 
 ModelName = Annotated[str, Path(description="A model's id or alias.", examples=["example"])]
 NetworkId = Annotated[str, Path(description="A network's id.")]
@@ -45,6 +48,14 @@ def v1_router(tag: str) -> APIRouter:
     return APIRouter(prefix="/v1", tags=[tag], responses=errors(401, 403, 422, 429, 503))
 
 
+def _attachment(filename: str) -> str:
+    """By RFC 6266: a plain name for every client, and the true one for those that read it."""
+    stem, _, ending = filename.rpartition(".")
+    name = f"{_NOT_IN_NAMES.sub('_', stem).strip(' .')[:100] or 'network'}.{ending}"
+    plain = re.sub(r"[^\w. -]", "_", name, flags=re.ASCII)
+    return f'attachment; filename="{plain}"' + ("" if plain == name else f"; filename*=UTF-8''{quote(name)}")
+
+
 class Download(StreamingResponse):
     """A file whose source is closed when the answer ends, even if the client left early.
 
@@ -52,7 +63,7 @@ class Download(StreamingResponse):
     """
 
     def __init__(self, service: Service, chunks: Chunks, filename: str | None, media_type: str) -> None:
-        headers = {"Content-Disposition": f'attachment; filename="{filename}"'} if filename else {}
+        headers = {"Content-Disposition": _attachment(filename)} if filename else {}
         super().__init__(self._paced(service), 200, headers, media_type)
         self._chunks, self._reading = chunks, threading.Lock()
 

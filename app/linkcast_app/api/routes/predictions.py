@@ -10,6 +10,8 @@ import orjson
 from fastapi import Query, Request, Response
 
 from linkcast.model.export_files import FORMATS
+from linkcast.model.graph_files import GRAPH_FORMATS
+from linkcast.model.graph_tables import GraphTables
 from linkcast.model.live import LiveModel
 from linkcast.numerics.pace import paced
 from linkcast.predicting.directions import direction_of
@@ -225,17 +227,26 @@ async def get_top_links(request: Request, model: ModelName, query: Annotated[Top
     responses=file_answer(
         "Rows of source, target, rank, score, probability and expected.",
         *(each.media_type for each in FORMATS.values()),
+        *(media_type for media_type, _ in GRAPH_FORMATS.values()),
     ),
 )
 async def export_predictions(
     request: Request, model: ModelName, query: Annotated[ExportQuery, Query()]
 ) -> Response:
-    """The top `k` of every node, streamed. In CSV, an id that looks like a formula gets an apostrophe."""
+    """The top `k` of every node, streamed. In CSV, an id that looks like a formula gets an apostrophe.
+
+    An xlsx, graphml or gexf file has the nodes and known links too, so a read-only key cannot fetch it.
+    """
     service = service_of(request)
     check_k(query.k, service.settings)
     model_id, loaded = await service.model(model)
     frames = await service.bulk(
         request, partial(loaded.export, query.k, direction=query.direction, label=query.label)
     )
+    if query.format in GRAPH_FORMATS:
+        network = await service.bulk(request, lambda: loaded.current_network)
+        media_type, write = GRAPH_FORMATS[query.format]
+        chunks = write(GraphTables(network, frames, query.label))
+        return Download(service, chunks, f"{network.name}.{query.format}", media_type)
     media_type, encode = FORMATS[query.format]
     return Download(service, encode(frames), f"{model_id}.{query.format}", media_type)

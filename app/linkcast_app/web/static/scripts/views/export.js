@@ -5,6 +5,9 @@ import { labelled, listChoices } from "./choices.js";
 
 const FORMATS = [
   ["csv", "CSV"],
+  ["xlsx", "Excel"],
+  ["gexf", "Gephi (GEXF)"],
+  ["graphml", "Cytoscape (GraphML)"],
   ["jsonl", "JSON Lines"],
   ["parquet", "Parquet"],
 ];
@@ -16,11 +19,11 @@ export function exportCard(model) {
     download(
       modelPath(model.id, "/export"),
       { ...choices.values(), format: format.value },
-      `${model.id}.${format.value}`,
+      `${model.network_summary.name}.${format.value}`,
     );
   return card(
     "Export",
-    hint("The best new links of every node, in one file."),
+    hint("The best new links of every node, in one file. Those for Excel, Gephi and Cytoscape have the names and the known links too."),
     actionForm("Download", html("div", { class: "row" }, choices.elements, labelled("Format", format)), save),
   );
 }
