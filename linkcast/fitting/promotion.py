@@ -32,7 +32,8 @@ _MARGIN, _MARGIN_ON_OTHER_LINKS = 0.03, 0.05
 _FEWEST_NEW, _LEAST_NEW_SHARE = 100, 0.05
 _MOST_SAMPLED, _SHUFFLES = 3000, 4
 # As shares of the old links' pattern: the most that noise shows, and the least that real growth does.
-_PATTERN_OF_NOISE, _PATTERN_OF_GROWTH = 0.1, 0.5
+# Noise shows some, as a shuffle loses the pairs that are links already, which are mostly those of hubs.
+_PATTERN_OF_NOISE, _PATTERN_OF_GROWTH = 0.2, 0.5
 _Z_95 = 1.96
 
 

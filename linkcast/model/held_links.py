@@ -8,7 +8,7 @@ import polars as pl
 
 from linkcast.model.held_kinds import asked_kind, columns_of_triples, with_kinds
 from linkcast.network import Network, Pairs, archive
-from linkcast.network.structure import network_record
+from linkcast.network.structure import network_fields, network_record
 from linkcast.readers import Limits, Source
 from linkcast.readers.assembly.links import among, distinct_keys, keys_of, merge_rows, pair_keys, pairs_of
 from linkcast.readers.assembly.numbering import Numbering, near_misses
@@ -44,7 +44,7 @@ class TestLinks:
 
     @classmethod
     def load(cls, file: archive.File) -> Self:
-        stored = archive.read(file, "set of test links", lambda record, _: Network._checked(record))
+        stored = archive.read(file, "set of test links", lambda record, _: Network(**network_fields(record)))
         return cls(replace(stored, unobserved=Pairs.none()), stored.unobserved)
 
 
