@@ -122,6 +122,13 @@ class _Data:
             # A window of time that has moved on has lost nothing.
             is_recent = old.events.times >= network.events.times.min(initial=np.inf)
             is_kept = is_kept[np.unique(old.events.links[is_recent])]
+            # Where pairs repeat, half the events still touch most of the links.
+            if (events := len(network.events.times)) < _LEAST_KEPT * (before := int(is_recent.sum())):
+                return _Finding(
+                    True,
+                    f"Its network has only {events:,} events, and the live model's has {before:,} from the "
+                    "same time on. If that is meant, fit with promote=always.",
+                )
         share = float(is_kept.mean()) if len(is_kept) else 1.0
         if share >= _LEAST_KEPT:
             return _Finding(False, f"Its network keeps {share:.0%} of the live model's links.")

@@ -6,8 +6,9 @@ import pytest
 from benchmarks.generated import communities
 from linkcast import read_network
 from linkcast.fitting.pipeline import fit_at
-from linkcast.fitting.promotion import judge_promotion
+from linkcast.fitting.promotion import _Data, judge_promotion
 from linkcast.fitting.steps import Venue
+from linkcast.network.snapshots import Snapshot
 from linkcast.schema.options import FitOptions
 
 LINKS = np.random.default_rng(0).permutation(np.unique(np.sort(communities(600, 6000).to_numpy()), axis=0))
@@ -60,3 +61,14 @@ def test_a_worse_model_is_kept_out_with_the_cause(links, options, cause):
 def test_with_few_new_links_it_says_what_was_checked_instead():
     found = verdict(LINKS[: OLD + 5], warm=True)
     assert found.promoted and "instead" in found.reason and "keeps 100%" in found.reason
+
+
+def test_half_the_events_of_pairs_that_repeat_are_kept_out():
+    rows = [
+        {"source": a, "target": b, "time": 1000 * turn + at}
+        for turn in range(4)
+        for at, (a, b) in enumerate(LINKS[:200].tolist())
+    ]
+    whole, half = (Snapshot.whole(read_network(some)) for some in (rows, rows[: len(rows) // 2]))
+    assert len(half.links) == len(whole.links)
+    assert _Data(half, whole).kept_links().is_worse and not _Data(whole, half).kept_links().is_worse
