@@ -1,7 +1,10 @@
 """LINKCAST_FILES_URL: a folder, and a bucket of an S3-compatible server on loopback."""
 
+import os
 import shutil
 import sys
+from contextlib import suppress
+from pathlib import Path
 
 import boto3
 import httpx
@@ -28,12 +31,22 @@ def s3(tmp_path_factory):
         yield url, client
 
 
+def bytes_in(folder):
+    total = 0
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            # The sweep may delete a file between its listing and this look at it.
+            with suppress(FileNotFoundError):
+                total += Path(parent, name).stat().st_size
+    return total
+
+
 @pytest.fixture(params=["folder", "bucket"])
 def place(request, tmp_path):
     """The settings, and a function that gives the bytes which lie there."""
     if request.param == "folder":
         folder = tmp_path / "large files"
-        return {"files_url": folder.as_uri()}, lambda: sum(path.stat().st_size for path in folder.glob("*/*"))
+        return {"files_url": folder.as_uri()}, lambda: bytes_in(folder)
     url, client = request.getfixturevalue("s3")
 
     def held():
