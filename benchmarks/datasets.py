@@ -9,7 +9,7 @@ import polars as pl
 
 from linkcast import Network, read_network
 from linkcast.network import Pairs
-from linkcast.network.pair_space import Layout
+from linkcast.network.pair_space import Layout, joined
 
 DATA = Path(os.environ.get("BENCHMARK_DATA") or Path(__file__).parents[2] / "shared" / "data")
 EIGHT = ["usair", "ns", "pb", "yeast", "celegans", "power", "router", "ecoli"]
@@ -20,6 +20,9 @@ LASTFM_SETS = [DATA / "lastfm/user_artists.dat", DATA / "lastfm/user_taggedartis
 def load(name: str) -> Network:
     if name in LARGE:
         return read_network(DATA / f"large/{name}.txt.gz")
+    if name in EIGHT:
+        network, hidden, _ = fixed_split(name, 1)
+        return with_links(network, hidden)[0]
     if name in ("cora", "citeseer"):
         return read_network(DATA / name / "edges.csv", sets=[DATA / name / "features.csv"])
     return {
@@ -47,6 +50,13 @@ def fixed_split(name: str, number: int) -> tuple[Network, Pairs, Pairs]:
 def keeping(network: Network, kept: np.ndarray) -> Network:
     """All of the nodes and some of the links, without their times."""
     return replace(network, links=network.links[kept], lines=None, events=None)
+
+
+def with_links(network: Network, added: Pairs) -> tuple[Network, np.ndarray]:
+    """For a network without times or kinds. The mask says which of its links are the added ones."""
+    links = joined(network.links, replace(added, values=np.ones(len(added))))
+    order = np.lexsort((links.targets, links.sources))
+    return replace(network, links=links[order], lines=None), order >= len(network.links)
 
 
 def random_split(network: Network, share: float, seed: int) -> tuple[Network, Pairs]:

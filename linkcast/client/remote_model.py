@@ -15,10 +15,18 @@ from linkcast.schema.evaluations import EvaluationResult
 from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds
 from linkcast.schema.python_tables import Source
-from linkcast.schema.resources import EvaluationInfo, ModelInfo, Neighbourhood, NodeInfo, StoredLists
+from linkcast.schema.resources import (
+    EvaluationInfo,
+    ModelInfo,
+    Neighbourhood,
+    NodeInfo,
+    Overview,
+    StoredLists,
+)
 from linkcast.schema.results import (
     Answers,
     Coefficient,
+    DoubtfulLink,
     Evaluation,
     FitStatistic,
     NodePredictions,
@@ -31,6 +39,7 @@ from linkcast.schema.rows import (
     Rows,
     SimilarRows,
     coefficient_rows,
+    doubtful_rows,
     metric_rows,
     node_rows,
     pair_rows,
@@ -203,6 +212,18 @@ class RemoteModel:
         """The likeliest new links of the whole network."""
         return pair_rows(self._connection.items(self._route("top-links"), k=k, label=label))
 
+    def doubtful_links(self, k: int | None = None) -> Rows[DoubtfulLink]:
+        """The known links that the rest of the network supports least. The first call takes about a fit."""
+        return doubtful_rows(self._connection.items(self._route("doubtful-links"), k=k))
+
+    def overview(
+        self, limit: int | None = None, *, k: int | None = None, label: str | None = None
+    ) -> Overview:
+        """Up to `limit` nodes (1,000), their known links, and the `k` (100) likeliest new ones among them."""
+        return Overview.model_validate(
+            self._connection.get(self._route("overview"), limit=limit, k=k, label=label)
+        )
+
     def nodes(
         self, search: str = "", *, limit: int | None = None, label: str | None = None
     ) -> Rows[NodeInfo]:
@@ -251,7 +272,7 @@ class RemoteModel:
     def export(
         self, file: Destination | None = None, *, format: str | None = None, **options: Any
     ) -> "Iterator[polars.DataFrame] | None":
-        """Write the top `k` of every node to a path or a binary file. `options`: k, direction and label.
+        """Write the top `k` of every node to a path or a binary file. `options`: k, direction, label, names.
 
         `format` is csv, jsonl or parquet; or xlsx, graphml or gexf, which have the nodes and the known links
         too. Default: by the path's ending, else csv. Without a file it yields polars frames.

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from linkcast.glm.estimator import responses_of
+from linkcast.model.export_files import id_series
 from linkcast.model.parts import ModelParts
 from linkcast.network.pair_space import Layout, numbers
 from linkcast.numerics.arrays import Ints
@@ -38,10 +39,7 @@ def residual_frames(parts: ModelParts) -> Iterator[pl.DataFrame]:
     # A matrix holds float32, which would round the weights, so it holds their two parts.
     rounded = links.values.astype(np.float32)
     responses = [layout.matrices(links, part)[0] for part in (rounded, links.values - rounded)]
-    unobserved, ids = (
-        layout.matrices(whole.unobserved, 1.0)[0],
-        pl.Series(list(whole.network.ids), dtype=pl.String),
-    )
+    unobserved, ids = layout.matrices(whole.unobserved, 1.0)[0], id_series(whole.network)
 
     def frame(batch: PairBatch) -> pl.DataFrame:
         batch = batch[entries(unobserved, *batch.ends) == 0]
@@ -66,10 +64,7 @@ def residual_frames(parts: ModelParts) -> Iterator[pl.DataFrame]:
 def position_frames(parts: ModelParts) -> Iterator[pl.DataFrame]:
     """Each node's effects and its rows of u and v, where Θ_ij = u_i·v_j. A role that it lacks is null."""
     glm, layout = parts.scorer.glm, parts.whole.layout
-    ids, everyone = (
-        pl.Series("node", list(parts.whole.network.ids), dtype=pl.String),
-        numbers(range(layout.size)),
-    )
+    ids, everyone = id_series(parts.whole.network).alias("node"), numbers(range(layout.size))
 
     def frame(nodes: Ints) -> pl.DataFrame:
         def column(name: str, values: np.ndarray, side: range) -> pl.Series:

@@ -12,8 +12,10 @@ import numpy as np
 import polars as pl
 from polars.io.plugins import register_io_source
 
+from linkcast.network import Network
 from linkcast.numerics.arrays import Ints
 from linkcast.predicting.answers import Answerer
+from linkcast.predicting.node_fields import name_columns
 from linkcast.predicting.ranking import Lists
 from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file, written_whole
 from linkcast.schema.errors import InputError
@@ -26,8 +28,12 @@ Chunks = Generator[bytes, None, None]
 _ROW_GROUP = 2**15
 
 
+def id_series(network: Network) -> pl.Series:
+    return pl.Series(list(network.ids), dtype=pl.String)
+
+
 def list_frames(answerer: Answerer, pivots: Ints, k: int) -> Frames:
-    ids = pl.Series(list(answerer.network.ids), dtype=pl.String)
+    ids = id_series(answerer.network)
 
     def frame(lists: Lists) -> pl.DataFrame:
         (sources, targets), owners = lists.pairs.ends, lists.pairs.pivots
@@ -38,6 +44,20 @@ def list_frames(answerer: Answerer, pivots: Ints, k: int) -> Frames:
     return map(frame, answerer.lists(pivots, k))
 
 
+def with_names(network: Network, frames: Frames) -> Frames:
+    """With `source_name` and `target_name` as the last columns, if the network has names."""
+
+    def named(frame: pl.DataFrame) -> pl.DataFrame:
+        numbers = {
+            f"{end}_name": [None if n < 0 else n for n in network.numbers_of(frame[end].to_list(), second)]
+            for end, second in (("source", False), ("target", True))
+        }
+        names = name_columns(network, **numbers)
+        return frame.with_columns(pl.Series(title, own, pl.String) for title, own in names.items())
+
+    return map(named, frames)
+
+
 def _inert(column: str) -> pl.Expr:
     text = pl.col(column).cast(pl.String)
     formula = text.str.contains(FORMULA_START) & ~text.str.contains(NEGATIVE_NUMBER)
@@ -46,7 +66,7 @@ def _inert(column: str) -> pl.Expr:
 
 def _csv(frames: Frames) -> Chunks:
     for number, frame in enumerate(frames):
-        guarded = frame.with_columns(_inert(name) for name in ("source", "target", "node") if name in frame)
+        guarded = frame.with_columns(_inert(name) for name, kind in frame.schema.items() if kind == pl.String)
         yield guarded.write_csv(include_header=number == 0).encode()
 
 
@@ -113,16 +133,18 @@ FORMATS = {
 def gathered(frames: Frames, file: Destination | None, format: str | None) -> pl.DataFrame | None:
     """As one frame, unless there is a file to write them to."""
     if file is not None:
-        write_export(frames, file, export_format(file, format))
+        write_whole(table_writer(export_format(file, format)).encode(frames), file)
         return None
     refuse_format_without_file(format)
     return pl.concat(frames)
 
 
-def write_export(frames: Frames, file: Destination, format: str, others: Iterable[str] = ()) -> None:
-    """`others` are the formats that the caller writes itself."""
+def table_writer(format: str, offered: Iterable[str] = FORMATS) -> TableWriter:
     if format not in FORMATS:
-        offer = ", ".join([*FORMATS, *others])
-        raise InputError(f"`format`: an export cannot be {format!r}. Choose from {offer}.")
+        raise InputError(f"`format`: an export cannot be {format!r}. Choose from {', '.join(offered)}.")
+    return FORMATS[format]
+
+
+def write_whole(chunks: Chunks, file: Destination) -> None:
     with written_whole(file) as whole:
-        whole.writelines(FORMATS[format].encode(frames))
+        whole.writelines(chunks)

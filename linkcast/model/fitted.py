@@ -13,14 +13,15 @@ import polars as pl
 from linkcast.model import node_search
 from linkcast.model.all_lists import TOP_LINKS
 from linkcast.model.diagnostics import position_frames, residual_frames
+from linkcast.model.doubtful_links import Doubts
 from linkcast.model.evaluating import evaluate_links, read_test_links
-from linkcast.model.export_files import gathered, list_frames, write_export
+from linkcast.model.export_files import gathered, list_frames, with_names, write_whole
 from linkcast.model.factor_arrays import factor_arrays
 from linkcast.model.goodness_of_fit import goodness_of_fit
-from linkcast.model.graph_files import GRAPH_FORMATS
-from linkcast.model.graph_tables import GraphTables
+from linkcast.model.graph_files import export_chunks
 from linkcast.model.list_requests import answered_lists
 from linkcast.model.listing import Lister
+from linkcast.model.overview import overview
 from linkcast.model.parts import ModelParts
 from linkcast.model.stage_lines import Callback, progress_callback
 from linkcast.model.stored import model_parts, model_record
@@ -32,29 +33,31 @@ from linkcast.numerics.held_bytes import held_bytes
 from linkcast.numerics.pace import patiently_held
 from linkcast.predicting.answers import Answerer, likeliest_links, records_of
 from linkcast.predicting.node_fields import field_columns, field_names, name_columns
-from linkcast.predicting.pair_scores import link_records, scored_pairs
+from linkcast.predicting.pair_scores import end_columns, link_records, scored_pairs
 from linkcast.predicting.ranking import Lists, Ranker
 from linkcast.predicting.similar_nodes import Resemblance
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.predicting.unobserved import UnobservedPairs
 from linkcast.readers import Source
 from linkcast.schema.asked_ids import AskedIds, Id
-from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file, written_whole
+from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file
 from linkcast.schema.evaluations import EvaluationOptions, EvaluationResult
 from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import (
     Direction,
     ListOptions,
     NewNode,
+    OverviewOptions,
     ScoreOptions,
     SimulationOptions,
     UnknownIds,
     validated,
 )
-from linkcast.schema.resources import Neighbourhood, NodeInfo
+from linkcast.schema.resources import Neighbourhood, NodeInfo, Overview
 from linkcast.schema.results import (
     Answers,
     Coefficient,
+    DoubtfulLink,
     Evaluation,
     FitStatistic,
     NodePredictions,
@@ -66,6 +69,7 @@ from linkcast.schema.rows import (
     Rows,
     SimilarRows,
     coefficient_rows,
+    doubtful_rows,
     metric_rows,
     node_rows,
     pair_rows,
@@ -116,7 +120,7 @@ class Model:
         self._resemblance = Resemblance(whole, parts.scorer.glm)
         self._lister = Lister(parts, self._answerers, self._resemblance)
         self._top_links: dict[str | None, tuple[int, Lists]] = {}
-        self._scanning = Lock()
+        self._scanning, self._doubts = Lock(), Doubts(parts)
 
     def __repr__(self) -> str:
         return f"<Model of {self.network!r}: {self.options.family}, rank {self.report.fit.rank}>"
@@ -224,6 +228,20 @@ class Model:
             best = self._top_links[label][1]
         return pair_rows(link_records(self.network, answerer, Lists(best.pairs[:k], best.scores[:k])))
 
+    def doubtful_links(self, k: int | None = 10) -> Rows[DoubtfulLink]:
+        """The known links that the rest of the network supports least. The first call takes about a fit."""
+        k, (positions, scores) = _list_options(k=k).k, self._doubts.ranked()
+        links = self.network.links[positions[:k]]
+        ends = end_columns(self.network, links.sources, links.targets)
+        return doubtful_rows(records_of(ends | {"score": scores[:k].tolist()}))
+
+    def overview(
+        self, limit: int | None = None, *, k: int | None = None, label: str | None = None
+    ) -> Overview:
+        """Up to `limit` nodes (1,000), their known links, and the `k` (100) likeliest new ones among them."""
+        asked = validated(OverviewOptions, _given(limit=limit, k=k, label=label))
+        return overview(self._parts, self._answerers["out"], asked)
+
     def nodes(
         self, search: str = "", *, limit: int | None = None, label: str | None = None
     ) -> Rows[NodeInfo]:
@@ -265,8 +283,9 @@ class Model:
         format: str | None = None,
         direction: Direction | None = "out",
         label: str | None = None,
+        names: bool | None = False,
     ) -> Iterator[pl.DataFrame] | None:
-        """Every node's list, as source, target, rank, score, probability and expected.
+        """Every node's list, as source, target, rank, score, probability and expected, and any `names`.
 
         `export(file, k=...)` writes it to a path or a binary file, as csv, jsonl or parquet: by `format`,
         else by the path's ending, else csv. An xlsx, graphml or gexf file has the nodes and the known links
@@ -277,12 +296,9 @@ class Model:
         asked = _list_options(k=k, direction=direction or "out", label=label)
         frames = self._export_frames(asked, numbers(self.network.side(direction == "in")))
         if file is None:
-            return frames
-        if (format := export_format(file, format, may_be_graph=True)) in GRAPH_FORMATS:
-            with written_whole(file) as whole:
-                whole.writelines(GRAPH_FORMATS[format][1](GraphTables(self.network, frames, asked.label)))
-        else:
-            write_export(frames, file, format, GRAPH_FORMATS)
+            return with_names(self.network, frames) if names else frames
+        format = export_format(file, format, may_be_graph=True)
+        write_whole(export_chunks(format, frames, lambda: self.network, asked.label, bool(names)), file)
         return None
 
     def factors(self) -> dict[str, np.ndarray]:

@@ -11,8 +11,9 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 import polars as pl
 
-from linkcast.model.export_files import Chunks, Frames, Spool
+from linkcast.model.export_files import FORMATS, Chunks, Frames, Spool, table_writer, with_names
 from linkcast.model.graph_tables import GraphTables
+from linkcast.network import Network
 
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"
@@ -216,3 +217,13 @@ GRAPH_FORMATS: dict[str, tuple[str, Callable[[GraphTables], Chunks]]] = {
     "graphml": ("application/graphml+xml", _graphml),
     "gexf": ("application/gexf+xml", _gexf),
 }
+MEDIA_TYPES = {name: writer[0] for name, writer in (FORMATS | GRAPH_FORMATS).items()}
+
+
+def export_chunks(
+    format: str, frames: Frames, network: Callable[[], Network], label: str | None, names: bool
+) -> Chunks:
+    """An export's file, in any format. The `network` is fetched only for a file that holds some of it."""
+    if format in GRAPH_FORMATS:
+        return GRAPH_FORMATS[format][1](GraphTables(network(), frames, label))
+    return table_writer(format, MEDIA_TYPES).encode(with_names(network(), frames) if names else frames)

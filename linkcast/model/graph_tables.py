@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from linkcast.model.export_files import id_series
 from linkcast.network import Categories, Network
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.numerics.threads import slices
@@ -50,7 +51,7 @@ class GraphTables:
 
     @cached_property
     def ids(self) -> pl.Series:
-        return pl.Series(list(self.network.ids), dtype=pl.String)
+        return id_series(self.network)
 
     @cached_property
     def names(self) -> pl.Series:

@@ -1,8 +1,9 @@
 """A served model with the changes that were posted after its network was made."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -18,7 +19,10 @@ from linkcast.predicting.overlay import Overlay
 from linkcast.readers.changed_network import changed_network
 from linkcast.readers.new_change import ChangeContext
 from linkcast.schema.options import Direction, ListOptions, ScoreOptions
+from linkcast.schema.resources import Overview
 from linkcast.schema.results import Answers, PairScore
+
+Item = TypeVar("Item")
 
 _CHANGED_AT_ONCE = 64
 
@@ -46,22 +50,35 @@ class LiveModel(ServedModel):
 
     def top_links(self, k: int | None = 10, *, label: str | None = None) -> Any:
         """The model's own, without those that have been linked or removed."""
-        overlay, wanted = self.overlay, k or 10
+        return _first(k or 10, partial(self._fitted.top_links, label=label), partial(self._is_open, label))
 
-        def stands(link: PairScore) -> bool:
-            source, target = link["source"], link["target"]
-            if None in (overlay.number(source, False), overlay.number(target, True)):
-                return False
-            is_cleared, kinds, rows = overlay.changes.pair(source, target)
-            is_linked = any(label in (None, row.label) for row in rows)
-            return (self.options.repeats and is_linked) or not (is_linked or is_cleared or label in kinds)
+    def doubtful_links(self, k: int | None = 10) -> Any:
+        """The model's own, without those that have been removed."""
+        return _first(
+            k or 10, self._fitted.doubtful_links, lambda link: self._stays(link["source"], link["target"])
+        )
 
-        length = wanted
-        while True:
-            found = self._fitted.top_links(length, label=label)
-            if len(left := [link for link in found if stands(link)]) >= wanted or len(found) < length:
-                return left[:wanted]
-            length *= 2
+    def overview(
+        self, limit: int | None = None, *, k: int | None = None, label: str | None = None
+    ) -> Overview:
+        """The model's own, without what has been removed, and without predictions that have come true."""
+        found = super().overview(limit, k=k, label=label)
+        found.links = [link for link in found.links if self._stays(link.source, link.target)]
+        found.predicted = [link for link in found.predicted if self._is_open(label, link)]
+        return found
+
+    def _has_ends(self, source: str, target: str) -> bool:
+        return None not in (self.overlay.number(source, False), self.overlay.number(target, True))
+
+    def _stays(self, source: str, target: str) -> bool:
+        return self._has_ends(source, target) and self.context.has_link(source, target, None)
+
+    def _is_open(self, label: str | None, link: PairScore) -> bool:
+        if not self._has_ends(link["source"], link["target"]):
+            return False
+        is_cleared, kinds, rows = self.overlay.changes.pair(link["source"], link["target"])
+        is_linked = any(label in (None, row.label) for row in rows)
+        return (self.options.repeats and is_linked) or not (is_linked or is_cleared or label in kinds)
 
     def _scores(self, pairs: list[tuple[str, str]], asked: ScoreOptions) -> Answers[PairScore]:
         """A pair has the values that it has in its source's list, or else in its new target's."""
@@ -108,6 +125,15 @@ class LiveModel(ServedModel):
                     yield _frame(self.lists(nodes, [], dict(asked)), asked.direction)
 
         return frames()
+
+
+def _first(count: int, best: Callable[[int], Sequence[Item]], stands: Callable[[Item], bool]) -> list[Item]:
+    length = count
+    while True:
+        found = best(length)
+        if len(left := list(filter(stands, found))) >= count or len(found) < length:
+            return left[:count]
+        length *= 2
 
 
 def _frame(lists: Answers[Any], direction: Direction | None) -> pl.DataFrame:

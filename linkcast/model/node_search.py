@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from linkcast.network import Network
+from linkcast.network import Network, Pairs
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.labels import label_number
 from linkcast.predicting.node_fields import cell_value
@@ -23,7 +23,7 @@ def search_nodes(
         matches = numbers[_has_kind(network, label)[numbers]].tolist()
     start = int(cursor or 0)
     end = start + limit
-    items = _describe(network, matches[start:end])
+    items = described_nodes(network, matches[start:end])
     return Page[NodeInfo](items=items, next=str(end) if end < len(matches) else None)
 
 
@@ -71,23 +71,23 @@ def neighbourhood(
     listed = around[np.argsort(-shared[around], kind="stable")[:limit]].tolist()
     drawn = _mask(network, [centre, *listed, *extra])
     among = links[drawn[links.sources] & drawn[links.targets]]
-    labels = _kinds_among(network, drawn)
-    described = _describe(network, [centre, *listed, *extra])
+    described = described_nodes(network, [centre, *listed, *extra])
     return Neighbourhood(
         node=described[0],
         neighbours=described[1 : 1 + len(listed)],
         others=described[1 + len(listed) :],
-        links=[
-            Link(
-                source=network.ids[source],
-                target=network.ids[target],
-                weight=weight,
-                labels=labels.get((source, target), []),
-            )
-            for source, target, weight in zip(among.sources, among.targets, among.values, strict=True)
-        ],
+        links=described_links(network, among, drawn),
         truncated=len(around) > limit,
     )
+
+
+def described_links(network: Network, links: Pairs, nodes: np.ndarray) -> list[Link]:
+    """`nodes` is a mask that holds their ends."""
+    labels, ids = _kinds_among(network, nodes), network.ids
+    return [
+        Link(source=ids[source], target=ids[target], weight=weight, labels=labels.get((source, target), []))
+        for source, target, weight in zip(links.sources, links.targets, links.values, strict=True)
+    ]
 
 
 def _kinds_among(network: Network, nodes: np.ndarray) -> dict[tuple[int, int], list[str]]:
@@ -128,7 +128,7 @@ def _ends_opposite(network: Network, numbers: Sequence[int]) -> np.ndarray:
     return np.concatenate([links.targets[mask[links.sources]], links.sources[mask[links.targets]]])
 
 
-def _describe(network: Network, numbers: Sequence[int]) -> list[NodeInfo]:
+def described_nodes(network: Network, numbers: Sequence[int]) -> list[NodeInfo]:
     ends = (network.links.sources, network.links.targets)
     degrees = np.add(*(np.bincount(end, minlength=network.size) for end in ends))
     labels = _links_per_kind(network, numbers)

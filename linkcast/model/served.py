@@ -88,6 +88,7 @@ class ServedModel(Model):
         model = self.of(self)
         model._answerers, top = all_lists.with_lists(self._answerers, _own_record(file, "lists"))
         model._lister = Lister(self._parts, model._answerers, self._resemblance)
+        model._doubts = self._doubts
         model._top_links = self._top_links | {None: (all_lists.TOP_LINKS, top)}
         return model
 

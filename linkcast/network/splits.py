@@ -16,6 +16,8 @@ from linkcast.numerics.products import entries
 MIRRORED = 0.95
 """The `reciprocity` from which a directed network is taken for symmetric data."""
 _FEWEST_MIRRORED, _SAMPLED_LINKS = 20, 20_000
+# Beyond this a shuffle misses the cache at every step, and lots give parts of nearly equal size anyway.
+_MOST_SHUFFLED = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -113,14 +115,21 @@ def splits(snapshot: Snapshot, share: float, masked: bool, rng: np.random.Genera
     # Dislikes are hidden as links are, since the missing links compete with dislikes that are missing too.
     positions, mirrors = np.flatnonzero(snapshot.kept).astype(np.int32), mirror_images(snapshot.network)
     positions = positions[positions <= mirrors[positions]]
-    size = int(share * len(positions))
-    while size:
-        order = rng.permutation(positions)
-        for start in range(0, len(order) - size + 1, size):
-            chosen, is_hidden = order[start : start + size], np.zeros(len(mirrors), bool)
+    while int(share * len(positions)):
+        for chosen in _parts(positions, share, rng):
+            is_hidden = np.zeros(len(mirrors), bool)
             is_hidden[chosen] = is_hidden[mirrors[chosen]] = True
             split = hide(snapshot, np.flatnonzero(is_hidden))
             yield _masked(split, share, rng) if masked else split
+
+
+def _parts(positions: Ints, share: float, rng: np.random.Generator) -> Iterator[Ints]:
+    """Random parts that do not overlap, each with this `share`."""
+    if len(positions) > _MOST_SHUFFLED:
+        lots = (rng.random(len(positions), np.float32) / share).astype(np.int32)
+        return (positions[lots == part] for part in range(int(1 / share)))
+    order, size = rng.permutation(positions), int(share * len(positions))
+    return (order[start : start + size] for start in range(0, len(order) - size + 1, size))
 
 
 def hide(snapshot: Snapshot, positions: Ints) -> Split:

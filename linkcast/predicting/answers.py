@@ -186,16 +186,17 @@ def records_of(columns: Mapping[str, Sequence[Any]]) -> list[Any]:
     return list(map(dict, map(zip, repeat(tuple(columns)), zip(*columns.values(), strict=True))))
 
 
-def likeliest_links(answerer: Answerer, k: int) -> Lists:
+def likeliest_links(answerer: Answerer, k: int, among: Mask | None = None) -> Lists:
     """The k best pairs of all: every node's short list, then longer ones where the cut falls beyond it."""
     layout, short = answerer.ranker.layout, min(k, 10)
     pivots = np.arange(layout.sources.start, layout.sources.stop, dtype=np.int32)
+    pivots = pivots if among is None else pivots[among[pivots]]
     best, weakest = Lists(PairBatch(pivots[:0], pivots[:0]), np.empty(0)), np.full(layout.size, np.inf)
-    for lists in answerer.lists(pivots, short):
+    for lists in answerer.lists(pivots, short, among):
         best = _merged(best, lists, k, layout.symmetric)
         np.minimum.at(weakest, lists.pairs.pivots, lists.scores)
     cut = best.scores[-1] if len(best.scores) == k else -np.inf
-    for lists in answerer.lists(pivots[weakest[pivots] >= cut], k):
+    for lists in answerer.lists(pivots[weakest[pivots] >= cut], k, among):
         best = _merged(best, lists, k, layout.symmetric)
     return best
 

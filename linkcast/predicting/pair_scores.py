@@ -7,6 +7,7 @@ import numpy as np
 
 from linkcast.network import Network
 from linkcast.network.own_rows import link_positions
+from linkcast.numerics.arrays import Ints
 from linkcast.numerics.products import entries
 from linkcast.predicting.answers import Answerer, records_of
 from linkcast.predicting.directions import is_backward
@@ -55,10 +56,14 @@ def scored_pairs(
 
 
 def link_records(network: Network, answerer: Answerer, lists: Lists) -> list[PairScore]:
-    sources, targets = (end.tolist() for end in lists.pairs.ends)
+    return records_of(end_columns(network, *lists.pairs.ends) | _pair_values(network, answerer, lists))
+
+
+def end_columns(network: Network, *ends: Ints) -> dict[str, list[Any]]:
+    """The ids of some pairs' sources and targets, and any names."""
+    sources, targets = (end.tolist() for end in ends)
     ids = {"source": [network.ids[n] for n in sources], "target": [network.ids[n] for n in targets]}
-    names = name_columns(network, source_name=sources, target_name=targets)
-    return records_of(ids | names | _pair_values(network, answerer, lists))
+    return ids | name_columns(network, source_name=sources, target_name=targets)
 
 
 def _pair_values(network: Network, answerer: Answerer, lists: Lists) -> dict[str, list[Any]]:

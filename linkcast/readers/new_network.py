@@ -135,6 +135,7 @@ def _read(
         add_set(draft, "sets", name, table)
     if pairs is not None:
         _add_pair_columns(draft, pairs, rows)
+    _check_ignored(reading)
     note_ignored(rows, draft.pair_columns, reading)
     for table in unknown_pairs:
         draft.mark_unobserved(table)
@@ -144,10 +145,20 @@ def _read(
     return draft.finish(reading.options.name or default_name[:200] or "network", origin, rows.columns)
 
 
+def _check_ignored(reading: Reading) -> None:
+    for name in reading.options.ignore or ():
+        if name not in reading.ignored:
+            raise InputError(
+                f"`ignore` names {shown(name)}, which is no column of values in a node table or in `pairs`. "
+                "For a column of the links, set weight, time or label to none."
+            )
+
+
 def _add_pair_columns(draft: Draft, source: Source, edges: EdgeRows) -> None:
     reading, numbering = draft.reading, draft.numbering
     whole, table = side_sources.load_pairs(source, "pairs", numbering, reading)
     used = [column for column in range(2, table.width) if pair_tables.holds_values(table.columns[column])]
+    used = [column for column in used if not reading.ignores(table.heading(column))]
     for name, column in pair_tables.pair_columns(table, numbering, draft.symmetric, reading):
         is_weight = name == edges.columns.weight == reading.options.weight
         if is_weight and np.array_equal(keys_of(column[column.values != 0]), keys_of(draft.links.pairs)):

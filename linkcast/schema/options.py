@@ -32,6 +32,11 @@ def _id_as_text(value: Any) -> Any:
     return value if isinstance(value, str | bytes | bool | list | dict) else as_text(value)
 
 
+def _text_as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+FieldNames = Annotated[list[str], BeforeValidator(_text_as_list)]
 NodeId = Annotated[str, BeforeValidator(_id_as_text, json_schema_input_type=str | int | float)]
 
 
@@ -102,6 +107,11 @@ class ReadOptions(Options):
         description="The attribute that holds the nodes' display names, or `none`. Default: a label, name or "
         "title column.",
     )
+    ignore: list[str] | None = Field(
+        None, max_length=1000, description="Columns of the node tables and of `pairs` to leave out."
+    )
+
+    _one_column_as_list = field_validator("ignore", mode="before")(_text_as_list)
 
 
 class FitOptions(Options):
@@ -223,10 +233,6 @@ def _date_as_text(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date) else value
 
 
-def _text_as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
 class NewNode(Options):
     """A node that the model never saw, described by any of its links, attributes and sets."""
 
@@ -256,7 +262,6 @@ class NewNode(Options):
 
 
 Condition = AttributeValue | list[AttributeValue] | Range
-FieldNames = Annotated[list[str], BeforeValidator(_text_as_list)]
 UnknownIds = Literal["error", "skip"]
 
 
@@ -302,6 +307,14 @@ class ListOptions(Options):
 
 def _as_in_lists(name: str) -> Any:
     return copy(ListOptions.model_fields[name])
+
+
+class OverviewOptions(Options):
+    """How much of a network to draw."""
+
+    limit: int = Field(1000, ge=1, le=5000, description="The most nodes.")
+    k: int = Field(100, ge=1, le=1000, description="The most predicted links.")
+    label: NodeId | None = _as_in_lists("label")
 
 
 class ScoreOptions(Options):

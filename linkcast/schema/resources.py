@@ -20,6 +20,7 @@ from linkcast.schema.results import (
     Intervals,
     KindResult,
     Names,
+    PairScore,
     TuningStep,
 )
 
@@ -299,6 +300,15 @@ class Neighbourhood(Resource):
     others: list[NodeInfo]
     links: list[Link]
     truncated: bool = Field(description="Whether the node has more neighbours than are listed.")
+
+
+class Overview(Resource):
+    """The whole network, or of a large one its core, with the likeliest new links within that."""
+
+    nodes: list[NodeInfo]
+    links: list[Link] = Field(description="Where they are many, the few most typical of each node.")
+    predicted: list[PairScore]
+    truncated: bool = Field(description="Whether some nodes or known links are left out.")
 
 
 class Page(Resource, Generic[Item]):

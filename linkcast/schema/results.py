@@ -69,11 +69,20 @@ class Coefficient(BaseModel):
     label: str | None = Field(None, description="Multinomial models: the class; null for any link.")
     z: float | None = Field(None, description="The estimate over its standard error.")
     p_value: float | None = Field(None, description="Two-sided, from the normal distribution.")
+    scale: float | None = Field(
+        None,
+        description="The covariate's standard deviation over pairs. Times this, estimates can be compared. "
+        "Null for the intercept, and in a model of an earlier release.",
+    )
 
     @classmethod
-    def of(cls, name: str, estimate: float, error: float | None, label: str | None) -> Self:
+    def of(
+        cls, name: str, estimate: float, error: float | None, label: str | None, scale: float | None = None
+    ) -> Self:
         lower, upper = (None, None) if error is None else (estimate - _Z_95 * error, estimate + _Z_95 * error)
-        return cls(name=name, estimate=estimate, std_error=error, lower=lower, upper=upper, label=label)
+        return cls(
+            name=name, estimate=estimate, std_error=error, lower=lower, upper=upper, label=label, scale=scale
+        )
 
     @model_validator(mode="after")
     def _with_test(self) -> Self:
@@ -339,6 +348,16 @@ class PairScore(TypedDict):
     weight: NotRequired[float | None]
     classes: NotRequired[dict[str, float] | None]
     known: bool
+
+
+class DoubtfulLink(TypedDict):
+    """A known link, with the score that it would have if it were hidden. The lower, the more doubtful."""
+
+    source: str
+    target: str
+    source_name: NotRequired[str | None]
+    target_name: NotRequired[str | None]
+    score: float
 
 
 class SimilarNode(TypedDict):

@@ -10,6 +10,7 @@ from linkcast.schema.resources import NodeInfo
 from linkcast.schema.results import (
     Answers,
     Coefficient,
+    DoubtfulLink,
     Evaluation,
     FitStatistic,
     Metrics,
@@ -85,6 +86,10 @@ class SimilarRows(Rows[SimilarNode]):
 
 def pair_rows(pairs: Iterable[PairScore], unknown: Iterable[str] = ()) -> Rows[PairScore]:
     return Rows(pairs, _required_keys(PairScore), unknown)
+
+
+def doubtful_rows(links: Iterable[DoubtfulLink]) -> Rows[DoubtfulLink]:
+    return Rows(links, _required_keys(DoubtfulLink))
 
 
 def node_rows(nodes: Iterable[NodeInfo]) -> Rows[NodeInfo]:

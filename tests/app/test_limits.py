@@ -52,7 +52,7 @@ def test_a_preview_needs_no_room_in_the_store(service, api):
 
 def test_questions_are_limited(api):
     route = f"/v1/models/{api.fit(quick_fit())}"
-    for path in ("predictions?node=n0&", "top-links?", "export?"):
+    for path in ("predictions?node=n0&", "top-links?", "doubtful-links?", "export?"):
         assert api.get(f"{route}/{path}k=20").status_code == 200
         assert "LINKCAST_MAX_K" in problem(api.get(f"{route}/{path}k=21"), 422)
     assert "LINKCAST_MAX_K" in problem(api.post(f"{route}/predictions", json={"nodes": ["n0"], "k": 21}), 422)

@@ -201,3 +201,20 @@ def test_the_history_counts_the_links_that_were_in_the_top_10(api, live):
     turn = eventually(lambda: (own := live.state()["history"][0])["links"] == 6 and own)
     assert (turn["checked"], turn["hits"]) == (6, 3)
     assert api.metric(f'linkcast_alias_top_10_hits{{alias="{live.name}",project="default"}}') == 3
+
+
+def test_doubtful_links_and_the_overview_leave_out_what_was_removed_or_has_come_true(api):
+    live = Live(api)
+
+    def answers():
+        doubted = ok(api.get(f"/v1/models/{live.name}/doubtful-links?k=1000"))["items"]
+        overview = ok(api.get(f"/v1/models/{live.name}/overview?k=20"))
+        lists = doubted, overview["links"], overview["predicted"]
+        return [[[link["source"], link["target"]] for link in links] for links in lists]
+
+    doubted, _, predicted = answers()
+    gone = next(f"n{n}" for n in range(40) if f"n{n}" not in doubted[0] + predicted[0])
+    live.change(remove_edges=doubted[:1], add_edges=predicted[:1], remove_nodes=[gone])
+    left, drawn, likely = answers()
+    assert left == [link for link in doubted[1:] if gone not in link] and sorted(drawn) == sorted(left)
+    assert likely and predicted[0] not in likely and not any(gone in link for link in likely)

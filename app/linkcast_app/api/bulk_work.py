@@ -71,8 +71,7 @@ class _Ticket(Pacer):
         if time.monotonic() > self._deadline:
             raise OutOfTimeError(
                 f"The request took over {self._seconds:g} seconds, and was stopped. Ask for less at once, "
-                f"wait "
-                "until the model's lists are stored, or raise LINKCAST_MAX_REQUEST_SECONDS."
+                "wait until the model's lists are stored, or raise LINKCAST_MAX_REQUEST_SECONDS."
             )
 
     def _leave(self) -> None:

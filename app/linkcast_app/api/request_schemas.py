@@ -244,8 +244,11 @@ class SimilarNodes(TypedDict):
     similar: list[SimilarNode]
 
 
-class TopQuery(Options):
+class LengthQuery(Options):
     k: int = _list_option("k")
+
+
+class TopQuery(LengthQuery):
     label: str | None = _list_option("label")
 
 
@@ -275,6 +278,9 @@ class FileQuery(Options):
 
 class ExportQuery(TopQuery, DirectedQuery):
     format: ExportFormat = Field("csv", description="The type of file. The last three hold the network too.")
+    names: bool = Field(
+        False, description="Add the ends' names to the rows, and name the file after the network."
+    )
 
 
 class NeighbourhoodQuery(NodeQuery):

@@ -137,13 +137,25 @@ def top_links(model: ModelName, as_json: AsJson = False, url: Url = None, **opti
     (display.print_json if as_json else result_tables.print_pairs)(links)
 
 
+@with_options(ListOptions, "k")
+def doubtful_links(model: ModelName, as_json: AsJson = False, url: Url = None, **options: Any) -> None:
+    """List the known links that the rest of the network supports least."""
+    links = open_model(model, url).doubtful_links(**options)
+    (display.print_json if as_json else result_tables.print_pairs)(links)
+
+
 @with_options(ListOptions, "k", "direction", "label")
 def export(
-    model: ModelName, output: TableFile = None, format: ExportFormat = None, url: Url = None, **options: Any
+    model: ModelName,
+    output: TableFile = None,
+    format: ExportFormat = None,
+    names: Annotated[bool, typer.Option("--names", help="Add the names of each link's ends.")] = False,
+    url: Url = None,
+    **options: Any,
 ) -> None:
     """Write the best new links of every node."""
     file = destination(output, format)
-    open_model(model, url).export(file, format=format, **options)
+    open_model(model, url).export(file, format=format, names=names or None, **options)
 
 
 def nodes(
@@ -161,4 +173,4 @@ def nodes(
     (display.print_json if as_json else display.print_nodes)(found)
 
 
-COMMANDS = (predict, similar, score, top_links, export, nodes)
+COMMANDS = (predict, similar, score, top_links, doubtful_links, export, nodes)

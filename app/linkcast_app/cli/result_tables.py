@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from linkcast.schema.results import NodePredictions, PairScore, Reasons, SimilarNode
+from linkcast.schema.results import NodePredictions, Reasons, SimilarNode
 from linkcast_app.cli.advice import reworded
 from linkcast_app.cli.display import complain, heading, print_table, say, some_of
 
@@ -33,7 +33,7 @@ def print_predictions(lists: Sequence[NodePredictions]) -> None:
         say(f"- {some_of(nodes)}: {reworded(note)}")
 
 
-def print_pairs(pairs: Sequence[PairScore]) -> None:
+def print_pairs(pairs: Sequence[Mapping[str, Any]]) -> None:
     rows = [
         {"source": pair["source"], "source name": pair.get("source_name")}
         | {"target": pair["target"], "target name": pair.get("target_name")}

@@ -39,5 +39,6 @@ def coefficient_table(
     for place, error in zip(design.free, errors[1:], strict=True):
         # A coefficient that the lasso removed has no Wald interval.
         spread = None if beta[place] == 0 else float(error)
-        table.append(Coefficient.of(design.names[place], float(beta[place]), spread, label))
+        scale = float(design.scales[place])
+        table.append(Coefficient.of(design.names[place], float(beta[place]), spread, label, scale))
     return table, (covariance + covariance.T) / 2

@@ -99,6 +99,8 @@ def _merged(draft: Draft, tables: Sequence[NodeRows], roles: list[dict[int, str]
         kept = distinct_rows(rows, nodes, draft.reading)
         table, nodes = rows.whole.rows(kept), nodes[kept]
         for at, name in zip(rows.rest, column_names(table.select(rows.rest)), strict=True):
+            if draft.reading.ignores(table.heading(at)):
+                continue
             piece = _Piece(table, at, nodes, found)
             column = headed.get(name) if piece.is_headed else None
             clash = "" if column is None else _clash(column, piece, draft)

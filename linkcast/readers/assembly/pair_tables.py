@@ -107,6 +107,8 @@ def pair_columns(
     columns = []
     for column, name in enumerate(column_names(table.select(range(2, table.width))), 2):
         texts = table.columns[column]
+        if reading.ignores(table.heading(column)):
+            continue
         if not holds_values(texts):
             reading.note(table.name, f"ignored {table.title(column)}: a covariate of pairs must be numbers.")
             continue

@@ -40,6 +40,13 @@ class Reading:
     excerpts: list[Excerpt] = field(default_factory=list)
     earlier: Columns | None = None
     """In a revision, the columns that the network itself was read from."""
+    ignored: set[str] = field(default_factory=set)
+    """The columns that the option `ignore` has met so far."""
+
+    def ignores(self, heading: str) -> bool:
+        if is_named := heading in (self.options.ignore or ()):
+            self.ignored.add(heading)
+        return is_named
 
     def show(self, part: str, table: "Table", roles: list[str]) -> None:
         """Keep the first rows of a table, whose columns stand as in its file, with a role for each."""

@@ -238,3 +238,19 @@ def test_an_interrupted_evaluation_is_cancelled(both):
     with pytest.raises(KeyboardInterrupt):
         both["service"].evaluate(TESTED, progress=interrupt)
     assert both["service"].evaluations() == before
+
+
+def test_doubtful_links_and_the_overview_are_the_same(both):
+    local, remote = both.values()
+    assert (
+        local.doubtful_links(5) == remote.doubtful_links(5) and len(local.doubtful_links(5).to_pandas()) == 5
+    )
+    assert local.overview(30, k=4) == remote.overview(30, k=4)
+
+
+def test_an_export_has_names_on_request_and_none_is_a_formula(fit):
+    model = fit(TRAINED, nodes=[{"id": f"n{n}", "name": f"=name {n}"} for n in range(80)])
+    model.export(file := io.BytesIO(), k=2, names=True)
+    rows = pl.read_csv(file.getvalue())
+    assert rows.columns == [*next(model.export()).columns, "source_name", "target_name"]
+    assert rows["target_name"].to_list() == [f"'=name {node[1:]}" for node in rows["target"]]

@@ -121,6 +121,7 @@ def test_the_report_has_intervals_new_nodes_and_weights(alone, capsys):
         ["similar", "n0", "--json"],
         ["score", "n0", "n9", "--json"],
         ["top-links", "-k", "2"],
+        ["doubtful-links", "-k", "2"],
         ["export", "-k", "2"],
         ["nodes", "n1", "--json"],
     ],

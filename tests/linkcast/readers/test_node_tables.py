@@ -201,3 +201,20 @@ def test_movielens_needs_no_option(shared_data):
     assert network.name_of(toy_story) == "Toy Story (1995)" and network.name_of(network.number("1")) is None
     assert len(network.sets["genres"].items) == 20 and "Comedy" in network.sets["genres"].of(toy_story)
     assert noted(network, "18 ids", "as targets")
+
+
+def test_ignored_columns_are_left_out_and_a_misspelt_one_is_refused():
+    def tables():
+        return {
+            "nodes": table("id,age,town", [(n, n, "ab"[n % 2]) for n in range(30)]),
+            "pairs": table("source,target,km,cost", [(0, 2, 5, 1), (1, 3, 6, 2)]),
+        }
+
+    preview = preview_network(RING, **tables(), ignore=["age", "cost"])
+    assert preview.covariates == ["town", "km"]
+    assert [shown.roles[-2:] for shown in preview.tables[1:]] == [
+        ["ignored", "attribute"],
+        ["covariate", "ignored"],
+    ]
+    with pytest.raises(InputError, match="`ignore` names 'agee'"):
+        read_network(RING, **tables(), ignore=["agee"])

@@ -8,7 +8,8 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
 
 from linkcast.model.node_search import neighbourhood, search_nodes
-from linkcast.schema.resources import ModelInfo, Neighbourhood, NodeInfo, Page
+from linkcast.schema.options import OverviewOptions
+from linkcast.schema.resources import ModelInfo, Neighbourhood, NodeInfo, Overview, Page
 from linkcast_app.api.openapi import body, errors, file_answer
 from linkcast_app.api.problems import problem_for
 from linkcast_app.api.process_state import service_of
@@ -135,6 +136,16 @@ async def get_neighbourhood(
     service = service_of(request)
     _, loaded = await service.model(model)
     return await service.bulk(request, lambda: neighbourhood(loaded.current_network, **dict(query)))
+
+
+@router.get("/models/{model}/overview", responses=errors(404, 409))
+async def get_overview(
+    request: Request, model: ModelName, query: Annotated[OverviewOptions, Query()]
+) -> Overview:
+    """The whole network, or the core of a large one, with its likeliest new links: enough to draw a map."""
+    service = service_of(request)
+    _, loaded = await service.model(model)
+    return await service.bulk(request, lambda: loaded.overview(**dict(query)))
 
 
 @router.get(

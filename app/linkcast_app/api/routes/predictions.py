@@ -9,9 +9,8 @@ from typing import IO, Annotated, Any
 import orjson
 from fastapi import Query, Request, Response
 
-from linkcast.model.export_files import FORMATS
-from linkcast.model.graph_files import GRAPH_FORMATS
-from linkcast.model.graph_tables import GraphTables
+from linkcast.model.export_files import Chunks
+from linkcast.model.graph_files import GRAPH_FORMATS, MEDIA_TYPES, export_chunks
 from linkcast.model.live import LiveModel
 from linkcast.numerics.pace import paced
 from linkcast.predicting.directions import direction_of
@@ -19,12 +18,13 @@ from linkcast.predicting.node_fields import name_columns
 from linkcast.schema.errors import InputError, TooLargeError
 from linkcast.schema.options import UnknownIds
 from linkcast.schema.resources import Page, StoredLists
-from linkcast.schema.results import Answers, PairScore
+from linkcast.schema.results import Answers, DoubtfulLink, PairScore
 from linkcast_app.api.joint_calls import LONGEST, MOST_NODES
 from linkcast_app.api.openapi import body, errors, file_answer
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.request_schemas import (
     ExportQuery,
+    LengthQuery,
     PredictionResult,
     PredictionResults,
     PredictionsQuery,
@@ -47,6 +47,8 @@ _dumps = partial(orjson.dumps, option=orjson.OPT_SERIALIZE_NUMPY)
 _SLICE, _MOST_BYTES_HELD = 500, 4 * MIB
 # A longer one may bring a new node with a great many links.
 _SMALL_QUESTION_BYTES = 2**16
+# Doubting takes fits, and an API process has neither the memory nor the time for large ones.
+_MOST_LINKS_DOUBTED = 2_000_000
 
 
 def _json(content: bytes) -> Response:
@@ -221,13 +223,34 @@ async def get_top_links(request: Request, model: ModelName, query: Annotated[Top
     )
 
 
+@router.get("/models/{model}/doubtful-links", response_model=Page[DoubtfulLink], responses=errors(413))
+async def get_doubtful_links(
+    request: Request, model: ModelName, query: Annotated[LengthQuery, Query()]
+) -> Response:
+    """The known links that the rest of the network supports least, each scored as if it were hidden.
+
+    The first request takes about as long as the fit. If it passes its deadline, the next goes on from there.
+    """
+    service = service_of(request)
+    check_k(query.k, service.settings)
+    _, loaded = await service.model(model)
+    if (links := len(loaded.network.links)) > _MOST_LINKS_DOUBTED:
+        raise TooLargeError(
+            f"The network has {links:,} links, and the service checks up to {_MOST_LINKS_DOUBTED:,}. "
+            f"Download "
+            "the model, and run `linkcast doubtful-links` on its file."
+        )
+    return _json(
+        await service.bulk(request, lambda: _dumps({"items": loaded.doubtful_links(query.k), "next": None}))
+    )
+
+
 @router.get(
     "/models/{model}/export",
     response_class=Response,
     responses=file_answer(
         "Rows of source, target, rank, score, probability and expected.",
-        *(each.media_type for each in FORMATS.values()),
-        *(media_type for media_type, _ in GRAPH_FORMATS.values()),
+        *MEDIA_TYPES.values(),
     ),
 )
 async def export_predictions(
@@ -240,13 +263,12 @@ async def export_predictions(
     service = service_of(request)
     check_k(query.k, service.settings)
     model_id, loaded = await service.model(model)
-    frames = await service.bulk(
-        request, partial(loaded.export, query.k, direction=query.direction, label=query.label)
+
+    def chunks() -> Chunks:
+        frames = loaded.export(query.k, direction=query.direction, label=query.label)
+        return export_chunks(query.format, frames, lambda: loaded.current_network, query.label, query.names)
+
+    name = loaded.network.name if query.names or query.format in GRAPH_FORMATS else model_id
+    return Download(
+        service, await service.bulk(request, chunks), f"{name}.{query.format}", MEDIA_TYPES[query.format]
     )
-    if query.format in GRAPH_FORMATS:
-        network = await service.bulk(request, lambda: loaded.current_network)
-        media_type, write = GRAPH_FORMATS[query.format]
-        chunks = write(GraphTables(network, frames, query.label))
-        return Download(service, chunks, f"{network.name}.{query.format}", media_type)
-    media_type, encode = FORMATS[query.format]
-    return Download(service, encode(frames), f"{model_id}.{query.format}", media_type)
