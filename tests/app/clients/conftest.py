@@ -1,10 +1,13 @@
+import shutil
+
 import httpx
 import pytest
+from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.service import LINKCAST, free_port, running
 from linkcast import Client
 from tests.support.bodies import endless_fit
-from tests.support.service import eventually
+from tests.support.service import PATIENCE, eventually
 
 
 @pytest.fixture
@@ -36,3 +39,29 @@ def endless(api, huge_network):
     model = api.submit({"network": huge_network, "solver": "exact"})
     yield model
     api.delete(f"/v1/models/{model}")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if chromium is None:
+        pytest.skip("Chromium is not installed")
+    expect.set_options(timeout=1000 * PATIENCE)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium)
+
+
+@pytest.fixture
+def page(browser, served):
+    """A script error or a breach of the page's policy fails the test."""
+    with browser.new_context(base_url=served.url) as context:
+        context.set_default_timeout(1000 * PATIENCE)
+        page, faults = context.new_page(), []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on(
+            "dialog", lambda dialog: dialog.accept() if dialog.type == "confirm" else faults.append(dialog)
+        )
+        # Chromium logs every refused request, which the page itself deals with.
+        page.on("console", lambda line: "Failed to load resource" in line.text or faults.append(line.text))
+        yield page
+        assert faults == []

@@ -1,42 +1,14 @@
-"""The web page in headless Chromium. A script error or a breach of its policy fails any test."""
+"""The web page in headless Chromium."""
 
 import re
-import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.support.bodies import QUICK, as_csv, communities
 from tests.support.families import family_rows
-from tests.support.service import PATIENCE
-
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-MARKUP = "<img src=x onerror=alert(1)>&#?/"
-
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="Chromium is not installed")
-expect.set_options(timeout=1000 * PATIENCE)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
-
-
-@pytest.fixture
-def page(browser, served):
-    with browser.new_context(base_url=served.url) as context:
-        context.set_default_timeout(1000 * PATIENCE)
-        page, faults = context.new_page(), []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on(
-            "dialog", lambda dialog: dialog.accept() if dialog.type == "confirm" else faults.append(dialog)
-        )
-        # Chromium logs every refused request, which the page itself deals with.
-        page.on("console", lambda line: "Failed to load resource" in line.text or faults.append(line.text))
-        yield page
-        assert faults == []
+from tests.support.web_page import MARKUP, button, card, drop, listed, targets
 
 
 @pytest.fixture(scope="module")
@@ -47,34 +19,6 @@ def marked_up(api):
     nodes = [{"id": node, MARKUP: [MARKUP, "b"][n % 2]} for n, node in enumerate(ids)]
     sets = {"words": [[node, f"{MARKUP}{n % 3}"] for n, node in enumerate(ids)]}
     return api.fit({"edges": edges, "nodes": nodes, "sets": sets, "name": MARKUP, "rerank": False})
-
-
-def button(page, name):
-    return page.get_by_role("button", name=name, exact=True)
-
-
-def card(page, title):
-    return page.get_by_role("region", name=title, exact=True)
-
-
-def listed(page):
-    return page.locator(".predictions summary bdi")
-
-
-def targets(api, model, node, **options):
-    return [each["target"] for each in api.predict(model, node, **options)]
-
-
-def drop(page, files):
-    transfer = page.evaluate_handle(
-        """files => {
-            const transfer = new DataTransfer();
-            for (const [name, text] of Object.entries(files)) transfer.items.add(new File([text], name));
-            return transfer;
-        }""",
-        {name: content.decode() for name, content in files.items()},
-    )
-    page.locator(".drop-zone").dispatch_event("drop", {"dataTransfer": transfer})
 
 
 def test_the_page_is_served_under_a_strict_policy(api):
@@ -91,15 +35,15 @@ def test_dropped_files_are_read_fitted_and_exported(page, api, served):
     drop(page, {"nodes.csv": teams, "friends.csv": as_csv([*communities(), ("n1", "n1")])})
     button(page, "Read the files").click()
     expect(card(page, "How it was read")).to_contain_text(re.compile("self-loop.*team"))
-    expect(page.locator(".facts")).to_contain_text("160 linksundirected")
+    expect(page.locator(".page-head .facts")).to_contain_text("160 linksundirected")
 
     button(page, "Discard and read differently").click()
-    page.get_by_text("How to read them").click()
     page.get_by_label("Directed").select_option("yes")
     button(page, "Read the files").click()
-    expect(page.locator(".facts")).to_contain_text("160 linksdirected")
+    expect(page.locator(".page-head .facts")).to_contain_text("160 linksdirected")
 
-    page.get_by_text("Options", exact=True).click()
+    page.get_by_text("More options").click()
+    page.get_by_text("For statisticians").click()
     page.get_by_label("Rank", exact=True).fill("many")
     button(page, "Fit").click()
     expect(page.get_by_role("alert")).to_contain_text("rank: input should be")
@@ -111,9 +55,11 @@ def test_dropped_files_are_read_fitted_and_exported(page, api, served):
     card(page, "Predicted links").get_by_label("Direction").select_option("links to it")
     expect(listed(page)).to_have_text(targets(api, "from-the-page", "n0", direction="in"))
 
+    page.get_by_label("Format").select_option("CSV")
     with page.expect_download() as download:
         button(page, "Download").click()
     assert Path(download.value.path()).read_bytes() == api.get("/v1/models/from-the-page/export").content
+    assert download.value.suggested_filename == "friends.csv"
     button(page, "Delete").click()
     expect(card(page, "Add a network")).to_be_visible()
     assert api.get("/v1/models/from-the-page").status_code == 404
@@ -124,33 +70,72 @@ def test_the_commonest_kinds_of_link_are_shown_as_text(page):
     rows = [("a", "b", MARKUP), ("b", "c", MARKUP), *(("a", "c", f"kind{n}") for n in range(10))]
     page.goto("/")
     drop(page, {"edges.csv": as_csv(rows, "source,target,relation")})
-    for action, title in (("Preview", "Preview"), ("Read the files", "How it was read")):
-        button(page, action).click()
+    for title in ("Preview", "How it was read"):
+        if title != "Preview":
+            button(page, "Read the files").click()
         expect(card(page, title)).to_contain_text(f"Kinds of link{MARKUP} (2)kind0 (1)")
         expect(card(page, title)).to_contain_text("kind6 (1)and 3 more")
 
 
-def test_a_preview_shows_the_rows_with_their_roles_and_stores_nothing(page, api):
+def roles(page):
+    return card(page, "Preview").locator("option:checked")
+
+
+def test_the_first_rows_are_shown_with_roles_that_can_be_changed(page, api):
     stored = api.ids("networks")
     page.goto("/")
-    goods = as_csv([("tea", MARKUP, "a|b"), ("jam", "Plum jam", "b|a")], "id,title,kind")
-    drop(page, {"orders.csv": as_csv([("ann", "tea"), ("bob", "jam")], "from,to"), "goods.csv": goods})
+    goods = as_csv([("tea", MARKUP, "a|b", 3), ("jam", "Plum jam", "b|a", 4)], 'id,title,kind,"a, b"')
+    orders = as_csv([("ann", "tea", "x1"), ("bob", "jam", "x2")], "from,to,till")
+    drop(page, {"orders.csv": orders, "goods.csv": goods})
     page.get_by_label("What goods.csv holds").select_option("target_nodes")
-    button(page, "Preview").click()
-    preview = card(page, "Preview")
-    expect(preview.locator(".badge")).to_have_text(["source", "target", "id", "name", "set"])
-    expect(preview.get_by_role("cell", name=MARKUP)).to_be_visible()
-    assert api.ids("networks") == stored
+    expect(roles(page)).to_have_text(["source", "target", "ignored", "id", "name", "set", "attribute"])
+    expect(card(page, "Preview").get_by_role("cell", name=MARKUP)).to_be_visible()
 
-    page.get_by_text("How to read them", exact=True).click()
-    for option in ("Header", "Label", "Node id"):
-        expect(page.get_by_label(option, exact=True)).to_be_visible()
-    page.get_by_label("Names", exact=True).fill("none")
-    expect(preview).to_have_count(0)
-    button(page, "Preview").click()
-    expect(preview.locator(".badge").nth(3)).to_have_text("attribute")
+    for column, role in {
+        "title in goods": "attribute",
+        "a, b in goods": "ignored",
+        "till in orders": "source",
+    }.items():
+        with page.expect_response(re.compile("/preview")):
+            page.get_by_label(f"Role of {column}.csv").select_option(role)
+    expect(roles(page)).to_have_text(["ignored", "target", "source", "id", "attribute", "set", "ignored"])
+    assert api.ids("networks") == stored
     button(page, "Read the files").click()
-    expect(card(page, "How it was read")).to_contain_text("source: fromtarget: to")
+    expect(card(page, "How it was read")).to_contain_text("source: tilltarget: toAttributestitlekind")
+    expect(card(page, "How it was read")).not_to_contain_text("a, b")
+
+
+def test_rows_whose_ends_cannot_be_told_are_shown_for_the_user_to_choose(page):
+    rows = [(f"n{n % 7}", f"n{n % 11 + 7}", f"n{n % 5 + 18}", f"n{n % 13 + 23}") for n in range(200)]
+    page.goto("/")
+    drop(page, {"table.csv": as_csv(rows, "alpha,beta,gamma,delta")})
+    expect(page.get_by_role("alert")).to_contain_text("source")
+    expect(roles(page)).to_have_text(["ignored"] * 4)
+    for column, role in {"beta": "source", "delta": "target"}.items():
+        with page.expect_response(re.compile("/preview")):
+            page.get_by_label(f"Role of {column} in").select_option(role)
+    expect(card(page, "Preview")).to_contain_text("143 links")
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+
+def test_only_the_fit_options_that_apply_are_offered(page, api):
+    def offered(network):
+        page.goto(f"/#/networks/{network}")
+        expect(page.locator(".page-head .facts")).to_contain_text(network)
+        expect(card(page, "Fit a model").locator("[name]:visible").first).to_have_attribute("name", "effort")
+        assert not re.search("Θ|nuclear", page.locator("main").inner_text(), re.IGNORECASE)
+        return set(
+            page.locator(".field:not([hidden]) > [name]").evaluate_all("all => all.map(each => each.name)")
+        )
+
+    special = {"use_time", "repeats", "half_life", "min_weight", "family", "reciprocity"}
+    plain = offered(api.upload(communities()))
+    rows = [
+        {"source": a, "target": b, "weight": 1 + n % 3, "time": n} for n, (a, b) in enumerate(communities())
+    ]
+    assert offered(api.upload(rows, directed=True)) - plain == special and "covariates" not in plain
+    page.get_by_label("Use time").select_option("no")
+    expect(page.get_by_label("Repeats")).to_be_hidden()
 
 
 def test_the_report_is_plotted_and_markup_stays_text(page, api, marked_up):
@@ -188,19 +173,20 @@ def test_the_keyboard_alone_explores_on_a_narrow_screen(page, api, marked_up):
         for key in keys:
             page.keyboard.press(key)
 
-    press("Tab", "Tab", "Tab")
+    page.get_by_role("combobox", name="Node", exact=True).select_text()
     page.keyboard.type("n2")
     expect(page.get_by_role("listbox").get_by_role("option").nth(1)).to_contain_text("n20")
     press("ArrowDown", "ArrowDown", "Enter")
     expect(listed(page)).to_have_text(of_n20 := targets(api, marked_up, "n20"))
-    press("Tab", "Tab", "Tab", "Tab", "Enter")
+    press(*["Tab"] * 5, "Enter")
     expect(page.locator(".node.predicted.lit title")).to_contain_text(f"{of_n20[1]}:")
     expect(page.locator(".predictions [open] summary bdi")).to_have_text(of_n20[1])
     press("Tab", "Enter")
     expect(listed(page)).to_have_text(targets(api, marked_up, of_n20[1]))
     page.go_back()
     expect(listed(page)).to_have_text(of_n20)
-    expect(page.locator(".plot svg")).to_have_count(5)
+    button(page, "Map").click()
+    expect(page.locator(".plot svg")).to_have_count(6)
     assert page.evaluate("document.documentElement.scrollWidth") == 340
 
 
@@ -212,7 +198,7 @@ def test_the_sides_of_a_bipartite_network_keep_their_own_ids(page, api):
     expect(card(page, "Evaluation")).to_contain_text("was not evaluated")
     expect(card(page, "Coefficients")).to_contain_text("no covariates")
     button(page, "Go to this node").click()
-    expect(page.locator(".subject")).to_contain_text("second side")
+    expect(page.locator(".subject")).to_contain_text("target · ")
     expect(listed(page)).to_have_text(targets(api, model, first[0], direction="in"))
 
 
@@ -241,6 +227,7 @@ def test_progress_is_live_behind_a_key_and_the_fit_can_be_cancelled(page, api, l
     expect(card(page, "The fit was cancelled")).to_be_visible()
 
     page.goto(f"{locked_url}/#/models/{waiting}")
+    page.get_by_label("Format").select_option("CSV")
     with page.expect_download() as download:
         button(page, "Download").click()
     assert Path(download.value.path()).read_text().startswith("source,target,rank")
@@ -269,7 +256,7 @@ def test_errors_name_their_cause(page, model):
     page.route("**/v1/**", lambda route: route.abort())
     page.goto("/#/")
     expect(page.get_by_role("alert")).to_contain_text("does not answer")
-    page.route("**/v1/**", lambda route: route.fulfill(json={"items": [], "next": None}))
+    page.route(re.compile("limit="), lambda route: route.fulfill(json={"items": [], "next": None}))
     button(page, "Try again").click()
     expect(card(page, "Models")).to_contain_text("No models yet")
 

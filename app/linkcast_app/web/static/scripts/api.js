@@ -1,4 +1,4 @@
-// Every request goes through fetch, since neither EventSource nor a link can carry the key.
+// Requests go through fetch, since neither EventSource nor a link can carry the key.
 
 import { html } from "./dom.js";
 import { askForKey, currentKey } from "./key.js";
@@ -14,7 +14,10 @@ export class ApiError extends Error {
 }
 
 export const modelPath = (id, rest = "") => `v1/models/${encodeURIComponent(id)}${rest}`;
+export const aliasPath = (name, rest = "") => `v1/aliases/${encodeURIComponent(name)}${rest}`;
 export const networkPath = (id, rest = "") => `v1/networks/${encodeURIComponent(id)}${rest}`;
+
+export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
 export function queryString(query) {
   const pairs = Object.entries(query).flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
@@ -53,8 +56,13 @@ export async function request(path, options) {
   return response.status === 204 ? null : response.json();
 }
 
+/** Without a key the browser streams the file to disk. With one it must be fetched first. */
 export async function download(path, query, filename) {
-  const href = URL.createObjectURL(await (await respond(path, { query })).blob());
+  const stop = new AbortController();
+  const response = await respond(path, { query, signal: stop.signal });
+  const href = currentKey() ? URL.createObjectURL(await response.blob()) : path + queryString(query);
+  // Without a key the request was only to hear of a refusal, which a link would not show.
+  stop.abort();
   html("a", { href, download: filename }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
@@ -87,6 +95,6 @@ export async function watchModel(id, { signal, onChange, onLost }) {
         throw error;
     }
     onLost();
-    await new Promise((resolve) => setTimeout(resolve, RECONNECT_MILLISECONDS));
+    await pause(RECONNECT_MILLISECONDS);
   }
 }

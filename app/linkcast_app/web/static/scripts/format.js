@@ -16,6 +16,18 @@ export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1
 /** What a node is shown as: its name if it has one, else its id. */
 export const nodeLabel = ({ name, id, node, target }) => name ?? id ?? node ?? target;
 
+// The two sides of a bipartite network may use the same id.
+const keyOf = (id, isTarget) => `${isTarget ? 2 : 1}:${id}`;
+export const nodeKey = ({ id, side }) => keyOf(id, side === "second");
+export const linkKeys = ({ source, target }, bipartite) => [keyOf(source, false), keyOf(target, bipartite)];
+
+/** A name is known by its start, so unlike an id it loses its end. */
+export function caption({ id, name }, length) {
+  if (name == null) return shortened(id, length);
+  const letters = [...name];
+  return letters.length <= length ? name : `${letters.slice(0, length - 1).join("")}…`;
+}
+
 export function number(value) {
   if (value == null) return MISSING;
   const isExtreme = value !== 0 && (Math.abs(value) < 1e-4 || Math.abs(value) >= 1e7);
@@ -24,6 +36,7 @@ export function number(value) {
 
 export function percent(share) {
   if (share > 0 && share < 0.001) return "<0.1%";
+  if (share >= 0.995 && share < 1) return ">99%";
   return `${(100 * share).toFixed(share > 0 && share < 0.0995 ? 1 : 0)}%`;
 }
 
@@ -40,7 +53,7 @@ export function shortened(text, length) {
 }
 
 export function networkFacts(network) {
-  const shape = network.bipartite ? "bipartite" : network.directed ? "directed" : "undirected";
+  const shape = network.bipartite ? "two sides" : network.directed ? "directed" : "undirected";
   const kinds = [shape, network.weighted && "weighted", network.timed && "timed"].filter(Boolean);
   const sides =
     network.sources == null

@@ -32,7 +32,7 @@ async function showAddress() {
   fill(main, empty("Loading…"));
   try {
     if (!VIEWS.has(kind) || (kind && !id)) throw new ApiError(404, "This page has no such address.");
-    await VIEWS.get(kind)({ id, query, signal, show });
+    await VIEWS.get(kind)({ id, query, signal, show, restart: showAddress });
   } catch (error) {
     if (!signal.aborted) show(failure(error));
   }

@@ -12,19 +12,40 @@ const YES_OR_NO = [
 
 let description = null;
 
-/** The fields of a request's schema, without those `leftOut`, and a way to read what was filled in. */
+/** The fields of a request's schema, without those `leftOut`: to lay out, to read and to set. */
 export async function optionFields(schemaName, leftOut) {
   description ??= await request("openapi.json");
   const declared = Object.entries(description.components.schemas[schemaName].properties);
-  const fields = declared
-    .filter(([name]) => !leftOut.includes(name))
-    .map(([name, schema]) => field(name, schema));
-  const controls = fields.map((each) => each.querySelector("[name]"));
+  const fields = new Map(
+    declared.filter(([name]) => !leftOut.includes(name)).map(([name, schema]) => [name, field(name, schema)]),
+  );
+  const control = (name) => fields.get(name).querySelector("[name]");
+  // A list that the page sets is kept whole, since its items may hold commas.
+  const lists = new Map();
+  const valueOf = (name) =>
+    lists.get(name)?.join(", ") === control(name).value ? lists.get(name) : control(name).value.trim();
   return {
-    element: html("div", { class: "fields" }, fields),
-    // Values stay text: the service parses them, and its messages explain a bad one.
+    names: [...fields.keys()],
+    grid: (names) =>
+      html(
+        "div",
+        { class: "fields" },
+        names.map((name) => fields.get(name)),
+      ),
+    /** Values stay text: the service parses them, and its messages explain a bad one. */
     values: () =>
-      Object.fromEntries(controls.map((each) => [each.name, each.value.trim()]).filter(([, text]) => text)),
+      Object.fromEntries(
+        [...fields.keys()]
+          .filter((name) => !fields.get(name).hidden)
+          .map((name) => [name, valueOf(name)])
+          .filter(([, value]) => value.length),
+      ),
+    set(name, value) {
+      if (Array.isArray(value)) lists.set(name, value);
+      control(name).value = [value].flat().join(", ");
+    },
+    /** An option that is false in `applies` is neither shown nor sent. */
+    offer: (applies) => Object.entries(applies).forEach(([name, does]) => (fields.get(name).hidden = !does)),
   };
 }
 

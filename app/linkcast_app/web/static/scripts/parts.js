@@ -4,13 +4,16 @@ import { HOME, go } from "./addresses.js";
 import { request } from "./api.js";
 import { fill, html, uniqueId } from "./dom.js";
 import { shortened, whole } from "./format.js";
+import { reworded } from "./wording.js";
 
 const KINDS_SHOWN = 8;
 const LONGEST_KIND = 40;
 
 /** A message of the service, with what it puts in backticks set as code. */
 export function prose(text) {
-  return text.split(/`([^`]+)`/).map((piece, place) => (place % 2 ? html("code", {}, piece) : piece));
+  return reworded(text)
+    .split(/`([^`]+)`/)
+    .map((piece, place) => (place % 2 ? html("code", {}, piece) : piece));
 }
 
 /** A user's text, which cannot turn the direction of the text around it. */
@@ -45,7 +48,8 @@ export function kindsOfLink(labels) {
     .map(([kind, links]) =>
       html("span", { class: "badge" }, userText(shortened(kind, LONGEST_KIND)), `\u00a0(${whole(links)})`),
     );
-  const rest = kinds.length > KINDS_SHOWN && html("span", {}, `and ${whole(kinds.length - KINDS_SHOWN)} more`);
+  const rest =
+    kinds.length > KINDS_SHOWN && html("span", {}, `and ${whole(kinds.length - KINDS_SHOWN)} more`);
   return kinds.length > 0 && [html("h3", {}, "Kinds of link"), html("div", { class: "row" }, badges, rest)];
 }
 
@@ -106,6 +110,28 @@ export function select(attributes, choices, chosen) {
   return html("select", attributes, options);
 }
 
+export const labelled = (text, control) => html("label", { class: "field" }, text, control);
+
+/** A bar that is full at a `share` of 1. */
+export function meter(share, kind) {
+  const filled = html("span", { class: kind });
+  filled.style.width = `${100 * (share || 0)}%`;
+  return html("span", { class: "meter", "aria-hidden": "true" }, filled);
+}
+
+/** An element, and a function that fills it with what `load(show)` gives, or with its failure. The latest wins. */
+export function loaded(signal, load) {
+  const element = html("div", { class: "loaded" }, empty("Loading…"));
+  let latest = 0;
+  async function reload() {
+    const turn = ++latest;
+    const show = (content) => turn === latest && !signal.aborted && fill(element, content);
+    element.ariaBusy = "true";
+    if (show(await load(show).catch((error) => alert(error.message)))) element.ariaBusy = null;
+  }
+  return [element, reload];
+}
+
 export const problemSlot = () => html("div", { class: "problems" });
 
 /** Run a button's `work` once at a time, and show its failure in `problems`. The button keeps the focus. */
@@ -127,7 +153,7 @@ export function actionButton(text, problems, work) {
   return button;
 }
 
-/** `beside` is a further button, which may share the form's `problems`. */
+/** `beside` are further buttons, which may share the form's `problems`. */
 export function actionForm(text, content, work, { problems = problemSlot(), beside = null } = {}) {
   const button = html("button", { class: "primary" }, text);
   const onsubmit = (event) => {

@@ -1,5 +1,6 @@
 import { svg } from "../dom.js";
-import { fixed, words } from "../format.js";
+import { fixed } from "../format.js";
+import { ruleName } from "../wording.js";
 import { legend, line, plot, text } from "./frame.js";
 
 const [LABELS, VALUES, BAR, GAP] = [122, 46, 13, 12];
@@ -47,6 +48,6 @@ export function evaluationPlot(methods, metrics) {
   };
   return [
     plot("The model's metrics beside the baselines'", draw),
-    legend(methods.map(([method], series) => [colour(series), words(method)])),
+    legend(methods.map(([method], series) => [colour(series), ruleName(method)])),
   ];
 }

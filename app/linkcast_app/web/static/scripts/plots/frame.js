@@ -4,19 +4,20 @@ import { fill, html, svg } from "../dom.js";
 
 export const LETTER_WIDTH = 6.8;
 
-/** `draw(width)` gives `{height, marks}`. It is drawn again at each width, so its text never shrinks. */
+/** `draw(width)` gives `{height, marks}`. It is drawn again at each width, so its text never shrinks, and on `redraw()`. */
 export function plot(label, draw) {
   const box = html("div", { class: "plot" });
-  let drawnAt = 0;
+  let width = 0;
+  box.redraw = () => {
+    if (!width) return;
+    const { height, marks } = draw(width);
+    fill(box, svg("svg", { width, height, role: "img", "aria-label": label }, marks));
+  };
   new ResizeObserver(([{ contentRect }]) => {
-    const width = Math.floor(contentRect.width);
-    if (!width || width === drawnAt) return;
-    drawnAt = width;
+    if ([0, width].includes(Math.floor(contentRect.width))) return;
+    width = Math.floor(contentRect.width);
     // Drawing changes the box's height, which an observer may not do in the frame that it reports.
-    requestAnimationFrame(() => {
-      const { height, marks } = draw(width);
-      fill(box, svg("svg", { width, height, role: "img", "aria-label": label }, marks));
-    });
+    requestAnimationFrame(box.redraw);
   }).observe(box);
   return box;
 }

@@ -2,45 +2,44 @@
 // Each gets a row of its own, so labels never collide.
 
 import { html, svg, uniqueId } from "../dom.js";
-import { nodeLabel, percent, shortened } from "../format.js";
+import { caption, linkKeys, nodeKey, nodeLabel, percent } from "../format.js";
 import { LETTER_WIDTH, dot, legend, plot, text } from "./frame.js";
 
 const [MARGIN, CENTRE_RADIUS, RADIUS, LONGEST_LABEL] = [16, 9, 5.5, 18];
+const MOST_NEIGHBOURS = 16;
 
-// The two sides of a bipartite network may use the same id.
-const keyOf = (id, isSecond) => `${isSecond ? 2 : 1}:${id}`;
-const nodeKey = (node) => keyOf(node.id, node.side === "second");
-
-/** A name is known by its start, so unlike an id it loses its end. */
-function caption({ id, name }, length) {
-  if (name == null) return shortened(id, length);
-  const letters = [...name];
-  return letters.length <= length ? name : `${letters.slice(0, length - 1).join("")}…`;
-}
-
+/** Each of `predictions` has the ids of the neighbours that its reasons have `named`. */
 export function neighbourhoodPlot(around, predictions, { directed, incoming, follow }) {
-  const predicted = new Set(around.others.map(nodeKey));
-  const neighbours = around.neighbours.filter((node) => !predicted.has(nodeKey(node)));
-  const centre = nodeKey(around.node);
-  const links = around.links.map(({ source, target }) => [
-    keyOf(source, false),
-    keyOf(target, !!around.node.side),
-  ]);
+  const byId = new Map([...around.neighbours, ...around.others].map((node) => [node.id, node]));
+  const others = predictions.map(({ target }) => byId.get(target));
   const chances = new Map(predictions.map(({ target, probability }) => [target, probability]));
+  const unlisted = (ids) => ids.filter((id) => !chances.has(id)).map((id) => byId.get(id));
+  const usual = unlisted(around.neighbours.map(({ id }) => id));
+  const centre = nodeKey(around.node);
+  const links = around.links.map((link) => linkKeys(link, !!around.node.side));
   const arrowId = uniqueId();
-  let marked = [];
-  let chosen = null;
+  let chosen = predictions[0];
+
+  /** The usual ones keep their places, but the last give way to any others that the open reasons name. */
+  function drawnNeighbours() {
+    const named = unlisted(chosen?.named ?? []);
+    const missing = named.filter((node) => !usual.includes(node));
+    const leaving = usual.filter((node) => !named.includes(node)).toReversed();
+    const gone = leaving.slice(0, Math.max(0, usual.length + missing.length - MOST_NEIGHBOURS));
+    return [...usual.filter((node) => !gone.includes(node)), ...missing];
+  }
 
   function draw(width) {
+    const neighbours = drawnNeighbours();
     const height = width < 420 ? 360 : 480;
-    const longest = Math.max(4, ...[...neighbours, ...around.others].map((node) => nodeLabel(node).length));
+    const longest = Math.max(4, ...[...byId.values()].map((node) => nodeLabel(node).length));
     const letters = Math.min(longest, LONGEST_LABEL, Math.floor((0.25 * width) / LETTER_WIDTH));
     const reach = Math.min(width / 2 - letters * LETTER_WIDTH - 14, 0.6 * height);
     const middle = [width / 2, height / 2];
     const places = new Map([
       [centre, middle],
       ...arc(neighbours, middle, -reach, height),
-      ...arc(around.others, middle, reach, height),
+      ...arc(others, middle, reach, height),
     ]);
     const marker = (kind) => (directed ? `url(#${arrowId}-${kind})` : null);
     const link = (ends, kind) => {
@@ -48,7 +47,7 @@ export function neighbourhoodPlot(around, predictions, { directed, incoming, fol
       const [from, to] = ends.map((key) => places.get(key));
       const d = isSpoke
         ? spoke(from, to, 1 + (ends[1] === centre ? CENTRE_RADIUS : RADIUS))
-        : chord(from, to, middle);
+        : chord(from, to, middle, height);
       return [
         ends,
         svg("path", {
@@ -72,55 +71,44 @@ export function neighbourhoodPlot(around, predictions, { directed, incoming, fol
       );
       return [[nodeKey(node)], group];
     };
-    marked = [
-      ...links.map((ends) => link(ends, "known")),
-      ...around.others.map((node) =>
+    const marked = [
+      ...links.filter((ends) => ends.every((key) => places.has(key))).map((ends) => link(ends, "known")),
+      ...others.map((node) =>
         link(incoming ? [nodeKey(node), centre] : [centre, nodeKey(node)], "predicted"),
       ),
       ...neighbours.map((node) => outer(node, -1, "known")),
-      ...around.others.map((node) => outer(node, 1, "predicted")),
+      ...others.map((node) => outer(node, 1, "predicted")),
     ];
-    light();
-    const name = text(
-      middle[0],
-      middle[1] - 22,
-      caption(around.node, LONGEST_LABEL),
-      "middle",
-      "strong",
-    );
+    light(marked);
+    const name = text(middle[0], middle[1] - 22, caption(around.node, LONGEST_LABEL), "middle", "strong");
     const own = svg("g", { class: "centre" }, dot(...middle, CENTRE_RADIUS), name);
     return { height, marks: [arrows(arrowId), marked.map(([, element]) => element), own] };
   }
 
-  /** Light the chosen prediction, and every path of two steps that leads to it. */
-  function light() {
-    const linkedTo = (key) => new Set(links.filter((ends) => ends.includes(key)).flat());
-    const [ofChosen, ofCentre] = [linkedTo(chosen), linkedTo(centre)];
-    const lit = new Set([centre, chosen, ...[...ofChosen].filter((key) => ofCentre.has(key))]);
+  /** Light the open prediction, and the paths to it through the neighbours that its reasons name. */
+  function light(marked) {
+    if (!chosen) return;
+    const [target, ...named] = [chosen.target, ...chosen.named].map((id) => nodeKey(byId.get(id)));
+    const lit = new Set([centre, target, ...named]);
     for (const [keys, element] of marked) {
-      const isOnPath = keys.length === 1 || keys.includes(centre) || keys.includes(chosen);
-      element.classList.toggle("lit", chosen != null && isOnPath && keys.every((key) => lit.has(key)));
+      const isOnPath = keys.length === 1 || keys.includes(centre) || keys.includes(target);
+      element.classList.toggle("lit", isOnPath && keys.every((key) => lit.has(key)));
     }
   }
 
+  const drawing = plot(`The neighbourhood of ${nodeLabel(around.node)}`, draw);
   function highlight(target) {
-    const node = around.others.find(({ id }) => id === target);
-    chosen = node ? nodeKey(node) : null;
-    light();
+    chosen = predictions.find((each) => each.target === target);
+    drawing.redraw();
   }
 
-  const known = around.truncated ? `${neighbours.length} of its neighbours` : "neighbours";
-  const element = html(
-    "figure",
-    { class: "neighbourhood" },
-    plot(`The neighbourhood of ${nodeLabel(around.node)}`, draw),
-    legend([
-      ["known", known],
-      ["predicted", "predicted"],
-      ...(around.node.side ? [] : [["series-0", "paths to the open prediction"]]),
-    ]),
-  );
-  return { element, highlight };
+  const known = around.truncated ? "some of its neighbours" : "neighbours";
+  const meanings = [
+    ["known", known],
+    ["predicted", "predicted"],
+    ["series-0", "named in the open reasons"],
+  ];
+  return { element: html("figure", { class: "neighbourhood" }, drawing, legend(meanings)), highlight };
 }
 
 function arc(nodes, [x, y], reach, height) {
@@ -139,10 +127,12 @@ function spoke([x1, y1], [x2, y2], gap) {
 }
 
 /** A link within one arc bends towards the middle; one across bends away, so as not to seem to touch it. */
-function chord([x1, y1], [x2, y2], [x, y]) {
+function chord([x1, y1], [x2, y2], [x, y], height) {
   const [midX, midY] = [(x1 + x2) / 2, (y1 + y2) / 2];
   const isAcross = x1 < x !== x2 < x;
-  const control = isAcross ? [midX, midY + (midY > y ? 70 : -70)] : [midX + 0.45 * (x - midX), midY];
+  // A curve stays within its ends and its control point, so that point stays within the drawing.
+  const bend = Math.min(height, Math.max(0, midY + (midY > y ? 70 : -70)));
+  const control = isAcross ? [midX, bend] : [midX + 0.45 * (x - midX), midY];
   return `M${x1} ${y1}Q${control} ${x2} ${y2}`;
 }
 

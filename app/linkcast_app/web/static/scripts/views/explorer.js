@@ -4,9 +4,11 @@ import { modelAddress } from "../addresses.js";
 import { modelPath, request } from "../api.js";
 import { fill, html } from "../dom.js";
 import { counted, nodeFacts, nodeLabel } from "../format.js";
-import { alert, card, empty, hint, userText } from "../parts.js";
+import { alert, card, empty, hint, prose, userText } from "../parts.js";
 import { neighbourhoodPlot } from "../plots/neighbourhood.js";
+import { sideName } from "../wording.js";
 import { listChoices } from "./choices.js";
+import { attributeFilter } from "./filter.js";
 import { predictionList } from "./predictions.js";
 import { nodeSearch } from "./search.js";
 import { similarNodes } from "./similar.js";
@@ -16,29 +18,46 @@ const MOST_ATTRIBUTES = 6;
 
 const directionOf = (side) => (side === "second" ? "in" : "out");
 
+/** The card, and a function that opens a node in it from elsewhere on the page. */
 export function explorerCard(model, query, signal) {
   const { bipartite } = model.network_summary;
   const result = html("div", { class: "explored" }, empty("Loading…"));
-  const choices = listChoices(model, query, () => explore(current));
-  const search = nodeSearch(model, signal, ({ id, side }) => {
-    if (side) choices.setDirection(directionOf(side));
-    return explore(id, !bipartite || side != null);
-  });
+  const again = () => explore(current);
+  const choices = listChoices(model, { initial: query, onchange: again });
+  const filter = attributeFilter(model, query.get("where"), signal, again);
+  const search = nodeSearch(model, signal, choose);
   let current = null;
   let latest = 0;
+
+  function choose({ id, side }) {
+    if (side) choices.setDirection(directionOf(side));
+    return explore(id, !bipartite || side != null);
+  }
 
   async function explore(wanted, isSideKnown = true) {
     const turn = ++latest;
     const isStale = () => turn !== latest || signal.aborted;
     const options = { ...choices.values(), ...(!isSideKnown && { direction: null }) };
+    const listSide = () =>
+      filter.setSide(bipartite ? (options.direction === "in" ? "first" : "second") : null);
+    if (isSideKnown) listSide();
     result.ariaBusy = "true";
     try {
-      const node = (current = search.input.value = wanted ?? (await firstNode(model, signal)));
-      const found = await fetchAround(model, node, options, signal);
+      const node = (current = wanted ?? (await firstNode(model, signal)));
+      const where = filter.where();
+      const found = await fetchAround(model, node, { ...options, where }, signal);
       if (isStale()) return;
+      search.show(found.around.node);
       if (bipartite) choices.setDirection((options.direction = directionOf(found.around.node.side)));
-      if (wanted != null) history.replaceState(null, "", modelAddress(model.id, { node, ...options }));
-      const similar = similarNodes(model, { node, k: options.k, direction: options.direction }, signal, visit);
+      listSide();
+      const address = { node, ...options, where: Object.keys(where).length ? JSON.stringify(where) : null };
+      if (wanted != null) history.replaceState(null, "", modelAddress(model.asked, address));
+      const similar = similarNodes(
+        model,
+        { node, k: options.k, direction: options.direction },
+        signal,
+        visit,
+      );
       fill(result, panes(model, found, options.direction, follow, similar));
     } catch (error) {
       if (isStale()) return;
@@ -62,31 +81,43 @@ export function explorerCard(model, query, signal) {
   // In a bipartite network the side is the node's own, and comes with it from the search.
   choices.elements[0].hidden = bipartite;
   explore(query.get("node"), !bipartite || query.has("direction"));
-  const section = card(
-    "Predicted links",
+  const controls = html(
+    "div",
+    { class: "controls" },
     html("div", { class: "row toolbar" }, search.element, choices.elements),
-    result,
+    filter.element,
   );
+  const section = card("Predicted links", controls, result);
   section.classList.add("explorer");
-  return section;
+  model.followers.push(again);
+  const open = async (node) => {
+    section.scrollIntoView();
+    if (node.side) choices.setDirection(directionOf(node.side));
+    await visit(node.id);
+  };
+  return [section, open];
 }
 
 async function firstNode(model, signal) {
-  return (await request(modelPath(model.id, "/nodes"), { query: { limit: 1 }, signal })).items[0].id;
+  return (await request(modelPath(model.asked, "/nodes"), { query: { limit: 1 }, signal })).items[0].id;
 }
 
+/** The neighbours that a prediction's reasons name. */
+const namedBy = ({ reasons }) => reasons.own_links?.map(({ node }) => node) ?? reasons.shared_neighbours;
+
 async function fetchAround(model, node, options, signal) {
-  const list = await request(modelPath(model.id, "/predictions"), {
-    query: { node, ...options, explain: true },
-    signal,
-  });
-  const others = list.predictions.slice(0, MOST_DRAWN).map(({ target }) => target);
+  const body = { nodes: [node], ...options, explain: true };
+  const [list] = (await request(modelPath(model.asked, "/predictions"), { method: "POST", body, signal }))
+    .results;
+  const drawn = list.predictions.slice(0, MOST_DRAWN);
+  const others = [...new Set([...drawn.map(({ target }) => target), ...drawn.flatMap(namedBy)])];
   const query = { node, others, limit: MOST_DRAWN, direction: options.direction };
-  return { ...list, around: await request(modelPath(model.id, "/neighbourhood"), { query, signal }) };
+  return { ...list, around: await request(modelPath(model.asked, "/neighbourhood"), { query, signal }) };
 }
 
 function panes(model, { predictions, notes = [], around }, direction, follow, similar) {
-  const drawing = neighbourhoodPlot(around, predictions.slice(0, MOST_DRAWN), {
+  const drawn = predictions.slice(0, MOST_DRAWN).map((each) => ({ ...each, named: namedBy(each) }));
+  const drawing = neighbourhoodPlot(around, drawn, {
     directed: model.network_summary.directed,
     incoming: direction === "in",
     follow,
@@ -104,15 +135,15 @@ function panes(model, { predictions, notes = [], around }, direction, follow, si
         html("h3", { tabindex: -1 }, userText(nodeLabel(around.node))),
         hint(
           around.node.name != null && [userText(around.node.id), " · "],
-          around.node.side && `${around.node.side} side · `,
+          around.node.side && `${sideName(around.node.side)} · `,
           counted(around.node.degree, "known link"),
           about,
         ),
       ),
-      notes.map((note) => hint(note)),
+      notes.map((note) => hint(prose(note))),
       predictions.length
         ? predictionList(predictions, drawing.highlight, follow)
-        : empty("No candidate is left: this node is linked to every other."),
+        : empty("No node is left to suggest."),
       similar,
     ),
     drawing.element,

@@ -1,29 +1,31 @@
 import { download, modelPath } from "../api.js";
 import { html } from "../dom.js";
-import { actionForm, card, hint, select } from "../parts.js";
-import { labelled, listChoices } from "./choices.js";
+import { actionForm, card, hint, labelled, select } from "../parts.js";
+import { listChoices } from "./choices.js";
 
 const FORMATS = [
-  ["csv", "CSV"],
   ["xlsx", "Excel"],
   ["gexf", "Gephi (GEXF)"],
   ["graphml", "Cytoscape (GraphML)"],
+  ["csv", "CSV"],
   ["jsonl", "JSON Lines"],
   ["parquet", "Parquet"],
 ];
 
 export function exportCard(model) {
-  const choices = listChoices(model, new URLSearchParams(), null);
-  const format = select({}, FORMATS, "csv");
+  const choices = listChoices(model);
+  const format = select({}, FORMATS, "xlsx");
   const save = () =>
     download(
-      modelPath(model.id, "/export"),
-      { ...choices.values(), format: format.value },
+      modelPath(model.asked, "/export"),
+      { ...choices.values(), format: format.value, names: true },
       `${model.network_summary.name}.${format.value}`,
     );
   return card(
     "Export",
-    hint("The best new links of every node, in one file. Those for Excel, Gephi and Cytoscape have the names and the known links too."),
+    hint(
+      "The best new links of every node, with their names, in one file. Those for Excel, Gephi and Cytoscape have the known links too.",
+    ),
     actionForm("Download", html("div", { class: "row" }, choices.elements, labelled("Format", format)), save),
   );
 }

@@ -1,15 +1,17 @@
 import { modelAddress, networkAddress } from "../addresses.js";
 import { request } from "../api.js";
 import { html } from "../dom.js";
-import { fixed, moment, networkFacts } from "../format.js";
+import { counted, moment, networkFacts } from "../format.js";
 import { actionButton, card, empty, pageHead, problemSlot, statusBadge, userText } from "../parts.js";
 import { uploadCard } from "./upload.js";
+import { standingBadge } from "./verdict.js";
 
 const PAGE_SIZE = 8;
 
 export async function homeView({ signal, show }) {
-  const [upload, models, networks] = await Promise.all([
+  const [upload, aliases, models, networks] = await Promise.all([
     uploadCard(),
+    listCard("Live aliases", "v1/aliases", aliasEntry, null, signal),
     listCard("Models", "v1/models", modelEntry, "No models yet. Add a network and fit one.", signal),
     listCard("Networks", "v1/networks", networkEntry, "No networks yet.", signal),
   ]);
@@ -19,6 +21,7 @@ export async function homeView({ signal, show }) {
     ]),
     upload,
     html("div", { class: "columns" }, models, networks),
+    aliases,
   );
 }
 
@@ -36,6 +39,7 @@ async function listCard(title, path, entryOf, whenEmpty, signal) {
   };
   const more = actionButton("Show more", problems, async () => (await addPage())[0]?.firstChild.focus());
   const first = await addPage();
+  if (!first.length && !whenEmpty) return null;
   return card(title, first.length ? [list, problems, more] : empty(whenEmpty));
 }
 
@@ -54,12 +58,21 @@ function entry(href, name, badges, details) {
 
 function modelEntry(model) {
   const badges = [
-    statusBadge(model.status),
+    model.status === "ready" ? standingBadge(model.evaluation) : statusBadge(model.status),
     model.aliases.map((alias) => html("span", { class: "badge" }, alias)),
   ];
-  const auc = model.evaluation && `AUC ${fixed(model.evaluation.model.auc)}`;
-  const details = [model.options.family, auc, moment(model.created_at)];
+  const details = [counted(model.network_summary.edges, "link"), moment(model.created_at)];
   return entry(modelAddress(model.id), model.network_summary.name, badges, details);
+}
+
+function aliasEntry({ name, changes, history }) {
+  const since = history.find(({ promoted }) => promoted)?.at;
+  return entry(
+    modelAddress(name),
+    name,
+    [],
+    [counted(changes, "change"), since && `its model is of ${moment(since)}`],
+  );
 }
 
 function networkEntry(network) {

@@ -5,20 +5,29 @@ import { modelPath, request, watchModel } from "../api.js";
 import { fill, html } from "../dom.js";
 import { capitalised, networkFacts, percent } from "../format.js";
 import * as parts from "../parts.js";
+import { isTechnical } from "../wording.js";
+import { aliasCard, followCard } from "./alias.js";
 import { explorerCard } from "./explorer.js";
 import { exportCard } from "./export.js";
-import { reportCards } from "./report.js";
+import { doubtfulCard, topLinksCard } from "./links.js";
+import { mapCard } from "./map.js";
+import { overviews } from "./overview.js";
+import { pairCard } from "./pair.js";
+import { calibrationCard, evaluationCards, statisticalCards } from "./report.js";
+import { testingCard } from "./testing.js";
+import { verdictCard } from "./verdict.js";
 
 const STAGES = {
   queued: "Waiting for a worker",
   compiling: "Compiling, which only the first fit of an install needs",
-  tuning: "Tuning the rank and the nuclear norm",
-  reranking: "Training the reranker",
-  evaluating: "Evaluating on hidden links",
+  tuning: "Tuning the model to this network",
+  reranking: "Learning what marks a missing link",
+  kinds: "Learning each kind of link",
+  evaluating: "Testing on hidden links",
   fitting: "Fitting on all the links",
 };
 
-export async function modelView({ id, query, signal, show }) {
+export async function modelView({ id, query, signal, show, restart }) {
   let model = await request(modelPath(id), { signal });
   if (!model.finished_at) model = await showProgress(model, signal, show);
   const problems = parts.problemSlot();
@@ -29,22 +38,55 @@ export async function modelView({ id, query, signal, show }) {
       force: !!withAliases,
     }),
   ];
-  const notes = model.notes.length > 0 && parts.card("Notes", parts.notesList(model.notes));
-  const content =
-    model.status === "ready"
-      ? [
-          explorerCard(model, query, signal),
-          reportCards(model),
-          html("div", { class: "columns" }, notes, exportCard(model)),
-        ]
-      : [endingCard(model), notes];
-  show(head(model, actions), problems, content);
+  if (model.status !== "ready") {
+    const notes = model.notes.length > 0 && parts.card("Notes", parts.notesList(model.notes));
+    return show(head(model, actions), problems, endingCard(model), notes);
+  }
+  // Questions go to the name that was `asked` for, which may be an alias. Its changes call the `followers`.
+  Object.assign(model, { asked: id, followers: [] });
+  model.overview = overviews(model, signal);
+  const [explorer, open] = explorerCard(model, query, signal);
+  const columns = (...cards) => html("div", { class: "columns" }, cards);
+  const headed = (title, cards) =>
+    html(
+      "section",
+      { class: "stack", "aria-label": title },
+      html("h2", { class: "part" }, title),
+      columns(cards),
+    );
+  const sections = Object.entries({
+    Verdict: columns(verdictCard(model), topLinksCard(model, signal, open)),
+    ...(id !== model.id && { Live: aliasCard(model, signal, restart) }),
+    "One node": explorer,
+    Map: mapCard(model, signal, open),
+    "Check links": columns(pairCard(model, signal), doubtfulCard(model, signal, open)),
+    Export: columns(exportCard(model), id === model.id && followCard(model)),
+    Tests: headed("How well it predicts", [
+      evaluationCards(model),
+      html("div", { class: "stack" }, testingCard(model, signal), calibrationCard(model)),
+    ]),
+    Statistics: headed("For statisticians", statisticalCards(model)),
+  });
+  const jump = ([title, section]) =>
+    html("button", { type: "button", class: "quiet", onclick: () => section.scrollIntoView() }, title);
+  const contents = html(
+    "nav",
+    { class: "contents", "aria-label": "On this page" },
+    sections.slice(1).map(jump),
+  );
+  show(
+    head(model, actions),
+    problems,
+    contents,
+    sections.map(([, section]) => section),
+  );
+  if (query.has("node")) explorer.scrollIntoView();
 }
 
 function head(model, actions) {
   const network = model.network_summary;
   const names = [model.id, ...model.aliases].map((name) => html("code", {}, name));
-  const status = model.finished_at ? [parts.statusBadge(model.status)] : [];
+  const status = model.finished_at && model.status !== "ready" ? [parts.statusBadge(model.status)] : [];
   return parts.pageHead(network.name, [...status, ...networkFacts(network), ...names], actions);
 }
 
@@ -70,7 +112,7 @@ function showProgress(model, signal, show) {
     const place = latest.queue_position ? `, in place ${latest.queue_position} of the queue` : "";
     announce((STAGES[latest.progress.stage] ?? capitalised(latest.progress.stage)) + place);
     fill(share, percent((bar.value = latest.progress.fraction)));
-    fill(notes, parts.notesList(latest.notes));
+    fill(notes, parts.notesList(latest.notes.filter((note) => !isTechnical(note))));
   };
   onChange(model);
   show(

@@ -1,11 +1,11 @@
 // How a network was read, and the form that fits it.
 
-import { HOME, go, modelAddress } from "../addresses.js";
+import { HOME, go } from "../addresses.js";
 import { networkPath, request } from "../api.js";
 import { html } from "../dom.js";
 import { networkFacts, nodeFacts, shortened, whole } from "../format.js";
-import { optionFields } from "../options.js";
 import * as parts from "../parts.js";
+import { fitCard } from "./fit.js";
 import { forgetDraft, isDraftOf } from "./upload.js";
 
 const SAMPLE_NODES = 6;
@@ -13,10 +13,9 @@ const SAMPLE_ATTRIBUTES = 8;
 const LONGEST_CELL = 60;
 
 export async function networkView({ id, signal, show }) {
-  const [network, sample, options] = await Promise.all([
+  const [network, sample] = await Promise.all([
     request(networkPath(id), { signal }),
     request(networkPath(id, "/nodes"), { query: { limit: SAMPLE_NODES }, signal }),
-    optionFields("FitRequest", ["network"]),
   ]);
   const problems = parts.problemSlot();
   const readAgain = async () => {
@@ -30,7 +29,7 @@ export async function networkView({ id, signal, show }) {
     parts.pageHead(network.name, [...networkFacts(network), html("code", {}, network.id)], action),
     problems,
     html("div", { class: "columns" }, readingCard(network), sampleCard(network, sample.items)),
-    fitCard(network, options),
+    await fitCard(network, () => isDraftOf(network) && forgetDraft()),
   );
 }
 
@@ -50,8 +49,8 @@ function readingCard({ columns, names, labels, covariates, notes }) {
     ),
     parts.kindsOfLink(labels),
     badges("Display names", [...new Set(Object.values(names))].filter(Boolean)),
-    badges("Covariates", covariates) || [
-      html("h3", {}, "Covariates"),
+    badges("Attributes", covariates) || [
+      html("h3", {}, "Attributes"),
       parts.hint("None. The model will use the links alone."),
     ],
   );
@@ -71,20 +70,4 @@ function sampleCard(network, nodes) {
   const title = nodes.length < network.nodes ? "The first nodes" : "The nodes";
   const titles = ["Node", ...(isNamed ? ["Name"] : []), "Links", ...attributes];
   return parts.card(title, parts.table(title, titles, rows));
-}
-
-function fitCard(network, options) {
-  const fit = async () => {
-    const model = await request("v1/models", {
-      method: "POST",
-      body: { network: network.id, ...options.values() },
-    });
-    if (isDraftOf(network)) forgetDraft();
-    go(modelAddress(model.id));
-  };
-  return parts.card(
-    "Fit a model",
-    parts.hint("No option is needed: the fit tunes itself, and is tested on links that it never saw."),
-    parts.actionForm("Fit", parts.disclosure("Options", options.element), fit),
-  );
 }

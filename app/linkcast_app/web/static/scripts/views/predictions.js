@@ -1,14 +1,14 @@
 // A node's list. Opening an entry shows its reasons, and picks it out in the drawing.
 
 import { html, uniqueId } from "../dom.js";
-import { nodeLabel, number, percent, signed, words } from "../format.js";
-import { hint, userText } from "../parts.js";
+import { nodeLabel, number, percent, signed } from "../format.js";
+import { hint, meter, userText } from "../parts.js";
+import { termName } from "../wording.js";
 
 const MOST_TERMS = 4;
 
 export function predictionList(predictions, highlight, follow) {
   const group = uniqueId();
-  const largest = Math.max(...predictions.map(({ probability }) => probability));
   const ontoggle = () => highlight(predictions[entries.findIndex((entry) => entry.open)]?.target);
   const entries = predictions.map((prediction, place) =>
     html(
@@ -19,7 +19,7 @@ export function predictionList(predictions, highlight, follow) {
         {},
         html("span", { class: "rank" }, place + 1),
         userText(nodeLabel(prediction)),
-        bar(prediction.probability / largest, "predicted"),
+        meter(prediction.probability, "predicted"),
         html("strong", {}, percent(prediction.probability)),
       ),
       reasons(prediction, follow),
@@ -40,19 +40,13 @@ export function predictionList(predictions, highlight, follow) {
   ];
 }
 
-function bar(share, kind) {
-  const filled = html("span", { class: kind });
-  filled.style.width = `${100 * (share || 0)}%`;
-  return html("span", { class: "meter", "aria-hidden": "true" }, filled);
-}
-
-function reasons({ target, name, score, expected, weight, classes = {}, reasons: why }, follow) {
+export function reasons({ target, name, weight, classes = {}, reasons: why }, follow = null) {
   // The baseline is the same for every pair, so it explains nothing about this one.
   const terms = why.terms.filter(({ name }) => name !== "baseline").slice(0, MOST_TERMS);
   const largest = Math.max(...terms.map(({ contribution }) => Math.abs(contribution)));
   const term = ({ name, contribution }) => [
-    userText(words(name)),
-    bar(Math.abs(contribution) / largest, contribution < 0 ? "against" : "for"),
+    userText(termName(name)),
+    meter(Math.abs(contribution) / largest, contribution < 0 ? "against" : "for"),
     html("span", {}, signed(contribution)),
   ];
   const lines = [
@@ -77,7 +71,7 @@ function reasons({ target, name, score, expected, weight, classes = {}, reasons:
     { class: "reasons" },
     html(
       "div",
-      { class: "terms", role: "group", "aria-label": "What adds most to the score" },
+      { class: "terms", role: "group", "aria-label": "What speaks most for or against it" },
       terms.map(term),
     ),
     (why.paths ?? []).map(({ text, confidence }) =>
@@ -88,11 +82,11 @@ function reasons({ target, name, score, expected, weight, classes = {}, reasons:
       "div",
       { class: "row spread" },
       hint(
-        name != null && ["Id ", userText(target), " · "],
-        `Score ${number(score)} · fitted mean ${number(expected)}`,
-        weight != null && ` · weight if linked ${number(weight)}`,
+        name != null && ["Id ", userText(target), ". "],
+        weight != null && `If linked, expect a weight of ${number(weight)}.`,
       ),
-      html("button", { type: "button", class: "quiet", onclick: () => follow(target) }, "Go to this node"),
+      follow &&
+        html("button", { type: "button", class: "quiet", onclick: () => follow(target) }, "Go to this node"),
     ),
   );
 }

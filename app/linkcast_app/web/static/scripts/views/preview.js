@@ -1,35 +1,86 @@
-// How files would be read, before anything is stored.
+// How files would be read, before anything is stored. A column's role is changed through the reading options.
 
 import { html } from "../dom.js";
 import { networkFacts, words } from "../format.js";
-import { hint, kindsOfLink, notesList, table, userText } from "../parts.js";
+import { hint, kindsOfLink, notesList, select, table, userText } from "../parts.js";
 
-export function previewPane(preview) {
+const ENDS = ["source", "target"];
+export const LINK_ROLES = [...ENDS, "weight", "time", "label"];
+const ROLE_NAMES = { label: "kind of link", covariate: "value of the pair" };
+
+/** `options` are the reading options' fields, and `onchange` is called once a choice has set them. */
+export function previewPane(preview, options, onchange) {
   return html(
     "section",
     { class: "preview stack", "aria-label": "Preview" },
-    html(
-      "ul",
-      { class: "facts" },
-      networkFacts(preview).map((fact) => html("li", {}, fact)),
-    ),
-    kindsOfLink(preview.labels),
-    preview.tables.map(excerpt),
-    preview.notes.length > 0 && notesList(preview.notes),
-    hint("Nothing is stored yet. If a role is wrong, set it under “How to read them”, and preview again."),
+    preview.tables.map((shown) => excerpt(shown, options, onchange)),
+    preview.isRead && [
+      html(
+        "ul",
+        { class: "facts" },
+        networkFacts(preview).map((fact) => html("li", {}, fact)),
+      ),
+      kindsOfLink(preview.labels),
+      preview.notes.length > 0 && notesList(preview.notes),
+    ],
+    preview.tables.length > 0 && hint("Nothing is stored yet. If a column's role is wrong, choose another."),
   );
 }
 
-function excerpt({ part, file, columns, roles, rows }) {
-  const titles = columns.map((column, place) => [
-    html("span", { class: `badge role-${roles[place]}` }, roles[place]),
-    userText(column),
+/** The roles that a column can be given. What a table's form or a column's content decides is not among them. */
+function choicesFor({ part }, role) {
+  if (part === "edges") return [...LINK_ROLES, "ignored"];
+  if (part === "pairs") return ENDS.includes(role) ? [role] : ["covariate", "ignored"];
+  if (!part.endsWith("nodes") || role === "side") return [role];
+  return ["id", "name", ["set", "vector"].includes(role) ? role : "attribute", "ignored"];
+}
+
+/** All roles are then stated, so that none moves to a column that the user has seen ignored. */
+function setLinkRole({ columns, roles }, place, role, options) {
+  const holder = roles.indexOf(role);
+  if (role !== "ignored" && holder >= 0)
+    roles[holder] = ENDS.includes(role) && ENDS.includes(roles[place]) ? roles[place] : "ignored";
+  roles[place] = role;
+  for (const name of LINK_ROLES)
+    options.set(name, columns[roles.indexOf(name)] ?? (ENDS.includes(name) ? "" : "none"));
+}
+
+function setNodeRole({ columns, roles }, place, role, options) {
+  const [column, ignored] = [columns[place], [options.values().ignore ?? []].flat()];
+  if (roles[place] === "name") options.set("names", "none");
+  if (roles[place] === "id") options.set("node_id", "");
+  if (role === "name") options.set("names", column);
+  if (role === "id") options.set("node_id", column);
+  options.set("ignore", [
+    ...ignored.filter((other) => other !== column),
+    ...(role === "ignored" ? [column] : []),
   ]);
+  roles[place] = role;
+}
+
+function excerpt(shown, options, onchange) {
+  const { part, file, columns, roles, rows } = shown;
+  const title = (column, place) => {
+    const choices = choicesFor(shown, roles[place]).map((role) => [role, ROLE_NAMES[role] ?? role]);
+    const choose = (event) => {
+      (part === "edges" ? setLinkRole : setNodeRole)(shown, place, event.target.value, options);
+      onchange();
+    };
+    const attributes = {
+      class: `role-${roles[place]}`,
+      "aria-label": `Role of ${column} in ${file}`,
+      onchange: choose,
+    };
+    return [
+      select({ ...attributes, disabled: choices.length === 1 }, choices, roles[place]),
+      userText(column),
+    ];
+  };
   const cells = rows.map((row) => row.map((cell) => userText(cell ?? "")));
   return html(
     "div",
     {},
-    html("h3", {}, userText(file), ` as ${words(part)}`),
-    table(`The first rows of ${file}`, titles, cells),
+    html("h3", {}, userText(file), ` as ${part === "edges" ? "links" : words(part)}`),
+    table(`The first rows of ${file}`, columns.map(title), cells),
   );
 }

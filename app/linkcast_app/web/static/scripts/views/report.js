@@ -1,12 +1,13 @@
 // What a model says about itself: each part as a plot, with its figures in a table.
 
 import { html } from "../dom.js";
-import { counted, fixed, number, percent, whole, words } from "../format.js";
-import { card, disclosure, empty, hint, table, userText } from "../parts.js";
+import { counted, fixed, number, percent, whole } from "../format.js";
+import { card, disclosure, empty, hint, notesList, table, userText } from "../parts.js";
 import { calibrationPlot } from "../plots/calibration.js";
 import { coefficientsPlot } from "../plots/coefficients.js";
 import { ERRORS, evaluationPlot } from "../plots/evaluation.js";
 import { tuningPlot } from "../plots/tuning.js";
+import { isTechnical, ruleName } from "../wording.js";
 
 const METRICS = {
   auc: "AUC",
@@ -14,6 +15,7 @@ const METRICS = {
   recall_at_10: "Recall at 10",
   precision_at_10: "Precision at 10",
   ndcg_at_10: "NDCG at 10",
+  hits_at_10: "Hits at 10",
   mrr: "Reciprocal rank",
   coverage: "Coverage",
   class_auc: "Class AUC",
@@ -24,21 +26,20 @@ const MOST_PLOTTED = 10;
 const NOT_EVALUATED =
   "This model was not evaluated: its holdout is 0, or the network has too few links to hide any.";
 
-export function reportCards(model) {
-  const cards = [
-    evaluationCards(model),
-    tuningCard(model),
-    calibrationCard(model),
+export function statisticalCards(model) {
+  const notes = model.notes.filter(isTechnical);
+  return [
     coefficientsCard(model),
+    tuningCard(model),
+    notes.length > 0 && card("Notes on the fit", notesList(notes)),
   ];
-  return html("div", { class: "columns" }, cards);
 }
 
 function figures(label, titles, rows) {
   return disclosure("Figures", table(label, titles, rows));
 }
 
-function evaluationCards({ evaluation }) {
+export function evaluationCards({ evaluation }) {
   if (!evaluation) return card("Evaluation", empty(NOT_EVALUATED));
   const which = evaluation.split === "time" ? "latest link" : "hidden link";
   const unseen = `On ${counted(evaluation.hidden_links, which)} that the fit never saw.`;
@@ -80,18 +81,22 @@ function intervalsHint({ difference, best_baseline: best }) {
   return hint(
     "Lines are 95% intervals.",
     lead &&
-      ` The model's recall less that of the best baseline, ${words(best.recall_at_10)}, is ${span(lead)}.`,
+      ` The model's recall less that of the best baseline, ${ruleName(best.recall_at_10)}, is ${span(lead)}.`,
   );
 }
 
-function metricsCard(title, { model, baselines, intervals }, about, more) {
+function metricsCard(title, results, about, more) {
+  return card(title, metricsPlot(title, results, about), more);
+}
+
+export function metricsPlot(title, { model, baselines, intervals }, about = "") {
   const methods = [
     ["model", model, intervals?.model ?? {}],
     ...Object.entries(baselines).map(([name, values]) => [name, values, intervals?.baselines[name] ?? {}]),
   ];
   const metrics = Object.entries(METRICS).filter(([name]) => model[name] != null);
   const rows = methods.map(([method, values, bounds]) => [
-    words(method),
+    ruleName(method),
     ...metrics.map(([name]) => withInterval(values[name], bounds[name])),
   ]);
   const errors = ERRORS.filter((name) => model[name] != null).map((name) => METRICS[name]);
@@ -99,14 +104,12 @@ function metricsCard(title, { model, baselines, intervals }, about, more) {
   const plotted = metrics.filter(
     ([name]) => !ERRORS.includes(name) || Object.values(baselines).some((values) => values[name] != null),
   );
-  return card(
-    title,
+  return [
     hint(`${about} Higher is better${errors.length ? `, except for ${errors.join(" and ")}` : ""}.`),
     evaluationPlot(methods, plotted),
     intervals && intervalsHint(intervals),
     figures(`${title} figures`, ["Method", ...metrics.map(([, heading]) => heading)], rows),
-    more,
-  );
+  ];
 }
 
 function tuningCard({ tuning, fit, options }) {
@@ -132,7 +135,7 @@ function tuningCard({ tuning, fit, options }) {
   );
 }
 
-function calibrationCard({ evaluation }) {
+export function calibrationCard({ evaluation }) {
   const bins = evaluation?.reliability ?? [];
   if (!bins.length)
     return card("Calibration", empty(evaluation ? "No lists were checked for this model." : NOT_EVALUATED));
@@ -149,6 +152,20 @@ function calibrationCard({ evaluation }) {
     figures("Calibration figures", ["Probability", "Predictions", "Predicted", "Observed"], rows),
   );
 }
+
+function times(factor, { name, estimate, lower, upper }) {
+  return {
+    name,
+    estimate: factor * estimate,
+    lower: lower && factor * lower,
+    upper: upper && factor * upper,
+  };
+}
+
+const perDeviation = (coefficient) => times(coefficient.scale, coefficient);
+
+/** For a model that was stored without its covariates' scales. */
+const perError = (coefficient) => times(1 / (coefficient.std_error || Infinity), coefficient);
 
 function coefficientsCard({ coefficients, network_summary: network }) {
   if (!coefficients.length) {
@@ -171,11 +188,15 @@ function coefficientsCard({ coefficients, network_summary: network }) {
   ]);
   const clarity = ({ estimate, std_error: error }) => (error ? Math.abs(estimate / error) : 0);
   const clearest = new Set(named.toSorted((a, b) => clarity(b) - clarity(a)).slice(0, MOST_PLOTTED));
-  const plotted = named.filter((each) => clearest.has(each));
+  const isScaled = named.every(({ scale }) => scale != null);
+  const plotted = named.filter((each) => clearest.has(each)).map(isScaled ? perDeviation : perError);
   return card(
     "Coefficients",
     hint(
-      "Each covariate's effect in its own units, with its 95% interval.",
+      isScaled
+        ? "The effect of one standard deviation of each covariate, so that their sizes can be compared."
+        : "Each estimate in units of its standard error.",
+      " Lines are 95% intervals, and the figures are in the covariates' own units.",
       plotted.length < named.length &&
         ` These are the ${plotted.length} clearest; the figures list all ${named.length}.`,
     ),

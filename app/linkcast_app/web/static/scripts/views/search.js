@@ -2,20 +2,37 @@
 
 import { modelPath, request } from "../api.js";
 import { fill, html, uniqueId } from "../dom.js";
-import { counted } from "../format.js";
-import { userText } from "../parts.js";
+import { counted, nodeLabel } from "../format.js";
+import { labelled, userText } from "../parts.js";
+import { sideName } from "../wording.js";
 
 const SUGGESTIONS = 8;
+// The search covers both sides, so one side's matches are picked from more.
+const SEARCHED = 200;
 const TYPING_PAUSE_MILLISECONDS = 120;
 
-/** `onChoose` gets a node, or only `{id}` for text that matches none. */
-export function nodeSearch(model, signal, onChoose) {
+/** Two boxes for a pair's ends. `ids()` resolves to their ids; with `mayBeNew`, typed text is taken as it is. */
+export function pairSearch(model, signal, { mayBeNew = false } = {}) {
+  const { bipartite, directed } = model.network_summary;
+  const titles = bipartite || directed ? ["Source", "Target"] : ["One node", "The other"];
+  const boxes = ["first", "second"].map((side, place) =>
+    nodeSearch(model, signal, null, { title: titles[place], side: bipartite ? side : null, mayBeNew }),
+  );
+  async function ids() {
+    if (boxes.some(({ input }) => !input.value)) throw new Error("Choose both nodes.");
+    return (await Promise.all(boxes.map((box) => box.settled()))).map(({ id }) => id);
+  }
+  return { elements: boxes.map(({ element }) => element), ids };
+}
+
+/** `onChoose` gets a node, or only `{id}` for text that matches none. With a `side`, only its nodes are offered. */
+export function nodeSearch(model, signal, onChoose, { title = "Node", side = null, mayBeNew = false } = {}) {
   const id = uniqueId();
   const list = html("ul", { id, role: "listbox", "aria-label": "Matching nodes", hidden: true });
   const input = html("input", {
     type: "search",
     role: "combobox",
-    placeholder: "Search by id or name",
+    placeholder: "Name or id",
     autocomplete: "off",
     spellcheck: "false",
     "aria-autocomplete": "list",
@@ -28,13 +45,29 @@ export function nodeSearch(model, signal, onChoose) {
   let matches = [];
   let active = -1;
   let timer = null;
+  let chosen = null;
 
   // A failure shows once a node is chosen, so a lost suggestion needs no message of its own.
   const find = (search) =>
-    request(modelPath(model.id, "/nodes"), { query: { search, limit: SUGGESTIONS }, signal }).then(
-      (page) => page.items,
+    request(modelPath(model.asked, "/nodes"), {
+      query: { search, limit: side ? SEARCHED : SUGGESTIONS },
+      signal,
+    }).then(
+      (page) => page.items.filter((node) => !side || node.side === side).slice(0, SUGGESTIONS),
       () => [],
     );
+
+  /** The node that the box stands for. */
+  async function settled() {
+    const typed = input.value;
+    if (chosen && typed === nodeLabel(chosen)) return chosen;
+    const [closest] = await find(typed);
+    return closest && (!mayBeNew || [closest.id, closest.name].includes(typed)) ? closest : { id: typed };
+  }
+
+  function show(node) {
+    input.value = nodeLabel((chosen = node));
+  }
 
   function suggestSoon() {
     clearTimeout(timer);
@@ -65,10 +98,10 @@ export function nodeSearch(model, signal, onChoose) {
       event.preventDefault();
       choose(node);
     };
-    const about = [node.side && `${node.side} side`, counted(node.degree, "link")].filter(Boolean).join(", ");
-    const title = node.name == null ? node.id : `${node.name} (${node.id})`;
+    const about = [node.side && sideName(node.side), counted(node.degree, "link")].filter(Boolean).join(", ");
+    const shown = node.name == null ? node.id : `${node.name} (${node.id})`;
     const attributes = { id: `${id}-${place}`, role: "option", onmousedown };
-    return html("li", attributes, userText(title), html("span", { class: "hint" }, about));
+    return html("li", attributes, userText(shown), html("span", { class: "hint" }, about));
   }
 
   function activate(place) {
@@ -79,7 +112,8 @@ export function nodeSearch(model, signal, onChoose) {
 
   function choose(node) {
     close();
-    onChoose(node);
+    show(node);
+    onChoose?.(node);
   }
 
   async function onkeydown(event) {
@@ -93,14 +127,15 @@ export function nodeSearch(model, signal, onChoose) {
           : (active > 0 ? active : matches.length) - 1,
       );
     } else if (event.key === "Enter" && (active >= 0 || input.value)) {
-      const typed = input.value;
-      choose(matches[active] ?? (await find(typed))[0] ?? { id: typed });
+      // In a form, Enter on a suggestion only picks it.
+      if (active >= 0) event.preventDefault();
+      choose(matches[active] ?? (await settled()));
     } else if (event.key === "Escape" && !list.hidden) {
       event.preventDefault();
       close();
     }
   }
 
-  const element = html("div", { class: "search" }, html("label", { class: "field" }, "Node", input), list);
-  return { element, input };
+  const element = html("div", { class: "search" }, labelled(title, input), list);
+  return { element, input, show, settled };
 }

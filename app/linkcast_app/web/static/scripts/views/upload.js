@@ -4,8 +4,18 @@ import { go, networkAddress } from "../addresses.js";
 import { request } from "../api.js";
 import { fill, html } from "../dom.js";
 import { optionFields } from "../options.js";
-import { actionButton, actionForm, card, disclosure, hint, problemSlot, select, userText } from "../parts.js";
-import { previewPane } from "./preview.js";
+import {
+  actionButton,
+  actionForm,
+  alert,
+  card,
+  disclosure,
+  hint,
+  problemSlot,
+  select,
+  userText,
+} from "../parts.js";
+import { LINK_ROLES, previewPane } from "./preview.js";
 
 const ROLES = {
   edges: "Links: source, target",
@@ -13,8 +23,8 @@ const ROLES = {
   source_nodes: "Attributes of the sources",
   target_nodes: "Attributes of the targets",
   sets: "Sets: node, item",
-  pairs: "Pair covariates",
-  unobserved: "Unobserved pairs",
+  pairs: "Values of pairs",
+  unobserved: "Pairs that were never checked",
 };
 const ROLE_BY_NAME = [
   [/unobserved|unknown/i, "unobserved"],
@@ -22,6 +32,9 @@ const ROLE_BY_NAME = [
   [/node|vert|attribute/i, "nodes"],
   [/pair|dyad/i, "pairs"],
 ];
+const IN_SIGHT = ["name", "directed", "bipartite"];
+// A preview sends the files whole, so larger ones wait to be asked.
+const MOST_BYTES_PREVIEWED = 20 * 2 ** 20;
 
 // The choice outlives the view, so that a network that was misread can be read again with other options.
 const draft = { files: [], options: null, network: null };
@@ -38,20 +51,24 @@ export async function uploadCard() {
     "expires_in",
   ]));
   const list = html("ul", { class: "files" });
-  const [problems, previewed] = [problemSlot(), html("div", { "aria-live": "polite" })];
-  const form = actionForm("Read the files", [list, disclosure("How to read them", options.element)], send, {
+  const [problems, previewed] = [problemSlot(), html("div")];
+  const previewButton = actionButton("Preview", problems, preview);
+  const folded = disclosure(
+    "How to read them",
+    options.grid(options.names.filter((name) => !IN_SIGHT.includes(name))),
+  );
+  const form = actionForm("Read the files", [list, previewed, options.grid(IN_SIGHT), folded], send, {
     problems,
-    beside: actionButton("Preview", problems, preview),
+    beside: previewButton,
   });
-  let version = 0;
-  form.append(previewed);
-  form.addEventListener("input", dropPreview);
   const input = html("input", {
     type: "file",
     multiple: true,
     class: "unseen",
     onchange: () => add(input.files),
   });
+  let [version, tables] = [0, []];
+  form.addEventListener("change", (event) => previewed.contains(event.target) || changed());
 
   function add(files) {
     addToDraft([...files]);
@@ -59,35 +76,69 @@ export async function uploadCard() {
     update();
   }
 
-  // A preview holds for the files and options that it was made from, and for no others.
-  function dropPreview() {
-    fill(previewed);
-    return ++version;
+  /** A preview holds for the files and options that it was made from, and for no others. */
+  function changed() {
+    version++;
+    previewButton.hidden = draft.files.reduce((sum, { file }) => sum + file.size, 0) <= MOST_BYTES_PREVIEWED;
+    if (previewButton.hidden && draft.files.length) preview();
+    else show({ tables });
+  }
+
+  function show(answer) {
+    const focused = document.activeElement.ariaLabel;
+    tables = answer.tables;
+    fill(previewed, previewPane(answer, options, changed));
+    previewed.ariaBusy = null;
+    [...previewed.querySelectorAll("select")].find((each) => each.ariaLabel === focused)?.focus();
   }
 
   async function preview() {
-    const own = dropPreview();
-    const answer = await request("v1/networks/preview", { method: "POST", body: chosenFiles() });
-    if (own === version) fill(previewed, previewPane(answer));
+    const own = ++version;
+    previewed.ariaBusy = "true";
+    const [answer, error] = await previewOf(chosenFiles).then(
+      (read) => [{ ...read, isRead: true }],
+      async (refusal) => [{ tables: tables.length ? tables : await bareRows() }, refusal],
+    );
+    if (own !== version) return;
+    show(answer);
+    fill(problems, error && alert(error.message));
   }
 
   function update() {
-    dropPreview();
+    tables = [];
     form.hidden = draft.files.length === 0;
     fill(
       list,
       draft.files.map((chosen) => fileRow(chosen, remove)),
     );
+    changed();
   }
 
   function remove(chosen) {
     draft.files = draft.files.filter((other) => other !== chosen);
+    // The columns that were chosen may have been that file's.
+    for (const name of chosen.role === "edges" ? LINK_ROLES : ["node_id", "names", "ignore"])
+      options.set(name, "");
     update();
     input.focus();
   }
 
   update();
   return card("Add a network", dropZone(input, add), form);
+}
+
+const previewOf = async (bodyOf) => request("v1/networks/preview", { method: "POST", body: bodyOf() });
+
+/** The links' first rows where the service cannot tell their roles, so that the user can. */
+async function bareRows() {
+  const bodyOf = () =>
+    formOf(draft.files.filter(({ role }) => role === "edges").slice(0, 1), {
+      ...Object.fromEntries(LINK_ROLES.map((role) => [role, "none"])),
+      source: "1",
+      target: "2",
+    });
+  const { tables } = await previewOf(bodyOf).catch(() => ({ tables: [] }));
+  return tables.map((table) => ({ ...table, roles: table.roles.map(() => "ignored") }));
 }
 
 function addToDraft(files) {
@@ -144,9 +195,14 @@ function chosenFiles() {
   if (draft.files.filter(({ role }) => role === "edges").length !== 1) {
     throw new Error(`Exactly one file holds the network. Set that one to “${ROLES.edges}”.`);
   }
+  return formOf(draft.files, draft.options.values());
+}
+
+function formOf(files, values) {
   const body = new FormData();
-  for (const { role, file } of draft.files) body.append(role, file);
-  for (const [name, value] of Object.entries(draft.options.values())) body.append(name, value);
+  for (const { role, file } of files) body.append(role, file);
+  for (const [name, value] of Object.entries(values))
+    for (const each of [value].flat()) body.append(name, each);
   return body;
 }
 

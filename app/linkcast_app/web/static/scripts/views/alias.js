@@ -1,0 +1,120 @@
+// A live alias: its changes, its refits and its history, kept current while the page is open.
+
+import { go, modelAddress } from "../addresses.js";
+import { aliasPath, pause, request } from "../api.js";
+import { fill, html } from "../dom.js";
+import { counted, moment, whole } from "../format.js";
+import * as parts from "../parts.js";
+import { listChoices } from "./choices.js";
+import { pairSearch } from "./search.js";
+
+const LOOK_MILLISECONDS = 2000;
+
+/** `onSwitch` is called once another model has the alias. */
+export function aliasCard(model, signal, onSwitch) {
+  const send = (rest, body, method = "POST") => request(aliasPath(model.asked, rest), { method, body });
+  const [state, history, said] = [html("p"), html("div"), html("p", { class: "hint", role: "status" })];
+  const problems = parts.problemSlot();
+  let shown = null;
+
+  async function look() {
+    const alias = await request(aliasPath(model.asked), { signal });
+    if (alias.model !== model.id) return onSwitch();
+    if (JSON.stringify(alias) === JSON.stringify(shown)) return;
+    if (shown && alias.changes !== shown.changes) model.followers.forEach((reload) => reload());
+    shown = alias;
+    fill(state, summary(alias));
+    fill(history, historyTable(alias.history));
+  }
+
+  async function keepLooking() {
+    while (!signal.aborted) {
+      // An outage passes, and the other cards report it. A deleted alias ends the view.
+      if (!document.hidden) await look().catch((error) => error.status === 404 && onSwitch());
+      await pause(LOOK_MILLISECONDS);
+    }
+  }
+
+  const pair = pairSearch(model, signal, { mayBeNew: true });
+  const kinds = listChoices(model, { only: ["label"] });
+  const change = (table) => async () => {
+    const [[source, target], { label }] = [await pair.ids(), kinds.values()];
+    const { notes } = await send("/changes", { [table]: [{ source, target, ...(label && { label }) }] });
+    fill(said, ["Done. The lists follow it now.", ...notes].join(" "));
+    await look();
+  };
+  const refit = async () => {
+    let fit = await send("/refit", {});
+    fill(said, "Refitting. The lists stay as they are until the new model has proved no worse.");
+    while (!fit.finished_at) fit = await request(`v1/models/${fit.id}`, { query: { wait: 30 }, signal });
+    fill(said, fit.promotion?.reason ?? fit.error ?? "The refit was cancelled.");
+  };
+  const rollBack = () => confirm("Go back to the model before this one?") && send("/rollback", {}).then(look);
+
+  keepLooking();
+  return parts.card(
+    "Live alias",
+    state,
+    parts.actionForm(
+      "Add this link",
+      html("div", { class: "row toolbar" }, pair.elements, kinds.elements),
+      change("add_edges"),
+      {
+        problems,
+        beside: [
+          parts.actionButton("Remove it", problems, change("remove_edges")),
+          parts.actionButton("Refit now", problems, refit),
+          parts.actionButton("Roll back", problems, rollBack),
+        ],
+      },
+    ),
+    said,
+    history,
+  );
+}
+
+/** For a model that is open by its id: a way to follow one of its aliases, or to give it one. */
+export function followCard(model) {
+  const name = html("input", { required: true, autocomplete: "off", spellcheck: "false" });
+  const follow = async () => {
+    const alias = name.value.trim();
+    const holder = await request(aliasPath(alias)).catch((error) =>
+      error.status === 404 ? null : Promise.reject(error),
+    );
+    if (
+      holder &&
+      holder.model !== model.id &&
+      !confirm(`Take the alias ${alias} from the model that has it?`)
+    )
+      return;
+    await request(aliasPath(alias), { method: "PUT", body: { model: model.id } });
+    go(modelAddress(alias));
+  };
+  return parts.card(
+    "Keep it current",
+    parts.hint(
+      "An alias is a lasting name. It takes new links as they happen, and its lists follow them at once.",
+    ),
+    model.aliases.map((alias) => html("a", { href: modelAddress(alias) }, `Follow ${alias}`)),
+    parts.actionForm("Set the alias", parts.labelled("Name of an alias", name), follow),
+  );
+}
+
+function summary({ changes, pending_changes: pending, refit_every: seconds, refit_after: count }) {
+  const when = [
+    seconds && `every ${counted(seconds, "second")}`,
+    count && `after ${counted(count, "change")}`,
+  ];
+  const schedule = when.filter(Boolean).join(" or ") || "on request";
+  return `${counted(changes, "change")} so far, ${whole(pending)} of them since this model's fit. It is refitted ${schedule}.`;
+}
+
+function historyTable(turns) {
+  const rows = turns.map(({ model, at, stored, promoted, reason, hits, checked }) => [
+    stored ? html("a", { href: modelAddress(model) }, moment(at)) : moment(at),
+    html("span", { class: `badge ${promoted ? "good" : "doubtful"}` }, promoted ? "took over" : "kept out"),
+    checked ? `${whole(hits)} of ${whole(checked)}` : "–",
+    html("span", { class: "sentence" }, parts.prose(reason)),
+  ]);
+  return parts.table("History", ["Model of", "Outcome", "Later links in its top 10", "Why"], rows);
+}

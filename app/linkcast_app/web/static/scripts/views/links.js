@@ -1,0 +1,96 @@
+// Links of the whole network: the likeliest new ones, and the most doubtful known ones.
+
+import { modelPath, pause, request } from "../api.js";
+import { fill, html } from "../dom.js";
+import { fixed, percent } from "../format.js";
+import { actionForm, card, empty, hint, loaded, meter, userText } from "../parts.js";
+import { listChoices } from "./choices.js";
+
+// Above this, listing every node is left to the workers, who are at it anyway.
+const MOST_NODES_LISTED_AT_ONCE = 5000;
+
+/** Each end is a button that opens its node. `valuesOf` gives what follows them. */
+function linkList(model, links, open, valuesOf) {
+  const { directed, bipartite } = model.network_summary;
+  const end = (id, name, side) =>
+    html(
+      "button",
+      {
+        type: "button",
+        class: "quiet",
+        title: id,
+        onclick: () => open({ id, side: bipartite ? side : null }),
+      },
+      userText(name ?? id),
+    );
+  const entry = (link, place) =>
+    html(
+      "li",
+      {},
+      html("span", { class: "rank" }, place + 1),
+      html(
+        "span",
+        {},
+        end(link.source, link.source_name, "first"),
+        directed || bipartite ? " → " : " – ",
+        end(link.target, link.target_name, "second"),
+      ),
+      valuesOf(link),
+    );
+  return html("ol", { class: "links" }, links.map(entry));
+}
+
+async function untilListed(model, signal, show) {
+  while (model.network_summary.nodes > MOST_NODES_LISTED_AT_ONCE) {
+    const { status, fraction } = await request(modelPath(model.asked, "/lists"), { signal });
+    if (status !== "computing") return;
+    show(empty(`Every node's list is being worked out: ${percent(fraction)}. One node's can be had below.`));
+    await pause(2000);
+  }
+}
+
+export function topLinksCard(model, signal, open) {
+  const choices = listChoices(model, { only: ["label", "k"], length: "Links", onchange: () => reload() });
+  const [content, reload] = loaded(signal, async (show) => {
+    const query = choices.values();
+    await untilListed(model, signal, show);
+    const { items } = await request(modelPath(model.asked, "/top-links"), { query, signal });
+    if (!items.length) return empty("No pair is left: all are linked.");
+    const expected = items.reduce((sum, { probability }) => sum + probability, 0);
+    return [
+      linkList(model, items, open, ({ probability }) => [
+        meter(probability, "predicted"),
+        html("strong", {}, percent(probability)),
+      ]),
+      hint(
+        `By these probabilities, expect about ${expected.toFixed(1)} of these ${items.length} to be real.`,
+      ),
+    ];
+  });
+  model.followers.push(reload);
+  reload();
+  return card("Likeliest new links", html("div", { class: "row" }, choices.elements), content);
+}
+
+export function doubtfulCard(model, signal, open) {
+  const choices = listChoices(model, { only: ["k"], length: "Links" });
+  const content = html("div", { "aria-live": "polite" });
+  const find = async () => {
+    const query = choices.values();
+    const { items } = await request(modelPath(model.asked, "/doubtful-links"), { query, signal });
+    const list = linkList(model, items, open, ({ score }) => [
+      html("span"),
+      html("span", {}, fixed(score, 1)),
+    ]);
+    const about = hint("The lower the score, the less support. A link that surprises may still be true.");
+    fill(content, items.length ? [list, about] : empty("The network has no links."));
+  };
+  return card(
+    "Doubtful known links",
+    hint(
+      "Each known link is scored as if it were hidden. The first time, that takes about as long as the fit.",
+    ),
+    actionForm("Find them", html("div", { class: "row" }, choices.elements), find),
+    content,
+  );
+}

@@ -1,0 +1,41 @@
+// Whether two given nodes belong together, and why.
+
+import { modelPath, request } from "../api.js";
+import { fill, html } from "../dom.js";
+import { nodeLabel, percent } from "../format.js";
+import { actionForm, card, hint, userText } from "../parts.js";
+import { listChoices } from "./choices.js";
+import { reasons } from "./predictions.js";
+import { pairSearch } from "./search.js";
+
+export function pairCard(model, signal) {
+  const pair = pairSearch(model, signal);
+  const choices = listChoices(model, { only: ["label"] });
+  const answer = html("div", { class: "stack", "aria-live": "polite" });
+  const post = (rest, body) => request(modelPath(model.asked, rest), { method: "POST", body, signal });
+  const check = async () => {
+    fill(answer);
+    const [[source, target], { label }] = [await pair.ids(), choices.values()];
+    const [scored] = (await post("/scores", { pairs: [[source, target]], label })).scores;
+    const ends = [userText(scored.source_name ?? source), " and ", userText(scored.target_name ?? target)];
+    if (scored.known && !model.options.repeats)
+      return fill(answer, html("p", {}, ends, " are linked already."));
+    const asked = { nodes: [source], candidates: [target], direction: "out", explain: true, label };
+    const [found] = (await post("/predictions", asked)).results[0].predictions;
+    fill(
+      answer,
+      found
+        ? [
+            html("p", {}, ends, ": a chance of ", html("strong", {}, percent(found.probability))),
+            reasons(found),
+          ]
+        : hint(
+            "This pair is never listed for ",
+            userText(nodeLabel({ name: scored.source_name, id: source })),
+            ".",
+          ),
+    );
+  };
+  const fields = html("div", { class: "row toolbar" }, pair.elements, choices.elements);
+  return card("Check a pair", actionForm("Check", fields, check), answer);
+}

@@ -1,0 +1,63 @@
+// Judging a model on the user's own test links.
+
+import { modelPath, request } from "../api.js";
+import { fill, html } from "../dom.js";
+import { counted, moment, percent } from "../format.js";
+import { actionForm, alert, card, disclosure, hint, labelled, notesList } from "../parts.js";
+import { metricsPlot } from "./report.js";
+import { verdict } from "./verdict.js";
+
+const WAIT_SECONDS = 2;
+
+export function testingCard(model, signal) {
+  const path = (rest = "") => modelPath(model.id, `/evaluations${rest}`);
+  const files = {
+    links: html("input", { type: "file", required: true }),
+    non_links: html("input", { type: "file" }),
+  };
+  const result = html("div", { class: "stack", "aria-live": "polite" });
+  let latest = null;
+
+  async function follow(job) {
+    for (latest = job.id; latest === job.id;) {
+      if (job.finished_at) return fill(result, outcome(job));
+      fill(
+        result,
+        hint(job.status === "queued" ? "Waiting for a worker…" : `${percent(job.progress.fraction)} done…`),
+      );
+      job = await request(path(`/${job.id}`), { query: { wait: WAIT_SECONDS }, signal });
+    }
+  }
+
+  async function evaluate() {
+    const body = new FormData();
+    for (const [name, input] of Object.entries(files))
+      if (input.files.length) body.append(name, input.files[0]);
+    await follow(await request(path(), { method: "POST", body, signal }));
+  }
+
+  // The last test is only a courtesy, so failing to fetch it needs no message.
+  request(path(), { query: { limit: 1 }, signal })
+    .then(({ items }) => items.length && !latest && follow(items[0]))
+    .catch(() => {});
+  const fields = [
+    labelled("Test links", files.links),
+    labelled("Pairs known not to be links, if any", files.non_links),
+  ];
+  return card(
+    "Test on your own links",
+    hint("Give real links that the model was not fitted on, in any format that a network may have."),
+    actionForm("Evaluate", html("div", { class: "fields" }, fields), evaluate),
+    result,
+  );
+}
+
+function outcome(job) {
+  if (job.status !== "ready") return alert(job.error ?? "The test was cancelled.");
+  return [
+    verdict(job, counted(job.links, "test link")),
+    job.notes.length > 0 && notesList(job.notes),
+    disclosure("All measures", metricsPlot("Test", job)),
+    hint(`Tested on ${moment(job.finished_at)}.`),
+  ];
+}

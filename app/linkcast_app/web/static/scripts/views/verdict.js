@@ -1,0 +1,102 @@
+// What a model is worth, in a few plain sentences.
+
+import { html } from "../dom.js";
+import { counted, percent } from "../format.js";
+import { card, hint, notesList } from "../parts.js";
+import { isTechnical, ruleName } from "../wording.js";
+
+// Even a random network gives a little away: a node with few links is likelier to have lost one.
+const NEAR_CHANCE = 0.55;
+const STANDINGS = {
+  untested: ["doubtful", "Not tested"],
+  chance: ["poor", "Hardly better than chance"],
+  popular: ["poor", "No better than listing the popular nodes"],
+  behind: ["poor", "Worse than a simple rule"],
+  level: ["doubtful", "Not clearly better than a simple rule"],
+  ahead: ["good", "Better than the simple rules"],
+};
+const ADVICE = {
+  chance: "Do not act on its lists. Check that the right columns were read as the two ends.",
+  popular: "It found nothing that is particular to a node. Check that the right columns were read as the two ends.",
+  behind: "Do not rely on its lists more than on that rule.",
+  level: "The gap is within the luck of the test. More links, or attributes of the nodes, may help.",
+};
+
+/** The model beside the best simple rule: in its lists, or where there are none, on pairs. */
+function contest({ model, baselines, intervals }) {
+  const measure = model.recall_at_10 == null ? "auc" : "recall_at_10";
+  const rivals = Object.entries(baselines).filter(([, values]) => values[measure] != null);
+  const [rule, theirs] = rivals.toSorted(([, a], [, b]) => b[measure] - a[measure])[0] ?? [];
+  const [own, other] = [model[measure], theirs?.[measure]];
+  // A model of the first release has no intervals.
+  return { measure, rule, own, other, lead: intervals?.difference[measure] ?? [own - other, own - other] };
+}
+
+function standingOf(results) {
+  if (!results) return "untested";
+  const [lower, upper] = contest(results).lead;
+  const atLeast = (measure) => results.intervals?.model[measure]?.[0] ?? results.model[measure] ?? Infinity;
+  if (atLeast("auc") <= NEAR_CHANCE && !(lower > 0)) return "chance";
+  if (Number.isNaN(lower)) return "untested";
+  if (lower > 0) return "ahead";
+  // Links that were shuffled among their nodes still show who is popular.
+  if (atLeast("recall_at_10") <= results.baselines.popularity?.recall_at_10) return "popular";
+  return upper < 0 ? "behind" : "level";
+}
+
+/** `results` are a fit's own evaluation, or one on test links. */
+export function standingBadge(results) {
+  const [tone, text] = STANDINGS[standingOf(results)];
+  return html("span", { class: `badge ${tone}` }, text);
+}
+
+/** `links` says what was looked for, such as "40 test links". */
+export function verdict(results, links, expectation = null) {
+  const standing = standingOf(results);
+  const [tone, text] = STANDINGS[standing];
+  return html(
+    "div",
+    { class: `verdict ${tone}` },
+    html("p", { class: "headline" }, text),
+    expectation,
+    standing === "untested"
+      ? html("p", {}, "No links were set aside to try it on, so nothing shows that its lists are right.")
+      : html("p", {}, comparison(contest(results), links), " ", ADVICE[standing]),
+  );
+}
+
+function comparison({ measure, rule, own, other }, links) {
+  if (own == null) return "";
+  const found =
+    measure === "auc"
+      ? `it put a real link above a false one ${percent(own)} of the time`
+      : `its top 10 for a node found ${percent(own)} of that node's, on average`;
+  const rival = rule ? ` The best simple rule, ${ruleName(rule)}, managed ${percent(other)}.` : "";
+  return `In a test on ${links}, ${found}.${rival}`;
+}
+
+/** By the test's own hits, not by what the probabilities promise. */
+function expectation({ reliability: bins, split }, { holdout }) {
+  const listed = bins.reduce((sum, bin) => sum + bin.predictions, 0);
+  if (!listed) return null;
+  const hits = (10 * bins.reduce((sum, bin) => sum + bin.predictions * bin.observed_rate, 0)) / listed;
+  const share = percent(holdout).replace(".0", "");
+  const [outcome, condition] =
+    split === "time"
+      ? ["come true", `by the time that the network has grown by ${share}`]
+      : ["be real", `if ${share} of the real links are missing from your data`];
+  const figure = html("strong", {}, hits < 0.095 ? "under 0.1" : `about ${hits.toFixed(1)}`);
+  return html("p", {}, "Expect ", figure, ` of a typical node's top 10 to ${outcome}, ${condition}.`);
+}
+
+export function verdictCard({ evaluation, options, notes }) {
+  const which = evaluation?.split === "time" ? "latest link" : "hidden link";
+  const plain = notes.filter((note) => !isTechnical(note));
+  return card(
+    "Verdict",
+    evaluation
+      ? verdict(evaluation, counted(evaluation.hidden_links, which), expectation(evaluation, options))
+      : verdict(null),
+    plain.length ? notesList(plain) : hint("Nothing had to be assumed about the data."),
+  );
+}
