@@ -1,0 +1,134 @@
+"""The README and the guides are run as they stand, and must give the answers that they claim."""
+
+import csv
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from math import exp
+from pathlib import Path
+
+import networkx
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+needs_curl = pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+
+
+@pytest.fixture
+def follow(served, tmp_path):
+    """Runs a page's blocks in order, and gives what each printed. Python blocks in a row are one program."""
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    env = os.environ | {"LINKCAST_URL": served.url, "no_proxy": "127.0.0.1", "PATH": path, "COLUMNS": "200"}
+
+    def run(*command):
+        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    def follow(page):
+        text = (ROOT / page).read_text().replace("http://127.0.0.1:8000", served.url)
+        steps = []
+        for language, code in re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL):
+            if language == "python" and steps and steps[-1][0] == "python":
+                steps[-1][1] += code
+            elif not code.startswith("make "):
+                steps.append([language, code.replace("curl ", "curl --fail-with-body -w '\\n' ")])
+        return [
+            run(*(("sh", "-ec") if kind == "sh" else (sys.executable, "-c")), code) for kind, code in steps
+        ]
+
+    return follow
+
+
+def test_the_examples_are_what_their_generator_writes(tmp_path):
+    subprocess.run([sys.executable, ROOT / "examples/generate.py", tmp_path], check=True)
+    written = {file.name: file.read_bytes() for file in tmp_path.iterdir()}
+    assert written == {file.name: file.read_bytes() for file in ROOT.glob("examples/*.csv")}
+
+
+@needs_curl
+def test_the_readmes_three_ways_give_the_same_list_of_a_tuned_and_tested_model(follow):
+    terminal, library, requests = follow("README.md")
+    model, answer = map(json.loads, requests.splitlines())
+    evaluation = model["evaluation"]
+    assert model["fit"]["reranked"] and len(model["tuning"]) > 1
+    assert all(
+        evaluation["model"]["recall_at_10"] > rule["recall_at_10"]
+        for rule in evaluation["baselines"].values()
+    )
+    for output in (terminal, library):
+        assert re.findall(r"\bp\d+\b", output) == [each["target"] for each in answer["predictions"]]
+
+
+@needs_curl
+def test_the_guide_to_recommendations(follow):
+    preview, _, plain, cheap, similar, visitor, alias = follow("docs/guides/recommendations.md")
+    assert re.search(r"source.*target.*time", preview)
+    assert [set(each["attributes"]) for each in json.loads(plain)["predictions"]] == [
+        {"category", "price"}
+    ] * 3
+    assert all(
+        each["name"].startswith(("Basic", "Compact"))
+        for each in json.loads(cheap)["results"][0]["predictions"]
+    )
+    assert json.loads(similar)["name"] == "Basic tent"
+    assert visitor.count("camping") == 3
+    assert re.search("86,?400", alias)
+
+
+def test_the_guide_to_missing_links(follow, tmp_path):
+    _, top, one, doubtful, _ = follow("docs/guides/missing-links.md")
+
+    def pairs(table):
+        return [(int(a), int(b)) for a, b in re.findall(r"P(\d+) +P(\d+)", table)]
+
+    assert [a // 10 == b // 10 for a, b in pairs(top)] == [True] * 10
+    assert "shared neighbours: P01" in one
+    assert sum(a // 60 != b // 60 for a, b in pairs(doubtful)) >= 8
+    graph = networkx.read_graphml(tmp_path / "proteins.graphml")
+    assert {status for *_, status in graph.edges(data="status")} == {"known", "predicted"}
+
+
+def test_the_guide_to_coefficients(follow, tmp_path):
+    (output,) = follow("docs/guides/coefficients.md")
+    with (tmp_path / "coefficients.csv").open() as file:
+        rows = {row["name"]: row for row in csv.DictReader(file)}
+    for name, truth in {"log_distance": -1, "same_language": 0.5}.items():
+        assert float(rows[name]["lower"]) < truth < float(rows[name]["upper"])
+        assert f"{name}: times {exp(float(rows[name]['estimate'])):.2f}" in output
+
+
+def test_the_guide_to_comparing(follow, tmp_path):
+    _, table, program, _ = follow("docs/guides/comparing.md")
+    ours, theirs = re.findall(r"AUC (\S+)", program)
+    assert re.search(rf"AUC +{ours}", table) and float(ours) > float(theirs) > 0.5
+    assert len((tmp_path / "lists.csv").read_text().splitlines()) == 1 + 240 * 20
+
+
+def test_the_guide_to_a_knowledge_graph(follow):
+    _, tail, heads, related, missing = follow("docs/guides/knowledge-graph.md")
+    assert "town-7 -[in_district]-> district-2 -[part_of]-> region-1" in " ".join(tail.split())
+    assert "town-" in heads and "P(in_region)" in related
+    facts = re.findall(r"town-(\d+) +region-(\d+)", missing)
+    assert [(int(town) - 1) // 30 + 1 == int(region) for town, region in facts] == [True] * 5
+
+
+@pytest.mark.parametrize(
+    "page",
+    [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))],
+    ids=lambda page: str(page.relative_to(ROOT)),
+)
+def test_links_between_the_pages_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]
