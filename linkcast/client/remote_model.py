@@ -213,7 +213,7 @@ class RemoteModel:
         return pair_rows(self._connection.items(self._route("top-links"), k=k, label=label))
 
     def doubtful_links(self, k: int | None = None) -> Rows[DoubtfulLink]:
-        """The known links that the rest of the network supports least. The first call takes about a fit."""
+        """The known links that the rest of the network supports least. The first call may take a while."""
         return doubtful_rows(self._connection.items(self._route("doubtful-links"), k=k))
 
     def overview(

@@ -14,6 +14,7 @@ from linkcast.schema.options import FitOptions
 
 # The interpreter, the numerical libraries and the compiled kernels.
 _PROCESS_BYTES = 300 * 2**20
+_MOST_LINKS_WITH_FOLDS = 2_000_000
 _LINKS_OF_ANY_FIT, _PAIRS_PER_LINK, _COST_OF_KINDS = 10_000, 50, 5
 
 
@@ -28,9 +29,9 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
         working = 120 * table + min(TILE_CACHE_BYTES, 4 * terms * layout.pair_count)
     else:
         working = 28 * table + 8 * terms * links
-    snapshots = (
-        200 * links + 400 * network.size + (0 if network.events is None else 80 * len(network.events.times))
-    )
+    # Each fold holds a copy of the links, and a large network has only one fold.
+    snapshots = 100 * (links + min(links, _MOST_LINKS_WITH_FOLDS)) + 400 * network.size
+    snapshots += 0 if network.events is None else 80 * len(network.events.times)
     reranker = _reranker_bytes(layout, links, EFFORTS[options.effort]) * options.rerank
     covariates = terms * 8 * 2**20 + sum(
         60 * s.members.nnz + min(2500 * network.size, 300 * 2**20) for s in network.sets.values()

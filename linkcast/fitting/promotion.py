@@ -65,9 +65,8 @@ def _on_the_same_links(found: Comparison) -> _Finding:
     return _Finding(
         is_worse,
         f"It is {'worse' if is_worse else 'no worse'} on {found.links:,} links that neither model trained "
-        f"on: "
-        f"NDCG@10 {found.ndcg_at_10:.3f} against the live model's {found.live_ndcg_at_10:.3f}, a difference "
-        f"of {lower:+.3f} to {upper:+.3f} (95% interval).",
+        f"on: NDCG@10 {found.ndcg_at_10:.3f} against the live model's {found.live_ndcg_at_10:.3f}, a "
+        f"difference of {lower:+.3f} to {upper:+.3f} (95% interval).",
     )
 
 

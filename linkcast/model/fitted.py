@@ -229,7 +229,7 @@ class Model:
         return pair_rows(link_records(self.network, answerer, Lists(best.pairs[:k], best.scores[:k])))
 
     def doubtful_links(self, k: int | None = 10) -> Rows[DoubtfulLink]:
-        """The known links that the rest of the network supports least. The first call takes about a fit."""
+        """The known links that the rest of the network supports least. The first call may take a while."""
         k, (positions, scores) = _list_options(k=k).k, self._doubts.ranked()
         links = self.network.links[positions[:k]]
         ends = end_columns(self.network, links.sources, links.targets)

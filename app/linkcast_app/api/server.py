@@ -33,8 +33,7 @@ def check_store(settings: Settings) -> None:
             if refused := store.status.refused_commands():
                 raise StartupError(
                     f"Redis's user may not run {', '.join(refused[:8])}{' and more' * (len(refused) > 8)} "
-                    f"on keys "
-                    "that start with linkcast:. Give it `~linkcast:* +@all -@dangerous +info`."
+                    "on keys that start with linkcast:. Give it `~linkcast:* +@all -@dangerous +info`."
                 )
             store.status.check_format()
         except redis.AuthenticationError as error:

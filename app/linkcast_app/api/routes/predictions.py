@@ -229,7 +229,7 @@ async def get_doubtful_links(
 ) -> Response:
     """The known links that the rest of the network supports least, each scored as if it were hidden.
 
-    The first request takes about as long as the fit. If it passes its deadline, the next goes on from there.
+    The first request may take as long as the fit. If it passes its deadline, the next goes on from there.
     """
     service = service_of(request)
     check_k(query.k, service.settings)
@@ -237,8 +237,7 @@ async def get_doubtful_links(
     if (links := len(loaded.network.links)) > _MOST_LINKS_DOUBTED:
         raise TooLargeError(
             f"The network has {links:,} links, and the service checks up to {_MOST_LINKS_DOUBTED:,}. "
-            f"Download "
-            "the model, and run `linkcast doubtful-links` on its file."
+            "Download the model, and run `linkcast doubtful-links` on its file."
         )
     return _json(
         await service.bulk(request, lambda: _dumps({"items": loaded.doubtful_links(query.k), "next": None}))

@@ -56,8 +56,7 @@ async def _chunks(request: Request, settings: Settings, setting: str | None) -> 
         except TimeoutError:
             raise StalledError(
                 f"The body stalled for {settings.stall_seconds:g} seconds, or came too slowly. Send it "
-                f"again, or "
-                "raise LINKCAST_STALL_SECONDS."
+                "again, or raise LINKCAST_STALL_SECONDS."
             ) from None
         if chunk is None:
             return

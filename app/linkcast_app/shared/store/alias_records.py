@@ -96,6 +96,14 @@ class AliasRecord(Record):
         )
 
 
+def stays_last(redis: Any, transaction: Transaction, field: str, mark: Mark) -> bool:
+    """Whether no change has come since `mark`. If so, the transaction commits only while that holds.
+
+    The first look is outside it, since a transaction that depends on a busy alias would never commit.
+    """
+    return last_change(redis, field) == mark and last_change(transaction, field) == mark
+
+
 def last_change(source: Any, field: str) -> Mark:
     """A transaction that is the `source` starts again whenever a change arrives."""
     head = source.hget(keys.LOGS, field)

@@ -80,8 +80,7 @@ class ChangeAppends:
             case "backlog":
                 raise StoreFullError(
                     f"The alias has over {readable(self._most_bytes)} of changes that its model was not "
-                    f"fitted "
-                    "on. Refit it, or raise LINKCAST_MAX_CHANGE_BYTES."
+                    "fitted on. Refit it, or raise LINKCAST_MAX_CHANGE_BYTES."
                 )
             case "full":
                 raise StoreFullError(

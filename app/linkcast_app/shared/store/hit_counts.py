@@ -4,7 +4,13 @@ from typing import Any, NamedTuple
 
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
-from linkcast_app.shared.store.alias_records import AliasRecord, StoredTurn, last_change, put_alias
+from linkcast_app.shared.store.alias_records import (
+    AliasRecord,
+    StoredTurn,
+    last_change,
+    put_alias,
+    stays_last,
+)
 from linkcast_app.shared.store.records import Mark
 from linkcast_app.shared.store.transaction import Transaction, redis_time, transact
 
@@ -29,14 +35,13 @@ class HitCounts:
         def change(transaction: Transaction) -> tuple[AliasRecord, Mark] | None:
             for field in self.due():
                 record = AliasRecord.find(transaction, field)
-                if record and record.judged < (last := last_change(self._redis, field)):
+                last = last_change(self._redis, field)
+                if record and record.judged < last:
                     transaction.write(
                         "ZADD", keys.TO_JUDGE, transaction.now + 4 * self._settings.lease_seconds, field
                     )
                     return record, last
-                if last_change(transaction, field) == (
-                    record.judged if record else last_change(self._redis, field)
-                ):
+                if stays_last(self._redis, transaction, field, record.judged if record else last):
                     transaction.write("ZREM", keys.TO_JUDGE, field)
             return None
 

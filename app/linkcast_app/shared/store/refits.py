@@ -15,6 +15,7 @@ from linkcast_app.shared.store.alias_records import (
     count_change_bytes,
     last_change,
     put_alias,
+    stays_last,
 )
 from linkcast_app.shared.store.job_queue import check_queue
 from linkcast_app.shared.store.receipts import Receipt, made_by, put_receipt
@@ -63,10 +64,7 @@ class Refits:
                     due = None
             due = due if is_tidy else transaction.now + _AGAIN_SECONDS
             # If a change has come meanwhile, the alias stays due for the next sweep.
-            if (
-                last_change(self._redis, record.field) == last
-                and last_change(transaction, record.field) == last
-            ):
+            if stays_last(self._redis, transaction, record.field, last):
                 transaction.write(
                     *(("ZREM", keys.TO_TEND) if due is None else ("ZADD", keys.TO_TEND, due)), record.field
                 )
@@ -77,6 +75,7 @@ class Refits:
             self._redis.zrem(keys.TO_TEND, keys.alias(self._project, name))
 
     def _unfinished(self, record: AliasRecord) -> bool:
+        # A job may move either way between two looks, so the queue is looked at before and after.
         return bool(record.refit) and any(
             self._redis.hexists(key, record.refit) for key in (keys.QUEUED, keys.RUNNING, keys.QUEUED)
         )

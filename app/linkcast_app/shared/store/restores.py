@@ -80,8 +80,7 @@ class Restore:
             if own.log != alias.record.log and own.live.model != alias.record.live.model:
                 raise ConflictError(
                     f"The service has another alias {alias.record.name!r} in the project "
-                    f"{alias.record.project!r}. "
-                    "Delete that, or restore to an empty service."
+                    f"{alias.record.project!r}. Delete that, or restore to an empty service."
                 )
         own_keys = {
             digest: key for digest, key in whole.keys.items() if not self._redis.hexists(keys.KEYS, digest)

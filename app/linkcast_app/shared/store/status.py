@@ -96,8 +96,7 @@ class StoreStatus:
         ):
             raise StoreFullError(
                 f"The project's quota is used up: it holds {readable(used)} of {readable(int(own_quota))}, "
-                f"and "
-                f"this needs {readable(size)} more. Delete models or networks, or have the quota raised."
+                f"and this needs {readable(size)} more. Delete models or networks, or have the quota raised."
             )
         if (used := self.used(keys.DEFAULT_PROJECT, transaction)) + size > quota * share:
             raise StoreFullError(

@@ -88,7 +88,7 @@ export function doubtfulCard(model, signal, open) {
   return card(
     "Doubtful known links",
     hint(
-      "Each known link is scored as if it were hidden. The first time, that takes about as long as the fit.",
+      "Each known link is scored as if it were hidden. The first time, that takes up to as long as the fit.",
     ),
     actionForm("Find them", html("div", { class: "row" }, choices.elements), find),
     content,
