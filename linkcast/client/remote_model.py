@@ -258,7 +258,8 @@ class RemoteModel:
     ) -> EvaluationResult:
         """Judge the model on test links, beside baselines, and wait for the result. Ctrl-C cancels it.
 
-        `options` say how to read the tables: source, target, weight, header and format.
+        `options` say how to read the tables: source, target, weight, time, time_format, label, header,
+        format.
         """
         ids = self._ids()
         tables = {"links": ids.links(links), "non_links": ids.links(non_links)}

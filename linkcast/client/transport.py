@@ -120,7 +120,8 @@ class Connection:
             timeout=httpx.Timeout(self._timeout + query.get("wait", 0), connect=_CONNECT_SECONDS),
             **body,
         )
-        retried = 0
+        # A key is never stored, so a second attempt could not return the first one, and would make another.
+        retried = self._retries if (method, path) == ("POST", "keys") else 0
         while True:
             may_retry, pause = retried < self._retries, _FIRST_PAUSE * 2**retried * random.uniform(1, 1.25)
             try:

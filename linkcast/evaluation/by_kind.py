@@ -8,7 +8,7 @@ from linkcast.evaluation.intervals import intervals_of, mean_draws
 from linkcast.evaluation.judged_lists import JudgedLists, judge_lists
 from linkcast.network import Pairs
 from linkcast.network.kind_splits import KindSplit
-from linkcast.numerics.arrays import Ints
+from linkcast.numerics.arrays import Ints, pair_keys
 from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.ranking import MOST_SCORED
 from linkcast.schema.results import KindEvaluation, KindResult
@@ -59,7 +59,7 @@ def evaluate_kinds(
         if len(layout.targets) > MOST_SCORED
         else min(_MOST_LISTS, _MOST_LISTED_PAIRS // len(layout.targets))
     )
-    lists = np.sort(rng.permutation(np.unique(kinds.astype(np.int64) << 32 | owners))[:most])
+    lists = np.sort(rng.permutation(np.unique(pair_keys(kinds, owners)))[:most])
     only = {kind: lists[lists >> 32 == kind] & 0xFFFFFFFF for kind in np.unique(lists >> 32).tolist()}
     pairs = Pairs(hidden.sources, hidden.targets, hidden.weights)
     judged = judge_kinds(rankers, {kind: pairs[hidden.codes == kind] for kind in only}, [_K], tick, only)

@@ -22,7 +22,7 @@ from linkcast.numerics.arrays import Floats, Ints, Mask, canonical
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.ranking import MOST_SCORED, Ranker, best_of
-from linkcast.predicting.retrieval import pair_keys, union, walk_candidates
+from linkcast.predicting.retrieval import batch_keys, union, walk_candidates
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
@@ -208,8 +208,8 @@ def _contests(
             )
             drawn = own_rng.choice(targets, len(pivots) * _RANDOM_PER_NODE)
             pairs = union([exact, PairBatch(np.repeat(pivots, _RANDOM_PER_NODE), drawn)], False)
-            listed = np.isin(pair_keys(pairs), pair_keys(pool), assume_unique=True)
-            counted = np.isin(pair_keys(pairs), pair_keys(exact), assume_unique=True)
+            listed = np.isin(batch_keys(pairs), batch_keys(pool), assume_unique=True)
+            counted = np.isin(batch_keys(pairs), batch_keys(exact), assume_unique=True)
             weights = np.where(counted, 1.0, len(targets) / _RANDOM_PER_NODE)
         keep = entries(barred, *pairs.ends) + entries(unobserved, *pairs.ends) == 0
         pairs, listed, weights = pairs[keep], listed[keep], weights[keep]

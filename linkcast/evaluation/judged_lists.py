@@ -8,7 +8,6 @@ import numpy as np
 from linkcast.evaluation.baseline_lists import list_makers
 from linkcast.evaluation.list_measures import ListTally, served_lists
 from linkcast.network import Pairs
-from linkcast.network.pair_space import joined
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
 from linkcast.numerics.threads import in_parallel, slices, thread_count
@@ -62,9 +61,7 @@ def judge_lists(
     any_link: Csr | None = None, only: Ints | None = None,
 ) -> JudgedLists:  # fmt: skip
     """The baselines know what is `seen`. For one kind, one more lists the pairs that have `any_link`."""
-    wanted = (
-        joined(links, Pairs(links.targets, links.sources, links.values)) if seen.layout.symmetric else links
-    )
+    wanted = seen.layout.as_listed(links)
     wanted = wanted if only is None else wanted[np.isin(wanted.sources, only)]
     graph, size = Graph.of(seen, None, None), seen.layout.size
     makers = list_makers(seen, graph, ranker.barred(), any_link)

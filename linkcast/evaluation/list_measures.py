@@ -7,7 +7,7 @@ from linkcast.network import Pairs
 from linkcast.numerics.arrays import Floats, Ints, csr, sums_by
 from linkcast.numerics.products import entries
 from linkcast.predicting.ranking import Ranker, best_of
-from linkcast.predicting.retrieval import pair_keys, union
+from linkcast.predicting.retrieval import batch_keys, union
 from linkcast.rerank.pair_batch import PairBatch
 
 
@@ -19,10 +19,10 @@ def served_lists(ranker: Ranker, pivots: Ints, lengths: list[int]) -> dict[int, 
     """
     pools = {k: ranker.pool(pivots, k) for k in lengths}
     pairs = union(list(pools.values()), ranker.incoming) if len(pools) > 1 else pools[lengths[0]]
-    scores, keys = ranker.scorer.scores(pairs), pair_keys(pairs)
+    scores, keys = ranker.scorer.scores(pairs), batch_keys(pairs)
     return {
         k: best_of(
-            pool, scores if len(pool) == len(pairs) else scores[keys.searchsorted(pair_keys(pool))], k
+            pool, scores if len(pool) == len(pairs) else scores[keys.searchsorted(batch_keys(pool))], k
         ).pairs
         for k, pool in pools.items()
     }

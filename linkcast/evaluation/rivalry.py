@@ -6,8 +6,6 @@ import numpy as np
 
 from linkcast.evaluation.intervals import bounds, mean_draws
 from linkcast.evaluation.list_measures import ListTally
-from linkcast.network import Pairs
-from linkcast.network.pair_space import joined
 from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Ints
 from linkcast.numerics.products import entries
@@ -32,9 +30,7 @@ def compare(
     links = split.hidden[is_shared[split.hidden.sources] & is_shared[split.hidden.targets]]
     if len(links) < FEWEST_COMPARED:
         return None
-    wanted = (
-        joined(links, Pairs(links.targets, links.sources, links.values)) if ranker.layout.symmetric else links
-    )
+    wanted = ranker.layout.as_listed(links)
     nodes = np.sort(rng.permutation(np.unique(wanted.sources))[:_MOST_NODES])
     wanted = wanted[np.isin(wanted.sources, nodes)]
     own_numbers = np.full(rival.layout.size, -1, np.int32)

@@ -36,8 +36,7 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
     covariates = terms * 8 * 2**20 + sum(
         60 * s.members.nnz + min(2500 * network.size, 300 * 2**20) for s in network.sets.values()
     )
-    # The rules of succession, each node's history and each pair's, while a fold's are built beside the last
-    # one's.
+    # The rules of succession and the histories of nodes and pairs, held for two folds at once.
     events = len(network.events.times) if network.events is not None and options.use_time else 0
     order = (min(480 * events, 720 * 2**20) + 200 * events) * options.rerank
     described = (

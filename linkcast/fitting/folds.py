@@ -6,10 +6,10 @@ from itertools import chain, islice, takewhile
 
 import numpy as np
 
-from linkcast.fitting.lineage import Unseen
 from linkcast.fitting.ratings import dislike_threshold
 from linkcast.glm.families import BINARY_FAMILIES
 from linkcast.network import Network
+from linkcast.network.lineage import Unseen
 from linkcast.network.pair_space import span
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.network.splits import (
@@ -23,12 +23,12 @@ from linkcast.network.splits import (
 )
 from linkcast.numerics.arrays import Mask
 from linkcast.rerank.telling_descriptions import telling_descriptions
-from linkcast.schema.efforts import EFFORTS
+from linkcast.schema.efforts import EFFORTS, Effort
 from linkcast.schema.options import FitOptions
 
 _FEWEST_HIDDEN = 10
 VALIDATION_SHARE = 0.1
-MOST_TIME_FOLDS = 6
+_MOST_TIME_FOLDS = 6
 # Each source loses up to this many of its latest links a fold. Where histories are short it loses fewer, or
 # the folds would be much sparser than the network that is served.
 _MOST_TURNS, _MOST_OWN_FOLDS, _WANTED_OWN = 3, 4, 12_000
@@ -141,8 +141,12 @@ def validation_folds(snapshot: Snapshot, options: FitOptions, rng: np.random.Gen
         return [first] if first else []
     effort = EFFORTS[options.effort]
     wanted = -(-effort.hidden_links // (len(first.hidden) * snapshot.layout.listings))
-    most = min(effort.folds, MOST_TIME_FOLDS) if snapshot.question.timed else effort.folds
+    most = most_folds(effort, snapshot.question)
     return [first, *islice(found, min(wanted, most) - 1)]
+
+
+def most_folds(effort: Effort, question: Question) -> int:
+    return min(effort.folds, _MOST_TIME_FOLDS) if question.timed else effort.folds
 
 
 def own_folds(snapshot: Snapshot, rng: np.random.Generator) -> list[Split]:

@@ -17,7 +17,7 @@ from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices, thread_count
 from linkcast.predicting.kinds import KindRankers
-from linkcast.predicting.retrieval import pair_keys
+from linkcast.predicting.retrieval import batch_keys
 from linkcast.rerank.learner import Examples
 from linkcast.rerank.pair_batch import PairBatch
 
@@ -120,13 +120,13 @@ class _ListSampler:
             )
             labels = np.arange(len(batch)) < len(found)
             usable = labels | _are_outside(batch, hidden, barred, self._unobserved[incoming])
-            batch, keys = batch[usable].of_kind(kind), np.r_[pair_keys(near), -1]
-            places = keys[:-1].searchsorted(pair_keys(batch))
+            batch, keys = batch[usable].of_kind(kind), np.r_[batch_keys(near), -1]
+            places = keys[:-1].searchsorted(batch_keys(batch))
             rates = _RANDOM_PER_LINK * expected[batch.pivots] * shares[batch.others]
             return _Drawn(
                 batch,
                 labels[usable],
-                rates + (keys[places] == pair_keys(batch)) * np.r_[near_rates, 0][places],
+                rates + (keys[places] == batch_keys(batch)) * np.r_[near_rates, 0][places],
             )
 
         parts = [pivots[part] for part in slices(len(pivots), _LISTS_AT_ONCE)]

@@ -9,7 +9,7 @@ import numpy as np
 from linkcast.evaluation.by_kind import evaluate_kinds
 from linkcast.fitting.calibration import logistic_calibration
 from linkcast.fitting.examples import merged
-from linkcast.fitting.folds import MOST_TIME_FOLDS, VALIDATION_SHARE
+from linkcast.fitting.folds import VALIDATION_SHARE, most_folds
 from linkcast.fitting.kind_examples import kind_examples
 from linkcast.fitting.kind_stage_one import (
     affordable_fits,
@@ -194,7 +194,7 @@ def _train(
         calibration = _calibration(first, fits.rankers(training, first.seen, start), rng)
         return replace(training, calibration=calibration), start
     wanted = -(-effort.hidden_links // (2 * len(first.hidden)))
-    most = min(effort.folds, MOST_TIME_FOLDS) if seen.question.timed else effort.folds
+    most = most_folds(effort, seen.question)
     folds = [first, *islice(found, min(wanted, most, affordable_fits(setting, graph, effort)) - 1)]
     learner = _learner(fits, training, folds, start, steps, progress)
     calibration = Calibration(ceiling=1.0 if seen.question.timed else None)

@@ -12,7 +12,7 @@ from linkcast.numerics.arrays import Floats, Ints, Mask, canonical
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.ranking import Ranker
-from linkcast.predicting.retrieval import pair_keys
+from linkcast.predicting.retrieval import batch_keys
 from linkcast.rerank.pair_batch import PairBatch
 
 Result = TypeVar("Result")
@@ -81,11 +81,11 @@ class PairSampler:
         labels = np.arange(len(batch)) < links.nnz
         usable = labels | (entries(self._unusable, *batch.ends) + entries(self._barred, *batch.ends) == 0)
         order = np.flatnonzero(usable)[np.argsort(batch.pivots[usable], kind="stable")]
-        batch, near_keys = batch[order], np.r_[pair_keys(near), -1]
-        places = np.searchsorted(near_keys[:-1], pair_keys(batch))
+        batch, near_keys = batch[order], np.r_[batch_keys(near), -1]
+        places = np.searchsorted(near_keys[:-1], batch_keys(batch))
         rates = _RANDOM_PER_LINK * self.expected[batch.pivots] * self._shares[batch.others]
         return (
             batch,
             labels[order],
-            rates + (near_keys[places] == pair_keys(batch)) * np.r_[near_rates, 0][places],
+            rates + (near_keys[places] == batch_keys(batch)) * np.r_[near_rates, 0][places],
         )

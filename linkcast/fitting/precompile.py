@@ -15,7 +15,7 @@ from linkcast.rerank.succession import follow
 
 
 def are_kernels_cached() -> bool:
-    """For this processor. The kernel that is asked about is among the last that `compile_kernels` reaches."""
+    """For this processor. Those of kinds aside, it asks about one of the last to be compiled."""
     return is_cached(follow)
 
 

@@ -18,14 +18,11 @@ def check_fit(network: Network, options: FitOptions) -> None:
     if Layout.of(network).pair_count <= len(network.unobserved):
         raise InputError("The network has no observed pair of nodes to fit. Upload at least two nodes.")
     model_recipes(network, options)
-    if options.half_life is not None and (network.events is None or not options.use_time):
-        raise InputError(
-            "`half_life` needs times. Upload the links with a `time` column, and keep use_time on."
-        )
-    if options.repeats and (network.events is None or not options.use_time):
-        raise InputError(
-            "`repeats` needs times. Upload the links with a `time` column, and keep use_time on."
-        )
+    for name in ("half_life", "repeats"):
+        if getattr(options, name) and (network.events is None or not options.use_time):
+            raise InputError(
+                f"`{name}` needs times. Upload the links with a `time` column, and keep use_time on."
+            )
     if options.min_weight is not None:
         _check_min_weight(network, options)
     if options.rank == 0 and options.nuclear_norm is not None:

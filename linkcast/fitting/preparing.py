@@ -9,13 +9,13 @@ from linkcast.fitting import folds
 from linkcast.fitting.estimates import fitted_shape
 from linkcast.fitting.folds import Test
 from linkcast.fitting.leaks import without_leaks
-from linkcast.fitting.lineage import Unseen, is_same_kind, numbers_in
 from linkcast.fitting.progress import Progress
 from linkcast.fitting.steps import Steps
 from linkcast.fitting.warm_start import WarmStart, warm_start_from
 from linkcast.glm.covariates.screening import build_design
 from linkcast.glm.estimator import Estimator, choose_solver
 from linkcast.model.parts import ModelParts, Tuning
+from linkcast.network.lineage import Unseen, is_same_kind, numbers_in
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Ints
 from linkcast.schema.options import FitOptions

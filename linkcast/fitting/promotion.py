@@ -13,9 +13,9 @@ import numpy as np
 
 from linkcast.evaluation.baselines import walk_rules
 from linkcast.evaluation.rivalry import FEWEST_COMPARED
-from linkcast.fitting.lineage import is_same_kind, links_in, numbers_in
 from linkcast.model.parts import ModelParts
 from linkcast.network import Pairs
+from linkcast.network.lineage import is_same_kind, links_in, numbers_in
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import hide, mirror_images
 from linkcast.numerics.arrays import Ints

@@ -7,7 +7,7 @@ import numpy as np
 from linkcast.fitting.progress import Progress
 from linkcast.fitting.tuning import Judge, merit, tune, untuned_setting
 from linkcast.glm.estimator import Estimator
-from linkcast.glm.inference import standard_errors
+from linkcast.glm.inference.conditional import standard_errors
 from linkcast.glm.parameters import Glm
 from linkcast.model.parts import Tuning
 from linkcast.network.snapshots import Snapshot

@@ -214,8 +214,7 @@ def retrained(
     if test.seen.question.timed:
         calibration = next_calibration([*lessons.trials, trial(reranker.learner, test, more)])
     else:
-        # By time, a pair that links later was rightly no link of an earlier window; here it was a missing
-        # one.
+        # By time, a later link was rightly no link of an earlier window. Here it was a missing one.
         hidden = test.seen.layout.matrices(test.hidden, 1.0)[0]
         examples = [without(part, hidden) for part in examples]
     learner = continued(

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linkcast.fitting.lineage import Unseen, numbers_in
 from linkcast.glm.covariates.design import Design
 from linkcast.glm.covariates.terms import build_term
 from linkcast.glm.kind_factors import SharedFactors
@@ -12,6 +11,7 @@ from linkcast.glm.parameters import Glm
 from linkcast.model.kind_parts import KindTraining
 from linkcast.model.parts import ModelParts, Training, Tuning
 from linkcast.network import Network
+from linkcast.network.lineage import Unseen, numbers_in
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Mask
 from linkcast.schema.options import FitOptions

@@ -14,7 +14,7 @@ Where the paper's equations are, by its numbers:
     (9)       the effective-rank condition; assumptions A1, A2  covariates.screening
     (10)      the simulations' generative model                 benchmarks.simulations
 
-The intercept and the node effects a and b are ours; the paper leaves them inside Θ. So is `inference`.
+The intercept, the node effects a and b, and `inference` are ours; the paper leaves the first two inside Θ.
 The paper's subsampling validation shares its hidden links with the reranker, so it is in
 `linkcast.fitting.tuning`.
 """

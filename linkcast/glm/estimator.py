@@ -27,8 +27,7 @@ from linkcast.schema.options import FitOptions
 # small networks, for those of middle size that are not very sparse, and for dense ones.
 _QUICK_PAIRS, _AFFORDABLE_PAIRS = 500_000, 2_500_000
 _SPARSE_PAIRS_PER_LINK, _DENSE_PAIRS_PER_LINK = 250, 30
-# Whoever asks for the convex estimator or the classical GLM wants its one exact optimum, and will wait for
-# it.
+# Whoever asks for the convex estimator or the classical GLM wants its one exact optimum, and will wait.
 _MOST_EXACT_PAIRS_ON_REQUEST = 25_000_000
 
 MOST_SAMPLED_RANK = 256

@@ -40,6 +40,10 @@ class Family:
         return Family(links.get(options.family, LOGIT), float(shape or options.trials or 1))
 
     @property
+    def is_bernoulli(self) -> bool:
+        return self.link == LOGIT and self.trials == 1
+
+    @property
     def counts(self) -> bool:
         return self.link in (LOG, DISPERSED_LOG)
 

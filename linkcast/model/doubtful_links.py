@@ -2,6 +2,7 @@
 
 A model has learned its own links, so their ordinary scores say little. Here the links are cut into folds,
 and each fold is scored by stage 1 and the features of the other folds, with the model's tuning and learner.
+With times, stage 1 scores alone.
 """
 
 from dataclasses import replace

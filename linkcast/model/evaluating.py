@@ -10,10 +10,12 @@ from linkcast.evaluation.by_kind import judge_kinds, result_of
 from linkcast.evaluation.intervals import Draws, intervals_of, mean_draws, pair_draws, pair_owners
 from linkcast.evaluation.judged_lists import JudgedLists, judge_lists
 from linkcast.evaluation.pair_measures import PairRanking
+from linkcast.glm.solvers.problem import Tick
 from linkcast.model.held_links import TestLinks, read_test_links
 from linkcast.model.parts import ModelParts
 from linkcast.network import Network, Pairs
 from linkcast.network.kind_snapshots import KindSnapshot
+from linkcast.network.lineage import is_same_kind, numbers_in
 from linkcast.network.pair_space import joined
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import Floats, Ints, Mask
@@ -30,7 +32,6 @@ from linkcast.schema.options import validated
 
 __all__ = ["TestLinks", "evaluate_links", "read_test_links"]
 
-Tick = Callable[[float], None]
 Values = dict[str, dict[str, float]]
 
 _PAIRS_AT_ONCE = 2**15
@@ -112,7 +113,7 @@ def _to_be_scored(
     With `kinds`, each one's value is its kind.
     """
     network, own, question = whole.network, test.network, whole.question
-    if (own.directed, own.bipartite) != (network.directed, network.bipartite):
+    if not is_same_kind(network, own):
         raise InputError("These test links were read for another kind of network. Read them for this model.")
     numbers, notes, non_links = _numbers_in(network, own), list(own.notes), test.non_links
     if question.timed and _are_mostly_earlier(own, numbers, whole):
@@ -203,11 +204,8 @@ def _by_kind(test: KindSnapshot, kinds: KindRankers, notes: list[str]) -> tuple[
 
 def _numbers_in(network: Network, test: Network) -> Ints:
     """Per node of `test`, its number in `network`, or for an unknown id a number of its own beyond those."""
-    sides = [False, True] if network.bipartite else [False]
-    return np.array(
-        [network.numbers(s).get(test.ids[node], network.size + node) for s in sides for node in test.side(s)],
-        np.int32,
-    )
+    found = numbers_in(network, test)
+    return np.where(found < 0, network.size + np.arange(test.size), found).astype(np.int32)
 
 
 def _are_known(pairs: Pairs, network: Network) -> Mask:

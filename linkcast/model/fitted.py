@@ -268,7 +268,8 @@ class Model:
     ) -> EvaluationResult:
         """Judge the model on test links, beside baselines.
 
-        `options` say how to read the tables: source, target, weight, time, label, header and format.
+        `options` say how to read the tables: source, target, weight, time, time_format, label, header,
+        format.
         """
         ids, asked = self._ids(), validated(EvaluationOptions, _given(k=k, **options))
         test_links = read_test_links(self.network, ids.links(links), ids.links(non_links), asked)
@@ -346,7 +347,7 @@ class Model:
         return list_frames(self._answerers[asked.direction or "out"].by_label(asked.label), pivots, asked.k)
 
     def _warm_up(self) -> Self:
-        """The first list builds indexes and loads kernels. Computing one here spares a request that wait."""
+        """The first list builds indexes and loads kernels. Computing one here spares a request the wait."""
         first = self.network.ids[0]
         (own,) = self.predict(first, include_known=True)
         values = [each[name] for each in own["predictions"] for name in ("score", "probability", "expected")]

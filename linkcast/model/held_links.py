@@ -9,8 +9,9 @@ import polars as pl
 from linkcast.model.held_kinds import asked_kind, columns_of_triples, with_kinds
 from linkcast.network import Network, Pairs, archive
 from linkcast.network.structure import network_fields, network_record
+from linkcast.numerics.arrays import pair_keys
 from linkcast.readers import Limits, Source
-from linkcast.readers.assembly.links import among, distinct_keys, keys_of, merge_rows, pair_keys, pairs_of
+from linkcast.readers.assembly.links import among, distinct_keys, keys_of, merge_rows, pairs_of
 from linkcast.readers.assembly.numbering import Numbering, near_misses
 from linkcast.readers.assembly.pair_tables import facing_forward, pair_ends
 from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows

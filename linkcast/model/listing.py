@@ -10,7 +10,7 @@ import numpy as np
 from linkcast.glm.fold_in import with_blank_rows
 from linkcast.model.parts import ModelParts
 from linkcast.network import Network
-from linkcast.numerics.arrays import Csr, Mask, canonical
+from linkcast.numerics.arrays import Csr, Mask, canonical, row_of
 from linkcast.numerics.pace import paced
 from linkcast.numerics.threads import slices
 from linkcast.predicting import explain
@@ -190,7 +190,7 @@ class Lister:
             explained, pairs.pivots.tolist(), pairs.others.tolist(), strict=True
         ):
             # Where the pair is a known link, that link is no reason for itself.
-            of_pivot, of_other = explain.row_of(ranker.links, pivot), explain.row_of(either, other)
+            of_pivot, of_other = row_of(ranker.links, pivot), row_of(either, other)
             of_pivot = of_pivot[of_pivot != other]
             of_pivot = of_pivot if self._present is None else of_pivot[~self._present[0][of_pivot]]
             of_other = of_other if pivots.newcomers else of_other[of_other != pivot]

@@ -76,6 +76,8 @@ class LiveModel(ServedModel):
     def _is_open(self, label: str | None, link: PairScore) -> bool:
         if not self._has_ends(link["source"], link["target"]):
             return False
+        # A class is no kind: a pair that is linked at all has come true.
+        label = label if self._parts.kinds else None
         is_cleared, kinds, rows = self.overlay.changes.pair(link["source"], link["target"])
         is_linked = any(label in (None, row.label) for row in rows)
         return (self.options.repeats and is_linked) or not (is_linked or is_cleared or label in kinds)

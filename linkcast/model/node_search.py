@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from linkcast.network import Network, Pairs
+from linkcast.numerics.arrays import pair_keys
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.labels import label_number
 from linkcast.predicting.node_fields import cell_value
@@ -109,7 +110,7 @@ def _links_per_kind(network: Network, numbers: Sequence[int]) -> dict[int, dict[
         keys = []
         for end in (links.sources, links.targets):
             counts = mask[end] & (links.codes >= 0)
-            keys.append(end[counts].astype(np.int64) << 32 | links.codes[counts])
+            keys.append(pair_keys(end[counts], links.codes[counts]))
         distinct, totals = np.unique(np.concatenate(keys), return_counts=True)
         for key, total in zip(distinct.tolist(), totals.tolist(), strict=True):
             found.setdefault(key >> 32, {})[links.levels[key & 0xFFFFFFFF]] = total

@@ -142,8 +142,8 @@ def number(value: Any, least: float = -LARGEST_PARAMETER, most: float = LARGEST_
     return float(value)
 
 
-def whole_number(value: Any, least: int, most: int = 2**31 - 1) -> int:
-    require(type(value) is int and least <= value <= most, "number")
+def whole_number(value: Any, least: int) -> int:
+    require(type(value) is int and least <= value < 2**31, "number")
     return value
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from linkcast.network.pair_space import Layout
 from linkcast.network.structure import Events, Pairs
-from linkcast.numerics.arrays import Floats, Ints, as_nodes
+from linkcast.numerics.arrays import Floats, Ints, as_nodes, group_starts
 
 
 @dataclass(frozen=True)
@@ -32,8 +32,8 @@ class Histories:
     @staticmethod
     def in_order(nodes: int, owners: Ints, partners: Ints, times: Floats, places: Ints) -> "Histories":
         order = np.lexsort((times, owners))
-        starts = np.r_[0, np.cumsum(np.bincount(owners, minlength=nodes))]
-        return Histories(as_nodes(starts), as_nodes(partners[order]), times[order], places[order])
+        starts = group_starts(owners, nodes)
+        return Histories(starts, as_nodes(partners[order]), times[order], places[order])
 
     @cached_property
     def owners(self) -> Ints:

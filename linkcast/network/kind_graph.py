@@ -16,7 +16,7 @@ import numpy as np
 from linkcast.network.histories import ages_among
 from linkcast.network.kind_rows import KindRows
 from linkcast.network.pair_space import Layout
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, as_nodes, canonical, csr, sums_by
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, as_nodes, canonical, csr, group_starts, sums_by
 from linkcast.numerics.products import entries
 
 
@@ -143,7 +143,7 @@ class KindGraph:
     @cached_property
     def _by_role(self) -> tuple[Ints, Ints]:
         slots = self.nodes.slots
-        return np.lexsort((-slots.counts, slots.roles)), _starts(slots.roles, self.role_count)
+        return np.lexsort((-slots.counts, slots.roles)), group_starts(slots.roles, self.role_count)
 
     def _slots(self, arrivals: Arrivals, count: int) -> tuple[Ints, Slots]:
         keys, places = np.unique(
@@ -152,7 +152,7 @@ class KindGraph:
         counts = np.bincount(places, minlength=len(keys))
         recent = sums_by(places, np.exp(-arrivals.ages / _RECENT_SHARE), len(keys))
         owners, roles = np.divmod(keys, self.role_count)
-        return keys, Slots(_starts(owners, count), as_nodes(roles), _single(counts), _single(recent))
+        return keys, Slots(group_starts(owners, count), as_nodes(roles), _single(counts), _single(recent))
 
     def _steps(self, arrivals: Arrivals, count: int) -> Steps:
         order = np.lexsort((arrivals.roles ^ self.flip, arrivals.others, arrivals.rows))
@@ -160,11 +160,7 @@ class KindGraph:
         slots = self.slots_of(others, roles)
         damping = np.append(self._counts, 1)[slots] ** -0.5
         values = (damping, arrivals.weights[order].clip(-1e30, 1e30), arrivals.ages[order])
-        return Steps(_starts(arrivals.rows, count), others, roles, slots, *map(_single, values))
-
-
-def _starts(groups: Ints, count: int) -> Ints:
-    return as_nodes(np.r_[0, np.cumsum(np.bincount(groups, minlength=count))])
+        return Steps(group_starts(arrivals.rows, count), others, roles, slots, *map(_single, values))
 
 
 def _single(values: Floats | Ints) -> Floats:

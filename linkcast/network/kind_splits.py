@@ -8,7 +8,7 @@ import numpy as np
 
 from linkcast.network.kind_rows import KindRows
 from linkcast.network.kind_snapshots import KindSnapshot
-from linkcast.numerics.arrays import Floats, Ints, Mask, csr
+from linkcast.numerics.arrays import Floats, Ints, Mask, csr, pair_keys
 
 SYMMETRIC = 0.8
 """The share of a kind's links that must have a mirror image, for the kind to count as symmetric."""
@@ -63,8 +63,8 @@ def mirror_images(snapshot: KindSnapshot) -> tuple[Ints, Floats]:
     own, kinds, codes = np.arange(len(links)), len(links.levels) + 1, links.codes + 1
     if not snapshot.layout.directed or not len(links):
         return own, np.ones(len(links))
-    keys = links.sources.astype(np.int64) << 32 | links.targets
-    pairs, wanted = np.unique(keys), links.targets.astype(np.int64) << 32 | links.sources
+    keys = pair_keys(links.sources, links.targets)
+    pairs, wanted = np.unique(keys), pair_keys(links.targets, links.sources)
     back = pairs.searchsorted(wanted).clip(max=len(pairs) - 1)
     has_back, shape = pairs[back] == wanted, (len(pairs), kinds)
     together = (

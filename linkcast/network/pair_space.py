@@ -43,6 +43,10 @@ class Layout:
     def full_rank(self) -> int:
         return min(len(self.sources), len(self.targets))
 
+    def as_listed(self, pairs: Pairs) -> Pairs:
+        """Once for each list that a pair can stand in."""
+        return joined(pairs, Pairs(pairs.targets, pairs.sources, pairs.values)) if self.symmetric else pairs
+
     def side(self, second: bool) -> range:
         return self.targets if second else self.sources
 

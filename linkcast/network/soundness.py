@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from linkcast.network.archive import require
+from linkcast.numerics.arrays import pair_keys
 
 if TYPE_CHECKING:
     from linkcast.network.structure import Network, Pairs
@@ -35,7 +36,7 @@ def check_network(network: "Network") -> None:
 
 def _check_pairs(pairs: "Pairs", directed: bool) -> None:
     """Sorted, each once, and without self-loops: kernels search them, and size their output by them."""
-    keys = pairs.sources.astype(np.int64) << 32 | pairs.targets
+    keys = pair_keys(pairs.sources, pairs.targets)
     require((keys[1:] > keys[:-1]).all() and _are_finite(pairs.values), "pairs")
     require((pairs.sources != pairs.targets if directed else pairs.sources < pairs.targets).all(), "pairs")
 

@@ -10,7 +10,7 @@ from linkcast.network.histories import Histories
 from linkcast.network.pair_space import Layout, joined, span
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.structure import Events, Network, Pairs
-from linkcast.numerics.arrays import Floats, Ints, Mask
+from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys
 from linkcast.numerics.products import entries
 
 MIRRORED = 0.95
@@ -101,8 +101,8 @@ def mirror_images(network: Network) -> Ints:
 
 def _reverses(links: Pairs, some: Pairs) -> Ints:
     """The position among `links` of the reverse of each of `some`, or -1."""
-    keys = links.sources.astype(np.int64) << 32 | links.targets
-    wanted = some.targets.astype(np.int64) << 32 | some.sources
+    keys = pair_keys(links.sources, links.targets)
+    wanted = pair_keys(some.targets, some.sources)
     places = keys.searchsorted(wanted).clip(max=len(keys) - 1)
     return np.where(keys[places] == wanted, places, -1)
 
@@ -201,8 +201,7 @@ def _time_splits(snapshot: Snapshot, share: float, rng: np.random.Generator) -> 
 def own_splits(snapshot: Snapshot, turns: int, rng: np.random.Generator) -> Iterator[Split]:
     """Splits that each hide another `turns` of every source's latest links, whenever those were made.
 
-    The network's latest links teach nothing of nodes that have been quiet, though their lists are asked for
-    too.
+    The network's latest links teach nothing of quiet nodes, whose lists are asked for too.
     """
     network = snapshot.network
     assert network.events is not None

@@ -19,7 +19,7 @@ from linkcast.network.cell_items import BRACKETS, SEPARATORS
 from linkcast.network.id_table import IdTable, SideNumbers
 from linkcast.network.kind_rows import KindRows, kinds_record, stored_kinds
 from linkcast.network.soundness import check_network
-from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
+from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes, row_of
 from linkcast.schema.errors import UnknownNodeError
 from linkcast.schema.results import Columns, Names
 
@@ -59,6 +59,10 @@ class Pairs:
         return Pairs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
 
 
+UNIX_RANGE = (3e8, 4.1e9)
+"""What is taken for Unix seconds: 1979 to 2100. Smaller numbers are as likely to be weights."""
+
+
 @dataclass(frozen=True)
 class Events:
     """The timed rows behind the links: each row's position in `links` (int32), its time and its weight."""
@@ -78,7 +82,7 @@ class ItemSets:
     """What stood between the items, if they were read from cells that held several (see `cell_items`)."""
 
     def of(self, node: int, most: int | None = None) -> list[str]:
-        held = self.members.indices[self.members.indptr[node] : self.members.indptr[node + 1]]
+        held = row_of(self.members, node)
         return [self.items[item] for item in held[:most]]
 
 

@@ -24,6 +24,23 @@ def as_nodes(numbers: Ints) -> Ints:
     return np.array(numbers, np.int32)
 
 
+def pair_keys(sources: Ints, targets: Ints, symmetric: bool = False) -> Ints:
+    """One int64 per pair, ordered as (source, target) is."""
+    if symmetric:
+        sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
+    return sources.astype(np.int64) << 32 | targets
+
+
+def row_of(matrix: Csr, row: int) -> Ints:
+    """The columns that a row fills."""
+    return matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
+
+
+def group_starts(groups: Ints, count: int) -> Ints:
+    """Where each group starts once they are sorted, and then their end."""
+    return as_nodes(np.r_[0, np.cumsum(np.bincount(groups, minlength=count))])
+
+
 def csr(rows: Ints, columns: Ints, values: Floats | float, shape: tuple[int, int]) -> Csr:
     """A float32 matrix with sorted int32 indices: the one layout that the kernels are compiled for."""
     data = np.broadcast_to(np.asarray(values, np.float32), rows.shape)

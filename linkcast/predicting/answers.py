@@ -9,6 +9,7 @@ import numpy as np
 
 from linkcast.glm.parameters import Classes
 from linkcast.network import Network
+from linkcast.network.pair_space import numbers
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.pace import paced
 from linkcast.numerics.threads import in_parallel, slices, thread_count
@@ -17,7 +18,7 @@ from linkcast.predicting.labels import check_only_kind, label_number
 from linkcast.predicting.overlay import Overlay
 from linkcast.predicting.ranking import Lists, Ranker, best_of
 from linkcast.predicting.ready_lists import LENGTH
-from linkcast.predicting.retrieval import pair_keys
+from linkcast.predicting.retrieval import batch_keys
 from linkcast.predicting.unobserved import UnobservedPairs
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError
@@ -189,8 +190,9 @@ def records_of(columns: Mapping[str, Sequence[Any]]) -> list[Any]:
 def likeliest_links(answerer: Answerer, k: int, among: Mask | None = None) -> Lists:
     """The k best pairs of all: every node's short list, then longer ones where the cut falls beyond it."""
     layout, short = answerer.ranker.layout, min(k, 10)
-    pivots = np.arange(layout.sources.start, layout.sources.stop, dtype=np.int32)
+    pivots = numbers(layout.sources)
     pivots = pivots if among is None else pivots[among[pivots]]
+    pivots = pivots if answerer.absent is None else pivots[~answerer.absent[pivots]]
     best, weakest = Lists(PairBatch(pivots[:0], pivots[:0]), np.empty(0)), np.full(layout.size, np.inf)
     for lists in answerer.lists(pivots, short, among):
         best = _merged(best, lists, k, layout.symmetric)
@@ -204,6 +206,6 @@ def likeliest_links(answerer: Answerer, k: int, among: Mask | None = None) -> Li
 def _merged(best: Lists, more: Lists, k: int, symmetric: bool) -> Lists:
     ends = np.concatenate([best.pairs.ends, more.pairs.ends], axis=1)
     ends, scores = np.sort(ends, axis=0) if symmetric else ends, np.r_[best.scores, more.scores]
-    first = np.unique(pair_keys(PairBatch(ends[0], ends[1])), return_index=True)[1]
+    first = np.unique(batch_keys(PairBatch(ends[0], ends[1])), return_index=True)[1]
     order = first[np.argsort(-scores[first], kind="stable")[:k]]
     return Lists(PairBatch(ends[0, order], ends[1, order]), scores[order])

@@ -6,7 +6,7 @@ import numpy as np
 
 from linkcast.glm.covariates.sets import item_rows
 from linkcast.network import Network
-from linkcast.numerics.arrays import Csr, Floats, Ints
+from linkcast.numerics.arrays import Csr, Floats, Ints, row_of
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.pair_batch import PairBatch
@@ -92,11 +92,6 @@ def reasons(
         if network.names.attributes and not network.bipartite:
             explained[-1]["shared_neighbour_names"] = [network.name_of(node) for node in neighbours]
     return explained
-
-
-def row_of(matrix: Csr, row: int) -> Ints:
-    """The columns that a row fills."""
-    return matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
 
 
 def _shared(first: Csr, row: int, second: Csr, other: int, commonness: Ints) -> list[int]:

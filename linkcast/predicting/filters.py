@@ -8,13 +8,12 @@ import numpy as np
 from linkcast.glm.covariates.terms import matching_codes, spellings
 from linkcast.network import Categories, Network
 from linkcast.network.cell_items import items_of
-from linkcast.numerics.arrays import Csr, Ints, Mask
+from linkcast.numerics.arrays import Csr, Ints, Mask, row_of
 from linkcast.predicting.answers import Answerer
-from linkcast.predicting.explain import row_of
 from linkcast.predicting.node_fields import unknown_field
 from linkcast.predicting.ranking import Lists, Ranker
 from linkcast.predicting.ready_lists import LENGTH
-from linkcast.predicting.retrieval import pair_keys
+from linkcast.predicting.retrieval import batch_keys
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import Condition, ListOptions, Range
 
@@ -100,7 +99,7 @@ def _shortened(lists: Lists, excluded: Mapping[int, Ints], k: int) -> Lists:
     """The first k of each list that are not `excluded`, for the pivots that have so many."""
     pivots = lists.pairs.pivots
     keys = [np.int64(pivot) << 32 | excluded[pivot] for pivot in np.unique(pivots).tolist()]
-    left = np.flatnonzero(~np.isin(pair_keys(lists.pairs), np.concatenate([np.empty(0, np.int64), *keys])))
+    left = np.flatnonzero(~np.isin(batch_keys(lists.pairs), np.concatenate([np.empty(0, np.int64), *keys])))
     starts, stops = (np.searchsorted(pivots[left], pivots[left], side) for side in ("left", "right"))
     kept = left[(np.arange(len(left)) - starts < k) & (stops - starts >= k)]
     return Lists(lists.pairs[kept], lists.scores[kept])

@@ -5,13 +5,12 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from linkcast.network import Network
+from linkcast.network.structure import UNIX_RANGE
 from linkcast.predicting.labels import label_number
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import FitOptions, NewNode
 
-# From 1979 to 2100: the numbers that the readers take for Unix times, in any of these parts of a second.
-_UNIX_RANGE = (3e8, 4.1e9)
 _UNIX_UNITS = (1e3, 1e6, 1e9)
 # Times within twelve days of the start of 1970 are years, day numbers or ranks, and not Unix seconds.
 _LARGEST_COUNTED_TIME = 1e6
@@ -61,7 +60,7 @@ def _moment(network: Network, node: NewNode, time: float | str) -> float:
     assert network.events is not None
     clock = network.events.times
     typical = float(clock[len(clock) // 2]) if len(clock) else 0.0
-    is_unix = _UNIX_RANGE[0] <= typical <= _UNIX_RANGE[1]
+    is_unix = UNIX_RANGE[0] <= typical <= UNIX_RANGE[1]
     with suppress(ValueError):
         if math.isfinite(number := float(time)):
             return _unix_seconds(number) if is_unix else number
@@ -86,7 +85,7 @@ def _unix_seconds(number: float) -> float:
         if compact is not None:
             return compact
     in_seconds = (number / unit for unit in _UNIX_UNITS)
-    return next((seconds for seconds in in_seconds if _UNIX_RANGE[0] <= seconds <= _UNIX_RANGE[1]), number)
+    return next((seconds for seconds in in_seconds if UNIX_RANGE[0] <= seconds <= UNIX_RANGE[1]), number)
 
 
 def _date_seconds(text: str) -> float | None:

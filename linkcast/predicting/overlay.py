@@ -13,7 +13,7 @@ import numpy as np
 from linkcast.network.changes import NetChanges, NodeChange, PairChange
 from linkcast.network.own_rows import OwnRows, link_positions
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Floats, Ints, Mask, sums_by
+from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys, sums_by
 from linkcast.predicting.new_cells import with_cells_read
 from linkcast.predicting.node_fields import cell_value
 from linkcast.rerank.new_links import NewLinks, StandIn
@@ -128,7 +128,7 @@ class Overlay:
         times = np.nan_to_num(links.times, nan=clock[-1])
         places = clock.searchsorted(times, "right").astype(float)
         places[np.count_nonzero(kept) :] += [
-            (row.earlier + 1) * (not (row.time or np.inf) < clock[-1]) for _, row in added
+            (row.earlier + 1) * (row.time is None or row.time >= clock[-1]) for _, row in added
         ]
         return replace(links, times=times, places=places)
 
@@ -138,7 +138,7 @@ class Overlay:
         The model's clock stopped when it was fitted. So a row gets the time on it that has the same share of
         all rows after it, and grows older as others are added.
         """
-        whole, keys = self._whole, links.others.astype(np.int64) << 32 | links.kinds
+        whole, keys = self._whole, pair_keys(links.others, links.kinds)
         pairs, pair = np.unique(keys, return_inverse=True)
         weights = sums_by(pair, links.weights, len(pairs))
         last, order = np.zeros(len(pairs), int), np.argsort(links.times, kind="stable")

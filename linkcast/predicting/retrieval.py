@@ -10,7 +10,7 @@ import numpy as np
 
 from linkcast.glm.parameters import Glm
 from linkcast.network.pair_space import numbers, span
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, pair_keys
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.products import dense_dots
 from linkcast.numerics.threads import in_parallel, slices
@@ -49,13 +49,13 @@ class Retriever:
 
 def union(batches: list[PairBatch], incoming: bool) -> PairBatch:
     """Each pair once, sorted by pivot and then by the other node."""
-    keys = np.sort(np.concatenate([pair_keys(batch) for batch in batches]))
+    keys = np.sort(np.concatenate([batch_keys(batch) for batch in batches]))
     keys = keys[np.diff(keys, prepend=-1) != 0]
     return PairBatch((keys >> 32).astype(np.int32), keys.astype(np.int32), incoming)
 
 
-def pair_keys(batch: PairBatch) -> Ints:
-    return batch.pivots.astype(np.int64) << 32 | batch.others
+def batch_keys(batch: PairBatch) -> Ints:
+    return pair_keys(batch.pivots, batch.others)
 
 
 def walk_candidates(

@@ -14,8 +14,7 @@ import numpy as np
 from linkcast.glm.parameters import Glm
 from linkcast.network.pair_space import span
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
-from linkcast.predicting.explain import row_of
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, row_of
 from linkcast.rerank.descriptions import Description, describe
 from linkcast.schema.options import Direction
 

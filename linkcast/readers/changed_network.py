@@ -12,11 +12,11 @@ import polars as pl
 from linkcast.network import Network
 from linkcast.network.cell_items import list_in
 from linkcast.network.changes import Ends, NetChanges, Node, NodeChange
-from linkcast.numerics.arrays import Ints, Mask
+from linkcast.numerics.arrays import Ints, Mask, pair_keys
 from linkcast.readers.assembly import set_tables
 from linkcast.readers.assembly.added_links import add_links
 from linkcast.readers.assembly.draft import Draft
-from linkcast.readers.assembly.links import among, merge_rows, pair_keys, pairs_of
+from linkcast.readers.assembly.links import among, merge_rows, pairs_of
 from linkcast.readers.assembly.node_columns import describe_nodes
 from linkcast.readers.assembly.node_rows import NodeRows
 from linkcast.readers.assembly.renumbering import remove_nodes, renumber

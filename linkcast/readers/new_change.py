@@ -201,7 +201,7 @@ def _cells(draft: Draft, table: Table, column: int, name: str) -> list[str | Non
                 f"{table.name}: column {shown(name)} holds lists of {length} numbers in the network."
             )
         return [None if np.isnan(own).any() else str(own.tolist()) for own in np.transpose(vectors)]
-    if name not in draft.attributes:
+    if name not in draft.attributes and name not in draft.vectors:
         reading.note(
             table.name, f"the model has no attribute {shown(name)}, so it counts from the next refit."
         )

@@ -8,15 +8,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from linkcast.network.changes import AddedLink, Change
+from linkcast.network.structure import UNIX_RANGE
 from linkcast.readers.added_rows import STAMPED
+from linkcast.readers.columns import usual_names
 from linkcast.readers.new_change import ChangeContext, notes_on_removals
 from linkcast.schema.limits import Limits
 
 _MOST_ROWS = 100
-_UNIX_SECONDS = (3e8, 4.1e9)
 # Under the numbers that could be taken for years or for times.
 _LARGEST_PLAIN_WEIGHT = 1000
 _ROLES = ("source", "target", "weight", "time", "label")
+_HEADINGS = {*usual_names.SOURCE, *usual_names.TARGET, *usual_names.NODE}
 
 
 class _DoubtError(Exception):
@@ -61,6 +63,7 @@ def _rows(context: ChangeContext, given: Any, limits: Limits) -> list[dict[str, 
             _sure(0 < len(row[end]) <= limits.max_id_length and row[end].isprintable())
         _sure(not context.network.bipartite or _faces_forward(context, row["source"], row["target"]))
     _sure(len({frozenset((row["source"], row["target"])) for row in rows}) == len(rows))
+    _sure(type(given[0]) is dict or usual_names.plain(rows[0]["source"]) not in _HEADINGS)
     return rows
 
 
@@ -96,7 +99,7 @@ def _link(context: ChangeContext, row: dict[str, Any], now: float) -> AddedLink:
         _sure("time" not in row)
     else:
         _sure(context.has_unix_times and type(moment) in (int, float))
-        _sure(_UNIX_SECONDS[0] <= moment <= _UNIX_SECONDS[1])
+        _sure(UNIX_RANGE[0] <= moment <= UNIX_RANGE[1])
     _sure("label" not in row if network.kinds is None else row.get("label") in network.kinds.levels)
     return (
         row["source"],

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import polars as pl
 
-from linkcast.numerics.arrays import Ints, Mask
+from linkcast.numerics.arrays import Ints, Mask, pair_keys
 from linkcast.readers import side_sources
 from linkcast.readers.assembly import changed_kinds, pair_tables
 from linkcast.readers.assembly.draft import Draft
-from linkcast.readers.assembly.links import among, keys_of, pair_keys
+from linkcast.readers.assembly.links import among, keys_of
 from linkcast.readers.columns import known_kinds
 from linkcast.readers.files.loading import Source, load
 from linkcast.readers.tables import text_codes

@@ -65,7 +65,7 @@ def load_sets(
 
 def load_pairs(source: Source, part: str, numbering: Numbering, reading: Reading) -> tuple[Table, Table]:
     """The table as in its file, and with its source and target as the first two columns."""
-    kind = part.rpartition("_")[2].replace("edges", "pairs")
+    kind = part.rpartition("_")[2]
     return as_pairs(load(source, part, kind, reading, numbering.ids), kind, numbering, reading)
 
 

@@ -157,7 +157,7 @@ def _strengths(snapshot: Snapshot, half_life: float | None) -> tuple[Csr, float]
 
 
 def affordable_degree(degrees: Floats, walk_steps: float = 1e9) -> int:
-    """The largest degree that keeps all two-step walks within `walk_steps`, or 1,500 a node."""
+    """The largest degree, at least 300, that keeps two-step walks within `walk_steps`, or 1,500 a node."""
     ordered = np.sort(degrees)
     budget = max(1500 * len(ordered), walk_steps)
     affordable = np.searchsorted(np.cumsum(ordered**2), budget)

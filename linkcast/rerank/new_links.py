@@ -8,7 +8,7 @@ import numpy as np
 
 from linkcast.network import Network
 from linkcast.network.histories import Histories
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr, sums_by
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr, pair_keys, sums_by
 from linkcast.schema.options import NewNode
 
 
@@ -80,7 +80,7 @@ class NewLinks:
 
     def matrix(self, values: Floats | float = 1.0) -> Csr:
         """With the mean of `values` for a link that is given several times."""
-        keys, entry = np.unique(self.rows.astype(np.int64) << 32 | self.others, return_inverse=True)
+        keys, entry = np.unique(pair_keys(self.rows, self.others), return_inverse=True)
         means = sums_by(entry, np.broadcast_to(values, len(entry)), len(keys)) / np.bincount(
             entry, minlength=len(keys)
         )

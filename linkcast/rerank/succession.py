@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from linkcast.network.histories import Histories
-from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
+from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes, group_starts, pair_keys
 from linkcast.numerics.jit import Rows, kernel, scratch
 from linkcast.numerics.threads import in_parallel, slices
 
@@ -94,9 +94,7 @@ class Latest:
     @staticmethod
     def of(own: Histories, size: int) -> "Latest":
         kept = own.starts[own.owners + 1] - np.arange(len(own.owners)) <= _LATEST
-        keys, pair = np.unique(
-            own.owners[kept].astype(np.int64) << 32 | own.partners[kept], return_inverse=True
-        )
+        keys, pair = np.unique(pair_keys(own.owners[kept], own.partners[kept]), return_inverse=True)
         owners, count = keys >> 32, len(own.starts) - 1
         # Counted from the latest time, so that a long run of events at one time does not fade altogether.
         later = own.later[kept] - own.later[own.starts[own.owners[kept] + 1] - 1]
@@ -105,7 +103,7 @@ class Latest:
         )
         totals = np.column_stack([np.bincount(owners, column, count) for column in weights.T])
         weights = (weights / totals[owners]).astype(np.float32)
-        starts = as_nodes(np.r_[0, np.cumsum(np.bincount(owners, minlength=count))])
+        starts = group_starts(owners, count)
         return Latest(
             Csr((weights[:, -1].copy(), as_nodes(keys & 0xFFFFFFFF), starts), (count, size)), weights
         )

@@ -15,6 +15,10 @@ _FLOORS = np.array([0.5, 0.02, 1e-3, 0.5, 2e-3, 1e-5], np.float32)[:, None]
 _MOST_STEPS_ABREAST = 400_000
 
 
+# The rows of `short_walk_counts` that are damped by the root of the degree.
+TWO_STEPS, THREE_STEPS = 1, 4
+
+
 def short_walk_counts(
     graph: Graph, batch: PairBatch, first: Csr, middle: Csr | None, last: Csr, damping: Floats | None = None
 ) -> Floats:

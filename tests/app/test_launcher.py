@@ -3,6 +3,8 @@ import signal
 from urllib.parse import urlsplit
 
 from benchmarks.service import kill
+from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.store.local_copies import LocalCopies
 from tests.support.bodies import noticeable_fit, quick_fit
 from tests.support.service import eventually, is_gone, ok, refusal, serving
 
@@ -68,3 +70,11 @@ def test_a_copy_of_the_data_folder_is_a_backup_and_a_model_moves_as_one_file(ser
             for each, name in ((api, later), (restored.api, moved["id"]))
         ]
         assert exports[0] == exports[1]
+
+
+def test_copies_of_models_keep_their_folder_when_the_socket_moves(tmp_path):
+    def folder(socket):
+        url = f"unix:///tmp/linkcast-{socket}/redis.sock"
+        return LocalCopies(Settings(redis_url=url, redis_dir=tmp_path / "redis", cache_dir=tmp_path)).folder
+
+    assert folder("one") == folder("other")

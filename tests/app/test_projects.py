@@ -11,6 +11,9 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from linkcast import ApiError, Client
+from linkcast_app.api.process_state import Service
+from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.store import Store
 from tests.support.bodies import communities, endless_fit, quick_fit, unseen_links
 from tests.support.service import Api, eventually, ok, problem, serving
 
@@ -219,3 +222,16 @@ def test_a_backup_taken_under_writes_restores_whole(shared, tmp_path):
 
 def test_a_service_without_keys_makes_none(api):
     assert "LINKCAST_API_KEYS" in problem(api.post("/v1/keys", json={"name": "anyone"}), 403)
+
+
+def test_a_projects_first_requests_never_see_the_default_projects_store(monkeypatch):
+    service, of, seen = Service(Settings()), Store.of, []
+
+    def slowly(store, project):
+        # As a request on another thread would, while the first is still here.
+        monkeypatch.setattr(Store, "of", of)
+        seen.append(service.of(project).store.project)
+        return of(store, project)
+
+    monkeypatch.setattr(Store, "of", slowly)
+    assert [service.of("blue").store.project, *seen] == ["blue", "blue"]

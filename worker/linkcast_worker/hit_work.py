@@ -65,8 +65,7 @@ class HitWork:
         return True
 
     def _count(self, store: Store, record: AliasRecord, turn: StoredTurn, through: Mark, links: int) -> Tally:
-        # Celery ends a pool process that is slow to start, so the numerical code is not imported with this
-        # file.
+        # Imported late, since Celery ends a pool process that is slow to start.
         from linkcast.model.live import LiveModel
 
         kept, self._kept = self._kept, None

@@ -34,7 +34,7 @@ def _code_digest() -> int:
     return zlib.crc32(b"".join(file.read_bytes() for file in files))
 
 
-def step_prefix(is_warm: bool, has_rival: bool = False) -> str:
+def step_prefix(is_warm: bool, has_rival: bool) -> str:
     """Steps fit together only if the same code made them, from the same start."""
     return f"{_code_digest():08x} {'warm' if is_warm else 'cold'}{' rival' * has_rival}: "
 

@@ -80,6 +80,11 @@ class _Ticket(Pacer):
             self._place = None
 
 
+async def client_leaves(receive: Receive) -> None:
+    while (await receive())["type"] != "http.disconnect":
+        pass
+
+
 class BulkWork:
     def __init__(self, seconds: float) -> None:
         self._threads, self._levels, self._seconds = ThreadPoolExecutor(_THREADS, "bulk"), _Levels(), seconds
@@ -89,8 +94,7 @@ class BulkWork:
         ticket = _Ticket(self._levels, self._seconds)
 
         async def watch(receive: Receive) -> None:
-            while (await receive())["type"] != "http.disconnect":
-                pass
+            await client_leaves(receive)
             ticket.is_abandoned = True
 
         watcher = asyncio.create_task(watch(receive)) if receive else None

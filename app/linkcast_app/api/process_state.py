@@ -68,8 +68,10 @@ class Service:
 
     def of(self, project: str) -> "Service":
         if project not in self._of_projects:
-            self._of_projects[project] = view = copy(self)
+            view = copy(self)
             view.store = self.store.of(project)
+            # Only once it is whole, since routes on other threads look here too.
+            self._of_projects[project] = view
         return self._of_projects[project]
 
     @asynccontextmanager

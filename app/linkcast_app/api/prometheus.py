@@ -56,7 +56,11 @@ class _StoreCollector(Collector):
             ("networks", "Stored networks.", counts.networks),
             ("models", "Stored models, of any status.", counts.fits.stored),
             ("evaluations_stored", "Stored evaluations, of any status.", counts.evaluations.stored),
-            ("store_bytes", "The size of the stored networks, models and test links.", counts.stored_bytes),
+            (
+                "store_bytes",
+                "The size of all stored files, and of the aliases' changes.",
+                counts.stored_bytes,
+            ),
             ("store_quota_bytes", "The size at which the store is full.", quota),
         ):
             yield GaugeMetricFamily(f"linkcast_{name}", meaning, value)

@@ -7,7 +7,7 @@ import typer
 from linkcast.schema.options import FitOptions, ReadOptions
 from linkcast.schema.resources import Alias, Schedule
 from linkcast_app.cli import display, model_report
-from linkcast_app.cli.flags import AsJson, Quiet, Url, connect, with_flags, with_options
+from linkcast_app.cli.flags import AsJson, Quiet, Url, connect, with_commas_read, with_flags, with_options
 from linkcast_app.cli.model_lookup import UPLOAD_FIRST, refuse_file
 from linkcast_app.cli.table_flags import CHANGES, as_files
 
@@ -80,6 +80,7 @@ def refit(
 
     Options that are left out are the live model's, not the defaults.
     """
+    options = with_commas_read(options)
     given = {option: value for option, value in (options | {"promote": promote}).items() if value is not None}
     model = connect(url).refit(name, wait=wait, progress=not quiet, **given)
     (display.print_json if as_json else model_report.print_model)(model.info)

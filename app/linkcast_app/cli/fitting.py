@@ -19,6 +19,7 @@ from linkcast_app.cli.flags import (
     Url,
     connect,
     refuse_locally,
+    with_commas_read,
     with_flags,
     with_options,
 )
@@ -50,6 +51,7 @@ def fit(
     **options: Any,
 ) -> None:
     """Fit a model to a network and show how good it is."""
+    options = with_commas_read(options)
     if local:
         of_a_service = {name: options.pop(name) for name in (*PublishOptions.model_fields, "promote")}
         refuse_locally(network=network, no_wait=None if wait else True, **of_a_service)
@@ -106,10 +108,6 @@ def _fit_here(file: Path, output: Path | None, quiet: bool, options: dict[str, A
             "`linkcast download MODEL FILE` saves."
         )
     asked = {name: value for name in FitOptions.model_fields if (value := options.pop(name)) is not None}
-    for name in ("covariates", "reference"):
-        if len(asked.get(name, ())) == 1:
-            # As in a service, commas separate names only in a flag that is not repeated.
-            (asked[name],) = asked[name]
     validated(FitOptions, asked)  # A wrong flag fails before a large file is read.
     stem = "model" if str(file) == "-" else file.name.lstrip(".").partition(".")[0] or "model"
     path = output or unused_name(stem)

@@ -84,6 +84,12 @@ def json_object(text: str) -> dict[str, Any]:
     raise typer.BadParameter("""write a JSON object, such as '{"name": "value"}'.""")
 
 
+def with_commas_read(options: dict[str, Any]) -> dict[str, Any]:
+    """Commas separate names only in a flag that is not repeated, so that one is passed as text."""
+    lone = [name for name in ("covariates", "reference") if len(options.get(name) or ()) == 1]
+    return options | {name: options[name][0] for name in lone}
+
+
 def with_options(declared: type[BaseModel], *names: str) -> Callable[[Command], Command]:
     """Give a command a flag for each of these options, or for all. They arrive in its `**options`.
 

@@ -33,7 +33,7 @@ def launch(host: str, port: int, data_dir: Path, example: bool) -> None:
     # The launcher holds the port, so requests wait instead of failing while a dead API is restarted.
     with DataFolder(data_dir) as folder, listen(host, port, settings) as listener:
         settings.redis_url, settings.redis_password = SecretStr(folder.redis_url), None
-        url = _url(listener)
+        settings.redis_dir, url = folder.redis_dir, _url(listener)
         settings.cache_dir = settings.cache_dir or data_dir.absolute() / "cache"
         own = {
             "LINKCAST_REDIS_URL": folder.redis_url,

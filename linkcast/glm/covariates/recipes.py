@@ -77,11 +77,14 @@ def describes_one_side(network: Network, column: str) -> bool:
 
 def is_asked_for(column: str, covariates: list[str] | None) -> bool:
     """Whether the `covariates` option lets a column be used."""
-    stems = (
-        request if request == column else request.rpartition(":")[0] or request
-        for request in covariates or ()
-    )
-    return covariates is None or any(column == stem or column in stem.split("+") for stem in stems)
+
+    def named(request: str) -> list[str]:
+        stem, _, transform = request.rpartition(":")
+        if transform not in (*NODE_TRANSFORMS, *SET_TRANSFORMS):
+            return [request]
+        return [request, stem, *(stem.split("+") if transform == "cosine" else ())]
+
+    return covariates is None or any(column in named(request) for request in covariates)
 
 
 def _default_requests(network: Network, notes: list[str]) -> list[str]:

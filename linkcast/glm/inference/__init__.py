@@ -3,7 +3,3 @@
 Where the pairs fit in memory, `mixed_model` estimates β and `sandwich` gives its covariance. Elsewhere
 `conditional` gives errors for the solver's own β, with Θ taken as known.
 """
-
-from linkcast.glm.inference.conditional import standard_errors
-
-__all__ = ["standard_errors"]

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import cg
 
-from linkcast.glm.families import IDENTITY, LOGIT
+from linkcast.glm.families import IDENTITY
 from linkcast.glm.inference.pair_sample import MOST_LINKS, PairSample
 from linkcast.glm.inference.uncertainty import Uncertainty
 from linkcast.glm.parameters import Glm
@@ -83,7 +83,7 @@ def _fisher_dispersion(problem: Problem, solution: Solution) -> float:
 def _dispersion(problem: Problem, sample: PairSample) -> float:
     """Pearson's, in the families that leave it free."""
     family = problem.family
-    if family.shape or (family.link == LOGIT and family.trials == 1):
+    if family.shape or family.is_bernoulli:
         return 1.0
     squares = (sample.responses - sample.means) ** 2 / (family.variance(sample.means) + 1e-12)
     return float(sample.pairs.values @ squares / max(problem.observed_count - len(sample.regressors), 1))

@@ -8,7 +8,7 @@ side. Averaging the likelihood over that uncertainty removes the bias that so ma
 
 import numpy as np
 
-from linkcast.glm.families import DISPERSED_LOG, IDENTITY, LOG, LOGIT, Family, likeliest_shape
+from linkcast.glm.families import DISPERSED_LOG, IDENTITY, LOG, Family, likeliest_shape
 from linkcast.glm.inference.components import leading_components
 from linkcast.glm.inference.grid import Grid
 from linkcast.glm.inference.random_effects import Profile, Side, inner_products, squares, weighted_sums
@@ -200,7 +200,7 @@ class MixedModel:
         )
 
     def _update_noise(self) -> None:
-        if self._asked.link == LOGIT and self._asked.trials == 1:
+        if self._asked.is_bernoulli:
             return
         eta, spread = self.eta()[self._is_observed], self._spread[self._is_observed]
         responses = self.grid.responses[self._is_observed]

@@ -1,1 +1,1 @@
-"""Two ways to maximise the same likelihood: over every pair, or over links and sampled non-links."""
+"""The GLM's two solvers, over every pair or over sampled non-links, and that of the kinds' factors."""

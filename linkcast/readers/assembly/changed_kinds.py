@@ -4,9 +4,9 @@ import numpy as np
 
 from linkcast.network.kind_rows import KindRows
 from linkcast.network.structure import Categories, one_kind_each
-from linkcast.numerics.arrays import Floats, Ints, Mask, sums_by
+from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys, sums_by
 from linkcast.readers.assembly import pair_kinds
-from linkcast.readers.assembly.links import Links, among, keys_of, pair_keys, pairs_of
+from linkcast.readers.assembly.links import Links, among, keys_of, pairs_of
 from linkcast.readers.tables import text_codes
 
 

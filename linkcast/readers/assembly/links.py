@@ -7,7 +7,7 @@ import polars as pl
 
 from linkcast.network import Categories, Events, Pairs
 from linkcast.network.kind_rows import KindRows
-from linkcast.numerics.arrays import Floats, Ints, Mask, sums_by
+from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys, sums_by
 from linkcast.readers.assembly import pair_kinds
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns.edge_rows import EdgeRows
@@ -54,13 +54,6 @@ class _Rows:
     def __getitem__(self, which: Ints | Mask) -> "_Rows":
         columns = (getattr(self, field.name) for field in fields(self))
         return _Rows(*(None if column is None else column[which] for column in columns))  # type: ignore[arg-type]
-
-
-def pair_keys(sources: Ints, targets: Ints, symmetric: bool = False) -> Ints:
-    """One int64 per pair, ordered as (source, target) is."""
-    if symmetric:
-        sources, targets = np.minimum(sources, targets), np.maximum(sources, targets)
-    return sources.astype(np.int64) << 32 | targets
 
 
 def keys_of(pairs: Pairs) -> Ints:

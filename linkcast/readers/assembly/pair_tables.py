@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from linkcast.network import Pairs
-from linkcast.numerics.arrays import Ints
-from linkcast.readers.assembly.links import distinct_keys, pair_keys, pairs_of, run_starts, sorting
+from linkcast.numerics.arrays import Ints, pair_keys
+from linkcast.readers.assembly.links import distinct_keys, pairs_of, run_starts, sorting
 from linkcast.readers.assembly.node_rows import column_names
 from linkcast.readers.assembly.node_sides import are_numbers
 from linkcast.readers.assembly.numbering import Numbering

@@ -6,9 +6,9 @@ import numpy as np
 
 from linkcast.network import Attribute, Categories, Pairs
 from linkcast.network.kind_rows import KindRows
-from linkcast.numerics.arrays import Ints, Mask
+from linkcast.numerics.arrays import Ints, Mask, pair_keys
 from linkcast.readers.assembly.draft import Draft
-from linkcast.readers.assembly.links import Links, keys_of, pair_keys, pairs_of, sorting
+from linkcast.readers.assembly.links import Links, keys_of, pairs_of, sorting
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.assembly.pair_kinds import in_order
 from linkcast.readers.assembly.set_tables import item_sets, members_of

@@ -7,10 +7,10 @@ import polars as pl
 
 from linkcast.network import Categories, ItemSets
 from linkcast.network.cell_items import cell_of, items_of
-from linkcast.numerics.arrays import Ints, csr
+from linkcast.numerics.arrays import Ints, csr, pair_keys
 from linkcast.readers.assembly import multi_values
 from linkcast.readers.assembly.draft import Draft
-from linkcast.readers.assembly.links import among, distinct_keys, pair_keys, pairs_of
+from linkcast.readers.assembly.links import among, distinct_keys, pairs_of
 from linkcast.readers.assembly.node_rows import NodeRows, set_rows
 from linkcast.readers.assembly.strangers import report_strangers
 from linkcast.readers.columns import usual_names

@@ -44,11 +44,10 @@ def ends_first(
     target: int | None = None,
     *,
     taken: Collection[int | None] = (),
-    known: pl.Series | None = None,
 ) -> Table:
     """The table with its source and target, which are found unless given, as the first two columns.
 
-    The `taken` columns have other roles. `known` holds the network's ids, for a table that goes with one.
+    The `taken` columns have other roles.
     """
     if table.width < 2:
         if len(table):
@@ -64,7 +63,7 @@ def ends_first(
         )
     index = [column for column in range(headers.index_columns(table, 2)) if column not in taken]
     others = [column for column in taken if column is not None and table.width - len(index) > 2]
-    ends = find_ends(table, [source, target], [*index, *others], reading, known)
+    ends = find_ends(table, [source, target], [*index, *others], reading)
     return table.select([*ends, *(c for c in range(table.width) if c not in ends and c not in index)])
 
 
@@ -90,7 +89,7 @@ def as_graph(table: Table, reading: Reading) -> Graph:
         return graph
     mutual = kinds.is_in(_UNDIRECTED).fill_null(False).to_numpy()
     directed = not kinds.drop_nulls().is_in(_UNDIRECTED).all()
-    table = table.select(other for other in range(table.width) if other != column)
+    table = table.without(column)
     return replace(graph, edges=table, directed=directed, mutual=mutual if directed else None)
 
 

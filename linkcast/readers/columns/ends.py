@@ -7,13 +7,10 @@ rough log-odds, so they add up. The best pair must be clear of the next, and mus
 from dataclasses import dataclass
 from itertools import combinations
 
-import numpy as np
-import polars as pl
-
 from linkcast.readers.columns import usual_names
 from linkcast.readers.columns.end_evidence import column_evidence, name_evidence, pair_evidence
 from linkcast.readers.columns.profiles import FEWEST_ROWS, Pairing, Profile, pairing, profile_columns
-from linkcast.readers.tables.table import Reading, Table, examples
+from linkcast.readers.tables.table import Reading, Table, examples, first
 from linkcast.schema.errors import InputError
 
 _MOST_CANDIDATES = 24
@@ -41,9 +38,7 @@ class _Candidate:
 class _Contest:
     """Every pair of the columns that could be ends, the best first."""
 
-    def __init__(
-        self, table: Table, given: list[int], taken: list[int], reading: Reading, known: pl.Series | None
-    ) -> None:
+    def __init__(self, table: Table, given: list[int], taken: list[int], reading: Reading) -> None:
         free = [column for column in range(table.width) if column not in taken]
         is_named = [c for c in free if table.header and usual_names.end_of(table.header[c]) is not None]
         columns = sorted({*given, *free[:_MOST_CANDIDATES], *is_named[:_MOST_CANDIDATES]})
@@ -51,7 +46,7 @@ class _Contest:
         self.pairings = {
             (a, b): pairing(self.profiles[a], self.profiles[b]) for a, b in combinations(columns, 2)
         }
-        self.alone = {column: self._alone(column, known) for column in columns}
+        self.alone = {column: self._alone(column) for column in columns}
         others = (column for column in columns if self._could_lead(column) and column not in given)
         leading = tuple(sorted([*given, *others][:2]))
         prior = _LEADING if len(table) >= FEWEST_ROWS else _LEADING_IN_FEW_ROWS
@@ -138,15 +133,12 @@ class _Contest:
             usual_names.plain(profile.name) in usual_names.KIND and sum(map(self._holds_things, varied)) > 1
         )
 
-    def _alone(self, column: int, known: pl.Series | None) -> float:
+    def _alone(self, column: int) -> float:
         profile = self.profiles[column]
         score = column_evidence(profile)
         is_id = self._holds_things(column) and usual_names.says_id(profile.name)
         if not is_id and any(self._describes(column, other) for other in self.profiles if other != column):
             score -= 5
-        if known is not None and len(known):
-            some = self.table.columns[column].head(1000)
-            score += 8 * (float(some.is_in(known.implode()).sum()) / len(some) - 0.5)
         return score
 
     def _describes(self, column: int, other: int) -> bool:
@@ -174,16 +166,11 @@ class _Contest:
 
 def has_evident_ends(table: Table, reading: Reading) -> bool:
     """Whether two of a table's columns are clearly the ends of links, wherever they stand."""
-    return table.width > 1 and _Contest(table, [], [], reading, None).ranked[0].evidence >= _WELL_SUPPORTED
+    return table.width > 1 and _Contest(table, [], [], reading).ranked[0].evidence >= _WELL_SUPPORTED
 
 
-def find_ends(
-    table: Table, given: list[int | None], taken: list[int], reading: Reading, known: pl.Series | None = None
-) -> list[int]:
-    """The source and the target. Either may be `given`, and the `taken` columns are neither.
-
-    `known` holds the network's ids, for a table that goes with one.
-    """
+def find_ends(table: Table, given: list[int | None], taken: list[int], reading: Reading) -> list[int]:
+    """The source and the target. Either may be `given`, and the `taken` columns are neither."""
     fixed = [column for column in given if column is not None]
     if len(fixed) == 2:
         return fixed
@@ -197,18 +184,18 @@ def find_ends(
         if table.header and any(usual_names.plain(table.header[c]) in ("weight", "timestamp") for c in ends):
             raise _no_ends(table)
         return _in_order(table, sorted(ends), given, reading)
-    contest = _Contest(table, fixed, taken, reading, known)
+    contest = _Contest(table, fixed, taken, reading)
     best, rival = contest.winner(), contest.rival()
     _check(contest, best, fixed)
     if rival is not None and contest.ranked[0].score - rival.score < contest.margin_over(rival):
-        raise _two_readings(table, best, rival, known is None)
+        raise _two_readings(table, best, rival)
     ends = _in_order(table, [best.source, best.target], given, reading)
     is_close = rival is not None and contest.ranked[0].evidence - rival.evidence < _MARGIN
     if not contest.is_stated(best) and (sorted(ends) != [0, 1] or (is_close and table.header)):
-        mend = " Set source and target to choose others." if known is None else ""
         reading.note(
             table.name,
-            f"took {table.title(ends[0])} as the source and {table.title(ends[1])} as the target.{mend}",
+            f"took {table.title(ends[0])} as the source and {table.title(ends[1])} as the target. "
+            "Set source and target to choose others.",
         )
     return ends
 
@@ -272,16 +259,16 @@ def _no_ends(table: Table) -> InputError:
     )
 
 
-def _two_readings(table: Table, best: _Candidate, rival: _Candidate, takes_options: bool) -> InputError:
+def _two_readings(table: Table, best: _Candidate, rival: _Candidate) -> InputError:
     def reading(candidate: _Candidate) -> str:
         ends = [candidate.source, candidate.target]
-        row = int(np.argmax(table.columns[ends[0]].is_not_null().to_numpy()))
+        row = first(table.columns[ends[0]].is_not_null())
         link = " to ".join(examples([table.columns[column][row] or ""]) for column in ends)
-        mend = f"; for that, set {_choice(table, candidate)}" if takes_options else ""
+        mend = f"; for that, set {_choice(table, candidate)}"
         return f"{table.title(ends[0])} to {table.title(ends[1])} (such as {link}){mend}"
 
-    mend = "" if takes_options else " Head the two that you mean source and target."
-    if takes_options and table.header is None and table.width > 3 and table.columns[0].is_unique().all():
+    mend = ""
+    if table.header is None and table.width > 3 and table.columns[0].is_unique().all():
         mend = " If each row is a node and all its neighbours, set format=adjlist."
     return InputError(
         f"{table.name}: has two readings that are as likely. The links may run from {reading(best)}. Or they "

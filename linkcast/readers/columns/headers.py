@@ -78,17 +78,17 @@ def with_header(
         return replace(table, raw=False)
     if not top[-1] and body.filled(table.width - 1):
         is_named = of_nodes and table.separator in (" ", "\t") and body.columns[0].is_unique().all()
-        is_numbered = is_row_number(body.columns[0], 1) and (len(body) > 3 or table.separator in (" ", "\t"))
+        is_numbered = _counts_from_one(body.columns[0]) and (len(body) > 3 or table.separator in (" ", "\t"))
         if lacks_corner(top, body) and (is_named or is_numbered):
             reading.note(
                 table.name, "the header is one cell short, so the first column was read as row names."
             )
             top = ["", *top[:-1]]
         elif _ends_in_a_list(top, body):
-            last = max(column for column, name in enumerate(top) if name)
+            last = _last_named(top)
             top = [*top[:last], *(f"{top[last]}_{at}" for at in range(1, len(top) - last + 1))]
         else:
-            named = max(column for column, name in enumerate(top) if name) + 1
+            named = _last_named(top) + 1
             row = min(first(column.is_not_null()) for column in body.columns[named:] if column.count())
             raise body.error(
                 row,
@@ -105,7 +105,7 @@ def _ends_in_a_list(top: list[str], body: Table) -> bool:
 
     One extra cell may instead be the decimals of a number with a comma.
     """
-    named = max(column for column, name in enumerate(top) if name) + 1
+    named = _last_named(top) + 1
     return 2 < named < len(top) - 1 and all(
         column.cast(pl.Float64, strict=False).count() == len(body) for column in body.columns[named - 1 :]
     )
@@ -116,14 +116,13 @@ def lacks_corner(top: list[str], body: Table) -> bool:
     return body.raw and not top[-1] and all(top[:-1]) and body.filled(body.width - 1) == len(body) > 0
 
 
-def is_row_number(values: pl.Series, start: int | None = None) -> bool:
-    """Whether a column counts up from `start`, or without one just rises."""
+def _counts_from_one(values: pl.Series) -> bool:
     numbers = values.cast(pl.Int64, strict=False)
-    if numbers.null_count():
-        return False
-    if start is None:
-        return bool((np.diff(numbers.to_numpy()) > 0).all())
-    return np.array_equal(numbers.to_numpy(), np.arange(start, start + len(numbers)))
+    return not numbers.null_count() and np.array_equal(numbers.to_numpy(), np.arange(1, len(numbers) + 1))
+
+
+def _last_named(top: list[str]) -> int:
+    return max(column for column, name in enumerate(top) if name)
 
 
 def _is_plain_header(table: Table, at: int, row: list[str]) -> bool:

@@ -13,7 +13,7 @@ from linkcast.readers.tables import cells, text_codes, times
 from linkcast.readers.tables.table import Graph, Reading, Table
 
 # An edge list usually has at most a source, a target, a weight and a time.
-_WIDEST_EDGE_LIST = 4
+WIDEST_EDGE_LIST = 4
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 200, 50
 
 
@@ -23,7 +23,11 @@ def read_matrix(table: Table, reading: Reading, *, forced: bool) -> Graph | None
         return None
     top, options = table.header or table.row(0), reading.options
     body = table if table.header else table.rows(slice(1, None))
-    names_columns = options.source or options.target or options.weight or options.time or options.label
+    names_columns = {options.source, options.target, options.weight, options.time, options.label} - {
+        None,
+        "",
+        "none",
+    }
     # The nodes of a matrix may be called `id1` and `id2`, but then its rows are called so too.
     names_ends = usual_names.names_both_ends(top) and body.columns[0].head(len(top)).to_list() != top[1:]
     if not forced and (names_columns or (names_ends and not usual_names.is_numbered_series(top))):
@@ -82,7 +86,7 @@ def _is_binary(values: Floats) -> bool:
 
 def _may_head_cells(top: list[str], body: Table) -> bool:
     """A short first row may also be a link that has no weight."""
-    is_unlike_link = len(top) > _WIDEST_EDGE_LIST or cells.number_share(text_codes.texts(top[:-1])) < 1
+    is_unlike_link = len(top) > WIDEST_EDGE_LIST or cells.number_share(text_codes.texts(top[:-1])) < 1
     return len(body) > 1 and is_unlike_link and _corner(_values(body)) is not None
 
 
@@ -110,13 +114,13 @@ def _names_rows_and_columns(top: list[str], body: Table, reading: Reading, force
     if usual_names.plain(corner_cell) not in ("", *usual_names.INDEX):
         # Under a heading, the second column may as well hold the targets of an edge list.
         is_header = not is_number.any() or (
-            len(labels) >= _WIDEST_EDGE_LIST and len(set(labels)) == len(labels)
+            len(labels) >= WIDEST_EDGE_LIST and len(set(labels)) == len(labels)
         )
         has_no_targets = _no_link(values[:, 0]).mean() >= 0.2 and not like_ends
         return bool(
             len(labels) > 2 and is_header and like_cells and has_no_targets and row_ids.is_unique().all()
         )
-    if headers.is_index(row_ids) and len(labels) <= _WIDEST_EDGE_LIST:
+    if headers.is_index(row_ids) and len(labels) <= WIDEST_EDGE_LIST:
         # Or else it is an edge list under pandas' index, whose ends are more than two or three nodes.
         return (
             len(labels) > 1
@@ -134,7 +138,7 @@ def _is_square_of_cells(table: Table, *, is_named: bool) -> bool:
     ):
         return False
     no_loops = bool(_no_link(values.diagonal()).all())
-    if table.width > _WIDEST_EDGE_LIST or (is_named and no_loops):
+    if table.width > WIDEST_EDGE_LIST or (is_named and no_loops):
         return no_loops or _no_link(values).mean() > 0.3 or _is_mirrored(values)
     if table.width == 3:
         return table.raw and no_loops and (_is_binary(values) or _is_mirrored(values))
@@ -155,7 +159,7 @@ def _names_rows_alone(table: Table) -> bool:
 def _is_bare_matrix(table: Table) -> bool:
     if table.width == len(table):
         return _is_square_of_cells(table, is_named=False)
-    is_full = table.width > _WIDEST_EDGE_LIST and not any(column.null_count() for column in table.columns)
+    is_full = table.width > WIDEST_EDGE_LIST and not any(column.null_count() for column in table.columns)
     values = _corner(table) if is_full else None
     if values is None or np.isnan(values[0]).any():
         return False

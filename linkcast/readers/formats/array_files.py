@@ -16,6 +16,7 @@ from scipy import sparse
 
 from linkcast.readers.columns import usual_names
 from linkcast.readers.files.unpacking import DAMAGED_ARCHIVE
+from linkcast.readers.formats.adjacency import WIDEST_EDGE_LIST
 from linkcast.readers.formats.child_process import run_decoder
 from linkcast.readers.formats.matrix import counting_ids, matrix_graph
 from linkcast.readers.formats.typed_rows import from_polars
@@ -27,7 +28,6 @@ _USUAL_VARIABLES = [
     *("a", "adj", "adjacency", "adjmatrix", "adjacencymatrix", "net", "network", "graph"),
     *("edgeindex", "edges", "edgelist", "links", "w", "g", "cij"),
 ]
-_WIDEST_EDGE_LIST = 4
 _SPARSE_PART = re.compile(r"(.+)[._](shape|indptr|indices|data)")
 # NumPy parses an array's header as Python source.
 _DAMAGED = (
@@ -164,7 +164,7 @@ def _from_dense(name: str, array: np.ndarray, start: int, part: str, reading: Re
     may_list = layout not in ("matrix", "edgelist") and height != width
     if may_list and height == 2 and (is_text or _are_ids(array)):
         return _table(name, list(array), None, limits)
-    lists_links = may_list and not is_text and 2 <= width <= _WIDEST_EDGE_LIST and _are_ids(array[:, :2])
+    lists_links = may_list and not is_text and 2 <= width <= WIDEST_EDGE_LIST and _are_ids(array[:, :2])
     if is_text or lists_links or layout == "edgelist":
         check(limits, "max_columns", width, name)
         return _table(name, list(array.T), None, limits)

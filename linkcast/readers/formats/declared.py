@@ -175,7 +175,7 @@ def _own_directions(
         return edges, directed, mutual
     is_negated = usual_names.plain(edges.heading(column)) == "undirected"
     one_way = stated.is_in(_NO if is_negated else _YES).fill_null(bool(directed)).to_numpy()
-    edges = edges.select(other for other in range(edges.width) if other != column)
+    edges = edges.without(column)
     return edges, bool(one_way.any()), ~one_way if one_way.any() else None
 
 
@@ -218,7 +218,7 @@ def _marked_sides(
         # Two sides would lose the direction of links that run from each side to the other.
         both_ways = title == "type" and directed and len(set(second[ends[0]].tolist())) > 1
         if not both_ways and (second[ends[0]] != second[ends[1]]).all():
-            return nodes.select(other for other in range(nodes.width) if other != column), second
+            return nodes.without(column), second
     return nodes, None
 
 

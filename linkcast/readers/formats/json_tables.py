@@ -9,12 +9,12 @@ import polars as pl
 
 from linkcast.readers.columns import usual_names
 from linkcast.readers.formats import typed_rows
+from linkcast.readers.formats.adjacency import WIDEST_EDGE_LIST
 from linkcast.readers.tables.table import Graph, Reading, Table, examples
 from linkcast.schema.errors import InputError
 from linkcast.schema.id_spelling import as_text
 from linkcast.schema.limits import check_shape
 
-_WIDEST_EDGE_LIST = 4
 _WIDEST_TABLE_OF_NUMBERS = 20
 # A table may lack a few cells, where nodes lack most of their possible neighbours.
 _LEAST_FILLED = 0.9
@@ -75,7 +75,7 @@ def from_mapping(
         if named or part == "nodes" or layout == "edgelist" or _are_columns(document):
             rows = [dict(zip(keys, row, strict=True)) for row in zip(*document.values(), strict=True)]
             return _unless_unnamed(typed_rows.from_rows(name, rows, reading.limits))
-        if part == "edges" and 1 < len(keys) <= _WIDEST_EDGE_LIST and not _texts(document) & set(keys):
+        if part == "edges" and 1 < len(keys) <= WIDEST_EDGE_LIST and not _texts(document) & set(keys):
             reading.note(name, "each key was read as a node. If the keys name columns, set format=edgelist.")
     if named and not kinds & {list, dict}:
         rows = [document]
@@ -108,7 +108,7 @@ def _are_columns(lists: dict[str, list[Any]]) -> bool:
     keys, values = list(lists), _texts(lists)
     if len(keys) < 2 or values <= set(keys):
         return False
-    if len(keys) > _WIDEST_EDGE_LIST and (_are_one_series(keys) or values & set(keys)):
+    if len(keys) > WIDEST_EDGE_LIST and (_are_one_series(keys) or values & set(keys)):
         return False
     if any(len(set(map(as_text, column))) < len(column) for column in lists.values()):
         return True
@@ -186,7 +186,7 @@ def _orientation(
     # Numbers alone may as well be a full matrix, such as every user's rating of every item.
     columns = [[document[t].get(row) if by_column else document[row].get(t) for row in index] for t in titles]
     ends = [column for column in columns if all(str(value).isdigit() for value in column)]
-    is_narrow = len(titles) <= (_WIDEST_EDGE_LIST if _are_one_series(titles) else _WIDEST_TABLE_OF_NUMBERS)
+    is_narrow = len(titles) <= (WIDEST_EDGE_LIST if _are_one_series(titles) else _WIDEST_TABLE_OF_NUMBERS)
     are_ends = len(ends) > 1 and len({str(value) for column in ends for value in column}) > 2
     has_row_numbers = any(counts_rows) and ("0" in index or len(index) > _WIDEST_TABLE_OF_NUMBERS)
     has_titles = not all(counts_rows) or _count_from_zero(titles)

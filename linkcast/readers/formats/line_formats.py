@@ -39,7 +39,7 @@ def read_gdf(name: str, text: bytes, reading: Reading) -> Graph:
             check(reading.limits, "max_columns", len(titles), name)
             columns = list(filter(None, map(_GDF_COLUMN.fullmatch, titles)))[len(leading) :]
             keys = leading + [column[1].strip("\"'") for column in columns]
-            defaults = {column[1]: column[2].strip("\"'") for column in columns if column[2]}
+            defaults = {column[1].strip("\"'"): column[2].strip("\"'") for column in columns if column[2]}
         elif line.startswith("#") and (collector is None or line[1:2] in ("", " ")):
             continue
         elif collector is None:

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from linkcast.numerics.arrays import Floats, Ints
-from linkcast.readers.assembly.links import pair_keys
+from linkcast.numerics.arrays import Floats, Ints, pair_keys
 from linkcast.readers.assembly.numbering import near_misses
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, first, numbered, shown

@@ -208,7 +208,7 @@ def _with_every_start(edges: Table, reading: Reading) -> Table:
     starts = edges.columns[column].replace(["-Infinity", "-INF", "-inf"], None)
     # A few dated links among many do not make a history, unless the times were asked for.
     if 2 * starts.count() <= len(starts) and not (reading.options.time and starts.count()):
-        return edges.select(other for other in range(edges.width) if other != column)
+        return edges.without(column)
     if starts.null_count():
         numbers = starts.cast(pl.Float64, strict=False)
         earliest = starts[(numbers if numbers.count() == starts.count() else starts).arg_min() or 0]

@@ -139,7 +139,7 @@ def _settle_decimal_mark(
     decimal_comma = bool(with_comma.any()) or any(
         other.head(_SAMPLE).str.contains(r"^-?[\d.]+,\d+$").any() for other in table.columns
     )
-    if table.separator == ";":
+    if table.separator == ";" or decimal_comma:
         reading.note(
             table.name,
             f"numbers such as {value} in {table.title(column)} were read with a decimal "

@@ -97,6 +97,9 @@ class Table:
             columns = [column.filter(mask) for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[which])
 
+    def without(self, column: int) -> "Table":
+        return self.select(other for other in range(self.width) if other != column)
+
     def select(self, columns: Iterable[int]) -> "Table":
         kept = list(columns)
         header = self.header and [self.header[column] for column in kept]

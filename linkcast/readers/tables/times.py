@@ -5,13 +5,12 @@ import re
 import numpy as np
 import polars as pl
 
+from linkcast.network.structure import UNIX_RANGE
 from linkcast.numerics.arrays import Floats
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Reading, Table, first, shown
 from linkcast.schema.errors import InputError
 
-# From 1979 to 2100. Smaller numbers are as likely to be weights.
-_UNIX_RANGE = (3e8, 4.1e9)
 _UNIX_UNITS = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _MONTH_NAME = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
@@ -109,7 +108,7 @@ def unix_unit(numbers: Floats) -> float | None:
     # A few times in real logs are zero or wild.
     low, high = np.quantile(numbers, [0.05, 0.95], method="nearest")
     return next(
-        (unit for unit in _UNIX_UNITS if _UNIX_RANGE[0] * unit <= low <= high <= _UNIX_RANGE[1] * unit), None
+        (unit for unit in _UNIX_UNITS if UNIX_RANGE[0] * unit <= low <= high <= UNIX_RANGE[1] * unit), None
     )
 
 

@@ -7,10 +7,7 @@ from linkcast.numerics.arrays import Csr, Floats
 from linkcast.numerics.products import entries
 from linkcast.rerank.features.group import Blocks, FeatureGroup, Survey
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.rerank.walks import on_log_scale, short_walk_counts
-
-# The rows of `short_walk_counts` that are damped by the root of the degree.
-_TWO_STEPS, _THREE_STEPS = 1, 4
+from linkcast.rerank.walks import THREE_STEPS, TWO_STEPS, on_log_scale, short_walk_counts
 
 
 class DirectedPaths(FeatureGroup):
@@ -26,7 +23,7 @@ class DirectedPaths(FeatureGroup):
 
         def walks(first: Csr, middle: Csr | None, last: Csr) -> Floats:
             counts = on_log_scale(short_walk_counts(graph, batch, first, middle, last))
-            return counts[[_TWO_STEPS] if middle is None else [_TWO_STEPS, _THREE_STEPS]]
+            return counts[[TWO_STEPS] if middle is None else [TWO_STEPS, THREE_STEPS]]
 
         # Walks spread from the pivot. If that is the target, they follow each link against its direction.
         turn = -1 if batch.incoming else 1

@@ -10,10 +10,8 @@ from linkcast.rerank.both_ways import ByEnd, from_source
 from linkcast.rerank.end_traits import end_traits
 from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.rerank.walks import on_log_scale, short_walk_counts
+from linkcast.rerank.walks import THREE_STEPS, TWO_STEPS, on_log_scale, short_walk_counts
 
-# The rows of `short_walk_counts` that are damped by the root of the degree.
-_TWO_STEPS, _THREE_STEPS = 1, 4
 # The three steps from the source, each through a like, a dislike, or either.
 _LIKE, _DISLIKE, _EITHER = range(3)
 _WALKS = (
@@ -52,7 +50,7 @@ class Dislikes(FeatureGroup):
 
     def values(self, batch: PairBatch) -> Blocks:
         graph, own, steps = self.evidence.graph, self._steps.pivots, self._steps.nodes
-        rows = [_THREE_STEPS] if graph.layout.bipartite else [_TWO_STEPS, _THREE_STEPS]
+        rows = [THREE_STEPS] if graph.layout.bipartite else [TWO_STEPS, THREE_STEPS]
 
         def view(by_target: bool) -> Floats:
             walks = (walk if by_target == batch.incoming else walk[::-1] for walk in _WALKS)

@@ -41,7 +41,7 @@ _MOST_ROWS = 1_000_000
 
 
 def rows_alone(nodes: int, kinds: int, options: FitOptions) -> int:
-    """Each kind has tables with a row per node. They are 0 where the group does not apply."""
+    """The rows of all kinds' tables, one per node and kind; 0 where the group does not apply."""
     return nodes * kinds * (options.rerank and kinds <= FEW_KINDS and nodes * kinds <= _MOST_ROWS)
 
 

@@ -18,12 +18,10 @@ from linkcast.rerank.both_ways import ByEnd, from_source
 from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey, Wanted
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.rerank.succession import Latest, Rules, follow
-from linkcast.rerank.walks import on_log_scale, short_walk_counts
+from linkcast.rerank.walks import THREE_STEPS, TWO_STEPS, on_log_scale, short_walk_counts
 
 _RULES_PER_EVENT, _MOST_RULES = 20, 30_000_000
 _CANDIDATES = 100
-# The rows of `short_walk_counts` that are damped by the root of the degree.
-_TWO_STEPS, _THREE_STEPS = 1, 4
 
 
 @dataclass(frozen=True)
@@ -104,7 +102,7 @@ class NextInOrder(FeatureGroup):
                     *np.log(followed[:lives] + np.float32(3e-5)),
                     *np.log(followed[lives:] + np.float32(1e-3)),
                     *(dense_dots(mean, directions, ones, owners, nodes) for mean in recent.directions),
-                    *walks[[_THREE_STEPS] if graph.layout.bipartite else [_TWO_STEPS, _THREE_STEPS]],
+                    *walks[[THREE_STEPS] if graph.layout.bipartite else [TWO_STEPS, THREE_STEPS]],
                 ]
             )
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from linkcast.network.archive import Record, require
 from linkcast.network.histories import Histories, ages_among
-from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, csr, sums_by
+from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, csr, pair_keys, sums_by
 from linkcast.rerank.both_ways import ByEnd, from_source
 from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey, Wanted
 from linkcast.rerank.new_links import NewLinks
@@ -34,13 +34,13 @@ class _Past:
 
     @staticmethod
     def of(own: Histories, ages: Floats, size: int) -> "_Past":
-        keys, pair = np.unique(own.owners.astype(np.int64) << 32 | own.partners, return_inverse=True)
+        keys, pair = np.unique(pair_keys(own.owners, own.partners), return_inverse=True)
         owners, count = len(own.starts) - 1, len(keys) + 1
         decays = [np.exp2(-ages / half_life) for half_life in _HALF_LIVES]
         decays += [np.exp2(-own.later / half_life) for half_life in _OWN_HALF_LIVES]
         sums = np.array([sums_by(pair, decay, count) for decay in decays])
         totals = np.array([sums_by(own.owners, decay, owners) for decay in decays[: len(_HALF_LIVES)]])
-        last, first, moments = np.ones(count), np.zeros(count), np.zeros(count)
+        last, first = np.ones(count), np.zeros(count)
         np.minimum.at(last, pair, ages)
         np.maximum.at(first, pair, ages)
         # A message to many, or one recorded several times, is one occasion and not a habit.
@@ -55,7 +55,7 @@ class _Past:
         )
 
     def of_pairs(self, owners: Ints, partners: Ints) -> Floats:
-        keys = owners.astype(np.int64) << 32 | partners
+        keys = pair_keys(owners, partners)
         places = np.searchsorted(self.keys[:-1], keys)
         return self.by_pair[:, np.where(self.keys[places] == keys, places, -1)]
 

@@ -40,6 +40,7 @@ def names(links):
 
 
 def choose(within, **nodes):
+    expect(within).to_be_visible()
     for box, node in zip(within.get_by_role("combobox").all(), nodes.values(), strict=False):
         box.fill(node)
 
@@ -236,3 +237,20 @@ def test_an_export_for_cytoscape_has_the_networks_name_and_the_nodes(opened):
         button(opened, "Download").click()
     assert download.value.suggested_filename == "club.graphml"
     assert dict(networkx.read_graphml(download.value.path()).nodes(data="label")) == NAMES
+
+
+def test_a_link_is_added_with_its_year_and_its_sign(page, api):
+    edges = [
+        {"source": a, "target": b, "weight": 1 - n % 3 // 2 * 2, "year": 1990 + n % 20}
+        for n, (a, b) in enumerate(LINKS)
+    ]
+    api.fit({"edges": edges, "time": "year", "family": "multinomial", "alias": "signed", **QUICK})
+    page.goto("/#/models/signed")
+    live, (source, target) = card(page, "Live alias"), MISSING[0]
+    choose(live, one=source, other=target)
+    live.get_by_label("Weight").fill("-1")
+    live.get_by_label("Time").fill("2011")
+    button(page, "Add this link").click()
+    expect(live).to_contain_text("1 change so far")
+    links = ok(api.get("/v1/models/signed/neighbourhood", params={"node": source}))["links"]
+    assert [link["weight"] for link in links if {link["source"], link["target"]} == {source, target}] == [-1]

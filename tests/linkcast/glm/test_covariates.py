@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from linkcast import InputError, fit, read_network
-from linkcast.glm.covariates.recipes import choose_recipes
+from linkcast.glm.covariates.recipes import choose_recipes, is_asked_for
 from linkcast.glm.covariates.sets import largest_overlap
 from linkcast.glm.covariates.terms import build_term
 from linkcast.network import Categories, Pairs
@@ -138,3 +138,8 @@ def test_the_lasso_removes_noise_and_keeps_signal(l1, solver):
     assert group.estimate > 1
     assert [(c.estimate, c.std_error) for c in noise] == [(0, None), (0, None)]
     assert report.fit.l1 > 0
+
+
+def test_a_column_is_not_asked_for_by_another_whose_name_starts_like_it():
+    assert not is_asked_for("C", ["C++"]) and not is_asked_for("geo", ["geo:zip"])
+    assert is_asked_for("C++", ["C++:same"]) and is_asked_for("b", ["a+b:cosine"])

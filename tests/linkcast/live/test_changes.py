@@ -162,6 +162,7 @@ def test_the_quick_reader_reads_what_the_full_one_would(shape, monkeypatch):
 
     agree()
     assert read
+    assert not plain_change(context, {"add_edges": [["source", "target"], ["n1", "n7"]]}, Limits())
     assert plain_change(context, {"add_edges": [link(shape, 1, 5, 3)]}, Limits())
 
 

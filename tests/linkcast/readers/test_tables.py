@@ -203,3 +203,9 @@ def test_an_endless_cell_is_refused():
 def test_a_wrong_option_is_refused_with_the_choices():
     assert "Its columns are 'source', 'target', 'weight'" in refusal(CLEAN, weight="calls")
     assert "directd" in refusal(CLEAN, directd=True)
+
+
+def test_a_matrix_is_still_one_when_roles_are_turned_off():
+    text = ",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0\n"
+    network = read_network(file(text), weight="none", time="none")
+    assert sorted(network.ids) == ["a", "b", "c"] and len(network.links) == 2

@@ -7,13 +7,14 @@ import time
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from linkcast_app.api.middleware.access import PROBES
 from linkcast_app.api.prometheus import count_request
 from linkcast_app.shared.logs import log_quickly, request_id
 
 log = logging.getLogger("linkcast.requests")
 
 _PLAIN_ID = re.compile(rb"[\w.-]{1,64}")
-_ROUTINE_PATHS = ("/healthz", "/readyz", "/metrics")
+_ROUTINE_PATHS = (*PROBES, "/metrics")
 
 
 class Observe:

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from starlette.datastructures import QueryParams
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from linkcast.schema.resources import NAME_PATTERN
 from linkcast_app.api.process_state import Service
 from linkcast_app.api.request_schemas import PredictionsQuery
 from linkcast_app.api.routes.common import LONGEST_KEY
@@ -17,7 +18,7 @@ from linkcast_app.api.routes.predictions import one_list, predict_many
 from linkcast_app.api.uploads.changes import post_changes
 
 _PREDICTIONS = re.compile(r"/v1/models/([^/]+)/predictions")
-_CHANGES = re.compile(r"/v1/aliases/((?!m_)[A-Za-z0-9][A-Za-z0-9._-]{0,99})/changes")
+_CHANGES = re.compile(rf"/v1/aliases/((?!m_){NAME_PATTERN.strip('^$')})/changes")
 _NODE = re.compile(rb"(?:^|&)node=([^&]+)")
 _LONGEST_QUERY = 4096
 

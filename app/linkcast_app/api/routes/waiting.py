@@ -5,6 +5,7 @@ from typing import Annotated
 
 from fastapi import Query, Request
 
+from linkcast_app.api.bulk_work import client_leaves
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.request_schemas import WaitQuery
 from linkcast_app.shared.store.records import Info
@@ -23,11 +24,7 @@ async def waited_for(request: Request, job: Info, seconds: float) -> Info:
             while not job.finished:
                 job = await watched.after(job)
 
-    async def leaving() -> None:
-        while (await request.receive())["type"] != "http.disconnect":
-            pass
-
-    tasks = [asyncio.create_task(each()) for each in (follow, leaving)]
+    tasks = [asyncio.create_task(each) for each in (follow(), client_leaves(request.receive))]
     try:
         for task in (await asyncio.wait(tasks, timeout=seconds, return_when=asyncio.FIRST_COMPLETED))[0]:
             task.result()

@@ -79,8 +79,7 @@ class Follower:
     """The net effect of the changes that a model lacks, up to `mark`."""
 
     def __init__(self, log: ChangeLog, name: str, network: "Network", backlog: Backlog) -> None:
-        # Celery ends a pool process that is slow to start, so the numerical code is not imported with this
-        # file.
+        # Imported late, since Celery ends a pool process that is slow to start.
         from linkcast.network.changes import NetChanges
         from linkcast.network.own_rows import shows
 

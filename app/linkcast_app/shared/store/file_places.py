@@ -1,6 +1,5 @@
 """Where chunks lie when LINKCAST_FILES_URL takes them out of Redis: in a folder, or in an S3 bucket."""
 
-import errno
 import os
 import shutil
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from obstore.exceptions import BaseError
 from obstore.store import S3Store
 
 from linkcast_app.shared.service_errors import FilesAwayError, StoreFullError
+from linkcast_app.shared.store.connection import is_disk_full
 
 
 class FilePlace(Protocol):
@@ -62,7 +62,7 @@ class Folder:
         try:
             yield
         except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            if is_disk_full(error):
                 raise StoreFullError(
                     "The store is full: LINKCAST_FILES_URL has no room. Delete models or networks."
                 ) from error

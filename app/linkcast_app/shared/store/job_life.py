@@ -87,7 +87,7 @@ class Jobs:
             record.lease.until, record.info.progress = self._lease_end(transaction), progress
             put(transaction, record)
 
-        return self._if_held(job_id, lambda lease, _: lease.token == token, change)
+        return self._by_attempt(job_id, token, change)
 
     def finish(
         self,
@@ -118,7 +118,7 @@ class Jobs:
             if blob and self._settings.store_lists:
                 ask_for_lists(transaction, job_id)
 
-        return self._if_held(job_id, lambda lease, _: lease.token == token, change)
+        return self._by_attempt(job_id, token, change)
 
     def holder(self, fit: ModelRecord) -> str | None:
         """The model that the fit must be no worse than, if there is any."""
@@ -137,11 +137,11 @@ class Jobs:
                 info.network_summary = NetworkSummary(**dict(network.info))
                 put(transaction, record)
 
-        return self._if_held(job_id, lambda lease, _: lease.token == token, change)
+        return self._by_attempt(job_id, token, change)
 
     def fail(self, job_id: str, token: str, reason: str) -> bool:
         change = partial(end_job, status="failed", error=reason)
-        return self._if_held(job_id, lambda lease, _: lease.token == token, change)
+        return self._by_attempt(job_id, token, change)
 
     def cancel_fit(self, name: str) -> str:
         def change(transaction: Transaction) -> str:
@@ -206,6 +206,9 @@ class Jobs:
         running = (_find(self._redis, job_id) for job_id in self._redis.hkeys(keys.RUNNING))
         recent = self._lease_end(transaction) - SILENCE_SECONDS
         return any(record and record.lease and record.lease.until < recent for record in running)
+
+    def _by_attempt(self, job_id: str, token: str, change: Change) -> bool:
+        return self._if_held(job_id, lambda lease, _: lease.token == token, change)
 
     def _if_held(self, job_id: str, accept: Callable[[Lease, float], bool], change: Change) -> bool:
         def fenced(transaction: Transaction) -> bool:

@@ -14,7 +14,7 @@ ALIAS_RECORDS = "linkcast:alias-records"  # hash: an alias's field -> AliasRecor
 LOGS = "linkcast:logs"  # hash: an alias's field -> the id of its log, and the mark of its last change
 TO_TEND = "linkcast:to-tend"  # sorted set: aliases' fields, by when a refit or a clearing may be due
 TO_JUDGE = "linkcast:to-judge"  # sorted set: aliases' fields, by when their new links may be counted
-QUEUED = "linkcast:queued"  # hash: a job's id -> the id of the network it fits or the model it judges
+QUEUED = "linkcast:queued"  # hash: a job's id -> the id of the network or the model that it works on
 RUNNING = "linkcast:running"  # hash: as QUEUED
 JOB_PROJECTS = "linkcast:job-projects"  # hash: a queued job's id -> its project, unless that is the default
 TURNS = "linkcast:turns"  # hash: a project -> when a worker last took one of its jobs
@@ -69,7 +69,7 @@ def steps_of(model_id: str) -> str:
 
 
 def rate(key_id: str) -> str:
-    """Number: a key's requests in the minute since it was made."""
+    """Number: a key's requests in its current minute, after which this expires."""
     return f"linkcast:rate:{key_id}"
 
 

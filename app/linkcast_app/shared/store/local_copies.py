@@ -27,7 +27,11 @@ class LocalCopies:
     @cached_property
     def folder(self) -> Path:
         """One for each store, so that a sweep does not take another store's copies for deleted ones."""
-        name = hashlib.sha256(self._settings.redis_url.get_secret_value().encode()).hexdigest()[:16]
+        place = self._settings.redis_url.get_secret_value()
+        # Where the data folder's path will not do for a socket, the launcher's is elsewhere at each start.
+        if place.startswith("unix:///tmp/linkcast-") and self._settings.redis_dir:
+            place = str(self._settings.redis_dir)
+        name = hashlib.sha256(place.encode()).hexdigest()[:16]
         given = self._settings.cache_dir
         usual = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "linkcast")
         for root in (

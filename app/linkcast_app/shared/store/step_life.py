@@ -47,7 +47,7 @@ class Steps:
         return sum(step.is_held(now) for model in models for step in StepRecord.all_of(self._redis, model))
 
     def renew(self, step: StepRecord) -> bool:
-        """Extend the lease. Like all that follow, it returns False if the claim no longer holds."""
+        """Extend the lease. Like `finish` and `give_back`, it returns False if the claim no longer holds."""
 
         def change(transaction: Transaction, stored: StepRecord) -> None:
             assert stored.lease

@@ -81,7 +81,7 @@ async function* serverEvents(response) {
   }
 }
 
-/** Resolves to the model once its fit has ended. A fit outlasts a restart of the service, so this does too. */
+/** Resolves to the model once its fit has ended. Like the fit, it outlasts a restart of the service. */
 export async function watchModel(id, { signal, onChange, onLost }) {
   for (;;) {
     try {

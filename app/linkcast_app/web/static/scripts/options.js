@@ -20,10 +20,13 @@ export async function optionFields(schemaName, leftOut) {
     declared.filter(([name]) => !leftOut.includes(name)).map(([name, schema]) => [name, field(name, schema)]),
   );
   const control = (name) => fields.get(name).querySelector("[name]");
-  // A list that the page sets is kept whole, since its items may hold commas.
-  const lists = new Map();
-  const valueOf = (name) =>
-    lists.get(name)?.join(", ") === control(name).value ? lists.get(name) : control(name).value.trim();
+  // By option, a list that the page has set. It is kept whole until it is edited, since items may hold commas.
+  const lists = new Map([["ignore", []]]);
+  const valueOf = (name) => {
+    const text = control(name).value.trim();
+    if (!lists.has(name)) return text;
+    return lists.get(name).join(", ") === text ? lists.get(name) : text.split(/\s*,\s*/).filter(Boolean);
+  };
   return {
     names: [...fields.keys()],
     grid: (names) =>

@@ -119,7 +119,7 @@ export function meter(share, kind) {
   return html("span", { class: "meter", "aria-hidden": "true" }, filled);
 }
 
-/** An element, and a function that fills it with what `load(show)` gives, or with its failure. The latest wins. */
+/** An element, and a function that fills it with the outcome of `load(show)`. The latest call wins. */
 export function loaded(signal, load) {
   const element = html("div", { class: "loaded" }, empty("Loading…"));
   let latest = 0;
@@ -135,7 +135,7 @@ export function loaded(signal, load) {
 export const problemSlot = () => html("div", { class: "problems" });
 
 /** Run a button's `work` once at a time, and show its failure in `problems`. The button keeps the focus. */
-export async function whileBusy(button, problems, work) {
+async function whileBusy(button, problems, work) {
   if (button.ariaDisabled === "true") return;
   button.ariaDisabled = "true";
   fill(problems);

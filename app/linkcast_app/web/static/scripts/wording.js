@@ -45,6 +45,8 @@ export const termName = (name) => TERMS.get(name) ?? words(name);
 
 export const ruleName = (name) => RULES.get(name) ?? words(name);
 
+export const testedLink = (evaluation) => (evaluation?.split === "time" ? "latest link" : "hidden link");
+
 export const sideName = (side) => (side === "second" ? "target" : "source");
 
 /** A message of the service, with the page's names for the sides. */

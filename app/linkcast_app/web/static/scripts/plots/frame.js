@@ -4,7 +4,7 @@ import { fill, html, svg } from "../dom.js";
 
 export const LETTER_WIDTH = 6.8;
 
-/** `draw(width)` gives `{height, marks}`. It is drawn again at each width, so its text never shrinks, and on `redraw()`. */
+/** `draw(width)` gives `{height, marks}`. It runs at each width, so text never shrinks, and on `redraw()`. */
 export function plot(label, draw) {
   const box = html("div", { class: "plot" });
   let width = 0;

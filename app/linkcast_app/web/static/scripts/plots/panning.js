@@ -4,7 +4,7 @@ const [MOST_ZOOM, KEY_STEP, DRAG_PIXELS] = [60, 60, 4];
 const KEY_MOVES = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 const KEY_ZOOMS = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 };
 
-/** The `view` has a zoom and a shift in pixels from the middle of `box`. `onMove` follows each change of it. */
+/** The `view` has a zoom and a shift in pixels from the middle of `box`. `onMove` follows each change. */
 export function panning(box, onMove) {
   const view = { zoom: 1, x: 0, y: 0 };
   const pointers = new Map();

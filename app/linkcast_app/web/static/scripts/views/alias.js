@@ -1,9 +1,9 @@
 // A live alias: its changes, its refits and its history, kept current while the page is open.
 
 import { go, modelAddress } from "../addresses.js";
-import { aliasPath, pause, request } from "../api.js";
+import { aliasPath, modelPath, pause, request } from "../api.js";
 import { fill, html } from "../dom.js";
-import { counted, moment, whole } from "../format.js";
+import { capitalised, counted, moment, whole } from "../format.js";
 import * as parts from "../parts.js";
 import { listChoices } from "./choices.js";
 import { pairSearch } from "./search.js";
@@ -30,23 +30,40 @@ export function aliasCard(model, signal, onSwitch) {
   async function keepLooking() {
     while (!signal.aborted) {
       // An outage passes, and the other cards report it. A deleted alias ends the view.
-      if (!document.hidden) await look().catch((error) => error.status === 404 && onSwitch());
+      const status = document.hidden ? null : await look().catch((error) => error.status);
+      if (status === 404) onSwitch();
+      // Another look would ask for the key again, which the user has just declined to give.
+      if (status === 401) return;
       await pause(LOOK_MILLISECONDS);
     }
   }
 
   const pair = pairSearch(model, signal, { mayBeNew: true });
-  const kinds = listChoices(model, { only: ["label"] });
+  const { labels, timed, weighted } = model.network_summary;
+  // A class that comes from the weights is no kind that a link can be given.
+  const kinds = listChoices(model, { only: Object.keys(labels).length ? ["label"] : [] });
+  const values = Object.entries({ weight: weighted, time: timed })
+    .filter(([, applies]) => applies)
+    .map(([name]) => html("input", { name, autocomplete: "off" }));
+  const fields = [
+    pair.elements,
+    kinds.elements,
+    values.map((input) => parts.labelled(capitalised(input.name), input)),
+  ];
   const change = (table) => async () => {
     const [[source, target], { label }] = [await pair.ids(), kinds.values()];
-    const { notes } = await send("/changes", { [table]: [{ source, target, ...(label && { label }) }] });
+    const given = table === "add_edges" ? values.map(({ name, value }) => [name, value.trim()]) : [];
+    const row = [["source", source], ["target", target], ["label", label], ...given].filter(
+      ([, value]) => value,
+    );
+    const { notes } = await send("/changes", { [table]: [Object.fromEntries(row)] });
     fill(said, ["Done. The lists follow it now.", ...notes].join(" "));
     await look();
   };
   const refit = async () => {
     let fit = await send("/refit", {});
     fill(said, "Refitting. The lists stay as they are until the new model has proved no worse.");
-    while (!fit.finished_at) fit = await request(`v1/models/${fit.id}`, { query: { wait: 30 }, signal });
+    while (!fit.finished_at) fit = await request(modelPath(fit.id), { query: { wait: 30 }, signal });
     fill(said, fit.promotion?.reason ?? fit.error ?? "The refit was cancelled.");
   };
   const rollBack = () => confirm("Go back to the model before this one?") && send("/rollback", {}).then(look);
@@ -55,19 +72,14 @@ export function aliasCard(model, signal, onSwitch) {
   return parts.card(
     "Live alias",
     state,
-    parts.actionForm(
-      "Add this link",
-      html("div", { class: "row toolbar" }, pair.elements, kinds.elements),
-      change("add_edges"),
-      {
-        problems,
-        beside: [
-          parts.actionButton("Remove it", problems, change("remove_edges")),
-          parts.actionButton("Refit now", problems, refit),
-          parts.actionButton("Roll back", problems, rollBack),
-        ],
-      },
-    ),
+    parts.actionForm("Add this link", html("div", { class: "row toolbar" }, fields), change("add_edges"), {
+      problems,
+      beside: [
+        parts.actionButton("Remove it", problems, change("remove_edges")),
+        parts.actionButton("Refit now", problems, refit),
+        parts.actionButton("Roll back", problems, rollBack),
+      ],
+    }),
     said,
     history,
   );

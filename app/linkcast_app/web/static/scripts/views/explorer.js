@@ -43,11 +43,13 @@ export function explorerCard(model, query, signal) {
     if (isSideKnown) listSide();
     result.ariaBusy = "true";
     try {
-      const node = (current = wanted ?? (await firstNode(model, signal)));
+      const node = wanted ?? (await firstNode(model, signal));
+      if (isStale()) return;
+      current = node;
       const where = filter.where();
       const found = await fetchAround(model, node, { ...options, where }, signal);
       if (isStale()) return;
-      search.show(found.around.node);
+      if (document.activeElement !== search.input) search.show(found.around.node);
       if (bipartite) choices.setDirection((options.direction = directionOf(found.around.node.side)));
       listSide();
       const address = { node, ...options, where: Object.keys(where).length ? JSON.stringify(where) : null };
@@ -58,7 +60,10 @@ export function explorerCard(model, query, signal) {
         signal,
         visit,
       );
-      fill(result, panes(model, found, options.direction, follow, similar));
+      fill(
+        result,
+        panes(model, found, options.direction, (id) => follow(id, options.direction), similar),
+      );
     } catch (error) {
       if (isStale()) return;
       fill(result, alert(error.message));
@@ -66,8 +71,8 @@ export function explorerCard(model, query, signal) {
     result.ariaBusy = null;
   }
 
-  function follow(node) {
-    if (bipartite) choices.setDirection(choices.values().direction === "in" ? "out" : "in");
+  function follow(node, from) {
+    if (bipartite) choices.setDirection(from === "in" ? "out" : "in");
     return visit(node);
   }
 

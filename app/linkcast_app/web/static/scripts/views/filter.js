@@ -19,7 +19,7 @@ function parsed(text) {
   }
 }
 
-/** `initial` is the JSON of a `where`. `setSide` says which side is listed, and drops the other's conditions. */
+/** `initial` is the JSON of a `where`. `setSide` names the listed side, and drops the other's conditions. */
 export function attributeFilter(model, initial, signal, onchange) {
   const conditions = new Map(parsed(initial));
   const chips = html("div", { class: "row" });

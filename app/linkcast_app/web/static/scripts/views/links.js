@@ -44,7 +44,8 @@ async function untilListed(model, signal, show) {
   while (model.network_summary.nodes > MOST_NODES_LISTED_AT_ONCE) {
     const { status, fraction } = await request(modelPath(model.asked, "/lists"), { signal });
     if (status !== "computing") return;
-    show(empty(`Every node's list is being worked out: ${percent(fraction)}. One node's can be had below.`));
+    const waiting = `Every node's list is being worked out: ${percent(fraction)}. One node's can be had below.`;
+    if (!show(empty(waiting))) throw new Error("A later request has taken over.");
     await pause(2000);
   }
 }

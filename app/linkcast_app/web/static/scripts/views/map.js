@@ -51,7 +51,7 @@ export function mapCard(model, signal, open) {
 
 function extent(network, { nodes, links, predicted, truncated }) {
   const shown =
-    nodes.length < network.nodes
+    truncated && nodes.length < network.nodes
       ? `A sample: ${whole(nodes.length)} of the ${whole(network.nodes)} nodes, which are the best linked and those most linked to them`
       : `All ${counted(nodes.length, "node")}`;
   const known = truncated ? `${whole(links.length)} of the known links` : "all known links";

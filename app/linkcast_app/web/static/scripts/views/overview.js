@@ -1,4 +1,4 @@
-// The nodes and links that stand for the whole network, which the map draws and the filter takes its choices from.
+// The nodes and links that stand for the whole network, for the map and for the filter's choices.
 
 import { modelPath, request } from "../api.js";
 

@@ -2,7 +2,7 @@
 
 import { modelPath, request } from "../api.js";
 import { fill, html } from "../dom.js";
-import { nodeLabel, percent } from "../format.js";
+import { percent } from "../format.js";
 import { actionForm, card, hint, userText } from "../parts.js";
 import { listChoices } from "./choices.js";
 import { reasons } from "./predictions.js";
@@ -29,11 +29,7 @@ export function pairCard(model, signal) {
             html("p", {}, ends, ": a chance of ", html("strong", {}, percent(found.probability))),
             reasons(found),
           ]
-        : hint(
-            "This pair is never listed for ",
-            userText(nodeLabel({ name: scored.source_name, id: source })),
-            ".",
-          ),
+        : hint("This pair is never listed for ", ends[0], "."),
     );
   };
   const fields = html("div", { class: "row toolbar" }, pair.elements, choices.elements);

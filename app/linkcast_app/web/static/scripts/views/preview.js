@@ -27,7 +27,7 @@ export function previewPane(preview, options, onchange) {
   );
 }
 
-/** The roles that a column can be given. What a table's form or a column's content decides is not among them. */
+/** The roles that a column can be given, without those that a table's form or its cells decide. */
 function choicesFor({ part }, role) {
   if (part === "edges") return [...LINK_ROLES, "ignored"];
   if (part === "pairs") return ENDS.includes(role) ? [role] : ["covariate", "ignored"];
@@ -46,7 +46,7 @@ function setLinkRole({ columns, roles }, place, role, options) {
 }
 
 function setNodeRole({ columns, roles }, place, role, options) {
-  const [column, ignored] = [columns[place], [options.values().ignore ?? []].flat()];
+  const [column, ignored] = [columns[place], options.values().ignore ?? []];
   if (roles[place] === "name") options.set("names", "none");
   if (roles[place] === "id") options.set("node_id", "");
   if (role === "name") options.set("names", column);

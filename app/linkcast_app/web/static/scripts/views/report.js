@@ -1,13 +1,12 @@
 // What a model says about itself: each part as a plot, with its figures in a table.
 
-import { html } from "../dom.js";
 import { counted, fixed, number, percent, whole } from "../format.js";
 import { card, disclosure, empty, hint, notesList, table, userText } from "../parts.js";
 import { calibrationPlot } from "../plots/calibration.js";
 import { coefficientsPlot } from "../plots/coefficients.js";
 import { ERRORS, evaluationPlot } from "../plots/evaluation.js";
 import { tuningPlot } from "../plots/tuning.js";
-import { isTechnical, ruleName } from "../wording.js";
+import { isTechnical, ruleName, testedLink } from "../wording.js";
 
 const METRICS = {
   auc: "AUC",
@@ -41,7 +40,7 @@ function figures(label, titles, rows) {
 
 export function evaluationCards({ evaluation }) {
   if (!evaluation) return card("Evaluation", empty(NOT_EVALUATED));
-  const which = evaluation.split === "time" ? "latest link" : "hidden link";
+  const which = testedLink(evaluation);
   const unseen = `On ${counted(evaluation.hidden_links, which)} that the fit never saw.`;
   const heldOut = ({ hidden_links: links }) =>
     `On ${counted(links, "hidden link")} of nodes that the fit knew by their attributes alone.`;

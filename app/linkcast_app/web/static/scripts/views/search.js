@@ -11,7 +11,7 @@ const SUGGESTIONS = 8;
 const SEARCHED = 200;
 const TYPING_PAUSE_MILLISECONDS = 120;
 
-/** Two boxes for a pair's ends. `ids()` resolves to their ids; with `mayBeNew`, typed text is taken as it is. */
+/** A box for each end. `ids()` resolves to their ids; with `mayBeNew`, typed text stands as it is. */
 export function pairSearch(model, signal, { mayBeNew = false } = {}) {
   const { bipartite, directed } = model.network_summary;
   const titles = bipartite || directed ? ["Source", "Target"] : ["One node", "The other"];
@@ -25,7 +25,7 @@ export function pairSearch(model, signal, { mayBeNew = false } = {}) {
   return { elements: boxes.map(({ element }) => element), ids };
 }
 
-/** `onChoose` gets a node, or only `{id}` for text that matches none. With a `side`, only its nodes are offered. */
+/** `onChoose` gets a node, or only `{id}` for text that matches none. A `side` limits the offers. */
 export function nodeSearch(model, signal, onChoose, { title = "Node", side = null, mayBeNew = false } = {}) {
   const id = uniqueId();
   const list = html("ul", { id, role: "listbox", "aria-label": "Matching nodes", hidden: true });

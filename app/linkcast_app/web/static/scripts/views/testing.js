@@ -36,9 +36,9 @@ export function testingCard(model, signal) {
     await follow(await request(path(), { method: "POST", body, signal }));
   }
 
-  // The last test is only a courtesy, so failing to fetch it needs no message.
+  // The last test is only a courtesy, so a failure needs no message. A verdict is about lists of ten.
   request(path(), { query: { limit: 1 }, signal })
-    .then(({ items }) => items.length && !latest && follow(items[0]))
+    .then(({ items }) => items[0]?.options.k.includes(10) && !latest && follow(items[0]))
     .catch(() => {});
   const fields = [
     labelled("Test links", files.links),

@@ -3,7 +3,7 @@
 import { html } from "../dom.js";
 import { counted, percent } from "../format.js";
 import { card, hint, notesList } from "../parts.js";
-import { isTechnical, ruleName } from "../wording.js";
+import { isTechnical, ruleName, testedLink } from "../wording.js";
 
 // Even a random network gives a little away: a node with few links is likelier to have lost one.
 const NEAR_CHANCE = 0.55;
@@ -17,7 +17,8 @@ const STANDINGS = {
 };
 const ADVICE = {
   chance: "Do not act on its lists. Check that the right columns were read as the two ends.",
-  popular: "It found nothing that is particular to a node. Check that the right columns were read as the two ends.",
+  popular:
+    "It found nothing that is particular to a node. Check that the right columns were read as the two ends.",
   behind: "Do not rely on its lists more than on that rule.",
   level: "The gap is within the luck of the test. More links, or attributes of the nodes, may help.",
 };
@@ -90,7 +91,7 @@ function expectation({ reliability: bins, split }, { holdout }) {
 }
 
 export function verdictCard({ evaluation, options, notes }) {
-  const which = evaluation?.split === "time" ? "latest link" : "hidden link";
+  const which = testedLink(evaluation);
   const plain = notes.filter((note) => !isTechnical(note));
   return card(
     "Verdict",
