@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from linkcast.fitting.tuning import untuned_setting
-from linkcast.glm.estimator import Estimator, choose_solver
+from linkcast.glm.estimator import Estimator, choose_solver, untuned_setting
 from linkcast.glm.kind_factors import SharedFactors, turned
 from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.problem import Tick

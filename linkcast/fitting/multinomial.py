@@ -12,8 +12,8 @@ import numpy as np
 
 from linkcast.evaluation.metrics import auc
 from linkcast.fitting.estimates import final_fit
-from linkcast.fitting.tuning import Judge, tune, untuned_setting
-from linkcast.glm.estimator import Estimator
+from linkcast.fitting.tuning import Judge, tune
+from linkcast.glm.estimator import Estimator, untuned_setting
 from linkcast.glm.families import Family
 from linkcast.glm.parameters import Classes
 from linkcast.glm.solvers.problem import Problem, Setting, Tick

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from linkcast.fitting.progress import Progress
-from linkcast.fitting.tuning import Judge, merit, tune, untuned_setting
-from linkcast.glm.estimator import Estimator
+from linkcast.fitting.tuning import Judge, merit, tune
+from linkcast.glm.estimator import Estimator, untuned_setting
 from linkcast.glm.inference.conditional import standard_errors
 from linkcast.glm.parameters import Glm
 from linkcast.model.parts import Tuning

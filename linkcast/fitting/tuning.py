@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from linkcast.evaluation.metrics import auc
-from linkcast.glm.estimator import Estimator, rank_bound
+from linkcast.glm.estimator import Estimator, untuned_setting
 from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.network import Pairs
@@ -72,18 +72,6 @@ class Tuned:
     setting: Setting
     solution: Solution
     step: TuningStep
-
-
-def untuned_setting(estimator: Estimator, problem: Problem) -> Setting:
-    """What the options fix, with the penalty at the noise level where they fix no radius."""
-    options = estimator.options
-    return Setting(
-        rank=rank_bound(problem.layout, options, estimator.solver),
-        radius=options.nuclear_norm,
-        penalty=problem.noise_level() if options.nuclear_norm is None else 0.0,
-        l1=0.0 if options.l1 == "auto" else options.l1,
-        node_ridge=problem.typical_count,
-    )
 
 
 def tune(

@@ -129,3 +129,15 @@ class Estimator:
             ).glm
         tolerance = _FINAL_TOLERANCE if setting.rank else _CLASSICAL_TOLERANCE
         return solve_exact(problem, setting, start, tolerance if final else _DRAFT_TOLERANCE, self.rng, tick)
+
+
+def untuned_setting(estimator: Estimator, problem: Problem) -> Setting:
+    """What the options fix, with the penalty at the noise level where they fix no radius."""
+    options = estimator.options
+    return Setting(
+        rank=rank_bound(problem.layout, options, estimator.solver),
+        radius=options.nuclear_norm,
+        penalty=problem.noise_level() if options.nuclear_norm is None else 0.0,
+        l1=0.0 if options.l1 == "auto" else options.l1,
+        node_ridge=problem.typical_count,
+    )

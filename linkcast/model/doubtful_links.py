@@ -11,7 +11,7 @@ from threading import Lock
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from linkcast.glm.estimator import Estimator
+from linkcast.glm.estimator import Estimator, untuned_setting
 from linkcast.model.parts import ModelParts
 from linkcast.network.pair_space import joined
 from linkcast.network.splits import hide, mirror_images
@@ -67,9 +67,11 @@ def _scores_when_hidden(parts: ModelParts, positions: Ints) -> Floats:
         seen = replace(seen, unobserved=joined(seen.unobserved, hidden))
     design, rng = scorer.design.seeing(seen), np.random.default_rng(parts.options.seed)
     estimator = Estimator(parts.options, design, parts.report.fit.solver, rng, scorer.family.shape)
-    # The start is cold, since the model's own factors have seen these links.
     problem = estimator.problem(seen, None)
-    glm = estimator.solve(problem, tuning.setting, None, lambda _: pacer.get().check()).glm
+    # A setting that was tuned on faded links would fit the noise of whole ones.
+    setting = untuned_setting(estimator, problem) if parts.whole.question.timed else tuning.setting
+    # The start is cold, since the model's own factors have seen these links.
+    glm = estimator.solve(problem, setting, None, lambda _: pacer.get().check()).glm
     plan = scorer.features.plan if scorer.learner and scorer.features else None
     features = Features.of(plan, seen, design, glm, None) if plan else None
     scorer = replace(scorer, design=design, glm=glm, features=features)

@@ -191,7 +191,8 @@ def likeliest_links(answerer: Answerer, k: int, among: Mask | None = None) -> Li
     """The k best pairs of all: every node's short list, then longer ones where the cut falls beyond it."""
     layout, short = answerer.ranker.layout, min(k, 10)
     pivots = numbers(layout.sources)
-    pivots = pivots if among is None else pivots[among[pivots]]
+    if among is not None:
+        pivots, among = pivots[among[pivots]], among & answerer.ranker.everyone
     pivots = pivots if answerer.absent is None else pivots[~answerer.absent[pivots]]
     best, weakest = Lists(PairBatch(pivots[:0], pivots[:0]), np.empty(0)), np.full(layout.size, np.inf)
     for lists in answerer.lists(pivots, short, among):

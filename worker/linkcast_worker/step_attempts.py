@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from redis import RedisError
 
-from linkcast_app.shared.logs import fields
+from linkcast_app.shared.logs import detail_level, fields
 from linkcast_app.shared.service_errors import NotFoundError
 from linkcast_app.shared.store.step_records import Phase, StepRecord
 from linkcast_worker.attempt import Worker
@@ -48,8 +48,10 @@ def is_outranked(worker: Worker, phase: Phase) -> bool:
 
 
 def log_step(model_id: str, name: str, started: float) -> None:
-    log.info(
-        "Step done", extra=fields(model=model_id, step=name, seconds=round(time.monotonic() - started, 3))
+    log.log(
+        detail_level(),
+        "Step done",
+        extra=fields(model=model_id, step=name, seconds=round(time.monotonic() - started, 3)),
     )
 
 

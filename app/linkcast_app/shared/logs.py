@@ -47,6 +47,11 @@ def _for_people(level: int, message: str, values: dict[str, Any]) -> str:
     return "\n    ".join(map(shown, [first, *values.get("traceback", "").splitlines()]))
 
 
+def detail_level() -> int:
+    """For lines that a log's file should have, but that would bury the rest on a terminal."""
+    return logging.DEBUG if _is_terminal() else logging.INFO
+
+
 def log_quickly(logger: logging.Logger, level: int, message: str, values: dict[str, Any]) -> None:
     """The same line as the logger's, whose records and handlers take a fifth of the time of a look-up."""
     if logger.isEnabledFor(level):

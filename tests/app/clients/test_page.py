@@ -105,6 +105,14 @@ def test_the_first_rows_are_shown_with_roles_that_can_be_changed(page, api):
     expect(card(page, "How it was read")).not_to_contain_text("a, b")
 
 
+def test_what_each_file_holds_is_guessed_from_its_size_and_its_rows(page):
+    people = as_csv([(f"n{n}", "ab"[n % 2]) for n in range(40)], "id,team")
+    bands = as_csv([(f"n{n % 20}", f"b{n % 7}") for n in range(30)], "id,band")
+    page.goto("/")
+    drop(page, {"bands.csv": bands, "people.csv": people, "ties.csv": as_csv(communities())})
+    expect(roles(page)).to_have_text(["source", "target", "id", "attribute", "id", "item"])
+
+
 def test_rows_whose_ends_cannot_be_told_are_shown_for_the_user_to_choose(page):
     rows = [(f"n{n % 7}", f"n{n % 11 + 7}", f"n{n % 5 + 18}", f"n{n % 13 + 23}") for n in range(200)]
     page.goto("/")
@@ -309,6 +317,13 @@ def test_a_kind_of_link_is_chosen_explained_and_evaluated(page, api):
     model = api.fit({"edges": edges, "effort": "quick", "rank": 4, "nuclear_norm": 100})
     page.goto(f"/#/models/{model}?node={hidden['head']}")
     expect(listed(page)).to_have_text(targets(api, model, hidden["head"]))
+    expect(card(page, "Verdict").locator(".headline")).to_have_count(2)
+    top = card(page, "Likeliest new links")
+    top.get_by_label("Kind of link").select_option(MARKUP)
+    best = api.get(f"/v1/models/{model}/top-links", params={"label": MARKUP}).json()["items"]
+    expect(top.locator(".links bdi")).to_have_text(
+        [link[end] for link in best for end in ("source", "target")]
+    )
     explorer = card(page, "Predicted links")
     explorer.get_by_label("Kind of link").select_option(MARKUP)
     expect(listed(page)).to_have_text(of_kind := targets(api, model, hidden["head"], label=MARKUP))

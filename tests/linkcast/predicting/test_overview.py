@@ -23,6 +23,8 @@ def test_a_sample_hangs_together_and_holds_the_ends_of_all_its_links(model):
     assert len(ids) == 40 and found.truncated and max(model.nodes(), key=lambda node: node.degree).id in ids
     assert {end for link in found.links for end in (link.source, link.target)} == ids
     assert len(found.predicted) == 7
+    sides = {node.id: node.side for node in found.nodes}
+    assert all(sides[link["target"]] != "first" for link in model.overview(40, k=1000).predicted)
     assert all({link["source"], link["target"]} <= ids and not link["known"] for link in found.predicted)
 
 

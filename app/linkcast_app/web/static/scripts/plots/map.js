@@ -26,7 +26,8 @@ export async function mapPlot({ nodes, links, predicted }, open) {
   );
   const strokes = [svg("path", { class: "known" }), svg("path", { class: "predicted" })];
   const labels = svg("g");
-  const byDegree = [...nodes.keys()].sort((one, other) => nodes[other].degree - nodes[one].degree);
+  const claim = ({ name, degree }) => degree + (name == null ? 0 : mostLinks);
+  const byClaim = [...nodes.keys()].sort((one, other) => claim(nodes[other]) - claim(nodes[one]));
   let [width, height, frame] = [0, 0, null];
 
   function position() {
@@ -53,10 +54,10 @@ export async function mapPlot({ nodes, links, predicted }, open) {
     fill(labels, names(points, radii));
   }
 
-  /** Of the nodes in sight, the best linked whose names do not collide. */
+  /** Of the nodes in sight, the best linked whose labels do not collide. Names go before bare ids. */
   function names(points, radii) {
     const taken = [];
-    for (const at of byDegree) {
+    for (const at of byClaim) {
       if (taken.length * PIXELS_PER_LABEL >= width * height * view.zoom) break;
       const name = caption(nodes[at], LONGEST_LABEL);
       const [left, y] = [points[at][0] + radii[at] + 2, points[at][1]];

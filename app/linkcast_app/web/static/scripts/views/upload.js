@@ -100,6 +100,14 @@ export async function uploadCard() {
       async (refusal) => [{ tables: tables.length ? tables : await bareRows() }, refusal],
     );
     if (own !== version) return;
+    // The service says so when a table of nodes has several rows for a node.
+    const refused = draft.files.find(
+      ({ file, isGuessed }) => isGuessed && error?.message.startsWith(file.name),
+    );
+    if (refused && error.message.includes("as a sets table")) {
+      Object.assign(refused, { role: "sets", isGuessed: false });
+      return update();
+    }
     show(answer);
     fill(problems, error && alert(error.message));
   }
@@ -145,9 +153,11 @@ function addToDraft(files) {
   const isFree = (role) => role === "nodes" || (role && !draft.files.some((chosen) => chosen.role === role));
   const suggested = (file) => ROLE_BY_NAME.find(([pattern]) => pattern.test(file.name))?.[1];
   draft.files = draft.files.filter((chosen) => !files.some((file) => file.name === chosen.file.name));
-  // Files whose names say what they hold choose first.
-  for (const file of [...files.filter(suggested), ...files.filter((file) => !suggested(file))]) {
-    draft.files.push({ file, role: [suggested(file), "edges"].find(isFree) ?? "sets" });
+  // Files whose names say what they hold choose first. Of the others, the largest is taken for the links.
+  const unnamed = files.filter((file) => !suggested(file)).sort((one, other) => other.size - one.size);
+  for (const file of [...files.filter(suggested), ...unnamed]) {
+    const role = [suggested(file), "edges"].find(isFree);
+    draft.files.push({ file, role: role ?? "nodes", isGuessed: !role });
   }
   // Without another list of links, a table of pairs is the network.
   const pairs = draft.files.find(({ role }) => role === "pairs");
@@ -177,7 +187,7 @@ function dropZone(input, add) {
 
 function fileRow(chosen, remove) {
   const { name } = chosen.file;
-  const onchange = (event) => (chosen.role = event.target.value);
+  const onchange = (event) => Object.assign(chosen, { role: event.target.value, isGuessed: false });
   return html(
     "li",
     {},

@@ -7,6 +7,7 @@ import { isTechnical, ruleName, testedLink } from "../wording.js";
 
 // Even a random network gives a little away: a node with few links is likelier to have lost one.
 const NEAR_CHANCE = 0.55;
+const NEAR_POPULARITY = 1.2;
 const STANDINGS = {
   untested: ["doubtful", "Not tested"],
   chance: ["poor", "Hardly better than chance"],
@@ -41,7 +42,8 @@ function standingOf(results) {
   if (Number.isNaN(lower)) return "untested";
   if (lower > 0) return "ahead";
   // Links that were shuffled among their nodes still show who is popular.
-  if (atLeast("recall_at_10") <= results.baselines.popularity?.recall_at_10) return "popular";
+  if (results.model.recall_at_10 <= NEAR_POPULARITY * results.baselines.popularity?.recall_at_10)
+    return "popular";
   return upper < 0 ? "behind" : "level";
 }
 
@@ -98,6 +100,10 @@ export function verdictCard({ evaluation, options, notes }) {
     evaluation
       ? verdict(evaluation, counted(evaluation.hidden_links, which), expectation(evaluation, options))
       : verdict(null),
+    evaluation?.kinds && [
+      html("h3", {}, "Asked for one kind of link at a time"),
+      verdict(evaluation.kinds, counted(evaluation.kinds.links, which)),
+    ],
     plain.length ? notesList(plain) : hint("Nothing had to be assumed about the data."),
   );
 }
