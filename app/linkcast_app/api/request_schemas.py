@@ -31,7 +31,7 @@ from linkcast.schema.resources import (
     PublishOptions,
     Schedule,
 )
-from linkcast.schema.results import NodePredictions, PairScore, SimilarNode
+from linkcast.schema.results import DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.several_tables import Tables, tables_in
 from linkcast_app.shared.settings import Settings
 
@@ -236,6 +236,12 @@ class PredictionResults(TypedDict):
 class Scores(TypedDict):
     scores: list[PairScore]
     unknown: NotRequired[Skipped]
+
+
+# As a `Page`, its items' optional keys would be documented as required.
+class DoubtfulLinks(TypedDict):
+    items: list[DoubtfulLink]
+    next: None
 
 
 class SimilarNodes(TypedDict):

@@ -85,7 +85,7 @@ def test_the_first_rows_are_shown_with_roles_that_can_be_changed(page, api):
     stored = api.ids("networks")
     page.goto("/")
     goods = as_csv([("tea", MARKUP, "a|b", 3), ("jam", "Plum jam", "b|a", 4)], 'id,title,kind,"a, b"')
-    orders = as_csv([("ann", "tea", "x1"), ("bob", "jam", "x2")], "from,to,till")
+    orders = as_csv([("ann", "tea", "x1"), ("bob", "jam", "x2")] * 5, "from,to,till")
     drop(page, {"orders.csv": orders, "goods.csv": goods})
     page.get_by_label("What goods.csv holds").select_option("target_nodes")
     expect(roles(page)).to_have_text(["source", "target", "ignored", "id", "name", "set", "attribute"])

@@ -18,11 +18,12 @@ from linkcast.predicting.node_fields import name_columns
 from linkcast.schema.errors import InputError, TooLargeError
 from linkcast.schema.options import UnknownIds
 from linkcast.schema.resources import Page, StoredLists
-from linkcast.schema.results import Answers, DoubtfulLink, PairScore
+from linkcast.schema.results import Answers, PairScore
 from linkcast_app.api.joint_calls import LONGEST, MOST_NODES
 from linkcast_app.api.openapi import body, errors, file_answer
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.request_schemas import (
+    DoubtfulLinks,
     ExportQuery,
     LengthQuery,
     PredictionResult,
@@ -223,7 +224,7 @@ async def get_top_links(request: Request, model: ModelName, query: Annotated[Top
     )
 
 
-@router.get("/models/{model}/doubtful-links", response_model=Page[DoubtfulLink], responses=errors(413))
+@router.get("/models/{model}/doubtful-links", response_model=DoubtfulLinks, responses=errors(413))
 async def get_doubtful_links(
     request: Request, model: ModelName, query: Annotated[LengthQuery, Query()]
 ) -> Response:
