@@ -8,10 +8,12 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c const
 run: .venv/.installed
 	@exec $(BIN)/linkcast serve --example $(ARGS)
 
-# The kernels are compiled first, so that the test processes do not each compile them.
+# The source and the kernels are compiled first, so that the tests' many processes do not each compile them.
+# The service's tests mostly wait for leases and restarts, so there are more runners than two cores.
 test: .venv/.installed-test
+	$(BIN)/python -m compileall -q linkcast app worker
 	$(BIN)/python -c "from linkcast.fitting.precompile import compile_kernels; compile_kernels()"
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 4 --dist loadfile $(ARGS)
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check

@@ -9,14 +9,8 @@ from linkcast.network import Categories, Events, ItemSets, Network, Pairs
 from linkcast.network.id_table import IdTable, id_arrays
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import csr
-from linkcast.numerics.kernel_cache import is_cached
+from linkcast.numerics.kernel_cache import note_kernels_cached
 from linkcast.rerank.graph import Graph
-from linkcast.rerank.succession import follow
-
-
-def are_kernels_cached() -> bool:
-    """For this processor. Those of kinds aside, it asks about one of the last to be compiled."""
-    return is_cached(follow)
 
 
 def compile_kernels(progress: Callback | None = None, *, of_kinds: bool = True) -> None:
@@ -64,6 +58,7 @@ def compile_kernels(progress: Callback | None = None, *, of_kinds: bool = True) 
         nuclear_norm=10,
         holdout=0,
     ).predict("0")
+    note_kernels_cached()
     if not of_kinds:
         return
     kinds = Categories((targets % 2).astype(np.int32), ["even", "odd"])

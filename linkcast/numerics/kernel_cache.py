@@ -2,20 +2,29 @@
 
 import os
 import stat
+import sys
 import tempfile
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from numba import config
+from numba import __version__, config
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.registry import cpu_target
+
+from linkcast.numerics.code_digest import code_digest
 
 
 class _PatientCache(FunctionCache):
+    has_lost_one = False
+
     def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
+        try:
             super().save_overload(sig, data)
+        except OSError:
+            _PatientCache.has_lost_one = True
 
 
 def cache_for(function: Callable[..., Any]) -> FunctionCache | NullCache:
@@ -28,12 +37,27 @@ def cache_for(function: Callable[..., Any]) -> FunctionCache | NullCache:
     return NullCache()
 
 
-def is_cached(kernel: Any) -> bool:
-    """Whether it was compiled for this processor and this source, with any types."""
-    if not isinstance(kernel._cache, FunctionCache):
-        return False
-    processor = kernel.targetctx.codegen().magic_tuple()
-    return any(key[1] == processor for key in kernel._cache._cache_file._load_index())
+def are_kernels_cached() -> bool:
+    """Whether all were compiled ahead, from this code and for this processor.
+
+    No single kernel can tell, since an upgrade leaves those of its unchanged files in the cache.
+    """
+    with suppress(OSError):
+        return (note := _note()) is not None and note.read_text() == code_digest()
+    return False
+
+
+def note_kernels_cached() -> None:
+    if (note := _note()) is not None and not _PatientCache.has_lost_one:
+        with suppress(OSError):
+            note.write_text(code_digest())
+
+
+def _note() -> Path | None:
+    if not isinstance(cache := cache_for(_note), FunctionCache):
+        return None
+    compiler = (__version__, sys.version_info[:2], cpu_target.target_context.codegen().magic_tuple())
+    return Path(cache.cache_path, f"compiled-{zlib.crc32(repr(compiler).encode()):08x}")
 
 
 def _spare_folder() -> Path:

@@ -99,12 +99,10 @@ def test_kernels_find_a_cache_where_the_usual_places_take_none_and_give_the_same
     script = """
 import numpy as np
 from linkcast.glm.solvers.pointwise import tile_derivatives as kernel
-from linkcast.numerics.kernel_cache import is_cached
 from linkcast import fit
-was_cached = is_cached(kernel)
 links = [[n % 97, (n * n + n // 97) % 89] for n in range(900)]
 model = fit(links, bipartite=False, rank=2, nuclear_norm=50, holdout=0, rerank=False, errors="classical")
-print(was_cached, model.factors()["s"].tobytes().hex())
+print(bool(kernel.stats.cache_hits), model.factors()["s"].tobytes().hex())
 """
     env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     env |= {
@@ -118,6 +116,21 @@ print(was_cached, model.factors()["s"].tobytes().hex())
         for _ in range(2)
     )
     assert (fresh[0], cached[0]) == ("False", "True") and fresh[1] == cached[1]
+
+
+def test_kernels_count_as_cached_only_for_the_code_that_they_were_compiled_from(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    source = shutil.copytree(Path(linkcast.__file__).parent, tmp_path / "linkcast", ignore=ignored)
+    env = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+
+    def is_cached(first=""):
+        script = f"from linkcast.numerics.kernel_cache import *\n{first}\nprint(are_kernels_cached())"
+        return subprocess.check_output([sys.executable, "-c", script], env=env, cwd=tmp_path) == b"True\n"
+
+    assert [is_cached(), is_cached("note_kernels_cached()"), is_cached()] == [False, True, True]
+    with (source / "rerank/learner.py").open("a") as upgraded:
+        upgraded.write("\n")
+    assert not is_cached()
 
 
 def test_an_api_with_no_kernels_for_its_processor_is_alive_but_not_ready(served, tmp_path):

@@ -1,5 +1,6 @@
 """The wheel in a new environment, with nothing but what it declares."""
 
+import shutil
 import subprocess
 import sys
 import venv
@@ -42,6 +43,9 @@ def test_it_serves_beside_a_project_that_has_an_app_and_a_worker(wheel, tmp_path
             (folder / name / "__init__.py").write_text("OWNER = 'theirs'")
     pip = [sys.executable, "-m", "pip", "--python", python]
     run(*pip, "install", "--no-compile", "-c", ROOT / "constraints.txt", wheel)
+    # Compiling the same source again would take longer than all else here.
+    for cache in ROOT.glob("linkcast/**/__pycache__"):
+        shutil.copytree(cache, packages / cache.relative_to(ROOT), ignore=shutil.ignore_patterns("*.pyc"))
 
     with serving(tmp_path / "data", command=[str(tmp_path / "env/bin/linkcast")]) as served:
         api = served.api

@@ -1,16 +1,14 @@
 """Where a fit's steps are done in the service: by the fit's own attempt, or by a worker that helps."""
 
 import time
-import zlib
 from collections.abc import Callable, Sequence
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 from typing import Any
 
-import linkcast
 from linkcast.fitting.steps import Step, Venue
 from linkcast.network import archive
 from linkcast.network.archive import Record
+from linkcast.numerics.code_digest import code_digest
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import is_full
 from linkcast_app.shared.store.records import Blob, JobRecord
@@ -28,15 +26,9 @@ class StepDoneError(Exception):
     """Ends a helper's run through the fit."""
 
 
-@cache
-def _code_digest() -> int:
-    files = sorted(Path(linkcast.__file__).parent.rglob("*.py"))
-    return zlib.crc32(b"".join(file.read_bytes() for file in files))
-
-
 def step_prefix(is_warm: bool, has_rival: bool) -> str:
     """Steps fit together only if the same code made them, from the same start."""
-    return f"{_code_digest():08x} {'warm' if is_warm else 'cold'}{' rival' * has_rival}: "
+    return f"{code_digest()} {'warm' if is_warm else 'cold'}{' rival' * has_rival}: "
 
 
 def _loaded(store: Store, fit: JobRecord, blob: Blob) -> Record:

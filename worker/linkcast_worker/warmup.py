@@ -7,7 +7,7 @@ log = logging.getLogger("linkcast.worker")
 
 
 class Warmup(threading.Thread):
-    """Loads the numerical code and its kernels: seconds from numba's cache, about a minute on a new install.
+    """Loads the numerical code, and on a new install compiles its kernels, which takes about a minute.
 
     It is a thread because Celery ends a pool process that is slow to start.
     """
@@ -19,9 +19,11 @@ class Warmup(threading.Thread):
     def run(self) -> None:
         try:
             from linkcast.fitting.precompile import compile_kernels
+            from linkcast.numerics.kernel_cache import are_kernels_cached
 
-            # Most networks have one kind of link, and their first fit need not wait for the others' kernels.
-            compile_kernels(self._note, of_kinds=False)
+            if not are_kernels_cached():
+                # Most networks have one kind of link, and need not wait for the kernels of several.
+                compile_kernels(self._note, of_kinds=False)
         except Exception:
             log.exception("The kernels were not compiled ahead; a fit will compile those that it needs")
 

@@ -3,7 +3,8 @@
 import logging
 import threading
 
-from linkcast.fitting.precompile import are_kernels_cached, compile_kernels
+from linkcast.fitting.precompile import compile_kernels
+from linkcast.numerics.kernel_cache import are_kernels_cached
 
 log = logging.getLogger("linkcast.api")
 

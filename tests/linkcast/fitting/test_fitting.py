@@ -13,7 +13,8 @@ from tests.support.networks import KINDS, QUICK, from_matrix, group_of, planted,
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_fit_with_no_options_finds_planted_groups_and_reports_how(kind):
-    model = fit(planted(kind, size=240, inside=0.25, outside=0.005))
+    network = planted(kind, size=240, inside=0.25, outside=0.005)
+    model = fit(network)
     report, found = model.report, model.report.evaluation
     assert report.fit.reranked
     assert found.model.auc > 0.8
@@ -21,10 +22,11 @@ def test_a_fit_with_no_options_finds_planted_groups_and_reports_how(kind):
     assert sum(step.chosen for step in report.tuning) == 1
     assert len({step.nuclear_norm for step in report.tuning}) > 2
     assert {group_of(node) for node in targets(model.predict("n1")[0])} == {1}
-    promised = sum(row.predictions * row.mean_probability for row in found.reliability)
-    assert sum(row.predictions * row.observed_rate for row in found.reliability) == pytest.approx(
-        promised, rel=0.4
-    )
+    # One test's count of links varies by an eighth, and another processor's rounding draws it anew.
+    tests = [found, *(fit(network, seed=seed).report.evaluation for seed in (1, 2))]
+    rows = [row for test in tests for row in test.reliability]
+    promised = sum(row.predictions * row.mean_probability for row in rows)
+    assert sum(row.predictions * row.observed_rate for row in rows) == pytest.approx(promised, rel=0.4)
 
 
 @pytest.mark.parametrize("rerank", [True, False])
