@@ -18,13 +18,14 @@ from linkcast.network.archive import Record
 from linkcast.network.pair_space import span
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
 from linkcast.numerics.products import dense_dots, times_dense
+from linkcast.numerics.ridge import ridge
 from linkcast.rerank.both_ways import ByEnd, from_source
 from linkcast.rerank.descriptions import Description, describe
 from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey, Wanted
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.rerank.telling_descriptions import foretell_degrees
 
-_RIDGE, _ITERATIONS = 10.0, 20
+_RIDGE, _ITERATIONS = np.float32(10), 20
 _MOST_FITTED_NODES = 100_000
 _MOST_DIMENSIONS, _FEWEST_DIMENSIONS, _CELLS = 96, 16, 16_000_000
 # Candidates are sought among this many of the nodes with the fewest links, or for such a node with the most.
@@ -83,24 +84,6 @@ def _embedding(tokens: Csr, links: Csr, back: Csr, side: range) -> Floats:
         directions = orthonormal(times_dense(transposed, on_side * times_dense(links, profiles)))[0]
     embedding = on_side * np.column_stack([times_dense(tokens, directions), on_side])
     return (embedding @ np.linalg.pinv(orthonormal(times_dense(back, embedding))[1])).astype(np.float32)
-
-
-def _ridge(tokens: Csr, targets: Floats) -> tuple[Floats, Floats]:
-    """Weights and intercepts, by conjugate gradients on all columns at once."""
-    transposed, centre, count = canonical(tokens.T), tokens.mean(axis=0).astype(np.float32), tokens.shape[0]
-    means, scales = targets.mean(axis=0), 1 / (tokens.power(2).sum(axis=0)[:, None] + np.float32(_RIDGE))
-    residual = times_dense(transposed, targets - means)
-    weights, direction = np.zeros_like(residual), scales * residual
-    size = (residual * direction).sum(axis=0)
-    for _ in range(_ITERATIONS):
-        image = times_dense(transposed, times_dense(tokens, direction)) + np.float32(_RIDGE) * direction
-        image -= count * np.outer(centre, centre @ direction)
-        step = size / np.maximum((direction * image).sum(axis=0), np.float32(1e-20))
-        weights += step * direction
-        residual -= step * image
-        size, before = (scales * residual**2).sum(axis=0), size
-        direction = scales * residual + size / np.maximum(before, np.float32(1e-20)) * direction
-    return weights, means - centre @ weights
 
 
 class AttributeFactors(FeatureGroup):
@@ -163,9 +146,8 @@ class AttributeFactors(FeatureGroup):
         sizes = degrees[nodes] / max(degrees[nodes].mean(), 1)
         # Projected on the positions, a node's column of the adjacency matrix. Its root damps the few hubs.
         columns = times_dense(canonical(links[nodes]), positions) / np.maximum(sizes, 1)[:, None] ** 0.25
-        weights, means = _ridge(
-            tokens[nodes], np.column_stack([np.log(sizes + 0.1), np.sqrt(sizes), columns]).astype(np.float32)
-        )
+        targets = np.column_stack([np.log(sizes + 0.1), np.sqrt(sizes), columns]).astype(np.float32)
+        weights, means = ridge(tokens[nodes], targets, _RIDGE, _ITERATIONS)
         return weights, means, embedding, vars(_placed(tokens, weights, means)), positions
 
     def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
