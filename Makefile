@@ -9,11 +9,12 @@ run: .venv/.installed
 	@exec $(BIN)/linkcast serve --example $(ARGS)
 
 # The source and the kernels are compiled first, so that the tests' many processes do not each compile them.
-# The service's tests mostly wait for leases and restarts, so there are more runners than two cores.
+# The service's tests often wait for leases and restarts, so there are more runners than two cores, and
+# the libraries' own threads would only spin against each other.
 test: .venv/.installed-test
 	$(BIN)/python -m compileall -q linkcast app worker
 	$(BIN)/python -c "from linkcast.fitting.precompile import compile_kernels; compile_kernels()"
-	$(BIN)/pytest -n 4 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check

@@ -43,6 +43,8 @@ def choose(within, **nodes):
     expect(within).to_be_visible()
     for box, node in zip(within.get_by_role("combobox").all(), nodes.values(), strict=False):
         box.fill(node)
+        # Its suggestions would open over the form's button.
+        box.blur()
 
 
 def test_it_opens_on_a_verdict_and_the_likeliest_links_in_plain_words(opened, api, club):
@@ -109,7 +111,8 @@ def test_a_pair_is_checked_by_its_names(opened, api, club):
     choose(pair, one="n0", other="n1")
     button(opened, "Check").click()
     expect(pair).to_contain_text("are linked already")
-    choose(pair, one="nobody")
+    pair.get_by_role("combobox").first.fill("nobody")
+    expect(pair.get_by_text("No node matches.")).to_be_visible()
     button(opened, "Check").click()
     expect(pair.get_by_role("alert")).to_contain_text("no node 'nobody'")
 

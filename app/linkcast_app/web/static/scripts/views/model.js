@@ -61,10 +61,7 @@ export async function modelView({ id, query, signal, show, restart }) {
     Map: mapCard(model, signal, open),
     "Check links": columns(pairCard(model, signal), doubtfulCard(model, signal, open)),
     Export: columns(exportCard(model), id === model.id && followCard(model)),
-    Tests: headed("How well it predicts", [
-      evaluationCards(model),
-      html("div", { class: "stack" }, testingCard(model, signal), calibrationCard(model)),
-    ]),
+    Tests: headed("How well it predicts", testCards(model, signal)),
     Statistics: headed("For statisticians", statisticalCards(model)),
   });
   const jump = ([title, section]) =>
@@ -81,6 +78,13 @@ export async function modelView({ id, query, signal, show, restart }) {
     sections.map(([, section]) => section),
   );
   if (query.has("node")) explorer.scrollIntoView();
+}
+
+/** The two short cards share a column where that fills the row of a tall one. */
+function testCards(model, signal) {
+  const tall = [evaluationCards(model)].flat(2).filter(Boolean);
+  const short = [testingCard(model, signal), calibrationCard(model)];
+  return [tall, tall.length % 2 ? html("div", { class: "stack" }, short) : short];
 }
 
 function head(model, actions) {
