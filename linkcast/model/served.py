@@ -4,7 +4,10 @@ The two others can be derived from the first. They are trusted, so they must nev
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from itertools import accumulate, chain
 from typing import IO, Any, Self
+
+import numpy as np
 
 from linkcast.model import all_lists
 from linkcast.model.all_lists import Shard
@@ -14,6 +17,7 @@ from linkcast.model.listing import Lister
 from linkcast.model.stored import index_record, model_parts
 from linkcast.network import Network, archive
 from linkcast.network.archive import File, Record
+from linkcast.numerics.arrays import Ints
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.ready_lists import LENGTH
 from linkcast.schema.errors import UnknownNodeError
@@ -97,17 +101,23 @@ class ServedModel(Model):
         candidates: Mapping[str, list[str]] | None = None,
     ) -> Answers[NodePredictions]:  # fmt: skip
         """As `predict`, for checked fields of `ListOptions`, and with `candidates` by node."""
-        asked, own = _DEFAULTS.model_copy(update=options), None
-        if candidates is not None:
-            own = {
-                node: self.network.numbers_of(
-                    named, direction_of(self.network, node, asked.direction) == "out"
-                )
-                for node, named in candidates.items()
-            }
-            if any(numbers.min() < 0 for numbers in own.values()):
-                raise UnknownNodeError("The listed side lacks some of the `candidates`.")
+        asked = _DEFAULTS.model_copy(update=options)
+        own = None if candidates is None else self._numbered(candidates, asked)
         return answered_lists(self._lister, nodes, new_nodes, asked, own)
+
+    def _numbered(self, candidates: Mapping[str, list[str]], asked: ListOptions) -> dict[str, Ints]:
+        """With one search for each side, since a kernel's call must wait for Python's lock to return."""
+        by_side: dict[bool, list[str]] = {}
+        for node in candidates:
+            by_side.setdefault(direction_of(self.network, node, asked.direction) == "out", []).append(node)
+        own: dict[str, Ints] = {}
+        for second, nodes in by_side.items():
+            named = [candidates[node] for node in nodes]
+            numbers = self.network.numbers_of(list(chain.from_iterable(named)), second)
+            if numbers.min() < 0:
+                raise UnknownNodeError("The listed side lacks some of the `candidates`.")
+            own.update(zip(nodes, np.split(numbers, list(accumulate(map(len, named[:-1])))), strict=True))
+        return own
 
     def lists_in_parts(
         self, nodes: list[str], new_nodes: list[NewNode], options: dict[str, Any]

@@ -9,7 +9,7 @@ import numpy as np
 
 from linkcast.network.archive import Record
 from linkcast.numerics.arrays import Ints
-from linkcast.numerics.jit import kernel
+from linkcast.numerics.jit import kernel, prefetch_row
 
 _IDS_AT_ONCE = 2**16
 
@@ -84,9 +84,13 @@ def _found(
 ) -> Ints:
     text, starts, by_bucket, bucket_starts = table
     found, start = np.full(len(sums), -1, np.int32), 0
+    # An id takes four reads, each of which needs the last. A pass for each lets all ids' reads overlap.
+    buckets = sums % len(by_bucket)
+    begins, ends = bucket_starts[buckets], bucket_starts[buckets + 1]
+    for offset in starts[by_bucket[np.minimum(begins, len(by_bucket) - 1)]]:
+        prefetch_row(text, offset)
     for place, length in enumerate(lengths):
-        bucket = sums[place] % len(by_bucket)
-        for number in by_bucket[bucket_starts[bucket] : bucket_starts[bucket + 1]]:
+        for number in by_bucket[begins[place] : ends[place]]:
             is_same = first <= number < stop and starts[number + 1] - starts[number] == length
             for byte in range(length if is_same else 0):
                 is_same &= text[starts[number] + byte] == asked[start + byte]

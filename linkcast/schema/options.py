@@ -26,10 +26,12 @@ MAX_RANK = 512
 EffortName = Literal["quick", "standard", "thorough"]
 FamilyName = Literal["bernoulli", "poisson", "negative_binomial", "binomial", "gaussian", "multinomial"]
 
+_LEFT_AS_THEY_ARE = (str, bytes, bool, list, dict)
+
 
 def _id_as_text(value: Any) -> Any:
     """What JSON can hold but is no id is left for the check of the type to refuse."""
-    return value if isinstance(value, str | bytes | bool | list | dict) else as_text(value)
+    return value if isinstance(value, _LEFT_AS_THEY_ARE) else as_text(value)
 
 
 def _text_as_list(value: Any) -> Any:
