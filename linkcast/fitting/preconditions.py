@@ -11,7 +11,7 @@ from linkcast.numerics.arrays import Mask
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import FitOptions
 
-_LARGEST_WEIGHT = 1e15
+LARGEST_RESPONSE = 1e15
 
 
 def check_fit(network: Network, options: FitOptions) -> None:
@@ -56,8 +56,8 @@ def _check_weights(network: Network, options: FitOptions) -> None:
         )
     _refuse(
         network,
-        np.abs(weights) > _LARGEST_WEIGHT,
-        f"Weights must be within ±{_LARGEST_WEIGHT:g}; rescale them.",
+        np.abs(weights) > LARGEST_RESPONSE,
+        f"Weights must be within ±{LARGEST_RESPONSE:g}; rescale them.",
     )
     if family == "poisson":
         _refuse(network, weights < 0, "The poisson family takes no negative weight; use family=gaussian.")

@@ -35,7 +35,7 @@ def _good_grade(network: Network) -> float | None:
     """Ratings are a few grades up to 5 or 10, and unlike counts the lowest is not the commonest."""
     weights = network.links.values if network.events is None else network.events.weights
     grades, counts = np.unique(weights[:: len(weights) // 100_000 + 1], return_counts=True)
-    are_grades = 3 <= len(grades) <= _MOST_GRADES and grades[0] > 0 and (2 * grades % 1 == 0).all()
+    are_grades = 3 <= len(grades) <= _MOST_GRADES and grades[0] > 0 and (grades % 0.5 == 0).all()
     if len(weights) < _FEWEST_RATINGS or not are_grades or grades[-1] not in _TOP_GRADES:
         return None
     return (

@@ -16,6 +16,7 @@ from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split
+from linkcast.numerics.arrays import summable
 from linkcast.predicting.link_weights import BLEND_TERMS, WeightFit, WeightPredictor, WeightScale
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import FitOptions
@@ -26,7 +27,7 @@ _NODE_RIDGES = (1.0, 4.0, 16.0)
 # The path starts a little above the noise level, and falls by this factor while validation gains.
 _FIRST_PENALTY, _PATH_FACTOR, _LONGEST_PATH = 1.4, 0.7, 8
 _FEWEST_TO_TUNE, _MOST_VALIDATION_ROWS = 100, 50_000
-_LONG_TAIL = 2.0
+_LONG_TAIL, _MOST_SPREADS = 2.0, 1e4
 _BLEND_RIDGE = 30.0
 _GLM_ALONE = np.eye(BLEND_TERMS)[0]
 
@@ -59,6 +60,10 @@ def _solved(
     return estimator.solve(problem, setting, start, lambda _: tick(0), final=True).glm
 
 
+def _summable(rows: Pairs) -> Pairs:
+    return replace(rows, values=summable(rows.values))
+
+
 def _scale_of(weights: np.ndarray) -> WeightScale:
     relative = weights / np.abs(weights).max()
     skew = np.mean((relative - relative.mean()) ** 3) / max(relative.std() ** 3, 1e-300)
@@ -75,7 +80,7 @@ def _scale_of(weights: np.ndarray) -> WeightScale:
 
 def tune_weights(snapshot: Snapshot, stage_one: Glm, seed: int, tick: Tick) -> WeightTuning:
     """The penalty is kept in units of the noise level, which carries over to more rows."""
-    layout, rows = snapshot.layout, snapshot.with_dislikes.links
+    layout, rows = snapshot.layout, _summable(snapshot.with_dislikes.links)
     scale, setting = _scale_of(rows.values), Setting(0, node_ridge=_NODE_RIDGES[1])
     if len(rows) < _FEWEST_TO_TUNE:
         return WeightTuning(scale, setting, _GLM_ALONE)
@@ -112,9 +117,12 @@ def tune_weights(snapshot: Snapshot, stage_one: Glm, seed: int, tick: Tick) -> W
 
 
 def weight_fit(tuning: WeightTuning, snapshot: Snapshot, seed: int, tick: Tick) -> WeightFit:
-    rows, scale = snapshot.with_dislikes.links, tuning.scale
+    rows, scale = _summable(snapshot.with_dislikes.links), tuning.scale
     is_usable = rows.values > 0 if scale.is_log else slice(None)
     bounds = np.r_[rows.values[is_usable], scale.lowest, scale.highest]
+    if not scale.is_log:
+        # The scale was set without the test links, and one of those may lie beyond all proportion to it.
+        bounds = bounds.clip(*(scale.centre + side * _MOST_SPREADS * scale.spread for side in (-1, 1)))
     scale = replace(scale, lowest=float(bounds.min()), highest=float(bounds.max()))
     glm = _solved(snapshot.layout, rows, scale, tuning.setting, tuning.start, seed, tick)
     return WeightFit(scale, glm, tuning.blend)
@@ -123,7 +131,7 @@ def weight_fit(tuning: WeightTuning, snapshot: Snapshot, seed: int, tick: Tick) 
 def add_weight_errors(evaluation: Evaluation, predictor: WeightPredictor, test: Split) -> None:
     """On the hidden rows among the nodes present, dislikes too, beside the mean and two biases."""
     seen = test.seen
-    hidden, rows = seen.network.links[~seen.kept], seen.with_dislikes.links
+    hidden, rows = _summable(seen.network.links[~seen.kept]), _summable(seen.with_dislikes.links)
     hidden = hidden[seen.present[hidden.sources] & seen.present[hidden.targets]]
     hidden = hidden[:: len(hidden) // _MOST_VALIDATION_ROWS + 1]
     if not len(hidden):

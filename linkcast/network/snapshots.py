@@ -92,7 +92,7 @@ class Snapshot:
         so_far = sums_by(self.events.links, self.events.weights, len(links))
         # An undirected link that was listed once in each direction counts once, so its two events add up to
         # twice its weight. It has that weight as soon as either event is seen.
-        mirrored = sums_by(events.links, events.weights, len(self.kept))[is_link] == 2 * links.values
+        mirrored = sums_by(events.links, events.weights, len(self.kept))[is_link] / 2 == links.values
         return replace(links, values=np.where(mirrored, links.values, so_far))
 
     @cached_property

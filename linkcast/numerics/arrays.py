@@ -65,3 +65,8 @@ def canonical(matrix: sparray) -> Csr:
 def unit_rows(matrix: Floats) -> Floats:
     """Each row scaled to length 1, or left at 0."""
     return matrix / np.maximum(np.linalg.norm(matrix, axis=1, keepdims=True), np.float32(1e-6))
+
+
+def summable(weights: Floats) -> Floats:
+    """Cut off far beyond any real weight, since some exports put the largest float for an unknown one."""
+    return np.clip(weights, -1e100, 1e100)

@@ -15,7 +15,7 @@ from linkcast.network.kind_graph import KindGraph
 from linkcast.network.kind_rows import FEW_KINDS
 from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.pair_space import Layout
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, sums_by
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, summable, sums_by
 from linkcast.predicting.ranking import SCAN_MARGIN, Ranker
 from linkcast.predicting.retrieval import union
 from linkcast.predicting.scoring import Scorer
@@ -31,13 +31,13 @@ class KindWeights:
     """The weight that a link would have: its kind's mean, and an effect of each end in its role."""
 
     def __init__(self, graph: KindGraph) -> None:
-        links, kinds = graph.links, graph.role_count // 2
+        weights, kinds = summable(graph.links.weights), graph.role_count // 2
         self._none = graph.nodes.slot_count
         counts = graph.kind_sizes
-        self._means = np.where(counts, sums_by(graph.codes, links.weights, kinds) / np.maximum(counts, 1), 1)
+        self._means = np.where(counts, sums_by(graph.codes, weights, kinds) / np.maximum(counts, 1), 1)
         self._least, self._most = self._means.copy(), self._means.copy()
-        np.minimum.at(self._least, graph.codes, links.weights)
-        np.maximum.at(self._most, graph.codes, links.weights)
+        np.minimum.at(self._least, graph.codes, weights)
+        np.maximum.at(self._most, graph.codes, weights)
         self._graph = graph
 
     @cached_property
@@ -47,7 +47,7 @@ class KindWeights:
             graph.slots_of(links.sources, 2 * graph.codes),
             graph.slots_of(links.targets, 2 * graph.codes + graph.flip),
         )
-        residuals = Pairs(*ends, links.weights - self._means[graph.codes])
+        residuals = Pairs(*ends, summable(links.weights) - self._means[graph.codes])
         return two_biases(Layout(len(slots), slots, slots, False), residuals)
 
     def predict(self, kinds: KindEvidence, batch: PairBatch) -> Floats:

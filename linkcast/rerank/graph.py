@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Csr, Floats, Mask, canonical
+from linkcast.numerics.arrays import Csr, Floats, Mask, canonical, summable
 from linkcast.numerics.indexes import Indexes
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.threads import in_parallel, slices
@@ -149,9 +149,9 @@ class Graph:
 
 def _strengths(snapshot: Snapshot, half_life: float | None) -> tuple[Csr, float]:
     """With the typical weight."""
-    layout, sizes = snapshot.layout, np.abs(snapshot.links.values)
+    layout, sizes = snapshot.layout, np.abs(summable(snapshot.links.values))
     typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
-    values = np.log2(1 + sizes / typical) * snapshot.freshness(half_life) + 1e-3
+    values = np.log2(1 + summable(sizes / typical)) * snapshot.freshness(half_life) + 1e-3
     by_source, by_target = layout.matrices(snapshot.links, values)
     return canonical(by_source + by_target) if layout.directed else by_source, typical
 

@@ -111,7 +111,9 @@ def test_a_bad_change_is_refused_and_stores_nothing(api, live):
         api.post("/v1/aliases/nowhere/changes", json={"add_edges": [["a", "b"]]}), 404
     )
     assert "needs `alias`" in problem(api.post("/v1/models", json=quick_fit(promote="if_no_worse")), 422)
-    assert "negative" in problem(Live(api, family="poisson").post(add_edges=[["n1", "n9", -2]]), 422)
+    counts = Live(api, family="poisson")
+    assert "negative" in problem(counts.post(add_edges=[["n1", "n9", -2]]), 422)
+    assert "within ±1e+15" in problem(counts.post(add_edges=[["n1", "n9", 1e20]]), 422)
 
 
 def test_changes_during_a_refit_are_kept_and_a_rollback_keeps_them_all(api, live):

@@ -57,6 +57,24 @@ def test_a_frozen_worker_cannot_overwrite_the_newer_attempt(service, tmp_path):
     eventually(lambda: not drafts(service.redis))
 
 
+def test_a_model_that_would_not_open_fails_and_leaves_its_alias_alone(service, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "from linkcast.fitting import pipeline\n"
+        "from linkcast.predicting.scoring import Calibration\n"
+        "pipeline.stage_two.glm_calibration = lambda *_: Calibration(slope=1e30)"
+    )
+    api, env = service.api, {"redis_url": service.redis_url, "PYTHONPATH": tmp_path}
+    sound = api.fit(quick_fit(alias="kept"))
+    settle(service)
+    with (
+        frozen(service.part("worker"), service.part("child")),
+        running([*LINKCAST, "worker"], tmp_path / "faulty.log", **env),
+    ):
+        ended = api.ended(api.submit(quick_fit(alias="kept")))
+    assert ended["status"] == "failed" and "out of range" in ended["error"]
+    assert api.predict("kept") == api.predict(sound)
+
+
 def test_a_stopped_worker_hands_its_fit_back_and_a_new_install_shows_that_it_compiles(service, tmp_path):
     api, worker = service.api, service.part("worker")
     cold = {"redis_url": service.redis_url, "lease_seconds": LEASE, "NUMBA_CACHE_DIR": tmp_path / "empty"}

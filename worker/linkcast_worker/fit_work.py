@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 from redis import RedisError
 
 import linkcast
+from linkcast.schema.errors import FormatError
 from linkcast.schema.options import FitOptions
 from linkcast.schema.resources import Promotion
 from linkcast_app.shared.served_models import index_draft, mapped_model
 from linkcast_app.shared.service_errors import NotFoundError, StoreFullError, UnreadableError
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.job_life import AliasMovedError, Verdict
-from linkcast_app.shared.store.records import ModelRecord
+from linkcast_app.shared.store.records import Blob, ModelRecord
 from linkcast_app.shared.store.step_records import StepRecord
 from linkcast_worker.attempt import Attempt
 from linkcast_worker.heartbeat import Heartbeat
@@ -47,6 +48,8 @@ def run_fit(attempt: Attempt) -> bool:
             store.blobs.draft(model.save, keep_copy=True) as blob,
             index_draft(store, model) if with_indexes else nullcontext() as indexes,
         ):
+            if indexes:
+                _check_that_it_opens(store, job, blob, indexes)
             while True:
                 with suppress(AliasMovedError):
                     verdict = _verdict(store, job, model)
@@ -64,6 +67,17 @@ def run_fit(attempt: Attempt) -> bool:
         return attempt.patiently(partial(save, with_indexes=True))
     attempt.patiently(lambda: store.steps.forget(job.info.id, attempt.token))
     return attempt.patiently(partial(save, with_indexes=False))
+
+
+def _check_that_it_opens(store: Store, fit: ModelRecord, blob: Blob, indexes: Blob) -> None:
+    """Or it would take its alias and answer nothing. Without stored indexes, this would build them twice."""
+    try:
+        mapped_model(store, fit.model_copy(update={"blob": blob, "indexes": indexes}))
+    except UnreadableError as error:
+        raise FormatError(
+            "The fit came to values that are out of range, so it was not kept. Look for extreme weights, "
+            f"times or attributes. Opening it said: {error.__cause__ or error}"
+        ) from error
 
 
 def help_with_fit(store: Store, step: StepRecord, heartbeat: Heartbeat) -> None:

@@ -1,6 +1,7 @@
 """What a log holds beyond its links: attributes of one side, order, ratings and repeats."""
 
 import io
+import sys
 from functools import cache
 
 import numpy as np
@@ -218,6 +219,21 @@ def test_weight_is_the_rating_to_expect_and_beats_two_biases():
         for w in (1, 5)
     )
     assert harsh["predictions"][0]["weight"] < kind["predictions"][0]["weight"]
+
+
+@pytest.mark.parametrize("odd", [sys.float_info.max, -sys.float_info.max, 1e60])
+@pytest.mark.parametrize("rows", [slice(-2, None), slice(None, None, 2)], ids=["in the test alone", "half"])
+def test_weights_out_of_all_proportion_give_a_model_that_opens(odd, rows):
+    links = planted(size=60).links
+    weights = 1.0 + np.arange(len(links)) % 5
+    weights[rows] = odd
+    order = np.random.default_rng(0).permutation(len(links))
+    table = {"source": links.sources[order], "target": links.targets[order], "weight": weights}
+    model = fit(pl.DataFrame(table).with_row_index("time"), time="time", effort="quick", **QUICK)
+    model.save(file := io.BytesIO())
+    file.seek(0)
+    (best,) = Model.load(file).predict("0", k=1)[0]["predictions"]
+    assert np.isfinite([best["score"], best["weight"], model.report.evaluation.model.weight_rmse]).all()
 
 
 def test_a_warm_start_keeps_attributes_dislikes_and_weights():

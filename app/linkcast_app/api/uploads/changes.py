@@ -9,6 +9,8 @@ from typing import Any
 import orjson
 from fastapi import Request
 
+from linkcast.fitting.preconditions import LARGEST_RESPONSE
+from linkcast.glm.families import BINARY_FAMILIES
 from linkcast.model.live import LiveModel
 from linkcast.network.changes import Change, rows_in
 from linkcast.readers.new_change import read_change
@@ -114,6 +116,8 @@ def _check(change: Change, live: LiveModel, most_rows: int) -> None:
 
 
 def _fault_of(weight: float, options: FitOptions) -> str | None:
+    if options.family not in BINARY_FAMILIES and abs(weight) > LARGEST_RESPONSE:
+        return f"the {options.family} family takes weights within ±{LARGEST_RESPONSE:g}"
     is_count = options.family in ("binomial", "negative_binomial")
     if (is_count or options.family == "poisson") and weight < 0:
         return f"the {options.family} family takes no negative weight"
