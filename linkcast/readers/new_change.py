@@ -2,13 +2,14 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from linkcast.glm.covariates.terms import LARGEST_VALUE
 from linkcast.network import Network
 from linkcast.network.changes import AddedLink, Change, NetChanges, Node
 from linkcast.network.own_rows import kinds_of_pair
@@ -96,6 +97,10 @@ def read_change(context: ChangeContext, given: Mapping[str, Any], limits: Limits
     change["add_sets"] = _members(draft, given.get("add_sets"), "add_sets")
     if (source := given.get("add_pairs")) is not None:
         change["add_pairs"] = _pair_values(draft, source)
+    _check_sizes(
+        "add_edges", [(*ends, "weight", weight) for *ends, weight, _, _ in change.get("add_edges", ())]
+    )
+    _check_sizes("add_pairs", change.get("add_pairs", ()))
     if options["names"] is not None:
         _check_names(
             options["names"], [*draft.attributes, *(n for *_, own in change["add_nodes"] for n in own)]
@@ -209,7 +214,7 @@ def _cells(draft: Draft, table: Table, column: int, name: str) -> list[str | Non
         return given.to_list()
     mend = "It holds numbers in the network; to change that, list it in remove_covariates too."
     numbers = cells.numbers(table, column, reading, mend, allow_missing=True)
-    if (too_large := np.abs(numbers) >= 1e30).any():
+    if (too_large := np.abs(numbers) >= LARGEST_VALUE).any():
         raise table.error(int(too_large.argmax()), f"{table.title(column)} is too large. Rescale it.")
     return [None if np.isnan(number) else repr(number) for number in numbers.tolist()]
 
@@ -236,6 +241,16 @@ def _pair_values(draft: Draft, source: Source) -> list[tuple[str, str, str, floa
             ids.gather(new.sources), ids.gather(new.targets), new.values.tolist(), strict=True
         )
     ]
+
+
+def _check_sizes(part: str, values: Iterable[tuple[Any, ...]]) -> None:
+    """A change stays, so a value that no fit can take, alone or summed, would fail every refit."""
+    for source, target, name, value in values:
+        if abs(value) >= LARGEST_VALUE:
+            raise InputError(
+                f"{part}: the {shown(name)} of {examples([source, target])} is {value:g}, and must be "
+                f"within ±{LARGEST_VALUE:g}. Rescale it."
+            )
 
 
 def _check_names(names: str, attributes: list[str]) -> None:

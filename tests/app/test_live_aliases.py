@@ -103,6 +103,8 @@ def test_a_bad_change_is_refused_and_stores_nothing(api, live):
         ({"add_edges": [["n1"]]}, "source and a target"),
         ({"remove_nodes": ["nobody"]}, "nobody"),
         ({"add_edge": [["n1", "n2"]]}, "did you mean"),
+        ({"add_edges": [{"source": "n1", "target": "n2", "weight": 1e308}]}, "Rescale"),
+        ({"add_pairs": [{"source": "n1", "target": "n2", "distance": -1e200}]}, "'distance' of 'n1', 'n2'"),
         ({"add_edges": "/etc/passwd"}, "list of rows"),
     ]:
         assert cause in problem(live.post(**change), 422)

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from linkcast.glm.covariates.terms import NODE_TRANSFORMS, SET_TRANSFORMS, Recipe, as_numbers
+from linkcast.glm.covariates.terms import LARGEST_VALUE, NODE_TRANSFORMS, SET_TRANSFORMS, Recipe, as_numbers
 from linkcast.glm.covariates.vectors import vectors_of
 from linkcast.network import Categories, Network
 from linkcast.network.pair_space import Layout
@@ -16,7 +16,6 @@ MAX_TERMS = 200
 _LONGEST_SERIES = 32
 _MAX_INDICATOR_LEVELS = 30
 _MAX_CODED_LEVELS = 100
-_LARGEST_VALUE = 1e30
 _ID_NAME = re.compile(r"(?:^|[\W_])[Ii][Dd]$|[a-z]I[Dd]$")
 
 
@@ -201,5 +200,5 @@ def _recipes(
 
 
 def _check_magnitude(column: str, values: np.ndarray) -> None:
-    if np.any(np.abs(values) > _LARGEST_VALUE):
-        raise InputError(f"Covariate {column!r} has values beyond ±{_LARGEST_VALUE:g}. Rescale it.")
+    if np.any(np.abs(values) > LARGEST_VALUE):
+        raise InputError(f"Covariate {column!r} has values beyond ±{LARGEST_VALUE:g}. Rescale it.")

@@ -19,6 +19,7 @@ from linkcast.numerics.products import entries, sparse_dots, sparse_tile
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import NewNode
 
+LARGEST_VALUE = 1e30
 NODE_TRANSFORMS = ("same", "difference", "product", "sender", "receiver", "cosine")
 SET_TRANSFORMS = ("shared", "jaccard", "tfidf")
 
@@ -227,7 +228,7 @@ def new_cell(network: Network, node: NewNode, column: str) -> float:
         number = np.nan if isinstance(value, list) else float(value)
     except (ValueError, OverflowError):
         number = np.nan
-    if not abs(number) < 1e30:
+    if not abs(number) < LARGEST_VALUE:
         raise InputError(f"New node {node.id!r}: attribute {column!r} takes a number, not {value!r}.")
     return number
 
