@@ -13,7 +13,8 @@ from linkcast.readers.edge_source import loaded_as_graph
 from linkcast.readers.files.loading import Source, load
 from linkcast.readers.formats import sif
 from linkcast.readers.tables import cells
-from linkcast.readers.tables.table import Graph, Reading, Table
+from linkcast.readers.tables.table import Graph, Reading, Table, shown
+from linkcast.schema.errors import InputError
 from linkcast.schema.results import Columns
 
 STAMPED = "add_edges: the rows have no times, so they were given the present time."
@@ -30,6 +31,7 @@ def added_rows(source: Source, draft: Draft, now: float | None = None) -> tuple[
         layout = known_kinds.bare_layout(loaded, draft.numbering.ids, links.kinds.levels, reading)
         reading = reading if layout is None else _with_layout(reading, layout, loaded, links)
     graph = loaded_as_graph(loaded, reading)
+    _check_ends(graph.edges, reading)
     table = pair_tables.facing_forward(graph.edges, draft.numbering, reading, adds=True)
     if table.header is None and table.width > 2 and reading.options.label is None:
         if links.labels is not None:
@@ -41,6 +43,18 @@ def added_rows(source: Source, draft: Draft, now: float | None = None) -> tuple[
         if column is not None and table.filled(column):
             reading = _with_options(reading, label=table.heading(column))
     return graph, _rows_like(links, table, reading, now)
+
+
+def _check_ends(table: Table, reading: Reading) -> None:
+    """A table that lacks one end would link the other to its times or its weights."""
+    earlier, named = reading.earlier or Columns(), (reading.options.source, reading.options.target)
+    others = {earlier.time: "times", earlier.weight: "weights", earlier.label: "kinds"}
+    for heading in (table.header or [])[:2]:
+        if heading in others and heading not in named and not heading.isdecimal():
+            raise InputError(
+                f"{table.name}: column {shown(heading)} held the network's {others[heading]}, so it is no "
+                f"end. Give both {shown(earlier.source or 'source')} and {shown(earlier.target or 'target')}."
+            )
 
 
 def _with_options(reading: Reading, **changes: str | bool) -> Reading:

@@ -127,3 +127,9 @@ def test_a_change_that_cannot_be_meant_is_refused(network, changes, message):
 def test_a_revision_keeps_to_the_limits(network):
     with pytest.raises(TooLargeError, match="max_nodes"):
         revise_network(network, add_edges=[["a", "b"]], limits=Limits(max_nodes=3))
+
+
+def test_added_rows_that_lack_an_end_are_not_linked_to_their_times():
+    network = read_network([{"customer": f"c{n % 7}", "product": f"p{n % 5}", "time": n} for n in range(30)])
+    with pytest.raises(InputError, match=r"'time' held the network's times.*'customer' and 'product'"):
+        revise_network(network, add_edges=[{"product": "p1", "time": 40}, {"product": "p2", "time": 41}])
