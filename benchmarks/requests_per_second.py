@@ -27,7 +27,8 @@ from benchmarks.measures import heading, row, timed
 from benchmarks.service import Served, client, command_of, fitted, wait_for_lists
 
 ROUTE = "/v1/models/gowalla/predictions"
-_SECONDS, _ROUNDS, _MOST_A_ROUND = 4, 3, 60_000
+# A shared machine's speed drifts within seconds, so the turns are short and many.
+_SECONDS, _ROUNDS, _MOST_A_ROUND = 2, 7, 28_000
 
 # A line that starts with a brace is the body of a POST, and any other the query of a GET.
 _WRK_SCRIPT = """
