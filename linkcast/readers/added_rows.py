@@ -50,7 +50,8 @@ def _check_ends(table: Table, reading: Reading) -> None:
     earlier, named = reading.earlier or Columns(), (reading.options.source, reading.options.target)
     others = {earlier.time: "times", earlier.weight: "weights", earlier.label: "kinds"}
     for heading in (table.header or [])[:2]:
-        if heading in others and heading not in named and not heading.isdecimal():
+        is_an_end = heading in named or heading.isdecimal() or usual_names.end_of(heading) is not None
+        if heading in others and not is_an_end:
             raise InputError(
                 f"{table.name}: column {shown(heading)} held the network's {others[heading]}, so it is no "
                 f"end. Give both {shown(earlier.source or 'source')} and {shown(earlier.target or 'target')}."

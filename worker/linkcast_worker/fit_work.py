@@ -14,6 +14,7 @@ from linkcast.schema.resources import Promotion
 from linkcast_app.shared.served_models import index_draft, mapped_model
 from linkcast_app.shared.service_errors import NotFoundError, StoreFullError, UnreadableError
 from linkcast_app.shared.store import Store
+from linkcast_app.shared.store.blobs import DraftExpiredError
 from linkcast_app.shared.store.job_life import AliasMovedError, Verdict
 from linkcast_app.shared.store.records import Blob, ModelRecord
 from linkcast_app.shared.store.step_records import StepRecord
@@ -74,9 +75,11 @@ def _check_that_it_opens(store: Store, fit: ModelRecord, blob: Blob, indexes: Bl
     try:
         mapped_model(store, fit.model_copy(update={"blob": blob, "indexes": indexes}))
     except UnreadableError as error:
+        if not isinstance(error.__cause__, FormatError):
+            raise DraftExpiredError from error
         raise FormatError(
             "The fit came to values that are out of range, so it was not kept. Look for extreme weights, "
-            f"times or attributes. Opening it said: {error.__cause__ or error}"
+            f"times or attributes. Opening it said: {error.__cause__}"
         ) from error
 
 
