@@ -1,21 +1,26 @@
 """Default fits beside their peers on the same splits: python -m benchmarks.accuracy [SECTION ...]
 
-The sections are eight, words, retrieval, noise, solvers, signs and leaderboard; without any, all run.
+The sections are eight, words, retrieval, noise, solvers and signs; without any, all run.
 """
 
-import json
-import subprocess
-import sys
 from dataclasses import replace
 from functools import cache
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks import datasets, peers
-from benchmarks.measures import evaluated, heading, model_lists, recall, row, scores, some_nodes, timed
+from benchmarks.measures import (
+    STAGE_ONE,
+    evaluated,
+    heading,
+    model_lists,
+    recall,
+    row,
+    run_sections,
+    scores,
+    some_nodes,
+)
 from linkcast import Model, fit
 from linkcast.evaluation.metrics import auc, hits_at
 from linkcast.network import Categories, Pairs
@@ -124,10 +129,7 @@ def solvers() -> None:
             datasets.random_split(network, 0.2, 1),
             datasets.non_links(network, 20_000, 1),
         )
-        models = (
-            fit(seen, family=family, solver=solver, rerank=False, holdout=0)
-            for solver in ("exact", "sampled")
-        )
+        models = (fit(seen, family=family, solver=solver, **STAGE_ONE) for solver in ("exact", "sampled"))
         row(name, family, *(auc(scores(model, hidden), scores(model, non_links)) for model in models))
 
 
@@ -143,39 +145,5 @@ def signs() -> None:
         row(split, *(auc(values[positive], values[~positive]) for values in (ours, ratings)))
 
 
-def leaderboard() -> None:
-    """Gowalla's published split (Wang et al. 2019), with nothing but the command line."""
-
-    def linkcast(*arguments: object) -> str:
-        command = [Path(sys.executable).with_name("linkcast"), *map(str, arguments)]
-        return subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-
-    folder, lists = datasets.DATA / "leaderboards/gowalla", ("--format", "adjlist")
-    with TemporaryDirectory() as scratch:
-        model = Path(scratch, "gowalla.linkcast")
-        fitting, _ = timed(
-            lambda: linkcast("fit", folder / "train.txt.gz", *lists, "--bipartite", "--local", "-o", model)
-        )
-        judging, answer = timed(
-            lambda: linkcast("evaluate", model, folder / "test.txt.gz", *lists, "--k", 20, "--json")
-        )
-    result = json.loads(answer)
-    intervals = {"model": result["intervals"]["model"], **result["intervals"]["baselines"]}
-    heading("Gowalla", "Recall@20", "95% interval", "NDCG@20")
-    for name, measures in {"model": result["model"], **result["baselines"]}.items():
-        lower, upper = intervals[name]["recall_at_20"]
-        row(
-            name,
-            f"{measures['recall_at_20']:.4f}",
-            f"{lower:.4f} to {upper:.4f}",
-            f"{measures['ndcg_at_20']:.4f}",
-        )
-    print(f"\nThe fit took {fitting:.0f} s, and the evaluation {judging:.0f} s.")
-
-
 if __name__ == "__main__":
-    sections = {
-        section.__name__: section for section in (eight, words, retrieval, noise, solvers, signs, leaderboard)
-    }
-    for name in sys.argv[1:] or sections:
-        sections[name]()
+    run_sections(eight, words, retrieval, noise, solvers, signs)

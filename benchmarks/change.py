@@ -1,13 +1,12 @@
 """Newcomers, warm starts and time: python -m benchmarks.change [newcomers] [warm] [time]"""
 
-import sys
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from benchmarks import datasets, peers
-from benchmarks.measures import heading, model_lists, recall, row, some_nodes, timed
+from benchmarks.measures import heading, model_lists, recall, row, run_sections, some_nodes, timed
 from linkcast import fit, revise_network
 from linkcast.evaluation.baselines import recent_popularity
 from linkcast.fitting.precompile import compile_kernels
@@ -146,6 +145,4 @@ def time() -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (newcomers, warm, time)}
-    for name in sys.argv[1:] or sections:
-        sections[name]()
+    run_sections(newcomers, warm, time)

@@ -8,6 +8,7 @@ import pandas as pd
 import statsmodels.api as sm
 
 from benchmarks.datasets import DATA
+from benchmarks.measures import STAGE_ONE
 from linkcast import fit, read_network
 
 FAMILIES = {
@@ -50,7 +51,7 @@ def largest_differences(
         weight=response,
         directed=True,
     )
-    classical = {"rank": 0, "node_effects": False, "rerank": False, "holdout": 0}
+    classical = {"rank": 0, "node_effects": False, **STAGE_ONE}
     report = fit(network, family=family, covariates=covariates, errors=kind, **classical).report
     dyads, nodes = pd.read_csv(folder / "dyads.csv"), pd.read_csv(folder / "nodes.csv", index_col=0)
     columns = []

@@ -10,7 +10,7 @@ from zlib import crc32
 import numpy as np
 
 from benchmarks.known_coefficients import TRUTH, Scenario
-from benchmarks.measures import heading, row
+from benchmarks.measures import STAGE_ONE, heading, row
 from linkcast import Network, fit
 from linkcast.fitting.estimates import fitted_mixed_model
 from linkcast.glm.covariates.screening import build_design
@@ -54,7 +54,7 @@ def replicate(name: str, seed: int) -> np.ndarray:
     """Each term's distance from the truth, and its standard error."""
     scenario = SCENARIOS[name]
     network = scenario.draw(np.random.default_rng([seed, crc32(name.encode())]))
-    options = {"family": scenario.family, "covariates": scenario.terms, "rerank": False, "holdout": 0}
+    options = {"family": scenario.family, "covariates": scenario.terms, **STAGE_ONE}
     options |= {"seed": seed, **scenario.options}
     found = (by_whole_fit if scenario.options else by_mixed_model)(network, options)
     if seed < CHECKED_REPLICATES and not scenario.options:

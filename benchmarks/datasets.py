@@ -72,3 +72,7 @@ def non_links(network: Network, count: int, seed: int) -> Pairs:
 
 def named(network: Network, pairs: Pairs) -> list[tuple[str, str]]:
     return [(network.ids[a], network.ids[b]) for a, b in zip(pairs.sources, pairs.targets, strict=True)]
+
+
+def link_table(network: Network) -> pl.DataFrame:
+    return pl.DataFrame(named(network, network.links), ["source", "target"], orient="row")

@@ -11,8 +11,6 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import polars as pl
-
 from benchmarks import datasets, generated, leaderboards, lists
 from benchmarks.measures import heading, row
 from linkcast import Network, read_network
@@ -56,9 +54,7 @@ if __name__ == "__main__":
         network = training_links(name)
         with TemporaryDirectory() as folder:
             links = Path(folder, "links.csv")
-            pl.DataFrame(
-                datasets.named(network, network.links), ["source", "target"], orient="row"
-            ).write_csv(links)
+            datasets.link_table(network).write_csv(links)
             before, peak = one_fit(other, links, network)
             fits = [one_fit(sys.executable, links, network, effort=effort) for effort in efforts]
         cells = (f"{seconds / before:.1f} ({gigabytes:.1f} GB)" for seconds, gigabytes in fits)

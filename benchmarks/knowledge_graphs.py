@@ -7,14 +7,14 @@ an unknown id counts 0, and so does a self-loop.
 
 import gzip
 import sys
-import time
 from collections import defaultdict
+from functools import partial
 
 import numpy as np
 
 import linkcast
 from benchmarks.datasets import DATA
-from benchmarks.measures import heading, row
+from benchmarks.measures import heading, row, timed
 from linkcast.schema.efforts import EFFORTS
 
 GRAPHS = ["umls", "codex-s", "wn18rr", "fb15k-237"]
@@ -57,9 +57,8 @@ if __name__ == "__main__":
     heading("graph", "effort", "filtered MRR", "Hits@1", "Hits@10", "fit, s")
     for effort in [name for name in sys.argv if name in EFFORTS] or ["standard"]:
         for graph in [name for name in sys.argv if name in GRAPHS] or GRAPHS:
-            started = time.perf_counter()
-            model = linkcast.fit(DATA / "leaderboards" / graph / "train.tsv.gz", effort=effort)
-            seconds = time.perf_counter() - started
+            train = DATA / "leaderboards" / graph / "train.tsv.gz"
+            seconds, model = timed(partial(linkcast.fit, train, effort=effort))
             ranks = filtered_ranks(
                 model, triples(graph, part), triples(graph, "valid") + triples(graph, "test")
             )

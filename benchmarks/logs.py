@@ -3,7 +3,6 @@
 Each peer is at the best of a few settings on the test links, which favours it.
 """
 
-import sys
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -11,7 +10,7 @@ import polars as pl
 
 from benchmarks import log_peers, peers
 from benchmarks.datasets import DATA
-from benchmarks.measures import heading, row, timed
+from benchmarks.measures import heading, row, run_sections, timed
 from linkcast import Model, fit, read_network
 from linkcast.evaluation import baselines
 from linkcast.evaluation.metrics import list_recall, root_mean_square
@@ -181,6 +180,4 @@ def repeats() -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (new, last, liked, ratings, repeats)}
-    for name in sys.argv[1:] or sections:
-        sections[name]()
+    run_sections(new, last, liked, ratings, repeats)

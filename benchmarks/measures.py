@@ -1,5 +1,6 @@
 """What the benchmarks share: asking a model through its public methods, timing, and printing tables."""
 
+import sys
 import time
 from collections.abc import Callable
 from typing import TypeVar
@@ -14,6 +15,15 @@ from linkcast.network.pair_space import Layout
 from linkcast.schema.evaluations import EvaluationResult
 
 Result = TypeVar("Result")
+
+STAGE_ONE = {"rerank": False, "holdout": 0}
+
+
+def run_sections(*sections: Callable[[], None]) -> None:
+    """Those that the command line names, or else all."""
+    by_name = {section.__name__: section for section in sections}
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()
 
 
 def timed(work: Callable[[], Result]) -> tuple[float, Result]:

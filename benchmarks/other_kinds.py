@@ -4,16 +4,14 @@ Both models are fitted with the default options, without the same fifth of that 
 same nodes. The figures are recall@10, as the mean of five splits for Lazega and two for the shop.
 """
 
-import sys
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 import polars as pl
 
 import linkcast
 from benchmarks.datasets import DATA
-from benchmarks.measures import heading, row
+from benchmarks.measures import heading, row, run_sections
 from tests.support.shop_log import shop_log
 
 SPLITS, SMALL_SPLITS, HIDDEN = 2, 5, 0.2
@@ -43,7 +41,7 @@ def report(name: str, found: list[list[float]]) -> None:
     row(name, together, alone, together / alone)
 
 
-def lazega(with_attributes: bool) -> None:
+def lazega(with_attributes: bool = False) -> None:
     dyads = pl.read_csv(DATA / "lazega/dyads.csv").unpivot(index=["source", "target"], variable_name="kind")
     rows, nodes = dyads.filter(pl.col("value") > 0).drop("value"), pl.read_csv(DATA / "lazega/nodes.csv")
     reading = {
@@ -53,6 +51,10 @@ def lazega(with_attributes: bool) -> None:
     for kind in ("advice", "friendship", "cowork"):
         found = [recalls(*split, kind, **reading) for split in random_splits(rows, kind, SMALL_SPLITS)]
         report(f"Lazega{' with attributes' * with_attributes}, {kind}", found)
+
+
+def attributes() -> None:
+    lazega(with_attributes=True)
 
 
 def shop() -> None:
@@ -70,7 +72,5 @@ def shop() -> None:
 
 
 if __name__ == "__main__":
-    sections = {"lazega": partial(lazega, False), "attributes": partial(lazega, True), "shop": shop}
     heading("predicted", "from all kinds", "from that kind alone", "ratio")
-    for name in sys.argv[1:] or sections:
-        sections[name]()
+    run_sections(lazega, attributes, shop)

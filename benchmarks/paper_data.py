@@ -10,14 +10,14 @@ import httpx
 import numpy as np
 
 from benchmarks import datasets
-from benchmarks.measures import heading, row
-from benchmarks.service import running_service
+from benchmarks.measures import STAGE_ONE, heading, row
+from benchmarks.service import client, fitted, running_service
 from linkcast import Network
 from linkcast.evaluation.metrics import auc
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
 
-PAPER = {"node_effects": "false"}
+PAPER = {"node_effects": False}
 CASES = [
     ("lastfm", "rank 42, norm 470", {"rank": 42, "nuclear_norm": 470, **PAPER}),
     ("lastfm", "tuned", {}),
@@ -27,23 +27,14 @@ CASES = [
 ]
 
 
-def fitted(http: httpx.Client, network: Network, options: dict, sets: list) -> dict:
-    links = network.links
-    rows = (
-        f"{a},{b},{weight:g}"
-        for (a, b), weight in zip(datasets.named(network, links), links.values, strict=True)
-    )
+def fitted_stage_one(http: httpx.Client, network: Network, options: dict, sets: list) -> dict:
+    edges = datasets.link_table(network).with_columns(weight=network.links.values)
     files = [
-        ("edges", ("edges.csv", "\n".join(["source,target,weight", *rows]))),
+        ("edges", ("edges.csv", edges.write_csv())),
         ("nodes", ("nodes.csv", "\n".join(["id", *network.ids]))),
     ]
     files += [("sets", (path.name, path.read_bytes())) for path in sets]
-    form = {"directed": str(network.directed).lower(), "rerank": "false", "holdout": 0, **options}
-    model = http.post("/v1/models", files=files, data=form).raise_for_status().json()
-    while model["status"] in ("queued", "running"):
-        model = http.get(f"/v1/models/{model['id']}", params={"wait": 60}).json()
-    assert model["status"] == "ready", model
-    return model
+    return fitted(http, files, directed=network.directed, **STAGE_ONE, **options)
 
 
 def scores(http: httpx.Client, model: dict, pairs: list) -> np.ndarray:
@@ -61,7 +52,7 @@ def repetition(http: httpx.Client, name: str, options: dict, seed: int) -> tuple
     everything = Layout.of(network).other_pairs(network.links, 10**9, rng)
     zeros: Pairs = everything[rng.random(len(everything)) < 0.2]
     seen, hidden = datasets.random_split(network, 0.2, seed)
-    model = fitted(http, seen, options, datasets.LASTFM_SETS if name == "lastfm" else [])
+    model = fitted_stage_one(http, seen, options, datasets.LASTFM_SETS if name == "lastfm" else [])
     return auc(*(scores(http, model, datasets.named(network, pairs)) for pairs in (hidden, zeros))), model
 
 
@@ -69,7 +60,7 @@ def main(repetitions: int, only: list[str]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         heading("network", "setting", "mean AUC", "sd", "mean β", "least β")
         before = {}
-        with running_service(folder) as url, httpx.Client(base_url=url, timeout=120) as http:
+        with running_service(folder) as url, client(url) as http:
             for name, setting, options in (case for case in CASES if case[0] in only or not only):
                 aucs, models = zip(
                     *(repetition(http, name, options, seed) for seed in range(repetitions)), strict=True
@@ -86,8 +77,8 @@ def main(repetitions: int, only: list[str]) -> None:
                 for model in models:
                     path = f"/v1/models/{model['id']}/predictions?node=2"
                     before[path] = http.get(path).raise_for_status().json()
-        with running_service(folder) as url:
-            same = sum(httpx.get(url + path, timeout=120).json() == answer for path, answer in before.items())
+        with running_service(folder) as url, client(url) as http:
+            same = sum(http.get(path).json() == answer for path, answer in before.items())
         print(f"\nThe same predictions after a restart: {same} of {len(before)} models")
 
 

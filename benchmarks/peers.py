@@ -89,5 +89,9 @@ def fit_als(
 
 
 def als_peer(network: Network, als: AlternatingLeastSquares) -> Peer:
-    items = np.vstack([np.zeros((network.side(True).start, als.factors), np.float32), als.item_factors])
-    return Peer(network, lambda some: als.user_factors[some] @ items.T)
+    return over_targets(network, lambda some: als.user_factors[some] @ als.item_factors.T)
+
+
+def over_targets(network: Network, rows: Callable[[np.ndarray], np.ndarray]) -> Peer:
+    """For a method that scores only the columns of `als_matrix`."""
+    return Peer(network, lambda some: np.pad(rows(some), ((0, 0), (network.side(True).start, 0))))

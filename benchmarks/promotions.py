@@ -23,7 +23,7 @@ def links_of(name: str) -> tuple[pl.DataFrame, dict[str, bool]]:
         load, options = replay.CASES[name]
         return load().sort("time", maintain_order=True), options
     network = datasets.fixed_split(name, 1)[0] if name in datasets.EIGHT else datasets.load(name)
-    links = pl.DataFrame(datasets.named(network, network.links), ["source", "target"], orient="row")
+    links = datasets.link_table(network)
     return links.sample(fraction=1, shuffle=True, seed=0), {
         "directed": network.directed,
         "bipartite": network.bipartite,

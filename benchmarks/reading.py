@@ -2,7 +2,7 @@
 
     python -m benchmarks.reading [--rows 10000000] [--shapes numbers names quoted timed]
 
-The target is a ratio of at most 3. Each reading has a process of its own, which also gives its peak memory.
+Each reading has a process of its own, which also gives its peak memory.
 """
 
 import argparse
@@ -10,7 +10,6 @@ import multiprocessing
 import resource
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -20,6 +19,7 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
+from benchmarks.measures import heading, row, timed
 from linkcast import read_network
 
 SHAPES = {
@@ -29,7 +29,6 @@ SHAPES = {
     "timed": "ids such as u48213, with a weight and a Unix time",
 }
 ROWS_PER_NODE = 10
-TARGET = 3
 
 
 def write_edges(path: Path, rows: int, shape: str) -> None:
@@ -54,10 +53,7 @@ def with_pandas(path: Path) -> object:
 
 def measure(read: Callable[[Path], object], path: Path) -> tuple[float, float]:
     """Seconds, and the process's peak memory in GB."""
-    start = time.perf_counter()
-    result = read(path)
-    seconds = time.perf_counter() - start
-    del result
+    seconds, _ = timed(lambda: read(path))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return seconds, peak / (1e9 if sys.platform == "darwin" else 1e6)
 
@@ -75,11 +71,7 @@ def main() -> None:
     parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=list(SHAPES))
     parser.add_argument("--repeats", type=int, default=2, help="the fastest counts")
     arguments = parser.parse_args()
-    print(
-        f"| {arguments.rows:,} rows | MB | pandas s | Linkcast s | ratio (target {TARGET}) | pandas GB | "
-        "Linkcast GB |"
-    )
-    print("|---|---|---|---|---|---|---|")
+    heading(f"{arguments.rows:,} rows", "MB", "pandas s", "Linkcast s", "ratio", "pandas GB", "Linkcast GB")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "edges.csv"
         for shape in arguments.shapes:
@@ -89,11 +81,8 @@ def main() -> None:
                 for _ in range(arguments.repeats)
             ]
             (peer, peer_peak), (ours, our_peak) = np.min(runs, axis=0)
-            print(
-                f"| {SHAPES[shape]} | {path.stat().st_size / 1e6:.0f} | {peer:.1f} | {ours:.1f} | "
-                f"{ours / peer:.2f} | {peer_peak:.1f} | {our_peak:.1f} |",
-                flush=True,
-            )
+            figures = (peer, ours, ours / peer, peer_peak, our_peak)
+            row(SHAPES[shape], round(path.stat().st_size / 1e6), *(f"{each:.1f}" for each in figures))
 
 
 if __name__ == "__main__":

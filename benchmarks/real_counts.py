@@ -1,18 +1,16 @@
 """Trade flows and synapse counts: python -m benchmarks.real_counts [trade] [unobserved] [solvers]"""
 
-import sys
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from benchmarks import datasets
-from benchmarks.measures import heading, row, scores
+from benchmarks.measures import STAGE_ONE, heading, row, run_sections, scores
 from linkcast import Network, fit, read_network
 from linkcast.evaluation.metrics import auc
 from linkcast.network.pair_space import Layout, joined
 
-STAGE_ONE = {"rerank": False, "holdout": 0}
 GRAVITY = ["distance", "shared_igos", "polity_int", "conflicts"]
 GRAVITY += [f"{name}:{end}" for name in ("gdp", "pop", "polity") for end in ("sender", "receiver")]
 
@@ -99,6 +97,4 @@ def solvers() -> None:
 
 
 if __name__ == "__main__":
-    for part in (trade, unobserved, solvers):
-        if part.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-            part()
+    run_sections(trade, unobserved, solvers)

@@ -122,7 +122,7 @@ def rates(urls: list[str], ask: Callable[[str], str], ids: list[str]) -> list[fl
 def main(other_python: str) -> None:
     network = datasets.load("gowalla")
     ids = np.random.default_rng(0).permutation(list(network.ids)).tolist()
-    links = pl.DataFrame(datasets.named(network, network.links), ["source", "target"], orient="row")
+    links = datasets.link_table(network)
     nodes = pl.DataFrame({"id": ids, "shelf": np.random.default_rng(1).choice(list("abcde"), len(ids))})
     files = {name: table.write_csv().encode() for name, table in (("edges", links), ("nodes", nodes))}
     with ExitStack() as stack:

@@ -95,7 +95,7 @@ def command_of(python: str) -> list[str]:
     return [python, "-I", str(Path(python).with_name("linkcast"))]
 
 
-def fitted(http: httpx.Client, files: dict, **options: object) -> dict:
+def fitted(http: httpx.Client, files: dict | list, **options: object) -> dict:
     """Upload, and wait until the model is ready."""
     model = http.post("/v1/models", files=files, data=options).raise_for_status().json()
     while not model["finished_at"]:

@@ -13,7 +13,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
-from benchmarks.measures import heading, row
+from benchmarks.measures import STAGE_ONE, heading, row
 from benchmarks.paper_method import Simulation, dense_network
 from linkcast import fit
 from linkcast.evaluation.metrics import auc
@@ -38,7 +38,7 @@ def replicate(case: tuple[str, int, int, int, int]) -> dict:
         "true auc": auc(truth[linked], truth[~linked]),
     }
     for name, options in FITS.items():
-        model = fit(network, family=family, rerank=False, holdout=0, **options)
+        model = fit(network, family=family, **STAGE_ONE, **options)
         means = np.array([pair["expected"] for pair in model.score(np.argwhere(off_diagonal).tolist())])
         found[f"{name} auc"] = auc(means[linked], means[~linked])
         found[f"{name} error"] = np.linalg.norm(means - truth) / np.linalg.norm(truth)

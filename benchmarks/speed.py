@@ -1,6 +1,5 @@
 """Speed as ratios to a peer in the same run: python -m benchmarks.speed [exact] [lastfm]"""
 
-import sys
 import time
 from itertools import islice
 
@@ -8,7 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import datasets, peers
-from benchmarks.measures import heading, row, timed
+from benchmarks.measures import STAGE_ONE, heading, row, run_sections, timed
 from benchmarks.paper_method import updates
 from linkcast import fit
 from linkcast.fitting.precompile import compile_kernels
@@ -21,8 +20,6 @@ from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout, numbers
 from linkcast.numerics.threads import in_parallel
 from linkcast.schema.options import FitOptions
-
-STAGE_ONE = {"rerank": False, "holdout": 0}
 
 
 def compared(work: str, ours: float, peer: str, theirs: float) -> None:
@@ -99,6 +96,4 @@ def lastfm() -> None:
 if __name__ == "__main__":
     compile_kernels()
     heading("work", "time", "peer", "its time", "ratio")
-    sections = {section.__name__: section for section in (exact, lastfm)}
-    for name in sys.argv[1:] or sections:
-        sections[name]()
+    run_sections(exact, lastfm)

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import datasets, log_peers, peers
 from benchmarks.measures import recall, some_nodes, with_hidden_links
 from linkcast import Network
+from linkcast.numerics.threads import usable_cores
 
 # EASE inverts a dense matrix with a row per target, at a cost of their number cubed.
 _MOST_EASE_NODES = 10_000
@@ -32,10 +33,12 @@ class Method:
     """Each setting's values, in order. The search starts in the middle."""
 
 
-def _ials(matrix: sparse.csr_matrix, reg: float, alpha0: float, factors: int) -> Rows:
+def ials(matrix: sparse.csr_matrix, reg: float, alpha0: float, factors: int, epochs: int = 12) -> Rows:
     factors = min(factors, 128) if matrix.shape[0] > _MOST_ROWS_AT_ANY_RANK else factors
     with threadpool_limits(1, "blas"), redirect_stdout(io.StringIO()):
-        model = IALSRecommender(matrix, factors, alpha0, reg, nu=0.0, train_epochs=12).learn()
+        model = IALSRecommender(
+            matrix, factors, alpha0, reg, nu=0.0, train_epochs=epochs, n_threads=usable_cores()
+        ).learn()
     users, items = model.get_user_embedding(), model.get_item_embedding()
     return lambda some: users[some] @ items.T
 
@@ -53,7 +56,7 @@ def _ease(matrix: sparse.csr_matrix, reg: float) -> Rows:
 
 METHODS = {
     "iALS": Method(
-        _ials,
+        ials,
         [
             [0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100],
             [3e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3],
@@ -75,8 +78,7 @@ def tuned_peer(name: str, network: Network) -> peers.Peer | None:
 
     def peer(on: Network, rungs: tuple[int, ...]) -> peers.Peer:
         values = (ladder[rung] for ladder, rung in zip(method.ladders, rungs, strict=True))
-        rows, before = method.fitted(peers.als_matrix(on), *values), on.side(True).start
-        return peers.Peer(on, lambda some: np.pad(rows(some), ((0, 0), (before, 0))))
+        return peers.over_targets(on, method.fitted(peers.als_matrix(on), *values))
 
     @cache
     def merit(rungs: tuple[int, ...]) -> float:

@@ -10,8 +10,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import polars as pl
-
 from benchmarks import datasets, generated
 from benchmarks.measures import heading, row, timed
 from benchmarks.service import LINKCAST, client, fitted, running, running_api, running_redis, wait_for_lists
@@ -34,8 +32,7 @@ def measured(workers: int, edges: bytes, folder: Path) -> tuple[float, float, by
 
 
 if __name__ == "__main__":
-    network = datasets.load("gowalla")
-    table = pl.DataFrame(datasets.named(network, network.links), ["source", "target"], orient="row")
+    table = datasets.link_table(datasets.load("gowalla"))
     heading("workers", "fit, s", "lists, s", "times as fast", "the same export")
     first = None
     for count in map(int, sys.argv[1:] or [1, 2]):
