@@ -35,13 +35,13 @@ def added_rows(source: Source, draft: Draft, now: float | None = None) -> tuple[
     table = pair_tables.facing_forward(graph.edges, draft.numbering, reading, adds=True)
     if table.header is None and table.width > 2 and reading.options.label is None:
         if links.labels is not None:
-            reading = _with_options(reading, weight="3")
+            reading = reading.with_options(weight="3")
         if links.events is not None and table.width > 3:
-            reading = _with_options(reading, time="4")
+            reading = reading.with_options(time="4")
     elif links.kinds is not None:
         column = known_kinds.headed_kinds(table, links.kinds.levels, reading.earlier or Columns())
         if column is not None and table.filled(column):
-            reading = _with_options(reading, label=table.heading(column))
+            reading = reading.with_options(label=table.heading(column))
     return graph, _rows_like(links, table, reading, now)
 
 
@@ -58,10 +58,6 @@ def _check_ends(table: Table, reading: Reading) -> None:
             )
 
 
-def _with_options(reading: Reading, **changes: str | bool) -> Reading:
-    return replace(reading, options=reading.options.model_copy(update=changes))
-
-
 def _with_layout(reading: Reading, layout: known_kinds.Layout, table: Table, links: Links) -> Reading:
     """Of the other columns, the last is the time and the first the weight, if the links have such."""
     places = {role: column for role, column in vars(layout).items() if column is not None}
@@ -71,7 +67,7 @@ def _with_layout(reading: Reading, layout: known_kinds.Layout, table: Table, lin
     is_weighted = reading.earlier is not None and reading.earlier.weight is not None
     if left and is_weighted and layout.weight is None and cells.number_share(table.columns[left[0]]) >= 0.5:
         places["weight"] = left[0]
-    return _with_options(reading, header=False, **{role: str(column + 1) for role, column in places.items()})
+    return reading.with_options(header=False, **{role: str(column + 1) for role, column in places.items()})
 
 
 def _rows_like(links: Links, table: Table, reading: Reading, now: float | None) -> EdgeRows:

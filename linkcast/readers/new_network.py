@@ -1,7 +1,6 @@
 """`read_network`: from sources to a `Network`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -93,7 +92,7 @@ def _read(
 ) -> Network:
     node_parts = {part: tables_in(given) for part, given in node_parts.items()}
     if reading.options.bipartite is None and (node_parts["source_nodes"] or node_parts["target_nodes"]):
-        reading = replace(reading, options=reading.options.model_copy(update={"bipartite": True}))
+        reading = reading.with_options(bipartite=True)
     graph = load_graph(edges, "edges", reading)
     origin = graph.edges.name
     rows = edge_rows(graph.edges, reading)

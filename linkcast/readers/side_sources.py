@@ -56,7 +56,7 @@ def load_sets(
     """Each table with the name of its covariate: its key, else the stem of its file."""
     if isinstance(sets, Mapping):
         for name, source in sets.items():
-            yield name, _load_table(source, f"{part} {shown(name)}", "sets", numbering, reading)
+            yield str(name), _load_table(source, f"{part} {shown(name)}", "sets", numbering, reading)
     elif sets is not None:
         for source in [sets] if is_one_source(sets) else sets:
             table = _load_table(source, part, "sets", numbering, reading)
@@ -109,13 +109,20 @@ def _as_table(loaded: Table | Graph, kind: str, numbering: Numbering, reading: R
     if isinstance(loaded, Graph):
         return _part_of(loaded, kind)
     table = headers.without_titles(loaded, reading, known)
-    if kind in ("pairs", "unobserved") and (
-        graph := adjacency.read_matrix(table, replace(reading, notes=[], excerpts=[]), forced=False)
-    ):
+    if kind in ("pairs", "unobserved") and (graph := _as_matrix(table, reading)):
         return _part_of(graph, kind)
     if _starts_with_known_headings(table, numbering, reading.options.node_id if kind == "nodes" else None):
         return replace(table.rows(slice(1, None)), header=table.row(0), raw=False)
     return headers.with_header(table, reading, known, of_nodes=kind == "nodes")
+
+
+def _as_matrix(table: Table, reading: Reading) -> Graph | None:
+    """The options on columns are about `edges`. They rule out a matrix only where it has such a heading."""
+    headings = [usual_names.plain(name) for name in reading.chosen_columns if not name.isdecimal()]
+    if not len(table) or usual_names.find(table.header or table.row(0), headings) is not None:
+        return None
+    own = reading.with_options(source=None, target=None, weight=None, time=None, label=None, header=None)
+    return adjacency.read_matrix(table, replace(own, notes=[], excerpts=[]), forced=False)
 
 
 def _starts_with_known_headings(table: Table, numbering: Numbering, node_id: str | None) -> bool:

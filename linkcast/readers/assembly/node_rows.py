@@ -72,6 +72,8 @@ def set_rows(
     part: str, table: Table, numbering: Numbering, reading: Reading, likely: bool | None
 ) -> NodeRows:
     """The rows of a sets table. `likely` is the side whose nodes have such items already."""
+    if not table.width:
+        return node_rows(part, table, numbering, reading)
     column = id_column.id_column_of_sets(table, numbering)
     return _with_sides(part, table, column, 2, numbering, reading, None, likely)
 

@@ -127,7 +127,7 @@ def pair_columns(
                 _one_value_a_pair(table, column, rows, Pairs(sources, targets, values), symmetric, reading),
             )
         )
-    if not columns:
+    if not columns and not any(reading.ignores(table.heading(at)) for at in range(2, table.width)):
         raise table.error(
             0, "no column after the source and target holds numbers. Write categories as columns of 0 and 1."
         )

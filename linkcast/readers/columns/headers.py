@@ -154,8 +154,7 @@ def _has_numbers(row: list[str]) -> bool:
 def _is_header(table: Table, reading: Reading, known: pl.Series | None, of_nodes: bool) -> bool:
     top, body = table.row(0), table.rows(slice(1, None))
     options = reading.options
-    chosen = [options.source, options.target, options.weight, options.time, options.label]
-    chosen = [options.node_id, options.names] if of_nodes else chosen if known is None else []
+    chosen = [options.node_id, options.names] if of_nodes else reading.chosen_columns if known is None else []
     names = [
         usual_names.plain(name) for name in chosen if name and not name.isdigit() and name.lower() != "none"
     ]

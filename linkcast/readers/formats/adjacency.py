@@ -23,14 +23,9 @@ def read_matrix(table: Table, reading: Reading, *, forced: bool) -> Graph | None
         return None
     top, options = table.header or table.row(0), reading.options
     body = table if table.header else table.rows(slice(1, None))
-    names_columns = {options.source, options.target, options.weight, options.time, options.label} - {
-        None,
-        "",
-        "none",
-    }
     # The nodes of a matrix may be called `id1` and `id2`, but then its rows are called so too.
     names_ends = usual_names.names_both_ends(top) and body.columns[0].head(len(top)).to_list() != top[1:]
-    if not forced and (names_columns or (names_ends and not usual_names.is_numbered_series(top))):
+    if not forced and (reading.chosen_columns or (names_ends and not usual_names.is_numbered_series(top))):
         return None
     if options.header is False and table.header is None:
         return _read_headless(table, reading, forced)

@@ -67,9 +67,7 @@ def table_as_lists(table: Table, reading: Reading) -> Graph | None:
 
 def _may_be_lists(reading: Reading) -> bool:
     """An option that names a column, or another shape, says that they are not."""
-    options = reading.options
-    columns = {options.source, options.target, options.weight, options.time, options.label}
-    return options.format not in SHAPES and not columns - {None, "none"}
+    return reading.options.format not in SHAPES and not reading.chosen_columns
 
 
 def _looks_like_lists(rows: RaggedRows, reading: Reading) -> bool:

@@ -84,7 +84,8 @@ def from_rows(name: str, rows: Sequence[Any], limits: Limits, lines: Ints | None
     for column in values[:2]:
         _refuse_nested_ids(name, column, lines, unit)
     if width == 3 and all(isinstance(value, dict) for value in values[2]):
-        return from_rows(name, [{"source": row[0], "target": row[1]} | row[2] for row in rows], limits)
+        records = [{"source": row[0], "target": row[1]} | row[2] for row in rows]
+        return from_rows(name, records, limits, lines if unit == "line" else None)
     return Table(name, [text_column(name, column) for column in values], lines, unit=unit)
 
 

@@ -43,6 +43,17 @@ class Reading:
     ignored: set[str] = field(default_factory=set)
     """The columns that the option `ignore` has met so far."""
 
+    @property
+    def chosen_columns(self) -> list[str]:
+        """The names and numbers by which the options choose columns of `edges`."""
+        options = self.options
+        chosen = (options.source, options.target, options.weight, options.time, options.label)
+        return [name for name in chosen if name and name.lower() != "none"]
+
+    def with_options(self, **changes: Any) -> "Reading":
+        """It shares the notes with this one."""
+        return replace(self, options=self.options.model_copy(update=changes))
+
     def ignores(self, heading: str) -> bool:
         if is_named := heading in (self.options.ignore or ()):
             self.ignored.add(heading)

@@ -146,6 +146,7 @@ def lists(between=" ", names=range(12), after=""):
     [
         (lists(), {}, BY_NUMBER),
         (lists(), {"weight": "none"}, BY_NUMBER),
+        (lists(), {"weight": ""}, BY_NUMBER),
         (lists(after=":"), {}, BY_NUMBER),
         ("Friends of the class of 2024, by their numbers\n" + lists(), {"format": "spaces"}, BY_NUMBER),
         ("".join(",".join(map(str, row)) + ",\n" for row in zip(*PAIRS, strict=True)), {}, BY_NUMBER),

@@ -216,5 +216,6 @@ def test_ignored_columns_are_left_out_and_a_misspelt_one_is_refused():
         ["ignored", "attribute"],
         ["covariate", "ignored"],
     ]
+    assert read_network(RING, **tables(), ignore=["km", "cost"]).covariates == ["age", "town"]
     with pytest.raises(InputError, match="`ignore` names 'agee'"):
         read_network(RING, **tables(), ignore=["agee"])

@@ -69,6 +69,7 @@ def test_ids_that_nearly_match_get_a_note_with_examples():
         ({"nodes": "id,age\nbob,1\n7,1\nbob,2\n"}, r"line 4: node 'bob' is listed twice .* '1' on line 2"),
         ({"sets": "node,item\nx,1\n"}, "none of its 1 id"),
         ({"sets": "node,item\nbob,1\n7,\n"}, "line 3: the row has no item"),
+        ({"sets": {"tags": [{}]}}, "row 1: a row of a sets table needs a node and an item"),
         ({"pairs": "source,target,km\nbob,7,1\nbob,7,2\n"}, "line 3: the pair 'bob', '7' is also on line 2"),
         ({"pairs": "source,target,km\nbob,7,1\n7,bob,far\n"}, "line 3: 'far'"),
         ({"pairs": "bob,1.5\n7,2.5\n"}, "no row names two nodes"),
@@ -88,6 +89,10 @@ def test_sets_are_named_after_their_files_and_count_an_item_once():
     assert noted(network, "ignored 1 other column ('day')") and noted(network, "'zed'", "dropped")
 
 
+def test_the_key_of_a_set_becomes_text():
+    assert network_with(sets={2024: [["bob", "x"]]}).covariates == ["2024"]
+
+
 def test_an_undirected_pair_has_one_value():
     text = "source,target,km,note\nbob,7,1,x\n7,bob,3,x\nbob,Ann Lee,4,x\nAnn Lee,bob,4,x\n7,Ann Lee,0,x\n"
     network = network_with(pairs=text)
@@ -96,8 +101,10 @@ def test_an_undirected_pair_has_one_value():
     assert len(network_with(pairs=text, directed=True).pair_columns["km"]) == 4
 
 
-def test_pairs_may_come_as_a_matrix():
-    network = network_with(pairs=file(",bob,7\nbob,0,5\n7,5,0\n", "km.csv"))
+@pytest.mark.parametrize("options", [{}, {"weight": "calls"}, {"source": "1"}])
+def test_pairs_may_come_as_a_matrix_whatever_columns_the_links_have(options):
+    edges = [{"source": "bob", "target": "7", "calls": 2}]
+    network = read_network(edges, pairs=file(",bob,7\nbob,0,5\n7,5,0\n", "km.csv"), **options)
     assert by_id(network, network.pair_columns["km"]) == {("7", "bob"): 5}
 
 

@@ -185,6 +185,7 @@ def test_ids_that_a_spreadsheet_rounded_get_a_note():
         (b"\xd0\xcf\x11\xe0" + bytes(99), "may be cut short or have a password"),
         ('[["a", "b"],\n["c" "d"]]', "line 2: the JSON is broken"),
         ('{"from": "a", "to": "b"}\n\n{"from": "a"}\n', "line 3: the row 'a' has no target"),
+        ('["a", "b", {}]\n\n["c", null, {}]\n', "line 3: the row 'c' has no target"),
         ('[["a", "b"], {"source": "a"}]', "row 2: is an object"),
         ('[["a", ["b"]]]', "row 1: an id must be text or a number"),
         ('[{"source": "a", "target": {"x": 1}}]', "row 1: an id must be text or a number"),
@@ -207,5 +208,5 @@ def test_a_wrong_option_is_refused_with_the_choices():
 
 def test_a_matrix_is_still_one_when_roles_are_turned_off():
     text = ",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0\n"
-    network = read_network(file(text), weight="none", time="none")
+    network = read_network(file(text), weight="None", time="none")
     assert sorted(network.ids) == ["a", "b", "c"] and len(network.links) == 2
