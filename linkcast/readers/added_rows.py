@@ -81,8 +81,7 @@ def _rows_like(links: Links, table: Table, reading: Reading, now: float | None) 
         raise table.error(
             0, "the network's links have times, so added links need them too. Add a column time."
         )
-    # Kinds that were only guessed from a vague name were never asked of the user, so their absence is no
-    # error.
+    # Kinds that were only guessed from a vague name were never asked of the user, so rows may lack them.
     heading = usual_names.plain((reading.earlier and reading.earlier.label) or "")
     are_required = links.labels is not None and (links.labels.codes >= 0).all()
     if are_required and rows.labels is None and not heading.endswith(tuple(usual_names.KIND)):

@@ -37,8 +37,9 @@ def changed_network(network: Network, changes: NetChanges) -> Network:
     draft = Draft.of(network, start_reading(_OPEN_LIMITS, {}))
     draft.remove_covariates([name for name in draft.covariates if name in changes.removed_covariates])
     pairs = [(node, *each) for (node, _), own in nodes.items() for each in own.sent.copy().items()]
+    cleared: list[tuple[str, str, str | None]]
     cleared = [(source, target, None) for source, target, change in pairs if change.is_cleared]
-    cleared += [(source, target, kind) for source, target, change in pairs for kind in change.cleared_kinds]  # type: ignore[misc]
+    cleared += [(source, target, kind) for source, target, change in pairs for kind in change.cleared_kinds]
     without_links(
         draft, _keys(draft, [row[:2] for row in cleared]), texts([row[2] for row in cleared]), network.columns
     )

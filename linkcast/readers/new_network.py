@@ -131,7 +131,7 @@ def _read(
     draft = Draft(reading, numbering, directed, links)
     describe_nodes(draft, [*declared, *node_tables])
     for name, table in side_sources.load_sets(sets, "sets", numbering, reading):
-        add_set(draft, "sets", name, table)
+        add_set(draft, name, table)
     if pairs is not None:
         _add_pair_columns(draft, pairs, rows)
     _check_ignored(reading)

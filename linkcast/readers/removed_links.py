@@ -64,9 +64,9 @@ def removal_rows(draft: Draft, source: Source, columns: Columns) -> tuple[Table,
         return pair_tables.facing_forward(ends, numbering, reading), loaded.columns[layout.label]
     _, table = side_sources.as_pairs(loaded, "pairs", numbering, reading)
     column = None if kinds is None else known_kinds.headed_kinds(table, kinds.levels, columns)
-    return table, pl.repeat(
-        None, len(table), dtype=pl.String, eager=True
-    ) if column is None else table.columns[column]
+    if column is None:
+        return table, pl.repeat(None, len(table), dtype=pl.String, eager=True)
+    return table, table.columns[column]
 
 
 def _keys(draft: Draft, table: Table) -> Ints:

@@ -33,7 +33,7 @@ def joined_kinds(old: Links, added: Links, *, weights_count_rows: bool) -> Links
     rows = KindRows(sources, targets, codes, weights, times if is_timed else None, levels)[order]
     votes, links = sums_by(rows.link_numbers, votes[order]), rows.links
     changed = keys_of(added.pairs)
-    stays = (links.weights != 0) | ~among(_keys(links), changed)
+    stays = (links.weights != 0) | ~among(keys_of(links), changed)
     kinds = rows[stays[rows.link_numbers]] if is_timed else links[stays]
     return _with_kinds(old, kinds, votes[stays], changed)
 
@@ -41,20 +41,16 @@ def joined_kinds(old: Links, added: Links, *, weights_count_rows: bool) -> Links
 def without_kinds(old: Links, keys: Ints, codes: Ints, *, weights_count_rows: bool) -> Links:
     """The links without the kind `codes[i]` of each pair `keys[i]`. A pair goes with its last kind."""
     kinds = _kinds_of(old)
-    stays = ~among(_link_keys(old, _keys(kinds.links), kinds.links.codes), _link_keys(old, keys, codes))
+    stays = ~among(_link_keys(old, keys_of(kinds.links), kinds.links.codes), _link_keys(old, keys, codes))
     votes = sums_by(kinds.link_numbers, _votes(old, kinds, weights_count_rows))
-    return _with_kinds(old, kinds[stays[kinds.link_numbers]], votes[stays], _keys(kinds.links)[~stays])
+    return _with_kinds(old, kinds[stays[kinds.link_numbers]], votes[stays], keys_of(kinds.links)[~stays])
 
 
 def has_kinds(links: Links, keys: Ints, codes: Ints) -> Mask:
     """Whether each pair `keys[i]` has the kind `codes[i]`."""
     assert links.kinds is not None
-    present = _link_keys(links, _keys(links.kinds.links), links.kinds.links.codes)
+    present = _link_keys(links, keys_of(links.kinds.links), links.kinds.links.codes)
     return (codes >= 0) & among(_link_keys(links, keys, codes), present)
-
-
-def _keys(kinds: KindRows) -> Ints:
-    return pair_keys(kinds.sources, kinds.targets)
 
 
 def _link_keys(links: Links, keys: Ints, codes: Ints) -> Ints:
@@ -103,7 +99,7 @@ def _votes(links: Links, kinds: KindRows, weights_count_rows: bool) -> Floats:
 def _with_kinds(old: Links, kinds: KindRows, votes: Floats, changed: Ints) -> Links:
     """The links that `kinds` make. A pair keeps its line, and its weight unless it is among `changed`."""
     kinds = pair_kinds.with_levels_in_use(kinds)
-    keys, old_keys = _keys(kinds)[pair_kinds.pair_starts(kinds)], keys_of(old.pairs)
+    keys, old_keys = keys_of(kinds)[pair_kinds.pair_starts(kinds)], keys_of(old.pairs)
     weights, lines = pair_kinds.pair_weights(kinds), np.zeros(len(keys), np.int32)
     lines[among(keys, old_keys)] = old.lines[among(old_keys, keys)]
     weights[~among(keys, changed)] = old.pairs.values[~among(old_keys, changed)]

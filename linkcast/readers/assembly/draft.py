@@ -119,13 +119,10 @@ class Draft:
         values = self.attributes[attribute]
         return values.codes >= 0 if isinstance(values, Categories) else ~np.isnan(values)
 
-    def listed_keys(self, table: Table) -> Ints:
+    def mark_unobserved(self, table: Table) -> None:
         sources, targets = pair_tables.pair_ends(table, self.reading)
         numbers = self.numbering.find(sources), self.numbering.find(targets, True)
-        return pair_tables.listed_keys(*numbers, self.symmetric)
-
-    def mark_unobserved(self, table: Table) -> None:
-        keys = self.listed_keys(table)
+        keys = pair_tables.listed_keys(*numbers, self.symmetric)
         self.unobserved = distinct_keys(np.concatenate([self.unobserved, keys]))
         hidden = among(keys_of(self.links.pairs), keys)
         if hidden.any():

@@ -56,7 +56,7 @@ class _Rows:
         return _Rows(*(None if column is None else column[which] for column in columns))  # type: ignore[arg-type]
 
 
-def keys_of(pairs: Pairs) -> Ints:
+def keys_of(pairs: Pairs | KindRows) -> Ints:
     return pair_keys(pairs.sources, pairs.targets)
 
 

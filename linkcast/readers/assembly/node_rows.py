@@ -63,9 +63,8 @@ def node_rows(
     if column is None:
         column = id_column.id_column_of_nodes(table, numbering, attributes, reading)
     described = {attributes.get(name) for name in table.header or ()} - {None}
-    return _with_sides(
-        part, table, column, 1, numbering, reading, side, *described if len(described) == 1 else ()
-    )
+    likely = described.pop() if len(described) == 1 else None
+    return _with_sides(part, table, column, 1, numbering, reading, side, likely)
 
 
 def set_rows(
@@ -101,7 +100,7 @@ def _with_sides(
     numbering: Numbering,
     reading: Reading,
     side: bool | None,
-    likely: bool | None = None,
+    likely: bool | None,
 ) -> NodeRows:
     ids = cells.ids(table, column, "node id", reading)
     roles: list[str | None] = [None] * table.width

@@ -6,6 +6,7 @@ import polars as pl
 from linkcast.numerics.arrays import Mask
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns import usual_names
+from linkcast.readers.tables.cells import are_integers
 from linkcast.readers.tables.table import Reading, Table, counted, examples, first, shown
 
 _SIDES = {"first": False, "source": False, "second": True, "target": True}
@@ -36,7 +37,7 @@ def guessed_sides(
     *,
     likely: bool | None,
     mend: str,
-    one_by_one: bool = False,
+    one_by_one: bool,
 ) -> Mask:
     """Per id, whether it is on the second side. `likely` is the side that other signs point to.
 
@@ -46,7 +47,7 @@ def guessed_sides(
     on_first, on_second = numbering.find(ids) >= 0, numbering.find(ids, True) >= 0
     masks = (on_first & ~on_second, on_second & ~on_first, on_first & on_second)
     firsts, seconds, shared = (ids.filter(mask).n_unique() for mask in masks)
-    if not one_by_one and shared and (shared > min(firsts, seconds) or are_numbers(ids)):
+    if not one_by_one and shared and (shared > min(firsts, seconds) or are_integers(ids)):
         hits, count = (firsts + shared, seconds + shared), ids.n_unique()
         exact = [hit == count == len(side) for hit, side in zip(hits, numbering.sides, strict=True)]
         if exact[0] != exact[1]:
@@ -77,7 +78,7 @@ def _best_covered(ids: pl.Series, hits: tuple[int, int], numbering: Numbering) -
     """Whether the ids are more like the second side's than the first's."""
     sides, count = numbering.sides, ids.n_unique()
     covers_both = all(hit >= 0.95 * len(side) for hit, side in zip(hits, sides, strict=True))
-    if covers_both and all(map(are_numbers, (ids, *sides))):
+    if covers_both and all(map(are_integers, (ids, *sides))):
         # A catalogue numbered 1 to n holds every smaller number too, but ends near its own side's last id.
         last, *ends = (each.cast(pl.Int64).to_numpy().max() for each in (ids, *sides))
         if ends[0] != ends[1]:
@@ -86,10 +87,6 @@ def _best_covered(ids: pl.Series, hits: tuple[int, int], numbering: Numbering) -
     if hits[0] == hits[1] and max(likeness) < 0.5:
         return False
     return likeness[1] > likeness[0]
-
-
-def are_numbers(ids: pl.Series) -> bool:
-    return not ids.cast(pl.Int64, strict=False).null_count()
 
 
 def side_name(second: bool) -> str:

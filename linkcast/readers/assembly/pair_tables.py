@@ -9,7 +9,6 @@ from linkcast.network import Pairs
 from linkcast.numerics.arrays import Ints, pair_keys
 from linkcast.readers.assembly.links import distinct_keys, pairs_of, run_starts, sorting
 from linkcast.readers.assembly.node_rows import column_names
-from linkcast.readers.assembly.node_sides import are_numbers
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.assembly.strangers import report_strangers
 from linkcast.readers.files.unpacking import stem
@@ -42,7 +41,7 @@ def facing_forward(table: Table, numbering: Numbering, reading: Reading, *, adds
             return table
         if turned.sum() >= _FEWEST_BEYOND_CHANCE and not (forward & ~backward).any():
             turned[:] = True
-    elif not are_numbers(numbering.ids):
+    elif not cells.are_integers(numbering.ids):
         turned = (left_second | right_first) & ~(left_first | right_second)
     if not turned.any():
         return table

@@ -44,8 +44,8 @@ def members_of(sets: ItemSets) -> tuple[Ints, pl.Series]:
     return nodes, text_codes.texts(sets.items).gather(items)
 
 
-def add_set(draft: Draft, part: str, name: str, table: Table) -> None:
-    _add(draft, name, read_members(draft, part, table, None), table.name)
+def add_set(draft: Draft, name: str, table: Table) -> None:
+    _add(draft, name, read_members(draft, "sets", table, None), table.name)
 
 
 def add_members(draft: Draft, name: str, table: Table) -> None:

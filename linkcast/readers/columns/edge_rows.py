@@ -40,8 +40,8 @@ class EdgeRows:
 def ends_first(
     table: Table,
     reading: Reading,
-    source: int | None = None,
-    target: int | None = None,
+    source: int | None,
+    target: int | None,
     *,
     taken: Collection[int | None] = (),
 ) -> Table:
@@ -75,14 +75,12 @@ def as_graph(table: Table, reading: Reading) -> Graph:
         chosen_column(table, name, reading) if table.width > 1 else None for name in options
     )
     table = ends_first(table, reading, source, target, taken=taken)
-    graph, column = (
-        Graph(table, from_table=True),
-        usual_names.find(table.header, usual_names.DIRECTION, [0, 1]),
-    )
+    graph = Graph(table, from_table=True)
+    column = usual_names.find(table.header, usual_names.DIRECTION, [0, 1])
     if column is None or not table.filled(column):
         return graph
     kinds = table.columns[column].str.to_lowercase()
-    allowed = ["directed", "undirected", "mutual"]
+    allowed = [*usual_names.DIRECTION_VALUES]
     if table.header and usual_names.plain(table.header[column]) == "directed":
         allowed += ["true", "false"]
     if not kinds.drop_nulls().is_in(allowed).all():

@@ -34,7 +34,7 @@ def recurs(top: list[str], body: Table) -> bool:
 
 def counts_columns(top: list[str], body: Table) -> bool:
     """Whether the row is 0, 1, 2, as pandas heads unnamed columns, over cells of another sort."""
-    if top != [str(at) for at in range(len(top))] or len(top) < 2 or not len(body):
+    if not usual_names.count_from_zero(top) or len(top) < 2 or not len(body):
         return False
     samples = [column.head(_SAMPLE).drop_nulls() for column in body.columns[:_MOST_COLUMNS_JUDGED]]
     if any(len(sample) > 1 and cells.number_share(sample) == 0 for sample in samples):

@@ -12,7 +12,6 @@ from linkcast.schema.results import Columns
 _SAMPLE = 1000
 # Two ends, a kind, a weight and a time.
 _ROLES = 5
-_DIRECTIONS = ["directed", "undirected", "mutual"]
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ def _may_hold(table: Table, column: int, levels: list[str]) -> bool:
         return len(values) > 0
     if cells.number_share(values) >= 0.5:
         return bool(levels) and cells.number_share(text_codes.texts(levels)) >= 0.5
-    is_direction = values.str.to_lowercase().is_in(_DIRECTIONS).all()
+    is_direction = values.str.to_lowercase().is_in(usual_names.DIRECTION_VALUES).all()
     return not (is_direction or cells.is_boolean(values) or times.looks_like_dates(values))
 
 

@@ -32,6 +32,7 @@ TIME = _words(
     "startdate start"
 )
 DIRECTION = _words("type edgetype directed direction")
+DIRECTION_VALUES = _words("directed undirected mutual")
 NODE = _words("id node nodeid vertex vertexid key name nodename label")
 ITEM = _words("item itemid")
 SIDE = _words("side bipartite")
@@ -49,8 +50,7 @@ _HEADER_WORDS = {
     if len(word) > 1
 }
 _ID_WORDS = {"id", "ids", "idx", "index", "key", "no", "nr", "number", "code", "name", "uid", "uuid"}
-# Each line is one kind of thing. Where ids are small numbers, only such names show that user 6 is not movie
-# 6.
+# Each line is one kind of thing. Among small numbers, only such names show that user 6 is not movie 6.
 _THINGS = {
     word: kind.split()[0]
     for kind in (
@@ -158,3 +158,8 @@ def are_counterparts(one: str, other: str) -> bool:
 def is_numbered_series(names: Sequence[str]) -> bool:
     """Whether names differ only in their numbers, as `item1`, `item2` and `item3` do."""
     return len(names) > 2 and len({re.sub(r"\d+", "", name) for name in names}) == 1
+
+
+def count_from_zero(names: Sequence[str]) -> bool:
+    """Whether names are 0, 1, 2, as pandas numbers the rows and columns that have none."""
+    return list(names) == [str(at) for at in range(len(names))]

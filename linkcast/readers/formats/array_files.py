@@ -18,7 +18,7 @@ from linkcast.readers.columns import usual_names
 from linkcast.readers.files.unpacking import DAMAGED_ARCHIVE
 from linkcast.readers.formats.adjacency import WIDEST_EDGE_LIST
 from linkcast.readers.formats.child_process import run_decoder
-from linkcast.readers.formats.matrix import counting_ids, matrix_graph
+from linkcast.readers.formats.matrix import check_nodes, counting_ids, matrix_graph
 from linkcast.readers.formats.typed_rows import from_polars
 from linkcast.readers.tables.table import Graph, Reading, Table, examples, numbered, shown
 from linkcast.schema.errors import InputError
@@ -47,7 +47,7 @@ def read_npz(name: str, data: bytes, part: str, reading: Reading) -> Table | Gra
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if not {"format.npy", "shape.npy"} <= set(archive.namelist()):
                 return _from_variables(name, archive, 0, part, reading)
-            _check_nodes(name, _array(name, archive.open("shape.npy"), reading.limits), reading.limits)
+            check_nodes(name, _array(name, archive.open("shape.npy"), reading.limits), reading.limits)
         return _from_sparse(name, sparse.load_npz(io.BytesIO(data)), 0, reading)
 
 
@@ -125,7 +125,7 @@ def _from_variables(
         reading.note(name, f"read the variable {shown(chosen)} of {examples(matrices, 10)}.")
     if chosen not in pieces:
         return _from_dense(name, array(chosen), start, part, reading)
-    _check_nodes(name, matrices[chosen], reading.limits)
+    check_nodes(name, matrices[chosen], reading.limits)
     stored = tuple(array(pieces[chosen][piece]) for piece in ("data", "indices", "indptr"))
     return _from_sparse(name, sparse.csr_array(stored, shape=matrices[chosen]), start, reading)
 
@@ -168,7 +168,7 @@ def _from_dense(name: str, array: np.ndarray, start: int, part: str, reading: Re
     if is_text or lists_links or layout == "edgelist":
         check(limits, "max_columns", width, name)
         return _table(name, list(array.T), None, limits)
-    _check_nodes(name, array.shape, limits)
+    check_nodes(name, array.shape, limits)
     check(limits, "max_links", int(np.count_nonzero(array)), name)
     at = np.nonzero(array)
     return _from_sparse(name, sparse.coo_array((array[at].astype(float), at), array.shape), start, reading)
@@ -200,11 +200,6 @@ def _table(name: str, columns: list[np.ndarray], header: list[str] | None, limit
     frame = pl.DataFrame({str(at): column for at, column in enumerate(typed)})
     table = from_polars(name, frame, limits)
     return Table(name, table.columns, table.lines, header, unit="row")
-
-
-def _check_nodes(name: str, shape: Any, limits: Limits) -> None:
-    height, width = map(int, shape)
-    check(limits, "max_nodes", height if height == width else height + width, name)
 
 
 def _from_sparse(name: str, stored: Any, start: int, reading: Reading) -> Graph:

@@ -19,8 +19,8 @@ ID, SOURCE, TARGET = "\0id", "\0source", "\0target"
 
 _CELLS_OF_A_BATCH = 250_000
 _GEPHI_COLOUR = {"r", "g", "b"}
-_SIGMA_MARKS = {"x", "y", "size", "color"}
-_DRAWING = {"z", *_SIGMA_MARKS, *_GEPHI_COLOUR}
+SIGMA_MARKS = {"x", "y", "size", "color"}
+_DRAWING = {"z", *SIGMA_MARKS, *_GEPHI_COLOUR}
 _CYTOSCAPE_OWN = {
     "suid",
     "selected",
@@ -243,7 +243,7 @@ def without_drawing(nodes: Table, reading: Reading) -> Table:
     """A layout is computed from the links, so as a covariate it would give away the hidden ones."""
     titles = set(nodes.header or ())
     drawing = titles & {"_pos"}  # graph-tool's
-    if titles >= _GEPHI_COLOUR or titles >= _SIGMA_MARKS:
+    if titles >= _GEPHI_COLOUR or titles >= SIGMA_MARKS:
         drawing |= _DRAWING
     if not drawing:
         return nodes

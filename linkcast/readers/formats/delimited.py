@@ -101,10 +101,6 @@ def read_rows(
     return _split_rows(name, lines, at, separator, reading.limits)
 
 
-def read_delimited(name: str, text: bytes, reading: Reading, separator: str | None = None) -> Table:
-    return read_rows(name, text, reading, separator).table(reading.limits)
-
-
 def split_cells(name: str, lines: pl.Series, at: Ints, separator: str, limits: Limits) -> Table:
     """The table that `lines`, numbered `at`, hold. Rows with no filled cell are left out."""
     return _split_rows(name, lines, at, separator, limits).table(limits)

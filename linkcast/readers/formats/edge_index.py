@@ -13,7 +13,7 @@ def _rows(table: Table) -> list[pl.Series]:
     """Without pandas' numbers of the columns above them, or of the rows before them."""
     joined = pl.concat([column.alias("") for column in table.columns], rechunk=True)
     rows = [joined.gather_every(len(table), row) for row in range(len(table))]
-    if len(rows) > 2 and rows[0].drop_nulls().to_list() == [str(at) for at in range(rows[0].count())]:
+    if len(rows) > 2 and usual_names.count_from_zero(rows[0].drop_nulls().to_list()):
         return [row[rows[0].null_count() :] for row in rows[1:]] if rows[0][0] in (None, "0") else rows
     return rows
 
@@ -21,7 +21,7 @@ def _rows(table: Table) -> list[pl.Series]:
 def looks_like_edge_index(table: Table) -> bool:
     if not 2 <= len(table) <= _MOST_ROWS or table.width < _FEWEST_LINKS:
         return False
-    if table.header is not None and table.header != [str(at) for at in range(table.width)]:
+    if not usual_names.count_from_zero(table.header or []):
         return False
     sources, targets, *_ = _rows(table)
     if sources.null_count() or targets.null_count():

@@ -1,7 +1,7 @@
 """JSON objects that are tables: pandas' orientations, columns by name, and values by node."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -52,7 +52,7 @@ def _holds_ids(index: list[Any], titles: list[str], rows: list[list[Any]], part:
 
 def _unless_unnamed(table: Table) -> Table:
     """pandas numbers the columns of a frame that has no names for them."""
-    return replace(table, header=None) if _count_from_zero(table.header or []) else table
+    return replace(table, header=None) if usual_names.count_from_zero(table.header or []) else table
 
 
 def from_mapping(
@@ -108,19 +108,11 @@ def _are_columns(lists: dict[str, list[Any]]) -> bool:
     keys, values = list(lists), _texts(lists)
     if len(keys) < 2 or values <= set(keys):
         return False
-    if len(keys) > WIDEST_EDGE_LIST and (_are_one_series(keys) or values & set(keys)):
+    if len(keys) > WIDEST_EDGE_LIST and (usual_names.is_numbered_series(keys) or values & set(keys)):
         return False
     if any(len(set(map(as_text, column))) < len(column) for column in lists.values()):
         return True
     return not values & set(keys) and len({type(column[0]) for column in lists.values()}) > 1
-
-
-def _are_one_series(names: Iterable[str]) -> bool:
-    return len({re.sub(r"\d+", "", name) for name in names}) == 1
-
-
-def _count_from_zero(names: Sequence[str]) -> bool:
-    return list(names) == [str(at) for at in range(len(names))]
 
 
 def _from_nested(
@@ -131,7 +123,7 @@ def _from_nested(
     outer, inner = list(document), list(dict.fromkeys(key for values in document.values() for key in values))
     if part == "nodes":
         by_column = named or _known_share(inner, known) > _known_share(outer, known)
-        by_column |= _count_from_zero(inner) and not _known_share(outer, known)
+        by_column |= usual_names.count_from_zero(inner) and not _known_share(outer, known)
     elif named or all(
         usual_names.names_both_ends(keys) for keys in {tuple(row) for row in document.values()}
     ):
@@ -186,10 +178,12 @@ def _orientation(
     # Numbers alone may as well be a full matrix, such as every user's rating of every item.
     columns = [[document[t].get(row) if by_column else document[row].get(t) for row in index] for t in titles]
     ends = [column for column in columns if all(str(value).isdigit() for value in column)]
-    is_narrow = len(titles) <= (WIDEST_EDGE_LIST if _are_one_series(titles) else _WIDEST_TABLE_OF_NUMBERS)
+    is_narrow = len(titles) <= (
+        WIDEST_EDGE_LIST if usual_names.is_numbered_series(titles) else _WIDEST_TABLE_OF_NUMBERS
+    )
     are_ends = len(ends) > 1 and len({str(value) for column in ends for value in column}) > 2
     has_row_numbers = any(counts_rows) and ("0" in index or len(index) > _WIDEST_TABLE_OF_NUMBERS)
-    has_titles = not all(counts_rows) or _count_from_zero(titles)
+    has_titles = not all(counts_rows) or usual_names.count_from_zero(titles)
     is_table = has_row_numbers and has_titles and len(index) > len(titles) and is_narrow and are_ends
     if is_table and part == "edges":
         reading.note(

@@ -1,5 +1,6 @@
 """From the entries of a matrix, dense or sparse, to a graph."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,11 +11,17 @@ from linkcast.readers.assembly.numbering import near_misses
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, first, numbered, shown
 from linkcast.schema.errors import InputError
-from linkcast.schema.limits import check
+from linkcast.schema.limits import Limits, check
 
 
 def counting_ids(count: int, start: int) -> pl.Series:
     return pl.int_range(start, start + count, eager=True).cast(pl.String)
+
+
+def check_nodes(where: str, shape: Iterable[int], limits: Limits) -> None:
+    """A matrix that is not square has a node for each row and one for each column."""
+    height, width = map(int, shape)
+    check(limits, "max_nodes", height if height == width else height + width, where)
 
 
 def is_symmetric(rows: Ints, columns: Ints, values: Floats) -> bool:

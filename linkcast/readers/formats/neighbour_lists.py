@@ -121,7 +121,7 @@ def _columns_are_alike(neighbours: pl.DataFrame) -> bool:
 
 def _lists_in_cells(table: Table, forced: bool) -> RaggedRows | None:
     """A table of two columns whose second holds each node's neighbours, as `b|c|d` or `[2, 3]`."""
-    if table.width != 2 or not len(table):
+    if table.width != 2:
         return None
     nodes, lists = (column.head(_JUDGED_ROWS) for column in table.columns)
     several = lists.filter(lists.str.count_matches(_PIECES) > 1)

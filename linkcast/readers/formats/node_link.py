@@ -5,7 +5,7 @@ from typing import Any
 
 from linkcast.readers.columns import usual_names
 from linkcast.readers.formats import typed_rows
-from linkcast.readers.formats.declared import ID, SOURCE, TARGET, collectors, declared_graph
+from linkcast.readers.formats.declared import ID, SIGMA_MARKS, SOURCE, TARGET, collectors, declared_graph
 from linkcast.readers.tables.table import Graph, Reading
 from linkcast.schema.errors import InputError
 from linkcast.schema.id_spelling import as_text
@@ -16,7 +16,6 @@ _CYTOSCAPE_ELEMENT = {
     *("data", "group", "position", "renderedPosition", "classes", "style", "css", "scratch"),
     *("selected", "selectable", "locked", "grabbed", "grabbable", "pannable", "removed"),
 }
-_SIGMA_DRAWING = {"x", "y", "size", "color"}
 
 
 def from_elements(elements: list[Any]) -> dict[str, list[Any]] | None:
@@ -63,7 +62,7 @@ def read_node_link(name: str, fields: dict[str, Any], reading: Reading) -> Graph
     if all(isinstance(node, dict) and node.keys() == {"key", "attributes"} for node in listed):
         # graphology's nodes go by their key, even if an attribute is called id.
         drawn = all({"x", "y"} <= node.keys() for node in node_records)
-        hidden = {"id", *(_SIGMA_DRAWING if drawn else ())}
+        hidden = {"id", *(SIGMA_MARKS if drawn else ())}
         node_records = [{key: node[key] for key in node if key not in hidden} for node in node_records]
     keys = list(dict.fromkeys(key for node in node_records for key in node))
     column = usual_names.find(keys, usual_names.NODE)

@@ -83,16 +83,8 @@ def _vertex_numbers(table: Table, column: int, size: int) -> pl.Series:
     values = (
         table.columns[column] if column < table.width else pl.Series([None] * len(table), dtype=pl.String)
     )
-    numbers = values.cast(pl.Int64, strict=False)
-    wrong = ~numbers.is_between(1, size).fill_null(False)
-    if wrong.any():
-        row = first(wrong)
-        raise table.error(
-            row,
-            f"expected a vertex number from 1 to {size:,}, not {shown(values[row] or '')}. Correct it, or "
-            "the count after *Vertices.",
-        )
-    return numbers
+    mend = "Correct it, or the count after *Vertices."
+    return cells.integers_within(table, values, range(1, size + 1), "a vertex number", mend)
 
 
 def _vertices(name: str, section: Section, size: int, reading: Reading) -> Table:

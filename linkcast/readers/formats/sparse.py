@@ -7,11 +7,10 @@ import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Ints
-from linkcast.readers.formats.matrix import counting_ids, matrix_graph
+from linkcast.readers.formats.matrix import check_nodes, counting_ids, matrix_graph
 from linkcast.readers.tables import cells
-from linkcast.readers.tables.table import Graph, Reading, Table, first, numbered, shown
+from linkcast.readers.tables.table import Graph, Reading, Table, numbered
 from linkcast.schema.errors import InputError
-from linkcast.schema.limits import check
 
 # Fewer rows could match the counts in their first line by chance.
 _FEWEST_ROWS_TO_GUESS = 10
@@ -57,7 +56,7 @@ def read_matrix_market(table: Table, banner: str, reading: Reading) -> Graph:
         )
     is_array = "array" in banner
     height, width = (sizes[0], sizes[0]) if len(sizes) == 2 and not is_array else sizes[:2]
-    check(reading.limits, "max_nodes", height if height == width else height + width, table.place(0))
+    check_nodes(table.place(0), (height, width), reading.limits)
     triangle = "symmetric" in banner
     if triangle and height != width:
         raise table.error(0, "a symmetric matrix must be square. Correct the sizes, or the banner.")
@@ -101,13 +100,5 @@ def read_matrix_market(table: Table, banner: str, reading: Reading) -> Graph:
 
 
 def _indices(body: Table, column: int, start: int, size: int) -> Ints:
-    indices = body.columns[column].cast(pl.Int64, strict=False)
-    wrong = ~indices.is_between(start, start + size - 1).fill_null(False)
-    if wrong.any():
-        row = first(wrong)
-        raise body.error(
-            row,
-            f"expected an index from {start} to {start + size - 1:,}, not "
-            f"{shown(body.columns[column][row] or '')}. Correct it, or the sizes at the top.",
-        )
-    return indices.to_numpy() - start
+    allowed, mend = range(start, start + size), "Correct it, or the sizes at the top."
+    return cells.integers_within(body, body.columns[column], allowed, "an index", mend).to_numpy() - start

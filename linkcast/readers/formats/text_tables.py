@@ -24,7 +24,9 @@ def read_text_table(
     """`found` is the format that was chosen or that the content declares, and `hint` that of the name."""
     chosen = reading.options.format if kind == "edges" else None
     if (found or (chosen is None and hint)) == "sif":
-        table = delimited.read_delimited(name, text, reading, "\t" if b"\t" in text else SPACES)
+        table = delimited.read_rows(name, text, reading, "\t" if b"\t" in text else SPACES).table(
+            reading.limits
+        )
         # Hetionet's .sif is a table with a header.
         return table if len(table) and usual_names.names_both_ends(table.row(0)) else sif.read_sif(table)
     separator = SPACES if found in ("mtx", "konect", "snap") else SEPARATORS.get(found or "")

@@ -192,8 +192,7 @@ def _from_lists(words: Table, header: Header, reading: Reading) -> _Entries:
 def _numbered(tables: list[Table], header: Header, axis: str) -> tuple[pl.Series, list[Ints]]:
     """The ids along an axis, and the position among them of each word, which is a number or a label."""
     named = pl.concat([table.columns[0] for table in tables])
-    are_numbers = not named.cast(pl.Int64, strict=False).null_count()
-    if axis in header.embedded or not are_numbers or axis not in header.sizes:
+    if axis in header.embedded or not cells.are_integers(named) or axis not in header.sizes:
         ids = pl.concat([text_codes.texts(header.labels.get(axis, [])), named]).unique(maintain_order=True)
         if axis not in header.embedded and len(ids) > header.sizes.get(axis, len(ids)):
             raise InputError(
@@ -201,18 +200,12 @@ def _numbered(tables: list[Table], header: Header, axis: str) -> tuple[pl.Series
                 f"header announces {header.sizes[axis]:,}. Correct the names, or add LABELS EMBEDDED."
             )
         return ids, [text_codes.positions(table.columns[0], ids) for table in tables]
-    ids, found = _listed_ids(header, axis), []
-    for table in tables:
-        numbers = table.columns[0].cast(pl.Int64)
-        wrong = ~numbers.is_between(1, len(ids))
-        if wrong.any():
-            raise table.error(
-                first(wrong),
-                f"expected a node's number from 1 to {len(ids):,}, not {numbers[first(wrong)]}. Correct it "
-                "or N, or add LABELS EMBEDDED above DATA.",
-            )
-        found.append(numbers.to_numpy() - 1)
-    return ids, found
+    ids, mend = _listed_ids(header, axis), "Correct it or N, or add LABELS EMBEDDED above DATA."
+    allowed = range(1, len(ids) + 1)
+    return ids, [
+        cells.integers_within(table, table.columns[0], allowed, "a node's number", mend).to_numpy() - 1
+        for table in tables
+    ]
 
 
 def _stacked(graphs: list[Graph], titles: list[str], reading: Reading) -> Graph:

@@ -84,6 +84,23 @@ def numbers(table: Table, column: int, reading: Reading, mend: str, *, allow_mis
     return parsed
 
 
+def are_integers(values: pl.Series) -> bool:
+    return not values.cast(pl.Int64, strict=False).null_count()
+
+
+def integers_within(table: Table, values: pl.Series, allowed: range, what: str, mend: str) -> pl.Series:
+    """`values` has a cell for each row of the table."""
+    low, high = allowed.start, allowed.stop - 1
+    integers = values.cast(pl.Int64, strict=False)
+    wrong = ~integers.is_between(low, high).fill_null(False)
+    if wrong.any():
+        row = first(wrong)
+        raise table.error(
+            row, f"expected {what} from {low} to {high:,}, not {shown(values[row] or '')}. {mend}"
+        )
+    return integers
+
+
 def _bare(values: pl.Series) -> pl.Series:
     """Numbers without currency, percent sign or grouping spaces, and with a plain leading minus."""
     bare = (
