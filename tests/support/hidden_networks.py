@@ -16,7 +16,6 @@ class Hidden:
     text: str
     links: set
     """Each a frozenset of its two ids."""
-    has_names: bool
 
 
 def word(rng, length=3):
@@ -95,7 +94,7 @@ def hide(seed):
     has_names = rng.random() < 0.5
     header = [[word(rng) + "abcdefg"[at] for at in range(len(columns))]] if has_names else []
     text = "".join(",".join(map(str, row)) + "\n" for row in header + rows)
-    return Hidden(text, set(map(frozenset, pairs)), has_names)
+    return Hidden(text, set(map(frozenset, pairs)))
 
 
 def outcome(hidden):
@@ -147,4 +146,4 @@ def in_the_usual_order(seed):
     more = [weights[rng.integers(4)], rng.integers(1_600_000_000, 1_700_000_000, count)][: rng.integers(3)]
     rows = list(zip(*zip(*pairs.values(), strict=True), *more, strict=True))
     header = [["qui", "avec", "combien", "quand"][: len(rows[0])]] if more and rng.random() < 0.3 else []
-    return Hidden("".join(",".join(map(str, row)) + "\n" for row in header + rows), set(pairs), bool(header))
+    return Hidden("".join(",".join(map(str, row)) + "\n" for row in header + rows), set(pairs))

@@ -73,7 +73,7 @@ def test_other_rectangles_are_bipartite():
         (saved(np.save, PATH)[:-1], "no matrix that can be read"),
         (saved(savemat, {"x": PATH, "y": PATH}), "which of the variables 'x', 'y'"),
         (saved(savemat, {"A": CSR})[:-9], "cut short"),
-        (b"\xd0\xcf\x11\xe0" + bytes(999), "password"),
+        (b"\xd0\xcf\x11\xe0" + bytes(999), "may be cut short or have a password"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

@@ -4,8 +4,6 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from linkcast import InputError, read_network, revise_network
 from tests.support.hidden_networks import hide, in_the_usual_order, outcome
@@ -70,14 +68,12 @@ def test_the_roles_are_found_and_no_link_is_lost(header, row, columns):
     assert (network.size, len(network.links), network.bipartite) == (len(NAMES), len(PAIRS), False)
 
 
-@settings(max_examples=150)
-@given(st.integers(0, 2**32))
-def test_a_hidden_network_is_found_or_refused_and_never_mistaken(seed):
-    assert outcome(hide(seed)) != "wrong"
+def test_a_hidden_network_is_never_mistaken_and_seldom_refused():
+    found = [outcome(hide(seed)) for seed in range(150)]
+    assert "wrong" not in found and found[:100].count("refused") <= 10
 
 
-def test_few_hidden_networks_are_refused_and_hardly_any_in_the_usual_order():
-    assert sum(outcome(hide(seed)) == "refused" for seed in range(100)) <= 10
+def test_hardly_any_network_in_the_usual_order_is_refused():
     found = [outcome(in_the_usual_order(seed)) for seed in range(100)]
     assert found.count("right") >= 98 and "wrong" not in found
 

@@ -14,7 +14,7 @@ from scipy import io as scipy_io
 from scipy import sparse
 
 from linkcast import Network, read_network
-from tests.support.reading import checked, content, links, read, values, workbook
+from tests.support.reading import checked, content, links, read, saved, values, workbook
 
 HEADER = ["source", "target", "weight"]
 ANY_TEXT = st.text(
@@ -38,12 +38,6 @@ def graphs(draw, ids):
 
 def rows(graph):
     return [list(row) for row in graph.edges(data="weight")]
-
-
-def written(write):
-    buffer = io.BytesIO()
-    write(buffer)
-    return buffer.getvalue()
 
 
 def delimited(separator):
@@ -77,17 +71,17 @@ WRITERS = {
     ),
     "xlsx": (lambda graph: workbook(a=[HEADER, *rows(graph)]), WORDS),
     "parquet": (
-        lambda graph: written(pl.DataFrame(rows(graph), HEADER, orient="row").write_parquet),
+        lambda graph: saved(pl.DataFrame(rows(graph), HEADER, orient="row").write_parquet),
         ANY_TEXT,
     ),
     "matrix": (lambda graph: nx.to_pandas_adjacency(graph).to_csv(), WORDS),
     "pajek": (lambda graph: "\n".join(nx.generate_pajek(nx.DiGraph(graph.edges(data=True)))), WORDS),
     "gml": (lambda graph: "\n".join(nx.generate_gml(graph)), ANY_TEXT),
-    "graphml": (lambda graph: written(lambda to: nx.write_graphml_xml(graph, to)), ANY_TEXT),
-    "gexf": (lambda graph: written(lambda to: nx.write_gexf(graph, to)), ANY_TEXT),
+    "graphml": (lambda graph: saved(lambda to: nx.write_graphml_xml(graph, to)), ANY_TEXT),
+    "gexf": (lambda graph: saved(lambda to: nx.write_gexf(graph, to)), ANY_TEXT),
     "node-link": (lambda graph: json.dumps(nx.node_link_data(graph)), ANY_TEXT),
-    "mtx": (lambda graph: written(lambda to: scipy_io.mmwrite(to, matrix(graph), symmetry="general")), WORDS),
-    "npz": (lambda graph: written(lambda to: sparse.save_npz(to, matrix(graph))), WORDS),
+    "mtx": (lambda graph: saved(lambda to: scipy_io.mmwrite(to, matrix(graph), symmetry="general")), WORDS),
+    "npz": (lambda graph: saved(lambda to: sparse.save_npz(to, matrix(graph))), WORDS),
 }
 FIRST_NUMBER = {"mtx": 1, "npz": 0}
 WITH_ATTRIBUTES = ["gml", "graphml", "gexf", "node-link"]
@@ -149,5 +143,5 @@ def test_neither_the_order_of_rows_nor_storing_changes_a_network(data, options):
     }
     shuffled = {part: data.draw(st.permutations(table)) for part, table in tables.items()}
     network = checked(read_network(**tables, **options))
-    stored = Network.load(io.BytesIO(written(read_network(**shuffled, **options).save)))
+    stored = Network.load(io.BytesIO(saved(read_network(**shuffled, **options).save)))
     assert content(stored) == content(network)

@@ -182,7 +182,6 @@ def test_ids_that_a_spreadsheet_rounded_get_a_note():
         (b"a,b\nc,\0d\n" + b"e,f\n" * 9, "line 2: holds a zero byte"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged, cut short"),
         (zipped(a=CLEAN, b=CLEAN), "holds 2 files ('a', 'b')"),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), "may be cut short or have a password"),
         ('[["a", "b"],\n["c" "d"]]', "line 2: the JSON is broken"),
         ('{"from": "a", "to": "b"}\n\n{"from": "a"}\n', "line 3: the row 'a' has no target"),
         ('["a", "b", {}]\n\n["c", null, {}]\n', "line 3: the row 'c' has no target"),
