@@ -32,9 +32,11 @@ def items_of(cell: str, separator: str | None) -> list[str]:
 
 def cell_of(items: list[str], separator: str) -> str:
     """A cell that `items_of` reads as these items."""
-    if separator == BRACKETS or any(separator in item for item in items):
+    cell = separator.join(items)
+    is_like_a_list = cell.startswith("[") and cell.endswith("]")
+    if separator == BRACKETS or is_like_a_list or any(separator in item for item in items):
         return json.dumps(items, ensure_ascii=False)
-    return separator.join(items)
+    return cell
 
 
 def list_in(cell: str) -> list[str] | None:

@@ -10,6 +10,7 @@ from linkcast.glm.covariates.recipes import choose_recipes, is_asked_for
 from linkcast.glm.covariates.sets import largest_overlap
 from linkcast.glm.covariates.terms import build_term
 from linkcast.network import Categories, Pairs
+from linkcast.network.cell_items import cell_of, items_of
 from linkcast.numerics.arrays import canonical
 from tests.support.networks import QUICK, planted
 
@@ -73,6 +74,11 @@ def test_a_wrong_covariate_is_named(small, asked, message):
 def test_the_largest_overlap_is_among_different_nodes(seed, density):
     members = (np.random.default_rng(seed).random((9, 12)) < density).astype(float)
     assert largest_overlap(canonical(members)) == (np.triu(members @ members.T, 1).max(), True)
+
+
+@pytest.mark.parametrize("items", [["rock", "pop"], ["a|b"], ["[live]"], ["[a", "b]"]])
+def test_a_rewritten_cell_reads_as_its_items(items):
+    assert items_of(cell_of(items, "|"), "|") == items
 
 
 def test_coefficients_are_in_the_users_units():
