@@ -8,6 +8,7 @@ import numpy as np
 
 from linkcast.network.kind_rows import KindRows
 from linkcast.network.kind_snapshots import KindSnapshot
+from linkcast.network.splits import time_windows
 from linkcast.numerics.arrays import Floats, Ints, Mask, csr, pair_keys
 
 SYMMETRIC = 0.8
@@ -118,17 +119,9 @@ def _random_splits(
 def _time_splits(
     snapshot: KindSnapshot, share: float, mirrors: Ints, among: Mask, rng: np.random.Generator
 ) -> Iterator[KindSplit]:
-    """As `splits` has them for any link."""
     rows, lots = snapshot.rows, rng.random(len(mirrors))
     assert rows.times is not None
     order = np.lexsort((np.minimum(lots, lots[mirrors])[rows.link_numbers], rows.times))
-    counted = np.arange(len(order))
-    if not snapshot.question.repeats:
-        counted = np.sort(np.unique(rows.link_numbers[order], return_index=True)[1])
-    links, cuts, end = rows.link_numbers[order[counted]], np.r_[counted, len(order)], len(counted)
-    earliest = np.flatnonzero(~among[links]).max(initial=-1) + 1
-    while 0 < (start := max(int(end * (1 - share)), earliest)) < end:
-        kept = np.zeros(len(rows), bool)
-        kept[order[: cuts[start]]] = True
-        yield _split(snapshot, kept, np.unique(links[start:end]), (end - start) / start)
-        end = (start + end) // 2
+    windows = time_windows(rows.link_numbers, order, share, snapshot.question.repeats, among)
+    for kept, window, hidden_share in windows:
+        yield _split(snapshot, kept, np.unique(rows.link_numbers[window]), hidden_share)

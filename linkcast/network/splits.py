@@ -185,15 +185,28 @@ def _time_splits(snapshot: Snapshot, share: float, rng: np.random.Generator) -> 
     lots = rng.random(len(snapshot.kept))
     lots = np.minimum(lots, lots[mirror_images(snapshot.network)])
     order = order[np.lexsort((lots[events.links[order]], events.times[order]))]
-    counted = np.arange(len(order))
-    if not snapshot.question.repeats:
-        counted = np.sort(np.unique(events.links[order], return_index=True)[1])
-    cuts, end = np.r_[counted, len(order)], len(counted)
-    while 0 < (start := int(end * (1 - share))) < end:
-        kept_events = np.zeros(len(events.times), bool)
-        kept_events[order[: cuts[start]]] = True
+    for kept_events, window, hidden_share in time_windows(
+        events.links, order, share, snapshot.question.repeats
+    ):
         seen = _up_to(snapshot, kept_events)
-        yield Split(seen, _answers(snapshot, seen, order[cuts[start] : cuts[end]]), (end - start) / start)
+        yield Split(seen, _answers(snapshot, seen, window), hidden_share)
+
+
+def time_windows(
+    links: Ints, order: Ints, share: float, repeats: bool, among: Mask | None = None
+) -> Iterator[tuple[Mask, Ints, float]]:
+    """Ever earlier windows of the rows in `order`: the rows before each, its own, and the ratio of the two.
+
+    `links` has each row's link. Unless `repeats`, only a link's first row counts. A window reaches back to no
+    link outside `among`.
+    """
+    counted = np.arange(len(order)) if repeats else np.sort(np.unique(links[order], return_index=True)[1])
+    earliest = 0 if among is None else np.flatnonzero(~among[links[order[counted]]]).max(initial=-1) + 1
+    end = len(counted)
+    while 0 < (start := max(int(end * (1 - share)), earliest)) < end:
+        before = np.zeros(len(links), bool)
+        before[order[: counted[start]]] = True
+        yield before, order[counted[start:end]], (end - start) / start
         # Windows overlap by half, which gives more of them from the recent past.
         end = (start + end) // 2
 
