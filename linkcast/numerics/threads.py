@@ -14,6 +14,7 @@ from typing import TypeVar
 
 from linkcast.numerics.cgroups import cpu_limit
 from linkcast.numerics.pace import pacer
+from linkcast.schema.errors import InputError
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
@@ -28,7 +29,11 @@ def usable_cores() -> int:
 
 
 def thread_count() -> int:
-    return max(1, int(os.environ.get("LINKCAST_THREADS") or _default_threads()))
+    asked = os.environ.get("LINKCAST_THREADS")
+    try:
+        return max(1, int(asked or _default_threads()))
+    except ValueError:
+        raise InputError(f"LINKCAST_THREADS takes a whole number, not {asked!r}.") from None
 
 
 def in_parallel(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Iterator[Result]:

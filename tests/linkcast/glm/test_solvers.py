@@ -7,8 +7,9 @@ import pytest
 
 from benchmarks.datasets import named
 from benchmarks.paper_method import Simulation, dense_network, updates
-from linkcast import fit
+from linkcast import InputError, fit
 from linkcast.evaluation.metrics import auc
+from linkcast.glm.inference import grid
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
 from tests.support.networks import KINDS, QUICK, dense, from_matrix, planted
@@ -79,13 +80,17 @@ def test_an_undirected_theta_may_have_negative_eigenvalues(solver):
         ("directed", {"family": "gaussian"}),
     ],
 )
-def test_both_solvers_agree_on_held_out_auc(kind, options):
+def test_both_solvers_agree_on_held_out_auc(kind, options, monkeypatch):
+    # Without the mixed model, each solver finds β too.
+    monkeypatch.setattr(grid, "_MOST_CELLS", 0)
     network = planted(kind, size=400, inside=0.2, outside=0.01, covariates=True)
     links = replace(network.links, values=1.0 + np.arange(len(network.links)) % 3)
     hidden, others = links[::5], Layout.of(network).other_pairs(links, 5000, np.random.default_rng(0))
     seen, aucs = replace(network, links=links[np.arange(len(links)) % 5 > 0], weighted=True), []
     for solver in ("exact", "sampled"):
-        model = fit(seen, solver=solver, rerank=False, holdout=0, covariates=["items"], **options)
+        model = fit(
+            seen, solver=solver, effort="quick", rerank=False, holdout=0, covariates=["items"], **options
+        )
         assert model.report.fit.solver == solver
         options = options | model.report.fit.model_dump(include={"rank", "nuclear_norm"})
         aucs.append(
@@ -140,3 +145,9 @@ def test_the_exact_solver_never_holds_an_n_by_n_array(monkeypatch):
     finally:
         tracemalloc.stop()
     assert peak < size**2
+
+
+def test_a_count_of_threads_that_is_no_number_is_refused_by_name(monkeypatch):
+    monkeypatch.setenv("LINKCAST_THREADS", "auto")
+    with pytest.raises(InputError, match="LINKCAST_THREADS takes a whole number, not 'auto'"):
+        fit(planted(), **QUICK)
