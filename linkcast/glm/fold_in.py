@@ -9,7 +9,7 @@ from linkcast.glm.families import IDENTITY, Family
 from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.sweep import ColumnSampler
 from linkcast.network.pair_space import Layout
-from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
+from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes, row_of
 from linkcast.numerics.pace import paced
 
 _SAMPLED_COLUMNS = 4096
@@ -52,7 +52,7 @@ class FoldIn:
     def _row(self, glm: Glm, row: int, links: Csr, sample: tuple[Ints, Floats]) -> Floats:
         """The row's factors and effect, by Newton's method on the penalised likelihood that the fit used."""
         family, incoming = self.family, self.incoming
-        linked = links.indices[links.indptr[row] : links.indptr[row + 1]]
+        linked = row_of(links, row)
         unlinked = ~np.isin(sample[0], linked)
         others, weights = np.r_[linked, sample[0][unlinked]], np.r_[np.ones(len(linked)), sample[1][unlinked]]
         responses = np.r_[links.data[links.indptr[row] : links.indptr[row + 1]], np.zeros(unlinked.sum())]

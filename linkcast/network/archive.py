@@ -137,6 +137,10 @@ def indices(array: np.ndarray, size: int, lowest: int = 0) -> np.ndarray:
     return array
 
 
+def are_texts(values: Any) -> bool:
+    return isinstance(values, list) and set(map(type, values)) <= {str}
+
+
 def number(value: Any, least: float = -LARGEST_PARAMETER, most: float = LARGEST_PARAMETER) -> float:
     require(type(value) in (int, float) and least <= value <= most, "number")
     return float(value)
@@ -225,7 +229,7 @@ def _decode(members: _Members, value: Any) -> Any:
         return members.array(value["array"])
     if "texts" in value:
         texts = json.loads(members.array(value["texts"]).tobytes())
-        require(isinstance(texts, list) and set(map(type, texts)) <= {str}, "text")
+        require(are_texts(texts), "text")
         return texts
     if "csr" in value:
         return members.matrix(value["csr"], value["shape"])

@@ -159,6 +159,7 @@ class KindGraph:
         others, roles = as_nodes(arrivals.others[order]), as_nodes(arrivals.roles[order] ^ self.flip)
         slots = self.slots_of(others, roles)
         damping = np.append(self._counts, 1)[slots] ** -0.5
+        # Tighter than `summable`, since these weights become float32.
         values = (damping, arrivals.weights[order].clip(-1e30, 1e30), arrivals.ages[order])
         return Steps(group_starts(arrivals.rows, count), others, roles, slots, *map(_single, values))
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from linkcast.network.archive import Record, Texts, finite, indices, require
+from linkcast.network.archive import Record, Texts, are_texts, finite, indices, require
 from linkcast.numerics.arrays import Floats, Ints, Mask, as_nodes, sums_by
 
 MAX_KINDS = 2000
@@ -52,6 +52,11 @@ class KindRows:
         """Per row, the place of its pair among the distinct pairs."""
         return _run_numbers(self.sources, self.targets)
 
+    @property
+    def pair_starts(self) -> Ints:
+        """The first row of each pair."""
+        return np.flatnonzero(np.diff(self.pair_numbers, prepend=-1))
+
     @cached_property
     def link_numbers(self) -> Ints:
         """Per row, its place in `links`."""
@@ -91,7 +96,7 @@ def stored_kinds(record: Record, sources: Ints, targets: Ints, size: int, timed:
     """Checked against the network's links, which run from `sources` to `targets`."""
     shape, levels = record["sources"].shape, record["levels"]
     require(record["targets"].shape == record["codes"].shape == shape, "kinds")
-    require(isinstance(levels, list) and all(isinstance(level, str) for level in levels), "kinds")
+    require(are_texts(levels), "kinds")
     rows = KindRows(
         indices(record["sources"], size),
         indices(record["targets"], size),
@@ -100,7 +105,7 @@ def stored_kinds(record: Record, sources: Ints, targets: Ints, size: int, timed:
         finite(record["times"], shape, float) if timed else None,
         levels,
     )
-    firsts = np.flatnonzero(np.diff(rows.pair_numbers, prepend=-1))
+    firsts = rows.pair_starts
     require(
         np.array_equal(rows.sources[firsts], sources) and np.array_equal(rows.targets[firsts], targets),
         "kinds",

@@ -67,7 +67,7 @@ class KindSnapshot:
 
 def network_of_rows(network: Network, rows: KindRows) -> Network:
     """With the links that these rows make, and no kinds."""
-    firsts = np.flatnonzero(np.diff(rows.pair_numbers, prepend=-1))
+    firsts = rows.pair_starts
     weights = sums_by(rows.pair_numbers, rows.weights, len(firsts))
     links = Pairs(
         rows.sources[firsts], rows.targets[firsts], np.where(weights == 0, rows.weights[firsts], weights)

@@ -1,10 +1,10 @@
 """What a network from a file must be before anything is computed from it, beyond its shapes and indices."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from linkcast.network.archive import require
+from linkcast.network.archive import are_texts, require
 from linkcast.numerics.arrays import pair_keys
 
 if TYPE_CHECKING:
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 
 def check_network(network: "Network") -> None:
-    require(_are_texts(network.ids) and isinstance(network.origin, str), "text")
+    require(are_texts(network.ids) and isinstance(network.origin, str), "text")
     require(not (network.directed and network.bipartite), "sides")
     for side in {network.side(False), network.side(True)}:
         require(len(set(network.ids[side.start : side.stop])) == len(side), "ids")
@@ -27,11 +27,11 @@ def check_network(network: "Network") -> None:
         if isinstance(column, np.ndarray):
             require(not np.isinf(column).any(), "attribute")
         elif column is not None:
-            require(_are_texts(column.levels), "categories")
+            require(are_texts(column.levels), "categories")
     require(network.kinds is None if network.labels is None else hasattr(network.labels, "codes"), "kinds")
     require(all(isinstance(names, list) for names in network.vectors.values()), "vectors")
     for sets in network.sets.values():
-        require(_are_texts(sets.items) and (sets.members.data == 1).all(), "sets")
+        require(are_texts(sets.items) and (sets.members.data == 1).all(), "sets")
 
 
 def _check_pairs(pairs: "Pairs", directed: bool) -> None:
@@ -43,7 +43,3 @@ def _check_pairs(pairs: "Pairs", directed: bool) -> None:
 
 def _are_finite(column: np.ndarray) -> bool:
     return column.dtype == np.float64 and bool(np.isfinite(column).all())
-
-
-def _are_texts(values: Any) -> bool:
-    return isinstance(values, list) and set(map(type, values)) <= {str}

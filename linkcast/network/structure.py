@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from linkcast.network import archive
-from linkcast.network.archive import File, Record, Texts, indices, require
+from linkcast.network.archive import File, Record, Texts, are_texts, indices, require
 from linkcast.network.cell_items import BRACKETS, SEPARATORS
 from linkcast.network.id_table import IdTable, SideNumbers
 from linkcast.network.kind_rows import KindRows, kinds_record, stored_kinds
@@ -281,7 +281,7 @@ def network_fields(record: Record) -> Record:
         shape = indices(events["links"], len(links)).shape
         require(events["times"].shape == events["weights"].shape == shape, "events")
     require(record["lines"] is None or record["lines"].shape == (len(links),), "lines")
-    require(all(isinstance(text, str) for text in [record["name"], *record["notes"]]), "text")
+    require(are_texts([record["name"], *record["notes"]]), "text")
     names, vectors = Names(**record.get("names", {})), record.get("vectors", {})
     require(names.attributes <= record["attributes"].keys(), "names")
     for coordinates in vectors.values():

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import polars as pl
 
-from linkcast.glm.covariates.sets import item_rows, item_weights, tfidf
+from linkcast.glm.covariates.sets import item_rows, item_weights, rarities, tfidf
 from linkcast.glm.covariates.terms import new_cell, spellings
 from linkcast.glm.covariates.vectors import vectors_of
 from linkcast.network import Categories, Network
@@ -135,7 +135,7 @@ def _text_encoder(texts: pl.Series, has_words: bool) -> Callable[[pl.Series], Cs
     """TF-IDF over the tokens that at least two nodes have."""
     counts = _tokens(texts, has_words).group_by("token").len().filter(pl.col("len") > 1)
     known = counts.sort("len", "token", descending=[True, False]).head(_MOST_TOKENS).with_row_index("place")
-    weights = np.log((1 + texts.count()) / (1 + known["len"].to_numpy())) + 1e-3
+    weights = rarities(known["len"].to_numpy(), texts.count())
 
     def encode(texts: pl.Series) -> Csr:
         found = _tokens(texts, has_words).join(known, on="token")

@@ -7,7 +7,7 @@ import numpy as np
 
 from linkcast.network import Network
 from linkcast.network.cell_items import items_of
-from linkcast.numerics.arrays import Csr, Floats, canonical, marks
+from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, marks
 from linkcast.numerics.jit import Rows, kernel, rows_of
 from linkcast.schema.options import NewNode
 
@@ -17,9 +17,12 @@ _item_numbers: WeakKeyDictionary[Network, dict[str, dict[str, int]]] = WeakKeyDi
 
 
 def item_weights(members: Csr) -> Floats:
+    return rarities(np.bincount(members.indices, minlength=members.shape[1]), members.shape[0])
+
+
+def rarities(holders: Ints, nodes: int) -> Floats:
     """Smoothed inverse document frequencies."""
-    holders = np.bincount(members.indices, minlength=members.shape[1])
-    return np.log((1 + members.shape[0]) / (1 + holders)) + 1e-3
+    return np.log((1 + nodes) / (1 + holders)) + 1e-3
 
 
 def tfidf(members: Csr, weights: Floats) -> Csr:

@@ -4,11 +4,12 @@ import numpy as np
 
 from linkcast.glm.covariates.recipes import choose_recipes
 from linkcast.glm.covariates.terms import Recipe
+from linkcast.glm.families import LARGEST_LOG_MEAN
 from linkcast.network import Categories, Network
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import FitOptions
 
-_LARGEST_LOG_OFFSET, _LARGEST_OFFSET = 50.0, 1e15
+_LARGEST_OFFSET = 1e15
 
 
 def model_recipes(network: Network, options: FitOptions) -> tuple[list[Recipe], list[str]]:
@@ -66,7 +67,7 @@ def _check_offset(network: Network, options: FitOptions, column: str) -> None:
     largest = np.abs(network.pair_columns[column].values).max(initial=0)
     if options.family == "gaussian" and largest > _LARGEST_OFFSET:
         raise InputError(f"`offset` {column!r} has values beyond ±{_LARGEST_OFFSET:g}. Rescale it.")
-    if options.family != "gaussian" and largest > _LARGEST_LOG_OFFSET:
+    if options.family != "gaussian" and largest > LARGEST_LOG_MEAN:
         raise InputError(
             f"`offset` {column!r} reaches {largest:g}, and is added to the linear predictor as it is. Give "
             "the logarithm of an exposure."

@@ -29,7 +29,7 @@ def in_natural_units(design: Design) -> Floats:
 
 
 def coefficient_table(
-    design: Design, glm: Glm, covariance: Floats, label: str | None = None
+    design: Design, glm: Glm, covariance: Floats, label: str | None
 ) -> tuple[list[Coefficient], Floats]:
     """The intercept and then the free coefficients, and their covariance."""
     conversion, (intercept, beta) = in_natural_units(design), design.natural_units(glm)

@@ -12,7 +12,7 @@ from linkcast.glm.covariates.design import Design
 from linkcast.glm.covariates.recipes import is_asked_for
 from linkcast.glm.parameters import Glm, directions
 from linkcast.network import Network
-from linkcast.network.archive import Record, require
+from linkcast.network.archive import Record, whole_number
 from linkcast.network.kind_graph import KindGraph
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
@@ -214,5 +214,4 @@ def walk_settings(graph: KindGraph, options: FitOptions) -> Record:
 
 
 def hub_degree_in(settings: Record) -> int:
-    require(type(settings["hub_degree"]) is int and 0 < settings["hub_degree"] < 2**31, "hub degree")
-    return settings["hub_degree"]
+    return whole_number(settings["hub_degree"], 1)

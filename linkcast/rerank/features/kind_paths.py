@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from linkcast.network.archive import Record, require
+from linkcast.network.archive import Record, whole_number
 from linkcast.network.kind_graph import KindGraph
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.jit import rows_of, scratch
@@ -25,10 +25,8 @@ class KindPaths(KindGroup):
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
-        require(type(settings["widest"]) is int and -1 <= settings["widest"] < 2**31, "width")
-        self.rules = Rules(
-            *evidence.index(self.name, lambda: learn_rules(self.kinds.graph, settings["widest"]))
-        )
+        widest = whole_number(settings["widest"], -1)
+        self.rules = Rules(*evidence.index(self.name, lambda: learn_rules(self.kinds.graph, widest)))
 
     def nodes_of(self, end: End) -> Ints:
         """Its rows as nodes of the network, or -1 for new ones."""
