@@ -54,7 +54,7 @@ def test_log_probabilities_are_scipys():
 def test_a_negative_binomial_model_reranks_serves_new_nodes_and_reloads():
     rng, groups = np.random.default_rng(0), np.arange(80) % 2
     means = np.where(groups[:, None] == groups, 2, 0.02) * rng.gamma(0.3, 3, (80, 80))
-    model = fit(from_matrix(rng.poisson(means), "directed"), family="negative_binomial")
+    model = fit(from_matrix(rng.poisson(means), "directed"), family="negative_binomial", effort="quick")
     assert 2.3 < model.report.inference.dispersion < 4.5
     assert model.evaluation.model.deviance < model.evaluation.baselines["constant"].deviance
     asked = {"new_nodes": [{"links": ["n0", "n2", "n4", "n6"], "weights": [5, 9, 1, 20]}], "k": 5}

@@ -16,7 +16,7 @@ from linkcast.network.pair_space import Layout, numbers, span
 from linkcast.schema.options import FitOptions
 from tests.support.networks import KINDS, planted
 
-FAMILIES = [Family(LOGIT), Family(LOGIT, 5), Family(LOG), Family(IDENTITY), Family(DISPERSED_LOG, 0.7)]
+FAMILIES = [Family(LOGIT), Family(LOGIT, 5.0), Family(LOG), Family(IDENTITY), Family(DISPERSED_LOG, 0.7)]
 
 
 @given(st.sampled_from(FAMILIES), st.floats(-20, 20, width=32), st.sampled_from([None, 0.0, 1.0]))

@@ -21,7 +21,10 @@ def test_subspace_steps_converge_to_the_projection_by_a_full_svd(seed, symmetric
     u = np.linalg.qr(rng.normal(size=(30, rank + 8)))[0]
     top = Svd(u, np.zeros(0), u if symmetric else np.linalg.qr(rng.normal(size=(22, rank + 8)))[0])
     for _ in range(300):
+        before = top.values[:rank].tolist()
         top = subspace_step(top.u, top.v, matrix @ top.v, matrix.T @ top.u, symmetric, rank + 8)
+        if top.values[:rank].tolist() == pytest.approx(before, rel=1e-14):
+            break
     values = top.values[:rank]
     left, right = Svd(top.u, shrink(values, threshold_for(np.abs(values), radius)), top.v).factors()
     np.testing.assert_allclose(left @ right.T, project(matrix, rank, radius), atol=1e-4)

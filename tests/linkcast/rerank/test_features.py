@@ -3,6 +3,7 @@
 import io
 from dataclasses import replace
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from linkcast.rerank import features
 from linkcast.rerank.features import GROUPS, Features
 from linkcast.rerank.features.group import FeatureGroup
 from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.efforts import EFFORTS
 from linkcast.schema.options import NewNode
 from tests.support.networks import KINDS, every_group_kept, planted
 from tests.support.served_models import mapped
@@ -38,7 +40,9 @@ def fitted(case):
     rows = np.sort(np.r_[np.arange(count), rng.integers(count, size=count)]).astype(np.int32)
     events = Events(rows, rng.integers(count, size=len(rows)).astype(float), weights[rows])
     network = replace(network, links=replace(network.links, values=weights), weighted=True, events=events)
-    with every_group_kept():
+    # The features do not depend on how well the learner is trained.
+    brief = replace(EFFORTS["standard"], folds=1, members=1, steps=50)
+    with every_group_kept(), patch.dict(EFFORTS, standard=brief):
         return fit(network, repeats=repeats, min_weight=2, **QUICK)
 
 
@@ -131,13 +135,12 @@ class Parity(FeatureGroup):
         yield "parity", ((batch.pivots + batch.others) % 2)[None]
 
 
-def test_a_new_group_needs_only_registering_and_leaves_stored_models_alone(monkeypatch):
+def test_a_new_group_needs_only_registering_and_leaves_stored_models_alone():
     network, old_file, new_file = planted(), io.BytesIO(), io.BytesIO()
-    (old := fit(network, **QUICK)).save(old_file)
-    with monkeypatch.context() as patch:
-        patch.setattr(features, "GROUPS", [Parity, *GROUPS])
+    (old := fit(network, effort="quick", **QUICK)).save(old_file)
+    with patch.object(features, "GROUPS", [Parity, *GROUPS]):
         assert Model.load(old_file).predict("n0", explain=True) == old.predict("n0", explain=True)
-        (new := fit(network, **QUICK)).save(new_file)
+        (new := fit(network, effort="quick", **QUICK)).save(new_file)
         (answer,) = Model.load(new_file).predict("n0", explain=True)
         assert [answer] == new.predict("n0", explain=True)
         assert "parity" in [term["name"] for term in answer["predictions"][0]["reasons"]["terms"]]
