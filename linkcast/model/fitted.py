@@ -249,7 +249,12 @@ class Model:
         return node_rows(node_search.found_nodes(self.network, self._ids().one(search), limit, label))
 
     def neighbourhood(
-        self, node: Id, *, others: Iterable[Id] = (), limit: int = 30, direction: Direction | None = None
+        self,
+        node: Id,
+        *,
+        others: Iterable[Id] = (),
+        limit: int | None = node_search.USUAL_NEIGHBOURS,
+        direction: Direction | None = None,
     ) -> Neighbourhood:
         """A node, up to `limit` of its neighbours, any `others`, and the known links among them."""
         ids, direction = self._ids(), _list_options(direction=direction).direction

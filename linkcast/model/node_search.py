@@ -14,6 +14,8 @@ from linkcast.schema.errors import InputError
 from linkcast.schema.options import Direction
 from linkcast.schema.resources import MOST_ITEMS_SHOWN, Link, Neighbourhood, NodeInfo, Page
 
+USUAL_NEIGHBOURS = 30
+
 
 def search_nodes(
     network: Network, search: str, limit: int, cursor: str | None, label: str | None = None
@@ -29,9 +31,13 @@ def search_nodes(
 
 
 def found_nodes(network: Network, search: str, limit: int | None, label: str | None) -> list[NodeInfo]:
-    if limit is not None and limit < 0:
-        raise InputError("`limit` cannot be negative. Leave it out to list every node.")
-    return search_nodes(network, search, network.size if limit is None else limit, None, label).items
+    return search_nodes(network, search, _checked_limit(limit, network.size), None, label).items
+
+
+def _checked_limit(limit: int | None, default: int) -> int:
+    if limit is not None and (not isinstance(limit, int | np.integer) or limit < 0):
+        raise InputError(f"`limit` cannot be {limit!r}. Give a whole number of 0 or more, or leave it out.")
+    return default if limit is None else limit
 
 
 def _has_kind(network: Network, label: str) -> np.ndarray:
@@ -59,11 +65,10 @@ def _matches(network: Network, search: str) -> list[int]:
 
 
 def neighbourhood(
-    network: Network, node: str, others: list[str], limit: int, direction: Direction | None
+    network: Network, node: str, others: list[str], limit: int | None, direction: Direction | None
 ) -> Neighbourhood:
     """In a bipartite network `others` are on the side opposite to `node`, as its predictions are."""
-    if limit < 0:
-        raise InputError("`limit` cannot be negative. Give the most neighbours to list.")
+    limit = _checked_limit(limit, USUAL_NEIGHBOURS)
     second, links = direction_of(network, node, direction) == "in", network.links
     centre = network.number(node, second)
     extra = list(dict.fromkeys(network.number(other, not second) for other in others))

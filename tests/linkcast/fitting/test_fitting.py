@@ -114,6 +114,7 @@ def test_self_loops_change_nothing():
         ({"family": "multinomial"}, "1", "2 to 20 classes"),
         ({"half_life": 5}, "1", "needs times"),
         ({"rnak": 5}, "1", "rnak"),
+        ({"progress": "yes"}, "1", "`progress` takes"),
     ],
 )
 def test_what_does_not_fit_is_refused_by_name(tmp_path, options, weight, message):

@@ -40,3 +40,9 @@ def test_of_many_links_each_node_keeps_those_of_its_own_group():
 def test_a_bad_limit_is_named(model):
     with pytest.raises(InputError, match="limit"):
         model.overview(0)
+    for limit in (-1, 2.5, "many"):
+        with pytest.raises(InputError, match="`limit` cannot be"):
+            model.nodes(limit=limit)
+        with pytest.raises(InputError, match="`limit` cannot be"):
+            model.neighbourhood("n0", limit=limit)
+    assert model.neighbourhood("n0", limit=None) == model.neighbourhood("n0")
