@@ -1,11 +1,12 @@
 """Lists of each kind of link against its test links, and the means over the lists of all kinds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from linkcast.evaluation.intervals import intervals_of, mean_draws
 from linkcast.evaluation.judged_lists import JudgedLists, judge_lists
+from linkcast.glm.solvers.problem import Tick
 from linkcast.network import Pairs
 from linkcast.network.kind_splits import KindSplit
 from linkcast.numerics.arrays import Ints, pair_keys
@@ -17,7 +18,7 @@ _K, _MOST_LISTS, _MOST_LISTED_PAIRS = 10, 4000, 1_000_000
 
 
 def judge_kinds(
-    rankers: KindRankers, links: Mapping[int, Pairs], lengths: list[int], tick: Callable[[float], None],
+    rankers: KindRankers, links: Mapping[int, Pairs], lengths: list[int], tick: Tick,
     only: Mapping[int, Ints] | None = None,
 ) -> dict[str, JudgedLists]:  # fmt: skip
     """For each kind that has test `links`. `only` has the nodes whose lists are judged, if not all."""
@@ -47,7 +48,7 @@ def result_of(judged: JudgedLists) -> KindResult:
 
 
 def evaluate_kinds(
-    split: KindSplit, rankers: KindRankers, rng: np.random.Generator, tick: Callable[[float], None]
+    split: KindSplit, rankers: KindRankers, rng: np.random.Generator, tick: Tick
 ) -> KindEvaluation:
     """On a sample of the lists that have a hidden link."""
     hidden, layout = split.hidden, split.seen.layout

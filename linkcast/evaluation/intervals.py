@@ -4,11 +4,12 @@ Every method is judged on the same resamples, which makes the interval of a diff
 generators are this module's own and seeded: a result repeats, and a fit's generator is left alone.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from linkcast.evaluation.pair_measures import PairRanking
+from linkcast.glm.solvers.problem import Tick
 from linkcast.network import Pairs
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.schema.results import Intervals
@@ -20,7 +21,7 @@ _OF_MEANS, _OF_PAIRS = 1000, 200
 _CELLS_AT_ONCE = 2**20
 
 
-def mean_draws(per_node: Mapping[str, Mapping[str, Floats]], tick: Callable[[float], None]) -> Draws:
+def mean_draws(per_node: Mapping[str, Mapping[str, Floats]], tick: Tick) -> Draws:
     """For measures that are means of a value per node, given by method and measure."""
     table = np.array([column for own in per_node.values() for column in own.values()])
     rng, nodes, parts = np.random.default_rng(0), table.shape[1], []
@@ -44,7 +45,7 @@ def pair_draws(
     non_link_owners: Ints,
     *,
     lengths: list[int],
-    tick: Callable[[float], None],
+    tick: Tick,
 ) -> Draws:
     """For the measures of links against non-links. There must be some of both."""
     nodes, owners = np.unique(np.r_[link_owners, non_link_owners], return_inverse=True)

@@ -1,12 +1,12 @@
 """The model's lists and the baselines', each judged against the test links of its node."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from linkcast.evaluation.baseline_lists import list_makers
 from linkcast.evaluation.list_measures import ListTally, served_lists
+from linkcast.glm.solvers.problem import Tick
 from linkcast.network import Pairs
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
@@ -57,7 +57,7 @@ class JudgedLists:
 
 
 def judge_lists(
-    seen: Snapshot, ranker: Ranker, links: Pairs, lengths: list[int], tick: Callable[[float], None],
+    seen: Snapshot, ranker: Ranker, links: Pairs, lengths: list[int], tick: Tick,
     any_link: Csr | None = None, only: Ints | None = None,
 ) -> JudgedLists:  # fmt: skip
     """The baselines know what is `seen`. For one kind, one more lists the pairs that have `any_link`."""

@@ -1,11 +1,10 @@
 """Two models' lists on the same hidden links, node by node."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from linkcast.evaluation.intervals import bounds, mean_draws
 from linkcast.evaluation.list_measures import ListTally
+from linkcast.glm.solvers.problem import Tick
 from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Ints
 from linkcast.numerics.products import entries
@@ -20,7 +19,7 @@ _K, _MOST_NODES = 10, 2500
 
 def compare(
     split: Split, ranker: Ranker, rival: Ranker, rival_numbers: Ints, rng: np.random.Generator,
-    tick: Callable[[float], None],
+    tick: Tick,
 ) -> Comparison | None:  # fmt: skip
     """Neither has seen the hidden links. `rival_numbers` has each node's number there, or -1.
 

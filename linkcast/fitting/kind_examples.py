@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from linkcast.fitting.examples import merged
+from linkcast.fitting.pair_sampling import rates_as_candidates
 from linkcast.glm.solvers.problem import Tick
 from linkcast.network.kind_splits import KindSplit
 from linkcast.network.pair_space import span
@@ -17,7 +18,6 @@ from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices, thread_count
 from linkcast.predicting.kinds import KindRankers
-from linkcast.predicting.retrieval import batch_keys
 from linkcast.rerank.learner import Examples
 from linkcast.rerank.pair_batch import PairBatch
 
@@ -120,14 +120,9 @@ class _ListSampler:
             )
             labels = np.arange(len(batch)) < len(found)
             usable = labels | _are_outside(batch, hidden, barred, self._unobserved[incoming])
-            batch, keys = batch[usable].of_kind(kind), np.r_[batch_keys(near), -1]
-            places = keys[:-1].searchsorted(batch_keys(batch))
+            batch = batch[usable].of_kind(kind)
             rates = _RANDOM_PER_LINK * expected[batch.pivots] * shares[batch.others]
-            return _Drawn(
-                batch,
-                labels[usable],
-                rates + (keys[places] == batch_keys(batch)) * np.r_[near_rates, 0][places],
-            )
+            return _Drawn(batch, labels[usable], rates + rates_as_candidates(batch, near, near_rates))
 
         parts = [pivots[part] for part in slices(len(pivots), _LISTS_AT_ONCE)]
         return list(in_parallel(some, list(zip(parts, rng.spawn(len(parts)), strict=True))))

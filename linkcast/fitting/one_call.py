@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from linkcast.fitting.pipeline import fit as fit_network
-from linkcast.fitting.progress import Callback
 from linkcast.model import Model
-from linkcast.model.stage_lines import progress_callback
+from linkcast.model.stage_lines import Callback, progress_callback
 from linkcast.network import Network
 from linkcast.readers import Source, read_network
 from linkcast.schema.errors import InputError

@@ -81,11 +81,13 @@ class PairSampler:
         labels = np.arange(len(batch)) < links.nnz
         usable = labels | (entries(self._unusable, *batch.ends) + entries(self._barred, *batch.ends) == 0)
         order = np.flatnonzero(usable)[np.argsort(batch.pivots[usable], kind="stable")]
-        batch, near_keys = batch[order], np.r_[batch_keys(near), -1]
-        places = np.searchsorted(near_keys[:-1], batch_keys(batch))
+        batch = batch[order]
         rates = _RANDOM_PER_LINK * self.expected[batch.pivots] * self._shares[batch.others]
-        return (
-            batch,
-            labels[order],
-            rates + (near_keys[places] == batch_keys(batch)) * np.r_[near_rates, 0][places],
-        )
+        return batch, labels[order], rates + rates_as_candidates(batch, near, near_rates)
+
+
+def rates_as_candidates(batch: PairBatch, near: PairBatch, near_rates: Floats) -> Floats:
+    """Per pair of `batch`, its rate among the sorted `near`, or 0 if it is not one of them."""
+    keys, near_keys = batch_keys(batch), np.r_[batch_keys(near), -1]
+    places = near_keys[:-1].searchsorted(keys)
+    return (near_keys[places] == keys) * np.r_[near_rates, 0][places]

@@ -21,7 +21,7 @@ from linkcast.fitting.kind_pipeline import learn_kinds, tells_kinds_apart, with_
 from linkcast.fitting.multinomial import ClassTuning
 from linkcast.fitting.preconditions import check_fit
 from linkcast.fitting.preparing import Prepared, prepare
-from linkcast.fitting.progress import Callback, Progress
+from linkcast.fitting.progress import Progress
 from linkcast.fitting.served_fit import ServedFit, served_fit
 from linkcast.fitting.stage_two import Lessons
 from linkcast.fitting.steps import Step, Steps, Venue
@@ -33,6 +33,7 @@ from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.problem import Tick
 from linkcast.model import Model
 from linkcast.model.parts import ModelParts, Training, Tuning
+from linkcast.model.stage_lines import Callback
 from linkcast.network import Network
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split

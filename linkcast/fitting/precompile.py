@@ -4,7 +4,7 @@ import numpy as np
 
 from linkcast.evaluation.baseline_lists import list_makers
 from linkcast.fitting.pipeline import fit
-from linkcast.fitting.progress import Callback
+from linkcast.model.stage_lines import Callback
 from linkcast.network import Categories, Events, ItemSets, Network, Pairs
 from linkcast.network.id_table import IdTable, id_arrays
 from linkcast.network.snapshots import Snapshot

@@ -1,10 +1,7 @@
 """Turns each step's own share done into the whole fit's."""
 
-from collections.abc import Callable
-
 from linkcast.glm.solvers.problem import Tick
-
-Callback = Callable[[str, float], None]
+from linkcast.model.stage_lines import Callback
 
 _STAGES = {
     "preparing": (0.0, 0.05),
@@ -17,7 +14,7 @@ _BEFORE_KINDS = 0.3
 
 
 class Progress:
-    def __init__(self, callback: Callback | None, has_kinds: bool = False) -> None:
+    def __init__(self, callback: Callback | None, has_kinds: bool) -> None:
         self._callback, self._reached = callback, 0.0
         share = _BEFORE_KINDS if has_kinds else 1.0
         self._stages = {name: (share * low, share * high) for name, (low, high) in _STAGES.items()}

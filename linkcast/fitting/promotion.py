@@ -7,7 +7,6 @@ too.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -106,10 +105,6 @@ class _Data:
     new: Snapshot
     live: Snapshot
 
-    @cached_property
-    def _live_numbers(self) -> Ints:
-        return numbers_in(self.live.network, self.new.network)
-
     def kept_links(self) -> _Finding:
         network, old = self.new.network, self.live.network
         is_kept = links_in(network, old, numbers_in(network, old))
@@ -139,7 +134,8 @@ class _Data:
 
     def pattern(self) -> _Finding | None:
         """Whether short paths tell the new links from their own shuffle, as they do the old ones."""
-        network, numbers, rng = self.new.network, self._live_numbers, np.random.default_rng(0)
+        network, rng = self.new.network, np.random.default_rng(0)
+        numbers = numbers_in(self.live.network, network)
         links = network.links[self.new.liked & ~links_in(self.live.network, network, numbers)]
         links = Pairs(numbers[links.sources], numbers[links.targets], links.values)
         links = links[np.minimum(links.sources, links.targets) >= 0]

@@ -1,6 +1,6 @@
 """A model beside the baselines, on a user's own test links."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +13,7 @@ from linkcast.evaluation.pair_measures import PairRanking
 from linkcast.glm.solvers.problem import Tick
 from linkcast.model.held_links import TestLinks, read_test_links
 from linkcast.model.parts import ModelParts
+from linkcast.model.stage_lines import Callback
 from linkcast.network import Network, Pairs
 from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.lineage import is_same_kind, numbers_in
@@ -42,7 +43,7 @@ def evaluate_links(
     model_parts: ModelParts,
     test_links: TestLinks,
     k: Sequence[int] | int,
-    progress: Callable[[str, float], None] | None = None,
+    progress: Callback | None = None,
 ) -> EvaluationResult:
     """`progress(stage, fraction)` is called often, on this thread; an exception from it ends the work."""
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from linkcast.model.export_files import id_series
 from linkcast.network import Categories, Network
-from linkcast.numerics.arrays import Ints, Mask
+from linkcast.numerics.arrays import Ints, Mask, pair_keys
 from linkcast.numerics.threads import slices
 
 _ROWS_AT_ONCE = 2**14
@@ -18,6 +18,10 @@ _OWN_COLUMNS = ("id", "label", "side")
 
 def _texts(levels: list[str], codes: Ints) -> pl.Series:
     return pl.Series([levels[code] if code >= 0 else None for code in codes.tolist()], dtype=pl.String)
+
+
+def _in_parts(table: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    return (table.slice(start, _ROWS_AT_ONCE) for start in range(0, max(len(table), 1), _ROWS_AT_ONCE))
 
 
 class _PairsMet:
@@ -94,9 +98,7 @@ class GraphTables:
             table = table.group_by("source", "target", maintain_order=True).agg(
                 pl.col("weight").sum(), pl.col("kind").str.join("; ").replace("", None)
             )
-        table = table if network.weighted else table.drop("weight")
-        for start in range(0, max(len(table), 1), _ROWS_AT_ONCE):
-            yield table.slice(start, _ROWS_AT_ONCE)
+        yield from _in_parts(table if network.weighted else table.drop("weight"))
 
     def predicted(self) -> Iterator[pl.DataFrame]:
         """An undirected pair that is in both its nodes' lists has the values of the first."""
@@ -108,9 +110,6 @@ class GraphTables:
             # An alias's nodes may change while its export is read.
             is_kept = (sources >= 0) & (targets >= 0)
             if not (network.directed or network.bipartite):
-                low, high = np.sort([sources, targets], axis=0).astype(np.int64)
-                is_kept &= met.first_times(low * network.size + high)
+                is_kept &= met.first_times(pair_keys(sources, targets, symmetric=True))
             ends = pl.Series("source", sources), pl.Series("target", targets)
-            table = frame.with_columns(*ends, *kind).filter(is_kept).drop("rank", "expected")
-            for start in range(0, max(len(table), 1), _ROWS_AT_ONCE):
-                yield table.slice(start, _ROWS_AT_ONCE)
+            yield from _in_parts(frame.with_columns(*ends, *kind).filter(is_kept).drop("rank", "expected"))

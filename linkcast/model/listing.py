@@ -204,7 +204,7 @@ class Lister:
         """Whether it passes no node that was removed."""
         overlay = self.overlay
         ends = ((link[end], end == "target") for link in path["links"] for end in ("source", "target"))
-        return overlay is None or not any(overlay.changes.is_gone(overlay.changes.node(*end)) for end in ends)
+        return overlay is None or not any(overlay.is_gone(*end) for end in ends)
 
     def _without(self, absent: Mask) -> Csr:
         """The neighbours that are not `absent`."""

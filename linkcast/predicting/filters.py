@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -105,12 +106,16 @@ def _shortened(lists: Lists, excluded: Mapping[int, Ints], k: int) -> Lists:
     return Lists(lists.pairs[kept], lists.scores[kept])
 
 
+def values_of(condition: Condition) -> list[Any]:
+    return condition if isinstance(condition, list) else [condition]
+
+
 def meets(network: Network, name: str, condition: Condition) -> Mask:
     """The nodes that meet one condition of `where`."""
     if name in network.sets:
         if isinstance(condition, Range):
             raise InputError(f"`where`: {name!r} is a set, so give an item or a list of items, not a range.")
-        return _has_any(network, name, spellings(condition if isinstance(condition, list) else [condition]))
+        return _has_any(network, name, spellings(values_of(condition)))
     if name not in network.attributes:
         raise unknown_field(network, "where", name)
     values = network.attributes[name]
@@ -119,7 +124,7 @@ def meets(network: Network, name: str, condition: Condition) -> Mask:
             raise InputError(f"`where`: attribute {name!r} is text, so give a value or a list, not a range.")
         low = -np.inf if condition.min is None else condition.min
         return (values >= low) & (values <= (np.inf if condition.max is None else condition.max))
-    wanted = condition if isinstance(condition, list) else [condition]
+    wanted = values_of(condition)
     if isinstance(values, Categories):
         return np.isin(values.codes, matching_codes(values, wanted), kind="sort")
     try:

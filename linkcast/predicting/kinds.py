@@ -17,6 +17,7 @@ from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, summable, sums_by
 from linkcast.predicting.ranking import SCAN_MARGIN, Ranker
+from linkcast.predicting.ready_lists import LENGTH
 from linkcast.predicting.retrieval import union
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.features.group import KindGroup, Newcomers, Wanted
@@ -102,7 +103,12 @@ class KindRanker(Ranker):
         features = self.scorer.features
         assert features is not None
         wanted = Wanted(
-            pivots, self.incoming, barred, allowed, features.plan.breadth * max(1.0, k / 20), self.scorer.kind
+            pivots,
+            self.incoming,
+            barred,
+            allowed,
+            features.plan.breadth * max(1.0, k / LENGTH),
+            self.scorer.kind,
         )
         # Among few kinds, the candidates for any link are good ones for each.
         are_few = len(self.scorer.kinds.graph.levels) <= FEW_KINDS

@@ -13,7 +13,7 @@ import numpy as np
 from linkcast.network.changes import NetChanges, NodeChange, PairChange
 from linkcast.network.own_rows import OwnRows, link_positions
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys, sums_by
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, pair_keys, row_of, sums_by
 from linkcast.predicting.new_cells import with_cells_read
 from linkcast.predicting.node_fields import cell_value
 from linkcast.rerank.new_links import NewLinks, StandIn
@@ -38,10 +38,12 @@ class Overlay:
             self._absent = counted + len(later), absent
         return absent
 
+    def is_gone(self, node: str, second: bool) -> bool:
+        return self.changes.is_gone(self.changes.node(node, second))
+
     def number(self, node: str, second: bool) -> int | None:
         """In the model, unless it was removed."""
-        is_gone = self.changes.is_gone(self.changes.node(node, second))
-        return None if is_gone else self.network.numbers(second).get(node)
+        return None if self.is_gone(node, second) else self.network.numbers(second).get(node)
 
     def is_new(self, node: str, second: bool) -> bool:
         own = self.changes.nodes.get(self.changes.node(node, second))
@@ -59,7 +61,7 @@ class Overlay:
             self.number(node, side) is not None or self.is_new(node, side) for side in (False, True)
         )
         # A removed user must not be answered with the list of an item that has the same id.
-        return "in" if second and not (first or self.changes.is_gone((node, False))) else "out"
+        return "in" if second and not (first or self.is_gone(node, False)) else "out"
 
     def stand_in(self, node: str, incoming: bool) -> StandIn:
         """As a source, or with `incoming` as a target."""
@@ -102,8 +104,7 @@ class Overlay:
         """Their `places` say how many of all rows, fitted or added since, are earlier."""
         others = np.empty(0, np.int32)
         if number is not None:
-            matrix = self._partners[incoming]
-            others = matrix.indices[matrix.indptr[number] : matrix.indptr[number + 1]]
+            others = row_of(self._partners[incoming], number)
             others = others if (absent := self.absent) is None else others[~absent[others]]
         ends = (np.full(len(others), number or 0, np.int32), others)[:: -1 if incoming else 1]
         old = OwnRows.of(self.network, link_positions(self.network, *ends))
@@ -181,7 +182,7 @@ class Overlay:
         return described
 
     @property
-    def _partners(self) -> tuple:
+    def _partners(self) -> tuple[Csr, Csr]:
         """By whether they are incoming, the links and dislikes."""
         whole = self._whole
         if whole.question.min_weight is None:

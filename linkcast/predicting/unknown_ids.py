@@ -29,10 +29,7 @@ class Strangers:
 
     def check(self, nodes: Sequence[str], second: bool, option: str) -> None:
         for place in (self._network.numbers_of(nodes, second) < 0).nonzero()[0].tolist():
-            if not (
-                self._overlay
-                and self._overlay.changes.is_gone(self._overlay.changes.node(nodes[place], second))
-            ):
+            if not (self._overlay and self._overlay.is_gone(nodes[place], second)):
                 self.number(nodes[place], second, option)
 
     def subject(self, node: str, direction: Direction | None) -> int | None:

@@ -8,7 +8,7 @@ import numpy as np
 from linkcast.network import Categories, Network
 from linkcast.network.pair_space import span
 from linkcast.numerics.arrays import Mask
-from linkcast.predicting.filters import chosen_nodes, meets
+from linkcast.predicting.filters import chosen_nodes, meets, values_of
 from linkcast.schema.options import Condition, ListOptions, Range
 
 _MOST_COMPARED = 2000
@@ -60,7 +60,7 @@ def _worded(name: str, condition: Condition) -> str:
         bounds = (("at least", condition.min), ("at most", condition.max))
         limits = " and ".join(f"{word} {bound:.15g}" for word, bound in bounds if bound is not None)
         return f"{name!r} {limits or 'filled in'}"
-    wanted = condition if isinstance(condition, list) else [condition]
+    wanted = values_of(condition)
     shown = " or ".join(repr(value)[:_LONGEST_SHOWN] for value in wanted[:_MOST_SHOWN])
     return f"{name!r} = {shown or 'one of an empty list'}{' or the rest' * (len(wanted) > _MOST_SHOWN)}"
 
@@ -81,7 +81,7 @@ def _hint(network: Network, side: range, name: str, condition: Condition) -> str
     if not common:
         return "It is empty for all of them."
     spelt = {text.casefold(): text for text in reversed(common)}
-    for value in (condition if isinstance(condition, list) else [condition])[:_MOST_SHOWN]:
+    for value in values_of(condition)[:_MOST_SHOWN]:
         wanted = str(value)[:_LONGEST_SHOWN].casefold()
         holding = sorted((text for text in spelt if wanted and wanted in text), key=len)
         compared = [text.casefold() for text in common[:_MOST_COMPARED]]
