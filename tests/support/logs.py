@@ -10,9 +10,9 @@ def genre_of(node):
     return int(node[1:]) % GENRES
 
 
-def ratings(users=120, items=200, each=14, seed=0):
+def ratings(users=120, items=200, each=14):
     """Half of a user's items are of its genre and get 4 or 5; a fifth are of the next genre and get 1."""
-    rng, rows = np.random.default_rng(seed), []
+    rng, rows = np.random.default_rng(0), []
     for user in range(users):
         steps = (np.arange(items) - user) % GENRES
         chances = np.array([10, 4, 1, 1, 1.0])[steps]
@@ -22,9 +22,9 @@ def ratings(users=120, items=200, each=14, seed=0):
     return pl.DataFrame(rows)
 
 
-def item_table(column, items=230, seed=0):
+def item_table(column, items=230):
     """One column that tells an item's genre. The last 30 items are in no rating."""
-    rng, genres = np.random.default_rng(seed), np.arange(items) % GENRES
+    rng, genres = np.random.default_rng(0), np.arange(items) % GENRES
     words = [f"{'abcde'[genre]}{rng.integers(4)} the {number}" for number, genre in enumerate(genres)]
     vectors = np.eye(GENRES, 12)[genres] + rng.normal(0, 0.2, (items, 12))
     cells = {
@@ -39,9 +39,9 @@ def item_table(column, items=230, seed=0):
     return pl.DataFrame({"item": [f"i{item}" for item in range(items)], **cells})
 
 
-def episodes(users=150, items=120, each=12, seed=0):
+def episodes(users=150, items=120, each=12):
     """Each user watches a run of consecutive items, and is never seen again."""
-    starts = np.random.default_rng(seed).integers(items, size=users)
+    starts = np.random.default_rng(0).integers(items, size=users)
     return pl.DataFrame(
         {"user": f"u{user}", "item": f"i{(start + step) % items}", "time": 100 * user + step}
         for user, start in enumerate(starts)

@@ -1,11 +1,12 @@
 """Small generated networks with known structure, for the library's tests."""
 
+import io
 from dataclasses import replace
 from unittest.mock import patch
 
 import numpy as np
 
-from linkcast import Network
+from linkcast import Model, Network
 from linkcast.fitting import stage_two
 from linkcast.network import Categories, ItemSets, Pairs
 from linkcast.network.pair_space import Layout
@@ -66,6 +67,11 @@ def dense(network):
 
 def targets(answer):
     return [prediction["target"] for prediction in answer["predictions"]]
+
+
+def reloaded(model):
+    model.save(file := io.BytesIO())
+    return Model.load(file)
 
 
 def every_group_kept():

@@ -3,13 +3,13 @@
 import numpy as np
 
 
-def shop_log(users=2000, items=600, views=20, seed=0):
+def shop_log(users=2000, items=600, views=20):
     """Rows of user, item, event and time.
 
     Users view items by taste and popularity. A view leads to a cart and then to a purchase more often the
     better the item suits, and a third of the purchases come with no view on record.
     """
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(0)
     liking = rng.normal(size=(users, 6)) @ rng.normal(size=(6, items)) / 2
     appeal, rows = rng.normal(size=items), []
     for user, own in enumerate(liking):

@@ -2,7 +2,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import ndcg_score
 
@@ -32,7 +32,6 @@ def test_constant_scores_earn_what_chance_does():
     assert node_measures(scores, weights, hits, 10)["recall_at_10"] == pytest.approx(0.01)
 
 
-@settings(deadline=None)
 @given(st.lists(st.integers(0, 2), min_size=5, max_size=5).map(np.array), st.integers(1, 5))
 def test_recall_and_ndcg_are_means_over_every_order_of_the_ties(scores, k):
     hits = np.arange(5) < 2

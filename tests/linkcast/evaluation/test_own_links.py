@@ -26,7 +26,7 @@ def case(kind, rerank=False):
         set(rows_of(network, each.links))
         for each in (network, planted(kind, inside=0.1, seed=1), planted(kind, 120, 0.1, 0.1, seed=2))
     )
-    model = fit(network, **QUICK | {"rerank": rerank})
+    model = fit(network, **QUICK | {"rerank": rerank, "effort": "quick"})
     return model, sorted(drawn - known), sorted(uniform - drawn - known)
 
 

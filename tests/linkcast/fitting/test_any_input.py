@@ -1,4 +1,3 @@
-import io
 import json
 
 import numpy as np
@@ -6,7 +5,8 @@ import polars as pl
 from hypothesis import given, reject
 from hypothesis import strategies as st
 
-from linkcast import InputError, Model, fit, read_network
+from linkcast import InputError, fit, read_network
+from tests.support.networks import reloaded
 
 OPTIONS = st.fixed_dictionaries(
     {},
@@ -70,9 +70,7 @@ def test_any_fit_is_refused_clearly_or_gives_finite_answers(network, options):
         fitted = fit(network, **options)
     except InputError:
         reject()
-    file = io.BytesIO()
-    fitted.save(file)
-    model = Model.load(file)
+    model = reloaded(fitted)
     answers = model.predict(network.ids[0], new_nodes=[{}, {"links": network.ids[-1:]}], explain=True)
     answers += model.predict(network.ids[-1], direction="in")
     warm = fit(network, warm_start=model, **options)

@@ -1,14 +1,12 @@
 """Networks that change: newcomers, warm starts and times."""
 
-import io
-
 import numpy as np
 import pytest
 
-from linkcast import Model, fit, read_network, revise_network
+from linkcast import fit, read_network, revise_network
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.network.splits import splits
-from tests.support.networks import KINDS, group_of, planted, targets
+from tests.support.networks import KINDS, group_of, planted, reloaded, targets
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -24,15 +22,16 @@ def test_a_newcomer_with_a_known_nodes_links_gets_about_its_fitted_means(kind):
 @pytest.fixture(scope="module")
 def earlier():
     links = planted(size=240, inside=0.25, outside=0.005).links
-    return fit(read_network([[f"n{a}", f"n{b}"] for a, b in zip(links.sources, links.targets, strict=True)]))
+    rows = [[f"n{a}", f"n{b}"] for a, b in zip(links.sources, links.targets, strict=True)]
+    return fit(read_network(rows), effort="quick")
 
 
 def test_a_warm_start_reuses_the_tuning_matches_ids_and_is_tested_on_new_links_only(earlier):
     added = [["a newcomer", f"n{node}"] for node in range(1, 120, 4)]
     revised, stages = revise_network(earlier.network, add_edges=added, remove_nodes=["n0"]), set()
-    file = io.BytesIO()
-    earlier.save(file)
-    warm = fit(revised, warm_start=Model.load(file), progress=lambda stage, _: stages.add(stage))
+    warm = fit(
+        revised, warm_start=reloaded(earlier), effort="quick", progress=lambda stage, _: stages.add(stage)
+    )
     assert stages == {"preparing", "evaluating", "fitting"}
     assert warm.report.tuning == earlier.report.tuning
     assert warm.report.evaluation.hidden_links == len(added)
@@ -44,10 +43,11 @@ def test_a_warm_start_reuses_the_tuning_matches_ids_and_is_tested_on_new_links_o
 def test_a_warm_start_says_what_it_could_not_do(earlier):
     for network, options, words in [
         (earlier.network, {}, "no evaluation"),
-        (earlier.network, {"rank": 2}, "not used, since it differs in rank"),
+        (earlier.network, {"rank": 2, "rerank": False}, "not used, since it differs in rank"),
         (planted(size=100), {}, "gives only its tuning"),
     ]:
-        assert any(words in note for note in fit(network, warm_start=earlier, **options).report.notes), words
+        notes = fit(network, warm_start=earlier, effort="quick", **options).report.notes
+        assert any(words in note for note in notes), words
 
 
 def drifting(directed):
@@ -62,9 +62,8 @@ def drifting(directed):
 
 @pytest.mark.parametrize("directed", [False, True])
 def test_with_times_the_lists_follow_the_recent_structure(directed):
-    network, file = drifting(directed), io.BytesIO()
-    timed, timeless = fit(network), fit(network, use_time=False)
-    timed.save(file)
+    network = drifting(directed)
+    timed, timeless = (fit(network, use_time=use_time, effort="quick") for use_time in (True, False))
 
     def recent_share(model):
         answers = model.predict(network.ids)
@@ -76,7 +75,7 @@ def test_with_times_the_lists_follow_the_recent_structure(directed):
     assert 0 < timed.report.fit.half_life < 60 * 2000
     assert recent_share(timed) > 0.85 > recent_share(timeless)
     asked = {"nodes": "n1", "new_nodes": [{"links": ["n1", "n2"]}]}
-    assert Model.load(file).predict(**asked) == timed.predict(**asked)
+    assert reloaded(timed).predict(**asked) == timed.predict(**asked)
 
 
 def test_a_split_by_time_sees_nothing_from_its_future():
@@ -89,4 +88,4 @@ def test_a_split_by_time_sees_nothing_from_its_future():
 
 def test_times_that_cannot_be_split_are_set_aside_with_a_note():
     network = read_network([{"source": k, "target": k + 1, "time": 1_700_000_000} for k in range(300)])
-    assert any("times are not used" in note for note in fit(network, rerank=False).report.notes)
+    assert any("times are not used" in note for note in fit(network, rank=0, rerank=False).report.notes)

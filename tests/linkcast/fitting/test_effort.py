@@ -1,18 +1,17 @@
 """The efforts, and the trial of the groups of features."""
 
-import io
 from functools import cache
 
 import numpy as np
 import pytest
 
-from linkcast import InputError, Model, fit
+from linkcast import InputError, fit
 from linkcast.fitting.group_trials import paying_groups
 from linkcast.predicting import ranking
 from linkcast.rerank.features import GROUPS
 from linkcast.rerank.learner import Examples
 from linkcast.schema.efforts import EFFORTS
-from tests.support.networks import from_matrix, group_of, planted, targets
+from tests.support.networks import from_matrix, group_of, planted, reloaded, targets
 
 ON_TRIAL = {group.name for group in GROUPS if group.on_trial}
 
@@ -32,8 +31,7 @@ def test_every_effort_gives_a_whole_model(effort):
         for entry in answer["predictions"]:
             total = sum(term["contribution"] for term in entry["reasons"]["terms"])
             assert total == pytest.approx(entry["score"], abs=1e-3)
-    model.save(file := io.BytesIO())
-    loaded = Model.load(file)
+    loaded = reloaded(model)
     assert loaded.options.effort == effort and loaded.predict("n0", **asked) == answers
 
 

@@ -1,20 +1,26 @@
-import io
 import json
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 
-from linkcast import InputError, Model, fit, read_network
+from linkcast import InputError, fit, read_network
 from linkcast.fitting import pipeline
 from linkcast.network import Categories
-from tests.support.networks import KINDS, QUICK, from_matrix, group_of, planted, targets
+from tests.support.networks import KINDS, QUICK, from_matrix, group_of, planted, reloaded, targets
+
+
+@cache
+def default_fit(kind):
+    """With all that it reported of its progress."""
+    network, seen = planted(kind, size=240, inside=0.25, outside=0.005), []
+    return fit(network, progress=lambda *report: seen.append(report)), seen
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_fit_with_no_options_finds_planted_groups_and_reports_how(kind):
-    network = planted(kind, size=240, inside=0.25, outside=0.005)
-    model = fit(network)
+    model = default_fit(kind)[0]
     report, found = model.report, model.report.evaluation
     assert report.fit.reranked
     assert found.model.auc > 0.8
@@ -23,7 +29,7 @@ def test_a_fit_with_no_options_finds_planted_groups_and_reports_how(kind):
     assert len({step.nuclear_norm for step in report.tuning}) > 2
     assert {group_of(node) for node in targets(model.predict("n1")[0])} == {1}
     # One test's count of links varies by an eighth, and another processor's rounding draws it anew.
-    tests = [found, *(fit(network, seed=seed).report.evaluation for seed in (1, 2))]
+    tests = [found, *(fit(model.network, seed=seed, effort="quick").evaluation for seed in (1, 2))]
     rows = [row for test in tests for row in test.reliability]
     promised = sum(row.predictions * row.mean_probability for row in rows)
     assert sum(row.predictions * row.observed_rate for row in rows) == pytest.approx(promised, rel=0.4)
@@ -32,7 +38,7 @@ def test_a_fit_with_no_options_finds_planted_groups_and_reports_how(kind):
 @pytest.mark.parametrize("rerank", [True, False])
 def test_a_random_graph_listed_in_both_directions_reports_chance(rerank):
     pairs = np.argwhere(np.triu(np.random.default_rng(0).random((300, 300)) < 0.08, 1)).tolist()
-    report = fit(read_network(pairs + [pair[::-1] for pair in pairs]), rerank=rerank).report
+    report = fit(read_network(pairs + [pair[::-1] for pair in pairs]), rerank=rerank, effort="quick").report
     assert report.evaluation.model.auc == pytest.approx(0.5, abs=0.05)
     assert any("no better than" in note for note in report.notes)
 
@@ -57,21 +63,29 @@ def test_the_evaluated_model_never_depends_on_the_hidden_links(monkeypatch):
 @pytest.mark.parametrize("rerank", [True, False])
 def test_probabilities_add_up_to_the_links_taken_to_be_missing(rerank):
     network = planted(size=200)
-    for rate in (0.1, 0.02):
-        total = sum(
-            frame["probability"].sum() for frame in fit(network, missing_rate=rate, rerank=rerank).export(200)
-        )
+    for rate, effort in ((0.1, "standard"), (0.02, "quick")):
+        model = fit(network, missing_rate=rate, rerank=rerank, effort=effort)
+        total = sum(frame["probability"].sum() for frame in model.export(200))
         assert total / 2 == pytest.approx(len(network.links) * rate / (1 - rate), rel=0.35)
 
 
 @pytest.mark.parametrize("solver", ["exact", "sampled"])
 def test_a_seed_gives_the_same_model_on_any_number_of_threads(solver, monkeypatch):
-    network, results = planted("directed", size=400, inside=0.05, outside=0.004, covariates=True), []
-    for threads, seed in (("1", 0), ("3", 0), ("3", 1)):
+    network = planted("directed", size=400, inside=0.05, outside=0.004, covariates=True)
+
+    def results(threads, **options):
         monkeypatch.setenv("LINKCAST_THREADS", threads)
-        model = fit(network, solver=solver, seed=seed, rank=6, nuclear_norm=300, covariates=["items"])
-        results.append((model.predict(network.ids[:50]), model.report.evaluation, model.report.coefficients))
-    assert results[0] == results[1] != results[2]
+        model = fit(network, solver=solver, rank=6, nuclear_norm=300, covariates=["items"], **options)
+        return model.predict(network.ids[:50]), model.report.evaluation, model.report.coefficients
+
+    # The groups that are on trial are the same code with either solver.
+    effort = "standard" if solver == "sampled" else "quick"
+    assert results("1", effort=effort) == results("3", effort=effort)
+
+
+def test_another_seed_gives_another_fit():
+    first, second = (fit(planted(), seed=seed, **QUICK | {"holdout": 0.1}).evaluation for seed in (0, 1))
+    assert first != second
 
 
 @pytest.mark.parametrize("solver", ["exact", "sampled"])
@@ -80,9 +94,7 @@ def test_a_seed_gives_the_same_model_on_any_number_of_threads(solver, monkeypatc
 def test_a_network_of_no_link_one_or_all_fits_with_a_note(links, kind, solver):
     matrix = np.full((24, 24), float(links == "all"))
     matrix[0, 23] = links != "none"
-    network, file = from_matrix(matrix, kind), io.BytesIO()
-    fit(network, solver=solver).save(file)
-    model = Model.load(file)
+    model = reloaded(fit(from_matrix(matrix, kind), solver=solver))
     predictions = model.predict("n0", k=100, explain=True)[0]["predictions"]
     assert len(predictions) == {"none": 23, "one": 22, "all": 0}[links] - 7 * (
         kind == "bipartite" and links != "all"
@@ -141,7 +153,7 @@ def test_a_multinomial_model_gives_a_probability_per_class_and_lists_by_class(la
     else:
         network = replace(network, links=replace(network.links, values=codes * 8.0 - 3), weighted=True)
     model, labels = (
-        fit(network, family="multinomial"),
+        fit(network, family="multinomial", effort="quick"),
         network.labels.levels if labelled else ["negative", "positive"],
     )
     assert sorted(model.report.labels) == labels
@@ -160,9 +172,7 @@ def test_a_multinomial_model_gives_a_probability_per_class_and_lists_by_class(la
 
 
 def test_progress_rises_to_one_and_its_exception_ends_the_fit():
-    seen = []
-    fit(planted(), progress=lambda *report: seen.append(report))
-    stages, fractions = zip(*seen, strict=True)
+    stages, fractions = zip(*default_fit("undirected")[1], strict=True)
     assert list(dict.fromkeys(stages)) == ["preparing", "tuning", "reranking", "evaluating", "fitting"]
     assert list(fractions) == sorted(fractions)
     assert fractions[-1] == pytest.approx(1)

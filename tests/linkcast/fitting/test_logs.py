@@ -1,6 +1,5 @@
 """What a log holds beyond its links: attributes of one side, order, ratings and repeats."""
 
-import io
 import sys
 from functools import cache
 
@@ -8,19 +7,23 @@ import numpy as np
 import polars as pl
 import pytest
 
-from linkcast import InputError, Model, fit, read_network, revise_network
+from linkcast import InputError, fit, read_network, revise_network
 from linkcast.predicting import ranking
 from tests.support.logs import GENRES, episodes, genre_of, item_table, ratings
-from tests.support.networks import planted, targets
+from tests.support.networks import planted, reloaded, targets
 
-QUICK = {"rank": 6, "nuclear_norm": 300}
+# The models that several tests share have the standard effort, and so the groups of features on trial.
+UNTUNED = {"rank": 6, "nuclear_norm": 300}
+QUICK = UNTUNED | {"effort": "quick"}
+UNJUDGED = QUICK | {"holdout": 0}
 UNRATED = [f"i{item}" for item in range(200, 230)]
 USERS = [f"u{user}" for user in range(30)]
 
 
 @cache
-def described(column, **options):
-    return fit(read_network(ratings().drop("rating"), nodes=item_table(column)), **QUICK, **options)
+def described(column):
+    options = UNTUNED if column == "category" else UNJUDGED
+    return fit(read_network(ratings().drop("rating"), nodes=item_table(column)), **options)
 
 
 def own_genre(answers, genre=None):
@@ -34,11 +37,6 @@ def own_genre(answers, genre=None):
     )
 
 
-def saved(model):
-    model.save(file := io.BytesIO())
-    return Model.load(file)
-
-
 @pytest.mark.parametrize("column", ["category", "number", "set", "title", "list", "columns"])
 def test_items_with_no_link_are_ranked_by_any_kind_of_attribute(column):
     model = described(column)
@@ -48,7 +46,7 @@ def test_items_with_no_link_are_ranked_by_any_kind_of_attribute(column):
     cells = item_table(column).row(202, named=True)
     new = {"attributes": {name: value for name, value in cells.items() if name != "item"}}
     (answer,), (known,) = (
-        saved(model).predict(new_nodes=[new], direction="in", k=5),
+        reloaded(model).predict(new_nodes=[new], direction="in", k=5),
         model.predict("i202", k=5),
     )
     assert own_genre([answer], genre=2) >= 0.8 and "notes" not in answer
@@ -59,7 +57,7 @@ def test_an_attribute_that_tells_nothing_is_left_out_with_a_true_note():
     model = described("noise")
     assert any("'told'" in note and "no sign" in note for note in model.report.notes)
     assert model.predict(USERS) == fit(
-        read_network(ratings().drop("rating"), nodes=item_table("noise").select("item")), **QUICK
+        read_network(ratings().drop("rating"), nodes=item_table("noise").select("item")), **UNJUDGED
     ).predict(USERS)
 
 
@@ -91,19 +89,19 @@ def test_in_one_kind_of_node_an_attribute_tells_of_partners_that_are_unlike():
         np.triu(rng.random((150, 150)) < np.where(kinds[:, None] ^ 1 == kinds, 0.3, 0.005), 1)
     )
     nodes = [{"id": node, "kind": "abcdef"[kind]} for node, kind in enumerate(kinds)]
-    model = fit(read_network(pairs.tolist(), nodes=nodes, bipartite=False), **QUICK)
+    model = fit(read_network(pairs.tolist(), nodes=nodes, bipartite=False), **UNJUDGED)
     (answer,) = model.predict(new_nodes=[{"attributes": {"kind": "c"}}])
     assert np.mean([kinds[int(node)] == 3 for node in targets(answer)]) >= 0.8
 
 
 @cache
 def watched():
-    return fit(read_network(episodes()), **QUICK)
+    return fit(read_network(episodes()), **UNTUNED)
 
 
 def test_a_user_who_has_long_been_quiet_is_offered_what_follows_its_last_items():
     last = dict(episodes().group_by("user").agg(pl.col("item").last()).rows())
-    answers = saved(watched()).predict(USERS, k=1, explain=True)
+    answers = reloaded(watched()).predict(USERS, k=1, explain=True)
     assert np.mean([targets(one) == [f"i{(int(last[one['node']][1:]) + 1) % 120}"] for one in answers]) > 0.7
     assert "next_in_order" in [term["name"] for term in answers[0]["predictions"][0]["reasons"]["terms"][:3]]
 
@@ -125,14 +123,14 @@ def test_a_new_node_s_times_give_its_order():
     assert "i66" in forward and "i16" in backward
 
 
-@pytest.mark.parametrize("years", [2, 3])
-def test_a_few_distinct_times_leave_tuning_and_reranking_on(years):
+@pytest.mark.parametrize(("years", "effort"), [(2, "standard"), (3, "quick")])
+def test_a_few_distinct_times_leave_tuning_and_reranking_on(years, effort):
     network = planted(size=160)
     rows = [
         [int(a), int(b), 1, 2020 + k % years]
         for k, (a, b) in enumerate(zip(network.links.sources, network.links.targets, strict=True))
     ]
-    report = fit(read_network(rows)).report
+    report = fit(read_network(rows), effort=effort).report
     assert report.fit.reranked and report.tuning and report.evaluation.split == "time"
 
 
@@ -144,24 +142,24 @@ def test_repeats_lists_the_known_pairs_that_are_active_now():
         other = (node + (1 if time < 1500 else 7)) % 60 if rng.random() < 0.6 else int(rng.integers(60))
         rows.append([node, other, 1, time])
     network = read_network(rows, directed=True)
-    model = fit(network, repeats=True, **QUICK)
+    model = fit(network, repeats=True, **UNTUNED)
     best = [one["predictions"][0] for one in model.predict(range(60), k=1)]
     assert np.mean([entry["target"] == str((node + 7) % 60) for node, entry in enumerate(best)]) > 0.9
     assert np.mean([entry["probability"] for entry in best]) > 0.7
     evaluation = model.report.evaluation
     assert evaluation.model.recall_at_10 > 0.9 * evaluation.baselines["decayed_counts"].recall_at_10
-    assert "7" not in targets(fit(network, **QUICK).predict("0")[0])
+    assert "7" not in targets(fit(network, **UNJUDGED).predict("0")[0])
     with pytest.raises(InputError, match="`repeats` needs times"):
         fit(network, repeats=True, use_time=False)
 
 
 @cache
 def rated():
-    return fit(read_network(ratings()), min_weight=4, **QUICK)
+    return fit(read_network(ratings()), min_weight=4, **UNTUNED)
 
 
 def test_dislikes_are_never_listed_and_are_no_hits():
-    model, low = saved(rated()), ratings().filter(pl.col("rating") < 4)
+    model, low = reloaded(rated()), ratings().filter(pl.col("rating") < 4)
     answers = model.predict(USERS, k=200, include_known=True)
     assert not {(one["node"], node) for one in answers for node in targets(one)} & set(
         low.select("user", "item").rows()
@@ -184,12 +182,12 @@ def test_a_new_node_s_dislikes_are_evidence_and_are_not_listed():
 
 def test_negative_weights_are_dislikes_in_a_bipartite_network_and_ratings_get_a_note():
     votes = read_network(ratings().with_columns(rating=pl.when(pl.col("rating") > 3).then(1).otherwise(-1)))
-    model = fit(votes, **QUICK)
+    model = fit(votes, **UNJUDGED)
     assert own_genre(model.predict(USERS)) > 0.9 and any(
         "min_weight=-1" in note for note in model.report.notes
     )
-    assert own_genre(fit(votes, min_weight=-1, **QUICK).predict(USERS)) < own_genre(model.predict(USERS))
-    notes = fit(read_network(ratings()), rerank=False, **QUICK).report.notes
+    assert own_genre(fit(votes, min_weight=-1, **UNJUDGED).predict(USERS)) < own_genre(model.predict(USERS))
+    notes = fit(read_network(ratings()), rerank=False, **UNJUDGED).report.notes
     assert any("ratings" in note and "min_weight=4" in note for note in notes)
     with pytest.raises(InputError, match="no link is left"):
         fit(votes, min_weight=2)
@@ -204,7 +202,7 @@ def test_the_latest_of_a_pair_s_ratings_decides():
 def test_weight_is_the_rating_to_expect_and_beats_two_biases():
     model = rated()
     own, disliked = (
-        saved(model).score([(f"u{user}", f"i{(user + step) % GENRES + 100}") for user in range(30)])
+        reloaded(model).score([(f"u{user}", f"i{(user + step) % GENRES + 100}") for user in range(30)])
         for step in (0, 1)
     )
     assert (
@@ -229,22 +227,20 @@ def test_weights_out_of_all_proportion_give_a_model_that_opens(odd, rows):
     weights[rows] = odd
     order = np.random.default_rng(0).permutation(len(links))
     table = {"source": links.sources[order], "target": links.targets[order], "weight": weights}
-    model = fit(pl.DataFrame(table).with_row_index("time"), time="time", effort="quick", **QUICK)
-    model.save(file := io.BytesIO())
-    file.seek(0)
-    (best,) = Model.load(file).predict("0", k=1)[0]["predictions"]
+    model = fit(pl.DataFrame(table).with_row_index("time"), time="time", **QUICK)
+    (best,) = reloaded(model).predict("0", k=1)[0]["predictions"]
     assert np.isfinite([best["score"], best["weight"], model.report.evaluation.model.weight_rmse]).all()
 
 
 def test_a_warm_start_keeps_attributes_dislikes_and_weights():
     network = read_network(ratings(), nodes=item_table("title"))
-    earlier = fit(network, min_weight=4, **QUICK)
+    earlier = fit(network, min_weight=4, holdout=0, **UNTUNED)
     grown = revise_network(
         network,
         add_edges=[["u0", "i230", 5], ["u1", "i0", 1]],
         add_nodes=[{"item": "i231", "title": "b1 the new"}],
     )
-    model = fit(grown, min_weight=4, warm_start=earlier, **QUICK)
+    model = fit(grown, min_weight=4, warm_start=earlier, **UNTUNED)
     assert model._parts.training.reranker.learner is earlier._parts.training.reranker.learner
     (answer,) = model.predict("i231", k=5)
     assert own_genre([answer], genre=1) >= 0.8 and "weight" in answer["predictions"][0]

@@ -14,7 +14,7 @@ from linkcast.model.stored import model_record
 from linkcast.network import archive
 from linkcast.predicting import ranking
 from tests.support.families import family_rows
-from tests.support.networks import targets
+from tests.support.networks import reloaded, targets
 from tests.support.shop_log import shop_log
 
 SMALL = {"effort": "quick", "rank": 4, "nuclear_norm": 100}
@@ -48,11 +48,6 @@ def asked(request):
     """A model, a kind, a source and a target."""
     ends = ("purchase", "u3", "i5") if request.param == "shop" else ("grandparent_of", "p3_0", "p4_5")
     return request.getfixturevalue(request.param), *ends
-
-
-def reloaded(model):
-    model.save(file := io.BytesIO())
-    return Model.load(file)
 
 
 def test_lists_follow_the_rules_and_reasons_name_their_paths(family):

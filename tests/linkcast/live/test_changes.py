@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from linkcast import InputError, read_network, revise_network
 from linkcast.network import Categories
 from linkcast.network.changes import NetChanges
+from linkcast.network.own_rows import shows
 from linkcast.readers import Limits, Upload
 from linkcast.readers.changed_network import changed_network
 from linkcast.readers.new_change import ChangeContext, read_change
@@ -188,8 +189,6 @@ def test_what_no_longer_fits_is_left_out_of_a_later_network():
 
 
 def test_a_network_from_elsewhere_does_not_get_a_link_twice():
-    from linkcast.network.own_rows import shows
-
     exported = revise_network(base({}), add_edges=[["n1", "n7"]])
     changes = NetChanges(exported)
     rows = [("n7", "n1", 1.0, None, None), ("n2", "n8", 1.0, None, None)]

@@ -12,7 +12,9 @@ from linkcast.model.served import ServedModel
 from linkcast.network.changes import NetChanges
 from linkcast.readers import Limits
 from linkcast.readers.new_change import read_change
+from linkcast.schema.options import ListOptions
 from tests.support.bodies import communities
+from tests.support.served_models import with_stored_lists
 
 NOW = 1_700_000_000
 PEOPLE = [{"id": f"n{n}", "team": "ab"[n % 2], "name": f"Person {n}"} for n in range(60)]
@@ -123,12 +125,7 @@ def test_one_kind_is_removed_and_the_other_stays():
 def test_a_removed_node_is_in_no_answer(has_lists, tmp_path):
     model = fitted("undirected")
     if has_lists:
-        for number, shard in enumerate(model.shards()):
-            model.save_shard(shard, lambda: None, tmp_path / str(number))
-        model.save_lists(
-            (path.open("rb") for path in sorted(tmp_path.iterdir())), lists := tmp_path.parent / "lists"
-        )
-        model = model.with_lists(lists)
+        model = with_stored_lists(model, tmp_path)
     gone = model.top_links(1)[0]["target"]
     view = live("undirected", {"remove_nodes": [gone]}, {"add_edges": [["n3", "n40"]]}, model=model)
     others = [node for node in model.network.ids if node != gone]
@@ -146,16 +143,7 @@ def test_a_removed_node_is_in_no_answer(has_lists, tmp_path):
     for ask in (view.predict, view.similar, lambda node: view.score([("n0", node)])):
         with pytest.raises(UnknownNodeError):
             ask(gone)
-    options = {
-        "k": 10,
-        "exclude": [],
-        "where": {},
-        "label": None,
-        "candidates": None,
-        "direction": None,
-        "include_known": False,
-        "explain": False,
-    }
+    options = dict(ListOptions())
     assert (view.looks_up(["n0"], options), view.looks_up(["n3"], options)) == (has_lists, False)
 
 

@@ -1,12 +1,11 @@
-import io
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from linkcast import Model, fit, read_network
+from linkcast import fit, read_network
 from linkcast.numerics.pace import Pacer, pacer
-from tests.support.networks import KINDS, QUICK, dense, from_matrix, group_of, planted
+from tests.support.networks import KINDS, QUICK, dense, from_matrix, group_of, planted, reloaded
 
 
 def ends(links):
@@ -59,8 +58,7 @@ def test_work_that_was_stopped_goes_on_to_the_same_answer(reranked):
         finally:
             pacer.reset(token)
 
-    reranked.save(file := io.BytesIO())
-    waiter, (patient, hurried) = Impatient(), (Model.load(io.BytesIO(file.getvalue())) for _ in range(2))
+    waiter, (patient, hurried) = Impatient(), (reloaded(reranked) for _ in range(2))
     whole, patience = doubted(patient, 10**9), waiter.checks * 2 // 3
     assert [doubted(hurried, patience), doubted(hurried, patience)] == [None, whole]
 

@@ -2,6 +2,7 @@ import io
 import json
 import zipfile
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -9,17 +10,21 @@ import pytest
 
 from linkcast import FormatError, InputError, Model, Network, UnknownNodeError, fit
 from linkcast.predicting import ranking
-from tests.support.networks import KINDS, QUICK, dense, from_matrix, group_of, planted, targets
+from tests.support.networks import KINDS, dense, from_matrix, group_of, planted, reloaded, targets
 
 VALUES = ("score", "probability", "expected")
+
+
+@cache
+def fitted(kind, rerank):
+    return fit(planted(kind, size=150, covariates=True), rank=4, nuclear_norm=100, holdout=0, rerank=rerank)
 
 
 @pytest.fixture(
     scope="module", params=[(kind, rerank) for kind in KINDS for rerank in (True, False)], ids=str
 )
 def model(request):
-    kind, rerank = request.param
-    return fit(planted(kind, size=150, covariates=True), rank=4, nuclear_norm=100, holdout=0, rerank=rerank)
+    return fitted(*request.param)
 
 
 @pytest.fixture
@@ -29,11 +34,8 @@ def as_if_large(monkeypatch):
 
 def unlinked(model, node):
     network, number = model.network, model.network.number(node)
-    return [
-        network.ids[other]
-        for other in network.side(True)
-        if other != number and not dense(network)[number, other]
-    ]
+    links = dense(network)[number]
+    return [network.ids[other] for other in network.side(True) if other != number and not links[other]]
 
 
 def test_a_list_is_the_exact_top_of_the_pair_scores(model):
@@ -147,9 +149,7 @@ def test_a_new_node_is_placed_by_any_of_links_attributes_and_sets(model, directi
 
 
 def test_a_saved_model_predicts_the_same(model):
-    file = io.BytesIO()
-    model.save(file)
-    loaded = Model.load(file)
+    loaded = reloaded(model)
     assert loaded.report == model.report
     assert loaded.predict(model.network.ids[:20], explain=True) == model.predict(
         model.network.ids[:20], explain=True
@@ -172,7 +172,7 @@ def test_bad_questions_are_refused_by_name(model):
 
 
 def test_undirected_scores_are_symmetric_to_the_last_bit():
-    model = fit(planted(covariates=True), rank=4, nuclear_norm=100)
+    model = fitted("undirected", True)
     pairs = [(f"n{a}", f"n{b}") for a in range(40) for b in range(a)]
     there, back = (model.score([pair[::turn] for pair in pairs]) for turn in (1, -1))
     assert [[p[name] for name in VALUES] for p in there] == [[p[name] for name in VALUES] for p in back]
@@ -180,14 +180,19 @@ def test_undirected_scores_are_symmetric_to_the_last_bit():
 
 def test_a_bipartite_model_has_no_pair_within_a_side():
     with pytest.raises(UnknownNodeError, match="first side"):
-        fit(planted("bipartite"), **QUICK).score([("n0", "n1")])
+        fitted("bipartite", False).score([("n0", "n1")])
+
+
+@cache
+def with_a_hub():
+    matrix = dense(planted())
+    matrix[0] = 1
+    return fit(from_matrix(matrix), rank=4, nuclear_norm=100)
 
 
 @pytest.mark.parametrize("large", [False, True])
 def test_a_node_linked_to_all_has_an_empty_list_and_spoils_no_other(large, request):
-    matrix = dense(planted())
-    matrix[0] = 1
-    model = fit(from_matrix(matrix), rank=4, nuclear_norm=100)
+    model = with_a_hub()
     if large:
         request.getfixturevalue("as_if_large")
     assert [len(targets(answer)) for answer in model.predict(["n1", "n0", "n2"])] == [10, 0, 10]
@@ -210,7 +215,7 @@ def rewritten(file, change):
 
 def test_a_damaged_newer_or_foreign_file_is_refused():
     file = io.BytesIO()
-    fit(replace(planted(), name="tiny"), rank=2, nuclear_norm=50).save(file)
+    fit(replace(planted(), name="tiny"), rank=2, nuclear_norm=50, effort="quick", holdout=0).save(file)
 
     def newer(name, array):
         return np.frombuffer(json.dumps({"format": 99}).encode(), np.uint8) if name == "record" else array
