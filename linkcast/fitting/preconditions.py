@@ -1,17 +1,24 @@
-"""What can be found wrong with a fit before it is queued."""
+"""What can be found wrong with a fit before it is queued, and with a change that it will be fitted on."""
+
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from linkcast.fitting.multinomial import link_classes
+from linkcast.glm.covariates.recipes import is_asked_for
 from linkcast.glm.covariates.special_terms import model_recipes
+from linkcast.glm.covariates.terms import LARGEST_VALUE
+from linkcast.glm.families import BINARY_FAMILIES
 from linkcast.network import Network
+from linkcast.network.changes import Change
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Question, Snapshot
-from linkcast.numerics.arrays import Mask
+from linkcast.numerics.arrays import Floats, Mask
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import FitOptions
 
-LARGEST_RESPONSE = 1e15
+_LARGEST_RESPONSE = 1e15
 
 
 def check_fit(network: Network, options: FitOptions) -> None:
@@ -33,6 +40,21 @@ def check_fit(network: Network, options: FitOptions) -> None:
         _check_weights(network, options)
 
 
+def check_change(change: Change, options: FitOptions) -> None:
+    """A change stays, so what a fit with these options cannot take would fail every refit."""
+    for weight, (source, target, *_) in {link[2]: link for link in change.get("add_edges", ())}.items():
+        for is_wrong, mend in _weight_rules(weight, options):
+            if is_wrong:
+                raise InputError(
+                    f"add_edges: the link from {source!r} to {target!r} has weight {weight:.15g}. {mend}"
+                )
+    for name in change.get("remove_covariates", ()):
+        if name == options.offset or is_asked_for(name, options.covariates or []):
+            raise InputError(
+                f"remove_covariates: the model's options name {name!r}. Refit with other options first."
+            )
+
+
 def _check_min_weight(network: Network, options: FitOptions) -> None:
     if options.family == "multinomial":
         raise InputError(
@@ -49,25 +71,26 @@ def _check_min_weight(network: Network, options: FitOptions) -> None:
 
 
 def _check_weights(network: Network, options: FitOptions) -> None:
-    weights, family = network.links.values, options.family
     if network.labels is not None and not network.weighted and network.columns.weight is None:
         raise InputError(
-            f"The links have labels, and the {family} family needs numbers. Use family=multinomial."
+            f"The links have labels, and the {options.family} family needs numbers. Use family=multinomial."
         )
-    _refuse(
-        network,
-        np.abs(weights) > LARGEST_RESPONSE,
-        f"Weights must be within ±{LARGEST_RESPONSE:g}; rescale them.",
-    )
+    for wrong, mend in _weight_rules(network.links.values, options):
+        _refuse(network, wrong, mend)
+
+
+def _weight_rules(weights: Floats | float, options: FitOptions) -> Iterator[tuple[Any, str]]:
+    """For each rule, which of the weights break it, and the mend."""
+    family = options.family
+    largest = LARGEST_VALUE if family in BINARY_FAMILIES else _LARGEST_RESPONSE
+    yield abs(weights) > largest, f"Weights must be within ±{largest:g}; rescale them."
     if family == "poisson":
-        _refuse(network, weights < 0, "The poisson family takes no negative weight; use family=gaussian.")
-    elif family != "gaussian":
+        yield weights < 0, "The poisson family takes no negative weight; use family=gaussian."
+    elif family in ("binomial", "negative_binomial"):
         mend = f"The {family} family takes whole counts of 0 or more; use family=poisson or gaussian."
-        _refuse(network, (weights < 0) | (weights % 1 != 0), mend)
+        yield (weights < 0) | (weights % 1 != 0), mend
     if options.trials is not None:
-        _refuse(
-            network, weights > options.trials, f"That is more than trials={options.trials}; raise `trials`."
-        )
+        yield weights > options.trials, f"That is more than trials={options.trials}; raise `trials`."
 
 
 def _refuse(network: Network, wrong: Mask, mend: str) -> None:

@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -97,10 +97,6 @@ def read_change(context: ChangeContext, given: Mapping[str, Any], limits: Limits
     change["add_sets"] = _members(draft, given.get("add_sets"), "add_sets")
     if (source := given.get("add_pairs")) is not None:
         change["add_pairs"] = _pair_values(draft, source)
-    _check_sizes(
-        "add_edges", [(*ends, "weight", weight) for *ends, weight, _, _ in change.get("add_edges", ())]
-    )
-    _check_sizes("add_pairs", change.get("add_pairs", ()))
     if options["names"] is not None:
         _check_names(
             options["names"], [*draft.attributes, *(n for *_, own in change["add_nodes"] for n in own)]
@@ -114,6 +110,18 @@ def notes_on_removals(context: ChangeContext, rows: Sequence[tuple[str, str, str
     if absent is None:
         return []
     return [f"remove_edges: {examples(absent[:2])} is not a link. Lists leave it out until the next refit."]
+
+
+def notes_on_additions(context: ChangeContext, change: Change) -> list[str]:
+    """On the rows of which `NetChanges` keeps only the nodes."""
+    notes = []
+    links = change.get("add_edges", ())
+    if zeros := sum(link[2] == 0 for link in links):
+        notes.append(f"dropped {counted(zeros, 'row')} of weight 0, which is no link")
+    loops = [link[0] for link in links if link[0] == link[1] and link[2] != 0]
+    if loops and not context.network.bipartite:
+        notes.append(f"dropped {counted(len(loops), 'self-loop')} (first {shown(loops[0])})")
+    return [f"add_edges: {note}; the nodes stay." for note in notes]
 
 
 def _known_pairs(draft: Draft, table: Table) -> Iterator[tuple[int, tuple[str, str]]]:
@@ -234,23 +242,20 @@ def _members(draft: Draft, sets: Any, part: str) -> list[tuple[str, bool, str, s
 def _pair_values(draft: Draft, source: Source) -> list[tuple[str, str, str, float]]:
     _, table = side_sources.load_pairs(source, "add_pairs", draft.numbering, draft.reading)
     ids = draft.numbering.ids
-    return [
+    values = [
         (source, target, name, value)
         for name, new in pair_tables.pair_columns(table, draft.numbering, draft.symmetric, draft.reading)
         for source, target, value in zip(
             ids.gather(new.sources), ids.gather(new.targets), new.values.tolist(), strict=True
         )
     ]
-
-
-def _check_sizes(part: str, values: Iterable[tuple[Any, ...]]) -> None:
-    """A change stays, so a value that no fit can take, alone or summed, would fail every refit."""
     for source, target, name, value in values:
         if abs(value) >= LARGEST_VALUE:
             raise InputError(
-                f"{part}: the {shown(name)} of {examples([source, target])} is {value:g}, and must be "
+                f"add_pairs: the {shown(name)} of {examples([source, target])} is {value:g}, and must be "
                 f"within ±{LARGEST_VALUE:g}. Rescale it."
             )
+    return values
 
 
 def _check_names(names: str, attributes: list[str]) -> None:

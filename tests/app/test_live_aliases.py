@@ -103,7 +103,7 @@ def test_a_bad_change_is_refused_and_stores_nothing(api, live):
         ({"add_edges": [["n1"]]}, "source and a target"),
         ({"remove_nodes": ["nobody"]}, "nobody"),
         ({"add_edge": [["n1", "n2"]]}, "did you mean"),
-        ({"add_edges": [{"source": "n1", "target": "n2", "weight": 1e308}]}, "Rescale"),
+        ({"add_edges": [{"source": "n1", "target": "n2", "weight": 1e308}]}, "within ±1e+30"),
         ({"add_pairs": [{"source": "n1", "target": "n2", "distance": -1e200}]}, "'distance' of 'n1', 'n2'"),
         ({"add_edges": "/etc/passwd"}, "list of rows"),
     ]:
@@ -113,9 +113,18 @@ def test_a_bad_change_is_refused_and_stores_nothing(api, live):
         api.post("/v1/aliases/nowhere/changes", json={"add_edges": [["a", "b"]]}), 404
     )
     assert "needs `alias`" in problem(api.post("/v1/models", json=quick_fit(promote="if_no_worse")), 422)
-    counts = Live(api, family="poisson")
+    nodes = [{"id": f"n{n}", "team:home": "abc"[n % 3]} for n in range(40)]
+    counts = Live(api, family="poisson", nodes=nodes, covariates=["team:home"])
+    assert "options name 'team:home'" in problem(counts.post(remove_covariates=["team:home"]), 422)
     assert "negative" in problem(counts.post(add_edges=[["n1", "n9", -2]]), 422)
     assert "within ±1e+15" in problem(counts.post(add_edges=[["n1", "n9", 1e20]]), 422)
+
+
+def test_rows_that_are_no_links_get_a_note(live):
+    (note,) = live.change(add_edges=[["n1", "n1"]])["notes"]
+    assert "dropped 1 self-loop (first 'n1')" in note
+    zero, loop = live.change(add_edges=[["n1", "n8", 0], ["n2", "n2", 1], [*NEW[0], 1]])["notes"]
+    assert "1 row of weight 0" in zero and "'n2'" in loop
 
 
 def test_changes_during_a_refit_are_kept_and_a_rollback_keeps_them_all(api, live):

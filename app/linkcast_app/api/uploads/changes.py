@@ -9,14 +9,11 @@ from typing import Any
 import orjson
 from fastapi import Request
 
-from linkcast.fitting.preconditions import LARGEST_RESPONSE
-from linkcast.glm.families import BINARY_FAMILIES
-from linkcast.model.live import LiveModel
+from linkcast.fitting.preconditions import check_change
 from linkcast.network.changes import Change, rows_in
-from linkcast.readers.new_change import read_change
+from linkcast.readers.new_change import notes_on_additions, read_change
 from linkcast.readers.plain_change import plain_change
 from linkcast.schema.errors import InputError, TooLargeError
-from linkcast.schema.options import FitOptions
 from linkcast_app.api.live_aliases import MovedError
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.request_schemas import ChangesRequest
@@ -65,17 +62,12 @@ async def post_changes(request: Request, name: str, key: str | None) -> bytes:
     if isinstance(read, Posted):
         return orjson.dumps({"alias": name, **read._asdict(), "notes": []})
     change, notes, receipt = read
-    _check(change, live, service.settings.max_batch)
+    _check_count(rows := rows_in(change), service.settings.max_batch)
+    check_change(change, live.options)
+    notes += notes_on_additions(live.context, change)
     since, quotas = followed.follower.since, await service.quotas()
     append = Append(
-        service.store.project,
-        name,
-        followed.log,
-        since,
-        orjson.dumps(change),
-        rows_in(change),
-        receipt,
-        quotas,
+        service.store.project, name, followed.log, since, orjson.dumps(change), rows, receipt, quotas
     )
     posted = await service.appends.add(append)
     return orjson.dumps({"alias": name, **posted._asdict(), "notes": notes})
@@ -90,37 +82,13 @@ def _small_document(content: bytes) -> dict[str, Any]:
     return document if isinstance(document, dict) else {}
 
 
-def _check(change: Change, live: LiveModel, most_rows: int) -> None:
-    """Refuse now what would make every later refit fail."""
-    if not (rows := rows_in(change)):
+def _check_count(rows: int, most_rows: int) -> None:
+    if not rows:
         raise InputError(
             "There is no change. Give a table with a row, such as `add_edges` or `remove_nodes`."
         )
     if rows > most_rows:
         raise TooLargeError(
             f"This has {rows:,} changes, and the limit is {most_rows:,} a request. Split it, revise the "
-            f"network, or raise LINKCAST_MAX_BATCH."
+            "network, or raise LINKCAST_MAX_BATCH."
         )
-    options = live.options
-    if options.family != "bernoulli" or options.min_weight is not None:
-        for source, target, weight, *_ in change.get("add_edges", ()):
-            if fault := _fault_of(weight, options):
-                raise InputError(
-                    f"add_edges: the link from {source!r} to {target!r} has weight {weight:g}, and {fault}."
-                )
-    used = {column for term in options.covariates or () for column in term.partition(":")[0].split("+")}
-    for name in {*used, options.offset}.intersection(change.get("remove_covariates", ())):
-        raise InputError(
-            f"remove_covariates: the model's options name {name!r}. Refit with other options first."
-        )
-
-
-def _fault_of(weight: float, options: FitOptions) -> str | None:
-    if options.family not in BINARY_FAMILIES and abs(weight) > LARGEST_RESPONSE:
-        return f"the {options.family} family takes weights within ±{LARGEST_RESPONSE:g}"
-    is_count = options.family in ("binomial", "negative_binomial")
-    if (is_count or options.family == "poisson") and weight < 0:
-        return f"the {options.family} family takes no negative weight"
-    if is_count and weight % 1:
-        return f"the {options.family} family takes whole counts"
-    return f"that is more than trials={options.trials}" if weight > (options.trials or weight) else None
