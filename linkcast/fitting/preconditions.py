@@ -14,7 +14,7 @@ from linkcast.network import Network
 from linkcast.network.changes import Change
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Question, Snapshot
-from linkcast.numerics.arrays import Floats, Mask
+from linkcast.numerics.arrays import Mask
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import FitOptions
 
@@ -79,8 +79,8 @@ def _check_weights(network: Network, options: FitOptions) -> None:
         _refuse(network, wrong, mend)
 
 
-def _weight_rules(weights: Floats | float, options: FitOptions) -> Iterator[tuple[Any, str]]:
-    """For each rule, which of the weights break it, and the mend."""
+def _weight_rules(weights: Any, options: FitOptions) -> Iterator[tuple[Any, str]]:
+    """`weights` is an array or one number. For each rule: which of them break it, and the mend."""
     family = options.family
     largest = LARGEST_VALUE if family in BINARY_FAMILIES else _LARGEST_RESPONSE
     yield abs(weights) > largest, f"Weights must be within ±{largest:g}; rescale them."
