@@ -20,6 +20,7 @@ def test_an_alias_is_set_listed_used_and_deleted(api, model):
 def test_an_alias_cannot_shadow_an_id_or_point_at_nothing(api, model):
     assert "form of a model id" in problem(api.put(f"/v1/aliases/{model}", json={"model": model}), 422)
     problem(api.put("/v1/aliases/dangling", json={"model": "nothing"}), 404)
+    assert "`model`" in problem(api.put("/v1/aliases/dangling", json={"model": ""}), 422)
 
 
 def test_a_model_with_an_alias_is_deleted_only_by_force(api):

@@ -78,6 +78,7 @@ _CELL = {"anyOf": [_VALUE, {"type": "array", "items": _VALUE}]}
 _ROW = {"anyOf": [{"type": "array", "items": _CELL}, {"type": "object", "additionalProperties": _CELL}]}
 _ROWS = {"type": "array", "items": _ROW}
 
+File = Annotated[Any, PlainValidator(_file), Part.FILE]
 Table = Annotated[Any, PlainValidator(_table), WithJsonSchema(_ROWS), Part.FILE]
 Links = Annotated[Table, WithJsonSchema({"anyOf": [_ROWS, {"type": "object"}]})]
 NodeTables = Annotated[
@@ -177,13 +178,13 @@ class UploadAndFitRequest(ModelOptions, NetworkRequest):
 class ModelFileRequest(PublishOptions):
     """A model that was downloaded from this or another service."""
 
-    file: Annotated[Any, PlainValidator(_file), Part.FILE] = Field(description="The model's file.")
+    file: File = Field(description="The model's file.")
 
 
 class RestoreRequest(Options):
     """A backup of this or another service."""
 
-    file: Annotated[Any, PlainValidator(_file), Part.FILE] = Field(description="The backup's file.")
+    file: File = Field(description="The backup's file.")
 
 
 class EvaluationRequest(EvaluationOptions):
@@ -198,7 +199,9 @@ class EvaluationRequest(EvaluationOptions):
 class AliasRequest(Schedule):
     model_config = example(model="m_65d1c0a7e3b2f8c41d09a")
 
-    model: str | None = Field(None, description="The id or alias of a ready model. A new alias needs one.")
+    model: str | None = Field(
+        None, min_length=1, description="The id or alias of a ready model. A new alias needs one."
+    )
 
 
 class PredictionsRequest(ListOptions):
