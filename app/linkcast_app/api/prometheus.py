@@ -1,7 +1,7 @@
 """Prometheus metrics. Those of the store come from Redis, so every API process reports the same."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from linkcast.schema.resources import Alias, Turn
+from linkcast.schema.resources import Alias
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.alias_records import AliasRecord
 from linkcast_app.shared.store.connection import AWAY
@@ -74,28 +74,17 @@ class _StoreCollector(Collector):
 
 
 def _of_aliases(aliases: list[tuple[AliasRecord, Alias]]) -> Iterator[Metric]:
-    def live(alias: Alias) -> Turn:
-        return next(turn for turn in alias.history if turn.promoted)
-
-    values: list[tuple[str, str, Callable[[Alias], int]]] = [
-        ("changes", "Changes that were posted to the alias.", lambda alias: alias.changes),
-        ("pending_changes", "Those that its model was not fitted on.", lambda alias: alias.pending_changes),
-        ("links", "Links that were posted since its model took it.", lambda alias: live(alias).links),
-        (
-            "checked_links",
-            "Of those, the ones that were looked for in a list.",
-            lambda alias: live(alias).checked,
-        ),
-        (
-            "top_10_hits",
-            "Of those, the ones that were in the top 10 when they came.",
-            lambda alias: live(alias).hits,
-        ),
-    ]
-    for name, meaning, value in values:
+    for name, meaning, field in (
+        ("changes", "Changes that were posted to the alias.", "changes"),
+        ("pending_changes", "Those that its model was not fitted on.", "pending_changes"),
+        ("links", "Links that were posted since its model took it.", "links"),
+        ("checked_links", "Of those, the ones that were looked for in a list.", "checked"),
+        ("top_10_hits", "Of those, the ones that were in the top 10 when they came.", "hits"),
+    ):
         family = GaugeMetricFamily(f"linkcast_alias_{name}", meaning, labels=["alias", "project"])
         for record, alias in aliases:
-            family.add_metric([record.name, record.project], value(alias))
+            holder = alias if field in Alias.model_fields else record.live
+            family.add_metric([record.name, record.project], getattr(holder, field))
         yield family
 
 

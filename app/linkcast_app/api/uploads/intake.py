@@ -55,6 +55,7 @@ from linkcast_app.shared.store.records import (
     moment,
     network_info,
     new_id,
+    queued_model_info,
     with_result,
 )
 
@@ -237,13 +238,6 @@ def _queued(network: NetworkRecord, options: ModelOptions, work: float, owns_net
 def _model_info(
     network_id: str | None, summary: NetworkSummary, notes: list[str], options: ModelOptions
 ) -> ModelInfo:
-    return ModelInfo(
-        id=new_id("m"),
-        network=network_id,
-        network_summary=summary,
-        status="queued",
-        progress=Progress(stage="queued", fraction=0),
-        options=options.model_dump(mode="json"),
-        notes=notes,
-        created_at=moment(time.time()),
-    )
+    info = queued_model_info(new_id("m"), network_id, summary, options, time.time())
+    info.notes = list(notes)
+    return info

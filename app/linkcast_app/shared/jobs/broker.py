@@ -12,7 +12,7 @@ from redis import RedisError
 from linkcast_app.shared.redis_address import sentinel_address
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import Store
-from linkcast_app.shared.store.connection import TIMEOUT_SECONDS
+from linkcast_app.shared.store.connection import TIMEOUT_SECONDS, TIMEOUTS
 from linkcast_app.shared.store.keys import BROKER, PREFIX
 
 # It runs any kind of job or step. The name stays, since messages in the stores of earlier releases carry it.
@@ -49,11 +49,10 @@ def _address(settings: Settings) -> tuple[str, Any, dict[str, Any]]:
         hosts = (f"[{host}]:{port}" if ":" in host else f"{host}:{port}" for host, port in address.sentinels)
         url = ";".join(f"sentinel://{login}{host}/{own['db']}" for host in hosts)
         tls |= {name: value for name, value in own.items() if name.startswith("ssl_")}
-        timeouts = {"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": 2}
         return (
             url,
             own.get("ssl") and tls,
-            {"master_name": address.service, "sentinel_kwargs": address.sentinel_options | timeouts},
+            {"master_name": address.service, "sentinel_kwargs": address.sentinel_options | TIMEOUTS},
         )
     url = settings.redis_address
     if url.startswith("unix://"):

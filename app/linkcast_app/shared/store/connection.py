@@ -16,6 +16,7 @@ from linkcast_app.shared.service_errors import StoreFullError
 from linkcast_app.shared.settings import Settings
 
 TIMEOUT_SECONDS = 5.0
+TIMEOUTS = {"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": 2}
 _Connection: Any = object
 """The classes below go before whichever class of connection the address calls for."""
 
@@ -103,7 +104,7 @@ def connect_async(settings: Settings, retries: int = 1) -> Any:
 
 
 def _client(package: Any, following: type, settings: Settings, retries: int, **options: Any) -> Any:
-    timeouts = {"socket_timeout": TIMEOUT_SECONDS, "socket_connect_timeout": 2, "protocol": 2}
+    timeouts = TIMEOUTS | {"protocol": 2}
     # One immediate retry replaces a connection that a restart broke, and keeps an outage's 503 quick.
     options |= timeouts | {
         "retry": package.retry.Retry(NoBackoff(), retries, (redis.ConnectionError,)),

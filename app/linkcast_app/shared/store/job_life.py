@@ -245,7 +245,6 @@ def _may_go(record: JobRecord, most_work: float | None, now: float) -> bool:
 
 
 def _requeue(transaction: Transaction, record: JobRecord) -> None:
-    record.info.status, record.lease = "queued", None
-    record.info.progress = Progress(stage="queued", fraction=0)
+    record.queue_again()
     note_turn(transaction, record.project, is_owed=True)
     put(transaction, record)

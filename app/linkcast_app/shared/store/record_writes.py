@@ -10,7 +10,7 @@ from linkcast_app.shared.store.records import (
     JobRecord,
     ModelRecord,
     Stored,
-    check_format,
+    check_store_format,
 )
 from linkcast_app.shared.store.step_records import drop_steps
 from linkcast_app.shared.store.transaction import Transaction
@@ -18,7 +18,7 @@ from linkcast_app.shared.store.transaction import Transaction
 
 def raise_format(transaction: Transaction) -> None:
     """The whole upgrade of an older store: its records are read as they are, and older versions keep out."""
-    check_format(int(transaction.hget(keys.META, "format") or 0), "The store")
+    check_store_format(transaction)
     transaction.write("HSET", keys.META, "format", STORE_FORMAT)
 
 

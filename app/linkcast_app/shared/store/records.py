@@ -13,6 +13,7 @@ from linkcast.schema.resources import (
     EvaluationInfo,
     JobInfo,
     ModelInfo,
+    ModelOptions,
     NetworkInfo,
     NetworkSummary,
     Progress,
@@ -51,11 +52,29 @@ def check_format(version: int, what: str) -> None:
         )
 
 
+def check_store_format(source: Any) -> None:
+    check_format(int(source.hget(keys.META, "format") or 0), "The store")
+
+
 def network_info(summary: NetworkSummary, notes: list[str], expires_in: float | None = None) -> NetworkInfo:
     now = time.time()
     expires_at = moment(now + expires_in) if expires_in else None
     return NetworkInfo(
         **dict(summary), id=new_id("n"), notes=notes, created_at=moment(now), expires_at=expires_at
+    )
+
+
+def queued_model_info(
+    model_id: str, network_id: str | None, summary: NetworkSummary, options: ModelOptions, now: float
+) -> ModelInfo:
+    return ModelInfo(
+        id=model_id,
+        network=network_id,
+        network_summary=summary,
+        status="queued",
+        progress=Progress(stage="queued", fraction=0),
+        options=options.model_dump(mode="json"),
+        created_at=moment(now),
     )
 
 
@@ -212,6 +231,10 @@ class JobRecord(Record):
     @property
     def log_ids(self) -> dict[str, str]:
         return {self.noun: self.info.id}
+
+    def queue_again(self) -> None:
+        self.info.status, self.lease = "queued", None
+        self.info.progress = Progress(stage="queued", fraction=0)
 
     def end(self, status: Status, now: float, error: str | None = None) -> None:
         info = self.info

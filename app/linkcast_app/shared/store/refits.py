@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from linkcast.schema.options import FitOptions, validated
-from linkcast.schema.resources import ModelInfo, ModelOptions, Progress
+from linkcast.schema.resources import ModelOptions
 from linkcast_app.shared.service_errors import NotFoundError, QueueFullError, StoreFullError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
@@ -20,7 +20,14 @@ from linkcast_app.shared.store.alias_records import (
 from linkcast_app.shared.store.job_queue import check_queue
 from linkcast_app.shared.store.receipts import Receipt, made_by, put_receipt
 from linkcast_app.shared.store.record_writes import jobs_on, put, raise_format, remove, remove_model
-from linkcast_app.shared.store.records import Mark, ModelRecord, NetworkRecord, Refit, moment, new_id
+from linkcast_app.shared.store.records import (
+    Mark,
+    ModelRecord,
+    NetworkRecord,
+    Refit,
+    new_id,
+    queued_model_info,
+)
 from linkcast_app.shared.store.status import StoreStatus
 from linkcast_app.shared.store.transaction import Transaction, transact
 
@@ -102,15 +109,8 @@ class Refits:
             **given,
             "alias": record.name,
         }
-        info = ModelInfo(
-            id=model_id,
-            network=None,
-            network_summary=live.info.network_summary,
-            status="queued",
-            progress=Progress(stage="queued", fraction=0),
-            options=validated(ModelOptions, options).model_dump(mode="json"),
-            created_at=moment(transaction.now),
-        )
+        checked = validated(ModelOptions, options)
+        info = queued_model_info(model_id, None, live.info.network_summary, checked, transaction.now)
         refit = Refit(log=record.log, through=last, base=live.info.id, backlog=record.live.backlog)
         raise_format(transaction)
         put(

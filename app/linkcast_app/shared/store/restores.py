@@ -17,7 +17,6 @@ import orjson
 
 from linkcast.schema.access import BackupContents
 from linkcast.schema.errors import FormatError
-from linkcast.schema.resources import Progress
 from linkcast_app.shared.service_errors import ConflictError, UnreadableError
 from linkcast_app.shared.settings import MIB, Settings
 from linkcast_app.shared.store import keys
@@ -105,8 +104,8 @@ class Restore:
 
     def _add(self, archive: zipfile.ZipFile, record: Stored) -> None:
         if isinstance(record, JobRecord) and not record.info.finished:
-            record.info.status, record.info.attempts, record.lease = "queued", 0, None
-            record.info.progress = Progress(stage="queued", fraction=0)
+            record.queue_again()
+            record.info.attempts = 0
         if isinstance(record, ModelRecord):
             record.indexes = record.lists = record.why_no_lists = None
 

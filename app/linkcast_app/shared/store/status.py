@@ -18,7 +18,7 @@ from linkcast_app.shared.store.records import (
     JobRecord,
     ModelRecord,
     WorkerRecord,
-    check_format,
+    check_store_format,
     job_kind,
 )
 from linkcast_app.shared.store.transaction import Transaction, redis_time, transact
@@ -59,7 +59,7 @@ class StoreStatus:
         self._settings = settings
 
     def check_format(self) -> None:
-        check_format(int(self._redis.hget(keys.META, "format") or 0), "The store")
+        check_store_format(self._redis)
 
     def quota(self) -> float:
         if self._settings.files_url:
