@@ -1,7 +1,6 @@
 """LINKCAST_FILES_URL: a folder, and a bucket of an S3-compatible server on loopback."""
 
 import os
-import shutil
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -10,9 +9,15 @@ import boto3
 import httpx
 import pytest
 
-from benchmarks.service import free_port, running
-from tests.support.bodies import quick_fit, unseen_links
-from tests.support.service import eventually, ok, problem, refusal, serving, settle
+from benchmarks.service import free_port, kill, running, running_api, running_redis
+from linkcast import Network
+from linkcast_app.api.uploads.bodies import Body
+from linkcast_app.api.uploads.intake import add_network
+from linkcast_app.shared.service_errors import UnreadableError
+from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.store import Store
+from tests.support.bodies import communities, quick_fit, unseen_links
+from tests.support.service import Api, eventually, is_gone, ok, refusal, serving, settle
 
 CREDENTIALS = {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test", "AWS_REGION": "us-east-1"}
 
@@ -70,10 +75,15 @@ def test_files_lie_outside_redis_outlast_a_restart_and_go_with_their_records(pla
         eventually(lambda: held() == api.metric("linkcast_store_bytes") > len(file))
         chunks = [chunk for key in served.redis.keys("linkcast:blob:*") for chunk in served.redis.hvals(key)]
         assert set(chunks) == {b""} and api.metric("linkcast_store_quota_bytes") == float("inf")
-    shutil.rmtree(data / "cache")
-    with serving(data, lease_seconds=3, **settings) as served:
-        api = served.api
-        assert api.predict(model) == answer and api.get(f"/v1/models/{model}/download").content == file
+        kill(redis := served.part("redis"))
+        eventually(lambda: is_gone(redis) and served.redis.ping())
+        # It has no copy of the model yet.
+        with (
+            running_api(tmp_path, redis_url=served.redis_url, **settings) as (url, _),
+            Api(url) as other,
+        ):
+            assert other.predict(model) == answer
+            assert other.get(f"/v1/models/{model}/download").content == file
         network = api.model(model)["network"]
         for path in (f"models/{model}", f"networks/{network}"):
             ok(api.delete(f"/v1/{path}"), 204)
@@ -81,16 +91,20 @@ def test_files_lie_outside_redis_outlast_a_restart_and_go_with_their_records(pla
 
 
 def test_files_from_before_stay_in_redis_and_a_forgotten_setting_is_named(tmp_path):
-    data = tmp_path / "data"
-    with serving(data) as served:
-        answer = served.api.predict(inside := served.api.fit(quick_fit()))
-    shutil.rmtree(data / "cache")
-    with serving(data, files_url=tmp_path / "files") as served:
-        outside = served.api.fit(quick_fit())
-        assert served.api.predict(inside) == answer == served.api.predict(outside)
-    shutil.rmtree(data / "cache")
-    with serving(data) as served:
-        assert "Set LINKCAST_FILES_URL" in problem(served.api.ask(outside), 500)
+    def read(store, network):
+        return store.blobs.load(store.catalog.network(network), Network.load).size
+
+    with running_redis(tmp_path) as url:
+        plain, with_folder = (
+            Store(Settings(redis_url=url, files_url=place)) for place in (None, str(tmp_path / "files"))
+        )
+        eventually(plain.status.counts)
+        inside, outside = (
+            add_network(store, Body({"edges": communities()}), None) for store in (plain, with_folder)
+        )
+        assert read(with_folder, inside) == read(with_folder, outside) == 40
+        with pytest.raises(UnreadableError, match="Set LINKCAST_FILES_URL"):
+            read(plain, outside)
 
 
 def test_a_place_that_cannot_be_used_is_refused_at_the_start(s3, tmp_path):

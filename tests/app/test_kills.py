@@ -28,8 +28,9 @@ READY = 'linkcast_fits_total{outcome="ready"}'
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
-    # Small chunks make a save last long enough to be caught.
-    with serving(tmp_path_factory.mktemp("killed"), lease_seconds=3, chunk_bytes=512) as served:
+    # Small chunks make a save last long enough to be caught. Lists would take thousands of them.
+    settings = {"lease_seconds": 3, "chunk_bytes": 512, "store_lists": False}
+    with serving(tmp_path_factory.mktemp("killed"), **settings) as served:
         yield served
 
 
@@ -124,21 +125,22 @@ def test_an_evaluation_resumes_after_a_kill_and_goes_before_a_later_fit(service,
     assert api.ended(later)["finished_at"] > resumed["finished_at"]
 
 
-@pytest.mark.parametrize("deleted", ["evaluation", "model"])
-def test_a_delete_stops_a_running_evaluation_and_frees_its_links(service, judged, deleted):
+def test_deleting_a_running_evaluation_or_its_model_stops_it_and_frees_its_links(service, judged):
     api, (original, body, _) = service.api, judged
     cancelled = 'linkcast_evaluations_total{outcome="cancelled"}'
     settle(service)
     size, before = api.metric("linkcast_store_bytes"), api.metric(cancelled)
     file = api.get(f"/v1/models/{original}/download").content
     model = ok(api.post("/v1/models/upload", files={"file": file}), 201)["id"]
-    with frozen(service.part("child")):
-        address = caught_evaluating(service, model, body)
-        ok(api.delete(address if deleted == "evaluation" else f"/v1/models/{model}"), 204)
-    service.wait_for_output(f'"{address.rpartition("/")[2]}", "attempt": 1, "outcome": "abandoned"')
-    assert api.get(address).status_code == 404 and api.metric(cancelled) == before + 1
-    api.delete(f"/v1/models/{model}")
-    assert api.metric("linkcast_store_bytes") == size and not service.redis.keys(f"*{model}*")
+    with_model = api.metric("linkcast_store_bytes")
+    for count, (deletes_model, left) in enumerate([(False, with_model), (True, size)], 1):
+        with frozen(service.part("child")):
+            address = caught_evaluating(service, model, body)
+            ok(api.delete(f"/v1/models/{model}" if deletes_model else address), 204)
+        service.wait_for_output(f'"{address.rpartition("/")[2]}", "attempt": 1, "outcome": "abandoned"')
+        assert api.get(address).status_code == 404 and api.metric(cancelled) == before + count
+        assert api.metric("linkcast_store_bytes") == left
+    assert not service.redis.keys(f"*{model}*")
 
 
 def test_a_fit_whose_message_is_lost_is_announced_again(service):

@@ -21,6 +21,8 @@ def service(tmp_path_factory):
         "max_fit_seconds": 5,
         "model_cache_bytes": 1,
         "answer_cache_bytes": "3kB",
+        # A fit that runs into its time limit need not keep every core busy.
+        "threads": 1,
     }
     with serving(tmp_path_factory.mktemp("limited"), lease_seconds=4, **limits) as served:
         yield served

@@ -85,14 +85,14 @@ def test_beside_redis_the_budgets_add_up_to_the_machine():
     )
 
 
-def test_kernels_find_a_cache_where_the_usual_places_take_none_and_give_the_same_from_it(tmp_path):
-    source = Path(
-        shutil.copytree(
-            Path(linkcast.__file__).parent,
-            tmp_path / "linkcast",
-            ignore=shutil.ignore_patterns("__pycache__"),
-        )
-    )
+@pytest.fixture
+def source(tmp_path):
+    """A copy of the library in `tmp_path`, with nothing compiled."""
+    ignored = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(Path(linkcast.__file__).parent, tmp_path / "linkcast", ignore=ignored)
+
+
+def test_kernels_find_a_cache_where_the_usual_places_take_none_and_give_the_same_from_it(source, tmp_path):
     # Even root cannot make a folder where a file is.
     for folder in (source, *(path for path in source.rglob("*") if path.is_dir())):
         (folder / "__pycache__").touch()
@@ -118,9 +118,7 @@ print(bool(kernel.stats.cache_hits), model.factors()["s"].tobytes().hex())
     assert (fresh[0], cached[0]) == ("False", "True") and fresh[1] == cached[1]
 
 
-def test_kernels_count_as_cached_only_for_the_code_that_they_were_compiled_from(tmp_path):
-    ignored = shutil.ignore_patterns("__pycache__")
-    source = shutil.copytree(Path(linkcast.__file__).parent, tmp_path / "linkcast", ignore=ignored)
+def test_kernels_count_as_cached_only_for_the_code_that_they_were_compiled_from(source, tmp_path):
     env = os.environ | {"PYTHONPATH": str(tmp_path), "NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
 
     def is_cached(first=""):

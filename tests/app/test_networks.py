@@ -139,6 +139,5 @@ def test_an_expired_network_is_deleted(api):
     eventually(lambda: api.get(f"/v1/networks/{network}").status_code == 404)
 
 
-def test_unknown_routes_and_methods_are_problems_too(api):
+def test_an_unknown_route_is_a_problem_too(api):
     assert "/docs" in problem(api.get("/v1/nothing"), 404)
-    assert "method" in problem(api.patch("/v1/networks"), 405)

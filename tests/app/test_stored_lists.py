@@ -30,6 +30,9 @@ def test_answers_are_the_same_before_and_after_and_a_delete_leaves_nothing(servi
     file = api.get(f"/v1/models/{fitted}/download").content
     with frozen(service.part("child")):
         model = ok(api.post("/v1/models/upload", files={"file": file}), 201)["id"]
+        unlisted = ok(api.post("/v1/models/upload", files={"file": file}), 201)["id"]
+        ok(api.delete(f"/v1/models/{unlisted}"), 204)
+        assert not service.redis.keys(f"*{unlisted}*")
         computed = answers(api, model)
         assert ok(api.get(f"/v1/models/{model}/lists"))["status"] == "computing"
     service.wait_for_output(f'"Lists loaded", "model": "{model}"')

@@ -61,7 +61,7 @@ class Api(httpx.Client):
         return eventually(met)
 
     def ended(self, name):
-        return self.when(name, lambda model: model["finished_at"])
+        return self.evaluated(f"/v1/models/{name}")
 
     def fitting(self, name):
         return self.when(name, is_fitting)
@@ -87,6 +87,8 @@ class Api(httpx.Client):
         return response.headers["location"]
 
     def evaluated(self, address):
+        """The job at this address, once it has ended. The service waits, which costs less than asking."""
+
         def ended():
             response = self.get(address, params={"wait": 10})
             return response.status_code != 503 and ok(response)["finished_at"] and response.json()

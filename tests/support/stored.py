@@ -14,6 +14,7 @@ from tests.support.bodies import communities, quick_fit, unseen_links
 from tests.support.service import Api, eventually, frozen, is_gone, ok, serving, settle
 
 FOLDER = Path(__file__).parents[1] / "app" / "stored"
+TODAYS = FOLDER / f"store-{STORE_FORMAT}-model-{FORMAT_VERSION}.tar.xz"
 NODES = ["n0", "n2", "n4"]
 TEST_LINKS = {"links": unseen_links(120, 1000)[:200], "non_links": [["n0", "n5"], ["n2", "n9"]], "k": [5, 10]}
 
@@ -94,9 +95,7 @@ def main():
             eventually(lambda: not served.redis.info("persistence")["aof_rewrite_in_progress"])
             (folder / "expected.json").write_text(json.dumps(expected))
             FOLDER.mkdir(exist_ok=True)
-            with tarfile.open(
-                FOLDER / f"store-{STORE_FORMAT}-model-{FORMAT_VERSION}.tar.xz", "w:xz"
-            ) as archive:
+            with tarfile.open(TODAYS, "w:xz") as archive:
                 for name in ("redis", "expected.json"):
                     archive.add(folder / name, name, filter=anonymous)
 

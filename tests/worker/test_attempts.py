@@ -5,12 +5,14 @@ from tests.support.bodies import endless_fit, noticeable_fit, quick_fit
 from tests.support.service import drafts, eventually, frozen, ok, serving, settle, step_until
 
 LEASE = 3
+# In the small chunks that make a save last, lists would take thousands of writes.
+SETTINGS = {"lease_seconds": LEASE, "store_lists": False}
 
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     with serving(
-        tmp_path_factory.mktemp("attempts"), lease_seconds=LEASE, chunk_bytes=512, LINKCAST_THREADS=2
+        tmp_path_factory.mktemp("attempts"), chunk_bytes=512, LINKCAST_THREADS=2, **SETTINGS
     ) as served:
         yield served
 
@@ -34,13 +36,13 @@ def test_a_fit_longer_than_every_lease_and_timeout_runs_once(service):
     later = ok(service.api.get(f"/v1/models/{long}", params={"wait": 2.5 * LEASE}))
     assert (later["status"], later["attempts"]) == ("running", 1)
     # The broker holds no copy of the message that it could deliver again.
-    assert not service.redis.exists("unacked", "unacked_index")
+    assert not service.redis.exists("linkcast:unacked", "linkcast:unacked_index")
     ok(service.api.post(f"/v1/models/{long}/cancel"))
 
 
 def test_a_frozen_worker_cannot_overwrite_the_newer_attempt(service, tmp_path):
     """The second worker has one thread and the first two, so this also shows that threads change nothing."""
-    api, env = service.api, {"redis_url": service.redis_url, "lease_seconds": LEASE, "LINKCAST_THREADS": 1}
+    api, env = service.api, {"redis_url": service.redis_url, "LINKCAST_THREADS": 1, **SETTINGS}
     reference = api.fit(noticeable_fit())
     settle(service)
     child = service.part("child")
@@ -49,7 +51,7 @@ def test_a_frozen_worker_cannot_overwrite_the_newer_attempt(service, tmp_path):
         # It is frozen with its model half saved, so on waking it goes straight on to publish it.
         step_until(child, lambda: drafts(service.redis))
         with frozen(service.part("worker")), running([*LINKCAST, "worker"], tmp_path / "second.log", **env):
-            assert api.ended(fit)["attempts"] == 2 and api.listed(fit)
+            assert api.ended(fit)["attempts"] == 2
             record = service.redis.hget("linkcast:models", fit)
     service.wait_for_output(f'"Fit ended", "model": "{fit}", "attempt": 1, "outcome": "abandoned"')
     assert service.redis.hget("linkcast:models", fit) == record
