@@ -1,4 +1,7 @@
+import json
 import shutil
+import sys
+from types import SimpleNamespace
 
 import httpx
 import pytest
@@ -6,7 +9,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.service import LINKCAST, free_port, running
 from linkcast import Client
-from tests.support.bodies import endless_fit
+from linkcast_app.cli import main
+from tests.support.bodies import as_csv, communities, endless_fit
 from tests.support.service import PATIENCE, eventually
 
 
@@ -14,6 +18,25 @@ from tests.support.service import PATIENCE, eventually
 def client(served):
     with Client(served.url, key="") as client:
         yield client
+
+
+@pytest.fixture
+def run(served, monkeypatch, capsys, tmp_path):
+    """Runs the command in this process, in a folder with edges.csv, and checks its exit code."""
+    monkeypatch.setenv("LINKCAST_URL", served.url)
+    monkeypatch.delenv("LINKCAST_API_KEY", raising=False)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "edges.csv").write_bytes(as_csv(communities(80, 500)))
+
+    def run(*arguments, code=0):
+        monkeypatch.setattr(sys, "argv", ["linkcast", *arguments])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        out, err = capsys.readouterr()
+        assert ended.value.code == code, err
+        return json.loads(out) if "--json" in arguments and not code else SimpleNamespace(out=out, err=err)
+
+    return run
 
 
 @pytest.fixture(scope="session")

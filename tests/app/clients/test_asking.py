@@ -1,10 +1,7 @@
 """Fields, unknown ids, new candidates and similar nodes, through HTTP, the client and the command line."""
 
-import subprocess
-
 import pytest
 
-from benchmarks.service import LINKCAST, environment
 from linkcast.client import remote_model
 from tests.support.bodies import QUICK
 from tests.support.service import ok, problem
@@ -60,19 +57,10 @@ def test_the_client_joins_the_answers_of_several_requests(client, shop, monkeypa
     assert (scores.unknown, scores.to_polars()["known"].to_list()) == (["x", "y"], [False, True, False])
 
 
-def test_the_command_line_shows_names_and_reasons_as_text(served, shop):
-    def run(*arguments):
-        return subprocess.run(
-            [*LINKCAST, *arguments],
-            env=environment(url=served.url),
-            text=True,
-            capture_output=True,
-            check=True,
-        )
-
+def test_the_command_line_shows_names_and_reasons_as_text(run, shop):
     flags = ["--unknown", "skip", "--explain", "--fields", "kind", "--exclude-by-node", '{"u0": ["i1"]}']
     ran = run("predict", shop, "u0", "x", *flags, "--new-candidate", '{"id": "premiere"}')
-    assert r"because of: Good\x1b" in ran.stdout
-    assert "premiere" in ran.stdout and "\x1b" not in ran.stdout
-    assert "lacks 1 of the ids: x" in ran.stderr
-    assert r"Good\x1b3" in run("similar", shop, "i0", "-k", "2").stdout
+    assert r"because of: Good\x1b" in ran.out
+    assert "premiere" in ran.out and "\x1b" not in ran.out
+    assert "lacks 1 of the ids: x" in ran.err
+    assert r"Good\x1b3" in run("similar", shop, "i0", "-k", "2").out

@@ -1,38 +1,16 @@
-import json
 import signal
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import pytest
 
 from benchmarks.service import LINKCAST, environment, free_port
 from linkcast.schema.options import ListOptions
 from linkcast.schema.resources import ModelOptions, NetworkOptions
-from linkcast_app.cli import main
 from tests.support.bodies import QUICK, as_csv, communities
 from tests.support.service import PATIENCE
 
 QUICK_FLAGS = ["--rank", "2", "--nuclear-norm", "20", "--no-rerank"]
-
-
-@pytest.fixture
-def run(served, monkeypatch, capsys, tmp_path):
-    """Runs the command in this process, in a folder with edges.csv, and checks its exit code."""
-    monkeypatch.setenv("LINKCAST_URL", served.url)
-    monkeypatch.delenv("LINKCAST_API_KEY", raising=False)
-    monkeypatch.chdir(tmp_path)
-    (tmp_path / "edges.csv").write_bytes(as_csv(communities(80, 500)))
-
-    def run(*arguments, code=0):
-        monkeypatch.setattr(sys, "argv", ["linkcast", *arguments])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        out, err = capsys.readouterr()
-        assert ended.value.code == code, err
-        return json.loads(out) if "--json" in arguments and not code else SimpleNamespace(out=out, err=err)
-
-    return run
 
 
 def test_fit_shows_progress_and_a_summary(run, api, tmp_path):

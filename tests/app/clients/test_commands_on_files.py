@@ -1,5 +1,3 @@
-# Tests take the imported fixture `run` as an argument, which ruff sees as a redefinition.
-# ruff: noqa: F811
 import csv
 import inspect
 import io
@@ -16,7 +14,7 @@ from benchmarks.service import LINKCAST, environment, free_port
 from linkcast.schema.results import Evaluation
 from linkcast_app.api.request_schemas import RevisionRequest
 from linkcast_app.cli import evaluation_tables, pair_files
-from tests.app.clients.test_commands import QUICK_FLAGS, run  # noqa: F401
+from tests.app.clients.test_commands import QUICK_FLAGS
 from tests.support import logs
 from tests.support.bodies import as_csv, communities
 from tests.support.service import PATIENCE

@@ -1,12 +1,8 @@
 """Several node tables, previews and the sides of a bipartite network, through HTTP and its clients."""
 
-import json
-import subprocess
-
 import pandas as pd
 import pytest
 
-from benchmarks.service import LINKCAST, environment
 from linkcast_app.cli import display
 from tests.support.bodies import QUICK, as_csv
 from tests.support.service import Api, ok, problem
@@ -67,16 +63,13 @@ def test_a_preview_needs_a_full_key(locked_url):
             assert api.post("/v1/networks/preview", json={"edges": ORDERS}).status_code == status
 
 
-def test_the_command_line_takes_every_node_table(served, tmp_path):
-    def run(*arguments):
-        command = [*LINKCAST, *arguments, "orders.csv", "--nodes", "a.csv", "--nodes", "b.csv"]
-        return subprocess.check_output(command, cwd=tmp_path, env=environment(url=served.url), text=True)
-
+def test_the_command_line_takes_every_node_table(run, tmp_path):
+    files = ["orders.csv", "--nodes", "a.csv", "--nodes", "b.csv"]
     (tmp_path / "orders.csv").write_bytes(as_csv(ORDERS, "buyer,good"))
     (tmp_path / "a.csv").write_text("id,age\nu0,30\n")
     (tmp_path / "b.csv").write_text("id,price\ni0,5\n")
-    assert json.loads(run("upload", "--json"))["covariates"] == ["age", "price"]
-    shown = run("preview", "--header", "--node-id", "id", "--names", "none", "--label", "none")
+    assert run("upload", *files, "--json")["covariates"] == ["age", "price"]
+    shown = run("preview", *files, "--header", "--node-id", "id", "--names", "none", "--label", "none").out
     assert "source=buyer, target=good" in shown and "2 price (attribute)" in shown
 
 
@@ -97,10 +90,9 @@ def test_kinds_of_link_are_counted_and_searched(api, client, capsys):
     assert "Kinds of link: view (2), \\x1b[2J (1), buy (1)" in capsys.readouterr().out
 
 
-def test_a_model_and_the_command_line_find_nodes_by_kind(api, client, served):
+def test_a_model_and_the_command_line_find_nodes_by_kind(api, client, run):
     edges = [{"source": a, "target": b, "label": "buy" if a == "u0" else "view"} for a, b in ORDERS]
     model = client.model(api.fit({"edges": edges, **QUICK}))
     assert [node.id for node in model.nodes("i", label="buy")] == ["i0", "i3", "i6"]
-    command = [*LINKCAST, "nodes", model.id, "u", "--label", "buy"]
-    shown = subprocess.check_output(command, env=environment(url=served.url), text=True)
+    shown = run("nodes", model.id, "u", "--label", "buy").out
     assert "buy (3)" in shown and "u1" not in shown

@@ -2,11 +2,9 @@
 
 import csv
 import io
-import subprocess
 
 import pytest
 
-from benchmarks.service import LINKCAST, environment
 from linkcast import Client, Model
 from tests.support.families import family_rows
 from tests.support.service import problem
@@ -42,20 +40,15 @@ def test_the_service_answers_as_the_library_does(model, api):
         lambda each: each.evaluate(HIDDEN).by_label,
         lambda each: each.evaluate(HIDDEN, label=FORMULA).model,
     ):
-        assert ask(model) == ask(local) and ask(local)
+        assert ask(model) == (answer := ask(local)) and answer
     assert model.info.labels == local.report.labels and model.evaluation.kinds == local.evaluation.kinds
     problem(api.get(f"/v1/models/{model.id}/predictions", params={"node": "p1_0", "label": "aunt"}), 422)
 
 
-def test_the_command_line_shows_paths_and_kinds(model, served, tmp_path):
-    def run(*arguments):
-        return subprocess.check_output([*LINKCAST, *arguments], env=environment(url=served.url), text=True)
-
+def test_the_command_line_shows_paths_and_kinds(model, run, tmp_path):
     head, kind, tail = HIDDEN[0].values()
-    assert f"{head} -[" in run("predict", model.id, head, "--label", kind, "--explain", "-k", "1")
-    assert "Lists of one kind of link" in run("show", model.id)
+    assert f"{head} -[" in run("predict", model.id, head, "--label", kind, "--explain", "-k", "1").out
+    assert "Lists of one kind of link" in run("show", model.id).out
     (tmp_path / "pairs.csv").write_text(f"head,tail\n{head},{tail}\n")
-    (row,) = csv.DictReader(
-        io.StringIO(run("score", model.id, str(tmp_path / "pairs.csv"), "--top-labels", "1"))
-    )
+    (row,) = csv.DictReader(run("score", model.id, "pairs.csv", "--top-labels", "1").out.splitlines())
     assert [name for name, value in row.items() if name.startswith("P(") and value] == [f"P({kind})"]

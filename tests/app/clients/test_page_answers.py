@@ -204,13 +204,17 @@ def test_a_live_alias_is_followed_through_changes_and_a_refit(page, api):
     expect(page.locator(".facts")).to_contain_text(first)
 
 
-@pytest.mark.parametrize("width", [340, 1280])
-def test_the_named_neighbours_are_drawn_and_no_arc_leaves_the_drawing(page, api, width):
+@pytest.fixture(scope="module")
+def dense(api):
     nodes = [{"id": f"n{n}", "name": f"Name {n}"} for n in range(120)]
-    model = api.fit({"edges": communities(120, 2000), "nodes": nodes, **QUICK})
+    return api.fit({"edges": communities(120, 2000), "nodes": nodes, **QUICK})
+
+
+@pytest.mark.parametrize("width", [340, 1280])
+def test_the_named_neighbours_are_drawn_and_no_arc_leaves_the_drawing(page, api, dense, width):
     page.set_viewport_size({"width": width, "height": 800})
-    page.goto(f"/#/models/{model}?node=n0")
-    for place, each in enumerate(api.predict(model, "n0", explain=True)[:4]):
+    page.goto(f"/#/models/{dense}?node=n0")
+    for place, each in enumerate(api.predict(dense, "n0", explain=True)[:4]):
         if place:
             page.locator(".predictions summary").nth(place).click()
         expect(page.locator(".node.predicted.lit text")).to_have_text(each["name"])
