@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from linkcast.schema.errors import InputError
 from linkcast.schema.id_spelling import as_text
 from linkcast.schema.options import NewNode
+from linkcast.schema.python_tables import is_pandas
 
 Id: TypeAlias = Any
 """Text, a number of Python's or NumPy's, a tuple, or any other node of a graph."""
@@ -49,7 +50,7 @@ class AskedIds:
 
     def pairs(self, pairs: Any) -> list[tuple[str, str]]:
         """Of pairs, an array with two columns, or the first two columns of a frame."""
-        if hasattr(pairs, "iloc") and hasattr(pairs, "columns"):
+        if is_pandas(pairs):
             pairs = pairs.iloc[:, :2].itertuples(index=False, name=None)
         elif hasattr(pairs, "iter_rows"):
             pairs = pairs[:, :2].iter_rows()
@@ -60,7 +61,8 @@ class AskedIds:
         spelt = []
         for place, pair in enumerate(pairs, 1):
             try:
-                source, target = pair
+                # An id of two characters would unpack as a pair of other ids.
+                source, target = [pair] if isinstance(pair, str) else pair
             except (TypeError, ValueError):
                 raise InputError(
                     f"`pairs`: number {place} is not a source and a target. Write them like [('a', 'b')]."

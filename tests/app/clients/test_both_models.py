@@ -165,6 +165,8 @@ def test_a_notebook_shows_a_summary_with_users_text_escaped(club):
 def test_what_is_no_pair_is_named(club):
     with pytest.raises(InputError, match="number 2 is not a source and a target"):
         club.score([("n0", "n1"), ("n0", "n1", "n2")])
+    with pytest.raises(InputError, match="number 1 is not a source and a target"):
+        club.score(("12", "34"))
 
 
 @pytest.mark.parametrize(
