@@ -9,7 +9,7 @@ from linkcast.schema.resources import Alias, Schedule
 from linkcast_app.cli import display, model_report
 from linkcast_app.cli.flags import AsJson, Quiet, Url, connect, with_commas_read, with_flags, with_options
 from linkcast_app.cli.model_lookup import UPLOAD_FIRST, refuse_file
-from linkcast_app.cli.table_flags import CHANGES, as_files
+from linkcast_app.cli.table_flags import CHANGES, as_files, require_a_change
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The alias. It stands wherever a model's id does.")]
 
@@ -53,8 +53,7 @@ def change(
     **changes: Any,
 ) -> None:
     """Post changes to an alias. Its lists follow them at once, and its next refit is fitted on them."""
-    if all(value is None for value in changes.values()):
-        raise typer.BadParameter("give a change, such as --add-edges FILE.")
+    require_a_change(changes)
     with as_files(changes) as given:
         posted = connect(url).change(alias, **given)
     if as_json:

@@ -26,7 +26,7 @@ from linkcast_app.cli.flags import (
 from linkcast_app.cli.model_lookup import UPLOAD_FIRST, refuse_file
 from linkcast_app.cli.output_files import check_output, replacing, unused_name
 from linkcast_app.cli.stored_files import as_argument, kind_of, load_model, load_network, reading_limits
-from linkcast_app.cli.table_flags import EDGES, SIDE_TABLES, as_files, source_of
+from linkcast_app.cli.table_flags import EDGES, SIDE_TABLES, as_files
 
 
 @with_options(ModelOptions)
@@ -90,7 +90,9 @@ def _fit_in_service(
         raise InputError(f"{given} is a {kind} file, which a service does not fit. Add --local.")
     refuse_file(options["warm_start"] or "", f"Add --local. Or: {UPLOAD_FIRST}")
     client = connect(url)
-    model = client.fit(client.network(given) if isinstance(given, str) else source_of(given), **options)
+    edges = client.network(given) if isinstance(given, str) else given
+    with as_files({"edges": edges, **options}) as arguments:
+        model = client.fit(**arguments)
     if output:
         with replacing(output) as file:
             model.download(file)

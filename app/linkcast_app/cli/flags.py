@@ -19,6 +19,7 @@ from linkcast.schema import destinations
 from linkcast.schema.errors import LinkcastError
 from linkcast_app.cli.advice import Speaker, flag_of, reworded, speaking_as
 from linkcast_app.cli.display import complain
+from linkcast_app.cli.table_flags import paths_in
 
 if TYPE_CHECKING:
     from linkcast import Client
@@ -153,10 +154,7 @@ def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        given = [
-            each for value in arguments.values() for each in (value if isinstance(value, list) else [value])
-        ]
-        with speaking_as(Speaker(spellings, tuple(each.name for each in given if isinstance(each, Path)))):
+        with speaking_as(Speaker(spellings, tuple(path.name for path in paths_in(arguments)))):
             try:
                 command(**arguments)
             except BrokenPipeError:

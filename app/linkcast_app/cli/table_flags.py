@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import IO, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -47,8 +47,14 @@ CHANGES = {
 }
 
 
-def source_of(file: Path) -> Path | IO[bytes]:
-    return sys.stdin.buffer if str(file) == "-" else file
+def require_a_change(changes: Mapping[str, Any]) -> None:
+    if all(value is None for value in changes.values()):
+        raise typer.BadParameter("give a change, such as --add-edges FILE.")
+
+
+def paths_in(arguments: Mapping[str, Any]) -> list[Path]:
+    listed = (value if isinstance(value, list) else [value] for value in arguments.values())
+    return [each for values in listed for each in values if isinstance(each, Path)]
 
 
 @contextmanager
@@ -67,7 +73,7 @@ def as_files(arguments: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         return copy
 
     given = {name: value for name, value in arguments.items() if value is not None}
-    if sum(value == Path("-") for value in given.values()) > 1:
+    if paths_in(given).count(Path("-")) > 1:
         raise typer.BadParameter("only one table can come from standard input.")
     with TemporaryDirectory(prefix="linkcast-") as folder:
         yield {name: on_disk(value, Path(folder, name)) for name, value in given.items()}

@@ -12,7 +12,7 @@ from linkcast_app.cli import display, stored_files
 from linkcast_app.cli.flags import AsJson, Local, Url, connect, refuse_locally, with_flags, with_options
 from linkcast_app.cli.model_lookup import open_model
 from linkcast_app.cli.output_files import check_output, replacing, unused_name
-from linkcast_app.cli.table_flags import CHANGES, EDGES, SIDE_TABLES, as_files, source_of
+from linkcast_app.cli.table_flags import CHANGES, EDGES, SIDE_TABLES, as_files, require_a_change
 
 Edges = Annotated[Path, typer.Argument(metavar="FILE", help=EDGES)]
 
@@ -22,7 +22,8 @@ Edges = Annotated[Path, typer.Argument(metavar="FILE", help=EDGES)]
 def upload(file: Edges, as_json: AsJson = False, url: Url = None, **options: Any) -> None:
     """Store a network, and show how it was read."""
     _refuse_stored(file)
-    network = connect(url).upload(source_of(file), **options)
+    with as_files({"edges": file, **options}) as arguments:
+        network = connect(url).upload(**arguments)
     (display.print_json if as_json else display.print_network)(network)
 
 
@@ -35,12 +36,13 @@ def preview(
     _refuse_stored(file)
     if local:
         refuse_locally(expires_in=options["expires_in"])
-        from linkcast import preview_network
+    with as_files({"edges": file, **options}) as arguments:
+        if local:
+            from linkcast import preview_network
 
-        with as_files({"edges": file, **options}) as arguments:
             found = preview_network(**arguments, limits=stored_files.reading_limits())
-    else:
-        found = connect(url).preview(source_of(file), **options)
+        else:
+            found = connect(url).preview(**arguments)
     (display.print_json if as_json else display.print_preview)(found)
 
 
@@ -72,8 +74,7 @@ def revise(
     **changes: Any,
 ) -> None:
     """Make a new network from an old one and changes. Removals come first."""
-    if all(value is None for value in changes.values()):
-        raise typer.BadParameter("give a change, such as --add-edges FILE.")
+    require_a_change(changes)
     if local or stored_files.names_a_file(network):
         refuse_locally(expires_in=changes["expires_in"])
         revised = _revise_here(Path(network), output, changes)

@@ -1,3 +1,4 @@
+import io
 import signal
 import subprocess
 import sys
@@ -42,6 +43,11 @@ def test_flags_reach_the_service_and_json_is_the_apis(run, api):
     run("delete", network["id"])
     assert run("delete", model["id"], "--json") == {"deleted": model["id"]}
     assert network["id"] not in api.ids("networks") and model["id"] not in api.ids("models")
+
+
+def test_any_table_for_a_service_may_come_from_standard_input(run, monkeypatch):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(b"id,age\nn0,30\n")))
+    assert run("upload", "edges.csv", "--nodes", "-", "--json")["covariates"] == ["age"]
 
 
 @pytest.mark.parametrize(
@@ -127,6 +133,7 @@ def test_ctrl_c_cancels_a_fit_that_was_piped_in(served, api, endless):
         (["fit", "edges.csv", "--family", "normal"], 2, "poisson"),
         (["predict", "any", "n0", "--where", "team=a"], 2, "JSON object"),
         (["score", "any", "n0"], 2, "TARGET"),
+        (["preview", "-", "--local", "--nodes", "-"], 2, "only one table"),
     ],
 )
 def test_a_failure_has_its_exit_code_and_names_the_cause(run, arguments, code, words):
