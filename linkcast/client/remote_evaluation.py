@@ -6,7 +6,7 @@ from typing import Any
 
 from linkcast.client.progress_bar import ProgressChoice, reporter, seconds_per_look
 from linkcast.client.request_bodies import form
-from linkcast.client.transport import ApiError, Connection, route
+from linkcast.client.transport import ApiError, Connection, require_ready, route
 from linkcast.schema.evaluations import EvaluationResult
 from linkcast.schema.python_tables import Source
 from linkcast.schema.resources import EvaluationInfo
@@ -35,7 +35,5 @@ def evaluated(
         with suppress(ApiError):
             connection.delete(path)
         raise
-    if info.status != "ready":
-        reason = f"failed: {info.error}" if info.status == "failed" else "was cancelled."
-        raise ApiError(409, f"The evaluation {info.id} {reason}")
+    require_ready(info, "The evaluation")
     return EvaluationResult.model_validate(info, from_attributes=True)

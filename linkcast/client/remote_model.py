@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from linkcast.client.progress_bar import ProgressChoice, reporter, seconds_per_look
 from linkcast.client.remote_evaluation import evaluated
-from linkcast.client.transport import ApiError, Connection, route
+from linkcast.client.transport import ApiError, Connection, require_ready, route
 from linkcast.schema.asked_ids import AskedIds, Id
 from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file
 from linkcast.schema.evaluations import EvaluationResult
@@ -129,9 +129,7 @@ class RemoteModel:
                 document = self._connection.get(self._route(), wait=round(min(look, left), 3))
                 report(info := ModelInfo.model_validate(document))
                 self._found = info
-        if info.status != "ready":
-            reason = f"failed: {info.error}" if info.status == "failed" else "was cancelled."
-            raise ApiError(409, f"The fit of {info.id} {reason}")
+        require_ready(info, "The fit of")
         return self
 
     def stored_lists(self) -> StoredLists:

@@ -14,6 +14,7 @@ import httpx
 from linkcast.schema.destinations import Destination, written_whole
 from linkcast.schema.errors import InputError, LinkcastError
 from linkcast.schema.python_tables import as_json
+from linkcast.schema.resources import JobInfo
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
@@ -23,7 +24,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30
 
 
 class ApiError(LinkcastError):
-    """The service refused a request, a fit did not end ready (409), or no answer came (`status` is None)."""
+    """The service refused a request, a job did not end ready (409), or no answer came (`status` is None)."""
 
     def __init__(self, status: int | None, detail: str) -> None:
         super().__init__(status, detail)
@@ -32,6 +33,12 @@ class ApiError(LinkcastError):
 
     def __str__(self) -> str:
         return self.detail
+
+
+def require_ready(ended: JobInfo, subject: str) -> None:
+    if ended.status != "ready":
+        reason = f"failed: {ended.error}" if ended.status == "failed" else "was cancelled."
+        raise ApiError(409, f"{subject} {ended.id} {reason}")
 
 
 def route(collection: str, name: str, *rest: str) -> str:

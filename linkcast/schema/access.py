@@ -1,7 +1,4 @@
-"""Keys, projects and backups: what only the keys in the service's settings may manage.
-
-The client imports this module, so it holds no numerical code.
-"""
+"""Keys, projects and backups: what only the keys in the service's settings may manage."""
 
 from datetime import datetime
 from typing import Annotated, Literal

@@ -1,7 +1,4 @@
-"""The ids in a question to a model, from whatever the user fitted with to the network's text.
-
-The client imports this module, so it holds no numerical code.
-"""
+"""The ids in a question to a model, from whatever the user fitted with to the network's text."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias

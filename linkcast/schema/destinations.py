@@ -1,7 +1,4 @@
-"""The files that models and their exports are written to.
-
-The client imports this module, so it holds no numerical code.
-"""
+"""The files that models and their exports are written to."""
 
 import os
 import shutil

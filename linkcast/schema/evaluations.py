@@ -1,7 +1,4 @@
-"""What an evaluation on a user's own test links takes, and what it answers.
-
-The client imports this module, so it holds no numerical code.
-"""
+"""What an evaluation on a user's own test links takes, and what it answers."""
 
 from copy import copy
 from numbers import Integral

@@ -1,7 +1,4 @@
-"""NetworkX and igraph graphs as node-link documents. Each is known by its methods, and never imported.
-
-The client imports this module, so it holds no numerical code.
-"""
+"""NetworkX and igraph graphs as node-link documents. Each is known by its methods, and never imported."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping

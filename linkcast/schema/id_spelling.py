@@ -1,7 +1,4 @@
-"""Any Python value as the text of an id or a cell, in the readers, the library and the client alike.
-
-The client imports this module, so it holds no numerical code.
-"""
+"""Any Python value as the text of an id or a cell, in the readers, the library and the client alike."""
 
 import datetime
 import json

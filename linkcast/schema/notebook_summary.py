@@ -1,7 +1,4 @@
-"""A model's short summary as HTML, for notebooks.
-
-The client imports this module, so it holds no numerical code.
-"""
+"""A model's short summary as HTML, for notebooks."""
 
 from html import escape
 
@@ -15,8 +12,7 @@ _MOST_NOTES = 5
 
 def summary_html(title: str, network: NetworkSummary, report: Report | None) -> str:
     """Names and notes quote users' files, so all text is escaped."""
-    kind = "bipartite" if network.bipartite else "directed" if network.directed else "undirected"
-    facts = f"{network.name}: {network.nodes:,} nodes, {network.edges:,} links, {kind}"
+    facts = f"{network.name}: {network.nodes:,} nodes, {network.edges:,} links, {network.kind}"
     parts = [f"<p><strong>{escape(title)}</strong><br>{escape(facts)}</p>"]
     if report is not None and report.evaluation is not None:
         rows = [_row("th", ["method", *_MEASURES])]

@@ -1,7 +1,4 @@
-"""Every option, declared once. Form fields, JSON bodies, the client and the command line derive from these.
-
-The client imports this module, so it holds no numerical code.
-"""
+"""Every option, declared once. Form fields, JSON bodies, the client and the commands derive from these."""
 
 from copy import copy
 from datetime import date

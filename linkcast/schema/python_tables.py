@@ -1,7 +1,7 @@
 """Open files, rows, frames, graphs and matrices as files that the readers take, in library and client alike.
 
 Each is known by its methods, so no library is imported to recognise it. The readers do all the reading: here
-a value is only written out without loss. The client imports this module, so it holds no numerical code.
+a value is only written out without loss.
 """
 
 import datetime

@@ -1,7 +1,4 @@
-"""The service's resources, and the options that only the service has.
-
-The client imports this module, so it holds no numerical code.
-"""
+"""The service's resources, and the options that only the service has."""
 
 import re
 from datetime import datetime
@@ -119,6 +116,10 @@ class NetworkSummary(Resource):
     labels: dict[str, int] = Field(
         {}, description="The links of each kind. A pair with several kinds counts once in each."
     )
+
+    @property
+    def kind(self) -> str:
+        return "bipartite" if self.bipartite else "directed" if self.directed else "undirected"
 
 
 class TablePreview(Resource):

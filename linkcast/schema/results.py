@@ -1,7 +1,4 @@
-"""What a model reports and predicts, as the plain records that the service sends.
-
-The client imports this module, so it holds no numerical code.
-"""
+"""What a model reports and predicts, as the plain records that the service sends."""
 
 import math
 from collections.abc import Iterable

@@ -1,7 +1,4 @@
-"""Lists of results that turn into data frames.
-
-The client imports this module, so it holds no numerical code.
-"""
+"""Lists of results that turn into data frames."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar

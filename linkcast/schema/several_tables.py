@@ -1,7 +1,4 @@
-"""Telling a list of tables from one table's list of rows, in the library, the client and the service.
-
-The client imports this module, so it holds no numerical code.
-"""
+"""Telling a list of tables from one table's list of rows, in the library, the client and the service."""
 
 import os
 import re

@@ -1,7 +1,4 @@
-"""A model's coefficients as a table of text, laid out as statsmodels does.
-
-The client imports this module, so it holds no numerical code.
-"""
+"""A model's coefficients as a table of text, laid out as statsmodels does."""
 
 from collections.abc import Mapping
 from itertools import zip_longest

@@ -11,6 +11,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from linkcast.schema.resources import ModelOptions, NetworkOptions
+from linkcast_app.cli.table_flags import SIDE_TABLES
 
 _OF_A_FIT = {**NetworkOptions.model_fields, **ModelOptions.model_fields}
 # Parameters of commands, by the names that the API has for them.
@@ -71,7 +72,7 @@ def reworded(message: str, *, of_a_fit: bool = False) -> str:
     speaker = _speaker.get() or Speaker()
     spellings = speaker.spellings
     if of_a_fit:
-        spellings = {name: flag_of(name) for name in (*_OF_A_FIT, "nodes", "pairs", "sets", "unobserved")}
+        spellings = {name: flag_of(name) for name in (*_OF_A_FIT, *SIDE_TABLES)}
     # Only a name that could be taken for an option needs cutting out; others might be words of the message.
     names = sorted((name for name in speaker.files if re.search("[=`']", name)), key=len, reverse=True)
     parts = re.split(f"({'|'.join(map(re.escape, names))})", message) if names else [message]

@@ -89,8 +89,7 @@ def print_notes(notes: Iterable[str], *, of_a_fit: bool = False) -> None:
 
 
 def _kind(network: NetworkSummary) -> str:
-    shape = "bipartite" if network.bipartite else "directed" if network.directed else "undirected"
-    return ", ".join([shape, *["weighted"] * network.weighted, *["timed"] * network.timed])
+    return ", ".join([network.kind, *["weighted"] * network.weighted, *["timed"] * network.timed])
 
 
 def print_summary(network: NetworkSummary) -> None:

@@ -90,14 +90,6 @@ def network_info(network: "Network", path: Path, revision_of: str | None = None)
 
 def reading_limits() -> "Limits":
     """The limits on input, from the variables that a service takes them from."""
-    from linkcast.readers import Limits
+    from linkcast_app.shared.settings import ReadLimits
 
-    given = {}
-    for name in Limits.model_fields:
-        variable = f"LINKCAST_{name.upper()}"
-        if text := os.environ.get(variable):
-            try:
-                given[name] = getattr(Limits.model_validate({name: text}), name)
-            except ValueError:
-                raise InputError(f"{variable} is {text!r}, which is no limit. Correct or unset it.") from None
-    return Limits(**given)
+    return ReadLimits()

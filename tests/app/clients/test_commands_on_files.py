@@ -206,5 +206,10 @@ def test_a_refusal_names_the_mend(alone, arguments, code, words):
     assert words in alone(*arguments, code=code).err
 
 
+def test_local_reading_takes_a_services_limits(alone, monkeypatch):
+    monkeypatch.setenv("LINKCAST_MAX_NODES", "5")
+    assert "raise LINKCAST_MAX_NODES" in alone("preview", "edges.csv", "--local", code=1).err
+
+
 def test_version(alone):
     assert alone("--version").out == f"linkcast {version('linkcast')}\n"
