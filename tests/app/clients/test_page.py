@@ -269,6 +269,15 @@ def test_errors_name_their_cause(page, model):
     expect(card(page, "Models")).to_contain_text("No models yet")
 
 
+def test_the_services_words_are_reworded_or_set_aside_but_never_the_users(page, api, model):
+    own = ["solver.csv, line 2: is empty.", "Attribute 'lasso' lacks \"the node's `first side`\"."]
+    notes = [*own, "'a' is on the second side of it, not the first.", "Without node effects, set `seed`."]
+    page.route(f"**/v1/models/{model}", lambda route: route.fulfill(json=api.model(model) | {"notes": notes}))
+    page.goto(f"/#/models/{model}")
+    expect(card(page, "Verdict").locator("li")).to_have_text([*own, "'a' is on the target side of it."])
+    expect(card(page, "Notes on the fit").locator("code")).to_have_text("seed")
+
+
 def test_names_own_links_similar_nodes_and_new_measures_are_shown(page, api):
     edges = [[f"u{u}", f"i{i}"] for u in range(24) for i in range(24) if (u + i) % 2 == 0 and (u + i) % 8]
     items = [{"id": f"i{i}", "title": f"{MARKUP} {i}"} for i in range(24)]

@@ -4,16 +4,17 @@ import { HOME, go } from "./addresses.js";
 import { request } from "./api.js";
 import { fill, html, uniqueId } from "./dom.js";
 import { shortened, whole } from "./format.js";
-import { reworded } from "./wording.js";
+import { piecesOf, reworded } from "./wording.js";
 
 const KINDS_SHOWN = 8;
 const LONGEST_KIND = 40;
 
-/** A message of the service, with what it puts in backticks set as code. */
+/** A message of the service, with what it puts in backticks set as code. Users' text stays as it is. */
 export function prose(text) {
-  return reworded(text)
-    .split(/`([^`]+)`/)
-    .map((piece, place) => (place % 2 ? html("code", {}, piece) : piece));
+  return piecesOf(text).map((piece, place) => {
+    if (place % 2 === 0) return reworded(piece);
+    return piece.startsWith("`") ? html("code", {}, piece.slice(1, -1)) : piece;
+  });
 }
 
 /** A user's text, which cannot turn the direction of the text around it. */

@@ -38,10 +38,14 @@ const RULES = new Map(
     decayed_counts: "recent repeats",
   }),
 );
-const TECHNICAL = /Θ|nuclear|\b(coefficients?|solver|lasso|variances|intervals|low rank|reranker compares)\b/;
+const TECHNICAL =
+  /Θ|\b(coefficients?|solver|lasso|variances|intervals|low rank|node effects|reranker compares)\b/;
+// A message has options in backticks and users' text in quotes, and may start with the name of a file.
+const NOT_PROSE =
+  /(`[^`]+`|(?<![\p{L}\p{N}`])(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|^[^:`'"]*?\.[a-z]\w*(?=: |, \w+ \d))/u;
 
 /** A reason's term. One that is not listed is a covariate, which keeps the user's own name. */
-export const termName = (name) => TERMS.get(name) ?? words(name);
+export const termName = (name) => TERMS.get(name) ?? name;
 
 export const ruleName = (name) => RULES.get(name) ?? words(name);
 
@@ -49,11 +53,15 @@ export const testedLink = (evaluation) => (evaluation?.split === "time" ? "lates
 
 export const sideName = (side) => (side === "second" ? "target" : "source");
 
-/** A message of the service, with the page's names for the sides. */
+/** A message of the service in pieces. Those at even places are its own words. */
+export const piecesOf = (message) => message.split(NOT_PROSE);
+
+/** The service's own words, with the page's names for the sides. */
 export function reworded(text) {
   return text
-    .replace(/ Pairs run from the first side[^.]*\./, "")
+    .replace(/ Pairs run from the first side[^.]*\.|, not the (first|second)(?=\.)/g, "")
     .replace(/\b(first|second) side\b/g, (_, side) => `${sideName(side)} side`);
 }
 
-export const isTechnical = (note) => TECHNICAL.test(note);
+export const isTechnical = (note) =>
+  piecesOf(note).some((piece, place) => place % 2 === 0 && TECHNICAL.test(piece));

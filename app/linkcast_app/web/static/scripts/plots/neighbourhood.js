@@ -6,7 +6,8 @@ import { caption, linkKeys, nodeKey, nodeLabel, percent } from "../format.js";
 import { LETTER_WIDTH, dot, legend, plot, text } from "./frame.js";
 
 const [MARGIN, CENTRE_RADIUS, RADIUS, LONGEST_LABEL] = [16, 9, 5.5, 18];
-const MOST_NEIGHBOURS = 16;
+/** On each arc. */
+export const MOST_DRAWN = 16;
 
 /** Each of `predictions` has the ids of the neighbours that its reasons have `named`. */
 export function neighbourhoodPlot(around, predictions, { directed, incoming, follow }) {
@@ -25,7 +26,7 @@ export function neighbourhoodPlot(around, predictions, { directed, incoming, fol
     const named = unlisted(chosen?.named ?? []);
     const missing = named.filter((node) => !usual.includes(node));
     const leaving = usual.filter((node) => !named.includes(node)).toReversed();
-    const gone = leaving.slice(0, Math.max(0, usual.length + missing.length - MOST_NEIGHBOURS));
+    const gone = leaving.slice(0, Math.max(0, usual.length + missing.length - MOST_DRAWN));
     return [...usual.filter((node) => !gone.includes(node)), ...missing];
   }
 

@@ -57,14 +57,14 @@ export function aliasCard(model, signal, onSwitch) {
       ([, value]) => value,
     );
     const { notes } = await send("/changes", { [table]: [Object.fromEntries(row)] });
-    fill(said, ["Done. The lists follow it now.", ...notes].join(" "));
+    fill(said, ["Done. The lists follow it now.", ...notes.map((note) => [" ", parts.prose(note)])]);
     await look();
   };
   const refit = async () => {
     let fit = await send("/refit", {});
     fill(said, "Refitting. The lists stay as they are until the new model has proved no worse.");
     while (!fit.finished_at) fit = await request(modelPath(fit.id), { query: { wait: 30 }, signal });
-    fill(said, fit.promotion?.reason ?? fit.error ?? "The refit was cancelled.");
+    fill(said, parts.prose(fit.promotion?.reason ?? fit.error ?? "The refit was cancelled."));
   };
   const rollBack = () => confirm("Go back to the model before this one?") && send("/rollback", {}).then(look);
 

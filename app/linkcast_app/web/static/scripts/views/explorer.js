@@ -5,7 +5,7 @@ import { modelPath, request } from "../api.js";
 import { fill, html } from "../dom.js";
 import { counted, nodeFacts, nodeLabel } from "../format.js";
 import { alert, card, empty, hint, prose, userText } from "../parts.js";
-import { neighbourhoodPlot } from "../plots/neighbourhood.js";
+import { MOST_DRAWN, neighbourhoodPlot } from "../plots/neighbourhood.js";
 import { sideName } from "../wording.js";
 import { listChoices } from "./choices.js";
 import { attributeFilter } from "./filter.js";
@@ -13,7 +13,6 @@ import { predictionList } from "./predictions.js";
 import { nodeSearch } from "./search.js";
 import { similarNodes } from "./similar.js";
 
-const MOST_DRAWN = 16;
 const MOST_ATTRIBUTES = 6;
 
 const directionOf = (side) => (side === "second" ? "in" : "out");
