@@ -14,6 +14,7 @@ from benchmarks.measures import (
     STAGE_ONE,
     evaluated,
     heading,
+    hits_at,
     model_lists,
     recall,
     row,
@@ -22,7 +23,7 @@ from benchmarks.measures import (
     some_nodes,
 )
 from linkcast import Model, fit
-from linkcast.evaluation.metrics import auc, hits_at
+from linkcast.evaluation.metrics import auc
 from linkcast.network import Categories, Pairs
 from linkcast.predicting import ranking
 

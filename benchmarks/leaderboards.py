@@ -12,9 +12,8 @@ import numpy as np
 import polars as pl
 
 from benchmarks.datasets import DATA
-from benchmarks.measures import heading, row
+from benchmarks.measures import heading, hits_at, row
 from linkcast import Model, Network, fit, read_network
-from linkcast.evaluation.metrics import hits_at
 from linkcast.schema.efforts import EFFORTS
 
 FOLDER = DATA / "leaderboards"

@@ -10,10 +10,10 @@ import polars as pl
 
 from benchmarks import log_peers, peers
 from benchmarks.datasets import DATA
-from benchmarks.measures import heading, row, run_sections, timed
+from benchmarks.measures import heading, list_recall, row, run_sections, timed
 from linkcast import Model, fit, read_network
 from linkcast.evaluation import baselines
-from linkcast.evaluation.metrics import list_recall, root_mean_square
+from linkcast.evaluation.metrics import root_mean_square
 from linkcast.glm.two_biases import two_biases
 from linkcast.network import Pairs
 from linkcast.network.snapshots import Question, Snapshot

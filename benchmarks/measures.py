@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks.datasets import named
 from linkcast import Model, Network
-from linkcast.evaluation.metrics import list_hits, list_recall
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
+from linkcast.numerics.arrays import Csr, Floats, Ints
 from linkcast.schema.evaluations import EvaluationResult
 
 Result = TypeVar("Result")
@@ -56,6 +56,22 @@ def model_lists(model: Model, nodes: np.ndarray) -> tuple[np.ndarray, float]:
     answers = [answer["predictions"] for answer in model.predict([network.ids[node] for node in nodes])]
     lists = np.array([[network.number(entry["target"], True) for entry in answer] for answer in answers])
     return lists, sum(entry["probability"] for answer in answers for entry in answer)
+
+
+def hits_at(positives: Floats, negatives: Floats, k: int) -> float:
+    """The share of the positives strictly above the k-th highest negative, as OGB has it (Hu et al. 2020)."""
+    return float(np.mean(positives > np.sort(negatives)[-k])) if len(negatives) >= k else 1.0
+
+
+def list_hits(hidden: Csr, nodes: Ints, lists: Ints) -> Floats:
+    """For each of `nodes`, how many of its row of `lists` are among its `hidden` links."""
+    return hidden[np.repeat(nodes, lists.shape[1]), lists.ravel()].reshape(lists.shape).sum(axis=1)
+
+
+def list_recall(hidden: Csr, nodes: Ints, lists: Ints) -> float:
+    """The mean, over those of `nodes` that have hidden links, of the share of them in its list."""
+    hits, totals = list_hits(hidden, nodes, lists), np.diff(hidden.indptr)[nodes]
+    return float(np.mean(hits[totals > 0] / totals[totals > 0]))
 
 
 def found(network: Network, hidden: Pairs, nodes: np.ndarray, lists: np.ndarray) -> float:

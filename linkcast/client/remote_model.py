@@ -16,6 +16,7 @@ from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds
 from linkcast.schema.python_tables import Source
 from linkcast.schema.resources import (
+    USUAL_NEIGHBOURS,
     EvaluationInfo,
     ModelInfo,
     Neighbourhood,
@@ -233,7 +234,12 @@ class RemoteModel:
         return node_rows(map(NodeInfo.model_validate, islice(found, limit)))
 
     def neighbourhood(
-        self, node: Id, *, others: Iterable[Id] = (), limit: int = 30, direction: Direction | None = None
+        self,
+        node: Id,
+        *,
+        others: Iterable[Id] = (),
+        limit: int | None = USUAL_NEIGHBOURS,
+        direction: Direction | None = None,
     ) -> Neighbourhood:
         """A node, up to `limit` of its neighbours, any `others`, and the known links among them."""
         ids = self._ids()

@@ -11,7 +11,7 @@ from linkcast.numerics.arrays import Csr, Floats, canonical, sums_by
 from linkcast.numerics.products import entries
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.rerank.walks import short_walk_counts
+from linkcast.rerank.walks import THREE_STEPS, short_walk_counts
 
 Scoring = Callable[[PairBatch], Floats]
 
@@ -19,7 +19,7 @@ RECENT_SHARE = 0.1
 """The share of all events that count as recent."""
 
 # Rows of `short_walk_counts`.
-_TWO_STEPS_BY_DEGREE, _THREE_STEPS_BY_ROOT, _THREE_STEPS_BY_DEGREE = 2, 4, 5
+_TWO_STEPS_BY_DEGREE, _THREE_STEPS_BY_DEGREE = 2, 5
 
 
 def standard(snapshot: Snapshot, graph: Graph) -> dict[str, Scoring]:
@@ -48,7 +48,7 @@ def walk_rules(graph: Graph) -> dict[str, Scoring]:
     allocation = _THREE_STEPS_BY_DEGREE if graph.layout.bipartite else _TWO_STEPS_BY_DEGREE
     return {
         "resource_allocation": partial(counts, allocation),
-        "three_step_paths": partial(counts, _THREE_STEPS_BY_ROOT),
+        "three_step_paths": partial(counts, THREE_STEPS),
     }
 
 

@@ -10,7 +10,7 @@ from linkcast.glm.solvers.problem import Tick
 from linkcast.network import Pairs
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
-from linkcast.numerics.threads import in_parallel, slices, thread_count
+from linkcast.numerics.threads import in_parallel, slices, turns
 from linkcast.predicting.ranking import Ranker
 from linkcast.rerank.graph import Graph
 
@@ -81,7 +81,7 @@ def judge_lists(
         nodes[part] for part in slices(len(nodes), min(ranker.batch_size(lengths[-1]), _MOST_NODES_AT_ONCE))
     ]
     # Only a few batches are handed out at a time, so that cancelling leaves no work queued.
-    for part in slices(len(batches), 4 * thread_count()):
+    for part in turns(len(batches)):
         for done, _ in enumerate(in_parallel(judge, batches[part]), part.start + 1):
             tick(done / len(batches))
     return JudgedLists(

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import linalg
 
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, sums_by
+from linkcast.numerics.arrays import Floats, Mask, sums_by
 
 
 def auc(positives: Floats, negatives: Floats) -> float | None:
@@ -14,25 +14,9 @@ def auc(positives: Floats, negatives: Floats) -> float | None:
     return float(below.mean() / (2 * len(ordered)))
 
 
-def hits_at(positives: Floats, negatives: Floats, k: int) -> float:
-    """The share of the positives strictly above the k-th highest negative, as OGB has it (Hu et al. 2020)."""
-    return float(np.mean(positives > np.sort(negatives)[-k])) if len(negatives) >= k else 1.0
-
-
 def root_mean_square(errors: Floats) -> float:
     # By BLAS's norm, which does not overflow where the squares would.
     return float(linalg.norm(errors, check_finite=False) / np.sqrt(len(errors)))
-
-
-def list_hits(hidden: Csr, nodes: Ints, lists: Ints) -> Floats:
-    """For each of `nodes`, how many of its row of `lists` are among its `hidden` links."""
-    return hidden[np.repeat(nodes, lists.shape[1]), lists.ravel()].reshape(lists.shape).sum(axis=1)
-
-
-def list_recall(hidden: Csr, nodes: Ints, lists: Ints) -> float:
-    """The mean, over those of `nodes` that have hidden links, of the share of them in its list."""
-    hits, totals = list_hits(hidden, nodes, lists), np.diff(hidden.indptr)[nodes]
-    return float(np.mean(hits[totals > 0] / totals[totals > 0]))
 
 
 def places(scores: Floats, weights: Floats, asked: Floats) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from linkcast.glm.solvers.problem import Tick
 from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Ints
 from linkcast.numerics.products import entries
-from linkcast.numerics.threads import in_parallel, slices, thread_count
+from linkcast.numerics.threads import in_parallel, slices, turns
 from linkcast.predicting.ranking import Ranker, best_of
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.results import Comparison
@@ -49,7 +49,7 @@ def compare(
 
     rival.prepare()
     batches = [nodes[part] for part in slices(len(nodes), ranker.batch_size(_K))]
-    for part in slices(len(batches), 4 * thread_count()):
+    for part in turns(len(batches)):
         list(in_parallel(judge, batches[part]))
         tick(1)
     gains = {name: {"ndcg": tally.per_node()[f"ndcg_at_{_K}"]} for name, tally in tallies.items()}

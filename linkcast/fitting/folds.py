@@ -13,6 +13,7 @@ from linkcast.network.lineage import Unseen
 from linkcast.network.pair_space import span
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.network.splits import (
+    FEWEST_HIDDEN,
     Split,
     hide,
     mirror_images,
@@ -26,7 +27,6 @@ from linkcast.rerank.telling_descriptions import telling_descriptions
 from linkcast.schema.efforts import EFFORTS, Effort
 from linkcast.schema.options import FitOptions
 
-_FEWEST_HIDDEN = 10
 VALIDATION_SHARE = 0.1
 _MOST_TIME_FOLDS = 6
 # Each source loses up to this many of its latest links a fold. Where histories are short it loses fewer, or
@@ -82,7 +82,7 @@ def held_out(whole: Snapshot, options: FitOptions, rng: np.random.Generator) -> 
     )
     seen, hidden = without_nodes(split.seen, new), split.hidden
     rest = replace(split, seen=seen, positions=split.positions[~new[hidden.sources] & ~new[hidden.targets]])
-    if not new.any() or len(rest.hidden) < _FEWEST_HIDDEN:
+    if not new.any() or len(rest.hidden) < FEWEST_HIDDEN:
         return Test(split)
     return Test(rest, newcomer_splits(whole, seen, new))
 
@@ -99,7 +99,7 @@ def held_out_among(
         min(len(unseen.links), int(options.holdout * len(whole.kept))),
         mirror_images(whole.network),
     )
-    if count < _FEWEST_HIDDEN:
+    if count < FEWEST_HIDDEN:
         return None
     # A link whose mirror image an earlier model saw is as good as seen.
     firsts = unseen.links[
@@ -107,7 +107,7 @@ def held_out_among(
     ]
     chosen = rng.permutation(firsts)[: count * len(firsts) // len(unseen.links)]
     split = hide(whole, np.union1d(chosen, mirrors[chosen]))
-    return Test(split) if len(split.hidden) >= _FEWEST_HIDDEN else None
+    return Test(split) if len(split.hidden) >= FEWEST_HIDDEN else None
 
 
 def _latest_among(
@@ -120,7 +120,7 @@ def _latest_among(
         is_later = np.isin(unseen.links, events.links[~is_later], invert=True)
     rows = len(events.times if repeats else whole.kept)
     count = min(int(is_later.sum()), int(options.holdout * rows))
-    if count < _FEWEST_HIDDEN:
+    if count < FEWEST_HIDDEN:
         return None
     latest = next(_usable_splits(whole, (count - 0.5) / rows, options, rng), None)
     if latest is None:
@@ -212,4 +212,4 @@ def _usable_splits(
 
 
 def _while_usable(found: Iterator[Split]) -> Iterator[Split]:
-    return takewhile(lambda split: len(split.hidden) >= _FEWEST_HIDDEN, found)
+    return takewhile(lambda split: len(split.hidden) >= FEWEST_HIDDEN, found)

@@ -16,7 +16,7 @@ from linkcast.network.pair_space import span
 from linkcast.network.structure import Pairs
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr
 from linkcast.numerics.products import entries
-from linkcast.numerics.threads import in_parallel, slices, thread_count
+from linkcast.numerics.threads import in_parallel, slices, turns
 from linkcast.predicting.kinds import KindRankers
 from linkcast.rerank.learner import Examples
 from linkcast.rerank.pair_batch import PairBatch
@@ -161,7 +161,7 @@ def _described(
         return Examples(features.matrix(batch[part]).T, labels[part], offsets[part], *batch[part].ends)
 
     parts, found = slices(len(batch), _PAIRS_AT_ONCE), list[Examples]()
-    for group in slices(len(parts), 4 * thread_count()):
+    for group in turns(len(parts)):
         tick(group.start / len(parts))
         found += in_parallel(some, parts[group])
     return found

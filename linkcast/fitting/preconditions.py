@@ -7,9 +7,9 @@ import numpy as np
 
 from linkcast.fitting.multinomial import link_classes
 from linkcast.glm.covariates.recipes import is_asked_for
-from linkcast.glm.covariates.special_terms import model_recipes
+from linkcast.glm.covariates.special_terms import check_offset_size, model_recipes
 from linkcast.glm.covariates.terms import LARGEST_VALUE
-from linkcast.glm.families import BINARY_FAMILIES
+from linkcast.glm.families import BINARY_FAMILIES, LARGEST_RESPONSE
 from linkcast.network import Network
 from linkcast.network.changes import Change
 from linkcast.network.pair_space import Layout
@@ -17,8 +17,6 @@ from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import Mask
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import FitOptions
-
-_LARGEST_RESPONSE = 1e15
 
 
 def check_fit(network: Network, options: FitOptions) -> None:
@@ -48,6 +46,9 @@ def check_change(change: Change, options: FitOptions) -> None:
                 raise InputError(
                     f"add_edges: the link from {source!r} to {target!r} has weight {weight:.15g}. {mend}"
                 )
+    for _, _, name, value in change.get("add_pairs", ()):
+        if name == options.offset:
+            check_offset_size(abs(value), options)
     for name in change.get("remove_covariates", ()):
         if name == options.offset or is_asked_for(name, options.covariates or []):
             raise InputError(
@@ -82,7 +83,7 @@ def _check_weights(network: Network, options: FitOptions) -> None:
 def _weight_rules(weights: Any, options: FitOptions) -> Iterator[tuple[Any, str]]:
     """`weights` is an array or one number. For each rule: which of them break it, and the mend."""
     family = options.family
-    largest = LARGEST_VALUE if family in BINARY_FAMILIES else _LARGEST_RESPONSE
+    largest = LARGEST_VALUE if family in BINARY_FAMILIES else LARGEST_RESPONSE
     yield abs(weights) > largest, f"Weights must be within ±{largest:g}; rescale them."
     if family == "poisson":
         yield weights < 0, "The poisson family takes no negative weight; use family=gaussian."

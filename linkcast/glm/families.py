@@ -23,6 +23,7 @@ BINARY_FAMILIES = ("bernoulli", "multinomial")
 COUNT_FAMILIES = ("poisson", "negative_binomial")
 
 # float32 overflows at exp(88). Capping η well below that leaves room for a sum over a tile of pairs.
+LARGEST_RESPONSE = 1e15
 LARGEST_LOG_MEAN = 50.0
 _SHAPES = (1e-4, 1e5)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from linkcast.network.archive import Record
 from linkcast.network.pair_space import numbers
-from linkcast.numerics.threads import in_parallel, slices, thread_count
+from linkcast.numerics.threads import in_parallel, slices, turns
 from linkcast.predicting.answers import Answerer, likeliest_links
 from linkcast.predicting.ranking import Lists, best_of
 from linkcast.predicting.ready_lists import LENGTH, ReadyLists
@@ -62,7 +62,7 @@ def shard_record(answerers: Answerers, shard: Shard, check: Callable[[], None]) 
 
     batches = slices(len(pivots), ranker.batch_size(LENGTH // 2))
     ranker.prepare()
-    for some in slices(len(batches), 4 * thread_count()):
+    for some in turns(len(batches)):
         for _ in in_parallel(fill, batches[some]):
             check()
     return {"direction": shard.direction, **vars(ready)}

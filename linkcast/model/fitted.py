@@ -53,7 +53,7 @@ from linkcast.schema.options import (
     UnknownIds,
     validated,
 )
-from linkcast.schema.resources import Neighbourhood, NodeInfo, Overview
+from linkcast.schema.resources import USUAL_NEIGHBOURS, Neighbourhood, NodeInfo, Overview
 from linkcast.schema.results import (
     Answers,
     Coefficient,
@@ -253,7 +253,7 @@ class Model:
         node: Id,
         *,
         others: Iterable[Id] = (),
-        limit: int | None = node_search.USUAL_NEIGHBOURS,
+        limit: int | None = USUAL_NEIGHBOURS,
         direction: Direction | None = None,
     ) -> Neighbourhood:
         """A node, up to `limit` of its neighbours, any `others`, and the known links among them."""

@@ -1,7 +1,7 @@
 """A user's test links and non-links: read as the model's network was, and stored until they are judged."""
 
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 import polars as pl
@@ -62,7 +62,7 @@ def read_test_links(
     given = options.model_dump(exclude={"k"}) | kind | ({} if asked is None else {"label": None})
     reading, known = start_reading(limits, given), Numbering.of_network(network)
     loaded = load(links, "links", "edges", reading)
-    of_links = _with_options(reading, **columns_of_triples(loaded, network, known, reading))
+    of_links = reading.with_options(**columns_of_triples(loaded, network, known, reading))
     graph = _graph(loaded, network, known, of_links)
     rows, name = _rows(graph.edges, network, of_links), graph.edges.name
     lists = [
@@ -70,7 +70,7 @@ def read_test_links(
     ]
     if non_links is not None:
         # Every row of this table is a non-link, so it needs no columns but its ends.
-        bare = _with_options(reading, weight=None, time=None, label=None)
+        bare = reading.with_options(weight=None, time=None, label=None)
         others = _graph(load(non_links, "non_links", "edges", bare), network, known, bare)
         lists.append(_both_ways(others, np.ones(len(others.edges), bool)))
         _check_ids(others.edges, known, reading)
@@ -110,10 +110,6 @@ def read_test_links(
     if network.kinds is not None and options.label != "none":
         test = with_kinds(test, found.kinds, asked, has_non_links=not is_link.all())
     return TestLinks(test, pairs_of(keys[~is_link]))
-
-
-def _with_options(reading: Reading, **changes: Any) -> Reading:
-    return replace(reading, options=reading.options.model_copy(update=changes))
 
 
 def _graph(loaded: Table | Graph, network: Network, known: Numbering, reading: Reading) -> Graph:
@@ -161,7 +157,7 @@ def _rows(table: Table, network: Network, reading: Reading) -> EdgeRows:
     options = reading.options
     if options.weight is None and table.header is None and table.width == 3:
         if table.columns[2].cast(pl.Float64, strict=False).is_in([-1.0, 0.0, 1.0]).fill_null(False).all():
-            reading = _with_options(reading, weight=table.option(2))
+            reading = reading.with_options(weight=table.option(2))
     elif not (options.weight or options.time or options.label):
         reading = replace(reading, earlier=network.columns)
     rows = edge_rows(table, reading)

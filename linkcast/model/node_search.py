@@ -12,9 +12,7 @@ from linkcast.predicting.labels import label_number
 from linkcast.predicting.node_fields import cell_value
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import Direction
-from linkcast.schema.resources import MOST_ITEMS_SHOWN, Link, Neighbourhood, NodeInfo, Page
-
-USUAL_NEIGHBOURS = 30
+from linkcast.schema.resources import MOST_ITEMS_SHOWN, USUAL_NEIGHBOURS, Link, Neighbourhood, NodeInfo, Page
 
 
 def search_nodes(

@@ -8,12 +8,12 @@ import numpy as np
 
 from linkcast.network.kind_rows import KindRows
 from linkcast.network.kind_snapshots import KindSnapshot
-from linkcast.network.splits import time_windows
+from linkcast.network.splits import FEWEST_HIDDEN, time_windows
 from linkcast.numerics.arrays import Floats, Ints, Mask, csr, pair_keys
 
 SYMMETRIC = 0.8
 """The share of a kind's links that must have a mirror image, for the kind to count as symmetric."""
-_FEWEST_MIRRORED, _FEWEST_HIDDEN = 10, 10
+_FEWEST_MIRRORED = 10
 _USUALLY_MISSING = 0.1
 
 
@@ -88,7 +88,7 @@ def mirror_images(snapshot: KindSnapshot) -> tuple[Ints, Floats]:
 
 
 def _while_usable(found: Iterator[KindSplit]) -> Iterator[KindSplit]:
-    return takewhile(lambda split: len(split.hidden) >= _FEWEST_HIDDEN and len(split.seen.rows) > 0, found)
+    return takewhile(lambda split: len(split.hidden) >= FEWEST_HIDDEN and len(split.seen.rows) > 0, found)
 
 
 def _split(snapshot: KindSnapshot, kept: Mask, hidden: Ints, share: float) -> KindSplit:

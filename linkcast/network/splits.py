@@ -15,6 +15,8 @@ from linkcast.numerics.products import entries
 
 MIRRORED = 0.95
 """The `reciprocity` from which a directed network is taken for symmetric data."""
+FEWEST_HIDDEN = 10
+"""A split that hides fewer links is not used."""
 _FEWEST_MIRRORED, _SAMPLED_LINKS = 20, 20_000
 # Beyond this a shuffle misses the cache at every step, and lots give parts of nearly equal size anyway.
 _MOST_SHUFFLED = 2_000_000

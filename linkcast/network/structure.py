@@ -23,6 +23,9 @@ from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes, row_of
 from linkcast.schema.errors import UnknownNodeError
 from linkcast.schema.results import Columns, Names
 
+SIDES = ("first", "second")
+HOW_SIDES_RUN = "Pairs run from the first side to the second, and direction=in names a node of the second."
+
 
 @dataclass(frozen=True)
 class Categories:
@@ -188,12 +191,11 @@ class Network:
         if number is not None:
             return number
         if node in self.numbers(not second):
-            here, there = ("first", "second") if second else ("second", "first")
             raise UnknownNodeError(
-                f"Node {node!r} is on the {here} side of this bipartite network, not the {there}. Pairs run "
-                "from the first side to the second, and direction=in names a node of the second."
+                f"Node {node!r} is on the {SIDES[not second]} side of this bipartite network, not the "
+                f"{SIDES[second]}. {HOW_SIDES_RUN}"
             )
-        side = f" on its {'second' if second else 'first'} side" if self.bipartite else ""
+        side = f" on its {SIDES[second]} side" if self.bipartite else ""
         raise UnknownNodeError(f"The network has no node {node!r}{side}. Ids are matched exactly, as text.")
 
     @cached_property

@@ -49,6 +49,11 @@ def slices(length: int, step: int) -> list[slice]:
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 
 
+def turns(pieces: int) -> list[slice]:
+    """Enough pieces at a time to keep the threads busy, for work that reports or may stop in between."""
+    return slices(pieces, 4 * thread_count())
+
+
 _default_threads = cache(usable_cores)
 
 

@@ -12,7 +12,7 @@ from linkcast.network import Network
 from linkcast.network.pair_space import numbers
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.pace import paced
-from linkcast.numerics.threads import in_parallel, slices, thread_count
+from linkcast.numerics.threads import in_parallel, slices, turns
 from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.labels import check_only_kind, label_number
 from linkcast.predicting.overlay import Overlay
@@ -73,7 +73,7 @@ class Answerer:
 
         def computed(some: Ints) -> Iterator[Lists]:
             batches = [some[part] for part in slices(len(some), self.ranker.batch_size(k))]
-            for part in paced(slices(len(batches), 4 * thread_count())):
+            for part in paced(turns(len(batches))):
                 yield from in_parallel(best, batches[part])
 
         ready = self.ranker.ready

@@ -9,7 +9,7 @@ from linkcast.glm.families import Family
 from linkcast.glm.parameters import Glm
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.pace import paced
-from linkcast.numerics.threads import in_parallel, slices, thread_count
+from linkcast.numerics.threads import in_parallel, slices, turns
 from linkcast.predicting.link_weights import WeightPredictor
 from linkcast.rerank.features import Features
 from linkcast.rerank.learner import Learner
@@ -72,9 +72,12 @@ class Scorer:
     def scores(self, batch: PairBatch) -> Floats:
         if len(batch) > _PAIRS_AT_ONCE:
             parts = [batch[part] for part in slices(len(batch), _PAIRS_AT_ONCE)]
-            turns = paced(slices(len(parts), 4 * thread_count()))
             return np.concatenate(
-                [scores for turn in turns for scores in in_parallel(self.scores, parts[turn])]
+                [
+                    scores
+                    for turn in paced(turns(len(parts)))
+                    for scores in in_parallel(self.scores, parts[turn])
+                ]
             )
         if self.learner is None or self.features is None:
             return self.eta(batch)

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 
 from linkcast.network import Network
+from linkcast.network.structure import HOW_SIDES_RUN, SIDES
 from linkcast.predicting.overlay import Overlay
 from linkcast.schema.errors import UnknownNodeError
 from linkcast.schema.options import Direction, UnknownIds
 
 _MOST_SHOWN = 5
 _LONGEST_SHOWN = 100
-_SIDES = ("first", "second")
 
 
 class Strangers:
@@ -72,10 +72,7 @@ class Strangers:
         if not misplaced:
             return cause
         which = "It is" if len(nodes) == 1 else f"{len(misplaced):,} of them can be found"
-        return (
-            f"{cause} {which} on the {_SIDES[not second]} side. Pairs run from the first side to the second, "
-            "and direction=in names a node of the second."
-        )
+        return f"{cause} {which} on the {SIDES[not second]} side. {HOW_SIDES_RUN}"
 
     def _searched(self, second: bool | None) -> str:
         if not self._network.bipartite:
@@ -84,7 +81,7 @@ class Strangers:
             return " on either side"
         column = self._network.columns.target if second else self._network.columns.source
         # Without a header a column is known by its number, which says no more than the side does.
-        return f" on its {_SIDES[second]} side" + (f" ({column})" if column and not column.isdigit() else "")
+        return f" on its {SIDES[second]} side" + (f" ({column})" if column and not column.isdigit() else "")
 
 
 def _some_of(nodes: Sequence[str]) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from linkcast.network import Categories, Network
 from linkcast.network.pair_space import span
+from linkcast.network.structure import SIDES
 from linkcast.numerics.arrays import Mask
 from linkcast.predicting.filters import chosen_nodes, meets, values_of
 from linkcast.schema.options import Condition, ListOptions, Range
@@ -28,7 +29,7 @@ def empty_list_note(tables: Sequence[Network], options: ListOptions) -> str:
     }
     for name, mask in masks.items():
         if not mask.any():
-            side = f" of the {'second' if second else 'first'} side" if network.bipartite else ""
+            side = f" of the {SIDES[second]} side" if network.bipartite else ""
             condition = options.where[name]
             return (
                 f"`where` matches nothing: no node{side} has {_worded(name, condition)}. "

@@ -15,8 +15,9 @@ from linkcast.network.changes import AddedLink, Change, NetChanges, Node
 from linkcast.network.own_rows import kinds_of_pair
 from linkcast.readers import side_sources
 from linkcast.readers.added_rows import added_rows
-from linkcast.readers.assembly import multi_values, pair_tables, set_tables
+from linkcast.readers.assembly import pair_tables, set_tables
 from linkcast.readers.assembly.draft import Draft
+from linkcast.readers.assembly.node_columns import revised_numbers, revised_vectors
 from linkcast.readers.assembly.node_rows import (
     NodeRows,
     check_node_id,
@@ -205,14 +206,7 @@ def _cells(draft: Draft, table: Table, column: int, name: str) -> list[str | Non
     """Checked against the network's column, and with numbers in one spelling."""
     given, reading = table.columns[column], draft.reading
     if name in draft.vectors and not cells.is_missing(given).all():
-        vectors, length = (
-            multi_values.read_vectors(given, reading.limits, table.name),
-            len(draft.vectors[name]),
-        )
-        if vectors is None or len(vectors) != length:
-            raise InputError(
-                f"{table.name}: column {shown(name)} holds lists of {length} numbers in the network."
-            )
+        vectors = revised_vectors(draft, name, given, table.name)
         return [None if np.isnan(own).any() else str(own.tolist()) for own in np.transpose(vectors)]
     if name not in draft.attributes and name not in draft.vectors:
         reading.note(
@@ -220,8 +214,7 @@ def _cells(draft: Draft, table: Table, column: int, name: str) -> list[str | Non
         )
     if not draft.holds_numbers(name):
         return given.to_list()
-    mend = "It holds numbers in the network; to change that, list it in remove_covariates too."
-    numbers = cells.numbers(table, column, reading, mend, allow_missing=True)
+    numbers = revised_numbers(draft, table, column)
     if (too_large := np.abs(numbers) >= LARGEST_VALUE).any():
         raise table.error(int(too_large.argmax()), f"{table.title(column)} is too large. Rescale it.")
     return [None if np.isnan(number) else repr(number) for number in numbers.tolist()]

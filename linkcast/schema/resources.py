@@ -23,6 +23,7 @@ from linkcast.schema.results import (
 
 MAX_WAIT_SECONDS = 60
 MOST_ITEMS_SHOWN = 50
+USUAL_NEIGHBOURS = 30
 NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$"
 MODEL_ID = re.compile(r"m_[0-9a-f]{21}")
 

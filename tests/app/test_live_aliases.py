@@ -114,7 +114,11 @@ def test_a_bad_change_is_refused_and_stores_nothing(api, live):
     )
     assert "needs `alias`" in problem(api.post("/v1/models", json=quick_fit(promote="if_no_worse")), 422)
     nodes = [{"id": f"n{n}", "team:home": "abc"[n % 3]} for n in range(40)]
-    counts = Live(api, family="poisson", nodes=nodes, covariates=["team:home"])
+    pairs = [{"source": "n1", "target": f"n{n}", "exposure": n / 10} for n in range(2, 9)]
+    counts = Live(
+        api, family="poisson", nodes=nodes, pairs=pairs, covariates=["team:home"], offset="exposure"
+    )
+    assert "logarithm of an exposure" in problem(counts.post(add_pairs=[pairs[0] | {"exposure": 900}]), 422)
     assert "options name 'team:home'" in problem(counts.post(remove_covariates=["team:home"]), 422)
     assert "negative" in problem(counts.post(add_edges=[["n1", "n9", -2]]), 422)
     assert "within ±1e+15" in problem(counts.post(add_edges=[["n1", "n9", 1e20]]), 422)

@@ -25,6 +25,7 @@ from linkcast.schema.options import (
 )
 from linkcast.schema.resources import (
     MAX_WAIT_SECONDS,
+    USUAL_NEIGHBOURS,
     ExpiryOptions,
     ModelOptions,
     NetworkOptions,
@@ -294,7 +295,7 @@ class ExportQuery(TopQuery, DirectedQuery):
 
 class NeighbourhoodQuery(NodeQuery):
     others: list[str] = Field([], max_length=100, description="More nodes to include, such as predictions.")
-    limit: int = Field(30, ge=0, le=200, description="The most neighbours to list.")
+    limit: int = Field(USUAL_NEIGHBOURS, ge=0, le=200, description="The most neighbours to list.")
 
 
 class WaitQuery(Options):

@@ -4,12 +4,10 @@ import numpy as np
 
 from linkcast.glm.covariates.recipes import choose_recipes
 from linkcast.glm.covariates.terms import Recipe
-from linkcast.glm.families import LARGEST_LOG_MEAN
+from linkcast.glm.families import LARGEST_LOG_MEAN, LARGEST_RESPONSE
 from linkcast.network import Categories, Network
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import FitOptions
-
-_LARGEST_OFFSET = 1e15
 
 
 def model_recipes(network: Network, options: FitOptions) -> tuple[list[Recipe], list[str]]:
@@ -64,9 +62,13 @@ def _check_offset(network: Network, options: FitOptions, column: str) -> None:
         raise InputError(f"{column!r} is the `offset`, whose coefficient is 1. Take it out of `covariates`.")
     if options.family == "multinomial":
         raise InputError("The multinomial family has a predictor for each class, and takes no `offset`.")
-    largest = np.abs(network.pair_columns[column].values).max(initial=0)
-    if options.family == "gaussian" and largest > _LARGEST_OFFSET:
-        raise InputError(f"`offset` {column!r} has values beyond ±{_LARGEST_OFFSET:g}. Rescale it.")
+    check_offset_size(np.abs(network.pair_columns[column].values).max(initial=0), options)
+
+
+def check_offset_size(largest: float, options: FitOptions) -> None:
+    column = options.offset
+    if options.family == "gaussian" and largest > LARGEST_RESPONSE:
+        raise InputError(f"`offset` {column!r} has values beyond ±{LARGEST_RESPONSE:g}. Rescale it.")
     if options.family != "gaussian" and largest > LARGEST_LOG_MEAN:
         raise InputError(
             f"`offset` {column!r} reaches {largest:g}, and is added to the linear predictor as it is. Give "

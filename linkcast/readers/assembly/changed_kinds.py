@@ -70,7 +70,7 @@ def _kinds_of(links: Links) -> KindRows:
         kinds = one_kind_each(pairs, Categories(np.full(len(pairs), -1), []), links.events)
     # Links that were read without their kinds have two events where one link was listed in each direction.
     twice = (np.bincount(kinds.pair_numbers) == 2) & (np.bincount(kinds.links.pair_numbers) == 1)
-    firsts = pair_kinds.pair_starts(kinds)[twice]
+    firsts = kinds.pair_starts[twice]
     mirrored = (kinds.weights[firsts] == pairs.values[twice]) & (
         kinds.weights[firsts + 1] == pairs.values[twice]
     )
@@ -90,7 +90,7 @@ def _votes(links: Links, kinds: KindRows, weights_count_rows: bool) -> Floats:
     merged, totals = kinds.links, sums_by(kinds.link_numbers, votes)
     commonest = _codes_in(kinds.levels, links.labels.levels)[links.labels.codes][merged.pair_numbers]
     to_beat = np.where(merged.codes < 0, 0, totals + (merged.codes < commonest))
-    needed = np.maximum.reduceat(to_beat, pair_kinds.pair_starts(merged))[merged.pair_numbers]
+    needed = np.maximum.reduceat(to_beat, merged.pair_starts)[merged.pair_numbers]
     firsts = np.flatnonzero(np.diff(kinds.link_numbers, prepend=-1))
     votes[firsts] += np.where(merged.codes == commonest, np.maximum(needed - totals, 0), 0)
     return votes
@@ -99,7 +99,7 @@ def _votes(links: Links, kinds: KindRows, weights_count_rows: bool) -> Floats:
 def _with_kinds(old: Links, kinds: KindRows, votes: Floats, changed: Ints) -> Links:
     """The links that `kinds` make. A pair keeps its line, and its weight unless it is among `changed`."""
     kinds = pair_kinds.with_levels_in_use(kinds)
-    keys, old_keys = keys_of(kinds)[pair_kinds.pair_starts(kinds)], keys_of(old.pairs)
+    keys, old_keys = keys_of(kinds)[kinds.pair_starts], keys_of(old.pairs)
     weights, lines = pair_kinds.pair_weights(kinds), np.zeros(len(keys), np.int32)
     lines[among(keys, old_keys)] = old.lines[among(old_keys, keys)]
     weights[~among(keys, changed)] = old.pairs.values[~among(old_keys, changed)]

@@ -185,7 +185,7 @@ def _are_events(link_of_row: Ints, stays: Mask, sole_rows: Ints) -> Mask:
 
 def _links_of_kinds(kinds: KindRows, counts: Ints, lines: Ints) -> Links:
     """`counts` has the number of rows behind each of `kinds.links`, and `lines` the first of them."""
-    starts = pair_kinds.pair_starts(kinds.links)
+    starts = kinds.links.pair_starts
     return Links(
         Pairs(kinds.links.sources[starts], kinds.links.targets[starts], pair_kinds.pair_weights(kinds)),
         np.minimum.reduceat(lines, starts),

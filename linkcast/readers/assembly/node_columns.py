@@ -167,25 +167,33 @@ def _update(draft: Draft, column: _Column) -> None:
         separator = draft.sets[name].separator if name in draft.sets else None
         _set_texts(draft, column, texts.fill_null(text_codes.category_texts(old)), separator)
     else:
-        mend = "It holds numbers in the network; to change that, list it in remove_covariates too."
-        new = column.numbers(
-            [cells.numbers(p.table, p.column, draft.reading, mend, allow_missing=True) for p in column.pieces]
-        )
+        new = column.numbers([revised_numbers(draft, piece.table, piece.column) for piece in column.pieces])
         draft.attributes[name] = np.where(np.isnan(new), old, new)
+
+
+def revised_numbers(draft: Draft, table: Table, column: int) -> Floats:
+    """For a column that holds numbers in the network."""
+    mend = "It holds numbers in the network; to change that, list it in remove_covariates too."
+    return cells.numbers(table, column, draft.reading, mend, allow_missing=True)
+
+
+def revised_vectors(draft: Draft, name: str, texts: pl.Series, origin: str) -> Floats:
+    """For a column that holds vectors in the network: coordinates x rows."""
+    vectors, length = multi_values.read_vectors(texts, draft.reading.limits, origin), len(draft.vectors[name])
+    if vectors is None or len(vectors) != length:
+        raise InputError(
+            f"{origin}: column {shown(name)} holds lists of {length} numbers in the network. Give such "
+            "lists; to change that, list it in remove_covariates too."
+        )
+    return vectors
 
 
 def _update_vectors(draft: Draft, column: _Column, texts: pl.Series) -> None:
     if cells.is_missing(texts).all():
         return
-    names = draft.vectors[column.name]
-    vectors = multi_values.read_vectors(texts, draft.reading.limits, column.origin)
-    if vectors is None or len(vectors) != len(names):
-        raise InputError(
-            f"{column.origin}: column {shown(column.name)} holds lists of {len(names)} numbers in the "
-            "network. Give such lists; to change that, list it in remove_covariates too."
-        )
+    vectors = revised_vectors(draft, column.name, texts, column.origin)
     given = ~np.isnan(vectors).all(axis=0)
-    for name, values in zip(names, vectors, strict=True):
+    for name, values in zip(draft.vectors[column.name], vectors, strict=True):
         old = draft.attributes[name]
         assert not isinstance(old, Categories)
         draft.attributes[name] = np.where(given, values, old)

@@ -17,23 +17,18 @@ def with_levels_in_use(kinds: KindRows) -> KindRows:
     return replace(kinds, codes=used.codes, levels=used.levels)
 
 
-def pair_starts(kinds: KindRows) -> Ints:
-    """The first row of each pair."""
-    return np.flatnonzero(np.diff(kinds.pair_numbers, prepend=-1))
-
-
 def pair_weights(kinds: KindRows) -> Floats:
     """The sum over each pair's kinds. Where they cancel it is the largest, since no link weighs 0."""
     links = kinds.links
     sums = sums_by(links.pair_numbers, links.weights)
-    return np.where(sums == 0, np.maximum.reduceat(links.weights, pair_starts(links)), sums)
+    return np.where(sums == 0, np.maximum.reduceat(links.weights, links.pair_starts), sums)
 
 
 def commonest_kinds(kinds: KindRows, votes: Floats | Ints) -> Ints:
     """Per pair, the code with most `votes`, of which each of `kinds.links` has some. Ties go to the first."""
     links = kinds.links
     votes = np.where(links.codes < 0, -1, votes)
-    most = np.maximum.reduceat(votes, pair_starts(links))
+    most = np.maximum.reduceat(votes, links.pair_starts)
     best = np.flatnonzero(votes == most[links.pair_numbers])
     return links.codes[best[np.diff(links.pair_numbers[best], prepend=-1) > 0]]
 

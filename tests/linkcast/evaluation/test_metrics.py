@@ -6,11 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.metrics import ndcg_score
 
+from benchmarks.measures import hits_at, list_recall
 from linkcast.evaluation.metrics import (
     auc,
     average_precision,
-    hits_at,
-    list_recall,
     node_measures,
 )
 from linkcast.numerics.arrays import csr

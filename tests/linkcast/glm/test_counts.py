@@ -1,4 +1,3 @@
-import io
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -11,20 +10,15 @@ from scipy.stats import nbinom, poisson
 from benchmarks.datasets import named, non_links, random_split
 from benchmarks.measures import scores
 from benchmarks.paper_method import dense_network
-from linkcast import Model, fit
+from linkcast import fit
 from linkcast.evaluation.metrics import auc
 from linkcast.fitting.masking import _lines
 from linkcast.glm.families import DISPERSED_LOG, LOG, Family
 from linkcast.glm.inference import grid
-from tests.support.networks import from_matrix
+from tests.support.networks import from_matrix, reloaded
 
 STAGE_ONE = {"rerank": False, "holdout": 0}
 CLASSICAL = {"rank": 0, "node_effects": False, **STAGE_ONE}
-
-
-def reloaded(model):
-    model.save(file := io.BytesIO())
-    return Model.load(file)
 
 
 @pytest.mark.parametrize("is_large", [False, True])
