@@ -73,7 +73,9 @@ def doubts(
     if len(whole.links) == 0:
         yield "The network has no link, so the predictions carry no information."
     if evaluation is not None and (rivals := _rivals_as_good(evaluation)):
-        yield f"On the hidden links the model does no better than {' or '.join(rivals)}."
+        # Lists of one kind have an evaluation of their own, and may be far better.
+        regardless = ", with their kinds ignored," if whole.network.kinds is not None else ""
+        yield f"On the hidden links{regardless} the model does no better than {' or '.join(rivals)}."
 
 
 def _rivals_as_good(evaluation: Evaluation) -> list[str]:

@@ -95,7 +95,7 @@ def _print_alias(found: Alias, with_history: bool) -> None:
     display.say(f"{found.name} stands for {found.model}.")
     if found.changes:
         display.say(
-            f"Changes: {found.changes:,}, of which the model was not fitted on {found.pending_changes:,}."
+            f"Changes: {found.changes:,}, of which {found.pending_changes:,} came after the model's fit."
         )
     when = [f"every {found.refit_every:g} s"] if found.refit_every else []
     when += [f"after {found.refit_after:,} changes"] if found.refit_after else []

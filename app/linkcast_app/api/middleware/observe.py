@@ -9,12 +9,19 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from linkcast_app.api.middleware.access import PROBES
 from linkcast_app.api.prometheus import count_request
-from linkcast_app.shared.logs import log_quickly, request_id
+from linkcast_app.shared.logs import detail_level, log_quickly, request_id
 
 log = logging.getLogger("linkcast.requests")
 
 _PLAIN_ID = re.compile(rb"[\w.-]{1,64}")
 _ROUTINE_PATHS = (*PROBES, "/metrics")
+
+
+def _level(method: str, path: str, status: int) -> int:
+    if path in _ROUTINE_PATHS:
+        return logging.DEBUG
+    # The page and the clients read often, also while they only wait for a fit.
+    return detail_level() if method == "GET" and status < 400 else logging.INFO
 
 
 class Observe:
@@ -52,5 +59,5 @@ class Observe:
                 line |= {"key": key.name, "key_id": key.id, "project": key.project}
             if model := state.get("model") or scope.get("path_params", {}).get("model"):
                 line["model"] = model
-            level = logging.DEBUG if path in _ROUTINE_PATHS else logging.INFO
+            level = _level(scope["method"], path, status)
             log_quickly(log, level, "Request", line | {"ms": round(1000 * seconds, 2)})
