@@ -7,6 +7,7 @@ an unknown id counts 0, and so does a self-loop.
 
 import gzip
 import sys
+import time
 from collections import defaultdict
 from functools import partial
 
@@ -54,11 +55,11 @@ def filtered_ranks(model: linkcast.Model, asked: list[Triple], others: list[Trip
 
 if __name__ == "__main__":
     part = "valid" if "valid" in sys.argv else "test"
-    heading("graph", "effort", "filtered MRR", "Hits@1", "Hits@10", "fit, s")
+    heading("graph", "effort", "filtered MRR", "Hits@1", "Hits@10", "processor time of the fit, s")
     for effort in [name for name in sys.argv if name in EFFORTS] or ["standard"]:
         for graph in [name for name in sys.argv if name in GRAPHS] or GRAPHS:
             train = DATA / "leaderboards" / graph / "train.tsv.gz"
-            seconds, model = timed(partial(linkcast.fit, train, effort=effort))
+            seconds, model = timed(partial(linkcast.fit, train, effort=effort), time.process_time)
             ranks = filtered_ranks(
                 model, triples(graph, part), triples(graph, "valid") + triples(graph, "test")
             )

@@ -7,12 +7,13 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from benchmarks.datasets import DATA
-from benchmarks.measures import heading, hits_at, row
+from benchmarks.measures import heading, hits_at, row, timed
 from linkcast import Model, Network, fit, read_network
 from linkcast.schema.efforts import EFFORTS
 
@@ -124,9 +125,8 @@ BOARDS = {
 def run(board: str, effort: str) -> None:
     results, seconds = [], []
     for part in BOARDS[board]():
-        started = time.process_time()
-        model = fit(part.network, effort=effort)
-        seconds.append(time.process_time() - started)
+        taken, model = timed(partial(fit, part.network, effort=effort), time.process_time)
+        seconds.append(taken)
         results.append(part.judge(model))
     for measure in results[0]:
         values = [result[measure] for result in results]

@@ -26,10 +26,10 @@ def run_sections(*sections: Callable[[], None]) -> None:
         by_name[name]()
 
 
-def timed(work: Callable[[], Result]) -> tuple[float, Result]:
-    started = time.perf_counter()
+def timed(work: Callable[[], Result], clock: Callable[[], float] = time.perf_counter) -> tuple[float, Result]:
+    started = clock()
     result = work()
-    return time.perf_counter() - started, result
+    return clock() - started, result
 
 
 def scores(model: Model, pairs: Pairs) -> np.ndarray:
