@@ -182,6 +182,14 @@ def test_a_worse_model_is_kept_out_and_says_why(api, live):
     assert live.refit(promote="always")["id"] == live.state()["model"]
 
 
+def test_a_refit_to_another_family_leaves_the_trials_behind(api):
+    live = Live(api, family="binomial", trials=3)
+    assert live.refit(promote="always")["options"]["trials"] == 3
+    refitted = live.refit(family="poisson")
+    assert (refitted["status"], refitted["options"].get("trials")) == ("ready", None)
+    api.delete(live.path)
+
+
 def test_old_models_are_cleared_and_a_removed_node_with_them(served, api):
     secret = f"secret-{secrets.token_hex(4)}"
     live = Live(api, edges=[*communities(), [secret, "n1"]])

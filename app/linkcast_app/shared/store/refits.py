@@ -103,6 +103,8 @@ class Refits:
         options = {
             name: value for name, value in live.info.options.items() if name in FitOptions.model_fields
         }
+        if "family" in given:
+            options.pop("trials", None)
         options |= {
             "promote": "if_no_worse",
             "warm_start": live.info.id if is_warm else None,
