@@ -1,6 +1,6 @@
 """Default fits beside their peers on the same splits: python -m benchmarks.accuracy [SECTION ...]
 
-The sections are eight, words, retrieval, noise, solvers and signs; without any, all run.
+The sections are eight, words, retrieval, noise, solvers, signs and alike; without any, all run.
 """
 
 from dataclasses import replace
@@ -13,6 +13,7 @@ from benchmarks import datasets, peers
 from benchmarks.measures import (
     STAGE_ONE,
     evaluated,
+    found,
     heading,
     hits_at,
     model_lists,
@@ -22,7 +23,7 @@ from benchmarks.measures import (
     scores,
     some_nodes,
 )
-from linkcast import Model, fit
+from linkcast import Model, fit, read_network
 from linkcast.evaluation.metrics import auc
 from linkcast.network import Categories, Pairs
 from linkcast.predicting import ranking
@@ -146,5 +147,21 @@ def signs() -> None:
         row(split, *(auc(values[positive], values[~positive]) for values in (ours, ratings)))
 
 
+def alike() -> None:
+    """Planted groups of 60, within which every pair is as likely as any other."""
+    heading("groups", "found in the top tens", "promised", "found / promised")
+    for groups in (2, 10, 40):
+        totals = np.zeros(2)
+        for seed in (1, 2, 3):
+            pairs = np.transpose(np.triu_indices(60 * groups, 1))
+            chances = np.where(pairs[:, 0] // 60 == pairs[:, 1] // 60, 0.3, 0.02 / (groups - 1))
+            links = pairs[np.random.default_rng([groups, seed]).random(len(pairs)) < chances]
+            seen, hidden = datasets.random_split(read_network(links.tolist(), bipartite=False), 0.1, seed)
+            nodes = some_nodes(seen)
+            lists, promised = model_lists(fit(seen), nodes)
+            totals += found(seen, hidden, nodes, lists), promised
+        row(groups, *(f"{total:.0f}" for total in totals), f"{totals[0] / totals[1]:.2f}")
+
+
 if __name__ == "__main__":
-    run_sections(eight, words, retrieval, noise, solvers, signs)
+    run_sections(eight, words, retrieval, noise, solvers, signs, alike)

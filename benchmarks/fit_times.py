@@ -16,7 +16,8 @@ from benchmarks.measures import heading, row
 from linkcast import Network, read_network
 from linkcast.schema.efforts import EFFORTS
 
-NETWORKS = ["2500-nodes", "usair", "yeast", "lastfm-artists", "enron", "gowalla", "yelp2018", "ogbl-ddi"]
+NETWORKS = ["2500-nodes", "usair", "yeast", "lastfm-artists", "lastfm-sets", "enron"]
+NETWORKS += ["gowalla", "yelp2018", "ogbl-ddi"]
 
 _ONE_FIT = """
 import json, os, resource, sys, time
@@ -33,14 +34,13 @@ print(clock() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 def training_links(name: str) -> Network:
     if name == "2500-nodes":
         return read_network(generated.communities(2500, 17_000))
-    return (
-        next(lists.splits(name))[0] if name in lists.NETWORKS else next(leaderboards.BOARDS[name]()).network
-    )
+    if name in lists.NETWORKS or name == "lastfm-sets":
+        return next(lists.splits(name))[0]
+    return next(leaderboards.BOARDS[name]()).network
 
 
-def one_fit(python: str, links: Path, network: Network, **options: str) -> tuple[float, float]:
+def one_fit(python: str, links: Path, reading: dict[str, object], **options: str) -> tuple[float, float]:
     """Seconds, and the process's peak in GB."""
-    reading = {"directed": network.directed, "bipartite": network.bipartite}
     command = [python, "-I", "-c", _ONE_FIT, str(links), json.dumps(reading), json.dumps(options)]
     seconds, peak = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout.split()
     return float(seconds), int(peak) * 1024 / 1e9
@@ -52,10 +52,13 @@ if __name__ == "__main__":
     heading("network", "the other release", *efforts)
     for name in [name for name in asked if name not in EFFORTS] or NETWORKS:
         network = training_links(name)
+        reading: dict[str, object] = {"directed": network.directed, "bipartite": network.bipartite}
+        if name == "lastfm-sets":
+            reading["sets"] = list(map(str, datasets.LASTFM_SETS))
         with TemporaryDirectory() as folder:
             links = Path(folder, "links.csv")
             datasets.link_table(network).write_csv(links)
-            before, peak = one_fit(other, links, network)
-            fits = [one_fit(sys.executable, links, network, effort=effort) for effort in efforts]
+            before, peak = one_fit(other, links, reading)
+            fits = [one_fit(sys.executable, links, reading, effort=effort) for effort in efforts]
         cells = (f"{seconds / before:.1f} ({gigabytes:.1f} GB)" for seconds, gigabytes in fits)
         row(name, f"{before:.1f} s ({peak:.1f} GB)", *cells)

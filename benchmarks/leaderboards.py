@@ -1,6 +1,7 @@
 """Published splits, by their own protocols: python -m benchmarks.leaderboards [EFFORT ...] [BOARD ...]
 
 Without an effort it is the standard one, and without a board all run. Only the training file is fitted.
+`stage-one`, in place of an effort, fits with `rerank=false`.
 """
 
 import sys
@@ -8,16 +9,18 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from benchmarks.datasets import DATA
+from benchmarks.datasets import DATA, named, random_split
 from benchmarks.measures import heading, hits_at, row, timed
 from linkcast import Model, Network, fit, read_network
 from linkcast.schema.efforts import EFFORTS
 
 FOLDER = DATA / "leaderboards"
+FITS = {effort: {"effort": effort} for effort in EFFORTS} | {"stage-one": {"rerank": False}}
 
 
 @dataclass(frozen=True)
@@ -46,12 +49,23 @@ def _reciprocal_rank(positives: np.ndarray, negatives: np.ndarray) -> float:
     return 100 * float(np.mean(1 / (1 + beaten_by)))
 
 
-def _users_and_items(name: str) -> Iterator[Round]:
-    def judge(model: Model) -> dict[str, float]:
-        found = model.evaluate(FOLDER / name / "test.txt.gz", k=20, format="adjlist").model
-        return {"Recall@20": found["recall_at_20"], "NDCG@20": found["ndcg_at_20"]}
+def _training_file(name: str) -> Network:
+    return read_network(FOLDER / name / "train.txt.gz", format="adjlist", bipartite=True)
 
-    yield Round(read_network(FOLDER / name / "train.txt.gz", format="adjlist", bipartite=True), judge)
+
+def _top_20(test: Path | list[tuple[str, str]], model: Model, **reading: str) -> dict[str, float]:
+    found = model.evaluate(test, k=20, **reading).model
+    return {"Recall@20": found["recall_at_20"], "NDCG@20": found["ndcg_at_20"]}
+
+
+def _users_and_items(name: str) -> Iterator[Round]:
+    yield Round(_training_file(name), partial(_top_20, FOLDER / name / "test.txt.gz", format="adjlist"))
+
+
+def gowalla_at_random() -> Iterator[Round]:
+    """A random fifth of the training links stands in for the test file."""
+    seen, hidden = random_split(_training_file("gowalla"), 0.2, 1)
+    yield Round(seen, partial(_top_20, named(seen, hidden)))
 
 
 def ddi() -> Iterator[Round]:
@@ -114,6 +128,7 @@ def cora() -> Iterator[Round]:
 
 BOARDS = {
     "gowalla": lambda: _users_and_items("gowalla"),
+    "gowalla-at-random": gowalla_at_random,
     "yelp2018": lambda: _users_and_items("yelp2018"),
     "ogbl-ddi": ddi,
     "huri": huri,
@@ -125,7 +140,7 @@ BOARDS = {
 def run(board: str, effort: str) -> None:
     results, seconds = [], []
     for part in BOARDS[board]():
-        taken, model = timed(partial(fit, part.network, effort=effort), time.process_time)
+        taken, model = timed(partial(fit, part.network, **FITS[effort]), time.process_time)
         seconds.append(taken)
         results.append(part.judge(model))
     for measure in results[0]:
@@ -137,6 +152,6 @@ def run(board: str, effort: str) -> None:
 if __name__ == "__main__":
     asked = sys.argv[1:]
     heading("board", "effort", "measure", "mean", "by split", "processor time of a fit")
-    for effort in [name for name in asked if name in EFFORTS] or ["standard"]:
-        for board in [name for name in asked if name not in EFFORTS] or BOARDS:
+    for effort in [name for name in asked if name in FITS] or ["standard"]:
+        for board in [name for name in asked if name not in FITS] or BOARDS:
             run(board, effort)
