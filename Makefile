@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test lint
+.PHONY: run test test-all lint
 
 # `make run ARGS="--port 8001"` passes options on.
 run: .venv/.installed
@@ -11,10 +11,11 @@ run: .venv/.installed
 # The source and the kernels are compiled first, so that the tests' many processes do not each compile them.
 # The service's tests often wait for leases and restarts, so there are more runners than two cores, and
 # the libraries' own threads would only spin against each other.
-test: .venv/.installed-test
+test: SELECTED := -m 'not slow'
+test test-all: .venv/.installed-test
 	$(BIN)/python -m compileall -q linkcast app worker
 	$(BIN)/python -c "from linkcast.fitting.precompile import compile_kernels; compile_kernels()"
-	OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile $(SELECTED) $(ARGS)
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check

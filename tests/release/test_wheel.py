@@ -33,6 +33,7 @@ def test_it_installs_only_names_that_start_with_linkcast(wheel):
     assert "linkcast" in names and all(name.startswith("linkcast") for name in names)
 
 
+@pytest.mark.slow
 def test_it_serves_beside_a_project_that_has_an_app_and_a_worker(wheel, tmp_path):
     venv.create(tmp_path / "env", symlinks=True)
     python, (packages,) = tmp_path / "env/bin/python", tmp_path.glob("env/lib/*/site-packages")
