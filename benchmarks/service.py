@@ -168,7 +168,7 @@ def running_api(folder: Path, processes: int = 1, **env: object) -> Iterator[tup
     with running(command, folder / "api.log", **env) as process, client(url) as http:
         while process.poll() is None:
             with suppress(httpx.TransportError):
-                if http.get("/v1/models").is_success:
+                if http.get("/v1/models").status_code in (200, 401):
                     break
             time.sleep(0.05)
         yield url, process

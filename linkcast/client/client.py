@@ -11,6 +11,7 @@ from linkcast.client.remote_model import RemoteModel
 from linkcast.client.request_bodies import form, is_plain_rows
 from linkcast.client.transport import ApiError, Connection, route
 from linkcast.schema.access import BACKUP_CONTENTS, BackupContents, KeyInfo, NewKey, Project
+from linkcast.schema.destinations import Destination, written_whole
 from linkcast.schema.errors import InputError
 from linkcast.schema.python_tables import Source
 from linkcast.schema.resources import Alias, ChangeInfo, NetworkInfo, Preview
@@ -217,11 +218,20 @@ class Client:
         body = {"max_store_bytes": max_store_bytes}
         return Project.model_validate(self._connection.send("PUT", route("projects", project), body))
 
-    def backup(self, file: str | os.PathLike[str]) -> BackupContents:
-        """Save all that the service holds, of every project. It goes on serving meanwhile."""
-        self._connection.download("backup", file)
-        with zipfile.ZipFile(os.path.expanduser(file)) as archive:
-            return BackupContents.model_validate_json(archive.read(BACKUP_CONTENTS))
+    def backup(self, file: Destination, *, partial: bool = False) -> BackupContents:
+        """Save all that the service holds, of every project. It goes on serving meanwhile.
+
+        If a stored file cannot be read, this raises and leaves `file` as it was. With `partial`, it saves the
+        rest, and `notes` name what is left out.
+        """
+        with written_whole(file) as whole:
+            self._connection.fetch("backup", whole, partial=partial or None)
+            try:
+                with zipfile.ZipFile(whole) as archive:
+                    return BackupContents.model_validate_json(archive.read(BACKUP_CONTENTS))
+            except (zipfile.BadZipFile, KeyError):
+                # A proxy may pass on an answer that broke off as one that ended.
+                raise ApiError(502, "The backup arrived cut short, and was not saved. Try again.") from None
 
     def restore(self, file: str | os.PathLike[str] | IO[bytes]) -> BackupContents:
         """Add all that a backup holds, under the same ids. What the service has already stays as it is."""

@@ -110,7 +110,11 @@ class Connection:
     def download(self, path: str, destination: Destination, **query: Any) -> None:
         """Nothing is written to `destination` until the whole answer has arrived."""
         with written_whole(destination) as whole:
-            self._send("GET", path, query, sink=whole)
+            self.fetch(path, whole, **query)
+
+    def fetch(self, path: str, scratch: IO[bytes], **query: Any) -> None:
+        """Each attempt empties the `scratch` file first."""
+        self._send("GET", path, query, sink=scratch)
 
     def _send(
         self, method: str, path: str, query: Mapping[str, Any], sink: IO[bytes] | None = None, **body: Any

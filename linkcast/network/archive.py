@@ -7,17 +7,19 @@ A record is a tree of dicts, lists and JSON values whose leaves may also be arra
 import errno
 import json
 import math
-import mmap
 import os
 import struct
 import zipfile
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from functools import reduce
 from typing import IO, Any, TypeVar
 
 import numpy as np
 
 from linkcast.numerics.arrays import Csr, canonical
+from linkcast.numerics.mapping import mapped
+from linkcast.schema.destinations import written_whole
 from linkcast.schema.errors import FormatError
 
 FORMAT_VERSION = 2
@@ -64,7 +66,8 @@ def write(file: File, kind: str, record: Record, shares_arrays: bool = False) ->
         return value
 
     arrays["record"] = _json_bytes({"format": FORMAT_VERSION, "kind": kind, "record": encode(record)})
-    with zipfile.ZipFile(file, "w") as archive:
+    opened = written_whole(file) if isinstance(file, str | os.PathLike) else nullcontext(file)
+    with opened as whole, zipfile.ZipFile(whole, "w") as archive:
         for name, array in arrays.items():
             info = zipfile.ZipInfo(f"{name}.npy")
             padding = (
@@ -194,7 +197,7 @@ class _MappedMembers(_Members):
         super().__init__(archive)
         assert archive.fp is not None
         # Copy on write, since the kernels are compiled for arrays that can be written to.
-        self._memory = mmap.mmap(archive.fp.fileno(), 0, access=mmap.ACCESS_COPY)
+        self._memory = mapped(archive.fp.fileno())
         self._made: dict[str, Any] = {}
 
     def array(self, name: str) -> np.ndarray:

@@ -8,8 +8,8 @@ from pydantic import ByteSize, Field
 from linkcast.schema.options import Options, example
 from linkcast.schema.resources import NAME_PATTERN, Resource
 
-BACKUP_CONTENTS = "contents.json"
-"""The member of a backup that holds its `BackupContents`."""
+BACKUP_CONTENTS, BACKUP_MANIFEST = "contents.json", "manifest.json"
+"""The members of a backup that hold its `BackupContents` and its records."""
 
 ProjectName = Annotated[str, Field(pattern=NAME_PATTERN)]
 Access = Literal["read", "write"]

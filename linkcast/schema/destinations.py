@@ -1,9 +1,10 @@
 """The files that models and their exports are written to."""
 
 import os
+import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Literal, TypeAlias, get_args
@@ -27,20 +28,46 @@ def export_format(file: Destination, chosen: str | None, may_be_graph: bool = Fa
     return chosen or _FORMAT_BY_SUFFIX.get(suffix, "csv")
 
 
+def is_stream(path: Path) -> bool:
+    """Whether it is a pipe, a device or a name such as /dev/stdout, which can be written but not replaced."""
+    return (path.exists() and not path.is_file()) or (path.is_symlink() and path.is_relative_to("/dev"))
+
+
 @contextmanager
 def written_whole(destination: Destination) -> Iterator[IO[bytes]]:
     """A scratch file, whose content reaches `destination` only if the block ends without an error."""
-    if isinstance(destination, str | os.PathLike):
-        destination = Path(destination).expanduser()
-        destination.parent.stat()  # A missing folder fails before the long wait, not after it.
-    with TemporaryFile() as whole:
-        yield whole
+    with ExitStack() as stack:
+        if isinstance(destination, str | os.PathLike):
+            if not is_stream(path := Path(destination).expanduser()):
+                yield stack.enter_context(_replacing(path))
+                return
+            destination = stack.enter_context(path.open("wb"))
+        yield (whole := stack.enter_context(TemporaryFile()))
         whole.seek(0)
-        if isinstance(destination, Path):
-            with destination.open("wb") as file:
-                shutil.copyfileobj(whole, file)
-        else:
-            shutil.copyfileobj(whole, destination)
+        shutil.copyfileobj(whole, destination)
+
+
+@contextmanager
+def _replacing(given: Path) -> Iterator[IO[bytes]]:
+    """A draft beside the file, which takes its place once it is on disk. A full disk leaves the old one."""
+    path = given.resolve()
+    draft = path.with_name(f".linkcast-{secrets.token_hex(6)}.part")
+    if path.exists():
+        path.open("ab").close()  # A rename would pass over the file's own protection.
+    try:
+        with draft.open("x+b") as file:
+            if path.exists():
+                shutil.copymode(path, draft)
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        if error.filename == str(draft):
+            raise OSError(error.errno, error.strerror, str(given)) from None
+        raise
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def refuse_format_without_file(format: str | None) -> None:

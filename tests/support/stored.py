@@ -1,9 +1,10 @@
-"""Writes the data folder that every later version must open: `python -m tests.support.stored`.
+"""Writes the data folder and the backup that every later version must open: `python -m tests.support.stored`.
 
 Run it when a release changes a stored format, and keep the files of earlier formats for good.
 """
 
 import json
+import lzma
 import tarfile
 import tempfile
 from pathlib import Path
@@ -15,6 +16,7 @@ from tests.support.service import Api, eventually, frozen, is_gone, ok, serving,
 
 FOLDER = Path(__file__).parents[1] / "app" / "stored"
 TODAYS = FOLDER / f"store-{STORE_FORMAT}-model-{FORMAT_VERSION}.tar.xz"
+TODAYS_BACKUP = FOLDER / f"backup-{STORE_FORMAT}-model-{FORMAT_VERSION}.zip.xz"
 NODES = ["n0", "n2", "n4"]
 TEST_LINKS = {"links": unseen_links(120, 1000)[:200], "non_links": [["n0", "n5"], ["n2", "n9"]], "k": [5, 10]}
 
@@ -83,6 +85,8 @@ def main():
             "predictions": {alias: api.predict_many(alias, nodes=NODES, k=5) for alias in models},
             "evaluation": api.evaluated(api.evaluate("reranked", **TEST_LINKS)),
         }
+        revoked = ok(api.post("/v1/keys", json={"name": "revoked"}), 201)
+        ok(api.delete(f"/v1/keys/{revoked['id']}"), 204)
         with Api(served.url, expected["key"]) as other:
             expected["other_network"] = other.upload(communities())
         with frozen(served.process):
@@ -91,6 +95,7 @@ def main():
             eventually(lambda: is_gone(worker))
             expected["queued"] = api.submit(quick_fit())
             expected["queued_evaluation"] = api.evaluate("reranked", **TEST_LINKS)
+            TODAYS_BACKUP.write_bytes(lzma.compress(api.get("/v1/backup").raise_for_status().content))
             served.redis.bgrewriteaof()
             eventually(lambda: not served.redis.info("persistence")["aof_rewrite_in_progress"])
             (folder / "expected.json").write_text(json.dumps(expected))

@@ -28,7 +28,8 @@ def main() -> None:
             store.jobs.release(name)
             store.steps.release(name)
         else:
-            store.status.announce_worker(name, fit_bytes(settings, store.status.used(store.project)))
+            room = fit_bytes(settings, store.status.used(store.project))
+            store.status.announce_worker(name, room, upkeep.files.trouble)
 
     def hand_back_jobs(**_: object) -> None:
         # Celery waits for running tasks. Without their leases they stop at their next report of progress.

@@ -48,12 +48,15 @@ class Heartbeat:
 
     def patiently(self, action: Callable[[], Result]) -> Result:
         """Outlast an outage of Redis or of the files, or a full disk, so that it costs no finished work."""
+        reported = None
         while True:
             try:
                 return action()
             except Exception as error:
                 if not (isinstance(error, _PASSING) or is_disk_full(error)):
                     raise
+                if isinstance(error, FilesAwayError) and str(error) != reported:
+                    log.warning(reported := str(error), extra=fields(**self._log_ids, cause=error.cause))
                 if self._abandoned.wait(BEAT_SECONDS):
                     raise AbandonedError from None
 

@@ -11,6 +11,7 @@ from kombu import Connection
 
 from linkcast_app.shared.jobs.broker import JOB_TASK, make_celery
 from linkcast_app.shared.logs import configure_logging
+from linkcast_app.shared.service_errors import FilesAwayError, UnsupportedRedisError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import AWAY
@@ -71,6 +72,8 @@ def _is_primary_there() -> bool:
         store.status.check_primary()
     except AWAY:
         return False
+    except UnsupportedRedisError as error:
+        raise SystemExit(f"linkcast: {error}") from None
     return True
 
 
@@ -90,6 +93,8 @@ def run_next_job(task: Task) -> None:
     warmup.join(SILENCE_SECONDS)
     worker = Worker(task.request.hostname, store, celery, warmup, _WORKS)
     try:
+        # A job would only wait here, while another worker might have the right place.
+        store.blobs.check_place()
         if attempt := worker.claim_job():
             attempt.run()
         # Nobody should wait for a step while its worker is still compiling.
@@ -102,4 +107,6 @@ def run_next_job(task: Task) -> None:
     except AWAY:
         log.warning("Redis is away; a sweep will announce the job again")
         return
+    except FilesAwayError:
+        return  # The sweep of files reports it.
     worker.announce()

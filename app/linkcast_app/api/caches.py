@@ -10,14 +10,16 @@ from fastapi.concurrency import run_in_threadpool
 
 # The key, the tuple and the cache's own bookkeeping.
 _ANSWER_OVERHEAD = 400
+# A model maps up to three files, and Linux allows a process 65,530 mappings.
+_MOST_LOADED = 4096
 
 
 class Loaded:
     """Loaded models and networks, within a budget of bytes. Concurrent first requests share one load."""
 
     def __init__(self, budget: int) -> None:
-        # One that is over the whole budget is kept alone, or each request would load it again.
-        self._kept: LRUCache[str, tuple[Any, int]] = LRUCache(budget, lambda entry: min(entry[1], budget))
+        self._budget = budget
+        self._kept: LRUCache[str, tuple[Any, int]] = LRUCache(budget, lambda entry: self._share(entry[1]))
         self._loading: dict[str, asyncio.Task[Any]] = {}
         self._lock = threading.Lock()
 
@@ -37,7 +39,7 @@ class Loaded:
 
     def has_room_for(self, size: int) -> bool:
         with self._lock:
-            return not self._kept or self._kept.currsize + size <= self._kept.maxsize
+            return not self._kept or self._kept.currsize + self._share(size) <= self._budget
 
     def renew(self, record_id: str, loaded: Any, size: int) -> None:
         """Put another form of the same record in its place."""
@@ -51,6 +53,10 @@ class Loaded:
             if not exists(record_id):
                 with self._lock:
                     self._kept.pop(record_id, None)
+
+    def _share(self, size: int) -> int:
+        """One that is over the whole budget is kept alone, or each request would load it again."""
+        return min(max(size, self._budget // _MOST_LOADED), self._budget)
 
     async def _load(self, record_id: str, load: Callable[[str], tuple[Any, int]]) -> Any:
         try:

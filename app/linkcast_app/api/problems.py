@@ -14,9 +14,18 @@ from starlette.requests import ClientDisconnect
 
 from linkcast.schema.errors import InputError, TooLargeError, UnknownNodeError
 from linkcast.schema.resources import Problem
-from linkcast_app.shared.service_errors import OutOfTimeError, ServiceError
+from linkcast_app.shared.logs import fields
+from linkcast_app.shared.service_errors import FilesAwayError, OutOfTimeError, ServiceError
 from linkcast_app.shared.store.blobs import DraftExpiredError
-from linkcast_app.shared.store.connection import AWAY, DISK_IS_FULL, REDIS_IS_FULL, is_disk_full, is_full
+from linkcast_app.shared.store.connection import (
+    AWAY,
+    DISK_IS_FULL,
+    REDIS_IS_FULL,
+    REDIS_NEEDED,
+    is_disk_full,
+    is_full,
+    is_unsupported,
+)
 
 log = logging.getLogger("linkcast.api")
 
@@ -66,6 +75,9 @@ def problem_for(error: Exception) -> Problem:
 
 def _explain(error: Exception) -> tuple[int, str]:
     match error:
+        case FilesAwayError():
+            log.warning(str(error), extra=fields(cause=error.cause))
+            return error.status, str(error)
         case ServiceError():
             return error.status, str(error)
         case TooLargeError():
@@ -93,6 +105,8 @@ def _explain(error: Exception) -> tuple[int, str]:
         return 503, "Redis is away, still loading its data, or failing over. Try again in a moment."
     if is_full(error):
         return 507, REDIS_IS_FULL
+    if is_unsupported(error):
+        return 503, REDIS_NEEDED
     log.error("Request raised", exc_info=error)
     return 500, "An unexpected error. The service's log has the traceback, under this X-Request-ID."
 

@@ -65,6 +65,7 @@ class Service:
         self._bulk_work = BulkWork(settings.max_request_seconds)
         self._upload_threads = ThreadPoolExecutor(2, "upload")
         self._large_upload_threads = ThreadPoolExecutor(2, "large-upload")
+        self.upkeep = Upkeep(self.store, self._celery, also=self._sweep)
 
     def of(self, project: str) -> "Service":
         if project not in self._of_projects:
@@ -76,22 +77,20 @@ class Service:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        loop = asyncio.get_running_loop()
-
-        def own_sweep() -> None:
-            self._loaded.keep_only(self.store.catalog.exists)
-            self._live.sweep(holders := self.store.aliases.holders())
-            self._models.sweep(loop, set(holders.values()))
-
-        upkeep = Upkeep(self.store, self._celery, also=own_sweep)
+        self._loop = asyncio.get_running_loop()
         self.warmth.start(compiles=self.settings.redis_dir is None)
-        upkeep.start()
+        self.upkeep.start()
         yield
-        upkeep.stop()
+        self.upkeep.stop()
         self._models.close()
         await self._names.close()
         await self.appends.close()
         await self.key_checks.close()
+
+    def _sweep(self) -> None:
+        self._loaded.keep_only(self.store.catalog.exists)
+        self._live.sweep(holders := self.store.aliases.holders())
+        self._models.sweep(self._loop, set(holders.values()))
 
     async def bulk(self, request: Request | None, work: Callable[[], Result]) -> Result:
         """It is stopped if the client of the `request` leaves, whose body must have been read."""

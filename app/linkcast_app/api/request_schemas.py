@@ -308,6 +308,10 @@ class DeleteModelQuery(Options):
     force: bool = Field(False, description="Delete a model that has aliases, and them with it.")
 
 
+class BackupQuery(Options):
+    partial: bool = Field(False, description="Leave out the files that cannot be read, and do not fail.")
+
+
 class PageQuery(Options):
     limit: int = Field(100, ge=1, le=1000, description="The most items on a page.")
     cursor: str | None = Field(None, max_length=200, description="The `next` of the page before.")

@@ -13,33 +13,38 @@ from uvicorn.supervisors import Multiprocess
 from linkcast_app.api.connections import WatchedConnection
 from linkcast_app.api.middleware.access import is_loopback
 from linkcast_app.shared.logs import configure_logging
-from linkcast_app.shared.service_errors import ServiceError, StartupError, UnreadableError
+from linkcast_app.shared.service_errors import FilesAwayError, ServiceError, StartupError, WrongPlaceError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import AWAY, is_full
 
 
 def check_store(settings: Settings) -> None:
-    """Refuse a store that can never work. A Redis that is only away may come back, so that passes."""
+    """Refuse a store that can never work. A Redis or a place that is only away may come back, and passes."""
     try:
         store = Store(settings)
-        store.blobs.check_places()
+        with suppress(*AWAY, WrongPlaceError):
+            _check_redis(store)
+            store.blobs.try_place()
+        store.blobs.try_copies()
     except (ServiceError, OSError) as error:
         # The service starts on a full disk too, to serve what it can and to carry on when there is room.
         if not is_full(error):
-            raise StartupError(str(error)) from error
-    with suppress(*AWAY):
-        try:
-            if refused := store.status.refused_commands():
-                raise StartupError(
-                    f"Redis's user may not run {', '.join(refused[:8])}{' and more' * (len(refused) > 8)} "
-                    "on keys that start with linkcast:. Give it `~linkcast:* +@all -@dangerous +info`."
-                )
-            store.status.check_format()
-        except redis.AuthenticationError as error:
-            raise StartupError("Redis refused the password. Check LINKCAST_REDIS_PASSWORD.") from error
-        except UnreadableError as error:
-            raise StartupError(str(error)) from error
+            cause = isinstance(error, FilesAwayError) and error.cause
+            raise StartupError(f"{error} ({cause})" if cause else str(error)) from error
+
+
+def _check_redis(store: Store) -> None:
+    try:
+        if refused := store.status.refused_commands():
+            raise StartupError(
+                f"Redis's user may not run {', '.join(refused[:8])}{' and more' * (len(refused) > 8)} "
+                "on keys that start with linkcast:. Give it `~linkcast:* +@all -@dangerous +info`."
+            )
+    except redis.AuthenticationError as error:
+        raise StartupError("Redis refused the password. Check LINKCAST_REDIS_PASSWORD.") from error
+    store.status.check_primary()
+    store.status.check_format()
 
 
 def listen(host: str, port: int, settings: Settings) -> socket.socket:

@@ -4,8 +4,9 @@ from typing import Any
 
 from linkcast.schema.options import SimulationOptions
 from linkcast_app.cli import display
-from linkcast_app.cli.flags import AsJson, ModelName, TableFile, TableFormat, Url, destination, with_options
+from linkcast_app.cli.flags import AsJson, ModelName, TableFile, TableFormat, Url, with_options
 from linkcast_app.cli.model_lookup import open_model
+from linkcast_app.cli.output_files import table_destination
 
 
 def summary(model: ModelName, url: Url = None) -> None:
@@ -18,7 +19,7 @@ def residuals(
     model: ModelName, output: TableFile = None, format: TableFormat = None, url: Url = None
 ) -> None:
     """Write every pair's fitted value and residuals."""
-    file = destination(output, format)
+    file = table_destination(output, format)
     open_model(model, url).residuals(file, format=format)
 
 
@@ -26,7 +27,7 @@ def positions(
     model: ModelName, output: TableFile = None, format: TableFormat = None, url: Url = None
 ) -> None:
     """Write every node's effects and latent position."""
-    file = destination(output, format)
+    file = table_destination(output, format)
     open_model(model, url).positions(file, format=format)
 
 

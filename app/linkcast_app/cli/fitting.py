@@ -24,7 +24,7 @@ from linkcast_app.cli.flags import (
     with_options,
 )
 from linkcast_app.cli.model_lookup import UPLOAD_FIRST, refuse_file
-from linkcast_app.cli.output_files import check_output, replacing, unused_name
+from linkcast_app.cli.output_files import check_output, unused_name
 from linkcast_app.cli.stored_files import as_argument, kind_of, load_model, load_network, reading_limits
 from linkcast_app.cli.table_flags import EDGES, SIDE_TABLES, as_files
 
@@ -94,8 +94,7 @@ def _fit_in_service(
     with as_files({"edges": edges, **options}) as arguments:
         model = client.fit(**arguments)
     if output:
-        with replacing(output) as file:
-            model.download(file)
+        model.download(output)
     return model.info
 
 
@@ -140,8 +139,7 @@ def _fit_here(file: Path, output: Path | None, quiet: bool, options: dict[str, A
         model = linkcast.fit(network, progress=show, warm_start=warm_start, **asked)
     # Another fit may have taken the default name while this one ran.
     path = output or unused_name(stem)
-    with replacing(path) as draft:
-        model.save(draft)
+    model.save(path)
     return FileModel(model, path).info
 
 

@@ -3,12 +3,11 @@
 import functools
 import inspect
 import json
-import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import IO, TYPE_CHECKING, Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 import typer
 from pydantic import BaseModel
@@ -55,14 +54,6 @@ TableFormat = Annotated[destinations.TableFormat | None, _FORMAT]
 ExportFormat = Annotated[destinations.ExportFormat | None, _FORMAT]
 
 
-def destination(output: Path | None, format: str | None) -> str | IO[bytes]:
-    if output is not None and str(output) != "-":
-        return str(output)
-    if format in ("parquet", "xlsx") and sys.stdout.isatty():
-        raise typer.BadParameter(f"{format.capitalize()} is not text. Give --output FILE.")
-    return sys.stdout.buffer
-
-
 def refuse_locally(**flags: Any) -> None:
     """These flags ask for what only a service does."""
     for name, value in flags.items():
@@ -72,10 +63,10 @@ def refuse_locally(**flags: Any) -> None:
             )
 
 
-def connect(url: str | None) -> "Client":
+def connect(url: str | None, **options: Any) -> "Client":
     from linkcast import Client
 
-    return Client(url)
+    return Client(url, **options)
 
 
 def json_object(text: str) -> dict[str, Any]:

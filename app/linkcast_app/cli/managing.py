@@ -9,7 +9,9 @@ from linkcast.schema.resources import PublishOptions
 from linkcast_app.cli import display, model_report
 from linkcast_app.cli.flags import AsJson, ServedModel, Url, connect, with_options
 from linkcast_app.cli.model_lookup import open_model, refuse_file
+from linkcast_app.cli.output_files import file_or_pipe
 from linkcast_app.cli.stored_files import NETWORK_ID, kind_of, load_network, names_a_file, network_info
+from linkcast_app.cli.table_flags import as_files
 
 Stored = Annotated[str, typer.Argument(metavar="ID", help="A model's id or alias, or a network's id.")]
 
@@ -71,23 +73,25 @@ def delete(
 
 def download(
     model: ServedModel,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write. `-` is standard output.")],
     url: Url = None,
 ) -> None:
     """Save a model, with its network, as one file."""
     refuse_file(model, "`cp {file} FILE` copies the file.")
-    connect(url).model(model).download(file)
+    destination = file_or_pipe(file, "model")
+    connect(url).model(model).download(destination)
 
 
 @with_options(PublishOptions)
 def upload_model(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A model file.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A model file. `-` is standard input.")],
     as_json: AsJson = False,
     url: Url = None,
     **options: Any,
 ) -> None:
     """Store a model file under a new id."""
-    model = connect(url).upload_model(file, **options)
+    with as_files({"file": file}) as given:
+        model = connect(url).upload_model(**given, **options)
     (display.print_json if as_json else model_report.print_model)(model.info)
 
 

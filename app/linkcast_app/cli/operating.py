@@ -1,5 +1,7 @@
 """The commands that need a key of LINKCAST_API_KEYS: backups, keys and projects."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -7,29 +9,40 @@ import typer
 from pydantic import ByteSize
 
 from linkcast.schema.access import BackupContents, KeyOptions
+from linkcast.schema.destinations import is_stream
 from linkcast_app.cli import display
 from linkcast_app.cli.flags import AsJson, Url, connect, with_options
+from linkcast_app.cli.output_files import file_or_pipe
+from linkcast_app.cli.table_flags import as_files
+
+_HOUR = 3600
 
 
 def backup(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write. `-` is standard output.")],
+    partial: Annotated[
+        bool, typer.Option("--partial", help="Leave out the files that cannot be read, and do not fail.")
+    ] = False,
     as_json: AsJson = False,
     url: Url = None,
 ) -> None:
     """Save all that a running service holds as one file."""
-    _print_contents("Saved", connect(url).backup(file), as_json)
+    destination = file_or_pipe(file, "backup")
+    # The service fetches each file whole before it sends any of it.
+    contents = connect(url, timeout=_HOUR).backup(destination, partial=partial)
+    with redirect_stdout(sys.stderr if str(file) == "-" or is_stream(file) else sys.stdout):
+        _print_contents("Saved", contents, as_json)
 
 
 def restore(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A backup.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A backup. `-` is standard input.")],
     as_json: AsJson = False,
     url: Url = None,
 ) -> None:
     """Add all that a backup holds to a running service."""
-    from linkcast import Client
-
-    # The service checks every file before it answers.
-    _print_contents("Restored", Client(url, timeout=24 * 3600).restore(file), as_json)
+    with as_files({"file": file}) as given:
+        # The service checks every file before it answers.
+        _print_contents("Restored", connect(url, timeout=24 * _HOUR).restore(**given), as_json)
 
 
 def _print_contents(done: str, contents: BackupContents, as_json: bool) -> None:

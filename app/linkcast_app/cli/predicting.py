@@ -15,11 +15,11 @@ from linkcast_app.cli.flags import (
     ModelName,
     TableFile,
     Url,
-    destination,
     json_object,
     with_options,
 )
 from linkcast_app.cli.model_lookup import open_model
+from linkcast_app.cli.output_files import table_destination
 
 
 @with_options(ListOptions)
@@ -154,7 +154,7 @@ def export(
     **options: Any,
 ) -> None:
     """Write the best new links of every node."""
-    file = destination(output, format)
+    file = table_destination(output, format)
     open_model(model, url).export(file, format=format, names=names or None, **options)
 
 

@@ -11,7 +11,7 @@ from linkcast.schema.resources import ExpiryOptions, NetworkInfo, NetworkOptions
 from linkcast_app.cli import display, stored_files
 from linkcast_app.cli.flags import AsJson, Local, Url, connect, refuse_locally, with_flags, with_options
 from linkcast_app.cli.model_lookup import open_model
-from linkcast_app.cli.output_files import check_output, replacing, unused_name
+from linkcast_app.cli.output_files import check_output, unused_name
 from linkcast_app.cli.table_flags import CHANGES, EDGES, SIDE_TABLES, as_files, require_a_change
 
 Edges = Annotated[Path, typer.Argument(metavar="FILE", help=EDGES)]
@@ -111,8 +111,7 @@ def _revise_here(old: Path, output: Path | None, changes: dict[str, Any]) -> Net
         network = revise_network(
             stored_files.load_network(old), **given, limits=stored_files.reading_limits()
         )
-    with replacing(path) as file:
-        network.save(file)
+    network.save(path)
     return stored_files.network_info(network, path, revision_of=str(old))
 
 

@@ -68,6 +68,25 @@ class FilesAwayError(ServiceError):
 
     status = 503
 
+    def __init__(self, message: str, cause: str = "") -> None:
+        """The `cause` is for the log alone."""
+        super().__init__(message)
+        self.cause = cause or None
+
+
+class WrongPlaceError(FilesAwayError):
+    """It answers, but lacks the store's marker."""
+
+
+class UnsupportedRedisError(ServiceError):
+    status = 503
+
 
 class UnreadableError(ServiceError):
     """Something in the store is damaged, or was written by a newer version."""
+
+
+class PlaceUnsetError(UnreadableError):
+    """A file lies outside Redis, and this process was not told where. Waiting would not mend that."""
+
+    status = 503

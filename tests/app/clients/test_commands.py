@@ -1,4 +1,5 @@
 import io
+import json
 import signal
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from benchmarks.service import LINKCAST, environment, free_port
 from linkcast.schema.options import ListOptions
 from linkcast.schema.resources import ModelOptions, NetworkOptions
 from tests.support.bodies import QUICK, as_csv, communities
-from tests.support.service import PATIENCE
+from tests.support.service import PATIENCE, ok
 
 QUICK_FLAGS = ["--rank", "2", "--nuclear-norm", "20", "--no-rerank"]
 
@@ -94,6 +95,33 @@ def test_a_model_is_saved_restored_and_named(run, api, model):
     assert "alias" in run("delete", copy, code=1).err
     run("alias", "cli-copy", "--remove")
     run("delete", copy)
+
+
+def test_a_stored_file_replaces_only_one_of_its_kind(run, model, tmp_path):
+    run("download", model, "model"), run("backup", "backup")
+    files = {name: (tmp_path / name).read_bytes() for name in ("edges.csv", "model", "backup")}
+    for name in ("edges.csv", "backup"):
+        assert "is no model file" in run("download", model, name, code=1).err
+    for name in ("edges.csv", "model"):
+        assert "is no backup file" in run("backup", name, code=1).err
+    for name in ("model", "backup"):
+        assert f"is a {name} file" in run("export", model, "-o", name, code=1).err
+    assert files == {name: (tmp_path / name).read_bytes() for name in files}
+    run("download", model, "model"), run("backup", "backup")
+
+
+def test_a_dash_is_a_pipe_for_stored_files(served, api, model, tmp_path):
+    def piped(*arguments, given=None):
+        command = [*LINKCAST, *arguments, "--url", served.url]
+        return subprocess.run(command, input=given, capture_output=True, check=True, cwd=tmp_path)
+
+    copy = json.loads(piped("upload-model", "-", "--json", given=piped("download", model, "-").stdout).stdout)
+    assert api.predict(copy["id"]) == api.predict(model)
+    backup = piped("backup", "-")
+    ok(api.delete(f"/v1/models/{copy['id']}"), 204)
+    assert b"Saved" in backup.stderr and b"models 1," in piped("restore", "-", given=backup.stdout).stdout
+    ok(api.delete(f"/v1/models/{copy['id']}"), 204)
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_ids_cannot_restyle_the_terminal(run, api):

@@ -73,11 +73,11 @@ def test_a_failed_save_leaves_the_old_model(alone, monkeypatch):
     alone(*fit)
     before = {file: file.read_bytes() for file in Path().iterdir()}
 
-    def fail(model, file):
+    def fail(file, *_, **__):
         file.write(b"half")
         raise OSError("The disk is full.")
 
-    monkeypatch.setattr(linkcast.Model, "save", fail)
+    monkeypatch.setattr("numpy.lib.format.write_array", fail)
     assert "disk is full" in alone(*fit, code=1).err
     assert {file: file.read_bytes() for file in Path().iterdir()} == before
 

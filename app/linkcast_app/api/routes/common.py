@@ -2,8 +2,10 @@
 
 import re
 import threading
+import time
+from collections import deque
 from collections.abc import AsyncIterator
-from typing import IO, Annotated
+from typing import IO, Annotated, Self
 from urllib.parse import quote
 
 from fastapi import APIRouter, Depends, Header, Path, Query, Request
@@ -19,6 +21,7 @@ from linkcast_app.api.request_schemas import NodesQuery, PageQuery
 from linkcast_app.shared.settings import MIB
 
 LONGEST_KEY = 255
+_MOST_BYTES_AHEAD, _MOST_SECONDS_AHEAD = 32 * MIB, 5
 _NOT_IN_NAMES = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|]')
 
 ModelName = Annotated[str, Path(description="A model's id or alias.", examples=["example"])]
@@ -64,8 +67,9 @@ class Download(StreamingResponse):
 
     def __init__(self, service: Service, chunks: Chunks, filename: str | None, media_type: str) -> None:
         headers = {"Content-Disposition": _attachment(filename)} if filename else {}
-        super().__init__(self._paced(service), 200, headers, media_type)
-        self._chunks, self._reading = chunks, threading.Lock()
+        super().__init__(self._paced(), 200, headers, media_type)
+        self._service, self._chunks, self._reading = service, chunks, threading.Lock()
+        self._ahead: deque[bytes] = deque()
 
     @classmethod
     def of_file(
@@ -85,14 +89,26 @@ class Download(StreamingResponse):
         download.headers["Content-Length"] = str(file.seek(0, 2))
         return download
 
+    async def begun(self) -> Self:
+        """With its first chunks made, so that an error among them gets a status and a message."""
+        size, until = 0, time.monotonic() + _MOST_SECONDS_AHEAD
+        while size < _MOST_BYTES_AHEAD and time.monotonic() < until:
+            if (chunk := await self._service.bulk(None, self._next)) is None:
+                break
+            self._ahead.append(chunk)
+            size += len(chunk)
+        return self
+
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         try:
             await super().__call__(scope, receive, send)
         finally:
             await run_in_threadpool(self._close)
 
-    async def _paced(self, service: Service) -> AsyncIterator[bytes]:
-        while (chunk := await service.bulk(None, self._next)) is not None:
+    async def _paced(self) -> AsyncIterator[bytes]:
+        while self._ahead:
+            yield self._ahead.popleft()
+        while (chunk := await self._service.bulk(None, self._next)) is not None:
             yield chunk
 
     def _next(self) -> bytes | None:

@@ -29,7 +29,9 @@ def get_readiness(request: Request) -> Readiness:
     status.check_format()
     if not service.warmth.wait(_WARMTH_SECONDS):
         raise BusyError("The process is still compiling its kernels or loading its models.")
-    return Readiness(workers=len(status.workers()), notes=status.risks())
+    workers, own = status.workers().values(), service.upkeep.files.trouble
+    idle = sorted({f"A worker takes no jobs. {each.trouble}" for each in workers if each.trouble})
+    return Readiness(workers=len(workers), notes=[*filter(None, [own]), *idle, *status.risks()])
 
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=errors(401, 403))

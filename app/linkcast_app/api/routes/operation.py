@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Path, Request, Response
+from fastapi import Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from linkcast.schema.access import (
@@ -18,7 +18,7 @@ from linkcast.schema.errors import InputError
 from linkcast.schema.resources import Page
 from linkcast_app.api.openapi import body, errors, file_answer
 from linkcast_app.api.process_state import service_of
-from linkcast_app.api.request_schemas import RestoreRequest
+from linkcast_app.api.request_schemas import BackupQuery, RestoreRequest
 from linkcast_app.api.routes.common import NO_QUERY, Download, Paging, v1_router
 from linkcast_app.api.uploads.bodies import json_object, receive, validated
 from linkcast_app.api.uploads.intake import restore
@@ -70,17 +70,16 @@ async def set_project(request: Request, name: Annotated[ProjectName, Path(exampl
     return await run_in_threadpool(service.store.tenants.set_quota, name, options.max_store_bytes)
 
 
-@router.get(
-    "/backup",
-    response_class=Response,
-    dependencies=NO_QUERY,
-    responses=file_answer("A zip archive.", "application/zip"),
-)
-async def get_backup(request: Request) -> Response:
-    """All that the service holds, of every project, as it was at one moment. Writes go on meanwhile."""
+@router.get("/backup", response_class=Response, responses=file_answer("A zip archive.", "application/zip"))
+async def get_backup(request: Request, query: Annotated[BackupQuery, Query()]) -> Response:
+    """All that the service holds, of every project, as it was at one moment. Writes go on meanwhile.
+
+    A backup that fails after its answer has begun breaks the connection, and the next request gets the cause.
+    """
     service = service_of(request)
     await run_in_threadpool(service.store.status.check_format)
-    return Download(service, service.store.backup(), "linkcast-backup.zip", "application/zip")
+    chunks = service.store.backup(query.partial)
+    return await Download(service, chunks, "linkcast-backup.zip", "application/zip").begun()
 
 
 @router.post(

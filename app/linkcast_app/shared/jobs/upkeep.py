@@ -4,14 +4,14 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 
 from celery import Celery
 from kombu.exceptions import OperationalError
 
 from linkcast_app.shared.jobs.broker import announce
+from linkcast_app.shared.jobs.file_upkeep import FileUpkeep
 from linkcast_app.shared.logs import fields
-from linkcast_app.shared.service_errors import FilesAwayError
+from linkcast_app.shared.service_errors import UnsupportedRedisError
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import AWAY, REDIS_IS_FULL, is_full
 from linkcast_app.shared.store.records import job_kind
@@ -26,17 +26,19 @@ class Upkeep(threading.Thread):
         self._store, self._celery, self._also = store, celery, also
         self._stopped = threading.Event()
         self._in_touch_since = time.monotonic()
+        self.files = FileUpkeep(store, self._stopped)
 
     def stop(self) -> None:
         self._stopped.set()
 
     def run(self) -> None:
+        self.files.start()
         away = False
         while not self._stopped.is_set():
             try:
                 self._sweep()
                 away = False
-            except (*AWAY, OperationalError) as error:
+            except (*AWAY, OperationalError, UnsupportedRedisError) as error:
                 if not away:
                     log.warning("Redis is away", extra=fields(error=str(error)))
                 away, self._in_touch_since = True, time.monotonic()
@@ -61,6 +63,3 @@ class Upkeep(threading.Thread):
             if not is_full(error.__cause__ or error):
                 raise
             self._store.jobs.fail_queued(REDIS_IS_FULL)
-        # Whoever needs the files reports that they are away. What is to be deleted there can wait.
-        with suppress(FilesAwayError):
-            self._store.blobs.sweep()

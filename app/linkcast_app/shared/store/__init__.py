@@ -31,7 +31,7 @@ class Store:
     ) -> None:
         """It shares the connections of the store that it is `beside`."""
         self._redis: Any = beside._redis if beside else connect(settings, text=True)
-        self._places: Places = beside._places if beside else Places(settings)
+        self._places: Places = beside._places if beside else Places(settings, self._redis)
         self._of_projects: dict[str, Store] = beside._of_projects if beside else {project: self}
         self.settings, self.project, redis = settings, project, self._redis
         self.status = StoreStatus(redis, settings, project)
@@ -51,8 +51,8 @@ class Store:
             self._of_projects[project] = Store(self.settings, project, beside=self)
         return self._of_projects[project]
 
-    def backup(self) -> Generator[bytes, None, None]:
-        return Backup(self._redis, self.blobs).chunks()
+    def backup(self, partial: bool = False) -> Generator[bytes, None, None]:
+        return Backup(self._redis, self.blobs, partial).chunks()
 
     def restore(self, file: IO[bytes], check: Check) -> BackupContents:
         return Restore(self._redis, self.settings, self.blobs, self.status).run(file, check)

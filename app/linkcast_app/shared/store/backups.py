@@ -2,6 +2,7 @@
 
 The records are read in one transaction. What they refer to is then copied, and if any of it has been deleted
 meanwhile, the records are read again and only what is new is copied. The records go last.
+A file that cannot be read fails the backup, unless a partial one was asked for.
 """
 
 import zipfile
@@ -11,9 +12,10 @@ from typing import IO, Any, cast
 
 import orjson
 from pydantic import BaseModel
+from redis import RedisError
 
-from linkcast.schema.access import BACKUP_CONTENTS, BackupContents
-from linkcast_app.shared.service_errors import BusyError, NotFoundError, UnreadableError
+from linkcast.schema.access import BACKUP_CONTENTS, BACKUP_MANIFEST, BackupContents
+from linkcast_app.shared.service_errors import BusyError, FilesAwayError, NotFoundError, UnreadableError
 from linkcast_app.shared.settings import MIB
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.alias_records import AliasRecord, last_change
@@ -28,8 +30,9 @@ from linkcast_app.shared.store.records import (
 )
 from linkcast_app.shared.store.tenants import KeyRecord
 
-MANIFEST, RECEIPTS = "manifest.json", "receipts.jsonl"
+RECEIPTS = "receipts.jsonl"
 _MOST_ROUNDS, _AT_ONCE = 200, 1000
+_SUSPECT_SECONDS = 7 * 24 * 3600
 _HASHES = (
     keys.NETWORKS,
     keys.MODELS,
@@ -38,6 +41,7 @@ _HASHES = (
     keys.ALIAS_RECORDS,
     keys.LOGS,
     keys.KEYS,
+    keys.REVOKED,
     keys.QUOTAS,
 )
 
@@ -56,7 +60,11 @@ class Manifest(BaseModel):
     evaluations: list[EvaluationRecord]
     aliases: list[KeptAlias]
     keys: dict[str, KeyRecord]
+    revoked: dict[str, str] = {}
+    """The ids of revoked keys, by digest."""
     quotas: dict[str, int]
+    left_out: list[str] = []
+    """A sentence for each record that a partial backup lacks."""
 
     @property
     def records(self) -> list[Stored]:
@@ -68,7 +76,7 @@ class Manifest(BaseModel):
             for name in ("networks", "models", "evaluations", "aliases", "keys")
         }
         changes = sum(alias.last.number - alias.record.trimmed.number for alias in self.aliases)
-        return BackupContents(**counts, changes=changes, notes=notes)
+        return BackupContents(**counts, changes=changes, notes=[*self.left_out, *notes])
 
 
 def blob_member(blob_id: str) -> str:
@@ -97,12 +105,13 @@ class _Sink(list[bytes]):
 
 
 class Backup:
-    def __init__(self, redis: Any, blobs: Blobs) -> None:
-        self._redis, self._blobs = redis, blobs
+    def __init__(self, redis: Any, blobs: Blobs, may_be_partial: bool) -> None:
+        self._redis, self._blobs, self._may_be_partial = redis, blobs, may_be_partial
         self._sink = _Sink()
         self._archive = zipfile.ZipFile(cast(IO[bytes], self._sink), "w")
         self._copied: set[str] = set()
-        self._damaged: dict[str, str] = {}
+        self._unread: dict[str, str] = {}
+        self._away: FilesAwayError | None = None
         self._logs: dict[str, tuple[Mark, list[str]]] = {}
 
     def chunks(self) -> Generator[bytes, None, None]:
@@ -114,12 +123,9 @@ class Backup:
         else:
             raise BusyError("Records were deleted faster than the backup could copy them.")
         yield from self._member(RECEIPTS, self._receipts(manifest))
-        self._leave_out_damage(manifest)
-        self._archive.writestr(MANIFEST, manifest.model_dump_json())
-        self._archive.writestr(
-            BACKUP_CONTENTS,
-            manifest.contents([f"Left out: {each}" for each in self._damaged.values()]).model_dump_json(),
-        )
+        self._leave_out_unread(manifest)
+        self._archive.writestr(BACKUP_MANIFEST, manifest.model_dump_json())
+        self._archive.writestr(BACKUP_CONTENTS, manifest.contents([]).model_dump_json())
         self._archive.close()
         yield self._sink.taken()
 
@@ -140,25 +146,43 @@ class Backup:
                 for field in stored[keys.ALIASES]
             ],
             keys={digest: KeyRecord.parse(text) for digest, text in stored[keys.KEYS].items()},
+            revoked=stored[keys.REVOKED],
             quotas={project: int(size) for project, size in stored[keys.QUOTAS].items()},
         )
 
     def _copy(self, manifest: Manifest) -> Iterator[bytes]:
         """A model's indexes and lists are left out, since they follow from it."""
+        # An error can be told only before the answer begins, so the next attempt meets the same one first.
+        suspect = self._redis.get(keys.SUSPECT)
+        for record in manifest.records:
+            if record.info.id == suspect:
+                yield from self._copy_file(record)
         for alias in manifest.aliases:
             yield from self._copy_changes(alias)
         for record in manifest.records:
-            if record.blob is None or record.blob.id in self._copied:
-                continue
-            try:
-                with self._blobs.open(record) as file:
-                    yield from self._member(blob_member(record.blob.id), iter(lambda: file.read(MIB), b""))
-            except UnreadableError as error:
-                # An evaluation's test links go when it ends.
-                if (now := record.find(self._redis, record.info.id)) is None or now.blob != record.blob:
-                    raise record.missing(record.info.id) from error
-                self._damaged[record.info.id] = str(error)
-            self._copied.add(record.blob.id)
+            yield from self._copy_file(record)
+
+    def _copy_file(self, record: Stored) -> Iterator[bytes]:
+        if record.blob is None or record.blob.id in self._copied:
+            return
+        try:
+            # A bucket that hangs would cost as long again for each file.
+            if record.blob.outside and self._away:
+                raise self._away
+            with self._blobs.open(record) as file:
+                yield from self._member(blob_member(record.blob.id), iter(lambda: file.read(MIB), b""))
+        except (UnreadableError, FilesAwayError) as error:
+            # An evaluation's test links go when it ends.
+            if (now := record.find(self._redis, record.info.id)) is None or now.blob != record.blob:
+                raise record.missing(record.info.id) from error
+            if not self._may_be_partial:
+                with suppress(RedisError):
+                    self._redis.set(keys.SUSPECT, record.info.id, ex=_SUSPECT_SECONDS)
+                error.args = (f"No backup was made. {error} To save all the rest, set partial=true.",)
+                raise
+            self._away = error if isinstance(error, FilesAwayError) else self._away
+            self._unread[record.info.id] = f"The backup lacks the {record.noun} {record.info.id}. {error}"
+        self._copied.add(record.blob.id)
 
     def _copy_changes(self, alias: KeptAlias) -> Iterator[bytes]:
         record = alias.record
@@ -195,8 +219,9 @@ class Backup:
                     if value and life > 0 and not is_later:
                         yield orjson.dumps([name, value, life]) + b"\n"
 
-    def _leave_out_damage(self, manifest: Manifest) -> None:
-        lost = self._damaged.keys()
+    def _leave_out_unread(self, manifest: Manifest) -> None:
+        lost = self._unread.keys()
+        manifest.left_out = [self._unread[each.info.id] for each in manifest.records if each.info.id in lost]
         manifest.networks = [each for each in manifest.networks if each.info.id not in lost]
         manifest.models = [each for each in manifest.models if each.info.id not in lost]
         manifest.evaluations = [

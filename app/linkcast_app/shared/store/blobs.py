@@ -16,12 +16,12 @@ from typing import IO, Any, TypeVar
 from redis import RedisError
 
 from linkcast.schema.errors import FormatError
-from linkcast_app.shared.service_errors import UnreadableError
+from linkcast_app.shared.service_errors import PlaceUnsetError, UnreadableError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.connection import connect
-from linkcast_app.shared.store.file_places import FilePlace, file_place
 from linkcast_app.shared.store.local_copies import LocalCopies
+from linkcast_app.shared.store.outside_files import OutsideFiles
 from linkcast_app.shared.store.records import Blob, Stored
 from linkcast_app.shared.store.status import StoreStatus
 from linkcast_app.shared.store.transaction import Transaction, transact
@@ -39,9 +39,9 @@ class DraftExpiredError(TimeoutError):
 class Places:
     """Where chunks and their copies lie. All projects share them."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, text_redis: Any) -> None:
         self.redis = connect(settings, text=False)
-        self.outside = file_place(settings.files_url) if settings.files_url else None
+        self.outside = OutsideFiles(settings.files_url, text_redis) if settings.files_url else None
         self.copies = LocalCopies(settings)
 
 
@@ -50,12 +50,19 @@ class Blobs:
         self._redis, self._outside, self._copies = places.redis, places.outside, places.copies
         self._text_redis, self._settings, self._status = text_redis, settings, status
 
-    def check_places(self) -> None:
-        """Raises if a file could not be written to this machine's copies, or to LINKCAST_FILES_URL."""
-        with self._copies.new(trial := f"trial-{secrets.token_hex(8)}"):
-            if self._outside is not None:
-                self._outside.put(trial, 0, b"")
-                self._outside.delete(trial)
+    def check_place(self) -> None:
+        """Raises FilesAwayError unless LINKCAST_FILES_URL, if it is set, answers and is this store's."""
+        if self._outside is not None:
+            self._outside.check()
+
+    def try_place(self) -> None:
+        if self._outside is not None:
+            self._outside.try_out()
+
+    def try_copies(self) -> None:
+        """Raises if a file could not be written to this machine's copies."""
+        with self._copies.new(f"trial-{secrets.token_hex(8)}"):
+            pass
 
     @contextmanager
     def draft(
@@ -125,7 +132,7 @@ class Blobs:
             for blob_id in self._text_redis.hkeys(keys.LOOSE):
                 transact(self._text_redis, partial(self._settle, self._outside, blob_id))
 
-    def _settle(self, outside: FilePlace, blob_id: str, transaction: Transaction) -> None:
+    def _settle(self, outside: OutsideFiles, blob_id: str, transaction: Transaction) -> None:
         # This read makes the transaction start again if the blob is dropped meanwhile.
         transaction.hlen(keys.blob(blob_id))
         life = self._redis.pttl(keys.blob(blob_id))
@@ -148,7 +155,7 @@ class Blobs:
     def _fetch(self, record: Stored, blob: Blob | None, file: IO[bytes]) -> None:
         assert blob
         if blob.outside and self._outside is None:
-            raise UnreadableError(
+            raise PlaceUnsetError(
                 f"The {record.noun} {record.info.id} lies outside Redis. Set LINKCAST_FILES_URL as it was."
             )
         for number, checksum in enumerate(blob.checksums):
@@ -157,16 +164,15 @@ class Blobs:
             else:
                 chunk = self._redis.hget(keys.blob(blob.id), number)
             if chunk is None or zlib.crc32(chunk) != checksum:
-                raise self._lost(record, blob, number)
+                raise self._lost(record, number)
             file.write(chunk)
 
-    def _lost(self, record: Stored, blob: Blob, number: int) -> Exception:
+    def _lost(self, record: Stored, number: int) -> Exception:
         if not self._redis.hexists(record.key, record.info.id):
             return record.missing(record.info.id)
-        mend = "Check that LINKCAST_FILES_URL is as it was. Else delete" if blob.outside else "Delete"
         return UnreadableError(
             f"The stored {record.noun} {record.info.id} is damaged: chunk {number} is missing or fails its "
-            f"checksum. {mend} it and make it again, or restore a backup."
+            f"checksum. Delete it, and then make it again or restore a backup."
         )
 
 

@@ -18,18 +18,20 @@ from linkcast_app.shared.store.status import Quotas
 
 # The first line makes a Redis that is out of memory refuse the whole script, and never half of it.
 _APPEND = f"""#!lua
-local META, LOGS, BYTES, CHANGE_BYTES = '{keys.META}', '{keys.LOGS}', '{keys.BYTES}', '{keys.CHANGE_BYTES}'
+local META, LOGS, TO_TEND, TO_JUDGE = unpack(KEYS, 1, 4)
+local BYTES, CHANGE_BYTES = '{keys.BYTES}', '{keys.CHANGE_BYTES}'
 local clock, answers = redis.call('TIME'), {{}}
 local now = clock[1] .. '.' .. string.format('%06d', clock[2])
 local function used(suffix)
     local sizes = redis.call('HMGET', META, BYTES .. suffix, CHANGE_BYTES .. suffix)
     return (sizes[1] or 0) + (sizes[2] or 0)
 end
-for at = 1, #ARGV, 10 do
-    local alias, log, change, rows, receipt, fingerprint = unpack(ARGV, at, at + 5)
-    local last_size, suffix, quota, own_quota = unpack(ARGV, at + 6, at + 9)
+for at = 1, #ARGV, 9 do
+    local stream, receipt = unpack(KEYS, 5 + 2 * #answers, 6 + 2 * #answers)
+    local alias, log, change, rows, fingerprint = unpack(ARGV, at, at + 4)
+    local last_size, suffix, quota, own_quota = unpack(ARGV, at + 5, at + 8)
     local own_log, number, size = (redis.call('HGET', LOGS, alias) or ''):match('(%S+) (%d+) (%d+)')
-    local earlier = receipt ~= '' and redis.call('GET', receipt) or ''
+    local earlier = fingerprint ~= '-' and redis.call('GET', receipt) or ''
     local answer
     if own_log ~= log then answer = 'gone'
     elseif earlier:sub(1, #log) == log then answer = earlier
@@ -38,14 +40,14 @@ for at = 1, #ARGV, 10 do
     elseif suffix ~= '' and used(suffix) + #change > tonumber(own_quota) then answer = 'quota'
     else
         number, size = string.format('%.0f', number + rows), string.format('%.0f', size + #change)
-        redis.call('XADD', '{keys.log("")}' .. alias, number .. '-' .. size, 'at', now, 'change', change)
+        redis.call('XADD', stream, number .. '-' .. size, 'at', now, 'change', change)
         redis.call('HSET', LOGS, alias, log .. ' ' .. number .. ' ' .. size)
         redis.call('HINCRBY', META, CHANGE_BYTES, #change)
         if suffix ~= '' then redis.call('HINCRBY', META, CHANGE_BYTES .. suffix, #change) end
-        redis.call('ZADD', '{keys.TO_TEND}', 0, alias)
-        redis.call('ZADD', '{keys.TO_JUDGE}', 'NX', 0, alias)
+        redis.call('ZADD', TO_TEND, 0, alias)
+        redis.call('ZADD', TO_JUDGE, 'NX', 0, alias)
         answer = table.concat({{log, fingerprint, rows, number}}, ' ')
-        if receipt ~= '' then redis.call('SET', receipt, answer, 'EX', {RECEIPT_SECONDS}) end
+        if fingerprint ~= '-' then redis.call('SET', receipt, answer, 'EX', {RECEIPT_SECONDS}) end
     end
     answers[#answers + 1] = answer
 end
@@ -70,11 +72,13 @@ class ChangeAppends:
     def __init__(self, settings: Settings) -> None:
         # A command that is sent again after its answer was lost would add its changes twice.
         self._redis = connect_async(settings, retries=0)
-        self._script = BatchedScript(self._redis, _APPEND)
+        self._script = BatchedScript(self._redis, _APPEND, keys.META, keys.LOGS, keys.TO_TEND, keys.TO_JUDGE)
         self._most_bytes = settings.max_change_bytes
 
     async def add(self, append: Append) -> Posted:
-        match answer := await self._script(*self._arguments(append)):
+        alias, receipt = keys.alias(append.project, append.name), append.receipt or _NO_RECEIPT
+        own_keys = keys.log(alias), keys.change_receipt(receipt.key)
+        match answer := await self._script(own_keys, self._arguments(append, alias, receipt)):
             case "gone":
                 raise AliasRecord.missing(append.name)
             case "backlog":
@@ -90,20 +94,18 @@ class ChangeAppends:
                 raise StoreFullError(
                     "The project's quota is used up. Delete models or networks, or have it raised."
                 )
-        return posted_before(answer, append.receipt or _NO_RECEIPT)
+        return posted_before(answer, receipt)
 
     async def close(self) -> None:
         await self._redis.aclose()
 
-    def _arguments(self, append: Append) -> tuple[Any, ...]:
-        receipt = append.receipt
+    def _arguments(self, append: Append, alias: str, receipt: Receipt) -> tuple[Any, ...]:
         return (
-            keys.alias(append.project, append.name),
+            alias,
             append.log,
             append.change,
             append.rows,
-            keys.change_receipt(receipt.key) if receipt else "",
-            short_fingerprint(receipt or _NO_RECEIPT),
+            short_fingerprint(receipt),
             append.since.size + self._most_bytes,
             keys.within(append.project, ""),
             *(2**62 if math.isinf(quota) else int(quota) for quota in append.quotas),
@@ -111,3 +113,4 @@ class ChangeAppends:
 
 
 _NO_RECEIPT = Receipt("", "-")
+"""The script knows it by its fingerprint."""

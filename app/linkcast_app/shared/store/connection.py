@@ -1,6 +1,7 @@
 """Connections to Redis, direct or through Sentinel, and what its failures mean."""
 
 import errno
+import re
 from typing import Any
 
 import redis
@@ -29,6 +30,8 @@ REDIS_IS_FULL = (
 
 DISK_IS_FULL = "The disk is full. Free some space, and the service carries on by itself."
 
+REDIS_NEEDED = "Linkcast needs Redis 7 or later, or Valkey, and not in cluster mode."
+
 _NOT_PRIMARY = ("READONLY", "read only replica", "readonly replica", "MASTERDOWN", "NOREPLICAS")
 
 
@@ -41,6 +44,14 @@ def is_full(error: BaseException) -> bool:
     is_misconfigured = isinstance(error, redis.ResponseError) and "MISCONF" in str(error)
     return (
         isinstance(error, redis.OutOfMemoryError | StoreFullError) or is_misconfigured or is_disk_full(error)
+    )
+
+
+def is_unsupported(error: BaseException) -> bool:
+    """Whether a cluster or Redis 6 answered, which the start check misses if Redis was away then."""
+    return isinstance(error, redis.exceptions.ClusterError | redis.exceptions.AskError) or (
+        isinstance(error, redis.ResponseError)
+        and bool(re.search("same slot|cluster|Error compiling script", str(error)))
     )
 
 

@@ -6,6 +6,7 @@ DEFAULT_PROJECT = "default"
 
 META = "linkcast:meta"  # hash: format, the sizes below, and the number of jobs that ended with each status
 BYTES, CHANGE_BYTES = "bytes", "change_bytes"  # in META: of all blobs, and of all changes
+REVOKED_SINCE = "revoked_since"  # in META: the second before which revocations left no trace
 NETWORKS = "linkcast:networks"  # hash: id -> NetworkRecord
 MODELS = "linkcast:models"  # hash: id -> ModelRecord
 EVALUATIONS = "linkcast:evaluations"  # hash: id -> EvaluationRecord
@@ -19,11 +20,14 @@ RUNNING = "linkcast:running"  # hash: as QUEUED
 JOB_PROJECTS = "linkcast:job-projects"  # hash: a queued job's id -> its project, unless that is the default
 TURNS = "linkcast:turns"  # hash: a project -> when a worker last took one of its jobs
 KEYS = "linkcast:keys"  # hash: the SHA-256 of a key -> KeyRecord
+REVOKED = "linkcast:revoked"  # hash: the SHA-256 of a revoked key -> its id
 QUOTAS = "linkcast:quotas"  # hash: a project -> its bytes, unless it has the usual
 WORKERS = "linkcast:workers"  # hash: name -> WorkerRecord
 EXPIRY = "linkcast:expiry"  # sorted set: the ids of networks and models, by the time they expire
 STEPS = "linkcast:steps"  # hash: the id of a model that has steps -> their phase
 LOOSE = "linkcast:loose"  # hash: the ids of blobs outside Redis that may belong to no record
+PLACE = "linkcast:place"  # hash: "id" -> the marker of the place outside Redis; each URL that has had it
+SUSPECT = "linkcast:suspect"  # text: the id of the record at which a backup last failed
 BROKER = "linkcast:broker"  # list: Celery's messages
 
 

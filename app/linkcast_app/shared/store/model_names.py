@@ -9,8 +9,8 @@ from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.connection import connect_async
 from linkcast_app.shared.store.records import START, Mark, ModelRecord
 
-_OF_ALIAS = f"""#!lua flags=no-writes
-return {{redis.call('HGET', '{keys.ALIASES}', ARGV[1]), redis.call('HGET', '{keys.LOGS}', ARGV[1])}}
+_OF_ALIAS = """#!lua flags=no-writes
+return {redis.call('HGET', KEYS[1], ARGV[1]), redis.call('HGET', KEYS[2], ARGV[1])}
 """
 
 
@@ -51,7 +51,7 @@ class Names:
                 if await self._redis.zscore(keys.index(keys.MODELS, project), name) is None
                 else Target(name)
             )
-        model_id, head = await self._of_alias(args=[keys.alias(project, name)])
+        model_id, head = await self._of_alias([keys.ALIASES, keys.LOGS], [keys.alias(project, name)])
         if head is None:
             return model_id and Target(model_id)
         log, number, size = head.split()

@@ -1,11 +1,16 @@
-"""Whether Redis's user may do all that the service does."""
+"""Whether this Redis can, and its user may, do all that the service does."""
 
+import re
 from contextlib import suppress
 from typing import Any
 
 from redis import ResponseError
 from redis.exceptions import NoPermissionError
 
+from linkcast_app.shared.service_errors import UnsupportedRedisError
+from linkcast_app.shared.store.connection import REDIS_NEEDED
+
+_LEAST_VERSION = 7
 _KEY = "linkcast:trial"
 # Each is harmless on a key that holds nothing, or fails for another cause than permission.
 _TRIALS = [
@@ -18,6 +23,7 @@ _TRIALS = [
             "PERSIST",
             "HLEN",
             "HKEYS",
+            "HVALS",
             "HGETALL",
             "ZCARD",
             "LLEN",
@@ -57,6 +63,28 @@ _TRIALS = [
     "PING",
     "EXEC",
 ]
+
+
+def refuse_unsupported(redis: Any) -> None:
+    """It asks by HELLO, which no ACL can forbid, unlike INFO."""
+    try:
+        answer = redis.execute_command("HELLO")
+        about = dict(zip(answer[::2], answer[1::2], strict=True))
+    except ResponseError as error:
+        # HELLO came with Redis 6, and a cluster refuses to select any database but 0.
+        is_old, is_cluster = "unknown command" in str(error), "cluster mode" in str(error)
+        about = {"version": "5 or earlier"} if is_old else {"mode": "cluster"} if is_cluster else {}
+    if about.get("mode") == "sentinel":
+        raise UnsupportedRedisError(
+            "LINKCAST_REDIS_URL names a Sentinel. Write it as redis+sentinel://HOST:PORT/SERVICE/DB."
+        )
+    if about.get("mode") == "cluster":
+        found = "a Redis cluster"
+    elif (version := about.get("version")) and int(re.split("[. ]", version)[0]) < _LEAST_VERSION:
+        found = f"Redis {version}"
+    else:
+        return
+    raise UnsupportedRedisError(f"LINKCAST_REDIS_URL names {found}. {REDIS_NEEDED}")
 
 
 def refused_commands(redis: Any) -> list[str]:

@@ -1,5 +1,7 @@
 """The writes that keep the store's indexes, counts and blobs in step with its records."""
 
+import math
+
 from linkcast.schema.resources import Status
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.alias_records import note_failed_refit
@@ -15,10 +17,13 @@ from linkcast_app.shared.store.records import (
 from linkcast_app.shared.store.step_records import drop_steps
 from linkcast_app.shared.store.transaction import Transaction
 
+_FORMAT_THAT_FORGOT_REVOCATIONS = 4
+
 
 def raise_format(transaction: Transaction) -> None:
     """The whole upgrade of an older store: its records are read as they are, and older versions keep out."""
-    check_store_format(transaction)
+    if check_store_format(transaction) == _FORMAT_THAT_FORGOT_REVOCATIONS:
+        transaction.write("HSET", keys.META, keys.REVOKED_SINCE, math.ceil(transaction.now))
     transaction.write("HSET", keys.META, "format", STORE_FORMAT)
 
 

@@ -24,8 +24,9 @@ from linkcast_app.shared.store import keys
 
 # Format 2 adds evaluations, and format 3 a model's steps, indexes and lists, and files outside Redis. A
 # reader of an earlier format would delete a model and leave those behind. Format 4 adds aliases' changes,
-# which it would ignore, and projects, which it would show to each other.
-STORE_FORMAT = 4
+# which it would ignore, and projects, which it would show to each other. Format 5 keeps revocations, of
+# which it would leave no trace.
+STORE_FORMAT = 5
 
 Info = TypeVar("Info", bound=JobInfo)
 
@@ -52,8 +53,9 @@ def check_format(version: int, what: str) -> None:
         )
 
 
-def check_store_format(source: Any) -> None:
-    check_format(int(source.hget(keys.META, "format") or 0), "The store")
+def check_store_format(source: Any) -> int:
+    check_format(version := int(source.hget(keys.META, "format") or 0), "The store")
+    return version
 
 
 def network_info(summary: NetworkSummary, notes: list[str], expires_in: float | None = None) -> NetworkInfo:
@@ -147,6 +149,8 @@ class WorkerRecord(BaseModel):
     until: float
     fit_bytes: int
     concurrency: int = 1
+    trouble: str | None = None
+    """Why it takes no work, if it cannot use LINKCAST_FILES_URL."""
 
 
 class Record(BaseModel):

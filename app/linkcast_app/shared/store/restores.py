@@ -15,18 +15,19 @@ from typing import IO, Any
 
 import orjson
 
-from linkcast.schema.access import BackupContents
+from linkcast.schema.access import BACKUP_MANIFEST, BackupContents
 from linkcast.schema.errors import FormatError
 from linkcast_app.shared.service_errors import ConflictError, UnreadableError
 from linkcast_app.shared.settings import MIB, Settings
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.alias_records import AliasRecord, count_change_bytes, put_alias
-from linkcast_app.shared.store.backups import MANIFEST, RECEIPTS, KeptAlias, Manifest, blob_member
+from linkcast_app.shared.store.backups import RECEIPTS, KeptAlias, Manifest, blob_member
 from linkcast_app.shared.store.blobs import Blobs, publish
 from linkcast_app.shared.store.record_writes import put, raise_format
 from linkcast_app.shared.store.records import Blob, JobRecord, Mark, ModelRecord, Stored, check_format
 from linkcast_app.shared.store.status import StoreStatus
 from linkcast_app.shared.store.step_records import ask_for_lists
+from linkcast_app.shared.store.tenants import KeyRecord, revoke_digests
 from linkcast_app.shared.store.transaction import Transaction, transact
 
 Check = Callable[[Stored, IO[bytes]], object]
@@ -43,7 +44,7 @@ class Restore:
     def run(self, file: IO[bytes], check: Check) -> BackupContents:
         with _explaining_damage():
             archive = zipfile.ZipFile(file)
-            document = orjson.loads(archive.read(MANIFEST))
+            document = orjson.loads(archive.read(BACKUP_MANIFEST))
             check_format(document["format"], "This backup")
             whole = Manifest.model_validate(document)
             manifest = self._lacking(whole)
@@ -60,11 +61,19 @@ class Restore:
             self._add_alias(archive, alias)
         for record in waiting:
             self._add(archive, record)
+        transact(self._redis, partial(revoke_digests, manifest.revoked))
+        manifest.keys, notes = transact(self._redis, partial(_add_keys, whole.keys))
         self._add_the_rest(archive, manifest)
-        had = len(whole.records) + len(whole.aliases) - len(manifest.records) - len(manifest.aliases)
-        return manifest.contents(
-            [f"The service has {had:,} of the backup's records already, which stay as they are."] * bool(had)
-        )
+        lost = [
+            each.record.name
+            for each in whole.aliases
+            if not self._redis.hexists(keys.ALIASES, each.record.field)
+        ]
+        notes += [f"The alias {name!r} is left out, since the backup lacks its model." for name in lost]
+        added = len(manifest.records) + len(manifest.aliases)
+        if had := len(whole.records) + len(whole.aliases) - len(lost) - added:
+            notes.append(f"The service has {had:,} of the backup's records already, which stay as they are.")
+        return manifest.contents(notes)
 
     def _lacking(self, whole: Manifest) -> Manifest:
         def new(records: list[Any]) -> list[Any]:
@@ -81,11 +90,8 @@ class Restore:
                     f"The service has another alias {alias.record.name!r} in the project "
                     f"{alias.record.project!r}. Delete that, or restore to an empty service."
                 )
-        own_keys = {
-            digest: key for digest, key in whole.keys.items() if not self._redis.hexists(keys.KEYS, digest)
-        }
         records = {name: new(getattr(whole, name)) for name in ("networks", "models", "evaluations")}
-        return whole.model_copy(update={**records, "aliases": aliases, "keys": own_keys})
+        return whole.model_copy(update={**records, "aliases": aliases})
 
     def _check(self, archive: zipfile.ZipFile, manifest: Manifest, check: Check) -> None:
         for record in manifest.records:
@@ -139,7 +145,7 @@ class Restore:
             ):
                 return
             if alias.last > record.trimmed:
-                transaction.write("RENAME", draft, keys.log(record.field))
+                transaction.rename(draft, keys.log(record.field))
                 transaction.write("PERSIST", keys.log(record.field))
                 count_change_bytes(transaction, record.project, alias.last.size - record.trimmed.size)
             if alias.last.number:
@@ -153,10 +159,7 @@ class Restore:
         transact(self._redis, add)
 
     def _add_the_rest(self, archive: zipfile.ZipFile, manifest: Manifest) -> None:
-        transact(self._redis, raise_format)
         pipeline = self._redis.pipeline(transaction=False)
-        for digest, key in manifest.keys.items():
-            pipeline.hsetnx(keys.KEYS, digest, key.stamped_json())
         for project, size in manifest.quotas.items():
             pipeline.hsetnx(keys.QUOTAS, project, size)
         # An alias that stayed as it was may have gone back before a change that a receipt vouches for.
@@ -169,6 +172,27 @@ class Restore:
             if len(pipeline) >= 1000:
                 pipeline.execute()
         pipeline.execute()
+
+
+def _add_keys(kept: dict[str, KeyRecord], transaction: Transaction) -> tuple[dict[str, KeyRecord], list[str]]:
+    """Those that were added, and a note on each that must not be."""
+    added, notes = {}, []
+    traceless_until = int(transaction.hget(keys.META, keys.REVOKED_SINCE) or 0)
+    for digest, key in kept.items():
+        if transaction.hget(keys.KEYS, digest):
+            continue
+        name = f"The key {key.info.id} ({key.info.name!r})"
+        if transaction.hget(keys.REVOKED, digest):
+            notes.append(f"{name} was revoked, and stays so.")
+        elif key.info.created_at.timestamp() < traceless_until:
+            notes.append(
+                f"{name} is left out: an earlier version of this service may have revoked it, and kept no "
+                "trace. Make a new one."
+            )
+        else:
+            transaction.write("HSET", keys.KEYS, digest, key.stamped_json())
+            added[digest] = key
+    return added, notes
 
 
 def _copy_member(archive: zipfile.ZipFile, name: str, file: IO[bytes]) -> None:

@@ -12,7 +12,7 @@ from linkcast_app.shared.service_errors import DiskFullError, StoreFullError
 from linkcast_app.shared.settings import MIB, Settings
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.connection import DISK_IS_FULL, REDIS_IS_FULL, is_full
-from linkcast_app.shared.store.permissions import refused_commands
+from linkcast_app.shared.store.permissions import refuse_unsupported, refused_commands
 from linkcast_app.shared.store.records import (
     EvaluationRecord,
     JobRecord,
@@ -29,7 +29,8 @@ _SHARE_OF_MAXMEMORY = 0.75
 _SHARE_FOR_SPARE = 0.5
 _SHARE_OF_A_PROJECT = 0.25
 _SPARE_DISK_BYTES = 8 * MIB
-_AS_IF_WRITING = "#!lua flags=allow-oom\nreturn 1"
+_AS_IF_WRITING = "#!lua flags=allow-oom,no-cluster\nreturn 1"
+"""Redis 6 cannot compile it, and a replica or a cluster refuses to run it."""
 
 
 @dataclass(frozen=True)
@@ -118,11 +119,15 @@ class StoreStatus:
         )
 
     def check_primary(self) -> None:
-        """Raises as if Redis were away, and makes this process connect anew, if it has become a replica."""
+        """Raises as if Redis were away, and makes this process connect anew, if it has become a replica.
+
+        A server that could never do is refused by name.
+        """
         try:
             self._redis.eval(_AS_IF_WRITING, 0)
         except ResponseError as error:
             if not is_full(error):
+                refuse_unsupported(self._redis)
                 raise
 
     def refused_commands(self) -> list[str]:
@@ -164,7 +169,7 @@ class StoreStatus:
         """How many jobs or steps the live workers can do at once."""
         return sum(worker.concurrency for worker in self.workers().values())
 
-    def announce_worker(self, name: str, fit_bytes: int) -> None:
+    def announce_worker(self, name: str, fit_bytes: int, trouble: str | None = None) -> None:
         def change(transaction: Transaction) -> None:
             for other, worker in self._known_workers().items():
                 if worker.until < transaction.now:
@@ -173,7 +178,7 @@ class StoreStatus:
                 transaction.now + self._settings.lease_seconds,
                 self._settings.worker_concurrency,
             )
-            record = WorkerRecord(until=until, fit_bytes=fit_bytes, concurrency=concurrency)
+            record = WorkerRecord(until=until, fit_bytes=fit_bytes, concurrency=concurrency, trouble=trouble)
             transaction.write("HSET", keys.WORKERS, name, record.model_dump_json())
 
         transact(self._redis, change)

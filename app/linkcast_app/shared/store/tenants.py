@@ -4,7 +4,7 @@ import hashlib
 import math
 import secrets
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from redis import RedisError
@@ -23,18 +23,17 @@ from linkcast_app.shared.store.transaction import Transaction, transact
 
 KEY_PREFIX = "lck_"
 
-_FIND = f"""#!lua flags=no-writes
-local found, now = redis.call('HMGET', '{keys.KEYS}', unpack(ARGV)), redis.call('TIME')
-for at = 1, #ARGV do found[at] = {{found[at] or '', now[1], now[2]}} end
+_FIND = """#!lua flags=no-writes
+local found, now = redis.call('HMGET', KEYS[1], unpack(ARGV)), redis.call('TIME')
+for at = 1, #ARGV do found[at] = {found[at] or '', now[1], now[2]} end
 return found
 """
-_COUNT = f"""#!lua flags=allow-oom
-local answers = {{}}
-for at, id in ipairs(ARGV) do
-    local key = '{keys.rate("")}' .. id
+_COUNT = """#!lua flags=allow-oom
+local answers = {}
+for at, key in ipairs(KEYS) do
     local count = redis.call('INCR', key)
     if count == 1 then redis.call('PEXPIRE', key, 60000) end
-    answers[at] = {{count, redis.call('PTTL', key)}}
+    answers[at] = {count, redis.call('PTTL', key)}
 end
 return answers
 """
@@ -47,6 +46,14 @@ class KeyRecord(Record):
     noun = "key"
 
     info: KeyInfo
+
+
+def revoke_digests(key_ids: dict[str, str], transaction: Transaction) -> None:
+    """Each digest is remembered, so that no restore brings its key back."""
+    raise_format(transaction)
+    for digest, key_id in key_ids.items():
+        transaction.write("HDEL", keys.KEYS, digest)
+        transaction.write("HSET", keys.REVOKED, digest, key_id)
 
 
 class Tenants:
@@ -84,7 +91,7 @@ class Tenants:
         digests = [digest for digest, info in self._keys().items() if info.id == key_id]
         if not digests:
             raise KeyRecord.missing(key_id)
-        transact(self._redis, lambda transaction: transaction.write("HDEL", keys.KEYS, *digests))
+        transact(self._redis, partial(revoke_digests, dict.fromkeys(digests, key_id)))
 
     def project(self, name: str) -> Project:
         status = StoreStatus(self._redis, self._settings, name)
@@ -127,10 +134,11 @@ class KeyChecks:
 
     def __init__(self, settings: Settings) -> None:
         self._redis = connect_async(settings)
-        self._find, self._count = BatchedScript(self._redis, _FIND), BatchedScript(self._redis, _COUNT)
+        self._find = BatchedScript(self._redis, _FIND, keys.KEYS)
+        self._count = BatchedScript(self._redis, _COUNT)
 
     async def identify(self, key: bytes) -> KeyInfo:
-        text, seconds, microseconds = await self._find(_digest(key))
+        text, seconds, microseconds = await self._find(arguments=[_digest(key)])
         if not text:
             raise UnauthorizedError("This key is not one of the service's, or it was revoked.")
         info = _parsed(text)
@@ -144,7 +152,7 @@ class KeyChecks:
         if info.requests_per_minute is None:
             return
         try:
-            count, milliseconds = await self._count(info.id)
+            count, milliseconds = await self._count(keys=[keys.rate(info.id)])
         except RedisError as error:
             # A full store still serves reads.
             if is_full(error):

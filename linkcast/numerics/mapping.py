@@ -1,0 +1,33 @@
+"""Mapping a file into memory without keeping it open."""
+
+import ctypes
+import mmap
+import os
+import weakref
+from functools import cache
+
+_FAILED = ctypes.c_void_p(-1).value
+
+
+def mapped(descriptor: int) -> memoryview:
+    """The whole file, copied on write. It is unmapped when the last array over it is gone. POSIX only.
+
+    Before Python 3.13 an `mmap.mmap` holds a descriptor for life, and a process may have as few as 256.
+    """
+    libc, size = _libc(), os.fstat(descriptor).st_size
+    address = libc.mmap(None, size, mmap.PROT_READ | mmap.PROT_WRITE, mmap.MAP_PRIVATE, descriptor, 0)
+    if address == _FAILED:
+        raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
+    memory = (ctypes.c_char * size).from_address(address)
+    # At exit, other threads may still be reading it.
+    weakref.finalize(memory, libc.munmap, address, size).atexit = False
+    return memoryview(memory)
+
+
+@cache
+def _libc() -> ctypes.CDLL:
+    libc, pointer, size = ctypes.CDLL(None, use_errno=True), ctypes.c_void_p, ctypes.c_size_t
+    libc.mmap.restype = pointer
+    libc.mmap.argtypes = [pointer, size, ctypes.c_int, ctypes.c_int, ctypes.c_int, ctypes.c_long]
+    libc.munmap.argtypes = [pointer, size]
+    return libc
