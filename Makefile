@@ -17,11 +17,21 @@ test test-all: .venv/.installed-test
 	$(BIN)/python -c "from linkcast.fitting.precompile import compile_kernels; compile_kernels()"
 	OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile $(SELECTED) $(ARGS)
 
-lint: .venv/.installed-lint
+lint: .venv/.installed-lint lint/node_modules/.api.d.ts
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm --prefix lint run --silent check
+
+lint/node_modules/.package-lock.json: lint/package.json lint/package-lock.json
+	npm --prefix lint ci --no-audit --no-fund --ignore-scripts
+
+# The page is checked against the API's types, as its OpenAPI document gives them.
+API_SOURCES := $(shell find linkcast/schema app/linkcast_app/api -name '*.py')
+lint/node_modules/.api.d.ts: lint/node_modules/.package-lock.json $(API_SOURCES) | .venv/.installed-lint
+	$(BIN)/python -c "import json, linkcast_app.api.application as a; print(json.dumps(a.create_app().openapi()))" >$(@D)/.api.json
+	$(@D)/.bin/openapi-typescript $(@D)/.api.json --output $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Linkcast needs Python 3.11 or later: make PYTHON=python3.11")'

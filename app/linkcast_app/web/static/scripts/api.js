@@ -13,9 +13,17 @@ export class ApiError extends Error {
   }
 }
 
-export const modelPath = (id, rest = "") => `v1/models/${encodeURIComponent(id)}${rest}`;
-export const aliasPath = (name, rest = "") => `v1/aliases/${encodeURIComponent(name)}${rest}`;
-export const networkPath = (id, rest = "") => `v1/networks/${encodeURIComponent(id)}${rest}`;
+/**
+ * To the type check a path has `{}` in place of its id, which is how it finds the route.
+ * @type {<Kind extends string>(kind: Kind) =>
+ *   <Rest extends string = "">(id: string, rest?: Rest) => NoInfer<`v1/${Kind}/{}${Rest}`>}
+ */
+const pathsOf = (kind) => (id, rest) =>
+  /** @type {any} */ (`v1/${kind}/${encodeURIComponent(id)}${rest ?? ""}`);
+
+export const modelPath = pathsOf("models");
+export const aliasPath = pathsOf("aliases");
+export const networkPath = pathsOf("networks");
 
 export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resolve, milliseconds));
 
@@ -25,7 +33,7 @@ export function queryString(query) {
   return text && `?${text}`;
 }
 
-async function respond(path, { method = "GET", query = {}, body, signal } = {}) {
+async function respond(path, { method = "GET", query = {}, body = undefined, signal = undefined } = {}) {
   const isJson = body && !(body instanceof FormData);
   for (;;) {
     const key = currentKey();
@@ -51,10 +59,19 @@ async function respond(path, { method = "GET", query = {}, body, signal } = {}) 
   }
 }
 
+/**
+ * @template {Route} Path
+ * @template {Method} [Verb="GET"]
+ * @param {Path} path
+ * @param {Asking<Path, Verb>} [options]
+ * @returns {Promise<Answer<Path, Verb>>}
+ */
 export async function request(path, options) {
   const response = await respond(path, options);
   return response.status === 204 ? null : response.json();
 }
+
+export const apiDocument = async () => (await respond("openapi.json")).json();
 
 /** Without a key the browser streams the file to disk. With one it must be fetched first. */
 export async function download(path, query, filename) {
@@ -67,6 +84,7 @@ export async function download(path, query, filename) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
+/** @param {Response} response */
 async function* serverEvents(response) {
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   let pending = "";

@@ -21,7 +21,8 @@ let visit = null;
 
 async function showAddress() {
   visit?.abort();
-  const { signal } = (visit = new AbortController());
+  visit = new AbortController();
+  const { signal } = visit;
   const { kind, id, query } = currentAddress();
   const show = (...content) => {
     if (signal.aborted) return;

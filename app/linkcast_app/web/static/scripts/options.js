@@ -1,6 +1,6 @@
 // Fields for a request's options, made from the service's OpenAPI document, so none is declared again here.
 
-import { request } from "./api.js";
+import { apiDocument } from "./api.js";
 import { html, uniqueId } from "./dom.js";
 import { capitalised, words } from "./format.js";
 import { prose, select } from "./parts.js";
@@ -14,15 +14,16 @@ let description = null;
 
 /** The fields of a request's schema, without those `leftOut`: to lay out, to read and to set. */
 export async function optionFields(schemaName, leftOut) {
-  description ??= await request("openapi.json");
+  description ??= await apiDocument();
   const declared = Object.entries(description.components.schemas[schemaName].properties);
   const fields = new Map(
     declared.filter(([name]) => !leftOut.includes(name)).map(([name, schema]) => [name, field(name, schema)]),
   );
+  /** @returns {HTMLInputElement | HTMLSelectElement} */
   const control = (name) => fields.get(name).querySelector("[name]");
   // By option, a list that the page has set. It is kept whole until it is edited, since items may hold commas.
   const lists = new Map([["ignore", []]]);
-  const valueOf = (name) => {
+  const chosenValue = (name) => {
     const text = control(name).value.trim();
     if (!lists.has(name)) return text;
     return lists.get(name).join(", ") === text ? lists.get(name) : text.split(/\s*,\s*/).filter(Boolean);
@@ -40,7 +41,7 @@ export async function optionFields(schemaName, leftOut) {
       Object.fromEntries(
         [...fields.keys()]
           .filter((name) => !fields.get(name).hidden)
-          .map((name) => [name, valueOf(name)])
+          .map((name) => [name, chosenValue(name)])
           .filter(([, value]) => value.length),
       ),
     set(name, value) {
@@ -48,7 +49,9 @@ export async function optionFields(schemaName, leftOut) {
       control(name).value = [value].flat().join(", ");
     },
     /** An option that is false in `applies` is neither shown nor sent. */
-    offer: (applies) => Object.entries(applies).forEach(([name, does]) => (fields.get(name).hidden = !does)),
+    offer(applies) {
+      for (const [name, does] of Object.entries(applies)) fields.get(name).hidden = !does;
+    },
   };
 }
 

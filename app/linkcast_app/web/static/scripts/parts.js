@@ -9,7 +9,10 @@ import { piecesOf, reworded } from "./wording.js";
 const KINDS_SHOWN = 8;
 const LONGEST_KIND = 40;
 
-/** A message of the service, with what it puts in backticks set as code. Users' text stays as it is. */
+/**
+ * A message of the service, with what it puts in backticks set as code. Users' text stays as it is.
+ * @param {string} text
+ */
 export function prose(text) {
   return piecesOf(text).map((piece, place) => {
     if (place % 2 === 0) return reworded(piece);
@@ -33,6 +36,7 @@ export function card(title, ...content) {
   return html("section", { class: "card", "aria-labelledby": id }, html("h2", { id }, title), content);
 }
 
+/** @param {string[]} notes */
 export function notesList(notes) {
   return html(
     "ul",
@@ -54,6 +58,11 @@ export function kindsOfLink(labels) {
   return kinds.length > 0 && [html("h3", {}, "Kinds of link"), html("div", { class: "row" }, badges, rest)];
 }
 
+/**
+ * @param {string} title
+ * @param {unknown[]} facts
+ * @param {unknown} actions
+ */
 export function pageHead(title, facts, actions = []) {
   document.title = `${title} · Linkcast`;
   return html(
@@ -120,7 +129,11 @@ export function meter(share, kind) {
   return html("span", { class: "meter", "aria-hidden": "true" }, filled);
 }
 
-/** An element, and a function that fills it with the outcome of `load(show)`. The latest call wins. */
+/**
+ * An element, and a function that fills it with the outcome of `load(show)`. The latest call wins.
+ * @param {AbortSignal} signal
+ * @returns {[HTMLElement, () => Promise<void>]}
+ */
 export function loaded(signal, load) {
   const element = html("div", { class: "loaded" }, empty("Loading…"));
   let latest = 0;

@@ -4,6 +4,7 @@ import { dot, grid, line, plot } from "./frame.js";
 // Most predictions are unlikely, so both axes are square roots, and these ticks are about evenly spaced.
 const TICKS = [0, 0.01, 0.05, 0.15, 0.3, 0.5, 0.75, 1];
 
+/** @param {Api<"ReliabilityBin">[]} bins */
 export function calibrationPlot(bins) {
   const largest = Math.max(...bins.flatMap((bin) => [bin.mean_probability, bin.observed_rate]));
   const ticks = TICKS.slice(0, Math.max(2, TICKS.findIndex((tick) => tick >= largest) + 1));

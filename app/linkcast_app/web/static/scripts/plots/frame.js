@@ -8,7 +8,7 @@ export const LETTER_WIDTH = 6.8;
 export function plot(label, draw) {
   const box = html("div", { class: "plot" });
   let width = 0;
-  box.redraw = () => {
+  const redraw = () => {
     if (!width) return;
     const { height, marks } = draw(width);
     fill(box, svg("svg", { width, height, role: "img", "aria-label": label }, marks));
@@ -17,11 +17,15 @@ export function plot(label, draw) {
     if ([0, width].includes(Math.floor(contentRect.width))) return;
     width = Math.floor(contentRect.width);
     // Drawing changes the box's height, which an observer may not do in the frame that it reports.
-    requestAnimationFrame(box.redraw);
+    requestAnimationFrame(redraw);
   }).observe(box);
-  return box;
+  return Object.assign(box, { redraw });
 }
 
+/**
+ * @param {number[]} domain
+ * @param {number[]} range
+ */
 export function linear([low, high], [from, to]) {
   return (value) => from + ((value - low) / (high - low)) * (to - from);
 }

@@ -9,7 +9,10 @@ import { panning } from "./panning.js";
 const [MARGIN, LONGEST_LABEL, LINE_HEIGHT, PIXELS_PER_LABEL] = [20, 22, 16, 14_000];
 const MOST_STRETCH = 1.7;
 
-/** `paint(classOf)` colours the nodes, and a click on one goes to `open`. */
+/**
+ * `paint(classOf)` colours the nodes, and a click on one goes to `open`.
+ * @param {Api<"Overview">} overview
+ */
 export async function mapPlot({ nodes, links, predicted }, open) {
   const places = new Map(nodes.map((node, place) => [nodeKey(node), place]));
   const numbered = (some) =>
@@ -48,9 +51,8 @@ export async function mapPlot({ nodes, links, predicted }, open) {
         dots[at].setAttribute(name, value.toFixed(1));
     });
     const spots = points.map((point) => point.map((value) => value.toFixed(1)).join(" "));
-    [known, likely].forEach((pairs, at) =>
-      strokes[at].setAttribute("d", pairs.map(([one, other]) => `M${spots[one]}L${spots[other]}`).join("")),
-    );
+    for (const [at, pairs] of [known, likely].entries())
+      strokes[at].setAttribute("d", pairs.map(([one, other]) => `M${spots[one]}L${spots[other]}`).join(""));
     fill(labels, names(points, radii));
   }
 
@@ -91,7 +93,9 @@ export async function mapPlot({ nodes, links, predicted }, open) {
   );
   return {
     element: html("figure", { class: "map" }, box, controls),
-    paint: (classOf) => nodes.forEach((node, at) => dots[at].setAttribute("class", classOf(node))),
+    paint(classOf) {
+      for (const [at, node] of nodes.entries()) dots[at].setAttribute("class", classOf(node));
+    },
   };
 }
 

@@ -9,7 +9,10 @@ const [MARGIN, CENTRE_RADIUS, RADIUS, LONGEST_LABEL] = [16, 9, 5.5, 18];
 /** On each arc. */
 export const MOST_DRAWN = 16;
 
-/** Each of `predictions` has the ids of the neighbours that its reasons have `named`. */
+/**
+ * Each of `predictions` has the ids of the neighbours that its reasons have `named`.
+ * @param {Api<"Neighbourhood">} around
+ */
 export function neighbourhoodPlot(around, predictions, { directed, incoming, follow }) {
   const byId = new Map([...around.neighbours, ...around.others].map((node) => [node.id, node]));
   const others = predictions.map(({ target }) => byId.get(target));
@@ -112,6 +115,11 @@ export function neighbourhoodPlot(around, predictions, { directed, incoming, fol
   return { element: html("figure", { class: "neighbourhood" }, drawing, legend(meanings)), highlight };
 }
 
+/**
+ * @param {Api<"NodeInfo">[]} nodes
+ * @param {number[]} middle
+ * @returns {[string, number[]][]}
+ */
 function arc(nodes, [x, y], reach, height) {
   const half = height / 2 - MARGIN;
   const step = Math.min(60, (2 * half) / Math.max(1, nodes.length - 1));
@@ -121,13 +129,22 @@ function arc(nodes, [x, y], reach, height) {
   });
 }
 
-/** A straight line that stops `gap` short of its end, to leave room for an arrow's head. */
+/**
+ * A straight line that stops `gap` short of its end, to leave room for an arrow's head.
+ * @param {number[]} from
+ * @param {number[]} to
+ */
 function spoke([x1, y1], [x2, y2], gap) {
   const share = 1 - gap / Math.hypot(x2 - x1, y2 - y1);
   return `M${x1} ${y1}L${x1 + share * (x2 - x1)} ${y1 + share * (y2 - y1)}`;
 }
 
-/** A link within one arc bends towards the middle; one across bends away, so as not to seem to touch it. */
+/**
+ * A link within one arc bends towards the middle; one across bends away, so as not to seem to touch it.
+ * @param {number[]} from
+ * @param {number[]} to
+ * @param {number[]} middle
+ */
 function chord([x1, y1], [x2, y2], [x, y], height) {
   const [midX, midY] = [(x1 + x2) / 2, (y1 + y2) / 2];
   const isAcross = x1 < x !== x2 < x;

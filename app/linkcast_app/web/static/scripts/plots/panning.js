@@ -2,14 +2,22 @@
 
 const [MOST_ZOOM, KEY_STEP, DRAG_PIXELS] = [60, 60, 4];
 const KEY_MOVES = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
+const POINTER_ENDS = /** @type {const} */ (["pointerup", "pointercancel", "pointerleave"]);
 const KEY_ZOOMS = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 };
 
-/** The `view` has a zoom and a shift in pixels from the middle of `box`. `onMove` follows each change. */
+/**
+ * The `view` has a zoom and a shift in pixels from the middle of `box`. `onMove` follows each change.
+ * @param {HTMLElement} box
+ */
 export function panning(box, onMove) {
   const view = { zoom: 1, x: 0, y: 0 };
   const pointers = new Map();
   let dragged = 0;
 
+  /**
+   * @param {MouseEvent} event
+   * @returns {[number, number]}
+   */
   function fromMiddle({ clientX, clientY }) {
     const { left, top, width, height } = box.getBoundingClientRect();
     return [clientX - left - width / 2, clientY - top - height / 2];
@@ -32,6 +40,7 @@ export function panning(box, onMove) {
     move(-view.x, -view.y);
   }
 
+  /** @param {PointerEvent} event */
   function onpointermove(event) {
     if (!pointers.has(event.pointerId)) return;
     const [before, now] = [pointers.get(event.pointerId), fromMiddle(event)];
@@ -45,6 +54,7 @@ export function panning(box, onMove) {
     else move(now[0] - before[0], now[1] - before[1]);
   }
 
+  /** @param {WheelEvent} event */
   function onwheel(event) {
     // Without Ctrl the wheel scrolls the page. A touchpad's pinch arrives with it.
     if (!event.ctrlKey && !event.metaKey) return;
@@ -52,6 +62,7 @@ export function panning(box, onMove) {
     zoomBy(Math.exp(-Math.max(-50, Math.min(50, event.deltaY)) / 100), fromMiddle(event));
   }
 
+  /** @param {KeyboardEvent} event */
   function onkeydown(event) {
     if (event.ctrlKey || event.metaKey || event.altKey) return;
     if (event.key in KEY_MOVES) move(...KEY_MOVES[event.key].map((way) => way * KEY_STEP));
@@ -64,8 +75,7 @@ export function panning(box, onMove) {
     pointers.set(event.pointerId, fromMiddle(event));
     dragged = 0;
   });
-  for (const name of ["pointerup", "pointercancel", "pointerleave"])
-    box.addEventListener(name, (event) => pointers.delete(event.pointerId));
+  for (const name of POINTER_ENDS) box.addEventListener(name, (event) => pointers.delete(event.pointerId));
   box.addEventListener("pointermove", onpointermove);
   box.addEventListener("wheel", onwheel, { passive: false });
   box.addEventListener("keydown", onkeydown);

@@ -1,7 +1,10 @@
 import { fixed, number } from "../format.js";
 import { dot, grid, plot, polyline, roundTicks, text } from "./frame.js";
 
-/** The validation `measure` along the nuclear norm, or along what was tuned if that was given. */
+/**
+ * The validation `measure` along the nuclear norm, or along what was tuned if that was given.
+ * @param {Api<"TuningStep">[]} steps
+ */
 export function tuningPlot(steps, measure, title) {
   const varies = (name) => steps.some((step) => step[name] !== steps[0][name]);
   const axes = [

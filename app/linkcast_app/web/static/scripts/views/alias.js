@@ -10,9 +10,11 @@ import { pairSearch } from "./search.js";
 
 const LOOK_MILLISECONDS = 2000;
 
-/** `onSwitch` is called once another model has the alias. */
+/**
+ * `onSwitch` is called once another model has the alias.
+ * @param {OpenModel} model
+ */
 export function aliasCard(model, signal, onSwitch) {
-  const send = (rest, body, method = "POST") => request(aliasPath(model.asked, rest), { method, body });
   const [state, history, said] = [html("p"), html("div"), html("p", { class: "hint", role: "status" })];
   const problems = parts.problemSlot();
   let shown = null;
@@ -21,7 +23,7 @@ export function aliasCard(model, signal, onSwitch) {
     const alias = await request(aliasPath(model.asked), { signal });
     if (alias.model !== model.id) return onSwitch();
     if (JSON.stringify(alias) === JSON.stringify(shown)) return;
-    if (shown && alias.changes !== shown.changes) model.followers.forEach((reload) => reload());
+    if (shown && alias.changes !== shown.changes) for (const reload of model.followers) reload();
     shown = alias;
     fill(state, summary(alias));
     fill(history, historyTable(alias.history));
@@ -56,17 +58,22 @@ export function aliasCard(model, signal, onSwitch) {
     const row = [["source", source], ["target", target], ["label", label], ...given].filter(
       ([, value]) => value,
     );
-    const { notes } = await send("/changes", { [table]: [Object.fromEntries(row)] });
+    const { notes } = await request(aliasPath(model.asked, "/changes"), {
+      method: "POST",
+      body: { [table]: [Object.fromEntries(row)] },
+    });
     fill(said, ["Done. The lists follow it now.", ...notes.map((note) => [" ", parts.prose(note)])]);
     await look();
   };
   const refit = async () => {
-    let fit = await send("/refit", {});
+    let fit = await request(aliasPath(model.asked, "/refit"), { method: "POST", body: {} });
     fill(said, "Refitting. The lists stay as they are until the new model has proved no worse.");
     while (!fit.finished_at) fit = await request(modelPath(fit.id), { query: { wait: 30 }, signal });
     fill(said, parts.prose(fit.promotion?.reason ?? fit.error ?? "The refit was cancelled."));
   };
-  const rollBack = () => confirm("Go back to the model before this one?") && send("/rollback", {}).then(look);
+  const rollBack = () =>
+    confirm("Go back to the model before this one?") &&
+    request(aliasPath(model.asked, "/rollback"), { method: "POST" }).then(look);
 
   keepLooking();
   return parts.card(
@@ -85,7 +92,10 @@ export function aliasCard(model, signal, onSwitch) {
   );
 }
 
-/** For a model that is open by its id: a way to follow one of its aliases, or to give it one. */
+/**
+ * For a model that is open by its id: a way to follow one of its aliases, or to give it one.
+ * @param {OpenModel} model
+ */
 export function followCard(model) {
   const name = html("input", { required: true, autocomplete: "off", spellcheck: "false" });
   const follow = async () => {
@@ -112,6 +122,7 @@ export function followCard(model) {
   );
 }
 
+/** @param {Api<"Alias">} alias */
 function summary({ changes, pending_changes: pending, refit_every: seconds, refit_after: count }) {
   const when = [
     seconds && `every ${counted(seconds, "second")}`,
@@ -121,6 +132,7 @@ function summary({ changes, pending_changes: pending, refit_every: seconds, refi
   return `${counted(changes, "change")} so far, ${whole(pending)} of them since this model's fit. It is refitted ${schedule}.`;
 }
 
+/** @param {Api<"Turn">[]} turns */
 function historyTable(turns) {
   const rows = turns.map(({ model, at, stored, promoted, reason, hits, checked }) => [
     stored ? html("a", { href: modelAddress(model) }, moment(at)) : moment(at),

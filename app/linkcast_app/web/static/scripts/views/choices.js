@@ -4,6 +4,7 @@ import { labelled, select } from "../parts.js";
 
 const LENGTHS = ["5", "10", "20", "50"];
 
+/** @param {Api<"NetworkSummary">} network */
 function directions({ bipartite, directed }) {
   if (bipartite)
     return [
@@ -18,7 +19,10 @@ function directions({ bipartite, directed }) {
     : [];
 }
 
-/** `initial` is a URLSearchParams. `values()` gives the query, and `setDirection` picks a side. */
+/**
+ * `initial` is a URLSearchParams. `values()` gives the query, and `setDirection` picks a side.
+ * @param {OpenModel} model
+ */
 export function listChoices(
   model,
   { only = null, length = "Per node", initial = null, onchange = null } = {},

@@ -17,7 +17,11 @@ const MOST_ATTRIBUTES = 6;
 
 const directionOf = (side) => (side === "second" ? "in" : "out");
 
-/** The card, and a function that opens a node in it from elsewhere on the page. */
+/**
+ * The card, and a function that opens a node in it from elsewhere on the page.
+ * @param {OpenModel} model
+ * @returns {[HTMLElement, (node: Api<"NodeInfo">) => Promise<void>]}
+ */
 export function explorerCard(model, query, signal) {
   const { bipartite } = model.network_summary;
   const result = html("div", { class: "explored" }, empty("Loading…"));
@@ -36,6 +40,7 @@ export function explorerCard(model, query, signal) {
   async function explore(wanted, isSideKnown = true) {
     const turn = ++latest;
     const isStale = () => turn !== latest || signal.aborted;
+    /** @type {Record<string, string>} */
     const options = { ...choices.values(), ...(!isSideKnown && { direction: null }) };
     const listSide = () =>
       filter.setSide(bipartite ? (options.direction === "in" ? "first" : "second") : null);
@@ -49,7 +54,10 @@ export function explorerCard(model, query, signal) {
       const found = await fetchAround(model, node, { ...options, where }, signal);
       if (isStale()) return;
       if (document.activeElement !== search.input) search.show(found.around.node);
-      if (bipartite) choices.setDirection((options.direction = directionOf(found.around.node.side)));
+      if (bipartite) {
+        options.direction = directionOf(found.around.node.side);
+        choices.setDirection(options.direction);
+      }
       listSide();
       const address = { node, ...options, where: Object.keys(where).length ? JSON.stringify(where) : null };
       if (wanted != null) history.replaceState(null, "", modelAddress(model.asked, address));
@@ -102,13 +110,18 @@ export function explorerCard(model, query, signal) {
   return [section, open];
 }
 
+/** @param {OpenModel} model */
 async function firstNode(model, signal) {
   return (await request(modelPath(model.asked, "/nodes"), { query: { limit: 1 }, signal })).items[0].id;
 }
 
-/** The neighbours that a prediction's reasons name. */
+/**
+ * The neighbours that a prediction's reasons name.
+ * @param {Api<"Prediction">} prediction
+ */
 const namedBy = ({ reasons }) => reasons.own_links?.map(({ node }) => node) ?? reasons.shared_neighbours;
 
+/** @param {OpenModel} model */
 async function fetchAround(model, node, options, signal) {
   const body = { nodes: [node], ...options, explain: true };
   const [list] = (await request(modelPath(model.asked, "/predictions"), { method: "POST", body, signal }))
@@ -119,6 +132,10 @@ async function fetchAround(model, node, options, signal) {
   return { ...list, around: await request(modelPath(model.asked, "/neighbourhood"), { query, signal }) };
 }
 
+/**
+ * @param {OpenModel} model
+ * @param {Awaited<ReturnType<typeof fetchAround>>} found
+ */
 function panes(model, { predictions, notes = [], around }, direction, follow, similar) {
   const drawn = predictions.slice(0, MOST_DRAWN).map((each) => ({ ...each, named: namedBy(each) }));
   const drawing = neighbourhoodPlot(around, drawn, {

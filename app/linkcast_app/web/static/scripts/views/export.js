@@ -12,6 +12,7 @@ const FORMATS = [
   ["parquet", "Parquet"],
 ];
 
+/** @param {OpenModel} model */
 export function exportCard(model) {
   const choices = listChoices(model);
   const format = select({}, FORMATS, "xlsx");

@@ -19,7 +19,10 @@ function parsed(text) {
   }
 }
 
-/** `initial` is the JSON of a `where`. `setSide` names the listed side, and drops the other's conditions. */
+/**
+ * `initial` is the JSON of a `where`. `setSide` names the listed side, and drops the other's conditions.
+ * @param {OpenModel} model
+ */
 export function attributeFilter(model, initial, signal, onchange) {
   const conditions = new Map(parsed(initial));
   const chips = html("div", { class: "row" });

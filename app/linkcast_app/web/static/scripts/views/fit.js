@@ -17,7 +17,10 @@ const PRACTICAL = [
   "expires_in",
 ];
 
-/** By option, whether it applies, given the `chosen` values of the others. */
+/**
+ * By option, whether it applies, given the `chosen` values of the others.
+ * @param {Api<"NetworkInfo">} network
+ */
 function applicable({ weighted, timed, directed, covariates, labels }, chosen) {
   const [hasCovariates, usesTime] = [covariates.length > 0, timed && chosen.use_time !== "false"];
   const hasTerms = hasCovariates || chosen.reciprocity === "true";
@@ -38,6 +41,7 @@ function applicable({ weighted, timed, directed, covariates, labels }, chosen) {
   };
 }
 
+/** @param {Api<"NetworkInfo">} network */
 export async function fitCard(network, onQueued) {
   const options = await optionFields("FitRequest", ["network"]);
   const fit = async () => {

@@ -8,6 +8,7 @@ import { standingBadge } from "./verdict.js";
 
 const PAGE_SIZE = 8;
 
+/** @param {Visit} visit */
 export async function homeView({ signal, show }) {
   const [upload, aliases, models, networks] = await Promise.all([
     uploadCard(),
@@ -25,6 +26,10 @@ export async function homeView({ signal, show }) {
   );
 }
 
+/**
+ * @param {string} title
+ * @param {"v1/aliases" | "v1/models" | "v1/networks"} path
+ */
 async function listCard(title, path, entryOf, whenEmpty, signal) {
   const list = html("ul", { class: "entries" });
   const problems = problemSlot();
@@ -56,6 +61,7 @@ function entry(href, name, badges, details) {
   );
 }
 
+/** @param {Api<"ModelInfo">} model */
 function modelEntry(model) {
   const badges = [
     model.status === "ready" ? standingBadge(model.evaluation) : statusBadge(model.status),
@@ -65,6 +71,7 @@ function modelEntry(model) {
   return entry(modelAddress(model.id), model.network_summary.name, badges, details);
 }
 
+/** @param {Api<"Alias">} alias */
 function aliasEntry({ name, changes, history }) {
   const since = history.find(({ promoted }) => promoted)?.at;
   return entry(
@@ -75,6 +82,7 @@ function aliasEntry({ name, changes, history }) {
   );
 }
 
+/** @param {Api<"NetworkInfo">} network */
 function networkEntry(network) {
   return entry(
     networkAddress(network.id),

@@ -9,7 +9,10 @@ import { listChoices } from "./choices.js";
 // Above this, listing every node is left to the workers, who are at it anyway.
 const MOST_NODES_LISTED_AT_ONCE = 5000;
 
-/** Each end is a button that opens its node. `valuesOf` gives what follows them. */
+/**
+ * Each end is a button that opens its node. `valuesOf` gives what follows them.
+ * @param {OpenModel} model
+ */
 function linkList(model, links, open, valuesOf) {
   const { directed, bipartite } = model.network_summary;
   const end = (id, name, side) =>
@@ -40,6 +43,7 @@ function linkList(model, links, open, valuesOf) {
   return html("ol", { class: "links" }, links.map(entry));
 }
 
+/** @param {OpenModel} model */
 async function untilListed(model, signal, show) {
   while (model.network_summary.nodes > MOST_NODES_LISTED_AT_ONCE) {
     const { status, fraction } = await request(modelPath(model.asked, "/lists"), { signal });
@@ -50,6 +54,7 @@ async function untilListed(model, signal, show) {
   }
 }
 
+/** @param {OpenModel} model */
 export function topLinksCard(model, signal, open) {
   const choices = listChoices(model, { only: ["label", "k"], length: "Links", onchange: () => reload() });
   const [content, reload] = loaded(signal, async (show) => {
@@ -73,6 +78,7 @@ export function topLinksCard(model, signal, open) {
   return card("Likeliest new links", html("div", { class: "row" }, choices.elements), content);
 }
 
+/** @param {OpenModel} model */
 export function doubtfulCard(model, signal, open) {
   const choices = listChoices(model, { only: ["k"], length: "Links" });
   const content = html("div", { "aria-live": "polite" });

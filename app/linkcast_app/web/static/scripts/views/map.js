@@ -11,6 +11,7 @@ import { attributesOf, valuesOf } from "./overview.js";
 
 const [HUES, SHADES, LONGEST_VALUE] = [8, 5, 30];
 
+/** @param {OpenModel} model */
 export function mapCard(model, signal, open) {
   const kinds = listChoices(model, { only: ["label"], onchange: () => reload() });
   const colour = html("span");
@@ -49,6 +50,10 @@ export function mapCard(model, signal, open) {
   return section;
 }
 
+/**
+ * @param {Api<"NetworkSummary">} network
+ * @param {Api<"Overview">} overview
+ */
 function extent(network, { nodes, links, predicted, truncated }) {
   const shown =
     truncated && nodes.length < network.nodes

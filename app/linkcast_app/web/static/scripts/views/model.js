@@ -27,9 +27,16 @@ const STAGES = {
   fitting: "Fitting on all the links",
 };
 
+/** @param {Visit} visit */
 export async function modelView({ id, query, signal, show, restart }) {
-  let model = await request(modelPath(id), { signal });
-  if (!model.finished_at) model = await showProgress(model, signal, show);
+  const found = await request(modelPath(id), { signal });
+  // Questions go to the name that was `asked` for, which may be an alias. Its changes call the `followers`.
+  /** @type {OpenModel} */
+  const model = {
+    ...(found.finished_at ? found : await showProgress(found, signal, show)),
+    asked: id,
+    followers: [],
+  };
   const problems = parts.problemSlot();
   const withAliases = model.aliases.length ? `, and with it the alias ${model.aliases.join(", ")}` : "";
   const actions = [
@@ -42,8 +49,6 @@ export async function modelView({ id, query, signal, show, restart }) {
     const notes = model.notes.length > 0 && parts.card("Notes", parts.notesList(model.notes));
     return show(head(model, actions), problems, endingCard(model), notes);
   }
-  // Questions go to the name that was `asked` for, which may be an alias. Its changes call the `followers`.
-  Object.assign(model, { asked: id, followers: [] });
   model.overview = overviews(model, signal);
   const [explorer, open] = explorerCard(model, query, signal);
   const columns = (...cards) => html("div", { class: "columns" }, cards);
@@ -80,13 +85,17 @@ export async function modelView({ id, query, signal, show, restart }) {
   if (query.has("node")) explorer.scrollIntoView();
 }
 
-/** The two short cards share a column where that fills the row of a tall one. */
+/**
+ * The two short cards share a column where that fills the row of a tall one.
+ * @param {OpenModel} model
+ */
 function testCards(model, signal) {
   const tall = [evaluationCards(model)].flat(2).filter(Boolean);
   const short = [testingCard(model, signal), calibrationCard(model)];
   return [tall, tall.length % 2 ? html("div", { class: "stack" }, short) : short];
 }
 
+/** @param {Api<"ModelInfo">} model */
 function head(model, actions) {
   const network = model.network_summary;
   const names = [model.id, ...model.aliases].map((name) => html("code", {}, name));
@@ -94,6 +103,7 @@ function head(model, actions) {
   return parts.pageHead(network.name, [...status, ...networkFacts(network), ...names], actions);
 }
 
+/** @param {Api<"ModelInfo">} model */
 function endingCard({ status, error }) {
   return status === "failed"
     ? parts.card("The fit failed", parts.alert(error))
@@ -103,6 +113,7 @@ function endingCard({ status, error }) {
       );
 }
 
+/** @param {Api<"ModelInfo">} model */
 function showProgress(model, signal, show) {
   const stage = html("p", { role: "status" });
   const share = html("strong");
@@ -112,10 +123,12 @@ function showProgress(model, signal, show) {
   const cancel = () => request(modelPath(model.id, "/cancel"), { method: "POST" });
   // A screen reader speaks at every change, so the same words are not set again.
   const announce = (text) => stage.textContent === text || fill(stage, text);
+  /** @param {Api<"ModelInfo">} latest */
   const onChange = (latest) => {
     const place = latest.queue_position ? `, in place ${latest.queue_position} of the queue` : "";
     announce((STAGES[latest.progress.stage] ?? capitalised(latest.progress.stage)) + place);
-    fill(share, percent((bar.value = latest.progress.fraction)));
+    bar.value = latest.progress.fraction;
+    fill(share, percent(latest.progress.fraction));
     fill(notes, parts.notesList(latest.notes.filter((note) => !isTechnical(note))));
   };
   onChange(model);

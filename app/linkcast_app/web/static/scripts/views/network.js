@@ -12,6 +12,7 @@ const SAMPLE_NODES = 6;
 const SAMPLE_ATTRIBUTES = 8;
 const LONGEST_CELL = 60;
 
+/** @param {Visit} visit */
 export async function networkView({ id, signal, show }) {
   const [network, sample] = await Promise.all([
     request(networkPath(id), { signal }),
@@ -38,6 +39,7 @@ function badges(title, texts) {
   return texts.length > 0 && [html("h3", {}, title), html("div", { class: "row" }, each)];
 }
 
+/** @param {Api<"NetworkInfo">} network */
 function readingCard({ columns, names, labels, covariates, notes }) {
   const taken = Object.entries(columns).filter(([, column]) => column != null);
   return parts.card(
@@ -56,6 +58,10 @@ function readingCard({ columns, names, labels, covariates, notes }) {
   );
 }
 
+/**
+ * @param {Api<"NetworkInfo">} network
+ * @param {Api<"NodeInfo">[]} nodes
+ */
 function sampleCard(network, nodes) {
   const facts = nodes.map((node) => new Map(nodeFacts(node)));
   const attributes = [...new Set(facts.flatMap((known) => [...known.keys()]))].slice(0, SAMPLE_ATTRIBUTES);

@@ -2,7 +2,10 @@
 
 import { modelPath, request } from "../api.js";
 
-/** A function that gives the overview for a kind of link, fetched once until the alias changes. */
+/**
+ * A function that gives the overview for a kind of link, fetched once until the alias changes.
+ * @param {OpenModel} model
+ */
 export function overviews(model, signal) {
   const fetched = new Map();
   const k = Math.min(100, Math.max(10, Math.round(model.network_summary.edges / 20)));
@@ -17,10 +20,14 @@ export function overviews(model, signal) {
   };
 }
 
+/** @param {Api<"NodeInfo">} node */
 export const valuesOf = (node, name) =>
   Object.hasOwn(node.sets, name) ? node.sets[name] : [node.attributes[name]].filter((value) => value != null);
 
-/** By name, each attribute or set that these nodes have, with its values from the commonest on. */
+/**
+ * By name, each attribute or set that these nodes have, with its values from the commonest on.
+ * @param {OpenModel} model
+ */
 export function attributesOf(model, nodes) {
   const found = new Map();
   for (const name of model.network_summary.covariates) {

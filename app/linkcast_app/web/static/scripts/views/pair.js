@@ -8,20 +8,30 @@ import { listChoices } from "./choices.js";
 import { reasons } from "./predictions.js";
 import { pairSearch } from "./search.js";
 
+/** @param {OpenModel} model */
 export function pairCard(model, signal) {
   const pair = pairSearch(model, signal);
   const choices = listChoices(model, { only: ["label"] });
   const answer = html("div", { class: "stack", "aria-live": "polite" });
-  const post = (rest, body) => request(modelPath(model.asked, rest), { method: "POST", body, signal });
   const check = async () => {
     fill(answer);
     const [[source, target], { label }] = [await pair.ids(), choices.values()];
-    const [scored] = (await post("/scores", { pairs: [[source, target]], label })).scores;
+    const { scores } = await request(modelPath(model.asked, "/scores"), {
+      method: "POST",
+      body: { pairs: [[source, target]], label },
+      signal,
+    });
+    const [scored] = scores;
     const ends = [userText(scored.source_name ?? source), " and ", userText(scored.target_name ?? target)];
     if (scored.known && !model.options.repeats)
       return fill(answer, html("p", {}, ends, " are linked already."));
     const asked = { nodes: [source], candidates: [target], direction: "out", explain: true, label };
-    const [found] = (await post("/predictions", asked)).results[0].predictions;
+    const { results } = await request(modelPath(model.asked, "/predictions"), {
+      method: "POST",
+      body: asked,
+      signal,
+    });
+    const [found] = results[0].predictions;
     fill(
       answer,
       found

@@ -7,6 +7,7 @@ import { termName } from "../wording.js";
 
 const MOST_TERMS = 4;
 
+/** @param {Api<"Prediction">[]} predictions */
 export function predictionList(predictions, highlight, follow) {
   const group = uniqueId();
   const ontoggle = () => highlight(predictions[entries.findIndex((entry) => entry.open)]?.target);
@@ -40,6 +41,7 @@ export function predictionList(predictions, highlight, follow) {
   ];
 }
 
+/** @param {Api<"Prediction">} prediction */
 export function reasons({ target, name, weight, classes = {}, reasons: why }, follow = null) {
   // The baseline is the same for every pair, so it explains nothing about this one.
   const terms = why.terms.filter(({ name }) => name !== "baseline").slice(0, MOST_TERMS);

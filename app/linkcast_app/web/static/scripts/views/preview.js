@@ -8,7 +8,10 @@ const ENDS = ["source", "target"];
 export const LINK_ROLES = [...ENDS, "weight", "time", "label"];
 const ROLE_NAMES = { label: "kind of link", covariate: "value of the pair" };
 
-/** `options` are the reading options' fields, and `onchange` is called once a choice has set them. */
+/**
+ * `options` are the reading options' fields, and `onchange` is called once a choice has set them.
+ * @param {Api<"Preview"> & {isRead?: boolean}} preview
+ */
 export function previewPane(preview, options, onchange) {
   return html(
     "section",
@@ -27,7 +30,10 @@ export function previewPane(preview, options, onchange) {
   );
 }
 
-/** The roles that a column can be given, without those that a table's form or its cells decide. */
+/**
+ * The roles that a column can be given, without those that a table's form or its cells decide.
+ * @param {Api<"TablePreview">} table
+ */
 function choicesFor({ part }, role) {
   if (part === "edges") return [...LINK_ROLES, "ignored"];
   if (part === "pairs") return ENDS.includes(role) ? [role] : ["covariate", "ignored"];
@@ -35,7 +41,10 @@ function choicesFor({ part }, role) {
   return ["id", "name", ["set", "vector"].includes(role) ? role : "attribute", "ignored"];
 }
 
-/** All roles are then stated, so that none moves to a column that the user has seen ignored. */
+/**
+ * All roles are then stated, so that none moves to a column that the user has seen ignored.
+ * @param {Api<"TablePreview">} table
+ */
 function setLinkRole({ columns, roles }, place, role, options) {
   const holder = roles.indexOf(role);
   if (role !== "ignored" && holder >= 0)
@@ -45,6 +54,7 @@ function setLinkRole({ columns, roles }, place, role, options) {
     options.set(name, columns[roles.indexOf(name)] ?? (ENDS.includes(name) ? "" : "none"));
 }
 
+/** @param {Api<"TablePreview">} table */
 function setNodeRole({ columns, roles }, place, role, options) {
   const [column, ignored] = [columns[place], options.values().ignore ?? []];
   if (roles[place] === "name") options.set("names", "none");
@@ -58,6 +68,7 @@ function setNodeRole({ columns, roles }, place, role, options) {
   roles[place] = role;
 }
 
+/** @param {Api<"TablePreview">} shown */
 function excerpt(shown, options, onchange) {
   const { part, file, columns, roles, rows } = shown;
   const title = (column, place) => {

@@ -25,6 +25,7 @@ const MOST_PLOTTED = 10;
 const NOT_EVALUATED =
   "This model was not evaluated: its holdout is 0, or the network has too few links to hide any.";
 
+/** @param {Api<"ModelInfo">} model */
 export function statisticalCards(model) {
   const notes = model.notes.filter(isTechnical);
   return [
@@ -38,6 +39,7 @@ function figures(label, titles, rows) {
   return disclosure("Figures", table(label, titles, rows));
 }
 
+/** @param {Api<"ModelInfo">} model */
 export function evaluationCards({ evaluation }) {
   if (!evaluation) return card("Evaluation", empty(NOT_EVALUATED));
   const which = testedLink(evaluation);
@@ -46,14 +48,15 @@ export function evaluationCards({ evaluation }) {
     `On ${counted(links, "hidden link")} of nodes that the fit knew by their attributes alone.`;
   return [
     metricsCard("Evaluation", evaluation, unseen),
-    [
-      ["New nodes in others' lists", evaluation.new_targets],
-      ["New nodes' own lists", evaluation.new_sources],
-    ].map(([title, results]) => results && metricsCard(title, results, heldOut(results))),
+    Object.entries({
+      "New nodes in others' lists": evaluation.new_targets,
+      "New nodes' own lists": evaluation.new_sources,
+    }).map(([title, results]) => results && metricsCard(title, results, heldOut(results))),
     evaluation.kinds && kindsCard(evaluation.kinds, which),
   ];
 }
 
+/** @param {Api<"KindEvaluation">} kinds */
 function kindsCard(kinds, which) {
   const rows = Object.entries(kinds.by_label)
     .sort(([, one], [, other]) => other.links - one.links)
@@ -69,12 +72,14 @@ function kindsCard(kinds, which) {
   return metricsCard("Kinds of link", kinds, about, disclosure("By kind", table("By kind", titles, rows)));
 }
 
+/** @param {number[]} interval */
 const span = ([lower, upper]) => `${fixed(lower)} to ${fixed(upper)}`;
 
 function withInterval(value, interval) {
   return interval ? `${fixed(value)} (${span(interval)})` : fixed(value);
 }
 
+/** @param {Api<"Intervals">} intervals */
 function intervalsHint({ difference, best_baseline: best }) {
   const lead = difference.recall_at_10;
   return hint(
@@ -88,6 +93,10 @@ function metricsCard(title, results, about, more) {
   return card(title, metricsPlot(title, results, about), more);
 }
 
+/**
+ * @param {string} title
+ * @param {Results} results
+ */
 export function metricsPlot(title, { model, baselines, intervals }, about = "") {
   const methods = [
     ["model", model, intervals?.model ?? {}],
@@ -111,6 +120,7 @@ export function metricsPlot(title, { model, baselines, intervals }, about = "") 
   ];
 }
 
+/** @param {Api<"ModelInfo">} model */
 function tuningCard({ tuning, fit, options }) {
   const served = hint(
     `Final fit on all the links: ${options.family}, rank ${fit.rank}, nuclear norm ${number(fit.nuclear_norm)}`,
@@ -134,6 +144,7 @@ function tuningCard({ tuning, fit, options }) {
   );
 }
 
+/** @param {Api<"ModelInfo">} model */
 export function calibrationCard({ evaluation }) {
   const bins = evaluation?.reliability ?? [];
   if (!bins.length)
@@ -166,6 +177,7 @@ const perDeviation = (coefficient) => times(coefficient.scale, coefficient);
 /** For a model that was stored without its covariates' scales. */
 const perError = (coefficient) => times(1 / (coefficient.std_error || Infinity), coefficient);
 
+/** @param {Api<"ModelInfo">} model */
 function coefficientsCard({ coefficients, network_summary: network }) {
   if (!coefficients.length) {
     return card(

@@ -11,7 +11,10 @@ const SUGGESTIONS = 8;
 const SEARCHED = 200;
 const TYPING_PAUSE_MILLISECONDS = 120;
 
-/** A box for each end. `ids()` resolves to their ids; with `mayBeNew`, typed text stands as it is. */
+/**
+ * A box for each end. `ids()` resolves to their ids; with `mayBeNew`, typed text stands as it is.
+ * @param {OpenModel} model
+ */
 export function pairSearch(model, signal, { mayBeNew = false } = {}) {
   const { bipartite, directed } = model.network_summary;
   const titles = bipartite || directed ? ["Source", "Target"] : ["One node", "The other"];
@@ -25,7 +28,10 @@ export function pairSearch(model, signal, { mayBeNew = false } = {}) {
   return { elements: boxes.map(({ element }) => element), ids };
 }
 
-/** `onChoose` gets a node, or only `{id}` for text that matches none. A `side` limits the offers. */
+/**
+ * `onChoose` gets a node, or only `{id}` for text that matches none. A `side` limits the offers.
+ * @param {OpenModel} model
+ */
 export function nodeSearch(model, signal, onChoose, { title = "Node", side = null, mayBeNew = false } = {}) {
   const id = uniqueId();
   const list = html("ul", { id, role: "listbox", "aria-label": "Matching nodes", hidden: true });
@@ -66,16 +72,18 @@ export function nodeSearch(model, signal, onChoose, { title = "Node", side = nul
   }
 
   function show(node) {
-    input.value = nodeLabel((chosen = node));
+    chosen = node;
+    input.value = nodeLabel(node);
   }
 
   function suggestSoon() {
     clearTimeout(timer);
     activate(-1);
-    const own = (timer = setTimeout(async () => {
+    const own = setTimeout(async () => {
       const found = await find(input.value);
       if (timer === own) open(found);
-    }, TYPING_PAUSE_MILLISECONDS));
+    }, TYPING_PAUSE_MILLISECONDS);
+    timer = own;
   }
 
   function open(found) {
@@ -92,6 +100,7 @@ export function nodeSearch(model, signal, onChoose, { title = "Node", side = nul
     activate(-1);
   }
 
+  /** @param {Api<"NodeInfo">} node */
   function option(node, place) {
     // The press is taken before the input loses the focus and closes the list.
     const onmousedown = (event) => {
@@ -106,7 +115,7 @@ export function nodeSearch(model, signal, onChoose, { title = "Node", side = nul
 
   function activate(place) {
     active = place;
-    [...list.children].forEach((item, at) => (item.ariaSelected = String(at === place)));
+    for (const [at, item] of [...list.children].entries()) item.ariaSelected = String(at === place);
     input.setAttribute("aria-activedescendant", place < 0 ? "" : `${id}-${place}`);
   }
 
@@ -116,6 +125,7 @@ export function nodeSearch(model, signal, onChoose, { title = "Node", side = nul
     onChoose?.(node);
   }
 
+  /** @param {KeyboardEvent} event */
   async function onkeydown(event) {
     if (event.isComposing) return;
     if (event.key === "ArrowDown" || event.key === "ArrowUp") {

@@ -5,8 +5,12 @@ import { html } from "../dom.js";
 import { fixed, nodeLabel } from "../format.js";
 import { disclosure, empty, loaded, table, userText } from "../parts.js";
 
-/** `query` names the node, and `visit` goes to another of its side. */
+/**
+ * `query` names the node, and `visit` goes to another of its side.
+ * @param {OpenModel} model
+ */
 export function similarNodes(model, query, signal, visit) {
+  /** @param {Api<"SimilarNode">} each */
   const row = (each) => [
     html(
       "button",

@@ -9,8 +9,9 @@ import { verdict } from "./verdict.js";
 
 const WAIT_SECONDS = 2;
 
+/** @param {OpenModel} model */
 export function testingCard(model, signal) {
-  const path = (rest = "") => modelPath(model.id, `/evaluations${rest}`);
+  const path = modelPath(model.id, "/evaluations");
   const files = {
     links: html("input", { type: "file", required: true }),
     non_links: html("input", { type: "file" }),
@@ -18,14 +19,16 @@ export function testingCard(model, signal) {
   const result = html("div", { class: "stack", "aria-live": "polite" });
   let latest = null;
 
+  /** @param {Api<"EvaluationInfo">} job */
   async function follow(job) {
-    for (latest = job.id; latest === job.id;) {
+    for (latest = job.id; latest === job.id; ) {
       if (job.finished_at) return fill(result, outcome(job));
       fill(
         result,
         hint(job.status === "queued" ? "Waiting for a worker…" : `${percent(job.progress.fraction)} done…`),
       );
-      job = await request(path(`/${job.id}`), { query: { wait: WAIT_SECONDS }, signal });
+      const own = /** @type {`${typeof path}/{}`} */ (`${path}/${job.id}`);
+      job = await request(own, { query: { wait: WAIT_SECONDS }, signal });
     }
   }
 
@@ -33,12 +36,12 @@ export function testingCard(model, signal) {
     const body = new FormData();
     for (const [name, input] of Object.entries(files))
       if (input.files.length) body.append(name, input.files[0]);
-    await follow(await request(path(), { method: "POST", body, signal }));
+    await follow(await request(path, { method: "POST", body, signal }));
   }
 
   // The last test is only a courtesy, so a failure needs no message. A verdict is about lists of ten.
-  request(path(), { query: { limit: 1 }, signal })
-    .then(({ items }) => items[0]?.options.k.includes(10) && !latest && follow(items[0]))
+  request(path, { query: { limit: 1 }, signal })
+    .then(({ items }) => [items[0]?.options.k].flat().includes(10) && !latest && follow(items[0]))
     .catch(() => {});
   const fields = [
     labelled("Test links", files.links),
@@ -52,6 +55,7 @@ export function testingCard(model, signal) {
   );
 }
 
+/** @param {Api<"EvaluationInfo">} job */
 function outcome(job) {
   if (job.status !== "ready") return alert(job.error ?? "The test was cancelled.");
   return [

@@ -26,6 +26,7 @@ const ROLES = {
   pairs: "Values of pairs",
   unobserved: "Pairs that were never checked",
 };
+/** @type {[RegExp, string][]} */
 const ROLE_BY_NAME = [
   [/unobserved|unknown/i, "unobserved"],
   [/edge|link/i, "edges"],
@@ -46,10 +47,8 @@ export function forgetDraft() {
 }
 
 export async function uploadCard() {
-  const options = (draft.options ??= await optionFields("NetworkRequest", [
-    ...Object.keys(ROLES),
-    "expires_in",
-  ]));
+  draft.options ??= await optionFields("NetworkRequest", [...Object.keys(ROLES), "expires_in"]);
+  const { options } = draft;
   const list = html("ul", { class: "files" });
   const [problems, previewed] = [problemSlot(), html("div")];
   const previewButton = actionButton("Preview", problems, preview);
@@ -68,7 +67,7 @@ export async function uploadCard() {
     onchange: () => add(input.files),
   });
   let [version, tables] = [0, []];
-  form.addEventListener("change", (event) => previewed.contains(event.target) || changed());
+  form.addEventListener("change", (event) => event.composedPath().includes(previewed) || changed());
 
   function add(files) {
     addToDraft([...files]);

@@ -24,7 +24,10 @@ const ADVICE = {
   level: "The gap is within the luck of the test. More links, or attributes of the nodes, may help.",
 };
 
-/** The model beside the best simple rule: in its lists, or where there are none, on pairs. */
+/**
+ * The model beside the best simple rule: in its lists, or where there are none, on pairs.
+ * @param {Results} results
+ */
 function contest({ model, baselines, intervals }) {
   const measure = model.recall_at_10 == null ? "auc" : "recall_at_10";
   const rivals = Object.entries(baselines).filter(([, values]) => values[measure] != null);
@@ -34,6 +37,7 @@ function contest({ model, baselines, intervals }) {
   return { measure, rule, own, other, lead: intervals?.difference[measure] ?? [own - other, own - other] };
 }
 
+/** @param {Results} results */
 function standingOf(results) {
   if (!results) return "untested";
   const [lower, upper] = contest(results).lead;
@@ -78,8 +82,11 @@ function comparison({ measure, rule, own, other }, links) {
   return `In a test on ${links}, ${found}.${rival}`;
 }
 
-/** By the test's own hits, not by what the probabilities promise. */
-function expectation({ reliability: bins, split }, { holdout }) {
+/**
+ * By the test's own hits, not by what the probabilities promise.
+ * @param {Api<"Evaluation">} evaluation
+ */
+function expectation({ reliability: bins, split }, holdout) {
   const listed = bins.reduce((sum, bin) => sum + bin.predictions, 0);
   if (!listed) return null;
   const hits = (10 * bins.reduce((sum, bin) => sum + bin.predictions * bin.observed_rate, 0)) / listed;
@@ -92,13 +99,14 @@ function expectation({ reliability: bins, split }, { holdout }) {
   return html("p", {}, "Expect ", figure, ` of a typical node's top 10 to ${outcome}, ${condition}.`);
 }
 
+/** @param {Api<"ModelInfo">} model */
 export function verdictCard({ evaluation, options, notes }) {
   const which = testedLink(evaluation);
   const plain = notes.filter((note) => !isTechnical(note));
   return card(
     "Verdict",
     evaluation
-      ? verdict(evaluation, counted(evaluation.hidden_links, which), expectation(evaluation, options))
+      ? verdict(evaluation, counted(evaluation.hidden_links, which), expectation(evaluation, options.holdout))
       : verdict(null),
     evaluation?.kinds && [
       html("h3", {}, "Asked for one kind of link at a time"),
