@@ -39,10 +39,9 @@ def _bar() -> Iterator[Callable[[JobInfo], None]]:
     def show(info: JobInfo) -> None:
         stage = info.progress.stage + (f", place {info.queue_position}" if info.queue_position else "")
         bar.update(task, description=stage, completed=info.progress.fraction)
-        # A log gets a line per stage. A queued fit's last note may say why it is stuck.
+        # A log gets a line per stage. A note may say why a queued fit is stuck.
         lines = [] if is_live else [f"{info.id}: {stage}"]
-        if info.status == "queued":
-            lines += [note for note in info.notes[-1:] if "`linkcast worker`" in note]
+        lines += [note["text"] for note in info.note_records if note["code"] == "no_worker"]
         for line in lines:
             if line not in said:
                 said.add(line)

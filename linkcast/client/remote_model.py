@@ -370,7 +370,9 @@ def _report_in(info: ModelInfo) -> Report | None:
 
 def _ready_report(info: ModelInfo) -> Report:
     if (report := _report_in(info)) is None:
-        raise ApiError(409, f"Model {info.id} is {info.status}. Only a ready one has a report: call `wait`.")
+        raise ApiError(
+            409, f"Model {info.id} is {info.status}. Only a ready one has a report: call `wait`.", "not_ready"
+        )
     return report
 
 

@@ -12,9 +12,10 @@ from urllib.parse import quote
 import httpx
 
 from linkcast.schema.destinations import Destination, written_whole
-from linkcast.schema.errors import InputError, LinkcastError
+from linkcast.schema.errors import InputError, LinkcastError, quoted
 from linkcast.schema.python_tables import as_json
 from linkcast.schema.resources import JobInfo
+from linkcast.schema.results import sentences_by_text
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
@@ -26,10 +27,10 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.25, 30
 class ApiError(LinkcastError):
     """The service refused a request, a job did not end ready (409), or no answer came (`status` is None)."""
 
-    def __init__(self, status: int | None, detail: str) -> None:
-        super().__init__(status, detail)
-        self.status = status
-        self.detail = detail
+    def __init__(self, status: int | None, detail: str, code: str | None = None) -> None:
+        super().__init__(detail, code or ("no_answer" if status is None else None))
+        self.status, self.detail = status, str(self.sentence)
+        self.args = (status, self.sentence)
 
     def __str__(self) -> str:
         return self.detail
@@ -37,8 +38,9 @@ class ApiError(LinkcastError):
 
 def require_ready(ended: JobInfo, subject: str) -> None:
     if ended.status != "ready":
-        reason = f"failed: {ended.error}" if ended.status == "failed" else "was cancelled."
-        raise ApiError(409, f"{subject} {ended.id} {reason}")
+        reason = f"failed: {quoted(ended.error)}" if ended.error else "was cancelled."
+        code = ended.error_record["code"] if ended.error_record else "cancelled"
+        raise ApiError(409, f"{subject} {ended.id} {reason}", code)
 
 
 def route(collection: str, name: str, *rest: str) -> str:
@@ -144,8 +146,11 @@ class Connection:
                 # An attempt whose answer was lost may have done the deleting.
                 if response.is_success or (retried and method == "DELETE" and response.status_code == 404):
                     return response
-                if not (may_retry and _is_passing(response)):
-                    raise ApiError(response.status_code, self._detail(response))
+                refusal = ApiError(response.status_code, self._detail(response))
+                # A request that ran out of time would do so again.
+                is_passing = refusal.status in _PASSING_STATUSES and refusal.record["code"] != "out_of_time"
+                if not (may_retry and is_passing):
+                    raise refusal
                 with suppress(KeyError, ValueError):
                     pause = max(pause, int(response.headers["Retry-After"]))
             time.sleep(min(pause, _LONGEST_PAUSE))
@@ -185,7 +190,9 @@ class Connection:
     def _detail(self, response: httpx.Response) -> str:
         with suppress(ValueError, LookupError, TypeError):
             if response.headers["Content-Type"].startswith("application/problem+json"):
-                return str(response.json()["detail"])
+                problem = response.json()
+                known = sentences_by_text([problem["record"]] if "record" in problem else [])
+                return known.get(problem["detail"], str(problem["detail"]))
         return self._foreign(response)
 
     def _document(self, response: httpx.Response) -> Any:
@@ -199,11 +206,6 @@ class Connection:
             f"{self.url} answered {response.status_code} {response.reason_phrase}, but not as Linkcast does. "
             "Check the address, and any proxy in front of the service."
         )
-
-
-def _is_passing(response: httpx.Response) -> bool:
-    """A request that ran out of time would do so again."""
-    return response.status_code in _PASSING_STATUSES and "LINKCAST_MAX_REQUEST_SECONDS" not in response.text
 
 
 def _address(url: str) -> httpx.URL:

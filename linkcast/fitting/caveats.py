@@ -7,6 +7,7 @@ from linkcast.glm.families import LOG
 from linkcast.glm.inference.components import leading_share
 from linkcast.glm.inference.grid import Grid
 from linkcast.glm.inference.mixed_model import MOST_COMPONENTS, MixedModel
+from linkcast.schema.errors import option
 from linkcast.schema.options import FitOptions
 
 _FEW_NODES = 40
@@ -21,12 +22,13 @@ def caveats(fit: FinalFit, options: FitOptions) -> Iterator[str]:
     if options.errors == "classical":
         yield (
             "Classical errors take Θ as known, and the pairs as independent and not overdispersed. They are "
-            "often far too small; errors=robust allows for all three."
+            f"often far too small; {option('errors', 'robust')} allows for all three."
         )
     elif not options.node_effects:
         yield (
             "Without node effects, the errors do not allow for some nodes being more active than others, and "
-            "those of sender and receiver terms can be far too small. Set node_effects=true to allow for it."
+            f"those of sender and receiver terms can be far too small. Set {option('node_effects', 'true')} "
+            "to allow for it."
         )
     if fit.mixed is None:
         yield from _on_conditional_errors(fit, options)
@@ -38,18 +40,21 @@ def _on_conditional_errors(fit: FinalFit, options: FitOptions) -> Iterator[str]:
     if options.l1 != 0:
         yield (
             "The lasso shrinks the coefficients, and their errors ignore its selection. For intervals, fit "
-            "the chosen covariates again with l1=0, on other data if you can."
+            f"the chosen covariates again with {option('l1', '0')}, on other data if you can."
         )
         return
     if options.rank == 0 and not options.node_effects:
         return
     if options.nuclear_norm is not None:
-        reason, mend = "`nuclear_norm` is set", "Leave `nuclear_norm` out"
+        reason, mend = f"{option('nuclear_norm')} is set", f"Leave {option('nuclear_norm')} out"
     elif not Grid.is_affordable(fit.problem):
         nodes = Grid.most_nodes(len(fit.problem.design))
         reason, mend = "the network is large", f"Fit the links among a random {nodes} nodes or fewer"
     else:
-        reason, mend = "the mixed model found no stable fit", "Try fewer covariates, or rank=0,"
+        reason, mend = (
+            "the mixed model found no stable fit",
+            f"Try fewer covariates, or {option('rank', '0')},",
+        )
     yield (
         f"Since {reason}, the errors take Θ as known and ignore that shrinking it and the node effects "
         f"biases the coefficients, so the intervals can be too narrow. {mend} for errors that allow for both."
@@ -61,7 +66,7 @@ def _on_mixed_model(fit: FinalFit, mixed: MixedModel, options: FitOptions) -> It
     if fit.problem.family.link == LOG and options.rank != 0 and _is_reweighed(mixed):
         yield (
             "The weights vary more than Poisson counts do, so the coefficients weigh each pair by the "
-            "variance that was found. Set rank=0 for PPML."
+            f"variance that was found. Set {option('rank', '0')} for PPML."
         )
     if mixed.clear_components == MOST_COMPONENTS:
         yield (

@@ -25,6 +25,7 @@ from linkcast.network.splits import (
 from linkcast.numerics.arrays import Mask
 from linkcast.rerank.telling_descriptions import telling_descriptions
 from linkcast.schema.efforts import EFFORTS, Effort
+from linkcast.schema.errors import Sentence
 from linkcast.schema.options import FitOptions
 
 VALIDATION_SHARE = 0.1
@@ -65,7 +66,9 @@ def whole_snapshot(
         return timed, notes
     return timeless, [
         *notes,
-        "The times are not used: too few links are later than the rest to split by time.",
+        Sentence(
+            "The times are not used: too few links are later than the rest to split by time.", "doubtful"
+        ),
     ]
 
 

@@ -4,9 +4,11 @@ from dataclasses import replace
 
 from linkcast.glm.covariates.giveaways import degree_attributes
 from linkcast.glm.covariates.recipes import is_asked_for
+from linkcast.glm.covariates.screening import LEAK_IS_LEFT_OUT
 from linkcast.network import Network
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import MIRRORED, reciprocity
+from linkcast.schema.errors import Sentence, option
 from linkcast.schema.options import FitOptions
 
 # Networks of trust and mail reach about 0.85 by their nature.
@@ -22,15 +24,12 @@ def without_leaks(whole: Snapshot, options: FitOptions) -> tuple[Snapshot, list[
         if is_asked_for(name, options.covariates) and (options.covariates or name in network.covariates)
     ]
     is_left_out = options.covariates is None
-    notes += [
-        f"Attribute {name!r} follows each node's degree so closely that it gives the hidden links away. "
-        + (
-            "It is not used; name it in `covariates` to insist."
-            if is_left_out
-            else "Distrust the evaluation."
+    mend = LEAK_IS_LEFT_OUT if is_left_out else "Distrust the evaluation."
+    for name in leaking:
+        note = (
+            f"Attribute {name!r} follows each node's degree so closely that it gives the hidden links away."
         )
-        for name in leaking
-    ]
+        notes.append(Sentence(f"{note} {mend}", "leakage"))
     if not leaking or not is_left_out:
         return whole, notes
     attributes = {name: values for name, values in network.attributes.items() if name not in leaking}
@@ -48,7 +47,8 @@ def _notes_on_mirrors(network: Network) -> list[str]:
     )
     if share >= MIRRORED and network.events is not None:
         outcome += ", unless their times differ"
-    return [
+    note = (
         "The network is read as directed but looks symmetric: nearly every link has its reverse. "
-        f"{outcome}. If links have no direction, read it with directed=false."
-    ]
+        f"{outcome}. If links have no direction, read it with {option('directed', 'false')}."
+    )
+    return [Sentence(note, "leakage")]

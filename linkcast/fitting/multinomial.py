@@ -21,7 +21,7 @@ from linkcast.network import Categories, Network, Pairs
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Ints
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.results import Coefficient
 
 MAX_CLASSES = 20
@@ -42,7 +42,7 @@ def link_classes(network: Network) -> Categories:
     if not 2 <= found <= MAX_CLASSES:
         raise InputError(
             f"The multinomial family takes 2 to {MAX_CLASSES} classes of link, and {network.origin} has "
-            f"{found}. Name a column of signs or labels with `weight`, or choose another family."
+            f"{found}. Name a column of signs or labels with {option('weight')}, or choose another family."
         )
     order = np.argsort(-counts, kind="stable")
     places = np.r_[np.argsort(order), -1].astype(np.int32)

@@ -41,6 +41,7 @@ from linkcast.predicting.link_weights import WeightPredictor
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Scorer
 from linkcast.schema.efforts import EFFORTS
+from linkcast.schema.errors import Sentence
 from linkcast.schema.options import FitOptions, validated
 from linkcast.schema.results import Evaluation, Report
 
@@ -168,9 +169,10 @@ def _tune(
     options, tuned = estimator.options, earlier
     tunes = tuned is None and stage_one.needs_tuning(options)
     if not validation or not (tunes or options.rerank):
-        notes = []
+        notes: list[str] = []
         if tunes:
-            notes.append("The network has too few links to tune on, so Θ keeps only what stands above noise.")
+            note = "The network has too few links to tune on, so Θ keeps only what stands above noise."
+            notes.append(Sentence(note, "method"))
         if options.rerank:
             notes.append("The network has too few links to train the reranker; the GLM alone ranks.")
         tuning = tuned or stage_one.untuned(estimator, seen)

@@ -15,7 +15,7 @@ from linkcast.network.changes import Change
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import Mask
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file, option
 from linkcast.schema.options import FitOptions
 
 
@@ -26,12 +26,13 @@ def check_fit(network: Network, options: FitOptions) -> None:
     for name in ("half_life", "repeats"):
         if getattr(options, name) and (network.events is None or not options.use_time):
             raise InputError(
-                f"`{name}` needs times. Upload the links with a `time` column, and keep use_time on."
+                f"{option(name)} needs times. Upload the links with a {option('time')} column, and keep "
+                f"{option('use_time', words='use_time')} on."
             )
     if options.min_weight is not None:
         _check_min_weight(network, options)
     if options.rank == 0 and options.nuclear_norm is not None:
-        raise InputError("Rank 0 has no Θ for `nuclear_norm` to bound. Leave one of the two out.")
+        raise InputError(f"Rank 0 has no Θ for {option('nuclear_norm')} to bound. Leave one of the two out.")
     if options.family == "multinomial":
         link_classes(network)
     elif options.family != "bernoulli":
@@ -59,22 +60,28 @@ def check_change(change: Change, options: FitOptions) -> None:
 def _check_min_weight(network: Network, options: FitOptions) -> None:
     if options.family == "multinomial":
         raise InputError(
-            "The multinomial family has a class for each sign or weight. Leave out `min_weight`."
+            f"The multinomial family has a class for each sign or weight. Leave out {option('min_weight')}."
         )
     if (
         len(network.links)
         and not Snapshot.whole(network, Question(min_weight=options.min_weight)).liked.any()
     ):
         mend = (
-            "Lower it" if network.weighted else "The network has no weights; name their column with `weight`"
+            "Lower it"
+            if network.weighted
+            else f"The network has no weights; name their column with {option('weight')}"
         )
-        raise InputError(f"Every row is under min_weight={options.min_weight:g}, so no link is left. {mend}.")
+        raise InputError(
+            f"Every row is under {option('min_weight', format(options.min_weight, 'g'))}, so no link is "
+            f"left. {mend}."
+        )
 
 
 def _check_weights(network: Network, options: FitOptions) -> None:
     if network.labels is not None and not network.weighted and network.columns.weight is None:
         raise InputError(
-            f"The links have labels, and the {options.family} family needs numbers. Use family=multinomial."
+            f"The links have labels, and the {options.family} family needs numbers. Use "
+            f"{option('family', 'multinomial')}."
         )
     for wrong, mend in _weight_rules(network.links.values, options):
         _refuse(network, wrong, mend)
@@ -86,12 +93,18 @@ def _weight_rules(weights: Any, options: FitOptions) -> Iterator[tuple[Any, str]
     largest = LARGEST_VALUE if family in BINARY_FAMILIES else LARGEST_RESPONSE
     yield abs(weights) > largest, f"Weights must be within ±{largest:g}; rescale them."
     if family == "poisson":
-        yield weights < 0, "The poisson family takes no negative weight; use family=gaussian."
+        yield weights < 0, f"The poisson family takes no negative weight; use {option('family', 'gaussian')}."
     elif family in ("binomial", "negative_binomial"):
-        mend = f"The {family} family takes whole counts of 0 or more; use family=poisson or gaussian."
+        mend = (
+            f"The {family} family takes whole counts of 0 or more; use {option('family', 'poisson')} or "
+            "gaussian."
+        )
         yield (weights < 0) | (weights % 1 != 0), mend
     if options.trials is not None:
-        yield weights > options.trials, f"That is more than trials={options.trials}; raise `trials`."
+        yield (
+            weights > options.trials,
+            f"That is more than {option('trials', options.trials)}; raise {option('trials')}.",
+        )
 
 
 def _refuse(network: Network, wrong: Mask, mend: str) -> None:
@@ -101,9 +114,9 @@ def _refuse(network: Network, wrong: Mask, mend: str) -> None:
     lines = np.zeros(len(links), int) if network.lines is None else network.lines[links]
     link, line = links[np.argmin(lines)], lines.min()
     source, target = network.ids[network.links.sources[link]], network.ids[network.links.targets[link]]
-    place = f"{network.origin}, line {line}" if line else network.origin
+    place = in_file(network.origin, line or None)
     others = f" (and {len(links) - 1} more links do not fit)" if len(links) > 1 else ""
     raise InputError(
-        f"{place}: the link from {source!r} to {target!r} has weight {network.links.values[link]:.15g}, "
-        f"repeated rows added{others}. {mend}"
+        f"{place}: the link from {source!r} to {target!r} has weight "
+        f"{network.links.values[link]:.15g}, repeated rows added{others}. {mend}"
     )

@@ -21,6 +21,7 @@ from linkcast.numerics.arrays import Ints
 from linkcast.numerics.products import entries
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.errors import option
 from linkcast.schema.resources import Promotion
 from linkcast.schema.results import Comparison, Evaluation
 
@@ -121,7 +122,7 @@ class _Data:
                 return _Finding(
                     True,
                     f"Its network has only {events:,} events, and the live model's has {before:,} from the "
-                    "same time on. If that is meant, fit with promote=always.",
+                    f"same time on. If that is meant, fit with {option('promote', 'always')}.",
                 )
         share = float(is_kept.mean()) if len(is_kept) else 1.0
         if share >= _LEAST_KEPT:
@@ -129,7 +130,7 @@ class _Data:
         return _Finding(
             True,
             f"Its network has only {share:.0%} of the live model's links, as a truncated or shuffled file "
-            "would. If that is meant, fit with promote=always.",
+            f"would. If that is meant, fit with {option('promote', 'always')}.",
         )
 
     def pattern(self) -> _Finding | None:
@@ -159,7 +160,7 @@ class _Data:
             True,
             f"The {len(links):,} new links among known nodes look shuffled: short paths put them ahead of "
             f"their own shuffle {0.5 + new:.0%} of the time, and the live model's links {0.5 + old:.0%}. If "
-            "they are right, fit with promote=always.",
+            f"they are right, fit with {option('promote', 'always')}.",
         )
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from linkcast.network import Network
 from linkcast.network.snapshots import Question, Snapshot
+from linkcast.schema.errors import Sentence, option
 from linkcast.schema.options import FitOptions
 
 _FEWEST_RATINGS, _MOST_GRADES, _TOP_GRADES = 20, 21, (5, 10)
@@ -20,13 +21,18 @@ def dislike_threshold(network: Network, options: FitOptions) -> tuple[float | No
             else min(network.links.values.min(), network.events.weights.min())
         )
         return 0.0, [
-            f"The {count:,} links of negative weight are dislikes. To count them as links, set "
-            f"min_weight={np.floor(lowest):.15g}."
+            Sentence(
+                f"The {count:,} links of negative weight are dislikes. To count them as links, set "
+                f"{option('min_weight', format(np.floor(lowest), '.15g'))}."
+            )
         ]
     if least is None and is_plain and (grade := _good_grade(network)) is not None:
         return None, [
-            f"The weights look like ratings, and every rating counts as a link. Set min_weight={grade:g} to "
-            "take the lower ones for dislikes."
+            Sentence(
+                "The weights look like ratings, and every rating counts as a link. Set "
+                f"{option('min_weight', format(grade, 'g'))} to take the lower ones for dislikes.",
+                "doubtful",
+            )
         ]
     return least, []
 

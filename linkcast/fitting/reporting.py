@@ -13,6 +13,7 @@ from linkcast.network import Network
 from linkcast.network.snapshots import Snapshot
 from linkcast.rerank.descriptions import describe
 from linkcast.rerank.features import PartnerAttributes, SetProfiles
+from linkcast.schema.errors import Sentence, option
 from linkcast.schema.results import Evaluation, FitSummary
 
 
@@ -41,7 +42,9 @@ def attribute_notes(estimator: Estimator, training: Training, network: Network) 
     used = describe(network, groups.get(PartnerAttributes.name, {}).get("columns", ()))
     if used:
         names = ", ".join(repr(description.name) for description in used)
-        yield f"The reranker compares a node's {names} with those of the other end's partners."
+        yield Sentence(
+            f"The reranker compares a node's {names} with those of the other end's partners.", "method"
+        )
     in_use = {column for description in used for column in description.columns}
     in_use |= {column for term in estimator.design.terms for column in term.recipe.columns}
     in_use |= groups.get(SetProfiles.name, {}).get("topics", {}).keys()
@@ -65,17 +68,26 @@ def doubts(
 ) -> Iterator[str]:
     rank, full_rank = estimator.options.rank, whole.layout.full_rank
     if isinstance(rank, int) and rank > full_rank:
-        yield f"The rank is {full_rank}, not {rank}: this network's Θ can have no more."
+        yield Sentence(f"The rank is {full_rank}, not {rank}: this network's Θ can have no more.", "method")
     if rank == "unbounded" and estimator.solver == "sampled" and full_rank > MOST_SAMPLED_RANK:
-        yield f"The sampled solver bounds the rank at {MOST_SAMPLED_RANK}; solver=exact does not."
+        exact = option("solver", "exact")
+        yield Sentence(
+            f"The sampled solver bounds the rank at {MOST_SAMPLED_RANK}; {exact} does not.", "method"
+        )
     if not solution.converged:
-        yield f"The solver was still improving when it stopped after {solution.iterations} iterations."
+        yield Sentence(
+            f"The solver was still improving when it stopped after {solution.iterations} iterations.",
+            "method",
+        )
     if len(whole.links) == 0:
-        yield "The network has no link, so the predictions carry no information."
+        yield Sentence("The network has no link, so the predictions carry no information.", "no_links")
     if evaluation is not None and (rivals := _rivals_as_good(evaluation)):
         # Lists of one kind have an evaluation of their own, and may be far better.
         regardless = ", with their kinds ignored," if whole.network.kinds is not None else ""
-        yield f"On the hidden links{regardless} the model does no better than {' or '.join(rivals)}."
+        yield Sentence(
+            f"On the hidden links{regardless} the model does no better than {' or '.join(rivals)}.",
+            "no_better",
+        )
 
 
 def _rivals_as_good(evaluation: Evaluation) -> list[str]:

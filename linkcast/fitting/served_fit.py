@@ -15,6 +15,7 @@ from linkcast.glm.solvers.problem import Solution
 from linkcast.model.parts import Tuning
 from linkcast.network.snapshots import Snapshot
 from linkcast.predicting.unobserved import UnobservedFit
+from linkcast.schema.errors import Sentence
 from linkcast.schema.results import Coefficient, Inference
 
 
@@ -44,7 +45,8 @@ def served_fit(
     if len(whole.unobserved):
         unobserved = fit_unobserved(estimator, problem, setting, solution.glm, tick)
     problem.design.forget_tiles()
-    notes, log_likelihood = list(caveats(final, estimator.options)), -solution.loss - problem.least_loss
+    notes: list[str] = [Sentence(note, "coefficients") for note in caveats(final, estimator.options)]
+    log_likelihood = -solution.loss - problem.least_loss
     return ServedFit(
         solution, problem.family, log_likelihood, estimates, final.inference, notes, classes, unobserved
     )

@@ -27,7 +27,7 @@ from linkcast.predicting.ranking import Ranker
 from linkcast.readers.tables.table import counted, examples
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, Sentence, in_file, option
 from linkcast.schema.evaluations import EvaluationOptions, EvaluationResult, Measures
 from linkcast.schema.options import validated
 
@@ -119,8 +119,12 @@ def _to_be_scored(
     numbers, notes, non_links = _numbers_in(network, own), list(own.notes), test.non_links
     if question.timed and _are_mostly_earlier(own, numbers, whole):
         notes.append(
-            "Most test links are older than their source's latest link, and this model predicts the next "
-            "ones. To find links that are missing from the past, fit with use_time=false."
+            Sentence(
+                "Most test links are older than their source's latest link, and this model predicts the "
+                "next ones. To find links that are missing from the past, fit with "
+                f"{option('use_time', 'false')}.",
+                "doubtful",
+            )
         )
     rated = Snapshot.whole(own, Question(min_weight=question.min_weight))
     links, liked = (
@@ -132,7 +136,8 @@ def _to_be_scored(
         links = links[liked]
         if disliked := np.count_nonzero(~liked):
             notes.append(
-                f"Left out {counted(disliked, 'test link')} under min_weight={question.min_weight:g}."
+                f"Left out {counted(disliked, 'test link')} under "
+                f"{option('min_weight', format(question.min_weight, 'g'))}."
             )
     elif question.min_weight is not None:
         notes.append("The test links have no weights, so all are taken to reach the model's min_weight.")
@@ -166,10 +171,13 @@ def _to_be_scored(
     if not len(links):
         if trained:
             raise InputError(
-                f"{own.origin}: the model trained on every test link, so none can be scored. Fit on the "
-                "network without them, or with repeats=true to predict further events on known pairs."
+                f"{in_file(own.origin)}: the model trained on every test link, so none can be scored. Fit on "
+                f"the network without them, or with {option('repeats', 'true')} to predict further events on "
+                "known pairs."
             )
-        raise InputError(f"{own.origin}: every row is under the model's min_weight. Give some that reach it.")
+        raise InputError(
+            f"{in_file(own.origin)}: every row is under the model's min_weight. Give some that reach it."
+        )
     if unknown := np.count_nonzero(~_are_known(links, network)):
         notes.append(
             f"Counted {counted(unknown, 'test link')} with an unknown id as missed, by every method."
@@ -193,9 +201,9 @@ def _by_kind(test: KindSnapshot, kinds: KindRankers, notes: list[str]) -> tuple[
         strange = examples([label for label in rows.levels if label not in places]) or "no kind"
         if lacking.all():
             raise InputError(
-                f"{test.network.origin}: the test links have {strange}, and the model has "
-                f"{examples(kinds.labels)}. Name the column of kinds with `label`, or set "
-                "label=none to ask for any link."
+                f"{in_file(test.network.origin)}: the test links have {strange}, and the model has "
+                f"{examples(kinds.labels)}. Name the column of kinds with {option('label')}, or set "
+                f"{option('label', 'none')} to ask for any link."
             )
         notes.append(
             f"Left out {counted(lacking.sum(), 'test link')} of a kind that the model lacks ({strange})."

@@ -18,7 +18,7 @@ from linkcast.predicting.answers import Answerer
 from linkcast.predicting.node_fields import name_columns
 from linkcast.predicting.ranking import Lists
 from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file, written_whole
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.formula_cells import FORMULA_START, NEGATIVE_NUMBER
 
 Frames = Iterator[pl.DataFrame]
@@ -141,7 +141,9 @@ def gathered(frames: Frames, file: Destination | None, format: str | None) -> pl
 
 def table_writer(format: str, offered: Iterable[str] = FORMATS) -> TableWriter:
     if format not in FORMATS:
-        raise InputError(f"`format`: an export cannot be {format!r}. Choose from {', '.join(offered)}.")
+        raise InputError(
+            f"{option('format')}: an export cannot be {format!r}. Choose from {', '.join(offered)}."
+        )
     return FORMATS[format]
 
 

@@ -12,7 +12,7 @@ from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout, span
 from linkcast.numerics.arrays import Floats, Mask
 from linkcast.numerics.pace import paced
-from linkcast.schema.errors import InputError, TooLargeError
+from linkcast.schema.errors import InputError, TooLargeError, option
 from linkcast.schema.results import FitStatistic
 
 # Counting triangles takes a product of two dense matrices for each network.
@@ -46,10 +46,13 @@ def _check(parts: ModelParts, simulations: int) -> None:
             f"Networks of up to {_MOST_NODES:,} nodes are simulated, and this has {layout.size:,}."
         )
     if simulations > (most := int(_MOST_PRODUCT_WORK / layout.size**3)):
-        raise TooLargeError(f"`simulations`: a network of {layout.size:,} nodes allows up to {most}.")
+        raise TooLargeError(
+            f"{option('simulations')}: a network of {layout.size:,} nodes allows up to {most}."
+        )
     if parts.report.fit.half_life is not None and parts.scorer.family.link != IDENTITY:
         raise InputError(
-            "This model lets old links fade, so it draws no whole network. Fit with use_time=false."
+            "This model lets old links fade, so it draws no whole network. Fit with "
+            f"{option('use_time', 'false')}."
         )
     if parts.scorer.family.link == LOG and (parts.whole.links.values % 1 != 0).any():
         raise InputError("PPML gives flows a mean but no distribution to draw from. Fit another family.")

@@ -11,7 +11,7 @@ from linkcast.network.structure import one_kind_each
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns import known_kinds
 from linkcast.readers.tables.table import Graph, Reading, Table
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, Sentence, in_file, option
 
 
 def asked_kind(network: Network, label: str | None) -> str | None:
@@ -49,7 +49,10 @@ def with_kinds(test: Network, rows: KindRows | None, asked: str | None, has_non_
     """`test` with the kinds that are to be judged: the `asked` one alone, or those that its `rows` name."""
     if asked is None:
         if rows is not None and has_non_links:
-            note = "Non-links have no kind, so the question is any link. To judge a kind, set `label` to it."
+            note = Sentence(
+                "Non-links have no kind, so the question is any link. To judge a kind, set "
+                f"{option('label')} to it."
+            )
             return replace(test, notes=[*test.notes, note])
         return replace(test, kinds=rows)
     if rows is None:
@@ -57,7 +60,8 @@ def with_kinds(test: Network, rows: KindRows | None, asked: str | None, has_non_
         return replace(test, kinds=one_kind_each(test.links, labels, test.events))
     if asked not in rows.levels:
         raise InputError(
-            f"{test.origin}: no test link is of the kind {asked!r}. Give some, or leave `label` out."
+            f"{in_file(test.origin)}: no test link is of the kind {asked!r}. Give some, or leave "
+            f"{option('label')} out."
         )
     rows = rows[rows.codes == rows.levels.index(asked)]
     return replace(network_of_rows(test, rows), kinds=replace(rows, codes=0 * rows.codes, levels=[asked]))

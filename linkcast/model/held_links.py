@@ -19,7 +19,7 @@ from linkcast.readers.edge_source import loaded_as_graph
 from linkcast.readers.files.loading import load
 from linkcast.readers.new_network import start_reading
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.evaluations import EvaluationOptions
 from linkcast.schema.limits import check
 
@@ -83,7 +83,9 @@ def read_test_links(
     # How repeated rows add up, and that rows of weight 0 are dropped, is true of a network and not of a test.
     found = merge_rows(rows, own, network.directed, graph.mutual, replace(reading, notes=[]), hint=False)
     if not len(found.pairs):
-        raise InputError(f"{name}: every row has weight 0 or joins a node to itself. Give some test links.")
+        raise InputError(
+            f"{in_file(name)}: every row has weight 0 or joins a node to itself. Give some test links."
+        )
     if loops := np.count_nonzero(
         own.find(rows.sources.distinct)[rows.sources.codes]
         == own.find(rows.targets.distinct, True)[rows.targets.codes]
@@ -118,7 +120,7 @@ def _graph(loaded: Table | Graph, network: Network, known: Numbering, reading: R
     if graph.from_table and options.header is None:
         table = _with_header_mended(table, known)
     if not len(table):
-        raise InputError(f"{table.name}: holds no pairs. Give a row for each: source, target.")
+        raise InputError(f"{in_file(table.name)}: holds no pairs. Give a row for each: source, target.")
     if (
         table.header
         and not (options.source or options.target)

@@ -15,7 +15,7 @@ from linkcast.predicting.new_table import table_of
 from linkcast.predicting.node_fields import field_names, name_columns
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.predicting.where_notes import empty_list_note
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option, records_of
 from linkcast.schema.options import Direction, ListOptions, NewNode
 from linkcast.schema.results import Answers, NodePredictions, Prediction
 
@@ -60,7 +60,9 @@ def lists_in_parts(
     subjects = [_subject(lister, node, asked.direction, strangers) for node in paced(ids)]
     for node in new_nodes:
         direction = direction_of(network, node, asked.direction)
-        read, notes = _read(lister, node, asked, direction == "out", strangers, "the links of `new_nodes`")
+        read, notes = _read(
+            lister, node, asked, direction == "out", strangers, f"the links of {option('new_nodes')}"
+        )
         subjects.append(_Subject(node.id, direction, new=read, notes=notes))
     ways = dict.fromkeys(subject.direction for subject in subjects)
     entrants = _entrants(lister, subjects, asked, strangers)
@@ -97,10 +99,10 @@ def _subject(lister: Lister, node: str, asked: Direction | None, strangers: Stra
 
 
 def _read(
-    lister: Lister, node: NewNode, asked: ListOptions, links_second: bool, strangers: Strangers, option: str
+    lister: Lister, node: NewNode, asked: ListOptions, links_second: bool, strangers: Strangers, given_in: str
 ) -> tuple[NewNode, list[str]]:
     node = with_labels_read(lister.network, with_cells_read(lister.network, node), asked.label)
-    return with_links_read(lister.network, lister.options, node, links_second, strangers, option)
+    return with_links_read(lister.network, lister.options, node, links_second, strangers, given_in)
 
 
 def _entrants(
@@ -112,8 +114,8 @@ def _entrants(
     ways = {subject.direction for subject in subjects if subject.number is not None}
     if len(ways) > 1:
         raise InputError(
-            "`new_candidates` are on one side, but `nodes` are on both. Ask for each side by itself, or set "
-            "`direction`."
+            f"{option('new_candidates')} are on one side, but {option('nodes')} are on both. Ask for each "
+            f"side by itself, or set {option('direction')}."
         )
     entrants, ids = [], set()
     notes: list[str] = []
@@ -122,9 +124,11 @@ def _entrants(
             if node.id in ids or node.id in lister.network.numbers(way == "out"):
                 holder = "another of them" if node.id in ids else "a node of the network"
                 raise InputError(
-                    f"`new_candidates`: {holder} has the id {node.id!r}. Give each its own `id`."
+                    f"{option('new_candidates')}: {holder} has the id {node.id!r}. Give each its own `id`."
                 )
-            read, doubts = _read(lister, node, asked, way == "in", strangers, "the links of `new_candidates`")
+            read, doubts = _read(
+                lister, node, asked, way == "in", strangers, f"the links of {option('new_candidates')}"
+            )
             ids.add(node.id)
             entrants.append(read)
             # One note of each kind is enough, however many candidates it is true of.
@@ -133,7 +137,9 @@ def _entrants(
             notes.append("New candidates with no link are placed roughly: the reranker saw few such nodes.")
     for subject in subjects:
         is_known = subject.number is not None
-        subject.notes += notes if is_known else ["`new_candidates` compete only in the lists of known nodes."]
+        subject.notes += (
+            notes if is_known else [f"{option('new_candidates')} compete only in the lists of known nodes."]
+        )
     return entrants
 
 
@@ -149,7 +155,7 @@ def _one_way(
     new_ids = {node.id for node in asked.new_candidates}
     old = [node for node in asked.candidates if node not in new_ids]
     one_way = directed(network, asked.model_copy(update={"candidates": old}), way, is_mixed)
-    strangers.check(one_way.candidates or [], way == "out", "`candidates`")
+    strangers.check(one_way.candidates or [], way == "out", option("candidates"))
     one_way.candidates = [*(one_way.candidates or ()), *new_ids.intersection(asked.candidates)]
     return one_way
 
@@ -228,5 +234,6 @@ def _answer(network: Network, subject: _Subject) -> NodePredictions:
         else {"node": subject.id, "predictions": subject.predictions}
     )
     if subject.notes:
-        answer["notes"] = subject.notes
+        records = records_of(subject.notes)
+        answer["notes"], answer["note_records"] = [record["text"] for record in records], records
     return answer

@@ -20,7 +20,7 @@ from linkcast.network.archive import File, Record
 from linkcast.numerics.arrays import Ints
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.ready_lists import LENGTH
-from linkcast.schema.errors import UnknownNodeError
+from linkcast.schema.errors import UnknownNodeError, option
 from linkcast.schema.options import ListOptions, NewNode
 from linkcast.schema.results import Answers, NodePredictions
 
@@ -115,7 +115,7 @@ class ServedModel(Model):
             named = [candidates[node] for node in nodes]
             numbers = self.network.numbers_of(list(chain.from_iterable(named)), second)
             if numbers.min() < 0:
-                raise UnknownNodeError("The listed side lacks some of the `candidates`.")
+                raise UnknownNodeError(f"The listed side lacks some of the {option('candidates')}.")
             own.update(zip(nodes, np.split(numbers, list(accumulate(map(len, named[:-1])))), strict=True))
         return own
 

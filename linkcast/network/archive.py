@@ -20,7 +20,8 @@ import numpy as np
 from linkcast.numerics.arrays import Csr, canonical
 from linkcast.numerics.mapping import mapped
 from linkcast.schema.destinations import written_whole
-from linkcast.schema.errors import FormatError
+from linkcast.schema.errors import FormatError, Message, Sentence
+from linkcast.schema.results import sentences_by_text
 
 FORMAT_VERSION = 2
 LARGEST_PARAMETER = 1e18
@@ -45,6 +46,7 @@ def write(file: File, kind: str, record: Record, shares_arrays: bool = False) ->
     """With `shares_arrays`, one that stands twice is stored once, and `read_own` gives it back as one."""
     arrays: dict[str, np.ndarray] = {}
     names: dict[int, str] = {}
+    notes: list[Message] = []
 
     def put(array: np.ndarray) -> str:
         name = f"a{len(arrays)}"
@@ -63,9 +65,13 @@ def write(file: File, kind: str, record: Record, shares_arrays: bool = False) ->
             return {"dict": {key: encode(item) for key, item in value.items()}}
         if isinstance(value, list | tuple):
             return [encode(item) for item in value]
+        if isinstance(value, Sentence):
+            notes.append(value.record)
         return value
 
-    arrays["record"] = _json_bytes({"format": FORMAT_VERSION, "kind": kind, "record": encode(record)})
+    # The notes' records stand beside the rest, where a release that has only sentences does not look.
+    document = {"format": FORMAT_VERSION, "kind": kind, "record": encode(record), "notes": notes}
+    arrays["record"] = _json_bytes(document)
     opened = written_whole(file) if isinstance(file, str | os.PathLike) else nullcontext(file)
     with opened as whole, zipfile.ZipFile(whole, "w") as archive:
         for name, array in arrays.items():
@@ -115,7 +121,8 @@ def _read(
                 del reduce(lambda tree, key: tree["dict"][key], without[:-1], document["record"])["dict"][
                     without[-1]
                 ]
-            return build(_decode(members, document["record"]), document["format"])
+            notes = sentences_by_text(document.get("notes", ()))
+            return build(_decode(members, notes, document["record"]), document["format"])
     except FormatError:
         raise
     except Exception as error:
@@ -141,7 +148,7 @@ def indices(array: np.ndarray, size: int, lowest: int = 0) -> np.ndarray:
 
 
 def are_texts(values: Any) -> bool:
-    return isinstance(values, list) and set(map(type, values)) <= {str}
+    return isinstance(values, list) and set(map(type, values)) <= {str, Sentence}
 
 
 def number(value: Any, least: float = -LARGEST_PARAMETER, most: float = LARGEST_PARAMETER) -> float:
@@ -223,11 +230,11 @@ class _MappedMembers(_Members):
         return np.frombuffer(self._memory, dtype, math.prod(shape), start).reshape(shape)
 
 
-def _decode(members: _Members, value: Any) -> Any:
+def _decode(members: _Members, notes: dict[str, Sentence], value: Any) -> Any:
     if isinstance(value, list):
-        return [_decode(members, item) for item in value]
+        return [_decode(members, notes, item) for item in value]
     if not isinstance(value, dict):
-        return value
+        return notes.get(value, value)
     if "array" in value:
         return members.array(value["array"])
     if "texts" in value:
@@ -236,4 +243,4 @@ def _decode(members: _Members, value: Any) -> Any:
         return texts
     if "csr" in value:
         return members.matrix(value["csr"], value["shape"])
-    return {key: _decode(members, item) for key, item in value["dict"].items()}
+    return {key: _decode(members, notes, item) for key, item in value["dict"].items()}

@@ -20,11 +20,15 @@ from linkcast.network.id_table import IdTable, SideNumbers
 from linkcast.network.kind_rows import KindRows, kinds_record, stored_kinds
 from linkcast.network.soundness import check_network
 from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes, row_of
-from linkcast.schema.errors import UnknownNodeError
+from linkcast.schema.errors import Message, UnknownNodeError, mention, records_of
 from linkcast.schema.results import Columns, Names
 
-SIDES = ("first", "second")
-HOW_SIDES_RUN = "Pairs run from the first side to the second, and direction=in names a node of the second."
+SIDES = (mention("phrase", "first_side", "first"), mention("phrase", "second_side", "second"))
+HOW_SIDES_RUN = mention(
+    "phrase",
+    "how_sides_run",
+    "Pairs run from the first side to the second, and direction=in names a node of the second.",
+)
 
 
 @dataclass(frozen=True)
@@ -185,6 +189,11 @@ class Network:
     def is_target_only(self, node: str) -> bool:
         """Whether the second side of a bipartite network has this id, and the first does not."""
         return self.bipartite and node not in self.numbers() and node in self.numbers(True)
+
+    @property
+    def note_records(self) -> list[Message]:
+        """`notes`, each with its code, its severity, and the file and option that it concerns."""
+        return records_of(self.notes)
 
     def number(self, node: str, second: bool = False) -> int:
         number = self.numbers(second).get(node)

@@ -21,7 +21,7 @@ from linkcast.predicting.ready_lists import LENGTH
 from linkcast.predicting.retrieval import batch_keys
 from linkcast.predicting.unobserved import UnobservedPairs
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 
 _LOOK_UPS_AT_ONCE, _KIND_SCORES_AT_ONCE = 4096, 2**17
 
@@ -135,7 +135,9 @@ class Answerer:
         if self.classes is not None:
             return _highest(self.classes.labels, self._class_chances(lists).T, count)
         if self.kinds is None:
-            raise InputError("`top_labels` needs a model that tells several kinds or classes of link apart.")
+            raise InputError(
+                f"{option('top_labels')} needs a model that tells several kinds or classes of link apart."
+            )
         parts = slices(len(lists.pairs), max(1, _KIND_SCORES_AT_ONCE // len(self.kinds.labels)))
         return [
             row

@@ -15,7 +15,7 @@ from linkcast.predicting.node_fields import unknown_field
 from linkcast.predicting.ranking import Lists, Ranker
 from linkcast.predicting.ready_lists import LENGTH
 from linkcast.predicting.retrieval import batch_keys
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.options import Condition, ListOptions, Range
 
 MOST_EXCLUDED_APART = 200
@@ -114,14 +114,18 @@ def meets(network: Network, name: str, condition: Condition) -> Mask:
     """The nodes that meet one condition of `where`."""
     if name in network.sets:
         if isinstance(condition, Range):
-            raise InputError(f"`where`: {name!r} is a set, so give an item or a list of items, not a range.")
+            raise InputError(
+                f"{option('where')}: {name!r} is a set, so give an item or a list of items, not a range."
+            )
         return _has_any(network, name, spellings(values_of(condition)))
     if name not in network.attributes:
         raise unknown_field(network, "where", name)
     values = network.attributes[name]
     if isinstance(condition, Range):
         if isinstance(values, Categories):
-            raise InputError(f"`where`: attribute {name!r} is text, so give a value or a list, not a range.")
+            raise InputError(
+                f"{option('where')}: attribute {name!r} is text, so give a value or a list, not a range."
+            )
         low = -np.inf if condition.min is None else condition.min
         return (values >= low) & (values <= (np.inf if condition.max is None else condition.max))
     wanted = values_of(condition)
@@ -131,7 +135,7 @@ def meets(network: Network, name: str, condition: Condition) -> Mask:
         return np.isin(values, [float(value) for value in wanted])
     except (ValueError, OverflowError) as error:
         raise InputError(
-            f"`where`: attribute {name!r} holds numbers, and {condition!r} is not one."
+            f"{option('where')}: attribute {name!r} holds numbers, and {condition!r} is not one."
         ) from error
 
 

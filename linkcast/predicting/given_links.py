@@ -8,7 +8,7 @@ from linkcast.network import Network
 from linkcast.network.structure import UNIX_RANGE
 from linkcast.predicting.labels import label_number
 from linkcast.predicting.unknown_ids import Strangers
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.options import FitOptions, NewNode
 
 _UNIX_UNITS = (1e3, 1e6, 1e9)
@@ -17,7 +17,7 @@ _LARGEST_COUNTED_TIME = 1e6
 
 
 def with_links_read(
-    network: Network, options: FitOptions, node: NewNode, second: bool, strangers: Strangers, option: str
+    network: Network, options: FitOptions, node: NewNode, second: bool, strangers: Strangers, given_in: str
 ) -> tuple[NewNode, list[str]]:
     """The node with only its known links and with times as numbers, and notes on what was ignored."""
     weights, times, notes = node.weights, node.times, []
@@ -29,13 +29,19 @@ def with_links_read(
                 "every link counts in favour. Leave that link out."
             )
         weights = None
-        notes.append(f"The `weights` of {node.id!r} were ignored: the network has none.")
+        notes.append(f"The {option('weights')} of {node.id!r} were ignored: the network has none.")
     if times and (network.events is None or not options.use_time):
         times = None
-        cause = "the network has none" if network.events is None else "the model has use_time=false"
-        notes.append(f"The `times` of {node.id!r} were ignored: {cause}.")
+        cause = (
+            "the network has none"
+            if network.events is None
+            else f"the model has {option('use_time', 'false')}"
+        )
+        notes.append(f"The {option('times')} of {node.id!r} were ignored: {cause}.")
     times = times and [_moment(network, node, time) for time in times]
-    kept = [at for at, other in enumerate(node.links) if strangers.number(other, second, option) is not None]
+    kept = [
+        at for at, other in enumerate(node.links) if strangers.number(other, second, given_in) is not None
+    ]
     aligned = {"links": node.links, "weights": weights, "times": times, "labels": node.labels}
     read = {name: None if values is None else [values[at] for at in kept] for name, values in aligned.items()}
     return node.model_copy(update=read), notes
@@ -46,7 +52,8 @@ def with_labels_read(network: Network, node: NewNode, asked: str | None) -> NewN
     levels = [] if network.kinds is None else network.kinds.levels
     if node.labels and not levels:
         raise InputError(
-            f"New node {node.id!r} has `labels`, but the network has no kinds of link. Leave them out."
+            f"New node {node.id!r} has {option('labels')}, but the network has no kinds of link. Leave them "
+            "out."
         )
     for label in dict.fromkeys(node.labels or ()):
         label_number(levels, label)

@@ -4,7 +4,7 @@ from difflib import get_close_matches
 
 from linkcast.network import Network
 from linkcast.network.kind_rows import MAX_KINDS
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 
 _MOST_OFFERED = 20
 
@@ -23,15 +23,17 @@ def check_only_kind(network: Network, label: str) -> None:
     rows = network.kinds
     if rows is None or not rows.levels:
         raise InputError(
-            "`label` needs a network with kinds of link, or a model of the multinomial family. Name the "
-            "column of kinds with `label` when you upload the links."
+            f"{option('label')} needs a network with kinds of link, or a model of the multinomial family. "
+            f"Name the column of kinds with {option('label')} when you upload the links."
         )
     label_number(rows.levels, label)
     if len(rows.levels) > MAX_KINDS:
         raise InputError(
-            f"`label`: a model tells {MAX_KINDS:,} kinds apart, and the network has {len(rows.levels):,}."
+            f"{option('label')}: a model tells {MAX_KINDS:,} kinds apart, and the network has "
+            f"{len(rows.levels):,}."
         )
     if len(rows.levels) > 1 or (rows.codes < 0).any():
         raise InputError(
-            "`label`: this model is of a release that did not tell kinds of link apart. Fit it again."
+            f"{option('label')}: this model is of a release that did not tell kinds of link apart. Fit it "
+            "again."
         )

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from linkcast.network import Attribute, Categories, Network
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 
 _MOST_NAMED = 50
 
@@ -34,11 +34,11 @@ def field_names(network: Network, asked: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(filter(exists, names)))
 
 
-def unknown_field(network: Network, option: str, name: str) -> InputError:
+def unknown_field(network: Network, given_in: str, name: str) -> InputError:
     known = list(network.attributes | network.sets)
     close = "".join(f" Did you mean {each!r}?" for each in difflib.get_close_matches(name[:100], known, 1))
     return InputError(
-        f"`{option}` names {name!r}, which is not a node attribute or a set.{close} The network has: "
+        f"{option(given_in)} names {name!r}, which is not a node attribute or a set.{close} The network has: "
         f"{', '.join(map(repr, known[:_MOST_NAMED])) or 'none'}."
     )
 

@@ -16,7 +16,7 @@ from linkcast.predicting.node_fields import name_columns
 from linkcast.predicting.ranking import Lists
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.options import ScoreOptions
 from linkcast.schema.results import Answers, PairScore
 
@@ -27,8 +27,8 @@ def scored_pairs(
     strangers, sources, targets = Strangers(network, answerer.overlay), [], []
     for source, target in given:
         turned = is_backward(network, source, target)
-        sources.append(strangers.number(source, turned, "`pairs`"))
-        targets.append(strangers.number(target, not turned, "`pairs`"))
+        sources.append(strangers.number(source, turned, option("pairs")))
+        targets.append(strangers.number(target, not turned, option("pairs")))
     skipped = strangers.passed(asked.unknown)
     places = [place for place, ends in enumerate(zip(sources, targets, strict=True)) if None not in ends]
     ends = np.array([[end[place] for place in places] for end in (sources, targets)], np.int32)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from linkcast.network import Network
 from linkcast.network.structure import HOW_SIDES_RUN, SIDES
 from linkcast.predicting.overlay import Overlay
-from linkcast.schema.errors import UnknownNodeError
+from linkcast.schema.errors import UnknownNodeError, option
 from linkcast.schema.options import Direction, UnknownIds
 
 _MOST_SHOWN = 5
@@ -20,17 +20,17 @@ class Strangers:
         # By the option that named them, and by whether the second side was searched (None: both were).
         self._missing: dict[tuple[str, bool | None], dict[str, None]] = {}
 
-    def number(self, node: str, second: bool, option: str) -> int | None:
+    def number(self, node: str, second: bool, given_in: str) -> int | None:
         """A node that is new since the fit has no number, but is no stranger."""
         number = self._find(node, second)
         if number is None and not (self._overlay and self._overlay.is_new(node, second)):
-            self._missing.setdefault((option, second and self._network.bipartite), {})[node] = None
+            self._missing.setdefault((given_in, second and self._network.bipartite), {})[node] = None
         return number
 
-    def check(self, nodes: Sequence[str], second: bool, option: str) -> None:
+    def check(self, nodes: Sequence[str], second: bool, given_in: str) -> None:
         for place in (self._network.numbers_of(nodes, second) < 0).nonzero()[0].tolist():
             if not (self._overlay and self._overlay.is_gone(nodes[place], second)):
-                self.number(nodes[place], second, option)
+                self.number(nodes[place], second, given_in)
 
     def subject(self, node: str, direction: Direction | None) -> int | None:
         """The node that a question is about. Without a direction, both sides are searched in turn."""
@@ -57,11 +57,11 @@ class Strangers:
         causes = [self._cause(list(nodes), *place) for place, nodes in self._missing.items()]
         if self._overlay and not may_skip:
             causes.append("A node that is new since the last refit has only lists and scores.")
-        mend = ", and unknown=skip answers in spite of unknown ones" if may_skip else ""
+        mend = f", and {option('unknown', 'skip')} answers in spite of unknown ones" if may_skip else ""
         return UnknownNodeError(f"{' '.join(causes)} Ids are matched exactly, as text{mend}.")
 
-    def _cause(self, nodes: list[str], option: str, second: bool | None) -> str:
-        place, among = self._searched(second), f" in {option}" if option else ""
+    def _cause(self, nodes: list[str], given_in: str, second: bool | None) -> str:
+        place, among = self._searched(second), f" in {given_in}" if given_in else ""
         if len(nodes) == 1:
             cause = f"The network has no node {_some_of(nodes)}{place}{among and f', named{among}'}."
         else:

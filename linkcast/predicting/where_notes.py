@@ -10,6 +10,7 @@ from linkcast.network.pair_space import span
 from linkcast.network.structure import SIDES
 from linkcast.numerics.arrays import Mask
 from linkcast.predicting.filters import chosen_nodes, meets, values_of
+from linkcast.schema.errors import option
 from linkcast.schema.options import Condition, ListOptions, Range
 
 _MOST_COMPARED = 2000
@@ -32,22 +33,25 @@ def empty_list_note(tables: Sequence[Network], options: ListOptions) -> str:
             side = f" of the {SIDES[second]} side" if network.bipartite else ""
             condition = options.where[name]
             return (
-                f"`where` matches nothing: no node{side} has {_worded(name, condition)}. "
+                f"{option('where')} matches nothing: no node{side} has {_worded(name, condition)}. "
                 f"{_hint(network, network.side(second), name, condition)}"
             )
     earlier = (
-        [] if (left == listed).all() else ["`candidates`" if options.candidates is not None else "`exclude`"]
+        []
+        if (left == listed).all()
+        else [option("candidates") if options.candidates is not None else option("exclude")]
     )
     for name, mask in masks.items():
         worded, left = _worded(name, options.where[name]), left & mask
         if not left.any():
             return (
-                f"`where` matches nothing: {worded} holds for {_nodes(mask)}, but for none that is left by "
-                f"{' and '.join(earlier)}."
+                f"{option('where')} matches nothing: {worded} holds for {_nodes(mask)}, but for none that is "
+                f"left by {' and '.join(earlier)}."
             )
         earlier.append(worded)
     return (
-        f"`where` matches {_nodes(left)}, but none that is neither linked to this one already nor excluded."
+        f"{option('where')} matches {_nodes(left)}, but none that is neither linked to this one already nor "
+        "excluded."
     )
 
 

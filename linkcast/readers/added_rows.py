@@ -14,7 +14,7 @@ from linkcast.readers.files.loading import Source, load
 from linkcast.readers.formats import sif
 from linkcast.readers.tables import cells
 from linkcast.readers.tables.table import Graph, Reading, Table, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.results import Columns
 
 STAMPED = "add_edges: the rows have no times, so they were given the present time."
@@ -53,8 +53,9 @@ def _check_ends(table: Table, reading: Reading) -> None:
         is_an_end = heading in named or heading.isdecimal() or usual_names.end_of(heading) is not None
         if heading in others and not is_an_end:
             raise InputError(
-                f"{table.name}: column {shown(heading)} held the network's {others[heading]}, so it is no "
-                f"end. Give both {shown(earlier.source or 'source')} and {shown(earlier.target or 'target')}."
+                f"{in_file(table.name)}: column {shown(heading)} held the network's {others[heading]}, so it "
+                f"is no end. Give both {shown(earlier.source or 'source')} and "
+                f"{shown(earlier.target or 'target')}."
             )
 
 

@@ -13,6 +13,7 @@ from linkcast.readers.formats import (
     sparse,
 )
 from linkcast.readers.tables.table import Graph, Reading, Table
+from linkcast.schema.errors import option
 from linkcast.schema.format_names import SHAPES
 from linkcast.schema.limits import check
 
@@ -37,7 +38,9 @@ def table_as_graph(table: Table, reading: Reading) -> Graph:
         return sparse.read_matrix_market(table, "", reading)
     if chosen is None and is_free and not options.header and sif.looks_like_sif(table):
         reading.note(
-            table.name, "read as SIF: source, kind of link, targets. If that is wrong, set format=edgelist."
+            table.name,
+            "read as SIF: source, kind of link, targets. If that is wrong, set "
+            f"{option('format', 'edgelist')}.",
         )
         return sif.read_sif(table)
     if graph := neighbour_lists.table_as_lists(table, reading):
@@ -49,7 +52,7 @@ def table_as_graph(table: Table, reading: Reading) -> Graph:
             reading.note(
                 table.name,
                 "read as a row of sources over a row of targets. If each row is one link, set "
-                "format=edgelist.",
+                f"{option('format', 'edgelist')}.",
             )
         table, chosen = edge_index.transposed(table), "edgelist"
     if chosen not in ("edgelist", "snap") and (

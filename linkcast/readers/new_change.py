@@ -33,7 +33,7 @@ from linkcast.readers.removed_links import removal_rows
 from linkcast.readers.revised_network import node_tables
 from linkcast.readers.tables import cells, times
 from linkcast.readers.tables.table import Table, counted, examples, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, Sentence, option
 from linkcast.schema.limits import Limits
 from linkcast.schema.several_tables import tables_in
 
@@ -110,7 +110,8 @@ def notes_on_removals(context: ChangeContext, rows: Sequence[tuple[str, str, str
     absent = next((row for row in rows[:_MOST_CHECKED] if not context.has_link(*row)), None)
     if absent is None:
         return []
-    return [f"remove_edges: {examples(absent[:2])} is not a link. Lists leave it out until the next refit."]
+    note = f"{examples(absent[:2])} is not a link. Lists leave it out until the next refit."
+    return [Sentence(f"{option('remove_edges', words='remove_edges')}: {note}", "reading")]
 
 
 def notes_on_additions(context: ChangeContext, change: Change) -> list[str]:
@@ -122,7 +123,10 @@ def notes_on_additions(context: ChangeContext, change: Change) -> list[str]:
     loops = [link[0] for link in links if link[0] == link[1] and link[2] != 0]
     if loops and not context.network.bipartite:
         notes.append(f"dropped {counted(len(loops), 'self-loop')} (first {shown(loops[0])})")
-    return [f"add_edges: {note}; the nodes stay." for note in notes]
+    return [
+        Sentence(f"{option('add_edges', words='add_edges')}: {note}; the nodes stay.", "reading")
+        for note in notes
+    ]
 
 
 def _known_pairs(draft: Draft, table: Table) -> Iterator[tuple[int, tuple[str, str]]]:

@@ -23,9 +23,9 @@ from linkcast.readers.edge_source import load_graph
 from linkcast.readers.files.loading import Source, is_file
 from linkcast.readers.files.unpacking import stem
 from linkcast.readers.tables.table import Reading, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file, option
 from linkcast.schema.limits import Limits, check
-from linkcast.schema.options import ReadOptions
+from linkcast.schema.options import ReadOptions, fault_in
 from linkcast.schema.resources import Preview, TablePreview
 from linkcast.schema.several_tables import tables_in
 
@@ -36,7 +36,7 @@ def start_reading(limits: Limits | None, options: Mapping[str, Any]) -> Reading:
     try:
         return Reading(ReadOptions(**options), limits or Limits())
     except ValidationError as error:
-        problems = "; ".join(f"{problem['loc'][0]}: {problem['msg']}" for problem in error.errors())
+        problems = "; ".join(map(fault_in, error.errors()))
         raise InputError(
             f"Bad option. {problems}. The options are {', '.join(ReadOptions.model_fields)}."
         ) from error
@@ -106,7 +106,7 @@ def _read(
         numbering = listed.added_to(numbering)
     for side in numbering.sides:
         for doubt in doubts(side):
-            reading.note(origin, doubt)
+            reading.note(origin, doubt, "doubtful")
     node_tables = [
         node_rows(part, table, numbering, reading, side=_SIDE_OF_PART[part])
         for part, sources in node_parts.items()
@@ -124,7 +124,9 @@ def _read(
         numbering = numbering.including(*unknown_pairs[-1].columns[:2])
     check(reading.limits, "max_nodes", len(numbering), origin)
     if not len(numbering):
-        raise InputError(f"{origin}: holds no links and no nodes. Give a row per link: source, target.")
+        raise InputError(
+            f"{in_file(origin)}: holds no links and no nodes. Give a row per link: source, target."
+        )
 
     undeclared = reading.options.directed is None and graph.directed is None
     links = merge_rows(rows, numbering, directed, graph.mutual, reading, hint=undeclared)
@@ -139,7 +141,7 @@ def _read(
     for table in unknown_pairs:
         draft.mark_unobserved(table)
     if not len(draft.links.pairs):
-        reading.note(origin, "the network has no links.")
+        reading.note(origin, "the network has no links.", "no_links")
     default_name = stem(origin) if is_file(edges) else ""
     return draft.finish(reading.options.name or default_name[:200] or "network", origin, rows.columns)
 
@@ -148,8 +150,8 @@ def _check_ignored(reading: Reading) -> None:
     for name in reading.options.ignore or ():
         if name not in reading.ignored:
             raise InputError(
-                f"`ignore` names {shown(name)}, which is no column of values in a node table or in `pairs`. "
-                "For a column of the links, set weight, time or label to none."
+                f"{option('ignore')} names {shown(name)}, which is no column of values in a node table or in "
+                f"{option('pairs')}. For a column of the links, set weight, time or label to none."
             )
 
 

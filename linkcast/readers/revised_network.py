@@ -22,7 +22,7 @@ from linkcast.readers.new_network import start_reading
 from linkcast.readers.removed_links import pairs_to_remove, remove_links
 from linkcast.readers.tables import text_codes
 from linkcast.readers.tables.table import Table, counted, examples
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, Sentence
 from linkcast.schema.limits import Limits, check
 from linkcast.schema.several_tables import tables_in
 
@@ -119,7 +119,7 @@ def _add_nodes_and_links(draft: Draft, nodes: Sequence[Source], edges: Source | 
     for old, new in zip(draft.numbering.sides, numbering.sides, strict=True):
         if len(newcomers := new.filter(text_codes.positions(new, old) < 0)):
             added = f"added {counted(len(newcomers), 'node')} ({examples(newcomers)})."
-            reading.note("Revision", added + near_misses(newcomers, old))
+            reading.notes.append(Sentence(f"Revision: {added}{near_misses(newcomers, old)}", "reading"))
     renumber(draft, numbering)
     describe_nodes(draft, tables)
     if edges is not None:

@@ -15,7 +15,7 @@ from linkcast.readers.files.unpacking import stem
 from linkcast.readers.formats import adjacency
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.limits import check
 from linkcast.schema.several_tables import is_one_source
 
@@ -140,7 +140,7 @@ def _part_of(graph: Graph, kind: str) -> Table:
     """A network file that is sent as another table gives its nodes, or else its links."""
     if kind == "nodes":
         if graph.nodes is None:
-            raise InputError(f"{graph.edges.name}: lists links, not nodes. Send it as edges.")
+            raise InputError(f"{in_file(graph.edges.name)}: lists links, not nodes. Send it as edges.")
         return graph.nodes
     table = graph.edges
     if graph.mutual is not None:

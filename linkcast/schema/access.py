@@ -7,6 +7,7 @@ from pydantic import ByteSize, Field
 
 from linkcast.schema.options import Options, example
 from linkcast.schema.resources import NAME_PATTERN, Resource
+from linkcast.schema.results import Noted
 
 BACKUP_CONTENTS, BACKUP_MANIFEST = "contents.json", "manifest.json"
 """The members of a backup that hold its `BackupContents` and its records."""
@@ -63,7 +64,7 @@ class Project(Resource):
     max_store_bytes: int | None = Field(description="Null where there is no limit.")
 
 
-class BackupContents(Resource):
+class BackupContents(Resource, Noted):
     """What a backup holds, or what a restore has added."""
 
     networks: int = 0
@@ -72,4 +73,3 @@ class BackupContents(Resource):
     aliases: int = 0
     changes: int = Field(0, description="Those that the aliases still keep.")
     keys: int = 0
-    notes: list[str] = Field(default_factory=list)

@@ -9,7 +9,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Literal, TypeAlias, get_args
 
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 
 Destination: TypeAlias = str | os.PathLike[str] | IO[bytes]
 TableFormat = Literal["csv", "jsonl", "parquet"]
@@ -72,4 +72,6 @@ def _replacing(given: Path) -> Iterator[IO[bytes]]:
 
 def refuse_format_without_file(format: str | None) -> None:
     if format is not None:
-        raise InputError("`format` is that of a file. Give the file too, or leave `format` out.")
+        raise InputError(
+            f"{option('format')} is that of a file. Give the file too, or leave {option('format')} out."
+        )

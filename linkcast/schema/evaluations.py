@@ -4,11 +4,11 @@ from copy import copy
 from numbers import Integral
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import ConfigDict, Field, field_validator
 
 from linkcast.schema.format_names import FormatName
 from linkcast.schema.options import Options, ReadOptions
-from linkcast.schema.results import Intervals, KindResult, NamedValues
+from linkcast.schema.results import Intervals, KindResult, NamedValues, Noted
 
 MAX_K = 10_000
 
@@ -71,7 +71,7 @@ class Measures(NamedValues):
     average_precision: float | None = Field(None, description="Likewise.")
 
 
-class EvaluationResult(BaseModel):
+class EvaluationResult(Noted):
     """A model beside simple rules, on the same test links."""
 
     model_config = ConfigDict(json_schema_serialization_defaults_required=True)
@@ -90,4 +90,3 @@ class EvaluationResult(BaseModel):
     by_label: dict[str, KindResult] = Field(
         {}, description="Where kinds of link are judged: each one's lists."
     )
-    notes: list[str] = []

@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from linkcast.schema.errors import TooLargeError
+from linkcast.schema.errors import TooLargeError, in_file, mention
 
 # A parsed cell takes 16 bytes or more, however short it is in the file.
 _UNPACKED_BYTES_PER_CELL = 8
@@ -64,7 +64,6 @@ def check_shape(limits: Limits, rows: int, columns: int, where: str, cells: int 
 
 
 def _refusal(where: str, amount: str, limit: str) -> TooLargeError:
-    return TooLargeError(
-        f"{where}: more than the limit of {amount}. Send less, or raise {limit} (in the service, "
-        f"LINKCAST_{limit.upper()})."
-    )
+    setting = f"LINKCAST_{limit.upper()}"
+    raised = mention("setting", setting, f"{limit} (in the service, {setting})")
+    return TooLargeError(f"{in_file(where)}: more than the limit of {amount}. Send less, or raise {raised}.")

@@ -1,5 +1,6 @@
 """Every option, declared once. Form fields, JSON bodies, the client and the commands derive from these."""
 
+from collections.abc import Mapping
 from copy import copy
 from datetime import date
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -14,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, mention, option, quoted
 from linkcast.schema.format_names import FormatName
 from linkcast.schema.id_spelling import as_text
 
@@ -58,10 +59,16 @@ def validated(kind: type[Kind], given: Any) -> Kind:
     try:
         return kind.model_validate(given)
     except ValidationError as error:
-        faults = (
-            f"{'.'.join(map(str, fault['loc'])) or 'options'}: {fault['msg']}" for fault in error.errors()
-        )
-        raise InputError("; ".join(faults)) from None
+        raise InputError("; ".join(map(fault_in, error.errors()))) from None
+
+
+def fault_in(fault: Mapping[str, Any]) -> str:
+    """One of pydantic's errors, as a piece of a sentence."""
+    own = fault.get("ctx", {}).get("error")
+    if not fault["loc"] and isinstance(own, InputError):
+        return mention("phrase", "invalid_options", "options: Value error, ") + quoted(own.sentence)
+    path = ".".join(map(str, fault["loc"]))
+    return f"{option(fault['loc'][0], words=path) if path else 'options'}: {fault['msg']}"
 
 
 class ReadOptions(Options):
@@ -204,9 +211,14 @@ class FitOptions(Options):
     @model_validator(mode="after")
     def _trials_go_with_binomial(self) -> Self:
         if self.family == "binomial" and self.trials is None:
-            raise ValueError("the binomial family needs `trials`, the number that each count is out of")
+            raise InputError(
+                f"the binomial family needs {option('trials')}, the number that each count is out of"
+            )
         if self.family != "binomial" and self.trials is not None:
-            raise ValueError("`trials` belongs to the binomial family; set family=binomial or leave it out")
+            raise InputError(
+                f"{option('trials')} belongs to the binomial family; set {option('family', 'binomial')} or "
+                "leave it out"
+            )
         return self
 
 

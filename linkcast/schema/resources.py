@@ -4,8 +4,9 @@ import re
 from datetime import datetime
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, computed_field, model_validator
 
+from linkcast.schema.errors import InputError, Message, as_sentence, option
 from linkcast.schema.evaluations import EvaluationResult, Measures
 from linkcast.schema.options import FitOptions, Options, ReadOptions
 from linkcast.schema.results import (
@@ -17,8 +18,10 @@ from linkcast.schema.results import (
     Intervals,
     KindResult,
     Names,
+    Noted,
     PairScore,
     TuningStep,
+    Worded,
 )
 
 MAX_WAIT_SECONDS = 60
@@ -75,7 +78,9 @@ class ModelOptions(PublishOptions, FitOptions):
     @model_validator(mode="after")
     def _promotion_needs_an_alias(self) -> Self:
         if self.promote != "always" and self.alias is None:
-            raise ValueError("`promote` needs `alias`, the alias that the model is to take")
+            raise InputError(
+                f"{option('promote')} needs {option('alias')}, the alias that the model is to take"
+            )
         return self
 
 
@@ -136,14 +141,14 @@ class TablePreview(Resource):
     rows: list[list[str | None]] = Field(description="The first rows, as text. Long cells are cut.")
 
 
-class Preview(NetworkSummary):
+class Preview(NetworkSummary, Noted):
     """What an upload would give. Nothing is stored."""
 
     tables: list[TablePreview]
     notes: list[str] = Field(description="Whatever was assumed, merged or dropped in reading it.")
 
 
-class NetworkInfo(NetworkSummary):
+class NetworkInfo(NetworkSummary, Noted):
     """An uploaded network. It never changes."""
 
     id: str
@@ -158,7 +163,7 @@ class Progress(Resource):
     fraction: float = Field(description="From 0 to 1.")
 
 
-class JobInfo(Resource):
+class JobInfo(Resource, Noted):
     """Work that a worker does: a fit or an evaluation."""
 
     id: str
@@ -166,7 +171,6 @@ class JobInfo(Resource):
     progress: Progress
     error: str | None = Field(None, description="Why it failed.")
     options: dict[str, Any] = Field(description="Its options, with defaults filled in.")
-    notes: list[str] = []
     attempts: int = Field(0, description="How many times a worker began it.")
     queue_position: int | None = Field(
         None,
@@ -175,16 +179,26 @@ class JobInfo(Resource):
     created_at: datetime
     finished_at: datetime | None = None
 
+    @computed_field(description="`error`, as a record.")  # type: ignore[prop-decorator]
+    @property
+    def error_record(self) -> Message | None:
+        return as_sentence(self.error, "failed").record if self.error else None
+
     @property
     def finished(self) -> bool:
         return self.status not in ("queued", "running")
 
 
-class Promotion(Resource):
+class Promotion(Resource, Worded):
     """Whether a model took its alias."""
 
     promoted: bool
     reason: str
+
+    @computed_field(description="`reason`, as a record.")  # type: ignore[prop-decorator]
+    @property
+    def reason_record(self) -> Message:
+        return as_sentence(self.reason).record
 
 
 class ModelInfo(JobInfo):
@@ -266,7 +280,7 @@ class Alias(Resource):
     history: list[Turn] = Field([], description="The newest comes first.")
 
 
-class ChangeInfo(Resource):
+class ChangeInfo(Resource, Noted):
     """Changes that are on disk."""
 
     alias: str
@@ -325,13 +339,14 @@ class Problem(Resource):
     title: str
     status: int
     detail: str = Field(description="The cause and the mend.")
+    record: Message = Field(description="`detail`, as a record.")
 
 
 class Health(Resource):
     status: Literal["alive"] = "alive"
 
 
-class Readiness(Resource):
+class Readiness(Resource, Noted):
     status: Literal["ready"] = "ready"
     workers: int = Field(description="The workers that are alive. With none, fits wait in the queue.")
     notes: list[str] = Field(description="Settings of Redis that put stored data at risk.")

@@ -1,17 +1,52 @@
 """What a model reports and predicts, as the plain records that the service sends."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Annotated, Any, Literal, NotRequired, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, computed_field, model_validator
 
 # Before Python 3.12, pydantic reads only this TypedDict.
 from typing_extensions import TypedDict
 
+from linkcast.schema.errors import Message, Sentence, as_sentence, records_of, weightiest_first
+
 Record = TypeVar("Record")
 
 _Z_95 = 1.959964
+_MESSAGES = TypeAdapter(list[Message])
+
+
+def sentences_by_text(records: Any) -> dict[str, Sentence]:
+    """The records are checked, since they come from a file or over the network."""
+    return {record["text"]: Sentence.of(record) for record in _MESSAGES.validate_python(records)}
+
+
+class Worded(BaseModel):
+    """Its fields of sentences keep their records, which it sends beside them and takes up again."""
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_records(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
+        made = validate(given)
+        fields, sent = vars(made), given if isinstance(given, dict) else vars(given)
+        if "notes" in fields:
+            known = sentences_by_text(sent.get("note_records", ()))
+            fields["notes"] = weightiest_first(known.get(note, note) for note in sent.get("notes", ()))
+        for name, code in (("error", "failed"), ("reason", "note")):
+            if fields.get(name):
+                known = sentences_by_text([record] if (record := sent.get(f"{name}_record")) else [])
+                fields[name] = known.get(sent[name]) or as_sentence(sent[name], code)
+        return made
+
+
+class Noted(Worded):
+    notes: list[str] = Field([], description="Whatever was assumed or is doubtful, the weightiest first.")
+
+    @computed_field(description="The same notes, as records.")  # type: ignore[prop-decorator]
+    @property
+    def note_records(self) -> list[Message]:
+        return records_of(self.notes)
 
 
 class Columns(BaseModel):
@@ -235,7 +270,7 @@ class Evaluation(BaseModel):
     )
 
 
-class Report(BaseModel):
+class Report(Noted):
     """All that a fitted model says about itself."""
 
     fit: FitSummary
@@ -330,6 +365,7 @@ class NodePredictions(TypedDict):
     name: NotRequired[str | None]
     predictions: list[Prediction]
     notes: NotRequired[list[str]]
+    note_records: NotRequired[list[Message]]
 
 
 class PairScore(TypedDict):

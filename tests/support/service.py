@@ -34,6 +34,7 @@ def problem(response, status):
     body = ok(response, status)
     assert response.headers["content-type"] == "application/problem+json"
     assert body["status"] == status and body["title"] and body["type"]
+    assert (body["record"]["text"], body["record"]["severity"]) == (body["detail"], "error")
     return body["detail"]
 
 

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from celery import Celery
 from redis import RedisError
 
-from linkcast.schema.errors import LinkcastError
+from linkcast.schema.errors import LinkcastError, Sentence
 from linkcast.schema.resources import Progress
 from linkcast_app.shared.jobs.broker import try_to_announce
 from linkcast_app.shared.logs import fields
-from linkcast_app.shared.service_errors import ServiceError
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import REDIS_IS_FULL, is_full
 from linkcast_app.shared.store.records import JobRecord
@@ -116,19 +115,23 @@ class Attempt:
 
     def _reason(self, error: Exception) -> str:
         name = self.job.job
-        if isinstance(error, LinkcastError | ServiceError):
-            return str(error)
+        if isinstance(error, LinkcastError):
+            return error.sentence
         if isinstance(error, MemoryError):
-            return f"The {name} ran out of memory. Give the worker more, or {self.job.to_save_memory}."
+            mend = f"Give the worker more, or {self.job.to_save_memory}."
+            return Sentence(f"The {name} ran out of memory. {mend}", "out_of_memory")
         if is_full(error):
-            return REDIS_IS_FULL
+            return Sentence(REDIS_IS_FULL, "store_full")
         log.error(f"{name.capitalize()} raised", exc_info=error, extra=fields(**self.job.log_ids))
         return f"The {name} met an unexpected {type(error).__name__}. The worker's log has the traceback."
 
     def _renew(self) -> bool:
         if time.monotonic() > self._deadline:
             self._fail(
-                f"The {self.job.job} passed the time limit of {self.store.settings.max_fit_seconds:g} "
-                f"seconds. {self.job.to_save_time}, or raise LINKCAST_MAX_FIT_SECONDS."
+                Sentence(
+                    f"The {self.job.job} passed the time limit of {self.store.settings.max_fit_seconds:g} "
+                    f"seconds. {self.job.to_save_time}, or raise LINKCAST_MAX_FIT_SECONDS.",
+                    "out_of_time",
+                )
             )
         return self.store.jobs.renew(self.job.info.id, self.token, self._progress)

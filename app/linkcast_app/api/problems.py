@@ -12,7 +12,7 @@ from redis.exceptions import NoPermissionError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from linkcast.schema.errors import InputError, TooLargeError, UnknownNodeError
+from linkcast.schema.errors import InputError, TooLargeError, UnknownNodeError, as_sentence, option, quoted
 from linkcast.schema.resources import Problem
 from linkcast_app.shared.logs import fields
 from linkcast_app.shared.service_errors import FilesAwayError, OutOfTimeError, ServiceError
@@ -49,14 +49,16 @@ def describe_invalid(errors: Sequence[Mapping[str, Any]], known: Sequence[str] =
         name = "".join(f"[{step}]" if isinstance(step, int) else f".{step[:100]}" for step in steps)[1:]
         if error["type"] == "extra_forbidden":
             close = difflib.get_close_matches(name, known, n=1) if len(steps) == 1 else []
-            message = "there is no such option" + (f"; did you mean `{close[0]}`?" if close else "")
+            message = "there is no such option" + (f"; did you mean {option(close[0])}?" if close else "")
         elif error["type"] == "missing":
             message = "it is required"
+        elif isinstance(own := error.get("ctx", {}).get("error"), InputError):
+            message = quoted(own.sentence)
         else:
             message = error["msg"].removeprefix("Value error, ")
         complaints.setdefault(name, []).append(message[0].lower() + message[1:])
     sentences = [
-        (f"`{name}`: " if name else "Invalid options: ") + ", or ".join(dict.fromkeys(messages))
+        (f"{option(name)}: " if name else "Invalid options: ") + ", or ".join(dict.fromkeys(messages))
         for name, messages in list(complaints.items())[:_MAX_COMPLAINTS]
     ]
     return " ".join(sentence if sentence.endswith("?") else f"{sentence}." for sentence in sentences)
@@ -69,46 +71,50 @@ def _names_a_type(step: str | int, error: Mapping[str, Any]) -> bool:
 
 
 def problem_for(error: Exception) -> Problem:
-    status, detail = _explain(error)
-    return Problem(title=HTTPStatus(status).phrase, status=status, detail=detail)
+    status, code, text = _explain(error)
+    record = as_sentence(text, code).record
+    return Problem(title=HTTPStatus(status).phrase, status=status, detail=record["text"], record=record)
 
 
-def _explain(error: Exception) -> tuple[int, str]:
+def _explain(error: Exception) -> tuple[int, str, str]:
+    """The status, the code and the sentence."""
     match error:
         case FilesAwayError():
             log.warning(str(error), extra=fields(cause=error.cause))
-            return error.status, str(error)
+            return error.status, error.default_code, error.sentence
         case ServiceError():
-            return error.status, str(error)
-        case TooLargeError():
-            return 413, str(error)
+            return error.status, error.default_code, error.sentence
         case InputError():
-            return 422, str(error)
+            return 413 if isinstance(error, TooLargeError) else 422, error.default_code, error.sentence
         case UnknownNodeError():
-            return 404, str(error)
+            return 404, error.default_code, error.sentence
         case RequestValidationError():
             # The first step of a location is only "query", "path" or "header".
-            return 422, describe_invalid([{**each, "loc": each["loc"][1:]} for each in error.errors()])
+            faults = [{**each, "loc": each["loc"][1:]} for each in error.errors()]
+            return 422, "invalid", describe_invalid(faults)
         case HTTPException(status_code=404):
-            return 404, "There is no such route. /docs lists them."
+            return 404, "not_found", "There is no such route. /docs lists them."
         case HTTPException():
-            return error.status_code, error.detail
+            return error.status_code, "wrong_method" if error.status_code == 405 else "invalid", error.detail
         case ClientDisconnect():
-            return 400, "The client left before its request was complete."
+            return 400, "invalid", "The client left before its request was complete."
         case MemoryError():
-            return 413, "The API ran out of memory on this request. Send less, or give it more memory."
+            mend = "Send less, or give it more memory."
+            return 413, "out_of_memory", f"The API ran out of memory on this request. {mend}"
         case NoPermissionError():
-            return 503, f"Redis's user lacks a permission: {error}. The manual has the ACL that it needs."
+            mend = "The manual has the ACL that it needs."
+            return 503, "store_away", f"Redis's user lacks a permission: {error}. {mend}"
     if is_disk_full(error):
-        return 507, DISK_IS_FULL
+        return 507, "store_full", DISK_IS_FULL
     if isinstance(error, (*AWAY, DraftExpiredError)):
-        return 503, "Redis is away, still loading its data, or failing over. Try again in a moment."
+        mend = "Try again in a moment."
+        return 503, "store_away", f"Redis is away, still loading its data, or failing over. {mend}"
     if is_full(error):
-        return 507, REDIS_IS_FULL
+        return 507, "store_full", REDIS_IS_FULL
     if is_unsupported(error):
-        return 503, REDIS_NEEDED
+        return 503, "store_away", REDIS_NEEDED
     log.error("Request raised", exc_info=error)
-    return 500, "An unexpected error. The service's log has the traceback, under this X-Request-ID."
+    return 500, "failed", "An unexpected error. The service's log has the traceback, under this X-Request-ID."
 
 
 def problem_response(error: Exception) -> Response:

@@ -16,9 +16,8 @@ from typer.models import ArgumentInfo
 
 from linkcast.schema import destinations
 from linkcast.schema.errors import LinkcastError
-from linkcast_app.cli.advice import Speaker, flag_of, reworded, speaking_as
+from linkcast_app.cli.advice import flag_of, reworded, speaking_as
 from linkcast_app.cli.display import complain
-from linkcast_app.cli.table_flags import paths_in
 
 if TYPE_CHECKING:
     from linkcast import Client
@@ -145,7 +144,7 @@ def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
-        with speaking_as(Speaker(spellings, tuple(path.name for path in paths_in(arguments)))):
+        with speaking_as(spellings):
             try:
                 command(**arguments)
             except BrokenPipeError:
@@ -159,7 +158,7 @@ def reporting_errors(command: Callable[..., None]) -> Callable[..., None]:
             except LinkcastError as error:
                 from linkcast import ApiError
 
-                complain(reworded(str(error)))
+                complain(reworded(error.sentence))
                 is_unanswered = isinstance(error, ApiError) and error.status is None
                 raise typer.Exit(NO_SERVICE if is_unanswered else REFUSED) from None
 

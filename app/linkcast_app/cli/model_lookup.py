@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, quoted
 from linkcast_app.cli.file_model import FileModel
 from linkcast_app.cli.flags import connect
 from linkcast_app.cli.stored_files import SUFFIX, as_argument, kind_of, load_model, names_a_file
@@ -28,7 +28,8 @@ def open_model(name: str, url: str | None) -> "RemoteModel | FileModel":
                 f"There is no file {name!r}, and no service has an alias of that name."
             ) from None
         if kind_of(path) == "model":
-            raise ApiError(error.status, f"{error} To use the file, write {as_argument(path)}.") from None
+            advice = f"{quoted(error.sentence)} To use the file, write {as_argument(path)}."
+            raise ApiError(error.status, advice) from None
         raise
 
 

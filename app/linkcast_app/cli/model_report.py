@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from linkcast.schema.errors import Sentence
 from linkcast.schema.resources import ModelInfo
 from linkcast_app.cli.advice import reworded
 from linkcast_app.cli.display import heading, print_notes, print_summary, print_table, say
@@ -50,6 +51,10 @@ def print_model(model: ModelInfo) -> None:
         )
     if model.evaluation:
         print_own_evaluation(model.evaluation)
+    on_coefficients = [Sentence.of(note) for note in model.note_records if note["code"] == "coefficients"]
+    print_notes(
+        [note for note in model.notes if not (model.coefficients and note in on_coefficients)], of_a_fit=True
+    )
     if model.coefficients:
         heading("Coefficients, with 95% intervals")
         rows = [
@@ -57,4 +62,5 @@ def print_model(model: ModelInfo) -> None:
             for each in model.coefficients
         ]
         print_table(rows, "")
-    print_notes(model.notes, of_a_fit=True)
+        for note in on_coefficients:
+            say(f"- {reworded(note, of_a_fit=True)}")

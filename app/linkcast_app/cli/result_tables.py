@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from linkcast.schema.results import NodePredictions, Reasons, SimilarNode
+from linkcast.schema.results import NodePredictions, Reasons, SimilarNode, sentences_by_text
 from linkcast_app.cli.advice import reworded
 from linkcast_app.cli.display import complain, heading, print_table, say, some_of
 
@@ -25,8 +25,9 @@ def print_predictions(lists: Sequence[NodePredictions]) -> None:
     print_table(rows, "No candidates are left.")
     nodes_by_note: dict[str, list[str]] = {}
     for answer in lists:
+        known = sentences_by_text(answer.get("note_records", ()))
         for note in answer.get("notes", ()):
-            nodes_by_note.setdefault(note, []).append(answer["node"])
+            nodes_by_note.setdefault(known.get(note, note), []).append(answer["node"])
     if nodes_by_note:
         heading("Notes")
     for note, nodes in nodes_by_note.items():

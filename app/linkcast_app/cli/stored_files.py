@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from linkcast.schema.errors import FormatError, InputError
+from linkcast.schema.errors import FormatError, InputError, in_file
 from linkcast.schema.resources import NetworkInfo
 
 if TYPE_CHECKING:
@@ -56,7 +56,9 @@ def load_model(path: Path) -> "Model":
     try:
         return Model.load(path)
     except FormatError as error:
-        raise FormatError(f"{path}: {error} `linkcast fit FILE --local` makes a model file.") from None
+        raise FormatError(
+            f"{in_file(str(path))}: {error} `linkcast fit FILE --local` makes a model file."
+        ) from None
 
 
 def load_network(path: Path) -> "Network":
@@ -68,7 +70,7 @@ def load_network(path: Path) -> "Network":
     try:
         return Network.load(path)
     except FormatError as error:
-        raise FormatError(f"{path}: {error}") from None
+        raise FormatError(f"{in_file(str(path))}: {error}") from None
 
 
 def written_at(path: Path) -> datetime:

@@ -1,62 +1,64 @@
 """The service's own errors. Each message names the cause and the mend."""
 
+from linkcast.schema.errors import LinkcastError
+
 
 class StartupError(Exception):
     """A command cannot start; its message is printed as one line."""
 
 
-class ServiceError(Exception):
+class ServiceError(LinkcastError):
     status = 500
 
-    def __init__(self, message: str, retry_after: int | None = None) -> None:
-        super().__init__(message)
+    def __init__(self, message: str, code: str | None = None, *, retry_after: int | None = None) -> None:
+        super().__init__(message, code)
         self.retry_after = retry_after
 
 
 class UnauthorizedError(ServiceError):
-    status = 401
+    status, default_code = 401, "unauthorized"
 
 
 class ForbiddenError(ServiceError):
-    status = 403
+    status, default_code = 403, "forbidden"
 
 
 class NotFoundError(ServiceError):
-    status = 404
+    status, default_code = 404, "not_found"
 
 
 class WrongMethodError(ServiceError):
-    status = 405
+    status, default_code = 405, "wrong_method"
 
 
 class StalledError(ServiceError):
-    status = 408
+    status, default_code = 408, "stalled"
 
 
 class ConflictError(ServiceError):
-    status = 409
+    status, default_code = 409, "conflict"
 
 
 class QueueFullError(ServiceError):
-    status = 429
+    status, default_code = 429, "queue_full"
 
 
 class RateLimitError(ServiceError):
-    status = 429
+    status, default_code = 429, "rate_limit"
 
 
 class BusyError(ServiceError):
-    status = 503
+    status, default_code = 503, "busy"
 
 
 class OutOfTimeError(ServiceError):
     """The same request would take as long again, so its answer has no `Retry-After`."""
 
-    status = 503
+    status, default_code = 503, "out_of_time"
 
 
 class StoreFullError(ServiceError):
-    status = 507
+    status, default_code = 507, "store_full"
 
 
 class DiskFullError(StoreFullError):
@@ -66,7 +68,7 @@ class DiskFullError(StoreFullError):
 class FilesAwayError(ServiceError):
     """The folder or the bucket of LINKCAST_FILES_URL cannot be used now."""
 
-    status = 503
+    status, default_code = 503, "store_away"
 
     def __init__(self, message: str, cause: str = "") -> None:
         """The `cause` is for the log alone."""
@@ -79,14 +81,16 @@ class WrongPlaceError(FilesAwayError):
 
 
 class UnsupportedRedisError(ServiceError):
-    status = 503
+    status, default_code = 503, "store_away"
 
 
 class UnreadableError(ServiceError):
     """Something in the store is damaged, or was written by a newer version."""
 
+    default_code = "unreadable"
+
 
 class PlaceUnsetError(UnreadableError):
     """A file lies outside Redis, and this process was not told where. Waiting would not mend that."""
 
-    status = 503
+    status, default_code = 503, "store_away"

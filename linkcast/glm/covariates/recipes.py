@@ -10,7 +10,7 @@ from linkcast.glm.covariates.terms import LARGEST_VALUE, NODE_TRANSFORMS, SET_TR
 from linkcast.glm.covariates.vectors import vectors_of
 from linkcast.network import Categories, Network
 from linkcast.network.pair_space import Layout
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 
 MAX_TERMS = 200
 _LONGEST_SERIES = 32
@@ -47,7 +47,8 @@ def choose_recipes(
     if len(recipes) > MAX_TERMS:
         raise InputError(
             f"The covariates give {len(recipes)} terms, and a model takes {MAX_TERMS}. Choose some with "
-            "`covariates`, join numeric columns as `a+b+c:cosine`, or upload 0/1 columns as a `sets` file."
+            f"{option('covariates')}, join numeric columns as `a+b+c:cosine`, or upload 0/1 columns as a "
+            f"{option('sets')} file."
         )
     for column in _attributes_used(network, list(recipes.values())):
         # A table may describe one side alone, and the other side's nodes are then not missing from it.

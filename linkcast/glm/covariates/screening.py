@@ -19,10 +19,12 @@ from linkcast.network import Network, Pairs
 from linkcast.network.pair_space import Layout, joined
 from linkcast.numerics.arrays import Floats
 from linkcast.numerics.products import entries
+from linkcast.schema.errors import Sentence, as_sentence, option
 from linkcast.schema.options import FitOptions
 
 _SAMPLED_PAIRS = 100_000
 _COLLINEAR_RESIDUAL = 1e-6
+LEAK_IS_LEFT_OUT = f"It is not used; name it in {option('covariates')} to insist."
 
 
 def build_design(
@@ -40,17 +42,18 @@ def build_design(
         name = recipe.name
         leak = marks_the_links(network, name) if recipe.transform == "value" else None
         if leak == "perhaps":
-            notes.append(
+            note = (
                 f"Pair column {name!r} has values on nearly all linked pairs and on few others. If it was "
-                "made from the links, it gives the answer away: leave it out with `covariates`."
+                f"made from the links, it gives the answer away: leave it out with {option('covariates')}."
             )
+            notes.append(Sentence(note, "leakage"))
         elif leak == "surely":
             left_out = options.covariates is None
-            notes.append(
+            note = (
                 f"Pair column {name!r} has values on linked pairs and on hardly any others, which gives "
-                "the answer away. "
-                + ("It is not used; name it in `covariates` to insist." if left_out else "Distrust this fit.")
+                f"the answer away. {LEAK_IS_LEFT_OUT if left_out else 'Distrust this fit.'}"
             )
+            notes.append(Sentence(note, "leakage"))
             if left_out:
                 continue
         term = build_term(_with_divisor(recipe, network, notes), network)
@@ -85,7 +88,7 @@ def build_design(
             "include the effect of any latent factor that goes with them. Predictions are not harmed."
         )
     centres, scales, reaches = np.array(statistics).reshape(-1, 3).T
-    return Design.of(kept, centres, scales, reaches), notes
+    return Design.of(kept, centres, scales, reaches), [as_sentence(note, "coefficients") for note in notes]
 
 
 def _notes_on_constants(network: Network, constant: list[Recipe], options: FitOptions) -> list[str]:

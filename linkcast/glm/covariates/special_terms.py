@@ -6,7 +6,7 @@ from linkcast.glm.covariates.recipes import choose_recipes
 from linkcast.glm.covariates.terms import Recipe
 from linkcast.glm.families import LARGEST_LOG_MEAN, LARGEST_RESPONSE
 from linkcast.network import Categories, Network
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.options import FitOptions
 
 
@@ -15,8 +15,8 @@ def model_recipes(network: Network, options: FitOptions) -> tuple[list[Recipe], 
     recipes, notes = choose_recipes(network, options.covariates, references)
     for column in references.keys() - {recipe.columns[0] for recipe in recipes if recipe.level is not None}:
         raise InputError(
-            f"`reference`: no term compares the categories of {column!r}. Add `{column}:sender` or "
-            f"`{column}:receiver` to `covariates`."
+            f"{option('reference')}: no term compares the categories of {column!r}. Add `{column}:sender` or "
+            f"`{column}:receiver` to {option('covariates')}."
         )
     if options.reciprocity:
         _check_reciprocity(network, options, recipes)
@@ -34,43 +34,62 @@ def _reference(network: Network, given: str) -> tuple[str, str]:
     if column is None:
         listed = ", ".join(map(repr, list(texts)[:20])) or "none"
         raise InputError(
-            f"`reference` {given!r} is not `name=category` for a text attribute. There are: {listed}."
+            f"{option('reference')} {given!r} is not `name=category` for a text attribute. There are: "
+            f"{listed}."
         )
     level, levels = given[len(column) + 1 :], texts[column].levels
     if level not in levels:
         listed = ", ".join(map(repr, levels[:30]))
-        raise InputError(f"`reference`: attribute {column!r} has no category {level!r}. It has: {listed}.")
+        raise InputError(
+            f"{option('reference')}: attribute {column!r} has no category {level!r}. It has: {listed}."
+        )
     return column, level
 
 
 def _check_reciprocity(network: Network, options: FitOptions, recipes: list[Recipe]) -> None:
     if not network.directed:
-        raise InputError("`reciprocity` needs a directed network. Upload the links with directed=true.")
+        raise InputError(
+            f"{option('reciprocity')} needs a directed network. Upload the links with "
+            f"{option('directed', 'true')}."
+        )
     if network.events is not None and options.use_time:
-        raise InputError("`reciprocity` would let later links foretell earlier ones. Set use_time=false.")
+        raise InputError(
+            f"{option('reciprocity')} would let later links foretell earlier ones. Set "
+            f"{option('use_time', 'false')}."
+        )
     if any(recipe.name == "reciprocity" for recipe in recipes):
         raise InputError(
-            "`reciprocity` adds a term of that name, which a column has already. Rename the column."
+            f"{option('reciprocity')} adds a term of that name, which a column has already. Rename the "
+            "column."
         )
 
 
 def _check_offset(network: Network, options: FitOptions, column: str) -> None:
     if column not in network.pair_columns:
         listed = ", ".join(map(repr, list(network.pair_columns)[:20])) or "none"
-        raise InputError(f"`offset` {column!r} is no column of the `pairs` table. It has: {listed}.")
+        raise InputError(
+            f"{option('offset')} {column!r} is no column of the {option('pairs')} table. It has: {listed}."
+        )
     if column in (options.covariates or ()):
-        raise InputError(f"{column!r} is the `offset`, whose coefficient is 1. Take it out of `covariates`.")
+        raise InputError(
+            f"{column!r} is the {option('offset')}, whose coefficient is 1. Take it out of "
+            f"{option('covariates')}."
+        )
     if options.family == "multinomial":
-        raise InputError("The multinomial family has a predictor for each class, and takes no `offset`.")
+        raise InputError(
+            f"The multinomial family has a predictor for each class, and takes no {option('offset')}."
+        )
     check_offset_size(np.abs(network.pair_columns[column].values).max(initial=0), options)
 
 
 def check_offset_size(largest: float, options: FitOptions) -> None:
     column = options.offset
     if options.family == "gaussian" and largest > LARGEST_RESPONSE:
-        raise InputError(f"`offset` {column!r} has values beyond ±{LARGEST_RESPONSE:g}. Rescale it.")
+        raise InputError(
+            f"{option('offset')} {column!r} has values beyond ±{LARGEST_RESPONSE:g}. Rescale it."
+        )
     if options.family != "gaussian" and largest > LARGEST_LOG_MEAN:
         raise InputError(
-            f"`offset` {column!r} reaches {largest:g}, and is added to the linear predictor as it is. Give "
-            "the logarithm of an exposure."
+            f"{option('offset')} {column!r} reaches {largest:g}, and is added to the linear predictor as it "
+            "is. Give the logarithm of an exposure."
         )

@@ -8,7 +8,7 @@ from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.assembly.links import Links, among, keys_of, pairs_of
 from linkcast.readers.assembly.pair_kinds import in_order
 from linkcast.readers.tables.table import counted
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 
 
 def add_links(draft: Draft, added: Links, origin: str, *, weights_count_rows: bool) -> None:
@@ -18,7 +18,7 @@ def add_links(draft: Draft, added: Links, origin: str, *, weights_count_rows: bo
     else:
         draft.links = changed_kinds.joined_kinds(old, added, weights_count_rows=weights_count_rows)
     if not np.isfinite(draft.links.pairs.values).all():
-        raise InputError(f"{origin}: the weights of a link add up to infinity. Scale them down.")
+        raise InputError(f"{in_file(origin)}: the weights of a link add up to infinity. Scale them down.")
     if again := np.count_nonzero(among(new_keys, keys_of(old.pairs))):
         what = "weight" if added.kinds is None else "kinds or the weight"
         draft.reading.note(

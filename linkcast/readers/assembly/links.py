@@ -13,7 +13,7 @@ from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns.edge_rows import EdgeRows
 from linkcast.readers.tables import text_codes
 from linkcast.readers.tables.table import Reading, counted, first, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file, option
 
 
 @dataclass(frozen=True)
@@ -163,7 +163,7 @@ def merge_rows(
     if not np.isfinite(links.pairs.values).all():
         line = links.lines[first(~np.isfinite(links.pairs.values))]
         raise InputError(
-            f"{name}, {unit} {line}: the weights of this link add up to infinity. Scale them down."
+            f"{in_file(name, line, unit)}: the weights of this link add up to infinity. Scale them down."
         )
     return links
 
@@ -250,5 +250,6 @@ def _hint_at_direction(rows: _Rows, starts: Ints, name: str, reading: Reading) -
             name,
             f"read as undirected, but the rows look directed: {both_ways:,} of "
             f"{counted(len(starts), 'pair')} are listed in both directions, and the others in one or with "
-            "another weight. Set directed=true if so.",
+            f"another weight. Set {option('directed', 'true')} if so.",
+            "doubtful",
         )

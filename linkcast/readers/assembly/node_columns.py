@@ -16,7 +16,7 @@ from linkcast.readers.assembly.node_rows import NodeRows, column_names, distinct
 from linkcast.readers.assembly.set_tables import item_sets
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Table, counted, first, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file, option
 
 
 @dataclass(frozen=True)
@@ -173,7 +173,10 @@ def _update(draft: Draft, column: _Column) -> None:
 
 def revised_numbers(draft: Draft, table: Table, column: int) -> Floats:
     """For a column that holds numbers in the network."""
-    mend = "It holds numbers in the network; to change that, list it in remove_covariates too."
+    mend = (
+        "It holds numbers in the network; to change that, list it in "
+        f"{option('remove_covariates', words='remove_covariates')} too."
+    )
     return cells.numbers(table, column, draft.reading, mend, allow_missing=True)
 
 
@@ -182,8 +185,9 @@ def revised_vectors(draft: Draft, name: str, texts: pl.Series, origin: str) -> F
     vectors, length = multi_values.read_vectors(texts, draft.reading.limits, origin), len(draft.vectors[name])
     if vectors is None or len(vectors) != length:
         raise InputError(
-            f"{origin}: column {shown(name)} holds lists of {length} numbers in the network. Give such "
-            "lists; to change that, list it in remove_covariates too."
+            f"{in_file(origin)}: column {shown(name)} holds lists of {length} numbers in the network. Give "
+            "such lists; to change that, list it in "
+            f"{option('remove_covariates', words='remove_covariates')} too."
         )
     return vectors
 

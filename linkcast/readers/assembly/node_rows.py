@@ -167,6 +167,7 @@ def distinct_rows(rows: NodeRows, numbers: Ints, reading: Reading) -> Mask:
                 f"({counted(rows.ids.filter(differs).n_unique(), 'such node')} in all). Keep one row a "
                 "node; send several values a node as a sets table, and the two sides of a bipartite network "
                 "as two tables.",
+                "repeated_node",
             )
     reading.note(table.name, f"skipped {counted((~is_first).sum(), 'row')} repeating an earlier one.")
     return is_first

@@ -6,7 +6,7 @@ from linkcast.numerics.arrays import Mask
 from linkcast.readers.assembly.node_sides import side_name
 from linkcast.readers.assembly.numbering import Numbering, near_misses
 from linkcast.readers.tables.table import Reading, counted, examples
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 
 
 def report_strangers(
@@ -28,8 +28,8 @@ def report_strangers(
     alike = near_misses(strangers, known)
     if missing.all():
         raise InputError(
-            f"{name}: none of its {counted(len(strangers), 'id')} ({examples(strangers)}) is among the "
-            f"network's {counted(len(known), noun)} ({examples(known)}).{alike} {mend}"
+            f"{in_file(name)}: none of its {counted(len(strangers), 'id')} ({examples(strangers)}) is among "
+            f"the network's {counted(len(known), noun)} ({examples(known)}).{alike} {mend}"
         )
     reading.note(
         name, f"found {counted(len(strangers), 'id')} that {lacking} ({examples(strangers)}); {fate}.{alike}"

@@ -13,7 +13,7 @@ from linkcast.readers.columns.roles import chosen_column, find_roles
 from linkcast.readers.tables import cells, text_codes, times
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, first, shown
 from linkcast.readers.tables.text_codes import Coded, coded
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file, option
 from linkcast.schema.results import Columns
 
 _UNDIRECTED = ["undirected", "mutual", "false"]
@@ -59,7 +59,7 @@ def ends_first(
         return Table(table.name, [text_codes.texts([])] * 2, table.lines)
     if source is not None and source == target:
         raise InputError(
-            f"{table.name}: source and target both name {table.title(source)}. Name two columns."
+            f"{in_file(table.name)}: source and target both name {table.title(source)}. Name two columns."
         )
     index = [column for column in range(headers.index_columns(table, 2)) if column not in taken]
     others = [column for column in taken if column is not None and table.width - len(index) > 2]
@@ -140,13 +140,17 @@ def note_ignored(rows: EdgeRows, used_elsewhere: Collection[str], reading: Readi
 def _weights(table: Table, column: int, reading: Reading) -> Floats:
     mend = "Correct it, or list a pair of unknown weight under unobserved."
     if cells.number_share(table.columns[column].head(_SAMPLE)) == 0 and table.header:
-        mend = f"To read the column as labels, set weight={table.option(column)}; to ignore it, weight=none."
+        mend = (
+            f"To read the column as labels, set {option('weight', table.option(column))}; to ignore it, "
+            f"{option('weight', 'none')}."
+        )
     weights = cells.numbers(table, column, reading, mend)
     if reading.options.weight is None and times.unix_unit(weights[:_SAMPLE]) == 1:
         reading.note(
             table.name,
             f"{table.title(column)} was read as weights, as its name says, but looks like Unix times. If it "
-            f"is, set time={table.option(column)}.",
+            f"is, set {option('time', table.option(column))}.",
+            "doubtful",
         )
     bare: Mask = np.isnan(weights)
     if bare.any():
@@ -177,8 +181,8 @@ def _refuse_all_pairs(table: Table, sources: Coded, targets: Coded, ignored: lis
     if zeros := [c for c in ignored if (table.columns[c].cast(pl.Float64, strict=False) == 0).any()]:
         nodes = pl.concat([sources.distinct, targets.distinct]).n_unique()
         raise InputError(
-            f"{table.name}: lists every pair of its {nodes:,} nodes, so a column must say which are links. "
-            f"Set weight to one of {_titles(table, zeros)}, or to none."
+            f"{in_file(table.name)}: lists every pair of its {nodes:,} nodes, so a column must say which are "
+            f"links. Set weight to one of {_titles(table, zeros)}, or to none."
         )
 
 

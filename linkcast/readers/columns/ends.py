@@ -11,7 +11,7 @@ from linkcast.readers.columns import usual_names
 from linkcast.readers.columns.end_evidence import column_evidence, name_evidence, pair_evidence
 from linkcast.readers.columns.profiles import FEWEST_ROWS, Pairing, Profile, pairing, profile_columns
 from linkcast.readers.tables.table import Reading, Table, examples, first
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file, option
 
 _MOST_CANDIDATES = 24
 _MARGIN = 2.0
@@ -242,7 +242,7 @@ def _check(contest: _Contest, best: _Candidate, fixed: list[int]) -> None:
     else:
         return
     raise InputError(
-        f"{table.name}: found no source and target. The likeliest, {table.title(ends[0])} and "
+        f"{in_file(table.name)}: found no source and target. The likeliest, {table.title(ends[0])} and "
         f"{table.title(ends[1])}, {reason}. If they are the ends all the same, set {_choice(table, best)}."
     )
 
@@ -254,8 +254,8 @@ def _is_no_end(profile: Profile) -> bool:
 def _no_ends(table: Table) -> InputError:
     among = f" among {examples(table.header, 12)}" if table.header else ""
     return InputError(
-        f"{table.name}: found no source and target{among}. Name two columns source and target, or set those "
-        "options."
+        f"{in_file(table.name)}: found no source and target{among}. Name two columns source and target, or "
+        "set those options."
     )
 
 
@@ -269,12 +269,16 @@ def _two_readings(table: Table, best: _Candidate, rival: _Candidate) -> InputErr
 
     mend = ""
     if table.header is None and table.width > 3 and table.columns[0].is_unique().all():
-        mend = " If each row is a node and all its neighbours, set format=adjlist."
+        mend = f" If each row is a node and all its neighbours, set {option('format', 'adjlist')}."
     return InputError(
-        f"{table.name}: has two readings that are as likely. The links may run from {reading(best)}. Or they "
-        f"may run from {reading(rival)}.{mend}"
+        f"{in_file(table.name)}: has two readings that are as likely. The links may run from "
+        f"{reading(best)}. Or they may run from {reading(rival)}.{mend}",
+        "ambiguous",
     )
 
 
 def _choice(table: Table, candidate: _Candidate) -> str:
-    return f"source={table.option(candidate.source)} and target={table.option(candidate.target)}"
+    return (
+        f"{option('source', table.option(candidate.source))} and "
+        f"{option('target', table.option(candidate.target))}"
+    )

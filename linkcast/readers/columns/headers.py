@@ -11,6 +11,7 @@ from linkcast.readers.columns.header_evidence import counts_columns, header_odds
 from linkcast.readers.columns.profiles import FEWEST_ROWS
 from linkcast.readers.tables import cells, text_codes, times
 from linkcast.readers.tables.table import Reading, Table, counted, first, shown
+from linkcast.schema.errors import option
 
 _MOST_TITLE_ROWS = 20
 _SAMPLE = 1000
@@ -94,7 +95,7 @@ def with_header(
                 row,
                 f"the row has more cells than the {named} of the header. Quote cells that hold the "
                 "separator, or name every column. If each row is a node and all its neighbours, set "
-                "format=adjlist.",
+                f"{option('format', 'adjlist')}.",
             )
     body = body if _has_numbers(top[:2]) else _without_repeats(body, top, reading)
     return replace(body, header=[top[0].removeprefix("#"), *top[1:]], raw=False)
@@ -199,18 +200,21 @@ def _settle(odds: float, table: Table, row: str, reading: Reading) -> bool:
     """Whether the first row of `edges` is a header, given the log-odds that it is."""
     if odds >= _CLEAR_ODDS:
         reading.note(
-            table.name, f"the first row ({row}) was read as a header. If it is a link, set header=false."
+            table.name,
+            f"the first row ({row}) was read as a header. If it is a link, set {option('header', 'false')}.",
         )
         return True
     if odds > -_CLEAR_ODDS and len(table) > FEWEST_ROWS:
         raise table.error(
             0,
             f"has two readings that are as likely. The row {row} may name the columns; for that, set "
-            "header=true. Or it may be a link; for that, set header=false.",
+            f"{option('header', 'true')}. Or it may be a link; for that, set {option('header', 'false')}.",
+            "ambiguous",
         )
     if odds > -3 * _CLEAR_ODDS:
         reading.note(
-            table.name, f"the first row ({row}) was read as data. If it is a header, set header=true."
+            table.name,
+            f"the first row ({row}) was read as data. If it is a header, set {option('header', 'true')}.",
         )
     return False
 

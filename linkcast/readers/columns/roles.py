@@ -8,7 +8,7 @@ from linkcast.readers.columns import usual_names
 from linkcast.readers.columns.profiles import FEWEST_ROWS, Profile, pairing, profile_columns
 from linkcast.readers.tables import cells, times
 from linkcast.readers.tables.table import Reading, Table, examples, first, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file, option
 
 _MOST_COLUMNS_JUDGED = 20
 _SAMPLE = 100
@@ -26,16 +26,16 @@ class Roles:
     """Whether neither an option, nor a name, nor the format says that the column holds weights."""
 
 
-def chosen_column(table: Table, option: str, reading: Reading) -> int | None:
+def chosen_column(table: Table, role: str, reading: Reading) -> int | None:
     """The column that an option names: exactly, loosely, or by its number."""
-    name = getattr(reading.options, option)
+    name = getattr(reading.options, role)
     if name is None:
         return None
     header = table.header or []
     if name in header:
         return header.index(name)
     column = usual_names.find(header, [usual_names.plain(name)]) if usual_names.plain(name) else None
-    if column is not None or (name.lower() in ("none", "") and option not in ("source", "target")):
+    if column is not None or (name.lower() in ("none", "") and role not in ("source", "target")):
         return column
     numbers = [str(table.number(column)) for column in range(table.width)]
     if name in numbers:
@@ -45,16 +45,19 @@ def chosen_column(table: Table, option: str, reading: Reading) -> int | None:
         if header
         else "It has no header, so give the column's number"
     )
-    raise InputError(f"{table.name}: {option}={shown(name)} names no column. {has}.")
+    raise InputError(f"{in_file(table.name)}: {option(role, shown(name))} names no column. {has}.")
 
 
 def find_roles(table: Table, reading: Reading, lists_all_pairs: bool) -> Roles:
     """The options decide first, then names, then content."""
     options = reading.options
-    chosen = {option: chosen_column(table, option, reading) for option in ("weight", "time", "label")}
-    for option, column in chosen.items():
+    chosen = {role: chosen_column(table, role, reading) for role in ("weight", "time", "label")}
+    for role, column in chosen.items():
         if column is not None and (column < 2 or list(chosen.values()).count(column) > 1):
-            raise InputError(f"{table.name}: {option} names {table.title(column)}, which has another use.")
+            raise InputError(
+                f"{in_file(table.name)}: {option(role, words=role)} names {table.title(column)}, which has "
+                "another use."
+            )
     weight, time, label = chosen.values()
     if weight is not None and label is None and _holds_labels(table, weight):
         cells.ids(table, weight, "label", reading)
@@ -106,7 +109,7 @@ def _find_time(table: Table, unused: list[int], profiles: dict[int, Profile], re
             reading.note(
                 table.name,
                 f"{table.title(column)} holds values such as {shown(table.columns[column].drop_nulls()[0])} "
-                "and was read as times. Set time=none to ignore it.",
+                f"and was read as times. Set {option('time', 'none')} to ignore it.",
             )
             return column
     is_usual_order = [table.number(column) for column in range(table.width)] == [1, 2, 3, 4]
@@ -116,7 +119,9 @@ def _find_time(table: Table, unused: list[int], profiles: dict[int, Profile], re
         and usable == [2, 3]
         and cells.number_share(table.columns[3]) == 1
     ):
-        reading.note(table.name, f"{table.title(3)} was read as times. Set time=none to ignore it.")
+        reading.note(
+            table.name, f"{table.title(3)} was read as times. Set {option('time', 'none')} to ignore it."
+        )
         return 3
     return None
 
@@ -185,7 +190,7 @@ def _guessed_weight(
     is_declared = table.header is None and (table.unit == "row" or len(table) < FEWEST_ROWS)
     zeros = values.str.to_lowercase().str.contains(r"^(?:[+-]?0*[.,]?0+|false)$")
     if zeros.any() and not is_declared and not lists_all_pairs:
-        mend = f"weight={table.option(column)}"
+        mend = option("weight", table.option(column))
         if table.header is not None:
             reading.note(
                 table.name,
@@ -195,11 +200,13 @@ def _guessed_weight(
             return None, False
         raise table.error(
             first(zeros),
-            f"has two readings that are as likely. If {title} holds weights, its zeros mark rows that are no "
-            f"links; for that, set {mend}. Or every row is a link; for that, set weight=none.",
+            f"has two readings that are as likely. If {title} holds weights, its zeros mark rows that are "
+            f"no links; for that, set {mend}. Or every row is a link; for that, set "
+            f"{option('weight', 'none')}.",
+            "ambiguous",
         )
     if table.unit != "row" or table.header:
-        reading.note(table.name, f"{title} was read as weights. Set weight=none to ignore it.")
+        reading.note(table.name, f"{title} was read as weights. Set {option('weight', 'none')} to ignore it.")
     return column, not (is_declared or lists_all_pairs)
 
 
@@ -263,7 +270,8 @@ def _find_label(
         if is_kind and (is_few or is_many) and not describes_end:
             reading.note(
                 table.name,
-                f"{table.title(column)} was read as the kind of link. Set label=none to ignore it.",
+                f"{table.title(column)} was read as the kind of link. Set {option('label', 'none')} to "
+                "ignore it.",
             )
             return column
     return None
@@ -303,7 +311,8 @@ def _refuse_ragged_rows(table: Table, unused: list[int]) -> None:
             row = first(values.is_not_null())
             raise table.error(
                 row,
-                f"cannot tell what {shown(values[row])} in {table.title(column)} is. Quote ids that hold the "
-                "separator. If each row is a node and all its neighbours, set format=adjlist; to keep only "
-                f"two columns, set source={table.number(0)} and target={table.number(1)}.",
+                f"cannot tell what {shown(values[row])} in {table.title(column)} is. Quote ids that hold "
+                "the separator. If each row is a node and all its neighbours, set "
+                f"{option('format', 'adjlist')}; to keep only two columns, set "
+                f"{option('source', table.number(0))} and {option('target', table.number(1))}.",
             )

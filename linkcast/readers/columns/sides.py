@@ -13,7 +13,7 @@ from linkcast.readers.columns import usual_names
 from linkcast.readers.columns.edge_rows import EdgeRows
 from linkcast.readers.tables import text_codes
 from linkcast.readers.tables.table import Graph, Reading, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file, option
 
 _CLEAR = 1.0
 _DIFFERENT_THINGS, _NO_HINT, _TWO_ROLES = 9.0, -2.5, -8.0
@@ -40,7 +40,11 @@ def kind_of_network(graph: Graph, rows: EdgeRows, reading: Reading) -> tuple[boo
         said, used = ("undirected", "directed") if directed else ("directed", "undirected")
         reading.note(name, f"the file describes the network as {said}; it was read as {used}, as asked.")
     elif not bipartite and options.directed is None and graph.directed is None and _are_triples(graph, rows):
-        reading.note(name, "read as directed, as triples are. If they have no direction, set directed=false.")
+        reading.note(
+            name,
+            "read as directed, as triples are. If they have no direction, set "
+            f"{option('directed', 'false')}.",
+        )
         directed = True
     return directed and not bipartite, bipartite
 
@@ -83,16 +87,18 @@ def _has_two_kinds(rows: EdgeRows, directed: bool, reading: Reading) -> bool:
         is_hinted = loops > 0 or by_names > -2 * _CLEAR
         if -_CLEAR < odds < _CLEAR and is_hinted and not directed:
             raise InputError(
-                f"{table.name}: has two readings that are as likely. The id {example} may be one node in "
-                f"both {table.title(0)} and {table.title(1)}; for that, set bipartite=false. Or they may "
-                "hold two kinds of node, such as users and items; for that, set bipartite=true."
+                f"{in_file(table.name)}: has two readings that are as likely. The id {example} may be one "
+                f"node in both {table.title(0)} and {table.title(1)}; for that, set "
+                f"{option('bipartite', 'false')}. Or they may hold two kinds of node, such as users and "
+                f"items; for that, set {option('bipartite', 'true')}.",
+                "ambiguous",
             )
         if odds < _CLEAR or (directed and by_names < _DIFFERENT_THINGS):
             if odds > -2 * _CLEAR or by_names >= _DIFFERENT_THINGS:
                 reading.note(
                     table.name,
                     f"the id {example} was read as one node in both {table.title(0)} and {table.title(1)}. "
-                    "If they hold two kinds of node, set bipartite=true.",
+                    f"If they hold two kinds of node, set {option('bipartite', 'true')}.",
                 )
             return False
         reason = f"{table.title(0)} and {table.title(1)} " + (
@@ -100,8 +106,8 @@ def _has_two_kinds(rows: EdgeRows, directed: bool, reading: Reading) -> bool:
         )
     reading.note(
         table.name,
-        f"read as two kinds of node (bipartite=true), since {reason}. If they are one kind, set "
-        "bipartite=false.",
+        f"read as two kinds of node ({option('bipartite', 'true')}), since {reason}. If they are one kind, "
+        f"set {option('bipartite', 'false')}.",
     )
     return True
 

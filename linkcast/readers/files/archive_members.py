@@ -7,7 +7,7 @@ from pathlib import PurePosixPath
 from linkcast.readers.columns import usual_names
 from linkcast.readers.files.unpacking import Archive, stem
 from linkcast.readers.tables.table import examples
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 
 _EDGE_WORDS = {"edge", "edges", "edgelist", "links", "ties", "arcs", "relationships", "adjacency"}
 _NODE_WORDS = {"node", "nodes", "nodelist", "vertices", "vertex"}
@@ -48,9 +48,9 @@ def choose_members(archive: Archive, part: str) -> Members:
 
 def undecided(archive: Archive) -> InputError:
     return InputError(
-        f"{archive.name}: holds {len(archive.paths)} files ({examples(archive.paths, 12)}), and which are "
-        "the links and the nodes cannot be told. Send each table as a file of its own, or pack only two, "
-        "named edges and nodes."
+        f"{in_file(archive.name)}: holds {len(archive.paths)} files ({examples(archive.paths, 12)}), and "
+        "which are the links and the nodes cannot be told. Send each table as a file of its own, or pack "
+        "only two, named edges and nodes."
     )
 
 

@@ -18,7 +18,7 @@ from linkcast.readers.files.unpacking import Archive
 from linkcast.readers.formats import typed_rows
 from linkcast.readers.formats.declared import without_drawing
 from linkcast.readers.tables.table import Graph, Reading, Table, examples, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.limits import check, check_shape
 
 Parse = Callable[[str, str, bytes, str, Reading, pl.Series | None], Table | Graph]
@@ -76,8 +76,8 @@ def _with_nodes(graph: Graph, table: Table, ids: pl.Series, reading: Reading) ->
     ]
     if max(matches) < min(len(ids), 1):
         raise InputError(
-            f"{table.name}: no column lists nodes of the links ({examples(ids.sort())}), each once. Correct "
-            f"its ids, or take {shown(PurePosixPath(table.name).name)} out of the archive."
+            f"{in_file(table.name)}: no column lists nodes of the links ({examples(ids.sort())}), each once. "
+            f"Correct its ids, or take {shown(PurePosixPath(table.name).name)} out of the archive."
         )
     column = matches.index(max(matches))
     table = table.select([column, *(other for other in range(table.width) if other != column)])
@@ -102,7 +102,9 @@ def _netzschleuder_nodes(name: str, data: bytes, reading: Reading) -> Table:
     try:
         header, *rows = filter(None, csv.reader(io.StringIO(text), escapechar="\\"))
     except csv.Error as error:
-        raise InputError(f"{name}: is not CSV that can be read ({error}). Check its quotes.") from error
+        raise InputError(
+            f"{in_file(name)}: is not CSV that can be read ({error}). Check its quotes."
+        ) from error
     table = typed_rows.from_rows(name, [header, *rows], reading.limits)
     titles = [title.strip() for title in table.row(0)]
     return without_drawing(replace(table.rows(slice(1, None)), header=["id", *titles[1:]]), reading)

@@ -4,7 +4,7 @@ import codecs
 import re
 
 from linkcast.readers.tables.table import Reading, line_error
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 
 _SAMPLE_BYTES = 2**20
 _BYTE_ORDER_MARKS = {
@@ -23,7 +23,7 @@ def as_utf8(name: str, data: bytes, reading: Reading) -> bytes:
             data = data.decode(encoding).encode()
         except (UnicodeError, LookupError) as error:
             raise InputError(
-                f"{name}: is not the {encoding} text it claims to be. Save it as UTF-8."
+                f"{in_file(name)}: is not the {encoding} text it claims to be. Save it as UTF-8."
             ) from error
     if b"\0" in data:
         data = data.rstrip(b"\0")

@@ -16,7 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from linkcast.readers.files.unread_formats import refuse_zip
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.limits import Limits, check, check_unpacked
 
 DAMAGED_ARCHIVE = (
@@ -71,7 +71,9 @@ class Archive:
         """The name and bytes of a member, inside any compression of its own."""
         inner = _unpacked(self.name, *self.member(path), self.packed, self.limits)
         if isinstance(inner, Archive):
-            raise InputError(f"{self.name}: holds an archive among its files. Send the files inside.")
+            raise InputError(
+                f"{in_file(self.name)}: holds an archive among its files. Send the files inside."
+            )
         return inner
 
     def member(self, path: str) -> tuple[str, bytes]:
@@ -89,7 +91,9 @@ def unpack(name: str, content: bytes | Path, limits: Limits) -> tuple[str, bytes
             check(limits, "max_unpacked_bytes", content.stat().st_size, name)
             content = content.read_bytes()
         except OSError as error:
-            raise InputError(f"{name}: cannot be opened ({error.strerror}). Check the path.") from error
+            raise InputError(
+                f"{in_file(name)}: cannot be opened ({error.strerror}). Check the path."
+            ) from error
     check(limits, "max_unpacked_bytes", len(content), name)
     return _unpacked(name, name, content, len(content), limits)
 
@@ -102,7 +106,8 @@ def _refusing_damage(name: str) -> Iterator[None]:
         raise
     except DAMAGED_ARCHIVE as error:
         raise InputError(
-            f"{name}: the compressed file is damaged, cut short or encrypted ({error}). Pack it again."
+            f"{in_file(name)}: the compressed file is damaged, cut short or encrypted ({error}). Pack it "
+            "again."
         ) from error
 
 
@@ -123,7 +128,9 @@ def _unpacked(
                 return archive
             else:
                 inner_name, data = archive.member(archive.paths[0])
-    raise InputError(f"{name}: is compressed more than {_MOST_LAYERS} times over. Send the file inside.")
+    raise InputError(
+        f"{in_file(name)}: is compressed more than {_MOST_LAYERS} times over. Send the file inside."
+    )
 
 
 def zip_kind(archive: zipfile.ZipFile) -> str | None:
@@ -146,7 +153,9 @@ def _open_zip(name: str, data: bytes, packed: int, limits: Limits) -> Archive | 
     check_unpacked(limits, sum(member.file_size for member in members), packed, name)
     # zipfile unpacks the other methods with no bound on the memory of one read.
     if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
-        raise InputError(f"{name}: the zip uses an unusual compression. Pack it with deflate, or with gzip.")
+        raise InputError(
+            f"{in_file(name)}: the zip uses an unusual compression. Pack it with deflate, or with gzip."
+        )
     if zip_kind(archive):
         # Other libraries unpack these, and may not stop at the size that the zip declares.
         for member in members:
@@ -174,14 +183,16 @@ def _open_tar(name: str, data: bytes, packed: int, limits: Limits) -> Archive | 
 
 def _check_count(name: str, members: int) -> None:
     if members > _MOST_MEMBERS:
-        raise InputError(f"{name}: holds more than {_MOST_MEMBERS:,} files. Pack only the network's.")
+        raise InputError(
+            f"{in_file(name)}: holds more than {_MOST_MEMBERS:,} files. Pack only the network's."
+        )
 
 
 def _data_files(name: str, paths: list[str]) -> list[str]:
     _check_count(name, len(paths))
     files = [path for path in paths if not _HIDDEN.search(path)]
     if not files:
-        raise InputError(f"{name}: the archive holds no file. Pack it again.")
+        raise InputError(f"{in_file(name)}: the archive holds no file. Pack it again.")
     return [path for path in files if not _DOCUMENT.search(path)] or files
 
 

@@ -4,7 +4,7 @@ import re
 from pathlib import PurePosixPath
 from typing import NoReturn
 
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 
 _TABLE = "Save the table as CSV, xlsx or Parquet."
 _NETWORK = "Export the network as GraphML, or its links as CSV."
@@ -92,7 +92,7 @@ _HEAD = 2**14
 
 
 def _refuse(name: str, kind: str, mend: str) -> NoReturn:
-    raise InputError(f"{name}: is {kind}, which is not read. {mend}")
+    raise InputError(f"{in_file(name)}: is {kind}, which is not read. {mend}")
 
 
 def refuse_binary(name: str, data: bytes) -> None:

@@ -21,7 +21,7 @@ from linkcast.readers.formats.child_process import run_decoder
 from linkcast.readers.formats.matrix import check_nodes, counting_ids, matrix_graph
 from linkcast.readers.formats.typed_rows import from_polars
 from linkcast.readers.tables.table import Graph, Reading, Table, examples, numbered, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.limits import Limits, check, check_shape, check_unpacked
 
 _USUAL_VARIABLES = [
@@ -57,7 +57,9 @@ def read_matlab(name: str, data: bytes, part: str, reading: Reading) -> Table | 
     )
     mend = "Save the matrix again with save('network.mat', 'A', '-v7')."
     if status:
-        raise InputError(f"{name}: is not a MATLAB file that can be read; it may be cut short. {mend}")
+        raise InputError(
+            f"{in_file(name)}: is not a MATLAB file that can be read; it may be cut short. {mend}"
+        )
     check_unpacked(reading.limits, len(output), len(data), name)
     with _refusing(name, mend), zipfile.ZipFile(io.BytesIO(output)) as archive:
         return _from_variables(name, archive, 1, part, reading)
@@ -70,7 +72,9 @@ def _refusing(name: str, mend: str) -> Iterator[None]:
     except InputError:
         raise
     except _DAMAGED as error:
-        raise InputError(f"{name}: holds no matrix that can be read ({str(error)[:200]}). {mend}") from error
+        raise InputError(
+            f"{in_file(name)}: holds no matrix that can be read ({str(error)[:200]}). {mend}"
+        ) from error
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -144,8 +148,8 @@ def _chosen(name: str, matrices: dict[str, tuple[int, ...]], are_sparse: set[str
         if len(keys) == 1:
             return keys[0]
     raise InputError(
-        f"{name}: cannot tell which of the variables {examples(matrices, 10)} is the network. Save that one "
-        "alone, or name it A."
+        f"{in_file(name)}: cannot tell which of the variables {examples(matrices, 10)} is the network. Save "
+        "that one alone, or name it A."
     )
 
 
@@ -158,7 +162,9 @@ def _from_dense(name: str, array: np.ndarray, start: int, part: str, reading: Re
     height, width = array.shape
     is_text = array.dtype.kind in "SU"
     if part == "nodes" and not is_text:
-        raise InputError(f"{name}: an array does not say which nodes it describes. Send a table with ids.")
+        raise InputError(
+            f"{in_file(name)}: an array does not say which nodes it describes. Send a table with ids."
+        )
     if layout == "edge_index" and height == 2:
         return Graph(_table(name, list(array), None, limits))
     may_list = layout not in ("matrix", "edgelist") and height != width

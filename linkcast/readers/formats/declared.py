@@ -12,6 +12,7 @@ from linkcast.readers.columns import usual_names
 from linkcast.readers.formats.typed_rows import from_records
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, first, shown
+from linkcast.schema.errors import option
 from linkcast.schema.limits import Limits, check, check_shape
 
 # A node's id and a link's ends are kept under keys that no attribute can have.
@@ -227,7 +228,8 @@ def _across_sides(edges: Table, ends: list[Any], second_side: Mask) -> list[Any]
     within = second_side[sources] == second_side[targets]
     if within.any():
         raise edges.error(
-            first(within), "the link joins two nodes of one side. Delete it, or set bipartite=false."
+            first(within),
+            f"the link joins two nodes of one side. Delete it, or set {option('bipartite', 'false')}.",
         )
     backwards = second_side[sources]
     return [np.where(backwards, targets, sources), np.where(backwards, sources, targets)]

@@ -5,6 +5,7 @@ import polars as pl
 from linkcast.readers.columns import usual_names
 from linkcast.readers.tables import cells
 from linkcast.readers.tables.table import Table, numbered
+from linkcast.schema.errors import option
 
 _MOST_ROWS, _FEWEST_LINKS = 4, 5
 
@@ -43,8 +44,8 @@ def transposed(table: Table) -> Table:
     if len(table) > 2 * _MOST_ROWS:
         raise table.error(
             2 * _MOST_ROWS,
-            "format=edge_index takes a row of sources and a row of targets, and this table has many rows. "
-            "Leave the format out.",
+            f"{option('format', 'edge_index')} takes a row of sources and a row of targets, and this table "
+            "has many rows. Leave the format out.",
         )
     rows = [row.str.replace(r"^([0-9]+)\.0+$", "${1}") for row in _rows(table)] if len(table) else []
     return Table(table.name, rows, numbered(len(rows[0]) if rows else 0), raw=True, unit="column")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from linkcast.readers.formats.declared import ID, SOURCE, TARGET, collectors, declared_graph
 from linkcast.readers.tables.table import Graph, Reading, line_error, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file, option
 from linkcast.schema.limits import check
 
 _TOKEN = re.compile(r'"[^"]*"?|[\[\]\n]|#[^\n]*|[^\s\[\]"]+')
@@ -31,7 +31,7 @@ def read_gml(name: str, text: bytes, reading: Reading) -> Graph:
             path.pop()
         elif value is None:
             path.append(key.lower())
-            check(reading.limits, "max_nesting", len(path), f"{name}, line {line}")
+            check(reading.limits, "max_nesting", len(path), in_file(name, line))
             if len(path) == 2:
                 record, start = {}, line
             elif path == ["graph"] and (graphs := graphs + 1) > 1:
@@ -45,7 +45,10 @@ def read_gml(name: str, text: bytes, reading: Reading) -> Graph:
             name, start or 1, f"the file ends inside {shown(path[-1])}. It is cut short, or lacks a ]."
         )
     if not graphs:
-        raise InputError(f"{name}: has no `graph [ ... ]`, so it is not GML. Set format to what it is.")
+        raise InputError(
+            f"{in_file(name)}: has no `graph [ ... ]`, so it is not GML. Set "
+            f"{option('format', words='format')} to what it is."
+        )
     return declared_graph(
         nodes.table(),
         edges.table(),

@@ -10,7 +10,7 @@ import polars as pl
 from linkcast.readers.formats import json_tables, typed_rows
 from linkcast.readers.formats.node_link import LINK_KEYS, from_elements, read_node_link
 from linkcast.readers.tables.table import Graph, Reading, Table, line_error
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.limits import Limits, check, check_shape
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
@@ -77,7 +77,8 @@ def _parse(name: str, source: str, decoder: json.JSONDecoder, lines_before: int 
         ) from error
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{name}: the JSON holds a number of thousands of digits, or is nested too deeply. Correct it."
+            f"{in_file(name)}: the JSON holds a number of thousands of digits, or is nested too deeply. "
+            "Correct it."
         ) from error
 
 
@@ -109,7 +110,7 @@ def from_document(
         is_one_link = part == "edges" and len(document) in (2, 3) and isinstance(document[0], str | int)
         return typed_rows.from_rows(name, [document] if is_one_link else document, limits)
     if not isinstance(document, dict):
-        raise InputError(f"{name}: the JSON is a single value. Write a list of rows.")
+        raise InputError(f"{in_file(name)}: the JSON is a single value. Write a list of rows.")
     fields = {str(key).strip().lower(): value for key, value in document.items()}
     if (
         part != "edges"

@@ -11,7 +11,7 @@ from linkcast.readers.columns import usual_names
 from linkcast.readers.formats import typed_rows
 from linkcast.readers.formats.adjacency import WIDEST_EDGE_LIST
 from linkcast.readers.tables.table import Graph, Reading, Table, examples
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.id_spelling import as_text
 from linkcast.schema.limits import check_shape
 
@@ -76,7 +76,10 @@ def from_mapping(
             rows = [dict(zip(keys, row, strict=True)) for row in zip(*document.values(), strict=True)]
             return _unless_unnamed(typed_rows.from_rows(name, rows, reading.limits))
         if part == "edges" and 1 < len(keys) <= WIDEST_EDGE_LIST and not _texts(document) & set(keys):
-            reading.note(name, "each key was read as a node. If the keys name columns, set format=edgelist.")
+            reading.note(
+                name,
+                f"each key was read as a node. If the keys name columns, set {option('format', 'edgelist')}.",
+            )
     if named and not kinds & {list, dict}:
         rows = [document]
     elif part == "nodes" and not kinds & {list, dict}:
@@ -187,7 +190,9 @@ def _orientation(
     is_table = has_row_numbers and has_titles and len(index) > len(titles) and is_narrow and are_ends
     if is_table and part == "edges":
         reading.note(
-            name, f"read {examples(titles)} as columns. If they are nodes of a matrix, set format=adjlist."
+            name,
+            f"read {examples(titles)} as columns. If they are nodes of a matrix, set "
+            f"{option('format', 'adjlist')}.",
         )
     return by_column if is_table else None
 

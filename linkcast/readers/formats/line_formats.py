@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from linkcast.readers.formats.declared import ID, SOURCE, TARGET, collectors, declared_graph
 from linkcast.readers.formats.delimited import split_lines
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, first, line_error, numbered, shown
+from linkcast.schema.errors import option
 from linkcast.schema.limits import check
 
 _GDF_SECTION = re.compile(r'"?(node|edge)def\s*>', re.IGNORECASE)
@@ -96,7 +97,7 @@ def read_lgl(name: str, text: bytes, reading: Reading) -> Graph:
                 name,
                 number,
                 f"LGL has `# node` or `neighbour weight` here, not {shown(line)}. Correct it, or set "
-                "format=spaces for an edge list.",
+                f"{option('format', 'spaces')} for an edge list.",
             )
         else:
             edges.add(number, dict(zip((SOURCE, TARGET, "weight"), [source, *words], strict=False)))

@@ -10,7 +10,7 @@ from linkcast.numerics.arrays import Floats, Ints, pair_keys
 from linkcast.readers.assembly.numbering import near_misses
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, first, numbered, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file, option
 from linkcast.schema.limits import Limits, check
 
 
@@ -52,13 +52,15 @@ def matrix_graph(
     if column_ids is None and reading.options.bipartite:
         column_ids = row_ids
         if triangle:
-            raise InputError(f"{name}: a symmetric matrix has one kind of node. Leave out bipartite.")
+            raise InputError(
+                f"{in_file(name)}: a symmetric matrix has one kind of node. Leave out bipartite."
+            )
     bipartite = column_ids is not None
     directed = not bipartite and not triangle and not is_symmetric(rows, columns, values)
     if bipartite and reading.options.bipartite is None:
         reading.note(name, "the rows and the columns are different nodes, so the network is bipartite.")
     if directed and reading.options.directed is None:
-        hint = " If it is one triangle of a symmetric matrix, set directed=false."
+        hint = f" If it is one triangle of a symmetric matrix, set {option('directed', 'false')}."
         is_triangular = (rows <= columns).all() or (rows >= columns).all()
         reading.note(
             name,
@@ -108,8 +110,8 @@ def dense_graph(body: Table, row_ids: pl.Series, column_ids: pl.Series, reading:
             repeat = first(~ids.is_first_distinct())
             place = body.place(repeat) if what == "row" else f"{body.name}, header"
             raise InputError(
-                f"{place}: two {what}s of the matrix are named {shown(ids[repeat])}. Rename one, or set "
-                "format=edgelist if this is no matrix."
+                f"{in_file(place)}: two {what}s of the matrix are named {shown(ids[repeat])}. Rename one, or "
+                f"set {option('format', 'edgelist')} if this is no matrix."
             )
     same = respelt(row_ids, column_ids) if len(row_ids) == len(column_ids) else None
     if same is None and reading.options.bipartite is None:
@@ -168,7 +170,7 @@ def _refuse_nearly_square(body: Table, row_ids: pl.Series, column_ids: pl.Series
         odd = pl.concat([row_ids, column_ids])
         odd = odd.filter(odd.is_unique())
         raise InputError(
-            f"{body.name}: the matrix's rows and columns share most names, but not "
+            f"{in_file(body.name)}: the matrix's rows and columns share most names, but not "
             f"{counted(len(odd), 'name')} ({examples(odd)}).{near_misses(odd, column_ids)} Give both the "
-            "same names, or set bipartite=true."
+            f"same names, or set {option('bipartite', 'true')}."
         )

@@ -9,7 +9,7 @@ from linkcast.readers.columns.profiles import FEWEST_ROWS
 from linkcast.readers.tables import cells
 from linkcast.readers.tables.ragged_rows import RaggedRows
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, first, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file, option
 from linkcast.schema.format_names import SHAPES
 
 _JUDGED_ROWS = 1000
@@ -141,21 +141,23 @@ def read_lists(rows: RaggedRows, reading: Reading, is_headed: bool = False) -> G
     entries = _entries(rows)
     if not is_headed and (above := _rows_above(entries.filter(pl.col("row") < _JUDGED_ROWS), reading)):
         reading.note(
-            rows.name, f"skipped {counted(above, 'row')} of headings. If that is wrong, set header=false."
+            rows.name,
+            f"skipped {counted(above, 'row')} of headings. If that is wrong, set "
+            f"{option('header', 'false')}.",
         )
         entries = entries.filter(pl.col("row") >= above)
     heads, links = entries.filter(place=0), entries.filter(pl.col("place") > 0)
     owners: Ints = links["row"].to_numpy()
     if (orphans := ~links["row"].is_in(heads["row"].implode())).any():
         raise InputError(
-            f"{rows.name}, {rows.unit} {rows.lines[owners[first(orphans)]]}: the neighbour "
+            f"{in_file(rows.name, rows.lines[owners[first(orphans)]], rows.unit)}: the neighbour "
             f"{shown(links['id'][first(orphans)])} follows no node. Start the row with its node."
         )
     if reading.options.format != "adjlist":
         reading.note(
             rows.name,
             "read as an adjacency list: a node, then its neighbours. If each row is one link, set "
-            "format=edgelist.",
+            f"{option('format', 'edgelist')}.",
         )
     sources = heads["id"].gather(np.searchsorted(heads["row"].to_numpy(), owners))
     edges = Table(rows.name, [sources.alias(""), links["id"].alias("")], rows.lines[owners], unit=rows.unit)

@@ -7,7 +7,7 @@ from linkcast.readers.columns import usual_names
 from linkcast.readers.formats import typed_rows
 from linkcast.readers.formats.declared import ID, SIGMA_MARKS, SOURCE, TARGET, collectors, declared_graph
 from linkcast.readers.tables.table import Graph, Reading
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.id_spelling import as_text
 
 LINK_KEYS = ("links", "edges")
@@ -99,7 +99,9 @@ def read_node_link(name: str, fields: dict[str, Any], reading: Reading) -> Graph
 def _link_records(name: str, fields: dict[str, Any], ids: list[Any]) -> list[dict[str, Any]]:
     links = next((fields[key] for key in LINK_KEYS if isinstance(fields.get(key), list)), None)
     if links is None and not isinstance(fields.get("adjacency"), list):
-        raise InputError(f"{name}: the graph has no list of edges. Add one, with a source and target each.")
+        raise InputError(
+            f"{in_file(name)}: the graph has no list of edges. Add one, with a source and target each."
+        )
     if links is None:  # NetworkX's adjacency form: a list of neighbours per node.
         lists = [others if isinstance(others, list) else [None] for others in fields["adjacency"]]
         links = [

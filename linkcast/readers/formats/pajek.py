@@ -12,6 +12,7 @@ from linkcast.readers.formats.matrix import counting_ids, is_symmetric
 from linkcast.readers.formats.pajek_project import Section, read_project
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, first, line_error, numbered, shown
+from linkcast.schema.errors import in_file
 from linkcast.schema.limits import check
 
 _RELATION = re.compile(r':\s*(\d+)\s*"?(.*?)"?')
@@ -75,7 +76,7 @@ def _sizes(name: str, section: Section, reading: Reading) -> tuple[int, int | No
             "*Vertices must be followed by their number, and in a two-mode network by that of the first "
             "mode.",
         )
-    check(reading.limits, "max_nodes", int(sizes[1]), f"{name}, line {section.line}")
+    check(reading.limits, "max_nodes", int(sizes[1]), in_file(name, section.line))
     return int(sizes[1]), int(sizes[2] or 0) or None
 
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from linkcast.readers.formats.delimited import split_lines
 from linkcast.readers.tables.table import Reading, examples, line_error, numbered, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file, option
 
 _MOST_SECTIONS = 1000
 _LINKS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
@@ -60,8 +60,8 @@ def read_project(name: str, text: bytes, reading: Reading) -> tuple[PajekNetwork
             )
     if not networks:
         raise InputError(
-            f"{name}: has no *Vertices line of a network. Send Pajek's .net or .paj file, or set format to "
-            "what it is."
+            f"{in_file(name)}: has no *Vertices line of a network. Send Pajek's .net or .paj file, or set "
+            f"{option('format', words='format')} to what it is."
         )
     if len(networks) > 1:
         titles = examples((network.title for network in networks), 10)

@@ -6,7 +6,7 @@ from linkcast.readers.formats import parquet_child
 from linkcast.readers.formats.child_process import run_decoder
 from linkcast.readers.formats.typed_rows import from_polars
 from linkcast.readers.tables.table import Table
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.limits import Limits, check
 
 _PANDAS_INDEX = "__index_level_0__"
@@ -28,7 +28,7 @@ def read_parquet(name: str, data: bytes, limits: Limits) -> Table:
         check(limits, limit, allowed[limit] + 1, name)
     if status:
         raise InputError(
-            f"{name}: is not a Parquet file that can be read; it may be cut short. Write it again."
+            f"{in_file(name)}: is not a Parquet file that can be read; it may be cut short. Write it again."
         )
     frame = pl.read_ipc_stream(output)
     if _PANDAS_INDEX in frame.columns:

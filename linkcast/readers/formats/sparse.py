@@ -10,7 +10,7 @@ from linkcast.numerics.arrays import Ints
 from linkcast.readers.formats.matrix import check_nodes, counting_ids, matrix_graph
 from linkcast.readers.tables import cells
 from linkcast.readers.tables.table import Graph, Reading, Table, numbered
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file, option
 
 # Fewer rows could match the counts in their first line by chance.
 _FEWEST_ROWS_TO_GUESS = 10
@@ -46,12 +46,12 @@ def read_matrix_market(table: Table, banner: str, reading: Reading) -> Graph:
     if sizes is None:
         place = table.place(0) if len(table) else table.name
         raise InputError(
-            f"{place}: expected the numbers of rows, columns and entries. Add that line, or set "
-            "format=spaces for a plain edge list."
+            f"{in_file(place)}: expected the numbers of rows, columns and entries. Add that line, or set "
+            f"{option('format', 'spaces')} for a plain edge list."
         )
     if re.search("complex|hermitian|skew", banner):
         raise InputError(
-            f"{table.name}, line 1: a complex or skew-symmetric matrix is not read. Save it as real and "
+            f"{in_file(table.name, 1)}: a complex or skew-symmetric matrix is not read. Save it as real and "
             "general."
         )
     is_array = "array" in banner

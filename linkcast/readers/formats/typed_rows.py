@@ -9,7 +9,7 @@ import polars as pl
 from linkcast.numerics.arrays import Ints
 from linkcast.readers.columns import usual_names
 from linkcast.readers.tables.table import Table, numbered, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.id_spelling import as_text
 from linkcast.schema.limits import Limits, check, check_shape
 from linkcast.schema.python_tables import with_index_as_columns
@@ -27,7 +27,7 @@ def text_column(name: str, values: Sequence[Any]) -> pl.Series:
         return pl.Series([as_text(value) for value in values], dtype=pl.String)
     except (ValueError, TypeError, RecursionError) as error:
         raise InputError(
-            f"{name}: holds a value that is not valid text ({error}). Save it as UTF-8."
+            f"{in_file(name)}: holds a value that is not valid text ({error}). Save it as UTF-8."
         ) from error
 
 
@@ -93,7 +93,7 @@ def _refuse_nested_ids(name: str, ids: list[Any], lines: Ints, unit: str) -> Non
     if {list, dict} & set(map(type, ids)):
         row = next(row for row, value in enumerate(ids) if isinstance(value, list | dict))
         raise InputError(
-            f"{name}, {unit} {lines[row]}: an id must be text or a number, not a list or object."
+            f"{in_file(name, lines[row], unit)}: an id must be text or a number, not a list or object."
         )
 
 
@@ -118,7 +118,7 @@ def _polars_text(name: str, column: pl.Series) -> pl.Series:
         return column.cast(pl.String).replace("", None)
     except pl.exceptions.PolarsError as error:
         raise InputError(
-            f"{name}: column {shown(column.name)} is not text or numbers. Leave it out."
+            f"{in_file(name)}: column {shown(column.name)} is not text or numbers. Leave it out."
         ) from error
 
 

@@ -12,7 +12,7 @@ from linkcast.readers.formats.matrix import counting_ids, matrix_graph
 from linkcast.readers.formats.ucinet_header import WORD, Header, read_header
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, examples, first, numbered, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.limits import check, check_shape
 
 _DATA = re.compile(rb"(?im)(?<![^\s,])data[ \t]*+:|^[ \t]*+data[ \t]*+$")
@@ -40,7 +40,9 @@ def read_dl(name: str, text: bytes, reading: Reading) -> Graph:
         name, text[: start.start() if start else 2**16].decode(errors="ignore"), reading.limits
     )
     if start is None:
-        raise InputError(f"{name}: has no DATA: line, which UCINET's DL needs above the numbers. Add it.")
+        raise InputError(
+            f"{in_file(name)}: has no DATA: line, which UCINET's DL needs above the numbers. Add it."
+        )
     words = _words(name, text[start.end() :], text.count(b"\n", 0, start.end()), reading)
     read = _from_lists if "list" in header.layout else _from_matrices
     entries = read(words, header, reading)
@@ -54,7 +56,7 @@ def read_dl(name: str, text: bytes, reading: Reading) -> Graph:
     check(reading.limits, "max_links", len(entries.values), name)
     count = int(entries.levels.max(initial=0)) + 1
     if count > _MOST_MATRICES:
-        raise InputError(f"{name}: holds more than {_MOST_MATRICES:,} matrices. Send fewer.")
+        raise InputError(f"{in_file(name)}: holds more than {_MOST_MATRICES:,} matrices. Send fewer.")
     graphs = []
     for level in range(count):
         # In a stack, one matrix's missing value must not hide the link that another has.
@@ -114,7 +116,9 @@ def _usable(name: str, ids: pl.Series, reading: Reading) -> pl.Series:
 def _from_matrices(words: Table, header: Header, reading: Reading) -> _Entries:
     height, width, count = header.sizes.get("row"), header.sizes.get("col"), header.sizes.get("mat", 1)
     if not height or not width or not count or not (header.two_mode or height == width):
-        raise InputError(f"{words.name}: does not say how large its matrix is. Write N=, or NR= and NC=.")
+        raise InputError(
+            f"{in_file(words.name)}: does not say how large its matrix is. Write N=, or NR= and NC=."
+        )
     words = words.rows((words.columns[0] != "!").to_numpy())
     row, gap = np.arange(height), int(not header.has_diagonal and not header.two_mode)
     lengths = {"lowerhalf": row + 1, "upperhalf": width - row}.get(
@@ -124,8 +128,8 @@ def _from_matrices(words: Table, header: Header, reading: Reading) -> _Entries:
     size = top + int((lengths + lead).sum())
     if len(words) != size * count:
         raise InputError(
-            f"{words.name}: the header calls for {size * count:,} entries under DATA, but {len(words):,} "
-            "follow. The file is cut short, or N, NM, FORMAT or DIAGONAL needs correcting."
+            f"{in_file(words.name)}: the header calls for {size * count:,} entries under DATA, but "
+            f"{len(words):,} follow. The file is cut short, or N, NM, FORMAT or DIAGONAL needs correcting."
         )
     row_starts = top + np.cumsum(lengths + lead) - lengths - lead
     is_cell = np.arange(size) >= top
@@ -173,7 +177,9 @@ def _from_lists(words: Table, header: Header, reading: Reading) -> _Entries:
         # A line starts with the number of its ties, and its place says whose they are.
         column_ids, (columns,) = _numbered([targets], header, "row")
         if not len(column_ids) or len(leaders) != len(column_ids) * header.sizes.get("mat", 1):
-            raise InputError(f"{words.name}: NODELIST1B needs a line for every node. Add them, or correct N.")
+            raise InputError(
+                f"{in_file(words.name)}: NODELIST1B needs a line for every node. Add them, or correct N."
+            )
         row_ids, (levels, rows) = column_ids, np.divmod(line_of, len(column_ids))
     else:
         if header.two_mode:
@@ -196,8 +202,8 @@ def _numbered(tables: list[Table], header: Header, axis: str) -> tuple[pl.Series
         ids = pl.concat([text_codes.texts(header.labels.get(axis, [])), named]).unique(maintain_order=True)
         if axis not in header.embedded and len(ids) > header.sizes.get(axis, len(ids)):
             raise InputError(
-                f"{tables[0].name}: the data name {len(ids):,} nodes, such as {shown(ids[-1])}, but the "
-                f"header announces {header.sizes[axis]:,}. Correct the names, or add LABELS EMBEDDED."
+                f"{in_file(tables[0].name)}: the data name {len(ids):,} nodes, such as {shown(ids[-1])}, but "
+                f"the header announces {header.sizes[axis]:,}. Correct the names, or add LABELS EMBEDDED."
             )
         return ids, [text_codes.positions(table.columns[0], ids) for table in tables]
     ids, mend = _listed_ids(header, axis), "Correct it or N, or add LABELS EMBEDDED above DATA."

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from linkcast.readers.tables.table import line_error, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.limits import Limits, check
 
 WORD = r""""[^"\n]*"|'[^'\n]*'|[^\s,]+"""
@@ -62,7 +62,9 @@ def read_header(name: str, text: str, limits: Limits) -> Header:
         header.layout = _layout(name, stated[1])
     header.has_diagonal = not re.search(r"\bdiag\w*+[\s=]*+(?:absent|no)\b", settings)
     if re.search(r"\bdatafile\b", settings):
-        raise InputError(f"{name}: its data are in another file (DATAFILE). Paste them under DATA: instead.")
+        raise InputError(
+            f"{in_file(name)}: its data are in another file (DATAFILE). Paste them under DATA: instead."
+        )
     for axis, block in blocks.items():
         if labels := _labels(name, block, header.sizes.get(axis)):
             header.labels[axis] = labels
@@ -84,7 +86,8 @@ def _layout(name: str, word: str) -> str:
         if re.fullmatch(spellings, word):
             return layout
     raise InputError(
-        f"{name}: the DL format {shown(word)} is not read. Export the data as FULLMATRIX or EDGELIST1."
+        f"{in_file(name)}: the DL format {shown(word)} is not read. Export the data as FULLMATRIX or "
+        "EDGELIST1."
     )
 
 

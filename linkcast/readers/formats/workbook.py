@@ -18,7 +18,7 @@ from linkcast.readers.columns import usual_names
 from linkcast.readers.formats.child_process import run_decoder
 from linkcast.readers.formats.typed_rows import text_column
 from linkcast.readers.tables.table import Reading, Table, examples, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.id_spelling import as_text
 from linkcast.schema.limits import Limits, check, check_shape, check_unpacked
 
@@ -43,8 +43,8 @@ def read_xlsx(name: str, data: bytes, part: str, reading: Reading) -> Table:
         raise
     except Exception as error:  # A damaged workbook fails in openpyxl with errors of every kind.
         raise InputError(
-            f"{name}: is not an xlsx workbook that can be read ({shown(error)}). Save it again as xlsx or "
-            "CSV."
+            f"{in_file(name)}: is not an xlsx workbook that can be read ({shown(error)}). Save it again as "
+            "xlsx or CSV."
         ) from error
 
 
@@ -63,8 +63,8 @@ def read_xls_or_ods(name: str, data: bytes, part: str, reading: Reading) -> Tabl
     )
     if status or not output:
         raise InputError(
-            f"{name}: is not an xls, xlsb or ods workbook that can be read; it may be cut short or have a "
-            "password. Save it again as xlsx or CSV, without a password."
+            f"{in_file(name)}: is not an xls, xlsb or ods workbook that can be read; it may be cut short or "
+            "have a password. Save it again as xlsx or CSV, without a password."
         )
     sheets: dict[str, _Sheet] = {}
     rows: list[bytes] = []

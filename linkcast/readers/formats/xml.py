@@ -11,7 +11,7 @@ import polars as pl
 from linkcast.readers.files.unread_formats import refuse_xml
 from linkcast.readers.formats.declared import ID, SOURCE, TARGET, collectors, declared_graph
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, line_error, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.limits import check
 
 _CHUNK = 2**20
@@ -75,7 +75,7 @@ class _Document:
                 self.reading.limits,
                 "max_nesting",
                 len(self.path),
-                f"{self.name}, line {self.parser.CurrentLineNumber}",
+                in_file(self.name, self.parser.CurrentLineNumber),
             )
         given = {key.lower(): value for key, value in given.items()}
         if "xlink:href" in given and self.path[0] == "graph":
@@ -186,7 +186,7 @@ def read_xml(name: str, text: bytes, reading: Reading) -> Graph:
             "the file is whole, and that & and < in text are written &amp; and &lt;.",
         ) from error
     if not document.graphs:
-        raise InputError(f"{name}: has no <graph> element. Export the network again.")
+        raise InputError(f"{in_file(name)}: has no <graph> element. Export the network again.")
     nodes, one_way = document.nodes.table(), np.array(document.edge_directions, bool)
     directed = (
         bool(one_way.any()) if len(one_way) and (one_way.any() or document.directed) else document.directed

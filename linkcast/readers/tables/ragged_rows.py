@@ -7,6 +7,7 @@ import polars as pl
 
 from linkcast.numerics.arrays import Ints
 from linkcast.readers.tables.table import Table
+from linkcast.schema.errors import in_file
 from linkcast.schema.limits import Limits, check_shape
 
 
@@ -40,7 +41,7 @@ class RaggedRows:
     def table(self, limits: Limits) -> Table:
         """Rows with no filled cell are left out."""
         width, starts = int(self.widths.max(initial=0)), self.starts
-        widest = f"{self.name}, {self.unit} {self.lines[self.widths.argmax()]}" if width else self.name
+        widest = in_file(self.name, self.lines[self.widths.argmax()], self.unit) if width else self.name
         check_shape(limits, len(starts), width, widest)
         columns = []
         for column in range(width):

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Ints, Mask
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, Sentence, in_file, weightiest_first
 from linkcast.schema.limits import Limits
 from linkcast.schema.options import ReadOptions
 from linkcast.schema.results import Columns
@@ -67,10 +67,10 @@ class Reading:
         rows = [list(row) for row in zip(*cells, strict=True)]
         self.excerpts.append(Excerpt(part, table.name, headings, roles[: top.width], rows))
 
-    def note(self, origin: str, sentence: str) -> None:
-        note = f"{origin}: {sentence}"
+    def note(self, origin: str, sentence: str, code: str = "reading") -> None:
+        note = Sentence(f"{in_file(origin)}: {sentence}", code)
         if len(self.notes) < _MOST_NOTES and note not in self.notes:
-            self.notes.append(note)
+            self.notes[:] = weightiest_first([*self.notes, note])
             if len(self.notes) == _MOST_NOTES:
                 self.notes.append("Any further notes were left out.")
 
@@ -144,10 +144,10 @@ class Table:
         return f"column {shown(self.heading(column)) if is_named else self.number(column)}"
 
     def place(self, row: int) -> str:
-        return f"{self.name}, {self.unit} {self.lines[row]}"
+        return in_file(self.name, self.lines[row], self.unit)
 
-    def error(self, row: int, message: str) -> InputError:
-        return InputError(f"{self.place(row)}: {message}")
+    def error(self, row: int, message: str, code: str | None = None) -> InputError:
+        return InputError(f"{self.place(row)}: {message}", code)
 
 
 @dataclass(frozen=True)
@@ -169,7 +169,7 @@ class Graph:
 
 
 def line_error(name: str, line: int, message: str) -> InputError:
-    return InputError(f"{name}, line {line}: {message}")
+    return InputError(f"{in_file(name, line)}: {message}")
 
 
 def numbered(count: int) -> Ints:

@@ -9,7 +9,7 @@ from linkcast.network.structure import UNIX_RANGE
 from linkcast.numerics.arrays import Floats
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Reading, Table, first, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 
 _UNIX_UNITS = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -37,7 +37,10 @@ _SAMPLE = 200
 # The years 1982 to 2050 as spreadsheets count them, in days.
 _SERIAL_DAYS = (30_000, 55_000)
 _COMMON_FORMATS = ["%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.fZ", "%Y-%m-%d"]
-_MEND = "Write times as 2024-01-31, 2024-01-31 14:30:00 or Unix seconds, set time_format, or set time=none."
+_MEND = (
+    "Write times as 2024-01-31, 2024-01-31 14:30:00 or Unix seconds, set "
+    f"{option('time_format', words='time_format')}, or set {option('time', 'none')}."
+)
 
 
 def looks_like_dates(values: pl.Series) -> bool:
@@ -67,8 +70,8 @@ def read_times(table: Table, column: int, reading: Reading) -> Floats:
     if values.null_count():
         raise table.error(
             first(values.is_null()),
-            f"{table.title(column)} has no time. Fill it in, or set time=none to read the links without "
-            "times.",
+            f"{table.title(column)} has no time. Fill it in, or set {option('time', 'none')} to read the "
+            "links without times.",
         )
     if reading.options.time_format:
         seconds = _with_format(values, reading.options.time_format)
@@ -168,7 +171,8 @@ def _order_day_and_month(
         raise table.error(
             row,
             f"the date {date} could be day-first or month-first. Write dates as 2024-01-31, or set "
-            "time_format, for example to %d/%m/%Y or %m/%d/%Y.",
+            f"{option('time_format', words='time_format')}, for example to %d/%m/%Y or %m/%d/%Y.",
+            "ambiguous",
         )
     swapped = bool((month_first & ~day_first).any())
     date = example(day_first ^ month_first)[1]

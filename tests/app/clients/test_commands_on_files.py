@@ -104,7 +104,7 @@ def test_the_report_has_intervals_new_nodes_and_weights(alone, capsys):
     evaluation = alone("show", "ratings.linkcast", "--json")["evaluation"]
     lower, upper = evaluation["intervals"]["model"]["ndcg_at_10"]
     assert f"{lower:.3f}-{upper:.3f}" in out and f"{evaluation['model']['weight_rmse']:.3f}" in out
-    assert "Use --min-weight 4 " in out
+    assert "Set --min-weight 4 " in out
     # Only a much larger fit holds nodes out, so that part of the record is made up.
     evaluation["new_targets"] = evaluation | {"model": evaluation["model"] | {"auc": 0.123}}
     evaluation_tables.print_own_evaluation(Evaluation.model_validate(evaluation))

@@ -12,6 +12,7 @@ from starlette.datastructures import QueryParams
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from linkcast.schema.destinations import GraphFormat
+from linkcast.schema.errors import mention
 from linkcast_app.shared.service_errors import ForbiddenError, UnauthorizedError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store.keys import DEFAULT_PROJECT
@@ -81,7 +82,8 @@ class Access:
         elif scheme.lower() == b"bearer":
             raise UnauthorizedError("This key is not one of the service's. Check it for a typing error.")
         else:
-            raise UnauthorizedError("This service needs a key. Send the header `Authorization: Bearer KEY`.")
+            mend = mention("phrase", "send_key", "Send the header `Authorization: Bearer KEY`")
+            raise UnauthorizedError(f"This service needs a key. {mend}.")
 
     def _check_local(self, host: str, origin: bytes | None) -> None:
         """Without keys, only this keeps a web page in the user's browser from using the service."""

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 from fastapi import Path, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.resources import Alias, AliasName, ChangeInfo, ModelInfo, Page
 from linkcast_app.api.openapi import body, errors
 from linkcast_app.api.process_state import service_of
@@ -93,8 +93,11 @@ async def set_alias(request: Request, name: Name) -> Alias:
     def change() -> Alias:
         asked = validated(AliasRequest, document := json_object(content))
         if asked.model is None and document.keys() <= {"model"}:
-            raise InputError("`model`: it is required, unless `refit_every` or `refit_after` is given.")
-        turned_off = {option: 0 for option, value in document.items() if value is None and option != "model"}
+            raise InputError(
+                f"{option('model')}: it is required, unless {option('refit_every')} or "
+                f"{option('refit_after')} is given."
+            )
+        turned_off = {field: 0 for field, value in document.items() if value is None and field != "model"}
         return service.store.aliases.set(name, asked.model, asked.model_copy(update=turned_off))
 
     return await run_in_threadpool(change)

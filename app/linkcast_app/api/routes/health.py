@@ -2,6 +2,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
+from linkcast.schema.errors import Sentence
 from linkcast.schema.resources import Health, Readiness
 from linkcast_app.api.openapi import errors
 from linkcast_app.api.process_state import service_of
@@ -31,7 +32,8 @@ def get_readiness(request: Request) -> Readiness:
         raise BusyError("The process is still compiling its kernels or loading its models.")
     workers, own = status.workers().values(), service.upkeep.files.trouble
     idle = sorted({f"A worker takes no jobs. {each.trouble}" for each in workers if each.trouble})
-    return Readiness(workers=len(workers), notes=[*filter(None, [own]), *idle, *status.risks()])
+    risks = [*filter(None, [own]), *idle, *status.risks()]
+    return Readiness(workers=len(workers), notes=[Sentence(risk, "risk") for risk in risks])
 
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=errors(401, 403))

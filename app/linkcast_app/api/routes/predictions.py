@@ -15,7 +15,7 @@ from linkcast.model.live import LiveModel
 from linkcast.numerics.pace import paced
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.node_fields import name_columns
-from linkcast.schema.errors import InputError, TooLargeError
+from linkcast.schema.errors import InputError, TooLargeError, option
 from linkcast.schema.options import UnknownIds
 from linkcast.schema.resources import Page, StoredLists
 from linkcast.schema.results import Answers, PairScore
@@ -139,7 +139,7 @@ async def predict_many(request: Request, model: ModelName) -> Response:
     def checked() -> PredictionsRequest:
         asked = validated(PredictionsRequest, json_object(content))
         if not asked.model_fields_set & {"nodes", "new_nodes"}:
-            raise InputError("Give `nodes`, a list of ids, or `new_nodes`, or both.")
+            raise InputError(f"Give {option('nodes')}, a list of ids, or {option('new_nodes')}, or both.")
         check_k(asked.k, service.settings)
         length = min(asked.k, loaded.network.size + len(asked.new_candidates))
         _check_batch((len(asked.nodes) + len(asked.new_nodes)) * length, "predictions", service.settings)

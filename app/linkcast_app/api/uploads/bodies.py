@@ -26,7 +26,7 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import Field, File, parse_options_header
 
 from linkcast.readers import Upload
-from linkcast.schema.errors import InputError, TooLargeError
+from linkcast.schema.errors import InputError, TooLargeError, option
 from linkcast_app.api.problems import describe_invalid
 from linkcast_app.api.request_schemas import Part
 from linkcast_app.shared.machine_memory import readable
@@ -118,21 +118,23 @@ def _form_value(schema: type[BaseModel], name: str, given: list[Any]) -> Any:
     if Part.FILE in field.metadata or Part.FILES in field.metadata:
         given = [_as_upload(name, value) for value in given]
     elif any(isinstance(value, Upload) for value in given):
-        raise InputError(f"`{name}` is an option, not a file. Send it as a plain form field.")
+        raise InputError(f"{option(name)} is an option, not a file. Send it as a plain form field.")
     if Part.FILES in field.metadata or get_origin(field.annotation) is list:
         return given
     if len(given) == 1:
         return given[0]
     if any(get_origin(choice) is list for choice in get_args(field.annotation)):
         return given
-    raise InputError(f"`{name}` is given {len(given)} times. Give it once.")
+    raise InputError(f"{option(name)} is given {len(given)} times. Give it once.")
 
 
 def _as_upload(name: str, value: str | Upload) -> Upload:
     if isinstance(value, Upload):
         return value
     if "\n" not in value:
-        raise InputError(f"`{name}` holds one line of text, not a file. With curl, write -F {name}=@FILE.")
+        raise InputError(
+            f"{option(name)} holds one line of text, not a file. With curl, write -F {name}=@FILE."
+        )
     return Upload(name, value.encode())
 
 

@@ -13,7 +13,7 @@ from linkcast.fitting.preconditions import check_change
 from linkcast.network.changes import Change, rows_in
 from linkcast.readers.new_change import notes_on_additions, read_change
 from linkcast.readers.plain_change import plain_change
-from linkcast.schema.errors import InputError, TooLargeError
+from linkcast.schema.errors import InputError, TooLargeError, option, records_of, weightiest_first
 from linkcast_app.api.live_aliases import MovedError
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.request_schemas import ChangesRequest
@@ -60,7 +60,7 @@ async def post_changes(request: Request, name: str, key: str | None) -> bytes:
         await caught_up()
         read = await service.on_upload_thread(read_in_full)
     if isinstance(read, Posted):
-        return orjson.dumps({"alias": name, **read._asdict(), "notes": []})
+        return orjson.dumps({"alias": name, **read._asdict(), "notes": [], "note_records": []})
     change, notes, receipt = read
     _check_count(rows := rows_in(change), service.settings.max_batch)
     check_change(change, live.options)
@@ -70,7 +70,10 @@ async def post_changes(request: Request, name: str, key: str | None) -> bytes:
         service.store.project, name, followed.log, since, orjson.dumps(change), rows, receipt, quotas
     )
     posted = await service.appends.add(append)
-    return orjson.dumps({"alias": name, **posted._asdict(), "notes": notes})
+    notes = weightiest_first(notes)
+    return orjson.dumps(
+        {"alias": name, **posted._asdict(), "notes": notes, "note_records": records_of(notes)}
+    )
 
 
 def _small_document(content: bytes) -> dict[str, Any]:
@@ -85,7 +88,8 @@ def _small_document(content: bytes) -> dict[str, Any]:
 def _check_count(rows: int, most_rows: int) -> None:
     if not rows:
         raise InputError(
-            "There is no change. Give a table with a row, such as `add_edges` or `remove_nodes`."
+            f"There is no change. Give a table with a row, such as {option('add_edges')} or "
+            f"{option('remove_nodes')}."
         )
     if rows > most_rows:
         raise TooLargeError(

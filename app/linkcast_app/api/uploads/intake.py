@@ -19,7 +19,7 @@ from linkcast.network import Network
 from linkcast.network.summary import summary_of
 from linkcast.readers import preview_network, read_network, revise_network
 from linkcast.schema.access import BackupContents
-from linkcast.schema.errors import InputError, TooLargeError
+from linkcast.schema.errors import InputError, TooLargeError, option
 from linkcast.schema.evaluations import EvaluationOptions
 from linkcast.schema.options import FitOptions
 from linkcast.schema.resources import (
@@ -131,7 +131,10 @@ def add_revision(network_id: str, store: Store, body: Body, receipt: Receipt | N
 
 def add_fit(store: Store, body: Body, receipt: Receipt | None) -> str:
     if ("network" in body) == ("edges" in body):
-        raise InputError("Give either `network`, the id of a stored network, or `edges` to upload one.")
+        raise InputError(
+            f"Give either {option('network')}, the id of a stored network, or {option('edges')} to upload "
+            "one."
+        )
     if "network" in body:
         stored = body.read(FitRequest)
         record = store.catalog.network(stored.network)
@@ -216,8 +219,8 @@ def _check_memory(store: Store, needed: int) -> None:
     if needed > limit:
         raise TooLargeError(
             f"This fit needs about {readable(needed)} of memory, and a worker has {readable(limit)} for it. "
-            "Lower `rank`, set rerank=false or use fewer `covariates`, or give the workers more memory "
-            "(LINKCAST_MAX_FIT_BYTES)."
+            f"Lower {option('rank')}, set {option('rerank', 'false')} or use fewer {option('covariates')}, "
+            "or give the workers more memory (LINKCAST_MAX_FIT_BYTES)."
         )
 
 

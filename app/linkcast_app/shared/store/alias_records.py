@@ -5,6 +5,7 @@ from typing import Any, Self
 
 from pydantic import Field
 
+from linkcast.schema.errors import mention, option, quoted, weightiest_first
 from linkcast.schema.resources import Alias, Promotion, Turn
 from linkcast_app.shared.service_errors import NotFoundError
 from linkcast_app.shared.store import keys
@@ -63,7 +64,8 @@ class AliasRecord(Record):
 
     @classmethod
     def missing(cls, record_id: str) -> NotFoundError:
-        return NotFoundError(f"There is no alias {record_id!r}. GET /v1/aliases lists them.")
+        listing = mention("route", "list_aliases", "GET /v1/aliases")
+        return NotFoundError(f"There is no alias {record_id!r}. {listing} lists them.")
 
     @property
     def field(self) -> str:
@@ -156,9 +158,9 @@ def offer_alias(transaction: Transaction, model: ModelRecord, verdict: Promotion
         verdict = Promotion(
             promoted=False, reason=f"The alias {name} stays with the newer model {record.live.model}."
         )
-        model.info.notes.append(verdict.reason)
+        model.info.notes = weightiest_first([*model.info.notes, verdict.reason])
     model.info.promotion = verdict or Promotion(
-        promoted=True, reason="It took the alias unchecked: promote=always."
+        promoted=True, reason=f"It took the alias unchecked: {option('promote', 'always')}."
     )
     add_turn(transaction, record, model, model.info.promotion)
 
@@ -167,7 +169,11 @@ def note_failed_refit(transaction: Transaction, model: ModelRecord) -> None:
     assert model.refit
     record = AliasRecord.find(transaction, keys.alias(model.project, model.info.options["alias"]))
     if record and record.log == model.refit.log:
-        reason = f"The refit failed: {model.info.error}" if model.info.error else "The refit was cancelled."
+        reason = (
+            f"The refit failed: {quoted(error)}"
+            if (error := model.info.error)
+            else "The refit was cancelled."
+        )
         add_turn(transaction, record, model, Promotion(promoted=False, reason=reason))
 
 

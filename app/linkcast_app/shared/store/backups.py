@@ -15,6 +15,7 @@ from pydantic import BaseModel
 from redis import RedisError
 
 from linkcast.schema.access import BACKUP_CONTENTS, BACKUP_MANIFEST, BackupContents
+from linkcast.schema.errors import Sentence, option
 from linkcast_app.shared.service_errors import BusyError, FilesAwayError, NotFoundError, UnreadableError
 from linkcast_app.shared.settings import MIB
 from linkcast_app.shared.store import keys
@@ -178,7 +179,8 @@ class Backup:
             if not self._may_be_partial:
                 with suppress(RedisError):
                     self._redis.set(keys.SUSPECT, record.info.id, ex=_SUSPECT_SECONDS)
-                error.args = (f"No backup was made. {error} To save all the rest, set partial=true.",)
+                mend = f"To save all the rest, set {option('partial', 'true')}."
+                error.args = (Sentence(f"No backup was made. {error} {mend}", error.default_code),)
                 raise
             self._away = error if isinstance(error, FilesAwayError) else self._away
             self._unread[record.info.id] = f"The backup lacks the {record.noun} {record.info.id}. {error}"

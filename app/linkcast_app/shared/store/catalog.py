@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from linkcast.schema.errors import Sentence, literal, option
 from linkcast.schema.resources import MODEL_ID, EvaluationInfo, JobInfo, ModelInfo, NetworkInfo, Page
 from linkcast_app.shared.service_errors import ConflictError, NotFoundError
 from linkcast_app.shared.settings import Settings
@@ -29,7 +30,7 @@ from linkcast_app.shared.store.transaction import Transaction, redis_time, trans
 
 Listed = TypeVar("Listed", NetworkRecord, ModelRecord, EvaluationRecord)
 
-_NO_WORKER = "No worker is alive, so this {job} is waiting. Start one with `linkcast worker`."
+_NO_WORKER = f"No worker is alive, so this {{job}} is waiting. Start one with {literal('linkcast worker')}."
 
 
 class Catalog:
@@ -144,7 +145,7 @@ class Catalog:
             if aliases and not force:
                 raise ConflictError(
                     f"Model {record.info.id} serves the alias {', '.join(aliases)}. Move or delete the alias "
-                    "first, or pass force=true to delete both."
+                    f"first, or pass {option('force', 'true')} to delete both."
                 )
             for alias in aliases:
                 remove_alias(transaction, self._project, alias)
@@ -205,7 +206,7 @@ class Catalog:
                 waiting.index(record.info.id) if record.info.id in waiting else 0
             )
             if is_stranded:
-                record.info.notes.append(_NO_WORKER.format(job=record.job))
+                record.info.notes.insert(0, Sentence(_NO_WORKER.format(job=record.job), "no_worker"))
 
     def _evaluation(self, source: Any, evaluation_id: str, model: str | None) -> EvaluationRecord:
         model_id = None if model is None else ModelRecord.named(source, self._project, model).info.id

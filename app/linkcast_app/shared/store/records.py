@@ -8,6 +8,7 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 from pydantic import BaseModel
 
+from linkcast.schema.errors import as_sentence, mention, option, quoted
 from linkcast.schema.resources import (
     MODEL_ID,
     EvaluationInfo,
@@ -191,7 +192,8 @@ class Record(BaseModel):
 
     @classmethod
     def missing(cls, record_id: str) -> NotFoundError:
-        return NotFoundError(f"There is no {cls.noun} {record_id!r}. GET /v1/{cls.noun}s lists them.")
+        listing = mention("route", f"list_{cls.noun}s", f"GET /v1/{cls.noun}s")
+        return NotFoundError(f"There is no {cls.noun} {record_id!r}. {listing} lists them.")
 
 
 class NetworkRecord(Record):
@@ -242,7 +244,7 @@ class JobRecord(Record):
 
     def end(self, status: Status, now: float, error: str | None = None) -> None:
         info = self.info
-        info.status, info.error, self.lease = status, error, None
+        info.status, info.error, self.lease = status, error and as_sentence(error, "failed"), None
         info.progress = Progress(stage=status, fraction=1 if status == "ready" else info.progress.fraction)
         info.finished_at = moment(now)
 
@@ -254,8 +256,8 @@ class ModelRecord(JobRecord):
     noun = "model"
     job = "fit"
     tally_prefix = ""
-    to_save_memory = "lower `rank`"
-    to_save_time = "Give `rank` and `nuclear_norm` to skip the tuning"
+    to_save_memory = f"lower {option('rank')}"
+    to_save_time = f"Give {option('rank')} and {option('nuclear_norm')} to skip the tuning"
 
     info: ModelInfo
     indexes: Blob | None = None
@@ -307,7 +309,7 @@ class EvaluationRecord(JobRecord):
     key = keys.EVALUATIONS
     noun = job = "evaluation"
     tally_prefix = "evaluations:"
-    to_save_memory = "lower `k`"
+    to_save_memory = f"lower {option('k')}"
     to_save_time = "Send the test links of fewer nodes"
 
     info: EvaluationInfo
@@ -326,9 +328,8 @@ class EvaluationRecord(JobRecord):
 
     @classmethod
     def missing(cls, record_id: str) -> NotFoundError:
-        return NotFoundError(
-            f"The model has no evaluation {record_id!r}. GET /v1/models/{{model}}/evaluations lists them."
-        )
+        listing = mention("route", "list_evaluations", "GET /v1/models/{model}/evaluations")
+        return NotFoundError(f"The model has no evaluation {record_id!r}. {listing} lists them.")
 
 
 Stored = NetworkRecord | JobRecord
@@ -339,12 +340,11 @@ def require_ready(record: ModelRecord) -> ModelRecord:
     if info.status == "ready":
         return record
     if info.finished:
-        raise ConflictError(
-            f"Model {info.id} is not ready: its fit ended as {info.status}. {info.error or 'Fit it again.'}"
-        )
-    raise ConflictError(
-        f"Model {info.id} is not ready: it is {info.status}. GET /v1/models/{info.id}?wait=60 waits for it."
-    )
+        cause = f"its fit ended as {info.status}. {quoted(info.error or 'Fit it again.')}"
+    else:
+        waiting = mention("route", "get_model", f"GET /v1/models/{info.id}?wait=60", info.id)
+        cause = f"it is {info.status}. {waiting} waits for it."
+    raise ConflictError(f"Model {info.id} is not ready: {cause}", "not_ready")
 
 
 def job_kind(job_id: str) -> type[ModelRecord | EvaluationRecord]:
