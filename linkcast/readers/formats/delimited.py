@@ -4,6 +4,7 @@ A CSV library would do for files that keep to RFC 4180. It would not give each r
 around quotes or runs of spaces, or tell a comment from a hashtag.
 """
 
+import csv
 import re
 from collections import Counter
 from dataclasses import replace
@@ -25,7 +26,11 @@ _QUOTED = r'"(?:[^"]|"")*"'
 _PADDING = " \t\u00a0\u200b\u202f\u3000"
 _MARKED = r"^[ \t]*(?:[#%]|//)"
 _SURELY_COMMENT = r"^[ \t]*(?:[#%]+|//+)(?:[ \t]|$)|^[-=+|: ]{3,}$"
-_DECIMAL = re.compile(r"[-+]?[\d. ]*\d,\d+(?:[eE][-+]?\d+)?")
+# Lines whose commas are decimal marks, or that mix spaces and tabs between numbers, are split at spaces.
+_SPACED = (
+    r"[^\s,;|]++ ++[^\s,;|]++(?: ++(?:[-+]?[\d.]++,\d++(?:[eE][-+]?\d+)?|[^\s,;|]++))++"
+    r"|(?=.*\d +\d)[-+.\deE \t]++"
+)
 # Ways to write a link that no single separator describes: what every line looks like, and how to rewrite it.
 _NOTATIONS = {
     # NetworkX ends each line with a Python dict, of which the weight is kept.
@@ -267,45 +272,20 @@ def _aligned_by_tabs(sample: list[str]) -> bool:
 
 
 def _find_separator(sample: list[str], hint: str | None) -> str:
-    if not sample:
-        return ","
-    rows = {separator: [_split(line, separator) for line in sample] for separator in "\t;|, "}
-    widths = {separator: _commonest([len(row) for row in rows[separator]]) for separator in rows}
-    for separator, split in rows.items():
-        if any(
-            len(row) > 1 and usual_names.names_both_ends(row)
-            for row in split[:10]
-            if len(row) >= widths[separator] - 1
-        ):
-            return separator
-    shares = {separator: np.mean([len(row) > 1 for row in rows[separator]]) for separator in rows}
-    if _only_numbers_between_spaces(rows[SPACES]) and widths[SPACES] > max(widths["\t"], 1):
+    lines = [re.sub(_QUOTED, "x", line).strip(" ") for line in sample]
+    marks = [mark for mark in "\t;|, " if 2 * sum(mark in line for line in lines) >= max(len(lines), 1)]
+    if not marks:
+        return hint or ","
+    if all(re.fullmatch(_SPACED, line) for line in lines):
         return SPACES
-    candidates = [separator for separator in "\t;|," if shares[separator] >= 0.5]
-    if not candidates:
-        return SPACES if shares[SPACES] >= 0.5 else hint or ","
-    if candidates == [","] and widths[SPACES] > 2 and _commas_are_text(rows[SPACES]):
-        return SPACES
-    if len(candidates) > 1 and "," in candidates and _commas_are_text(rows[candidates[0]]):
-        return candidates[0]
-
-    def merit(separator: str) -> tuple[float, bool, bool, int]:
-        regular = float(np.mean([len(row) == widths[separator] > 1 for row in rows[separator]]))
-        return regular, separator == "\t", separator == hint, widths[separator]
-
-    return max(candidates, key=merit)
-
-
-def _only_numbers_between_spaces(rows: list[list[str]]) -> bool:
-    same_width = len({len(row) for row in rows}) == 1
-    return same_width and all(re.fullmatch(r"[-+.\deE]+", cell) for row in rows for cell in row)
-
-
-def _commas_are_text(rows: list[list[str]]) -> bool:
-    """Whether, split another way, every comma is a decimal mark or stands in a name such as `Lee, Ann`."""
-    return all(
-        ", " in cell or (column > 0 and _DECIMAL.fullmatch(cell))
-        for row in rows
-        for column, cell in enumerate(row)
-        if "," in cell
-    ) and any(len(row) > 1 and "," not in row[0].replace(", ", "") for row in rows[:1])
+    # Names and dates hold spaces, and `Lee, Ann` a comma, as regularly as a table holds its separator.
+    if marks != [SPACES] and not usual_names.names_both_ends(lines[0].split(SPACES)):
+        marks = [mark for mark in marks if mark != SPACES]
+    sniffer, bare = csv.Sniffer(), "".join(lines).replace(", ", "").replace(SPACES, "")
+    sniffer.preferred = sorted(marks, key=lambda mark: (mark != "\t", -bare.count(mark)))
+    try:
+        # It is shown no text, since its search for quotes can take quadratic time.
+        return sniffer.sniff(re.sub(r"[^\t;|, \n]+", "x", "\n".join(lines)), "".join(marks)).delimiter
+    except csv.Error:
+        # It declines rows of different lengths, such as adjacency lists.
+        return sniffer.preferred[0]
