@@ -4,7 +4,6 @@ The names below are the public interface; every other module is internal. They l
 `from linkcast import Client` imports no numerical code.
 """
 
-import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -16,10 +15,6 @@ if TYPE_CHECKING:
     from linkcast.model import Model
     from linkcast.network import Network
     from linkcast.readers import preview_network, read_network, revise_network
-
-# Programs written against the first release may import these four modules by the names that they had there.
-for _name in ("errors", "options", "resources", "results"):
-    sys.modules[f"linkcast.{_name}"] = globals()[_name] = import_module(f"linkcast.schema.{_name}")
 
 _MODULES = {
     "ApiError": "client",

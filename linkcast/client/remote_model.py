@@ -158,7 +158,7 @@ class RemoteModel:
     ) -> Rows[NodePredictions]:
         """The best new links of each of `nodes`, then of each of `new_nodes`, which the model never saw.
 
-        `options` are the fields of `linkcast.options.ListOptions`, such as `k`, `explain` and `where`.
+        `options` are the fields of `linkcast.schema.options.ListOptions`, such as `k`, `explain` and `where`.
         """
         ids = self._ids()
         options = ids.options(options)

@@ -1,9 +1,7 @@
 """A fitted model: every way to ask for predictions. All methods are safe to call from many threads."""
 
 import io
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import wraps
-from os import PathLike
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from threading import Lock
 from typing import Any, Self
 
@@ -76,23 +74,6 @@ from linkcast.schema.rows import (
     statistic_rows,
 )
 from linkcast.schema.text_summary import Summary, summary_text
-
-
-def _file_may_come_first(export: Callable[..., Any]) -> Callable[..., Any]:
-    """No one signature allows both `export(5)` and, as on a remote model, `export("links.csv", k=5)`."""
-
-    @wraps(export)
-    def either(self: "Model", *given: Any, **options: Any) -> Any:
-        if given and (isinstance(given[0], PathLike) or hasattr(given[0], "write") or _is_path(given[0])):
-            return export(self, *given[1:], file=given[0], **options)
-        return export(self, *given, **options)
-
-    return either
-
-
-def _is_path(first: Any) -> bool:
-    """Digits are a `k`, as a program's arguments would give it."""
-    return isinstance(first, str) and not first.isdecimal()
 
 
 class Model:
@@ -280,13 +261,12 @@ class Model:
         test_links = read_test_links(self.network, ids.links(links), ids.links(non_links), asked)
         return evaluate_links(self._parts, test_links, asked.k, progress_callback(progress))
 
-    @_file_may_come_first
     def export(
         self,
-        k: int | None = 10,
-        *,
         file: Destination | None = None,
+        *,
         format: str | None = None,
+        k: int | None = 10,
         direction: Direction | None = "out",
         label: str | None = None,
         names: bool | None = False,

@@ -139,7 +139,7 @@ class ServedModel(Model):
             if overlay and overlay.is_changed(node, way == "in"):
                 return False
             ranker, number = self._answerers[way].ranker, self.network.numbers(way == "in").get(node)
-            if (ready := ranker.ready) is None or number is None or (excluded and not ranker.shortens_lists):
+            if (ready := ranker.ready) is None or number is None:
                 return False
             if ready.reaches.item(number - ready.first) < k:
                 return False

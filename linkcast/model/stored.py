@@ -109,7 +109,7 @@ def model_parts(record: Record, version: int, index: Record | None = None) -> Mo
         )
     reranker = None
     if record["plan"] is not None:
-        plan = FeaturePlan(**record["plan"]) if version > 1 else _plan_of_format_1(record["plan"], whole)
+        plan = _plan(record["plan"]) if version > 1 else _plan_of_format_1(record["plan"], whole)
         whole_number(plan.hub_degree, 1)
         features = Features.of(plan, whole, design, glm, report.fit.half_life, whole.indexes)
         # Computing a pair's features would load every kernel, for which a stored list need not wait.
@@ -210,6 +210,11 @@ def _unobserved(stored: Record | None) -> UnobservedFit | None:
     )
 
 
+def _plan(stored: Record) -> FeaturePlan:
+    """Files of the second release hold an entry that no longer means anything."""
+    return FeaturePlan(**{name: value for name, value in stored.items() if name != "shortens_lists"})
+
+
 def _plan_of_format_1(stored: Record, whole: Snapshot) -> FeaturePlan:
     """Format 1 names no groups. Its features were these, in this order, wherever they applied."""
     network, timed = whole.network, whole.events is not None
@@ -225,7 +230,7 @@ def _plan_of_format_1(stored: Record, whole: Snapshot) -> FeaturePlan:
         ("recent_activity", {}, timed),
     ]
     applied = {name: settings for name, settings, used in groups if used}
-    return FeaturePlan(stored["hub_degree"], applied, shortens_lists=False)
+    return FeaturePlan(stored["hub_degree"], applied)
 
 
 def _weights_record(fit: WeightFit, directed: bool) -> Record:

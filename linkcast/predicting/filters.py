@@ -40,7 +40,7 @@ def filtered_lists(
             pivot: listable(network, asked, own_exclusions(asked, node)) for pivot, node in ids.items()
         }
         # Mostly enough is left of the list that is stored, or would be, and no other search is needed.
-        if answerer.is_plain(k, allowed, asked.include_known) and answerer.ranker.shortens_lists:
+        if answerer.is_plain(k, allowed, asked.include_known) and answerer.ranker.own_candidates is None:
             for lists in answerer.lists(pivots, k, spare=LENGTH - k):
                 yield (lists := _shortened(lists, excluded, k))
                 for pivot in lists.pairs.pivots[::k].tolist():

@@ -99,12 +99,6 @@ class Ranker:
         allowed[span(self.side)] = True
         return allowed
 
-    @property
-    def shortens_lists(self) -> bool:
-        """See `FeaturePlan`."""
-        features = self.scorer.features
-        return self.own_candidates is None and (features is None or features.plan.shortens_lists)
-
     def barred(self, include_known: bool = False) -> Csr:
         """Per pivot, the nodes that its list must not hold."""
         return self._never_listed if include_known or self.question.repeats else self._known_too

@@ -109,7 +109,7 @@ def check_answers(model):
             ids[:3], new_nodes=[{"links": ids[-2:]}], direction="out", explain=True, k=2, label=label
         )
         json.dumps([*lists], allow_nan=False)
-        for frame in model.export(3, label=label):
+        for frame in model.export(k=3, label=label):
             assert np.isfinite(frame.select("score", "probability", "expected").to_numpy()).all()
     json.dumps(
         [

@@ -8,7 +8,6 @@ from pathlib import Path
 import pytest
 
 from linkcast import Model
-from linkcast.predicting import ranking, retrieval
 from tests.support.model_files import answers
 from tests.support.networks import targets
 
@@ -27,14 +26,9 @@ def test_kept_models_give_their_answers_also_once_saved_again(kept):
             assert answers(opened) == pytest.approx(expected[name], rel=1e-3, abs=1e-4), name
 
 
-def test_a_model_of_the_first_release_searches_past_any_exclusion(monkeypatch):
-    """As it did then, and as every model does for a long `exclude`."""
-    monkeypatch.setattr(ranking, "_scores_all", lambda count, k: False)
-    for name in ("_BY_TWO_STEPS", "_BY_THREE_STEPS", "_BY_THETA"):
-        monkeypatch.setattr(retrieval, name, 3)
+def test_a_model_of_the_first_release_takes_exclusions_out_of_its_lists():
     with tarfile.open(Path(__file__).with_name("models-3f32ff1.tar.xz")) as archive:
-        Model.load(archive.extractfile("timed")).save(again := io.BytesIO())
-    model, strangers = Model.load(again), [f"nobody {k}" for k in range(200)]
+        model = Model.load(archive.extractfile("timed"))
     for node in model.network.ids:
-        best = targets(model.predict(node, k=2)[0])
-        assert model.predict(node, k=2, exclude=best) == model.predict(node, k=2, exclude=best + strangers)
+        best = targets(model.predict(node, k=4)[0])
+        assert targets(model.predict(node, k=2, exclude=best[:2])[0]) == best[2:]

@@ -17,7 +17,7 @@ def surface():
 
 
 def test_nothing_that_was_released_has_gone(surface):
-    assert sorted(recorded() - surface) == []
+    assert sorted(recorded() - surface) == [], "Give the upgrade step in the changelog, and delete these"
 
 
 def test_all_that_is_public_is_recorded(surface):

@@ -98,8 +98,6 @@ class FeaturePlan:
     """Each group's settings by its name, in the order of the learner's inputs."""
     breadth: float = 1.0
     """As in `Effort`."""
-    shortens_lists: bool = True
-    """Whether a list with a few exclusions may be what is left of the plain one, with no new search."""
 
     @staticmethod
     def of(survey: Survey) -> "FeaturePlan":

@@ -65,7 +65,7 @@ def test_probabilities_add_up_to_the_links_taken_to_be_missing(rerank):
     network = planted(size=200)
     for rate, effort in ((0.1, "standard"), (0.02, "quick")):
         model = fit(network, missing_rate=rate, rerank=rerank, effort=effort)
-        total = sum(frame["probability"].sum() for frame in model.export(200))
+        total = sum(frame["probability"].sum() for frame in model.export(k=200))
         assert total / 2 == pytest.approx(len(network.links) * rate / (1 - rate), rel=0.35)
 
 

@@ -104,7 +104,7 @@ def test_a_pair_has_one_value_however_it_is_asked_for(asked):
             node, label=kind, direction=direction, candidates=[other], include_known=True
         )[0]["predictions"]
         assert {name: entry[name] for name in values} == values
-    exported = pl.concat(model.export(2, label=kind))
+    exported = pl.concat(model.export(k=2, label=kind))
     assert exported.filter(pl.col("source") == source)["target"].to_list() == targets(
         model.predict(source, label=kind, k=2)[0]
     )

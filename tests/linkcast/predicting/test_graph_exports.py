@@ -63,7 +63,7 @@ def known_pairs(network):
 @pytest.mark.parametrize("format", READERS)
 def test_a_graph_file_has_names_attributes_and_each_pair_once(format):
     model = fitted("people")
-    graph, listed = READERS[format](exported(model, format)), pl.concat(model.export(4))
+    graph, listed = READERS[format](exported(model, format)), pl.concat(model.export(k=4))
     assert type(graph) is nx.Graph and set(graph) == set(model.network.ids)
     assert graph.nodes["n3"] == {"label": f"{HOSTILE}\ufffd3", "*": "b", "age<": 3}
     assert graph.nodes[HOSTILE] == {"label": HOSTILE} and "age<" not in graph.nodes["n5"]
@@ -87,7 +87,7 @@ def test_an_id_on_both_sides_is_two_nodes(format, direction):
     graph = READERS[format](exported(model, format, direction=direction))
     assert len(graph) == model.network.size > len(set(model.network.ids))
     assert all(graph.nodes[a]["side"] != graph.nodes[b]["side"] for a, b in graph.edges)
-    assert len(links_of(graph, "predicted")) == len(pl.concat(model.export(4, direction=direction)))
+    assert len(links_of(graph, "predicted")) == len(pl.concat(model.export(k=4, direction=direction)))
 
 
 @pytest.mark.parametrize("format", READERS)

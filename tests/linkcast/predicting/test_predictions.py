@@ -116,7 +116,7 @@ def test_reasons_add_up_to_the_score_and_name_what_is_shared(model):
 
 
 def test_the_export_and_top_links_agree_with_the_lists(model):
-    everything = pl.concat(model.export(150))
+    everything = pl.concat(model.export(k=150))
     rows = everything.filter((pl.col("source") == "n3") & (pl.col("rank") <= 10))
     assert rows.drop("source", "rank").to_dicts() == model.predict("n3")[0]["predictions"]
     each_once = everything["score"].sort(descending=True)[

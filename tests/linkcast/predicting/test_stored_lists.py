@@ -41,7 +41,7 @@ def test_lists_exports_and_top_links_are_the_computed_ones(both, k):
         nodes = list(both[0].network.numbers(direction == "in"))[::7]
         computed, stored = (model.predict(nodes, k=k, direction=direction, fields="group") for model in both)
         assert stored == computed
-    computed, stored = (pl.concat(model.export(k)) for model in both)
+    computed, stored = (pl.concat(model.export(k=k)) for model in both)
     assert stored.equals(computed)
     assert both[1].top_links(50 * k) == both[0].top_links(50 * k)
 

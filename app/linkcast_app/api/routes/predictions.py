@@ -265,7 +265,8 @@ async def export_predictions(
     model_id, loaded = await service.model(model)
 
     def chunks() -> Chunks:
-        frames = loaded.export(query.k, direction=query.direction, label=query.label)
+        frames = loaded.export(k=query.k, direction=query.direction, label=query.label)
+        assert frames is not None, "Without a file, an export gives its frames."
         return export_chunks(query.format, frames, lambda: loaded.current_network, query.label, query.names)
 
     name = loaded.network.name if query.names or query.format in GRAPH_FORMATS else model_id
