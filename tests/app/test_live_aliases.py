@@ -72,6 +72,7 @@ def test_every_api_process_follows_a_change_from_its_201_on(served, live, tmp_pa
                 "changes": 1,
                 "number": turn + 1,
                 "notes": [],
+                "note_records": [],
             }
             assert target not in [each["target"] for each in other.predict(live.name, "n0")]
         files = {"add_edges": as_csv([["fresh", "n2"], ["fresh", "n4"]]), "remove_nodes": b"id\nn7\n"}

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect
 
+from linkcast.network.structure import HOW_SIDES_RUN, SIDES
+from linkcast.schema.errors import Sentence, option, records_of
 from tests.support.bodies import QUICK, as_csv, communities
 from tests.support.families import family_rows
 from tests.support.web_page import MARKUP, button, card, drop, listed, targets
@@ -46,7 +48,7 @@ def test_dropped_files_are_read_fitted_and_exported(page, api, served):
     page.get_by_text("For statisticians").click()
     page.get_by_label("Rank", exact=True).fill("many")
     button(page, "Fit").click()
-    expect(page.get_by_role("alert")).to_contain_text("rank: input should be")
+    expect(page.get_by_role("alert")).to_contain_text("Rank: input should be")
     page.get_by_label("Rank", exact=True).fill("2")
     page.get_by_label("Rerank").select_option("no")
     page.get_by_label("Alias").fill("from-the-page")
@@ -271,11 +273,19 @@ def test_errors_name_their_cause(page, model):
 
 def test_the_services_words_are_reworded_or_set_aside_but_never_the_users(page, api, model):
     own = ["solver.csv, line 2: is empty.", "Attribute 'lasso' lacks \"the node's `first side`\"."]
-    notes = [*own, "'a' is on the second side of it, not the first.", "Without node effects, set `seed`."]
-    page.route(f"**/v1/models/{model}", lambda route: route.fulfill(json=api.model(model) | {"notes": notes}))
+    notes = [
+        *own,
+        f"'🙂' is on the {SIDES[True]} side of it, not the {SIDES[False]}. {HOW_SIDES_RUN}",
+        Sentence(f"Without node effects, set {option('seed')}.", "method"),
+        Sentence(f"Set {option('node_effects', 'true')}.", "coefficients"),
+    ]
+    answer = api.model(model) | {"note_records": records_of(notes)}
+    page.route(f"**/v1/models/{model}", lambda route: route.fulfill(json=answer))
     page.goto(f"/#/models/{model}")
-    expect(card(page, "Verdict").locator("li")).to_have_text([*own, "'a' is on the target side of it."])
-    expect(card(page, "Notes on the fit").locator("code")).to_have_text("seed")
+    reworded = "'🙂' is on the target side of it, not the source."
+    expect(card(page, "Verdict").locator("li")).to_have_text([*own, reworded])
+    expect(card(page, "Notes on the fit").locator("code")).to_have_text("Seed")
+    expect(card(page, "Coefficients").locator(".notes li")).to_have_text("Set Node effects: yes.")
 
 
 def test_names_own_links_similar_nodes_and_new_measures_are_shown(page, api):

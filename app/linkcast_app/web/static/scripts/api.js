@@ -7,9 +7,11 @@ const RECONNECT_MILLISECONDS = 1500;
 const PASSING_STATUSES = [0, 502, 503, 504];
 
 export class ApiError extends Error {
-  constructor(status, detail) {
+  /** @param {Api<"Message">} [record] */
+  constructor(status, detail, record) {
     super(detail);
     this.status = status;
+    this.record = record;
   }
 }
 
@@ -55,7 +57,7 @@ async function respond(path, { method = "GET", query = {}, body = undefined, sig
     const problem = await response.json().catch(() => null);
     const detail = problem?.detail ?? `The service answered with status ${response.status}.`;
     const hasNewKey = response.status === 401 && (key !== currentKey() || (await askForKey(key && detail)));
-    if (!hasNewKey) throw new ApiError(response.status, detail);
+    if (!hasNewKey) throw new ApiError(response.status, detail, problem?.record);
   }
 }
 
@@ -104,7 +106,7 @@ export async function watchModel(id, { signal, onChange, onLost }) {
   for (;;) {
     try {
       for await (const { name, data } of serverEvents(await respond(modelPath(id, "/events"), { signal }))) {
-        if (name === "problem") throw new ApiError(data.status, data.detail);
+        if (name === "problem") throw new ApiError(data.status, data.detail, data.record);
         if (data.finished_at) return data;
         onChange(data);
       }

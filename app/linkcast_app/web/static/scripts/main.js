@@ -4,7 +4,7 @@ import { HOME, currentAddress } from "./addresses.js";
 import { ApiError } from "./api.js";
 import { fill, html } from "./dom.js";
 import { offerChangeOfKey } from "./key.js";
-import { alert, empty, pageHead } from "./parts.js";
+import { errorAlert, empty, pageHead } from "./parts.js";
 import { homeView } from "./views/home.js";
 import { modelView } from "./views/model.js";
 import { networkView } from "./views/network.js";
@@ -42,7 +42,7 @@ async function showAddress() {
 function failure(error) {
   return [
     pageHead(FAILURE_TITLES[error.status] ?? "Something went wrong", []),
-    alert(error.message),
+    errorAlert(error),
     html(
       "div",
       { class: "row" },

@@ -2,8 +2,8 @@
 
 import { apiDocument } from "./api.js";
 import { html, uniqueId } from "./dom.js";
-import { capitalised, words } from "./format.js";
-import { prose, select } from "./parts.js";
+import { select } from "./parts.js";
+import { optionLabel } from "./wording.js";
 
 const YES_OR_NO = [
   ["true", "yes"],
@@ -67,8 +67,12 @@ function field(name, schema) {
   return html(
     "div",
     { class: "field" },
-    html("label", { for: id }, capitalised(words(name))),
+    html("label", { for: id }, optionLabel(name)),
     control,
-    html("span", { class: "hint", id: hintId }, prose(schema.description ?? "")),
+    html("span", { class: "hint", id: hintId }, withCode(schema.description ?? "")),
   );
 }
+
+/** A description is Markdown, of which it uses only backticks. */
+const withCode = (text) =>
+  text.split("`").map((piece, place) => (place % 2 ? html("code", {}, piece) : piece));

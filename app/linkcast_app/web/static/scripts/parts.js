@@ -4,26 +4,36 @@ import { HOME, go } from "./addresses.js";
 import { request } from "./api.js";
 import { fill, html, uniqueId } from "./dom.js";
 import { shortened, whole } from "./format.js";
-import { piecesOf, reworded } from "./wording.js";
+import { mentioned } from "./wording.js";
 
 const KINDS_SHOWN = 8;
 const LONGEST_KIND = 40;
 
 /**
- * A message of the service, with what it puts in backticks set as code. Users' text stays as it is.
- * @param {string} text
+ * An error or a note in the page's own terms. All but its mentions, and so users' text, stays as it is.
+ * @param {Api<"Message"> | string} message
  */
-export function prose(text) {
-  return piecesOf(text).map((piece, place) => {
-    if (place % 2 === 0) return reworded(piece);
-    return piece.startsWith("`") ? html("code", {}, piece.slice(1, -1)) : piece;
+export function prose(message) {
+  if (typeof message === "string") return [message];
+  // Mentions count code points, and a string counts UTF-16 units.
+  const characters = [...message.text];
+  const between = (start, end) => characters.slice(start, end).join("");
+  const pieces = message.mentions.flatMap((mention, place) => {
+    const [own, isCode] = mentioned(mention, between(mention.start, mention.end));
+    const before = between(message.mentions[place - 1]?.end ?? 0, mention.start);
+    return [before, isCode ? html("code", {}, own) : own];
   });
+  return [...pieces, between(message.mentions.at(-1)?.end ?? 0, characters.length)];
 }
 
 /** A user's text, which cannot turn the direction of the text around it. */
 export const userText = (text) => html("bdi", {}, text);
 
-export const alert = (text) => html("p", { class: "alert", role: "alert" }, prose(text));
+/** @param {Api<"Message"> | string} message */
+export const alert = (message) => html("p", { class: "alert", role: "alert" }, prose(message));
+
+/** Only the service's errors have a record. */
+export const errorAlert = (error) => alert(error.record ?? error.message);
 
 export const hint = (...content) => html("p", { class: "hint" }, content);
 
@@ -36,7 +46,7 @@ export function card(title, ...content) {
   return html("section", { class: "card", "aria-labelledby": id }, html("h2", { id }, title), content);
 }
 
-/** @param {string[]} notes */
+/** @param {Api<"Message">[]} notes */
 export function notesList(notes) {
   return html(
     "ul",
@@ -141,7 +151,7 @@ export function loaded(signal, load) {
     const turn = ++latest;
     const show = (content) => turn === latest && !signal.aborted && fill(element, content);
     element.ariaBusy = "true";
-    if (show(await load(show).catch((error) => alert(error.message)))) element.ariaBusy = null;
+    if (show(await load(show).catch(errorAlert))) element.ariaBusy = null;
   }
   return [element, reload];
 }
@@ -156,7 +166,7 @@ async function whileBusy(button, problems, work) {
   try {
     await work();
   } catch (error) {
-    fill(problems, alert(error.message));
+    fill(problems, errorAlert(error));
   } finally {
     button.ariaDisabled = null;
   }

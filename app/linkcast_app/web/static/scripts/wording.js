@@ -1,6 +1,6 @@
 // The API's terms, in words for people who are no statisticians.
 
-import { words } from "./format.js";
+import { capitalised, words } from "./format.js";
 
 const TERMS = new Map(
   Object.entries({
@@ -38,11 +38,18 @@ const RULES = new Map(
     decayed_counts: "recent repeats",
   }),
 );
-const TECHNICAL =
-  /Θ|\b(coefficients?|solver|lasso|variances|intervals|low rank|node effects|reranker compares)\b/;
-// A message has options in backticks and users' text in quotes, and may start with the name of a file.
-const NOT_PROSE =
-  /(`[^`]+`|(?<![\p{L}\p{N}`])(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")|^[^:`'"]*?\.[a-z]\w*(?=: |, \w+ \d))/u;
+// The page's own words for routes and phrases that the service's sentences mention.
+const OWN_WORDS = new Map(
+  Object.entries({
+    first_side: "source",
+    second_side: "target",
+    how_sides_run: "",
+    list_models: "The home page",
+    list_aliases: "The home page",
+    list_networks: "The home page",
+  }),
+);
+const YES_OR_NO = new Map(Object.entries({ true: "yes", false: "no" }));
 
 /** A reason's term. One that is not listed is a covariate, which keeps the user's own name. */
 export const termName = (name) => TERMS.get(name) ?? name;
@@ -53,15 +60,19 @@ export const testedLink = (evaluation) => (evaluation?.split === "time" ? "lates
 
 export const sideName = (side) => (side === "second" ? "target" : "source");
 
-/** A message of the service in pieces. Those at even places are its own words. */
-export const piecesOf = (message) => message.split(NOT_PROSE);
+export const optionLabel = (name) => capitalised(words(name));
 
-/** The service's own words, with the page's names for the sides. */
-export function reworded(text) {
-  return text
-    .replace(/ Pairs run from the first side[^.]*\.|, not the (first|second)(?=\.)/g, "")
-    .replace(/\b(first|second) side\b/g, (_, side) => `${sideName(side)} side`);
+/**
+ * What the page says in place of a mention's `text`, and whether that is set as code.
+ * @param {Api<"Mention">} mention
+ * @returns {[string, boolean]}
+ */
+export function mentioned({ kind, name, value }, text) {
+  if (kind === "option")
+    return [optionLabel(name) + (value ? `: ${YES_OR_NO.get(value) ?? value}` : ""), true];
+  if (kind === "literal" || kind === "setting") return [name, true];
+  return [OWN_WORDS.get(name) ?? text, false];
 }
 
-export const isTechnical = (note) =>
-  piecesOf(note).some((piece, place) => place % 2 === 0 && TECHNICAL.test(piece));
+/** @param {Api<"Message">} note */
+export const isTechnical = (note) => note.severity === "detail";

@@ -58,7 +58,7 @@ export function aliasCard(model, signal, onSwitch) {
     const row = [["source", source], ["target", target], ["label", label], ...given].filter(
       ([, value]) => value,
     );
-    const { notes } = await request(aliasPath(model.asked, "/changes"), {
+    const { note_records: notes } = await request(aliasPath(model.asked, "/changes"), {
       method: "POST",
       body: { [table]: [Object.fromEntries(row)] },
     });
@@ -69,7 +69,7 @@ export function aliasCard(model, signal, onSwitch) {
     let fit = await request(aliasPath(model.asked, "/refit"), { method: "POST", body: {} });
     fill(said, "Refitting. The lists stay as they are until the new model has proved no worse.");
     while (!fit.finished_at) fit = await request(modelPath(fit.id), { query: { wait: 30 }, signal });
-    fill(said, parts.prose(fit.promotion?.reason ?? fit.error ?? "The refit was cancelled."));
+    fill(said, parts.prose(fit.promotion?.reason_record ?? fit.error_record ?? "The refit was cancelled."));
   };
   const rollBack = () =>
     confirm("Go back to the model before this one?") &&
@@ -134,7 +134,7 @@ function summary({ changes, pending_changes: pending, refit_every: seconds, refi
 
 /** @param {Api<"Turn">[]} turns */
 function historyTable(turns) {
-  const rows = turns.map(({ model, at, stored, promoted, reason, hits, checked }) => [
+  const rows = turns.map(({ model, at, stored, promoted, reason_record: reason, hits, checked }) => [
     stored ? html("a", { href: modelAddress(model) }, moment(at)) : moment(at),
     html("span", { class: `badge ${promoted ? "good" : "doubtful"}` }, promoted ? "took over" : "kept out"),
     checked ? `${whole(hits)} of ${whole(checked)}` : "–",

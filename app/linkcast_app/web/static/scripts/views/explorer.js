@@ -4,7 +4,7 @@ import { modelAddress } from "../addresses.js";
 import { modelPath, request } from "../api.js";
 import { fill, html } from "../dom.js";
 import { counted, nodeFacts, nodeLabel } from "../format.js";
-import { alert, card, empty, hint, prose, userText } from "../parts.js";
+import { errorAlert, card, empty, hint, prose, userText } from "../parts.js";
 import { MOST_DRAWN, neighbourhoodPlot } from "../plots/neighbourhood.js";
 import { sideName } from "../wording.js";
 import { listChoices } from "./choices.js";
@@ -73,7 +73,7 @@ export function explorerCard(model, query, signal) {
       );
     } catch (error) {
       if (isStale()) return;
-      fill(result, alert(error.message));
+      fill(result, errorAlert(error));
     }
     result.ariaBusy = null;
   }
@@ -136,7 +136,7 @@ async function fetchAround(model, node, options, signal) {
  * @param {OpenModel} model
  * @param {Awaited<ReturnType<typeof fetchAround>>} found
  */
-function panes(model, { predictions, notes = [], around }, direction, follow, similar) {
+function panes(model, { predictions, note_records: notes = [], around }, direction, follow, similar) {
   const drawn = predictions.slice(0, MOST_DRAWN).map((each) => ({ ...each, named: namedBy(each) }));
   const drawing = neighbourhoodPlot(around, drawn, {
     directed: model.network_summary.directed,

@@ -46,7 +46,7 @@ export async function modelView({ id, query, signal, show, restart }) {
     }),
   ];
   if (model.status !== "ready") {
-    const notes = model.notes.length > 0 && parts.card("Notes", parts.notesList(model.notes));
+    const notes = model.notes.length > 0 && parts.card("Notes", parts.notesList(model.note_records));
     return show(head(model, actions), problems, endingCard(model), notes);
   }
   model.overview = overviews(model, signal);
@@ -104,7 +104,7 @@ function head(model, actions) {
 }
 
 /** @param {Api<"ModelInfo">} model */
-function endingCard({ status, error }) {
+function endingCard({ status, error_record: error }) {
   return status === "failed"
     ? parts.card("The fit failed", parts.alert(error))
     : parts.card(
@@ -129,7 +129,7 @@ function showProgress(model, signal, show) {
     announce((STAGES[latest.progress.stage] ?? capitalised(latest.progress.stage)) + place);
     bar.value = latest.progress.fraction;
     fill(share, percent(latest.progress.fraction));
-    fill(notes, parts.notesList(latest.notes.filter((note) => !isTechnical(note))));
+    fill(notes, parts.notesList(latest.note_records.filter((note) => !isTechnical(note))));
   };
   onChange(model);
   show(

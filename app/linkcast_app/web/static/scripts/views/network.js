@@ -40,7 +40,7 @@ function badges(title, texts) {
 }
 
 /** @param {Api<"NetworkInfo">} network */
-function readingCard({ columns, names, labels, covariates, notes }) {
+function readingCard({ columns, names, labels, covariates, note_records: notes }) {
   const taken = Object.entries(columns).filter(([, column]) => column != null);
   return parts.card(
     "How it was read",

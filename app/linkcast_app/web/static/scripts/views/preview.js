@@ -24,7 +24,7 @@ export function previewPane(preview, options, onchange) {
         networkFacts(preview).map((fact) => html("li", {}, fact)),
       ),
       kindsOfLink(preview.labels),
-      preview.notes.length > 0 && notesList(preview.notes),
+      preview.notes.length > 0 && notesList(preview.note_records),
     ],
     preview.tables.length > 0 && hint("Nothing is stored yet. If a column's role is wrong, choose another."),
   );

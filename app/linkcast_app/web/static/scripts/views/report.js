@@ -27,7 +27,7 @@ const NOT_EVALUATED =
 
 /** @param {Api<"ModelInfo">} model */
 export function statisticalCards(model) {
-  const notes = model.notes.filter(isTechnical);
+  const notes = model.note_records.filter((note) => isTechnical(note) && note.code !== "coefficients");
   return [
     coefficientsCard(model),
     tuningCard(model),
@@ -178,7 +178,9 @@ const perDeviation = (coefficient) => times(coefficient.scale, coefficient);
 const perError = (coefficient) => times(1 / (coefficient.std_error || Infinity), coefficient);
 
 /** @param {Api<"ModelInfo">} model */
-function coefficientsCard({ coefficients, network_summary: network }) {
+function coefficientsCard({ coefficients, network_summary: network, note_records: all }) {
+  const own = all.filter((note) => note.code === "coefficients");
+  const notes = own.length > 0 && notesList(own);
   if (!coefficients.length) {
     return card(
       "Coefficients",
@@ -187,6 +189,7 @@ function coefficientsCard({ coefficients, network_summary: network }) {
           ? "No covariate has a coefficient in this model. Its notes say which of them the reranker uses."
           : "This model has no covariates. Node attributes, sets or pair values would add some.",
       ),
+      notes,
     );
   }
   const named = coefficients.map((each) => ({
@@ -217,5 +220,6 @@ function coefficientsCard({ coefficients, network_summary: network }) {
       ["Covariate", "Estimate", "Standard error", "Lower", "Upper", "z", "p"],
       rows,
     ),
+    notes,
   );
 }

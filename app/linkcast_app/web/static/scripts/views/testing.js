@@ -57,10 +57,10 @@ export function testingCard(model, signal) {
 
 /** @param {Api<"EvaluationInfo">} job */
 function outcome(job) {
-  if (job.status !== "ready") return alert(job.error ?? "The test was cancelled.");
+  if (job.status !== "ready") return alert(job.error_record ?? "The test was cancelled.");
   return [
     verdict(job, counted(job.links, "test link")),
-    job.notes.length > 0 && notesList(job.notes),
+    job.notes.length > 0 && notesList(job.note_records),
     disclosure("All measures", metricsPlot("Test", job)),
     hint(`Tested on ${moment(job.finished_at)}.`),
   ];

@@ -7,7 +7,7 @@ import { optionFields } from "../options.js";
 import {
   actionButton,
   actionForm,
-  alert,
+  errorAlert,
   card,
   disclosure,
   hint,
@@ -99,16 +99,14 @@ export async function uploadCard() {
       async (refusal) => [{ tables: tables.length ? tables : await bareRows() }, refusal],
     );
     if (own !== version) return;
-    // The service says so when a table of nodes has several rows for a node.
-    const refused = draft.files.find(
-      ({ file, isGuessed }) => isGuessed && error?.message.startsWith(file.name),
-    );
-    if (refused && error.message.includes("as a sets table")) {
+    // A table of nodes that has several rows for a node is more likely a table of sets.
+    const refused = draft.files.find(({ file, isGuessed }) => isGuessed && error?.record?.file === file.name);
+    if (refused && error.record.code === "repeated_node") {
       Object.assign(refused, { role: "sets", isGuessed: false });
       return update();
     }
     show(answer);
-    fill(problems, error && alert(error.message));
+    fill(problems, error && errorAlert(error));
   }
 
   function update() {

@@ -100,7 +100,7 @@ function expectation({ reliability: bins, split }, holdout) {
 }
 
 /** @param {Api<"ModelInfo">} model */
-export function verdictCard({ evaluation, options, notes }) {
+export function verdictCard({ evaluation, options, note_records: notes }) {
   const which = testedLink(evaluation);
   const plain = notes.filter((note) => !isTechnical(note));
   return card(
