@@ -32,7 +32,7 @@ def serve(
         bool, typer.Option("--example", help="Fit a small network and print a request to try.")
     ] = False,
 ) -> None:
-    """Run everything: an embedded Redis, a worker and the API."""
+    """Run everything: a Redis of its own, a worker and the API."""
     from linkcast_app.launcher import launch
 
     default = Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share", "linkcast")

@@ -1,4 +1,4 @@
-"""`linkcast serve`: an embedded Redis, a worker and the API, supervised."""
+"""`linkcast serve`: a Redis of its own, a worker and the API, supervised."""
 
 import os
 import signal
@@ -53,16 +53,17 @@ def launch(host: str, port: int, data_dir: Path, example: bool) -> None:
                 return True
 
             log = f"Its log is {folder.redis_log}."
-            supervisor.start(Part("redis", folder.redis_command(), stop_seconds=120, where_to_look=log))
+            supervisor.start(Part("redis", folder.redis_command, stop_seconds=120, where_to_look=log))
             if not came_up(lambda: _redis_answers(settings)):
                 return
             check_store(settings)
             linkcast, descriptor = [sys.executable, "-P", "-m"], listener.fileno()
-            supervisor.start(Part("worker", [*linkcast, "linkcast_worker"]))
+            supervisor.start(Part("worker", lambda: [*linkcast, "linkcast_worker"]))
             api = [*linkcast, "linkcast_app.cli", "api", "--inherited-socket", str(descriptor)]
-            supervisor.start(Part("api", api, inherits=(descriptor,)))
+            supervisor.start(Part("api", lambda: api, inherits=(descriptor,)))
             if not came_up(lambda: _api_answers(url)):
                 return
+            print(f"The store is {folder.server}.")
             print(f"Linkcast is running at {url}, with its data in {data_dir}. Ctrl-C stops it.", flush=True)
             if example:
                 threading.Thread(target=show_example, args=(url, settings), daemon=True).start()

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Self
@@ -19,7 +20,8 @@ _HEALTHY_SECONDS = 10
 @dataclass
 class Part:
     name: str
-    command: list[str]
+    command: Callable[[], list[str]]
+    """Asked at each start, since the installed servers may change while the service runs."""
     inherits: tuple[int, ...] = ()
     stop_seconds: float = 10
     where_to_look: str = "Its messages are above."
@@ -58,7 +60,7 @@ class Supervisor:
     def start(self, part: Part) -> None:
         # In its own session a part does not get the terminal's Ctrl-C, so Redis can be stopped last.
         part.process = subprocess.Popen(
-            part.command,
+            part.command(),
             env=self._environment | {"TMPDIR": str(self._folder.empty_scratch(part.name))},
             stdin=subprocess.DEVNULL,
             pass_fds=part.inherits,
