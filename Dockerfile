@@ -16,6 +16,7 @@ WORKDIR /data
 # Compiled here, so that a container's first fit does not wait for it.
 RUN python -c "from linkcast.fitting.precompile import compile_kernels; compile_kernels()"
 EXPOSE 8000
+# With no proxy, because Docker can set `http_proxy` in every container, and a proxy cannot reach this loopback.
 HEALTHCHECK --interval=10s --timeout=10s --start-period=5m \
-    CMD ["python", "-c", "import urllib.request; urllib.request.urlopen('http://127.0.0.1:8000/readyz')"]
+    CMD ["python", "-c", "from urllib.request import ProxyHandler, build_opener; build_opener(ProxyHandler({})).open('http://127.0.0.1:8000/readyz')"]
 CMD ["linkcast", "serve", "--host", "0.0.0.0"]

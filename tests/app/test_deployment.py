@@ -1,5 +1,6 @@
 """The compose file and the packaging, as far as they can be run without a Docker engine."""
 
+import json
 import re
 import shutil
 import subprocess
@@ -8,16 +9,19 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
+import redis
 import yaml
 
 from benchmarks.service import LINKCAST, environment, free_port, running
 from linkcast.readers import Limits
+from linkcast_app.shared.machine_memory import machine_memory, model_cache_bytes
 from linkcast_app.shared.settings import Settings
 from tests.support.bodies import endless_fit, quick_fit
 from tests.support.service import Api, eventually, ok, problem, refusal
 
 ROOT = Path(__file__).parents[2]
 COMPOSE = ROOT / "docker-compose.yml"
+SETTINGS = [f"LINKCAST_{name.upper()}" for name in (*Settings.model_fields, *Limits.model_fields, "threads")]
 
 needs_redis_server = pytest.mark.skipif(
     not shutil.which("redis-server"), reason="redis-server is not installed"
@@ -29,10 +33,11 @@ def services(**shell):
 
     def fill(value):
         if isinstance(value, dict):
-            return {key: fill(item) for key, item in value.items() if item is not None}
+            passed_on = {key: shell[key] for key, item in value.items() if item is None and key in shell}
+            return passed_on | {key: fill(item) for key, item in value.items() if item is not None}
         if isinstance(value, list):
             return [fill(item) for item in value]
-        return re.sub(r"\$\{(\w+):-\}", lambda name: shell.get(name[1], ""), str(value))
+        return re.sub(r"\$\{(\w+):-(\w*)\}", lambda name: shell.get(name[1]) or name[2], str(value))
 
     return fill(yaml.safe_load(COMPOSE.read_text())["services"])
 
@@ -85,6 +90,41 @@ def test_only_the_api_is_published_and_only_on_loopback():
     assert published == {"api": ["127.0.0.1:8000:8000"]}
 
 
+@pytest.mark.parametrize("role", ["api", "worker"])
+def test_every_setting_reaches_the_containers_but_the_hosts_own_places_and_nothing_else_does(role):
+    credentials = ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN"]
+    places = {"LINKCAST_REDIS_URL", "LINKCAST_REDIS_DIR", "LINKCAST_CACHE_DIR"}
+    others = ["LINKCAST_DATA_DIR", "LINKCAST_API_KEY", "DATABASE_PASSWORD"]
+    service = services(**dict.fromkeys([*SETTINGS, *credentials, *others], "given"))[role]
+    reached = {name for name, value in service["environment"].items() if value.endswith("given")}
+    assert reached == {*SETTINGS, *credentials} - places and "env_file" not in service
+
+
+def test_the_images_health_check_goes_past_a_proxy_and_fails_without_a_service(served):
+    _, *arguments = json.loads(re.search(r"HEALTHCHECK.*\n *CMD (.*)", (ROOT / "Dockerfile").read_text())[1])
+    nobody = f"http://127.0.0.1:{free_port()}"
+
+    def passes(url):
+        command = [sys.executable, *(each.replace("http://127.0.0.1:8000", url) for each in arguments)]
+        env = environment() | {"http_proxy": nobody, "no_proxy": ""}
+        return subprocess.run(command, env=env, capture_output=True).returncode == 0
+
+    eventually(lambda: served.api.get("/readyz").is_success)
+    assert passes(served.url) and not passes(nobody)
+
+
+@needs_redis_server
+def test_a_full_store_the_cache_and_every_workers_fits_add_up_to_the_machine(tmp_path):
+    with composed(tmp_path, [[]], workers=2) as ((api,), url), redis.Redis.from_url(url) as store:
+        cache = model_cache_bytes(Settings(one_machine=True), machine_memory())
+        left = machine_memory() - cache - api.metric("linkcast_store_quota_bytes")
+
+        def offers():
+            return [json.loads(worker)["fit_bytes"] for worker in store.hvals("linkcast:workers")]
+
+        eventually(lambda: len(offers()) == 2 and 0 < sum(offers()) <= left)
+
+
 @needs_redis_server
 def test_the_compose_commands_work_with_nothing_set(tmp_path):
     with composed(tmp_path, [[]], workers=1) as ((api,), _):
@@ -133,5 +173,4 @@ def test_two_apis_and_two_workers_share_one_redis_with_a_password(tmp_path):
 
 def test_the_manual_lists_every_setting():
     manual = "".join((ROOT / "docs" / page).read_text() for page in ("deployment.md", "input-files.md"))
-    names = [f"`LINKCAST_{name.upper()}`" for name in (*Settings.model_fields, *Limits.model_fields)]
-    assert [name for name in names if name not in manual] == []
+    assert [name for name in SETTINGS if f"`{name}`" not in manual] == []

@@ -85,6 +85,24 @@ def test_beside_redis_the_budgets_add_up_to_the_machine():
     )
 
 
+@pytest.mark.parametrize(
+    ("settings", "limit", "expected"),
+    [
+        ({"redis_url": "unix:///x"}, None, 175),
+        ({"one_machine": True}, None, 175),
+        ({"one_machine": True, "worker_concurrency": 4}, None, 70),
+        # Redis and the API are outside a worker's container, so they take nothing from its limit.
+        ({"one_machine": True}, 100, 100),
+        ({"one_machine": True}, 900, 175),
+        ({}, None, 1000),
+    ],
+)
+def test_workers_on_redis_machine_divide_what_is_left(monkeypatch, settings, limit, expected):
+    monkeypatch.setattr("linkcast_app.shared.machine_memory.machine_memory", lambda: 1000)
+    monkeypatch.setattr("linkcast_app.shared.machine_memory.memory_limit", lambda: limit)
+    assert fit_bytes(Settings(**{"redis_url": "redis://redis"} | settings), 500, other_places=1) == expected
+
+
 @pytest.fixture
 def source(tmp_path):
     """A copy of the library in `tmp_path`, with nothing compiled."""

@@ -13,7 +13,6 @@ from celery.exceptions import SecurityWarning
 
 from linkcast.numerics.threads import usable_cores
 from linkcast_app.shared.jobs.upkeep import Upkeep
-from linkcast_app.shared.machine_memory import fit_bytes
 from linkcast_app.shared.store.connection import AWAY
 from linkcast_worker.tasks import celery, settings, store
 
@@ -28,8 +27,7 @@ def main() -> None:
             store.jobs.release(name)
             store.steps.release(name)
         else:
-            room = fit_bytes(settings, store.status.used(store.project))
-            store.status.announce_worker(name, room, upkeep.files.trouble)
+            store.status.announce_worker(name, upkeep.files.trouble)
 
     def hand_back_jobs(**_: object) -> None:
         # Celery waits for running tasks. Without their leases they stop at their next report of progress.

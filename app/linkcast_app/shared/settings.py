@@ -71,6 +71,8 @@ class Settings(FromEnvironment):
     store_lists: bool = True
     cache_dir: Path | None = None
     cache_bytes: ByteSize = ByteSize(32 * 1024 * MIB)
+    one_machine: bool = False
+    """Whether Redis, the API and the workers are containers of one machine. The compose file sets it."""
     model_cache_bytes: ByteSize | None = None
     answer_cache_bytes: ByteSize = ByteSize(64 * MIB)
     worker_concurrency: int = Field(1, ge=1)
@@ -111,13 +113,17 @@ class Settings(FromEnvironment):
 
     @property
     def shares_memory_with_redis(self) -> bool:
-        """Whether Redis is on this machine, or in this container."""
+        """Whether Redis is reached without a network, and so counts against this process's limit."""
         return bool(
             re.match(
                 r"unix:|rediss?://([^@]*@)?(localhost|127\.[0-9.]+|\[::1\])([:/?]|$)",
                 self.redis_url.get_secret_value(),
             )
         )
+
+    @property
+    def is_on_redis_machine(self) -> bool:
+        return self.one_machine or self.shares_memory_with_redis
 
     @property
     def sweep_seconds(self) -> float:

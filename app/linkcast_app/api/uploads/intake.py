@@ -41,7 +41,7 @@ from linkcast_app.api.request_schemas import (
     check_k,
 )
 from linkcast_app.api.uploads.bodies import Body, SpooledBody
-from linkcast_app.shared.machine_memory import readable, usable_memory
+from linkcast_app.shared.machine_memory import readable
 from linkcast_app.shared.served_models import index_draft, mapped_model
 from linkcast_app.shared.settings import MIB, ReadLimits, Settings
 from linkcast_app.shared.store import Store
@@ -215,7 +215,7 @@ def _checked_options(store: Store, request: ModelOptions, network: Network) -> t
 
 def _check_memory(store: Store, needed: int) -> None:
     offers = [worker.fit_bytes for worker in store.status.workers().values()]
-    limit = store.settings.max_fit_bytes or max(offers, default=usable_memory())
+    limit = store.settings.max_fit_bytes or max(offers or [store.status.fit_bytes()])
     if needed > limit:
         raise TooLargeError(
             f"This fit needs about {readable(needed)} of memory, and a worker has {readable(limit)} for it. "

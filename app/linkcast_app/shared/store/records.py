@@ -150,6 +150,7 @@ class WorkerRecord(BaseModel):
     until: float
     fit_bytes: int
     concurrency: int = 1
+    is_on_redis_machine: bool = False
     trouble: str | None = None
     """Why it takes no work, if it cannot use LINKCAST_FILES_URL."""
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from redis import ResponseError
 
-from linkcast_app.shared.machine_memory import readable, usable_memory
+from linkcast_app.shared.machine_memory import fit_bytes, machine_memory, readable, usable_memory
 from linkcast_app.shared.service_errors import DiskFullError, StoreFullError
 from linkcast_app.shared.settings import MIB, Settings
 from linkcast_app.shared.store import keys
@@ -169,16 +169,32 @@ class StoreStatus:
         """How many jobs or steps the live workers can do at once."""
         return sum(worker.concurrency for worker in self.workers().values())
 
-    def announce_worker(self, name: str, fit_bytes: int, trouble: str | None = None) -> None:
+    def fit_bytes(self, worker: str | None = None) -> int:
+        """The memory for one fit of this worker, or of one that started now with these settings."""
+        in_redis = 0 if self._settings.files_url else self.used(keys.DEFAULT_PROJECT)
+        if self._settings.one_machine and not self._settings.files_url:
+            # The store can fill while fits run. A quota that was raised is not all set aside, since that
+            # could leave nothing for any fit.
+            in_redis = max(in_redis, int(min(self.quota(), machine_memory() // 2)))
+        others = [each for name, each in self.workers().items() if name != worker]
+        return fit_bytes(
+            self._settings, in_redis, sum(w.concurrency for w in others if w.is_on_redis_machine)
+        )
+
+    def announce_worker(self, name: str, trouble: str | None = None) -> None:
+        offer = self.fit_bytes(name)
+
         def change(transaction: Transaction) -> None:
             for other, worker in self._known_workers().items():
                 if worker.until < transaction.now:
                     transaction.write("HDEL", keys.WORKERS, other)
-            until, concurrency = (
-                transaction.now + self._settings.lease_seconds,
-                self._settings.worker_concurrency,
+            record = WorkerRecord(
+                until=transaction.now + self._settings.lease_seconds,
+                fit_bytes=offer,
+                concurrency=self._settings.worker_concurrency,
+                is_on_redis_machine=self._settings.is_on_redis_machine,
+                trouble=trouble,
             )
-            record = WorkerRecord(until=until, fit_bytes=fit_bytes, concurrency=concurrency, trouble=trouble)
             transaction.write("HSET", keys.WORKERS, name, record.model_dump_json())
 
         transact(self._redis, change)
