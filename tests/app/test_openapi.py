@@ -3,7 +3,10 @@ import subprocess
 import sys
 
 import pytest
+from jsonschema import Draft202012Validator
+from openapi_spec_validator import validate
 
+from linkcast_app.api.plain_schemas import plain
 from tests.support.bodies import quick_fit, unseen_links
 from tests.support.service import ok, serving
 
@@ -18,6 +21,22 @@ def document(api):
 @pytest.fixture(scope="module")
 def operations(document):
     return [operation for methods in document["paths"].values() for operation in methods.values()]
+
+
+def test_the_document_is_valid_openapi(document):
+    validate(document)
+
+
+def test_a_plain_schema_admits_what_the_original_does():
+    number = {"anyOf": [{"type": "number"}, {"type": "null"}]}
+    pair = {"type": "array", "prefixItems": [{"type": ["string", "integer"]}] * 2, "maxItems": 2}
+    schema = {"anyOf": [pair, {"type": "object", "additionalProperties": number}]}
+    for each, values, admitted in [
+        (schema, [["a", 1], {"a": None, "b": 1.5}, ["a", None], [1, 2, 3], {"a": "b"}, None], 2),
+        ({"additionalProperties": number}, [{"a": None}, {"a": 1}, {"a": "b"}], 2),
+    ]:
+        assert plain(each) != each
+        assert list(filter(Draft202012Validator(plain(each)).is_valid, values)) == values[:admitted]
 
 
 def test_operations_have_plain_ids_descriptions_and_typed_answers(operations):

@@ -8,10 +8,9 @@ from pydantic.json_schema import models_json_schema
 
 from linkcast.schema.resources import Problem
 from linkcast_app.api.middleware.access import needs_key
+from linkcast_app.api.plain_schemas import Json, plain, without_null
 from linkcast_app.api.problems import MEDIA_TYPE
 from linkcast_app.api.request_schemas import Part
-
-Json = dict[str, Any]
 
 _REFERENCE = "#/components/schemas/{model}"
 _BINARY = {"type": "string", "format": "binary", "contentMediaType": "application/octet-stream"}
@@ -77,16 +76,9 @@ def _form_schema(form: type[BaseModel]) -> Json:
         elif Part.FILES in field.metadata:
             files[name] = {"type": "array", "items": _BINARY} | described
         else:
-            options[name] = _without_null(schema["properties"][name])
+            options[name] = without_null(schema["properties"][name])
     schema.pop("examples", None)
     return schema | {"properties": files | options}
-
-
-def _without_null(schema: Json) -> Json:
-    """A form or a query has no null; the field is left out."""
-    schema = {key: value for key, value in schema.items() if value is not None}
-    choices = [choice for choice in schema.pop("anyOf", []) if choice != {"type": "null"}]
-    return schema | ({"anyOf": choices} if len(choices) > 1 else choices[0] if choices else {})
 
 
 def complete_openapi(app: FastAPI) -> None:
@@ -104,6 +96,7 @@ def _complete(document: Json) -> None:
     modes: Any = [(Problem, "serialization"), *((schema, "validation") for schema in _bodies.values())]
     components = document["components"]
     components["schemas"] |= models_json_schema(modes, ref_template=_REFERENCE)[1]["$defs"]
+    components["schemas"] = {name: plain(schema) for name, schema in components["schemas"].items()}
     components["securitySchemes"] = {
         "key": {"type": "http", "scheme": "bearer", "description": "Needed if the service has keys."}
     }
@@ -118,4 +111,4 @@ def _complete(document: Json) -> None:
                 # FastAPI writes `itemSchema`, which strict readers of OpenAPI 3.1 refuse.
                 answers["text/event-stream"] = {"schema": _EVENT}
             for parameter in operation.get("parameters", []):
-                parameter["schema"] = _without_null(parameter["schema"])
+                parameter["schema"] = without_null(parameter["schema"])

@@ -3,7 +3,7 @@
 from enum import Enum
 from typing import Annotated, Any, Literal, NotRequired
 
-from pydantic import Field, PlainValidator, WithJsonSchema
+from pydantic import ConfigDict, Field, PlainValidator, WithJsonSchema
 from typing_extensions import TypedDict
 
 from linkcast.readers import Upload
@@ -34,6 +34,7 @@ from linkcast.schema.resources import (
 )
 from linkcast.schema.results import DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.several_tables import Tables, tables_in
+from linkcast_app.api.plain_schemas import without_null
 from linkcast_app.shared.settings import Settings
 
 
@@ -151,10 +152,17 @@ class RevisionRequest(ChangesRequest, ExpiryOptions):
     """The changes that make a new network from a stored one."""
 
 
+def _without_fit_defaults(schema: dict[str, Any]) -> None:
+    """A generated client sends every default, and so would replace all the live model's options."""
+    schema["examples"] = [{}]
+    for name in FitOptions.model_fields:
+        schema["properties"][name].pop("default", None)
+
+
 class RefitRequest(FitOptions):
     """Options in place of the live model's. None is needed."""
 
-    model_config = example()
+    model_config = ConfigDict(json_schema_extra=_without_fit_defaults)
 
     promote: Literal["always", "if_no_worse"] = Field("if_no_worse", description="`always` skips the checks.")
     warm_start: str | None = Field(
@@ -197,8 +205,15 @@ class EvaluationRequest(EvaluationOptions):
     non_links: Links = Field(None, description="Source, target: pairs that are known not to be links.")
 
 
+def _without_null_schedule(schema: dict[str, Any]) -> None:
+    """A generated client sends null for what may be null and was left out, which would end the schedule."""
+    schema["examples"] = [{"model": "m_65d1c0a7e3b2f8c41d09a"}]
+    for name in Schedule.model_fields:
+        schema["properties"][name] = without_null(schema["properties"][name])
+
+
 class AliasRequest(Schedule):
-    model_config = example(model="m_65d1c0a7e3b2f8c41d09a")
+    model_config = ConfigDict(json_schema_extra=_without_null_schedule)
 
     model: str | None = Field(
         None, min_length=1, description="The id or alias of a ready model. A new alias needs one."
@@ -245,7 +260,7 @@ class Scores(TypedDict):
 # As a `Page`, its items' optional keys would be documented as required.
 class DoubtfulLinks(TypedDict):
     items: list[DoubtfulLink]
-    next: None
+    next: Annotated[str | None, Field(description="Always null: there is one page.")]
 
 
 class SimilarNodes(TypedDict):

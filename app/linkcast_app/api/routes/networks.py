@@ -34,6 +34,18 @@ async def create_network(request: Request, response: Response, key: IdempotencyK
 
 
 @router.post(
+    "/networks/upload",
+    status_code=201,
+    dependencies=NO_QUERY,
+    responses=errors(413, 507),
+    openapi_extra=body(form=NetworkRequest),
+)
+async def upload_network(request: Request, response: Response, key: IdempotencyKey = None) -> NetworkInfo:
+    """`create_network` with files alone, for the generated clients that keep one type of body for a route."""
+    return await _create(request, response, add_network, key)
+
+
+@router.post(
     "/networks/preview",
     response_model=Preview,
     dependencies=NO_QUERY,
