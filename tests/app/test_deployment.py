@@ -9,13 +9,13 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
-import redis
 import yaml
 
 from benchmarks.service import LINKCAST, environment, free_port, running
 from linkcast.readers import Limits
 from linkcast_app.shared.machine_memory import machine_memory, model_cache_bytes
 from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.store import Store
 from tests.support.bodies import endless_fit, quick_fit
 from tests.support.service import Api, eventually, ok, problem, refusal
 
@@ -115,12 +115,13 @@ def test_the_images_health_check_goes_past_a_proxy_and_fails_without_a_service(s
 
 @needs_redis_server
 def test_a_full_store_the_cache_and_every_workers_fits_add_up_to_the_machine(tmp_path):
-    with composed(tmp_path, [[]], workers=2) as ((api,), url), redis.Redis.from_url(url) as store:
-        cache = model_cache_bytes(Settings(one_machine=True), machine_memory())
-        left = machine_memory() - cache - api.metric("linkcast_store_quota_bytes")
+    with composed(tmp_path, [], workers=2) as (_, url):
+        settings = Settings(redis_url=url, one_machine=True, cache_dir=tmp_path)
+        status = Store(settings).status
+        left = machine_memory() - model_cache_bytes(settings, machine_memory()) - status.quota()
 
         def offers():
-            return [json.loads(worker)["fit_bytes"] for worker in store.hvals("linkcast:workers")]
+            return [worker.fit_bytes for worker in status.workers().values()]
 
         eventually(lambda: len(offers()) == 2 and 0 < sum(offers()) <= left)
 
