@@ -28,6 +28,8 @@ class Client:
 
     `url` defaults to LINKCAST_URL, else http://127.0.0.1:8000, and `key` to LINKCAST_API_KEY. `timeout` is
     the longest silence, in seconds. A request that meets a passing fault is sent up to `retries` more times.
+
+    >>> client = linkcast.Client(timeout=60)
     """
 
     def __init__(
@@ -45,6 +47,10 @@ class Client:
         self.close()
 
     def close(self) -> None:
+        """End its connections, as a `with` block does.
+
+        >>> linkcast.Client().close()
+        """
         self._connection.close()
 
     def fit(
@@ -62,10 +68,14 @@ class Client:
         progress: ProgressChoice = True,
         **options: Any,
     ) -> RemoteModel:
-        """Fit a model to a stored network, or to what `upload` takes, and wait for it.
+        """Fit a model to `edges`, a stored network or what `upload` takes, and wait for it.
 
-        `options` are the fields of `NetworkOptions` and `ModelOptions` in `linkcast.schema.resources`. Ctrl-C
-        cancels the fit. With `wait=False` the model comes back at once, and its `wait` does the waiting.
+        `nodes`, `source_nodes`, `target_nodes`, `pairs`, `sets` and `unobserved` are as in `upload`, and
+        `warm_start` and `progress` as in `linkcast.fit`. `options` are the fields of `NetworkOptions` and
+        `ModelOptions` in `linkcast.schema.resources`. Ctrl-C cancels the fit. With `wait=False` the model
+        comes back at once, and its `wait` does the waiting.
+
+        >>> model = client.fit("friends.csv", nodes="people.csv", effort="quick", alias="friends")
         """
         tables = dict(
             zip(_SIDE_TABLES, (nodes, source_nodes, target_nodes, pairs, sets, unobserved), strict=True)
@@ -87,15 +97,24 @@ class Client:
             raise
 
     def model(self, name: str) -> RemoteModel:
-        """The model with this id or alias."""
+        """The model whose id or alias is `name`.
+
+        >>> model = client.model("friends")
+        """
         return RemoteModel(self._connection, self._connection.get(route("models", name)), name)
 
     def models(self) -> list[RemoteModel]:
-        """Every model, the newest first."""
+        """Every model, the newest first.
+
+        >>> newest = client.models()[0]
+        """
         return [RemoteModel(self._connection, item) for item in self._connection.items("models")]
 
     def upload_model(self, file: str | os.PathLike[str] | IO[bytes], **options: Any) -> RemoteModel:
-        """Store a model that was downloaded or saved. `options`: alias and expires_in."""
+        """Store the `file` of a saved or downloaded model. `options`: alias and expires_in.
+
+        >>> model = client.upload_model("friends.linkcast", alias="friends")
+        """
         return RemoteModel(self._connection, self._post_form("models/upload", {"file": file}, options))
 
     def upload(
@@ -112,9 +131,10 @@ class Client:
     ) -> NetworkInfo:
         """Store a network without fitting it. Its `notes` say how it was read.
 
-        Each table is a path, an open file, rows, or a pandas or polars frame; `edges` may also be a NetworkX
-        or igraph graph or a matrix. The three kinds of node table each take one table or a list of them.
-        `options` are the fields of `linkcast.schema.resources.NetworkOptions`.
+        `edges`, `nodes`, `source_nodes`, `target_nodes`, `pairs`, `sets` and `unobserved` are as in
+        `linkcast.read_network`. `options` are the fields of `linkcast.schema.resources.NetworkOptions`.
+
+        >>> network = client.upload("friends.csv", nodes="people.csv", directed=False)
         """
         tables = dict(
             zip(_SIDE_TABLES, (nodes, source_nodes, target_nodes, pairs, sets, unobserved), strict=True)
@@ -122,36 +142,53 @@ class Client:
         return NetworkInfo.model_validate(self._post_form("networks", {"edges": edges, **tables}, options))
 
     def preview(self, edges: Source, **arguments: Any) -> Preview:
-        """How `upload` would read the same arguments, with the top of each table. Nothing is stored."""
+        """How `upload` would read `edges` and its other `arguments`. Nothing is stored.
+
+        >>> client.preview("friends.csv").tables[0].roles
+        ['source', 'target']
+        """
         tables = {"edges": edges} | {name: arguments.pop(name, None) for name in _SIDE_TABLES}
         return Preview.model_validate(self._post_form("networks/preview", tables, arguments))
 
     def revise(self, network: NetworkInfo | str, **changes: Any) -> NetworkInfo:
-        """Make a new network from a stored one.
+        """Make a new network from a stored `network`.
 
-        `changes` are tables named `add_` or `remove_` and then edges, nodes, pairs, sets or unobserved; a
-        list of names as `remove_covariates`; `name`, `node_id`, `names`; and `expires_in`.
+        `changes` are the arguments of `linkcast.revise_network`, except its limits, and expires_in.
+
+        >>> revised = client.revise(network, add_edges=[("ann", "visitor")])
         """
         return NetworkInfo.model_validate(
             self._post_changes(route("networks", _id_of(network), "revisions"), changes)
         )
 
     def network(self, id: str) -> NetworkInfo:
+        """The stored network with this `id`.
+
+        >>> notes = client.network(network.id).notes
+        """
         return NetworkInfo.model_validate(self._connection.get(route("networks", id)))
 
     def networks(self) -> Rows[NetworkInfo]:
-        """Every network, the newest first."""
+        """Every network, the newest first.
+
+        >>> frame = client.networks().to_polars()
+        """
         found = map(NetworkInfo.model_validate, self._connection.items("networks"))
         return Rows(found, ["id", *NetworkInfo.model_fields])
 
     def delete_network(self, network: NetworkInfo | str) -> None:
-        """Its ready models stay."""
+        """Delete a stored `network`. Its ready models stay.
+
+        >>> client.delete_network(network)
+        """
         self._connection.delete(route("networks", _id_of(network)))
 
     def set_alias(self, name: str, model: RemoteModel | str | None = None, **schedule: float | None) -> None:
-        """Point an alias at a ready model, in one step, or say when it is refitted.
+        """Point the alias `name` at a ready `model`, in one step, or say when it is refitted.
 
         `schedule` is `refit_every` (seconds) and `refit_after` (changes); 0 turns one off.
+
+        >>> client.set_alias("friends", model, refit_after=1000)
         """
         given = {"model": model and _id_of(model), **schedule}
         self._connection.send(
@@ -159,22 +196,28 @@ class Client:
         )
 
     def alias(self, name: str) -> Alias:
-        """With its schedule, the count of its changes, and its history."""
+        """The alias `name`, with its schedule, the count of its changes, and its history.
+
+        >>> history = client.alias("friends").history
+        """
         return Alias.model_validate(self._connection.get(route("aliases", name)))
 
     def change(self, alias: str, **changes: Any) -> ChangeInfo:
-        """Post what `revise` takes to an alias.
+        """Post `changes`, as `revise` takes them, to an `alias`. On return they are on disk and in its lists.
 
-        When this returns it is on disk, and the alias's lists follow it.
+        >>> notes = client.change("friends", add_edges=[("ann", "visitor")]).notes
         """
         return ChangeInfo.model_validate(self._post_changes(route("aliases", alias, "changes"), changes))
 
     def refit(
         self, alias: str, *, wait: bool = True, progress: ProgressChoice = True, **options: Any
     ) -> RemoteModel:
-        """Fit the alias's network with its changes. `info.promotion` says whether the model took the alias.
+        """Fit the network of an `alias` with its changes. `info.promotion` says whether the model took over.
 
-        `options` replace the live model's. `promote="always"` skips the checks.
+        `wait` and `progress` are as in `fit`. `options` replace the live model's, and `promote="always"`
+        skips the checks.
+
+        >>> reason = client.refit("friends").info.promotion.reason
         """
         model = RemoteModel(
             self._connection, self._connection.send("POST", route("aliases", alias, "refit"), options)
@@ -182,39 +225,62 @@ class Client:
         return model.wait(progress=progress) if wait else model
 
     def rollback(self, alias: str) -> Alias:
-        """Go back to the model before, with the changes intact."""
+        """Give an `alias` back to the model before, with the changes intact.
+
+        >>> earlier = client.rollback("friends").model
+        """
         return Alias.model_validate(self._connection.send("POST", route("aliases", alias, "rollback"), {}))
 
     def aliases(self) -> dict[str, str]:
-        """The id of each alias's model."""
+        """The id of each alias's model.
+
+        >>> model_id = client.aliases()["friends"]
+        """
         return {alias["name"]: alias["model"] for alias in self._connection.items("aliases")}
 
     def delete_alias(self, name: str) -> None:
-        """Its changes go with it, and its models stay."""
+        """Delete the alias `name`. Its changes go with it, and its models stay.
+
+        >>> client.delete_alias("friends")
+        """
         self._connection.delete(route("aliases", name))
 
     def create_key(self, name: str, **options: Any) -> NewKey:
-        """Its `key` is given only this once.
+        """A key called `name`, shown once. `options`: project, access, expires_in, requests_per_minute.
 
-        `options`: project, access, expires_in and requests_per_minute.
+        >>> secret = client.create_key("shop", project="sales", access="read").key
         """
         given = {option: value for option, value in options.items() if value is not None}
         return NewKey.model_validate(self._connection.send("POST", "keys", {"name": name, **given}))
 
     def keys(self) -> Rows[KeyInfo]:
-        """Every key that was made at run time, the newest first."""
+        """Every key that was made at run time, the newest first.
+
+        >>> names = [key.name for key in client.keys()]
+        """
         return Rows(map(KeyInfo.model_validate, self._connection.items("keys")), list(KeyInfo.model_fields))
 
     def revoke_key(self, id: str) -> None:
+        """End the key with this `id`.
+
+        >>> client.revoke_key(client.create_key("trial").id)
+        """
         self._connection.delete(route("keys", id))
 
     def projects(self) -> Rows[Project]:
+        """Every project, with what it stores and its quota.
+
+        >>> frame = client.projects().to_polars()
+        """
         return Rows(
             map(Project.model_validate, self._connection.items("projects")), list(Project.model_fields)
         )
 
     def set_quota(self, project: str, max_store_bytes: int | str | None) -> Project:
-        """In bytes, or as in "20GB". None gives the project the usual one."""
+        """Limit a `project` to `max_store_bytes`: a number, as in "20GB", or None for the usual quota.
+
+        >>> project = client.set_quota("sales", "20GB")
+        """
         body = {"max_store_bytes": max_store_bytes}
         return Project.model_validate(self._connection.send("PUT", route("projects", project), body))
 
@@ -223,6 +289,8 @@ class Client:
 
         If a stored file cannot be read, this raises and leaves `file` as it was. With `partial`, it saves the
         rest, and `notes` name what is left out.
+
+        >>> contents = client.backup("today.zip")
         """
         with written_whole(file) as whole:
             self._connection.fetch("backup", whole, partial=partial or None)
@@ -234,7 +302,10 @@ class Client:
                 raise ApiError(502, "The backup arrived cut short, and was not saved. Try again.") from None
 
     def restore(self, file: str | os.PathLike[str] | IO[bytes]) -> BackupContents:
-        """Add all that a backup holds, under the same ids. What the service has already stays as it is."""
+        """Add all that a backup's `file` holds, under the same ids. What the service has stays as it is.
+
+        >>> contents = client.restore("backup.zip")
+        """
         return BackupContents.model_validate(self._post_form("restore", {"file": file}, {}))
 
     def _post_changes(self, path: str, changes: Mapping[str, Any]) -> Any:

@@ -12,6 +12,7 @@ from linkcast.client.transport import ApiError, Connection, require_ready, route
 from linkcast.schema.asked_ids import AskedIds, Id
 from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file
 from linkcast.schema.evaluations import EvaluationResult
+from linkcast.schema.model_methods import ModelMethods
 from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds
 from linkcast.schema.python_tables import Source
@@ -57,7 +58,7 @@ _ROWS_PER_REQUEST = 100_000
 _NEW_NODES_PER_REQUEST = _NODES_PER_PAGE = 1000
 
 
-class RemoteModel:
+class RemoteModel(ModelMethods):
     """A model, as `Client.fit` and `Client.model` return it. It has the methods of `linkcast.Model`.
 
     One that was asked for by alias answers for, and describes, whichever model has the alias at the time.
@@ -110,7 +111,10 @@ class RemoteModel:
         return metric_rows(self.evaluation)
 
     def refresh(self) -> Self:
-        """Fetch `info` again."""
+        """Fetch `info` again.
+
+        >>> status = model.refresh().info.status
+        """
         self._found = ModelInfo.model_validate(self._connection.get(self._route()))
         return self
 
@@ -119,6 +123,8 @@ class RemoteModel:
 
         `progress` shows a bar, or is called with the stage and the fraction done. After `timeout` seconds
         TimeoutError is raised, and the fit goes on.
+
+        >>> model = client.fit("friends.csv", effort="quick", wait=False).wait(progress=False, timeout=600)
         """
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
         look = seconds_per_look(progress)
@@ -134,11 +140,17 @@ class RemoteModel:
         return self
 
     def stored_lists(self) -> StoredLists:
-        """How far the workers are with every node's list. Once `ready`, plain lists are look-ups."""
+        """How far the workers are with every node's list. Once `ready`, plain lists are look-ups.
+
+        >>> fraction = model.stored_lists().fraction
+        """
         return StoredLists.model_validate(self._connection.get(self._route("lists")))
 
     def cancel(self) -> None:
-        """Stop the fit. Its record stays, as `cancelled`."""
+        """Stop the fit. Its record stays, as `cancelled`.
+
+        >>> client.fit("friends.csv", effort="thorough", wait=False).cancel()
+        """
         document = self._connection.send("POST", route("models", self._found.id, "cancel"), {})
         self._found = ModelInfo.model_validate(document)
 
@@ -146,6 +158,8 @@ class RemoteModel:
         """Delete the model. One with aliases needs `force`, which deletes them too.
 
         By alias, this is the model that was found or last refreshed, never one that has replaced it since.
+
+        >>> model.delete(force=True)
         """
         self._connection.delete(route("models", self._found.id), force=force)
 
@@ -156,10 +170,6 @@ class RemoteModel:
         new_nodes: Iterable[NewNode | Mapping[str, Any]] = (),
         **options: Any,
     ) -> Rows[NodePredictions]:
-        """The best new links of each of `nodes`, then of each of `new_nodes`, which the model never saw.
-
-        `options` are the fields of `linkcast.schema.options.ListOptions`, such as `k`, `explain` and `where`.
-        """
         ids = self._ids()
         options = ids.options(options)
         k = options.get("k", ListOptions().k)
@@ -182,11 +192,6 @@ class RemoteModel:
         label: str | None = None,
         top_labels: int | None = None,
     ) -> Rows[PairScore]:
-        """The values of these pairs, in their order. A frame gives its first two columns.
-
-        `label` asks for one kind of link, and `top_labels` for the probabilities of so many of each pair's
-        likeliest kinds.
-        """
         given = {"unknown": unknown, "label": label, "top_labels": top_labels}
         options = {name: value for name, value in given.items() if value is not None}
         each = max(len(self.info.labels), 1) if top_labels else 1
@@ -203,22 +208,18 @@ class RemoteModel:
         direction: Direction | None = None,
         fields: Sequence[str] | str | None = None,
     ) -> Rows[SimilarNode]:
-        """The nodes of the same side that are most like `node`, by their links and their attributes."""
         query = {"node": self._ids().one(node), "k": k, "direction": direction, "fields": fields}
         return SimilarRows(self._connection.get(self._route("similar"), **query)["similar"])
 
     def top_links(self, k: int | None = None, *, label: str | None = None) -> Rows[PairScore]:
-        """The likeliest new links of the whole network."""
         return pair_rows(self._connection.items(self._route("top-links"), k=k, label=label))
 
     def doubtful_links(self, k: int | None = None) -> Rows[DoubtfulLink]:
-        """The known links that the rest of the network supports least. The first call may take a while."""
         return doubtful_rows(self._connection.items(self._route("doubtful-links"), k=k))
 
     def overview(
         self, limit: int | None = None, *, k: int | None = None, label: str | None = None
     ) -> Overview:
-        """Up to `limit` nodes (1,000), their known links, and the `k` (100) likeliest new ones among them."""
         return Overview.model_validate(
             self._connection.get(self._route("overview"), limit=limit, k=k, label=label)
         )
@@ -226,7 +227,6 @@ class RemoteModel:
     def nodes(
         self, search: str = "", *, limit: int | None = None, label: str | None = None
     ) -> Rows[NodeInfo]:
-        """The nodes whose id or name holds `search`, closest first; with `label`, those with such a link."""
         page = min(limit or _NODES_PER_PAGE, _NODES_PER_PAGE)
         found = self._connection.items(
             self._route("nodes"), search=self._ids().one(search), limit=page, label=label
@@ -241,7 +241,6 @@ class RemoteModel:
         limit: int | None = USUAL_NEIGHBOURS,
         direction: Direction | None = None,
     ) -> Neighbourhood:
-        """A node, up to `limit` of its neighbours, any `others`, and the known links among them."""
         ids = self._ids()
         query = {
             "node": ids.one(node),
@@ -260,67 +259,59 @@ class RemoteModel:
         progress: ProgressChoice = False,
         **options: Any,
     ) -> EvaluationResult:
-        """Judge the model on test links, beside baselines, and wait for the result. Ctrl-C cancels it.
-
-        `options` say how to read the tables: source, target, weight, time, time_format, label, header,
-        format.
-        """
         ids = self._ids()
         tables = {"links": ids.links(links), "non_links": ids.links(non_links)}
         return evaluated(self._connection, self._name, tables, {"k": k, **options}, progress)
 
     def evaluations(self) -> Rows[EvaluationInfo]:
-        """The model's evaluations on test links, finished or not, the newest first."""
+        """The model's evaluations on test links, finished or not, the newest first.
+
+        >>> statuses = [each.status for each in model.evaluations()]
+        """
         found = map(EvaluationInfo.model_validate, self._connection.items(self._route("evaluations")))
         return Rows(found, list(EvaluationInfo.model_fields))
 
     def export(
-        self, file: Destination | None = None, *, format: str | None = None, **options: Any
+        self,
+        file: Destination | None = None,
+        *,
+        format: str | None = None,
+        k: int | None = None,
+        direction: Direction | None = None,
+        label: str | None = None,
+        names: bool | None = None,
     ) -> "Iterator[polars.DataFrame] | None":
-        """Write the top `k` of every node to a path or a binary file. `options`: k, direction, label, names.
-
-        `format` is csv, jsonl or parquet; or xlsx, graphml or gexf, which have the nodes and the known links
-        too. Default: by the path's ending, else csv. Without a file it yields polars frames.
-        """
-        frame = self._table("export", file, format, **options)
+        frame = self._table("export", file, format, k=k, direction=direction, label=label, names=names)
         return None if frame is None else iter([frame])
 
     def factors(self) -> "dict[str, numpy.ndarray]":
-        """Θ = u diag(s) vᵀ, `beta`, `intercept`, the node effects and the ids, ready for `numpy.savez`."""
         import numpy
 
         with numpy.load(self._fetched("factors"), allow_pickle=False) as arrays:
             return dict(arrays)
 
     def summary(self) -> Summary:
-        """The coefficients with their tests, the variances and the notes, as a table of text."""
         info = self.info
         return summary_text(info.network_summary, info.options, _ready_report(info))
 
     def residuals(
         self, file: Destination | None = None, *, format: str | None = None
     ) -> "polars.DataFrame | None":
-        """Every observed pair's fitted value and residuals: a frame, or written to `file` as by `export`."""
         return self._table("residuals", file, format)
 
     def positions(
         self, file: Destination | None = None, *, format: str | None = None
     ) -> "polars.DataFrame | None":
-        """Each node's effects and latent position, as a frame, or written to `file` like an export."""
         return self._table("positions", file, format)
 
     def goodness_of_fit(
         self, simulations: int | None = None, *, seed: int | None = None
     ) -> Rows[FitStatistic]:
-        """The network's degrees, reciprocity and triangles, beside those of networks drawn from stage 1."""
         found = self._connection.get(self._route("goodness-of-fit"), simulations=simulations, seed=seed)
         return statistic_rows(map(FitStatistic.model_validate, found["items"]))
 
-    def download(self, file: Destination) -> None:
-        """Save the whole model, for `Client.upload_model` or `linkcast.Model.load`."""
+    def save(self, file: Destination) -> None:
         self._connection.download(self._route("download"), file)
-
-    save = download
 
     def _ids(self) -> AskedIds:
         return AskedIds(self._has)

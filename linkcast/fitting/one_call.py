@@ -25,10 +25,14 @@ def fit(
     progress: Callback | bool | None = None,
     **options: Any,
 ) -> Model:
-    """Fit a model to a `Network`, or to whatever `read_network` takes.
+    """Fit a model to `network`: a `Network`, or whatever `read_network` takes.
 
-    `options` are the fields of `ReadOptions` and `FitOptions`. `progress(stage, fraction)` is called often,
-    on this thread, and an exception from it ends the fit. `progress=True` prints a line per stage.
+    `nodes`, `source_nodes`, `target_nodes`, `pairs`, `sets` and `unobserved` are as in `read_network`.
+    `warm_start` is an earlier model to start from. `progress(stage, fraction)` is called often, on this
+    thread, and an exception from it ends the fit; `progress=True` prints a line per stage. `options` are the
+    fields of `ReadOptions` and `FitOptions` in `linkcast.schema.options`.
+
+    >>> model = linkcast.fit("friends.csv", nodes="people.csv", effort="quick")
     """
     reading = {name: options.pop(name) for name in (*ReadOptions.model_fields, "limits") if name in options}
     reading |= {"nodes": nodes, "source_nodes": source_nodes, "target_nodes": target_nodes}

@@ -40,6 +40,7 @@ from linkcast.readers import Source
 from linkcast.schema.asked_ids import AskedIds, Id
 from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file
 from linkcast.schema.evaluations import EvaluationOptions, EvaluationResult
+from linkcast.schema.model_methods import ModelMethods
 from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import (
     Direction,
@@ -76,7 +77,7 @@ from linkcast.schema.rows import (
 from linkcast.schema.text_summary import Summary, summary_text
 
 
-class Model:
+class Model(ModelMethods):
     """Made by `linkcast.fit` or `Model.load`. `report` has the fit, coefficients, evaluation and notes."""
 
     def __init__(self, parts: ModelParts) -> None:
@@ -135,12 +136,6 @@ class Model:
         new_nodes: Iterable[NewNode | Mapping[str, Any]] = (),
         **options: Any,
     ) -> Rows[NodePredictions]:
-        """The best new links of each of `nodes`, then of each of `new_nodes`.
-
-        The options are k, direction, include_known, explain, label, fields, unknown, candidates, exclude,
-        where and new_candidates. Without `direction`, a node that only the second side of a bipartite network
-        has gets its list as with `in`.
-        """
         ids = self._ids()
         asked = validated(ListOptions, ids.options(options))
         new = [validated(NewNode, node) for node in ids.new_nodes(new_nodes)] if new_nodes else []
@@ -154,12 +149,6 @@ class Model:
         label: str | None = None,
         top_labels: int | None = 0,
     ) -> Rows[PairScore]:
-        """The values that (source, target) pairs have, or would have, in the source's list.
-
-        A frame gives its first two columns. A bipartite pair that exists only the other way round is scored
-        so, and returned as it was given. `label` asks for one kind of link, and `top_labels` for the
-        probabilities of so many of each pair's likeliest kinds.
-        """
         asked = validated(ScoreOptions, _given(unknown=unknown, label=label, top_labels=top_labels))
         scores = self._scores(list(self._ids().pairs(pairs)), asked)
         return pair_rows(scores, scores.unknown)
@@ -172,11 +161,6 @@ class Model:
         direction: Direction | None = None,
         fields: Sequence[str] | str | None = (),
     ) -> Rows[SimilarNode]:
-        """The nodes of the same side that are most like `node`, by their links and their attributes.
-
-        In a directed network, `out` compares the links that nodes send, `in` those that they receive, and the
-        default both. In a bipartite one, `direction` names the node's side, as in `predict`.
-        """
         network, asked = self.network, _list_options(k=k, direction=direction, fields=fields)
         shown, strangers = (
             field_names(network, asked.fields),
@@ -198,7 +182,6 @@ class Model:
         )
 
     def top_links(self, k: int | None = 10, *, label: str | None = None) -> Rows[PairScore]:
-        """The likeliest new links of the whole network. The first call lists every node, like an export."""
         asked = _list_options(k=k, label=label)
         k, label = asked.k, asked.label
         answerer = self._answerers["out"].by_label(label)
@@ -210,7 +193,6 @@ class Model:
         return pair_rows(link_records(self.network, answerer, Lists(best.pairs[:k], best.scores[:k])))
 
     def doubtful_links(self, k: int | None = 10) -> Rows[DoubtfulLink]:
-        """The known links that the rest of the network supports least. The first call may take a while."""
         k, (positions, scores) = _list_options(k=k).k, self._doubts.ranked()
         links = self.network.links[positions[:k]]
         ends = end_columns(self.network, links.sources, links.targets)
@@ -219,14 +201,12 @@ class Model:
     def overview(
         self, limit: int | None = None, *, k: int | None = None, label: str | None = None
     ) -> Overview:
-        """Up to `limit` nodes (1,000), their known links, and the `k` (100) likeliest new ones among them."""
         asked = validated(OverviewOptions, _given(limit=limit, k=k, label=label))
         return overview(self._parts, self._answerers["out"], asked)
 
     def nodes(
         self, search: str = "", *, limit: int | None = None, label: str | None = None
     ) -> Rows[NodeInfo]:
-        """The nodes whose id or name holds `search`, closest first; with `label`, those with such a link."""
         return node_rows(node_search.found_nodes(self.network, self._ids().one(search), limit, label))
 
     def neighbourhood(
@@ -237,7 +217,6 @@ class Model:
         limit: int | None = USUAL_NEIGHBOURS,
         direction: Direction | None = None,
     ) -> Neighbourhood:
-        """A node, up to `limit` of its neighbours, any `others`, and the known links among them."""
         ids, direction = self._ids(), _list_options(direction=direction).direction
         return node_search.neighbourhood(
             self.network, ids.one(node), ids.one_or_many(others), limit, direction
@@ -252,11 +231,6 @@ class Model:
         progress: Callback | bool | None = False,
         **options: Any,
     ) -> EvaluationResult:
-        """Judge the model on test links, beside baselines.
-
-        `options` say how to read the tables: source, target, weight, time, time_format, label, header,
-        format.
-        """
         ids, asked = self._ids(), validated(EvaluationOptions, _given(k=k, **options))
         test_links = read_test_links(self.network, ids.links(links), ids.links(non_links), asked)
         return evaluate_links(self._parts, test_links, asked.k, progress_callback(progress))
@@ -271,12 +245,6 @@ class Model:
         label: str | None = None,
         names: bool | None = False,
     ) -> Iterator[pl.DataFrame] | None:
-        """Every node's list, as source, target, rank, score, probability and expected, and any `names`.
-
-        `export(file, k=...)` writes it to a path or a binary file, as csv, jsonl or parquet: by `format`,
-        else by the path's ending, else csv. An xlsx, graphml or gexf file has the nodes and the known links
-        too. Without a file it yields polars frames.
-        """
         if file is None:
             refuse_format_without_file(format)
         asked = _list_options(k=k, direction=direction or "out", label=label)
@@ -288,23 +256,18 @@ class Model:
         return None
 
     def factors(self) -> dict[str, np.ndarray]:
-        """Θ = u diag(s) vᵀ, `beta`, `intercept`, the node effects and the ids, ready for `numpy.savez`."""
         return factor_arrays(self._parts)
 
     def summary(self) -> Summary:
-        """The coefficients with their tests, the variances and the notes, as a table of text."""
         return summary_text(summary_of(self.network), dict(self.options), self.report)
 
     def residuals(self, file: Destination | None = None, *, format: str | None = None) -> pl.DataFrame | None:
-        """Every observed pair's fitted value and residuals: a frame, or written to `file` as by `export`."""
         return gathered(residual_frames(self._parts), file, format)
 
     def positions(self, file: Destination | None = None, *, format: str | None = None) -> pl.DataFrame | None:
-        """Each node's effects and latent position, as a frame, or written to `file` like an export."""
         return gathered(position_frames(self._parts), file, format)
 
     def goodness_of_fit(self, simulations: int | None = 100, *, seed: int | None = 0) -> Rows[FitStatistic]:
-        """The network's degrees, reciprocity and triangles, beside those of networks drawn from stage 1."""
         asked = validated(SimulationOptions, _given(simulations=simulations, seed=seed))
         return statistic_rows(goodness_of_fit(self._parts, asked.simulations, asked.seed))
 
@@ -314,13 +277,14 @@ class Model:
         return held_bytes(self)
 
     def save(self, file: archive.File) -> None:
-        """Write one file that holds the network too."""
         archive.write(file, "model", model_record(self._parts))
-
-    download = save
 
     @classmethod
     def load(cls, file: archive.File) -> Self:
+        """Open the `file` of a saved or downloaded model.
+
+        >>> model = linkcast.Model.load("friends.linkcast")
+        """
         return archive.read(
             file, "model", lambda record, version: cls(model_parts(record, version))._warm_up()
         )

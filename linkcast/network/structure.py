@@ -152,7 +152,10 @@ class Network:
         return [*(name for name in self.attributes if name not in left_out), *self.sets, *self.pair_columns]
 
     def name_of(self, number: int) -> str | None:
-        """A node's display name, if it has one."""
+        """The display name, if it has one, of the node whose place in `ids` is `number`.
+
+        >>> name = network.name_of(network.ids.index("ann"))
+        """
         is_target = self.first_side is not None and number >= self.first_side
         column = self.names.target if is_target else self.names.source
         if column is None:
@@ -215,10 +218,18 @@ class Network:
         return [dict(zip(self.ids[side.start : side.stop], side, strict=True)) for side in sides]
 
     def save(self, file: File) -> None:
+        """Write the network to `file`, a path or a binary file.
+
+        >>> network.save("network.linkcast")
+        """
         archive.write(file, "network", network_record(self))
 
     @classmethod
     def load(cls, file: File) -> Self:
+        """Open the `file` of a saved network.
+
+        >>> network = linkcast.Network.load("network.linkcast")
+        """
         return archive.read(file, "network", lambda record, _: cls._checked(record))
 
     @classmethod

@@ -59,16 +59,22 @@ def read_network(
     `edges` holds the links, as a table or in a network format. `nodes` gives attributes, in one table or a
     list of them; so do `source_nodes` and `target_nodes`, for one side of a bipartite network. `pairs` gives
     covariates of pairs, each of `sets` the items that nodes have, and `unobserved` the pairs of unknown
-    state. The other keywords are those of `ReadOptions`. Whatever was assumed, merged or dropped is in the
+    state. `read_options` are the fields of `ReadOptions`. Whatever was assumed, merged or dropped is in the
     network's `notes`; what is broken or ambiguous raises `InputError`, and what passes `limits` raises
     `TooLargeError`.
+
+    >>> network = linkcast.read_network("friends.csv", nodes="people.csv", directed=False)
     """
     node_parts = {"nodes": nodes, "source_nodes": source_nodes, "target_nodes": target_nodes}
     return _read(start_reading(limits, read_options), edges, node_parts, pairs, sets, unobserved)
 
 
 def preview_network(edges: Source, **arguments: Any) -> Preview:
-    """How `read_network` reads the same arguments: its counts, its notes and each column's role."""
+    """How `read_network` reads `edges` and its other `arguments`: counts, notes and each column's role.
+
+    >>> linkcast.preview_network("friends.csv").tables[0].roles
+    ['source', 'target']
+    """
     node_parts = {part: arguments.pop(part, None) for part in _SIDE_OF_PART}
     pairs, sets, unobserved = (
         arguments.pop("pairs", None),

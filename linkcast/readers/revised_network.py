@@ -48,10 +48,13 @@ def revise_network(
 ) -> Network:
     """A changed copy of `network`. Removals come first, so removing and adding a link replaces its weight.
 
-    An added link that is already there gains the weight, or the kind. A row of `remove_edges` that names a
-    kind removes only that kind of its pair. Added attributes and pair values replace the old ones. A removed
-    node takes its links with it; a removed link leaves its nodes. `add_nodes` takes one table or a list of
-    them; `node_id` and `names` are as in `ReadOptions`.
+    A link of `add_edges` that is already there gains the weight, or the kind. A row of `remove_edges` that
+    names a kind removes only that kind of its pair, and a removed link leaves its nodes. `add_nodes`, one
+    table or a list of them, and `add_pairs` replace old values. `remove_nodes` takes their links with them.
+    `remove_pairs`, `add_sets`, `remove_sets`, `add_unobserved` and `remove_unobserved` are tables too, and
+    `remove_covariates` is a list of names. `name`, `node_id`, `names` and `limits` are as in `read_network`.
+
+    >>> revised = linkcast.revise_network(network, add_edges=[("ann", "visitor")], remove_nodes=["bob"])
     """
     options = {"name": name, "node_id": node_id, "names": names}
     reading = replace(start_reading(limits, options), earlier=network.columns)
