@@ -85,6 +85,7 @@ class Blobs:
                 save(file)
                 blob.size = file.seek(0, 2)
                 self._status.check_room(blob.size, is_spare=is_spare)
+                self.check_place()
                 file.seek(0)
                 while chunk := file.read(self._settings.chunk_bytes):
                     self._append(blob, chunk)

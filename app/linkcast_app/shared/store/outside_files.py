@@ -39,8 +39,7 @@ class OutsideFiles:
         self._place.delete(trial)
 
     def put(self, blob_id: str, number: int, chunk: bytes) -> None:
-        if number == 0:
-            self.check()
+        """The caller checks the place before a blob's first chunk, and this after each."""
         self._place.put(blob_id, str(number), chunk)
         self.check()
 
