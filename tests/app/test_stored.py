@@ -48,7 +48,10 @@ def test_a_kept_store_opens_and_a_newer_one_is_refused(kept, tmp_path):
             resumed = api.evaluated(expected["queued_evaluation"])
             assert resumed["model"] == pytest.approx(then["model"], abs=0.02)
         if live := expected.get("live"):
-            assert live["alias"].items() <= ok(api.get("/v1/aliases/live")).items()
+            alias, turns = ok(api.get("/v1/aliases/live")), live["alias"].pop("history")
+            assert live["alias"].items() <= alias.items()
+            for before, turn in zip(turns, alias["history"], strict=True):
+                assert before.items() <= turn.items() and turn["reason_record"]["text"] == before["reason"]
             for _ in ("the refit", "the model before it"):
                 for source, target in (change["add_edges"][0] for change in live["changes"][:3]):
                     assert target not in [each["target"] for each in api.predict("live", source, k=40)]
