@@ -10,6 +10,8 @@ import sys
 from pathlib import Path
 
 import pytest
+from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
 
 from tests.support.bodies import QUICK, as_csv, communities, quick_fit, unseen_links
 from tests.support.service import eventually, ok, serving
@@ -72,6 +74,20 @@ def ready(made, client, model):
     return model
 
 
+def attributes_of(value):
+    """The client's own `to_dict` is made for requests, and so leaves out the fields that are read only."""
+    if hasattr(value, "actual_instance"):
+        return attributes_of(value.actual_instance)
+    if isinstance(value, BaseModel):
+        fields = {
+            field.alias or name: getattr(value, name) for name, field in type(value).model_fields.items()
+        }
+        value = fields.pop("additional_properties", {}) | fields
+    if isinstance(value, dict):
+        return {key: attributes_of(item) for key, item in value.items()}
+    return list(map(attributes_of, value)) if isinstance(value, list) else value
+
+
 def test_the_manuals_example_runs(service, folder):
     code = in_the_manual("python", service.url).replace('")  # With keys', f'", access_token="{KEY}")  #')
     printed = output(sys.executable, "-c", code, cwd=ROOT, env=os.environ | {"PYTHONPATH": str(folder)})
@@ -115,7 +131,7 @@ def test_every_json_answer_about_a_model_arrives_whole(made, client, service, fi
             group = getattr(made, f"{operation['tags'][0].title()}Api")(client)
             answer = getattr(group, operation["operationId"])(**{name: given[name] for name in places})
             expected = ok(service.api.get(path.format(**given), params=query))
-            arrived = json.loads(answer.to_json())
+            arrived = to_jsonable_python(attributes_of(answer))
             assert without_nulls(arrived) == without_nulls(expected), operation["operationId"]
             compared.add(operation["operationId"])
     assert compared >= {"get_model", "predict", "get_doubtful_links", "get_overview", "list_network_nodes"}
