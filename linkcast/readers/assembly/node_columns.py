@@ -55,8 +55,10 @@ class _Column:
         """A cell per node."""
         texts = pl.Series(dtype=pl.String).extend_constant(None, self.size)
         for piece in self.pieces:
-            filled = piece.texts.is_not_null().to_numpy()
-            texts = texts.scatter(piece.nodes[filled], piece.texts.filter(filled))
+            filled = np.flatnonzero(piece.texts.is_not_null().to_numpy())
+            # Polars 1 scatters text only to places in rising order.
+            rows = filled[np.argsort(piece.nodes[filled], kind="stable")]
+            texts = texts.scatter(piece.nodes[rows], piece.texts.gather(rows))
         return texts
 
     def numbers(self, parts: Sequence[Floats]) -> Floats:

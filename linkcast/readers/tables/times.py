@@ -190,7 +190,7 @@ def _seconds(parts: pl.DataFrame) -> Floats:
     # The pivot of POSIX strptime.
     year = pl.when(pl.col("year").str.len_chars() > 2).then(year).otherwise(1969 + (year + 31) % 100)
     month = pl.col("month").str.head(3).replace({name: str(at) for at, name in enumerate(_MONTHS, 1)})
-    day = pl.format("{}-{}-{}", year, month, number("day", 1)).str.to_date("%Y-%m-%d", strict=False)
+    day = pl.concat_str(year, month, number("day", 1), separator="-").str.to_date("%Y-%m-%d", strict=False)
     hour = number("hour")
     hour = pl.when(pl.col("half").is_null()).then(hour).otherwise(hour % 12 + 12 * (pl.col("half") == "p"))
     second = pl.col("second").fill_null("0").str.replace(",", ".").cast(pl.Float64, strict=False)
