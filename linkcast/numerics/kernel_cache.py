@@ -62,6 +62,9 @@ def _note() -> Path | None:
 
 def _spare_folder() -> Path:
     root = os.environ.get("LINKCAST_CACHE_DIR") or tempfile.gettempdir()
+    if sys.platform == "win32":
+        # Windows has neither user ids nor these modes, and gives each user a temporary folder of their own.
+        return Path(root, "linkcast-kernels").expanduser()
     folder = Path(root, f"linkcast-kernels-{os.getuid()}").expanduser()
     folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     # What is in it gets run, so no other user may have made it or be able to write there.

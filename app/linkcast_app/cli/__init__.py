@@ -16,6 +16,7 @@ from linkcast_app.cli import (
     uploading,
 )
 from linkcast_app.cli.flags import reporting_errors
+from linkcast_app.cli.streams import carry_any_text
 from linkcast_app.shared.service_errors import StartupError
 
 
@@ -56,7 +57,9 @@ def commands() -> typer.Typer:
 
 
 def main() -> None:
+    carry_any_text()
     try:
-        commands()(prog_name="linkcast")
+        # On Windows, typer would take an id such as `*`, `~` or `%OS%` for files, a folder or a variable.
+        commands()(prog_name="linkcast", windows_expand_args=False)
     except StartupError as error:
         raise SystemExit(f"linkcast: {error}") from None

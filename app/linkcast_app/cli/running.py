@@ -8,6 +8,8 @@ from typing import Annotated
 
 import typer
 
+from linkcast_app.shared.service_errors import StartupError
+
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on; 0 takes a free one.")]
 
@@ -15,6 +17,14 @@ Port = Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on
 def register(cli: typer.Typer) -> None:
     for command in (serve, api, worker):
         cli.command()(command)
+
+
+def _refuse_windows() -> None:
+    if sys.platform == "win32":
+        raise StartupError(
+            "The service does not run on Windows. Start it in WSL or Docker, and the other commands can use "
+            "it from here. `linkcast fit FILE --local` needs no service."
+        )
 
 
 def serve(
@@ -33,6 +43,7 @@ def serve(
     ] = False,
 ) -> None:
     """Run everything: a Redis of its own, a worker and the API."""
+    _refuse_windows()
     from linkcast_app.launcher import launch
 
     default = Path(os.environ.get("XDG_DATA_HOME") or "~/.local/share", "linkcast")
@@ -46,6 +57,7 @@ def api(
     inherited_socket: Annotated[int | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Run the API alone, against LINKCAST_REDIS_URL."""
+    _refuse_windows()
     from linkcast_app.api.server import check_store, listen, run_api
     from linkcast_app.shared.settings import ReadLimits, Settings
 
@@ -60,6 +72,7 @@ def api(
 
 def worker() -> None:
     """Run a worker alone, against LINKCAST_REDIS_URL."""
+    _refuse_windows()
     from linkcast_app.api.server import check_store
     from linkcast_app.shared.settings import Settings
 

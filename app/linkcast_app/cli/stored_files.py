@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import sys
 import zipfile
 from datetime import UTC, datetime
 from pathlib import Path
@@ -24,13 +25,16 @@ _BYTES_BEFORE_THE_RECORD = 512
 
 def names_a_file(name: str) -> bool:
     """Any other name is an id or an alias, even beside a file of that name, which may be an old download."""
-    return "/" in name or (name.endswith(SUFFIX) and os.path.lexists(name))
+    return "/" in name or "\\" in name or (name.endswith(SUFFIX) and os.path.lexists(name))
 
 
 def as_argument(path: Path) -> str:
     """The path as it must be typed to be taken for a file."""
-    name = str(path)
-    return shlex.quote(name if names_a_file(name) and not name.startswith("-") else f"./{name}")
+    name = path.as_posix()
+    name = name if names_a_file(name) and not name.startswith("-") else f"./{name}"
+    quoted = shlex.quote(name)
+    # Windows's cmd takes single quotes for part of the name.
+    return f'"{name}"' if sys.platform == "win32" and quoted != name else quoted
 
 
 def kind_of(path: Path) -> str | None:

@@ -33,12 +33,15 @@ def run_decoder(
         with contextlib.suppress(psutil.Error):
             process = psutil.Process(child.pid)
             while not done.wait(_SECONDS_BETWEEN_LOOKS):
-                held = process.memory_info().rss - len(data) - _WORKING_BYTES
+                # In a virtual environment on Windows, python.exe only starts the real interpreter and waits.
+                family = [process, *process.children()] if sys.platform == "win32" else [process]
+                held = sum(each.memory_info().rss for each in family) - len(data) - _WORKING_BYTES
                 try:
                     check_memory(held)
                 except Exception as refusal:
                     refusals.append(refusal)
-                    child.kill()
+                    for each in reversed(family):
+                        each.kill()
                     return
 
     pipe = subprocess.PIPE
