@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test test-all test-image lint
+.PHONY: run test test-all test-floors test-image lint
 
 # `make run ARGS="--port 8001"` passes options on.
 run: .venv/.installed
@@ -16,6 +16,9 @@ test test-all: .venv/.installed-test
 	$(BIN)/python -m compileall -q linkcast app worker
 	$(BIN)/python -c "from linkcast.fitting.precompile import compile_kernels; compile_kernels()"
 	OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 $(BIN)/pytest -n 3 --dist loadfile $(SELECTED) $(ARGS)
+
+test-floors: .venv/.installed-test
+	.ci/floors $(ARGS)
 
 # docs/deployment.md says what this needs, and what it runs with each tool.
 test-image: .venv/.installed-test
