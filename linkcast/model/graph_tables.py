@@ -96,8 +96,9 @@ class GraphTables:
             table = pl.DataFrame(named | {"kind": _texts(rows.levels, rows.codes)})
             table = table if self.label is None else table.filter(kind=self.label)
             table = table.group_by("source", "target", maintain_order=True).agg(
-                pl.col("weight").sum(), pl.col("kind").str.join("; ").replace("", None)
+                pl.col("weight").sum(), pl.col("kind").str.join("; ")
             )
+            table = table.with_columns(pl.col("kind").replace("", None))
         yield from _in_parts(table if network.weighted else table.drop("weight"))
 
     def predicted(self) -> Iterator[pl.DataFrame]:
