@@ -10,7 +10,7 @@ from benchmarks.measures import heading, model_lists, recall, row, run_sections,
 from linkcast import fit, revise_network
 from linkcast.evaluation.baselines import recent_popularity
 from linkcast.fitting.precompile import compile_kernels
-from linkcast.network import Events, Network, Pairs
+from linkcast.network import Network, Pairs
 from linkcast.network.snapshots import Question, Snapshot
 
 
@@ -89,16 +89,9 @@ def warm() -> None:
 
 def before_and_after(network: Network, share: float) -> tuple[Network, Pairs, float]:
     """The network at `share` of its rows, the later new pairs of its nodes, and all new pairs' share."""
-    events = network.events
-    past = events.times < np.quantile(events.times, share)
-    kept = np.bincount(events.links[past], minlength=len(network.links)) > 0
-    seen = datasets.keeping(network, kept)
-    early = Events(
-        (np.cumsum(kept, dtype=np.int32) - 1)[events.links[past]], events.times[past], events.weights[past]
-    )
-    seen = replace(
-        seen, events=early, links=replace(seen.links, values=np.bincount(early.links, early.weights))
-    )
+    past = network.events.times < np.quantile(network.events.times, share)
+    kept = np.bincount(network.events.link_numbers[past], minlength=len(network.links)) > 0
+    seen = replace(network, events=network.events[past], lines=None)
     present = np.isin(np.arange(network.size), np.r_[seen.links.sources, seen.links.targets])
     absent = [
         {"id": network.ids[n], "side": "source" if n in network.side(False) else "target"}
@@ -125,7 +118,7 @@ def time() -> None:
         seen, later, missing_rate = before_and_after(datasets.load(name), 0.8)
         nodes, times = some_nodes(seen), seen.events.times
         coarse = replace(
-            seen.events, times=np.digitize(times, np.quantile(times, [1 / 3, 2 / 3])).astype(float)
+            seen.events, time_column=np.digitize(times, np.quantile(times, [1 / 3, 2 / 3])).astype(float)
         )
         models = [fit(seen, missing_rate=missing_rate, seed=seed) for seed in range(3)]
         others = fit(replace(seen, events=coarse)), fit(seen, use_time=False)

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from linkcast import Network, read_network
-from linkcast.network import Pairs
+from linkcast.network import Events, Pairs
 from linkcast.network.pair_space import Layout, joined
 
 DATA = Path(os.environ.get("BENCHMARK_DATA") or Path(__file__).parents[2] / "shared" / "data")
@@ -49,14 +49,14 @@ def fixed_split(name: str, number: int) -> tuple[Network, Pairs, Pairs]:
 
 def keeping(network: Network, kept: np.ndarray) -> Network:
     """All of the nodes and some of the links, without their times."""
-    return replace(network, links=network.links[kept], lines=None, events=None)
+    return replace(network, events=Events.plain(network.links[kept]), lines=None)
 
 
 def with_links(network: Network, added: Pairs) -> tuple[Network, np.ndarray]:
     """For a network without times or kinds. The mask says which of its links are the added ones."""
     links = joined(network.links, replace(added, values=np.ones(len(added))))
     order = np.lexsort((links.targets, links.sources))
-    return replace(network, links=links[order], lines=None), order >= len(network.links)
+    return replace(network, events=Events.plain(links[order]), lines=None), order >= len(network.links)
 
 
 def random_split(network: Network, share: float, seed: int) -> tuple[Network, Pairs]:

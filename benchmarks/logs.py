@@ -148,7 +148,10 @@ def repeats() -> None:
         ids, events = pl.Series(whole.ids), whole.events
         ends = {"source": whole.links.sources, "target": whole.links.targets}
         log = pl.DataFrame(
-            {**{name: ids.gather(end[events.links]) for name, end in ends.items()}, "time": events.times}
+            {
+                **{name: ids.gather(end[events.link_numbers]) for name, end in ends.items()},
+                "time": events.times,
+            }
         )
 
         def measure(split: int, log: pl.DataFrame = log) -> list[float]:

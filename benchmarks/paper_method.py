@@ -9,7 +9,7 @@ from scipy.sparse.linalg import svds
 from scipy.special import expit
 
 from linkcast import Network
-from linkcast.network import Pairs
+from linkcast.network import Events, Pairs
 
 MEANS = {"bernoulli": expit, "poisson": np.exp}
 CUMULANTS = {"bernoulli": lambda eta: np.logaddexp(0, eta), "poisson": np.exp}
@@ -67,7 +67,7 @@ def dense_network(weights: np.ndarray, covariates: list[np.ndarray], directed: b
 
     return Network(
         ids=[str(node) for node in range(len(weights))],
-        links=listed(weights),
+        events=Events.plain(listed(weights)),
         directed=directed,
         weighted=bool(np.any((weights != 0) & (weights != 1))),
         pair_columns={f"x{k + 1}": listed(covariate) for k, covariate in enumerate(covariates)},

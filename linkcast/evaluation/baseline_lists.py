@@ -56,7 +56,7 @@ def list_makers(
             (1 + received[any_link.indices], any_link.indices, any_link.indptr), any_link.shape
         )
         makers["other_kinds"] = maker(canonical(by_popularity), 0, passable, received)
-    if snapshot.events is not None and len(snapshot.links):
+    if snapshot.question.timed and len(snapshot.links):
         recent = recent_links(snapshot, RECENT_SHARE)
         makers["recent_popularity"] = maker(nothing, 0, passable, recent)
         if snapshot.question.repeats:

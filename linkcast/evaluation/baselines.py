@@ -25,7 +25,7 @@ _TWO_STEPS_BY_DEGREE, _THREE_STEPS_BY_DEGREE = 2, 5
 def standard(snapshot: Snapshot, graph: Graph) -> dict[str, Scoring]:
     """By name, the baselines that every evaluation reports."""
     rules = walk_rules(graph) | {"popularity": popularity(graph)}
-    if snapshot.events is not None and len(snapshot.links):
+    if snapshot.question.timed and len(snapshot.links):
         rules["recent_popularity"] = recent_popularity(snapshot, RECENT_SHARE)
         if snapshot.question.repeats:
             rules["decayed_counts"] = decayed_counts(snapshot, RECENT_SHARE)
@@ -66,9 +66,8 @@ def other_kinds(graph: Graph, any_link: Csr) -> Scoring:
 
 def recent_links(snapshot: Snapshot, share: float) -> Floats:
     """Per node, the links to it that have an event among the latest `share` of all events."""
-    events = snapshot.events
-    assert events is not None
-    latest = np.unique(events.links[events.times >= np.quantile(events.times, 1 - share)])
+    events = snapshot.liked_events
+    latest = np.unique(events.link_numbers[events.times >= np.quantile(events.times, 1 - share)])
     return np.diff(snapshot.layout.matrices(snapshot.links[latest], 1.0)[1].indptr).astype(float)
 
 
@@ -83,9 +82,10 @@ def decayed_events(snapshot: Snapshot, share: float, reverse: float = 0.5) -> Cs
 
     In a directed network those of the reverse pair count too, times `reverse`.
     """
-    events, half_life = snapshot.events, snapshot.half_life(None, share) or np.inf
-    assert events is not None
-    counts = sums_by(events.links, np.exp2(-np.minimum((snapshot.clock[-1] - events.times) / half_life, 60)))
+    events, half_life = snapshot.liked_events, snapshot.half_life(None, share) or np.inf
+    counts = sums_by(
+        events.link_numbers, np.exp2(-np.minimum((snapshot.clock[-1] - events.times) / half_life, 60))
+    )
     sent, received = snapshot.layout.matrices(snapshot.links, counts)
     return canonical(sent + reverse * received) if snapshot.layout.directed else sent
 

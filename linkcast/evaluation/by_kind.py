@@ -5,10 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from linkcast.evaluation.intervals import intervals_of, mean_draws
-from linkcast.evaluation.judged_lists import JudgedLists, judge_lists
+from linkcast.evaluation.judged_lists import JudgedLists
+from linkcast.evaluation.served_lists import judge_lists
 from linkcast.glm.solvers.problem import Tick
 from linkcast.network import Pairs
-from linkcast.network.kind_splits import KindSplit
+from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Ints, pair_keys
 from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.ranking import MOST_SCORED
@@ -23,14 +24,14 @@ def judge_kinds(
 ) -> dict[str, JudgedLists]:  # fmt: skip
     """For each kind that has test `links`. `only` has the nodes whose lists are judged, if not all."""
     found, done, total = {}, 0, sum(map(len, links.values()))
-    any_link = rankers.snapshot.any_link.adjacency[0]
+    any_link = rankers.snapshot.adjacency[0]
     for kind, own in links.items():
 
         def own_tick(share: float, before: int = done, count: int = len(own)) -> None:
             tick((before + share * count) / total)
 
         found[rankers.labels[kind]] = judge_lists(
-            rankers.snapshot.of_kind(kind),
+            rankers.snapshot.of_relation(kind),
             rankers.of(kind),
             own,
             lengths,
@@ -48,11 +49,11 @@ def result_of(judged: JudgedLists) -> KindResult:
 
 
 def evaluate_kinds(
-    split: KindSplit, rankers: KindRankers, rng: np.random.Generator, tick: Tick
+    split: Split, rankers: KindRankers, rng: np.random.Generator, tick: Tick
 ) -> KindEvaluation:
     """On a sample of the lists that have a hidden link."""
-    hidden, layout = split.hidden, split.seen.layout
-    owners, kinds = hidden.sources, hidden.codes
+    hidden, layout = split.hidden_triples, split.seen.layout
+    owners, kinds = hidden.sources, hidden.relations
     if layout.symmetric:
         owners, kinds = np.r_[owners, hidden.targets], np.r_[kinds, kinds]
     most = (
@@ -62,8 +63,7 @@ def evaluate_kinds(
     )
     lists = np.sort(rng.permutation(np.unique(pair_keys(kinds, owners)))[:most])
     only = {kind: lists[lists >> 32 == kind] & 0xFFFFFFFF for kind in np.unique(lists >> 32).tolist()}
-    pairs = Pairs(hidden.sources, hidden.targets, hidden.weights)
-    judged = judge_kinds(rankers, {kind: pairs[hidden.codes == kind] for kind in only}, [_K], tick, only)
+    judged = judge_kinds(rankers, {kind: hidden[hidden.relations == kind] for kind in only}, [_K], tick, only)
     overall = JudgedLists.pooled(list(judged.values()))
     return KindEvaluation(
         **dict(result_of(overall)),

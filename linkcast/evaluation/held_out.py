@@ -13,6 +13,7 @@ import numpy as np
 from linkcast.evaluation import baselines, metrics
 from linkcast.evaluation.baselines import Scoring
 from linkcast.evaluation.intervals import Draws, intervals_of, mean_draws, pair_draws, pair_owners
+from linkcast.evaluation.judged_lists import Hits, JudgedLists, Ranked
 from linkcast.evaluation.pair_measures import PairRanking
 from linkcast.glm.solvers.problem import Problem, Tick
 from linkcast.network import Pairs
@@ -20,7 +21,7 @@ from linkcast.network.pair_space import joined
 from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Floats, Ints, Mask, canonical
 from linkcast.numerics.products import entries
-from linkcast.numerics.threads import in_parallel, slices
+from linkcast.numerics.threads import in_parallel, in_turns, slices
 from linkcast.predicting.ranking import MOST_SCORED, Ranker, best_of
 from linkcast.predicting.retrieval import batch_keys, union, walk_candidates
 from linkcast.predicting.scoring import Scorer
@@ -38,7 +39,7 @@ _BIN_EDGES = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
 
 @dataclass(frozen=True)
 class _Contest:
-    """Some nodes' hidden links and rivals, sorted by node."""
+    """Some nodes' hidden links and the negatives that they compete with, sorted by node."""
 
     pivots: Ints
     hits: Mask
@@ -46,8 +47,8 @@ class _Contest:
     scores: dict[str, Floats]
     top_scores: Floats
     top_hits: Mask
-    listed: dict[str, Ints]
-    """By method, the nodes in its top tens."""
+    links: Pairs
+    ranked: Ranked
 
 
 def evaluate(
@@ -73,11 +74,10 @@ def evaluate(
     # Where pairs were left out of the likelihood, the fit knows that every pair outside them is a non-link,
     # so lists would be trivially right.
     contests = [] if split.zeros is not None else _contests(split, ranker, graph, methods, share, rng, tick)
-    listing = list(methods) if contests else []
-    measured = in_parallel(lambda name: _add_list_metrics(found[name], contests, name, split), listing)
-    per_node = dict(zip(listing, measured, strict=True))
-    if per_node.get("model"):
-        draws = {name: draws[name] | own for name, own in mean_draws(per_node, lambda _: tick(1)).items()}
+    if contests and (judged := _add_list_metrics(found, contests, split)).nodes:
+        draws = {
+            name: draws[name] | own for name, own in mean_draws(judged.per_node, lambda _: tick(1)).items()
+        }
     return Evaluation(
         intervals=intervals_of({name: dict(found[name]) for name in methods}, draws),
         model=found.pop("model"),
@@ -98,8 +98,7 @@ def evaluate_newcomers(
     methods = {"model": scorer.scores, "popularity": baselines.popularity(graph)}
     found, _ = _aucs(_auc_sample(split, share, rng), methods)
     contests = _contests(split, ranker, graph, methods, share, rng, tick)
-    for name in methods:
-        _add_list_metrics(found[name], contests, name, split)
+    _add_list_metrics(found, contests, split)
     nodes = len(split.targets if split.only_sources is None else split.sources)
     return NewNodeResults(
         model=found.pop("model"), baselines=found, hidden_links=len(split.hidden), nodes=nodes
@@ -177,8 +176,7 @@ def _contests(
 ) -> list[_Contest]:
     seen, barred = split.seen, ranker.barred()
     hidden, unobserved = (seen.layout.matrices(pairs, 1.0)[0] for pairs in (split.hidden, seen.unobserved))
-    targets, allowed = split.targets, np.zeros(seen.layout.size, bool)
-    allowed[targets] = True
+    targets, allowed = split.targets, split.listable
     hidden = canonical(hidden * allowed)
     hidden.eliminate_zeros()
     complete = len(targets) <= MOST_SCORED
@@ -220,39 +218,39 @@ def _contests(
         hits = entries(hidden, *pairs.ends) > 0
         # Noise far under the scores' precision breaks the baselines' many ties, which would go by id.
         noise = np.random.default_rng(pivots[0]).random(len(pairs))
-        tops = {
-            name: (
-                top if name == "model" else best_of(pairs, own + noise * (1e-9 * abs(own) + 1e-15), _K)
-            ).pairs.others
-            for name, own in scores.items()
-        }
-        top_hits = entries(hidden, *top.pairs.ends) > 0
-        return _Contest(pairs.pivots, hits, weights, scores, top.scores, top_hits, tops)
+        ranked = {}
+        for name, own in scores.items():
+            best = top if name == "model" else best_of(pairs, own + noise * (1e-9 * abs(own) + 1e-15), _K)
+            ranked[name] = {
+                _K: Hits(pairs.pivots[hits], *_places(pairs.pivots, own, weights, hits), best.pairs.others)
+            }
+        top_hits, links = entries(hidden, *top.pairs.ends) > 0, Pairs(*pairs[hits].ends, weights[hits])
+        return _Contest(pairs.pivots, hits, weights, scores, top.scores, top_hits, links, ranked)
 
     parts = [nodes[part] for part in slices(len(nodes), ranker.batch_size(_K))]
-    contests = []
-    for done in in_parallel(contest, list(zip(parts, rng.spawn(len(parts)), strict=True))):
-        contests.append(done)
-        tick(len(contests) / len(parts))
-    return contests
+    return list(in_turns(contest, list(zip(parts, rng.spawn(len(parts)), strict=True)), tick))
 
 
-def _add_list_metrics(found: Metrics, contests: list[_Contest], name: str, split: Split) -> dict[str, Floats]:
-    """Returns the values, node by node, of the measures that are means."""
-    pivots, hits, weights = (
-        np.concatenate([getattr(c, part) for c in contests]) for part in ("pivots", "hits", "weights")
-    )
-    scores = np.concatenate([contest.scores[name] for contest in contests])
-    found.average_precision = metrics.average_precision(scores, weights, hits)
+def _places(pivots: Ints, scores: Floats, weights: Floats, hits: Mask) -> tuple[Floats, Floats]:
+    """Per hit, the weight of its own node's pairs above it, and of those that it ties with."""
     judged = np.unique(pivots[hits])
-    runs = map(slice, np.searchsorted(pivots, judged), np.searchsorted(pivots, judged, "right"))
-    listed = np.unique(np.concatenate([contest.listed[name] for contest in contests]))
-    found.coverage = len(listed) / len(split.targets)
-    rows = [metrics.node_measures(scores[run], weights[run], hits[run], _K) for run in runs]
-    per_node = {measure: np.array([row[measure] for row in rows]) for measure in (rows[0] if rows else ())}
-    for measure, values in per_node.items():
-        setattr(found, measure, float(values.mean()))
-    return per_node
+    runs = map(slice, pivots.searchsorted(judged), pivots.searchsorted(judged, "right"))
+    found = [metrics.places(scores[run], weights[run], scores[run][hits[run]]) for run in runs]
+    above, tied = np.hstack([np.empty((2, 0)), *found])
+    return above, tied
+
+
+def _add_list_metrics(found: dict[str, Metrics], contests: list[_Contest], split: Split) -> JudgedLists:
+    methods, wanted = list(contests[0].scores), joined(*(contest.links for contest in contests))
+    judged = JudgedLists.of(wanted, (contest.ranked for contest in contests), methods, [_K], split.listable)
+    hits, weights = (np.concatenate([getattr(c, part) for c in contests]) for part in ("hits", "weights"))
+
+    def precision(name: str) -> float | None:
+        return metrics.average_precision(np.concatenate([c.scores[name] for c in contests]), weights, hits)
+
+    for (name, means), average in zip(judged.means().items(), in_parallel(precision, methods), strict=True):
+        found[name] = found[name].model_copy(update=means | {"average_precision": average})
+    return judged
 
 
 def _reliability(contests: list[_Contest], ranker: Ranker, split: Split) -> list[ReliabilityBin]:

@@ -46,19 +46,3 @@ def average_precision(scores: Floats, weights: Floats, hits: Mask) -> float | No
 def ideal_gains(k: int) -> Floats:
     """The discounted gain of a list that starts with 0, 1, ... k hits."""
     return np.concatenate([[0], np.cumsum(1 / np.log2(np.arange(k) + 2))])
-
-
-def node_measures(scores: Floats, weights: Floats, hits: Mask, k: int) -> dict[str, float]:
-    """Of one node's ranking. A hit in a tie counts by its mean over the places that the tie takes up."""
-    above, tied = places(scores, weights, scores[hits])
-    best = np.argmin(above)
-    equally_good = np.count_nonzero(above == above[best])
-    first_place = above[best] + (tied[best] + 1) / (equally_good + 1)
-    inside, gains = np.clip((k - above) / tied, 0, 1).sum(), ideal_gains(k)
-    before, after = np.interp([above, above + tied], np.arange(k + 1), gains)
-    return {
-        f"recall_at_{k}": float(inside / len(above)),
-        f"precision_at_{k}": float(inside / k),
-        f"ndcg_at_{k}": float(((after - before) / tied).sum() / gains[min(len(above), k)]),
-        "mrr": float(1 / first_place),
-    }

@@ -3,12 +3,11 @@
 import numpy as np
 
 from linkcast.evaluation.intervals import bounds, mean_draws
-from linkcast.evaluation.list_measures import ListTally
+from linkcast.evaluation.served_lists import judge_listers
 from linkcast.glm.solvers.problem import Tick
 from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Ints
 from linkcast.numerics.products import entries
-from linkcast.numerics.threads import in_parallel, slices, turns
 from linkcast.predicting.ranking import Ranker, best_of
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.results import Comparison
@@ -25,7 +24,7 @@ def compare(
 
     Both list only the nodes that both have, and neither lists a link that the split has seen.
     """
-    is_shared, size = (rival_numbers >= 0) & split.seen.present, len(rival_numbers)
+    is_shared = (rival_numbers >= 0) & split.seen.present
     links = split.hidden[is_shared[split.hidden.sources] & is_shared[split.hidden.targets]]
     if len(links) < FEWEST_COMPARED:
         return None
@@ -34,25 +33,25 @@ def compare(
     wanted = wanted[np.isin(wanted.sources, nodes)]
     own_numbers = np.full(rival.layout.size, -1, np.int32)
     own_numbers[rival_numbers[is_shared]] = np.flatnonzero(is_shared)
-    tallies = {name: ListTally(wanted, size, [_K]) for name in ("model", "rival")}
 
-    def judge(pivots: Ints) -> None:
+    def own_lists(pivots: Ints) -> dict[int, PairBatch]:
         pool = ranker.pool(pivots, _K)
         pool = pool[is_shared[pool.others]]
-        tallies["model"].add(best_of(pool, ranker.scorer.scores(pool), _K).pairs, [_K])
+        return {_K: best_of(pool, ranker.scorer.scores(pool), _K).pairs}
+
+    def their_lists(pivots: Ints) -> dict[int, PairBatch]:
         theirs = rival.pool(np.sort(rival_numbers[pivots]), _K)
         theirs = theirs[own_numbers[theirs.others] >= 0]
         pool = PairBatch(own_numbers[theirs.pivots], own_numbers[theirs.others])
         kept = np.flatnonzero(entries(ranker.barred(), pool.pivots, pool.others) == 0)
         kept = kept[np.argsort(pool.pivots[kept], kind="stable")]
-        tallies["rival"].add(best_of(pool[kept], rival.scorer.scores(theirs[kept]), _K).pairs, [_K])
+        return {_K: best_of(pool[kept], rival.scorer.scores(theirs[kept]), _K).pairs}
 
     rival.prepare()
-    batches = [nodes[part] for part in slices(len(nodes), ranker.batch_size(_K))]
-    for part in turns(len(batches)):
-        list(in_parallel(judge, batches[part]))
-        tick(1)
-    gains = {name: {"ndcg": tally.per_node()[f"ndcg_at_{_K}"]} for name, tally in tallies.items()}
+    judged = judge_listers(
+        {"model": own_lists, "rival": their_lists}, wanted, ranker, [_K], lambda _: tick(1)
+    )
+    gains = {name: {"ndcg": own[f"ndcg_at_{_K}"]} for name, own in judged.per_node.items()}
     draws = mean_draws(gains, lambda _: tick(1))
     return Comparison(
         links=len(links),

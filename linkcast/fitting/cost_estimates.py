@@ -1,7 +1,7 @@
 """How much memory a fit will need, and about how much work it is."""
 
-from linkcast.fitting.kind_pipeline import tells_kinds_apart
 from linkcast.fitting.kind_stage_one import factor_setting
+from linkcast.fitting.relation_task import tells_kinds_apart
 from linkcast.glm.covariates.design import TILE_CACHE_BYTES
 from linkcast.glm.covariates.recipes import choose_recipes
 from linkcast.glm.estimator import choose_solver, rank_bound
@@ -31,13 +31,13 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
         working = 28 * table + 8 * terms * links
     # Each fold holds a copy of the links, and a large network has only one fold.
     snapshots = 100 * (links + min(links, _MOST_LINKS_WITH_FOLDS)) + 400 * network.size
-    snapshots += 0 if network.events is None else 80 * len(network.events.times)
+    snapshots += 80 * len(network.events) * network.events.timed
     reranker = _reranker_bytes(layout, links, EFFORTS[options.effort]) * options.rerank
     covariates = terms * 8 * 2**20 + sum(
         60 * s.members.nnz + min(2500 * network.size, 300 * 2**20) for s in network.sets.values()
     )
     # The rules of succession and the histories of nodes and pairs, held for two folds at once.
-    events = len(network.events.times) if network.events is not None and options.use_time else 0
+    events = len(network.events) if network.events.timed and options.use_time else 0
     order = (min(480 * events, 720 * 2**20) + 200 * events) * options.rerank
     described = (
         bool(network.attributes or network.sets)
@@ -61,12 +61,13 @@ def estimate_fit_work(network: Network, options: FitOptions) -> float:
 
 def _kinds_bytes(network: Network, options: FitOptions) -> int:
     """The links by kind with their rules, three tables of factors, and a fold's own features and examples."""
-    if network.kinds is None or not tells_kinds_apart(network, options):
+    if not tells_kinds_apart(network, options):
         return 0
-    rows, effort = len(network.kinds), EFFORTS[options.effort]
+    rows, relations = len(network.events), len(network.events.relation_names)
+    effort = EFFORTS[options.effort]
     factors = 16 * network.size * factor_setting(network.size, rows, effort).rank
-    rules = min(2500 * rows, 600 * 2**20) + 16 * (2 * len(network.kinds.levels)) ** 2
-    alone = 3000 * rows_alone(network.size, len(network.kinds.levels), options)
+    rules = min(2500 * rows, 600 * 2**20) + 16 * (2 * relations) ** 2
+    alone = 3000 * rows_alone(network.size, relations, options)
     return (
         alone
         + 700 * rows

@@ -9,22 +9,22 @@ import numpy as np
 from linkcast.fitting.ratings import dislike_threshold
 from linkcast.glm.families import BINARY_FAMILIES
 from linkcast.network import Network
-from linkcast.network.lineage import Unseen
+from linkcast.network.mirrors import mirror_images
 from linkcast.network.pair_space import span
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.network.splits import (
     FEWEST_HIDDEN,
     Split,
-    hide,
-    mirror_images,
+    masked,
     newcomer_splits,
     own_splits,
-    splits,
+    random_splits,
+    time_splits,
     without_nodes,
 )
 from linkcast.numerics.arrays import Mask
 from linkcast.rerank.telling_descriptions import telling_descriptions
-from linkcast.schema.efforts import EFFORTS, Effort
+from linkcast.schema.efforts import EFFORTS
 from linkcast.schema.errors import Sentence
 from linkcast.schema.options import FitOptions
 
@@ -54,7 +54,7 @@ def whole_snapshot(
     """All rows, with their times if those can be used, and notes on how they are taken."""
     least, notes = dislike_threshold(network, options)
     timeless = Snapshot.whole(network, Question(min_weight=least))
-    if network.events is None or not options.use_time:
+    if not (network.events.timed and options.use_time):
         return timeless, notes
     timed = Snapshot.whole(network, Question(True, options.repeats, options.half_life is None, least))
     has_order = len(timed.clock) > 0 and timed.clock[0] < timed.clock[-1]
@@ -72,10 +72,19 @@ def whole_snapshot(
     ]
 
 
-def held_out(whole: Snapshot, options: FitOptions, rng: np.random.Generator) -> Test | None:
-    split = next(_usable_splits(whole, options.holdout, options, rng), None)
-    if split is None or split.zeros is not None or not options.rerank:
-        return None if split is None else Test(split)
+def held_out(
+    whole: Snapshot, options: FitOptions, rng: np.random.Generator, among: Mask | None = None
+) -> Test | None:
+    """With `among`, a test of those events alone, which earlier models have not seen either."""
+    split = next(_usable_splits(whole, options.holdout, options, rng, among), None)
+    if (
+        split is None
+        or split.zeros is not None
+        or among is not None
+        or whole.by_relation
+        or not options.rerank
+    ):
+        return Test(split) if split else None
     new = _newcomers(
         split.seen,
         telling_descriptions(split.seen, options.covariates),
@@ -90,66 +99,19 @@ def held_out(whole: Snapshot, options: FitOptions, rng: np.random.Generator) -> 
     return Test(rest, newcomer_splits(whole, seen, new))
 
 
-def held_out_among(
-    whole: Snapshot, unseen: Unseen, options: FitOptions, rng: np.random.Generator
-) -> Test | None:
-    """A test of links that earlier models have not seen either."""
-    if _is_mostly_weights(whole, options):
-        return None
-    if whole.question.timed:
-        return _latest_among(whole, unseen, options, rng)
-    count, mirrors = (
-        min(len(unseen.links), int(options.holdout * len(whole.kept))),
-        mirror_images(whole.network),
-    )
-    if count < FEWEST_HIDDEN:
-        return None
-    # A link whose mirror image an earlier model saw is as good as seen.
-    firsts = unseen.links[
-        (unseen.links <= mirrors[unseen.links]) & np.isin(mirrors[unseen.links], unseen.links)
-    ]
-    chosen = rng.permutation(firsts)[: count * len(firsts) // len(unseen.links)]
-    split = hide(whole, np.union1d(chosen, mirrors[chosen]))
-    return Test(split) if len(split.hidden) >= FEWEST_HIDDEN else None
-
-
-def _latest_among(
-    whole: Snapshot, unseen: Unseen, options: FitOptions, rng: np.random.Generator
-) -> Test | None:
-    events, repeats = whole.network.events, whole.question.repeats
-    assert events is not None
-    is_later = events.times > unseen.after
-    if not repeats:
-        is_later = np.isin(unseen.links, events.links[~is_later], invert=True)
-    rows = len(events.times if repeats else whole.kept)
-    count = min(int(is_later.sum()), int(options.holdout * rows))
-    if count < FEWEST_HIDDEN:
-        return None
-    latest = next(_usable_splits(whole, (count - 0.5) / rows, options, rng), None)
-    if latest is None:
-        return None
-    is_unseen = (
-        (events.times[~latest.seen.seen_events] > unseen.after)
-        if repeats
-        else np.isin(latest.positions, unseen.links)
-    )
-    return Test(latest) if is_unseen.all() and not (repeats and unseen.after == -np.inf) else None
-
-
-def validation_folds(snapshot: Snapshot, options: FitOptions, rng: np.random.Generator) -> list[Split]:
+def validation_folds(
+    snapshot: Snapshot, options: FitOptions, rng: np.random.Generator, affordable: int | None = None
+) -> list[Split]:
     """The first tunes stage 1, and the reranker learns from all. There is none if links are too few."""
-    found = _usable_splits(snapshot, VALIDATION_SHARE, options, rng)
+    found = _usable_splits(snapshot, VALIDATION_SHARE, options, rng, to_learn=True)
     first = next(found, None)
     if first is None or first.zeros is not None or not options.rerank:
         return [first] if first else []
-    effort = EFFORTS[options.effort]
-    wanted = -(-effort.hidden_links // (len(first.hidden) * snapshot.layout.listings))
-    most = most_folds(effort, snapshot.question)
-    return [first, *islice(found, min(wanted, most) - 1)]
-
-
-def most_folds(effort: Effort, question: Question) -> int:
-    return min(effort.folds, _MOST_TIME_FOLDS) if question.timed else effort.folds
+    # A triple is learned from in the lists of both its ends.
+    effort, listings = EFFORTS[options.effort], 2 if snapshot.by_relation else snapshot.layout.listings
+    wanted = -(-effort.hidden_links // (len(first.hidden) * listings))
+    most = min(effort.folds, _MOST_TIME_FOLDS) if snapshot.question.timed else effort.folds
+    return [first, *islice(found, min(wanted, most, affordable or most) - 1)]
 
 
 def own_folds(snapshot: Snapshot, rng: np.random.Generator) -> list[Split]:
@@ -204,15 +166,29 @@ def _is_mostly_weights(snapshot: Snapshot, options: FitOptions) -> bool:
 
 
 def _usable_splits(
-    snapshot: Snapshot, share: float, options: FitOptions, rng: np.random.Generator
-) -> Iterator[Split]:
-    found = _while_usable(splits(snapshot, share, _is_mostly_weights(snapshot, options), rng))
-    if (first := next(found, None)) is not None:
-        yield from chain([first], found)
-    elif snapshot.question.timed and share > 0:
+    snapshot: Snapshot, share: float, options: FitOptions, rng: np.random.Generator,
+    among: Mask | None = None, to_learn: bool = False,
+) -> Iterator[Split]:  # fmt: skip
+    """By time where the question is the next links, and else at random."""
+    is_dense = not snapshot.by_relation and _is_mostly_weights(snapshot, options)
+    if is_dense and among is not None:
+        return
+    mirrors = mirror_images(snapshot, rng if to_learn else None)
+    at_random = random_splits(snapshot, share, mirrors, rng, among)
+    if not snapshot.question.timed:
+        yield from _while_usable(
+            (masked(split, share, rng) for split in at_random) if is_dense else at_random
+        )
+        return
+    by_time = _while_usable(time_splits(snapshot, share, mirrors, rng, among))
+    if (first := next(by_time, None)) is not None:
+        yield from chain([first], by_time)
+    elif snapshot.by_relation:
+        yield from _while_usable(at_random)
+    elif share > 0 and among is None:
         # Where each user comes only once, no window has links of known nodes, yet each history has an order.
         yield from _while_usable(own_splits(snapshot, 1, rng))
 
 
 def _while_usable(found: Iterator[Split]) -> Iterator[Split]:
-    return takewhile(lambda split: len(split.hidden) >= FEWEST_HIDDEN, found)
+    return takewhile(lambda split: len(split.hidden) >= FEWEST_HIDDEN and split.seen.kept.any(), found)

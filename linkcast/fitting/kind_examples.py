@@ -11,9 +11,8 @@ import numpy as np
 from linkcast.fitting.examples import merged
 from linkcast.fitting.pair_sampling import rates_as_candidates
 from linkcast.glm.solvers.problem import Tick
-from linkcast.network.kind_splits import KindSplit
 from linkcast.network.pair_space import span
-from linkcast.network.structure import Pairs
+from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices, turns
@@ -34,11 +33,11 @@ class _Drawn:
 
 
 def kind_examples(
-    split: KindSplit, rankers: KindRankers, most_links: int, rng: np.random.Generator, tick: Tick
+    split: Split, rankers: KindRankers, most_links: int, rng: np.random.Generator, tick: Tick
 ) -> Examples:
     """From about `most_links` hidden links at most. A link counts in the list of each of its ends."""
     kept, kinds = min(1.0, most_links / (2 * len(split.hidden))), len(rankers.labels)
-    graph, sampler = split.seen.graph, _ListSampler(split, rankers, kept)
+    graph, sampler = split.seen.relation_graph, _ListSampler(split, rankers, kept)
     drawn: dict[bool, list[_Drawn]] = {False: [], True: []} if graph.flip else {False: []}
     for kind in range(kinds):
         tick(kind / kinds / 2)
@@ -50,15 +49,15 @@ def kind_examples(
         def own_tick(share: float) -> None:
             tick((1 + (incoming + share) / len(drawn)) / 2)
 
-        return _described(drawn[incoming], rankers, incoming, split.share * kept, own_tick)
+        return _described(drawn[incoming], rankers, incoming, split.per_seen * kept, own_tick)
 
     return merged([part for incoming in drawn for part in described(incoming)])
 
 
 class _ListSampler:
-    def __init__(self, split: KindSplit, rankers: KindRankers, kept: float) -> None:
-        self._split, self._rankers, self._kept, graph = split, rankers, kept, split.seen.graph
-        self._present = split.seen.any_link.present
+    def __init__(self, split: Split, rankers: KindRankers, kept: float) -> None:
+        self._split, self._rankers, self._kept, graph = split, rankers, kept, split.seen.relation_graph
+        self._present = split.seen.present
         self._unobserved = graph.layout.matrices(split.seen.network.unobserved, 1.0)
         self._roles = csr(
             graph.nodes.owners, graph.nodes.slots.roles, 1.0, (graph.layout.size, graph.role_count)
@@ -68,7 +67,7 @@ class _ListSampler:
 
     def shares(self, kind: int, target: bool) -> Floats:
         """Per node, its part of the missing links in a role: by those that it has, and how well it suits."""
-        graph = self._split.seen.graph
+        graph = self._split.seen.relation_graph
         slots, side = graph.slots_in(graph.role(kind, target)), np.zeros(graph.layout.size)
         side[span(graph.layout.side(target))] = 1
         side *= self._present
@@ -87,15 +86,15 @@ class _ListSampler:
         self, kind: int, incoming: bool, own_shares: Floats, shares: Floats, rng: np.random.Generator
     ) -> list[_Drawn]:
         """The pivots have `own_shares` of the missing links, and the other ends `shares`."""
-        layout, rows = self._split.seen.layout, self._split.hidden[self._split.hidden.codes == kind]
-        hidden = layout.matrices(Pairs(rows.sources, rows.targets, rows.weights), 1.0)[incoming]
+        layout, rows = self._split.seen.layout, self._split.hidden_triples
+        hidden = layout.matrices(rows[rows.relations == kind], 1.0)[incoming]
         # The matrix of a bipartite network has each link both ways.
         taken, side = hidden.tocoo(), layout.side(incoming)
         chosen = (rng.random(taken.nnz) < self._kept) & (taken.row >= side.start) & (taken.row < side.stop)
         links = PairBatch(taken.row[chosen], taken.col[chosen], incoming)
         # The kind's size sets the number of rivals, and not its hidden links, which would show in the odds.
-        size = (int(self._split.seen.graph.kind_sizes[kind]) + 1) * layout.listings
-        expected = own_shares * (size * self._split.share * self._kept)
+        size = (int(self._split.seen.relation_graph.kind_sizes[kind]) + 1) * layout.listings
+        expected = own_shares * (size * self._split.per_seen * self._kept)
         is_drawn = rng.random(len(expected)) < _LISTS_PER_LINK * expected
         pivots = np.union1d(np.flatnonzero(is_drawn), links.pivots).astype(np.int32)
         if not len(pivots):

@@ -10,9 +10,9 @@ from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.problem import Tick
 from linkcast.glm.solvers.shared_factors import FactorSetting, fit_shared_factors
 from linkcast.network.kind_graph import KindGraph
-from linkcast.network.kind_snapshots import KindSnapshot
-from linkcast.network.kind_splits import KindSplit
 from linkcast.network.pair_space import span
+from linkcast.network.snapshots import Snapshot
+from linkcast.network.splits import Split
 from linkcast.numerics.threads import slices
 from linkcast.schema.efforts import Effort
 from linkcast.schema.options import FitOptions
@@ -49,11 +49,11 @@ def continuing(setting: FactorSetting) -> FactorSetting:
     return replace(setting, passes=max(setting.passes // 2, 2))
 
 
-def fit_alone(any_link: Estimator, seen: KindSnapshot, memory: float | None, tick: Tick) -> list[Glm]:
+def fit_alone(any_link: Estimator, seen: Snapshot, memory: float | None, tick: Tick) -> list[Glm]:
     """Untuned and from a cold start, so that each is just like those that the reranker learned from."""
     asked, design, fitted = any_link.options, any_link.design, []
     options = FitOptions(effort=asked.effort, half_life=asked.half_life, rank=_RANK_ALONE)
-    for own in map(seen.of_kind, range(len(seen.rows.levels))):
+    for own in map(seen.of_relation, range(len(seen.network.events.relation_names))):
         if len(own.links) < _FEWEST_ALONE:
             fitted.append(Glm.constant(own.layout, len(design), -np.log(own.layout.pair_count)))
             continue
@@ -67,10 +67,10 @@ def fit_alone(any_link: Estimator, seen: KindSnapshot, memory: float | None, tic
 
 
 def tune_factors(
-    setting: FactorSetting, validation: KindSplit, effort: Effort, rng: np.random.Generator, tick: Tick
+    setting: FactorSetting, validation: Split, effort: Effort, rng: np.random.Generator, tick: Tick
 ) -> tuple[FactorSetting, SharedFactors]:
     """Where the effort affords only one fit, it has the usual penalty."""
-    graph = validation.seen.graph
+    graph = validation.seen.relation_graph
     if affordable_fits(setting, graph, effort) < len(_PENALTIES):
         return setting, fit_shared_factors(graph, setting, None, rng, tick)
 
@@ -83,15 +83,15 @@ def tune_factors(
     return max(map(tried, range(len(_PENALTIES))), key=lambda each: _merit(each[1], validation))
 
 
-def _merit(factors: SharedFactors, split: KindSplit) -> float:
+def _merit(factors: SharedFactors, split: Split) -> float:
     """The mean reciprocal rank of hidden links among the nodes that their ends have no such link with."""
-    graph, found = split.seen.graph, []
-    hidden = split.hidden[:: len(split.hidden) // _MOST_JUDGED + 1]
+    graph, found = split.seen.relation_graph, []
+    hidden = split.hidden_triples[:: len(split.hidden) // _MOST_JUDGED + 1]
     for incoming, (pivots, answers) in enumerate(
         [(hidden.sources, hidden.targets), (hidden.targets, hidden.sources)]
     ):
         roles, side = (
-            2 * hidden.codes + np.int32(graph.role(0, bool(incoming))),
+            2 * hidden.relations + np.int32(graph.role(0, bool(incoming))),
             graph.layout.side(not incoming),
         )
         slots = graph.slots_of(pivots, roles)

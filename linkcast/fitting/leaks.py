@@ -6,8 +6,8 @@ from linkcast.glm.covariates.giveaways import degree_attributes
 from linkcast.glm.covariates.recipes import is_asked_for
 from linkcast.glm.covariates.screening import LEAK_IS_LEFT_OUT
 from linkcast.network import Network
+from linkcast.network.mirrors import MIRRORED, reciprocity
 from linkcast.network.snapshots import Snapshot
-from linkcast.network.splits import MIRRORED, reciprocity
 from linkcast.schema.errors import Sentence, option
 from linkcast.schema.options import FitOptions
 
@@ -45,7 +45,7 @@ def _notes_on_mirrors(network: Network) -> list[str]:
         if share >= MIRRORED
         else "A hidden link's reverse mostly gives it away, which flatters the evaluation"
     )
-    if share >= MIRRORED and network.events is not None:
+    if share >= MIRRORED and network.events.timed:
         outcome += ", unless their times differ"
     note = (
         "The network is read as directed but looks symmetric: nearly every link has its reverse. "

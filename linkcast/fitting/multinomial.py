@@ -28,10 +28,10 @@ MAX_CLASSES = 20
 
 
 def link_classes(network: Network) -> Categories:
-    """Each link's label, else its sign where some weight is negative, else its weight; commonest first."""
+    """Each link's relation, else its sign where some weight is negative, else its weight; commonest first."""
     weights = network.links.values
-    if network.labels is not None:
-        codes, names = network.labels.codes, network.labels.levels
+    if names := network.events.relation_names:
+        codes = network.events.commonest_relations()
     elif (weights < 0).any():
         codes, names = (weights > 0).astype(np.int32), ["negative", "positive"]
     else:

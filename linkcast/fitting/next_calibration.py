@@ -51,11 +51,10 @@ def trial(learner: Learner, window: Split, examples: Examples) -> Trial:
 def _foreseen(window: Split, examples: Examples, scores: Floats) -> tuple[int, int]:
     seen, linked = window.seen, np.flatnonzero(examples.labels)
     events = seen.network.events
-    assert events is not None
     if not len(linked):
         return 0, 0
     times = np.full(len(seen.kept), np.inf)
-    np.minimum.at(times, events.links[~seen.seen_events], events.times[~seen.seen_events])
+    np.minimum.at(times, events.link_numbers[~seen.seen_events], events.times[~seen.seen_events])
     times = times[window.positions]
     is_early = seen.layout.matrices(window.hidden, (times < np.median(times)).astype(float))[0]
     best = linked[scores[linked] >= np.quantile(scores[linked], 2 / 3)]

@@ -28,8 +28,7 @@ class PairSampler:
 
     def __init__(self, split: Split, ranker: Ranker, links: int | None = None) -> None:
         seen, self._ranker, self._nodes = split.seen, ranker, split.sources
-        layout, self._allowed = seen.layout, np.zeros(seen.layout.size, bool)
-        self._allowed[split.targets] = True
+        layout, self._allowed = seen.layout, split.listable
         self._hidden = canonical(layout.matrices(split.hidden, 1.0)[0] * self._allowed)
         self._hidden.eliminate_zeros()
         self._links = max(int(np.diff(self._hidden.indptr)[self._nodes].sum()) if links is None else links, 1)

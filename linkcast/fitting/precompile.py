@@ -5,7 +5,7 @@ import numpy as np
 from linkcast.evaluation.baseline_lists import list_makers
 from linkcast.fitting.pipeline import fit
 from linkcast.model.stage_lines import Callback
-from linkcast.network import Categories, Events, ItemSets, Network, Pairs
+from linkcast.network import Events, ItemSets, Network, Pairs
 from linkcast.network.id_table import IdTable, id_arrays
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import csr
@@ -22,7 +22,7 @@ def compile_kernels(progress: Callback | None = None, *, of_kinds: bool = True) 
     sources, targets = np.array(np.nonzero(linked & ~np.eye(size, dtype=bool)), np.int32)
     network = Network(
         ids=[str(node) for node in range(size)],
-        links=Pairs(sources, targets, np.ones(len(sources))),
+        events=Events.plain(Pairs(sources, targets, np.ones(len(sources)))),
         directed=True,
         sets={"groups": ItemSets(csr(np.arange(size), groups, 1.0, (size, 2)), ["even", "odd"])},
     )
@@ -32,7 +32,11 @@ def compile_kernels(progress: Callback | None = None, *, of_kinds: bool = True) 
             progress("compiling", fraction)
 
     fit(network, progress=report, rank=2, nuclear_norm=10, holdout=0).predict("0")
-    counts = Network(ids=network.ids, links=Pairs(sources, targets, 1 + 99.0 * (targets == 0)), directed=True)
+    counts = Network(
+        ids=network.ids,
+        events=Events.plain(Pairs(sources, targets, 1 + 99.0 * (targets == 0))),
+        directed=True,
+    )
     fit(counts, progress=report, family="poisson", rank=2, nuclear_norm=10, holdout=0, rerank=False)
     IdTable(id_arrays(network.ids)).find_all(["0"], range(size))
     whole = Snapshot.whole(network)
@@ -44,10 +48,11 @@ def compile_kernels(progress: Callback | None = None, *, of_kinds: bool = True) 
     ratings = rng.integers(1, 6, len(users)).astype(float)
     log = Network(
         ids=network.ids,
-        links=Pairs(users, size // 3 + items, ratings),
         first_side=size // 3,
         weighted=True,
-        events=Events(np.arange(len(users), dtype=np.int32), rng.random(len(users)), ratings),
+        events=Events.of(
+            Pairs(users, size // 3 + items, ratings), np.arange(len(users)), ratings, rng.random(len(users))
+        ),
     )
     fit(
         log,
@@ -61,9 +66,11 @@ def compile_kernels(progress: Callback | None = None, *, of_kinds: bool = True) 
     note_kernels_cached()
     if not of_kinds:
         return
-    kinds = Categories((targets % 2).astype(np.int32), ["even", "odd"])
+    kinds = Events.of(
+        network.links, np.arange(len(targets)), network.links.values, None, targets % 2, ["even", "odd"]
+    )
     fit(
-        Network(ids=network.ids, links=network.links, directed=True, labels=kinds),
+        Network(ids=network.ids, events=kinds, directed=True),
         progress=lambda stage, _: report(stage, 1.0),
         effort="quick",
         rank=2,

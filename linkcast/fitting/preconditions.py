@@ -24,7 +24,7 @@ def check_fit(network: Network, options: FitOptions) -> None:
         raise InputError("The network has no observed pair of nodes to fit. Upload at least two nodes.")
     model_recipes(network, options)
     for name in ("half_life", "repeats"):
-        if getattr(options, name) and (network.events is None or not options.use_time):
+        if getattr(options, name) and not (network.events.timed and options.use_time):
             raise InputError(
                 f"{option(name)} needs times. Upload the links with a {option('time')} column, and keep "
                 f"{option('use_time', words='use_time')} on."
@@ -78,7 +78,7 @@ def _check_min_weight(network: Network, options: FitOptions) -> None:
 
 
 def _check_weights(network: Network, options: FitOptions) -> None:
-    if network.labels is not None and not network.weighted and network.columns.weight is None:
+    if network.events.relation_names and not network.weighted and network.columns.weight is None:
         raise InputError(
             f"The links have labels, and the {options.family} family needs numbers. Use "
             f"{option('family', 'multinomial')}."

@@ -15,7 +15,7 @@ from linkcast.fitting.warm_start import WarmStart, warm_start_from
 from linkcast.glm.covariates.screening import build_design
 from linkcast.glm.estimator import Estimator, choose_solver
 from linkcast.model.parts import ModelParts, Tuning
-from linkcast.network.lineage import Unseen, is_same_kind, numbers_in
+from linkcast.network.lineage import is_same_kind, numbers_in, unseen_events
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Ints
 from linkcast.schema.options import FitOptions
@@ -51,9 +51,9 @@ def prepare(
     test, rival, unseen = folds.held_out(whole, options, rng), None, None
     if live is not None and is_same_kind(live.whole.network, whole.network):
         rival = Rival(live, numbers_in(live.whole.network, whole.network))
-        unseen = Unseen.by(live.whole.network, whole.network, rival.numbers)
+        unseen = unseen_events(live.whole.network, whole, rival.numbers)
         # With its own generator, a fit that finds no such test is the same as one without a rival.
-        shared = folds.held_out_among(whole, unseen, options, np.random.default_rng(options.seed))
+        shared = folds.held_out(whole, options, np.random.default_rng(options.seed), unseen)
         if shared is not None and _are_enough(shared, rival):
             test = shared
         else:
@@ -63,7 +63,7 @@ def prepare(
     notes += leak_notes + warm_notes
     if isinstance(warm, WarmStart):
         unseen = warm.unseen if unseen is None else warm.unseen & unseen
-        design, test = warm.design, folds.held_out_among(whole, unseen, options, rng)
+        design, test = warm.design, folds.held_out(whole, options, rng, unseen)
     elif rival is not None:
         notes.append("The evaluation hides only links that the live model never saw.")
     notes += _notes_on_test(test, options, isinstance(warm, WarmStart))

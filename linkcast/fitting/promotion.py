@@ -15,8 +15,9 @@ from linkcast.evaluation.rivalry import FEWEST_COMPARED
 from linkcast.model.parts import ModelParts
 from linkcast.network import Pairs
 from linkcast.network.lineage import is_same_kind, links_in, numbers_in
+from linkcast.network.mirrors import mirror_images
 from linkcast.network.snapshots import Snapshot
-from linkcast.network.splits import hide, mirror_images
+from linkcast.network.splits import hide
 from linkcast.numerics.arrays import Ints
 from linkcast.numerics.products import entries
 from linkcast.rerank.graph import Graph
@@ -109,14 +110,10 @@ class _Data:
     def kept_links(self) -> _Finding:
         network, old = self.new.network, self.live.network
         is_kept = links_in(network, old, numbers_in(network, old))
-        if (
-            network.events is not None
-            and old.events is not None
-            and len(network.links) >= _LEAST_KEPT * len(old.links)
-        ):
+        if network.events.timed and old.events.timed and len(network.links) >= _LEAST_KEPT * len(old.links):
             # A window of time that has moved on has lost nothing.
             is_recent = old.events.times >= network.events.times.min(initial=np.inf)
-            is_kept = is_kept[np.unique(old.events.links[is_recent])]
+            is_kept = is_kept[np.unique(old.events.link_numbers[is_recent])]
             # Where pairs repeat, half the events still touch most of the links.
             if (events := len(network.events.times)) < _LEAST_KEPT * (before := int(is_recent.sum())):
                 return _Finding(
@@ -144,7 +141,7 @@ class _Data:
             return None
         whole = Snapshot.whole(self.live.network)
         some = rng.permutation(self.live.positions)[: min(_MOST_SAMPLED, len(self.live.links) // 10)]
-        split = hide(whole, np.union1d(some, mirror_images(whole.network)[some]))
+        split = hide(whole, np.union1d(some, mirror_images(whole)[some]))
         if len(split.hidden) < FEWEST_COMPARED:
             return None
         lead = _lead_over_shuffles(whole, Graph.of(split.seen, None, None), rng)

@@ -15,11 +15,7 @@ def dislike_threshold(network: Network, options: FitOptions) -> tuple[float | No
     least, is_plain = options.min_weight, options.family == "bernoulli"
     if least is None and is_plain and network.bipartite and (network.links.values < 0).any():
         count = np.count_nonzero(~Snapshot.whole(network, Question(min_weight=0)).liked)
-        lowest = (
-            network.links.values.min()
-            if network.events is None
-            else min(network.links.values.min(), network.events.weights.min())
-        )
+        lowest = min(network.links.values.min(), network.events.weights.min())
         return 0.0, [
             Sentence(
                 f"The {count:,} links of negative weight are dislikes. To count them as links, set "
@@ -39,7 +35,7 @@ def dislike_threshold(network: Network, options: FitOptions) -> tuple[float | No
 
 def _good_grade(network: Network) -> float | None:
     """Ratings are a few grades up to 5 or 10, and unlike counts the lowest is not the commonest."""
-    weights = network.links.values if network.events is None else network.events.weights
+    weights = network.events.weights if network.events.timed else network.links.values
     grades, counts = np.unique(weights[:: len(weights) // 100_000 + 1], return_counts=True)
     are_grades = 3 <= len(grades) <= _MOST_GRADES and grades[0] > 0 and (grades % 0.5 == 0).all()
     if len(weights) < _FEWEST_RATINGS or not are_grades or grades[-1] not in _TOP_GRADES:

@@ -83,7 +83,7 @@ def doubts(
         yield Sentence("The network has no link, so the predictions carry no information.", "no_links")
     if evaluation is not None and (rivals := _rivals_as_good(evaluation)):
         # Lists of one kind have an evaluation of their own, and may be far better.
-        regardless = ", with their kinds ignored," if whole.network.kinds is not None else ""
+        regardless = ", with their kinds ignored," if whole.network.events.relation_names else ""
         yield Sentence(
             f"On the hidden links{regardless} the model does no better than {' or '.join(rivals)}.",
             "no_better",

@@ -62,7 +62,7 @@ def tune_stage_one(
 
 
 def _tuned_memory(estimator: Estimator, validation: Split, progress: Progress) -> float | None:
-    if validation.seen.events is None or estimator.options.half_life is not None:
+    if not validation.seen.question.timed or estimator.options.half_life is not None:
         return None
     merits, judge = [], None
     for tried, memory in enumerate(_MEMORIES):

@@ -146,10 +146,7 @@ def train_reranker(
             tick = progress.stage("reranking", 0.7 * place / len(chosen), 0.7 * (place + 1) / len(chosen))
             return fold_examples(estimator.drawing(rng), first.tuning, plan, chosen[place], activity, tick)
 
-        offered = [steps.offer(f"fold {place + 1}", partial(work, place)) for place in places]
-        for step in offered:
-            step.begin()
-        return offered
+        return steps.folds(places, work)
 
     parts = gathered(range(early), plan)
     if on_trial := plan.on_trial:

@@ -6,6 +6,8 @@ result does not depend on where or when it is done.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, Generic, TypeVar
 from zlib import crc32
 
@@ -54,16 +56,26 @@ class Venue:
         return step.compute()
 
 
+@dataclass(frozen=True)
 class Steps:
-    def __init__(self, seed: int, venue: Venue) -> None:
-        self._seed, self._venue = seed, venue
+    seed: int
+    venue: Venue
+    suffix: str = ""
+    """It tells the steps of one task from those of another."""
 
     def run(self, name: str, work: Work[Result]) -> Result:
         """A step that all else waits for."""
-        return Step(name, work, self._seed, self._venue).result()
+        return Step(name + self.suffix, work, self.seed, self.venue).result()
 
     def offer(self, name: str, work: Work[Result], after: Sequence[Step[Any]] = ()) -> Step[Result]:
         """A step that can go on beside the ones that follow."""
-        step = Step(name, work, self._seed, self._venue)
-        self._venue.offer(step, after)
+        step = Step(name + self.suffix, work, self.seed, self.venue)
+        self.venue.offer(step, after)
         return step
+
+    def folds(self, places: range, work: Callable[[int, np.random.Generator], Result]) -> list[Step[Result]]:
+        """All are offered before any is begun, so that other processes can take some."""
+        offered = [self.offer(f"fold {place + 1}", partial(work, place)) for place in places]
+        for step in offered:
+            step.begin()
+        return offered

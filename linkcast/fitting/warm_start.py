@@ -11,7 +11,7 @@ from linkcast.glm.parameters import Glm
 from linkcast.model.kind_parts import KindTraining
 from linkcast.model.parts import ModelParts, Training, Tuning
 from linkcast.network import Network
-from linkcast.network.lineage import Unseen, numbers_in
+from linkcast.network.lineage import numbers_in, unseen_events
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Mask
 from linkcast.schema.options import FitOptions
@@ -39,7 +39,8 @@ class WarmStart:
     training: Training
     design: Design
     glm: Glm
-    unseen: Unseen
+    unseen: Mask
+    """Over the events: those that the earlier model did not train on."""
 
 
 def warm_start_from(
@@ -70,7 +71,7 @@ def warm_start_from(
         return training.tuning, [note]
     design = replace(old_design, terms=[build_term(term.recipe, network) for term in old_design.terms])
     glm = earlier.scorer.glm.renumbered(old_numbers)
-    return WarmStart(carried, design, glm, Unseen.by(old, network, old_numbers)), []
+    return WarmStart(carried, design, glm, unseen_events(old, whole, old_numbers)), []
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,6 @@ class KindWarmStart:
     training: KindTraining
     factors: SharedFactors
     unseen: Mask
-    """Over the links by kind: those that the earlier model did not have."""
 
 
 def kinds_carried_over(
@@ -87,19 +87,21 @@ def kinds_carried_over(
     """If the model of any link took over the earlier one's reranker, and the kinds are the same."""
     old, network = earlier.whole.network, whole.network
     learners = [each.reranker and each.reranker.learner for each in (earlier.training, training)]
-    if earlier.kinds is None or network.kinds is None or earlier.kinds.rankers.labels != network.kinds.levels:
+    if earlier.kinds is None or earlier.kinds.rankers.labels != network.events.relation_names:
         return None
     if learners[0] is not learners[1] or training.tuning is not earlier.training.tuning:
         return None
     if earlier.whole.question != whole.question or earlier.options.rerank != options.rerank:
         return None
-    old_numbers, links, factors = numbers_in(old, network), network.kinds.links, earlier.kinds.fit.shared
+    old_numbers, links, factors = numbers_in(old, network), network.events.triples, earlier.kinds.fit.shared
     sources, targets = old_numbers[links.sources], old_numbers[links.targets]
     known = (sources >= 0) & (targets >= 0)
-    graph = earlier.kinds.rankers.snapshot.graph
-    known[known] = graph.has(sources[known], links.codes[known] % (len(links.levels) + 1), targets[known])
+    graph = earlier.kinds.rankers.snapshot.relation_graph
+    known[known] = graph.has(sources[known], links.relations[known] % (len(graph.levels) + 1), targets[known])
     nodes = factors.nodes[old_numbers] * (old_numbers >= 0)[:, None]
-    return KindWarmStart(earlier.kinds.training, replace(factors, nodes=nodes), ~known)
+    return KindWarmStart(
+        earlier.kinds.training, replace(factors, nodes=nodes), ~known[network.events.triple_numbers]
+    )
 
 
 def _carried_over(training: Training, network: Network, rng: np.random.Generator) -> Training | None:

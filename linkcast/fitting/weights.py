@@ -80,7 +80,7 @@ def _scale_of(weights: np.ndarray) -> WeightScale:
 
 def tune_weights(snapshot: Snapshot, stage_one: Glm, seed: int, tick: Tick) -> WeightTuning:
     """The penalty is kept in units of the noise level, which carries over to more rows."""
-    layout, rows = snapshot.layout, _summable(snapshot.with_dislikes.links)
+    layout, rows = snapshot.layout, _summable(snapshot.events.links)
     scale, setting = _scale_of(rows.values), Setting(0, node_ridge=_NODE_RIDGES[1])
     if len(rows) < _FEWEST_TO_TUNE:
         return WeightTuning(scale, setting, _GLM_ALONE)
@@ -117,7 +117,7 @@ def tune_weights(snapshot: Snapshot, stage_one: Glm, seed: int, tick: Tick) -> W
 
 
 def weight_fit(tuning: WeightTuning, snapshot: Snapshot, seed: int, tick: Tick) -> WeightFit:
-    rows, scale = _summable(snapshot.with_dislikes.links), tuning.scale
+    rows, scale = _summable(snapshot.events.links), tuning.scale
     is_usable = rows.values > 0 if scale.is_log else slice(None)
     bounds = np.r_[rows.values[is_usable], scale.lowest, scale.highest]
     if not scale.is_log:
@@ -131,7 +131,7 @@ def weight_fit(tuning: WeightTuning, snapshot: Snapshot, seed: int, tick: Tick) 
 def add_weight_errors(evaluation: Evaluation, predictor: WeightPredictor, test: Split) -> None:
     """On the hidden rows among the nodes present, dislikes too, beside the mean and two biases."""
     seen = test.seen
-    hidden, rows = _summable(seen.network.links[~seen.kept]), _summable(seen.with_dislikes.links)
+    hidden, rows = _summable(seen.network.links[~seen.kept]), _summable(seen.events.links)
     hidden = hidden[seen.present[hidden.sources] & seen.present[hidden.targets]]
     hidden = hidden[:: len(hidden) // _MOST_VALIDATION_ROWS + 1]
     if not len(hidden):

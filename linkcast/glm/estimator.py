@@ -61,12 +61,14 @@ def responses_of(snapshot: Snapshot, options: FitOptions, memory: float | None) 
     """The links as the likelihood takes them. `memory` is the tuned half-life, as in `Snapshot.half_life`."""
     links, family = snapshot.links, options.family
     half_life = snapshot.half_life(options.half_life, memory)
-    if family in BINARY_FAMILIES and (snapshot.events is not None or (links.values != 1).any()):
+    if family in BINARY_FAMILIES and (snapshot.question.timed or (links.values != 1).any()):
         links = replace(links, values=snapshot.freshness(half_life))
-    elif family in COUNT_FAMILIES and (events := snapshot.events) is not None:
+    elif family in COUNT_FAMILIES and snapshot.question.timed:
+        events = snapshot.liked_events
         sizes = np.abs(events.weights)
         left, given = (
-            np.bincount(events.links, w, len(links)) for w in (sizes * snapshot.decays(half_life), sizes)
+            np.bincount(events.link_numbers, w, len(links))
+            for w in (sizes * snapshot.decays(half_life), sizes)
         )
         links = replace(links, values=np.maximum(links.values, 0) * left / np.maximum(given, 1e-300))
     return links

@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_limits
 
 from linkcast.glm.estimator import Estimator, untuned_setting
 from linkcast.model.parts import ModelParts
+from linkcast.network.mirrors import mirror_images
 from linkcast.network.pair_space import joined
-from linkcast.network.splits import hide, mirror_images
+from linkcast.network.splits import hide
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.pace import pacer, patiently_held
 from linkcast.rerank.features import Features
@@ -45,7 +46,7 @@ class Doubts:
 
 
 def _folds(parts: ModelParts) -> list[Ints]:
-    positions, mirrors = parts.whole.positions, mirror_images(parts.whole.network)
+    positions, mirrors = parts.whole.positions, mirror_images(parts.whole)
     count = _FOLDS if len(positions) <= _LARGE else _FOLDS_WHEN_LARGE
     lots = np.random.default_rng(parts.options.seed).permutation(len(mirrors)) % count
     # In symmetric data a link would be given away by its reverse.

@@ -8,14 +8,14 @@ import numpy as np
 from linkcast.evaluation import baselines
 from linkcast.evaluation.by_kind import judge_kinds, result_of
 from linkcast.evaluation.intervals import Draws, intervals_of, mean_draws, pair_draws, pair_owners
-from linkcast.evaluation.judged_lists import JudgedLists, judge_lists
+from linkcast.evaluation.judged_lists import JudgedLists
 from linkcast.evaluation.pair_measures import PairRanking
+from linkcast.evaluation.served_lists import judge_lists
 from linkcast.glm.solvers.problem import Tick
 from linkcast.model.held_links import TestLinks, read_test_links
 from linkcast.model.parts import ModelParts
 from linkcast.model.stage_lines import Callback
 from linkcast.network import Network, Pairs
-from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.lineage import is_same_kind, numbers_in
 from linkcast.network.pair_space import joined
 from linkcast.network.snapshots import Question, Snapshot
@@ -52,23 +52,25 @@ def evaluate_links(
 
     stage("preparing", 0, 0)(0)
     lengths, whole = validated(EvaluationOptions, {"k": k}).k, model_parts.whole
-    kinds = model_parts.kinds.rankers if model_parts.kinds and test_links.network.kinds is not None else None
+    kinds = (
+        model_parts.kinds.rankers if model_parts.kinds and test_links.network.events.relation_names else None
+    )
     links, non_links, trained, notes = _to_be_scored(whole, test_links, kinds)
     by_label: dict[str, JudgedLists] = {}
     if kinds is None:
         ranker = Ranker.of(whole, model_parts.scorer)
-        if whole.network.events is not None and len(whole.links):
+        if whole.network.events.timed and len(whole.links):
             # The baselines may use the times even if the model was told not to.
             whole = replace(whole, question=replace(whole.question, timed=True))
         judged = judge_lists(whole, ranker, links, lengths, stage("listing", 0.02, 0.85))
-        if test_links.network.kinds is not None:
+        if test_links.network.events.relation_names:
             notes.append("The model tells no kinds of link apart, so the question is any link.")
     else:
         by_kind = {int(kind): links[links.values == kind] for kind in np.unique(links.values)}
         by_label = judge_kinds(kinds, by_kind, lengths, stage("listing", 0.02, 0.85))
         judged, first = JudgedLists.pooled(list(by_label.values())), min(by_kind)
         # Only a test of one kind has non-links.
-        whole, ranker = kinds.snapshot.of_kind(first), kinds.of(first)
+        whole, ranker = kinds.snapshot.of_relation(first), kinds.of(first)
     if judged.hub_degree is not None:
         notes.append(f"The baselines' three-step lists pass no node of over {judged.hub_degree:,} links.")
 
@@ -79,7 +81,7 @@ def evaluate_links(
         graph = Graph.of(whole, whole.layout.size, None)
         methods = {"model": ranker.scorer.scores} | baselines.standard(whole, graph)
         if kinds is not None:
-            methods["other_kinds"] = baselines.other_kinds(graph, kinds.snapshot.any_link.adjacency[0])
+            methods["other_kinds"] = baselines.other_kinds(graph, kinds.snapshot.adjacency[0])
         found, drawn = _judge_pairs(whole, methods, links, non_links, lengths, stage("scoring", 0.88, 1))
         for name in values:
             values[name] |= found[name]
@@ -126,10 +128,8 @@ def _to_be_scored(
                 "doubtful",
             )
         )
-    rated = Snapshot.whole(own, Question(min_weight=question.min_weight))
-    links, liked = (
-        (own.links, rated.liked) if kinds is None else _by_kind(KindSnapshot.whole(rated), kinds, notes)
-    )
+    rated = Snapshot.whole(own, Question(min_weight=question.min_weight), by_relation=kinds is not None)
+    links, liked = (own.links, rated.liked) if kinds is None else _by_kind(rated, kinds, notes)
     if kinds is not None:
         non_links = replace(non_links, values=np.full(len(non_links), links.values[0]))
     if question.min_weight is not None and own.weighted:
@@ -152,7 +152,9 @@ def _to_be_scored(
         if kinds is None:
             seen[seen] = entries(rows, known.sources, known.targets) > 0
         else:
-            seen[seen] = kinds.snapshot.graph.has(known.sources, known.values.astype(np.int32), known.targets)
+            seen[seen] = kinds.snapshot.relation_graph.has(
+                known.sources, known.values.astype(np.int32), known.targets
+            )
         return seen
 
     is_trained, is_known = were_seen(links), _are_known(non_links, network)
@@ -186,19 +188,22 @@ def _to_be_scored(
 
 
 def _are_mostly_earlier(test: Network, numbers: Ints, whole: Snapshot) -> bool:
-    if test.events is None:
+    if not test.events.timed:
         return False
     own, latest = whole.histories, np.full(max(whole.network.size, numbers.max() + 1), -np.inf)
     np.maximum.at(latest, own.owners, own.times)
-    return bool(np.mean(test.events.times < latest[numbers[test.links.sources[test.events.links]]]) > 0.5)
+    return bool(
+        np.mean(test.events.times < latest[numbers[test.links.sources[test.events.link_numbers]]]) > 0.5
+    )
 
 
-def _by_kind(test: KindSnapshot, kinds: KindRankers, notes: list[str]) -> tuple[Pairs, Mask]:
+def _by_kind(test: Snapshot, kinds: KindRankers, notes: list[str]) -> tuple[Pairs, Mask]:
     """The test links of the kinds that the model has, each valued by its kind, and which are no dislikes."""
-    rows, places = test.rows.links, {label: place for place, label in enumerate(kinds.labels)}
-    codes = np.array([*(places.get(label, -1) for label in rows.levels), -1])[rows.codes]
+    rows, names = test.network.events.triples, test.network.events.relation_names
+    places = {label: place for place, label in enumerate(kinds.labels)}
+    codes = np.array([*(places.get(label, -1) for label in names), -1])[rows.relations]
     if (lacking := codes < 0).any():
-        strange = examples([label for label in rows.levels if label not in places]) or "no kind"
+        strange = examples([label for label in names if label not in places]) or "no kind"
         if lacking.all():
             raise InputError(
                 f"{in_file(test.network.origin)}: the test links have {strange}, and the model has "

@@ -28,7 +28,10 @@ def factor_arrays(parts: ModelParts) -> dict[str, np.ndarray]:
             }
     if parts.kinds is not None:
         factors, labels = parts.kinds.fit.shared, parts.kinds.rankers.labels
-        roles, flip = _complex(factors.roles[: 2 * len(labels)]), parts.kinds.rankers.snapshot.graph.flip
+        roles, flip = (
+            _complex(factors.roles[: 2 * len(labels)]),
+            parts.kinds.rankers.snapshot.relation_graph.flip,
+        )
         arrays |= {
             "labels": np.array(labels, str),
             "kind_nodes": np.array(list(network.ids), str),

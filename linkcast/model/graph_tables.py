@@ -86,14 +86,10 @@ class GraphTables:
 
     def known(self) -> Iterator[pl.DataFrame]:
         """With a `label`, only the links of that kind."""
-        network, kinds = self.network, self.network.kinds
-        if kinds is None:
-            links = network.links
-            table = pl.DataFrame({"source": links.sources, "target": links.targets, "weight": links.values})
-        else:
-            rows = kinds.links
-            named = {"source": rows.sources, "target": rows.targets, "weight": rows.weights}
-            table = pl.DataFrame(named | {"kind": _texts(rows.levels, rows.codes)})
+        network, links = self.network, self.network.events.triples
+        table = pl.DataFrame({"source": links.sources, "target": links.targets, "weight": links.values})
+        if names := network.events.relation_names:
+            table = table.with_columns(kind=_texts(names, links.relations))
             table = table if self.label is None else table.filter(kind=self.label)
             table = table.group_by("source", "target", maintain_order=True).agg(
                 pl.col("weight").sum(), pl.col("kind").str.join("; ")

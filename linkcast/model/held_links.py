@@ -101,7 +101,6 @@ def read_test_links(
         )
     test = Network(
         ids=own.ids.to_list(),
-        links=found.pairs,
         directed=network.directed,
         first_side=own.first_side,
         weighted=rows.weights is not None and {*np.unique(rows.weights)} != {0, 1},
@@ -109,8 +108,10 @@ def read_test_links(
         origin=name,
         notes=reading.notes,
     )
-    if network.kinds is not None and options.label != "none":
-        test = with_kinds(test, found.kinds, asked, has_non_links=not is_link.all())
+    if network.events.relation_names and options.label != "none":
+        test = with_kinds(test, asked, has_non_links=not is_link.all())
+    else:
+        test = replace(test, events=test.events.without_relations())
     return TestLinks(test, pairs_of(keys[~is_link]))
 
 

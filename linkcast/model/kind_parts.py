@@ -6,7 +6,6 @@ from linkcast.glm.families import BINARY_FAMILIES
 from linkcast.glm.kind_factors import KindFit
 from linkcast.glm.solvers.shared_factors import FactorSetting
 from linkcast.network.archive import Record
-from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.indexes import Indexes
 from linkcast.predicting.kinds import KindRankers, KindScorer, KindWeights
@@ -39,12 +38,12 @@ class KindParts:
 
 
 def kind_rankers(
-    seen: KindSnapshot, any_link: Scorer, snapshot: Snapshot, options: FitOptions, training: KindTraining,
+    seen: Snapshot, any_link: Scorer, options: FitOptions, training: KindTraining,
     fit: KindFit, indexes: Indexes | None = None,
 ) -> KindRankers:  # fmt: skip
-    """`any_link` scores the pairs of `snapshot`, which has the same rows as `seen`."""
+    """`any_link` scores the pairs of `seen`."""
     features = any_link.features or Features.of(
-        PLAIN_PLAN, snapshot, any_link.design, any_link.glm, None, indexes
+        PLAIN_PLAN, seen, any_link.design, any_link.glm, None, indexes
     )
     scorer = KindScorer(
         any_link.family,
@@ -53,7 +52,9 @@ def kind_rankers(
         features.with_kinds(training.groups, KindEvidence.of(seen, fit)),
         training.learner,
         training.calibration,
-        kind_weights=KindWeights(seen.graph) if seen.network.weighted and len(seen.graph.links) else None,
+        kind_weights=KindWeights(seen.relation_graph)
+        if seen.network.weighted and len(seen.relation_graph.links)
+        else None,
         means_are_weights=options.family not in BINARY_FAMILIES,
     )
     return KindRankers(seen, scorer)

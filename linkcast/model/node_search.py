@@ -40,10 +40,10 @@ def _checked_limit(limit: int | None, default: int) -> int:
 
 def _has_kind(network: Network, label: str) -> np.ndarray:
     """Which nodes are at either end of a link of this kind."""
-    kinds = network.kinds
-    if kinds is None or not kinds.levels:
+    if not (names := network.events.relation_names):
         raise InputError("The network's links have no kinds. Leave out `label`.")
-    links = kinds[kinds.codes == label_number(kinds.levels, label)]
+    triples = network.events.triples
+    links = triples[triples.relations == label_number(names, label)]
     mask = np.zeros(network.size, bool)
     mask[links.sources] = mask[links.targets] = True
     return mask
@@ -97,26 +97,26 @@ def described_links(network: Network, links: Pairs, nodes: np.ndarray) -> list[L
 def _kinds_among(network: Network, nodes: np.ndarray) -> dict[tuple[int, int], list[str]]:
     """The kinds of each pair of these nodes."""
     found: dict[tuple[int, int], list[str]] = {}
-    if network.kinds is not None:
-        links = network.kinds.links
-        links = links[nodes[links.sources] & nodes[links.targets] & (links.codes >= 0)]
-        for source, target, code in zip(links.sources, links.targets, links.codes, strict=True):
-            found.setdefault((source, target), []).append(links.levels[code])
+    if names := network.events.relation_names:
+        links = network.events.triples
+        links = links[nodes[links.sources] & nodes[links.targets] & (links.relations >= 0)]
+        for source, target, code in zip(links.sources, links.targets, links.relations, strict=True):
+            found.setdefault((source, target), []).append(names[code])
     return found
 
 
 def _links_per_kind(network: Network, numbers: Sequence[int]) -> dict[int, dict[str, int]]:
     """For those of the nodes that have a link of any kind."""
     found: dict[int, dict[str, int]] = {}
-    if network.kinds is not None:
-        links, mask = network.kinds.links, _mask(network, numbers)
+    if names := network.events.relation_names:
+        links, mask = network.events.triples, _mask(network, numbers)
         keys = []
         for end in (links.sources, links.targets):
-            counts = mask[end] & (links.codes >= 0)
-            keys.append(pair_keys(end[counts], links.codes[counts]))
+            counts = mask[end] & (links.relations >= 0)
+            keys.append(pair_keys(end[counts], links.relations[counts]))
         distinct, totals = np.unique(np.concatenate(keys), return_counts=True)
         for key, total in zip(distinct.tolist(), totals.tolist(), strict=True):
-            found.setdefault(key >> 32, {})[links.levels[key & 0xFFFFFFFF]] = total
+            found.setdefault(key >> 32, {})[names[key & 0xFFFFFFFF]] = total
     return found
 
 

@@ -16,9 +16,8 @@ from linkcast.model.kind_parts import KindParts, KindTraining, kind_rankers
 from linkcast.model.parts import ModelParts, Reranker, Training, Tuning
 from linkcast.network import Network
 from linkcast.network.archive import LARGEST_PARAMETER, Record, finite, number, require, whole_number
+from linkcast.network.events import MAX_RELATIONS
 from linkcast.network.id_table import IdTable, id_arrays
-from linkcast.network.kind_rows import MAX_KINDS
-from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.network.soundness import check_network
 from linkcast.network.structure import network_fields, network_record
@@ -79,7 +78,7 @@ def model_parts(record: Record, version: int, index: Record | None = None) -> Mo
     )
     _check_question(whole.question)
     whole.indexes.tables.update(index["tables"] if index else {})
-    require(network.events is not None or not whole.question.timed, "times")
+    require(network.events.timed or not whole.question.timed, "times")
     options, report = FitOptions(**record["options"]), Report(**record["report"])
     require(whole.layout.pair_count > 0 and _is_finite(record["report"]), "network or report")
     require(report.fit.half_life is None or report.fit.half_life > 0, "half-life")
@@ -175,26 +174,26 @@ def _kinds_record(kinds: KindParts) -> Record:
 
 
 def _kinds(stored: Record, whole: Snapshot, any_link: Scorer, options: FitOptions) -> KindParts:
-    rows, setting = whole.network.kinds, FactorSetting(**stored["setting"])
-    require(rows is not None and 0 < len(rows.levels) <= MAX_KINDS, "kinds")
+    setting = FactorSetting(**stored["setting"])
+    require(0 < len(whole.network.events.relation_names) <= MAX_RELATIONS, "kinds")
     require(
         0 < setting.rank <= MAX_RANK and setting.rank % 2 == 0 and 0 <= setting.penalty < np.inf, "setting"
     )
     require(0 < setting.passes <= 1000 and 0 < setting.rivals <= 2**16, "setting")
-    seen = KindSnapshot.whole(whole)
     factors = SharedFactors(
         finite(stored["factors"]["nodes"], (whole.layout.size, setting.rank), np.float32, _LARGEST_WEIGHT),
         finite(
-            stored["factors"]["roles"], (seen.graph.role_count, setting.rank), np.float32, _LARGEST_WEIGHT
+            stored["factors"]["roles"],
+            (whole.relation_graph.role_count, setting.rank),
+            np.float32,
+            _LARGEST_WEIGHT,
         ),
     )
     training = KindTraining(setting, stored["groups"], None, _calibration(stored["calibration"]))
     alone = [_glm(each, whole.network, len(any_link.design)) for each in stored.get("alone", ())]
-    scorer = kind_rankers(
-        seen, any_link, whole, options, training, KindFit(factors, alone), whole.indexes
-    ).scorer
+    scorer = kind_rankers(whole, any_link, options, training, KindFit(factors, alone), whole.indexes).scorer
     learner = stored["learner"] and _learner(stored["learner"], _inputs(scorer))
-    return KindParts(replace(training, learner=learner), KindRankers(seen, replace(scorer, learner=learner)))
+    return KindParts(replace(training, learner=learner), KindRankers(whole, replace(scorer, learner=learner)))
 
 
 def _unobserved(stored: Record | None) -> UnobservedFit | None:
@@ -217,7 +216,7 @@ def _plan(stored: Record) -> FeaturePlan:
 
 def _plan_of_format_1(stored: Record, whole: Snapshot) -> FeaturePlan:
     """Format 1 names no groups. Its features were these, in this order, wherever they applied."""
-    network, timed = whole.network, whole.events is not None
+    network, timed = whole.network, whole.question.timed
     groups: list[tuple[str, Record, bool]] = [
         ("low_rank", {}, True),
         ("covariate_values", {"terms": list(stored["terms"].values())}, bool(stored["terms"])),

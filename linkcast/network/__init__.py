@@ -1,5 +1,7 @@
-"""A network: its nodes and links, the pairs that it has room for, its splits, and its stored form."""
+"""A network: its nodes and events, the pairs that it has room for, its splits, and its stored form."""
 
-from linkcast.network.structure import Attribute, Categories, Events, ItemSets, Network, Pairs
+from linkcast.network.events import Events
+from linkcast.network.pairs import Pairs
+from linkcast.network.structure import Attribute, Categories, ItemSets, Network
 
 __all__ = ["Attribute", "Categories", "Events", "ItemSets", "Network", "Pairs"]

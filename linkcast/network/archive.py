@@ -23,7 +23,7 @@ from linkcast.schema.destinations import written_whole
 from linkcast.schema.errors import FormatError, Message, Sentence
 from linkcast.schema.results import sentences_by_text
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 LARGEST_PARAMETER = 1e18
 """Beyond the largest that a fit can give, and small enough that a product of two is a finite float32."""
 

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from linkcast.network.events import Events
 from linkcast.network.pair_space import Layout
-from linkcast.network.structure import Events, Pairs
 from linkcast.numerics.arrays import Floats, Ints, as_nodes, group_starts
 
 
@@ -22,12 +22,14 @@ class Histories:
     """Each one's place among the events that it was made from."""
 
     @staticmethod
-    def of(layout: Layout, links: Pairs, events: Events) -> "Histories":
-        owners, partners = links.sources[events.links], links.targets[events.links]
+    def of(layout: Layout, events: Events, rows: Ints | slice = slice(None)) -> "Histories":
+        """Of these `rows` of the events, whose order settles ties."""
+        links, times = events.links[events.link_numbers[rows]], events.times[rows]
+        owners, partners = links.sources, links.targets
         places = np.arange(len(owners), dtype=np.int32)
         if layout.symmetric:
             owners, partners, places = np.r_[owners, partners], np.r_[partners, owners], np.r_[places, places]
-        return Histories.in_order(layout.size, owners, partners, events.times[places], places)
+        return Histories.in_order(layout.size, owners, partners, times[places], places)
 
     @staticmethod
     def in_order(nodes: int, owners: Ints, partners: Ints, times: Floats, places: Ints) -> "Histories":

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from linkcast.network.events import Events
 from linkcast.network.histories import ages_among
-from linkcast.network.kind_rows import KindRows
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, as_nodes, canonical, csr, group_starts, sums_by
 from linkcast.numerics.products import entries
@@ -85,20 +85,20 @@ _RECENT_SHARE = 0.1
 
 
 class KindGraph:
-    def __init__(self, layout: Layout, rows: KindRows) -> None:
-        self.layout, self.levels, self.timed = layout, rows.levels, rows.times is not None
-        self.links = links = rows.links
-        self.codes = np.where(links.codes < 0, len(rows.levels), links.codes).astype(np.int32)
+    def __init__(self, layout: Layout, events: Events, timed: bool) -> None:
+        self.layout, self.levels, self.timed = layout, events.relation_names, timed
+        self.links = links = events.triples
+        self.codes = np.where(links.relations < 0, len(self.levels), links.relations).astype(np.int32)
         self.flip = 0 if layout.symmetric else 1
         """A link's role at one end is its role at the other, XOR this."""
-        self.role_count = 2 * len(rows.levels) + 2
-        self.clock = np.empty(0) if rows.times is None else np.sort(rows.times)
-        ages = np.zeros(len(links)) if links.times is None else ages_among(self.clock, links.times)
+        self.role_count = 2 * len(self.levels) + 2
+        self.clock = np.sort(events.times) if timed else np.empty(0)
+        ages = ages_among(self.clock, events.times[events.latest]) if timed else np.zeros(len(links))
         both = Arrivals(
             np.r_[links.sources, links.targets],
             np.r_[2 * self.codes, 2 * self.codes + self.flip],
             np.r_[links.targets, links.sources],
-            np.r_[links.weights, links.weights],
+            np.r_[links.values, links.values],
             np.r_[ages, ages],
         )
         self._slot_keys, slots = self._slots(both, layout.size)

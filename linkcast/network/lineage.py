@@ -1,11 +1,10 @@
 """How a network differs from that of an earlier model, with nodes matched by id."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from linkcast.network import Network
 from linkcast.network.own_rows import link_positions
+from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Ints, Mask
 
 
@@ -30,19 +29,13 @@ def is_same_kind(old: Network, network: Network) -> bool:
     return (old.directed, old.bipartite) == (network.directed, network.bipartite)
 
 
-@dataclass(frozen=True)
-class Unseen:
-    """What earlier models have not trained on, and so can alone test a model that is compared with them."""
-
-    links: Ints
-    """Positions among the network's."""
-    after: float
-    """The time of their latest event."""
-
-    @staticmethod
-    def by(old: Network, network: Network, old_numbers: Ints) -> "Unseen":
-        after = -np.inf if old.events is None else old.events.times.max(initial=-np.inf)
-        return Unseen(np.flatnonzero(~links_in(old, network, old_numbers)), after)
-
-    def __and__(self, other: "Unseen") -> "Unseen":
-        return Unseen(np.intersect1d(self.links, other.links), max(self.after, other.after))
+def unseen_events(old: Network, whole: Snapshot, old_numbers: Ints) -> Mask:
+    """Those that a model of the `old` network has not trained on, which alone can test it fairly."""
+    events, is_new = whole.network.events, ~links_in(old, whole.network, old_numbers)
+    if not whole.question.timed:
+        return events.by_event(is_new)
+    is_later = events.times > (old.events.times.max(initial=-np.inf) if old.events.timed else -np.inf)
+    if whole.question.repeats:
+        return is_later & old.events.timed
+    is_new[events.link_numbers[~is_later]] = False
+    return events.by_event(is_new)

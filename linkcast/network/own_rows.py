@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from linkcast.network.changes import AddedLink
-from linkcast.network.structure import Events, Network, Pairs
-from linkcast.numerics.arrays import Floats, Ints
+from linkcast.network.pairs import Pairs
+from linkcast.network.structure import Network
+from linkcast.numerics.arrays import Floats, Ints, as_nodes
 
 
 def positions_among(links: Pairs, sources: Ints, targets: Ints) -> Ints:
@@ -41,25 +42,12 @@ class OwnRows:
 
     @staticmethod
     def of(network: Network, positions: Ints) -> "OwnRows":
-        kinds, events = network.kinds, network.events
-        table = events if kinds is None else kinds
-        if table is None:
-            count = len(positions)
-            return OwnRows(
-                np.arange(count), network.links.values[positions], np.full(count, np.nan), _none(count)
-            )
-        owners = table.links if isinstance(table, Events) else table.pair_numbers
-        starts, stops = (owners.searchsorted(positions.astype(np.int32), side) for side in ("left", "right"))
-        places = np.repeat(np.arange(len(positions)), stops - starts)
-        rows = starts[places] + np.arange(len(places)) - places.searchsorted(places)
-        times = np.full(len(rows), np.nan) if table.times is None else table.times[rows]
-        return OwnRows(
-            places, table.weights[rows], times, _none(len(rows)) if kinds is None else kinds.codes[rows]
-        )
-
-
-def _none(count: int) -> Ints:
-    return np.full(count, -1, np.int32)
+        events, places, rows = network.events, np.arange(len(positions)), positions
+        if (owners := events.link_column) is not None:
+            starts, stops = (owners.searchsorted(as_nodes(positions), side) for side in ("left", "right"))
+            places = np.repeat(places, stops - starts)
+            rows = starts[places] + np.arange(len(places)) - places.searchsorted(places)
+        return OwnRows(places, events.weights[rows], events.times[rows], events.relations[rows])
 
 
 def kinds_of_pair(network: Network, source: str, target: str) -> set[str | None]:
@@ -68,7 +56,7 @@ def kinds_of_pair(network: Network, source: str, target: str) -> set[str | None]
     if None in ends:
         return set()
     position = link_positions(network, *np.array([[end] for end in ends], np.int32))
-    levels = [None] if network.kinds is None else [*network.kinds.levels, None]
+    levels = [*network.events.relation_names, None]
     return {levels[code] for code in OwnRows.of(network, position[position >= 0]).codes.tolist()}
 
 

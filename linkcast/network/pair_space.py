@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linkcast.network.structure import Network, Pairs
+from linkcast.network.pairs import Pairs
+from linkcast.network.structure import Network
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, csr
 from linkcast.numerics.products import entries
 

@@ -1,14 +1,17 @@
-"""The part of a network that a step of a fit may see."""
+"""The one view that training, evaluation and serving read: a network as of a time, with links hidden."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from linkcast.network.events import Events
 from linkcast.network.histories import Histories, ages_among
+from linkcast.network.kind_graph import KindGraph
 from linkcast.network.pair_space import Layout
-from linkcast.network.structure import Events, Network, Pairs
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, sums_by
+from linkcast.network.pairs import Pairs
+from linkcast.network.structure import Network
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
 from linkcast.numerics.indexes import Indexes
 
 
@@ -30,76 +33,114 @@ class Question:
 class Snapshot:
     network: Network
     question: Question
-    kept: Mask
-    """Over the network's links and dislikes. An undirected link is one entry, so it is hidden both ways."""
     unobserved: Pairs
-    kept_events: Mask | None = None
-    """Over the network's events. None means all those of the `kept` links."""
+    visible: Mask | None = None
+    """Over the network's events, or None for all. An undirected link is one, so it is hidden both ways."""
     absent: Mask | None = None
     """Nodes that are taken not to exist, and are in no example or list."""
+    by_relation: bool = False
+    """Whether its `units` are triples, of which one may be hidden while its pair keeps the others."""
     indexes: Indexes = field(default_factory=Indexes, init=False, repr=False, compare=False)
     """What follows from these links alone. A model's also holds its features' tables."""
 
     @staticmethod
-    def whole(network: Network, question: Question = Question()) -> "Snapshot":
-        return Snapshot(network, question, np.ones(len(network.links), bool), network.unobserved)
+    def whole(network: Network, question: Question = Question(), by_relation: bool = False) -> "Snapshot":
+        return Snapshot(network, question, network.unobserved, by_relation=by_relation)
+
+    def narrowed(self) -> "Snapshot":
+        """Of a network that never had the hidden events."""
+        return Snapshot.whole(
+            replace(self.network, events=self.events, lines=None), self.question, self.by_relation
+        )
+
+    def of_relation(self, relation: int) -> "Snapshot":
+        """Of a network whose links are those of one relation."""
+        events = self.events.of_relation(relation).without_relations()
+        return Snapshot.whole(replace(self.network, events=events, lines=None), self.question)
 
     @cached_property
     def layout(self) -> Layout:
         return Layout.of(self.network)
 
+    @property
+    def units(self) -> Pairs:
+        """What is hidden and asked for as one: each of the network's links, or of its triples."""
+        return self.network.events.triples if self.by_relation else self.network.links
+
+    @property
+    def unit_numbers(self) -> Ints:
+        """Per event of the network, its position in `units`."""
+        return self.network.events.triple_numbers if self.by_relation else self.network.events.link_numbers
+
+    def units_with(self, events: Mask) -> Mask:
+        """Over the units: those that have any of these events."""
+        if len(events) == len(self.units):
+            return events
+        return np.bincount(self.unit_numbers[events], minlength=len(self.units)) > 0
+
+    def events_of(self, units: Mask) -> Mask:
+        """Over the network's events: the visible ones of these units."""
+        events = units if len(units) == len(self.network.events) else units[self.unit_numbers]
+        return events if self.visible is None else events & self.visible
+
+    @property
+    def seen_events(self) -> Mask:
+        return np.ones(len(self.network.events), bool) if self.visible is None else self.visible
+
+    @cached_property
+    def kept(self) -> Mask:
+        """Over the units: those that are seen, dislikes included."""
+        return np.ones(len(self.units), bool) if self.visible is None else self.units_with(self.visible)
+
     @cached_property
     def liked(self) -> Mask:
-        """Over the network's links: those that are no dislikes. Of several ratings, the latest decides."""
-        least, weights, events = self.question.min_weight, self.network.links.values, self.network.events
-        if least is None:
+        """Over the units: those that are no dislikes, as far as they are seen."""
+        liked = self._liked(self.network.events, self.by_relation)
+        if self.visible is not None and self.question.min_weight is not None:
+            liked[self.kept] = self._liked(self.events, self.by_relation)
+        return liked
+
+    def _liked(self, events: Events, by_relation: bool) -> Mask:
+        """Over the triples or the links of `events`. Of several ratings, the latest decides."""
+        weights = (events.triples if by_relation else events.links).values
+        if self.question.min_weight is None:
             return np.ones(len(weights), bool)
-        if events is not None and (events.weights != 1).any():
-            weights, order = weights.copy(), np.argsort(events.times, kind="stable")
-            weights[events.links[order]] = events.weights[order]
-        return weights >= least
+        if events.timed and (self.network.events.weights != 1).any():
+            weights = events.weights[events.latest if by_relation else events.latest_of_links()]
+        return weights >= self.question.min_weight
 
     @property
     def positions(self) -> Ints:
-        """Of this snapshot's links, among the network's."""
+        """Among the units, of those that are seen and liked."""
         return np.flatnonzero(self.kept & self.liked)
 
     @cached_property
-    def seen_events(self) -> Mask:
-        """Over the network's events, those of dislikes included."""
-        assert self.network.events is not None
-        of_kept = self.kept[self.network.events.links]
-        return of_kept if self.kept_events is None else of_kept & self.kept_events
+    def events(self) -> Events:
+        """The visible ones, those of dislikes included."""
+        return self.network.events if self.visible is None else self.network.events[self.visible]
 
     @cached_property
-    def events(self) -> Events | None:
-        """The timed rows seen, whose `links` are positions in this snapshot's links."""
-        events = self.network.events
-        if events is None or not self.question.timed:
-            return None
-        seen = self.seen_events & self.liked[events.links]
-        places = np.cumsum(self.kept & self.liked, dtype=np.int32) - 1
-        return Events(places[events.links[seen]], events.times[seen], events.weights[seen])
+    def liked_events(self) -> Events:
+        """The events of `links`."""
+        if self.question.min_weight is None:
+            return self.events
+        return self.events.of_links(self._liked(self.events, False))
 
-    @cached_property
+    @property
     def links(self) -> Pairs:
-        links, is_link = self.network.links, self.kept & self.liked
-        links = links if is_link.all() else links[is_link]
-        if self.events is None or self.kept_events is None:
-            return links
-        events = self.network.events
-        assert events is not None
-        so_far = sums_by(self.events.links, self.events.weights, len(links))
-        # An undirected link that was listed once in each direction counts once, so its two events add up to
-        # twice its weight. It has that weight as soon as either event is seen.
-        mirrored = sums_by(events.links, events.weights, len(self.kept))[is_link] / 2 == links.values
-        return replace(links, values=np.where(mirrored, links.values, so_far))
+        return self.liked_events.links
 
     @cached_property
     def dislikes(self) -> Pairs:
-        return (
-            Pairs.none() if self.question.min_weight is None else self.network.links[self.kept & ~self.liked]
-        )
+        if self.question.min_weight is None:
+            return Pairs.none()
+        return self.events.links[~self._liked(self.events, False)]
+
+    @cached_property
+    def relation_graph(self) -> KindGraph:
+        events, liked = self.events, self._liked(self.events, True)
+        events = events if liked.all() else events[liked[events.triple_numbers]]
+        return KindGraph(self.layout, events, self.question.timed)
 
     @property
     def with_dislikes(self) -> "Snapshot":
@@ -129,46 +170,46 @@ class Snapshot:
 
     @cached_property
     def histories(self) -> Histories:
-        assert self.events is not None
-        return Histories.of(self.layout, self.links, self.events)
+        return Histories.of(self.layout, self.liked_events)
 
     @cached_property
     def clock(self) -> Floats:
-        """The events' times, in order."""
-        assert self.events is not None
-        events = self.events
-        return self.indexes.get("clock", lambda: np.sort(events.times))
+        """The times of the `liked_events`, in order."""
+        return self.indexes.get("clock", lambda: np.sort(self.liked_events.times))
 
     @cached_property
     def ages(self) -> Floats:
-        """Per event, the share of all events that came later."""
-        assert self.events is not None
-        return ages_among(self.clock, self.events.times)
+        """Per liked event, the share of all that came later."""
+        return ages_among(self.clock, self.liked_events.times)
 
     def decays(self, half_life: float | None) -> Floats:
-        """Per event, the share that still counts at the time of the latest one, or of its source's latest."""
-        assert self.events is not None
-        times = self.events.times
+        """Per liked event, the share that still counts at the time of the latest, or of its source's."""
+        times = self.liked_events.times
         if half_life is None:
             return np.ones(len(times))
         now = np.full(len(times), times.max(initial=-np.inf))
         if self.question.own_clocks:
             own = self.histories
             np.minimum.at(now, own.events, own.times[own.starts[own.owners + 1] - 1])
-        return np.exp2(-np.minimum((now - times) / half_life, 30))
+        return decayed(now - times, half_life)
 
     def freshness(self, half_life: float | None) -> Floats:
         """Per link, the decay of its latest event."""
-        if self.events is None:
+        if not self.question.timed:
             return np.ones(len(self.links))
         fresh = np.zeros(len(self.links))
-        np.maximum.at(fresh, self.events.links, self.decays(half_life))
+        np.maximum.at(fresh, self.liked_events.link_numbers, self.decays(half_life))
         return fresh
 
     def half_life(self, given: float | None, memory: float | None) -> float | None:
         """The `given` one, or else the age that the latest `memory` share of the events reach; never 0."""
-        if given is not None or memory is None or self.events is None:
+        if given is not None or memory is None or not self.question.timed:
             return given
-        ages = self.events.times.max() - self.events.times
+        ages = self.liked_events.times.max() - self.liked_events.times
         positive = ages[ages > 0]
         return max(float(np.quantile(ages, memory)), float(positive.min())) if len(positive) else None
+
+
+def decayed(ages: Floats, half_life: float) -> Floats:
+    """The share that still counts, which stays above 0 so that no link is lost."""
+    return np.exp2(-np.minimum(ages / half_life, 30))

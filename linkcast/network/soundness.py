@@ -8,7 +8,7 @@ from linkcast.network.archive import are_texts, require
 from linkcast.numerics.arrays import pair_keys
 
 if TYPE_CHECKING:
-    from linkcast.network.structure import Network, Pairs
+    from linkcast.network import Network, Pairs
 
 
 def check_network(network: "Network") -> None:
@@ -20,15 +20,11 @@ def check_network(network: "Network") -> None:
         _check_pairs(pairs, network.directed)
     require(network.links.values.all(), "weights")
     require(network.lines is None or network.lines.dtype.kind == "i", "lines")
-    if events := network.events:
-        require(all(_are_finite(column) for column in (events.times, events.weights)), "events")
-        require(np.bincount(events.links, minlength=len(network.links)).all(), "events")
-    for column in (network.labels, *network.attributes.values()):
+    for column in network.attributes.values():
         if isinstance(column, np.ndarray):
             require(not np.isinf(column).any(), "attribute")
-        elif column is not None:
+        else:
             require(are_texts(column.levels), "categories")
-    require(network.kinds is None if network.labels is None else hasattr(network.labels, "codes"), "kinds")
     require(all(isinstance(names, list) for names in network.vectors.values()), "vectors")
     for sets in network.sets.values():
         require(are_texts(sets.items) and (sets.members.data == 1).all(), "sets")

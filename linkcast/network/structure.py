@@ -6,7 +6,7 @@ stands once, with source < target; a bipartite pair runs from the first side to 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import repeat
 from typing import Any, Self
@@ -16,10 +16,12 @@ import numpy as np
 from linkcast.network import archive
 from linkcast.network.archive import File, Record, Texts, are_texts, indices, require
 from linkcast.network.cell_items import BRACKETS, SEPARATORS
+from linkcast.network.events import Events
 from linkcast.network.id_table import IdTable, SideNumbers
-from linkcast.network.kind_rows import KindRows, kinds_record, stored_kinds
+from linkcast.network.pairs import Pairs
 from linkcast.network.soundness import check_network
-from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes, row_of
+from linkcast.network.stored_events import events_record, stored_events
+from linkcast.numerics.arrays import Csr, Floats, Ints, row_of
 from linkcast.schema.errors import Message, UnknownNodeError, mention, records_of
 from linkcast.schema.results import Columns, Names
 
@@ -44,42 +46,6 @@ Attribute = Floats | Categories
 
 
 @dataclass(frozen=True)
-class Pairs:
-    """Pairs of node numbers (int32), each with a float64 value."""
-
-    sources: Ints
-    targets: Ints
-    values: Floats
-
-    def __post_init__(self) -> None:
-        for name in ("sources", "targets"):
-            object.__setattr__(self, name, as_nodes(getattr(self, name)))
-
-    def __len__(self) -> int:
-        return len(self.sources)
-
-    def __getitem__(self, which: Any) -> "Pairs":
-        return Pairs(self.sources[which], self.targets[which], self.values[which])
-
-    @staticmethod
-    def none() -> "Pairs":
-        return Pairs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
-
-
-UNIX_RANGE = (3e8, 4.1e9)
-"""What is taken for Unix seconds: 1979 to 2100. Smaller numbers are as likely to be weights."""
-
-
-@dataclass(frozen=True)
-class Events:
-    """The timed rows behind the links: each row's position in `links` (int32), its time and its weight."""
-
-    links: Ints
-    times: Floats
-    weights: Floats
-
-
-@dataclass(frozen=True)
 class ItemSets:
     """What each node has: `members` is nodes x items, 1 where the node has the item."""
 
@@ -99,19 +65,12 @@ class Network:
 
     ids: list[str]
     """An `IdTable` stands in for the list in a model that the service maps."""
-    links: Pairs
-    """Their values are the weights, never 0: the sum over repeated rows, where a bare row weighs 1."""
+    events: Events
     name: str = "network"
     directed: bool = False
     first_side: int | None = None
     """The number of nodes on the first side of a bipartite network, which is never `directed`."""
     weighted: bool = False
-    labels: Categories | None = None
-    """Each link's commonest kind, which is its class in the multinomial family."""
-    kinds: KindRows | None = None
-    """All kinds of each link. Given only `labels`, each link has that one kind."""
-    events: Events | None = None
-    """Where the links have times. Every link has at least one event."""
     origin: str = "edges"
     lines: Ints | None = None
     """Per link, its first line in the file `origin` (int32; 0 if unknown), for messages."""
@@ -130,12 +89,12 @@ class Network:
     vectors: dict[str, list[str]] = field(default_factory=dict)
     """For each column that held lists of numbers, the attributes that are its coordinates."""
 
-    def __post_init__(self) -> None:
-        if self.labels is not None and self.kinds is None:
-            object.__setattr__(self, "kinds", one_kind_each(self.links, self.labels, self.events))
-
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {self.size} nodes, {len(self.links)} links>"
+
+    @property
+    def links(self) -> Pairs:
+        return self.events.links
 
     @property
     def size(self) -> int:
@@ -238,15 +197,8 @@ class Network:
         return network
 
 
-def one_kind_each(links: Pairs, labels: Categories, events: Events | None) -> KindRows:
-    rows = KindRows(links.sources, links.targets, labels.codes, links.values, None, labels.levels)
-    if events is None:
-        return rows
-    return replace(rows[events.links], weights=events.weights, times=events.times).in_order()
-
-
 def network_record(network: Network) -> Record:
-    def column(values: Attribute | None) -> Any:
+    def column(values: Attribute) -> Any:
         if isinstance(values, Categories):
             return {"codes": values.codes, "levels": Texts(values.levels)}
         return values
@@ -258,9 +210,7 @@ def network_record(network: Network) -> Record:
         "directed": network.directed,
         "first_side": network.first_side,
         "weighted": network.weighted,
-        "labels": column(network.labels),
-        "kinds": None if network.kinds is None else kinds_record(network.kinds),
-        "events": network.events and vars(network.events),
+        "events": events_record(network.events),
         "origin": network.origin,
         "lines": network.lines,
         "attributes": {name: column(values) for name, values in network.attributes.items()},
@@ -285,11 +235,11 @@ def network_fields(record: Record) -> Record:
         require(sources.shape == targets.shape == stored["values"].shape, "pairs")
         return Pairs(sources, targets, stored["values"].astype(float, copy=False))
 
-    def column(stored: Any, length: int) -> Attribute:
+    def column(stored: Any) -> Attribute:
         if isinstance(stored, dict):
-            require(len(stored["codes"]) == length, "column")
+            require(len(stored["codes"]) == size, "column")
             return Categories(indices(stored["codes"], len(stored["levels"]), -1), stored["levels"])
-        require(stored.shape == (length,), "column")
+        require(stored.shape == (size,), "column")
         return stored.astype(float, copy=False)
 
     def item_sets(stored: Record) -> ItemSets:
@@ -298,27 +248,19 @@ def network_fields(record: Record) -> Record:
         require(stored.get("separator") in (None, BRACKETS, *SEPARATORS), "sets")
         return ItemSets(**stored)
 
-    links, events = pairs(record["links"]), record["events"]
-    if events is not None:
-        shape = indices(events["links"], len(links)).shape
-        require(events["times"].shape == events["weights"].shape == shape, "events")
+    links = pairs(record["links"])
     require(record["lines"] is None or record["lines"].shape == (len(links),), "lines")
     require(are_texts([record["name"], *record["notes"]]), "text")
     names, vectors = Names(**record.get("names", {})), record.get("vectors", {})
     require(names.attributes <= record["attributes"].keys(), "names")
     for coordinates in vectors.values():
         require(all(isinstance(record["attributes"][name], np.ndarray) for name in coordinates), "vectors")
-    if (kinds := record.get("kinds")) is not None:
-        kinds = stored_kinds(kinds, links.sources, links.targets, size, bool(events))
-    return record | {
-        "kinds": kinds,
+    return {name: value for name, value in record.items() if name not in ("links", "labels", "kinds")} | {
         "names": names,
-        "links": links,
         "directed": bool(record["directed"]),
         "weighted": bool(record["weighted"]),
-        "labels": None if record["labels"] is None else column(record["labels"], len(links)),
-        "events": events and Events(**events),
-        "attributes": {name: column(stored, size) for name, stored in record["attributes"].items()},
+        "events": stored_events(record, links),
+        "attributes": {name: column(stored) for name, stored in record["attributes"].items()},
         "sets": {name: item_sets(stored) for name, stored in record["sets"].items()},
         "pair_columns": {name: pairs(stored) for name, stored in record["pair_columns"].items()},
         "unobserved": pairs(record["unobserved"]),

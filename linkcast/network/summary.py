@@ -14,9 +14,9 @@ def summary_of(network: Network) -> NetworkSummary:
         directed=network.directed,
         bipartite=network.bipartite,
         weighted=network.weighted,
-        timed=network.events is not None,
+        timed=network.events.timed,
         covariates=network.covariates,
         columns=network.columns,
         names=network.names,
-        labels={} if network.kinds is None else network.kinds.counts(),
+        labels=network.events.triples_per_relation(),
     )

@@ -45,6 +45,16 @@ def in_parallel(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> Ite
     return _pool(os.getpid(), threads, pacer.get().lane).map(work, pieces)
 
 
+def in_turns(
+    work: Callable[[Piece], Result], pieces: Sequence[Piece], tick: Callable[[float], object]
+) -> Iterator[Result]:
+    """As `in_parallel`, a few at a time, so that an exception from `tick` leaves no work queued."""
+    for part in turns(len(pieces)):
+        for done, result in enumerate(in_parallel(work, pieces[part]), part.start + 1):
+            yield result
+            tick(done / len(pieces))
+
+
 def slices(length: int, step: int) -> list[slice]:
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
 

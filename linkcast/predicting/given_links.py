@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from linkcast.network import Network
-from linkcast.network.structure import UNIX_RANGE
+from linkcast.network.events import UNIX_RANGE
 from linkcast.predicting.labels import label_number
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.schema.errors import InputError, option
@@ -30,12 +30,10 @@ def with_links_read(
             )
         weights = None
         notes.append(f"The {option('weights')} of {node.id!r} were ignored: the network has none.")
-    if times and (network.events is None or not options.use_time):
+    if times and not (network.events.timed and options.use_time):
         times = None
         cause = (
-            "the network has none"
-            if network.events is None
-            else f"the model has {option('use_time', 'false')}"
+            f"the model has {option('use_time', 'false')}" if network.events.timed else "the network has none"
         )
         notes.append(f"The {option('times')} of {node.id!r} were ignored: {cause}.")
     times = times and [_moment(network, node, time) for time in times]
@@ -49,7 +47,7 @@ def with_links_read(
 
 def with_labels_read(network: Network, node: NewNode, asked: str | None) -> NewNode:
     """Links that name no kind are of the kind that is `asked` for."""
-    levels = [] if network.kinds is None else network.kinds.levels
+    levels = network.events.relation_names
     if node.labels and not levels:
         raise InputError(
             f"New node {node.id!r} has {option('labels')}, but the network has no kinds of link. Leave them "
@@ -64,7 +62,6 @@ def with_labels_read(network: Network, node: NewNode, asked: str | None) -> NewN
 
 def _moment(network: Network, node: NewNode, time: float | str) -> float:
     """On the network's clock. A date is Unix seconds, in UTC unless it gives an offset."""
-    assert network.events is not None
     clock = network.events.times
     typical = float(clock[len(clock) // 2]) if len(clock) else 0.0
     is_unix = UNIX_RANGE[0] <= typical <= UNIX_RANGE[1]

@@ -11,10 +11,10 @@ from scipy.special import expit
 
 from linkcast.glm.two_biases import two_biases
 from linkcast.network import Pairs
+from linkcast.network.events import FEW_RELATIONS
 from linkcast.network.kind_graph import KindGraph
-from linkcast.network.kind_rows import FEW_KINDS
-from linkcast.network.kind_snapshots import KindSnapshot
 from linkcast.network.pair_space import Layout
+from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, summable, sums_by
 from linkcast.predicting.ranking import SCAN_MARGIN, Ranker
 from linkcast.predicting.ready_lists import LENGTH
@@ -32,7 +32,7 @@ class KindWeights:
     """The weight that a link would have: its kind's mean, and an effect of each end in its role."""
 
     def __init__(self, graph: KindGraph) -> None:
-        weights, kinds = summable(graph.links.weights), graph.role_count // 2
+        weights, kinds = summable(graph.links.values), graph.role_count // 2
         self._none = graph.nodes.slot_count
         counts = graph.kind_sizes
         self._means = np.where(counts, sums_by(graph.codes, weights, kinds) / np.maximum(counts, 1), 1)
@@ -48,7 +48,7 @@ class KindWeights:
             graph.slots_of(links.sources, 2 * graph.codes),
             graph.slots_of(links.targets, 2 * graph.codes + graph.flip),
         )
-        residuals = Pairs(*ends, summable(links.weights) - self._means[graph.codes])
+        residuals = Pairs(*ends, summable(links.values) - self._means[graph.codes])
         return two_biases(Layout(len(slots), slots, slots, False), residuals)
 
     def predict(self, kinds: KindEvidence, batch: PairBatch) -> Floats:
@@ -111,7 +111,7 @@ class KindRanker(Ranker):
             self.scorer.kind,
         )
         # Among few kinds, the candidates for any link are good ones for each.
-        are_few = len(self.scorer.kinds.graph.levels) <= FEW_KINDS
+        are_few = len(self.scorer.kinds.graph.levels) <= FEW_RELATIONS
         groups = [group for group in features.groups if are_few or isinstance(group, KindGroup)]
         return union([batch for group in groups for batch in group.candidates(wanted)], self.incoming)
 
@@ -128,14 +128,14 @@ class KindRanker(Ranker):
 class KindRankers:
     """A ranker for each kind and direction. Each has a row per node, so only the latest few are kept."""
 
-    snapshot: KindSnapshot
+    snapshot: Snapshot
     scorer: KindScorer
     _kept: OrderedDict[tuple[int, bool], Ranker] = field(default_factory=OrderedDict, init=False)
     _lock: Lock = field(default_factory=Lock, init=False)
 
     @property
     def labels(self) -> list[str]:
-        return self.snapshot.rows.levels
+        return self.snapshot.network.events.relation_names
 
     def chances(self, pairs: PairBatch, missing_per_link: float) -> Floats:
         """pairs x kinds, with NaN for a kind that the pair has already and so cannot gain."""
@@ -146,14 +146,14 @@ class KindRankers:
         )
         chances = self.scorer.calibration.probability(self.scorer.scores(batch), missing_per_link)
         if not self.snapshot.question.repeats:
-            chances[self.snapshot.graph.has(batch.ends[0], kinds, batch.ends[1])] = np.nan
+            chances[self.snapshot.relation_graph.has(batch.ends[0], kinds, batch.ends[1])] = np.nan
         return chances.reshape(len(pairs), count)
 
     def of(self, kind: int, incoming: bool = False) -> Ranker:
         with self._lock:
             if (key := (kind, incoming)) not in self._kept:
                 self._kept[key] = KindRanker.of(
-                    self.snapshot.of_kind(kind), replace(self.scorer, kind=kind), incoming
+                    self.snapshot.of_relation(kind), replace(self.scorer, kind=kind), incoming
                 )
             self._kept.move_to_end(key)
             if len(self._kept) > _RANKERS_KEPT:

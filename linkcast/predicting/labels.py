@@ -3,7 +3,7 @@
 from difflib import get_close_matches
 
 from linkcast.network import Network
-from linkcast.network.kind_rows import MAX_KINDS
+from linkcast.network.events import MAX_RELATIONS
 from linkcast.schema.errors import InputError, option
 
 _MOST_OFFERED = 20
@@ -13,26 +13,25 @@ def label_number(labels: list[str], label: str) -> int:
     if label in labels:
         return labels.index(label)
     are_few = len(labels) <= _MOST_OFFERED
-    closest = get_close_matches(label[:200], labels[:MAX_KINDS], _MOST_OFFERED if are_few else 3, 0)
+    closest = get_close_matches(label[:200], labels[:MAX_RELATIONS], _MOST_OFFERED if are_few else 3, 0)
     offer = "Choose from" if are_few else f"Of the {len(labels):,} there are, the closest are"
     raise InputError(f"No link has the label {label[:200]!r}. {offer} {', '.join(map(repr, closest))}.")
 
 
 def check_only_kind(network: Network, label: str) -> None:
     """A model that tells no kinds apart can answer only for a kind that every link has."""
-    rows = network.kinds
-    if rows is None or not rows.levels:
+    if not (names := network.events.relation_names):
         raise InputError(
             f"{option('label')} needs a network with kinds of link, or a model of the multinomial family. "
             f"Name the column of kinds with {option('label')} when you upload the links."
         )
-    label_number(rows.levels, label)
-    if len(rows.levels) > MAX_KINDS:
+    label_number(names, label)
+    if len(names) > MAX_RELATIONS:
         raise InputError(
-            f"{option('label')}: a model tells {MAX_KINDS:,} kinds apart, and the network has "
-            f"{len(rows.levels):,}."
+            f"{option('label')}: a model tells {MAX_RELATIONS:,} kinds apart, and the network has "
+            f"{len(names):,}."
         )
-    if len(rows.levels) > 1 or (rows.codes < 0).any():
+    if len(names) > 1 or (network.events.relations < 0).any():
         raise InputError(
             f"{option('label')}: this model is of a release that did not tell kinds of link apart. Fit it "
             "again."

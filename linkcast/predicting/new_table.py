@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from linkcast.glm.covariates.terms import matching_codes
-from linkcast.network import Attribute, Categories, ItemSets, Network, Pairs
+from linkcast.network import Attribute, Categories, Events, ItemSets, Network, Pairs
 from linkcast.network.cell_items import items_of
 from linkcast.numerics.arrays import marks
 from linkcast.schema.options import NewNode
@@ -17,7 +17,7 @@ def table_of(network: Network, nodes: Sequence[NewNode], second: bool) -> Networ
     """It has the columns of `network`, and `nodes`, whose cells have been read, on one side."""
     return Network(
         ids=[node.id for node in nodes],
-        links=Pairs.none(),
+        events=Events.plain(Pairs.none()),
         first_side=(0 if second else len(nodes)) if network.bipartite else None,
         attributes={
             name: _column(known, [node.attributes.get(name) for node in nodes])

@@ -12,7 +12,7 @@ import numpy as np
 
 from linkcast.network.changes import NetChanges, NodeChange, PairChange
 from linkcast.network.own_rows import OwnRows, link_positions
-from linkcast.network.snapshots import Snapshot
+from linkcast.network.snapshots import Snapshot, decayed
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, pair_keys, row_of, sums_by
 from linkcast.predicting.new_cells import with_cells_read
 from linkcast.predicting.node_fields import cell_value
@@ -144,7 +144,7 @@ class Overlay:
         weights = sums_by(pair, links.weights, len(pairs))
         last, order = np.zeros(len(pairs), int), np.argsort(links.times, kind="stable")
         last[pair[order]] = order
-        if whole.question.min_weight is not None and whole.network.events is not None:
+        if whole.question.min_weight is not None and whole.network.events.timed:
             weights = links.weights[last] if (links.weights != 1).any() else weights
         links = replace(links, weights=weights[pair])
         if links.places is None:
@@ -152,7 +152,7 @@ class Overlay:
         clock, freshness = whole.clock, None
         if self._half_life is not None:
             now = latest if whole.question.own_clocks else max(latest, clock[-1])
-            freshness = np.exp2(-np.minimum((now - links.times[last][pair]) / self._half_life, 30))
+            freshness = decayed(now - links.times[last][pair], self._half_life)
         return replace(
             links,
             times=_on_clock(clock, links.places / (len(clock) + self.changes.rows)),
@@ -191,7 +191,7 @@ class Overlay:
 
     @property
     def _levels(self) -> list[str]:
-        return [] if self.network.kinds is None else self.network.kinds.levels
+        return self.network.events.relation_names
 
     def _codes(self, labels: Iterable[str | None]) -> Ints:
         levels = self._levels

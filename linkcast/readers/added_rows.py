@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from linkcast.network.events import NO_RELATION, Events
 from linkcast.readers.assembly import pair_tables
 from linkcast.readers.assembly.draft import Draft
-from linkcast.readers.assembly.links import Links
 from linkcast.readers.columns import known_kinds, usual_names
 from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows
 from linkcast.readers.edge_source import loaded_as_graph
@@ -25,24 +25,24 @@ def added_rows(source: Source, draft: Draft, now: float | None = None) -> tuple[
 
     Rows that lack the times which they need are given `now`, if there is one.
     """
-    links, reading = draft.links, draft.reading
+    events, reading = draft.links.events, draft.reading
     loaded = load(source, "add_edges", "edges", reading)
-    if links.kinds is not None and isinstance(loaded, Table) and not sif.looks_like_sif(loaded):
-        layout = known_kinds.bare_layout(loaded, draft.numbering.ids, links.kinds.levels, reading)
-        reading = reading if layout is None else _with_layout(reading, layout, loaded, links)
+    if events.relation_names and isinstance(loaded, Table) and not sif.looks_like_sif(loaded):
+        layout = known_kinds.bare_layout(loaded, draft.numbering.ids, events.relation_names, reading)
+        reading = reading if layout is None else _with_layout(reading, layout, loaded, events)
     graph = loaded_as_graph(loaded, reading)
     _check_ends(graph.edges, reading)
     table = pair_tables.facing_forward(graph.edges, draft.numbering, reading, adds=True)
     if table.header is None and table.width > 2 and reading.options.label is None:
-        if links.labels is not None:
+        if events.relation_names:
             reading = reading.with_options(weight="3")
-        if links.events is not None and table.width > 3:
+        if events.timed and table.width > 3:
             reading = reading.with_options(time="4")
-    elif links.kinds is not None:
-        column = known_kinds.headed_kinds(table, links.kinds.levels, reading.earlier or Columns())
+    elif events.relation_names:
+        column = known_kinds.headed_kinds(table, events.relation_names, reading.earlier or Columns())
         if column is not None and table.filled(column):
             reading = reading.with_options(label=table.heading(column))
-    return graph, _rows_like(links, table, reading, now)
+    return graph, _rows_like(events, table, reading, now)
 
 
 def _check_ends(table: Table, reading: Reading) -> None:
@@ -59,11 +59,11 @@ def _check_ends(table: Table, reading: Reading) -> None:
             )
 
 
-def _with_layout(reading: Reading, layout: known_kinds.Layout, table: Table, links: Links) -> Reading:
+def _with_layout(reading: Reading, layout: known_kinds.Layout, table: Table, events: Events) -> Reading:
     """Of the other columns, the last is the time and the first the weight, if the links have such."""
     places = {role: column for role, column in vars(layout).items() if column is not None}
     left = [column for column in range(table.width) if column not in places.values()]
-    if left and links.events is not None and layout.time is None:
+    if left and events.timed and layout.time is None:
         places["time"] = left.pop()
     is_weighted = reading.earlier is not None and reading.earlier.weight is not None
     if left and is_weighted and layout.weight is None and cells.number_share(table.columns[left[0]]) >= 0.5:
@@ -71,25 +71,27 @@ def _with_layout(reading: Reading, layout: known_kinds.Layout, table: Table, lin
     return reading.with_options(header=False, **{role: str(column + 1) for role, column in places.items()})
 
 
-def _rows_like(links: Links, table: Table, reading: Reading, now: float | None) -> EdgeRows:
+def _rows_like(events: Events, table: Table, reading: Reading, now: float | None) -> EdgeRows:
     rows = edge_rows(table, reading)
-    if not len(links.pairs) or not len(table):
+    if not len(events) or not len(table):
         return rows
     if now is not None and rows.times is None:
         reading.notes.append(STAMPED)
         rows = replace(rows, times=np.full(len(table), now))
-    if links.events is not None and rows.times is None:
+    if events.timed and rows.times is None:
         raise table.error(
             0, "the network's links have times, so added links need them too. Add a column time."
         )
     # Kinds that were only guessed from a vague name were never asked of the user, so rows may lack them.
     heading = usual_names.plain((reading.earlier and reading.earlier.label) or "")
-    are_required = links.labels is not None and (links.labels.codes >= 0).all()
-    if are_required and rows.labels is None and not heading.endswith(tuple(usual_names.KIND)):
+    lacks_them = (
+        events.relation_names and rows.labels is None and not heading.endswith(tuple(usual_names.KIND))
+    )
+    if lacks_them and (events.commonest_relations() != NO_RELATION).all():
         raise table.error(
             0, "the network's links have labels, so added links need them too. Add a column label."
         )
-    if links.events is None and rows.times is not None:
+    if not events.timed and rows.times is not None:
         reading.note(table.name, "ignored the times, since the network's links have none.")
         return replace(rows, times=None)
     return rows

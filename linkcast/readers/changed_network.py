@@ -14,7 +14,7 @@ from linkcast.network.cell_items import list_in
 from linkcast.network.changes import Ends, NetChanges, Node, NodeChange
 from linkcast.numerics.arrays import Ints, Mask, pair_keys
 from linkcast.readers.assembly import set_tables
-from linkcast.readers.assembly.added_links import add_links
+from linkcast.readers.assembly.changed_links import add_links, without_links
 from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.assembly.links import among, merge_rows, pairs_of
 from linkcast.readers.assembly.node_columns import describe_nodes
@@ -22,7 +22,6 @@ from linkcast.readers.assembly.node_rows import NodeRows
 from linkcast.readers.assembly.renumbering import remove_nodes, renumber
 from linkcast.readers.columns.edge_rows import EdgeRows
 from linkcast.readers.new_network import start_reading
-from linkcast.readers.removed_links import without_links
 from linkcast.readers.tables import cells
 from linkcast.readers.tables.table import Table, counted
 from linkcast.readers.tables.text_codes import coded, texts
@@ -40,9 +39,7 @@ def changed_network(network: Network, changes: NetChanges) -> Network:
     cleared: list[tuple[str, str, str | None]]
     cleared = [(source, target, None) for source, target, change in pairs if change.is_cleared]
     cleared += [(source, target, kind) for source, target, change in pairs for kind in change.cleared_kinds]
-    without_links(
-        draft, _keys(draft, [row[:2] for row in cleared]), texts([row[2] for row in cleared]), network.columns
-    )
+    without_links(draft, _keys(draft, [row[:2] for row in cleared]), texts([row[2] for row in cleared]))
     remove_nodes(draft, _numbers(draft, changes.gone.copy()))
     named = [node for node, own in nodes.items() if own.is_named]
     renumber(draft, draft.numbering.with_nodes(named))
@@ -103,9 +100,9 @@ def _add_links(draft: Draft, rows: list[tuple], network: Network) -> None:
         return
     sources, targets, weights, given_times, labels = map(list, zip(*rows, strict=True))
     times = np.array(given_times, float)
-    if network.events is not None:
+    if network.events.timed:
         times[np.isnan(times)] = np.r_[network.events.times, times[~np.isnan(times)], 0].max()
-    is_timed = network.events is not None or not (len(network.links) or np.isnan(times).any())
+    is_timed = network.events.timed or not (len(network.links) or np.isnan(times).any())
     ends = texts(sources), texts(targets)
     edges = EdgeRows(
         Table(_ORIGIN, list(ends), np.zeros(len(rows), np.int32)),
@@ -116,7 +113,7 @@ def _add_links(draft: Draft, rows: list[tuple], network: Network) -> None:
         times if is_timed else None,
     )
     added = merge_rows(edges, draft.numbering, draft.directed, None, draft.reading, hint=False)
-    add_links(draft, added, _ORIGIN, weights_count_rows=not network.columns.weight and set(weights) == {1})
+    add_links(draft, added.events, _ORIGIN)
 
 
 def _change_sets(draft: Draft, nodes: dict[Node, NodeChange]) -> None:

@@ -49,7 +49,7 @@ class ChangeContext:
     @cached_property
     def has_unix_times(self) -> bool:
         events = self.network.events
-        return events is not None and times.unix_unit(events.times[:: len(events.times) // 100 + 1]) == 1
+        return events.timed and times.unix_unit(events.times[:: len(events.times) // 100 + 1]) == 1
 
     def has_met(self, node: str, second: bool) -> bool:
         """Whether the network or a change has named it, even if it was removed since."""

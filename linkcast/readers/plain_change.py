@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from linkcast.network.changes import AddedLink, Change
-from linkcast.network.structure import UNIX_RANGE
+from linkcast.network.events import UNIX_RANGE
 from linkcast.readers.added_rows import STAMPED
 from linkcast.readers.columns import usual_names
 from linkcast.readers.new_change import ChangeContext, notes_on_removals
@@ -80,10 +80,10 @@ def _by_role(context: ChangeContext, row: Any) -> dict[str, Any]:
         own = {roles.get(name, ""): value for name, value in row.items()}
         _sure(len(own) == len(row) and "" not in own)
         return own
-    _sure(type(row) is list and (len(row) == 2 or network.kinds is None))
-    if network.events is not None and len(row) == 3:
+    _sure(type(row) is list and (len(row) == 2 or not network.events.relation_names))
+    if network.events.timed and len(row) == 3:
         return dict(zip(("source", "target", "time"), row, strict=True))
-    _sure(len(row) in (2, 3) or (len(row) == 4 and network.events is not None))
+    _sure(len(row) in (2, 3) or (len(row) == 4 and network.events.timed))
     return dict(zip(_ROLES, row, strict=False))
 
 
@@ -95,16 +95,16 @@ def _removal(context: ChangeContext, row: dict[str, Any]) -> tuple[str, str, Non
 def _link(context: ChangeContext, row: dict[str, Any], now: float) -> AddedLink:
     network, weight, moment = context.network, row.get("weight", 1), row.get("time", now)
     _sure(type(weight) in (int, float) and 0 < weight <= _LARGEST_PLAIN_WEIGHT)
-    if network.events is None:
+    if not network.events.timed:
         _sure("time" not in row)
     else:
         _sure(context.has_unix_times and type(moment) in (int, float))
         _sure(UNIX_RANGE[0] <= moment <= UNIX_RANGE[1])
-    _sure("label" not in row if network.kinds is None else row.get("label") in network.kinds.levels)
+    _sure(row.get("label") in names if (names := network.events.relation_names) else "label" not in row)
     return (
         row["source"],
         row["target"],
         float(weight),
-        None if network.events is None else float(moment),
+        float(moment) if network.events.timed else None,
         row.get("label"),
     )

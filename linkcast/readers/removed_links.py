@@ -6,12 +6,12 @@ import polars as pl
 
 from linkcast.numerics.arrays import Ints, Mask, pair_keys
 from linkcast.readers import side_sources
-from linkcast.readers.assembly import changed_kinds, pair_tables
+from linkcast.readers.assembly import pair_tables
+from linkcast.readers.assembly.changed_links import without_links
 from linkcast.readers.assembly.draft import Draft
-from linkcast.readers.assembly.links import among, keys_of
+from linkcast.readers.assembly.links import among
 from linkcast.readers.columns import known_kinds
 from linkcast.readers.files.loading import Source, load
-from linkcast.readers.tables import text_codes
 from linkcast.readers.tables.table import Reading, Table, counted, examples, first, shown
 from linkcast.schema.results import Columns
 
@@ -29,41 +29,26 @@ def remove_links(draft: Draft, source: Source, columns: Columns) -> None:
     """`columns` are those that the network was read from."""
     table, labels = removal_rows(draft, source, columns)
     keys = _keys(draft, table)
-    found = without_links(draft, keys, labels, columns)
+    found = without_links(draft, keys, labels)
     label = None if found.all() else labels[first(~found)]
     state = "a link" if label is None else f"a link of the kind {shown(label)}"
     _report_absent(table, ~found, state, draft.reading)
 
 
-def without_links(draft: Draft, keys: Ints, labels: pl.Series, columns: Columns) -> Mask:
-    """Remove each pair, or only its kind where `labels` names one. Returns which of them were there."""
-    links, is_whole = draft.links, labels.is_null().to_numpy()
-    found = is_whole & among(keys, keys_of(links.pairs))
-    if links.kinds is not None:
-        codes = text_codes.positions(labels.fill_null(""), text_codes.texts(links.kinds.levels))
-        if (one_kind := ~is_whole & changed_kinds.has_kinds(links, keys, codes)).any():
-            links = changed_kinds.without_kinds(
-                links, keys[one_kind], codes[one_kind], weights_count_rows=columns.weight is None
-            )
-        found |= one_kind
-    draft.links = links.keep(~among(keys_of(links.pairs), keys[is_whole]))
-    return found
-
-
 def removal_rows(draft: Draft, source: Source, columns: Columns) -> tuple[Table, pl.Series]:
     """The table with its ends first, and each row's kind, which is null where it names none."""
     numbering, reading = draft.numbering, draft.reading
-    loaded, kinds = load(source, _PART, "pairs", reading, numbering.ids), draft.links.kinds
+    loaded, names = load(source, _PART, "pairs", reading, numbering.ids), draft.links.events.relation_names
     if (
-        kinds is not None
+        names
         and isinstance(loaded, Table)
-        and (layout := known_kinds.bare_layout(loaded, numbering.ids, kinds.levels, reading))
+        and (layout := known_kinds.bare_layout(loaded, numbering.ids, names, reading))
     ):
         assert layout.label is not None
         ends = replace(loaded.select([layout.source, layout.target]), raw=False)
         return pair_tables.facing_forward(ends, numbering, reading), loaded.columns[layout.label]
     _, table = side_sources.as_pairs(loaded, "pairs", numbering, reading)
-    column = None if kinds is None else known_kinds.headed_kinds(table, kinds.levels, columns)
+    column = known_kinds.headed_kinds(table, names, columns) if names else None
     if column is None:
         return table, pl.repeat(None, len(table), dtype=pl.String, eager=True)
     return table, table.columns[column]

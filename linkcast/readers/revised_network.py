@@ -9,7 +9,7 @@ from linkcast.network import Network
 from linkcast.readers import side_sources
 from linkcast.readers.added_rows import added_rows
 from linkcast.readers.assembly import pair_tables, renumbering, set_tables
-from linkcast.readers.assembly.added_links import add_links
+from linkcast.readers.assembly.changed_links import add_links
 from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.assembly.links import among, keys_of, merge_rows
 from linkcast.readers.assembly.node_columns import describe_nodes
@@ -128,8 +128,7 @@ def _add_nodes_and_links(draft: Draft, nodes: Sequence[Source], edges: Source | 
     if edges is not None:
         if len(rows.table):
             added_links = merge_rows(rows, numbering, draft.directed, graph.mutual, reading, hint=False)
-            are_bare = rows.weights is None and not (reading.earlier and reading.earlier.weight)
-            add_links(draft, added_links, rows.table.name, weights_count_rows=are_bare)
+            add_links(draft, added_links.events, rows.table.name)
         if graph.unobserved is not None:
             draft.mark_unobserved(graph.unobserved)
     return tables

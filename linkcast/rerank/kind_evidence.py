@@ -7,7 +7,7 @@ import numpy as np
 from linkcast.glm.kind_factors import KindFit, SharedFactors, Yardsticks, theta_and_total
 from linkcast.network.histories import ages_among
 from linkcast.network.kind_graph import Arrivals, KindEnds, KindGraph, Slots
-from linkcast.network.kind_snapshots import KindSnapshot
+from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints, csr, sums_by
 from linkcast.numerics.jit import kernel
 from linkcast.rerank.new_links import NewLinks
@@ -34,7 +34,7 @@ class End:
 
 @dataclass(frozen=True)
 class KindEvidence:
-    snapshot: KindSnapshot
+    snapshot: Snapshot
     fit: KindFit
     yardsticks: Yardsticks
     pivots: KindEnds
@@ -42,12 +42,13 @@ class KindEvidence:
     pivot_factors: Floats
 
     @staticmethod
-    def of(seen: KindSnapshot, fit: KindFit) -> "KindEvidence":
-        return KindEvidence(seen, fit, Yardsticks.of(seen.graph), seen.graph.nodes, fit.shared.nodes)
+    def of(seen: Snapshot, fit: KindFit) -> "KindEvidence":
+        graph = seen.relation_graph
+        return KindEvidence(seen, fit, Yardsticks.of(graph), graph.nodes, fit.shared.nodes)
 
     @property
     def graph(self) -> KindGraph:
-        return self.snapshot.graph
+        return self.snapshot.relation_graph
 
     @property
     def factors(self) -> SharedFactors:

@@ -55,7 +55,7 @@ class NewLinks:
         others = np.array(
             [network.number(other, not incoming) for node in nodes for other in node.links], np.int32
         )
-        levels = network.kinds.levels if network.kinds is not None else []
+        levels = network.events.relation_names
         codes = {label: code for code, label in enumerate(levels)}
         given = (
             [codes[label] for label in node.labels or ()] or [len(levels)] * len(node.links) for node in nodes

@@ -8,7 +8,7 @@ import numpy as np
 
 from linkcast import Model, Network
 from linkcast.fitting import stage_two
-from linkcast.network import Categories, ItemSets, Pairs
+from linkcast.network import Categories, Events, ItemSets, Pairs
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import csr
 
@@ -28,7 +28,7 @@ def from_matrix(matrix, kind="undirected", **fields):
     weights = matrix[rows, columns].astype(float)
     return Network(
         ids=[f"n{node}" for node in range(size)],
-        links=Pairs(rows.astype(np.int32), columns.astype(np.int32), weights),
+        events=Events.plain(Pairs(rows.astype(np.int32), columns.astype(np.int32), weights)),
         directed=kind == "directed",
         first_side=first_side,
         weighted=bool((weights != 1).any()),

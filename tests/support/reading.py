@@ -117,15 +117,21 @@ def values(column):
 
 def kinds(network):
     """The weight of each kind of each pair."""
-    rows = network.kinds.links
-    labels = values(Categories(rows.codes, rows.levels))
-    found = zip(rows.sources, rows.targets, labels, rows.weights.tolist(), strict=True)
+    rows = network.events.triples
+    names = values(Categories(rows.relations, network.events.relation_names))
+    found = zip(rows.sources, rows.targets, names, rows.values.tolist(), strict=True)
     return {(network.ids[a], network.ids[b], label): weight for a, b, label, weight in found}
 
 
-def _kind_rows(rows):
-    columns = (rows.sources, rows.targets, rows.codes, rows.weights, rows.times)
-    return [column.tolist() for column in columns if column is not None], rows.levels
+def labels(network):
+    """Each link's commonest kind, or None for a network without kinds."""
+    names = network.events.relation_names
+    return values(Categories(network.events.commonest_relations(), names)) if names else None
+
+
+def event_rows(events):
+    columns = (events.link_column, events.relation_column, events.time_column, events.weights)
+    return list(zip(*(column.tolist() for column in columns if column is not None), strict=True))
 
 
 def members(network, name):
@@ -142,9 +148,7 @@ def content(network):
     return {
         "nodes": (network.ids, network.directed, network.first_side, network.weighted),
         "links": list(links(network).items()),
-        "labels": network.labels and (values(network.labels), network.labels.levels),
-        "kinds": None if network.kinds is None else _kind_rows(network.kinds),
-        "events": network.events and [column.tolist() for column in vars(network.events).values()],
+        "events": (event_rows(network.events), network.events.relation_names),
         "attributes": {name: values(column) for name, column in network.attributes.items()},
         "sets": {name: (members(network, name), sets.items) for name, sets in network.sets.items()},
         "pairs": {name: by_id(network, pairs) for name, pairs in network.pair_columns.items()},
@@ -168,19 +172,19 @@ def checked(network):
     assert (network.links.values != 0).all()
     assert not links(network).keys() & by_id(network, network.unobserved).keys()
     assert network.lines.dtype == np.int32 and len(network.lines) == len(network.links)
-    if network.events:
-        assert network.events.links.dtype == np.int32 and np.isfinite(network.events.times).all()
-        assert set(network.events.links.tolist()) == set(range(len(network.links)))
-    if network.kinds is not None:
-        rows = network.kinds
-        assert _kind_rows(rows) == _kind_rows(rows.in_order())
-        assert rows.levels == sorted({label for *_, label in kinds(network)} - {None})
-        assert list(dict.fromkeys(link[:2] for link in kinds(network))) == list(links(network))
-        assert len(rows) == len(network.events.links if network.events else rows.links)
-        assert (rows.times is None) == (network.events is None) and all(kinds(network).values())
-    columns = [(column, network.size) for column in network.attributes.values()]
-    for column, length in columns + ([(network.labels, len(network.links))] if network.labels else []):
-        assert len(values(column)) == length
+    events = network.events
+    assert events.link_numbers.dtype == events.relations.dtype == np.int32
+    assert set(events.link_numbers.tolist()) == set(range(len(network.links)))
+    assert not events.timed or np.isfinite(events.times).all()
+    assert events.relation_names == sorted({label for *_, label in kinds(network)} - {None})
+    assert list(dict.fromkeys(link[:2] for link in kinds(network))) == list(links(network))
+    assert all(kinds(network).values())
+    if events.timed or events.relation_names:
+        assert event_rows(events) == sorted(event_rows(events))
+    else:
+        assert events.link_column is None and events.weights is network.links.values
+    for column in network.attributes.values():
+        assert len(values(column)) == network.size
         if isinstance(column, Categories):
             assert column.codes.dtype == np.int32 and column.levels == sorted(set(column.levels))
     for sets in network.sets.values():

@@ -93,7 +93,7 @@ class Design:
     def seeing(self, snapshot: Snapshot) -> "Design":
         """With a reciprocity term that knows of this snapshot's links, and of no hidden one."""
         terms = [
-            reverse_term(term.recipe, snapshot.layout, snapshot.with_dislikes.links)
+            reverse_term(term.recipe, snapshot.layout, snapshot.events.links)
             if term.recipe.transform == "reverse"
             else term
             for term in self.terms

@@ -52,7 +52,7 @@ def _check_reciprocity(network: Network, options: FitOptions, recipes: list[Reci
             f"{option('reciprocity')} needs a directed network. Upload the links with "
             f"{option('directed', 'true')}."
         )
-    if network.events is not None and options.use_time:
+    if network.events.timed and options.use_time:
         raise InputError(
             f"{option('reciprocity')} would let later links foretell earlier ones. Set "
             f"{option('use_time', 'false')}."

@@ -8,8 +8,8 @@ import numpy as np
 
 from linkcast.network import Attribute, Categories, ItemSets, Network, Pairs
 from linkcast.numerics.arrays import Ints, Mask
-from linkcast.readers.assembly import pair_kinds, pair_tables
-from linkcast.readers.assembly.links import Links, among, distinct_keys, keys_of, pairs_of
+from linkcast.readers.assembly import pair_tables
+from linkcast.readers.assembly.links import Links, among, distinct_keys, keys_of, note_relations, pairs_of
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.tables.table import Reading, Table, counted, examples, shown
 from linkcast.schema.errors import InputError
@@ -43,7 +43,7 @@ class Draft:
             reading,
             Numbering.of_network(network) if numbering is None else numbering,
             network.directed,
-            Links(network.links, lines, network.labels, network.events, network.kinds),
+            Links(network.events, lines),
             dict(network.attributes),
             dict(network.sets),
             dict(network.pair_columns),
@@ -133,17 +133,13 @@ class Draft:
             )
 
     def finish(self, name: str, origin: str, columns: Columns) -> Network:
-        if self.links.kinds is not None:
-            pair_kinds.note_kinds(self.links.kinds, origin, self.reading)
+        note_relations(self.links.events, origin, self.reading)
         return Network(
             ids=self.numbering.ids.to_list(),
-            links=self.links.pairs,
             name=name,
             directed=self.directed,
             first_side=self.numbering.first_side,
             weighted=bool((self.links.pairs.values != 1).any()),
-            labels=self.links.labels,
-            kinds=self.links.kinds,
             events=self.links.events,
             origin=origin,
             lines=self.links.lines,

@@ -5,11 +5,10 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import polars as pl
 
-from linkcast.network import Categories, Events, Pairs
-from linkcast.network.kind_rows import KindRows
+from linkcast.network import Events, Pairs
+from linkcast.network.events import MAX_RELATIONS, NO_RELATION, run_numbers, summed_weights
 from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys, sums_by
-from linkcast.readers.assembly import pair_kinds
-from linkcast.readers.assembly.numbering import Numbering
+from linkcast.readers.assembly.numbering import Numbering, spelt_alike
 from linkcast.readers.columns.edge_rows import EdgeRows
 from linkcast.readers.tables import text_codes
 from linkcast.readers.tables.table import Reading, counted, first, shown
@@ -18,28 +17,23 @@ from linkcast.schema.errors import InputError, in_file, option
 
 @dataclass(frozen=True)
 class Links:
-    """The fields of a `Network` that go together link by link."""
+    """A network's events, and the first line of each of their links."""
 
-    pairs: Pairs
+    events: Events
     lines: Ints
-    labels: Categories | None = None
-    events: Events | None = None
-    kinds: KindRows | None = None
-    """There exactly if `labels` is."""
 
-    def keep(self, which: Mask) -> "Links":
+    @property
+    def pairs(self) -> Pairs:
+        return self.events.links
+
+    def keep(self, links: Mask) -> "Links":
+        return self.keep_events(self.events.by_event(links))
+
+    def keep_events(self, which: Mask) -> "Links":
         if which.all():
             return self
-        labels, events, kinds = self.labels, self.events, self.kinds
-        if labels is not None:
-            labels = text_codes.recoded(labels.codes[which], labels.levels)
-        if events is not None:
-            kept = which[events.links]
-            position = np.cumsum(which, dtype=np.int32) - 1
-            events = Events(position[events.links[kept]], events.times[kept], events.weights[kept])
-        if kinds is not None:
-            kinds = pair_kinds.with_levels_in_use(kinds[which[kinds.pair_numbers]])
-        return Links(self.pairs[which], self.lines[which], labels, events, kinds)
+        events, numbers = self.events[which], self.events.link_numbers[which]
+        return Links(events.with_links(events.links), self.lines[numbers[run_starts(numbers)]])
 
 
 @dataclass(frozen=True)
@@ -56,7 +50,7 @@ class _Rows:
         return _Rows(*(None if column is None else column[which] for column in columns))  # type: ignore[arg-type]
 
 
-def keys_of(pairs: Pairs | KindRows) -> Ints:
+def keys_of(pairs: Pairs) -> Ints:
     return pair_keys(pairs.sources, pairs.targets)
 
 
@@ -118,7 +112,7 @@ def merge_rows(
     counts = np.diff(starts, append=len(keys))
     link_of_row = np.repeat(np.arange(len(starts), dtype=np.int32), counts)
     with np.errstate(over="ignore", invalid="ignore"):
-        # Kinds add up as `KindRows.links` does it, so that both agree on which sums are 0.
+        # Relations add up as `Events.triples` does it, so that both agree on which sums are 0.
         weights = (
             np.add.reduceat(rows.weights, starts) if labels is None else sums_by(link_of_row, rows.weights)
         )
@@ -146,20 +140,15 @@ def merge_rows(
         reading.note(name, f"dropped {counted(cancelled, noun)} whose weights add up to 0.")
     if hint and symmetric and len(mirrored) < len(starts):
         _hint_at_direction(rows, starts if labels is None else run_starts(keys), name, reading)
-    pairs = pairs_of(keys[starts], weights)
+    stays = weights != 0
     if labels is None:
-        events = None if rows.times is None else Events(link_of_row, rows.times, rows.weights)
-        links = Links(pairs, lines, None, events).keep(weights != 0)
+        events = Events.of(pairs_of(keys[starts], weights), link_of_row, rows.weights, rows.times)
+        links = Links(events, lines).keep(stays)
     else:
-        assert rows.labels is not None
-        stays = weights != 0
-        kinds = KindRows(pairs.sources, pairs.targets, rows.labels[starts], weights, None, labels.levels)
-        if rows.times is None:
-            kinds = kinds[stays]
-        else:
-            is_event = _are_events(link_of_row, stays, sole_rows)
-            kinds = replace(kinds[link_of_row], weights=rows.weights, times=rows.times)[is_event]
-        links = _links_of_kinds(pair_kinds.with_levels_in_use(kinds), counts[stays], lines[stays])
+        is_event = _are_events(link_of_row, stays, sole_rows)
+        links = _of_relations(
+            keys[is_event], replace(rows, lines=lines[link_of_row])[is_event], labels.levels
+        )
     if not np.isfinite(links.pairs.values).all():
         line = links.lines[first(~np.isfinite(links.pairs.values))]
         raise InputError(
@@ -183,16 +172,32 @@ def _are_events(link_of_row: Ints, stays: Mask, sole_rows: Ints) -> Mask:
     return is_event
 
 
-def _links_of_kinds(kinds: KindRows, counts: Ints, lines: Ints) -> Links:
-    """`counts` has the number of rows behind each of `kinds.links`, and `lines` the first of them."""
-    starts = kinds.links.pair_starts
-    return Links(
-        Pairs(kinds.links.sources[starts], kinds.links.targets[starts], pair_kinds.pair_weights(kinds)),
-        np.minimum.reduceat(lines, starts),
-        text_codes.recoded(pair_kinds.commonest_kinds(kinds, counts), kinds.levels),
-        pair_kinds.events_of(kinds),
-        kinds,
-    )
+def _of_relations(keys: Ints, rows: _Rows, names: list[str]) -> Links:
+    numbers, starts = run_numbers(keys), run_starts(keys)
+    pairs = pairs_of(keys[starts], summed_weights(numbers, rows.weights))
+    events = Events.of(pairs, numbers, rows.weights, rows.times, rows.labels, names)
+    return Links(events, np.minimum.reduceat(rows.lines, starts))
+
+
+def note_relations(events: Events, origin: str, reading: Reading) -> None:
+    if len(names := events.relation_names) < 2:
+        return
+    named = events.latest[events.triples.relations != NO_RELATION]
+    several = np.count_nonzero(np.bincount(events.link_numbers[named]) > 1)
+    pairs = f"{counted(several, 'pair')} {'has' if several == 1 else 'have'}" if several else "no pair has"
+    reading.note(origin, f"kept {len(names):,} kinds of link; {pairs} several.")
+    if len(alike := spelt_alike(text_codes.texts(names))):
+        reading.note(
+            origin, f"{shown(alike[0])} and {shown(alike[1])} are spelt alike, but are separate kinds."
+        )
+    if len(names) > MAX_RELATIONS:
+        reading.note(origin, f"a model tells at most {MAX_RELATIONS:,} kinds of link apart.")
+    if cancelled := np.count_nonzero(sums_by(events.link_numbers, events.weights) == 0):
+        reading.note(
+            origin,
+            f"kept {counted(cancelled, 'pair')} whose kinds' weights add up to 0, each with the largest as "
+            "its own weight.",
+        )
 
 
 def _with_reverses(rows: _Rows, mutual: Mask) -> _Rows:

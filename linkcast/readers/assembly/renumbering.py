@@ -5,12 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from linkcast.network import Attribute, Categories, Pairs
-from linkcast.network.kind_rows import KindRows
 from linkcast.numerics.arrays import Ints, Mask, pair_keys
 from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.assembly.links import Links, keys_of, pairs_of, sorting
 from linkcast.readers.assembly.numbering import Numbering
-from linkcast.readers.assembly.pair_kinds import in_order
 from linkcast.readers.assembly.set_tables import item_sets, members_of
 from linkcast.readers.tables import text_codes
 from linkcast.schema.limits import check
@@ -36,13 +34,8 @@ def renumber(draft: Draft, numbering: Numbering) -> None:
 
     links = draft.links.keep(stays(draft.links.pairs))
     pairs, order = move(links.pairs)
-    places = np.argsort(order)
     draft.links = Links(
-        pairs,
-        links.lines[order],
-        links.labels and Categories(links.labels.codes[order], links.labels.levels),
-        links.events and in_order(replace(links.events, links=places[links.events.links])),
-        None if links.kinds is None else _moved_kinds(links.kinds, pairs, places),
+        links.events.with_links(pairs, links.events.by_event(np.argsort(order))), links.lines[order]
     )
     draft.unobserved = keys_of(move(pairs_of(draft.unobserved))[0])
     draft.pair_columns = {name: move(column)[0] for name, column in draft.pair_columns.items()}
@@ -60,12 +53,6 @@ def remove_nodes(draft: Draft, numbers: Ints) -> None:
     stays[numbers[numbers >= 0]] = False
     sides = tuple(ids.filter(stays[span]) for ids, span in zip(numbering.sides, numbering.spans, strict=True))
     renumber(draft, replace(numbering, sides=sides))
-
-
-def _moved_kinds(kinds: KindRows, pairs: Pairs, places: Ints) -> KindRows:
-    """With each pair as it now stands at its place among `pairs`, which may be turned round."""
-    at = places[kinds.pair_numbers]
-    return replace(kinds, sources=pairs.sources[at], targets=pairs.targets[at])[sorting(at)]
 
 
 def _take(values: Attribute, rows: Ints) -> Attribute:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import polars as pl
 
-from linkcast.network.structure import UNIX_RANGE
+from linkcast.network.events import UNIX_RANGE
 from linkcast.numerics.arrays import Floats
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Reading, Table, first, shown

@@ -14,8 +14,8 @@ import numpy as np
 from linkcast.glm.families import Family
 from linkcast.glm.fold_in import FoldIn
 from linkcast.network.archive import Record, require
+from linkcast.network.events import FEW_RELATIONS
 from linkcast.network.kind_graph import KindGraph
-from linkcast.network.kind_rows import FEW_KINDS
 from linkcast.numerics.arrays import Floats
 from linkcast.numerics.indexes import Indexes
 from linkcast.rerank.features.degrees import Degrees
@@ -42,7 +42,7 @@ _MOST_ROWS = 1_000_000
 
 def rows_alone(nodes: int, kinds: int, options: FitOptions) -> int:
     """The rows of all kinds' tables, one per node and kind; 0 where the group does not apply."""
-    return nodes * kinds * (options.rerank and kinds <= FEW_KINDS and nodes * kinds <= _MOST_ROWS)
+    return nodes * kinds * (options.rerank and kinds <= FEW_RELATIONS and nodes * kinds <= _MOST_ROWS)
 
 
 class KindAlone(KindGroup):
@@ -58,7 +58,7 @@ class KindAlone(KindGroup):
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
-        require(len(self.kinds.fit.alone) == len(self.kinds.graph.levels) <= FEW_KINDS, "kinds")
+        require(len(self.kinds.fit.alone) == len(self.kinds.graph.levels) <= FEW_RELATIONS, "kinds")
         prepared = [
             self._prepared(kind, hub_degree_in(settings)) for kind in range(len(self.kinds.fit.alone))
         ]
@@ -66,7 +66,7 @@ class KindAlone(KindGroup):
 
     def _prepared(self, kind: int, hub_degree: int) -> list[FeatureGroup]:
         own, indexes = (
-            self.kinds.snapshot.of_kind(kind),
+            self.kinds.snapshot.of_relation(kind),
             Indexes(self.evidence.index(f"{self.name} {kind}", dict)),
         )
         graph = Graph.of(own, hub_degree, None, indexes)

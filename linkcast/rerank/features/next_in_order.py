@@ -36,7 +36,7 @@ class NextInOrder(FeatureGroup):
 
     @classmethod
     def plan(cls, survey: Survey) -> Record | None:
-        if survey.snapshot.events is None:
+        if not survey.snapshot.question.timed:
             return None
         return {
             "rules": int(np.clip(_MOST_RULES // len(survey.snapshot.histories.times), 1, _RULES_PER_EVENT))

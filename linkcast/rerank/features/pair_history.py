@@ -78,8 +78,7 @@ class PairHistory(FeatureGroup):
             return vars(_Past.of(own, snapshot.ages[own.events], layout.size))
 
         def exchanges() -> Record:
-            assert snapshot.events is not None
-            return past(Histories.of(replace(layout, directed=False), snapshot.links, snapshot.events))
+            return past(Histories.of(replace(layout, directed=False), snapshot.liked_events))
 
         self._past = ByEnd.known(_Past(**evidence.index(self.name, lambda: past(snapshot.histories))))
         self._exchanges = None

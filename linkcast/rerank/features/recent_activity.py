@@ -27,7 +27,7 @@ class RecentActivity(FeatureGroup):
 
     @classmethod
     def plan(cls, survey: Survey) -> Record | None:
-        return None if survey.snapshot.events is None else {}
+        return {} if survey.snapshot.question.timed else None
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
@@ -54,14 +54,13 @@ def _after(traits: Floats, activity: Floats) -> Floats:
 
 def _activity(snapshot: Snapshot) -> Floats:
     """nodes x traits: the age of the latest and of the first event, then decayed counts of new links."""
-    events, size = snapshot.events, snapshot.network.size
-    assert events is not None
+    events, size = snapshot.liked_events, snapshot.network.size
     links = snapshot.links
     ages = snapshot.ages
     link_ages, latest, first = np.zeros(len(links)), np.ones(size), np.zeros(size)
-    np.maximum.at(link_ages, events.links, ages)
+    np.maximum.at(link_ages, events.link_numbers, ages)
     for ends in (links.sources, links.targets):
-        np.minimum.at(latest, ends[events.links], ages)
+        np.minimum.at(latest, ends[events.link_numbers], ages)
         np.maximum.at(first, ends, link_ages)
     traits = [np.log(latest + _YOUNGEST), np.log(first + _YOUNGEST)]
     for half_life in _HALF_LIVES:
@@ -74,7 +73,6 @@ def _activity(snapshot: Snapshot) -> Floats:
 
 def _new_activity(snapshot: Snapshot, new: Newcomers) -> Floats:
     """The rows of `_activity` for new nodes. A link without a time was made just now."""
-    assert snapshot.events is not None
     links, count = new.links.joined(new.behind), len(new.nodes)
     ages = ages_among(snapshot.clock, links.times)
     latest, first = np.where(np.bincount(links.rows, minlength=count) > 0, 1.0, 0.0), np.zeros(count)

@@ -7,11 +7,13 @@ from hypothesis import strategies as st
 from sklearn.metrics import ndcg_score
 
 from benchmarks.measures import hits_at, list_recall
+from linkcast.evaluation.judged_lists import Hits, JudgedLists
 from linkcast.evaluation.metrics import (
     auc,
     average_precision,
-    node_measures,
+    places,
 )
+from linkcast.network import Pairs
 from linkcast.numerics.arrays import csr
 
 TIED = st.lists(st.integers(0, 3), min_size=1, max_size=8).map(np.array)
@@ -22,6 +24,14 @@ def test_auc_counts_ties_as_half(positives, negatives):
     assert auc(positives, negatives) == pytest.approx(
         np.mean((np.sign(positives[:, None] - negatives) + 1) / 2)
     )
+
+
+def node_measures(scores, weights, hits, k):
+    """Of one node's ranking."""
+    nodes = np.zeros(np.count_nonzero(hits), np.int32)
+    ranked = {"model": {k: Hits(nodes, *places(scores, weights, scores[hits]), nodes)}}
+    wanted = Pairs(nodes, np.flatnonzero(hits), scores[hits])
+    return JudgedLists.of(wanted, [ranked], ["model"], [k], np.ones(len(scores), bool)).means()["model"]
 
 
 def test_constant_scores_earn_what_chance_does():

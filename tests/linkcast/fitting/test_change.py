@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from linkcast import fit, read_network, revise_network
+from linkcast.network.mirrors import mirror_images
 from linkcast.network.snapshots import Question, Snapshot
-from linkcast.network.splits import splits
+from linkcast.network.splits import time_splits
 from tests.support.networks import KINDS, group_of, planted, reloaded, targets
 
 
@@ -79,10 +80,14 @@ def test_with_times_the_lists_follow_the_recent_structure(directed):
 
 
 def test_a_split_by_time_sees_nothing_from_its_future():
-    network = drifting(True)
-    split = next(splits(Snapshot.whole(network, Question(timed=True)), 0.1, False, np.random.default_rng(0)))
+    whole = Snapshot.whole(network := drifting(True), Question(timed=True))
+    split = next(time_splits(whole, 0.1, mirror_images(whole), np.random.default_rng(0)))
     events, until = network.events, network.events.times[~split.seen.seen_events].min()
-    assert events.times[np.isin(events.links, split.positions)].min() >= until > split.seen.events.times.max()
+    assert (
+        events.times[np.isin(events.link_numbers, split.positions)].min()
+        >= until
+        > split.seen.events.times.max()
+    )
     assert split.seen.links.values.sum() == np.count_nonzero(events.times < until)
 
 

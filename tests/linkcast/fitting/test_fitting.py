@@ -7,7 +7,7 @@ import pytest
 
 from linkcast import InputError, fit, read_network
 from linkcast.fitting import pipeline
-from linkcast.network import Categories
+from linkcast.network import Events
 from tests.support.networks import KINDS, QUICK, from_matrix, group_of, planted, reloaded, targets
 
 
@@ -56,7 +56,10 @@ def test_the_evaluated_model_never_depends_on_the_hidden_links(monkeypatch):
     first = fit(network).report.tuning
     moved = network.links.targets.copy()
     moved[seen[0][0].positions] = 159
-    assert fit(replace(network, links=replace(network.links, targets=moved))).report.tuning == first
+    assert (
+        fit(replace(network, events=Events.plain(replace(network.links, targets=moved)))).report.tuning
+        == first
+    )
     np.testing.assert_array_equal(seen[0][1], seen[1][1])
 
 
@@ -147,14 +150,22 @@ def test_weighted_families_report_deviance_below_a_constants():
 @pytest.mark.parametrize("labelled", [False, True])
 def test_a_multinomial_model_gives_a_probability_per_class_and_lists_by_class(labelled):
     network = planted("directed", inside=0.3, outside=0.3)
-    codes = network.links.targets % (3 if labelled else 2)
+    links = network.links
+    codes = links.targets % (3 if labelled else 2)
     if labelled:
-        network = replace(network, labels=Categories(codes, ["advises", "funds", "rivals"]))
+        network = replace(
+            network,
+            events=Events.of(
+                links, np.arange(len(links)), links.values, None, codes, ["advises", "funds", "rivals"]
+            ),
+        )
     else:
-        network = replace(network, links=replace(network.links, values=codes * 8.0 - 3), weighted=True)
+        network = replace(
+            network, events=Events.plain(replace(network.links, values=codes * 8.0 - 3)), weighted=True
+        )
     model, labels = (
         fit(network, family="multinomial", effort="quick"),
-        network.labels.levels if labelled else ["negative", "positive"],
+        network.events.relation_names if labelled else ["negative", "positive"],
     )
     assert sorted(model.report.labels) == labels
     assert model.report.evaluation.model.class_auc > 0.95

@@ -8,8 +8,9 @@ import pytest
 from linkcast import fit
 from linkcast.glm.covariates.giveaways import degree_attributes, marks_the_links
 from linkcast.network import Categories, Events
+from linkcast.network.mirrors import mirror_images, reciprocity
 from linkcast.network.snapshots import Question, Snapshot
-from linkcast.network.splits import own_splits, reciprocity, splits
+from linkcast.network.splits import own_splits, time_splits
 from tests.support.networks import QUICK, dense, from_matrix, planted
 
 NOISE = planted(size=200, inside=0.05, outside=0.05)
@@ -89,11 +90,9 @@ def test_symmetric_data_read_as_directed_does_not_look_predictable():
 def test_mirror_images_of_one_time_are_hidden_together():
     network, rng = from_matrix(LINKS, "directed"), np.random.default_rng(0)
     links = network.links
-    events = Events(
-        np.arange(len(links), dtype=np.int32), (links.sources + links.targets) % 3.0, links.values
-    )
+    events = Events.of(links, np.arange(len(links)), links.values, (links.sources + links.targets) % 3.0)
     whole = Snapshot.whole(replace(network, events=events), Question(timed=True))
-    for split in (next(splits(whole, 0.1, False, rng)), next(own_splits(whole, 1, rng))):
+    for split in (next(time_splits(whole, 0.1, mirror_images(whole), rng)), next(own_splits(whole, 1, rng))):
         assert len(split.hidden) > 20
         assert split.seen.adjacency[0][split.hidden.targets, split.hidden.sources].sum() <= 1
 

@@ -15,6 +15,7 @@ from linkcast.evaluation.metrics import auc
 from linkcast.fitting.masking import _lines
 from linkcast.glm.families import DISPERSED_LOG, LOG, Family
 from linkcast.glm.inference import grid
+from linkcast.network import Events
 from tests.support.networks import from_matrix, reloaded
 
 STAGE_ONE = {"rerank": False, "holdout": 0}
@@ -111,6 +112,8 @@ def test_flows_in_any_unit_are_fitted_alike():
     network = from_matrix(np.exp(u @ v.T + rng.normal(0, 0.3, (40, 40))), "directed")
     means = []
     for unit in (1e-3, 1e9):
-        flows = replace(network, links=replace(network.links, values=network.links.values * unit))
+        flows = replace(
+            network, events=Events.plain(replace(network.links, values=network.links.values * unit))
+        )
         means.append(fit(flows, family="poisson", **STAGE_ONE).residuals()["expected"].to_numpy() / unit)
     assert np.median(np.abs(np.log(means[0] / means[1]))) < 0.05

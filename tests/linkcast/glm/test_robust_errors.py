@@ -11,7 +11,7 @@ from benchmarks.known_coefficients import TRUTH
 from benchmarks.paper_method import dense_network
 from linkcast import fit
 from linkcast.glm.inference import grid
-from linkcast.network import Pairs
+from linkcast.network import Events, Pairs
 from tests.support.networks import KINDS, from_matrix
 
 STAGE_ONE = {"rerank": False, "holdout": 0}
@@ -60,7 +60,9 @@ def test_one_set_of_coefficients_is_reported_and_served_whatever_the_seed_solver
 def test_z_does_not_depend_on_the_unit_of_the_weights(name, power, seed):
     scenario, options = small(name, size=30)
     network = scenario.draw(np.random.default_rng(seed))
-    rescaled = replace(network, links=replace(network.links, values=network.links.values * 10**power))
+    rescaled = replace(
+        network, events=Events.plain(replace(network.links, values=network.links.values * 10**power))
+    )
     ours, other = (np.divide(*by_mixed_model(each, options)) for each in (network, rescaled))
     np.testing.assert_allclose(other, ours, rtol=0.02, atol=0.02)
 

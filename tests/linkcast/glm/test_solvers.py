@@ -10,7 +10,7 @@ from benchmarks.paper_method import Simulation, dense_network, updates
 from linkcast import InputError, fit
 from linkcast.evaluation.metrics import auc
 from linkcast.glm.inference import grid
-from linkcast.network import Pairs
+from linkcast.network import Events, Pairs
 from linkcast.network.pair_space import Layout
 from tests.support.networks import KINDS, QUICK, dense, from_matrix, planted
 
@@ -86,7 +86,10 @@ def test_both_solvers_agree_on_held_out_auc(kind, options, monkeypatch):
     network = planted(kind, size=400, inside=0.2, outside=0.01, covariates=True)
     links = replace(network.links, values=1.0 + np.arange(len(network.links)) % 3)
     hidden, others = links[::5], Layout.of(network).other_pairs(links, 5000, np.random.default_rng(0))
-    seen, aucs = replace(network, links=links[np.arange(len(links)) % 5 > 0], weighted=True), []
+    seen, aucs = (
+        replace(network, events=Events.plain(links[np.arange(len(links)) % 5 > 0]), weighted=True),
+        [],
+    )
     for solver in ("exact", "sampled"):
         model = fit(
             seen, solver=solver, effort="quick", rerank=False, holdout=0, covariates=["items"], **options

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from linkcast import read_network
 from linkcast.glm.solvers.shared_factors import _slopes
-from linkcast.network.kind_snapshots import KindSnapshot
-from linkcast.network.kind_splits import kind_splits
+from linkcast.network.mirrors import mirror_images
 from linkcast.network.snapshots import Question, Snapshot
+from linkcast.network.splits import random_splits, time_splits
 from linkcast.rerank import kind_rules
 from linkcast.rerank.kind_rules import LENGTH, PATTERN
 from tests.support.families import family_rows
@@ -20,11 +20,16 @@ from tests.support.shop_log import shop_log
 
 
 def snapshot_of(rows, timed=False, **reading):
-    return KindSnapshot.whole(Snapshot.whole(read_network(rows, **reading), Question(timed)))
+    return Snapshot.whole(read_network(rows, **reading), Question(timed), by_relation=True)
+
+
+def splits_of(whole, share, to_learn):
+    rng, split = np.random.default_rng(0), time_splits if whole.question.timed else random_splits
+    return split(whole, share, mirror_images(whole, rng if to_learn else None), rng)
 
 
 def triples(rows):
-    return {*zip(rows.sources.tolist(), rows.codes.tolist(), rows.targets.tolist(), strict=True)}
+    return {*zip(rows.sources.tolist(), rows.relations.tolist(), rows.targets.tolist(), strict=True)}
 
 
 def all_paths(graph, widest):
@@ -53,7 +58,7 @@ def test_paths_and_confidences_are_those_of_counting_by_hand(seed, directed, wid
         {"source": f"n{a}", "target": f"n{b}", "label": "xy"[c % 2]}
         for a, b, c in rng.integers(7, size=(22, 3))
     ]
-    graph = snapshot_of(rows, directed=directed, bipartite=False, label="label").graph
+    graph = snapshot_of(rows, directed=directed, bipartite=False, label="label").relation_graph
     rules, steps, room = kind_rules.learn_rules(graph, widest), graph.nodes.steps, kind_rules.room_for_paths()
     expected, found, patterns = all_paths(graph, widest), [], {}
     for a, b in product(range(graph.layout.size), repeat=2):
@@ -98,33 +103,40 @@ def test_the_factors_gradient_is_that_of_the_penalised_likelihood():
 
 def test_a_link_is_hidden_with_its_mirror_image_and_its_pair_keeps_other_kinds():
     whole = snapshot_of(family_rows())
-    split = next(kind_splits(whole, 0.3, np.random.default_rng(0), to_learn=False))
-    hidden, seen, code = triples(split.hidden), triples(split.seen.rows), whole.rows.levels.index
-    assert hidden | seen == triples(whole.rows) and not hidden & seen
+    split = next(splits_of(whole, 0.3, to_learn=False))
+    hidden, seen, code = (
+        triples(split.hidden),
+        triples(split.seen.events.triples),
+        whole.events.relation_names.index,
+    )
+    assert hidden | seen == triples(whole.events.triples) and not hidden & seen
     for kind, mirror in (("sibling", "sibling"), ("parent_of", "child_of"), ("child_of", "parent_of")):
         images = {(b, code(mirror), a) for a, own, b in hidden if own == code(kind)}
         assert images and images <= hidden
     assert any((a, code("lives_in"), b) in seen for a, own, b in hidden if own == code("works_in"))
     # A pair's weight must not show that it had another kind.
-    assert split.seen.any_link.links.values.sum() == len(seen)
+    assert split.seen.links.values.sum() == len(seen)
 
 
 def test_folds_hide_a_link_alone_where_the_network_lacks_mirror_images():
     rows = family_rows(60)
     whole = snapshot_of([row for k, row in enumerate(rows) if row["relation"] != "sibling" or k % 13])
-    sibling = whole.rows.levels.index("sibling")
+    sibling = whole.events.relation_names.index("sibling")
     given_away = []
     for to_learn in (True, False):
-        split = next(kind_splits(whole, 0.2, np.random.default_rng(0), to_learn=to_learn))
+        split = next(splits_of(whole, 0.2, to_learn=to_learn))
         images = {(b, kind, a) for a, kind, b in triples(split.hidden) if kind == sibling}
-        given_away.append(len(images & triples(split.seen.rows)) / len(images))
+        given_away.append(len(images & triples(split.seen.events.triples)) / len(images))
     assert given_away[0] > 0.4 and given_away[1] == 0
 
 
 def test_by_time_the_hidden_links_are_later_than_all_that_is_seen():
     whole = snapshot_of(shop_log(60, 40, 6), timed=True)
-    splits = list(kind_splits(whole, 0.1, np.random.default_rng(0), to_learn=True))
+    splits = [split for split in splits_of(whole, 0.1, to_learn=True) if len(split.hidden) >= 10]
     assert len(splits) > 3
     for split in splits:
-        assert split.seen.rows.times.max() <= split.hidden.times.min()
-        assert not triples(split.hidden) & triples(split.seen.rows)
+        assert (
+            split.seen.events.times.max()
+            <= whole.events.times[np.isin(whole.unit_numbers, split.positions)].min()
+        )
+        assert not triples(split.hidden) & triples(split.seen.events.triples)

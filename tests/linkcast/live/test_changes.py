@@ -16,6 +16,7 @@ from linkcast.readers import Limits, Upload
 from linkcast.readers.changed_network import changed_network
 from linkcast.readers.new_change import ChangeContext, read_change
 from linkcast.readers.plain_change import plain_change
+from tests.support.reading import event_rows
 
 NOW = 1_700_000_000
 SHAPES = {
@@ -92,13 +93,11 @@ def content(network):
             ][:6]
         )
 
-    kinds = network.kinds
     return {
         "ids": network.ids,
         "first side": network.first_side,
         "links": rows(network.links),
-        "events": rows(network.events),
-        "kinds": None if kinds is None else (kinds.codes.tolist(), kinds.weights.tolist(), kinds.levels),
+        "events": (event_rows(network.events), network.events.relation_names),
         "attributes": {name: cells(column) for name, column in network.attributes.items()},
         "sets": {
             name: [sets.of(node) for node in range(network.size)] for name, sets in network.sets.items()

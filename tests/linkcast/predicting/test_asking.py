@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from linkcast import InputError, UnknownNodeError, fit, read_network
+from linkcast.network import Events
 from linkcast.predicting import own_links, ranking
 from linkcast.predicting.given_links import with_links_read
 from linkcast.predicting.scoring import Scorer
@@ -152,7 +153,7 @@ def test_a_new_nodes_weights_and_times_stay_with_their_links(store):
     node, notes = read(weights=[1, 2, 3, 4, 5, 6], times=times)
     assert (node.links, node.weights, notes) == (["i0", "i1", "i2", "i3", "i4"], [1, 3, 4, 5, 6], [])
     assert node.times == [NOON, NOON - 43200, NOON, NOON, NOON - 43200]
-    bare = replace(store, weighted=False, events=None)
+    bare = replace(store, weighted=False, events=Events.plain(store.links))
     node, notes = read(bare, weights=[2] * 6, times=times)
     assert (node.weights, node.times, len(notes)) == (None, None, 2)
     with pytest.raises(InputError, match="Leave that link out"):

@@ -6,6 +6,7 @@ import pytest
 
 from linkcast import InputError, TooLargeError, fit
 from linkcast.model import diagnostics
+from linkcast.network import Events
 from tests.support.networks import KINDS, QUICK, dense, from_matrix, planted
 
 CLASSICAL = {"rank": 0, "node_effects": False, "rerank": False, "holdout": 0}
@@ -18,7 +19,7 @@ def by_name(model):
 @pytest.mark.parametrize("kind", KINDS)
 def test_residuals_add_up_to_the_likelihood_and_positions_give_the_fitted_values(kind):
     network = planted(kind, size=60)
-    network = replace(network, links=network.links[3:], unobserved=network.links[:3])
+    network = replace(network, events=Events.plain(network.links[3:]), unobserved=network.links[:3])
     model = fit(network, **QUICK)
     rows, positions = model.residuals(), {row["node"]: row for row in model.positions().to_dicts()}
     assert (len(rows), rows["observed"].sum()) == (model.report.inference.pairs, len(network.links))

@@ -7,7 +7,7 @@ import pytest
 
 from linkcast import InputError, read_network, revise_network
 from tests.support.hidden_networks import hide, in_the_usual_order, outcome
-from tests.support.reading import file, links, noted, read, refusal, values
+from tests.support.reading import file, labels, links, noted, read, refusal
 
 RNG = np.random.default_rng(0)
 NAMES = ["Ann", "Bob", "Cyd", "Dov", "Eve", "Fay", "Gil", "Hal", "Ida", "Jon", "Kim", "Lev"]
@@ -121,8 +121,8 @@ def test_a_column_that_says_which_rows_are_links_does_so():
 def test_options_overrule_every_guess():
     text = table("winner,loser,type", "{A},{B},{kind}")
     assert ("loser", "winner") in links(read(text, header=False))
-    assert read(text, label="none").labels is None
-    assert set(values(read(table("a,b,c", "{A},{B},{few}"), label="c").labels)) == {"0", "1", "2"}
+    assert labels(read(text, label="none")) is None
+    assert set(labels(read(table("a,b,c", "{A},{B},{few}"), label="c"))) == {"0", "1", "2"}
     assert read("1,2\n1,3\n", header=True).columns.source == "1"
     both = read(table("a,b,how,n", "{A},{B},{kind},{amount}"), label="how")
     assert both.weighted and both.labels.levels == ["xs", "ys", "zs"]

@@ -6,7 +6,7 @@ import networkx as nx
 import pandas as pd
 import pytest
 
-from tests.support.reading import links, noted, read, refusal, saved, values, zipped
+from tests.support.reading import labels, links, noted, read, refusal, saved, values, zipped
 
 MIXED = {("a", "b"): 2, ("b", "c"): 1, ("c", "b"): 1}
 
@@ -31,7 +31,7 @@ MIXED = {("a", "b"): 2, ("b", "c"): 1, ("c", "b"): 1}
 )
 def test_a_link_may_have_a_direction_of_its_own(text):
     network = read(text)
-    assert (links(network), network.covariates, network.labels) == (MIXED, [], None)
+    assert (links(network), network.covariates, labels(network)) == (MIXED, [], None)
 
 
 def test_tgf_lgl_and_ntriples_are_found_from_their_content():
@@ -74,7 +74,7 @@ def test_a_pajek_project_gives_its_first_network():
         '*Arcs :1 "likes"\n*Arcs :2 "avoids"\n*Arcslist\n*Arcs :1\n1 2\n*Arcs\n2: 2 3\n'
         "*Network two\n*Vertices 2\n*Edges\n1 2\n*Vector size\n*Vertices 2\n1\n2\n*Cluster c\n1\n"
     )
-    assert (values(network.labels), values(network.attributes["age"])) == (["likes", "avoids"], [5, 6, 7])
+    assert (labels(network), values(network.attributes["age"])) == (["likes", "avoids"], [5, 6, 7])
     assert noted(network, "first of the networks 'one', 'two'") and noted(network, "left out 'size'")
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from linkcast import read_network
-from linkcast.network.kind_rows import MAX_KINDS
+from linkcast.network.events import MAX_RELATIONS
 from linkcast.network.summary import summary_of
-from tests.support.reading import checked, kinds, links, noted, read, refusal, saved, values
+from tests.support.reading import checked, kinds, labels, links, noted, read, refusal, saved
 from tests.support.shop_log import shop_log
 
 TRIPLES = [("a", "b", "friend"), ("a", "b", "adviser"), ("b", "c", "friend"), ("c", "a", "adviser")]
@@ -20,7 +20,7 @@ TRIPLES = [("a", "b", "friend"), ("a", "b", "adviser"), ("b", "c", "friend"), ("
 def test_each_kind_of_a_pair_has_its_own_weight():
     network = read("source,target,label,weight\na,b,z,1\na,b,y,5\na,b,z,2\na,b,,1\nb,c,y,1\n")
     assert kinds(network) == {("a", "b", None): 1, ("a", "b", "y"): 5, ("a", "b", "z"): 3, ("b", "c", "y"): 1}
-    assert (links(network), values(network.labels)) == ({("a", "b"): 9, ("b", "c"): 1}, ["z", "y"])
+    assert (links(network), labels(network)) == ({("a", "b"): 9, ("b", "c"): 1}, ["z", "y"])
     assert noted(network, "2 kinds of link; 1 pair has several") and noted(network, "merged 1 repeated row,")
     assert summary_of(network).labels == {"y": 2, "z": 1}
 
@@ -39,7 +39,7 @@ def test_kinds_that_are_spelt_alike_get_a_note():
 def test_a_kind_listed_in_each_direction_counts_once_from_its_earlier_time():
     network = read("source,target,label,time\nb,a,x,7\na,b,x,3\na,b,y,4\na,b,y,5\n")
     assert kinds(network) == {("a", "b", "x"): 1, ("a", "b", "y"): 2}
-    assert network.kinds.times.tolist() == network.events.times.tolist() == [3, 4, 5]
+    assert network.events.times.tolist() == [3, 4, 5]
     assert links(read("source,target,label\na,b,x\nb,a,y\n")) == {("a", "b"): 2}
 
 
@@ -48,7 +48,7 @@ def test_a_kind_goes_if_its_weights_cancel_but_a_pair_stays_if_its_kinds_do(time
     rows = "a,b,x,2,1\na,b,x,-2,2\na,b,y,1,3\nb,c,y,3,4\nb,c,z,-3,5\nc,d,w,1,6\nc,d,w,-1,7\n"
     network = read(f"source,target,label,weight,{time}\n{rows}")
     assert kinds(network) == {("a", "b", "y"): 1, ("b", "c", "y"): 3, ("b", "c", "z"): -3}
-    assert (links(network), values(network.labels)) == ({("a", "b"): 1, ("b", "c"): 3}, ["y", "y"])
+    assert (links(network), labels(network)) == ({("a", "b"): 1, ("b", "c"): 3}, ["y", "y"])
 
 
 def test_a_guessed_weight_deletes_no_kind():
@@ -111,8 +111,8 @@ def test_an_undirected_multigraph_and_igraph_keep_every_kind():
 
 
 def test_keys_that_only_number_links_are_no_kinds():
-    assert read_network(nx.MultiGraph([("a", "b"), ("a", "b"), ("b", "c")])).kinds is None
-    assert read_network(nx.MultiGraph([("a", "b", "e1", {}), ("a", "b", "e2", {})])).kinds is None
+    assert labels(read_network(nx.MultiGraph([("a", "b"), ("a", "b"), ("b", "c")]))) is None
+    assert labels(read_network(nx.MultiGraph([("a", "b", "e1", {}), ("a", "b", "e2", {})]))) is None
 
 
 def test_triples_are_directed_unless_told_otherwise():
@@ -130,8 +130,8 @@ def test_a_log_of_events_is_bipartite_with_kinds(header, ids):
     rows = [f"{ids.format(*random.integers([40, 25]))},{event}" for event in events]
     rows = [f"{row},{1_700_000_000 + at}" if "time" in header else row for at, row in enumerate(rows)]
     network = read("\n".join([header, *rows]))
-    assert network.bipartite and (network.events is not None) == ("time" in header)
-    assert network.kinds.levels == ["buy", "cart", "view"] and network.kinds.weights.sum() == 400
+    assert network.bipartite and network.events.timed == ("time" in header)
+    assert network.events.relation_names == ["buy", "cart", "view"] and network.events.weights.sum() == 400
 
 
 @pytest.mark.parametrize(
@@ -149,8 +149,8 @@ def test_thousands_of_kinds_need_no_option(header, row, count, size, nodes):
     targets = (sources + random.integers(1, nodes, size)) % nodes
     rows = map(row.format, sources, targets, random.permutation(size) % count)
     network = read("\n".join([header, *rows]))
-    assert len(network.kinds.levels) == count and network.size <= nodes
-    assert noted(network, "tells at most") == (count > MAX_KINDS)
+    assert len(network.events.relation_names) == count and network.size <= nodes
+    assert noted(network, "tells at most") == (count > MAX_RELATIONS)
 
 
 @pytest.mark.parametrize("name", ["umls", "codex-s"])

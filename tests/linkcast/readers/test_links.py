@@ -5,7 +5,7 @@ import pytest
 
 from linkcast import read_network
 from linkcast.readers.tables import text_codes
-from tests.support.reading import checked, content, links, noted, read, refusal, values
+from tests.support.reading import checked, content, event_rows, labels, links, noted, read, refusal
 
 
 def test_repeated_rows_add_up_but_a_mirrored_pair_counts_once():
@@ -54,9 +54,9 @@ def test_rows_that_suggest_another_kind_of_network_get_a_note():
 
 
 def test_text_becomes_labels_where_the_column_is_named_or_evident():
-    assert values(read("source,target,Relation\na,b,foe\nb,c,ally\n").labels) == ["foe", "ally"]
-    assert values(read("source,target,kind\na,b,foe\n", weight="kind").labels) == ["foe"]
-    assert values(read("source,target,sign\na,b,+\nb,c,-\n").labels) == ["+", "-"]
+    assert labels(read("source,target,Relation\na,b,foe\nb,c,ally\n")) == ["foe", "ally"]
+    assert labels(read("source,target,kind\na,b,foe\n", weight="kind")) == ["foe"]
+    assert labels(read("source,target,sign\na,b,+\nb,c,-\n")) == ["+", "-"]
     assert links(read("source,target,sign\na,b,-1\n")) == {("a", "b"): -1}
     assert "set weight=weight" in refusal("source,target,weight\na,b,foe\n")
 
@@ -107,7 +107,7 @@ def test_a_date_and_a_clock_in_two_columns_are_one_time():
 
 def test_every_timed_row_is_an_event():
     events = read("source,target,weight,time\nb,c,1,5\na,b,2,9\na,b,3,7\nc,c,1,1\n").events
-    assert [column.tolist() for column in vars(events).values()] == [[0, 0, 1], [7, 9, 5], [3, 2, 1]]
+    assert event_rows(events) == [(0, 7, 3), (0, 9, 2), (1, 5, 1)]
 
 
 def test_dates_that_read_both_ways_need_a_format():
@@ -115,7 +115,7 @@ def test_dates_that_read_both_ways_need_a_format():
     assert "line 3: the date '01/02/2024' could be day-first or month-first" in refusal(text)
     assert read(text, time_format="%d/%m/%Y").events.times[1] == 1706745600
     assert read(text + "c,d,13/02/2024\n").events.times[1] == 1706745600
-    assert read(text, time="none").events is None
+    assert not read(text, time="none").events.timed
 
 
 @pytest.mark.parametrize(

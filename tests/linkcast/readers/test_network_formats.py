@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from tests.support.reading import by_id, links, noted, read, refusal, values
+from tests.support.reading import by_id, labels, links, noted, read, refusal, values
 
 GML = (
     'graph [ directed 1\nnode [ id 1 label "A&amp;B" age 3 graphics [ x 1 ] ]\nnode [ id 2 label "{}" ]\n{} ]'
@@ -136,7 +136,7 @@ def test_a_first_line_of_counts_is_no_link():
 
 def test_sif_gives_labels_several_targets_and_lone_nodes():
     network = read("a b\tpp\tc\td\nc\tpd\td\ne\n", "x.sif")
-    assert network.ids == ["a b", "c", "d", "e"] and values(network.labels) == ["pp", "pp", "pd"]
+    assert network.ids == ["a b", "c", "d", "e"] and labels(network) == ["pp", "pp", "pd"]
     assert read("a pp b\nb pp c\n").ids == ["a", "b", "c"]
 
 
@@ -144,7 +144,7 @@ def test_pajek_gives_partitions_and_relations():
     network = read(
         PAJEK + '*Arcs :1 "likes"\n1 2\n*Arcs :2 "fears"\n2 3\n*Partition age.clu\n*Vertices 3\n5\n6\n7\n'
     )
-    assert (values(network.labels), values(network.attributes["age"])) == (["likes", "fears"], [5, 6, 7])
+    assert (labels(network), values(network.attributes["age"])) == (["likes", "fears"], [5, 6, 7])
 
 
 @pytest.mark.parametrize(

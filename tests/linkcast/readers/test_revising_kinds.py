@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from linkcast import InputError, Network, read_network, revise_network
-from tests.support.reading import checked, content, file, kinds, links, noted, read, saved, values
+from tests.support.reading import checked, content, file, kinds, labels, links, noted, read, saved, values
 
 ROWS = [("a", "b", "view"), ("a", "b", "view"), ("a", "b", "buy"), ("b", "c", "view"), ("c", "a", "cart")]
 NODE, KIND = st.sampled_from("abcd"), st.sampled_from(["x", "y", "z"])
@@ -51,9 +51,7 @@ def test_a_revision_equals_reading_the_changed_rows(old, new, gone, shape, colum
     afresh = read_network(table(left + new), **options)
     assert (kinds(revision), links(revision)) == (kinds(afresh), links(afresh))
     assert content(revision)["events"] == content(afresh)["events"]
-    # Weights without times do not say how many rows a kind had.
-    if columns != ("weight",) or len({row[:3] for row in old + new}) == len(old + new):
-        assert content(revision)["labels"] == content(afresh)["labels"]
+    assert labels(revision) == labels(afresh)
 
 
 @pytest.mark.parametrize(
@@ -118,7 +116,7 @@ def test_removing_a_kind_that_the_pair_lacks_is_reported(shop):
 
 def test_kinds_follow_their_nodes(shop):
     assert kinds(revised(shop, remove_nodes=["a"])) == {("b", "c", "view"): 1}
-    assert revised(shop, add_unobserved=[["b", "a"]]).kinds.levels == ["cart", "view"]
+    assert revised(shop, add_unobserved=[["b", "a"]]).events.relation_names == ["cart", "view"]
     assert kinds(revised(shop, add_nodes=["0", "bb"])) == kinds(shop)
     # Ids that are not in order, as in a network built by hand, turn pairs round when they are sorted.
     turned = revised(replace(shop, ids=["z", "b", "c"]), add_nodes=["d"])
@@ -135,7 +133,7 @@ def test_a_network_without_kinds_gains_them():
     network = read("source,target,time\na,b,1\nb,a,2\nb,c,3\n")
     revision = revised(network, add_edges=[{"source": "a", "target": "b", "label": "x", "time": 4}])
     assert kinds(revision) == {("a", "b", None): 1, ("a", "b", "x"): 1, ("b", "c", None): 1}
-    assert values(revision.labels) == ["x", None]
+    assert labels(revision) == ["x", None]
 
 
 def test_added_weights_may_cancel_a_kind_but_kinds_never_cancel_a_pair(shop):

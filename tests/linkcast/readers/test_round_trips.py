@@ -15,6 +15,7 @@ from scipy import sparse
 
 from linkcast import Network, read_network
 from tests.support.reading import checked, content, links, read, saved, values, workbook
+from tests.support.reading import labels as commonest
 
 HEADER = ["source", "target", "weight"]
 ANY_TEXT = st.text(
@@ -118,7 +119,7 @@ def test_sif_reads_back_with_its_labels(graph):
         f"{source} {'up' if weight > 0 else 'down'} {target}\n" for source, target, weight in rows(graph)
     )
     network = read(text, "x.sif", directed=True)
-    labels = dict(zip(links(network), values(network.labels), strict=True))
+    labels = dict(zip(links(network), commonest(network), strict=True))
     assert labels == {
         (source, target): "up" if weight > 0 else "down" for source, target, weight in rows(graph)
     }

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.support.reading import by_id, links, noted, read, refusal, values
+from tests.support.reading import by_id, labels, links, noted, read, refusal
 
 ABC = "labels:\na,b,c\ndata:\n"
 
@@ -64,7 +64,7 @@ def test_two_modes_are_two_sides(text):
 def test_each_matrix_of_a_stack_is_a_kind_of_link(layout, data):
     network = read(f"DL N=3 NM=2 FORMAT={layout}\nLEVEL LABELS:\nwed\nlend\n{ABC}{data}")
     assert list(links(network)) == [("a", "b"), ("b", "a"), ("b", "c")]
-    assert values(network.labels) == ["wed", "wed", "lend"]
+    assert labels(network) == ["wed", "wed", "lend"]
 
 
 def test_missing_values_are_unobserved_and_repeated_labels_are_no_ids():

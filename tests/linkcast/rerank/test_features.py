@@ -38,8 +38,13 @@ def fitted(case):
     count = len(network.links)
     weights = 1.0 + np.arange(count) % 5
     rows = np.sort(np.r_[np.arange(count), rng.integers(count, size=count)]).astype(np.int32)
-    events = Events(rows, rng.integers(count, size=len(rows)).astype(float), weights[rows])
-    network = replace(network, links=replace(network.links, values=weights), weighted=True, events=events)
+    events = Events.of(
+        replace(network.links, values=weights),
+        rows,
+        weights[rows],
+        rng.integers(count, size=len(rows)).astype(float),
+    )
+    network = replace(network, weighted=True, events=events)
     # The features do not depend on how well the learner is trained.
     brief = replace(EFFORTS["standard"], folds=1, members=1, steps=50)
     with every_group_kept(), patch.dict(EFFORTS, standard=brief):

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from linkcast.network import Network, Pairs
+from linkcast.network import Events, Network, Pairs
 from linkcast.network.snapshots import Snapshot
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
@@ -36,7 +36,7 @@ def test_walks_are_the_same_among_many_more_nodes():
     """There a sieve skips unreached nodes. These numbers fall into its cells two by two."""
     small, places = planted(size=24, inside=0.4, outside=0.1, seed=0), np.r_[0:12, 2**17 : 2**17 + 12]
     links = Pairs(places[small.links.sources], places[small.links.targets], small.links.values)
-    large, found = Network(ids=list(map(str, range(places[-1] + 1))), links=links), []
+    large, found = Network(ids=list(map(str, range(places[-1] + 1))), events=Events.plain(links)), []
     for network, nodes in ((small, np.arange(24)), (large, places)):
         graph = Graph.of(Snapshot.whole(network), 6, None)
         found.append(short_walk_counts(graph, PairBatch.product(nodes, nodes), *[graph.nodes.either] * 3))

@@ -85,7 +85,7 @@ class Follower:
 
         self.changes, self.mark, self.since = NetChanges(network), backlog.since, backlog.since
         self._log, self._name, self._made_at = log, name, backlog.made_at
-        latest = cache(lambda: None if network.events is None else float(network.events.times.max(initial=0)))
+        latest = cache(lambda: float(network.events.times.max(initial=0)) if network.events.timed else None)
         self._shows = lambda: partial(shows, network, latest())
 
     def coming(self, through: Mark) -> Iterator[Entry]:

@@ -1,0 +1,214 @@
+"""The table of typed, timed events, from which all that is known of a network's links follows.
+
+An event is one row of the data: two nodes, a weight, and perhaps a relation and a time. The events of one
+pair make a link, and those of one pair in one relation a triple. Where there are neither times nor relations,
+nothing tells a pair's events apart. The table is then its list of links, and holds no array of its own.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from linkcast.network.pairs import Pairs, Triples
+from linkcast.numerics.arrays import Floats, Ints, Mask, as_nodes, sums_by
+
+NO_RELATION = -1
+MAX_RELATIONS = 2000
+"""The most that a model tells apart. A network may hold more."""
+FEW_RELATIONS = 8
+"""Up to so many, a model can afford work for each relation that is as large as that for any link."""
+
+UNIX_RANGE = (3e8, 4.1e9)
+"""What is taken for Unix seconds: 1979 to 2100. Smaller numbers are as likely to be weights."""
+
+
+@dataclass(frozen=True)
+class Events:
+    """Sorted by link, relation, time and weight. A column that the data lacks is None, and has a property."""
+
+    links: Pairs
+    """Each pair once, with the weight that its events come to, which is never 0.
+
+    That is their sum, but an undirected link that was listed once in each direction weighs as one of the two.
+    """
+    weights: Floats
+    link_column: Ints | None = None
+    time_column: Floats | None = None
+    relation_column: Ints | None = None
+    relation_names: list[str] = field(default_factory=list)
+    """Sorted."""
+
+    @staticmethod
+    def plain(links: Pairs) -> "Events":
+        return Events(links, links.values)
+
+    @staticmethod
+    def of(
+        links: Pairs, link_numbers: Ints, weights: Floats, times: Floats | None = None,
+        relations: Ints | None = None, names: Sequence[str] = (),
+    ) -> "Events":  # fmt: skip
+        """From columns in any order, with some event for each link. Only the `names` in use are kept."""
+        if relations is not None:
+            used = np.flatnonzero(np.bincount(relations + 1, minlength=1)[1:])
+            codes = np.full(len(names) + 1, NO_RELATION, np.int32)
+            codes[used] = np.arange(len(used))
+            relations, names = (
+                codes[relations] if len(used) else None,
+                [names[code] for code in used.tolist()],
+            )
+        if times is None and relations is None:
+            return Events.plain(links)
+        keys = [column for column in (weights, times, relations, link_numbers) if column is not None]
+        order = slice(None) if _is_sorted(keys) else np.lexsort(keys)
+        numbers, times, relations = as_nodes(link_numbers[order]), _at(times, order), _at(relations, order)
+        return Events(links, weights[order], numbers, times, relations, list(names))
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __getitem__(self, which: Mask | Ints) -> "Events":
+        """Some events, in rising order, and the links that they make. Relations keep their numbers."""
+        if self.link_column is None:
+            return Events.plain(self.links[which])
+        numbers, weights = self.link_column[which], self.weights[which]
+        own = run_numbers(numbers)
+        kept = numbers[_firsts(own)]
+        links = self.links[kept]
+        is_settled = (np.bincount(own) == self._counts[kept]) | self.is_listed_both_ways[kept]
+        links = replace(links, values=np.where(is_settled, links.values, summed_weights(own, weights)))
+        times, relations = _at(self.time_column, which), _at(self.relation_column, which)
+        return Events(links, weights, own, times, relations, self.relation_names)
+
+    def of_links(self, which: Mask) -> "Events":
+        """All the events of some links."""
+        return self if which.all() else self[self.by_event(which)]
+
+    def with_links(self, links: Pairs, link_numbers: Ints | None = None) -> "Events":
+        """The same events on links that have moved, and without the names of relations that have none."""
+        numbers = self.link_numbers if link_numbers is None else link_numbers
+        return Events.of(
+            links, numbers, self.weights, self.time_column, self.relation_column, self.relation_names
+        )
+
+    def without_relations(self) -> "Events":
+        if not self.timed:
+            return Events.plain(self.links)
+        return Events(self.links, self.weights, self.link_column, self.time_column)
+
+    @property
+    def timed(self) -> bool:
+        return self.time_column is not None
+
+    @property
+    def link_numbers(self) -> Ints:
+        """Per event, its position in `links`."""
+        return np.arange(len(self), dtype=np.int32) if self.link_column is None else self.link_column
+
+    @property
+    def times(self) -> Floats:
+        """NaN without times."""
+        return np.broadcast_to(np.nan, len(self)) if self.time_column is None else self.time_column
+
+    @property
+    def relations(self) -> Ints:
+        """Per event, its position in `relation_names`, or `NO_RELATION`."""
+        if self.relation_column is None:
+            return np.broadcast_to(np.int32(NO_RELATION), len(self))
+        return self.relation_column
+
+    def by_event(self, by_link: np.ndarray) -> np.ndarray:
+        return by_link if self.link_column is None else by_link[self.link_column]
+
+    @cached_property
+    def triple_numbers(self) -> Ints:
+        """Per event, its position in `triples`."""
+        return run_numbers(self.link_numbers, self.relations) if self.relation_names else self.link_numbers
+
+    @cached_property
+    def triples(self) -> Triples:
+        """With the sum of each one's weights. Without relations they are the links."""
+        if not self.relation_names:
+            links = self.links
+            return Triples(links.sources, links.targets, links.values, self.relations[: len(links)])
+        links, weights = (
+            self.links[self.link_numbers[self.latest]],
+            sums_by(self.triple_numbers, self.weights),
+        )
+        return Triples(links.sources, links.targets, weights, self.relations[self.latest])
+
+    @cached_property
+    def latest(self) -> Ints:
+        """Per triple, its latest event. Of those at one time, that is the one of most weight."""
+        return np.flatnonzero(np.diff(self.triple_numbers, append=len(self)))
+
+    def latest_of_links(self) -> Ints:
+        """As `latest`, over all the relations of each link."""
+        if not self.relation_names:
+            return self.latest
+        latest, links = self.latest, self.link_numbers[self.latest]
+        latest = latest[np.lexsort((self.weights[latest], self.times[latest], links))]
+        return latest[np.diff(links, append=len(self)) > 0]
+
+    def of_relation(self, relation: int) -> "Events":
+        """At a cost that grows with its own events alone."""
+        order, relations = self._by_relation
+        return self[order[relations.searchsorted(relation) : relations.searchsorted(relation, "right")]]
+
+    def triples_per_relation(self) -> dict[str, int]:
+        names, codes = self.relation_names, self.triples.relations
+        return dict(zip(names, np.bincount(codes + 1)[1:].tolist(), strict=True)) if names else {}
+
+    def commonest_relations(self) -> Ints:
+        """Per link, the named relation with most events. Ties go to the first."""
+        relations, links = self.triples.relations, self.link_numbers[self.latest]
+        counts = np.where(relations == NO_RELATION, 0, np.bincount(self.triple_numbers))
+        best = np.flatnonzero(counts == np.maximum.reduceat(counts, _firsts(links))[links])
+        return relations[best[_firsts(links[best])]]
+
+    @cached_property
+    def is_listed_both_ways(self) -> Mask:
+        """Per link, whether its events add up to twice its weight. It has that as soon as either is seen."""
+        return sums_by(self.link_numbers, self.weights, len(self.links)) / 2 == self.links.values
+
+    @cached_property
+    def _counts(self) -> Ints:
+        return np.bincount(self.link_numbers).astype(np.int32)
+
+    @cached_property
+    def _by_relation(self) -> tuple[Ints, Ints]:
+        order = np.argsort(self.relations, kind="stable")
+        return order, self.relations[order]
+
+
+def summed_weights(link_numbers: Ints, weights: Floats) -> Floats:
+    """Per link, the sum of its events' weights. Where they cancel it is the largest: no link weighs 0."""
+    sums = sums_by(link_numbers, weights)
+    return (
+        sums if sums.all() else np.where(sums == 0, np.maximum.reduceat(weights, _firsts(link_numbers)), sums)
+    )
+
+
+def run_numbers(*columns: Ints) -> Ints:
+    """Per row, how many times before it the row differs from the one above."""
+    changes = np.zeros(len(columns[0]), bool)
+    for column in columns:
+        changes[1:] |= column[1:] != column[:-1]
+    return np.cumsum(changes, dtype=np.int32)
+
+
+def _at(column: np.ndarray | None, rows: Mask | Ints | slice) -> np.ndarray | None:
+    return None if column is None else column[rows]
+
+
+def _firsts(numbers: Ints) -> Ints:
+    return np.flatnonzero(np.diff(numbers, prepend=-1))
+
+
+def _is_sorted(keys: list[np.ndarray]) -> bool:
+    """As by `np.lexsort`, which takes many times as long to find that out."""
+    is_in_order = np.ones(max(len(keys[0]) - 1, 0), bool)
+    for key in keys:
+        is_in_order = (key[:-1] < key[1:]) | ((key[:-1] == key[1:]) & is_in_order)
+    return bool(is_in_order.all())
