@@ -20,7 +20,7 @@ NETWORKS = {
 
 
 if __name__ == "__main__":
-    compile_kernels(of_kinds=False)
+    compile_kernels(of_relations=False)
     heading("network", "method", "seconds", "over the faster iALS", "recall@10")
     for name in sys.argv[1:] or NETWORKS:
         network, hidden = datasets.random_split(NETWORKS[name](), 0.1, 1)

@@ -33,12 +33,12 @@ def filtered_ranks(model: linkcast.Model, asked: list[Triple], others: list[Trip
     """`others` are true triples that the model has not seen, the `asked` ones among them."""
     ranks, known = [], set(model.network.ids)
     for direction, step in (("out", 1), ("in", -1)):
-        answers, by_kind = defaultdict(set), defaultdict(list)
+        answers, by_relation = defaultdict(set), defaultdict(list)
         for node, kind, other in (triple[::step] for triple in others):
             answers[node, kind].add(other)
         for node, kind, other in (triple[::step] for triple in asked):
-            by_kind[kind].append((node, other))
-        for kind, pairs in by_kind.items():
+            by_relation[kind].append((node, other))
+        for kind, pairs in by_relation.items():
             by_length, lists = defaultdict(list), {}
             for node in sorted({node for node, _ in pairs} & known) if kind in model.report.labels else ():
                 by_length[LONGEST * (1 + round(len(answers[node, kind]) / LONGEST))].append(node)

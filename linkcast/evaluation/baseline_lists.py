@@ -22,7 +22,7 @@ def list_makers(
 ) -> dict[str, ListMaker]:
     """For the rules of `baselines.standard`. No list holds a node of its row of `barred`.
 
-    Where `snapshot` has one kind of link, `other_kinds` lists a node's pairs in `any_link`, then popular
+    Where `snapshot` has one relation, `other_kinds` lists a node's pairs in `any_link`, then popular
     nodes.
     """
     layout, either, rng = snapshot.layout, graph.nodes.either, np.random.default_rng(0)

@@ -59,7 +59,7 @@ def popularity(graph: Graph) -> Scoring:
 
 
 def other_kinds(graph: Graph, any_link: Csr) -> Scoring:
-    """For `graph`'s kind of link: the pairs that have `any_link` first, each by its target's degree."""
+    """For `graph`'s relation: the pairs that have `any_link` first, each by its target's degree."""
     received = np.diff(graph.nodes.incoming.indptr) + 1.0
     return lambda batch: entries(any_link, *batch.ends) - 1 / received[batch.ends[1]] / 2
 

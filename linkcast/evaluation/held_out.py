@@ -12,7 +12,7 @@ import numpy as np
 
 from linkcast.evaluation import baselines, metrics
 from linkcast.evaluation.baselines import Scoring
-from linkcast.evaluation.intervals import Draws, intervals_of, mean_draws, pair_draws, pair_owners
+from linkcast.evaluation.bootstrap import Draws, intervals_of, mean_draws, pair_draws, pair_owners
 from linkcast.evaluation.judged_lists import Hits, JudgedLists, Ranked
 from linkcast.evaluation.pair_measures import PairRanking
 from linkcast.glm.solvers.problem import Problem, Tick
@@ -22,8 +22,8 @@ from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Floats, Ints, Mask, canonical
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, in_turns, slices
+from linkcast.predicting.candidate_generation import batch_keys, union, walk_candidates
 from linkcast.predicting.ranking import MOST_SCORED, Ranker, best_of
-from linkcast.predicting.retrieval import batch_keys, union, walk_candidates
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
@@ -89,7 +89,7 @@ def evaluate(
     )
 
 
-def evaluate_newcomers(
+def evaluate_cold_start(
     split: Split, ranker: Ranker, share: float, rng: np.random.Generator, tick: Tick
 ) -> NewNodeResults:
     """For a split that hides whole nodes, of which only popularity and the model can say anything."""

@@ -35,7 +35,7 @@ def places(scores: Floats, weights: Floats, asked: Floats) -> tuple[Floats, Floa
 
 
 def average_precision(scores: Floats, weights: Floats, hits: Mask) -> float | None:
-    """Each score stands for `weights` pairs, so a sample of the rivals can stand for all of them."""
+    """Each score stands for `weights` pairs, so a sample of the negatives can stand for all of them."""
     if not hits.any():
         return None
     above, tied = places(scores, weights, scores[hits])

@@ -12,8 +12,8 @@ from linkcast.network import Pairs
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Ints, csr
 from linkcast.numerics.threads import in_turns, slices
+from linkcast.predicting.candidate_generation import batch_keys, union
 from linkcast.predicting.ranking import Ranker, best_of
-from linkcast.predicting.retrieval import batch_keys, union
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from linkcast.fitting.pair_sampling import PairSampler
+from linkcast.fitting.negative_sampling import NegativeSampler
 from linkcast.glm.solvers.problem import Tick
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split
@@ -74,7 +74,7 @@ def _shifts(
 ) -> Floats:
     """Per class of pairs, the change in log probability that brings its total in line with `counts`."""
     scorer, listed = ranker.scorer, _MISSING_PER_LINK * snapshot.layout.listings
-    sampler = PairSampler(
+    sampler = NegativeSampler(
         Split(snapshot, np.empty(0, int), 0.0), ranker, max(int(listed * counts.sum()), _SAMPLED_LINKS)
     )
     pivots = sampler.pivots(int(share * _SAMPLED_LINKS), rng)

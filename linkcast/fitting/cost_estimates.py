@@ -1,21 +1,21 @@
 """How much memory a fit will need, and about how much work it is."""
 
-from linkcast.fitting.kind_stage_one import factor_setting
-from linkcast.fitting.relation_task import tells_kinds_apart
+from linkcast.fitting.relation_stage_one import factor_setting
+from linkcast.fitting.relation_task import tells_relations_apart
 from linkcast.glm.covariates.design import TILE_CACHE_BYTES
 from linkcast.glm.covariates.recipes import choose_recipes
 from linkcast.glm.estimator import choose_solver, rank_bound
 from linkcast.network import Network
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.held_bytes import held_bytes
-from linkcast.rerank.features.kind_alone import rows_alone
+from linkcast.rerank.features.relation_alone import rows_alone
 from linkcast.schema.efforts import EFFORTS, Effort
 from linkcast.schema.options import FitOptions
 
 # The interpreter, the numerical libraries and the compiled kernels.
 _PROCESS_BYTES = 300 * 2**20
 _MOST_LINKS_WITH_FOLDS = 2_000_000
-_LINKS_OF_ANY_FIT, _PAIRS_PER_LINK, _COST_OF_KINDS = 10_000, 50, 5
+_LINKS_OF_ANY_FIT, _PAIRS_PER_LINK, _COST_OF_RELATIONS = 10_000, 50, 5
 
 
 def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
@@ -45,7 +45,7 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
         * (100 * links + min(3000 * network.size, 600 * 2**20))
     )
     weights = network.weighted * (100 * links + 900 * network.size)
-    features = order + described + weights + _kinds_bytes(network, options)
+    features = order + described + weights + _relations_bytes(network, options)
     return _PROCESS_BYTES + held_bytes(network) + working + snapshots + reranker + covariates + features
 
 
@@ -55,13 +55,15 @@ def estimate_fit_work(network: Network, options: FitOptions) -> float:
     pairs = layout.pair_count if choose_solver(layout, links, options) == "exact" else 0
     size = _LINKS_OF_ANY_FIT + links + network.size + pairs / _PAIRS_PER_LINK
     return (
-        size * EFFORTS[options.effort].cost * (_COST_OF_KINDS if tells_kinds_apart(network, options) else 1)
+        size
+        * EFFORTS[options.effort].cost
+        * (_COST_OF_RELATIONS if tells_relations_apart(network, options) else 1)
     )
 
 
-def _kinds_bytes(network: Network, options: FitOptions) -> int:
-    """The links by kind with their rules, three tables of factors, and a fold's own features and examples."""
-    if not tells_kinds_apart(network, options):
+def _relations_bytes(network: Network, options: FitOptions) -> int:
+    """The triples with their rules, three tables of factors, and a fold's own features and examples."""
+    if not tells_relations_apart(network, options):
         return 0
     rows, relations = len(network.events), len(network.events.relation_names)
     effort = EFFORTS[options.effort]

@@ -6,7 +6,7 @@ nothing true.
 
 import numpy as np
 
-from linkcast.fitting.pair_sampling import PairSampler
+from linkcast.fitting.negative_sampling import NegativeSampler
 from linkcast.glm.solvers.problem import Tick
 from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Csr, Floats, Mask
@@ -20,7 +20,7 @@ def collect(
     split: Split, ranker: Ranker, exposures: Floats, most_links: int, rng: np.random.Generator, tick: Tick
 ) -> Examples:
     """From about `most_links` hidden links at most. `exposures` are those of `activity.exposures`."""
-    sampler, features = PairSampler(split, ranker), ranker.scorer.features
+    sampler, features = NegativeSampler(split, ranker), ranker.scorer.features
     assert features is not None
 
     def examples(batch: PairBatch, labels: Mask, rates: Floats) -> Examples:

@@ -15,8 +15,8 @@ from linkcast.network.snapshots import Question, Snapshot
 from linkcast.network.splits import (
     FEWEST_HIDDEN,
     Split,
+    cold_start_splits,
     masked,
-    newcomer_splits,
     own_splits,
     random_splits,
     time_splits,
@@ -45,7 +45,7 @@ class Test:
 
     links: Split
     newcomers: dict[str, Split] = field(default_factory=dict)
-    """For nodes that are held out whole, as `newcomer_splits` gives them."""
+    """For nodes that are held out whole, as `cold_start_splits` gives them."""
 
 
 def whole_snapshot(
@@ -96,7 +96,7 @@ def held_out(
     rest = replace(split, seen=seen, positions=split.positions[~new[hidden.sources] & ~new[hidden.targets]])
     if not new.any() or len(rest.hidden) < FEWEST_HIDDEN:
         return Test(split)
-    return Test(rest, newcomer_splits(whole, seen, new))
+    return Test(rest, cold_start_splits(whole, seen, new))
 
 
 def validation_folds(
@@ -127,15 +127,15 @@ def own_folds(snapshot: Snapshot, rng: np.random.Generator) -> list[Split]:
     return found
 
 
-def newcomer_folds(
+def cold_start_folds(
     snapshot: Snapshot, descriptions: dict[str, list[bool]], rng: np.random.Generator
 ) -> list[list[Split]]:
-    """Folds that hide whole nodes, without which the reranker would learn nothing of a node with no link."""
+    """They hide whole nodes, without which the reranker would learn nothing of a cold start."""
     found: list[list[Split]] = []
     taken = np.zeros(snapshot.layout.size, bool)
     while len(found) < _MOST_NEW_FOLDS and taken.sum() < _WANTED_NEW:
         new = _newcomers(snapshot, descriptions, _NEW_IN_FOLD, _FEWEST_NEW_IN_FOLD, rng, taken)
-        splits = newcomer_splits(snapshot, without_nodes(snapshot, new), new) if new.any() else {}
+        splits = cold_start_splits(snapshot, without_nodes(snapshot, new), new) if new.any() else {}
         if not splits:
             break
         # Without directions, the new nodes' own lists hold the same pairs as the others' lists of them.

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.random import Generator
 
-from linkcast.evaluation.held_out import evaluate, evaluate_newcomers
-from linkcast.evaluation.rivalry import compare
+from linkcast.evaluation.champion_challenger import compare
+from linkcast.evaluation.held_out import evaluate, evaluate_cold_start
 from linkcast.fitting import folds, multinomial, reporting, stage_one, stage_two
 from linkcast.fitting.calibration import glm_calibration
 from linkcast.fitting.folds import Test
@@ -140,10 +140,13 @@ class LinkTask(Task[Glm, _Trained, _Judged, ServedFit]):
         share = EFFORTS[estimator.options.effort].sampled_share
         evaluation = evaluate(test.links, ranker, problem, weighted, share, rng, tick)
         for side, split in test.newcomers.items():
-            setattr(evaluation, f"new_{side}", evaluate_newcomers(split, ranker, share, rng, tick))
-        if rival := self._prepared.rival:
-            theirs, own_rng = Ranker.of(rival.parts.whole, rival.parts.scorer), np.random.default_rng(seed)
-            evaluation.against_live = compare(test.links, ranker, theirs, rival.numbers, own_rng, tick)
+            setattr(evaluation, f"new_{side}", evaluate_cold_start(split, ranker, share, rng, tick))
+        if champion := self._prepared.champion:
+            theirs, own_rng = (
+                Ranker.of(champion.parts.whole, champion.parts.scorer),
+                np.random.default_rng(seed),
+            )
+            evaluation.against_live = compare(test.links, ranker, theirs, champion.numbers, own_rng, tick)
         if self._classes is not None:
             evaluation.model.class_auc = multinomial.held_out_auc(estimator, self._classes, test.links, tick)
         weights = None

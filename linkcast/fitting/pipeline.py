@@ -13,8 +13,8 @@ from linkcast.fitting.link_task import LinkTask
 from linkcast.fitting.preconditions import check_fit
 from linkcast.fitting.preparing import prepare
 from linkcast.fitting.progress import Progress
-from linkcast.fitting.relation_task import RelationTask, tells_kinds_apart
-from linkcast.fitting.steps import Steps, Venue
+from linkcast.fitting.relation_task import RelationTask, tells_relations_apart
+from linkcast.fitting.steps import Executor, Steps
 from linkcast.model import Model
 from linkcast.model.stage_lines import Callback
 from linkcast.network import Network
@@ -28,30 +28,37 @@ def fit(
 
     `progress(stage, fraction)` is called often, on this thread; an exception from it ends the fit.
     """
-    return fit_at(Venue(), network, validated(FitOptions, options), warm_start, progress)
+    return fit_at(Executor(), network, validated(FitOptions, options), warm_start, progress)
 
 
 def fit_at(
-    venue: Venue, network: Network, options: FitOptions, warm_start: Model | None, callback: Callback | None,
-    live: Model | None = None,
+    executor: Executor, network: Network, options: FitOptions, warm_start: Model | None,
+    callback: Callback | None, live: Model | None = None,
 ) -> Model:  # fmt: skip
     """Where it can, the evaluation compares the new model with the `live` one."""
     check_fit(network, options)
     _reuse_freed_memory()
-    started, rng, steps = time.perf_counter(), np.random.default_rng(options.seed), Steps(options.seed, venue)
-    has_kinds, earlier = tells_kinds_apart(network, options), warm_start._parts if warm_start else None
-    progress = Progress(callback, has_kinds)
+    started, rng, steps = (
+        time.perf_counter(),
+        np.random.default_rng(options.seed),
+        Steps(options.seed, executor),
+    )
+    has_relations, earlier = (
+        tells_relations_apart(network, options),
+        warm_start._parts if warm_start else None,
+    )
+    progress = Progress(callback, has_relations)
     # BLAS splits its sums by the number of cores, which changes their rounding. Our own threads do not.
     with threadpool_limits(1, "blas"):
         progress.stage("preparing")
         whole, notes = folds.whole_snapshot(network, options, rng)
-        rival = live._parts if live else None
-        links = LinkTask(whole, prepare(whole, options, earlier, rival, rng, steps, progress), progress)
+        champion = live._parts if live else None
+        links = LinkTask(whole, prepare(whole, options, earlier, champion, rng, steps, progress), progress)
         learned, finish = links.learn(steps), None
-        if has_kinds:
+        if has_relations:
             relations = RelationTask(whole, links.seeing_all, learned.trained.training, earlier, progress)
             finish = partial(relations.added_to, relations.learn(replace(steps, suffix=" of kinds")))
-        tick = progress.stage("kinds", 0.98) if has_kinds else progress.stage("fitting", 0.85)
+        tick = progress.stage("kinds", 0.98) if has_relations else progress.stage("fitting", 0.85)
         parts = links.parts(learned, notes, tick)
         parts = finish(parts) if finish else parts
         parts.report.fit.seconds = round(time.perf_counter() - started, 3)

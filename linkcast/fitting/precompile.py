@@ -13,8 +13,8 @@ from linkcast.numerics.kernel_cache import note_kernels_cached
 from linkcast.rerank.graph import Graph
 
 
-def compile_kernels(progress: Callback | None = None, *, of_kinds: bool = True) -> None:
-    """Fit and query tiny models that between them call every kernel, or all but those `of_kinds`."""
+def compile_kernels(progress: Callback | None = None, *, of_relations: bool = True) -> None:
+    """Fit and query tiny models that between them call every kernel, or all but those `of_relations`."""
     # A network of under 64 nodes gets no spectrum.
     rng, size = np.random.default_rng(0), 66
     groups = np.arange(size) % 2
@@ -64,13 +64,13 @@ def compile_kernels(progress: Callback | None = None, *, of_kinds: bool = True) 
         holdout=0,
     ).predict("0")
     note_kernels_cached()
-    if not of_kinds:
+    if not of_relations:
         return
-    kinds = Events.of(
+    relations = Events.of(
         network.links, np.arange(len(targets)), network.links.values, None, targets % 2, ["even", "odd"]
     )
     fit(
-        Network(ids=network.ids, events=kinds, directed=True),
+        Network(ids=network.ids, events=relations, directed=True),
         progress=lambda stage, _: report(stage, 1.0),
         effort="quick",
         rank=2,

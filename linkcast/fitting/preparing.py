@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linkcast.evaluation.rivalry import FEWEST_COMPARED
+from linkcast.evaluation.champion_challenger import FEWEST_COMPARED
 from linkcast.fitting import folds
 from linkcast.fitting.estimates import fitted_shape
 from linkcast.fitting.folds import Test
-from linkcast.fitting.leaks import without_leaks
+from linkcast.fitting.leakage import without_leakage
 from linkcast.fitting.progress import Progress
 from linkcast.fitting.steps import Steps
 from linkcast.fitting.warm_start import WarmStart, warm_start_from
 from linkcast.glm.covariates.screening import build_design
 from linkcast.glm.estimator import Estimator, choose_solver
 from linkcast.model.parts import ModelParts, Tuning
-from linkcast.network.lineage import is_same_kind, numbers_in, unseen_events
+from linkcast.network.lineage import is_same_shape, numbers_in, unseen_events
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Ints
 from linkcast.schema.options import FitOptions
@@ -30,12 +30,12 @@ class Prepared:
     test: Test | None
     warm: WarmStart | Tuning | None
     notes: list[str]
-    rival: "Rival | None"
+    champion: "Champion | None"
     """If the test's links are new to it too."""
 
 
 @dataclass(frozen=True)
-class Rival:
+class Champion:
     """The model that the fit is to be compared with."""
 
     parts: ModelParts
@@ -47,24 +47,24 @@ def prepare(
     whole: Snapshot, options: FitOptions, earlier: ModelParts | None, live: ModelParts | None,
     rng: np.random.Generator, steps: Steps, progress: Progress,
 ) -> Prepared:  # fmt: skip
-    whole, leak_notes = without_leaks(whole, options)
-    test, rival, unseen = folds.held_out(whole, options, rng), None, None
-    if live is not None and is_same_kind(live.whole.network, whole.network):
-        rival = Rival(live, numbers_in(live.whole.network, whole.network))
-        unseen = unseen_events(live.whole.network, whole, rival.numbers)
-        # With its own generator, a fit that finds no such test is the same as one without a rival.
+    whole, leak_notes = without_leakage(whole, options)
+    test, champion, unseen = folds.held_out(whole, options, rng), None, None
+    if live is not None and is_same_shape(live.whole.network, whole.network):
+        champion = Champion(live, numbers_in(live.whole.network, whole.network))
+        unseen = unseen_events(live.whole.network, whole, champion.numbers)
+        # With its own generator, a fit that finds no such test is the same as one without a champion.
         shared = folds.held_out(whole, options, np.random.default_rng(options.seed), unseen)
-        if shared is not None and _are_enough(shared, rival):
+        if shared is not None and _are_enough(shared, champion):
             test = shared
         else:
-            rival = unseen = None
+            champion = unseen = None
     design, notes = build_design(whole.network, (test.links.seen if test else whole).links, options, rng)
     warm, warm_notes = warm_start_from(earlier, whole, options, design, rng) if earlier else (None, [])
     notes += leak_notes + warm_notes
     if isinstance(warm, WarmStart):
         unseen = warm.unseen if unseen is None else warm.unseen & unseen
         design, test = warm.design, folds.held_out(whole, options, rng, unseen)
-    elif rival is not None:
+    elif champion is not None:
         notes.append("The evaluation hides only links that the live model never saw.")
     notes += _notes_on_test(test, options, isinstance(warm, WarmStart))
     seen, solver = test.links.seen if test else whole, choose_solver(whole.layout, len(whole.links), options)
@@ -73,11 +73,11 @@ def prepare(
         tick = progress.stage("preparing", 0, 0.5)
         shape = steps.run("shape", lambda own: fitted_shape(estimator.drawing(own), seen, tick))
         estimator = replace(estimator, shape=shape)
-    return Prepared(estimator, seen, test, warm, notes, rival)
+    return Prepared(estimator, seen, test, warm, notes, champion)
 
 
-def _are_enough(test: Test, rival: Rival) -> bool:
-    hidden, is_known = test.links.hidden, rival.numbers >= 0
+def _are_enough(test: Test, champion: Champion) -> bool:
+    hidden, is_known = test.links.hidden, champion.numbers >= 0
     return int(np.count_nonzero(is_known[hidden.sources] & is_known[hidden.targets])) >= FEWEST_COMPARED
 
 

@@ -10,13 +10,13 @@ _STAGES = {
     "evaluating": (0.7, 0.8),
     "fitting": (0.8, 1.0),
 }
-_BEFORE_KINDS = 0.3
+_BEFORE_RELATIONS = 0.3
 
 
 class Progress:
-    def __init__(self, callback: Callback | None, has_kinds: bool) -> None:
+    def __init__(self, callback: Callback | None, has_relations: bool) -> None:
         self._callback, self._reached = callback, 0.0
-        share = _BEFORE_KINDS if has_kinds else 1.0
+        share = _BEFORE_RELATIONS if has_relations else 1.0
         self._stages = {name: (share * low, share * high) for name, (low, high) in _STAGES.items()}
         self._stages["kinds"] = (share, 1.0)
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from linkcast.evaluation.baselines import walk_rules
-from linkcast.evaluation.rivalry import FEWEST_COMPARED
+from linkcast.evaluation.champion_challenger import FEWEST_COMPARED
 from linkcast.model.parts import ModelParts
 from linkcast.network import Pairs
-from linkcast.network.lineage import is_same_kind, links_in, numbers_in
+from linkcast.network.lineage import is_same_shape, links_in, numbers_in
 from linkcast.network.mirrors import mirror_images
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import hide
@@ -46,7 +46,7 @@ class _Finding:
 
 def judge_promotion(new: ModelParts, live: ModelParts, comparison: Comparison | None) -> Promotion:
     """`comparison` is the new model's with this very live one, if there were links for it."""
-    if not is_same_kind(live.whole.network, new.whole.network):
+    if not is_same_shape(live.whole.network, new.whole.network):
         reason = "The networks differ in being directed or bipartite, so the models cannot be compared."
         return Promotion(promoted=False, reason=reason)
     data = _Data(new.whole, live.whole)

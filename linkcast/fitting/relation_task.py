@@ -10,39 +10,39 @@ from functools import partial
 import numpy as np
 from numpy.random import Generator
 
-from linkcast.evaluation.by_kind import evaluate_kinds
+from linkcast.evaluation.by_relation import evaluate_relations
 from linkcast.fitting import folds
 from linkcast.fitting.calibration import logistic_calibration
 from linkcast.fitting.examples import merged
 from linkcast.fitting.folds import Test
-from linkcast.fitting.kind_examples import kind_examples
-from linkcast.fitting.kind_stage_one import (
+from linkcast.fitting.progress import Progress
+from linkcast.fitting.relation_examples import relation_examples
+from linkcast.fitting.relation_stage_one import (
     affordable_fits,
     continuing,
     factor_setting,
     fit_alone,
     tune_factors,
 )
-from linkcast.fitting.progress import Progress
 from linkcast.fitting.stage_two import unranked_scorer
 from linkcast.fitting.steps import Steps
 from linkcast.fitting.task import Learned, Task
-from linkcast.fitting.warm_start import kinds_carried_over
+from linkcast.fitting.warm_start import relations_carried_over
 from linkcast.glm.estimator import Estimator
-from linkcast.glm.kind_factors import KindFit
 from linkcast.glm.parameters import Glm
+from linkcast.glm.relation_factors import RelationFit
 from linkcast.glm.solvers.problem import Tick
 from linkcast.glm.solvers.shared_factors import FactorSetting, fit_shared_factors
-from linkcast.model.kind_parts import KindParts, KindTraining, kind_rankers
 from linkcast.model.parts import ModelParts, Training
+from linkcast.model.relation_parts import RelationParts, RelationTraining, relation_rankers
 from linkcast.network import Network
 from linkcast.network.events import MAX_RELATIONS, NO_RELATION
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split
-from linkcast.predicting.kinds import KindRankers
+from linkcast.predicting.relations import RelationRankers
 from linkcast.predicting.scoring import Calibration
-from linkcast.rerank.features import plan_for_kinds
-from linkcast.rerank.features.kind_alone import KindAlone
+from linkcast.rerank.features import plan_for_relations
+from linkcast.rerank.features.relation_alone import RelationAlone
 from linkcast.rerank.learner import MOST_MEMBERS, Examples, Learner, train
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.efforts import EFFORTS
@@ -52,18 +52,18 @@ from linkcast.schema.results import KindEvaluation
 _CALIBRATION_PAIRS, _FEW_EXAMPLES, _CHEAP_FITS = 50_000, 250_000, 16
 
 
-_Fitted = tuple[Glm | None, KindFit]
-"""Stage 1, for any link and for the kinds, on links that later steps see too."""
+_Fitted = tuple[Glm | None, RelationFit]
+"""Stage 1, for any link and for the relations, on links that later steps see too."""
 
 
-def tells_kinds_apart(network: Network, options: FitOptions) -> bool:
+def tells_relations_apart(network: Network, options: FitOptions) -> bool:
     count = len(network.events.relation_names)
     if options.family == "multinomial" or not 0 < count <= MAX_RELATIONS:
         return False
     return count > 1 or bool((network.events.relations == NO_RELATION).any())
 
 
-class RelationTask(Task[_Fitted, KindTraining, KindEvaluation, KindFit]):
+class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit]):
     def __init__(
         self, whole: Snapshot, estimator: Estimator, any_link: Training, earlier: ModelParts | None,
         progress: Progress,
@@ -72,7 +72,7 @@ class RelationTask(Task[_Fitted, KindTraining, KindEvaluation, KindFit]):
         self._estimator, self._any_link, self._progress = estimator, any_link, progress
         options, self._whole = estimator.options, replace(whole, by_relation=True)
         self._effort, self._is_warm_start_given = EFFORTS[options.effort], earlier is not None
-        self._warm = kinds_carried_over(earlier, whole, options, any_link) if earlier else None
+        self._warm = relations_carried_over(earlier, whole, options, any_link) if earlier else None
         unseen = self._warm.unseen if self._warm else None
         self.test = folds.held_out(self._whole, options, estimator.rng, unseen)
         self._folds: list[Split] = []
@@ -80,12 +80,12 @@ class RelationTask(Task[_Fitted, KindTraining, KindEvaluation, KindFit]):
 
     def tune(self, steps: Steps) -> _Fitted | None:
         if self._warm is not None:
-            self._training, self._start = self._warm.training, (None, KindFit(self._warm.factors, []))
+            self._training, self._start = self._warm.training, (None, RelationFit(self._warm.factors, []))
             return self._start
         seen, options = self.test.links.seen.narrowed() if self.test else self._whole, self._estimator.options
         graph, stage = seen.relation_graph, partial(self._progress.stage, "kinds")
         usual = factor_setting(graph.layout.size, len(graph.links), self._effort)
-        self._training = KindTraining(usual, plan_for_kinds(graph, options), None, Calibration())
+        self._training = RelationTraining(usual, plan_for_relations(graph, options), None, Calibration())
         affordable = affordable_fits(usual, graph, self._effort)
         self._folds = folds.validation_folds(seen, options, self._estimator.rng, affordable)
         if not self._folds:
@@ -94,13 +94,13 @@ class RelationTask(Task[_Fitted, KindTraining, KindEvaluation, KindFit]):
         def tuned(rng: Generator) -> tuple[FactorSetting, _Fitted]:
             setting, factors = tune_factors(usual, first := self._folds[0], self._effort, rng, stage(0, 0.3))
             glm = self._any_link_glm(first.seen, None, rng, stage(0.3, 0.32))
-            return setting, (glm, KindFit(factors, self._alone(first.seen, rng, stage(0.32, 0.32))))
+            return setting, (glm, RelationFit(factors, self._alone(first.seen, rng, stage(0.32, 0.32))))
 
         setting, self._start = steps.run("tuning", tuned)
         self._training = replace(self._training, setting=setting)
         return self._start
 
-    def train(self, steps: Steps) -> KindTraining:
+    def train(self, steps: Steps) -> RelationTraining:
         # Each fold holds a copy of the events, which goes when this returns.
         training, splits, start, self._folds = self._training, self._folds, self._start, []
         if not splits or start is None:
@@ -114,15 +114,17 @@ class RelationTask(Task[_Fitted, KindTraining, KindEvaluation, KindFit]):
     def test_fit(self, test: Test, start: _Fitted | None, rng: Generator) -> _Fitted:
         return self._fitted(test.links.seen, start, rng, self._progress.stage("kinds", 0.65, 0.77))
 
-    def evaluate(self, test: Test, trained: KindTraining, fitted: _Fitted, rng: Generator) -> KindEvaluation:
+    def evaluate(
+        self, test: Test, trained: RelationTraining, fitted: _Fitted, rng: Generator
+    ) -> KindEvaluation:
         rankers = self._rankers(trained, test.links.seen, fitted)
-        return evaluate_kinds(test.links, rankers, rng, self._progress.stage("kinds", 0.8, 0.86))
+        return evaluate_relations(test.links, rankers, rng, self._progress.stage("kinds", 0.8, 0.86))
 
-    def final_fit(self, start: _Fitted | None, rng: Generator) -> KindFit:
+    def final_fit(self, start: _Fitted | None, rng: Generator) -> RelationFit:
         return self._of_relations(self._whole, start, rng, self._progress.stage("kinds", 0.86, 0.98))
 
     def added_to(
-        self, learned: Learned[KindTraining, KindEvaluation, KindFit], parts: ModelParts
+        self, learned: Learned[RelationTraining, KindEvaluation, RelationFit], parts: ModelParts
     ) -> ModelParts:
         """`parts` is the finished model of any link."""
         whole, training, evaluation, notes = parts.whole, learned.trained, parts.report.evaluation, []
@@ -130,7 +132,7 @@ class RelationTask(Task[_Fitted, KindTraining, KindEvaluation, KindFit]):
             notes.append("The network has too few links to learn its kinds' paths; their factors alone rank.")
         if self._is_warm_start_given and self._warm is None:
             notes.append("The kinds of link are fitted afresh: the warm start has other kinds or features.")
-        rankers = kind_rankers(
+        rankers = relation_rankers(
             whole, parts.scorer, parts.options, training, learned.served.result(), whole.indexes
         )
         judged = learned.judged and learned.judged.result()
@@ -141,7 +143,7 @@ class RelationTask(Task[_Fitted, KindTraining, KindEvaluation, KindFit]):
                 "notes": parts.report.notes + notes,
             }
         )
-        return replace(parts, report=report, kinds=KindParts(training, rankers))
+        return replace(parts, report=report, relations=RelationParts(training, rankers))
 
     def _learner(self, splits: list[Split], first: _Fitted, steps: Steps) -> Learner:
         effort, stage = self._effort, partial(self._progress.stage, "kinds")
@@ -151,7 +153,7 @@ class RelationTask(Task[_Fitted, KindTraining, KindEvaluation, KindFit]):
             fold, (start, middle, end) = splits[place], edges[2 * place : 2 * place + 3]
             fitted = self._fitted(fold.seen, None, rng, stage(start, middle)) if place else first
             rankers = self._rankers(self._training, fold.seen, fitted)
-            return kind_examples(fold, rankers, effort.links_a_fold, rng, stage(middle, end))
+            return relation_examples(fold, rankers, effort.links_a_fold, rng, stage(middle, end))
 
         parts = steps.folds(range(len(splits)), examples_of)
 
@@ -170,16 +172,16 @@ class RelationTask(Task[_Fitted, KindTraining, KindEvaluation, KindFit]):
         glm = self._any_link_glm(seen, start[0] if start else None, rng, lambda share: tick(share / 10))
         return glm, self._of_relations(seen, start, rng, lambda share: tick(0.1 + 0.9 * share))
 
-    def _of_relations(self, seen: Snapshot, start: _Fitted | None, rng: Generator, tick: Tick) -> KindFit:
+    def _of_relations(self, seen: Snapshot, start: _Fitted | None, rng: Generator, tick: Tick) -> RelationFit:
         """A fit that costs little starts cold, and so is just like those that the reranker learned from."""
         setting, graph, earlier = self._training.setting, seen.relation_graph, None
         if start is not None and affordable_fits(setting, graph, self._effort) < _CHEAP_FITS:
             setting, earlier = continuing(setting), start[1].shared
         shared = fit_shared_factors(graph, setting, earlier, rng, tick)
-        return KindFit(shared, self._alone(seen, rng, lambda _: tick(1)))
+        return RelationFit(shared, self._alone(seen, rng, lambda _: tick(1)))
 
     def _alone(self, seen: Snapshot, rng: Generator, tick: Tick) -> list[Glm]:
-        if KindAlone.name not in self._training.groups:
+        if RelationAlone.name not in self._training.groups:
             return []
         return fit_alone(self._seeing(seen).drawing(rng), seen, self._any_link.tuning.memory, tick)
 
@@ -189,17 +191,17 @@ class RelationTask(Task[_Fitted, KindTraining, KindEvaluation, KindFit]):
         own.design.forget_tiles()
         return glm
 
-    def _rankers(self, training: KindTraining, seen: Snapshot, fitted: _Fitted) -> KindRankers:
+    def _rankers(self, training: RelationTraining, seen: Snapshot, fitted: _Fitted) -> RelationRankers:
         (glm, fit), own = fitted, self._seeing(seen)
         assert glm is not None
         any_link = unranked_scorer(own, self._any_link.tuning, self._any_link.plan, seen, glm)
-        return kind_rankers(seen, any_link, own.options, training, fit)
+        return relation_rankers(seen, any_link, own.options, training, fit)
 
     def _seeing(self, seen: Snapshot) -> Estimator:
         return replace(self._estimator, design=self._estimator.design.seeing(seen))
 
 
-def _calibration(split: Split, rankers: KindRankers, rng: Generator) -> Calibration:
+def _calibration(split: Split, rankers: RelationRankers, rng: Generator) -> Calibration:
     """Of stage 1 alone, from the hidden links and pairs at random, each with a relation at random."""
     layout, relations = split.seen.layout, len(rankers.labels)
     links = split.hidden_triples[:: len(split.hidden) // _CALIBRATION_PAIRS + 1]

@@ -81,16 +81,16 @@ def doubts(
         )
     if len(whole.links) == 0:
         yield Sentence("The network has no link, so the predictions carry no information.", "no_links")
-    if evaluation is not None and (rivals := _rivals_as_good(evaluation)):
+    if evaluation is not None and (baselines := _baselines_as_good(evaluation)):
         # Lists of one kind have an evaluation of their own, and may be far better.
         regardless = ", with their kinds ignored," if whole.network.events.relation_names else ""
         yield Sentence(
-            f"On the hidden links{regardless} the model does no better than {' or '.join(rivals)}.",
+            f"On the hidden links{regardless} the model does no better than {' or '.join(baselines)}.",
             "no_better",
         )
 
 
-def _rivals_as_good(evaluation: Evaluation) -> list[str]:
+def _baselines_as_good(evaluation: Evaluation) -> list[str]:
     """Chance, or else the baselines that match the model's lists (its AUC, where there are no lists)."""
     model = evaluation.model
     # Two standard errors of the Mann-Whitney statistic under chance, against many more non-links.
@@ -98,5 +98,7 @@ def _rivals_as_good(evaluation: Evaluation) -> list[str]:
         return ["chance"]
     measure = "auc" if model.recall_at_10 is None else "recall_at_10"
     own = getattr(model, measure)
-    rivals = {name.replace("_", " "): getattr(found, measure) for name, found in evaluation.baselines.items()}
-    return [name for name, value in rivals.items() if None not in (own, value) and value >= own]
+    baselines = {
+        name.replace("_", " "): getattr(found, measure) for name, found in evaluation.baselines.items()
+    }
+    return [name for name, value in baselines.items() if None not in (own, value) and value >= own]

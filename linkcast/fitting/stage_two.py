@@ -11,8 +11,8 @@ from linkcast.fitting.activity import exposures, fit_activity
 from linkcast.fitting.calibration import balanced, glm_calibration
 from linkcast.fitting.examples import collect, merged, without
 from linkcast.fitting.group_trials import ENOUGH_EXAMPLES, paying_groups
+from linkcast.fitting.negative_sampling import EXAMPLES_PER_LINK
 from linkcast.fitting.next_calibration import Trial, next_calibration, trial
-from linkcast.fitting.pair_sampling import EXAMPLES_PER_LINK
 from linkcast.fitting.progress import Progress
 from linkcast.fitting.stage_one import StageOne
 from linkcast.fitting.steps import Step, Steps
@@ -78,7 +78,7 @@ class Fold:
     """How many of its hidden links are learned from, if not as many as the effort says."""
 
 
-def newcomer_fold(splits: list[Split], fitted: Glm) -> Fold:
+def cold_start_fold(splits: list[Split], fitted: Glm) -> Fold:
     """Such a fold may start warm, since all that a fit knows of a node is in that node's own rows."""
     seen = splits[0].seen
     start = fitted.renumbered(np.where(seen.present, np.arange(seen.layout.size), -1))
@@ -135,7 +135,7 @@ def train_reranker(
     # The latest window comes last, so that the learner can be tried on it before learning from it.
     splits, tuned_on = [*own, *validation[::-1]] if latest else validation, [*own, *validation][0]
     chosen = [
-        newcomer_fold(new, first.glm) for new in folds.newcomer_folds(seen, descriptions, estimator.rng)
+        cold_start_fold(new, first.glm) for new in folds.cold_start_folds(seen, descriptions, estimator.rng)
     ]
     # Folds at random are all alike, so the first few can settle the groups. The others must all have a say.
     early = len(chosen) + (len(splits) if latest or not plan.on_trial else _enough_for_trial(splits))

@@ -15,8 +15,8 @@ from linkcast.fitting.served_fit import ServedFit
 from linkcast.fitting.stage_one import StageOne
 from linkcast.fitting.weights import WeightTuning
 from linkcast.glm.families import Family
-from linkcast.glm.kind_factors import KindFit, SharedFactors
 from linkcast.glm.parameters import Classes, Glm
+from linkcast.glm.relation_factors import RelationFit, SharedFactors
 from linkcast.glm.solvers.problem import Setting, Solution
 from linkcast.glm.solvers.shared_factors import FactorSetting
 from linkcast.model.parts import Reranker, Training, Tuning
@@ -33,9 +33,9 @@ _TYPES: dict[str, type] = {
     kind.__name__: kind
     for kind in (
         Calibration, Categories, Classes, ClassTuning, Coefficient, Evaluation, Examples, FactorSetting,
-        Family, FeaturePlan, Glm, Inference, KindEvaluation, KindFit, Learner, Reranker, ServedFit, Setting,
-        SharedFactors, Solution, StageOne, Training, Trial, Tuning, TuningStep, UnobservedFit, WeightFit,
-        WeightScale, WeightTuning,
+        Family, FeaturePlan, Glm, Inference, KindEvaluation, Learner, RelationFit, Reranker, ServedFit,
+        Setting, SharedFactors, Solution, StageOne, Training, Trial, Tuning, TuningStep, UnobservedFit,
+        WeightFit, WeightScale, WeightTuning,
     )
 }  # fmt: skip
 

@@ -21,8 +21,8 @@ Work = Callable[[np.random.Generator], Result]
 
 
 class Step(Generic[Result]):
-    def __init__(self, name: str, work: Work[Result], seed: int, venue: "Venue") -> None:
-        self.name, self._seed, self._venue = name, seed, venue
+    def __init__(self, name: str, work: Work[Result], seed: int, executor: "Executor") -> None:
+        self.name, self._seed, self._executor = name, seed, executor
         self._work: Work[Result] | None = work
 
     def compute(self) -> Record:
@@ -31,18 +31,18 @@ class Step(Generic[Result]):
 
     def begin(self, may_leave: bool = False) -> None:
         """Do it now, unless another process has it; with `may_leave`, unless one is free to."""
-        if self._work is not None and self._venue.takes(self, may_leave):
+        if self._work is not None and self._executor.takes(self, may_leave):
             self.result()
 
     def result(self) -> Result:
         if self._work is not None:
-            self._result: Result = from_record(self._venue.fetch(self))
+            self._result: Result = from_record(self._executor.fetch(self))
             # What the work holds, such as a fold's copy of the network, can go now.
             self._work = None
         return self._result
 
 
-class Venue:
+class Executor:
     """Where steps are done. This one does them all in this process, and saves none."""
 
     def offer(self, step: Step[Any], after: Sequence[Step[Any]]) -> None:
@@ -59,18 +59,18 @@ class Venue:
 @dataclass(frozen=True)
 class Steps:
     seed: int
-    venue: Venue
+    executor: Executor
     suffix: str = ""
     """It tells the steps of one task from those of another."""
 
     def run(self, name: str, work: Work[Result]) -> Result:
         """A step that all else waits for."""
-        return Step(name + self.suffix, work, self.seed, self.venue).result()
+        return Step(name + self.suffix, work, self.seed, self.executor).result()
 
     def offer(self, name: str, work: Work[Result], after: Sequence[Step[Any]] = ()) -> Step[Result]:
         """A step that can go on beside the ones that follow."""
-        step = Step(name + self.suffix, work, self.seed, self.venue)
-        self.venue.offer(step, after)
+        step = Step(name + self.suffix, work, self.seed, self.executor)
+        self.executor.offer(step, after)
         return step
 
     def folds(self, places: range, work: Callable[[int, np.random.Generator], Result]) -> list[Step[Result]]:

@@ -6,10 +6,10 @@ import numpy as np
 
 from linkcast.glm.covariates.design import Design
 from linkcast.glm.covariates.terms import build_term
-from linkcast.glm.kind_factors import SharedFactors
 from linkcast.glm.parameters import Glm
-from linkcast.model.kind_parts import KindTraining
+from linkcast.glm.relation_factors import SharedFactors
 from linkcast.model.parts import ModelParts, Training, Tuning
+from linkcast.model.relation_parts import RelationTraining
 from linkcast.network import Network
 from linkcast.network.lineage import numbers_in, unseen_events
 from linkcast.network.snapshots import Snapshot
@@ -75,32 +75,36 @@ def warm_start_from(
 
 
 @dataclass(frozen=True)
-class KindWarmStart:
-    training: KindTraining
+class RelationWarmStart:
+    training: RelationTraining
     factors: SharedFactors
     unseen: Mask
 
 
-def kinds_carried_over(
+def relations_carried_over(
     earlier: ModelParts, whole: Snapshot, options: FitOptions, training: Training
-) -> KindWarmStart | None:
-    """If the model of any link took over the earlier one's reranker, and the kinds are the same."""
+) -> RelationWarmStart | None:
+    """If the model of any link took over the earlier one's reranker, and the relations are the same."""
     old, network = earlier.whole.network, whole.network
     learners = [each.reranker and each.reranker.learner for each in (earlier.training, training)]
-    if earlier.kinds is None or earlier.kinds.rankers.labels != network.events.relation_names:
+    if earlier.relations is None or earlier.relations.rankers.labels != network.events.relation_names:
         return None
     if learners[0] is not learners[1] or training.tuning is not earlier.training.tuning:
         return None
     if earlier.whole.question != whole.question or earlier.options.rerank != options.rerank:
         return None
-    old_numbers, links, factors = numbers_in(old, network), network.events.triples, earlier.kinds.fit.shared
+    old_numbers, links, factors = (
+        numbers_in(old, network),
+        network.events.triples,
+        earlier.relations.fit.shared,
+    )
     sources, targets = old_numbers[links.sources], old_numbers[links.targets]
     known = (sources >= 0) & (targets >= 0)
-    graph = earlier.kinds.rankers.snapshot.relation_graph
+    graph = earlier.relations.rankers.snapshot.relation_graph
     known[known] = graph.has(sources[known], links.relations[known] % (len(graph.levels) + 1), targets[known])
     nodes = factors.nodes[old_numbers] * (old_numbers >= 0)[:, None]
-    return KindWarmStart(
-        earlier.kinds.training, replace(factors, nodes=nodes), ~known[network.events.triple_numbers]
+    return RelationWarmStart(
+        earlier.relations.training, replace(factors, nodes=nodes), ~known[network.events.triple_numbers]
     )
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from linkcast.evaluation import baselines
-from linkcast.evaluation.by_kind import judge_kinds, result_of
-from linkcast.evaluation.intervals import Draws, intervals_of, mean_draws, pair_draws, pair_owners
+from linkcast.evaluation.bootstrap import Draws, intervals_of, mean_draws, pair_draws, pair_owners
+from linkcast.evaluation.by_relation import judge_relations, result_of
 from linkcast.evaluation.judged_lists import JudgedLists
 from linkcast.evaluation.pair_measures import PairRanking
 from linkcast.evaluation.served_lists import judge_lists
@@ -16,14 +16,14 @@ from linkcast.model.held_links import TestLinks, read_test_links
 from linkcast.model.parts import ModelParts
 from linkcast.model.stage_lines import Callback
 from linkcast.network import Network, Pairs
-from linkcast.network.lineage import is_same_kind, numbers_in
+from linkcast.network.lineage import is_same_shape, numbers_in
 from linkcast.network.pair_space import joined
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import slices
-from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.ranking import Ranker
+from linkcast.predicting.relations import RelationRankers
 from linkcast.readers.tables.table import counted, examples
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
@@ -52,12 +52,14 @@ def evaluate_links(
 
     stage("preparing", 0, 0)(0)
     lengths, whole = validated(EvaluationOptions, {"k": k}).k, model_parts.whole
-    kinds = (
-        model_parts.kinds.rankers if model_parts.kinds and test_links.network.events.relation_names else None
+    relations = (
+        model_parts.relations.rankers
+        if model_parts.relations and test_links.network.events.relation_names
+        else None
     )
-    links, non_links, trained, notes = _to_be_scored(whole, test_links, kinds)
+    links, non_links, trained, notes = _to_be_scored(whole, test_links, relations)
     by_label: dict[str, JudgedLists] = {}
-    if kinds is None:
+    if relations is None:
         ranker = Ranker.of(whole, model_parts.scorer)
         if whole.network.events.timed and len(whole.links):
             # The baselines may use the times even if the model was told not to.
@@ -66,11 +68,11 @@ def evaluate_links(
         if test_links.network.events.relation_names:
             notes.append("The model tells no kinds of link apart, so the question is any link.")
     else:
-        by_kind = {int(kind): links[links.values == kind] for kind in np.unique(links.values)}
-        by_label = judge_kinds(kinds, by_kind, lengths, stage("listing", 0.02, 0.85))
-        judged, first = JudgedLists.pooled(list(by_label.values())), min(by_kind)
-        # Only a test of one kind has non-links.
-        whole, ranker = kinds.snapshot.of_relation(first), kinds.of(first)
+        by_relation = {int(relation): links[links.values == relation] for relation in np.unique(links.values)}
+        by_label = judge_relations(relations, by_relation, lengths, stage("listing", 0.02, 0.85))
+        judged, first = JudgedLists.pooled(list(by_label.values())), min(by_relation)
+        # Only a test of one relation has non-links.
+        whole, ranker = relations.snapshot.of_relation(first), relations.of(first)
     if judged.hub_degree is not None:
         notes.append(f"The baselines' three-step lists pass no node of over {judged.hub_degree:,} links.")
 
@@ -80,8 +82,8 @@ def evaluate_links(
         # No node is taken for a hub, so that the baselines count every walk.
         graph = Graph.of(whole, whole.layout.size, None)
         methods = {"model": ranker.scorer.scores} | baselines.standard(whole, graph)
-        if kinds is not None:
-            methods["other_kinds"] = baselines.other_kinds(graph, kinds.snapshot.adjacency[0])
+        if relations is not None:
+            methods["other_kinds"] = baselines.other_kinds(graph, relations.snapshot.adjacency[0])
         found, drawn = _judge_pairs(whole, methods, links, non_links, lengths, stage("scoring", 0.88, 1))
         for name in values:
             values[name] |= found[name]
@@ -109,14 +111,14 @@ def evaluate_links(
 
 
 def _to_be_scored(
-    whole: Snapshot, test: TestLinks, kinds: KindRankers | None
+    whole: Snapshot, test: TestLinks, relations: RelationRankers | None
 ) -> tuple[Pairs, Pairs, int, list[str]]:
     """The links and non-links by the model's node numbers, how many links it trained on, and notes.
 
-    With `kinds`, each one's value is its kind.
+    With `relations`, each one's value is its relation.
     """
     network, own, question = whole.network, test.network, whole.question
-    if not is_same_kind(network, own):
+    if not is_same_shape(network, own):
         raise InputError("These test links were read for another kind of network. Read them for this model.")
     numbers, notes, non_links = _numbers_in(network, own), list(own.notes), test.non_links
     if question.timed and _are_mostly_earlier(own, numbers, whole):
@@ -128,9 +130,9 @@ def _to_be_scored(
                 "doubtful",
             )
         )
-    rated = Snapshot.whole(own, Question(min_weight=question.min_weight), by_relation=kinds is not None)
-    links, liked = (own.links, rated.liked) if kinds is None else _by_kind(rated, kinds, notes)
-    if kinds is not None:
+    rated = Snapshot.whole(own, Question(min_weight=question.min_weight), by_relation=relations is not None)
+    links, liked = (own.links, rated.liked) if relations is None else _by_relation(rated, relations, notes)
+    if relations is not None:
         non_links = replace(non_links, values=np.full(len(non_links), links.values[0]))
     if question.min_weight is not None and own.weighted:
         links = links[liked]
@@ -149,10 +151,10 @@ def _to_be_scored(
     def were_seen(pairs: Pairs) -> Mask:
         seen = _are_known(pairs, network)
         known = pairs[seen]
-        if kinds is None:
+        if relations is None:
             seen[seen] = entries(rows, known.sources, known.targets) > 0
         else:
-            seen[seen] = kinds.snapshot.relation_graph.has(
+            seen[seen] = relations.snapshot.relation_graph.has(
                 known.sources, known.values.astype(np.int32), known.targets
             )
         return seen
@@ -197,17 +199,17 @@ def _are_mostly_earlier(test: Network, numbers: Ints, whole: Snapshot) -> bool:
     )
 
 
-def _by_kind(test: Snapshot, kinds: KindRankers, notes: list[str]) -> tuple[Pairs, Mask]:
-    """The test links of the kinds that the model has, each valued by its kind, and which are no dislikes."""
+def _by_relation(test: Snapshot, relations: RelationRankers, notes: list[str]) -> tuple[Pairs, Mask]:
+    """The test links in the model's relations, each valued by its relation, and which are no dislikes."""
     rows, names = test.network.events.triples, test.network.events.relation_names
-    places = {label: place for place, label in enumerate(kinds.labels)}
+    places = {label: place for place, label in enumerate(relations.labels)}
     codes = np.array([*(places.get(label, -1) for label in names), -1])[rows.relations]
     if (lacking := codes < 0).any():
         strange = examples([label for label in names if label not in places]) or "no kind"
         if lacking.all():
             raise InputError(
                 f"{in_file(test.network.origin)}: the test links have {strange}, and the model has "
-                f"{examples(kinds.labels)}. Name the column of kinds with {option('label')}, or set "
+                f"{examples(relations.labels)}. Name the column of kinds with {option('label')}, or set "
                 f"{option('label', 'none')} to ask for any link."
             )
         notes.append(

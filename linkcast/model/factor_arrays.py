@@ -12,7 +12,7 @@ from linkcast.network.pair_space import span
 def factor_arrays(parts: ModelParts) -> dict[str, np.ndarray]:
     """A multinomial model adds `labels`, and the same arrays for each class k but the last as `class_k_*`.
 
-    A model with kinds of link adds `labels` and `kind_*`.
+    A model with relations adds `labels` and `kind_*`.
     """
     network, scorer, classes = parts.whole.network, parts.scorer, parts.classes
     arrays = _glm_arrays(network, scorer.design, scorer.glm) | {
@@ -26,11 +26,11 @@ def factor_arrays(parts: ModelParts) -> dict[str, np.ndarray]:
             arrays |= {
                 f"class_{code}_{name}": a for name, a in _glm_arrays(network, scorer.design, glm).items()
             }
-    if parts.kinds is not None:
-        factors, labels = parts.kinds.fit.shared, parts.kinds.rankers.labels
+    if parts.relations is not None:
+        factors, labels = parts.relations.fit.shared, parts.relations.rankers.labels
         roles, flip = (
             _complex(factors.roles[: 2 * len(labels)]),
-            parts.kinds.rankers.snapshot.relation_graph.flip,
+            parts.relations.rankers.snapshot.relation_graph.flip,
         )
         arrays |= {
             "labels": np.array(labels, str),

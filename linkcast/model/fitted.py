@@ -93,7 +93,7 @@ class Model(ModelMethods):
                 parts.classes,
                 options.missing_rate,
                 unobserved,
-                parts.kinds.rankers if parts.kinds else None,
+                parts.relations.rankers if parts.relations else None,
             )
             for direction, incoming in (("out", False), ("in", True))
         }
@@ -301,7 +301,7 @@ class Model(ModelMethods):
         (own,) = self.predict(first, include_known=True)
         values = [each[name] for each in own["predictions"] for name in ("score", "probability", "expected")]
         archive.require(np.isfinite(values).all(), "scores")
-        if self._parts.kinds is not None:
+        if self._parts.relations is not None:
             self.predict(first, k=1, label=self.report.labels[0], explain=True)
         return self
 

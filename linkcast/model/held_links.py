@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 import numpy as np
 import polars as pl
 
-from linkcast.model.held_kinds import asked_kind, columns_of_triples, with_kinds
+from linkcast.model.held_relations import asked_relation, columns_of_triples, with_relations
 from linkcast.network import Network, Pairs, archive
 from linkcast.network.structure import network_fields, network_record
 from linkcast.numerics.arrays import pair_keys
@@ -58,7 +58,7 @@ def read_test_links(
 ) -> TestLinks:
     """Read tables in any format that `edges` takes, as links of the same kind as the `network`'s."""
     kind = {"directed": network.directed, "bipartite": network.bipartite}
-    asked = asked_kind(network, options.label)
+    asked = asked_relation(network, options.label)
     given = options.model_dump(exclude={"k"}) | kind | ({} if asked is None else {"label": None})
     reading, known = start_reading(limits, given), Numbering.of_network(network)
     loaded = load(links, "links", "edges", reading)
@@ -109,7 +109,7 @@ def read_test_links(
         notes=reading.notes,
     )
     if network.events.relation_names and options.label != "none":
-        test = with_kinds(test, asked, has_non_links=not is_link.all())
+        test = with_relations(test, asked, has_non_links=not is_link.all())
     else:
         test = replace(test, events=test.events.without_relations())
     return TestLinks(test, pairs_of(keys[~is_link]))

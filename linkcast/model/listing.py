@@ -16,14 +16,14 @@ from linkcast.numerics.threads import slices
 from linkcast.predicting import explain
 from linkcast.predicting.answers import Answerer, records_of
 from linkcast.predicting.filters import OwnCandidates, filtered_lists
-from linkcast.predicting.kind_reasons import leading_paths
-from linkcast.predicting.kinds import KindScorer
 from linkcast.predicting.new_candidates import best_entrants
 from linkcast.predicting.new_table import table_of
 from linkcast.predicting.newcomers import newcomer_ranker, reranks_loners
 from linkcast.predicting.node_fields import field_columns, name_columns
 from linkcast.predicting.own_links import Described, leading_links
 from linkcast.predicting.ranking import Lists
+from linkcast.predicting.relation_reasons import leading_paths
+from linkcast.predicting.relations import RelationScorer
 from linkcast.predicting.similar_nodes import Resemblance
 from linkcast.rerank.new_links import StandIn, has_links
 from linkcast.rerank.pair_batch import PairBatch
@@ -56,9 +56,9 @@ class Lister:
         self._present: tuple[Mask, Csr] | None = None
 
     def reranks_loners(self, second: bool, asked: ListOptions) -> bool:
-        """A kind of link has no GLM that could rank alone."""
-        is_kind = asked.label is not None and self._parts.kinds is not None
-        return is_kind or reranks_loners(self._parts.scorer, self.network.side(second))
+        """A relation has no GLM that could rank alone."""
+        is_relation = asked.label is not None and self._parts.relations is not None
+        return is_relation or reranks_loners(self._parts.scorer, self.network.side(second))
 
     def known_lists(
         self, ids: Mapping[int, str], asked: ListOptions, candidates: OwnCandidates | None
@@ -169,7 +169,7 @@ class Lister:
         if self.overlay is not None and (absent := self.overlay.absent) is not None:
             either = self._without(absent)
         explained = explain.reasons(self.network, either, ranker, pairs, terms, pivots.newcomers)
-        if isinstance(ranker.scorer, KindScorer):
+        if isinstance(ranker.scorer, RelationScorer):
             found = leading_paths(self.network, ranker.scorer, pairs, [node.id for node in pivots.newcomers])
             for reasons, paths in zip(explained, found, strict=True):
                 reasons["paths"] = [path for path in paths if self._stands(path)]

@@ -76,11 +76,11 @@ class LiveModel(ServedModel):
     def _is_open(self, label: str | None, link: PairScore) -> bool:
         if not self._has_ends(link["source"], link["target"]):
             return False
-        # A class is no kind: a pair that is linked at all has come true.
-        label = label if self._parts.kinds else None
-        is_cleared, kinds, rows = self.overlay.changes.pair(link["source"], link["target"])
+        # A class is not asked for as a relation is: a pair that is linked at all has come true.
+        label = label if self._parts.relations else None
+        is_cleared, relations, rows = self.overlay.changes.pair(link["source"], link["target"])
         is_linked = any(label in (None, row.label) for row in rows)
-        return (self.options.repeats and is_linked) or not (is_linked or is_cleared or label in kinds)
+        return (self.options.repeats and is_linked) or not (is_linked or is_cleared or label in relations)
 
     def _scores(self, pairs: list[tuple[str, str]], asked: ScoreOptions) -> Answers[PairScore]:
         """A pair has the values that it has in its source's list, or else in its new target's."""
@@ -95,7 +95,7 @@ class LiveModel(ServedModel):
                 wanted[True].append((score, target, numbers[0]))
             if overlay.is_changed(source, False):
                 score["known"] = self.context.has_link(
-                    source, target, asked.label if self._parts.kinds else None
+                    source, target, asked.label if self._parts.relations else None
                 )
         for incoming, rows in wanted.items():
             rows.sort(key=lambda row: row[1])

@@ -21,7 +21,7 @@ def search_nodes(
     matches: Sequence[int] = _matches(network, search) if search else range(network.size)
     if label is not None:
         numbers = np.asarray(matches, np.intp)
-        matches = numbers[_has_kind(network, label)[numbers]].tolist()
+        matches = numbers[_has_relation(network, label)[numbers]].tolist()
     start = int(cursor or 0)
     end = start + limit
     items = described_nodes(network, matches[start:end])
@@ -38,8 +38,8 @@ def _checked_limit(limit: int | None, default: int) -> int:
     return default if limit is None else limit
 
 
-def _has_kind(network: Network, label: str) -> np.ndarray:
-    """Which nodes are at either end of a link of this kind."""
+def _has_relation(network: Network, label: str) -> np.ndarray:
+    """Which nodes are at either end of a link of this relation."""
     if not (names := network.events.relation_names):
         raise InputError("The network's links have no kinds. Leave out `label`.")
     triples = network.events.triples
@@ -87,15 +87,15 @@ def neighbourhood(
 
 def described_links(network: Network, links: Pairs, nodes: np.ndarray) -> list[Link]:
     """`nodes` is a mask that holds their ends."""
-    labels, ids = _kinds_among(network, nodes), network.ids
+    labels, ids = _relations_among(network, nodes), network.ids
     return [
         Link(source=ids[source], target=ids[target], weight=weight, labels=labels.get((source, target), []))
         for source, target, weight in zip(links.sources, links.targets, links.values, strict=True)
     ]
 
 
-def _kinds_among(network: Network, nodes: np.ndarray) -> dict[tuple[int, int], list[str]]:
-    """The kinds of each pair of these nodes."""
+def _relations_among(network: Network, nodes: np.ndarray) -> dict[tuple[int, int], list[str]]:
+    """The relations of each pair of these nodes."""
     found: dict[tuple[int, int], list[str]] = {}
     if names := network.events.relation_names:
         links = network.events.triples
@@ -105,8 +105,8 @@ def _kinds_among(network: Network, nodes: np.ndarray) -> dict[tuple[int, int], l
     return found
 
 
-def _links_per_kind(network: Network, numbers: Sequence[int]) -> dict[int, dict[str, int]]:
-    """For those of the nodes that have a link of any kind."""
+def _links_per_relation(network: Network, numbers: Sequence[int]) -> dict[int, dict[str, int]]:
+    """For those of the nodes that have a link of any relation."""
     found: dict[int, dict[str, int]] = {}
     if names := network.events.relation_names:
         links, mask = network.events.triples, _mask(network, numbers)
@@ -135,7 +135,7 @@ def _ends_opposite(network: Network, numbers: Sequence[int]) -> np.ndarray:
 def described_nodes(network: Network, numbers: Sequence[int]) -> list[NodeInfo]:
     ends = (network.links.sources, network.links.targets)
     degrees = np.add(*(np.bincount(end, minlength=network.size) for end in ends))
-    labels = _links_per_kind(network, numbers)
+    labels = _links_per_relation(network, numbers)
     return [
         NodeInfo(
             id=network.ids[number],

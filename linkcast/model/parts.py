@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from linkcast.glm.parameters import Classes
 from linkcast.glm.solvers.problem import Setting
-from linkcast.model.kind_parts import KindParts
+from linkcast.model.relation_parts import RelationParts
 from linkcast.network.snapshots import Snapshot
 from linkcast.predicting.scoring import Calibration, Scorer
 from linkcast.predicting.unobserved import UnobservedFit
@@ -55,4 +55,4 @@ class ModelParts:
     classes: Classes | None
     training: Training
     unobserved: UnobservedFit | None = None
-    kinds: KindParts | None = None
+    relations: RelationParts | None = None

@@ -8,12 +8,12 @@ import numpy as np
 from linkcast.glm.covariates.design import Design
 from linkcast.glm.covariates.terms import NODE_TRANSFORMS, SET_TRANSFORMS, Recipe, build_term
 from linkcast.glm.families import Family
-from linkcast.glm.kind_factors import KindFit, SharedFactors
 from linkcast.glm.parameters import Classes, Glm
+from linkcast.glm.relation_factors import RelationFit, SharedFactors
 from linkcast.glm.solvers.problem import Setting
 from linkcast.glm.solvers.shared_factors import FactorSetting
-from linkcast.model.kind_parts import KindParts, KindTraining, kind_rankers
 from linkcast.model.parts import ModelParts, Reranker, Training, Tuning
+from linkcast.model.relation_parts import RelationParts, RelationTraining, relation_rankers
 from linkcast.network import Network
 from linkcast.network.archive import LARGEST_PARAMETER, Record, finite, number, require, whole_number
 from linkcast.network.events import MAX_RELATIONS
@@ -21,8 +21,8 @@ from linkcast.network.id_table import IdTable, id_arrays
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.network.soundness import check_network
 from linkcast.network.structure import network_fields, network_record
-from linkcast.predicting.kinds import KindRankers
 from linkcast.predicting.link_weights import BLEND_TERMS, WeightFit, WeightPredictor, WeightScale
+from linkcast.predicting.relations import RelationRankers
 from linkcast.predicting.scoring import DEGREE_CLASSES, Calibration, Scorer
 from linkcast.predicting.unobserved import UnobservedFit
 from linkcast.rerank.features import FeaturePlan, Features
@@ -57,7 +57,7 @@ def model_record(parts: ModelParts) -> Record:
         "memory": training.tuning.memory,
         "plan": training.reranker and vars(training.reranker.plan),
         "learner": training.reranker and vars(training.reranker.learner),
-        "kinds": parts.kinds and _kinds_record(parts.kinds),
+        "kinds": parts.relations and _relations_record(parts.relations),
     }
 
 
@@ -89,8 +89,8 @@ def model_parts(record: Record, version: int, index: Record | None = None) -> Mo
     for place, term in enumerate(terms if index is None else ()):
         largest = (term.largest + abs(design.centres[place])) / design.scales[place]
         require(largest * max(1, *(abs(each.beta[place]) for each in (glm, *class_glms))) < 1e36, "covariate")
-    kinds = record.get("kinds")
-    require(len(class_glms) == (0 if kinds else max(len(report.labels) - 1, 0)), "classes")
+    relations = record.get("kinds")
+    require(len(class_glms) == (0 if relations else max(len(report.labels) - 1, 0)), "classes")
     calibration = _calibration(record["calibration"])
     shifts = finite(record["degree_shifts"], (DEGREE_CLASSES,), float, _LARGEST_LOG_ODDS)
     family = Family.of(options, record.get("shape"))
@@ -122,9 +122,9 @@ def model_parts(record: Record, version: int, index: Record | None = None) -> Mo
     tuning = Tuning(setting, whole_number(record["trained_links"], 0), report.tuning, memory or None)
     classes = Classes(report.labels, class_glms) if class_glms else None
     training, unobserved = Training(tuning, reranker, calibration), _unobserved(record.get("unobserved"))
-    kinds = kinds and _kinds(kinds, whole, scorer, options)
-    require(not kinds or kinds.rankers.labels == report.labels, "kinds")
-    return ModelParts(whole, options, report, scorer, classes, training, unobserved, kinds or None)
+    relations = relations and _relations(relations, whole, scorer, options)
+    require(not relations or relations.rankers.labels == report.labels, "kinds")
+    return ModelParts(whole, options, report, scorer, classes, training, unobserved, relations or None)
 
 
 def _check_question(question: Question) -> None:
@@ -161,11 +161,13 @@ def _calibration(stored: Record) -> Calibration:
     return Calibration(**numbers)
 
 
-def _kinds_record(kinds: KindParts) -> Record:
-    training = kinds.training
+def _relations_record(relations: RelationParts) -> Record:
+    training = relations.training
     return {
-        "factors": vars(kinds.fit.shared),
-        "alone": [_glm_record(glm, kinds.rankers.snapshot.network.directed) for glm in kinds.fit.alone],
+        "factors": vars(relations.fit.shared),
+        "alone": [
+            _glm_record(glm, relations.rankers.snapshot.network.directed) for glm in relations.fit.alone
+        ],
         "setting": asdict(training.setting),
         "groups": training.groups,
         "learner": training.learner and vars(training.learner),
@@ -173,13 +175,16 @@ def _kinds_record(kinds: KindParts) -> Record:
     }
 
 
-def _kinds(stored: Record, whole: Snapshot, any_link: Scorer, options: FitOptions) -> KindParts:
-    setting = FactorSetting(**stored["setting"])
+def _relations(stored: Record, whole: Snapshot, any_link: Scorer, options: FitOptions) -> RelationParts:
+    # Format 2 has `rivals` for the negatives.
+    setting = FactorSetting(
+        **{name.replace("rivals", "negatives"): value for name, value in stored["setting"].items()}
+    )
     require(0 < len(whole.network.events.relation_names) <= MAX_RELATIONS, "kinds")
     require(
         0 < setting.rank <= MAX_RANK and setting.rank % 2 == 0 and 0 <= setting.penalty < np.inf, "setting"
     )
-    require(0 < setting.passes <= 1000 and 0 < setting.rivals <= 2**16, "setting")
+    require(0 < setting.passes <= 1000 and 0 < setting.negatives <= 2**16, "setting")
     factors = SharedFactors(
         finite(stored["factors"]["nodes"], (whole.layout.size, setting.rank), np.float32, _LARGEST_WEIGHT),
         finite(
@@ -189,11 +194,15 @@ def _kinds(stored: Record, whole: Snapshot, any_link: Scorer, options: FitOption
             _LARGEST_WEIGHT,
         ),
     )
-    training = KindTraining(setting, stored["groups"], None, _calibration(stored["calibration"]))
+    training = RelationTraining(setting, stored["groups"], None, _calibration(stored["calibration"]))
     alone = [_glm(each, whole.network, len(any_link.design)) for each in stored.get("alone", ())]
-    scorer = kind_rankers(whole, any_link, options, training, KindFit(factors, alone), whole.indexes).scorer
+    scorer = relation_rankers(
+        whole, any_link, options, training, RelationFit(factors, alone), whole.indexes
+    ).scorer
     learner = stored["learner"] and _learner(stored["learner"], _inputs(scorer))
-    return KindParts(replace(training, learner=learner), KindRankers(whole, replace(scorer, learner=learner)))
+    return RelationParts(
+        replace(training, learner=learner), RelationRankers(whole, replace(scorer, learner=learner))
+    )
 
 
 def _unobserved(stored: Record | None) -> UnobservedFit | None:

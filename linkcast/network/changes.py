@@ -14,7 +14,7 @@ from linkcast.network.structure import Network
 Node = tuple[str, bool]
 Ends = tuple[str, str]
 AddedLink = tuple[str, str, float, float | None, str | None]
-"""Source, target, weight, time and kind."""
+"""Source, target, weight, time and relation."""
 
 
 class Change(TypedDict, total=False):
@@ -22,7 +22,7 @@ class Change(TypedDict, total=False):
 
     remove_covariates: list[str]
     remove_edges: list[tuple[str, str, str | None]]
-    """With the one kind to remove, if not the whole pair."""
+    """With the one relation to remove, if not the whole pair."""
     remove_unobserved: list[Ends]
     remove_pairs: list[Ends]
     remove_sets: list[tuple[str, bool, str, str]]
@@ -55,12 +55,12 @@ class PairChange(NamedTuple):
 
     is_cleared: bool = False
     """Whether all that the network has of the pair is gone."""
-    cleared_kinds: frozenset[str] = frozenset()
+    cleared_relations: frozenset[str] = frozenset()
     rows: tuple[Row, ...] = ()
 
     def keeps(self, label: str | None) -> bool:
-        """Whether the network's own rows of this kind stay."""
-        return not self.is_cleared and label not in self.cleared_kinds
+        """Whether the network's own rows of this relation stay."""
+        return not self.is_cleared and label not in self.cleared_relations
 
 
 @dataclass
@@ -131,12 +131,12 @@ class NetChanges:
         for name in change.get("remove_covariates", ()):
             self._remove_covariate(name)
         for source, target, label in change.get("remove_edges", ()):
-            is_cleared, kinds, rows = self.pair(source, target)
+            is_cleared, relations, rows = self.pair(source, target)
             if label is None:
                 self._put(source, target, PairChange(is_cleared=True))
             else:
                 others = tuple(row for row in rows if row.label != label)
-                self._put(source, target, PairChange(is_cleared, kinds | {label}, others))
+                self._put(source, target, PairChange(is_cleared, relations | {label}, others))
         for source, target in change.get("remove_unobserved", ()):
             self.unobserved[self._noted(source, target)] = False
         for source, target in change.get("remove_pairs", ()):

@@ -25,7 +25,7 @@ def links_in(old: Network, network: Network, old_numbers: Ints) -> Mask:
     return known
 
 
-def is_same_kind(old: Network, network: Network) -> bool:
+def is_same_shape(old: Network, network: Network) -> bool:
     return (old.directed, old.bipartite) == (network.directed, network.bipartite)
 
 

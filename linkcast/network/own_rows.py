@@ -32,7 +32,7 @@ def link_positions(network: Network, sources: Ints, targets: Ints) -> Ints:
 
 @dataclass(frozen=True)
 class OwnRows:
-    """A row for each event and kind of some links. A time that is not known is NaN, and no kind is -1."""
+    """The events of some links. A time that is not known is NaN, and no relation is -1."""
 
     places: Ints
     """Of each row's link, among those that were asked for."""
@@ -50,8 +50,8 @@ class OwnRows:
         return OwnRows(places, events.weights[rows], events.times[rows], events.relations[rows])
 
 
-def kinds_of_pair(network: Network, source: str, target: str) -> set[str | None]:
-    """Empty if the pair is no link. None stands for a link that names no kind."""
+def relations_of_pair(network: Network, source: str, target: str) -> set[str | None]:
+    """Empty if the pair is no link. None stands for a link that names no relation."""
     ends = network.numbers().get(source), network.numbers(True).get(target)
     if None in ends:
         return set()
@@ -63,6 +63,6 @@ def kinds_of_pair(network: Network, source: str, target: str) -> set[str | None]
 def shows(network: Network, latest: float | None, link: AddedLink) -> bool:
     """Whether an export that ends at the time `latest` may be taken to hold this link's row."""
     source, target, _, time, label = link
-    kinds = kinds_of_pair(network, source, target)
+    relations = relations_of_pair(network, source, target)
     is_covered = time is None or latest is None or time <= latest
-    return is_covered and bool(kinds) and (label is None or label in kinds)
+    return is_covered and bool(relations) and (label is None or label in relations)

@@ -7,9 +7,9 @@ import numpy as np
 
 from linkcast.network.events import Events
 from linkcast.network.histories import Histories, ages_among
-from linkcast.network.kind_graph import KindGraph
 from linkcast.network.pair_space import Layout
 from linkcast.network.pairs import Pairs
+from linkcast.network.relation_graph import RelationGraph
 from linkcast.network.structure import Network
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
 from linkcast.numerics.indexes import Indexes
@@ -137,10 +137,10 @@ class Snapshot:
         return self.events.links[~self._liked(self.events, False)]
 
     @cached_property
-    def relation_graph(self) -> KindGraph:
+    def relation_graph(self) -> RelationGraph:
         events, liked = self.events, self._liked(self.events, True)
         events = events if liked.all() else events[liked[events.triple_numbers]]
-        return KindGraph(self.layout, events, self.question.timed)
+        return RelationGraph(self.layout, events, self.question.timed)
 
     @property
     def with_dislikes(self) -> "Snapshot":

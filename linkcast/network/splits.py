@@ -244,7 +244,7 @@ def without_nodes(snapshot: Snapshot, new: Mask) -> Snapshot:
     return replace(snapshot, visible=visible, absent=new | ~snapshot.present)
 
 
-def newcomer_splits(snapshot: Snapshot, seen: Snapshot, new: Mask) -> dict[str, Split]:
+def cold_start_splits(snapshot: Snapshot, seen: Snapshot, new: Mask) -> dict[str, Split]:
     """The links of `snapshot` between the `new` nodes and those in `seen`: as `targets` and as `sources`."""
     links, found = snapshot.links, {}
     sent = np.diff(seen.adjacency[0].indptr) + 1.0

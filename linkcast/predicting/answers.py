@@ -13,24 +13,24 @@ from linkcast.network.pair_space import numbers
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.pace import paced
 from linkcast.numerics.threads import in_parallel, slices, turns
-from linkcast.predicting.kinds import KindRankers
-from linkcast.predicting.labels import check_only_kind, label_number
+from linkcast.predicting.candidate_generation import batch_keys
+from linkcast.predicting.labels import check_only_relation, label_number
 from linkcast.predicting.overlay import Overlay
 from linkcast.predicting.ranking import Lists, Ranker, best_of
 from linkcast.predicting.ready_lists import LENGTH
-from linkcast.predicting.retrieval import batch_keys
+from linkcast.predicting.relations import RelationRankers
 from linkcast.predicting.unobserved import UnobservedPairs
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError, option
 
-_LOOK_UPS_AT_ONCE, _KIND_SCORES_AT_ONCE = 4096, 2**17
+_LOOK_UPS_AT_ONCE, _RELATION_SCORES_AT_ONCE = 4096, 2**17
 
 
 @dataclass(frozen=True)
 class Answerer:
     """A ranker with the model's classes and missing rate. With a `label`, lists are of that class.
 
-    For a kind of link, the ranker itself is that kind's.
+    For a relation, the ranker itself is that relation's.
     """
 
     network: Network
@@ -38,7 +38,7 @@ class Answerer:
     classes: Classes | None
     missing_rate: float
     unobserved: UnobservedPairs | None = None
-    kinds: KindRankers | None = None
+    relations: RelationRankers | None = None
     label: int | None = None
     overlay: Overlay | None = None
 
@@ -47,10 +47,10 @@ class Answerer:
             return self
         if self.classes is not None:
             return replace(self, label=label_number(self.classes.labels, label))
-        if self.kinds is not None:
-            ranker = self.kinds.of(label_number(self.kinds.labels, label), self.ranker.incoming)
+        if self.relations is not None:
+            ranker = self.relations.of(label_number(self.relations.labels, label), self.ranker.incoming)
             return replace(self, ranker=ranker, unobserved=None)
-        check_only_kind(self.network, label)
+        check_only_relation(self.network, label)
         return self
 
     def lists(
@@ -131,18 +131,20 @@ class Answerer:
         return values
 
     def likeliest_labels(self, lists: Lists, count: int) -> list[dict[str, float]]:
-        """Per pair, the probabilities of its likeliest classes, or kinds that it may gain."""
+        """Per pair, the probabilities of its likeliest classes, or relations that it may gain."""
         if self.classes is not None:
             return _highest(self.classes.labels, self._class_chances(lists).T, count)
-        if self.kinds is None:
+        if self.relations is None:
             raise InputError(
                 f"{option('top_labels')} needs a model that tells several kinds or classes of link apart."
             )
-        parts = slices(len(lists.pairs), max(1, _KIND_SCORES_AT_ONCE // len(self.kinds.labels)))
+        parts = slices(len(lists.pairs), max(1, _RELATION_SCORES_AT_ONCE // len(self.relations.labels)))
         return [
             row
             for part in paced(parts)
-            for row in _highest(self.kinds.labels, self.kinds.chances(lists.pairs[part], self._odds), count)
+            for row in _highest(
+                self.relations.labels, self.relations.chances(lists.pairs[part], self._odds), count
+            )
         ]
 
     def _class_chances(self, lists: Lists) -> Floats:

@@ -11,10 +11,10 @@ from linkcast.network import Categories, Network
 from linkcast.network.cell_items import items_of
 from linkcast.numerics.arrays import Csr, Ints, Mask, row_of
 from linkcast.predicting.answers import Answerer
+from linkcast.predicting.candidate_generation import batch_keys
 from linkcast.predicting.node_fields import unknown_field
 from linkcast.predicting.ranking import Lists, Ranker
 from linkcast.predicting.ready_lists import LENGTH
-from linkcast.predicting.retrieval import batch_keys
 from linkcast.schema.errors import InputError, option
 from linkcast.schema.options import Condition, ListOptions, Range
 

@@ -1,4 +1,4 @@
-"""A new node's links with their weights, times and kinds, as the model takes them."""
+"""A new node's links with their weights, times and relations, as the model takes them."""
 
 import math
 from contextlib import suppress
@@ -46,7 +46,7 @@ def with_links_read(
 
 
 def with_labels_read(network: Network, node: NewNode, asked: str | None) -> NewNode:
-    """Links that name no kind are of the kind that is `asked` for."""
+    """Links that name no relation are of the relation that is `asked` for."""
     levels = network.events.relation_names
     if node.labels and not levels:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Checking the `label` of a question against the classes or the kinds of link that a model has."""
+"""Checking the `label` of a question against the classes or the relations that a model has."""
 
 from difflib import get_close_matches
 
@@ -18,8 +18,8 @@ def label_number(labels: list[str], label: str) -> int:
     raise InputError(f"No link has the label {label[:200]!r}. {offer} {', '.join(map(repr, closest))}.")
 
 
-def check_only_kind(network: Network, label: str) -> None:
-    """A model that tells no kinds apart can answer only for a kind that every link has."""
+def check_only_relation(network: Network, label: str) -> None:
+    """A model that tells no relations apart can answer only for a relation that every link has."""
     if not (names := network.events.relation_names):
         raise InputError(
             f"{option('label')} needs a network with kinds of link, or a model of the multinomial family. "

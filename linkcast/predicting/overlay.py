@@ -84,10 +84,10 @@ class Overlay:
             ahead=links[0],
             behind=links[1] if network.directed else None,
             barred=removed if number is None else [*removed, number],
-            barred_kinds=[
-                (other, kind)
+            barred_relations=[
+                (other, relation)
                 for other, change in partners.items()
-                for kind in self._codes(change.cleared_kinds - {row.label for row in change.rows})
+                for relation in self._codes(change.cleared_relations - {row.label for row in change.rows})
             ],
         )
 
@@ -110,8 +110,8 @@ class Overlay:
         old = OwnRows.of(self.network, link_positions(self.network, *ends))
         others, kept = others[old.places], np.ones(len(old.places), bool)
         for other, change in changes.items():
-            if change.is_cleared or change.cleared_kinds:
-                is_cleared = change.is_cleared | np.isin(old.codes, self._codes(change.cleared_kinds))
+            if change.is_cleared or change.cleared_relations:
+                is_cleared = change.is_cleared | np.isin(old.codes, self._codes(change.cleared_relations))
                 kept &= (others != other) | ~is_cleared
         added = [(other, row) for other, change in changes.items() for row in change.rows]
         codes = np.r_[old.codes[kept], self._codes(row.label for _, row in added)]
@@ -139,7 +139,7 @@ class Overlay:
         The model's clock stopped when it was fitted. So a row gets the time on it that has the same share of
         all rows after it, and grows older as others are added.
         """
-        whole, keys = self._whole, pair_keys(links.others, links.kinds)
+        whole, keys = self._whole, pair_keys(links.others, links.relations)
         pairs, pair = np.unique(keys, return_inverse=True)
         weights = sums_by(pair, links.weights, len(pairs))
         last, order = np.zeros(len(pairs), int), np.argsort(links.times, kind="stable")

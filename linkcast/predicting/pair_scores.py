@@ -11,9 +11,9 @@ from linkcast.numerics.arrays import Ints
 from linkcast.numerics.products import entries
 from linkcast.predicting.answers import Answerer, records_of
 from linkcast.predicting.directions import is_backward
-from linkcast.predicting.kinds import KindRanker
 from linkcast.predicting.node_fields import name_columns
 from linkcast.predicting.ranking import Lists
+from linkcast.predicting.relations import RelationRanker
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError, option
@@ -68,7 +68,7 @@ def end_columns(network: Network, *ends: Ints) -> dict[str, list[Any]]:
 
 def _pair_values(network: Network, answerer: Answerer, lists: Lists) -> dict[str, list[Any]]:
     sources, targets = lists.pairs.ends
-    if isinstance(answerer.ranker, KindRanker):
+    if isinstance(answerer.ranker, RelationRanker):
         known = (
             entries(table, sources, targets)
             for table in (answerer.ranker.links, answerer.ranker.dislikes)

@@ -16,10 +16,10 @@ from linkcast.numerics.indexes import Indexes
 from linkcast.numerics.jit import Rows, kernel, rows_of
 from linkcast.numerics.products import entries
 from linkcast.numerics.top_k_kernels import best_places
+from linkcast.predicting.candidate_generation import Retriever, scan_candidates, union, walk_candidates
 from linkcast.predicting.ready_lists import LENGTH, ReadyLists
-from linkcast.predicting.retrieval import Retriever, scan_candidates, union, walk_candidates
 from linkcast.predicting.scoring import Scorer
-from linkcast.rerank.features.group import Newcomers, Wanted
+from linkcast.rerank.features.group import CandidateRequest, Newcomers
 from linkcast.rerank.pair_batch import PairBatch
 
 MOST_SCORED = 4096
@@ -141,7 +141,9 @@ class Ranker:
         features = self.scorer.features
         if features is None:
             return self._scan(pivots, k, barred, allowed)
-        wanted = Wanted(pivots, self.incoming, barred, allowed, features.plan.breadth * max(1.0, k / LENGTH))
+        wanted = CandidateRequest(
+            pivots, self.incoming, barred, allowed, features.plan.breadth * max(1.0, k / LENGTH)
+        )
         found = [walk_candidates(features.graph, pivots, barred, allowed, wanted.widen, self.incoming)]
         found += [batch for group in features.groups for batch in group.candidates(wanted)]
         found.append(

@@ -7,7 +7,7 @@ import numpy as np
 from linkcast.network.events import NO_RELATION, Events
 from linkcast.readers.assembly import pair_tables
 from linkcast.readers.assembly.draft import Draft
-from linkcast.readers.columns import known_kinds, usual_names
+from linkcast.readers.columns import known_relations, usual_names
 from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows
 from linkcast.readers.edge_source import loaded_as_graph
 from linkcast.readers.files.loading import Source, load
@@ -28,7 +28,7 @@ def added_rows(source: Source, draft: Draft, now: float | None = None) -> tuple[
     events, reading = draft.links.events, draft.reading
     loaded = load(source, "add_edges", "edges", reading)
     if events.relation_names and isinstance(loaded, Table) and not sif.looks_like_sif(loaded):
-        layout = known_kinds.bare_layout(loaded, draft.numbering.ids, events.relation_names, reading)
+        layout = known_relations.bare_layout(loaded, draft.numbering.ids, events.relation_names, reading)
         reading = reading if layout is None else _with_layout(reading, layout, loaded, events)
     graph = loaded_as_graph(loaded, reading)
     _check_ends(graph.edges, reading)
@@ -39,7 +39,7 @@ def added_rows(source: Source, draft: Draft, now: float | None = None) -> tuple[
         if events.timed and table.width > 3:
             reading = reading.with_options(time="4")
     elif events.relation_names:
-        column = known_kinds.headed_kinds(table, events.relation_names, reading.earlier or Columns())
+        column = known_relations.headed_relations(table, events.relation_names, reading.earlier or Columns())
         if column is not None and table.filled(column):
             reading = reading.with_options(label=table.heading(column))
     return graph, _rows_like(events, table, reading, now)
@@ -59,7 +59,7 @@ def _check_ends(table: Table, reading: Reading) -> None:
             )
 
 
-def _with_layout(reading: Reading, layout: known_kinds.Layout, table: Table, events: Events) -> Reading:
+def _with_layout(reading: Reading, layout: known_relations.Layout, table: Table, events: Events) -> Reading:
     """Of the other columns, the last is the time and the first the weight, if the links have such."""
     places = {role: column for role, column in vars(layout).items() if column is not None}
     left = [column for column in range(table.width) if column not in places.values()]
@@ -82,7 +82,7 @@ def _rows_like(events: Events, table: Table, reading: Reading, now: float | None
         raise table.error(
             0, "the network's links have times, so added links need them too. Add a column time."
         )
-    # Kinds that were only guessed from a vague name were never asked of the user, so rows may lack them.
+    # Relations that were only guessed from a vague name were never asked of the user, so rows may lack them.
     heading = usual_names.plain((reading.earlier and reading.earlier.label) or "")
     lacks_them = (
         events.relation_names and rows.labels is None and not heading.endswith(tuple(usual_names.KIND))

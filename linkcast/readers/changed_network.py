@@ -38,7 +38,11 @@ def changed_network(network: Network, changes: NetChanges) -> Network:
     pairs = [(node, *each) for (node, _), own in nodes.items() for each in own.sent.copy().items()]
     cleared: list[tuple[str, str, str | None]]
     cleared = [(source, target, None) for source, target, change in pairs if change.is_cleared]
-    cleared += [(source, target, kind) for source, target, change in pairs for kind in change.cleared_kinds]
+    cleared += [
+        (source, target, relation)
+        for source, target, change in pairs
+        for relation in change.cleared_relations
+    ]
     without_links(draft, _keys(draft, [row[:2] for row in cleared]), texts([row[2] for row in cleared]))
     remove_nodes(draft, _numbers(draft, changes.gone.copy()))
     named = [node for node, own in nodes.items() if own.is_named]

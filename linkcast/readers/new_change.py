@@ -12,7 +12,7 @@ import numpy as np
 from linkcast.glm.covariates.terms import LARGEST_VALUE
 from linkcast.network import Network
 from linkcast.network.changes import AddedLink, Change, NetChanges, Node
-from linkcast.network.own_rows import kinds_of_pair
+from linkcast.network.own_rows import relations_of_pair
 from linkcast.readers import side_sources
 from linkcast.readers.added_rows import added_rows
 from linkcast.readers.assembly import pair_tables, set_tables
@@ -58,9 +58,11 @@ class ChangeContext:
 
     def has_link(self, source: str, target: str, label: str | None) -> bool:
         change, ends = self.changes.pair(source, target), [(source, False), self.changes.node(target, True)]
-        kinds = set() if any(map(self.changes.is_gone, ends)) else kinds_of_pair(self.network, source, target)
-        kinds = set(filter(change.keeps, kinds)) | {row.label for row in change.rows}
-        return bool(kinds) if label is None else label in kinds
+        relations = (
+            set() if any(map(self.changes.is_gone, ends)) else relations_of_pair(self.network, source, target)
+        )
+        relations = set(filter(change.keeps, relations)) | {row.label for row in change.rows}
+        return bool(relations) if label is None else label in relations
 
     def numbering(self) -> Numbering:
         """Of all that `has_met` knows."""

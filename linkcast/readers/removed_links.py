@@ -1,4 +1,4 @@
-"""The rows that a revision removes: whole pairs, or one kind of link of a pair."""
+"""The rows that a revision removes: whole pairs, or one relation of a pair."""
 
 from dataclasses import replace
 
@@ -10,7 +10,7 @@ from linkcast.readers.assembly import pair_tables
 from linkcast.readers.assembly.changed_links import without_links
 from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.assembly.links import among
-from linkcast.readers.columns import known_kinds
+from linkcast.readers.columns import known_relations
 from linkcast.readers.files.loading import Source, load
 from linkcast.readers.tables.table import Reading, Table, counted, examples, first, shown
 from linkcast.schema.results import Columns
@@ -36,19 +36,19 @@ def remove_links(draft: Draft, source: Source, columns: Columns) -> None:
 
 
 def removal_rows(draft: Draft, source: Source, columns: Columns) -> tuple[Table, pl.Series]:
-    """The table with its ends first, and each row's kind, which is null where it names none."""
+    """The table with its ends first, and each row's relation, which is null where it names none."""
     numbering, reading = draft.numbering, draft.reading
     loaded, names = load(source, _PART, "pairs", reading, numbering.ids), draft.links.events.relation_names
     if (
         names
         and isinstance(loaded, Table)
-        and (layout := known_kinds.bare_layout(loaded, numbering.ids, names, reading))
+        and (layout := known_relations.bare_layout(loaded, numbering.ids, names, reading))
     ):
         assert layout.label is not None
         ends = replace(loaded.select([layout.source, layout.target]), raw=False)
         return pair_tables.facing_forward(ends, numbering, reading), loaded.columns[layout.label]
     _, table = side_sources.as_pairs(loaded, "pairs", numbering, reading)
-    column = known_kinds.headed_kinds(table, names, columns) if names else None
+    column = known_relations.headed_relations(table, names, columns) if names else None
     if column is None:
         return table, pl.repeat(None, len(table), dtype=pl.String, eager=True)
     return table, table.columns[column]

@@ -1,4 +1,4 @@
-"""The reranker's learner: the mean of a few small neural networks, each a few plain arrays.
+"""The reranker's learner: the mean of a few small neural networks (MLPs), each a few plain arrays.
 
 It is trained by case-control logistic regression (Prentice and Pyke 1979). Each example's `offset` undoes the
 rate at which its kind was sampled, so the output is the log-odds of a link among all pairs, not among the

@@ -21,7 +21,7 @@ class NewLinks:
     others: Ints
     weights: Floats
     times: Floats
-    kinds: Ints
+    relations: Ints
     places: Floats | None = None
     """Of a stand-in's timed rows: how many of all rows are no later."""
     freshness: Floats | None = None
@@ -42,7 +42,7 @@ class NewLinks:
 
     @staticmethod
     def of(network: Network, nodes: Sequence[NewNode], incoming: bool) -> "NewLinks":
-        """A link without a label has the kind after the network's last."""
+        """A link without a label has the relation after the network's last."""
 
         if stand_ins := [node.ahead for node in nodes if isinstance(node, StandIn)]:
             return NewLinks.stacked(stand_ins)
@@ -60,8 +60,10 @@ class NewLinks:
         given = (
             [codes[label] for label in node.labels or ()] or [len(levels)] * len(node.links) for node in nodes
         )
-        kinds = np.array([kind for own in given for kind in own], np.int32)
-        return NewLinks((len(nodes), network.size), rows, others, column("weights"), column("times"), kinds)
+        relations = np.array([relation for own in given for relation in own], np.int32)
+        return NewLinks(
+            (len(nodes), network.size), rows, others, column("weights"), column("times"), relations
+        )
 
     def __getitem__(self, which: Mask) -> "NewLinks":
         columns = (getattr(self, each.name) for each in fields(self)[1:])
@@ -109,8 +111,8 @@ class StandIn(NewNode):
     """In a directed network, the links that run the other way."""
     barred: list[int]
     """Itself, and the nodes whose link with it was removed."""
-    barred_kinds: list[tuple[int, int]]
-    """Likewise, each with the one kind that was removed."""
+    barred_relations: list[tuple[int, int]]
+    """Likewise, each with the one relation that was removed."""
 
 
 def has_links(node: NewNode) -> bool:

@@ -14,8 +14,8 @@ class PairBatch:
     pivots: Ints
     others: Ints
     incoming: bool = False
-    kinds: Ints | None = None
-    """The kind of link that is asked of each pair, if not any link."""
+    relations: Ints | None = None
+    """The relation that is asked of each pair, if not any link."""
 
     def __post_init__(self) -> None:
         for name in ("pivots", "others"):
@@ -25,11 +25,11 @@ class PairBatch:
         return len(self.pivots)
 
     def __getitem__(self, which: slice | Mask | Ints) -> "PairBatch":
-        kinds = None if self.kinds is None else self.kinds[which]
-        return PairBatch(self.pivots[which], self.others[which], self.incoming, kinds)
+        relations = None if self.relations is None else self.relations[which]
+        return PairBatch(self.pivots[which], self.others[which], self.incoming, relations)
 
-    def of_kind(self, kind: int) -> "PairBatch":
-        return replace(self, kinds=np.full(len(self), kind, np.int32))
+    def of_relation(self, relation: int) -> "PairBatch":
+        return replace(self, relations=np.full(len(self), relation, np.int32))
 
     @property
     def ends(self) -> tuple[Ints, Ints]:

@@ -33,10 +33,10 @@ class Effort:
     """Nodes count as hubs until all two-step walks through the others are at most this many."""
     tries_groups: bool
     """Whether the groups of features that must earn their place are tried."""
-    kind_rank: int
-    """The largest rank of the factors that several kinds of link share."""
-    kind_work: float
-    """The most that one fit of them spends, as passes x links x rank x rivals."""
+    relation_rank: int
+    """The largest rank of the factors that several relations share."""
+    relation_work: float
+    """The most that one fit of them spends, as passes x links x rank x negatives."""
     components: int = 0
     """The most that the spectrum has."""
     regression_steps: float = 0
@@ -47,18 +47,18 @@ EFFORTS: dict[EffortName, Effort] = {
     "quick": Effort(
         cost=1, rank=32, link_visits=6e6, fewest_passes=6, sampled_share=0.4,
         folds=3, hidden_links=4000, links_a_fold=15_000, members=2, steps=3000,
-        breadth=1, walk_steps=1e9, tries_groups=False, kind_rank=64, kind_work=2e10,
+        breadth=1, walk_steps=1e9, tries_groups=False, relation_rank=64, relation_work=2e10,
     ),
     "standard": Effort(
         cost=3, rank=64, link_visits=4e7, fewest_passes=8, sampled_share=1,
         folds=10, hidden_links=12_000, links_a_fold=60_000, members=2, steps=12_000,
         breadth=1.5, walk_steps=2e9, tries_groups=True, components=256, regression_steps=2e8,
-        kind_rank=256, kind_work=3.5e11,
+        relation_rank=256, relation_work=3.5e11,
     ),
     "thorough": Effort(
         cost=12, rank=128, link_visits=4e8, fewest_passes=14, sampled_share=1,
         folds=30, hidden_links=150_000, links_a_fold=100_000, members=6, steps=24_000,
         breadth=2.5, walk_steps=8e9, tries_groups=True, components=768, regression_steps=4e9,
-        kind_rank=512, kind_work=1.2e12,
+        relation_rank=512, relation_work=1.2e12,
     ),
 }  # fmt: skip

@@ -31,7 +31,7 @@ def run_fit(attempt: Attempt) -> bool:
     # Celery ends a pool process that is slow to start, so the numerical code is not imported with this file.
     from linkcast.fitting.pipeline import fit_at
     from linkcast.model.served import ServedModel
-    from linkcast_worker.venues import Lead, step_prefix
+    from linkcast_worker.executors import Lead, step_prefix
 
     store, job = attempt.store, attempt.patiently(partial(with_network, attempt))
     network, options, earlier, live = _inputs(store, job, attempt.patiently)
@@ -85,7 +85,7 @@ def _check_that_it_opens(store: Store, fit: ModelRecord, blob: Blob, indexes: Bl
 
 def help_with_fit(store: Store, step: StepRecord, heartbeat: Heartbeat) -> None:
     from linkcast.fitting.pipeline import fit_at
-    from linkcast_worker.venues import Helper, StepDoneError, step_prefix
+    from linkcast_worker.executors import Helper, StepDoneError, step_prefix
 
     fit = heartbeat.patiently(lambda: store.catalog.model_record(step.model))
     network, options, earlier, live = _inputs(store := store.of(fit.project), fit, heartbeat.patiently)
@@ -98,7 +98,7 @@ def help_with_fit(store: Store, step: StepRecord, heartbeat: Heartbeat) -> None:
 def _inputs(
     store: Store, fit: ModelRecord, patiently: Callable[[Callable[[], Any]], Any]
 ) -> tuple["Network", FitOptions, "Model | None", "Model | None"]:
-    """With the warm start and the rival, if it has them and they are still stored."""
+    """With the warm start and the champion, if it has them and they are still stored."""
     network = patiently(lambda: store.blobs.load(store.catalog.network(fit.subject), linkcast.Network.load))
 
     @cache
@@ -110,7 +110,7 @@ def _inputs(
     given = fit.info.options
     options = FitOptions(**{name: value for name, value in given.items() if name in FitOptions.model_fields})
     options = FitOptions(**options.model_dump(exclude_defaults=True))
-    return network, options, model(given.get("warm_start")), model(fit.rival)
+    return network, options, model(given.get("warm_start")), model(fit.champion)
 
 
 def _verdict(store: Store, fit: ModelRecord, model: "Model") -> Verdict | None:
@@ -125,5 +125,5 @@ def _verdict(store: Store, fit: ModelRecord, model: "Model") -> Verdict | None:
         raise AliasMovedError from None
     except UnreadableError:
         return Verdict(holder, Promotion(promoted=True, reason="The live model cannot be read."))
-    comparison = model.evaluation.against_live if model.evaluation and holder == fit.rival else None
+    comparison = model.evaluation.against_live if model.evaluation and holder == fit.champion else None
     return Verdict(holder, judge_promotion(model._parts, live._parts, comparison))

@@ -23,7 +23,7 @@ class Warmup(threading.Thread):
 
             if not are_kernels_cached():
                 # Most networks have one kind of link, and need not wait for the kernels of several.
-                compile_kernels(self._note, of_kinds=False)
+                compile_kernels(self._note, of_relations=False)
         except Exception:
             log.exception("The kernels were not compiled ahead; a fit will compile those that it needs")
 

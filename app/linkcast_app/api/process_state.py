@@ -21,9 +21,9 @@ from linkcast_app.api.job_watch import JobWatch, Watched
 from linkcast_app.api.joint_calls import JointCalls
 from linkcast_app.api.live_aliases import Followed, LiveAliases, MovedError
 from linkcast_app.api.loaded_models import LoadedModels
+from linkcast_app.api.readiness import ReadinessGate
 from linkcast_app.api.uploads.bodies import spooled
 from linkcast_app.api.uploads.intake import Action, Outcome, Submission
-from linkcast_app.api.warmth import Warmth
 from linkcast_app.shared.jobs.broker import make_celery, try_to_announce
 from linkcast_app.shared.jobs.upkeep import Upkeep
 from linkcast_app.shared.machine_memory import model_cache_bytes
@@ -51,7 +51,11 @@ class Service:
         self.settings, self.limits = settings, ReadLimits()
         self.store = Store(settings)
         self.appends = ChangeAppends(settings)
-        self.key_checks, self.warmth, self._job_watch = KeyChecks(settings), Warmth(), JobWatch(self.store)
+        self.key_checks, self.readiness, self._job_watch = (
+            KeyChecks(settings),
+            ReadinessGate(),
+            JobWatch(self.store),
+        )
         self._names = Names(settings)
         self._live = LiveAliases()
         self._of_projects = {self.store.project: self}
@@ -59,7 +63,7 @@ class Service:
         self.answers = Answers(settings.answer_cache_bytes)
         self._celery = make_celery(settings)
         self._loaded = Loaded(model_cache_bytes(settings))
-        self._models = LoadedModels(self.store, self._loaded, self.warmth.models_loaded)
+        self._models = LoadedModels(self.store, self._loaded, self.readiness.models_loaded)
         # Each kind of work has its own threads, so that uploads and batches never queue ahead of one list.
         self.joint_calls = JointCalls(max(2, min(usable_cores(), 4)))
         self._bulk_work = BulkWork(settings.max_request_seconds)
@@ -78,7 +82,7 @@ class Service:
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
         self._loop = asyncio.get_running_loop()
-        self.warmth.start(compiles=self.settings.redis_dir is None)
+        self.readiness.start(compiles=self.settings.redis_dir is None)
         self.upkeep.start()
         yield
         self.upkeep.stop()

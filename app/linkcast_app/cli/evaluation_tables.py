@@ -46,7 +46,7 @@ def _print_kinds(by_label: Mapping[str, KindResult], most: int | None = None) ->
         rows.append(
             {"kind": label, "links": own.links, _title(recall): own.model[recall]}
             | {
-                "best baseline's": max(rival[recall] for rival in own.baselines.values()),
+                "best baseline's": max(baseline[recall] for baseline in own.baselines.values()),
                 "MRR": own.model["mrr"],
             }
         )

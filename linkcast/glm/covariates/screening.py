@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from linkcast.glm.covariates.design import Design
-from linkcast.glm.covariates.giveaways import marks_the_links
 from linkcast.glm.covariates.recipes import describes_one_side
 from linkcast.glm.covariates.sets import largest_overlap
 from linkcast.glm.covariates.special_terms import model_recipes
+from linkcast.glm.covariates.target_leakage import marks_the_links
 from linkcast.glm.covariates.terms import Recipe, Term, build_term
 from linkcast.network import Network, Pairs
 from linkcast.network.pair_space import Layout, joined

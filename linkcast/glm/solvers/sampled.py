@@ -14,10 +14,10 @@ import numpy as np
 
 from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.effects import LARGEST_NODE_MOVE, Effects
+from linkcast.glm.solvers.newton_cg import plan_stiff_moves
 from linkcast.glm.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.glm.solvers.projection import orthonormal, shrink, small_svd, threshold_for, times_small
 from linkcast.glm.solvers.spectral import spectral_factors
-from linkcast.glm.solvers.stiff_rows import plan_stiff_moves
 from linkcast.glm.solvers.sweep import Block, BlockGradient, Side, Tables
 from linkcast.network.pair_space import span
 from linkcast.numerics.arrays import Floats, Ints

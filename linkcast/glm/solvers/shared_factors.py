@@ -1,19 +1,19 @@
-"""Fitting the factors that all kinds share, by stochastic gradient on a multinomial likelihood.
+"""Fitting the factors that all relations share, by stochastic gradient on a multinomial likelihood.
 
 Given a link's one end and its role, the other end is drawn with chances in proportion to exp Θ. That is the
 Poisson model with a free effect for every node in every role, which drops out of the likelihood. The penalty
 is the weighted nuclear 3-norm of Lacroix, Usunier and Obozinski (2018), the tensor's counterpart of the
-paper's bound on ‖Θ‖_*. Rivals are sampled, so a pass costs the same for any number of nodes or kinds.
+paper's bound on ‖Θ‖_*. Rivals are sampled, so a pass costs the same for any number of nodes or relations.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from linkcast.glm.kind_factors import SharedFactors, turned
+from linkcast.glm.relation_factors import SharedFactors, turned
 from linkcast.glm.solvers.problem import Tick
-from linkcast.network.kind_graph import KindGraph
 from linkcast.network.pair_space import numbers, span
+from linkcast.network.relation_graph import RelationGraph
 from linkcast.numerics.arrays import Floats, Ints, as_nodes
 from linkcast.numerics.jit import vector_kernel
 from linkcast.numerics.threads import in_parallel
@@ -29,12 +29,12 @@ class FactorSetting:
     rank: int
     penalty: float
     passes: int
-    rivals: int
+    negatives: int
     """The nodes that each link's end is told from."""
 
 
 def fit_shared_factors(
-    graph: KindGraph,
+    graph: RelationGraph,
     setting: FactorSetting,
     start: SharedFactors | None,
     rng: np.random.Generator,
@@ -48,7 +48,7 @@ def fit_shared_factors(
         table = np.concatenate([start.nodes, start.roles])
     batch_size = int(np.clip(len(links) // _FEWEST_BATCHES, _FEWEST_IN_BATCH, _MOST_IN_BATCH))
     steps = setting.passes * -(-len(links) // batch_size)
-    rivals = [_Rivals(graph, not incoming, setting.rivals) for incoming in (False, True)]
+    negatives = [_Negatives(graph, not incoming, setting.negatives) for incoming in (False, True)]
     squares, places, done = np.zeros(len(table), F), np.full(len(table), -1, np.int32), 0
     for _ in range(setting.passes):
         order = rng.permutation(len(links))
@@ -57,7 +57,8 @@ def fit_shared_factors(
             batch = order[first : first + batch_size]
             ends, roles = (links.sources[batch], links.targets[batch]), size + 2 * graph.codes[batch]
             halves = [
-                (ends[way], roles + graph.flip * way, ends[1 - way], *rivals[way].draw(rng)) for way in (0, 1)
+                (ends[way], roles + graph.flip * way, ends[1 - way], *negatives[way].draw(rng))
+                for way in (0, 1)
             ]
             one, other = in_parallel(lambda half: _slopes(table, *half, setting.penalty), halves)
             rate = (_RATE if start is None else _WARM_RATE) * min(1, 2 * (1 - done / steps))
@@ -66,10 +67,10 @@ def fit_shared_factors(
     return SharedFactors(table[:size], table[size:])
 
 
-class _Rivals:
+class _Negatives:
     """The nodes of one side: all, or a sample that leans to those with many links."""
 
-    def __init__(self, graph: KindGraph, second: bool, count: int) -> None:
+    def __init__(self, graph: RelationGraph, second: bool, count: int) -> None:
         side = graph.layout.side(second)
         degrees = graph.nodes.degrees[span(side)]
         self._nodes, self._count = numbers(side), count
@@ -86,26 +87,32 @@ class _Rivals:
 
 
 def _slopes(
-    table: Floats, pivots: Ints, roles: Ints, answers: Ints, rivals: Ints, log_counts: Floats, penalty: float
+    table: Floats,
+    pivots: Ints,
+    roles: Ints,
+    answers: Ints,
+    negatives: Ints,
+    log_counts: Floats,
+    penalty: float,
 ) -> tuple[Ints, Floats]:
     """The loss's gradient, as rows of `table` and what to add to each."""
-    queries, others = turned(table, pivots, table, roles), table[rivals]
+    queries, others = turned(table, pivots, table, roles), table[negatives]
     chances = queries @ others.T
-    _against_answers(chances, log_counts, rivals, answers, queries, table)
+    _against_answers(chances, log_counts, negatives, answers, queries, table)
     np.exp(chances, out=chances)
     shares = 1 / (chances.sum(axis=1) + 1)
-    slopes = np.empty((3 * len(pivots) + len(rivals), table.shape[1]), F)
+    slopes = np.empty((3 * len(pivots) + len(negatives), table.shape[1]), F)
     np.matmul(chances.T, queries * shares[:, None], out=slopes[3 * len(pivots) :])
     pulls = (chances @ others) * shares[:, None]
     _chain(table, pivots, roles, answers, queries, pulls, shares - 1, 3.0 * penalty, slopes)
-    return as_nodes(np.concatenate([pivots, roles, answers, rivals])), slopes
+    return as_nodes(np.concatenate([pivots, roles, answers, negatives])), slopes
 
 
 @vector_kernel
 def _against_answers(
-    scores: Floats, log_counts: Floats, rivals: Ints, answers: Ints, queries: Floats, table: Floats
+    scores: Floats, log_counts: Floats, negatives: Ints, answers: Ints, queries: Floats, table: Floats
 ) -> None:
-    """Take each row's answer out of its rivals, and its score off theirs."""
+    """Take each row's answer out of its negatives, and its score off theirs."""
     for row in range(len(scores)):
         answer, own, line = answers[row], F(0), scores[row]
         query, factors = queries[row], table[answer]
@@ -114,7 +121,7 @@ def _against_answers(
         for k in range(len(line)):
             # Beyond these bounds, exp overflows or gives subnormal numbers, which are many times slower.
             line[k] = (
-                F(-30) if rivals[k] == answer else min(max(line[k] + log_counts[k] - own, F(-30)), F(30))
+                F(-30) if negatives[k] == answer else min(max(line[k] + log_counts[k] - own, F(-30)), F(30))
             )
 
 

@@ -91,7 +91,7 @@ def merge_rows(
     *,
     hint: bool,
 ) -> Links:
-    """The links of the rows, merged kind by kind. With `hint`, say so if the rows look directed."""
+    """The links of the rows, merged relation by relation. With `hint`, say so if the rows look directed."""
     labels = None if edges.labels is None else text_codes.categories(edges.labels)
     rows = _Rows(
         numbering.find(edges.sources.distinct)[edges.sources.codes],
@@ -108,7 +108,7 @@ def merge_rows(
     keys = pair_keys(rows.sources, rows.targets, symmetric)
     rows = rows[_canonical_order(np.where(real, keys, -1), rows)[np.count_nonzero(~real) :]]
     keys = pair_keys(rows.sources, rows.targets, symmetric)
-    starts = run_starts(keys) if rows.labels is None else _kind_starts(keys, rows.labels)
+    starts = run_starts(keys) if rows.labels is None else _relation_starts(keys, rows.labels)
     counts = np.diff(starts, append=len(keys))
     link_of_row = np.repeat(np.arange(len(starts), dtype=np.int32), counts)
     with np.errstate(over="ignore", invalid="ignore"):
@@ -157,8 +157,8 @@ def merge_rows(
     return links
 
 
-def _kind_starts(keys: Ints, codes: Ints) -> Ints:
-    """Where the rows of each kind of each pair start."""
+def _relation_starts(keys: Ints, codes: Ints) -> Ints:
+    """Where the rows of each relation of each pair start."""
     changes = (keys[1:] != keys[:-1]) | (codes[1:] != codes[:-1])
     return np.flatnonzero(np.concatenate([np.ones(min(len(keys), 1), bool), changes]))
 
@@ -225,7 +225,7 @@ def _real_links(rows: _Rows, edges: EdgeRows, reading: Reading) -> Mask:
 
 
 def _canonical_order(keys: Ints, rows: _Rows) -> Ints:
-    """By pair, then kind, time and weight, so that sums round alike whatever the order of the rows."""
+    """By pair, then relation, time and weight, so that sums round alike whatever the order of the rows."""
     order = sorting(keys)
     ordered = keys[order]
     repeats = np.concatenate([[False], ordered[1:] == ordered[:-1], [False]])

@@ -59,7 +59,7 @@ _THINGS = {
         "item product article sku movie film book song track album video game post paper page document doc "
         "recipe app course job ad anime content",
         "artist band",
-        "business restaurant hotel store shop merchant venue place location poi",
+        "business restaurant hotel store shop merchant executor place location poi",
         "group club community team organisation organization company project event",
         "tag topic category keyword term word skill genre",
         "gene protein",

@@ -147,8 +147,8 @@ def _with_keys_as_kinds(edges: Table) -> Table:
     """A multigraph tells a pair's links apart by their keys. Words that recur there are kinds of link."""
     header = edges.header or []
     column = usual_names.find(header, _LINK_KEYS, [0, 1])
-    has_kinds = usual_names.find(header, [*usual_names.LABEL, *usual_names.KIND], [0, 1]) is not None
-    if column is None or has_kinds or edges.filled(column) < len(edges):
+    has_relations = usual_names.find(header, [*usual_names.LABEL, *usual_names.KIND], [0, 1]) is not None
+    if column is None or has_relations or edges.filled(column) < len(edges):
         return edges
     keys = edges.columns[column]
     if cells.number_share(keys) >= 0.5 or keys.n_unique() > max(

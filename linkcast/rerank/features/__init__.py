@@ -12,7 +12,7 @@ from linkcast.glm.covariates.design import Design
 from linkcast.glm.parameters import Glm
 from linkcast.network import Network
 from linkcast.network.archive import Record, require
-from linkcast.network.kind_graph import KindGraph
+from linkcast.network.relation_graph import RelationGraph
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.indexes import Indexes
@@ -22,12 +22,7 @@ from linkcast.rerank.features.covariate_values import CovariateValues
 from linkcast.rerank.features.degrees import Degrees
 from linkcast.rerank.features.directed_paths import DirectedPaths
 from linkcast.rerank.features.dislikes import Dislikes
-from linkcast.rerank.features.group import Evidence, FeatureGroup, KindGroup, Newcomers, Survey
-from linkcast.rerank.features.kind_alone import KindAlone
-from linkcast.rerank.features.kind_associations import KindAssociations
-from linkcast.rerank.features.kind_factors import KindFactors
-from linkcast.rerank.features.kind_paths import KindPaths
-from linkcast.rerank.features.kind_roles import KindRoles
+from linkcast.rerank.features.group import Evidence, FeatureGroup, Newcomers, RelationGroup, Survey
 from linkcast.rerank.features.likeness import Likeness
 from linkcast.rerank.features.local_regressions import LocalRegressions
 from linkcast.rerank.features.long_paths import LongPaths
@@ -37,13 +32,18 @@ from linkcast.rerank.features.next_in_order import NextInOrder
 from linkcast.rerank.features.pair_history import PairHistory
 from linkcast.rerank.features.partner_attributes import PartnerAttributes
 from linkcast.rerank.features.recent_activity import RecentActivity
+from linkcast.rerank.features.relation_alone import RelationAlone
+from linkcast.rerank.features.relation_associations import RelationAssociations
+from linkcast.rerank.features.relation_factors import RelationFactors
+from linkcast.rerank.features.relation_paths import RelationPaths
+from linkcast.rerank.features.relation_roles import RelationRoles
 from linkcast.rerank.features.set_profiles import SetProfiles
 from linkcast.rerank.features.short_paths import ShortPaths
 from linkcast.rerank.features.spectrum import Spectrum
 from linkcast.rerank.features.strong_paths import StrongPaths
 from linkcast.rerank.graph import Graph
-from linkcast.rerank.kind_evidence import KindEvidence
 from linkcast.rerank.pair_batch import PairBatch
+from linkcast.rerank.relation_evidence import RelationEvidence
 from linkcast.schema.errors import FormatError
 from linkcast.schema.options import FitOptions
 
@@ -70,17 +70,23 @@ GROUPS: list[type[FeatureGroup]] = [
     Spectrum,
     Likeness,
 ]
-KIND_GROUPS: list[type[KindGroup]] = [KindFactors, KindRoles, KindPaths, KindAssociations, KindAlone]
-"""Those that are added to the others when one kind of link is asked for."""
+RELATION_GROUPS: list[type[RelationGroup]] = [
+    RelationFactors,
+    RelationRoles,
+    RelationPaths,
+    RelationAssociations,
+    RelationAlone,
+]
+"""Those that are added to the others when one relation is asked for."""
 
 
-def plan_for_kinds(graph: KindGraph, options: FitOptions) -> dict[str, Record]:
-    planned = {group.name: group.plan_for_kinds(graph, options) for group in KIND_GROUPS}
+def plan_for_relations(graph: RelationGraph, options: FitOptions) -> dict[str, Record]:
+    planned = {group.name: group.plan_for_relations(graph, options) for group in RELATION_GROUPS}
     return {name: settings for name, settings in planned.items() if settings is not None}
 
 
-def _group_named(name: str, of_kinds: bool = False) -> type[FeatureGroup]:
-    for group in KIND_GROUPS if of_kinds else GROUPS:
+def _group_named(name: str, of_relations: bool = False) -> type[FeatureGroup]:
+    for group in RELATION_GROUPS if of_relations else GROUPS:
         if group.name == name:
             return group
     raise FormatError(
@@ -121,7 +127,7 @@ class FeaturePlan:
 
 
 PLAIN_PLAN = FeaturePlan(300, {LowRank.name: {}, Degrees.name: {}})
-"""What the kinds of link draw on where any link has no reranker."""
+"""What the relations draw on where any link has no reranker."""
 
 
 @dataclass(frozen=True)
@@ -156,20 +162,22 @@ class Features:
 
     def with_new(self, new: Newcomers, design: Design, glm: Glm) -> "Features":
         """As seen from the `new` nodes, which have their rows in `design` and `glm`."""
-        kinds = self.evidence.kinds and self.evidence.kinds.with_new(new.links, new.incoming, new.behind)
+        relations = self.evidence.relations and self.evidence.relations.with_new(
+            new.links, new.incoming, new.behind
+        )
         evidence = Evidence(
             self.evidence.snapshot,
             self.graph.with_new(new.links, new.incoming, new.behind),
             design,
             glm,
-            kinds,
+            relations,
         )
         return Features(evidence, [group.with_new(evidence, new) for group in self.groups], self.plan)
 
-    def with_kinds(self, plan: dict[str, Record], kinds: KindEvidence) -> "Features":
-        """These groups, shared and not prepared again, and then those of `plan_for_kinds`."""
-        evidence = replace(self.evidence, kinds=kinds)
-        added = [_group_named(name, of_kinds=True)(settings, evidence) for name, settings in plan.items()]
+    def with_relations(self, plan: dict[str, Record], relations: RelationEvidence) -> "Features":
+        """These groups, shared and not prepared again, and then those of `plan_for_relations`."""
+        evidence = replace(self.evidence, relations=relations)
+        added = [_group_named(name, of_relations=True)(settings, evidence) for name, settings in plan.items()]
         return Features(evidence, [*self.groups, *added], self.plan)
 
     def blocks(self, batch: PairBatch) -> list[tuple[str, Floats]]:

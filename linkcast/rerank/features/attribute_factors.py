@@ -21,7 +21,7 @@ from linkcast.numerics.products import dense_dots, times_dense
 from linkcast.numerics.ridge import ridge
 from linkcast.rerank.both_ways import ByEnd, from_source
 from linkcast.rerank.descriptions import Description, describe
-from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey, Wanted
+from linkcast.rerank.features.group import Blocks, CandidateRequest, Evidence, FeatureGroup, Newcomers, Survey
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.rerank.telling_descriptions import foretell_degrees
 
@@ -186,7 +186,7 @@ class AttributeFactors(FeatureGroup):
         snapshot = self.evidence.snapshot
         return max(len(snapshot.links), 1) / snapshot.layout.pair_count
 
-    def candidates(self, wanted: Wanted) -> list[PairBatch]:
+    def candidates(self, wanted: CandidateRequest) -> list[PairBatch]:
         graph, found = self.evidence.graph, []
         nodes = np.flatnonzero(wanted.allowed).astype(np.int32)
         if (listed := self._sides.get(not wanted.incoming)) is not None:
@@ -204,7 +204,7 @@ def _highest(nodes: Ints, values: Floats) -> Ints:
     return nodes if len(nodes) <= _POOL else np.sort(nodes[np.argpartition(-values[nodes], _POOL)[:_POOL]])
 
 
-def _best(wanted: Wanted, pivots: Ints, own: Floats, pool: Ints, theirs: Floats) -> PairBatch:
+def _best(wanted: CandidateRequest, pivots: Ints, own: Floats, pool: Ints, theirs: Floats) -> PairBatch:
     if not len(pivots) or not len(pool):
         return PairBatch(pivots[:0], pool[:0], wanted.incoming)
     return wanted.best_among(pivots, pool[None], (own[pivots] @ theirs[pool].T).astype(float), _CANDIDATES)

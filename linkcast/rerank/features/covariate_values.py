@@ -7,7 +7,7 @@ import numpy as np
 from linkcast.glm.covariates.terms import affinities
 from linkcast.network.archive import Record, require
 from linkcast.numerics.arrays import Csr, Floats, canonical
-from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey, Wanted
+from linkcast.rerank.features.group import Blocks, CandidateRequest, Evidence, FeatureGroup, Newcomers, Survey
 from linkcast.rerank.pair_batch import PairBatch
 
 _CANDIDATES, _MOST_HOLDERS = 30, 200
@@ -39,7 +39,7 @@ class CovariateValues(FeatureGroup):
         group._indexes = {False: [], True: []}
         return group
 
-    def candidates(self, wanted: Wanted) -> list[PairBatch]:
+    def candidates(self, wanted: CandidateRequest) -> list[PairBatch]:
         if wanted.incoming not in self._indexes:
             terms, beta, graph = self.evidence.design.terms, self.evidence.glm.beta, self.evidence.graph
             found = (affinities(terms[place], wanted.incoming) for place in self._terms if beta[place] > 0)

@@ -13,17 +13,17 @@ from linkcast.glm.covariates.recipes import is_asked_for
 from linkcast.glm.parameters import Glm, directions
 from linkcast.network import Network
 from linkcast.network.archive import Record, whole_number
-from linkcast.network.kind_graph import KindGraph
 from linkcast.network.pair_space import Layout
+from linkcast.network.relation_graph import RelationGraph
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical, marks
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.top_k_kernels import best_listed, best_sharing
 from linkcast.rerank.alike import Role
 from linkcast.rerank.graph import Graph, affordable_degree
-from linkcast.rerank.kind_evidence import KindEvidence
 from linkcast.rerank.new_links import NewLinks, StandIn
 from linkcast.rerank.pair_batch import PairBatch
+from linkcast.rerank.relation_evidence import RelationEvidence
 from linkcast.schema.efforts import EFFORTS, Effort
 from linkcast.schema.options import FitOptions, NewNode
 
@@ -67,8 +67,8 @@ class Evidence:
     graph: Graph
     design: Design
     glm: Glm
-    kinds: KindEvidence | None = None
-    """For the groups that are asked about one kind of link."""
+    relations: RelationEvidence | None = None
+    """For the groups that are asked about one relation."""
 
     @property
     def layout(self) -> Layout:
@@ -110,20 +110,20 @@ class Newcomers:
     behind: NewLinks | None = None
     """Where they are known, the links that run against the asked direction."""
 
-    def barred(self, kind: int | None = None) -> Csr:
-        """What their lists, or their lists of one `kind`, must never hold."""
-        dislikes = self.dislikes if kind is None else self.dislikes[self.dislikes.kinds == kind]
+    def barred(self, relation: int | None = None) -> Csr:
+        """What their lists, or their lists of one `relation`, must never hold."""
+        dislikes = self.dislikes if relation is None else self.dislikes[self.dislikes.relations == relation]
         cells = {
             (row, other)
             for row, node in enumerate(self.nodes)
             if isinstance(node, StandIn)
-            for other in (*node.barred, *(other for other, own in node.barred_kinds if own == kind))
+            for other in (*node.barred, *(other for other, own in node.barred_relations if own == relation))
         }
         return canonical(dislikes.matrix() + marks(cells, dislikes.shape)) if cells else dislikes.matrix()
 
 
 @dataclass(frozen=True)
-class Wanted:
+class CandidateRequest:
     """A request for candidates: `allowed` nodes outside each pivot's row of `barred`."""
 
     pivots: Ints
@@ -132,7 +132,7 @@ class Wanted:
     allowed: Mask
     widen: float
     """How many times the usual number, which suits a list of ten."""
-    kind: int | None = None
+    relation: int | None = None
 
     def best_by_product(self, own: Csr, onward: Csr, count: int) -> PairBatch:
         """The largest entries in each pivot's row of own @ onward."""
@@ -188,27 +188,27 @@ class FeatureGroup:
     def values(self, batch: PairBatch) -> Blocks:
         raise NotImplementedError
 
-    def candidates(self, wanted: Wanted) -> list[PairBatch]:
+    def candidates(self, wanted: CandidateRequest) -> list[PairBatch]:
         """Pairs that this group's values would favour, for networks too large to score every pair."""
         return []
 
 
-class KindGroup(FeatureGroup):
-    """Features of a pair and the kind of link that is asked of it. Only a model's kinds use them."""
+class RelationGroup(FeatureGroup):
+    """Features of a pair and the relation that is asked of it. Only a model's relations use them."""
 
     @property
-    def kinds(self) -> KindEvidence:
-        assert self.evidence.kinds is not None
-        return self.evidence.kinds
+    def relations(self) -> RelationEvidence:
+        assert self.evidence.relations is not None
+        return self.evidence.relations
 
     @classmethod
-    def plan_for_kinds(cls, graph: KindGraph, options: FitOptions) -> Record | None:
+    def plan_for_relations(cls, graph: RelationGraph, options: FitOptions) -> Record | None:
         """As `plan`."""
         return {}
 
 
-def walk_settings(graph: KindGraph, options: FitOptions) -> Record:
-    """For a group of kinds that walks, and so needs to know which nodes are hubs."""
+def walk_settings(graph: RelationGraph, options: FitOptions) -> Record:
+    """For a group of relations that walks, and so needs to know which nodes are hubs."""
     steps = EFFORTS[options.effort].walk_steps / 4
     return {"hub_degree": affordable_degree(graph.nodes.degrees.astype(float), steps)}
 

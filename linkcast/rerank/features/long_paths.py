@@ -5,7 +5,7 @@ import numpy as np
 from linkcast.network.archive import Record, require
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.top_k_kernels import best_by_long_walks
-from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Survey, Wanted
+from linkcast.rerank.features.group import Blocks, CandidateRequest, Evidence, FeatureGroup, Survey
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.rerank.walks import long_walk_counts, long_walk_steps
 
@@ -45,7 +45,7 @@ class LongPaths(FeatureGroup):
         sums = [sum(counts[low - 1 : high]) for low, high in _LENGTH_RANGES if high <= self._longest]
         yield "longer_paths", np.log(np.array(sums) + np.float32(1e-6))
 
-    def candidates(self, wanted: Wanted) -> list[PairBatch]:
+    def candidates(self, wanted: CandidateRequest) -> list[PairBatch]:
         if not self._candidates:
             return []
         graph = self.evidence.graph

@@ -11,7 +11,7 @@ from linkcast.network.archive import Record
 from linkcast.numerics.arrays import Csr, Floats
 from linkcast.rerank.alike import among_partners
 from linkcast.rerank.both_ways import ByEnd, from_both
-from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Wanted
+from linkcast.rerank.features.group import Blocks, CandidateRequest, Evidence, FeatureGroup, Newcomers
 from linkcast.rerank.pair_batch import PairBatch
 
 _CANDIDATES = 30
@@ -49,7 +49,7 @@ class LookAlikes(FeatureGroup):
 
         yield "look_alikes", from_both(graph, batch, view)
 
-    def candidates(self, wanted: Wanted) -> list[PairBatch]:
+    def candidates(self, wanted: CandidateRequest) -> list[PairBatch]:
         graph, incoming = self.evidence.graph, wanted.incoming
         return [
             wanted.best_by_product(

@@ -15,7 +15,7 @@ from linkcast.numerics.arrays import Csr, Floats, unit_rows
 from linkcast.numerics.jit import rows_of
 from linkcast.numerics.products import dense_dots, times_dense
 from linkcast.rerank.both_ways import ByEnd, from_source
-from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey, Wanted
+from linkcast.rerank.features.group import Blocks, CandidateRequest, Evidence, FeatureGroup, Newcomers, Survey
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.rerank.succession import Latest, Rules, follow
 from linkcast.rerank.walks import THREE_STEPS, TWO_STEPS, on_log_scale, short_walk_counts
@@ -108,7 +108,7 @@ class NextInOrder(FeatureGroup):
 
         yield "next_in_order", from_source(graph.layout, view)
 
-    def candidates(self, wanted: Wanted) -> list[PairBatch]:
+    def candidates(self, wanted: CandidateRequest) -> list[PairBatch]:
         if wanted.incoming and not self.evidence.layout.symmetric:
             return []
         return [wanted.best_by_product(self._recent.pivots.latest.links, self._rules.after, _CANDIDATES)]

@@ -10,7 +10,7 @@ from linkcast.network.archive import Record, require
 from linkcast.network.histories import Histories, ages_among
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, csr, pair_keys, sums_by
 from linkcast.rerank.both_ways import ByEnd, from_source
-from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey, Wanted
+from linkcast.rerank.features.group import Blocks, CandidateRequest, Evidence, FeatureGroup, Newcomers, Survey
 from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.pair_batch import PairBatch
 
@@ -139,7 +139,7 @@ class PairHistory(FeatureGroup):
                 past, owners, partners = self._exchanges.pivots, batch.pivots, batch.others
             yield "pair_history", past.of_pairs(owners, partners)[1:-4]
 
-    def candidates(self, wanted: Wanted) -> list[PairBatch]:
+    def candidates(self, wanted: CandidateRequest) -> list[PairBatch]:
         if not self.evidence.snapshot.question.repeats:
             return []
         latest = self._received if wanted.incoming and self._new_role is None else self._past.pivots.latest

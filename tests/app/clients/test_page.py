@@ -345,8 +345,8 @@ def test_a_kind_of_link_is_chosen_explained_and_evaluated(page, api):
     )
     explorer = card(page, "Predicted links")
     explorer.get_by_label("Kind of link").select_option(MARKUP)
-    expect(listed(page)).to_have_text(of_kind := targets(api, model, hidden["head"], label=MARKUP))
-    assert of_kind[0] == hidden["tail"]
+    expect(listed(page)).to_have_text(of_relation := targets(api, model, hidden["head"], label=MARKUP))
+    assert of_relation[0] == hidden["tail"]
     expect(page.locator(".predictions li").first).to_contain_text("parent_of")
     card(page, "Kinds of link").get_by_text("By kind").click()
     expect(card(page, "Kinds of link").get_by_role("row").filter(has_text="<img")).to_contain_text(MARKUP)

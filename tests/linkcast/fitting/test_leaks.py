@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from linkcast import fit
-from linkcast.glm.covariates.giveaways import degree_attributes, marks_the_links
+from linkcast.glm.covariates.target_leakage import degree_attributes, marks_the_links
 from linkcast.network import Categories, Events
 from linkcast.network.mirrors import mirror_images, reciprocity
 from linkcast.network.snapshots import Question, Snapshot

@@ -7,7 +7,7 @@ import pytest
 
 from linkcast import read_network
 from linkcast.fitting.pipeline import fit_at
-from linkcast.fitting.steps import Venue
+from linkcast.fitting.steps import Executor
 from linkcast.network import archive
 from linkcast.schema.options import FitOptions
 from tests.support.logs import episodes, item_table, ratings
@@ -26,7 +26,7 @@ class StoppedError(Exception):
     pass
 
 
-class Saving(Venue):
+class Saving(Executor):
     """It does at most `allowance` steps, and keeps their results as files."""
 
     def __init__(self, saved, allowance=1000):
@@ -49,8 +49,8 @@ class Eager(Saving):
         self.fetch(step)
 
 
-def as_file(venue, network, options):
-    model = fit_at(venue, network, FitOptions(**options), None, None)
+def as_file(executor, network, options):
+    model = fit_at(executor, network, FitOptions(**options), None, None)
     model.report.fit.seconds = 0
     model.save(file := io.BytesIO())
     return file.getvalue()
@@ -59,7 +59,7 @@ def as_file(venue, network, options):
 @pytest.mark.parametrize("case", CASES)
 def test_steps_in_another_order_and_a_restart_after_each_give_the_same_model(case):
     network, options = CASES[case][0](), CASES[case][1]
-    alone, saved, resumed, starts = as_file(Venue(), network, options), {}, None, 0
+    alone, saved, resumed, starts = as_file(Executor(), network, options), {}, None, 0
     while resumed is None:
         starts += 1
         with suppress(StoppedError):

@@ -195,7 +195,7 @@ def test_among_few_kinds_each_has_its_own_coefficients():
     nodes = pl.DataFrame({"id": range(80), "team": np.array(["red", "blue"])[teams]})
     model = fit(read_network(rows, nodes=nodes, directed=True), holdout=0, **SMALL)
     place = model._parts.scorer.design.names.index("team:same")
-    friend, rival = (glm.beta[place] for glm in model._parts.kinds.fit.alone)
+    friend, rival = (glm.beta[place] for glm in model._parts.relations.fit.alone)
     assert friend > 1 and rival < -1
     for label, team in (("friend", 0), ("rival", 1)):
         new = {"attributes": {"team": "red"}, "links": ["0", "1"], "labels": ["friend", "rival"]}
@@ -206,7 +206,7 @@ def test_among_few_kinds_each_has_its_own_coefficients():
 
 def test_a_warm_start_keeps_the_reranker_and_is_tested_on_new_links_only(family):
     warm = fit(revise_network(family.network, add_edges=HIDDEN), warm_start=family, **SMALL)
-    assert warm._parts.kinds.training.learner is family._parts.kinds.training.learner
+    assert warm._parts.relations.training.learner is family._parts.relations.training.learner
     assert 10 <= warm.evaluation.kinds.links <= len(HIDDEN)
     assert warm.evaluation.kinds.model["mrr"] > 0.9
 
@@ -235,14 +235,14 @@ def test_what_cannot_be_answered_says_why(family):
         family.predict(new_nodes=[{"links": ["p1_1"], "labels": ["cousin"]}])
     with pytest.raises(InputError, match="give one for each link"):
         family.predict(new_nodes=[{"links": ["p1_1"], "labels": []}])
-    earlier = Model(replace(family._parts, kinds=None))
+    earlier = Model(replace(family._parts, relations=None))
     with pytest.raises(InputError, match="Fit it again"):
         earlier.predict("p1_1", label="sibling")
     with pytest.raises(InputError, match="top_labels"):
         earlier.score([("p1_1", "p1_2")], top_labels=1)
     record = model_record(family._parts)
     record["kinds"]["factors"] = record["kinds"]["factors"] | {
-        "roles": family._parts.kinds.fit.shared.roles[1:]
+        "roles": family._parts.relations.fit.shared.roles[1:]
     }
     archive.write(file := io.BytesIO(), "model", record)
     with pytest.raises(FormatError):

@@ -13,8 +13,8 @@ from linkcast.glm.solvers.shared_factors import _slopes
 from linkcast.network.mirrors import mirror_images
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.network.splits import random_splits, time_splits
-from linkcast.rerank import kind_rules
-from linkcast.rerank.kind_rules import LENGTH, PATTERN
+from linkcast.rerank import relation_rules
+from linkcast.rerank.relation_rules import LENGTH, PATTERN
 from tests.support.families import family_rows
 from tests.support.shop_log import shop_log
 
@@ -59,13 +59,17 @@ def test_paths_and_confidences_are_those_of_counting_by_hand(seed, directed, wid
         for a, b, c in rng.integers(7, size=(22, 3))
     ]
     graph = snapshot_of(rows, directed=directed, bipartite=False, label="label").relation_graph
-    rules, steps, room = kind_rules.learn_rules(graph, widest), graph.nodes.steps, kind_rules.room_for_paths()
+    rules, steps, room = (
+        relation_rules.learn_rules(graph, widest),
+        graph.nodes.steps,
+        relation_rules.room_for_paths(),
+    )
     expected, found, patterns = all_paths(graph, widest), [], {}
     for a, b in product(range(graph.layout.size), repeat=2):
         for path in room[0][
-            : a != b and kind_rules.paths_between(rules, steps, steps, a, a, steps, b, b, *room)
+            : a != b and relation_rules.paths_between(rules, steps, steps, a, a, steps, b, b, *room)
         ].tolist():
-            roles = kind_rules.pattern_roles(rules, path[PATTERN])
+            roles = relation_rules.pattern_roles(rules, path[PATTERN])
             roles[-1] ^= graph.flip * (path[LENGTH] > 1)
             found.append((a, b, tuple(roles)))
             patterns[tuple(roles)] = path[PATTERN]
@@ -75,7 +79,7 @@ def test_paths_and_confidences_are_those_of_counting_by_hand(seed, directed, wid
     for roles in (roles for roles in patterns if len(roles) == 2 and roles[0] == roles[1] ^ graph.flip):
         ends = [(a, b) for a, b, own in expected if own == roles]
         hits = sum(pair in links for pair in ends)
-        assert kind_rules.confidence(rules, patterns[roles], 0) == pytest.approx(
+        assert relation_rules.confidence(rules, patterns[roles], 0) == pytest.approx(
             (hits >= 2) * hits / (len(ends) + 4)
         )
 

@@ -7,7 +7,7 @@ from benchmarks.generated import communities
 from linkcast import read_network
 from linkcast.fitting.pipeline import fit_at
 from linkcast.fitting.promotion import _Data, judge_promotion
-from linkcast.fitting.steps import Venue
+from linkcast.fitting.steps import Executor
 from linkcast.network.snapshots import Snapshot
 from linkcast.schema.options import FitOptions
 
@@ -18,7 +18,7 @@ OLD = len(LINKS) * 85 // 100
 def fitted(links, live=None, warm=False, **options):
     options = FitOptions(**{"effort": "quick", "rank": 16, "nuclear_norm": 1500} | options)
     return fit_at(
-        Venue(), read_network(links.tolist(), bipartite=False), options, live if warm else None, None, live
+        Executor(), read_network(links.tolist(), bipartite=False), options, live if warm else None, None, live
     )
 
 

@@ -12,7 +12,7 @@ from linkcast_app.shared.service_errors import BusyError
 router = APIRouter(tags=["health"])
 
 # Under the second that a probe usually waits.
-_WARMTH_SECONDS = 0.7
+_READINESS_SECONDS = 0.7
 
 
 @router.get("/healthz")
@@ -28,7 +28,7 @@ def get_readiness(request: Request) -> Readiness:
     status = service.store.status
     status.check_primary()
     status.check_format()
-    if not service.warmth.wait(_WARMTH_SECONDS):
+    if not service.readiness.wait(_READINESS_SECONDS):
         raise BusyError("The process is still compiling its kernels or loading its models.")
     workers, own = status.workers().values(), service.upkeep.files.trouble
     idle = sorted({f"A worker takes no jobs. {each.trouble}" for each in workers if each.trouble})

@@ -18,7 +18,7 @@ from linkcast_app.shared.store.list_life import Lists
 from linkcast_app.shared.store.refits import Refits
 from linkcast_app.shared.store.restores import Check, Restore
 from linkcast_app.shared.store.status import StoreStatus
-from linkcast_app.shared.store.step_life import Steps
+from linkcast_app.shared.store.step_life import StepQueue
 from linkcast_app.shared.store.tenants import Tenants
 from linkcast_app.shared.store.transaction import redis_time
 
@@ -43,7 +43,7 @@ class Store:
         self.hit_counts = HitCounts(redis, settings)
         self.tenants = Tenants(redis, settings)
         self.jobs = Jobs(redis, settings, self.status)
-        self.steps = Steps(redis, settings)
+        self.steps = StepQueue(redis, settings)
         self.lists = Lists(redis, settings, self.steps, project)
 
     def of(self, project: str) -> "Store":

@@ -39,7 +39,7 @@ Change = Callable[[Transaction, JobRecord], None]
 
 
 class Verdict(NamedTuple):
-    rival: str
+    champion: str
     promotion: Promotion
 
 
@@ -71,7 +71,7 @@ class Jobs:
                     record.info.progress = Progress(stage="starting", fraction=0)
                     record.lease = Lease(token=token, worker=worker, until=self._lease_end(transaction))
                     if isinstance(record, ModelRecord) and _is_challenger(record):
-                        record.rival = record.rival or _holder(transaction, record)
+                        record.champion = record.champion or _holder(transaction, record)
                     note_turn(transaction, record.project)
                     put(transaction, record)
                     return record
@@ -110,7 +110,7 @@ class Jobs:
                 record.indexes = indexes
             if isinstance(record, ModelRecord):
                 if _is_challenger(record) and _holder(transaction, record) != (
-                    verdict.rival if verdict else None
+                    verdict.champion if verdict else None
                 ):
                     raise AliasMovedError
                 offer_alias(transaction, record, verdict.promotion if verdict else None)

@@ -8,13 +8,13 @@ from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.blobs import publish
 from linkcast_app.shared.store.record_writes import put, raise_format
 from linkcast_app.shared.store.records import Blob, ModelRecord, require_ready
-from linkcast_app.shared.store.step_life import Steps
+from linkcast_app.shared.store.step_life import StepQueue
 from linkcast_app.shared.store.step_records import GATHER, StepRecord, ask_for_lists, drop_steps, put_step
 from linkcast_app.shared.store.transaction import Transaction, transact
 
 
 class Lists:
-    def __init__(self, redis: Any, settings: Settings, steps: Steps, project: str) -> None:
+    def __init__(self, redis: Any, settings: Settings, steps: StepQueue, project: str) -> None:
         self._redis, self._settings, self._steps, self._project = redis, settings, steps, project
 
     def state(self, name: str) -> StoredLists:

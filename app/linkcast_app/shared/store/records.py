@@ -6,7 +6,7 @@ import time
 from datetime import UTC, datetime
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
-from pydantic import BaseModel
+from pydantic import AliasChoices, BaseModel, Field
 
 from linkcast.schema.errors import as_sentence, mention, option, quoted
 from linkcast.schema.resources import (
@@ -269,8 +269,8 @@ class ModelRecord(JobRecord):
     owns_network: bool = False
     """Whether its network was made for it alone, and so goes when its alias clears it away."""
     network_made_at: float | None = None
-    rival: str | None = None
-    """With `promote=if_no_worse`: the model that had the alias when the fit began."""
+    champion: str | None = Field(None, validation_alias=AliasChoices("champion", "rival"))
+    """With `promote=if_no_worse`: the model that had the alias when the fit began. `rival` in format 4."""
 
     @property
     def made_at(self) -> float:

@@ -143,7 +143,7 @@ class Refits:
         in_use = {
             each
             for job in fits
-            for each in (job.info.options.get("warm_start"), job.rival, job.refit and job.refit.base)
+            for each in (job.info.options.get("warm_start"), job.champion, job.refit and job.refit.base)
         }
         aliases, is_tidy = transaction.hgetall(keys.ALIASES), True
         for model_id in stored.keys() - {turn.model for turn in (*kept, *others[-1:])}:

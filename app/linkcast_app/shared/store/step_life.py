@@ -17,7 +17,7 @@ from linkcast_app.shared.store.transaction import Transaction, redis_time, trans
 StepChange = Callable[[Transaction, StepRecord], None]
 
 
-class Steps:
+class StepQueue:
     def __init__(self, redis: Any, settings: Settings) -> None:
         self._redis, self._settings = redis, settings
 

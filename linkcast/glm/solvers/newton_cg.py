@@ -1,4 +1,4 @@
-"""Steps for rows whose links' counts differ by orders of magnitude.
+"""Newton-CG steps for rows whose links' counts differ by orders of magnitude.
 
 A Poisson pair's curvature is its mean. One step size for a whole row must suit its largest count, and then
 barely moves the row in any other direction. So the links' part of the row's Hessian is inverted, by a few

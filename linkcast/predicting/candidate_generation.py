@@ -1,4 +1,4 @@
-"""Candidates for a list, where there are too many nodes to score them all.
+"""Candidate generation for a list, where there are too many nodes to score them all.
 
 They are the best by short walks, by Θ and node effects, and by what each group of features offers. Every
 search is bounded, so a list costs about the same in a network of any size.
@@ -16,7 +16,7 @@ from linkcast.numerics.products import dense_dots
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.numerics.top_k_kernels import best_by_walks, best_columns, best_listed
 from linkcast.predicting.scoring import Scorer
-from linkcast.rerank.features.group import Wanted
+from linkcast.rerank.features.group import CandidateRequest
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
 
@@ -40,7 +40,7 @@ class Retriever:
         name = f"shortlists of targets: {incoming}"
         return Retriever(glm, *graph.indexes.get(name, lambda: _shortlists(glm, graph, incoming)))
 
-    def candidates(self, wanted: Wanted) -> PairBatch:
+    def candidates(self, wanted: CandidateRequest) -> PairBatch:
         glm, listed = self.glm, self.shortlists[self.clusters[wanted.pivots]]
         batch = PairBatch(np.repeat(wanted.pivots, listed.shape[1]), listed.ravel(), wanted.incoming)
         merits = dense_dots(glm.left, glm.right, glm.signs, *batch.ends) + glm.node_effects(*batch.ends)

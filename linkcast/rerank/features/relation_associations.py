@@ -3,14 +3,14 @@
 import numpy as np
 
 from linkcast.network.archive import Record
-from linkcast.network.kind_graph import KindGraph
+from linkcast.network.relation_graph import RelationGraph
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
 from linkcast.numerics.jit import Rows, kernel, rows_of, scratch
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.rerank.alike import row_products
-from linkcast.rerank.features.group import Blocks, Evidence, KindGroup, hub_degree_in, walk_settings
-from linkcast.rerank.kind_evidence import End
+from linkcast.rerank.features.group import Blocks, Evidence, RelationGroup, hub_degree_in, walk_settings
 from linkcast.rerank.pair_batch import PairBatch
+from linkcast.rerank.relation_evidence import End
 from linkcast.schema.options import FitOptions
 
 # A slot keeps so many rules, and so many more for each of its links, so that all are linear in the links.
@@ -19,11 +19,11 @@ _PRIOR_HOLDERS, _FEWEST_SHARED = 3.0, 2
 _SLOTS_AT_ONCE = 2048
 
 
-class KindAssociations(KindGroup):
+class RelationAssociations(RelationGroup):
     name = "kind_associations"
 
     @classmethod
-    def plan_for_kinds(cls, graph: KindGraph, options: FitOptions) -> Record:
+    def plan_for_relations(cls, graph: RelationGraph, options: FitOptions) -> Record:
         return walk_settings(graph, options)
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:
@@ -33,7 +33,7 @@ class KindAssociations(KindGroup):
         """Per slot, the chance that a holder of each other slot holds it. The last row is empty."""
 
     def _rules(self, hub_degree: int) -> Csr:
-        graph = self.kinds.graph
+        graph = self.relations.graph
         counts, holders, held = graph.nodes.slots.counts, rows_of(graph.holders), rows_of(graph.nodes.held)
         per_link = min(_KEPT_PER_LINK, max(1.0, _MOST_KEPT_IN_ALL / (len(held[1]) + 1)))
 
@@ -47,15 +47,17 @@ class KindAssociations(KindGroup):
         return canonical(Csr((chances, columns, starts), (len(counts) + 1, len(counts))))
 
     def values(self, batch: PairBatch) -> Blocks:
-        source, target = self.kinds.ends(batch)
-        is_source_pivot = not (batch.incoming and self.kinds.graph.flip)
+        source, target = self.relations.ends(batch)
+        is_source_pivot = not (batch.incoming and self.relations.graph.flip)
         yield "kind_associations", self._leading(source, target, is_source_pivot)
         yield "kind_associations", self._leading(target, source, not is_source_pivot)
 
     def _leading(self, holder: End, owner: End, is_holder_pivot: bool) -> Floats:
         """From the links of one end to the slot of the other."""
         slots = (
-            owner.slots if owner.links is self.kinds.graph.nodes else np.full(len(owner.rows), -1, np.int32)
+            owner.slots
+            if owner.links is self.relations.graph.nodes
+            else np.full(len(owner.rows), -1, np.int32)
         )
         slots, held = slots % np.int32(self.rules.shape[0]), holder.links.held
         if is_holder_pivot:

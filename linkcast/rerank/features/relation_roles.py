@@ -1,25 +1,25 @@
-"""How well the asked kind suits each end: its links of that kind, and how its other roles go with it."""
+"""How well the asked relation suits each end: its links in it, and how its other roles go with it."""
 
 import numpy as np
 
 from linkcast.network.archive import Record
-from linkcast.network.kind_graph import Slots
+from linkcast.network.relation_graph import Slots
 from linkcast.numerics.arrays import Floats, Ints, csr, sums_by
 from linkcast.numerics.jit import kernel
-from linkcast.rerank.features.group import Blocks, Evidence, KindGroup, Wanted
-from linkcast.rerank.kind_evidence import End, at_slots
+from linkcast.rerank.features.group import Blocks, CandidateRequest, Evidence, RelationGroup
 from linkcast.rerank.pair_batch import PairBatch
+from linkcast.rerank.relation_evidence import End, at_slots
 
 _CANDIDATES, _COMMONEST = 8, 400
 _MOST_TOLD_APART = 12
 
 
-class KindRoles(KindGroup):
+class RelationRoles(RelationGroup):
     name = "kind_roles"
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
-        graph = self.kinds.graph
+        graph = self.relations.graph
         slots, shape = graph.nodes.slots, (graph.layout.size, graph.role_count)
         has = csr(graph.nodes.owners, slots.roles, 1.0, shape)
         together = (has.T @ has).toarray()
@@ -32,10 +32,12 @@ class KindRoles(KindGroup):
         self.traits = np.log([holders + 1, (links + 1) / (holders + 1), (once + 1) / (links + 1)])
 
     def values(self, batch: PairBatch) -> Blocks:
-        assert batch.kinds is not None
-        ends, levels = self.kinds.ends(batch), self.kinds.graph.levels
+        assert batch.relations is not None
+        ends, levels = self.relations.ends(batch), self.relations.graph.levels
         yield "kind_degrees", np.concatenate([self._of_end(end) for end in ends])
-        which = [batch.kinds == kind for kind in range(len(levels) * (len(levels) <= _MOST_TOLD_APART))]
+        which = [
+            batch.relations == relation for relation in range(len(levels) * (len(levels) <= _MOST_TOLD_APART))
+        ]
         yield "kind", np.array([*self.traits[:, ends[0].roles], *self.traits[:, ends[1].roles], *which])
 
     def _of_end(self, end: End) -> Floats:
@@ -46,12 +48,12 @@ class KindRoles(KindGroup):
         )
         share = (counts + 0.1) / (end.links.degrees[end.rows] + 1)
         rows = [np.log(counts + 0.3), counts == 0, np.log(share), most, np.log(mean + 1e-3)]
-        return np.array(rows + [np.log(at_slots(slots.recent, own) + 0.03)] * self.kinds.graph.timed)
+        return np.array(rows + [np.log(at_slots(slots.recent, own) + 0.03)] * self.relations.graph.timed)
 
-    def candidates(self, wanted: Wanted) -> list[PairBatch]:
-        assert wanted.kind is not None
-        graph = self.kinds.graph
-        slots = graph.slots_in(graph.role(wanted.kind, not wanted.incoming))[:_COMMONEST]
+    def candidates(self, wanted: CandidateRequest) -> list[PairBatch]:
+        assert wanted.relation is not None
+        graph = self.relations.graph
+        slots = graph.slots_in(graph.role(wanted.relation, not wanted.incoming))[:_COMMONEST]
         if not len(slots):
             return []
         merits = np.tile(graph.nodes.slots.recent[slots], (len(wanted.pivots), 1))

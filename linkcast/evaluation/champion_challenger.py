@@ -1,8 +1,8 @@
-"""Two models' lists on the same hidden links, node by node."""
+"""Champion and challenger: the lists of the live model and of a new one, on the same hidden links."""
 
 import numpy as np
 
-from linkcast.evaluation.intervals import bounds, mean_draws
+from linkcast.evaluation.bootstrap import bounds, mean_draws
 from linkcast.evaluation.served_lists import judge_listers
 from linkcast.glm.solvers.problem import Tick
 from linkcast.network.splits import Split
@@ -17,22 +17,22 @@ _K, _MOST_NODES = 10, 2500
 
 
 def compare(
-    split: Split, ranker: Ranker, rival: Ranker, rival_numbers: Ints, rng: np.random.Generator,
+    split: Split, ranker: Ranker, champion: Ranker, champion_numbers: Ints, rng: np.random.Generator,
     tick: Tick,
 ) -> Comparison | None:  # fmt: skip
-    """Neither has seen the hidden links. `rival_numbers` has each node's number there, or -1.
+    """Neither has seen the hidden links. `champion_numbers` has each node's number there, or -1.
 
     Both list only the nodes that both have, and neither lists a link that the split has seen.
     """
-    is_shared = (rival_numbers >= 0) & split.seen.present
+    is_shared = (champion_numbers >= 0) & split.seen.present
     links = split.hidden[is_shared[split.hidden.sources] & is_shared[split.hidden.targets]]
     if len(links) < FEWEST_COMPARED:
         return None
     wanted = ranker.layout.as_listed(links)
     nodes = np.sort(rng.permutation(np.unique(wanted.sources))[:_MOST_NODES])
     wanted = wanted[np.isin(wanted.sources, nodes)]
-    own_numbers = np.full(rival.layout.size, -1, np.int32)
-    own_numbers[rival_numbers[is_shared]] = np.flatnonzero(is_shared)
+    own_numbers = np.full(champion.layout.size, -1, np.int32)
+    own_numbers[champion_numbers[is_shared]] = np.flatnonzero(is_shared)
 
     def own_lists(pivots: Ints) -> dict[int, PairBatch]:
         pool = ranker.pool(pivots, _K)
@@ -40,16 +40,16 @@ def compare(
         return {_K: best_of(pool, ranker.scorer.scores(pool), _K).pairs}
 
     def their_lists(pivots: Ints) -> dict[int, PairBatch]:
-        theirs = rival.pool(np.sort(rival_numbers[pivots]), _K)
+        theirs = champion.pool(np.sort(champion_numbers[pivots]), _K)
         theirs = theirs[own_numbers[theirs.others] >= 0]
         pool = PairBatch(own_numbers[theirs.pivots], own_numbers[theirs.others])
         kept = np.flatnonzero(entries(ranker.barred(), pool.pivots, pool.others) == 0)
         kept = kept[np.argsort(pool.pivots[kept], kind="stable")]
-        return {_K: best_of(pool[kept], rival.scorer.scores(theirs[kept]), _K).pairs}
+        return {_K: best_of(pool[kept], champion.scorer.scores(theirs[kept]), _K).pairs}
 
-    rival.prepare()
+    champion.prepare()
     judged = judge_listers(
-        {"model": own_lists, "rival": their_lists}, wanted, ranker, [_K], lambda _: tick(1)
+        {"model": own_lists, "champion": their_lists}, wanted, ranker, [_K], lambda _: tick(1)
     )
     gains = {name: {"ndcg": own[f"ndcg_at_{_K}"]} for name, own in judged.per_node.items()}
     draws = mean_draws(gains, lambda _: tick(1))
@@ -57,6 +57,6 @@ def compare(
         links=len(links),
         nodes=len(nodes),
         ndcg_at_10=float(gains["model"]["ndcg"].mean()),
-        live_ndcg_at_10=float(gains["rival"]["ndcg"].mean()),
-        difference=bounds(draws["model"]["ndcg"] - draws["rival"]["ndcg"]),
+        live_ndcg_at_10=float(gains["champion"]["ndcg"].mean()),
+        difference=bounds(draws["model"]["ndcg"] - draws["champion"]["ndcg"]),
     )

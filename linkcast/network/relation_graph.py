@@ -1,10 +1,11 @@
-"""Links of several kinds, arranged for walking.
+"""Links of several relations, arranged for walking.
 
-A role is a kind as one of its ends sees it: 2c for the source of a link of kind c, and 2c + 1 for its target.
-Without directions both ends have the role 2c. Rows that name no kind have the kind after the last named one.
+A role is a relation as one of its ends sees it: 2c for the source of a link of relation c, and 2c + 1 for its
+target. Without directions both ends have the role 2c. Events that name no relation have the one after the
+last that is named.
 
 A slot is a node in a role, such as "bought by" at an item, and its holders are the nodes at the far end of
-those links. Only slots that have a link exist, so all is linear in the links, however many kinds there are.
+those links. Only slots that have a link exist, so all is linear in the links, whatever the relations.
 """
 
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, as_nodes, canonica
 from linkcast.numerics.products import entries
 
 
-class Steps(NamedTuple):
+class Hops(NamedTuple):
     """Per node, its links by the node and then the role at their far end."""
 
     starts: Ints
@@ -46,10 +47,10 @@ class Slots(NamedTuple):
 
 
 @dataclass(frozen=True)
-class KindEnds:
+class RelationEnds:
     """A row per node that can end a pair: the network's nodes, or new ones."""
 
-    steps: Steps
+    steps: Hops
     slots: Slots
     slot_count: int
     """Of the network."""
@@ -84,7 +85,7 @@ class Arrivals:
 _RECENT_SHARE = 0.1
 
 
-class KindGraph:
+class RelationGraph:
     def __init__(self, layout: Layout, events: Events, timed: bool) -> None:
         self.layout, self.levels, self.timed = layout, events.relation_names, timed
         self.links = links = events.triples
@@ -103,14 +104,16 @@ class KindGraph:
         )
         self._slot_keys, slots = self._slots(both, layout.size)
         self._counts = slots.counts
-        self.nodes = KindEnds(self._steps(both, layout.size), slots, len(self._slot_keys))
+        self.nodes = RelationEnds(self._steps(both, layout.size), slots, len(self._slot_keys))
 
-    def ends_of(self, arrivals: Arrivals, count: int) -> KindEnds:
+    def ends_of(self, arrivals: Arrivals, count: int) -> RelationEnds:
         """For `count` new nodes."""
-        return KindEnds(self._steps(arrivals, count), self._slots(arrivals, count)[1], len(self._slot_keys))
+        return RelationEnds(
+            self._steps(arrivals, count), self._slots(arrivals, count)[1], len(self._slot_keys)
+        )
 
-    def role(self, kind: int, target: bool) -> int:
-        return 2 * kind + self.flip * target
+    def role(self, relation: int, target: bool) -> int:
+        return 2 * relation + self.flip * target
 
     def slots_of(self, nodes: Ints, roles: Ints | int) -> Ints:
         """-1 where the node has no link in that role."""
@@ -120,8 +123,8 @@ class KindGraph:
         found[found] = self._slot_keys[places[found]] == wanted[found]
         return np.where(found, places, -1).astype(np.int32)
 
-    def has(self, sources: Ints, kinds: Ints, targets: Ints) -> Mask:
-        slots = self.slots_of(sources, 2 * kinds)
+    def has(self, sources: Ints, relations: Ints, targets: Ints) -> Mask:
+        slots = self.slots_of(sources, 2 * relations)
         found = slots >= 0
         found[found] = entries(self.holders, slots[found], as_nodes(targets[found])) > 0
         return found
@@ -132,7 +135,7 @@ class KindGraph:
         return order[starts[role] : starts[role + 1]]
 
     @cached_property
-    def kind_sizes(self) -> Ints:
+    def relation_sizes(self) -> Ints:
         return np.bincount(self.codes, minlength=self.role_count // 2)
 
     @cached_property
@@ -154,14 +157,14 @@ class KindGraph:
         owners, roles = np.divmod(keys, self.role_count)
         return keys, Slots(group_starts(owners, count), as_nodes(roles), _single(counts), _single(recent))
 
-    def _steps(self, arrivals: Arrivals, count: int) -> Steps:
+    def _steps(self, arrivals: Arrivals, count: int) -> Hops:
         order = np.lexsort((arrivals.roles ^ self.flip, arrivals.others, arrivals.rows))
         others, roles = as_nodes(arrivals.others[order]), as_nodes(arrivals.roles[order] ^ self.flip)
         slots = self.slots_of(others, roles)
         damping = np.append(self._counts, 1)[slots] ** -0.5
         # Tighter than `summable`, since these weights become float32.
         values = (damping, arrivals.weights[order].clip(-1e30, 1e30), arrivals.ages[order])
-        return Steps(group_starts(arrivals.rows, count), others, roles, slots, *map(_single, values))
+        return Hops(group_starts(arrivals.rows, count), others, roles, slots, *map(_single, values))
 
 
 def _single(values: Floats | Ints) -> Floats:

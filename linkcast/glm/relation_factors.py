@@ -1,7 +1,7 @@
-"""The paper's model for several kinds of link: Θ_k = U W_k Uᵀ, with the factors U shared by all kinds.
+"""The paper's model for several relations: Θ_k = U W_k Uᵀ, with the factors U shared by all relations.
 
-W_k has 2 x 2 blocks that turn and stretch, so a kind can be asymmetric. That is ComplEx (Trouillon et al.
-2016). Each end of a kind has its own W, as in Lacroix, Usunier and Obozinski (2018).
+W_k has 2 x 2 blocks that turn and stretch, so a relation can be asymmetric. That is ComplEx (Trouillon et al.
+2016). Each end of a relation has its own W, as in Lacroix, Usunier and Obozinski (2018).
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from linkcast.glm.parameters import Glm
-from linkcast.network.kind_graph import KindGraph
+from linkcast.network.relation_graph import RelationGraph
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.jit import vector_kernel
 from linkcast.numerics.products import dense_dots
@@ -29,12 +29,12 @@ class SharedFactors:
 
 
 @dataclass(frozen=True)
-class KindFit:
-    """Stage 1 of the kinds."""
+class RelationFit:
+    """Stage 1 of the relations."""
 
     shared: SharedFactors
     alone: list[Glm]
-    """Where the reranker asks for them: by kind, the paper's model of whether a pair has that kind."""
+    """Where the reranker asks for them: by relation, the paper's model of whether a pair has it."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Yardsticks:
     lengths: Ints
 
     @staticmethod
-    def of(graph: KindGraph) -> "Yardsticks":
+    def of(graph: RelationGraph) -> "Yardsticks":
         shape = (graph.role_count, _COMMONEST + _SPREAD_OUT)
         found = Yardsticks(np.zeros(shape, np.int32), np.zeros(shape, F), np.zeros(shape[0], np.int32))
         for role in range(graph.role_count):
@@ -77,12 +77,12 @@ def theta_and_total(
 
 
 @vector_kernel
-def turned(nodes: Floats, rows: Ints, roles: Floats, kinds: Ints) -> Floats:
+def turned(nodes: Floats, rows: Ints, roles: Floats, relations: Ints) -> Floats:
     """Rows of U W: each of `rows` of `nodes`, times its row of `roles` as complex numbers."""
     half = nodes.shape[1] // 2
     products = np.empty((len(rows), 2 * half), F)
     for row in range(len(rows)):
-        node, role, product = nodes[rows[row]], roles[kinds[row]], products[row]
+        node, role, product = nodes[rows[row]], roles[relations[row]], products[row]
         real, imaginary, role_real, role_imaginary = node[:half], node[half:], role[:half], role[half:]
         first, second = product[:half], product[half:]
         for k in range(half):

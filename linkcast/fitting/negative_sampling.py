@@ -1,4 +1,4 @@
-"""Unlinked pairs that stand for all of them: each node's candidates, thinned, and pairs at random."""
+"""Negative sampling: hard negatives from each node's candidates, and pairs at random for all the rest."""
 
 from collections.abc import Callable
 from typing import TypeVar
@@ -11,8 +11,8 @@ from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Floats, Ints, Mask, canonical
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices
+from linkcast.predicting.candidate_generation import batch_keys
 from linkcast.predicting.ranking import Ranker
-from linkcast.predicting.retrieval import batch_keys
 from linkcast.rerank.pair_batch import PairBatch
 
 Result = TypeVar("Result")
@@ -23,7 +23,7 @@ EXAMPLES_PER_LINK = 1 + _HARD_PER_LINK + _RANDOM_PER_LINK
 _PIVOTS_AT_ONCE = 256
 
 
-class PairSampler:
+class NegativeSampler:
     """Draws non-links to go with a split's hidden links, or with `links` links, and adds the hidden ones."""
 
     def __init__(self, split: Split, ranker: Ranker, links: int | None = None) -> None:

@@ -1,13 +1,14 @@
-"""The paths that speak most for a kind of link between two nodes, as the user's own links."""
+"""The paths that speak most for a relation between two nodes, as the user's own links."""
 
 import numpy as np
 
 from linkcast.network import Network
 from linkcast.numerics.arrays import Ints
-from linkcast.predicting.kinds import KindScorer
-from linkcast.rerank.features.kind_paths import KindPaths
-from linkcast.rerank.kind_evidence import End
-from linkcast.rerank.kind_rules import (
+from linkcast.predicting.relations import RelationScorer
+from linkcast.rerank.features.relation_paths import RelationPaths
+from linkcast.rerank.pair_batch import PairBatch
+from linkcast.rerank.relation_evidence import End
+from linkcast.rerank.relation_rules import (
     FIRST,
     LENGTH,
     PATTERN,
@@ -17,7 +18,6 @@ from linkcast.rerank.kind_rules import (
     pattern_roles,
     room_for_paths,
 )
-from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.results import KindPath, PathLink
 
 _MOST_NAMED = 3
@@ -27,14 +27,18 @@ Named = tuple[str, str]
 
 
 def leading_paths(
-    network: Network, scorer: KindScorer, batch: PairBatch, new_ids: list[str]
+    network: Network, scorer: RelationScorer, batch: PairBatch, new_ids: list[str]
 ) -> list[list[KindPath]]:
     """Per pair, a path of each of the most telling patterns. `new_ids` are the pivots', if those are new."""
     assert scorer.features is not None
-    group = next((group for group in scorer.features.groups if isinstance(group, KindPaths)), None)
+    group = next((group for group in scorer.features.groups if isinstance(group, RelationPaths)), None)
     if group is None:
         return [[] for _ in range(len(batch))]
-    graph, rules, (source, target) = scorer.kinds.graph, group.rules, scorer.kinds.ends(scorer.asked(batch))
+    graph, rules, (source, target) = (
+        scorer.relations.graph,
+        group.rules,
+        scorer.relations.ends(scorer.asked(batch)),
+    )
     source_nodes, target_nodes, (paths, weights, met) = (
         group.nodes_of(source),
         group.nodes_of(target),

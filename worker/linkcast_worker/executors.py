@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from linkcast.fitting.steps import Step, Venue
+from linkcast.fitting.steps import Executor, Step
 from linkcast.network import archive
 from linkcast.network.archive import Record
 from linkcast.numerics.code_digest import code_digest
@@ -26,9 +26,9 @@ class StepDoneError(Exception):
     """Ends a helper's run through the fit."""
 
 
-def step_prefix(is_warm: bool, has_rival: bool) -> str:
+def step_prefix(is_warm: bool, has_champion: bool) -> str:
     """Steps fit together only if the same code made them, from the same start."""
-    return f"{code_digest()} {'warm' if is_warm else 'cold'}{' rival' * has_rival}: "
+    return f"{code_digest()} {'warm' if is_warm else 'cold'}{' champion' * has_champion}: "
 
 
 def _loaded(store: Store, fit: JobRecord, blob: Blob) -> Record:
@@ -49,7 +49,7 @@ def _saved(store: Store, result: Record, publish: Callable[[Blob], object]) -> b
     return True
 
 
-class Lead(Venue):
+class Lead(Executor):
     """It saves each step that it does, and takes the results of those that were done before or elsewhere."""
 
     def __init__(self, attempt: Attempt, prefix: str) -> None:
@@ -114,7 +114,7 @@ class Lead(Venue):
         time.sleep(_POLL_SECONDS)
 
 
-class Helper(Venue):
+class Helper(Executor):
     """It runs through the fit on saved results, as far as the step that it has claimed."""
 
     def __init__(

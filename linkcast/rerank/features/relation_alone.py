@@ -1,6 +1,6 @@
-"""Among few kinds, the network of the asked kind by itself: its own GLM, walks, degrees and look-alikes.
+"""Among few relations, the network of the asked one by itself: its own GLM, walks, degrees and look-alikes.
 
-The shared factors and the typed paths pool evidence over the kinds. A kind with many links also has its own
+The shared factors and the typed paths pool evidence over the relations. One with many links also has its own
 coefficients and its own circles, which they blur.
 """
 
@@ -15,18 +15,18 @@ from linkcast.glm.families import Family
 from linkcast.glm.fold_in import FoldIn
 from linkcast.network.archive import Record, require
 from linkcast.network.events import FEW_RELATIONS
-from linkcast.network.kind_graph import KindGraph
+from linkcast.network.relation_graph import RelationGraph
 from linkcast.numerics.arrays import Floats
 from linkcast.numerics.indexes import Indexes
 from linkcast.rerank.features.degrees import Degrees
 from linkcast.rerank.features.directed_paths import DirectedPaths
 from linkcast.rerank.features.group import (
     Blocks,
+    CandidateRequest,
     Evidence,
     FeatureGroup,
-    KindGroup,
     Newcomers,
-    Wanted,
+    RelationGroup,
     hub_degree_in,
     walk_settings,
 )
@@ -40,16 +40,20 @@ from linkcast.schema.options import FitOptions
 _MOST_ROWS = 1_000_000
 
 
-def rows_alone(nodes: int, kinds: int, options: FitOptions) -> int:
-    """The rows of all kinds' tables, one per node and kind; 0 where the group does not apply."""
-    return nodes * kinds * (options.rerank and kinds <= FEW_RELATIONS and nodes * kinds <= _MOST_ROWS)
+def rows_alone(nodes: int, relations: int, options: FitOptions) -> int:
+    """The rows of all relations' tables, one per node and relation; 0 where the group does not apply."""
+    return (
+        nodes
+        * relations
+        * (options.rerank and relations <= FEW_RELATIONS and nodes * relations <= _MOST_ROWS)
+    )
 
 
-class KindAlone(KindGroup):
+class RelationAlone(RelationGroup):
     name = "kind_alone"
 
     @classmethod
-    def plan_for_kinds(cls, graph: KindGraph, options: FitOptions) -> Record | None:
+    def plan_for_relations(cls, graph: RelationGraph, options: FitOptions) -> Record | None:
         return (
             walk_settings(graph, options)
             if rows_alone(graph.layout.size, len(graph.levels), options)
@@ -58,19 +62,20 @@ class KindAlone(KindGroup):
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)
-        require(len(self.kinds.fit.alone) == len(self.kinds.graph.levels) <= FEW_RELATIONS, "kinds")
+        require(len(self.relations.fit.alone) == len(self.relations.graph.levels) <= FEW_RELATIONS, "kinds")
         prepared = [
-            self._prepared(kind, hub_degree_in(settings)) for kind in range(len(self.kinds.fit.alone))
+            self._prepared(relation, hub_degree_in(settings))
+            for relation in range(len(self.relations.fit.alone))
         ]
         self._groups_of: Callable[[int], list[FeatureGroup]] = prepared.__getitem__
 
-    def _prepared(self, kind: int, hub_degree: int) -> list[FeatureGroup]:
+    def _prepared(self, relation: int, hub_degree: int) -> list[FeatureGroup]:
         own, indexes = (
-            self.kinds.snapshot.of_relation(kind),
-            Indexes(self.evidence.index(f"{self.name} {kind}", dict)),
+            self.relations.snapshot.of_relation(relation),
+            Indexes(self.evidence.index(f"{self.name} {relation}", dict)),
         )
         graph = Graph.of(own, hub_degree, None, indexes)
-        evidence = Evidence(own, graph, self.evidence.design, self.kinds.fit.alone[kind])
+        evidence = Evidence(own, graph, self.evidence.design, self.relations.fit.alone[relation])
         groups = [LowRank, ShortPaths, Degrees, LookAlikes, *[DirectedPaths] * own.layout.directed]
         return [group({}, evidence) for group in groups]
 
@@ -79,34 +84,36 @@ class KindAlone(KindGroup):
         group._groups_of = cache(partial(self._folded_in, evidence, new))
         return group
 
-    def _folded_in(self, evidence: Evidence, new: Newcomers, kind: int) -> list[FeatureGroup]:
-        groups, links = self._groups_of(kind), new.links[new.links.kinds == kind]
+    def _folded_in(self, evidence: Evidence, new: Newcomers, relation: int) -> list[FeatureGroup]:
+        groups, links = self._groups_of(relation), new.links[new.links.relations == relation]
         known, folding = (
             groups[0].evidence,
             FoldIn(Family(), evidence.design, new.incoming, node_effects=True),
         )
         glm = folding.fitted(known.glm, known.layout, known.snapshot.adjacency[new.incoming], links.matrix())
-        behind = None if new.behind is None else new.behind[new.behind.kinds == kind]
+        behind = None if new.behind is None else new.behind[new.behind.relations == relation]
         own = Evidence(
             known.snapshot, known.graph.with_new(links, new.incoming, behind), evidence.design, glm
         )
         return [group.with_new(own, replace(new, links=links, behind=behind)) for group in groups]
 
     def values(self, batch: PairBatch) -> Blocks:
-        assert batch.kinds is not None
-        kinds = np.unique(batch.kinds).tolist() or [0]
-        places = [np.flatnonzero(batch.kinds == kind) for kind in kinds]
-        found = np.hstack([self._of_kind(kind, batch[own]) for kind, own in zip(kinds, places, strict=True)])
-        yield self.name, found if len(kinds) == 1 else found[:, np.argsort(np.concatenate(places))]
+        assert batch.relations is not None
+        relations = np.unique(batch.relations).tolist() or [0]
+        places = [np.flatnonzero(batch.relations == relation) for relation in relations]
+        found = np.hstack(
+            [self._of_kind(relation, batch[own]) for relation, own in zip(relations, places, strict=True)]
+        )
+        yield self.name, found if len(relations) == 1 else found[:, np.argsort(np.concatenate(places))]
 
-    def _of_kind(self, kind: int, batch: PairBatch) -> Floats:
-        groups = self._groups_of(kind)
+    def _of_kind(self, relation: int, batch: PairBatch) -> Floats:
+        groups = self._groups_of(relation)
         glm, design = groups[0].evidence.glm, groups[0].evidence.design
         blocks = [block for group in groups for _, block in group.values(batch)]
         return np.concatenate(
             [glm.eta(*batch.ends, design.pairs(*batch.ends))[None], *blocks], dtype=np.float32
         )
 
-    def candidates(self, wanted: Wanted) -> list[PairBatch]:
-        assert wanted.kind is not None
-        return [batch for group in self._groups_of(wanted.kind) for batch in group.candidates(wanted)]
+    def candidates(self, wanted: CandidateRequest) -> list[PairBatch]:
+        assert wanted.relation is not None
+        return [batch for group in self._groups_of(wanted.relation) for batch in group.candidates(wanted)]

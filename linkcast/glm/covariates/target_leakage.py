@@ -1,4 +1,4 @@
-"""Columns that were made from the links, and so still show those that an evaluation hides."""
+"""Target leakage: columns that were made from the links, and so show those that an evaluation hides."""
 
 from typing import Literal
 

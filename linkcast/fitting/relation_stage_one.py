@@ -1,16 +1,16 @@
-"""Stage 1 of the kinds: the size and the penalty of the shared factors, and the GLM of each kind alone."""
+"""Stage 1 of the relations: the size and the penalty of the shared factors, and the GLM of each alone."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from linkcast.glm.estimator import Estimator, choose_solver, untuned_setting
-from linkcast.glm.kind_factors import SharedFactors, turned
 from linkcast.glm.parameters import Glm
+from linkcast.glm.relation_factors import SharedFactors, turned
 from linkcast.glm.solvers.problem import Tick
 from linkcast.glm.solvers.shared_factors import FactorSetting, fit_shared_factors
-from linkcast.network.kind_graph import KindGraph
 from linkcast.network.pair_space import span
+from linkcast.network.relation_graph import RelationGraph
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split
 from linkcast.numerics.threads import slices
@@ -19,29 +19,29 @@ from linkcast.schema.options import FitOptions
 
 # Under the least, the factors learn by heart what the reranker sees for itself, and add less to it.
 _USUAL_PENALTY, _PENALTIES = 0.03, (0.01, 0.03, 0.1)
-_FEWEST_PASSES, _MOST_PASSES, _LEAST_RANK, _RIVALS = 3, 20, 32, 512
+_FEWEST_PASSES, _MOST_PASSES, _LEAST_RANK, _NEGATIVES = 3, 20, 32, 512
 _MOST_CELLS, _JUDGED_CELLS, _MOST_JUDGED = 2**26, 2**22, 3000
 _RANK_ALONE, _FEWEST_ALONE = 32, 10
 
 
 def factor_setting(nodes: int, links: int, effort: Effort) -> FactorSetting:
     """As large as the effort affords. A large network gives up passes first, and then rank."""
-    rank, rivals = effort.kind_rank, min(_RIVALS, nodes)
+    rank, negatives = effort.relation_rank, min(_NEGATIVES, nodes)
     while rank > _LEAST_RANK and (
         rank > 2 * nodes
         or rank * nodes > _MOST_CELLS
-        or 2 * _FEWEST_PASSES * links * rank * rivals > effort.kind_work
+        or 2 * _FEWEST_PASSES * links * rank * negatives > effort.relation_work
     ):
         rank //= 2
-    if 2 * _FEWEST_PASSES * links * rank * rivals > effort.kind_work:
-        rivals = min(rivals, _RIVALS // 4)
-    passes = effort.kind_work / max(links * rank * rivals, 1)
-    return FactorSetting(rank, _USUAL_PENALTY, int(np.clip(passes, _FEWEST_PASSES, _MOST_PASSES)), rivals)
+    if 2 * _FEWEST_PASSES * links * rank * negatives > effort.relation_work:
+        negatives = min(negatives, _NEGATIVES // 4)
+    passes = effort.relation_work / max(links * rank * negatives, 1)
+    return FactorSetting(rank, _USUAL_PENALTY, int(np.clip(passes, _FEWEST_PASSES, _MOST_PASSES)), negatives)
 
 
-def affordable_fits(setting: FactorSetting, graph: KindGraph, effort: Effort) -> int:
-    work = setting.passes * len(graph.links) * setting.rank * setting.rivals
-    return max(1, int(effort.kind_work / max(work, 1)))
+def affordable_fits(setting: FactorSetting, graph: RelationGraph, effort: Effort) -> int:
+    work = setting.passes * len(graph.links) * setting.rank * setting.negatives
+    return max(1, int(effort.relation_work / max(work, 1)))
 
 
 def continuing(setting: FactorSetting) -> FactorSetting:

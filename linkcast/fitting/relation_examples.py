@@ -1,7 +1,7 @@
-"""What the reranker of kinds learns from: hidden links, and the rivals in the lists of a sample of nodes.
+"""Negative sampling for relations: the hidden triples, and negatives from the lists of a sample of nodes.
 
-There are too many lists, one for each node in each role, to draw rivals from all. A list is drawn by how many
-links it is expected to miss, and never by whether it has a hidden one, which keeps the odds true.
+There are too many lists, one for each node in each role, to draw negatives from all. A list is drawn by how
+many links it is expected to miss, and never by whether it has a hidden one, which keeps the odds true.
 """
 
 from dataclasses import dataclass
@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from linkcast.fitting.examples import merged
-from linkcast.fitting.pair_sampling import rates_as_candidates
+from linkcast.fitting.negative_sampling import rates_as_candidates
 from linkcast.glm.solvers.problem import Tick
 from linkcast.network.pair_space import span
 from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices, turns
-from linkcast.predicting.kinds import KindRankers
+from linkcast.predicting.relations import RelationRankers
 from linkcast.rerank.learner import Examples
 from linkcast.rerank.pair_batch import PairBatch
 
@@ -32,18 +32,18 @@ class _Drawn:
     """How often each pair is drawn as a non-link."""
 
 
-def kind_examples(
-    split: Split, rankers: KindRankers, most_links: int, rng: np.random.Generator, tick: Tick
+def relation_examples(
+    split: Split, rankers: RelationRankers, most_links: int, rng: np.random.Generator, tick: Tick
 ) -> Examples:
     """From about `most_links` hidden links at most. A link counts in the list of each of its ends."""
-    kept, kinds = min(1.0, most_links / (2 * len(split.hidden))), len(rankers.labels)
+    kept, relations = min(1.0, most_links / (2 * len(split.hidden))), len(rankers.labels)
     graph, sampler = split.seen.relation_graph, _ListSampler(split, rankers, kept)
     drawn: dict[bool, list[_Drawn]] = {False: [], True: []} if graph.flip else {False: []}
-    for kind in range(kinds):
-        tick(kind / kinds / 2)
-        shares = [sampler.shares(kind, target) for target in drawn]
+    for relation in range(relations):
+        tick(relation / relations / 2)
+        shares = [sampler.shares(relation, target) for target in drawn]
         for incoming, found in drawn.items():
-            found += sampler.draw(kind, incoming, shares[incoming], shares[incoming - 1], rng)
+            found += sampler.draw(relation, incoming, shares[incoming], shares[incoming - 1], rng)
 
     def described(incoming: bool) -> list[Examples]:
         def own_tick(share: float) -> None:
@@ -55,7 +55,7 @@ def kind_examples(
 
 
 class _ListSampler:
-    def __init__(self, split: Split, rankers: KindRankers, kept: float) -> None:
+    def __init__(self, split: Split, rankers: RelationRankers, kept: float) -> None:
         self._split, self._rankers, self._kept, graph = split, rankers, kept, split.seen.relation_graph
         self._present = split.seen.present
         self._unobserved = graph.layout.matrices(split.seen.network.unobserved, 1.0)
@@ -65,10 +65,10 @@ class _ListSampler:
         self._holders = self._roles.sum(axis=0) + 1
         self._roles_held = np.maximum(np.diff(self._roles.indptr), 1)
 
-    def shares(self, kind: int, target: bool) -> Floats:
+    def shares(self, relation: int, target: bool) -> Floats:
         """Per node, its part of the missing links in a role: by those that it has, and how well it suits."""
         graph = self._split.seen.relation_graph
-        slots, side = graph.slots_in(graph.role(kind, target)), np.zeros(graph.layout.size)
+        slots, side = graph.slots_in(graph.role(relation, target)), np.zeros(graph.layout.size)
         side[span(graph.layout.side(target))] = 1
         side *= self._present
         owners, counts = graph.nodes.owners[slots], graph.nodes.slots.counts[slots]
@@ -83,28 +83,28 @@ class _ListSampler:
         return shares / shares.sum()
 
     def draw(
-        self, kind: int, incoming: bool, own_shares: Floats, shares: Floats, rng: np.random.Generator
+        self, relation: int, incoming: bool, own_shares: Floats, shares: Floats, rng: np.random.Generator
     ) -> list[_Drawn]:
         """The pivots have `own_shares` of the missing links, and the other ends `shares`."""
         layout, rows = self._split.seen.layout, self._split.hidden_triples
-        hidden = layout.matrices(rows[rows.relations == kind], 1.0)[incoming]
+        hidden = layout.matrices(rows[rows.relations == relation], 1.0)[incoming]
         # The matrix of a bipartite network has each link both ways.
         taken, side = hidden.tocoo(), layout.side(incoming)
         chosen = (rng.random(taken.nnz) < self._kept) & (taken.row >= side.start) & (taken.row < side.stop)
         links = PairBatch(taken.row[chosen], taken.col[chosen], incoming)
-        # The kind's size sets the number of rivals, and not its hidden links, which would show in the odds.
-        size = (int(self._split.seen.relation_graph.kind_sizes[kind]) + 1) * layout.listings
+        # The relation's size sets how many negatives, and not its hidden links, which would show in the odds.
+        size = (int(self._split.seen.relation_graph.relation_sizes[relation]) + 1) * layout.listings
         expected = own_shares * (size * self._split.per_seen * self._kept)
         is_drawn = rng.random(len(expected)) < _LISTS_PER_LINK * expected
         pivots = np.union1d(np.flatnonzero(is_drawn), links.pivots).astype(np.int32)
         if not len(pivots):
             return []
-        ranker, cumulative = self._rankers.of(kind, incoming), np.cumsum(shares)
+        ranker, cumulative = self._rankers.of(relation, incoming), np.cumsum(shares)
         barred, allowed = ranker.barred(), ranker.everyone & self._present
 
         def some(piece: tuple[Ints, np.random.Generator]) -> _Drawn:
             own, own_rng = piece
-            near = ranker.contenders(own, 10, barred, allowed).of_kind(kind)
+            near = ranker.contenders(own, 10, barred, allowed).of_relation(relation)
             chances = np.minimum(_LISTS_PER_LINK * expected[near.pivots], 1)
             near_rates = np.minimum(_HARD_PER_LINK * expected[near.pivots] * self._emphasis(near), chances)
             hard = near[is_drawn[near.pivots] & (own_rng.random(len(near)) * chances < near_rates)]
@@ -119,7 +119,7 @@ class _ListSampler:
             )
             labels = np.arange(len(batch)) < len(found)
             usable = labels | _are_outside(batch, hidden, barred, self._unobserved[incoming])
-            batch = batch[usable].of_kind(kind)
+            batch = batch[usable].of_relation(relation)
             rates = _RANDOM_PER_LINK * expected[batch.pivots] * shares[batch.others]
             return _Drawn(batch, labels[usable], rates + rates_as_candidates(batch, near, near_rates))
 
@@ -127,8 +127,8 @@ class _ListSampler:
         return list(in_parallel(some, list(zip(parts, rng.spawn(len(parts)), strict=True))))
 
     def _emphasis(self, near: PairBatch) -> Floats:
-        """Per candidate, its share of its list's rivals. Those that stage 1 ranks first matter most."""
-        order = np.lexsort((-self._rankers.scorer.kinds.pivot_theta(near), near.pivots))
+        """Per candidate, its share of its list's negatives. Those that stage 1 ranks first matter most."""
+        order = np.lexsort((-self._rankers.scorer.relations.pivot_theta(near), near.pivots))
         places = np.empty(len(near))
         places[order] = np.arange(len(near)) - near.pivots.searchsorted(near.pivots)
         weights = 1 / (places + 4) + 0.02
@@ -140,19 +140,19 @@ def _are_outside(batch: PairBatch, *tables: Csr) -> Mask:
 
 
 def _described(
-    drawn: list[_Drawn], rankers: KindRankers, incoming: bool, exposure: float, tick: Tick
+    drawn: list[_Drawn], rankers: RelationRankers, incoming: bool, exposure: float, tick: Tick
 ) -> list[Examples]:
-    """By pivot across the kinds, so that its walks are counted once."""
+    """By pivot across the relations, so that its walks are counted once."""
     features = rankers.scorer.features
     assert features is not None
     if not drawn:
         return []
-    pivots, others, kinds = (
+    pivots, others, relations = (
         np.concatenate([getattr(each.batch, name) for each in drawn])
-        for name in ("pivots", "others", "kinds")
+        for name in ("pivots", "others", "relations")
     )
-    order = np.lexsort((kinds, pivots))
-    batch = PairBatch(pivots, others, incoming, kinds)[order]
+    order = np.lexsort((relations, pivots))
+    batch = PairBatch(pivots, others, incoming, relations)[order]
     labels = np.concatenate([each.labels for each in drawn])[order].astype(np.float32)
     offsets = np.log(exposure / np.concatenate([each.rates for each in drawn])[order]).astype(np.float32)
 

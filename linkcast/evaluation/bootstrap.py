@@ -1,4 +1,4 @@
-"""95% intervals by resampling nodes, since the links of one node are not independent of each other.
+"""95% intervals by a bootstrap of nodes, since the links of one node are not independent of each other.
 
 Every method is judged on the same resamples, which makes the interval of a difference a paired one. The
 generators are this module's own and seeded: a result repeats, and a fit's generator is left alone.
@@ -66,8 +66,10 @@ def pair_draws(
 
 def intervals_of(values: Mapping[str, Mapping[str, float]], draws: Draws) -> Intervals:
     """`values` are the measures themselves, by which the best baseline is chosen. One method is `model`."""
-    rivals = [name for name in draws if name != "model"]
-    best = {measure: max((values[name][measure], name) for name in rivals)[1] for measure in draws["model"]}
+    baselines = [name for name in draws if name != "model"]
+    best = {
+        measure: max((values[name][measure], name) for name in baselines)[1] for measure in draws["model"]
+    }
     found = {name: {measure: bounds(drawn) for measure, drawn in own.items()} for name, own in draws.items()}
     return Intervals(
         model=found.pop("model"),

@@ -1,24 +1,24 @@
-"""What a model holds about its kinds of link."""
+"""What a model holds about its relations."""
 
 from dataclasses import dataclass
 
 from linkcast.glm.families import BINARY_FAMILIES
-from linkcast.glm.kind_factors import KindFit
+from linkcast.glm.relation_factors import RelationFit
 from linkcast.glm.solvers.shared_factors import FactorSetting
 from linkcast.network.archive import Record
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.indexes import Indexes
-from linkcast.predicting.kinds import KindRankers, KindScorer, KindWeights
+from linkcast.predicting.relations import RelationRankers, RelationScorer, RelationWeights
 from linkcast.predicting.scoring import Calibration, Scorer
 from linkcast.rerank.features import PLAIN_PLAN, Features
-from linkcast.rerank.kind_evidence import KindEvidence
 from linkcast.rerank.learner import Learner
+from linkcast.rerank.relation_evidence import RelationEvidence
 from linkcast.schema.options import FitOptions
 
 
 @dataclass(frozen=True)
-class KindTraining:
-    """All that a fit learned about kinds by hiding links."""
+class RelationTraining:
+    """All that a fit learned about relations by hiding links."""
 
     setting: FactorSetting
     groups: dict[str, Record]
@@ -28,33 +28,33 @@ class KindTraining:
 
 
 @dataclass(frozen=True)
-class KindParts:
-    training: KindTraining
-    rankers: KindRankers
+class RelationParts:
+    training: RelationTraining
+    rankers: RelationRankers
 
     @property
-    def fit(self) -> KindFit:
-        return self.rankers.scorer.kinds.fit
+    def fit(self) -> RelationFit:
+        return self.rankers.scorer.relations.fit
 
 
-def kind_rankers(
-    seen: Snapshot, any_link: Scorer, options: FitOptions, training: KindTraining,
-    fit: KindFit, indexes: Indexes | None = None,
-) -> KindRankers:  # fmt: skip
+def relation_rankers(
+    seen: Snapshot, any_link: Scorer, options: FitOptions, training: RelationTraining,
+    fit: RelationFit, indexes: Indexes | None = None,
+) -> RelationRankers:  # fmt: skip
     """`any_link` scores the pairs of `seen`."""
     features = any_link.features or Features.of(
         PLAIN_PLAN, seen, any_link.design, any_link.glm, None, indexes
     )
-    scorer = KindScorer(
+    scorer = RelationScorer(
         any_link.family,
         any_link.design,
         any_link.glm,
-        features.with_kinds(training.groups, KindEvidence.of(seen, fit)),
+        features.with_relations(training.groups, RelationEvidence.of(seen, fit)),
         training.learner,
         training.calibration,
-        kind_weights=KindWeights(seen.relation_graph)
+        relation_weights=RelationWeights(seen.relation_graph)
         if seen.network.weighted and len(seen.relation_graph.links)
         else None,
         means_are_weights=options.family not in BINARY_FAMILIES,
     )
-    return KindRankers(seen, scorer)
+    return RelationRankers(seen, scorer)

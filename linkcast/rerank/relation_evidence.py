@@ -1,27 +1,27 @@
-"""The links by kind and their shared factors, as the two ends of a pair see them."""
+"""The links by relation and their shared factors, as the two ends of a pair see them."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linkcast.glm.kind_factors import KindFit, SharedFactors, Yardsticks, theta_and_total
+from linkcast.glm.relation_factors import RelationFit, SharedFactors, Yardsticks, theta_and_total
 from linkcast.network.histories import ages_among
-from linkcast.network.kind_graph import Arrivals, KindEnds, KindGraph, Slots
+from linkcast.network.relation_graph import Arrivals, RelationEnds, RelationGraph, Slots
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints, csr, sums_by
 from linkcast.numerics.jit import kernel
 from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.pair_batch import PairBatch
 
-# A node without a link of some kind is expected to have this many.
+# A node without a link of some relation is expected to have this many.
 _LINKS_OF_A_LONER = 0.05
 
 
 @dataclass(frozen=True)
 class End:
-    """One end of each pair of a batch: its `rows` in the tables, and its role in the kind asked for."""
+    """One end of each pair of a batch: its `rows` in the tables, and its role in the relation asked for."""
 
-    links: KindEnds
+    links: RelationEnds
     factors: Floats
     rows: Ints
     roles: Ints
@@ -33,31 +33,33 @@ class End:
 
 
 @dataclass(frozen=True)
-class KindEvidence:
+class RelationEvidence:
     snapshot: Snapshot
-    fit: KindFit
+    fit: RelationFit
     yardsticks: Yardsticks
-    pivots: KindEnds
+    pivots: RelationEnds
     """The network's nodes, or new ones."""
     pivot_factors: Floats
 
     @staticmethod
-    def of(seen: Snapshot, fit: KindFit) -> "KindEvidence":
+    def of(seen: Snapshot, fit: RelationFit) -> "RelationEvidence":
         graph = seen.relation_graph
-        return KindEvidence(seen, fit, Yardsticks.of(graph), graph.nodes, fit.shared.nodes)
+        return RelationEvidence(seen, fit, Yardsticks.of(graph), graph.nodes, fit.shared.nodes)
 
     @property
-    def graph(self) -> KindGraph:
+    def graph(self) -> RelationGraph:
         return self.snapshot.relation_graph
 
     @property
     def factors(self) -> SharedFactors:
         return self.fit.shared
 
-    def with_new(self, ahead: NewLinks, incoming: bool, behind: NewLinks | None = None) -> "KindEvidence":
+    def with_new(self, ahead: NewLinks, incoming: bool, behind: NewLinks | None = None) -> "RelationEvidence":
         """As seen from new nodes. Each is placed among the nodes that have the same links."""
         graph, count, links = self.graph, ahead.shape[0], ahead.joined(behind)
-        roles = 2 * links.kinds + graph.flip * ((np.arange(len(links.rows)) >= len(ahead.rows)) != incoming)
+        roles = 2 * links.relations + graph.flip * (
+            (np.arange(len(links.rows)) >= len(ahead.rows)) != incoming
+        )
         keys = (links.rows.astype(np.int64) * graph.role_count + roles) * graph.layout.size + links.others
         _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
         ages = np.ones(len(firsts))
@@ -75,13 +77,13 @@ class KindEvidence:
 
     def ends(self, batch: PairBatch) -> tuple[End, End]:
         """The source and the target. Without directions, the source is the new or less linked node."""
-        assert batch.kinds is not None
+        assert batch.relations is not None
         graph, pivots, others = self.graph, batch.pivots, batch.others
         if graph.layout.symmetric and self.pivots is graph.nodes:
             own, theirs = graph.nodes.degrees[pivots], graph.nodes.degrees[others]
             swapped = (own > theirs) | ((own == theirs) & (pivots > others))
             pivots, others = np.where(swapped, others, pivots), np.where(swapped, pivots, others)
-        roles = 2 * batch.kinds + np.int32(graph.role(0, batch.incoming))
+        roles = 2 * batch.relations + np.int32(graph.role(0, batch.incoming))
         pivot = End(self.pivots, self.pivot_factors, pivots, roles)
         other = End(graph.nodes, self.factors.nodes, others, roles ^ np.int32(graph.flip))
         return (other, pivot) if batch.incoming and graph.flip else (pivot, other)
@@ -101,7 +103,7 @@ class KindEvidence:
         return (self.theta(target, source) if batch.incoming else self.theta(source, target))[0]
 
     def log_rates(self, batch: PairBatch) -> Floats:
-        """Stage 1's links per pair: each end's links of the kind, times the other's share of them."""
+        """Stage 1's links per pair: each end's links of the relation, times the other's share of them."""
         source, target = self.ends(batch)
         rates = np.zeros(len(batch))
         for asker, answer in ((source, target), (target, source)):

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from linkcast.glm.covariates.giveaways import degree_attributes
 from linkcast.glm.covariates.recipes import is_asked_for
 from linkcast.glm.covariates.screening import LEAK_IS_LEFT_OUT
+from linkcast.glm.covariates.target_leakage import degree_attributes
 from linkcast.network import Network
 from linkcast.network.mirrors import MIRRORED, reciprocity
 from linkcast.network.snapshots import Snapshot
@@ -15,7 +15,7 @@ from linkcast.schema.options import FitOptions
 _SUSPICIOUS_RECIPROCITY = 0.88
 
 
-def without_leaks(whole: Snapshot, options: FitOptions) -> tuple[Snapshot, list[str]]:
+def without_leakage(whole: Snapshot, options: FitOptions) -> tuple[Snapshot, list[str]]:
     """The snapshot to learn from, which lacks the attributes that give the degrees away, and notes."""
     network, notes = whole.network, _notes_on_mirrors(whole.network)
     leaking = [

@@ -1,4 +1,4 @@
-"""Asking for one kind of link: a scorer and a ranker like those of any link, with the kind filled in."""
+"""Asking for one relation: a scorer and a ranker like those of any link, with the relation filled in."""
 
 from collections import OrderedDict
 from collections.abc import Callable
@@ -12,30 +12,30 @@ from scipy.special import expit
 from linkcast.glm.two_biases import two_biases
 from linkcast.network import Pairs
 from linkcast.network.events import FEW_RELATIONS
-from linkcast.network.kind_graph import KindGraph
 from linkcast.network.pair_space import Layout
+from linkcast.network.relation_graph import RelationGraph
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, summable, sums_by
+from linkcast.predicting.candidate_generation import union
 from linkcast.predicting.ranking import SCAN_MARGIN, Ranker
 from linkcast.predicting.ready_lists import LENGTH
-from linkcast.predicting.retrieval import union
 from linkcast.predicting.scoring import Scorer
-from linkcast.rerank.features.group import KindGroup, Newcomers, Wanted
-from linkcast.rerank.kind_evidence import KindEvidence
-from linkcast.rerank.kind_scan import best_by_factors
+from linkcast.rerank.features.group import CandidateRequest, Newcomers, RelationGroup
 from linkcast.rerank.pair_batch import PairBatch
+from linkcast.rerank.relation_evidence import RelationEvidence
+from linkcast.rerank.relation_scan import best_by_factors
 
 _RANKERS_KEPT = 16
 
 
-class KindWeights:
-    """The weight that a link would have: its kind's mean, and an effect of each end in its role."""
+class RelationWeights:
+    """The weight that a link would have: its relation's mean, and an effect of each end in its role."""
 
-    def __init__(self, graph: KindGraph) -> None:
-        weights, kinds = summable(graph.links.values), graph.role_count // 2
+    def __init__(self, graph: RelationGraph) -> None:
+        weights, relations = summable(graph.links.values), graph.role_count // 2
         self._none = graph.nodes.slot_count
-        counts = graph.kind_sizes
-        self._means = np.where(counts, sums_by(graph.codes, weights, kinds) / np.maximum(counts, 1), 1)
+        counts = graph.relation_sizes
+        self._means = np.where(counts, sums_by(graph.codes, weights, relations) / np.maximum(counts, 1), 1)
         self._least, self._most = self._means.copy(), self._means.copy()
         np.minimum.at(self._least, graph.codes, weights)
         np.maximum.at(self._most, graph.codes, weights)
@@ -51,37 +51,37 @@ class KindWeights:
         residuals = Pairs(*ends, summable(links.values) - self._means[graph.codes])
         return two_biases(Layout(len(slots), slots, slots, False), residuals)
 
-    def predict(self, kinds: KindEvidence, batch: PairBatch) -> Floats:
+    def predict(self, relations: RelationEvidence, batch: PairBatch) -> Floats:
         slots = (
-            np.where((end.slots >= 0) & (end.links is kinds.graph.nodes), end.slots, self._none)
-            for end in kinds.ends(batch)
+            np.where((end.slots >= 0) & (end.links is relations.graph.nodes), end.slots, self._none)
+            for end in relations.ends(batch)
         )
-        weights = self._means[batch.kinds] + self._effects(
+        weights = self._means[batch.relations] + self._effects(
             Pairs(next(slots), next(slots), np.zeros(len(batch)))
         )
-        return weights.clip(self._least[batch.kinds], self._most[batch.kinds])
+        return weights.clip(self._least[batch.relations], self._most[batch.relations])
 
 
 @dataclass(frozen=True)
-class KindScorer(Scorer):
+class RelationScorer(Scorer):
     """Its family, design and GLM are those of any link, which its features draw on."""
 
-    kind: int = 0
+    relation: int = 0
     """For batches that name none."""
-    kind_weights: KindWeights | None = None
+    relation_weights: RelationWeights | None = None
     means_are_weights: bool = False
     """Whether the model's family predicts weights, and not whether there is a link."""
 
     @property
-    def kinds(self) -> KindEvidence:
-        assert self.features is not None and self.features.evidence.kinds is not None
-        return self.features.evidence.kinds
+    def relations(self) -> RelationEvidence:
+        assert self.features is not None and self.features.evidence.relations is not None
+        return self.features.evidence.relations
 
     def asked(self, batch: PairBatch) -> PairBatch:
-        return batch.of_kind(self.kind) if batch.kinds is None else batch
+        return batch.of_relation(self.relation) if batch.relations is None else batch
 
     def eta(self, batch: PairBatch) -> Floats:
-        return self.kinds.log_rates(self.asked(batch))
+        return self.relations.log_rates(self.asked(batch))
 
     def eta_terms(self, batch: PairBatch) -> dict[str, Floats]:
         return {"kind_factors": self.eta(batch)}
@@ -91,45 +91,51 @@ class KindScorer(Scorer):
         return expit(eta) * (1 if weights is None else weights)
 
     def weights(self, batch: PairBatch) -> Floats | None:
-        return self.kind_weights.predict(self.kinds, self.asked(batch)) if self.kind_weights else None
+        return (
+            self.relation_weights.predict(self.relations, self.asked(batch))
+            if self.relation_weights
+            else None
+        )
 
 
-class KindRanker(Ranker):
-    """Its `links` are those of its kind, so a pair that has only other kinds is a candidate."""
+class RelationRanker(Ranker):
+    """Its `links` are those of its relation, so a pair that has only other relations is a candidate."""
 
-    scorer: KindScorer
+    scorer: RelationScorer
 
     def contenders(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
         features = self.scorer.features
         assert features is not None
-        wanted = Wanted(
+        wanted = CandidateRequest(
             pivots,
             self.incoming,
             barred,
             allowed,
             features.plan.breadth * max(1.0, k / LENGTH),
-            self.scorer.kind,
+            self.scorer.relation,
         )
-        # Among few kinds, the candidates for any link are good ones for each.
-        are_few = len(self.scorer.kinds.graph.levels) <= FEW_RELATIONS
-        groups = [group for group in features.groups if are_few or isinstance(group, KindGroup)]
+        # Among few relations, the candidates for any link are good ones for each.
+        are_few = len(self.scorer.relations.graph.levels) <= FEW_RELATIONS
+        groups = [group for group in features.groups if are_few or isinstance(group, RelationGroup)]
         return union([batch for group in groups for batch in group.candidates(wanted)], self.incoming)
 
     def _rows_of_new(self, new: Newcomers) -> tuple[Csr, Csr]:
-        return new.links[new.links.kinds == self.scorer.kind].matrix(), new.barred(self.scorer.kind)
+        return new.links[new.links.relations == self.scorer.relation].matrix(), new.barred(
+            self.scorer.relation
+        )
 
     def _scan(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
-        wanted = Wanted(pivots, self.incoming, barred, allowed, 1, self.scorer.kind)
+        wanted = CandidateRequest(pivots, self.incoming, barred, allowed, 1, self.scorer.relation)
         others = np.flatnonzero(allowed).astype(np.int32)
-        return union([best_by_factors(self.scorer.kinds, wanted, others, k + SCAN_MARGIN)], self.incoming)
+        return union([best_by_factors(self.scorer.relations, wanted, others, k + SCAN_MARGIN)], self.incoming)
 
 
 @dataclass(frozen=True)
-class KindRankers:
-    """A ranker for each kind and direction. Each has a row per node, so only the latest few are kept."""
+class RelationRankers:
+    """A ranker for each relation and direction. Each has a row per node, so only the latest few are kept."""
 
     snapshot: Snapshot
-    scorer: KindScorer
+    scorer: RelationScorer
     _kept: OrderedDict[tuple[int, bool], Ranker] = field(default_factory=OrderedDict, init=False)
     _lock: Lock = field(default_factory=Lock, init=False)
 
@@ -138,22 +144,22 @@ class KindRankers:
         return self.snapshot.network.events.relation_names
 
     def chances(self, pairs: PairBatch, missing_per_link: float) -> Floats:
-        """pairs x kinds, with NaN for a kind that the pair has already and so cannot gain."""
+        """pairs x relations, with NaN for a relation that the pair has already and so cannot gain."""
         count = len(self.labels)
-        kinds = np.tile(np.arange(count, dtype=np.int32), len(pairs))
+        relations = np.tile(np.arange(count, dtype=np.int32), len(pairs))
         batch = PairBatch(
-            np.repeat(pairs.pivots, count), np.repeat(pairs.others, count), pairs.incoming, kinds
+            np.repeat(pairs.pivots, count), np.repeat(pairs.others, count), pairs.incoming, relations
         )
         chances = self.scorer.calibration.probability(self.scorer.scores(batch), missing_per_link)
         if not self.snapshot.question.repeats:
-            chances[self.snapshot.relation_graph.has(batch.ends[0], kinds, batch.ends[1])] = np.nan
+            chances[self.snapshot.relation_graph.has(batch.ends[0], relations, batch.ends[1])] = np.nan
         return chances.reshape(len(pairs), count)
 
-    def of(self, kind: int, incoming: bool = False) -> Ranker:
+    def of(self, relation: int, incoming: bool = False) -> Ranker:
         with self._lock:
-            if (key := (kind, incoming)) not in self._kept:
-                self._kept[key] = KindRanker.of(
-                    self.snapshot.of_relation(kind), replace(self.scorer, kind=kind), incoming
+            if (key := (relation, incoming)) not in self._kept:
+                self._kept[key] = RelationRanker.of(
+                    self.snapshot.of_relation(relation), replace(self.scorer, relation=relation), incoming
                 )
             self._kept.move_to_end(key)
             if len(self._kept) > _RANKERS_KEPT:

@@ -1,4 +1,4 @@
-"""Which column of a revision's rows holds the kinds of link, judged by the kinds that the network has."""
+"""Which column of a revision's rows holds the relations, judged by the relations that the network has."""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,7 @@ from linkcast.readers.tables.table import Reading, Table
 from linkcast.schema.results import Columns
 
 _SAMPLE = 1000
-# Two ends, a kind, a weight and a time.
+# Two ends, a relation, a weight and a time.
 _ROLES = 5
 
 
@@ -25,8 +25,8 @@ class Layout:
     time: int | None = None
 
 
-def headed_kinds(table: Table, levels: list[str], earlier: Columns) -> int | None:
-    """The column after the ends that is headed as the network's kinds were, or has a usual name for them."""
+def headed_relations(table: Table, levels: list[str], earlier: Columns) -> int | None:
+    """The column after the ends that is headed as the network's relations were, or as such usually are."""
     header = table.header or []
     if earlier.label in header[2:]:
         return header.index(earlier.label, 2)
@@ -42,9 +42,9 @@ def headed_kinds(table: Table, levels: list[str], earlier: Columns) -> int | Non
 
 
 def bare_layout(table: Table, ids: pl.Series, levels: list[str], reading: Reading) -> Layout | None:
-    """How to read a table that has no header and a column of kinds; None for any other.
+    """How to read a table that has no header and a column of relations; None for any other.
 
-    The order that names most known nodes and kinds wins. In a tie it is the network's own, or else the usual.
+    The order that names most known nodes and relations wins; in a tie the network's own, or else the usual.
     """
     if table.header is not None or table.width < 3 or not len(table):
         return None
@@ -64,8 +64,8 @@ def bare_layout(table: Table, ids: pl.Series, levels: list[str], reading: Readin
     nodes = [int(column.is_in(known).sum()) for column in sample.columns]
 
     def fitting(layout: Layout) -> int:
-        kinds = 0 if layout.label is None else int(sample.columns[layout.label].is_in(levels).sum())
-        return nodes[layout.source] + nodes[layout.target] + kinds
+        relations = 0 if layout.label is None else int(sample.columns[layout.label].is_in(levels).sum())
+        return nodes[layout.source] + nodes[layout.target] + relations
 
     best = max(layouts, key=fitting)
     return None if best.label is None else best
@@ -87,7 +87,7 @@ def _with_kinds_at(label: int | None, width: int) -> Layout:
 
 
 def _may_hold(table: Table, column: int, levels: list[str]) -> bool:
-    """Numbers, dates and directions are no kinds, unless the network's kinds are such."""
+    """Numbers, dates and directions are no relations, unless the network's relations are such."""
     values = table.columns[column].drop_nulls().head(_SAMPLE)
     if not len(values) or values.is_in(levels).any():
         return len(values) > 0

@@ -9,7 +9,7 @@ from linkcast.numerics.kernel_cache import are_kernels_cached
 log = logging.getLogger("linkcast.api")
 
 
-class Warmth:
+class ReadinessGate:
     def __init__(self) -> None:
         self._compiled, self.models_loaded = threading.Event(), threading.Event()
 
@@ -25,7 +25,7 @@ class Warmth:
     def _compile(self) -> None:
         log.info("Compiling the kernels for this processor")
         try:
-            compile_kernels(of_kinds=False)
+            compile_kernels(of_relations=False)
         except Exception:
             log.exception("The kernels were not compiled ahead; requests will compile those that they need")
         self._compiled.set()

@@ -1,4 +1,4 @@
-"""Paths of up to three links, told apart by their kinds, and how often each pattern comes with each kind.
+"""Rule mining: paths of up to three links, and how often each pattern of relations comes with each relation.
 
 A pattern is three roles: of the first link at the node that it reaches, of the middle link likewise, and of
 the last link at the node that it leaves. One that a shorter path lacks is -1. A rule is a pattern with a role
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linkcast.network.kind_graph import KindGraph, Slots, Steps
+from linkcast.network.relation_graph import Hops, RelationGraph, Slots
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.jit import Rows, kernel
 
@@ -37,7 +37,7 @@ class Rules(NamedTuple):
     """Paths of three links pass only nodes that have at most so many."""
 
 
-def learn_rules(graph: KindGraph, widest: int) -> Rules:
+def learn_rules(graph: RelationGraph, widest: int) -> Rules:
     def table(entries: int) -> Rules:
         cells = 2 ** int(np.clip(2 * entries, 16, _MOST_CELLS) - 1).bit_length()
         return Rules(np.zeros(cells, np.int64), np.zeros(cells), graph.role_count + 1, graph.flip, widest)
@@ -54,7 +54,7 @@ def learn_rules(graph: KindGraph, widest: int) -> Rules:
     return rules
 
 
-def affordable_width(graph: KindGraph, most_walks: float) -> int:
+def affordable_width(graph: RelationGraph, most_walks: float) -> int:
     """The largest `widest` under which the walks of three links are at most so many."""
     degrees, steps = graph.nodes.degrees, graph.nodes.steps
     own, far = np.repeat(degrees, degrees), degrees[steps.nodes]
@@ -105,7 +105,7 @@ def _first_at(nodes: Ints, start: int, stop: int, node: int) -> int:
 
 
 @kernel
-def _meetings(one: Steps, row: int, other: Steps, other_row: int, met: Ints) -> int:
+def _meetings(one: Hops, row: int, other: Hops, other_row: int, met: Ints) -> int:
     """Fills `met` with the places of two links, one from each row, that reach the same node."""
     here, stop = one.starts[row], one.starts[row + 1]
     there, other_stop = other.starts[other_row], other.starts[other_row + 1]
@@ -128,7 +128,7 @@ def _meetings(one: Steps, row: int, other: Steps, other_row: int, met: Ints) -> 
 
 @kernel
 def paths_between(
-    rules: Rules, network: Steps, sources: Steps, source: int, source_node: int, targets: Steps, target: int,
+    rules: Rules, network: Hops, sources: Hops, source: int, source_node: int, targets: Hops, target: int,
     target_node: int, paths: Ints, weights: Floats, met: Ints,
 ) -> int:  # fmt: skip
     """Fills `paths` and `weights`, and returns their number.
@@ -192,7 +192,7 @@ def room_for_paths() -> tuple[Ints, Floats, Ints]:
 
 
 @kernel
-def _count_hits(counts: Rules, steps: Steps, starts: Ints) -> None:
+def _count_hits(counts: Rules, steps: Hops, starts: Ints) -> None:
     paths, weights, met = room_for_paths()
     used, found = 0, 0
     for node in starts:
@@ -226,7 +226,7 @@ def _add_paths(counts: Rules, pattern: int, count: float) -> None:
 
 
 @kernel
-def _count_paths(counts: Rules, steps: Steps, slots: Slots, starts: Ints) -> None:
+def _count_paths(counts: Rules, steps: Hops, slots: Slots, starts: Ints) -> None:
     degrees = np.diff(steps.starts)
     for start in starts:
         for first in range(steps.starts[start], steps.starts[start + 1]):
@@ -259,7 +259,7 @@ def _divide(counts: Rules, rules: Rules) -> None:
 
 @kernel
 def path_statistics(
-    rules: Rules, network: Steps, sources: Steps, source_rows: Ints, source_nodes: Ints, targets: Steps,
+    rules: Rules, network: Hops, sources: Hops, source_rows: Ints, source_nodes: Ints, targets: Hops,
     target_rows: Ints, target_nodes: Ints, roles: Ints,
 ) -> tuple[Floats, Floats]:  # fmt: skip
     """Lengths x statistics x pairs, and the weight and age of the link itself and of the most telling other.
@@ -317,7 +317,7 @@ def _spread(
 
 @kernel
 def best_by_rules(
-    rules: Rules, network: Steps, slots: Slots, holders: Rows, steps: Steps, pivots: Ints, role: int,
+    rules: Rules, network: Hops, slots: Slots, holders: Rows, steps: Hops, pivots: Ints, role: int,
     barred: Rows, allowed: Mask, most: int, sums: Floats,
 ) -> tuple[Ints, Ints]:  # fmt: skip
     """For each pivot, the nodes that the rules for its `role` speak for most. `sums` is scratch."""

@@ -1,4 +1,4 @@
-"""Which kinds of link a user's test links ask about."""
+"""Which relations a user's test links ask about."""
 
 from dataclasses import replace
 
@@ -6,26 +6,26 @@ import numpy as np
 
 from linkcast.network import Events, Network
 from linkcast.readers.assembly.numbering import Numbering
-from linkcast.readers.columns import known_kinds
+from linkcast.readers.columns import known_relations
 from linkcast.readers.tables.table import Graph, Reading, Table
 from linkcast.schema.errors import InputError, Sentence, in_file, option
 
 
-def asked_kind(network: Network, label: str | None) -> str | None:
-    """`label` names a kind of the network, or else a column of the test table."""
-    is_kind = label in network.events.relation_names and label != network.columns.label
-    return label if is_kind else None
+def asked_relation(network: Network, label: str | None) -> str | None:
+    """`label` names a relation of the network, or else a column of the test table."""
+    is_relation = label in network.events.relation_names and label != network.columns.label
+    return label if is_relation else None
 
 
 def columns_of_triples(
     loaded: Table | Graph, network: Network, known: Numbering, reading: Reading
 ) -> dict[str, str | bool]:
-    """The options that read bare rows of two nodes and a kind, which may be too few to show their order."""
+    """The options that read bare triples, which may be too few to show the order of their columns."""
     options, names = reading.options, network.events.relation_names
     is_free = not (options.source or options.target or options.label or options.header or options.format)
     if not names or not is_free or not isinstance(loaded, Table) or loaded.width != 3:
         return {}
-    layout = known_kinds.bare_layout(loaded, known.ids, names, replace(reading, earlier=network.columns))
+    layout = known_relations.bare_layout(loaded, known.ids, names, replace(reading, earlier=network.columns))
     if layout is None or layout.label is None or not loaded.columns[layout.label].is_in(names).any():
         return {}
     return {
@@ -36,7 +36,7 @@ def columns_of_triples(
     }
 
 
-def with_kinds(test: Network, asked: str | None, has_non_links: bool) -> Network:
+def with_relations(test: Network, asked: str | None, has_non_links: bool) -> Network:
     """`test` with the relations that are to be judged: the `asked` one alone, or those that it names."""
     events, names = test.events, test.events.relation_names
     if asked is None:
