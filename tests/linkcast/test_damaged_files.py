@@ -39,10 +39,15 @@ ODD_VALUES = [
     {"dict": {}},
 ]
 NAMES = ["covariates", "bipartite", "ratings", "repeats", "not reranked", "kinds", "timed kinds"]
+AGAIN = ", in today's format"
+NAMES += [name + AGAIN for name in ("kinds", "timed kinds")]
 
 
 @cache
 def kept_file(name):
+    if name.endswith(AGAIN):
+        Model.load(io.BytesIO(kept_file(name.removesuffix(AGAIN)))).save(file := io.BytesIO())
+        return file.getvalue()
     for path in sorted(
         (Path(__file__).parents[1] / "release").glob("models-*.tar.xz"), key=lambda path: -path.stat().st_size
     ):
