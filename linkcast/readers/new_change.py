@@ -1,41 +1,36 @@
-"""`read_change`: the tables of a revision as a `Change`, with no pass over the network's links."""
+"""`read_change`: a posted `Delta` as a `Change`, the rows in which it is stored and followed."""
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from linkcast.glm.covariates.terms import LARGEST_VALUE
 from linkcast.network import Network
 from linkcast.network.changes import AddedLink, Change, NetChanges, Node
 from linkcast.network.own_rows import relations_of_pair
-from linkcast.readers import side_sources
-from linkcast.readers.added_rows import added_rows
-from linkcast.readers.assembly import pair_tables, set_tables
+from linkcast.numerics.arrays import Mask
+from linkcast.readers.assembly.delta import Delta, PairValues, SetRows
 from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.assembly.node_columns import revised_numbers, revised_vectors
 from linkcast.readers.assembly.node_rows import (
     NodeRows,
-    check_node_id,
     column_names,
-    declared_nodes,
     distinct_rows,
 )
 from linkcast.readers.assembly.numbering import Numbering
-from linkcast.readers.assembly.strangers import report_strangers
-from linkcast.readers.files.loading import Source
+from linkcast.readers.columns.edge_rows import EdgeRows
+from linkcast.readers.new_delta import read_delta
 from linkcast.readers.new_network import start_reading
-from linkcast.readers.removed_links import removal_rows
-from linkcast.readers.revised_network import node_tables
 from linkcast.readers.tables import cells, times
 from linkcast.readers.tables.table import Table, counted, examples, shown
 from linkcast.schema.errors import InputError, Sentence, option
 from linkcast.schema.limits import Limits
-from linkcast.schema.several_tables import tables_in
 
 _MOST_CHECKED = 1000
 
@@ -79,27 +74,10 @@ def read_change(context: ChangeContext, given: Mapping[str, Any], limits: Limits
     """`given` has arguments of `revise_network`. Returns notes too."""
     network, options = context.network, {name: given.get(name) for name in ("name", "node_id", "names")}
     reading = replace(start_reading(limits, options), earlier=network.columns)
-    draft, change = Draft.of(network, reading, context.numbering()), Change()
-    if names := given.get("remove_covariates"):
-        draft.remove_covariates(names)
-        change["remove_covariates"] = list(names)
-    if (source := given.get("remove_edges")) is not None:
-        table, labels = removal_rows(draft, source, network.columns)
-        change["remove_edges"] = [(*ends, labels[row]) for row, ends in _known_pairs(draft, table)]
-        reading.notes.extend(notes_on_removals(context, change["remove_edges"]))
-    for part in ("remove_unobserved", "remove_pairs"):
-        if (source := given.get(part)) is not None:
-            _, table = side_sources.load_pairs(source, part, draft.numbering, reading)
-            change[part] = [ends for _, ends in _known_pairs(draft, table)]
-    change["remove_sets"] = _members(draft, given.get("remove_sets"), "remove_sets")
-    removed = node_tables(
-        draft, [given["remove_nodes"]] if "remove_nodes" in given else [], "remove_nodes", draft.numbering
-    )
-    change["remove_nodes"] = [node for rows in removed for node in _known_nodes(draft, rows)]
-    check_node_id([*removed, *_read_additions(context, draft, given, change)], reading)
-    change["add_sets"] = _members(draft, given.get("add_sets"), "add_sets")
-    if (source := given.get("add_pairs")) is not None:
-        change["add_pairs"] = _pair_values(draft, source)
+    draft = Draft.of(network, reading, known := context.numbering())
+    delta = read_delta(draft, given, time.time() if context.has_unix_times else None)
+    change = _removals(delta, known) | _additions(delta, draft)
+    reading.notes.extend(notes_on_removals(context, change["remove_edges"]))
     if options["names"] is not None:
         _check_names(
             options["names"], [*draft.attributes, *(n for *_, own in change["add_nodes"] for n in own)]
@@ -131,54 +109,53 @@ def notes_on_additions(context: ChangeContext, change: Change) -> list[str]:
     ]
 
 
-def _known_pairs(draft: Draft, table: Table) -> Iterator[tuple[int, tuple[str, str]]]:
-    numbers = pair_tables.find_pairs(table, draft.numbering, "their rows were skipped", draft.reading)
-    sources, targets = (column.to_list() for column in table.columns[:2])
-    return ((row, (sources[row], targets[row])) for row in np.flatnonzero(np.minimum(*numbers) >= 0).tolist())
+def _removals(delta: Delta, known: Numbering) -> Change:
+    """Of the rows whose nodes are `known`."""
+
+    def pairs(table: Table | None, *more: pl.Series) -> list[Any]:
+        if table is None:
+            return []
+        is_known = (known.find(table.columns[0]) >= 0) & (known.find(table.columns[1], True) >= 0)
+        return list(zip(*(column.filter(is_known) for column in (*table.columns[:2], *more)), strict=True))
+
+    nodes: list[Node] = []
+    if (gone := delta.removed_nodes) is not None:
+        is_known = known.find(gone.ids, gone.second) >= 0
+        nodes = list(zip(gone.ids.filter(is_known), gone.second[is_known].tolist(), strict=True))
+    return Change(
+        remove_covariates=delta.removed_covariates,
+        remove_edges=pairs(*delta.removed_links or [None]),
+        remove_unobserved=pairs(delta.removed_unobserved),
+        remove_pairs=pairs(delta.removed_values),
+        remove_sets=_members(delta.removed_members),
+        remove_nodes=nodes,
+    )
 
 
-def _known_nodes(draft: Draft, rows: NodeRows) -> list[Node]:
-    numbering = draft.numbering
-    report_strangers(rows.whole.name, rows.ids, rows.second, numbering, "they were skipped", draft.reading)
-    known = numbering.find(rows.ids, rows.second) >= 0
-    return list(zip(rows.ids.filter(known), rows.second[known].tolist(), strict=True))
+def _additions(delta: Delta, draft: Draft) -> Change:
+    return Change(
+        add_edges=[] if delta.links is None else _links(delta.links, delta.mutual, draft),
+        add_nodes=[row for rows in delta.node_rows for row in _described(draft, rows)],
+        add_unobserved=[ends for table in delta.unobserved for ends in zip(*table.columns[:2], strict=True)],
+        add_sets=_members(delta.members),
+        add_pairs=_pair_values(delta.values),
+    )
 
 
-def _read_additions(
-    context: ChangeContext, draft: Draft, given: Mapping[str, Any], change: Change
-) -> list[NodeRows]:
-    """Returns the node tables that were read."""
-    tables, unobserved, reading = [], [], draft.reading
-    if (source := given.get("add_edges")) is not None:
-        graph, rows = added_rows(source, draft, now=time.time() if context.has_unix_times else None)
-        draft.numbering = draft.numbering.including(rows.sources.distinct, rows.targets.distinct)
-        tables, unobserved = declared_nodes(graph, "add_nodes", draft.numbering, reading), [graph.unobserved]
-        count = len(rows.table)
-        links = list(
-            zip(
-                *(column.to_list() for column in rows.table.columns[:2]),
-                [1.0] * count if rows.weights is None else rows.weights.tolist(),
-                [None] * count if rows.times is None else rows.times.tolist(),
-                [None] * count if rows.labels is None else rows.labels.to_list(),
-                strict=True,
-            )
+def _links(rows: EdgeRows, mutual: Mask | None, draft: Draft) -> list[AddedLink]:
+    count = len(rows.table)
+    links = list(
+        zip(
+            *(column.to_list() for column in rows.table.columns[:2]),
+            [1.0] * count if rows.weights is None else rows.weights.tolist(),
+            [None] * count if rows.times is None else rows.times.tolist(),
+            [None] * count if rows.labels is None else rows.labels.to_list(),
+            strict=True,
         )
-        if draft.directed and graph.mutual is not None:
-            links += [
-                (link[1], link[0], *link[2:]) for link, both in zip(links, graph.mutual, strict=True) if both
-            ]
-        change["add_edges"] = _without_mirror_images(links) if draft.symmetric else links
-    tables += node_tables(draft, tables_in(given.get("add_nodes")), "add_nodes", draft.numbering)
-    for listed in tables:
-        draft.numbering = listed.added_to(draft.numbering)
-    change["add_nodes"] = [row for listed in tables for row in _described(draft, listed)]
-    if (source := given.get("add_unobserved")) is not None:
-        unobserved.append(side_sources.load_unobserved(source, "add_unobserved", draft.numbering, reading))
-    for table in unobserved:
-        if table is not None:
-            draft.numbering = draft.numbering.including(*(ends := pair_tables.pair_ends(table, reading)))
-            change.setdefault("add_unobserved", []).extend(zip(*ends, strict=True))
-    return tables
+    )
+    if draft.directed and mutual is not None:
+        links += [(link[1], link[0], *link[2:]) for link, both in zip(links, mutual, strict=True) if both]
+    return _without_mirror_images(links) if draft.symmetric else links
 
 
 def _without_mirror_images(links: list[AddedLink]) -> list[AddedLink]:
@@ -226,27 +203,19 @@ def _cells(draft: Draft, table: Table, column: int, name: str) -> list[str | Non
     return [None if np.isnan(number) else repr(number) for number in numbers.tolist()]
 
 
-def _members(draft: Draft, sets: Any, part: str) -> list[tuple[str, bool, str, str]]:
-    found: list[tuple[str, bool, str, str]] = []
-    for name, table in side_sources.load_sets(sets, part, draft.numbering, draft.reading):
-        if part == "remove_sets":
-            set_tables.check_exists(draft, name)
-        members = set_tables.read_members(draft, part, table, name)
-        is_second = members.nodes >= (draft.numbering.first_side or len(draft.numbering))
-        nodes = zip(draft.numbering.ids.gather(members.nodes), is_second.tolist(), members.items, strict=True)
-        found += [(node, second, name, item) for node, second, item in nodes]
-    return found
+def _members(sets: list[SetRows]) -> list[tuple[str, bool, str, str]]:
+    return [
+        (node, second, rows.name, item)
+        for rows in sets
+        for node, second, item in zip(rows.nodes.ids, rows.nodes.second.tolist(), rows.items, strict=True)
+    ]
 
 
-def _pair_values(draft: Draft, source: Source) -> list[tuple[str, str, str, float]]:
-    _, table = side_sources.load_pairs(source, "add_pairs", draft.numbering, draft.reading)
-    ids = draft.numbering.ids
+def _pair_values(columns: list[PairValues]) -> list[tuple[str, str, str, float]]:
     values = [
         (source, target, name, value)
-        for name, new in pair_tables.pair_columns(table, draft.numbering, draft.symmetric, draft.reading)
-        for source, target, value in zip(
-            ids.gather(new.sources), ids.gather(new.targets), new.values.tolist(), strict=True
-        )
+        for name, ends, own in columns
+        for source, target, value in zip(*ends.columns, own.tolist(), strict=True)
     ]
     for source, target, name, value in values:
         if abs(value) >= LARGEST_VALUE:

@@ -48,10 +48,6 @@ def add_set(draft: Draft, name: str, table: Table) -> None:
     _add(draft, name, read_members(draft, "sets", table, None), table.name)
 
 
-def add_members(draft: Draft, name: str, table: Table) -> None:
-    join_members(draft, name, read_members(draft, "add_sets", table, name), table.name)
-
-
 def join_members(draft: Draft, name: str, new: Members, origin: str) -> None:
     if name not in draft.sets:
         return _add(draft, name, new, origin)
@@ -63,12 +59,6 @@ def check_exists(draft: Draft, name: str) -> None:
     if name not in draft.sets:
         has = examples(draft.sets, 20) or "none"
         raise InputError(f"remove_sets: the network has no sets named {shown(name)}. It has {has}.")
-
-
-def remove_members(draft: Draft, name: str, table: Table) -> None:
-    check_exists(draft, name)
-    if absent := drop_members(draft, name, read_members(draft, "remove_sets", table, name)):
-        draft.reading.note(table.name, f"skipped {counted(absent, 'row')} whose node does not have the item.")
 
 
 def drop_members(draft: Draft, name: str, listed: Members) -> int:

@@ -51,7 +51,7 @@ def bare_layout(table: Table, ids: pl.Series, levels: list[str], reading: Readin
     earlier, sample = reading.earlier or Columns(), table.rows(slice(_SAMPLE))
     layouts = _own_layout(earlier, table.width)
     if table.width <= _ROLES:
-        layouts += [_with_kinds_at(label, table.width) for label in (*range(2, table.width), None, 1, 0)]
+        layouts += [_with_relations_at(label, table.width) for label in (*range(2, table.width), None, 1, 0)]
     layouts = [
         layout
         for layout in layouts
@@ -81,7 +81,7 @@ def _own_layout(earlier: Columns, width: int) -> list[Layout]:
     return [Layout(**places)] if {"source", "target", "label"} <= places.keys() else []
 
 
-def _with_kinds_at(label: int | None, width: int) -> Layout:
+def _with_relations_at(label: int | None, width: int) -> Layout:
     source, target, *_ = (column for column in range(width) if column != label)
     return Layout(source, target, label)
 

@@ -125,7 +125,7 @@ def test_options_overrule_every_guess():
     assert set(labels(read(table("a,b,c", "{A},{B},{few}"), label="c"))) == {"0", "1", "2"}
     assert read("1,2\n1,3\n", header=True).columns.source == "1"
     both = read(table("a,b,how,n", "{A},{B},{kind},{amount}"), label="how")
-    assert both.weighted and both.labels.levels == ["xs", "ys", "zs"]
+    assert both.weighted and both.events.relation_names == ["xs", "ys", "zs"]
     assert "another use" in refusal(text, label="type", weight="type")
 
 

@@ -36,7 +36,7 @@ def test_a_link_may_have_a_direction_of_its_own(text):
 
 def test_tgf_lgl_and_ntriples_are_found_from_their_content():
     tgf = read("1 Ann Lee\n2 b\n3 c\n#\n1 2 works with\n")
-    assert (tgf.ids, values(tgf.labels)) == (["Ann Lee", "b", "c"], ["works with"])
+    assert (tgf.ids, labels(tgf)) == (["Ann Lee", "b", "c"], ["works with"])
     assert links(read("# a\nb 2\nc 3\n# b\nc 4\n# d\n")) == {("a", "b"): 2, ("a", "c"): 3, ("b", "c"): 4}
     triples = read(
         '# c\n<x:b> <x:knows> _:a .\n<x:b> <x:name> "B. \\"b\\""@en .\n<x:b> <x:knows> <x:c> <x:g> .\n'

@@ -97,7 +97,7 @@ def test_a_pair_is_a_link_or_unobserved_by_the_latest_word(network):
 def test_added_links_carry_labels_and_times_if_the_network_does():
     labelled = read_network([{"source": "a", "target": "b", "label": "foe", "time": 1}])
     revision = revised(labelled, add_edges=[["a", "b", "ally", 2], ["a", "c", "kin", 3]])
-    assert (labels(revision), revision.events.times.tolist()) == (["ally", "kin"], [1, 2, 3])
+    assert (labels(revision), sorted(revision.events.times)) == (["ally", "kin"], [1, 2, 3])
     with pytest.raises(InputError, match="need them too"):
         revise_network(labelled, add_edges=[{"source": "a", "target": "c", "label": "kin"}])
 

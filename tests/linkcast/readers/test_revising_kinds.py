@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from linkcast import InputError, Network, read_network, revise_network
-from tests.support.reading import checked, content, file, kinds, labels, links, noted, read, saved, values
+from tests.support.reading import checked, content, file, kinds, labels, links, noted, read, saved
 
 ROWS = [("a", "b", "view"), ("a", "b", "view"), ("a", "b", "buy"), ("b", "c", "view"), ("c", "a", "cart")]
 NODE, KIND = st.sampled_from("abcd"), st.sampled_from(["x", "y", "z"])
@@ -74,7 +74,7 @@ def test_a_revision_equals_reading_the_changed_rows(old, new, gone, shape, colum
 def test_a_row_that_names_a_kind_removes_or_adds_only_that(edges, rows):
     network = read(edges, directed=True)
     without = revised(network, remove_edges=rows)
-    assert set(kinds(without)) == set(ROWS) - {ROWS[0]} and values(without.labels)[0] == "buy"
+    assert set(kinds(without)) == set(ROWS) - {ROWS[0]} and labels(without)[0] == "buy"
     assert links(without)["a", "b"] == kinds(network)["a", "b", "buy"]
     assert kinds(revised(without, add_edges=rows)) == kinds(without) | {ROWS[0]: 1}
 
@@ -83,8 +83,8 @@ def test_triples_may_bring_new_nodes_and_kinds_and_be_numbers():
     network = read(written("{0}\t{2}\t{1}", ROWS * 2))
     assert ("p", "q", "gift") in kinds(revised(network, add_edges=[["p", "gift", "q"]]))
     numbered = read("1 0 2\n1 1 2\n2 0 3\n", source="1", target="3", label="2", directed=True)
-    revision = revised(numbered, remove_edges=[[1, 1, 2]], add_edges=[[3, 2, 1]])
-    assert set(kinds(revision)) == {("1", "2", "0"), ("2", "3", "0"), ("3", "1", "2")}
+    revision = revised(numbered, remove_edges=[[1, 1, 2]], add_edges=[[3, 7, 1]])
+    assert set(kinds(revision)) == {("1", "2", "0"), ("2", "3", "0"), ("3", "1", "7")}
 
 
 @pytest.fixture(scope="module")
