@@ -15,6 +15,8 @@ from tests.support.bodies import communities, quick_fit
 from tests.support.service import Api, ok, problem, serving
 from tests.support.stored import FOLDER, NODES, TODAYS_BACKUP
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def keyed(tmp_path_factory):

@@ -113,6 +113,7 @@ def test_the_images_health_check_goes_past_a_proxy_and_fails_without_a_service(s
     assert passes(served.url) and not passes(nobody)
 
 
+@pytest.mark.slow
 @needs_redis_server
 def test_a_full_store_the_cache_and_every_workers_fits_add_up_to_the_machine(tmp_path):
     with composed(tmp_path, [], workers=2) as (_, url):
@@ -126,6 +127,7 @@ def test_a_full_store_the_cache_and_every_workers_fits_add_up_to_the_machine(tmp
         eventually(lambda: len(offers()) == 2 and 0 < sum(offers()) <= left)
 
 
+@pytest.mark.slow
 @needs_redis_server
 def test_the_compose_commands_work_with_nothing_set(tmp_path):
     with composed(tmp_path, [[]], workers=1) as ((api,), _):
@@ -137,6 +139,7 @@ def test_the_compose_commands_work_with_nothing_set(tmp_path):
             ok(api.get(probe, headers={"Host": "10.1.2.3:8000"}))
 
 
+@pytest.mark.slow
 @needs_redis_server
 def test_a_backup_moves_from_serve_to_compose(tmp_path, served, model):
     commands = {"env": environment(api_key="a-key"), "check": True, "capture_output": True}
@@ -146,6 +149,7 @@ def test_a_backup_moves_from_serve_to_compose(tmp_path, served, model):
         assert api.predict(model) == served.api.predict(model)
 
 
+@pytest.mark.slow
 @needs_redis_server
 def test_two_apis_and_two_workers_share_one_redis_with_a_password(tmp_path):
     password = "p@ss/w:rd #1%"

@@ -62,6 +62,7 @@ def test_an_evaluation_with_nothing_to_score_fails_with_the_reason(api, model):
     assert (ended["status"], ended["model"]) == ("failed", None) and "trained on every" in ended["error"]
 
 
+@pytest.mark.slow
 def test_a_large_upload_is_read_in_a_process_of_its_own(api, model):
     rows = [[*link, "x" * 1000] for link in LINKS] * (9000 // len(LINKS))
     files, route = {"links": as_csv(rows, "source,target,remark")}, f"/v1/models/{model}/evaluations"

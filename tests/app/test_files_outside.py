@@ -74,6 +74,7 @@ def place(request, tmp_path):
     return {"files_url": "s3://files/ours", "AWS_ENDPOINT_URL": url, **CREDENTIALS}, held
 
 
+@pytest.mark.slow
 def test_files_lie_outside_redis_outlast_a_restart_and_go_with_their_records(place, tmp_path):
     (settings, held), data = place, tmp_path / "data"
     with serving(data, lease_seconds=3, chunk_bytes=4096, **settings) as served:
@@ -113,6 +114,7 @@ def test_files_from_before_stay_in_redis_and_a_forgotten_setting_is_named(tmp_pa
             size_of(plain, outside)
 
 
+@pytest.mark.slow
 def test_a_place_that_cannot_be_used_is_refused_at_the_start(s3, tmp_path):
     (tmp_path / "file").touch()
     serve, bucket = (
@@ -136,6 +138,7 @@ def away(folder, leaves_an_empty_one):
         moved.replace(folder)
 
 
+@pytest.mark.slow
 def test_a_folder_that_is_away_means_503_and_nothing_is_lost_or_left(tmp_path):
     folder, file = tmp_path / "files", tmp_path / "all.zip"
     with serving(tmp_path / "data", files_url=folder, lease_seconds=2) as served:
@@ -219,6 +222,7 @@ def test_a_place_that_is_lost_for_good_is_accepted_by_its_marker(store_at, tmp_p
         size_of(store, network)
 
 
+@pytest.mark.slow
 def test_a_part_with_a_folder_of_its_own_answers_503_and_takes_no_job(tmp_path):
     """As two containers are that each have a /data: the path is the same, and the folder is not."""
     with running_redis(tmp_path) as url:

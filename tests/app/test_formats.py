@@ -24,6 +24,7 @@ def test_every_published_file_gives_its_known_counts(api, shared_data):
     assert rows and found == {row["file"]: (int(row["nodes"]), int(row["edges"])) for row in rows}
 
 
+@pytest.mark.slow
 def test_every_case_that_was_once_misread_is_read_right_or_refused_where_it_may_be(api, shared_data):
     folder, wrong = shared_data / "cases", {}
     rows = list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))

@@ -40,6 +40,7 @@ OWN = st.fixed_dictionaries({}, optional={"exclude": OTHERS, "candidates": OTHER
 SHARED = [{}, {}, {"explain": True}, {"where": {"group": "a"}}, {"unknown": "skip"}, {"include_known": True}]
 
 
+@pytest.mark.slow
 @given(st.sampled_from(SHARED), st.lists(st.tuples(NODES, NEW, OWN), min_size=2, max_size=8))
 def test_each_gets_its_own_answer_or_its_own_error(model, shared, asked):
     requests = [(nodes, new, shared | own) for nodes, new, own in asked]

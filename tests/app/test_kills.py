@@ -22,6 +22,8 @@ from tests.support.service import (
     step_until,
 )
 
+pytestmark = pytest.mark.slow
+
 VICTIMS = [["child"], ["worker"], ["api"], ["redis"], ["child", "worker", "api", "redis"]]
 READY = 'linkcast_fits_total{outcome="ready"}'
 

@@ -5,6 +5,8 @@ import pytest
 from tests.support.bodies import QUICK, as_csv, communities, endless_fit, quick_fit, unseen_links
 from tests.support.service import drafts, eventually, frozen, ok, problem, serving
 
+pytestmark = pytest.mark.slow
+
 QUOTA = 3_000_000
 
 

@@ -62,6 +62,7 @@ def test_a_graph_export_has_the_changes_and_the_networks_name(api):
     assert "n1" not in graph and statuses == ["known", *["predicted"] * 3]
 
 
+@pytest.mark.slow
 def test_every_api_process_follows_a_change_from_its_201_on(served, live, tmp_path):
     with running_api(tmp_path, redis_url=served.redis_url) as (url, _), Api(url) as other:
         before = live.targets("n0")

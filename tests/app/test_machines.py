@@ -17,6 +17,8 @@ from linkcast_app.shared.settings import Settings
 from tests.support.bodies import communities, quick_fit
 from tests.support.service import Api, eventually, ok, problem, serving
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def small_disk(tmp_path):

@@ -11,6 +11,8 @@ import pytest
 from tests.support.bodies import QUICK, communities, endless_fit, quick_fit
 from tests.support.service import Api, eventually, ok, problem, serving
 
+pytestmark = pytest.mark.slow
+
 KEY = "a-key"
 
 

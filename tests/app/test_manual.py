@@ -51,6 +51,7 @@ def test_the_examples_are_what_their_generator_writes(tmp_path):
     assert written == {file.name: file.read_bytes() for file in ROOT.glob("examples/*.csv")}
 
 
+@pytest.mark.slow
 @needs_curl
 def test_the_readmes_three_ways_give_the_same_list_of_a_tuned_and_tested_model(follow):
     terminal, library, requests = follow("README.md")
@@ -65,6 +66,7 @@ def test_the_readmes_three_ways_give_the_same_list_of_a_tuned_and_tested_model(f
         assert re.findall(r"\bp\d+\b", output) == [each["target"] for each in answer["predictions"]]
 
 
+@pytest.mark.slow
 @needs_curl
 def test_the_guide_to_recommendations(follow):
     preview, _, plain, cheap, similar, visitor, alias = follow("docs/guides/recommendations.md")
@@ -81,6 +83,7 @@ def test_the_guide_to_recommendations(follow):
     assert re.search("86,?400", alias)
 
 
+@pytest.mark.slow
 def test_the_guide_to_missing_links(follow, tmp_path):
     _, top, one, doubtful, _ = follow("docs/guides/missing-links.md")
 
@@ -94,6 +97,7 @@ def test_the_guide_to_missing_links(follow, tmp_path):
     assert {status for *_, status in graph.edges(data="status")} == {"known", "predicted"}
 
 
+@pytest.mark.slow
 def test_the_guide_to_coefficients(follow, tmp_path):
     (output,) = follow("docs/guides/coefficients.md")
     with (tmp_path / "coefficients.csv").open() as file:
@@ -103,6 +107,7 @@ def test_the_guide_to_coefficients(follow, tmp_path):
         assert f"{name}: times {exp(float(rows[name]['estimate'])):.2f}" in output
 
 
+@pytest.mark.slow
 def test_the_guide_to_comparing(follow, tmp_path):
     _, table, program, _ = follow("docs/guides/comparing.md")
     ours, theirs = re.findall(r"AUC (\S+)", program)
@@ -110,6 +115,7 @@ def test_the_guide_to_comparing(follow, tmp_path):
     assert len((tmp_path / "lists.csv").read_text().splitlines()) == 1 + 240 * 20
 
 
+@pytest.mark.slow
 def test_the_guide_to_a_knowledge_graph(follow):
     _, tail, heads, related, missing = follow("docs/guides/knowledge-graph.md")
     assert "town-7 -[in_district]-> district-2 -[part_of]-> region-1" in " ".join(tail.split())

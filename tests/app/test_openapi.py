@@ -66,6 +66,7 @@ def test_the_docs_page_loads_nothing_from_outside(api):
     assert sources and all(source.startswith("/") and api.get(source).is_success for source in sources)
 
 
+@pytest.mark.slow
 def test_generated_requests_get_no_server_error_and_match_the_document(tmp_path):
     with serving(tmp_path / "data") as served:
         nodes = [{"id": "astronomy-1", "team": "a"}, {"id": "a", "team": "a"}, {"id": "b"}, {"id": "n0"}]

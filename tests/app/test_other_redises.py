@@ -13,7 +13,10 @@ from benchmarks.service import LINKCAST, free_port, running, running_api
 from tests.support.bodies import communities, quick_fit
 from tests.support.service import Api, eventually, ok, problem, refusal
 
-pytestmark = pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not shutil.which("redis-server"), reason="redis-server is not installed"),
+]
 
 
 def started(stack, folder, name, *options, port=None):

@@ -8,6 +8,8 @@ from linkcast_app.launcher.redis_servers import server_for
 from tests.support.bodies import quick_fit
 from tests.support.service import eventually, frozen, ok, problem, serving
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):

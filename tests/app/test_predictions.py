@@ -219,6 +219,7 @@ def test_clients_that_stop_reading_an_export_hold_up_no_one(api):
         assert len(csv_rows(export(api, fitted, k=1))) == 800
 
 
+@pytest.mark.slow
 def test_other_requests_are_answered_while_a_large_upload_is_read(served, api, model):
     edges = as_csv((f"left-{n}", f"right-{n % 1000}") for n in range(500_000))
     process = served.part("api")

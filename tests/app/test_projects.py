@@ -17,6 +17,8 @@ from linkcast_app.shared.store import Store
 from tests.support.bodies import communities, endless_fit, quick_fit, unseen_links
 from tests.support.service import Api, eventually, ok, problem, serving
 
+pytestmark = pytest.mark.slow
+
 ADMIN = "the-admin-key"
 
 

@@ -12,6 +12,7 @@ def test_todays_format_has_a_kept_store():
     assert TODAYS.exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", sorted(FOLDER.glob("store-*")), ids=lambda path: path.name)
 def test_a_kept_store_opens_and_a_newer_one_is_refused(kept, tmp_path):
     with tarfile.open(kept) as archive:

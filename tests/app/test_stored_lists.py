@@ -9,6 +9,8 @@ from linkcast import Client
 from tests.support.bodies import communities, quick_fit
 from tests.support.service import Api, eventually, frozen, ok, problem, serving, settle
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):

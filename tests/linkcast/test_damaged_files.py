@@ -128,6 +128,7 @@ def check_answers(model):
     model.save_indexes(io.BytesIO())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("name", NAMES)
 def test_a_damaged_model_is_refused_or_gives_finite_answers(name):

@@ -4,6 +4,8 @@ from benchmarks.service import LINKCAST, kill, running
 from tests.support.bodies import endless_fit, noticeable_fit, quick_fit
 from tests.support.service import drafts, eventually, frozen, ok, serving, settle, step_until
 
+pytestmark = pytest.mark.slow
+
 LEASE = 3
 # In the small chunks that make a save last, lists would take thousands of writes.
 SETTINGS = {"lease_seconds": LEASE, "store_lists": False}
@@ -61,9 +63,9 @@ def test_a_frozen_worker_cannot_overwrite_the_newer_attempt(service, tmp_path):
 
 def test_a_model_that_would_not_open_fails_and_leaves_its_alias_alone(service, tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
-        "from linkcast.fitting import pipeline\n"
+        "from linkcast.fitting import stage_two\n"
         "from linkcast.predicting.scoring import Calibration\n"
-        "pipeline.stage_two.glm_calibration = lambda *_: Calibration(slope=1e30)"
+        "stage_two.glm_calibration = lambda *_: Calibration(slope=1e30)"
     )
     api, env = service.api, {"redis_url": service.redis_url, "PYTHONPATH": tmp_path}
     sound = api.fit(quick_fit(alias="kept"))

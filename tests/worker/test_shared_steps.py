@@ -10,6 +10,8 @@ from benchmarks.service import LINKCAST, kill, pool_child, running
 from tests.support.bodies import communities, endless_fit, quick_fit
 from tests.support.service import eventually, frozen, ok, serving, step_until
 
+pytestmark = pytest.mark.slow
+
 LEASE = 3
 
 

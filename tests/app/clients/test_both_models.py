@@ -75,6 +75,7 @@ def test_both_have_the_same_methods_with_the_same_arguments(both):
             assert list(inspect.signature(method).parameters) == list(arguments), name
 
 
+@pytest.mark.slow
 def test_both_give_a_statistician_the_same_tables(fits, tmp_path):
     rng, pairs = (
         np.random.default_rng(0),

@@ -110,6 +110,7 @@ def test_a_stored_file_replaces_only_one_of_its_kind(run, model, tmp_path):
     run("download", model, "model"), run("backup", "backup")
 
 
+@pytest.mark.slow
 def test_a_dash_is_a_pipe_for_stored_files(served, api, model, tmp_path):
     def piped(*arguments, given=None):
         command = [*LINKCAST, *arguments, "--url", served.url]
@@ -169,6 +170,7 @@ def test_a_failure_has_its_exit_code_and_names_the_cause(run, arguments, code, w
     assert words in ran.err and not ran.out
 
 
+@pytest.mark.slow
 def test_a_missing_service_or_key_says_what_to_do(run, locked_url, monkeypatch):
     assert "linkcast serve" in run("models", "--url", f"127.0.0.1:{free_port()}", code=3).err
     assert "LINKCAST_API_KEY" in run("models", "--url", locked_url, code=1).err

@@ -82,6 +82,7 @@ def test_a_failed_save_leaves_the_old_model(alone, monkeypatch):
     assert {file: file.read_bytes() for file in Path().iterdir()} == before
 
 
+@pytest.mark.slow
 def test_ctrl_c_ends_a_local_fit_and_writes_nothing(tmp_path):
     (tmp_path / "edges.csv").write_bytes(as_csv(communities(300, 3000)))
     with subprocess.Popen(

@@ -57,6 +57,7 @@ def admin(folder, local):
         yield client
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PUBLIC)
 def test_its_example_runs(name, folder, local, request, monkeypatch):
     monkeypatch.chdir(folder)

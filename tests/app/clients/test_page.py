@@ -12,6 +12,8 @@ from tests.support.bodies import QUICK, as_csv, communities
 from tests.support.families import family_rows
 from tests.support.web_page import MARKUP, button, card, drop, listed, targets
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def marked_up(api):

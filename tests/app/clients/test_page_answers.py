@@ -11,6 +11,8 @@ from tests.support.bodies import QUICK, as_csv, communities
 from tests.support.service import ok
 from tests.support.web_page import MARKUP, button, card, listed
 
+pytestmark = pytest.mark.slow
+
 SIZE, GROUPS = 90, 6
 RNG = random.Random(0)
 PAIRS = [(a, b) for a in range(SIZE) for b in range(a) if a % GROUPS == b % GROUPS]

@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import polars as pl
+import pytest
 from hypothesis import given, reject
 from hypothesis import strategies as st
 
@@ -62,6 +63,7 @@ def networks(draw):
         reject()
 
 
+@pytest.mark.slow
 @given(networks(), OPTIONS)
 def test_any_fit_is_refused_clearly_or_gives_finite_answers(network, options):
     if options.get("family") == "binomial":

@@ -61,6 +61,7 @@ def drifting(directed):
     return read_network(rows, directed=directed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("directed", [False, True])
 def test_with_times_the_lists_follow_the_recent_structure(directed):
     network = drifting(directed)

@@ -21,6 +21,7 @@ def fitted(effort):
     return fit(planted(size=80, inside=0.5), effort=effort)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("effort", EFFORTS)
 def test_every_effort_gives_a_whole_model(effort):
     model = fitted(effort)

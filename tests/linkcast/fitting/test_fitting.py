@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from linkcast import InputError, fit, read_network
-from linkcast.fitting import pipeline
+from linkcast.fitting import link_task
 from linkcast.network import Events
 from tests.support.networks import KINDS, QUICK, from_matrix, group_of, planted, reloaded, targets
 
@@ -18,6 +18,7 @@ def default_fit(kind):
     return fit(network, progress=lambda *report: seen.append(report)), seen
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_fit_with_no_options_finds_planted_groups_and_reports_how(kind):
     model = default_fit(kind)[0]
@@ -46,13 +47,13 @@ def test_a_random_graph_listed_in_both_directions_reports_chance(rerank):
 def test_the_evaluated_model_never_depends_on_the_hidden_links(monkeypatch):
     """Move every hidden link elsewhere: tuning and the evaluated model's scores must stay as they were."""
     network, seen = planted(size=160, covariates=True), []
-    evaluate = pipeline.evaluate
+    evaluate = link_task.evaluate
 
     def spy(split, ranker, *rest):
         seen.append((split, ranker.scorer.scores(ranker.pool(np.arange(5, dtype=np.int32), 10))))
         return evaluate(split, ranker, *rest)
 
-    monkeypatch.setattr(pipeline, "evaluate", spy)
+    monkeypatch.setattr(link_task, "evaluate", spy)
     first = fit(network).report.tuning
     moved = network.links.targets.copy()
     moved[seen[0][0].positions] = 159
@@ -63,6 +64,7 @@ def test_the_evaluated_model_never_depends_on_the_hidden_links(monkeypatch):
     np.testing.assert_array_equal(seen[0][1], seen[1][1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rerank", [True, False])
 def test_probabilities_add_up_to_the_links_taken_to_be_missing(rerank):
     network = planted(size=200)
@@ -72,6 +74,7 @@ def test_probabilities_add_up_to_the_links_taken_to_be_missing(rerank):
         assert total / 2 == pytest.approx(len(network.links) * rate / (1 - rate), rel=0.35)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["exact", "sampled"])
 def test_a_seed_gives_the_same_model_on_any_number_of_threads(solver, monkeypatch):
     network = planted("directed", size=400, inside=0.05, outside=0.004, covariates=True)
@@ -147,6 +150,7 @@ def test_weighted_families_report_deviance_below_a_constants():
     assert found.model.deviance < 0.05 * found.baselines["constant"].deviance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labelled", [False, True])
 def test_a_multinomial_model_gives_a_probability_per_class_and_lists_by_class(labelled):
     network = planted("directed", inside=0.3, outside=0.3)

@@ -72,6 +72,7 @@ def test_leaking_columns_are_left_out_unless_named():
     assert len(named.report.coefficients) == 1 and says(named, "Distrust the evaluation")
 
 
+@pytest.mark.slow
 def test_symmetric_data_read_as_directed_does_not_look_predictable():
     model = fit(from_matrix(LINKS * (LOTS < 0.99), "directed"), **EVALUATED | {"rerank": True})
     evaluation = model.report.evaluation

@@ -37,6 +37,7 @@ def own_genre(answers, genre=None):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["category", "number", "set", "title", "list", "columns"])
 def test_items_with_no_link_are_ranked_by_any_kind_of_attribute(column):
     model = described(column)
@@ -99,6 +100,7 @@ def watched():
     return fit(read_network(episodes()), **UNTUNED)
 
 
+@pytest.mark.slow
 def test_a_user_who_has_long_been_quiet_is_offered_what_follows_its_last_items():
     last = dict(episodes().group_by("user").agg(pl.col("item").last()).rows())
     answers = reloaded(watched()).predict(USERS, k=1, explain=True)
@@ -123,6 +125,7 @@ def test_a_new_node_s_times_give_its_order():
     assert "i66" in forward and "i16" in backward
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("years", "effort"), [(2, "standard"), (3, "quick")])
 def test_a_few_distinct_times_leave_tuning_and_reranking_on(years, effort):
     network = planted(size=160)
@@ -134,6 +137,7 @@ def test_a_few_distinct_times_leave_tuning_and_reranking_on(years, effort):
     assert report.fit.reranked and report.tuning and report.evaluation.split == "time"
 
 
+@pytest.mark.slow
 def test_repeats_lists_the_known_pairs_that_are_active_now():
     rng, rows = np.random.default_rng(0), []
     for time in range(3000):
@@ -180,6 +184,7 @@ def test_a_new_node_s_dislikes_are_evidence_and_are_not_listed():
     )
 
 
+@pytest.mark.slow
 def test_negative_weights_are_dislikes_in_a_bipartite_network_and_ratings_get_a_note():
     votes = read_network(ratings().with_columns(rating=pl.when(pl.col("rating") > 3).then(1).otherwise(-1)))
     model = fit(votes, **UNJUDGED)
@@ -219,6 +224,7 @@ def test_weight_is_the_rating_to_expect_and_beats_two_biases():
     assert harsh["predictions"][0]["weight"] < kind["predictions"][0]["weight"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("odd", [sys.float_info.max, -sys.float_info.max, 1e60])
 @pytest.mark.parametrize("rows", [slice(-2, None), slice(None, None, 2)], ids=["in the test alone", "half"])
 def test_weights_out_of_all_proportion_give_a_model_that_opens(odd, rows):
@@ -232,6 +238,7 @@ def test_weights_out_of_all_proportion_give_a_model_that_opens(odd, rows):
     assert np.isfinite([best["score"], best["weight"], model.report.evaluation.model.weight_rmse]).all()
 
 
+@pytest.mark.slow
 def test_a_warm_start_keeps_attributes_dislikes_and_weights():
     network = read_network(ratings(), nodes=item_table("title"))
     earlier = fit(network, min_weight=4, holdout=0, **UNTUNED)

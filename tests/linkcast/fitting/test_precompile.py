@@ -3,6 +3,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import pytest
 from numba.core.dispatcher import Dispatcher
 
 from linkcast import fit, read_network
@@ -10,6 +11,8 @@ from linkcast.fitting.precompile import compile_kernels
 from linkcast.predicting import ranking
 from tests.support.networks import planted
 from tests.support.shop_log import shop_log
+
+pytestmark = pytest.mark.slow
 
 
 def compiled():

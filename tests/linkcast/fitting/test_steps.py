@@ -56,6 +56,7 @@ def as_file(executor, network, options):
     return file.getvalue()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_steps_in_another_order_and_a_restart_after_each_give_the_same_model(case):
     network, options = CASES[case][0](), CASES[case][1]

@@ -57,6 +57,7 @@ def test_a_negative_binomial_model_reranks_serves_new_nodes_and_reloads():
     assert reloaded(model).predict(**asked) == model.predict(**asked)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["undirected", "bipartite"])
 def test_the_solvers_agree_on_heavy_counts(kind):
     rng = np.random.default_rng(0)
@@ -75,6 +76,7 @@ def test_the_solvers_agree_on_heavy_counts(kind):
     assert aucs[1] == pytest.approx(aucs[0], abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["poisson", "bernoulli"])
 def test_unobserved_pairs_get_chances_and_means_that_add_up(family):
     rng = np.random.default_rng(0)
@@ -106,6 +108,7 @@ def test_a_few_wild_guesses_do_not_make_up_the_expected_total():
     assert lines.means(np.array([12.0]))[0] == pytest.approx(np.exp(1.5), rel=0.3)
 
 
+@pytest.mark.slow
 def test_flows_in_any_unit_are_fitted_alike():
     rng = np.random.default_rng(0)
     u, v = rng.normal(0, 0.7, (2, 40, 2))

@@ -9,6 +9,7 @@ from linkcast import fit
 CLASSICAL = {"rank": 0, "rerank": False, "holdout": 0, "errors": "classical"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("errors", ["classical", "robust"])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case[1]}-{case[2]}")
 def test_rank_zero_agrees_with_statsmodels_on_public_networks(shared_data, case, errors):

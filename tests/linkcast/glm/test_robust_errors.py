@@ -26,6 +26,7 @@ def column(model, name):
     return np.array([getattr(each, name) for each in model.coefficients])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["unequal-nodes", "mutual-gaussian", "overdispersed", "flows", "undirected"])
 def test_errors_are_the_size_of_the_estimates_true_spread(name):
     scenario, options = small(name)
@@ -36,6 +37,7 @@ def test_errors_are_the_size_of_the_estimates_true_spread(name):
     assert 0.7 < np.sqrt(np.mean(z**2)) < 1.3
 
 
+@pytest.mark.slow
 def test_one_set_of_coefficients_is_reported_and_served_whatever_the_seed_solver_and_errors():
     scenario, options = small("mutual-gaussian", node_sd=2)
     network = scenario.draw(np.random.default_rng(0))
@@ -67,6 +69,7 @@ def test_z_does_not_depend_on_the_unit_of_the_weights(name, power, seed):
     np.testing.assert_allclose(other, ours, rtol=0.02, atol=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_large_network_gets_errors_near_the_mixed_models_and_a_note(kind, monkeypatch):
     rng, size = np.random.default_rng(0), 90

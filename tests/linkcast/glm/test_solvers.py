@@ -17,6 +17,7 @@ from tests.support.networks import KINDS, QUICK, dense, from_matrix, planted
 PAPER = {"node_effects": False, "rerank": False, "holdout": 0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rank", [2, "unbounded"])
 @pytest.mark.parametrize("directed", [True, False])
 @pytest.mark.parametrize("family", ["bernoulli", "poisson"])
@@ -71,6 +72,7 @@ def test_an_undirected_theta_may_have_negative_eigenvalues(solver):
     np.testing.assert_allclose(f["v"][:, 0], -f["u"][:, 0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "options"),
     [
@@ -108,6 +110,7 @@ def test_both_solvers_agree_on_held_out_auc(kind, options, monkeypatch):
     assert aucs[1] == pytest.approx(aucs[0], abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["exact", "sampled"])
 def test_poisson_is_stable_on_heavy_counts(solver):
     rng = np.random.default_rng(0)
@@ -138,7 +141,7 @@ def test_the_exact_solver_never_holds_an_n_by_n_array(monkeypatch):
     network = replace(
         from_matrix(np.zeros((2, 2))),
         ids=list(map(str, range(size))),
-        links=Pairs(ring, ring + 1, np.ones(5999)),
+        events=Events.plain(Pairs(ring, ring + 1, np.ones(5999))),
     )
     fit(planted(), solver="exact", **QUICK)
     tracemalloc.start()

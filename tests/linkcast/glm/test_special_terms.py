@@ -7,7 +7,7 @@ import statsmodels.api as sm
 
 from benchmarks.paper_method import dense_network
 from linkcast import InputError, Model, fit
-from linkcast.fitting import pipeline
+from linkcast.fitting import link_task
 from tests.support.networks import from_matrix, planted
 
 STAGE_ONE = {"rerank": False, "holdout": 0}
@@ -33,6 +33,7 @@ def test_an_offset_agrees_with_statsmodels():
     assert model.score([("0", "1")])[0]["expected"] == pytest.approx(theirs.fittedvalues[0], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"solver": "sampled", "rank": 2}, {"l1": 5.0, "rank": 2, "nuclear_norm": 3}]
 )
@@ -81,13 +82,13 @@ def test_reciprocity_is_estimated_and_then_reproduced():
 
 
 def test_the_evaluated_reciprocity_term_knows_no_hidden_link(monkeypatch):
-    evaluate, seen = pipeline.evaluate, []
+    evaluate, seen = link_task.evaluate, []
 
     def spy(split, ranker, *rest):
         seen.append(ranker.scorer.design.terms[0].pairs(split.hidden.targets, split.hidden.sources))
         return evaluate(split, ranker, *rest)
 
-    monkeypatch.setattr(pipeline, "evaluate", spy)
+    monkeypatch.setattr(link_task, "evaluate", spy)
     fit(mutual_network(), reciprocity=True, rank=0, rerank=False)
     assert len(seen[0]) > 0
     assert not seen[0].any()

@@ -50,6 +50,7 @@ def asked(request):
     return request.getfixturevalue(request.param), *ends
 
 
+@pytest.mark.slow
 def test_lists_follow_the_rules_and_reasons_name_their_paths(family):
     known = {tuple(row.values()) for row in SEEN}
     for head, kind, tail in (row.values() for row in HIDDEN):
@@ -95,6 +96,7 @@ def test_another_kind_is_a_candidate_and_the_same_kind_is_not(shop):
     )
 
 
+@pytest.mark.slow
 def test_a_pair_has_one_value_however_it_is_asked_for(asked):
     model, kind, source, target = asked
     (pair,) = model.score([(source, target)], label=kind)
@@ -174,6 +176,7 @@ def test_test_links_are_judged_by_their_kinds_or_as_one_kind(family):
     assert not family.evaluate(HIDDEN, label="none").by_label
 
 
+@pytest.mark.slow
 def test_purchases_are_predicted_better_from_all_kinds():
     rows = LOG.drop("time")
     hidden = (rows["event"] == "purchase") & pl.Series(np.arange(len(rows)) % 3 == 0)
@@ -185,6 +188,7 @@ def test_purchases_are_predicted_better_from_all_kinds():
     assert together.model["recall_at_10"] > 1.5 * alone.model["recall_at_10"]
 
 
+@pytest.mark.slow
 def test_among_few_kinds_each_has_its_own_coefficients():
     """Friends share a team and rivals never do, which cancels in the model of any link."""
     rng, teams = np.random.default_rng(0), np.arange(80) % 2
@@ -211,6 +215,7 @@ def test_a_warm_start_keeps_the_reranker_and_is_tested_on_new_links_only(family)
     assert warm.evaluation.kinds.model["mrr"] > 0.9
 
 
+@pytest.mark.slow
 def test_the_threads_do_not_change_the_model(undirected, monkeypatch):
     monkeypatch.setenv("LINKCAST_THREADS", "1")
     again = fit(undirected.network, holdout=0, **SMALL)
@@ -261,6 +266,7 @@ OPTIONS = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.sampled_from([{}, {"directed": True}, {"bipartite": True}]), OPTIONS)
 def test_any_small_network_gives_sound_answers(seed, reading, options):

@@ -50,6 +50,7 @@ def all_paths(graph, widest):
     ]
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 10**6), st.booleans(), st.sampled_from([0, 5, 100]))
 def test_paths_and_confidences_are_those_of_counting_by_hand(seed, directed, widest):

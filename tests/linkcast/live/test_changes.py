@@ -120,6 +120,7 @@ def context_of(network):
 nodes = st.sampled_from([0, 1, 2, 3, 20])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", SHAPES.values(), ids=SHAPES)
 @settings(max_examples=12)
 @given(st.lists(st.tuples(st.integers(0, 11), nodes, nodes), min_size=6, max_size=12))

@@ -58,6 +58,7 @@ def row(kind, source, target):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["undirected", "ratings", "kinds"])
 def test_lists_leave_out_what_was_linked_or_removed(kind):
     model = fitted(kind)

@@ -36,12 +36,14 @@ def shuffled(links):
     return np.column_stack([links[:, 0], np.random.default_rng(1).permutation(links[:, 1])])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("warm", [False, True])
 def test_real_growth_is_promoted_on_links_that_neither_has_seen(warm):
     found = verdict(LINKS, warm=warm)
     assert found.promoted and "neither model trained on" in found.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("links", "options", "cause"),
     [

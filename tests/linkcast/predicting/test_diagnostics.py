@@ -46,6 +46,7 @@ def test_drawn_networks_show_what_a_model_without_theta_misses(kind, cycles):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["poisson", "negative_binomial", "binomial", "gaussian"])
 def test_each_family_draws_as_many_links_as_its_own_data_have(family):
     rng, shape = np.random.default_rng(0), (50, 50)
@@ -86,6 +87,7 @@ def test_a_summary_lists_each_coefficient_and_keeps_names_inert():
     assert repr(text) == text
 
 
+@pytest.mark.slow
 def test_two_models_are_compared_on_the_same_held_out_pairs():
     rng, network = np.random.default_rng(0), planted("directed", size=200, covariates=True)
     options = CLASSICAL | {"holdout": 0.2}

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from linkcast import fit, read_network
+from linkcast.network import Events
 from linkcast.numerics.pace import Pacer, pacer
 from tests.support.networks import KINDS, QUICK, dense, from_matrix, group_of, planted, reloaded
 
@@ -80,9 +81,10 @@ def test_dislikes_are_no_links_and_tiny_networks_are_answered():
     model = fit(from_matrix(weights), min_weight=4, **QUICK)
     assert len(model.doubtful_links(1000)) == np.count_nonzero(model.network.links.values == 5) > 0
     assert ends(fit([["a", "b"]]).doubtful_links()) == [("a", "b")]
-    assert fit(replace(model.network, links=model.network.links[:0])).doubtful_links() == []
+    assert fit(replace(model.network, events=Events.plain(model.network.links[:0]))).doubtful_links() == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["usair", "pb"])
 def test_false_links_in_real_networks_are_found_better_than_by_resource_allocation(shared_data, name):
     network = read_network(shared_data / f"eight/{name}/train1.csv")

@@ -35,6 +35,7 @@ def looks_up(model, node, **options):
     return model.looks_up([node], dict(ListOptions(**options)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [1, 10, 20, 21])
 def test_lists_exports_and_top_links_are_the_computed_ones(both, k):
     for direction in ("out", "in"):

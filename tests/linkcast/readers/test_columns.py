@@ -68,6 +68,7 @@ def test_the_roles_are_found_and_no_link_is_lost(header, row, columns):
     assert (network.size, len(network.links), network.bipartite) == (len(NAMES), len(PAIRS), False)
 
 
+@pytest.mark.slow
 def test_a_hidden_network_is_never_mistaken_and_seldom_refused():
     found = [outcome(hide(seed)) for seed in range(150)]
     assert "wrong" not in found and found[:100].count("refused") <= 10

@@ -88,6 +88,7 @@ def mutated(seed, rng):
     return b"".join(tokens)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SEEDS)
 def test_a_damaged_file_is_read_or_refused(name):
     rng = random.Random(name)

@@ -88,6 +88,7 @@ FIRST_NUMBER = {"mtx": 1, "npz": 0}
 WITH_ATTRIBUTES = ["gml", "graphml", "gexf", "node-link"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", WRITERS)
 def test_a_written_network_reads_back(kind):
     write, ids = WRITERS[kind]
