@@ -95,10 +95,10 @@ def test_a_damaged_file_fails_a_backup_unless_a_partial_one_is_asked_for(service
 def test_damage_past_the_start_of_the_answer_breaks_it_off_and_is_named_next_time(service):
     long_ids = [[f"{source:x<900}", f"{target:x<900}"] for source, target in communities(10_000, 20_000)]
     networks = [service.api.upload(long_ids) for _ in range(5)]
-    damage(service, "networks", service.redis.hkeys("linkcast:networks")[-1])
+    damage(service, "networks", networks[-1])
     with pytest.raises(httpx.RemoteProtocolError):
         service.api.get("/v1/backup")
-    assert any(network in problem(service.api.get("/v1/backup"), 500) for network in networks)
+    assert networks[-1] in problem(service.api.get("/v1/backup"), 500)
 
 
 def test_a_backup_that_arrives_cut_short_replaces_nothing(service, tmp_path, monkeypatch):

@@ -160,7 +160,7 @@ class Backup:
                 yield from self._copy_file(record)
         for alias in manifest.aliases:
             yield from self._copy_changes(alias)
-        for record in manifest.records:
+        for record in sorted(manifest.records, key=lambda record: record.info.id):
             yield from self._copy_file(record)
 
     def _copy_file(self, record: Stored) -> Iterator[bytes]:
