@@ -6,7 +6,7 @@ import linkcast
 from linkcast.model.evaluating import evaluate_links, read_test_links
 from linkcast.schema.evaluations import EvaluationOptions
 from tests.support.bodies import as_csv, communities, quick_fit, unseen_links
-from tests.support.service import eventually, frozen, ok, problem
+from tests.support.service import eventually, frozen, ok, problem, settle
 
 LINKS = unseen_links()
 NON_LINKS = [[f"n{n}", f"n{n + 3}"] for n in range(20)]
@@ -101,6 +101,8 @@ def test_test_links_take_room_until_the_job_ends_and_all_goes_with_the_model(ser
     model = api.fit(quick_fit(alias="expiring", expires_in=0.01))
     before = {name: api.metric(name) for name in (ready, "linkcast_evaluations_stored")}
     eventually(lambda: api.get(f"/v1/networks/{api.model(model)['network']}").status_code == 404)
+    # The model's lists would change the size too.
+    settle(served)
     before[size], blobs = api.metric(size), set(served.redis.keys("linkcast:blob:*"))
     with frozen(served.part("child")):
         place = api.evaluate(model, links=LINKS)

@@ -10,8 +10,9 @@ from linkcast_app.shared.store.local_copies import LocalCopies
 from tests.support.bodies import noticeable_fit, quick_fit
 from tests.support.service import eventually, is_gone, ok, refusal, serving
 
+pytestmark = pytest.mark.slow
 
-@pytest.mark.slow
+
 def test_the_example_is_fitted_once_and_ctrl_c_stops_everything(tmp_path):
     folder = tmp_path / ("a folder with a name too long for a socket " * 3).strip()
     answers = []
@@ -44,7 +45,6 @@ def test_a_bad_setting_gets_one_line_without_its_value(tmp_path):
     assert "LINKCAST_REDIS_URL" in line and "secret" not in line
 
 
-@pytest.mark.slow
 def test_it_starts_cleanly_after_it_was_killed_with_its_children_left_running(tmp_path):
     with serving(tmp_path, lease_seconds=3) as first:
         fit = first.api.submit(noticeable_fit())
@@ -59,7 +59,6 @@ def test_it_starts_cleanly_after_it_was_killed_with_its_children_left_running(tm
         kill(*orphans)
 
 
-@pytest.mark.slow
 def test_a_copy_of_the_data_folder_is_a_backup_and_a_model_moves_as_one_file(served, api, model, tmp_path):
     original = served.part("redis")
     shutil.copytree(served.data_dir, tmp_path / "copy", ignore=shutil.ignore_patterns("*.sock"))

@@ -19,6 +19,8 @@ from linkcast.readers.formats import child_process
 from linkcast_app.cli.stored_files import as_argument, names_a_file
 from tests.support.bodies import QUICK, communities
 
+pytestmark = pytest.mark.slow
+
 IDS = ["Zoë", "Łódź", "東京", "Ελένη", "محمد", "🦊", "*", "~", "$HOME"]
 
 # Other packages choose their ways by the real system as they are imported, so they come first.
