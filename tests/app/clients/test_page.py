@@ -121,7 +121,7 @@ def test_rows_whose_ends_cannot_be_told_are_shown_for_the_user_to_choose(page):
     rows = [(f"n{n % 7}", f"n{n % 11 + 7}", f"n{n % 5 + 18}", f"n{n % 13 + 23}") for n in range(200)]
     page.goto("/")
     drop(page, {"table.csv": as_csv(rows, "alpha,beta,gamma,delta")})
-    expect(page.get_by_role("alert")).to_contain_text("source")
+    expect(page.get_by_role("alert")).to_contain_text("Source: beta")
     expect(roles(page)).to_have_text(["ignored"] * 4)
     for column, role in {"beta": "source", "delta": "target"}.items():
         with page.expect_response(re.compile("/preview")):
