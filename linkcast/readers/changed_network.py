@@ -13,7 +13,7 @@ import polars as pl
 from linkcast.network import Network
 from linkcast.network.cell_items import list_in
 from linkcast.network.changes import Ends, NetChanges, Node, NodeChange
-from linkcast.readers.assembly.delta import Delta, Nodes, PairValues, SetRows, apply_delta
+from linkcast.readers.assembly.delta import Delta, Nodes, PairValues, SetRows, apply_additions, apply_removals
 from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.assembly.node_rows import NodeRows
 from linkcast.readers.columns.edge_rows import EdgeRows
@@ -55,7 +55,8 @@ def changed_network(network: Network, changes: NetChanges) -> Network:
         members=_set_rows(nodes),
         values=_pair_values(changes),
     )
-    apply_delta(draft, delta)
+    apply_removals(draft, delta)
+    apply_additions(draft, delta)
     notes = [f"This is the alias's network with {counted(changes.count, 'change')} applied."]
     if left_out:
         notes.append(f"Left out {counted(left_out, 'cell')} that did not hold the numbers of its column.")

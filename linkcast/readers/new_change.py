@@ -25,7 +25,7 @@ from linkcast.readers.assembly.node_rows import (
 )
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns.edge_rows import EdgeRows
-from linkcast.readers.new_delta import read_delta
+from linkcast.readers.new_delta import read_additions, read_removals
 from linkcast.readers.new_network import start_reading
 from linkcast.readers.tables import cells, times
 from linkcast.readers.tables.table import Table, counted, examples, shown
@@ -75,7 +75,8 @@ def read_change(context: ChangeContext, given: Mapping[str, Any], limits: Limits
     network, options = context.network, {name: given.get(name) for name in ("name", "node_id", "names")}
     reading = replace(start_reading(limits, options), earlier=network.columns)
     draft = Draft.of(network, reading, known := context.numbering())
-    delta = read_delta(draft, given, time.time() if context.has_unix_times else None)
+    delta = read_removals(draft, given)
+    read_additions(draft, given, delta, time.time() if context.has_unix_times else None)
     change = _removals(delta, known) | _additions(delta, draft)
     reading.notes.extend(notes_on_removals(context, change["remove_edges"]))
     if options["names"] is not None:

@@ -1,4 +1,7 @@
-"""`read_delta`: the tables of a revision or of a posted change, with no pass over the network's links."""
+"""The tables of a revision or of a posted change as a `Delta`, with no pass over the network's links.
+
+`given` has arguments of `revise_network`. Each reader changes its `draft`, which serves only to read by.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -21,11 +24,8 @@ from linkcast.schema.results import Columns
 from linkcast.schema.several_tables import tables_in
 
 
-def read_delta(draft: Draft, given: Mapping[str, Any], now: float | None = None) -> Delta:
-    """`given` has arguments of `revise_network`. Added rows that lack the times which they need get `now`.
-
-    The `draft` serves only to read by. It loses the removed covariates, and its numbering gains the new ids.
-    """
+def read_removals(draft: Draft, given: Mapping[str, Any]) -> Delta:
+    """The draft loses the removed covariates."""
     names = given.get("remove_covariates") or ()
     delta = Delta(removed_covariates=[names] if isinstance(names, str) else list(names))
     draft.remove_covariates(delta.removed_covariates)
@@ -36,17 +36,22 @@ def read_delta(draft: Draft, given: Mapping[str, Any], now: float | None = None)
     delta.removed_values = _removed_pairs(draft, given, "remove_pairs")
     delta.removed_members = _set_rows(draft, given.get("remove_sets"), "remove_sets")
     source = given.get("remove_nodes")
-    for rows in (removed := _node_tables(draft, [] if source is None else [source], "remove_nodes")):
+    delta.removed_rows = _node_tables(draft, [] if source is None else [source], "remove_nodes")
+    for rows in delta.removed_rows:
         report_strangers(
             rows.whole.name, rows.ids, rows.second, draft.numbering, "they were skipped", draft.reading
         )
         delta.removed_nodes = Nodes(rows.whole.name, rows.ids, rows.second)
+    return delta
+
+
+def read_additions(draft: Draft, given: Mapping[str, Any], delta: Delta, now: float | None = None) -> None:
+    """Into the `delta`. The draft's numbering gains the new ids, and rows that lack their times get `now`."""
     _read_nodes_and_links(draft, given, now, delta)
-    check_node_id([*removed, *delta.node_rows], draft.reading)
+    check_node_id([*delta.removed_rows, *delta.node_rows], draft.reading)
     delta.members = _set_rows(draft, given.get("add_sets"), "add_sets")
     if (source := given.get("add_pairs")) is not None:
         delta.values = _pair_values(draft, source)
-    return delta
 
 
 def _read_nodes_and_links(draft: Draft, given: Mapping[str, Any], now: float | None, delta: Delta) -> None:

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from linkcast.network import Network
 from linkcast.numerics.arrays import Mask
-from linkcast.readers.assembly.delta import Delta, Found, apply_delta
+from linkcast.readers.assembly.delta import Delta, Found, apply_additions, apply_removals
 from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.files.loading import Source
-from linkcast.readers.new_delta import read_delta
+from linkcast.readers.new_delta import read_additions, read_removals
 from linkcast.readers.new_network import start_reading
 from linkcast.readers.tables.table import Reading, Table, counted, examples, first, shown
 from linkcast.schema.errors import InputError
@@ -48,8 +48,11 @@ def revise_network(
     options = {"name": name, "node_id": node_id, "names": names}
     reading = replace(start_reading(limits, options), earlier=network.columns)
     draft = Draft.of(network, reading)
-    delta = read_delta(Draft.of(network, reading, draft.numbering), given)
-    _report_absent_pairs(delta, apply_delta(draft, delta), reading)
+    delta = read_removals(Draft.of(network, reading, draft.numbering), given)
+    _report_absent_pairs(delta, apply_removals(draft, delta), reading)
+    # What is added is read by the nodes and relations that the removals leave.
+    read_additions(replace(draft, first_side_before=draft.numbering.first_side), given, delta)
+    apply_additions(draft, delta)
     if not len(draft.numbering):
         raise InputError("remove_nodes: the revision would leave no node. Delete the network instead.")
     check(reading.limits, "max_links", len(draft.links.pairs), "The revised network")

@@ -57,6 +57,8 @@ class Delta:
     removed_values: Table | None = None
     removed_members: list[SetRows] = field(default_factory=list)
     removed_nodes: Nodes | None = None
+    removed_rows: list[NodeRows] = field(default_factory=list)
+    """The table that those were read from, if any."""
     named: list[Nodes] = field(default_factory=list)
     """Those that the network is to have, at the least."""
     node_rows: list[NodeRows] = field(default_factory=list)
@@ -76,7 +78,7 @@ class Found(NamedTuple):
     values: Mask
 
 
-def apply_delta(draft: Draft, delta: Delta) -> Found:
+def apply_removals(draft: Draft, delta: Delta) -> Found:
     draft.remove_covariates(delta.removed_covariates)
     found = _remove_pairs(draft, delta)
     for members in delta.removed_members:
@@ -86,6 +88,10 @@ def apply_delta(draft: Draft, delta: Delta) -> Found:
         remove_nodes(draft, draft.numbering.find(gone.ids, gone.second))
         if lost := before - len(draft.links.pairs):
             draft.reading.note(gone.origin, f"removed {counted(lost, 'link')} along with the nodes.")
+    return found
+
+
+def apply_additions(draft: Draft, delta: Delta) -> None:
     _add_nodes(draft, delta.named)
     describe_nodes(draft, delta.node_rows)
     if (rows := delta.links) is not None and len(rows.table):
@@ -98,7 +104,6 @@ def apply_delta(draft: Draft, delta: Delta) -> Found:
     for name, ends, values in delta.values:
         keys, firsts = np.unique(_keys(draft, ends), return_index=True)
         draft.set_pair_values(name, pairs_of(keys, values[firsts])[keys >= 0], ends.name)
-    return found
 
 
 def _keys(draft: Draft, pairs: Table | None) -> Ints:

@@ -133,3 +133,9 @@ def test_added_rows_that_lack_an_end_are_not_linked_to_their_times():
     network = read_network([{"customer": f"c{n % 7}", "product": f"p{n % 5}", "time": n} for n in range(30)])
     with pytest.raises(InputError, match=r"'time' held the network's times.*'customer' and 'product'"):
         revise_network(network, add_edges=[{"product": "p1", "time": 40}, {"product": "p2", "time": 41}])
+
+
+def test_rows_for_a_node_that_the_same_revision_removes_are_dropped_with_a_note():
+    network = read_network([["a", "b"], ["b", "c"], ["c", "d"]])
+    revision = revised(network, remove_nodes=["d"], add_sets={"tags": [["a", "x"], ["d", "y"]]})
+    assert revision.sets["tags"].items == ["x"] and noted(revision, "'d'", "their rows were dropped")

@@ -83,8 +83,8 @@ def test_triples_may_bring_new_nodes_and_kinds_and_be_numbers():
     network = read(written("{0}\t{2}\t{1}", ROWS * 2))
     assert ("p", "q", "gift") in kinds(revised(network, add_edges=[["p", "gift", "q"]]))
     numbered = read("1 0 2\n1 1 2\n2 0 3\n", source="1", target="3", label="2", directed=True)
-    revision = revised(numbered, remove_edges=[[1, 1, 2]], add_edges=[[3, 7, 1]])
-    assert set(kinds(revision)) == {("1", "2", "0"), ("2", "3", "0"), ("3", "1", "7")}
+    revision = revised(numbered, remove_edges=[[1, 1, 2]], add_edges=[[3, 2, 1]])
+    assert set(kinds(revision)) == {("1", "2", "0"), ("2", "3", "0"), ("3", "1", "2")}
 
 
 @pytest.fixture(scope="module")
