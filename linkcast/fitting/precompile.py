@@ -5,7 +5,7 @@ import numpy as np
 from linkcast.evaluation.baseline_lists import list_makers
 from linkcast.fitting.pipeline import fit
 from linkcast.model.stage_lines import Callback
-from linkcast.network import Events, ItemSets, Network, Pairs
+from linkcast.network import Events, ItemSets, Network, NodeTypes, Pairs
 from linkcast.network.id_table import IdTable, id_arrays
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import csr
@@ -48,7 +48,7 @@ def compile_kernels(progress: Callback | None = None, *, of_relations: bool = Tr
     ratings = rng.integers(1, 6, len(users)).astype(float)
     log = Network(
         ids=network.ids,
-        first_side=size // 3,
+        types=NodeTypes((size // 3,)),
         weighted=True,
         events=Events.of(
             Pairs(users, size // 3 + items, ratings), np.arange(len(users)), ratings, rng.random(len(users))

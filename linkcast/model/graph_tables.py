@@ -74,9 +74,9 @@ class GraphTables:
                 titles[name] += "_"
         for part in slices(network.size, _ROWS_AT_ONCE):
             columns = {"id": self.ids[part], "label": self.names[part]}
-            if network.first_side is not None:
-                is_target = np.arange(network.size)[part] >= network.first_side
-                columns["side"] = _texts(["source", "target"], is_target.astype(int))
+            if network.bipartite:
+                types = network.types.of(np.arange(*part.indices(network.size)))
+                columns["side"] = _texts(["source", "target"], types)
             for name, title in titles.items():
                 if isinstance(values := network.attributes[name], Categories):
                     columns[title] = _texts(values.levels, values.codes[part])

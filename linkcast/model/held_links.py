@@ -102,7 +102,7 @@ def read_test_links(
     test = Network(
         ids=own.ids.to_list(),
         directed=network.directed,
-        first_side=own.first_side,
+        types=own.types,
         weighted=rows.weights is not None and {*np.unique(rows.weights)} != {0, 1},
         events=found.events,
         origin=name,

@@ -151,6 +151,4 @@ def described_nodes(network: Network, numbers: Sequence[int]) -> list[NodeInfo]:
 
 
 def _side(network: Network, number: int) -> Literal["first", "second"] | None:
-    if network.first_side is None:
-        return None
-    return "first" if number < network.first_side else "second"
+    return ("first" if number in network.side(False) else "second") if network.bipartite else None

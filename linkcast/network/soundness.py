@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 def check_network(network: "Network") -> None:
     require(are_texts(network.ids) and isinstance(network.origin, str), "text")
     require(not (network.directed and network.bipartite), "sides")
-    for side in {network.side(False), network.side(True)}:
-        require(len(set(network.ids[side.start : side.stop])) == len(side), "ids")
+    for own in network.types.ranges(network.size):
+        require(len(set(network.ids[own.start : own.stop])) == len(own), "ids")
     for pairs in (network.links, network.unobserved, *network.pair_columns.values()):
         _check_pairs(pairs, network.directed)
     require(network.links.values.all(), "weights")

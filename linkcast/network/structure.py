@@ -1,7 +1,7 @@
 """A network with the user's own ids. It never changes once it is built.
 
-Nodes are numbered 0 to n-1. In a bipartite network the first side comes first, and an id may stand on both
-sides. Lists of pairs are sorted by (source, target), with no repeat and no self-loop; an undirected pair
+Nodes are numbered 0 to n-1, type by type, and an id may stand in several types. A bipartite network has two,
+its sides. Lists of pairs are sorted by (source, target), with no repeat and no self-loop; an undirected pair
 stands once, with source < target; a bipartite pair runs from the first side to the second.
 """
 
@@ -18,6 +18,7 @@ from linkcast.network.archive import File, Record, Texts, are_texts, indices, re
 from linkcast.network.cell_items import BRACKETS, SEPARATORS
 from linkcast.network.events import Events
 from linkcast.network.id_table import IdTable, SideNumbers
+from linkcast.network.node_types import NodeTypes
 from linkcast.network.pairs import Pairs
 from linkcast.network.soundness import check_network
 from linkcast.network.stored_events import events_record, stored_events
@@ -68,8 +69,8 @@ class Network:
     events: Events
     name: str = "network"
     directed: bool = False
-    first_side: int | None = None
-    """The number of nodes on the first side of a bipartite network, which is never `directed`."""
+    """A bipartite network never is."""
+    types: NodeTypes = field(default_factory=NodeTypes)
     weighted: bool = False
     origin: str = "edges"
     lines: Ints | None = None
@@ -102,7 +103,7 @@ class Network:
 
     @property
     def bipartite(self) -> bool:
-        return self.first_side is not None
+        return len(self.types) == 2
 
     @property
     def covariates(self) -> list[str]:
@@ -115,8 +116,7 @@ class Network:
 
         >>> name = network.name_of(network.ids.index("ann"))
         """
-        is_target = self.first_side is not None and number >= self.first_side
-        column = self.names.target if is_target else self.names.source
+        column = self.names.source if number in self.side(False) else self.names.target
         if column is None:
             return None
         values = self.attributes[column]
@@ -127,13 +127,11 @@ class Network:
 
     def side(self, second: bool) -> range:
         """The nodes that can be a source, or with `second` a target."""
-        if self.first_side is None:
-            return range(self.size)
-        return range(self.first_side, self.size) if second else range(self.first_side)
+        return self._ranges[-second]
 
     def numbers(self, second: bool = False) -> Mapping[str, int]:
         """Node numbers by id, on one side."""
-        return self._numbers[second and self.bipartite]
+        return self._numbers[-second]
 
     def numbers_of(self, nodes: Sequence[str], second: bool) -> Ints:
         """Of many ids on one side at once, with -1 for each that is not there."""
@@ -170,11 +168,14 @@ class Network:
         raise UnknownNodeError(f"The network has no node {node!r}{side}. Ids are matched exactly, as text.")
 
     @cached_property
+    def _ranges(self) -> list[range]:
+        return self.types.ranges(self.size)
+
+    @cached_property
     def _numbers(self) -> list[Mapping[str, int]]:
-        sides = [self.side(False), self.side(True)] if self.bipartite else [self.side(False)]
         if isinstance(self.ids, IdTable):
-            return [SideNumbers(self.ids, side) for side in sides]
-        return [dict(zip(self.ids[side.start : side.stop], side, strict=True)) for side in sides]
+            return [SideNumbers(self.ids, own) for own in self._ranges]
+        return [dict(zip(self.ids[own.start : own.stop], own, strict=True)) for own in self._ranges]
 
     def save(self, file: File) -> None:
         """Write the network to `file`, a path or a binary file.
@@ -208,7 +209,7 @@ def network_record(network: Network) -> Record:
         "links": vars(network.links),
         "name": network.name,
         "directed": network.directed,
-        "first_side": network.first_side,
+        "first_side": next(iter(network.types.starts), None),
         "weighted": network.weighted,
         "events": events_record(network.events),
         "origin": network.origin,
@@ -228,10 +229,12 @@ def network_fields(record: Record) -> Record:
     """The checked arguments of `Network` from its stored record."""
     size, first_side = len(record["ids"]), record["first_side"]
     require(first_side is None or (type(first_side) is int and 0 <= first_side <= size), "sides")
+    types = NodeTypes(() if first_side is None else (first_side,))
+    ranges = types.ranges(size)
 
     def pairs(stored: Record) -> Pairs:
-        sources = indices(stored["sources"], size if first_side is None else first_side)
-        targets = indices(stored["targets"], size, first_side or 0)
+        sources = indices(stored["sources"], ranges[0].stop)
+        targets = indices(stored["targets"], size, ranges[-1].start)
         require(sources.shape == targets.shape == stored["values"].shape, "pairs")
         return Pairs(sources, targets, stored["values"].astype(float, copy=False))
 
@@ -255,7 +258,8 @@ def network_fields(record: Record) -> Record:
     require(names.attributes <= record["attributes"].keys(), "names")
     for coordinates in vectors.values():
         require(all(isinstance(record["attributes"][name], np.ndarray) for name in coordinates), "vectors")
-    return {name: value for name, value in record.items() if name not in ("links", "labels", "kinds")} | {
+    return {name: record[name] for name in record.keys() - {"links", "labels", "kinds", "first_side"}} | {
+        "types": types,
         "names": names,
         "directed": bool(record["directed"]),
         "weighted": bool(record["weighted"]),

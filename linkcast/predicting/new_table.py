@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from linkcast.glm.covariates.terms import matching_codes
-from linkcast.network import Attribute, Categories, Events, ItemSets, Network, Pairs
+from linkcast.network import Attribute, Categories, Events, ItemSets, Network, NodeTypes, Pairs
 from linkcast.network.cell_items import items_of
 from linkcast.numerics.arrays import marks
 from linkcast.schema.options import NewNode
@@ -18,7 +18,7 @@ def table_of(network: Network, nodes: Sequence[NewNode], second: bool) -> Networ
     return Network(
         ids=[node.id for node in nodes],
         events=Events.plain(Pairs.none()),
-        first_side=(0 if second else len(nodes)) if network.bipartite else None,
+        types=NodeTypes((0 if second else len(nodes),) if network.bipartite else ()),
         attributes={
             name: _column(known, [node.attributes.get(name) for node in nodes])
             for name, known in network.attributes.items()

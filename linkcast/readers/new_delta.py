@@ -121,7 +121,7 @@ def _set_rows(draft: Draft, sets: Any, part: str) -> list[SetRows]:
         if part == "remove_sets":
             set_tables.check_exists(draft, name)
         members = set_tables.read_members(draft, part, table, name)
-        is_second = members.nodes >= (numbering.first_side or len(numbering))
+        is_second = numbering.types.of(members.nodes) > 0
         nodes = Nodes(table.name, numbering.ids.gather(members.nodes), is_second)
         found.append(SetRows(name, part == "add_sets", nodes, members.items, members.separator))
     return found

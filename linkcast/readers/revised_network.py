@@ -51,7 +51,7 @@ def revise_network(
     delta = read_removals(Draft.of(network, reading, draft.numbering), given)
     _report_absent_pairs(delta, apply_removals(draft, delta), reading)
     # What is added is read by the nodes and relations that the removals leave.
-    read_additions(replace(draft, first_side_before=draft.numbering.first_side), given, delta)
+    read_additions(replace(draft, types_before=draft.numbering.types), given, delta)
     apply_additions(draft, delta)
     if not len(draft.numbering):
         raise InputError("remove_nodes: the revision would leave no node. Delete the network instead.")

@@ -8,7 +8,7 @@ import numpy as np
 
 from linkcast import Model, Network
 from linkcast.fitting import stage_two
-from linkcast.network import Categories, Events, ItemSets, Pairs
+from linkcast.network import Categories, Events, ItemSets, NodeTypes, Pairs
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import csr
 
@@ -30,7 +30,7 @@ def from_matrix(matrix, kind="undirected", **fields):
         ids=[f"n{node}" for node in range(size)],
         events=Events.plain(Pairs(rows.astype(np.int32), columns.astype(np.int32), weights)),
         directed=kind == "directed",
-        first_side=first_side,
+        types=NodeTypes((first_side,) if first_side else ()),
         weighted=bool((weights != 1).any()),
         **fields,
     )

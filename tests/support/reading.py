@@ -146,7 +146,7 @@ def noted(network, *parts):
 def content(network):
     """All that a fit can see."""
     return {
-        "nodes": (network.ids, network.directed, network.first_side, network.weighted),
+        "nodes": (network.ids, network.directed, network.types, network.weighted),
         "links": list(links(network).items()),
         "events": (event_rows(network.events), network.events.relation_names),
         "attributes": {name: values(column) for name, column in network.attributes.items()},

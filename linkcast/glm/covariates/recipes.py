@@ -53,9 +53,7 @@ def choose_recipes(
     for column in _attributes_used(network, list(recipes.values())):
         # A table may describe one side alone, and the other side's nodes are then not missing from it.
         is_empty = np.isnan(as_numbers(network, network.vectors.get(column, [column])[0]))
-        sides = [side for side in np.split(is_empty, [network.first_side or 0]) if not side.all()] or [
-            is_empty
-        ]
+        sides = [own for own in np.split(is_empty, network.types.starts) if not own.all()] or [is_empty]
         if empty := sum(side.sum() for side in sides):
             notes.append(
                 f"Attribute {column!r} is empty for {empty} of {sum(map(len, sides))} nodes. An empty cell "
@@ -66,13 +64,13 @@ def choose_recipes(
 
 def describes_one_side(network: Network, column: str) -> bool:
     """Whether a bipartite network has this attribute or set on one of its sides only."""
-    if network.first_side is None or column in network.pair_columns:
+    if not network.bipartite or column in network.pair_columns:
         return False
     if column in network.sets:
         filled = np.diff(network.sets[column].members.indptr) > 0
     else:
         filled = ~np.isnan(as_numbers(network, column))
-    return bool(filled[: network.first_side].any() != filled[network.first_side :].any())
+    return len(network.types.among(filled)) == 1
 
 
 def is_asked_for(column: str, covariates: list[str] | None) -> bool:

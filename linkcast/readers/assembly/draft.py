@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from linkcast.network import Attribute, Categories, ItemSets, Network, Pairs
+from linkcast.network import Attribute, Categories, ItemSets, Network, NodeTypes, Pairs
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.readers.assembly import pair_tables
 from linkcast.readers.assembly.links import Links, among, distinct_keys, keys_of, note_relations, pairs_of
@@ -32,8 +32,8 @@ class Draft:
     unobserved: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     names: Names = field(default_factory=Names)
     vectors: dict[str, list[str]] = field(default_factory=dict)
-    first_side_before: int | None = None
-    """That of the network which it was made from."""
+    types_before: NodeTypes = field(default_factory=NodeTypes)
+    """Those of the network which it was made from."""
 
     @staticmethod
     def of(network: Network, reading: Reading, numbering: Numbering | None = None) -> "Draft":
@@ -50,7 +50,7 @@ class Draft:
             keys_of(network.unobserved),
             network.names,
             dict(network.vectors),
-            network.first_side,
+            network.types,
         )
 
     @property
@@ -85,10 +85,9 @@ class Draft:
 
     def only_side(self, nodes: Mask) -> bool | None:
         """Whether these nodes are all on the second side or all on the first; None if neither is so."""
-        is_own = len(nodes) == len(self.numbering)
-        first_side = self.numbering.first_side if is_own else self.first_side_before
-        present = [bool(side.any()) for side in np.split(nodes, [first_side or 0])]
-        return present[1] if self.numbering.bipartite and present[0] != present[1] else None
+        types = self.numbering.types if len(nodes) == len(self.numbering) else self.types_before
+        present = types.among(nodes)
+        return present == [1] if self.numbering.bipartite and len(present) == 1 else None
 
     def holds_numbers(self, attribute: str) -> bool:
         return isinstance(self.attributes.get(attribute), np.ndarray) and bool(self.filled(attribute).any())
@@ -138,7 +137,7 @@ class Draft:
             ids=self.numbering.ids.to_list(),
             name=name,
             directed=self.directed,
-            first_side=self.numbering.first_side,
+            types=self.numbering.types,
             weighted=bool((self.links.pairs.values != 1).any()),
             events=self.links.events,
             origin=origin,

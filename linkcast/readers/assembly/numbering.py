@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Self
 
 import numpy as np
 import polars as pl
 
-from linkcast.network import Network
+from linkcast.network import Network, NodeTypes
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.readers.columns import usual_names
 from linkcast.readers.tables import text_codes
@@ -33,9 +34,7 @@ class Numbering:
     @classmethod
     def of_network(cls, network: Network) -> Self:
         ids = text_codes.texts(list(network.ids))
-        sides = (
-            (ids,) if network.first_side is None else (ids[: network.first_side], ids[network.first_side :])
-        )
+        sides = tuple(ids[own.start : own.stop] for own in network.types.ranges(network.size))
         return cls(sides).headed(network.columns.source, network.columns.target)
 
     def headed(self, source: str | None, target: str | None) -> Self:
@@ -51,8 +50,8 @@ class Numbering:
         return len(self.sides) == 2
 
     @property
-    def first_side(self) -> int | None:
-        return len(self.sides[0]) if self.bipartite else None
+    def types(self) -> NodeTypes:
+        return NodeTypes(tuple(accumulate(map(len, self.sides[:-1]))))
 
     @property
     def ids(self) -> pl.Series:
@@ -61,7 +60,7 @@ class Numbering:
     @property
     def spans(self) -> list[slice]:
         """The numbers of each side."""
-        return [slice(self.first_side), slice(self.first_side, None)][: len(self.sides)]
+        return [slice(own.start, own.stop) for own in self.types.ranges(len(self))]
 
     def side_headed(self, heading: str) -> bool | None:
         """Whether a heading names the second side, as `movies` does for `movieId`; None if neither side."""

@@ -95,7 +95,7 @@ def content(network):
 
     return {
         "ids": network.ids,
-        "first side": network.first_side,
+        "types": network.types,
         "links": rows(network.links),
         "events": (event_rows(network.events), network.events.relation_names),
         "attributes": {name: cells(column) for name, column in network.attributes.items()},

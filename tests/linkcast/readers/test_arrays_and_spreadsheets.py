@@ -60,8 +60,8 @@ def test_an_edge_index_may_be_longer_than_a_table_is_wide():
 
 
 def test_other_rectangles_are_bipartite():
-    assert read(saved(np.save, np.eye(5, 3, dtype=bool))).first_side == 5
-    assert read(saved(np.save, RING), format="matrix").first_side == 6
+    assert read(saved(np.save, np.eye(5, 3, dtype=bool))).types.starts == (5,)
+    assert read(saved(np.save, RING), format="matrix").types.starts == (6,)
 
 
 @pytest.mark.parametrize(

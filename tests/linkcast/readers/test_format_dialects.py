@@ -55,7 +55,7 @@ def test_igraphs_boolean_type_declares_two_sides(marks, directed, sides):
     edges = '<edge source="a" target="c"/><edge source="c" target="b"/>'
     default = "directed" if directed else "undirected"
     network = read(f'<graphml><graph edgedefault="{default}">{nodes}{edges}</graph></graphml>')
-    assert network.bipartite == bool(sides) and (not sides or network.first_side == sides)
+    assert network.bipartite == bool(sides) and (not sides or len(network.side(False)) == sides)
 
 
 def test_gexf_keeps_links_whose_weight_ends_at_zero_or_that_have_no_start():

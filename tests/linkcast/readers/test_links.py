@@ -42,7 +42,7 @@ def test_each_link_knows_its_first_line():
 
 def test_the_sides_of_a_bipartite_network_have_separate_ids():
     network = read("1,1\n2,1\n", bipartite=True)
-    assert (network.ids, network.first_side, len(network.links)) == (["1", "2", "1"], 2, 2)
+    assert (network.ids, len(network.side(False)), len(network.links)) == (["1", "2", "1"], 2, 2)
 
 
 def test_rows_that_suggest_another_kind_of_network_get_a_note():

@@ -112,7 +112,7 @@ def test_a_format_is_found_from_its_content_and_declares_its_direction(text, dir
 )
 def test_a_format_declares_two_sides(text, ids, first_side):
     network = read(text)
-    assert (network.ids, network.first_side, len(network.links)) == (ids, first_side, 1)
+    assert (network.ids, len(network.side(False)), len(network.links)) == (ids, first_side, 1)
 
 
 def test_na_in_a_matrix_is_an_unobserved_pair():
@@ -125,7 +125,7 @@ def test_a_symmetric_matrix_read_as_directed_has_both_directions():
 
 
 def test_the_format_option_settles_what_could_be_a_matrix():
-    assert read("1,2,3\n4,5,6\n", format="matrix").first_side == 2
+    assert read("1,2,3\n4,5,6\n", format="matrix").types.starts == (2,)
     assert read(",0,1\n0,5,6\n1,6,7\n", format="edgelist").ids == ["5", "6", "7"]
 
 

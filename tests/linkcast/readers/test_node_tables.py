@@ -98,7 +98,7 @@ def test_node_id_overrules_the_guess_in_the_tables_that_have_it():
 def test_a_table_goes_to_one_side_as_a_whole(heading, name, ids, is_guess):
     network = rated(nodes=table(f"{heading},x", ((n, n) for n in ids), name))
     assert described(network, "x", True) == {str(n): n for n in ids}
-    assert network.first_side == 8 and not described(network, "x", False)
+    assert len(network.side(False)) == 8 and not described(network, "x", False)
     assert noted(network, "describe the targets", "target_nodes") == is_guess
 
 
@@ -196,7 +196,7 @@ def test_the_order_of_node_tables_changes_no_value():
 def test_movielens_needs_no_option(shared_data):
     folder = shared_data / "movielens"
     network = read_network(folder / "ratings.csv", nodes=folder / "movies.csv")
-    assert (network.first_side, len(network.side(True)), network.covariates) == (610, 9742, ["genres"])
+    assert (len(network.side(False)), len(network.side(True)), network.covariates) == (610, 9742, ["genres"])
     toy_story = network.number("1", second=True)
     assert network.name_of(toy_story) == "Toy Story (1995)" and network.name_of(network.number("1")) is None
     assert len(network.sets["genres"].items) == 20 and "Comedy" in network.sets["genres"].of(toy_story)

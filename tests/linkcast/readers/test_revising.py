@@ -105,7 +105,7 @@ def test_added_links_carry_labels_and_times_if_the_network_does():
 def test_a_bipartite_node_is_removed_from_the_named_side():
     network = read_network([[1, 1], [1, 2], [2, 2]], bipartite=True)
     revision = revised(network, remove_nodes=[{"id": 1, "side": "target"}])
-    assert (revision.ids, revision.first_side) == (["1", "2", "2"], 2)
+    assert (revision.ids, len(revision.side(False))) == (["1", "2", "2"], 2)
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,10 @@ def test_a_node_list_is_directed_and_keeps_lone_nodes(text):
 )
 def test_two_modes_are_two_sides(text):
     network = read(text)
-    assert (network.first_side, list(links(network))) == (2, [("Ann Lee", "x"), ("Ann Lee", "y"), ("n", "y")])
+    assert (len(network.side(False)), list(links(network))) == (
+        2,
+        [("Ann Lee", "x"), ("Ann Lee", "y"), ("n", "y")],
+    )
 
 
 @pytest.mark.parametrize(
