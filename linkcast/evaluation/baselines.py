@@ -84,7 +84,8 @@ def decayed_events(snapshot: Snapshot, share: float, reverse: float = 0.5) -> Cs
     """
     events, half_life = snapshot.liked_events, snapshot.half_life(None, share) or np.inf
     counts = sums_by(
-        events.link_numbers, np.exp2(-np.minimum((snapshot.clock[-1] - events.times) / half_life, 60))
+        events.link_numbers,
+        np.exp2(-np.minimum((snapshot.steady_clock.now - snapshot.times) / half_life, 60)),
     )
     sent, received = snapshot.layout.matrices(snapshot.links, counts)
     return canonical(sent + reverse * received) if snapshot.layout.directed else sent

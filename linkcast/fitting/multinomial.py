@@ -33,7 +33,7 @@ def link_classes(network: Network) -> Categories:
     if names := network.events.relation_names:
         codes = network.events.commonest_relations()
     elif (weights < 0).any():
-        codes, names = (weights > 0).astype(np.int32), ["negative", "positive"]
+        codes, names = np.sign(weights).astype(np.int32) + 1, ["negative", "neutral", "positive"]
     else:
         distinct, codes = np.unique(weights, return_inverse=True)
         names = [f"{weight:.15g}" for weight in distinct[: MAX_CLASSES + 1]]

@@ -16,7 +16,7 @@ from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import Mask
 from linkcast.schema.errors import InputError, in_file, option
-from linkcast.schema.options import FitOptions
+from linkcast.schema.options import FitOptions, WeightType
 
 
 def check_fit(network: Network, options: FitOptions) -> None:
@@ -39,10 +39,14 @@ def check_fit(network: Network, options: FitOptions) -> None:
         _check_weights(network, options)
 
 
-def check_change(change: Change, options: FitOptions) -> None:
+def check_change(change: Change, options: FitOptions, weight_type: WeightType | None) -> None:
     """A change stays, so what a fit with these options cannot take would fail every refit."""
     for weight, (source, target, *_) in {link[2]: link for link in change.get("add_edges", ())}.items():
-        for is_wrong, mend in _weight_rules(weight, options):
+        if weight is None:
+            continue
+        # Among counts and outcomes, a negative row leaves no negative link.
+        size = abs(weight) if weight_type in ("count", "outcome") else weight
+        for is_wrong, mend in _weight_rules(size, options):
             if is_wrong:
                 raise InputError(
                     f"add_edges: the link from {source!r} to {target!r} has weight {weight:.15g}. {mend}"
@@ -116,7 +120,8 @@ def _refuse(network: Network, wrong: Mask, mend: str) -> None:
     source, target = network.ids[network.links.sources[link]], network.ids[network.links.targets[link]]
     place = in_file(network.origin, line or None)
     others = f" (and {len(links) - 1} more links do not fit)" if len(links) > 1 else ""
+    added = "" if network.weight_type == "rating" else ", repeated rows added"
     raise InputError(
         f"{place}: the link from {source!r} to {target!r} has weight "
-        f"{network.links.values[link]:.15g}, repeated rows added{others}. {mend}"
+        f"{network.links.values[link]:.15g}{added}{others}. {mend}"
     )

@@ -65,7 +65,7 @@ def _summable(rows: Pairs) -> Pairs:
 
 
 def _scale_of(weights: np.ndarray) -> WeightScale:
-    relative = weights / np.abs(weights).max()
+    relative = weights / (np.abs(weights).max() or 1.0)
     skew = np.mean((relative - relative.mean()) ** 3) / max(relative.std() ** 3, 1e-300)
     is_log = bool(weights.min() > 0 and skew > _LONG_TAIL)
     values, unit = (np.log(weights), 1.0) if is_log else (relative, np.abs(weights).max())

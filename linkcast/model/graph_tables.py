@@ -90,9 +90,12 @@ class GraphTables:
         table = pl.DataFrame({"source": links.sources, "target": links.targets, "weight": links.values})
         if names := network.events.relation_names:
             table = table.with_columns(kind=_texts(names, links.relations))
+            if self.label is None:
+                own = network.events.link_numbers[network.events.latest]
+                table = table.with_columns(weight=network.links.values[own])
             table = table if self.label is None else table.filter(kind=self.label)
             table = table.group_by("source", "target", maintain_order=True).agg(
-                pl.col("weight").sum(), pl.col("kind").str.join("; ")
+                pl.col("weight").first(), pl.col("kind").str.join("; ")
             )
             table = table.with_columns(pl.col("kind").replace("", None))
         yield from _in_parts(table if network.weighted else table.drop("weight"))

@@ -9,12 +9,15 @@ import polars as pl
 from linkcast.model.held_relations import asked_relation, columns_of_triples, with_relations
 from linkcast.network import Network, Pairs, archive
 from linkcast.network.structure import network_fields, network_record
+from linkcast.network.weighing import says_nothing
 from linkcast.numerics.arrays import pair_keys
 from linkcast.readers import Limits, Source
+from linkcast.readers.assembly.link_rows import listed_rows
 from linkcast.readers.assembly.links import among, distinct_keys, keys_of, merge_rows, pairs_of
 from linkcast.readers.assembly.numbering import Numbering, near_misses
 from linkcast.readers.assembly.pair_tables import facing_forward, pair_ends
 from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows
+from linkcast.readers.columns.weight_types import with_type
 from linkcast.readers.edge_source import loaded_as_graph
 from linkcast.readers.files.loading import load
 from linkcast.readers.new_network import start_reading
@@ -65,9 +68,8 @@ def read_test_links(
     of_links = reading.with_options(**columns_of_triples(loaded, network, known, reading))
     graph = _graph(loaded, network, known, of_links)
     rows, name = _rows(graph.edges, network, of_links), graph.edges.name
-    lists = [
-        _both_ways(graph, np.zeros(len(graph.edges), bool) if rows.weights is None else rows.weights == 0)
-    ]
+    weights = np.ones(len(graph.edges)) if rows.weights is None else rows.weights
+    lists = [_both_ways(graph, says_nothing(rows.weight_type, weights))]
     if non_links is not None:
         # Every row of this table is a non-link, so it needs no columns but its ends.
         bare = reading.with_options(weight=None, time=None, label=None)
@@ -81,10 +83,13 @@ def read_test_links(
     check(reading.limits, "max_nodes", len(own), name)
 
     # How repeated rows add up, and that rows of weight 0 are dropped, is true of a network and not of a test.
-    found = merge_rows(rows, own, network.directed, graph.mutual, replace(reading, notes=[]), hint=False)
+    quiet = replace(reading, notes=[])
+    listing = listed_rows(rows, own, network.directed, graph.mutual, quiet, network.habits.mirrored)
+    found = merge_rows(listing, rows, quiet)
     if not len(found.pairs):
         raise InputError(
-            f"{in_file(name)}: every row has weight 0 or joins a node to itself. Give some test links."
+            f"{in_file(name)}: every row has weight 0 or joins a node to itself, or is taken back. Give some "
+            "test links."
         )
     if loops := np.count_nonzero(
         own.find(rows.sources.distinct)[rows.sources.codes]
@@ -99,11 +104,12 @@ def read_test_links(
         reading.note(
             name, f"took {counted(is_link.sum(), 'pair')} listed as both link and non-link for links."
         )
+    are_labels = rows.weight_type != "rating" and {*np.unique(weights)} == {0, 1}
     test = Network(
         ids=own.ids.to_list(),
         directed=network.directed,
         types=own.types,
-        weighted=rows.weights is not None and {*np.unique(rows.weights)} != {0, 1},
+        weighted=rows.weights is not None and not are_labels,
         events=found.events,
         origin=name,
         notes=reading.notes,
@@ -164,10 +170,14 @@ def _rows(table: Table, network: Network, reading: Reading) -> EdgeRows:
     elif not (options.weight or options.time or options.label):
         reading = replace(reading, earlier=network.columns)
     rows = edge_rows(table, reading)
-    if rows.weights is not None and not network.weighted and (np.abs(rows.weights) == 1).all():
+    if rows.weights is None:
+        return rows
+    if not network.weighted and (np.abs(rows.weights) == 1).all():
         # A network without weights has no signs, so these are labels of 1 and -1.
         return replace(rows, weights=np.maximum(rows.weights, 0))
-    return rows
+    is_own = table.header is not None and rows.columns.weight == network.columns.weight
+    are_labels = not is_own and np.isin(rows.weights, (0, 1)).all()
+    return with_type(rows, "outcome" if are_labels else network.weight_type, reading)
 
 
 def _both_ways(graph: Graph, which: np.ndarray) -> Table:

@@ -57,6 +57,12 @@ def with_relations(test: Network, asked: str | None, has_non_links: bool) -> Net
     return replace(
         test,
         events=Events.of(
-            events.links, events.link_numbers, events.weights, events.time_column, relations, [asked]
+            events.links,
+            events.link_numbers,
+            events.weights,
+            events.time_column,
+            relations,
+            [asked],
+            events.weight_type,
         ),
     )

@@ -74,7 +74,10 @@ def model_parts(record: Record, version: int, index: Record | None = None) -> Mo
     if index is None:
         check_network(network)
     whole = Snapshot.whole(
-        network, Question(**record["question"]) if version > 1 else Question(record["timed"])
+        network,
+        Question(
+            **{"trusts_strays": True} | (record["question"] if version > 1 else {"timed": record["timed"]})
+        ),
     )
     _check_question(whole.question)
     whole.indexes.tables.update(index["tables"] if index else {})
@@ -129,7 +132,10 @@ def model_parts(record: Record, version: int, index: Record | None = None) -> Mo
 
 def _check_question(question: Question) -> None:
     require(
-        all(type(flag) is bool for flag in (question.timed, question.repeats, question.own_clocks)),
+        all(
+            type(flag) is bool
+            for flag in (question.timed, question.repeats, question.own_clocks, question.trusts_strays)
+        ),
         "question",
     )
     require(question.timed or not question.repeats, "question")

@@ -3,6 +3,6 @@
 from linkcast.network.events import Events
 from linkcast.network.node_types import NodeTypes
 from linkcast.network.pairs import Pairs
-from linkcast.network.structure import Attribute, Categories, ItemSets, Network
+from linkcast.network.structure import Attribute, Categories, Habits, ItemSets, Network
 
-__all__ = ["Attribute", "Categories", "Events", "ItemSets", "Network", "NodeTypes", "Pairs"]
+__all__ = ["Attribute", "Categories", "Events", "Habits", "ItemSets", "Network", "NodeTypes", "Pairs"]

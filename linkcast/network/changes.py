@@ -10,11 +10,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypedDict
 
 from linkcast.network.structure import Network
+from linkcast.network.weighing import says_nothing
 
 Node = tuple[str, bool]
 Ends = tuple[str, str]
-AddedLink = tuple[str, str, float, float | None, str | None]
-"""Source, target, weight, time and relation."""
+AddedLink = tuple[str, str, float | None, float | None, str | None]
+"""Source, target, weight, time and relation. Only a row among ratings may lack its weight."""
 
 
 class Change(TypedDict, total=False):
@@ -43,7 +44,7 @@ def rows_in(change: Change) -> int:
 
 
 class Row(NamedTuple):
-    weight: float
+    weight: float | None
     time: float | None
     label: str | None
     earlier: int
@@ -80,6 +81,7 @@ class NetChanges:
     def __init__(self, network: Network) -> None:
         self.bipartite = network.bipartite
         self._is_symmetric = not (network.directed or network.bipartite)
+        self._weight_type = network.weight_type
         self.nodes: dict[Node, NodeChange] = {}
         self.gone: list[Node] = []
         """Those that were removed, in order. One that came back is a new node under the same id."""
@@ -169,10 +171,13 @@ class NetChanges:
             self.pair_values.pop(ends, None)
 
     def _add_link(
-        self, source: str, target: str, weight: float, time: float | None, label: str | None
+        self, source: str, target: str, weight: float | None, time: float | None, label: str | None
     ) -> None:
         self._named(source, False), self._named(target, True)
-        if weight == 0 or (source == target and not self.bipartite):
+        if weight is None and self._weight_type != "rating":
+            weight = 1.0
+        is_void = weight is not None and weight <= 0 and says_nothing(self._weight_type, weight)
+        if is_void or (source == target and not self.bipartite):
             return
         earlier = self._latest.earlier if time is not None and time == self._latest.time else self.rows
         self._latest, self.rows = Row(weight, time, label, earlier), self.rows + 1

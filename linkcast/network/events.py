@@ -12,7 +12,9 @@ from functools import cached_property
 import numpy as np
 
 from linkcast.network.pairs import Pairs, Triples
+from linkcast.network.weighing import deciding_weights, link_weights, run_firsts, total_weights, typical_of
 from linkcast.numerics.arrays import Floats, Ints, Mask, as_nodes, sums_by
+from linkcast.schema.options import WeightType
 
 NO_RELATION = -1
 MAX_RELATIONS = 2000
@@ -20,34 +22,30 @@ MAX_RELATIONS = 2000
 FEW_RELATIONS = 8
 """Up to so many, a model can afford work for each relation that is as large as that for any link."""
 
-UNIX_RANGE = (3e8, 4.1e9)
-"""What is taken for Unix seconds: 1979 to 2100. Smaller numbers are as likely to be weights."""
-
 
 @dataclass(frozen=True)
 class Events:
     """Sorted by link, relation, time and weight. A column that the data lacks is None, and has a property."""
 
     links: Pairs
-    """Each pair once, with the weight that its events come to, which is never 0.
-
-    That is their sum, but an undirected link that was listed once in each direction weighs as one of the two.
-    """
+    """Each pair once, with the weight that its events come to. Only a rating can be 0."""
     weights: Floats
     link_column: Ints | None = None
     time_column: Floats | None = None
     relation_column: Ints | None = None
     relation_names: list[str] = field(default_factory=list)
     """Sorted."""
+    weight_type: WeightType | None = "count"
+    """See `weighing`."""
 
     @staticmethod
-    def plain(links: Pairs) -> "Events":
-        return Events(links, links.values)
+    def plain(links: Pairs, weight_type: WeightType | None = "count") -> "Events":
+        return Events(links, links.values, weight_type=weight_type)
 
     @staticmethod
     def of(
         links: Pairs, link_numbers: Ints, weights: Floats, times: Floats | None = None,
-        relations: Ints | None = None, names: Sequence[str] = (),
+        relations: Ints | None = None, names: Sequence[str] = (), weight_type: WeightType | None = "count",
     ) -> "Events":  # fmt: skip
         """From columns in any order, with some event for each link. Only the `names` in use are kept."""
         if relations is not None:
@@ -59,11 +57,11 @@ class Events:
                 [names[code] for code in used.tolist()],
             )
         if times is None and relations is None:
-            return Events.plain(links)
+            return Events.plain(links, weight_type)
         keys = [column for column in (weights, times, relations, link_numbers) if column is not None]
         order = slice(None) if _is_sorted(keys) else np.lexsort(keys)
         numbers, times, relations = as_nodes(link_numbers[order]), _at(times, order), _at(relations, order)
-        return Events(links, weights[order], numbers, times, relations, list(names))
+        return Events(links, weights[order], numbers, times, relations, list(names), weight_type)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -71,15 +69,16 @@ class Events:
     def __getitem__(self, which: Mask | Ints) -> "Events":
         """Some events, in rising order, and the links that they make. Relations keep their numbers."""
         if self.link_column is None:
-            return Events.plain(self.links[which])
+            return Events.plain(self.links[which], self.weight_type)
         numbers, weights = self.link_column[which], self.weights[which]
         own = run_numbers(numbers)
-        kept = numbers[_firsts(own)]
+        kept = numbers[run_firsts(own)]
         links = self.links[kept]
         is_settled = (np.bincount(own) == self._counts[kept]) | self.is_listed_both_ways[kept]
-        links = replace(links, values=np.where(is_settled, links.values, summed_weights(own, weights)))
         times, relations = _at(self.time_column, which), _at(self.relation_column, which)
-        return Events(links, weights, own, times, relations, self.relation_names)
+        values = np.where(is_settled, links.values, link_weights(self.weight_type, own, weights, times))
+        links = replace(links, values=values)
+        return Events(links, weights, own, times, relations, self.relation_names, self.weight_type)
 
     def of_links(self, which: Mask) -> "Events":
         """All the events of some links."""
@@ -88,14 +87,13 @@ class Events:
     def with_links(self, links: Pairs, link_numbers: Ints | None = None) -> "Events":
         """The same events on links that have moved, and without the names of relations that have none."""
         numbers = self.link_numbers if link_numbers is None else link_numbers
-        return Events.of(
-            links, numbers, self.weights, self.time_column, self.relation_column, self.relation_names
-        )
+        columns = self.weights, self.time_column, self.relation_column
+        return Events.of(links, numbers, *columns, self.relation_names, self.weight_type)
 
     def without_relations(self) -> "Events":
         if not self.timed:
-            return Events.plain(self.links)
-        return Events(self.links, self.weights, self.link_column, self.time_column)
+            return Events.plain(self.links, self.weight_type)
+        return replace(self, relation_column=None, relation_names=[])
 
     @property
     def timed(self) -> bool:
@@ -128,13 +126,13 @@ class Events:
 
     @cached_property
     def triples(self) -> Triples:
-        """With the sum of each one's weights. Without relations they are the links."""
+        """With the weight that each one's events come to. Without relations they are the links."""
         if not self.relation_names:
             links = self.links
             return Triples(links.sources, links.targets, links.values, self.relations[: len(links)])
         links, weights = (
             self.links[self.link_numbers[self.latest]],
-            sums_by(self.triple_numbers, self.weights),
+            total_weights(self.weight_type, self.triple_numbers, self.weights, self.time_column),
         )
         return Triples(links.sources, links.targets, weights, self.relations[self.latest])
 
@@ -143,13 +141,15 @@ class Events:
         """Per triple, its latest event. Of those at one time, that is the one of most weight."""
         return np.flatnonzero(np.diff(self.triple_numbers, append=len(self)))
 
-    def latest_of_links(self) -> Ints:
-        """As `latest`, over all the relations of each link."""
-        if not self.relation_names:
-            return self.latest
-        latest, links = self.latest, self.link_numbers[self.latest]
-        latest = latest[np.lexsort((self.weights[latest], self.times[latest], links))]
-        return latest[np.diff(links, append=len(self)) > 0]
+    def deciding(self, by_relation: bool, is_weighted: bool) -> Floats:
+        """Per triple or link, the weight that says whether it is a dislike."""
+        groups, own = (self.triple_numbers, self.triples) if by_relation else (self.link_numbers, self.links)
+        times = self.time_column if is_weighted else None
+        return deciding_weights(self.weight_type, groups, self.weights, times, own.values)
+
+    @cached_property
+    def typical_weight(self) -> float:
+        return typical_of(self.links.values)
 
     def of_relation(self, relation: int) -> "Events":
         """At a cost that grows with its own events alone."""
@@ -164,12 +164,17 @@ class Events:
         """Per link, the named relation with most events. Ties go to the first."""
         relations, links = self.triples.relations, self.link_numbers[self.latest]
         counts = np.where(relations == NO_RELATION, 0, np.bincount(self.triple_numbers))
-        best = np.flatnonzero(counts == np.maximum.reduceat(counts, _firsts(links))[links])
-        return relations[best[_firsts(links[best])]]
+        best = np.flatnonzero(counts == np.maximum.reduceat(counts, run_firsts(links))[links])
+        return relations[best[run_firsts(links[best])]]
 
     @cached_property
     def is_listed_both_ways(self) -> Mask:
-        """Per link, whether its events add up to twice its weight. It has that as soon as either is seen."""
+        """Per link, whether its events add up to twice its weight. It has that as soon as either is seen.
+
+        Earlier releases kept both rows of an undirected link that was listed once in each direction.
+        """
+        if self.weight_type is not None:
+            return np.zeros(len(self.links), bool)
         return sums_by(self.link_numbers, self.weights, len(self.links)) / 2 == self.links.values
 
     @cached_property
@@ -182,14 +187,6 @@ class Events:
         return order, self.relations[order]
 
 
-def summed_weights(link_numbers: Ints, weights: Floats) -> Floats:
-    """Per link, the sum of its events' weights. Where they cancel it is the largest: no link weighs 0."""
-    sums = sums_by(link_numbers, weights)
-    return (
-        sums if sums.all() else np.where(sums == 0, np.maximum.reduceat(weights, _firsts(link_numbers)), sums)
-    )
-
-
 def run_numbers(*columns: Ints) -> Ints:
     """Per row, how many times before it the row differs from the one above."""
     changes = np.zeros(len(columns[0]), bool)
@@ -200,10 +197,6 @@ def run_numbers(*columns: Ints) -> Ints:
 
 def _at(column: np.ndarray | None, rows: Mask | Ints | slice) -> np.ndarray | None:
     return None if column is None else column[rows]
-
-
-def _firsts(numbers: Ints) -> Ints:
-    return np.flatnonzero(np.diff(numbers, prepend=-1))
 
 
 def _is_sorted(keys: list[np.ndarray]) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from linkcast.network import Network
+from linkcast.network.clocks import present
 from linkcast.network.own_rows import link_positions
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Ints, Mask
@@ -34,7 +35,8 @@ def unseen_events(old: Network, whole: Snapshot, old_numbers: Ints) -> Mask:
     events, is_new = whole.network.events, ~links_in(old, whole.network, old_numbers)
     if not whole.question.timed:
         return events.by_event(is_new)
-    is_later = events.times > (old.events.times.max(initial=-np.inf) if old.events.timed else -np.inf)
+    now, old_times = present(old.events.times) if old.events.timed else -np.inf, old.events.times
+    is_later = (events.times > now) & ~np.isin(events.times, old_times[old_times > now])
     if whole.question.repeats:
         return is_later & old.events.timed
     is_new[events.link_numbers[~is_later]] = False

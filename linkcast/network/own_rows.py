@@ -1,13 +1,18 @@
 """The rows behind particular links, found without a pass over the network."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
-from linkcast.network.changes import AddedLink
+from linkcast.network.changes import AddedLink, PairChange, Row
+from linkcast.network.events import run_numbers
 from linkcast.network.pairs import Pairs
 from linkcast.network.structure import Network
+from linkcast.network.weighing import standing_rows
 from linkcast.numerics.arrays import Floats, Ints, as_nodes
+
+_UNCHANGED = PairChange()
 
 
 def positions_among(links: Pairs, sources: Ints, targets: Ints) -> Ints:
@@ -50,14 +55,24 @@ class OwnRows:
         return OwnRows(places, events.weights[rows], events.times[rows], events.relations[rows])
 
 
-def relations_of_pair(network: Network, source: str, target: str) -> set[str | None]:
-    """Empty if the pair is no link. None stands for a link that names no relation."""
-    ends = network.numbers().get(source), network.numbers(True).get(target)
-    if None in ends:
-        return set()
-    position = link_positions(network, *np.array([[end] for end in ends], np.int32))
-    levels = [*network.events.relation_names, None]
-    return {levels[code] for code in OwnRows.of(network, position[position >= 0]).codes.tolist()}
+def relations_of_pair(
+    network: Network, source: str, target: str, change: PairChange = _UNCHANGED
+) -> set[str | None]:
+    """After the `change`. Empty if the pair is no link. None stands for a link that names no relation."""
+    rows, ends = list(change.rows), (network.numbers().get(source), network.numbers(True).get(target))
+    if None not in ends:
+        position = link_positions(network, *np.array([[end] for end in ends], np.int32))
+        own, levels = OwnRows.of(network, position[position >= 0]), [*network.events.relation_names, None]
+        old = zip(own.weights.tolist(), own.times.tolist(), own.codes.tolist(), strict=True)
+        rows += [
+            Row(weight, time, levels[code], 0) for weight, time, code in old if change.keeps(levels[code])
+        ]
+    if network.weight_type == "count" and any((row.weight or 0) < 0 for row in change.rows):
+        rows.sort(key=lambda row: row.label or "")
+        triples = run_numbers(np.array([row.label or "" for row in rows]))
+        weights, times = np.array([row[:2] for row in rows], float).T
+        rows = list(compress(rows, standing_rows("count", 0 * triples, triples, weights, times, 1.0)[0]))
+    return {row.label for row in rows}
 
 
 def shows(network: Network, latest: float | None, link: AddedLink) -> bool:

@@ -89,6 +89,7 @@ class RelationGraph:
     def __init__(self, layout: Layout, events: Events, timed: bool) -> None:
         self.layout, self.levels, self.timed = layout, events.relation_names, timed
         self.links = links = events.triples
+        self.weight_type = events.weight_type
         self.codes = np.where(links.relations < 0, len(self.levels), links.relations).astype(np.int32)
         self.flip = 0 if layout.symmetric else 1
         """A link's role at one end is its role at the other, XOR this."""

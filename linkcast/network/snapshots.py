@@ -5,12 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from linkcast.network.clocks import Clock
 from linkcast.network.events import Events
 from linkcast.network.histories import Histories, ages_among
 from linkcast.network.pair_space import Layout
 from linkcast.network.pairs import Pairs
 from linkcast.network.relation_graph import RelationGraph
 from linkcast.network.structure import Network
+from linkcast.network.weighing import are_dislikes
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
 from linkcast.numerics.indexes import Indexes
 
@@ -27,6 +29,8 @@ class Question:
     """Whether an event ages only until its source's latest, so that a quiet node keeps its history."""
     min_weight: float | None = None
     """Links under this weight are dislikes."""
+    trusts_strays: bool = False
+    """Whether any time sets the clock, as it did in the models of earlier releases."""
 
 
 @dataclass(frozen=True)
@@ -101,13 +105,11 @@ class Snapshot:
         return liked
 
     def _liked(self, events: Events, by_relation: bool) -> Mask:
-        """Over the triples or the links of `events`. Of several ratings, the latest decides."""
-        weights = (events.triples if by_relation else events.links).values
+        """Over the triples or the links of `events`."""
         if self.question.min_weight is None:
-            return np.ones(len(weights), bool)
-        if events.timed and (self.network.events.weights != 1).any():
-            weights = events.weights[events.latest if by_relation else events.latest_of_links()]
-        return weights >= self.question.min_weight
+            return np.ones(len(events.triples if by_relation else events.links), bool)
+        weights = events.deciding(by_relation, bool((self.network.events.weights != 1).any()))
+        return ~are_dislikes(weights, self.question.min_weight)
 
     @property
     def positions(self) -> Ints:
@@ -178,16 +180,25 @@ class Snapshot:
         return self.indexes.get("clock", lambda: np.sort(self.liked_events.times))
 
     @cached_property
+    def steady_clock(self) -> Clock:
+        return Clock(self.clock, np.inf) if self.question.trusts_strays else Clock.of(self.clock)
+
+    @property
+    def times(self) -> Floats:
+        """Of the `liked_events`, with the present for any stray time beyond it."""
+        return np.minimum(self.liked_events.times, self.steady_clock.now)
+
+    @cached_property
     def ages(self) -> Floats:
         """Per liked event, the share of all that came later."""
         return ages_among(self.clock, self.liked_events.times)
 
     def decays(self, half_life: float | None) -> Floats:
         """Per liked event, the share that still counts at the time of the latest, or of its source's."""
-        times = self.liked_events.times
         if half_life is None:
-            return np.ones(len(times))
-        now = np.full(len(times), times.max(initial=-np.inf))
+            return np.ones(len(self.liked_events))
+        times = self.times
+        now = np.full(len(times), self.steady_clock.now)
         if self.question.own_clocks:
             own = self.histories
             np.minimum.at(now, own.events, own.times[own.starts[own.owners + 1] - 1])
@@ -205,7 +216,7 @@ class Snapshot:
         """The `given` one, or else the age that the latest `memory` share of the events reach; never 0."""
         if given is not None or memory is None or not self.question.timed:
             return given
-        ages = self.liked_events.times.max() - self.liked_events.times
+        ages = self.steady_clock.now - self.times
         positive = ages[ages > 0]
         return max(float(np.quantile(ages, memory)), float(positive.min())) if len(positive) else None
 

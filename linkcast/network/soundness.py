@@ -18,7 +18,7 @@ def check_network(network: "Network") -> None:
         require(len(set(network.ids[own.start : own.stop])) == len(own), "ids")
     for pairs in (network.links, network.unobserved, *network.pair_columns.values()):
         _check_pairs(pairs, network.directed)
-    require(network.links.values.all(), "weights")
+    require(network.weight_type == "rating" or network.links.values.all(), "weights")
     require(network.lines is None or network.lines.dtype.kind == "i", "lines")
     for column in network.attributes.values():
         if isinstance(column, np.ndarray):

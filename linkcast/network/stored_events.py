@@ -1,12 +1,14 @@
 """The stored form of a network's events, and how the forms of formats 1 and 2 become it."""
 
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
 from linkcast.network.archive import Record, Texts, are_texts, finite, indices, require
 from linkcast.network.events import Events, run_numbers
 from linkcast.network.pairs import Pairs
+from linkcast.schema.options import WeightType
 
 
 def events_record(events: Events) -> Record | None:
@@ -27,15 +29,17 @@ def stored_events(network: Record, links: Pairs) -> Events:
     stored, labels = network["events"], network.get("labels")
     if labels is not None:
         stored = _with_relations(stored, labels, network.get("kinds"), links)
+    weight_type = network.get("weight_type")
+    require(weight_type in (None, *get_args(WeightType)), "weights")
     if stored is None:
-        return Events.plain(links)
+        return Events.plain(links, weight_type)
     numbers, names = indices(stored["links"], len(links)), stored.get("relation_names", [])
     times, relations = stored["times"], stored.get("relations")
     require(np.bincount(numbers, minlength=len(links)).all() and are_texts(names), "events")
     require(relations is None or indices(relations, len(names), -1).shape == numbers.shape, "relations")
     weights = finite(stored["weights"], numbers.shape, float)
     times = None if times is None else finite(times, numbers.shape, float)
-    events = Events.of(links, numbers, weights, times, relations, names)
+    events = Events.of(links, numbers, weights, times, relations, names, weight_type)
     # A model's factors go by the relations' numbers.
     require(events.relation_names == names, "relations")
     return events if labels is None or events.timed else _voting_for(events, labels)

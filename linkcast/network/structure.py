@@ -24,6 +24,7 @@ from linkcast.network.soundness import check_network
 from linkcast.network.stored_events import events_record, stored_events
 from linkcast.numerics.arrays import Csr, Floats, Ints, row_of
 from linkcast.schema.errors import Message, UnknownNodeError, mention, records_of
+from linkcast.schema.options import WeightType
 from linkcast.schema.results import Columns, Names
 
 SIDES = (mention("phrase", "first_side", "first"), mention("phrase", "second_side", "second"))
@@ -60,6 +61,18 @@ class ItemSets:
         return [self.items[item] for item in held[:most]]
 
 
+@dataclass(frozen=True)
+class Habits:
+    """How a network's table was read, beyond its columns' roles. Later rows are read in the same way."""
+
+    mirrored: bool | None = None
+    """Whether an undirected link's two directions were one listing twice; None if no pair had both."""
+    has_one_kind: bool = False
+    """Whether a column of kinds held the same one in every row."""
+    unused: list[str] = field(default_factory=list)
+    """The headings of the columns that had no role."""
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Network:
     """Nodes, links and covariates. Build one with `linkcast.read_network`."""
@@ -85,6 +98,7 @@ class Network:
     notes: list[str] = field(default_factory=list)
     columns: Columns = field(default_factory=Columns)
     """Where its links were read from."""
+    habits: Habits = field(default_factory=Habits)
     names: Names = field(default_factory=Names)
     """The attributes that hold display names. `name_of` gives a node's."""
     vectors: dict[str, list[str]] = field(default_factory=dict)
@@ -96,6 +110,11 @@ class Network:
     @property
     def links(self) -> Pairs:
         return self.events.links
+
+    @property
+    def weight_type(self) -> WeightType | None:
+        """What the weights are. It is None for a network that an earlier release read."""
+        return self.events.weight_type
 
     @property
     def size(self) -> int:
@@ -211,6 +230,8 @@ def network_record(network: Network) -> Record:
         "directed": network.directed,
         "first_side": next(iter(network.types.starts), None),
         "weighted": network.weighted,
+        "weight_type": network.weight_type,
+        "habits": vars(network.habits),
         "events": events_record(network.events),
         "origin": network.origin,
         "lines": network.lines,
@@ -256,11 +277,18 @@ def network_fields(record: Record) -> Record:
     require(are_texts([record["name"], *record["notes"]]), "text")
     names, vectors = Names(**record.get("names", {})), record.get("vectors", {})
     require(names.attributes <= record["attributes"].keys(), "names")
+    habits = Habits(**record.get("habits", {}))
+    require(habits.mirrored in (None, True, False) and habits.has_one_kind in (True, False), "habits")
+    require(isinstance(habits.unused, list) and are_texts(habits.unused), "habits")
     for coordinates in vectors.values():
         require(all(isinstance(record["attributes"][name], np.ndarray) for name in coordinates), "vectors")
-    return {name: record[name] for name in record.keys() - {"links", "labels", "kinds", "first_side"}} | {
+    return {
+        name: record[name]
+        for name in record.keys() - {"links", "labels", "kinds", "weight_type", "first_side"}
+    } | {
         "types": types,
         "names": names,
+        "habits": habits,
         "directed": bool(record["directed"]),
         "weighted": bool(record["weighted"]),
         "events": stored_events(record, links),

@@ -14,6 +14,7 @@ def summary_of(network: Network) -> NetworkSummary:
         directed=network.directed,
         bipartite=network.bipartite,
         weighted=network.weighted,
+        weight_type=network.weight_type,
         timed=network.events.timed,
         covariates=network.covariates,
         columns=network.columns,

@@ -12,7 +12,7 @@ Ints = NDArray[np.signedinteger[Any]]
 Mask = NDArray[np.bool_]
 
 
-def sums_by(groups: Ints, values: Floats, count: int = 0) -> Floats:
+def sums_by(groups: Ints, values: Floats | Mask, count: int = 0) -> Floats:
     return np.bincount(groups, values, count).astype(float, copy=False)
 
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from linkcast.network import Network
-from linkcast.network.events import UNIX_RANGE
+from linkcast.network.clocks import UNIX_RANGE
 from linkcast.predicting.labels import label_number
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.schema.errors import InputError, option

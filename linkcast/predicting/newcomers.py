@@ -36,12 +36,10 @@ def newcomer_ranker(
     for node in nodes:
         _check_names(network, node)
     given = NewLinks.of(network, nodes, incoming)
-    liked = given.liked(known.question.min_weight)
     behind = None
     if turned := [node.behind for node in nodes if isinstance(node, StandIn) and node.behind is not None]:
-        behind = NewLinks.stacked(turned)
-        behind = behind[behind.liked(known.question.min_weight)]
-    new = Newcomers(nodes, given[liked], given[~liked & (given.weights != 0)], incoming, behind)
+        behind = NewLinks.stacked(turned).by_liking(network, known.question.min_weight)[0]
+    new = Newcomers(nodes, *given.by_liking(network, known.question.min_weight), incoming, behind)
     binary = options.family in BINARY_FAMILIES or len(network.links) == 0
     typical = 1.0 if binary else float(np.median(network.links.values))
     responses = new.links.matrix(1.0 if binary else np.nan_to_num(new.links.weights, nan=typical))

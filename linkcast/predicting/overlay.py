@@ -13,7 +13,7 @@ import numpy as np
 from linkcast.network.changes import NetChanges, NodeChange, PairChange
 from linkcast.network.own_rows import OwnRows, link_positions
 from linkcast.network.snapshots import Snapshot, decayed
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, pair_keys, row_of, sums_by
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, row_of
 from linkcast.predicting.new_cells import with_cells_read
 from linkcast.predicting.node_fields import cell_value
 from linkcast.rerank.new_links import NewLinks, StandIn
@@ -75,7 +75,7 @@ class Overlay:
         links += (
             [self._links(number, self._numbered(behind, False), not incoming)] if network.directed else []
         )
-        latest = max(each.times.max(initial=-np.inf) for each in links)
+        latest = self._latest(np.concatenate([each.times for each in links]))
         links = [self._by_pair(each, latest) for each in links]
         removed = [other for other, change in partners.items() if change.is_cleared and not change.rows]
         return StandIn.model_construct(
@@ -119,19 +119,26 @@ class Overlay:
             (1, self.network.size),
             np.zeros(len(codes), np.int32),
             np.r_[others[kept], [other for other, _ in added]].astype(np.int32),
-            np.r_[old.weights[kept], [row.weight for _, row in added]],
+            np.r_[old.weights[kept], np.array([row.weight for _, row in added], float)],
             np.r_[old.times[kept], np.array([row.time for _, row in added], float)],
             np.where(codes < 0, len(self._levels), codes).astype(np.int32),
         )
         if not self._whole.question.timed:
             return links
-        clock = self._whole.clock
-        times = np.nan_to_num(links.times, nan=clock[-1])
+        clock, now = self._whole.clock, self._whole.steady_clock.now
+        times = np.nan_to_num(links.times, nan=now)
         places = clock.searchsorted(times, "right").astype(float)
         places[np.count_nonzero(kept) :] += [
-            (row.earlier + 1) * (row.time is None or row.time >= clock[-1]) for _, row in added
+            (row.earlier + 1) * (row.time is None or row.time >= now) for _, row in added
         ]
         return replace(links, times=times, places=places)
+
+    def _latest(self, times: Floats) -> float:
+        """Of a node's own times. A stray one stands for the model's present."""
+        if not self._whole.question.timed:
+            return np.nan
+        clock = self._whole.steady_clock
+        return np.where(times > clock.reach(self.changes.rows), clock.now, times).max(initial=-np.inf)
 
     def _by_pair(self, links: NewLinks, latest: float) -> NewLinks:
         """Each row takes the weight and the freshness of its link, as in the fit.
@@ -139,20 +146,15 @@ class Overlay:
         The model's clock stopped when it was fitted. So a row gets the time on it that has the same share of
         all rows after it, and grows older as others are added.
         """
-        whole, keys = self._whole, pair_keys(links.others, links.relations)
-        pairs, pair = np.unique(keys, return_inverse=True)
-        weights = sums_by(pair, links.weights, len(pairs))
-        last, order = np.zeros(len(pairs), int), np.argsort(links.times, kind="stable")
-        last[pair[order]] = order
-        if whole.question.min_weight is not None and whole.network.events.timed:
-            weights = links.weights[last] if (links.weights != 1).any() else weights
-        links = replace(links, weights=weights[pair])
+        whole = self._whole
+        stands, weights, last = links.weighed(self.network.events, whole.question.min_weight)
+        links, times = replace(links, weights=weights)[stands], links.times[last[stands]]
         if links.places is None:
             return links
         clock, freshness = whole.clock, None
         if self._half_life is not None:
-            now = latest if whole.question.own_clocks else max(latest, clock[-1])
-            freshness = decayed(now - links.times[last][pair], self._half_life)
+            now = latest if whole.question.own_clocks else max(latest, whole.steady_clock.now)
+            freshness = decayed(np.maximum(now - times, 0), self._half_life)
         return replace(
             links,
             times=_on_clock(clock, links.places / (len(clock) + self.changes.rows)),

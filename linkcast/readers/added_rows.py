@@ -3,46 +3,160 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from linkcast.network.events import NO_RELATION, Events
+from linkcast.numerics.arrays import Mask
+from linkcast.readers import own_kinds
 from linkcast.readers.assembly import pair_tables
 from linkcast.readers.assembly.draft import Draft
-from linkcast.readers.columns import known_relations, usual_names
+from linkcast.readers.columns import known_relations, usual_names, weight_names
 from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows
+from linkcast.readers.columns.weight_types import with_type
 from linkcast.readers.edge_source import loaded_as_graph
 from linkcast.readers.files.loading import Source, load
 from linkcast.readers.formats import sif
-from linkcast.readers.tables import cells
+from linkcast.readers.tables import cells, times
 from linkcast.readers.tables.table import Graph, Reading, Table, shown
+from linkcast.readers.tables.text_codes import coded
 from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.results import Columns
 
 STAMPED = "add_edges: the rows have no times, so they were given the present time."
+_SAMPLE = 1000
 
 
 def added_rows(source: Source, draft: Draft, now: float | None = None) -> tuple[Graph, EdgeRows]:
-    """Added rows have times exactly if the network's links do, and an unnamed column means what they have.
+    """Added rows follow the roles that the network has, and have times exactly if its links do.
 
     Rows that lack the times which they need are given `now`, if there is one.
     """
     events, reading = draft.links.events, draft.reading
     loaded = load(source, "add_edges", "edges", reading)
-    if events.relation_names and isinstance(loaded, Table) and not sif.looks_like_sif(loaded):
-        layout = known_relations.bare_layout(loaded, draft.numbering.ids, events.relation_names, reading)
-        reading = reading if layout is None else _with_layout(reading, layout, loaded, events)
+    if isinstance(loaded, Table) and (layout := _bare_layout(loaded, draft)):
+        places = {role: str(column + 1) for role, column in vars(layout).items() if column is not None}
+        reading = reading.with_options(header=False, **places)
     graph = loaded_as_graph(loaded, reading)
     _check_ends(graph.edges, reading)
-    table = pair_tables.facing_forward(graph.edges, draft.numbering, reading, adds=True)
-    if table.header is None and table.width > 2 and reading.options.label is None:
-        if events.relation_names:
-            reading = reading.with_options(weight="3")
-        if events.timed and table.width > 3:
-            reading = reading.with_options(time="4")
+    table = _without_unused(
+        pair_tables.facing_forward(graph.edges, draft.numbering, reading, adds=True), draft
+    )
+    if table.header is None:
+        reading = reading.with_options(**_bare_roles(table, events, reading))
     elif events.relation_names:
         column = known_relations.headed_relations(table, events.relation_names, reading.earlier or Columns())
         if column is not None and table.filled(column):
             reading = reading.with_options(label=table.heading(column))
-    return graph, _rows_like(events, table, reading, now)
+    rows = edge_rows(table, reading)
+    if len(events) and len(table):
+        rows, is_own = _own_rows(rows, draft)
+        graph = replace(graph, mutual=None if graph.mutual is None else graph.mutual[is_own])
+        rows = _rows_like(events, rows, reading, now)
+    return graph, with_type(rows, events.weight_type, reading)
+
+
+def _bare_layout(table: Table, draft: Draft) -> known_relations.Layout | None:
+    """Where the network's roles leave no doubt, the ends are not guessed from the rows' statistics."""
+    names, ids, earlier = draft.links.events.relation_names, draft.numbering.ids, draft.reading.earlier
+    if table.width < 3 or not len(table) or sif.looks_like_sif(table):
+        return None
+    if names:
+        return known_relations.bare_layout(table, ids, names, draft.reading)
+    further = sum(role is not None for role in (earlier.weight, earlier.time)) if earlier else 0
+    if not further or table.width > 2 + further + len(draft.habits.unused):
+        return None
+    if (layout := known_relations.bare_layout(table, ids, names, draft.reading)) is None:
+        return None
+    ends = pl.concat([table.columns[end].head(_SAMPLE).alias("") for end in (layout.source, layout.target)])
+    others = (column for at, column in enumerate(table.columns) if at not in (layout.source, layout.target))
+    is_sure = 2 * ends.is_in(ids.implode()).sum() >= len(ends) and all(map(_holds_values, others))
+    return layout if is_sure else None
+
+
+def _without_unused(table: Table, draft: Draft) -> Table:
+    """A column that had no role in the network's own table has none here."""
+    earlier, unused = draft.reading.earlier or Columns(), set(draft.habits.unused)
+    headings = [table.heading(column) for column in range(table.width)]
+    if table.header is None and {*headings} != {*unused, *(name for _, name in earlier if name)}:
+        return table
+    # The name of a role stands for that role, unless the network's own heading is there too.
+    unused -= {role for role, heading in earlier if heading is not None and heading not in headings}
+    return table.select(at for at, heading in enumerate(headings) if at < 2 or heading not in unused)
+
+
+def _holds_values(column: pl.Series) -> bool:
+    some = column.head(_SAMPLE)
+    return cells.number_share(some) >= 0.5 or cells.is_boolean(some) or times.looks_like_dates(some)
+
+
+def _bare_roles(table: Table, events: Events, reading: Reading) -> dict[str, str]:
+    """The options that give unnamed columns the network's roles. Its own numbers say which is which."""
+    earlier, roles = reading.earlier or Columns(), {"time": "none"}
+    left = [c for c in range(2, table.width) if table.filled(c) and table.heading(c) != reading.options.label]
+    values = [column for column in left if _holds_values(table.columns[column])]
+    for column in left:
+        may_be_kind = events.relation_names or own_kinds.name_no_links(table.columns[column]).any()
+        if column not in values and may_be_kind and reading.options.label is None:
+            roles.setdefault("label", table.heading(column))
+    if not len(events) or not values:
+        return {"label": roles["label"]} if "label" in roles else {}
+    timely = [column for column in values if _fits_the_clock(table.columns[column], events, earlier)]
+    if events.timed and not timely and (len(values) > 1 or not (earlier.weight or has_unix_times(events))):
+        timely = values[:2]
+    if timely:
+        time = next((column for column in timely if table.heading(column) == earlier.time), timely[-1])
+        roles["time"], values = table.heading(time), [column for column in values if column != time]
+    if values:
+        own = next((column for column in values if table.heading(column) == earlier.weight), values[0])
+        roles["weight"] = table.heading(own)
+    return roles
+
+
+def has_unix_times(events: Events) -> bool:
+    return events.timed and times.unix_unit(events.times) == 1
+
+
+def weights_reach(events: Events) -> float:
+    """The largest number that may well be another of these weights."""
+    return 2 * float(np.abs(events.weights[:: len(events) // _SAMPLE + 1]).max(initial=0))
+
+
+def _fits_the_clock(column: pl.Series, events: Events, earlier: Columns) -> bool:
+    """Whether it holds what could be the network's times, and not its weights."""
+    some = column.head(_SAMPLE).drop_nulls()
+    numbers = some.cast(pl.Float64, strict=False).drop_nulls().to_numpy()
+    if times.looks_like_dates(some) or not len(numbers):
+        return times.looks_like_dates(some)
+    if not events.timed:
+        return earlier.weight is None and times.looks_like_times(some)
+    middle = np.median(numbers)
+    if earlier.weight is not None and abs(middle) <= weights_reach(events):
+        return False
+    if has_unix_times(events):
+        return times.looks_like_times(some, or_years=False)
+    own = events.times[:: len(events) // _SAMPLE + 1]
+    return bool(abs(middle - np.median(own)) <= 10 * max(float(np.ptp(own)), 1))
+
+
+def _own_rows(rows: EdgeRows, draft: Draft) -> tuple[EdgeRows, Mask]:
+    """Without those of a foreign kind, and those that an outcome which is new to the network denies."""
+    is_own, is_outcome = np.ones(len(rows.table), bool), weight_names.names_outcome(rows.columns.weight or "")
+    if rows.labels is not None:
+        is_own, keep_kinds = own_kinds.own_rows(rows, draft)
+        rows = rows if keep_kinds else replace(rows, labels=None)
+    earlier = draft.reading.earlier or Columns()
+    is_foreign = (
+        is_outcome and draft.links.events.weight_type == "rating" and rows.columns.weight != earlier.weight
+    )
+    if is_foreign and rows.weights is not None:
+        is_own, rows = is_own & (rows.weights > 0), replace(rows, weights=None)
+    if is_own.all():
+        return rows, is_own
+    table = rows.table.rows(is_own)
+    kept = {name: own[is_own] for name in ("weights", "times") if (own := getattr(rows, name)) is not None}
+    labels = None if rows.labels is None else rows.labels.filter(is_own)
+    sources, targets = map(coded, table.columns[:2])
+    return replace(rows, table=table, sources=sources, targets=targets, labels=labels, **kept), is_own
 
 
 def _check_ends(table: Table, reading: Reading) -> None:
@@ -59,21 +173,8 @@ def _check_ends(table: Table, reading: Reading) -> None:
             )
 
 
-def _with_layout(reading: Reading, layout: known_relations.Layout, table: Table, events: Events) -> Reading:
-    """Of the other columns, the last is the time and the first the weight, if the links have such."""
-    places = {role: column for role, column in vars(layout).items() if column is not None}
-    left = [column for column in range(table.width) if column not in places.values()]
-    if left and events.timed and layout.time is None:
-        places["time"] = left.pop()
-    is_weighted = reading.earlier is not None and reading.earlier.weight is not None
-    if left and is_weighted and layout.weight is None and cells.number_share(table.columns[left[0]]) >= 0.5:
-        places["weight"] = left[0]
-    return reading.with_options(header=False, **{role: str(column + 1) for role, column in places.items()})
-
-
-def _rows_like(events: Events, table: Table, reading: Reading, now: float | None) -> EdgeRows:
-    rows = edge_rows(table, reading)
-    if not len(events) or not len(table):
+def _rows_like(events: Events, rows: EdgeRows, reading: Reading, now: float | None) -> EdgeRows:
+    if not len(table := rows.table):
         return rows
     if now is not None and rows.times is None:
         reading.notes.append(STAMPED)

@@ -13,6 +13,7 @@ import polars as pl
 from linkcast.network import Network
 from linkcast.network.cell_items import list_in
 from linkcast.network.changes import Ends, NetChanges, Node, NodeChange
+from linkcast.network.clocks import present
 from linkcast.readers.assembly.delta import Delta, Nodes, PairValues, SetRows, apply_additions, apply_removals
 from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.assembly.node_rows import NodeRows
@@ -95,11 +96,12 @@ def _edge_rows(rows: list[tuple], network: Network) -> EdgeRows:
     _, _, weights, given_times, labels = map(list, zip(*rows, strict=True))
     times, table = np.array(given_times, float), _ends(rows)
     if network.events.timed:
-        times[np.isnan(times)] = np.r_[network.events.times, times[~np.isnan(times)], 0].max()
+        times[np.isnan(times)] = max(present(np.r_[network.events.times, times[~np.isnan(times)]]), 0)
     is_timed = network.events.timed or not (len(network.links) or np.isnan(times).any())
     relations = texts(labels) if any(labels) else None
     sources, targets = map(coded, table.columns)
-    return EdgeRows(table, sources, targets, np.array(weights, float), relations, times if is_timed else None)
+    columns = np.array(weights, float), relations, times if is_timed else None
+    return EdgeRows(table, sources, targets, *columns, weight_type=network.weight_type)
 
 
 def _set_rows(nodes: dict[Node, NodeChange]) -> list[SetRows]:

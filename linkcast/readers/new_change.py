@@ -1,7 +1,6 @@
 """`read_change`: a posted `Delta` as a `Change`, the rows in which it is stored and followed."""
 
 import time
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -14,9 +13,12 @@ from linkcast.glm.covariates.terms import LARGEST_VALUE
 from linkcast.network import Network
 from linkcast.network.changes import AddedLink, Change, NetChanges, Node
 from linkcast.network.own_rows import relations_of_pair
+from linkcast.network.weighing import says_nothing
 from linkcast.numerics.arrays import Mask
+from linkcast.readers.added_rows import has_unix_times, weights_reach
 from linkcast.readers.assembly.delta import Delta, PairValues, SetRows
 from linkcast.readers.assembly.draft import Draft
+from linkcast.readers.assembly.link_rows import listed_rows
 from linkcast.readers.assembly.node_columns import revised_numbers, revised_vectors
 from linkcast.readers.assembly.node_rows import (
     NodeRows,
@@ -27,10 +29,11 @@ from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns.edge_rows import EdgeRows
 from linkcast.readers.new_delta import read_additions, read_removals
 from linkcast.readers.new_network import start_reading
-from linkcast.readers.tables import cells, times
+from linkcast.readers.tables import cells
 from linkcast.readers.tables.table import Table, counted, examples, shown
 from linkcast.schema.errors import InputError, Sentence, option
 from linkcast.schema.limits import Limits
+from linkcast.schema.options import WeightType
 
 _MOST_CHECKED = 1000
 
@@ -43,8 +46,11 @@ class ChangeContext:
 
     @cached_property
     def has_unix_times(self) -> bool:
-        events = self.network.events
-        return events.timed and times.unix_unit(events.times[:: len(events.times) // 100 + 1]) == 1
+        return has_unix_times(self.network.events)
+
+    @cached_property
+    def weights_reach(self) -> float:
+        return weights_reach(self.network.events)
 
     def has_met(self, node: str, second: bool) -> bool:
         """Whether the network or a change has named it, even if it was removed since."""
@@ -53,10 +59,10 @@ class ChangeContext:
 
     def has_link(self, source: str, target: str, label: str | None) -> bool:
         change, ends = self.changes.pair(source, target), [(source, False), self.changes.node(target, True)]
-        relations = (
-            set() if any(map(self.changes.is_gone, ends)) else relations_of_pair(self.network, source, target)
+        is_gone = any(map(self.changes.is_gone, ends))
+        relations = relations_of_pair(
+            self.network, source, target, change._replace(is_cleared=True) if is_gone else change
         )
-        relations = set(filter(change.keeps, relations)) | {row.label for row in change.rows}
         return bool(relations) if label is None else label in relations
 
     def numbering(self) -> Numbering:
@@ -98,10 +104,11 @@ def notes_on_removals(context: ChangeContext, rows: Sequence[tuple[str, str, str
 def notes_on_additions(context: ChangeContext, change: Change) -> list[str]:
     """On the rows of which `NetChanges` keeps only the nodes."""
     notes = []
-    links = change.get("add_edges", ())
-    if zeros := sum(link[2] == 0 for link in links):
+    given = change.get("add_edges", ())
+    links = [link for link in given if not _is_void(link, context.network.weight_type)]
+    if zeros := len(given) - len(links):
         notes.append(f"dropped {counted(zeros, 'row')} of weight 0, which is no link")
-    loops = [link[0] for link in links if link[0] == link[1] and link[2] != 0]
+    loops = [link[0] for link in links if link[0] == link[1]]
     if loops and not context.network.bipartite:
         notes.append(f"dropped {counted(len(loops), 'self-loop')} (first {shown(loops[0])})")
     return [
@@ -148,7 +155,7 @@ def _links(rows: EdgeRows, mutual: Mask | None, draft: Draft) -> list[AddedLink]
     links = list(
         zip(
             *(column.to_list() for column in rows.table.columns[:2]),
-            [1.0] * count if rows.weights is None else rows.weights.tolist(),
+            [1.0] * count if rows.weights is None else pl.Series(rows.weights, nan_to_null=True).to_list(),
             [None] * count if rows.times is None else rows.times.tolist(),
             [None] * count if rows.labels is None else rows.labels.to_list(),
             strict=True,
@@ -156,21 +163,25 @@ def _links(rows: EdgeRows, mutual: Mask | None, draft: Draft) -> list[AddedLink]
     )
     if draft.directed and mutual is not None:
         links += [(link[1], link[0], *link[2:]) for link, both in zip(links, mutual, strict=True) if both]
-    return _without_mirror_images(links) if draft.symmetric else links
+    return _without_mirror_images(links, rows, draft) if draft.symmetric else links
 
 
-def _without_mirror_images(links: list[AddedLink]) -> list[AddedLink]:
-    """As in an upload, a link that is listed once in each direction with one weight counts once."""
-    listed = Counter((source, target, label) for source, target, *_, label in links)
-    weights = {(source, target, label): weight for source, target, weight, _, label in links}
+def _without_mirror_images(links: list[AddedLink], rows: EdgeRows, draft: Draft) -> list[AddedLink]:
+    """As in a revision. The rows that are no links stay, since they bring their nodes."""
+    numbered = replace(rows, table=replace(rows.table, lines=np.arange(len(links))))
+    quiet = replace(draft.reading, notes=[])
+    kept = {
+        *listed_rows(numbered, draft.numbering, False, None, quiet, draft.habits.mirrored).rows.lines.tolist()
+    }
+    return [
+        link
+        for at, link in enumerate(links)
+        if at in kept or link[0] == link[1] or _is_void(link, rows.weight_type)
+    ]
 
-    def is_image(source: str, target: str, weight: float, _: float | None, label: str | None) -> bool:
-        back = target, source, label
-        return (
-            target < source and listed[back] == listed[source, target, label] == 1 and weights[back] == weight
-        )
 
-    return [link for link in links if not is_image(*link)]
+def _is_void(link: AddedLink, weight_type: WeightType | None) -> bool:
+    return link[2] is not None and link[2] <= 0 and bool(says_nothing(weight_type, link[2]))
 
 
 def _described(draft: Draft, rows: NodeRows) -> list[tuple[str, bool, dict[str, str]]]:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from linkcast.network import Network
+from linkcast.network import Habits, Network
 from linkcast.network.summary import summary_of
 from linkcast.readers import side_sources
 from linkcast.readers.assembly import pair_tables
 from linkcast.readers.assembly.draft import Draft
+from linkcast.readers.assembly.link_rows import listed_rows
 from linkcast.readers.assembly.links import keys_of, merge_rows
 from linkcast.readers.assembly.node_columns import describe_nodes
 from linkcast.readers.assembly.node_rows import check_node_id, declared_nodes, node_rows, note_unlisted
@@ -19,6 +20,7 @@ from linkcast.readers.assembly.set_tables import add_set
 from linkcast.readers.assembly.strangers import report_strangers
 from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows, note_ignored
 from linkcast.readers.columns.sides import kind_of_network
+from linkcast.readers.columns.weight_types import typed
 from linkcast.readers.edge_source import load_graph
 from linkcast.readers.files.loading import Source, is_file
 from linkcast.readers.files.unpacking import stem
@@ -103,6 +105,7 @@ def _read(
     origin = graph.edges.name
     rows = edge_rows(graph.edges, reading)
     directed, bipartite = kind_of_network(graph, rows, reading)
+    rows = typed(rows, bipartite, reading)
     numbering = Numbering.of([rows.sources.distinct], [rows.targets.distinct], bipartite)
     numbering = numbering.headed(rows.columns.source, rows.columns.target)
     check(reading.limits, "max_nodes", len(numbering), origin)
@@ -135,8 +138,10 @@ def _read(
         )
 
     undeclared = reading.options.directed is None and graph.directed is None
-    links = merge_rows(rows, numbering, directed, graph.mutual, reading, hint=undeclared)
-    draft = Draft(reading, numbering, directed, links)
+    listing = listed_rows(rows, numbering, directed, graph.mutual, reading, hint=undeclared)
+    habits = Habits(listing.mirrored, len(listing.names) == 1, [*map(rows.table.heading, rows.ignored)])
+    draft = Draft(reading, numbering, directed, merge_rows(listing, rows, reading), habits=habits)
+    del listing
     describe_nodes(draft, [*declared, *node_tables])
     for name, table in side_sources.load_sets(sets, "sets", numbering, reading):
         add_set(draft, name, table)

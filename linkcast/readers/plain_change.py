@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from linkcast.network.changes import AddedLink, Change
-from linkcast.network.events import UNIX_RANGE
+from linkcast.network.clocks import UNIX_RANGE
 from linkcast.readers.added_rows import STAMPED
 from linkcast.readers.columns import usual_names
 from linkcast.readers.new_change import ChangeContext, notes_on_removals
@@ -78,9 +78,13 @@ def _by_role(context: ChangeContext, row: Any) -> dict[str, Any]:
     if type(row) is dict:
         roles = {name: role for role in _ROLES for name in (role, getattr(network.columns, role))}
         own = {roles.get(name, ""): value for name, value in row.items()}
-        _sure(len(own) == len(row) and "" not in own)
+        _sure(len(own) == len(row) and "" not in own and row.keys().isdisjoint(network.habits.unused))
         return own
     _sure(type(row) is list and (len(row) == 2 or not network.events.relation_names))
+    # The network's own table may have had its columns elsewhere.
+    is_bare = (network.columns.source or "").isdecimal()
+    _sure(len(row) == 2 or not is_bare or (network.columns.target == "2" and not network.habits.unused))
+    _sure(not network.events.timed or context.weights_reach < UNIX_RANGE[0])
     if network.events.timed and len(row) == 3:
         return dict(zip(("source", "target", "time"), row, strict=True))
     _sure(len(row) in (2, 3) or (len(row) == 4 and network.events.timed))
@@ -95,6 +99,7 @@ def _removal(context: ChangeContext, row: dict[str, Any]) -> tuple[str, str, Non
 def _link(context: ChangeContext, row: dict[str, Any], now: float) -> AddedLink:
     network, weight, moment = context.network, row.get("weight", 1), row.get("time", now)
     _sure(type(weight) in (int, float) and 0 < weight <= _LARGEST_PLAIN_WEIGHT)
+    _sure("weight" in row or network.weight_type != "rating")
     if not network.events.timed:
         _sure("time" not in row)
     else:

@@ -1,20 +1,28 @@
 """The links that new nodes come with, as rows over the network's nodes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from linkcast.network import Network
+from linkcast.network.events import Events, run_numbers
 from linkcast.network.histories import Histories
+from linkcast.network.weighing import (
+    are_dislikes,
+    deciding_weights,
+    says_nothing,
+    standing_rows,
+    total_weights,
+)
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr, pair_keys, sums_by
 from linkcast.schema.options import NewNode
 
 
 @dataclass(frozen=True)
 class NewLinks:
-    """An entry for each link given. A weight or time that was not given is NaN."""
+    """An entry for each row given, with its link's weight. A weight or time that was not given is NaN."""
 
     shape: tuple[int, int]
     rows: Ints
@@ -61,9 +69,13 @@ class NewLinks:
             [codes[label] for label in node.labels or ()] or [len(levels)] * len(node.links) for node in nodes
         )
         relations = np.array([relation for own in given for relation in own], np.int32)
-        return NewLinks(
+        links = NewLinks(
             (len(nodes), network.size), rows, others, column("weights"), column("times"), relations
         )
+        if network.weight_type is None or (lacks := np.isnan(links.weights)).all():
+            return links
+        stands, weights, _ = links.weighed(network.events, None)
+        return replace(links, weights=np.where(lacks, np.nan, weights))[stands | lacks]
 
     def __getitem__(self, which: Mask) -> "NewLinks":
         columns = (getattr(self, each.name) for each in fields(self)[1:])
@@ -76,9 +88,32 @@ class NewLinks:
         columns = ((getattr(self, each.name), getattr(other, each.name)) for each in fields(self)[1:])
         return NewLinks(self.shape, *(None if own is None else np.r_[own, more] for own, more in columns))  # type: ignore[arg-type]
 
-    def liked(self, min_weight: float | None) -> Mask:
-        """As in an upload, a weight of 0 is no link."""
-        return (self.weights != 0) & ~(self.weights < (-np.inf if min_weight is None else min_weight))
+    def weighed(self, events: Events, min_weight: float | None) -> tuple[Mask, Floats, Ints]:
+        """By the rule of the network's `events`: the rows that stand, and each one's link's weight.
+
+        The third array has the link's latest row. Rows without a time come last, in the order given.
+        """
+        times, weight_type = np.nan_to_num(self.times, nan=np.inf), events.weight_type
+        order = np.lexsort((times, self.relations, self.others, self.rows))
+        pairs = run_numbers(self.rows[order], self.others[order])
+        triples = run_numbers(pairs, self.relations[order])
+        typical = events.typical_weight if weight_type == "rating" else 1.0
+        stands, own = standing_rows(weight_type, pairs, triples, self.weights[order], times[order], typical)
+        order, own, triples = order[stands], own[stands], run_numbers(triples[stands])
+        places = np.arange(len(order), dtype=float)
+        totals = total_weights(weight_type, triples, own, places)
+        if min_weight is not None and events.timed and (own != 1).any():
+            totals = deciding_weights(weight_type, triples, own, places, totals)
+        is_kept, weights, latest = np.zeros(len(times), bool), self.weights.copy(), np.arange(len(times))
+        is_kept[order], weights[order] = True, totals[triples]
+        latest[order] = order[np.diff(triples, append=-1) != 0][triples]
+        return is_kept, weights, latest
+
+    def by_liking(self, network: Network, min_weight: float | None) -> tuple["NewLinks", "NewLinks"]:
+        """The links and the dislikes."""
+        counted = self[~says_nothing(network.weight_type, self.weights)]
+        is_dislike = are_dislikes(counted.weights, min_weight)
+        return counted[~is_dislike], counted[is_dislike]
 
     def matrix(self, values: Floats | float = 1.0) -> Csr:
         """With the mean of `values` for a link that is given several times."""

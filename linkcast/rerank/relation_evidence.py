@@ -64,7 +64,9 @@ class RelationEvidence:
         _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
         ages = np.ones(len(firsts))
         np.minimum.at(ages, places, ages_among(graph.clock, links.times) * graph.timed)
-        weights = sums_by(places, np.nan_to_num(links.weights, nan=1.0), len(firsts))
+        # Each row has the weight of its whole link, which the models of earlier releases add up again.
+        parts = links.weights if graph.weight_type is None else links.weights / np.bincount(places)[places]
+        weights = sums_by(places, np.nan_to_num(parts, nan=1.0), len(firsts))
         roles = roles[firsts].astype(np.int32)
         ends = graph.ends_of(Arrivals(links.rows[firsts], roles, links.others[firsts], weights, ages), count)
         held = ends.held.tocoo()

@@ -23,6 +23,7 @@ MAX_RANK = 512
 
 EffortName = Literal["quick", "standard", "thorough"]
 FamilyName = Literal["bernoulli", "poisson", "negative_binomial", "binomial", "gaussian", "multinomial"]
+WeightType = Literal["count", "rating", "outcome", "signed"]
 
 _LEFT_AS_THEY_ARE = (str, bytes, bool, list, dict)
 
@@ -87,6 +88,12 @@ class ReadOptions(Options):
     target: str | None = Field(None, description="The column of targets. Default: found from the table.")
     weight: str | None = Field(
         None, description="The column of weights or labels, or `none`. Default: found from the table."
+    )
+    weight_type: WeightType | None = Field(
+        None,
+        description="What the weights are: count (rows add up, and negative ones take back), rating (the "
+        "latest stands, and 0 is a rating), outcome (0 is no link) or signed (rows add up, and a negative "
+        "sum stays). Default: found from the table.",
     )
     time: str | None = Field(
         None, description="The column of times, or `none`. Default: found from the table."

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, computed_fiel
 
 from linkcast.schema.errors import InputError, Message, as_sentence, option
 from linkcast.schema.evaluations import EvaluationResult, Measures
-from linkcast.schema.options import FitOptions, Options, ReadOptions
+from linkcast.schema.options import FitOptions, Options, ReadOptions, WeightType
 from linkcast.schema.results import (
     Coefficient,
     Columns,
@@ -117,6 +117,9 @@ class NetworkSummary(Resource):
     covariates: list[str]
     sources: int | None = Field(None, description="The nodes on the first side of a bipartite network.")
     targets: int | None = Field(None, description="The nodes on its second side.")
+    weight_type: WeightType | None = Field(
+        None, description="What the weights were read as. Null for a network that an earlier release read."
+    )
     columns: Columns = Field(default_factory=Columns)
     names: Names = Field(default_factory=Names)
     labels: dict[str, int] = Field(

@@ -2,6 +2,7 @@
 
 import io
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 from hypothesis import given
@@ -23,11 +24,11 @@ ROWS = st.lists(
 )
 
 
-def network_of(rows):
+def network_of(rows, weight_type):
     """Each row's time is its place."""
     names = ("source", "target", "label", "weight", "time")
     table = [dict(zip(names, (*row, time), strict=True)) for time, row in enumerate(rows)]
-    return checked(read_network(table, bipartite=True, label="label", weight="weight", time="time"))
+    return checked(read_network(table, bipartite=True, label="label", weight_type=weight_type))
 
 
 def named(network, pairs):
@@ -35,25 +36,26 @@ def named(network, pairs):
     return {(network.ids[source], network.ids[target]): value for source, target, value in ends}
 
 
-@given(ROWS, st.integers(0, 25))
-def test_a_snapshot_as_of_a_time_knows_only_the_events_before_it(rows, until):
-    network = network_of(rows)
+@given(ROWS, st.integers(0, 25), st.sampled_from(["count", "rating", None]))
+def test_a_snapshot_as_of_a_time_knows_only_the_events_before_it(rows, until, weight_type):
+    network = network_of(rows, weight_type or "signed")
+    network = replace(network, events=replace(network.events, weight_type=weight_type))
     seen = Snapshot(
         network, Question(timed=True, min_weight=3), network.unobserved, network.events.times < until
     )
-    sums, latest, of_q = defaultdict(int), {}, defaultdict(int)
+    totals, latest, of_q = defaultdict(int), {}, defaultdict(int)
     for source, target, label, weight in rows[:until]:
-        sums[source, target] += weight
-        latest[source, target] = weight
-        of_q[source, target] += weight * (label == "q")
-    # Where every row weighs 1 they are counts, and else ratings.
-    decides = latest if any(row[3] != 1 for row in rows) else sums
-    assert named(network, seen.links) == {pair: total for pair, total in sums.items() if decides[pair] >= 3}
-    assert named(network, seen.dislikes).keys() == {pair for pair in sums if decides[pair] < 3}
+        pair, adds = (source, target), weight_type != "rating"
+        totals[pair], latest[pair] = adds * totals[pair] + weight, weight
+        if label == "q":
+            of_q[pair] = adds * of_q[pair] + weight
+    # Earlier releases took any weights but 1 for ratings, and yet added them up.
+    decides = latest if weight_type is None and any(row[3] != 1 for row in rows) else totals
+    assert named(network, seen.links) == {pair: total for pair, total in totals.items() if decides[pair] >= 3}
+    assert named(network, seen.dislikes).keys() == {pair for pair in totals if decides[pair] < 3}
     assert named(network, network.links[seen.positions]).keys() == named(network, seen.links).keys()
     if "q" in (names := network.events.relation_names):
-        own = seen.of_relation(names.index("q")).events.links
-        assert named(network, own) == {pair: total for pair, total in of_q.items() if total}
+        assert named(network, seen.of_relation(names.index("q")).events.links) == of_q
 
 
 def test_a_plain_network_holds_nothing_but_its_links():

@@ -169,7 +169,7 @@ def checked(network):
         ends = list(zip(pairs.sources.tolist(), pairs.targets.tolist(), strict=True))
         assert ends == sorted(set(ends))
         assert all(a in sources and b in targets and (a != b if network.directed else a < b) for a, b in ends)
-    assert (network.links.values != 0).all()
+    assert network.weight_type == "rating" or (network.links.values != 0).all()
     assert not links(network).keys() & by_id(network, network.unobserved).keys()
     assert network.lines.dtype == np.int32 and len(network.lines) == len(network.links)
     events = network.events
@@ -178,7 +178,7 @@ def checked(network):
     assert not events.timed or np.isfinite(events.times).all()
     assert events.relation_names == sorted({label for *_, label in kinds(network)} - {None})
     assert list(dict.fromkeys(link[:2] for link in kinds(network))) == list(links(network))
-    assert all(kinds(network).values())
+    assert network.weight_type == "rating" or all(kinds(network).values())
     if events.timed or events.relation_names:
         assert event_rows(events) == sorted(event_rows(events))
     else:

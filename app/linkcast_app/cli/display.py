@@ -89,7 +89,9 @@ def print_notes(notes: Iterable[str], *, of_a_fit: bool = False) -> None:
 
 
 def _kind(network: NetworkSummary) -> str:
-    return ", ".join([network.kind, *["weighted"] * network.weighted, *["timed"] * network.timed])
+    weights = f"weighted ({network.weight_type})" if network.weight_type else "weighted"
+    has_weights = network.weighted or network.weight_type == "outcome"
+    return ", ".join([network.kind, *[weights] * has_weights, *["timed"] * network.timed])
 
 
 def print_summary(network: NetworkSummary) -> None:

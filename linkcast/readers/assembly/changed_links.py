@@ -5,27 +5,46 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from linkcast.network.events import NO_RELATION, Events, summed_weights
+from linkcast.network.events import NO_RELATION, Events
 from linkcast.numerics.arrays import Ints, Mask, pair_keys
 from linkcast.readers.assembly.draft import Draft
-from linkcast.readers.assembly.links import Links, among, keys_of, pairs_of
+from linkcast.readers.assembly.link_rows import Rows, listed_rows
+from linkcast.readers.assembly.links import Links, among, keys_of, merged, pairs_of
+from linkcast.readers.columns.edge_rows import EdgeRows
 from linkcast.readers.tables import text_codes
 from linkcast.readers.tables.table import counted
 from linkcast.schema.errors import InputError, in_file
 
+_NO_LINE = np.int32(2**31 - 1)
 
-def add_links(draft: Draft, added: Events, origin: str) -> None:
-    old_keys, new_keys = keys_of(draft.links.pairs), keys_of(added.links)
-    if len(added):
-        draft.links = _joined(draft.links, added, old_keys, new_keys)
-    if not np.isfinite(draft.links.pairs.values).all():
+
+def add_links(draft: Draft, edges: EdgeRows, mutual: Mask | None) -> None:
+    """The links that these rows touch are merged again, as if their old rows stood first in the table."""
+    reading, origin, old = draft.reading, edges.table.name, draft.links
+    added, own_names, mirrored = listed_rows(
+        edges, draft.numbering, draft.directed, mutual, reading, draft.habits.mirrored
+    )
+    if not len(added.keys):
+        return
+    names = sorted({*old.events.relation_names, *own_names})
+    is_touched = among(keys_of(old.pairs), added.keys)
+    if old.events.weight_type is None:
+        old = replace(old, events=_each_counted(old.events, is_touched | bool(names)))
+    labels = _codes_in(
+        names, own_names, np.full(len(added.keys), NO_RELATION) if added.labels is None else added.labels
+    )
+    added = replace(added, lines=np.full(len(added.keys), _NO_LINE), labels=labels)
+    rows = _stacked(_rows_of(old.keep(is_touched), names), added)
+    new = merged(rows[rows.order(edges.weight_type)], names, edges, old.events.typical_weight, reading)
+    if not np.isfinite(new.pairs.values).all():
         raise InputError(f"{in_file(origin)}: the weights of a link add up to infinity. Scale them down.")
-    if again := np.count_nonzero(among(new_keys, old_keys)):
-        what = "kinds or the weight" if added.relation_names else "weight"
-        draft.reading.note(
-            origin, f"added to the {what} of {counted(again, 'link')} that the network already had."
-        )
-    draft.unobserved = draft.unobserved[~among(draft.unobserved, new_keys)]
+    draft.links = _joined(old.keep(~is_touched), replace(new, lines=new.lines % _NO_LINE), names)
+    if again := np.count_nonzero(is_touched):
+        what = "added to the kinds or the weight" if own_names else "added to the weight"
+        what = "gave a further rating" if edges.weight_type == "rating" else what
+        reading.note(origin, f"{what} of {counted(again, 'link')} that the network already had.")
+    draft.unobserved = draft.unobserved[~among(draft.unobserved, keys_of(new.pairs))]
+    draft.habits = replace(draft.habits, mirrored=mirrored)
 
 
 def without_links(draft: Draft, keys: Ints, labels: pl.Series) -> Mask:
@@ -43,39 +62,45 @@ def without_links(draft: Draft, keys: Ints, labels: pl.Series) -> Mask:
     return found
 
 
-def _joined(old: Links, added: Events, old_keys: Ints, new_keys: Ints) -> Links:
-    """A triple that both have adds up, and goes if that comes to 0."""
-    keys = np.sort(np.concatenate([old_keys, new_keys[~among(new_keys, old_keys)]]), kind="stable")
-    old_at, new_at = np.searchsorted(keys, old_keys), np.searchsorted(keys, new_keys)
-    weights, lines = np.zeros(len(keys)), np.zeros(len(keys), np.int32)
-    weights[old_at], lines[old_at] = old.pairs.values, old.lines
-    with np.errstate(over="ignore"):
-        weights[new_at] += added.links.values
-    parts = [(events, at) for events, at in ((old.events, old_at), (added, new_at)) if len(events)]
-    names = sorted({name for events, _ in parts for name in events.relation_names})
-    if not (names or added.timed):
-        return Links(Events.plain(pairs_of(keys, weights)), lines).keep(weights != 0)
-    parts = [(_each_counted(events) if names else events, at) for events, at in parts]
-    columns = (
-        (at[each.link_numbers], each.weights, each.times, _codes_in(names, each)) for each, at in parts
+def _joined(one: Links, other: Links, names: list[str]) -> Links:
+    """They have no pair in common."""
+    keys = np.concatenate([keys_of(one.pairs), keys_of(other.pairs)])
+    order, weight_type = np.argsort(keys, kind="stable"), other.events.weight_type
+    pairs = pairs_of(keys[order], np.concatenate([one.pairs.values, other.pairs.values])[order])
+    lines = np.concatenate([one.lines, other.lines])[order]
+    if not (names or one.events.timed or other.events.timed):
+        return Links(Events.plain(pairs, weight_type), lines)
+    rows = _stacked(_rows_of(one, names), _rows_of(other, names))
+    rows = rows[np.argsort(rows.keys, kind="stable")]
+    return Links(
+        Events.of(pairs, rows.runs(), rows.weights, rows.times, rows.labels, names, weight_type), lines
     )
-    numbers, own_weights, times, relations = map(np.concatenate, zip(*columns, strict=True))
-    events = Events.of(
-        pairs_of(keys, weights), numbers, own_weights, times if added.timed else None, relations, names
-    )
-    if names:
-        weights[new_at] = summed_weights(events.link_numbers, events.weights)[new_at]
-        events = replace(events, links=pairs_of(keys, weights))
-    return Links(events, lines).keep_events((events.triples.values != 0)[events.triple_numbers])
 
 
-def _codes_in(names: list[str], events: Events) -> Ints:
-    places = text_codes.positions(text_codes.texts(events.relation_names), text_codes.texts(names))
-    return np.append(places, np.int32(NO_RELATION))[events.relations]
+def _rows_of(links: Links, names: list[str]) -> Rows:
+    events = links.events
+    labels = _codes_in(names, events.relation_names, events.relations)
+    keys, lines = events.by_event(keys_of(links.pairs)), events.by_event(links.lines)
+    return Rows(keys, events.weights, lines, labels, events.time_column)
 
 
-def _each_counted(events: Events) -> Events:
-    """Without the second event of a link that was listed both ways, since a triple weighs all of its own."""
+def _stacked(one: Rows, other: Rows) -> Rows:
+    """A network without links says nothing of its times."""
+    if not len(one.keys) or not len(other.keys):
+        return other if len(other.keys) else one
+    columns = zip(vars(one).values(), vars(other).values(), strict=True)
+    return Rows(*(None if own is None else np.concatenate([own, more]) for own, more in columns))  # type: ignore[arg-type]
+
+
+def _codes_in(names: list[str], own_names: list[str], codes: Ints) -> Ints | None:
+    if not names:
+        return None
+    places = text_codes.positions(text_codes.texts(own_names), text_codes.texts(names))
+    return np.append(places, np.int32(NO_RELATION))[codes]
+
+
+def _each_counted(events: Events, links: Mask) -> Events:
+    """Without the second event of these links, where an earlier release kept it as the first one's image."""
     is_second = np.diff(events.link_numbers, prepend=-1) == 0
-    is_twice = events.is_listed_both_ways & (np.bincount(events.link_numbers) == 2)
-    return events[~(is_second & events.by_event(is_twice))]
+    is_twice = links & events.is_listed_both_ways & (np.bincount(events.link_numbers) == 2)
+    return events[~(is_second & events.by_event(is_twice))] if is_twice.any() else events

@@ -10,7 +10,7 @@ from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys
 from linkcast.readers.assembly import set_tables
 from linkcast.readers.assembly.changed_links import add_links, without_links
 from linkcast.readers.assembly.draft import Draft
-from linkcast.readers.assembly.links import among, keys_of, merge_rows, pairs_of
+from linkcast.readers.assembly.links import among, keys_of, pairs_of
 from linkcast.readers.assembly.node_columns import describe_nodes
 from linkcast.readers.assembly.node_rows import NodeRows
 from linkcast.readers.assembly.numbering import near_misses
@@ -95,8 +95,7 @@ def apply_additions(draft: Draft, delta: Delta) -> None:
     _add_nodes(draft, delta.named)
     describe_nodes(draft, delta.node_rows)
     if (rows := delta.links) is not None and len(rows.table):
-        added = merge_rows(rows, draft.numbering, draft.directed, delta.mutual, draft.reading, hint=False)
-        add_links(draft, added.events, rows.table.name)
+        add_links(draft, rows, delta.mutual)
     for table in delta.unobserved:
         draft.mark_unobserved(table)
     for members in delta.members:

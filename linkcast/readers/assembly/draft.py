@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from linkcast.network import Attribute, Categories, ItemSets, Network, NodeTypes, Pairs
+from linkcast.network import Attribute, Categories, Habits, ItemSets, Network, NodeTypes, Pairs
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.readers.assembly import pair_tables
 from linkcast.readers.assembly.links import Links, among, distinct_keys, keys_of, note_relations, pairs_of
@@ -34,6 +34,7 @@ class Draft:
     vectors: dict[str, list[str]] = field(default_factory=dict)
     types_before: NodeTypes = field(default_factory=NodeTypes)
     """Those of the network which it was made from."""
+    habits: Habits = field(default_factory=Habits)
 
     @staticmethod
     def of(network: Network, reading: Reading, numbering: Numbering | None = None) -> "Draft":
@@ -51,6 +52,7 @@ class Draft:
             network.names,
             dict(network.vectors),
             network.types,
+            network.habits,
         )
 
     @property
@@ -148,6 +150,7 @@ class Draft:
             unobserved=pairs_of(self.unobserved),
             notes=self.reading.notes,
             columns=columns,
+            habits=self.habits,
             names=self.names,
             vectors=self.vectors,
         )

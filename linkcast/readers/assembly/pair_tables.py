@@ -7,7 +7,8 @@ import polars as pl
 
 from linkcast.network import Pairs
 from linkcast.numerics.arrays import Ints, pair_keys
-from linkcast.readers.assembly.links import distinct_keys, pairs_of, run_starts, sorting
+from linkcast.readers.assembly.link_rows import sorting
+from linkcast.readers.assembly.links import distinct_keys, pairs_of, run_starts
 from linkcast.readers.assembly.node_rows import column_names
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.assembly.strangers import report_strangers

@@ -7,7 +7,8 @@ import numpy as np
 from linkcast.network import Attribute, Categories, Pairs
 from linkcast.numerics.arrays import Ints, Mask, pair_keys
 from linkcast.readers.assembly.draft import Draft
-from linkcast.readers.assembly.links import Links, keys_of, pairs_of, sorting
+from linkcast.readers.assembly.link_rows import sorting
+from linkcast.readers.assembly.links import Links, keys_of, pairs_of
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.assembly.set_tables import item_sets, members_of
 from linkcast.readers.tables import text_codes

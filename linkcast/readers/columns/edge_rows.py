@@ -3,17 +3,17 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
-import numpy as np
 import polars as pl
 
-from linkcast.numerics.arrays import Floats, Mask
+from linkcast.numerics.arrays import Floats
 from linkcast.readers.columns import headers, usual_names
 from linkcast.readers.columns.ends import find_ends
-from linkcast.readers.columns.roles import chosen_column, find_roles
+from linkcast.readers.columns.roles import chosen_column, find_roles, outcomes_in
 from linkcast.readers.tables import cells, text_codes, times
-from linkcast.readers.tables.table import Graph, Reading, Table, counted, first, shown
+from linkcast.readers.tables.table import Graph, Reading, Table, counted, shown
 from linkcast.readers.tables.text_codes import Coded, coded
 from linkcast.schema.errors import InputError, in_file, option
+from linkcast.schema.options import WeightType
 from linkcast.schema.results import Columns
 
 _UNDIRECTED = ["undirected", "mutual", "false"]
@@ -35,6 +35,8 @@ class EdgeRows:
     ignored: list[int] = field(default_factory=list)
     """The columns of `table` that hold something and have no role."""
     is_weight_guessed: bool = False
+    weight_type: WeightType | None = "count"
+    """Until `weight_types` has set it, a row that lacks its weight has NaN."""
 
 
 def ends_first(
@@ -98,7 +100,7 @@ def edge_rows(table: Table, reading: Reading) -> EdgeRows:
     )
     if not len(table):
         return EdgeRows(table, sources, targets)
-    all_pairs = table.width > 2 and _lists_all_pairs(sources, targets)
+    all_pairs = table.width > 2 and lists_all_pairs(sources, targets)
     roles = find_roles(table, reading, all_pairs)
     used = {"source": 0, "target": 1, "weight": roles.weight, "time": roles.time, "label": roles.label}
     role_of = {column: role for role, column in used.items()} | {roles.clock: "time"}
@@ -138,6 +140,8 @@ def note_ignored(rows: EdgeRows, used_elsewhere: Collection[str], reading: Readi
 
 
 def _weights(table: Table, column: int, reading: Reading) -> Floats:
+    if (outcomes := outcomes_in(table, column, reading)) is not None:
+        return outcomes.to_numpy()
     mend = "Correct it, or list a pair of unknown weight under unobserved."
     if cells.number_share(table.columns[column].head(_SAMPLE)) == 0 and table.header:
         mend = (
@@ -145,23 +149,17 @@ def _weights(table: Table, column: int, reading: Reading) -> Floats:
             f"{option('weight', 'none')}."
         )
     weights = cells.numbers(table, column, reading, mend)
-    if reading.options.weight is None and times.unix_unit(weights[:_SAMPLE]) == 1:
+    if reading.options.weight is None and reading.earlier is None and times.unix_unit(weights[:_SAMPLE]) == 1:
         reading.note(
             table.name,
             f"{table.title(column)} was read as weights, as its name says, but looks like Unix times. If it "
             f"is, set {option('time', table.option(column))}.",
             "doubtful",
         )
-    bare: Mask = np.isnan(weights)
-    if bare.any():
-        where = f"{table.unit} {table.lines[first(bare)]}"
-        reading.note(
-            table.name, f"{counted(bare.sum(), 'row')} without a weight (first on {where}) counted as 1."
-        )
-    return np.where(bare, 1.0, weights)
+    return weights
 
 
-def _lists_all_pairs(sources: Coded, targets: Coded) -> bool:
+def lists_all_pairs(sources: Coded, targets: Coded) -> bool:
     """Of one kind of node, or of two."""
     counts = len(sources.distinct), len(targets.distinct)
     if (

@@ -20,9 +20,7 @@ class Layout:
 
     source: int
     target: int
-    label: int | None
-    weight: int | None = None
-    time: int | None = None
+    label: int | None = None
 
 
 def headed_relations(table: Table, levels: list[str], earlier: Columns) -> int | None:
@@ -42,7 +40,7 @@ def headed_relations(table: Table, levels: list[str], earlier: Columns) -> int |
 
 
 def bare_layout(table: Table, ids: pl.Series, levels: list[str], reading: Reading) -> Layout | None:
-    """How to read a table that has no header and a column of relations; None for any other.
+    """How to read a table that has no header, and a column of relations if there are `levels`; else None.
 
     The order that names most known nodes and relations wins; in a tie the network's own, or else the usual.
     """
@@ -51,7 +49,8 @@ def bare_layout(table: Table, ids: pl.Series, levels: list[str], reading: Readin
     earlier, sample = reading.earlier or Columns(), table.rows(slice(_SAMPLE))
     layouts = _own_layout(earlier, table.width)
     if table.width <= _ROLES:
-        layouts += [_with_relations_at(label, table.width) for label in (*range(2, table.width), None, 1, 0)]
+        places = (*range(2, table.width), None, 1, 0) if levels else (None,)
+        layouts += [_with_relations_at(label, table.width) for label in places]
     layouts = [
         layout
         for layout in layouts
@@ -68,7 +67,7 @@ def bare_layout(table: Table, ids: pl.Series, levels: list[str], reading: Readin
         return nodes[layout.source] + nodes[layout.target] + relations
 
     best = max(layouts, key=fitting)
-    return None if best.label is None else best
+    return None if levels and best.label is None else best
 
 
 def _own_layout(earlier: Columns, width: int) -> list[Layout]:
@@ -76,9 +75,10 @@ def _own_layout(earlier: Columns, width: int) -> list[Layout]:
     places = {
         role: int(number) - 1
         for role, number in earlier
-        if number and number.isdecimal() and 0 < int(number) <= width
+        if role not in ("weight", "time") and number and number.isdecimal() and 0 < int(number) <= width
     }
-    return [Layout(**places)] if {"source", "target", "label"} <= places.keys() else []
+    is_whole = {"source", "target"} <= places.keys() and ("label" in places or earlier.label is None)
+    return [Layout(**places)] if is_whole else []
 
 
 def _with_relations_at(label: int | None, width: int) -> Layout:

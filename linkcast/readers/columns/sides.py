@@ -63,7 +63,9 @@ def _are_triples(graph: Graph, rows: EdgeRows) -> bool:
     # SIF has the same order, and its interactions have no direction unless one is asked for.
     is_sif = usual_names.plain(table.heading(label)) == "interaction"
     is_between = table.number(0) < table.number(label) < table.number(1)
-    return is_between and not is_sif and rows.labels.drop_nulls().n_unique() > 1
+    # Knowledge graphs also come as head, tail, and the relation's number from 0.
+    is_numbered = table.header is None and bool((rows.labels == "0").any())
+    return (is_between or is_numbered) and not is_sif and rows.labels.drop_nulls().n_unique() > 1
 
 
 def _has_two_kinds(rows: EdgeRows, directed: bool, reading: Reading) -> bool:

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import polars as pl
 
-from linkcast.network.events import UNIX_RANGE
+from linkcast.network.clocks import UNIX_RANGE, present
 from linkcast.numerics.arrays import Floats
 from linkcast.readers.tables import cells, text_codes
-from linkcast.readers.tables.table import Reading, Table, first, shown
+from linkcast.readers.tables.table import Reading, Table, counted, first, shown
 from linkcast.schema.errors import InputError, option
 
 _UNIX_UNITS = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
@@ -77,22 +77,46 @@ def read_times(table: Table, column: int, reading: Reading) -> Floats:
         seconds = _with_format(values, reading.options.time_format)
     elif cells.number_share(values.head(_SAMPLE)) > 0.5 and not _are_compact_dates(values):
         seconds = cells.numbers(table, column, reading, _MEND)
-        unit = unix_unit(seconds) or 1.0
-        if unit != 1:
-            reading.note(table.name, f"{table.title(column)} was read as Unix times in {_UNIX_UNITS[unit]}.")
+        seconds = _in_seconds(seconds, table, column, reading)
         if seconds.min() >= _SERIAL_DAYS[0] and seconds.max() <= _SERIAL_DAYS[1]:
             reading.note(
                 table.name,
                 f"{table.title(column)} may hold a spreadsheet's day numbers. They were kept as they are, "
                 "so the unit of time is theirs and not the second.",
             )
-        return seconds / unit
     else:
         seconds = _dates(table, column, reading)
     if np.isnan(seconds).any():
         row = first(np.isnan(seconds))
         raise table.error(row, f"{shown(values[row])} in {table.title(column)} is not a time. {_MEND}")
+    if reading.earlier is None and (is_stray := seconds > present(seconds)).any():
+        row = first(is_stray)
+        reading.note(
+            table.name,
+            f"{counted(is_stray.sum(), 'time')} far beyond all others (first {shown(values[row])} on "
+            f"{table.unit} {table.lines[row]}) will count as the present, and not set the clock.",
+            "doubtful",
+        )
     return seconds
+
+
+def _in_seconds(numbers: Floats, table: Table, column: int, reading: Reading) -> Floats:
+    """Logs that were merged mix their units, so each time is read in its own."""
+    if (usual := unix_unit(numbers)) is None:
+        return numbers
+    units = _own_units(numbers)
+    units[units == 0] = usual
+    if (is_other := units != usual).any():
+        row = first(is_other)
+        reading.note(
+            table.name,
+            f"{table.title(column)} mixes units: {counted(is_other.sum(), 'time')} (first on {table.unit} "
+            f"{table.lines[row]}, in {_UNIX_UNITS[units[row]]}) among Unix times in {_UNIX_UNITS[usual]}. "
+            "Each was read in its own.",
+        )
+    elif usual != 1:
+        reading.note(table.name, f"{table.title(column)} was read as Unix times in {_UNIX_UNITS[usual]}.")
+    return numbers / units
 
 
 def _tidy(values: pl.Series) -> pl.Series:
@@ -106,13 +130,19 @@ def _tidy(values: pl.Series) -> pl.Series:
 
 
 def unix_unit(numbers: Floats) -> float | None:
-    if not len(numbers):
+    """The commonest, if they are Unix times. A few times in real logs are zero or wild."""
+    units, counts = np.unique(_own_units(numbers[:: len(numbers) // 10_000 + 1]), return_counts=True)
+    if not len(units) or counts[units == 0].sum() > 0.1 * counts.sum():
         return None
-    # A few times in real logs are zero or wild.
-    low, high = np.quantile(numbers, [0.05, 0.95], method="nearest")
-    return next(
-        (unit for unit in _UNIX_UNITS if UNIX_RANGE[0] * unit <= low <= high <= UNIX_RANGE[1] * unit), None
-    )
+    return float(units[counts.argmax()])
+
+
+def _own_units(numbers: Floats) -> Floats:
+    """0 for a number that is no Unix time in any."""
+    units = np.zeros(len(numbers))
+    for unit in _UNIX_UNITS:
+        units[(UNIX_RANGE[0] * unit <= numbers) & (numbers <= UNIX_RANGE[1] * unit)] = unit
+    return units
 
 
 def _are_compact_dates(values: pl.Series) -> bool:

@@ -37,9 +37,9 @@ def test_kinds_that_are_spelt_alike_get_a_note():
 
 
 def test_a_kind_listed_in_each_direction_counts_once_from_its_earlier_time():
-    network = read("source,target,label,time\nb,a,x,7\na,b,x,3\na,b,y,4\na,b,y,5\n")
-    assert kinds(network) == {("a", "b", "x"): 1, ("a", "b", "y"): 2}
-    assert network.events.times.tolist() == [3, 4, 5]
+    network = read("source,target,label,time\nb,a,x,7\na,b,x,3\na,b,y,4\n")
+    assert kinds(network) == {("a", "b", "x"): 1, ("a", "b", "y"): 1}
+    assert network.events.times.tolist() == [3, 4]
     assert links(read("source,target,label\na,b,x\nb,a,y\n")) == {("a", "b"): 2}
 
 

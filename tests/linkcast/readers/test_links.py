@@ -8,9 +8,10 @@ from linkcast.readers.tables import text_codes
 from tests.support.reading import checked, content, event_rows, labels, links, noted, read, refusal
 
 
-def test_repeated_rows_add_up_but_a_mirrored_pair_counts_once():
+def test_repeated_rows_add_up_and_so_do_two_directions_unless_all_are_mirrored():
     text = "a,b,2\nb,a,2\nb,c,1\nb,c,1\nc,d,1\nd,c,3\n"
-    assert links(read(text)) == {("a", "b"): 2, ("b", "c"): 2, ("c", "d"): 4}
+    assert links(read(text)) == {("a", "b"): 4, ("b", "c"): 2, ("c", "d"): 4}
+    assert links(read(text.replace("d,c,3", "d,c,1"))) == {("a", "b"): 2, ("b", "c"): 2, ("c", "d"): 1}
     assert links(read(text, directed=True))[("d", "c")] == 3
 
 

@@ -136,7 +136,9 @@ def test_a_network_without_kinds_gains_them():
     assert labels(revision) == ["x", None]
 
 
-def test_added_weights_may_cancel_a_kind_but_kinds_never_cancel_a_pair(shop):
+def test_added_signed_weights_may_cancel_a_kind_but_kinds_never_cancel_a_pair():
+    shop = read("source,target,label\n" + written("{},{},{}"), weight_type="signed")
+
     def added(label):
         return revised(shop, add_edges=[{"source": "b", "target": "c", "label": label, "weight": -1}])
 

@@ -63,7 +63,7 @@ async def post_changes(request: Request, name: str, key: str | None) -> bytes:
         return orjson.dumps({"alias": name, **read._asdict(), "notes": [], "note_records": []})
     change, notes, receipt = read
     _check_count(rows := rows_in(change), service.settings.max_batch)
-    check_change(change, live.options)
+    check_change(change, live.options, live.network.weight_type)
     notes += notes_on_additions(live.context, change)
     since, quotas = followed.follower.since, await service.quotas()
     append = Append(

@@ -81,11 +81,12 @@ class Follower:
     def __init__(self, log: ChangeLog, name: str, network: "Network", backlog: Backlog) -> None:
         # Imported late, since Celery ends a pool process that is slow to start.
         from linkcast.network.changes import NetChanges
+        from linkcast.network.clocks import present
         from linkcast.network.own_rows import shows
 
         self.changes, self.mark, self.since = NetChanges(network), backlog.since, backlog.since
         self._log, self._name, self._made_at = log, name, backlog.made_at
-        latest = cache(lambda: float(network.events.times.max(initial=0)) if network.events.timed else None)
+        latest = cache(lambda: present(network.events.times) if network.events.timed else None)
         self._shows = lambda: partial(shows, network, latest())
 
     def coming(self, through: Mark) -> Iterator[Entry]:

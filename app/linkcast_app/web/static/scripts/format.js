@@ -73,7 +73,9 @@ export function shortened(text, length) {
 /** @param {Api<"NetworkSummary"> | Api<"Preview">} network */
 export function networkFacts(network) {
   const shape = network.bipartite ? "two sides" : network.directed ? "directed" : "undirected";
-  const kinds = [shape, network.weighted && "weighted", network.timed && "timed"].filter(Boolean);
+  const weights = network.weight_type ? `weighted (${network.weight_type})` : "weighted";
+  const hasWeights = network.weighted || network.weight_type === "outcome";
+  const kinds = [shape, hasWeights && weights, network.timed && "timed"].filter(Boolean);
   const sides =
     network.sources == null
       ? ""

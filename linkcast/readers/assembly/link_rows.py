@@ -1,0 +1,166 @@
+"""A table's rows by node numbers: in order, and without self-loops, void rows and mirror images."""
+
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from linkcast.network.events import run_numbers
+from linkcast.network.weighing import says_nothing
+from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys, sums_by
+from linkcast.readers.assembly.numbering import Numbering
+from linkcast.readers.columns.edge_rows import EdgeRows
+from linkcast.readers.tables import text_codes
+from linkcast.readers.tables.table import Reading, counted, first, shown
+from linkcast.schema.errors import option
+from linkcast.schema.options import WeightType
+
+# A table in which this share of the links stands both ways alike lists every link twice, but for slips.
+_LISTED_TWICE = 0.9
+
+
+@dataclass(frozen=True)
+class Rows:
+    keys: Ints
+    weights: Floats
+    lines: Ints
+    labels: Ints | None
+    times: Floats | None
+    is_backward: Mask | None = None
+    """Without directions: whether a row names its pair's ends the other way round."""
+
+    def __getitem__(self, which: Ints | Mask) -> "Rows":
+        columns = (getattr(self, field.name) for field in fields(self))
+        return Rows(*(None if column is None else column[which] for column in columns))  # type: ignore[arg-type]
+
+    def runs(self, *further: np.ndarray | None) -> Ints:
+        """Of rows that are in order: the numbers of their pairs, told apart by these columns too."""
+        return run_numbers(self.keys, *(column for column in further if column is not None))
+
+    def order(self, weight_type: WeightType | None) -> Ints:
+        """By pair, relation, time and weight, so that sums round alike whatever the order of the rows.
+
+        Ratings of one time stay as they came, since the last of them stands.
+        """
+        order = sorting(self.keys)
+        ordered = self.keys[order]
+        repeats = np.concatenate([[False], ordered[1:] == ordered[:-1], [False]])
+        repeated = np.flatnonzero(repeats[1:] | repeats[:-1])[: len(order)]
+        further = [column for column in (self.labels, self.times) if column is not None]
+        if len(repeated) and (further or (self.weights != 1).any()):
+            places = order[repeated]
+            last = places if weight_type == "rating" else self.weights[places]
+            frame = pl.DataFrame([*(column[places] for column in (self.keys, *further)), last], orient="col")
+            order[repeated] = places[frame.select(pl.arg_sort_by(frame.columns)).to_series().to_numpy()]
+        return order
+
+
+class Listing(NamedTuple):
+    rows: Rows
+    names: list[str]
+    """Of the relations."""
+    mirrored: bool | None
+    """As in `Habits`."""
+
+
+def sorting(keys: Ints) -> Ints:
+    """A stable argsort; polars' takes a quarter of NumPy's time."""
+    return pl.Series(keys).arg_sort().cast(pl.Int64).to_numpy(writable=True)
+
+
+def listed_rows(
+    edges: EdgeRows, numbering: Numbering, directed: bool, mutual: Mask | None, reading: Reading,
+    mirrored: bool | None = None, *, hint: bool = False,
+) -> Listing:  # fmt: skip
+    """`mirrored` is that of the network which the rows are for. With `hint`, say so if they look directed."""
+    labels = None if edges.labels is None else text_codes.categories(edges.labels)
+    sources = numbering.find(edges.sources.distinct)[edges.sources.codes]
+    targets = numbering.find(edges.targets.distinct, True)[edges.targets.codes]
+    symmetric = not directed and not numbering.bipartite
+    rows = Rows(
+        pair_keys(sources, targets, symmetric),
+        np.ones(len(sources)) if edges.weights is None else edges.weights,
+        edges.table.lines.astype(np.int32, copy=False),
+        None if labels is None else labels.codes,
+        edges.times,
+        sources > targets if symmetric else None,
+    )
+    is_real = _real_links(rows, sources == targets, edges, reading)
+    if directed and mutual is not None:
+        places = np.repeat(np.arange(len(sources)), 1 + (mutual & is_real))
+        turned = np.diff(places, prepend=-1) == 0
+        rows, is_real = rows[places], is_real[places]
+        rows.keys[turned] = pair_keys(targets, sources)[places[turned]]
+    order = rows.order(edges.weight_type)
+    rows = rows[order if is_real.all() else order[is_real[order]]]
+    if symmetric:
+        rows, mirrored = _without_mirror_images(rows, mirrored, edges, reading, hint)
+    return Listing(replace(rows, is_backward=None), [] if labels is None else labels.levels, mirrored)
+
+
+def _real_links(rows: Rows, is_loop: Mask, edges: EdgeRows, reading: Reading) -> Mask:
+    void, table = says_nothing(edges.weight_type, rows.weights), edges.table
+    if void.any():
+        reading.note(
+            table.name, f"dropped {counted(void.sum(), 'row')} of weight 0, which is no link; the nodes stay."
+        )
+    if (loop := is_loop & ~void).any():
+        row = first(loop)
+        example = f"{shown(edges.sources[row])} on {table.unit} {rows.lines[row]}"
+        reading.note(
+            table.name, f"dropped {counted(loop.sum(), 'self-loop')} (first {example}); the nodes stay."
+        )
+    return ~(void | loop)
+
+
+def _without_mirror_images(
+    rows: Rows, mirrored: bool | None, edges: EdgeRows, reading: Reading, hint: bool
+) -> tuple[Rows, bool | None]:
+    """A table either lists its links in both directions, of which one counts, or has flows that add up."""
+    is_back, name = rows.is_backward, edges.table.name
+    assert is_back is not None
+    if is_back.all() or not is_back.any() or (rows.keys[1:] != rows.keys[:-1]).all():
+        return rows, mirrored
+    links = rows.runs(rows.labels)
+    counts = _by_direction(links, is_back, np.ones(len(links)))
+    both_ways, all_links = np.count_nonzero(counts.all(axis=0)), counts.shape[1]
+    if not both_ways:
+        return rows, mirrored
+    is_log = rows.times is not None and counts.max() > 1
+    if is_log:
+        # An answer at another time is an event of its own.
+        links = rows.runs(rows.labels, rows.times)
+        counts = _by_direction(links, is_back, np.ones(len(links)))
+    (ahead, back), is_twice = _by_direction(links, is_back, rows.weights), counts.min(axis=0) > 0
+    with np.errstate(over="ignore", invalid="ignore"):
+        agree = is_twice & np.isclose(ahead, back, rtol=1e-9, atol=0)
+    if mirrored is None:
+        is_unanimous = not is_log and (agree & (counts.max(axis=0) == 1))[is_twice].all()
+        mirrored = bool(is_unanimous or agree.mean() >= _LISTED_TWICE)
+    if hint and not agree.all():
+        reading.note(
+            name,
+            f"read as undirected, but the rows look directed: {both_ways:,} of {counted(all_links, 'pair')} "
+            "are listed in both directions, and the others in one or with another weight. Set "
+            f"{option('directed', 'true')} if so.",
+            "doubtful",
+        )
+    if edges.weight_type == "rating":
+        return rows, mirrored
+    if not mirrored:
+        reading.note(name, f"added up the two directions of {counted(both_ways, 'link')}.")
+        return rows, mirrored
+    keeps_back = is_twice & ~agree & (np.abs(back) > np.abs(ahead))
+    if rows.times is not None and not is_log:
+        keeps_back |= agree & np.greater(*_by_direction(links, is_back, rows.times))
+    heavier = "" if agree[is_twice].all() else ", by the heavier direction where the two differ"
+    reading.note(
+        name, f"{counted(is_twice.sum(), 'link')} listed once in each direction counted once{heavier}."
+    )
+    return rows[~is_twice[links] | (is_back == keeps_back[links])], mirrored
+
+
+def _by_direction(links: Ints, is_back: Mask, values: Floats) -> Floats:
+    """The sums of each link's rows that run ahead, over those of the rows that run back."""
+    return sums_by(2 * links + is_back, values, 2 * (int(links[-1]) + 1)).reshape(-1, 2).T

@@ -1,0 +1,278 @@
+"""Which column holds the weights, where no option says so."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from linkcast.network.weighing import top_grade
+from linkcast.readers.columns import usual_names, weight_names
+from linkcast.readers.columns.profiles import FEWEST_ROWS, Profile, pairing
+from linkcast.readers.tables import cells, times
+from linkcast.readers.tables.table import Reading, Table, first
+from linkcast.schema.errors import option
+
+_SAMPLE = 100
+_FLAGS = {"0": 0.0, "0.0": 0.0, "false": 0.0, "no": 0.0, "n": 0.0, "f": 0.0}
+_FLAGS |= {"1": 1.0, "1.0": 1.0, "true": 1.0, "yes": 1.0, "y": 1.0, "t": 1.0}
+# Under a vague heading, rarer ones are as likely to mark a few special links.
+_RAREST_OUTCOME = 0.005
+RELATION_WORDS = {"relation", "relationship", "rel", "edgelabel"}
+
+
+def flags_in(values: pl.Series) -> pl.Series | None:
+    """A column of yes and no, however spelt, as 1 and 0. An empty cell is a no."""
+    for part in (values.head(_SAMPLE), values):
+        flags = part.str.to_lowercase().replace_strict(_FLAGS, default=None, return_dtype=pl.Float64)
+        if flags.null_count() and not cells.is_missing(part.filter(flags.is_null())).all():
+            return None
+    return flags.fill_null(0.0)
+
+
+def holds_labels(table: Table, column: int) -> bool:
+    values = table.columns[column]
+    if times.looks_like_dates(values):
+        raise table.error(
+            first(values.is_not_null()),
+            f"{table.title(column)} holds dates, not weights. Name it as time instead.",
+        )
+    return table.filled(column) > 0 and not cells.is_boolean(values) and cells.number_share(values) < 0.5
+
+
+def named_column(table: Table, among: list[int], wanted: Sequence[str]) -> int | None:
+    found = usual_names.find(table.header and [table.header[column] for column in among], wanted)
+    return None if found is None else among[found]
+
+
+def names_an_id(name: str) -> bool:
+    return usual_names.says_id(name) or usual_names.is_bare_id(name)
+
+
+def named_weight(
+    table: Table, unused: list[int], profiles: dict[int, Profile], all_pairs: bool, reading: Reading
+) -> int | None:
+    """A column whose heading says that it holds weights or outcomes. One of only zeros leaves `unused`."""
+    if table.header is None:
+        return None
+    # A score that most rows lack, as in BioGRID, is a remark on some links and no weight.
+    usable = [
+        c
+        for c in unused
+        if 2 * cells.is_missing(table.columns[c].head(_SAMPLE).drop_nulls()).sum()
+        <= min(table.filled(c), _SAMPLE)
+        or len(table) < FEWEST_ROWS
+    ]
+    asked = reading.options.weight_type
+    while True:
+        named = named_column(table, usable, [*usual_names.WEIGHT, *weight_names.PLAIN_NAMES])
+        if asked in ("rating", "count"):
+            meant = "rating" if asked == "rating" else "quantity"
+            named = next((c for c in usable if weight_names.meaning(table.header[c]) == meant), named)
+        if named is not None and named == named_column(table, unused, usual_names.LABEL):
+            named = None if holds_labels(table, named) else named
+        # Beside an outcome, a score is what a recommender foresaw.
+        if (
+            named is None
+            or asked == "outcome"
+            or weight_names.meaning(table.header[named]) in ("score", None)
+        ):
+            named = _outcome(table, usable, profiles, all_pairs, named is not None, reading) or named
+        if named is None:
+            return _graded_label(table, usable, profiles)
+        if not _is_idle(table, named, reading):
+            return named
+        reading.note(table.name, f"{table.title(named)} is 0 in every row, so it was not read as weights.")
+        usable.remove(named)
+        unused.remove(named)
+
+
+def _is_idle(table: Table, column: int, reading: Reading) -> bool:
+    """Whether a column is all zeros, which would leave no link. Rows that come later may well add none."""
+    is_vague = usual_names.plain(table.heading(column)) in usual_names.INDICATOR
+    if reading.earlier is not None and not (is_vague and len(table) >= FEWEST_ROWS):
+        return False
+    if len(table) < FEWEST_ROWS and weight_names.meaning(table.heading(column)) == "weight":
+        return False
+    return (flags := flags_in(table.columns[column])) is not None and flags.sum() == 0
+
+
+def _outcome(
+    table: Table, usable: list[int], profiles: dict[int, Profile], all_pairs: bool, has_weight: bool,
+    reading: Reading,
+) -> int | None:  # fmt: skip
+    """The column of yes and no that says which rows are links."""
+    shares = {
+        column: float(flags.to_numpy().mean())
+        for column in usable
+        if column in profiles and (flags := flags_in(table.columns[column])) is not None
+    }
+    found = [column for column in shares if weight_names.names_outcome(table.heading(column))]
+    found = [column for column in found if 0 < shares[column] < 1] or found[:1]
+    indicator = None if has_weight else named_column(table, list(shares), usual_names.INDICATOR)
+    is_asked, is_sure = reading.options.weight_type == "outcome", True
+    if indicator is not None and (shares[indicator] > 0 or not found):
+        found, is_sure = [indicator], all_pairs or not 0 < shares[indicator] < _RAREST_OUTCOME
+    elif not found and (is_asked or not (has_weight or all_pairs or len(table) < FEWEST_ROWS)):
+        is_sure, found = False, [
+            column
+            for column, share in shares.items()
+            if 0 < share < 1
+            and (is_asked or weight_names.may_name_outcome(table.heading(column)))
+            and not describes_end(profiles[column], profiles)
+        ]  # fmt: skip
+    if len(found) > 1 or (found and not (is_sure or is_asked)):
+        choices = " or ".join(option("weight", table.option(column)) for column in found)
+        raise table.error(
+            0,
+            f"has readings that are as likely. {' or '.join(map(table.title, found))} may say which rows are "
+            f"links; for that, set {choices}. Or every row is a link; for that, set "
+            f"{option('weight', 'none')}.",
+            "ambiguous",
+        )
+    if found and 0 < shares[found[0]] < 1:
+        reading.note(
+            table.name,
+            f"{table.title(found[0])} was read as the outcome, which says whether a row is a link. Set "
+            f"{option('weight', 'none')} to take every row for one.",
+        )
+    return found[0] if found else None
+
+
+def describes_end(profile: Profile, profiles: dict[int, Profile]) -> bool:
+    """A column such as `target_type` follows from one end, and is no property of the link."""
+    return profile.distinct > 1 and any(
+        end.repeats >= 5 and pairing(profile, end).pairs == end.distinct for end in (profiles[0], profiles[1])
+    )
+
+
+def _graded_label(table: Table, usable: list[int], profiles: dict[int, Profile]) -> int | None:
+    """Stars or votes under the heading `label`, as data sets for machine learning have them."""
+    column = named_column(table, usable, ["label", "y"])
+    if column not in profiles or profiles[column].holds not in ("integers", "decimals"):
+        return None
+    grades = np.unique(profiles[column].numbers)
+    if not len(grades) or _has_one_stock(profiles):
+        return None
+    are_stars = grades[0] >= 0 and grades[-1] in (5, 10) and not (grades % 0.5).any()
+    return column if are_stars or grades.tolist() == [-1, 1] else None
+
+
+def _has_one_stock(profiles: dict[int, Profile]) -> bool:
+    """Whether both ends name the same nodes. Users and items that are numbered apart share ids by chance."""
+    things = {usual_names.thing(profiles[end].name) for end in (0, 1)}
+    ends = pairing(profiles[0], profiles[1])
+    meet_by_chance = ends.loops >= max(ends.chance_loops / 2, 2)
+    return (None in things or len(things) == 1) and ends.overlap >= 0.5 and not meet_by_chance
+
+
+def guessed_weight(
+    table: Table, unused: list[int], profiles: dict[int, Profile], all_pairs: bool, reading: Reading
+) -> tuple[int | None, int | None, bool]:
+    """A column that may be the weights, or else the kinds, and whether the first is a mere guess."""
+    column = _likely_weight(table, unused, profiles)
+    if column is None:
+        return None, None, False
+    values, title, asked = table.columns[column], table.title(column), reading.options.weight_type
+    # Unnamed rows that are given as values, or are too few to judge, are in the documented order.
+    is_declared = table.header is None and (table.unit == "row" or len(table) < FEWEST_ROWS)
+    is_declared |= asked is not None or weight_names.meaning(profiles[column].name) in ("rating", "quantity")
+    zeros = values.str.to_lowercase().str.contains(r"^(?:[+-]?0*[.,]?0+|false)$")
+    if zeros.all() and len(table) >= FEWEST_ROWS and asked is None:
+        reading.note(table.name, f"{title} is 0 in every row, so it was not read as weights.")
+        return None, None, False
+    if (
+        zeros.any()
+        and not all_pairs
+        and asked is None
+        and not profiles[column].name
+        and _numbers_kinds(column, profiles)
+    ):
+        reading.note(
+            table.name,
+            f"{title} numbers a few values from 0, and was read as the kind of link. If it holds weights, "
+            f"set {option('weight', table.option(column))}.",
+        )
+        return None, column, False
+    if zeros.any() and not is_declared and not all_pairs and not _are_stars(column, profiles):
+        _doubt_zeros(table, column, first(zeros), reading)
+        return None, None, False
+    if table.unit != "row" or table.header:
+        reading.note(table.name, f"{title} was read as weights. Set {option('weight', 'none')} to ignore it.")
+    return column, None, not (is_declared or all_pairs)
+
+
+def _numbers_kinds(column: int, profiles: dict[int, Profile]) -> bool:
+    """Relations are numbered from 0 without a gap. Counts thin out from 0, and ratings lean to the top."""
+    profile = profiles[column]
+    numbers, counts = np.unique(profile.numbers, return_counts=True)
+    if (
+        profile.holds != "integers"
+        or len(numbers) < 3
+        or profile.filled < max(3 * len(numbers), 2 * FEWEST_ROWS)
+    ):
+        return False
+    is_gapless = numbers[0] == 0 and len(numbers) >= 0.9 * (numbers[-1] + 1)
+    lower, upper = (half.mean() for half in np.array_split(counts, 2))
+    has_trend = not 0.5 < lower / upper < 2 and abs(np.corrcoef(numbers, np.log(counts))[0, 1]) > 0.7
+    # Between named nodes, a handful of numbers are as likely to be counts.
+    is_coded = profiles[0].holds == "integers" or len(numbers) > 6
+    return bool(is_gapless and is_coded and not has_trend and _has_one_stock(profiles))
+
+
+def _are_stars(column: int, profiles: dict[int, Profile]) -> bool:
+    return top_grade(profiles[column].numbers) is not None and not _has_one_stock(profiles)
+
+
+def _doubt_zeros(table: Table, column: int, row: int, reading: Reading) -> None:
+    title, mend = table.title(column), option("weight", table.option(column))
+    if table.header is not None:
+        return reading.note(
+            table.name,
+            f"{title} was not read as weights, since its zeros would remove links. If they should, set "
+            f"{mend}.",
+            "doubtful",
+        )
+    raise table.error(
+        row,
+        f"has two readings that are as likely. If {title} holds weights, its zeros mark rows that are no "
+        f"links; for that, set {mend}. Or every row is a link; for that, set {option('weight', 'none')}. To "
+        f"keep the column then, set {option('label', table.option(column))} for kinds of link, or set "
+        f"{option('weight_type', 'rating')}.",
+        "ambiguous",
+    )
+
+
+def _likely_weight(table: Table, unused: list[int], profiles: dict[int, Profile]) -> int | None:
+    """The one column whose name ends in a word for a weight, else the only one, next to the ends."""
+    unused = [
+        c for c in unused if c in profiles and not (table.header and _numbers_rows(table, c, profiles[c]))
+    ]
+    amounts = [c for c in unused if profiles[c].holds in ("integers", "decimals", "booleans")]
+    endings = {*usual_names.WEIGHT, *weight_names.PLAIN_NAMES}
+    named = [c for c in amounts if {*usual_names.stem_words(profiles[c].name)[-1:]} & endings]
+    named = named or [c for c in amounts if weight_names.meaning(profiles[c].name) in ("rating", "quantity")]
+    if len(named) == 1 and not cells.is_missing(table.columns[named[0]].drop_nulls()).any():
+        return named[0]
+    ends = sorted(table.number(end) for end in (0, 1))
+    following = [c for c in unused if table.number(c) > ends[1]]
+    if table.header is None and ends[0] > 1 + _starts_with_time(table, unused):
+        return None
+    if not following or (table.header and len(unused) > 1) or table.number(following[0]) != ends[1] + 1:
+        return None
+    column = following[0]
+    name, values = profiles[column].name, table.columns[column]
+    if {*usual_names.TIME, *usual_names.KIND, *RELATION_WORDS} & {*usual_names.words(name)} or names_an_id(
+        name
+    ):
+        return None
+    is_amount = cells.number_share(values.head(20 * _SAMPLE)) >= 0.5 or profiles[column].holds == "booleans"
+    return column if is_amount and not times.looks_like_times(values, or_years=not name) else None
+
+
+def _numbers_rows(table: Table, column: int, profile: Profile) -> bool:
+    """Whether a column before the ends is the row's own id."""
+    return table.number(column) < table.number(0) and profile.repeats == 0 and profile.holds != "decimals"
+
+
+def _starts_with_time(table: Table, unused: list[int]) -> bool:
+    return all(table.number(column) > 1 for column in unused)

@@ -1,0 +1,57 @@
+"""What a heading says of the numbers under it."""
+
+import re
+from typing import Literal
+
+from linkcast.readers.columns import usual_names
+
+Meaning = Literal["rating", "score", "quantity", "amount", "outcome", "weight"]
+
+_WORDS: dict[Meaning, str] = {
+    "rating": "rating ratings star stars grade overall vote thumb thumbs",
+    "quantity": "quantity quantities qty unit units count counts cnt n frequency freq",
+    "amount": "amount total revenue sales spend",
+    "score": "score label",
+    "weight": "weight weights edgeweight w wt",
+}
+_OUTCOME = (
+    "clicks?|clk|buy|bought|conversion|outcome|response|success|reply|replied|apply|applied|booking|chosen|"
+    "interaction|relevant|positive|hit|target|(?:purchas|lik|subscrib|engag|sav)ed?|"
+    "(?:click|order|convert|respond|accept|watch|play|open|book|install|redeem|interact|match|select|follow)"
+    "(?:ed)?"
+)
+_FILLERS = {"is", "was", "has", "did", "flag", "user", "item", "ad", "bool", "binary"}
+# Things that befall a link, or describe it, and so do not say whether there is one.
+_NO_OUTCOMES = (
+    "verif|direct|weight|sign|reorder|return|refund|cancel|delet|discount|promot|sponsor|featur|edit|flagg|"
+    "confirm|validat|curat|review|predict|reciproc|marri|logg|regist|shar|us|expedit|deliver|shipp|wrapp"
+)
+
+PLAIN_NAMES = ["ratings", "stars", "star", "qty", "units"]
+"""Whole headings of weights, besides the `usual_names`."""
+
+
+def meaning(heading: str) -> Meaning | None:
+    """The last word that says anything decides: `rating_count` counts, and `quantity_ordered` too."""
+    if names_outcome(heading):
+        return "outcome"
+    words = usual_names.words(heading)
+    if words[:1] in (["n"], ["num"], ["number"]):
+        return "quantity"
+    if words[-1:] == ["score"] and {"review", "rating", "star"} & {*words}:
+        return "rating"
+    found = (kind for word in reversed(words) for kind, usual in _WORDS.items() if word in usual.split())
+    return next(found, None)
+
+
+def names_outcome(heading: str) -> bool:
+    """`is_click` does, and `verified_purchase` does not."""
+    words = [word for word in usual_names.words(heading) if word not in _FILLERS]
+    return len(words) == 1 and re.fullmatch(f"(?:is)?(?:{_OUTCOME})", words[0]) is not None
+
+
+def may_name_outcome(heading: str) -> bool:
+    """Whether it tells of something that was done, such as `attended` or `added_to_cart`."""
+    words = usual_names.words(heading)
+    is_done = any(re.fullmatch(rf"(?!(?:un)?(?:{_NO_OUTCOMES})ed)\w{{3,}}ed", word) for word in words)
+    return is_done or bool({*words} & {"click", "conversion", "outcome", "response"})
