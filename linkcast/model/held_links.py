@@ -63,7 +63,7 @@ def read_test_links(
     kind = {"directed": network.directed, "bipartite": network.bipartite}
     asked = asked_relation(network, options.label)
     given = options.model_dump(exclude={"k"}) | kind | ({} if asked is None else {"label": None})
-    reading, known = start_reading(limits, given), Numbering.of_network(network)
+    reading, known = start_reading(limits, given, network), Numbering.of_network(network)
     loaded = load(links, "links", "edges", reading)
     of_links = reading.with_options(**columns_of_triples(loaded, network, known, reading))
     graph = _graph(loaded, network, known, of_links)

@@ -103,6 +103,8 @@ class Network:
     """The attributes that hold display names. `name_of` gives a node's."""
     vectors: dict[str, list[str]] = field(default_factory=dict)
     """For each column that held lists of numbers, the attributes that are its coordinates."""
+    missing: list[str] | None = None
+    """The option of that name as it was given, which holds for later rows too."""
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {self.size} nodes, {len(self.links)} links>"
@@ -243,6 +245,7 @@ def network_record(network: Network) -> Record:
         "columns": network.columns.model_dump(),
         "names": network.names.model_dump(),
         "vectors": network.vectors,
+        "missing": network.missing,
     }
 
 
@@ -274,7 +277,7 @@ def network_fields(record: Record) -> Record:
 
     links = pairs(record["links"])
     require(record["lines"] is None or record["lines"].shape == (len(links),), "lines")
-    require(are_texts([record["name"], *record["notes"]]), "text")
+    require(are_texts([record["name"], *record["notes"], *(record.get("missing") or ())]), "text")
     names, vectors = Names(**record.get("names", {})), record.get("vectors", {})
     require(names.attributes <= record["attributes"].keys(), "names")
     habits = Habits(**record.get("habits", {}))

@@ -61,7 +61,8 @@ def changed_network(network: Network, changes: NetChanges) -> Network:
     notes = [f"This is the alias's network with {counted(changes.count, 'change')} applied."]
     if left_out:
         notes.append(f"Left out {counted(left_out, 'cell')} that did not hold the numbers of its column.")
-    return replace(draft.finish(changes.name or network.name, network.origin, network.columns), notes=notes)
+    changed = draft.finish(changes.name or network.name, network.origin, network.columns)
+    return replace(changed, notes=notes, missing=network.missing)
 
 
 def _nodes(nodes: list[Node]) -> Nodes:

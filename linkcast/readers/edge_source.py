@@ -12,6 +12,7 @@ from linkcast.readers.formats import (
     sif,
     sparse,
 )
+from linkcast.readers.tables import missing
 from linkcast.readers.tables.table import Graph, Reading, Table
 from linkcast.schema.errors import option
 from linkcast.schema.format_names import SHAPES
@@ -27,7 +28,17 @@ def loaded_as_graph(loaded: Table | Graph, reading: Reading) -> Graph:
     if isinstance(loaded, Table):
         loaded = table_as_graph(loaded, reading)
     check(reading.limits, "max_links", len(loaded.edges), loaded.edges.name)
-    return loaded
+    # A format that declares its nodes may call them anything.
+    edges = missing.emptied(loaded.edges, reading, start=0 if loaded.from_table else 2)
+    nodes = None if loaded.nodes is None else missing.emptied(loaded.nodes, reading, start=1)
+    if (
+        loaded.from_table
+        and edges.width > 1
+        and not (kept := missing.complete_rows(edges, missing.ENDS, reading)).all()
+    ):
+        loaded = replace(loaded, mutual=None if loaded.mutual is None else loaded.mutual[kept])
+        edges = missing.with_whole_ids(edges).rows(kept)
+    return replace(loaded, edges=edges, nodes=nodes)
 
 
 def table_as_graph(table: Table, reading: Reading) -> Graph:
@@ -42,7 +53,7 @@ def table_as_graph(table: Table, reading: Reading) -> Graph:
             "read as SIF: source, kind of link, targets. If that is wrong, set "
             f"{option('format', 'edgelist')}.",
         )
-        return sif.read_sif(table)
+        return sif.read_sif(table, reading)
     if graph := neighbour_lists.table_as_lists(table, reading):
         return graph
     if options.header is not False:
@@ -59,7 +70,8 @@ def table_as_graph(table: Table, reading: Reading) -> Graph:
         graph := adjacency.read_matrix(table, reading, forced=chosen == "matrix")
     ):
         return graph
-    graph = edge_rows.as_graph(headers.with_header(table, reading), reading)
+    table = missing.emptied(headers.with_header(table, reading), reading)
+    graph = neighbour_lists.headed_lists(table, reading) or edge_rows.as_graph(table, reading)
     for comment in table.comments:
         if declared := re.match(r"(un)?directed (graph|network)\b", comment, re.IGNORECASE):  # SNAP's
             return replace(graph, directed=not declared[1])

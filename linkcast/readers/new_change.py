@@ -79,7 +79,7 @@ class ChangeContext:
 def read_change(context: ChangeContext, given: Mapping[str, Any], limits: Limits) -> tuple[Change, list[str]]:
     """`given` has arguments of `revise_network`. Returns notes too."""
     network, options = context.network, {name: given.get(name) for name in ("name", "node_id", "names")}
-    reading = replace(start_reading(limits, options), earlier=network.columns)
+    reading = replace(start_reading(limits, options, network), earlier=network.columns)
     draft = Draft.of(network, reading, known := context.numbering())
     delta = read_removals(draft, given)
     read_additions(draft, given, delta, time.time() if context.has_unix_times else None)

@@ -1,6 +1,7 @@
 """`read_network`: from sources to a `Network`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,14 +35,29 @@ from linkcast.schema.several_tables import tables_in
 _SIDE_OF_PART = {"nodes": None, "source_nodes": False, "target_nodes": True}
 
 
-def start_reading(limits: Limits | None, options: Mapping[str, Any]) -> Reading:
+def start_reading(
+    limits: Limits | Mapping[str, int] | None, options: Mapping[str, Any], network: Network | None = None
+) -> Reading:
+    """With a `network`, of later rows for it, whose missing cells are spelt as its own were."""
     try:
-        return Reading(ReadOptions(**options), limits or Limits())
+        limits = Limits.model_validate({} if limits is None else limits)
+    except ValidationError as error:
+        problems = "; ".join(
+            f"{'.'.join(map(str, ['limits', *e['loc']]))}: {e['msg']}" for e in error.errors()
+        )
+        raise InputError(
+            f"Bad limit. {problems}. The limits are {', '.join(Limits.model_fields)}."
+        ) from error
+    if network is not None and options.get("missing") is None:
+        options = {**options, "missing": network.missing}
+    try:
+        reading = Reading(ReadOptions(**options), limits)
     except ValidationError as error:
         problems = "; ".join(map(fault_in, error.errors()))
         raise InputError(
             f"Bad option. {problems}. The options are {', '.join(ReadOptions.model_fields)}."
         ) from error
+    return reading if network is None else replace(reading, network=network)
 
 
 def read_network(
@@ -53,7 +69,7 @@ def read_network(
     pairs: Source | None = None,
     sets: Sequence[Source] | Mapping[str, Source] = (),
     unobserved: Source | None = None,
-    limits: Limits | None = None,
+    limits: Limits | Mapping[str, int] | None = None,
     **read_options: Any,
 ) -> Network:
     """Read a network from paths, open files, rows, data frames, NetworkX or igraph graphs, or matrices.

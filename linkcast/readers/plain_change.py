@@ -12,6 +12,7 @@ from linkcast.network.clocks import UNIX_RANGE
 from linkcast.readers.added_rows import STAMPED
 from linkcast.readers.columns import usual_names
 from linkcast.readers.new_change import ChangeContext, notes_on_removals
+from linkcast.schema.id_spelling import as_text
 from linkcast.schema.limits import Limits
 
 _MOST_ROWS = 100
@@ -60,6 +61,7 @@ def _rows(context: ChangeContext, given: Any, limits: Limits) -> list[dict[str, 
         for end in ("source", "target"):
             _sure(type(row.get(end)) in (str, int))
             row[end] = str(row[end])
+            _sure(row[end] not in (context.network.missing or ()))
             _sure(0 < len(row[end]) <= limits.max_id_length and row[end].isprintable())
         _sure(not context.network.bipartite or _faces_forward(context, row["source"], row["target"]))
     _sure(len({frozenset((row["source"], row["target"])) for row in rows}) == len(rows))
@@ -100,6 +102,7 @@ def _link(context: ChangeContext, row: dict[str, Any], now: float) -> AddedLink:
     network, weight, moment = context.network, row.get("weight", 1), row.get("time", now)
     _sure(type(weight) in (int, float) and 0 < weight <= _LARGEST_PLAIN_WEIGHT)
     _sure("weight" in row or network.weight_type != "rating")
+    _sure(as_text(weight) not in (network.missing or ()))
     if not network.events.timed:
         _sure("time" not in row)
     else:

@@ -32,7 +32,7 @@ def revise_network(
     name: str | None = None,
     node_id: str | None = None,
     names: str | None = None,
-    limits: Limits | None = None,
+    limits: Limits | Mapping[str, int] | None = None,
 ) -> Network:
     """A changed copy of `network`. Removals come first, so removing and adding a link replaces its weight.
 
@@ -46,7 +46,7 @@ def revise_network(
     """
     given = dict(locals())
     options = {"name": name, "node_id": node_id, "names": names}
-    reading = replace(start_reading(limits, options), earlier=network.columns)
+    reading = replace(start_reading(limits, options, network), earlier=network.columns)
     draft = Draft.of(network, reading)
     delta = read_removals(Draft.of(network, reading, draft.numbering), given)
     _report_absent_pairs(delta, apply_removals(draft, delta), reading)

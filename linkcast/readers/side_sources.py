@@ -13,7 +13,7 @@ from linkcast.readers.columns import edge_rows, headers, usual_names
 from linkcast.readers.files.loading import Source, is_file, load
 from linkcast.readers.files.unpacking import stem
 from linkcast.readers.formats import adjacency
-from linkcast.readers.tables import cells, text_codes
+from linkcast.readers.tables import cells, missing, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, shown
 from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.limits import check
@@ -75,7 +75,9 @@ def as_pairs(loaded: Table | Graph, kind: str, numbering: Numbering, reading: Re
     ends = _columns_headed(whole, numbering.headings)
     if None in ends or ends[0] == ends[1]:
         ends = _columns_headed(whole, (reading.options.source, reading.options.target))
-    return whole, pair_tables.facing_forward(edge_rows.ends_first(whole, reading, *ends), numbering, reading)
+    table = edge_rows.ends_first(whole, reading, *ends)
+    table = missing.with_complete_rows(missing.with_whole_ids(table), missing.ENDS, reading)
+    return whole, pair_tables.facing_forward(table, numbering, reading)
 
 
 def load_unobserved(source: Source, part: str, numbering: Numbering, reading: Reading) -> Table:
@@ -105,12 +107,18 @@ def _load_table(source: Source, part: str, kind: str, numbering: Numbering, read
 
 
 def _as_table(loaded: Table | Graph, kind: str, numbering: Numbering, reading: Reading) -> Table:
+    reading = replace(reading, ids=numbering.ids)
+    table = loaded if isinstance(loaded, Graph) else _headed(loaded, kind, numbering, reading)
+    if isinstance(table, Graph):
+        return missing.emptied(_part_of(table, kind), reading, 1 if kind == "nodes" else 2)
+    return missing.emptied(table, reading)
+
+
+def _headed(loaded: Table, kind: str, numbering: Numbering, reading: Reading) -> Table | Graph:
     known = numbering.ids
-    if isinstance(loaded, Graph):
-        return _part_of(loaded, kind)
     table = headers.without_titles(loaded, reading, known)
     if kind in ("pairs", "unobserved") and (graph := _as_matrix(table, reading)):
-        return _part_of(graph, kind)
+        return graph
     if _starts_with_known_headings(table, numbering, reading.options.node_id if kind == "nodes" else None):
         return replace(table.rows(slice(1, None)), header=table.row(0), raw=False)
     return headers.with_header(table, reading, known, of_nodes=kind == "nodes")

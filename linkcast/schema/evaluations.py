@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import ConfigDict, Field, field_validator
 
 from linkcast.schema.format_names import FormatName
-from linkcast.schema.options import Options, ReadOptions
+from linkcast.schema.options import ColumnName, Options, ReadOptions
 from linkcast.schema.results import Intervals, KindResult, NamedValues, Noted
 
 MAX_K = 10_000
@@ -25,12 +25,12 @@ class EvaluationOptions(Options):
     k: list[Annotated[int, Field(ge=1, le=MAX_K)]] = Field(
         [10], min_length=1, max_length=20, description="The lengths of list to judge, such as `10,20`."
     )
-    source: str | None = _as_in_reading("source")
-    target: str | None = _as_in_reading("target")
-    weight: str | None = _as_in_reading("weight")
-    time: str | None = _as_in_reading("time")
+    source: ColumnName = _as_in_reading("source")
+    target: ColumnName = _as_in_reading("target")
+    weight: ColumnName = _as_in_reading("weight")
+    time: ColumnName = _as_in_reading("time")
     time_format: str | None = _as_in_reading("time_format")
-    label: str | None = Field(
+    label: ColumnName = Field(
         None,
         description="A kind of link to judge alone; or the column of each test link's kind; or `none`, "
         "to judge any link. Default: the kinds that the table has.",

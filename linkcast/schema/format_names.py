@@ -2,7 +2,7 @@
 
 from typing import Literal, get_args
 
-ShapeName = Literal["edgelist", "adjlist", "edge_index", "matrix"]
+ShapeName = Literal["edgelist", "adjlist", "baskets", "edge_index", "matrix"]
 """These say how a table is laid out, and leave open how it is stored."""
 
 SHAPES = get_args(ShapeName)

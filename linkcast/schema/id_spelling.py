@@ -3,6 +3,8 @@
 import datetime
 import json
 import math
+import re
+from decimal import Decimal
 from typing import Any
 
 # Above this a float no longer holds every integer.
@@ -20,6 +22,8 @@ def as_text(value: Any) -> str | None:
         if math.isnan(value):
             return None
         return str(int(value)) if value.is_integer() and abs(value) <= _EXACT_INTEGERS else repr(value)
+    if isinstance(value, Decimal) and not value.is_infinite() and abs(value.adjusted()) < 100:
+        return None if value.is_nan() else re.sub(r"\.0*$|(\.\d*[1-9])0+$", r"\1", f"{value:f}")
     if isinstance(value, datetime.date):
         return value.isoformat()
     if isinstance(value, list | dict):

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from copy import copy
 from datetime import date
+from numbers import Integral
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
@@ -37,6 +38,12 @@ def _text_as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
+def _column_as_text(value: Any) -> Any:
+    """A column's number may be given as a number."""
+    return as_text(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
+
+
+ColumnName = Annotated[str | None, BeforeValidator(_column_as_text)]
 FieldNames = Annotated[list[str], BeforeValidator(_text_as_list)]
 NodeId = Annotated[str, BeforeValidator(_id_as_text, json_schema_input_type=str | int | float)]
 
@@ -84,9 +91,9 @@ class ReadOptions(Options):
         description="Whether sources and targets are two separate kinds of node. "
         "Default: what the file declares, else what its ids and column names show.",
     )
-    source: str | None = Field(None, description="The column of sources. Default: found from the table.")
-    target: str | None = Field(None, description="The column of targets. Default: found from the table.")
-    weight: str | None = Field(
+    source: ColumnName = Field(None, description="The column of sources. Default: found from the table.")
+    target: ColumnName = Field(None, description="The column of targets. Default: found from the table.")
+    weight: ColumnName = Field(
         None, description="The column of weights or labels, or `none`. Default: found from the table."
     )
     weight_type: WeightType | None = Field(
@@ -95,7 +102,7 @@ class ReadOptions(Options):
         "latest stands, and 0 is a rating), outcome (0 is no link) or signed (rows add up, and a negative "
         "sum stays). Default: found from the table.",
     )
-    time: str | None = Field(
+    time: ColumnName = Field(
         None, description="The column of times, or `none`. Default: found from the table."
     )
     time_format: str | None = Field(
@@ -103,7 +110,7 @@ class ReadOptions(Options):
         max_length=100,
         description="How dates are spelt, such as `%d/%m/%Y`. Default: found from the dates.",
     )
-    label: str | None = Field(
+    label: ColumnName = Field(
         None, description="The column of each link's kind, or `none`. Default: found from the table."
     )
     header: bool | None = Field(
@@ -112,7 +119,7 @@ class ReadOptions(Options):
     format: FormatName | None = Field(
         None, description="The format of `edges`. Default: found from the content."
     )
-    node_id: str | None = Field(
+    node_id: ColumnName = Field(
         None, description="The id column of the node tables. Default: the one that matches the network."
     )
     names: str | None = Field(
@@ -123,8 +130,33 @@ class ReadOptions(Options):
     ignore: list[str] | None = Field(
         None, max_length=1000, description="Columns of the node tables and of `pairs` to leave out."
     )
+    missing: list[str] | None = Field(
+        None,
+        max_length=100,
+        description="The spellings of a missing cell in every table, or `none`. Commas separate several. An "
+        "empty cell is always missing. Default: NA, NULL and their like, unless they look like their "
+        "column's values.",
+    )
+    absent_pairs: Literal["zero", "missing"] | None = Field(
+        None,
+        description="What a pair that `pairs` does not list has. Default: found for each column.",
+    )
 
     _one_column_as_list = field_validator("ignore", mode="before")(_text_as_list)
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _spellings(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple | set) and len(value) != 1:
+            given = list(value)
+        else:
+            (one,) = value if isinstance(value, list | tuple | set) else [value]
+            given = [part.strip() for part in one.split(",")] if isinstance(one, str) else [one]
+        return None if value is None else [each for each in map(_id_as_text, given) if each] or ["none"]
+
+    @property
+    def stated_missing(self) -> list[str] | None:
+        return [] if self.missing == ["none"] else self.missing
 
 
 class FitOptions(Options):

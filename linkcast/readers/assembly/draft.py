@@ -153,4 +153,5 @@ class Draft:
             habits=self.habits,
             names=self.names,
             vectors=self.vectors,
+            missing=self.reading.options.missing,
         )

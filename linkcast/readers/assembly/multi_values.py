@@ -22,7 +22,6 @@ def find_separator(values: pl.Series) -> str | None:
     values = values.drop_nulls()
     if not values.str.contains(r"[|;,]|^[\[({]").any():
         return None
-    values = values.filter(~cells.is_missing(values))
     if _holds_lists(values):
         return BRACKETS
     counts = values.alias("cell").value_counts().sort("cell")
@@ -69,8 +68,8 @@ def _separates(rows_of: dict[str, int], separator: str) -> bool:
 
 
 def split_cells(values: pl.Series, separator: str, limits: Limits, origin: str) -> tuple[Ints, pl.Series]:
-    """The row and the text of every item. A cell that is empty or says NA has none."""
-    rows = np.flatnonzero(~cells.is_missing(values))
+    """The row and the text of every item. An empty cell has none."""
+    rows = np.flatnonzero(values.is_not_null().to_numpy())
     coded = text_codes.coded(values.gather(rows))
     lists = [items_of(cell, separator) for cell in coded.distinct]
     sizes = np.array([len(items) for items in lists], np.int64)

@@ -11,7 +11,7 @@ from linkcast.readers.assembly import id_column, node_sides
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns import headers, usual_names
 from linkcast.readers.files.unpacking import stem
-from linkcast.readers.tables import cells, text_codes
+from linkcast.readers.tables import cells, missing, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, first, shown
 from linkcast.schema.errors import InputError
 
@@ -102,6 +102,7 @@ def _with_sides(
     side: bool | None,
     likely: bool | None,
 ) -> NodeRows:
+    table = missing.with_complete_rows(table, [(column, "node id")], reading)
     ids = cells.ids(table, column, "node id", reading)
     roles: list[str | None] = [None] * table.width
     if column > 0:

@@ -14,8 +14,8 @@ from linkcast.readers.assembly.links import among, distinct_keys, pairs_of
 from linkcast.readers.assembly.node_rows import NodeRows, set_rows
 from linkcast.readers.assembly.strangers import report_strangers
 from linkcast.readers.columns import usual_names
-from linkcast.readers.tables import cells, text_codes
-from linkcast.readers.tables.table import Reading, Table, counted, examples, first, shown
+from linkcast.readers.tables import cells, missing, text_codes
+from linkcast.readers.tables.table import Reading, Table, counted, examples, shown
 from linkcast.schema.errors import InputError
 from linkcast.schema.limits import check
 
@@ -100,15 +100,15 @@ def read_members(draft: Draft, part: str, table: Table, name: str | None) -> Mem
     rows = set_rows(part, table, numbering, reading, likely)
     column = _item_column(rows, reading)
     rows.show({column: "item"}, reading)
+    table = rows.whole
     nodes, items = numbering.find(rows.ids, rows.second), table.columns[column]
     separator = _separator(items, old)
     if separator is not None:
         places, items = multi_values.split_cells(items, separator, reading.limits, table.name)
         nodes = nodes[places]
-    elif items.null_count():
-        raise table.error(first(items.is_null()), "the row has no item. Fill it in, or delete the row.")
     else:
-        items = cells.ids(table, column, "item", reading)
+        kept = missing.complete_rows(table, [(column, "item")], reading)
+        nodes, items = nodes[kept], cells.ids(table.rows(kept), column, "item", reading)
     report_strangers(table.name, rows.ids, rows.second, numbering, "their rows were dropped", reading)
     return Members(nodes[nodes >= 0], items.filter(nodes >= 0), separator)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 
 import polars as pl
 
@@ -9,8 +10,8 @@ from linkcast.numerics.arrays import Floats
 from linkcast.readers.columns import headers, usual_names
 from linkcast.readers.columns.ends import find_ends
 from linkcast.readers.columns.roles import chosen_column, find_roles, outcomes_in
-from linkcast.readers.tables import cells, text_codes, times
-from linkcast.readers.tables.table import Graph, Reading, Table, counted, shown
+from linkcast.readers.tables import cells, missing, text_codes, times
+from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, shown
 from linkcast.readers.tables.text_codes import Coded, coded
 from linkcast.schema.errors import InputError, in_file, option
 from linkcast.schema.options import WeightType
@@ -71,12 +72,14 @@ def ends_first(
 
 def as_graph(table: Table, reading: Reading) -> Graph:
     """An edge table, with the direction that Gephi's Type column declares."""
-    table = table.with_numbers()
+    table = missing.emptied(table.with_numbers(), reading)
     options = ("source", "target", "weight", "time", "label")
     source, target, *taken = (
         chosen_column(table, name, reading) if table.width > 1 else None for name in options
     )
     table = ends_first(table, reading, source, target, taken=taken)
+    if source is None or target is None:
+        _refuse_typed_ids(table)
     graph = Graph(table, from_table=True)
     column = usual_names.find(table.header, usual_names.DIRECTION, [0, 1])
     if column is None or not table.filled(column):
@@ -91,6 +94,35 @@ def as_graph(table: Table, reading: Reading) -> Graph:
     directed = not kinds.drop_nulls().is_in(_UNDIRECTED).all()
     table = table.without(column)
     return replace(graph, edges=table, directed=directed, mutual=mutual if directed else None)
+
+
+def _refuse_typed_ids(table: Table) -> None:
+    """Where ids count within each type, reading them alone would merge drug 5 with gene 5."""
+    header = table.header or []
+    typed = [c for c in range(2, len(header)) if {"type", "kind"} & {*usual_names.words(header[c])}]
+    for pair in combinations(typed[:_SAMPLE], 2):
+        names = [header[column] for column in pair]
+        if not usual_names.are_counterparts(*names):
+            continue
+        types = pair[::-1] if usual_names.end_of(names[0]) == 1 else pair
+        nodes = (
+            pl.concat(
+                pl.DataFrame({"id": table.columns[end], "type": table.columns[own]})
+                for end, own in enumerate(types)
+            )
+            .drop_nulls()
+            .unique()
+        )
+        twice = nodes.filter(pl.col("id").is_duplicated()).sort("id", "type")
+        # One type at each end is a bipartite network, and a few ids of two types are slips.
+        if any(table.columns[own].n_unique() > 1 for own in types) and 10 * len(twice) > len(nodes):
+            raise InputError(
+                f"{in_file(table.name)}: the id {shown(twice['id'][0])} has the types "
+                f"{examples(twice['type'][:2])} in {_titles(table, list(types))}, so an id alone names no "
+                "node. Join each id with its type, as in gene:5. If one id is one node all the same, set "
+                f"{option('source', table.option(0))} and {option('target', table.option(1))}.",
+                "ambiguous",
+            )
 
 
 def edge_rows(table: Table, reading: Reading) -> EdgeRows:
@@ -148,7 +180,7 @@ def _weights(table: Table, column: int, reading: Reading) -> Floats:
             f"To read the column as labels, set {option('weight', table.option(column))}; to ignore it, "
             f"{option('weight', 'none')}."
         )
-    weights = cells.numbers(table, column, reading, mend)
+    weights = cells.numbers(table, column, reading, mend, allow_missing=True)
     if reading.options.weight is None and reading.earlier is None and times.unix_unit(weights[:_SAMPLE]) == 1:
         reading.note(
             table.name,

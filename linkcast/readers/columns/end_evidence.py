@@ -50,7 +50,7 @@ def _column_name_evidence(column: Profile) -> float:
     if usual_names.is_bare_id(name):
         # A bare `id` or `index` is most often the row's own.
         return -3.0 * (column.repeats == 0)
-    if stem and usual_names.has_another_role(stem[-1]):
+    if usual_names.describes(name) or (stem and usual_names.has_another_role(stem[-1])):
         return -3.0
     is_end = usual_names.plain(name) in (*usual_names.SOURCE, *usual_names.TARGET)
     return 2.5 * is_end or 1.0 * usual_names.says_id(name) + 1.0 * (usual_names.thing(name) is not None)
@@ -68,7 +68,9 @@ def name_evidence(one: Profile, other: Profile) -> float:
         # Where `source` comes after `target`, it often says where the row was found.
         return _NAMED_AS_ENDS - 5 - 3 * (ends == [1, 0])
     if usual_names.are_counterparts(*names):
-        return 4.0 if set(ends) == {0, 1} else 2.0
+        if usual_names.describes(one.name):
+            return 0.0
+        return 4.0 if set(ends) == {0, 1} or usual_names.sounds_like_header(names) else 2.0
     things = [usual_names.thing(name) for name in names]
     return 1.0 * ("person" in things and None not in things)
 
@@ -111,6 +113,9 @@ def pair_evidence(one: Profile, other: Profile, found: Pairing) -> float:
 def _one_kind_evidence(one: Profile, other: Profile, found: Pairing) -> float:
     """That both hold the same nodes. Two kinds of node show nothing here, so no overlap is no evidence."""
     if not found.shared:
+        return 0.0
+    if one.holds == other.holds == "decimals":
+        # The measures of two nodes repeat as the nodes do, and are no more the nodes for that.
         return 0.0
     if _could_share_by_chance(one, other, found):
         lows, highs = zip(

@@ -7,6 +7,8 @@ rough log-odds, so they add up. The best pair must be clear of the next, and mus
 from dataclasses import dataclass
 from itertools import combinations
 
+import numpy as np
+
 from linkcast.readers.columns import usual_names
 from linkcast.readers.columns.end_evidence import column_evidence, name_evidence, pair_evidence
 from linkcast.readers.columns.profiles import FEWEST_ROWS, Pairing, Profile, pairing, profile_columns
@@ -14,6 +16,7 @@ from linkcast.readers.tables.table import Reading, Table, examples, first
 from linkcast.schema.errors import InputError, in_file, option
 
 _MOST_CANDIDATES = 24
+_FEW_WORDS = 8
 _MARGIN = 2.0
 # Most tables start with their ends. That settles a tie, but a pair with more evidence makes it a doubt.
 _LEADING, _LEADING_IN_FEW_ROWS = _MARGIN + 0.3, 4.5
@@ -46,9 +49,9 @@ class _Contest:
         self.pairings = {
             (a, b): pairing(self.profiles[a], self.profiles[b]) for a, b in combinations(columns, 2)
         }
+        self.of_orders = self._columns_of_orders(given)
         self.alone = {column: self._alone(column) for column in columns}
-        others = (column for column in columns if self._could_lead(column) and column not in given)
-        leading = tuple(sorted([*given, *others][:2]))
+        leading = self._leading(given)
         prior = _LEADING if len(table) >= FEWEST_ROWS else _LEADING_IN_FEW_ROWS
         earlier = {reading.earlier.source, reading.earlier.target} if reading.earlier else set()
         self.ranked: list[_Candidate] = []
@@ -76,24 +79,36 @@ class _Contest:
         if one == other:
             return True
         first, second = self.profiles[one], self.profiles[other]
-        agree = self.between(one, other).pairs - min(first.distinct, second.distinct) <= 0.1 * first.repeats
+        fewest = min(first.distinct, second.distinct)
+        agree = self.between(one, other).pairs - fewest <= min(0.1 * first.repeats, 0.5 * fewest)
         return agree and first.repeats >= 3
 
     def winner(self) -> _Candidate:
         """The best pair if it is named as ends, else the first of those that give the same network."""
         best = self.ranked[0]
-        overlap = self.between(best.source, best.target).overlap
+        overlap, ends = self.between(best.source, best.target).overlap, {best.source, best.target}
         same = [
             other
             for other in self.ranked
             if self._same_network(best, other)
             and self.between(other.source, other.target).overlap >= overlap / 2
+            and not any(self._is_property(end) for end in {other.source, other.target} - ends)
         ]
         return best if self.is_stated(best) else min(same, key=lambda other: (other.source, other.target))
 
     def rival(self) -> _Candidate | None:
         """The next best pair that would give another network than the best."""
         return next((other for other in self.ranked if not self._same_network(self.ranked[0], other)), None)
+
+    def named_pair(self, *offered: _Candidate) -> _Candidate | None:
+        """The best pair whose headings both name things, unless it is among those `offered`."""
+        named = (
+            each
+            for each in self.ranked
+            if self._holds_things(each.source) and self._holds_things(each.target)
+        )
+        found = next(named, None)
+        return None if found is None or any(self._same_network(found, each) for each in offered) else found
 
     def margin_over(self, rival: _Candidate) -> float:
         """Overruling the documented order of columns takes twice the usual margin."""
@@ -117,27 +132,91 @@ class _Contest:
 
     def _holds_things(self, column: int) -> bool:
         profile = self.profiles[column]
-        return profile.repeats > 0 and usual_names.thing(profile.name) is not None
+        is_named = usual_names.thing(profile.name) is not None and not usual_names.describes(profile.name)
+        return profile.repeats > 0 and is_named
+
+    def _is_property(self, column: int) -> bool:
+        return self.profiles[column].holds == "decimals" or usual_names.describes(self.name(column))
+
+    def _leading(self, given: list[int]) -> tuple[int, ...]:
+        """The first two columns that could be ends. A thing's name does not follow its id as another."""
+        found = list(given)
+        for column in (
+            column for column in self.profiles if column not in given and self._could_lead(column)
+        ):
+            kind = usual_names.thing(self.name(column))
+            is_again = kind is not None and any(
+                usual_names.thing(self.name(other)) == kind
+                and self.are_twins(other, column)
+                and not self.between(other, column).shared
+                for other in found
+            )
+            if len(found) < 2 and not is_again:
+                found.append(column)
+        return tuple(sorted(found))
+
+    def _columns_of_orders(self, given: list[int]) -> set[int]:
+        """In a shop's log, the number of the order and all that it fixes, but for whoever placed it."""
+        people = [column for column in self.profiles if usual_names.thing(self.name(column)) == "person"]
+        for order in (c for c in self.profiles if usual_names.thing(self.name(c)) == "order"):
+            buyers = [c for c in people if self._holds_things(c) and self._follows(c, order)]
+            if order in given or not buyers or self.profiles[order].holds in ("dates", "decimals"):
+                continue
+            if self.profiles[order].repeats < FEWEST_ROWS // 2:
+                return {order}
+            fixed = {c for c in self.profiles if c != order and self._follows(c, order)}
+            lines = [c for c in self.profiles if c not in fixed and c != order and self._may_be_nodes(c)]
+            buyer = max(buyers, key=lambda c: self.profiles[c].distinct)
+            if lines:
+                return {order, *(c for c in fixed if not self.are_twins(c, buyer))}
+        return set()
+
+    def _follows(self, column: int, other: int) -> bool:
+        """Whether `other` fixes the value of `column`, but for a few slips."""
+        found, owner = self.between(column, other), self.profiles[other]
+        owners = len(np.unique(owner.codes[(owner.codes >= 0) & (self.profiles[column].codes >= 0)]))
+        return found.pairs - owners <= 0.05 * (found.rows - owners)
+
+    def _may_be_nodes(self, column: int) -> bool:
+        profile = self.profiles[column]
+        is_amount = profile.holds == "integers" and not self._holds_things(column)
+        return profile.holds in ("text", "integers") and not (
+            usual_names.has_another_role(profile.name) or (is_amount and column_evidence(profile) < 0)
+        )
 
     def _could_lead(self, column: int) -> bool:
         profile = self.profiles[column]
         is_index = profile.counts_rows and usual_names.is_bare_id(profile.name)
         has_role = usual_names.has_another_role(profile.name) or self._holds_kinds(column)
-        return not (is_index or profile.holds == "dates" or has_role)
+        is_out = column in self.of_orders or usual_names.describes(profile.name)
+        return not (is_index or profile.holds == "dates" or has_role or is_out)
 
     def _holds_kinds(self, column: int) -> bool:
         """People attend events, but beside two sorts of thing that are far more varied, events are kinds."""
         profile = self.profiles[column]
-        varied = [c for c, other in self.profiles.items() if other.distinct > 3 * profile.distinct]
-        return (
-            usual_names.plain(profile.name) in usual_names.KIND and sum(map(self._holds_things, varied)) > 1
-        )
+        things = {c: other for c, other in self.profiles.items() if self._holds_things(c)}
+        if usual_names.plain(profile.name) in usual_names.KIND:
+            return sum(other.distinct > 3 * profile.distinct for other in things.values()) > 1
+        # So are a few words under any heading that does not make nodes of them.
+        is_few = profile.holds == "text" and profile.distinct <= min(_FEW_WORDS, profile.filled / 4)
+        if (
+            not is_few
+            or usual_names.says_id(profile.name)
+            or usual_names.thing(profile.name) not in (None, "tag")
+        ):
+            return False
+        varied = {
+            usual_names.thing(other.name) for other in things.values() if other.distinct > profile.distinct
+        }
+        return len(varied - {"tag", "order"}) > 1
 
     def _alone(self, column: int) -> float:
         profile = self.profiles[column]
         score = column_evidence(profile)
         is_id = self._holds_things(column) and usual_names.says_id(profile.name)
-        if not is_id and any(self._describes(column, other) for other in self.profiles if other != column):
+        owners = (other for other in self.profiles if other != column and other not in self.of_orders)
+        is_aside = column in self.of_orders or (bool(profile.name) and self._holds_kinds(column))
+        if is_aside or (not is_id and any(self._describes(column, other) for other in owners)):
             score -= 5
         return score
 
@@ -188,7 +267,7 @@ def find_ends(table: Table, given: list[int | None], taken: list[int], reading: 
     best, rival = contest.winner(), contest.rival()
     _check(contest, best, fixed)
     if rival is not None and contest.ranked[0].score - rival.score < contest.margin_over(rival):
-        raise _two_readings(table, best, rival)
+        raise _two_readings(table, best, rival, contest.named_pair(best, rival))
     ends = _in_order(table, [best.source, best.target], given, reading)
     is_close = rival is not None and contest.ranked[0].evidence - rival.evidence < _MARGIN
     if not contest.is_stated(best) and (sorted(ends) != [0, 1] or (is_close and table.header)):
@@ -218,6 +297,10 @@ def _in_order(table: Table, ends: list[int], given: list[int | None], reading: R
         )
         for name in names
     )
+    if first is None and second is None and ends != [0, 1]:
+        # Lists are made for people, wherever a wide table happens to name them.
+        things = [usual_names.thing(name) for name in names]
+        return ends[::-1] if things[1] == "person" and things[0] == "item" else ends
     return ends[::-1] if first != second and (first == 1 or second == 0) else ends
 
 
@@ -259,7 +342,7 @@ def _no_ends(table: Table) -> InputError:
     )
 
 
-def _two_readings(table: Table, best: _Candidate, rival: _Candidate) -> InputError:
+def _two_readings(table: Table, best: _Candidate, rival: _Candidate, named: _Candidate | None) -> InputError:
     def reading(candidate: _Candidate) -> str:
         ends = [candidate.source, candidate.target]
         row = first(table.columns[ends[0]].is_not_null())
@@ -267,7 +350,7 @@ def _two_readings(table: Table, best: _Candidate, rival: _Candidate) -> InputErr
         mend = f"; for that, set {_choice(table, candidate)}"
         return f"{table.title(ends[0])} to {table.title(ends[1])} (such as {link}){mend}"
 
-    mend = ""
+    mend = "" if named is None else f" By the headings, they run from {reading(named)}."
     if table.header is None and table.width > 3 and table.columns[0].is_unique().all():
         mend = f" If each row is a node and all its neighbours, set {option('format', 'adjlist')}."
     return InputError(

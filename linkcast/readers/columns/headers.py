@@ -13,7 +13,7 @@ from linkcast.readers.tables import cells, text_codes, times
 from linkcast.readers.tables.table import Reading, Table, counted, first, shown
 from linkcast.schema.errors import option
 
-_MOST_TITLE_ROWS = 20
+_MOST_TITLE_ROWS, _MOST_COUNT_ROWS = 20, 3
 _SAMPLE = 1000
 _CLEAR_ODDS = 0.5
 _MOST_COLUMNS_JUDGED = 20
@@ -25,6 +25,10 @@ def without_titles(table: Table, reading: Reading, known: pl.Series | None = Non
     """Drop the rows above the table proper, and the empty columns on either side of it."""
     if not table.raw or len(table) < 2:
         return table
+    if known is None and (counts := _count_rows(table)):
+        numbers = shown(" ".join(filter(None, (cell for row in range(counts) for cell in table.row(row)))))
+        reading.note(table.name, f"skipped {numbers} at the top, which counts the rows or the nodes.")
+        table = table.rows(slice(counts, None))
     head = [table.row(row) for row in range(min(len(table), _MOST_TITLE_ROWS + 10))]
     start = next(
         (at for at, row in enumerate(head[:_MOST_TITLE_ROWS]) if _is_plain_header(table, at, row)), None
@@ -39,6 +43,27 @@ def without_titles(table: Table, reading: Reading, known: pl.Series | None = Non
     used = [column for column in range(table.width) if table.filled(column)]
     # An empty column between others may be a weight or an attribute, and holds its place.
     return table.select(range(used[0], used[-1] + 1))
+
+
+def _count_rows(table: Table) -> int:
+    """How many of the first rows hold a lone number each, or just the numbers of the rows and the nodes."""
+    head = [[cell for cell in table.row(row) if cell] for row in range(min(len(table), _MOST_COUNT_ROWS + 1))]
+    numbers = [[int(cell) for cell in row if re.fullmatch("[0-9]{1,18}", cell)] for row in head]
+    lone = next((at for at, row in enumerate(head) if len(row) != 1 or not numbers[at]), 0)
+    if lone or table.width < 2:
+        return lone * (len(head[lone]) > 1)
+    rows = len(table) - 1
+    if rows < FEWEST_ROWS or len(numbers[0]) != len(head[0]) or not {rows, rows - 1} & {*numbers[0]}:
+        return 0
+    ends = [column[1:].alias("") for column in table.columns[:2]]
+    if (is_text := cells.number_share(ends[0].tail(_SAMPLE)) == 0) or rows not in numbers[0]:
+        return int(is_text)
+    sizes = {rows, pl.concat(ends).n_unique(), *(end.n_unique() for end in ends)}
+    # A link may happen to name such numbers, above all the last link of a chain.
+    is_link = all(pl.concat(ends).eq(cell).any() for cell in head[0][:2]) and max(numbers[0]) <= rows
+    return int(
+        len({*numbers[0]}) > 1 and {*numbers[0]} <= sizes and not is_link and max(numbers[0]) != rows + 1
+    )
 
 
 def _title_rows(table: Table, head: list[list[str]], known: pl.Series | None) -> int:

@@ -230,6 +230,9 @@ def _refuse_ragged_rows(table: Table, unused: list[int]) -> None:
         is_text = cells.number_share(sample) < 0.5 and not cells.is_boolean(sample)
         is_text = is_text and not times.looks_like_dates(sample) and not times.looks_like_clocks(sample)
         is_ragged = table.filled(column) < len(table) and (column > 2 or is_text)
+        if is_ragged and table.is_even:
+            # Its empty cells were written out. So they are missing values, or else the padding of lists.
+            is_ragged = 2 * sample.is_in(table.columns[1].implode()).sum() > len(sample)
         # Between spaces, words that hardly repeat are parts of names and not kinds of link.
         is_between = table.number(0) < table.number(column) < table.number(1)
         is_name = table.separator == " " and is_text and 2 * sample.n_unique() > len(sample) + 4 * is_between

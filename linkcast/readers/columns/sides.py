@@ -61,7 +61,7 @@ def _are_triples(graph: Graph, rows: EdgeRows) -> bool:
         return False
     label = next(column for column in range(table.width) if table.heading(column) == rows.columns.label)
     # SIF has the same order, and its interactions have no direction unless one is asked for.
-    is_sif = usual_names.plain(table.heading(label)) == "interaction"
+    is_sif = "interaction" in usual_names.words(table.heading(label))
     is_between = table.number(0) < table.number(label) < table.number(1)
     # Knowledge graphs also come as head, tail, and the relation's number from 0.
     is_numbered = table.header is None and bool((rows.labels == "0").any())
@@ -159,6 +159,10 @@ def _id_evidence(rows: EdgeRows, as_sources: Ints) -> tuple[float, int]:
     if np.ptp(lesser) > _SPARSEST * len(lesser):
         return score - 3, loops
     beyond = int((greater > lesser.max()).sum())
+    # A few ids in a row that fill one end would be the hubs of one network, and seldom absent from the other.
+    is_block = len(lesser) >= max(_FEWEST_REPEATS, 0.8 * np.ptp(lesser)) and len(sources) >= 3 * len(lesser)
+    if is_block and beyond >= 3 * len(lesser) and 2 * (len(greater) - beyond) < len(lesser):
+        score += 2.5
     return score + (2.0 if beyond >= max(3, 0.15 * len(greater)) else -1.5), loops
 
 

@@ -56,8 +56,8 @@ _THINGS = {
     for kind in (
         "person people user customer client visitor member account author student employee patient player "
         "reader listener viewer buyer shopper reviewer actor friend follower neighbor neighbour contact",
-        "item product article sku movie film book song track album video game post paper page document doc "
-        "recipe app course job ad anime content",
+        "item product stock article sku movie film book song track album video game post paper page "
+        "document doc recipe app course job ad anime content",
         "artist band",
         "business restaurant hotel store shop merchant executor place location poi",
         "group club community team organisation organization company project event",
@@ -65,8 +65,15 @@ _THINGS = {
         "gene protein",
         "drug compound chemical",
         "disease",
+        "order invoice basket cart receipt transaction txn session visit ticket booking purchase",
     )
     for word in kind.split()
+}
+_DESCRIPTIONS = {
+    *_words(
+        "lat latitude lon lng long longitude price cost total discount age gender sex description comment"
+    ),
+    *_words("summary text status currency"),
 }
 _LONGEST = 200
 _LETTER_PAIRS = [["u", "v"], ["i", "j"], ["v1", "v2"], ["x1", "x2"]]
@@ -112,6 +119,14 @@ def has_another_role(name: str) -> bool:
     """Whether a name is a usual one for a weight, a time or a kind of link. `start` may be an end too."""
     found = plain(name)
     return len(found) > 1 and found != "start" and found in (*WEIGHT, *TIME, *LABEL, "type", "kind", "layer")
+
+
+def describes(name: str) -> bool:
+    """Whether a name is that of something's property, as `start_lat` and `UnitPrice` are."""
+    found = stem_words(name)
+    # What a shop calls `itemDescription` may be its only name for the item.
+    is_items_name = found[-1:] == ["description"] and thing(name) is not None
+    return bool({*found[-1:]} & _DESCRIPTIONS) and not is_items_name and not says_id(name)
 
 
 def stem_words(name: str) -> list[str]:

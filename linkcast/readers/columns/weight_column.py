@@ -58,8 +58,8 @@ def named_weight(
     usable = [
         c
         for c in unused
-        if 2 * cells.is_missing(table.columns[c].head(_SAMPLE).drop_nulls()).sum()
-        <= min(table.filled(c), _SAMPLE)
+        if 2 * table.filled(c) >= len(table)
+        or "score" not in usual_names.words(table.heading(c))
         or len(table) < FEWEST_ROWS
     ]
     asked = reading.options.weight_type
@@ -251,7 +251,7 @@ def _likely_weight(table: Table, unused: list[int], profiles: dict[int, Profile]
     endings = {*usual_names.WEIGHT, *weight_names.PLAIN_NAMES}
     named = [c for c in amounts if {*usual_names.stem_words(profiles[c].name)[-1:]} & endings]
     named = named or [c for c in amounts if weight_names.meaning(profiles[c].name) in ("rating", "quantity")]
-    if len(named) == 1 and not cells.is_missing(table.columns[named[0]].drop_nulls()).any():
+    if len(named) == 1 and 2 * table.filled(named[0]) >= len(table):
         return named[0]
     ends = sorted(table.number(end) for end in (0, 1))
     following = [c for c in unused if table.number(c) > ends[1]]

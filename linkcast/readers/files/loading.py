@@ -1,7 +1,7 @@
 """Any source as a table or a graph, its format found from its content."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -77,14 +77,21 @@ def load(
         return _parse_file(source.name or part, source.content, kind, reading, known)
     # Rows and frames are already what a file of them would be parsed into, so they skip being written out.
     if isinstance(source, list | tuple):
-        return typed_rows.from_rows(part, source, reading.limits)
+        return _typed(typed_rows.from_rows(part, source, reading.limits))
     if isinstance(source, dict):
-        return json.from_document(part, source, kind, reading, known)
+        return _typed(json.from_document(part, source, kind, reading, known))
     if isinstance(source, pl.DataFrame):
-        return typed_rows.from_polars(part, source, reading.limits)
+        return _typed(typed_rows.from_polars(part, source, reading.limits))
     if python_tables.is_pandas(source):
-        return typed_rows.from_pandas(part, source, reading.limits)
+        return _typed(typed_rows.from_pandas(part, source, reading.limits))
     return _parse_file(*python_tables.as_file(source, part), kind, reading, known)
+
+
+def _typed(loaded: Table | Graph) -> Table | Graph:
+    if isinstance(loaded, Table):
+        return replace(loaded, is_typed=True)
+    nodes = None if loaded.nodes is None else replace(loaded.nodes, is_typed=True)
+    return replace(loaded, edges=replace(loaded.edges, is_typed=True), nodes=nodes)
 
 
 def _parse_file(
@@ -107,7 +114,7 @@ def _parse_plain(
         unread_formats.refuse_binary(name, data)
     binary = stored or format_detection.binary_format(data, hint)
     if binary == "parquet":
-        return parquet.read_parquet(name, data, reading.limits)
+        return _typed(parquet.read_parquet(name, data, reading))
     if binary in _BINARY_READERS:
         return _BINARY_READERS[binary](name, data, kind, reading)
     text = without_code_fence(as_utf8(name, data, reading))
@@ -115,7 +122,7 @@ def _parse_plain(
         unread_formats.refuse_text(name, inner_name, text)
     found = stored or format_detection.text_format(text, hint)
     if found in ("json", "jsonl"):
-        return json.read_json(name, text, kind, reading, known, by_line=found == "jsonl")
+        return _typed(json.read_json(name, text, kind, reading, known, by_line=found == "jsonl"))
     if found in _NETWORK_READERS:
         return _NETWORK_READERS[found](name, text, reading)
     return read_text_table(name, text, found, hint, kind, reading, known)

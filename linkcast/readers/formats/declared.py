@@ -98,7 +98,7 @@ def declared_graph(
         # Cytoscape numbers its nodes anew in every session, and names each link after its ends.
         nodes, edges = _without(nodes, _CYTOSCAPE_OWN, 1), _without(edges, {"name", *_CYTOSCAPE_OWN}, 2)
         label_names = ["name", *label_names]
-    edges, directed, mutual = _own_directions(_without_nan(edges), directed, mutual)
+    edges, directed, mutual = _own_directions(edges, directed, mutual)
     own_ids = cells.ids(nodes, 0, "id", reading)
     if own_ids.is_duplicated().any():
         row = first(~own_ids.is_first_distinct())
@@ -156,12 +156,6 @@ def _with_keys_as_kinds(edges: Table) -> Table:
     ):
         return edges
     return replace(edges, header=[*header[:column], "relation", *header[column + 1 :]])
-
-
-def _without_nan(edges: Table) -> Table:
-    """igraph writes NaN for a link that has no value."""
-    values = [column.replace(["NaN", "nan", "NAN"], None) for column in edges.columns[2:]]
-    return replace(edges, columns=[*edges.columns[:2], *values])
 
 
 def _own_directions(

@@ -139,13 +139,21 @@ def _split_rows(name: str, lines: pl.Series, at: Ints, separator: str, limits: L
         cells = cells.str.strip_suffix(separator)
     cells = cells.str.strip_chars(_PADDING)
     if has_quotes:
-        cells = _unquoted(cells)
+        cells = _unquoted(_with_plain_na(cells))
     empty = cells == ""
     if empty.any():
         cells = cells.set(empty, None)
     return RaggedRows(
         name, cells, widths.astype(np.int64), at, separator=None if separator == "\0" else separator
     )
+
+
+def _with_plain_na(cells: pl.Series) -> pl.Series:
+    """R quotes all text, so that among its quoted countries a bare NA is no Namibia. `<NA>` says so."""
+    is_na = cells == "NA"
+    if is_na.any() and (is_na | cells.str.contains(r'^(?:$|["0-9-]|TRUE$|FALSE$)')).all():
+        return cells.set(is_na, "<NA>") if cells.str.contains('^"[A-Z]{2}"$').any() else cells
+    return cells
 
 
 def _unquoted(cells: pl.Series) -> pl.Series:

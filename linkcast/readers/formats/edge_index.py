@@ -48,4 +48,11 @@ def transposed(table: Table) -> Table:
             "has many rows. Leave the format out.",
         )
     rows = [row.str.replace(r"^([0-9]+)\.0+$", "${1}") for row in _rows(table)] if len(table) else []
-    return Table(table.name, rows, numbered(len(rows[0]) if rows else 0), raw=True, unit="column")
+    return Table(
+        table.name,
+        rows,
+        numbered(len(rows[0]) if rows else 0),
+        raw=True,
+        unit="column",
+        is_typed=table.is_typed,
+    )

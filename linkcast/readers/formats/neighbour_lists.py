@@ -1,12 +1,16 @@
 """Adjacency lists: a node and then all its neighbours on each row, in cells of their own or in one."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Ints
 from linkcast.readers.columns import usual_names
 from linkcast.readers.columns.profiles import FEWEST_ROWS
-from linkcast.readers.tables import cells
+from linkcast.readers.formats import baskets
+from linkcast.readers.tables import cells, missing
 from linkcast.readers.tables.ragged_rows import RaggedRows
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, first, shown
 from linkcast.schema.errors import InputError, in_file, option
@@ -17,11 +21,13 @@ _MOST_TITLE_ROWS = 5
 _PIECES = r"""[^\s,;|\[\](){}'"]+"""
 
 
-def _entries(rows: RaggedRows) -> pl.DataFrame:
+def _entries(rows: RaggedRows, reading: Reading) -> pl.DataFrame:
     """The filled cells, each with its row and its place in it. A node may be followed by a colon."""
     owners = np.repeat(np.arange(len(rows.widths)), rows.widths)
     places = np.arange(len(owners)) - rows.starts[owners]
-    entries = pl.DataFrame({"row": owners, "place": places, "id": rows.cells}).drop_nulls("id")
+    flat = Table(rows.name, [rows.cells], owners, ["lists"], is_typed=rows.is_typed)
+    (ids,) = missing.emptied(flat, reading).columns
+    entries = pl.DataFrame({"row": owners, "place": places, "id": ids}).drop_nulls("id")
     is_head = pl.col("place") == 0
     if entries.filter(is_head)["id"].str.ends_with(":").all():
         entries = entries.with_columns(id=pl.when(is_head).then(pl.col("id").str.head(-1)).otherwise("id"))
@@ -41,13 +47,45 @@ def _rows_above(entries: pl.DataFrame, reading: Reading) -> int:
     # Where all other neighbours have rows of their own, a first row of two strangers is no list.
     heads = entries.filter(place=0)["id"]
     is_stranger = len(top) == 2 and len(heads) > FEWEST_ROWS and body.is_in(heads.implode()).all()
-    return int(is_stranger or usual_names.sounds_like_header(top.head(2).to_list()))
+    names = top.to_list()
+    return int(
+        is_stranger or usual_names.sounds_like_header(names[:2]) or usual_names.is_numbered_series(names[1:])
+    )
 
 
 def as_lists(rows: RaggedRows, reading: Reading) -> Graph | None:
     """The graph of rows that are said to be adjacency lists, or that look like them."""
-    is_chosen = reading.options.format == "adjlist"
-    return read_lists(rows, reading) if is_chosen or _looks_like_lists(rows, reading) else None
+    shape = _shape(rows, reading)
+    return None if shape is None else _READERS[shape](rows, reading, False)
+
+
+def _shape(rows: RaggedRows, reading: Reading) -> str | None:
+    if reading.options.format in _READERS or not _may_be_lists(reading):
+        return reading.options.format if reading.options.format in _READERS else None
+    entries = _entries(rows.head(_JUDGED_ROWS), replace(reading, notes=[]))
+    if _looks_like_lists(entries, reading):
+        return "adjlist"
+    # A revision's baskets would take the numbers of the network's own.
+    return "baskets" if reading.earlier is None and baskets.looks_like_baskets(entries) else None
+
+
+def headed_lists(table: Table, reading: Reading) -> Graph | None:
+    """The graph of a table in which a node names others under numbered headings."""
+    options = reading.options
+    if options.format in SHAPES or set(reading.chosen_columns) - {options.source}:
+        return None
+    if (chosen := baskets.numbered_choices(table, reading)) is None:
+        return None
+    # pandas writes 7 as 7.0 in a column with a gap.
+    columns = [c.str.replace(r"^([0-9]+)\.0$", "${1}") if c.null_count() else c for c in chosen.columns]
+    chosen = missing.with_complete_rows(replace(chosen, columns=columns), missing.ENDS[:1], reading)
+    graph = read_lists(RaggedRows.of(chosen), reading.with_options(format="adjlist"), True)
+    node, named = (re.sub(r"[ _.-]*\d+", "", chosen.heading(column)) for column in (0, 1))
+    # Their headings tell one kind of node from two, as those of any two ends do.
+    is_other_kind = usual_names.thing(named) is not None
+    return replace(
+        graph, edges=replace(graph.edges, header=[node, named] if is_other_kind else [node, "target"])
+    )
 
 
 def table_as_lists(table: Table, reading: Reading) -> Graph | None:
@@ -57,12 +95,10 @@ def table_as_lists(table: Table, reading: Reading) -> Graph | None:
     is_chosen = options.format == "adjlist"
     if (is_chosen or _may_be_lists(reading)) and (lists := _lists_in_cells(table, forced=is_chosen)):
         return read_lists(lists, reading, is_headed)
-    if is_chosen:
-        return read_lists(RaggedRows.of(table), reading, is_headed)
-    top = table.rows(slice(_JUDGED_ROWS))
-    if table.header is None and table.width > 2 and _looks_like_lists(RaggedRows.of(top), reading):
-        return read_lists(RaggedRows.of(table), reading)
-    return None
+    if options.format not in _READERS and (is_headed or table.width <= 2):
+        return None
+    shape = _shape(RaggedRows.of(table.rows(slice(_JUDGED_ROWS))), reading)
+    return None if shape is None else _READERS[shape](RaggedRows.of(table), reading, is_headed)
 
 
 def _may_be_lists(reading: Reading) -> bool:
@@ -70,11 +106,8 @@ def _may_be_lists(reading: Reading) -> bool:
     return reading.options.format not in SHAPES and not reading.chosen_columns
 
 
-def _looks_like_lists(rows: RaggedRows, reading: Reading) -> bool:
+def _looks_like_lists(entries: pl.DataFrame, reading: Reading) -> bool:
     """Whether each row starts with a node of its own, and goes on with different ids of one sort."""
-    if not _may_be_lists(reading):
-        return False
-    entries = _entries(rows.head(_JUDGED_ROWS))
     kinds = entries.filter(place=1)["id"]
     if (
         len(kinds) >= 4 * kinds.n_unique()
@@ -133,12 +166,12 @@ def _lists_in_cells(table: Table, forced: bool) -> RaggedRows | None:
     frame = pl.DataFrame({"node": table.columns[0], "others": table.columns[1].fill_null("")})
     rows = frame.select(pl.concat_list("node", pl.col("others").str.extract_all(_PIECES))).to_series()
     widths = rows.list.len().to_numpy().astype(np.int64)
-    return RaggedRows(table.name, rows.explode(), widths, table.lines, table.unit)
+    return RaggedRows(table.name, rows.explode(), widths, table.lines, table.unit, is_typed=table.is_typed)
 
 
 def read_lists(rows: RaggedRows, reading: Reading, is_headed: bool = False) -> Graph:
     """Rows that `is_headed` had their header taken off already."""
-    entries = _entries(rows)
+    entries = _entries(rows, reading)
     if not is_headed and (above := _rows_above(entries.filter(pl.col("row") < _JUDGED_ROWS), reading)):
         reading.note(
             rows.name,
@@ -163,4 +196,12 @@ def read_lists(rows: RaggedRows, reading: Reading, is_headed: bool = False) -> G
     edges = Table(rows.name, [sources.alias(""), links["id"].alias("")], rows.lines[owners], unit=rows.unit)
     alone = heads.filter(~pl.col("row").is_in(links["row"].implode())).unique("id", maintain_order=True)
     nodes = Table(rows.name, [alone["id"]], rows.lines[alone["row"].to_numpy()], unit=rows.unit)
+    edges = replace(edges, is_typed=True)
     return Graph(edges, nodes if len(nodes) else None, np.zeros(len(nodes), bool), from_table=True)
+
+
+def _read_baskets(rows: RaggedRows, reading: Reading, is_headed: bool) -> Graph:
+    return baskets.read_baskets(rows, _entries(rows, reading), reading, is_headed)
+
+
+_READERS = {"adjlist": read_lists, "baskets": _read_baskets}

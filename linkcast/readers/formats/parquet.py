@@ -5,14 +5,15 @@ import polars as pl
 from linkcast.readers.formats import parquet_child
 from linkcast.readers.formats.child_process import run_decoder
 from linkcast.readers.formats.typed_rows import from_polars
-from linkcast.readers.tables.table import Table
+from linkcast.readers.tables.table import Reading, Table, examples
 from linkcast.schema.errors import InputError, in_file
-from linkcast.schema.limits import Limits, check
+from linkcast.schema.limits import check
 
 _PANDAS_INDEX = "__index_level_0__"
 
 
-def read_parquet(name: str, data: bytes, limits: Limits) -> Table:
+def read_parquet(name: str, data: bytes, reading: Reading) -> Table:
+    limits = reading.limits
     allowed = {
         "max_links": max(limits.max_links, limits.max_nodes),
         "max_columns": limits.max_columns,
@@ -31,6 +32,10 @@ def read_parquet(name: str, data: bytes, limits: Limits) -> Table:
             f"{in_file(name)}: is not a Parquet file that can be read; it may be cut short. Write it again."
         )
     frame = pl.read_ipc_stream(output)
+    unread = {each: each[:-1] for each in frame.columns if each.endswith(parquet_child.UNREAD)}
+    if unread:
+        reading.note(name, f"left {examples(unread.values())} empty, being of a type that is not read.")
+        frame = frame.rename(unread)
     if _PANDAS_INDEX in frame.columns:
         index = frame.drop_in_place(_PANDAS_INDEX)
         if not index.dtype.is_integer() and "" not in frame.columns:

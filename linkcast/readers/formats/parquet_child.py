@@ -1,7 +1,15 @@
 """A script from Parquet on its input to Arrow on its output, within the rows, columns and bytes given."""
 
+import decimal
 import io
+import os
+import re
 import sys
+from collections.abc import Callable
+
+if __name__ == "__main__":
+    # Polars reads this as it is imported, and otherwise refuses a whole file for one column of intervals.
+    os.environ["POLARS_IMPORT_INTERVAL_AS_STRUCT"] = "1"
 
 import polars as pl
 
@@ -11,22 +19,70 @@ LIMIT_OF_STATUS = {
     _TOO_MANY_COLUMNS: "max_columns",
     _TOO_LARGE: "max_unpacked_bytes",
 }
+UNREAD = "\0"
+"""Ends the name of a column whose type polars cannot decode, and which is left empty."""
+
+_UNDECODED = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
+# What follows a column's name in the footer's Thrift if it is a decimal: its scale and precision, twice.
+_NUMBER = rb"[\x80-\xff]?[\x00-\x7f]"
+_AS_DECIMAL = rb"%%\n\x15%s\x15%s(?:,\\\x15%s\x15%s\0\0)?(?=\0)" % ((_NUMBER,) * 4)
 
 
 def _convert(most_rows: int, most_columns: int, most_bytes: int) -> int:
-    scan = pl.scan_parquet(io.BytesIO(sys.stdin.buffer.read()))
-    if len(scan.collect_schema()) > most_columns:
+    data = sys.stdin.buffer.read()
+    try:
+        schema = pl.read_parquet_schema(data)
+    except _UNDECODED:
+        # Arrow's own schema may name a zone such as +05:30. Parquet's has the same moments in UTC.
+        data = _with_footer(data, lambda footer: footer)
+        schema = pl.read_parquet_schema(data)
+    scan = pl.scan_parquet(io.BytesIO(data))
+    if len(schema) > most_columns:
         return _TOO_MANY_COLUMNS
-    if scan.select(pl.len()).collect().item() > most_rows:
+    if (rows := scan.select(pl.len()).collect().item()) > most_rows:
         return _TOO_MANY_ROWS
-    frame = scan.collect()
-    frame = frame.with_columns(pl.col(pl.Categorical, pl.Enum, pl.Binary).cast(pl.String))
+    try:
+        frame = scan.collect()
+    except _UNDECODED:
+        frame = pl.DataFrame([_column(data, name, kind, rows) for name, kind in schema.items()])
+    frame = frame.with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
     # Repeated text is stored once, until something is computed from it.
-    text = sum(column.str.len_bytes().cast(pl.Int64).sum() for column in frame if column.dtype == pl.String)
-    if max(text, frame.estimated_size()) > most_bytes:
+    texts = frame.select(pl.col(pl.String, pl.Binary).cast(pl.Binary).bin.size().cast(pl.Int64).sum())
+    if max(sum(column.item() for column in texts), frame.estimated_size()) > most_bytes:
         return _TOO_LARGE
     frame.write_ipc_stream(sys.stdout.buffer)
     return 0
+
+
+def _column(data: bytes, name: str, kind: pl.DataType, rows: int) -> pl.Series:
+    """A column of a plain type that fails is damaged, and so is the file."""
+    try:
+        if isinstance(kind, pl.Decimal) and (kind.precision or 0) > 38:
+            return _wide_decimals(data, name, kind.scale)
+        return pl.read_parquet(data, columns=[name]).to_series()
+    except _UNDECODED:
+        if not (kind.is_nested() or kind.is_decimal()):
+            raise
+        return pl.repeat(None, rows, dtype=pl.String, eager=True).alias(name + UNREAD)
+
+
+def _with_footer(data: bytes, change: Callable[[bytes], bytes]) -> bytes:
+    """The file with a changed footer, and without Arrow's schema."""
+    start = len(data) - 8 - int.from_bytes(data[-8:-4], "little")
+    footer = change(data[start:-8]).replace(b"ARROW:schema", b"ARROW:unused")
+    return data[:start] + footer + len(footer).to_bytes(4, "little") + data[-4:]
+
+
+def _wide_decimals(data: bytes, name: str, scale: int) -> pl.Series:
+    """BigQuery's BIGNUMERIC passes polars' 38 digits. Without its type in the footer, it is read as bytes."""
+    typed = re.compile(b"(?<=%s)%s" % (re.escape(name.encode()), _AS_DECIMAL))
+    bare = _with_footer(data, lambda footer: typed.sub(b"", footer))
+    exact = decimal.Context(prec=100)
+    numbers = (
+        None if cell is None else exact.scaleb(int.from_bytes(cell, signed=True), -scale).normalize(exact)
+        for cell in pl.read_parquet(bare, columns=[name]).to_series()
+    )
+    return pl.Series(name, [None if number is None else f"{number:f}" for number in numbers], pl.String)
 
 
 if __name__ == "__main__":

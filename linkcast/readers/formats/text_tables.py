@@ -8,6 +8,7 @@ from linkcast.readers.columns import edge_rows, usual_names
 from linkcast.readers.formats import delimited, neighbour_lists, sif, sparse
 from linkcast.readers.formats.delimited import SEPARATORS, SPACES
 from linkcast.readers.tables.table import Graph, Reading, Table
+from linkcast.schema.errors import option
 
 _WIDE = 100
 
@@ -27,8 +28,16 @@ def read_text_table(
         table = delimited.read_rows(name, text, reading, "\t" if b"\t" in text else SPACES).table(
             reading.limits
         )
-        # Hetionet's .sif is a table with a header.
-        return table if len(table) and usual_names.names_both_ends(table.row(0)) else sif.read_sif(table)
+        if not sif.has_header(table, reading):
+            return sif.read_sif(table, reading)
+        # Hetionet's and Pathway Commons' are tables with a name for each column.
+        is_table = all(table.row(0)) and not usual_names.is_numbered_series(table.row(0)[2:])
+        if is_table and usual_names.names_both_ends(table.row(0)):
+            return table
+        reading.note(
+            name, f"the first row was read as a header. If it is a link, set {option('header', 'false')}."
+        )
+        return sif.read_sif(table.rows(slice(1, None)).select(range(3 if is_table else table.width)), reading)
     separator = SPACES if found in ("mtx", "konect", "snap") else SEPARATORS.get(found or "")
     hinted_separator = SEPARATORS.get(reading.options.format or "") or SEPARATORS.get(hint or "")
     rows = delimited.read_rows(

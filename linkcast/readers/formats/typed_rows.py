@@ -1,5 +1,6 @@
 """Tables that come as typed values: JSON rows and data frames."""
 
+import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -114,12 +115,25 @@ def _polars_text(name: str, column: pl.Series) -> pl.Series:
         return text_column(name, column.to_list())
     if column.dtype.is_float():
         return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    if column.dtype.is_decimal():
+        return column.cast(pl.String).str.replace(r"\.0*$|(\.[0-9]*[1-9])0+$", "${1}")
+    if column.dtype == pl.Binary:
+        return _bytes_as_text(column)
     try:
         return column.cast(pl.String).replace("", None)
     except pl.exceptions.PolarsError as error:
         raise InputError(
             f"{in_file(name)}: column {shown(column.name)} is not text or numbers. Leave it out."
         ) from error
+
+
+def _bytes_as_text(column: pl.Series) -> pl.Series:
+    """Text if they all are. Otherwise hexadecimal, which for 16 bytes is written as a UUID."""
+    with contextlib.suppress(pl.exceptions.PolarsError):
+        if not (text := column.cast(pl.String)).str.contains(r"[\x00-\x08]").any():
+            return text.replace("", None)
+    digits = column.bin.encode("hex").replace("", None)
+    return digits.str.replace("^(.{8})(.{4})(.{4})(.{4})(.{12})$", "${1}-${2}-${3}-${4}-${5}")
 
 
 def from_pandas(name: str, frame: Any, limits: Limits) -> Table:

@@ -1,15 +1,16 @@
 """The meaning of a column's text: ids, numbers as people spell them, and categories."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from linkcast.network import Attribute
+from linkcast.network.missing_cells import IN_ANY_CASE
 from linkcast.numerics.arrays import Floats, Mask
 from linkcast.readers.tables.table import Reading, Table, first, shown
 from linkcast.readers.tables.text_codes import categories
 from linkcast.schema.limits import check
-
-MISSING = ["na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n", "-", "–", "—", "?", "."]
 
 _POINT_DECIMAL = r"^[+-]?(?:[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}|\d*)(?:\.\d*)?(?:[eE][+-]?\d+)?$"
 _COMMA_DECIMAL = r"^[+-]?(?:[1-9]\d{0,2}(?:\.\d{3})+|\d*)(?:,\d*)?(?:[eE][+-]?\d+)?$"
@@ -32,7 +33,8 @@ def ids(table: Table, column: int, what: str, reading: Reading) -> pl.Series:
 
 
 def is_missing(values: pl.Series) -> Mask:
-    return values.str.to_lowercase().is_in(MISSING).fill_null(True).to_numpy()
+    """Which cells are empty, or would be missing where a number is expected."""
+    return values.str.to_lowercase().is_in(IN_ANY_CASE).fill_null(True).to_numpy()
 
 
 def is_number(values: pl.Series) -> Mask:
@@ -64,9 +66,17 @@ def is_boolean(values: pl.Series) -> bool:
     )
 
 
+def _lack_a_number(values: pl.Series, reading: Reading) -> Mask:
+    """A matrix and a typed table still hold their markers."""
+    return is_missing(values) if reading.options.stated_missing is None else values.is_null().to_numpy()
+
+
 def numbers(table: Table, column: int, reading: Reading, mend: str, *, allow_missing: bool = False) -> Floats:
     """A column as finite numbers, NaN where a cell is empty or, if that is allowed, says NA."""
     values = table.columns[column]
+    if reading.options.stated_missing:
+        values = values.replace(reading.options.stated_missing, None)
+        table = replace(table, columns=[*table.columns[:column], values, *table.columns[column + 1 :]])
     if is_boolean(values):
         return (values.str.to_lowercase() == "true").cast(pl.Float64).to_numpy()
     parsed = values.cast(pl.Float64, strict=False).to_numpy()
@@ -74,7 +84,7 @@ def numbers(table: Table, column: int, reading: Reading, mend: str, *, allow_mis
     if wrong.any() or table.separator == ";":
         parsed = _spelt_numbers(table, column, reading)
         wrong = ~np.isfinite(parsed) & (
-            ~is_missing(values) if allow_missing else values.is_not_null().to_numpy()
+            ~_lack_a_number(values, reading) if allow_missing else values.is_not_null().to_numpy()
         )
     if wrong.any():
         row = first(wrong)
@@ -169,12 +179,14 @@ def attribute(table: Table, column: int, reading: Reading) -> Attribute:
     """Numbers if every cell that holds something is one, else categories."""
     values = table.columns[column]
     share = number_share(values)
+    if share == 1 and reading.options.stated_missing is not None:
+        share = float(is_number(values.drop_nulls()).mean())
     # Postcodes and long serial numbers would lose their text as numbers.
     is_code = values.str.contains(r"^(?:0\d+|\d{16,})$").any()
     if not table.filled(column) or (share == 1 and not is_code):
         return numbers(table, column, reading, "Correct it or leave the cell empty.", allow_missing=True)
     if 0.5 < share < 1:
-        row = first(~is_number(values) & ~is_missing(values))
+        row = first(~is_number(values) & ~_lack_a_number(values, reading))
         reading.note(
             table.name,
             f"{table.title(column)} is mostly numbers, but {table.unit} {table.lines[row]} holds "

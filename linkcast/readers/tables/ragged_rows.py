@@ -1,6 +1,6 @@
 """Rows of any lengths, before they are laid out as columns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -22,13 +22,14 @@ class RaggedRows:
     unit: str = "line"
     separator: str | None = None
     comments: list[str] = field(default_factory=list)
+    is_typed: bool = False
 
     @staticmethod
     def of(table: Table) -> "RaggedRows":
         order = np.arange(len(table) * table.width).reshape(table.width, -1).T.ravel()
         cells = pl.concat([column.alias("") for column in table.columns], rechunk=True).gather(order)
         widths = np.full(len(table), table.width)
-        return RaggedRows(table.name, cells, widths, table.lines, table.unit, table.separator, table.comments)
+        return RaggedRows(table.name, cells, widths, table.lines, table.unit, is_typed=table.is_typed)
 
     @property
     def starts(self) -> Ints:
@@ -36,7 +37,7 @@ class RaggedRows:
 
     def head(self, rows: int) -> "RaggedRows":
         cells = self.cells.head(int(self.widths[:rows].sum()))
-        return RaggedRows(self.name, cells, self.widths[:rows], self.lines[:rows], self.unit, self.separator)
+        return replace(self, cells=cells, widths=self.widths[:rows], lines=self.lines[:rows])
 
     def table(self, limits: Limits) -> Table:
         """Rows with no filled cell are left out."""
@@ -48,6 +49,7 @@ class RaggedRows:
             places, short = pl.Series(starts + column), self.widths <= column
             columns.append(self.cells.gather(places.set(pl.Series(short), None) if short.any() else places))
         table = Table(self.name, columns, self.lines, None, True, self.unit, self.separator, self.comments)
+        table = replace(table, is_even=bool((self.widths == width).all()))
         if not self.cells.null_count():
             return table
         return table.rows(np.logical_or.reduceat(self.cells.is_not_null().to_numpy(), starts))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from linkcast.network import Network
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.schema.errors import InputError, Sentence, in_file, weightiest_first
 from linkcast.schema.limits import Limits
@@ -42,6 +43,10 @@ class Reading:
     """In a revision, the columns that the network itself was read from."""
     ignored: set[str] = field(default_factory=set)
     """The columns that the option `ignore` has met so far."""
+    network: Network | None = None
+    """That which later rows are read for."""
+    ids: pl.Series | None = None
+    """Those of the nodes, while a table beside the links is read."""
 
     @property
     def chosen_columns(self) -> list[str]:
@@ -89,6 +94,10 @@ class Table:
     separator: str | None = None
     comments: list[str] = field(default_factory=list)
     """The comments above the first row, without their marks."""
+    is_typed: bool = False
+    """Whether its source has a null of its own, as JSON and frames do, so that its text is always text."""
+    is_even: bool = False
+    """Whether each line is known to have all its cells, if only empty ones."""
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -5,7 +5,7 @@ from linkcast import InputError, read_network
 from tests.support.reading import by_id, checked, file, links, members, noted, values
 
 EDGES = [["Ann Lee", "bob"], ["bob", "7"]]
-NODES = pd.DataFrame({"id": ["bob", "7", "Ann Lee"], "age": [30.5, None, 41], "city": ["Oslo", "NA", "Oslo"]})
+NODES = pd.DataFrame({"id": ["bob", "7", "Ann Lee"], "age": [30.5, None, 41], "city": ["NO", "NA", "NO"]})
 
 
 def network_with(edges=EDGES, **parts):
@@ -24,7 +24,7 @@ def network_with(edges=EDGES, **parts):
         "Our people\n\n" + NODES.set_index("id").rename_axis(None).to_csv(),
         NODES.to_json(orient="records"),
         NODES.set_index("id").to_json(orient="index"),
-        '"age" "city"\n"bob" 30.5 "Oslo"\n"7" NA "NA"\n"Ann Lee" 41 "Oslo"\n',
+        '"age" "city"\n"bob" 30.5 "NO"\n"7" NA "NA"\n"Ann Lee" 41 "NO"\n',
     ],
     ids=range(9),
 )
@@ -32,7 +32,7 @@ def test_every_spelling_of_a_node_table_pairs_values_with_ids(nodes):
     attributes = network_with(nodes=nodes).attributes
     assert {name: values(column) for name, column in attributes.items()} == {
         "age": [None, 41, 30.5],
-        "city": ["NA", "Oslo", "Oslo"],
+        "city": ["NA", "NO", "NO"],
     }
 
 
@@ -68,7 +68,7 @@ def test_ids_that_nearly_match_get_a_note_with_examples():
         ({"nodes": "id,age\nBOB,1\n7.0,2\n"}, r"none of its 2 ids .* '7.0' against '7'"),
         ({"nodes": "id,age\nbob,1\n7,1\nbob,2\n"}, r"line 4: node 'bob' is listed twice .* '1' on line 2"),
         ({"sets": "node,item\nx,1\n"}, "none of its 1 id"),
-        ({"sets": "node,item\nbob,1\n7,\n"}, "line 3: the row has no item"),
+        ({"sets": "node,item\nbob,1\n7,\n"}, "line 3: the row '7' has no item"),
         ({"sets": {"tags": [{}]}}, "row 1: a row of a sets table needs a node and an item"),
         ({"pairs": "source,target,km\nbob,7,1\nbob,7,2\n"}, "line 3: the pair 'bob', '7' is also on line 2"),
         ({"pairs": "source,target,km\nbob,7,1\n7,bob,far\n"}, "line 3: 'far'"),
