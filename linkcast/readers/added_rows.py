@@ -41,6 +41,8 @@ def added_rows(source: Source, draft: Draft, now: float | None = None) -> tuple[
     table = _without_unused(
         pair_tables.facing_forward(graph.edges, draft.numbering, reading, adds=True), draft
     )
+    if not events.relation_names and (column := own_kinds.column_of_no_links(table)) is not None:
+        reading = reading.with_options(label=table.heading(column))
     if table.header is None:
         reading = reading.with_options(**_bare_roles(table, events, reading))
     elif events.relation_names:
@@ -81,7 +83,8 @@ def _without_unused(table: Table, draft: Draft) -> Table:
         return table
     # The name of a role stands for that role, unless the network's own heading is there too.
     unused -= {role for role, heading in earlier if heading is not None and heading not in headings}
-    return table.select(at for at, heading in enumerate(headings) if at < 2 or heading not in unused)
+    kept = (0, 1, None if draft.links.events.relation_names else own_kinds.column_of_no_links(table))
+    return table.select(at for at, heading in enumerate(headings) if at in kept or heading not in unused)
 
 
 def _holds_values(column: pl.Series) -> bool:
@@ -94,10 +97,9 @@ def _bare_roles(table: Table, events: Events, reading: Reading) -> dict[str, str
     earlier, roles = reading.earlier or Columns(), {"time": "none"}
     left = [c for c in range(2, table.width) if table.filled(c) and table.heading(c) != reading.options.label]
     values = [column for column in left if _holds_values(table.columns[column])]
-    for column in left:
-        may_be_kind = events.relation_names or own_kinds.name_no_links(table.columns[column]).any()
-        if column not in values and may_be_kind and reading.options.label is None:
-            roles.setdefault("label", table.heading(column))
+    words = [column for column in left if column not in values]
+    if words and events.relation_names and reading.options.label is None:
+        roles["label"] = table.heading(words[0])
     if not len(events) or not values:
         return {"label": roles["label"]} if "label" in roles else {}
     timely = [column for column in values if _fits_the_clock(table.columns[column], events, earlier)]

@@ -6,7 +6,8 @@ from linkcast.numerics.arrays import Mask
 from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.columns import usual_names
 from linkcast.readers.columns.edge_rows import EdgeRows
-from linkcast.readers.tables.table import counted, examples, first, shown
+from linkcast.readers.columns.roles import ACTIVITIES
+from linkcast.readers.tables.table import Table, counted, examples, first, shown
 from linkcast.schema.results import Columns
 
 _NO_LINKS = (
@@ -17,8 +18,17 @@ _NO_LINKS = (
 _PURCHASES = ("purchas", "buy", "bought", "order", "sale", "transaction")
 
 
-def name_no_links(kinds: pl.Series) -> pl.Series:
+def _name_no_links(kinds: pl.Series) -> pl.Series:
     return kinds.str.contains(_NO_LINKS).fill_null(False)
+
+
+def column_of_no_links(table: Table) -> int | None:
+    """One that is headed as kinds are, or not at all, and calls some row no link."""
+    usual = {*usual_names.KIND, *usual_names.LABEL, *ACTIVITIES}
+    columns = (
+        c for c in range(2, table.width) if not table.header or usual & {*usual_names.words(table.header[c])}
+    )
+    return next((column for column in columns if _name_no_links(table.columns[column]).any()), None)
 
 
 def own_rows(rows: EdgeRows, draft: Draft) -> tuple[Mask, bool]:
@@ -30,14 +40,15 @@ def own_rows(rows: EdgeRows, draft: Draft) -> tuple[Mask, bool]:
     events, table, earlier = draft.links.events, rows.table, draft.reading.earlier or Columns()
     names, kinds = events.relation_names, rows.labels
     is_new = (~kinds.is_in(names)).fill_null(False)
-    is_other = is_new & name_no_links(kinds)
+    is_other = is_new & _name_no_links(kinds)
     heading = (earlier.label if names else rows.columns.label) or ""
     words = {*usual_names.words(heading)}
     is_log = bool(words & {"event", "action"}) or draft.numbering.bipartite
+    was_unused = not names and heading in draft.habits.unused
     is_kindless = is_log and not names and usual_names.plain(heading) not in usual_names.LABEL
     if is_log and len(names) == 1 and (draft.habits.has_one_kind or events.weight_type is None):
         is_other = is_new
-    elif is_kindless:
+    elif is_kindless and not was_unused:
         stems = (
             *_PURCHASES,
             *(word[:4] for word in usual_names.words(earlier.weight or "") if len(word) > 3),
@@ -59,4 +70,4 @@ def own_rows(rows: EdgeRows, draft: Draft) -> tuple[Mask, bool]:
         draft.reading.note(
             table.name, f"skipped {counted(int(is_other.sum()), 'row')}, since the kind {why}."
         )
-    return ~is_other.to_numpy(), not is_kindless
+    return ~is_other.to_numpy(), not (is_kindless or was_unused)

@@ -22,7 +22,7 @@ from linkcast.schema.errors import InputError, in_file, option
 
 _MOST_COLUMNS_JUDGED = 20
 _SAMPLE = 100
-_ACTIVITIES = {"behavior", "behaviour", "activity"}
+ACTIVITIES = {"behavior", "behaviour", "activity"}
 _MOST_KINDS_GUESSED = 2000
 
 
@@ -192,7 +192,7 @@ def _find_label(
         }
         # A log of one activity may later be sent others, which are none of its links.
         if profile.distinct == 1:
-            is_named |= {*usual_names.words(profile.name)} & _ACTIVITIES
+            is_named |= {*usual_names.words(profile.name)} & ACTIVITIES
         is_between = (low + 1, high - 1) == (table.number(column),) * 2
         if not (is_named or (is_between and (profile.holds == "text" or not profile.name))):
             continue

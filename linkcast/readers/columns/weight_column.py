@@ -10,7 +10,7 @@ from linkcast.readers.columns import usual_names, weight_names
 from linkcast.readers.columns.profiles import FEWEST_ROWS, Profile, pairing
 from linkcast.readers.tables import cells, times
 from linkcast.readers.tables.table import Reading, Table, first
-from linkcast.schema.errors import option
+from linkcast.schema.errors import InputError, option
 
 _SAMPLE = 100
 _FLAGS = {"0": 0.0, "0.0": 0.0, "false": 0.0, "no": 0.0, "n": 0.0, "f": 0.0}
@@ -70,16 +70,22 @@ def named_weight(
             named = next((c for c in usable if weight_names.meaning(table.header[c]) == meant), named)
         if named is not None and named == named_column(table, unused, usual_names.LABEL):
             named = None if holds_labels(table, named) else named
-        # Beside an outcome, a score is what a recommender foresaw.
-        if (
+        outcome = _outcome(table, usable, profiles, all_pairs, named is not None, reading)
+        if outcome is not None and (
             named is None
             or asked == "outcome"
-            or weight_names.meaning(table.header[named]) in ("score", None)
+            or (asked is None and _outweighs(table, outcome, named, profiles))
         ):
-            named = _outcome(table, usable, profiles, all_pairs, named is not None, reading) or named
+            named = outcome
         if named is None:
             return _graded_label(table, usable, profiles)
         if not _is_idle(table, named, reading):
+            if named == outcome and reading.earlier is None:
+                reading.note(
+                    table.name,
+                    f"{table.title(named)} was read as the outcome, which says whether a row is a link. Set "
+                    f"{option('weight', 'none')} to take every row for one.",
+                )
             return named
         reading.note(table.name, f"{table.title(named)} is 0 in every row, so it was not read as weights.")
         usable.remove(named)
@@ -108,6 +114,8 @@ def _outcome(
     }
     found = [column for column in shares if weight_names.names_outcome(table.heading(column))]
     found = [column for column in found if 0 < shares[column] < 1] or found[:1]
+    if has_weight and len(found) > 1:
+        found = [max(found, key=shares.__getitem__)]
     indicator = None if has_weight else named_column(table, list(shares), usual_names.INDICATOR)
     is_asked, is_sure = reading.options.weight_type == "outcome", True
     if indicator is not None and (shares[indicator] > 0 or not found):
@@ -121,21 +129,34 @@ def _outcome(
             and not describes_end(profiles[column], profiles)
         ]  # fmt: skip
     if len(found) > 1 or (found and not (is_sure or is_asked)):
-        choices = " or ".join(option("weight", table.option(column)) for column in found)
-        raise table.error(
-            0,
-            f"has readings that are as likely. {' or '.join(map(table.title, found))} may say which rows are "
-            f"links; for that, set {choices}. Or every row is a link; for that, set "
-            f"{option('weight', 'none')}.",
-            "ambiguous",
-        )
-    if found and 0 < shares[found[0]] < 1:
-        reading.note(
-            table.name,
-            f"{table.title(found[0])} was read as the outcome, which says whether a row is a link. Set "
-            f"{option('weight', 'none')} to take every row for one.",
-        )
+        raise _doubt_outcomes(table, found)
     return found[0] if found else None
+
+
+def _doubt_outcomes(table: Table, columns: list[int]) -> InputError:
+    choices = " or ".join(option("weight", table.option(column)) for column in columns)
+    return table.error(
+        0,
+        f"cannot tell whether {' or '.join(map(table.title, columns))} says which rows are links. If so, set "
+        f"{choices}. If every row is a link, set {option('weight', 'none')}.",
+        "ambiguous",
+    )
+
+
+def _outweighs(table: Table, outcome: int, weight: int, profiles: dict[int, Profile]) -> bool:
+    """Whether the outcome says more than a column that is headed as weights."""
+    said, flags = weight_names.meaning(table.heading(weight)), flags_in(table.columns[outcome])
+    assert flags is not None
+    denied = table.columns[weight].filter(flags == 0).cast(pl.Float64, strict=False)
+    if len(denied) in (0, len(table)) or ((denied == 0).fill_null(False).all() and said != "rating"):
+        return False
+    # A score is what a recommender foresaw, and a rating may be the item's own.
+    is_of_an_end = weight in profiles and describes_end(profiles[weight], profiles)
+    if said in ("score", None) or is_of_an_end or not denied.fill_null(0).abs().sum():
+        return True
+    if said == "rating":
+        return False
+    raise _doubt_outcomes(table, [outcome, weight])
 
 
 def describes_end(profile: Profile, profiles: dict[int, Profile]) -> bool:
@@ -250,7 +271,12 @@ def _likely_weight(table: Table, unused: list[int], profiles: dict[int, Profile]
     amounts = [c for c in unused if profiles[c].holds in ("integers", "decimals", "booleans")]
     endings = {*usual_names.WEIGHT, *weight_names.PLAIN_NAMES}
     named = [c for c in amounts if {*usual_names.stem_words(profiles[c].name)[-1:]} & endings]
-    named = named or [c for c in amounts if weight_names.meaning(profiles[c].name) in ("rating", "quantity")]
+    named = named or [
+        c
+        for c in amounts
+        if weight_names.meaning(profiles[c].name) in ("rating", "quantity")
+        and not describes_end(profiles[c], profiles)
+    ]
     if len(named) == 1 and 2 * table.filled(named[0]) >= len(table):
         return named[0]
     ends = sorted(table.number(end) for end in (0, 1))
@@ -266,7 +292,8 @@ def _likely_weight(table: Table, unused: list[int], profiles: dict[int, Profile]
     ):
         return None
     is_amount = cells.number_share(values.head(20 * _SAMPLE)) >= 0.5 or profiles[column].holds == "booleans"
-    return column if is_amount and not times.looks_like_times(values, or_years=not name) else None
+    is_time = not weight_names.meaning(name) and times.looks_like_times(values, or_years=not name)
+    return column if is_amount and not is_time else None
 
 
 def _numbers_rows(table: Table, column: int, profile: Profile) -> bool:

@@ -24,7 +24,7 @@ _FILLERS = {"is", "was", "has", "did", "flag", "user", "item", "ad", "bool", "bi
 # Things that befall a link, or describe it, and so do not say whether there is one.
 _NO_OUTCOMES = (
     "verif|direct|weight|sign|reorder|return|refund|cancel|delet|discount|promot|sponsor|featur|edit|flagg|"
-    "confirm|validat|curat|review|predict|reciproc|marri|logg|regist|shar|us|expedit|deliver|shipp|wrapp"
+    "confirm|validat|curat|review|predict|reciproc|marr|logg|regist|shar|us|expedit|deliver|shipp|wrapp"
 )
 
 PLAIN_NAMES = ["ratings", "stars", "star", "qty", "units"]
@@ -53,5 +53,5 @@ def names_outcome(heading: str) -> bool:
 def may_name_outcome(heading: str) -> bool:
     """Whether it tells of something that was done, such as `attended` or `added_to_cart`."""
     words = usual_names.words(heading)
-    is_done = any(re.fullmatch(rf"(?!(?:un)?(?:{_NO_OUTCOMES})ed)\w{{3,}}ed", word) for word in words)
+    is_done = any(re.fullmatch(rf"(?!(?:un)?(?:{_NO_OUTCOMES})i?ed)\w{{3,}}ed", word) for word in words)
     return is_done or bool({*words} & {"click", "conversion", "outcome", "response"})

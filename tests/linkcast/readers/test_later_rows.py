@@ -87,7 +87,8 @@ def events(*kinds):
         ("user,item,event", "{a},{b},purchase", "view"),
         ("user,item,behavior", "{a},{b},purchase", "cart"),
         ("user,item", "{a},{b}", "shown"),
-        ("user,item,event", "{a},{b},purchase\n{b}x,{a}x,view", "impression"),
+        ("user,item,event", "{a},{b},purchase\n{a},{b},view", "impression"),
+        ("user,item,event,quantity", "{a},{b},purchase,3\n{a},{b},return,-1", "shown"),
     ],
 )
 def test_a_row_of_another_kind_is_none_of_the_links(header, row, other):

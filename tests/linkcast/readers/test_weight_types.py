@@ -70,6 +70,9 @@ def log(header, row):
         ("user,item,score,purchased", "{u},{i},{real},{yes}", "purchased", "outcome", CLICKS),
         ("user,item,converted,time", "{u},{i},{tick},{t}", "converted", "outcome", CLICKS),
         ("user,item,click,purchase", "{u},{i},{flag},0", "click", "outcome", CLICKS),
+        ("user,item,rating,liked", "{u},{i},{stars},{flag}", "rating", "rating", 300),
+        ("user,item,rating,clicked", "{u},{i},{tick},{flag}", "clicked", "outcome", CLICKS),
+        ("user,item,quantity,bought", "{u},{i},{flag}0,{flag}", "quantity", "count", CLICKS),
         ("user,item,is_gift", "{u},{i},{flag}", None, "count", 300),
         ("user,item,reordered", "{u},{i},{flag}", None, "count", 300),
         ("user,item,label", "{u},{i},0", None, "count", 300),
@@ -91,7 +94,9 @@ def test_the_type_of_the_weights_is_found_shown_and_stored(header, row, weight, 
     assert preview_network(file(text)).weight_type == weight_type
 
 
-@pytest.mark.parametrize("header", ["user,item,click,purchase", "user,item,attended,is_mobile"])
+@pytest.mark.parametrize(
+    "header", ["user,item,click,purchase", "user,item,attended,is_mobile", "user,item,click,count"]
+)
 def test_a_flag_that_may_be_the_outcome_is_asked_about(header):
     text, name = log(header, "{u},{i},{flag},{other_flag}"), header.split(",")[2]
     assert f"weight={name}" in refusal(text) and "weight=none" in refusal(text)
@@ -156,8 +161,8 @@ def test_a_revision_gives_what_one_table_of_all_the_rows_gives(old, new, weight_
 
 
 def test_a_return_lessens_the_latest_orders_and_is_no_event():
-    rows = "ann,tea,4,1\nann,tea,3,2\nann,tea,-5,3\nann,tea,1,4\nann,jam,-1,5\nbob,tea,0.1,1\nbob,tea,0.2,2\nbob,tea,-0.3,3\n"
-    network = read("customer,product,quantity,time\n" + rows)
+    rows = "ann,tea,4,1\nann,tea,3,2\nann,tea,-5,3\nann,tea,1,4\nann,jam,-1,5\n"
+    network = read(f"customer,product,quantity,time\n{rows}bob,tea,0.1,1\nbob,tea,0.2,2\nbob,tea,-0.3,3\n")
     assert links(network) == {("ann", "tea"): 3} and noted(network, "3 negative rows", "2 pairs")
     assert (network.events.weights.tolist(), network.events.times.tolist()) == ([2, 1], [1, 4])
     assert links(revise_network(network, add_edges=[["ann", "tea", -2, 9]])) == {("ann", "tea"): 1}
