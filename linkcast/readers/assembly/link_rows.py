@@ -8,7 +8,7 @@ import polars as pl
 
 from linkcast.network.events import run_numbers
 from linkcast.network.weighing import says_nothing
-from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys, sums_by
+from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns.edge_rows import EdgeRows
 from linkcast.readers.tables import text_codes
@@ -18,6 +18,7 @@ from linkcast.schema.options import WeightType
 
 # A table in which this share of the links stands both ways alike lists every link twice, but for slips.
 _LISTED_TWICE = 0.9
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,10 @@ class Rows:
         Ratings of one time stay as they came, since the last of them stands.
         """
         order = sorting(self.keys)
-        ordered = self.keys[order]
-        repeats = np.concatenate([[False], ordered[1:] == ordered[:-1], [False]])
-        repeated = np.flatnonzero(repeats[1:] | repeats[:-1])[: len(order)]
         further = [column for column in (self.labels, self.times) if column is not None]
-        if len(repeated) and (further or (self.weights != 1).any()):
+        if (further or (self.weights != 1).any()) and len(
+            repeated := np.flatnonzero(_recur(self.keys[order]))
+        ):
             places = order[repeated]
             last = places if weight_type == "rating" else self.weights[places]
             frame = pl.DataFrame([*(column[places] for column in (self.keys, *further)), last], orient="col")
@@ -92,8 +92,10 @@ def listed_rows(
         turned = np.diff(places, prepend=-1) == 0
         rows, is_real = rows[places], is_real[places]
         rows.keys[turned] = pair_keys(targets, sources)[places[turned]]
+    del sources, targets
     order = rows.order(edges.weight_type)
     rows = rows[order if is_real.all() else order[is_real[order]]]
+    del order
     if symmetric:
         rows, mirrored = _without_mirror_images(rows, mirrored, edges, reading, hint)
     return Listing(replace(rows, is_backward=None), [] if labels is None else labels.levels, mirrored)
@@ -118,27 +120,28 @@ def _without_mirror_images(
     rows: Rows, mirrored: bool | None, edges: EdgeRows, reading: Reading, hint: bool
 ) -> tuple[Rows, bool | None]:
     """A table either lists its links in both directions, of which one counts, or has flows that add up."""
-    is_back, name = rows.is_backward, edges.table.name
-    assert is_back is not None
-    if is_back.all() or not is_back.any() or (rows.keys[1:] != rows.keys[:-1]).all():
+    is_repeated, name = _recur(rows.keys), edges.table.name
+    some = rows if is_repeated.all() else rows[is_repeated]
+    if (is_back := some.is_backward) is None or is_back.all() or not is_back.any():
         return rows, mirrored
-    links = rows.runs(rows.labels)
-    counts = _by_direction(links, is_back, np.ones(len(links)))
-    both_ways, all_links = np.count_nonzero(counts.all(axis=0)), counts.shape[1]
+    links, alone = some.runs(some.labels), len(rows.keys) - len(some.keys)
+    counts = _by_direction(links, is_back, None)
+    both_ways, all_links = np.count_nonzero(np.minimum(*counts)), len(counts[0]) + alone
     if not both_ways:
         return rows, mirrored
-    is_log = rows.times is not None and counts.max() > 1
-    if is_log:
+    if is_log := some.times is not None and np.maximum(*counts).max() > 1:
         # An answer at another time is an event of its own.
-        links = rows.runs(rows.labels, rows.times)
-        counts = _by_direction(links, is_back, np.ones(len(links)))
-    (ahead, back), is_twice = _by_direction(links, is_back, rows.weights), counts.min(axis=0) > 0
+        links = some.runs(some.labels, some.times)
+        counts = _by_direction(links, is_back, None)
+    ahead, back = counts if edges.weights is None else _by_direction(links, is_back, some.weights)
+    is_twice = np.minimum(*counts) > 0
     with np.errstate(over="ignore", invalid="ignore"):
-        agree = is_twice & np.isclose(ahead, back, rtol=1e-9, atol=0)
+        agree = is_twice & (np.abs(ahead - back) <= _ROUNDING * np.abs(ahead))
+    share = np.count_nonzero(agree) / (len(agree) + alone)
     if mirrored is None:
-        is_unanimous = not is_log and (agree & (counts.max(axis=0) == 1))[is_twice].all()
-        mirrored = bool(is_unanimous or agree.mean() >= _LISTED_TWICE)
-    if hint and not agree.all():
+        is_unanimous = not is_log and (agree & (np.maximum(*counts) == 1))[is_twice].all()
+        mirrored = bool(is_unanimous or share >= _LISTED_TWICE)
+    if hint and share < 1:
         reading.note(
             name,
             f"read as undirected, but the rows look directed: {both_ways:,} of {counted(all_links, 'pair')} "
@@ -152,15 +155,24 @@ def _without_mirror_images(
         reading.note(name, f"added up the two directions of {counted(both_ways, 'link')}.")
         return rows, mirrored
     keeps_back = is_twice & ~agree & (np.abs(back) > np.abs(ahead))
-    if rows.times is not None and not is_log:
-        keeps_back |= agree & np.greater(*_by_direction(links, is_back, rows.times))
+    if some.times is not None and not is_log:
+        keeps_back |= agree & np.greater(*_by_direction(links, is_back, some.times))
     heavier = "" if agree[is_twice].all() else ", by the heavier direction where the two differ"
     reading.note(
         name, f"{counted(is_twice.sum(), 'link')} listed once in each direction counted once{heavier}."
     )
-    return rows[~is_twice[links] | (is_back == keeps_back[links])], mirrored
+    stays = ~is_repeated
+    stays[is_repeated] = ~is_twice[links] | (is_back == keeps_back[links])
+    return rows[stays], mirrored
 
 
-def _by_direction(links: Ints, is_back: Mask, values: Floats) -> Floats:
-    """The sums of each link's rows that run ahead, over those of the rows that run back."""
-    return sums_by(2 * links + is_back, values, 2 * (int(links[-1]) + 1)).reshape(-1, 2).T
+def _recur(keys: Ints) -> Mask:
+    """Which of some sorted keys stand more than once."""
+    repeats = np.concatenate([[False], keys[1:] == keys[:-1], [False]])
+    return (repeats[1:] | repeats[:-1])[: len(keys)]
+
+
+def _by_direction(links: Ints, is_back: Mask, values: Floats | None) -> tuple[np.ndarray, np.ndarray]:
+    """The sums, or else the counts, of each link's rows that run ahead, and of those that run back."""
+    sums = np.bincount(2 * links + is_back, values, 2 * (int(links[-1]) + 1))
+    return sums[::2], sums[1::2]

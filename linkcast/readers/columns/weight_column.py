@@ -17,6 +17,8 @@ _FLAGS = {"0": 0.0, "0.0": 0.0, "false": 0.0, "no": 0.0, "n": 0.0, "f": 0.0}
 _FLAGS |= {"1": 1.0, "1.0": 1.0, "true": 1.0, "yes": 1.0, "y": 1.0, "t": 1.0}
 # Under a vague heading, rarer ones are as likely to mark a few special links.
 _RAREST_OUTCOME = 0.005
+# Ends whose numbers stop further apart than this are numbered apart.
+_OTHER_RANGE = 0.8
 RELATION_WORDS = {"relation", "relationship", "rel", "edgelabel"}
 
 
@@ -66,8 +68,8 @@ def named_weight(
     while True:
         named = named_column(table, usable, [*usual_names.WEIGHT, *weight_names.PLAIN_NAMES])
         if asked in ("rating", "count"):
-            meant = "rating" if asked == "rating" else "quantity"
-            named = next((c for c in usable if weight_names.meaning(table.header[c]) == meant), named)
+            meant = ("rating",) if asked == "rating" else ("quantity", "count")
+            named = next((c for c in usable if weight_names.meaning(table.header[c]) in meant), named)
         if named is not None and named == named_column(table, unused, usual_names.LABEL):
             named = None if holds_labels(table, named) else named
         outcome = _outcome(table, usable, profiles, all_pairs, named is not None, reading)
@@ -152,7 +154,7 @@ def _outweighs(table: Table, outcome: int, weight: int, profiles: dict[int, Prof
         return False
     # A score is what a recommender foresaw, and a rating may be the item's own.
     is_of_an_end = weight in profiles and describes_end(profiles[weight], profiles)
-    if said in ("score", None) or is_of_an_end or not denied.fill_null(0).abs().sum():
+    if said in ("score", "label", None) or is_of_an_end or not denied.fill_null(0).abs().sum():
         return True
     if said == "rating":
         return False
@@ -172,18 +174,22 @@ def _graded_label(table: Table, usable: list[int], profiles: dict[int, Profile])
     if column not in profiles or profiles[column].holds not in ("integers", "decimals"):
         return None
     grades = np.unique(profiles[column].numbers)
-    if not len(grades) or _has_one_stock(profiles):
+    if not len(grades) or usual_names.plain(profiles[0].name) in ("head", "subject", "h"):
         return None
     are_stars = grades[0] >= 0 and grades[-1] in (5, 10) and not (grades % 0.5).any()
-    return column if are_stars or grades.tolist() == [-1, 1] else None
+    if are_stars and grades[0] > 0 and grades[-1] == 5:
+        return column
+    return column if (are_stars or grades.tolist() == [-1, 1]) and _has_two_stocks(profiles) else None
 
 
-def _has_one_stock(profiles: dict[int, Profile]) -> bool:
-    """Whether both ends name the same nodes. Users and items that are numbered apart share ids by chance."""
-    things = {usual_names.thing(profiles[end].name) for end in (0, 1)}
-    ends = pairing(profiles[0], profiles[1])
-    meet_by_chance = ends.loops >= max(ends.chance_loops / 2, 2)
-    return (None in things or len(things) == 1) and ends.overlap >= 0.5 and not meet_by_chance
+def _has_two_stocks(profiles: dict[int, Profile]) -> bool:
+    """Whether the ends are clearly two kinds of node. Users and items that are numbered apart share ids."""
+    one, other = profiles[0], profiles[1]
+    things = {usual_names.thing(one.name), usual_names.thing(other.name)}
+    if (None not in things and len(things) == 2) or not pairing(one, other).shared:
+        return True
+    tops = [end.numbers.max(initial=0) for end in (one, other)]
+    return bool(min(tops) < _OTHER_RANGE * max(tops))
 
 
 def guessed_weight(
@@ -196,7 +202,7 @@ def guessed_weight(
     values, title, asked = table.columns[column], table.title(column), reading.options.weight_type
     # Unnamed rows that are given as values, or are too few to judge, are in the documented order.
     is_declared = table.header is None and (table.unit == "row" or len(table) < FEWEST_ROWS)
-    is_declared |= asked is not None or weight_names.meaning(profiles[column].name) in ("rating", "quantity")
+    is_declared |= asked is not None or weight_names.is_telling(profiles[column].name)
     zeros = values.str.to_lowercase().str.contains(r"^(?:[+-]?0*[.,]?0+|false)$")
     if zeros.all() and len(table) >= FEWEST_ROWS and asked is None:
         reading.note(table.name, f"{title} is 0 in every row, so it was not read as weights.")
@@ -205,7 +211,7 @@ def guessed_weight(
         zeros.any()
         and not all_pairs
         and asked is None
-        and not profiles[column].name
+        and len(profiles[column].name) < 2
         and _numbers_kinds(column, profiles)
     ):
         reading.note(
@@ -237,11 +243,15 @@ def _numbers_kinds(column: int, profiles: dict[int, Profile]) -> bool:
     has_trend = not 0.5 < lower / upper < 2 and abs(np.corrcoef(numbers, np.log(counts))[0, 1]) > 0.7
     # Between named nodes, a handful of numbers are as likely to be counts.
     is_coded = profiles[0].holds == "integers" or len(numbers) > 6
-    return bool(is_gapless and is_coded and not has_trend and _has_one_stock(profiles))
+    # Users and items of one range meet their own numbers by chance, and may give stars from 0.
+    ends = pairing(profiles[0], profiles[1])
+    may_be_stars = numbers[-1] in (5, 10) and max(ends.chance_loops / 2, 2) <= ends.loops
+    return bool(is_gapless and is_coded and not (has_trend or may_be_stars or _has_two_stocks(profiles)))
 
 
 def _are_stars(column: int, profiles: dict[int, Profile]) -> bool:
-    return top_grade(profiles[column].numbers) is not None and not _has_one_stock(profiles)
+    may_be = weight_names.meaning(profiles[column].name) in (None, "score", "label")
+    return may_be and top_grade(profiles[column].numbers) is not None and _has_two_stocks(profiles)
 
 
 def _doubt_zeros(table: Table, column: int, row: int, reading: Reading) -> None:
@@ -274,8 +284,7 @@ def _likely_weight(table: Table, unused: list[int], profiles: dict[int, Profile]
     named = named or [
         c
         for c in amounts
-        if weight_names.meaning(profiles[c].name) in ("rating", "quantity")
-        and not describes_end(profiles[c], profiles)
+        if weight_names.is_telling(profiles[c].name) and not describes_end(profiles[c], profiles)
     ]
     if len(named) == 1 and 2 * table.filled(named[0]) >= len(table):
         return named[0]
@@ -283,6 +292,8 @@ def _likely_weight(table: Table, unused: list[int], profiles: dict[int, Profile]
     following = [c for c in unused if table.number(c) > ends[1]]
     if table.header is None and ends[0] > 1 + _starts_with_time(table, unused):
         return None
+    if table.header is None and len(following) == 1 and flags_in(table.columns[following[0]]) is not None:
+        return following[0] if following[0] in amounts else None
     if not following or (table.header and len(unused) > 1) or table.number(following[0]) != ends[1] + 1:
         return None
     column = following[0]

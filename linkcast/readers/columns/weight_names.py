@@ -5,22 +5,25 @@ from typing import Literal
 
 from linkcast.readers.columns import usual_names
 
-Meaning = Literal["rating", "score", "quantity", "amount", "outcome", "weight"]
+Meaning = Literal["rating", "label", "score", "quantity", "count", "amount", "outcome", "weight"]
 
 _WORDS: dict[Meaning, str] = {
-    "rating": "rating ratings star stars grade overall vote thumb thumbs",
-    "quantity": "quantity quantities qty unit units count counts cnt n frequency freq",
+    "rating": "rating ratings star stars grade overall vote thumb thumbs bewertung valoración",
+    "quantity": "quantity quantities qty units pieces menge cantidad quantité quantidade",
+    "count": "count counts cnt n frequency freq clicks plays playcount views visits purchases orders",
     "amount": "amount total revenue sales spend",
-    "score": "score label",
+    "label": "label",
+    "score": "score",
     "weight": "weight weights edgeweight w wt",
 }
 _OUTCOME = (
-    "clicks?|clk|buy|bought|conversion|outcome|response|success|reply|replied|apply|applied|booking|chosen|"
+    "clicks|plays|purchases|clk|buy|bought|conversion|outcome|response|success|reply|replied|apply|applied|booking|chosen|"
     "interaction|relevant|positive|hit|target|(?:purchas|lik|subscrib|engag|sav)ed?|"
     "(?:click|order|convert|respond|accept|watch|play|open|book|install|redeem|interact|match|select|follow)"
     "(?:ed)?"
 )
 _FILLERS = {"is", "was", "has", "did", "flag", "user", "item", "ad", "bool", "binary"}
+_OUTCOME_PARTS = {"click", "conversion", "outcome", "response", "cart", "won", "read", "seen"}
 # Things that befall a link, or describe it, and so do not say whether there is one.
 _NO_OUTCOMES = (
     "verif|direct|weight|sign|reorder|return|refund|cancel|delet|discount|promot|sponsor|featur|edit|flagg|"
@@ -33,15 +36,13 @@ PLAIN_NAMES = ["ratings", "stars", "star", "qty", "units"]
 
 def meaning(heading: str) -> Meaning | None:
     """The last word that says anything decides: `rating_count` counts, and `quantity_ordered` too."""
-    if names_outcome(heading):
-        return "outcome"
     words = usual_names.words(heading)
     if words[:1] in (["n"], ["num"], ["number"]):
-        return "quantity"
+        return "count"
     if words[-1:] == ["score"] and {"review", "rating", "star"} & {*words}:
         return "rating"
     found = (kind for word in reversed(words) for kind, usual in _WORDS.items() if word in usual.split())
-    return next(found, None)
+    return next(found, "outcome" if names_outcome(heading) else None)
 
 
 def names_outcome(heading: str) -> bool:
@@ -50,8 +51,15 @@ def names_outcome(heading: str) -> bool:
     return len(words) == 1 and re.fullmatch(f"(?:is)?(?:{_OUTCOME})", words[0]) is not None
 
 
+def is_telling(heading: str) -> bool:
+    """Whether it leaves no doubt of what a 0 under it means."""
+    return meaning(heading) in ("rating", "quantity") or (
+        meaning(heading) == "count" and names_outcome(heading)
+    )
+
+
 def may_name_outcome(heading: str) -> bool:
     """Whether it tells of something that was done, such as `attended` or `added_to_cart`."""
     words = usual_names.words(heading)
     is_done = any(re.fullmatch(rf"(?!(?:un)?(?:{_NO_OUTCOMES})i?ed)\w{{3,}}ed", word) for word in words)
-    return is_done or bool({*words} & {"click", "conversion", "outcome", "response"})
+    return is_done or bool({*words} & _OUTCOME_PARTS)

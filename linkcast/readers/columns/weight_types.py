@@ -60,13 +60,19 @@ def _found_type(rows: EdgeRows, column: Floats, bipartite: bool) -> WeightType:
     if not len(weights):
         return "count"
     low, high = weights.min(), weights.max()
-    if said != "quantity" and low >= 0 and high <= 1 and not (weights % 1).any():
-        return "outcome" if low == 0 or said == "outcome" else "count"
-    if said == "rating":
+    is_outcome = weight_names.names_outcome(heading)
+    if high <= 1 and not (weights % 1).any() and (is_outcome or said not in ("quantity", "count")):
+        # With -1 for no, a like is a vote, and a click is none.
+        if low == 0 or (is_outcome and (low == 1 or "like" not in heading.lower())):
+            return "outcome"
+        if low == 1:
+            return "count"
+    # A column with zeros is guessed to be the weights only if it holds stars.
+    if said == "rating" or (rows.is_weight_guessed and low == 0):
         # A rating matrix in long form has 0 wherever there is no rating.
         is_matrix = np.mean(weights == 0) > 0.5 and lists_all_pairs(rows.sources, rows.targets)
         return ("signed" if low < 0 else "count") if is_matrix else "rating"
-    if said == "quantity" and high > 0:
+    if said in ("quantity", "count") and high > 0:
         return "count"
     keys = pair_keys(rows.sources.codes, rows.targets.codes)[is_given]
     if (
@@ -79,8 +85,8 @@ def _found_type(rows: EdgeRows, column: Floats, bipartite: bool) -> WeightType:
     is_short_log = heading.isdecimal() and len(weights) < _FEWEST_ROWS and rows.times is not None
     if is_short_log and bipartite and high == 5 and low > 0 and len({*weights} & {1, 2, 3, 4, 5}) > 2:
         return "rating"
-    if _are_grades(weights, said, bipartite) and (
-        said == "score" or len(np.unique(keys)) >= (1 - _MOST_RATED_AGAIN) * len(keys)
+    if _are_grades(weights, said, bipartite, is_named=not heading.isdecimal()) and (
+        said in ("score", "label") or len(np.unique(keys)) >= (1 - _MOST_RATED_AGAIN) * len(keys)
     ):
         return "rating"
     return "signed" if low < 0 else "count"
@@ -94,7 +100,7 @@ def _has_returns(keys: np.ndarray, weights: Floats, is_likely: bool) -> bool:
     return is_likely or bool(np.mean(sums_by(pairs, weights)[pairs[is_return]] >= 0) >= _FEWEST_COVERED)
 
 
-def _are_grades(weights: Floats, said: weight_names.Meaning | None, bipartite: bool) -> bool:
+def _are_grades(weights: Floats, said: weight_names.Meaning | None, bipartite: bool, is_named: bool) -> bool:
     """The plainer the heading, the more the numbers must show."""
     if said == "amount" or (weights[:1000] % 0.5).any():
         return False
@@ -103,9 +109,11 @@ def _are_grades(weights: Floats, said: weight_names.Meaning | None, bipartite: b
         # Votes, or trust from -10 to 10. A 0 among them is the usual mark of no link.
         is_scale = max(-low, high) <= 10 and bool(weights.all())
         return is_scale and len(weights) >= _FEWEST_ROWS and (bipartite or said != "weight")
+    if said == "label":
+        return high in (5, 10)
     if said == "score":
         return bool(bipartite and (high in (5, 10) or (high <= 100 and np.median(weights) >= 40)))
     if not bipartite or top_grade(weights) is None:
         return False
-    # Under `weight`, grades must lean to the top, as people's do and small counts never.
-    return said != "weight" or bool(np.mean(weights > high * 0.7) >= 2 * np.mean(weights < high * 0.5))
+    # Under another heading, grades must lean to the top, as people's do and small counts never.
+    return not is_named or bool(np.mean(weights > high * 0.7) >= 2 * np.mean(weights < high * 0.5))
