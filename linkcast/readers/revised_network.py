@@ -36,9 +36,9 @@ def revise_network(
 ) -> Network:
     """A changed copy of `network`. Removals come first, so removing and adding a link replaces its weight.
 
-    A link of `add_edges` that is already there gains the weight, or the kind. A row of `remove_edges` that
-    names a kind removes only that kind of its pair, and a removed link leaves its nodes. `add_nodes`, one
-    table or a list of them, and `add_pairs` replace old values. `remove_nodes` takes their links with them.
+    A link of `add_edges` that is there gains the weight or kind, or takes the rating. A row of `remove_edges`
+    that names a kind removes only that kind of its pair, and a removed link leaves its nodes. `add_nodes`,
+    one table or a list of them, and `add_pairs` replace old values. `remove_nodes` takes their links too.
     `remove_pairs`, `add_sets`, `remove_sets`, `add_unobserved` and `remove_unobserved` are tables too, and
     `remove_covariates` is a list of names. `name`, `node_id`, `names` and `limits` are as in `read_network`.
 

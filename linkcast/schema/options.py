@@ -232,8 +232,8 @@ class FitOptions(Options):
     repeats: bool = Field(False, description="With times: predict the next events, on known pairs too.")
     min_weight: float | None = Field(
         None,
-        description="A row under this weight is a dislike: evidence against its like, never listed, and no "
-        "hit in the evaluation. Default: none, but 0 for a bipartite network in the Bernoulli family.",
+        description="A link under this weight is a dislike: evidence against its like, never listed, and "
+        "no hit in the evaluation. Default: none, but 0 for a bipartite network in the Bernoulli family.",
     )
     solver: Literal["auto", "exact", "sampled"] = Field(
         "auto", description="exact visits every pair, sampled a sample of non-links. Default: by size."

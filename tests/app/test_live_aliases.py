@@ -99,6 +99,27 @@ def test_a_change_that_is_sent_again_counts_once(live):
     assert live.weights(NEW[0][0])[frozenset(NEW[0])] == 1
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("weight_type", "posted", "weights"),
+    [("rating", [5, 0], [0, 0]), ("count", [2000, -2], [2001, 1998]), ("outcome", [0, 1], [4, 1])],
+)
+def test_posted_rows_are_of_the_network_s_type_before_and_after_a_refit(api, weight_type, posted, weights):
+    edges = [[*pair, 3] for pair in communities()]
+    assert ok(api.post("/v1/networks/preview", json={"edges": edges}))["weight_type"] == "count"
+    live = Live(api, edges=edges, weight_type=weight_type)
+    pairs = [edges[0][:2], NEW[0]]
+    for weight in posted:
+        live.change(add_edges=[[*pair, weight] for pair in pairs])
+    assert "no link to add" in problem(live.post(add_edges=[[*NEW[1], "shown"]]), 422)
+    assert [live.weights(pair[0])[frozenset(pair)] for pair in pairs] == weights
+    assert live.refit(promote="always")["network_summary"]["weight_type"] == weight_type
+    assert [live.weights(pair[0])[frozenset(pair)] for pair in pairs] == weights
+    graph = nx.read_gexf(io.BytesIO(api.get(f"/v1/models/{live.name}/export?format=gexf&k=1").content))
+    api.delete(live.path)
+    assert [graph.edges[tuple(pair)]["weight"] for pair in pairs] == weights
+
+
 def test_a_bad_change_is_refused_and_stores_nothing(api, live):
     for change, cause in [
         ({}, "no change"),

@@ -2,7 +2,6 @@
 
 import io
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -30,7 +29,6 @@ COLUMNS = {
 COLUMNS["yes"] = np.where(COLUMNS["flag"], "Yes", "no")
 COLUMNS["tick"] = np.where(COLUMNS["flag"], "1", "")
 CLICKS = int(COLUMNS["flag"].sum())
-RETAIL = Path("/work/shared/data/online-retail/orders.csv.gz")
 
 
 def log(header, row):
@@ -187,13 +185,16 @@ def test_a_row_without_a_rating_changes_none():
     assert links(revised) == links(network)
 
 
-@pytest.mark.skipif(not RETAIL.exists(), reason="needs the public data")
 @pytest.mark.slow
-def test_the_quantities_of_a_real_shop_add_up():
-    orders = pl.read_csv(RETAIL, infer_schema=False).drop_nulls("CustomerID")
-    network = read_network(orders, source="CustomerID", target="StockCode")
-    sums = orders.group_by("CustomerID", "StockCode").agg(pl.col("Quantity").cast(int).sum())
-    assert links(network) == {
+def test_the_quantities_of_a_real_shop_add_up(shared_data):
+    orders = pl.read_csv(
+        path := shared_data / "online-retail" / "orders.csv.gz", infer_schema=False
+    ).drop_nulls("CustomerID")
+    network = read_network(path)
+    sums = orders.group_by(pl.col("CustomerID").str.strip_suffix(".0"), "StockCode").agg(
+        pl.col("Quantity").cast(int).sum()
+    )
+    assert {(a.removesuffix(".0"), b): weight for (a, b), weight in links(network).items()} == {
         (customer, product): total for customer, product, total in sums.rows() if total > 0
     }
 
