@@ -17,6 +17,7 @@ _STRUCTURED_SHARE, _STRUCTURED_TIMES_NOISE = 0.1, 12
 
 
 def caveats(fit: FinalFit, options: FitOptions) -> Iterator[str]:
+    yield from fit.notes
     if not fit.coefficients:
         return
     if options.errors == "classical":

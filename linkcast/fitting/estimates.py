@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from linkcast.glm.complete_cases import complete_cases
 from linkcast.glm.estimator import Estimator
 from linkcast.glm.families import Family, likeliest_shape
 from linkcast.glm.inference.conditional import conditional_uncertainty
@@ -32,6 +33,8 @@ class FinalFit:
     coefficients: list[Coefficient]
     inference: Inference
     mixed: MixedModel | None
+    log_likelihood: float
+    notes: list[str]
 
 
 def final_fit(
@@ -42,8 +45,9 @@ def final_fit(
     tick: Tick,
     label: str | None = None,
 ) -> FinalFit:
-    options, design = estimator.options, problem.design
-    mixed = None
+    options, design, whole = estimator.options, problem.design, problem
+    problem, notes = complete_cases(whole)
+    mixed, has_gaps = None, problem is not whole
     if (design.free or problem.family.shape) and options.nuclear_norm is None and options.l1 == 0:
         mixed = fitted_mixed_model(problem, options, lambda share: tick(share / 2))
     served = problem
@@ -54,6 +58,12 @@ def final_fit(
     solution = estimator.solve(served, setting, start, lambda share: tick((1 + share) / 2), final=True)
     served.design.forget_tiles()
     found = _uncertainty(problem, solution, mixed, options.errors == "robust")
+    whole = replace(whole, family=problem.family) if has_gaps else problem
+    if has_gaps and (setting.rank > 0 or problem.node_effects):
+        # The pairs that β left out still tell of their nodes.
+        served = replace(whole, design=replace(design, pinned=dict(enumerate(solution.glm.beta.tolist()))))
+        solution = estimator.solve(served, setting, start, lambda _: tick(1), final=True)
+        served.design.forget_tiles()
     (intercept, *coefficients), covariance = coefficient_table(design, solution.glm, found.covariance, label)
     sender, receiver = found.node_variances or (None, None)
     shape, is_binary = problem.family.shape, problem.family == Family()
@@ -69,7 +79,9 @@ def final_fit(
         receiver_variance=receiver,
         pair_correlation=found.pair_correlation,
     )
-    return FinalFit(problem, solution, coefficients, inference, mixed)
+    return FinalFit(
+        whole, solution, coefficients, inference, mixed, -solution.loss - served.least_loss, notes
+    )
 
 
 def fitted_shape(estimator: Estimator, snapshot: Snapshot, tick: Tick) -> float | None:
@@ -77,7 +89,7 @@ def fitted_shape(estimator: Estimator, snapshot: Snapshot, tick: Tick) -> float 
 
     The tuned Θ fits part of the noise, and would make the counts seem less dispersed than they are.
     """
-    problem = estimator.problem(snapshot, None)
+    problem = complete_cases(estimator.problem(snapshot, None))[0]
     if len(problem.responses) == 0:
         return None
     if (mixed := fitted_mixed_model(problem, estimator.options, tick)) is not None:
@@ -89,7 +101,7 @@ def fitted_shape(estimator: Estimator, snapshot: Snapshot, tick: Tick) -> float 
         estimator = replace(
             estimator, shape=likeliest_shape(sample.means, sample.responses, sample.pairs.values)
         )
-        problem = estimator.problem(snapshot, None)
+        problem = replace(problem, family=Family.of(estimator.options, estimator.shape))
     return estimator.shape
 
 

@@ -46,7 +46,6 @@ def served_fit(
         unobserved = fit_unobserved(estimator, problem, setting, solution.glm, tick)
     problem.design.forget_tiles()
     notes: list[str] = [Sentence(note, "coefficients") for note in caveats(final, estimator.options)]
-    log_likelihood = -solution.loss - problem.least_loss
     return ServedFit(
-        solution, problem.family, log_likelihood, estimates, final.inference, notes, classes, unobserved
+        solution, problem.family, final.log_likelihood, estimates, final.inference, notes, classes, unobserved
     )

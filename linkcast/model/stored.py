@@ -154,6 +154,7 @@ def _recipe(stored: Record) -> Recipe:
     require(isinstance(recipe.name, str) and isinstance(recipe.columns, list), "term")
     require(recipe.transform in (*SET_TRANSFORMS, *NODE_TRANSFORMS, *_PAIR_TRANSFORMS), "term")
     require(number(recipe.constant, -1e300, 1e300) != 0 or recipe.transform not in SET_TRANSFORMS, "term")
+    require(recipe.fill is None or np.isfinite(number(recipe.fill, -1e30, 1e30)), "term")
     return recipe
 
 

@@ -15,5 +15,5 @@ def is_missing_value(value: object, stated: Sequence[str] | None, *, among_numbe
     if value is None or value == "" or value != value:
         return True
     if stated is not None:
-        return str(value).removesuffix(".0") in stated or str(value) in stated
+        return stated != ["none"] and (str(value).removesuffix(".0") in stated or str(value) in stated)
     return among_numbers and isinstance(value, str) and value.lower() in IN_ANY_CASE

@@ -18,6 +18,7 @@ def check_network(network: "Network") -> None:
         require(len(set(network.ids[own.start : own.stop])) == len(own), "ids")
     for pairs in (network.links, network.unobserved, *network.pair_columns.values()):
         _check_pairs(pairs, network.directed)
+    require(not np.isnan(np.r_[network.links.values, network.unobserved.values]).any(), "pairs")
     require(network.weight_type == "rating" or network.links.values.all(), "weights")
     require(network.lines is None or network.lines.dtype.kind == "i", "lines")
     for column in network.attributes.values():
@@ -33,9 +34,9 @@ def check_network(network: "Network") -> None:
 def _check_pairs(pairs: "Pairs", directed: bool) -> None:
     """Sorted, each once, and without self-loops: kernels search them, and size their output by them."""
     keys = pair_keys(pairs.sources, pairs.targets)
-    require((keys[1:] > keys[:-1]).all() and _are_finite(pairs.values), "pairs")
+    require((keys[1:] > keys[:-1]).all() and _are_bounded(pairs.values), "pairs")
     require((pairs.sources != pairs.targets if directed else pairs.sources < pairs.targets).all(), "pairs")
 
 
-def _are_finite(column: np.ndarray) -> bool:
-    return column.dtype == np.float64 and bool(np.isfinite(column).all())
+def _are_bounded(column: np.ndarray) -> bool:
+    return column.dtype == np.float64 and not np.isinf(column).any()

@@ -92,7 +92,10 @@ class Network:
     sets: dict[str, ItemSets] = field(default_factory=dict)
     """A set from a column of a node table keeps that column's text, as an attribute of the same name."""
     pair_columns: dict[str, Pairs] = field(default_factory=dict)
-    """Finite values; a pair that is not listed is 0."""
+    """NaN where a value is missing. A pair that is not listed is 0, but missing in the `partial_columns`."""
+    partial_columns: list[str] = field(default_factory=list)
+    mirrored_columns: list[str] = field(default_factory=list)
+    """The pair columns of a directed network in which a row stands for its reverse too."""
     unobserved: Pairs = field(default_factory=Pairs.none)
     """Pairs of unknown state, none of them a link. Their values mean nothing."""
     notes: list[str] = field(default_factory=list)
@@ -246,6 +249,8 @@ def network_record(network: Network) -> Record:
         "names": network.names.model_dump(),
         "vectors": network.vectors,
         "missing": network.missing,
+        "partial_columns": network.partial_columns,
+        "mirrored_columns": network.mirrored_columns,
     }
 
 
@@ -278,6 +283,8 @@ def network_fields(record: Record) -> Record:
     links = pairs(record["links"])
     require(record["lines"] is None or record["lines"].shape == (len(links),), "lines")
     require(are_texts([record["name"], *record["notes"], *(record.get("missing") or ())]), "text")
+    for field_name in ("partial_columns", "mirrored_columns"):
+        require({*record.get(field_name, ())} <= record["pair_columns"].keys(), "pairs")
     names, vectors = Names(**record.get("names", {})), record.get("vectors", {})
     require(names.attributes <= record["attributes"].keys(), "names")
     habits = Habits(**record.get("habits", {}))

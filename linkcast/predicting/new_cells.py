@@ -1,15 +1,21 @@
 """A new node's cells that hold several values, read as the node tables' were."""
 
+import numpy as np
+
 from linkcast.network import Network
 from linkcast.network.cell_items import cell_of, items_of, list_in
+from linkcast.network.missing_cells import is_missing_value
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import NewNode
 
 
 def with_cells_read(network: Network, node: NewNode) -> NewNode:
     """The node with its lists of numbers as coordinates, and the items of its cells in its sets."""
-    attributes, sets = dict(node.attributes), dict(node.sets)
-    for name, value in node.attributes.items():
+    given = {
+        name: None if _is_missing(network, name, cell) else cell for name, cell in node.attributes.items()
+    }
+    attributes, sets = dict(given), dict(node.sets)
+    for name, value in given.items():
         if name in network.vectors:
             del attributes[name]
             if value is not None:
@@ -29,3 +35,8 @@ def with_cells_read(network: Network, node: NewNode) -> NewNode:
         elif isinstance(value, list) and name in network.attributes:
             raise InputError(f"New node {node.id!r}: attribute {name!r} takes one value, not a list.")
     return node.model_copy(update={"attributes": attributes, "sets": sets})
+
+
+def _is_missing(network: Network, name: str, cell: object) -> bool:
+    among_numbers = name in network.vectors or isinstance(network.attributes.get(name), np.ndarray)
+    return is_missing_value(cell, network.missing, among_numbers=among_numbers)

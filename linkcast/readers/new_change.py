@@ -228,6 +228,7 @@ def _pair_values(columns: list[PairValues]) -> list[tuple[str, str, str, float]]
         (source, target, name, value)
         for name, ends, own in columns
         for source, target, value in zip(*ends.columns, own.tolist(), strict=True)
+        if not np.isnan(value)
     ]
     for source, target, name, value in values:
         if abs(value) >= LARGEST_VALUE:

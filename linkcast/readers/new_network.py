@@ -189,9 +189,11 @@ def _add_pair_columns(draft: Draft, source: Source, edges: EdgeRows) -> None:
     used = [column for column in used if not reading.ignores(table.heading(column))]
     for name, column in pair_tables.pair_columns(table, numbering, draft.symmetric, reading):
         is_weight = name == edges.columns.weight == reading.options.weight
-        if is_weight and np.array_equal(keys_of(column[column.values != 0]), keys_of(draft.links.pairs)):
+        if is_weight and np.array_equal(
+            keys_of(column[np.abs(column.values) > 0]), keys_of(draft.links.pairs)
+        ):
             reading.note(table.name, f"left out column {shown(name)}, which is the weights to be predicted.")
             used = [other for other in used if table.heading(other) != name]
         else:
-            draft.add(draft.pair_columns, name, column, table.name)
+            draft.add_pair_column(name, column, table.name)
     side_sources.show_pairs("pairs", whole, table, used, reading)

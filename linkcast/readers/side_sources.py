@@ -66,7 +66,8 @@ def load_sets(
 def load_pairs(source: Source, part: str, numbering: Numbering, reading: Reading) -> tuple[Table, Table]:
     """The table as in its file, and with its source and target as the first two columns."""
     kind = part.rpartition("_")[2]
-    return as_pairs(load(source, part, kind, reading, numbering.ids), kind, numbering, reading)
+    loaded = load(source, part, kind, reading, numbering.ids)
+    return as_pairs(loaded, "values" if part in ("pairs", "add_pairs") else kind, numbering, reading)
 
 
 def as_pairs(loaded: Table | Graph, kind: str, numbering: Numbering, reading: Reading) -> tuple[Table, Table]:
@@ -117,7 +118,7 @@ def _as_table(loaded: Table | Graph, kind: str, numbering: Numbering, reading: R
 def _headed(loaded: Table, kind: str, numbering: Numbering, reading: Reading) -> Table | Graph:
     known = numbering.ids
     table = headers.without_titles(loaded, reading, known)
-    if kind in ("pairs", "unobserved") and (graph := _as_matrix(table, reading)):
+    if kind in ("pairs", "values", "unobserved") and (graph := _as_matrix(table, reading)):
         return graph
     if _starts_with_known_headings(table, numbering, reading.options.node_id if kind == "nodes" else None):
         return replace(table.rows(slice(1, None)), header=table.row(0), raw=False)
@@ -152,9 +153,15 @@ def _part_of(graph: Graph, kind: str) -> Table:
         return graph.nodes
     table = graph.edges
     if graph.mutual is not None:
-        reverses = table.rows(graph.mutual).select([1, 0, *range(2, table.width)])
-        columns = [pl.concat(both) for both in zip(table.columns, reverses.columns, strict=True)]
-        table = replace(table, columns=columns, lines=np.concatenate([table.lines, reverses.lines]))
-    if kind == "pairs" and table.header == ["source", "target", "weight"]:
+        table = _stacked(table, table.rows(graph.mutual).select([1, 0, *range(2, table.width)]))
+    if kind == "values" and graph.unobserved is not None and table.width == 3:
+        nothing = text_codes.texts([]).extend_constant(None, len(graph.unobserved))
+        table = _stacked(table, replace(graph.unobserved, columns=[*graph.unobserved.columns, nothing]))
+    if kind in ("pairs", "values") and table.header == ["source", "target", "weight"]:
         return replace(table, header=["source", "target", stem(table.name)])
     return table
+
+
+def _stacked(table: Table, more: Table) -> Table:
+    columns = [pl.concat(both) for both in zip(table.columns, more.columns, strict=True)]
+    return replace(table, columns=columns, lines=np.concatenate([table.lines, more.lines]))

@@ -165,7 +165,7 @@ def checked(network):
     assert not (network.directed and network.bipartite)
     for pairs in (network.links, network.unobserved, *network.pair_columns.values()):
         assert pairs.sources.dtype == pairs.targets.dtype == np.int32
-        assert pairs.values.dtype == np.float64 and np.isfinite(pairs.values).all()
+        assert pairs.values.dtype == np.float64 and not np.isinf(pairs.values).any()
         ends = list(zip(pairs.sources.tolist(), pairs.targets.tolist(), strict=True))
         assert ends == sorted(set(ends))
         assert all(a in sources and b in targets and (a != b if network.directed else a < b) for a, b in ends)

@@ -9,7 +9,8 @@ import numpy as np
 from linkcast.glm.covariates.terms import LARGEST_VALUE, NODE_TRANSFORMS, SET_TRANSFORMS, Recipe, as_numbers
 from linkcast.glm.covariates.vectors import vectors_of
 from linkcast.network import Categories, Network
-from linkcast.network.pair_space import Layout
+from linkcast.network.pair_space import Layout, span
+from linkcast.numerics.arrays import Floats
 from linkcast.schema.errors import InputError, option
 
 MAX_TERMS = 200
@@ -55,10 +56,7 @@ def choose_recipes(
         is_empty = np.isnan(as_numbers(network, network.vectors.get(column, [column])[0]))
         sides = [own for own in np.split(is_empty, network.types.starts) if not own.all()] or [is_empty]
         if empty := sum(side.sum() for side in sides):
-            notes.append(
-                f"Attribute {column!r} is empty for {empty} of {sum(map(len, sides))} nodes. An empty cell "
-                "matches no category, and otherwise counts as the average."
-            )
+            notes.append(f"Attribute {column!r} is empty for {empty} of {sum(map(len, sides))} nodes.")
     return list(recipes.values()), notes
 
 
@@ -168,13 +166,14 @@ def _recipes(
     network: Network, columns: list[str], transform: str, reference: str | None = None
 ) -> list[Recipe]:
     stem = "+".join(columns)
-    if transform in ("shared", "value"):
-        if transform == "value":
-            _check_magnitude(stem, network.pair_columns[stem].values)
-        return [Recipe(stem, transform, columns)]
-    name = f"{stem}:{transform}"
-    if transform in ("same", *SET_TRANSFORMS):
+    if transform == "value":
+        _check_magnitude(stem, network.pair_columns[stem].values)
+        return [Recipe(stem, transform, columns, fill=float(np.dot(*known_values(network, stem))))]
+    name = stem if transform == "shared" else f"{stem}:{transform}"
+    if transform in SET_TRANSFORMS:
         return [Recipe(name, transform, columns)]
+    if transform == "same":
+        return [Recipe(name, transform, columns, fill=_chance_of_a_match(network, stem))]
     values = network.attributes[columns[0]]
     if isinstance(values, Categories):
         if len(values.levels) > _MAX_INDICATOR_LEVELS:
@@ -185,7 +184,9 @@ def _recipes(
         others = (
             values.levels[1:] if reference is None else [each for each in values.levels if each != reference]
         )
-        return [Recipe(f"{name}={level}", transform, columns, level) for level in others]
+        counts = np.bincount(values.codes[values.codes >= 0], minlength=len(values.levels))
+        shares = dict(zip(values.levels, (counts / max(counts.sum(), 1)).tolist(), strict=True))
+        return [Recipe(f"{name}={level}", transform, columns, level, fill=shares[level]) for level in others]
     for column in columns:
         _check_magnitude(column, as_numbers(network, column))
     present = np.sort(values[~np.isnan(values)])
@@ -196,6 +197,25 @@ def _recipes(
     else:
         average = present.sum() / max(len(present), 1)
     return [Recipe(name, transform, columns, constant=float(average))]
+
+
+def known_values(network: Network, column: str) -> tuple[Floats, Floats]:
+    """A pair column's values and then 0, each with its share of the pairs that have a value."""
+    listed = network.pair_columns[column].values
+    values = listed[~np.isnan(listed)]
+    zeros = 0 if column in network.partial_columns else Layout.of(network).pair_count - len(listed)
+    counts = np.r_[np.ones(len(values)), max(zeros, not len(values))]
+    return np.r_[values, 0], counts / counts.sum()
+
+
+def _chance_of_a_match(network: Network, column: str) -> float:
+    values = as_numbers(network, column)
+    is_known = ~np.isnan(values)
+    codes = np.searchsorted(levels := np.unique(values[is_known]), values)
+    sides = (span(network.side(second)) for second in (False, True))
+    sources, targets = (np.bincount(codes[side][is_known[side]], minlength=len(levels)) for side in sides)
+    own = 0 if network.bipartite else sources.sum()
+    return float((sources @ targets - own) / max(sources.sum() * targets.sum() - own, 1))
 
 
 def _check_magnitude(column: str, values: np.ndarray) -> None:

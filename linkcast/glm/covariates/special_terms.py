@@ -1,8 +1,9 @@
 """A model's terms: its covariates with their reference categories, then reciprocity and the offset."""
 
 import numpy as np
+from scipy.special import logsumexp
 
-from linkcast.glm.covariates.recipes import choose_recipes
+from linkcast.glm.covariates.recipes import choose_recipes, known_values
 from linkcast.glm.covariates.terms import Recipe
 from linkcast.glm.families import LARGEST_LOG_MEAN, LARGEST_RESPONSE
 from linkcast.network import Categories, Network
@@ -24,7 +25,11 @@ def model_recipes(network: Network, options: FitOptions) -> tuple[list[Recipe], 
     if options.offset is not None:
         _check_offset(network, options, options.offset)
         recipes = [recipe for recipe in recipes if recipe.name != options.offset]
-        recipes.append(Recipe(options.offset, "offset", [options.offset]))
+        values, counts = known_values(network, options.offset)
+        # An offset is the logarithm of an exposure, and it is the exposure whose average stands in.
+        is_plain = options.family == "gaussian"
+        fill = values @ counts if is_plain else logsumexp(values, b=counts)
+        recipes.append(Recipe(options.offset, "offset", [options.offset], fill=float(fill)))
     return recipes, notes
 
 
@@ -79,7 +84,7 @@ def _check_offset(network: Network, options: FitOptions, column: str) -> None:
         raise InputError(
             f"The multinomial family has a predictor for each class, and takes no {option('offset')}."
         )
-    check_offset_size(np.abs(network.pair_columns[column].values).max(initial=0), options)
+    check_offset_size(np.nanmax(np.abs(network.pair_columns[column].values), initial=0), options)
 
 
 def check_offset_size(largest: float, options: FitOptions) -> None:

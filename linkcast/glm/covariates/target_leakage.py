@@ -20,6 +20,7 @@ def marks_the_links(network: Network, column: str) -> Literal["surely", "perhaps
     A value that most pairs share stands for an empty cell, as 0 does.
     """
     layout, listed = Layout.of(network), network.pair_columns[column]
+    listed = listed[np.abs(listed.values) > 0]
     links, others = len(network.links), layout.pair_count - len(network.links) - len(network.unobserved)
     if not links or not len(listed) or links > 0.9 * (links + others):
         return None

@@ -14,7 +14,7 @@ from scipy import sparse
 from linkcast.glm.covariates.sets import item_rows, item_weights, tfidf
 from linkcast.network import Categories, Network, Pairs
 from linkcast.network.pair_space import Layout
-from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, csr, marks
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical, csr, marks
 from linkcast.numerics.products import entries, sparse_dots, sparse_tile
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import NewNode
@@ -35,6 +35,8 @@ class Recipe:
     """The category that a sender or receiver term indicates."""
     constant: float = 1.0
     """What stands in for an empty cell, or the divisor of a shared count."""
+    fill: float | None = None
+    """The average that stands in for a missing match, category or pair's value. Earlier releases had 0."""
 
 
 @dataclass(frozen=True)
@@ -58,15 +60,24 @@ class Term:
         return replace(self, right=table) if incoming else replace(self, left=table)
 
     @property
+    def has_gaps(self) -> bool:
+        """Whether some of the network's pairs may lack a value."""
+        return False
+
+    @property
     def largest(self) -> float:
         """No pair's value is larger."""
         recipe, table = self.recipe, self.left
         if recipe.transform in ("same", "cosine", "jaccard"):
-            return 1.0
+            return 1.0 + abs(recipe.fill or 0)
         if isinstance(self, SetTerm):
             return table.shape[1] / abs(recipe.constant)
         size = float(np.nanmax(np.abs(table.data if isinstance(table, Csr) else table), initial=0))
-        return size * size if recipe.transform == "product" else 2 * size + abs(recipe.constant)
+        return (
+            size * size
+            if recipe.transform == "product"
+            else 2 * size + abs(recipe.constant) + abs(recipe.fill or 0)
+        )
 
     @property
     def has_low_rank(self) -> bool:
@@ -81,6 +92,18 @@ class AttributeTerm(Term):
     """A function of two nodes' attributes. Tables are nodes x columns, NaN where a cell is empty."""
 
     symmetric: bool
+    empty: Mask
+    """The network's nodes that have no value."""
+
+    @property
+    def has_gaps(self) -> bool:
+        return self.recipe.transform != "cosine" and bool(self.empty.any())
+
+    def lacks(self, sources: Ints, targets: Ints) -> Mask:
+        transform = "" if self.symmetric else self.recipe.transform
+        return (self.empty[sources] & (transform != "receiver")) | (
+            self.empty[targets] & (transform != "sender")
+        )
 
     def pairs(self, sources: Ints, targets: Ints) -> Floats:
         return self._combine(self.left[sources], self.right[targets])
@@ -90,7 +113,12 @@ class AttributeTerm(Term):
 
     def describe(self, network: Network, nodes: Sequence[NewNode]) -> Floats:
         cells = [[new_cell(network, node, column) for column in self.recipe.columns] for node in nodes]
-        return _prepared(self.recipe, network, np.array(cells, float))
+        values, column = np.array(cells, float), self.recipe.columns[0]
+        # A category that no node has is known, and matches none.
+        is_given = np.array([node.attributes.get(column) is not None for node in nodes], bool)
+        if isinstance(network.attributes[column], Categories):
+            values[is_given & np.isnan(values[:, 0])] = -1
+        return _prepared(self.recipe, network, values)
 
     def _combine(self, left: Floats, right: Floats) -> Floats:
         transform = self.recipe.transform
@@ -98,7 +126,11 @@ class AttributeTerm(Term):
             return np.einsum("...k,...k->...", left, right)
         first, second = np.broadcast_arrays(left[..., 0], right[..., 0])
         if transform == "same":
-            return (first == second).astype(float)
+            matches = (first == second).astype(float)
+            for side in (left[..., 0], right[..., 0]):
+                if self.recipe.fill and (is_empty := np.isnan(side)).any():
+                    np.copyto(matches, self.recipe.fill, where=is_empty)
+            return matches
         if transform == "difference":
             return np.nan_to_num(np.abs(first - second), copy=False, nan=self.recipe.constant)
         if transform == "product":
@@ -137,15 +169,27 @@ class SetTerm(Term):
 class ListedTerm(Term):
     """A column of the `pairs` table, as a matrix by source and by target; None stands for new nodes."""
 
+    column: Pairs | None = None
+    is_partial: bool = False
+    """Whether a pair that is not listed is missing. The matrices then hold the values less their average."""
+
+    @property
+    def base(self) -> float:
+        return (self.recipe.fill or 0.0) * self.is_partial
+
+    @property
+    def has_gaps(self) -> bool:
+        return self.column is not None and (self.is_partial or bool(np.isnan(self.column.values).any()))
+
     def pairs(self, sources: Ints, targets: Ints) -> Floats:
         if self.left is None or self.right is None:
-            return np.zeros(len(sources))
-        return entries(self.left, sources, targets)
+            return np.full(len(sources), self.base)
+        return entries(self.left, sources, targets) + self.base
 
     def tile(self, sources: Ints, targets: Ints) -> Floats:
         if self.left is None or self.right is None:
-            return np.zeros((len(sources), len(targets)))
-        return self.left[sources][:, targets].toarray()
+            return np.full((len(sources), len(targets)), self.base)
+        return self.left[sources][:, targets].toarray() + self.base
 
     def describe(self, network: Network, nodes: Sequence[NewNode]) -> None:
         return None
@@ -171,10 +215,16 @@ def build_term(recipe: Recipe, network: Network) -> Term:
     if recipe.transform in NODE_TRANSFORMS:
         cells = np.column_stack([as_numbers(network, name) for name in recipe.columns])
         values = _prepared(recipe, network, cells)
-        return AttributeTerm(recipe, values, values, layout.symmetric)
+        return AttributeTerm(recipe, values, values, layout.symmetric, np.isnan(cells[:, 0]))
     if recipe.transform == "reverse":
         return reverse_term(recipe, layout, network.links)
-    return ListedTerm(recipe, *layout.matrices(network.pair_columns[column]))
+    listed, is_partial, fill = (
+        network.pair_columns[column],
+        column in network.partial_columns,
+        recipe.fill or 0,
+    )
+    values = np.nan_to_num(listed.values, nan=fill) - fill * is_partial
+    return ListedTerm(recipe, *layout.matrices(listed, values), listed, is_partial)
 
 
 def reverse_term(recipe: Recipe, layout: Layout, links: Pairs) -> Term:
@@ -196,7 +246,9 @@ def affinities(term: Term, incoming: bool) -> tuple[Csr, Csr] | None:
     if isinstance(term, SetTerm):
         return tfidf(own, term.weights), tfidf(others, term.weights)
     if isinstance(term, ListedTerm):
-        return abs(own), canonical(sparse.eye_array(own.shape[0]))
+        return canonical(own.maximum(0)) if term.is_partial else abs(own), canonical(
+            sparse.eye_array(own.shape[0])
+        )
     if term.recipe.transform != "same":
         return None
     nodes = np.flatnonzero(~np.isnan(own[:, 0]))
@@ -209,7 +261,7 @@ def _prepared(recipe: Recipe, network: Network, cells: Floats) -> Floats:
     if recipe.level is not None:
         categories = network.attributes[recipe.columns[0]]
         assert isinstance(categories, Categories)
-        return (cells == categories.levels.index(recipe.level)).astype(float)
+        return np.where(np.isnan(cells), recipe.fill or 0.0, cells == categories.levels.index(recipe.level))
     if recipe.transform == "cosine":
         cells = np.nan_to_num(cells)
         return cells / np.maximum(np.linalg.norm(cells, axis=1, keepdims=True), 1e-300)

@@ -9,6 +9,7 @@ import numpy as np
 from linkcast.network import Attribute, Categories, Habits, ItemSets, Network, NodeTypes, Pairs
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.readers.assembly import pair_tables
+from linkcast.readers.assembly.absent_pairs import overlaid, settled, with_reverses
 from linkcast.readers.assembly.links import Links, among, distinct_keys, keys_of, note_relations, pairs_of
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.tables.table import Reading, Table, counted, examples, shown
@@ -35,6 +36,8 @@ class Draft:
     types_before: NodeTypes = field(default_factory=NodeTypes)
     """Those of the network which it was made from."""
     habits: Habits = field(default_factory=Habits)
+    partial_columns: set[str] = field(default_factory=set)
+    mirrored_columns: set[str] = field(default_factory=set)
 
     @staticmethod
     def of(network: Network, reading: Reading, numbering: Numbering | None = None) -> "Draft":
@@ -53,6 +56,8 @@ class Draft:
             dict(network.vectors),
             network.types,
             network.habits,
+            partial_columns={*network.partial_columns},
+            mirrored_columns={*network.mirrored_columns},
         )
 
     @property
@@ -78,12 +83,18 @@ class Draft:
         self.pair_columns = {name: old[~among(keys_of(old), keys)] for name, old in self.pair_columns.items()}
 
     def set_pair_values(self, name: str, new: Pairs, origin: str) -> None:
-        old = self.pair_columns.get(name)
-        if old is None:
-            self.add(self.pair_columns, name, new, origin)
-            return
-        keys, firsts = np.unique(np.concatenate([keys_of(new), keys_of(old)]), return_index=True)
-        self.pair_columns[name] = pairs_of(keys, np.concatenate([new.values, old.values])[firsts])
+        """As in a node table, a row without a value leaves the old one."""
+        if name not in self.pair_columns:
+            return self.add_pair_column(name, new, origin)
+        new = new[~np.isnan(new.values)]
+        new = with_reverses(new) if name in self.mirrored_columns else new
+        self.pair_columns[name] = overlaid(new, self.pair_columns[name])
+
+    def add_pair_column(self, name: str, listed: Pairs, origin: str) -> None:
+        found = settled(name, listed, self.numbering, self.directed, origin, self.reading)
+        name = self.add(self.pair_columns, name, found.values, origin)
+        self.partial_columns = self.partial_columns - {name} | ({name} if found.is_partial else set())
+        self.mirrored_columns = self.mirrored_columns - {name} | ({name} if found.is_mirrored else set())
 
     def only_side(self, nodes: Mask) -> bool | None:
         """Whether these nodes are all on the second side or all on the first; None if neither is so."""
@@ -146,7 +157,12 @@ class Draft:
             lines=self.links.lines,
             attributes=self.attributes,
             sets=self.sets,
-            pair_columns={name: pairs[pairs.values != 0] for name, pairs in self.pair_columns.items()},
+            pair_columns={
+                name: pairs if name in self.partial_columns else pairs[pairs.values != 0]
+                for name, pairs in self.pair_columns.items()
+            },
+            partial_columns=sorted(self.partial_columns & self.pair_columns.keys()),
+            mirrored_columns=sorted(self.mirrored_columns & self.pair_columns.keys()),
             unobserved=pairs_of(self.unobserved),
             notes=self.reading.notes,
             columns=columns,

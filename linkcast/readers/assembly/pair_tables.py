@@ -7,6 +7,7 @@ import polars as pl
 
 from linkcast.network import Pairs
 from linkcast.numerics.arrays import Ints, pair_keys
+from linkcast.readers.assembly.absent_pairs import overlaid, with_zeros
 from linkcast.readers.assembly.link_rows import sorting
 from linkcast.readers.assembly.links import distinct_keys, pairs_of, run_starts
 from linkcast.readers.assembly.node_rows import column_names
@@ -92,7 +93,7 @@ def holds_values(texts: pl.Series) -> bool:
 def pair_columns(
     table: Table, numbering: Numbering, symmetric: bool, reading: Reading
 ) -> list[tuple[str, Pairs]]:
-    """Each column of a pairs table, zeros included. A table with no such column marks its pairs with 1."""
+    """Each column of a pairs table, with its zeros and NaNs. A table with none marks its pairs with 1."""
     if not len(table):
         reading.note(table.name, "has no rows.")
         return []
@@ -115,18 +116,11 @@ def pair_columns(
         values = cells.numbers(
             table, column, reading, "Correct it or leave the cell empty.", allow_missing=True
         )
-        if empty := np.count_nonzero(np.isnan(values)):
-            reading.note(
-                table.name,
-                f"{table.title(column)} has no value in {counted(empty, 'row')}, taken as not listed.",
-            )
-        rows = np.flatnonzero(real & ~np.isnan(values))
-        columns.append(
-            (
-                name,
-                _one_value_a_pair(table, column, rows, Pairs(sources, targets, values), symmetric, reading),
-            )
-        )
+        rows, is_hole = np.flatnonzero(real & ~np.isnan(values)), np.isnan(values)
+        listed = _one_value_a_pair(table, column, rows, Pairs(sources, targets, values), symmetric, reading)
+        if len(holes := listed_keys(sources[is_hole], targets[is_hole], symmetric)):
+            listed = overlaid(listed, pairs_of(holes, np.full(len(holes), np.nan)))
+        columns.append((name, with_zeros(listed, numbering, symmetric) if table.omits_zeros else listed))
     if not columns and not any(reading.ignores(table.heading(at)) for at in range(2, table.width)):
         raise table.error(
             0, "no column after the source and target holds numbers. Write categories as columns of 0 and 1."

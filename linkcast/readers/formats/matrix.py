@@ -134,6 +134,7 @@ def dense_graph(body: Table, row_ids: pl.Series, column_ids: pl.Series, reading:
     if same is not None:
         columns = text_codes.positions(same, row_ids)[columns]
     entries = replace(body, columns=[], lines=body.lines[rows], raw=False)
+    entries = replace(entries, omits_zeros=bool(has_zeros))
     triangle = same is not None and _is_one_triangle(rows, columns, values[at], len(body))
     if triangle:
         known = ~np.isnan(values[at])

@@ -98,6 +98,8 @@ class Table:
     """Whether its source has a null of its own, as JSON and frames do, so that its text is always text."""
     is_even: bool = False
     """Whether each line is known to have all its cells, if only empty ones."""
+    omits_zeros: bool = False
+    """Whether its rows are the cells of a full matrix, but for those that said 0."""
 
     def __len__(self) -> int:
         return len(self.lines)
