@@ -45,8 +45,9 @@ def final_fit(
     tick: Tick,
     label: str | None = None,
 ) -> FinalFit:
-    options, design, whole = estimator.options, problem.design, problem
+    options, whole = estimator.options, problem
     problem, notes = complete_cases(whole)
+    design = problem.design
     mixed, has_gaps = None, problem is not whole
     if (design.free or problem.family.shape) and options.nuclear_norm is None and options.l1 == 0:
         mixed = fitted_mixed_model(problem, options, lambda share: tick(share / 2))
@@ -55,15 +56,22 @@ def final_fit(
         problem = replace(problem, family=mixed.family if problem.family.shape else problem.family)
         pinned = design.pinned | dict(zip(design.free, mixed.coefficients[1:].tolist(), strict=True))
         served = replace(problem, design=replace(design, pinned=pinned))
-    solution = estimator.solve(served, setting, start, lambda share: tick((1 + share) / 2), final=True)
+    # The tuned Θ has made up for the values that were missing, and would take over their effect.
+    own_start = None if has_gaps else start
+    solution = estimator.solve(served, setting, own_start, lambda share: tick((1 + share) / 2), final=True)
     served.design.forget_tiles()
     found = _uncertainty(problem, solution, mixed, options.errors == "robust")
     whole = replace(whole, family=problem.family) if has_gaps else problem
     if has_gaps and (setting.rank > 0 or problem.node_effects):
         # The pairs that β left out still tell of their nodes.
-        served = replace(whole, design=replace(design, pinned=dict(enumerate(solution.glm.beta.tolist()))))
+        served = replace(
+            whole, design=replace(whole.design, pinned=dict(enumerate(solution.glm.beta.tolist())))
+        )
         solution = estimator.solve(served, setting, start, lambda _: tick(1), final=True)
         served.design.forget_tiles()
+    elif has_gaps:
+        glm = Glm.constant(whole.layout, len(design), solution.glm.intercept)
+        solution = replace(solution, glm=replace(glm, beta=solution.glm.beta))
     (intercept, *coefficients), covariance = coefficient_table(design, solution.glm, found.covariance, label)
     sender, receiver = found.node_variances or (None, None)
     shape, is_binary = problem.family.shape, problem.family == Family()

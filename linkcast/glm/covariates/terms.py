@@ -59,6 +59,10 @@ class Term:
         table = self.describe(network, nodes)
         return replace(self, right=table) if incoming else replace(self, left=table)
 
+    def among(self, nodes: Ints) -> Self:
+        """The values between these nodes alone, numbered in their order."""
+        return replace(self, left=self.left[nodes], right=self.right[nodes])
+
     @property
     def has_gaps(self) -> bool:
         """Whether some of the network's pairs may lack a value."""
@@ -98,12 +102,6 @@ class AttributeTerm(Term):
     @property
     def has_gaps(self) -> bool:
         return self.recipe.transform != "cosine" and bool(self.empty.any())
-
-    def lacks(self, sources: Ints, targets: Ints) -> Mask:
-        transform = "" if self.symmetric else self.recipe.transform
-        return (self.empty[sources] & (transform != "receiver")) | (
-            self.empty[targets] & (transform != "sender")
-        )
 
     def pairs(self, sources: Ints, targets: Ints) -> Floats:
         return self._combine(self.left[sources], self.right[targets])
@@ -190,6 +188,10 @@ class ListedTerm(Term):
         if self.left is None or self.right is None:
             return np.full((len(sources), len(targets)), self.base)
         return self.left[sources][:, targets].toarray() + self.base
+
+    def among(self, nodes: Ints) -> Self:
+        left, right = (canonical(table[nodes][:, nodes]) for table in (self.left, self.right))
+        return replace(self, left=left, right=right, column=None)
 
     def describe(self, network: Network, nodes: Sequence[NewNode]) -> None:
         return None

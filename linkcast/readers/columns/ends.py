@@ -181,14 +181,16 @@ class _Contest:
         profile = self.profiles[column]
         is_amount = profile.holds == "integers" and not self._holds_things(column)
         return profile.holds in ("text", "integers") and not (
-            usual_names.has_another_role(profile.name) or (is_amount and column_evidence(profile) < 0)
+            usual_names.has_another_role(profile.name) or (is_amount and profile.distinct < 2 * FEWEST_ROWS)
         )
 
     def _could_lead(self, column: int) -> bool:
         profile = self.profiles[column]
         is_index = profile.counts_rows and usual_names.is_bare_id(profile.name)
         has_role = usual_names.has_another_role(profile.name) or self._holds_kinds(column)
-        is_out = column in self.of_orders or usual_names.describes(profile.name)
+        # A shop's log has many columns before its ends, which it names.
+        is_out = bool(self.of_orders) and (column in self.of_orders or not self._may_be_nodes(column))
+        is_out = is_out or usual_names.describes(profile.name)
         return not (is_index or profile.holds == "dates" or has_role or is_out)
 
     def _holds_kinds(self, column: int) -> bool:

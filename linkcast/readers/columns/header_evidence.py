@@ -1,6 +1,7 @@
 """The evidence that a first row with no usual names is a header, from how it differs from the rows below."""
 
 import math
+import re
 
 import numpy as np
 import polars as pl
@@ -45,6 +46,15 @@ def counts_columns(top: list[str], body: Table) -> bool:
         return True
     lowest = [column.cast(pl.Float64, strict=False).to_numpy().min() for column in body.columns[:2]]
     return min(lowest) >= FEWEST_ROWS
+
+
+def heads_a_series(top: list[str], below: pl.Series) -> bool:
+    """Whether the row counts its columns, as `choice1,choice2` does, by a word that no cell below has."""
+    stems = below.str.replace(usual_names.COUNTER, "")
+    return any(
+        [re.findall(r"\d+", top[column])[0] for column in columns[:2]] == ["1", "2"] and stem not in stems
+        for stem, columns in usual_names.numbered_series(top).items()
+    )
 
 
 def header_odds(top: list[str], body: Table, is_all_words: bool, stands_out: bool) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from linkcast.readers.columns import usual_names
-from linkcast.readers.columns.header_evidence import counts_columns, header_odds, recurs
+from linkcast.readers.columns.header_evidence import counts_columns, header_odds, heads_a_series, recurs
 from linkcast.readers.columns.profiles import FEWEST_ROWS
 from linkcast.readers.tables import cells, text_codes, times
 from linkcast.readers.tables.table import Reading, Table, counted, first, shown
@@ -60,10 +60,9 @@ def _count_rows(table: Table) -> int:
         return int(is_text)
     sizes = {rows, pl.concat(ends).n_unique(), *(end.n_unique() for end in ends)}
     # A link may happen to name such numbers, above all the last link of a chain.
-    is_link = all(pl.concat(ends).eq(cell).any() for cell in head[0][:2]) and max(numbers[0]) <= rows
-    return int(
-        len({*numbers[0]}) > 1 and {*numbers[0]} <= sizes and not is_link and max(numbers[0]) != rows + 1
-    )
+    are_ids = [pl.concat(ends).eq(cell).any() for cell in head[0][:2]]
+    is_link = all(are_ids) or (any(are_ids) and np.ptp(numbers[0]) <= 1)
+    return int(len({*numbers[0]}) > 1 and {*numbers[0]} <= sizes and not is_link)
 
 
 def _title_rows(table: Table, head: list[list[str]], known: pl.Series | None) -> int:
@@ -202,6 +201,8 @@ def _is_header(table: Table, reading: Reading, known: pl.Series | None, of_nodes
     for is_word, (_, column) in zip(words, headed, strict=True):
         if is_word and (cells.number_share(column) > 0.9 or times.looks_like_dates(column)):
             return True
+    if heads_a_series(top, pl.concat([column.alias("") for column in sample.columns])):
+        return True
     if _continue_below(ends, sample, top):
         return False
     # Under `Team Red,Team Blue` the other rows sound like headers too.

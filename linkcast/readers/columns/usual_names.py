@@ -75,6 +75,7 @@ _DESCRIPTIONS = {
     ),
     *_words("summary text status currency"),
 }
+COUNTER = r"\d+(?:st|nd|rd|th)?"
 _LONGEST = 200
 _LETTER_PAIRS = [["u", "v"], ["i", "j"], ["v1", "v2"], ["x1", "x2"]]
 
@@ -168,6 +169,15 @@ def are_counterparts(one: str, other: str) -> bool:
         return [word for word in words(name) if len(word) > 1 and word not in (*_SOURCES, *_TARGETS)]
 
     return bool(one and other) and one != other and rest(one) == rest(other)
+
+
+def numbered_series(names: Sequence[str]) -> dict[str, list[int]]:
+    """By what they share, the places of two or more names that differ only in one number."""
+    series: dict[str, list[int]] = {}
+    for column, name in enumerate(names):
+        if len(re.findall(r"\d+", name)) == 1 and words(stem := re.sub(COUNTER, "", name)):
+            series.setdefault(stem, []).append(column)
+    return {stem: columns for stem, columns in series.items() if len(columns) > 1}
 
 
 def is_numbered_series(names: Sequence[str]) -> bool:

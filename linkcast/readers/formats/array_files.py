@@ -177,7 +177,9 @@ def _from_dense(name: str, array: np.ndarray, start: int, part: str, reading: Re
     check_nodes(name, array.shape, limits)
     check(limits, "max_links", int(np.count_nonzero(array)), name)
     at = np.nonzero(array)
-    return _from_sparse(name, sparse.coo_array((array[at].astype(float), at), array.shape), start, reading)
+    return _from_sparse(
+        name, sparse.coo_array((array[at].astype(float), at), array.shape), start, reading, is_full=True
+    )
 
 
 def _are_ids(values: np.ndarray) -> bool:
@@ -208,7 +210,7 @@ def _table(name: str, columns: list[np.ndarray], header: list[str] | None, limit
     return Table(name, table.columns, table.lines, header, unit="row")
 
 
-def _from_sparse(name: str, stored: Any, start: int, reading: Reading) -> Graph:
+def _from_sparse(name: str, stored: Any, start: int, reading: Reading, is_full: bool = False) -> Graph:
     if hasattr(stored, "check_format"):
         stored.check_format(full_check=True)
     check(reading.limits, "max_links", stored.nnz, name)
@@ -220,7 +222,7 @@ def _from_sparse(name: str, stored: Any, start: int, reading: Reading) -> Graph:
     if start:
         reading.note(name, "the matrix has no names, so its nodes are numbered from 1, as in MATLAB.")
     height, width = matrix.shape
-    entries = Table(name, [], numbered(matrix.nnz), unit="entry")
+    entries = Table(name, [], numbered(matrix.nnz), unit="entry", omits_zeros=is_full)
     column_ids = None if height == width else counting_ids(width, start)
     return matrix_graph(
         entries, matrix.row, matrix.col, matrix.data, counting_ids(height, start), column_ids, reading

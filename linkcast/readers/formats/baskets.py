@@ -75,17 +75,13 @@ def read_baskets(rows: RaggedRows, entries: pl.DataFrame, reading: Reading, is_h
 def numbered_choices(table: Table, reading: Reading) -> Table | None:
     """A node's column and those that it names, if a headed table is such: `pupil,choice1,choice2`."""
     header, options = table.header or [], reading.options
-    series: dict[str, list[int]] = {}
-    for column, name in enumerate(header):
-        if len(re.findall(r"\d+", name)) == 1 and usual_names.words(name):
-            series.setdefault(re.sub(r"\d+(?:st|nd|rd|th)?", "", name), []).append(column)
-    if usual_names.names_both_ends(header) or not any(len(columns) > 1 for columns in series.values()):
+    if usual_names.names_both_ends(header):
         return None
-    for stem, columns in series.items():
+    for stem, columns in usual_names.numbered_series(header).items():
         others = [c for c in range(table.width) if c not in columns and table.filled(c)]
         if options.source is not None:
             others = [c for c in others if options.source in (header[c], str(c + 1))]
-        head = _chooser(table.rows(slice(_JUDGED_ROWS)), stem, columns, others) if len(columns) > 1 else None
+        head = _chooser(table.rows(slice(_JUDGED_ROWS)), stem, columns, others)
         if head is not None:
             left = [header[c] for c in range(table.width) if c != head and c not in columns and header[c]]
             ignored = f", and ignored {counted(len(left), 'column')} ({examples(left)})" if left else ""

@@ -8,6 +8,7 @@ import polars as pl
 
 from linkcast.numerics.arrays import Ints
 from linkcast.readers.columns import usual_names
+from linkcast.readers.columns.header_evidence import heads_a_series
 from linkcast.readers.columns.profiles import FEWEST_ROWS
 from linkcast.readers.formats import baskets
 from linkcast.readers.tables import cells, missing
@@ -48,9 +49,7 @@ def _rows_above(entries: pl.DataFrame, reading: Reading) -> int:
     heads = entries.filter(place=0)["id"]
     is_stranger = len(top) == 2 and len(heads) > FEWEST_ROWS and body.is_in(heads.implode()).all()
     names = top.to_list()
-    return int(
-        is_stranger or usual_names.sounds_like_header(names[:2]) or usual_names.is_numbered_series(names[1:])
-    )
+    return int(is_stranger or usual_names.sounds_like_header(names[:2]) or heads_a_series(names, body))
 
 
 def as_lists(rows: RaggedRows, reading: Reading) -> Graph | None:
@@ -80,7 +79,7 @@ def headed_lists(table: Table, reading: Reading) -> Graph | None:
     columns = [c.str.replace(r"^([0-9]+)\.0$", "${1}") if c.null_count() else c for c in chosen.columns]
     chosen = missing.with_complete_rows(replace(chosen, columns=columns), missing.ENDS[:1], reading)
     graph = read_lists(RaggedRows.of(chosen), reading.with_options(format="adjlist"), True)
-    node, named = (re.sub(r"[ _.-]*\d+", "", chosen.heading(column)) for column in (0, 1))
+    node, named = (re.sub(usual_names.COUNTER, "", chosen.heading(column)).strip(" _.-") for column in (0, 1))
     # Their headings tell one kind of node from two, as those of any two ends do.
     is_other_kind = usual_names.thing(named) is not None
     return replace(

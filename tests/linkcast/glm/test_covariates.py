@@ -29,15 +29,15 @@ def small():
             {"id": "d", "age": None, "height": 5, "town": None},
         ],
         sets={"likes": [["a", "1"], ["a", "2"], ["a", "3"], ["b", "1"], ["c", "1"], ["c", "2"]]},
-        pairs=[{"source": "a", "target": "b", "km": 7}, {"source": "d", "target": "a", "km": 2}],
+        pairs=[{"source": "a", "target": "b", "km": 7, "calls": 3}, {"source": "d", "target": "a", "km": 2}],
     )
 
 
 @pytest.mark.parametrize(
     ("asked", "a_to_b", "a_to_d"),
     [
-        ("town", 1, 0),
-        ("town:receiver", 0, 0),
+        ("town", 1, 1 / 3),
+        ("town:receiver", 0, 1 / 3),
         ("age:difference", 10, 80 / 3),
         ("age:product", 600, 1100),
         ("age:sender", 30, 30),
@@ -46,7 +46,8 @@ def small():
         ("likes", 1, 0),
         ("likes:jaccard", 1 / 3, 0),
         ("likes:tfidf", np.log(5 / 4) / np.linalg.norm(np.log([5 / 4, 5 / 3, 5 / 2])), 0),
-        ("km", 7, 0),
+        ("km", 7, 2),
+        ("calls", 3, 0),
     ],
 )
 def test_each_transform_gives_its_value_in_lists_and_tiles(small, asked, a_to_b, a_to_d):

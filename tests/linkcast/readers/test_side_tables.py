@@ -96,9 +96,13 @@ def test_the_key_of_a_set_becomes_text():
 def test_an_undirected_pair_has_one_value():
     text = "source,target,km,note\nbob,7,1,x\n7,bob,3,x\nbob,Ann Lee,4,x\nAnn Lee,bob,4,x\n7,Ann Lee,0,x\n"
     network = network_with(pairs=text)
-    assert by_id(network, network.pair_columns["km"]) == {("7", "bob"): 2, ("Ann Lee", "bob"): 4}
+    assert by_id(network, network.pair_columns["km"]) == {
+        ("7", "bob"): 2,
+        ("Ann Lee", "bob"): 4,
+        ("7", "Ann Lee"): 0,
+    }
     assert noted(network, "mean") and noted(network, "ignored column 'note'")
-    assert len(network_with(pairs=text, directed=True).pair_columns["km"]) == 4
+    assert len(network_with(pairs=text, directed=True).pair_columns["km"]) == 5
 
 
 @pytest.mark.parametrize("options", [{}, {"weight": "calls"}, {"source": "1"}])
