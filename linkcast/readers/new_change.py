@@ -78,7 +78,10 @@ class ChangeContext:
 
 def read_change(context: ChangeContext, given: Mapping[str, Any], limits: Limits) -> tuple[Change, list[str]]:
     """`given` has arguments of `revise_network`. Returns notes too."""
-    network, options = context.network, {name: given.get(name) for name in ("name", "node_id", "names")}
+    network, options = (
+        context.network,
+        {name: given.get(name) for name in ("name", "node_id", "names", "missing")},
+    )
     reading = replace(start_reading(limits, options, network), earlier=network.columns)
     draft = Draft.of(network, reading, known := context.numbering())
     delta = read_removals(draft, given)

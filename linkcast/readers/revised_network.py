@@ -13,6 +13,7 @@ from linkcast.readers.new_network import start_reading
 from linkcast.readers.tables.table import Reading, Table, counted, examples, first, shown
 from linkcast.schema.errors import InputError
 from linkcast.schema.limits import Limits, check
+from linkcast.schema.options import AbsentPairs
 
 
 def revise_network(
@@ -32,6 +33,8 @@ def revise_network(
     name: str | None = None,
     node_id: str | None = None,
     names: str | None = None,
+    missing: str | Sequence[str] | None = None,
+    absent_pairs: AbsentPairs | None = None,
     limits: Limits | Mapping[str, int] | None = None,
 ) -> Network:
     """A changed copy of `network`. Removals come first, so removing and adding a link replaces its weight.
@@ -40,12 +43,19 @@ def revise_network(
     that names a kind removes only that kind of its pair, and a removed link leaves its nodes. `add_nodes`,
     one table or a list of them, and `add_pairs` replace old values. `remove_nodes` takes their links too.
     `remove_pairs`, `add_sets`, `remove_sets`, `add_unobserved` and `remove_unobserved` are tables too, and
-    `remove_covariates` is a list of names. `name`, `node_id`, `names` and `limits` are as in `read_network`.
+    `remove_covariates` is a list of names. `name`, `node_id`, `names`, `missing`, `absent_pairs` and `limits`
+    are as in `read_network`.
 
     >>> revised = linkcast.revise_network(network, add_edges=[("ann", "visitor")], remove_nodes=["bob"])
     """
     given = dict(locals())
-    options = {"name": name, "node_id": node_id, "names": names}
+    options = {
+        "name": name,
+        "node_id": node_id,
+        "names": names,
+        "missing": missing,
+        "absent_pairs": absent_pairs,
+    }
     reading = replace(start_reading(limits, options, network), earlier=network.columns)
     draft = Draft.of(network, reading)
     delta = read_removals(Draft.of(network, reading, draft.numbering), given)

@@ -22,6 +22,7 @@ from linkcast.schema.id_spelling import as_text
 
 MAX_RANK = 512
 
+AbsentPairs = Literal["zero", "missing"]
 EffortName = Literal["quick", "standard", "thorough"]
 FamilyName = Literal["bernoulli", "poisson", "negative_binomial", "binomial", "gaussian", "multinomial"]
 WeightType = Literal["count", "rating", "outcome", "signed"]
@@ -43,6 +44,15 @@ def _column_as_text(value: Any) -> Any:
     return as_text(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
 
 
+def _spellings(value: Any) -> Any:
+    """One text may hold several. An empty list is `none`, which unlike it survives a form."""
+    given = list(value) if isinstance(value, list | tuple | set) else [value]
+    if len(given) == 1 and isinstance(given[0], str):
+        given = [part.strip() for part in given[0].split(",")]
+    return None if value is None else [each for each in map(_id_as_text, given) if each] or ["none"]
+
+
+Spellings = Annotated[list[str] | None, BeforeValidator(_spellings)]
 ColumnName = Annotated[str | None, BeforeValidator(_column_as_text)]
 FieldNames = Annotated[list[str], BeforeValidator(_text_as_list)]
 NodeId = Annotated[str, BeforeValidator(_id_as_text, json_schema_input_type=str | int | float)]
@@ -130,29 +140,19 @@ class ReadOptions(Options):
     ignore: list[str] | None = Field(
         None, max_length=1000, description="Columns of the node tables and of `pairs` to leave out."
     )
-    missing: list[str] | None = Field(
+    missing: Spellings = Field(
         None,
         max_length=100,
         description="The spellings of a missing cell in every table, or `none`. Commas separate several. An "
         "empty cell is always missing. Default: NA, NULL and their like, unless they look like their "
         "column's values.",
     )
-    absent_pairs: Literal["zero", "missing"] | None = Field(
+    absent_pairs: AbsentPairs | None = Field(
         None,
         description="What a pair that `pairs` does not list has. Default: found for each column.",
     )
 
     _one_column_as_list = field_validator("ignore", mode="before")(_text_as_list)
-
-    @field_validator("missing", mode="before")
-    @classmethod
-    def _spellings(cls, value: Any) -> Any:
-        if isinstance(value, list | tuple | set) and len(value) != 1:
-            given = list(value)
-        else:
-            (one,) = value if isinstance(value, list | tuple | set) else [value]
-            given = [part.strip() for part in one.split(",")] if isinstance(one, str) else [one]
-        return None if value is None else [each for each in map(_id_as_text, given) if each] or ["none"]
 
     @property
     def stated_missing(self) -> list[str] | None:

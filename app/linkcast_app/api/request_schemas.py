@@ -11,6 +11,8 @@ from linkcast.schema.destinations import ExportFormat, TableFormat
 from linkcast.schema.errors import InputError
 from linkcast.schema.evaluations import EvaluationOptions
 from linkcast.schema.options import (
+    AbsentPairs,
+    ColumnName,
     Direction,
     FieldNames,
     FitOptions,
@@ -20,6 +22,7 @@ from linkcast.schema.options import (
     Options,
     ReadOptions,
     ScoreOptions,
+    Spellings,
     UnknownIds,
     example,
 )
@@ -142,7 +145,10 @@ class ChangesRequest(Options):
     add_unobserved: Table = None
     remove_unobserved: Table = None
     remove_covariates: list[str] = Field([], description="Names from the network's `covariates`.")
-    node_id: str | None = Field(None, description=ReadOptions.model_fields["node_id"].description)
+    missing: Spellings = Field(
+        None, max_length=100, description="The spellings of a missing cell, or `none`. Default: as before."
+    )
+    node_id: ColumnName = Field(None, description=ReadOptions.model_fields["node_id"].description)
     names: str | None = Field(
         None, description="The attribute of display names, or `none`. Default: as before."
     )
@@ -150,6 +156,10 @@ class ChangesRequest(Options):
 
 class RevisionRequest(ChangesRequest, ExpiryOptions):
     """The changes that make a new network from a stored one."""
+
+    absent_pairs: AbsentPairs | None = Field(
+        None, description="What a pair that a column of `add_pairs` lacks has. Default: as before, or found."
+    )
 
 
 def _without_fit_defaults(schema: dict[str, Any]) -> None:

@@ -44,7 +44,7 @@ def alias(
     display.print_json(found) if as_json else _print_alias(found, with_history=not is_changed)
 
 
-@with_options(ReadOptions, "name", "node_id", "names")
+@with_options(ReadOptions, "name", "node_id", "names", "missing")
 @with_flags(CHANGES)
 def change(
     alias: Annotated[str, typer.Argument(metavar="ALIAS", help="The alias whose lists are to follow.")],

@@ -55,7 +55,7 @@ def _refuse_stored(file: Path) -> None:
 
 
 @with_options(ExpiryOptions)
-@with_options(ReadOptions, "name", "node_id", "names")
+@with_options(ReadOptions, "name", "node_id", "names", "missing", "absent_pairs")
 @with_flags(CHANGES)
 def revise(
     network: Annotated[

@@ -86,6 +86,8 @@ class Draft:
         """As in a node table, a row without a value leaves the old one."""
         if name not in self.pair_columns:
             return self.add_pair_column(name, new, origin)
+        if stated := self.reading.options.absent_pairs:
+            self._set_rule(name, stated == "missing", False)
         new = new[~np.isnan(new.values)]
         new = with_reverses(new) if name in self.mirrored_columns else new
         self.pair_columns[name] = overlaid(new, self.pair_columns[name])
@@ -93,8 +95,11 @@ class Draft:
     def add_pair_column(self, name: str, listed: Pairs, origin: str) -> None:
         found = settled(name, listed, self.numbering, self.directed, origin, self.reading)
         name = self.add(self.pair_columns, name, found.values, origin)
-        self.partial_columns = self.partial_columns - {name} | ({name} if found.is_partial else set())
-        self.mirrored_columns = self.mirrored_columns - {name} | ({name} if found.is_mirrored else set())
+        self._set_rule(name, found.is_partial, found.is_mirrored)
+
+    def _set_rule(self, name: str, is_partial: bool, is_mirrored: bool) -> None:
+        for columns, is_one in ((self.partial_columns, is_partial), (self.mirrored_columns, is_mirrored)):
+            (columns.add if is_one else columns.discard)(name)
 
     def only_side(self, nodes: Mask) -> bool | None:
         """Whether these nodes are all on the second side or all on the first; None if neither is so."""

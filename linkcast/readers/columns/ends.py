@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from linkcast.readers.columns import usual_names
+from linkcast.readers.columns import sides, usual_names
 from linkcast.readers.columns.end_evidence import column_evidence, name_evidence, pair_evidence
 from linkcast.readers.columns.profiles import FEWEST_ROWS, Pairing, Profile, pairing, profile_columns
 from linkcast.readers.tables.table import Reading, Table, examples, first
@@ -267,9 +267,9 @@ def find_ends(table: Table, given: list[int | None], taken: list[int], reading: 
         return _in_order(table, sorted(ends), given, reading)
     contest = _Contest(table, fixed, taken, reading)
     best, rival = contest.winner(), contest.rival()
-    _check(contest, best, fixed)
+    _check(contest, best, fixed, reading)
     if rival is not None and contest.ranked[0].score - rival.score < contest.margin_over(rival):
-        raise _two_readings(table, best, rival, contest.named_pair(best, rival))
+        raise _several_readings(contest, best, rival, reading)
     ends = _in_order(table, [best.source, best.target], given, reading)
     is_close = rival is not None and contest.ranked[0].evidence - rival.evidence < _MARGIN
     if not contest.is_stated(best) and (sorted(ends) != [0, 1] or (is_close and table.header)):
@@ -306,7 +306,7 @@ def _in_order(table: Table, ends: list[int], given: list[int | None], reading: R
     return ends[::-1] if first != second and (first == 1 or second == 0) else ends
 
 
-def _check(contest: _Contest, best: _Candidate, fixed: list[int]) -> None:
+def _check(contest: _Contest, best: _Candidate, fixed: list[int], reading: Reading) -> None:
     """Refuse a best pair that still looks like no network."""
     table, ends = contest.table, [best.source, best.target]
     found = contest.between(*ends)
@@ -328,7 +328,8 @@ def _check(contest: _Contest, best: _Candidate, fixed: list[int]) -> None:
         return
     raise InputError(
         f"{in_file(table.name)}: found no source and target. The likeliest, {table.title(ends[0])} and "
-        f"{table.title(ends[1])}, {reason}. If they are the ends all the same, set {_choice(table, best)}."
+        f"{table.title(ends[1])}, {reason}. If they are the ends all the same, set "
+        f"{_choice(table, ends, reading)}."
     )
 
 
@@ -344,26 +345,28 @@ def _no_ends(table: Table) -> InputError:
     )
 
 
-def _two_readings(table: Table, best: _Candidate, rival: _Candidate, named: _Candidate | None) -> InputError:
-    def reading(candidate: _Candidate) -> str:
-        ends = [candidate.source, candidate.target]
+def _several_readings(contest: _Contest, best: _Candidate, rival: _Candidate, reading: Reading) -> InputError:
+    def offer(candidate: _Candidate) -> str:
+        ends = _in_order(table, [candidate.source, candidate.target], [None, None], reading)
         row = first(table.columns[ends[0]].is_not_null())
         link = " to ".join(examples([table.columns[column][row] or ""]) for column in ends)
-        mend = f"; for that, set {_choice(table, candidate)}"
+        mend = f"; for that, set {_choice(table, ends, reading)}"
         return f"{table.title(ends[0])} to {table.title(ends[1])} (such as {link}){mend}"
 
-    mend = "" if named is None else f" By the headings, they run from {reading(named)}."
+    table, named = contest.table, contest.named_pair(best, rival)
+    mend = "" if named is None else f" By the headings, they run from {offer(named)}."
     if table.header is None and table.width > 3 and table.columns[0].is_unique().all():
         mend = f" If each row is a node and all its neighbours, set {option('format', 'adjlist')}."
     return InputError(
         f"{in_file(table.name)}: has two readings that are as likely. The links may run from "
-        f"{reading(best)}. Or they may run from {reading(rival)}.{mend}",
+        f"{offer(best)}. Or they may run from {offer(rival)}.{mend}",
         "ambiguous",
     )
 
 
-def _choice(table: Table, candidate: _Candidate) -> str:
-    return (
-        f"{option('source', table.option(candidate.source))} and "
-        f"{option('target', table.option(candidate.target))}"
-    )
+def _choice(table: Table, ends: list[int], reading: Reading) -> str:
+    """All the options that this reading needs."""
+    choice = f"{option('source', table.option(ends[0]))} and {option('target', table.option(ends[1]))}"
+    if sides.are_in_doubt(table.select(ends), reading):
+        return f"{choice}, with {option('bipartite', 'false')}, or true for two kinds of node"
+    return choice

@@ -242,6 +242,7 @@ def _refuse_ragged_rows(table: Table, unused: list[int]) -> None:
                 row,
                 f"cannot tell what {shown(values[row])} in {table.title(column)} is. Quote ids that hold "
                 "the separator. If each row is a node and all its neighbours, set "
-                f"{option('format', 'adjlist')}; to keep only two columns, set "
+                f"{option('format', 'adjlist')}; if it is the items of a basket, "
+                f"{option('format', 'baskets')}; to keep only two columns, set "
                 f"{option('source', table.number(0))} and {option('target', table.number(1))}.",
             )

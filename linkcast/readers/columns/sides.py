@@ -5,15 +5,20 @@ different things, and in ids that behave as if they were unrelated. The evidence
 kinds.
 """
 
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
 import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Ints
 from linkcast.readers.columns import usual_names
-from linkcast.readers.columns.edge_rows import EdgeRows
 from linkcast.readers.tables import text_codes
-from linkcast.readers.tables.table import Graph, Reading, shown
+from linkcast.readers.tables.table import Graph, Reading, Table, shown
 from linkcast.schema.errors import InputError, in_file, option
+
+if TYPE_CHECKING:
+    from linkcast.readers.columns.edge_rows import EdgeRows
 
 _CLEAR = 1.0
 _DIFFERENT_THINGS, _NO_HINT, _TWO_ROLES = 9.0, -2.5, -8.0
@@ -25,13 +30,33 @@ _SPARSEST = 100
 _ENDS_OF_TRIPLES = ({"head", "tail"}, {"subject", "object"})
 
 
-def kind_of_network(graph: Graph, rows: EdgeRows, reading: Reading) -> tuple[bool, bool]:
+class _Ends(NamedTuple):
+    table: Table
+    sources: text_codes.Coded
+    targets: text_codes.Coded
+
+
+def are_in_doubt(table: Table, reading: Reading) -> bool:
+    """Whether a table of these two columns would be refused until `bipartite` is given."""
+    table = table.rows((table.columns[0].is_not_null() & table.columns[1].is_not_null()).to_numpy())
+    if reading.options.bipartite is not None or not len(table):
+        return False
+    try:
+        ends = _Ends(table, *map(text_codes.coded, table.columns))
+        _has_two_kinds(ends, bool(reading.options.directed), replace(reading, notes=[]))
+    except InputError:
+        return True
+    return False
+
+
+def kind_of_network(graph: Graph, rows: "EdgeRows", reading: Reading) -> tuple[bool, bool]:
     """Whether the network is directed, and whether bipartite: by the option, the file's word, or its rows."""
     options, name = reading.options, graph.edges.name
     directed = bool(graph.directed if options.directed is None else options.directed)
     bipartite = graph.bipartite if options.bipartite is None else options.bipartite
     if bipartite is None:
-        bipartite = graph.from_table and len(rows.table) > 0 and _has_two_kinds(rows, directed, reading)
+        ends = _Ends(rows.table, rows.sources, rows.targets)
+        bipartite = graph.from_table and len(rows.table) > 0 and _has_two_kinds(ends, directed, reading)
     if bipartite and options.directed:
         reading.note(
             name, "a bipartite network's links run from sources to targets, so directed has no effect."
@@ -49,7 +74,7 @@ def kind_of_network(graph: Graph, rows: EdgeRows, reading: Reading) -> tuple[boo
     return directed and not bipartite, bipartite
 
 
-def _are_triples(graph: Graph, rows: EdgeRows) -> bool:
+def _are_triples(graph: Graph, rows: "EdgeRows") -> bool:
     """Whether rows read as sentences: several kinds stand between the ends, or those are head and tail."""
     table = rows.table
     if not graph.from_table or rows.labels is None:
@@ -68,7 +93,7 @@ def _are_triples(graph: Graph, rows: EdgeRows) -> bool:
     return (is_between or is_numbered) and not is_sif and rows.labels.drop_nulls().n_unique() > 1
 
 
-def _has_two_kinds(rows: EdgeRows, directed: bool, reading: Reading) -> bool:
+def _has_two_kinds(rows: _Ends, directed: bool, reading: Reading) -> bool:
     table = rows.table
     by_names = _name_evidence(rows)
     if by_names <= _TWO_ROLES and _share_an_id_early(rows):
@@ -114,12 +139,12 @@ def _has_two_kinds(rows: EdgeRows, directed: bool, reading: Reading) -> bool:
     return True
 
 
-def _share_an_id_early(rows: EdgeRows) -> bool:
+def _share_an_id_early(rows: _Ends) -> bool:
     """This spares most networks a comparison of all their ids."""
     return bool(rows.sources.distinct.is_in(rows.table.columns[1].head(_FIRST_ROWS).implode()).any())
 
 
-def _name_evidence(rows: EdgeRows) -> float:
+def _name_evidence(rows: _Ends) -> float:
     if rows.table.header is None:
         # Rows that are given as bare values are documented to be source and target.
         return _TWO_ROLES if rows.table.unit == "row" else _NO_HINT
@@ -135,7 +160,7 @@ def _name_evidence(rows: EdgeRows) -> float:
     return _NO_HINT + 0.5 + 1.0 * any(things)
 
 
-def _id_evidence(rows: EdgeRows, as_sources: Ints) -> tuple[float, int]:
+def _id_evidence(rows: _Ends, as_sources: Ints) -> tuple[float, int]:
     """With the self-loops. `as_sources` has each distinct target's place among the sources, or -1."""
     sources, targets = rows.sources.codes.astype(np.int64), as_sources[rows.targets.codes].astype(np.int64)
     count, shared = len(rows.sources.distinct), targets >= 0

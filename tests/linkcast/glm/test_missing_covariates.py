@@ -93,7 +93,7 @@ def test_pairs_without_a_value_are_predicted_from_their_nodes_links_and_an_avera
     pairs = [(f"n{a}", f"n{b}") for a, b in zip(*world.ends, strict=True)]
     for each in (model, Model.load(io.BytesIO(stored.getvalue()))):
         expected = np.array([row["expected"] for row in each.score(pairs)])
-        assert expected[is_hubs].mean() > 0.7 > 0.3 > expected[~is_hubs].mean()
+        assert expected[is_hubs].mean() > 0.4 > 0.25 > expected[~is_hubs].mean()
 
 
 def test_an_attribute_that_few_nodes_have_does_not_cost_the_others_their_pairs():

@@ -233,6 +233,10 @@ def test_a_revision_keeps_a_columns_rule():
     added = {("n00", "new"): 0, ("new", "n00"): 0}
     assert by_id(revised, revised.pair_columns["x"]) == by_id(network, network.pair_columns["x"]) | added
     assert revise_network(revised, remove_covariates=["x"]).partial_columns == []
+    assert (
+        revise_network(network, add_pairs=rows[:1], add_nodes=["new"], absent_pairs="zero").partial_columns
+        == []
+    )
 
 
 def test_limits_may_be_a_dict():

@@ -160,13 +160,14 @@ def offers(error):
     for each in error.record["mentions"]:
         if each["kind"] == "option" and (value := each["value"]):
             typed = int(value) if value.isdigit() else {"true": True, "false": False}.get(value, value)
-            if each["name"] == "target":
-                readings[-1]["target"] = typed
+            if each["name"] in ("target", "bipartite") and readings and "source" in readings[-1]:
+                readings[-1][each["name"]] = typed
             else:
                 readings.append({each["name"]: typed})
     return readings
 
 
+@pytest.mark.slow
 def test_every_reading_that_a_refusal_offers_works_as_written():
     texts = [hide(seed).text for seed in range(250)]
     texts += ["a,b,c\nd,e\nb,d\n", "Ann Lee Bo Ray\nCy Fox Di Wu\n", "a,b\n1,2,3\n2,3\n3,1\n"]
