@@ -51,7 +51,7 @@ def counts_columns(top: list[str], body: Table) -> bool:
 def heads_a_series(top: list[str], below: pl.Series) -> bool:
     """Whether the row counts its columns, as `choice1,choice2` does, by a word that no cell below has."""
     stems = below.str.replace(usual_names.COUNTER, "")
-    return any(
+    return len(below) > 0 and any(
         [re.findall(r"\d+", top[column])[0] for column in columns[:2]] == ["1", "2"] and stem not in stems
         for stem, columns in usual_names.numbered_series(top).items()
     )

@@ -56,7 +56,7 @@ def outcome(files, **options):
     network = read_network(**files, **options)
     report = fit(network, rank=0, node_effects=False, rerank=False, holdout=0).report
     return (
-        content(network),
+        repr(content(network)),  # NaN equals nothing, but its text does.
         network.partial_columns,
         [(each.name, each.estimate) for each in report.coefficients],
     )
