@@ -105,19 +105,18 @@ def notes_on_removals(context: ChangeContext, rows: Sequence[tuple[str, str, str
 
 
 def notes_on_additions(context: ChangeContext, change: Change) -> list[str]:
-    """On the rows of which `NetChanges` keeps only the nodes."""
+    """On the rows that add no link."""
     notes = []
     given = change.get("add_edges", ())
     links = [link for link in given if not _is_void(link, context.network.weight_type)]
     if zeros := len(given) - len(links):
-        notes.append(f"dropped {counted(zeros, 'row')} of weight 0, which is no link")
+        notes.append(f"dropped {counted(zeros, 'row')} of weight 0, which is no link; the nodes stay")
     loops = [link[0] for link in links if link[0] == link[1]]
     if loops and not context.network.bipartite:
-        notes.append(f"dropped {counted(len(loops), 'self-loop')} (first {shown(loops[0])})")
-    return [
-        Sentence(f"{option('add_edges', words='add_edges')}: {note}; the nodes stay.", "reading")
-        for note in notes
-    ]
+        notes.append(f"dropped {counted(len(loops), 'self-loop')} (first {shown(loops[0])}); the nodes stay")
+    if context.network.weight_type == "count" and (returns := sum((link[2] or 0) < 0 for link in links)):
+        notes.append(f"{counted(returns, 'negative row')} took back from a count, and made no dislike")
+    return [Sentence(f"{option('add_edges', words='add_edges')}: {note}.", "reading") for note in notes]
 
 
 def _removals(delta: Delta, known: Numbering) -> Change:

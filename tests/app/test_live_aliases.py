@@ -139,7 +139,13 @@ def test_a_bad_change_is_refused_and_stores_nothing(api, live):
     nodes = [{"id": f"n{n}", "team:home": "abc"[n % 3]} for n in range(40)]
     pairs = [{"source": "n1", "target": f"n{n}", "exposure": n / 10} for n in range(2, 9)]
     counts = Live(
-        api, family="poisson", nodes=nodes, pairs=pairs, covariates=["team:home"], offset="exposure"
+        api,
+        weight_type="signed",
+        family="poisson",
+        nodes=nodes,
+        pairs=pairs,
+        covariates=["team:home"],
+        offset="exposure",
     )
     assert "logarithm of an exposure" in problem(counts.post(add_pairs=[pairs[0] | {"exposure": 900}]), 422)
     assert "options name 'team:home'" in problem(counts.post(remove_covariates=["team:home"]), 422)
@@ -148,6 +154,7 @@ def test_a_bad_change_is_refused_and_stores_nothing(api, live):
 
 
 def test_rows_that_are_no_links_get_a_note(live):
+    assert "took back" in live.change(add_edges=[[*NEW[1], -1]])["notes"][0]
     (note,) = live.change(add_edges=[["n1", "n1"]])["notes"]
     assert "dropped 1 self-loop (first 'n1')" in note
     zero, loop = live.change(add_edges=[["n1", "n8", 0], ["n2", "n2", 1], [*NEW[0], 1]])["notes"]

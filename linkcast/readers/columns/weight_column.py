@@ -186,8 +186,11 @@ def _has_two_stocks(profiles: dict[int, Profile]) -> bool:
     """Whether the ends are clearly two kinds of node. Users and items that are numbered apart share ids."""
     one, other = profiles[0], profiles[1]
     things = {usual_names.thing(one.name), usual_names.thing(other.name)}
-    if (None not in things and len(things) == 2) or not pairing(one, other).shared:
+    if (None not in things and len(things) == 2) or not (ends := pairing(one, other)).shared:
         return True
+    # One kind of node shuns self-loops, while a user may well take the item of its own number.
+    if ends.loops == 0 and ends.chance_loops >= 3:
+        return False
     tops = [end.numbers.max(initial=0) for end in (one, other)]
     return bool(min(tops) < _OTHER_RANGE * max(tops))
 
