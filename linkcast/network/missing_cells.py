@@ -5,6 +5,7 @@ from collections.abc import Sequence
 MARKERS = [
     *("NA", "NULL", "null", "NaN", "NAN", "nan", "None", "NaT", "-", "–", "—", "?", "."),
     *("\\N", "N/A", "n/a", "#N/A", "#NA", "<NA>", "(null)", "[NULL]", "<null>", "#NULL!"),
+    *("#VALUE!", "#REF!", "#NAME?", "#NUM!", "#DIV/0!"),
 ]
 """As they are written. In another case, such as `none` or `Nan`, one may as well be a word or a name."""
 IN_ANY_CASE = sorted({marker.lower() for marker in MARKERS})

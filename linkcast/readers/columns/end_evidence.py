@@ -26,7 +26,8 @@ def column_evidence(column: Profile) -> float:
     """That one column holds nodes, from its content and its name."""
     score = _BY_HOLDING[column.holds] + _column_name_evidence(column)
     empty = 1 - column.filled / len(column.codes)
-    score -= min(12 * empty, 4)
+    # A shop's guests leave its customers' column empty.
+    score -= min(12 * empty, 4) * (column.thing is None or empty >= 0.5)
     if column.holds == "integers" and len(column.numbers):
         lowest, highest = column.numbers.min(), column.numbers.max()
         are_years = lowest >= 1900 and highest <= 2100

@@ -7,9 +7,7 @@ rough log-odds, so they add up. The best pair must be clear of the next, and mus
 from dataclasses import dataclass
 from itertools import combinations
 
-import numpy as np
-
-from linkcast.readers.columns import sides, usual_names
+from linkcast.readers.columns import orders, sides, usual_names
 from linkcast.readers.columns.end_evidence import column_evidence, name_evidence, pair_evidence
 from linkcast.readers.columns.profiles import FEWEST_ROWS, Pairing, Profile, pairing, profile_columns
 from linkcast.readers.tables.table import Reading, Table, examples, first
@@ -49,7 +47,7 @@ class _Contest:
         self.pairings = {
             (a, b): pairing(self.profiles[a], self.profiles[b]) for a, b in combinations(columns, 2)
         }
-        self.of_orders = self._columns_of_orders(given)
+        self.of_orders = orders.columns_of_orders(self.profiles, self.between, given)
         self.alone = {column: self._alone(column) for column in columns}
         leading = self._leading(given)
         prior = _LEADING if len(table) >= FEWEST_ROWS else _LEADING_IN_FEW_ROWS
@@ -131,9 +129,7 @@ class _Contest:
         return first == second and first in ("text", "integers") and are_amounts and len(rest) <= 2
 
     def _holds_things(self, column: int) -> bool:
-        profile = self.profiles[column]
-        is_named = usual_names.thing(profile.name) is not None and not usual_names.describes(profile.name)
-        return profile.repeats > 0 and is_named
+        return self.profiles[column].thing is not None
 
     def _is_property(self, column: int) -> bool:
         return self.profiles[column].holds == "decimals" or usual_names.describes(self.name(column))
@@ -155,41 +151,12 @@ class _Contest:
                 found.append(column)
         return tuple(sorted(found))
 
-    def _columns_of_orders(self, given: list[int]) -> set[int]:
-        """In a shop's log, the number of the order and all that it fixes, but for whoever placed it."""
-        people = [column for column in self.profiles if usual_names.thing(self.name(column)) == "person"]
-        for order in (c for c in self.profiles if usual_names.thing(self.name(c)) == "order"):
-            buyers = [c for c in people if self._holds_things(c) and self._follows(c, order)]
-            if order in given or not buyers or self.profiles[order].holds in ("dates", "decimals"):
-                continue
-            if self.profiles[order].repeats < FEWEST_ROWS // 2:
-                return {order}
-            fixed = {c for c in self.profiles if c != order and self._follows(c, order)}
-            lines = [c for c in self.profiles if c not in fixed and c != order and self._may_be_nodes(c)]
-            buyer = max(buyers, key=lambda c: self.profiles[c].distinct)
-            if lines:
-                return {order, *(c for c in fixed if not self.are_twins(c, buyer))}
-        return set()
-
-    def _follows(self, column: int, other: int) -> bool:
-        """Whether `other` fixes the value of `column`, but for a few slips."""
-        found, owner = self.between(column, other), self.profiles[other]
-        owners = len(np.unique(owner.codes[(owner.codes >= 0) & (self.profiles[column].codes >= 0)]))
-        return found.pairs - owners <= 0.05 * (found.rows - owners)
-
-    def _may_be_nodes(self, column: int) -> bool:
-        profile = self.profiles[column]
-        is_amount = profile.holds == "integers" and not self._holds_things(column)
-        return profile.holds in ("text", "integers") and not (
-            usual_names.has_another_role(profile.name) or (is_amount and profile.distinct < 2 * FEWEST_ROWS)
-        )
-
     def _could_lead(self, column: int) -> bool:
         profile = self.profiles[column]
         is_index = profile.counts_rows and usual_names.is_bare_id(profile.name)
         has_role = usual_names.has_another_role(profile.name) or self._holds_kinds(column)
         # A shop's log has many columns before its ends, which it names.
-        is_out = bool(self.of_orders) and (column in self.of_orders or not self._may_be_nodes(column))
+        is_out = bool(self.of_orders) and (column in self.of_orders or not orders.may_be_nodes(profile))
         is_out = is_out or usual_names.describes(profile.name)
         return not (is_index or profile.holds == "dates" or has_role or is_out)
 
@@ -199,16 +166,13 @@ class _Contest:
         things = {c: other for c, other in self.profiles.items() if self._holds_things(c)}
         if usual_names.plain(profile.name) in usual_names.KIND:
             return sum(other.distinct > 3 * profile.distinct for other in things.values()) > 1
-        # So are a few words under any heading that does not make nodes of them.
+        # So are a few words, unless their heading makes nodes of them, or of them after an earlier thing.
         is_few = profile.holds == "text" and profile.distinct <= min(_FEW_WORDS, profile.filled / 4)
-        if (
-            not is_few
-            or usual_names.says_id(profile.name)
-            or usual_names.thing(profile.name) not in (None, "tag")
-        ):
+        if not is_few or usual_names.says_id(profile.name) or profile.thing in ("person", "item"):
             return False
+        after = -1 if profile.thing in (None, "tag") else column
         varied = {
-            usual_names.thing(other.name) for other in things.values() if other.distinct > profile.distinct
+            other.thing for c, other in things.items() if c > after and other.distinct > profile.distinct
         }
         return len(varied - {"tag", "order"}) > 1
 
@@ -217,7 +181,8 @@ class _Contest:
         score = column_evidence(profile)
         is_id = self._holds_things(column) and usual_names.says_id(profile.name)
         owners = (other for other in self.profiles if other != column and other not in self.of_orders)
-        is_aside = column in self.of_orders or (bool(profile.name) and self._holds_kinds(column))
+        score -= _AS_BEFORE / 2 * (column in self.of_orders)
+        is_aside = bool(profile.name) and self._holds_kinds(column)
         if is_aside or (not is_id and any(self._describes(column, other) for other in owners)):
             score -= 5
         return score
@@ -302,7 +267,12 @@ def _in_order(table: Table, ends: list[int], given: list[int | None], reading: R
     if first is None and second is None and ends != [0, 1]:
         # Lists are made for people, wherever a wide table happens to name them.
         things = [usual_names.thing(name) for name in names]
-        return ends[::-1] if things[1] == "person" and things[0] == "item" else ends
+        return (
+            ends[::-1]
+            if things[1] == "person"
+            and (things[0] == "item" or (not things[0] and orders.is_buyer(names[1])))
+            else ends
+        )
     return ends[::-1] if first != second and (first == 1 or second == 0) else ends
 
 

@@ -52,7 +52,8 @@ def heads_a_series(top: list[str], below: pl.Series) -> bool:
     """Whether the row counts its columns, as `choice1,choice2` does, by a word that no cell below has."""
     stems = below.str.replace(usual_names.COUNTER, "")
     return len(below) > 0 and any(
-        [re.findall(r"\d+", top[column])[0] for column in columns[:2]] == ["1", "2"] and stem not in stems
+        [re.findall(r"\d+", usual_names.with_digits(top[column]))[0] for column in columns[:2]] == ["1", "2"]
+        and stem not in stems
         for stem, columns in usual_names.numbered_series(top).items()
     )
 

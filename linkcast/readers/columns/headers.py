@@ -59,6 +59,9 @@ def _count_rows(table: Table) -> int:
     if (is_text := cells.number_share(ends[0].tail(_SAMPLE)) == 0) or rows not in numbers[0]:
         return int(is_text)
     sizes = {rows, pl.concat(ends).n_unique(), *(end.n_unique() for end in ends)}
+    highest = pl.concat(ends).cast(pl.Int64, strict=False).to_numpy().max()
+    # Nodes without a link count too.
+    sizes |= {number for number in numbers[0] if highest <= number <= 2 * highest}
     # A link may happen to name such numbers, above all the last link of a chain.
     are_ids = [pl.concat(ends).eq(cell).any() for cell in head[0][:2]]
     is_link = all(are_ids) or (any(are_ids) and np.ptp(numbers[0]) <= 1)
@@ -186,6 +189,8 @@ def _is_header(table: Table, reading: Reading, known: pl.Series | None, of_nodes
     if usual_names.find(top, names) is not None:
         return True
     if _is_plain_header(table, 0, top) or (not top[0] and len(body) and body.filled(0) == len(body)):
+        return True
+    if not len(body) and any(usual_names.plain(cell) in (*usual_names.WEIGHT, "time") for cell in top[2:]):
         return True
     ends = top[:1] if of_nodes else top[:2]
     if _has_numbers(ends):

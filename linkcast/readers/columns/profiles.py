@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Floats, Ints
+from linkcast.readers.columns import usual_names
 from linkcast.readers.tables import cells, text_codes, times
 from linkcast.readers.tables.table import Table
 
@@ -45,6 +47,11 @@ class Profile:
     @property
     def repeats(self) -> int:
         return self.filled - self.distinct
+
+    @cached_property
+    def thing(self) -> str | None:
+        """The kind of thing that its heading names, if its values recur as those of nodes do."""
+        return None if not self.repeats or usual_names.describes(self.name) else usual_names.thing(self.name)
 
     @property
     def match_chance(self) -> float:

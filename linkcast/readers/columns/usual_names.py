@@ -55,7 +55,8 @@ _THINGS = {
     word: kind.split()[0]
     for kind in (
         "person people user customer client visitor member account author student employee patient player "
-        "reader listener viewer buyer shopper reviewer actor friend follower neighbor neighbour contact",
+        "reader listener viewer buyer shopper reviewer actor friend follower neighbor neighbour contact "
+        "household kunde cliente",
         "item product stock article sku movie film book song track album video game post paper page "
         "document doc recipe app course job ad anime content",
         "artist band",
@@ -76,6 +77,7 @@ _DESCRIPTIONS = {
     *_words("summary text status currency"),
 }
 COUNTER = r"\d+(?:st|nd|rd|th)?"
+_ORDINALS = _words("first second third fourth fifth sixth")
 _LONGEST = 200
 _LETTER_PAIRS = [["u", "v"], ["i", "j"], ["v1", "v2"], ["x1", "x2"]]
 
@@ -171,10 +173,17 @@ def are_counterparts(one: str, other: str) -> bool:
     return bool(one and other) and one != other and rest(one) == rest(other)
 
 
+def with_digits(name: str) -> str:
+    """`second_choice` as `2_choice`."""
+    return re.sub(
+        f"(?ai){'|'.join(_ORDINALS)}", lambda found: str(_ORDINALS.index(found[0].lower()) + 1), name
+    )
+
+
 def numbered_series(names: Sequence[str]) -> dict[str, list[int]]:
     """By what they share, the places of two or more names that differ only in one number."""
     series: dict[str, list[int]] = {}
-    for column, name in enumerate(names):
+    for column, name in enumerate(map(with_digits, names)):
         if len(re.findall(r"\d+", name)) == 1 and words(stem := re.sub(COUNTER, "", name)):
             series.setdefault(stem, []).append(column)
     return {stem: columns for stem, columns in series.items() if len(columns) > 1}

@@ -41,7 +41,9 @@ def has_header(table: Table, reading: Reading) -> bool:
         return False
     is_kind = bool({*usual_names.words(kind)} & {*usual_names.LABEL, *usual_names.KIND, "edge"})
     is_pair = usual_names.are_counterparts(source, target) or usual_names.sounds_like_header([source, target])
-    return is_kind or (is_pair and len(table) > FEWEST_ROWS and table.columns[1][1:].is_duplicated().all())
+    return (is_kind and len(table) > 1) or (
+        is_pair and len(table) > FEWEST_ROWS and table.columns[1][1:].is_duplicated().all()
+    )
 
 
 def read_sif(table: Table, reading: Reading) -> Graph:

@@ -55,9 +55,9 @@ def _stated(values: pl.Series, stated: list[str]) -> list[str]:
 
 def _found(table: Table, column: int, reading: Reading) -> list[str]:
     values = table.columns[column]
-    # No marker holds a digit, which spares most columns all further work.
+    # No marker ends in a digit, which spares most columns all further work.
     short = values.filter(
-        (values.str.len_bytes() <= _LONGEST_MARKER) & ~values.str.contains("[0-9]")
+        (values.str.len_bytes() <= _LONGEST_MARKER) & ~values.str.contains("[0-9]$")
     ).unique()
     markers = short.filter(cells.is_missing(short)).sort().to_list()
     if not markers:

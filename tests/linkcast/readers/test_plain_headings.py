@@ -55,6 +55,7 @@ def shop(rng, lines_per_order):
         ("session_id,channel,user,item,price", "order way buyer item price", "user item"),
         ("user_id,user_name,item_id,item_name", "buyer name item title", "user_id item_id"),
         ("transaction_id,date,client,article", "order day buyer item", "client article"),
+        ("order_no,isbn,quantity,customer", "order item units buyer", "customer isbn"),
         ("customer,channel,product", "buyer way item", "customer product"),
         ("order_id,product_id,add_to_cart_order", "order code line", "order_id product_id"),
     ],
@@ -63,6 +64,16 @@ def test_a_shops_headings_name_its_ends(header, columns, ends, lines_per_order):
     rows = shop(np.random.default_rng(lines_per_order), lines_per_order)
     network = read(as_csv(header, [[row[column] for column in columns.split()] for row in rows]))
     assert f"{network.columns.source} {network.columns.target}" == ends and network.bipartite
+
+
+@pytest.mark.parametrize("header", ["ref,sku,qty,customer", "Beleg,Material,Menge,Kunde"])
+def test_whatever_groups_a_customers_rows_is_an_order_even_beside_guests(header):
+    rows = [
+        [row["order"], row["item"], row["units"], row["buyer"] if row["order"] % 4 else "NULL"]
+        for row in shop(np.random.default_rng(0), 5)
+    ]
+    columns = read(as_csv(header, rows)).columns
+    assert [columns.source, columns.target] == header.split(",")[::-2]
 
 
 @pytest.mark.parametrize(
@@ -91,6 +102,7 @@ def test_coordinates_are_no_ends(header, prefix):
         "pupil,choice1,choice2,choice3",
         "id,Friend 1,Friend 2",
         "name,1st pick,2nd pick",
+        "pupil,first_choice,second_choice",
         "Kind,Wahl_1,Wahl_2,Wahl_3",
     ],
 )
