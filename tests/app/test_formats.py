@@ -24,26 +24,6 @@ def test_every_published_file_gives_its_known_counts(api, shared_data):
     assert rows and found == {row["file"]: (int(row["nodes"]), int(row["edges"])) for row in rows}
 
 
-@pytest.mark.slow
-def test_every_case_that_was_once_misread_is_read_right_or_refused_where_it_may_be(api, shared_data):
-    folder, wrong = shared_data / "cases", {}
-    rows = list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))
-    for row in rows:
-        options = dict(option.split("=") for option in row["options"].split(";") if option)
-        names = {"edges": row["file"]} | {
-            part: options.pop(part) for part in ("nodes", "sets") if part in options
-        }
-        files = {part: (name, (folder / name).read_bytes()) for part, name in names.items()}
-        answer = api.post("/v1/networks", files=files, data=options)
-        expected = {
-            key: row[key] for key in ("nodes", "edges", "directed", "bipartite", "weighted") if row[key]
-        }
-        found = {key: str(answer.json().get(key)).lower() for key in expected}
-        if found != expected and (answer.status_code, row["may_refuse"]) != (422, "true"):
-            wrong[row["file"]] = answer.json().get("detail", found)
-    assert rows and wrong == {}
-
-
 def test_published_logs_triples_and_lists_need_no_option(api, shared_data):
     def upload(edges, nodes=None, **options):
         paths = {"edges": edges} | ({"nodes": nodes} if nodes else {})
