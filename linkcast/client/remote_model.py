@@ -182,6 +182,7 @@ class RemoteModel(ModelMethods):
                 for batch in _batches(ids.new_nodes(new_nodes), min(size, _NEW_NODES_PER_REQUEST))
             ),
         ]
+        bodies = bodies or [{}] * ("cart" in options)
         return PredictionLists(self._gathered("predictions", "results", _with_options(bodies, options)))
 
     def score(

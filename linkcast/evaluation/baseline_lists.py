@@ -5,20 +5,21 @@ from collections.abc import Callable
 
 import numpy as np
 
-from linkcast.evaluation.baselines import RECENT_SHARE, decayed_events, recent_links
+from linkcast.evaluation.baselines import RECENT_SHARE, REPEAT_RULES, decayed_events, recent_links
 from linkcast.network.pair_space import numbers
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
 from linkcast.numerics.jit import Rows, kernel, rows_of, scratch
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.options import Among
 
 ListMaker = Callable[[Ints, int], PairBatch]
 """From rising nodes and a length to their lists, best first."""
 
 
 def list_makers(
-    snapshot: Snapshot, graph: Graph, barred: Csr, any_link: Csr | None = None
+    snapshot: Snapshot, graph: Graph, barred: Csr, any_link: Csr | None = None, among: Among = "new"
 ) -> dict[str, ListMaker]:
     """For the rules of `baselines.standard`. No list holds a node of its row of `barred`.
 
@@ -59,8 +60,9 @@ def list_makers(
     if snapshot.question.timed and len(snapshot.links):
         recent = recent_links(snapshot, RECENT_SHARE)
         makers["recent_popularity"] = maker(nothing, 0, passable, recent)
-        if snapshot.question.repeats:
-            makers["decayed_counts"] = maker(decayed_events(snapshot, RECENT_SHARE), 0, passable, recent)
+        if among != "new":
+            for name, share in REPEAT_RULES.items():
+                makers[name] = maker(decayed_events(snapshot, share), 0, passable, recent)
     return makers
 
 

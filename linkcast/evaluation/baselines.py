@@ -6,29 +6,38 @@ from functools import partial
 
 import numpy as np
 
+from linkcast.network.events import run_numbers
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, canonical, sums_by
 from linkcast.numerics.products import entries
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.rerank.walks import THREE_STEPS, short_walk_counts
+from linkcast.schema.options import Among
 
 Scoring = Callable[[PairBatch], Floats]
 
 RECENT_SHARE = 0.1
 """The share of all events that count as recent."""
+REPEAT_RULES = {
+    "latest_partners": 0.002,
+    "decayed_counts": RECENT_SHARE,
+    "lasting_counts": 0.35,
+    "counts": 1.0,
+}
+"""Rules for pairs that recur, by the share of all events that are younger than their half-life."""
 
 # Rows of `short_walk_counts`.
 _TWO_STEPS_BY_DEGREE, _THREE_STEPS_BY_DEGREE = 2, 5
 
 
-def standard(snapshot: Snapshot, graph: Graph) -> dict[str, Scoring]:
+def standard(snapshot: Snapshot, graph: Graph, among: Among = "new") -> dict[str, Scoring]:
     """By name, the baselines that every evaluation reports."""
     rules = walk_rules(graph) | {"popularity": popularity(graph)}
     if snapshot.question.timed and len(snapshot.links):
         rules["recent_popularity"] = recent_popularity(snapshot, RECENT_SHARE)
-        if snapshot.question.repeats:
-            rules["decayed_counts"] = decayed_counts(snapshot, RECENT_SHARE)
+        if among != "new":
+            rules |= {name: decayed_counts(snapshot, share) for name, share in REPEAT_RULES.items()}
     return rules
 
 
@@ -78,17 +87,18 @@ def recent_popularity(snapshot: Snapshot, share: float) -> Scoring:
 
 
 def decayed_events(snapshot: Snapshot, share: float, reverse: float = 0.5) -> Csr:
-    """Each pair's own events, each counted half at the age that the latest `share` of all events reach.
+    """Each pair's occasions, each counted half at the age that the latest `share` of all events reach.
 
     In a directed network those of the reverse pair count too, times `reverse`.
     """
-    events, half_life = snapshot.liked_events, snapshot.half_life(None, share) or np.inf
-    counts = sums_by(
-        events.link_numbers,
-        np.exp2(-np.minimum((snapshot.steady_clock.now - snapshot.times) / half_life, 60)),
-    )
+    events, half_life = snapshot.liked_events, (share < 1 and snapshot.half_life(None, share)) or np.inf
+    ages = (snapshot.steady_clock.now - snapshot.times) / half_life
+    # Beyond 30 half-lives it falls slowly, so that the older pairs still have an order.
+    decays = np.exp2(-np.minimum(ages, 30)) / np.maximum(ages - 29, 1)
+    is_first = np.diff(run_numbers(events.link_numbers, events.times), prepend=-1) > 0
+    counts = sums_by(events.link_numbers, decays * is_first)
     sent, received = snapshot.layout.matrices(snapshot.links, counts)
-    return canonical(sent + reverse * received) if snapshot.layout.directed else sent
+    return canonical(sent + reverse * received) if snapshot.layout.directed and reverse else sent
 
 
 def decayed_counts(snapshot: Snapshot, share: float, reverse: float = 0.5) -> Scoring:

@@ -13,6 +13,7 @@ from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Ints, pair_keys
 from linkcast.predicting.ranking import MOST_SCORED
 from linkcast.predicting.relations import RelationRankers
+from linkcast.schema.options import Among
 from linkcast.schema.results import KindEvaluation, KindResult
 
 _K, _MOST_LISTS, _MOST_LISTED_PAIRS = 10, 4000, 1_000_000
@@ -20,7 +21,7 @@ _K, _MOST_LISTS, _MOST_LISTED_PAIRS = 10, 4000, 1_000_000
 
 def judge_relations(
     rankers: RelationRankers, links: Mapping[int, Pairs], lengths: list[int], tick: Tick,
-    only: Mapping[int, Ints] | None = None,
+    only: Mapping[int, Ints] | None = None, among: Among | None = None,
 ) -> dict[str, JudgedLists]:  # fmt: skip
     """For each relation that has test `links`. `only` has the nodes whose lists are judged, if not all."""
     found, done, total = {}, 0, sum(map(len, links.values()))
@@ -32,7 +33,7 @@ def judge_relations(
 
         found[rankers.labels[relation]] = judge_lists(
             rankers.snapshot.of_relation(relation),
-            rankers.of(relation),
+            rankers.of(relation).asking(among),
             own,
             lengths,
             own_tick,
@@ -66,7 +67,12 @@ def evaluate_relations(
         relation: lists[lists >> 32 == relation] & 0xFFFFFFFF for relation in np.unique(lists >> 32).tolist()
     }
     judged = judge_relations(
-        rankers, {relation: hidden[hidden.relations == relation] for relation in only}, [_K], tick, only
+        rankers,
+        {relation: hidden[hidden.relations == relation] for relation in only},
+        [_K],
+        tick,
+        only,
+        split.among,
     )
     overall = JudgedLists.pooled(list(judged.values()))
     return KindEvaluation(

@@ -24,6 +24,7 @@ def compare(
 
     Both list only the nodes that both have, and neither lists a link that the split has seen.
     """
+    ranker, champion = ranker.asking(split.among), champion.asking(split.among)
     is_shared = (champion_numbers >= 0) & split.seen.present
     links = split.hidden[is_shared[split.hidden.sources] & is_shared[split.hidden.targets]]
     if len(links) < FEWEST_COMPARED:

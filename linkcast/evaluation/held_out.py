@@ -63,7 +63,7 @@ def evaluate(
     """`share` is of the usual numbers of pairs and nodes that are sampled."""
     scorer = ranker.scorer
     graph = scorer.features.graph if scorer.features else Graph.of(split.seen, None, None)
-    methods = {"model": scorer.scores} | baselines.standard(split.seen, graph)
+    methods = {"model": scorer.scores} | baselines.standard(split.seen, graph, split.among)
     sample = _auc_sample(split, share, rng)
     found, scores = _aucs(sample, methods)
     draws = _auc_draws(sample, split.seen.layout.symmetric, scores, lambda _: tick(0))
@@ -84,6 +84,7 @@ def evaluate(
         baselines=found,
         reliability=_reliability(contests, ranker, split),
         split="time" if split.seen.question.timed else "random",
+        among=split.among,
         hidden_links=len(split.hidden),
         nodes=sum(len(np.unique(contest.pivots)) for contest in contests),
     )
@@ -174,6 +175,7 @@ def _contests(
     rng: np.random.Generator,
     tick: Tick,
 ) -> list[_Contest]:
+    ranker = ranker.asking(split.among)
     seen, barred = split.seen, ranker.barred()
     hidden, unobserved = (seen.layout.matrices(pairs, 1.0)[0] for pairs in (split.hidden, seen.unobserved))
     targets, allowed = split.targets, split.listable
@@ -183,6 +185,11 @@ def _contests(
     # Nodes are drawn whether or not they have a hidden link. Keeping only those that do would raise the share
     # of hits, and the probabilities would seem too low.
     count = _MOST_LISTED_PAIRS // len(targets) if complete else int(share * _MOST_NODES)
+    if split.among == "known":
+        complete, count = (
+            True,
+            min(_MOST_NODES, _MOST_LISTED_PAIRS * len(split.sources) // (ranker.links.nnz + 1) + 1),
+        )
     nodes = np.sort(rng.permutation(split.sources)[:count])
     popular = targets[np.argsort(-np.diff(graph.nodes.incoming.indptr)[targets], kind="stable")[:_POPULAR]]
     if "recent_popularity" in methods:

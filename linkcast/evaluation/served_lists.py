@@ -76,7 +76,8 @@ def judge_lists(
 
     listers: dict[str, Lister] = {"model": lambda pivots: served_lists(ranker, pivots, lengths)}
     listers |= {
-        name: cut(maker) for name, maker in list_makers(seen, graph, ranker.barred(), any_link).items()
+        name: cut(maker)
+        for name, maker in list_makers(seen, graph, ranker.barred(), any_link, ranker.among).items()
     }
     return replace(
         judge_listers(listers, wanted, ranker, lengths, tick),

@@ -16,16 +16,14 @@ from linkcast.rerank.learner import Examples
 from linkcast.rerank.pair_batch import PairBatch
 
 
-def collect(
-    split: Split, ranker: Ranker, exposures: Floats, most_links: int, rng: np.random.Generator, tick: Tick
-) -> Examples:
-    """From about `most_links` hidden links at most. `exposures` are those of `activity.exposures`."""
+def collect(split: Split, ranker: Ranker, most_links: int, rng: np.random.Generator, tick: Tick) -> Examples:
+    """From about `most_links` hidden links at most."""
     sampler, features = NegativeSampler(split, ranker), ranker.scorer.features
     assert features is not None
 
     def examples(batch: PairBatch, labels: Mask, rates: Floats) -> Examples:
-        offsets = np.log(exposures[batch.pivots] / rates).astype(np.float32)
-        return Examples(features.matrix(batch).T, labels.astype(np.float32), offsets, *batch.ends)
+        offsets = np.log(split.share / rates).astype(np.float32)
+        return Examples.of_pairs(features.matrix(batch).T, labels, offsets, *batch.ends)
 
     return merged(sampler.each_batch(sampler.pivots(most_links, rng), examples, rng, tick))
 
@@ -36,7 +34,7 @@ def merged(parts: list[Examples]) -> Examples:
     # Training reads an example at a time, so they go into one C-ordered array; the parts are column-ordered.
     features = np.empty((sum(len(part.labels) for part in parts), parts[0].features.shape[1]), np.float32)
     np.concatenate([part.features for part in parts], out=features)
-    columns = ("labels", "offsets", "sources", "targets")
+    columns = ("labels", "offsets", "sources", "targets", "lists", "is_replayed")
     return Examples(features, *(np.concatenate([getattr(part, name) for part in parts]) for name in columns))
 
 

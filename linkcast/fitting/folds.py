@@ -6,6 +6,7 @@ from itertools import chain, islice, takewhile
 
 import numpy as np
 
+from linkcast.fitting.horizons import horizon_of
 from linkcast.fitting.ratings import dislike_threshold
 from linkcast.glm.families import BINARY_FAMILIES
 from linkcast.network import Network
@@ -30,6 +31,8 @@ from linkcast.schema.options import FitOptions
 
 VALIDATION_SHARE = 0.1
 _MOST_TIME_FOLDS = 6
+# One window says little of how much happens in another of its length.
+_FEWEST_HORIZONS = 3
 # Each source loses up to this many of its latest links a fold. Where histories are short it loses fewer, or
 # the folds would be much sparser than the network that is served.
 _MOST_TURNS, _MOST_OWN_FOLDS, _WANTED_OWN = 3, 4, 12_000
@@ -56,11 +59,15 @@ def whole_snapshot(
     timeless = Snapshot.whole(network, Question(min_weight=least))
     if not (network.events.timed and options.use_time):
         return timeless, notes
-    timed = Snapshot.whole(network, Question(True, options.repeats, options.half_life is None, least))
+    horizon = horizon_of(network, options)
+    timed = Snapshot.whole(
+        network, Question(True, options.repeats, options.half_life is None, least, horizon=horizon)
+    )
     has_order = len(timed.clock) > 0 and timed.clock[0] < timed.clock[-1]
     if (
         options.half_life
         or options.repeats
+        or horizon
         or (has_order and next(_usable_splits(timed, VALIDATION_SHARE, options, rng), None))
     ):
         return timed, notes
@@ -109,18 +116,24 @@ def validation_folds(
         return [first] if first else []
     # A triple is learned from in the lists of both its ends.
     effort, listings = EFFORTS[options.effort], 2 if snapshot.by_relation else snapshot.layout.listings
-    wanted = -(-effort.hidden_links // (len(first.hidden) * listings))
+    wanted = -(-effort.hidden_links // (len(of_new_pairs(first).hidden) * listings))
+    wanted = wanted if snapshot.question.horizon is None else max(wanted, _FEWEST_HORIZONS)
     most = min(effort.folds, _MOST_TIME_FOLDS) if snapshot.question.timed else effort.folds
     return [first, *islice(found, min(wanted, most, affordable or most) - 1)]
+
+
+def of_new_pairs(split: Split) -> Split:
+    """What is left to learn where the pairs that recur are set aside, unless that is too little."""
+    return new if len((new := split.asking("new")).hidden) >= FEWEST_HIDDEN else split
 
 
 def own_folds(snapshot: Snapshot, rng: np.random.Generator) -> list[Split]:
     """Folds that hide each source's own latest links."""
     found: list[Split] = []
-    rows = len(snapshot.clock if snapshot.question.repeats else snapshot.links)
+    rows = int(snapshot.histories.occasions.max(initial=0)) + 1
     sources = int(np.count_nonzero(np.diff(snapshot.adjacency[0].indptr)))
     turns = int(np.clip(VALIDATION_SHARE * rows / max(sources, 1), 1, _MOST_TURNS))
-    for split in islice(_while_usable(own_splits(snapshot, turns, rng)), _MOST_OWN_FOLDS):
+    for split in islice(_while_usable(own_splits(snapshot, turns, rng, repeats=True)), _MOST_OWN_FOLDS):
         if sum(len(fold.hidden) for fold in found) >= _WANTED_OWN:
             break
         found.append(split)
@@ -180,14 +193,18 @@ def _usable_splits(
             (masked(split, share, rng) for split in at_random) if is_dense else at_random
         )
         return
-    by_time = _while_usable(time_splits(snapshot, share, mirrors, rng, among))
+    # Only a reranker can learn when a pair recurs.
+    repeats = snapshot.question.repeats or options.rerank
+    by_time = _while_usable(time_splits(snapshot, share, mirrors, rng, among, repeats, to_learn))
     if (first := next(by_time, None)) is not None:
         yield from chain([first], by_time)
+    elif snapshot.question.horizon is not None:
+        return
     elif snapshot.by_relation:
         yield from _while_usable(at_random)
     elif share > 0 and among is None:
         # Where each user comes only once, no window has links of known nodes, yet each history has an order.
-        yield from _while_usable(own_splits(snapshot, 1, rng))
+        yield from _while_usable(own_splits(snapshot, 1, rng, repeats))
 
 
 def _while_usable(found: Iterator[Split]) -> Iterator[Split]:

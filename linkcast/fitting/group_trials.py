@@ -22,11 +22,17 @@ def paying_groups(
     kept = [name for name in columns if name not in on_trial]
     if not on_trial:
         return kept
-    used_lots = max(_LOTS * ENOUGH_EXAMPLES // sum(len(fold.labels) for fold in folds), 16)
+    used_lots = max(
+        _LOTS * ENOUGH_EXAMPLES // max(sum(np.count_nonzero(fold.is_of_a_window) for fold in folds), 1),
+        16,
+    )
     drawn, seed = [_lots(fold) for fold in folds], int(rng.integers(2**32))
     parts = [
         merged(
-            [fold[(lots < used_lots) & (lots % 2 == half)] for fold, lots in zip(folds, drawn, strict=True)]
+            [
+                fold[fold.is_of_a_window & (lots < used_lots) & (lots % 2 == half)]
+                for fold, lots in zip(folds, drawn, strict=True)
+            ]
         )
         for half in (0, 1)
     ]

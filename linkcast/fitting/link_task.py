@@ -6,7 +6,8 @@ import numpy as np
 from numpy.random import Generator
 
 from linkcast.evaluation.champion_challenger import compare
-from linkcast.evaluation.held_out import evaluate, evaluate_cold_start
+from linkcast.evaluation.held_out import evaluate_cold_start
+from linkcast.evaluation.repeats import evaluate_questions
 from linkcast.fitting import folds, multinomial, reporting, stage_one, stage_two
 from linkcast.fitting.calibration import glm_calibration
 from linkcast.fitting.folds import Test
@@ -89,11 +90,17 @@ class LinkTask(Task[Glm, _Trained, _Judged, ServedFit]):
         # The network's latest links mostly show who is active, which a rank of 1 can tell. So the setting is
         # tuned on each source's own latest links, where there are such folds.
         has_windows, latest = seen.question.timed and validation[0].turns is None, validation[0]
-        own = folds.own_folds(seen, estimator.rng) if has_windows and options.rerank else []
+        # They take no account of a horizon.
+        wants_own = has_windows and options.rerank and seen.question.horizon is None
+        own = folds.own_folds(seen, estimator.rng) if wants_own else []
+        # Θ is for the new pairs, since the fast counts know more of the others.
+        judged = [
+            folds.of_new_pairs(each) if options.rerank else each for each in ([*own, latest][0], latest)
+        ]
         self._first = steps.run(
             "tuning",
             lambda rng: stage_one.tune_stage_one(
-                estimator.drawing(rng), [*own, latest][0], latest, earlier, self._progress
+                estimator.drawing(rng), judged[0], judged[1], earlier, self._progress
             ),
         )
         self._validation, self._own, self._tuning = validation, own, self._first.tuning
@@ -115,7 +122,11 @@ class LinkTask(Task[Glm, _Trained, _Judged, ServedFit]):
                 )
             )
         scorer = Scorer(Family.of(options), estimator.design, first.glm)
-        calibration = glm_calibration(scorer, latest, estimator.rng) if latest.zeros is None else None
+        calibration = (
+            glm_calibration(scorer, latest.asking(self._seen.question.among), estimator.rng)
+            if latest.zeros is None
+            else None
+        )
         return _Trained(Training(first.tuning, None, calibration), notes=[obstacle] if obstacle else [])
 
     def test_fit(self, test: Test, start: Glm | None, rng: Generator) -> Glm:
@@ -138,7 +149,8 @@ class LinkTask(Task[Glm, _Trained, _Judged, ServedFit]):
         weighted, tick = estimator.options.family not in BINARY_FAMILIES, progress.stage("evaluating", 0.5)
         problem = estimator.problem(seen, training.tuning.memory)
         share = EFFORTS[estimator.options.effort].sampled_share
-        evaluation = evaluate(test.links, ranker, problem, weighted, share, rng, tick)
+        evaluation = evaluate_questions(test.links, ranker, problem, weighted, share, rng, tick)
+        asked = test.links.asking(evaluation.among)
         for side, split in test.newcomers.items():
             setattr(evaluation, f"new_{side}", evaluate_cold_start(split, ranker, share, rng, tick))
         if champion := self._prepared.champion:
@@ -146,15 +158,15 @@ class LinkTask(Task[Glm, _Trained, _Judged, ServedFit]):
                 Ranker.of(champion.parts.whole, champion.parts.scorer),
                 np.random.default_rng(seed),
             )
-            evaluation.against_live = compare(test.links, ranker, theirs, champion.numbers, own_rng, tick)
+            evaluation.against_live = compare(asked, ranker, theirs, champion.numbers, own_rng, tick)
         if self._classes is not None:
-            evaluation.model.class_auc = multinomial.held_out_auc(estimator, self._classes, test.links, tick)
+            evaluation.model.class_auc = multinomial.held_out_auc(estimator, self._classes, asked, tick)
         weights = None
         if seen.network.weighted and seen.kept.any():
             tick = progress.stage("evaluating", 1)
             weights, rows = tune_weights(seen, fitted, seed, tick), seen.events.links
             predictor = WeightPredictor.of(weight_fit(weights, seen, seed, tick), seen.layout, rows, fitted)
-            add_weight_errors(evaluation, predictor, test.links)
+            add_weight_errors(evaluation, predictor, asked)
         if (lessons := trained.lessons) is None:
             return evaluation, weights, None
         return (

@@ -35,6 +35,7 @@ class Trial:
 
 def trial(learner: Learner, window: Split, examples: Examples) -> Trial:
     """`examples` are the window's, and `learner` has not seen them."""
+    examples = examples[examples.is_of_a_window]
     scores = learner.log_odds(examples.features.T).astype(float)
     some = slice(None, None, len(scores) // _MOST_EXAMPLES + 1)
     odds, labels = window.share * np.exp(np.minimum(scores[some], 50)), examples.labels[some]

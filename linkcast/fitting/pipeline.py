@@ -9,15 +9,20 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from linkcast.fitting import folds
+from linkcast.fitting.cart_learner import has_baskets, learn_carts
 from linkcast.fitting.link_task import LinkTask
 from linkcast.fitting.preconditions import check_fit
 from linkcast.fitting.preparing import prepare
 from linkcast.fitting.progress import Progress
 from linkcast.fitting.relation_task import RelationTask, tells_relations_apart
 from linkcast.fitting.steps import Executor, Steps
+from linkcast.glm.solvers.problem import Tick
 from linkcast.model import Model
+from linkcast.model.parts import ModelParts
 from linkcast.model.stage_lines import Callback
 from linkcast.network import Network
+from linkcast.predicting.carts import cart_scorer
+from linkcast.schema.efforts import EFFORTS
 from linkcast.schema.options import FitOptions, validated
 
 
@@ -61,9 +66,22 @@ def fit_at(
         tick = progress.stage("kinds", 0.98) if has_relations else progress.stage("fitting", 0.85)
         parts = links.parts(learned, notes, tick)
         parts = finish(parts) if finish else parts
+        parts = _with_carts(parts, steps, lambda _: tick(1.0))
         parts.report.fit.seconds = round(time.perf_counter() - started, 3)
         tick(1.0)
         return Model(parts)
+
+
+def _with_carts(parts: ModelParts, steps: Steps, tick: Tick) -> ModelParts:
+    scorer, effort = parts.scorer, EFFORTS[parts.options.effort]
+    if scorer.features is None or scorer.features.log is None or not has_baskets(parts.whole):
+        return parts
+    if (
+        learner := steps.run("carts", lambda rng: learn_carts(parts.whole, scorer, effort, rng, tick))
+    ) is None:
+        return parts
+    parts.report.fit.carts = True
+    return replace(parts, carts=cart_scorer(scorer, learner))
 
 
 def _reuse_freed_memory() -> None:

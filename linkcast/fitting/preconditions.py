@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from linkcast.fitting.horizons import horizon_of
 from linkcast.fitting.multinomial import link_classes
 from linkcast.glm.covariates.recipes import is_asked_for
 from linkcast.glm.covariates.special_terms import check_offset_size, model_recipes
@@ -23,12 +24,13 @@ def check_fit(network: Network, options: FitOptions) -> None:
     if Layout.of(network).pair_count <= len(network.unobserved):
         raise InputError("The network has no observed pair of nodes to fit. Upload at least two nodes.")
     model_recipes(network, options)
-    for name in ("half_life", "repeats"):
+    for name in ("half_life", "repeats", "horizon"):
         if getattr(options, name) and not (network.events.timed and options.use_time):
             raise InputError(
                 f"{option(name)} needs times. Upload the links with a {option('time')} column, and keep "
                 f"{option('use_time', words='use_time')} on."
             )
+    horizon_of(network, options)
     if options.min_weight is not None:
         _check_min_weight(network, options)
     if options.rank == 0 and options.nuclear_norm is not None:

@@ -99,12 +99,12 @@ class _ListSampler:
         pivots = np.union1d(np.flatnonzero(is_drawn), links.pivots).astype(np.int32)
         if not len(pivots):
             return []
-        ranker, cumulative = self._rankers.of(relation, incoming), np.cumsum(shares)
+        ranker, cumulative = self._rankers.of(relation, incoming).asking(self._split.among), np.cumsum(shares)
         barred, allowed = ranker.barred(), ranker.everyone & self._present
 
         def some(piece: tuple[Ints, np.random.Generator]) -> _Drawn:
             own, own_rng = piece
-            near = ranker.contenders(own, 10, barred, allowed).of_relation(relation)
+            near = ranker.candidates(own, 10, allowed).of_relation(relation)
             chances = np.minimum(_LISTS_PER_LINK * expected[near.pivots], 1)
             near_rates = np.minimum(_HARD_PER_LINK * expected[near.pivots] * self._emphasis(near), chances)
             hard = near[is_drawn[near.pivots] & (own_rng.random(len(near)) * chances < near_rates)]
@@ -153,11 +153,13 @@ def _described(
     )
     order = np.lexsort((relations, pivots))
     batch = PairBatch(pivots, others, incoming, relations)[order]
-    labels = np.concatenate([each.labels for each in drawn])[order].astype(np.float32)
+    labels = np.concatenate([each.labels for each in drawn])[order]
     offsets = np.log(exposure / np.concatenate([each.rates for each in drawn])[order]).astype(np.float32)
 
     def some(part: slice) -> Examples:
-        return Examples(features.matrix(batch[part]).T, labels[part], offsets[part], *batch[part].ends)
+        return Examples.of_pairs(
+            features.matrix(batch[part]).T, labels[part], offsets[part], *batch[part].ends
+        )
 
     parts, found = slices(len(batch), _PAIRS_AT_ONCE), list[Examples]()
     for group in turns(len(parts)):

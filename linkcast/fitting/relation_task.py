@@ -15,6 +15,7 @@ from linkcast.fitting import folds
 from linkcast.fitting.calibration import logistic_calibration
 from linkcast.fitting.examples import merged
 from linkcast.fitting.folds import Test
+from linkcast.fitting.learners import taught
 from linkcast.fitting.progress import Progress
 from linkcast.fitting.relation_examples import relation_examples
 from linkcast.fitting.relation_stage_one import (
@@ -24,6 +25,7 @@ from linkcast.fitting.relation_stage_one import (
     fit_alone,
     tune_factors,
 )
+from linkcast.fitting.replay import replayed
 from linkcast.fitting.stage_two import unranked_scorer
 from linkcast.fitting.steps import Steps
 from linkcast.fitting.task import Learned, Task
@@ -38,11 +40,12 @@ from linkcast.model.relation_parts import RelationParts, RelationTraining, relat
 from linkcast.network import Network
 from linkcast.network.events import MAX_RELATIONS, NO_RELATION
 from linkcast.network.snapshots import Snapshot
-from linkcast.network.splits import Split
+from linkcast.network.splits import Split, horizon_share
 from linkcast.predicting.relations import RelationRankers
 from linkcast.predicting.scoring import Calibration
 from linkcast.rerank.features import plan_for_relations
 from linkcast.rerank.features.relation_alone import RelationAlone
+from linkcast.rerank.features.relation_counts import RelationCounts
 from linkcast.rerank.learner import MOST_MEMBERS, Examples, Learner, train
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.efforts import EFFORTS
@@ -85,14 +88,18 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
         seen, options = self.test.links.seen.narrowed() if self.test else self._whole, self._estimator.options
         graph, stage = seen.relation_graph, partial(self._progress.stage, "kinds")
         usual = factor_setting(graph.layout.size, len(graph.links), self._effort)
-        self._training = RelationTraining(usual, plan_for_relations(graph, options), None, Calibration())
+        self._training = RelationTraining(
+            usual, plan_for_relations(graph, options, self._any_link.plan), None, Calibration()
+        )
         affordable = affordable_fits(usual, graph, self._effort)
         self._folds = folds.validation_folds(seen, options, self._estimator.rng, affordable)
         if not self._folds:
             return None
 
         def tuned(rng: Generator) -> tuple[FactorSetting, _Fitted]:
-            setting, factors = tune_factors(usual, first := self._folds[0], self._effort, rng, stage(0, 0.3))
+            setting, factors = tune_factors(
+                usual, first := folds.of_new_pairs(self._folds[0]), self._effort, rng, stage(0, 0.3)
+            )
             glm = self._any_link_glm(first.seen, None, rng, stage(0.3, 0.32))
             return setting, (glm, RelationFit(factors, self._alone(first.seen, rng, stage(0.32, 0.32))))
 
@@ -107,8 +114,13 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
             return training
         if not self._estimator.options.rerank:
             rankers = self._rankers(training, splits[0].seen, start)
-            return replace(training, calibration=_calibration(splits[0], rankers, self._estimator.rng))
-        calibration = Calibration(ceiling=1.0 if self._whole.question.timed else None)
+            return replace(
+                training,
+                calibration=replace(
+                    _calibration(splits[0], rankers, self._estimator.rng), window=self._window
+                ),
+            )
+        calibration = Calibration(ceiling=1.0 if self._whole.question.timed else None, window=self._window)
         return replace(training, learner=self._learner(splits, start, steps), calibration=calibration)
 
     def test_fit(self, test: Test, start: _Fitted | None, rng: Generator) -> _Fitted:
@@ -118,7 +130,8 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
         self, test: Test, trained: RelationTraining, fitted: _Fitted, rng: Generator
     ) -> KindEvaluation:
         rankers = self._rankers(trained, test.links.seen, fitted)
-        return evaluate_relations(test.links, rankers, rng, self._progress.stage("kinds", 0.8, 0.86))
+        asked = test.links if test.links.seen.question.repeats else folds.of_new_pairs(test.links)
+        return evaluate_relations(asked, rankers, rng, self._progress.stage("kinds", 0.8, 0.86))
 
     def final_fit(self, start: _Fitted | None, rng: Generator) -> RelationFit:
         return self._of_relations(self._whole, start, rng, self._progress.stage("kinds", 0.86, 0.98))
@@ -145,6 +158,10 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
         )
         return replace(parts, report=report, relations=RelationParts(training, rankers))
 
+    @property
+    def _window(self) -> float | None:
+        return None if self._whole.question.horizon is None else horizon_share(self._whole)
+
     def _learner(self, splits: list[Split], first: _Fitted, steps: Steps) -> Learner:
         effort, stage = self._effort, partial(self._progress.stage, "kinds")
         edges = np.linspace(0.32, 0.6, 2 * len(splits) + 1).tolist()
@@ -153,18 +170,25 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
             fold, (start, middle, end) = splits[place], edges[2 * place : 2 * place + 3]
             fitted = self._fitted(fold.seen, None, rng, stage(start, middle)) if place else first
             rankers = self._rankers(self._training, fold.seen, fitted)
-            return relation_examples(fold, rankers, effort.links_a_fold, rng, stage(middle, end))
+            found = [relation_examples(fold, rankers, effort.links_a_fold, rng, stage(middle, end))]
+            if fold.later is not None and RelationCounts.name in self._training.groups:
+                found += replayed(fold, rankers.of, 2 * effort.replayed // len(splits), rng, stage(end, end))
+            return merged(found)
 
         parts = steps.folds(range(len(splits)), examples_of)
 
         def trained(rng: Generator) -> Learner:
-            examples = merged([part.result() for part in parts])
+            return taught(None, [part.result() for part in parts], partial(teach, rng))
+
+        def teach(rng: Generator, _: Learner | None, examples: Examples, is_stream: bool) -> Learner:
             # A link is in the lists of both its ends, and beyond ten folds it is hidden again.
             echoes = 2 * max(1.0, len(splits) * folds.VALIDATION_SHARE)
             # Members differ more when they learn from little, and more of them are then worth averaging.
             is_little = len(examples.labels) < _FEW_EXAMPLES and effort.tries_groups
             members = min(effort.members * (3 if is_little else 1), MOST_MEMBERS)
-            return train(examples, rng, stage(0.6, 0.65), members, 2 * effort.steps, echoes)
+            return train(
+                examples, rng, stage(0.65 if is_stream else 0.6, 0.65), members, 2 * effort.steps, echoes
+            )
 
         return steps.run("learner", trained)
 

@@ -14,7 +14,7 @@ from linkcast.network.snapshots import Snapshot
 from linkcast.rerank.descriptions import describe
 from linkcast.rerank.features import PartnerAttributes, SetProfiles
 from linkcast.schema.errors import Sentence, option
-from linkcast.schema.results import Evaluation, FitSummary
+from linkcast.schema.results import Evaluation, FitSummary, QuestionResults
 
 
 def fit_summary(estimator: Estimator, training: Training, whole: Snapshot, served: ServedFit) -> FitSummary:
@@ -33,6 +33,7 @@ def fit_summary(estimator: Estimator, training: Training, whole: Snapshot, serve
         features=list(training.reranker.plan.groups) if training.reranker else [],
         l1=tuning.setting.l1,
         half_life=whole.half_life(options.half_life, tuning.memory),
+        horizon=whole.question.horizon,
     )
 
 
@@ -88,9 +89,25 @@ def doubts(
             f"On the hidden links{regardless} the model does no better than {' or '.join(baselines)}.",
             "no_better",
         )
+    if evaluation is not None and (repeats := evaluation.repeats) is not None:
+        both, again = option("include_known", "true"), option("only_known", "true")
+        asks = (
+            "" if whole.question.repeats else f" Lists hold new pairs; {both} or {again} asks for known ones."
+        )
+        yield Sentence(f"{repeats.share:.0%} of the latest events were repeats.{asks}")
+        for pairs, own in (("new", repeats.new), ("known", repeats.again)):
+            if own is not None and own.among != evaluation.among and (baselines := _baselines_as_good(own)):
+                yield Sentence(
+                    f"Among {pairs} pairs the model does no better than {' or '.join(baselines)}.",
+                    "no_better",
+                )
+    if whole.question.horizon is not None and evaluation is None and estimator.options.holdout:
+        yield Sentence(
+            f"Too few links fall within a {option('horizon')} to test it. Try a longer one.", "doubtful"
+        )
 
 
-def _baselines_as_good(evaluation: Evaluation) -> list[str]:
+def _baselines_as_good(evaluation: QuestionResults) -> list[str]:
     """Chance, or else the baselines that match the model's lists (its AUC, where there are no lists)."""
     model = evaluation.model
     # Two standard errors of the Mann-Whitney statistic under chance, against many more non-links.

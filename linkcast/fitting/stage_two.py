@@ -7,13 +7,14 @@ from functools import partial
 import numpy as np
 
 from linkcast.fitting import folds
-from linkcast.fitting.activity import exposures, fit_activity
 from linkcast.fitting.calibration import balanced, glm_calibration
 from linkcast.fitting.examples import collect, merged, without
 from linkcast.fitting.group_trials import ENOUGH_EXAMPLES, paying_groups
+from linkcast.fitting.learners import Teach, taught
 from linkcast.fitting.negative_sampling import EXAMPLES_PER_LINK
 from linkcast.fitting.next_calibration import Trial, next_calibration, trial
 from linkcast.fitting.progress import Progress
+from linkcast.fitting.replay import replayed
 from linkcast.fitting.stage_one import StageOne
 from linkcast.fitting.steps import Step, Steps
 from linkcast.glm.estimator import Estimator
@@ -22,8 +23,8 @@ from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.problem import Tick
 from linkcast.model.parts import Reranker, Training, Tuning
 from linkcast.network.snapshots import Snapshot
-from linkcast.network.splits import Split, hide
-from linkcast.numerics.arrays import Floats, Ints
+from linkcast.network.splits import Split, hide, horizon_share
+from linkcast.numerics.arrays import Ints
 from linkcast.numerics.indexes import Indexes
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Calibration, Scorer
@@ -46,7 +47,10 @@ _Gathered = tuple[Examples, dict[str, Ints]]
 def why_not_rerank(snapshot: Snapshot, validation: Split) -> str | None:
     if validation.zeros is not None:
         return "Most pairs have a weight, so there is little to rerank; the GLM alone ranks."
-    if np.count_nonzero(snapshot.liked) > _DENSEST * (snapshot.layout.pair_count - len(snapshot.unobserved)):
+    is_dense = np.count_nonzero(snapshot.liked) > _DENSEST * (
+        snapshot.layout.pair_count - len(snapshot.unobserved)
+    )
+    if is_dense and not len(validation.asking("known").hidden):
         return "Nearly all pairs are linked, so there is little to rerank; the GLM alone ranks."
     return None
 
@@ -76,6 +80,10 @@ class Fold:
     """Else where it starts. None is a cold start, since every earlier fit has seen the links hidden here."""
     most_links: int | None = None
     """How many of its hidden links are learned from, if not as many as the effort says."""
+    replayed: int = 0
+    """How many of the events that follow it."""
+    only_orders: bool = False
+    """Whether it teaches the order of each list alone, and not its chances."""
 
 
 def cold_start_fold(splits: list[Split], fitted: Glm) -> Fold:
@@ -86,7 +94,7 @@ def cold_start_fold(splits: list[Split], fitted: Glm) -> Fold:
 
 
 def fold_examples(
-    estimator: Estimator, tuning: Tuning, plan: FeaturePlan, fold: Fold, activity: Floats | None, tick: Tick
+    estimator: Estimator, tuning: Tuning, plan: FeaturePlan, fold: Fold, tick: Tick
 ) -> _Gathered:
     seen, glm = fold.splits[0].seen, fold.glm
     if glm is None:
@@ -94,20 +102,28 @@ def fold_examples(
         glm = estimator.solve(problem, tuning.setting, fold.start, lambda share: tick(share / 2)).glm
     ranker = Ranker.of(seen, unranked_scorer(estimator, tuning, plan, seen, glm))
     assert ranker.scorer.features is not None
-    examples = merged(
-        [
-            collect(
-                split,
-                ranker,
-                exposures(split, activity),
-                fold.most_links or EFFORTS[estimator.options.effort].links_a_fold,
-                estimator.rng,
-                lambda share: tick((1 + share) / 2),
-            )
-            for split in fold.splits
-        ]
+    most = fold.most_links or EFFORTS[estimator.options.effort].links_a_fold
+    parts = [
+        _examples(split, ranker, most, fold.replayed, estimator.rng, lambda share: tick((1 + share) / 2))
+        for split in fold.splits
+    ]
+    examples = merged(parts)
+    return replace(
+        examples, lists=examples.sources
+    ) if fold.only_orders else examples, ranker.scorer.features.columns()
+
+
+def _examples(
+    split: Split, ranker: Ranker, links: int, events: int, rng: np.random.Generator,
+    tick: Tick,
+) -> Examples:  # fmt: skip
+    """From about so many hidden `links` at most, and so many replayed `events`."""
+    if split.later is None:
+        return collect(split, ranker, links, rng, tick)
+    at_once = collect(split, ranker, links, rng, lambda share: tick(share / 2))
+    return merged(
+        [at_once, *replayed(split, lambda *_: ranker, events, rng, lambda share: tick((1 + share) / 2))]
     )
-    return examples, ranker.scorer.features.columns()
 
 
 @dataclass(frozen=True)
@@ -126,25 +142,32 @@ def train_reranker(
     """From the `validation` folds of `seen`, and by time from those that hide each source's `own` latest."""
     effort, latest = EFFORTS[estimator.options.effort], validation[0] if seen.question.timed else None
 
-    def planned(rng: np.random.Generator) -> tuple[dict[str, list[bool]], FeaturePlan, Floats | None]:
+    def planned(rng: np.random.Generator) -> tuple[dict[str, list[bool]], FeaturePlan]:
         descriptions = telling_descriptions(seen, estimator.options.covariates)
         plan = plan_features(estimator.drawing(rng), seen, first.informative_terms, descriptions)
-        return descriptions, plan, fit_activity(validation) if latest and latest.turns is None else None
+        return descriptions, plan
 
-    descriptions, plan, activity = steps.run("plan", planned)
+    descriptions, plan = steps.run("plan", planned)
+    # Among one type of node, what a source's partners did later gives its hidden events away.
+    tuned_on, own = [*own, *validation][0], own if seen.layout.bipartite else []
     # The latest window comes last, so that the learner can be tried on it before learning from it.
-    splits, tuned_on = [*own, *validation[::-1]] if latest else validation, [*own, *validation][0]
+    splits = [*own, *validation[::-1]] if latest else validation
     chosen = [
         cold_start_fold(new, first.glm) for new in folds.cold_start_folds(seen, descriptions, estimator.rng)
     ]
     # Folds at random are all alike, so the first few can settle the groups. The others must all have a say.
     early = len(chosen) + (len(splits) if latest or not plan.on_trial else _enough_for_trial(splits))
-    chosen += [Fold([split], first.glm if split is tuned_on else None) for split in splits]
+    events = effort.replayed // len(validation)
+    # A fold that takes the same from every source says what a source links to, but not how often.
+    chosen += [
+        Fold([split], first.glm if split is tuned_on else None, replayed=events, only_orders=place < len(own))
+        for place, split in enumerate(splits)
+    ]
 
     def gathered(places: range, plan: FeaturePlan) -> list[Step[_Gathered]]:
         def work(place: int, rng: np.random.Generator) -> _Gathered:
             tick = progress.stage("reranking", 0.7 * place / len(chosen), 0.7 * (place + 1) / len(chosen))
-            return fold_examples(estimator.drawing(rng), first.tuning, plan, chosen[place], activity, tick)
+            return fold_examples(estimator.drawing(rng), first.tuning, plan, chosen[place], tick)
 
         return steps.folds(places, work)
 
@@ -184,13 +207,29 @@ def trained(
     parts: list[Examples], latest: Split | None, effort: Effort, rng: np.random.Generator, tick: Tick
 ) -> tuple[Learner, list[Trial]]:
     """By time, `latest` is the window of the last of the `parts`, on which the learner is tried first."""
-    if latest is None or len(parts) == 1:
-        return train(merged(parts), rng, tick, effort.members, effort.steps), []
     # Windows overlap and have few links, so the members differ more and more of them are worth averaging.
-    members = 2 * effort.members
-    first = train(merged(parts[:-1]), rng, lambda share: tick(0.75 * share), members, effort.steps)
-    learner = continued(first, merged(parts), rng, lambda share: tick(0.75 + 0.25 * share), effort.steps)
+    members = effort.members if latest is None or len(parts) == 1 else 2 * effort.members
+    if latest is None or not any(part.labels[part.is_of_a_window].any() for part in parts[:-1]):
+        return taught(None, parts, _teacher(members, effort, rng, tick)), []
+    earlier = [
+        part[~part.is_replayed] if latest.seen.question.horizon is None else part for part in parts[:-1]
+    ]
+    first = train(merged(earlier), rng, lambda share: tick(0.5 * share), members, effort.steps)
+    learner = taught(first, parts, _teacher(members, effort, rng, lambda share: tick(0.5 + 0.5 * share)))
     return learner, [trial(first, latest, parts[-1])]
+
+
+def _teacher(members: int, effort: Effort, rng: np.random.Generator, tick: Tick) -> Teach:
+    def teach(start: Learner | None, examples: Examples, is_stream: bool) -> Learner:
+        steps, own_tick = (
+            2 * effort.steps // 3 if is_stream else effort.steps,
+            (lambda _: tick(1)) if is_stream else tick,
+        )
+        if start is not None:
+            return continued(start, examples, rng, own_tick, steps)
+        return train(examples, rng, own_tick, effort.members if is_stream else members, steps)
+
+    return teach
 
 
 def retrained(
@@ -205,18 +244,16 @@ def retrained(
     reranker, examples, calibration = training.reranker, lessons.examples(), training.calibration
     assert reranker is not None
     rng, effort = estimator.rng, EFFORTS[estimator.options.effort]
-    more = collect(
-        test, ranker, exposures(test, None), effort.links_a_fold // 4, rng, progress.stage("fitting", 0, 0.1)
-    )
+    tick = progress.stage("fitting", 0, 0.1)
+    more = _examples(test, ranker, effort.links_a_fold // 4, effort.replayed // 3, rng, tick)
     if test.seen.question.timed:
         calibration = next_calibration([*lessons.trials, trial(reranker.learner, test, more)])
     else:
         # By time, a later link was rightly no link of an earlier window. Here it was a missing one.
         hidden = test.seen.layout.matrices(test.hidden, 1.0)[0]
         examples = [without(part, hidden) for part in examples]
-    learner = continued(
-        reranker.learner, merged([*examples, more]), rng, progress.stage("fitting", 0.1, 0.2), effort.steps
-    )
+    teach = _teacher(effort.members, effort, rng, progress.stage("fitting", 0.1, 0.2))
+    learner = taught(reranker.learner, [*examples, more], teach)
     return replace(training, reranker=replace(reranker, learner=learner), calibration=calibration)
 
 
@@ -227,6 +264,8 @@ def calibrated_ranker(
     rng, share = estimator.rng, EFFORTS[estimator.options.effort].sampled_share
     scorer = replace(unranked, learner=training.reranker.learner if training.reranker else None)
     calibration = training.calibration or glm_calibration(scorer, hide(snapshot, np.empty(0, int)), rng)
+    if snapshot.question.horizon is not None and calibration.window is None:
+        calibration = replace(calibration, window=horizon_share(snapshot))
     scorer = replace(scorer, calibration=calibration)
     ranker = Ranker.of(snapshot, scorer)
     # Balancing makes the probabilities add up to the missing links. A calibration from the fitted links does

@@ -27,6 +27,7 @@ _SHAPING_OPTIONS = (
     "half_life",
     "use_time",
     "repeats",
+    "horizon",
     "min_weight",
 )
 # Degrees and counts of walks grow with the links. Past this change in their number, the earlier reranker

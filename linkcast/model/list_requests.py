@@ -57,6 +57,9 @@ def lists_in_parts(
     network, strangers = lister.network, Strangers(lister.network, lister.overlay)
     if asked.fields:
         asked.fields = field_names(network, asked.fields)
+    if asked.cart is not None:
+        _check_cart(lister, asked, strangers)
+        new_nodes = new_nodes if ids or new_nodes else [NewNode(id="cart")]
     subjects = [_subject(lister, node, asked.direction, strangers) for node in paced(ids)]
     for node in new_nodes:
         direction = direction_of(network, node, asked.direction)
@@ -64,6 +67,9 @@ def lists_in_parts(
             lister, node, asked, direction == "out", strangers, f"the links of {option('new_nodes')}"
         )
         subjects.append(_Subject(node.id, direction, new=read, notes=notes))
+    if asked.cart and not lister.knows_baskets:
+        asked.include_known, asked.only_known = False, False
+        subjects = [_as_cart(network, subject, asked.cart) for subject in subjects]
     ways = dict.fromkeys(subject.direction for subject in subjects)
     entrants = _entrants(lister, subjects, asked, strangers)
     options = {way: _one_way(network, asked, way, len(ways) > 1, strangers) for way in ways}
@@ -89,10 +95,35 @@ def lists_in_parts(
     )
 
 
+def _check_cart(lister: Lister, asked: ListOptions, strangers: Strangers) -> None:
+    for name, is_given in (
+        ("direction", asked.direction == "in"),
+        ("label", asked.label is not None),
+        ("new_candidates", asked.new_candidates),
+    ):
+        if is_given:
+            raise InputError(
+                f"{option('cart')} lists the model's targets of any kind. Leave out {option(name)}."
+            )
+    strangers.check(asked.cart or (), True, option("cart"))
+    asked.direction = "out"
+
+
+def _as_cart(network: Network, subject: _Subject, cart: list[str]) -> _Subject:
+    """Where a model has learned of no baskets, a cart is a new node with a link to each of its items."""
+    links = [item for item in dict.fromkeys(cart) if item in network.numbers(True)]
+    note = "The model knows no baskets, so this list goes by the cart alone, and not by the node's links."
+    has_links = subject.number is not None or bool(subject.new and subject.new.links)
+    described = {name: getattr(subject.new, name) for name in ("attributes", "sets") if subject.new}
+    return _Subject(
+        subject.id, "out", new=NewNode(id=subject.id, links=links, **described), notes=[note] * has_links
+    )
+
+
 def _subject(lister: Lister, node: str, asked: Direction | None, strangers: Strangers) -> _Subject:
     if overlay := lister.overlay:
         direction = overlay.direction_of(node, asked)
-        if overlay.is_changed(node, direction == "in"):
+        if overlay.needs_stand_in(node, direction == "in"):
             stand_in = overlay.stand_in(node, direction == "in")
             return _Subject(node, direction, stand_in.number, stand_in)
     return _Subject(node, direction_of(lister.network, node, asked), strangers.subject(node, asked))
@@ -193,12 +224,13 @@ def _give(subjects: list[_Subject], lists: dict[int, list[Prediction]]) -> None:
 
 
 def _named_new_nodes(lister: Lister, asked: ListOptions) -> list[NewNode]:
-    """The `candidates` that are new since the fit."""
+    """The `candidates` that are new since the fit, but for those that fast counts have listed."""
     overlay, second = lister.overlay, asked.direction == "out"
     if overlay is None or not asked.candidates:
         return []
     named = set(asked.candidates).difference(node.id for node in asked.new_candidates)
-    return [overlay.stand_in(node, second) for node in sorted(named) if overlay.is_new(node, second)]
+    new = [node for node in sorted(named) if overlay.is_new(node, second)]
+    return [overlay.stand_in(node, second) for node in new if overlay.logged_number(node, second) is None]
 
 
 def _fill_new(

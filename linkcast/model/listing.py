@@ -10,18 +10,20 @@ import numpy as np
 from linkcast.glm.fold_in import with_blank_rows
 from linkcast.model.parts import ModelParts
 from linkcast.network import Network
-from linkcast.numerics.arrays import Csr, Mask, canonical, row_of
+from linkcast.numerics.arrays import Csr, Ints, Mask, canonical, row_of
 from linkcast.numerics.pace import paced
 from linkcast.numerics.threads import slices
 from linkcast.predicting import explain
 from linkcast.predicting.answers import Answerer, records_of
-from linkcast.predicting.filters import OwnCandidates, filtered_lists
+from linkcast.predicting.arrivals import Arrivals, arrival_values
+from linkcast.predicting.carts import with_cart
+from linkcast.predicting.filters import OwnCandidates, filtered_lists, listable
 from linkcast.predicting.new_candidates import best_entrants
 from linkcast.predicting.new_table import table_of
 from linkcast.predicting.newcomers import newcomer_ranker, reranks_loners
 from linkcast.predicting.node_fields import field_columns, name_columns
 from linkcast.predicting.own_links import Described, leading_links
-from linkcast.predicting.ranking import Lists
+from linkcast.predicting.ranking import Lists, with_rows
 from linkcast.predicting.relation_reasons import leading_paths
 from linkcast.predicting.relations import RelationScorer
 from linkcast.predicting.similar_nodes import Resemblance
@@ -42,6 +44,8 @@ class _Pivots:
     table: Network | None = None
     """Where the newcomers are listed in others' lists: their names and fields."""
     candidates: OwnCandidates | None = None
+    gained: Mapping[int, Ints] | None = None
+    """Of known nodes, the partners of their posted links."""
 
 
 class Lister:
@@ -55,6 +59,10 @@ class Lister:
         self.overlay = answerers["out"].overlay
         self._present: tuple[Mask, Csr] | None = None
 
+    @property
+    def knows_baskets(self) -> bool:
+        return self._parts.carts is not None
+
     def reranks_loners(self, second: bool, asked: ListOptions) -> bool:
         """A relation has no GLM that could rank alone."""
         is_relation = asked.label is not None and self._parts.relations is not None
@@ -64,9 +72,13 @@ class Lister:
         self, ids: Mapping[int, str], asked: ListOptions, candidates: OwnCandidates | None
     ) -> dict[int, list[Prediction]]:
         """By the number of each node in `ids`."""
-        return self._lists(
-            _Pivots(self._answerer(asked, asked.direction == "in"), candidates=candidates), ids, asked
-        )
+        answerer, gained = self._answerer(asked, incoming := asked.direction == "in"), None
+        if self.overlay and self.overlay.later_log:
+            gained = {
+                number: self.overlay.gained(node, incoming, answerer.relation) for number, node in ids.items()
+            }
+            answerer = replace(answerer, ranker=answerer.ranker.knowing(gained))
+        return self._lists(_Pivots(answerer, candidates=candidates, gained=gained), ids, asked)
 
     def with_entrants(
         self,
@@ -106,21 +118,37 @@ class Lister:
                 results |= {place: (found[row], rerank) for row, place in enumerate(places[part])}
         return results
 
-    def stand_in_values(
-        self, nodes: Sequence[str], others: Sequence[int], incoming: bool, label: str | None
+    def changed_values(
+        self, nodes: Sequence[str], others: Ints, incoming: bool, label: str | None, stand_in: bool
     ) -> list[Any]:
-        """Of the pairs of these changed `nodes`, which come in runs, with those `others`."""
+        """Of the pairs of these `nodes`, which come in runs, with `others` of the model or all past those."""
         assert self.overlay is not None
-        rows = {node: row for row, node in enumerate(dict.fromkeys(nodes))}
         answerer = self._answerers["in" if incoming else "out"].by_label(label)
-        answerer = self._folded_in(answerer, [self.overlay.stand_in(node, incoming) for node in rows], True)
-        pairs = PairBatch(
-            np.array([rows[node] for node in nodes]), np.array(others), answerer.ranker.incoming
+        rows = {node: row for row, node in enumerate(dict.fromkeys(nodes))}
+        if stand_in:
+            answerer = self._folded_in(
+                answerer, [self.overlay.stand_in(node, incoming) for node in rows], True
+            )
+        pivots = (
+            np.array([rows[node] for node in nodes]) if stand_in else self.network.numbers_of(nodes, incoming)
         )
-        return records_of(answerer.values(Lists(pairs, answerer.scores(pairs))))
+        pairs = PairBatch(pivots, others, answerer.ranker.incoming)
+        lists = Lists(pairs, answerer.scores(pairs))
+        return records_of(
+            answerer.values(lists) if others[0] < self.network.size else arrival_values(answerer, lists)
+        )
 
     def _answerer(self, asked: ListOptions, incoming: bool) -> Answerer:
-        return self._answerers["in" if incoming else "out"].by_label(asked.label)
+        answerer = self._answerers["in" if incoming else "out"]
+        if asked.cart and (carts := self._parts.carts):
+            cart = np.unique(listable(self.network, asked, asked.cart))
+            answerer = replace(
+                answerer, ranker=answerer.ranker.scored_by(with_cart(carts, cart)), unobserved=None
+            )
+        answerer = answerer.by_label(asked.label)
+        return (
+            answerer if asked.among is None else replace(answerer, ranker=answerer.ranker.asking(asked.among))
+        )
 
     def _folded_in(self, answerer: Answerer, nodes: Sequence[NewNode], rerank: bool) -> Answerer:
         ranker = newcomer_ranker(self.network, self.options, answerer.ranker, nodes, rerank)
@@ -136,12 +164,17 @@ class Lister:
         answerer = pivots.answerer
         if pivots.candidates is not None:
             own = {pivot: pivots.candidates[node] for pivot, node in ids.items()}
-            answerer = replace(answerer, ranker=answerer.ranker.among(own))
+            answerer = replace(answerer, ranker=answerer.ranker.choosing_from(own))
         found: dict[int, list[Prediction]] = {pivot: [] for pivot in ids}
         for lists in filtered_lists(self.network, answerer, ids, asked):
             records = self._records(pivots, lists, asked)
             for pivot, record in zip(lists.pairs.pivots.tolist(), records, strict=True):
                 found[pivot].append(record)
+        # A class needs a stage 1 to rank a node, and a cart needs its baskets.
+        is_open = pivots.candidates is None and answerer.label is None and not asked.cart
+        if self.overlay and self.overlay.later_log and is_open:
+            are_posted = not pivots.newcomers or isinstance(pivots.newcomers[0], StandIn)
+            Arrivals(answerer, asked).entered(found, ids, are_posted)
         return found
 
     def _records(self, pivots: _Pivots, lists: Lists, asked: ListOptions) -> list[Prediction]:
@@ -168,7 +201,9 @@ class Lister:
             terms["label"] = np.asarray(answerer.label_term(pairs))
         if self.overlay is not None and (absent := self.overlay.absent) is not None:
             either = self._without(absent)
-        explained = explain.reasons(self.network, either, ranker, pairs, terms, pivots.newcomers)
+        own_links = with_rows(either, pivots.gained) if pivots.gained else either
+        own_links = ranker.links if pivots.newcomers else own_links
+        explained = explain.reasons(self.network, either, own_links, ranker, pairs, terms, pivots.newcomers)
         if isinstance(ranker.scorer, RelationScorer):
             found = leading_paths(self.network, ranker.scorer, pairs, [node.id for node in pivots.newcomers])
             for reasons, paths in zip(explained, found, strict=True):

@@ -1,5 +1,6 @@
 """A served model with the changes that were posted after its network was made."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -32,8 +33,10 @@ class LiveModel(ServedModel):
 
     def __init__(self, model: ServedModel, changes: NetChanges) -> None:
         vars(self).update(vars(model))
-        parts = self._parts
-        self.overlay = overlay = Overlay(parts.whole, parts.report.fit.half_life, changes)
+        parts, features = self._parts, self._parts.scorer.features
+        self.overlay = overlay = Overlay(
+            parts.whole, parts.report.fit.half_life, changes, features.log if features else None
+        )
         self.context = ChangeContext(self.network, changes)
         self._answerers = {way: replace(each, overlay=overlay) for way, each in model._answerers.items()}
         self._lister = Lister(parts, self._answerers, self._resemblance)
@@ -85,24 +88,30 @@ class LiveModel(ServedModel):
     def _scores(self, pairs: list[tuple[str, str]], asked: ScoreOptions) -> Answers[PairScore]:
         """A pair has the values that it has in its source's list, or else in its new target's."""
         scores, overlay = super()._scores(pairs, asked), self.overlay
-        wanted: dict[bool, list[tuple[PairScore, str, int]]] = {False: [], True: []}
+        size, has_class = self.network.size, asked.label is not None and self._parts.classes is not None
+        # By whether the target is the pivot, whether that needs a stand-in, and whether the other end is new.
+        wanted: defaultdict[tuple[bool, bool, bool], list[tuple[PairScore, str, int]]] = defaultdict(list)
         for score, pair in zip(scores, pairs, strict=True):
             source, target = pair[:: -1 if is_backward(self.network, *pair) else 1]
-            numbers = overlay.number(source, False), overlay.number(target, True)
-            if overlay.is_changed(source, False) and numbers[1] is not None:
-                wanted[False].append((score, source, numbers[1]))
-            elif overlay.is_new(target, True) and numbers[0] is not None:
-                wanted[True].append((score, target, numbers[0]))
+            own = overlay.number(source, False)
+            other = overlay.number(target, True) if has_class else overlay.logged_number(target, True)
+            stands_in = overlay.needs_stand_in(source, False)
+            if other is not None and (stands_in or (own is not None and other >= size)):
+                wanted[False, stands_in, other >= size].append((score, source, other))
+            elif overlay.is_new(target, True) and own is not None:
+                wanted[True, True, False].append((score, target, own))
             if overlay.is_changed(source, False):
                 score["known"] = self.context.has_link(
                     source, target, asked.label if self._parts.relations else None
                 )
-        for incoming, rows in wanted.items():
+        for (incoming, stands_in, _), rows in wanted.items():
             rows.sort(key=lambda row: row[1])
             for part in slices(len(rows), 16 * _CHANGED_AT_ONCE):
-                own, nodes, others = zip(*rows[part], strict=True)
-                values = self._lister.stand_in_values(nodes, others, incoming, asked.label)
-                for score, found in zip(own, values, strict=True):
+                filled, nodes, others = zip(*rows[part], strict=True)
+                values = self._lister.changed_values(
+                    nodes, np.array(others), incoming, asked.label, stands_in
+                )
+                for score, found in zip(filled, values, strict=True):
                     score.update(found)
         return scores
 
@@ -118,10 +127,21 @@ class LiveModel(ServedModel):
         others = np.isin(pivots, self.network.numbers_of(changed, incoming))
         if (absent := overlay.absent) is not None:
             others |= absent[pivots]
-        unchanged = super()._export_frames(asked, pivots[~others])
+        stayed = pivots[~others]
+        # Posted events reach every list, and may bring new nodes into it.
+        unchanged = super()._export_frames(
+            asked, stayed[:0] if (has_moved := overlay.later_log is not None) else stayed
+        )
 
         def frames() -> Iterator[pl.DataFrame]:
             yield from unchanged
+            for part in slices(len(stayed) * has_moved, _CHANGED_AT_ONCE):
+                nodes = [
+                    node
+                    for node in self.network.ids_of(stayed[part].tolist())
+                    if not overlay.is_gone(node, side)
+                ]
+                yield _frame(self.lists(nodes, [], dict(asked)), asked.direction)
             for part in slices(len(changed), _CHANGED_AT_ONCE):
                 if nodes := [node for node in changed[part] if overlay.is_changed(node, side)]:
                     yield _frame(self.lists(nodes, [], dict(asked)), asked.direction)

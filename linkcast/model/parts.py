@@ -56,3 +56,5 @@ class ModelParts:
     training: Training
     unobserved: UnobservedFit | None = None
     relations: RelationParts | None = None
+    carts: Scorer | None = None
+    """For an empty cart, where the log has baskets."""

@@ -45,13 +45,16 @@ def relation_rankers(
     features = any_link.features or Features.of(
         PLAIN_PLAN, seen, any_link.design, any_link.glm, None, indexes
     )
+    # Both learned their odds for the same windows, so one calibration keeps their chances in order.
+    agrees = features.log is not None and None not in (any_link.learner, training.learner)
     scorer = RelationScorer(
         any_link.family,
         any_link.design,
         any_link.glm,
         features.with_relations(training.groups, RelationEvidence.of(seen, fit)),
         training.learner,
-        training.calibration,
+        any_link.calibration if agrees else training.calibration,
+        any_link=any_link.learner if agrees else None,
         relation_weights=RelationWeights(seen.relation_graph)
         if seen.network.weighted and len(seen.relation_graph.links)
         else None,

@@ -128,11 +128,20 @@ class ServedModel(Model):
     def looks_up(self, nodes: list[str], options: dict[str, Any]) -> bool:
         """Whether stored lists hold the whole answer, even if all that is excluded is among them."""
         k, excluded = options["k"], options["exclude"]
-        if options["include_known"] or options["explain"] or options["where"] or isinstance(excluded, dict):
+        if options["only_known"] or options["include_known"] not in (None, self.options.repeats):
+            return False
+        if (
+            options["explain"]
+            or options["cart"] is not None
+            or options["where"]
+            or isinstance(excluded, dict)
+        ):
             return False
         if options["label"] is not None or options["candidates"] is not None or k + len(excluded) > LENGTH:
             return False
         overlay, asked = self._lister.overlay, options["direction"]
+        if overlay and overlay.posted and overlay.changes.rows:
+            return False
         absent = self._answerers["out"].absent
         for node in nodes:
             way = overlay.direction_of(node, asked) if overlay else direction_of(self.network, node, asked)

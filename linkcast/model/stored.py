@@ -21,8 +21,8 @@ from linkcast.network.id_table import IdTable, id_arrays
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.network.soundness import check_network
 from linkcast.network.structure import network_fields, network_record
+from linkcast.predicting.carts import cart_scorer
 from linkcast.predicting.link_weights import BLEND_TERMS, WeightFit, WeightPredictor, WeightScale
-from linkcast.predicting.relations import RelationRankers
 from linkcast.predicting.scoring import DEGREE_CLASSES, Calibration, Scorer
 from linkcast.predicting.unobserved import UnobservedFit
 from linkcast.rerank.features import FeaturePlan, Features
@@ -56,7 +56,8 @@ def model_record(parts: ModelParts) -> Record:
         "trained_links": training.tuning.links,
         "memory": training.tuning.memory,
         "plan": training.reranker and vars(training.reranker.plan),
-        "learner": training.reranker and vars(training.reranker.learner),
+        "learner": training.reranker and _learner_record(training.reranker.learner),
+        "carts": parts.carts and parts.carts.learner and _learner_record(parts.carts.learner),
         "kinds": parts.relations and _relations_record(parts.relations),
     }
 
@@ -127,7 +128,13 @@ def model_parts(record: Record, version: int, index: Record | None = None) -> Mo
     training, unobserved = Training(tuning, reranker, calibration), _unobserved(record.get("unobserved"))
     relations = relations and _relations(relations, whole, scorer, options)
     require(not relations or relations.rankers.labels == report.labels, "kinds")
-    return ModelParts(whole, options, report, scorer, classes, training, unobserved, relations or None)
+    if carts := record.get("carts"):
+        require(scorer.features is not None and scorer.features.log is not None, "carts")
+        carts = cart_scorer(scorer, learner := _learner(carts, len(carts["centres"])))
+        require(index is not None or len(learner.centres) == _inputs(carts), "carts")
+    return ModelParts(
+        whole, options, report, scorer, classes, training, unobserved, relations or None, carts or None
+    )
 
 
 def _check_question(question: Question) -> None:
@@ -139,6 +146,8 @@ def _check_question(question: Question) -> None:
         "question",
     )
     require(question.timed or not question.repeats, "question")
+    if question.horizon is not None:
+        require(question.timed and number(question.horizon, 0, np.inf) > 0, "horizon")
     if question.min_weight is not None:
         number(question.min_weight, -np.inf, np.inf)
 
@@ -164,7 +173,10 @@ def _scale_entry(value: Any) -> Any:
 
 def _calibration(stored: Record) -> Calibration:
     numbers = {name: number(value) for name, value in stored.items() if value is not None}
-    require(numbers.get("ceiling", 1) > 0 and 0 <= numbers.get("growth", 1) <= 10, "calibration")
+    require(
+        min(numbers.get("ceiling", 1), numbers.get("window", 1)) > 0 and 0 <= numbers.get("growth", 1) <= 10,
+        "calibration",
+    )
     return Calibration(**numbers)
 
 
@@ -177,7 +189,7 @@ def _relations_record(relations: RelationParts) -> Record:
         ],
         "setting": asdict(training.setting),
         "groups": training.groups,
-        "learner": training.learner and vars(training.learner),
+        "learner": training.learner and _learner_record(training.learner),
         "calibration": asdict(training.calibration),
     }
 
@@ -203,13 +215,11 @@ def _relations(stored: Record, whole: Snapshot, any_link: Scorer, options: FitOp
     )
     training = RelationTraining(setting, stored["groups"], None, _calibration(stored["calibration"]))
     alone = [_glm(each, whole.network, len(any_link.design)) for each in stored.get("alone", ())]
-    scorer = relation_rankers(
-        whole, any_link, options, training, RelationFit(factors, alone), whole.indexes
-    ).scorer
-    learner = stored["learner"] and _learner(stored["learner"], _inputs(scorer))
-    return RelationParts(
-        replace(training, learner=learner), RelationRankers(whole, replace(scorer, learner=learner))
-    )
+    if learner := stored["learner"]:
+        training = replace(training, learner=_learner(learner, len(learner["centres"])))
+    rankers = relation_rankers(whole, any_link, options, training, RelationFit(factors, alone), whole.indexes)
+    require(not learner or len(learner["centres"]) == _inputs(rankers.scorer), "learner")
+    return RelationParts(training, rankers)
 
 
 def _unobserved(stored: Record | None) -> UnobservedFit | None:
@@ -289,6 +299,10 @@ def _inputs(scorer: Scorer) -> int:
     return len(scorer.features.matrix(scorer.asked(PairBatch(*np.zeros((2, 1), np.int32)))))
 
 
+def _learner_record(learner: Learner) -> Record:
+    return vars(learner) | {"stream": learner.stream and vars(learner.stream)}
+
+
 def _learner(stored: Record, inputs: int) -> Learner:
     members = len(stored["parameters"])
     require(1 <= members <= MOST_MEMBERS, "learner")
@@ -296,4 +310,5 @@ def _learner(stored: Record, inputs: int) -> Learner:
         finite(stored["centres"], (inputs,), np.float32, 1e37),
         finite(stored["scales"], (inputs,), np.float32, LARGEST_PARAMETER),
         finite(stored["parameters"], (members, parameter_count(inputs)), np.float32, _LARGEST_WEIGHT),
+        _learner(stream | {"stream": None}, inputs) if (stream := stored.get("stream")) else None,
     )

@@ -91,6 +91,8 @@ class NetChanges:
         self.removed_covariates: set[str] = set()
         self.name: str | None = None
         self.names: str | None = None
+        self.journal: list[tuple[Ends, Row | None, tuple[Row, ...]]] = []
+        """In order: each row that was added, and with None for it the rows that a removal left of a pair."""
         self.rows = self.count = 0
         """Of the added links, and of all changes."""
         self._gone: set[Node] = set()
@@ -162,6 +164,8 @@ class NetChanges:
             self._gone.add(node)
             self.gone.append(node)
         own = self.nodes.pop(node, NodeChange())
+        self.journal += [((node[0], target), None, ()) for target in own.sent]
+        self.journal += [((source, node[0]), None, ()) for source in own.received]
         for target in own.sent:
             self._own(target, True).received.pop(node[0], None)
         for source in own.received:
@@ -182,7 +186,7 @@ class NetChanges:
         earlier = self._latest.earlier if time is not None and time == self._latest.time else self.rows
         self._latest, self.rows = Row(weight, time, label, earlier), self.rows + 1
         before = self.pair(source, target)
-        self._put(source, target, before._replace(rows=(*before.rows, self._latest)))
+        self._put(source, target, before._replace(rows=(*before.rows, self._latest)), self._latest)
         if (ends := self._ends(source, target)) in self.unobserved:
             self.unobserved[ends] = False
 
@@ -191,10 +195,11 @@ class NetChanges:
         is_gone = (source, False) in self._gone or self.node(target, True) in self._gone
         return not is_gone and self.pair(source, target).keeps(label)
 
-    def _put(self, source: str, target: str, change: PairChange) -> None:
+    def _put(self, source: str, target: str, change: PairChange, added: Row | None = None) -> None:
         if source != target or self.bipartite:
             source, target = self._ends(source, target)
             self._own(source, False).sent[target] = self._own(target, True).received[source] = change
+            self.journal.append(((source, target), added, () if added else change.rows))
 
     def _noted(self, source: str, target: str) -> Ends:
         """The pair's key, under which it is found again when either end is removed."""

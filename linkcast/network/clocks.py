@@ -57,3 +57,8 @@ class Clock:
 def present(times: Floats) -> float:
     """From times in any order."""
     return Clock.of(np.sort(times)).now
+
+
+def span_of(times: Floats) -> float:
+    """Without the first and the last hundredth, which may be strays."""
+    return float(np.ptp(np.quantile(times, [0.01, 0.99], method="nearest"))) if len(times) else 0.0

@@ -187,7 +187,7 @@ class Events:
         return order, self.relations[order]
 
 
-def run_numbers(*columns: Ints) -> Ints:
+def run_numbers(*columns: Ints | Floats) -> Ints:
     """Per row, how many times before it the row differs from the one above."""
     changes = np.zeros(len(columns[0]), bool)
     for column in columns:

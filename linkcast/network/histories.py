@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from linkcast.network.events import Events
+from linkcast.network.events import Events, run_numbers
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Floats, Ints, as_nodes, group_starts
 
@@ -42,12 +42,15 @@ class Histories:
         return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
 
     @cached_property
+    def occasions(self) -> Ints:
+        """Per event, a rising number that it shares with its owner's others of the same time."""
+        return run_numbers(self.owners, self.times)
+
+    @cached_property
     def later(self) -> Floats:
         """Per event, how many of its owner's came after it. Of those at the same time, half count."""
-        count = len(self.times)
-        changes = (self.times[1:] != self.times[:-1]) | (self.owners[1:] != self.owners[:-1])
-        firsts = np.flatnonzero(np.r_[True, changes])[:count]
-        lengths = np.diff(firsts, append=count)
+        lengths = np.bincount(self.occasions)
+        firsts = np.cumsum(lengths) - lengths
         return self.starts[self.owners + 1] - 1 - np.repeat(firsts + (lengths - 1) / 2, lengths)
 
 

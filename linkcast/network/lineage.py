@@ -39,5 +39,6 @@ def unseen_events(old: Network, whole: Snapshot, old_numbers: Ints) -> Mask:
     is_later = (events.times > now) & ~np.isin(events.times, old_times[old_times > now])
     if whole.question.repeats:
         return is_later & old.events.timed
-    is_new[events.link_numbers[~is_later]] = False
-    return events.by_event(is_new)
+    # A pair of the old network whose earlier events are gone would be asked for as a new one.
+    is_new[events.link_numbers[~is_later]] = True
+    return is_later & events.by_event(is_new)

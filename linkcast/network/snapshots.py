@@ -15,6 +15,7 @@ from linkcast.network.structure import Network
 from linkcast.network.weighing import are_dislikes
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
 from linkcast.numerics.indexes import Indexes
+from linkcast.schema.options import Among
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,19 @@ class Question:
     timed: bool = False
     """Whether it predicts the next links, not the missing ones."""
     repeats: bool = False
-    """Whether the next event on a known pair counts too."""
+    """Whether its lists hold known pairs too, unless a request says otherwise."""
     own_clocks: bool = False
     """Whether an event ages only until its source's latest, so that a quiet node keeps its history."""
     min_weight: float | None = None
     """Links under this weight are dislikes."""
     trusts_strays: bool = False
     """Whether any time sets the clock, as it did in the models of earlier releases."""
+    horizon: float | None = None
+    """How far ahead it predicts, if not as far as some share of further events."""
+
+    @property
+    def among(self) -> Among:
+        return "all" if self.repeats else "new"
 
 
 @dataclass(frozen=True)

@@ -6,14 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
+from linkcast.network.clocks import span_of
 from linkcast.network.events import NO_RELATION
 from linkcast.network.histories import Histories
 from linkcast.network.mirrors import MIRRORED, mirror_images, reciprocity
 from linkcast.network.pair_space import joined, span
 from linkcast.network.pairs import Pairs, Triples
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Floats, Ints, Mask
+from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys
 from linkcast.numerics.products import entries
+from linkcast.schema.options import Among
 
 FEWEST_HIDDEN = 10
 """A split that hides fewer links is not used."""
@@ -36,8 +38,19 @@ class Split:
     only_targets: Mask | None = None
     """Likewise, the nodes that those lists are of."""
     turns: Floats | None = None
-    """Per source, how many links it lost, where that was fixed and does not show how active it is."""
+    """Per source, how many links it lost, where that was fixed and so does not show how active it is."""
     is_by_time: bool = False
+    among: Among = "new"
+    """The pairs that the hidden ones are to be found among."""
+    later: Ints | None = None
+    """Of a window of time: the network's events that can be replayed from `seen` on, in rising order."""
+
+    def asking(self, among: Among) -> "Split":
+        """With the hidden pairs that are new, or known. They must be among its own."""
+        if among == self.among:
+            return self
+        is_known = self.seen.kept[self.positions]
+        return replace(self, positions=self.positions[is_known == (among == "known")], among=among)
 
     @cached_property
     def hidden(self) -> Pairs:
@@ -76,8 +89,12 @@ class Split:
         if self.zeros is not None:
             return self.zeros
         seen = self.seen
+        if self.among == "known":
+            others = np.setdiff1d(seen.positions, self.positions, assume_unique=True)
+            pairs = seen.units[np.sort(rng.permutation(others)[:count])]
+            return Pairs(pairs.sources, pairs.targets, np.full(len(pairs), len(others) / max(len(pairs), 1)))
         listed = joined(self.hidden, seen.unobserved, seen.dislikes)
-        links = None if seen.question.repeats else seen.adjacency[0]
+        links = None if self.among == "all" else seen.adjacency[0]
         if self.only_sources is None and self.only_targets is None:
             pairs = seen.layout.other_pairs(listed, count, rng, links)
             return pairs[seen.present[pairs.sources] & seen.present[pairs.targets]]
@@ -114,7 +131,7 @@ def random_splits(
             split = hide(snapshot, np.flatnonzero(is_hidden))
             if snapshot.question.timed:
                 seen = _up_to(snapshot, split.seen.seen_events)
-                split = replace(split, seen=seen, positions=_answers(snapshot, seen, split.positions))
+                split = replace(split, seen=seen, positions=_answers(snapshot, seen, split.positions, False))
             yield split
 
 
@@ -164,58 +181,91 @@ def _askable(snapshot: Snapshot, positions: Ints) -> Ints:
     return positions[units.relations[positions] != NO_RELATION] if isinstance(units, Triples) else positions
 
 
-def _answers(snapshot: Snapshot, seen: Snapshot, positions: Ints) -> Ints:
+def _answers(snapshot: Snapshot, seen: Snapshot, positions: Ints, repeats: bool) -> Ints:
     """The units at these positions, each once, as far as `seen` can be asked for them."""
     units = snapshot.units[positions := _askable(snapshot, np.unique(positions))]
-    is_open = snapshot.question.repeats | ~seen.kept[positions]
+    is_open = repeats | ~seen.kept[positions]
     return positions[is_open & seen.present[units.sources] & seen.present[units.targets]]
 
 
 def time_splits(
-    snapshot: Snapshot, share: float, mirrors: Ints, rng: np.random.Generator, among: Mask | None = None
-) -> Iterator[Split]:
-    """Ever earlier windows, each of a `share` of what lies before its end, and only of events `among`."""
+    snapshot: Snapshot, share: float, mirrors: Ints, rng: np.random.Generator, among: Mask | None = None,
+    repeats: bool = False, to_learn: bool = False,
+) -> Iterator[Split]:  # fmt: skip
+    """Ever earlier windows, each of a `share` of what lies before its end, and only of events `among`.
+
+    With a horizon, a window is as long as that. One `to_learn` from is followed by a `share` at least.
+    """
     units, order = snapshot.unit_numbers, np.flatnonzero(snapshot.seen_events)
-    # Links of one time come in random order. So yearly snapshots are cut too, within the latest year.
+    times, horizon = (
+        np.minimum(snapshot.network.events.times, snapshot.steady_clock.now),
+        snapshot.question.horizon,
+    )
+    # Links of one time come in random order. So a few yearly snapshots are cut too, within the latest year.
     lots = rng.random(len(mirrors))
-    order = order[
-        np.lexsort((np.minimum(lots, lots[mirrors])[units[order]], snapshot.network.events.times[order]))
-    ]
+    order = order[np.lexsort((np.minimum(lots, lots[mirrors])[units[order]], times[order]))]
     # Unless pairs repeat, only a link's first event counts.
-    repeats = snapshot.question.repeats
     counted = np.arange(len(order)) if repeats else np.sort(np.unique(units[order], return_index=True)[1])
     earliest = 0 if among is None else np.flatnonzero(~among[order[counted]]).max(initial=-1) + 1
-    end = len(counted)
-    while 0 < (start := max(int(end * (1 - share)), earliest)) < end:
+    end, clock = len(counted), times[order[counted]]
+    while end and share:
+        start = _between_times(clock, max(int(end * (1 - share)), earliest), earliest, end)
+        if horizon is not None:
+            latest = int(clock.searchsorted(clock[end - 1] - horizon, "right"))
+            start = min(start, latest) if to_learn else latest
+        if not max(earliest, 1) <= start < end:
+            return
+        stop = end if horizon is None else max(clock.searchsorted(clock[start - 1] + horizon, "right"), start)
+        # A replay asks at later moments too, and needs a whole horizon after each.
+        last = end if horizon is None else max(end, clock.searchsorted(clock[start] + 2 * horizon))
         before = np.zeros(len(units), bool)
         before[order[: counted[start]]] = True
         seen = _up_to(snapshot, before)
         yield Split(
             seen,
-            _answers(snapshot, seen, units[order[counted[start:end]]]),
-            (end - start) / start,
+            _answers(snapshot, seen, units[order[counted[start:stop]]], repeats),
+            (end - start) / start if horizon is None else horizon_share(snapshot),
             is_by_time=True,
+            among="all" if repeats else "new",
+            later=np.sort(order[counted[start] : counted[(last if to_learn else end) - 1] + 1]).astype(
+                np.int32
+            ),
         )
         # Windows overlap by half, which gives more of them from the recent past.
-        end = (start + end) // 2
+        # Those of a horizon are replayed, and need not.
+        end = _between_times(clock, (start + end) // 2, start, end) if horizon is None else start
 
 
-def own_splits(snapshot: Snapshot, turns: int, rng: np.random.Generator) -> Iterator[Split]:
-    """Splits that each hide another `turns` of every source's latest links, whenever those were made.
+def _between_times(clock: Floats, place: int, low: int, end: int) -> int:
+    """The nearest place from `low` on that parts no events of one time, unless that is far from this one."""
+    if place >= end:
+        return place
+    edges = [int(clock.searchsorted(clock[place], side)) for side in ("left", "right")]
+    usable = [edge for edge in edges if edge >= max(low, 1) and 0.4 <= (end - edge) / (end - place) <= 2.5]
+    return min(usable, key=lambda edge: abs(edge - place), default=place)
+
+
+def horizon_share(snapshot: Snapshot) -> float:
+    """The horizon over the log's span, which puts its scores on the scale of any other model's."""
+    assert snapshot.question.horizon is not None
+    return snapshot.question.horizon / span_of(snapshot.network.events.times)
+
+
+def own_splits(
+    snapshot: Snapshot, turns: int, rng: np.random.Generator, repeats: bool = False
+) -> Iterator[Split]:
+    """Splits that each hide another `turns` of every source's latest occasions, whenever those were.
 
     The network's latest links teach nothing of quiet nodes, whose lists are asked for too.
     """
     network = snapshot.network
     events, links, order = network.events, snapshot.unit_numbers, np.flatnonzero(snapshot.seen_events)
     order = order[np.argsort(events.times[order], kind="stable")]
-    if not snapshot.question.repeats:
+    if not repeats:
         order = order[np.unique(links[order], return_index=True)[1]]
-    order = rng.permutation(order)
     own = Histories.of(snapshot.layout, events, order)
-    lengths, from_end = (
-        np.diff(own.starts)[own.owners],
-        own.starts[own.owners + 1] - np.arange(len(own.owners)),
-    )
+    first, last = (own.occasions[own.starts[own.owners + step] - step] for step in (0, 1))
+    lengths, from_end = last - first + 1, last - own.occasions + 1
     # Without directions, a node that takes its turn takes links from its partners too, so only some do.
     taking_part = 0.3 if snapshot.layout.symmetric or reciprocity(network) >= MIRRORED else 1.0
     mirrors = mirror_images(snapshot)
@@ -226,15 +276,26 @@ def own_splits(snapshot: Snapshot, turns: int, rng: np.random.Generator) -> Iter
         gone, asked = is_cut & (from_end <= depth), is_cut & (from_end <= depth) & (from_end > done)
         visible = snapshot.seen_events.copy()
         visible[order[own.events[gone]]] = False
-        if not snapshot.question.repeats:
-            cut = links[order[own.events[gone]]]
+        cut = links[order[own.events[gone]]]
+        if not repeats:
             visible &= ~np.isin(links, np.r_[cut, mirrors[cut]])
+        elif (is_mirrored := mirrors[cut] != cut).any():
+            since = np.full(len(mirrors), np.inf)
+            np.minimum.at(since, mirrors[cut[is_mirrored]], own.times[gone][is_mirrored])
+            visible &= events.times < since[links]
         seen = _up_to(snapshot, visible)
-        lost = np.bincount(own.owners[asked], minlength=network.size).astype(float)
-        positions = _answers(snapshot, seen, links[order[own.events[asked]]])
-        share = len(positions) / max(len(seen.links), 1)
+        lost = np.bincount(
+            np.unique(pair_keys(own.owners[asked], own.partners[asked])) >> 32, minlength=network.size
+        )
+        positions = _answers(snapshot, seen, links[order[own.events[asked]]], repeats)
         yield Split(
-            seen, positions, share, only_sources=(lost > 0) & seen.present, turns=lost, is_by_time=True
+            seen,
+            positions,
+            len(positions) / max(len(seen.links), 1),
+            only_sources=(lost > 0) & seen.present,
+            turns=lost.astype(float),
+            is_by_time=True,
+            among="all" if repeats else "new",
         )
 
 

@@ -36,6 +36,12 @@ def row_of(matrix: Csr, row: int) -> Ints:
     return matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
 
 
+def at_rows(matrix: Csr, rows: Ints, height: int) -> Csr:
+    """A taller matrix whose rising `rows` are those of `matrix`, and whose others are empty."""
+    starts = np.repeat(matrix.indptr, np.diff(rows, prepend=-1, append=height))
+    return Csr((matrix.data, matrix.indices, starts), (height, matrix.shape[1]))
+
+
 def group_starts(groups: Ints, count: int) -> Ints:
     """Where each group starts once they are sorted, and then their end."""
     return as_nodes(np.r_[0, np.cumsum(np.bincount(groups, minlength=count))])

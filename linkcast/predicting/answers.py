@@ -41,21 +41,32 @@ class Answerer:
     relations: RelationRankers | None = None
     label: int | None = None
     overlay: Overlay | None = None
+    relation: str | None = None
+    """That of the ranker, if it is not of any link."""
 
     def by_label(self, label: str | None) -> "Answerer":
+        """With the events that have been posted so far."""
+        found = self._of_label(label)
+        if self.overlay is None or (log := self.overlay.later_log) is None:
+            return found
+        return replace(
+            found,
+            ranker=found.ranker.scored_by(found.ranker.scorer.following(log)),
+            relations=found.relations and found.relations.following(log),
+        )
+
+    def _of_label(self, label: str | None) -> "Answerer":
         if label is None:
             return self
         if self.classes is not None:
             return replace(self, label=label_number(self.classes.labels, label))
         if self.relations is not None:
             ranker = self.relations.of(label_number(self.relations.labels, label), self.ranker.incoming)
-            return replace(self, ranker=ranker, unobserved=None)
+            return replace(self, ranker=ranker, unobserved=None, relation=label)
         check_only_relation(self.network, label)
         return self
 
-    def lists(
-        self, pivots: Ints, k: int, allowed: Mask | None = None, include_known: bool = False, spare: int = 0
-    ) -> Iterator[Lists]:
+    def lists(self, pivots: Ints, k: int, allowed: Mask | None = None, spare: int = 0) -> Iterator[Lists]:
         """In batches, for distinct and rising `pivots`. Few are computed ahead of the one being read.
 
         Up to `spare` more follow the first k, from the same candidates.
@@ -68,7 +79,7 @@ class Answerer:
                 if absent is None
                 else (self.ranker.everyone if allowed is None else allowed) & ~absent
             )
-            pool = self.ranker.pool(some, k, left, include_known)
+            pool = self.ranker.pool(some, k, left)
             return best_of(pool, self.scores(pool), k + spare)
 
         def computed(some: Ints) -> Iterator[Lists]:
@@ -77,7 +88,7 @@ class Answerer:
                 yield from in_parallel(best, batches[part])
 
         ready = self.ranker.ready
-        if ready is None or not self.is_plain(k + spare, allowed, include_known):
+        if ready is None or not self.is_plain(k + spare, allowed):
             yield from computed(pivots)
             return
         for part in paced(slices(len(pivots), _LOOK_UPS_AT_ONCE)):
@@ -91,9 +102,11 @@ class Answerer:
         """The nodes that were removed since the fit."""
         return self.overlay.absent if self.overlay else None
 
-    def is_plain(self, k: int, allowed: Mask | None, include_known: bool) -> bool:
+    def is_plain(self, k: int, allowed: Mask | None) -> bool:
         """Whether such lists are among those that can be stored."""
-        is_filtered = allowed is not None or include_known or self.label is not None
+        is_filtered = (
+            allowed is not None or self.label is not None or self.ranker.among != self.ranker.question.among
+        )
         return k <= LENGTH and not (is_filtered or self.ranker.newcomers)
 
     def scores(self, pairs: PairBatch) -> Floats:

@@ -8,10 +8,11 @@ from linkcast.glm.covariates.sets import item_rows
 from linkcast.network import Network
 from linkcast.numerics.arrays import Csr, Floats, Ints, row_of
 from linkcast.predicting.ranking import Ranker
+from linkcast.predicting.relations import RelationScorer
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import NewNode
-from linkcast.schema.results import Reasons
+from linkcast.schema.results import Reasons, Term
 
 _MOST_SHARED = 5
 _ORDERINGS = 8
@@ -20,7 +21,10 @@ _ORDERINGS = 8
 def contributions(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
     """Per term, what it adds to each pair's score. They sum to the scores."""
     if scorer.learner is not None:
-        return dict.fromkeys(scorer.design.names, np.zeros(len(batch))) | _shapley_values(scorer, batch)
+        terms = dict.fromkeys(scorer.design.names, np.zeros(len(batch))) | _shapley_values(scorer, batch)
+        if isinstance(scorer, RelationScorer) and scorer.any_link is not None:
+            terms["any_link"] = scorer.scores(batch) - sum(terms.values())
+        return terms
     return scorer.eta_terms(batch)
 
 
@@ -32,7 +36,7 @@ def _shapley_values(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
     """
     assert scorer.learner is not None and scorer.features is not None
     learner, groups = scorer.learner, scorer.features.blocks(scorer.asked(batch))
-    features = np.concatenate([block for _, block in groups], dtype=np.float32)
+    features = learner.filled(np.concatenate([block for _, block in groups], dtype=np.float32))
     owners = np.array([name for name, block in groups for _ in block])
     names = list(dict.fromkeys(owners.tolist()))
     average = np.repeat(learner.centres[:, None], len(batch), axis=1)
@@ -52,16 +56,25 @@ def _shapley_values(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
     return values
 
 
+def largest_first(terms: dict[str, Floats], place: int) -> list[Term]:
+    named = sorted(terms.items(), key=lambda named: -abs(named[1][place]))
+    return [{"name": name, "contribution": float(values[place])} for name, values in named]
+
+
 def reasons(
     network: Network,
     either: Csr,
+    own_links: Csr,
     ranker: Ranker,
     batch: PairBatch,
     terms: dict[str, Floats],
     newcomers: Sequence[NewNode],
 ) -> list[Reasons]:
-    """`either` holds each node's neighbours in both directions. The rarest shared things are named first."""
-    own_links, degrees = ranker.links if newcomers else either, np.diff(either.indptr)
+    """`either` holds each node's neighbours in both directions, and `own_links` each pivot's.
+
+    The rarest shared things are named first.
+    """
+    degrees = np.diff(either.indptr)
     used = {term.recipe.columns[0] for term in ranker.scorer.design.terms}
     sets = [
         (
@@ -78,10 +91,7 @@ def reasons(
         neighbours = _shared(own_links, pivot, either, other, degrees)
         explained.append(
             {
-                "terms": [
-                    {"name": name, "contribution": float(values[place])}
-                    for name, values in sorted(terms.items(), key=lambda named: -abs(named[1][place]))
-                ],
+                "terms": largest_first(terms, place),
                 "shared_neighbours": [network.ids[node] for node in neighbours],
                 "shared_items": {
                     name: [held.items[item] for item in _shared(own, pivot, held.members, other, holders)]

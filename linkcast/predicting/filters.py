@@ -9,11 +9,11 @@ import numpy as np
 from linkcast.glm.covariates.terms import matching_codes, spellings
 from linkcast.network import Categories, Network
 from linkcast.network.cell_items import items_of
-from linkcast.numerics.arrays import Csr, Ints, Mask, row_of
+from linkcast.numerics.arrays import Ints, Mask
 from linkcast.predicting.answers import Answerer
 from linkcast.predicting.candidate_generation import batch_keys
 from linkcast.predicting.node_fields import unknown_field
-from linkcast.predicting.ranking import Lists, Ranker
+from linkcast.predicting.ranking import Lists
 from linkcast.predicting.ready_lists import LENGTH
 from linkcast.schema.errors import InputError, option
 from linkcast.schema.options import Condition, ListOptions, Range
@@ -40,7 +40,7 @@ def filtered_lists(
             pivot: listable(network, asked, own_exclusions(asked, node)) for pivot, node in ids.items()
         }
         # Mostly enough is left of the list that is stored, or would be, and no other search is needed.
-        if answerer.is_plain(k, allowed, asked.include_known) and answerer.ranker.own_candidates is None:
+        if answerer.is_plain(k, allowed) and answerer.ranker.own_candidates is None:
             for lists in answerer.lists(pivots, k, spare=LENGTH - k):
                 yield (lists := _shortened(lists, excluded, k))
                 for pivot in lists.pairs.pivots[::k].tolist():
@@ -48,17 +48,19 @@ def filtered_lists(
         if not excluded:
             return
         pivots = np.array(sorted(excluded), np.int32)
-        answerer = replace(answerer, ranker=_excluding(answerer.ranker, excluded, asked.include_known))
-    yield from answerer.lists(pivots, k, allowed, asked.include_known)
+        answerer = replace(answerer, ranker=answerer.ranker.excluding(excluded))
+    yield from answerer.lists(pivots, k, allowed)
 
 
 def chosen_nodes(network: Network, options: ListOptions, everyone: Mask) -> Mask:
-    """Those of `everyone` that `candidates` and a plain `exclude` leave. Other ids in them are harmless."""
+    """Those of `everyone` that `candidates`, `cart` and a plain `exclude` leave. Other ids are harmless."""
     chosen = everyone.copy() if options.candidates is None else np.zeros_like(everyone)
     if options.candidates:
         chosen[listable(network, options, options.candidates)] = True
     if isinstance(options.exclude, list) and options.exclude:
         chosen[listable(network, options, options.exclude)] = False
+    if options.cart:
+        chosen[listable(network, options, options.cart)] = False
     return chosen
 
 
@@ -70,7 +72,7 @@ def listable(network: Network, options: ListOptions, nodes: Sequence[str]) -> In
 
 def allowed_nodes(network: Network, options: ListOptions, everyone: Mask) -> Mask | None:
     """The nodes that any list of a request may hold; None where nothing is filtered."""
-    is_any_excluded = isinstance(options.exclude, list) and options.exclude
+    is_any_excluded = options.cart or (isinstance(options.exclude, list) and options.exclude)
     if options.candidates is None and not is_any_excluded and not options.where:
         return None
     allowed = chosen_nodes(network, options, everyone)
@@ -82,18 +84,6 @@ def allowed_nodes(network: Network, options: ListOptions, everyone: Mask) -> Mas
 def own_exclusions(options: ListOptions, node: str) -> Sequence[str]:
     """The ids that only this node's list must not hold."""
     return options.exclude.get(node, ()) if isinstance(options.exclude, dict) else ()
-
-
-def _excluding(ranker: Ranker, excluded: Mapping[int, Ints], include_known: bool) -> Ranker:
-    """A ranker for the pivots in `excluded` alone, which bars each one's own nodes as it does known links.
-
-    So the search for candidates passes over them, and a list is as long and as good as without them.
-    """
-    pivots, barred = sorted(excluded), ranker.barred(include_known)
-    rows = [np.union1d(row_of(barred, pivot), excluded[pivot]) for pivot in pivots]
-    ends = np.cumsum([0, *map(len, rows)], dtype=np.int32)
-    starts = np.repeat(ends, np.diff([-1, *pivots, barred.shape[0]]))
-    return ranker.barring(Csr((np.ones(ends[-1], np.float32), np.concatenate(rows), starts), barred.shape))
 
 
 def _shortened(lists: Lists, excluded: Mapping[int, Ints], k: int) -> Lists:

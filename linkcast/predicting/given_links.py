@@ -13,7 +13,7 @@ from linkcast.schema.options import FitOptions, NewNode
 
 _UNIX_UNITS = (1e3, 1e6, 1e9)
 # Times within twelve days of the start of 1970 are years, day numbers or ranks, and not Unix seconds.
-_LARGEST_COUNTED_TIME = 1e6
+LARGEST_COUNTED_TIME = 1e6
 
 
 def with_links_read(
@@ -74,7 +74,7 @@ def _moment(network: Network, node: NewNode, time: float | str) -> float:
             f"New node {node.id!r}: {str(time)[:100]!r} is not a time. Write times as 2024-01-31, "
             "2024-01-31T14:30:00Z or Unix seconds."
         )
-    if abs(typical) < _LARGEST_COUNTED_TIME:
+    if abs(typical) < LARGEST_COUNTED_TIME:
         raise InputError(
             f"New node {node.id!r}: {time!r} is a date, but the network's times are numbers such as "
             f"{typical:g}. Give numbers on that scale."

@@ -6,7 +6,6 @@ import numpy as np
 
 from linkcast.network import Network
 from linkcast.numerics.pace import paced
-from linkcast.numerics.products import entries
 from linkcast.numerics.threads import slices
 from linkcast.predicting.answers import Answerer
 from linkcast.predicting.filters import allowed_nodes, own_exclusions
@@ -36,7 +35,7 @@ def best_entrants(
     for part in paced(slices(len(nodes), _PAIRS_AT_ONCE // len(entrants))) if len(entrants) else ():
         pairs = PairBatch.product(entrants, nodes[part], ranker.incoming)
         scores = answerer.scores(pairs)
-        is_barred = entries(ranker.barred(asked.include_known), pairs.pivots, pairs.others) != 0
+        is_barred = ~ranker.may_list(pairs)
         merits = np.where(is_barred, -np.inf, scores).reshape(len(entrants), -1)
         for column, node in enumerate(owners := nodes[part].tolist()):
             merits[

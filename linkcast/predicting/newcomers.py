@@ -12,6 +12,7 @@ from linkcast.network.pair_space import span
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.features.group import Newcomers
+from linkcast.rerank.log_sight import newcomers_log
 from linkcast.rerank.new_links import NewLinks, StandIn
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import FitOptions, NewNode
@@ -21,7 +22,7 @@ _FEWEST_LONERS = 30
 
 def reranks_loners(scorer: Scorer, side: range) -> bool:
     """Whether hiding links left enough nodes with none for the reranker to have learned about them."""
-    if scorer.features is None or scorer.features.places_by_attributes:
+    if scorer.features is None or scorer.features.places_by_attributes or scorer.features.log:
         return True
     return bool(np.count_nonzero(scorer.features.graph.nodes.degrees[span(side)] == 1) >= _FEWEST_LONERS)
 
@@ -36,10 +37,14 @@ def newcomer_ranker(
     for node in nodes:
         _check_names(network, node)
     given = NewLinks.of(network, nodes, incoming)
-    behind = None
+    behind = log = None
+    if (features := scorer.features) and features.log:
+        logged = [node.logged for node in nodes if isinstance(node, StandIn)]
+        own = [NewLinks.stacked(way) for way in zip(*logged, strict=True)] or [given]
+        log = newcomers_log(features.log, features.evidence.snapshot, own, incoming)
     if turned := [node.behind for node in nodes if isinstance(node, StandIn) and node.behind is not None]:
         behind = NewLinks.stacked(turned).by_liking(network, known.question.min_weight)[0]
-    new = Newcomers(nodes, *given.by_liking(network, known.question.min_weight), incoming, behind)
+    new = Newcomers(nodes, *given.by_liking(network, known.question.min_weight), incoming, behind, log)
     binary = options.family in BINARY_FAMILIES or len(network.links) == 0
     typical = 1.0 if binary else float(np.median(network.links.values))
     responses = new.links.matrix(1.0 if binary else np.nan_to_num(new.links.weights, nan=typical))

@@ -1,7 +1,9 @@
 """A model's nodes as they are after some changes: removed, changed or new.
 
-A changed node is folded in like a new one, from all the links that it has now. The other end of each pair is
-seen as it was fitted, so the cost of a list does not grow with the changes to other nodes.
+A changed node is folded in like a new one, from all the links that it has now. Stage 1 and the slow indexes
+see the other end of each pair as it was fitted, so the cost of a list does not grow with the changes to other
+nodes. A model with fast counts has those exact for both ends, and learned with a stage 1 that lags behind
+them. So there a node that has only gained links is not folded in.
 """
 
 from collections.abc import Iterable
@@ -12,18 +14,27 @@ import numpy as np
 
 from linkcast.network.changes import NetChanges, NodeChange, PairChange
 from linkcast.network.own_rows import OwnRows, link_positions
+from linkcast.network.pair_space import span
 from linkcast.network.snapshots import Snapshot, decayed
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, row_of
 from linkcast.predicting.new_cells import with_cells_read
 from linkcast.predicting.node_fields import cell_value
+from linkcast.predicting.posted_log import PostedLog
+from linkcast.rerank.event_log import EventLog
 from linkcast.rerank.new_links import NewLinks, StandIn
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import Direction, NewNode
 
+_LEAST_LINKED = 8
+
 
 class Overlay:
-    def __init__(self, whole: Snapshot, half_life: float | None, changes: NetChanges) -> None:
+    def __init__(
+        self, whole: Snapshot, half_life: float | None, changes: NetChanges, log: EventLog | None
+    ) -> None:
         self.network, self.changes = whole.network, changes
+        self.posted = None if log is None else PostedLog(whole, log, changes)
+        self._least_linked: dict[bool, Ints] = {}
         self._whole, self._half_life = whole, half_life
         self._absent: tuple[int, Mask | None] = 0, None
 
@@ -45,14 +56,61 @@ class Overlay:
         """In the model, unless it was removed."""
         return None if self.is_gone(node, second) else self.network.numbers(second).get(node)
 
+    def logged_number(self, node: str, second: bool) -> int | None:
+        """Only fast counts know a node that is new since the fit."""
+        number = self.number(node, second)
+        return self.posted.number(node, second) if number is None and self.posted else number
+
     def is_new(self, node: str, second: bool) -> bool:
         own = self.changes.nodes.get(self.changes.node(node, second))
         return own is not None and own.is_named and self.number(node, second) is None
 
     def is_changed(self, node: str, second: bool) -> bool:
-        """Whether it needs a stand-in."""
         own = self.changes.nodes.get(self.changes.node(node, second))
         return own is not None and (own.is_named or self.number(node, second) is not None)
+
+    def needs_stand_in(self, node: str, second: bool) -> bool:
+        if self.posted is None or self.number(node, second) is None or not self.is_changed(node, second):
+            return self.is_changed(node, second)
+        own = self.changes.nodes.get(self.changes.node(node, second)) or NodeChange()
+        # A rating tells of its source's other weights too, and a dislike or a return can undo a link.
+        if (
+            own.cells
+            or own.items
+            or self.network.weight_type == "rating"
+            or self._whole.question.min_weight is not None
+        ):
+            return True
+        return any(
+            pair.is_cleared or pair.cleared_relations or any((row.weight or 0) < 0 for row in pair.rows)
+            for pairs in self.changes_of(node, second)
+            for pair in pairs.values()
+        )
+
+    @property
+    def later_log(self) -> EventLog | None:
+        """The model's, if it has one and events have been posted."""
+        log = self.posted and self.posted.log()
+        return log if log and log.later else None
+
+    def changes_of(self, node: str, incoming: bool) -> tuple[dict[str, PairChange], dict[str, PairChange]]:
+        """By the other end, its pairs that run as asked, and in a directed network those that do not."""
+        own = self.changes.nodes.get(self.changes.node(node, incoming)) or NodeChange()
+        ahead, behind = (own.sent.copy(), own.received.copy())[:: -1 if incoming else 1]
+        return (ahead, behind) if self.network.directed else (ahead | behind, {})
+
+    def gained(self, node: str, incoming: bool, relation: str | None) -> Ints:
+        """The model's nodes that it has posted links with, or links of one `relation`."""
+        pairs = self._numbered(self.changes_of(node, incoming)[0], not incoming).items()
+        linked = (other for other, pair in pairs if any(relation in (None, row.label) for row in pair.rows))
+        return np.array([other for other in linked if other < self.network.size], np.int32)
+
+    def least_linked(self, second: bool) -> Ints:
+        if second not in self._least_linked:
+            side = self.network.side(second)
+            lowest = np.argsort(self._whole.degrees[span(side)], kind="stable")[:_LEAST_LINKED]
+            self._least_linked[second] = side.start + np.sort(lowest)
+        return self._least_linked[second]
 
     def direction_of(self, node: str, asked: Direction | None) -> Direction:
         if asked is not None or not self.network.bipartite:
@@ -66,21 +124,21 @@ class Overlay:
     def stand_in(self, node: str, incoming: bool) -> StandIn:
         """As a source, or with `incoming` as a target."""
         network, number = self.network, self.number(node, incoming)
-        own = self.changes.nodes.get(self.changes.node(node, incoming)) or NodeChange()
-        ahead, behind = (own.sent.copy(), own.received.copy())[:: -1 if incoming else 1]
-        if not network.directed:
-            ahead, behind = ahead | behind, {}
+        ahead, behind = self.changes_of(node, incoming)
+        if self.posted:
+            self.posted.log()
         partners = self._numbered(ahead, not incoming)
-        links = [self._links(number, partners, incoming)]
-        links += (
-            [self._links(number, self._numbered(behind, False), not incoming)] if network.directed else []
-        )
+        ways = [self._links(number, partners, incoming)]
+        ways += [self._links(number, self._numbered(behind, False), not incoming)] if network.directed else []
+        links = [placed[placed.others < network.size] for _, placed in ways]
         latest = self._latest(np.concatenate([each.times for each in links]))
         links = [self._by_pair(each, latest) for each in links]
+        partners = {other: change for other, change in partners.items() if other < network.size}
         removed = [other for other, change in partners.items() if change.is_cleared and not change.rows]
         return StandIn.model_construct(
-            **dict(self._described(node, number, own)),
+            **dict(self.described(node, incoming)),
             number=number,
+            logged=[logged for logged, _ in ways],
             ahead=links[0],
             behind=links[1] if network.directed else None,
             barred=removed if number is None else [*removed, number],
@@ -92,16 +150,17 @@ class Overlay:
         )
 
     def _numbered(self, changes: dict[str, PairChange], second: bool) -> dict[int, PairChange]:
-        """A link to a new node cannot count until that node has been fitted."""
-        numbers = (self.number(other, second) for other in changes)
+        numbers = (self.logged_number(other, second) for other in changes)
         return {
             other: change
             for other, change in zip(numbers, changes.values(), strict=True)
             if other is not None
         }
 
-    def _links(self, number: int | None, changes: dict[int, PairChange], incoming: bool) -> NewLinks:
-        """Their `places` say how many of all rows, fitted or added since, are earlier."""
+    def _links(
+        self, number: int | None, changes: dict[int, PairChange], incoming: bool
+    ) -> tuple[NewLinks, NewLinks]:
+        """As they are logged, and with `places`: how many of all rows, fitted or added since, are earlier."""
         others = np.empty(0, np.int32)
         if number is not None:
             others = row_of(self._partners[incoming], number)
@@ -124,14 +183,16 @@ class Overlay:
             np.where(codes < 0, len(self._levels), codes).astype(np.int32),
         )
         if not self._whole.question.timed:
-            return links
+            return links, links
         clock, now = self._whole.clock, self._whole.steady_clock.now
         times = np.nan_to_num(links.times, nan=now)
         places = clock.searchsorted(times, "right").astype(float)
         places[np.count_nonzero(kept) :] += [
             (row.earlier + 1) * (row.time is None or row.time >= now) for _, row in added
         ]
-        return replace(links, times=times, places=places)
+        taken = self.posted.times if self.posted else {}
+        logged = np.r_[np.minimum(old.times[kept], now), [taken.get(row, np.nan) for _, row in added]]
+        return replace(links, times=logged), replace(links, times=times, places=places)
 
     def _latest(self, times: Floats) -> float:
         """Of a node's own times. A stray one stands for the model's present."""
@@ -161,7 +222,12 @@ class Overlay:
             freshness=freshness,
         )
 
-    def _described(self, node: str, number: int | None, own: NodeChange) -> NewNode:
+    def described(self, node: str, second: bool) -> NewNode:
+        """With its attributes and sets as they are now."""
+        number, own = (
+            self.number(node, second),
+            self.changes.nodes.get(self.changes.node(node, second)) or NodeChange(),
+        )
         network, described = self.network, NewNode.model_construct(id=node, attributes={}, sets={})
         if number is not None:
             described.attributes = {

@@ -5,13 +5,14 @@ from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property
 from threading import Lock
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from linkcast.network.pair_space import Layout, span
 from linkcast.network.snapshots import Question, Snapshot
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, at_rows, canonical, row_of
 from linkcast.numerics.indexes import Indexes
 from linkcast.numerics.jit import Rows, kernel, rows_of
 from linkcast.numerics.products import entries
@@ -21,6 +22,7 @@ from linkcast.predicting.ready_lists import LENGTH, ReadyLists
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.features.group import CandidateRequest, Newcomers
 from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.options import Among
 
 MOST_SCORED = 4096
 _PAIRS_PER_BATCH = 2**16
@@ -45,6 +47,7 @@ class Ranker:
     """A row of known links per pivot."""
     incoming: bool
     question: Question
+    among: Among
     dislikes: Csr | None = None
     """Likewise."""
     newcomers: bool = False
@@ -65,6 +68,7 @@ class Ranker:
             snapshot.adjacency[incoming],
             incoming,
             snapshot.question,
+            snapshot.question.among,
             barred,
             indexes=snapshot.indexes,
         )
@@ -72,21 +76,41 @@ class Ranker:
     def for_new(self, scorer: Scorer, new: Newcomers) -> "Ranker":
         """A ranker whose pivots 0, 1, ... are the `new` nodes, which `scorer` has rows for."""
         links, barred = self._rows_of_new(new)
-        return type(self)(self.layout, scorer, links, self.incoming, self.question, barred, newcomers=True)
+        return type(self)(
+            self.layout, scorer, links, self.incoming, self.question, self.among, barred, newcomers=True
+        )
 
     def _rows_of_new(self, new: Newcomers) -> tuple[Csr, Csr]:
         return new.links.matrix(), new.barred()
 
-    def barring(self, barred: Csr) -> "Ranker":
-        """With these rows in place of `barred`'s. It shares the index, which is too slow to build anew."""
-        ranker = copy(self)
-        vars(ranker).update(_never_listed=barred, _known_too=barred, ready=None)
-        return ranker
+    def asking(self, among: Among | None) -> "Ranker":
+        """None leaves it as it is."""
+        return self if among in (None, self.among) else self._but(among=among)
 
-    def among(self, candidates: Mapping[int, Ints]) -> "Ranker":
+    def excluding(self, nodes: Mapping[int, Ints]) -> "Ranker":
+        """For these pivots alone, each of which bars its own `nodes`.
+
+        So the search for candidates passes over them, and a list is as long and as good as without them.
+        """
+        return self._but(
+            **{name: with_rows(getattr(self, name), nodes) for name in ("_never_listed", "_known_too")}
+        )
+
+    def knowing(self, nodes: Mapping[int, Ints]) -> "Ranker":
+        """For these pivots alone, each of which has gained links to its own `nodes`."""
+        return self._but(**{name: with_rows(getattr(self, name), nodes) for name in ("links", "_known_too")})
+
+    def choosing_from(self, candidates: Mapping[int, Ints]) -> "Ranker":
         """For these pivots alone, each with few candidates of its own, which are all scored."""
-        ranker = copy(self)
-        vars(ranker).update(own_candidates=candidates, ready=None)
+        return self._but(own_candidates=candidates)
+
+    def scored_by(self, scorer: Scorer) -> "Ranker":
+        return self._but(scorer=scorer)
+
+    def _but(self, **changed: Any) -> "Ranker":
+        """It shares what has been derived, which is too slow to derive anew, but not the stored lists."""
+        derived = {name: getattr(self, name) for name in ("everyone", "_never_listed", "_known_too")}
+        vars(ranker := copy(self)).update(derived | changed, ready=None)
         return ranker
 
     @property
@@ -99,9 +123,15 @@ class Ranker:
         allowed[span(self.side)] = True
         return allowed
 
-    def barred(self, include_known: bool = False) -> Csr:
-        """Per pivot, the nodes that its list must not hold."""
-        return self._never_listed if include_known or self.question.repeats else self._known_too
+    def barred(self) -> Csr:
+        """Per pivot, the nodes that its list must not hold. One of known pairs holds no new ones either."""
+        return self._known_too if self.among == "new" else self._never_listed
+
+    def known(self, pivots: Ints) -> PairBatch:
+        """The sorted pairs of their links."""
+        links = self.links[pivots]
+        pairs = PairBatch(np.repeat(pivots, np.diff(links.indptr)), links.indices, self.incoming)
+        return pairs[entries(self._never_listed, pairs.pivots, pairs.others) == 0]
 
     def batch_size(self, k: int) -> int:
         """How many pivots to ask for at once."""
@@ -109,32 +139,51 @@ class Ranker:
             1, _PAIRS_PER_BATCH // (len(self.side) + 1 if len(self.side) <= MOST_SCORED else 20 * max(k, 10))
         )
 
-    def pool(
-        self, pivots: Ints, k: int, allowed: Mask | None = None, include_known: bool = False
-    ) -> PairBatch:
+    def pool(self, pivots: Ints, k: int, allowed: Mask | None = None) -> PairBatch:
         """The pairs to score, sorted: at least k a pivot wherever there are so many."""
-        barred, filtered = self.barred(include_known), allowed is not None
+        barred, filtered = self.barred(), allowed is not None
         allowed = self.everyone if allowed is None else allowed
         if self.own_candidates is not None:
             own = [self.own_candidates[pivot] for pivot in pivots.tolist()]
             pool = union(
                 [PairBatch(np.repeat(pivots, list(map(len, own))), np.concatenate(own))], self.incoming
             )
-            return pool[allowed[pool.others] & (entries(barred, pool.pivots, pool.others) == 0)]
+            return pool[allowed[pool.others] & self.may_list(pool)]
+        if self.among == "known":
+            return (pool := self.known(pivots))[allowed[pool.others]]
         count = int(np.count_nonzero(allowed)) if filtered else len(self.side)
         if _scores_all(count, k):
             others = np.flatnonzero(allowed).astype(np.int32)
             return PairBatch(*_all_pairs(pivots, others, rows_of(barred)), self.incoming)
-        pool = self.contenders(pivots, k, barred, allowed)
+        pool = self.candidates(pivots, k, allowed)
         short = pivots[_served_lengths(pool, pivots) < k]
         return union([pool, self._scan(short, k, barred, allowed)], self.incoming) if len(short) else pool
+
+    def may_list(self, pairs: PairBatch) -> Mask:
+        is_open = entries(self.barred(), pairs.pivots, pairs.others) == 0
+        return (
+            is_open & (entries(self.links, pairs.pivots, pairs.others) != 0)
+            if self.among == "known"
+            else is_open
+        )
 
     def pool_for_any_length(self, pivots: Ints) -> tuple[PairBatch, Ints]:
         """Without a filter, and for each pivot the largest k up to `LENGTH` for which it is `pool`'s."""
         if _scores_all(len(self.side), LENGTH):
             return self.pool(pivots, LENGTH), np.full(len(pivots), LENGTH)
-        pool = self.contenders(pivots, LENGTH, self.barred(), self.everyone)
+        pool = self.candidates(pivots, LENGTH, self.everyone)
         return pool, np.minimum(_served_lengths(pool, pivots), LENGTH)
+
+    def candidates(self, pivots: Ints, k: int, allowed: Mask) -> PairBatch:
+        """The `contenders`. Fast counts may put a known pair first or last, so those crowd out no others."""
+        features = self.scorer.features
+        if self.among == "new" or features is None or features.log is None:
+            return self.contenders(pivots, k, self.barred(), allowed)
+        known = self.known(pivots)
+        return union(
+            [self.contenders(pivots, k, self._known_too, allowed), known[allowed[known.others]]],
+            self.incoming,
+        )
 
     def contenders(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
         """Sorted pairs that are likely to hold each pivot's best k."""
@@ -181,6 +230,15 @@ class Ranker:
     def _known_too(self) -> Csr:
         name = f"barred for targets: {self.incoming and self.layout.directed}"
         return self.indexes.get(name, lambda: canonical(self.links + self._never_listed))
+
+
+def with_rows(matrix: Csr, more: Mapping[int, Ints]) -> Csr:
+    """Only the rows of `more`, with its columns too."""
+    pivots = np.array(sorted(more))
+    rows = [np.union1d(row_of(matrix, pivot), more[pivot]).astype(np.int32) for pivot in pivots.tolist()]
+    starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
+    own = Csr((np.ones(starts[-1], np.float32), np.concatenate(rows), starts), (len(rows), matrix.shape[1]))
+    return at_rows(own, pivots, matrix.shape[0])
 
 
 def _served_lengths(pool: PairBatch, pivots: Ints) -> Ints:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from threading import Lock
+from typing import Self
 
 import numpy as np
 from scipy.special import expit
@@ -19,8 +20,10 @@ from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, summable, sums_by
 from linkcast.predicting.candidate_generation import union
 from linkcast.predicting.ranking import SCAN_MARGIN, Ranker
 from linkcast.predicting.ready_lists import LENGTH
-from linkcast.predicting.scoring import Scorer
+from linkcast.predicting.scoring import Scorer, for_stream
+from linkcast.rerank.event_log import EventLog
 from linkcast.rerank.features.group import CandidateRequest, Newcomers, RelationGroup
+from linkcast.rerank.learner import Learner
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.rerank.relation_evidence import RelationEvidence
 from linkcast.rerank.relation_scan import best_by_factors
@@ -71,14 +74,40 @@ class RelationScorer(Scorer):
     relation_weights: RelationWeights | None = None
     means_are_weights: bool = False
     """Whether the model's family predicts weights, and not whether there is a link."""
+    any_link: Learner | None = None
+    """With times, the learner of any link, whose chance that of a relation must agree with."""
 
     @property
     def relations(self) -> RelationEvidence:
         assert self.features is not None and self.features.evidence.relations is not None
         return self.features.evidence.relations
 
+    def following(self, log: EventLog) -> Self:
+        return replace(super().following(log), any_link=for_stream(self.any_link))
+
     def asked(self, batch: PairBatch) -> PairBatch:
         return batch.of_relation(self.relation) if batch.relations is None else batch
+
+    def _learned(self, batch: PairBatch) -> Floats:
+        """No relation is likelier than any link. Where they are few, all together are no less likely."""
+        assert self.features is not None and self.learner is not None
+        batch, graph = self.asked(batch), self.relations.graph
+        scores = self.learner.log_odds(values := self.features.matrix(batch))
+        if self.any_link is None:
+            return scores
+        shared = len(self.any_link.centres)
+        any_link = self.any_link.log_odds(values[:shared])
+        if len(graph.levels) <= FEW_RELATIONS and not graph.relation_sizes[-1]:
+            own = replace(
+                self.features,
+                groups=[group for group in self.features.groups if isinstance(group, RelationGroup)],
+            )
+            each = []
+            for relation in range(len(graph.levels)):
+                values[shared:] = own.matrix(batch.of_relation(relation))
+                each.append(self.learner.log_odds(values))
+            scores = scores + np.maximum(any_link - np.logaddexp.reduce(each), 0)
+        return np.minimum(scores, any_link)
 
     def eta(self, batch: PairBatch) -> Floats:
         return self.relations.log_rates(self.asked(batch))
@@ -143,6 +172,14 @@ class RelationRankers:
     def labels(self) -> list[str]:
         return self.snapshot.network.events.relation_names
 
+    def following(self, log: EventLog) -> "RelationRankers":
+        return RelationRankers(self.snapshot, self.scorer.following(log))
+
+    @property
+    def recur(self) -> bool:
+        """Whether the model knows the chance of a further event of a triple."""
+        return self.snapshot.question.repeats or bool(self.scorer.features and self.scorer.features.log)
+
     def chances(self, pairs: PairBatch, missing_per_link: float) -> Floats:
         """pairs x relations, with NaN for a relation that the pair has already and so cannot gain."""
         count = len(self.labels)
@@ -151,7 +188,7 @@ class RelationRankers:
             np.repeat(pairs.pivots, count), np.repeat(pairs.others, count), pairs.incoming, relations
         )
         chances = self.scorer.calibration.probability(self.scorer.scores(batch), missing_per_link)
-        if not self.snapshot.question.repeats:
+        if not self.recur:
             chances[self.snapshot.relation_graph.has(batch.ends[0], relations, batch.ends[1])] = np.nan
         return chances.reshape(len(pairs), count)
 

@@ -1,6 +1,7 @@
 """The one path from pairs to scores, for lists, pair scores, exports, evaluation and new nodes alike."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.pace import paced
 from linkcast.numerics.threads import in_parallel, slices, turns
 from linkcast.predicting.link_weights import WeightPredictor
+from linkcast.rerank.event_log import EventLog
 from linkcast.rerank.features import Features
 from linkcast.rerank.learner import Learner
 from linkcast.rerank.pair_batch import PairBatch
@@ -42,9 +44,13 @@ class Calibration:
     """By time, the probability that even the likeliest pair stays under; see `fitting.next_calibration`."""
     growth: float = 1.0
     """By time, chances grow as this power of m, since what is known now says less of later links."""
+    window: float | None = None
+    """With a horizon, the m that stands for it, in place of any other."""
 
     def probability(self, scores: Floats, missing_per_link: float) -> Floats:
-        if self.growth != 1:
+        if self.window is not None:
+            missing_per_link = self.window
+        elif self.growth != 1:
             missing_per_link = USUAL_HORIZON * (missing_per_link / USUAL_HORIZON) ** self.growth
         chance = missing_per_link * np.exp(np.minimum(self.slope * scores + self.shift, 50))
         if self.ceiling is not None:
@@ -52,6 +58,10 @@ class Calibration:
             return chance / (1 + chance / self.ceiling)
         # A soft cap at 1, which stays within 2% of `chance` up to one half and keeps the order of the pairs.
         return np.minimum(chance / np.sqrt(np.sqrt(1 + chance**4)), 1.0)
+
+
+def for_stream(learner: Learner | None) -> Learner | None:
+    return learner and (learner.stream or learner)
 
 
 @dataclass(frozen=True)
@@ -64,6 +74,11 @@ class Scorer:
     calibration: Calibration = field(default_factory=Calibration)
     degree_shifts: Floats = field(default_factory=lambda: np.zeros(DEGREE_CLASSES))
     weigher: WeightPredictor | None = None
+
+    def following(self, log: EventLog) -> Self:
+        """With the events that have come since the checkpoint."""
+        assert self.features is not None
+        return replace(self, features=self.features.following(log), learner=for_stream(self.learner))
 
     def asked(self, batch: PairBatch) -> PairBatch:
         """The pairs as the features take them."""
@@ -81,15 +96,21 @@ class Scorer:
             )
         if self.learner is None or self.features is None:
             return self.eta(batch)
-        return (
-            self.learner.log_odds(self.features.matrix(self.asked(batch)))
-            + self.degree_shifts[self.degree_classes(batch)]
-        )
+        return self._learned(batch) + self.degree_shifts[self.degree_classes(batch)]
+
+    def _learned(self, batch: PairBatch) -> Floats:
+        assert self.features is not None and self.learner is not None
+        return self.learner.log_odds(self.features.matrix(batch))
 
     def degree_classes(self, batch: PairBatch) -> Ints:
         assert self.features is not None
         graph = self.features.graph
-        return degree_class(np.minimum(graph.pivots.degrees[batch.pivots], graph.nodes.degrees[batch.others]))
+        # Only a model with times, which has no shifts, is asked about nodes past the last.
+        ends = (
+            graph.pivots.degrees.take(batch.pivots, mode="clip"),
+            graph.nodes.degrees.take(batch.others, mode="clip"),
+        )
+        return degree_class(np.minimum(*ends))
 
     def weights(self, batch: PairBatch) -> Floats | None:
         """The weight that each pair would have as a link; None in a network without weights."""

@@ -51,6 +51,9 @@ def added_rows(source: Source, draft: Draft, now: float | None = None) -> tuple[
             reading = reading.with_options(label=table.heading(column))
     rows = edge_rows(table, reading)
     if len(events) and len(table):
+        if reading.earlier and reading.earlier.basket and not reading.earlier.time:
+            # The baskets' ids are its clock, and rows that name none are the next.
+            now = float(events.times.max()) + 1
         rows, is_own = _own_rows(rows, draft)
         graph = replace(graph, mutual=None if graph.mutual is None else graph.mutual[is_own])
         rows = _rows_like(events, rows, reading, now)

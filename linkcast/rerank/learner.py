@@ -2,7 +2,8 @@
 
 It is trained by case-control logistic regression (Prentice and Pyke 1979). Each example's `offset` undoes the
 rate at which its kind was sampled, so the output is the log-odds of a link among all pairs, not among the
-examples.
+examples. They may also come in lists, of which it learns only which entry came next: a sampled softmax, or
+conditional logit, with the same offsets. A feature that is NaN counts as average.
 """
 
 from dataclasses import dataclass, replace
@@ -29,6 +30,8 @@ _STEPS_AT_ONCE = 1000
 _CLIP = 8.0
 _LANES = 64
 
+ALONE = -1
+
 
 @dataclass(frozen=True)
 class Examples:
@@ -38,9 +41,22 @@ class Examples:
     offsets: Floats
     sources: Ints
     targets: Ints
+    lists: Ints
+    """One number for the entries of a list, which follow each other; else `ALONE`."""
+    is_replayed: Mask
+
+    @staticmethod
+    def of_pairs(features: Floats, labels: Mask, offsets: Floats, sources: Ints, targets: Ints) -> "Examples":
+        lists, is_replayed = np.full(len(labels), ALONE, np.int32), np.zeros(len(labels), bool)
+        return Examples(features, labels.astype(F), offsets, sources, targets, lists, is_replayed)
 
     def __getitem__(self, which: Mask | Ints) -> "Examples":
         return Examples(*(column[which] for column in vars(self).values()))
+
+    @property
+    def is_of_a_window(self) -> Mask:
+        """Whether it is a single pair as of its fold's checkpoint."""
+        return (self.lists == ALONE) & ~self.is_replayed
 
     def with_columns(self, columns: Ints) -> "Examples":
         return replace(self, features=self.features.take(columns, axis=1))
@@ -52,10 +68,20 @@ class Learner:
     scales: Floats
     parameters: Floats
     """members x parameters, in the order of `_layers`."""
+    stream: "Learner | None" = None
+    """The one that takes over once events have come since the checkpoint."""
 
     def log_odds(self, features: Floats) -> Floats:
         """Of features x pairs. A pair's value does not depend on the other pairs, to the last bit."""
-        return _predict(np.ascontiguousarray(features), self.centres, self.scales, self.parameters)
+        return _predict(
+            np.ascontiguousarray(self.filled(features)), self.centres, self.scales, self.parameters
+        )
+
+    def filled(self, features: Floats) -> Floats:
+        """Wherever any feature of a pair is NaN, the first is."""
+        if not np.isnan(features[0]).any():
+            return features
+        return np.where(np.isnan(features), self.centres[:, None], features)
 
 
 def parameter_count(inputs: int) -> int:
@@ -68,15 +94,17 @@ def train(
     """A link stands `echoes` times among the examples, and is no more evidence for that."""
     count, inputs = examples.features.shape
     some = examples.features[:: count // 50_000 + 1]
-    spread = some.std(axis=0, dtype=float)
+    some = np.ma.masked_invalid(some) if np.isnan(some[:, 0]).any() else some
+    centres, spread = (np.ma.filled(each(axis=0, dtype=float), 0) for each in (some.mean, some.std))
+    single = examples.lists < 0
     scales = np.divide(1, spread, out=np.zeros(inputs), where=spread > 1e-6)
     parameters = np.zeros((members, parameter_count(inputs)), F)
     for member in parameters:
         first, _, second, _, last, _, bias = _layers(member, inputs)
         for weights, gain in ((first, 1.0), (second, 2.0), (last, 0.5)):
             weights[:] = rng.normal(0, np.sqrt(gain / len(weights)), weights.shape)
-        bias[0] = np.log(examples.labels.mean()) - examples.offsets.mean()
-    start = Learner(some.mean(axis=0, dtype=float).astype(F), scales.astype(F), parameters)
+        bias[0] = np.log(examples.labels[single].mean()) - examples.offsets[single].mean()
+    start = Learner(centres.astype(F), scales.astype(F), parameters)
     return _run(start, examples, _steps(examples, most_steps), _LEARNING_RATE, rng, tick, echoes)
 
 
@@ -101,24 +129,36 @@ def _run(
     echoes: float = 1,
 ) -> Learner:
     learner = replace(start, parameters=start.parameters.copy())
-    count, members = len(examples.labels), len(start.parameters)
+    members, features = len(start.parameters), examples.features
+    if len(unplaced := np.flatnonzero(np.isnan(features[:, 0]))):
+        features[unplaced] = start.filled(features[unplaced].T).T
     progress = (np.arange(steps) + 0.5) / steps
     rates = (rate * np.minimum(progress / 0.05, (1 - progress) / 0.95)).astype(F)
     decay = max(_LEAST_DECAY, _DECAY_LINKS * echoes / float(examples.labels.sum(dtype=float)))
-    orders = [np.resize(rng.permutation(count).astype(np.int32), (steps, _BATCH)) for _ in range(members)]
+    orders = [np.resize(_shuffled(examples.lists, rng), (steps, _BATCH)) for _ in range(members)]
     moments = np.zeros((members, 2, learner.parameters.shape[1]), F)
     for done in range(0, steps, _STEPS_AT_ONCE):
         tick(done / steps)
 
         def advance(member: int, part: slice = slice(done, done + _STEPS_AT_ONCE)) -> None:
             _descend(
-                examples.features, examples.labels, examples.offsets, learner.centres, learner.scales,
+                features, examples.labels, examples.offsets, examples.lists, learner.centres, learner.scales,
                 orders[member][part], rates[part], part.start, decay,
                 learner.parameters[member], moments[member],
             )  # fmt: skip
 
         list(in_parallel(advance, range(members)))
     return learner
+
+
+def _shuffled(lists: Ints, rng: np.random.Generator) -> Ints:
+    """A list stays together. One that the end of a batch cuts is two smaller samples of it."""
+    firsts = np.flatnonzero((lists < 0) | (np.diff(lists, prepend=-1) != 0))
+    order = rng.permutation(len(firsts))
+    lengths = np.diff(firsts, append=len(lists))[order]
+    return (np.repeat(firsts[order] - np.cumsum(lengths) + lengths, lengths) + np.arange(len(lists))).astype(
+        np.int32
+    )
 
 
 @vector_kernel
@@ -216,10 +256,28 @@ def _through_relu(slopes: Floats, activations: Floats, bias_gradient: Floats) ->
 
 
 @vector_kernel
+def _softmax_errors(logits: Floats, labels: Floats, lists: Ints, batch: Ints, errors: Floats) -> None:
+    start = 0
+    while start < _BATCH:
+        own, stop = lists[batch[start]], start + 1
+        if own >= 0:
+            highest, total, hits = logits[start], F(0), F(0)
+            while stop < _BATCH and lists[batch[stop]] == own:
+                highest, stop = max(highest, logits[stop]), stop + 1
+            for row in range(start, stop):
+                errors[row] = np.exp(max(logits[row] - highest, F(-25)))
+                total, hits = total + errors[row], hits + labels[batch[row]]
+            for row in range(start, stop):
+                errors[row] = (hits * errors[row] / total - labels[batch[row]]) / F(_BATCH)
+        start = stop
+
+
+@vector_kernel
 def _descend(
     features: Floats,
     labels: Floats,
     offsets: Floats,
+    lists: Ints,
     centres: Floats,
     scales: Floats,
     batches: Ints,
@@ -229,7 +287,7 @@ def _descend(
     parameters: Floats,
     moments: Floats,
 ) -> None:
-    """AdamW (Loshchilov and Hutter 2019) on the logistic loss, a step per row of `batches`."""
+    """AdamW (Loshchilov and Hutter 2019) with a step per row of `batches`."""
     inputs, gradient = len(centres), np.zeros_like(parameters)
     first, first_bias, second, second_bias, last, shortcut, bias = _layers(parameters, inputs)
     d_first, d_first_bias, d_second, d_second_bias, d_last, d_shortcut, d_bias = _layers(gradient, inputs)
@@ -252,8 +310,10 @@ def _descend(
         deep, direct = np.dot(narrow, last), np.dot(x, shortcut)
         d_bias[0] = 0
         for row in range(_BATCH):
-            logit = max(deep[row] + direct[row] + bias[0] + offsets[batch[row]], F(-25))
-            errors[row] = (F(1) / (F(1) + np.exp(-logit)) - labels[batch[row]]) / F(_BATCH)
+            deep[row] = deep[row] + direct[row] + bias[0] + offsets[batch[row]]
+            errors[row] = (F(1) / (F(1) + np.exp(-max(deep[row], F(-25)))) - labels[batch[row]]) / F(_BATCH)
+        _softmax_errors(deep, labels, lists, batch, errors)
+        for row in range(_BATCH):
             d_bias[0] += errors[row]
             for unit in range(NARROW):
                 narrow_slopes[row, unit] = errors[row] * last[unit]

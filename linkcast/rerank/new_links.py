@@ -148,6 +148,8 @@ class StandIn(NewNode):
     """Itself, and the nodes whose link with it was removed."""
     barred_relations: list[tuple[int, int]]
     """Likewise, each with the one relation that was removed."""
+    logged: list[NewLinks]
+    """For the fast counts: both ways with their own times, and with the links to nodes that are new too."""
 
 
 def has_links(node: NewNode) -> bool:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linkcast.numerics.arrays import Ints, Mask, as_nodes
+from linkcast.numerics.arrays import Floats, Ints, Mask, as_nodes
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,8 @@ class PairBatch:
     incoming: bool = False
     relations: Ints | None = None
     """The relation that is asked of each pair, if not any link."""
+    times: Floats | None = None
+    """In a replay, the time at which each pair is asked about. It sees only what came before."""
 
     def __post_init__(self) -> None:
         for name in ("pivots", "others"):
@@ -26,7 +28,8 @@ class PairBatch:
 
     def __getitem__(self, which: slice | Mask | Ints) -> "PairBatch":
         relations = None if self.relations is None else self.relations[which]
-        return PairBatch(self.pivots[which], self.others[which], self.incoming, relations)
+        times = None if self.times is None else self.times[which]
+        return PairBatch(self.pivots[which], self.others[which], self.incoming, relations, times)
 
     def of_relation(self, relation: int) -> "PairBatch":
         return replace(self, relations=np.full(len(self), relation, np.int32))

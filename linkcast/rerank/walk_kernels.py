@@ -28,6 +28,7 @@ def short_walks(
     damping: Floats,
     hubs: Mask,
     short_only: Mask,
+    other_hubs: Mask,
     pivots: Ints,
     others: Ints,
     slots: Ints,
@@ -81,7 +82,7 @@ def short_walks(
         prefetch_row(last_nodes, upcoming)
         prefetch_row(last_weights, upcoming)
         a = b = c = d = e = f = 0.0
-        if hubs[other]:
+        if other_hubs[other]:
             for entry in own:
                 via = first_nodes[entry]
                 place = start + np.searchsorted(last_nodes[start:stop], via)

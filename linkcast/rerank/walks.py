@@ -20,10 +20,15 @@ TWO_STEPS, THREE_STEPS = 1, 4
 
 
 def short_walk_counts(
-    graph: Graph, batch: PairBatch, first: Csr, middle: Csr | None, last: Csr, damping: Floats | None = None
-) -> Floats:
-    """See `walk_kernels.short_walks`; without `middle`, only the walks of two steps."""
-    short_only = np.ones(first.shape[0], bool) if middle is None else graph.pivot_hubs
+    graph: Graph, batch: PairBatch, first: Csr, middle: Csr | None, last: Csr, damping: Floats | None = None,
+    end_hubs: tuple[Mask, Mask] | None = None,
+) -> Floats:  # fmt: skip
+    """See `walk_kernels.short_walks`; without `middle`, only the walks of two steps.
+
+    `end_hubs` runs over the rows of `first` and of `last`, where those are not the graph's own.
+    """
+    short_only, other_hubs = end_hubs or (graph.pivot_hubs, graph.hubs)
+    short_only = np.ones(first.shape[0], bool) if middle is None else short_only
     size = graph.layout.size
     with scratch(size + (size + 1) * 2 * POWERS) as memory:
         return short_walks(
@@ -33,6 +38,7 @@ def short_walk_counts(
             graph.damping if damping is None else damping,
             graph.hubs,
             short_only,
+            other_hubs,
             batch.pivots,
             batch.others,
             memory[:size].view(np.uint32),

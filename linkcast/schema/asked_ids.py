@@ -81,7 +81,7 @@ class AskedIds:
     def options(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """The fields of `ListOptions`. One that is None takes its default."""
         spelt = {name: value for name, value in options.items() if value is not None}
-        for name in ("candidates", "exclude"):
+        for name in ("candidates", "exclude", "cart"):
             if name in spelt:
                 spelt[name] = self._listed(spelt[name], by_node=name == "exclude")
         if _is_collection(spelt.get("new_candidates")):

@@ -30,9 +30,9 @@ class ModelMethods(ABC):
     ) -> Rows[NodePredictions]:
         """The best new links of each of `nodes`, then of each of `new_nodes`, which the model never saw.
 
-        `options` are k, direction, include_known, explain, label, fields, unknown, candidates, exclude, where
-        and new_candidates. Without `direction`, a node that only the second side of a bipartite network has
-        gets its list as with `in`.
+        `options` are k, direction, include_known, only_known, cart, explain, label, fields, unknown,
+        candidates, exclude, where and new_candidates. Without `direction`, a node that only the second side
+        of a bipartite network has gets its list as with `in`. A `cart` needs no node.
 
         >>> ann, visitor = model.predict("ann", new_nodes=[{"links": ["ann", "bob"]}], k=3)
         """

@@ -21,8 +21,11 @@ from linkcast.schema.format_names import FormatName
 from linkcast.schema.id_spelling import as_text
 
 MAX_RANK = 512
+DURATION = r"^\s*(\d{1,12}(?:\.\d+)?)\s*(s|sec|min|[hHdDwW]|(?:second|minute|hour|day|week)s?)\s*$"
 
 AbsentPairs = Literal["zero", "missing"]
+Among = Literal["new", "known", "all"]
+"""The pairs that a list is chosen from."""
 EffortName = Literal["quick", "standard", "thorough"]
 FamilyName = Literal["bernoulli", "poisson", "negative_binomial", "binomial", "gaussian", "multinomial"]
 WeightType = Literal["count", "rating", "outcome", "signed"]
@@ -122,6 +125,11 @@ class ReadOptions(Options):
     )
     label: ColumnName = Field(
         None, description="The column of each link's kind, or `none`. Default: found from the table."
+    )
+    basket: str | None = Field(
+        None,
+        description="The column that groups a source's rows into one order or visit, or `none`. "
+        "Default: found from the table.",
     )
     header: bool | None = Field(
         None, description="Whether the first row of `edges` names the columns. Default: found from the rows."
@@ -229,7 +237,13 @@ class FitOptions(Options):
         "dates). Default: tuned.",
     )
     use_time: bool = Field(True, description="With times: predict the next links, not missing ones.")
-    repeats: bool = Field(False, description="With times: predict the next events, on known pairs too.")
+    repeats: bool = Field(False, description="With times: lists hold known pairs too, by default.")
+    horizon: Annotated[float, Field(gt=0)] | Annotated[str, Field(pattern=DURATION)] | None = Field(
+        None,
+        union_mode="left_to_right",
+        description="With times: `probability` is the chance of an event within this long, such as `30d` "
+        "(s, min, h, d or w) or a number in the times' unit. Default: among the next events.",
+    )
     min_weight: float | None = Field(
         None,
         description="A link under this weight is a dislike: evidence against its like, never listed, and "
@@ -324,7 +338,17 @@ class ListOptions(Options):
         description="`in` asks who would link to the node, or names a node of the second side. Default: "
         "`out`, but `in` for a node that only the second side has.",
     )
-    include_known: bool = Field(False, description="Let known links into the list.")
+    include_known: bool | None = Field(
+        None,
+        description="Let known pairs into the list. With times, all are then ranked by their chance of a "
+        "next event. Default: the model's `repeats`.",
+    )
+    only_known: bool = Field(False, description="List known pairs alone: with times, what comes again.")
+    cart: list[NodeId] | None = Field(
+        None,
+        max_length=1000,
+        description="The ids in the basket now. The list is what else goes with them, for a node or none.",
+    )
     explain: bool = Field(False, description="Add `reasons` to each prediction.")
     label: NodeId | None = Field(
         None, description="The kind of link to predict, or a multinomial model's class. Default: any link."
@@ -353,6 +377,15 @@ class ListOptions(Options):
         max_length=1000,
         description="Nodes that the model never saw, on the listed side. They compete in known nodes' lists.",
     )
+
+    @property
+    def among(self) -> Among | None:
+        """None leaves it to the model."""
+        if self.only_known:
+            return "known"
+        if self.cart and self.include_known is None:
+            return "all"
+        return None if self.include_known is None else "all" if self.include_known else "new"
 
 
 def _as_in_lists(name: str) -> Any:

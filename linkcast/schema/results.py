@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, computed_field, 
 from typing_extensions import TypedDict
 
 from linkcast.schema.errors import Message, Sentence, as_sentence, records_of, weightiest_first
+from linkcast.schema.options import Among
 
 Record = TypeVar("Record")
 
@@ -59,6 +60,7 @@ class Columns(BaseModel):
     weight: str | None = None
     time: str | None = None
     label: str | None = None
+    basket: str | None = None
 
 
 class Names(BaseModel):
@@ -88,6 +90,8 @@ class FitSummary(BaseModel):
     features: list[str] = Field([], description="The groups of features that the reranker uses.")
     l1: float = 0.0
     half_life: float | None = Field(None, description="With times; null when old links count in full.")
+    horizon: float | None = Field(None, description="In the times' unit, which is seconds for dates.")
+    carts: bool = Field(False, description="Whether it learned from baskets how to complete a `cart`.")
 
 
 class Coefficient(BaseModel):
@@ -250,20 +254,35 @@ class Comparison(BaseModel):
     difference: Interval = Field(description="The 95% interval of the first less the second, node by node.")
 
 
-class Evaluation(BaseModel):
-    """Results on links that neither the fit nor the tuner saw."""
+class QuestionResults(BaseModel):
+    """The model beside the baselines, on hidden links among some of the pairs."""
 
     model: Metrics
     baselines: dict[str, Metrics]
     reliability: list[ReliabilityBin]
-    split: Literal["random", "time"]
+    among: Among = Field("new", description="The pairs that the lists were chosen from.")
     hidden_links: int
     nodes: int = Field(description="The nodes whose lists were checked; a sample in a large network.")
+    intervals: Intervals | None = Field(None, description="Null for a model of the first release.")
+
+
+class Repeats(BaseModel):
+    """Lists of new pairs and of known ones, each by itself. One with too few test links is null."""
+
+    share: float = Field(description="Of the latest events, those whose pair had had one before.")
+    new: QuestionResults | None
+    again: QuestionResults | None
+
+
+class Evaluation(QuestionResults):
+    """Results on links that neither the fit nor the tuner saw."""
+
+    split: Literal["random", "time"]
+    repeats: Repeats | None = Field(None, description="Where pairs recur.")
     new_targets: NewNodeResults | None = Field(
         None, description="Known nodes' lists among the held-out nodes."
     )
     new_sources: NewNodeResults | None = Field(None, description="The held-out nodes' own lists.")
-    intervals: Intervals | None = Field(None, description="Null for a model of the first release.")
     kinds: KindEvaluation | None = Field(None, description="Where the network has kinds of link.")
     against_live: Comparison | None = Field(
         None, description="With `promote=if_no_worse` and enough new links."

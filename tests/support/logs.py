@@ -1,5 +1,7 @@
 """Generated logs of users and items. User k favours the items of genre k % GENRES."""
 
+from functools import cache
+
 import numpy as np
 import polars as pl
 
@@ -47,3 +49,37 @@ def episodes(users=150, items=120, each=12):
         for user, start in enumerate(starts)
         for step in range(each)
     )
+
+
+DAY, START = 86_400, 1_700_000_000
+
+
+@cache
+def messages(people=60, count=4000):
+    """Most go to one of three friends. A third are answered at once, and some go to whoever is in fashion."""
+    rng, rows = np.random.default_rng(0), []
+    while len(rows) < count:
+        time, source = START + 600 * len(rows), int(rng.integers(people))
+        choices = [source + rng.choice([1, 2, 5]), len(rows) // 100 * 7, rng.integers(people)]
+        if (target := int(rng.choice(choices, p=[0.65, 0.2, 0.15])) % people) != source:
+            rows += [(source, target, time), (target, source, time + 30)][: 1 + (rng.random() < 1 / 3)]
+    return pl.DataFrame(
+        [(f"n{a}", f"n{b}", time) for a, b, time in rows], ["source", "target", "time"], orient="row"
+    )
+
+
+@cache
+def orders(customers=150, products=90, days=240):
+    """An order has two sets of three products that go together: 0 to 2, 3 to 5 and so on.
+
+    One set is its customer's favourite. A third of the customers stop coming, and new products keep coming.
+    """
+    rng, rows = np.random.default_rng(0), []
+    for customer in range(customers):
+        last = days if customer % 3 else rng.integers(days)
+        for day in np.flatnonzero(rng.random(last) < (0.02, 0.06)[customer % 2]).tolist():
+            sets = {customer % 20, int(rng.integers(20 + (products // 3 - 20) * day // days))}
+            order, time = f"A{len(rows)}", START + DAY * day + 60 * customer
+            items = [3 * each + step for each in sets for step in range(3) if rng.random() < 0.9]
+            rows += [(order, f"c{customer}", f"p{item}", time + line) for line, item in enumerate(items)]
+    return pl.DataFrame(rows, ["order_id", "customer", "product", "time"], orient="row")

@@ -100,7 +100,7 @@ def _key(model: ServedModel, request: _Request) -> Hashable:
     options = {name: value for name, value in request.options.items() if name not in own}
     # Which side `candidates` are taken from depends on all the nodes of a call.
     is_unsure = model.network.bipartite and options["direction"] is None and options.get("candidates")
-    if is_unsure or options["unknown"] == "skip":
+    if is_unsure or options["unknown"] == "skip" or options.get("cart") is not None:
         return id(request)
     try:
         return bool(request.new_nodes), orjson.dumps(options, default=BaseModel.model_dump)
@@ -110,7 +110,7 @@ def _key(model: ServedModel, request: _Request) -> Hashable:
 
 def _own_filters(request: _Request) -> dict[str, list[str]]:
     """Those that can be told from other requests' by the ids of its nodes."""
-    if request.new_nodes or request.options["unknown"] == "skip":
+    if request.new_nodes or request.options["unknown"] == "skip" or request.options.get("cart") is not None:
         return {}
     excluded, candidates = request.options["exclude"], request.options["candidates"]
     own = {"exclude": excluded} if isinstance(excluded, list) and len(excluded) <= MOST_EXCLUDED_APART else {}

@@ -296,7 +296,9 @@ class NodeQuery(DirectedQuery):
 
 
 class PredictionsQuery(TopQuery, NodeQuery):
-    include_known: bool = _list_option("include_known")
+    include_known: bool | None = _list_option("include_known")
+    only_known: bool = _list_option("only_known")
+    cart: list[str] | None = _list_option("cart")
     explain: bool = _list_option("explain")
     fields: FieldNames = _list_option("fields")
     unknown: UnknownIds = _list_option("unknown")

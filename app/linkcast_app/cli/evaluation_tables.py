@@ -21,6 +21,12 @@ def print_own_evaluation(evaluation: Evaluation) -> None:
     which = "latest" if evaluation.split == "time" else "hidden"
     heading(f"Evaluation on the {evaluation.hidden_links:,} {which} links")
     _print_measures({"model": evaluation.model, **evaluation.baselines}, evaluation.intervals, digits=3)
+    if repeats := evaluation.repeats:
+        say(f"\n{repeats.share:.0%} of the latest events were repeats.")
+        for title, own in (("New pairs", repeats.new), ("Known pairs", repeats.again)):
+            if own and own.among != evaluation.among:
+                heading(f"{title} alone, on {own.hidden_links:,} of the latest links")
+                _print_measures({"model": own.model, **own.baselines}, own.intervals, digits=3)
     for title, results in (
         ("New nodes in known nodes' lists", evaluation.new_targets),
         ("New nodes' own lists", evaluation.new_sources),

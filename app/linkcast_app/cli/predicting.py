@@ -59,8 +59,10 @@ def predict(
     **options: Any,
 ) -> None:
     """List the best new links of nodes."""
-    if not nodes and not new_node:
-        raise typer.BadParameter(f"give a NODE or --new-node. `linkcast nodes {model}` lists the nodes.")
+    if not nodes and not new_node and not options.get("cart"):
+        raise typer.BadParameter(
+            f"give a NODE, --new-node or --cart. `linkcast nodes {model}` lists the nodes."
+        )
     if exclude and exclude_by_node is not None:
         raise typer.BadParameter("give either --exclude or --exclude-by-node.")
     options |= {"exclude": exclude or exclude_by_node, "new_candidates": new_candidates}

@@ -8,6 +8,7 @@ import polars as pl
 
 from linkcast.numerics.arrays import Floats
 from linkcast.readers.columns import headers, usual_names
+from linkcast.readers.columns.baskets import basket_times
 from linkcast.readers.columns.ends import find_ends
 from linkcast.readers.columns.roles import chosen_column, find_roles, outcomes_in
 from linkcast.readers.tables import cells, missing, text_codes, times
@@ -73,7 +74,7 @@ def ends_first(
 def as_graph(table: Table, reading: Reading) -> Graph:
     """An edge table, with the direction that Gephi's Type column declares."""
     table = missing.emptied(table.with_numbers(), reading)
-    options = ("source", "target", "weight", "time", "label")
+    options = ("source", "target", "weight", "time", "label", "basket")
     source, target, *taken = (
         chosen_column(table, name, reading) if table.width > 1 else None for name in options
     )
@@ -135,6 +136,7 @@ def edge_rows(table: Table, reading: Reading) -> EdgeRows:
     all_pairs = table.width > 2 and lists_all_pairs(sources, targets)
     roles = find_roles(table, reading, all_pairs)
     used = {"source": 0, "target": 1, "weight": roles.weight, "time": roles.time, "label": roles.label}
+    used["basket"] = roles.basket
     role_of = {column: role for role, column in used.items()} | {roles.clock: "time"}
     in_file = sorted(range(table.width), key=table.number)
     reading.show("edges", table.select(in_file), [role_of.get(column, "ignored") for column in in_file])
@@ -146,13 +148,15 @@ def edge_rows(table: Table, reading: Reading) -> EdgeRows:
         columns = list(table.columns)
         columns[roles.time] = columns[roles.time] + " " + columns[roles.clock]
         dated = replace(table, columns=columns)
+    weights = None if roles.weight is None else _weights(table, roles.weight, reading)
+    moments = None if roles.time is None else times.read_times(dated, roles.time, reading)
     return EdgeRows(
         table,
         sources,
         targets,
-        None if roles.weight is None else _weights(table, roles.weight, reading),
+        weights,
         None if roles.label is None else table.columns[roles.label],
-        None if roles.time is None else times.read_times(dated, roles.time, reading),
+        moments if roles.basket is None else basket_times(table, roles.basket, sources, moments, reading),
         Columns(**{role: table.heading(column) for role, column in used.items() if column is not None}),
         ignored,
         roles.is_weight_guessed,

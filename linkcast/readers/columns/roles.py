@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from linkcast.readers.columns import usual_names, weight_names
+from linkcast.readers.columns.baskets import found_basket
 from linkcast.readers.columns.profiles import FEWEST_ROWS, Profile, profile_columns
 from linkcast.readers.columns.weight_column import (
     RELATION_WORDS,
@@ -35,6 +36,7 @@ class Roles:
     label: int | None = None
     is_weight_guessed: bool = False
     """Whether neither an option, nor a name, nor the format says that the column holds weights."""
+    basket: int | None = None
 
 
 def chosen_column(table: Table, role: str, reading: Reading) -> int | None:
@@ -62,14 +64,14 @@ def chosen_column(table: Table, role: str, reading: Reading) -> int | None:
 def find_roles(table: Table, reading: Reading, lists_all_pairs: bool) -> Roles:
     """The options decide first, then names, then content."""
     options = reading.options
-    chosen = {role: chosen_column(table, role, reading) for role in ("weight", "time", "label")}
+    chosen = {role: chosen_column(table, role, reading) for role in ("weight", "time", "label", "basket")}
     for role, column in chosen.items():
         if column is not None and (column < 2 or list(chosen.values()).count(column) > 1):
             raise InputError(
                 f"{in_file(table.name)}: {option(role, words=role)} names {table.title(column)}, which has "
                 "another use."
             )
-    weight, time, label = chosen.values()
+    weight, time, label, basket = chosen.values()
     if (
         weight is not None
         and label is None
@@ -82,8 +84,10 @@ def find_roles(table: Table, reading: Reading, lists_all_pairs: bool) -> Roles:
     if reading.earlier is not None and table.header:
         # A revision's rows are read as the network's own were, wherever they have the same headings.
         named = {table.header[column]: column for column in unused}
-        weight, time, label = (named.get(getattr(reading.earlier, role), chosen[role]) for role in chosen)
-        unused = [column for column in unused if column not in (weight, time, label)]
+        weight, time, label, basket = (
+            named.get(getattr(reading.earlier, role), chosen[role]) for role in chosen
+        )
+        unused = [column for column in unused if column not in (weight, time, label, basket)]
     profiles = profile_columns(table, [0, 1, *unused[:_MOST_COLUMNS_JUDGED]]) if unused else {}
     if table.header is None and not (options.weight or options.source or options.label):
         _refuse_ragged_rows(table, [column for column in unused if column in profiles])
@@ -94,7 +98,12 @@ def find_roles(table: Table, reading: Reading, lists_all_pairs: bool) -> Roles:
     clock = None if time is None else _find_clock(table, unused)
     if clock is not None and time is not None and table.columns[time].head(1).str.contains(":").any():
         clock = None
-    unused = [column for column in unused if column != clock]
+    if reading.earlier is None and options.basket is None:
+        basket = found_basket(table, unused, time is not None)
+    elif reading.earlier is not None and reading.earlier.time is not None and time is None:
+        # Such rows are given the present time, and not their baskets' numbers.
+        basket = None
+    unused = [column for column in unused if column not in (clock, basket)]
     is_guessed = False
     if weight is None and options.weight is None:
         weight = named_weight(table, unused, profiles, lists_all_pairs, reading)
@@ -106,7 +115,7 @@ def find_roles(table: Table, reading: Reading, lists_all_pairs: bool) -> Roles:
         label = _find_label(
             table, [column for column in unused if column != weight], profiles, weight, reading
         )
-    return Roles(weight, time, clock, label, is_guessed)
+    return Roles(weight, time, clock, label, is_guessed, basket)
 
 
 def outcomes_in(table: Table, column: int, reading: Reading) -> pl.Series | None:

@@ -4,7 +4,7 @@ To add one, subclass `FeatureGroup` and list it in `GROUPS`. A model stores the 
 was trained on, so it is untouched by those that come later.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,12 +16,14 @@ from linkcast.network.relation_graph import RelationGraph
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.indexes import Indexes
+from linkcast.rerank.event_log import EventLog
 from linkcast.rerank.features.attribute_factors import AttributeFactors
 from linkcast.rerank.features.circles import Circles
 from linkcast.rerank.features.covariate_values import CovariateValues
 from linkcast.rerank.features.degrees import Degrees
 from linkcast.rerank.features.directed_paths import DirectedPaths
 from linkcast.rerank.features.dislikes import Dislikes
+from linkcast.rerank.features.fast_counts import FastCounts, log_of
 from linkcast.rerank.features.group import Evidence, FeatureGroup, Newcomers, RelationGroup, Survey
 from linkcast.rerank.features.likeness import Likeness
 from linkcast.rerank.features.local_regressions import LocalRegressions
@@ -34,6 +36,7 @@ from linkcast.rerank.features.partner_attributes import PartnerAttributes
 from linkcast.rerank.features.recent_activity import RecentActivity
 from linkcast.rerank.features.relation_alone import RelationAlone
 from linkcast.rerank.features.relation_associations import RelationAssociations
+from linkcast.rerank.features.relation_counts import RelationCounts
 from linkcast.rerank.features.relation_factors import RelationFactors
 from linkcast.rerank.features.relation_paths import RelationPaths
 from linkcast.rerank.features.relation_roles import RelationRoles
@@ -58,9 +61,8 @@ GROUPS: list[type[FeatureGroup]] = [
     StrongPaths,
     DirectedPaths,
     Degrees,
-    RecentActivity,
+    FastCounts,
     NextInOrder,
-    PairHistory,
     PartnerAttributes,
     AttributeFactors,
     Dislikes,
@@ -70,23 +72,30 @@ GROUPS: list[type[FeatureGroup]] = [
     Spectrum,
     Likeness,
 ]
+RETIRED_GROUPS: list[type[FeatureGroup]] = [RecentActivity, PairHistory]
+"""Only the models of earlier releases have them."""
 RELATION_GROUPS: list[type[RelationGroup]] = [
     RelationFactors,
     RelationRoles,
     RelationPaths,
     RelationAssociations,
     RelationAlone,
+    RelationCounts,
 ]
 """Those that are added to the others when one relation is asked for."""
 
 
-def plan_for_relations(graph: RelationGraph, options: FitOptions) -> dict[str, Record]:
-    planned = {group.name: group.plan_for_relations(graph, options) for group in RELATION_GROUPS}
+def plan_for_relations(
+    graph: RelationGraph, options: FitOptions, any_link: "FeaturePlan | None"
+) -> dict[str, Record]:
+    has_log = any_link is not None and FastCounts.name in any_link.groups
+    usable = [group for group in RELATION_GROUPS if has_log or not group.is_fast]
+    planned = {group.name: group.plan_for_relations(graph, options) for group in usable}
     return {name: settings for name, settings in planned.items() if settings is not None}
 
 
 def _group_named(name: str, of_relations: bool = False) -> type[FeatureGroup]:
-    for group in RELATION_GROUPS if of_relations else GROUPS:
+    for group in RELATION_GROUPS if of_relations else (*GROUPS, *RETIRED_GROUPS):
         if group.name == name:
             return group
     raise FormatError(
@@ -120,7 +129,8 @@ class FeaturePlan:
         """The plan for a warm start on `network`, or None if a group cannot serve there."""
         groups = {}
         for name, earlier in self.groups.items():
-            if (settings := _group_named(name).carry_over(earlier, network, rng)) is None:
+            group = _group_named(name)
+            if group in RETIRED_GROUPS or (settings := group.carry_over(earlier, network, rng)) is None:
                 return None
             groups[name] = settings
         return replace(self, groups=groups)
@@ -137,6 +147,8 @@ class Features:
     evidence: Evidence
     groups: list[FeatureGroup]
     plan: FeaturePlan
+    _shapes: dict[str, list[tuple[str, int]]] = field(default_factory=dict)
+    """By group, the name and the height of each of its blocks."""
 
     @staticmethod
     def of(
@@ -148,9 +160,31 @@ class Features:
         indexes: Indexes | None = None,
     ) -> "Features":
         require(1 <= plan.breadth <= _MOST_BREADTH, "breadth")
-        evidence = Evidence(snapshot, Graph.of(snapshot, plan.hub_degree, half_life, indexes), design, glm)
-        groups = [_group_named(name)(settings, evidence) for name, settings in plan.groups.items()]
-        return Features(evidence, groups, plan)
+        graph, counts = (
+            Graph.of(snapshot, plan.hub_degree, half_life, indexes),
+            plan.groups.get(FastCounts.name),
+        )
+        log = None if counts is None else log_of(counts, snapshot, graph.indexes)
+        return Features(Evidence(snapshot, graph, design, glm, log=log), [], plan)._with(plan.groups, False)
+
+    def _with(self, plan: dict[str, Record], of_relations: bool) -> "Features":
+        added = [_group_named(name, of_relations)(settings, self.evidence) for name, settings in plan.items()]
+        if self.log is not None:
+            self.log.forget_events()
+        return replace(self, groups=[*self.groups, *added])
+
+    @property
+    def log(self) -> EventLog | None:
+        return self.evidence.log
+
+    @property
+    def fast_counts(self) -> list[FastCounts]:
+        return [group for group in self.groups if isinstance(group, FastCounts)]
+
+    def following(self, log: EventLog) -> "Features":
+        """With the later events of this `log`. Stage 1 and the slow indexes stay as they are."""
+        groups = [group.following(log) if group.is_fast else group for group in self.groups]
+        return replace(self, evidence=replace(self.evidence, log=log), groups=groups)
 
     @property
     def graph(self) -> Graph:
@@ -171,18 +205,46 @@ class Features:
             design,
             glm,
             relations,
+            self.log,
         )
-        return Features(evidence, [group.with_new(evidence, new) for group in self.groups], self.plan)
+        return replace(
+            self, evidence=evidence, groups=[group.with_new(evidence, new) for group in self.groups]
+        )
 
     def with_relations(self, plan: dict[str, Record], relations: RelationEvidence) -> "Features":
         """These groups, shared and not prepared again, and then those of `plan_for_relations`."""
-        evidence = replace(self.evidence, relations=relations)
-        added = [_group_named(name, of_relations=True)(settings, evidence) for name, settings in plan.items()]
-        return Features(evidence, [*self.groups, *added], self.plan)
+        return replace(self, evidence=replace(self.evidence, relations=relations))._with(plan, True)
 
     def blocks(self, batch: PairBatch) -> list[tuple[str, Floats]]:
-        """Arrays of features x pairs, each under the name by which it explains a score."""
-        return [block for group in self.groups for block in group.values(batch)]
+        """Arrays of features x pairs, each under the name by which it explains a score.
+
+        Of a node that came after the checkpoint only the fast groups know anything, and the others give NaN.
+        """
+        size = self.evidence.layout.size
+        is_placed = (batch.others < size) & (
+            (batch.pivots < size) | (self.graph.pivots is not self.graph.nodes)
+        )
+        if is_placed.all():
+            return [block for group in self.groups for block in group.values(batch)]
+        blocks, placed = list[tuple[str, Floats]](), batch[is_placed]
+        for group in self.groups:
+            if group.is_fast:
+                blocks += group.values(batch)
+                continue
+            blank = [
+                (name, np.full((height, len(batch)), np.nan, np.float32))
+                for name, height in self._shape(group)
+            ]
+            for (_, block), (_, own) in zip(blank, group.values(placed) if len(placed) else (), strict=False):
+                block[:, is_placed] = own
+            blocks += blank
+        return blocks
+
+    def _shape(self, group: FeatureGroup) -> list[tuple[str, int]]:
+        if group.name not in self._shapes:
+            pair = PairBatch(*np.zeros((2, 1), np.int32)).of_relation(0)
+            self._shapes[group.name] = [(name, len(block)) for name, block in group.values(pair)]
+        return self._shapes[group.name]
 
     def matrix(self, batch: PairBatch) -> Floats:
         """features x pairs."""
@@ -190,8 +252,6 @@ class Features:
 
     def columns(self) -> dict[str, Ints]:
         """Each group's places among the learner's inputs."""
-        pair = PairBatch(*np.zeros((2, 1), np.int32))
-        owners = np.array(
-            [group.name for group in self.groups for _, block in group.values(pair) for _ in block]
-        )
+        heights = [sum(height for _, height in self._shape(group)) for group in self.groups]
+        owners = np.repeat([group.name for group in self.groups], heights)
         return {group.name: np.flatnonzero(owners == group.name) for group in self.groups}

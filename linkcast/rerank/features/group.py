@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self, TypeVar
 
@@ -20,6 +20,7 @@ from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical, marks
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.top_k_kernels import best_listed, best_sharing
 from linkcast.rerank.alike import Role
+from linkcast.rerank.event_log import EventLog
 from linkcast.rerank.graph import Graph, affordable_degree
 from linkcast.rerank.new_links import NewLinks, StandIn
 from linkcast.rerank.pair_batch import PairBatch
@@ -69,6 +70,8 @@ class Evidence:
     glm: Glm
     relations: RelationEvidence | None = None
     """For the groups that are asked about one relation."""
+    log: EventLog | None = None
+    """With times. All else is as of the snapshot, while this may hold later events too."""
 
     @property
     def layout(self) -> Layout:
@@ -109,6 +112,8 @@ class Newcomers:
     incoming: bool
     behind: NewLinks | None = None
     """Where they are known, the links that run against the asked direction."""
+    log: EventLog | None = None
+    """Of their own events, where the model has one of the network's."""
 
     def barred(self, relation: int | None = None) -> Csr:
         """What their lists, or their lists of one `relation`, must never hold."""
@@ -164,6 +169,8 @@ class FeatureGroup:
     """Stored in models."""
     on_trial: ClassVar[bool] = False
     """Whether it is kept only where validation shows that it adds to the groups before it."""
+    is_fast: ClassVar[bool] = False
+    """Whether it reads the log, and so takes later events and the nodes that came with them."""
 
     @classmethod
     def plan(cls, survey: Survey) -> Record | None:
@@ -183,6 +190,11 @@ class FeatureGroup:
         """The group whose pivots 0, 1, ... are the `new` nodes."""
         group = copy(self)
         group.evidence = evidence
+        return group
+
+    def following(self, log: EventLog) -> Self:
+        group = copy(self)
+        group.evidence = replace(self.evidence, log=log)
         return group
 
     def values(self, batch: PairBatch) -> Blocks:

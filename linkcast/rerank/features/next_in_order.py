@@ -1,7 +1,7 @@
 """What goes with a node's own latest links, however long ago those were.
 
 That is what followed them in others' histories, what lies near them in Θ, and what short walks from them
-reach.
+reach. Those tables are slow, and the latest links are the log's.
 """
 
 from dataclasses import dataclass
@@ -10,14 +10,17 @@ from typing import Self
 import numpy as np
 
 from linkcast.network.archive import Record, require
+from linkcast.network.events import run_numbers
 from linkcast.network.histories import Histories
-from linkcast.numerics.arrays import Csr, Floats, unit_rows
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, at_rows, group_starts, unit_rows
 from linkcast.numerics.jit import rows_of
 from linkcast.numerics.products import dense_dots, times_dense
 from linkcast.rerank.both_ways import ByEnd, from_source
+from linkcast.rerank.event_log import View
 from linkcast.rerank.features.group import Blocks, CandidateRequest, Evidence, FeatureGroup, Newcomers, Survey
+from linkcast.rerank.log_sight import LogSight
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.rerank.succession import Latest, Rules, follow
+from linkcast.rerank.succession import HALF_LIVES, Latest, Rules, follow
 from linkcast.rerank.walks import THREE_STEPS, TWO_STEPS, on_log_scale, short_walk_counts
 
 _RULES_PER_EVENT, _MOST_RULES = 20, 30_000_000
@@ -33,6 +36,7 @@ class _Recent:
 
 class NextInOrder(FeatureGroup):
     name = "next_in_order"
+    is_fast = True
 
     @classmethod
     def plan(cls, survey: Survey) -> Record | None:
@@ -77,38 +81,89 @@ class NextInOrder(FeatureGroup):
         return group
 
     def values(self, batch: PairBatch) -> Blocks:
-        graph, rules = self.evidence.graph, self._rules
-        either, ones = graph.nodes.either, np.ones(self.evidence.glm.rank, np.float32)
+        yield (
+            "next_in_order",
+            from_source(self.evidence.layout, lambda by_target: self._view(batch, by_target)),
+        )
 
-        def view(by_target: bool) -> Floats:
-            (recent, owners), (directions, nodes) = (
-                self._recent.of(batch, by_target),
-                self._directions.of(batch, not by_target),
+    def _view(self, batch: PairBatch, by_target: bool) -> Floats:
+        """What the latest links of one end make of the other. NaN if that came after the checkpoint."""
+        graph, by_pivot = self.evidence.graph, by_target == batch.incoming
+        (recent, owners), nodes = self._recent.of(batch, by_target), batch.ends[not by_target]
+        is_placed = (nodes < graph.layout.size) | (self._are_new and not by_pivot)
+        has_moved, hubs = self._has_moved(batch, by_target), graph.pivot_hubs if by_pivot else graph.hubs
+        if is_placed.all() and not has_moved.any():
+            return self._measures(recent, owners, nodes, hubs, by_pivot, batch.incoming)
+        found = np.full((2 * len(HALF_LIVES) + 4 - graph.layout.bipartite, len(batch)), np.nan, np.float32)
+        if (stayed := is_placed & ~has_moved).any():
+            found[:, stayed] = self._measures(
+                recent, owners[stayed], nodes[stayed], hubs, by_pivot, batch.incoming
             )
-            latest, by_pivot = recent.latest, by_target == batch.incoming
-            followed = follow(
-                rows_of(latest.links), latest.weights, rows_of(rules.after), rules.around, owners, nodes
-            )
-            if self._are_new and not by_pivot:
+        if (moved := is_placed & has_moved).any():
+            recent, rows = self._recent_now(batch[moved], by_target)
+            own = np.zeros(rows[-1] + 1, bool)
+            own[rows] = hubs.take(owners[moved], mode="clip") & (owners[moved] < len(hubs))
+            found[:, moved] = self._measures(recent, rows, nodes[moved], own, by_pivot, batch.incoming)
+        return found
+
+    def _has_moved(self, batch: PairBatch, by_target: bool) -> Mask:
+        """Whether that end has had an event since the checkpoint, or is none of its nodes."""
+        log, owners = self.evidence.log, batch.ends[by_target]
+        if log is None or not log.later or (self._are_new and by_target == batch.incoming):
+            return np.zeros(len(batch), bool)
+        latest = LogSight(log.since_checkpoint(), batch).latest(View("source"), by_target, length=1)
+        return (latest.partners[:, 0] >= 0) | (owners >= self.evidence.layout.size)
+
+    def _recent_now(self, batch: PairBatch, by_target: bool) -> tuple[_Recent, Ints]:
+        """From the log, with each pair's row. Pairs that follow each other may share one."""
+        assert self.evidence.log is not None
+        rows = run_numbers(batch.ends[by_target], *(() if batch.times is None else (batch.times,)))
+        firsts = np.flatnonzero(np.diff(rows, prepend=-1))
+        latest = LogSight(self.evidence.log, batch[firsts]).latest(View("source"), by_target)
+        partners, times = latest.partners[:, ::-1], latest.times[:, ::-1]
+        owners, places = np.nonzero((partners >= 0) & (partners < self.evidence.layout.size))
+        own = Histories(
+            group_starts(owners, len(firsts)), partners[owners, places], times[owners, places], places
+        )
+        return self._recent_of(own), rows
+
+    def _measures(
+        self, recent: _Recent, owners: Ints, nodes: Ints, hubs: Mask, by_pivot: bool, incoming: bool
+    ) -> Floats:
+        """`owners` are rows of `recent` and of `hubs`."""
+        graph, rules, latest = self.evidence.graph, self._rules, recent.latest
+        either, ones = graph.nodes.either, np.ones(self.evidence.glm.rank, np.float32)
+        followed = follow(
+            rows_of(latest.links), latest.weights, rows_of(rules.after), rules.around, owners, nodes
+        )
+        if by_pivot:
+            directions, pairs = self._directions.nodes, PairBatch(owners, nodes, incoming)
+            walks = short_walk_counts(graph, pairs, latest.links, either, either, None, (hubs, graph.hubs))
+        else:
+            directions, pairs = self._directions.pivots, PairBatch(nodes, owners, incoming)
+            steps = graph.pivots.either, either, latest.links
+            walks = short_walk_counts(graph, pairs, *steps, None, (graph.pivot_hubs, hubs))
+            if self._are_new:
                 # A new node stands in no history, whatever the known node with its number does.
                 followed[:] = 0
-            steps = (
-                (latest.links, either, either) if by_pivot else (graph.pivots.either, either, latest.links)
-            )
-            walks = on_log_scale(10 * short_walk_counts(graph, batch, *steps))
-            lives = len(followed) // 2
-            return np.array(
-                [
-                    *np.log(followed[:lives] + np.float32(3e-5)),
-                    *np.log(followed[lives:] + np.float32(1e-3)),
-                    *(dense_dots(mean, directions, ones, owners, nodes) for mean in recent.directions),
-                    *walks[[THREE_STEPS] if graph.layout.bipartite else [TWO_STEPS, THREE_STEPS]],
-                ]
-            )
-
-        yield "next_in_order", from_source(graph.layout, view)
+        lives, walks = len(followed) // 2, on_log_scale(10 * walks)
+        return np.array(
+            [
+                *np.log(followed[:lives] + np.float32(3e-5)),
+                *np.log(followed[lives:] + np.float32(1e-3)),
+                *(dense_dots(mean, directions, ones, owners, nodes) for mean in recent.directions),
+                *walks[[THREE_STEPS] if graph.layout.bipartite else [TWO_STEPS, THREE_STEPS]],
+            ]
+        )
 
     def candidates(self, wanted: CandidateRequest) -> list[PairBatch]:
         if wanted.incoming and not self.evidence.layout.symmetric:
             return []
-        return [wanted.best_by_product(self._recent.pivots.latest.links, self._rules.after, _CANDIDATES)]
+        own, links = (
+            PairBatch(wanted.pivots, wanted.pivots, wanted.incoming),
+            self._recent.pivots.latest.links,
+        )
+        if self._has_moved(own, wanted.incoming).any():
+            now = self._recent_now(own, wanted.incoming)[0].latest.links
+            links = at_rows(now, wanted.pivots, links.shape[0])
+        return [wanted.best_by_product(links, self._rules.after, _CANDIDATES)]

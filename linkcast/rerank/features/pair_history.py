@@ -10,7 +10,7 @@ from linkcast.network.archive import Record, require
 from linkcast.network.histories import Histories, ages_among
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, csr, pair_keys, sums_by
 from linkcast.rerank.both_ways import ByEnd, from_source
-from linkcast.rerank.features.group import Blocks, CandidateRequest, Evidence, FeatureGroup, Newcomers, Survey
+from linkcast.rerank.features.group import Blocks, CandidateRequest, Evidence, FeatureGroup, Newcomers
 from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.pair_batch import PairBatch
 
@@ -62,11 +62,6 @@ class _Past:
 
 class PairHistory(FeatureGroup):
     name = "pair_history"
-
-    @classmethod
-    def plan(cls, survey: Survey) -> Record | None:
-        question = survey.snapshot.question
-        return {} if question.repeats or (question.timed and survey.snapshot.layout.directed) else None
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)

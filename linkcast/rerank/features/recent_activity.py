@@ -13,7 +13,7 @@ from linkcast.network.histories import ages_among
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats
 from linkcast.rerank.end_traits import end_traits
-from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey
+from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers
 from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.pair_batch import PairBatch
 
@@ -24,10 +24,6 @@ _YOUNGEST, _FEWEST = 0.002, 0.05
 
 class RecentActivity(FeatureGroup):
     name = "recent_activity"
-
-    @classmethod
-    def plan(cls, survey: Survey) -> Record | None:
-        return {} if survey.snapshot.question.timed else None
 
     def __init__(self, settings: Record, evidence: Evidence) -> None:
         super().__init__(settings, evidence)

@@ -50,7 +50,8 @@ class RelationPaths(RelationGroup):
             yield name, np.array([np.log1p(count), odds, best, _log(second), _log(total), _log(by_weight)])
         is_known, own_weights, own_ages, weights, ages = direct
         yield "other_kinds", _link_traits(weights, ages, found[0, 0] > 0)
-        if self.evidence.snapshot.question.repeats:
+        # Only in the models of earlier releases, which have no fast counts.
+        if self.evidence.snapshot.question.repeats and self.evidence.log is None:
             yield (
                 "pair_history",
                 np.concatenate([[is_known], _link_traits(own_weights, own_ages, is_known > 0)]),

@@ -77,4 +77,4 @@ def _options(query: bytes) -> dict[str, Any] | None:
         checked = PredictionsQuery.model_validate({**given, "node": "any", "fields": given.getlist("fields")})
     except ValidationError:
         return None
-    return None if "node" in given else checked.model_dump(exclude={"node"})
+    return None if "node" in given or "cart" in given else checked.model_dump(exclude={"node"})

@@ -138,8 +138,10 @@ async def predict_many(request: Request, model: ModelName) -> Response:
 
     def checked() -> PredictionsRequest:
         asked = validated(PredictionsRequest, json_object(content))
-        if not asked.model_fields_set & {"nodes", "new_nodes"}:
-            raise InputError(f"Give {option('nodes')}, a list of ids, or {option('new_nodes')}, or both.")
+        if not asked.model_fields_set & {"nodes", "new_nodes", "cart"}:
+            raise InputError(
+                f"Give {option('nodes')}, a list of ids, or {option('new_nodes')}, or a {option('cart')}."
+            )
         check_k(asked.k, service.settings)
         length = min(asked.k, loaded.network.size + len(asked.new_candidates))
         _check_batch((len(asked.nodes) + len(asked.new_nodes)) * length, "predictions", service.settings)

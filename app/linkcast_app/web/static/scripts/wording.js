@@ -29,13 +29,18 @@ const TERMS = new Map(
     two_step_kinds: "Two-step paths, by kind",
     three_step_kinds: "Three-step paths, by kind",
     other_kinds: "The pair's other links",
+    any_link: "The chance of any link",
+    cart: "Goes with the cart",
   }),
 );
 const RULES = new Map(
   Object.entries({
     resource_allocation: "shared neighbours",
     three_step_paths: "paths of three steps",
+    latest_partners: "the latest partners",
     decayed_counts: "recent repeats",
+    lasting_counts: "repeats that fade slowly",
+    counts: "the most frequent partners",
   }),
 );
 // The page's own words for routes and phrases that the service's sentences mention.

@@ -19,6 +19,12 @@ function directions({ bipartite, directed }) {
     : [];
 }
 
+const AMONG = [
+  ["new", "new to it"],
+  ["known", "again"],
+  ["all", "both"],
+];
+
 /**
  * `initial` is a URLSearchParams. `values()` gives the query, and `setDirection` picks a side.
  * @param {OpenModel} model
@@ -32,6 +38,7 @@ export function listChoices(
   const offered = [
     ["direction", network.bipartite ? "Lists of" : "Direction", directions(network), "out"],
     ["label", model.options.family === "multinomial" ? "Class" : "Kind of link", labels, ""],
+    ["among", "Links", only?.includes("among") && model.evaluation?.repeats ? AMONG : [], model.options.repeats ? "all" : "new"],
     ["k", length, LENGTHS.map((k) => [k, k]), "10"],
   ].filter(([name, , choices]) => choices.length && (only?.includes(name) ?? true));
   const controls = offered.map(([name, , choices, usual]) =>

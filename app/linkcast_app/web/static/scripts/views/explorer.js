@@ -26,7 +26,7 @@ export function explorerCard(model, query, signal) {
   const { bipartite } = model.network_summary;
   const result = html("div", { class: "explored" }, empty("Loading…"));
   const again = () => explore(current);
-  const choices = listChoices(model, { initial: query, onchange: again });
+  const choices = listChoices(model, { only: ["direction", "label", "among", "k"], initial: query, onchange: again });
   const filter = attributeFilter(model, query.get("where"), signal, again);
   const search = nodeSearch(model, signal, choose);
   let current = null;
@@ -122,21 +122,22 @@ async function firstNode(model, signal) {
 const namedBy = ({ reasons }) => reasons.own_links?.map(({ node }) => node) ?? reasons.shared_neighbours;
 
 /** @param {OpenModel} model */
-async function fetchAround(model, node, options, signal) {
-  const body = { nodes: [node], ...options, explain: true };
+async function fetchAround(model, node, { among = null, ...options }, signal) {
+  const pairs = among && { include_known: among !== "new", only_known: among === "known" };
+  const body = { nodes: [node], ...options, ...pairs, explain: true };
   const [list] = (await request(modelPath(model.asked, "/predictions"), { method: "POST", body, signal }))
     .results;
   const drawn = list.predictions.slice(0, MOST_DRAWN);
   const others = [...new Set([...drawn.map(({ target }) => target), ...drawn.flatMap(namedBy)])];
   const query = { node, others, limit: MOST_DRAWN, direction: options.direction };
-  return { ...list, around: await request(modelPath(model.asked, "/neighbourhood"), { query, signal }) };
+  return { ...list, among, around: await request(modelPath(model.asked, "/neighbourhood"), { query, signal }) };
 }
 
 /**
  * @param {OpenModel} model
  * @param {Awaited<ReturnType<typeof fetchAround>>} found
  */
-function panes(model, { predictions, note_records: notes = [], around }, direction, follow, similar) {
+function panes(model, { predictions, note_records: notes = [], around, among }, direction, follow, similar) {
   const drawn = predictions.slice(0, MOST_DRAWN).map((each) => ({ ...each, named: namedBy(each) }));
   const drawing = neighbourhoodPlot(around, drawn, {
     directed: model.network_summary.directed,
@@ -163,7 +164,7 @@ function panes(model, { predictions, note_records: notes = [], around }, directi
       ),
       notes.map((note) => hint(prose(note))),
       predictions.length
-        ? predictionList(predictions, drawing.highlight, follow)
+        ? predictionList(predictions, drawing.highlight, follow, among ? among === "new" : !model.options.repeats)
         : empty("No node is left to suggest."),
       similar,
     ),

@@ -5,7 +5,7 @@ import { request } from "../api.js";
 import { optionFields } from "../options.js";
 import { actionForm, card, disclosure, hint } from "../parts.js";
 
-const IN_SIGHT = ["effort", "use_time", "repeats", "min_weight"];
+const IN_SIGHT = ["effort", "use_time", "repeats", "horizon", "min_weight"];
 const PRACTICAL = [
   "alias",
   "promote",
@@ -30,6 +30,7 @@ function applicable({ weighted, timed, directed, covariates, labels }, chosen) {
     min_weight: weighted,
     use_time: timed,
     repeats: usesTime,
+    horizon: usesTime,
     half_life: usesTime,
     reciprocity: directed,
     covariates: hasCovariates,

@@ -8,7 +8,7 @@ import { termName } from "../wording.js";
 const MOST_TERMS = 4;
 
 /** @param {Api<"Prediction">[]} predictions */
-export function predictionList(predictions, highlight, follow) {
+export function predictionList(predictions, highlight, follow, areNew) {
   const group = uniqueId();
   const ontoggle = () => highlight(predictions[entries.findIndex((entry) => entry.open)]?.target);
   const entries = predictions.map((prediction, place) =>
@@ -30,7 +30,7 @@ export function predictionList(predictions, highlight, follow) {
     html(
       "div",
       { class: "row spread list-head" },
-      html("span", {}, "New link"),
+      html("span", {}, areNew ? "New link" : "Next link"),
       html("span", {}, "Probability"),
     ),
     html(

@@ -5,7 +5,7 @@ import { networkFacts, words } from "../format.js";
 import { hint, kindsOfLink, notesList, select, table, userText } from "../parts.js";
 
 const ENDS = ["source", "target"];
-export const LINK_ROLES = [...ENDS, "weight", "time", "label"];
+export const LINK_ROLES = [...ENDS, "weight", "time", "label", "basket"];
 const ROLE_NAMES = { label: "kind of link", covariate: "value of the pair" };
 
 /**

@@ -48,6 +48,10 @@ export function evaluationCards({ evaluation }) {
     `On ${counted(links, "hidden link")} of nodes that the fit knew by their attributes alone.`;
   return [
     metricsCard("Evaluation", evaluation, unseen),
+    Object.entries({ "New pairs": evaluation.repeats?.new, "Known pairs": evaluation.repeats?.again }).map(
+      ([title, results]) =>
+        results && results.among !== evaluation.among && metricsCard(title, results, `On ${counted(results.hidden_links, which)}.`),
+    ),
     Object.entries({
       "New nodes in others' lists": evaluation.new_targets,
       "New nodes' own lists": evaluation.new_sources,

@@ -86,17 +86,25 @@ function comparison({ measure, rule, own, other }, links) {
  * By the test's own hits, not by what the probabilities promise.
  * @param {Api<"Evaluation">} evaluation
  */
-function expectation({ reliability: bins, split }, holdout) {
+function expectation({ reliability: bins, split }, { holdout, horizon }) {
   const listed = bins.reduce((sum, bin) => sum + bin.predictions, 0);
   if (!listed) return null;
   const hits = (10 * bins.reduce((sum, bin) => sum + bin.predictions * bin.observed_rate, 0)) / listed;
   const share = percent(holdout).replace(".0", "");
   const [outcome, condition] =
     split === "time"
-      ? ["come true", `by the time that the network has grown by ${share}`]
+      ? ["come true", horizon ? `within ${horizon}` : `by the time that the network has grown by ${share}`]
       : ["be real", `if ${share} of the real links are missing from your data`];
   const figure = html("strong", {}, hits < 0.095 ? "under 0.1" : `about ${hits.toFixed(1)}`);
   return html("p", {}, "Expect ", figure, ` of a typical node's top 10 to ${outcome}, ${condition}.`);
+}
+
+/** @param {Api<"Evaluation">} evaluation */
+function otherQuestions({ repeats, among }) {
+  const titles = { new: "Asked for what is new to a node", known: "Asked for what comes again" };
+  return [repeats.new, repeats.again]
+    .filter((results) => results && results.among !== among)
+    .map((results) => [html("h3", {}, titles[results.among]), verdict(results, counted(results.hidden_links, "latest link"))]);
 }
 
 /** @param {Api<"ModelInfo">} model */
@@ -106,8 +114,9 @@ export function verdictCard({ evaluation, options, note_records: notes }) {
   return card(
     "Verdict",
     evaluation
-      ? verdict(evaluation, counted(evaluation.hidden_links, which), expectation(evaluation, options.holdout))
+      ? verdict(evaluation, counted(evaluation.hidden_links, which), expectation(evaluation, options))
       : verdict(null),
+    evaluation?.repeats && otherQuestions(evaluation),
     evaluation?.kinds && [
       html("h3", {}, "Asked for one kind of link at a time"),
       verdict(evaluation.kinds, counted(evaluation.kinds.links, which)),

@@ -1,0 +1,234 @@
+"""What happens next in a log: python -m benchmarks.next_events [CASE ...] [EVERY]
+
+A stream is fitted up to its test events. Those are then posted in time order, with no refit, to what a live
+alias answers with, and each is ranked before it or any other of its time is posted. With a number, only one
+question in so many is asked. The ranks are those of the lists that a user gets: an answer beyond `LONGEST`
+counts 0, as does one that the alias has not heard of.
+"""
+
+import sys
+import time
+from collections import defaultdict
+from functools import partial
+
+import numpy as np
+import polars as pl
+from scipy.sparse import csr_array
+
+from benchmarks.datasets import DATA
+from benchmarks.measures import heading, row
+from linkcast import fit, read_network
+from linkcast.model.live import LiveModel
+from linkcast.model.served import ServedModel
+from linkcast.network.changes import NetChanges
+
+LONGEST = 50
+BOARDS = DATA / "leaderboards"
+EVERY = next((int(each) for each in sys.argv[1:] if each.isdecimal()), 1)
+
+
+def fitted(rows, reading=None, **options):
+    network, started = read_network(rows, **reading or {}), time.process_time()
+    return fit(network, **options), f"{time.process_time() - started:.0f} s"
+
+
+def streamed(model, test):
+    """The filtered MRR, and the lists a second. With kinds, heads are asked for as well as tails."""
+    live = LiveModel(ServedModel.of(model), changes := NetChanges(model.network))
+    ranks, seconds, lists, rng = [], 0.0, 0, np.random.default_rng(0)
+    test = test.with_columns(
+        pl.col("source", "target").cast(pl.String), label=test.get_column("label", default=None)
+    )
+    for events in test.sort("time", maintain_order=True).partition_by("time"):
+        events = events.select("source", "target", pl.lit(1.0), pl.col("time").cast(float), "label").rows()
+        answers = defaultdict(lambda: defaultdict(list))
+        for source, target, _, _, label in events:
+            answers[label, "out"][source].append(target)
+            if label is not None:
+                answers[label, "in"][target].append(source)
+        for (label, direction), asked in answers.items():
+            nodes, started = [node for node in asked if rng.integers(EVERY) == 0], time.process_time()
+            if not nodes or label not in (None, *model.report.labels):
+                ranks += [np.inf for node in nodes for _ in asked[node]]
+                continue
+            options = {"include_known": True, "unknown": "skip", "direction": direction, "label": label}
+            for own in live.predict(nodes, k=LONGEST, **options):
+                listed, true = [entry["target"] for entry in own["predictions"]], asked[own["node"]]
+                places = {node: place for place, node in enumerate(listed)}
+                found = sorted(places[node] for node in set(true) if node in places)
+                ranks += [
+                    places[node] - found.index(places[node]) + 1 if node in places else np.inf
+                    for node in true
+                ]
+            seconds, lists = seconds + time.process_time() - started, lists + len(nodes)
+        changes.apply({"add_edges": events})
+    return np.mean(1 / np.array(ranks)), len(ranks), lists / seconds
+
+
+def stream(name, past, test, reading=None):
+    model, seconds = fitted(past, reading)
+    mrr, asked, rate = streamed(model, test)
+    row(name, f"MRR of {asked:,}; {rate:.0f} lists a second", f"{mrr:.4f}", "", seconds)
+
+
+def wiki():
+    log = pl.read_csv(BOARDS / "tgbl-wiki/events.csv.gz")
+    stream(
+        "tgbl-wiki",
+        *(log.filter((pl.col("split") == "test") == side).drop("split") for side in (False, True)),
+    )
+
+
+def collegemsg():
+    names = ["source", "target", "time"]
+    log = pl.read_csv(DATA / "collegemsg/CollegeMsg.txt", separator=" ", has_header=False, new_columns=names)
+    is_test = log["time"] >= log["time"].quantile(0.85)
+    stream("CollegeMsg", log.filter(~is_test), log.filter(is_test), {"directed": True})
+
+
+def icews14():
+    names = ["source", "label", "target", "time"]
+    *past, test = (
+        pl.read_csv(BOARDS / f"icews14/{part}.csv.gz", new_columns=names)
+        for part in ("train", "valid", "test")
+    )
+    stream("ICEWS14", pl.concat(past), test, {"directed": True, "time": "time"})
+
+
+def sets_by(rows, key, item):
+    return {
+        str(node): set(map(str, items))
+        for node, items in rows.group_by(key, maintain_order=True).agg(item).rows()
+    }
+
+
+def top_tens(model, nodes, **options):
+    return {
+        own["node"]: [entry["target"] for entry in own["predictions"]]
+        for own in model.predict(nodes, **options)
+    }
+
+
+def best_by(rows, key, item, merit):
+    """Each one's ten items with the most `merit`."""
+    merits = rows.group_by(key, item).agg(merit=merit).sort("merit", item, descending=True)
+    return sets_by(merits.group_by(key, maintain_order=True).head(10), key, item)
+
+
+def hits(lists, wanted):
+    return np.array([len(wanted[node] & set(own)) for node, own in lists.items() if node in wanted])
+
+
+def orders():
+    """The lines of known customers before November, and what they bought in it."""
+    log = pl.read_csv(DATA / "online-retail/orders.csv.gz", infer_schema=False).drop_nulls("CustomerID")
+    log = log.with_columns(pl.col("Quantity").cast(int), pl.col("InvoiceDate").str.to_datetime())
+    month = pl.col("InvoiceDate").dt.strftime("%Y-%m")
+    return log.filter(month < "2011-11"), log.filter(month == "2011-11", pl.col("Quantity") > 0)
+
+
+def retail():
+    past, november = orders()
+    model, seconds = fitted(past, horizon="30d")
+    past, customers = past.filter(pl.col("Quantity") > 0), list(model.network.numbers())[::EVERY]
+    bought, before = (sets_by(rows, "CustomerID", "StockCode") for rows in (november, past))
+    bought = {node: own for node, own in bought.items() if node in before}
+    days = past.with_columns(pl.col("InvoiceDate").dt.date()).unique(
+        ["CustomerID", "StockCode", "InvoiceDate"]
+    )
+    age = (days["InvoiceDate"].max() - pl.col("InvoiceDate")).dt.total_days()
+    rule = hits(best_by(days, "CustomerID", "StockCode", (0.5 ** (age / 90)).sum()), bought).mean() / 10
+    for among, include_known in (("both kinds of pair", True), ("new pairs", False)):
+        lists = model.predict(customers, include_known=include_known, direction="out")
+        found = hits(
+            {own["node"]: [entry["target"] for entry in own["predictions"]] for own in lists}, bought
+        )
+        promised = sum(entry["probability"] for own in lists for entry in own["predictions"])
+        row(
+            "Online Retail",
+            f"precision@10, {among}",
+            found.mean() / 10,
+            rule if include_known else "",
+            seconds,
+        )
+        row("Online Retail", f"found / promised, {among}", found.sum() / promised, "", "")
+    carts(model, past, november)
+
+
+def carts(model, past, november):
+    """Orders of five products or more, from some of them. The rule has its best half-life on these."""
+    items, rng = model.network.numbers(True), np.random.default_rng(0)
+    orders = november.filter(pl.col("StockCode").is_in(list(items))).group_by(
+        "InvoiceNo", maintain_order=True
+    )
+    orders = orders.agg(pl.first("CustomerID"), pl.col("StockCode").unique().sort()).drop("InvoiceNo").rows()
+    orders = [(node, rng.permutation(own).tolist()) for node, own in orders if len(own) >= 5][::EVERY]
+    lines = past.filter(pl.col("StockCode").is_in(list(items))).unique(["InvoiceNo", "StockCode"])
+    ends = (
+        lines["InvoiceNo"].rank("dense").to_numpy(),
+        lines["StockCode"].replace_strict(dict(items)).to_numpy(),
+    )
+    members, days = (
+        csr_array((np.ones(len(lines)), ends)),
+        (lines["InvoiceDate"].max() - lines["InvoiceDate"]).dt.total_days(),
+    )
+    rules = [
+        (csr_array((0.5 ** (days.to_numpy() / half), ends)).T @ members).toarray()
+        for half in (7, 15, 30, 60, 120)
+    ]
+    for shown in (1, 3):
+
+        def by_rule(together, shown=shown):
+            for _, own in orders:
+                merits = together[cart := [items[item] for item in own[:shown]]].sum(axis=0)
+                merits[cart] = -1
+                yield len({*np.argsort(-merits)[:10].tolist()} & {items[item] for item in own})
+
+        rule = max(np.mean(list(by_rule(together))) for together in rules) / 10
+        for who in ("its customer", "a visitor"):
+            asked = (([node] * (who != "a visitor"), own) for node, own in orders)
+            lists = ((model.predict(nodes, cart=own[:shown], unknown="skip")[0], own) for nodes, own in asked)
+            found = (
+                np.mean(
+                    [
+                        len({entry["target"] for entry in answer["predictions"]} & {*own})
+                        for answer, own in lists
+                    ]
+                )
+                / 10
+            )
+            row(
+                "Online Retail",
+                f"precision@10 of a cart of {shown}, for {who}",
+                found,
+                rule,
+                f"{found / rule:.2f} times",
+            )
+
+
+def last_of_each(name, file, column, **options):
+    log = pl.read_csv(BOARDS / file)
+    past, test = (log.filter((pl.col("split") == "test") == side).drop("split") for side in (False, True))
+    model, seconds = fitted(past, {"time": column})
+    wanted = {
+        node: own for node, own in sets_by(test, "user", "item").items() if node in model.network.numbers()
+    }
+    lists, sizes = top_tens(model, list(wanted), **options), np.array([len(own) for own in wanted.values()])
+    counts = best_by(past, "user", "item", pl.len() + pl.col(column).max() / 1e4)
+    rule = np.mean(hits({node: counts[node] for node in wanted}, wanted) / sizes) if options else ""
+    row(name, "recall@10", f"{np.mean(hits(lists, wanted) / sizes):.4f}", rule, seconds)
+
+
+CASES = {
+    "tgbl-wiki": wiki,
+    "collegemsg": collegemsg,
+    "icews14": icews14,
+    "retail": retail,
+    "tafeng": partial(last_of_each, "TaFeng", "tafeng/events.csv.gz", "basket", include_known=True),
+    "beauty": partial(last_of_each, "Beauty", "beauty/events.csv.gz", "position"),
+}
+
+if __name__ == "__main__":
+    heading("log", "measure", "Linkcast", "a simple rule", "processor time of the fit")
+    for case in [each for each in sys.argv[1:] if each in CASES] or CASES:
+        CASES[case]()

@@ -1,0 +1,110 @@
+"""A model's log with the events that were posted since its fit."""
+
+from dataclasses import dataclass, field
+from itertools import islice
+from threading import Lock
+
+import numpy as np
+
+from linkcast.network.changes import Ends, NetChanges, Node, Row
+from linkcast.network.snapshots import Snapshot
+from linkcast.rerank.event_log import EventLog, Logged, are_liked
+
+_Event = tuple[int, int, float, int, bool]
+
+
+@dataclass
+class PostedLog:
+    """It reads the changes' journal as far as it has grown. Any thread may ask."""
+
+    whole: Snapshot
+    fitted: EventLog
+    changes: NetChanges
+    arrivals: list[Node] = field(default_factory=list)
+    """The nodes that came with the events. They are numbered on from the model's."""
+    numbers: dict[Node, int] = field(default_factory=dict)
+    """Of those that stand, with the most lately active last."""
+    times: dict[Row, float] = field(default_factory=dict)
+    """The time that each row was taken to have."""
+
+    def __post_init__(self) -> None:
+        self._log, self._read, self._lock = self.fitted, 0, Lock()
+        self._events: dict[Ends, list[tuple[Row, _Event]]] = {}
+        self._end, self._rows, self._lag = self.fitted.end, 0, 0.0
+        clock, names = self.whole.clock, self.whole.network.events.relation_names
+        self._gap = float(np.ptp(clock[-1000:])) / min(len(clock), 1000) if len(clock) else 1.0
+        self._relations: dict[str | None, int] = {name: number for number, name in enumerate(names)}
+
+    def log(self) -> EventLog:
+        with self._lock:
+            if entries := self.changes.journal[self._read :]:
+                self._read += len(entries)
+                added, is_anew = list[_Event](), False
+                for ends, row, remaining in entries:
+                    if row is not None:
+                        added += self._add(ends, row)
+                    elif own := self._events.pop(ends, None):
+                        self._events[ends], is_anew = [each for each in own if each[0] in remaining], True
+                if is_anew:
+                    self._log, added = (
+                        self.fitted,
+                        [event for own in self._events.values() for _, event in own],
+                    )
+                    self._forget_idle(added)
+                if added:
+                    columns = zip(
+                        zip(*added, strict=True), (np.int32, np.int32, float, np.int32, bool), strict=True
+                    )
+                    self._log = self._log.extended(Logged(*(np.array(own, kind) for own, kind in columns)))
+            return self._log
+
+    def _add(self, ends: Ends, row: Row) -> list[_Event]:
+        """A row without a time, or with a stray one, comes a usual while after the latest.
+
+        Strays that follow it keep their distances, as when an alias is first posted to long after its fit.
+        """
+        network, self._rows = self.whole.network, self._rows + 1
+        time, is_liked = row.time, bool(are_liked(self.whole, np.array([row.weight], float))[0])
+        reach = max(self.whole.steady_clock.reach(self._rows), self._end)
+        if time is None:
+            time = self._end + self._gap
+        elif time > reach:
+            if not self._end <= time - self._lag <= reach:
+                self._lag = time - self._end - self._gap
+            time -= self._lag
+        self._end, self.times[row] = max(self._end, time), time
+        if network.weight_type == "count" and not is_liked:
+            return []
+        relation = self._relations.get(row.label, len(self._relations))
+        event = self._number(ends[0], False), self._number(ends[1], True), time, relation, is_liked
+        self._events.setdefault(ends, []).append((row, event))
+        return [event]
+
+    def _number(self, node: str, second: bool) -> int:
+        key, network = self.changes.node(node, second), self.whole.network
+        if not self.changes.is_gone(key) and (number := network.numbers(second).get(node)) is not None:
+            return number
+        if (number := self.numbers.pop(key, None)) is None:
+            number = network.size + len(self.arrivals)
+            self.arrivals.append(key)
+        self.numbers[key] = number
+        return number
+
+    def _forget_idle(self, events: list[_Event]) -> None:
+        active = {end for event in events for end in event[:2]}
+        self.numbers = {node: number for node, number in self.numbers.items() if number in active}
+
+    def latest_arrivals(self, second: bool, most: int) -> dict[str, int]:
+        """The numbers of those on one side, by id."""
+        side = self.changes.node("", second)[1]
+        with self._lock:
+            own = (
+                (node, number)
+                for (node, is_second), number in reversed(self.numbers.items())
+                if is_second == side
+            )
+            return dict(islice(own, most))
+
+    def number(self, node: str, second: bool) -> int | None:
+        with self._lock:
+            return self.numbers.get(self.changes.node(node, second))
