@@ -36,9 +36,10 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
     covariates = terms * 8 * 2**20 + sum(
         60 * s.members.nnz + min(2500 * network.size, 300 * 2**20) for s in network.sets.values()
     )
-    # The rules of succession and the histories of nodes and pairs, held for two folds at once.
+    # The rules of succession and the fast counts, held for two folds at once, and the replay's examples.
     events = len(network.events) if network.events.timed and options.use_time else 0
-    order = (min(480 * events, 720 * 2**20) + 200 * events) * options.rerank
+    order = (min(480 * events, 720 * 2**20) + 400 * events) * options.rerank
+    order += 45_000 * min(events // 2, 4 * EFFORTS[options.effort].replayed // 3) * options.rerank
     described = (
         bool(network.attributes or network.sets)
         * options.rerank

@@ -43,7 +43,7 @@ def compile_kernels(progress: Callback | None = None, *, of_relations: bool = Tr
     list_makers(whole, Graph.of(whole, None, None), whole.adjacency[0])["popularity"](
         np.zeros(1, np.int32), 1
     )
-    # A log of ratings: the first third of the nodes are its users.
+    # A log of ratings in baskets: the first third of the nodes are its users.
     users, items = np.nonzero(rng.random((size // 3, 2 * size // 3)) < 0.5)
     ratings = rng.integers(1, 6, len(users)).astype(float)
     log = Network(
@@ -51,7 +51,10 @@ def compile_kernels(progress: Callback | None = None, *, of_relations: bool = Tr
         types=NodeTypes((size // 3,)),
         weighted=True,
         events=Events.of(
-            Pairs(users, size // 3 + items, ratings), np.arange(len(users)), ratings, rng.random(len(users))
+            Pairs(users, size // 3 + items, ratings),
+            np.arange(len(users)),
+            ratings,
+            rng.integers(12, size=len(users)).astype(float),
         ),
     )
     fit(
@@ -67,7 +70,12 @@ def compile_kernels(progress: Callback | None = None, *, of_relations: bool = Tr
     if not of_relations:
         return
     relations = Events.of(
-        network.links, np.arange(len(targets)), network.links.values, None, targets % 2, ["even", "odd"]
+        network.links,
+        np.arange(len(targets)),
+        network.links.values,
+        rng.random(len(targets)),
+        targets % 2,
+        ["even", "odd"],
     )
     fit(
         Network(ids=network.ids, events=relations, directed=True),

@@ -75,9 +75,13 @@ def _on_their_own_links(new: ModelParts, live: ModelParts) -> _Finding:
     lack = f"Fewer than {FEWEST_COMPARED} held-out links are new to both models, so"
     evaluations = new.report.evaluation, live.report.evaluation
     compared, is_worse = [], False
+    asked = {
+        (each.timed, each.min_weight, each.horizon, evaluation and evaluation.among)
+        for each, evaluation in zip((new.whole.question, live.whole.question), evaluations, strict=True)
+    }
     for measure, name, floor in (("recall_at_10", "recall@10", 0.0), ("auc", "AUC", 0.5)):
         own, theirs = (_with_error(evaluation, measure) for evaluation in evaluations)
-        if own and theirs and new.whole.question == live.whole.question:
+        if own and theirs and len(asked) == 1:
             noise = _Z_95 * np.hypot(own[1], theirs[1]) + _MARGIN_ON_OTHER_LINKS * (theirs[0] - floor)
             is_worse |= bool(own[0] < theirs[0] - noise)
             compared.append(

@@ -35,7 +35,9 @@ def test_every_client_asks_for_repeats_and_completes_a_cart(shop, served, run):
 
 def test_a_posted_order_brings_its_new_product_into_the_lists_of_others(shop, client):
     live, end = client.model("orders"), orders()["time"].max()
-    rows = [{"order_id": f"B{n}", "customer": f"c{n}", "product": "fresh", "time": end + n} for n in range(20, 30)]
+    rows = [
+        {"order_id": f"B{n}", "customer": f"c{n}", "product": "fresh", "time": end + n} for n in range(20, 30)
+    ]
     assert "fresh" not in targets(live.predict("c1", k=100)[0])
     client.change("orders", add_edges=rows)
     assert "fresh" in targets(live.predict("c1", k=100)[0])
