@@ -110,9 +110,11 @@ def top_tens(model, nodes, **options):
 
 
 def best_by(rows, key, item, merit):
-    """Each one's ten items with the most `merit`."""
-    merits = rows.group_by(key, item).agg(merit=merit).sort("merit", item, descending=True)
-    return sets_by(merits.group_by(key, maintain_order=True).head(10), key, item)
+    """Each one's ten items with the most `merit`. Popularity breaks ties, and fills a short list."""
+    popular = rows.group_by(item).len().sort("len", item, descending=True)
+    merits = rows.group_by(key, item).agg(merit=merit).join(popular, on=item)
+    lists = merits.sort("merit", "len", item, descending=True).group_by(key).agg(pl.col(item).head(10))
+    return {str(node): [*dict.fromkeys([*own, *popular[item][:10]])][:10] for node, own in lists.rows()}
 
 
 def hits(lists, wanted):
@@ -213,8 +215,9 @@ def last_of_each(name, file, column, **options):
     wanted = {
         node: own for node, own in sets_by(test, "user", "item").items() if node in model.network.numbers()
     }
+    wanted = dict(list(wanted.items())[::EVERY])
     lists, sizes = top_tens(model, list(wanted), **options), np.array([len(own) for own in wanted.values()])
-    counts = best_by(past, "user", "item", pl.len() + pl.col(column).max() / 1e4)
+    counts = best_by(past, "user", "item", pl.len())
     rule = np.mean(hits({node: counts[node] for node in wanted}, wanted) / sizes) if options else ""
     row(name, "recall@10", f"{np.mean(hits(lists, wanted) / sizes):.4f}", rule, seconds)
 

@@ -55,7 +55,9 @@ def learn_carts(
 def _splits(whole: Snapshot, rng: np.random.Generator) -> list[Split]:
     """The log's latest baskets, or else each source's own, where few sources have any among those."""
     own = np.arange(len(whole.units), dtype=np.int32)
-    latest = next(time_splits(whole, _LEARNED_SHARE, own, rng, repeats=True), None)
+    latest = next(
+        time_splits(whole, _LEARNED_SHARE * (not whole.question.is_ordinal), own, rng, repeats=True), None
+    )
     if latest is not None and latest.later is not None:
         sources = np.unique(Logged.of(whole, latest.later).sources)
         if 10 * len(sources) >= np.count_nonzero(

@@ -10,11 +10,13 @@ from linkcast.fitting.horizons import horizon_of
 from linkcast.fitting.ratings import dislike_threshold
 from linkcast.glm.families import BINARY_FAMILIES
 from linkcast.network import Network
+from linkcast.network.clocks import are_ordinal
 from linkcast.network.mirrors import mirror_images
 from linkcast.network.pair_space import span
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.network.splits import (
     FEWEST_HIDDEN,
+    MOST_TURNS,
     Split,
     cold_start_splits,
     masked,
@@ -33,9 +35,7 @@ VALIDATION_SHARE = 0.1
 _MOST_TIME_FOLDS = 6
 # One window says little of how much happens in another of its length.
 _FEWEST_HORIZONS = 3
-# Each source loses up to this many of its latest links a fold. Where histories are short it loses fewer, or
-# the folds would be much sparser than the network that is served.
-_MOST_TURNS, _MOST_OWN_FOLDS, _WANTED_OWN = 3, 4, 12_000
+_MOST_OWN_FOLDS, _WANTED_OWN = 4, 12_000
 # The share of the described nodes that are hidden whole.
 _NEW_IN_TEST, _NEW_IN_FOLD = 0.03, 0.12
 _FEWEST_NEW_IN_TEST, _FEWEST_NEW_IN_FOLD, _MOST_NEW = 20, 3, 2000
@@ -59,9 +59,11 @@ def whole_snapshot(
     timeless = Snapshot.whole(network, Question(min_weight=least))
     if not (network.events.timed and options.use_time):
         return timeless, notes
-    horizon = horizon_of(network, options)
+    horizon, events = horizon_of(network, options), network.events
+    is_ordinal = network.bipartite and options.rerank and not horizon
+    is_ordinal = is_ordinal and are_ordinal(events.by_event(events.links.sources), events.times)
     timed = Snapshot.whole(
-        network, Question(True, options.repeats, options.half_life is None, least, horizon=horizon)
+        network, Question(True, options.repeats, options.half_life is None, least, False, horizon, is_ordinal)
     )
     has_order = len(timed.clock) > 0 and timed.clock[0] < timed.clock[-1]
     if (
@@ -132,7 +134,8 @@ def own_folds(snapshot: Snapshot, rng: np.random.Generator) -> list[Split]:
     found: list[Split] = []
     rows = int(snapshot.histories.occasions.max(initial=0)) + 1
     sources = int(np.count_nonzero(np.diff(snapshot.adjacency[0].indptr)))
-    turns = int(np.clip(VALIDATION_SHARE * rows / max(sources, 1), 1, _MOST_TURNS))
+    # Where histories are short a source loses fewer, or the folds would be much sparser than what is served.
+    turns = int(np.clip(VALIDATION_SHARE * rows / max(sources, 1), 1, MOST_TURNS))
     for split in islice(_while_usable(own_splits(snapshot, turns, rng, repeats=True)), _MOST_OWN_FOLDS):
         if sum(len(fold.hidden) for fold in found) >= _WANTED_OWN:
             break
@@ -195,6 +198,11 @@ def _usable_splits(
         return
     # Only a reranker can learn when a pair recurs.
     repeats = snapshot.question.repeats or options.rerank
+    if snapshot.question.is_ordinal:
+        # A test that took every source's latest would leave only shorter histories to learn from.
+        taking_part = 1.0 if to_learn else min(2 * share, 1.0)
+        yield from _while_usable(own_splits(snapshot, 1, rng, repeats, taking_part, among))
+        return
     by_time = _while_usable(time_splits(snapshot, share, mirrors, rng, among, repeats, to_learn))
     if (first := next(by_time, None)) is not None:
         yield from chain([first], by_time)

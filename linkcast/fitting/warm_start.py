@@ -62,6 +62,7 @@ def warm_start_from(
         and np.mean(old_numbers >= 0) >= 1 / _MOST_GROWTH
         and (design.names, network.weighted, whole.question.timed)
         == (old_design.names, old.weighted, earlier.whole.question.timed)
+        and whole.question.is_ordinal == earlier.whole.question.is_ordinal
         and whole.question.min_weight == earlier.whole.question.min_weight
         and options.effort == earlier.options.effort
         and (options.rerank, options.covariates) == (earlier.options.rerank, earlier.options.covariates)

@@ -81,7 +81,7 @@ class NetChanges:
     def __init__(self, network: Network) -> None:
         self.bipartite = network.bipartite
         self._is_symmetric = not (network.directed or network.bipartite)
-        self._weight_type = network.weight_type
+        self._weight_type, self._is_timed = network.weight_type, network.events.timed
         self.nodes: dict[Node, NodeChange] = {}
         self.gone: list[Node] = []
         """Those that were removed, in order. One that came back is a new node under the same id."""
@@ -92,7 +92,7 @@ class NetChanges:
         self.name: str | None = None
         self.names: str | None = None
         self.journal: list[tuple[Ends, Row | None, tuple[Row, ...]]] = []
-        """In order: each row that was added, and with None for it the rows that a removal left of a pair."""
+        """With times, in order: each row that was added, or None and the rows that a removal left."""
         self.rows = self.count = 0
         """Of the added links, and of all changes."""
         self._gone: set[Node] = set()
@@ -164,8 +164,9 @@ class NetChanges:
             self._gone.add(node)
             self.gone.append(node)
         own = self.nodes.pop(node, NodeChange())
-        self.journal += [((node[0], target), None, ()) for target in own.sent]
-        self.journal += [((source, node[0]), None, ()) for source in own.received]
+        if self._is_timed:
+            self.journal += [((node[0], target), None, ()) for target in own.sent]
+            self.journal += [((source, node[0]), None, ()) for source in own.received]
         for target in own.sent:
             self._own(target, True).received.pop(node[0], None)
         for source in own.received:
@@ -199,7 +200,8 @@ class NetChanges:
         if source != target or self.bipartite:
             source, target = self._ends(source, target)
             self._own(source, False).sent[target] = self._own(target, True).received[source] = change
-            self.journal.append(((source, target), added, () if added else change.rows))
+            if self._is_timed:
+                self.journal.append(((source, target), added, () if added else change.rows))
 
     def _noted(self, source: str, target: str) -> Ends:
         """The pair's key, under which it is found again when either end is removed."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linkcast.numerics.arrays import Floats
+from linkcast.numerics.arrays import Floats, Ints
 
 UNIX_RANGE = (3e8, 4.1e9)
 """What is taken for Unix seconds: 1979 to 2100. Smaller numbers are as likely to be weights."""
@@ -12,6 +12,7 @@ UNIX_RANGE = (3e8, 4.1e9)
 _FEWEST_TIMES, _MOST_STRAYS = 10, 0.05
 # Events are strays if the pause before them is longer than so many times as many events took, and so many.
 _SLOWER, _FEWEST_COMPARED = 10, 30
+_FEWEST_SOURCES, _FEWEST_PLACES, _STARTING_TOGETHER = 20, 4, 0.9
 
 
 @dataclass(frozen=True)
@@ -62,3 +63,12 @@ def present(times: Floats) -> float:
 def span_of(times: Floats) -> float:
     """Without the first and the last hundredth, which may be strays."""
     return float(np.ptp(np.quantile(times, [0.01, 0.99], method="nearest"))) if len(times) else 0.0
+
+
+def are_ordinal(sources: Ints, times: Floats) -> bool:
+    """From rising `sources`: whether nearly all start at one time, and most end before the log does."""
+    starts = np.flatnonzero(np.diff(sources, prepend=-1))
+    if len(starts) < _FEWEST_SOURCES or len(np.unique(times[:100_000])) < _FEWEST_PLACES:
+        return False
+    firsts, lasts = np.minimum.reduceat(times, starts), np.maximum.reduceat(times, starts)
+    return bool(np.mean(firsts == firsts.min()) >= _STARTING_TOGETHER and np.mean(lasts == lasts.max()) < 0.5)

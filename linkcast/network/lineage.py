@@ -37,6 +37,8 @@ def unseen_events(old: Network, whole: Snapshot, old_numbers: Ints) -> Mask:
         return events.by_event(is_new)
     now, old_times = present(old.events.times) if old.events.timed else -np.inf, old.events.times
     is_later = (events.times > now) & ~np.isin(events.times, old_times[old_times > now])
+    if whole.question.is_ordinal:
+        return events.by_event(is_new)
     if whole.question.repeats:
         return is_later & old.events.timed
     # A pair of the old network whose earlier events are gone would be asked for as a new one.

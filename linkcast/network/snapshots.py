@@ -34,6 +34,8 @@ class Question:
     """Whether any time sets the clock, as it did in the models of earlier releases."""
     horizon: float | None = None
     """How far ahead it predicts, if not as far as some share of further events."""
+    is_ordinal: bool = False
+    """Whether a time is only a place in its source's own history, so that sources share no clock."""
 
     @property
     def among(self) -> Among:

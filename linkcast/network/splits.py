@@ -13,12 +13,14 @@ from linkcast.network.mirrors import MIRRORED, mirror_images, reciprocity
 from linkcast.network.pair_space import joined, span
 from linkcast.network.pairs import Pairs, Triples
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys
+from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.products import entries
 from linkcast.schema.options import Among
 
 FEWEST_HIDDEN = 10
 """A split that hides fewer links is not used."""
+MOST_TURNS = 3
+"""Of a source's own latest links, a split asks for so many at most."""
 # Beyond this a shuffle misses the cache at every step, and lots give parts of nearly equal size anyway.
 _MOST_SHUFFLED = 2_000_000
 
@@ -252,11 +254,13 @@ def horizon_share(snapshot: Snapshot) -> float:
 
 
 def own_splits(
-    snapshot: Snapshot, turns: int, rng: np.random.Generator, repeats: bool = False
-) -> Iterator[Split]:
+    snapshot: Snapshot, turns: int, rng: np.random.Generator, repeats: bool = False, taking_part: float = 1.0,
+    among: Mask | None = None,
+) -> Iterator[Split]:  # fmt: skip
     """Splits that each hide another `turns` of every source's latest occasions, whenever those were.
 
-    The network's latest links teach nothing of quiet nodes, whose lists are asked for too.
+    The network's latest links teach nothing of quiet nodes, whose lists are asked for too. With `among`,
+    only sources whose latest are all of those events take part.
     """
     network = snapshot.network
     events, links, order = network.events, snapshot.unit_numbers, np.flatnonzero(snapshot.seen_events)
@@ -267,7 +271,10 @@ def own_splits(
     first, last = (own.occasions[own.starts[own.owners + step] - step] for step in (0, 1))
     lengths, from_end = last - first + 1, last - own.occasions + 1
     # Without directions, a node that takes its turn takes links from its partners too, so only some do.
-    taking_part = 0.3 if snapshot.layout.symmetric or reciprocity(network) >= MIRRORED else 1.0
+    taking_part *= 0.3 if snapshot.layout.symmetric or reciprocity(network) >= MIRRORED else 1.0
+    if among is not None:
+        lengths *= (np.bincount(own.owners, (from_end <= turns) & ~among[order[own.events]]) == 0)[own.owners]
+        taking_part = 1.0
     mirrors = mirror_images(snapshot)
     for done in range(0, int(lengths.max(initial=0)), turns):
         # A node keeps at least half of its history.
@@ -284,9 +291,12 @@ def own_splits(
             np.minimum.at(since, mirrors[cut[is_mirrored]], own.times[gone][is_mirrored])
             visible &= events.times < since[links]
         seen = _up_to(snapshot, visible)
-        lost = np.bincount(
-            np.unique(pair_keys(own.owners[asked], own.partners[asked])) >> 32, minlength=network.size
+        # Of a large basket a few stand for all, so that each source has about the same say.
+        lots = np.flatnonzero(asked)[np.lexsort((rng.random(np.count_nonzero(asked)), own.owners[asked]))]
+        asked[lots[np.arange(len(lots)) - own.owners[lots].searchsorted(own.owners[lots]) >= MOST_TURNS]] = (
+            False
         )
+        lost = np.bincount(own.owners[asked], minlength=network.size)
         positions = _answers(snapshot, seen, links[order[own.events[asked]]], repeats)
         yield Split(
             seen,

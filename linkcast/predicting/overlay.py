@@ -191,7 +191,9 @@ class Overlay:
             (row.earlier + 1) * (row.time is None or row.time >= now) for _, row in added
         ]
         taken = self.posted.times if self.posted else {}
-        logged = np.r_[np.minimum(old.times[kept], now), [taken.get(row, np.nan) for _, row in added]]
+        fitted = np.minimum(old.times[kept], now)
+        fitted -= fitted.max(initial=0) * self._whole.question.is_ordinal
+        logged = np.r_[fitted, [taken.get(row, np.nan) for _, row in added]]
         return replace(links, times=logged), replace(links, times=times, places=places)
 
     def _latest(self, times: Floats) -> float:

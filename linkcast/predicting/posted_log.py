@@ -30,6 +30,8 @@ class PostedLog:
     def __post_init__(self) -> None:
         self._log, self._read, self._lock = self.fitted, 0, Lock()
         self._events: dict[Ends, list[tuple[Row, _Event]]] = {}
+        self._places: dict[str, tuple[float | None, float]] = {}
+        """Where sources share no clock: each one's latest posted time, and how many it has had."""
         self._end, self._rows, self._lag = self.fitted.end, 0, 0.0
         clock, names = self.whole.clock, self.whole.network.events.relation_names
         self._gap = float(np.ptp(clock[-1000:])) / min(len(clock), 1000) if len(clock) else 1.0
@@ -66,7 +68,10 @@ class PostedLog:
         network, self._rows = self.whole.network, self._rows + 1
         time, is_liked = row.time, bool(are_liked(self.whole, np.array([row.weight], float))[0])
         reach = max(self.whole.steady_clock.reach(self._rows), self._end)
-        if time is None:
+        if self.whole.question.is_ordinal:
+            last, count = self._places.get(ends[0], (None, 0))
+            self._places[ends[0]] = time, (time := count + (time is None or time != last))
+        elif time is None:
             time = self._end + self._gap
         elif time > reach:
             if not self._end <= time - self._lag <= reach:

@@ -44,7 +44,10 @@ class Logged(NamedTuple):
 
     @staticmethod
     def of(snapshot: Snapshot, later: Ints | None = None) -> "Logged":
-        """Its visible events, or those `later` ones of its network. A stray time stands for the present."""
+        """Its visible events, or those `later` ones of its network. A stray time stands for the present.
+
+        Where sources share no clock, each one's history ends at 0.
+        """
         events = snapshot.events if later is None else snapshot.network.events[later]
         now = snapshot.steady_clock.now if later is None else present(snapshot.network.events.times)
         links, relations = (
@@ -52,7 +55,12 @@ class Logged(NamedTuple):
             events.relations % (len(events.relation_names) + 1),
         )
         is_liked = are_liked(snapshot, events.weights)
-        return Logged(links.sources, links.targets, np.minimum(events.times, now), relations, is_liked)
+        times = np.minimum(events.times, now)
+        if snapshot.question.is_ordinal:
+            lasts = np.full(snapshot.layout.size, -np.inf)
+            np.maximum.at(lasts, links.sources, events.times)
+            times = events.times - lasts[links.sources]
+        return Logged(links.sources, links.targets, times, relations, is_liked)
 
     @staticmethod
     def joined(parts: Sequence["Logged"]) -> "Logged":

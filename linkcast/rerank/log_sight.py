@@ -26,14 +26,15 @@ def newcomers_log(log: EventLog, snapshot: Snapshot, ways: list[NewLinks], incom
     Links without a time were made just now, in the order given. Later ones than the log's are moved back.
     """
     ahead, links = ways[0], reduce(NewLinks.joined, ways)
-    untimed, latest = np.isnan(links.times), np.full(links.shape[0], log.end)
+    end = 0.0 if snapshot.question.is_ordinal else log.end
+    untimed, latest = np.isnan(links.times), np.full(links.shape[0], end)
     np.maximum.at(latest, links.rows[~untimed], links.times[~untimed])
-    times = links.times - (latest - log.end)[links.rows]
+    times = links.times - (latest - end)[links.rows]
     rows = links.rows[untimed]
     order = np.argsort(rows, kind="stable")
     after = np.empty(len(rows))
     after[order] = rows[order].searchsorted(rows[order], "right") - np.arange(len(rows)) - 1
-    times[untimed] = log.end - after * np.log(2) / log.rates[0] / 4
+    times[untimed] = end - after * (1 if snapshot.question.is_ordinal else np.log(2) / log.rates[0] / 4)
     is_target = (np.arange(len(times)) >= len(ahead.rows)) != incoming
     own = links.rows + np.int32(_FIRST_NEWCOMER)
     ends = np.where(is_target, links.others, own), np.where(is_target, own, links.others)
@@ -50,9 +51,12 @@ class LogSight:
     log: EventLog
     batch: PairBatch
     own: EventLog | None = None
+    is_ordinal: bool = False
 
     @cached_property
     def now(self) -> Floats | float:
+        if self.is_ordinal:
+            return self.of_end(View("source"), False).moments[:, LAST].clip(min=0)
         return self.log.end if self.batch.times is None else self.log.last_before(self.batch.times)
 
     def of_pair(self, view: View, reverse: bool = False) -> Counts:

@@ -63,7 +63,7 @@ class FastCounts(FeatureGroup):
 
     def _sight(self, batch: PairBatch) -> LogSight:
         assert self.evidence.log is not None
-        return LogSight(self.evidence.log, batch, self._own)
+        return LogSight(self.evidence.log, batch, self._own, self.evidence.snapshot.question.is_ordinal)
 
     def values(self, batch: PairBatch) -> Blocks:
         sight, layout = self._sight(batch), self.evidence.layout
