@@ -143,7 +143,13 @@ def _check_question(question: Question) -> None:
     require(
         all(
             type(flag) is bool
-            for flag in (question.timed, question.repeats, question.own_clocks, question.trusts_strays)
+            for flag in (
+                question.timed,
+                question.repeats,
+                question.own_clocks,
+                question.trusts_strays,
+                question.is_ordinal,
+            )
         ),
         "question",
     )
