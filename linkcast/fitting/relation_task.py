@@ -46,7 +46,7 @@ from linkcast.predicting.scoring import Calibration
 from linkcast.rerank.features import plan_for_relations
 from linkcast.rerank.features.relation_alone import RelationAlone
 from linkcast.rerank.features.relation_counts import RelationCounts
-from linkcast.rerank.learner import MOST_MEMBERS, Examples, Learner, train
+from linkcast.rerank.learner import MOST_MEMBERS, SHRINKAGE, Examples, Learner, train
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.efforts import EFFORTS
 from linkcast.schema.options import FitOptions
@@ -187,7 +187,13 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
             is_little = len(examples.labels) < _FEW_EXAMPLES and effort.tries_groups
             members = min(effort.members * (3 if is_little else 1), MOST_MEMBERS)
             return train(
-                examples, rng, stage(0.65 if is_stream else 0.6, 0.65), members, 2 * effort.steps, echoes
+                examples,
+                rng,
+                stage(0.65 if is_stream else 0.6, 0.65),
+                members,
+                2 * effort.steps,
+                echoes,
+                SHRINKAGE * self._whole.question.timed,
             )
 
         return steps.run("learner", trained)

@@ -31,7 +31,7 @@ from linkcast.predicting.scoring import Calibration, Scorer
 from linkcast.rerank.features import FeaturePlan, Features
 from linkcast.rerank.features.group import Survey
 from linkcast.rerank.graph import Graph, affordable_degree
-from linkcast.rerank.learner import Examples, Learner, continued, train
+from linkcast.rerank.learner import SHRINKAGE, Examples, Learner, continued, train
 from linkcast.rerank.telling_descriptions import telling_descriptions
 from linkcast.schema.efforts import EFFORTS, Effort
 
@@ -209,25 +209,28 @@ def trained(
     """By time, `latest` is the window of the last of the `parts`, on which the learner is tried first."""
     # Windows overlap and have few links, so the members differ more and more of them are worth averaging.
     members = effort.members if latest is None or len(parts) == 1 else 2 * effort.members
+    shrinkage = 0.0 if latest is None else SHRINKAGE
     if latest is None or not any(part.labels[part.is_of_a_window].any() for part in parts[:-1]):
-        return taught(None, parts, _teacher(members, effort, rng, tick)), []
+        return taught(None, parts, _teacher(members, shrinkage, effort, rng, tick)), []
     earlier = [
         part[~part.is_replayed] if latest.seen.question.horizon is None else part for part in parts[:-1]
     ]
-    first = train(merged(earlier), rng, lambda share: tick(0.5 * share), members, effort.steps)
-    learner = taught(first, parts, _teacher(members, effort, rng, lambda share: tick(0.5 + 0.5 * share)))
+    first = train(merged(earlier), rng, lambda share: tick(0.5 * share), members, effort.steps, 1, shrinkage)
+    learner = taught(
+        first, parts, _teacher(members, shrinkage, effort, rng, lambda share: tick(0.5 + 0.5 * share))
+    )
     return learner, [trial(first, latest, parts[-1])]
 
 
-def _teacher(members: int, effort: Effort, rng: np.random.Generator, tick: Tick) -> Teach:
+def _teacher(members: int, shrinkage: float, effort: Effort, rng: np.random.Generator, tick: Tick) -> Teach:
     def teach(start: Learner | None, examples: Examples, is_stream: bool) -> Learner:
         steps, own_tick = (
             2 * effort.steps // 3 if is_stream else effort.steps,
             (lambda _: tick(1)) if is_stream else tick,
         )
         if start is not None:
-            return continued(start, examples, rng, own_tick, steps)
-        return train(examples, rng, own_tick, effort.members if is_stream else members, steps)
+            return continued(start, examples, rng, own_tick, steps, shrinkage)
+        return train(examples, rng, own_tick, effort.members if is_stream else members, steps, 1, shrinkage)
 
     return teach
 
@@ -252,7 +255,9 @@ def retrained(
         # By time, a later link was rightly no link of an earlier window. Here it was a missing one.
         hidden = test.seen.layout.matrices(test.hidden, 1.0)[0]
         examples = [without(part, hidden) for part in examples]
-    teach = _teacher(effort.members, effort, rng, progress.stage("fitting", 0.1, 0.2))
+    teach = _teacher(
+        effort.members, SHRINKAGE * test.seen.question.timed, effort, rng, progress.stage("fitting", 0.1, 0.2)
+    )
     learner = taught(reranker.learner, [*examples, more], teach)
     return replace(training, reranker=replace(reranker, learner=learner), calibration=calibration)
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from linkcast.glm.solvers.problem import Tick
-from linkcast.numerics.arrays import Floats, Ints, Mask
+from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys
 from linkcast.numerics.jit import vector_kernel
 from linkcast.numerics.threads import in_parallel
 
@@ -24,6 +24,9 @@ _LEARNING_RATE = 6e-3
 # Weight decay applies to the hidden layers and not to the linear shortcut, and is stronger the fewer links
 # there are to learn from. So on a small network the learner falls back to logistic regression.
 _DECAY_LINKS, _LEAST_DECAY = 700.0, 0.03
+# With fast counts it applies to the shortcut too, by this share. They are many and much alike, so their
+# weights could cancel on the examples, and not on a burst of events that is unlike them all.
+SHRINKAGE = 0.25
 _EPOCHS, _FEWEST_STEPS = 8, 900
 _STEPS_AT_ONCE = 1000
 # Beyond this many standard deviations a feature says nothing that the examples could teach.
@@ -89,8 +92,9 @@ def parameter_count(inputs: int) -> int:
 
 
 def train(
-    examples: Examples, rng: np.random.Generator, tick: Tick, members: int, most_steps: int, echoes: float = 1
-) -> Learner:
+    examples: Examples, rng: np.random.Generator, tick: Tick, members: int, most_steps: int,
+    echoes: float = 1, shrinkage: float = 0,
+) -> Learner:  # fmt: skip
     """A link stands `echoes` times among the examples, and is no more evidence for that."""
     count, inputs = examples.features.shape
     some = examples.features[:: count // 50_000 + 1]
@@ -105,14 +109,21 @@ def train(
             weights[:] = rng.normal(0, np.sqrt(gain / len(weights)), weights.shape)
         bias[0] = np.log(examples.labels[single].mean()) - examples.offsets[single].mean()
     start = Learner(centres.astype(F), scales.astype(F), parameters)
-    return _run(start, examples, _steps(examples, most_steps), _LEARNING_RATE, rng, tick, echoes)
+    return _run(start, examples, _steps(examples, most_steps), _LEARNING_RATE, rng, tick, echoes, shrinkage)
 
 
 def continued(
-    start: Learner, examples: Examples, rng: np.random.Generator, tick: Tick, most_steps: int
+    start: Learner,
+    examples: Examples,
+    rng: np.random.Generator,
+    tick: Tick,
+    most_steps: int,
+    shrinkage: float = 0,
 ) -> Learner:
     """A shorter and gentler run from `start`."""
-    return _run(start, examples, _steps(examples, most_steps) // 3, _LEARNING_RATE / 3, rng, tick)
+    return _run(
+        start, examples, _steps(examples, most_steps) // 3, _LEARNING_RATE / 3, rng, tick, 1, shrinkage
+    )
 
 
 def _steps(examples: Examples, most: int) -> int:
@@ -126,7 +137,8 @@ def _run(
     rate: float,
     rng: np.random.Generator,
     tick: Tick,
-    echoes: float = 1,
+    echoes: float,
+    shrinkage: float,
 ) -> Learner:
     learner = replace(start, parameters=start.parameters.copy())
     members, features = len(start.parameters), examples.features
@@ -134,6 +146,13 @@ def _run(
         features[unplaced] = start.filled(features[unplaced].T).T
     progress = (np.arange(steps) + 0.5) / steps
     rates = (rate * np.minimum(progress / 0.05, (1 - progress) / 0.95)).astype(F)
+    if shrinkage:
+        # Windows overlap and are replayed, so one pair stands among the hits many times.
+        hits = examples.labels > 0
+        echoes = max(
+            echoes,
+            hits.sum() / max(len(np.unique(pair_keys(examples.sources[hits], examples.targets[hits]))), 1),
+        )
     decay = max(_LEAST_DECAY, _DECAY_LINKS * echoes / float(examples.labels.sum(dtype=float)))
     orders = [np.resize(_shuffled(examples.lists, rng), (steps, _BATCH)) for _ in range(members)]
     moments = np.zeros((members, 2, learner.parameters.shape[1]), F)
@@ -143,7 +162,7 @@ def _run(
         def advance(member: int, part: slice = slice(done, done + _STEPS_AT_ONCE)) -> None:
             _descend(
                 features, examples.labels, examples.offsets, examples.lists, learner.centres, learner.scales,
-                orders[member][part], rates[part], part.start, decay,
+                orders[member][part], rates[part], part.start, decay, float(shrinkage),
                 learner.parameters[member], moments[member],
             )  # fmt: skip
 
@@ -284,6 +303,7 @@ def _descend(
     rates: Floats,
     steps_before: int,
     decay: float,
+    shrinkage: float,
     parameters: Floats,
     moments: Floats,
 ) -> None:
@@ -331,5 +351,6 @@ def _descend(
             # processors are many times slower. The tiny terms keep them above that range.
             means[k] = F(0.9) * means[k] + F(0.1) * gradient[k] + F(1e-20)
             squares[k] = F(0.99) * squares[k] + F(0.01) * gradient[k] * gradient[k] + F(1e-20)
-            pull = F(decay) * parameters[k] if k < len(parameters) - inputs - 1 else F(0)
+            share = F(1) if k < len(parameters) - inputs - 1 else F(shrinkage * (k < len(parameters) - 1))
+            pull = F(decay) * share * parameters[k]
             parameters[k] -= rate * (means[k] / (np.sqrt(squares[k] * correction) + F(1e-8)) + pull)

@@ -32,7 +32,7 @@ def test_published_logs_triples_and_lists_need_no_option(api, shared_data):
 
     ratings = upload("movielens/ratings.csv")
     assert (ratings["nodes"], ratings["bipartite"]) == (610 + 9724, True)
-    assert list(ratings["columns"].values()) == ["userId", "movieId", "rating", "timestamp", None]
+    assert list(ratings["columns"].values()) == ["userId", "movieId", "rating", "timestamp", None, None]
     described = upload("movielens/ratings.csv", "movielens/movies.csv")["id"]
     (movie,) = ok(api.get(f"/v1/networks/{described}/nodes", params={"search": "Toy Story (1995)"}))["items"]
     assert (movie["id"], movie["side"], movie["name"]) == ("1", "second", "Toy Story (1995)")

@@ -9,22 +9,21 @@ from linkcast.readers.tables.table import Reading, Table, counted, first
 from linkcast.readers.tables.text_codes import Coded
 from linkcast.schema.errors import option
 
-# A session or a visit is not among them: its rows have an order, which one time for all would lose.
-_ORDERS = {"order", "invoice", "basket", "cart", "receipt", "transaction", "ticket", "checkout", "bill"}
-_NUMBERS = {"id", "no", "nr", "num", "number", "code", "key", "ref", "sales", "purchase"}
+# Their rows have an order, which one time for all would lose.
+_VISITS = {"session", "visit"}
 _FEWEST_ROWS, _ONE_OWNER = 10, 0.98
 
 
 def found_basket(table: Table, unused: list[int], is_timed: bool) -> int | None:
     """One whose heading names an order, and whose values recur, each for one source or counted for each."""
     for column in unused if table.header and len(table) >= _FEWEST_ROWS else ():
-        words = {*usual_names.words(table.heading(column))}
-        words = {word.removesuffix("id").removesuffix("no") for word in words - _NUMBERS}
-        if len(words) != 1 or not words <= _ORDERS or table.filled(column) < len(table):
+        words = usual_names.stem_words(table.heading(column))
+        is_named = bool(words) and usual_names.thing(words[-1]) == "order" and words[-1] not in _VISITS
+        if not is_named or table.filled(column) < len(table):
             continue
         values = table.columns[column]
         baskets = pl.DataFrame({"source": table.columns[0], "basket": values}).n_unique()
-        is_owned = values.n_unique() >= _ONE_OWNER * baskets or words == {"basket"}
+        is_owned = values.n_unique() >= _ONE_OWNER * baskets or words == ["basket"]
         if (
             is_owned
             and table.columns[0].n_unique() < baskets < len(table)

@@ -49,7 +49,9 @@ def degrees(api, network):
     ],
 )
 def test_each_kind_of_source_gives_the_same_network(client, api, make):
-    assert degrees(api, client.upload(make())) == DEGREES
+    # Only in a text file may NA stand for a missing id.
+    options = {"missing": "none"} if isinstance(source := make(), io.IOBase) else {}
+    assert degrees(api, client.upload(source, **options)) == DEGREES
 
 
 @given(st.lists(st.text(st.characters(categories="LNPS"), min_size=1), min_size=2, max_size=5, unique=True))
@@ -93,8 +95,8 @@ def test_frames_keep_dates_and_missing_values(client, api):
 
 
 def test_files_and_keys_name_the_network_and_its_sets(client, tmp_path):
-    items = [("007", "x"), ("7", "x"), ("NA", "y")]
-    (edges := tmp_path / "friends.csv").write_bytes(as_csv(LINKS))
+    items = [("007", "x"), ("7", "x"), ("x", "y")]
+    (edges := tmp_path / "friends.csv").write_bytes(as_csv(LINKS).replace(b"NA", b"x"))
     (words := tmp_path / "words.csv.gz").write_bytes(gzip.compress(as_csv(items, "node,item")))
     network = client.upload(str(edges), sets=[words])
     assert (network.name, network.covariates) == ("friends", ["words"])

@@ -61,7 +61,7 @@ def test_a_group_is_kept_if_it_tells_something_new():
     labels = rng.random(count) < 1 / (1 + np.exp(3 - first - second))
     features = np.column_stack([first, *noise[:3], second, *noise[3:]]).astype(np.float32)
     ends = rng.integers(5000, size=(2, count), dtype=np.int32)
-    examples = Examples(features, labels.astype(np.float32), np.zeros(count, np.float32), *ends)
+    examples = Examples.of_pairs(features, labels, np.zeros(count, np.float32), *ends)
     places = {"fixed": [0], "noise": [1, 2, 3], "telling": [4], "more noise": [5, 6, 7]}
     columns = {name: np.array(own) for name, own in places.items()}
     assert paying_groups([examples], columns, list(places)[1:], rng, lambda _: None) == ["fixed", "telling"]

@@ -47,13 +47,13 @@ def test_a_random_graph_listed_in_both_directions_reports_chance(rerank):
 def test_the_evaluated_model_never_depends_on_the_hidden_links(monkeypatch):
     """Move every hidden link elsewhere: tuning and the evaluated model's scores must stay as they were."""
     network, seen = planted(size=160, covariates=True), []
-    evaluate = link_task.evaluate
+    evaluate = link_task.evaluate_questions
 
     def spy(split, ranker, *rest):
         seen.append((split, ranker.scorer.scores(ranker.pool(np.arange(5, dtype=np.int32), 10))))
         return evaluate(split, ranker, *rest)
 
-    monkeypatch.setattr(link_task, "evaluate", spy)
+    monkeypatch.setattr(link_task, "evaluate_questions", spy)
     first = fit(network).report.tuning
     moved = network.links.targets.copy()
     moved[seen[0][0].positions] = 159

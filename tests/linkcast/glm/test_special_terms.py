@@ -82,13 +82,13 @@ def test_reciprocity_is_estimated_and_then_reproduced():
 
 
 def test_the_evaluated_reciprocity_term_knows_no_hidden_link(monkeypatch):
-    evaluate, seen = link_task.evaluate, []
+    evaluate, seen = link_task.evaluate_questions, []
 
     def spy(split, ranker, *rest):
         seen.append(ranker.scorer.design.terms[0].pairs(split.hidden.targets, split.hidden.sources))
         return evaluate(split, ranker, *rest)
 
-    monkeypatch.setattr(link_task, "evaluate", spy)
+    monkeypatch.setattr(link_task, "evaluate_questions", spy)
     fit(mutual_network(), reciprocity=True, rank=0, rerank=False)
     assert len(seen[0]) > 0
     assert not seen[0].any()

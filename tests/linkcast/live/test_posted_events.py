@@ -123,7 +123,7 @@ def test_an_export_has_the_lists_that_are_served():
     (view := with_a_new_product()).export(file := io.BytesIO(), k=5)
     exported = dict(pl.read_csv(file.getvalue()).group_by("source").agg("target").rows())
     assert exported == {
-        own["node"]: targets(own) for own in view.predict(list(shop().network.numbers()), k=5)
+        own["node"]: targets(own) for own in view.predict(list(view.current_network.numbers()), k=5)
     }
 
 

@@ -69,7 +69,7 @@ def test_a_changed_node_has_the_links_and_dislikes_that_a_refit_gives_it(old, ne
     for row in records(new):
         changes.apply(read_change(context, {"add_edges": [row]}, Limits())[0])
     refitted = Snapshot.whole(changed_network(network, changes), question)
-    live = Overlay(Snapshot.whole(network, question), None, changes).stand_in("a", False).ahead
+    live = Overlay(Snapshot.whole(network, question), None, changes, None).stand_in("a", False).ahead
     ids = refitted.network.ids
     for own, pairs in zip(live.by_liking(network, 3), (refitted.links, refitted.dislikes), strict=True):
         pairs = pairs[pairs.sources == ids.index("a")]

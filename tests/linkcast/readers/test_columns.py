@@ -64,7 +64,7 @@ def advice(message):
 def test_the_roles_are_found_and_no_link_is_lost(header, row, columns):
     network = read(table(header, row))
     found = [(name or "-").replace(" ", "_") for name in network.columns.model_dump().values()]
-    assert found == columns.split()
+    assert found == [*columns.split(), "-"]
     assert (network.size, len(network.links), network.bipartite) == (len(NAMES), len(PAIRS), False)
 
 

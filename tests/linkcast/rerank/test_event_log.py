@@ -10,7 +10,7 @@ from linkcast.rerank.event_log import EventLog, Logged, View
 RATES = np.array([1.0, 0.1, 0.0])
 NODES = st.integers(0, 3)
 EVENTS = st.lists(st.tuples(NODES, NODES, st.integers(0, 12), st.integers(0, 1)), min_size=1, max_size=40)
-VIEWS = st.builds(View, st.sampled_from(["pair", "source", "target", "all"]), st.booleans(), st.booleans())
+VIEWS = st.builds(View, st.sampled_from(["pair", "source", "target", "all"]), *[st.booleans()] * 3)
 
 
 def logged(events):
@@ -27,14 +27,13 @@ def times_of(events, view, asked, before):
 @given(EVENTS, VIEWS, st.integers(0, 40), st.integers(0, 13))
 def test_counts_are_those_of_the_earlier_events_in_whatever_runs(events, view, cut, before):
     events = sorted(events, key=lambda each: each[2])
-    first, second = (
-        EventLog(RATES, False).extended(logged(own), False) for own in (events[:cut], events[cut:])
-    )
-    log, asked = EventLog(RATES, False, first.later, second.later), logged(events)
+    first, asked = EventLog(RATES, False).extended(logged(events[:cut]), False), logged(events)
+    log = EventLog(RATES, False, first.later).extended(logged(events[cut:]), False)
+    firsts = sorted({each[:2]: each for each in events[::-1]}.values(), key=lambda each: each[2])
     keyed = view.keyed(asked.sources, asked.targets, asked.relations, np.full(len(events), float(before)))
     found, latest = log.counts(view, keyed), log.latest(view, keyed, length=5)
     for at, event in enumerate(events):
-        times = times_of(events, view, event, before)
+        times = times_of(firsts if view.only_firsts else events, view, event, before)
         distinct = sorted(set(times))
         counted = np.array(distinct if view.per_occasion else times, float)
         expected = np.exp(-np.outer(RATES, max(times, default=0) - counted)).sum(axis=1)
@@ -43,7 +42,7 @@ def test_counts_are_those_of_the_earlier_events_in_whatever_runs(events, view, c
             *[*distinct[::-1], -np.inf, -np.inf][:2],
             min(times, default=np.inf),
         ]
-        assert latest.times[at].tolist() == [*times[::-1], *[-np.inf] * 5][:5]
+        assert latest.times[at].tolist() == [*times_of(events, view, event, before)[::-1], *[-np.inf] * 5][:5]
 
 
 def test_events_posted_one_by_one_stay_in_few_runs_and_count_as_if_they_came_at_once():

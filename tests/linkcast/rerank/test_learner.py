@@ -12,7 +12,7 @@ def test_it_recovers_nonlinear_log_odds_from_unevenly_sampled_examples():
     rates = np.where(features[:, 2] > 0, 0.3, 0.03)
     kept = labels | (rng.random(len(truth)) < rates)
     learner = train(
-        Examples(features[kept], np.float32(labels[kept]), np.float32(-np.log(rates[kept])), None, None),
+        Examples.of_pairs(features[kept], labels[kept], np.float32(-np.log(rates[kept])), None, None),
         rng,
         lambda _: None,
         members=2,
