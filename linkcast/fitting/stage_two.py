@@ -10,7 +10,7 @@ from linkcast.fitting import folds
 from linkcast.fitting.calibration import balanced, glm_calibration
 from linkcast.fitting.examples import collect, merged, without
 from linkcast.fitting.group_trials import ENOUGH_EXAMPLES, paying_groups
-from linkcast.fitting.learners import Teach, taught
+from linkcast.fitting.learners import taught, teacher
 from linkcast.fitting.negative_sampling import EXAMPLES_PER_LINK
 from linkcast.fitting.next_calibration import Trial, next_calibration, trial
 from linkcast.fitting.progress import Progress
@@ -28,10 +28,10 @@ from linkcast.numerics.arrays import Ints
 from linkcast.numerics.indexes import Indexes
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Calibration, Scorer
-from linkcast.rerank.features import FeaturePlan, Features
+from linkcast.rerank.features import FastCounts, FeaturePlan, Features
 from linkcast.rerank.features.group import Survey
 from linkcast.rerank.graph import Graph, affordable_degree
-from linkcast.rerank.learner import SHRINKAGE, Examples, Learner, continued, train
+from linkcast.rerank.learner import Examples, Learner
 from linkcast.rerank.telling_descriptions import telling_descriptions
 from linkcast.schema.efforts import EFFORTS, Effort
 
@@ -183,7 +183,10 @@ def train_reranker(
         plan = replace(plan, groups={name: plan.groups[name] for name in names})
     examples = partial(_examples_for, plan, parts + gathered(range(early, len(chosen)), plan))
     tick = progress.stage("reranking", 0.7)
-    learner, trials = steps.run("learner", lambda rng: trained(examples(), latest, effort, rng, tick))
+    learner, trials = steps.run(
+        "learner",
+        lambda rng: trained(examples(), latest, parts[0].result()[1].get(FastCounts.name), effort, rng, tick),
+    )
     calibration = next_calibration(trials) if latest else Calibration()
     return Training(first.tuning, Reranker(plan, learner), calibration), Lessons(examples, trials)
 
@@ -204,35 +207,20 @@ def _examples_for(plan: FeaturePlan, parts: list[Step[_Gathered]]) -> list[Examp
 
 
 def trained(
-    parts: list[Examples], latest: Split | None, effort: Effort, rng: np.random.Generator, tick: Tick
-) -> tuple[Learner, list[Trial]]:
+    parts: list[Examples], latest: Split | None, fast: Ints | None, effort: Effort, rng: np.random.Generator,
+    tick: Tick,
+) -> tuple[Learner, list[Trial]]:  # fmt: skip
     """By time, `latest` is the window of the last of the `parts`, on which the learner is tried first."""
     # Windows overlap and have few links, so the members differ more and more of them are worth averaging.
     members = effort.members if latest is None or len(parts) == 1 else 2 * effort.members
-    shrinkage = 0.0 if latest is None else SHRINKAGE
     if latest is None or not any(part.labels[part.is_of_a_window].any() for part in parts[:-1]):
-        return taught(None, parts, _teacher(members, shrinkage, effort, rng, tick)), []
+        return taught(None, parts, teacher(members, fast, effort, rng, tick)), []
     earlier = [
         part[~part.is_replayed] if latest.seen.question.horizon is None else part for part in parts[:-1]
     ]
-    first = train(merged(earlier), rng, lambda share: tick(0.5 * share), members, effort.steps, 1, shrinkage)
-    learner = taught(
-        first, parts, _teacher(members, shrinkage, effort, rng, lambda share: tick(0.5 + 0.5 * share))
-    )
+    first = teacher(members, fast, effort, rng, lambda share: tick(share / 2))(None, merged(earlier), False)
+    learner = taught(first, parts, teacher(members, fast, effort, rng, lambda share: tick((1 + share) / 2)))
     return learner, [trial(first, latest, parts[-1])]
-
-
-def _teacher(members: int, shrinkage: float, effort: Effort, rng: np.random.Generator, tick: Tick) -> Teach:
-    def teach(start: Learner | None, examples: Examples, is_stream: bool) -> Learner:
-        steps, own_tick = (
-            2 * effort.steps // 3 if is_stream else effort.steps,
-            (lambda _: tick(1)) if is_stream else tick,
-        )
-        if start is not None:
-            return continued(start, examples, rng, own_tick, steps, shrinkage)
-        return train(examples, rng, own_tick, effort.members if is_stream else members, steps, 1, shrinkage)
-
-    return teach
 
 
 def retrained(
@@ -255,8 +243,13 @@ def retrained(
         # By time, a later link was rightly no link of an earlier window. Here it was a missing one.
         hidden = test.seen.layout.matrices(test.hidden, 1.0)[0]
         examples = [without(part, hidden) for part in examples]
-    teach = _teacher(
-        effort.members, SHRINKAGE * test.seen.question.timed, effort, rng, progress.stage("fitting", 0.1, 0.2)
+    assert ranker.scorer.features is not None
+    teach = teacher(
+        effort.members,
+        ranker.scorer.features.columns().get(FastCounts.name),
+        effort,
+        rng,
+        progress.stage("fitting", 0.1, 0.2),
     )
     learner = taught(reranker.learner, [*examples, more], teach)
     return replace(training, reranker=replace(reranker, learner=learner), calibration=calibration)

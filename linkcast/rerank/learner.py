@@ -27,6 +27,7 @@ _DECAY_LINKS, _LEAST_DECAY = 700.0, 0.03
 # With fast counts it applies to the shortcut too, by this share. They are many and much alike, so their
 # weights could cancel on the examples, and not on a burst of events that is unlike them all.
 SHRINKAGE = 0.25
+_DAMPING_LINKS = 3000
 _EPOCHS, _FEWEST_STEPS = 8, 900
 _STEPS_AT_ONCE = 1000
 # Beyond this many standard deviations a feature says nothing that the examples could teach.
@@ -93,15 +94,20 @@ def parameter_count(inputs: int) -> int:
 
 def train(
     examples: Examples, rng: np.random.Generator, tick: Tick, members: int, most_steps: int,
-    echoes: float = 1, shrinkage: float = 0,
+    echoes: float = 1, shrinkage: float = 0, damped: Ints | None = None,
 ) -> Learner:  # fmt: skip
-    """A link stands `echoes` times among the examples, and is no more evidence for that."""
+    """A link stands `echoes` times among the examples, and is no more evidence for that.
+
+    The `damped` inputs are scaled down where there are few links, since they would mostly fit noise.
+    """
     count, inputs = examples.features.shape
     some = examples.features[:: count // 50_000 + 1]
     some = np.ma.masked_invalid(some) if np.isnan(some[:, 0]).any() else some
     centres, spread = (np.ma.filled(each(axis=0, dtype=float), 0) for each in (some.mean, some.std))
     single = examples.lists < 0
     scales = np.divide(1, spread, out=np.zeros(inputs), where=spread > 1e-6)
+    if damped is not None:
+        scales[damped] *= (hits := examples.labels.sum(dtype=float)) / (hits + _DAMPING_LINKS)
     parameters = np.zeros((members, parameter_count(inputs)), F)
     for member in parameters:
         first, _, second, _, last, _, bias = _layers(member, inputs)
