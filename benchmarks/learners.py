@@ -12,7 +12,7 @@ from benchmarks import datasets
 from benchmarks.measures import heading, model_lists, recall, row, scores, some_nodes
 from linkcast import fit
 from linkcast.evaluation.metrics import auc
-from linkcast.fitting import stage_two, steps
+from linkcast.fitting import learners, steps
 
 OTHERS = {
     "boosted trees": lambda: HistGradientBoostingClassifier(
@@ -56,6 +56,6 @@ if __name__ == "__main__":
             unsaved = patch.multiple(
                 steps, as_record=lambda result: result, from_record=lambda result: result
             )
-            with patch.multiple(stage_two, **again), unsaved:
+            with patch.multiple(learners, **again), unsaved:
                 cells.append(measured(name))
         row(name, *cells)

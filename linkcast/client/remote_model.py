@@ -15,6 +15,7 @@ from linkcast.schema.evaluations import EvaluationResult
 from linkcast.schema.model_methods import ModelMethods
 from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds
+from linkcast.schema.predictions import Answers, DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.python_tables import Source
 from linkcast.schema.resources import (
     USUAL_NEIGHBOURS,
@@ -25,17 +26,7 @@ from linkcast.schema.resources import (
     Overview,
     StoredLists,
 )
-from linkcast.schema.results import (
-    Answers,
-    Coefficient,
-    DoubtfulLink,
-    Evaluation,
-    FitStatistic,
-    NodePredictions,
-    PairScore,
-    Report,
-    SimilarNode,
-)
+from linkcast.schema.results import Coefficient, Evaluation, FitStatistic, Report
 from linkcast.schema.rows import (
     PredictionLists,
     Rows,

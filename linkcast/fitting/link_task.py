@@ -150,7 +150,7 @@ class LinkTask(Task[Glm, _Trained, _Judged, ServedFit]):
         problem = estimator.problem(seen, training.tuning.memory)
         share = EFFORTS[estimator.options.effort].sampled_share
         evaluation = evaluate_questions(test.links, ranker, problem, weighted, share, rng, tick)
-        asked = test.links.asking(evaluation.among)
+        asked = test.links.asking(evaluation.among or "new")
         for side, split in test.newcomers.items():
             setattr(evaluation, f"new_{side}", evaluate_cold_start(split, ranker, share, rng, tick))
         if champion := self._prepared.champion:

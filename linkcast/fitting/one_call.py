@@ -9,7 +9,8 @@ from linkcast.model.stage_lines import Callback, progress_callback
 from linkcast.network import Network
 from linkcast.readers import Source, read_network
 from linkcast.schema.errors import InputError
-from linkcast.schema.options import FitOptions, ReadOptions, validated
+from linkcast.schema.options import FitOptions, validated
+from linkcast.schema.read_options import ReadOptions
 
 
 def fit(

@@ -76,7 +76,7 @@ def _on_their_own_links(new: ModelParts, live: ModelParts) -> _Finding:
     evaluations = new.report.evaluation, live.report.evaluation
     compared, is_worse = [], False
     asked = {
-        (each.timed, each.min_weight, each.horizon, evaluation and evaluation.among)
+        (each.timed, each.min_weight, each.horizon, evaluation and (evaluation.among or each.among))
         for each, evaluation in zip((new.whole.question, live.whole.question), evaluations, strict=True)
     }
     for measure, name, floor in (("recall_at_10", "recall@10", 0.0), ("auc", "AUC", 0.5)):

@@ -52,17 +52,9 @@ from linkcast.schema.options import (
     UnknownIds,
     validated,
 )
+from linkcast.schema.predictions import Answers, DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.resources import USUAL_NEIGHBOURS, Neighbourhood, NodeInfo, Overview
-from linkcast.schema.results import (
-    Answers,
-    Coefficient,
-    DoubtfulLink,
-    Evaluation,
-    FitStatistic,
-    NodePredictions,
-    PairScore,
-    SimilarNode,
-)
+from linkcast.schema.results import Coefficient, Evaluation, FitStatistic
 from linkcast.schema.rows import (
     PredictionLists,
     Rows,

@@ -30,7 +30,7 @@ from linkcast.predicting.similar_nodes import Resemblance
 from linkcast.rerank.new_links import StandIn, has_links
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import ListOptions, NewNode
-from linkcast.schema.results import KindPath, Prediction, Reasons
+from linkcast.schema.predictions import KindPath, Prediction, Reasons
 
 _NEW_NODES_AT_ONCE, _EXPLAINED_AT_ONCE = 1000, 1024
 

@@ -20,8 +20,8 @@ from linkcast.predicting.overlay import Overlay
 from linkcast.readers.changed_network import changed_network
 from linkcast.readers.new_change import ChangeContext
 from linkcast.schema.options import Direction, ListOptions, ScoreOptions
+from linkcast.schema.predictions import Answers, PairScore
 from linkcast.schema.resources import Overview
-from linkcast.schema.results import Answers, PairScore
 
 Item = TypeVar("Item")
 

@@ -22,7 +22,7 @@ from linkcast.predicting.directions import direction_of
 from linkcast.predicting.ready_lists import LENGTH
 from linkcast.schema.errors import UnknownNodeError, option
 from linkcast.schema.options import ListOptions, NewNode
-from linkcast.schema.results import Answers, NodePredictions
+from linkcast.schema.predictions import Answers, NodePredictions
 
 _DEFAULTS = ListOptions()
 

@@ -84,8 +84,6 @@ def model_parts(record: Record, version: int, index: Record | None = None) -> Mo
     whole.indexes.tables.update(index["tables"] if index else {})
     require(network.events.timed or not whole.question.timed, "times")
     options, report = FitOptions(**record["options"]), Report(**record["report"])
-    if report.evaluation and "among" not in report.evaluation.model_fields_set:
-        report.evaluation.among = whole.question.among
     require(whole.layout.pair_count > 0 and _is_finite(record["report"]), "network or report")
     require(report.fit.half_life is None or report.fit.half_life > 0, "half-life")
     terms = [build_term(_recipe(recipe), network) for recipe in record["recipes"]]

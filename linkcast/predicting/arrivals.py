@@ -19,7 +19,7 @@ from linkcast.predicting.ranking import Lists, best_of
 from linkcast.predicting.relations import RelationScorer
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import ListOptions
-from linkcast.schema.results import Prediction
+from linkcast.schema.predictions import Prediction
 
 MOST_ARRIVALS = 200
 """The most lately active that compete in every list. Those that a list's own node has met always do."""

@@ -12,7 +12,7 @@ from linkcast.predicting.relations import RelationScorer
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import NewNode
-from linkcast.schema.results import Reasons, Term
+from linkcast.schema.predictions import Reasons, Term
 
 _MOST_SHARED = 5
 _ORDERINGS = 8

@@ -10,7 +10,7 @@ from linkcast.numerics.products import entries
 from linkcast.predicting.answers import records_of
 from linkcast.predicting.node_fields import name_columns
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.results import OwnLink
+from linkcast.schema.predictions import OwnLink
 
 _MOST_NAMED = 3
 # Bounds on the work for one pair, however many links its ends have.

@@ -18,7 +18,7 @@ from linkcast.predicting.unknown_ids import Strangers
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError, option
 from linkcast.schema.options import ScoreOptions
-from linkcast.schema.results import Answers, PairScore
+from linkcast.schema.predictions import Answers, PairScore
 
 
 def scored_pairs(

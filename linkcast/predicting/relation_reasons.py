@@ -18,7 +18,7 @@ from linkcast.rerank.relation_rules import (
     pattern_roles,
     room_for_paths,
 )
-from linkcast.schema.results import KindPath, PathLink
+from linkcast.schema.predictions import KindPath, PathLink
 
 _MOST_NAMED = 3
 

@@ -28,7 +28,8 @@ from linkcast.readers.files.unpacking import stem
 from linkcast.readers.tables.table import Reading, shown
 from linkcast.schema.errors import InputError, in_file, option
 from linkcast.schema.limits import Limits, check
-from linkcast.schema.options import ReadOptions, fault_in
+from linkcast.schema.options import fault_in
+from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.resources import Preview, TablePreview
 from linkcast.schema.several_tables import tables_in
 

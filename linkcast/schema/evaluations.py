@@ -7,7 +7,8 @@ from typing import Annotated, Any
 from pydantic import ConfigDict, Field, field_validator
 
 from linkcast.schema.format_names import FormatName
-from linkcast.schema.options import ColumnName, Options, ReadOptions
+from linkcast.schema.options import ColumnName, Options
+from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.results import Intervals, KindResult, NamedValues, Noted
 
 MAX_K = 10_000

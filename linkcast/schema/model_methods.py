@@ -8,9 +8,10 @@ from linkcast.schema.asked_ids import Id
 from linkcast.schema.destinations import Destination
 from linkcast.schema.evaluations import EvaluationResult
 from linkcast.schema.options import Direction, NewNode, UnknownIds
+from linkcast.schema.predictions import DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.python_tables import Source
 from linkcast.schema.resources import USUAL_NEIGHBOURS, Neighbourhood, NodeInfo, Overview
-from linkcast.schema.results import DoubtfulLink, FitStatistic, NodePredictions, PairScore, SimilarNode
+from linkcast.schema.results import FitStatistic
 from linkcast.schema.rows import Rows
 from linkcast.schema.text_summary import Summary
 

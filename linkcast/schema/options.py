@@ -1,4 +1,4 @@
-"""Every option, declared once. Form fields, JSON bodies, the client and the commands derive from these."""
+"""The options of fits and questions. Forms, JSON bodies, the client and the commands derive from them."""
 
 from collections.abc import Mapping
 from copy import copy
@@ -17,7 +17,6 @@ from pydantic import (
 )
 
 from linkcast.schema.errors import InputError, mention, option, quoted
-from linkcast.schema.format_names import FormatName
 from linkcast.schema.id_spelling import as_text
 
 MAX_RANK = 512
@@ -38,7 +37,7 @@ def _id_as_text(value: Any) -> Any:
     return value if isinstance(value, _LEFT_AS_THEY_ARE) else as_text(value)
 
 
-def _text_as_list(value: Any) -> Any:
+def text_as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
 
 
@@ -57,7 +56,7 @@ def _spellings(value: Any) -> Any:
 
 Spellings = Annotated[list[str] | None, BeforeValidator(_spellings)]
 ColumnName = Annotated[str | None, BeforeValidator(_column_as_text)]
-FieldNames = Annotated[list[str], BeforeValidator(_text_as_list)]
+FieldNames = Annotated[list[str], BeforeValidator(text_as_list)]
 NodeId = Annotated[str, BeforeValidator(_id_as_text, json_schema_input_type=str | int | float)]
 
 
@@ -90,81 +89,6 @@ def fault_in(fault: Mapping[str, Any]) -> str:
         return mention("phrase", "invalid_options", "options: Value error, ") + quoted(own.sentence)
     path = ".".join(map(str, fault["loc"]))
     return f"{option(fault['loc'][0], words=path) if path else 'options'}: {fault['msg']}"
-
-
-class ReadOptions(Options):
-    """How to read a network."""
-
-    name: str | None = Field(None, max_length=200, description="A name for the network.")
-    directed: bool | None = Field(
-        None, description="Whether links have a direction. Default: what the file declares, else false."
-    )
-    bipartite: bool | None = Field(
-        None,
-        description="Whether sources and targets are two separate kinds of node. "
-        "Default: what the file declares, else what its ids and column names show.",
-    )
-    source: ColumnName = Field(None, description="The column of sources. Default: found from the table.")
-    target: ColumnName = Field(None, description="The column of targets. Default: found from the table.")
-    weight: ColumnName = Field(
-        None, description="The column of weights or labels, or `none`. Default: found from the table."
-    )
-    weight_type: WeightType | None = Field(
-        None,
-        description="What the weights are: count (rows add up, and negative ones take back), rating (the "
-        "latest stands, and 0 is a rating), outcome (0 is no link) or signed (rows add up, and a negative "
-        "sum stays). Default: found from the table.",
-    )
-    time: ColumnName = Field(
-        None, description="The column of times, or `none`. Default: found from the table."
-    )
-    time_format: str | None = Field(
-        None,
-        max_length=100,
-        description="How dates are spelt, such as `%d/%m/%Y`. Default: found from the dates.",
-    )
-    label: ColumnName = Field(
-        None, description="The column of each link's kind, or `none`. Default: found from the table."
-    )
-    basket: str | None = Field(
-        None,
-        description="The column that groups a source's rows into one order or visit, or `none`. "
-        "Default: found from the table.",
-    )
-    header: bool | None = Field(
-        None, description="Whether the first row of `edges` names the columns. Default: found from the rows."
-    )
-    format: FormatName | None = Field(
-        None, description="The format of `edges`. Default: found from the content."
-    )
-    node_id: ColumnName = Field(
-        None, description="The id column of the node tables. Default: the one that matches the network."
-    )
-    names: str | None = Field(
-        None,
-        description="The attribute that holds the nodes' display names, or `none`. Default: a label, name or "
-        "title column.",
-    )
-    ignore: list[str] | None = Field(
-        None, max_length=1000, description="Columns of the node tables and of `pairs` to leave out."
-    )
-    missing: Spellings = Field(
-        None,
-        max_length=100,
-        description="The spellings of a missing cell in every table, or `none`. Commas separate several. An "
-        "empty cell is always missing. Default: NA, NULL and their like, unless they look like their "
-        "column's values.",
-    )
-    absent_pairs: AbsentPairs | None = Field(
-        None,
-        description="What a pair that `pairs` does not list has. Default: found for each column.",
-    )
-
-    _one_column_as_list = field_validator("ignore", mode="before")(_text_as_list)
-
-    @property
-    def stated_missing(self) -> list[str] | None:
-        return [] if self.missing == ["none"] else self.missing
 
 
 class FitOptions(Options):

@@ -8,7 +8,9 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, computed_fiel
 
 from linkcast.schema.errors import InputError, Message, as_sentence, option
 from linkcast.schema.evaluations import EvaluationResult, Measures
-from linkcast.schema.options import FitOptions, Options, ReadOptions, WeightType
+from linkcast.schema.options import FitOptions, Options, WeightType
+from linkcast.schema.predictions import PairScore
+from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.results import (
     Coefficient,
     Columns,
@@ -19,7 +21,6 @@ from linkcast.schema.results import (
     KindResult,
     Names,
     Noted,
-    PairScore,
     TuningStep,
     Worded,
 )

@@ -3,19 +3,16 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from linkcast.schema.resources import NodeInfo
-from linkcast.schema.results import (
+from linkcast.schema.predictions import (
     Answers,
-    Coefficient,
     DoubtfulLink,
-    Evaluation,
-    FitStatistic,
-    Metrics,
     NodePredictions,
     PairScore,
     Prediction,
     SimilarNode,
 )
+from linkcast.schema.resources import NodeInfo
+from linkcast.schema.results import Coefficient, Evaluation, FitStatistic, Metrics
 
 if TYPE_CHECKING:
     import pandas

@@ -18,7 +18,7 @@ from linkcast.model.served import ServedModel
 from linkcast.predicting.filters import MOST_EXCLUDED_APART
 from linkcast.predicting.ranking import MOST_SCORED
 from linkcast.schema.options import NewNode
-from linkcast.schema.results import Answers, NodePredictions
+from linkcast.schema.predictions import Answers, NodePredictions
 
 MOST_NODES, LONGEST = 8, 100
 """A small request asks for at most so many lists, of at most this length."""

@@ -20,12 +20,13 @@ from linkcast.schema.options import (
     NewNode,
     NodeId,
     Options,
-    ReadOptions,
     ScoreOptions,
     Spellings,
     UnknownIds,
     example,
 )
+from linkcast.schema.predictions import DoubtfulLink, NodePredictions, PairScore, SimilarNode
+from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.resources import (
     MAX_WAIT_SECONDS,
     USUAL_NEIGHBOURS,
@@ -35,7 +36,6 @@ from linkcast.schema.resources import (
     PublishOptions,
     Schedule,
 )
-from linkcast.schema.results import DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.several_tables import Tables, tables_in
 from linkcast_app.api.plain_schemas import without_null
 from linkcast_app.shared.settings import Settings

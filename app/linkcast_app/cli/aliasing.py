@@ -4,7 +4,8 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from linkcast.schema.options import FitOptions, ReadOptions
+from linkcast.schema.options import FitOptions
+from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.resources import Alias, Schedule
 from linkcast_app.cli import display, model_report
 from linkcast_app.cli.flags import AsJson, Quiet, Url, connect, with_commas_read, with_flags, with_options

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from linkcast.schema.errors import InputError
-from linkcast.schema.options import FitOptions, ReadOptions, validated
+from linkcast.schema.options import FitOptions, validated
+from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.resources import ModelInfo, ModelOptions, Progress, PublishOptions
 from linkcast_app.cli import display, model_report
 from linkcast_app.cli.advice import flag_of

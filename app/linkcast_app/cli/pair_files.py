@@ -13,7 +13,8 @@ from typing import Any
 from pydantic_core import to_jsonable_python
 
 from linkcast.schema.formula_cells import FORMULA_START, NEGATIVE_NUMBER
-from linkcast.schema.results import Columns, PairScore
+from linkcast.schema.predictions import PairScore
+from linkcast.schema.results import Columns
 from linkcast_app.cli.advice import reworded
 from linkcast_app.cli.display import complain, safe
 from linkcast_app.cli.stored_files import reading_limits

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
-from linkcast.schema.options import ListOptions, ReadOptions, ScoreOptions
-from linkcast.schema.results import PairScore
+from linkcast.schema.options import ListOptions, ScoreOptions
+from linkcast.schema.predictions import PairScore
+from linkcast.schema.read_options import ReadOptions
 from linkcast_app.cli import display, pair_files, result_tables
 from linkcast_app.cli.flags import (
     AsJson,

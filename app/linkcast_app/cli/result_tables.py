@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from linkcast.schema.results import NodePredictions, Reasons, SimilarNode, sentences_by_text
+from linkcast.schema.predictions import NodePredictions, Reasons, SimilarNode
+from linkcast.schema.results import sentences_by_text
 from linkcast_app.cli.advice import reworded
 from linkcast_app.cli.display import complain, heading, print_table, say, some_of
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from linkcast.schema.errors import InputError
-from linkcast.schema.options import ReadOptions
+from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.resources import ExpiryOptions, NetworkInfo, NetworkOptions
 from linkcast_app.cli import display, stored_files
 from linkcast_app.cli.flags import AsJson, Local, Url, connect, refuse_locally, with_flags, with_options

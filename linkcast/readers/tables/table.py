@@ -13,7 +13,7 @@ from linkcast.network import Network
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.schema.errors import InputError, Sentence, in_file, weightiest_first
 from linkcast.schema.limits import Limits
-from linkcast.schema.options import ReadOptions
+from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.results import Columns
 
 _MOST_NOTES = 100

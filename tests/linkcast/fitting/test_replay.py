@@ -9,6 +9,9 @@ import pytest
 
 from linkcast import InputError, fit, read_network
 from linkcast.fitting import folds, replay
+from linkcast.model.live import LiveModel
+from linkcast.model.served import ServedModel
+from linkcast.network.changes import NetChanges
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.predicting import ranking
 from linkcast.predicting.ranking import Ranker
@@ -193,3 +196,22 @@ def test_kinds_recur_too_and_their_chances_agree_with_that_of_any_link():
     assert sum(term["contribution"] for term in first["reasons"]["terms"]) == pytest.approx(
         first["score"], abs=1e-3
     )
+
+
+def test_times_that_are_places_in_each_history_run_back_from_its_end():
+    rows = orders().select("customer", "product", "order_id", place=pl.col("time") // DAY)
+    rows = rows.with_columns(pl.col("place").min().over("order_id").rank("dense").over("customer")).drop(
+        "order_id"
+    )
+    model = reloaded(fit(rows, time="place", **BRIEF))
+    assert model._parts.whole.question.is_ordinal and not shop()._parts.whole.question.is_ordinal
+    view = LiveModel(ServedModel.of(model), NetChanges(model.network))
+    view.overlay.changes.apply({"add_edges": [("c0", "p0", 1.0, 50.0, None)]})
+    for each in (model, view):
+        lists = each.predict(list(model.network.numbers()), include_known=True, k=3)
+        assert (
+            np.mean(
+                [int(node[1:]) // 3 == int(own["node"][1:]) % 20 for own in lists for node in targets(own)]
+            )
+            > 0.8
+        )

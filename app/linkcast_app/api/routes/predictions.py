@@ -17,8 +17,8 @@ from linkcast.predicting.directions import direction_of
 from linkcast.predicting.node_fields import name_columns
 from linkcast.schema.errors import InputError, TooLargeError, option
 from linkcast.schema.options import UnknownIds
+from linkcast.schema.predictions import Answers, PairScore
 from linkcast.schema.resources import Page, StoredLists
-from linkcast.schema.results import Answers, PairScore
 from linkcast_app.api.joint_calls import LONGEST, MOST_NODES
 from linkcast_app.api.openapi import body, errors, file_answer
 from linkcast_app.api.process_state import service_of

@@ -1,0 +1,81 @@
+"""The options that say how to read a network."""
+
+from pydantic import Field, field_validator
+
+from linkcast.schema.format_names import FormatName
+from linkcast.schema.options import AbsentPairs, ColumnName, Options, Spellings, WeightType, text_as_list
+
+
+class ReadOptions(Options):
+    """How to read a network."""
+
+    name: str | None = Field(None, max_length=200, description="A name for the network.")
+    directed: bool | None = Field(
+        None, description="Whether links have a direction. Default: what the file declares, else false."
+    )
+    bipartite: bool | None = Field(
+        None,
+        description="Whether sources and targets are two separate kinds of node. "
+        "Default: what the file declares, else what its ids and column names show.",
+    )
+    source: ColumnName = Field(None, description="The column of sources. Default: found from the table.")
+    target: ColumnName = Field(None, description="The column of targets. Default: found from the table.")
+    weight: ColumnName = Field(
+        None, description="The column of weights or labels, or `none`. Default: found from the table."
+    )
+    weight_type: WeightType | None = Field(
+        None,
+        description="What the weights are: count (rows add up, and negative ones take back), rating (the "
+        "latest stands, and 0 is a rating), outcome (0 is no link) or signed (rows add up, and a negative "
+        "sum stays). Default: found from the table.",
+    )
+    time: ColumnName = Field(
+        None, description="The column of times, or `none`. Default: found from the table."
+    )
+    time_format: str | None = Field(
+        None,
+        max_length=100,
+        description="How dates are spelt, such as `%d/%m/%Y`. Default: found from the dates.",
+    )
+    label: ColumnName = Field(
+        None, description="The column of each link's kind, or `none`. Default: found from the table."
+    )
+    basket: ColumnName = Field(
+        None,
+        description="The column that groups a source's rows into one order or visit, or `none`. "
+        "Default: found from the table.",
+    )
+    header: bool | None = Field(
+        None, description="Whether the first row of `edges` names the columns. Default: found from the rows."
+    )
+    format: FormatName | None = Field(
+        None, description="The format of `edges`. Default: found from the content."
+    )
+    node_id: ColumnName = Field(
+        None, description="The id column of the node tables. Default: the one that matches the network."
+    )
+    names: str | None = Field(
+        None,
+        description="The attribute that holds the nodes' display names, or `none`. Default: a label, name or "
+        "title column.",
+    )
+    ignore: list[str] | None = Field(
+        None, max_length=1000, description="Columns of the node tables and of `pairs` to leave out."
+    )
+    missing: Spellings = Field(
+        None,
+        max_length=100,
+        description="The spellings of a missing cell in every table, or `none`. Commas separate several. An "
+        "empty cell is always missing. Default: NA, NULL and their like, unless they look like their "
+        "column's values.",
+    )
+    absent_pairs: AbsentPairs | None = Field(
+        None,
+        description="What a pair that `pairs` does not list has. Default: found for each column.",
+    )
+
+    _one_column_as_list = field_validator("ignore", mode="before")(text_as_list)
+
+    @property
+    def stated_missing(self) -> list[str] | None:
+        return [] if self.missing == ["none"] else self.missing
