@@ -1,12 +1,14 @@
 """What a batch of pairs sees of a log, on the scales that suit a learner."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
 
+from linkcast.network.events import run_numbers
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.rerank.event_log import EventLog, Logged, View, are_liked
 from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.pair_batch import PairBatch
@@ -59,6 +61,27 @@ class LogSight:
             return self.of_end(View("source"), False).moments[:, LAST].clip(min=0)
         return self.log.end if self.batch.times is None else self.log.last_before(self.batch.times)
 
+    def once_per_end(self, target: bool, derive: Callable[["LogSight"], Floats]) -> Floats:
+        """For features of one end alone, which a run of pairs may share."""
+        runs = run_numbers(self._moments, self._ends[target])
+        return self._once(np.flatnonzero(np.diff(runs, prepend=-1)), runs, derive)
+
+    def once_per_pair(self, is_known: Mask, derive: Callable[["LogSight"], Floats]) -> Floats:
+        """For features that are the same for all the pairs of one moment that are not known."""
+        keys = np.where(is_known, -1 - np.arange(len(is_known)), self._moments)
+        return self._once(*np.unique(keys, return_index=True, return_inverse=True)[1:], derive)
+
+    def _once(self, firsts: Ints, rows: Ints, derive: Callable[["LogSight"], Floats]) -> Floats:
+        if 2 * len(firsts) >= len(rows):
+            return derive(self).astype(np.float32)
+        return derive(replace(self, batch=self.batch[firsts])).astype(np.float32).take(rows, axis=1)
+
+    @cached_property
+    def _moments(self) -> Ints:
+        """Per pair, a number that it shares with its neighbours that have the same present."""
+        times = np.zeros(len(self.batch)) if self.batch.times is None else self.batch.times
+        return run_numbers(times, *([self._ends[False]] if self.is_ordinal else []))
+
     def of_pair(self, view: View, reverse: bool = False) -> Counts:
         return (self.own or self.log).counts(view, self._asked(view, *self._ends[:: -1 if reverse else 1]))
 
@@ -68,7 +91,11 @@ class LogSight:
         return self._log_of(target).counts(view, self._asked(view, nodes, nodes))
 
     def of_all(self, view: View = _EVERYONE) -> Counts:
-        return self.log.counts(view, self._asked(view, *self._ends))
+        """One row, where that holds for all pairs."""
+        asked = self._asked(view, *self._ends)
+        return self.log.counts(
+            view, asked.some(slice(1)) if self.batch.times is None and not view.by_relation else asked
+        )
 
     def followed(self, view: View, reverse: bool, chances: Floats) -> Floats:
         asked, now = (

@@ -1,11 +1,13 @@
 """How often and how lately the pair had an event, and its reverse, and each end. They are never stale."""
 
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from linkcast.network.archive import Record, number, require
 from linkcast.network.clocks import span_of
+from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.numerics.indexes import Indexes
@@ -67,39 +69,19 @@ class FastCounts(FeatureGroup):
 
     def values(self, batch: PairBatch) -> Blocks:
         sight, layout = self._sight(batch), self.evidence.layout
-        pair, everyone = sight.of_pair(PAIR), sight.of_all()
-        yield (
-            "pair_history",
-            np.vstack([*of_pair(sight, pair), sight.events_since(pair), _habit(sight, pair)]),
-        )
-        visits = [sight.of_end(OCCASIONS, target) for target in (False, True)[: 1 + layout.symmetric]]
-        own = [of_owner(sight, pair, each, SENT, bool(target)) for target, each in enumerate(visits)]
-        gains = [_gains(sight, view, bool(target)) for target, view in enumerate((SENT, RECEIVED))]
-        yield "recent_activity", latest_first(visits, *gains) if layout.symmetric else np.vstack(gains)
+        is_known = sight.of_pair(PAIR).counts[:, -1] > 0
+        yield "pair_history", sight.once_per_pair(is_known, partial(_forward, layout.symmetric))
+        ends = [sight.once_per_end(target, partial(_activity, layout, target)) for target in (False, True)]
         if layout.symmetric:
-            ends = [
-                np.vstack([of_node(sight, sight.of_end(SENT, bool(target)), everyone), sight.decayed(each)])
-                for target, each in enumerate(visits)
-            ]
-            yield "pair_history", latest_first(visits, *own)
-            yield "recent_activity", latest_first(visits, *ends)
-            return
-        yield "pair_history", own[0]
-        sent = of_node(sight, sight.of_end(SENT, False), everyone)
-        received = of_node(sight, arrived := sight.of_end(RECEIVED, True), everyone)
-        yield (
-            "recent_activity",
-            np.vstack([sent, sight.decayed(visits[0]), received, sight.decayed(arrived)[-1:]]),
-        )
-        if layout.directed:
-            back, called = sight.of_pair(PAIR, reverse=True), sight.of_end(RECEIVED, False)
-            awaits = [back.moments[:, LAST] > each.moments[:, LAST] for each in (pair, visits[0])]
             yield (
-                "pair_history",
-                np.vstack([*of_pair(sight, back), *awaits, sight.places(back, RECEIVED, False)]),
+                "recent_activity",
+                latest_first([sight.of_end(SENT, target) for target in (False, True)], *ends),
             )
-            for counts in (called, sight.of_end(SENT, True)):
-                yield "recent_activity", of_node(sight, counts, everyone)[[0, 3, 4, 5, 7, 9]]
+            return
+        yield "recent_activity", np.vstack(ends)
+        if layout.directed:
+            is_known = sight.of_pair(PAIR, reverse=True).counts[:, -1] > 0
+            yield "pair_history", sight.once_per_pair(is_known, _backward)
 
     def lately_met(
         self, pivots: Ints, incoming: bool, relations: Ints | None = None, times: Floats | None = None
@@ -139,12 +121,39 @@ def of_node(sight: LogSight, node: Counts, everyone: Counts) -> Floats:
     return np.vstack([sight.ages(node), sight.events_since(node), sight.shares(node, everyone)])
 
 
-def _gains(sight: LogSight, view: View, target: bool) -> Floats:
-    """Of one end's new partners."""
-    own = sight.of_end(view._replace(only_firsts=True), target)
-    return np.vstack(
-        [sight.events_since(own), sight.shares(own, sight.of_all(View("all", only_firsts=True)))[2:]]
+def _forward(is_symmetric: bool, sight: LogSight) -> Floats:
+    pair = sight.of_pair(PAIR)
+    visits = [sight.of_end(OCCASIONS, target) for target in (False, True)[: 1 + is_symmetric]]
+    own = [of_owner(sight, pair, each, SENT, bool(target)) for target, each in enumerate(visits)]
+    by_ends = latest_first(visits, *own) if is_symmetric else own[0]
+    return np.vstack([*of_pair(sight, pair), sight.events_since(pair), _habit(sight, pair), by_ends])
+
+
+def _backward(sight: LogSight) -> Floats:
+    """The reverse pair, and whether the source has written to it, or to anyone, since."""
+    back, answers = sight.of_pair(PAIR, reverse=True), (sight.of_pair(PAIR), sight.of_end(SENT, False))
+    awaits = [back.moments[:, LAST] > each.moments[:, LAST] for each in answers]
+    return np.vstack([*of_pair(sight, back), *awaits, sight.places(back, RECEIVED, False)])
+
+
+def _activity(layout: Layout, target: bool, sight: LogSight) -> Floats:
+    """One end's events, its new partners, and in a directed network its events in the other role."""
+    view, other = (RECEIVED, SENT) if target else (SENT, RECEIVED)
+    own, everyone = sight.of_end(view, target), sight.of_all()
+    gains, all_gains = (
+        sight.of_end(view._replace(only_firsts=True), target),
+        sight.of_all(View("all", only_firsts=True)),
     )
+    has_occasions = layout.symmetric or not target
+    rows = [
+        of_node(sight, own, everyone),
+        sight.decayed(sight.of_end(OCCASIONS, target)) if has_occasions else sight.decayed(own)[-1:],
+        sight.events_since(gains),
+        sight.shares(gains, all_gains)[2:],
+    ]
+    if layout.directed:
+        rows.append(of_node(sight, sight.of_end(other, target), everyone)[[0, 3, 4, 5, 7, 9]])
+    return np.vstack(rows)
 
 
 def _habit(sight: LogSight, pair: Counts) -> Floats:
