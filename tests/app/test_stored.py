@@ -21,6 +21,8 @@ def test_a_kept_store_opens_and_a_newer_one_is_refused(kept, tmp_path):
     with serving(tmp_path) as served:
         api = served.api
         for network in expected["networks"]:
+            if "columns" in network:
+                network["columns"].setdefault("basket", None)
             assert network.items() <= ok(api.get(f"/v1/networks/{network['id']}")).items()
             nodes = ok(api.get(f"/v1/networks/{network['id']}/nodes?limit=1000"))["items"]
             assert len(nodes) == network["nodes"]

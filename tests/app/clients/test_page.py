@@ -140,7 +140,7 @@ def test_only_the_fit_options_that_apply_are_offered(page, api):
             page.locator(".field:not([hidden]) > [name]").evaluate_all("all => all.map(each => each.name)")
         )
 
-    special = {"use_time", "repeats", "half_life", "min_weight", "family", "reciprocity"}
+    special = {"use_time", "repeats", "horizon", "half_life", "min_weight", "family", "reciprocity"}
     plain = offered(api.upload(communities()))
     rows = [
         {"source": a, "target": b, "weight": 1 + n % 3, "time": n} for n, (a, b) in enumerate(communities())
