@@ -50,6 +50,7 @@ def test_a_large_network_s_list_of_both_has_its_known_pairs_and_new_ones(monkeyp
     assert talk().predict(PEOPLE[:10], include_known=True, k=3) == exact
 
 
+@pytest.mark.slow
 def test_repeats_sets_only_the_default_of_include_known():
     model = fit(talk().network, repeats=True, holdout=0, **BRIEF)
     other = fit(talk().network, holdout=0, **BRIEF)
@@ -110,6 +111,7 @@ def test_no_feature_sees_its_own_event_or_one_of_the_same_time(monkeypatch):
         )
 
 
+@pytest.mark.slow
 def test_no_fold_parts_the_events_of_one_time():
     whole, rng = Snapshot.whole(shop().network, Question(timed=True)), np.random.default_rng(0)
     events = whole.network.events
@@ -141,6 +143,7 @@ def promised_and_found(model, days):
     return np.sum(entries, axis=0)
 
 
+@pytest.mark.slow
 def test_with_a_horizon_probabilities_come_true_within_it_for_all_nodes():
     model = reloaded(month_ahead())
     promised, found = promised_and_found(model, 30)
@@ -198,6 +201,7 @@ def test_kinds_recur_too_and_their_chances_agree_with_that_of_any_link():
     )
 
 
+@pytest.mark.slow
 def test_times_that_are_places_in_each_history_run_back_from_its_end():
     rows = orders().select("customer", "product", "order_id", place=pl.col("time") // DAY)
     rows = rows.with_columns(pl.col("place").min().over("order_id").rank("dense").over("customer")).drop(

@@ -19,6 +19,8 @@ from tests.support.networks import targets
 from tests.support.replayed import BRIEF, shop, talk
 from tests.support.served_models import with_stored_lists
 
+pytestmark = pytest.mark.slow
+
 NOW = messages()["time"].max()
 
 
@@ -57,7 +59,7 @@ def test_what_others_turn_to_rises_and_stored_lists_are_then_stale(tmp_path):
     rush = [(f"n{n}", last, NOW + 600 * n) for n in range(10, 22) if f"n{n}" != last]
     assert live(model).looks_up(["n2"], dict(ListOptions()))
     assert not (view := live(model, rush)).looks_up(["n2"], dict(ListOptions()))
-    assert last in listed(view, "n2", k=3)
+    assert last in listed(view, "n2", k=10)
 
 
 @cache

@@ -43,6 +43,7 @@ def test_the_basket_can_be_named_or_turned_off():
 
 
 @pytest.mark.parametrize("scores_all", [True, False])
+@pytest.mark.slow
 def test_a_cart_is_completed_for_a_customer_or_for_none_and_never_with_itself(scores_all, monkeypatch):
     model = reloaded(shop())
     monkeypatch.setattr(ranking, "_scores_all", lambda count, k: scores_all)
@@ -55,6 +56,7 @@ def test_a_cart_is_completed_for_a_customer_or_for_none_and_never_with_itself(sc
     assert not {"p30", "p31"} & {*everything}
 
 
+@pytest.mark.slow
 def test_a_cart_works_with_filters_reasons_and_new_nodes(tmp_path):
     asked = {"cart": ["p30"], "where": {"shelf": "a"}, "fields": "shelf", "explain": True, "k": 3}
     known, new = lists = shop().predict("c1", new_nodes=[{"links": ["p6", "p7"]}], **asked)
@@ -69,6 +71,7 @@ def test_a_cart_works_with_filters_reasons_and_new_nodes(tmp_path):
     assert "p3" not in targets(shop().predict("c1", cart=["p30"], include_known=False)[0])
 
 
+@pytest.mark.slow
 def test_a_bad_cart_is_refused():
     with pytest.raises(UnknownNodeError, match=r"'nothing'.*`cart`"):
         shop().predict(cart=["p1", "nothing"])
@@ -77,6 +80,7 @@ def test_a_bad_cart_is_refused():
         shop().predict("p1", cart=["p2"], direction="in")
 
 
+@pytest.mark.slow
 def test_without_baskets_in_time_a_cart_is_a_new_node_with_its_items():
     model = fit(orders().select("order_id", "product"), holdout=0, **BRIEF)
     (answer,) = model.predict(cart=["p30", "p31"], k=3)
