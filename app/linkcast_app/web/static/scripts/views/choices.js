@@ -38,7 +38,12 @@ export function listChoices(
   const offered = [
     ["direction", network.bipartite ? "Lists of" : "Direction", directions(network), "out"],
     ["label", model.options.family === "multinomial" ? "Class" : "Kind of link", labels, ""],
-    ["among", "Links", only?.includes("among") && model.evaluation?.repeats ? AMONG : [], model.options.repeats ? "all" : "new"],
+    [
+      "among",
+      "Links",
+      only?.includes("among") && model.evaluation?.repeats ? AMONG : [],
+      model.options.repeats ? "all" : "new",
+    ],
     ["k", length, LENGTHS.map((k) => [k, k]), "10"],
   ].filter(([name, , choices]) => choices.length && (only?.includes(name) ?? true));
   const controls = offered.map(([name, , choices, usual]) =>

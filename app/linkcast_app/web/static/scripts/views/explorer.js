@@ -26,7 +26,11 @@ export function explorerCard(model, query, signal) {
   const { bipartite } = model.network_summary;
   const result = html("div", { class: "explored" }, empty("Loading…"));
   const again = () => explore(current);
-  const choices = listChoices(model, { only: ["direction", "label", "among", "k"], initial: query, onchange: again });
+  const choices = listChoices(model, {
+    only: ["direction", "label", "among", "k"],
+    initial: query,
+    onchange: again,
+  });
   const filter = attributeFilter(model, query.get("where"), signal, again);
   const search = nodeSearch(model, signal, choose);
   let current = null;
@@ -130,7 +134,11 @@ async function fetchAround(model, node, { among = null, ...options }, signal) {
   const drawn = list.predictions.slice(0, MOST_DRAWN);
   const others = [...new Set([...drawn.map(({ target }) => target), ...drawn.flatMap(namedBy)])];
   const query = { node, others, limit: MOST_DRAWN, direction: options.direction };
-  return { ...list, among, around: await request(modelPath(model.asked, "/neighbourhood"), { query, signal }) };
+  return {
+    ...list,
+    among,
+    around: await request(modelPath(model.asked, "/neighbourhood"), { query, signal }),
+  };
 }
 
 /**
@@ -164,7 +172,12 @@ function panes(model, { predictions, note_records: notes = [], around, among }, 
       ),
       notes.map((note) => hint(prose(note))),
       predictions.length
-        ? predictionList(predictions, drawing.highlight, follow, among ? among === "new" : !model.options.repeats)
+        ? predictionList(
+            predictions,
+            drawing.highlight,
+            follow,
+            among ? among === "new" : !model.options.repeats,
+          )
         : empty("No node is left to suggest."),
       similar,
     ),

@@ -24,9 +24,15 @@ export function pairCard(model, signal) {
     const [scored] = scores;
     const ends = [userText(scored.source_name ?? source), " and ", userText(scored.target_name ?? target)];
     const recurs = model.options.repeats || !!model.evaluation?.repeats;
-    if (scored.known && !recurs)
-      return fill(answer, html("p", {}, ends, " are linked already."));
-    const asked = { nodes: [source], candidates: [target], direction: "out", explain: true, label, include_known: recurs };
+    if (scored.known && !recurs) return fill(answer, html("p", {}, ends, " are linked already."));
+    const asked = {
+      nodes: [source],
+      candidates: [target],
+      direction: "out",
+      explain: true,
+      label,
+      include_known: recurs,
+    };
     const { results } = await request(modelPath(model.asked, "/predictions"), {
       method: "POST",
       body: asked,

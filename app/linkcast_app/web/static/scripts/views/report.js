@@ -50,7 +50,9 @@ export function evaluationCards({ evaluation }) {
     metricsCard("Evaluation", evaluation, unseen),
     Object.entries({ "New pairs": evaluation.repeats?.new, "Known pairs": evaluation.repeats?.again }).map(
       ([title, results]) =>
-        results && results.among !== evaluation.among && metricsCard(title, results, `On ${counted(results.hidden_links, which)}.`),
+        results &&
+        results.among !== evaluation.among &&
+        metricsCard(title, results, `On ${counted(results.hidden_links, which)}.`),
     ),
     Object.entries({
       "New nodes in others' lists": evaluation.new_targets,

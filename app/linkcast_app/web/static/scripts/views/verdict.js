@@ -86,7 +86,8 @@ function comparison({ measure, rule, own, other }, links) {
  * By the test's own hits, not by what the probabilities promise.
  * @param {Api<"Evaluation">} evaluation
  */
-function expectation({ reliability: bins, split }, { holdout, horizon }) {
+function expectation({ reliability: bins, split }, options) {
+  const { holdout, horizon } = options;
   const listed = bins.reduce((sum, bin) => sum + bin.predictions, 0);
   if (!listed) return null;
   const hits = (10 * bins.reduce((sum, bin) => sum + bin.predictions * bin.observed_rate, 0)) / listed;
@@ -104,7 +105,10 @@ function otherQuestions({ repeats, among }) {
   const titles = { new: "Asked for what is new to a node", known: "Asked for what comes again" };
   return [repeats.new, repeats.again]
     .filter((results) => results && results.among !== among)
-    .map((results) => [html("h3", {}, titles[results.among]), verdict(results, counted(results.hidden_links, "latest link"))]);
+    .map((results) => [
+      html("h3", {}, titles[results.among]),
+      verdict(results, counted(results.hidden_links, "latest link")),
+    ]);
 }
 
 /** @param {Api<"ModelInfo">} model */
