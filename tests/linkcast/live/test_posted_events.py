@@ -55,11 +55,19 @@ def test_a_reply_becomes_likely(time):
 
 
 def test_what_others_turn_to_rises_and_stored_lists_are_then_stale(tmp_path):
-    model, last = with_stored_lists(ServedModel.of(talk()), tmp_path), listed(talk(), "n2", k=100)[-1]
-    rush = [(f"n{n}", last, NOW + 600 * n) for n in range(10, 22) if f"n{n}" != last]
+    def rush(target):
+        return [(f"n{n}", target, NOW + 600 * n) for n in range(10, 22) if f"n{n}" != target]
+
+    model, places = with_stored_lists(ServedModel.of(talk()), tmp_path), []
     assert live(model).looks_up(["n2"], dict(ListOptions()))
-    assert not (view := live(model, rush)).looks_up(["n2"], dict(ListOptions()))
-    assert last in listed(view, "n2", k=10)
+    for node in ("n2", "n3", "n30", "n41", "n50", "n55"):
+        first, *_, last = listed(talk(), node, k=100)
+        view, elsewhere = live(model, rush(last)), live(model, rush(first))
+        assert not view.looks_up([node], dict(ListOptions()))
+        assert view.score([(node, last)])[0]["score"] > elsewhere.score([(node, last)])[0]["score"]
+        places.append([listed(each, node, k=100).index(last) for each in (view, elsewhere)])
+    risen, stayed = np.mean(places, axis=0)
+    assert risen < 0.75 * stayed
 
 
 @cache
