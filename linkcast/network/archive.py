@@ -13,6 +13,7 @@ import zipfile
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import reduce
+from threading import Lock
 from typing import IO, Any, TypeVar
 
 import numpy as np
@@ -32,6 +33,9 @@ _ALIGNMENT = 64
 # A member's header has 30 bytes, of which the last 4 are the lengths of its name and of its extra fields.
 # Zip64's extra field has 20, and the one that pads has a head of 4 and the id that Android's zipalign uses.
 _HEADER_BYTES, _ZIP64_BYTES, _PADDING_ID = 30, 20, 0xD935
+
+# NumPy parses a header with `ast`, which in Python 3.11 can fail when two threads are in it at once.
+_PARSING = Lock()
 
 Record = dict[str, Any]
 File = str | os.PathLike[str] | IO[bytes]
@@ -223,7 +227,7 @@ class _MappedMembers(_Members):
         start += sum(struct.unpack("<HH", self._memory[start - 4 : start]))
         if start % _ALIGNMENT:
             return super().array(name)
-        with self._archive.open(info) as member:
+        with self._archive.open(info) as member, _PARSING:
             np.lib.format.read_magic(member)
             shape, _, dtype = np.lib.format.read_array_header_1_0(member)
             start += member.tell()
