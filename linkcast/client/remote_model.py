@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 from linkcast.client.progress_bar import ProgressChoice, reporter, seconds_per_look
 from linkcast.client.remote_evaluation import evaluated
 from linkcast.client.transport import ApiError, Connection, require_ready, route
-from linkcast.schema.asked_ids import AskedIds, Id
+from linkcast.schema.asked_ids import Id
 from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file
 from linkcast.schema.evaluations import EvaluationResult
 from linkcast.schema.model_methods import ModelMethods
@@ -26,14 +26,12 @@ from linkcast.schema.resources import (
     Overview,
     StoredLists,
 )
-from linkcast.schema.results import Coefficient, Evaluation, FitStatistic, Report
+from linkcast.schema.results import FitStatistic, Report
 from linkcast.schema.rows import (
     PredictionLists,
     Rows,
     SimilarRows,
-    coefficient_rows,
     doubtful_rows,
-    metric_rows,
     node_rows,
     pair_rows,
     statistic_rows,
@@ -87,19 +85,6 @@ class RemoteModel(ModelMethods):
     def report(self) -> Report:
         """The fit, coefficients, tuning path, evaluation and notes of a ready model."""
         return _ready_report(self.info)
-
-    @property
-    def coefficients(self) -> Rows[Coefficient]:
-        return coefficient_rows(self.info.coefficients)
-
-    @property
-    def evaluation(self) -> Evaluation | None:
-        return self.info.evaluation
-
-    @property
-    def metrics(self) -> Rows[dict[str, Any]]:
-        """The evaluation as a table: a row for the model, then one for each baseline."""
-        return metric_rows(self.evaluation)
 
     def refresh(self) -> Self:
         """Fetch `info` again.
@@ -305,8 +290,8 @@ class RemoteModel(ModelMethods):
     def save(self, file: Destination) -> None:
         self._connection.download(self._route("download"), file)
 
-    def _ids(self) -> AskedIds:
-        return AskedIds(self._has)
+    def _results(self) -> ModelInfo:
+        return self.info
 
     def _has(self, node: str) -> bool:
         """A search lists the node with exactly this id first."""

@@ -37,7 +37,7 @@ from linkcast.predicting.similar_nodes import Resemblance
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.predicting.unobserved import UnobservedPairs
 from linkcast.readers import Source
-from linkcast.schema.asked_ids import AskedIds, Id
+from linkcast.schema.asked_ids import Id
 from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file
 from linkcast.schema.evaluations import EvaluationOptions, EvaluationResult
 from linkcast.schema.model_methods import ModelMethods
@@ -54,14 +54,12 @@ from linkcast.schema.options import (
 )
 from linkcast.schema.predictions import Answers, DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.resources import USUAL_NEIGHBOURS, Neighbourhood, NodeInfo, Overview
-from linkcast.schema.results import Coefficient, Evaluation, FitStatistic
+from linkcast.schema.results import FitStatistic, Report
 from linkcast.schema.rows import (
     PredictionLists,
     Rows,
     SimilarRows,
-    coefficient_rows,
     doubtful_rows,
-    metric_rows,
     node_rows,
     pair_rows,
     statistic_rows,
@@ -107,19 +105,6 @@ class Model(ModelMethods):
         """A pickle holds the model's own file, so it opens in later versions as that file does."""
         self.save(file := io.BytesIO())
         return type(self).load, (io.BytesIO(file.getvalue()),)
-
-    @property
-    def coefficients(self) -> Rows[Coefficient]:
-        return coefficient_rows(self.report.coefficients)
-
-    @property
-    def evaluation(self) -> Evaluation | None:
-        return self.report.evaluation
-
-    @property
-    def metrics(self) -> Rows[dict[str, Any]]:
-        """The evaluation as a table: a row for the model, then one for each baseline."""
-        return metric_rows(self.evaluation)
 
     def predict(
         self,
@@ -297,8 +282,8 @@ class Model(ModelMethods):
             self.predict(first, k=1, label=self.report.labels[0], explain=True)
         return self
 
-    def _ids(self) -> AskedIds:
-        return AskedIds(self._has)
+    def _results(self) -> Report:
+        return self.report
 
     def _has(self, node: str) -> bool:
         return node in self.network.numbers(False) or node in self.network.numbers(True)

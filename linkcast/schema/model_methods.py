@@ -4,15 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from linkcast.schema.asked_ids import Id
+from linkcast.schema.asked_ids import AskedIds, Id
 from linkcast.schema.destinations import Destination
 from linkcast.schema.evaluations import EvaluationResult
 from linkcast.schema.options import Direction, NewNode, UnknownIds
 from linkcast.schema.predictions import DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.python_tables import Source
-from linkcast.schema.resources import USUAL_NEIGHBOURS, Neighbourhood, NodeInfo, Overview
-from linkcast.schema.results import FitStatistic
-from linkcast.schema.rows import Rows
+from linkcast.schema.resources import USUAL_NEIGHBOURS, ModelInfo, Neighbourhood, NodeInfo, Overview
+from linkcast.schema.results import Coefficient, Evaluation, FitStatistic, Report
+from linkcast.schema.rows import Rows, coefficient_rows, metric_rows
 from linkcast.schema.text_summary import Summary
 
 if TYPE_CHECKING:
@@ -21,6 +21,24 @@ if TYPE_CHECKING:
 
 
 class ModelMethods(ABC):
+    @property
+    def coefficients(self) -> Rows[Coefficient]:
+        return coefficient_rows(self._results().coefficients)
+
+    @property
+    def coefficient_notes(self) -> list[str]:
+        """Which covariates have a coefficient, and how far to trust it and its interval."""
+        return self._results().coefficient_notes
+
+    @property
+    def evaluation(self) -> Evaluation | None:
+        return self._results().evaluation
+
+    @property
+    def metrics(self) -> Rows[dict[str, Any]]:
+        """The evaluation as a table: a row for the model, then one for each baseline."""
+        return metric_rows(self.evaluation)
+
     @abstractmethod
     def predict(
         self,
@@ -211,3 +229,13 @@ class ModelMethods(ABC):
         >>> model.download("friends.linkcast")
         """
         self.save(file)
+
+    @abstractmethod
+    def _results(self) -> Report | ModelInfo:
+        """Whatever holds the coefficients and the evaluation. A fit that is not ready has none of either."""
+
+    @abstractmethod
+    def _has(self, node: str) -> bool: ...
+
+    def _ids(self) -> AskedIds:
+        return AskedIds(self._has)

@@ -21,6 +21,7 @@ from linkcast.schema.results import (
     KindResult,
     Names,
     Noted,
+    NotedFit,
     TuningStep,
     Worded,
 )
@@ -205,7 +206,7 @@ class Promotion(Resource, Worded):
         return as_sentence(self.reason).record
 
 
-class ModelInfo(JobInfo):
+class ModelInfo(JobInfo, NotedFit):
     """A fit and, once it is ready, all that its model reports."""
 
     network: str | None = Field(

@@ -26,9 +26,10 @@ class Worded(BaseModel):
     def _with_records(cls, given: Any, validate: Callable[[Any], Self]) -> Self:
         made = validate(given)
         fields, sent = vars(made), given if isinstance(given, dict) else vars(given)
-        if "notes" in fields:
-            known = sentences_by_text(sent.get("note_records", ()))
-            fields["notes"] = weightiest_first(known.get(note, note) for note in sent.get("notes", ()))
+        for name, records in (("notes", "note_records"), ("coefficient_notes", "coefficient_note_records")):
+            if name in fields:
+                known = sentences_by_text(sent.get(records, ()))
+                fields[name] = weightiest_first(known.get(note, note) for note in sent.get(name, ()))
         for name, code in (("error", "failed"), ("reason", "note")):
             if fields.get(name):
                 known = sentences_by_text([record] if (record := sent.get(f"{name}_record")) else [])
@@ -43,6 +44,26 @@ class Noted(Worded):
     @property
     def note_records(self) -> list[Message]:
         return records_of(self.notes)
+
+
+class NotedFit(Noted):
+    """A fit makes all its notes alike, and their code says which of them stand with the coefficients."""
+
+    coefficient_notes: list[str] = Field(
+        [], description="Which covariates have a coefficient, and how far to trust it and its interval."
+    )
+
+    @computed_field(description="`coefficient_notes`, as records.")  # type: ignore[prop-decorator]
+    @property
+    def coefficient_note_records(self) -> list[Message]:
+        return records_of(self.coefficient_notes)
+
+    @model_validator(mode="after")
+    def _with_coefficient_notes_apart(self) -> Self:
+        if own := [note for note in self.notes if as_sentence(note).record["code"] == "coefficients"]:
+            self.notes = [note for note in self.notes if note not in own]
+            self.coefficient_notes = [*self.coefficient_notes, *own]
+        return self
 
 
 class Columns(BaseModel):
@@ -286,7 +307,7 @@ class Evaluation(QuestionResults):
     )
 
 
-class Report(Noted):
+class Report(NotedFit):
     """All that a fitted model says about itself."""
 
     fit: FitSummary

@@ -52,7 +52,7 @@ def summary_text(network: NetworkSummary, options: Mapping[str, Any], report: Re
     lines.append("=" * width)
     lines += [
         fill(f"[{k}] {_plain(note)}", width, subsequent_indent="    ")
-        for k, note in enumerate(report.notes, 1)
+        for k, note in enumerate([*report.notes, *report.coefficient_notes], 1)
     ]
     return Summary("\n".join(lines))
 

@@ -64,13 +64,18 @@ def test_a_models_notes_come_weightiest_first_and_keep_their_records_in_its_file
     model = client.fit(edges, nodes=nodes, effort="quick", errors="classical", rerank=False)
     records = model.info.note_records
     codes = [record["code"] for record in records]
-    assert (codes[0], codes[-1]) == ("no_better", "coefficients") and "reading" in codes
+    assert codes[0] == "no_better" and "reading" in codes and "coefficients" not in codes
     assert [record["text"] for record in records] == model.info.notes
     assert model.report.note_records == records
-    assert [("errors", "robust", "errors=robust")] in map(mentioned, records)
+    apart = model.info.coefficient_note_records
+    assert {record["code"] for record in apart} == {"coefficients"}
+    assert [record["text"] for record in apart] == model.coefficient_notes
+    assert [("errors", "robust", "errors=robust")] in map(mentioned, apart)
+    assert "Classical errors" in model.summary()
     model.save(file := io.BytesIO())
     local = Model.load(io.BytesIO(file.getvalue()))
     assert sorted([*local.network.note_records, *local.report.note_records], key=records.index) == records
+    assert local.report.coefficient_note_records == model.report.coefficient_note_records == apart
 
 
 def test_a_list_and_a_change_have_records_of_their_notes(api, model):

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-from linkcast.schema.errors import Sentence
 from linkcast.schema.resources import ModelInfo
 from linkcast_app.cli.advice import reworded
 from linkcast_app.cli.display import heading, print_notes, print_summary, print_table, say
@@ -51,16 +50,13 @@ def print_model(model: ModelInfo) -> None:
         )
     if model.evaluation:
         print_own_evaluation(model.evaluation)
-    on_coefficients = [Sentence.of(note) for note in model.note_records if note["code"] == "coefficients"]
-    print_notes(
-        [note for note in model.notes if not (model.coefficients and note in on_coefficients)], of_a_fit=True
-    )
-    if model.coefficients:
+    print_notes(model.notes, of_a_fit=True)
+    if model.coefficients or model.coefficient_notes:
         heading("Coefficients, with 95% intervals")
         rows = [
             {"covariate": each.name, "class": each.label} | each.model_dump(exclude={"name", "label"})
             for each in model.coefficients
         ]
-        print_table(rows, "")
-        for note in on_coefficients:
+        print_table(rows, "No covariate has one.")
+        for note in model.coefficient_notes:
             say(f"- {reworded(note, of_a_fit=True)}")

@@ -28,6 +28,8 @@ def test_fit_shows_progress_and_a_summary(run, api, tmp_path):
     assert f"{model['evaluation']['baselines']['popularity']['auc']:.3f}" in rows["AUC"]
     assert f"{model['coefficients'][0]['estimate']:.3f}" in rows[model["coefficients"][0]["name"]]
     assert "80 nodes, 500 links" in ran.out and f"- {model['notes'][0]}" in ran.out
+    before, _, after = ran.out.partition("Coefficients, with 95% intervals")
+    assert "Θ can absorb" in after and "Θ can absorb" not in before
     assert ran.out.startswith(run("show", "cli").out)
 
 

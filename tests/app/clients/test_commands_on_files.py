@@ -51,7 +51,7 @@ def test_a_local_fit_reports_as_a_served_one_does(run):
     flags = ["edges.csv", "--json", *QUICK_FLAGS]
     local, served = run("fit", "--local", *flags), run("fit", "-o", "got.linkcast", *flags)
     assert local["id"] == "edges.linkcast" and local.keys() == served.keys()
-    for name in ("evaluation", "options", "notes", "network_summary", "progress"):
+    for name in ("evaluation", "options", "notes", "coefficient_notes", "network_summary", "progress"):
         assert local[name] == served[name] == run("show", "got.linkcast", "--json")[name]
     assert run("show", "edges.linkcast", "--json") == local
     assert run("preview", "edges.csv", "--local", "--json") == run("preview", "edges.csv", "--json")

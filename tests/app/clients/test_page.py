@@ -279,9 +279,10 @@ def test_the_services_words_are_reworded_or_set_aside_but_never_the_users(page, 
         *own,
         f"'🙂' is on the {SIDES[True]} side of it, not the {SIDES[False]}. {HOW_SIDES_RUN}",
         Sentence(f"Without node effects, set {option('seed')}.", "method"),
-        Sentence(f"Set {option('node_effects', 'true')}.", "coefficients"),
     ]
-    answer = api.model(model) | {"note_records": records_of(notes)}
+    on_coefficients = [Sentence(f"Set {option('node_effects', 'true')}.", "coefficients")]
+    records = {"note_records": records_of(notes), "coefficient_note_records": records_of(on_coefficients)}
+    answer = api.model(model) | records
     page.route(f"**/v1/models/{model}", lambda route: route.fulfill(json=answer))
     page.goto(f"/#/models/{model}")
     reworded = "'🙂' is on the target side of it, not the source."

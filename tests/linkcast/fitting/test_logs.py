@@ -43,7 +43,8 @@ def test_items_with_no_link_are_ranked_by_any_kind_of_attribute(column):
     model = described(column)
     assert own_genre(model.predict(USERS, candidates=UNRATED, k=3)) > 0.65
     assert own_genre(model.predict(UNRATED, k=5)) > 0.75
-    assert not any("not used" in note or "same for every pair" in note for note in model.report.notes)
+    notes = model.report.notes + model.coefficient_notes
+    assert not any("not used" in note or "same for every pair" in note for note in notes)
     cells = item_table(column).row(202, named=True)
     new = {"attributes": {name: value for name, value in cells.items() if name != "item"}}
     (answer,), (known,) = (

@@ -116,9 +116,10 @@ def test_troubled_columns_are_handled_and_named():
         ("gaps", "is empty for"),
         ("group:same", "separates"),
         ("age:sender", "Θ can absorb"),
-        ("calls", "gives the answer away"),
     ]:
-        assert any(repr(name) in note and words in note for note in report.notes), name
+        assert any(repr(name) in note and words in note for note in report.coefficient_notes), name
+        assert not any(words in note for note in report.notes), name
+    assert any("'calls'" in note and "gives the answer away" in note for note in report.notes)
     assert [c.name for c in report.coefficients] == [
         "age:difference",
         "age:sender",

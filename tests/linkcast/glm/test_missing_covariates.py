@@ -65,7 +65,7 @@ def test_the_coefficients_are_those_of_the_complete_pairs(kind, offset):
     cases = listed & known[world.ends[0]] & known[world.ends[1]]
     assert estimates(model) == pytest.approx(world.textbook(cases, bool(offset)), abs=2e-3)
     assert model.report.inference.pairs == cases.sum()
-    assert any(f"leave out {(~cases).sum():,} of" in note for note in model.report.notes)
+    assert any(f"leave out {(~cases).sum():,} of" in note for note in model.report.coefficient_notes)
 
 
 def test_a_large_network_lists_the_pairs_that_stay(monkeypatch):
@@ -100,7 +100,7 @@ def test_an_attribute_that_few_nodes_have_does_not_cost_the_others_their_pairs()
     world = World()
     model = fit(world.network(known=np.arange(70) < 14), family="poisson", **CLASSICAL)
     assert model.report.inference.pairs == len(world.far)
-    assert any("'club' is missing, an average stands in" in note for note in model.report.notes)
+    assert any("'club' is missing, an average stands in" in note for note in model.report.coefficient_notes)
 
 
 def test_a_new_nodes_missing_cell_is_neither_an_error_nor_a_category():

@@ -45,7 +45,7 @@ def test_one_set_of_coefficients_is_reported_and_served_whatever_the_seed_solver
     other = fit(network, **options | {"seed": 1, "solver": "sampled", "errors": "classical", "holdout": 0.1})
     np.testing.assert_allclose(column(other, "estimate"), column(first, "estimate"), atol=1e-3)
     np.testing.assert_allclose(first.factors()["beta"], column(first, "estimate"))
-    assert any("Classical errors" in note for note in other.report.notes)
+    assert any("Classical errors" in note for note in other.report.coefficient_notes)
     found = first.report.inference
     assert found.method == "mixed_model"
     assert 2 <= found.components <= 3
@@ -86,7 +86,7 @@ def test_a_large_network_gets_errors_near_the_mixed_models_and_a_note(kind, monk
     monkeypatch.setattr(grid, "_MOST_CELLS", 5000)
     large = fit(network, **options)
     assert large.report.inference.method == "conditional"
-    assert any("the network is large" in note for note in large.report.notes)
+    assert any("the network is large" in note for note in large.report.coefficient_notes)
     np.testing.assert_allclose(column(large, "std_error"), column(mixed, "std_error"), rtol=0.2)
     assert large.report.inference.sender_variance == pytest.approx(
         mixed.report.inference.sender_variance, rel=0.2
@@ -103,7 +103,7 @@ def test_a_separating_term_is_not_called_significant():
 
 def test_a_term_that_resembles_theta_gets_a_note():
     scenario, options = small("confounded", size=80, confounding=0.8)
-    notes = fit(scenario.draw(np.random.default_rng(0)), rank=1, **options).report.notes
+    notes = fit(scenario.draw(np.random.default_rng(0)), rank=1, **options).report.coefficient_notes
     assert any("'x1' is of low rank" in note for note in notes)
 
 

@@ -69,14 +69,15 @@ def test_where_takes_items_whole_cells_and_names(shop, where, items):
 
 
 def test_names_get_no_note_and_a_set_of_one_side_a_true_one(shop):
-    (note,) = [note for note in shop.report.notes if "title" in note or "kind" in note]
+    notes = shop.report.notes + shop.coefficient_notes
+    (note,) = [note for note in notes if "title" in note or "kind" in note]
     assert "'kind'" in note and "one side only" in note
 
 
 def test_a_default_fit_takes_the_set_and_leaves_out_names_and_vectors(people):
     model = fit(people, **QUICK)
     assert [each.name for each in model.report.coefficients] == ["kind"]
-    assert any("128 numbers of 'taste' are taken for one vector" in note for note in model.report.notes)
+    assert any("128 numbers of 'taste' are taken for one vector" in note for note in model.coefficient_notes)
     spellings = [{"attributes": {"kind": cell, "name": "Q"}} for cell in ("a|b", ["a", "b"])]
     spellings += [{"sets": {"kind": items}} for items in (["a", "b"], ["a|b"])]
     first, *others = (model.predict(new_nodes=[node])[0]["predictions"] for node in [*spellings, {}])

@@ -27,7 +27,7 @@ const NOT_EVALUATED =
 
 /** @param {Api<"ModelInfo">} model */
 export function statisticalCards(model) {
-  const notes = model.note_records.filter((note) => isTechnical(note) && note.code !== "coefficients");
+  const notes = model.note_records.filter(isTechnical);
   return [
     coefficientsCard(model),
     tuningCard(model),
@@ -184,8 +184,7 @@ const perDeviation = (coefficient) => times(coefficient.scale, coefficient);
 const perError = (coefficient) => times(1 / (coefficient.std_error || Infinity), coefficient);
 
 /** @param {Api<"ModelInfo">} model */
-function coefficientsCard({ coefficients, network_summary: network, note_records: all }) {
-  const own = all.filter((note) => note.code === "coefficients");
+function coefficientsCard({ coefficients, network_summary: network, coefficient_note_records: own }) {
   const notes = own.length > 0 && notesList(own);
   if (!coefficients.length) {
     return card(
