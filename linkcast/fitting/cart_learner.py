@@ -42,7 +42,7 @@ def learn_carts(
     assert any_link.features is not None
     plan, parts = any_link.features.plan, list[Examples]()
     plan = replace(plan, groups={FastCounts.name: plan.groups[FastCounts.name]})
-    splits = _splits(replace(whole, question=replace(whole.question, horizon=None)), rng)
+    splits = _splits(replace(whole, question=replace(whole.question, horizon=None)).as_ordered(), rng)
     for done, split in enumerate(splits):
         features = cart_features(Features.of(plan, split.seen, any_link.design, any_link.glm, None))
         carts = effort.replayed // 2 // len(splits)

@@ -48,6 +48,7 @@ def prepare(
     rng: np.random.Generator, steps: Steps, progress: Progress,
 ) -> Prepared:  # fmt: skip
     whole, leak_notes = without_leakage(whole, options)
+    whole = whole.as_ordered()
     test, champion, unseen = folds.held_out(whole, options, rng), None, None
     if live is not None and is_same_shape(live.whole.network, whole.network):
         champion = Champion(live, numbers_in(live.whole.network, whole.network))

@@ -75,9 +75,10 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
         self._estimator, self._any_link, self._progress = estimator, any_link, progress
         options, self._whole = estimator.options, replace(whole, by_relation=True)
         self._effort, self._is_warm_start_given = EFFORTS[options.effort], earlier is not None
-        self._warm = relations_carried_over(earlier, whole, options, any_link) if earlier else None
+        self._ordered = self._whole.as_ordered()
+        self._warm = relations_carried_over(earlier, self._ordered, options, any_link) if earlier else None
         unseen = self._warm.unseen if self._warm else None
-        self.test = folds.held_out(self._whole, options, estimator.rng, unseen)
+        self.test = folds.held_out(self._ordered, options, estimator.rng, unseen)
         self._folds: list[Split] = []
         self._start: _Fitted | None = None
 
@@ -85,7 +86,8 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
         if self._warm is not None:
             self._training, self._start = self._warm.training, (None, RelationFit(self._warm.factors, []))
             return self._start
-        seen, options = self.test.links.seen.narrowed() if self.test else self._whole, self._estimator.options
+        seen = self.test.links.seen.narrowed().as_ordered() if self.test else self._ordered
+        options = self._estimator.options
         graph, stage = seen.relation_graph, partial(self._progress.stage, "kinds")
         usual = factor_setting(graph.layout.size, len(graph.links), self._effort)
         self._training = RelationTraining(

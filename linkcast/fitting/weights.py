@@ -131,7 +131,8 @@ def weight_fit(tuning: WeightTuning, snapshot: Snapshot, seed: int, tick: Tick) 
 def add_weight_errors(evaluation: Evaluation, predictor: WeightPredictor, test: Split) -> None:
     """On the hidden rows among the nodes present, dislikes too, beside the mean and two biases."""
     seen = test.seen
-    hidden, rows = _summable(seen.network.links[~seen.kept]), _summable(seen.events.links)
+    hidden = _summable(seen.network.links[~seen.units_with(seen.seen_events)])
+    rows = _summable(seen.events.links)
     hidden = hidden[seen.present[hidden.sources] & seen.present[hidden.targets]]
     hidden = hidden[:: len(hidden) // _MOST_VALIDATION_ROWS + 1]
     if not len(hidden):

@@ -12,7 +12,14 @@ from functools import cached_property
 import numpy as np
 
 from linkcast.network.pairs import Pairs, Triples
-from linkcast.network.weighing import deciding_weights, link_weights, run_firsts, total_weights, typical_of
+from linkcast.network.weighing import (
+    deciding_weights,
+    link_weights,
+    run_firsts,
+    standing_rows,
+    total_weights,
+    typical_of,
+)
 from linkcast.numerics.arrays import Floats, Ints, Mask, as_nodes, sums_by
 from linkcast.schema.options import WeightType
 
@@ -37,6 +44,8 @@ class Events:
     """Sorted."""
     weight_type: WeightType | None = "count"
     """See `weighing`."""
+    ledger: "Events | None" = None
+    """Of timed counts with returns: the rows that these events are left of, each return at its own time."""
 
     @staticmethod
     def plain(links: Pairs, weight_type: WeightType | None = "count") -> "Events":
@@ -93,7 +102,21 @@ class Events:
     def without_relations(self) -> "Events":
         if not self.timed:
             return Events.plain(self.links, self.weight_type)
-        return replace(self, relation_column=None, relation_names=[])
+        return replace(self, relation_column=None, relation_names=[], ledger=None)
+
+    @property
+    def has_returns(self) -> bool:
+        return self.weight_type == "count" and bool((self.weights < 0).any())
+
+    def left_of(self, seen: Mask | bool = True) -> Floats:
+        """Per row of a ledger, what the returns leave of it, if only these rows are seen."""
+        weights = self.weights * seen
+        return standing_rows("count", self.link_numbers, self.triple_numbers, weights, self.times, 1)[1]
+
+    def lessened(self, left: Floats) -> "Events":
+        """Those of which something is left."""
+        links = replace(self.links, values=sums_by(self.link_numbers, left, len(self.links)))
+        return replace(self, links=links, weights=left)[left > 0]
 
     @property
     def timed(self) -> bool:

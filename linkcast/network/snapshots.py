@@ -11,6 +11,7 @@ from linkcast.network.histories import Histories, ages_among
 from linkcast.network.pair_space import Layout
 from linkcast.network.pairs import Pairs
 from linkcast.network.relation_graph import RelationGraph
+from linkcast.network.returns import are_orders, orders_of, seen_rows
 from linkcast.network.structure import Network
 from linkcast.network.weighing import are_dislikes
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
@@ -53,6 +54,8 @@ class Snapshot:
     """Nodes that are taken not to exist, and are in no example or list."""
     by_relation: bool = False
     """Whether its `units` are triples, of which one may be hidden while its pair keeps the others."""
+    ledger: Events | None = None
+    """If the network's events are orders as they were placed: those, with their returns."""
     indexes: Indexes = field(default_factory=Indexes, init=False, repr=False, compare=False)
     """What follows from these links alone. A model's also holds its features' tables."""
 
@@ -62,9 +65,28 @@ class Snapshot:
 
     def narrowed(self) -> "Snapshot":
         """Of a network that never had the hidden events."""
-        return Snapshot.whole(
-            replace(self.network, events=self.events, lines=None), self.question, self.by_relation
+        events = (
+            self.events if self.ledger is None else replace(self.events, ledger=self.ledger[self._rows[0]])
         )
+        return Snapshot.whole(
+            replace(self.network, events=events, lines=None), self.question, self.by_relation
+        )
+
+    def as_ordered(self) -> "Snapshot":
+        """The same links, from which a split by time can hide a return and keep its order."""
+        events = self.network.events
+        if events.ledger is None or not self.question.timed:
+            return self
+        network = replace(self.network, events=orders_of(events.ledger, events.relation_names), lines=None)
+        return replace(self, network=network, ledger=events.ledger)
+
+    @cached_property
+    def _rows(self) -> tuple[Mask, Floats]:
+        """Those of the ledger that are seen, and per event of the network what they leave of it."""
+        assert self.ledger is not None
+        is_order = are_orders(self.ledger, self.network.events.relation_names)
+        seen = seen_rows(self.ledger, is_order, self.visible, self.layout.symmetric)
+        return seen, self.ledger.left_of(seen)[is_order]
 
     def of_relation(self, relation: int) -> "Snapshot":
         """Of a network whose links are those of one relation."""
@@ -103,13 +125,14 @@ class Snapshot:
     @cached_property
     def kept(self) -> Mask:
         """Over the units: those that are seen, dislikes included."""
-        return np.ones(len(self.units), bool) if self.visible is None else self.units_with(self.visible)
+        visible = self.visible if self.ledger is None else self._rows[1] > 0
+        return np.ones(len(self.units), bool) if visible is None else self.units_with(visible)
 
     @cached_property
     def liked(self) -> Mask:
         """Over the units: those that are no dislikes, as far as they are seen."""
         liked = self._liked(self.network.events, self.by_relation)
-        if self.visible is not None and self.question.min_weight is not None:
+        if (self.visible is not None or self.ledger is not None) and self.question.min_weight is not None:
             liked[self.kept] = self._liked(self.events, self.by_relation)
         return liked
 
@@ -128,6 +151,8 @@ class Snapshot:
     @cached_property
     def events(self) -> Events:
         """The visible ones, those of dislikes included."""
+        if self.ledger is not None:
+            return self.network.events.lessened(self._rows[1])
         return self.network.events if self.visible is None else self.network.events[self.visible]
 
     @cached_property

@@ -18,6 +18,8 @@ def check_network(network: "Network") -> None:
         require(len(set(network.ids[own.start : own.stop])) == len(own), "ids")
     for pairs in (network.links, network.unobserved, *network.pair_columns.values()):
         _check_pairs(pairs, network.directed)
+    if network.events.ledger is not None:
+        _check_pairs(network.events.ledger.links, network.directed)
     require(not np.isnan(np.r_[network.links.values, network.unobserved.values]).any(), "pairs")
     require(network.weight_type == "rating" or network.links.values.all(), "weights")
     require(network.lines is None or network.lines.dtype.kind == "i", "lines")

@@ -1,5 +1,6 @@
 """The stored form of a network's events, and how the forms of formats 1 and 2 become it."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import get_args
 
@@ -15,17 +16,18 @@ def events_record(events: Events) -> Record | None:
     """What the links do not say."""
     if events.link_column is None:
         return None
+    ledger = events.ledger
     return {
         "links": events.link_column,
         "weights": events.weights,
         "times": events.time_column,
         "relations": events.relation_column,
         "relation_names": Texts(events.relation_names),
-    }
+    } | ({} if ledger is None else {"ledger": events_record(ledger), "ledger_links": vars(ledger.links)})
 
 
-def stored_events(network: Record, links: Pairs) -> Events:
-    """From a network's record, of any format."""
+def stored_events(network: Record, links: Pairs, pairs: Callable[[Record], Pairs]) -> Events:
+    """From a network's record, of any format. `pairs` checks a stored list of them."""
     stored, labels = network["events"], network.get("labels")
     if labels is not None:
         stored = _with_relations(stored, labels, network.get("kinds"), links)
@@ -42,6 +44,11 @@ def stored_events(network: Record, links: Pairs) -> Events:
     events = Events.of(links, numbers, weights, times, relations, names, weight_type)
     # A model's factors go by the relations' numbers.
     require(events.relation_names == names, "relations")
+    if "ledger" in stored:
+        record = {"events": stored["ledger"], "weight_type": weight_type}
+        ledger = stored_events(record, pairs(stored["ledger_links"]), pairs)
+        require(ledger.timed and ledger.has_returns and events.timed, "events")
+        events = replace(events, ledger=ledger)
     return events if labels is None or events.timed else _voting_for(events, labels)
 
 

@@ -301,7 +301,7 @@ def network_fields(record: Record) -> Record:
         "habits": habits,
         "directed": bool(record["directed"]),
         "weighted": bool(record["weighted"]),
-        "events": stored_events(record, links),
+        "events": stored_events(record, links, pairs),
         "attributes": {name: column(stored) for name, stored in record["attributes"].items()},
         "sets": {name: item_sets(stored) for name, stored in record["sets"].items()},
         "pair_columns": {name: pairs(stored) for name, stored in record["pair_columns"].items()},

@@ -12,7 +12,7 @@ import polars as pl
 from linkcast.numerics.arrays import Floats, Ints, Mask, sums_by
 from linkcast.schema.options import WeightType
 
-_ROUNDING = 1e-12
+_ROUNDING = 1e-9
 _FEWEST_RATINGS, _MOST_GRADES, _TOP_GRADES = 20, 21, (5, 10)
 
 
@@ -34,8 +34,8 @@ def standing_rows(
 ) -> tuple[Mask, Floats]:  # fmt: skip
     """Which rows are events, and with what weight. Ratings of one time must be in the order they came in.
 
-    A return is no event: it lessens the rows that it takes back, so it never looks like a new order. A rating
-    that is NaN repeats its pair's rating, or else is `typical`.
+    A return does not stand: it lessens the rows that it takes back, so it never looks like a new order. A
+    rating that is NaN repeats its pair's rating, or else is `typical`.
     """
     if weight_type == "rating":
         is_replaced = np.diff(triples, append=-1) == 0
@@ -44,12 +44,22 @@ def standing_rows(
         for groups in (triples, links):
             weights = _carried_forward(groups, weights, times)
         return ~is_replaced, np.nan_to_num(weights, nan=typical)
-    if weight_type == "count" and (is_return := weights < 0).any():
-        # Returns may be a kind of their own, and then take from the pair's other kinds.
-        is_apart = (sums_by(triples, ~is_return) == 0)[triples]
-        weights = np.where(is_apart, weights, _after_returns(triples, weights, times))
+    if weight_type == "count" and (weights < 0).any():
+        weights = np.where(_are_apart(triples, weights), weights, _after_returns(triples, weights, times))
         weights = _after_returns(links, weights, times)
     return ~says_nothing(weight_type, weights), weights
+
+
+def without_excess(links: Ints, triples: Ints, weights: Floats, times: Floats) -> Floats:
+    """Counts whose returns are cut to what they take back, so that none is owed by rows that come later."""
+    for groups, stays in ((triples, _are_apart(triples, weights)), (links, False)):
+        weights = np.where(stays | (weights > 0), weights, weights + _after_returns(groups, -weights, times))
+    return np.where((sums_by(links, weights > 0) > 0)[links], weights, 0)
+
+
+def _are_apart(triples: Ints, weights: Floats) -> Mask:
+    """Returns may be a kind of their own, and then take from the pair's other kinds."""
+    return (sums_by(triples, weights > 0) == 0)[triples]
 
 
 def total_weights(

@@ -168,10 +168,11 @@ def _read(
     note_ignored(rows, draft.pair_columns, reading)
     for table in unknown_pairs:
         draft.mark_unobserved(table)
-    if not len(draft.links.pairs):
-        reading.note(origin, "the network has no links.", "no_links")
     default_name = stem(origin) if is_file(edges) else ""
-    return draft.finish(reading.options.name or default_name[:200] or "network", origin, rows.columns)
+    network = draft.finish(reading.options.name or default_name[:200] or "network", origin, rows.columns)
+    if not len(network.links):
+        reading.note(origin, "the network has no links.", "no_links")
+    return network
 
 
 def _check_ignored(reading: Reading) -> None:

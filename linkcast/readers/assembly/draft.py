@@ -43,11 +43,12 @@ class Draft:
     def of(network: Network, reading: Reading, numbering: Numbering | None = None) -> "Draft":
         """With another `numbering` than the network's own, it serves only to read tables."""
         lines = np.zeros(len(network.links), np.int32) if network.lines is None else network.lines
+        links, ledger = Links(network.events, lines), network.events.ledger
         return Draft(
             reading,
             Numbering.of_network(network) if numbering is None else numbering,
             network.directed,
-            Links(network.events, lines),
+            links.recast(ledger) if ledger is not None and numbering is None else links,
             dict(network.attributes),
             dict(network.sets),
             dict(network.pair_columns),
@@ -150,6 +151,7 @@ class Draft:
             )
 
     def finish(self, name: str, origin: str, columns: Columns) -> Network:
+        self.links = self.links.after_returns()
         note_relations(self.links.events, origin, self.reading)
         return Network(
             ids=self.numbering.ids.to_list(),

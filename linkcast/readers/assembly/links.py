@@ -6,7 +6,8 @@ import numpy as np
 
 from linkcast.network import Events, Pairs
 from linkcast.network.events import MAX_RELATIONS, NO_RELATION, run_numbers
-from linkcast.network.weighing import link_weights, standing_rows, typical_of
+from linkcast.network.own_rows import positions_among
+from linkcast.network.weighing import link_weights, standing_rows, typical_of, without_excess
 from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys, sums_by
 from linkcast.readers.assembly.link_rows import Listing, Rows
 from linkcast.readers.assembly.numbering import spelt_alike
@@ -18,7 +19,7 @@ from linkcast.schema.errors import InputError, in_file
 
 @dataclass(frozen=True)
 class Links:
-    """A network's events, and the first line of each of their links."""
+    """A network's events, and the first line of each of their links. Timed returns are still among them."""
 
     events: Events
     lines: Ints
@@ -26,6 +27,17 @@ class Links:
     @property
     def pairs(self) -> Pairs:
         return self.events.links
+
+    def recast(self, events: Events) -> "Links":
+        """Other events, whose links have their lines where they are among these."""
+        places = positions_among(self.pairs, events.links.sources, events.links.targets)
+        return Links(events, np.append(self.lines, np.int32(0))[places])
+
+    def after_returns(self) -> "Links":
+        if not (ledger := self.events).has_returns:
+            return self
+        left = ledger.lessened(ledger.left_of())
+        return self.recast(replace(left.with_links(left.links), ledger=ledger))
 
     def keep(self, links: Mask) -> "Links":
         return self.keep_events(self.events.by_event(links))
@@ -94,13 +106,17 @@ def merged(rows: Rows, names: list[str], edges: EdgeRows, typical: float, readin
     triples = links if rows.labels is None else rows.runs(rows.labels)
     stands, weights = standing_rows(weight_type, links, triples, rows.weights, rows.times, typical)
     noun = "pair" if rows.labels is None else "link"
-    if weight_type == "count" and (returns := np.count_nonzero(rows.weights < 0)):
+    if weight_type == "count" and (rows.weights < 0).any():
         emptied = counted(np.count_nonzero(sums_by(links, stands) == 0), "pair")
-        reading.note(
-            name,
-            f"{counted(returns, 'negative row')} took back from others, and left {emptied} with nothing, "
-            "which is no link.",
-        )
+        if edges.weights is not None and (returns := np.count_nonzero(edges.weights < 0)):
+            reading.note(
+                name,
+                f"{counted(returns, 'negative row')} took back from others, and left {emptied} with nothing, "
+                "which is no link.",
+            )
+        if rows.times is not None:
+            weights = without_excess(links, triples, rows.weights, rows.times)
+            stands = weights != 0
     elif weight_type in ("signed", None) and (cancel := sums_by(triples, weights) == 0).any():
         stands &= ~cancel[triples]
         if edges.is_weight_guessed:

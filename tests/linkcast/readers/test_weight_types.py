@@ -161,7 +161,7 @@ def test_a_revision_gives_what_one_table_of_all_the_rows_gives(old, new, weight_
     assert content(checked(revised)) == content(upload([("a", "x", 1, "p"), ("a", "x", 1, "q"), *old, *new]))
 
 
-def test_a_return_lessens_the_latest_orders_and_is_no_event():
+def test_a_return_lessens_the_latest_orders():
     rows = "ann,tea,4,1\nann,tea,3,2\nann,tea,-5,3\nann,tea,1,4\nann,jam,-1,5\n"
     network = read(f"customer,product,quantity,time\n{rows}bob,tea,0.1,1\nbob,tea,0.2,2\nbob,tea,-0.3,3\n")
     assert links(network) == {("ann", "tea"): 3} and noted(network, "3 negative rows", "2 pairs")
