@@ -1,7 +1,7 @@
 import pytest
 
 from tests.support.bodies import quick_fit
-from tests.support.service import serving
+from tests.support.service import ADMIN_KEY, APP_ORIGIN, READ_KEY, SECOND_KEY, serving
 
 
 @pytest.fixture(scope="session")
@@ -9,6 +9,26 @@ def served(tmp_path_factory):
     """One service with the default limits, for the tests that do it no harm."""
     with serving(tmp_path_factory.mktemp("service"), lease_seconds=8) as service:
         yield service
+
+
+@pytest.fixture(scope="session")
+def served_with_keys(tmp_path_factory):
+    settings = {
+        "api_keys": f"{ADMIN_KEY}, {SECOND_KEY}",
+        "read_keys": READ_KEY,
+        "cors_origins": APP_ORIGIN,
+        "log_level": "debug",
+        "max_queue": 4,
+    }
+    with serving(tmp_path_factory.mktemp("keyed"), **settings) as service:
+        yield service
+
+
+@pytest.fixture(scope="module")
+def keyed(served_with_keys):
+    """The one service that takes keys. Each file of tests finds its store empty."""
+    served_with_keys.redis.flushall()
+    return served_with_keys
 
 
 @pytest.fixture(scope="session")

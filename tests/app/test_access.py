@@ -5,22 +5,7 @@ from urllib.parse import urlsplit
 import pytest
 
 from tests.support.bodies import quick_fit
-from tests.support.service import Api, ok, problem, refusal, serving
-
-KEY, SECOND_KEY, READ_KEY = "first-full-key", "second-full-key", "the-read-key"
-APP = "https://app.example"
-
-
-@pytest.fixture(scope="module")
-def locked(tmp_path_factory):
-    env = {
-        "api_keys": f"{KEY}, {SECOND_KEY}",
-        "read_keys": READ_KEY,
-        "cors_origins": APP,
-        "log_level": "debug",
-    }
-    with serving(tmp_path_factory.mktemp("locked"), **env) as served:
-        yield served
+from tests.support.service import ADMIN_KEY, APP_ORIGIN, READ_KEY, SECOND_KEY, Api, ok, problem, refusal
 
 
 def operations(api):
@@ -28,37 +13,37 @@ def operations(api):
     return [(method, path) for path, methods in paths.items() for method in methods]
 
 
-@pytest.mark.parametrize("key", [None, "wrong", KEY[:-1], f"{KEY},{SECOND_KEY}"])
-def test_every_route_but_the_health_checks_needs_a_key(locked, key):
-    with Api(locked.url, key) as stranger:
+@pytest.mark.parametrize("key", [None, "wrong", ADMIN_KEY[:-1], f"{ADMIN_KEY},{SECOND_KEY}"])
+def test_every_route_but_the_health_checks_needs_a_key(keyed, key):
+    with Api(keyed.url, key) as stranger:
         statuses = {(m, path): stranger.request(m, path).status_code for m, path in operations(stranger)}
         assert stranger.get("/v1/models").headers["www-authenticate"] == "Bearer"
         assert stranger.get("/docs").status_code == 200
     assert {path for (_, path), status in statuses.items() if status != 401} == {"/healthz", "/readyz"}
 
 
-def test_each_listed_key_gets_in_from_any_host(locked):
-    with Api(locked.url, SECOND_KEY) as client:
+def test_each_listed_key_gets_in_from_any_host(keyed):
+    with Api(keyed.url, SECOND_KEY) as client:
         ok(client.get("/v1/models", headers={"Host": "links.example"}))
 
 
-def test_a_read_only_key_gets_predictions_and_changes_nothing(locked):
-    model = locked.api.fit(quick_fit())
-    with Api(locked.url, READ_KEY) as reader:
+def test_a_read_only_key_gets_predictions_and_changes_nothing(keyed):
+    model = keyed.api.fit(quick_fit())
+    with Api(keyed.url, READ_KEY) as reader:
         assert reader.predict(model) == reader.predict_many(model, nodes=["n0"])[0]["predictions"]
         for format, status in (("csv", 200), ("%67exf", 403), ("csv&format=xlsx", 403)):
             assert reader.get(f"/v1/models/{model}/export?format={format}").status_code == status
         refused = {(m, path) for m, path in operations(reader) if reader.request(m, path).status_code == 403}
-    writes = {(method, path) for method, path in operations(locked.api) if method != "get"}
+    writes = {(method, path) for method, path in operations(keyed.api) if method != "get"}
     questions = {("post", "/v1/models/{model}/predictions"), ("post", "/v1/models/{model}/scores")}
     kept_back = ("models/{model}/download", "models/{model}/residuals", "keys", "projects", "backup")
     assert refused == writes - questions | {("get", f"/v1/{path}") for path in kept_back}
-    with Api(locked.url) as stranger:
+    with Api(keyed.url) as stranger:
         problem(stranger.ask(model), 401)
 
 
-def test_the_key_is_checked_before_the_body_arrives(locked):
-    address = urlsplit(locked.url)
+def test_the_key_is_checked_before_the_body_arrives(keyed):
+    address = urlsplit(keyed.url)
     with socket.create_connection((address.hostname, address.port), timeout=60) as connection:
         connection.sendall(
             b"POST /v1/networks HTTP/1.1\r\nHost: localhost\r\nContent-Length: 1000000\r\n\r\n"
@@ -66,27 +51,28 @@ def test_the_key_is_checked_before_the_body_arrives(locked):
         assert connection.recv(100).startswith(b"HTTP/1.1 401")
 
 
-def test_logs_carry_request_and_model_ids_and_never_a_key(locked):
-    model = locked.api.fit(quick_fit(alias="logged"))
-    locked.api.get("/v1/models", params={"key": READ_KEY})
-    response = locked.api.get("/v1/models/logged/predictions?node=n0", headers={"X-Request-ID": "trace-1"})
+def test_logs_carry_request_and_model_ids_and_never_a_key(keyed):
+    model = keyed.api.fit(quick_fit(alias="logged"))
+    keyed.api.get("/v1/models", params={"key": READ_KEY})
+    response = keyed.api.get("/v1/models/logged/predictions?node=n0", headers={"X-Request-ID": "trace-1"})
     assert response.headers["x-request-id"] == "trace-1"
-    line = json.loads(locked.wait_for_output(r'.*"Request".*trace-1.*')[0])
+    line = json.loads(keyed.wait_for_output(r'.*"Request".*trace-1.*')[0])
     assert (line["request"], line["model"], line["status"]) == ("trace-1", model, 200)
-    assert json.loads(locked.wait_for_output(f'.*"Fit ended".*{model}.*')[0])["outcome"] == "ready"
-    assert not any(key in locked.log.read_text() for key in (KEY, SECOND_KEY, READ_KEY))
+    assert json.loads(keyed.wait_for_output(f'.*"Fit ended".*{model}.*')[0])["outcome"] == "ready"
+    assert not any(key in keyed.log.read_text() for key in (ADMIN_KEY, SECOND_KEY, READ_KEY))
 
 
-def test_cors_admits_only_the_listed_origins(locked):
+def test_cors_admits_only_the_listed_origins(keyed):
     def preflight(origin):
         asked = {"Access-Control-Request-Method": "POST", "Access-Control-Request-Headers": "authorization"}
         return stranger.options("/v1/models", headers={"Origin": origin, **asked}).headers
 
-    with Api(locked.url) as stranger:
-        assert preflight(APP)["access-control-allow-origin"] == APP
+    with Api(keyed.url) as stranger:
+        assert preflight(APP_ORIGIN)["access-control-allow-origin"] == APP_ORIGIN
         assert "access-control-allow-origin" not in preflight("https://other.example")
         assert (
-            stranger.get("/v1/models", headers={"Origin": APP}).headers["access-control-allow-origin"] == APP
+            stranger.get("/v1/models", headers={"Origin": APP_ORIGIN}).headers["access-control-allow-origin"]
+            == APP_ORIGIN
         )
 
 

@@ -12,24 +12,18 @@ import pytest
 from linkcast import ApiError, Client
 from linkcast_app.shared.store.keys import META, blob
 from tests.support.bodies import communities, quick_fit
-from tests.support.service import Api, ok, problem, serving
+from tests.support.service import ADMIN_KEY, Api, ok, problem
 from tests.support.stored import FOLDER, NODES, TODAYS_BACKUP
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture(scope="module")
-def keyed(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("keyed"), api_keys="admin") as service:
-        service.client = Client(service.url, "admin")
-        yield service
 
 
 @pytest.fixture
 def service(keyed):
     """With an empty store."""
     keyed.redis.flushall()
-    return keyed
+    with Client(keyed.url, ADMIN_KEY) as keyed.client:
+        yield keyed
 
 
 def backup_of(service):

@@ -14,12 +14,11 @@ from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from tests.support.bodies import QUICK, as_csv, communities, quick_fit, unseen_links
-from tests.support.service import eventually, ok, serving
+from tests.support.service import ADMIN_KEY, eventually, ok
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(not shutil.which("java"), reason="Java is not installed")]
 
 ROOT = Path(__file__).parents[2]
-KEY = "a-key"
 
 
 def in_the_manual(language, url):
@@ -34,16 +33,10 @@ def output(*command, **options):
 
 
 @pytest.fixture(scope="module")
-def service(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("service"), api_keys=KEY) as service:
-        yield service
-
-
-@pytest.fixture(scope="module")
-def folder(service, tmp_path_factory):
+def folder(keyed, tmp_path_factory):
     folder = tmp_path_factory.mktemp("client")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    output("sh", "-ec", in_the_manual("sh", service.url), cwd=folder, env=os.environ | {"PATH": path})
+    output("sh", "-ec", in_the_manual("sh", keyed.url), cwd=folder, env=os.environ | {"PATH": path})
     return folder / "generated"
 
 
@@ -56,8 +49,8 @@ def made(folder):
 
 
 @pytest.fixture(scope="module")
-def client(made, service):
-    return made.ApiClient(made.Configuration(host=service.url, access_token=KEY))
+def client(made, keyed):
+    return made.ApiClient(made.Configuration(host=keyed.url, access_token=ADMIN_KEY))
 
 
 @pytest.fixture(scope="module")
@@ -88,8 +81,8 @@ def attributes_of(value):
     return list(map(attributes_of, value)) if isinstance(value, list) else value
 
 
-def test_the_manuals_example_runs(service, folder):
-    code = in_the_manual("python", service.url).replace('")  # With keys', f'", access_token="{KEY}")  #')
+def test_the_manuals_example_runs(keyed, folder):
+    code = in_the_manual("python", keyed.url).replace('")  # With keys', f'", access_token="{ADMIN_KEY}")  #')
     printed = output(sys.executable, "-c", code, cwd=ROOT, env=os.environ | {"PYTHONPATH": str(folder)})
     assert len(json.loads(printed)["items"]) == 3
 
@@ -112,16 +105,16 @@ def test_files_and_json_give_the_same_network(made, client, tmp_path):
     networks.delete_network(from_files.id)
 
 
-def test_every_json_answer_about_a_model_arrives_whole(made, client, service, fitted):
+def test_every_json_answer_about_a_model_arrives_whole(made, client, keyed, fitted):
     def without_nulls(value):
         if isinstance(value, dict):
             return {key: without_nulls(item) for key, item in value.items() if item is not None}
         return list(map(without_nulls, value)) if isinstance(value, list) else value
 
-    service.api.listed(fitted.id)
+    keyed.api.listed(fitted.id)
     given = {"model": fitted.id, "network": fitted.network, "node": "n0", "explain": True, "fields": ["age"]}
     compared = set()
-    for path, operations in ok(service.api.get("/openapi.json"))["paths"].items():
+    for path, operations in ok(keyed.api.get("/openapi.json"))["paths"].items():
         operation = operations.get("get")
         if not operation or not re.search("{model}|{network}", path) or "{evaluation}" in path:
             continue
@@ -130,7 +123,7 @@ def test_every_json_answer_about_a_model_arrives_whole(made, client, service, fi
             query = {name: given[name] for name, place in places.items() if place == "query"}
             group = getattr(made, f"{operation['tags'][0].title()}Api")(client)
             answer = getattr(group, operation["operationId"])(**{name: given[name] for name in places})
-            expected = ok(service.api.get(path.format(**given), params=query))
+            expected = ok(keyed.api.get(path.format(**given), params=query))
             arrived = to_jsonable_python(attributes_of(answer))
             assert without_nulls(arrived) == without_nulls(expected), operation["operationId"]
             compared.add(operation["operationId"])
@@ -138,7 +131,7 @@ def test_every_json_answer_about_a_model_arrives_whole(made, client, service, fi
     assert fitted.id in [model.id for model in made.ModelsApi(client).list_models().items]
 
 
-def test_lists_with_filters_and_new_nodes_and_scores_of_pairs(made, client, service, fitted):
+def test_lists_with_filters_and_new_nodes_and_scores_of_pairs(made, client, keyed, fitted):
     predictions = made.PredictionsApi(client)
     body = {
         "nodes": ["n0"],
@@ -150,7 +143,7 @@ def test_lists_with_filters_and_new_nodes_and_scores_of_pairs(made, client, serv
     results = predictions.predict_many(fitted.id, made.PredictionsRequest.from_dict(body)).results
     assert [[each.target for each in result.predictions] for result in results] == [
         [each["target"] for each in result["predictions"]]
-        for result in service.api.predict_many(fitted.id, **body)
+        for result in keyed.api.predict_many(fitted.id, **body)
     ]
     best = results[0].predictions[0]
     pairs = made.ScoresRequest.from_dict({"pairs": [["n0", best.target]]})
@@ -174,11 +167,11 @@ def test_an_alias_follows_a_change_and_keeps_what_a_request_leaves_out(made, cli
     assert [alias.name for alias in aliases.list_aliases().items] == ["live"]
 
 
-def test_an_evaluation(made, client, service, fitted):
+def test_an_evaluation(made, client, keyed, fitted):
     evaluations = made.EvaluationsApi(client)
     request = made.EvaluationRequest.from_dict({"links": unseen_links(), "k": [5]})
     evaluation = evaluations.create_evaluation(fitted.id, request)
-    expected = service.api.evaluated(f"/v1/models/{fitted.id}/evaluations/{evaluation.id}")
+    expected = keyed.api.evaluated(f"/v1/models/{fitted.id}/evaluations/{evaluation.id}")
     arrived = evaluations.get_evaluation(fitted.id, evaluation.id).to_dict()
     assert arrived["model"]["recall_at_5"] == expected["model"]["recall_at_5"] > 0
 
@@ -202,10 +195,10 @@ def test_keys_projects_and_a_backup(made, client):
     assert made.HealthApi(client).get_health().status == "alive"
 
 
-def test_an_error_is_an_exception_with_its_problem(made, client, service, fitted):
+def test_an_error_is_an_exception_with_its_problem(made, client, keyed, fitted):
     with pytest.raises(made.ApiException) as unknown:
         made.PredictionsApi(client).predict(fitted.id, "nobody")
     assert unknown.value.status == unknown.value.data.status == 404 and "nobody" in unknown.value.data.detail
     with pytest.raises(made.ApiException) as keyless:
-        made.ModelsApi(made.ApiClient(made.Configuration(host=service.url))).list_models()
+        made.ModelsApi(made.ApiClient(made.Configuration(host=keyed.url))).list_models()
     assert keyless.value.data.status == 401

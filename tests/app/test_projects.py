@@ -15,24 +15,16 @@ from linkcast_app.api.process_state import Service
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import Store
 from tests.support.bodies import communities, endless_fit, quick_fit, unseen_links
-from tests.support.service import Api, eventually, ok, problem, serving
+from tests.support.service import ADMIN_KEY, Api, eventually, ok, problem, serving
 
 pytestmark = pytest.mark.slow
 
-ADMIN = "the-admin-key"
 
-
-@pytest.fixture(scope="module")
-def shared(tmp_path_factory):
-    with serving(tmp_path_factory.mktemp("shared"), api_keys=ADMIN, max_queue=4) as service:
-        yield service
-
-
-def team(shared, project, **options):
+def team(keyed, project, **options):
     made = ok(
-        shared.api.post("/v1/keys", json={"name": f"{project}'s app", "project": project, **options}), 201
+        keyed.api.post("/v1/keys", json={"name": f"{project}'s app", "project": project, **options}), 201
     )
-    api = Api(shared.url, made["key"])
+    api = Api(keyed.url, made["key"])
     api.made = made
     return api
 
@@ -74,14 +66,14 @@ def every_route(api, ids):
                 yield operation["operationId"], path, request
 
 
-def test_no_route_shows_or_changes_what_another_project_has(shared):
-    with team(shared, "red") as red, team(shared, "blue") as blue:
+def test_no_route_shows_or_changes_what_another_project_has(keyed):
+    with team(keyed, "red") as red, team(keyed, "blue") as blue:
         ids = furnish(red, "mine")
         before = [ok(red.get(f"/v1/{kind}")) for kind in ("networks", "models")], red.predict("mine")
-        for stranger in (blue, shared.api):
+        for stranger in (blue, keyed.api):
             for operation, path, request in every_route(stranger, ids):
                 is_operation = bool(re.match("/v1/(keys|projects|backup|restore)|/metrics", path))
-                if is_operation and stranger is shared.api:
+                if is_operation and stranger is keyed.api:
                     continue
                 response = stranger.send(request)
                 if is_operation:
@@ -91,8 +83,8 @@ def test_no_route_shows_or_changes_what_another_project_has(shared):
                 else:
                     assert not any(own in response.text for own in ids.values()), operation
         for name in (ids["model"], "mine", "mine@red"):
-            problem(shared.api.post("/v1/models", json=quick_fit(warm_start=name)), 404)
-            problem(shared.api.ask(name), 404)
+            problem(keyed.api.post("/v1/models", json=quick_fit(warm_start=name)), 404)
+            problem(keyed.api.ask(name), 404)
         assert before == (
             [ok(red.get(f"/v1/{kind}")) for kind in ("networks", "models")],
             red.predict("mine"),
@@ -101,51 +93,52 @@ def test_no_route_shows_or_changes_what_another_project_has(shared):
         assert red.model("mine")["id"] == ids["model"] != blue.model("mine")["id"]
         same = {"json": {"edges": communities()}, "headers": {"Idempotency-Key": "same"}}
         assert (
-            len({ok(api.post("/v1/networks", **same), 201)["id"] for api in (red, blue, red, shared.api)})
-            == 3
+            len({ok(api.post("/v1/networks", **same), 201)["id"] for api in (red, blue, red, keyed.api)}) == 3
         )
 
 
-def test_a_read_key_reads_on_every_route_and_changes_nothing(shared):
-    with team(shared, "green") as owner, team(shared, "green", access="read") as reader:
+def test_a_read_key_reads_on_every_route_and_changes_nothing(keyed):
+    with team(keyed, "green") as owner, team(keyed, "green", access="read") as reader:
         for operation, path, request in every_route(reader, furnish(owner, "ours")):
             reads = request.method == "GET" or operation in ("predict_many", "score_pairs")
             is_kept_back = re.search("/(keys|projects|backup|download|residuals|metrics)$", path)
             assert reader.send(request).status_code == (200 if reads and not is_kept_back else 403), operation
 
 
-def test_a_key_is_stored_hashed_named_in_the_log_and_ends(shared):
-    with team(shared, "brief", expires_in=2) as brief, team(shared, "brief") as revoked:
+def test_a_key_is_stored_hashed_named_in_the_log_and_ends(keyed):
+    with team(keyed, "brief", expires_in=2) as brief, team(keyed, "brief") as revoked:
         ok(brief.get("/v1/models")), ok(revoked.get("/v1/models"))
-        listed = ok(shared.api.get("/v1/keys"))["items"]
+        listed = ok(keyed.api.get("/v1/keys"))["items"]
         assert listed[0] == {name: value for name, value in revoked.made.items() if name != "key"}
-        ok(shared.api.delete(f"/v1/keys/{revoked.made['id']}"), 204)
+        ok(keyed.api.delete(f"/v1/keys/{revoked.made['id']}"), 204)
         assert "revoked" in problem(revoked.get("/v1/models"), 401)
         eventually(lambda: brief.get("/v1/models").status_code == 401, pause=0.2)
         assert "expired" in problem(brief.get("/v1/models"), 401)
-    on_disk = b"".join(path.read_bytes() for path in shared.data_dir.rglob("*") if path.is_file())
+    on_disk = b"".join(path.read_bytes() for path in keyed.data_dir.rglob("*") if path.is_file())
     assert brief.made["key"].encode() not in on_disk
     assert (
-        f'"key": "brief\'s app", "key_id": "{brief.made["id"]}", "project": "brief"' in shared.log.read_text()
+        f'"key": "brief\'s app", "key_id": "{brief.made["id"]}", "project": "brief"' in keyed.log.read_text()
     )
 
 
-def test_a_key_has_a_rate_limit_and_a_project_a_quota(shared):
-    with team(shared, "small", requests_per_minute=3) as slow, team(shared, "small") as other:
+def test_a_key_has_a_rate_limit_and_a_project_a_quota(keyed):
+    with team(keyed, "small", requests_per_minute=3) as slow, team(keyed, "small") as other:
         answers = [slow.get("/v1/models") for _ in range(4)]
         assert [each.status_code for each in answers] == [200, 200, 200, 429]
         assert 1 <= int(answers[-1].headers["retry-after"]) <= 60
         network = other.upload(communities())
-        used = next(each for each in Client(shared.url, ADMIN).projects() if each.name == "small").store_bytes
-        assert Client(shared.url, ADMIN).set_quota("small", used + 10).max_store_bytes == used + 10
+        used = next(
+            each for each in Client(keyed.url, ADMIN_KEY).projects() if each.name == "small"
+        ).store_bytes
+        assert Client(keyed.url, ADMIN_KEY).set_quota("small", used + 10).max_store_bytes == used + 10
         assert "quota" in problem(other.post("/v1/networks", json={"edges": communities()}), 507)
-        shared.api.upload(communities())
+        keyed.api.upload(communities())
         ok(other.delete(f"/v1/networks/{network}"), 204)
         other.upload(communities())
 
 
-def test_projects_take_turns_and_none_fills_the_queue_for_another(shared):
-    with team(shared, "greedy") as greedy, team(shared, "modest") as modest:
+def test_projects_take_turns_and_none_fills_the_queue_for_another(keyed):
+    with team(keyed, "greedy") as greedy, team(keyed, "modest") as modest:
         greedy.fitting(blocker := greedy.submit(endless_fit()))
         many = [greedy.submit(quick_fit()) for _ in range(4)]
         problem(greedy.post("/v1/models", json=quick_fit()), 429)
@@ -155,8 +148,8 @@ def test_projects_take_turns_and_none_fills_the_queue_for_another(shared):
         assert modest.ended(one)["finished_at"] < ends[0] and ends == sorted(ends)
 
 
-def test_a_backup_taken_under_writes_restores_whole(shared, tmp_path):
-    owner, done, admin = team(shared, "busy"), threading.Event(), Client(shared.url, ADMIN)
+def test_a_backup_taken_under_writes_restores_whole(keyed, tmp_path):
+    owner, done, admin = team(keyed, "busy"), threading.Event(), Client(keyed.url, ADMIN_KEY)
     ids, file = furnish(owner, "live"), owner.get("/v1/models/live/download").content
     ok(owner.put("/v1/aliases/live", json={"refit_after": 25}))
     posted = []
@@ -168,12 +161,12 @@ def test_a_backup_taken_under_writes_restores_whole(shared, tmp_path):
         )
 
     def keep_changing():
-        with Api(shared.url, owner.made["key"]) as api:
+        with Api(keyed.url, owner.made["key"]) as api:
             while not done.wait(0.01):
                 posted.append(post(api, len(posted)))
 
     def keep_replacing():
-        with Api(shared.url, owner.made["key"]) as api:
+        with Api(keyed.url, owner.made["key"]) as api:
             models = (
                 ok(api.post("/v1/models/upload", files={"file": file}, data={"alias": "moving"}), 201)["id"]
                 for _ in itertools.count()
@@ -191,8 +184,8 @@ def test_a_backup_taken_under_writes_restores_whole(shared, tmp_path):
         finally:
             done.set()
         [writer.result() for writer in writers]
-    with serving(tmp_path / "other", api_keys=ADMIN) as other, Api(other.url, owner.made["key"]) as api:
-        restorer = Client(other.url, ADMIN)
+    with serving(tmp_path / "other", api_keys=ADMIN_KEY) as other, Api(other.url, owner.made["key"]) as api:
+        restorer = Client(other.url, ADMIN_KEY)
         whole = (tmp_path / "all.zip").read_bytes()
         archive = zipfile.ZipFile(io.BytesIO(whole))
         first = (

@@ -11,6 +11,9 @@ import redis
 from benchmarks.service import LINKCAST, Served, environment
 
 PATIENCE = 120
+# Those of the `keyed` service.
+ADMIN_KEY, SECOND_KEY, READ_KEY = "first-full-key", "second-full-key", "the-read-key"
+APP_ORIGIN = "https://app.example"
 
 
 def eventually(condition, seconds=PATIENCE, pause=0.02):

@@ -8,11 +8,10 @@ import pytest
 
 import linkcast
 from tests.support.bodies import QUICK, as_csv, communities, unseen_links
-from tests.support.service import serving
+from tests.support.service import ADMIN_KEY
 from tests.support.surface import arguments_of, documented
 
 PUBLIC = {name: value for name, value in sorted(documented().items()) if arguments_of(value) is not None}
-KEY = "the-admin-key"
 
 
 def examples_of(name, names):
@@ -48,9 +47,9 @@ def local(folder):
 
 
 @pytest.fixture(scope="module")
-def admin(folder, local):
+def admin(keyed, folder, local):
     """A client of a service that takes keys, since only such a one makes more."""
-    with serving(folder / "service", api_keys=KEY) as service, linkcast.Client(service.url, KEY) as client:
+    with linkcast.Client(keyed.url, ADMIN_KEY) as client:
         model = client.upload_model(folder / "friends.linkcast")
         client.backup(folder / "backup.zip")
         client.set_alias("friends", model)
