@@ -49,7 +49,7 @@ def added_rows(source: Source, draft: Draft, now: float | None = None) -> tuple[
         column = known_relations.headed_relations(table, events.relation_names, reading.earlier or Columns())
         if column is not None and table.filled(column):
             reading = reading.with_options(label=table.heading(column))
-    rows = edge_rows(table, reading)
+    rows = edge_rows(table, reading, graph.from_table)
     if len(events) and len(table):
         if reading.earlier and reading.earlier.basket and not reading.earlier.time:
             # The baskets' ids are its clock, and rows that name none are the next.

@@ -120,7 +120,7 @@ def _read(
         reading = reading.with_options(bipartite=True)
     graph = load_graph(edges, "edges", reading)
     origin = graph.edges.name
-    rows = edge_rows(graph.edges, reading)
+    rows = edge_rows(graph.edges, reading, graph.from_table)
     directed, bipartite = kind_of_network(graph, rows, reading)
     rows = typed(rows, bipartite, reading)
     numbering = Numbering.of([rows.sources.distinct], [rows.targets.distinct], bipartite)

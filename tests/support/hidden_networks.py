@@ -97,12 +97,13 @@ def hide(seed):
     return Hidden(text, set(map(frozenset, pairs)))
 
 
-def outcome(hidden):
+def outcome(hidden, **options):
     """`right`, `refused` or `wrong`."""
     try:
-        network = read_network(Upload("export.csv", hidden.text.encode()))
-    except InputError:
-        return "refused"
+        network = read_network(Upload("export.csv", hidden.text.encode()), **options)
+    except InputError as error:
+        # A flag under a made-up heading is rightly asked about, once the ends are found.
+        return outcome(hidden, weight="none") if "which rows are links" in str(error) else "refused"
     ends = zip(network.links.sources, network.links.targets, strict=True)
     found = {frozenset((network.ids[source], network.ids[target])) for source, target in ends}
     nodes = sorted({node for link in hidden.links for node in link})

@@ -135,7 +135,9 @@ def spelt_alike(texts: pl.Series) -> pl.Series:
 
 
 def _with_loose_form(ids: pl.Series, name: str) -> pl.DataFrame:
-    loose = ids.str.normalize("NFKC") if ids.str.contains(r"[^\x00-\x7f]").any() else ids
+    loose = ids
+    if ids.str.contains(r"[^\x00-\x7f]").any():
+        loose = ids.str.normalize("NFKC").str.replace_many([*"‘’“”–—"], [*"''\"\"--"])
     loose = loose.str.strip_chars().str.to_lowercase()
     if loose.str.contains(r"^0\d|\.0+$").any():
         loose = loose.str.replace(r"^0*(\d+)(?:\.0+)?$", "${1}")

@@ -50,7 +50,7 @@ def basket_times(table: Table, column: int, sources: Coded, times: Floats | None
         if (times := _numbers(values)) is None:
             earlier = reading.network.events.times.max(initial=0) if reading.network else 0
             times = np.nan_to_num(earlier) + values.rank("dense").to_numpy().astype(float)
-    rows = pl.DataFrame({"source": sources.codes, "basket": values, "time": times})
+    rows = pl.DataFrame({"source": sources.codes, "basket": values, "time": times}, nan_to_null=True)
     first_time = (
         pl.when(pl.col("basket").is_null())
         .then("time")

@@ -67,7 +67,8 @@ def ends_first(
         )
     index = [column for column in range(headers.index_columns(table, 2)) if column not in taken]
     others = [column for column in taken if column is not None and table.width - len(index) > 2]
-    ends = find_ends(table, [source, target], [*index, *others], reading)
+    ends, has_buyers = find_ends(table, [source, target], [*index, *others], reading)
+    table = replace(table, has_buyers=has_buyers)
     return table.select([*ends, *(c for c in range(table.width) if c not in ends and c not in index)])
 
 
@@ -126,15 +127,15 @@ def _refuse_typed_ids(table: Table) -> None:
             )
 
 
-def edge_rows(table: Table, reading: Reading) -> EdgeRows:
-    """Parse a table whose first two columns are the ends."""
+def edge_rows(table: Table, reading: Reading, from_table: bool = True) -> EdgeRows:
+    """Parse a table whose first two columns are the ends. That of a network format lists only links."""
     sources, targets = (
         coded(cells.ids(table, end, name, reading)) for end, name in enumerate(("source", "target"))
     )
     if not len(table):
         return EdgeRows(table, sources, targets)
     all_pairs = table.width > 2 and lists_all_pairs(sources, targets)
-    roles = find_roles(table, reading, all_pairs)
+    roles = find_roles(table, reading, all_pairs, from_table)
     used = {"source": 0, "target": 1, "weight": roles.weight, "time": roles.time, "label": roles.label}
     used["basket"] = roles.basket
     role_of = {column: role for role, column in used.items()} | {roles.clock: "time"}
@@ -146,17 +147,23 @@ def edge_rows(table: Table, reading: Reading) -> EdgeRows:
     dated = table
     if roles.time is not None and roles.clock is not None:
         columns = list(table.columns)
-        columns[roles.time] = columns[roles.time] + " " + columns[roles.clock]
+        columns[roles.time] = columns[roles.time] + (" " + columns[roles.clock]).fill_null("")
         dated = replace(table, columns=columns)
     weights = None if roles.weight is None else _weights(table, roles.weight, reading)
-    moments = None if roles.time is None else times.read_times(dated, roles.time, reading)
+    moments = None
+    if roles.time is not None:
+        moments = times.read_times(
+            dated, roles.time, reading, usual_names.says_date(table.heading(roles.time))
+        )
+    if roles.basket is not None:
+        moments = basket_times(table, roles.basket, sources, moments, reading)
     return EdgeRows(
         table,
         sources,
         targets,
         weights,
         None if roles.label is None else table.columns[roles.label],
-        moments if roles.basket is None else basket_times(table, roles.basket, sources, moments, reading),
+        None if moments is None else times.with_gaps_filled(moments, sources.codes, table, reading),
         Columns(**{role: table.heading(column) for role, column in used.items() if column is not None}),
         ignored,
         roles.is_weight_guessed,

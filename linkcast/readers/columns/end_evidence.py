@@ -99,7 +99,9 @@ def pair_evidence(one: Profile, other: Profile, found: Pairing) -> float:
     score += 1.0 * (one.holds == other.holds)
     # A list of links names each pair once, however few its nodes are. A log names some pairs very often.
     # Columns that have nothing to do with each other repeat pairs as often as chance has it.
-    score += _avoidance(found.repeats, found.chance_repeats, 5.0)
+    # Nor does an item come twice at one time, which makes no node of the time.
+    is_timed = (one.may_be_times or other.may_be_times) and not found.shared
+    score += _avoidance(found.repeats, found.chance_repeats, 5.0) * (not is_timed)
     repeats = min(one.repeats, other.repeats)
     if (
         repeats >= 5

@@ -18,7 +18,7 @@ _FEW_WORDS = 8
 _MARGIN = 2.0
 # Most tables start with their ends. That settles a tie, but a pair with more evidence makes it a doubt.
 _LEADING, _LEADING_IN_FEW_ROWS = _MARGIN + 0.3, 4.5
-_LEADING_THINGS = 6.0
+_LEADING_THINGS = _BUYER = 6.0
 _IMPLAUSIBLE = -4.5
 _AS_BEFORE = 30.0
 _WELL_SUPPORTED = 5.0
@@ -39,7 +39,9 @@ class _Candidate:
 class _Contest:
     """Every pair of the columns that could be ends, the best first."""
 
-    def __init__(self, table: Table, given: list[int], taken: list[int], reading: Reading) -> None:
+    def __init__(
+        self, table: Table, given: list[int], taken: list[int], reading: Reading, has_orders: bool = True
+    ) -> None:
         free = [column for column in range(table.width) if column not in taken]
         is_named = [c for c in free if table.header and usual_names.end_of(table.header[c]) is not None]
         columns = sorted({*given, *free[:_MOST_CANDIDATES], *is_named[:_MOST_CANDIDATES]})
@@ -47,7 +49,10 @@ class _Contest:
         self.pairings = {
             (a, b): pairing(self.profiles[a], self.profiles[b]) for a, b in combinations(columns, 2)
         }
-        self.of_orders = orders.columns_of_orders(self.profiles, self.between, given)
+        self.orders = (
+            orders.OrderSearch(self.profiles, self.between).found(given) if has_orders else orders.Orders()
+        )
+        self.of_orders = self.orders.columns
         self.alone = {column: self._alone(column) for column in columns}
         leading = self._leading(given)
         prior = _LEADING if len(table) >= FEWEST_ROWS else _LEADING_IN_FEW_ROWS
@@ -129,7 +134,7 @@ class _Contest:
         return first == second and first in ("text", "integers") and are_amounts and len(rest) <= 2
 
     def _holds_things(self, column: int) -> bool:
-        return self.profiles[column].thing is not None
+        return self.profiles[column].thing is not None or column == self.orders.buyer
 
     def _is_property(self, column: int) -> bool:
         return self.profiles[column].holds == "decimals" or usual_names.describes(self.name(column))
@@ -156,13 +161,16 @@ class _Contest:
         is_index = profile.counts_rows and usual_names.is_bare_id(profile.name)
         has_role = usual_names.has_another_role(profile.name) or self._holds_kinds(column)
         # A shop's log has many columns before its ends, which it names.
-        is_out = bool(self.of_orders) and (column in self.of_orders or not orders.may_be_nodes(profile))
-        is_out = is_out or usual_names.describes(profile.name)
+        is_shop = bool(self.of_orders) or any(each.thing == "order" for each in self.profiles.values())
+        is_out = is_shop and column != self.orders.buyer and not orders.may_be_nodes(profile)
+        is_out = is_out or column in self.of_orders or usual_names.describes(profile.name)
         return not (is_index or profile.holds == "dates" or has_role or is_out)
 
     def _holds_kinds(self, column: int) -> bool:
         """People attend events, but beside two sorts of thing that are far more varied, events are kinds."""
         profile = self.profiles[column]
+        if column == self.orders.buyer:
+            return False
         things = {c: other for c, other in self.profiles.items() if self._holds_things(c)}
         if usual_names.plain(profile.name) in usual_names.KIND:
             return sum(other.distinct > 3 * profile.distinct for other in things.values()) > 1
@@ -180,8 +188,15 @@ class _Contest:
         profile = self.profiles[column]
         score = column_evidence(profile)
         is_id = self._holds_things(column) and usual_names.says_id(profile.name)
-        owners = (other for other in self.profiles if other != column and other not in self.of_orders)
+        # The rows of one time are often one node's, which makes that no attribute of the time.
+        owners = (
+            c
+            for c, own in self.profiles.items()
+            if c != column and c not in self.of_orders and not own.may_be_times
+        )
         score -= _AS_BEFORE / 2 * (column in self.of_orders)
+        if self.orders.buyer is not None:
+            score += _BUYER if column == self.orders.buyer else -3 * (not orders.may_be_nodes(profile))
         is_aside = bool(profile.name) and self._holds_kinds(column)
         if is_aside or (not is_id and any(self._describes(column, other) for other in owners)):
             score -= 5
@@ -215,11 +230,13 @@ def has_evident_ends(table: Table, reading: Reading) -> bool:
     return table.width > 1 and _Contest(table, [], [], reading).ranked[0].evidence >= _WELL_SUPPORTED
 
 
-def find_ends(table: Table, given: list[int | None], taken: list[int], reading: Reading) -> list[int]:
-    """The source and the target. Either may be `given`, and the `taken` columns are neither."""
+def find_ends(
+    table: Table, given: list[int | None], taken: list[int], reading: Reading
+) -> tuple[list[int], bool]:
+    """The source and the target, and whether the first is a buyer. Either may be `given`; none is `taken`."""
     fixed = [column for column in given if column is not None]
     if len(fixed) == 2:
-        return fixed
+        return fixed, False
     free = [column for column in range(table.width) if column not in taken or column in fixed]
     if len(free) < 2:
         raise _no_ends(table)
@@ -229,13 +246,17 @@ def find_ends(table: Table, given: list[int | None], taken: list[int], reading: 
         ends = ends if len(ends) == 2 and not fixed else [*fixed, *(c for c in free if c not in fixed)][:2]
         if table.header and any(usual_names.plain(table.header[c]) in ("weight", "timestamp") for c in ends):
             raise _no_ends(table)
-        return _in_order(table, sorted(ends), given, reading)
+        return _in_order(table, sorted(ends), given, reading), False
     contest = _Contest(table, fixed, taken, reading)
     best, rival = contest.winner(), contest.rival()
     _check(contest, best, fixed, reading)
     if rival is not None and contest.ranked[0].score - rival.score < contest.margin_over(rival):
         raise _several_readings(contest, best, rival, reading)
-    ends = _in_order(table, [best.source, best.target], given, reading)
+    if not contest.orders.is_sure and not contest.is_stated(best):
+        plain = _Contest(table, fixed, taken, reading, has_orders=False).winner()
+        if {plain.source, plain.target} & contest.of_orders:
+            raise _several_readings(contest, best, plain, reading)
+    ends = _in_order(table, [best.source, best.target], given, reading, contest.orders.buyer)
     is_close = rival is not None and contest.ranked[0].evidence - rival.evidence < _MARGIN
     if not contest.is_stated(best) and (sorted(ends) != [0, 1] or (is_close and table.header)):
         reading.note(
@@ -243,16 +264,20 @@ def find_ends(table: Table, given: list[int | None], taken: list[int], reading: 
             f"took {table.title(ends[0])} as the source and {table.title(ends[1])} as the target. "
             "Set source and target to choose others.",
         )
-    return ends
+    return ends, ends[0] == contest.orders.buyer
 
 
-def _in_order(table: Table, ends: list[int], given: list[int | None], reading: Reading) -> list[int]:
+def _in_order(
+    table: Table, ends: list[int], given: list[int | None], reading: Reading, buyer: int | None = None
+) -> list[int]:
     """As they stand in the table, unless an option or their names say otherwise."""
     if given[0] is not None or given[1] is not None:
         return ends[::-1] if given[0] == ends[1] or given[1] == ends[0] else ends
     names = [table.header[column] if table.header else "" for column in ends]
     if reading.earlier and {*names} == {reading.earlier.source, reading.earlier.target}:
         return ends if names[0] == reading.earlier.source else ends[::-1]
+    if buyer in ends and not usual_names.names_both_ends(names):
+        return ends if ends[0] == buyer else ends[::-1]
     first, second = (
         next(
             (
@@ -266,13 +291,9 @@ def _in_order(table: Table, ends: list[int], given: list[int | None], reading: R
     )
     if first is None and second is None and ends != [0, 1]:
         # Lists are made for people, wherever a wide table happens to name them.
-        things = [usual_names.thing(name) for name in names]
-        return (
-            ends[::-1]
-            if things[1] == "person"
-            and (things[0] == "item" or (not things[0] and orders.is_buyer(names[1])))
-            else ends
-        )
+        thing, other = map(usual_names.thing, names)
+        is_turned = other == "person" and (thing == "item" or (not thing and orders.is_buyer(names[1])))
+        return ends[::-1] if is_turned else ends
     return ends[::-1] if first != second and (first == 1 or second == 0) else ends
 
 
@@ -308,6 +329,15 @@ def _is_no_end(profile: Profile) -> bool:
 
 
 def _no_ends(table: Table) -> InputError:
+    empty = [
+        c
+        for c in range(table.width)
+        if usual_names.end_of(table.heading(c)) is not None and not table.filled(c)
+    ]
+    if empty and len(table):
+        return InputError(
+            f"{in_file(table.name)}: {table.title(empty[0])} is empty in every row. Fill it in."
+        )
     among = f" among {examples(table.header, 12)}" if table.header else ""
     return InputError(
         f"{in_file(table.name)}: found no source and target{among}. Name two columns source and target, or "
@@ -317,7 +347,9 @@ def _no_ends(table: Table) -> InputError:
 
 def _several_readings(contest: _Contest, best: _Candidate, rival: _Candidate, reading: Reading) -> InputError:
     def offer(candidate: _Candidate) -> str:
-        ends = _in_order(table, [candidate.source, candidate.target], [None, None], reading)
+        ends = _in_order(
+            table, [candidate.source, candidate.target], [None, None], reading, contest.orders.buyer
+        )
         row = first(table.columns[ends[0]].is_not_null())
         link = " to ".join(examples([table.columns[column][row] or ""]) for column in ends)
         mend = f"; for that, set {_choice(table, ends, reading)}"

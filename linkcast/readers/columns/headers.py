@@ -29,6 +29,7 @@ def without_titles(table: Table, reading: Reading, known: pl.Series | None = Non
         numbers = shown(" ".join(filter(None, (cell for row in range(counts) for cell in table.row(row)))))
         reading.note(table.name, f"skipped {numbers} at the top, which counts the rows or the nodes.")
         table = table.rows(slice(counts, None))
+    table = _with_one_header(table, reading)
     head = [table.row(row) for row in range(min(len(table), _MOST_TITLE_ROWS + 10))]
     start = next(
         (at for at, row in enumerate(head[:_MOST_TITLE_ROWS]) if _is_plain_header(table, at, row)), None
@@ -39,10 +40,54 @@ def without_titles(table: Table, reading: Reading, known: pl.Series | None = Non
     if above and not _any_among(above, _id_columns(table, start, known)):
         line = shown(" ".join(cell for cell in head[0] if cell))
         reading.note(table.name, f"skipped {counted(start, 'title row')} at the top, starting with {line}.")
-        table = table.rows(slice(start, None))
+        table = _with_one_header(table.rows(slice(start, None)), reading)
     used = [column for column in range(table.width) if table.filled(column)]
     # An empty column between others may be a weight or an attribute, and holds its place.
     return table.select(range(used[0], used[-1] + 1))
+
+
+def _with_one_header(table: Table, reading: Reading) -> Table:
+    """A header may take two rows: groups over names, or names over units or descriptions."""
+    if len(table) < 4 or sum(map(bool, upper := table.row(0))) < 2 or _has_numbers([*upper, *table.row(1)]):
+        return table
+    lower, body = table.row(1), table.rows(slice(2, _SAMPLE))
+    judged = list(zip(lower, body.columns, strict=True))[:_MOST_COLUMNS_JUDGED]
+    if (
+        upper == lower
+        or recurs(upper, body)
+        or recurs(lower, body)
+        or not all(_is_word(c) for c, _ in judged if c)
+    ):
+        return table
+    over_values = sum(bool(cell) and _holds_values(column) for cell, column in judged)
+    is_grouped = len({*upper} - {""}) < sum(map(bool, lower))
+    sounds = usual_names.sounds_like_header(lower) and _stands_out(body)
+    # One word among numbers may be a slip in the first row of data.
+    if over_values + sounds + (is_grouped or not lower[0]) < 2:
+        return table
+    if is_grouped:
+        groups = pl.Series(upper).replace("", None).forward_fill().fill_null("")
+        names = [
+            f"{group} {name}".strip() if lower.count(name) > 1 or not usual_names.stem_words(name) else name
+            for group, name in zip(groups, lower, strict=True)
+        ]
+        names = [name if own or above else "" for name, own, above in zip(names, lower, upper, strict=True)]
+    else:
+        names = max(upper, lower, key=lambda row: usual_names.names_both_ends(row) * all(row))
+    reading.note(table.name, f"read the first two rows as one header ({shown(', '.join(names))}).")
+    table = table.rows(slice(1, None))
+    columns = [own.clone().scatter(0, name or None) for own, name in zip(table.columns, names, strict=True)]
+    return replace(table, columns=columns)
+
+
+def _holds_values(column: pl.Series) -> bool:
+    return cells.number_share(column) > 0.9 or times.looks_like_dates(column)
+
+
+def _stands_out(body: Table) -> bool:
+    """Under `Team Red,Team Blue` the other rows sound like headers too."""
+    firsts = body.columns[0].head(_SAMPLE).drop_nulls().head(20)
+    return 2 * sum(map(usual_names.is_header_word, firsts)) <= len(firsts)
 
 
 def _count_rows(table: Table) -> int:
@@ -203,17 +248,13 @@ def _is_header(table: Table, reading: Reading, known: pl.Series | None, of_nodes
     sample = body.rows(slice(_SAMPLE))
     headed = list(zip(top, sample.columns, strict=True))[:_MOST_COLUMNS_JUDGED]
     words = [_is_word(name) for name, _ in headed]
-    for is_word, (_, column) in zip(words, headed, strict=True):
-        if is_word and (cells.number_share(column) > 0.9 or times.looks_like_dates(column)):
-            return True
+    if any(is_word and _holds_values(column) for is_word, (_, column) in zip(words, headed, strict=True)):
+        return True
     if heads_a_series(top, pl.concat([column.alias("") for column in sample.columns])):
         return True
     if _continue_below(ends, sample, top):
         return False
-    # Under `Team Red,Team Blue` the other rows sound like headers too.
-    firsts = sample.columns[0].drop_nulls().head(20)
-    stands_out = 2 * sum(map(usual_names.is_header_word, firsts)) <= len(firsts)
-    row = shown(", ".join(top))
+    stands_out, row = _stands_out(sample), shown(", ".join(top))
     if known is None:
         return _settle(header_odds(top, body, all(words), stands_out), table, row, reading)
     is_header = (stands_out and usual_names.is_header_word(top[0])) or (

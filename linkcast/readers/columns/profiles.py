@@ -35,6 +35,8 @@ class Profile:
     counts: Ints
     numbers: Floats
     """Those of its cells that are plain numbers."""
+    is_coded: bool
+    """Whether its cells look like codes, addresses or full names, and not like a category's words."""
 
     @property
     def filled(self) -> int:
@@ -52,6 +54,12 @@ class Profile:
     def thing(self) -> str | None:
         """The kind of thing that its heading names, if its values recur as those of nodes do."""
         return None if not self.repeats or usual_names.describes(self.name) else usual_names.thing(self.name)
+
+    @cached_property
+    def may_be_times(self) -> bool:
+        is_named = usual_names.says_date(self.name) or usual_names.plain(self.name) in usual_names.TIME
+        is_unix = not usual_names.says_id(self.name) and times.unix_unit(self.numbers) in (1, 1e3)
+        return self.holds == "dates" or is_named or is_unix
 
     @property
     def match_chance(self) -> float:
@@ -101,6 +109,10 @@ def profile_columns(table: Table, columns: Sequence[int]) -> dict[int, Profile]:
             codes,
             *np.unique(codes[codes >= 0], return_counts=True),
             numbers[np.isfinite(numbers)],
+            bool(
+                values.drop_nulls().head(_TYPED_ROWS).str.contains("[0-9@ ]").sum()
+                > 0.8 * min(values.count(), _TYPED_ROWS)
+            ),
         )
     return profiles
 

@@ -10,6 +10,7 @@ from linkcast.readers.columns.profiles import FEWEST_ROWS, Profile, profile_colu
 from linkcast.readers.columns.weight_column import (
     RELATION_WORDS,
     describes_end,
+    doubt_flags,
     flags_in,
     guessed_weight,
     holds_labels,
@@ -61,7 +62,7 @@ def chosen_column(table: Table, role: str, reading: Reading) -> int | None:
     raise InputError(f"{in_file(table.name)}: {option(role, shown(name))} names no column. {has}.")
 
 
-def find_roles(table: Table, reading: Reading, lists_all_pairs: bool) -> Roles:
+def find_roles(table: Table, reading: Reading, lists_all_pairs: bool, from_table: bool) -> Roles:
     """The options decide first, then names, then content."""
     options = reading.options
     chosen = {role: chosen_column(table, role, reading) for role in ("weight", "time", "label", "basket")}
@@ -107,10 +108,14 @@ def find_roles(table: Table, reading: Reading, lists_all_pairs: bool) -> Roles:
     is_guessed = False
     if weight is None and options.weight is None:
         weight = named_weight(table, unused, profiles, lists_all_pairs, reading)
-        # Later rows gain no weights by a guess, if the network's own had none.
-        if weight is None and (reading.earlier is None or reading.earlier.weight or table.header is None):
-            weight, kinds, is_guessed = guessed_weight(table, unused, profiles, lists_all_pairs, reading)
-            label = kinds if options.label is None and label is None else label
+        if weight is None:
+            # Later rows gain no weights by a guess, if the network's own had none.
+            if reading.earlier is None or reading.earlier.weight or table.header is None:
+                weight, kinds, is_guessed = guessed_weight(table, unused, profiles, lists_all_pairs, reading)
+                label = kinds if options.label is None and label is None else label
+            if from_table and not lists_all_pairs:
+                left = [column for column in unused if column not in (weight, label)]
+                doubt_flags(table, left, profiles, weight, (time, basket), reading)
     if label is None and options.label is None:
         label = _find_label(
             table, [column for column in unused if column != weight], profiles, weight, reading
@@ -122,33 +127,38 @@ def outcomes_in(table: Table, column: int, reading: Reading) -> pl.Series | None
     """1 and 0, if it is a column of yes and no whose heading or the options call it the outcome."""
     heading = table.heading(column)
     is_named = weight_names.names_outcome(heading) or usual_names.plain(heading) in usual_names.INDICATOR
+    if reading.options.weight is not None and reading.earlier is None:
+        is_named |= weight_names.meaning(heading) is None
     return flags_in(table.columns[column]) if is_named or reading.options.weight_type == "outcome" else None
 
 
 def _find_time(table: Table, unused: list[int], profiles: dict[int, Profile], reading: Reading) -> int | None:
-    # A column that is mostly filled counts, so that reading it reports the rows without a time.
+    # One that most rows lack, such as the day of a cancellation, is not when the links were made.
     usable = [column for column in unused if 2 * table.filled(column) > len(table)]
     if (clock := _find_clock(table, usable)) is not None:
         usable.remove(clock)
     named = named_column(table, usable, usual_names.TIME)
     if named is not None:
         return named
-    for column in usable:
-        # Later rows for a network without times may have weights that are as large as times.
-        is_alone = len(unused) == 1 and not (reading.earlier and reading.earlier.time is None)
-        if column in profiles and _holds_times(table, column, profiles[column], is_alone):
-            reading.note(
-                table.name,
-                f"{table.title(column)} holds values such as {shown(table.columns[column].drop_nulls()[0])} "
-                f"and was read as times. Set {option('time', 'none')} to ignore it.",
-            )
-            return column
+    judged = [column for column in usable if column in profiles]
+    found = [column for column in judged if _holds_times(table, column, profiles[column])]
+    # Later rows for a network without times may have weights that are as large as times.
+    if not found and not (reading.earlier and reading.earlier.time is None):
+        found = [c for c in judged if _holds_unix_times(table, c, profiles, len(unused) == 1)]
+    if found:
+        reading.note(
+            table.name,
+            f"{table.title(found[0])} holds values such as {shown(table.columns[found[0]].drop_nulls()[0])} "
+            f"and was read as times. Set {option('time', 'none')} to ignore it.",
+        )
+        return found[0]
     is_usual_order = [table.number(column) for column in range(table.width)] == [1, 2, 3, 4]
     if (
         table.header is None
         and is_usual_order
         and usable == [2, 3]
         and cells.number_share(table.columns[3]) == 1
+        and (len(table) < FEWEST_ROWS or profiles[3].distinct != 2 or flags_in(table.columns[3]) is None)
     ):
         reading.note(
             table.name, f"{table.title(3)} was read as times. Set {option('time', 'none')} to ignore it."
@@ -157,7 +167,7 @@ def _find_time(table: Table, unused: list[int], profiles: dict[int, Profile], re
     return None
 
 
-def _holds_times(table: Table, column: int, profile: Profile, is_alone: bool) -> bool:
+def _holds_times(table: Table, column: int, profile: Profile) -> bool:
     name, values = profile.name, table.columns[column]
     if profile.holds in ("text", "booleans"):
         return False
@@ -166,16 +176,23 @@ def _holds_times(table: Table, column: int, profile: Profile, is_alone: bool) ->
         ticks = profile.numbers
         if (ticks[1:] >= ticks[:-1]).all() and ticks[-1] - ticks[0] >= 2 * profile.distinct:
             return True
-    if not name or set(usual_names.words(name)) & set(usual_names.TIME):
+    if usual_names.says_date(name) and times.are_day_numbers(profile.numbers):
+        return True
+    if not name or usual_names.says_date(name) or set(usual_names.words(name)) & set(usual_names.TIME):
         return times.looks_like_times(values)
-    if (
-        is_alone
-        and usual_names.plain(name) not in usual_names.WEIGHT
-        and not weight_names.meaning(name)
-        and not names_an_id(name)
-    ):
-        return times.looks_like_times(values, or_years=False)
     return times.looks_like_dates(values)
+
+
+def _holds_unix_times(table: Table, column: int, profiles: dict[int, Profile], is_alone: bool) -> bool:
+    """Under a heading that says nothing. Among other columns, which may be long ids, only 2001 to 2033."""
+    name, numbers = profiles[column].name, profiles[column].numbers
+    if usual_names.plain(name) in usual_names.WEIGHT or weight_names.meaning(name) or names_an_id(name):
+        return False
+    if is_alone:
+        return times.looks_like_times(table.columns[column], or_years=False)
+    unit = times.unix_unit(numbers)
+    is_recent = unit is not None and unit <= 1e3 and 1e9 < numbers.min() / unit < numbers.max() / unit < 2e9
+    return is_recent and not describes_end(profiles[column], profiles)
 
 
 def _find_clock(table: Table, among: list[int]) -> int | None:
@@ -239,7 +256,9 @@ def _refuse_ragged_rows(table: Table, unused: list[int]) -> None:
         is_text = cells.number_share(sample) < 0.5 and not cells.is_boolean(sample)
         is_text = is_text and not times.looks_like_dates(sample) and not times.looks_like_clocks(sample)
         is_ragged = table.filled(column) < len(table) and (column > 2 or is_text)
-        if is_ragged and table.is_even:
+        if is_ragged and times.looks_like_times(sample, or_years=False):
+            is_ragged = times.looks_like_times(table.columns[1].head(_SAMPLE), or_years=False)
+        elif is_ragged and table.is_even:
             # Its empty cells were written out. So they are missing values, or else the padding of lists.
             is_ragged = 2 * sample.is_in(table.columns[1].implode()).sum() > len(sample)
         # Between spaces, words that hardly repeat are parts of names and not kinds of link.

@@ -20,7 +20,7 @@ from linkcast.schema.errors import InputError, in_file, option
 if TYPE_CHECKING:
     from linkcast.readers.columns.edge_rows import EdgeRows
 
-_CLEAR = 1.0
+_CLEAR, _OF_A_SHOP = 1.0, 4.0
 _DIFFERENT_THINGS, _NO_HINT, _TWO_ROLES = 9.0, -2.5, -8.0
 # Ends that repeat their ids this often would share some, if they were the same nodes.
 _FEWEST_REPEATS = 10
@@ -108,7 +108,7 @@ def _has_two_kinds(rows: _Ends, directed: bool, reading: Reading) -> bool:
         reason = "no id is both a source and a target"
     else:
         by_ids, loops = _id_evidence(rows, as_sources) if by_names > _TWO_ROLES else (0.0, 0)
-        odds = by_names + by_ids
+        odds = by_names + by_ids + _OF_A_SHOP * table.has_buyers
         example = shown(rows.targets.distinct[int(np.argmax(as_sources >= 0))])
         # With no self-loop and no telling name, nothing but the ranges of the ids speaks for two kinds.
         is_hinted = loops > 0 or by_names > -2 * _CLEAR

@@ -49,16 +49,32 @@ _HEADER_WORDS = {
     for word in (*_SOURCES, *_TARGETS, *WEIGHT, *LABEL, *TIME, *NODE, *ITEM, *SIDE, *_NOUNS)
     if len(word) > 1
 }
-_ID_WORDS = {"id", "ids", "idx", "index", "key", "no", "nr", "number", "code", "name", "uid", "uuid"}
+_ID_WORDS = {
+    "id",
+    "ids",
+    "idx",
+    "index",
+    "key",
+    "no",
+    "nr",
+    "num",
+    "nummer",
+    "numero",
+    "number",
+    "code",
+    "name",
+    "uid",
+    "uuid",
+}
 # Each line is one kind of thing. Among small numbers, only such names show that user 6 is not movie 6.
 _THINGS = {
     word: kind.split()[0]
     for kind in (
         "person people user customer client visitor member account author student employee patient player "
         "reader listener viewer buyer shopper reviewer actor friend follower neighbor neighbour contact "
-        "household kunde cliente",
+        "household kunde kunden cliente klant cust",
         "item product stock article sku movie film book song track album video game post paper page "
-        "document doc recipe app course job ad anime content",
+        "document doc recipe app course job ad anime content artikel produkt produit producto",
         "artist band",
         "business restaurant hotel store shop merchant executor place location poi",
         "group club community team organisation organization company project event",
@@ -66,7 +82,9 @@ _THINGS = {
         "gene protein",
         "drug compound chemical",
         "disease",
-        "order invoice basket cart receipt transaction txn session visit ticket booking purchase",
+        "order invoice basket cart receipt transaction txn session visit ticket booking purchase ord "
+        "bestellung bestell auftrag auftrags rechnung rechnungs beleg bestelling "
+        "commande facture pedido factura ordine",
     )
     for word in kind.split()
 }
@@ -76,6 +94,7 @@ _DESCRIPTIONS = {
     ),
     *_words("summary text status currency"),
 }
+_DATE_WORDS = r"(?:order|invoice|start|end)?date(?:time)?|\w*datum|dato|data|fecha|day|when|created"
 COUNTER = r"\d+(?:st|nd|rd|th)?"
 _ORDINALS = _words("first second third fourth fifth sixth")
 _LONGEST = 200
@@ -124,6 +143,14 @@ def has_another_role(name: str) -> bool:
     return len(found) > 1 and found != "start" and found in (*WEIGHT, *TIME, *LABEL, "type", "kind", "layer")
 
 
+def says_date(name: str) -> bool:
+    """As `ordered_at`, `InvoiceDate` and `Bestelldatum` do."""
+    return any(re.fullmatch(_DATE_WORDS, word) for word in words(name)) or words(name)[1:][-1:] in (
+        ["at"],
+        ["on"],
+    )
+
+
 def describes(name: str) -> bool:
     """Whether a name is that of something's property, as `start_lat` and `UnitPrice` are."""
     found = stem_words(name)
@@ -135,7 +162,7 @@ def describes(name: str) -> bool:
 def stem_words(name: str) -> list[str]:
     """The words that say what a column is about: `user` of `userID`, `user_id:token` and `User(Person)`."""
     bare = re.sub(r"(?<=\w):\w+$|\(.*\)$", "", name[:_LONGEST])
-    found = [re.sub(r"(?<=\w{3})id$", "", word) for word in words(bare)]
+    found = [re.sub(r"(?<=\w{3})(?:id|nr|nummer)$", "", word) for word in words(bare)]
     return [word for word in found if word not in _ID_WORDS]
 
 

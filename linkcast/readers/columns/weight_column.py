@@ -13,8 +13,10 @@ from linkcast.readers.tables.table import Reading, Table, first
 from linkcast.schema.errors import InputError, option
 
 _SAMPLE = 100
-_FLAGS = {"0": 0.0, "0.0": 0.0, "false": 0.0, "no": 0.0, "n": 0.0, "f": 0.0}
-_FLAGS |= {"1": 1.0, "1.0": 1.0, "true": 1.0, "yes": 1.0, "y": 1.0, "t": 1.0}
+_NO = ("0", "0.0", "false", "f", "no", "n", "nein", "falsch", "nee", "non", "faux", "falso", "não")
+_YES = ("1", "1.0", "true", "t", "yes", "y", "ja", "wahr", "oui", "vrai", "sí", "si", "sim", "verdadero")
+_FLAGS = dict.fromkeys(_NO, 0.0) | dict.fromkeys(_YES, 1.0)
+_MOST_OUTCOMES = 3
 # Under a vague heading, rarer ones are as likely to mark a few special links.
 _RAREST_OUTCOME = 0.005
 # Ends whose numbers stop further apart than this are numbered apart.
@@ -76,7 +78,7 @@ def named_weight(
         if outcome is not None and (
             named is None
             or asked == "outcome"
-            or (asked is None and _outweighs(table, outcome, named, profiles))
+            or (asked is None and _outweighs(table, outcome, named, profiles, reading))
         ):
             named = outcome
         if named is None:
@@ -122,30 +124,69 @@ def _outcome(
     is_asked, is_sure = reading.options.weight_type == "outcome", True
     if indicator is not None and (shares[indicator] > 0 or not found):
         found, is_sure = [indicator], all_pairs or not 0 < shares[indicator] < _RAREST_OUTCOME
-    elif not found and (is_asked or not (has_weight or all_pairs or len(table) < FEWEST_ROWS)):
-        is_sure, found = False, [
-            column
-            for column, share in shares.items()
-            if 0 < share < 1
-            and (is_asked or weight_names.may_name_outcome(table.heading(column)))
-            and not describes_end(profiles[column], profiles)
-        ]  # fmt: skip
+    elif not found and is_asked:
+        found = [
+            c for c, share in shares.items() if 0 < share < 1 and not describes_end(profiles[c], profiles)
+        ]
     if len(found) > 1 or (found and not (is_sure or is_asked)):
-        raise _doubt_outcomes(table, found)
+        raise _doubt_outcomes(table, found, reading)
     return found[0] if found else None
 
 
-def _doubt_outcomes(table: Table, columns: list[int]) -> InputError:
+def doubt_flags(
+    table: Table, unused: list[int], profiles: dict[int, Profile], weight: int | None,
+    occasions: Sequence[int | None], reading: Reading,
+) -> None:  # fmt: skip
+    """Refuse a column of yes and no that may say which rows are links."""
+    if len(table) < FEWEST_ROWS or (table.header is None and table.number(1) > 2):
+        return
+    found = [
+        column
+        for column in unused
+        if column in profiles
+        and (flags := flags_in(table.columns[column])) is not None
+        and _RAREST_OUTCOME <= flags.to_numpy().mean() < 1
+        and not weight_names.names_property(profiles[column].name)
+        and not _is_fixed(table, flags, occasions)
+    ]
+    # Only its heading can make one stand out among many, or beside a rating, or from the network's own roles.
+    has_weight = weight is not None and weight_names.is_telling(table.heading(weight))
+    if len(found) > _MOST_OUTCOMES or has_weight or reading.earlier is not None:
+        found = [column for column in found if weight_names.may_name_outcome(profiles[column].name)]
+    if found:
+        raise _doubt_outcomes(table, found, reading, weight)
+
+
+def _is_fixed(table: Table, flags: pl.Series, occasions: Sequence[int | None]) -> bool:
+    """Whether it never varies for a node, a pair, a time or an order, and so describes that."""
+    share = flags.to_numpy().mean()
+    for owner in ([0], [1], [0, 1], *([other] for other in occasions if other is not None)):
+        keys = pl.DataFrame([table.columns[each].alias(str(each)) for each in owner])
+        owners = keys.n_unique()
+        # So many repeats would have differed by chance.
+        if (len(table) - owners) * 2 * share * (1 - share) >= 2 and keys.with_columns(
+            flag=flags
+        ).n_unique() == owners:
+            return True
+    return False
+
+
+def _doubt_outcomes(
+    table: Table, columns: list[int], reading: Reading, weight: int | None = None
+) -> InputError:
     choices = " or ".join(option("weight", table.option(column)) for column in columns)
-    return table.error(
-        0,
-        f"cannot tell whether {' or '.join(map(table.title, columns))} says which rows are links. If so, set "
-        f"{choices}. If every row is a link, set {option('weight', 'none')}.",
-        "ambiguous",
-    )
+    other = "none" if weight is None else table.option(weight)
+    mend = f"If so, set {choices}. If every row is a link, set {option('weight', other)}."
+    if reading.earlier is not None:
+        # A revision and a change have no such option.
+        mend = "Send only the rows that are links, without such a column."
+    titles = " or ".join(map(table.title, columns))
+    return table.error(0, f"cannot tell whether {titles} says which rows are links. {mend}", "ambiguous")
 
 
-def _outweighs(table: Table, outcome: int, weight: int, profiles: dict[int, Profile]) -> bool:
+def _outweighs(
+    table: Table, outcome: int, weight: int, profiles: dict[int, Profile], reading: Reading
+) -> bool:
     """Whether the outcome says more than a column that is headed as weights."""
     said, flags = weight_names.meaning(table.heading(weight)), flags_in(table.columns[outcome])
     assert flags is not None
@@ -158,7 +199,7 @@ def _outweighs(table: Table, outcome: int, weight: int, profiles: dict[int, Prof
         return True
     if said == "rating":
         return False
-    raise _doubt_outcomes(table, [outcome, weight])
+    raise _doubt_outcomes(table, [outcome, weight], reading)
 
 
 def describes_end(profile: Profile, profiles: dict[int, Profile]) -> bool:
@@ -289,6 +330,7 @@ def _likely_weight(table: Table, unused: list[int], profiles: dict[int, Profile]
         for c in amounts
         if weight_names.is_telling(profiles[c].name) and not describes_end(profiles[c], profiles)
     ]
+    named = named or [c for c in amounts if _has_returns(table, c, profiles)]
     if len(named) == 1 and 2 * table.filled(named[0]) >= len(table):
         return named[0]
     ends = sorted(table.number(end) for end in (0, 1))
@@ -308,6 +350,21 @@ def _likely_weight(table: Table, unused: list[int], profiles: dict[int, Profile]
     is_amount = cells.number_share(values.head(20 * _SAMPLE)) >= 0.5 or profiles[column].holds == "booleans"
     is_time = not weight_names.meaning(name) and times.looks_like_times(values, or_years=not name)
     return column if is_amount and not is_time else None
+
+
+def _has_returns(table: Table, column: int, profiles: dict[int, Profile]) -> bool:
+    """Whether it holds whole numbers but 0, of which the negative ones take back from their own pair."""
+    numbers = profiles[column].numbers
+    if (
+        profiles[column].holds != "integers"
+        or not numbers.all()
+        or not 0 < 3 * (numbers < 0).sum() <= len(numbers)
+    ):
+        return False
+    values = table.columns[column].cast(pl.Float64, strict=False)
+    rows = pl.DataFrame({"source": table.columns[0], "target": table.columns[1], "value": values})
+    sums = rows.select(pl.col("value").sum().over("source", "target")).to_series().filter(values < 0)
+    return bool((sums >= 0).sum() > 0.6 * len(sums) >= 1) and _has_two_stocks(profiles)
 
 
 def _numbers_rows(table: Table, column: int, profile: Profile) -> bool:

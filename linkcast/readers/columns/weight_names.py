@@ -9,7 +9,8 @@ Meaning = Literal["rating", "label", "score", "quantity", "count", "amount", "ou
 
 _WORDS: dict[Meaning, str] = {
     "rating": "rating ratings star stars grade overall vote thumb thumbs bewertung valoración",
-    "quantity": "quantity quantities qty units pieces menge cantidad quantité quantidade",
+    "quantity": "quantity quantities qty units pieces menge cantidad quantité quantidade quantite qte qté "
+    "pcs anzahl stück aantal antal quantità ilość количество 数量",
     "count": "count counts cnt n frequency freq clicks plays playcount views visits purchases orders",
     "amount": "amount total revenue sales spend",
     "label": "label",
@@ -20,7 +21,7 @@ _OUTCOME = (
     "clicks|plays|purchases|clk|buy|bought|conversion|outcome|response|success|reply|replied|apply|applied|booking|chosen|"
     "interaction|relevant|positive|hit|target|(?:purchas|lik|subscrib|engag|sav)ed?|"
     "(?:click|order|convert|respond|accept|watch|play|open|book|install|redeem|interact|match|select|follow)"
-    "(?:ed)?"
+    "(?:ed)?|(?:ge|an)*(?:klick|klik|kauf)t?|gekocht|clic|cliqué|acheté|comprado|compró"
 )
 _FILLERS = {"is", "was", "has", "did", "flag", "user", "item", "ad", "bool", "binary"}
 _OUTCOME_PARTS = {"click", "conversion", "outcome", "response", "cart", "won", "read", "seen"}
@@ -28,6 +29,12 @@ _OUTCOME_PARTS = {"click", "conversion", "outcome", "response", "cart", "won", "
 _NO_OUTCOMES = (
     "verif|direct|weight|sign|reorder|return|refund|cancel|delet|discount|promot|sponsor|featur|edit|flagg|"
     "confirm|validat|curat|review|predict|reciproc|marr|logg|regist|shar|us|expedit|deliver|shipp|wrapp"
+)
+_PROPERTIES = (
+    "has|same|shared|gift|mobile|desktop|online|weekend|holiday|promo|promotion|coupon|discount|refund|return|"
+    "reorder|repeat|first|new|premium|prime|vip|member|express|free|organic|internal|external|international|"
+    "domestic|mutual|reciprocal|oneway|primary|private|public|anonymous|spoiler|vine|fraud|spam|gender|sex|"
+    "male|female|codeshare|cc|bcc|attachment|urgent|state|train|test|split"
 )
 
 PLAIN_NAMES = ["ratings", "stars", "star", "qty", "units"]
@@ -56,6 +63,13 @@ def is_telling(heading: str) -> bool:
     return meaning(heading) in ("rating", "quantity") or (
         meaning(heading) == "count" and names_outcome(heading)
     )
+
+
+def names_property(heading: str) -> bool:
+    """Whether yes and no under it say what a link is like, as under `is_gift`, and not whether it is one."""
+    words = usual_names.words(heading)
+    is_known = any(re.fullmatch(f"(?:un)?(?:{_NO_OUTCOMES})i?ed|{_PROPERTIES}", word) for word in words)
+    return is_known and not may_name_outcome(heading)
 
 
 def may_name_outcome(heading: str) -> bool:

@@ -4,8 +4,10 @@ import decimal
 import io
 import os
 import re
+import struct
 import sys
 from collections.abc import Callable
+from functools import partial
 
 if __name__ == "__main__":
     # Polars reads this as it is imported, and otherwise refuses a whole file for one column of intervals.
@@ -26,6 +28,7 @@ _UNDECODED = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 # What follows a column's name in the footer's Thrift if it is a decimal: its scale and precision, twice.
 _NUMBER = rb"[\x80-\xff]?[\x00-\x7f]"
 _AS_DECIMAL = rb"%%\n\x15%s\x15%s(?:,\\\x15%s\x15%s\0\0)?(?=\0)" % ((_NUMBER,) * 4)
+_AS_INTERVAL = rb"%\*(?=\0)"
 
 
 def _convert(most_rows: int, most_columns: int, most_bytes: int) -> int:
@@ -58,7 +61,10 @@ def _column(data: bytes, name: str, kind: pl.DataType, rows: int) -> pl.Series:
     """A column of a plain type that fails is damaged, and so is the file."""
     try:
         if isinstance(kind, pl.Decimal) and (kind.precision or 0) > 38:
-            return _wide_decimals(data, name, kind.scale)
+            # BigQuery's BIGNUMERIC passes polars' 38 digits.
+            return _from_bytes(data, name, _AS_DECIMAL, partial(_decimal, scale=kind.scale))
+        if isinstance(kind, pl.Struct) and [each.name for each in kind.fields][:2] == ["months", "days"]:
+            return _from_bytes(data, name, _AS_INTERVAL, _seconds)
         return pl.read_parquet(data, columns=[name]).to_series()
     except _UNDECODED:
         if not (kind.is_nested() or kind.is_decimal()):
@@ -73,16 +79,22 @@ def _with_footer(data: bytes, change: Callable[[bytes], bytes]) -> bytes:
     return data[:start] + footer + len(footer).to_bytes(4, "little") + data[-4:]
 
 
-def _wide_decimals(data: bytes, name: str, scale: int) -> pl.Series:
-    """BigQuery's BIGNUMERIC passes polars' 38 digits. Without its type in the footer, it is read as bytes."""
-    typed = re.compile(b"(?<=%s)%s" % (re.escape(name.encode()), _AS_DECIMAL))
-    bare = _with_footer(data, lambda footer: typed.sub(b"", footer))
+def _from_bytes(data: bytes, name: str, kind: bytes, spelt: Callable[[bytes], str]) -> pl.Series:
+    """Without its `kind` in the footer, a column is read as bytes."""
+    typed = re.compile(b"(?<=%s)%s" % (re.escape(name.encode()), kind))
+    cells = pl.read_parquet(_with_footer(data, lambda footer: typed.sub(b"", footer)), columns=[name])
+    return pl.Series(name, [cell and spelt(cell) for cell in cells.to_series()], pl.String)
+
+
+def _decimal(cell: bytes, scale: int) -> str:
     exact = decimal.Context(prec=100)
-    numbers = (
-        None if cell is None else exact.scaleb(int.from_bytes(cell, signed=True), -scale).normalize(exact)
-        for cell in pl.read_parquet(bare, columns=[name]).to_series()
-    )
-    return pl.Series(name, [None if number is None else f"{number:f}" for number in numbers], pl.String)
+    return f"{exact.scaleb(int.from_bytes(cell, signed=True), -scale).normalize(exact):f}"
+
+
+def _seconds(cell: bytes) -> str:
+    """A month has 30 days, as in the databases that write intervals."""
+    months, days, milliseconds = struct.unpack("<3I", cell)
+    return f"{(30 * months + days) * 86400 + milliseconds / 1000:.15g}"
 
 
 if __name__ == "__main__":

@@ -111,8 +111,10 @@ def from_polars(name: str, frame: pl.DataFrame, limits: Limits) -> Table:
 
 
 def _polars_text(name: str, column: pl.Series) -> pl.Series:
-    if column.dtype.is_nested() or column.dtype in (pl.Object, pl.Duration):
+    if column.dtype.is_nested() or column.dtype == pl.Object:
         return text_column(name, column.to_list())
+    if column.dtype == pl.Duration:
+        column = column.dt.total_microseconds() / 1e6
     if column.dtype.is_float():
         return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     if column.dtype.is_decimal():
@@ -142,8 +144,17 @@ def from_pandas(name: str, frame: Any, limits: Limits) -> Table:
     frame, header = with_index_as_columns(frame)
     columns = []
     for _, values in frame.items():
-        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
-            columns.append(_polars_text(name, pl.Series(values.to_numpy())))
+        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biufm":
+            columns.append(
+                _polars_text(
+                    name,
+                    pl.Series(
+                        values.dt.total_seconds().to_numpy()
+                        if values.dtype.kind == "m"
+                        else values.to_numpy()
+                    ),
+                )
+            )
         else:
             columns.append(text_column(name, values.astype(object).where(values.notna(), None).tolist()))
     return Table(name, columns, numbered(len(frame)), header, unit="row")

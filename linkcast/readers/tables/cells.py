@@ -66,7 +66,7 @@ def is_boolean(values: pl.Series) -> bool:
     )
 
 
-def _lack_a_number(values: pl.Series, reading: Reading) -> Mask:
+def lack_a_number(values: pl.Series, reading: Reading) -> Mask:
     """A matrix and a typed table still hold their markers."""
     return is_missing(values) if reading.options.stated_missing is None else values.is_null().to_numpy()
 
@@ -84,7 +84,7 @@ def numbers(table: Table, column: int, reading: Reading, mend: str, *, allow_mis
     if wrong.any() or table.separator == ";":
         parsed = _spelt_numbers(table, column, reading)
         wrong = ~np.isfinite(parsed) & (
-            ~_lack_a_number(values, reading) if allow_missing else values.is_not_null().to_numpy()
+            ~lack_a_number(values, reading) if allow_missing else values.is_not_null().to_numpy()
         )
     if wrong.any():
         row = first(wrong)
@@ -186,7 +186,7 @@ def attribute(table: Table, column: int, reading: Reading) -> Attribute:
     if not table.filled(column) or (share == 1 and not is_code):
         return numbers(table, column, reading, "Correct it or leave the cell empty.", allow_missing=True)
     if 0.5 < share < 1:
-        row = first(~is_number(values) & ~_lack_a_number(values, reading))
+        row = first(~is_number(values) & ~lack_a_number(values, reading))
         reading.note(
             table.name,
             f"{table.title(column)} is mostly numbers, but {table.unit} {table.lines[row]} holds "

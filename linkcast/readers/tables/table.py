@@ -100,6 +100,8 @@ class Table:
     """Whether each line is known to have all its cells, if only empty ones."""
     omits_zeros: bool = False
     """Whether its rows are the cells of a full matrix, but for those that said 0."""
+    has_buyers: bool = False
+    """Whether its sources were seen to place the orders of its rows."""
 
     def __len__(self) -> int:
         return len(self.lines)

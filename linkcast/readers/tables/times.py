@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from linkcast.network.clocks import UNIX_RANGE, present
-from linkcast.numerics.arrays import Floats
+from linkcast.numerics.arrays import Floats, Ints
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Reading, Table, counted, first, shown
 from linkcast.schema.errors import InputError, option
@@ -35,7 +35,7 @@ _SPELLINGS = [f"(?-u){_WEEKDAY}{date}{_CLOCK}" for date in _DATES]
 _ANY_SPELLING = re.sub(r"\?<\w+>", "?:", "|".join(_SPELLINGS))
 _SAMPLE = 200
 # The years 1982 to 2050 as spreadsheets count them, in days.
-_SERIAL_DAYS = (30_000, 55_000)
+_SERIAL_DAYS, _SERIAL_OF_1970 = (30_000, 55_000), 25_569
 _COMMON_FORMATS = ["%Y-%m-%d %H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.f", "%Y-%m-%dT%H:%M:%S%.fZ", "%Y-%m-%d"]
 _MEND = (
     "Write times as 2024-01-31, 2024-01-31 14:30:00 or Unix seconds, set "
@@ -52,7 +52,13 @@ def looks_like_dates(values: pl.Series) -> bool:
 
 
 def looks_like_clocks(values: pl.Series) -> bool:
-    return bool(values.head(_SAMPLE).str.contains(r"^[0-9]{1,2}:[0-9]{2}").fill_null(False).all())
+    sample = values.head(_SAMPLE).drop_nulls()
+    return len(sample) > 0 and bool(sample.str.contains(r"^[0-9]{1,2}:[0-9]{2}").all())
+
+
+def are_day_numbers(numbers: Floats) -> bool:
+    """As a spreadsheet shows its dates, once they have lost their format."""
+    return len(numbers) > 0 and bool(_SERIAL_DAYS[0] <= numbers.min() and numbers.max() <= _SERIAL_DAYS[1])
 
 
 def looks_like_times(values: pl.Series, *, or_years: bool = True) -> bool:
@@ -65,25 +71,52 @@ def looks_like_times(values: pl.Series, *, or_years: bool = True) -> bool:
     return bool(are_years) or unix_unit(numbers) is not None or _are_compact_dates(values)
 
 
-def read_times(table: Table, column: int, reading: Reading) -> Floats:
+def read_times(table: Table, column: int, reading: Reading, is_dated: bool) -> Floats:
+    """NaN where a row has none. The column `is_dated` if its heading speaks of dates."""
     values = table.columns[column]
-    if values.null_count():
+    # MySQL has a date of zeros for none.
+    lacks = (
+        cells.lack_a_number(values, reading) | values.str.starts_with("0000-00").fill_null(True).to_numpy()
+    )
+    if lacks.all():
         raise table.error(
-            first(values.is_null()),
+            0,
             f"{table.title(column)} has no time. Fill it in, or set {option('time', 'none')} to read the "
             "links without times.",
         )
+    seconds = np.full(len(table), np.nan)
+    seconds[~lacks] = _given_times(table.rows(~lacks) if lacks.any() else table, column, reading, is_dated)
+    return seconds
+
+
+def with_gaps_filled(times: Floats, sources: Ints, table: Table, reading: Reading) -> Floats:
+    """As part of its source's past, a row keeps its link, moves no clock, and makes no rush at one time."""
+    if not (lacks := np.isnan(times)).any():
+        return times
+    earliest = np.full(sources.max() + 1, np.nan)
+    np.fmin.at(earliest, sources, times)
+    reading.note(
+        table.name,
+        f"kept {counted(lacks.sum(), 'row')} without a time (first on {table.unit} "
+        f"{table.lines[first(lacks)]}), each at the earliest time of its source, or else of the table.",
+    )
+    return np.where(lacks, np.nan_to_num(earliest, nan=float(np.nanmin(times)))[sources], times)
+
+
+def _given_times(table: Table, column: int, reading: Reading, is_dated: bool) -> Floats:
+    values = table.columns[column]
     if reading.options.time_format:
         seconds = _with_format(values, reading.options.time_format)
     elif cells.number_share(values.head(_SAMPLE)) > 0.5 and not _are_compact_dates(values):
         seconds = cells.numbers(table, column, reading, _MEND)
         seconds = _in_seconds(seconds, table, column, reading)
-        if seconds.min() >= _SERIAL_DAYS[0] and seconds.max() <= _SERIAL_DAYS[1]:
-            reading.note(
-                table.name,
-                f"{table.title(column)} may hold a spreadsheet's day numbers. They were kept as they are, "
-                "so the unit of time is theirs and not the second.",
-            )
+        # Under a bare `time`, whole numbers are as likely to be a clock's own ticks.
+        is_dated = is_dated or bool((seconds % 1).any())
+        if reading.network is not None and reading.network.events.timed and len(reading.network.events):
+            is_dated = unix_unit(reading.network.events.times) == 1
+        if is_dated and are_day_numbers(seconds):
+            reading.note(table.name, f"{table.title(column)} was read as a spreadsheet's day numbers.")
+            seconds = np.round((seconds - _SERIAL_OF_1970) * 86400)
     else:
         seconds = _dates(table, column, reading)
     if np.isnan(seconds).any():

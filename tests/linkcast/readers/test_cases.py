@@ -2,8 +2,11 @@
 
 import csv
 import tarfile
+from datetime import timedelta
 from pathlib import Path
 
+import pandas as pd
+import polars as pl
 import pytest
 
 from linkcast import InputError, read_network
@@ -46,9 +49,12 @@ def test_a_decimal_of_76_digits_is_a_weight():
     assert set(read_network(file(FILES["more-cases/bignumeric.parquet"])).links.values) == {1.25}
 
 
-def test_a_parquet_column_that_cannot_be_decoded_is_left_empty():
-    network = read_network(Path(__file__).parent / "samples" / "interval.parquet")
-    assert len(network.links) == 12 and any("left 'lag' empty" in note for note in network.notes)
+def test_an_interval_is_its_seconds():
+    network = read_network(Path(__file__).parent / "samples" / "interval.parquet", time="lag")
+    assert sorted(network.events.times) == [86400 * day for day in range(12)]
+    frame = pl.DataFrame({"source": ["a"], "target": ["b"], "weight": [timedelta(minutes=1.5)]})
+    for given in (frame, pd.DataFrame(frame.to_dicts())):
+        assert read_network(given).links.values.tolist() == [90]
 
 
 @pytest.mark.slow

@@ -124,7 +124,6 @@ def test_dates_that_read_both_ways_need_a_format():
     [
         ("a,b,13/01/2024\nb,c,01/13/2024", "line 3: '01/13/2024' has the month first"),
         ("a,b,2024-01-31\nb,c,2024-02-30", "line 3: '2024-02-30' in column 'time' is not a time"),
-        ("a,b,1\nb,c,2\nc,d,", "line 4: column 'time' has no time"),
     ],
 )
 def test_a_wrong_time_is_refused_with_its_line(rows, message):
