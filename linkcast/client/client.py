@@ -13,9 +13,10 @@ from linkcast.client.transport import ApiError, Connection, route
 from linkcast.schema.access import BACKUP_CONTENTS, BackupContents, KeyInfo, NewKey, Project
 from linkcast.schema.destinations import Destination, written_whole
 from linkcast.schema.errors import InputError
+from linkcast.schema.options import without_none
 from linkcast.schema.python_tables import Source
 from linkcast.schema.resources import Alias, ChangeInfo, NetworkInfo, Preview
-from linkcast.schema.rows import Rows
+from linkcast.schema.rows import Rows, rows_of
 
 NodeTables: TypeAlias = Source | Sequence[Source]
 Sets: TypeAlias = Source | Sequence[Source] | Mapping[str, Source]
@@ -190,10 +191,8 @@ class Client:
 
         >>> client.set_alias("friends", model, refit_after=1000)
         """
-        given = {"model": model and _id_of(model), **schedule}
-        self._connection.send(
-            "PUT", route("aliases", name), {key: value for key, value in given.items() if value is not None}
-        )
+        given = without_none({"model": model and _id_of(model), **schedule})
+        self._connection.send("PUT", route("aliases", name), given)
 
     def alias(self, name: str) -> Alias:
         """The alias `name`, with its schedule, the count of its changes, and its history.
@@ -250,15 +249,16 @@ class Client:
 
         >>> secret = client.create_key("shop", project="sales", access="read").key
         """
-        given = {option: value for option, value in options.items() if value is not None}
-        return NewKey.model_validate(self._connection.send("POST", "keys", {"name": name, **given}))
+        return NewKey.model_validate(
+            self._connection.send("POST", "keys", {"name": name, **without_none(options)})
+        )
 
     def keys(self) -> Rows[KeyInfo]:
         """Every key that was made at run time, the newest first.
 
         >>> names = [key.name for key in client.keys()]
         """
-        return Rows(map(KeyInfo.model_validate, self._connection.items("keys")), list(KeyInfo.model_fields))
+        return rows_of(KeyInfo, self._connection.items("keys"))
 
     def revoke_key(self, id: str) -> None:
         """End the key with this `id`.
@@ -272,9 +272,7 @@ class Client:
 
         >>> frame = client.projects().to_polars()
         """
-        return Rows(
-            map(Project.model_validate, self._connection.items("projects")), list(Project.model_fields)
-        )
+        return rows_of(Project, self._connection.items("projects"))
 
     def set_quota(self, project: str, max_store_bytes: int | str | None) -> Project:
         """Limit a `project` to `max_store_bytes`: a number, as in "20GB", or None for the usual quota.

@@ -14,7 +14,7 @@ from linkcast.schema.destinations import Destination, export_format, refuse_form
 from linkcast.schema.evaluations import EvaluationResult
 from linkcast.schema.model_methods import ModelMethods
 from linkcast.schema.notebook_summary import summary_html
-from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds
+from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds, without_none
 from linkcast.schema.predictions import Answers, DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.python_tables import Source
 from linkcast.schema.resources import (
@@ -27,15 +27,7 @@ from linkcast.schema.resources import (
     StoredLists,
 )
 from linkcast.schema.results import FitStatistic, Report
-from linkcast.schema.rows import (
-    PredictionLists,
-    Rows,
-    SimilarRows,
-    doubtful_rows,
-    node_rows,
-    pair_rows,
-    statistic_rows,
-)
+from linkcast.schema.rows import PredictionLists, Rows, SimilarRows, rows_of
 from linkcast.schema.text_summary import Summary, summary_text
 
 if TYPE_CHECKING:
@@ -169,13 +161,12 @@ class RemoteModel(ModelMethods):
         label: str | None = None,
         top_labels: int | None = None,
     ) -> Rows[PairScore]:
-        given = {"unknown": unknown, "label": label, "top_labels": top_labels}
-        options = {name: value for name, value in given.items() if value is not None}
+        options = without_none({"unknown": unknown, "label": label, "top_labels": top_labels})
         each = max(len(self.info.labels), 1) if top_labels else 1
         batches = _batches(self._ids().pairs(pairs), max(1, _ROWS_PER_REQUEST // each))
         bodies = ({"pairs": batch, **options} for batch in batches)
         scores = self._gathered("scores", "scores", bodies)
-        return pair_rows(scores, scores.unknown)
+        return rows_of(PairScore, scores, scores.unknown)
 
     def similar(
         self,
@@ -189,10 +180,10 @@ class RemoteModel(ModelMethods):
         return SimilarRows(self._connection.get(self._route("similar"), **query)["similar"])
 
     def top_links(self, k: int | None = None, *, label: str | None = None) -> Rows[PairScore]:
-        return pair_rows(self._connection.items(self._route("top-links"), k=k, label=label))
+        return rows_of(PairScore, self._connection.items(self._route("top-links"), k=k, label=label))
 
     def doubtful_links(self, k: int | None = None) -> Rows[DoubtfulLink]:
-        return doubtful_rows(self._connection.items(self._route("doubtful-links"), k=k))
+        return rows_of(DoubtfulLink, self._connection.items(self._route("doubtful-links"), k=k))
 
     def overview(
         self, limit: int | None = None, *, k: int | None = None, label: str | None = None
@@ -208,7 +199,7 @@ class RemoteModel(ModelMethods):
         found = self._connection.items(
             self._route("nodes"), search=self._ids().one(search), limit=page, label=label
         )
-        return node_rows(map(NodeInfo.model_validate, islice(found, limit)))
+        return rows_of(NodeInfo, islice(found, limit))
 
     def neighbourhood(
         self,
@@ -245,8 +236,7 @@ class RemoteModel(ModelMethods):
 
         >>> statuses = [each.status for each in model.evaluations()]
         """
-        found = map(EvaluationInfo.model_validate, self._connection.items(self._route("evaluations")))
-        return Rows(found, list(EvaluationInfo.model_fields))
+        return rows_of(EvaluationInfo, self._connection.items(self._route("evaluations")))
 
     def export(
         self,
@@ -285,7 +275,7 @@ class RemoteModel(ModelMethods):
         self, simulations: int | None = None, *, seed: int | None = None
     ) -> Rows[FitStatistic]:
         found = self._connection.get(self._route("goodness-of-fit"), simulations=simulations, seed=seed)
-        return statistic_rows(map(FitStatistic.model_validate, found["items"]))
+        return rows_of(FitStatistic, found["items"])
 
     def save(self, file: Destination) -> None:
         self._connection.download(self._route("download"), file)

@@ -13,6 +13,7 @@ import httpx
 
 from linkcast.schema.destinations import Destination, written_whole
 from linkcast.schema.errors import InputError, LinkcastError, quoted
+from linkcast.schema.options import without_none
 from linkcast.schema.python_tables import as_json
 from linkcast.schema.resources import JobInfo
 from linkcast.schema.results import sentences_by_text
@@ -128,7 +129,7 @@ class Connection:
         request = self._http.build_request(
             method,
             path,
-            params={name: value for name, value in query.items() if value is not None},
+            params=without_none(query),
             headers=headers,
             timeout=httpx.Timeout(self._timeout + query.get("wait", 0), connect=_CONNECT_SECONDS),
             **body,

@@ -1,12 +1,10 @@
 """Batches of rows as the bytes of one CSV, JSON Lines or Parquet file, never all in memory."""
 
-import io
-from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
 from queue import SimpleQueue
-from typing import IO, Any, NamedTuple, cast
+from typing import IO, NamedTuple, cast
 
 import numpy as np
 import polars as pl
@@ -17,7 +15,13 @@ from linkcast.numerics.arrays import Ints
 from linkcast.predicting.answers import Answerer
 from linkcast.predicting.node_fields import name_columns
 from linkcast.predicting.ranking import Lists
-from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file, written_whole
+from linkcast.schema.destinations import (
+    Destination,
+    Spool,
+    export_format,
+    refuse_format_without_file,
+    written_whole,
+)
 from linkcast.schema.errors import InputError, option
 from linkcast.schema.formula_cells import FORMULA_START, NEGATIVE_NUMBER
 
@@ -73,23 +77,6 @@ def _csv(frames: Frames) -> Chunks:
 def _json_lines(frames: Frames) -> Chunks:
     for frame in frames:
         yield frame.write_ndjson().encode()
-
-
-class Spool(io.RawIOBase):
-    """A file that one thread writes to, and another takes the bytes from."""
-
-    def __init__(self) -> None:
-        self._pieces: deque[bytes] = deque()
-
-    def writable(self) -> bool:
-        return True
-
-    def write(self, piece: Any) -> int:
-        self._pieces.append(written := bytes(piece))
-        return len(written)
-
-    def take(self) -> bytes:
-        return b"".join([self._pieces.popleft() for _ in range(len(self._pieces))])
 
 
 def _parquet(frames: Frames) -> Chunks:

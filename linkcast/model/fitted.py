@@ -47,23 +47,17 @@ from linkcast.schema.options import (
     ListOptions,
     NewNode,
     OverviewOptions,
+    Schema,
     ScoreOptions,
     SimulationOptions,
     UnknownIds,
     validated,
+    without_none,
 )
 from linkcast.schema.predictions import Answers, DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.resources import USUAL_NEIGHBOURS, Neighbourhood, NodeInfo, Overview
 from linkcast.schema.results import FitStatistic, Report
-from linkcast.schema.rows import (
-    PredictionLists,
-    Rows,
-    SimilarRows,
-    doubtful_rows,
-    node_rows,
-    pair_rows,
-    statistic_rows,
-)
+from linkcast.schema.rows import PredictionLists, Rows, SimilarRows, rows_of
 from linkcast.schema.text_summary import Summary, summary_text
 
 
@@ -126,9 +120,9 @@ class Model(ModelMethods):
         label: str | None = None,
         top_labels: int | None = 0,
     ) -> Rows[PairScore]:
-        asked = validated(ScoreOptions, _given(unknown=unknown, label=label, top_labels=top_labels))
+        asked = _options(ScoreOptions, unknown=unknown, label=label, top_labels=top_labels)
         scores = self._scores(list(self._ids().pairs(pairs)), asked)
-        return pair_rows(scores, scores.unknown)
+        return rows_of(PairScore, scores, scores.unknown)
 
     def similar(
         self,
@@ -138,7 +132,7 @@ class Model(ModelMethods):
         direction: Direction | None = None,
         fields: Sequence[str] | str | None = (),
     ) -> Rows[SimilarNode]:
-        network, asked = self.network, _list_options(k=k, direction=direction, fields=fields)
+        network, asked = self.network, _options(ListOptions, k=k, direction=direction, fields=fields)
         shown, strangers = (
             field_names(network, asked.fields),
             Strangers(network, self._lister.overlay),
@@ -159,7 +153,7 @@ class Model(ModelMethods):
         )
 
     def top_links(self, k: int | None = 10, *, label: str | None = None) -> Rows[PairScore]:
-        asked = _list_options(k=k, label=label)
+        asked = _options(ListOptions, k=k, label=label)
         k, label = asked.k, asked.label
         answerer = self._answerers["out"].by_label(label)
         with patiently_held(self._scanning):
@@ -167,24 +161,26 @@ class Model(ModelMethods):
                 length = max(k, TOP_LINKS)
                 self._top_links[label] = length, likeliest_links(answerer, length)
             best = self._top_links[label][1]
-        return pair_rows(link_records(self.network, answerer, Lists(best.pairs[:k], best.scores[:k])))
+        return rows_of(
+            PairScore, link_records(self.network, answerer, Lists(best.pairs[:k], best.scores[:k]))
+        )
 
     def doubtful_links(self, k: int | None = 10) -> Rows[DoubtfulLink]:
-        k, (positions, scores) = _list_options(k=k).k, self._doubts.ranked()
+        k, (positions, scores) = _options(ListOptions, k=k).k, self._doubts.ranked()
         links = self.network.links[positions[:k]]
         ends = end_columns(self.network, links.sources, links.targets)
-        return doubtful_rows(records_of(ends | {"score": scores[:k].tolist()}))
+        return rows_of(DoubtfulLink, records_of(ends | {"score": scores[:k].tolist()}))
 
     def overview(
         self, limit: int | None = None, *, k: int | None = None, label: str | None = None
     ) -> Overview:
-        asked = validated(OverviewOptions, _given(limit=limit, k=k, label=label))
+        asked = _options(OverviewOptions, limit=limit, k=k, label=label)
         return overview(self._parts, self._answerers["out"], asked)
 
     def nodes(
         self, search: str = "", *, limit: int | None = None, label: str | None = None
     ) -> Rows[NodeInfo]:
-        return node_rows(node_search.found_nodes(self.network, self._ids().one(search), limit, label))
+        return rows_of(NodeInfo, node_search.found_nodes(self.network, self._ids().one(search), limit, label))
 
     def neighbourhood(
         self,
@@ -194,7 +190,7 @@ class Model(ModelMethods):
         limit: int | None = USUAL_NEIGHBOURS,
         direction: Direction | None = None,
     ) -> Neighbourhood:
-        ids, direction = self._ids(), _list_options(direction=direction).direction
+        ids, direction = self._ids(), _options(ListOptions, direction=direction).direction
         return node_search.neighbourhood(
             self.network, ids.one(node), ids.one_or_many(others), limit, direction
         )
@@ -208,7 +204,7 @@ class Model(ModelMethods):
         progress: Callback | bool | None = False,
         **options: Any,
     ) -> EvaluationResult:
-        ids, asked = self._ids(), validated(EvaluationOptions, _given(k=k, **options))
+        ids, asked = self._ids(), _options(EvaluationOptions, k=k, **options)
         test_links = read_test_links(self.network, ids.links(links), ids.links(non_links), asked)
         return evaluate_links(self._parts, test_links, asked.k, progress_callback(progress))
 
@@ -224,7 +220,7 @@ class Model(ModelMethods):
     ) -> Iterator[pl.DataFrame] | None:
         if file is None:
             refuse_format_without_file(format)
-        asked = _list_options(k=k, direction=direction or "out", label=label)
+        asked = _options(ListOptions, k=k, direction=direction or "out", label=label)
         frames = self._export_frames(asked, numbers(self.network.side(direction == "in")))
         if file is None:
             return with_names(self.network, frames) if names else frames
@@ -245,8 +241,8 @@ class Model(ModelMethods):
         return gathered(position_frames(self._parts), file, format)
 
     def goodness_of_fit(self, simulations: int | None = 100, *, seed: int | None = 0) -> Rows[FitStatistic]:
-        asked = validated(SimulationOptions, _given(simulations=simulations, seed=seed))
-        return statistic_rows(goodness_of_fit(self._parts, asked.simulations, asked.seed))
+        asked = _options(SimulationOptions, simulations=simulations, seed=seed)
+        return rows_of(FitStatistic, goodness_of_fit(self._parts, asked.simulations, asked.seed))
 
     @property
     def nbytes(self) -> int:
@@ -289,10 +285,5 @@ class Model(ModelMethods):
         return node in self.network.numbers(False) or node in self.network.numbers(True)
 
 
-def _list_options(**options: Any) -> ListOptions:
-    return validated(ListOptions, _given(**options))
-
-
-def _given(**options: Any) -> dict[str, Any]:
-    """An option that is None takes its default, as one that a client does not send."""
-    return {name: value for name, value in options.items() if value is not None}
+def _options(schema: type[Schema], /, **given: Any) -> Schema:
+    return validated(schema, without_none(given))

@@ -11,9 +11,10 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 import polars as pl
 
-from linkcast.model.export_files import FORMATS, Chunks, Frames, Spool, table_writer, with_names
+from linkcast.model.export_files import FORMATS, Chunks, Frames, table_writer, with_names
 from linkcast.model.graph_tables import GraphTables
 from linkcast.network import Network
+from linkcast.schema.destinations import Spool
 
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _NOT_IN_XML = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]"

@@ -85,7 +85,7 @@ class GraphTables:
             yield pl.DataFrame(columns)
 
     def known(self) -> Iterator[pl.DataFrame]:
-        """With a `label`, only the links of that kind."""
+        """With a `label`, only the links of that relation."""
         network, links = self.network, self.network.events.triples
         table = pl.DataFrame({"source": links.sources, "target": links.targets, "weight": links.values})
         if names := network.events.relation_names:
@@ -103,7 +103,7 @@ class GraphTables:
     def predicted(self) -> Iterator[pl.DataFrame]:
         """An undirected pair that is in both its nodes' lists has the values of the first."""
         network, met = self.network, _PairsMet()
-        kind = [] if self.label is None else [pl.lit(self.label).alias("kind")]
+        relation = [] if self.label is None else [pl.lit(self.label).alias("kind")]
         for frame in self.lists:
             sources = network.numbers_of(frame["source"].to_list(), False)
             targets = network.numbers_of(frame["target"].to_list(), True)
@@ -112,4 +112,6 @@ class GraphTables:
             if not (network.directed or network.bipartite):
                 is_kept &= met.first_times(pair_keys(sources, targets, symmetric=True))
             ends = pl.Series("source", sources), pl.Series("target", targets)
-            yield from _in_parts(frame.with_columns(*ends, *kind).filter(is_kept).drop("rank", "expected"))
+            yield from _in_parts(
+                frame.with_columns(*ends, *relation).filter(is_kept).drop("rank", "expected")
+            )

@@ -36,7 +36,7 @@ class TestLinks:
 
     network: Network
     """The test links, and the notes on reading them. It is `weighted` if the rows had weights, not labels,
-    and has `kinds` if those are to be judged."""
+    and has relations if those are to be judged."""
     non_links: Pairs
     """By that network's node numbers."""
 
@@ -59,10 +59,10 @@ def read_test_links(
     options: EvaluationOptions,
     limits: Limits | None = None,
 ) -> TestLinks:
-    """Read tables in any format that `edges` takes, as links of the same kind as the `network`'s."""
-    kind = {"directed": network.directed, "bipartite": network.bipartite}
+    """Read tables in any format that `edges` takes, as links of a network of this one's shape."""
+    shape = {"directed": network.directed, "bipartite": network.bipartite}
     asked = asked_relation(network, options.label)
-    given = options.model_dump(exclude={"k"}) | kind | ({} if asked is None else {"label": None})
+    given = options.model_dump(exclude={"k"}) | shape | ({} if asked is None else {"label": None})
     reading, known = start_reading(limits, given, network), Numbering.of_network(network)
     loaded = load(links, "links", "edges", reading)
     of_links = reading.with_options(**columns_of_triples(loaded, network, known, reading))
@@ -99,7 +99,7 @@ def read_test_links(
     if len(lists[0]):
         reading.note(name, "the rows of weight 0 are non-links.")
     first, second = own.find(sources), own.find(targets, True)
-    keys = distinct_keys(pair_keys(first, second, not any(kind.values()))[first != second])
+    keys = distinct_keys(pair_keys(first, second, not any(shape.values()))[first != second])
     if (is_link := among(keys, keys_of(found.pairs))).any():
         reading.note(
             name, f"took {counted(is_link.sum(), 'pair')} listed as both link and non-link for links."

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 from linkcast.schema.errors import InputError
 from linkcast.schema.id_spelling import as_text
-from linkcast.schema.options import NewNode
+from linkcast.schema.options import NewNode, without_none
 from linkcast.schema.python_tables import is_pandas
 
 Id: TypeAlias = Any
@@ -80,7 +80,7 @@ class AskedIds:
 
     def options(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """The fields of `ListOptions`. One that is None takes its default."""
-        spelt = {name: value for name, value in options.items() if value is not None}
+        spelt = without_none(options)
         for name in ("candidates", "exclude", "cart"):
             if name in spelt:
                 spelt[name] = self._listed(spelt[name], by_node=name == "exclude")

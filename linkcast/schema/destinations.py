@@ -1,13 +1,15 @@
 """The files that models and their exports are written to."""
 
+import io
 import os
 import secrets
 import shutil
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryFile
-from typing import IO, Literal, TypeAlias, get_args
+from typing import IO, Any, Literal, TypeAlias, get_args
 
 from linkcast.schema.errors import InputError, option
 
@@ -68,6 +70,23 @@ def _replacing(given: Path) -> Iterator[IO[bytes]]:
         raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+class Spool(io.RawIOBase):
+    """A file that one thread writes to, and another takes the bytes from."""
+
+    def __init__(self) -> None:
+        self._pieces: deque[bytes] = deque()
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, piece: Any) -> int:
+        self._pieces.append(written := bytes(piece))
+        return len(written)
+
+    def take(self) -> bytes:
+        return b"".join([self._pieces.popleft() for _ in range(len(self._pieces))])
 
 
 def refuse_format_without_file(format: str | None) -> None:

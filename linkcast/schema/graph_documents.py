@@ -31,7 +31,7 @@ def node_link_document(graph: Any) -> dict[str, Any]:
 
 
 def _networkx_links(graph: Any) -> list[tuple[Any, Any, _Values]]:
-    """A multigraph's keys go along where they are text, which may name the kinds of link."""
+    """A multigraph's keys go along where they are text, which may name the relations."""
     if not graph.is_multigraph():
         return list(graph.edges(data=True))
     return [

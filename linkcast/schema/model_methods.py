@@ -12,7 +12,7 @@ from linkcast.schema.predictions import DoubtfulLink, NodePredictions, PairScore
 from linkcast.schema.python_tables import Source
 from linkcast.schema.resources import USUAL_NEIGHBOURS, ModelInfo, Neighbourhood, NodeInfo, Overview
 from linkcast.schema.results import Coefficient, Evaluation, FitStatistic, Report
-from linkcast.schema.rows import Rows, coefficient_rows, metric_rows
+from linkcast.schema.rows import Rows, metric_rows, rows_of
 from linkcast.schema.text_summary import Summary
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 class ModelMethods(ABC):
     @property
     def coefficients(self) -> Rows[Coefficient]:
-        return coefficient_rows(self._results().coefficients)
+        return rows_of(Coefficient, self._results().coefficients)
 
     @property
     def coefficient_notes(self) -> list[str]:

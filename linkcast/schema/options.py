@@ -18,6 +18,7 @@ from pydantic import (
 
 from linkcast.schema.errors import InputError, mention, option, quoted
 from linkcast.schema.id_spelling import as_text
+from linkcast.schema.refused_options import describe_invalid
 
 MAX_RANK = 512
 DURATION = r"^\s*(\d{1,12}(?:\.\d+)?)\s*(s|sec|min|[hHdDwW]|(?:second|minute|hour|day|week)s?)\s*$"
@@ -66,20 +67,25 @@ class Options(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
+def without_none(options: Mapping[str, Any]) -> dict[str, Any]:
+    """An option that is None takes its default, as one that is not sent."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
 def example(**body: Any) -> ConfigDict:
     """For the OpenAPI document."""
     return ConfigDict(json_schema_extra={"examples": [body]})
 
 
-Kind = TypeVar("Kind", bound=Options)
+Schema = TypeVar("Schema", bound=BaseModel)
 
 
-def validated(kind: type[Kind], given: Any) -> Kind:
-    """`given` as options of this `kind`, or an `InputError` that names what is wrong."""
+def validated(schema: type[Schema], given: Any) -> Schema:
+    """`given` as options of this `schema`, or an `InputError` that names what is wrong."""
     try:
-        return kind.model_validate(given)
+        return schema.model_validate(given)
     except ValidationError as error:
-        raise InputError("; ".join(map(fault_in, error.errors()))) from None
+        raise InputError(describe_invalid(error.errors(), known=list(schema.model_fields))) from None
 
 
 def fault_in(fault: Mapping[str, Any]) -> str:

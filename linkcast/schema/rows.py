@@ -3,16 +3,15 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from pydantic import BaseModel
+
 from linkcast.schema.predictions import (
     Answers,
-    DoubtfulLink,
     NodePredictions,
-    PairScore,
     Prediction,
     SimilarNode,
 )
-from linkcast.schema.resources import NodeInfo
-from linkcast.schema.results import Coefficient, Evaluation, FitStatistic, Metrics
+from linkcast.schema.results import Evaluation, Metrics
 
 if TYPE_CHECKING:
     import pandas
@@ -78,24 +77,11 @@ class SimilarRows(Rows[SimilarNode]):
         return map(_with_fields_spread, self)
 
 
-def pair_rows(pairs: Iterable[PairScore], unknown: Iterable[str] = ()) -> Rows[PairScore]:
-    return Rows(pairs, _required_keys(PairScore), unknown)
-
-
-def doubtful_rows(links: Iterable[DoubtfulLink]) -> Rows[DoubtfulLink]:
-    return Rows(links, _required_keys(DoubtfulLink))
-
-
-def node_rows(nodes: Iterable[NodeInfo]) -> Rows[NodeInfo]:
-    return Rows(nodes, list(NodeInfo.model_fields))
-
-
-def coefficient_rows(coefficients: Iterable[Coefficient]) -> Rows[Coefficient]:
-    return Rows(coefficients, list(Coefficient.model_fields))
-
-
-def statistic_rows(statistics: Iterable[FitStatistic]) -> Rows[FitStatistic]:
-    return Rows(statistics, list(FitStatistic.model_fields))
+def rows_of(record: type[Row], rows: Iterable[Any], unknown: Iterable[str] = ()) -> Rows[Row]:
+    """With the columns of a `record`. If that is a model, the rows may still be JSON."""
+    if issubclass(record, BaseModel):
+        return Rows(map(record.model_validate, rows), list(record.model_fields), unknown)
+    return Rows(rows, _required_keys(record), unknown)
 
 
 def metric_rows(evaluation: Evaluation | None) -> Rows[dict[str, Any]]:

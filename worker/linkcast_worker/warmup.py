@@ -22,7 +22,7 @@ class Warmup(threading.Thread):
             from linkcast.numerics.kernel_cache import are_kernels_cached
 
             if not are_kernels_cached():
-                # Most networks have one kind of link, and need not wait for the kernels of several.
+                # Most networks have one relation, and need not wait for the kernels of several.
                 compile_kernels(self._note, of_relations=False)
         except Exception:
             log.exception("The kernels were not compiled ahead; a fit will compile those that it needs")

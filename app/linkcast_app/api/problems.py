@@ -1,10 +1,7 @@
 """Every error as `application/problem+json`."""
 
-import difflib
 import logging
-from collections.abc import Mapping, Sequence
 from http import HTTPStatus
-from typing import Any
 
 from fastapi import Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -12,7 +9,8 @@ from redis.exceptions import NoPermissionError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from linkcast.schema.errors import InputError, TooLargeError, UnknownNodeError, as_sentence, option, quoted
+from linkcast.schema.errors import InputError, TooLargeError, UnknownNodeError, as_sentence
+from linkcast.schema.refused_options import describe_invalid
 from linkcast.schema.resources import Problem
 from linkcast_app.shared.logs import fields
 from linkcast_app.shared.service_errors import FilesAwayError, OutOfTimeError, ServiceError
@@ -37,37 +35,6 @@ _HEADERS = {
     429: {"Retry-After": "5"},
     503: {"Retry-After": "1"},
 }
-_MAX_COMPLAINTS = 5
-
-
-def describe_invalid(errors: Sequence[Mapping[str, Any]], known: Sequence[str] = ()) -> str:
-    """Pydantic's errors as sentences, one per field."""
-    complaints: dict[str, list[str]] = {}
-    for error in errors[: 4 * _MAX_COMPLAINTS]:
-        # A member of a union appears in the location under its type's name.
-        steps = [step for step in error["loc"] if not _names_a_type(step, error)]
-        name = "".join(f"[{step}]" if isinstance(step, int) else f".{step[:100]}" for step in steps)[1:]
-        if error["type"] == "extra_forbidden":
-            close = difflib.get_close_matches(name, known, n=1) if len(steps) == 1 else []
-            message = "there is no such option" + (f"; did you mean {option(close[0])}?" if close else "")
-        elif error["type"] == "missing":
-            message = "it is required"
-        elif isinstance(own := error.get("ctx", {}).get("error"), InputError):
-            message = quoted(own.sentence)
-        else:
-            message = error["msg"].removeprefix("Value error, ")
-        complaints.setdefault(name, []).append(message[0].lower() + message[1:])
-    sentences = [
-        (f"{option(name)}: " if name else "Invalid options: ") + ", or ".join(dict.fromkeys(messages))
-        for name, messages in list(complaints.items())[:_MAX_COMPLAINTS]
-    ]
-    return " ".join(sentence if sentence.endswith("?") else f"{sentence}." for sentence in sentences)
-
-
-def _names_a_type(step: str | int, error: Mapping[str, Any]) -> bool:
-    if isinstance(step, int) or (error["type"] == "extra_forbidden" and step == error["loc"][-1]):
-        return False
-    return "[" in step or step.startswith("constrained-") or step in ("bool", "int", "float", "str", "Range")
 
 
 def problem_for(error: Exception) -> Problem:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from linkcast.schema.options import FitOptions
+from linkcast.schema.options import FitOptions, without_none
 from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.resources import Alias, Schedule
 from linkcast_app.cli import display, model_report
@@ -80,8 +80,7 @@ def refit(
 
     Options that are left out are the live model's, not the defaults.
     """
-    options = with_commas_read(options)
-    given = {option: value for option, value in (options | {"promote": promote}).items() if value is not None}
+    given = without_none(with_commas_read(options) | {"promote": promote})
     model = connect(url).refit(name, wait=wait, progress=not quiet, **given)
     (display.print_json if as_json else model_report.print_model)(model.info)
 

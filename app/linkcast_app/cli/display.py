@@ -62,9 +62,10 @@ def print_table(rows: Sequence[Mapping[str, Any]], empty: str, numbers: Collecti
     if not rows:
         return say(empty)
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    names = [name for name in rows[0] if any(row[name] not in (None, "") for row in rows)]
+    columns = dict.fromkeys(name for row in rows for name in row)
+    names = [name for name in columns if any(row.get(name) not in (None, "") for row in rows)]
     for name in names:
-        is_numeric = name in numbers or any(isinstance(row[name], int | float) for row in rows)
+        is_numeric = name in numbers or any(isinstance(row.get(name), int | float) for row in rows)
         table.add_column(
             Text(safe(name)),
             justify="right" if is_numeric else "left",
@@ -72,7 +73,7 @@ def print_table(rows: Sequence[Mapping[str, Any]], empty: str, numbers: Collecti
             no_wrap=name == "id",
         )
     for row in rows:
-        table.add_row(*(Text(_cell(row[name])) for name in names))
+        table.add_row(*(Text(_cell(row.get(name))) for name in names))
     Console(width=None if sys.stdout.isatty() else _UNBOUNDED_WIDTH).print(table)
 
 

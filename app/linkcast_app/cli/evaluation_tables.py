@@ -13,7 +13,7 @@ from linkcast_app.cli.display import heading, print_notes, print_table, say
 _ABBREVIATION = re.compile(r"\b(auc|mrr|ndcg|rmse)\b")
 _ORDER = ("recall", "precision", "ndcg", "mrr", "coverage", "auc", "average_precision", "hits")
 _WIDTH_OF_TITLES, _WIDTH_OF_A_METHOD = 18, 15
-_MOST_KINDS = 20
+_MOST_RELATIONS = 20
 
 
 def print_own_evaluation(evaluation: Evaluation) -> None:
@@ -34,13 +34,13 @@ def print_own_evaluation(evaluation: Evaluation) -> None:
         if results:
             heading(f"{title}, by attributes alone, on {results.hidden_links:,} hidden links")
             _print_measures({"model": results.model, **results.baselines}, None, digits=3)
-    if kinds := evaluation.kinds:
-        heading(f"Lists of one kind of link, on {kinds.links:,} {which} links")
-        _print_measures({"model": kinds.model, **kinds.baselines}, kinds.intervals, digits=3)
-        _print_kinds(kinds.by_label, _MOST_KINDS)
+    if relations := evaluation.kinds:
+        heading(f"Lists of one kind of link, on {relations.links:,} {which} links")
+        _print_measures({"model": relations.model, **relations.baselines}, relations.intervals, digits=3)
+        _print_relations(relations.by_label, _MOST_RELATIONS)
 
 
-def _print_kinds(by_label: Mapping[str, KindResult], most: int | None = None) -> None:
+def _print_relations(by_label: Mapping[str, KindResult], most: int | None = None) -> None:
     """Those with the most test links first."""
     if len(by_label) < 2:
         return
@@ -66,7 +66,7 @@ def print_result(result: EvaluationResult) -> None:
     against = f", against {result.non_links:,} non-links" if result.non_links else ""
     say(f"Evaluation on {result.links:,} test links of {result.nodes:,} nodes{against}", bold=True)
     _print_measures({"model": result.model, **result.baselines}, result.intervals, digits=4)
-    _print_kinds(result.by_label)
+    _print_relations(result.by_label)
     print_notes(result.notes)
 
 
@@ -89,8 +89,8 @@ def _title(measure: str) -> str:
 
 
 def _place(measure: str) -> tuple[int, int]:
-    kind, _, k = measure.partition("_at_")
-    return _ORDER.index(kind) if kind in _ORDER else len(_ORDER), int(k or 0)
+    name, _, k = measure.partition("_at_")
+    return _ORDER.index(name) if name in _ORDER else len(_ORDER), int(k or 0)
 
 
 def _print_measures(

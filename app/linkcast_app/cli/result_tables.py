@@ -42,9 +42,7 @@ def print_pairs(pairs: Sequence[Mapping[str, Any]]) -> None:
         | {**_values(pair), "known": "yes" if pair.get("known") else ""}
         for pair in pairs
     ]
-    # A skipped pair has no classes, and the table takes its columns from the first row.
-    blank = dict.fromkeys(column for row in rows for column in row)
-    print_table([blank | row for row in rows], "No pairs are left.")
+    print_table(rows, "No pairs are left.")
 
 
 def print_similar(nodes: Sequence[SimilarNode]) -> None:
@@ -92,7 +90,7 @@ def _why(reasons: Reasons) -> str:
         "because of": [link.get("name") or link["node"] for link in reasons.get("own_links", ())],
         "shared neighbours": [name or node for name, node in zip(names, neighbours, strict=True)],
     }
-    lists = [*named.items(), *((f"shared {kind}", items) for kind, items in reasons["shared_items"].items())]
+    lists = [*named.items(), *((f"shared {name}", items) for name, items in reasons["shared_items"].items())]
     return "; ".join(
         [
             ", ".join(f"{term['name']} {term['contribution']:+.2f}" for term in terms),

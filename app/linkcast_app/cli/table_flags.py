@@ -10,6 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
+from linkcast.schema.options import without_none
+
 EDGES = "The network: source, target, optional weight and time. `-` is standard input."
 
 
@@ -72,7 +74,7 @@ def as_files(arguments: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
             shutil.copyfileobj(stream, file)
         return copy
 
-    given = {name: value for name, value in arguments.items() if value is not None}
+    given = without_none(arguments)
     if paths_in(given).count(Path("-")) > 1:
         raise typer.BadParameter("only one table can come from standard input.")
     with TemporaryDirectory(prefix="linkcast-") as folder:

@@ -44,10 +44,11 @@ def test_advice_names_flags(message, shown):
 
 
 def test_refused_options_and_limits_are_named_as_the_command_has_them():
-    assert refusal(InputError, validated, FitOptions, {"rank": -1}).startswith("--rank: Input should be")
+    assert refusal(InputError, validated, FitOptions, {"rank": -1}).startswith("--rank: input should be")
     assert refusal(InputError, validated, FitOptions, {"family": "binomial"}).startswith(
-        "the binomial family needs --trials,"
+        "Invalid options: the binomial family needs --trials,"
     )
+    assert refusal(InputError, validated, FitOptions, {"rnak": 1}).endswith("did you mean --rank?")
     links = io.BytesIO(b"source,target\na,b\nb,c\n")
     assert refusal(TooLargeError, read_network, links, limits=Limits(max_nodes=2)).endswith(
         "or raise LINKCAST_MAX_NODES."

@@ -3,6 +3,7 @@
 import asyncio
 from urllib.parse import urlsplit
 
+from starlette.responses import Response
 from starlette.routing import Match
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -48,14 +49,9 @@ class Innermost:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         if not scope["path"]:
-            await send(
-                {
-                    "type": "http.response.start",
-                    "status": 307,
-                    "headers": [(b"location", f"{self._root}/".encode())],
-                }
+            return await Response(status_code=307, headers={"Location": f"{self._root}/"})(
+                scope, receive, send
             )
-            return await send({"type": "http.response.body"})
         scope.update(root_path=self._root, path=self._root + scope["path"])
         asked, is_refused = dict(scope), False
 
@@ -92,8 +88,10 @@ async def _refuse(scope: Scope, receive: Receive, send: Send) -> None:
     taken = ["GET"] if scope["method"] in taken or len(taken) == len(_METHODS) else taken
     allowed = ", ".join([*taken, *["HEAD"] * ("GET" in taken), "OPTIONS"])
     if scope["method"] == "OPTIONS":
-        await send({"type": "http.response.start", "status": 204, "headers": [(b"allow", allowed.encode())]})
-        return await send({"type": "http.response.body"})
-    response = problem_response(WrongMethodError(f"This route does not take that method, only {allowed}."))
+        response = Response(status_code=204)
+    else:
+        response = problem_response(
+            WrongMethodError(f"This route does not take that method, only {allowed}.")
+        )
     response.headers["Allow"] = allowed
     await response(scope, receive, send)

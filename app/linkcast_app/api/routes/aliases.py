@@ -5,13 +5,14 @@ from fastapi import Path, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
 from linkcast.schema.errors import InputError, option
+from linkcast.schema.options import validated
 from linkcast.schema.resources import Alias, AliasName, ChangeInfo, ModelInfo, Page
 from linkcast_app.api.openapi import body, errors
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.request_schemas import AliasRequest, ChangesRequest, RefitRequest
 from linkcast_app.api.routes.common import NO_QUERY, IdempotencyKey, Paging, v1_router
 from linkcast_app.api.routes.waiting import Waiting, waited_for
-from linkcast_app.api.uploads.bodies import json_object, receive, spooled_bytes, validated
+from linkcast_app.api.uploads.bodies import json_object, receive, spooled_bytes
 from linkcast_app.api.uploads.changes import post_changes
 from linkcast_app.shared.store.receipts import Receipt
 

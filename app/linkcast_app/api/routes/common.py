@@ -4,7 +4,8 @@ import re
 import threading
 import time
 from collections import deque
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
+from functools import partial
 from typing import IO, Annotated, Self
 from urllib.parse import quote
 
@@ -14,9 +15,10 @@ from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from linkcast.model.export_files import Chunks
+from linkcast.model.served import ServedModel
 from linkcast.schema.errors import InputError
 from linkcast_app.api.openapi import errors
-from linkcast_app.api.process_state import Service
+from linkcast_app.api.process_state import Result, Service, service_of
 from linkcast_app.api.request_schemas import NodesQuery, PageQuery
 from linkcast_app.shared.settings import MIB
 
@@ -49,6 +51,13 @@ NO_QUERY = [Depends(_refuse_query)]
 
 def v1_router(tag: str) -> APIRouter:
     return APIRouter(prefix="/v1", tags=[tag], responses=errors(401, 403, 422, 429, 503))
+
+
+async def asked_of(request: Request, model: str, work: Callable[[ServedModel], Result]) -> Result:
+    """Bulk work on the model that an id or an alias stands for now."""
+    service = service_of(request)
+    _, loaded = await service.model(model)
+    return await service.bulk(request, partial(work, loaded))
 
 
 def _attachment(filename: str) -> str:

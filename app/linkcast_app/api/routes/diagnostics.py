@@ -16,7 +16,7 @@ from linkcast.schema.results import FitStatistic
 from linkcast_app.api.openapi import errors, file_answer
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.request_schemas import FileQuery
-from linkcast_app.api.routes.common import NO_QUERY, Download, ModelName, v1_router
+from linkcast_app.api.routes.common import NO_QUERY, Download, ModelName, asked_of, v1_router
 
 router = v1_router("diagnostics")
 router.responses |= errors(404, 409)
@@ -70,6 +70,5 @@ async def get_goodness_of_fit(
     request: Request, model: ModelName, query: Annotated[SimulationOptions, Query()]
 ) -> Page[FitStatistic]:
     """The network's degrees, reciprocity and triangles, beside those of networks drawn from stage 1."""
-    service = service_of(request)
-    _, loaded = await service.model(model)
-    return Page(items=await service.bulk(request, partial(loaded.goodness_of_fit, **dict(query))), next=None)
+    found = await asked_of(request, model, lambda loaded: loaded.goodness_of_fit(**dict(query)))
+    return Page(items=found, next=None)

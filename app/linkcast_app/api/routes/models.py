@@ -27,6 +27,7 @@ from linkcast_app.api.routes.common import (
     ModelName,
     NodeSearch,
     Paging,
+    asked_of,
     v1_router,
 )
 from linkcast_app.api.routes.waiting import Waiting, waited_for
@@ -123,9 +124,7 @@ async def watch_model(
 @router.get("/models/{model}/nodes", responses=errors(404, 409))
 async def list_model_nodes(request: Request, model: ModelName, query: NodeSearch) -> Page[NodeInfo]:
     """List or search the nodes of the model's own copy of its network."""
-    service = service_of(request)
-    _, loaded = await service.model(model)
-    return await service.bulk(request, lambda: search_nodes(loaded.current_network, **dict(query)))
+    return await asked_of(request, model, lambda loaded: search_nodes(loaded.current_network, **dict(query)))
 
 
 @router.get("/models/{model}/neighbourhood", responses=errors(404, 409))
@@ -133,9 +132,7 @@ async def get_neighbourhood(
     request: Request, model: ModelName, query: Annotated[NeighbourhoodQuery, Query()]
 ) -> Neighbourhood:
     """A node, its neighbours, any `others`, and the known links among them: enough to draw it."""
-    service = service_of(request)
-    _, loaded = await service.model(model)
-    return await service.bulk(request, lambda: neighbourhood(loaded.current_network, **dict(query)))
+    return await asked_of(request, model, lambda loaded: neighbourhood(loaded.current_network, **dict(query)))
 
 
 @router.get("/models/{model}/overview", responses=errors(404, 409))
@@ -143,9 +140,7 @@ async def get_overview(
     request: Request, model: ModelName, query: Annotated[OverviewOptions, Query()]
 ) -> Overview:
     """The whole network, or the core of a large one, with its likeliest new links: enough to draw a map."""
-    service = service_of(request)
-    _, loaded = await service.model(model)
-    return await service.bulk(request, lambda: loaded.overview(**dict(query)))
+    return await asked_of(request, model, lambda loaded: loaded.overview(**dict(query)))
 
 
 @router.get(

@@ -12,11 +12,12 @@ from fastapi import Query, Request, Response
 from linkcast.model.export_files import Chunks
 from linkcast.model.graph_files import GRAPH_FORMATS, MEDIA_TYPES, export_chunks
 from linkcast.model.live import LiveModel
+from linkcast.model.served import ServedModel
 from linkcast.numerics.pace import paced
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.node_fields import name_columns
 from linkcast.schema.errors import InputError, TooLargeError, option
-from linkcast.schema.options import UnknownIds
+from linkcast.schema.options import UnknownIds, validated
 from linkcast.schema.predictions import Answers, PairScore
 from linkcast.schema.resources import Page, StoredLists
 from linkcast_app.api.joint_calls import LONGEST, MOST_NODES
@@ -37,8 +38,8 @@ from linkcast_app.api.request_schemas import (
     TopQuery,
     check_k,
 )
-from linkcast_app.api.routes.common import NO_QUERY, Download, ModelName, v1_router
-from linkcast_app.api.uploads.bodies import SMALL_BODY_BYTES, json_object, receive, validated
+from linkcast_app.api.routes.common import NO_QUERY, Download, ModelName, asked_of, v1_router
+from linkcast_app.api.uploads.bodies import SMALL_BODY_BYTES, json_object, receive
 from linkcast_app.shared.settings import MIB, Settings
 
 router = v1_router("predictions")
@@ -54,6 +55,10 @@ _MOST_LINKS_DOUBTED = 2_000_000
 
 def _json(content: bytes) -> Response:
     return Response(content, media_type="application/json")
+
+
+def _one_page(items: Sequence[Any]) -> bytes:
+    return _dumps({"items": items, "next": None})
 
 
 def _json_list(name: bytes, items: Answers[Any], unknown: UnknownIds) -> bytes:
@@ -196,17 +201,15 @@ async def get_similar(
     request: Request, model: ModelName, query: Annotated[SimilarQuery, Query()]
 ) -> Response:
     """The nodes of the same side that are most like this one, by their links and their attributes."""
-    service = service_of(request)
-    check_k(query.k, service.settings)
-    _, loaded = await service.model(model)
+    check_k(query.k, service_of(request).settings)
 
-    def answer() -> bytes:
+    def answer(loaded: ServedModel) -> bytes:
         network, similar = loaded.network, loaded.similar(**dict(query))
         number = network.number(query.node, direction_of(network, query.node, query.direction) == "in")
         name = {key: own for key, (own,) in name_columns(network, name=[number]).items()}
         return _dumps({"node": query.node, **name, "similar": similar})
 
-    return _json(await service.bulk(request, answer))
+    return _json(await asked_of(request, model, answer))
 
 
 @router.get("/models/{model}/lists", dependencies=NO_QUERY)
@@ -218,12 +221,8 @@ def get_stored_lists(request: Request, model: ModelName) -> StoredLists:
 @router.get("/models/{model}/top-links", response_model=Page[PairScore])
 async def get_top_links(request: Request, model: ModelName, query: Annotated[TopQuery, Query()]) -> Response:
     """The likeliest new links of the whole network, on one page. It is slow until the lists are stored."""
-    service = service_of(request)
-    check_k(query.k, service.settings)
-    _, loaded = await service.model(model)
-    return _json(
-        await service.bulk(request, lambda: _dumps({"items": loaded.top_links(**dict(query)), "next": None}))
-    )
+    check_k(query.k, service_of(request).settings)
+    return _json(await asked_of(request, model, lambda loaded: _one_page(loaded.top_links(**dict(query)))))
 
 
 @router.get("/models/{model}/doubtful-links", response_model=DoubtfulLinks, responses=errors(413))
@@ -242,9 +241,7 @@ async def get_doubtful_links(
             f"The network has {links:,} links, and the service checks up to {_MOST_LINKS_DOUBTED:,}. "
             "Download the model, and run `linkcast doubtful-links` on its file."
         )
-    return _json(
-        await service.bulk(request, lambda: _dumps({"items": loaded.doubtful_links(query.k), "next": None}))
-    )
+    return _json(await service.bulk(request, lambda: _one_page(loaded.doubtful_links(query.k))))
 
 
 @router.get(

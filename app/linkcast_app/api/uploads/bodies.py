@@ -9,17 +9,17 @@ import hashlib
 import json
 import math
 import time
-from collections.abc import AsyncIterator, Iterator, Mapping
+from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, TypeVar, get_args, get_origin
+from typing import Any, get_args, get_origin
 from urllib.parse import parse_qsl
 
 import anyio
 from fastapi import Request
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 from pydantic_core import from_json
 from python_multipart import FormParser
 from python_multipart.exceptions import FormParserError
@@ -27,13 +27,12 @@ from python_multipart.multipart import Field, File, parse_options_header
 
 from linkcast.readers import Upload
 from linkcast.schema.errors import InputError, TooLargeError, option
-from linkcast_app.api.problems import describe_invalid
+from linkcast.schema.options import Schema, validated, without_none
 from linkcast_app.api.request_schemas import Part
 from linkcast_app.shared.machine_memory import readable
 from linkcast_app.shared.service_errors import StalledError
 from linkcast_app.shared.settings import MIB, Settings
 
-Schema = TypeVar("Schema", bound=BaseModel)
 Parts = list[tuple[str, str | Upload]]
 
 _MAX_PARTS = 1000
@@ -86,13 +85,6 @@ def json_object(content: bytes) -> dict[str, Any]:
     return document
 
 
-def validated(schema: type[Schema], values: Mapping[str, Any]) -> Schema:
-    try:
-        return schema.model_validate(values)
-    except ValidationError as error:
-        raise InputError(describe_invalid(error.errors(), known=list(schema.model_fields))) from None
-
-
 @dataclass(frozen=True)
 class Body:
     """A parsed upload: a JSON object, or the parts of a form in their order."""
@@ -104,7 +96,7 @@ class Body:
 
     def read(self, schema: type[Schema]) -> Schema:
         if isinstance(self.content, dict):
-            return validated(schema, {key: value for key, value in self.content.items() if value is not None})
+            return validated(schema, without_none(self.content))
         grouped: dict[str, list[Any]] = {}
         for name, value in self.content:
             grouped.setdefault(name, []).append(value)

@@ -14,7 +14,7 @@ from linkcast_app.shared.logs import fields
 from linkcast_app.shared.service_errors import UnsupportedRedisError
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import AWAY, REDIS_IS_FULL, is_full
-from linkcast_app.shared.store.records import job_kind
+from linkcast_app.shared.store.records import job_class
 
 log = logging.getLogger("linkcast.upkeep")
 
@@ -53,7 +53,7 @@ class Upkeep(threading.Thread):
         # After an outage every lease looks lapsed, so live workers first get time to renew theirs.
         if time.monotonic() - self._in_touch_since > self._store.settings.lease_seconds / 2:
             for job_id in self._store.jobs.recover():
-                kind = job_kind(job_id)
+                kind = job_class(job_id)
                 log.warning(f"The {kind.job} lost its worker", extra=fields(**{kind.noun: job_id}))
         self._store.catalog.delete_expired()
         self._store.tend_aliases()

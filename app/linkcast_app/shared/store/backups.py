@@ -15,6 +15,7 @@ from pydantic import BaseModel
 from redis import RedisError
 
 from linkcast.schema.access import BACKUP_CONTENTS, BACKUP_MANIFEST, BackupContents
+from linkcast.schema.destinations import Spool
 from linkcast.schema.errors import Sentence, option
 from linkcast_app.shared.service_errors import BusyError, FilesAwayError, NotFoundError, UnreadableError
 from linkcast_app.shared.settings import MIB
@@ -89,27 +90,11 @@ class _Hashes(dict[str, dict[str, str]]):
         return self[key].get(field)
 
 
-class _Sink(list[bytes]):
-    """What the archive has written and nobody has taken yet."""
-
-    def write(self, data: bytes) -> int:
-        self.append(bytes(data))
-        return len(data)
-
-    def flush(self) -> None:
-        pass
-
-    def taken(self) -> bytes:
-        data = b"".join(self)
-        self.clear()
-        return data
-
-
 class Backup:
     def __init__(self, redis: Any, blobs: Blobs, may_be_partial: bool) -> None:
         self._redis, self._blobs, self._may_be_partial = redis, blobs, may_be_partial
-        self._sink = _Sink()
-        self._archive = zipfile.ZipFile(cast(IO[bytes], self._sink), "w")
+        self._spool = Spool()
+        self._archive = zipfile.ZipFile(cast(IO[bytes], self._spool), "w")
         self._copied: set[str] = set()
         self._unread: dict[str, str] = {}
         self._away: FilesAwayError | None = None
@@ -128,7 +113,7 @@ class Backup:
         self._archive.writestr(BACKUP_MANIFEST, manifest.model_dump_json())
         self._archive.writestr(BACKUP_CONTENTS, manifest.contents([]).model_dump_json())
         self._archive.close()
-        yield self._sink.taken()
+        yield self._spool.take()
 
     def _records(self) -> Manifest:
         pipeline = self._redis.pipeline()
@@ -235,6 +220,6 @@ class Backup:
             size = 0
             for chunk in chunks:
                 if (size := size + member.write(chunk)) >= MIB:
-                    yield self._sink.taken()
+                    yield self._spool.take()
                     size = 0
-        yield self._sink.taken()
+        yield self._spool.take()

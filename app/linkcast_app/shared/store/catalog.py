@@ -20,8 +20,8 @@ from linkcast_app.shared.store.records import (
     ModelRecord,
     NetworkRecord,
     Stored,
-    job_kind,
-    kind_of,
+    job_class,
+    record_class,
     require_ready,
 )
 from linkcast_app.shared.store.status import StoreStatus
@@ -65,7 +65,7 @@ class Catalog:
         if record.info.status == "queued":
             check_queue(transaction, self._settings, self._project)
             if subject_is_stored:
-                kind_of(record.subject).get(transaction, record.subject, self._project)
+                record_class(record.subject).get(transaction, record.subject, self._project)
             return
         assert isinstance(record, ModelRecord)
         offer_alias(transaction, record, None)
@@ -79,16 +79,16 @@ class Catalog:
         return made_by(self._redis, receipt)
 
     def exists(self, record_id: str) -> bool:
-        return self._redis.hexists(kind_of(record_id).key, record_id)
+        return self._redis.hexists(record_class(record_id).key, record_id)
 
     def job(self, job_id: str) -> JobInfo:
-        return self.evaluation(job_id) if job_kind(job_id) is EvaluationRecord else self.model(job_id)
+        return self.evaluation(job_id) if job_class(job_id) is EvaluationRecord else self.model(job_id)
 
     def stamps(self, job_ids: list[str]) -> list[object]:
         """For each job, what changes when its info does."""
         pipeline = self._redis.pipeline(transaction=False)
         for job_id in job_ids:
-            pipeline.hget(job_kind(job_id).key, job_id)
+            pipeline.hget(job_class(job_id).key, job_id)
         *texts, queued = pipeline.hkeys(keys.QUEUED).execute()
         waiting = set(queued).intersection(job_ids)
         places = {job_id: place for place, job_id in enumerate(in_turn(self._redis))} if waiting else {}
@@ -177,7 +177,7 @@ class Catalog:
             # What is in use stays until a later sweep; another process may have deleted it already.
             with suppress(ConflictError, NotFoundError):
                 own = Catalog(self._redis, self._settings, self._status)
-                own._project = kind_of(record_id).get(self._redis, record_id).project
+                own._project = record_class(record_id).get(self._redis, record_id).project
                 (own.delete_model if MODEL_ID.fullmatch(record_id) else own.delete_network)(record_id)
 
     def _page(

@@ -24,7 +24,7 @@ from linkcast_app.shared.store.records import (
     Lease,
     ModelRecord,
     NetworkRecord,
-    job_kind,
+    job_class,
     with_result,
 )
 from linkcast_app.shared.store.status import StoreStatus
@@ -225,7 +225,7 @@ class Jobs:
 
 
 def _find(source: Any, job_id: str) -> JobRecord | None:
-    return job_kind(job_id).find(source, job_id)
+    return job_class(job_id).find(source, job_id)
 
 
 def _is_challenger(fit: ModelRecord) -> bool:

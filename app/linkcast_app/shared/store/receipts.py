@@ -6,7 +6,7 @@ from typing import Any
 
 from linkcast.schema.errors import InputError
 from linkcast_app.shared.store import keys
-from linkcast_app.shared.store.records import kind_of
+from linkcast_app.shared.store.records import record_class
 from linkcast_app.shared.store.transaction import Transaction
 
 RECEIPT_SECONDS = 24 * 3600
@@ -31,7 +31,7 @@ def made_by(source: Any, receipt: Receipt | None) -> str | None:
     if receipt is None:
         return None
     made = source.hget(key := keys.receipt(receipt.key), "id")
-    if made is None or not getattr(source, "unwatched", source).hexists(kind_of(made).key, made):
+    if made is None or not getattr(source, "unwatched", source).hexists(record_class(made).key, made):
         return None
     if source.hget(key, "fingerprint") != receipt.fingerprint:
         raise key_reused(made)

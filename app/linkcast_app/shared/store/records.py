@@ -348,9 +348,9 @@ def require_ready(record: ModelRecord) -> ModelRecord:
     raise ConflictError(f"Model {info.id} is not ready: {cause}", "not_ready")
 
 
-def job_kind(job_id: str) -> type[ModelRecord | EvaluationRecord]:
+def job_class(job_id: str) -> type[ModelRecord | EvaluationRecord]:
     return EvaluationRecord if job_id.startswith("e_") else ModelRecord
 
 
-def kind_of(record_id: str) -> type[Stored]:
-    return NetworkRecord if record_id.startswith("n_") else job_kind(record_id)
+def record_class(record_id: str) -> type[Stored]:
+    return NetworkRecord if record_id.startswith("n_") else job_class(record_id)

@@ -19,7 +19,7 @@ from linkcast_app.shared.store.records import (
     ModelRecord,
     WorkerRecord,
     check_store_format,
-    job_kind,
+    job_class,
 )
 from linkcast_app.shared.store.transaction import Transaction, redis_time, transact
 
@@ -153,7 +153,7 @@ class StoreStatus:
         def jobs(kind: type[JobRecord], stored: int) -> JobCounts:
             ends = ("ready", "failed", "cancelled")
             outcomes = {status: int(meta.get(kind.tally_prefix + status, 0)) for status in ends}
-            return JobCounts(stored, sum(job_kind(job_id) is kind for job_id in running), outcomes)
+            return JobCounts(stored, sum(job_class(job_id) is kind for job_id in running), outcomes)
 
         stored_bytes = int(meta.get(keys.BYTES, 0)) + int(meta.get(keys.CHANGE_BYTES, 0))
         return Counts(
