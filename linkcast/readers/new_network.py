@@ -28,7 +28,7 @@ from linkcast.readers.files.unpacking import stem
 from linkcast.readers.tables.table import Reading, shown
 from linkcast.schema.errors import InputError, in_file, option
 from linkcast.schema.limits import Limits, check
-from linkcast.schema.options import fault_in
+from linkcast.schema.options import validated
 from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.resources import Preview, TablePreview
 from linkcast.schema.several_tables import tables_in
@@ -51,13 +51,7 @@ def start_reading(
         ) from error
     if network is not None and options.get("missing") is None:
         options = {**options, "missing": network.missing}
-    try:
-        reading = Reading(ReadOptions(**options), limits)
-    except ValidationError as error:
-        problems = "; ".join(map(fault_in, error.errors()))
-        raise InputError(
-            f"Bad option. {problems}. The options are {', '.join(ReadOptions.model_fields)}."
-        ) from error
+    reading = Reading(validated(ReadOptions, options), limits)
     return reading if network is None else replace(reading, network=network)
 
 

@@ -31,6 +31,11 @@ def as_text(value: Any) -> str | None:
     return str(value)
 
 
+def printable(text: str) -> str:
+    """Names and notes quote users' files, whose control characters a terminal would obey."""
+    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
+
+
 def _without_numpy(value: Any) -> Any:
     """NumPy's numbers are equal to Python's, so they must be spelt alike, within a tuple too."""
     if type(value) is tuple:

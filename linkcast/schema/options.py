@@ -16,7 +16,7 @@ from pydantic import (
     model_validator,
 )
 
-from linkcast.schema.errors import InputError, mention, option, quoted
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.id_spelling import as_text
 from linkcast.schema.refused_options import describe_invalid
 
@@ -40,6 +40,10 @@ def _id_as_text(value: Any) -> Any:
 
 def text_as_list(value: Any) -> Any:
     return [value] if isinstance(value, str) else value
+
+
+def split_commas(value: Any) -> Any:
+    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
 
 
 def _column_as_text(value: Any) -> Any:
@@ -86,15 +90,6 @@ def validated(schema: type[Schema], given: Any) -> Schema:
         return schema.model_validate(given)
     except ValidationError as error:
         raise InputError(describe_invalid(error.errors(), known=list(schema.model_fields))) from None
-
-
-def fault_in(fault: Mapping[str, Any]) -> str:
-    """One of pydantic's errors, as a piece of a sentence."""
-    own = fault.get("ctx", {}).get("error")
-    if not fault["loc"] and isinstance(own, InputError):
-        return mention("phrase", "invalid_options", "options: Value error, ") + quoted(own.sentence)
-    path = ".".join(map(str, fault["loc"]))
-    return f"{option(fault['loc'][0], words=path) if path else 'options'}: {fault['msg']}"
 
 
 class FitOptions(Options):
@@ -184,12 +179,7 @@ class FitOptions(Options):
     )
     seed: int = Field(0, ge=0, lt=2**32, description="The same request and seed give the same model.")
 
-    @field_validator("covariates", "reference", mode="before")
-    @classmethod
-    def _split_commas(cls, value: Any) -> Any:
-        if isinstance(value, str):
-            return [name.strip() for name in value.split(",") if name.strip()]
-        return value
+    _several_in_one_text = field_validator("covariates", "reference", mode="before")(split_commas)
 
     @model_validator(mode="after")
     def _trials_go_with_binomial(self) -> Self:

@@ -5,6 +5,7 @@ from itertools import zip_longest
 from textwrap import fill
 from typing import Any
 
+from linkcast.schema.id_spelling import printable
 from linkcast.schema.resources import NetworkSummary
 from linkcast.schema.results import Coefficient, Report
 
@@ -25,7 +26,7 @@ def summary_text(network: NetworkSummary, options: Mapping[str, Any], report: Re
         inference.intercept if inference else Coefficient.of("intercept", report.intercept, None, None)
     )
     table = [intercept, *report.coefficients]
-    names = [_plain(each.name if each.label is None else f"{each.name} ({each.label})") for each in table]
+    names = [printable(each.name if each.label is None else f"{each.name} ({each.label})") for each in table]
     width = max(_LEAST_WIDTH, max(map(len, names)) + _CELL * len(_TITLES))
     margin, half = width - _CELL * len(_TITLES), (width - 3) // 2
     facts = [
@@ -51,7 +52,7 @@ def summary_text(network: NetworkSummary, options: Mapping[str, Any], report: Re
         lines.append((name.ljust(margin) + "".join(f" {cell}".rjust(_CELL) for cell in cells)).rstrip())
     lines.append("=" * width)
     lines += [
-        fill(f"[{k}] {_plain(note)}", width, subsequent_indent="    ")
+        fill(f"[{k}] {printable(note)}", width, subsequent_indent="    ")
         for k, note in enumerate([*report.notes, *report.coefficient_notes], 1)
     ]
     return Summary("\n".join(lines))
@@ -60,9 +61,9 @@ def summary_text(network: NetworkSummary, options: Mapping[str, Any], report: Re
 def _facts(network: NetworkSummary, options: Mapping[str, Any], report: Report) -> list[tuple[str, str]]:
     found = report.inference
     facts: dict[str, str | float | None] = {
-        "Network": _plain(network.name)[:26],
+        "Network": printable(network.name)[:26],
         "Family": options["family"],
-        "Offset": options.get("offset") and _plain(options["offset"])[:26],
+        "Offset": options.get("offset") and printable(options["offset"])[:26],
         "Nodes": f"{network.nodes:,}",
         "Links": f"{network.edges:,}",
         "Observed pairs": f"{found.pairs:,}" if found else None,
@@ -87,8 +88,3 @@ def _number(value: float | None) -> str:
     if value is None:
         return ""
     return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e4 else f"{value:.3e}"
-
-
-def _plain(text: str) -> str:
-    """Names and notes quote users' files, whose control characters a terminal would obey."""
-    return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)

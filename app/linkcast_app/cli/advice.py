@@ -17,7 +17,6 @@ _OWN_WORDS = {
     ("route", "list_networks"): "`linkcast networks`",
     ("route", "list_evaluations"): "`linkcast evaluations MODEL`",
     ("route", "get_model"): "`linkcast show {} --wait`",
-    ("phrase", "invalid_options"): "",
     ("phrase", "send_key"): "Put it in LINKCAST_API_KEY",
     ("phrase", "how_sides_run"): "Pairs run from the first side to the second, and --direction in names a "
     "node of the second.",

@@ -9,6 +9,8 @@ from datetime import UTC, datetime
 from functools import cache
 from typing import Any
 
+from linkcast.schema.id_spelling import printable
+
 _STANDARD_ERROR = 2
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
@@ -36,15 +38,12 @@ def _is_terminal() -> bool:
 
 
 def _for_people(level: int, message: str, values: dict[str, Any]) -> str:
-    def shown(text: object) -> str:
-        return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in str(text))
-
     warning = f"{logging.getLevelName(level).capitalize()}: " * (level > logging.INFO)
     details = ", ".join(
         f"{name} {value}" for name, value in values.items() if value is not None and name != "traceback"
     )
     first = f"{datetime.now():%H:%M:%S}  {warning}{message}{f' ({details})' if details else ''}"
-    return "\n    ".join(map(shown, [first, *values.get("traceback", "").splitlines()]))
+    return "\n    ".join(map(printable, [first, *values.get("traceback", "").splitlines()]))
 
 
 def detail_level() -> int:

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, ByteSize, Field, SecretStr, ValidationErro
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from linkcast.schema.limits import Limits
+from linkcast.schema.options import split_commas
 from linkcast_app.shared.service_errors import StartupError
 
 MIB = 2**20
@@ -16,11 +17,7 @@ MIB = 2**20
 Entry = TypeVar("Entry")
 
 
-def _split_commas(value: Any) -> Any:
-    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
-
-
-CommaSeparated = Annotated[list[Entry], NoDecode, BeforeValidator(_split_commas)]
+CommaSeparated = Annotated[list[Entry], NoDecode, BeforeValidator(split_commas)]
 
 
 class FromEnvironment(BaseSettings):
