@@ -10,11 +10,12 @@ from linkcast import LinkcastError, fit
 from linkcast.model.served import ServedModel
 from linkcast.schema.options import ListOptions, NewNode
 from linkcast_app.api.joint_calls import JointCalls
-from tests.support.networks import planted
+from tests.support.networks import briefly_trained, planted
 from tests.support.served_models import mapped, with_stored_lists
 
 
 @pytest.fixture(scope="module", params=["undirected", "bipartite"])
+@briefly_trained()
 def model(request, tmp_path_factory):
     folder, network = tmp_path_factory.mktemp("joint"), planted(request.param, 90, 0.4, covariates=True)
     fitted = fit(network, effort="quick", rank=4, nuclear_norm=100, holdout=0)

@@ -11,6 +11,7 @@ from linkcast.fitting import stage_two
 from linkcast.network import Categories, Events, ItemSets, NodeTypes, Pairs
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import csr
+from linkcast.schema.efforts import EFFORTS
 
 KINDS = ["undirected", "directed", "bipartite"]
 GROUPS = 4
@@ -72,6 +73,12 @@ def targets(answer):
 def reloaded(model):
     model.save(file := io.BytesIO())
     return Model.load(file)
+
+
+def briefly_trained(folds=2):
+    """For tests that hold however well the learner is trained, which takes most of a small fit's time."""
+    brief = {name: replace(effort, folds=folds, steps=50) for name, effort in EFFORTS.items()}
+    return patch.dict(EFFORTS, brief)
 
 
 def every_group_kept():

@@ -8,7 +8,16 @@ import pytest
 from linkcast import InputError, fit, read_network
 from linkcast.fitting import link_task
 from linkcast.network import Events
-from tests.support.networks import KINDS, QUICK, from_matrix, group_of, planted, reloaded, targets
+from tests.support.networks import (
+    KINDS,
+    QUICK,
+    briefly_trained,
+    from_matrix,
+    group_of,
+    planted,
+    reloaded,
+    targets,
+)
 
 
 @cache
@@ -44,6 +53,7 @@ def test_a_random_graph_listed_in_both_directions_reports_chance(rerank):
     assert any("no better than" in note for note in report.notes)
 
 
+@briefly_trained()
 def test_the_evaluated_model_never_depends_on_the_hidden_links(monkeypatch):
     """Move every hidden link elsewhere: tuning and the evaluated model's scores must stay as they were."""
     network, seen = planted(size=160, covariates=True), []

@@ -11,7 +11,7 @@ from linkcast.fitting.steps import Executor
 from linkcast.network import archive
 from linkcast.schema.options import FitOptions
 from tests.support.logs import episodes, item_table, ratings
-from tests.support.networks import planted
+from tests.support.networks import briefly_trained, planted
 from tests.support.shop_log import shop_log
 
 CASES = {
@@ -49,6 +49,7 @@ class Eager(Saving):
         self.fetch(step)
 
 
+@briefly_trained()
 def as_file(executor, network, options):
     model = fit_at(executor, network, FitOptions(**options), None, None)
     model.report.fit.seconds = 0

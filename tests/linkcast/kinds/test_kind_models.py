@@ -14,7 +14,7 @@ from linkcast.model.stored import model_record
 from linkcast.network import archive
 from linkcast.predicting import ranking
 from tests.support.families import family_rows
-from tests.support.networks import reloaded, targets
+from tests.support.networks import briefly_trained, reloaded, targets
 from tests.support.shop_log import shop_log
 
 SMALL = {"effort": "quick", "rank": 4, "nuclear_norm": 100}
@@ -30,12 +30,13 @@ def family():
 
 
 @pytest.fixture(scope="module")
+@briefly_trained(folds=1)
 def shop():
     log = LOG.with_columns(weight=pl.when(pl.col("event") == "purchase").then(5.0).otherwise(1.0))
     items = pl.DataFrame({"item": LOG["item"].unique(maintain_order=True)}).with_columns(
         title="The " + pl.col("item")
     )
-    return fit(read_network(log, target_nodes=items), **SMALL)
+    return fit(read_network(log, target_nodes=items), holdout=0, **SMALL)
 
 
 @pytest.fixture(scope="module")

@@ -10,7 +10,16 @@ import pytest
 
 from linkcast import FormatError, InputError, Model, Network, UnknownNodeError, fit
 from linkcast.predicting import ranking
-from tests.support.networks import KINDS, dense, from_matrix, group_of, planted, reloaded, targets
+from tests.support.networks import (
+    KINDS,
+    briefly_trained,
+    dense,
+    from_matrix,
+    group_of,
+    planted,
+    reloaded,
+    targets,
+)
 
 VALUES = ("score", "probability", "expected")
 
@@ -184,6 +193,7 @@ def test_a_bipartite_model_has_no_pair_within_a_side():
 
 
 @cache
+@briefly_trained()
 def with_a_hub():
     matrix = dense(planted())
     matrix[0] = 1

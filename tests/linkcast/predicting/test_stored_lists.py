@@ -11,7 +11,7 @@ from linkcast.network.id_table import IdTable, id_arrays
 from linkcast.predicting import ranking
 from linkcast.rerank.learner import Learner
 from linkcast.schema.options import ListOptions
-from tests.support.networks import KINDS, planted, targets
+from tests.support.networks import KINDS, briefly_trained, planted, targets
 from tests.support.served_models import mapped, with_stored_lists
 
 
@@ -25,7 +25,8 @@ def both(request, tmp_path_factory):
         network = planted(
             kind, 1260 if kind == "bipartite" else 450, inside=0.06, outside=0.002, covariates=True
         )
-        model = fit(network, effort="quick", rank=4, nuclear_norm=300, holdout=0)
+        with briefly_trained():
+            model = fit(network, effort="quick", rank=4, nuclear_norm=300, holdout=0)
         served = mapped(model, folder)
         assert len(served.shards()) > 1
         yield model, with_stored_lists(served, folder)

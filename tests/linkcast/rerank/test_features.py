@@ -18,9 +18,8 @@ from linkcast.rerank import features
 from linkcast.rerank.features import GROUPS, Features
 from linkcast.rerank.features.group import FeatureGroup
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.efforts import EFFORTS
 from linkcast.schema.options import NewNode
-from tests.support.networks import KINDS, every_group_kept, planted
+from tests.support.networks import KINDS, briefly_trained, every_group_kept, planted
 from tests.support.served_models import mapped
 
 QUICK = {"rank": 4, "nuclear_norm": 100, "holdout": 0}
@@ -45,9 +44,7 @@ def fitted(case):
         rng.integers(count, size=len(rows)).astype(float),
     )
     network = replace(network, weighted=True, events=events)
-    # The features do not depend on how well the learner is trained.
-    brief = replace(EFFORTS["standard"], folds=1, members=1, steps=50)
-    with every_group_kept(), patch.dict(EFFORTS, standard=brief):
+    with every_group_kept(), briefly_trained(folds=1):
         return fit(network, repeats=repeats, min_weight=2, **QUICK)
 
 
