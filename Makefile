@@ -9,15 +9,16 @@ run: .venv/.installed
 	@exec $(BIN)/linkcast serve --example $(ARGS)
 
 # The source and the kernels are compiled first, so that the tests' many processes do not each compile them.
+# For the same reason they keep the bytecode of whatever else they import, even where the shell says not to.
 # The service's tests often wait for leases and restarts, so there are more runners than two cores, and
 # the libraries' own threads would only spin against each other.
 # Every runner would load the plugins that the dependencies bring, and rewrite those packages' assertions.
 RUNNERS := --disable-plugin-autoload -p xdist -p hypothesispytest -n 3 --dist loadfile
 test: SELECTED := -m 'not slow'
 test test-all: .venv/.installed-test
-	$(BIN)/python -m compileall -q linkcast app worker benchmarks tests/support
+	$(BIN)/python -m compileall -q linkcast app worker
 	$(BIN)/python -c "from linkcast.fitting.precompile import compile_kernels; compile_kernels()"
-	OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 $(BIN)/pytest $(RUNNERS) $(SELECTED) $(ARGS)
+	PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 POLARS_MAX_THREADS=1 $(BIN)/pytest $(RUNNERS) $(SELECTED) $(ARGS)
 
 test-floors: .venv/.installed-test
 	.ci/floors $(ARGS)

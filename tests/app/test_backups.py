@@ -11,7 +11,7 @@ import pytest
 
 from linkcast import ApiError, Client
 from linkcast_app.shared.store.keys import META, blob
-from tests.support.bodies import communities, quick_fit
+from tests.support.bodies import quick_fit
 from tests.support.service import ADMIN_KEY, Api, ok, problem
 from tests.support.stored import FOLDER, NODES, TODAYS_BACKUP
 
@@ -87,8 +87,9 @@ def test_a_damaged_file_fails_a_backup_unless_a_partial_one_is_asked_for(service
 
 
 def test_damage_past_the_start_of_the_answer_breaks_it_off_and_is_named_next_time(service):
-    long_ids = [[f"{source:x<900}", f"{target:x<900}"] for source, target in communities(10_000, 20_000)]
-    networks = [service.api.upload(long_ids) for _ in range(5)]
+    # Each is just small enough to be read without a process of its own.
+    long_ids = [[f"{node:x<900}", f"{node + 1:x<900}"] for node in range(0, 8800, 2)]
+    networks = [service.api.upload(long_ids) for _ in range(6)]
     damage(service, "networks", networks[-1])
     with pytest.raises(httpx.RemoteProtocolError):
         service.api.get("/v1/backup")
