@@ -1,4 +1,4 @@
-"""Models of networks with several kinds of link, asked as a user would."""
+"""Models of networks with several relations, asked as a user would."""
 
 import io
 from dataclasses import replace
@@ -46,7 +46,7 @@ def undirected():
 
 @pytest.fixture(params=["family", "shop", "undirected"])
 def asked(request):
-    """A model, a kind, a source and a target."""
+    """A model, a relation, a source and a target."""
     ends = ("purchase", "u3", "i5") if request.param == "shop" else ("grandparent_of", "p3_0", "p4_5")
     return request.getfixturevalue(request.param), *ends
 
@@ -54,8 +54,8 @@ def asked(request):
 @pytest.mark.slow
 def test_lists_follow_the_rules_and_reasons_name_their_paths(family):
     known = {tuple(row.values()) for row in SEEN}
-    for head, kind, tail in (row.values() for row in HIDDEN):
-        (best,) = family.predict(head, label=kind, k=1, explain=True)[0]["predictions"]
+    for head, relation, tail in (row.values() for row in HIDDEN):
+        (best,) = family.predict(head, label=relation, k=1, explain=True)[0]["predictions"]
         assert best["target"] == tail
         reasons = best["reasons"]
         assert sum(term["contribution"] for term in reasons["terms"]) == pytest.approx(
@@ -76,7 +76,7 @@ def test_lists_follow_the_rules_and_reasons_name_their_paths(family):
         )
 
 
-def test_another_kind_is_a_candidate_and_the_same_kind_is_not(shop):
+def test_another_relation_is_a_candidate_and_the_same_relation_is_not(shop):
     user = LOG.group_by("user").len().sort("len", "user")["user"][-1]
     own = LOG.filter(pl.col("user") == user)
     bought = {*own.filter(pl.col("event") == "purchase")["item"]}
@@ -99,40 +99,40 @@ def test_another_kind_is_a_candidate_and_the_same_kind_is_not(shop):
 
 @pytest.mark.slow
 def test_a_pair_has_one_value_however_it_is_asked_for(asked):
-    model, kind, source, target = asked
-    (pair,) = model.score([(source, target)], label=kind)
+    model, relation, source, target = asked
+    (pair,) = model.score([(source, target)], label=relation)
     values = {name: pair[name] for name in ("score", "probability", "expected")}
     for node, other, direction in ((source, target, "out"), (target, source, "in")):
         (entry,) = model.predict(
-            node, label=kind, direction=direction, candidates=[other], include_known=True
+            node, label=relation, direction=direction, candidates=[other], include_known=True
         )[0]["predictions"]
         assert {name: entry[name] for name in values} == values
-    exported = pl.concat(model.export(k=2, label=kind))
+    exported = pl.concat(model.export(k=2, label=relation))
     assert exported.filter(pl.col("source") == source)["target"].to_list() == targets(
-        model.predict(source, label=kind, k=2)[0]
+        model.predict(source, label=relation, k=2)[0]
     )
-    assert model.top_links(3, label=kind)[0]["score"] == exported["score"].max()
+    assert model.top_links(3, label=relation)[0]["score"] == exported["score"].max()
     classes = model.score([(source, target)], top_labels=99)[0]["classes"]
     assert (
-        classes[kind] == pytest.approx(pair["probability"])
+        classes[relation] == pytest.approx(pair["probability"])
         and [*classes.values()] == sorted(classes.values())[::-1]
     )
-    assert reloaded(model).predict(source, label=kind, explain=True) == model.predict(
-        source, label=kind, explain=True
+    assert reloaded(model).predict(source, label=relation, explain=True) == model.predict(
+        source, label=relation, explain=True
     )
 
 
 def test_filters_and_candidates_keep_the_best(asked, monkeypatch):
-    model, kind, source, _ = asked
-    exact = targets(model.predict(source, label=kind, k=4)[0])
+    model, relation, source, _ = asked
+    exact = targets(model.predict(source, label=relation, k=4)[0])
     monkeypatch.setattr(ranking, "_scores_all", lambda count, k: False)
-    assert targets(model.predict(source, label=kind, k=2)[0]) == exact[:2]
-    assert targets(model.predict(source, label=kind, k=2, exclude={source: exact[:2]})[0]) == exact[2:]
-    assert len(targets(model.predict(source, label=kind, k=100, exclude=exact[:1])[0])) == 100
-    assert len(targets(model.predict("nobody", label=kind, unknown="skip")[0])) == 10
+    assert targets(model.predict(source, label=relation, k=2)[0]) == exact[:2]
+    assert targets(model.predict(source, label=relation, k=2, exclude={source: exact[:2]})[0]) == exact[2:]
+    assert len(targets(model.predict(source, label=relation, k=100, exclude=exact[:1])[0])) == 100
+    assert len(targets(model.predict("nobody", label=relation, unknown="skip")[0])) == 10
 
 
-def test_new_nodes_come_with_kinds_in_either_direction(family):
+def test_new_nodes_come_with_relations_in_either_direction(family):
     new = {"id": "baby", "links": ["p2_1", "p2_3"], "labels": ["child_of", "sibling"]}
     (best,) = family.predict(new_nodes=[new], label="sibling", k=1, explain=True)[0]["predictions"]
     assert best["target"] == "p2_4" and best["reasons"]["paths"][0]["text"].startswith("baby ")
@@ -146,25 +146,25 @@ def test_new_nodes_come_with_kinds_in_either_direction(family):
     assert "p2_1" not in targets(family.predict(new_nodes=[{"links": ["p2_1"]}], label="child_of", k=1000)[0])
 
 
-def test_the_factors_give_theta_of_each_kind(family):
+def test_the_factors_give_theta_of_each_relation(family):
     arrays = family.factors()
     nodes, factors = arrays["kind_nodes"].tolist(), arrays["kind_factors"]
-    kind = arrays["labels"].tolist().index("parent_of")
+    relation = arrays["labels"].tolist().index("parent_of")
     for node, turn, expected in (("p2_1", "kind_out", {"p2_3", "p2_4"}), ("p2_3", "kind_in", {"p2_1"})):
-        theta = ((factors[nodes.index(node)] * arrays[turn][kind]) @ factors.conj().T).real
+        theta = ((factors[nodes.index(node)] * arrays[turn][relation]) @ factors.conj().T).real
         assert {nodes[place] for place in np.argsort(-theta)[: len(expected)]} == expected
 
 
-def test_the_fit_reports_each_kind_and_all(family):
-    kinds = family.evaluation.kinds
-    assert [*kinds.by_label] == family.report.labels and len(kinds.by_label) == 6
-    assert kinds.links == sum(own.links for own in kinds.by_label.values())
-    mean = sum(own.nodes * own.model["mrr"] for own in kinds.by_label.values()) / kinds.nodes
-    assert kinds.model["mrr"] == pytest.approx(mean)
-    assert kinds.intervals.difference["mrr"][0] > 0 and "other_kinds" in kinds.baselines
+def test_the_fit_reports_each_relation_and_all(family):
+    relations = family.evaluation.kinds
+    assert [*relations.by_label] == family.report.labels and len(relations.by_label) == 6
+    assert relations.links == sum(own.links for own in relations.by_label.values())
+    mean = sum(own.nodes * own.model["mrr"] for own in relations.by_label.values()) / relations.nodes
+    assert relations.model["mrr"] == pytest.approx(mean)
+    assert relations.intervals.difference["mrr"][0] > 0 and "other_kinds" in relations.baselines
 
 
-def test_test_links_are_judged_by_their_kinds_or_as_one_kind(family):
+def test_test_links_are_judged_by_their_relations_or_as_one_relation(family):
     result = family.evaluate([*HIDDEN, SEEN[0], HIDDEN[0] | {"relation": "adores"}], k=3)
     assert (result.links, result.trained_links) == (len(HIDDEN), 1) and "'adores'" in " ".join(result.notes)
     assert result.model["recall_at_3"] == 1 and {*result.by_label} == {"grandparent_of", "works_in"}
@@ -178,7 +178,7 @@ def test_test_links_are_judged_by_their_kinds_or_as_one_kind(family):
 
 
 @pytest.mark.slow
-def test_purchases_are_predicted_better_from_all_kinds():
+def test_purchases_are_predicted_better_from_all_relations():
     rows = LOG.drop("time")
     hidden = (rows["event"] == "purchase") & pl.Series(np.arange(len(rows)) % 3 == 0)
     train, test = rows.filter(~hidden), rows.filter(hidden).drop("event")
@@ -190,7 +190,7 @@ def test_purchases_are_predicted_better_from_all_kinds():
 
 
 @pytest.mark.slow
-def test_among_few_kinds_each_has_its_own_coefficients():
+def test_among_few_relations_each_has_its_own_coefficients():
     """Friends share a team and rivals never do, which cancels in the model of any link."""
     rng, teams = np.random.default_rng(0), np.arange(80) % 2
     rows = [
@@ -223,7 +223,7 @@ def test_the_threads_do_not_change_the_model(undirected, monkeypatch):
     assert again.top_links(20, label="sibling") == undirected.top_links(20, label="sibling")
 
 
-def test_a_thousand_kinds():
+def test_a_thousand_relations():
     rows = [
         {"head": f"n{(7 * k + j) % 50}", "relation": f"r{k}", "tail": f"m{k % 40}"}
         for k in range(1000)
@@ -272,10 +272,10 @@ OPTIONS = st.fixed_dictionaries(
 @given(st.integers(0, 10**6), st.sampled_from([{}, {"directed": True}, {"bipartite": True}]), OPTIONS)
 def test_any_small_network_gives_sound_answers(seed, reading, options):
     rng = np.random.default_rng(seed)
-    size, count, kinds = rng.choice([2, 4, 30]), rng.choice([2, 9, 250]), rng.choice([2, 5, 60])
+    size, count, relations = rng.choice([2, 4, 30]), rng.choice([2, 9, 250]), rng.choice([2, 5, 60])
     columns = {name: rng.integers(size, size=count) for name in ("source", "target")}
     columns |= {
-        "label": [f"k{k}" if k < kinds else None for k in rng.integers(kinds + 1, size=count)],
+        "label": [f"k{k}" if k < relations else None for k in rng.integers(relations + 1, size=count)],
         "weight": rng.integers(1, 4, count),
     }
     if options.get("repeats") or rng.random() < 0.3:

@@ -1,4 +1,4 @@
-"""The kernels and splits behind kinds of link, against plain definitions."""
+"""The kernels and splits behind relations, against plain definitions."""
 
 from collections import Counter
 from itertools import product
@@ -34,7 +34,7 @@ def triples(rows):
 
 def all_paths(graph, widest):
     """Each as its start, its end, and the role of every link at the node that it reaches."""
-    steps = [(a, b, graph.role(kind, True)) for a, kind, b in triples(graph.links)]
+    steps = [(a, b, graph.role(relation, True)) for a, relation, b in triples(graph.links)]
     steps += [(b, a, role ^ graph.flip) for a, b, role in steps]
     degrees = Counter(a for a, _, _ in steps)
     walks = [((a, b), (role,)) for a, b, role in steps]
@@ -106,7 +106,7 @@ def test_the_factors_gradient_is_that_of_the_penalised_likelihood():
     assert (gradient * direction).sum() == pytest.approx(slope, rel=1e-3)
 
 
-def test_a_link_is_hidden_with_its_mirror_image_and_its_pair_keeps_other_kinds():
+def test_a_link_is_hidden_with_its_mirror_image_and_its_pair_keeps_other_relations():
     whole = snapshot_of(family_rows())
     split = next(splits_of(whole, 0.3, to_learn=False))
     hidden, seen, code = (
@@ -115,11 +115,11 @@ def test_a_link_is_hidden_with_its_mirror_image_and_its_pair_keeps_other_kinds()
         whole.events.relation_names.index,
     )
     assert hidden | seen == triples(whole.events.triples) and not hidden & seen
-    for kind, mirror in (("sibling", "sibling"), ("parent_of", "child_of"), ("child_of", "parent_of")):
-        images = {(b, code(mirror), a) for a, own, b in hidden if own == code(kind)}
+    for relation, mirror in (("sibling", "sibling"), ("parent_of", "child_of"), ("child_of", "parent_of")):
+        images = {(b, code(mirror), a) for a, own, b in hidden if own == code(relation)}
         assert images and images <= hidden
     assert any((a, code("lives_in"), b) in seen for a, own, b in hidden if own == code("works_in"))
-    # A pair's weight must not show that it had another kind.
+    # A pair's weight must not show that it had another relation.
     assert split.seen.links.values.sum() == len(seen)
 
 
@@ -130,7 +130,7 @@ def test_folds_hide_a_link_alone_where_the_network_lacks_mirror_images():
     given_away = []
     for to_learn in (True, False):
         split = next(splits_of(whole, 0.2, to_learn=to_learn))
-        images = {(b, kind, a) for a, kind, b in triples(split.hidden) if kind == sibling}
+        images = {(b, relation, a) for a, relation, b in triples(split.hidden) if relation == sibling}
         given_away.append(len(images & triples(split.seen.events.triples)) / len(images))
     assert given_away[0] > 0.4 and given_away[1] == 0
 

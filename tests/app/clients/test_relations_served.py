@@ -1,4 +1,4 @@
-"""Kinds of link through a real worker, the client and the command line."""
+"""Relations through a real worker, the client and the command line."""
 
 import csv
 import io
@@ -45,10 +45,10 @@ def test_the_service_answers_as_the_library_does(model, api):
     problem(api.get(f"/v1/models/{model.id}/predictions", params={"node": "p1_0", "label": "aunt"}), 422)
 
 
-def test_the_command_line_shows_paths_and_kinds(model, run, tmp_path):
-    head, kind, tail = HIDDEN[0].values()
-    assert f"{head} -[" in run("predict", model.id, head, "--label", kind, "--explain", "-k", "1").out
+def test_the_command_line_shows_paths_and_relations(model, run, tmp_path):
+    head, relation, tail = HIDDEN[0].values()
+    assert f"{head} -[" in run("predict", model.id, head, "--label", relation, "--explain", "-k", "1").out
     assert "Lists of one kind of link" in run("show", model.id).out
     (tmp_path / "pairs.csv").write_text(f"head,tail\n{head},{tail}\n")
     (row,) = csv.DictReader(run("score", model.id, "pairs.csv", "--top-labels", "1").out.splitlines())
-    assert [name for name, value in row.items() if name.startswith("P(") and value] == [f"P({kind})"]
+    assert [name for name, value in row.items() if name.startswith("P(") and value] == [f"P({relation})"]
