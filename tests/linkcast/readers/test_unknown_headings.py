@@ -218,7 +218,9 @@ def test_a_short_row_without_a_header_lacks_only_its_time():
 
 
 def test_an_empty_end_is_named():
-    text = "source,target,weight,date\n" + "".join(f",b{at % 7},{at}.5,2024-01-{at + 10}\n" for at in range(20))
+    text = "source,target,weight,date\n" + "".join(
+        f",b{at % 7},{at}.5,2024-01-{at + 10}\n" for at in range(20)
+    )
     assert "'source' is empty in every row" in refusal(text)
 
 
