@@ -1,11 +1,12 @@
 """What happens next in a log: python -m benchmarks.next_events [CASE ...] [EVERY]
 
-A stream is fitted up to its test events. Those are then posted in time order, with no refit, to what a live
-alias answers with, and each is ranked before it or any other of its time is posted. With a number, only one
+A stream is fitted up to its test events. Those are then posted over HTTP to a live alias, in time order and
+with no refit, and each is ranked before it or any other of its time is posted. With a number, only one
 question in so many is asked. The ranks are those of the lists that a user gets: an answer beyond `LONGEST`
 counts 0, as does one that the alias has not heard of.
 """
 
+import io
 import sys
 import time
 from collections import defaultdict
@@ -17,10 +18,8 @@ from scipy.sparse import csr_array
 
 from benchmarks.datasets import DATA
 from benchmarks.measures import heading, row
-from linkcast import fit, read_network
-from linkcast.model.live import LiveModel
-from linkcast.model.served import ServedModel
-from linkcast.network.changes import NetChanges
+from benchmarks.service import running_service
+from linkcast import Client, fit, read_network
 
 LONGEST = 50
 BOARDS = DATA / "leaderboards"
@@ -32,58 +31,50 @@ def fitted(rows, reading=None, **options):
     return fit(network, **options), f"{time.process_time() - started:.0f} s"
 
 
-def streamed(model, test):
-    """The filtered MRR, and the lists a second. With kinds, heads are asked for as well as tails."""
-    live = LiveModel(ServedModel.of(model), changes := NetChanges(model.network))
-    ranks, seconds, lists, rng = [], 0.0, 0, np.random.default_rng(0)
-    test = test.with_columns(
-        pl.col("source", "target").cast(pl.String), label=test.get_column("label", default=None)
-    )
-    for events in test.sort("time", maintain_order=True).partition_by("time"):
-        events = events.select("source", "target", pl.lit(1.0), pl.col("time").cast(float), "label").rows()
-        answers = defaultdict(lambda: defaultdict(list))
-        for source, target, _, _, label in events:
-            answers[label, "out"][source].append(target)
-            if label is not None:
-                answers[label, "in"][target].append(source)
-        for (label, direction), asked in answers.items():
-            nodes, started = [node for node in asked if rng.integers(EVERY) == 0], time.process_time()
-            if not nodes or label not in (None, *model.report.labels):
-                ranks += [np.inf for node in nodes for _ in asked[node]]
-                continue
-            options = {"include_known": True, "unknown": "skip", "direction": direction, "label": label}
-            for own in live.predict(nodes, k=LONGEST, **options):
-                listed, true = [entry["target"] for entry in own["predictions"]], asked[own["node"]]
-                places = {node: place for place, node in enumerate(listed)}
-                found = sorted(places[node] for node in set(true) if node in places)
-                ranks += [
-                    places[node] - found.index(places[node]) + 1 if node in places else np.inf
-                    for node in true
-                ]
-            seconds, lists = seconds + time.process_time() - started, lists + len(nodes)
-        changes.apply({"add_edges": events})
-    return np.mean(1 / np.array(ranks)), len(ranks), lists / seconds
+def ranks_of(live, events, labels, rng):
+    """Filtered. With relations, heads are asked for as well as tails."""
+    answers = defaultdict(lambda: defaultdict(list))
+    for event in events:
+        source, target, label = str(event["source"]), str(event["target"]), event.get("label")
+        answers[label, "out"][source].append(target)
+        if label is not None:
+            answers[label, "in"][target].append(source)
+    for (label, direction), asked in answers.items():
+        nodes = [node for node in asked if rng.integers(EVERY) == 0]
+        if not nodes or label not in (None, *labels):
+            yield from (np.inf for node in nodes for _ in asked[node])
+            continue
+        options = {"include_known": True, "unknown": "skip", "direction": direction, "label": label}
+        for own in live.predict(nodes, k=LONGEST, **options):
+            places = {entry["target"]: place for place, entry in enumerate(own["predictions"])}
+            found = sorted(places[node] for node in set(asked[own["node"]]) if node in places)
+            for node in asked[own["node"]]:
+                yield places[node] - found.index(places[node]) + 1 if node in places else np.inf
 
 
-def stream(name, past, test, reading=None):
-    model, seconds = fitted(past, reading)
-    mrr, asked, rate = streamed(model, test)
-    row(name, f"MRR of {asked:,}; {rate:.0f} lists a second", f"{mrr:.4f}", "", seconds)
+def stream(name):
+    past, test, reading = STREAMS[name]()
+    (model, seconds), ranks, rng = fitted(past, reading), [], np.random.default_rng(0)
+    model.save(file := io.BytesIO())
+    with running_service(store_lists=False) as url, Client(url) as client:
+        client.set_alias(name, client.upload_model(io.BytesIO(file.getvalue())))
+        live = client.model(name)
+        for events in test.partition_by("time"):
+            ranks += ranks_of(live, events.to_dicts(), model.report.labels, rng)
+            client.change(name, add_edges=events.to_dicts())
+    row(name, f"MRR of {len(ranks):,}", f"{np.mean(1 / np.array(ranks)):.4f}", "", seconds)
 
 
 def wiki():
-    log = pl.read_csv(BOARDS / "tgbl-wiki/events.csv.gz")
-    stream(
-        "tgbl-wiki",
-        *(log.filter((pl.col("split") == "test") == side).drop("split") for side in (False, True)),
-    )
+    log = pl.read_csv(BOARDS / "tgbl-wiki/events.csv.gz").sort("time", maintain_order=True)
+    return *(log.filter((pl.col("split") == "test") == side).drop("split") for side in (False, True)), {}
 
 
 def collegemsg():
     names = ["source", "target", "time"]
     log = pl.read_csv(DATA / "collegemsg/CollegeMsg.txt", separator=" ", has_header=False, new_columns=names)
-    is_test = log["time"] >= log["time"].quantile(0.85)
-    stream("CollegeMsg", log.filter(~is_test), log.filter(is_test), {"directed": True})
+    is_test = (log := log.sort("time", maintain_order=True))["time"] >= log["time"].quantile(0.85)
+    return log.filter(~is_test), log.filter(is_test), {"directed": True}
 
 
 def icews14():
@@ -92,7 +83,11 @@ def icews14():
         pl.read_csv(BOARDS / f"icews14/{part}.csv.gz", new_columns=names)
         for part in ("train", "valid", "test")
     )
-    stream("ICEWS14", pl.concat(past), test, {"directed": True, "time": "time"})
+    return pl.concat(past), test.sort("time", maintain_order=True), {"directed": True, "time": "time"}
+
+
+STREAMS = {"tgbl-wiki": wiki, "collegemsg": collegemsg, "icews14": icews14}
+"""Each gives the past, the test events in order, and how to read them."""
 
 
 def sets_by(rows, key, item):
@@ -121,19 +116,19 @@ def hits(lists, wanted):
     return np.array([len(wanted[node] & set(own)) for node, own in lists.items() if node in wanted])
 
 
-def orders():
-    """The lines of known customers before November, and what they bought in it."""
+def orders(tested):
+    """The lines of known customers before a month, and what they bought in it."""
     log = pl.read_csv(DATA / "online-retail/orders.csv.gz", infer_schema=False).drop_nulls("CustomerID")
     log = log.with_columns(pl.col("Quantity").cast(int), pl.col("InvoiceDate").str.to_datetime())
     month = pl.col("InvoiceDate").dt.strftime("%Y-%m")
-    return log.filter(month < "2011-11"), log.filter(month == "2011-11", pl.col("Quantity") > 0)
+    return log.filter(month < tested), log.filter(month == tested, pl.col("Quantity") > 0)
 
 
-def retail():
-    past, november = orders()
+def retail(month):
+    past, later = orders(month)
     model, seconds = fitted(past, horizon="30d")
     past, customers = past.filter(pl.col("Quantity") > 0), list(model.network.numbers())[::EVERY]
-    bought, before = (sets_by(rows, "CustomerID", "StockCode") for rows in (november, past))
+    bought, before = (sets_by(rows, "CustomerID", "StockCode") for rows in (later, past))
     bought = {node: own for node, own in bought.items() if node in before}
     days = past.with_columns(pl.col("InvoiceDate").dt.date()).unique(
         ["CustomerID", "StockCode", "InvoiceDate"]
@@ -154,15 +149,13 @@ def retail():
             seconds,
         )
         row("Online Retail", f"found / promised, {among}", found.sum() / promised, "", "")
-    carts(model, past, november)
+    carts(model, past, later)
 
 
-def carts(model, past, november):
+def carts(model, past, later):
     """Orders of five products or more, from some of them. The rule has its best half-life on these."""
     items, rng = model.network.numbers(True), np.random.default_rng(0)
-    orders = november.filter(pl.col("StockCode").is_in(list(items))).group_by(
-        "InvoiceNo", maintain_order=True
-    )
+    orders = later.filter(pl.col("StockCode").is_in(list(items))).group_by("InvoiceNo", maintain_order=True)
     orders = orders.agg(pl.first("CustomerID"), pl.col("StockCode").unique().sort()).drop("InvoiceNo").rows()
     orders = [(node, rng.permutation(own).tolist()) for node, own in orders if len(own) >= 5][::EVERY]
     lines = past.filter(pl.col("StockCode").is_in(list(items))).unique(["InvoiceNo", "StockCode"])
@@ -223,10 +216,9 @@ def last_of_each(name, file, column, **options):
 
 
 CASES = {
-    "tgbl-wiki": wiki,
-    "collegemsg": collegemsg,
-    "icews14": icews14,
-    "retail": retail,
+    **{name: partial(stream, name) for name in STREAMS},
+    "retail": partial(retail, "2011-11"),
+    "retail-october": partial(retail, "2011-10"),
     "tafeng": partial(last_of_each, "TaFeng", "tafeng/events.csv.gz", "basket", include_known=True),
     "beauty": partial(last_of_each, "Beauty", "beauty/events.csv.gz", "position"),
 }

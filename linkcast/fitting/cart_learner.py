@@ -9,7 +9,7 @@ from linkcast.glm.solvers.problem import Tick
 from linkcast.network.pair_space import numbers
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split, own_splits, time_splits
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, row_of
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, looked_up, row_of
 from linkcast.numerics.threads import in_turns, slices
 from linkcast.predicting.carts import cart_features
 from linkcast.predicting.scoring import Scorer
@@ -138,6 +138,9 @@ class _Carts:
         # A large basket is thinned, negatives too, so that a few of them do not make most of the examples.
         others = np.r_[rest, misses].astype(np.int32)
         kept = np.flatnonzero(rng.random(len(others)) < _MOST_ASKED / len(rest))
-        places = near.searchsorted(others := others[kept])
-        as_near = np.append(chances, 0)[places] * (np.append(near, -1)[places] == others)
-        return others, kept < len(rest), as_near + _RANDOM * self._shares[others] + 1e-9
+        others = others[kept]
+        return (
+            others,
+            kept < len(rest),
+            looked_up(near, chances, others) + _RANDOM * self._shares[others] + 1e-9,
+        )

@@ -62,9 +62,15 @@ def whole_snapshot(
     horizon, events = horizon_of(network, options), network.events
     is_ordinal = network.bipartite and options.rerank and not horizon
     is_ordinal = is_ordinal and are_ordinal(events.by_event(events.links.sources), events.times)
-    timed = Snapshot.whole(
-        network, Question(True, options.repeats, options.half_life is None, least, False, horizon, is_ordinal)
+    question = Question(
+        timed=True,
+        repeats=options.repeats,
+        own_clocks=options.half_life is None,
+        min_weight=least,
+        horizon=horizon,
+        is_ordinal=is_ordinal,
     )
+    timed = Snapshot.whole(network, question)
     has_order = len(timed.clock) > 0 and timed.clock[0] < timed.clock[-1]
     if (
         options.half_life

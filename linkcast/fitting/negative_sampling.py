@@ -9,7 +9,8 @@ from linkcast.evaluation.baselines import decayed_events
 from linkcast.glm.solvers.problem import Tick
 from linkcast.network.pair_space import joined
 from linkcast.network.splits import Split
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, at_rows, canonical
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, at_rows, canonical, looked_up
+from linkcast.numerics.jit import rows_of
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.candidate_generation import batch_keys
@@ -53,7 +54,7 @@ class NegativeSampler:
         recent = decayed_events(split.seen, 0.3, reverse=0)[self._nodes]
         merits = np.sqrt(recent.data / recent.data.mean()) + 0.25 if recent.nnz else recent.data
         recent.data = np.minimum(merits * (_PER_REPEAT * self._again + self._links / 2) / merits.sum(), 1)
-        return at_rows(canonical(recent), self._nodes, split.seen.layout.size)
+        return at_rows(rows_of(canonical(recent)), self._nodes, self._hidden.shape)
 
     def pivots(self, most_links: int, rng: np.random.Generator) -> Ints:
         """A uniform sample of the sources, which has about `most_links` of the links at most."""
@@ -101,14 +102,7 @@ class NegativeSampler:
         order = np.flatnonzero(usable)[np.argsort(batch.pivots[usable], kind="stable")]
         batch = batch[order]
         rates = _RANDOM_PER_LINK * self.expected[batch.pivots] * self._shares[batch.others]
-        rates += rates_as_candidates(batch, near, near_rates)
+        rates += looked_up(batch_keys(near), near_rates, batch_keys(batch))
         if self._known_rates is not None:
             rates = np.where((as_known := entries(self._known_rates, *batch.ends)) > 0, as_known, rates)
         return batch, labels[order], rates
-
-
-def rates_as_candidates(batch: PairBatch, near: PairBatch, near_rates: Floats) -> Floats:
-    """Per pair of `batch`, its rate among the sorted `near`, or 0 if it is not one of them."""
-    keys, near_keys = batch_keys(batch), np.r_[batch_keys(near), -1]
-    places = near_keys[:-1].searchsorted(keys)
-    return (near_keys[places] == keys) * np.r_[near_rates, 0][places]

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from linkcast.fitting.examples import merged
-from linkcast.fitting.negative_sampling import rates_as_candidates
 from linkcast.glm.solvers.problem import Tick
 from linkcast.network.pair_space import span
 from linkcast.network.splits import Split
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr, looked_up
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices, turns
+from linkcast.predicting.candidate_generation import batch_keys
 from linkcast.predicting.relations import RelationRankers
 from linkcast.rerank.learner import Examples
 from linkcast.rerank.pair_batch import PairBatch
@@ -121,7 +121,8 @@ class _ListSampler:
             usable = labels | _are_outside(batch, hidden, barred, self._unobserved[incoming])
             batch = batch[usable].of_relation(relation)
             rates = _RANDOM_PER_LINK * expected[batch.pivots] * shares[batch.others]
-            return _Drawn(batch, labels[usable], rates + rates_as_candidates(batch, near, near_rates))
+            rates += looked_up(batch_keys(near), near_rates, batch_keys(batch))
+            return _Drawn(batch, labels[usable], rates)
 
         parts = [pivots[part] for part in slices(len(pivots), _LISTS_AT_ONCE)]
         return list(in_parallel(some, list(zip(parts, rng.spawn(len(parts)), strict=True))))

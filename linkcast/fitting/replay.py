@@ -12,7 +12,7 @@ import numpy as np
 
 from linkcast.glm.solvers.problem import Tick
 from linkcast.network.splits import Split
-from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys, sums_by
+from linkcast.numerics.arrays import Floats, Ints, Mask, expanded, looked_up, pair_keys, sums_by
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_turns, slices
 from linkcast.predicting.ranking import Ranker
@@ -181,7 +181,7 @@ class _Replay:
         return first, np.where(np.append(self._lists, -1)[lists] == keys, stop, first)
 
     def examples(self, queries: _Queries, rng: np.random.Generator) -> Examples:
-        rows, places = _expanded(*self._ranges(queries))
+        rows, places = expanded(*self._ranges(queries))
         hits = np.unique(pair_keys(rows, self._events.targets[places]))
         near, rates = self._near(queries)
         drawers = np.repeat(np.arange(len(queries.pivots)), rng.poisson(_RANDOM * queries.sizes))
@@ -195,11 +195,8 @@ class _Replay:
         labels, is_ordered = np.isin(keys, hits), np.isnan(queries.exposures[rows])
         usable &= ~is_ordered | (sums_by(rows, labels & usable) > 0)[rows]
         keys, own, rows, others = keys[usable], queries[rows[usable]], rows[usable], others[usable]
-        places = near.searchsorted(keys)
-        as_near = np.append(rates, 0)[places] * (np.append(near, -1)[places] == keys)
-        offsets = np.log(
-            np.nan_to_num(own.exposures, nan=1) / (as_near + _RANDOM * own.sizes * self._shares[others])
-        )
+        rates = looked_up(near, rates, keys) + _RANDOM * own.sizes * self._shares[others]
+        offsets = np.log(np.nan_to_num(own.exposures, nan=1) / rates)
         batch = PairBatch(own.pivots, others, self._incoming, own.relations, own.starts)
         return Examples(
             self._features.matrix(batch).T,
@@ -247,12 +244,6 @@ class _Replay:
             return []
         contenders = ranker.contenders(pivots, 10, ranker.barred(), ranker.everyone & self._seen.present)
         for pairs, count in ((contenders, _CONTENDERS), (ranker.known(pivots), _KNOWN * self._of_known)):
-            rows, places = _expanded(pairs.pivots.searchsorted(own), pairs.pivots.searchsorted(own, "right"))
+            rows, places = expanded(pairs.pivots.searchsorted(own), pairs.pivots.searchsorted(own, "right"))
             found.append((pair_keys(asking[rows], pairs.others[places]), count / np.bincount(rows)[rows]))
         return found
-
-
-def _expanded(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
-    """For all the places in these ranges: the number of the range, and the place."""
-    rows = np.repeat(np.arange(len(starts)), stops - starts)
-    return rows, starts[rows] + np.arange(len(rows)) - rows.searchsorted(rows)

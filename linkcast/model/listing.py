@@ -1,6 +1,6 @@
 """Lists that run one way, for known nodes and for new ones, as the records that a user is given."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any
@@ -165,16 +165,18 @@ class Lister:
         if pivots.candidates is not None:
             own = {pivot: pivots.candidates[node] for pivot, node in ids.items()}
             answerer = replace(answerer, ranker=answerer.ranker.choosing_from(own))
-        found: dict[int, list[Prediction]] = {pivot: [] for pivot in ids}
-        for lists in filtered_lists(self.network, answerer, ids, asked):
-            records = self._records(pivots, lists, asked)
-            for pivot, record in zip(lists.pairs.pivots.tolist(), records, strict=True):
-                found[pivot].append(record)
+        records_for: Callable[[Lists], list[Prediction]] = partial(self._records, pivots, asked=asked)
         # A class needs a stage 1 to rank a node, and a cart needs its baskets.
         is_open = pivots.candidates is None and answerer.label is None and not asked.cart
         if self.overlay and self.overlay.later_log and is_open:
             are_posted = not pivots.newcomers or isinstance(pivots.newcomers[0], StandIn)
-            Arrivals(answerer, asked).entered(found, ids, are_posted)
+            arrivals = Arrivals(answerer, asked, ids, are_posted)
+            answerer = replace(answerer, arrivals=arrivals.pool)
+            records_for = partial(arrivals.records_among, records_for)
+        found: dict[int, list[Prediction]] = {pivot: [] for pivot in ids}
+        for lists in filtered_lists(self.network, answerer, ids, asked):
+            for pivot, record in zip(lists.pairs.pivots.tolist(), records_for(lists), strict=True):
+                found[pivot].append(record)
         return found
 
     def _records(self, pivots: _Pivots, lists: Lists, asked: ListOptions) -> list[Prediction]:

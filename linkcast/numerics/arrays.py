@@ -36,10 +36,24 @@ def row_of(matrix: Csr, row: int) -> Ints:
     return matrix.indices[matrix.indptr[row] : matrix.indptr[row + 1]]
 
 
-def at_rows(matrix: Csr, rows: Ints, height: int) -> Csr:
-    """A taller matrix whose rising `rows` are those of `matrix`, and whose others are empty."""
-    starts = np.repeat(matrix.indptr, np.diff(rows, prepend=-1, append=height))
-    return Csr((matrix.data, matrix.indices, starts), (height, matrix.shape[1]))
+def at_rows(filled: tuple[Ints, Ints, Floats], rows: Ints, shape: tuple[int, int]) -> Csr:
+    """A matrix whose rising `rows` have these starts, columns and values, and whose others are empty."""
+    starts, columns, values = filled
+    edges = np.concatenate([[-1], rows, [shape[0]]])
+    return Csr((values, columns, np.repeat(starts, edges[1:] - edges[:-1])), shape)
+
+
+def expanded(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
+    """For all the places in these ranges: the number of the range, and the place."""
+    lengths = stops - starts
+    rows = np.repeat(np.arange(len(starts)), lengths)
+    return rows, np.arange(len(rows)) + (stops - lengths.cumsum())[rows]
+
+
+def looked_up(keys: Ints, values: Floats, wanted: Ints) -> Floats:
+    """The value of each of `wanted` among the sorted `keys`, which are not negative, or else 0."""
+    places = keys.searchsorted(wanted)
+    return np.append(values, 0)[places] * (np.append(keys, -1)[places] == wanted)
 
 
 def group_starts(groups: Ints, count: int) -> Ints:

@@ -48,11 +48,15 @@ def entries(matrix: Csr, rows: Ints, columns: Ints) -> Floats:
 
 def times_dense(matrix: Csr, dense: Floats) -> Floats:
     """matrix @ dense in float32, on all cores."""
-    dense = np.ascontiguousarray(dense, np.float32)
-    product = np.zeros((matrix.shape[0], dense.shape[1]), np.float32)
-    cuts = np.searchsorted(matrix.indptr, np.arange(0, matrix.nnz, _ENTRIES_AT_ONCE))
-    parts = list(pairwise(np.unique([*cuts, matrix.shape[0]]).tolist()))
-    list(in_parallel(lambda part: _add_rows(rows_of(matrix), dense, product, *part), parts))
+    return rows_times_dense(rows_of(matrix), dense)
+
+
+def rows_times_dense(matrix: Rows, dense: Floats) -> Floats:
+    dense, starts = np.ascontiguousarray(dense, np.float32), matrix[0]
+    product = np.zeros((len(starts) - 1, dense.shape[1]), np.float32)
+    cuts = starts.searchsorted(np.arange(0, starts[-1], _ENTRIES_AT_ONCE)).tolist()
+    parts = list(pairwise(sorted({*cuts, len(product)})))
+    list(in_parallel(lambda part: _add_rows(matrix, dense, product, *part), parts))
     return product
 
 

@@ -1,6 +1,6 @@
 """From ranked pairs to what a user is given: ids, scores, probabilities, fitted means and reasons."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import repeat
 from typing import Any
@@ -13,7 +13,7 @@ from linkcast.network.pair_space import numbers
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.pace import paced
 from linkcast.numerics.threads import in_parallel, slices, turns
-from linkcast.predicting.candidate_generation import batch_keys
+from linkcast.predicting.candidate_generation import batch_keys, union
 from linkcast.predicting.labels import check_only_relation, label_number
 from linkcast.predicting.overlay import Overlay
 from linkcast.predicting.ranking import Lists, Ranker, best_of
@@ -43,6 +43,8 @@ class Answerer:
     overlay: Overlay | None = None
     relation: str | None = None
     """That of the ranker, if it is not of any link."""
+    arrivals: Callable[[Ints], PairBatch] | None = None
+    """For some pivots, their pairs with nodes that came since the fit, which compete in their lists."""
 
     def by_label(self, label: str | None) -> "Answerer":
         """With the events that have been posted so far."""
@@ -80,6 +82,8 @@ class Answerer:
                 else (self.ranker.everyone if allowed is None else allowed) & ~absent
             )
             pool = self.ranker.pool(some, k, left)
+            if self.arrivals is not None:
+                pool = union([pool, self.arrivals(some)], pool.incoming)
             return best_of(pool, self.scores(pool), k + spare)
 
         def computed(some: Ints) -> Iterator[Lists]:

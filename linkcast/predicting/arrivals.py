@@ -1,7 +1,8 @@
 """The nodes that came with posted events, as entries of others' lists. Only the fast counts know them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,13 @@ import numpy as np
 from linkcast.network import Network
 from linkcast.network.changes import PairChange
 from linkcast.network.weighing import are_dislikes
-from linkcast.numerics.arrays import Mask
+from linkcast.numerics.arrays import Ints, Mask
 from linkcast.predicting import explain
 from linkcast.predicting.answers import Answerer, records_of
 from linkcast.predicting.filters import allowed_nodes, own_exclusions
 from linkcast.predicting.new_table import table_of
 from linkcast.predicting.node_fields import field_columns, name_columns
-from linkcast.predicting.ranking import Lists, best_of
+from linkcast.predicting.ranking import Lists
 from linkcast.predicting.relations import RelationScorer
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import ListOptions
@@ -28,52 +29,52 @@ MOST_ARRIVALS = 200
 class Arrivals:
     """For the lists of one request that run one way."""
 
-    def __init__(self, answerer: Answerer, asked: ListOptions) -> None:
+    def __init__(
+        self, answerer: Answerer, asked: ListOptions, ids: Mapping[int, str], are_posted: bool
+    ) -> None:
+        """`are_posted` is false for a request's own nodes, which no change can name."""
         assert answerer.overlay is not None and answerer.overlay.posted is not None
-        self._answerer, self._asked = answerer, asked
-        self._overlay, self._posted, self._second = (
-            answerer.overlay,
-            answerer.overlay.posted,
-            asked.direction != "in",
+        self._answerer, self._asked, self._ids, self._are_posted = answerer, asked, ids, are_posted
+        self._overlay, self._posted = answerer.overlay, answerer.overlay.posted
+        self._second = asked.direction != "in"
+        self._everyones: dict[str, int] = {}
+        if answerer.ranker.among != "known":
+            self._everyones = self._posted.latest_arrivals(self._second, MOST_ARRIVALS)
+            self._everyones |= self._numbered(asked.candidates or ())
+
+    def pool(self, pivots: Ints) -> PairBatch:
+        asked, rows = self._asked, [self._competing(self._ids[pivot]) for pivot in pivots.tolist()]
+        others = np.fromiter(chain.from_iterable(rows), np.int32)
+        pool = PairBatch(np.repeat(pivots, list(map(len, rows))), others, self._answerer.ranker.incoming)
+        is_filtered = asked.where or asked.exclude or asked.candidates is not None
+        return pool[self._pass_filters(pool)] if is_filtered and len(pool) else pool
+
+    def records_among(self, of_others: Callable[[Lists], list[Prediction]], lists: Lists) -> list[Prediction]:
+        """The records of all entries, of which those of the model's own nodes are made by `of_others`."""
+        if not (is_new := lists.pairs.others >= self._network.size).any():
+            return of_others(lists)
+        parts = (
+            iter(of_others(lists[~is_new]) if not is_new.all() else ()),
+            iter(self._records(lists[is_new])),
         )
+        return [next(parts[own]) for own in is_new.tolist()]
 
-    def entered(self, found: dict[int, list[Prediction]], ids: Mapping[int, str], are_posted: bool) -> None:
-        """Give them their places in the lists `found`. `are_posted` is false for a request's nodes."""
-        pool, k = self._pool(ids, are_posted), self._asked.k
-        if not len(pool):
-            return
-        floors = {pivot: own[-1]["score"] if len(own) == k else -np.inf for pivot, own in found.items()}
-        scores = self._answerer.scores(pool)
-        is_in = scores > [floors[pivot] for pivot in pool.pivots.tolist()]
-        if is_in.any():
-            best = best_of(pool[is_in], scores[is_in], k)
-            for pivot, record in zip(best.pairs.pivots.tolist(), self._records(best), strict=True):
-                found[pivot] = sorted([*found[pivot], record], key=lambda each: -each["score"])[:k]
-
-    def _pool(self, ids: Mapping[int, str], are_posted: bool) -> PairBatch:
-        asked, second, among = self._asked, self._second, self._answerer.ranker.among
-        everyones = {} if among == "known" else self._posted.latest_arrivals(second, MOST_ARRIVALS)
-        everyones |= {} if among == "known" else self._numbered(asked.candidates or ())
-        taken, rows = {node.id for node in asked.new_candidates}, []
-        for pivot, node in sorted(ids.items()):
-            ahead, behind = self._overlay.changes_of(node, not second) if are_posted else ({}, {})
-            own = everyones | self._numbered([*ahead, *(() if among == "known" else behind)])
-            barred = {
-                *taken,
-                *own_exclusions(asked, node),
-                *([node] * (are_posted and not self._network.bipartite)),
-            }
-            barred |= {other for other in ahead.keys() & own.keys() if not self._may_list(ahead[other])}
-            rows += [(pivot, number) for other, number in own.items() if other not in barred]
-        pivots, others = np.array(sorted(rows), np.int32).reshape(-1, 2).T
-        pool = PairBatch(pivots, others, self._answerer.ranker.incoming)
-        return (
-            pool[self._pass_filters(pool)]
-            if asked.where or asked.exclude or asked.candidates is not None
-            else pool
+    def _competing(self, node: str) -> list[int]:
+        ahead, behind = self._overlay.changes_of(node, not self._second) if self._are_posted else ({}, {})
+        own = self._everyones | self._numbered(
+            ahead if self._answerer.ranker.among == "known" else ahead | behind
         )
+        barred = [
+            *(each.id for each in self._asked.new_candidates),
+            *own_exclusions(self._asked, node),
+            *[node] * (self._are_posted and not self._network.bipartite),
+            *(other for other in ahead.keys() & own.keys() if not self._may_list(ahead[other])),
+        ]
+        for other in barred:
+            own.pop(other, None)
+        return list(own.values())
 
-    def _numbered(self, nodes: Any) -> dict[str, int]:
+    def _numbered(self, nodes: Iterable[str]) -> dict[str, int]:
         numbers = ((node, self._posted.number(node, self._second)) for node in nodes)
         return {node: number for node, number in numbers if number is not None}
 

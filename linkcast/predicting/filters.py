@@ -92,8 +92,7 @@ def _shortened(lists: Lists, excluded: Mapping[int, Ints], k: int) -> Lists:
     keys = [np.int64(pivot) << 32 | excluded[pivot] for pivot in np.unique(pivots).tolist()]
     left = np.flatnonzero(~np.isin(batch_keys(lists.pairs), np.concatenate([np.empty(0, np.int64), *keys])))
     starts, stops = (np.searchsorted(pivots[left], pivots[left], side) for side in ("left", "right"))
-    kept = left[(np.arange(len(left)) - starts < k) & (stops - starts >= k)]
-    return Lists(lists.pairs[kept], lists.scores[kept])
+    return lists[left[(np.arange(len(left)) - starts < k) & (stops - starts >= k)]]
 
 
 def values_of(condition: Condition) -> list[Any]:

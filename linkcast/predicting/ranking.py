@@ -12,7 +12,7 @@ from scipy import sparse
 
 from linkcast.network.pair_space import Layout, span
 from linkcast.network.snapshots import Question, Snapshot
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, at_rows, canonical, row_of
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, at_rows, canonical, expanded, row_of
 from linkcast.numerics.indexes import Indexes
 from linkcast.numerics.jit import Rows, kernel, rows_of
 from linkcast.numerics.products import entries
@@ -25,6 +25,8 @@ from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import Among
 
 MOST_SCORED = 4096
+# Once events have been posted no list is stored, so each request would pay for scoring every node.
+_MOST_SCORED_LIVE = 512
 _PAIRS_PER_BATCH = 2**16
 SCAN_MARGIN = 100
 
@@ -35,6 +37,9 @@ class Lists:
 
     pairs: PairBatch
     scores: Floats
+
+    def __getitem__(self, which: Mask | Ints) -> "Lists":
+        return Lists(self.pairs[which], self.scores[which])
 
 
 @dataclass(frozen=True)
@@ -129,15 +134,19 @@ class Ranker:
 
     def known(self, pivots: Ints) -> PairBatch:
         """The sorted pairs of their links."""
-        links = self.links[pivots]
-        pairs = PairBatch(np.repeat(pivots, np.diff(links.indptr)), links.indices, self.incoming)
+        rows, places = expanded(self.links.indptr[pivots], self.links.indptr[pivots + 1])
+        pairs = PairBatch(pivots[rows], self.links.indices[places], self.incoming)
         return pairs[entries(self._never_listed, pairs.pivots, pairs.others) == 0]
 
     def batch_size(self, k: int) -> int:
         """How many pivots to ask for at once."""
-        return max(
-            1, _PAIRS_PER_BATCH // (len(self.side) + 1 if len(self.side) <= MOST_SCORED else 20 * max(k, 10))
-        )
+        pairs = len(self.side) + 1 if len(self.side) <= self._most_scored else 20 * max(k, 10)
+        return max(1, _PAIRS_PER_BATCH // pairs)
+
+    @property
+    def _most_scored(self) -> int:
+        features = self.scorer.features
+        return _MOST_SCORED_LIVE if features and features.log and features.log.later else MOST_SCORED
 
     def pool(self, pivots: Ints, k: int, allowed: Mask | None = None) -> PairBatch:
         """The pairs to score, sorted: at least k a pivot wherever there are so many."""
@@ -152,7 +161,7 @@ class Ranker:
         if self.among == "known":
             return (pool := self.known(pivots))[allowed[pool.others]]
         count = int(np.count_nonzero(allowed)) if filtered else len(self.side)
-        if _scores_all(count, k):
+        if _scores_all(count, k, MOST_SCORED if filtered else self._most_scored):
             others = np.flatnonzero(allowed).astype(np.int32)
             return PairBatch(*_all_pairs(pivots, others, rows_of(barred)), self.incoming)
         pool = self.candidates(pivots, k, allowed)
@@ -169,7 +178,7 @@ class Ranker:
 
     def pool_for_any_length(self, pivots: Ints) -> tuple[PairBatch, Ints]:
         """Without a filter, and for each pivot the largest k up to `LENGTH` for which it is `pool`'s."""
-        if _scores_all(len(self.side), LENGTH):
+        if _scores_all(len(self.side), LENGTH, self._most_scored):
             return self.pool(pivots, LENGTH), np.full(len(pivots), LENGTH)
         pool = self.candidates(pivots, LENGTH, self.everyone)
         return pool, np.minimum(_served_lengths(pool, pivots), LENGTH)
@@ -234,11 +243,10 @@ class Ranker:
 
 def with_rows(matrix: Csr, more: Mapping[int, Ints]) -> Csr:
     """Only the rows of `more`, with its columns too."""
-    pivots = np.array(sorted(more))
-    rows = [np.union1d(row_of(matrix, pivot), more[pivot]).astype(np.int32) for pivot in pivots.tolist()]
-    starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
-    own = Csr((np.ones(starts[-1], np.float32), np.concatenate(rows), starts), (len(rows), matrix.shape[1]))
-    return at_rows(own, pivots, matrix.shape[0])
+    pivots = sorted(more)
+    rows = [np.union1d(row_of(matrix, pivot), more[pivot]) for pivot in pivots]
+    starts, nodes = np.cumsum([0, *map(len, rows)], dtype=np.int32), np.concatenate(rows, dtype=np.int32)
+    return at_rows((starts, nodes, np.ones(len(nodes), np.float32)), np.array(pivots), matrix.shape)
 
 
 def _served_lengths(pool: PairBatch, pivots: Ints) -> Ints:
@@ -246,13 +254,12 @@ def _served_lengths(pool: PairBatch, pivots: Ints) -> Ints:
     return (np.searchsorted(pool.pivots, pivots, "right") - np.searchsorted(pool.pivots, pivots)) // 2
 
 
-def _scores_all(candidates: int, k: int) -> bool:
-    return candidates <= max(MOST_SCORED, 20 * k)
+def _scores_all(candidates: int, k: int, most: int) -> bool:
+    return candidates <= max(most, 20 * k)
 
 
 def best_of(pool: PairBatch, scores: Floats, k: int) -> Lists:
-    places = best_places(pool.pivots, scores, k)
-    return Lists(pool[places], scores[places])
+    return Lists(pool, scores)[best_places(pool.pivots, scores, k)]
 
 
 @kernel

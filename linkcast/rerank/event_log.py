@@ -24,6 +24,7 @@ from linkcast.rerank.tallies import (
     add_counts,
     add_followed,
     add_latest,
+    add_passed,
     among_latest,
     tally,
 )
@@ -91,8 +92,12 @@ class View(NamedTuple):
     """Whether only each pair's first event counts, which tells who is gaining partners."""
 
     def keyed(self, sources: Ints, targets: Ints, relations: Ints | None, times: Floats) -> Keyed:
-        ends = {"source": sources, "target": targets, "all": np.zeros(len(times), np.int64)}
-        keys = pair_keys(sources, targets) if self.by == "pair" else ends[self.by].astype(np.int64)
+        if self.by == "all":
+            keys = np.zeros(len(times), np.int64)
+        elif self.by == "pair":
+            keys = pair_keys(sources, targets)
+        else:
+            keys = (sources if self.by == "source" else targets).astype(np.int64)
         own = relations if self.by_relation and relations is not None else np.zeros(len(times), np.int32)
         return Keyed(keys, as_nodes(own), times)
 
@@ -109,42 +114,53 @@ class _Run:
     before: "EventLog"
     is_settled: bool
     indexes: Indexes = field(default_factory=Indexes)
+    _counts: dict[View, tuple[Keyed, Counts]] = field(default_factory=dict)
+    _latest: dict[tuple[View, bool], tuple[Keyed, Ints]] = field(default_factory=dict)
 
     @cached_property
     def clock(self) -> Floats:
         return self.indexes.get("log's clock", lambda: self.events().times)
 
     def counts(self, view: View, rates: Floats) -> tuple[Keyed, Counts]:
-        def derive() -> tuple[Keyed, Counts]:
-            events = self.events()
-            events = events if events.is_liked.all() else events.some(events.is_liked)
-            if view.only_firsts:
-                keys = pair_keys(events.sources, events.targets)
-                events = events.some(np.sort(np.unique(keys, return_index=True)[1]))
-                asked = PAIR.keyed(events.sources, events.targets, None, np.full(len(events.times), np.inf))
-                events = events.some(self.before.counts(PAIR, asked).counts[:, -1] == 0)
-            keyed = _sorted(view, events)[0]
-            return tally(keyed, rates, view.per_occasion, self.is_settled)
-
-        keyed, counts = self.indexes.get(f"counts by {view.by} {view[1:]}", derive)
-        return Keyed(*keyed), Counts(*counts)
+        if view not in self._counts:
+            name = f"counts by {view.by} {view[1:]}"
+            keyed, counts = self.indexes.get(name, lambda: self._tallied(view, rates))
+            self._counts[view] = Keyed(*keyed), Counts(*counts)
+        return self._counts[view]
 
     def latest(self, view: View, of_sources: bool) -> tuple[Keyed, Ints]:
-        def derive() -> tuple[Keyed, Ints]:
-            events = self.events()
-            keyed, order = _sorted(view, events)
-            kept = among_latest(keyed) if self.is_settled else slice(None)
-            partners = events.sources if of_sources else events.targets
-            return keyed.some(kept), as_nodes(partners[order[kept]])
+        if (view, of_sources) not in self._latest:
+            name = f"latest by {view.by} {view.by_relation, of_sources}"
+            keyed, partners = self.indexes.get(name, lambda: self._partners(view, of_sources))
+            self._latest[view, of_sources] = Keyed(*keyed), partners
+        return self._latest[view, of_sources]
 
-        keyed, partners = self.indexes.get(f"latest by {view.by} {view.by_relation, of_sources}", derive)
-        return Keyed(*keyed), partners
+    def _tallied(self, view: View, rates: Floats) -> tuple[Keyed, Counts]:
+        events = self.events()
+        is_counted = self._are_firsts if view.only_firsts else events.is_liked
+        events = events if is_counted.all() else events.some(is_counted)
+        return tally(*_sorted(view, events), rates, view.per_occasion, self.is_settled)
+
+    @cached_property
+    def _are_firsts(self) -> Mask:
+        """Which events are the first liked ones of their pair, in earlier runs too."""
+        events = self.events()
+        asked = PAIR.keyed(events.sources, events.targets, None, np.full(len(events.times), np.inf))
+        liked, are_firsts = np.flatnonzero(events.is_liked), np.zeros(len(events.times), bool)
+        places = liked[np.unique(asked.keys[liked], return_index=True)[1]]
+        are_firsts[places] = self.before.counts(PAIR, asked.some(places)).counts[:, -1] == 0
+        return are_firsts
+
+    def _partners(self, view: View, of_sources: bool) -> tuple[Keyed, Ints]:
+        keyed, order = _sorted(view, events := self.events())
+        order = among_latest(keyed, order) if self.is_settled else order
+        return keyed.some(order), as_nodes((events.sources if of_sources else events.targets)[order])
 
 
 def _sorted(view: View, events: Logged) -> tuple[Keyed, Ints]:
+    """The events' keys, and the order that sorts them."""
     keyed = view.keyed(events.sources, events.targets, events.relations, events.times)
-    order = np.lexsort((keyed.relations, keyed.keys) if view.by_relation else (keyed.keys,))
-    return keyed.some(order), order
+    return keyed, np.lexsort((keyed.relations, keyed.keys) if view.by_relation else (keyed.keys,))
 
 
 @dataclass(frozen=True)
@@ -187,7 +203,7 @@ class EventLog:
         events = Logged.joined([events, events.turned()]) if self.is_symmetric else events
         return events.some(np.argsort(events.times, kind="stable"))
 
-    @property
+    @cached_property
     def _runs(self) -> tuple[_Run, ...]:
         return *self.checkpoint, *self.later
 
@@ -203,8 +219,11 @@ class EventLog:
             found[places > 0] = np.maximum(found[places > 0], run.clock[places[places > 0] - 1])
         return found
 
-    def events_up_to(self, times: Floats) -> Floats:
-        return np.sum([run.clock.searchsorted(times, "right") for run in self._runs], axis=0)
+    def events_up_to(self, times: Floats) -> Ints:
+        found = np.zeros(len(times), np.int64)
+        for run in self._runs:
+            add_passed(run.clock, times, found)
+        return found
 
     def counts(self, view: View, asked: Keyed) -> Counts:
         found, view = Counts.none(len(asked.keys), len(self.rates)), self._kept_as(view)

@@ -6,9 +6,9 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from linkcast.network.events import run_numbers
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints, Mask
+from linkcast.numerics.jit import kernel
 from linkcast.rerank.event_log import EventLog, Logged, View, are_liked
 from linkcast.rerank.new_links import NewLinks
 from linkcast.rerank.pair_batch import PairBatch
@@ -56,31 +56,29 @@ class LogSight:
     is_ordinal: bool = False
 
     @cached_property
-    def now(self) -> Floats | float:
+    def now(self) -> Floats:
+        """One, where that holds for all pairs."""
         if self.is_ordinal:
             return self.of_end(View("source"), False).moments[:, LAST].clip(min=0)
-        return self.log.end if self.batch.times is None else self.log.last_before(self.batch.times)
+        return (
+            np.array([self.log.end]) if self.batch.times is None else self.log.last_before(self.batch.times)
+        )
 
     def once_per_end(self, target: bool, derive: Callable[["LogSight"], Floats]) -> Floats:
         """For features of one end alone, which a run of pairs may share."""
-        runs = run_numbers(self._moments, self._ends[target])
-        return self._once(np.flatnonzero(np.diff(runs, prepend=-1)), runs, derive)
+        return self._once(self._ends[target], derive)
 
     def once_per_pair(self, is_known: Mask, derive: Callable[["LogSight"], Floats]) -> Floats:
         """For features that are the same for all the pairs of one moment that are not known."""
-        keys = np.where(is_known, -1 - np.arange(len(is_known)), self._moments)
-        return self._once(*np.unique(keys, return_index=True, return_inverse=True)[1:], derive)
+        return self._once(np.where(is_known, np.int32(-1), np.int32(0)), derive)
 
-    def _once(self, firsts: Ints, rows: Ints, derive: Callable[["LogSight"], Floats]) -> Floats:
+    def _once(self, keys: Ints, derive: Callable[["LogSight"], Floats]) -> Floats:
+        # Where sources share no clock, each has a present of its own.
+        owners = self._ends[False] if self.is_ordinal else np.zeros(len(keys), np.int32)
+        firsts, rows = _shared_rows(keys, self._times, owners)
         if 2 * len(firsts) >= len(rows):
-            return derive(self).astype(np.float32)
+            return derive(self).astype(np.float32, copy=False)
         return derive(replace(self, batch=self.batch[firsts])).astype(np.float32).take(rows, axis=1)
-
-    @cached_property
-    def _moments(self) -> Ints:
-        """Per pair, a number that it shares with its neighbours that have the same present."""
-        times = np.zeros(len(self.batch)) if self.batch.times is None else self.batch.times
-        return run_numbers(times, *([self._ends[False]] if self.is_ordinal else []))
 
     def of_pair(self, view: View, reverse: bool = False) -> Counts:
         return (self.own or self.log).counts(view, self._asked(view, *self._ends[:: -1 if reverse else 1]))
@@ -125,40 +123,25 @@ class LogSight:
 
     def ages(self, counts: Counts, since: Floats | None = None) -> Floats:
         """Of the last, the previous and the first time, now or `since` another."""
-        youngest = _YOUNGEST * np.log(2) / self.log.rates[0]
-        return np.log((self._elapsed(counts.moments.T, since) / youngest + 1).astype(np.float32))
+        return _ages(counts.moments, self.now if since is None else since.copy(), self.log.rates)
 
     def events_since(self, counts: Counts) -> Floats:
         """An age on a clock that counts events, on which a busy period and a quiet one look alike."""
-        last, found = counts.moments[:, LAST], np.zeros(len(self.batch))
-        known = np.isfinite(last)
-        found[known] = self.log.events_up_to(last[known])
-        return np.log1p((self._events_so_far - found).astype(np.float32))[None]
+        # Where sources share no clock, another's event may be later than this one's present.
+        between = np.abs(self._events_so_far - self.log.events_up_to(counts.moments[:, LAST].copy()))
+        return np.log1p(between, dtype=np.float32)[None]
 
     def decayed(self, counts: Counts) -> Floats:
-        return np.maximum(self._log_counts(counts), _LEAST_LOG_COUNT)
+        return np.maximum(_log_counts(*counts, self.now, self.log.rates), _LEAST_LOG_COUNT)
 
     def shares(self, counts: Counts, whole: Counts) -> Floats:
         """Of a whole that holds them. They stay as they are while that has no further event."""
-        at = whole.moments[:, LAST]
-        found = self._log_counts(counts, at) - np.log(np.maximum(whole.counts.T, 1))
-        return np.maximum(found, _LEAST_LOG_SHARE)
+        found = _log_counts(*counts, whole.moments[:, LAST].copy(), self.log.rates)
+        return np.maximum(found - np.log(np.maximum(whole.counts.T, 1)), _LEAST_LOG_SHARE)
 
     @cached_property
-    def _events_so_far(self) -> Floats:
-        return self.log.events_up_to(np.atleast_1d(self.now))
-
-    def _log_counts(self, counts: Counts, at: Floats | None = None) -> Floats:
-        elapsed = self._elapsed(counts.moments[:, LAST], at)
-        return np.log(counts.counts.T + np.float32(1e-30)) - np.outer(self.log.rates, elapsed).astype(
-            np.float32
-        )
-
-    def _elapsed(self, times: Floats, until: Floats | None) -> Floats:
-        """The most, where there was no such time."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            elapsed = np.abs((self.now if until is None else until) - times)
-        return np.fmin(elapsed, _OLDEST * np.log(2) / self.log.rates[-2])
+    def _events_so_far(self) -> Ints:
+        return self.log.events_up_to(self.now)
 
     @cached_property
     def _ends(self) -> tuple[Ints, Ints]:
@@ -166,9 +149,53 @@ class LogSight:
         pivots = batch.pivots if self.own is None else batch.pivots + np.int32(_FIRST_NEWCOMER)
         return (batch.others, pivots) if batch.incoming else (pivots, batch.others)
 
+    @cached_property
+    def _times(self) -> Floats:
+        return np.full(len(self.batch), np.inf) if self.batch.times is None else self.batch.times
+
     def _log_of(self, target: bool) -> EventLog:
         return self.own if self.own is not None and target == self.batch.incoming else self.log
 
     def _asked(self, view: View, sources: Ints, targets: Ints) -> Keyed:
-        times = np.full(len(sources), np.inf) if self.batch.times is None else self.batch.times
-        return view.keyed(sources, targets, self.batch.relations, times)
+        return view.keyed(sources, targets, self.batch.relations, self._times)
+
+
+@kernel
+def _shared_rows(keys: Ints, times: Floats, owners: Ints) -> tuple[Ints, Ints]:
+    """The first pair of each row, and each pair's row. A negative key has a row of its own.
+
+    Any other shares that of the last such key before it, if the key, the time and the owner are the same.
+    """
+    firsts, rows, count, last = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64), 0, -1
+    for at, key in enumerate(keys):
+        if last >= 0 and key == keys[last] and times[at] == times[last] and owners[at] == owners[last]:
+            rows[at] = rows[last]
+            continue
+        firsts[count], rows[at], count = at, count, count + 1
+        last = at if key >= 0 else last
+    return firsts[:count], rows
+
+
+@kernel
+def _elapsed(time: float, until: Floats, at: int, rates: Floats) -> float:
+    """The most, where there was no such time. `until` may hold one time for all rows."""
+    elapsed, most = abs(until[min(at, len(until) - 1)] - time), _OLDEST * np.log(2) / rates[-2]
+    return elapsed if elapsed < most else most
+
+
+@kernel
+def _ages(moments: Floats, until: Floats, rates: Floats) -> Floats:
+    found, youngest = np.empty(moments.shape[::-1], np.float32), _YOUNGEST * np.log(2) / rates[0]
+    for k, at in np.ndindex(found.shape):
+        found[k, at] = np.log(np.float32(_elapsed(moments[at, k], until, at, rates) / youngest + 1))
+    return found
+
+
+@kernel
+def _log_counts(moments: Floats, counts: Floats, until: Floats, rates: Floats) -> Floats:
+    found = np.empty(counts.shape[::-1], np.float32)
+    for at in range(len(counts)):
+        elapsed = _elapsed(moments[at, LAST], until, at, rates)
+        for k, rate in enumerate(rates):
+            found[k, at] = np.log(counts[at, k] + np.float32(1e-30)) - np.float32(rate * elapsed)
+    return found

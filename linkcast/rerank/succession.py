@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from linkcast.network.histories import Histories
-from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes, group_starts, pair_keys
+from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
 from linkcast.numerics.jit import Rows, kernel, scratch
 from linkcast.numerics.threads import in_parallel, slices
 
@@ -93,20 +93,44 @@ class Latest:
 
     @staticmethod
     def of(own: Histories, size: int) -> "Latest":
-        kept = own.starts[own.owners + 1] - np.arange(len(own.owners)) <= _LATEST
-        keys, pair = np.unique(pair_keys(own.owners[kept], own.partners[kept]), return_inverse=True)
-        owners, count = keys >> 32, len(own.starts) - 1
-        # Counted from the latest time, so that a long run of events at one time does not fade altogether.
-        later = own.later[kept] - own.later[own.starts[own.owners[kept] + 1] - 1]
-        weights = np.column_stack(
-            [np.bincount(pair, np.exp2(-later / half), len(keys)) for half in HALF_LIVES]
-        )
-        totals = np.column_stack([np.bincount(owners, column, count) for column in weights.T])
-        weights = (weights / totals[owners]).astype(np.float32)
-        starts = group_starts(owners, count)
-        return Latest(
-            Csr((weights[:, -1].copy(), as_nodes(keys & 0xFFFFFFFF), starts), (count, size)), weights
-        )
+        starts, partners, weights = _latest(own.starts, as_nodes(own.partners), own.times)
+        return Latest(Csr((weights[:, -1].copy(), partners, starts), (len(starts) - 1, size)), weights)
+
+
+@kernel
+def _latest(history_starts: Ints, partners: Ints, times: Floats) -> tuple[Ints, Ints, Floats]:
+    room = min(len(partners), _LATEST * len(history_starts))
+    starts, nodes = np.zeros(len(history_starts), np.int32), np.empty(room, np.int32)
+    weights, sums = np.empty((room, len(HALF_LIVES)), np.float32), np.empty((_LATEST + 1, len(HALF_LIVES)))
+    for owner in range(len(history_starts) - 1):
+        begin, end, start, count = history_starts[owner], history_starts[owner + 1], starts[owner], 0
+        sums[:], first, middle, newest = 0, end, 0.0, 0.0
+        for event in range(end - 1, max(begin, end - _LATEST) - 1, -1):
+            # Events of one time all stand in the middle of their run. Steps count from the latest run, so
+            # that a long one does not fade altogether.
+            if event < first:
+                first = event
+                while first > begin and times[first - 1] == times[event]:
+                    first -= 1
+                middle = (first + event) / 2
+                newest = max(newest, middle)
+            place = 0
+            while place < count and nodes[start + place] < partners[event]:
+                place += 1
+            if place == count or nodes[start + place] != partners[event]:
+                for later in range(count, place - 1, -1):
+                    nodes[start + later] = nodes[start + later - 1] if later > place else partners[event]
+                    for life in range(len(HALF_LIVES)):
+                        sums[later, life] = sums[later - 1, life] if later > place else 0
+                count += 1
+            for life, half in enumerate(HALF_LIVES):
+                weight = np.exp2((middle - newest) / half)
+                sums[place, life] += weight
+                sums[-1, life] += weight
+        for place, life in np.ndindex(count, len(HALF_LIVES)):
+            weights[start + place, life] = sums[place, life] / sums[-1, life]
+        starts[owner + 1] = start + count
+    return starts, nodes[: starts[-1]].copy(), weights[: starts[-1]].copy()
 
 
 @kernel

@@ -12,9 +12,9 @@ import numpy as np
 from linkcast.network.archive import Record, require
 from linkcast.network.events import run_numbers
 from linkcast.network.histories import Histories
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, at_rows, group_starts, unit_rows
+from linkcast.numerics.arrays import Floats, Ints, Mask, as_nodes, at_rows, unit_rows
 from linkcast.numerics.jit import rows_of
-from linkcast.numerics.products import dense_dots, times_dense
+from linkcast.numerics.products import dense_dots, rows_times_dense
 from linkcast.rerank.both_ways import ByEnd, from_source
 from linkcast.rerank.event_log import View
 from linkcast.rerank.features.group import Blocks, CandidateRequest, Evidence, FeatureGroup, Newcomers, Survey
@@ -64,12 +64,9 @@ class NextInOrder(FeatureGroup):
 
     def _recent_of(self, own: Histories) -> _Recent:
         latest = Latest.of(own, self.evidence.layout.size)
-        links = latest.links
-        weighted = (
-            Csr((weights.copy(), links.indices, links.indptr), links.shape)
-            for weights in latest.weights.T[1:]
-        )
-        return _Recent(latest, [times_dense(matrix, self._directions.nodes) for matrix in weighted])
+        starts, partners, _ = rows_of(latest.links)
+        means = [(starts, partners, weights.copy()) for weights in latest.weights.T[1:]]
+        return _Recent(latest, [rows_times_dense(rows, self._directions.nodes) for rows in means])
 
     def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
         group, glm = super().with_new(evidence, new), evidence.glm
@@ -100,7 +97,10 @@ class NextInOrder(FeatureGroup):
                 recent, owners[stayed], nodes[stayed], hubs, by_pivot, batch.incoming
             )
         if (moved := is_placed & has_moved).any():
-            recent, rows = self._recent_now(batch[moved], by_target)
+            # Pairs that follow each other may share a row.
+            rows = run_numbers(owners[moved], *(() if batch.times is None else (batch.times[moved],)))
+            firsts = np.flatnonzero(moved)[rows.searchsorted(np.arange(rows[-1] + 1))]
+            recent = self._recent_of(self._histories(batch[firsts], by_target))
             own = np.zeros(rows[-1] + 1, bool)
             own[rows] = hubs.take(owners[moved], mode="clip") & (owners[moved] < len(hubs))
             found[:, moved] = self._measures(recent, rows, nodes[moved], own, by_pivot, batch.incoming)
@@ -114,18 +114,14 @@ class NextInOrder(FeatureGroup):
         latest = LogSight(log.since_checkpoint(), batch).latest(View("source"), by_target, length=1)
         return (latest.partners[:, 0] >= 0) | (owners >= self.evidence.layout.size)
 
-    def _recent_now(self, batch: PairBatch, by_target: bool) -> tuple[_Recent, Ints]:
-        """From the log, with each pair's row. Pairs that follow each other may share one."""
+    def _histories(self, batch: PairBatch, by_target: bool) -> Histories:
+        """From the log, the latest events of that end of each pair."""
         assert self.evidence.log is not None
-        rows = run_numbers(batch.ends[by_target], *(() if batch.times is None else (batch.times,)))
-        firsts = np.flatnonzero(np.diff(rows, prepend=-1))
-        latest = LogSight(self.evidence.log, batch[firsts]).latest(View("source"), by_target)
+        latest = LogSight(self.evidence.log, batch).latest(View("source"), by_target)
         partners, times = latest.partners[:, ::-1], latest.times[:, ::-1]
         owners, places = np.nonzero((partners >= 0) & (partners < self.evidence.layout.size))
-        own = Histories(
-            group_starts(owners, len(firsts)), partners[owners, places], times[owners, places], places
-        )
-        return self._recent_of(own), rows
+        starts = as_nodes(owners.searchsorted(np.arange(len(batch) + 1)))
+        return Histories(starts, partners[owners, places], times[owners, places], places)
 
     def _measures(
         self, recent: _Recent, owners: Ints, nodes: Ints, hubs: Mask, by_pivot: bool, incoming: bool
@@ -164,6 +160,6 @@ class NextInOrder(FeatureGroup):
             self._recent.pivots.latest.links,
         )
         if self._has_moved(own, wanted.incoming).any():
-            now = self._recent_now(own, wanted.incoming)[0].latest.links
-            links = at_rows(now, wanted.pivots, links.shape[0])
+            now = Latest.of(self._histories(own, wanted.incoming), links.shape[1]).links
+            links = at_rows(rows_of(now), wanted.pivots, links.shape)
         return [wanted.best_by_product(links, self._rules.after, _CANDIDATES)]

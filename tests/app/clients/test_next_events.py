@@ -53,3 +53,17 @@ def test_the_page_has_a_verdict_on_repeats_and_lists_them(shop, page):
     again = targets(shop.predict("c1", only_known=True)[0])[0]
     expect(page.locator(".explorer .predictions summary").first).to_contain_text(again)
     expect(page.locator(".explorer .list-head").first).to_contain_text("Next link")
+
+
+def test_the_page_completes_a_cart(shop, page):
+    page.goto(f"/#/models/{shop.id}?node=c1&among=all")
+    first = page.locator(".explorer .predictions summary bdi").first
+    (box := page.get_by_role("combobox", name="Add to the cart")).fill("p30")
+    box.press("Enter")
+    expect(page.locator(".explorer .list-head").first).to_contain_text("Goes with the cart")
+    expect(first).to_have_text(targets(shop.predict("c1", cart=["p30"])[0])[0])
+    page.get_by_role("button", name="Remove p30").click()
+    expect(first).to_have_text(targets(shop.predict("c1", include_known=True)[0])[0])
+    page.goto(f"/#/models/{shop.id}?node=p30&direction=in")
+    expect(page.locator(".subject h3")).to_have_text("p30")
+    expect(box).to_be_hidden()

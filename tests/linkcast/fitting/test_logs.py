@@ -66,7 +66,7 @@ def test_an_attribute_that_tells_nothing_is_left_out_with_a_true_note():
 def test_an_unlinked_item_is_a_candidate_in_a_large_network(monkeypatch):
     model = described("category")
     everyone = model.predict(USERS, k=10, candidates=UNRATED)
-    monkeypatch.setattr(ranking, "_scores_all", lambda count, k: False)
+    monkeypatch.setattr(ranking, "_scores_all", lambda count, k, most: False)
     ranker, network = model._answerers["out"].ranker, model.network
     pool = ranker.pool(np.array([network.number("u0")], np.int32), 10)
     assert {node for node in UNRATED if genre_of(node) == 0} <= {network.ids[node] for node in pool.others}

@@ -41,7 +41,7 @@ def in_a_process_that_has_loaded_no_kernel():
         (read_network(rows), {"family": "poisson"}),
         (replace(network, pair_columns={"x": network.links}), {"covariates": "x,items:tfidf,group"}),
     ]
-    ranking._scores_all = lambda count, k: False
+    ranking._scores_all = lambda count, k, most: False
     for network, options in cases:
         for more in ({"solver": "sampled"}, {"rerank": False}):
             model = fit(network, rank=2, nuclear_norm=30, **options, **more)

@@ -46,7 +46,7 @@ def test_one_fit_lists_what_is_new_what_comes_again_and_both():
 
 def test_a_large_network_s_list_of_both_has_its_known_pairs_and_new_ones(monkeypatch):
     exact = talk().predict(PEOPLE[:10], include_known=True, k=3)
-    monkeypatch.setattr(ranking, "_scores_all", lambda count, k: False)
+    monkeypatch.setattr(ranking, "_scores_all", lambda count, k, most: False)
     assert talk().predict(PEOPLE[:10], include_known=True, k=3) == exact
 
 

@@ -114,7 +114,7 @@ def test_unknown_ids_can_be_skipped(shop):
 @pytest.mark.parametrize("large", [False, True])
 def test_each_node_can_exclude_its_own(shop, large, monkeypatch):
     if large:
-        monkeypatch.setattr(ranking, "_scores_all", lambda count, k: count <= k)
+        monkeypatch.setattr(ranking, "_scores_all", lambda count, k, most: count <= k)
 
     def ask(exclude):
         new = [{"id": "v", "links": ["i0"]}]

@@ -46,7 +46,7 @@ def test_the_basket_can_be_named_or_turned_off():
 @pytest.mark.slow
 def test_a_cart_is_completed_for_a_customer_or_for_none_and_never_with_itself(scores_all, monkeypatch):
     model = reloaded(shop())
-    monkeypatch.setattr(ranking, "_scores_all", lambda count, k: scores_all)
+    monkeypatch.setattr(ranking, "_scores_all", lambda count, k, most: scores_all)
     (visitor,) = model.predict(cart=["p30"], k=2)
     assert model.report.fit.carts and set(targets(visitor)) == {"p31", "p32"}
     assert all(0.6 < each["probability"] <= 1 for each in visitor["predictions"])

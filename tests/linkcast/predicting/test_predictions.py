@@ -38,7 +38,7 @@ def model(request):
 
 @pytest.fixture
 def as_if_large(monkeypatch):
-    monkeypatch.setattr(ranking, "_scores_all", lambda count, k: count <= k)
+    monkeypatch.setattr(ranking, "_scores_all", lambda count, k, most: count <= k)
 
 
 def unlinked(model, node):

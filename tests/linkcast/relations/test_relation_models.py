@@ -125,7 +125,7 @@ def test_a_pair_has_one_value_however_it_is_asked_for(asked):
 def test_filters_and_candidates_keep_the_best(asked, monkeypatch):
     model, relation, source, _ = asked
     exact = targets(model.predict(source, label=relation, k=4)[0])
-    monkeypatch.setattr(ranking, "_scores_all", lambda count, k: False)
+    monkeypatch.setattr(ranking, "_scores_all", lambda count, k, most: False)
     assert targets(model.predict(source, label=relation, k=2)[0]) == exact[:2]
     assert targets(model.predict(source, label=relation, k=2, exclude={source: exact[:2]})[0]) == exact[2:]
     assert len(targets(model.predict(source, label=relation, k=100, exclude=exact[:1])[0])) == 100

@@ -39,6 +39,15 @@ export const hint = (...content) => html("p", { class: "hint" }, content);
 
 export const empty = (...content) => html("p", { class: "empty" }, content);
 
+/** A choice that a click takes back. */
+export const chip = (text, onclick) =>
+  html(
+    "button",
+    { type: "button", class: "chip", "aria-label": `Remove ${text}`, onclick },
+    userText(text),
+    "×",
+  );
+
 export const statusBadge = (status) => html("span", { class: `badge ${status}` }, status);
 
 export function card(title, ...content) {

@@ -7,6 +7,7 @@ import { counted, nodeFacts, nodeLabel } from "../format.js";
 import { errorAlert, card, empty, hint, prose, userText } from "../parts.js";
 import { MOST_DRAWN, neighbourhoodPlot } from "../plots/neighbourhood.js";
 import { sideName } from "../wording.js";
+import { cartPicker } from "./cart.js";
 import { listChoices } from "./choices.js";
 import { attributeFilter } from "./filter.js";
 import { predictionList } from "./predictions.js";
@@ -33,6 +34,7 @@ export function explorerCard(model, query, signal) {
   });
   const filter = attributeFilter(model, query.get("where"), signal, again);
   const search = nodeSearch(model, signal, choose);
+  const cart = cartPicker(model, signal, again);
   let current = null;
   let latest = 0;
 
@@ -46,16 +48,24 @@ export function explorerCard(model, query, signal) {
     const isStale = () => turn !== latest || signal.aborted;
     /** @type {Record<string, string>} */
     const options = { ...choices.values(), ...(!isSideKnown && { direction: null }) };
-    const listSide = () =>
+    const listSide = () => {
       filter.setSide(bipartite ? (options.direction === "in" ? "first" : "second") : null);
+      cart.offer(options.direction !== "in" && !options.label);
+    };
     if (isSideKnown) listSide();
+    const items = isSideKnown ? cart.items() : [];
     result.ariaBusy = "true";
     try {
       const node = wanted ?? (await firstNode(model, signal));
       if (isStale()) return;
       current = node;
       const where = filter.where();
-      const found = await fetchAround(model, node, { ...options, where }, signal);
+      const found = await fetchAround(
+        model,
+        node,
+        { ...options, where, cart: items.length ? items : null },
+        signal,
+      );
       if (isStale()) return;
       if (document.activeElement !== search.input) search.show(found.around.node);
       if (bipartite) {
@@ -102,6 +112,7 @@ export function explorerCard(model, query, signal) {
     { class: "controls" },
     html("div", { class: "row toolbar" }, search.element, choices.elements),
     filter.element,
+    cart.element,
   );
   const section = card("Predicted links", controls, result);
   section.classList.add("explorer");
@@ -131,12 +142,13 @@ async function fetchAround(model, node, { among = null, ...options }, signal) {
   const body = { nodes: [node], ...options, ...pairs, explain: true };
   const [list] = (await request(modelPath(model.asked, "/predictions"), { method: "POST", body, signal }))
     .results;
+  const areNew = among ? among === "new" : !model.options.repeats;
   const drawn = list.predictions.slice(0, MOST_DRAWN);
   const others = [...new Set([...drawn.map(({ target }) => target), ...drawn.flatMap(namedBy)])];
   const query = { node, others, limit: MOST_DRAWN, direction: options.direction };
   return {
     ...list,
-    among,
+    heading: options.cart ? "Goes with the cart" : `${areNew ? "New" : "Next"} link`,
     around: await request(modelPath(model.asked, "/neighbourhood"), { query, signal }),
   };
 }
@@ -145,7 +157,13 @@ async function fetchAround(model, node, { among = null, ...options }, signal) {
  * @param {OpenModel} model
  * @param {Awaited<ReturnType<typeof fetchAround>>} found
  */
-function panes(model, { predictions, note_records: notes = [], around, among }, direction, follow, similar) {
+function panes(
+  model,
+  { predictions, note_records: notes = [], around, heading },
+  direction,
+  follow,
+  similar,
+) {
   const drawn = predictions.slice(0, MOST_DRAWN).map((each) => ({ ...each, named: namedBy(each) }));
   const drawing = neighbourhoodPlot(around, drawn, {
     directed: model.network_summary.directed,
@@ -172,12 +190,7 @@ function panes(model, { predictions, note_records: notes = [], around, among }, 
       ),
       notes.map((note) => hint(prose(note))),
       predictions.length
-        ? predictionList(
-            predictions,
-            drawing.highlight,
-            follow,
-            among ? among === "new" : !model.options.repeats,
-          )
+        ? predictionList(predictions, drawing.highlight, follow, heading)
         : empty("No node is left to suggest."),
       similar,
     ),

@@ -1,7 +1,7 @@
 // Conditions on the attributes of the nodes that a list may hold.
 
 import { fill, html, uniqueId } from "../dom.js";
-import { disclosure, hint, labelled, loaded, select, userText } from "../parts.js";
+import { chip, disclosure, hint, labelled, loaded, select } from "../parts.js";
 import { attributesOf } from "./overview.js";
 
 function described([name, wanted]) {
@@ -43,21 +43,15 @@ export function attributeFilter(model, initial, signal, onchange) {
   }
 
   function showChips() {
-    const chip = (condition) => {
-      const onclick = () => {
-        conditions.delete(condition[0]);
-        showChips();
-        onchange();
-      };
-      const text = described(condition);
-      return html(
-        "button",
-        { type: "button", class: "chip", "aria-label": `Remove ${text}`, onclick },
-        userText(text),
-        "×",
-      );
+    const remove = (name) => {
+      conditions.delete(name);
+      showChips();
+      onchange();
     };
-    fill(chips, [...conditions].map(chip));
+    fill(
+      chips,
+      [...conditions].map((condition) => chip(described(condition), () => remove(condition[0]))),
+    );
   }
 
   function setSide(listed) {

@@ -8,7 +8,7 @@ import { termName } from "../wording.js";
 const MOST_TERMS = 4;
 
 /** @param {Api<"Prediction">[]} predictions */
-export function predictionList(predictions, highlight, follow, areNew) {
+export function predictionList(predictions, highlight, follow, heading) {
   const group = uniqueId();
   const ontoggle = () => highlight(predictions[entries.findIndex((entry) => entry.open)]?.target);
   const entries = predictions.map((prediction, place) =>
@@ -30,7 +30,7 @@ export function predictionList(predictions, highlight, follow, areNew) {
     html(
       "div",
       { class: "row spread list-head" },
-      html("span", {}, areNew ? "New link" : "Next link"),
+      html("span", {}, heading),
       html("span", {}, "Probability"),
     ),
     html(
