@@ -23,7 +23,7 @@ from linkcast.schema.efforts import Effort
 # A log has baskets if it has so many, and they hold this share of its events.
 _FEWEST_BASKETS, _LEAST_SHARE = 30, 0.2
 _LEARNED_SHARE, _MOST_TURNS, _CARTS_AT_ONCE = 0.15, 6, 256
-_ANONYMOUS, _MOST_ASKED = 0.4, 12
+_ANONYMOUS, _MOST_LINES_A_CART = 0.4, 30
 # Negatives for each cart: among its companions, among its source's known pairs, and by popularity.
 _COMPANIONS, _KNOWN, _RANDOM = 14, 6, 8
 
@@ -87,6 +87,8 @@ class _Carts:
 
     def examples(self, count: int, rng: np.random.Generator, tick: Tick) -> list[Examples]:
         baskets = rng.permutation(np.tile(np.arange(len(self._times)), _MOST_TURNS))[:count]
+        # Large baskets mean fewer carts. Thinning their lines instead would make every chance too low.
+        baskets = baskets[np.diff(self._members.indptr)[baskets].cumsum() <= _MOST_LINES_A_CART * count]
         parts = [baskets[part] for part in slices(len(baskets), _CARTS_AT_ONCE)]
         return list(
             in_turns(
@@ -135,12 +137,6 @@ class _Carts:
         )
         misses = np.r_[near[rng.random(len(near)) < chances], random]
         misses = misses[~np.isin(misses, np.r_[cart, rest, source])]
-        # A large basket is thinned, negatives too, so that a few of them do not make most of the examples.
         others = np.r_[rest, misses].astype(np.int32)
-        kept = np.flatnonzero(rng.random(len(others)) < _MOST_ASKED / len(rest))
-        others = others[kept]
-        return (
-            others,
-            kept < len(rest),
-            looked_up(near, chances, others) + _RANDOM * self._shares[others] + 1e-9,
-        )
+        rates = looked_up(near, chances, others) + _RANDOM * self._shares[others] + 1e-9
+        return others, np.arange(len(others)) < len(rest), rates
