@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import repeat
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import numpy as np
 
@@ -24,6 +24,7 @@ from linkcast.network.soundness import check_network
 from linkcast.network.stored_events import events_record, stored_events
 from linkcast.numerics.arrays import Csr, Floats, Ints, row_of
 from linkcast.schema.errors import Message, UnknownNodeError, mention, records_of
+from linkcast.schema.id_types import IdType
 from linkcast.schema.options import WeightType
 from linkcast.schema.results import Columns, Names
 
@@ -71,6 +72,8 @@ class Habits:
     """Whether a column of kinds held the same one in every row."""
     unused: list[str] = field(default_factory=list)
     """The headings of the columns that had no role."""
+    id_types: list[IdType] = field(default_factory=list)
+    """What the ids of each node type came as. A later id need not fit, and earlier releases kept none."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -290,6 +293,8 @@ def network_fields(record: Record) -> Record:
     habits = Habits(**record.get("habits", {}))
     require(habits.mirrored in (None, True, False) and habits.has_one_kind in (True, False), "habits")
     require(isinstance(habits.unused, list) and are_texts(habits.unused), "habits")
+    require(are_texts(habits.id_types) and {*habits.id_types} <= {*get_args(IdType)}, "habits")
+    require(len(habits.id_types) in (0, len(types)), "habits")
     for coordinates in vectors.values():
         require(all(isinstance(record["attributes"][name], np.ndarray) for name in coordinates), "vectors")
     return {

@@ -17,6 +17,7 @@ def summary_of(network: Network) -> NetworkSummary:
         weight_type=network.weight_type,
         timed=network.events.timed,
         covariates=network.covariates,
+        id_types=network.habits.id_types,
         columns=network.columns,
         names=network.names,
         labels=network.events.triples_per_relation(),

@@ -27,6 +27,7 @@ from linkcast.readers.files.loading import Source, is_file
 from linkcast.readers.files.unpacking import stem
 from linkcast.readers.tables.table import Reading, shown
 from linkcast.schema.errors import InputError, in_file, option
+from linkcast.schema.id_types import settled_types
 from linkcast.schema.limits import Limits, check
 from linkcast.schema.options import validated
 from linkcast.schema.read_options import ReadOptions
@@ -151,6 +152,7 @@ def _read(
     undeclared = reading.options.directed is None and graph.directed is None
     listing = listed_rows(rows, numbering, directed, graph.mutual, reading, hint=undeclared)
     habits = Habits(listing.mirrored, len(listing.names) == 1, [*map(rows.table.heading, rows.ignored)])
+    habits = replace(habits, id_types=settled_types(numbering.sides, [*map(rows.table.type_of, (0, 1))]))
     draft = Draft(reading, numbering, directed, merge_rows(listing, rows, reading), habits=habits)
     del listing
     describe_nodes(draft, [*declared, *node_tables])

@@ -6,6 +6,7 @@ from typing import Any
 
 from linkcast.schema.errors import InputError
 from linkcast.schema.id_spelling import as_text
+from linkcast.schema.id_types import type_of_values
 
 _Values = Mapping[Any, Any]
 # `Graph.from_networkx` keeps each node under the second of these.
@@ -63,8 +64,10 @@ def _document(
     }
 
 
-def _id_of(node: Any) -> str | None:
+def _id_of(node: Any) -> Any:
     """Programs rely on `str(node)`. Only a tuple differs, where it would print NumPy's names for numbers."""
+    if type_of_values([node]) in ("integer", "uuid") and as_text(node) == str(node):
+        return node
     return as_text(node) if isinstance(node, tuple) else str(node)
 
 

@@ -11,6 +11,7 @@ import os
 from collections.abc import Iterable, Mapping, Set
 from pathlib import Path
 from typing import IO, Any, TypeAlias
+from uuid import UUID
 
 from pydantic import BaseModel
 
@@ -75,10 +76,17 @@ def _plain(value: Any) -> Any:
     return list(value) if isinstance(value, Iterable) and not isinstance(value, bytes) else str(value)
 
 
+def _table_json(table: Any) -> bytes:
+    def cell(value: Any) -> Any:
+        return {"$uuid": str(value)} if isinstance(value, UUID) else _plain(value)
+
+    return json.dumps(table, default=cell, separators=(",", ":")).encode()
+
+
 def _written(source: Any, part: str) -> tuple[str, bytes]:
     buffer = io.BytesIO()
     if is_pandas(source):
-        return ".json", as_json(_with_ids_spelt(_pandas_rows(source), part))
+        return ".json", _table_json(_with_ids_spelt(_pandas_rows(source), part))
     if hasattr(source, "write_parquet"):
         source.write_parquet(buffer)
         return ".parquet", buffer.getvalue()
@@ -88,9 +96,9 @@ def _written(source: Any, part: str) -> tuple[str, bytes]:
         save_npz(buffer, source.tocoo(), compressed=False)
         return ".npz", buffer.getvalue()
     if is_graph(source):
-        return ".json", as_json(node_link_document(source))
+        return ".json", _table_json(node_link_document(source))
     if isinstance(source, Iterable) and not isinstance(source, bytes):
-        return ".json", as_json(_with_ids_spelt(_plain(source), part))
+        return ".json", _table_json(_with_ids_spelt(_plain(source), part))
     raise InputError(
         f"`{part}` must be a path, an open file, rows, a data frame, a NetworkX or igraph graph or a matrix, "
         f"not {type(source).__name__}."

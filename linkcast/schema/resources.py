@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, computed_fiel
 
 from linkcast.schema.errors import InputError, Message, as_sentence, option
 from linkcast.schema.evaluations import EvaluationResult, Measures
+from linkcast.schema.id_types import IdType
 from linkcast.schema.options import FitOptions, Options, WeightType
 from linkcast.schema.predictions import PairScore
 from linkcast.schema.read_options import ReadOptions
@@ -121,6 +122,11 @@ class NetworkSummary(Resource):
     targets: int | None = Field(None, description="The nodes on its second side.")
     weight_type: WeightType | None = Field(
         None, description="What the weights were read as. Null for a network that an earlier release read."
+    )
+    id_types: list[IdType] = Field(
+        [],
+        description="What the ids came as: one type, or one for each side of a bipartite network. Empty for "
+        "a network that an earlier release read.",
     )
     columns: Columns = Field(default_factory=Columns)
     names: Names = Field(default_factory=Names)

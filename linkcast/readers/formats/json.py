@@ -3,6 +3,7 @@
 import json
 import re
 from typing import Any, cast
+from uuid import UUID
 
 import numpy as np
 import polars as pl
@@ -11,6 +12,7 @@ from linkcast.readers.formats import json_tables, typed_rows
 from linkcast.readers.formats.node_link import LINK_KEYS, from_elements, read_node_link
 from linkcast.readers.tables.table import Graph, Reading, Table, line_error
 from linkcast.schema.errors import InputError, in_file
+from linkcast.schema.id_types import UUID_PATTERN
 from linkcast.schema.limits import Limits, check, check_shape
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
@@ -37,7 +39,14 @@ class _Decoder(json.JSONDecoder):
         return self.scan_row(text, start)
 
 
+def _uuid_or_object(fields: dict[str, Any]) -> Any:
+    """The client writes a UUID as MongoDB's Extended JSON does, so that it keeps its type."""
+    is_uuid = len(fields) == 1 and re.fullmatch(UUID_PATTERN, str(fields.get("$uuid")))
+    return UUID(fields["$uuid"]) if is_uuid else fields
+
+
 _DOCUMENTS, _LINES = _Decoder(), json.JSONDecoder(strict=False)
+_WITH_UUIDS = json.JSONDecoder(strict=False, object_hook=_uuid_or_object)
 
 
 def read_json(
@@ -48,7 +57,8 @@ def read_json(
     source = text.decode()
     if by_line or _starts_with_whole_line(source):
         return _read_lines(name, source, reading.limits)
-    return from_document(name, _parse(name, source, _DOCUMENTS), part, reading, known)
+    decoder = _WITH_UUIDS if b'"$uuid"' in text else _DOCUMENTS
+    return from_document(name, _parse(name, source, decoder), part, reading, known)
 
 
 def _check_structure(name: str, text: bytes, limits: Limits) -> None:

@@ -98,7 +98,8 @@ def from_mapping(
 
 def _links(name: str, rows: list[list[Any]], part: str, reading: Reading) -> Table | Graph:
     """Rows whose first two cells are known to be the ends, whatever they hold."""
-    table = typed_rows.from_rows(name, rows, reading.limits)
+    # The keys of an object are text in JSON, whatever they were before.
+    table = replace(typed_rows.from_rows(name, rows, reading.limits), types=())
     return Graph(table, from_table=True) if part == "edges" and rows and not table.header else table
 
 

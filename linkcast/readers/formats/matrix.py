@@ -72,6 +72,7 @@ def matrix_graph(
         columns=[*ends, pl.Series(values).cast(pl.String)],
         header=["source", "target", "weight"],
         separator=None,
+        types=(),
     )
     unknown = np.isnan(values)
     unobserved = table.rows(unknown if bipartite else unknown & (rows != columns)).select([0, 1])

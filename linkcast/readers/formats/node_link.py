@@ -9,6 +9,7 @@ from linkcast.readers.formats.declared import ID, SIGMA_MARKS, SOURCE, TARGET, c
 from linkcast.readers.tables.table import Graph, Reading
 from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.id_spelling import as_text
+from linkcast.schema.id_types import type_of_values
 
 LINK_KEYS = ("links", "edges")
 _NODE_KEYS = ("nodes", "vertices")
@@ -80,9 +81,10 @@ def read_node_link(name: str, fields: dict[str, Any], reading: Reading) -> Graph
             nodes.add(position + 1, {ID: others.pop(id_key or "", None)} | others)
     for position, link in enumerate(link_records, 1):
         edges.add(position, link)
+    types = [type_of_values(link.get(end) for link in link_records) for end in (SOURCE, TARGET)]
     graph = declared_graph(
         nodes.table(),
-        edges.table(),
+        replace(edges.table(), types=() if by_position else types),
         reading,
         directed=_direction(fields),
         label_names=[usual_names.plain(id_key)] if by_position and id_key else ["label"],

@@ -12,10 +12,13 @@ from linkcast.readers.columns import usual_names
 from linkcast.readers.tables.table import Table, numbered, shown
 from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.id_spelling import as_text
+from linkcast.schema.id_types import UUID_PATTERN, IdType, type_of_values
 from linkcast.schema.limits import Limits, check, check_shape
 from linkcast.schema.python_tables import with_index_as_columns
 
 _WRAPPERS = ("data", "attributes", "properties", "metadata")
+# So many rows show a column's type. Every id is checked against it later.
+_SAMPLE = 1000
 
 
 def text_column(name: str, values: Sequence[Any]) -> pl.Series:
@@ -56,7 +59,9 @@ def from_records(
             check_shape(limits, len(records), len(keys), name)
     columns = [text_column(name, [record.get(key) for record in records]) for key in keys]
     header = text_column(name, list(keys)).fill_null("").to_list()
-    return Table(name, columns, numbered(len(records)) if lines is None else lines, header, unit=unit)
+    lines = numbered(len(records)) if lines is None else lines
+    types = [type_of_values(record.get(key) for record in records[:_SAMPLE]) for key in keys]
+    return Table(name, columns, lines, header, unit=unit, types=types)
 
 
 def from_rows(name: str, rows: Sequence[Any], limits: Limits, lines: Ints | None = None) -> Table:
@@ -87,7 +92,9 @@ def from_rows(name: str, rows: Sequence[Any], limits: Limits, lines: Ints | None
     if width == 3 and all(isinstance(value, dict) for value in values[2]):
         records = [{"source": row[0], "target": row[1]} | row[2] for row in rows]
         return from_rows(name, records, limits, lines if unit == "line" else None)
-    return Table(name, [text_column(name, column) for column in values], lines, unit=unit)
+    # The first row may be a header.
+    types = [type_of_values(column[1:_SAMPLE] or column) for column in values]
+    return Table(name, [text_column(name, column) for column in values], lines, unit=unit, types=types)
 
 
 def _refuse_nested_ids(name: str, ids: list[Any], lines: Ints, unit: str) -> None:
@@ -107,7 +114,17 @@ def _shape_of(kind: type) -> str:
 def from_polars(name: str, frame: pl.DataFrame, limits: Limits) -> Table:
     check_shape(limits, frame.height, frame.width, name)
     columns = [_polars_text(name, column) for column in frame.get_columns()]
-    return Table(name, columns, numbered(frame.height), frame.columns, unit="row")
+    types = [*map(_polars_type, frame.get_columns(), columns)]
+    return Table(name, columns, numbered(frame.height), frame.columns, unit="row", types=types)
+
+
+def _polars_type(column: pl.Series, text: pl.Series) -> IdType | None:
+    if column.dtype == pl.Binary:
+        is_uuid = (column.bin.size() == 16).all() and text.head(_SAMPLE).str.contains(UUID_PATTERN).all()
+        return "uuid" if is_uuid else "text"
+    if column.dtype.is_numeric():
+        return "float" if column.dtype.is_float() else "integer"
+    return type_of_values(column.head(_SAMPLE)) if column.dtype == pl.Object else "text"
 
 
 def _polars_text(name: str, column: pl.Series) -> pl.Series:
@@ -157,4 +174,5 @@ def from_pandas(name: str, frame: Any, limits: Limits) -> Table:
             )
         else:
             columns.append(text_column(name, values.astype(object).where(values.notna(), None).tolist()))
-    return Table(name, columns, numbered(len(frame)), header, unit="row")
+    types = [type_of_values(values.head(_SAMPLE).dropna()) for _, values in frame.items()]
+    return Table(name, columns, numbered(len(frame)), header, unit="row", types=types)

@@ -1,7 +1,7 @@
 """What every format is read into: tables of text that remember where each row came from."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
@@ -12,6 +12,7 @@ import polars as pl
 from linkcast.network import Network
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.schema.errors import InputError, Sentence, in_file, weightiest_first
+from linkcast.schema.id_types import IdType
 from linkcast.schema.limits import Limits
 from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.results import Columns
@@ -102,6 +103,8 @@ class Table:
     """Whether its rows are the cells of a full matrix, but for those that said 0."""
     has_buyers: bool = False
     """Whether its sources were seen to place the orders of its rows."""
+    types: Sequence[IdType | None] = ()
+    """What each column held before it became text, where its source has types. `select` keeps them."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -127,7 +130,11 @@ class Table:
     def select(self, columns: Iterable[int]) -> "Table":
         kept = list(columns)
         header = self.header and [self.header[column] for column in kept]
-        return replace(self, columns=[self.columns[column] for column in kept], header=header)
+        types = [*map(self.type_of, kept)]
+        return replace(self, columns=[self.columns[column] for column in kept], header=header, types=types)
+
+    def type_of(self, column: int) -> IdType | None:
+        return self.types[column] if column < len(self.types) else None
 
     def filled(self, column: int) -> int:
         return len(self) - self.columns[column].null_count()
