@@ -10,8 +10,10 @@ from linkcast.client.progress_bar import ProgressChoice, reporter, seconds_per_l
 from linkcast.client.remote_evaluation import evaluated
 from linkcast.client.transport import ApiError, Connection, require_ready, route
 from linkcast.schema.asked_ids import Id
+from linkcast.schema.database_urls import is_database_url
 from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file
 from linkcast.schema.evaluations import EvaluationResult
+from linkcast.schema.id_types import IdType
 from linkcast.schema.model_methods import ModelMethods
 from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds, without_none
@@ -27,7 +29,7 @@ from linkcast.schema.resources import (
     StoredLists,
 )
 from linkcast.schema.results import FitStatistic, Report
-from linkcast.schema.rows import PredictionLists, Rows, SimilarRows, rows_of
+from linkcast.schema.rows import Rows, rows_of
 from linkcast.schema.text_summary import Summary, summary_text
 
 if TYPE_CHECKING:
@@ -151,7 +153,8 @@ class RemoteModel(ModelMethods):
             ),
         ]
         bodies = bodies or [{}] * ("cart" in options)
-        return PredictionLists(self._gathered("predictions", "results", _with_options(bodies, options)))
+        lists = self._gathered("predictions", "results", _with_options(bodies, options))
+        return self._list_rows(lists, options.get("direction"))
 
     def score(
         self,
@@ -166,7 +169,7 @@ class RemoteModel(ModelMethods):
         batches = _batches(self._ids().pairs(pairs), max(1, _ROWS_PER_REQUEST // each))
         bodies = ({"pairs": batch, **options} for batch in batches)
         scores = self._gathered("scores", "scores", bodies)
-        return rows_of(PairScore, scores, scores.unknown)
+        return self._score_rows(scores)
 
     def similar(
         self,
@@ -177,13 +180,17 @@ class RemoteModel(ModelMethods):
         fields: Sequence[str] | str | None = None,
     ) -> Rows[SimilarNode]:
         query = {"node": self._ids().one(node), "k": k, "direction": direction, "fields": fields}
-        return SimilarRows(self._connection.get(self._route("similar"), **query)["similar"])
+        found = self._connection.get(self._route("similar"), **query)
+        return self._similar_rows(found["similar"], found["node"], direction)
 
     def top_links(self, k: int | None = None, *, label: str | None = None) -> Rows[PairScore]:
-        return rows_of(PairScore, self._connection.items(self._route("top-links"), k=k, label=label))
+        links = self._connection.items(self._route("top-links"), k=k, label=label)
+        return self._with_ids(rows_of(PairScore, links))
 
     def doubtful_links(self, k: int | None = None) -> Rows[DoubtfulLink]:
-        return rows_of(DoubtfulLink, self._connection.items(self._route("doubtful-links"), k=k))
+        return self._with_ids(
+            rows_of(DoubtfulLink, self._connection.items(self._route("doubtful-links"), k=k))
+        )
 
     def overview(
         self, limit: int | None = None, *, k: int | None = None, label: str | None = None
@@ -199,7 +206,7 @@ class RemoteModel(ModelMethods):
         found = self._connection.items(
             self._route("nodes"), search=self._ids().one(search), limit=page, label=label
         )
-        return rows_of(NodeInfo, islice(found, limit))
+        return self._node_rows(islice(found, limit))
 
     def neighbourhood(
         self,
@@ -247,7 +254,13 @@ class RemoteModel(ModelMethods):
         direction: Direction | None = None,
         label: str | None = None,
         names: bool | None = None,
+        table: str | None = None,
+        replace: bool = False,
+        typed_ids: bool = False,
     ) -> "Iterator[polars.DataFrame] | None":
+        if is_database_url(file) or table is not None or replace or typed_ids:
+            asked_for = {"k": k, "direction": direction, "label": label, "names": names}
+            return self._typed_export(file, format, table, replace, **asked_for)
         frame = self._table("export", file, format, k=k, direction=direction, label=label, names=names)
         return None if frame is None else iter([frame])
 
@@ -262,13 +275,17 @@ class RemoteModel(ModelMethods):
         return summary_text(info.network_summary, info.options, _ready_report(info))
 
     def residuals(
-        self, file: Destination | None = None, *, format: str | None = None
+        self, file: Destination | None = None, *, format: str | None = None, typed_ids: bool = False
     ) -> "polars.DataFrame | None":
+        if typed_ids:
+            return self._typed_frame("residuals", file, format)
         return self._table("residuals", file, format)
 
     def positions(
-        self, file: Destination | None = None, *, format: str | None = None
+        self, file: Destination | None = None, *, format: str | None = None, typed_ids: bool = False
     ) -> "polars.DataFrame | None":
+        if typed_ids:
+            return self._typed_frame("positions", file, format)
         return self._table("positions", file, format)
 
     def goodness_of_fit(
@@ -283,10 +300,13 @@ class RemoteModel(ModelMethods):
     def _results(self) -> ModelInfo:
         return self.info
 
-    def _has(self, node: str) -> bool:
-        """A search lists the node with exactly this id first."""
-        found = self._connection.get(self._route("nodes"), search=node, limit=1)["items"]
-        return bool(found) and found[0]["id"] == node
+    def _sides_of(self, node: str) -> set[bool]:
+        """A search lists the nodes with exactly this id first."""
+        found = self._connection.get(self._route("nodes"), search=node, limit=2)["items"]
+        return {each["side"] == "second" for each in found if each["id"] == node}
+
+    def _id_types(self, look_again: bool = False) -> Sequence[IdType]:
+        return (self.info if look_again else self._found).network_summary.id_types
 
     def _table(
         self, path: str, file: Destination | None, format: str | None, **query: Any

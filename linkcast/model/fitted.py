@@ -38,8 +38,10 @@ from linkcast.predicting.unknown_ids import Strangers
 from linkcast.predicting.unobserved import UnobservedPairs
 from linkcast.readers import Source
 from linkcast.schema.asked_ids import Id
+from linkcast.schema.database_urls import is_database_url
 from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file
 from linkcast.schema.evaluations import EvaluationOptions, EvaluationResult
+from linkcast.schema.id_types import IdType
 from linkcast.schema.model_methods import ModelMethods
 from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import (
@@ -57,7 +59,7 @@ from linkcast.schema.options import (
 from linkcast.schema.predictions import Answers, DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.resources import USUAL_NEIGHBOURS, Neighbourhood, NodeInfo, Overview
 from linkcast.schema.results import FitStatistic, Report
-from linkcast.schema.rows import PredictionLists, Rows, SimilarRows, rows_of
+from linkcast.schema.rows import Rows, rows_of
 from linkcast.schema.text_summary import Summary, summary_text
 
 
@@ -110,7 +112,8 @@ class Model(ModelMethods):
         ids = self._ids()
         asked = validated(ListOptions, ids.options(options))
         new = [validated(NewNode, node) for node in ids.new_nodes(new_nodes)] if new_nodes else []
-        return PredictionLists(answered_lists(self._lister, ids.one_or_many(nodes), new, asked))
+        lists = answered_lists(self._lister, ids.one_or_many(nodes), new, asked)
+        return self._list_rows(lists, asked.direction)
 
     def score(
         self,
@@ -122,7 +125,7 @@ class Model(ModelMethods):
     ) -> Rows[PairScore]:
         asked = _options(ScoreOptions, unknown=unknown, label=label, top_labels=top_labels)
         scores = self._scores(list(self._ids().pairs(pairs)), asked)
-        return rows_of(PairScore, scores, scores.unknown)
+        return self._score_rows(scores)
 
     def similar(
         self,
@@ -137,20 +140,19 @@ class Model(ModelMethods):
             field_names(network, asked.fields),
             Strangers(network, self._lister.overlay),
         )
-        number = strangers.subject(self._ids().one(node), asked.direction)
+        number = strangers.subject(own_id := self._ids().one(node), asked.direction)
         if number is None:
             raise strangers.error(may_skip=False)
         found, similarities = self._resemblance.most_similar(
             number, asked.k, asked.direction, self._answerers["out"].absent
         )
-        return SimilarRows(
-            records_of(
-                {"node": [network.ids[other] for other in found]}
-                | name_columns(network, name=found)
-                | {"similarity": similarities}
-                | field_columns(network, found, shown)
-            )
+        records = records_of(
+            {"node": [network.ids[other] for other in found]}
+            | name_columns(network, name=found)
+            | {"similarity": similarities}
+            | field_columns(network, found, shown)
         )
+        return self._similar_rows(records, own_id, asked.direction)
 
     def top_links(self, k: int | None = 10, *, label: str | None = None) -> Rows[PairScore]:
         asked = _options(ListOptions, k=k, label=label)
@@ -161,15 +163,14 @@ class Model(ModelMethods):
                 length = max(k, TOP_LINKS)
                 self._top_links[label] = length, likeliest_links(answerer, length)
             best = self._top_links[label][1]
-        return rows_of(
-            PairScore, link_records(self.network, answerer, Lists(best.pairs[:k], best.scores[:k]))
-        )
+        links = link_records(self.network, answerer, Lists(best.pairs[:k], best.scores[:k]))
+        return self._with_ids(rows_of(PairScore, links))
 
     def doubtful_links(self, k: int | None = 10) -> Rows[DoubtfulLink]:
         k, (positions, scores) = _options(ListOptions, k=k).k, self._doubts.ranked()
         links = self.network.links[positions[:k]]
         ends = end_columns(self.network, links.sources, links.targets)
-        return rows_of(DoubtfulLink, records_of(ends | {"score": scores[:k].tolist()}))
+        return self._with_ids(rows_of(DoubtfulLink, records_of(ends | {"score": scores[:k].tolist()})))
 
     def overview(
         self, limit: int | None = None, *, k: int | None = None, label: str | None = None
@@ -180,7 +181,7 @@ class Model(ModelMethods):
     def nodes(
         self, search: str = "", *, limit: int | None = None, label: str | None = None
     ) -> Rows[NodeInfo]:
-        return rows_of(NodeInfo, node_search.found_nodes(self.network, self._ids().one(search), limit, label))
+        return self._node_rows(node_search.found_nodes(self.network, self._ids().one(search), limit, label))
 
     def neighbourhood(
         self,
@@ -217,7 +218,13 @@ class Model(ModelMethods):
         direction: Direction | None = "out",
         label: str | None = None,
         names: bool | None = False,
+        table: str | None = None,
+        replace: bool = False,
+        typed_ids: bool = False,
     ) -> Iterator[pl.DataFrame] | None:
+        if is_database_url(file) or table is not None or replace or typed_ids:
+            asked_for = {"k": k, "direction": direction, "label": label, "names": names}
+            return self._typed_export(file, format, table, replace, **asked_for)
         if file is None:
             refuse_format_without_file(format)
         asked = _options(ListOptions, k=k, direction=direction or "out", label=label)
@@ -234,10 +241,18 @@ class Model(ModelMethods):
     def summary(self) -> Summary:
         return summary_text(summary_of(self.network), dict(self.options), self.report)
 
-    def residuals(self, file: Destination | None = None, *, format: str | None = None) -> pl.DataFrame | None:
+    def residuals(
+        self, file: Destination | None = None, *, format: str | None = None, typed_ids: bool = False
+    ) -> pl.DataFrame | None:
+        if typed_ids:
+            return self._typed_frame("residuals", file, format)
         return gathered(residual_frames(self._parts), file, format)
 
-    def positions(self, file: Destination | None = None, *, format: str | None = None) -> pl.DataFrame | None:
+    def positions(
+        self, file: Destination | None = None, *, format: str | None = None, typed_ids: bool = False
+    ) -> pl.DataFrame | None:
+        if typed_ids:
+            return self._typed_frame("positions", file, format)
         return gathered(position_frames(self._parts), file, format)
 
     def goodness_of_fit(self, simulations: int | None = 100, *, seed: int | None = 0) -> Rows[FitStatistic]:
@@ -281,8 +296,11 @@ class Model(ModelMethods):
     def _results(self) -> Report:
         return self.report
 
-    def _has(self, node: str) -> bool:
-        return node in self.network.numbers(False) or node in self.network.numbers(True)
+    def _sides_of(self, node: str) -> set[bool]:
+        return {second for second in (False, True) if node in self.network.numbers(second)}
+
+    def _id_types(self, look_again: bool = False) -> Sequence[IdType]:
+        return self.network.habits.id_types
 
 
 def _options(schema: type[Schema], /, **given: Any) -> Schema:

@@ -11,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO, Any, Literal, TypeAlias, get_args
 
+from linkcast.schema.database_urls import is_database_url
 from linkcast.schema.errors import InputError, option
 
 Destination: TypeAlias = str | os.PathLike[str] | IO[bytes]
@@ -35,9 +36,19 @@ def is_stream(path: Path) -> bool:
     return (path.exists() and not path.is_file()) or (path.is_symlink() and path.is_relative_to("/dev"))
 
 
+def refuse_database(file: Destination) -> None:
+    """A URL would fail as a path, in words that show its password. A `Path` has only one of its slashes."""
+    text = str(file).replace(os.sep, "/").replace(":/", "://", 1)
+    if is_database_url(text) and not os.path.isdir(text.partition("/")[0]):
+        raise InputError(
+            "Only an export goes to a database, whose URL is then text. Give the name of a file."
+        )
+
+
 @contextmanager
 def written_whole(destination: Destination) -> Iterator[IO[bytes]]:
     """A scratch file, whose content reaches `destination` only if the block ends without an error."""
+    refuse_database(destination)
     with ExitStack() as stack:
         if isinstance(destination, str | os.PathLike):
             if not is_stream(path := Path(destination).expanduser()):

@@ -92,6 +92,11 @@ def usable_type(table: "polars.LazyFrame", column: str, own: IdType) -> IdType:
     return "text"
 
 
-def end_types(types: Sequence[IdType]) -> dict[str, IdType]:
-    """Of the columns `source` and `target`. A network of an earlier release has no types."""
-    return {"source": types[0], "target": types[-1]} if types else {}
+def end_types(types: Sequence[IdType], columns: Sequence[str] = ("source", "target")) -> dict[str, IdType]:
+    """Of a column on the first side, and any on the second. A network of an earlier release has no types."""
+    return dict(zip(columns, (types[0], types[-1]), strict=False)) if types else {}
+
+
+def shared_type(types: Iterable[IdType]) -> list[IdType]:
+    """For a column that holds the nodes of all these types."""
+    return [common_type(types) or "text"]

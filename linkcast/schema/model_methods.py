@@ -2,22 +2,28 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from linkcast.schema.asked_ids import AskedIds, Id
-from linkcast.schema.destinations import Destination
+from linkcast.schema.database_urls import is_database_url
+from linkcast.schema.destinations import Destination, refuse_format_without_file
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.evaluations import EvaluationResult
+from linkcast.schema.id_types import IdType, end_types, shared_type
 from linkcast.schema.options import Direction, NewNode, UnknownIds
-from linkcast.schema.predictions import DoubtfulLink, NodePredictions, PairScore, SimilarNode
+from linkcast.schema.predictions import Answers, DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.python_tables import Source
 from linkcast.schema.resources import USUAL_NEIGHBOURS, ModelInfo, Neighbourhood, NodeInfo, Overview
 from linkcast.schema.results import Coefficient, Evaluation, FitStatistic, Report
-from linkcast.schema.rows import Rows, metric_rows, rows_of
+from linkcast.schema.rows import PredictionLists, Row, Rows, SimilarRows, metric_rows, rows_of
 from linkcast.schema.text_summary import Summary
 
 if TYPE_CHECKING:
     import numpy
     import polars
+
+_ENDS = ("source", "target")
 
 
 class ModelMethods(ABC):
@@ -167,14 +173,21 @@ class ModelMethods(ABC):
         direction: Direction | None = "out",
         label: str | None = None,
         names: bool | None = False,
+        table: str | None = None,
+        replace: bool = False,
+        typed_ids: bool = False,
     ) -> "Iterator[polars.DataFrame] | None":
         """Write every node's list to `file`, a path or a binary file. Without one, yield polars frames.
 
         `format` is csv, jsonl or parquet; or xlsx, graphml or gexf, which have the nodes and the known links
         too. Default: by the path's ending, else csv. `k`, `direction` and `label` are as in `predict`, and
-        `names` adds display names.
+        `names` adds display names. With `typed_ids`, the frames have ids of the type that they came in.
+
+        `file` may be a database's URL. The lists then become its `table`, in one transaction, with typed ids.
+        A table that Linkcast did not make is replaced only with `replace`.
 
         >>> model.export("predicted.csv", k=5)
+        >>> model.export("sqlite:///friends.db", table="suggestions")
         """
 
     @abstractmethod
@@ -193,18 +206,22 @@ class ModelMethods(ABC):
 
     @abstractmethod
     def residuals(
-        self, file: Destination | None = None, *, format: str | None = None
+        self, file: Destination | None = None, *, format: str | None = None, typed_ids: bool = False
     ) -> "polars.DataFrame | None":
         """Every observed pair's fitted value and residuals, as a frame or in a `file` of a table's `format`.
+
+        With `typed_ids`, the frame has ids of the type that they came in.
 
         >>> frame = model.residuals()
         """
 
     @abstractmethod
     def positions(
-        self, file: Destination | None = None, *, format: str | None = None
+        self, file: Destination | None = None, *, format: str | None = None, typed_ids: bool = False
     ) -> "polars.DataFrame | None":
         """Each node's effects and latent position, as a frame or in a `file` of a table's `format`.
+
+        With `typed_ids`, the frame has ids of the type that they came in, if both sides had the same.
 
         >>> model.positions("positions.csv")
         """
@@ -235,7 +252,76 @@ class ModelMethods(ABC):
         """Whatever holds the coefficients and the evaluation. A fit that is not ready has none of either."""
 
     @abstractmethod
-    def _has(self, node: str) -> bool: ...
+    def _sides_of(self, node: str) -> set[bool]:
+        """For each node with this id, whether it is on the second side."""
+
+    @abstractmethod
+    def _id_types(self, look_again: bool = False) -> Sequence[IdType]:
+        """An alias may have moved to a model with others, which takes a request to see."""
 
     def _ids(self) -> AskedIds:
-        return AskedIds(self._has)
+        return AskedIds(lambda node: bool(self._sides_of(node)))
+
+    def _with_ids(
+        self, rows: Rows[Row], columns: Sequence[str] = _ENDS, direction: str | None = "out", *ends: str
+    ) -> Rows[Row]:
+        """Without a `direction`, the `ends` of the first row show which way they all run."""
+        is_turned = partial(self._is_backward, *ends) if direction is None and ends else None
+        return rows.holding_ids(columns, self._id_types()[:: -1 if direction == "in" else 1], is_turned)
+
+    def _is_backward(self, source: str, target: str | None = None) -> bool:
+        own, other = self._sides_of(source), set() if target is None else self._sides_of(target)
+        return (False in own) + (True in other) < (True in own) + (False in other)
+
+    def _list_rows(self, lists: Answers[NodePredictions], direction: str | None) -> Rows[NodePredictions]:
+        ends = ((own["node"], each["target"]) for own in lists for each in own["predictions"])
+        return self._with_ids(PredictionLists(lists), ("node", "target"), direction, *next(ends, ()))
+
+    def _score_rows(self, scores: Answers[PairScore]) -> Rows[PairScore]:
+        ends = (scores[0]["source"], scores[0]["target"]) if scores else ()
+        return self._with_ids(rows_of(PairScore, scores, scores.unknown), _ENDS, None, *ends)
+
+    def _similar_rows(self, found: Iterable[Any], node: str, direction: str | None) -> Rows[SimilarNode]:
+        return self._with_ids(SimilarRows(found), ["node"], direction, node)
+
+    def _node_rows(self, found: Iterable[Any]) -> Rows[NodeInfo]:
+        rows, types = rows_of(NodeInfo, found), self._id_types() or ["text"]
+        return rows.holding_ids(["id"], shared_type(types[-(each.side == "second")] for each in rows))
+
+    def _typed_frame(self, name: str, file: Destination | None, format: str | None) -> "polars.DataFrame":
+        """That of the method with this `name`."""
+        from linkcast.schema.typed_frames import with_typed_ids
+
+        _refuse_typed_file(file)
+        frame, types = getattr(self, name)(format=format), self._id_types(True)
+        by_column = end_types(shared_type(types), ["node"]) if "node" in frame else end_types(types)
+        return with_typed_ids(frame.lazy(), by_column).collect()
+
+    def _typed_export(
+        self, file: Any, format: str | None, table: str | None, replace: bool, **asked: Any
+    ) -> "Iterator[polars.DataFrame] | None":
+        from linkcast.schema.typed_frames import spooled, typed_batches
+
+        lists = partial(spooled, partial(self.export, format="parquet", **asked))
+        if not is_database_url(file):
+            if table is not None or replace:
+                raise InputError(
+                    f"{option('replace' if table is None else 'table')} is for a database. Write to a URL "
+                    "such as sqlite:///shop.db, or leave it out."
+                )
+            _refuse_typed_file(file)
+            refuse_format_without_file(format)
+            return typed_batches(lists, end_types(self._id_types(True)))
+        if table is None:
+            raise InputError(f"Give {option('table')}, the name of the table that is to hold the lists.")
+        if format is not None:
+            raise InputError(f"{option('format')} is that of a file. For a database, leave it out.")
+        from linkcast.schema.database_export import write_table
+
+        write_table(file, table, lists, end_types(self._id_types(True)), replace)
+        return None
+
+
+def _refuse_typed_file(file: Destination | None) -> None:
+    if file is not None:
+        raise InputError(f"{option('typed_ids')} is for frames, and a file has ids as text. Leave one out.")

@@ -1,10 +1,12 @@
 """Lists of results that turn into data frames."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+from uuid import UUID
 
 from pydantic import BaseModel
 
+from linkcast.schema.id_types import IdType, as_type, end_types, usable_type
 from linkcast.schema.predictions import (
     Answers,
     NodePredictions,
@@ -26,24 +28,64 @@ def _required_keys(record: Any) -> list[str]:
 
 
 _PREDICTION_COLUMNS = ("node", "rank", *_required_keys(Prediction))
+_IN_PANDAS = {"integer": (int, "int64"), "float": (float, "float64"), "uuid": (UUID, "object")}
 
 
 class Rows(Answers[Row]):
     """A list with `to_pandas()` and `to_polars()`. An empty one still has its columns."""
 
+    _id_columns: Sequence[str] = ()
+    _id_types: Sequence[IdType] = ()
+    _is_turned: Callable[[], bool] | None = None
+
     def __init__(self, rows: Iterable[Row], columns: Sequence[str], unknown: Iterable[str] = ()) -> None:
         super().__init__(rows, unknown)
         self._columns = columns
 
-    def to_pandas(self) -> "pandas.DataFrame":
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the model, whose pickle may be large, or hold a key."""
+        return vars(self) | {"_is_turned": None}
+
+    def holding_ids(
+        self, columns: Sequence[str], types: Sequence[IdType], is_turned: Callable[[], bool] | None = None
+    ) -> Self:
+        """The first of these `columns` is on the first side, unless `is_turned`, which may cost a request."""
+        self._id_columns, self._id_types, self._is_turned = columns, types, is_turned
+        return self
+
+    def to_pandas(self, *, typed_ids: bool = False) -> "pandas.DataFrame":
+        """Ids are text, or with `typed_ids` of the type that they came in, ready for a merge.
+
+        >>> frame = model.top_links(5).to_pandas(typed_ids=True)
+        """
         import pandas
 
-        return pandas.DataFrame(self._by_column())
+        columns = self._by_column()
+        for name, own in self._types_of(columns).items() if typed_ids else ():
+            if own != "text":
+                parse, dtype = _IN_PANDAS[own]
+                columns[name] = pandas.Series([*map(parse, columns[name])], dtype=dtype)
+        return pandas.DataFrame(columns)
 
-    def to_polars(self) -> "polars.DataFrame":
+    def to_polars(self, *, typed_ids: bool = False) -> "polars.DataFrame":
+        """Ids are text, or with `typed_ids` of the type that they came in, ready for a join.
+
+        >>> frame = model.top_links(5).to_polars(typed_ids=True)
+        """
         import polars
 
-        return polars.DataFrame(self._by_column(), strict=False)
+        frame = polars.DataFrame(columns := self._by_column(), strict=False)
+        types = self._types_of(columns) if typed_ids else {}
+        return frame.with_columns(as_type(polars.col(name).cast(str), own) for name, own in types.items())
+
+    def _types_of(self, columns: Mapping[str, list[Any]]) -> dict[str, IdType]:
+        import polars
+
+        is_turned = len({*self._id_types}) > 1 and self._is_turned is not None and self._is_turned()
+        return {
+            name: usable_type(polars.LazyFrame({name: columns[name]}, {name: polars.String}), name, own)
+            for name, own in end_types(self._id_types[:: -1 if is_turned else 1], self._id_columns).items()
+        }
 
     def _records(self) -> Iterator[Mapping[str, Any]]:
         return map(dict, self)  # type: ignore[arg-type]

@@ -16,7 +16,7 @@ from linkcast_app.cli import (
     uploading,
 )
 from linkcast_app.cli.flags import reporting_errors
-from linkcast_app.cli.streams import carry_any_text
+from linkcast_app.cli.streams import carry_any_text, hide_passwords
 from linkcast_app.shared.service_errors import StartupError
 
 
@@ -58,6 +58,7 @@ def commands() -> typer.Typer:
 
 def main() -> None:
     carry_any_text()
+    hide_passwords()
     try:
         # On Windows, typer would take an id such as `*`, `~` or `%OS%` for files, a folder or a variable.
         commands()(prog_name="linkcast", windows_expand_args=False)

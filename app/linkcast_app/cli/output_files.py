@@ -13,7 +13,7 @@ from typing import IO
 import typer
 
 from linkcast.schema.access import BACKUP_CONTENTS, BACKUP_MANIFEST
-from linkcast.schema.destinations import is_stream
+from linkcast.schema.destinations import is_stream, refuse_database
 from linkcast.schema.errors import InputError
 from linkcast_app.cli.stored_files import SUFFIX, kind_of
 
@@ -35,6 +35,7 @@ def _stored_kind(path: Path) -> str | None:
 
 def check_output(path: Path, kind: str, parameter: str = "--output") -> None:
     """Fail now if a `kind` of stored file cannot go there. It replaces only another of its kind."""
+    refuse_database(path)
     if str(path) == "-":
         raise InputError(f"A {kind} is not text. Give {parameter} the name of a file.")
     if path.is_dir():
@@ -64,6 +65,7 @@ def table_destination(output: Path | None, format: str | None) -> Path | IO[byte
         if format in ("parquet", "xlsx") and sys.stdout.isatty():
             raise typer.BadParameter(f"{format.capitalize()} is not text. Give --output FILE.")
         return sys.stdout.buffer
+    refuse_database(output)
     if kind := _stored_kind(output):
         raise InputError(f"{output} is a {kind} file. Delete it, or give --output another name.")
     return output

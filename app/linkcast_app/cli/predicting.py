@@ -1,11 +1,13 @@
 """The commands that ask a model for links."""
 
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from linkcast.schema.database_urls import is_database_url
 from linkcast.schema.options import ListOptions, ScoreOptions
 from linkcast.schema.predictions import PairScore
 from linkcast.schema.read_options import ReadOptions
@@ -14,7 +16,6 @@ from linkcast_app.cli.flags import (
     AsJson,
     ExportFormat,
     ModelName,
-    TableFile,
     Url,
     json_object,
     with_options,
@@ -150,15 +151,34 @@ def doubtful_links(model: ModelName, as_json: AsJson = False, url: Url = None, *
 @with_options(ListOptions, "k", "direction", "label")
 def export(
     model: ModelName,
-    output: TableFile = None,
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "--output",
+            "-o",
+            metavar="<path|url>",
+            help="The file to write, or a database such as postgresql://user@host/shop or sqlite:///shop.db. "
+            "Default: standard output.",
+        ),
+    ] = None,
     format: ExportFormat = None,
     names: Annotated[bool, typer.Option("--names", help="Add the names of each link's ends.")] = False,
+    table: Annotated[
+        str | None, typer.Option(help="The database's table to write: NAME or SCHEMA.NAME.")
+    ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Replace the table even if Linkcast did not make it.")
+    ] = False,
     url: Url = None,
     **options: Any,
 ) -> None:
     """Write the best new links of every node."""
-    file = table_destination(output, format)
-    open_model(model, url).export(file, format=format, names=names or None, **options)
+    path = None if output is None else Path(output)
+    file = output if is_database_url(output) else table_destination(path, format)
+    options |= {"format": format, "names": names or None, "table": table, "replace": replace}
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: display.complain(str(message))
+        open_model(model, url).export(file, **options)
 
 
 def nodes(
