@@ -159,7 +159,7 @@ class _Place:
         if kind == "uuid":
             # A database without the type gave them as 16 bytes.
             return sql.Uuid() if self._dialect.supports_native_uuid else sql.LargeBinary()
-        return {"integer": sql.BigInteger(), "float": sql.Double(), "text": sql.Text()}[kind]
+        return sql.BigInteger() if kind == "integer" else sql.Double() if kind == "float" else sql.Text()
 
 
 def _held(kind: sql.types.TypeEngine[Any]) -> type:

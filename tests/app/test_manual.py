@@ -13,6 +13,8 @@ from pathlib import Path
 import networkx
 import pytest
 
+from tests.support.shop_tables import ask
+
 ROOT = Path(__file__).parents[2]
 
 needs_curl = pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
@@ -68,8 +70,8 @@ def test_the_readmes_three_ways_give_the_same_list_of_a_tuned_and_tested_model(f
 
 @pytest.mark.slow
 @needs_curl
-def test_the_guide_to_recommendations(follow):
-    preview, _, plain, cheap, similar, visitor, alias = follow("docs/guides/recommendations.md")
+def test_the_guide_to_recommendations(follow, tmp_path):
+    preview, _, plain, cheap, similar, visitor, alias, joined, _ = follow("docs/guides/recommendations.md")
     assert re.search(r"source.*target.*time", preview)
     assert [set(each["attributes"]) for each in json.loads(plain)["predictions"]] == [
         {"category", "price"}
@@ -81,6 +83,9 @@ def test_the_guide_to_recommendations(follow):
     assert json.loads(similar)["name"] == "Basic tent"
     assert visitor.count("camping") == 3
     assert re.search("86,?400", alias)
+    assert "shape: (6, 4)" in joined
+    visitors = "SELECT rank FROM suggestions WHERE source = 'visitor'"
+    assert ask(f"sqlite:///{tmp_path / 'shop.db'}", visitors) == [(1,), (2,), (3,)]
 
 
 @pytest.mark.slow

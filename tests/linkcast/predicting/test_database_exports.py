@@ -206,6 +206,19 @@ def test_postgresql_keeps_grants_and_finds_schemas(model, postgres_url):
 
 
 @pytest.mark.slow
+def test_a_role_that_owns_nothing_fills_a_table_that_was_marked_for_it(model, postgres_url):
+    ask(
+        postgres_url,
+        SAME_COLUMNS,
+        "COMMENT ON TABLE suggestions IS 'made_by_linkcast'",
+        "CREATE ROLE nightly LOGIN PASSWORD 'own'",
+        "GRANT SELECT, INSERT, DELETE ON suggestions TO nightly",
+    )
+    model.export(postgres_url.replace(f"tester:{PASSWORD}", "nightly:own"), table="suggestions", k=1)
+    assert ask(postgres_url, COUNT) == [(CUSTOMERS,)]
+
+
+@pytest.mark.slow
 def test_no_error_shows_the_password(model, postgres_url):
     for url, table in ((postgres_url.replace(PASSWORD, f"{PASSWORD}x"), "a"), (postgres_url, "no.a")):
         with pytest.raises(InputError, match=r"tester:\*\*\*@") as refusal:
