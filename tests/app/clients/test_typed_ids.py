@@ -1,13 +1,17 @@
 """Ids come back in their own types, as frames and as tables, from the library and from a service alike."""
 
 import pickle
+import shutil
 from dataclasses import replace
 from uuid import UUID
 
+import pandas as pd
 import polars as pl
 import pytest
 
 import linkcast
+from linkcast.schema.database_urls import opened
+from tests.support.bodies import QUICK
 from tests.support.postgres import PASSWORD
 from tests.support.shop_tables import CUSTOMERS, FIT, ask, orders
 
@@ -110,6 +114,40 @@ def test_the_command_writes_an_aliass_lists_through_changes_and_refits(client, r
     assert client.refit(alias, progress=False).info.network_summary.id_types == ["integer", "text"]
     assert run(*export, "--replace").err.startswith("linkcast: The ids in 'source' came as the type integer")
     assert ask(url, "SELECT count(DISTINCT source) FROM suggestions") == [(CUSTOMERS + 2,)]
+
+
+@pytest.mark.slow
+def test_northwinds_lists_come_back_as_a_table(client, run, shared_data, postgres_url):
+    shutil.copyfile(shared_data / "northwind" / "northwind.db", "northwind.db")
+    own = "sqlite:///northwind.db"
+    client.fit("northwind.db", link="Customers:Products", alias="northwind", progress=False, **QUICK)
+    with opened(own) as original, opened(postgres_url) as copy:
+        for table, key in (("Customers", "CustomerID"), ("Products", "ProductID")):
+            pd.read_sql(f"SELECT {key} AS id FROM {table}", original).to_sql(table.lower(), copy, index=False)
+    for url, customer, product in ((own, "CustomerID", "ProductID"), (postgres_url, "c.id", "p.id")):
+        run("export", "northwind", "-o", url, "--table", "suggestions", "-k", "5")
+        rows = ask(url, "SELECT source, target FROM suggestions")
+        joins = f"JOIN customers c ON {customer} = source JOIN products p ON {product} = target"
+        lost = {*rows} - {*ask(url, f"SELECT source, target FROM suggestions {joins}")}
+        # The table has this id with a space after it, which reading drops, as it does from a dump.
+        assert {source for source, _ in lost} <= {"Val2"}
+        assert len(rows) >= 89 * 5 and {(type(source), type(target)) for source, target in rows} == {
+            (str, int)
+        }
+
+
+@pytest.mark.slow
+def test_ids_go_back_to_postgresql_as_they_came(client, postgres_url):
+    rows = ", ".join(
+        f"('{UUID(int=int(customer))}', '{product}')" for customer, product in orders().to_numpy()
+    )
+    ask(
+        postgres_url, "CREATE TABLE orders (customer uuid, product text)", f"INSERT INTO orders VALUES {rows}"
+    )
+    model = client.fit(postgres_url, query="SELECT * FROM orders", progress=False, **FIT)
+    model.export(postgres_url, table="suggestions", k=1)
+    known = "source IN (SELECT customer FROM orders) AND target IN (SELECT product FROM orders)"
+    assert ask(postgres_url, f"SELECT count(*) FROM suggestions WHERE {known}") == [(CUSTOMERS,)]
 
 
 @pytest.mark.parametrize(
