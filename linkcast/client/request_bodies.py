@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from linkcast.schema.database_urls import is_database_url
 from linkcast.schema.errors import InputError
 from linkcast.schema.python_tables import Source, as_file, file_name, is_path_or_open
 from linkcast.schema.several_tables import is_one_source, tables_in
@@ -17,12 +18,21 @@ _MOST_PLAIN_ROWS = 100
 @contextmanager
 def form(tables: Mapping[str, Source], options: Mapping[str, Any]) -> Iterator[list[Any]]:
     """The parts of a multipart body. Files stay open, and are streamed, while it is in use."""
-    parts: list[Any] = [(name, (None, text)) for name, value in options.items() for text in _texts(value)]
+    files: list[Any] = []
+    unused = dict(options)
     with ExitStack() as opened:
         for part, given in tables.items():
-            if given is not None:
-                parts += [(part, _file(part, name, source, opened)) for name, source in _named(part, given)]
-        yield parts
+            for name, source in () if given is None else _named(part, given, options):
+                if is_database_url(source):
+                    # Imported late, since the readers are slow to load.
+                    from linkcast.readers.databases.uploads import as_upload
+
+                    own, content = as_upload(source, part, unused)
+                    files.append((part, (f"{name}.parquet" if name else own, content)))
+                    unused.pop("query", None)
+                else:
+                    files.append((part, _file(part, name, source, opened)))
+        yield [*((name, (None, text)) for name, value in unused.items() for text in _texts(value)), *files]
 
 
 def is_plain_rows(table: Source) -> bool:
@@ -48,10 +58,14 @@ def _texts(value: Any) -> list[str]:
     return [str(each) for each in value] or [","]
 
 
-def _named(part: str, given: Any) -> list[tuple[str | None, Source]]:
+def _named(part: str, given: Any, options: Mapping[str, Any]) -> list[tuple[str | None, Source]]:
     """Each table of a part, with the name to send it under if its own or the part's will not do."""
     if part.endswith("sets"):
         return _named_sets(given)
+    if part == "edges" and isinstance(given, Mapping) and (options.get("link") or options.get("query")):
+        return _named_sets(given)
+    if part == "edges" and all(map(is_path_or_open, dumps := tables_in(given))):
+        return [(None, source) for source in dumps]
     if part not in ("nodes", "source_nodes", "target_nodes", "add_nodes"):
         return [(None, given)]
     # Messages name a table by its file, so rows and frames after the first are numbered.
@@ -66,7 +80,7 @@ def _named_sets(sets: Any) -> list[tuple[str | None, Source]]:
         for name in map(str, sets):
             # The name travels as a file's name, where these would be cut off or escaped.
             if set(name) & set('/\\"'):
-                raise InputError(f"The name of the set {name!r} holds a slash or a quote. Rename it.")
+                raise InputError(f"The name {name!r} holds a slash or a quote. Rename it.")
         return list(sets.items())
     return [(None, source) for source in ([sets] if is_one_source(sets) else sets)]
 

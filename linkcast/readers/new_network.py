@@ -22,6 +22,8 @@ from linkcast.readers.assembly.strangers import report_strangers
 from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows, note_ignored
 from linkcast.readers.columns.sides import kind_of_network
 from linkcast.readers.columns.weight_types import typed
+from linkcast.readers.databases.look_ups import with_look_ups_joined
+from linkcast.readers.databases.sources import joined
 from linkcast.readers.edge_source import load_graph
 from linkcast.readers.files.loading import Source, is_file
 from linkcast.readers.files.unpacking import stem
@@ -70,7 +72,10 @@ def read_network(
 ) -> Network:
     """Read a network from paths, open files, rows, data frames, NetworkX or igraph graphs, or matrices.
 
-    `edges` holds the links, as a table or in a network format. `nodes` gives attributes, in one table or a
+    `edges` holds the links, as a table or in a network format. With `link` or `query` it is a database: a
+    SQLite file, a URL, or its dumps in an archive, a list or a dict.
+
+    `nodes` gives attributes, in one table or a
     list of them; so do `source_nodes` and `target_nodes`, for one side of a bipartite network. `pairs` gives
     covariates of pairs, each of `sets` the items that nodes have, and `unobserved` the pairs of unknown
     state. `read_options` are the fields of `ReadOptions`. Whatever was assumed, merged or dropped is in the
@@ -99,7 +104,7 @@ def preview_network(edges: Source, **arguments: Any) -> Preview:
     network = _read(reading, edges, node_parts, pairs, sets, unobserved)
     tables = [TablePreview(**vars(excerpt)) for excerpt in reading.excerpts]
     tables.sort(key=lambda table: table.part != "edges")
-    return Preview(**dict(summary_of(network)), tables=tables, notes=network.notes)
+    return Preview(**dict(summary_of(network)), path=reading.path, tables=tables, notes=network.notes)
 
 
 def _read(
@@ -110,7 +115,11 @@ def _read(
     sets: Sequence[Source] | Mapping[str, Source],
     unobserved: Source | None,
 ) -> Network:
-    node_parts = {part: tables_in(given) for part, given in node_parts.items()}
+    database = joined(edges, reading)
+    edges, reading = database.edges, database.reading
+    node_parts = {
+        part: [*database.nodes.get(part, ()), *tables_in(given)] for part, given in node_parts.items()
+    }
     if reading.options.bipartite is None and (node_parts["source_nodes"] or node_parts["target_nodes"]):
         reading = reading.with_options(bipartite=True)
     graph = load_graph(edges, "edges", reading)
@@ -128,10 +137,14 @@ def _read(
     for side in numbering.sides:
         for doubt in doubts(side):
             reading.note(origin, doubt, "doubtful")
-    node_tables = [
-        node_rows(part, table, numbering, reading, side=_SIDE_OF_PART[part])
+    loaded = [
+        (part, table)
         for part, sources in node_parts.items()
         for table in side_sources.load_nodes(sources, part, numbering, reading)
+    ]
+    node_tables = [
+        node_rows(part, table, numbering, reading, side=_SIDE_OF_PART[part])
+        for part, table in with_look_ups_joined(loaded, numbering, reading)
     ]
     check_node_id([*declared, *node_tables], reading)
     for listed in node_tables:
@@ -156,11 +169,15 @@ def _read(
     draft = Draft(reading, numbering, directed, merge_rows(listing, rows, reading), habits=habits)
     del listing
     describe_nodes(draft, [*declared, *node_tables])
+    for table in database.sets:
+        add_set(draft, table.name, table)
     for name, table in side_sources.load_sets(sets, "sets", numbering, reading):
         add_set(draft, name, table)
     if pairs is not None:
         _add_pair_columns(draft, pairs, rows)
     _check_ignored(reading)
+    if reading.options.query is not None and not reading.queried:
+        raise InputError(f"{option('query')} needs a database, and no table is one. Leave it out.")
     note_ignored(rows, draft.pair_columns, reading)
     for table in unknown_pairs:
         draft.mark_unobserved(table)

@@ -27,6 +27,11 @@ class Limits(BaseModel):
     max_columns: int = Field(20_000, ge=1, description="The columns of a table or adjacency matrix.")
     max_id_length: int = Field(1_000, ge=1, description="The characters of a node id or an item.")
     max_nesting: int = Field(64, ge=1, le=500, description="The depth of JSON, XML and GML.")
+    max_query_seconds: int = Field(
+        20,
+        ge=1,
+        description="The time for reading a SQLite file, besides a second for each of its megabytes.",
+    )
 
 
 _UNITS = {
@@ -37,6 +42,7 @@ _UNITS = {
     "max_columns": "columns",
     "max_id_length": "characters in an id",
     "max_nesting": "levels of nesting",
+    "max_query_seconds": "seconds of SQL",
 }
 
 

@@ -1,7 +1,10 @@
 """The options that say how to read a network."""
 
-from pydantic import Field, field_validator
+from typing import Self
 
+from pydantic import Field, field_validator, model_validator
+
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.format_names import FormatName
 from linkcast.schema.options import AbsentPairs, ColumnName, Options, Spellings, WeightType, text_as_list
 
@@ -10,6 +13,16 @@ class ReadOptions(Options):
     """How to read a network."""
 
     name: str | None = Field(None, max_length=200, description="A name for the network.")
+    link: str | None = Field(
+        None,
+        min_length=1,
+        max_length=1000,
+        description="With a database or its dumps: the two tables whose rows are to be linked, as in "
+        "`Customers:Products`. A table or a key between them chooses the path.",
+    )
+    query: str | None = Field(
+        None, min_length=1, max_length=100_000, description="With a database: SQL that gives the table."
+    )
     directed: bool | None = Field(
         None, description="Whether links have a direction. Default: what the file declares, else false."
     )
@@ -75,6 +88,12 @@ class ReadOptions(Options):
     )
 
     _one_column_as_list = field_validator("ignore", mode="before")(text_as_list)
+
+    @model_validator(mode="after")
+    def _link_or_query(self) -> Self:
+        if self.link is not None and self.query is not None:
+            raise InputError(f"give {option('link')} or {option('query')}, and not both")
+        return self
 
     @property
     def stated_missing(self) -> list[str] | None:

@@ -155,6 +155,9 @@ class TablePreview(Resource):
 class Preview(NetworkSummary, Noted):
     """What an upload would give. Nothing is stored."""
 
+    path: list[str] = Field(
+        [], description="With `link`: the tables that lead from the sources to the targets."
+    )
     tables: list[TablePreview]
     notes: list[str] = Field(description="Whatever was assumed, merged or dropped in reading it.")
 

@@ -5,7 +5,11 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-_FILE_NAME = re.compile(r"\.(csv|tsv|txt|dat|jsonl?|parquet|xlsx?|ods|gz|bz2|xz|zip)$", re.IGNORECASE)
+from linkcast.schema.database_urls import is_database_url
+
+_FILE_NAME = re.compile(
+    r"\.(csv|tsv|txt|dat|jsonl?|parquet|xlsx?|ods|db|sqlite3?|gz|bz2|xz|zip)$", re.IGNORECASE
+)
 
 
 class Tables(list[Any]):
@@ -22,7 +26,8 @@ def tables_in(given: Any, *, paths: bool = True) -> Tables:
         return Tables([given])
     # A list of text alone may also be one column of ids.
     is_ids = all(isinstance(each, str) for each in given) and not (
-        all(map(_FILE_NAME.search, given)) or all(map(os.path.isfile, given))
+        all(_FILE_NAME.search(each) or is_database_url(each) for each in given)
+        or all(map(os.path.isfile, given))
     )
     return Tables([given] if is_ids else given)
 

@@ -21,7 +21,7 @@ def running_postgres():
     programs = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=shutil.which("initdb"))
     if programs is None:
         pytest.skip("PostgreSQL is not installed")
-    # The server refuses to run as root. It cannot enter pytest's folders, whose paths are too long for a socket.
+    # The server refuses to run as root, and pytest's folders are closed to any other user.
     user = "postgres" if os.geteuid() == 0 else None
     with tempfile.TemporaryDirectory(prefix="linkcast-pg-") as folder:
 

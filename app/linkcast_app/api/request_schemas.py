@@ -51,6 +51,8 @@ class Part(Enum):
 
     FILE = 1
     FILES = 2
+    REPEATABLE = 3
+    """One file, which is how the API's reference shows it, or several."""
 
 
 def _table(value: Any) -> Any:
@@ -58,6 +60,13 @@ def _table(value: Any) -> Any:
     if value is None or isinstance(value, Upload | list | dict):
         return value
     raise ValueError("it must be a file, or in JSON a list of rows")
+
+
+def _edges(value: Any) -> Any:
+    """Files are dumps. Any other list is one table's rows, whose text must not be taken for paths."""
+    if not isinstance(_table(value), list):
+        return value
+    return Tables(value if value and all(isinstance(item, Upload) for item in value) else [value])
 
 
 def _node_tables(value: Any) -> Tables:
@@ -86,6 +95,13 @@ _ROWS = {"type": "array", "items": _ROW}
 File = Annotated[Any, PlainValidator(_file), Part.FILE]
 Table = Annotated[Any, PlainValidator(_table), WithJsonSchema(_ROWS), Part.FILE]
 Links = Annotated[Table, WithJsonSchema({"anyOf": [_ROWS, {"type": "object"}]})]
+Edges = Annotated[
+    Any,
+    PlainValidator(_edges),
+    WithJsonSchema({"anyOf": [_ROWS, {"type": "object"}]}),
+    Part.FILE,
+    Part.REPEATABLE,
+]
 NodeTables = Annotated[
     Any,
     PlainValidator(_node_tables),
@@ -113,8 +129,9 @@ class NetworkRequest(NetworkOptions):
 
     model_config = example(edges=_EDGES, name="letters")
 
-    edges: Links = Field(
-        description="The network: rows of source, target, optional weight and time, or a node-link document."
+    edges: Edges = Field(
+        description="The network: rows of source, target, optional weight and time, or a node-link document. "
+        "With `link` or `query`: a SQLite file, a zip of dumps, or in a form each dump as a file of its own."
     )
     nodes: NodeTables = Field(None, description="One table or several: node ids, and a column per attribute.")
     source_nodes: NodeTables = Field(None, description="Node tables of a bipartite network's first side.")

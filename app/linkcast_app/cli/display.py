@@ -120,6 +120,8 @@ def some_of(entries: Sequence[str]) -> str:
 
 def print_preview(preview: Preview) -> None:
     print_summary(preview)
+    if preview.path:
+        say(f"Path: {' → '.join(preview.path)}")
     for table in preview.tables:
         heading(f"{table.file} as {table.part}")
         # A column's number keeps two columns of one name apart, and is what an option can name it by.

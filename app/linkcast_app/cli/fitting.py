@@ -27,7 +27,7 @@ from linkcast_app.cli.flags import (
 from linkcast_app.cli.model_lookup import UPLOAD_FIRST, refuse_file
 from linkcast_app.cli.output_files import check_output, unused_name
 from linkcast_app.cli.stored_files import as_argument, kind_of, load_model, load_network, reading_limits
-from linkcast_app.cli.table_flags import EDGES, SIDE_TABLES, as_files
+from linkcast_app.cli.table_flags import EDGES, SIDE_TABLES, as_files, edges_argument, one_or_all
 
 
 @with_options(ModelOptions)
@@ -35,7 +35,7 @@ from linkcast_app.cli.table_flags import EDGES, SIDE_TABLES, as_files
 @with_flags(SIDE_TABLES)
 def fit(
     file: Annotated[
-        Path | None, typer.Argument(metavar="FILE", help=f"{EDGES} With --local, also a .linkcast file.")
+        list[object] | None, edges_argument(f"{EDGES} With --local, also a .linkcast file.")
     ] = None,
     network: Annotated[str | None, typer.Option(help="Fit this stored network instead of a file.")] = None,
     local: Local = False,
@@ -56,14 +56,14 @@ def fit(
     if local:
         of_a_service = {name: options.pop(name) for name in (*PublishOptions.model_fields, "promote")}
         refuse_locally(network=network, no_wait=None if wait else True, **of_a_service)
-    if (file is None) == (network is None):
+    if (not file) == (network is None):
         raise typer.BadParameter("give either a FILE or --network ID.")
     if output and not wait:
         raise typer.BadParameter("--output needs the finished model. Leave out --no-wait.")
     if output:
         check_output(output, "model")
     if local and file:
-        info = _fit_here(file, output, quiet, options)
+        info = _fit_here(one_or_all(file), output, quiet, options)
         name = as_argument(Path(info.id))
     else:
         info = _fit_in_service(
@@ -82,16 +82,16 @@ def fit(
 
 
 def _fit_in_service(
-    given: Path | str, output: Path | None, url: str | None, options: dict[str, Any]
+    given: list[object] | str, output: Path | None, url: str | None, options: dict[str, Any]
 ) -> ModelInfo:
-    """`given` is a file, or the id of a stored network."""
+    """`given` is files, or the id of a stored network."""
     if isinstance(given, str):
         refuse_file(given, "`linkcast fit {file} --local` fits a network file.")
-    elif kind := kind_of(given):
-        raise InputError(f"{given} is a {kind} file, which a service does not fit. Add --local.")
+    elif isinstance(given[0], Path) and (kind := kind_of(given[0])):
+        raise InputError(f"{given[0]} is a {kind} file, which a service does not fit. Add --local.")
     refuse_file(options["warm_start"] or "", f"Add --local. Or: {UPLOAD_FIRST}")
     client = connect(url)
-    edges = client.network(given) if isinstance(given, str) else given
+    edges = client.network(given) if isinstance(given, str) else one_or_all(given)
     with as_files({"edges": edges, **options}) as arguments:
         model = client.fit(**arguments)
     if output:
@@ -99,7 +99,9 @@ def _fit_in_service(
     return model.info
 
 
-def _fit_here(file: Path, output: Path | None, quiet: bool, options: dict[str, Any]) -> ModelInfo:
+def _fit_here(
+    file: Path | str | list[object], output: Path | None, quiet: bool, options: dict[str, Any]
+) -> ModelInfo:
     import linkcast
     from linkcast.client.progress_bar import reporter
 
@@ -111,12 +113,13 @@ def _fit_here(file: Path, output: Path | None, quiet: bool, options: dict[str, A
         )
     asked = {name: value for name in FitOptions.model_fields if (value := options.pop(name)) is not None}
     validated(FitOptions, asked)  # A wrong flag fails before a large file is read.
-    stem = "model" if str(file) == "-" else file.name.lstrip(".").partition(".")[0] or "model"
+    is_named = isinstance(file, Path) and str(file) != "-"
+    stem = (Path(str(file)).name.lstrip(".").partition(".")[0] if is_named else "") or "model"
     path = output or unused_name(stem)
     check_output(path, "model")
     warm_start = load_model(Path(start)) if start else None
 
-    if not kind_of(file):
+    if not isinstance(file, Path) or not kind_of(file):
         with as_files({"edges": file, **options}) as arguments:
             network = linkcast.read_network(**arguments, limits=reading_limits())
     elif unused := [name for name, value in options.items() if value is not None]:

@@ -10,17 +10,34 @@ from typing import Annotated, Any
 
 import typer
 
+from linkcast.schema.database_urls import is_database_url
 from linkcast.schema.options import without_none
 
-EDGES = "The network: source, target, optional weight and time. `-` is standard input."
+EDGES = (
+    "The network: source, target, optional weight and time. `-` is standard input. With --link or --query: a "
+    "SQLite file, a database URL, a zip of dumps, or several dumps."
+)
+
+
+def path_or_url(text: str) -> Path | str:
+    """A `Path` would lose one of a URL's two slashes."""
+    return text if is_database_url(text) else Path(text)
+
+
+def edges_argument(help: str) -> Any:
+    return typer.Argument(metavar="FILE", parser=path_or_url, help=help)
+
+
+def one_or_all(files: list[Any]) -> Any:
+    return files[0] if len(files) == 1 else files
 
 
 def _one(help: str) -> Any:
-    return Annotated[Path | None, typer.Option(help=help)]
+    return Annotated[object | None, typer.Option(metavar="<path>", parser=path_or_url, help=help)]
 
 
 def _several(help: str) -> Any:
-    return Annotated[list[Path] | None, typer.Option(metavar="<path>...", help=help)]
+    return Annotated[list[object] | None, typer.Option(metavar="<path>...", parser=path_or_url, help=help)]
 
 
 SIDE_TABLES = {

@@ -12,9 +12,17 @@ from linkcast_app.cli import display, stored_files
 from linkcast_app.cli.flags import AsJson, Local, Url, connect, refuse_locally, with_flags, with_options
 from linkcast_app.cli.model_lookup import open_model
 from linkcast_app.cli.output_files import check_output, unused_name
-from linkcast_app.cli.table_flags import CHANGES, EDGES, SIDE_TABLES, as_files, require_a_change
+from linkcast_app.cli.table_flags import (
+    CHANGES,
+    EDGES,
+    SIDE_TABLES,
+    as_files,
+    edges_argument,
+    one_or_all,
+    require_a_change,
+)
 
-Edges = Annotated[Path, typer.Argument(metavar="FILE", help=EDGES)]
+Edges = Annotated[list[object], edges_argument(EDGES)]
 
 
 @with_options(NetworkOptions)
@@ -22,7 +30,7 @@ Edges = Annotated[Path, typer.Argument(metavar="FILE", help=EDGES)]
 def upload(file: Edges, as_json: AsJson = False, url: Url = None, **options: Any) -> None:
     """Store a network, and show how it was read."""
     _refuse_stored(file)
-    with as_files({"edges": file, **options}) as arguments:
+    with as_files({"edges": one_or_all(file), **options}) as arguments:
         network = connect(url).upload(**arguments)
     (display.print_json if as_json else display.print_network)(network)
 
@@ -36,7 +44,7 @@ def preview(
     _refuse_stored(file)
     if local:
         refuse_locally(expires_in=options["expires_in"])
-    with as_files({"edges": file, **options}) as arguments:
+    with as_files({"edges": one_or_all(file), **options}) as arguments:
         if local:
             from linkcast import preview_network
 
@@ -46,8 +54,8 @@ def preview(
     (display.print_json if as_json else display.print_preview)(found)
 
 
-def _refuse_stored(file: Path) -> None:
-    if kind := stored_files.kind_of(file):
+def _refuse_stored(files: list[object]) -> None:
+    if isinstance(file := files[0], Path) and (kind := stored_files.kind_of(file)):
         raise InputError(
             f"{file} is a {kind} file, not a table of links. "
             f"`linkcast show {stored_files.as_argument(file)}` shows it."

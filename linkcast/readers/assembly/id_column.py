@@ -1,10 +1,12 @@
 """Which column of a table about nodes holds their ids, judged by its values and its heading together."""
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns import headers, usual_names
+from linkcast.readers.files.unpacking import stem
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Reading, Table, counted
 
@@ -68,6 +70,35 @@ def id_column_of_nodes(
             "another.",
         )
     return best.column
+
+
+def lists_other_things(table: Table, column: int, numbering: Numbering, is_referred_to: bool = False) -> bool:
+    """Whether a column's ids count something else than the nodes, as `CategoryID` does beside `ProductID`.
+
+    Where another node table refers to them, less has to speak against them.
+    """
+    heading = table.header[column] if table.header else ""
+    name = stem(table.name) if usual_names.is_bare_id(heading) else heading
+    if numbering.side_headed(name) is not None or name in numbering.headings:
+        return False
+    thing = usual_names.thing(name) or usual_names.thing(re.sub("ies$", "y", name))
+    ends = [*map(usual_names.thing, numbering.headings)]
+    ids = table.columns[column].drop_nulls().unique()
+    # Two kinds of thing that both count from 1 share many ids, and seldom nearly all.
+    shared = [(int((text_codes.positions(ids, side) >= 0).sum()), len(side)) for side in numbering.sides]
+    is_named_apart = thing is not None and None not in ends and thing not in ends
+    covers_a_side = any(count >= 0.9 * max(size, len(ids) * is_named_apart) for count, size in shared)
+    if is_referred_to:
+        return not numbering.bipartite or not (covers_a_side or (thing is not None and thing in ends))
+    is_named_otherwise = is_named_apart or (
+        usual_names.says_id(heading) and thing is None and None not in ends
+    )
+    is_numbered = any(count for count, _ in shared) and cells.are_integers(ids)
+    return is_named_otherwise and is_numbered and not covers_a_side and not _is_about_nodes(name)
+
+
+def _is_about_nodes(name: str) -> bool:
+    return bool({*usual_names.stem_words(name)} & {"node", "vertex", "entity", "source", "target", "new"})
 
 
 def id_column_of_sets(table: Table, numbering: Numbering) -> int:

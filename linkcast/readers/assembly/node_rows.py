@@ -13,7 +13,7 @@ from linkcast.readers.columns import headers, usual_names
 from linkcast.readers.files.unpacking import stem
 from linkcast.readers.tables import cells, missing, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, first, shown
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, in_file, option
 
 _ADD_A_COLUMN = "Add a column side, holding source or target, to choose."
 _SEND_AS_A_SIDE = "Send the table as source_nodes or target_nodes, or add a column side, to choose."
@@ -62,6 +62,12 @@ def node_rows(
     column = id_column.chosen_id_column(table, reading.options.node_id)
     if column is None:
         column = id_column.id_column_of_nodes(table, numbering, attributes, reading)
+        if reading.earlier is None and id_column.lists_other_things(table, column, numbering):
+            raise InputError(
+                f"{in_file(table.name)}: {table.title(column)} matches no key: it numbers other things than "
+                f"{' and '.join(map(shown, numbering.headings))} do. Send the table that refers to it, or "
+                f"leave it out. If these are the nodes' ids, set {option('node_id', table.option(column))}."
+            )
     described = {attributes.get(name) for name in table.header or ()} - {None}
     likely = described.pop() if len(described) == 1 else None
     return _with_sides(part, table, column, 1, numbering, reading, side, likely)

@@ -42,7 +42,14 @@ def read_archive(
     if path := konect_links(archive):
         loaded = links(path, part)
         return with_entities(loaded, archive, path, reading) if isinstance(loaded, Graph) else loaded
-    members = choose_members(archive, part)
+    try:
+        members = choose_members(archive, part)
+    except InputError as undecided:
+        # Imported late, because dumps are loaded through this module.
+        from linkcast.readers.databases.sources import offer_links
+
+        is_upload = part == "edges" and reading.network is None
+        raise (offer_links(archive, reading) if is_upload else None) or undecided from None
     if part == "nodes" and members.nodes:
         return nodes(members.nodes, known)
     assert members.edges is not None

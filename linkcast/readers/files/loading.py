@@ -1,12 +1,15 @@
 """Any source as a table or a graph, its format found from its content."""
 
 import os
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
 import polars as pl
 
+from linkcast.readers.databases import opening
+from linkcast.readers.databases.catalogue import Database
 from linkcast.readers.files import format_detection, unread_formats
 from linkcast.readers.files.archived_network import read_archive
 from linkcast.readers.files.text_encodings import as_utf8, without_code_fence
@@ -27,6 +30,7 @@ from linkcast.readers.formats import (
 from linkcast.readers.formats.text_tables import read_text_table
 from linkcast.readers.tables.table import Graph, Reading, Table
 from linkcast.schema import python_tables
+from linkcast.schema.database_urls import is_database_url
 from linkcast.schema.format_names import SHAPES
 
 _BINARY_READERS = {
@@ -71,8 +75,16 @@ def is_file(source: Source) -> bool:
 def load(
     source: Source, part: str, kind: str, reading: Reading, known: pl.Series | None = None
 ) -> Table | Graph:
+    if isinstance(source, Table):
+        return _typed(source)
+    if is_database_url(source):
+        return _from_database(opening.opened_url(source, reading.limits), part, reading)
     if isinstance(source, str | os.PathLike):
         source = Upload(Path(source).name, Path(source).expanduser())
+    if isinstance(source, Upload) and opening.is_sqlite(source.content):
+        return _from_database(
+            opening.opened_sqlite(source.name, source.content, reading.limits), part, reading
+        )
     if isinstance(source, Upload):
         return _parse_file(source.name or part, source.content, kind, reading, known)
     # Rows and frames are already what a file of them would be parsed into, so they skip being written out.
@@ -85,6 +97,12 @@ def load(
     if python_tables.is_pandas(source):
         return _typed(typed_rows.from_pandas(part, source, reading.limits))
     return _parse_file(*python_tables.as_file(source, part), kind, reading, known)
+
+
+def _from_database(opened: AbstractContextManager[Database], part: str, reading: Reading) -> Table | Graph:
+    with opened as database:
+        frame = opening.one_table(database, part, reading)
+    return _typed(typed_rows.from_polars(database.name, frame, reading.limits))
 
 
 def _typed(loaded: Table | Graph) -> Table | Graph:
@@ -107,6 +125,8 @@ def _parse_file(
 def _parse_plain(
     name: str, inner_name: str, data: bytes, kind: str, reading: Reading, known: pl.Series | None
 ) -> Table | Graph:
+    if opening.is_sqlite(data):
+        return _from_database(opening.opened_sqlite(name, data, reading.limits), kind, reading)
     chosen = reading.options.format if kind == "edges" else None
     stored = None if chosen in SHAPES else chosen
     hint = format_detection.hinted_format(inner_name)

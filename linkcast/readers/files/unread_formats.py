@@ -23,7 +23,6 @@ _BINARY = {
     rb"MATLAB 7\.3": ("a MATLAB 7.3 file", "Save it again with save('network.mat', 'A', '-v7')."),
     rb"\x89HDF\r\n": ("an HDF5 file", _TABLE),
     rb"CDF[\x01\x02\x05]": ("a NetCDF file", _TABLE),
-    rb"SQLite format 3\0": ("an SQLite database", _TABLE),
     rb".{8}DUCK.\0": ("a DuckDB database", _TABLE),
     rb"\0\x01\0\0Standard (?:Jet|ACE)": ("an Access database", _TABLE),
     rb"RD[XAB][23]\n|X\n\0\0|A\n[23]\n\d{6}\n": ("an R data file (RDS or RData)", _TABLE),

@@ -113,7 +113,7 @@ def _shape_of(kind: type) -> str:
 
 def from_polars(name: str, frame: pl.DataFrame, limits: Limits) -> Table:
     check_shape(limits, frame.height, frame.width, name)
-    columns = [_polars_text(name, column) for column in frame.get_columns()]
+    columns = [polars_text(name, column) for column in frame.get_columns()]
     types = [*map(_polars_type, frame.get_columns(), columns)]
     return Table(name, columns, numbered(frame.height), frame.columns, unit="row", types=types)
 
@@ -127,7 +127,9 @@ def _polars_type(column: pl.Series, text: pl.Series) -> IdType | None:
     return type_of_values(column.head(_SAMPLE)) if column.dtype == pl.Object else "text"
 
 
-def _polars_text(name: str, column: pl.Series) -> pl.Series:
+def polars_text(name: str, column: pl.Series) -> pl.Series:
+    # Polars would take a name such as ^id$ for a pattern.
+    heading, column = column.name, column.alias("")
     if column.dtype.is_nested() or column.dtype == pl.Object:
         return text_column(name, column.to_list())
     if column.dtype == pl.Duration:
@@ -142,7 +144,7 @@ def _polars_text(name: str, column: pl.Series) -> pl.Series:
         return column.cast(pl.String).replace("", None)
     except pl.exceptions.PolarsError as error:
         raise InputError(
-            f"{in_file(name)}: column {shown(column.name)} is not text or numbers. Leave it out."
+            f"{in_file(name)}: column {shown(heading)} is not text or numbers. Leave it out."
         ) from error
 
 
@@ -163,7 +165,7 @@ def from_pandas(name: str, frame: Any, limits: Limits) -> Table:
     for _, values in frame.items():
         if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biufm":
             columns.append(
-                _polars_text(
+                polars_text(
                     name,
                     pl.Series(
                         values.dt.total_seconds().to_numpy()

@@ -48,6 +48,10 @@ class Reading:
     """That which later rows are read for."""
     ids: pl.Series | None = None
     """Those of the nodes, while a table beside the links is read."""
+    path: list[str] = field(default_factory=list)
+    """With `link`, the tables that were followed. The first has the sources, and the last the targets."""
+    queried: list[str] = field(default_factory=list)
+    """The databases that the option `query` has met so far."""
 
     @property
     def chosen_columns(self) -> list[str]:

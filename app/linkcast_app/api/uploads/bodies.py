@@ -115,7 +115,9 @@ def _form_value(schema: type[BaseModel], name: str, given: list[Any]) -> Any:
         return given
     if len(given) == 1:
         return given[0]
-    if any(get_origin(choice) is list for choice in get_args(field.annotation)):
+    if Part.REPEATABLE in field.metadata or any(
+        get_origin(choice) is list for choice in get_args(field.annotation)
+    ):
         return given
     raise InputError(f"{option(name)} is given {len(given)} times. Give it once.")
 

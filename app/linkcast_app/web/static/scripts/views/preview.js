@@ -16,6 +16,7 @@ export function previewPane(preview, options, onchange) {
   return html(
     "section",
     { class: "preview stack", "aria-label": "Preview" },
+    preview.path?.length > 0 && html("p", { class: "path" }, "Path: ", userText(preview.path.join(" → "))),
     preview.tables.map((shown) => excerpt(shown, options, onchange)),
     preview.isRead && [
       html(

@@ -33,7 +33,8 @@ const ROLE_BY_NAME = [
   [/node|vert|attribute/i, "nodes"],
   [/pair|dyad/i, "pairs"],
 ];
-const IN_SIGHT = ["name", "directed", "bipartite"];
+const DATABASE = /\.(db|sqlite3?|zip|tar|tgz)(\.\w+)?$/i;
+const IN_SIGHT = ["name", "link", "directed", "bipartite"];
 // A preview sends the files whole, so larger ones wait to be asked.
 const MOST_BYTES_PREVIEWED = 20 * 2 ** 20;
 
@@ -78,6 +79,13 @@ export async function uploadCard() {
   /** A preview holds for the files and options that it was made from, and for no others. */
   function changed() {
     version++;
+    const { link, query } = options.values();
+    const hasDatabase = draft.files.some(({ file }) => DATABASE.test(file.name));
+    // Without a whole database among them, all the files are its dumps.
+    if ((link || query) && !hasDatabase && draft.files.some(({ role }) => role !== "edges")) {
+      for (const chosen of draft.files) Object.assign(chosen, { role: "edges", isGuessed: false });
+      return update();
+    }
     previewButton.hidden = draft.files.reduce((sum, { file }) => sum + file.size, 0) <= MOST_BYTES_PREVIEWED;
     if (previewButton.hidden && draft.files.length) preview();
     else show({ tables });
@@ -106,7 +114,20 @@ export async function uploadCard() {
       return update();
     }
     show(answer);
-    fill(problems, error && errorAlert(error));
+    fill(problems, error && [errorAlert(error), linkChoices(error)]);
+  }
+
+  /** A button for each value of `link` that a refusal offers. */
+  function linkChoices({ record }) {
+    const offered = (record?.mentions ?? []).filter(({ name, value }) => name === "link" && value);
+    const button = ({ value }) => {
+      const onclick = () => {
+        options.set("link", value);
+        changed();
+      };
+      return html("button", { type: "button", onclick }, userText(value));
+    };
+    return offered.length > 0 && html("div", { class: "row" }, offered.map(button));
   }
 
   function update() {
@@ -122,7 +143,7 @@ export async function uploadCard() {
   function remove(chosen) {
     draft.files = draft.files.filter((other) => other !== chosen);
     // The columns that were chosen may have been that file's.
-    for (const name of chosen.role === "edges" ? LINK_ROLES : ["node_id", "names", "ignore"])
+    for (const name of chosen.role === "edges" ? [...LINK_ROLES, "link", "query"] : ["node_id", "names", "ignore"])
       options.set(name, "");
     update();
     input.focus();
@@ -176,7 +197,7 @@ function dropZone(input, add) {
     input,
     html("strong", {}, "Drop files here, or ", html("u", {}, "choose them")),
     hint(
-      "A list of links is enough: CSV, Excel, Parquet, JSON, GraphML, GML and more. Tables about the nodes help.",
+      "A list of links is enough: CSV, Excel, Parquet, JSON, SQLite, GraphML and more. Tables about the nodes help.",
     ),
   );
   return zone;
@@ -199,8 +220,8 @@ function fileRow(chosen, remove) {
 }
 
 function chosenFiles() {
-  if (draft.files.filter(({ role }) => role === "edges").length !== 1) {
-    throw new Error(`Exactly one file holds the network. Set that one to “${ROLES.edges}”.`);
+  if (!draft.files.some(({ role }) => role === "edges")) {
+    throw new Error(`One file holds the network. Set that one to “${ROLES.edges}”.`);
   }
   return formOf(draft.files, draft.options.values());
 }
