@@ -2,8 +2,8 @@
 
     python -m benchmarks.reading_databases [--rows 10000000]
 
-It starts a PostgreSQL of its own. Each reading has a process of its own, and the processor's time of a reading
-from the database includes the server's.
+It starts a PostgreSQL of its own. Each reading has a process of its own, and the processor's time
+includes the server's.
 """
 
 import argparse

@@ -29,6 +29,7 @@ def form(tables: Mapping[str, Source], options: Mapping[str, Any]) -> Iterator[l
 
                     own, content = as_upload(source, part, unused)
                     files.append((part, (f"{name}.parquet" if name else own, content)))
+                    # It is spent, and the service would look for a database to run it on.
                     unused.pop("query", None)
                 else:
                     files.append((part, _file(part, name, source, opened)))

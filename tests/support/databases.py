@@ -186,7 +186,7 @@ def django(path):
         """
         CREATE TABLE django_migrations (id INTEGER PRIMARY KEY, app TEXT);
         CREATE TABLE auth_user (id INTEGER PRIMARY KEY, password TEXT, username TEXT);
-        CREATE TABLE auth_user_friends (id INTEGER PRIMARY KEY, from_user_id INTEGER REFERENCES auth_user (id),
+        CREATE TABLE auth_user_friends (id INTEGER PRIMARY KEY, from_user_id INTEGER REFERENCES auth_user,
             to_user_id INTEGER REFERENCES auth_user (id));
         CREATE TABLE blog_post (id INTEGER PRIMARY KEY, title TEXT, author_id INTEGER REFERENCES auth_user);
         CREATE TABLE blog_eventtype (id INTEGER PRIMARY KEY, name TEXT);

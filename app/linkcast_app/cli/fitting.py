@@ -27,7 +27,7 @@ from linkcast_app.cli.flags import (
 from linkcast_app.cli.model_lookup import UPLOAD_FIRST, refuse_file
 from linkcast_app.cli.output_files import check_output, unused_name
 from linkcast_app.cli.stored_files import as_argument, kind_of, load_model, load_network, reading_limits
-from linkcast_app.cli.table_flags import EDGES, SIDE_TABLES, as_files, edges_argument, one_or_all
+from linkcast_app.cli.table_flags import EDGES, SIDE_TABLES, as_files, one_or_all
 
 
 @with_options(ModelOptions)
@@ -35,7 +35,7 @@ from linkcast_app.cli.table_flags import EDGES, SIDE_TABLES, as_files, edges_arg
 @with_flags(SIDE_TABLES)
 def fit(
     file: Annotated[
-        list[object] | None, edges_argument(f"{EDGES} With --local, also a .linkcast file.")
+        list[str] | None, typer.Argument(metavar="FILE", help=f"{EDGES} With --local, also a .linkcast file.")
     ] = None,
     network: Annotated[str | None, typer.Option(help="Fit this stored network instead of a file.")] = None,
     local: Local = False,
@@ -82,13 +82,13 @@ def fit(
 
 
 def _fit_in_service(
-    given: list[object] | str, output: Path | None, url: str | None, options: dict[str, Any]
+    given: list[str] | str, output: Path | None, url: str | None, options: dict[str, Any]
 ) -> ModelInfo:
     """`given` is files, or the id of a stored network."""
     if isinstance(given, str):
         refuse_file(given, "`linkcast fit {file} --local` fits a network file.")
-    elif isinstance(given[0], Path) and (kind := kind_of(given[0])):
-        raise InputError(f"{given[0]} is a {kind} file, which a service does not fit. Add --local.")
+    elif isinstance(file := one_or_all(given), Path) and (kind := kind_of(file)):
+        raise InputError(f"{file} is a {kind} file, which a service does not fit. Add --local.")
     refuse_file(options["warm_start"] or "", f"Add --local. Or: {UPLOAD_FIRST}")
     client = connect(url)
     edges = client.network(given) if isinstance(given, str) else one_or_all(given)
@@ -100,7 +100,7 @@ def _fit_in_service(
 
 
 def _fit_here(
-    file: Path | str | list[object], output: Path | None, quiet: bool, options: dict[str, Any]
+    file: Path | str | list[Path | str], output: Path | None, quiet: bool, options: dict[str, Any]
 ) -> ModelInfo:
     import linkcast
     from linkcast.client.progress_bar import reporter

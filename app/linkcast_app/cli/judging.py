@@ -1,6 +1,5 @@
 """The commands that judge a model on a user's own test links."""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -9,17 +8,22 @@ from linkcast.schema.evaluations import EvaluationOptions
 from linkcast_app.cli import display, evaluation_tables
 from linkcast_app.cli.flags import AsJson, ModelName, Quiet, ServedModel, Url, connect, with_options
 from linkcast_app.cli.model_lookup import open_model, refuse_file
-from linkcast_app.cli.table_flags import as_files
+from linkcast_app.cli.table_flags import as_files, path_or_url
 
 
 @with_options(EvaluationOptions)
 def evaluate(
     model: ModelName,
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="The test links, in any format. `-` is standard input.")
+        str, typer.Argument(metavar="FILE", help="The test links, in any format. `-` is standard input.")
     ],
     non_links: Annotated[
-        Path | None, typer.Option(help="Pairs that are no links. They add AUC, average precision and hits.")
+        object | None,
+        typer.Option(
+            metavar="<path>",
+            parser=path_or_url,
+            help="Pairs that are no links. They add AUC, average precision and hits.",
+        ),
     ] = None,
     quiet: Quiet = False,
     as_json: AsJson = False,
@@ -27,7 +31,7 @@ def evaluate(
     **options: Any,
 ) -> None:
     """Judge a model on your own test links, beside simple rules."""
-    with as_files({"links": file, "non_links": non_links, **options}) as given:
+    with as_files({"links": path_or_url(file), "non_links": non_links, **options}) as given:
         result = open_model(model, url).evaluate(**given, progress=not quiet)
     (display.print_json if as_json else evaluation_tables.print_result)(result)
 

@@ -24,11 +24,8 @@ def path_or_url(text: str) -> Path | str:
     return text if is_database_url(text) else Path(text)
 
 
-def edges_argument(help: str) -> Any:
-    return typer.Argument(metavar="FILE", parser=path_or_url, help=help)
-
-
-def one_or_all(files: list[Any]) -> Any:
+def one_or_all(texts: list[str]) -> Any:
+    files = [*map(path_or_url, texts)]
     return files[0] if len(files) == 1 else files
 
 
@@ -85,6 +82,9 @@ def as_files(arguments: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
             return [on_disk(each, folder / str(place)) for place, each in enumerate(value)]
         if not isinstance(value, Path) or (str(value) != "-" and value.is_file()):
             return value
+        # As a missing path, it would be shown with its password.
+        if is_database_url(value.as_posix().replace(":/", "://", 1)):
+            raise typer.BadParameter("this takes a file, and no database's URL.")
         folder.mkdir(parents=True)
         copy = folder / ("stdin" if str(value) == "-" else value.name)
         with sys.stdin.buffer if str(value) == "-" else value.open("rb") as stream, copy.open("wb") as file:

@@ -17,12 +17,12 @@ from linkcast_app.cli.table_flags import (
     EDGES,
     SIDE_TABLES,
     as_files,
-    edges_argument,
     one_or_all,
+    path_or_url,
     require_a_change,
 )
 
-Edges = Annotated[list[object], edges_argument(EDGES)]
+Edges = Annotated[list[str], typer.Argument(metavar="FILE", help=EDGES)]
 
 
 @with_options(NetworkOptions)
@@ -54,8 +54,8 @@ def preview(
     (display.print_json if as_json else display.print_preview)(found)
 
 
-def _refuse_stored(files: list[object]) -> None:
-    if isinstance(file := files[0], Path) and (kind := stored_files.kind_of(file)):
+def _refuse_stored(files: list[str]) -> None:
+    if isinstance(file := path_or_url(files[0]), Path) and (kind := stored_files.kind_of(file)):
         raise InputError(
             f"{file} is a {kind} file, not a table of links. "
             f"`linkcast show {stored_files.as_argument(file)}` shows it."

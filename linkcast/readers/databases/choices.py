@@ -34,8 +34,8 @@ def chosen_path(database: Database, link: str) -> tuple[Keys, Path, list[str]]:
     ]
     keys = Keys(database, [*filter(None, views)])
     paths = _paths(source, target, pieces[1:-1], keys)
-    if not paths and len(keys.tables) < len(database.tables):
-        keys = Keys(database, database.tables)
+    if not paths:
+        keys = Keys(database, database.tables, within=source if source == target else None)
         paths = [path for path in _paths(source, target, pieces[1:-1], keys) if len(path.steps) <= 2]
     if not paths:
         by = f" through {examples(pieces[1:-1])}" if pieces[1:-1] else ""
@@ -55,9 +55,7 @@ def offer_choices(keys: Keys, problem: str, code: str = "ambiguous") -> InputErr
     paths = list(islice(_likely_paths(keys), _MOST_CHOICES))
     own = f"{option('query')} to SQL that gives the links"
     if not paths:
-        mend = (
-            f"No keys were found between its tables. Name a key after its table, as in user_id, or set {own}."
-        )
+        mend = f"No keys join its tables. Name each key after its table, as in user_id, or set {own}."
         return keys.database.error(f"{problem} {mend}", code)
     return keys.database.error(f"{problem} Set {_listed(paths, keys)}. Or set {own}.", code)
 
@@ -73,7 +71,7 @@ def _pieces(link: str, tables: Collection[str]) -> list[str]:
 
 
 def _paths(source: str, target: str, via: Sequence[str], keys: Keys) -> list[Path]:
-    """The likely ones that have rows, and pass the tables and keys of `via` in their order; the largest first."""
+    """The likely ones that have rows and pass the tables and keys of `via` in order, the largest first."""
     known = [*keys.tables, *map(str, keys.all)]
     wanted = [found_among(each, known) or "" for each in via]
     # Within one table, a turn would link all rows that share a parent.
@@ -147,12 +145,14 @@ def _listed(paths: Sequence[Path], keys: Keys) -> str:
 
 
 def _likely_paths(keys: Keys) -> Iterator[Path]:
-    """Those through a table of events come first, the larger the sooner, and of them those between people and things."""
+    """The first lead through the largest table of events, and from people to things."""
     count, ranks = keys.database.count, dict[tuple[str, str], tuple[float, ...]]()
     for table in keys.tables:
         chains = [_above(key.parent, keys) for key in keys.out_of[table]]
         pairs = [(one, other) for own, theirs in combinations(chains, 2) for one in own for other in theirs]
-        direct = [(table, key.parent) for key in keys.out_of[table]]
+        # The rows of a table that only joins others are no nodes.
+        direct = [(table, key.parent) for key in keys.out_of[table] if keys.into[table] or not pairs]
+        direct = [pair for pair in direct if keys.primary[table]]
         for pair in [*pairs, *direct] if chains and count(table) else ():
             # Two keys that meet further up, as two addresses do in their country, link nothing there.
             if (

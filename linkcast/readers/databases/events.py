@@ -16,6 +16,7 @@ from linkcast.schema.errors import option
 from linkcast.schema.limits import check
 
 ROLES = ("weight", "time", "label", "basket")
+_KINDS = {*usual_names.KIND, *usual_names.LABEL}
 # These times are not when the link was made.
 _OTHER_TIMES = {
     *("update", "updated", "modified", "changed", "edited", "deleted", "expires", "expiry", "birth", "due"),
@@ -50,8 +51,12 @@ def events_on(path: Path, nodes: NodeTables, reading: Reading) -> Events:
     orders = [parent for _, child, parent in joins if child == place and parent not in (0, last)]
     order = next((at for at in orders if is_order(tables[at])), None)
     chosen = _chosen_columns(tables, path, order, keys, reading)
-    # An order's rows belong to one source only where it stands on the source's side.
-    is_basket = order is not None and (order < place or order > last) and reading.options.basket is None
+    # An order's rows belong to one source only where it leads to the source.
+    is_basket = (
+        order is not None
+        and reading.options.basket is None
+        and (order < place or any(key.parent == path.source for key in keys.out_of[tables[order]]))
+    )
 
     def frame(at: int) -> pl.DataFrame:
         if at in (0, last):
@@ -74,7 +79,7 @@ def events_on(path: Path, nodes: NodeTables, reading: Reading) -> Events:
     if not len(rows):
         raise database.error(f"no row of {shown(tables[place])} leads to both tables. Check its keys.")
 
-    columns, roles = {}, {}
+    columns, roles = dict[str, pl.Series](), dict[str, str]()
     for (at, column), role in chosen.items():
         heading = column if column not in columns else f"{tables[at]}.{column}"
         values = values_of(frames[at], [column])
@@ -166,22 +171,21 @@ def _chosen_columns(
     return {(place, each): None for each in (*weights, *kinds, *baskets)} | chosen
 
 
-_KINDS = {*usual_names.KIND, *usual_names.LABEL}
-
-
 def _time_column(table: str, keys: Keys) -> str | None:
     """One that is named after the table, as `OrderDate` is, goes before `created_at`."""
     database, found = keys.database, []
     for column in database.tables[table].columns:
         if column in (*keys.in_keys(table), *database.tables[table].blobs) or has_word(column, _OTHER_TIMES):
             continue
-        is_named = usual_names.says_date(column) or has_word(column, usual_names.TIME)
+        is_placing = has_word(column, ["placed", "purchase", "purchased"])
+        is_named = is_placing or usual_names.says_date(column) or has_word(column, usual_names.TIME)
         values = as_texts(database.sample(table, (column,)).to_series().head(1000))
         if len(values) and (times.looks_like_times if is_named else times.looks_like_dates)(values):
             is_own = any(word[:4] == own[:4] for word in stems(column) for own in stems(table))
-            is_own |= has_word(column, ["placed", "purchase", "purchased"])
-            found.append((not is_own, usual_names.plain(column) not in usual_names.TIME, column))
-    ranked = [column for *_, column in sorted(found, key=lambda each: each[:2])]
+            found.append(
+                (not is_placing, not is_own, usual_names.plain(column) not in usual_names.TIME, column)
+            )
+    ranked = [column for *_, column in sorted(found, key=lambda each: each[:3])]
     filled = (
         each
         for each in ranked

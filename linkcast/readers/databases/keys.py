@@ -31,9 +31,18 @@ _MOST_PARTS = 3
 
 
 class Keys:
-    """Of the database's tables, and of its `views`. With `by_values`, a key's name need say nothing."""
+    """Of the database's tables, and of its `views`. With `by_values`, a key's name need say nothing.
 
-    def __init__(self, database: Database, views: Collection[str] = (), by_values: bool = True) -> None:
+    `within` is a table whose rows are known to be linked to each other.
+    """
+
+    def __init__(
+        self,
+        database: Database,
+        views: Collection[str] = (),
+        by_values: bool = True,
+        within: str | None = None,
+    ) -> None:
         self.database = database
         self.tables = [name for name, own in database.tables.items() if not own.is_view or name in views]
         self.primary = {table: database.tables[table].key or self._own_key(table) for table in self.tables}
@@ -42,6 +51,9 @@ class Keys:
         self._tries_values = by_values and not self.all and len(self.tables) <= _MOST_TABLES_BY_VALUES
         for find in (self._single_keys, self._composite_keys):
             self.all += [key for table in self.tables for key in find(table)]
+        self.all += (
+            [key for table in self.tables for key in self._keys_within(table, within)] if within else []
+        )
         self.out_of, self.into = defaultdict(list), defaultdict(list)
         for key in self.all:
             self.out_of[key.child].append(key)
@@ -51,7 +63,7 @@ class Keys:
         return {*key.columns} == {*self.primary[key.child]}
 
     def adds_columns(self, key: ForeignKey) -> bool:
-        """Whether its table has at most one row for a parent, as a user's profile does, whatever its own key."""
+        """Whether its table has at most one row for a parent, as profiles have, whatever its own key."""
         count = self.database.count
         is_single = self._is_unique(key.child, key.columns) and count(key.child) <= count(key.parent)
         return self.is_one_to_one(key) or (is_single and 2 * count(key.child) >= count(key.parent))
@@ -105,6 +117,9 @@ class Keys:
                 level = level if own else _ITS_KEY if {*stems(parent)} <= {*stems(table)} else None
             elif is_own_key and (not own or level is None or level < _ITS_KEY or own == stems(table)):
                 continue
+            # Tables of the same columns, such as train and test, are parts of one.
+            if is_own_key and other.columns == layout.columns and not layout.is_view:
+                continue
             if parent == table and (is_own_key or level not in (_WITH_A_ROLE, _A_HINT)):
                 continue
             if is_own_key and level == _ITS_KEY and not layout.is_view and not self._leads(parent, table):
@@ -126,7 +141,7 @@ class Keys:
         count = self.database.count
         return (-count(one), len(one), one) < (-count(other), len(other), other)
 
-    def _fit(self, key: ForeignKey, level: int) -> tuple[float, ...]:
+    def _fit(self, key: ForeignKey, level: int, is_named: bool = False) -> tuple[float, ...]:
         """How well the values bear the name out, to compare; nothing if they do not."""
         child = self.database.sample(key.child, key.columns).head(SAMPLE)
         parent = self.database.sample(key.parent, key.referred)
@@ -138,7 +153,7 @@ class Keys:
         matches = int(theirs.is_in(own.implode()).sum())
         share, coverage = matches / len(own), matches / len(theirs)
         are_numbers = [as_texts(each.head(100)).str.contains(r"^\d+$").all() for each in (own, theirs)]
-        is_named = is_id(name) or has_word(name, _ROLES)
+        is_named = is_named or is_id(name) or has_word(name, _ROLES)
         if len(parent) == SAMPLE and level > _NOTHING and is_named and len({*are_numbers}) == 1:
             # The rest of the parent's keys were not fetched, so a name that is clear must do.
             share = 1.0 if level >= _WITH_A_ROLE or has_word(name, _ROLES) else share
@@ -153,6 +168,21 @@ class Keys:
             return ()
         is_above = key.child == key.parent and has_word(name, _ABOVE)
         return (round(share, 1), is_above, coverage, -len(key.parent))
+
+    def _keys_within(self, table: str, parent: str) -> list[ForeignKey]:
+        """Those that complete a pair of keys to one table, as in (course_id, prerequisite_id) or (a, b)."""
+        own, columns = [key for key in self.all if key.child == table], self.database.tables[table].columns
+        taken = {column for key in own for column in key.columns}
+        found = [
+            ForeignKey(table, (each,), parent, self.primary[parent])
+            for each in columns
+            if each not in taken and (each,) != self.primary[table] and usual_names.thing(each) is None
+            if is_id(each) or (len(columns) <= _MOST_PARTS and not weight_names.meaning(each))
+        ]
+        if len(self.primary[parent]) != 1 or any(key.parent != parent for key in own) or table == parent:
+            return []
+        found = [key for key in found if self._fit(key, _A_HINT, is_named=True)]
+        return found if len(own) + len(found) == 2 else []
 
     def _composite_keys(self, table: str) -> Iterator[ForeignKey]:
         columns = {usual_names.plain(each): each for each in self.database.tables[table].columns}

@@ -14,7 +14,7 @@ from linkcast.readers.databases.choices import chosen_path
 from linkcast.readers.databases.events import ROLES, Events, events_on
 from linkcast.readers.databases.evidence import sets_of
 from linkcast.readers.databases.keys import Keys
-from linkcast.readers.databases.names import free_name, has_word, stems
+from linkcast.readers.databases.names import free_name, has_word
 from linkcast.readers.databases.node_tables import NodeTables
 from linkcast.readers.databases.paths import Path
 from linkcast.readers.files.unpacking import Archive
@@ -79,8 +79,8 @@ def unpacked(archive: Archive, reading: Reading) -> tuple[Plan, list[Table]]:
 
 def linked(database: Database, reading: Reading, refuses_strays: bool = False) -> Linked:
     """With `refuses_strays`, every table must have a key to or from another."""
-    assert reading.options.link is not None
     reading = replace(reading, notes=[])
+    assert reading.options.link is not None
     keys, path, passed_over = chosen_path(database, reading.options.link)
     if refuses_strays:
         _refuse_strays(keys)
@@ -141,16 +141,16 @@ def _refuse_strays(keys: Keys) -> None:
 
 
 def _end_headings(path: Path, nodes: NodeTables, events: Events) -> list[str]:
-    """An end is headed as its key is, or where that is a bare `id` or both are one table's, as the key to it."""
+    """An end is headed as its key is; or as the key to it, for a bare `id` or links within a table."""
     headings: list[str] = []
     for table, key, is_parent in (
         (path.source, path.keys[0], not path.steps[0].is_up),
         (path.target, path.keys[-1], path.steps[-1].is_up),
     ):
         heading = "+".join(nodes.id_columns(table))
-        if is_parent and (not stems(heading) or path.source == path.target):
+        if is_parent and (usual_names.is_bare_id(heading) or path.source == path.target):
             heading = "+".join(key.columns)
-        heading = heading if stems(heading) else f"{table}_{heading}"
+        heading = f"{table}_{heading}" if usual_names.is_bare_id(heading) else heading
         headings.append(free_name(heading, [*headings, *events.columns]))
     return headings
 

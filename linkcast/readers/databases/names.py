@@ -13,7 +13,7 @@ _VISITS = {"session", "visit"}
 
 
 def found_among(name: str, names: Collection[str]) -> str | None:
-    """The one that `name` means: as written, else without case, punctuation, a schema or a plural."""
+    """The one that `name` means: as written, else without case, punctuation, a schema, plural or prefix."""
     if name in names:
         return name
     for form in (str.casefold, usual_names.plain, _unqualified, lambda each: _stem(_unqualified(each))):
@@ -21,7 +21,9 @@ def found_among(name: str, names: Collection[str]) -> str | None:
         # Loose forms forget the schema, which must not turn one that was given into another.
         if same := [each for each in same if "." not in name or _schema(each) == _schema(name)]:
             return same[0] if len(same) == 1 else None
-    return None
+    own = stems(name)
+    same = [each for each in names if own and "." not in name + each and stems(each)[-len(own) :] == own]
+    return same[0] if len(same) == 1 else None
 
 
 def _schema(name: str) -> str:

@@ -152,8 +152,8 @@ class NodeTables:
         for key in self.keys.out_of[table]:
             if key.parent not in passed:
                 yield from self._looked_up(key, passed, 1)
-            elif key not in self.path.keys and key.parent in self.path.tables and key.parent != table:
-                self.leaking += [str(key)] * (not self.keys.is_one_to_one(key))
+            elif key not in self.path.keys and table in self.path.tables and key.parent != table:
+                self.leaking.append(str(key))
 
     def _looked_up(self, key: ForeignKey, passed: set[str], depth: int) -> Iterator[tuple[str, pl.Series]]:
         """All the columns of a node's own look-up table, and only the names from those beyond it."""

@@ -67,7 +67,7 @@ def joined(edges: Source, reading: Reading) -> Joined:
             tables = linked(database, reading, refuses_strays=isinstance(database, Dumps))
             return _as_planned(tables.plan, tables.tables(reading.limits), reading)
         if query is None:
-            raise offer_choices(Keys(database), f"are several tables ({examples(database.tables, 20)}).")
+            raise offer_choices(Keys(database), f"holds several tables ({examples(database.tables, 20)}).")
         table = from_polars(database.name, one_table(database, "edges", reading), reading.limits)
     return Joined(
         table, reading.with_options(query=None, name=reading.options.name or stem(table.name)[:200])

@@ -114,7 +114,7 @@ class SqlDatabase(Database):
         schema, name = self._places[table]
         # SQLAlchemy's lists of reserved words have gaps, and only where case folds upwards do quotes harm.
         quote = None if self.connection.dialect.requires_name_normalize else True
-        own = [sa.column(sa.quoted_name(each, quote)) for each in columns]
+        own: list[Any] = [sa.column(sa.quoted_name(each, quote)) for each in columns]
         source = sa.table(sa.quoted_name(name, quote), *own, schema=schema and sa.quoted_name(schema, quote))
         return sa.select(*own).select_from(source).where(*(each.is_not(None) for each in own if are_filled))
 
@@ -161,7 +161,8 @@ class SqlDatabase(Database):
         rows = size = 0
         for batch in batches:
             rows, size = rows + len(batch[0]), size + sum(int(each.estimated_size()) for each in batch)
-            check(self.limits, "max_links", rows * (rows > self.limits.max_nodes), self.name)
+            if rows > self.limits.max_nodes:
+                check(self.limits, "max_links", rows, self.name)
             check(self.limits, "max_unpacked_bytes", size, self.name)
             check_shape(self.limits, rows, len(names), self.name)
             for own, piece in zip(pieces, batch, strict=True):

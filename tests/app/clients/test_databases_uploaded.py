@@ -24,7 +24,7 @@ def test_a_file_its_url_and_its_dumps_are_read_as_the_library_reads_them(client,
     assert client.preview(music, link=LINK) == client.preview(f"sqlite:///{music}", link=LINK) == local
     dumps = client.preview(dumped(music, tmp_path / "dumps"), link=LINK)
     assert (dumps.path, dumps.edges, dumps.covariates) == (local.path, local.edges, local.covariates)
-    sql = "SELECT PlaylistId, TrackId FROM PlaylistTrack"
+    sql = "SELECT Title, ArtistId FROM Album"
     assert client.upload(music, query=sql).edges == client.upload(f"sqlite:///{music}", query=sql).edges > 0
     with pytest.raises(ApiError, match=f"link={LINK}") as refused:
         client.upload(music)
@@ -52,6 +52,7 @@ def test_the_commands_take_a_file_a_url_or_dumps(run, music, tmp_path):
         "upload", "edges.csv", "--nodes", "sqlite:///music.db", "--query", "SELECT * FROM Genre", "--json"
     )
     assert described["names"]["source"] == "Name"
+    assert PASSWORD not in run("restore", f"postgresql://tester:{PASSWORD}@/none", code=2).err
 
 
 @pytest.mark.slow

@@ -137,7 +137,8 @@ def test_two_keys_to_one_table_are_two_paths(tmp_path):
     path = database(
         tmp_path / "market.db",
         """CREATE TABLE people (id TEXT PRIMARY KEY); CREATE TABLE goods (id TEXT PRIMARY KEY);
-        CREATE TABLE "the deals" (buyer REFERENCES PEOPLE (ID), seller REFERENCES people, good REFERENCES goods)""",
+        CREATE TABLE "the deals" (buyer REFERENCES PEOPLE (ID), seller REFERENCES people,
+            good REFERENCES goods)""",
         people=[("ann",), ("bob",)],
         goods=[("tea",), ("jam",)],
         the__deals=[("ann", "bob", "tea"), ("ann", "bob", "jam")],
@@ -187,10 +188,20 @@ def test_a_composite_key_is_found_in_dumps():
     assert "must be rows" in str(refused(tables | {"more": "/some/file.csv"}, link="customers:products"))
 
 
+def test_keys_within_one_table_need_no_telling_names_and_a_table_no_prefix():
+    tables = {
+        "school_course": [{"id": n, "title": f"C{n}"} for n in range(1, 7)],
+        "needs": [{"course_id": n, "prerequisite_id": n // 2} for n in range(2, 7)],
+    }
+    network = read_network(tables, link="courses:courses")
+    assert network.directed and set(links(network)) == {(str(n), str(n // 2)) for n in range(2, 7)}
+
+
 def test_a_view_may_be_an_end_or_the_links(shop):
     database(
         shop,
-        f"""CREATE VIEW early_users AS SELECT * FROM users WHERE id < 5; CREATE VIEW bought AS {BOUGHT} LIMIT 30;
+        f"""CREATE VIEW early_users AS SELECT * FROM users WHERE id < 5;
+        CREATE VIEW bought AS {BOUGHT} LIMIT 30;
         CREATE VIEW broken AS SELECT * FROM gone""",
     )
     assert set(links(read_network(shop, link="users:products"))) == pairs(shop, BOUGHT)

@@ -143,7 +143,9 @@ export async function uploadCard() {
   function remove(chosen) {
     draft.files = draft.files.filter((other) => other !== chosen);
     // The columns that were chosen may have been that file's.
-    for (const name of chosen.role === "edges" ? [...LINK_ROLES, "link", "query"] : ["node_id", "names", "ignore"])
+    for (const name of chosen.role === "edges"
+      ? [...LINK_ROLES, "link", "query"]
+      : ["node_id", "names", "ignore"])
       options.set(name, "");
     update();
     input.focus();
