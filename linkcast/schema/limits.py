@@ -28,9 +28,9 @@ class Limits(BaseModel):
     max_id_length: int = Field(1_000, ge=1, description="The characters of a node id or an item.")
     max_nesting: int = Field(64, ge=1, le=500, description="The depth of JSON, XML and GML.")
     max_query_seconds: int = Field(
-        20,
+        10,
         ge=1,
-        description="The time for reading a SQLite file, besides a second for each of its megabytes.",
+        description="The processor's time for a SQLite file, besides a second for each megabyte.",
     )
 
 

@@ -63,16 +63,17 @@ def opened_file(name: str, content: bytes | Path, limits: Limits) -> Iterator[Sq
         else:
             path = content.resolve()
         check(limits, "max_unpacked_bytes", size := path.stat().st_size, name)
-        deadline = time.monotonic() + limits.max_query_seconds + size / _BYTES_A_SECOND
+        # The processor's time, so that a busy machine refuses no more than an idle one.
+        deadline = time.thread_time() + limits.max_query_seconds + size / _BYTES_A_SECOND
         try:
             raw = stack.enter_context(closing(_connected(path)))
-            raw.set_progress_handler(lambda: time.monotonic() > deadline, _STEPS_BETWEEN_LOOKS)
+            raw.set_progress_handler(lambda: time.thread_time() > deadline, _STEPS_BETWEEN_LOOKS)
             engine = sa.create_engine("sqlite://", creator=lambda: raw, poolclass=sa.StaticPool)
             database = SqliteFile(name, stack.enter_context(engine.connect()), limits)
             database.size = max(size, 1)
             yield database
         except (sa.exc.SQLAlchemyError, sqlite3.Error, sqlite3.Warning, UnicodeError) as error:
-            if time.monotonic() > deadline:
+            if time.thread_time() > deadline:
                 check(limits, "max_query_seconds", limits.max_query_seconds + 1, name)
             reason = str(getattr(error, "orig", None) or error).partition("\n")[0][:500].rstrip(".")
             if "authoriz" in reason:

@@ -273,10 +273,10 @@ ENDLESS = "WITH RECURSIVE n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n) SELEC
 def test_an_endless_query_or_view_is_cut_off(tmp_path, columns, limits):
     path = database(tmp_path / "endless.db", f"CREATE VIEW edges (a, b) AS {ENDLESS.format(columns)}")
     for options in ({"query": ENDLESS.format(columns)}, {}):
-        started = time.monotonic()
+        started = time.thread_time()
         error = refused(path, limits=limits, **options)
         assert isinstance(error, TooLargeError) and next(iter(limits)) in str(error)
-        assert time.monotonic() - started < 15
+        assert time.thread_time() - started < 5
 
 
 def test_a_dump_that_matches_no_key_is_refused(shop, tmp_path):
