@@ -2,7 +2,8 @@
 
 PYTHON is an interpreter that has the other release installed. Each fit has a process of its own, which first
 fits a small network so that no kernel is compiled on the clock. With LINKCAST_THREADS=1 the clock is the
-processor time, which other work on the machine hardly changes.
+processor time, which other work on the machine hardly changes. A network may also be a knowledge graph, a
+stream of `benchmarks.next_events`, or `retail`.
 """
 
 import json
@@ -11,7 +12,9 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import datasets, generated, leaderboards, lists
+import polars as pl
+
+from benchmarks import datasets, generated, knowledge_graphs, leaderboards, lists, next_events
 from benchmarks.measures import heading, row
 from linkcast import Network, read_network
 from linkcast.schema.efforts import EFFORTS
@@ -39,6 +42,25 @@ def training_links(name: str) -> Network:
     return next(leaderboards.BOARDS[name]()).network
 
 
+def table_of(name: str) -> tuple[pl.DataFrame, dict[str, object]]:
+    """With how to read it."""
+    if name in next_events.STREAMS:
+        return next_events.STREAMS[name]()[::2]
+    if name in knowledge_graphs.GRAPHS:
+        triples = knowledge_graphs.triples(name, "train")
+        return pl.DataFrame(triples, ["source", "label", "target"], orient="row"), {"directed": True}
+    if name == "retail":
+        orders = next_events.orders("2011-11")[0].filter(pl.col("Quantity") > 0)
+        return orders.select(user="CustomerID", item="StockCode", quantity="Quantity", time="InvoiceDate"), {}
+    network = training_links(name)
+    sets = {"sets": list(map(str, datasets.LASTFM_SETS))} if name == "lastfm-sets" else {}
+    return datasets.link_table(network), {
+        "directed": network.directed,
+        "bipartite": network.bipartite,
+        **sets,
+    }
+
+
 def one_fit(python: str, links: Path, reading: dict[str, object], **options: str) -> tuple[float, float]:
     """Seconds, and the process's peak in GB."""
     command = [python, "-I", "-c", _ONE_FIT, str(links), json.dumps(reading), json.dumps(options)]
@@ -51,14 +73,11 @@ if __name__ == "__main__":
     efforts = [name for name in asked if name in EFFORTS] or list(EFFORTS)
     heading("network", "the other release", *efforts)
     for name in [name for name in asked if name not in EFFORTS] or NETWORKS:
-        network = training_links(name)
-        reading: dict[str, object] = {"directed": network.directed, "bipartite": network.bipartite}
-        if name == "lastfm-sets":
-            reading["sets"] = list(map(str, datasets.LASTFM_SETS))
+        table, reading = table_of(name)
         with TemporaryDirectory() as folder:
             links = Path(folder, "links.csv")
-            datasets.link_table(network).write_csv(links)
+            table.write_csv(links)
             before, peak = one_fit(other, links, reading)
             fits = [one_fit(sys.executable, links, reading, effort=effort) for effort in efforts]
-        cells = (f"{seconds / before:.1f} ({gigabytes:.1f} GB)" for seconds, gigabytes in fits)
-        row(name, f"{before:.1f} s ({peak:.1f} GB)", *cells)
+        cells = (f"{seconds / before:.2f} ({gigabytes:.2f} GB)" for seconds, gigabytes in fits)
+        row(name, f"{before:.1f} s ({peak:.2f} GB)", *cells)

@@ -11,6 +11,7 @@ from linkcast.network.snapshots import Snapshot
 from linkcast.rerank.event_log import EventLog, Logged, are_liked
 
 _Event = tuple[int, int, float, int, bool]
+_COLUMNS = (np.int32, np.int32, float, np.int32, bool)
 
 
 @dataclass
@@ -39,51 +40,53 @@ class PostedLog:
 
     def log(self) -> EventLog:
         with self._lock:
-            if entries := self.changes.journal[self._read :]:
-                self._read += len(entries)
-                added, is_anew = list[_Event](), False
-                for ends, row, remaining in entries:
-                    if row is not None:
-                        added += self._add(ends, row)
-                    elif own := self._events.pop(ends, None):
-                        self._events[ends], is_anew = [each for each in own if each[0] in remaining], True
-                if is_anew:
-                    self._log, added = (
-                        self.fitted,
-                        [event for own in self._events.values() for _, event in own],
-                    )
-                    self._forget_idle(added)
-                if added:
-                    columns = zip(
-                        zip(*added, strict=True), (np.int32, np.int32, float, np.int32, bool), strict=True
-                    )
-                    self._log = self._log.extended(Logged(*(np.array(own, kind) for own, kind in columns)))
+            entries = self.changes.journal[self._read :]
+            self._read += len(entries)
+            added, has_lost = list[_Event](), False
+            for ends, row, remaining in entries:
+                if row is not None:
+                    added += self._add(ends, row)
+                elif own := self._events.pop(ends, None):
+                    self._events[ends], has_lost = [each for each in own if each[0] in remaining], True
+            if has_lost:
+                # Counts only grow, so those that remain are counted anew.
+                self._log, added = self.fitted, [event for own in self._events.values() for _, event in own]
+                self._forget_idle(added)
+            if added:
+                self._log = self._log.extended(Logged(*map(np.array, zip(*added, strict=True), _COLUMNS)))
             return self._log
 
     def _add(self, ends: Ends, row: Row) -> list[_Event]:
-        """A row without a time, or with a stray one, comes a usual while after the latest.
-
-        Strays that follow it keep their distances, as when an alias is first posted to long after its fit.
-        """
-        network, self._rows = self.whole.network, self._rows + 1
-        time, is_liked = row.time, bool(are_liked(self.whole, np.array([row.weight], float))[0])
-        reach = max(self.whole.steady_clock.reach(self._rows), self._end)
-        if self.whole.question.is_ordinal:
-            last, count = self._places.get(ends[0], (None, 0))
-            self._places[ends[0]] = time, (time := count + (time is None or time != last))
-        elif time is None:
-            time = self._end + self._gap
-        elif time > reach:
-            if not self._end <= time - self._lag <= reach:
-                self._lag = time - self._end - self._gap
-            time -= self._lag
+        self._rows += 1
+        time = self._place(ends[0], row.time) if self.whole.question.is_ordinal else self._time(row.time)
         self._end, self.times[row] = max(self._end, time), time
-        if network.weight_type == "count" and not is_liked:
+        is_liked = bool(are_liked(self.whole, np.array([row.weight], float))[0])
+        if self.whole.network.weight_type == "count" and not is_liked:
             return []
         relation = self._relations.get(row.label, len(self._relations))
         event = self._number(ends[0], False), self._number(ends[1], True), time, relation, is_liked
         self._events.setdefault(ends, []).append((row, event))
         return [event]
+
+    def _place(self, source: str, time: float | None) -> float:
+        """In the source's own history, where rows of one time share a place."""
+        last, place = self._places.get(source, (None, 0))
+        place += time is None or time != last
+        self._places[source] = time, place
+        return place
+
+    def _time(self, given: float | None) -> float:
+        """A row without a time, or with a stray one, comes a usual while after the latest.
+
+        Strays that follow it keep their distances, as when an alias is first posted to long after its fit.
+        """
+        if given is None:
+            return self._end + self._gap
+        if given <= (reach := max(self.whole.steady_clock.reach(self._rows), self._end)):
+            return given
+        if not self._end <= given - self._lag <= reach:
+            self._lag = given - self._end - self._gap
+        return given - self._lag
 
     def _number(self, node: str, second: bool) -> int:
         key, network = self.changes.node(node, second), self.whole.network

@@ -186,8 +186,9 @@ def _elapsed(time: float, until: Floats, at: int, rates: Floats) -> float:
 @kernel
 def _ages(moments: Floats, until: Floats, rates: Floats) -> Floats:
     found, youngest = np.empty(moments.shape[::-1], np.float32), _YOUNGEST * np.log(2) / rates[0]
-    for k, at in np.ndindex(found.shape):
-        found[k, at] = np.log(np.float32(_elapsed(moments[at, k], until, at, rates) / youngest + 1))
+    for at in range(len(moments)):
+        for k in range(len(found)):
+            found[k, at] = np.log(np.float32(_elapsed(moments[at, k], until, at, rates) / youngest + 1))
     return found
 
 

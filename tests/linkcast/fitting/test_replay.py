@@ -219,3 +219,8 @@ def test_times_that_are_places_in_each_history_run_back_from_its_end():
             )
             > 0.8
         )
+    # Its further events are later than the present of every other customer.
+    view.overlay.changes.apply({"add_edges": [("c0", "p1", 1.0, 51.0 + n, None) for n in range(5)]})
+    assert np.isfinite(
+        [each["score"] for each in view.predict("c1", include_known=True, k=100)[0]["predictions"]]
+    ).all()
