@@ -39,7 +39,8 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
     # The rules of succession and the fast counts, held for two folds at once, and the replay's examples.
     events = len(network.events) if network.events.timed and options.use_time else 0
     order = (min(480 * events, 720 * 2**20) + 400 * events) * options.rerank
-    order += 45_000 * min(events // 2, 4 * EFFORTS[options.effort].replayed // 3) * options.rerank
+    replays = options.rerank * (1 + tells_relations_apart(network, options))
+    order += 45_000 * min(events // 2, 4 * EFFORTS[options.effort].replayed // 3) * replays
     described = (
         bool(network.attributes or network.sets)
         * options.rerank
