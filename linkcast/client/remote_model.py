@@ -160,8 +160,14 @@ class RemoteModel(ModelMethods):
         unknown: UnknownIds | None = None,
         label: str | None = None,
         top_labels: int | None = None,
+        source_type: str | None = None,
+        target_type: str | None = None,
+        node_type: str | None = None,
     ) -> Rows[PairScore]:
         options = without_none({"unknown": unknown, "label": label, "top_labels": top_labels})
+        options |= without_none(
+            {"source_type": source_type, "target_type": target_type, "node_type": node_type}
+        )
         each = max(len(self.info.labels), 1) if top_labels else 1
         batches = _batches(self._ids().pairs(pairs), max(1, _ROWS_PER_REQUEST // each))
         bodies = ({"pairs": batch, **options} for batch in batches)
@@ -175,8 +181,15 @@ class RemoteModel(ModelMethods):
         *,
         direction: Direction | None = None,
         fields: Sequence[str] | str | None = None,
+        node_type: str | None = None,
     ) -> Rows[SimilarNode]:
-        query = {"node": self._ids().one(node), "k": k, "direction": direction, "fields": fields}
+        query = {
+            "node": self._ids().one(node),
+            "k": k,
+            "direction": direction,
+            "fields": fields,
+            "node_type": node_type,
+        }
         return SimilarRows(self._connection.get(self._route("similar"), **query)["similar"])
 
     def top_links(self, k: int | None = None, *, label: str | None = None) -> Rows[PairScore]:
@@ -208,6 +221,7 @@ class RemoteModel(ModelMethods):
         others: Iterable[Id] = (),
         limit: int | None = USUAL_NEIGHBOURS,
         direction: Direction | None = None,
+        node_type: str | None = None,
     ) -> Neighbourhood:
         ids = self._ids()
         query = {
@@ -215,6 +229,7 @@ class RemoteModel(ModelMethods):
             "others": ids.one_or_many(others),
             "limit": limit,
             "direction": direction,
+            "node_type": node_type,
         }
         return Neighbourhood.model_validate(self._connection.get(self._route("neighbourhood"), **query))
 

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 from linkcast.schema.errors import InputError
 from linkcast.schema.python_tables import Source, as_file, file_name, is_path_or_open
-from linkcast.schema.several_tables import is_one_source, tables_in
+from linkcast.schema.several_tables import edge_tables, is_one_source, tables_in
 
 _MOST_PLAIN_ROWS = 100
 
@@ -52,6 +52,8 @@ def _named(part: str, given: Any) -> list[tuple[str | None, Source]]:
     """Each table of a part, with the name to send it under if its own or the part's will not do."""
     if part.endswith("sets"):
         return _named_sets(given)
+    if part == "edges":
+        return _checked_names(edge_tables(given), "kind")
     if part not in ("nodes", "source_nodes", "target_nodes", "add_nodes"):
         return [(None, given)]
     # Messages name a table by its file, so rows and frames after the first are numbered.
@@ -63,12 +65,16 @@ def _named(part: str, given: Any) -> list[tuple[str | None, Source]]:
 
 def _named_sets(sets: Any) -> list[tuple[str | None, Source]]:
     if isinstance(sets, Mapping):
-        for name in map(str, sets):
-            # The name travels as a file's name, where these would be cut off or escaped.
-            if set(name) & set('/\\"'):
-                raise InputError(f"The name of the set {name!r} holds a slash or a quote. Rename it.")
-        return list(sets.items())
+        return _checked_names(list(sets.items()), "set")
     return [(None, source) for source in ([sets] if is_one_source(sets) else sets)]
+
+
+def _checked_names(tables: list[tuple[str | None, Source]], what: str) -> list[tuple[str | None, Source]]:
+    for name, _ in tables:
+        # The name travels as a file's name, where these would be cut off or escaped.
+        if set(str(name)) & set('/\\"'):
+            raise InputError(f"The name of the {what} {name!r} holds a slash or a quote. Rename it.")
+    return tables
 
 
 def _file(part: str, name: str | None, source: Source, opened: ExitStack) -> tuple[str, bytes | IO[bytes]]:

@@ -6,9 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from linkcast.evaluation.baselines import RECENT_SHARE, REPEAT_RULES, decayed_events, recent_links
+from linkcast.network.domains import Reach
 from linkcast.network.pair_space import numbers
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical
 from linkcast.numerics.jit import Rows, kernel, rows_of, scratch
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
@@ -19,9 +20,14 @@ ListMaker = Callable[[Ints, int], PairBatch]
 
 
 def list_makers(
-    snapshot: Snapshot, graph: Graph, barred: Csr, any_link: Csr | None = None, among: Among = "new"
+    snapshot: Snapshot,
+    graph: Graph,
+    barred: Csr,
+    any_link: Csr | None = None,
+    among: Among = "new",
+    reach: Reach | None = None,
 ) -> dict[str, ListMaker]:
-    """For the rules of `baselines.standard`. No list holds a node of its row of `barred`.
+    """For the rules of `baselines.standard`. No list holds a node of its row of `barred`, or beyond `reach`.
 
     Where `snapshot` has one relation, `other_kinds` lists a node's pairs in `any_link`, then popular
     nodes.
@@ -30,17 +36,25 @@ def list_makers(
     shuffled, lots = rng.permutation(numbers(layout.targets)), rng.integers(2**31, size=(2, layout.size))
     nothing, passable = canonical(Csr(either.shape)), graph.damping * ~graph.hubs
 
+    everyone = np.ones(layout.size, bool)
+
     def maker(first: Csr, steps: int, damping: Floats, merits: Floats | None = None) -> ListMaker:
         """By the walks that go on from `first` for `steps`; then by the targets' `merits`, or at random."""
         rest = shuffled if merits is None else shuffled[np.argsort(-merits[shuffled], kind="stable")]
 
-        def lists(pivots: Ints, k: int) -> PairBatch:
+        def within(pivots: Ints, k: int, allowed: Mask) -> tuple[Ints, Ints]:
+            own = rest if reach is None else rest[allowed[rest]]
             with scratch(layout.size) as sums:
-                found = _best_by_all_walks(
-                    pivots, rows_of(first), rows_of(either), steps, damping, rows_of(barred), rest,
+                return _best_by_all_walks(
+                    pivots, rows_of(first), rows_of(either), steps, damping, rows_of(barred), allowed, own,
                     merits is None, lots, min(k, len(rest)), sums,
                 )  # fmt: skip
-            return PairBatch(*found)
+
+        def lists(pivots: Ints, k: int) -> PairBatch:
+            if reach is None:
+                return PairBatch(*within(pivots, k, everyone))
+            found = np.hstack([within(pivots[own], k, allowed) for own, allowed in reach.groups(pivots)])
+            return PairBatch(*found[:, np.argsort(found[0], kind="stable")])
 
         return lists
 
@@ -74,6 +88,7 @@ def _best_by_all_walks(
     steps: int,
     damping: Floats,
     barred: Rows,
+    allowed: Mask,
     rest: Ints,
     start_anywhere: bool,
     lots: Ints,
@@ -116,7 +131,7 @@ def _best_by_all_walks(
         for node in reached[:count]:
             # Rounding makes equal sums tie, in whatever order they were added up.
             merit = np.float64(np.float32(sums[node]))
-            if merit > 0 and merit >= heap[0][0]:
+            if allowed[node] and merit > 0 and merit >= heap[0][0]:
                 heapq.heappushpop(heap, (merit, lots[0, pivot] ^ lots[1, node], np.int64(node)))
         end = listed + k
         best = [heapq.heappop(heap) for _ in range(k)]

@@ -216,7 +216,7 @@ def _contests(
             listed = np.isin(batch_keys(pairs), batch_keys(pool), assume_unique=True)
             counted = np.isin(batch_keys(pairs), batch_keys(exact), assume_unique=True)
             weights = np.where(counted, 1.0, len(targets) / _RANDOM_PER_NODE)
-        keep = entries(barred, *pairs.ends) + entries(unobserved, *pairs.ends) == 0
+        keep = (entries(barred, *pairs.ends) + entries(unobserved, *pairs.ends) == 0) & ranker.fits(pairs)
         pairs, listed, weights = pairs[keep], listed[keep], weights[keep]
         scores = {name: scoring(pairs) for name, scoring in methods.items()}
         top = best_of(pairs[listed], scores["model"][listed], _K)

@@ -77,7 +77,9 @@ def judge_lists(
     listers: dict[str, Lister] = {"model": lambda pivots: served_lists(ranker, pivots, lengths)}
     listers |= {
         name: cut(maker)
-        for name, maker in list_makers(seen, graph, ranker.barred(), any_link, ranker.among).items()
+        for name, maker in list_makers(
+            seen, graph, ranker.barred(), any_link, ranker.among, ranker.reach
+        ).items()
     }
     return replace(
         judge_listers(listers, wanted, ranker, lengths, tick),

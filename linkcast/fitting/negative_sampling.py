@@ -98,7 +98,9 @@ class NegativeSampler:
         batch = PairBatch(*np.concatenate([part.ends for part in parts], axis=1))
         labels = np.arange(len(batch)) < links.nnz
         is_barred = (entries(self._barred, *batch.ends) != 0) & (np.arange(len(batch)) < others)
-        usable = labels | ((entries(self._unusable, *batch.ends) == 0) & ~is_barred)
+        usable = labels | (
+            (entries(self._unusable, *batch.ends) == 0) & ~is_barred & self._ranker.fits(batch)
+        )
         order = np.flatnonzero(usable)[np.argsort(batch.pivots[usable], kind="stable")]
         batch = batch[order]
         rates = _RANDOM_PER_LINK * self.expected[batch.pivots] * self._shares[batch.others]

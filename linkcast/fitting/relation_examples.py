@@ -118,7 +118,9 @@ class _ListSampler:
                 np.r_[found.pivots, hard.pivots, askers], np.r_[found.others, hard.others, others], incoming
             )
             labels = np.arange(len(batch)) < len(found)
-            usable = labels | _are_outside(batch, hidden, barred, self._unobserved[incoming])
+            usable = labels | (
+                _are_outside(batch, hidden, barred, self._unobserved[incoming]) & ranker.fits(batch)
+            )
             batch = batch[usable].of_relation(relation)
             rates = _RANDOM_PER_LINK * expected[batch.pivots] * shares[batch.others]
             rates += looked_up(batch_keys(near), near_rates, batch_keys(batch))

@@ -242,7 +242,9 @@ def _calibration(split: Split, rankers: RelationRankers, rng: Generator) -> Cali
     )
     codes = rng.integers(relations, size=len(sources), dtype=np.int32)
     others = PairBatch(sources, targets, False, codes)
-    others = others[(sources != targets) & ~split.seen.relation_graph.has(sources, codes, targets)]
+    others = others[
+        (sources != targets) & ~split.seen.relation_graph.has(sources, codes, targets) & rankers.fit(others)
+    ]
     weights = np.full(
         len(others), layout.pair_count * relations / _CALIBRATION_PAIRS * len(links) / len(split.hidden)
     )

@@ -193,6 +193,11 @@ class _Replay:
             queries.pivots[rows], others
         )
         labels, is_ordered = np.isin(keys, hits), np.isnan(queries.exposures[rows])
+        size = self._seen.layout.size
+        for relation in np.unique(queries.relations).tolist() if self._seen.network.domains else ():
+            asked = queries.relations[rows] == relation
+            pairs = PairBatch(queries.pivots[rows[asked]] % size, others[asked] % size)
+            usable[asked] &= self._ranker_of(relation, self._incoming).fits(pairs)
         usable &= ~is_ordered | (sums_by(rows, labels & usable) > 0)[rows]
         keys, own, rows, others = keys[usable], queries[rows[usable]], rows[usable], others[usable]
         rates = looked_up(near, rates, keys) + _RANDOM * own.sizes * self._shares[others]

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from linkcast.glm.estimator import responses_of
-from linkcast.model.export_files import id_series
+from linkcast.model.export_files import id_series, type_series
 from linkcast.model.parts import ModelParts
 from linkcast.network.pair_space import Layout, numbers
 from linkcast.numerics.arrays import Ints
@@ -56,7 +56,7 @@ def residual_frames(parts: ModelParts) -> Iterator[pl.DataFrame]:
                 "pearson": residuals / np.sqrt(np.maximum(family.variance(expected), 1e-300)),
                 "deviance": np.sign(residuals) * np.sqrt(np.maximum(family.deviance(eta, observed), 0)),
             }
-        )
+        ).with_columns(type_series(whole.network, source_type=batch.pivots, target_type=batch.others))
 
     return map(frame, all_pairs(layout))
 
@@ -79,6 +79,7 @@ def position_frames(parts: ModelParts) -> Iterator[pl.DataFrame]:
                 column("receiver_effect", glm.receiver[nodes], layout.targets),
                 *(column(f"u_{k + 1}", u[:, k], layout.sources) for k in range(glm.rank)),
                 *(column(f"v_{k + 1}", v[:, k], layout.targets) for k in range(glm.rank)),
+                *type_series(parts.whole.network, node_type=nodes),
             ]
         )
 

@@ -84,7 +84,9 @@ def evaluate_links(
         methods = {"model": ranker.scorer.scores} | baselines.standard(whole, graph)
         if relations is not None:
             methods["other_kinds"] = baselines.other_kinds(graph, relations.snapshot.adjacency[0])
-        found, drawn = _judge_pairs(whole, methods, links, non_links, lengths, stage("scoring", 0.88, 1))
+        found, drawn = _judge_pairs(
+            whole, ranker, methods, links, non_links, lengths, stage("scoring", 0.88, 1)
+        )
         for name in values:
             values[name] |= found[name]
             draws[name] |= drawn[name]
@@ -230,6 +232,7 @@ def _are_known(pairs: Pairs, network: Network) -> Mask:
 
 def _judge_pairs(
     whole: Snapshot,
+    ranker: Ranker,
     methods: dict[str, baselines.Scoring],
     links: Pairs,
     non_links: Pairs,
@@ -238,6 +241,8 @@ def _judge_pairs(
 ) -> tuple[Values, Draws]:
     pairs = joined(links, non_links)
     known = np.flatnonzero(_are_known(pairs, whole.network))
+    # Every method ranks last what the types rule out.
+    known = known[ranker.fits(PairBatch(pairs.sources[known], pairs.targets[known]))]
     known = known[np.argsort(pairs.sources[known], kind="stable")]
     rankings = {}
     for number, (name, scoring) in enumerate(methods.items()):

@@ -36,6 +36,22 @@ def id_series(network: Network) -> pl.Series:
     return pl.Series(list(network.ids), dtype=pl.String)
 
 
+def type_series(network: Network, **nodes: Ints) -> list[pl.Series]:
+    """Under each keyword the types of its nodes, if ids alone may not tell them apart."""
+    if not network.types.keyed:
+        return []
+    names = pl.Series([name or None for name in network.types.names], dtype=pl.String)
+    return [names.gather(network.types.of(own)).alias(title) for title, own in nodes.items()]
+
+
+def end_numbers(network: Network, frame: pl.DataFrame, end: str) -> Ints:
+    """Of the sources or the targets in a frame of lists, with -1 for a node that the network lacks."""
+    keys = frame[end].to_list()
+    if network.types.keyed:
+        keys = list(map(network.types.key, keys, frame[f"{end}_type"]))
+    return network.numbers_of(keys, end == "target")
+
+
 def list_frames(answerer: Answerer, pivots: Ints, k: int) -> Frames:
     ids = id_series(answerer.network)
 
@@ -43,20 +59,24 @@ def list_frames(answerer: Answerer, pivots: Ints, k: int) -> Frames:
         (sources, targets), owners = lists.pairs.ends, lists.pairs.pivots
         ranks = np.arange(len(owners)) - np.searchsorted(owners, owners) + 1
         ends = {"source": ids.gather(sources), "target": ids.gather(targets)}
-        return pl.DataFrame({**ends, "rank": ranks, **answerer.columns(lists)})
+        types = type_series(answerer.network, source_type=sources, target_type=targets)
+        return pl.DataFrame({**ends, "rank": ranks, **answerer.columns(lists)}).with_columns(types)
 
     return map(frame, answerer.lists(pivots, k))
 
 
 def with_names(network: Network, frames: Frames) -> Frames:
-    """With `source_name` and `target_name` as the last columns, if the network has names."""
+    """With `source_name` and `target_name` if the network has names, and its sides' types."""
 
     def named(frame: pl.DataFrame) -> pl.DataFrame:
         numbers = {
-            f"{end}_name": [None if n < 0 else n for n in network.numbers_of(frame[end].to_list(), second)]
-            for end, second in (("source", False), ("target", True))
+            f"{end}_name": [None if n < 0 else n for n in end_numbers(network, frame, end)]
+            for end in ("source", "target")
         }
         names = name_columns(network, **numbers)
+        if network.bipartite:
+            titles = zip(("source_type", "target_type"), network.types.names, strict=False)
+            names |= {title: [name] * len(frame) for title, name in titles}
         return frame.with_columns(pl.Series(title, own, pl.String) for title, own in names.items())
 
     return map(named, frames)

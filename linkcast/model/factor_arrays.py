@@ -20,6 +20,8 @@ def factor_arrays(parts: ModelParts) -> dict[str, np.ndarray]:
         "targets": np.array(network.ids[span(network.side(True))], str),
         "covariates": np.array(scorer.design.names, str),
     }
+    if network.types.keyed:
+        arrays["node_types"] = np.array([name or "" for name in network.types_of(range(network.size))], str)
     if classes is not None:
         arrays["labels"] = np.array(classes.labels, str)
         for code, glm in enumerate(classes.glms):

@@ -30,8 +30,9 @@ from linkcast.numerics.arrays import Ints
 from linkcast.numerics.held_bytes import held_bytes
 from linkcast.numerics.pace import patiently_held
 from linkcast.predicting.answers import Answerer, likeliest_links, records_of
-from linkcast.predicting.node_fields import field_columns, field_names, name_columns
-from linkcast.predicting.pair_scores import end_columns, link_records, scored_pairs
+from linkcast.predicting.asked_nodes import AskedNodes
+from linkcast.predicting.node_fields import field_columns, field_names, name_columns, type_columns
+from linkcast.predicting.pair_scores import link_columns, link_records, scored_pairs
 from linkcast.predicting.ranking import Lists, Ranker
 from linkcast.predicting.similar_nodes import Resemblance
 from linkcast.predicting.unknown_ids import Strangers
@@ -119,9 +120,21 @@ class Model(ModelMethods):
         unknown: UnknownIds | None = "error",
         label: str | None = None,
         top_labels: int | None = 0,
+        source_type: str | None = None,
+        target_type: str | None = None,
+        node_type: str | None = None,
     ) -> Rows[PairScore]:
-        asked = _options(ScoreOptions, unknown=unknown, label=label, top_labels=top_labels)
-        scores = self._scores(list(self._ids().pairs(pairs)), asked)
+        asked = _options(
+            ScoreOptions,
+            unknown=unknown,
+            label=label,
+            top_labels=top_labels,
+            source_type=source_type,
+            target_type=target_type,
+            node_type=node_type,
+        )
+        nodes = AskedNodes(self.network, self._lister.overlay, asked.label)
+        scores = self._scores(nodes.pairs(self._ids().pairs(pairs), asked), asked)
         return rows_of(PairScore, scores, scores.unknown)
 
     def similar(
@@ -131,15 +144,14 @@ class Model(ModelMethods):
         *,
         direction: Direction | None = None,
         fields: Sequence[str] | str | None = (),
+        node_type: str | None = None,
     ) -> Rows[SimilarNode]:
-        network, asked = self.network, _options(ListOptions, k=k, direction=direction, fields=fields)
-        shown, strangers = (
-            field_names(network, asked.fields),
-            Strangers(network, self._lister.overlay),
+        network, asked = (
+            self.network,
+            _options(ListOptions, k=k, direction=direction, fields=fields, node_type=node_type),
         )
-        number = strangers.subject(self._ids().one(node), asked.direction)
-        if number is None:
-            raise strangers.error(may_skip=False)
+        shown = field_names(network, asked.fields)
+        number = self._subject(self._ids().one(node), asked.direction, asked.node_type)
         found, similarities = self._resemblance.most_similar(
             number, asked.k, asked.direction, self._answerers["out"].absent
         )
@@ -149,6 +161,7 @@ class Model(ModelMethods):
                 | name_columns(network, name=found)
                 | {"similarity": similarities}
                 | field_columns(network, found, shown)
+                | type_columns(network, node_type=found)
             )
         )
 
@@ -168,8 +181,8 @@ class Model(ModelMethods):
     def doubtful_links(self, k: int | None = 10) -> Rows[DoubtfulLink]:
         k, (positions, scores) = _options(ListOptions, k=k).k, self._doubts.ranked()
         links = self.network.links[positions[:k]]
-        ends = end_columns(self.network, links.sources, links.targets)
-        return rows_of(DoubtfulLink, records_of(ends | {"score": scores[:k].tolist()}))
+        columns = link_columns(self.network, links.sources, links.targets, {"score": scores[:k].tolist()})
+        return rows_of(DoubtfulLink, records_of(columns))
 
     def overview(
         self, limit: int | None = None, *, k: int | None = None, label: str | None = None
@@ -189,10 +202,11 @@ class Model(ModelMethods):
         others: Iterable[Id] = (),
         limit: int | None = USUAL_NEIGHBOURS,
         direction: Direction | None = None,
+        node_type: str | None = None,
     ) -> Neighbourhood:
-        ids, direction = self._ids(), _options(ListOptions, direction=direction).direction
+        ids, asked = self._ids(), _options(ListOptions, direction=direction, node_type=node_type)
         return node_search.neighbourhood(
-            self.network, ids.one(node), ids.one_or_many(others), limit, direction
+            self.network, ids.one(node), ids.one_or_many(others), limit, asked.direction, asked.node_type
         )
 
     def evaluate(
@@ -262,6 +276,14 @@ class Model(ModelMethods):
             file, "model", lambda record, version: cls(model_parts(record, version))._warm_up()
         )
 
+    def _subject(self, node: str, direction: Direction | None, node_type: str | None) -> int:
+        overlay = self._lister.overlay
+        nodes, strangers = AskedNodes(self.network, overlay), Strangers(self.network, overlay)
+        direction = nodes.direction(node_type, direction)
+        if (number := strangers.subject(nodes.subject(node, node_type), direction)) is None:
+            raise strangers.error(may_skip=False)
+        return number
+
     def _scores(self, pairs: list[tuple[str, str]], asked: ScoreOptions) -> Answers[PairScore]:
         return scored_pairs(self.network, self._answerers["out"], pairs, asked)
 
@@ -270,7 +292,7 @@ class Model(ModelMethods):
 
     def _warm_up(self) -> Self:
         """The first list builds indexes and loads kernels. Computing one here spares a request the wait."""
-        first = self.network.ids[0]
+        (first,) = self.network.keys_of([0])
         (own,) = self.predict(first, include_known=True)
         values = [each[name] for each in own["predictions"] for name in ("score", "probability", "expected")]
         archive.require(np.isfinite(values).all(), "scores")
@@ -282,7 +304,9 @@ class Model(ModelMethods):
         return self.report
 
     def _has(self, node: str) -> bool:
-        return node in self.network.numbers(False) or node in self.network.numbers(True)
+        types = self.network.types
+        keys = [types.key(node, name) for name in types.names] if types.keyed else [node]
+        return any(key in self.network.numbers(second) for key in keys for second in (False, True))
 
 
 def _options(schema: type[Schema], /, **given: Any) -> Schema:

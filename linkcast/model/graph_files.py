@@ -14,6 +14,7 @@ import polars as pl
 from linkcast.model.export_files import FORMATS, Chunks, Frames, table_writer, with_names
 from linkcast.model.graph_tables import GraphTables
 from linkcast.network import Network
+from linkcast.predicting.node_fields import type_columns
 from linkcast.schema.destinations import Spool
 
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -195,7 +196,9 @@ def _workbook(tables: GraphTables) -> Chunks:
         columns = {end: tables.ids.gather(frame[end]) for end in ends}
         if tables.network.names.attributes:
             columns |= {f"{end}_name": tables.names.gather(frame[end]) for end in ends}
-        return pl.DataFrame(columns).hstack(frame.drop(ends))
+        types = type_columns(tables.network, **{f"{end}_type": frame[end].to_list() for end in ends})
+        last = [pl.Series(title, own, pl.String) for title, own in types.items()]
+        return pl.DataFrame(columns).hstack(frame.drop(ends)).hstack(last)
 
     contents = {
         "Predicted links": map(named, tables.predicted()),

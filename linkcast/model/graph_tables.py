@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from linkcast.model.export_files import id_series
+from linkcast.model.export_files import end_numbers, id_series
 from linkcast.network import Categories, Network
 from linkcast.numerics.arrays import Ints, Mask, pair_keys
 from linkcast.numerics.threads import slices
 
 _ROWS_AT_ONCE = 2**14
-_OWN_COLUMNS = ("id", "label", "side")
+_OWN_COLUMNS = ("id", "label", "side", "node_type")
 
 
 def _texts(levels: list[str], codes: Ints) -> pl.Series:
@@ -74,9 +74,11 @@ class GraphTables:
                 titles[name] += "_"
         for part in slices(network.size, _ROWS_AT_ONCE):
             columns = {"id": self.ids[part], "label": self.names[part]}
+            types = network.types.of(np.arange(*part.indices(network.size)))
             if network.bipartite:
-                types = network.types.of(np.arange(*part.indices(network.size)))
                 columns["side"] = _texts(["source", "target"], types)
+            if network.types.names:
+                columns["node_type"] = _texts([*network.types.names], types).replace("", None)
             for name, title in titles.items():
                 if isinstance(values := network.attributes[name], Categories):
                     columns[title] = _texts(values.levels, values.codes[part])
@@ -105,13 +107,14 @@ class GraphTables:
         network, met = self.network, _PairsMet()
         relation = [] if self.label is None else [pl.lit(self.label).alias("kind")]
         for frame in self.lists:
-            sources = network.numbers_of(frame["source"].to_list(), False)
-            targets = network.numbers_of(frame["target"].to_list(), True)
+            sources, targets = (end_numbers(network, frame, end) for end in ("source", "target"))
             # An alias's nodes may change while its export is read.
             is_kept = (sources >= 0) & (targets >= 0)
             if not (network.directed or network.bipartite):
                 is_kept &= met.first_times(pair_keys(sources, targets, symmetric=True))
             ends = pl.Series("source", sources), pl.Series("target", targets)
             yield from _in_parts(
-                frame.with_columns(*ends, *relation).filter(is_kept).drop("rank", "expected")
+                frame.with_columns(*ends, *relation)
+                .filter(is_kept)
+                .drop("rank", "expected", "source_type", "target_type", strict=False)
             )

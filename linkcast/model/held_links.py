@@ -17,6 +17,7 @@ from linkcast.readers.assembly.links import among, distinct_keys, keys_of, merge
 from linkcast.readers.assembly.numbering import Numbering, near_misses
 from linkcast.readers.assembly.pair_tables import facing_forward, pair_ends
 from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows
+from linkcast.readers.columns.type_columns import all_of
 from linkcast.readers.columns.weight_types import with_type
 from linkcast.readers.edge_source import loaded_as_graph
 from linkcast.readers.files.loading import load
@@ -66,20 +67,21 @@ def read_test_links(
     reading, known = start_reading(limits, given, network), Numbering.of_network(network)
     loaded = load(links, "links", "edges", reading)
     of_links = reading.with_options(**columns_of_triples(loaded, network, known, reading))
-    graph = _graph(loaded, network, known, of_links)
+    graph = _graph(loaded, network, known, of_links, asked)
     rows, name = _rows(graph.edges, network, of_links), graph.edges.name
     weights = np.ones(len(graph.edges)) if rows.weights is None else rows.weights
     lists = [_both_ways(graph, says_nothing(rows.weight_type, weights))]
     if non_links is not None:
         # Every row of this table is a non-link, so it needs no columns but its ends.
         bare = reading.with_options(weight=None, time=None, label=None)
-        others = _graph(load(non_links, "non_links", "edges", bare), network, known, bare)
+        others = _graph(load(non_links, "non_links", "edges", bare), network, known, bare, asked)
         lists.append(_both_ways(others, np.ones(len(others.edges), bool)))
         _check_ids(others.edges, known, reading)
     _check_ids(graph.edges, known, reading)
     ends = [pair_ends(table, reading) for table in lists]
     sources, targets = (pl.concat(column) for column in zip(*ends, strict=True))
     own = Numbering.of([rows.sources.distinct, sources], [rows.targets.distinct, targets], network.bipartite)
+    own = replace(own, keyed=known.keyed)
     check(reading.limits, "max_nodes", len(own), name)
 
     # How repeated rows add up, and that rows of weight 0 are dropped, is true of a network and not of a test.
@@ -121,7 +123,9 @@ def read_test_links(
     return TestLinks(test, pairs_of(keys[~is_link]))
 
 
-def _graph(loaded: Table | Graph, network: Network, known: Numbering, reading: Reading) -> Graph:
+def _graph(
+    loaded: Table | Graph, network: Network, known: Numbering, reading: Reading, asked: str | None
+) -> Graph:
     graph = loaded_as_graph(loaded, reading)
     table, options = graph.edges, reading.options
     if graph.from_table and options.header is None:
@@ -138,7 +142,9 @@ def _graph(loaded: Table | Graph, network: Network, known: Numbering, reading: R
             table = table.select([*ends, *(column for column in range(table.width) if column not in ends)])
     mutual = np.ones(len(table), bool) if graph.directed is False else graph.mutual
     return replace(
-        graph, edges=facing_forward(table, known, reading), mutual=mutual if network.directed else None
+        graph,
+        edges=facing_forward(table, known, reading, labels=all_of(asked, len(table))),
+        mutual=mutual if network.directed else None,
     )
 
 
@@ -200,6 +206,7 @@ def _check_ids(table: Table, known: Numbering, reading: Reading) -> None:
     if not len(strangers):
         return
     strangers = strangers.unique(maintain_order=True)
+    strangers = strangers.str.strip_prefix(":") if known.keyed else strangers
     hint = near_misses(strangers, known.ids)
     if (lacking[0] | lacking[1]).all():
         raise table.error(

@@ -7,6 +7,7 @@ from linkcast.model.listing import Lister
 from linkcast.network import Network
 from linkcast.numerics.pace import paced
 from linkcast.numerics.threads import slices
+from linkcast.predicting.asked_nodes import AskedNodes
 from linkcast.predicting.directions import directed, direction_of
 from linkcast.predicting.filters import OwnCandidates, own_exclusions
 from linkcast.predicting.given_links import with_labels_read, with_links_read
@@ -55,11 +56,13 @@ def lists_in_parts(
 ) -> tuple[Iterator[list[NodePredictions]], list[str]]:  # fmt: skip
     """With the ids that were skipped. The request is checked at once, and each part made when it is read."""
     network, strangers = lister.network, Strangers(lister.network, lister.overlay)
+    if network.types.keyed or asked.node_type is not None or new_nodes or asked.new_candidates:
+        ids, new_nodes = AskedNodes(network, lister.overlay, asked.label).lists(ids, new_nodes, asked)
     if asked.fields:
         asked.fields = field_names(network, asked.fields)
     if asked.cart is not None:
         _check_cart(lister, asked, strangers)
-        new_nodes = new_nodes if ids or new_nodes else [NewNode(id="cart")]
+        new_nodes = new_nodes if ids or new_nodes else [NewNode(id=network.types.key("cart", None))]
     subjects = [_subject(lister, node, asked.direction, strangers) for node in paced(ids)]
     for node in new_nodes:
         direction = direction_of(network, node, asked.direction)
@@ -70,6 +73,8 @@ def lists_in_parts(
     if asked.cart and not lister.knows_baskets:
         asked.include_known, asked.only_known = False, False
         subjects = [_as_cart(network, subject, asked.cart) for subject in subjects]
+    for subject in subjects if network.domains else ():
+        _keep_to_types(lister, subject, asked)
     ways = dict.fromkeys(subject.direction for subject in subjects)
     entrants = _entrants(lister, subjects, asked, strangers)
     options = {way: _one_way(network, asked, way, len(ways) > 1, strangers) for way in ways}
@@ -127,6 +132,28 @@ def _subject(lister: Lister, node: str, asked: Direction | None, strangers: Stra
             stand_in = overlay.stand_in(node, direction == "in")
             return _Subject(node, direction, stand_in.number, stand_in)
     return _Subject(node, direction_of(lister.network, node, asked), strangers.subject(node, asked))
+
+
+def _keep_to_types(lister: Lister, subject: _Subject, asked: ListOptions) -> None:
+    """As in a bipartite network, a node that can only be a target gets its sources, unless told otherwise."""
+    assert lister.network.domains is not None
+    incoming = subject.direction == "in"
+    if subject.number is not None:
+        own = int(lister.network.domains.types[subject.number])
+    else:
+        own = lister.type_of_new(subject.new or NewNode(id=subject.id), asked.label, incoming)
+    if not lister.is_ruled_out(own, asked.label, incoming):
+        return
+    is_free = asked.direction is None and lister.network.directed and subject.number is not None
+    if is_free and not lister.is_ruled_out(own, asked.label, True):
+        subject.direction = "in"
+        if subject.new is not None and lister.overlay:
+            subject.new = lister.overlay.stand_in(subject.id, True)
+    else:
+        links = "link" if asked.label is None else f"link of the kind {asked.label!r}"
+        subject.notes.append(
+            f"No node of this one's type has a {links} in this direction, so its list is empty."
+        )
 
 
 def _read(
@@ -260,11 +287,15 @@ def _answer(network: Network, subject: _Subject) -> NodePredictions:
         names = name_columns(table_of(network, [subject.new], subject.direction == "in"), name=[0])
     else:
         names = name_columns(network, name=[subject.number])
+    types = network.types
+    node, node_type = types.parts(subject.id)
     answer: NodePredictions = (
-        {"node": subject.id, "name": names["name"][0], "predictions": subject.predictions}
+        {"node": node, "name": names["name"][0], "predictions": subject.predictions}
         if names
-        else {"node": subject.id, "predictions": subject.predictions}
+        else {"node": node, "predictions": subject.predictions}
     )
+    if types.names:
+        answer["node_type"] = node_type if types.keyed else types.names[-(subject.direction == "in")]
     if subject.notes:
         records = records_of(subject.notes)
         answer["notes"], answer["note_records"] = [record["text"] for record in records], records

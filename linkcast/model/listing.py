@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from linkcast.glm.fold_in import with_blank_rows
 from linkcast.model.parts import ModelParts
 from linkcast.network import Network
+from linkcast.network.domains import UNKNOWN
 from linkcast.numerics.arrays import Csr, Ints, Mask, canonical, row_of
 from linkcast.numerics.pace import paced
 from linkcast.numerics.threads import slices
@@ -21,7 +23,7 @@ from linkcast.predicting.filters import OwnCandidates, filtered_lists, listable
 from linkcast.predicting.new_candidates import best_entrants
 from linkcast.predicting.new_table import table_of
 from linkcast.predicting.newcomers import newcomer_ranker, reranks_loners
-from linkcast.predicting.node_fields import field_columns, name_columns
+from linkcast.predicting.node_fields import end_keys, field_columns, name_columns, type_columns
 from linkcast.predicting.own_links import Described, leading_links
 from linkcast.predicting.ranking import Lists, with_rows
 from linkcast.predicting.relation_reasons import leading_paths
@@ -92,7 +94,7 @@ class Lister:
         # A pair scores the same from either end, so the entrants are folded in as pivots of the other
         # direction. Even those with no link are reranked, or their scores would be on another scale.
         second = asked.direction == "out"
-        answerer = self._folded_in(self._answerer(asked, second), entrants, rerank=True)
+        answerer = self._folded_in(self._answerer(asked, second), entrants, second, rerank=True)
         table = table_of(self.network, entrants, second)
         floors = {node: own[-1]["score"] if len(own) == asked.k else -np.inf for node, own in found.items()}
         for lists in best_entrants(answerer, table, ids, floors, asked):
@@ -113,7 +115,9 @@ class Lister:
             places, rerank = [place for place, own in enumerate(ways) if own == way], way[0]
             for part in slices(len(places), _NEW_NODES_AT_ONCE):
                 group = [nodes[place] for place in places[part]]
-                pivots = _Pivots(self._folded_in(answerer, group, rerank), group, candidates=candidates)
+                pivots = _Pivots(
+                    self._folded_in(answerer, group, incoming, rerank), group, candidates=candidates
+                )
                 found = self._lists(pivots, {row: node.id for row, node in enumerate(group)}, asked)
                 results |= {place: (found[row], rerank) for row, place in enumerate(places[part])}
         return results
@@ -127,7 +131,7 @@ class Lister:
         rows = {node: row for row, node in enumerate(dict.fromkeys(nodes))}
         if stand_in:
             answerer = self._folded_in(
-                answerer, [self.overlay.stand_in(node, incoming) for node in rows], True
+                answerer, [self.overlay.stand_in(node, incoming) for node in rows], incoming, True
             )
         pivots = (
             np.array([rows[node] for node in nodes]) if stand_in else self.network.numbers_of(nodes, incoming)
@@ -137,6 +141,24 @@ class Lister:
         return records_of(
             answerer.values(lists) if others[0] < self.network.size else arrival_values(answerer, lists)
         )
+
+    def type_of_new(self, node: NewNode, relation: str | None, second: bool) -> int:
+        """Its number in the network's `domains`."""
+        network = self.network
+        if network.domains is None:
+            return UNKNOWN
+        if isinstance(node, StandIn) and self.overlay:
+            return self.overlay.type_of(node.id, second)
+        if network.types.keyed:
+            return network.types.number(network.types.parts(node.id)[1])
+        types = network.domains.types[network.numbers_of(node.links, not second)].tolist()
+        links = zip(node.labels or repeat(relation), types, repeat(second), strict=False)
+        return network.type_of_new(links, relation, second)
+
+    def is_ruled_out(self, own: int, label: str | None, incoming: bool) -> bool:
+        """Whether a node of this type has no list, since the relation never starts at one."""
+        reach = self.network.reach(label if self._parts.relations else None, incoming)
+        return reach is not None and not reach.far(own)
 
     def _answerer(self, asked: ListOptions, incoming: bool) -> Answerer:
         answerer = self._answerers["in" if incoming else "out"]
@@ -150,8 +172,11 @@ class Lister:
             answerer if asked.among is None else replace(answerer, ranker=answerer.ranker.asking(asked.among))
         )
 
-    def _folded_in(self, answerer: Answerer, nodes: Sequence[NewNode], rerank: bool) -> Answerer:
-        ranker = newcomer_ranker(self.network, self.options, answerer.ranker, nodes, rerank)
+    def _folded_in(
+        self, answerer: Answerer, nodes: Sequence[NewNode], second: bool, rerank: bool
+    ) -> Answerer:
+        types = np.array([self.type_of_new(node, answerer.relation, second) for node in nodes], np.int32)
+        ranker = newcomer_ranker(self.network, self.options, answerer.ranker, nodes, rerank, types)
         if (classes := answerer.classes) is not None:
             classes = replace(
                 classes, glms=[with_blank_rows(glm, len(nodes), ranker.incoming) for glm in classes.glms]
@@ -189,6 +214,7 @@ class Lister:
                 **pivots.answerer.values(lists),
                 **field_columns(table, listed, asked.fields),
                 **({"reasons": self._all_reasons(pivots, lists.pairs)} if asked.explain else {}),
+                **type_columns(table, target_type=listed),
             }
         )
 
@@ -240,7 +266,11 @@ class Lister:
     def _stands(self, path: KindPath) -> bool:
         """Whether it passes no node that was removed."""
         overlay = self.overlay
-        ends = ((link[end], end == "target") for link in path["links"] for end in ("source", "target"))
+        ends = (
+            end
+            for link in path["links"]
+            for end in zip(end_keys(self.network, link), (False, True), strict=True)
+        )
         return overlay is None or not any(overlay.is_gone(*end) for end in ends)
 
     def _without(self, absent: Mask) -> Csr:

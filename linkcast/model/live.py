@@ -16,6 +16,7 @@ from linkcast.network.changes import NetChanges
 from linkcast.numerics.arrays import Ints
 from linkcast.numerics.threads import slices
 from linkcast.predicting.directions import is_backward
+from linkcast.predicting.node_fields import end_keys
 from linkcast.predicting.overlay import Overlay
 from linkcast.readers.changed_network import changed_network
 from linkcast.readers.new_change import ChangeContext
@@ -58,7 +59,7 @@ class LiveModel(ServedModel):
     def doubtful_links(self, k: int | None = 10) -> Any:
         """The model's own, without those that have been removed."""
         return _first(
-            k or 10, self._fitted.doubtful_links, lambda link: self._stays(link["source"], link["target"])
+            k or 10, self._fitted.doubtful_links, lambda link: self._stays(*end_keys(self.network, link))
         )
 
     def overview(
@@ -66,7 +67,7 @@ class LiveModel(ServedModel):
     ) -> Overview:
         """The model's own, without what has been removed, and without predictions that have come true."""
         found = super().overview(limit, k=k, label=label)
-        found.links = [link for link in found.links if self._stays(link.source, link.target)]
+        found.links = [link for link in found.links if self._stays(*end_keys(self.network, dict(link)))]
         found.predicted = [link for link in found.predicted if self._is_open(label, link)]
         return found
 
@@ -77,11 +78,11 @@ class LiveModel(ServedModel):
         return self._has_ends(source, target) and self.context.has_link(source, target, None)
 
     def _is_open(self, label: str | None, link: PairScore) -> bool:
-        if not self._has_ends(link["source"], link["target"]):
+        if not self._has_ends(*(ends := end_keys(self.network, link))):
             return False
         # A class is not asked for as a relation is: a pair that is linked at all has come true.
         label = label if self._parts.relations else None
-        is_cleared, relations, rows = self.overlay.changes.pair(link["source"], link["target"])
+        is_cleared, relations, rows = self.overlay.changes.pair(*ends)
         is_linked = any(label in (None, row.label) for row in rows)
         return (self.options.repeats and is_linked) or not (is_linked or is_cleared or label in relations)
 
@@ -138,13 +139,15 @@ class LiveModel(ServedModel):
             for part in slices(len(stayed) * has_moved, _CHANGED_AT_ONCE):
                 nodes = [
                     node
-                    for node in self.network.ids_of(stayed[part].tolist())
+                    for node in self.network.keys_of(stayed[part].tolist())
                     if not overlay.is_gone(node, side)
                 ]
-                yield _frame(self.lists(nodes, [], dict(asked)), asked.direction)
+                yield _frame(self.lists(nodes, [], dict(asked)), asked.direction, self.network.types.keyed)
             for part in slices(len(changed), _CHANGED_AT_ONCE):
                 if nodes := [node for node in changed[part] if overlay.is_changed(node, side)]:
-                    yield _frame(self.lists(nodes, [], dict(asked)), asked.direction)
+                    yield _frame(
+                        self.lists(nodes, [], dict(asked)), asked.direction, self.network.types.keyed
+                    )
 
         return frames()
 
@@ -158,13 +161,19 @@ def _first(count: int, best: Callable[[int], Sequence[Item]], stands: Callable[[
         length *= 2
 
 
-def _frame(lists: Answers[Any], direction: Direction | None) -> pl.DataFrame:
+def _frame(lists: Answers[Any], direction: Direction | None, keyed: bool) -> pl.DataFrame:
     turn = -1 if direction == "in" else 1
     values = ("score", "probability", "expected")
     rows = [
-        (*(own["node"], each["target"])[::turn], rank, *(each[name] for name in values))
+        (
+            *(own["node"], each["target"])[::turn],
+            rank,
+            *(each[name] for name in values),
+            *(own.get("node_type"), each.get("target_type"))[::turn] * keyed,
+        )
         for own in lists
         for rank, each in enumerate(own["predictions"], 1)
     ]
     schema = {"source": pl.String, "target": pl.String, "rank": pl.Int64} | dict.fromkeys(values, pl.Float64)
+    schema |= dict.fromkeys(("source_type", "target_type") * keyed, pl.String)
     return pl.DataFrame(rows, schema, orient="row")

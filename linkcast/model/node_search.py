@@ -7,6 +7,7 @@ import numpy as np
 
 from linkcast.network import Network, Pairs
 from linkcast.numerics.arrays import pair_keys
+from linkcast.predicting.asked_nodes import AskedNodes
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.labels import label_number
 from linkcast.predicting.node_fields import cell_value
@@ -63,10 +64,18 @@ def _matches(network: Network, search: str) -> list[int]:
 
 
 def neighbourhood(
-    network: Network, node: str, others: list[str], limit: int | None, direction: Direction | None
+    network: Network,
+    node: str,
+    others: list[str],
+    limit: int | None,
+    direction: Direction | None,
+    node_type: str | None = None,
 ) -> Neighbourhood:
     """In a bipartite network `others` are on the side opposite to `node`, as its predictions are."""
     limit = _checked_limit(limit, USUAL_NEIGHBOURS)
+    nodes = AskedNodes(network)
+    direction = nodes.direction(node_type, direction)
+    node, others = nodes.subject(node, node_type), list(map(nodes.other, others))
     second, links = direction_of(network, node, direction) == "in", network.links
     centre = network.number(node, second)
     extra = list(dict.fromkeys(network.number(other, not second) for other in others))
@@ -88,10 +97,15 @@ def neighbourhood(
 def described_links(network: Network, links: Pairs, nodes: np.ndarray) -> list[Link]:
     """`nodes` is a mask that holds their ends."""
     labels, ids = _relations_among(network, nodes), network.ids
+    sources, targets = links.sources.tolist(), links.targets.tolist()
+    rows = zip(sources, targets, links.values, *map(network.types_of, (sources, targets)), strict=True)
     return [
-        Link(source=ids[source], target=ids[target], weight=weight, labels=labels.get((source, target), []))
-        for source, target, weight in zip(links.sources, links.targets, links.values, strict=True)
-    ]
+        Link(
+            source=ids[source], target=ids[target], weight=weight, labels=labels.get((source, target), []),
+            source_type=source_type, target_type=target_type,
+        )
+        for source, target, weight, source_type, target_type in rows
+    ]  # fmt: skip
 
 
 def _relations_among(network: Network, nodes: np.ndarray) -> dict[tuple[int, int], list[str]]:
@@ -145,8 +159,9 @@ def described_nodes(network: Network, numbers: Sequence[int]) -> list[NodeInfo]:
             name=network.name_of(number),
             sets={name: sets.of(number, MOST_ITEMS_SHOWN) for name, sets in network.sets.items()},
             labels=labels.get(number, {}),
+            node_type=node_type,
         )
-        for number in numbers
+        for number, node_type in zip(numbers, network.types_of(numbers), strict=True)
     ]
 
 

@@ -19,9 +19,10 @@ from linkcast.network import Network, archive
 from linkcast.network.archive import File, Record
 from linkcast.numerics.arrays import Ints
 from linkcast.predicting.directions import direction_of
+from linkcast.predicting.node_fields import name_columns, type_columns
 from linkcast.predicting.ready_lists import LENGTH
 from linkcast.schema.errors import UnknownNodeError, option
-from linkcast.schema.options import ListOptions, NewNode
+from linkcast.schema.options import Direction, ListOptions, NewNode
 from linkcast.schema.predictions import Answers, NodePredictions
 
 _DEFAULTS = ListOptions()
@@ -64,7 +65,12 @@ class ServedModel(Model):
     def warm_up_all(self) -> None:
         """Also for reasons and new nodes, whose kernels a plain list does not load."""
         self.warm_up()
-        self.predict(new_nodes=[{"links": [self.network.ids[-1]]}], k=1, explain=True, direction="out")
+        self.predict(
+            new_nodes=[{"links": self.network.keys_of([self.network.size - 1])}],
+            k=1,
+            explain=True,
+            direction="out",
+        )
 
     def save_indexes(self, file: IO[bytes]) -> None:
         self.warm_up()
@@ -125,9 +131,17 @@ class ServedModel(Model):
         """As `lists`, without ever holding them all. The ids that were skipped come second."""
         return lists_in_parts(self._lister, nodes, new_nodes, _DEFAULTS.model_copy(update=options))
 
+    def heading(self, node: str, direction: Direction | None, node_type: str | None) -> dict[str, Any]:
+        """The id of the node that a question is about, with any name and type."""
+        network, number = self.network, [self._subject(node, direction, node_type)]
+        about = name_columns(network, name=number) | type_columns(network, node_type=number)
+        return {"node": network.ids[number[0]]} | {key: own for key, (own,) in about.items()}
+
     def looks_up(self, nodes: list[str], options: dict[str, Any]) -> bool:
         """Whether stored lists hold the whole answer, even if all that is excluded is among them."""
         k, excluded = options["k"], options["exclude"]
+        if self.network.types.keyed or options.get("node_type") is not None:
+            return False
         if options["only_known"] or options["include_known"] not in (None, self.options.repeats):
             return False
         if (

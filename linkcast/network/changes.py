@@ -1,13 +1,13 @@
 """Changes to a network, by the user's ids, and what a series of them comes to.
 
-A change has been read already, so it means the same for any later network. A node is its id, and whether it
+A change has been read already, so it means the same for any later network. A node is its key, and whether it
 is on the second side of a bipartite network.
 """
 
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypedDict
+from typing import Any, NamedTuple, TypedDict, cast
 
 from linkcast.network.structure import Network
 from linkcast.network.weighing import says_nothing
@@ -37,10 +37,22 @@ class Change(TypedDict, total=False):
     """With a column and its value."""
     name: str
     names: str
+    keyed: bool
+    """Whether it was read for a network whose types are keyed."""
 
 
 def rows_in(change: Change) -> int:
-    return sum(len(part) if isinstance(part, list) else 1 for part in change.values())
+    return sum(len(part) if isinstance(part, list) else 1 for name, part in change.items() if name != "keyed")
+
+
+def _rekeyed(change: Change, key: Callable[[str], str]) -> Change:
+    """A part's rows start with the two ends of a pair, or with one node."""
+    parts: dict[str, Any] = dict(change)
+    for name, rows in parts.items():
+        if name.startswith(("add_", "remove_")) and name != "remove_covariates":
+            ends = 1 if name.endswith(("nodes", "sets")) else 2
+            parts[name] = [(*map(key, row[:ends]), *row[ends:]) for row in rows]
+    return cast(Change, parts)
 
 
 class Row(NamedTuple):
@@ -49,6 +61,8 @@ class Row(NamedTuple):
     label: str | None
     earlier: int
     """How many rows were added before it, or before the first of those that share its time."""
+    is_turned: bool = False
+    """Without directions: whether it named its pair's ends the other way round."""
 
 
 class PairChange(NamedTuple):
@@ -79,7 +93,9 @@ class NetChanges:
     """The net effect of changes on one network. One thread applies them, while any number may read."""
 
     def __init__(self, network: Network) -> None:
-        self.bipartite = network.bipartite
+        self.bipartite, self._network = network.bipartite, network
+        self.type_names = network.types.names
+        """With those that only the changes have brought."""
         self._is_symmetric = not (network.directed or network.bipartite)
         self._weight_type, self._is_timed = network.weight_type, network.events.timed
         self.nodes: dict[Node, NodeChange] = {}
@@ -112,6 +128,8 @@ class NetChanges:
 
     def apply(self, change: Change, network_has: Callable[[AddedLink], bool] | None = None) -> None:
         """With `network_has`, the network was made elsewhere, and may hold the added links already."""
+        if (keyed := self._network.types.keyed) != change.get("keyed", False):
+            change = _rekeyed(change, self._network.key_for if keyed else lambda key: key.partition(":")[2])
         self._remove(change)
         for node, second, cells in change.get("add_nodes", ()):
             own = self._named(node, second)
@@ -185,7 +203,8 @@ class NetChanges:
         if is_void or (source == target and not self.bipartite):
             return
         earlier = self._latest.earlier if time is not None and time == self._latest.time else self.rows
-        self._latest, self.rows = Row(weight, time, label, earlier), self.rows + 1
+        is_turned = self._is_symmetric and target < source
+        self._latest, self.rows = Row(weight, time, label, earlier, is_turned), self.rows + 1
         before = self.pair(source, target)
         self._put(source, target, before._replace(rows=(*before.rows, self._latest)), self._latest)
         if (ends := self._ends(source, target)) in self.unobserved:
@@ -220,4 +239,9 @@ class NetChanges:
     def _named(self, node: str, second: bool) -> NodeChange:
         own = self._own(node, second)
         own.is_named = True
+        if (
+            self._network.types.keyed
+            and (name := self._network.types.parts(node)[1] or "") not in self.type_names
+        ):
+            self.type_names = (*self.type_names, name)
         return own

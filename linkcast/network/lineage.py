@@ -1,5 +1,7 @@
 """How a network differs from that of an earlier model, with nodes matched by id."""
 
+from collections import Counter
+
 import numpy as np
 
 from linkcast.network import Network
@@ -11,6 +13,14 @@ from linkcast.numerics.arrays import Ints, Mask
 
 def numbers_in(old: Network, network: Network) -> Ints:
     """Per node, its number in the `old` network, or -1."""
+    if old.types.keyed or network.types.keyed:
+        keys = network.keys_of(range(network.size))
+        if not old.types.keyed:
+            # An id that several types have is none of the old nodes for sure.
+            counts = Counter(network.ids)
+            found = old.numbers_of(list(network.ids), False)
+            return np.where([counts[node] == 1 for node in network.ids], found, -1).astype(np.int32)
+        return old.numbers_of(keys if network.types.keyed else list(map(old.key_for, keys)), False)
     sides = [False, True] if network.bipartite else [False]
     ranges = [(second, network.side(second)) for second in sides]
     return np.concatenate(

@@ -88,6 +88,10 @@ class Split:
 
     def non_links(self, count: int, rng: np.random.Generator) -> Pairs:
         """A uniform sample of the pairs that the hidden links are to be told from."""
+        pairs, reach = self._non_links(count, rng), self.seen.network.reach(None)
+        return pairs if reach is None else pairs[reach.fits(pairs.sources, pairs.targets)]
+
+    def _non_links(self, count: int, rng: np.random.Generator) -> Pairs:
         if self.zeros is not None:
             return self.zeros
         seen = self.seen

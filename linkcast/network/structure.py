@@ -1,11 +1,12 @@
 """A network with the user's own ids. It never changes once it is built.
 
 Nodes are numbered 0 to n-1, type by type, and an id may stand in several types. A bipartite network has two,
-its sides. Lists of pairs are sorted by (source, target), with no repeat and no self-loop; an undirected pair
-stands once, with source < target; a bipartite pair runs from the first side to the second.
+its sides, and any other has one side. Lists of pairs are sorted by (source, target), with no repeat and no
+self-loop; an undirected pair stands once, with source < target; a bipartite pair runs from the first side to
+the second.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import repeat
@@ -16,9 +17,10 @@ import numpy as np
 from linkcast.network import archive
 from linkcast.network.archive import File, Record, Texts, are_texts, indices, require
 from linkcast.network.cell_items import BRACKETS, SEPARATORS
+from linkcast.network.domains import UNKNOWN, Domains, Reach
 from linkcast.network.events import Events
 from linkcast.network.id_table import IdTable, SideNumbers
-from linkcast.network.node_types import NodeTypes
+from linkcast.network.node_types import KeyedNumbers, NodeTypes
 from linkcast.network.pairs import Pairs
 from linkcast.network.soundness import check_network
 from linkcast.network.stored_events import events_record, stored_events
@@ -71,6 +73,8 @@ class Habits:
     """Whether a column of kinds held the same one in every row."""
     unused: list[str] = field(default_factory=list)
     """The headings of the columns that had no role."""
+    type_columns: list[str | None] = field(default_factory=lambda: [None] * 3)
+    """The headings of those that held the sources' types, the targets', and those in a node table."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -84,6 +88,8 @@ class Network:
     directed: bool = False
     """A bipartite network never is."""
     types: NodeTypes = field(default_factory=NodeTypes)
+    domains: Domains | None = None
+    """None where any relation may join any nodes."""
     weighted: bool = False
     origin: str = "edges"
     lines: Ints | None = None
@@ -127,7 +133,7 @@ class Network:
 
     @property
     def bipartite(self) -> bool:
-        return len(self.types) == 2
+        return len(self._ranges) == 2
 
     @property
     def covariates(self) -> list[str]:
@@ -154,12 +160,12 @@ class Network:
         return self._ranges[-second]
 
     def numbers(self, second: bool = False) -> Mapping[str, int]:
-        """Node numbers by id, on one side."""
+        """Node numbers by key, on one side."""
         return self._numbers[-second]
 
     def numbers_of(self, nodes: Sequence[str], second: bool) -> Ints:
-        """Of many ids on one side at once, with -1 for each that is not there."""
-        if isinstance(self.ids, IdTable):
+        """Of many keys on one side at once, with -1 for each that is not there."""
+        if isinstance(self.ids, IdTable) and not self.types.keyed:
             return self.ids.find_all(nodes, self.side(second))
         return np.fromiter(map(self.numbers(second).get, nodes, repeat(-1)), np.int32, len(nodes))
 
@@ -169,6 +175,42 @@ class Network:
             if isinstance(self.ids, IdTable)
             else [self.ids[number] for number in numbers]
         )
+
+    def types_of(self, numbers: Sequence[int]) -> list[str | None]:
+        names = self.types.names or ("",) * len(self.types)
+        return [names[own] or None for own in self.types.of(numbers).tolist()]
+
+    def keys_of(self, numbers: Sequence[int]) -> list[str]:
+        ids = self.ids_of(numbers)
+        return list(map(self.types.key, ids, self.types_of(numbers))) if self.types.keyed else ids
+
+    def key_for(self, node: str) -> str:
+        """Of the only node with this id, or else of one without a type."""
+        held = [key for name in self.types.names if (key := self.types.key(node, name)) in self.numbers()]
+        return held[0] if len(held) == 1 else self.types.key(node, None)
+
+    def reach(self, relation: str | None, incoming: bool = False) -> Reach | None:
+        """None where a list may hold any node. Inferred types bound only the lists of a relation."""
+        if (domains := self.domains) is None or (relation is None and not self.types.keyed):
+            return None
+        own = domains.ends.values() if relation is None else [domains.ends.get(relation, [])]
+        pairs = sorted({(b, a) if incoming else (a, b) for each in own for a, b in each})
+        symmetric = not (self.directed or self.bipartite)
+        return Reach(domains.types, pairs, symmetric, domains.types) if pairs else None
+
+    def type_of_new(
+        self, links: Iterable[tuple[str | None, int, bool]], asked: str | None, second: bool
+    ) -> int:
+        """By its `links`, or else as the source, or with `second` the target, of the `asked` relation.
+
+        A link is its relation, the type at its far end, and whether that end is the source.
+        """
+        reaches = ((self.reach(relation, not is_source), other) for relation, other, is_source in {*links})
+        told = [far for reach, other in reaches if reach and (far := reach.far(other) - {UNKNOWN})]
+        if not told and asked is not None and (reach := self.reach(asked, not second)):
+            told = [reach.far(UNKNOWN)]
+        common = set.intersection(*told) if told else set()
+        return common.pop() if len(common) == 1 else UNKNOWN
 
     def is_target_only(self, node: str) -> bool:
         """Whether the second side of a bipartite network has this id, and the first does not."""
@@ -189,17 +231,20 @@ class Network:
                 f"{SIDES[second]}. {HOW_SIDES_RUN}"
             )
         side = f" on its {SIDES[second]} side" if self.bipartite else ""
+        node = self.types.shown(node)
         raise UnknownNodeError(f"The network has no node {node!r}{side}. Ids are matched exactly, as text.")
 
     @cached_property
     def _ranges(self) -> list[range]:
-        return self.types.ranges(self.size)
+        return self.types.sides(self.size)
 
     @cached_property
     def _numbers(self) -> list[Mapping[str, int]]:
         if isinstance(self.ids, IdTable):
-            return [SideNumbers(self.ids, own) for own in self._ranges]
-        return [dict(zip(self.ids[own.start : own.stop], own, strict=True)) for own in self._ranges]
+            by_type = [SideNumbers(self.ids, own) for own in self.types.ranges(self.size)]
+            return [KeyedNumbers(self.types, by_type)] if self.types.keyed else [*by_type]
+        keys = self.keys_of(range(self.size)) if self.types.keyed else self.ids
+        return [dict(zip(keys[own.start : own.stop], own, strict=True)) for own in self._ranges]
 
     def save(self, file: File) -> None:
         """Write the network to `file`, a path or a binary file.
@@ -233,7 +278,9 @@ def network_record(network: Network) -> Record:
         "links": vars(network.links),
         "name": network.name,
         "directed": network.directed,
-        "first_side": next(iter(network.types.starts), None),
+        "first_side": network.side(True).start if network.bipartite else None,
+        "types": vars(network.types),
+        "domains": network.domains and network.domains.record(),
         "weighted": network.weighted,
         "weight_type": network.weight_type,
         "habits": vars(network.habits),
@@ -254,12 +301,24 @@ def network_record(network: Network) -> Record:
     }
 
 
+def _stored_types(record: Record, size: int) -> NodeTypes:
+    """Formats before 3 have only the start of a bipartite network's second side."""
+    sides = [] if record["first_side"] is None else [record["first_side"]]
+    stored = record.get("types", {"starts": sides, "names": [], "keyed": False})
+    starts, names, keyed = stored["starts"], stored["names"], stored["keyed"]
+    require(
+        all(type(start) is int for start in starts) and sorted([0, *starts, size]) == [0, *starts, size],
+        "sides",
+    )
+    require(type(keyed) is bool and sides == ([] if keyed else starts) and are_texts(names), "sides")
+    require(len({*names}) == len(names) == len(starts) + 1 or not (names or keyed), "types")
+    return NodeTypes(tuple(starts), tuple(names), keyed)
+
+
 def network_fields(record: Record) -> Record:
     """The checked arguments of `Network` from its stored record."""
-    size, first_side = len(record["ids"]), record["first_side"]
-    require(first_side is None or (type(first_side) is int and 0 <= first_side <= size), "sides")
-    types = NodeTypes(() if first_side is None else (first_side,))
-    ranges = types.ranges(size)
+    types = _stored_types(record, size := len(record["ids"]))
+    ranges, domains = types.sides(size), record.get("domains")
 
     def pairs(stored: Record) -> Pairs:
         sources = indices(stored["sources"], ranges[0].stop)
@@ -290,6 +349,7 @@ def network_fields(record: Record) -> Record:
     habits = Habits(**record.get("habits", {}))
     require(habits.mirrored in (None, True, False) and habits.has_one_kind in (True, False), "habits")
     require(isinstance(habits.unused, list) and are_texts(habits.unused), "habits")
+    require(len(habits.type_columns) == 3 and are_texts([*filter(None, habits.type_columns)]), "habits")
     for coordinates in vectors.values():
         require(all(isinstance(record["attributes"][name], np.ndarray) for name in coordinates), "vectors")
     return {
@@ -297,6 +357,7 @@ def network_fields(record: Record) -> Record:
         for name in record.keys() - {"links", "labels", "kinds", "weight_type", "first_side"}
     } | {
         "types": types,
+        "domains": domains and Domains.stored(domains, size, len(types) if types.keyed else size),
         "names": names,
         "habits": habits,
         "directed": bool(record["directed"]),

@@ -5,6 +5,8 @@ from linkcast.schema.resources import NetworkSummary
 
 
 def summary_of(network: Network) -> NetworkSummary:
+    types = network.types
+    sides = types.names if network.bipartite and types.names else (None, None)
     return NetworkSummary(
         name=network.name,
         nodes=network.size,
@@ -20,4 +22,9 @@ def summary_of(network: Network) -> NetworkSummary:
         columns=network.columns,
         names=network.names,
         labels=network.events.triples_per_relation(),
+        node_types={
+            name: len(own) for name, own in zip(types.names, types.ranges(network.size), strict=False) if name
+        },
+        source_type=sides[0],
+        target_type=sides[1],
     )

@@ -24,6 +24,8 @@ from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError, option
 
 _LOOK_UPS_AT_ONCE, _RELATION_SCORES_AT_ONCE = 4096, 2**17
+# The score of a pair whose types cannot be linked, of which the learner has seen none.
+_RULED_OUT = -1000.0
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,8 @@ class Answerer:
         return k <= LENGTH and not (is_filtered or self.ranker.newcomers)
 
     def scores(self, pairs: PairBatch) -> Floats:
-        return self.ranker.scorer.scores(pairs) + self.label_term(pairs)
+        scores = self.ranker.scorer.scores(pairs) + self.label_term(pairs)
+        return np.where(self.ranker.fits(pairs), scores, _RULED_OUT) if self.ranker.reach else scores
 
     def label_term(self, pairs: PairBatch) -> Floats | float:
         """What the class adds to a score: the log of its share, on the scale of the score's log-odds."""
@@ -126,6 +129,7 @@ class Answerer:
         """`score`, `probability` and `expected`; with a label, all three are for links of that class."""
         scorer, pairs = self.ranker.scorer, lists.pairs
         share = 1.0 if self.label is None else np.exp(self._log_shares(pairs)[self.label])
+        share = share * self.ranker.fits(pairs) if self.ranker.reach else share
         expected = scorer.means(pairs, eta := scorer.eta(pairs))
         if (unobserved := self._unobserved) is not None:
             expected = np.where(unobserved.among(pairs), unobserved.means(eta, expected), expected)
@@ -222,7 +226,13 @@ def likeliest_links(answerer: Answerer, k: int, among: Mask | None = None) -> Li
     cut = best.scores[-1] if len(best.scores) == k else -np.inf
     for lists in answerer.lists(pivots[weakest[pivots] >= cut], k, among):
         best = _merged(best, lists, k, layout.symmetric)
-    return best
+    if (reach := answerer.ranker.reach) is None or not layout.symmetric:
+        return best
+    # The source is the drug, and the target the disease, as in the data.
+    ends = np.array(best.pairs.ends)
+    is_turned = [(b, a) in reach.pairs and (a, b) not in reach.pairs for a, b in reach.types[ends].T.tolist()]
+    ends[:, is_turned] = ends[::-1, is_turned]
+    return Lists(PairBatch(ends[0], ends[1]), best.scores)
 
 
 def _merged(best: Lists, more: Lists, k: int, symmetric: bool) -> Lists:

@@ -15,7 +15,7 @@ from linkcast.predicting import explain
 from linkcast.predicting.answers import Answerer, records_of
 from linkcast.predicting.filters import allowed_nodes, own_exclusions
 from linkcast.predicting.new_table import table_of
-from linkcast.predicting.node_fields import field_columns, name_columns
+from linkcast.predicting.node_fields import field_columns, name_columns, type_columns
 from linkcast.predicting.ranking import Lists
 from linkcast.predicting.relations import RelationScorer
 from linkcast.rerank.pair_batch import PairBatch
@@ -43,7 +43,7 @@ class Arrivals:
             self._everyones |= self._numbered(asked.candidates or ())
 
     def pool(self, pivots: Ints) -> PairBatch:
-        asked, rows = self._asked, [self._competing(self._ids[pivot]) for pivot in pivots.tolist()]
+        asked, rows = self._asked, [self._competing(pivot) for pivot in pivots.tolist()]
         others = np.fromiter(chain.from_iterable(rows), np.int32)
         pool = PairBatch(np.repeat(pivots, list(map(len, rows))), others, self._answerer.ranker.incoming)
         is_filtered = asked.where or asked.exclude or asked.candidates is not None
@@ -59,7 +59,8 @@ class Arrivals:
         )
         return [next(parts[own]) for own in is_new.tolist()]
 
-    def _competing(self, node: str) -> list[int]:
+    def _competing(self, pivot: int) -> list[int]:
+        node = self._ids[pivot]
         ahead, behind = self._overlay.changes_of(node, not self._second) if self._are_posted else ({}, {})
         own = self._everyones | self._numbered(
             ahead if self._answerer.ranker.among == "known" else ahead | behind
@@ -72,7 +73,10 @@ class Arrivals:
         ]
         for other in barred:
             own.pop(other, None)
-        return list(own.values())
+        if (reach := self._answerer.ranker.reach) is None or not own:
+            return list(own.values())
+        types = np.array([self._overlay.type_of(other, self._second) for other in own])
+        return np.array([*own.values()])[reach.joins(int(reach.pivot_types[pivot]), types)].tolist()
 
     def _numbered(self, nodes: Iterable[str]) -> dict[str, int]:
         numbers = ((node, self._posted.number(node, self._second)) for node in nodes)
@@ -117,7 +121,7 @@ class Arrivals:
                 | {name: [] for name in empty}
                 for row in rows
             ]
-        return records_of(columns)
+        return records_of(columns | type_columns(table, target_type=rows))
 
 
 def arrival_values(answerer: Answerer, lists: Lists) -> dict[str, list[Any]]:

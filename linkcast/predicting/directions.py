@@ -8,6 +8,8 @@ def direction_of(network: Network, node: str | NewNode, asked: Direction | None)
     """`in` for a node that only the second side has, or for a new one whose links fit the first better."""
     if asked is not None or not network.bipartite:
         return asked or "out"
+    if isinstance(node, NewNode) and node.node_type is not None:
+        return "in" if node.node_type == network.types.names[1] else "out"
     if isinstance(node, str):
         return "in" if network.is_target_only(node) else "out"
     firsts, seconds = (len(network.numbers(side).keys() & node.links) for side in (False, True))

@@ -101,6 +101,8 @@ def reasons(
         )
         if network.names.attributes and not network.bipartite:
             explained[-1]["shared_neighbour_names"] = [network.name_of(node) for node in neighbours]
+        if network.types.keyed:
+            explained[-1]["shared_neighbour_types"] = network.types_of(neighbours)
     return explained
 
 

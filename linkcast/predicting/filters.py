@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from linkcast.glm.covariates.terms import matching_codes, spellings
-from linkcast.network import Categories, Network
+from linkcast.network import Attribute, Categories, Network
 from linkcast.network.cell_items import items_of
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.predicting.answers import Answerer
@@ -107,9 +107,7 @@ def meets(network: Network, name: str, condition: Condition) -> Mask:
                 f"{option('where')}: {name!r} is a set, so give an item or a list of items, not a range."
             )
         return _has_any(network, name, spellings(values_of(condition)))
-    if name not in network.attributes:
-        raise unknown_field(network, "where", name)
-    values = network.attributes[name]
+    values = filtered_column(network, name)
     if isinstance(condition, Range):
         if isinstance(values, Categories):
             raise InputError(
@@ -126,6 +124,16 @@ def meets(network: Network, name: str, condition: Condition) -> Mask:
         raise InputError(
             f"{option('where')}: attribute {name!r} holds numbers, and {condition!r} is not one."
         ) from error
+
+
+def filtered_column(network: Network, name: str) -> Attribute:
+    """`node_type` stands for the nodes' types, unless an attribute has that name."""
+    if name in network.attributes:
+        return network.attributes[name]
+    if name != "node_type" or not (names := network.types.names):
+        raise unknown_field(network, "where", name)
+    levels = sorted({*names})
+    return Categories(np.searchsorted(levels, names)[network.types.of(np.arange(network.size))], levels)
 
 
 def _has_any(network: Network, name: str, wanted: set[str]) -> Mask:

@@ -30,7 +30,7 @@ def best_entrants(
     ranker, everyone = answerer.ranker, np.ones(table.size, bool)
     allowed = allowed_nodes(table, asked, everyone)
     entrants = np.flatnonzero(everyone if allowed is None else allowed)
-    rows = {table.ids[entrant]: row for row, entrant in enumerate(entrants)}
+    rows = {key: row for row, key in enumerate(table.keys_of(entrants.tolist()))}
     nodes = np.array(sorted(ids), np.int32)
     for part in paced(slices(len(nodes), _PAIRS_AT_ONCE // len(entrants))) if len(entrants) else ():
         pairs = PairBatch.product(entrants, nodes[part], ranker.incoming)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from linkcast.glm.covariates.terms import matching_codes
-from linkcast.network import Attribute, Categories, Events, ItemSets, Network, NodeTypes, Pairs
+from linkcast.network import Attribute, Categories, Events, ItemSets, Network, Pairs
 from linkcast.network.cell_items import items_of
 from linkcast.numerics.arrays import marks
 from linkcast.schema.options import NewNode
@@ -15,10 +16,16 @@ from linkcast.schema.options import NewNode
 
 def table_of(network: Network, nodes: Sequence[NewNode], second: bool) -> Network:
     """It has the columns of `network`, and `nodes`, whose cells have been read, on one side."""
+    parts = [network.types.parts(node.id) for node in nodes]
+    types = replace(network.types, starts=(0 if second else len(nodes),) if network.bipartite else ())
+    if types.keyed:
+        types = replace(
+            types, starts=tuple(range(1, len(nodes))), names=tuple(name or "" for _, name in parts)
+        )
     return Network(
-        ids=[node.id for node in nodes],
+        ids=[node for node, _ in parts],
         events=Events.plain(Pairs.none()),
-        types=NodeTypes((0 if second else len(nodes),) if network.bipartite else ()),
+        types=types,
         attributes={
             name: _column(known, [node.attributes.get(name) for node in nodes])
             for name, known in network.attributes.items()

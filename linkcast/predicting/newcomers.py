@@ -9,6 +9,7 @@ from linkcast.glm.families import BINARY_FAMILIES
 from linkcast.glm.fold_in import FoldIn
 from linkcast.network import Network
 from linkcast.network.pair_space import span
+from linkcast.numerics.arrays import Ints
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.features.group import Newcomers
@@ -28,9 +29,9 @@ def reranks_loners(scorer: Scorer, side: range) -> bool:
 
 
 def newcomer_ranker(
-    network: Network, options: FitOptions, known: Ranker, nodes: Sequence[NewNode], rerank: bool
+    network: Network, options: FitOptions, known: Ranker, nodes: Sequence[NewNode], rerank: bool, types: Ints
 ) -> Ranker:
-    """A ranker whose pivots 0, 1, ... are `nodes`, in the direction of `known`."""
+    """A ranker whose pivots 0, 1, ... are `nodes`, of these `types`, in the direction of `known`."""
     incoming, scorer = known.incoming, known.scorer
     if not rerank:
         scorer = Scorer(scorer.family, scorer.design, scorer.glm, weigher=scorer.weigher)
@@ -58,7 +59,7 @@ def newcomer_ranker(
         features=scorer.features and scorer.features.with_new(new, design, glm),
         weigher=scorer.weigher and scorer.weigher.with_new(given, glm, incoming),
     )
-    return known.for_new(scorer, new)
+    return known.for_new(scorer, new, types)
 
 
 def _check_names(network: Network, node: NewNode) -> None:

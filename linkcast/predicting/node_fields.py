@@ -1,8 +1,9 @@
-"""What an answer says of a node besides its id: its name, and the attributes and sets in `fields`."""
+"""What an answer says of a node besides its id: its name, its type, and what `fields` names."""
 
 import difflib
 import math
-from collections.abc import Sequence
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from linkcast.network import Attribute, Categories, Network
@@ -19,6 +20,23 @@ def name_columns(network: Network, **nodes: Sequence[int | None]) -> dict[str, l
         key: [None if node is None else network.name_of(node) for node in numbers]
         for key, numbers in nodes.items()
     }
+
+
+def type_columns(network: Network, **nodes: Sequence[int | None]) -> dict[str, list[Any]]:
+    """Likewise, their types."""
+    if not (names := network.types.names):
+        return {}
+    starts = network.types.starts
+    return {
+        key: [None if node is None else names[bisect_right(starts, node)] or None for node in numbers]
+        for key, numbers in nodes.items()
+    }
+
+
+def end_keys(network: Network, link: Mapping[str, Any]) -> tuple[str, str]:
+    """Of the two ends of a link in an answer."""
+    source, target = (network.types.key(link[end], link.get(f"{end}_type")) for end in ("source", "target"))
+    return source, target
 
 
 def field_names(network: Network, asked: Sequence[str]) -> list[str]:

@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from linkcast.network.changes import NetChanges, NodeChange, PairChange
+from linkcast.network.domains import UNKNOWN
 from linkcast.network.own_rows import OwnRows, link_positions
 from linkcast.network.pair_space import span
 from linkcast.network.snapshots import Snapshot, decayed
@@ -104,6 +105,23 @@ class Overlay:
         pairs = self._numbered(self.changes_of(node, incoming)[0], not incoming).items()
         linked = (other for other, pair in pairs if any(relation in (None, row.label) for row in pair.rows))
         return np.array([other for other in linked if other < self.network.size], np.int32)
+
+    def type_of(self, node: str, second: bool) -> int:
+        """Its number in the network's `domains`. An inferred type of a new node goes by its links."""
+        network, number = self.network, self.number(node, second)
+        assert network.domains is not None
+        if number is not None:
+            return int(network.domains.types[number])
+        if network.types.keyed:
+            return network.types.number(network.types.parts(node)[1])
+        own = self.changes.nodes.get(self.changes.node(node, second)) or NodeChange()
+        links = []
+        for is_source, pairs in ((False, own.sent.copy()), (True, own.received.copy())):
+            for other, pair in pairs.items():
+                far = self.number(other, not is_source)
+                far_type = UNKNOWN if far is None else int(network.domains.types[far])
+                links += [(row.label, far_type, is_source != row.is_turned) for row in pair.rows]
+        return network.type_of_new(links, None, second)
 
     def least_linked(self, second: bool) -> Ints:
         if second not in self._least_linked:

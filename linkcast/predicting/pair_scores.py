@@ -11,7 +11,7 @@ from linkcast.numerics.arrays import Ints
 from linkcast.numerics.products import entries
 from linkcast.predicting.answers import Answerer, records_of
 from linkcast.predicting.directions import is_backward
-from linkcast.predicting.node_fields import name_columns
+from linkcast.predicting.node_fields import name_columns, type_columns
 from linkcast.predicting.ranking import Lists
 from linkcast.predicting.relations import RelationRanker
 from linkcast.predicting.unknown_ids import Strangers
@@ -51,19 +51,26 @@ def scored_pairs(
             for name, column in values.items()
         }
     ids = {"source": [pair[0] for pair in given], "target": [pair[1] for pair in given]}
+    types = type_columns(network, source_type=sources, target_type=targets)
+    for end in ids if network.types.keyed else ():
+        parts = list(map(network.types.parts, ids[end]))
+        ids[end], types[f"{end}_type"] = [node for node, _ in parts], [name for _, name in parts]
     names = name_columns(network, source_name=sources, target_name=targets)
-    return Answers(records_of(ids | names | values), skipped)
+    return Answers(records_of(ids | names | values | types), skipped)
 
 
 def link_records(network: Network, answerer: Answerer, lists: Lists) -> list[PairScore]:
-    return records_of(end_columns(network, *lists.pairs.ends) | _pair_values(network, answerer, lists))
+    return records_of(link_columns(network, *lists.pairs.ends, _pair_values(network, answerer, lists)))
 
 
-def end_columns(network: Network, *ends: Ints) -> dict[str, list[Any]]:
-    """The ids of some pairs' sources and targets, and any names."""
-    sources, targets = (end.tolist() for end in ends)
+def link_columns(
+    network: Network, first: Ints, second: Ints, values: dict[str, list[Any]]
+) -> dict[str, list[Any]]:
+    """The ids of some pairs' sources and targets, any names, their `values`, and any types."""
+    sources, targets = first.tolist(), second.tolist()
     ids = {"source": [network.ids[n] for n in sources], "target": [network.ids[n] for n in targets]}
-    return ids | name_columns(network, source_name=sources, target_name=targets)
+    names = name_columns(network, source_name=sources, target_name=targets)
+    return ids | names | values | type_columns(network, source_type=sources, target_type=targets)
 
 
 def _pair_values(network: Network, answerer: Answerer, lists: Lists) -> dict[str, list[Any]]:

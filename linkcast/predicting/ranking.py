@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from threading import Lock
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from linkcast.network.domains import Reach
 from linkcast.network.pair_space import Layout, span
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, at_rows, canonical, expanded, row_of
@@ -60,11 +61,15 @@ class Ranker:
     """Those of the snapshot that `links` are of."""
     ready: ReadyLists | None = None
     own_candidates: Mapping[int, Ints] | None = None
+    reach: Reach | None = None
+    """The types that a list keeps to, if any."""
     _retriever: list[Retriever] = field(default_factory=list)
     _building: Lock = field(default_factory=Lock, init=False)
 
     @classmethod
-    def of(cls, snapshot: Snapshot, scorer: Scorer, incoming: bool = False) -> "Ranker":
+    def of(
+        cls, snapshot: Snapshot, scorer: Scorer, incoming: bool = False, relation: str | None = None
+    ) -> "Ranker":
         layout, dislikes = snapshot.layout, snapshot.dislikes
         barred = layout.matrices(dislikes, 1.0)[incoming] if len(dislikes) else None
         return cls(
@@ -76,13 +81,23 @@ class Ranker:
             snapshot.question.among,
             barred,
             indexes=snapshot.indexes,
+            reach=snapshot.network.reach(relation, incoming),
         )
 
-    def for_new(self, scorer: Scorer, new: Newcomers) -> "Ranker":
+    def for_new(self, scorer: Scorer, new: Newcomers, types: Ints) -> "Ranker":
         """A ranker whose pivots 0, 1, ... are the `new` nodes, which `scorer` has rows for."""
         links, barred = self._rows_of_new(new)
+        reach = self.reach and replace(self.reach, pivot_types=types)
         return type(self)(
-            self.layout, scorer, links, self.incoming, self.question, self.among, barred, newcomers=True
+            self.layout,
+            scorer,
+            links,
+            self.incoming,
+            self.question,
+            self.among,
+            barred,
+            newcomers=True,
+            reach=reach,
         )
 
     def _rows_of_new(self, new: Newcomers) -> tuple[Csr, Csr]:
@@ -150,7 +165,7 @@ class Ranker:
 
     def pool(self, pivots: Ints, k: int, allowed: Mask | None = None) -> PairBatch:
         """The pairs to score, sorted: at least k a pivot wherever there are so many."""
-        barred, filtered = self.barred(), allowed is not None
+        filtered = allowed is not None
         allowed = self.everyone if allowed is None else allowed
         if self.own_candidates is not None:
             own = [self.own_candidates[pivot] for pivot in pivots.tolist()]
@@ -161,7 +176,30 @@ class Ranker:
         if self.among == "known":
             return (pool := self.known(pivots))[allowed[pool.others]]
         count = int(np.count_nonzero(allowed)) if filtered else len(self.side)
-        if _scores_all(count, k, MOST_SCORED if filtered else self._most_scored):
+        most = MOST_SCORED if filtered else self._most_scored
+        if self.reach is None or not len(pivots):
+            return self._pool(pivots, k, allowed, _scores_all(count, k, most))
+        # A type that is small enough to be scored whole must not make its lists slower than they were.
+        most = most if filtered or count <= most else _MOST_SCORED_LIVE
+        pools = [
+            self._pool(own, k, mask, _scores_all(int(np.count_nonzero(mask)), k, most))
+            for own, mask in self._by_type(pivots, allowed)
+        ]
+        return union(pools, self.incoming)
+
+    def _by_type(self, pivots: Ints, allowed: Mask) -> list[tuple[Ints, Mask]]:
+        """The pivots of each type, and what is allowed in their lists."""
+        if self.reach is None or not len(pivots):
+            return [(pivots, allowed)]
+        return [(pivots[own], allowed & mask) for own, mask in self.reach.groups(pivots)]
+
+    def fits(self, pairs: PairBatch) -> Mask:
+        """Whether the types of each pair's ends let it be a link."""
+        return self.reach.fits(pairs.pivots, pairs.others) if self.reach else np.ones(len(pairs), bool)
+
+    def _pool(self, pivots: Ints, k: int, allowed: Mask, is_whole: bool) -> PairBatch:
+        barred = self.barred()
+        if is_whole:
             others = np.flatnonzero(allowed).astype(np.int32)
             return PairBatch(*_all_pairs(pivots, others, rows_of(barred)), self.incoming)
         pool = self.candidates(pivots, k, allowed)
@@ -169,7 +207,7 @@ class Ranker:
         return union([pool, self._scan(short, k, barred, allowed)], self.incoming) if len(short) else pool
 
     def may_list(self, pairs: PairBatch) -> Mask:
-        is_open = entries(self.barred(), pairs.pivots, pairs.others) == 0
+        is_open = (entries(self.barred(), pairs.pivots, pairs.others) == 0) & self.fits(pairs)
         return (
             is_open & (entries(self.links, pairs.pivots, pairs.others) != 0)
             if self.among == "known"
@@ -180,8 +218,14 @@ class Ranker:
         """Without a filter, and for each pivot the largest k up to `LENGTH` for which it is `pool`'s."""
         if _scores_all(len(self.side), LENGTH, self._most_scored):
             return self.pool(pivots, LENGTH), np.full(len(pivots), LENGTH)
-        pool = self.candidates(pivots, LENGTH, self.everyone)
-        return pool, np.minimum(_served_lengths(pool, pivots), LENGTH)
+        pools, lengths = [], np.full(len(pivots), LENGTH)
+        for own, allowed in self._by_type(pivots, self.everyone):
+            if self.reach and np.count_nonzero(allowed) <= _MOST_SCORED_LIVE:
+                pools.append(self._pool(own, LENGTH, allowed, is_whole=True))
+            else:
+                pools.append(pool := self.candidates(own, LENGTH, allowed))
+                lengths[pivots.searchsorted(own)] = np.minimum(_served_lengths(pool, own), LENGTH)
+        return union(pools, self.incoming) if self.reach else pools[0], lengths
 
     def candidates(self, pivots: Ints, k: int, allowed: Mask) -> PairBatch:
         """The `contenders`. Fast counts may put a known pair first or last, so those crowd out no others."""
@@ -196,6 +240,16 @@ class Ranker:
 
     def contenders(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
         """Sorted pairs that are likely to hold each pivot's best k."""
+        if self.reach is None:
+            return self._contenders(pivots, k, barred, allowed)
+        found = (
+            self._contenders(own, k, barred, mask)
+            for own, mask in self._by_type(pivots, allowed)
+            if mask.any()
+        )
+        return union([PairBatch(pivots[:0], pivots[:0]), *found], self.incoming)
+
+    def _contenders(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
         features = self.scorer.features
         if features is None:
             return self._scan(pivots, k, barred, allowed)
@@ -214,7 +268,7 @@ class Ranker:
         barred = self.barred()
         if self.scorer.features is not None:
             first = self.layout.side(self.incoming).start
-            self.contenders(np.array([first], np.int32), 1, barred, self.everyone)
+            self._contenders(np.array([first], np.int32), 1, barred, self.everyone)
 
     def _scan(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
         return scan_candidates(

@@ -22,8 +22,8 @@ from linkcast.schema.predictions import KindPath, PathLink
 
 _MOST_NAMED = 3
 
-Named = tuple[str, str]
-"""A node's id, and its name or else its id again."""
+Named = tuple[str, str, str | None]
+"""A node's id, its name or else its id again, and its type where that is keyed."""
 
 
 def leading_paths(
@@ -45,11 +45,15 @@ def leading_paths(
         room_for_paths(),
     )
 
+    def keyed(key: str, name: str | None = None) -> Named:
+        node, own = network.types.parts(key)
+        return node, name or (f"{own} {node}" if own else node), own
+
     def named(node: int) -> Named:
-        return network.ids[node], network.name_of(node) or network.ids[node]
+        return keyed(network.keys_of([node])[0], network.name_of(node))
 
     def end_named(end: End, nodes: Ints, pair: int) -> Named:
-        return named(nodes[pair]) if nodes[pair] >= 0 else (new_ids[end.rows[pair]],) * 2
+        return named(nodes[pair]) if nodes[pair] >= 0 else keyed(new_ids[end.rows[pair]])
 
     found = []
     for pair, role in enumerate(source.roles.tolist()):
@@ -86,4 +90,6 @@ def _described(nodes: list[Named], roles: list[int], levels: list[str], flip: in
         text += there[1]
         source, target = (here, there) if is_forward else (there, here)
         links.append({"source": source[0], "label": label, "target": target[0]})
+        if source[2] or target[2]:
+            links[-1]["source_type"], links[-1]["target_type"] = source[2], target[2]
     return {"text": text, "links": links, "confidence": chance}

@@ -132,7 +132,7 @@ class RelationRanker(Ranker):
 
     scorer: RelationScorer
 
-    def contenders(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
+    def _contenders(self, pivots: Ints, k: int, barred: Csr, allowed: Mask) -> PairBatch:
         features = self.scorer.features
         assert features is not None
         wanted = CandidateRequest(
@@ -190,13 +190,27 @@ class RelationRankers:
         chances = self.scorer.calibration.probability(self.scorer.scores(batch), missing_per_link)
         if not self.recur:
             chances[self.snapshot.relation_graph.has(batch.ends[0], relations, batch.ends[1])] = np.nan
+        chances[~self.fit(batch)] = np.nan
         return chances.reshape(len(pairs), count)
+
+    def fit(self, batch: PairBatch) -> Mask:
+        """Whether the types of each pair's ends are those of its relation."""
+        network, found = self.snapshot.network, np.ones(len(batch), bool)
+        assert batch.relations is not None
+        for relation in np.unique(batch.relations).tolist() if network.domains else ():
+            if reach := network.reach(self.labels[relation]):
+                own = batch.relations == relation
+                found[own] = reach.fits(*batch[own].ends)
+        return found
 
     def of(self, relation: int, incoming: bool = False) -> Ranker:
         with self._lock:
             if (key := (relation, incoming)) not in self._kept:
                 self._kept[key] = RelationRanker.of(
-                    self.snapshot.of_relation(relation), replace(self.scorer, relation=relation), incoming
+                    self.snapshot.of_relation(relation),
+                    replace(self.scorer, relation=relation),
+                    incoming,
+                    self.labels[relation],
                 )
             self._kept.move_to_end(key)
             if len(self._kept) > _RANKERS_KEPT:

@@ -1,4 +1,4 @@
-"""How alike two nodes of one side are.
+"""How alike two nodes of one type are.
 
 The similarity is one cosine, of vectors that join three parts: a node's factors in Θ, its neighbours, and the
 descriptions made from its attributes. The more links a node has, the more of its vector the first two take.
@@ -78,7 +78,7 @@ class Resemblance:
         self, node: int, k: int, direction: Direction | None, absent: Mask | None = None
     ) -> tuple[list[int], list[float]]:
         """The best k and their similarities. Of equals, the one with more links goes first."""
-        side = self._network.side(node not in self._network.side(False))
+        side = next(own for own in self._network.types.ranges(self._network.size) if node in own)
         views = [self._views[direction]] if direction and self._network.directed else [*self._views.values()]
         degrees = np.sum([view.degrees for view in views], axis=0)
         link_share = 1 - _LEAST_DESCRIBED_SHARE * (self._described_weights > 0)

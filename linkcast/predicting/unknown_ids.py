@@ -51,10 +51,13 @@ class Strangers:
         """The ids that were not found, if they may be skipped."""
         if self._missing and unknown == "error":
             raise self.error(may_skip=True)
-        return [node for nodes in self._missing.values() for node in nodes]
+        return [self._network.types.parts(node)[0] for nodes in self._missing.values() for node in nodes]
 
     def error(self, may_skip: bool) -> UnknownNodeError:
-        causes = [self._cause(list(nodes), *place) for place, nodes in self._missing.items()]
+        causes = [
+            self._cause([*map(self._network.types.shown, nodes)], *place)
+            for place, nodes in self._missing.items()
+        ]
         if self._overlay and not may_skip:
             causes.append("A node that is new since the last refit has only lists and scores.")
         mend = f", and {option('unknown', 'skip')} answers in spite of unknown ones" if may_skip else ""

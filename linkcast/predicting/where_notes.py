@@ -9,7 +9,7 @@ from linkcast.network import Categories, Network
 from linkcast.network.pair_space import span
 from linkcast.network.structure import SIDES
 from linkcast.numerics.arrays import Mask
-from linkcast.predicting.filters import chosen_nodes, meets, values_of
+from linkcast.predicting.filters import chosen_nodes, filtered_column, meets, values_of
 from linkcast.schema.errors import option
 from linkcast.schema.options import Condition, ListOptions, Range
 
@@ -74,7 +74,7 @@ def _hint(network: Network, side: range, name: str, condition: Condition) -> str
     """A value that is close to a wanted one, or else the commonest values or the range."""
     if name in network.sets:
         texts, codes = network.sets[name].items, network.sets[name].members[span(side)].indices
-    elif isinstance(column := network.attributes[name], Categories):
+    elif isinstance(column := filtered_column(network, name), Categories):
         texts, codes = column.levels, column.codes[span(side)]
     else:
         numbers = column[span(side)][np.isfinite(column[span(side)])]

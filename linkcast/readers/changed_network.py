@@ -43,7 +43,9 @@ def changed_network(network: Network, changes: NetChanges) -> Network:
         for source, target, change in pairs
         for relation in ([None] if change.is_cleared else change.cleared_relations)
     ]
-    added = [(source, target, *row[:3]) for source, target, change in pairs for row in change.rows]
+    added = [
+        (source, target, *row[:3], row.is_turned) for source, target, change in pairs for row in change.rows
+    ]
     delta = Delta(
         removed_links=(_ends(cleared), texts([row[2] for row in cleared])),
         removed_unobserved=_ends(unobserved),
@@ -94,7 +96,7 @@ def _usable(draft: Draft, name: str, column: pl.Series) -> pl.Series:
 
 
 def _edge_rows(rows: list[tuple], network: Network) -> EdgeRows:
-    _, _, weights, given_times, labels = map(list, zip(*rows, strict=True))
+    _, _, weights, given_times, labels, turned = map(list, zip(*rows, strict=True))
     times, table = np.array(given_times, float), _ends(rows)
     if network.events.timed:
         times[np.isnan(times)] = max(present(np.r_[network.events.times, times[~np.isnan(times)]]), 0)
@@ -102,7 +104,9 @@ def _edge_rows(rows: list[tuple], network: Network) -> EdgeRows:
     relations = texts(labels) if any(labels) else None
     sources, targets = map(coded, table.columns)
     columns = np.array(weights, float), relations, times if is_timed else None
-    return EdgeRows(table, sources, targets, *columns, weight_type=network.weight_type)
+    return EdgeRows(
+        table, sources, targets, *columns, weight_type=network.weight_type, is_turned=np.array(turned)
+    )
 
 
 def _set_rows(nodes: dict[Node, NodeChange]) -> list[SetRows]:

@@ -34,6 +34,7 @@ from linkcast.readers.tables.table import Table, counted, examples, shown
 from linkcast.schema.errors import InputError, Sentence, option
 from linkcast.schema.limits import Limits
 from linkcast.schema.options import WeightType
+from linkcast.schema.read_options import TYPE_OPTIONS
 
 _MOST_CHECKED = 1000
 
@@ -80,7 +81,7 @@ def read_change(context: ChangeContext, given: Mapping[str, Any], limits: Limits
     """`given` has arguments of `revise_network`. Returns notes too."""
     network, options = (
         context.network,
-        {name: given.get(name) for name in ("name", "node_id", "names", "missing")},
+        {name: given.get(name) for name in ("name", "node_id", "names", "missing", *TYPE_OPTIONS)},
     )
     reading = replace(start_reading(limits, options, network), earlier=network.columns)
     draft = Draft.of(network, reading, known := context.numbering())
@@ -92,7 +93,7 @@ def read_change(context: ChangeContext, given: Mapping[str, Any], limits: Limits
         _check_names(
             options["names"], [*draft.attributes, *(n for *_, own in change["add_nodes"] for n in own)]
         )
-    parts = {**change, "name": options["name"], "names": options["names"]}
+    parts = {**change, "name": options["name"], "names": options["names"], "keyed": network.types.keyed}
     return {name: part for name, part in parts.items() if part}, reading.notes  # type: ignore[return-value]
 
 

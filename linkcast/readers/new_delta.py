@@ -88,8 +88,9 @@ def _removed_links(draft: Draft, source: Source) -> tuple[Table, pl.Series]:
         and (layout := known_relations.bare_layout(loaded, numbering.ids, names, reading))
     ):
         assert layout.label is not None
+        labels = loaded.columns[layout.label]
         ends = replace(loaded.select([layout.source, layout.target]), raw=False)
-        return pair_tables.facing_forward(ends, numbering, reading), loaded.columns[layout.label]
+        return pair_tables.facing_forward(ends, numbering, reading, labels=labels), labels
     _, table = side_sources.as_pairs(loaded, "pairs", numbering, reading)
     column = known_relations.headed_relations(table, names, reading.earlier or Columns()) if names else None
     if column is None:
@@ -121,15 +122,15 @@ def _set_rows(draft: Draft, sets: Any, part: str) -> list[SetRows]:
         if part == "remove_sets":
             set_tables.check_exists(draft, name)
         members = set_tables.read_members(draft, part, table, name)
-        is_second = numbering.types.of(members.nodes) > 0
-        nodes = Nodes(table.name, numbering.ids.gather(members.nodes), is_second)
+        is_second = members.nodes >= len(numbering.sides[0])
+        nodes = Nodes(table.name, numbering.keys.gather(members.nodes), is_second)
         found.append(SetRows(name, part == "add_sets", nodes, members.items, members.separator))
     return found
 
 
 def _pair_values(draft: Draft, source: Source) -> list[PairValues]:
     _, table = side_sources.load_pairs(source, "add_pairs", draft.numbering, draft.reading)
-    ids = draft.numbering.ids
+    ids = draft.numbering.keys
     return [
         PairValues(name, id_pairs(table.name, ids.gather(new.sources), ids.gather(new.targets)), new.values)
         for name, new in pair_tables.pair_columns(table, draft.numbering, draft.symmetric, draft.reading)

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from linkcast.network import Habits, Network
 from linkcast.network.summary import summary_of
 from linkcast.readers import side_sources
-from linkcast.readers.assembly import pair_tables
+from linkcast.readers.assembly import given_types, pair_tables, relation_domains
 from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.assembly.link_rows import listed_rows
 from linkcast.readers.assembly.links import keys_of, merge_rows
@@ -19,10 +19,10 @@ from linkcast.readers.assembly.node_rows import check_node_id, declared_nodes, n
 from linkcast.readers.assembly.numbering import Numbering, doubts
 from linkcast.readers.assembly.set_tables import add_set
 from linkcast.readers.assembly.strangers import report_strangers
-from linkcast.readers.columns.edge_rows import EdgeRows, edge_rows, note_ignored
+from linkcast.readers.columns.edge_rows import EdgeRows, note_ignored
 from linkcast.readers.columns.sides import kind_of_network
 from linkcast.readers.columns.weight_types import typed
-from linkcast.readers.edge_source import load_graph
+from linkcast.readers.edge_tables import read_edges
 from linkcast.readers.files.loading import Source, is_file
 from linkcast.readers.files.unpacking import stem
 from linkcast.readers.tables.table import Reading, shown
@@ -31,7 +31,7 @@ from linkcast.schema.limits import Limits, check
 from linkcast.schema.options import validated
 from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.resources import Preview, TablePreview
-from linkcast.schema.several_tables import tables_in
+from linkcast.schema.several_tables import edge_tables, tables_in
 
 _SIDE_OF_PART = {"nodes": None, "source_nodes": False, "target_nodes": True}
 
@@ -52,11 +52,15 @@ def start_reading(
     if network is not None and options.get("missing") is None:
         options = {**options, "missing": network.missing}
     reading = Reading(validated(ReadOptions, options), limits)
-    return reading if network is None else replace(reading, network=network)
+    return (
+        reading
+        if network is None
+        else replace(reading, network=network, type_columns=network.habits.type_columns)
+    )
 
 
 def read_network(
-    edges: Source,
+    edges: Source | Sequence[Source] | Mapping[str, Source],
     *,
     nodes: Source | Sequence[Source] | None = None,
     source_nodes: Source | Sequence[Source] | None = None,
@@ -69,7 +73,8 @@ def read_network(
 ) -> Network:
     """Read a network from paths, open files, rows, data frames, NetworkX or igraph graphs, or matrices.
 
-    `edges` holds the links, as a table or in a network format. `nodes` gives attributes, in one table or a
+    `edges` holds the links, as a table or in a network format. Several tables, in a list or by name, are a
+    kind of link each. `nodes` gives attributes, in one table or a
     list of them; so do `source_nodes` and `target_nodes`, for one side of a bipartite network. `pairs` gives
     covariates of pairs, each of `sets` the items that nodes have, and `unobserved` the pairs of unknown
     state. `read_options` are the fields of `ReadOptions`. Whatever was assumed, merged or dropped is in the
@@ -112,13 +117,13 @@ def _read(
     node_parts = {part: tables_in(given) for part, given in node_parts.items()}
     if reading.options.bipartite is None and (node_parts["source_nodes"] or node_parts["target_nodes"]):
         reading = reading.with_options(bipartite=True)
-    graph = load_graph(edges, "edges", reading)
-    origin = graph.edges.name
-    rows = edge_rows(graph.edges, reading, graph.from_table)
-    directed, bipartite = kind_of_network(graph, rows, reading)
+    graph, rows = read_edges(tables := edge_tables(edges), reading)
+    origin, sides = graph.edges.name, given_types.stated_sides(rows, reading)
+    directed, bipartite = kind_of_network(graph, rows, reading.with_options(bipartite=sides))
     rows = typed(rows, bipartite, reading)
     numbering = Numbering.of([rows.sources.distinct], [rows.targets.distinct], bipartite)
     numbering = numbering.headed(rows.columns.source, rows.columns.target)
+    numbering = replace(numbering, names=given_types.side_names(rows, bipartite))
     check(reading.limits, "max_nodes", len(numbering), origin)
 
     declared = declared_nodes(graph, "nodes", numbering, reading)
@@ -138,6 +143,13 @@ def _read(
     for listed in node_tables:
         numbering = listed.added_to(numbering)
     note_unlisted(node_tables, numbering, reading)
+    rows, described, numbering, column = given_types.with_types(
+        rows, [*declared, *node_tables], numbering, directed, reading
+    )
+    reading = replace(reading, type_columns=[*rows.type_columns, column])
+    if given_types.has_types(rows) and reading.options.source_type != "none":
+        # They are about `edges`. In a table that lacks such a column, its heading would be taken for a type.
+        reading = reading.with_options(source_type=None, target_type=None)
     unknown_pairs = [] if graph.unobserved is None else [graph.unobserved]
     if unobserved is not None:
         unknown_pairs.append(side_sources.load_unobserved(unobserved, "unobserved", numbering, reading))
@@ -150,10 +162,16 @@ def _read(
 
     undeclared = reading.options.directed is None and graph.directed is None
     listing = listed_rows(rows, numbering, directed, graph.mutual, reading, hint=undeclared)
-    habits = Habits(listing.mirrored, len(listing.names) == 1, [*map(rows.table.heading, rows.ignored)])
+    habits = Habits(
+        listing.mirrored,
+        len(listing.names) == 1,
+        [*map(rows.table.heading, rows.ignored)],
+        [*reading.type_columns],
+    )
     draft = Draft(reading, numbering, directed, merge_rows(listing, rows, reading), habits=habits)
     del listing
-    describe_nodes(draft, [*declared, *node_tables])
+    draft.domains = relation_domains.first_domains(rows, numbering, draft.symmetric)
+    describe_nodes(draft, described)
     for name, table in side_sources.load_sets(sets, "sets", numbering, reading):
         add_set(draft, name, table)
     if pairs is not None:
@@ -162,8 +180,14 @@ def _read(
     note_ignored(rows, draft.pair_columns, reading)
     for table in unknown_pairs:
         draft.mark_unobserved(table)
-    default_name = stem(origin) if is_file(edges) else ""
+    default_name = stem(origin) if len(tables) == 1 and is_file(tables[0][1]) else ""
     network = draft.finish(reading.options.name or default_name[:200] or "network", origin, rows.columns)
+    if network.domains is not None and not network.types.keyed:
+        count = int(network.domains.types.max()) + 1
+        reading.note(
+            origin,
+            f"the kinds of link keep to {count:,} types of node, so each lists only those of its own ends.",
+        )
     if not len(network.links):
         reading.note(origin, "the network has no links.", "no_links")
     return network

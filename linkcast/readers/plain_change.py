@@ -29,7 +29,7 @@ class _DoubtError(Exception):
 def plain_change(
     context: ChangeContext, given: Mapping[str, Any], limits: Limits
 ) -> tuple[Change, list[str]] | None:
-    if not given or not given.keys() <= {"add_edges", "remove_edges"}:
+    if not given or not given.keys() <= {"add_edges", "remove_edges"} or context.network.types.keyed:
         return None
     change, notes = Change(), []
     try:

@@ -14,6 +14,7 @@ from linkcast.readers.tables.table import Reading, Table, counted, examples, fir
 from linkcast.schema.errors import InputError
 from linkcast.schema.limits import Limits, check
 from linkcast.schema.options import AbsentPairs
+from linkcast.schema.read_options import TYPE_OPTIONS
 
 
 def revise_network(
@@ -33,6 +34,9 @@ def revise_network(
     name: str | None = None,
     node_id: str | None = None,
     names: str | None = None,
+    source_type: str | None = None,
+    target_type: str | None = None,
+    node_type: str | None = None,
     missing: str | Sequence[str] | None = None,
     absent_pairs: AbsentPairs | None = None,
     limits: Limits | Mapping[str, int] | None = None,
@@ -43,8 +47,8 @@ def revise_network(
     that names a kind removes only that kind of its pair, and a removed link leaves its nodes. `add_nodes`,
     one table or a list of them, and `add_pairs` replace old values. `remove_nodes` takes their links too.
     `remove_pairs`, `add_sets`, `remove_sets`, `add_unobserved` and `remove_unobserved` are tables too, and
-    `remove_covariates` is a list of names. `name`, `node_id`, `names`, `missing`, `absent_pairs` and `limits`
-    are as in `read_network`.
+    `remove_covariates` is a list of names. `name`, `node_id`, `names`, `source_type`, `target_type`,
+    `node_type`, `missing`, `absent_pairs` and `limits` are as in `read_network`.
 
     >>> revised = linkcast.revise_network(network, add_edges=[("ann", "visitor")], remove_nodes=["bob"])
     """
@@ -55,7 +59,7 @@ def revise_network(
         "names": names,
         "missing": missing,
         "absent_pairs": absent_pairs,
-    }
+    } | {name: given[name] for name in TYPE_OPTIONS}
     reading = replace(start_reading(limits, options, network), earlier=network.columns)
     draft = Draft.of(network, reading)
     delta = read_removals(Draft.of(network, reading, draft.numbering), given)

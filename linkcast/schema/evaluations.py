@@ -28,6 +28,8 @@ class EvaluationOptions(Options):
     )
     source: ColumnName = _as_in_reading("source")
     target: ColumnName = _as_in_reading("target")
+    source_type: ColumnName = _as_in_reading("source_type")
+    target_type: ColumnName = _as_in_reading("target_type")
     weight: ColumnName = _as_in_reading("weight")
     time: ColumnName = _as_in_reading("time")
     time_format: str | None = _as_in_reading("time_format")

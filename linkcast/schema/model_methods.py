@@ -36,7 +36,7 @@ class ModelMethods(ABC):
 
     @property
     def metrics(self) -> Rows[dict[str, Any]]:
-        """The evaluation as a table: a row for the model, then one for each baseline."""
+        """The evaluation as a table: a row for the model and for each baseline, then those of each kind."""
         return metric_rows(self.evaluation)
 
     @abstractmethod
@@ -49,9 +49,9 @@ class ModelMethods(ABC):
     ) -> Rows[NodePredictions]:
         """The best new links of each of `nodes`, then of each of `new_nodes`, which the model never saw.
 
-        `options` are k, direction, include_known, only_known, cart, explain, label, fields, unknown,
-        candidates, exclude, where and new_candidates. Without `direction`, a node that only the second side
-        of a bipartite network has gets its list as with `in`. A `cart` needs no node.
+        `options` are k, direction, node_type, include_known, only_known, cart, explain, label, fields,
+        unknown, candidates, exclude, where and new_candidates. Without `direction`, a node that only the
+        second side of a bipartite network has gets its list as with `in`. A `cart` needs no node.
 
         >>> ann, visitor = model.predict("ann", new_nodes=[{"links": ["ann", "bob"]}], k=3)
         """
@@ -64,13 +64,17 @@ class ModelMethods(ABC):
         unknown: UnknownIds | None = "error",
         label: str | None = None,
         top_labels: int | None = 0,
+        source_type: str | None = None,
+        target_type: str | None = None,
+        node_type: str | None = None,
     ) -> Rows[PairScore]:
         """The values that (source, target) `pairs` have, or would have, in the source's list.
 
         A frame gives its first two columns. A bipartite pair that exists only the other way round is scored
         so, and returned as it was given. `unknown="skip"` leaves out pairs with an unknown id. `label` asks
         for one kind of link, and `top_labels` for the probabilities of so many of each pair's likeliest
-        kinds.
+        kinds. `source_type`, `target_type` or `node_type` says which node is meant by an id that several
+        types have.
 
         >>> probability = model.score([("ann", "bob")])[0]["probability"]
         """
@@ -83,11 +87,13 @@ class ModelMethods(ABC):
         *,
         direction: Direction | None = None,
         fields: Sequence[str] | str | None = (),
+        node_type: str | None = None,
     ) -> Rows[SimilarNode]:
         """The `k` nodes of the same side that are most like `node`, with the attributes named in `fields`.
 
         In a directed network, `direction="out"` compares the links that nodes send, `in` those that they
         receive, and the default both. In a bipartite one it names the node's side, as in `predict`.
+        So does `node_type`, which also tells apart the nodes of one id.
 
         >>> alike = model.similar("ann", 3, fields=["age"])
         """
@@ -133,8 +139,11 @@ class ModelMethods(ABC):
         others: Iterable[Id] = (),
         limit: int | None = USUAL_NEIGHBOURS,
         direction: Direction | None = None,
+        node_type: str | None = None,
     ) -> Neighbourhood:
         """A `node`, up to `limit` of its neighbours in a `direction`, any `others`, and the links among them.
+
+        `node_type` is as in `predict`.
 
         >>> links = model.neighbourhood("ann", others=["bob"], limit=5).links
         """

@@ -221,6 +221,9 @@ class NewNode(Options):
     """A node that the model never saw, described by any of its links, attributes and sets."""
 
     id: NodeId = Field("new", description="Returned as the list's `node`, or a candidate's `target`.")
+    node_type: NodeId | None = Field(
+        None, description="Default: as its attributes, its links or `label` show."
+    )
     links: list[NodeId] = Field([], description="The known nodes that it links to, in the asked direction.")
     weights: list[float] | None = Field(
         None, description="One for each of `links`. Default: typical weights."
@@ -257,6 +260,11 @@ class ListOptions(Options):
         None,
         description="`in` asks who would link to the node, or names a node of the second side. Default: "
         "`out`, but `in` for a node that only the second side has.",
+    )
+    node_type: NodeId | None = Field(
+        None,
+        description="The type of the nodes asked about, where several types have their ids. Default: the one "
+        "that `label` and `direction` leave.",
     )
     include_known: bool | None = Field(
         None,
@@ -330,3 +338,8 @@ class ScoreOptions(Options):
         description="Add `classes`: the probabilities of so many of each pair's likeliest kinds of link.",
     )
     unknown: UnknownIds = _as_in_lists("unknown")
+    source_type: NodeId | None = Field(None, description="The node type of every pair's source.")
+    target_type: NodeId | None = Field(None, description="The node type of every pair's target.")
+    node_type: NodeId | None = Field(
+        None, description="The type of an id that several types have: the source's, or else the target's."
+    )

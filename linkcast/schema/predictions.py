@@ -29,6 +29,8 @@ class PathLink(TypedDict):
     source: str
     label: str | None
     target: str
+    source_type: NotRequired[str | None]
+    target_type: NotRequired[str | None]
 
 
 class KindPath(TypedDict):
@@ -53,6 +55,7 @@ class Reasons(TypedDict):
     shared_neighbours: list[str]
     shared_items: dict[str, list[str]]
     shared_neighbour_names: NotRequired[list[str | None]]
+    shared_neighbour_types: NotRequired[list[str | None]]
     own_links: NotRequired[list[OwnLink]]
     paths: NotRequired[list[KindPath]]
 
@@ -64,6 +67,7 @@ class Prediction(TypedDict):
     """One entry of a node's list. `classes` splits `probability` by class in a multinomial model.
 
     `name` is there if the network has names, `weight` if it has weights, and `attributes` with `fields`.
+    Here and in the other answers, the nodes' types are there if the network names any.
     """
 
     target: str
@@ -75,12 +79,14 @@ class Prediction(TypedDict):
     classes: NotRequired[dict[str, float]]
     attributes: NotRequired[FieldValues]
     reasons: NotRequired[Reasons]
+    target_type: NotRequired[str | None]
 
 
 class NodePredictions(TypedDict):
     node: str
     name: NotRequired[str | None]
     predictions: list[Prediction]
+    node_type: NotRequired[str | None]
     notes: NotRequired[list[str]]
     note_records: NotRequired[list[Message]]
 
@@ -98,6 +104,8 @@ class PairScore(TypedDict):
     weight: NotRequired[float | None]
     classes: NotRequired[dict[str, float] | None]
     known: bool
+    source_type: NotRequired[str | None]
+    target_type: NotRequired[str | None]
 
 
 class DoubtfulLink(TypedDict):
@@ -108,6 +116,8 @@ class DoubtfulLink(TypedDict):
     source_name: NotRequired[str | None]
     target_name: NotRequired[str | None]
     score: float
+    source_type: NotRequired[str | None]
+    target_type: NotRequired[str | None]
 
 
 class SimilarNode(TypedDict):
@@ -117,6 +127,7 @@ class SimilarNode(TypedDict):
     name: NotRequired[str | None]
     similarity: float
     attributes: NotRequired[FieldValues]
+    node_type: NotRequired[str | None]
 
 
 class Answers(list[Record]):

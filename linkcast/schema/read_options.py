@@ -5,6 +5,8 @@ from pydantic import Field, field_validator
 from linkcast.schema.format_names import FormatName
 from linkcast.schema.options import AbsentPairs, ColumnName, Options, Spellings, WeightType, text_as_list
 
+TYPE_OPTIONS = ("source_type", "target_type", "node_type")
+
 
 class ReadOptions(Options):
     """How to read a network."""
@@ -20,6 +22,17 @@ class ReadOptions(Options):
     )
     source: ColumnName = Field(None, description="The column of sources. Default: found from the table.")
     target: ColumnName = Field(None, description="The column of targets. Default: found from the table.")
+    source_type: ColumnName = Field(
+        None,
+        description="Each source's node type: a column, one name for all rows, or `none`. Default: a column "
+        "such as `src_type`.",
+    )
+    target_type: ColumnName = Field(None, description="Each target's node type, as in `source_type`.")
+    node_type: ColumnName = Field(
+        None,
+        description="The column of the node tables that holds each node's type, or `none`. Default: one such "
+        "as `kind`, if the kinds of link keep to it.",
+    )
     weight: ColumnName = Field(
         None, description="The column of weights or labels, or `none`. Default: found from the table."
     )

@@ -127,6 +127,9 @@ class NetworkSummary(Resource):
     labels: dict[str, int] = Field(
         {}, description="The links of each kind. A pair with several kinds counts once in each."
     )
+    node_types: dict[str, int] = Field({}, description="The nodes of each type, where the data names types.")
+    source_type: str | None = Field(None, description="What a bipartite network calls its sources.")
+    target_type: str | None = Field(None, description="What it calls its targets.")
 
     @property
     def kind(self) -> str:
@@ -140,8 +143,8 @@ class TablePreview(Resource):
     file: str
     columns: list[str] = Field(description="Their names, or without a header their numbers from 1.")
     roles: list[str] = Field(
-        description="Per column: source, target, weight, time, label, id, side, name, attribute, set, "
-        "vector, item, covariate or ignored."
+        description="Per column: source, target, source_type, target_type, weight, time, label, id, side, "
+        "node_type, name, attribute, set, vector, item, covariate or ignored."
     )
     rows: list[list[str | None]] = Field(description="The first rows, as text. Long cells are cut.")
 
@@ -304,6 +307,7 @@ class NodeInfo(Resource):
         {}, description=f"Its items in each set, in alphabetical order: the first {MOST_ITEMS_SHOWN}."
     )
     labels: dict[str, int] = Field({}, description="Its links of each kind that it has, in both directions.")
+    node_type: str | None = Field(None, description="Null unless the data names it.")
 
 
 class Link(Resource):
@@ -311,6 +315,8 @@ class Link(Resource):
     target: str
     weight: float
     labels: list[str] = Field([], description="The pair's kinds of link, in alphabetical order.")
+    source_type: str | None = None
+    target_type: str | None = None
 
 
 class Neighbourhood(Resource):

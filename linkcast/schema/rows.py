@@ -63,6 +63,7 @@ class PredictionLists(Rows[NodePredictions]):
     def _records(self) -> Iterator[Mapping[str, Any]]:
         for answer in self:
             own_name = {"node_name": answer["name"]} if "name" in answer else {}
+            own_name |= {"node_type": answer["node_type"]} if "node_type" in answer else {}
             for rank, prediction in enumerate(answer["predictions"], 1):
                 yield _with_fields_spread({"node": answer["node"], "rank": rank, **prediction, **own_name})
 
@@ -87,6 +88,13 @@ def rows_of(record: type[Row], rows: Iterable[Any], unknown: Iterable[str] = ())
 def metric_rows(evaluation: Evaluation | None) -> Rows[dict[str, Any]]:
     methods = {"model": evaluation.model, **evaluation.baselines} if evaluation else {}
     rows = [{"method": name, **dict(metrics)} for name, metrics in methods.items()]
+    by_label = evaluation.kinds.by_label if evaluation and evaluation.kinds else {}
+    rows += [
+        {"method": f"{name} ({label})", **dict.fromkeys(Metrics.model_fields), **measures, "label": label}
+        for label, own in by_label.items()
+        for name, measures in {"model": own.model, **own.baselines}.items()
+    ]
+    rows = [{**row, "label": row.get("label")} for row in rows] if by_label else rows
     return Rows(rows, ["method", *Metrics.model_fields])
 
 

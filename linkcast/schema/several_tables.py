@@ -27,6 +27,38 @@ def tables_in(given: Any, *, paths: bool = True) -> Tables:
     return Tables([given] if is_ids else given)
 
 
+def edge_tables(given: Any) -> list[tuple[str | None, Any]]:
+    """Each table of `edges`, with the name of its kind of link unless that is its file's."""
+    # Any other mapping is one network: a document, or each node's neighbours.
+    if isinstance(given, dict) and len(given) > 1 and all(map(_is_file_or_frame, given.values())):
+        return [(str(name), each) for name, each in given.items()]
+    tables = tables_in(given, paths=True) if _may_be_tables(given) else [given]
+    return [
+        (None if place == 1 or _is_file(each) or isinstance(each, str) else f"edges_{place}", each)
+        for place, each in enumerate(tables, 1)
+    ]
+
+
+def _may_be_tables(given: Any) -> bool:
+    """A row whose two ids are tuples looks like a table of two rows."""
+    if isinstance(given, Tables) or not isinstance(given, list | tuple) or not given:
+        return isinstance(given, Tables)
+    first = given[0]
+    if not isinstance(first, list | tuple):
+        return True
+    return len(given) > 1 and type(first) is list and (len(first) > 2 or tuple not in map(type, first))
+
+
+def _is_file(value: Any) -> bool:
+    return isinstance(value, os.PathLike) or hasattr(value, "read") or hasattr(value, "content")
+
+
+def _is_file_or_frame(value: Any) -> bool:
+    if isinstance(value, str):
+        return bool(_FILE_NAME.search(value)) and os.path.isfile(os.path.expanduser(value))
+    return _is_file(value) or hasattr(value, "columns")
+
+
 def is_one_source(sources: Any) -> bool:
     """Whether `sources` is one table of sets, where a list of such tables may stand."""
     if not isinstance(sources, list | tuple):
@@ -38,5 +70,4 @@ def is_one_source(sources: Any) -> bool:
 def _is_table(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return not value or all(isinstance(row, list | tuple | dict) for row in value)
-    is_file = isinstance(value, os.PathLike) or hasattr(value, "read") or hasattr(value, "content")
-    return is_file or len(getattr(value, "shape", ())) == 2
+    return _is_file(value) or len(getattr(value, "shape", ())) == 2

@@ -93,4 +93,7 @@ def _was_listed(live: "LiveModel", link: "AddedLink") -> bool:
     source, target, *_, label = link
     label = label if label in live.report.labels else None
     (own,) = live.lists([source], [], {"direction": "out", "unknown": "skip", "label": label})
-    return any(each["target"] == target for each in own["predictions"])
+    return any(
+        live.network.types.key(each["target"], each.get("target_type")) == target
+        for each in own["predictions"]
+    )

@@ -119,6 +119,10 @@ def _own_filters(request: _Request) -> dict[str, list[str]]:
 
 def _outcomes(model: ServedModel, requests: list[_Request]) -> list[Outcome]:
     is_quicker = len(requests) > 1 or "candidates" in _own_filters(requests[0])
+    # Which node an id means may depend on the types of all the nodes of a call.
+    is_typed = model.network.domains is not None or requests[0].options.get("node_type") is not None
+    if is_typed and any(request.options["candidates"] or request.options["exclude"] for request in requests):
+        return [_alone(model, request) for request in requests]
     if is_quicker and (joint := _joint_answers(model, requests)) is not None:
         # The note on an empty list names the options that emptied it, as they were given.
         return [

@@ -51,6 +51,8 @@ class Part(Enum):
 
     FILE = 1
     FILES = 2
+    REPEATED = 3
+    """Beside `FILE`: it may be sent several times, though generated clients know it as one file."""
 
 
 def _table(value: Any) -> Any:
@@ -58,6 +60,12 @@ def _table(value: Any) -> Any:
     if value is None or isinstance(value, Upload | list | dict):
         return value
     raise ValueError("it must be a file, or in JSON a list of rows")
+
+
+def _edge_tables(value: Any) -> Tables:
+    """As `Tables`, in which the library takes no text for a path."""
+    tables = tables_in(_table(value), paths=False)
+    return tables if len(tables) > 1 or isinstance(next(iter(tables), None), Upload) else Tables([value])
 
 
 def _node_tables(value: Any) -> Tables:
@@ -86,6 +94,13 @@ _ROWS = {"type": "array", "items": _ROW}
 File = Annotated[Any, PlainValidator(_file), Part.FILE]
 Table = Annotated[Any, PlainValidator(_table), WithJsonSchema(_ROWS), Part.FILE]
 Links = Annotated[Table, WithJsonSchema({"anyOf": [_ROWS, {"type": "object"}]})]
+Edges = Annotated[
+    Any,
+    PlainValidator(_edge_tables),
+    WithJsonSchema({"anyOf": [_ROWS, {"type": "object"}, {"type": "array", "items": _ROWS}]}),
+    Part.FILE,
+    Part.REPEATED,
+]
 NodeTables = Annotated[
     Any,
     PlainValidator(_node_tables),
@@ -113,8 +128,9 @@ class NetworkRequest(NetworkOptions):
 
     model_config = example(edges=_EDGES, name="letters")
 
-    edges: Links = Field(
-        description="The network: rows of source, target, optional weight and time, or a node-link document."
+    edges: Edges = Field(
+        description="The network: rows of source, target, optional weight and time, or a node-link document. "
+        "Several tables are a kind of link each."
     )
     nodes: NodeTables = Field(None, description="One table or several: node ids, and a column per attribute.")
     source_nodes: NodeTables = Field(None, description="Node tables of a bipartite network's first side.")
@@ -151,6 +167,11 @@ class ChangesRequest(Options):
     node_id: ColumnName = Field(None, description=ReadOptions.model_fields["node_id"].description)
     names: str | None = Field(
         None, description="The attribute of display names, or `none`. Default: as before."
+    )
+    source_type: ColumnName = Field(None, description=ReadOptions.model_fields["source_type"].description)
+    target_type: ColumnName = Field(None, description=ReadOptions.model_fields["target_type"].description)
+    node_type: ColumnName = Field(
+        None, description="The node tables' column of types, or one type for all their rows."
     )
 
 
@@ -276,6 +297,7 @@ class DoubtfulLinks(TypedDict):
 class SimilarNodes(TypedDict):
     node: str
     name: NotRequired[str | None]
+    node_type: NotRequired[str | None]
     similar: list[SimilarNode]
 
 
@@ -293,6 +315,7 @@ class DirectedQuery(Options):
 
 class NodeQuery(DirectedQuery):
     node: str = Field(description="The node's id.", examples=["astronomy-1"])
+    node_type: str | None = _list_option("node_type")
 
 
 class PredictionsQuery(TopQuery, NodeQuery):

@@ -101,6 +101,7 @@ def print_summary(network: NetworkSummary) -> None:
     lines = {
         "Columns": [f"{role}={column}" for role, column in network.columns if column is not None],
         "Names": list(dict.fromkeys(column for _, column in network.names if column is not None)),
+        "Node types": _commonest_first(network.node_types),
         "Kinds of link": _commonest_first(network.labels),
         "Covariates": network.covariates,
     }
@@ -167,7 +168,7 @@ def _described(node: NodeInfo) -> str:
 
 def print_nodes(nodes: Sequence[NodeInfo]) -> None:
     rows = [
-        {"id": node.id, "name": node.name, "side": node.side, "links": node.degree}
+        {"id": node.id, "name": node.name, "type": node.node_type, "side": node.side, "links": node.degree}
         | {"kinds": some_of(_commonest_first(node.labels)), "attributes": _described(node)}
         for node in nodes
     ]

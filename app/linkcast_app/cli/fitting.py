@@ -27,7 +27,7 @@ from linkcast_app.cli.flags import (
 from linkcast_app.cli.model_lookup import UPLOAD_FIRST, refuse_file
 from linkcast_app.cli.output_files import check_output, unused_name
 from linkcast_app.cli.stored_files import as_argument, kind_of, load_model, load_network, reading_limits
-from linkcast_app.cli.table_flags import EDGES, SIDE_TABLES, as_files
+from linkcast_app.cli.table_flags import EDGES, SIDE_TABLES, MoreEdges, as_files, with_more
 
 
 @with_options(ModelOptions)
@@ -37,6 +37,7 @@ def fit(
     file: Annotated[
         Path | None, typer.Argument(metavar="FILE", help=f"{EDGES} With --local, also a .linkcast file.")
     ] = None,
+    more: MoreEdges = None,
     network: Annotated[str | None, typer.Option(help="Fit this stored network instead of a file.")] = None,
     local: Local = False,
     output: Annotated[
@@ -63,11 +64,11 @@ def fit(
     if output:
         check_output(output, "model")
     if local and file:
-        info = _fit_here(file, output, quiet, options)
+        info = _fit_here(file, more, output, quiet, options)
         name = as_argument(Path(info.id))
     else:
         info = _fit_in_service(
-            file or str(network), output, url, options | {"wait": wait, "progress": not quiet}
+            file or str(network), more, output, url, options | {"wait": wait, "progress": not quiet}
         )
         name = options["alias"] if options["alias"] in info.aliases else info.id
     if as_json:
@@ -82,7 +83,7 @@ def fit(
 
 
 def _fit_in_service(
-    given: Path | str, output: Path | None, url: str | None, options: dict[str, Any]
+    given: Path | str, more: list[Path] | None, output: Path | None, url: str | None, options: dict[str, Any]
 ) -> ModelInfo:
     """`given` is a file, or the id of a stored network."""
     if isinstance(given, str):
@@ -91,7 +92,7 @@ def _fit_in_service(
         raise InputError(f"{given} is a {kind} file, which a service does not fit. Add --local.")
     refuse_file(options["warm_start"] or "", f"Add --local. Or: {UPLOAD_FIRST}")
     client = connect(url)
-    edges = client.network(given) if isinstance(given, str) else given
+    edges = client.network(given) if isinstance(given, str) else with_more(given, more)
     with as_files({"edges": edges, **options}) as arguments:
         model = client.fit(**arguments)
     if output:
@@ -99,7 +100,9 @@ def _fit_in_service(
     return model.info
 
 
-def _fit_here(file: Path, output: Path | None, quiet: bool, options: dict[str, Any]) -> ModelInfo:
+def _fit_here(
+    file: Path, more: list[Path] | None, output: Path | None, quiet: bool, options: dict[str, Any]
+) -> ModelInfo:
     import linkcast
     from linkcast.client.progress_bar import reporter
 
@@ -116,8 +119,8 @@ def _fit_here(file: Path, output: Path | None, quiet: bool, options: dict[str, A
     check_output(path, "model")
     warm_start = load_model(Path(start)) if start else None
 
-    if not kind_of(file):
-        with as_files({"edges": file, **options}) as arguments:
+    if more or not kind_of(file):
+        with as_files({"edges": with_more(file, more), **options}) as arguments:
             network = linkcast.read_network(**arguments, limits=reading_limits())
     elif unused := [name for name, value in options.items() if value is not None]:
         raise typer.BadParameter(

@@ -14,7 +14,7 @@ from pydantic_core import to_jsonable_python
 
 from linkcast.schema.formula_cells import FORMULA_START, NEGATIVE_NUMBER
 from linkcast.schema.predictions import PairScore
-from linkcast.schema.results import Columns
+from linkcast.schema.resources import NetworkSummary
 from linkcast_app.cli.advice import reworded
 from linkcast_app.cli.display import complain, safe
 from linkcast_app.cli.stored_files import reading_limits
@@ -24,16 +24,26 @@ from linkcast_app.cli.table_flags import as_files
 PAIRS_PER_BATCH = 10_000
 
 
-def pair_batches(file: Path, fitted: Columns, options: Mapping[str, Any]) -> Iterator[list[tuple[str, str]]]:
-    """The file's pairs in their order. Columns that are headed as the `fitted` ones are its two ends."""
+def pair_batches(
+    file: Path, network: NetworkSummary, options: Mapping[str, Any]
+) -> Iterator[list[tuple[str, str]]]:
+    """The file's pairs in their order. Columns that are headed as the `network`'s are its two ends."""
     from linkcast.readers.assembly.pair_tables import pair_ends
+    from linkcast.readers.columns.type_columns import type_columns
     from linkcast.readers.edge_source import load_graph
     from linkcast.readers.new_network import start_reading
 
-    reading = replace(start_reading(reading_limits(), options), earlier=fitted)
+    reading = replace(start_reading(reading_limits(), options), earlier=network.columns)
+    is_keyed = len(network.node_types) > 1 and not network.bipartite
     with as_files({"file": file}) as given:
         table = load_graph(given["file"], "pairs", reading).edges
     sources, targets = pair_ends(table, reading)
+    if is_keyed:
+        # A question takes `type:id` for a node.
+        sources, targets = (
+            ids if column is None else (table.columns[column] + ":" + ids).fill_null(ids)
+            for ids, column in zip((sources, targets), type_columns(table, reading), strict=True)
+        )
     for note in reading.notes:
         complain(reworded(note))
     for start in range(0, len(sources), PAIRS_PER_BATCH):

@@ -32,8 +32,8 @@ def predict(
         typer.Option(
             parser=json_object,
             metavar="<json>...",
-            help="A node that the model never saw: any of id, links, labels, weights, times, attributes "
-            "and sets.",
+            help="A node that the model never saw: any of id, node_type, links, labels, weights, times, "
+            "attributes and sets.",
         ),
     ] = None,
     new_candidates: Annotated[
@@ -72,7 +72,7 @@ def predict(
     result_tables.warn_of_unknown(lists.unknown)
 
 
-@with_options(ListOptions, "k", "direction", "fields")
+@with_options(ListOptions, "k", "direction", "node_type", "fields")
 def similar(
     model: ModelName,
     node: Annotated[str, typer.Argument(metavar="NODE", help="A node's id.")],
@@ -121,7 +121,7 @@ def _score_file(
     info, skipped = model.info, dict[str, None]()
 
     def scores() -> Iterator[PairScore]:
-        for batch in pair_files.pair_batches(file, info.network_summary.columns, reading):
+        for batch in pair_files.pair_batches(file, info.network_summary, reading):
             scored = model.score(batch, **asked)
             skipped.update(dict.fromkeys(scored.unknown))
             yield from scored

@@ -15,15 +15,25 @@ _VALUES = ("probability", "score", "expected", "weight")
 def print_predictions(lists: Sequence[NodePredictions]) -> None:
     rows = [
         _with_fields(
-            {"node": answer["node"], "node name": answer.get("name"), "rank": rank}
-            | {"target": each["target"], "name": each.get("name"), **_values(each)},
+            {
+                "node": answer["node"],
+                "node type": answer.get("node_type"),
+                "node name": answer.get("name"),
+                "rank": rank,
+            }
+            | {
+                "target": each["target"],
+                "target type": each.get("target_type"),
+                "name": each.get("name"),
+                **_values(each),
+            },
             each,
         )
         | ({"reasons": _why(each["reasons"])} if "reasons" in each else {})
         for answer in lists
         for rank, each in enumerate(answer["predictions"], 1)
     ]
-    print_table(rows, "No candidates are left.")
+    print_table(_headed_by_types(rows, "node", "target"), "No candidates are left.")
     nodes_by_note: dict[str, list[str]] = {}
     for answer in lists:
         known = sentences_by_text(answer.get("note_records", ()))
@@ -37,12 +47,20 @@ def print_predictions(lists: Sequence[NodePredictions]) -> None:
 
 def print_pairs(pairs: Sequence[Mapping[str, Any]]) -> None:
     rows = [
-        {"source": pair["source"], "source name": pair.get("source_name")}
-        | {"target": pair["target"], "target name": pair.get("target_name")}
+        {
+            "source": pair["source"],
+            "source type": pair.get("source_type"),
+            "source name": pair.get("source_name"),
+        }
+        | {
+            "target": pair["target"],
+            "target type": pair.get("target_type"),
+            "target name": pair.get("target_name"),
+        }
         | {**_values(pair), "known": "yes" if pair.get("known") else ""}
         for pair in pairs
     ]
-    print_table(rows, "No pairs are left.")
+    print_table(_headed_by_types(rows, "source", "target"), "No pairs are left.")
 
 
 def print_similar(nodes: Sequence[SimilarNode]) -> None:
@@ -54,6 +72,19 @@ def print_similar(nodes: Sequence[SimilarNode]) -> None:
         for rank, each in enumerate(nodes, 1)
     ]
     print_table(rows, "This side has no other node.")
+
+
+def _headed_by_types(rows: list[dict[str, Any]], *ends: str) -> list[dict[str, Any]]:
+    """An end that has one type in all rows is headed by it: `customer`, and not `source`."""
+    for end in ends:
+        name, *others = {row[f"{end} type"] for row in rows} or {None}
+        if name and not others and not {name, f"{name} name"} & rows[0].keys():
+            titles = {end: name, f"{end} name": f"{name} name"}
+            rows = [
+                {titles.get(key, key): cell for key, cell in row.items() if key != f"{end} type"}
+                for row in rows
+            ]
+    return rows
 
 
 def warn_of_unknown(ids: Sequence[str]) -> None:

@@ -13,6 +13,14 @@ import typer
 from linkcast.schema.options import without_none
 
 EDGES = "The network: source, target, optional weight and time. `-` is standard input."
+MoreEdges = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="[FILE]...", help="Further tables of links. Each file is then a kind of link."),
+]
+
+
+def with_more(file: Any, more: list[Path] | None) -> Any:
+    return [file, *more] if more else file
 
 
 def _one(help: str) -> Any:

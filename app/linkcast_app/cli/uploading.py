@@ -6,23 +6,33 @@ from typing import Annotated, Any
 import typer
 
 from linkcast.schema.errors import InputError
-from linkcast.schema.read_options import ReadOptions
+from linkcast.schema.read_options import TYPE_OPTIONS, ReadOptions
 from linkcast.schema.resources import ExpiryOptions, NetworkInfo, NetworkOptions
 from linkcast_app.cli import display, stored_files
 from linkcast_app.cli.flags import AsJson, Local, Url, connect, refuse_locally, with_flags, with_options
 from linkcast_app.cli.model_lookup import open_model
 from linkcast_app.cli.output_files import check_output, unused_name
-from linkcast_app.cli.table_flags import CHANGES, EDGES, SIDE_TABLES, as_files, require_a_change
+from linkcast_app.cli.table_flags import (
+    CHANGES,
+    EDGES,
+    SIDE_TABLES,
+    MoreEdges,
+    as_files,
+    require_a_change,
+    with_more,
+)
 
 Edges = Annotated[Path, typer.Argument(metavar="FILE", help=EDGES)]
 
 
 @with_options(NetworkOptions)
 @with_flags(SIDE_TABLES)
-def upload(file: Edges, as_json: AsJson = False, url: Url = None, **options: Any) -> None:
+def upload(
+    file: Edges, more: MoreEdges = None, as_json: AsJson = False, url: Url = None, **options: Any
+) -> None:
     """Store a network, and show how it was read."""
     _refuse_stored(file)
-    with as_files({"edges": file, **options}) as arguments:
+    with as_files({"edges": with_more(file, more), **options}) as arguments:
         network = connect(url).upload(**arguments)
     (display.print_json if as_json else display.print_network)(network)
 
@@ -30,13 +40,18 @@ def upload(file: Edges, as_json: AsJson = False, url: Url = None, **options: Any
 @with_options(NetworkOptions)
 @with_flags(SIDE_TABLES)
 def preview(
-    file: Edges, local: Local = False, as_json: AsJson = False, url: Url = None, **options: Any
+    file: Edges,
+    more: MoreEdges = None,
+    local: Local = False,
+    as_json: AsJson = False,
+    url: Url = None,
+    **options: Any,
 ) -> None:
     """Show how files would be read, with each column's role, and store nothing."""
     _refuse_stored(file)
     if local:
         refuse_locally(expires_in=options["expires_in"])
-    with as_files({"edges": file, **options}) as arguments:
+    with as_files({"edges": with_more(file, more), **options}) as arguments:
         if local:
             from linkcast import preview_network
 
@@ -55,7 +70,7 @@ def _refuse_stored(file: Path) -> None:
 
 
 @with_options(ExpiryOptions)
-@with_options(ReadOptions, "name", "node_id", "names", "missing", "absent_pairs")
+@with_options(ReadOptions, "name", "node_id", "names", "missing", "absent_pairs", *TYPE_OPTIONS)
 @with_flags(CHANGES)
 def revise(
     network: Annotated[

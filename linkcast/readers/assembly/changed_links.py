@@ -7,6 +7,7 @@ import polars as pl
 
 from linkcast.network.events import NO_RELATION, Events
 from linkcast.numerics.arrays import Ints, Mask, pair_keys
+from linkcast.readers.assembly import relation_domains
 from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.assembly.link_rows import Rows, listed_rows
 from linkcast.readers.assembly.links import Links, among, keys_of, merged, pairs_of
@@ -45,6 +46,8 @@ def add_links(draft: Draft, edges: EdgeRows, mutual: Mask | None) -> None:
         reading.note(origin, f"{what} of {counted(again, 'link')} that the network already had.")
     draft.unobserved = draft.unobserved[~among(draft.unobserved, keys_of(new.pairs))]
     draft.habits = replace(draft.habits, mirrored=mirrored)
+    if draft.domains is not None:
+        draft.domains = relation_domains.with_rows(draft.domains, edges, draft.numbering, draft.symmetric)
 
 
 def without_links(draft: Draft, keys: Ints, labels: pl.Series) -> Mask:

@@ -7,8 +7,9 @@ from typing import TypeVar
 import numpy as np
 
 from linkcast.network import Attribute, Categories, Habits, ItemSets, Network, NodeTypes, Pairs
+from linkcast.network.domains import Domains
 from linkcast.numerics.arrays import Ints, Mask
-from linkcast.readers.assembly import pair_tables
+from linkcast.readers.assembly import pair_tables, relation_domains
 from linkcast.readers.assembly.absent_pairs import overlaid, settled, with_reverses
 from linkcast.readers.assembly.links import Links, among, distinct_keys, keys_of, note_relations, pairs_of
 from linkcast.readers.assembly.numbering import Numbering
@@ -38,6 +39,7 @@ class Draft:
     habits: Habits = field(default_factory=Habits)
     partial_columns: set[str] = field(default_factory=set)
     mirrored_columns: set[str] = field(default_factory=set)
+    domains: Domains | None = None
 
     @staticmethod
     def of(network: Network, reading: Reading, numbering: Numbering | None = None) -> "Draft":
@@ -59,6 +61,7 @@ class Draft:
             network.habits,
             partial_columns={*network.partial_columns},
             mirrored_columns={*network.mirrored_columns},
+            domains=network.domains,
         )
 
     @property
@@ -158,6 +161,7 @@ class Draft:
             name=name,
             directed=self.directed,
             types=self.numbering.types,
+            domains=relation_domains.settled(self.domains, self.links.events, self.numbering, self.symmetric),
             weighted=bool((self.links.pairs.values != 1).any()),
             events=self.links.events,
             origin=origin,

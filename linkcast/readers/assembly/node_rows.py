@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Ints, Mask
-from linkcast.readers.assembly import id_column, node_sides
+from linkcast.readers.assembly import id_column, node_keys, node_sides
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns import headers, usual_names
 from linkcast.readers.files.unpacking import stem
@@ -86,6 +86,9 @@ def declared_nodes(graph: Graph, part: str, numbering: Numbering, reading: Readi
         # A plain node table that came in an archive is read as if it had been sent by itself.
         return [node_rows(part, table, numbering, reading)]
     ids = cells.ids(table, 0, "node id", reading)
+    if numbering.keyed:
+        column = node_keys.node_type_column(table, 0, numbering.types.names, reading)
+        ids = node_keys.node_keys(table, 0, column, numbering, reading)
     second = np.zeros(len(ids), bool) if graph.second_side is None else graph.second_side
     if numbering.bipartite and graph.second_side is None:
         second = (numbering.find(ids, True) >= 0) & (numbering.find(ids) < 0)
@@ -109,8 +112,20 @@ def _with_sides(
         count = headers.index_columns(table, needed)
         roles[:count] = ["ignored"] * count
     roles[column] = "id"
+    names = numbering.types.names
+    types = node_keys.node_type_column(table, column, names, reading) if names else None
+    if numbering.keyed:
+        ids = node_keys.node_keys(table, column, types, numbering, reading)
+        # It is an attribute too only where the network's own node table made it one.
+        if types is not None and (needed > 1 or table.heading(types) != reading.type_columns[2]):
+            roles[types] = "node_type"
     if not numbering.bipartite:
         return NodeRows(part, table, roles, ids, np.zeros(len(ids), bool))
+    if side is None and types is not None and table.columns[types].is_in([*names]).fill_null(False).all():
+        roles[types] = "node_type" if needed > 1 else None
+        return NodeRows(part, table, roles, ids, (table.columns[types] == names[1]).to_numpy())
+    if side is None and reading.options.node_type in names:
+        side = reading.options.node_type == names[1]
     sides = usual_names.find(table.header, usual_names.SIDE, [column])
     if sides is not None and (second := node_sides.stated_sides(table, sides)) is not None:
         if side is not None and (second != side).any():

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate
 from typing import Self
 
@@ -9,8 +10,10 @@ import numpy as np
 import polars as pl
 
 from linkcast.network import Network, NodeTypes
+from linkcast.network.node_types import ESCAPES
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.readers.columns import usual_names
+from linkcast.readers.columns.type_columns import type_headed
 from linkcast.readers.tables import text_codes
 from linkcast.readers.tables.table import counted, shown
 
@@ -20,11 +23,14 @@ _FILLERS = {"id", "ids", "idx", "key", "name", "node", "nodes", "data", "info", 
 
 @dataclass(frozen=True)
 class Numbering:
-    """The ids of each side. A network that is not bipartite has one."""
+    """The keys of each side. A network that is not bipartite has one."""
 
     sides: tuple[pl.Series, ...]
     headings: tuple[str, str] = ("", "")
     """How the table of links heads its sources and its targets."""
+    names: tuple[str, ...] = ()
+    """Of the sides' types."""
+    keyed: bool = False
 
     @classmethod
     def of(cls, sources: Sequence[pl.Series], targets: Sequence[pl.Series], bipartite: bool) -> Self:
@@ -33,9 +39,12 @@ class Numbering:
 
     @classmethod
     def of_network(cls, network: Network) -> Self:
-        ids = text_codes.texts(list(network.ids))
-        sides = tuple(ids[own.start : own.stop] for own in network.types.ranges(network.size))
-        return cls(sides).headed(network.columns.source, network.columns.target)
+        types = network.types
+        keys = text_codes.texts(network.keys_of(range(network.size)) if types.keyed else list(network.ids))
+        sides = tuple(keys[own.start : own.stop] for own in types.sides(network.size))
+        return cls(sides, names=() if types.keyed else types.names, keyed=types.keyed).headed(
+            network.columns.source, network.columns.target
+        )
 
     def headed(self, source: str | None, target: str | None) -> Self:
         """With these headings. A column's number, which stands in for a missing header, is none."""
@@ -49,18 +58,42 @@ class Numbering:
     def bipartite(self) -> bool:
         return len(self.sides) == 2
 
-    @property
+    @cached_property
     def types(self) -> NodeTypes:
-        return NodeTypes(tuple(accumulate(map(len, self.sides[:-1]))))
+        if not self.keyed:
+            return NodeTypes(tuple(accumulate(map(len, self.sides[:-1]))), self.names)
+        runs = self.nodes["type"].rle().struct.unnest()
+        return NodeTypes(tuple(accumulate(runs["len"][:-1])), tuple(runs["value"]) or ("",), keyed=True)
+
+    @cached_property
+    def nodes(self) -> pl.DataFrame:
+        """Of keyed types: each node's `type` and `id`."""
+        parts = self.keys.str.splitn(":", 2).struct.rename_fields(["type", "id"]).struct.unnest()
+        return parts.with_columns(pl.col("type").str.replace_many([*ESCAPES.values()], [*ESCAPES]))
+
+    @cached_property
+    def holders(self) -> pl.DataFrame:
+        """Of keyed types: per `id`, how many `types` have it, and that `type` if it is one."""
+        sole = pl.when(pl.len() == 1).then(pl.col("type").first())
+        return self.nodes.group_by("id").agg(types=pl.len(), type=sole)
+
+    @property
+    def shares_ids(self) -> bool:
+        return len(self.holders) < len(self)
+
+    @property
+    def keys(self) -> pl.Series:
+        return pl.concat(self.sides)
 
     @property
     def ids(self) -> pl.Series:
-        return pl.concat(self.sides)
+        """As the user's tables have them."""
+        return self.nodes["id"] if self.keyed else self.keys
 
     @property
     def spans(self) -> list[slice]:
         """The numbers of each side."""
-        return [slice(own.start, own.stop) for own in self.types.ranges(len(self))]
+        return [slice(own.start, own.stop) for own in self.types.sides(len(self))]
 
     def side_headed(self, heading: str) -> bool | None:
         """Whether a heading names the second side, as `movies` does for `movieId`; None if neither side."""
@@ -70,6 +103,8 @@ class Numbering:
             same = [form(heading) == form(own) for own in self.headings]
             if same[0] != same[1]:
                 return same[1]
+        if name := type_headed(heading, self.names):
+            return name == self.names[1]
         return None
 
     def including(self, sources: pl.Series, targets: pl.Series) -> Self:
@@ -82,7 +117,7 @@ class Numbering:
         return self.including(*map(text_codes.texts, sides))
 
     def find(self, ids: pl.Series, second: bool | Mask = False) -> Ints:
-        """The number of each id on the given side, or -1."""
+        """The number of each key on the given side, or -1."""
         if not self.bipartite or second is False:
             return text_codes.positions(ids, self.sides[0])
         found = text_codes.positions(ids, self.sides[1])

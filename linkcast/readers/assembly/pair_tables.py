@@ -10,6 +10,7 @@ from linkcast.numerics.arrays import Ints, pair_keys
 from linkcast.readers.assembly.absent_pairs import overlaid, with_zeros
 from linkcast.readers.assembly.link_rows import sorting
 from linkcast.readers.assembly.links import distinct_keys, pairs_of, run_starts
+from linkcast.readers.assembly.node_keys import with_end_keys
 from linkcast.readers.assembly.node_rows import column_names
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.assembly.strangers import report_strangers
@@ -21,12 +22,24 @@ from linkcast.schema.limits import check
 _FEWEST_BEYOND_CHANCE = 10
 
 
-def facing_forward(table: Table, numbering: Numbering, reading: Reading, *, adds: bool = False) -> Table:
-    """The table with the rows turned round that only make sense from the second side to the first.
+def facing_forward(
+    table: Table,
+    numbering: Numbering,
+    reading: Reading,
+    *,
+    adds: bool = False,
+    labels: pl.Series | None = None,
+) -> Table:
+    """The table with keys for ends, and the rows turned round that only make sense from the second side.
 
     With `adds` the rows are new links, which may well bring an id to the other side too. They are turned only
-    where enough nodes show that the sides never share an id.
+    where enough nodes show that the sides never share an id. `labels` are the rows' relations, unless a
+    column has them.
     """
+    if len(table):
+        if numbering.keyed:
+            pair_ends(table, reading)
+        table = with_end_keys(table, numbering, reading, labels)
     if not numbering.bipartite or not len(table):
         return table
     if adds and min(map(len, numbering.sides)) < _FEWEST_BEYOND_CHANCE:

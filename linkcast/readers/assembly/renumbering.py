@@ -6,6 +6,7 @@ import numpy as np
 
 from linkcast.network import Attribute, Categories, Pairs
 from linkcast.numerics.arrays import Ints, Mask, pair_keys
+from linkcast.readers.assembly import relation_domains
 from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.assembly.link_rows import sorting
 from linkcast.readers.assembly.links import Links, keys_of, pairs_of
@@ -45,6 +46,8 @@ def renumber(draft: Draft, numbering: Numbering) -> None:
         nodes, items = members_of(old)
         kept = moved[nodes] >= 0
         draft.sets[name] = item_sets(moved[nodes[kept]], items.filter(kept), len(numbering), old.separator)
+    if draft.domains is not None:
+        draft.domains = relation_domains.renumbered(draft.domains, previous, draft.numbering.types, numbering)
     draft.numbering = numbering
 
 

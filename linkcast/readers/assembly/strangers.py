@@ -17,6 +17,7 @@ def report_strangers(
     if not missing.any() or not len(numbering):
         return
     strangers = ids.filter(missing).unique().sort()
+    strangers = strangers.str.strip_prefix(":") if numbering.keyed else strangers
     known, noun, lacking = numbering.ids, "node", "the network lacks"
     mend = "Spell the ids alike in both files."
     if numbering.bipartite and second[missing].all() == second[missing].any():

@@ -2,17 +2,17 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
-from itertools import combinations
 
 import polars as pl
 
-from linkcast.numerics.arrays import Floats
+from linkcast.numerics.arrays import Floats, Mask
 from linkcast.readers.columns import headers, usual_names
+from linkcast.readers.columns import type_columns as of_types
 from linkcast.readers.columns.baskets import basket_times
 from linkcast.readers.columns.ends import find_ends
 from linkcast.readers.columns.roles import chosen_column, find_roles, outcomes_in
 from linkcast.readers.tables import cells, missing, text_codes, times
-from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, shown
+from linkcast.readers.tables.table import Graph, Reading, Table, counted, shown
 from linkcast.readers.tables.text_codes import Coded, coded
 from linkcast.schema.errors import InputError, in_file, option
 from linkcast.schema.options import WeightType
@@ -39,6 +39,11 @@ class EdgeRows:
     is_weight_guessed: bool = False
     weight_type: WeightType | None = "count"
     """Until `weight_types` has set it, a row that lacks its weight has NaN."""
+    types: of_types.EndTypes = (None, None)
+    type_columns: tuple[str | None, ...] = (None, None)
+    """The headings that `types` were read from."""
+    is_turned: Mask | None = None
+    """Without directions: the rows whose ends were given the other way round."""
 
 
 def ends_first(
@@ -65,6 +70,10 @@ def ends_first(
         raise InputError(
             f"{in_file(table.name)}: source and target both name {table.title(source)}. Name two columns."
         )
+    beside, types = of_types.beside_types(table, reading)
+    if source is None and target is None and not {*beside} & {*taken} - {None}:
+        source, target = beside
+    taken = [*taken, *types]
     index = [column for column in range(headers.index_columns(table, 2)) if column not in taken]
     others = [column for column in taken if column is not None and table.width - len(index) > 2]
     ends, has_buyers = find_ends(table, [source, target], [*index, *others], reading)
@@ -80,8 +89,6 @@ def as_graph(table: Table, reading: Reading) -> Graph:
         chosen_column(table, name, reading) if table.width > 1 else None for name in options
     )
     table = ends_first(table, reading, source, target, taken=taken)
-    if source is None or target is None:
-        _refuse_typed_ids(table)
     graph = Graph(table, from_table=True)
     column = usual_names.find(table.header, usual_names.DIRECTION, [0, 1])
     if column is None or not table.filled(column):
@@ -98,35 +105,6 @@ def as_graph(table: Table, reading: Reading) -> Graph:
     return replace(graph, edges=table, directed=directed, mutual=mutual if directed else None)
 
 
-def _refuse_typed_ids(table: Table) -> None:
-    """Where ids count within each type, reading them alone would merge drug 5 with gene 5."""
-    header = table.header or []
-    typed = [c for c in range(2, len(header)) if {"type", "kind"} & {*usual_names.words(header[c])}]
-    for pair in combinations(typed[:_SAMPLE], 2):
-        names = [header[column] for column in pair]
-        if not usual_names.are_counterparts(*names):
-            continue
-        types = pair[::-1] if usual_names.end_of(names[0]) == 1 else pair
-        nodes = (
-            pl.concat(
-                pl.DataFrame({"id": table.columns[end], "type": table.columns[own]})
-                for end, own in enumerate(types)
-            )
-            .drop_nulls()
-            .unique()
-        )
-        twice = nodes.filter(pl.col("id").is_duplicated()).sort("id", "type")
-        # One type at each end is a bipartite network, and a few ids of two types are slips.
-        if any(table.columns[own].n_unique() > 1 for own in types) and 10 * len(twice) > len(nodes):
-            raise InputError(
-                f"{in_file(table.name)}: the id {shown(twice['id'][0])} has the types "
-                f"{examples(twice['type'][:2])} in {_titles(table, list(types))}, so an id alone names no "
-                "node. Join each id with its type, as in gene:5. If one id is one node all the same, set "
-                f"{option('source', table.option(0))} and {option('target', table.option(1))}.",
-                "ambiguous",
-            )
-
-
 def edge_rows(table: Table, reading: Reading, from_table: bool = True) -> EdgeRows:
     """Parse a table whose first two columns are the ends. That of a network format lists only links."""
     sources, targets = (
@@ -134,13 +112,20 @@ def edge_rows(table: Table, reading: Reading, from_table: bool = True) -> EdgeRo
     )
     if not len(table):
         return EdgeRows(table, sources, targets)
-    all_pairs = table.width > 2 and lists_all_pairs(sources, targets)
+    whole, typed = table, of_types.type_columns(table, reading)
+    table = of_types.without(whole, typed)
+    # Ids that count within types say nothing of which pairs there are.
+    all_pairs = table.width > 2 and not any(typed) and lists_all_pairs(sources, targets)
     roles = find_roles(table, reading, all_pairs, from_table)
     used = {"source": 0, "target": 1, "weight": roles.weight, "time": roles.time, "label": roles.label}
     used["basket"] = roles.basket
     role_of = {column: role for role, column in used.items()} | {roles.clock: "time"}
     in_file = sorted(range(table.width), key=table.number)
-    reading.show("edges", table.select(in_file), [role_of.get(column, "ignored") for column in in_file])
+    others = [column for column in range(whole.width) if column not in typed]
+    shown_roles = {c: role_of.get(at, "ignored") for at, c in enumerate(others)}
+    shown_roles |= {c: role for c, role in zip(typed, of_types.ROLES, strict=True) if c is not None}
+    order = sorted(shown_roles, key=whole.number)
+    reading.show("edges", whole.select(order), [shown_roles[column] for column in order])
     ignored = [column for column in in_file if column not in role_of and table.filled(column)]
     if all_pairs and roles.weight is None and reading.options.weight is None:
         _refuse_all_pairs(table, sources, targets, ignored)
@@ -167,6 +152,8 @@ def edge_rows(table: Table, reading: Reading, from_table: bool = True) -> EdgeRo
         Columns(**{role: table.heading(column) for role, column in used.items() if column is not None}),
         ignored,
         roles.is_weight_guessed,
+        types=of_types.end_types(whole, typed, reading),
+        type_columns=tuple(None if column is None else whole.heading(column) for column in typed),
     )
 
 

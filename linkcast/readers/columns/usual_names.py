@@ -8,13 +8,13 @@ def _words(text: str) -> list[str]:
     return text.split()
 
 
-_SOURCES = _words("source src from sender origin start ego parent citing follower subject rater")
-_TARGETS = _words(
+SOURCES = _words("source src from sender origin start ego parent citing follower subject rater")
+TARGETS = _words(
     "target dst to dest destination tgt trg receiver recipient end alter child cited followee object ratee"
 )
 _END_SUFFIXES = ["", "id", "node", "nodeid", "name", "vertex", "user", "userid"]
-SOURCE = [name + suffix for name in _SOURCES for suffix in _END_SUFFIXES] + ["nodefrom", "idfrom"]
-TARGET = [name + suffix for name in _TARGETS for suffix in _END_SUFFIXES] + ["nodeto", "idto"]
+SOURCE = [name + suffix for name in SOURCES for suffix in _END_SUFFIXES] + ["nodefrom", "idfrom"]
+TARGET = [name + suffix for name in TARGETS for suffix in _END_SUFFIXES] + ["nodeto", "idto"]
 for _noun in ("node", "nodeid", "vertex", "id", "user", "userid", "person", "protein", "gene"):
     SOURCE += [f"{_noun}1", f"{_noun}a"]
     TARGET += [f"{_noun}2", f"{_noun}b"]
@@ -34,6 +34,7 @@ TIME = _words(
 DIRECTION = _words("type edgetype directed direction")
 DIRECTION_VALUES = _words("directed undirected mutual")
 NODE = _words("id node nodeid vertex vertexid key name nodename label")
+NODE_TYPE = _words("nodetype nodekind ntype entitytype vertextype metanode type kind")
 ITEM = _words("item itemid")
 SIDE = _words("side bipartite")
 INDEX = _words("unnamed0 indexlevel0 index rownames rowid")
@@ -46,7 +47,7 @@ _NOUNS = _words(
 )
 _HEADER_WORDS = {
     word
-    for word in (*_SOURCES, *_TARGETS, *WEIGHT, *LABEL, *TIME, *NODE, *ITEM, *SIDE, *_NOUNS)
+    for word in (*SOURCES, *TARGETS, *WEIGHT, *LABEL, *TIME, *NODE, *ITEM, *SIDE, *_NOUNS)
     if len(word) > 1
 }
 _ID_WORDS = {
@@ -187,7 +188,7 @@ def thing(name: str) -> str | None:
 def end_of(name: str) -> int | None:
     """0 if a name has a word for a link's source, as `from_address` has, and 1 if for its target."""
     found = set(stem_words(name))
-    ends = [end for end, usual in enumerate((_SOURCES, _TARGETS)) if found & set(usual)]
+    ends = [end for end, usual in enumerate((SOURCES, TARGETS)) if found & set(usual)]
     return ends[0] if len(ends) == 1 else None
 
 
@@ -195,7 +196,7 @@ def are_counterparts(one: str, other: str) -> bool:
     """Whether two names differ only in a counter or an end: `drug1` and `drug2`, `src_ip` and `dst_ip`."""
 
     def rest(name: str) -> list[str]:
-        return [word for word in words(name) if len(word) > 1 and word not in (*_SOURCES, *_TARGETS)]
+        return [word for word in words(name) if len(word) > 1 and word not in (*SOURCES, *TARGETS)]
 
     return bool(one and other) and one != other and rest(one) == rest(other)
 

@@ -1,7 +1,7 @@
 """What every format is read into: tables of text that remember where each row came from."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any
@@ -47,6 +47,8 @@ class Reading:
     """That which later rows are read for."""
     ids: pl.Series | None = None
     """Those of the nodes, while a table beside the links is read."""
+    type_columns: Sequence[str | None] = (None, None, None)
+    """As in `Habits`, once they are known."""
 
     @property
     def chosen_columns(self) -> list[str]:

@@ -20,7 +20,7 @@ ROWS = [
     for folder in ("cases", "more-cases")
     for row in csv.DictReader(FILES[f"{folder}/expected.csv"].decode().splitlines())
 ]
-REFUSED = {"nx_spaced_names.edgelist": "the names hold spaces", "typed_ids.csv": "an id alone names no node"}
+REFUSED = {"nx_spaced_names.edgelist": "the names hold spaces"}
 
 
 @pytest.mark.parametrize(("folder", "row"), ROWS, ids=[f"{row['file']} {row['options']}" for _, row in ROWS])

@@ -14,8 +14,6 @@ from linkcast.model.graph_files import GRAPH_FORMATS, MEDIA_TYPES, export_chunks
 from linkcast.model.live import LiveModel
 from linkcast.model.served import ServedModel
 from linkcast.numerics.pace import paced
-from linkcast.predicting.directions import direction_of
-from linkcast.predicting.node_fields import name_columns
 from linkcast.schema.errors import InputError, TooLargeError, option
 from linkcast.schema.options import UnknownIds, validated
 from linkcast.schema.predictions import Answers, PairScore
@@ -204,10 +202,8 @@ async def get_similar(
     check_k(query.k, service_of(request).settings)
 
     def answer(loaded: ServedModel) -> bytes:
-        network, similar = loaded.network, loaded.similar(**dict(query))
-        number = network.number(query.node, direction_of(network, query.node, query.direction) == "in")
-        name = {key: own for key, (own,) in name_columns(network, name=[number]).items()}
-        return _dumps({"node": query.node, **name, "similar": similar})
+        similar = loaded.similar(**dict(query))
+        return _dumps(loaded.heading(query.node, query.direction, query.node_type) | {"similar": similar})
 
     return _json(await asked_of(request, model, answer))
 

@@ -111,7 +111,11 @@ def _form_value(schema: type[BaseModel], name: str, given: list[Any]) -> Any:
         given = [_as_upload(name, value) for value in given]
     elif any(isinstance(value, Upload) for value in given):
         raise InputError(f"{option(name)} is an option, not a file. Send it as a plain form field.")
-    if Part.FILES in field.metadata or get_origin(field.annotation) is list:
+    if (
+        Part.FILES in field.metadata
+        or Part.REPEATED in field.metadata
+        or get_origin(field.annotation) is list
+    ):
         return given
     if len(given) == 1:
         return given[0]

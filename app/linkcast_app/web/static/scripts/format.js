@@ -1,5 +1,6 @@
 const LOCALE = "en-US";
 const MISSING = "–";
+const MOST_TYPES = 6;
 
 /** @param {number} value */
 export const whole = (value) => value.toLocaleString(LOCALE);
@@ -27,10 +28,26 @@ export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1
  */
 export const nodeLabel = ({ name, id, node, target }) => name ?? id ?? node ?? target;
 
-// The two sides of a bipartite network may use the same id.
-const keyOf = (id, isTarget) => `${isTarget ? 2 : 1}:${id}`;
-export const nodeKey = ({ id, side }) => keyOf(id, side === "second");
-export const linkKeys = ({ source, target }, bipartite) => [keyOf(source, false), keyOf(target, bipartite)];
+// Two sides, or two types, may use the same id.
+const keyOf = (id, isTarget, type) => JSON.stringify([isTarget, type ?? null, id]);
+export const nodeKey = ({ id, side, node_type }) => keyOf(id, side === "second", node_type);
+/** @param {Api<"Link"> | Api<"PairScore">} link */
+export const linkKeys = (link, bipartite) => [
+  keyOf(link.source, false, link.source_type),
+  keyOf(link.target, bipartite, link.target_type),
+];
+
+/**
+ * Whether a node's id needs its type beside it.
+ * @param {Api<"NetworkSummary">} network
+ */
+export const isKeyed = (network) => !network.bipartite && Object.keys(network.node_types).length > 1;
+
+/**
+ * How a question names a node.
+ * @param {Api<"NetworkSummary">} network
+ */
+export const askedAs = (network, id, type) => (type && isKeyed(network) ? `${type}:${id}` : id);
 
 /** A name is known by its start, so unlike an id it loses its end. */
 export function caption({ id, name }, length) {
@@ -76,10 +93,11 @@ export function networkFacts(network) {
   const weights = network.weight_type ? `weighted (${network.weight_type})` : "weighted";
   const hasWeights = network.weighted || network.weight_type === "outcome";
   const kinds = [shape, hasWeights && weights, network.timed && "timed"].filter(Boolean);
-  const sides =
-    network.sources == null
-      ? ""
-      : ` (${counted(network.sources, "source")}, ${counted(network.targets, "target")})`;
+  const types = Object.entries(network.node_types).map(([type, nodes]) => `${type}: ${whole(nodes)}`);
+  const unnamed =
+    network.sources == null ? [] : [counted(network.sources, "source"), counted(network.targets, "target")];
+  const listed = types.length > MOST_TYPES ? [counted(types.length, "type")] : types.length ? types : unnamed;
+  const sides = listed.length ? ` (${listed.join(", ")})` : "";
   return [counted(network.nodes, "node") + sides, counted(network.edges, "link"), ...kinds];
 }
 

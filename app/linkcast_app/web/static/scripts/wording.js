@@ -63,7 +63,12 @@ export const ruleName = (name) => RULES.get(name) ?? words(name);
 
 export const testedLink = (evaluation) => (evaluation?.split === "time" ? "latest link" : "hidden link");
 
-export const sideName = (side) => (side === "second" ? "target" : "source");
+/**
+ * What the data calls a node's type, or else its side.
+ * @param {{side?: string, node_type?: string}} node
+ */
+export const typeName = ({ side, node_type }) =>
+  node_type ?? (side && (side === "second" ? "target" : "source"));
 
 export const optionLabel = (name) => capitalised(words(name));
 

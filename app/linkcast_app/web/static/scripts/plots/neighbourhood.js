@@ -10,15 +10,15 @@ const [MARGIN, CENTRE_RADIUS, RADIUS, LONGEST_LABEL] = [16, 9, 5.5, 18];
 export const MOST_DRAWN = 16;
 
 /**
- * Each of `predictions` has the ids of the neighbours that its reasons have `named`.
+ * Each of `predictions` has its `key`, and those of the neighbours that its reasons have `named`.
  * @param {Api<"Neighbourhood">} around
  */
-export function neighbourhoodPlot(around, predictions, { directed, incoming, follow }) {
-  const byId = new Map([...around.neighbours, ...around.others].map((node) => [node.id, node]));
-  const others = predictions.map(({ target }) => byId.get(target));
-  const chances = new Map(predictions.map(({ target, probability }) => [target, probability]));
+export function neighbourhoodPlot(around, predictions, { keyOf, directed, incoming, follow }) {
+  const byId = new Map([...around.neighbours, ...around.others].map((node) => [keyOf(node), node]));
+  const others = predictions.map(({ key }) => byId.get(key));
+  const chances = new Map(predictions.map(({ key, probability }) => [key, probability]));
   const unlisted = (ids) => ids.filter((id) => !chances.has(id)).map((id) => byId.get(id));
-  const usual = unlisted(around.neighbours.map(({ id }) => id));
+  const usual = unlisted(around.neighbours.map(keyOf));
   const centre = nodeKey(around.node);
   const links = around.links.map((link) => linkKeys(link, !!around.node.side));
   const arrowId = uniqueId();
@@ -64,11 +64,11 @@ export function neighbourhoodPlot(around, predictions, { directed, incoming, fol
     const outer = (node, side, kind) => {
       const [x, y] = places.get(nodeKey(node));
       const shown = nodeLabel(node);
-      const tip = kind === "predicted" ? `${shown}: ${percent(chances.get(node.id))}` : shown;
+      const tip = kind === "predicted" ? `${shown}: ${percent(chances.get(keyOf(node)))}` : shown;
       const label = text(x + 11 * side, y, caption(node, letters), side < 0 ? "end" : "start");
       const group = svg(
         "g",
-        { class: `node ${kind}`, onclick: () => follow(node.id) },
+        { class: `node ${kind}`, onclick: () => follow(keyOf(node)) },
         svg("title", {}, tip),
         dot(x, y, RADIUS),
         label,
@@ -92,7 +92,7 @@ export function neighbourhoodPlot(around, predictions, { directed, incoming, fol
   /** Light the open prediction, and the paths to it through the neighbours that its reasons name. */
   function light(marked) {
     if (!chosen) return;
-    const [target, ...named] = [chosen.target, ...chosen.named].map((id) => nodeKey(byId.get(id)));
+    const [target, ...named] = [chosen.key, ...chosen.named].map((id) => nodeKey(byId.get(id)));
     const lit = new Set([centre, target, ...named]);
     for (const [keys, element] of marked) {
       const isOnPath = keys.length === 1 || keys.includes(centre) || keys.includes(target);
@@ -101,8 +101,8 @@ export function neighbourhoodPlot(around, predictions, { directed, incoming, fol
   }
 
   const drawing = plot(`The neighbourhood of ${nodeLabel(around.node)}`, draw);
-  function highlight(target) {
-    chosen = predictions.find((each) => each.target === target);
+  function highlight(key) {
+    chosen = predictions.find((each) => each.key === key);
     drawing.redraw();
   }
 

@@ -1,7 +1,7 @@
 // The items in a node's basket, which turn its list into what else goes with them.
 
 import { fill, html } from "../dom.js";
-import { nodeLabel } from "../format.js";
+import { askedAs, nodeLabel } from "../format.js";
 import { chip } from "../parts.js";
 import { nodeSearch } from "./search.js";
 
@@ -17,7 +17,7 @@ export function cartPicker(model, signal, onchange) {
   const element = html("div", { class: "row toolbar", hidden: true }, search.element, chips);
 
   function add(node) {
-    labels.set(node.id, nodeLabel(node));
+    labels.set(askedAs(model.network_summary, node.id, node.node_type), nodeLabel(node));
     search.input.value = "";
     changed();
   }

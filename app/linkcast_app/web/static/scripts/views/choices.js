@@ -5,11 +5,11 @@ import { labelled, select } from "../parts.js";
 const LENGTHS = ["5", "10", "20", "50"];
 
 /** @param {Api<"NetworkSummary">} network */
-function directions({ bipartite, directed }) {
+function directions({ bipartite, directed, source_type, target_type }) {
   if (bipartite)
     return [
-      ["out", "sources"],
-      ["in", "targets"],
+      ["out", source_type ?? "sources"],
+      ["in", target_type ?? "targets"],
     ];
   return directed
     ? [

@@ -3,10 +3,10 @@
 import { modelAddress } from "../addresses.js";
 import { modelPath, request } from "../api.js";
 import { fill, html } from "../dom.js";
-import { counted, nodeFacts, nodeLabel } from "../format.js";
+import { askedAs, counted, isKeyed, nodeFacts, nodeLabel } from "../format.js";
 import { errorAlert, card, empty, hint, prose, userText } from "../parts.js";
 import { MOST_DRAWN, neighbourhoodPlot } from "../plots/neighbourhood.js";
-import { sideName } from "../wording.js";
+import { typeName } from "../wording.js";
 import { cartPicker } from "./cart.js";
 import { listChoices } from "./choices.js";
 import { attributeFilter } from "./filter.js";
@@ -38,9 +38,9 @@ export function explorerCard(model, query, signal) {
   let current = null;
   let latest = 0;
 
-  function choose({ id, side }) {
+  function choose({ id, side, node_type }) {
     if (side) choices.setDirection(directionOf(side));
-    return explore(id, !bipartite || side != null);
+    return explore(askedAs(model.network_summary, id, node_type), !bipartite || side != null);
   }
 
   async function explore(wanted, isSideKnown = true) {
@@ -120,21 +120,24 @@ export function explorerCard(model, query, signal) {
   const open = async (node) => {
     section.scrollIntoView();
     if (node.side) choices.setDirection(directionOf(node.side));
-    await visit(node.id);
+    await visit(askedAs(model.network_summary, node.id, node.node_type));
   };
   return [section, open];
 }
 
 /** @param {OpenModel} model */
 async function firstNode(model, signal) {
-  return (await request(modelPath(model.asked, "/nodes"), { query: { limit: 1 }, signal })).items[0].id;
+  const [first] = (await request(modelPath(model.asked, "/nodes"), { query: { limit: 1 }, signal })).items;
+  return askedAs(model.network_summary, first.id, first.node_type);
 }
 
 /**
  * The neighbours that a prediction's reasons name.
  * @param {Api<"Prediction">} prediction
  */
-const namedBy = ({ reasons }) => reasons.own_links?.map(({ node }) => node) ?? reasons.shared_neighbours;
+const namedBy = ({ reasons }, asked) =>
+  reasons.own_links?.map(({ node }) => node) ??
+  reasons.shared_neighbours.map((id, place) => asked(id, reasons.shared_neighbour_types?.[place]));
 
 /** @param {OpenModel} model */
 async function fetchAround(model, node, { among = null, ...options }, signal) {
@@ -143,11 +146,18 @@ async function fetchAround(model, node, { among = null, ...options }, signal) {
   const [list] = (await request(modelPath(model.asked, "/predictions"), { method: "POST", body, signal }))
     .results;
   const areNew = among ? among === "new" : !model.options.repeats;
-  const drawn = list.predictions.slice(0, MOST_DRAWN);
-  const others = [...new Set([...drawn.map(({ target }) => target), ...drawn.flatMap(namedBy)])];
+  const asked = (id, type) => askedAs(model.network_summary, id, type);
+  const predictions = list.predictions.map((each) => ({
+    ...each,
+    key: asked(each.target, each.target_type),
+    named: namedBy(each, asked),
+  }));
+  const drawn = predictions.slice(0, MOST_DRAWN);
+  const others = [...new Set([...drawn.map(({ key }) => key), ...drawn.flatMap(({ named }) => named)])];
   const query = { node, others, limit: MOST_DRAWN, direction: options.direction };
   return {
     ...list,
+    predictions,
     heading: options.cart ? "Goes with the cart" : `${areNew ? "New" : "Next"} link`,
     around: await request(modelPath(model.asked, "/neighbourhood"), { query, signal }),
   };
@@ -164,8 +174,8 @@ function panes(
   follow,
   similar,
 ) {
-  const drawn = predictions.slice(0, MOST_DRAWN).map((each) => ({ ...each, named: namedBy(each) }));
-  const drawing = neighbourhoodPlot(around, drawn, {
+  const drawing = neighbourhoodPlot(around, predictions.slice(0, MOST_DRAWN), {
+    keyOf: (node) => askedAs(model.network_summary, node.id, node.node_type),
     directed: model.network_summary.directed,
     incoming: direction === "in",
     follow,
@@ -183,14 +193,14 @@ function panes(
         html("h3", { tabindex: -1 }, userText(nodeLabel(around.node))),
         hint(
           around.node.name != null && [userText(around.node.id), " · "],
-          around.node.side && `${sideName(around.node.side)} · `,
+          typeName(around.node) && [userText(typeName(around.node)), " · "],
           counted(around.node.degree, "known link"),
           about,
         ),
       ),
       notes.map((note) => hint(prose(note))),
       predictions.length
-        ? predictionList(predictions, drawing.highlight, follow, heading)
+        ? predictionList(predictions, drawing.highlight, follow, heading, isKeyed(model.network_summary))
         : empty("No node is left to suggest."),
       similar,
     ),

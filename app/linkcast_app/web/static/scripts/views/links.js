@@ -2,7 +2,7 @@
 
 import { modelPath, pause, request } from "../api.js";
 import { fill, html } from "../dom.js";
-import { fixed, percent } from "../format.js";
+import { fixed, isKeyed, percent } from "../format.js";
 import { actionForm, card, empty, hint, loaded, meter, userText } from "../parts.js";
 import { listChoices } from "./choices.js";
 
@@ -15,16 +15,16 @@ const MOST_NODES_LISTED_AT_ONCE = 5000;
  */
 function linkList(model, links, open, valuesOf) {
   const { directed, bipartite } = model.network_summary;
-  const end = (id, name, side) =>
+  const end = (id, name, side, node_type) =>
     html(
       "button",
       {
         type: "button",
         class: "quiet",
         title: id,
-        onclick: () => open({ id, side: bipartite ? side : null }),
+        onclick: () => open({ id, node_type, side: bipartite ? side : null }),
       },
-      userText(name ?? id),
+      userText(name ?? (node_type && isKeyed(model.network_summary) ? `${node_type} ${id}` : id)),
     );
   const entry = (link, place) =>
     html(
@@ -34,9 +34,9 @@ function linkList(model, links, open, valuesOf) {
       html(
         "span",
         {},
-        end(link.source, link.source_name, "first"),
+        end(link.source, link.source_name, "first", link.source_type),
         directed || bipartite ? " → " : " – ",
-        end(link.target, link.target_name, "second"),
+        end(link.target, link.target_name, "second", link.target_type),
       ),
       valuesOf(link),
     );

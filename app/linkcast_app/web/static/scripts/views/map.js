@@ -5,7 +5,7 @@ import { counted, number, shortened, whole } from "../format.js";
 import { card, hint, labelled, loaded, select, userText } from "../parts.js";
 import { legend } from "../plots/frame.js";
 import { mapPlot } from "../plots/map.js";
-import { sideName } from "../wording.js";
+import { typeName } from "../wording.js";
 import { listChoices } from "./choices.js";
 import { attributesOf, valuesOf } from "./overview.js";
 
@@ -67,9 +67,10 @@ function extent(network, { nodes, links, predicted, truncated }) {
 /** The class of each node's colour, and the legend's entries. */
 function colouring(nodes, name, attribute) {
   if (!attribute) {
-    const classOf = ({ side }) => (side === "second" ? "hue-1" : "hue-0");
-    const sides = nodes[0]?.side ? ["first", "second"] : [];
-    return { classOf, entries: sides.map((side) => [classOf({ side }), `${sideName(side)}s`]) };
+    const title = (node) => node.node_type ?? (node.side && `${typeName(node)}s`);
+    const types = [...new Set(nodes.map(title))].filter(Boolean).slice(0, HUES);
+    const hue = (type) => (types.includes(type) || !types.length ? `hue-${Math.max(types.indexOf(type), 0)}` : "hue-none");
+    return { classOf: (node) => hue(title(node)), entries: types.map((type) => [hue(type), userText(type)]) };
   }
   const isScale = attribute.isNumber && attribute.commonest.length > HUES;
   const { classes, placeOf } = isScale

@@ -66,14 +66,16 @@ function sampleCard(network, nodes) {
   const facts = nodes.map((node) => new Map(nodeFacts(node)));
   const attributes = [...new Set(facts.flatMap((known) => [...known.keys()]))].slice(0, SAMPLE_ATTRIBUTES);
   const isNamed = nodes.some((node) => node.name != null);
+  const isTyped = nodes.some((node) => node.node_type != null);
   const cell = (value) => parts.userText(shortened(String(value ?? "–"), LONGEST_CELL));
   const rows = nodes.map((node, place) => [
     parts.userText(node.id),
+    ...(isTyped ? [cell(node.node_type)] : []),
     ...(isNamed ? [cell(node.name)] : []),
     whole(node.degree),
     ...attributes.map((name) => cell(facts[place].get(name))),
   ]);
   const title = nodes.length < network.nodes ? "The first nodes" : "The nodes";
-  const titles = ["Node", ...(isNamed ? ["Name"] : []), "Links", ...attributes];
+  const titles = ["Node", ...(isTyped ? ["Type"] : []), ...(isNamed ? ["Name"] : []), "Links", ...attributes];
   return parts.card(title, parts.table(title, titles, rows));
 }

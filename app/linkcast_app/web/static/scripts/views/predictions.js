@@ -7,10 +7,13 @@ import { termName } from "../wording.js";
 
 const MOST_TERMS = 4;
 
-/** @param {Api<"Prediction">[]} predictions */
-export function predictionList(predictions, highlight, follow, heading) {
+/**
+ * Each has the `key` by which a question names it.
+ * @param {(Api<"Prediction"> & {key: string})[]} predictions
+ */
+export function predictionList(predictions, highlight, follow, heading, showsTypes) {
   const group = uniqueId();
-  const ontoggle = () => highlight(predictions[entries.findIndex((entry) => entry.open)]?.target);
+  const ontoggle = () => highlight(predictions[entries.findIndex((entry) => entry.open)]?.key);
   const entries = predictions.map((prediction, place) =>
     html(
       "details",
@@ -19,11 +22,15 @@ export function predictionList(predictions, highlight, follow, heading) {
         "summary",
         {},
         html("span", { class: "rank" }, place + 1),
-        userText(nodeLabel(prediction)),
+        userText(
+          showsTypes && prediction.target_type
+            ? `${nodeLabel(prediction)} (${prediction.target_type})`
+            : nodeLabel(prediction),
+        ),
         meter(prediction.probability, "predicted"),
         html("strong", {}, percent(prediction.probability)),
       ),
-      reasons(prediction, follow),
+      reasons(prediction, () => follow(prediction.key)),
     ),
   );
   return [
@@ -88,7 +95,7 @@ export function reasons({ target, name, weight, classes = {}, reasons: why }, fo
         weight != null && `If linked, expect a weight of ${number(weight)}.`,
       ),
       follow &&
-        html("button", { type: "button", class: "quiet", onclick: () => follow(target) }, "Go to this node"),
+        html("button", { type: "button", class: "quiet", onclick: follow }, "Go to this node"),
     ),
   );
 }

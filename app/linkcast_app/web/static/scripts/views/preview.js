@@ -35,6 +35,7 @@ export function previewPane(preview, options, onchange) {
  * @param {Api<"TablePreview">} table
  */
 function choicesFor({ part }, role) {
+  if (role.endsWith("_type")) return [role];
   if (part === "edges") return [...LINK_ROLES, "ignored"];
   if (part === "pairs") return ENDS.includes(role) ? [role] : ["covariate", "ignored"];
   if (!part.endsWith("nodes") || role === "side") return [role];
@@ -72,7 +73,7 @@ function setNodeRole({ columns, roles }, place, role, options) {
 function excerpt(shown, options, onchange) {
   const { part, file, columns, roles, rows } = shown;
   const title = (column, place) => {
-    const choices = choicesFor(shown, roles[place]).map((role) => [role, ROLE_NAMES[role] ?? role]);
+    const choices = choicesFor(shown, roles[place]).map((role) => [role, ROLE_NAMES[role] ?? words(role)]);
     const choose = (event) => {
       (part === "edges" ? setLinkRole : setNodeRole)(shown, place, event.target.value, options);
       onchange();

@@ -2,9 +2,9 @@
 
 import { modelPath, request } from "../api.js";
 import { fill, html, uniqueId } from "../dom.js";
-import { counted, nodeLabel } from "../format.js";
+import { askedAs, capitalised, counted, nodeLabel } from "../format.js";
 import { labelled, userText } from "../parts.js";
-import { sideName } from "../wording.js";
+import { typeName } from "../wording.js";
 
 const SUGGESTIONS = 8;
 // The search covers both sides, so one side's matches are picked from more.
@@ -16,14 +16,16 @@ const TYPING_PAUSE_MILLISECONDS = 120;
  * @param {OpenModel} model
  */
 export function pairSearch(model, signal, { mayBeNew = false } = {}) {
-  const { bipartite, directed } = model.network_summary;
-  const titles = bipartite || directed ? ["Source", "Target"] : ["One node", "The other"];
+  const network = model.network_summary;
+  const { bipartite, directed } = network;
+  const ends = [network.source_type ?? "source", network.target_type ?? "target"].map(capitalised);
+  const titles = bipartite || directed ? ends : ["One node", "The other"];
   const boxes = ["first", "second"].map((side, place) =>
     nodeSearch(model, signal, null, { title: titles[place], side: bipartite ? side : null, mayBeNew }),
   );
   async function ids() {
     if (boxes.some(({ input }) => !input.value)) throw new Error("Choose both nodes.");
-    return (await Promise.all(boxes.map((box) => box.settled()))).map(({ id }) => id);
+    return (await Promise.all(boxes.map((box) => box.settled()))).map(({ id, node_type }) => askedAs(network, id, node_type));
   }
   return { elements: boxes.map(({ element }) => element), ids };
 }
@@ -107,10 +109,10 @@ export function nodeSearch(model, signal, onChoose, { title = "Node", side = nul
       event.preventDefault();
       choose(node);
     };
-    const about = [node.side && sideName(node.side), counted(node.degree, "link")].filter(Boolean).join(", ");
+    const about = [typeName(node), counted(node.degree, "link")].filter(Boolean).join(", ");
     const shown = node.name == null ? node.id : `${node.name} (${node.id})`;
     const attributes = { id: `${id}-${place}`, role: "option", onmousedown };
-    return html("li", attributes, userText(shown), html("span", { class: "hint" }, about));
+    return html("li", attributes, userText(shown), html("span", { class: "hint" }, userText(about)));
   }
 
   function activate(place) {

@@ -2,7 +2,7 @@
 
 import { modelPath, request } from "../api.js";
 import { html } from "../dom.js";
-import { fixed, nodeLabel } from "../format.js";
+import { askedAs, fixed, nodeLabel } from "../format.js";
 import { disclosure, empty, loaded, table, userText } from "../parts.js";
 
 /**
@@ -14,7 +14,7 @@ export function similarNodes(model, query, signal, visit) {
   const row = (each) => [
     html(
       "button",
-      { type: "button", class: "quiet", onclick: () => visit(each.node) },
+      { type: "button", class: "quiet", onclick: () => visit(askedAs(model.network_summary, each.node, each.node_type)) },
       userText(nodeLabel(each)),
     ),
     fixed(each.similarity, 2),

@@ -199,8 +199,8 @@ function fileRow(chosen, remove) {
 }
 
 function chosenFiles() {
-  if (draft.files.filter(({ role }) => role === "edges").length !== 1) {
-    throw new Error(`Exactly one file holds the network. Set that one to “${ROLES.edges}”.`);
+  if (draft.files.filter(({ role }) => role === "edges").length === 0) {
+    throw new Error(`No file holds the links. Set one, or one for each kind of link, to “${ROLES.edges}”.`);
   }
   return formOf(draft.files, draft.options.values());
 }
