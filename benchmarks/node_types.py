@@ -24,16 +24,15 @@ def judged(lists: list[Any], hidden: pl.DataFrame) -> tuple[float, float]:
     answers = set(hidden.select("source", "target").rows())
     hits = [[(own["node"], each["target"]) in answers for each in own["predictions"]] for own in lists]
     are_diseases = [each["target"].startswith("Disease::") for own in lists for each in own["predictions"]]
-    return float(np.mean([1 / (own.index(True) + 1) if any(own) else 0 for own in hits])), float(
-        np.mean(are_diseases)
-    )
+    reciprocal_ranks = [1 / (own.index(True) + 1) if any(own) else 0 for own in hits]
+    return float(np.mean(reciprocal_ranks)), float(np.mean(are_diseases))
 
 
 def new_drugs(model: linkcast.Model, links: pl.DataFrame, drugs: list[str]) -> list[dict[str, Any]]:
     if model.network.attributes:
         table = pl.read_csv(FOLDER / "new_drugs.csv.gz").filter(pl.col("id").is_in(drugs))
         return [{"id": own.pop("id"), "attributes": own} for own in table.to_dicts()]
-    links = links.filter(~pl.col("metaedge").is_in([RELATION]), pl.col("target").is_in(model.network.ids))
+    links = links.filter(pl.col("metaedge") != RELATION, pl.col("target").is_in(model.network.ids))
     own = (links.filter(source=drug) for drug in drugs)
     return [
         {"id": drug, "links": each["target"].to_list(), "labels": each["metaedge"].to_list()}

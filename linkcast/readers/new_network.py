@@ -118,6 +118,7 @@ def _read(
     if reading.options.bipartite is None and (node_parts["source_nodes"] or node_parts["target_nodes"]):
         reading = reading.with_options(bipartite=True)
     graph, rows = read_edges(tables := edge_tables(edges), reading)
+    rows = given_types.with_both_types(rows)
     origin, sides = graph.edges.name, given_types.stated_sides(rows, reading)
     directed, bipartite = kind_of_network(graph, rows, reading.with_options(bipartite=sides))
     rows = typed(rows, bipartite, reading)

@@ -39,7 +39,7 @@ def test_a_live_alias_tells_the_types_apart(served, api, tables):
         model = client.model("typed")
         computed = model.predict(5, node_type="drug")
         api.listed("typed")
-        assert listed(api.predict("typed", "5", node_type="drug")) == listed(computed[0])
+        assert listed(api.ask("typed", "5", node_type="drug").json()) == listed(computed[0])
         with pytest.raises(ApiError, match="has the types"):
             model.predict(5)
         (_, best), (_, second), *_ = listed(model.predict(5, label="treats")[0])

@@ -12,7 +12,7 @@ from linkcast.readers.assembly.node_rows import NodeRows
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns import usual_names
 from linkcast.readers.columns.edge_rows import EdgeRows
-from linkcast.readers.columns.type_columns import all_of, type_named
+from linkcast.readers.columns.type_columns import ROLES, all_of, spelt_as, type_named
 from linkcast.readers.tables.table import Reading, counted, examples, shown
 from linkcast.readers.tables.text_codes import coded
 from linkcast.schema.errors import InputError, in_file, option
@@ -20,13 +20,30 @@ from linkcast.schema.errors import InputError, in_file, option
 _FEWEST_ROWS = 20
 
 
+def with_both_types(rows: EdgeRows) -> EdgeRows:
+    """An end without types beside one with them would be taken for nodes of those."""
+    if not has_types(rows) or all(own is not None for own in rows.types):
+        return rows
+    end = int(rows.types[1] is None)
+    if (name := type_named(rows.table.heading(end))) is None:
+        raise InputError(
+            f"{in_file(rows.table.name)}: only one end has a node type. Set {option(ROLES[end])} too, to a "
+            "column or to one name for all rows."
+        )
+    named = all_of(name, len(rows.table))
+    return replace(rows, types=(rows.types[0], named) if end else (named, rows.types[1]))
+
+
 def stated_names(rows: EdgeRows) -> tuple[str, str] | None:
     """The type of all the sources and that of all the targets, if the table gives one for each."""
-    names = []
-    for own, heading in zip(rows.types, (rows.columns.source, rows.columns.target), strict=True):
-        found = [type_named(heading)] if own is None else own.drop_nulls().unique().to_list()
-        names.append(found[0] if len(found) == 1 else None)
-    return (names[0], names[1]) if has_types(rows) and names[0] and names[1] else None
+    names, ends = [], rows.table.columns[:2]
+    for own, ids, others in zip(rows.types, ends, ends[::-1], strict=True):
+        if own is None or len(found := own.drop_nulls().unique()) != 1:
+            return None
+        if own.has_nulls() and ids.filter(own.is_null()).is_in(others.implode()).any():
+            return None
+        names.append(found[0])
+    return names[0], names[1]
 
 
 def has_types(rows: EdgeRows) -> bool:
@@ -72,10 +89,8 @@ def with_types(
     heading = next((each.whole.heading(column) for each, column in typed), None)
     if heading is None and (asked := reading.options.node_type or "none").lower() != "none":
         raise InputError(f"{option('node_type', shown(asked))} names no column of a node table.")
-    listed = [
-        node_keys.keys_of(each.ids, own := each.whole.columns[c]).filter(own.is_not_null())
-        for each, c in typed
-    ]
+    cells = [(each.ids, spelt_as(each.whole.columns[column], names)) for each, column in typed]
+    listed = [node_keys.keys_of(ids, own).filter(own.is_not_null()) for ids, own in cells]
     known = node_keys.keyed_numbering([*stated, *listed], numbering)
     if numbering.bipartite:
         sides = _types_of_sides(typed)

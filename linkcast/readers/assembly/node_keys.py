@@ -8,7 +8,7 @@ from linkcast.network.domains import UNKNOWN
 from linkcast.network.node_types import ESCAPES
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns import type_columns, usual_names
-from linkcast.readers.columns.type_columns import EndTypes, all_of, type_headed
+from linkcast.readers.columns.type_columns import EndTypes, all_of, spelt_as, type_headed
 from linkcast.readers.files.unpacking import stem
 from linkcast.readers.tables import text_codes
 from linkcast.readers.tables.table import Reading, Table, examples, first, shown
@@ -96,7 +96,11 @@ def headed_types(table: Table, given: EndTypes, numbering: Numbering) -> EndType
 def with_end_keys(table: Table, numbering: Numbering, reading: Reading, labels: pl.Series | None) -> Table:
     """A table of pairs with keys for its ends, and without its columns of types."""
     columns, network = type_columns.type_columns(table, reading), reading.network
-    given = type_columns.end_types(table, columns, reading)
+    source, target = (
+        own if own is None else spelt_as(own, numbering.types.names)
+        for own in type_columns.end_types(table, columns, reading)
+    )
+    given = source, target
     table = type_columns.without(table, columns)
     if not numbering.keyed:
         _check_sides(table, given, numbering)
@@ -158,7 +162,12 @@ def node_type_column(table: Table, ids: int, names: tuple[str, ...], reading: Re
                 return column
     usual = (c for c in columns if usual_names.plain(table.heading(c)) in usual_names.NODE_TYPE)
     return next(
-        (c for c in usual if table.heading(c) == "node_type" or table.columns[c].is_in([*names]).any()), None
+        (
+            c
+            for c in usual
+            if table.heading(c) == "node_type" or spelt_as(table.columns[c], names).is_in([*names]).any()
+        ),
+        None,
     )
 
 
@@ -168,12 +177,14 @@ def node_keys(
     """Without a `column` of types, an option, the heading of the `ids` or the file's name may name one."""
     names = numbering.types.names
     if column is not None:
-        types = table.columns[column]
+        types = spelt_as(table.columns[column], names)
     elif (asked := reading.options.node_type) in names:
         types = all_of(asked, len(table))
     else:
         name = type_headed(table.heading(ids), names) or type_headed(stem(table.name), names)
-        types = all_of(name, len(table))
+        held = holders(table.columns[ids], numbering).drop_nulls("types")["type"].unique()
+        # With known ids of one type alone, the new ones are of that type too.
+        types = all_of(name or (held[0] if len(held) == 1 else None), len(table))
     return _resolved(table, table.columns[ids], types, numbering, _NAME_THE_NODES)
 
 

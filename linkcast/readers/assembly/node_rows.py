@@ -10,6 +10,7 @@ from linkcast.numerics.arrays import Ints, Mask
 from linkcast.readers.assembly import id_column, node_keys, node_sides
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns import headers, usual_names
+from linkcast.readers.columns.type_columns import spelt_as
 from linkcast.readers.files.unpacking import stem
 from linkcast.readers.tables import cells, missing, text_codes
 from linkcast.readers.tables.table import Graph, Reading, Table, counted, examples, first, shown
@@ -121,9 +122,11 @@ def _with_sides(
             roles[types] = "node_type"
     if not numbering.bipartite:
         return NodeRows(part, table, roles, ids, np.zeros(len(ids), bool))
-    if side is None and types is not None and table.columns[types].is_in([*names]).fill_null(False).all():
-        roles[types] = "node_type" if needed > 1 else None
-        return NodeRows(part, table, roles, ids, (table.columns[types] == names[1]).to_numpy())
+    if side is None and types is not None:
+        stated = spelt_as(table.columns[types], names)
+        if stated.is_in([*names]).fill_null(False).all():
+            roles[types] = "node_type" if needed > 1 else None
+            return NodeRows(part, table, roles, ids, (stated == names[1]).to_numpy())
     if side is None and reading.options.node_type in names:
         side = reading.options.node_type == names[1]
     sides = usual_names.find(table.header, usual_names.SIDE, [column])

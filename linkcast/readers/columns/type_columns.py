@@ -66,8 +66,12 @@ def _are_off(reading: Reading) -> bool:
 
 
 def _named_column(table: Table, name: str | None, start: int = 0) -> int | None:
-    columns = range(start, table.width)
-    return next((c for c in columns if name in (table.heading(c), str(table.number(c)))), None)
+    """Exactly, by its number, or loosely if it is headed as types are: any other name may be a type's."""
+    columns, loose = range(start, table.width), usual_names.plain(name or "")
+    found = next((c for c in columns if name in (table.heading(c), str(table.number(c)))), None)
+    if found is None and loose.endswith(("type", "kind")):
+        return usual_names.find(table.header, [loose], range(start))
+    return found
 
 
 def beside_types(table: Table, reading: Reading) -> tuple[list[int | None], list[int]]:
@@ -115,6 +119,14 @@ def end_types(table: Table, columns: list[int | None], reading: Reading) -> EndT
         return None if not name or _are_off(reading) else all_of(name, len(table))
 
     return of(columns[0], reading.options.source_type), of(columns[1], reading.options.target_type)
+
+
+def spelt_as(types: pl.Series, names: Sequence[str]) -> pl.Series:
+    """A type that a heading named is in lower case, whatever a table's cells call it."""
+    others = {
+        own: own.lower() for own in types.drop_nulls().unique() if own not in names and own.lower() in names
+    }
+    return types.replace(others) if others else types
 
 
 def all_of(name: str | None, count: int) -> pl.Series:

@@ -9,6 +9,7 @@ from playwright.sync_api import expect
 
 from tests.support.bodies import QUICK, as_csv, communities
 from tests.support.service import ok
+from tests.support.typed import typed_rows
 from tests.support.web_page import MARKUP, button, card, listed
 
 pytestmark = pytest.mark.slow
@@ -263,3 +264,23 @@ def test_a_link_is_added_with_its_year_and_its_sign(page, api):
     expect(live).to_contain_text("1 change so far")
     links = ok(api.get("/v1/models/signed/neighbourhood", params={"node": source}))["links"]
     assert [link["weight"] for link in links if {link["source"], link["target"]} == {source, target}] == [-1]
+
+
+def test_the_page_tells_nodes_of_one_id_apart_by_their_types(page, api):
+    rows = [{key: MARKUP if cell == "gene" else cell for key, cell in row.items()} for row in typed_rows()]
+    model = api.fit({"edges": rows, "effort": "quick", "rerank": False})
+    page.goto(f"/#/models/{model}?node=drug:5&label=treats")
+    explorer = card(page, "Predicted links")
+    best = api.predict(model, "5", label="treats")[0]["target"]
+    expect(listed(page).first).to_have_text(f"{best} (disease)")
+    expect(page.locator(".page-head")).to_contain_text("disease: 15, drug: 24")
+    button(explorer, "Go to this node").first.click()
+    expect(explorer.locator(".subject")).to_contain_text(f"{best}disease")
+    expect(listed(page).first).to_contain_text("(drug)")
+    explorer.get_by_label("Kind of link").select_option("")
+    expect(explorer.locator(".predictions")).to_contain_text(f"({MARKUP})")
+    explorer.get_by_text("Similar nodes").first.click()
+    expect(explorer.locator(".similar tbody tr")).to_have_count(10)
+    card(page, "Map").scroll_into_view_if_needed()
+    expect(card(page, "Map")).to_contain_text(MARKUP)
+    assert page.locator("main img").count() == 0

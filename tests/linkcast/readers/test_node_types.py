@@ -76,6 +76,24 @@ def test_one_type_at_each_end_names_the_sides():
         revise_network(bare, add_edges=typed_rows()[:3])
 
 
+def test_an_end_without_types_is_named_by_its_heading_or_refused():
+    drugs = FRAME.filter(src_type="drug").drop("src_type")
+    assert (
+        summary_of(read_network(drugs.rename({"src_id": "drug"}), target_type="dst_type")).node_types == SIZES
+    )
+    with pytest.raises(InputError, match="only one end has a node type"):
+        read_network(drugs, target_type="dst_type")
+
+
+def test_a_table_whose_headings_name_no_types_joins_the_others_by_id():
+    users = [f"u{n}" for n in range(20)]
+    follows = pl.DataFrame({"follower": users[1:], "followee": users[:-1]})
+    buys = pl.DataFrame({"user": users, "item": ["tea", "jam"] * 10})
+    nodes = [{"id": "tea", "type": "Item", "price": 2}]
+    network = read_network({"follow": follows, "buy": buys}, nodes=nodes)
+    assert summary_of(network).node_types == {"item": 2, "user": 20}
+
+
 def test_several_tables_are_a_relation_each(network, tmp_path):
     assert triples(read_network({name: of_relation(name) for name in ENDS})) == triples(network)
     for name in ENDS:
