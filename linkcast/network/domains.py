@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -23,6 +24,15 @@ class Domains:
 
     Without directions they stand as most rows had them, which says what a list is of by default.
     """
+
+    def pairs(self, relation: str | None, incoming: bool) -> TypePairs:
+        """Of one relation or of all, with `incoming` the target first."""
+        own = self._all if relation is None else self.ends.get(relation, [])
+        return [(target, source) for source, target in own] if incoming else own
+
+    @cached_property
+    def _all(self) -> TypePairs:
+        return sorted({pair for own in self.ends.values() for pair in own})
 
     def record(self) -> Record:
         return {"types": self.types, "ends": self.ends}

@@ -193,8 +193,7 @@ class Network:
         """None where a list may hold any node. Inferred types bound only the lists of a relation."""
         if (domains := self.domains) is None or (relation is None and not self.types.keyed):
             return None
-        own = domains.ends.values() if relation is None else [domains.ends.get(relation, [])]
-        pairs = sorted({(b, a) if incoming else (a, b) for each in own for a, b in each})
+        pairs = domains.pairs(relation, incoming)
         symmetric = not (self.directed or self.bipartite)
         return Reach(domains.types, pairs, symmetric, domains.types) if pairs else None
 

@@ -1,7 +1,6 @@
 """Which node each id of a question means, where the nodes have types."""
 
 from collections.abc import Iterable, Sequence
-from functools import cache
 from itertools import product
 
 import numpy as np
@@ -22,7 +21,6 @@ class AskedNodes:
         self._network, self._types, self._overlay = network, network.types, overlay
         self._names = overlay.changes.type_names if overlay else network.types.names
         self._relation = label if label in network.events.relation_names else None
-        self._reach = cache(network.reach)
 
     def direction(self, node_type: str | None, asked: Direction | None) -> Direction | None:
         """In a bipartite network, a type names a side."""
@@ -39,7 +37,7 @@ class AskedNodes:
     def subject(self, node: str, node_type: str | None, direction: Direction | None = None) -> str:
         """The node that a question is about. Without a direction, a relation's source goes first."""
         ways = [direction == "in", direction != "in"] if self._relation else []
-        reaches = (self._reach(self._relation, incoming) for incoming in ways)
+        reaches = (self._network.reach(self._relation, incoming) for incoming in ways)
         likely = [{near for near, _ in reach.pairs} for reach in reaches if reach]
         return self._key(node, node_type, likely, f"Set {option('node_type')}, or write")
 
@@ -100,7 +98,7 @@ class AskedNodes:
         self, pair: tuple[str, str], stated: list[str | None], node_type: str | None
     ) -> tuple[str, str]:
         readings = list(product(*map(self._holders, pair, stated)))
-        reach, names = self._reach(self._relation, False), self._types.parts
+        reach, names = self._network.reach(self._relation, False), self._types.parts
 
         def types(ends: tuple[str, ...]) -> tuple[int, int]:
             return self._type_of(ends[0]), self._type_of(ends[1])
@@ -127,7 +125,7 @@ class AskedNodes:
         self._check(node.node_type, "node_type")
         described = node.attributes.get(column) if column else None
         name = node.node_type or node_type or (str(described) if str(described) in self._names else None)
-        labels = node.labels or [self._relation] * len(node.links)
+        labels: Sequence[str | None] = node.labels or [self._relation for _ in node.links]
         direction: Direction = "in" if incoming else "out"
         links = [
             self.other(other, [self._far({self._types.number(name)}, label, direction)])
@@ -144,7 +142,10 @@ class AskedNodes:
 
     def _far(self, types: set[int], relation: str | None, direction: Direction | None) -> set[int]:
         """What the lists of nodes of these types can hold."""
-        ways = [self._reach(relation, direction == "in"), None if direction else self._reach(relation, True)]
+        ways = [
+            self._network.reach(relation, direction == "in"),
+            None if direction else self._network.reach(relation, True),
+        ]
         found = ({far for own in types for far in reach.far(own)} for reach in ways if reach)
         return next(filter(None, found), set())
 

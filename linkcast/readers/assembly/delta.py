@@ -134,8 +134,8 @@ def _add_nodes(draft: Draft, named: list[Nodes]) -> None:
         numbering = numbering.including(ids.filter(~second), ids.filter(second))
     for old, new in zip(draft.numbering.sides, numbering.sides, strict=True):
         if len(newcomers := new.filter(text_codes.positions(new, old) < 0)):
-            named = map(numbering.types.shown, newcomers)
-            added = f"added {counted(len(newcomers), 'node')} ({examples(named)})."
+            some = map(numbering.types.shown, newcomers)
+            added = f"added {counted(len(newcomers), 'node')} ({examples(some)})."
             draft.reading.notes.append(Sentence(f"Revision: {added}{near_misses(newcomers, old)}", "reading"))
     renumber(draft, numbering)
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import polars as pl
 
+from linkcast.network import Network
 from linkcast.network.domains import UNKNOWN
 from linkcast.network.node_types import ESCAPES
 from linkcast.readers.assembly.numbering import Numbering
@@ -105,18 +106,19 @@ def with_end_keys(table: Table, numbering: Numbering, reading: Reading, labels: 
     if not numbering.keyed:
         _check_sides(table, given, numbering)
         return table
-    implied: Implied = {}
-    if network is not None and network.domains is not None:
-        for relation, pairs in network.domains.ends.items():
-            source, target = ({*own} - {UNKNOWN} for own in zip(*pairs, strict=True))
-            source_name, target_name = (
-                network.types.names[min(own)] if len(own) == 1 else None for own in (source, target)
-            )
-            implied[relation] = source_name, target_name
+    implied = {} if network is None else _implied_by(network)
     labels = next((own for own in table.columns[2:] if own.head(_SAMPLE).is_in([*implied]).any()), labels)
     symmetric = network is not None and not network.directed
     keys = end_keys(table, headed_types(table, given, numbering), labels, implied, numbering, symmetric)
     return replace(table, columns=[*keys, *table.columns[2:]])
+
+
+def _implied_by(network: Network) -> Implied:
+    def sole(types: set[int]) -> str | None:
+        return network.types.names[min(types)] if len(types) == 1 and UNKNOWN not in types else None
+
+    ends = network.domains.ends if network.domains else {}
+    return {name: (sole({a for a, _ in own}), sole({b for _, b in own})) for name, own in ends.items()}
 
 
 def _check_sides(table: Table, given: EndTypes, numbering: Numbering) -> None:

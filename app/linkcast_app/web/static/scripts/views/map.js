@@ -69,7 +69,8 @@ function colouring(nodes, name, attribute) {
   if (!attribute) {
     const title = (node) => node.node_type ?? (node.side && `${typeName(node)}s`);
     const types = [...new Set(nodes.map(title))].filter(Boolean).slice(0, HUES);
-    const hue = (type) => (types.includes(type) || !types.length ? `hue-${Math.max(types.indexOf(type), 0)}` : "hue-none");
+    const hue = (type) =>
+      types.includes(type) || !types.length ? `hue-${Math.max(types.indexOf(type), 0)}` : "hue-none";
     return { classOf: (node) => hue(title(node)), entries: types.map((type) => [hue(type), userText(type)]) };
   }
   const isScale = attribute.isNumber && attribute.commonest.length > HUES;

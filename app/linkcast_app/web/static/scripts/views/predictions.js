@@ -94,8 +94,7 @@ export function reasons({ target, name, weight, classes = {}, reasons: why }, fo
         name != null && ["Id ", userText(target), ". "],
         weight != null && `If linked, expect a weight of ${number(weight)}.`,
       ),
-      follow &&
-        html("button", { type: "button", class: "quiet", onclick: follow }, "Go to this node"),
+      follow && html("button", { type: "button", class: "quiet", onclick: follow }, "Go to this node"),
     ),
   );
 }

@@ -25,7 +25,9 @@ export function pairSearch(model, signal, { mayBeNew = false } = {}) {
   );
   async function ids() {
     if (boxes.some(({ input }) => !input.value)) throw new Error("Choose both nodes.");
-    return (await Promise.all(boxes.map((box) => box.settled()))).map(({ id, node_type }) => askedAs(network, id, node_type));
+    return (await Promise.all(boxes.map((box) => box.settled()))).map(({ id, node_type }) =>
+      askedAs(network, id, node_type),
+    );
   }
   return { elements: boxes.map(({ element }) => element), ids };
 }

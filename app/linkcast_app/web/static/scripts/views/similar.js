@@ -14,7 +14,11 @@ export function similarNodes(model, query, signal, visit) {
   const row = (each) => [
     html(
       "button",
-      { type: "button", class: "quiet", onclick: () => visit(askedAs(model.network_summary, each.node, each.node_type)) },
+      {
+        type: "button",
+        class: "quiet",
+        onclick: () => visit(askedAs(model.network_summary, each.node, each.node_type)),
+      },
       userText(nodeLabel(each)),
     ),
     fixed(each.similarity, 2),
