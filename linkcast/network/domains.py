@@ -43,7 +43,7 @@ class Domains:
         types = indices(record["types"], most, UNKNOWN)
         ends = {name: [(source, target) for source, target in own] for name, own in record["ends"].items()}
         numbers = [number for own in ends.values() for pair in own for number in pair]
-        require(len(types) == size and are_texts(list(ends)), "types")
+        require(len(types) == size and are_texts(list(ends)) and all(ends.values()), "types")
         require(all(type(number) is int and UNKNOWN <= number < most for number in numbers), "types")
         return Domains(types, ends)
 

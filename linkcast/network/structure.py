@@ -356,7 +356,9 @@ def network_fields(record: Record) -> Record:
         for name in record.keys() - {"links", "labels", "kinds", "weight_type", "first_side"}
     } | {
         "types": types,
-        "domains": domains and Domains.stored(domains, size, len(types) if types.keyed else size),
+        "domains": None
+        if domains is None
+        else Domains.stored(domains, size, len(types) if types.keyed else size),
         "names": names,
         "habits": habits,
         "directed": bool(record["directed"]),

@@ -203,6 +203,7 @@ def test_a_file_keeps_the_types_and_is_checked(network):
     for damage in (
         {"domains": Domains(network.domains.types[1:], network.domains.ends)},
         {"domains": Domains(network.domains.types, {"treats": [(0, 3)]})},
+        {"domains": Domains(network.domains.types, {"treats": []})},
         {"types": replace(network.types, starts=(50, 15))},
     ):
         with pytest.raises(FormatError):
