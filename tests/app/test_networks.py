@@ -78,7 +78,7 @@ CUT_SHORT = b'--x\r\nContent-Disposition: form-data; name="edges"; filename="e.c
         ({"content": as_csv(TRIANGLE)}, "-F edges=@FILE"),
         ({"content": CUT_SHORT, "headers": MULTIPART}, "closing boundary"),
         ({"content": b"no boundary here", "headers": MULTIPART}, "malformed"),
-        ({"files": [("edges", ("a.csv", b"a,b\n")), ("edges", ("b.csv", b"c,d\n"))]}, "2 times"),
+        ({"files": [(part, ("a.csv", b"a,b\n")) for part in ("edges", "pairs", "pairs")]}, "2 times"),
         ({"files": {"edges": ("a.csv", b"a,b\n"), "name": ("n.txt", b"x")}}, "not a file"),
         ({"files": {"edges": ("empty.csv", b"")}}, "empty.csv"),
     ],
@@ -101,7 +101,7 @@ def test_a_search_puts_the_closest_ids_first(api):
     nodes = [{"id": "ann", "age": 30}, {"id": "Anna", "age": None}]
     network = api.upload([["Joanna", "Anna"], ["ann", "Anna"], ["bob", "Anna"]], nodes=nodes)
     page = ok(api.get(f"/v1/networks/{network}/nodes", params={"search": "ann", "limit": 2}))
-    blank = {"side": None, "name": None, "sets": {}, "labels": {}}
+    blank = {"side": None, "name": None, "sets": {}, "labels": {}, "node_type": None}
     assert page["items"] == [
         {"id": "ann", "degree": 1, "attributes": {"age": 30}, **blank},
         {"id": "Anna", "degree": 3, "attributes": {"age": None}, **blank},

@@ -120,7 +120,8 @@ def test_new_nodes_get_values_of_their_own_and_change_no_others(cases, incoming)
 
         def values(nodes, model=model, found=found, others=others):
             known = Ranker.of(model._parts.whole, replace(model._parts.scorer, features=found), incoming)
-            ranker = newcomer_ranker(model.network, model.options, known, nodes, rerank=True)
+            types = np.full(len(nodes), -1)
+            ranker = newcomer_ranker(model.network, model.options, known, nodes, rerank=True, types=types)
             return ranker.scorer.features.matrix(PairBatch.product(np.arange(len(nodes)), others, incoming))
 
         bare, together = np.hsplit(values([NewNode(), linked]), 2)
