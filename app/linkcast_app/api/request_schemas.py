@@ -51,8 +51,8 @@ class Part(Enum):
 
     FILE = 1
     FILES = 2
-    REPEATABLE = 3
-    """One file, which is how the API's reference shows it, or several."""
+    REPEATED = 3
+    """Beside `FILE`: it may be sent several times, though generated clients know it as one file."""
 
 
 def _table(value: Any) -> Any:
@@ -62,11 +62,10 @@ def _table(value: Any) -> Any:
     raise ValueError("it must be a file, or in JSON a list of rows")
 
 
-def _edges(value: Any) -> Any:
-    """Files are dumps. Any other list is one table's rows, whose text must not be taken for paths."""
-    if not isinstance(_table(value), list):
-        return value
-    return Tables(value if value and all(isinstance(item, Upload) for item in value) else [value])
+def _edge_tables(value: Any) -> Tables:
+    """As `Tables`, in which the library takes no text for a path."""
+    tables = tables_in(_table(value), paths=False)
+    return tables if len(tables) > 1 or isinstance(next(iter(tables), None), Upload) else Tables([value])
 
 
 def _node_tables(value: Any) -> Tables:
@@ -97,10 +96,10 @@ Table = Annotated[Any, PlainValidator(_table), WithJsonSchema(_ROWS), Part.FILE]
 Links = Annotated[Table, WithJsonSchema({"anyOf": [_ROWS, {"type": "object"}]})]
 Edges = Annotated[
     Any,
-    PlainValidator(_edges),
-    WithJsonSchema({"anyOf": [_ROWS, {"type": "object"}]}),
+    PlainValidator(_edge_tables),
+    WithJsonSchema({"anyOf": [_ROWS, {"type": "object"}, {"type": "array", "items": _ROWS}]}),
     Part.FILE,
-    Part.REPEATABLE,
+    Part.REPEATED,
 ]
 NodeTables = Annotated[
     Any,
@@ -131,7 +130,8 @@ class NetworkRequest(NetworkOptions):
 
     edges: Edges = Field(
         description="The network: rows of source, target, optional weight and time, or a node-link document. "
-        "With `link` or `query`: a SQLite file, a zip of dumps, or in a form each dump as a file of its own."
+        "Several tables are a kind of link each. With `link` or `query`: a SQLite file, a zip of dumps, or in a form "
+        "each dump as a file of its own."
     )
     nodes: NodeTables = Field(None, description="One table or several: node ids, and a column per attribute.")
     source_nodes: NodeTables = Field(None, description="Node tables of a bipartite network's first side.")
@@ -168,6 +168,11 @@ class ChangesRequest(Options):
     node_id: ColumnName = Field(None, description=ReadOptions.model_fields["node_id"].description)
     names: str | None = Field(
         None, description="The attribute of display names, or `none`. Default: as before."
+    )
+    source_type: ColumnName = Field(None, description=ReadOptions.model_fields["source_type"].description)
+    target_type: ColumnName = Field(None, description=ReadOptions.model_fields["target_type"].description)
+    node_type: ColumnName = Field(
+        None, description="The node tables' column of types, or one type for all their rows."
     )
 
 
@@ -293,6 +298,7 @@ class DoubtfulLinks(TypedDict):
 class SimilarNodes(TypedDict):
     node: str
     name: NotRequired[str | None]
+    node_type: NotRequired[str | None]
     similar: list[SimilarNode]
 
 
@@ -310,6 +316,7 @@ class DirectedQuery(Options):
 
 class NodeQuery(DirectedQuery):
     node: str = Field(description="The node's id.", examples=["astronomy-1"])
+    node_type: str | None = _list_option("node_type")
 
 
 class PredictionsQuery(TopQuery, NodeQuery):

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from linkcast.schema.errors import InputError
-from linkcast.schema.read_options import ReadOptions
+from linkcast.schema.read_options import TYPE_OPTIONS, ReadOptions
 from linkcast.schema.resources import ExpiryOptions, NetworkInfo, NetworkOptions
 from linkcast_app.cli import display, stored_files
 from linkcast_app.cli.flags import AsJson, Local, Url, connect, refuse_locally, with_flags, with_options
@@ -38,7 +38,11 @@ def upload(file: Edges, as_json: AsJson = False, url: Url = None, **options: Any
 @with_options(NetworkOptions)
 @with_flags(SIDE_TABLES)
 def preview(
-    file: Edges, local: Local = False, as_json: AsJson = False, url: Url = None, **options: Any
+    file: Edges,
+    local: Local = False,
+    as_json: AsJson = False,
+    url: Url = None,
+    **options: Any,
 ) -> None:
     """Show how files would be read, with each column's role, and store nothing."""
     _refuse_stored(file)
@@ -63,7 +67,7 @@ def _refuse_stored(files: list[str]) -> None:
 
 
 @with_options(ExpiryOptions)
-@with_options(ReadOptions, "name", "node_id", "names", "missing", "absent_pairs")
+@with_options(ReadOptions, "name", "node_id", "names", "missing", "absent_pairs", *TYPE_OPTIONS)
 @with_flags(CHANGES)
 def revise(
     network: Annotated[

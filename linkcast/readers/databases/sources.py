@@ -14,6 +14,7 @@ from linkcast.readers.databases.choices import offer_choices
 from linkcast.readers.databases.dumps import Dumps
 from linkcast.readers.databases.keys import Keys
 from linkcast.readers.databases.linked import PLAN, Plan, linked, unpacked
+from linkcast.readers.databases.names import stems
 from linkcast.readers.databases.opening import is_sqlite, one_table, opened_sqlite, opened_url
 from linkcast.readers.files.loading import Source, Upload, is_file, load
 from linkcast.readers.files.unpacking import Archive, stem, unpack
@@ -47,7 +48,9 @@ def joined(edges: Source, reading: Reading) -> Joined:
     given = tables_in(edges)
     if len(given) == 1 and (isinstance(edges, Tables) or is_file(given[0])):
         edges = given[0]
-    if link is None and query is None and len(given) < 2:
+    if link is None and query is None:
+        if len(given) > 1 and all(map(is_file, given)) and not any(map(is_database_url, given)):
+            _refuse_dumps(edges := Tables(map(_as_upload, given)), reading)
         return Joined(edges, reading)
     if is_file(edges) and not is_database_url(edges):
         edges = _as_upload(edges)
@@ -66,12 +69,20 @@ def joined(edges: Source, reading: Reading) -> Joined:
         if link is not None:
             tables = linked(database, reading, refuses_strays=isinstance(database, Dumps))
             return _as_planned(tables.plan, tables.tables(reading.limits), reading)
-        if query is None:
-            raise offer_choices(Keys(database), f"holds several tables ({examples(database.tables, 20)}).")
         table = from_polars(database.name, one_table(database, "edges", reading), reading.limits)
     return Joined(
         table, reading.with_options(query=None, name=reading.options.name or stem(table.name)[:200])
     )
+
+
+def _refuse_dumps(files: list[Upload], reading: Reading) -> None:
+    """Several files are a relation each, unless one is a table of things to which another refers."""
+    try:
+        keys = Keys(_dumps("dumps", [(stem(each.name), each) for each in files], replace(reading, notes=[])))
+    except InputError:
+        return
+    if any(stems(key.referred[0]) in ((), stems(key.parent)) for key in keys.all):
+        raise offer_choices(keys, f"holds several tables ({examples(keys.tables, 20)}).")
 
 
 def offer_links(archive: Archive, reading: Reading) -> InputError | None:

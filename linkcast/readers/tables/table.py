@@ -52,6 +52,8 @@ class Reading:
     """With `link`, the tables that were followed. The first has the sources, and the last the targets."""
     queried: list[str] = field(default_factory=list)
     """The databases that the option `query` has met so far."""
+    type_columns: Sequence[str | None] = (None, None, None)
+    """As in `Habits`, once they are known."""
 
     @property
     def chosen_columns(self) -> list[str]:

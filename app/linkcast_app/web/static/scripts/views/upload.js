@@ -223,7 +223,7 @@ function fileRow(chosen, remove) {
 
 function chosenFiles() {
   if (!draft.files.some(({ role }) => role === "edges")) {
-    throw new Error(`One file holds the network. Set that one to “${ROLES.edges}”.`);
+    throw new Error(`No file holds the links. Set one, or one for each kind of link, to “${ROLES.edges}”.`);
   }
   return formOf(draft.files, draft.options.values());
 }
