@@ -130,8 +130,8 @@ class NetworkRequest(NetworkOptions):
 
     edges: Edges = Field(
         description="The network: rows of source, target, optional weight and time, or a node-link document. "
-        "Several tables are a kind of link each. With `link` or `query`: a SQLite file, a zip of dumps, or in a form "
-        "each dump as a file of its own."
+        "Several tables are a kind of link each. With `link` or `query`: a SQLite file, a zip of dumps, or "
+        "in a form each dump as a file of its own."
     )
     nodes: NodeTables = Field(None, description="One table or several: node ids, and a column per attribute.")
     source_nodes: NodeTables = Field(None, description="Node tables of a bipartite network's first side.")
