@@ -15,7 +15,8 @@ from linkcast.schema.options import without_none
 
 EDGES = (
     "The network: source, target, optional weight and time. `-` is standard input. Several tables are a "
-    "kind of link each. With --link or --query: a SQLite file, a database URL, a zip of dumps, or several dumps."
+    "kind of link each. With --link or --query: a SQLite file, a database URL, a zip of dumps, or several "
+    "dumps."
 )
 
 
