@@ -86,11 +86,14 @@ class Fold:
     """Whether it teaches the order of each list alone, and not its chances."""
 
 
-def cold_start_fold(splits: list[Split], fitted: Glm) -> Fold:
+def cold_start_fold(splits: list[Split], fitted: Glm, place: int) -> Fold:
     """Such a fold may start warm, since all that a fit knows of a node is in that node's own rows."""
     seen = splits[0].seen
     start = fitted.renumbered(np.where(seen.present, np.arange(seen.layout.size), -1))
-    return Fold(splits, start=start, most_links=_MOST_OF_NEWCOMERS)
+    # Its links are of all times, so its chances are not those of a window. They would take up the learner
+    # with telling the two apart, and one such fold is enough to give new nodes a scale.
+    only_orders = seen.question.timed and place > 0
+    return Fold(splits, start=start, most_links=_MOST_OF_NEWCOMERS, only_orders=only_orders)
 
 
 def fold_examples(
@@ -152,9 +155,8 @@ def train_reranker(
     tuned_on, own = [*own, *validation][0], own if seen.layout.bipartite else []
     # The latest window comes last, so that the learner can be tried on it before learning from it.
     splits = [*own, *validation[::-1]] if latest else validation
-    chosen = [
-        cold_start_fold(new, first.glm) for new in folds.cold_start_folds(seen, descriptions, estimator.rng)
-    ]
+    cold = folds.cold_start_folds(seen, descriptions, estimator.rng)
+    chosen = [cold_start_fold(new, first.glm, place) for place, new in enumerate(cold)]
     # Folds at random are all alike, so the first few can settle the groups. The others must all have a say.
     early = len(chosen) + (len(splits) if latest or not plan.on_trial else _enough_for_trial(splits))
     events = effort.replayed // len(validation)

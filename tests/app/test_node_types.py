@@ -27,6 +27,10 @@ def test_several_tables_reach_the_service_in_every_way(served, api, tables):
     rows = [[row for row in typed_rows() if row["relation"] == relation] for relation in ENDS]
     assert api.post("/v1/networks/preview", json={"edges": rows}).json()["labels"] == named.labels
     # Text in a body is never a path on the service's machine.
+    for paths in ([*map(str, tables)], {path.stem: str(path) for path in tables}):
+        for options in ({}, {"query": "SELECT * FROM binds"}, {"link": "binds:treats"}):
+            answer = api.post("/v1/networks/preview", json={"edges": paths, **options})
+            assert "gene" not in answer.text and "disease" not in answer.text
     problem(api.post("/v1/networks/preview", json={"edges": [*map(str, tables)]}), 422)
     as_paths = api.post("/v1/networks/preview", json={"edges": {path.stem: str(path) for path in tables}})
     assert "drug" not in as_paths.text

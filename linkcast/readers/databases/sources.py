@@ -43,18 +43,16 @@ class Joined:
 
 
 def joined(edges: Source, reading: Reading) -> Joined:
-    """Any `edges` that is no database passes through."""
+    """Any `edges` that is no database passes through, `Tables` as such: a request's text is never a path."""
     link, query = reading.options.link, reading.options.query
     given = tables_in(edges)
-    if len(given) == 1 and (isinstance(edges, Tables) or is_file(given[0])):
-        edges = given[0]
     if link is None and query is None:
         if len(given) > 1 and all(map(is_file, given)) and not any(map(is_database_url, given)):
             _refuse_dumps(edges := Tables(map(_as_upload, given)), reading)
         return Joined(edges, reading)
-    if is_file(edges) and not is_database_url(edges):
-        edges = _as_upload(edges)
-    found = _opened(given if len(given) > 1 else edges, reading)
+    if len(given) == 1 and is_file(given[0]) and not is_database_url(given[0]):
+        edges = given = Tables([_as_upload(given[0])])
+    found = _opened(given[0] if len(given) == 1 else given, reading)
     if isinstance(found, Archive):
         return _as_planned(*unpacked(found, reading), reading)
     if found is None:

@@ -63,7 +63,7 @@ def test_the_table_is_the_export_with_typed_ids(model, url, direction):
     text = pl.concat(model.export(k=3, direction=direction, names=True))
     expected = [(source, int(target), *rest) for source, target, *rest in text.rows()]
     assert ask(url, "SELECT * FROM suggestions") == expected
-    assert len(expected) > 30 and None in {row[-1] for row in expected} != {None}
+    assert len(expected) > 30 and None in {*text["target_name"], *text["source_name"]} != {None}
 
 
 @pytest.mark.parametrize("has_copy", [True, False])
