@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import partial
 
 if __name__ == "__main__":
-    # Polars reads this as it is imported, and otherwise refuses a whole file for one column of intervals.
+    # Polars reads this as it is imported, and otherwise refuses a whole file for intervals within a list.
     os.environ["POLARS_IMPORT_INTERVAL_AS_STRUCT"] = "1"
 
 import polars as pl
@@ -28,11 +28,15 @@ _UNDECODED = (pl.exceptions.PolarsError, pl.exceptions.PanicException)
 # What follows a column's name in the footer's Thrift if it is a decimal: its scale and precision, twice.
 _NUMBER = rb"[\x80-\xff]?[\x00-\x7f]"
 _AS_DECIMAL = rb"%%\n\x15%s\x15%s(?:,\\\x15%s\x15%s\0\0)?(?=\0)" % ((_NUMBER,) * 4)
-_AS_INTERVAL = rb"%\*(?=\0)"
+# A column of 12 bytes, its name, and the mark of an interval.
+_INTERVAL = re.compile(rb"(\x15\x0e\x15\x18\x15[\0\x02]\x18[\x01-\x7f]([^\0]{1,127}?))%\*(?=\0)")
 
 
 def _convert(most_rows: int, most_columns: int, most_bytes: int) -> int:
     data = sys.stdin.buffer.read()
+    # Polars cannot decode intervals, and its older versions refuse their file. Unmarked, they are bytes.
+    if intervals := [name.decode() for _, name in _INTERVAL.findall(data[_footer(data)])]:
+        data = _with_footer(data, partial(_INTERVAL.sub, rb"\1"))
     try:
         schema = pl.read_parquet_schema(data)
     except _UNDECODED:
@@ -48,6 +52,7 @@ def _convert(most_rows: int, most_columns: int, most_bytes: int) -> int:
         frame = scan.collect()
     except _UNDECODED:
         frame = pl.DataFrame([_column(data, name, kind, rows) for name, kind in schema.items()])
+    frame = frame.with_columns(_spelt(frame[name], _seconds) for name in intervals if name in schema)
     frame = frame.with_columns(pl.col(pl.Categorical, pl.Enum).cast(pl.String))
     # Repeated text is stored once, until something is computed from it.
     texts = frame.select(pl.col(pl.String, pl.Binary).cast(pl.Binary).bin.size().cast(pl.Int64).sum())
@@ -61,10 +66,10 @@ def _column(data: bytes, name: str, kind: pl.DataType, rows: int) -> pl.Series:
     """A column of a plain type that fails is damaged, and so is the file."""
     try:
         if isinstance(kind, pl.Decimal) and (kind.precision or 0) > 38:
-            # BigQuery's BIGNUMERIC passes polars' 38 digits.
-            return _from_bytes(data, name, _AS_DECIMAL, partial(_decimal, scale=kind.scale))
-        if isinstance(kind, pl.Struct) and [each.name for each in kind.fields][:2] == ["months", "days"]:
-            return _from_bytes(data, name, _AS_INTERVAL, _seconds)
+            # BigQuery's BIGNUMERIC passes polars' 38 digits. Without its type, it is read as bytes.
+            typed = re.compile(b"(?<=%s)%s" % (re.escape(name.encode()), _AS_DECIMAL))
+            cells = pl.read_parquet(_with_footer(data, partial(typed.sub, b"")), columns=[name])
+            return _spelt(cells.to_series(), partial(_decimal, scale=kind.scale))
         return pl.read_parquet(data, columns=[name]).to_series()
     except _UNDECODED:
         if not (kind.is_nested() or kind.is_decimal()):
@@ -72,18 +77,18 @@ def _column(data: bytes, name: str, kind: pl.DataType, rows: int) -> pl.Series:
         return pl.repeat(None, rows, dtype=pl.String, eager=True).alias(name + UNREAD)
 
 
+def _footer(data: bytes) -> slice:
+    return slice(max(len(data) - 8 - int.from_bytes(data[-8:-4], "little"), 0), -8)
+
+
 def _with_footer(data: bytes, change: Callable[[bytes], bytes]) -> bytes:
     """The file with a changed footer, and without Arrow's schema."""
-    start = len(data) - 8 - int.from_bytes(data[-8:-4], "little")
-    footer = change(data[start:-8]).replace(b"ARROW:schema", b"ARROW:unused")
-    return data[:start] + footer + len(footer).to_bytes(4, "little") + data[-4:]
+    footer = change(data[(place := _footer(data))]).replace(b"ARROW:schema", b"ARROW:unused")
+    return data[: place.start] + footer + len(footer).to_bytes(4, "little") + data[-4:]
 
 
-def _from_bytes(data: bytes, name: str, kind: bytes, spelt: Callable[[bytes], str]) -> pl.Series:
-    """Without its `kind` in the footer, a column is read as bytes."""
-    typed = re.compile(b"(?<=%s)%s" % (re.escape(name.encode()), kind))
-    cells = pl.read_parquet(_with_footer(data, lambda footer: typed.sub(b"", footer)), columns=[name])
-    return pl.Series(name, [cell and spelt(cell) for cell in cells.to_series()], pl.String)
+def _spelt(cells: pl.Series, spell: Callable[[bytes], str]) -> pl.Series:
+    return pl.Series(cells.name, [cell and spell(cell) for cell in cells], pl.String)
 
 
 def _decimal(cell: bytes, scale: int) -> str:
