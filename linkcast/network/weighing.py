@@ -94,6 +94,11 @@ def top_grade(weights: Floats) -> float | None:
     return float(grades[-1]) if counts[0] < 2 * counts[-1] or counts.argmax() > len(grades) / 2 - 1 else None
 
 
+def leans_to_top(grades: Floats) -> bool:
+    """People's grades do. Small counts and numbered categories do not."""
+    return bool(np.mean(grades > grades.max() * 0.7) >= 2 * np.mean(grades < grades.max() * 0.5))
+
+
 def typical_of(weights: Floats) -> float:
     """One that occurs, so that it is on the scale."""
     some = weights[:: len(weights) // 100_000 + 1]

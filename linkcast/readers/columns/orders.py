@@ -14,7 +14,8 @@ from linkcast.readers.columns.profiles import FEWEST_ROWS, Pairing, Profile
 _BUYERS = "(?:customer|cust|client|buyer|shopper|member|user|household|kunden?|cliente|klant)s?"
 _CIRCUMSTANCES = (
     "country|city|town|state|region|zip|zipcode|postcode|postal|plz|branch|warehouse|channel|payment|"
-    "shipping|freight|tax|carrier|device|cashier|till|hour|days?|week|month"
+    "shipping|freight|tax|carrier|device|cashier|till|hour|days?|week|month|district|county|province|area|"
+    "depot|ort|stadt|land|filiale|ville|pays|ciudad|cidade|città|comune|gemeente|plaats"
 )
 _FEWEST_BUYERS = 5
 
@@ -124,7 +125,10 @@ class OrderSearch:
         clocks = [c for c, each in profiles.items() if each.may_be_times]
         is_one_time = any(c in fixed and not self._follows(c, buyer) for c in clocks)
         is_together = int(np.count_nonzero(np.diff(own.codes))) < 1.1 * own.distinct
-        if not (is_one_time or (is_together and is_likely and not clocks)):
+        # Shuffled, and without times, it shows only by having no item twice.
+        items = (self.between(order, c) for c in profiles if c != order and may_be_nodes(profiles[c]))
+        has_lines = is_together or any(each.pairs > 0.99 * each.rows for each in items)
+        if not (is_one_time or (has_lines and is_likely and not clocks)):
             return None
         return buyer, is_one_time and is_together and is_likely
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from linkcast.network.weighing import top_grade
+from linkcast.network.weighing import leans_to_top, top_grade
 from linkcast.readers.columns import usual_names, weight_names
 from linkcast.readers.columns.profiles import FEWEST_ROWS, Profile, pairing
 from linkcast.readers.tables import cells, times
@@ -298,6 +298,13 @@ def _are_stars(column: int, profiles: dict[int, Profile]) -> bool:
     return may_be and top_grade(profiles[column].numbers) is not None and _has_two_stocks(profiles)
 
 
+def _show_stars(column: int, profiles: dict[int, Profile]) -> bool:
+    """By their numbers alone. A node's average or class follows from the node, and a link's grade does not."""
+    own = profiles[column]
+    is_free = not (names_an_id(own.name) or usual_names.describes(own.name) or describes_end(own, profiles))
+    return is_free and _are_stars(column, profiles) and leans_to_top(own.numbers)
+
+
 def _doubt_zeros(table: Table, column: int, row: int, reading: Reading) -> None:
     title, mend = table.title(column), option("weight", table.option(column))
     if table.header is not None:
@@ -330,7 +337,7 @@ def _likely_weight(table: Table, unused: list[int], profiles: dict[int, Profile]
         for c in amounts
         if weight_names.is_telling(profiles[c].name) and not describes_end(profiles[c], profiles)
     ]
-    named = named or [c for c in amounts if _has_returns(table, c, profiles)]
+    named = named or [c for c in amounts if _has_returns(table, c, profiles) or _show_stars(c, profiles)]
     if len(named) == 1 and 2 * table.filled(named[0]) >= len(table):
         return named[0]
     ends = sorted(table.number(end) for end in (0, 1))

@@ -8,7 +8,8 @@ from linkcast.readers.columns import usual_names
 Meaning = Literal["rating", "label", "score", "quantity", "count", "amount", "outcome", "weight"]
 
 _WORDS: dict[Meaning, str] = {
-    "rating": "rating ratings star stars grade overall vote thumb thumbs bewertung valoración",
+    "rating": "rating ratings star stars grade overall vote thumb thumbs bewertung valoración sterne étoiles "
+    "estrellas calificación puntuación avaliação valutazione beoordeling ocena оценка 评分",
     "quantity": "quantity quantities qty units pieces menge cantidad quantité quantidade quantite qte qté "
     "pcs anzahl stück aantal antal quantità ilość количество 数量",
     "count": "count counts cnt n frequency freq clicks plays playcount views visits purchases orders",

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from linkcast.network.weighing import top_grade
+from linkcast.network.weighing import leans_to_top, top_grade
 from linkcast.numerics.arrays import Floats, pair_keys, sums_by
 from linkcast.readers.columns import weight_names
 from linkcast.readers.columns.edge_rows import EdgeRows, lists_all_pairs
@@ -115,5 +115,4 @@ def _are_grades(weights: Floats, said: weight_names.Meaning | None, bipartite: b
         return bool(bipartite and (high in (5, 10) or (high <= 100 and np.median(weights) >= 40)))
     if not bipartite or top_grade(weights) is None:
         return False
-    # Under another heading, grades must lean to the top, as people's do and small counts never.
-    return not is_named or bool(np.mean(weights > high * 0.7) >= 2 * np.mean(weights < high * 0.5))
+    return not is_named or leans_to_top(weights)

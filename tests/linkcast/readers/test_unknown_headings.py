@@ -71,6 +71,7 @@ def test_the_buyer_is_whoever_an_order_fixes(header, letters, ends, orders, buye
         ("order_id,product_id,kanal", "oic", "oi"),
         ("user,item,kod", "bIz", "bI"),
         ("kuka,mita,kod", "BIz", "BI"),
+        ("order_id,product_id,ort", "oiz", "oi"),
         ("kuka,mita,kod,aika", "BIzt", "BI"),
     ],
 )
@@ -81,8 +82,9 @@ def test_an_attribute_is_no_buyer(header, letters, ends):
 @pytest.mark.parametrize(
     ("header", "letters", "buyer"), [("order_id,sku,nimi", "oIn", "n"), ("tilaus,tuote,asiakas", "oIB", "B")]
 )
-def test_where_it_may_be_either_both_readings_are_offered(header, letters, buyer):
-    found = offered(table(header, letters, rows := shop()))
+@pytest.mark.parametrize("is_shuffled", [False, True])
+def test_where_it_may_be_either_both_readings_are_offered(header, letters, buyer, is_shuffled):
+    found = offered(table(header, letters, rows := shop(is_shuffled=is_shuffled)))
     assert pairs(rows, buyer, "I") in found and pairs(rows, "o", "I") in found
 
 
