@@ -92,10 +92,7 @@ class NodeTables:
 
     def ids(self, table: str) -> pl.Series:
         check(self.keys.database.limits, "max_nodes", len(self.rows(table)), table)
-        ids = values_of(self.rows(table), self.id_columns(table))
-        # As in a dump of the table, where the spaces around a cell do not count.
-        is_padded = ids.dtype == pl.String and (bare := ids.str.strip_chars()).n_unique() == ids.n_unique()
-        return bare if is_padded else ids
+        return values_of(self.rows(table), self.id_columns(table))
 
     def labels(self, table: str) -> pl.Series:
         """A word for each row: its name, or where names repeat or there are none, its table and its key."""

@@ -48,7 +48,8 @@ def joined(edges: Source, reading: Reading) -> Joined:
     given = tables_in(edges)
     if link is None and query is None:
         if len(given) > 1 and all(map(is_file, given)) and not any(map(is_database_url, given)):
-            _refuse_dumps(edges := Tables(map(_as_upload, given)), reading)
+            if choices := offer_links(edges := Tables(map(_as_upload, given)), reading):
+                raise choices
         return Joined(edges, reading)
     if len(given) == 1 and is_file(given[0]) and not is_database_url(given[0]):
         edges = given = Tables([_as_upload(given[0])])
@@ -73,23 +74,20 @@ def joined(edges: Source, reading: Reading) -> Joined:
     )
 
 
-def _refuse_dumps(files: list[Upload], reading: Reading) -> None:
-    """Several files are a relation each, unless one is a table of things to which another refers."""
-    try:
-        keys = Keys(_dumps("dumps", [(stem(each.name), each) for each in files], replace(reading, notes=[])))
-    except InputError:
-        return
-    if any(stems(key.referred[0]) in ((), stems(key.parent)) for key in keys.all):
-        raise offer_choices(keys, f"holds several tables ({examples(keys.tables, 20)}).")
+def offer_links(dumps: Archive | list[Upload], reading: Reading) -> InputError | None:
+    """The choices of `link`, if the files are dumps with keys between them.
 
-
-def offer_links(archive: Archive, reading: Reading) -> InputError | None:
-    """The choices of `link`, if the archive's files are dumps with keys between them."""
+    Files that are sent one by one are a relation each, unless one is a table of things that another names.
+    """
+    quiet = replace(reading, notes=[])
     try:
-        keys = Keys(_archived(archive, replace(reading, notes=[])))
+        keys = Keys(_archived(dumps, quiet) if isinstance(dumps, Archive) else _of_files(dumps, quiet))
     except InputError:
         return None
-    return offer_choices(keys, f"holds several tables ({examples(keys.tables, 20)}).") if keys.all else None
+    to_things = [key for key in keys.all if stems(key.referred[0]) in ((), stems(key.parent))]
+    if not (keys.all if isinstance(dumps, Archive) else to_things):
+        return None
+    return offer_choices(keys, f"holds several tables ({examples(keys.tables, 20)}).")
 
 
 def _as_planned(plan: Plan, tables: list[Table], reading: Reading) -> Joined:
@@ -121,8 +119,7 @@ def _opened(edges: Any, reading: Reading) -> AbstractContextManager[Database] | 
             )
         if any(map(is_database_url, edges)):
             raise InputError(f"{option('edges')}: give a database alone, and not among other tables.")
-        files = [*map(_as_upload, edges)]
-        return nullcontext(_dumps("dumps", [(stem(each.name), each) for each in files], reading))
+        return nullcontext(_of_files([*map(_as_upload, edges)], reading))
     if isinstance(edges, Mapping):
         # In a request, text must never be opened as a path.
         if wrong := [name for name, each in edges.items() if isinstance(each, str | int | float | None)]:
@@ -136,6 +133,10 @@ def _opened(edges: Any, reading: Reading) -> AbstractContextManager[Database] | 
     if isinstance(inner, Archive):
         return inner if PLAN in inner.paths else nullcontext(_archived(inner, reading))
     return opened_sqlite(edges.name, inner[1], limits) if is_sqlite(inner[1]) else None
+
+
+def _of_files(files: list[Upload], reading: Reading) -> Dumps:
+    return _dumps("dumps", [(stem(each.name), each) for each in files], reading)
 
 
 def _archived(archive: Archive, reading: Reading) -> Dumps:

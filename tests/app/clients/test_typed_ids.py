@@ -129,8 +129,7 @@ def test_northwinds_lists_come_back_as_a_table(client, run, shared_data, postgre
         rows = ask(url, "SELECT source, target FROM suggestions")
         joins = f"JOIN customers c ON {customer} = source JOIN products p ON {product} = target"
         lost = {*rows} - {*ask(url, f"SELECT source, target FROM suggestions {joins}")}
-        # The table has this id with a space after it, which reading drops, as it does from a dump.
-        assert {source for source, _ in lost} <= {"Val2"}
+        assert not lost and "Val2 " in dict(rows)
         assert len(rows) >= 89 * 5 and {(type(source), type(target)) for source, target in rows} == {
             (str, int)
         }

@@ -320,7 +320,9 @@ def test_northwind_is_one_network_from_its_file_its_dumps_and_postgresql(northwi
     assert len(network.links) == 1685
     assert [len({pair[end] for pair in links(network)}) for end in (0, 1)] == [89, 77]
     assert attribute(network, "CategoryName", "2") == "Beverages"
-    assert [content(other) for other in others] == [content(network)] * 2
+    # A customer without orders has a space after its id, which does not count in a text file.
+    assert content(others[1]) == content(network)
+    assert str(content(others[0])) == str(content(network)).replace("'Val2 '", "'Val2'")
 
 
 @pytest.mark.slow
