@@ -62,16 +62,15 @@ def final_fit(
     served.design.forget_tiles()
     found = _uncertainty(problem, solution, mixed, options.errors == "robust")
     whole = replace(whole, family=problem.family) if has_gaps else problem
+    design, beta = whole.design, solution.glm.beta[: len(whole.design)]
     if has_gaps and (setting.rank > 0 or problem.node_effects):
         # The pairs that β left out still tell of their nodes.
-        served = replace(
-            whole, design=replace(whole.design, pinned=dict(enumerate(solution.glm.beta.tolist())))
-        )
+        served = replace(whole, design=replace(design, pinned=dict(enumerate(beta.tolist()))))
         solution = estimator.solve(served, setting, start, lambda _: tick(1), final=True)
         served.design.forget_tiles()
     elif has_gaps:
         glm = Glm.constant(whole.layout, len(design), solution.glm.intercept)
-        solution = replace(solution, glm=replace(glm, beta=solution.glm.beta))
+        solution = replace(solution, glm=replace(glm, beta=beta))
     (intercept, *coefficients), covariance = coefficient_table(design, solution.glm, found.covariance, label)
     sender, receiver = found.node_variances or (None, None)
     shape, is_binary = problem.family.shape, problem.family == Family()

@@ -94,6 +94,7 @@ class Estimator:
             responses_of(snapshot, self.options, memory),
             snapshot.unobserved,
             self.options.node_effects,
+            reach=snapshot.network.reach(None),
         )
         if problem.has_only_ones:
             # The features need these very matrices.

@@ -60,6 +60,10 @@ class Reach:
     """Those of the nodes, or of new ones."""
     _masks: dict[int, Mask] = field(default_factory=dict)
 
+    def among(self, nodes: Ints) -> "Reach":
+        """Of these nodes alone, numbered in their order."""
+        return Reach(self.types[nodes], self.pairs, self.symmetric, self.types[nodes])
+
     def far(self, own: int) -> set[int]:
         """The types that a pivot of this one lists."""
         if own == UNKNOWN:

@@ -125,6 +125,8 @@ def _pair_sample(network: Network, links: Pairs, rng: np.random.Generator) -> tu
             some = column[:: len(column) // 1000 + 1]
             some = some[entries(is_known, some.sources, some.targets) == 0]
             parts.append(replace(some, values=np.ones(len(some))))
+    if (reach := network.reach(None)) is not None:
+        parts[1:] = [some[reach.fits(some.sources, some.targets)] for some in parts[1:]]
     sample = joined(*parts)
     return sample, np.arange(len(sample)) < len(parts[0])
 

@@ -10,6 +10,7 @@ from linkcast.glm.covariates.design import Design
 from linkcast.glm.families import DISPERSED_LOG, IDENTITY, LOG, Family
 from linkcast.glm.parameters import Glm
 from linkcast.network import Pairs
+from linkcast.network.domains import Reach
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Csr, Floats
 from linkcast.numerics.indexes import Indexes
@@ -32,6 +33,8 @@ class Problem:
     node_effects: bool
     listed_only: bool = False
     """Whether every pair outside `responses` is unobserved."""
+    reach: Reach | None = None
+    """The types that links keep to. Θ learns as much from the other pairs' zeros, but they would bias β."""
     indexes: Indexes = field(default_factory=Indexes, init=False, repr=False, compare=False)
     """What one fit of it prepares for the next. A copy with other responses starts with none."""
 

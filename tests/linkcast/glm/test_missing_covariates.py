@@ -76,6 +76,25 @@ def test_a_large_network_lists_the_pairs_that_stay(monkeypatch):
     assert estimates(model) == pytest.approx(world.textbook(listed), abs=0.03)
 
 
+@pytest.mark.parametrize("is_large", [False, True])
+def test_pairs_whose_types_are_never_linked_are_no_zeros(is_large, monkeypatch):
+    if is_large:
+        monkeypatch.setattr(complete_cases, "_MOST_PAIRS_FOR_THE_EXACT_SOLVER", 0)
+    world = World(90)
+    world.counts *= (cases := np.abs(world.ends[0] // 30 - world.ends[1] // 30) == 1)
+    ends = [
+        {"src_type": "abc"[a // 30], "src_id": a, "dst_type": "abc"[b // 30], "dst_id": b}
+        for a, b in zip(*(end.tolist() for end in world.ends), strict=True)
+    ]
+    network = read_network(
+        [pair | {"count": count} for pair, count in zip(ends, world.counts.tolist(), strict=True) if count],
+        nodes=[{"id": n, "node_type": "abc"[n // 30], "club": f"c{c}"} for n, c in enumerate(world.clubs)],
+        pairs=[pair | {"x": x} for pair, x in zip(ends, world.far, strict=True)],
+    )
+    model = fit(network, family="poisson", **CLASSICAL)
+    assert estimates(model) == pytest.approx(world.textbook(cases), abs=2e-3)
+
+
 def test_distances_that_are_listed_once_serve_both_directions():
     world = World(kind="directed")
     once = fit(world.network(world.ends[0] < world.ends[1]), family="poisson", **CLASSICAL)
