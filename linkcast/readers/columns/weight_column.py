@@ -299,7 +299,7 @@ def _are_stars(column: int, profiles: dict[int, Profile]) -> bool:
 
 
 def _show_stars(column: int, profiles: dict[int, Profile]) -> bool:
-    """By their numbers alone. A node's average or class follows from the node, and a link's grade does not."""
+    """By their numbers alone. Unlike a link's grade, a node's average or class follows from the node."""
     own = profiles[column]
     is_free = not (names_an_id(own.name) or usual_names.describes(own.name) or describes_end(own, profiles))
     return is_free and _are_stars(column, profiles) and leans_to_top(own.numbers)

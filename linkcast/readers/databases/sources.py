@@ -47,9 +47,9 @@ def joined(edges: Source, reading: Reading) -> Joined:
     link, query = reading.options.link, reading.options.query
     given = tables_in(edges)
     if link is None and query is None:
-        if len(given) > 1 and all(map(is_file, given)) and not any(map(is_database_url, given)):
-            if choices := offer_links(edges := Tables(map(_as_upload, given)), reading):
-                raise choices
+        are_files = len(given) > 1 and all(map(is_file, given)) and not any(map(is_database_url, given))
+        if are_files and (choices := offer_links(edges := Tables(map(_as_upload, given)), reading)):
+            raise choices
         return Joined(edges, reading)
     if len(given) == 1 and is_file(given[0]) and not is_database_url(given[0]):
         edges = given = Tables([_as_upload(given[0])])
