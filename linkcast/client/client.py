@@ -11,11 +11,12 @@ from linkcast.client.remote_model import RemoteModel
 from linkcast.client.request_bodies import form, is_plain_rows
 from linkcast.client.transport import ApiError, Connection, route
 from linkcast.schema.access import BACKUP_CONTENTS, BackupContents, KeyInfo, NewKey, Project
+from linkcast.schema.asked_ids import AskedIds
 from linkcast.schema.destinations import Destination, written_whole
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import without_none
 from linkcast.schema.python_tables import Source
-from linkcast.schema.resources import Alias, ChangeInfo, NetworkInfo, Preview
+from linkcast.schema.resources import Alias, ChangeInfo, NetworkInfo, Preview, ShownInfo
 from linkcast.schema.rows import Rows, rows_of
 
 NodeTables: TypeAlias = Source | Sequence[Source]
@@ -184,14 +185,16 @@ class Client:
         """
         self._connection.delete(route("networks", _id_of(network)))
 
-    def set_alias(self, name: str, model: RemoteModel | str | None = None, **schedule: float | None) -> None:
-        """Point the alias `name` at a ready `model`, in one step, or say when it is refitted.
+    def set_alias(self, name: str, model: RemoteModel | str | None = None, **settings: Any) -> None:
+        """Point the alias `name` at a ready `model`, in one step, or change its `settings`.
 
-        `schedule` is `refit_every` (seconds) and `refit_after` (changes); 0 turns one off.
+        Those are `refit_every` (seconds) and `refit_after` (changes), which 0 turns off, and the `rules` for
+        every list: where, at_most and boost. `rules=None` removes them.
 
-        >>> client.set_alias("friends", model, refit_after=1000)
+        >>> client.set_alias("friends", model, refit_after=1000, rules={"where": {"age": {"min": 18}}})
         """
-        given = without_none({"model": model and _id_of(model), **schedule})
+        given = without_none({"model": model and _id_of(model), **settings})
+        given |= {"rules": settings["rules"]} if "rules" in settings else {}
         self._connection.send("PUT", route("aliases", name), given)
 
     def alias(self, name: str) -> Alias:
@@ -208,13 +211,29 @@ class Client:
         """
         return ChangeInfo.model_validate(self._post_changes(route("aliases", alias, "changes"), changes))
 
+    def discard_changes(self, alias: str, after: int | None = None) -> Alias:
+        """Discard the pending changes of an `alias`, or those `after` a `number`. Removals of nodes stay.
+
+        >>> pending = client.discard_changes("friends").pending_changes
+        """
+        self._connection.delete(route("aliases", alias, "changes"), after=after)
+        return self.alias(alias)
+
+    def shown(self, alias: str, pairs: Any, **types: str | None) -> ShownInfo:
+        """Tell an `alias` the (node, entry) `pairs` that were shown. `types`: source_type and target_type.
+
+        >>> kept = client.shown("friends", [("ann", "bob")]).shown
+        """
+        body = {"pairs": AskedIds(lambda _: False, tuple).pairs(pairs), **without_none(types)}
+        return ShownInfo.model_validate(self._connection.send("POST", route("aliases", alias, "shown"), body))
+
     def refit(
         self, alias: str, *, wait: bool = True, progress: ProgressChoice = True, **options: Any
     ) -> RemoteModel:
         """Fit the network of an `alias` with its changes. `info.promotion` says whether the model took over.
 
         `wait` and `progress` are as in `fit`. `options` replace the live model's, and `promote="always"`
-        skips the checks.
+        skips the checks. `offset="none"` unsets the offset.
 
         >>> reason = client.refit("friends").info.promotion.reason
         """

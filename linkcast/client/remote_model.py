@@ -2,23 +2,32 @@
 
 import io
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import TYPE_CHECKING, Any, Self
 
 from linkcast.client.progress_bar import ProgressChoice, reporter, seconds_per_look
 from linkcast.client.remote_evaluation import evaluated
 from linkcast.client.transport import ApiError, Connection, require_ready, route
-from linkcast.schema.asked_ids import Id
+from linkcast.schema.asked_ids import Id, require_a_subject
 from linkcast.schema.database_urls import is_database_url
 from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.evaluations import EvaluationResult
 from linkcast.schema.id_types import IdType
 from linkcast.schema.model_methods import ModelMethods
 from linkcast.schema.notebook_summary import summary_html
-from linkcast.schema.options import Direction, ListOptions, NewNode, UnknownIds, without_none
+from linkcast.schema.options import (
+    Direction,
+    ListOptions,
+    ListRules,
+    NewNode,
+    UnknownIds,
+    validated,
+    without_none,
+)
 from linkcast.schema.predictions import Answers, DoubtfulLink, NodePredictions, PairScore, SimilarNode
-from linkcast.schema.python_tables import Source
+from linkcast.schema.python_tables import Source, as_json
 from linkcast.schema.resources import (
     USUAL_NEIGHBOURS,
     EvaluationInfo,
@@ -142,6 +151,7 @@ class RemoteModel(ModelMethods):
     ) -> Rows[NodePredictions]:
         ids = self._ids()
         options = ids.options(options)
+        require_a_subject(nodes, new_nodes, options.get("cart"))
         k = options.get("k", ListOptions().k)
         rows_per_node = max(k, len(options.get("new_candidates", ())), 1) if isinstance(k, int) else 1
         size = max(1, _ROWS_PER_REQUEST // rows_per_node)
@@ -154,7 +164,7 @@ class RemoteModel(ModelMethods):
         ]
         bodies = bodies or [{}] * ("cart" in options)
         lists = self._gathered("predictions", "results", _with_options(bodies, options))
-        return self._list_rows(lists, options.get("direction"))
+        return self._list_rows(lists, options.get("direction"), int(options.get("offset", 0)))
 
     def score(
         self,
@@ -185,13 +195,18 @@ class RemoteModel(ModelMethods):
         direction: Direction | None = None,
         fields: Sequence[str] | str | None = None,
         node_type: str | None = None,
+        **rules: Any,
     ) -> Rows[SimilarNode]:
         query = {"node": self._ids().one(node), "k": k, "direction": direction, "fields": fields}
-        found = self._connection.get(self._route("similar"), **query, node_type=node_type)
+        found = self._connection.get(self._route("similar"), **query, **_as_query(rules), node_type=node_type)
         return self._similar_rows(found["similar"], found["node"], direction)
 
-    def top_links(self, k: int | None = None, *, label: str | None = None) -> Rows[PairScore]:
-        links = self._connection.items(self._route("top-links"), k=k, label=label)
+    def top_links(
+        self, k: int | None = None, *, label: str | None = None, explain: bool | None = None, **rules: Any
+    ) -> Rows[PairScore]:
+        links = self._connection.items(
+            self._route("top-links"), k=k, label=label, explain=explain, **_as_query(rules)
+        )
         return self._with_ids(rows_of(PairScore, links))
 
     def doubtful_links(self, k: int | None = None) -> Rows[DoubtfulLink]:
@@ -240,12 +255,16 @@ class RemoteModel(ModelMethods):
         non_links: Source | None = None,
         k: int | Sequence[int] | None = (10,),
         *,
+        against: "RemoteModel | str | None" = None,
         progress: ProgressChoice = False,
         **options: Any,
     ) -> EvaluationResult:
         ids = self._ids()
         tables = {"links": ids.links(links), "non_links": ids.links(non_links)}
-        return evaluated(self._connection, self._name, tables, {"k": k, **options}, progress)
+        if not isinstance(against, RemoteModel | str | None):
+            raise InputError(f"{option('against')} takes a model of the same service. Upload it first.")
+        options |= {"k": k, "against": against._name if isinstance(against, RemoteModel) else against}
+        return evaluated(self._connection, self._name, tables, options, progress)
 
     def evaluations(self) -> Rows[EvaluationInfo]:
         """The model's evaluations on test links, finished or not, the newest first.
@@ -266,11 +285,14 @@ class RemoteModel(ModelMethods):
         table: str | None = None,
         replace: bool = False,
         typed_ids: bool = False,
+        **rules: Any,
     ) -> "Iterator[polars.DataFrame] | None":
         if is_database_url(file) or table is not None or replace or typed_ids:
             asked_for = {"k": k, "direction": direction, "label": label, "names": names}
-            return self._typed_export(file, format, table, replace, **asked_for)
-        frame = self._table("export", file, format, k=k, direction=direction, label=label, names=names)
+            return self._typed_export(file, format, table, replace, **asked_for, **rules)
+        frame = self._table(
+            "export", file, format, k=k, direction=direction, label=label, names=names, **_as_query(rules)
+        )
         return None if frame is None else iter([frame])
 
     def factors(self) -> "dict[str, numpy.ndarray]":
@@ -317,6 +339,10 @@ class RemoteModel(ModelMethods):
     def _id_types(self, look_again: bool = False) -> Sequence[IdType]:
         return (self.info if look_again else self._found).network_summary.id_types
 
+    def _described_by(self) -> Collection[str]:
+        summary = self.info.network_summary
+        return {*summary.covariates, *summary.names.attributes}
+
     def _table(
         self, path: str, file: Destination | None, format: str | None, **query: Any
     ) -> "polars.DataFrame | None":
@@ -343,6 +369,11 @@ class RemoteModel(ModelMethods):
             (record for answer in answers for record in answer[key]),
             (node for answer in answers for node in answer.get("unknown", ())),
         )
+
+
+def _as_query(rules: Mapping[str, Any]) -> dict[str, str]:
+    checked = validated(ListRules, without_none(rules))
+    return {name: as_json(value).decode() for name, value in checked.model_dump().items() if value}
 
 
 def _batches(asked: Iterable[Any], size: int) -> Iterator[list[Any]]:

@@ -158,7 +158,9 @@ class LinkTask(Task[Glm, _Trained, _Judged, ServedFit]):
                 Ranker.of(champion.parts.whole, champion.parts.scorer),
                 np.random.default_rng(seed),
             )
-            evaluation.against_live = compare(asked, ranker, theirs, champion.numbers, own_rng, tick)
+            evaluation.against_live = compare(
+                asked, ranker, theirs, champion.numbers, champion.shown(), own_rng, tick
+            )
         if self._classes is not None:
             evaluation.model.class_auc = multinomial.held_out_auc(estimator, self._classes, asked, tick)
         weights = None

@@ -12,7 +12,7 @@ from linkcast.fitting import folds
 from linkcast.fitting.cart_learner import has_baskets, learn_carts
 from linkcast.fitting.link_task import LinkTask
 from linkcast.fitting.preconditions import check_fit
-from linkcast.fitting.preparing import prepare
+from linkcast.fitting.preparing import Live, prepare
 from linkcast.fitting.progress import Progress
 from linkcast.fitting.relation_task import RelationTask, tells_relations_apart
 from linkcast.fitting.steps import Executor, Steps
@@ -38,7 +38,7 @@ def fit(
 
 def fit_at(
     executor: Executor, network: Network, options: FitOptions, warm_start: Model | None,
-    callback: Callback | None, live: Model | None = None,
+    callback: Callback | None, live: Live | None = None,
 ) -> Model:  # fmt: skip
     """Where it can, the evaluation compares the new model with the `live` one."""
     check_fit(network, options)
@@ -57,8 +57,7 @@ def fit_at(
     with threadpool_limits(1, "blas"):
         progress.stage("preparing")
         whole, notes = folds.whole_snapshot(network, options, rng)
-        champion = live._parts if live else None
-        links = LinkTask(whole, prepare(whole, options, earlier, champion, rng, steps, progress), progress)
+        links = LinkTask(whole, prepare(whole, options, earlier, live, rng, steps, progress), progress)
         learned, finish = links.learn(steps), None
         if has_relations:
             relations = RelationTask(whole, links.seeing_all, learned.trained.training, earlier, progress)

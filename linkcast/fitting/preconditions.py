@@ -1,4 +1,4 @@
-"""What can be found wrong with a fit before it is queued, and with a change that it will be fitted on."""
+"""What can be found wrong with a fit before it is queued."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,17 +7,15 @@ import numpy as np
 
 from linkcast.fitting.horizons import horizon_of
 from linkcast.fitting.multinomial import link_classes
-from linkcast.glm.covariates.recipes import is_asked_for
-from linkcast.glm.covariates.special_terms import check_offset_size, model_recipes
+from linkcast.glm.covariates.special_terms import model_recipes
 from linkcast.glm.covariates.terms import LARGEST_VALUE
 from linkcast.glm.families import BINARY_FAMILIES, LARGEST_RESPONSE
 from linkcast.network import Network
-from linkcast.network.changes import Change
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import Mask
 from linkcast.schema.errors import InputError, in_file, option
-from linkcast.schema.options import FitOptions, WeightType
+from linkcast.schema.options import FitOptions
 
 
 def check_fit(network: Network, options: FitOptions) -> None:
@@ -39,28 +37,6 @@ def check_fit(network: Network, options: FitOptions) -> None:
         link_classes(network)
     elif options.family != "bernoulli":
         _check_weights(network, options)
-
-
-def check_change(change: Change, options: FitOptions, weight_type: WeightType | None) -> None:
-    """A change stays, so what a fit with these options cannot take would fail every refit."""
-    for weight, (source, target, *_) in {link[2]: link for link in change.get("add_edges", ())}.items():
-        if weight is None:
-            continue
-        # Among counts and outcomes, a negative row leaves no negative link.
-        size = abs(weight) if weight_type in ("count", "outcome") else weight
-        for is_wrong, mend in _weight_rules(size, options):
-            if is_wrong:
-                raise InputError(
-                    f"add_edges: the link from {source!r} to {target!r} has weight {weight:.15g}. {mend}"
-                )
-    for _, _, name, value in change.get("add_pairs", ()):
-        if name == options.offset:
-            check_offset_size(abs(value), options)
-    for name in change.get("remove_covariates", ()):
-        if name == options.offset or is_asked_for(name, options.covariates or []):
-            raise InputError(
-                f"remove_covariates: the model's options name {name!r}. Refit with other options first."
-            )
 
 
 def _check_min_weight(network: Network, options: FitOptions) -> None:
@@ -89,11 +65,11 @@ def _check_weights(network: Network, options: FitOptions) -> None:
             f"The links have labels, and the {options.family} family needs numbers. Use "
             f"{option('family', 'multinomial')}."
         )
-    for wrong, mend in _weight_rules(network.links.values, options):
+    for wrong, mend in weight_rules(network.links.values, options):
         _refuse(network, wrong, mend)
 
 
-def _weight_rules(weights: Any, options: FitOptions) -> Iterator[tuple[Any, str]]:
+def weight_rules(weights: Any, options: FitOptions) -> Iterator[tuple[Any, str]]:
     """`weights` is an array or one number. For each rule: which of them break it, and the mend."""
     family = options.family
     largest = LARGEST_VALUE if family in BINARY_FAMILIES else LARGEST_RESPONSE

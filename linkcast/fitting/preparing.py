@@ -1,6 +1,7 @@
 """The start of a fit: which links it is tested on, its covariates, and what it takes from a warm start."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from linkcast.fitting.warm_start import WarmStart, warm_start_from
 from linkcast.glm.covariates.screening import build_design
 from linkcast.glm.estimator import Estimator, choose_solver
 from linkcast.model.parts import ModelParts, Tuning
+from linkcast.network.changes import Ends
 from linkcast.network.lineage import is_same_shape, numbers_in, unseen_events
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Ints
@@ -35,24 +37,30 @@ class Prepared:
 
 
 @dataclass(frozen=True)
-class Champion:
+class Live:
     """The model that the fit is to be compared with."""
 
     parts: ModelParts
-    numbers: Ints
+    shown: Callable[[], Sequence[Ends]] = tuple
+    """It fetches the pairs that an app has shown."""
+
+
+@dataclass(frozen=True)
+class Champion(Live):
+    numbers: Ints = field(kw_only=True)
     """Per node, its number in that model, or -1."""
 
 
 def prepare(
-    whole: Snapshot, options: FitOptions, earlier: ModelParts | None, live: ModelParts | None,
+    whole: Snapshot, options: FitOptions, earlier: ModelParts | None, live: "Live | None",
     rng: np.random.Generator, steps: Steps, progress: Progress,
 ) -> Prepared:  # fmt: skip
     whole, leak_notes = without_leakage(whole, options)
     whole = whole.as_ordered()
     test, champion, unseen = folds.held_out(whole, options, rng), None, None
-    if live is not None and is_same_shape(live.whole.network, whole.network):
-        champion = Champion(live, numbers_in(live.whole.network, whole.network))
-        unseen = unseen_events(live.whole.network, whole, champion.numbers)
+    if live is not None and is_same_shape(old := live.parts.whole.network, whole.network):
+        champion = Champion(live.parts, live.shown, numbers=numbers_in(old, whole.network))
+        unseen = unseen_events(old, whole, champion.numbers)
         # With its own generator, a fit that finds no such test is the same as one without a champion.
         shared = folds.held_out(whole, options, np.random.default_rng(options.seed), unseen)
         if shared is not None and _are_enough(shared, champion):
@@ -64,8 +72,14 @@ def prepare(
     notes += leak_notes + warm_notes
     if isinstance(warm, WarmStart):
         unseen = warm.unseen if unseen is None else warm.unseen & unseen
-        design, test = warm.design, folds.held_out(whole, options, rng, unseen)
-    elif champion is not None:
+        own_test = folds.held_out(whole, options, rng, unseen)
+        if live is not None and test is not None and (champion is None or own_test is None):
+            # The reranker has learned from nearly every link, so only a new one can be tested.
+            warm = warm.training.tuning
+            notes.append("Too few links are new to test on, so the warm start gives only its tuning.")
+        else:
+            design, test = warm.design, own_test
+    if champion is not None and not isinstance(warm, WarmStart):
         notes.append("The evaluation hides only links that the live model never saw.")
     notes += _notes_on_test(test, options, isinstance(warm, WarmStart))
     seen, solver = test.links.seen if test else whole, choose_solver(whole.layout, len(whole.links), options)

@@ -57,7 +57,7 @@ def tune_stage_one(
             estimator.solve(problem, setting, classical.glm, tick).glm,
         )
     informative = np.abs(classical.glm.beta) > _INFORMATIVE_Z * standard_errors(problem, classical)
-    tuning = Tuning(setting, len(validation.seen.network.links), path, memory)
+    tuning = Tuning(setting, earlier.links if earlier else len(validation.seen.network.links), path, memory)
     return StageOne(tuning, glm, np.flatnonzero(informative).tolist())
 
 

@@ -30,8 +30,8 @@ _SHAPING_OPTIONS = (
     "horizon",
     "min_weight",
 )
-# Degrees and counts of walks grow with the links. Past this change in their number, the earlier reranker
-# would be given values unlike those that it learned from.
+# Degrees and counts of walks grow with the links. Past this change in their number since the tuning, the
+# earlier reranker would be given values unlike those that it learned from, and another rank may be better.
 _MOST_GROWTH = 1.25
 
 
@@ -57,19 +57,19 @@ def warm_start_from(
         return None, [f"The warm start is not used, since it differs in {', '.join(differing)}."]
     old_numbers, old_design = numbers_in(old, network), earlier.scorer.design
     growth = max(len(network.links), 1) / max(training.tuning.links, 1)
+    if not 1 / _MOST_GROWTH <= growth <= _MOST_GROWTH or options.effort != earlier.options.effort:
+        return None, ["The network's size or the effort changed, so the warm start is not used."]
     reusable = (
-        1 / _MOST_GROWTH <= growth <= _MOST_GROWTH
-        and np.mean(old_numbers >= 0) >= 1 / _MOST_GROWTH
+        np.mean(old_numbers >= 0) >= 1 / _MOST_GROWTH
         and (design.names, network.weighted, whole.question.timed)
         == (old_design.names, old.weighted, earlier.whole.question.timed)
         and whole.question.is_ordinal == earlier.whole.question.is_ordinal
         and whole.question.min_weight == earlier.whole.question.min_weight
-        and options.effort == earlier.options.effort
         and (options.rerank, options.covariates) == (earlier.options.rerank, earlier.options.covariates)
     )
     carried = _carried_over(training, network, rng) if reusable else None
     if carried is None:
-        note = "The network, its covariates or the effort changed, so the warm start gives only its tuning."
+        note = "The nodes or the covariates changed, so the warm start gives only its tuning."
         return training.tuning, [note]
     design = replace(old_design, terms=[build_term(term.recipe, network) for term in old_design.terms])
     glm = earlier.scorer.glm.renumbered(old_numbers)

@@ -9,13 +9,14 @@ import numpy as np
 from linkcast.network.archive import Record
 from linkcast.network.pair_space import numbers
 from linkcast.numerics.threads import in_parallel, slices, turns
-from linkcast.predicting.answers import Answerer, likeliest_links
+from linkcast.predicting.answers import Answerer
 from linkcast.predicting.ranking import Lists, best_of
-from linkcast.predicting.ready_lists import LENGTH, ReadyLists
+from linkcast.predicting.ready_lists import LENGTH, LONG_LENGTH, ReadyLists
+from linkcast.predicting.top_links import TOP_LINKS, likeliest_links
 from linkcast.rerank.pair_batch import PairBatch
 
-TOP_LINKS = 1000
 _BATCHES_A_SHARD = 32
+_MOST_LONG_LISTS = 50_000
 # Without a reranker there is no index of candidates, and each list looks at every node.
 _MOST_SCANNED_PAIRS = 10**11
 
@@ -51,11 +52,11 @@ def shards_of(answerers: Answerers) -> list[Shard]:
 def shard_record(answerers: Answerers, shard: Shard, check: Callable[[], None]) -> Record:
     """`check` is called often, and may raise."""
     answerer, pivots = answerers[shard.direction], range(shard.first, shard.stop)
-    ready, ranker = ReadyLists.blank(pivots), answerer.ranker
+    ready, ranker = _blank(answerer, pivots), answerer.ranker
 
     def fill(part: slice) -> None:
         pool, ready.reaches[part] = ranker.pool_for_any_length(numbers(pivots[part]))
-        best = best_of(pool, answerer.scores(pool), LENGTH)
+        best = best_of(pool, answerer.scores(pool), ready.length)
         rows = best.pairs.pivots - shard.first
         places = rows, np.arange(len(rows)) - np.searchsorted(rows, rows)
         ready.others[places], ready.scores[places] = best.pairs.others, best.scores
@@ -72,7 +73,8 @@ def gathered_record(answerers: Answerers, shards: Iterable[Record]) -> Record:
     """With the likeliest links of the whole network."""
     layout = answerers["out"].ranker.layout
     lists = {
-        direction: ReadyLists.blank(layout.side(direction == "in")) for direction in _directions(answerers)
+        direction: _blank(answerers[direction], layout.side(direction == "in"))
+        for direction in _directions(answerers)
     }
     for shard in shards:
         whole = lists[shard["direction"]]
@@ -94,6 +96,14 @@ def with_lists(answerers: Answerers, record: Record) -> tuple[dict[str, Answerer
     }
     sources, targets, scores = record["top"]
     return {"in": found["out"]} | found, Lists(PairBatch(sources, targets), scores)
+
+
+def _blank(answerer: Answerer, pivots: range) -> ReadyLists:
+    ranker = answerer.ranker
+    are_long = (
+        ranker.scores_all(LENGTH, None) and len(ranker.layout.side(ranker.incoming)) <= _MOST_LONG_LISTS
+    )
+    return ReadyLists.blank(pivots, LONG_LENGTH if are_long else LENGTH)
 
 
 def _directions(answerers: Answerers) -> list[str]:

@@ -9,7 +9,7 @@ from linkcast.glm.estimator import responses_of
 from linkcast.model.export_files import id_series, type_series
 from linkcast.model.parts import ModelParts
 from linkcast.network.pair_space import Layout, numbers
-from linkcast.numerics.arrays import Ints
+from linkcast.numerics.arrays import Ints, Mask
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import slices
 from linkcast.rerank.pair_batch import PairBatch
@@ -26,8 +26,8 @@ def all_pairs(layout: Layout) -> Iterator[PairBatch]:
         yield batch[batch.pivots < batch.others if layout.symmetric else batch.pivots != batch.others]
 
 
-def residual_frames(parts: ModelParts) -> Iterator[pl.DataFrame]:
-    """Every observed pair, with its response as the likelihood took it."""
+def residual_frames(parts: ModelParts, present: Mask) -> Iterator[pl.DataFrame]:
+    """Every observed pair of `present` nodes, with its response as the likelihood took it."""
     whole, scorer = parts.whole, parts.scorer
     layout, family = whole.layout, scorer.family
     if layout.pair_count > _MOST_PAIRS:
@@ -42,7 +42,7 @@ def residual_frames(parts: ModelParts) -> Iterator[pl.DataFrame]:
     unobserved, ids = layout.matrices(whole.unobserved, 1.0)[0], id_series(whole.network)
 
     def frame(batch: PairBatch) -> pl.DataFrame:
-        batch = batch[entries(unobserved, *batch.ends) == 0]
+        batch = batch[(entries(unobserved, *batch.ends) == 0) & present[batch.pivots] & present[batch.others]]
         observed = entries(responses[0], *batch.ends).astype(float) + entries(responses[1], *batch.ends)
         expected = family.mean(eta := scorer.eta(batch))
         residuals = observed - expected
@@ -61,7 +61,7 @@ def residual_frames(parts: ModelParts) -> Iterator[pl.DataFrame]:
     return map(frame, all_pairs(layout))
 
 
-def position_frames(parts: ModelParts) -> Iterator[pl.DataFrame]:
+def position_frames(parts: ModelParts, present: Mask) -> Iterator[pl.DataFrame]:
     """Each node's effects and its rows of u and v, where Θ_ij = u_i·v_j. A role that it lacks is null."""
     glm, layout = parts.scorer.glm, parts.whole.layout
     ids, everyone = id_series(parts.whole.network).alias("node"), numbers(range(layout.size))
@@ -83,4 +83,4 @@ def position_frames(parts: ModelParts) -> Iterator[pl.DataFrame]:
             ]
         )
 
-    return (frame(everyone[part]) for part in slices(layout.size, _PAIRS_AT_ONCE // 8))
+    return (frame(everyone[part][present[part]]) for part in slices(layout.size, _PAIRS_AT_ONCE // 8))

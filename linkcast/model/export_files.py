@@ -15,6 +15,8 @@ from linkcast.numerics.arrays import Ints
 from linkcast.predicting.answers import Answerer
 from linkcast.predicting.node_fields import name_columns
 from linkcast.predicting.ranking import Lists
+from linkcast.predicting.selected_lists import selected_lists
+from linkcast.predicting.selection import Selection
 from linkcast.schema.destinations import (
     Destination,
     Spool,
@@ -52,17 +54,17 @@ def end_numbers(network: Network, frame: pl.DataFrame, end: str) -> Ints:
     return network.numbers_of(keys, end == "target")
 
 
-def list_frames(answerer: Answerer, pivots: Ints, k: int) -> Frames:
+def list_frames(answerer: Answerer, pivots: Ints, selection: Selection) -> Frames:
     ids = id_series(answerer.network)
 
     def frame(lists: Lists) -> pl.DataFrame:
         (sources, targets), owners = lists.pairs.ends, lists.pairs.pivots
-        ranks = np.arange(len(owners)) - np.searchsorted(owners, owners) + 1
+        ranks = np.arange(len(owners)) - np.searchsorted(owners, owners) + selection.first + 1
         ends = {"source": ids.gather(sources), "target": ids.gather(targets)}
         types = type_series(answerer.network, source_type=sources, target_type=targets)
         return pl.DataFrame({**ends, "rank": ranks, **answerer.columns(lists)}).with_columns(types)
 
-    return map(frame, answerer.lists(pivots, k))
+    return map(frame, selected_lists(answerer, pivots, selection, {}))
 
 
 def with_names(network: Network, frames: Frames) -> Frames:

@@ -5,28 +5,31 @@ import numpy as np
 from linkcast.glm.covariates.design import Design
 from linkcast.glm.parameters import Glm
 from linkcast.model.parts import ModelParts
-from linkcast.network import Network
-from linkcast.network.pair_space import span
+from linkcast.network.pair_space import numbers
+from linkcast.numerics.arrays import Ints, Mask
 
 
-def factor_arrays(parts: ModelParts) -> dict[str, np.ndarray]:
+def factor_arrays(parts: ModelParts, present: Mask) -> dict[str, np.ndarray]:
     """A multinomial model adds `labels`, and the same arrays for each class k but the last as `class_k_*`.
 
     A model with relations adds `labels` and `kind_*`.
     """
     network, scorer, classes = parts.whole.network, parts.scorer, parts.classes
-    arrays = _glm_arrays(network, scorer.design, scorer.glm) | {
-        "sources": np.array(network.ids[span(network.side(False))], str),
-        "targets": np.array(network.ids[span(network.side(True))], str),
+    nodes = np.flatnonzero(present).tolist()
+    sources, targets = (own[present[own]] for own in map(numbers, map(network.side, (False, True))))
+    arrays = _glm_arrays(sources, targets, scorer.design, scorer.glm) | {
+        "sources": np.array(network.ids_of(sources.tolist()), str),
+        "targets": np.array(network.ids_of(targets.tolist()), str),
         "covariates": np.array(scorer.design.names, str),
     }
     if network.types.keyed:
-        arrays["node_types"] = np.array([name or "" for name in network.types_of(range(network.size))], str)
+        arrays["node_types"] = np.array([name or "" for name in network.types_of(nodes)], str)
     if classes is not None:
         arrays["labels"] = np.array(classes.labels, str)
         for code, glm in enumerate(classes.glms):
             arrays |= {
-                f"class_{code}_{name}": a for name, a in _glm_arrays(network, scorer.design, glm).items()
+                f"class_{code}_{name}": a
+                for name, a in _glm_arrays(sources, targets, scorer.design, glm).items()
             }
     if parts.relations is not None:
         factors, labels = parts.relations.fit.shared, parts.relations.rankers.labels
@@ -36,8 +39,8 @@ def factor_arrays(parts: ModelParts) -> dict[str, np.ndarray]:
         )
         arrays |= {
             "labels": np.array(labels, str),
-            "kind_nodes": np.array(list(network.ids), str),
-            "kind_factors": _complex(factors.nodes),
+            "kind_nodes": np.array(network.ids_of(nodes), str),
+            "kind_factors": _complex(factors.nodes[present]),
             "kind_out": roles[::2],
             "kind_in": roles[flip::2],
         }
@@ -49,8 +52,7 @@ def _complex(rows: np.ndarray) -> np.ndarray:
     return (real + 1j * imaginary).astype(np.complex64)
 
 
-def _glm_arrays(network: Network, design: Design, glm: Glm) -> dict[str, np.ndarray]:
-    sources, targets = span(network.side(False)), span(network.side(True))
+def _glm_arrays(sources: Ints, targets: Ints, design: Design, glm: Glm) -> dict[str, np.ndarray]:
     roots = np.sqrt(np.abs(glm.spectrum)).astype(np.float32)
     intercept, beta = design.natural_units(glm)
     return {

@@ -1,7 +1,9 @@
 """A fitted model: every way to ask for predictions. All methods are safe to call from many threads."""
 
 import io
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from threading import Lock
 from typing import Any, Self
 
@@ -9,11 +11,10 @@ import numpy as np
 import polars as pl
 
 from linkcast.model import node_search
-from linkcast.model.all_lists import TOP_LINKS
 from linkcast.model.diagnostics import position_frames, residual_frames
 from linkcast.model.doubtful_links import Doubts
 from linkcast.model.evaluating import evaluate_links, read_test_links
-from linkcast.model.export_files import gathered, list_frames, with_names, write_whole
+from linkcast.model.export_files import Frames, gathered, list_frames, with_names, write_whole
 from linkcast.model.factor_arrays import factor_arrays
 from linkcast.model.goodness_of_fit import goodness_of_fit
 from linkcast.model.graph_files import export_chunks
@@ -21,26 +22,30 @@ from linkcast.model.list_requests import answered_lists
 from linkcast.model.listing import Lister
 from linkcast.model.overview import overview
 from linkcast.model.parts import ModelParts
+from linkcast.model.reasoning import Pivots
 from linkcast.model.stage_lines import Callback, progress_callback
 from linkcast.model.stored import model_parts, model_record
 from linkcast.network import archive
 from linkcast.network.pair_space import numbers
 from linkcast.network.summary import summary_of
-from linkcast.numerics.arrays import Ints
+from linkcast.numerics.arrays import Ints, Mask
 from linkcast.numerics.held_bytes import held_bytes
 from linkcast.numerics.pace import patiently_held
-from linkcast.predicting.answers import Answerer, likeliest_links, records_of
+from linkcast.predicting.answers import Answerer, records_of
 from linkcast.predicting.asked_nodes import AskedNodes
 from linkcast.predicting.node_fields import field_columns, field_names, name_columns, type_columns
 from linkcast.predicting.pair_scores import link_columns, link_records, scored_pairs
 from linkcast.predicting.ranking import Lists, Ranker
+from linkcast.predicting.selection import Selection
 from linkcast.predicting.similar_nodes import Resemblance
+from linkcast.predicting.top_links import TOP_LINKS, SelectedLinks, likeliest_links
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.predicting.unobserved import UnobservedPairs
 from linkcast.readers import Source
-from linkcast.schema.asked_ids import Id
+from linkcast.schema.asked_ids import Id, require_a_subject
 from linkcast.schema.database_urls import is_database_url
 from linkcast.schema.destinations import Destination, export_format, refuse_format_without_file
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.evaluations import EvaluationOptions, EvaluationResult
 from linkcast.schema.id_types import IdType
 from linkcast.schema.model_methods import ModelMethods
@@ -48,6 +53,7 @@ from linkcast.schema.notebook_summary import summary_html
 from linkcast.schema.options import (
     Direction,
     ListOptions,
+    ListRules,
     NewNode,
     OverviewOptions,
     Schema,
@@ -112,9 +118,10 @@ class Model(ModelMethods):
     ) -> Rows[NodePredictions]:
         ids = self._ids()
         asked = validated(ListOptions, ids.options(options))
-        new = [validated(NewNode, node) for node in ids.new_nodes(new_nodes)] if new_nodes else []
+        require_a_subject(nodes, new_nodes, asked.cart)
+        new = [validated(NewNode, node) for node in ids.new_nodes(new_nodes)]
         lists = answered_lists(self._lister, ids.one_or_many(nodes), new, asked)
-        return self._list_rows(lists, asked.direction)
+        return self._list_rows(lists, asked.direction, asked.offset)
 
     def score(
         self,
@@ -147,16 +154,13 @@ class Model(ModelMethods):
         direction: Direction | None = None,
         fields: Sequence[str] | str | None = (),
         node_type: str | None = None,
+        **rules: Any,
     ) -> Rows[SimilarNode]:
-        network, asked = (
-            self.network,
-            _options(ListOptions, k=k, direction=direction, fields=fields, node_type=node_type),
-        )
+        selection = self._selection(rules, k=k, direction=direction, fields=fields, node_type=node_type)
+        network, asked = selection.table, selection.asked
         shown = field_names(network, asked.fields)
         number = self._subject(own_id := self._ids().one(node), asked.direction, asked.node_type)
-        found, similarities = self._resemblance.most_similar(
-            number, asked.k, asked.direction, self._answerers["out"].absent
-        )
+        found, similarities = self._resemblance.most_similar(number, selection, self._answerers["out"].absent)
         records = records_of(
             {"node": [network.ids[other] for other in found]}
             | name_columns(network, name=found)
@@ -166,16 +170,29 @@ class Model(ModelMethods):
         )
         return self._similar_rows(records, own_id, asked.direction)
 
-    def top_links(self, k: int | None = 10, *, label: str | None = None) -> Rows[PairScore]:
-        asked = _options(ListOptions, k=k, label=label)
-        k, label = asked.k, asked.label
-        answerer = self._answerers["out"].by_label(label)
-        with patiently_held(self._scanning):
-            if label not in self._top_links or self._top_links[label][0] < k:
-                length = max(k, TOP_LINKS)
-                self._top_links[label] = length, likeliest_links(answerer, length)
-            best = self._top_links[label][1]
-        links = link_records(self.network, answerer, Lists(best.pairs[:k], best.scores[:k]))
+    def top_links(
+        self, k: int | None = 10, *, label: str | None = None, explain: bool | None = False, **rules: Any
+    ) -> Rows[PairScore]:
+        selection = self._selection(rules, k=k, label=label, explain=explain)
+        label = selection.asked.label
+        # They are the model's own, whatever has been posted, since they take a list of every node to find.
+        answerer = replace(self._answerers["out"], overlay=None).by_label(label)
+
+        def likeliest(length: int) -> Lists:
+            with patiently_held(self._scanning):
+                if label not in self._top_links or self._top_links[label][0] < length:
+                    most = max(length, TOP_LINKS)
+                    self._top_links[label] = most, likeliest_links(answerer, most)
+                best = self._top_links[label][1]
+            return Lists(best.pairs[:length], best.scores[:length])
+
+        best = SelectedLinks(answerer, selection, partial(self._is_open, label)).best(likeliest)
+        links = link_records(selection.table, answerer, best)
+        if selection.asked.explain:
+            order = np.argsort(best.pairs.pivots, kind="stable")
+            explained = self._lister.reasons.of(Pivots(answerer), best.pairs[order])
+            for place, reasons in zip(order.tolist(), explained, strict=True):
+                links[place]["reasons"] = reasons
         return self._with_ids(rows_of(PairScore, links))
 
     def doubtful_links(self, k: int | None = 10) -> Rows[DoubtfulLink]:
@@ -215,12 +232,17 @@ class Model(ModelMethods):
         non_links: Source | None = None,
         k: int | Sequence[int] | None = (10,),
         *,
+        against: "Model | None" = None,
         progress: Callback | bool | None = False,
         **options: Any,
     ) -> EvaluationResult:
         ids, asked = self._ids(), _options(EvaluationOptions, k=k, **options)
+        if not isinstance(against, Model | None):
+            raise InputError(f"{option('against')} takes a Model, as `linkcast.Model.load` gives it.")
         test_links = read_test_links(self.network, ids.links(links), ids.links(non_links), asked)
-        return evaluate_links(self._parts, test_links, asked.k, progress_callback(progress))
+        return evaluate_links(
+            self._parts, test_links, asked.k, progress_callback(progress), against._parts if against else None
+        )
 
     def export(
         self,
@@ -234,14 +256,18 @@ class Model(ModelMethods):
         table: str | None = None,
         replace: bool = False,
         typed_ids: bool = False,
+        **rules: Any,
     ) -> Iterator[pl.DataFrame] | None:
         if is_database_url(file) or table is not None or replace or typed_ids:
             asked_for = {"k": k, "direction": direction, "label": label, "names": names}
-            return self._typed_export(file, format, table, replace, **asked_for)
+            return self._typed_export(file, format, table, replace, **asked_for, **rules)
         if file is None:
             refuse_format_without_file(format)
-        asked = _options(ListOptions, k=k, direction=direction or "out", label=label)
-        frames = self._export_frames(asked, numbers(self.network.side(direction == "in")))
+        selection = self._selection(rules, k=k, direction=direction or "out", label=label)
+        asked, frames = (
+            selection.asked,
+            self._export_frames(selection, numbers(self.network.side(direction == "in"))),
+        )
         if file is None:
             return with_names(self.network, frames) if names else frames
         format = export_format(file, format, may_be_graph=True)
@@ -249,7 +275,7 @@ class Model(ModelMethods):
         return None
 
     def factors(self) -> dict[str, np.ndarray]:
-        return factor_arrays(self._parts)
+        return factor_arrays(self._parts, self._present)
 
     def summary(self) -> Summary:
         return summary_text(summary_of(self.network), dict(self.options), self.report)
@@ -259,14 +285,14 @@ class Model(ModelMethods):
     ) -> pl.DataFrame | None:
         if typed_ids:
             return self._typed_frame("residuals", file, format)
-        return gathered(residual_frames(self._parts), file, format)
+        return gathered(self._residual_frames(), file, format)
 
     def positions(
         self, file: Destination | None = None, *, format: str | None = None, typed_ids: bool = False
     ) -> pl.DataFrame | None:
         if typed_ids:
             return self._typed_frame("positions", file, format)
-        return gathered(position_frames(self._parts), file, format)
+        return gathered(self._position_frames(), file, format)
 
     def goodness_of_fit(self, simulations: int | None = 100, *, seed: int | None = 0) -> Rows[FitStatistic]:
         asked = _options(SimulationOptions, simulations=simulations, seed=seed)
@@ -301,8 +327,31 @@ class Model(ModelMethods):
     def _scores(self, pairs: list[tuple[str, str]], asked: ScoreOptions) -> Answers[PairScore]:
         return scored_pairs(self.network, self._answerers["out"], pairs, asked)
 
-    def _export_frames(self, asked: ListOptions, pivots: Ints) -> Iterator[pl.DataFrame]:
-        return list_frames(self._answerers[asked.direction or "out"].by_label(asked.label), pivots, asked.k)
+    def _selection(self, rules: Mapping[str, Any], **given: Any) -> Selection:
+        asked = _options(ListOptions, **dict(_options(ListRules, **rules)), **given)
+        return Selection(self.network, asked, self._lister.overlay)
+
+    def _is_open(self, label: str | None, source: int, target: int) -> bool:
+        """Whether a link that the model predicts is still to be listed."""
+        return True
+
+    def _export_frames(self, selection: Selection, pivots: Ints) -> Frames:
+        asked = selection.asked
+        return list_frames(self._answerers[asked.direction or "out"].by_label(asked.label), pivots, selection)
+
+    def _residual_frames(self) -> Frames:
+        return residual_frames(self._parts, self._present)
+
+    def _position_frames(self) -> Frames:
+        return position_frames(self._parts, self._present)
+
+    @property
+    def _present(self) -> Mask:
+        absent = self._answerers["out"].absent
+        return np.ones(self.network.size, bool) if absent is None else ~absent
+
+    def _described_by(self) -> Collection[str]:
+        return {*self.network.attributes, *self.network.sets, *self.network.vectors}
 
     def _warm_up(self) -> Self:
         """The first list builds indexes and loads kernels. Computing one here spares a request the wait."""

@@ -9,11 +9,10 @@ from linkcast.numerics.pace import paced
 from linkcast.numerics.threads import slices
 from linkcast.predicting.asked_nodes import AskedNodes
 from linkcast.predicting.directions import directed, direction_of
-from linkcast.predicting.filters import OwnCandidates, own_exclusions
 from linkcast.predicting.given_links import with_labels_read, with_links_read
 from linkcast.predicting.new_cells import with_cells_read
-from linkcast.predicting.new_table import table_of
 from linkcast.predicting.node_fields import field_names, name_columns
+from linkcast.predicting.selection import OwnCandidates, Selection
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.predicting.where_notes import empty_list_note
 from linkcast.schema.errors import InputError, option, records_of
@@ -58,8 +57,9 @@ def lists_in_parts(
     network, strangers = lister.network, Strangers(lister.network, lister.overlay)
     if network.types.keyed or asked.node_type is not None or new_nodes or asked.new_candidates:
         ids, new_nodes = AskedNodes(network, lister.overlay, asked.label).lists(ids, new_nodes, asked)
+    table = lister.overlay.table if lister.overlay else network
     if asked.fields:
-        asked.fields = field_names(network, asked.fields)
+        asked.fields = field_names(table, asked.fields)
     if asked.cart is not None:
         _check_cart(lister, asked, strangers)
         new_nodes = new_nodes if ids or new_nodes else [NewNode(id=network.types.key("cart", None))]
@@ -77,19 +77,16 @@ def lists_in_parts(
         _keep_to_types(lister, subject, asked)
     ways = dict.fromkeys(subject.direction for subject in subjects)
     entrants = _entrants(lister, subjects, asked, strangers)
-    options = {way: _one_way(network, asked, way, len(ways) > 1, strangers) for way in ways}
+    selections = {
+        way: Selection(network, _one_way(network, asked, way, len(ways) > 1, strangers), lister.overlay)
+        for way in ways
+    }
     skipped = strangers.passed(asked.unknown)
 
     def answers(some: list[_Subject]) -> list[NodePredictions]:
-        for way, one_way in options.items():
-            _fill(
-                lister,
-                [subject for subject in some if subject.direction == way],
-                one_way,
-                entrants,
-                candidates,
-            )
-        found = [_answer(network, subject) for subject in some]
+        for way, selection in selections.items():
+            _fill(lister, [each for each in some if each.direction == way], selection, entrants, candidates)
+        found = [_answer(lister, table, subject) for subject in some]
         for subject in some:
             subject.predictions = []
         return found
@@ -221,25 +218,26 @@ def _one_way(
 def _fill(
     lister: Lister,
     subjects: list[_Subject],
-    asked: ListOptions,
+    selection: Selection,
     entrants: list[NewNode],
     candidates: OwnCandidates | None,
 ) -> None:
     """Give their lists to subjects that all run one way."""
+    asked, numbered = selection.asked, {each.number: each.id for each in subjects if each.number is not None}
+    groups = [own for own in (entrants, _named_new_nodes(lister, asked)) if own and numbered]
+    first = selection.from_the_top() if groups else selection
     if known := {each.number: each.id for each in subjects if each.number is not None and each.new is None}:
-        _give(subjects, lister.known_lists(known, asked, candidates))
+        _give(subjects, lister.known_lists(known, first, candidates))
     if others := [subject for subject in subjects if subject.number not in known]:
-        _fill_new(lister, others, asked, candidates)
-    known |= {each.number: each.id for each in others if each.number is not None}
-    for group in (entrants, _named_new_nodes(lister, asked)) if known else ():
-        if group:
-            lists = {each.number: each.predictions for each in subjects if each.number is not None}
-            _give(subjects, lister.with_entrants(lists, known, asked, group))
-    if asked.where and (empty := [subject for subject in subjects if not subject.predictions]):
-        tables = [lister.network]
-        if known and entrants:
-            tables.append(table_of(lister.network, entrants, asked.direction == "out"))
-        note = empty_list_note(tables, asked)
+        _fill_new(lister, others, first, candidates)
+    if groups:
+        lists = {each.number: each.predictions for each in subjects if each.number is not None}
+        for subject in subjects:
+            subject.predictions = subject.predictions[asked.offset :]
+        _give(subjects, lister.with_entrants(lists, numbered, selection, groups))
+    if selection.conditions and not asked.offset and (empty := [s for s in subjects if not s.predictions]):
+        tables = [lister.table_of(own, asked.direction == "out", selection.table) for own in groups]
+        note = empty_list_note(selection, tables)
         for subject in empty:
             subject.notes.append(note)
 
@@ -261,7 +259,7 @@ def _named_new_nodes(lister: Lister, asked: ListOptions) -> list[NewNode]:
 
 
 def _fill_new(
-    lister: Lister, subjects: list[_Subject], asked: ListOptions, candidates: OwnCandidates | None
+    lister: Lister, subjects: list[_Subject], selection: Selection, candidates: OwnCandidates | None
 ) -> None:
     nodes: list[NewNode] = []
     rows: list[int] = []
@@ -271,20 +269,20 @@ def _fill_new(
         row = len(nodes)
         if subject.new is None:
             subject.notes.append("This id is unknown, so its list is that of a new node with no link.")
-            row = blanks.setdefault(tuple(own_exclusions(asked, subject.id)), row)
+            row = blanks.setdefault(tuple(selection.left_out(subject.id)), row)
         if row == len(nodes):
             nodes.append(subject.new or NewNode(id=subject.id))
         rows.append(row)
-    found = lister.new_lists(nodes, asked, candidates)
+    found = lister.new_lists(nodes, selection, candidates)
     for subject, row in zip(subjects, rows, strict=True):
         subject.predictions, is_reranked = found[row]
         if not is_reranked:
             subject.notes.append("The GLM alone ranks: the reranker saw too few nodes with no link.")
 
 
-def _answer(network: Network, subject: _Subject) -> NodePredictions:
+def _answer(lister: Lister, network: Network, subject: _Subject) -> NodePredictions:
     if subject.new is not None and network.names.attributes:
-        names = name_columns(table_of(network, [subject.new], subject.direction == "in"), name=[0])
+        names = name_columns(lister.table_of([subject.new], subject.direction == "in", network), name=[0])
     else:
         names = name_columns(network, name=[subject.number])
     types = network.types

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,15 +11,18 @@ import polars as pl
 from linkcast.model.listing import Lister
 from linkcast.model.served import ServedModel
 from linkcast.network import Network
-from linkcast.network.changes import NetChanges
+from linkcast.network.changes import NetChanges, Node
 from linkcast.numerics.arrays import Ints
 from linkcast.numerics.threads import slices
+from linkcast.predicting.asked_nodes import AskedNodes
 from linkcast.predicting.directions import is_backward
 from linkcast.predicting.node_fields import end_keys
 from linkcast.predicting.overlay import Overlay
+from linkcast.predicting.selection import Selection
+from linkcast.readers.change_context import ChangeContext
 from linkcast.readers.changed_network import changed_network
-from linkcast.readers.new_change import ChangeContext
-from linkcast.schema.options import Direction, ListOptions, ScoreOptions
+from linkcast.readers.tables.table import shown
+from linkcast.schema.options import ListOptions, Rules, ScoreOptions
 from linkcast.schema.predictions import Answers, PairScore
 from linkcast.schema.resources import Overview
 
@@ -41,8 +43,8 @@ class LiveModel(ServedModel):
         self.context = ChangeContext(self.network, changes)
         self._answerers = {way: replace(each, overlay=overlay) for way, each in model._answerers.items()}
         self._lister = Lister(parts, self._answerers, self._resemblance)
-        # A copy, so that whoever keeps this for as long as the model lives does not keep the model alive.
-        self._fitted = model.sharing()
+        self.classes = set(self.report.labels)
+        """With those that this process has accepted since."""
         self._current = 0, self.network
 
     @property
@@ -52,14 +54,28 @@ class LiveModel(ServedModel):
             self._current = count, changed_network(self.network, changes)
         return self._current[1]
 
-    def top_links(self, k: int | None = 10, *, label: str | None = None) -> Any:
-        """The model's own, without those that have been linked or removed."""
-        return _first(k or 10, partial(self._fitted.top_links, label=label), partial(self._is_open, label))
+    def without_removed(self, notes: list[str]) -> list[str]:
+        """A note on reading a file may quote an id as its example."""
+        if not (gone := self.overlay.changes.gone) or not any("'" in note for note in notes):
+            return notes
+        quoted = {shown(self.network.types.parts(node)[0]) for node, _ in gone}
+        return [note for note in notes if not any(node in note for node in quoted)]
+
+    def listed_pairs(self, pairs: list[tuple[str, str]], asked: ScoreOptions) -> list[tuple[Node, Node]]:
+        """Each a list's node and an entry, which may run from the second side. Unknown ones are left out."""
+        changes, found = self.overlay.changes, list[tuple[Node, Node]]()
+        for node, entry in AskedNodes(self.network, self.overlay).pairs(pairs, asked):
+            readings = [(changes.node(node, side), changes.node(entry, not side)) for side in (False, True)]
+            found += [ends for ends in readings if all(map(changes.stands, ends))][:1]
+        return found
+
+    def check_rules(self, rules: Rules) -> None:
+        Selection(self.overlay.table, ListOptions(**dict(rules)), None)
 
     def doubtful_links(self, k: int | None = 10) -> Any:
         """The model's own, without those that have been removed."""
         return _first(
-            k or 10, self._fitted.doubtful_links, lambda link: self._stays(*end_keys(self.network, link))
+            k or 10, super().doubtful_links, lambda link: self._stays(*end_keys(self.network, link))
         )
 
     def overview(
@@ -68,7 +84,9 @@ class LiveModel(ServedModel):
         """The model's own, without what has been removed, and without predictions that have come true."""
         found = super().overview(limit, k=k, label=label)
         found.links = [link for link in found.links if self._stays(*end_keys(self.network, dict(link)))]
-        found.predicted = [link for link in found.predicted if self._is_open(label, link)]
+        found.predicted = [
+            link for link in found.predicted if self._may_come(label, *end_keys(self.network, link))
+        ]
         return found
 
     def _has_ends(self, source: str, target: str) -> bool:
@@ -77,14 +95,22 @@ class LiveModel(ServedModel):
     def _stays(self, source: str, target: str) -> bool:
         return self._has_ends(source, target) and self.context.has_link(source, target, None)
 
-    def _is_open(self, label: str | None, link: PairScore) -> bool:
-        if not self._has_ends(*(ends := end_keys(self.network, link))):
+    def _is_open(self, label: str | None, source: int, target: int) -> bool:
+        return self._may_come(label, *self.network.keys_of([source, target]))
+
+    def _may_come(self, label: str | None, *ends: str) -> bool:
+        return self._has_ends(*ends) and self.may_list(label, *ends)
+
+    def may_list(self, label: str | None, *ends: str) -> bool:
+        """Whether the changes have left the pair among those that a default list is chosen from."""
+        if not self.overlay.changes.stands(self.overlay.changes.node(ends[1], True)):
             return False
         # A class is not asked for as a relation is: a pair that is linked at all has come true.
         label = label if self._parts.relations else None
-        is_cleared, relations, rows = self.overlay.changes.pair(*ends)
-        is_linked = any(label in (None, row.label) for row in rows)
-        return (self.options.repeats and is_linked) or not (is_linked or is_cleared or label in relations)
+        if ends[1] in self.overlay.dismissed(ends[0], False, label):
+            return False
+        is_changed = bool(self.overlay.changes.pair(*ends).net)
+        return self.options.repeats or not (is_changed and self.context.has_link(ends[0], ends[1], label))
 
     def _scores(self, pairs: list[tuple[str, str]], asked: ScoreOptions) -> Answers[PairScore]:
         """A pair has the values that it has in its source's list, or else in its new target's."""
@@ -116,38 +142,23 @@ class LiveModel(ServedModel):
                     score.update(found)
         return scores
 
-    def _export_frames(self, asked: ListOptions, pivots: Ints) -> Iterator[pl.DataFrame]:
+    def _export_frames(self, selection: Selection, pivots: Ints) -> Iterator[pl.DataFrame]:
         """The changed and new nodes come last."""
-        overlay, incoming = self.overlay, asked.direction == "in"
-        side = overlay.changes.node("", incoming)[1]
-        changed = [
-            node
-            for node, own in overlay.changes.nodes.copy()
-            if own == side and overlay.is_changed(node, side)
-        ]
-        others = np.isin(pivots, self.network.numbers_of(changed, incoming))
-        if (absent := overlay.absent) is not None:
-            others |= absent[pivots]
-        stayed = pivots[~others]
+        overlay, asked, changes = self.overlay, selection.asked, self.overlay.changes
+        side = changes.node("", asked.direction == "in")[1]
+        changed = [node for node, own in changes.nodes.copy() | changes.dismissed.copy() if own == side]
+        others = np.isin(pivots, self.network.numbers_of(changed, side))
+        stayed = pivots[~others & self._present[pivots]]
         # Posted events reach every list, and may bring new nodes into it.
-        unchanged = super()._export_frames(
-            asked, stayed[:0] if (has_moved := overlay.later_log is not None) else stayed
-        )
+        has_moved = overlay.later_log is not None
+        unchanged = super()._export_frames(selection, stayed[:0] if has_moved else stayed)
+        computed = (self.network.keys_of(stayed.tolist()) if has_moved else []) + changed
 
         def frames() -> Iterator[pl.DataFrame]:
             yield from unchanged
-            for part in slices(len(stayed) * has_moved, _CHANGED_AT_ONCE):
-                nodes = [
-                    node
-                    for node in self.network.keys_of(stayed[part].tolist())
-                    if not overlay.is_gone(node, side)
-                ]
-                yield _frame(self.lists(nodes, [], dict(asked)), asked.direction, self.network.types.keyed)
-            for part in slices(len(changed), _CHANGED_AT_ONCE):
-                if nodes := [node for node in changed[part] if overlay.is_changed(node, side)]:
-                    yield _frame(
-                        self.lists(nodes, [], dict(asked)), asked.direction, self.network.types.keyed
-                    )
+            for part in slices(len(computed), _CHANGED_AT_ONCE):
+                nodes = [node for node in computed[part] if changes.stands((node, side))]
+                yield _frame(self.lists(nodes, [], dict(asked)), asked, self.network.types.keyed)
 
         return frames()
 
@@ -161,8 +172,8 @@ def _first(count: int, best: Callable[[int], Sequence[Item]], stands: Callable[[
         length *= 2
 
 
-def _frame(lists: Answers[Any], direction: Direction | None, keyed: bool) -> pl.DataFrame:
-    turn = -1 if direction == "in" else 1
+def _frame(lists: Answers[Any], asked: ListOptions, keyed: bool) -> pl.DataFrame:
+    turn = -1 if asked.direction == "in" else 1
     values = ("score", "probability", "expected")
     rows = [
         (
@@ -172,7 +183,7 @@ def _frame(lists: Answers[Any], direction: Direction | None, keyed: bool) -> pl.
             *(own.get("node_type"), each.get("target_type"))[::turn] * keyed,
         )
         for own in lists
-        for rank, each in enumerate(own["predictions"], 1)
+        for rank, each in enumerate(own["predictions"], asked.offset + 1)
     ]
     schema = {"source": pl.String, "target": pl.String, "rank": pl.Int64} | dict.fromkeys(values, pl.Float64)
     schema |= dict.fromkeys(("source_type", "target_type") * keyed, pl.String)

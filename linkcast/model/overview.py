@@ -7,8 +7,9 @@ from linkcast.model.parts import ModelParts
 from linkcast.network import Pairs
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.numerics.pace import paced
-from linkcast.predicting.answers import Answerer, likeliest_links
+from linkcast.predicting.answers import Answerer
 from linkcast.predicting.pair_scores import link_records
+from linkcast.predicting.top_links import likeliest_links
 from linkcast.schema.options import OverviewOptions
 from linkcast.schema.resources import Overview
 
@@ -17,14 +18,14 @@ _LINKS_PER_NODE = 5
 
 
 def overview(parts: ModelParts, answerer: Answerer, asked: OverviewOptions) -> Overview:
-    network, links, absent = parts.whole.network, parts.whole.links, answerer.absent
+    network, links, absent = answerer.table, parts.whole.links, answerer.absent
     present = np.ones(network.size, bool) if absent is None else ~absent
     is_sample = int(present.sum()) > asked.limit
     shown = _core(links, parts.whole.degrees, present, asked.limit) if is_sample else present
     among = links[shown[links.sources] & shown[links.targets]]
     drawn = among if len(among) <= _LINKS_PER_NODE * asked.limit else _most_typical(parts, among)
     answerer = answerer.by_label(asked.label)
-    predicted = likeliest_links(answerer, asked.k, shown if is_sample else None)
+    predicted = likeliest_links(answerer, asked.k, *[shown] * (2 * is_sample))
     return Overview(
         nodes=described_nodes(network, np.flatnonzero(shown).tolist()),
         links=described_links(network, drawn, shown),

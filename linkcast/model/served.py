@@ -17,15 +17,20 @@ from linkcast.model.listing import Lister
 from linkcast.model.stored import index_record, model_parts
 from linkcast.network import Network, archive
 from linkcast.network.archive import File, Record
+from linkcast.network.changes import Node
 from linkcast.numerics.arrays import Ints
+from linkcast.predicting.asked_nodes import AskedNodes
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.node_fields import name_columns, type_columns
 from linkcast.predicting.ready_lists import LENGTH
+from linkcast.predicting.top_links import TOP_LINKS
 from linkcast.schema.errors import UnknownNodeError, option
-from linkcast.schema.options import Direction, ListOptions, NewNode
+from linkcast.schema.options import NO_RULES, Direction, ListOptions, ListRules, NewNode
 from linkcast.schema.predictions import Answers, NodePredictions
 
 _DEFAULTS = ListOptions()
+_NEVER_STORED = ("node_type", "cart", "label", "candidates")
+_NOT_STORED = ("only_known", "explain", *ListRules.model_fields)
 
 
 def _own_record(file: File, kind: str) -> Record:
@@ -44,12 +49,6 @@ class ServedModel(Model):
         return archive.read_own(
             file, "model", lambda record, version: cls(model_parts(record, version, stored)), unread
         )
-
-    def sharing(self) -> Self:
-        """Another object for the very same model. `copy` would go through its file."""
-        other = object.__new__(type(self))
-        vars(other).update(vars(self))
-        return other
 
     @property
     def current_network(self) -> Network:
@@ -99,7 +98,7 @@ class ServedModel(Model):
         model._answerers, top = all_lists.with_lists(self._answerers, _own_record(file, "lists"))
         model._lister = Lister(self._parts, model._answerers, self._resemblance)
         model._doubts = self._doubts
-        model._top_links = self._top_links | {None: (all_lists.TOP_LINKS, top)}
+        model._top_links = self._top_links | {None: (TOP_LINKS, top)}
         return model
 
     def lists(
@@ -133,41 +132,43 @@ class ServedModel(Model):
 
     def heading(self, node: str, direction: Direction | None, node_type: str | None) -> dict[str, Any]:
         """The id of the node that a question is about, with any name and type."""
-        network, number = self.network, [self._subject(node, direction, node_type)]
+        network, number = self._answerers["out"].table, [self._subject(node, direction, node_type)]
         about = name_columns(network, name=number) | type_columns(network, node_type=number)
         return {"node": network.ids[number[0]]} | {key: own for key, (own,) in about.items()}
 
+    def subjects(self, nodes: list[str], options: dict[str, Any]) -> list[Node]:
+        """The nodes whose lists these ids ask for."""
+        overlay, node_type = self._lister.overlay, options.get("node_type")
+        asked = AskedNodes(self.network, overlay, options.get("label"))
+        way = asked.direction(node_type, options.get("direction"))
+        keys = [asked.subject(node, node_type, way) for node in nodes]
+        return [(key, self.network.bipartite and self._direction_of(key, way) == "in") for key in keys]
+
+    def _direction_of(self, node: str, asked: Direction | None) -> Direction:
+        overlay = self._lister.overlay
+        return overlay.direction_of(node, asked) if overlay else direction_of(self.network, node, asked)
+
     def looks_up(self, nodes: list[str], options: dict[str, Any]) -> bool:
         """Whether stored lists hold the whole answer, even if all that is excluded is among them."""
-        k, excluded = options["k"], options["exclude"]
-        if self.network.types.keyed or options.get("node_type") is not None:
+        k, excluded, overlay = options["k"], options["exclude"], self._lister.overlay
+        if self.network.types.keyed or any(options.get(name) is not None for name in _NEVER_STORED):
             return False
-        if options["only_known"] or options["include_known"] not in (None, self.options.repeats):
+        if options["include_known"] not in (None, self.options.repeats) or any(map(options.get, _NOT_STORED)):
             return False
-        if (
-            options["explain"]
-            or options["cart"] is not None
-            or options["where"]
-            or isinstance(excluded, dict)
-        ):
+        if isinstance(excluded, dict) or (spare := LENGTH - k - len(excluded)) < 0:
             return False
-        if options["label"] is not None or options["candidates"] is not None or k + len(excluded) > LENGTH:
-            return False
-        overlay, asked = self._lister.overlay, options["direction"]
-        if overlay and overlay.posted and overlay.changes.rows:
+        if overlay and (overlay.rules is not NO_RULES or (overlay.posted and overlay.changes.rows)):
             return False
         absent = self._answerers["out"].absent
         for node in nodes:
-            way = overlay.direction_of(node, asked) if overlay else direction_of(self.network, node, asked)
-            if overlay and overlay.is_changed(node, way == "in"):
+            incoming = (way := self._direction_of(node, options["direction"])) == "in"
+            if overlay and (overlay.is_changed(node, incoming) or overlay.has_dismissed(node, incoming)):
                 return False
-            ranker, number = self._answerers[way].ranker, self.network.numbers(way == "in").get(node)
+            ranker, number = self._answerers[way].ranker, self.network.numbers(incoming).get(node)
             if (ready := ranker.ready) is None or number is None:
                 return False
             if ready.reaches.item(number - ready.first) < k:
                 return False
-            if absent is not None and absent[ready.others[number - ready.first]].sum() > LENGTH - k - len(
-                excluded
-            ):
+            if absent is not None and absent[ready.others[number - ready.first]].sum() > spare:
                 return False
         return True

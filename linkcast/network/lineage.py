@@ -1,14 +1,18 @@
 """How a network differs from that of an earlier model, with nodes matched by id."""
 
 from collections import Counter
+from itertools import islice
 
 import numpy as np
 
 from linkcast.network import Network
 from linkcast.network.clocks import present
 from linkcast.network.own_rows import link_positions
+from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Ints, Mask
+
+_FEWEST_SHARED = 0.2
 
 
 def numbers_in(old: Network, network: Network) -> Ints:
@@ -54,3 +58,29 @@ def unseen_events(old: Network, whole: Snapshot, old_numbers: Ints) -> Mask:
     # A pair of the old network whose earlier events are gone would be asked for as a new one.
     is_new[events.link_numbers[~is_later]] = True
     return is_later & events.by_event(is_new)
+
+
+def why_unrelated(old: Network, network: Network) -> str | None:
+    """Why changes to the `old` network would mean nothing, or something else, in this one."""
+    if old.bipartite != network.bipartite:
+        return "only one of them is bipartite"
+    numbers = numbers_in(old, network)
+    shares = [
+        np.count_nonzero(numbers[own.start : own.stop] >= 0) / max(min(len(own), len(old.side(second))), 1)
+        for second, own in ((second, network.side(second)) for second in (False, True))
+    ]
+    if max(shares) < _FEWEST_SHARED:
+        return f"they share only {max(shares):.0%} of their nodes"
+    are_timed = old.events.timed and network.events.timed and len(old.links) and len(network.links)
+    if are_timed and network.events.times.min() > old.events.times.min():
+        return None
+    # Any two networks may number their nodes alike, so there only the links can tell.
+    if not all(node.isdecimal() for node in islice(network.ids, 1000)):
+        return None
+    among = np.count_nonzero(np.minimum(numbers[network.links.sources], numbers[network.links.targets]) >= 0)
+    by_chance = among * len(old.links) / max(Layout.of(old).pair_count, 1)
+    least = min(len(old.links), len(network.links))
+    shared = np.count_nonzero(links_in(old, network, numbers))
+    if shared - by_chance < _FEWEST_SHARED * (least - by_chance):
+        return f"their ids are numbers, and they share only {shared / least:.0%} of their links"
+    return None

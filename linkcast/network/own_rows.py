@@ -1,15 +1,14 @@
 """The rows behind particular links, found without a pass over the network."""
 
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 
-from linkcast.network.changes import AddedLink, PairChange, Row
+from linkcast.network.changes import AddedLink, NetChanges, PairChange, Row
 from linkcast.network.events import run_numbers
 from linkcast.network.pairs import Pairs
 from linkcast.network.structure import Network
-from linkcast.network.weighing import standing_rows
+from linkcast.network.weighing import says_nothing, standing_rows, total_weights
 from linkcast.numerics.arrays import Floats, Ints, as_nodes
 
 _UNCHANGED = PairChange()
@@ -55,11 +54,11 @@ class OwnRows:
         return OwnRows(places, events.weights[rows], events.times[rows], events.relations[rows])
 
 
-def relations_of_pair(
+def pair_weights(
     network: Network, source: str, target: str, change: PairChange = _UNCHANGED
-) -> set[str | None]:
-    """After the `change`. Empty if the pair is no link. None stands for a link that names no relation."""
-    rows, ends = list(change.rows), (network.numbers().get(source), network.numbers(True).get(target))
+) -> dict[str | None, float]:
+    """By relation, after the `change`. Empty for no link. None stands for a link that names no relation."""
+    rows, ends = list[Row](), (network.numbers().get(source), network.numbers(True).get(target))
     if None not in ends:
         position = link_positions(network, *np.array([[end] for end in ends], np.int32))
         own, levels = OwnRows.of(network, position[position >= 0]), [*network.events.relation_names, None]
@@ -67,17 +66,37 @@ def relations_of_pair(
         rows += [
             Row(weight, time, levels[code], 0) for weight, time, code in old if change.keeps(levels[code])
         ]
-    if network.weight_type == "count" and any((row.weight or 0) < 0 for row in change.rows):
-        rows.sort(key=lambda row: row.label or "")
-        triples = run_numbers(np.array([row.label or "" for row in rows]))
-        weights, times = np.array([row[:2] for row in rows], float).T
-        rows = list(compress(rows, standing_rows("count", 0 * triples, triples, weights, times, 1.0)[0]))
-    return {row.label for row in rows}
+    if not (rows := [*rows, *change.net]):
+        return {}
+    rows.sort(key=lambda row: (row.label or "", row.time if network.events.timed and row.time else 0))
+    labels, weight_type = list(dict.fromkeys(row.label for row in rows)), network.weight_type
+    triples, places = run_numbers(np.array([row.label or "" for row in rows])), np.arange(len(rows) + 0.0)
+    weights, typical = np.array([row.weight for row in rows], float), network.events.typical_weight
+    weights = standing_rows(weight_type, 0 * triples, triples, weights, places, typical)[1]
+    totals = total_weights(weight_type, triples, weights, places).tolist()
+    # The network's own rows are a link even where they cancel.
+    return {
+        label: total
+        for label, total in zip(labels, totals, strict=True)
+        if not (change.net and says_nothing(weight_type, total))
+    }
+
+
+def present_weights(
+    network: Network, changes: NetChanges, source: str, target: str
+) -> dict[str | None, float]:
+    """`pair_weights` after all the `changes`."""
+    change = changes.pair(source, target)
+    if changes.is_gone((source, False)) or changes.is_gone(changes.node(target, True)):
+        change = change._replace(is_cleared=True)
+    return pair_weights(network, source, target, change)
 
 
 def shows(network: Network, latest: float | None, link: AddedLink) -> bool:
     """Whether an export that ends at the time `latest` may be taken to hold this link's row."""
-    source, target, _, time, label = link
-    relations = relations_of_pair(network, source, target)
+    source, target, weight, time, label = link
+    weights = pair_weights(network, source, target)
+    if network.weight_type == "rating" and not network.events.timed and weight is not None:
+        return weights.get(label) == weight
     is_covered = time is None or latest is None or time <= latest
-    return is_covered and bool(relations) and (label is None or label in relations)
+    return is_covered and bool(weights) and (label is None or label in weights)

@@ -9,11 +9,10 @@ import numpy as np
 
 from linkcast.glm.parameters import Classes
 from linkcast.network import Network
-from linkcast.network.pair_space import numbers
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.pace import paced
 from linkcast.numerics.threads import in_parallel, slices, turns
-from linkcast.predicting.candidate_generation import batch_keys, union
+from linkcast.predicting.candidate_generation import union
 from linkcast.predicting.labels import check_only_relation, label_number
 from linkcast.predicting.overlay import Overlay
 from linkcast.predicting.ranking import Lists, Ranker, best_of
@@ -75,26 +74,12 @@ class Answerer:
 
         Up to `spare` more follow the first k, from the same candidates.
         """
-        absent = self.absent
-
-        def best(some: Ints) -> Lists:
-            left = (
-                allowed
-                if absent is None
-                else (self.ranker.everyone if allowed is None else allowed) & ~absent
-            )
-            pool = self.ranker.pool(some, k, left)
-            if self.arrivals is not None:
-                pool = union([pool, self.arrivals(some)], pool.incoming)
-            return best_of(pool, self.scores(pool), k + spare)
+        absent, ready = self.absent, self.ranker.ready
 
         def computed(some: Ints) -> Iterator[Lists]:
-            batches = [some[part] for part in slices(len(some), self.ranker.batch_size(k))]
-            for part in paced(turns(len(batches))):
-                yield from in_parallel(best, batches[part])
+            return self.computed(some, k, [allowed], lambda pool: best_of(pool.pairs, pool.scores, k + spare))
 
-        ready = self.ranker.ready
-        if ready is None or not self.is_plain(k + spare, allowed):
+        if ready is None or not self.is_plain(k, allowed):
             yield from computed(pivots)
             return
         for part in paced(slices(len(pivots), _LOOK_UPS_AT_ONCE)):
@@ -102,6 +87,29 @@ class Answerer:
             *ends, scores = ready.entries(some[is_held], k + spare, absent)
             found = Lists(PairBatch(ends[0], ends[1], self.ranker.incoming), scores)
             yield found if is_held.all() else _by_pivot([found, *computed(some[~is_held])])
+
+    def computed(
+        self, pivots: Ints, k: int, among: Sequence[Mask | None], best: Callable[[Lists], Lists]
+    ) -> Iterator[Lists]:
+        """The `best` of each batch's scored candidates for lists of k, sought `among` each mask in turn."""
+        ranker = self.ranker
+        if (absent := self.absent) is not None:
+            among = [(ranker.everyone if allowed is None else allowed) & ~absent for allowed in among]
+
+        def of_batch(some: Ints) -> Lists:
+            pools = [ranker.pool(some, k, allowed) for allowed in among]
+            pools += [self.arrivals(some)] if self.arrivals else []
+            pool = union(pools, pools[0].incoming) if len(pools) > 1 else pools[0]
+            return best(Lists(pool, self.scores(pool)))
+
+        batches = [pivots[part] for part in slices(len(pivots), ranker.batch_size(k))]
+        for part in paced(turns(len(batches))):
+            yield from in_parallel(of_batch, batches[part])
+
+    @property
+    def table(self) -> Network:
+        """The nodes with their cells as they are now."""
+        return self.overlay.table if self.overlay else self.network
 
     @property
     def absent(self) -> Mask | None:
@@ -128,8 +136,7 @@ class Answerer:
     def columns(self, lists: Lists) -> dict[str, Floats]:
         """`score`, `probability` and `expected`; with a label, all three are for links of that class."""
         scorer, pairs = self.ranker.scorer, lists.pairs
-        share = 1.0 if self.label is None else np.exp(self._log_shares(pairs)[self.label])
-        share = share * self.ranker.fits(pairs) if self.ranker.reach else share
+        share = self._shares(pairs)
         expected = scorer.means(pairs, eta := scorer.eta(pairs))
         if (unobserved := self._unobserved) is not None:
             expected = np.where(unobserved.among(pairs), unobserved.means(eta, expected), expected)
@@ -138,6 +145,19 @@ class Answerer:
             "probability": share * self._link_probability(lists),
             "expected": share * expected,
         }
+
+    def probabilities(self, lists: Lists) -> Floats:
+        """Also of nodes that came since the fit, of which no pair is unobserved."""
+        is_own, found = lists.pairs.others < self.network.size, np.empty(len(lists.scores))
+        for answerer, which in ((self, is_own), (replace(self, unobserved=None), ~is_own)):
+            if which.any():
+                found[which] = answerer._shares(lists.pairs[which]) * answerer._link_probability(lists[which])
+        return found
+
+    def _shares(self, pairs: PairBatch) -> Floats | float:
+        """Of each pair's chance, what goes to the class that is asked for, if its types allow any."""
+        share = 1.0 if self.label is None else np.exp(self._log_shares(pairs)[self.label])
+        return share * self.ranker.fits(pairs) if self.ranker.reach else share
 
     def values(self, lists: Lists) -> dict[str, list[Any]]:
         """The columns, and `weight` and `classes` where the model has them, as plain values."""
@@ -210,34 +230,3 @@ def _highest(names: list[str], chances: Floats, count: int) -> list[dict[str, fl
 def records_of(columns: Mapping[str, Sequence[Any]]) -> list[Any]:
     """A dict per row."""
     return list(map(dict, map(zip, repeat(tuple(columns)), zip(*columns.values(), strict=True))))
-
-
-def likeliest_links(answerer: Answerer, k: int, among: Mask | None = None) -> Lists:
-    """The k best pairs of all: every node's short list, then longer ones where the cut falls beyond it."""
-    layout, short = answerer.ranker.layout, min(k, 10)
-    pivots = numbers(layout.sources)
-    if among is not None:
-        pivots, among = pivots[among[pivots]], among & answerer.ranker.everyone
-    pivots = pivots if answerer.absent is None else pivots[~answerer.absent[pivots]]
-    best, weakest = Lists(PairBatch(pivots[:0], pivots[:0]), np.empty(0)), np.full(layout.size, np.inf)
-    for lists in answerer.lists(pivots, short, among):
-        best = _merged(best, lists, k, layout.symmetric)
-        np.minimum.at(weakest, lists.pairs.pivots, lists.scores)
-    cut = best.scores[-1] if len(best.scores) == k else -np.inf
-    for lists in answerer.lists(pivots[weakest[pivots] >= cut], k, among):
-        best = _merged(best, lists, k, layout.symmetric)
-    if (reach := answerer.ranker.reach) is None or not layout.symmetric:
-        return best
-    # The source is the drug, and the target the disease, as in the data.
-    ends = np.array(best.pairs.ends)
-    is_turned = [(b, a) in reach.pairs and (a, b) not in reach.pairs for a, b in reach.types[ends].T.tolist()]
-    ends[:, is_turned] = ends[::-1, is_turned]
-    return Lists(PairBatch(ends[0], ends[1]), best.scores)
-
-
-def _merged(best: Lists, more: Lists, k: int, symmetric: bool) -> Lists:
-    ends = np.concatenate([best.pairs.ends, more.pairs.ends], axis=1)
-    ends, scores = np.sort(ends, axis=0) if symmetric else ends, np.r_[best.scores, more.scores]
-    first = np.unique(batch_keys(PairBatch(ends[0], ends[1])), return_index=True)[1]
-    order = first[np.argsort(-scores[first], kind="stable")[:k]]
-    return Lists(PairBatch(ends[0, order], ends[1, order]), scores[order])

@@ -13,27 +13,27 @@ from linkcast.network.weighing import are_dislikes
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.predicting import explain
 from linkcast.predicting.answers import Answerer, records_of
-from linkcast.predicting.filters import allowed_nodes, own_exclusions
-from linkcast.predicting.new_table import table_of
 from linkcast.predicting.node_fields import field_columns, name_columns, type_columns
 from linkcast.predicting.ranking import Lists
 from linkcast.predicting.relations import RelationScorer
+from linkcast.predicting.selection import Selection
+from linkcast.predicting.term_names import named_terms
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.options import ListOptions
 from linkcast.schema.predictions import Prediction
 
 MOST_ARRIVALS = 200
-"""The most lately active that compete in every list. Those that a list's own node has met always do."""
+"""The most lately active that compete in every list. So do as many that its own node has met."""
 
 
 class Arrivals:
     """For the lists of one request that run one way."""
 
     def __init__(
-        self, answerer: Answerer, asked: ListOptions, ids: Mapping[int, str], are_posted: bool
+        self, answerer: Answerer, selection: Selection, ids: Mapping[int, str], are_posted: bool
     ) -> None:
         """`are_posted` is false for a request's own nodes, which no change can name."""
         assert answerer.overlay is not None and answerer.overlay.posted is not None
+        self._selection, asked = selection, selection.asked
         self._answerer, self._asked, self._ids, self._are_posted = answerer, asked, ids, are_posted
         self._overlay, self._posted = answerer.overlay, answerer.overlay.posted
         self._second = asked.direction != "in"
@@ -43,10 +43,10 @@ class Arrivals:
             self._everyones |= self._numbered(asked.candidates or ())
 
     def pool(self, pivots: Ints) -> PairBatch:
-        asked, rows = self._asked, [self._competing(pivot) for pivot in pivots.tolist()]
+        rows = [self._competing(pivot) for pivot in pivots.tolist()]
         others = np.fromiter(chain.from_iterable(rows), np.int32)
         pool = PairBatch(np.repeat(pivots, list(map(len, rows))), others, self._answerer.ranker.incoming)
-        is_filtered = asked.where or asked.exclude or asked.candidates is not None
+        is_filtered = self._selection.conditions or self._selection.is_narrowed
         return pool[self._pass_filters(pool)] if is_filtered and len(pool) else pool
 
     def records_among(self, of_others: Callable[[Lists], list[Prediction]], lists: Lists) -> list[Prediction]:
@@ -60,16 +60,15 @@ class Arrivals:
         return [next(parts[own]) for own in is_new.tolist()]
 
     def _competing(self, pivot: int) -> list[int]:
-        node = self._ids[pivot]
-        ahead, behind = self._overlay.changes_of(node, not self._second) if self._are_posted else ({}, {})
-        own = self._everyones | self._numbered(
-            ahead if self._answerer.ranker.among == "known" else ahead | behind
-        )
+        node, incoming = self._ids[pivot], not self._second
+        met = self._met(node) if self._are_posted else {}
+        own = self._everyones | met
+        changed = ((other, self._overlay.pair(node, other, incoming)) for other in own if self._are_posted)
         barred = [
             *(each.id for each in self._asked.new_candidates),
-            *own_exclusions(self._asked, node),
+            *self._selection.left_out(node),
             *[node] * (self._are_posted and not self._network.bipartite),
-            *(other for other in ahead.keys() & own.keys() if not self._may_list(ahead[other])),
+            *(other for other, change in changed if not self._may_list(change)),
         ]
         for other in barred:
             own.pop(other, None)
@@ -78,34 +77,45 @@ class Arrivals:
         types = np.array([self._overlay.type_of(other, self._second) for other in own])
         return np.array([*own.values()])[reach.joins(int(reach.pivot_types[pivot]), types)].tolist()
 
+    def _met(self, node: str) -> dict[str, int]:
+        incoming, size = not self._second, self._network.size
+        has_two_ways = self._network.directed and self._answerer.ranker.among != "known"
+        ways = (
+            self._overlay.posted_links(node, incoming, way)
+            for way in (incoming, not incoming)[: 1 + has_two_ways]
+        )
+        latest = (
+            number
+            for rows, _ in ways
+            for number in rows.others[rows.others >= size][-MOST_ARRIVALS:].tolist()
+        )
+        return self._numbered(self._posted.arrivals[number - size][0] for number in latest)
+
     def _numbered(self, nodes: Iterable[str]) -> dict[str, int]:
         numbers = ((node, self._posted.number(node, self._second)) for node in nodes)
         return {node: number for node, number in numbers if number is not None}
 
     def _may_list(self, change: PairChange) -> bool:
         ranker, label = self._answerer.ranker, self._answerer.relation
-        rows = [row for row in change.rows if label in (None, row.label)]
-        if not rows:
-            return ranker.among != "known" and change.keeps(label)
+        # Rows that cancel leave no link.
+        rows = [row for row in change.net if label in (None, row.label)]
+        if not (rows := [row for row in rows if row.weight != 0 or self._network.weight_type == "rating"]):
+            return ranker.among != "known"
         weight = np.array(np.nan if rows[-1].weight is None else rows[-1].weight)
         return ranker.among != "new" and not are_dislikes(weight, ranker.question.min_weight)
 
     def _pass_filters(self, pool: PairBatch) -> Mask:
         numbers, places = np.unique(pool.others, return_inverse=True)
         everyone = np.ones(len(numbers), bool)
-        allowed = allowed_nodes(self._table(numbers.tolist()), self._asked, everyone)
+        allowed = self._selection.allowed(everyone, self._selection.arrived(numbers))
         return (everyone if allowed is None else allowed)[places]
 
     @property
     def _network(self) -> Network:
         return self._answerer.network
 
-    def _table(self, numbers: list[int]) -> Network:
-        nodes = (self._posted.arrivals[number - self._network.size] for number in numbers)
-        return table_of(self._network, [self._overlay.described(*node) for node in nodes], self._second)
-
     def _records(self, lists: Lists) -> list[Prediction]:
-        table, rows = self._table(lists.pairs.others.tolist()), list(range(len(lists.pairs)))
+        table, rows = self._selection.arrived(lists.pairs.others), list(range(len(lists.pairs)))
         columns = {
             "target": table.ids,
             **name_columns(table, name=rows),
@@ -114,7 +124,8 @@ class Arrivals:
         }
         if self._asked.explain:
             scorer = self._answerer.ranker.scorer
-            terms, empty = explain.contributions(scorer, lists.pairs), ["shared_neighbours"]
+            terms = named_terms(self._network, scorer.design, explain.contributions(scorer, lists.pairs))
+            empty = ["shared_neighbours"]
             empty += ["own_links"] * self._network.bipartite + ["paths"] * isinstance(scorer, RelationScorer)
             columns["reasons"] = [
                 {"terms": explain.largest_first(terms, row), "shared_items": {}}

@@ -10,6 +10,7 @@ from linkcast.numerics.arrays import Csr, Floats, Ints, row_of
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.relations import RelationScorer
 from linkcast.predicting.scoring import Scorer
+from linkcast.predicting.term_names import Terms, named_terms
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import NewNode
 from linkcast.schema.predictions import Reasons, Term
@@ -56,9 +57,9 @@ def _shapley_values(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
     return values
 
 
-def largest_first(terms: dict[str, Floats], place: int) -> list[Term]:
+def largest_first(terms: Terms, place: int) -> list[Term]:
     named = sorted(terms.items(), key=lambda named: -abs(named[1][place]))
-    return [{"name": name, "contribution": float(values[place])} for name, values in named]
+    return [{"name": name, "text": text, "contribution": float(own[place])} for (name, text), own in named]
 
 
 def reasons(
@@ -74,7 +75,7 @@ def reasons(
 
     The rarest shared things are named first.
     """
-    degrees = np.diff(either.indptr)
+    degrees, named = np.diff(either.indptr), named_terms(network, ranker.scorer.design, terms)
     used = {term.recipe.columns[0] for term in ranker.scorer.design.terms}
     sets = [
         (
@@ -91,7 +92,7 @@ def reasons(
         neighbours = _shared(own_links, pivot, either, other, degrees)
         explained.append(
             {
-                "terms": largest_first(terms, place),
+                "terms": largest_first(named, place),
                 "shared_neighbours": [network.ids[node] for node in neighbours],
                 "shared_items": {
                     name: [held.items[item] for item in _shared(own, pivot, held.members, other, holders)]

@@ -20,6 +20,7 @@ from linkcast.rerank.pair_batch import PairBatch
 
 BLEND_TERMS = 6
 _MOST_PARTNERS = 512
+_ENOUGH_LINKS, _WIDEST_SCALE = 5, 100
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class WeightScale:
     highest: float
     smearing: float = 0.0
     """Added to a logarithm to make it that of a mean (Duan 1983)."""
+
+    @property
+    def is_wide(self) -> bool:
+        """As amounts are, and scales of ratings are not."""
+        return bool(self.is_log or self.highest > _WIDEST_SCALE * max(self.lowest, 1))
 
     def inward(self, weights: Floats) -> Floats:
         weights = np.clip(weights, self.lowest, self.highest)
@@ -57,6 +63,8 @@ class _End:
     residuals: Csr
     """A node's links, each with its weight less the mean and both node effects."""
     directions: Floats
+    ceilings: Floats
+    """The most that is plausible for a link of the node."""
 
 
 @dataclass(frozen=True)
@@ -74,12 +82,20 @@ class WeightPredictor:
             centred = fit.scale.inward(rows.values) - fit.glm.intercept
             return layout.matrices(rows, centred - fit.glm.node_effects(rows.sources, rows.targets))
 
+        def ceilings() -> list[Floats]:
+            if layout.symmetric:
+                return [
+                    _ceilings(np.r_[rows.sources, rows.targets], np.tile(rows.values, 2), layout.size)
+                ] * 2
+            return [_ceilings(ends, rows.values, layout.size) for ends in (rows.sources, rows.targets)]
+
         indexes = indexes or Indexes()
         sent, received = indexes.get("weight_residuals", residuals)
         left, right = directions(stage_one, indexes)
-        return WeightPredictor(
-            fit, layout.symmetric, ByEnd.known(_End(sent, left)), ByEnd.known(_End(received, right))
+        sources, targets = map(
+            _End, (sent, received), (left, right), indexes.get("weight_ceilings", ceilings)
         )
+        return WeightPredictor(fit, layout.symmetric, ByEnd.known(sources), ByEnd.known(targets))
 
     def with_new(self, links: NewLinks, stage_one: Glm, incoming: bool) -> "WeightPredictor":
         """For new nodes, whose rows `stage_one` has. Here they get theirs by ridge regression."""
@@ -95,6 +111,7 @@ class WeightPredictor:
         end = _End(
             links.matrix(answers - own_effects[links.rows]),
             unit_rows(stage_one.right if incoming else stage_one.left),
+            _ceilings(links.rows, links.weights, links.shape[0]),
         )
         glm = (
             replace(glm, right=factors, receiver=own_effects)
@@ -131,7 +148,19 @@ class WeightPredictor:
             (part * term for part, term in zip(self.fit.blend, self.terms(batch), strict=True)),
             np.zeros(len(batch)),
         )
-        return self.fit.scale.outward(values)
+        weights = self.fit.scale.outward(values)
+        # A few giants may set the network's range, which is then no bound for the others.
+        for is_target in (False, True)[: self.fit.scale.is_wide * (1 + self.symmetric)]:
+            end, nodes = (self.targets if is_target else self.sources).of(batch, is_target)
+            weights = np.minimum(weights, end.ceilings[nodes])
+        return weights
+
+
+def _ceilings(owners: Ints, weights: Floats, size: int) -> Floats:
+    """Each node's largest weight, with room above it where a few links cannot show how large they get."""
+    largest, counts = np.zeros(size), np.bincount(owners, minlength=size)
+    np.maximum.at(largest, owners, weights.astype(float))
+    return np.where(largest > 0, largest * np.maximum(_ENOUGH_LINKS / np.maximum(counts, 1), 1), np.inf)
 
 
 @vector_kernel

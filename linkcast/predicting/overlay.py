@@ -6,27 +6,33 @@ nodes. A model with fast counts has those exact for both ends, and learned with 
 them. So there a node that has only gained links is not folded in.
 """
 
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from linkcast.network.changes import NetChanges, NodeChange, PairChange
+from linkcast.network import Network
+from linkcast.network.changes import NetChanges, Node, NodeChange, PairChange, Row
 from linkcast.network.domains import UNKNOWN
-from linkcast.network.own_rows import OwnRows, link_positions
+from linkcast.network.own_rows import OwnRows, link_positions, present_weights
 from linkcast.network.pair_space import span
 from linkcast.network.snapshots import Snapshot, decayed
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, row_of
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, pair_keys, row_of
+from linkcast.predicting.current_columns import CurrentColumns
 from linkcast.predicting.new_cells import with_cells_read
 from linkcast.predicting.node_fields import cell_value
+from linkcast.predicting.posted_links import WHOLE_PAIR, Columns, PostedLinks, Reader
 from linkcast.predicting.posted_log import PostedLog
 from linkcast.rerank.event_log import EventLog
 from linkcast.rerank.new_links import NewLinks, StandIn
 from linkcast.schema.errors import InputError
-from linkcast.schema.options import Direction, NewNode
+from linkcast.schema.options import NO_RULES, Direction, NewNode
 
 _LEAST_LINKED = 8
+# The links of a node with fewer changes are quicker to read again than they are worth keeping.
+_FEWEST_KEPT = 32
+_MOST_TYPING = 50
 
 
 class Overlay:
@@ -35,9 +41,18 @@ class Overlay:
     ) -> None:
         self.network, self.changes = whole.network, changes
         self.posted = None if log is None else PostedLog(whole, log, changes)
+        self._columns, self.rules = CurrentColumns(whole.network, changes), NO_RULES
+        """Those of the alias, for every list."""
         self._least_linked: dict[bool, Ints] = {}
         self._whole, self._half_life = whole, half_life
         self._absent: tuple[int, Mask | None] = 0, None
+        self._posted_links: dict[tuple[Node, bool], PostedLinks] = {}
+        self._codes: dict[str | None, int] = {name: code for code, name in enumerate(self._levels)}
+
+    @property
+    def table(self) -> Network:
+        """The model's nodes with their cells as they are now. Scores go by those that it was fitted on."""
+        return self._columns.table()
 
     @property
     def absent(self) -> Mask | None:
@@ -73,20 +88,15 @@ class Overlay:
     def needs_stand_in(self, node: str, second: bool) -> bool:
         if self.posted is None or self.number(node, second) is None or not self.is_changed(node, second):
             return self.is_changed(node, second)
-        own = self.changes.nodes.get(self.changes.node(node, second)) or NodeChange()
+        own = self._own(node, second)
         # A rating tells of its source's other weights too, and a dislike or a return can undo a link.
-        if (
-            own.cells
-            or own.items
-            or self.network.weight_type == "rating"
-            or self._whole.question.min_weight is not None
-        ):
-            return True
-        return any(
-            pair.is_cleared or pair.cleared_relations or any((row.weight or 0) < 0 for row in pair.rows)
-            for pairs in self.changes_of(node, second)
-            for pair in pairs.values()
+        may_undo = (
+            self.network.weight_type in ("rating", "signed") or self._whole.question.min_weight is not None
         )
+        return bool(own.cells or own.items or own.has_lost or may_undo)
+
+    def _own(self, node: str, second: bool) -> NodeChange:
+        return self.changes.nodes.get(self.changes.node(node, second)) or NodeChange()
 
     @property
     def later_log(self) -> EventLog | None:
@@ -94,17 +104,53 @@ class Overlay:
         log = self.posted and self.posted.log()
         return log if log and log.later else None
 
-    def changes_of(self, node: str, incoming: bool) -> tuple[dict[str, PairChange], dict[str, PairChange]]:
-        """By the other end, its pairs that run as asked, and in a directed network those that do not."""
-        own = self.changes.nodes.get(self.changes.node(node, incoming)) or NodeChange()
-        ahead, behind = (own.sent.copy(), own.received.copy())[:: -1 if incoming else 1]
-        return (ahead, behind) if self.network.directed else (ahead | behind, {})
+    def posted_links(self, node: str, second: bool, incoming: bool) -> tuple[Columns, Columns]:
+        """The rows that were added to its pairs of one direction, and the relations that were removed."""
+        own, key = self._own(node, second), (self.changes.node(node, second), incoming)
+        count = len(own.touched)
+        if (found := self._posted_links.get(key)) is None or found.own is not own:
+            pairs = (
+                [own.received if incoming else own.sent]
+                if self.network.directed
+                else [own.sent, own.received]
+            )
+            number = partial(self.logged_number, second=not second)
+            found = PostedLinks(own, pairs, Reader(number, self._code, self._logged_time, self.network.size))
+            if count >= _FEWEST_KEPT:
+                self._posted_links[key] = found
+        if self.posted:
+            self.posted.log()
+        return found.up_to(count)
+
+    def _code(self, label: str | None) -> int:
+        return self._codes.get(label, -1)
+
+    def _logged_time(self, row: Row) -> float | None:
+        return self.posted.times.get((row.time, row.earlier)) if self.posted else None
 
     def gained(self, node: str, incoming: bool, relation: str | None) -> Ints:
         """The model's nodes that it has posted links with, or links of one `relation`."""
-        pairs = self._numbered(self.changes_of(node, incoming)[0], not incoming).items()
-        linked = (other for other, pair in pairs if any(relation in (None, row.label) for row in pair.rows))
-        return np.array([other for other in linked if other < self.network.size], np.int32)
+        rows = self.posted_links(node, incoming, incoming)[0]
+        fits = rows.others < self.network.size
+        return rows.others[fits if relation is None else fits & (rows.codes == self._code(relation))]
+
+    def pair(self, node: str, other: str, incoming: bool) -> PairChange:
+        return self.changes.pair(*(node, other)[:: -1 if incoming else 1])
+
+    def has_dismissed(self, node: str, second: bool) -> bool:
+        return bool(self.changes.dismissed.get(self.changes.node(node, second)))
+
+    def dismissed(self, node: str, incoming: bool, relation: str | None) -> list[str]:
+        """The other ends of its removed links, which its lists of any link, or of a `relation`, leave out."""
+        found = []
+        for ends, labels in self.changes.dismissed.get(self.changes.node(node, incoming), {}).copy().items():
+            if self._whole.layout.symmetric or ends[incoming] == node:
+                is_out = None in labels or relation in labels
+                if is_out or (relation is None and not present_weights(self.network, self.changes, *ends)):
+                    found.append(
+                        ends[ends[0] == node] if self._whole.layout.symmetric else ends[not incoming]
+                    )
+        return found
 
     def type_of(self, node: str, second: bool) -> int:
         """Its number in the network's `domains`. An inferred type of a new node goes by its links."""
@@ -114,13 +160,13 @@ class Overlay:
             return int(network.domains.types[number])
         if network.types.keyed:
             return network.types.number(network.types.parts(node)[1])
-        own = self.changes.nodes.get(self.changes.node(node, second)) or NodeChange()
-        links = []
-        for is_source, pairs in ((False, own.sent.copy()), (True, own.received.copy())):
-            for other, pair in pairs.items():
+        own, links = self._own(node, second), []
+        for other in dict.fromkeys(own.touched[-_MOST_TYPING:]):
+            for is_source, pairs in ((False, own.sent), (True, own.received)):
                 far = self.number(other, not is_source)
                 far_type = UNKNOWN if far is None else int(network.domains.types[far])
-                links += [(row.label, far_type, is_source != row.is_turned) for row in pair.rows]
+                rows = pairs.get(other, PairChange()).net
+                links += [(row.label, far_type, is_source != row.is_turned) for row in rows]
         return network.type_of_new(links, None, second)
 
     def least_linked(self, second: bool) -> Ints:
@@ -142,41 +188,23 @@ class Overlay:
     def stand_in(self, node: str, incoming: bool) -> StandIn:
         """As a source, or with `incoming` as a target."""
         network, number = self.network, self.number(node, incoming)
-        ahead, behind = self.changes_of(node, incoming)
-        if self.posted:
-            self.posted.log()
-        partners = self._numbered(ahead, not incoming)
-        ways = [self._links(number, partners, incoming)]
-        ways += [self._links(number, self._numbered(behind, False), not incoming)] if network.directed else []
+        ways = [
+            self._links(number, *self.posted_links(node, incoming, way), way)
+            for way in (incoming, not incoming)[: 1 + network.directed]
+        ]
         links = [placed[placed.others < network.size] for _, placed in ways]
         latest = self._latest(np.concatenate([each.times for each in links]))
         links = [self._by_pair(each, latest) for each in links]
-        partners = {other: change for other, change in partners.items() if other < network.size}
-        removed = [other for other, change in partners.items() if change.is_cleared and not change.rows]
         return StandIn.model_construct(
-            **dict(self.described(node, incoming)),
+            **dict(self.described(node, incoming, network)),
             number=number,
             logged=[logged for logged, _ in ways],
             ahead=links[0],
             behind=links[1] if network.directed else None,
-            barred=removed if number is None else [*removed, number],
-            barred_relations=[
-                (other, relation)
-                for other, change in partners.items()
-                for relation in self._codes(change.cleared_relations - {row.label for row in change.rows})
-            ],
         )
 
-    def _numbered(self, changes: dict[str, PairChange], second: bool) -> dict[int, PairChange]:
-        numbers = (self.logged_number(other, second) for other in changes)
-        return {
-            other: change
-            for other, change in zip(numbers, changes.values(), strict=True)
-            if other is not None
-        }
-
     def _links(
-        self, number: int | None, changes: dict[int, PairChange], incoming: bool
+        self, number: int | None, added: Columns, cleared: Columns, incoming: bool
     ) -> tuple[NewLinks, NewLinks]:
         """As they are logged, and with `places`: how many of all rows, fitted or added since, are earlier."""
         others = np.empty(0, np.int32)
@@ -185,19 +213,16 @@ class Overlay:
             others = others if (absent := self.absent) is None else others[~absent[others]]
         ends = (np.full(len(others), number or 0, np.int32), others)[:: -1 if incoming else 1]
         old = OwnRows.of(self.network, link_positions(self.network, *ends))
-        others, kept = others[old.places], np.ones(len(old.places), bool)
-        for other, change in changes.items():
-            if change.is_cleared or change.cleared_relations:
-                is_cleared = change.is_cleared | np.isin(old.codes, self._codes(change.cleared_relations))
-                kept &= (others != other) | ~is_cleared
-        added = [(other, row) for other, change in changes.items() for row in change.rows]
-        codes = np.r_[old.codes[kept], self._codes(row.label for _, row in added)]
+        others, gone = others[old.places], pair_keys(cleared.others, cleared.codes - WHOLE_PAIR)
+        kept = ~np.isin(pair_keys(others, 0 * others), gone)
+        kept &= ~np.isin(pair_keys(others, old.codes - WHOLE_PAIR), gone)
+        codes = np.r_[old.codes[kept], added.codes]
         links = NewLinks(
             (1, self.network.size),
             np.zeros(len(codes), np.int32),
-            np.r_[others[kept], [other for other, _ in added]].astype(np.int32),
-            np.r_[old.weights[kept], np.array([row.weight for _, row in added], float)],
-            np.r_[old.times[kept], np.array([row.time for _, row in added], float)],
+            np.r_[others[kept], added.others],
+            np.r_[old.weights[kept], added.weights],
+            np.r_[old.times[kept], added.times],
             np.where(codes < 0, len(self._levels), codes).astype(np.int32),
         )
         if not self._whole.question.timed:
@@ -205,13 +230,10 @@ class Overlay:
         clock, now = self._whole.clock, self._whole.steady_clock.now
         times = np.nan_to_num(links.times, nan=now)
         places = clock.searchsorted(times, "right").astype(float)
-        places[np.count_nonzero(kept) :] += [
-            (row.earlier + 1) * (row.time is None or row.time >= now) for _, row in added
-        ]
-        taken = self.posted.times if self.posted else {}
+        places[np.count_nonzero(kept) :] += (added.earlier + 1) * ~(added.times < now)
         fitted = np.minimum(old.times[kept], now)
         fitted -= fitted.max(initial=0) * self._whole.question.is_ordinal
-        logged = np.r_[fitted, [taken.get(row, np.nan) for _, row in added]]
+        logged = np.r_[fitted, added.logged]
         return replace(links, times=logged), replace(links, times=times, places=places)
 
     def _latest(self, times: Floats) -> float:
@@ -242,13 +264,10 @@ class Overlay:
             freshness=freshness,
         )
 
-    def described(self, node: str, second: bool) -> NewNode:
-        """With its attributes and sets as they are now."""
-        number, own = (
-            self.number(node, second),
-            self.changes.nodes.get(self.changes.node(node, second)) or NodeChange(),
-        )
-        network, described = self.network, NewNode.model_construct(id=node, attributes={}, sets={})
+    def described(self, node: str, second: bool, network: Network) -> NewNode:
+        """With its attributes and sets as they are now, in the columns of that `network`."""
+        number, own = self.number(node, second), self._own(node, second)
+        described = NewNode.model_construct(id=node, attributes={}, sets={})
         if number is not None:
             described.attributes = {
                 name: cell_value(cells, number) for name, cells in network.attributes.items()
@@ -280,10 +299,6 @@ class Overlay:
     @property
     def _levels(self) -> list[str]:
         return self.network.events.relation_names
-
-    def _codes(self, labels: Iterable[str | None]) -> Ints:
-        levels = self._levels
-        return np.array([levels.index(label) if label in levels else -1 for label in labels], np.int32)
 
 
 def _on_clock(clock: Floats, shares: Floats) -> Floats:

@@ -55,7 +55,7 @@ def scored_pairs(
     for end in ids if network.types.keyed else ():
         parts = list(map(network.types.parts, ids[end]))
         ids[end], types[f"{end}_type"] = [node for node, _ in parts], [name for _, name in parts]
-    names = name_columns(network, source_name=sources, target_name=targets)
+    names = name_columns(answerer.table, source_name=sources, target_name=targets)
     return Answers(records_of(ids | names | values | types), skipped)
 
 

@@ -1,5 +1,6 @@
 """A model's log with the events that were posted since its fit."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from itertools import islice
 from threading import Lock
@@ -12,6 +13,9 @@ from linkcast.rerank.event_log import EventLog, Logged, are_liked
 
 _Event = tuple[int, int, float, int, bool]
 _COLUMNS = (np.int32, np.int32, float, np.int32, bool)
+# Counts only grow, so after a removal those that remain are counted anew. That waits until it costs no more
+# than so many events for each that was removed. A removed pair is in no list meanwhile.
+_RECOUNTED_PER_LOSS = 1000
 
 
 @dataclass
@@ -25,12 +29,13 @@ class PostedLog:
     """The nodes that came with the events. They are numbered on from the model's."""
     numbers: dict[Node, int] = field(default_factory=dict)
     """Of those that stand, with the most lately active last."""
-    times: dict[Row, float] = field(default_factory=dict)
-    """The time that each row was taken to have."""
+    times: dict[tuple[float | None, int], float] = field(default_factory=dict)
+    """The time that each row was taken to have, by its own `time` and `earlier`."""
 
     def __post_init__(self) -> None:
         self._log, self._read, self._lock = self.fitted, 0, Lock()
-        self._events: dict[Ends, list[tuple[Row, _Event]]] = {}
+        self._events: dict[Ends, list[tuple[str | None, _Event]]] = {}
+        self._activity, self._held, self._lost = Counter[int](), 0, 0
         self._places: dict[str, tuple[float | None, float]] = {}
         """Where sources share no clock: each one's latest posted time, and how many it has had."""
         self._end, self._rows, self._lag = self.fitted.end, 0, 0.0
@@ -40,33 +45,49 @@ class PostedLog:
 
     def log(self) -> EventLog:
         with self._lock:
-            entries = self.changes.journal[self._read :]
+            if not (entries := self.changes.journal[self._read :]):
+                return self._log
             self._read += len(entries)
-            added, has_lost = list[_Event](), False
-            for ends, row, remaining in entries:
+            added = list[_Event]()
+            weights = np.array([row and row.weight for _, row, _ in entries], float)
+            for (ends, row, label), is_liked in zip(
+                entries, are_liked(self.whole, weights).tolist(), strict=True
+            ):
                 if row is not None:
-                    added += self._add(ends, row)
-                elif own := self._events.pop(ends, None):
-                    self._events[ends], has_lost = [each for each in own if each[0] in remaining], True
-            if has_lost:
-                # Counts only grow, so those that remain are counted anew.
+                    added += self._add(ends, row, is_liked)
+                else:
+                    self._remove(ends, label)
+            if self._lost and self._held <= _RECOUNTED_PER_LOSS * self._lost:
                 self._log, added = self.fitted, [event for own in self._events.values() for _, event in own]
-                self._forget_idle(added)
+                self._lost = 0
             if added:
                 self._log = self._log.extended(Logged(*map(np.array, zip(*added, strict=True), _COLUMNS)))
             return self._log
 
-    def _add(self, ends: Ends, row: Row) -> list[_Event]:
+    def _add(self, ends: Ends, row: Row, is_liked: bool) -> list[_Event]:
         self._rows += 1
         time = self._place(ends[0], row.time) if self.whole.question.is_ordinal else self._time(row.time)
-        self._end, self.times[row] = max(self._end, time), time
-        is_liked = bool(are_liked(self.whole, np.array([row.weight], float))[0])
+        self._end, self.times[row.time, row.earlier] = max(self._end, time), time
         if self.whole.network.weight_type == "count" and not is_liked:
             return []
         relation = self._relations.get(row.label, len(self._relations))
         event = self._number(ends[0], False), self._number(ends[1], True), time, relation, is_liked
-        self._events.setdefault(ends, []).append((row, event))
+        self._events.setdefault(ends, []).append((row.label, event))
+        self._held += 1
+        for end in event[:2]:
+            self._activity[end] += 1
         return [event]
+
+    def _remove(self, ends: Ends, label: str | None) -> None:
+        for own, event in self._events.pop(ends, ()):
+            if label not in (None, own):
+                self._events.setdefault(ends, []).append((own, event))
+                continue
+            self._held, self._lost = self._held - 1, self._lost + 1
+            for end in event[:2]:
+                self._activity[end] -= 1
+                if not self._activity[end] and end >= self.whole.network.size:
+                    self.numbers.pop(self.arrivals[end - self.whole.network.size], None)
 
     def _place(self, source: str, time: float | None) -> float:
         """In the source's own history, where rows of one time share a place."""
@@ -97,10 +118,6 @@ class PostedLog:
             self.arrivals.append(key)
         self.numbers[key] = number
         return number
-
-    def _forget_idle(self, events: list[_Event]) -> None:
-        active = {end for event in events for end in event[:2]}
-        self.numbers = {node: number for node, number in self.numbers.items() if number in active}
 
     def latest_arrivals(self, second: bool, most: int) -> dict[str, int]:
         """The numbers of those on one side, by id."""

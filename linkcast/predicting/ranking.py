@@ -163,6 +163,14 @@ class Ranker:
         features = self.scorer.features
         return _MOST_SCORED_LIVE if features and features.log and features.log.later else MOST_SCORED
 
+    def scores_all(self, k: int, allowed: Mask | None) -> bool:
+        """Whether `pool` has every pair that a list could hold."""
+        if self.own_candidates is not None or self.among == "known":
+            return True
+        if allowed is None:
+            return _scores_all(len(self.side), k, self._most_scored)
+        return _scores_all(int(np.count_nonzero(allowed)), k, MOST_SCORED)
+
     def pool(self, pivots: Ints, k: int, allowed: Mask | None = None) -> PairBatch:
         """The pairs to score, sorted: at least k a pivot wherever there are so many."""
         filtered = allowed is not None
@@ -175,12 +183,11 @@ class Ranker:
             return pool[allowed[pool.others] & self.may_list(pool)]
         if self.among == "known":
             return (pool := self.known(pivots))[allowed[pool.others]]
-        count = int(np.count_nonzero(allowed)) if filtered else len(self.side)
-        most = MOST_SCORED if filtered else self._most_scored
+        is_whole = self.scores_all(k, allowed if filtered else None)
         if self.reach is None or not len(pivots):
-            return self._pool(pivots, k, allowed, _scores_all(count, k, most))
+            return self._pool(pivots, k, allowed, is_whole)
         # A type that is small enough to be scored whole must not make its lists slower than they were.
-        most = most if filtered or count <= most else _MOST_SCORED_LIVE
+        most = MOST_SCORED if filtered or is_whole else _MOST_SCORED_LIVE
         pools = [
             self._pool(own, k, mask, _scores_all(int(np.count_nonzero(mask)), k, most))
             for own, mask in self._by_type(pivots, allowed)
@@ -216,7 +223,7 @@ class Ranker:
 
     def pool_for_any_length(self, pivots: Ints) -> tuple[PairBatch, Ints]:
         """Without a filter, and for each pivot the largest k up to `LENGTH` for which it is `pool`'s."""
-        if _scores_all(len(self.side), LENGTH, self._most_scored):
+        if self.scores_all(LENGTH, None):
             return self.pool(pivots, LENGTH), np.full(len(pivots), LENGTH)
         pools, lengths = [], np.full(len(pivots), LENGTH)
         for own, allowed in self._by_type(pivots, self.everyone):

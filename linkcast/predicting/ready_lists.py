@@ -8,6 +8,8 @@ from linkcast.numerics.arrays import Floats, Ints, Mask
 
 LENGTH = 20
 """Up to this length, the search for candidates does not depend on the length asked for."""
+LONG_LENGTH = 64
+"""Where every pair is scored anyway, longer lists leave enough under most rules."""
 
 
 @dataclass(frozen=True)
@@ -22,18 +24,22 @@ class ReadyLists:
     """The largest k for which the row's first k are what a request would compute."""
 
     @staticmethod
-    def blank(pivots: range) -> "ReadyLists":
-        shape = len(pivots), LENGTH
+    def blank(pivots: range, length: int) -> "ReadyLists":
+        shape = len(pivots), length
         return ReadyLists(
             pivots.start, np.full(shape, -1, np.int32), np.zeros(shape), np.zeros(len(pivots), np.int8)
         )
+
+    @property
+    def length(self) -> int:
+        return self.others.shape[1]
 
     def holds(self, pivots: Ints, k: int, absent: Mask | None = None) -> Mask:
         is_held = self.reaches[pivots - self.first] >= k
         if absent is None:
             return is_held
         others = self.others[pivots - self.first]
-        return is_held & (np.count_nonzero(absent[others] & (others >= 0), axis=1) <= LENGTH - k)
+        return is_held & (np.count_nonzero(absent[others] & (others >= 0), axis=1) <= self.length - k)
 
     def entries(self, pivots: Ints, k: int, absent: Mask | None = None) -> tuple[Ints, Ints, Floats]:
         """Pivots, others and scores."""

@@ -8,6 +8,7 @@ from outweighing what they are.
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from linkcast.glm.parameters import Glm
 from linkcast.network.pair_space import span
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, row_of
+from linkcast.numerics.pace import paced
+from linkcast.predicting.selection import Selection, capped, log_odds
 from linkcast.rerank.descriptions import Description, describe
-from linkcast.schema.options import Direction
 
 # With this many links, a node's links get half of the weight that they can have.
 _HALF_TRUSTED_DEGREE = 5
@@ -75,9 +77,10 @@ class Resemblance:
         return describe(self._network)
 
     def most_similar(
-        self, node: int, k: int, direction: Direction | None, absent: Mask | None = None
+        self, node: int, selection: Selection, absent: Mask | None
     ) -> tuple[list[int], list[float]]:
-        """The best k and their similarities. Of equals, the one with more links goes first."""
+        """With their similarities. Of equals, the one with more links goes first."""
+        direction = selection.asked.direction
         side = next(own for own in self._network.types.ranges(self._network.size) if node in own)
         views = [self._views[direction]] if direction and self._network.directed else [*self._views.values()]
         degrees = np.sum([view.degrees for view in views], axis=0)
@@ -91,15 +94,21 @@ class Resemblance:
             rows = description.rows
             similarities += relevance * weights * weights[node] * (rows @ rows[[node]].toarray()[0])
         similarities = np.clip(similarities, -1, 1)
-        similarities[node] = -np.inf
-        if absent is not None:
-            similarities[absent] = -np.inf
-        merits = similarities[span(side)]
-        k = min(k, int(np.count_nonzero(merits > -np.inf)))
-        if not k:
-            return [], []
-        contenders = np.flatnonzero(merits >= np.partition(merits, -k)[-k]) + side.start
-        best = contenders[np.lexsort((-degrees[contenders], -similarities[contenders]))[:k]]
+        others = np.delete(np.arange(side.start, side.stop), node - side.start)
+        others = others if absent is None else others[~absent[others]]
+        others = others[selection.passes(others)]
+        merits = similarities[others]
+        if selection.boosts:
+            # A cosine has no odds, but its place between -1 and 1 has.
+            merits = log_odds((1 + merits) / 2) + selection.lifts(others)
+        if not selection.limits and len(others) > selection.wanted:
+            contends = merits >= np.partition(merits, -selection.wanted)[-selection.wanted]
+            others, merits = others[contends], merits[contends]
+        ranked = others[np.lexsort((-degrees[others], -merits))]
+        places = capped(
+            range(len(ranked)), lambda at: selection.groups(ranked[at : at + 1])[0], selection.limits
+        )
+        best = ranked[[*islice(paced(places), selection.asked.offset, selection.wanted)]]
         return best.tolist(), similarities[best].tolist()
 
     @cached_property

@@ -71,7 +71,7 @@ class Strangers:
             cause = f"The network lacks {len(nodes):,} of the ids{among}{place}: {_some_of(nodes)}."
         if second is None or not self._network.bipartite:
             return cause
-        misplaced = [node for node in nodes if node in self._network.numbers(not second)]
+        misplaced = [node for node in nodes if self._find(node, not second) is not None]
         if not misplaced:
             return cause
         which = "It is" if len(nodes) == 1 else f"{len(misplaced):,} of them can be found"

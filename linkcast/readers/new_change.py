@@ -3,19 +3,15 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from linkcast.glm.covariates.terms import LARGEST_VALUE
-from linkcast.network import Network
-from linkcast.network.changes import AddedLink, Change, NetChanges, Node
-from linkcast.network.own_rows import relations_of_pair
+from linkcast.network.changes import AddedLink, Change, Node
 from linkcast.network.weighing import says_nothing
 from linkcast.numerics.arrays import Mask
-from linkcast.readers.added_rows import has_unix_times, weights_reach
 from linkcast.readers.assembly.delta import Delta, PairValues, SetRows
 from linkcast.readers.assembly.draft import Draft
 from linkcast.readers.assembly.link_rows import listed_rows
@@ -26,6 +22,7 @@ from linkcast.readers.assembly.node_rows import (
     distinct_rows,
 )
 from linkcast.readers.assembly.numbering import Numbering
+from linkcast.readers.change_context import ChangeContext
 from linkcast.readers.columns.edge_rows import EdgeRows
 from linkcast.readers.new_delta import read_additions, read_removals
 from linkcast.readers.new_network import start_reading
@@ -37,44 +34,6 @@ from linkcast.schema.options import WeightType
 from linkcast.schema.read_options import TYPE_OPTIONS
 
 _MOST_CHECKED = 1000
-
-
-class ChangeContext:
-    """What a change is read against: a model's network, and the changes since."""
-
-    def __init__(self, network: Network, changes: NetChanges) -> None:
-        self.network, self.changes = network, changes
-
-    @cached_property
-    def has_unix_times(self) -> bool:
-        return has_unix_times(self.network.events)
-
-    @cached_property
-    def weights_reach(self) -> float:
-        return weights_reach(self.network.events)
-
-    def has_met(self, node: str, second: bool) -> bool:
-        """Whether the network or a change has named it, even if it was removed since."""
-        key = self.changes.node(node, second)
-        return node in self.network.numbers(second) or key in self.changes.nodes or self.changes.is_gone(key)
-
-    def has_link(self, source: str, target: str, label: str | None) -> bool:
-        change, ends = self.changes.pair(source, target), [(source, False), self.changes.node(target, True)]
-        is_gone = any(map(self.changes.is_gone, ends))
-        relations = relations_of_pair(
-            self.network, source, target, change._replace(is_cleared=True) if is_gone else change
-        )
-        return bool(relations) if label is None else label in relations
-
-    def numbering(self) -> Numbering:
-        """Of all that `has_met` knows."""
-        nodes = [*self.changes.nodes.copy(), *self.changes.gone]
-        new = [node for node in nodes if node[0] not in self.network.numbers(node[1])]
-        return self._own_numbering.with_nodes(new) if new else self._own_numbering
-
-    @cached_property
-    def _own_numbering(self) -> Numbering:
-        return Numbering.of_network(self.network)
 
 
 def read_change(context: ChangeContext, given: Mapping[str, Any], limits: Limits) -> tuple[Change, list[str]]:
@@ -101,7 +60,7 @@ def notes_on_removals(context: ChangeContext, rows: Sequence[tuple[str, str, str
     absent = next((row for row in rows[:_MOST_CHECKED] if not context.has_link(*row)), None)
     if absent is None:
         return []
-    note = f"{examples(absent[:2])} is not a link. Lists leave it out until the next refit."
+    note = f"{examples(absent[:2])} is not a link. Lists leave it out until it is added."
     return [Sentence(f"{option('remove_edges', words='remove_edges')}: {note}", "reading")]
 
 
@@ -208,7 +167,8 @@ def _cells(draft: Draft, table: Table, column: int, name: str) -> list[str | Non
         return [None if np.isnan(own).any() else str(own.tolist()) for own in np.transpose(vectors)]
     if name not in draft.attributes and name not in draft.vectors:
         reading.note(
-            table.name, f"the model has no attribute {shown(name)}, so it counts from the next refit."
+            table.name,
+            f"the model has no attribute {shown(name)}, so only filters use it until the next refit.",
         )
     if not draft.holds_numbers(name):
         return given.to_list()

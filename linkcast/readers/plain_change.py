@@ -1,4 +1,4 @@
-"""The change that an app posts most, a few links as JSON, read in microseconds.
+"""The change that an app posts most, a few links or cells as JSON, read in microseconds.
 
 Whatever leaves any doubt goes to `read_change`, which gives the same result for what is read here.
 """
@@ -7,11 +7,14 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+from linkcast.network import Categories
 from linkcast.network.changes import AddedLink, Change
 from linkcast.network.clocks import UNIX_RANGE
+from linkcast.network.missing_cells import IN_ANY_CASE
 from linkcast.readers.added_rows import STAMPED
+from linkcast.readers.change_context import ChangeContext
 from linkcast.readers.columns import usual_names
-from linkcast.readers.new_change import ChangeContext, notes_on_removals
+from linkcast.readers.new_change import notes_on_removals
 from linkcast.schema.id_spelling import as_text
 from linkcast.schema.limits import Limits
 
@@ -20,6 +23,9 @@ _MOST_ROWS = 100
 _LARGEST_PLAIN_WEIGHT = 1000
 _ROLES = ("source", "target", "weight", "time", "label")
 _HEADINGS = {*usual_names.SOURCE, *usual_names.TARGET, *usual_names.NODE}
+_TELLING = {*_HEADINGS, "side", "type", "bipartite"}
+"""Headings of a node table that may say which node a row is of."""
+_LONGEST_PLAIN_TEXT = 200
 
 
 class _DoubtError(Exception):
@@ -29,7 +35,11 @@ class _DoubtError(Exception):
 def plain_change(
     context: ChangeContext, given: Mapping[str, Any], limits: Limits
 ) -> tuple[Change, list[str]] | None:
-    if not given or not given.keys() <= {"add_edges", "remove_edges"} or context.network.types.keyed:
+    if (
+        not given
+        or not given.keys() <= {"add_edges", "remove_edges", "add_nodes"}
+        or context.network.types.keyed
+    ):
         return None
     change, notes = Change(), []
     try:
@@ -42,6 +52,9 @@ def plain_change(
             rows, now = _rows(context, given["add_edges"], limits), time.time()
             change["add_edges"] = [_link(context, row, now) for row in rows]
             notes += [STAMPED] * (context.has_unix_times and "time" not in rows[0])
+        if "add_nodes" in given:
+            _sure(len(given) == 1)
+            change["add_nodes"] = _described(context, given["add_nodes"])
     except _DoubtError:
         return None
     return change, notes
@@ -116,3 +129,36 @@ def _link(context: ChangeContext, row: dict[str, Any], now: float) -> AddedLink:
         float(moment) if network.events.timed else None,
         row.get("label"),
     )
+
+
+def _described(context: ChangeContext, rows: Any) -> list[tuple[str, bool, dict[str, str]]]:
+    """New cells of nodes and attributes that the model has."""
+    _sure(type(rows) is list and 0 < len(rows) <= _MOST_ROWS and not context.network.missing)
+    _sure(all(type(row) is dict and len(row) > 1 and [*row] == [*rows[0]] for row in rows))
+    (heading, *names), network = rows[0], context.network
+    _sure(heading in ("id", network.columns.source, network.columns.target))
+    _sure(heading not in network.attributes and {*map(context.side_of, names)} - {None} != {False, True})
+    _sure(all(type(row[heading]) in (str, int) for row in rows))
+    _sure(len(ids := dict.fromkeys(str(row[heading]) for row in rows)) == len(rows))
+    sides = [second for second in (False, True) if all(context.has_met(node, second) for node in ids)]
+    if network.bipartite:
+        told = {*map(context.side_of, names), None if heading == "id" else heading == network.columns.target}
+        _sure(len(told := told - {None}) == 1 and told <= {*sides})
+        sides = [bool(told.pop())]
+    _sure(sides)
+    return [
+        (node, sides[0], {name: _cell(context, name, row[name]) for name in names})
+        for node, row in zip(ids, rows, strict=True)
+    ]
+
+
+def _cell(context: ChangeContext, name: str, value: Any) -> str:
+    network = context.network
+    _sure(name in network.attributes and name not in network.sets and usual_names.plain(name) not in _TELLING)
+    _sure(name not in network.habits.type_columns)
+    if isinstance(network.attributes[name], Categories):
+        _sure(type(value) is str and value.isprintable() and 0 < len(value) <= _LONGEST_PLAIN_TEXT)
+        _sure(value == value.strip() and value.lower() not in IN_ANY_CASE)
+        return value
+    _sure(type(value) in (int, float) and abs(value) < 2**53)
+    return repr(float(value))

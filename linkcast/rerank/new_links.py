@@ -144,10 +144,6 @@ class StandIn(NewNode):
     ahead: NewLinks
     behind: NewLinks | None
     """In a directed network, the links that run the other way."""
-    barred: list[int]
-    """Itself, and the nodes whose link with it was removed."""
-    barred_relations: list[tuple[int, int]]
-    """Likewise, each with the one relation that was removed."""
     logged: list[NewLinks]
     """For the fast counts: both ways with their own times, and with the links to nodes that are new too."""
 

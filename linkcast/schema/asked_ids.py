@@ -1,10 +1,11 @@
 """The ids in a question to a model, from whatever the user fitted with to the network's text."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, TypeAlias
 
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.id_spelling import as_text
+from linkcast.schema.node_frames import nodes_in_frame
 from linkcast.schema.options import NewNode, without_none
 from linkcast.schema.python_tables import is_pandas
 
@@ -19,8 +20,9 @@ _LONGEST_TUPLE_TEXT = 1000
 class AskedIds:
     """Spells the ids of one question. `has` says whether the network has a node with some text as its id."""
 
-    def __init__(self, has: Callable[[str], bool]) -> None:
-        self._has = has
+    def __init__(self, has: Callable[[str], bool], columns: Callable[[], Collection[str]]) -> None:
+        """`columns` gives the names of its attributes and sets."""
+        self._has, self._columns = has, columns
         self._is_printed: dict[type, bool] = {}
         self._looks = 0
 
@@ -74,8 +76,10 @@ class AskedIds:
         return table
 
     def new_nodes(self, nodes: Any) -> list[Any]:
-        """Of one new node or several."""
-        given = [nodes] if isinstance(nodes, NewNode | Mapping) else nodes
+        """Of one new node, several, or a frame with a row for each."""
+        if is_pandas(nodes) or hasattr(nodes, "iter_rows"):
+            nodes = nodes_in_frame(nodes, self._columns())
+        given = [nodes] if isinstance(nodes, NewNode | Mapping) else () if nodes is None else nodes
         return [self._new_node(node) if isinstance(node, Mapping) else node for node in given]
 
     def options(self, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -108,6 +112,14 @@ class AskedIds:
         if not nodes or len(text := self.one(nodes)) > _LONGEST_TUPLE_TEXT:
             return False
         return self._has(text) and not all(self._has(self.one(node)) for node in nodes)
+
+
+def require_a_subject(nodes: Any, new_nodes: Any, cart: Any) -> None:
+    """A list that happens to be empty is a question all the same, and gets no rows."""
+    if cart is None and all(own is None or (type(own) is tuple and not own) for own in (nodes, new_nodes)):
+        raise InputError(
+            f"Give {option('nodes')}, a list of ids, or {option('new_nodes')}, or a {option('cart')}."
+        )
 
 
 def _is_collection(value: Any) -> bool:

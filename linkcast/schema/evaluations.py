@@ -4,12 +4,12 @@ from copy import copy
 from numbers import Integral
 from typing import Annotated, Any
 
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from linkcast.schema.format_names import FormatName
 from linkcast.schema.options import ColumnName, Options
 from linkcast.schema.read_options import ReadOptions
-from linkcast.schema.results import Intervals, KindResult, NamedValues, Noted
+from linkcast.schema.results import Interval, Intervals, KindResult, NamedValues, Noted
 
 MAX_K = 10_000
 
@@ -74,6 +74,16 @@ class Measures(NamedValues):
     average_precision: float | None = Field(None, description="Likewise.")
 
 
+class Against(BaseModel):
+    """Another model, judged on the same links."""
+
+    model: Measures
+    intervals: dict[str, Interval] = Field(description="Of its own measures.")
+    difference: dict[str, Interval] = Field(
+        description="The 95% interval of the judged model less this one, node by node."
+    )
+
+
 class EvaluationResult(Noted):
     """A model beside simple rules, on the same test links."""
 
@@ -82,6 +92,7 @@ class EvaluationResult(Noted):
     model: Measures
     baselines: dict[str, Measures]
     intervals: Intervals
+    against: Against | None = None
     k: list[int]
     links: int = Field(description="The test links scored, with those that have an unknown id.")
     nodes: int = Field(description="The nodes that have such a link, over which the means are taken.")

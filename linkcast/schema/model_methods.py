@@ -1,7 +1,7 @@
 """What `Model` and `RemoteModel` both do, described once. `help` and editors show these texts for either."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -55,9 +55,10 @@ class ModelMethods(ABC):
     ) -> Rows[NodePredictions]:
         """The best new links of each of `nodes`, then of each of `new_nodes`, which the model never saw.
 
-        `options` are k, direction, node_type, include_known, only_known, cart, explain, label, fields,
-        unknown, candidates, exclude, where and new_candidates. Without `direction`, a node that only the
-        second side of a bipartite network has gets its list as with `in`. A `cart` needs no node.
+        `options` are k, offset, direction, node_type, include_known, only_known, cart, explain, label,
+        fields, unknown, candidates, exclude, where, at_most, boost and new_candidates; through an alias,
+        skip_shown too. Without `direction`, a node that only the second side of a bipartite network has gets
+        its list as with `in`. A `cart` needs no node. `new_nodes` may be a frame, laid out as a node table.
 
         >>> ann, visitor = model.predict("ann", new_nodes=[{"links": ["ann", "bob"]}], k=3)
         """
@@ -94,19 +95,25 @@ class ModelMethods(ABC):
         direction: Direction | None = None,
         fields: Sequence[str] | str | None = (),
         node_type: str | None = None,
+        **rules: Any,
     ) -> Rows[SimilarNode]:
         """The `k` nodes of the same side that are most like `node`, with the attributes named in `fields`.
 
         In a directed network, `direction="out"` compares the links that nodes send, `in` those that they
         receive, and the default both. In a bipartite one it names the node's side, as in `predict`.
-        So does `node_type`, which also tells apart the nodes of one id.
+        So does `node_type`, which also tells apart the nodes of one id. `rules` are where, at_most, boost and
+        offset, as in `predict`.
 
         >>> alike = model.similar("ann", 3, fields=["age"])
         """
 
     @abstractmethod
-    def top_links(self, k: int | None = 10, *, label: str | None = None) -> Rows[PairScore]:
+    def top_links(
+        self, k: int | None = 10, *, label: str | None = None, explain: bool | None = False, **rules: Any
+    ) -> Rows[PairScore]:
         """The `k` likeliest new links of the network, or of the kind `label`. This lists every node once.
+
+        `explain` adds reasons. `rules` are where, at_most, boost and offset, as in `predict`.
 
         >>> frame = model.top_links(5).to_polars()
         """
@@ -161,13 +168,15 @@ class ModelMethods(ABC):
         non_links: Source | None = None,
         k: int | Sequence[int] | None = (10,),
         *,
+        against: Any = None,
         progress: bool | Callable[[str, float], None] = False,
         **options: Any,
     ) -> EvaluationResult:
         """Judge lists of each length `k` on test `links` and any known `non_links`, beside baselines.
 
-        `progress` is as in `fit`. `options` say how to read the tables: source, target, weight, time,
-        time_format, label, header and format. On a service, Ctrl-C cancels the evaluation.
+        `against` is another model, which is judged on the same links. `progress` is as in `fit`. `options`
+        say how to read the tables: source, target, weight, time, time_format, label, header and format. On a
+        service, Ctrl-C cancels the evaluation.
 
         >>> measures = model.evaluate("later.csv", k=[5, 10]).model
         """
@@ -185,12 +194,14 @@ class ModelMethods(ABC):
         table: str | None = None,
         replace: bool = False,
         typed_ids: bool = False,
+        **rules: Any,
     ) -> "Iterator[polars.DataFrame] | None":
         """Write every node's list to `file`, a path or a binary file. Without one, yield polars frames.
 
         `format` is csv, jsonl or parquet; or xlsx, graphml or gexf, which have the nodes and the known links
-        too. Default: by the path's ending, else csv. `k`, `direction` and `label` are as in `predict`, and
-        `names` adds display names. With `typed_ids`, the frames have ids of the type that they came in.
+        too. Default: by the path's ending, else csv. `k`, `direction`, `label` and the `rules` (where,
+        at_most, boost and offset) are as in `predict`, and `names` adds display names. With `typed_ids`, the
+        frames have ids of the type that they came in.
 
         `file` may be a database's URL. The lists then become its `table`, in one transaction, with typed ids.
         A table that Linkcast did not make is replaced only with `replace`.
@@ -268,8 +279,12 @@ class ModelMethods(ABC):
     def _id_types(self, look_again: bool = False) -> Sequence[IdType]:
         """An alias may have moved to a model with others, which takes a request to see."""
 
+    @abstractmethod
+    def _described_by(self) -> Collection[str]:
+        """The names of the nodes' attributes and sets."""
+
     def _ids(self) -> AskedIds:
-        return AskedIds(lambda node: bool(self._sides_of(node)))
+        return AskedIds(lambda node: bool(self._sides_of(node)), self._described_by)
 
     def _with_ids(
         self, rows: Rows[Row], columns: Sequence[str] = _ENDS, direction: str | None = "out", *ends: str
@@ -282,9 +297,11 @@ class ModelMethods(ABC):
         own, other = self._sides_of(source), set() if target is None else self._sides_of(target)
         return (False in own) + (True in other) < (True in own) + (False in other)
 
-    def _list_rows(self, lists: Answers[NodePredictions], direction: str | None) -> Rows[NodePredictions]:
+    def _list_rows(
+        self, lists: Answers[NodePredictions], direction: str | None, offset: int
+    ) -> Rows[NodePredictions]:
         ends = ((own["node"], each["target"]) for own in lists for each in own["predictions"])
-        return self._with_ids(PredictionLists(lists), ("node", "target"), direction, *next(ends, ()))
+        return self._with_ids(PredictionLists(lists, offset), ("node", "target"), direction, *next(ends, ()))
 
     def _score_rows(self, scores: Answers[PairScore]) -> Rows[PairScore]:
         ends = (scores[0]["source"], scores[0]["target"]) if scores else ()

@@ -181,6 +181,13 @@ class FitOptions(Options):
 
     _several_in_one_text = field_validator("covariates", "reference", mode="before")(split_commas)
 
+    @staticmethod
+    def among(options: Mapping[str, Any]) -> "FitOptions":
+        """Without those that only a service takes."""
+        return validated(
+            FitOptions, {name: options[name] for name in FitOptions.model_fields if name in options}
+        )
+
     @model_validator(mode="after")
     def _trials_go_with_binomial(self) -> Self:
         if self.family == "binomial" and self.trials is None:
@@ -202,19 +209,81 @@ class SimulationOptions(Options):
     seed: int = Field(0, ge=0, lt=2**32, description="The same seed gives the same networks.")
 
 
-class Range(Options):
-    """Numbers from `min` to `max`, both included."""
-
-    min: float | None = None
-    max: float | None = None
-
-
 AttributeValue = bool | int | float | str
 Direction = Literal["out", "in"]
 
 
 def _date_as_text(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date) else value
+
+
+Bound = Annotated[float | str | None, Field(union_mode="left_to_right"), BeforeValidator(_date_as_text)]
+
+
+class Range(Options):
+    """Numbers or dates from `min` to `max`, both included. A date without a time is its whole day."""
+
+    min: Bound = None
+    max: Bound = None
+
+
+class Negation(Options):
+    """The nodes that do not meet a condition, among them those that have no value."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    condition: AttributeValue | list[AttributeValue] | Range = Field(alias="not")
+
+
+def _without_double_negation(value: Any) -> Any:
+    def is_negation(given: Any) -> bool:
+        return isinstance(given, dict) and given.keys() == {"not"}
+
+    while is_negation(value) and is_negation(value["not"]):
+        value = value["not"]["not"]
+    return _date_as_text(value)
+
+
+Condition = AttributeValue | list[AttributeValue] | Range | Negation
+Conditions = dict[str, Annotated[Condition, BeforeValidator(_without_double_negation)]]
+
+
+class Boost(Options):
+    """It multiplies the odds by which the nodes that meet `where` are ordered. Under 1, it demotes them."""
+
+    where: Conditions = Field(min_length=1)
+    factor: float = Field(gt=0)
+
+
+class Rules(Options):
+    """What a list may hold, and in which order."""
+
+    where: Conditions = Field(
+        default_factory=dict,
+        description="Keep nodes whose attribute equals a value, is in a list, or lies in a range of numbers "
+        'or dates, or whose set has any of the given items. {"not": ...} turns a condition round.',
+    )
+    at_most: dict[str, Annotated[int, Field(ge=1)]] = Field(
+        default_factory=dict,
+        description="By attribute or set, the most entries of a list that share one of its values.",
+    )
+    boost: Annotated[list[Boost], BeforeValidator(lambda own: [own] if isinstance(own, dict) else own)] = (
+        Field(
+            default_factory=list,
+            max_length=20,
+            description="Each has `where` and a `factor`, which multiplies the odds by which those nodes are "
+            "ordered. `probability` stays as it is.",
+        )
+    )
+
+
+NO_RULES = Rules()
+
+
+class ListRules(Rules):
+    """What lists, similar nodes, top links and exports all take."""
+
+    offset: int = Field(0, ge=0, description="The entries to skip, for the next page.")
 
 
 class NewNode(Options):
@@ -248,11 +317,10 @@ class NewNode(Options):
         return self
 
 
-Condition = AttributeValue | list[AttributeValue] | Range
 UnknownIds = Literal["error", "skip"]
 
 
-class ListOptions(Options):
+class ListOptions(ListRules):
     """Which links a list of predictions holds."""
 
     k: int = Field(10, ge=1, description="The length of each list.")
@@ -294,11 +362,6 @@ class ListOptions(Options):
     exclude: list[NodeId] | dict[NodeId, list[NodeId]] = Field(
         default_factory=list,
         description="Never list these nodes: one list for all, or a list by the id of each list's node.",
-    )
-    where: dict[str, Condition] = Field(
-        default_factory=dict,
-        description="Keep nodes whose attribute equals a value, is in a list, or lies in a range, or whose "
-        "set has any of the given items.",
     )
     new_candidates: list[NewNode] = Field(
         default_factory=list,

@@ -10,9 +10,14 @@ from linkcast.schema.errors import Message
 
 Record = TypeVar("Record")
 
+_MOST_TERMS = 3
+
 
 class Term(TypedDict):
+    """`name` is an attribute's, or that of a part of the model, which `text` puts in plain words."""
+
     name: str
+    text: str
     contribution: float
 
 
@@ -104,6 +109,7 @@ class PairScore(TypedDict):
     weight: NotRequired[float | None]
     classes: NotRequired[dict[str, float] | None]
     known: bool
+    reasons: NotRequired[Reasons]
     source_type: NotRequired[str | None]
     target_type: NotRequired[str | None]
 
@@ -136,3 +142,22 @@ class Answers(list[Record]):
     def __init__(self, records: Iterable[Record] = (), unknown: Iterable[str] = ()) -> None:
         super().__init__(records)
         self.unknown = list(dict.fromkeys(unknown))
+
+
+def reasons_in_words(reasons: Reasons) -> str:
+    """The largest terms, and what the pair's ends share."""
+    terms = [term for term in reasons["terms"] if term["name"] != "baseline"][:_MOST_TERMS]
+    neighbours = reasons["shared_neighbours"]
+    names = reasons.get("shared_neighbour_names", neighbours)
+    named = {
+        "paths": [path["text"] for path in reasons.get("paths", ())],
+        "because of": [link.get("name") or link["node"] for link in reasons.get("own_links", ())],
+        "shared neighbours": [name or node for name, node in zip(names, neighbours, strict=True)],
+    }
+    lists = [*named.items(), *((f"shared {name}", items) for name, items in reasons["shared_items"].items())]
+    return "; ".join(
+        [
+            ", ".join(f"{term['text']} {term['contribution']:+.2f}" for term in terms),
+            *(f"{title}: {', '.join(entries)}" for title, entries in lists if entries),
+        ]
+    )

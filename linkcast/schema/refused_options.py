@@ -36,4 +36,8 @@ def describe_invalid(errors: Sequence[Mapping[str, Any]], known: Sequence[str] =
 def _names_a_type(step: str | int, error: Mapping[str, Any]) -> bool:
     if isinstance(step, int) or (error["type"] == "extra_forbidden" and step == error["loc"][-1]):
         return False
-    return "[" in step or step.startswith("constrained-") or step in ("bool", "int", "float", "str", "Range")
+    return (
+        "[" in step
+        or step.startswith("constrained-")
+        or step in ("bool", "int", "float", "str", "Range", "Negation")
+    )

@@ -265,6 +265,7 @@ class Comparison(BaseModel):
 
     links: int
     nodes: int = Field(description="Those whose lists were checked.")
+    shown_links: int = Field(0, description="Links that are left out, since the app had shown them.")
     ndcg_at_10: float
     live_ndcg_at_10: float
     difference: Interval = Field(description="The 95% interval of the first less the second, node by node.")
@@ -303,7 +304,7 @@ class Evaluation(QuestionResults):
     new_sources: NewNodeResults | None = Field(None, description="The held-out nodes' own lists.")
     kinds: KindEvaluation | None = Field(None, description="Where the network has kinds of link.")
     against_live: Comparison | None = Field(
-        None, description="With `promote=if_no_worse` and enough new links."
+        None, description="Of a refit, or with `promote=if_no_worse`, where enough links are new."
     )
 
 

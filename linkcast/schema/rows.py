@@ -12,6 +12,7 @@ from linkcast.schema.predictions import (
     NodePredictions,
     Prediction,
     SimilarNode,
+    reasons_in_words,
 )
 from linkcast.schema.results import Evaluation, Metrics
 
@@ -88,7 +89,7 @@ class Rows(Answers[Row]):
         }
 
     def _records(self) -> Iterator[Mapping[str, Any]]:
-        return map(dict, self)  # type: ignore[arg-type]
+        return (_flat(dict(row)) for row in self)  # type: ignore[call-overload]
 
     def _by_column(self) -> dict[str, list[Any]]:
         records = list(self._records())
@@ -99,15 +100,17 @@ class Rows(Answers[Row]):
 class PredictionLists(Rows[NodePredictions]):
     """One list per node. As a frame it has one row per prediction, and a column for each of `fields`."""
 
-    def __init__(self, lists: Answers[NodePredictions]) -> None:
+    def __init__(self, lists: Answers[NodePredictions], offset: int) -> None:
         super().__init__(lists, _PREDICTION_COLUMNS, lists.unknown)
+        self._offset = offset
 
     def _records(self) -> Iterator[Mapping[str, Any]]:
         for answer in self:
             own_name = {"node_name": answer["name"]} if "name" in answer else {}
             own_name |= {"node_type": answer["node_type"]} if "node_type" in answer else {}
-            for rank, prediction in enumerate(answer["predictions"], 1):
-                yield _with_fields_spread({"node": answer["node"], "rank": rank, **prediction, **own_name})
+            for rank, prediction in enumerate(answer["predictions"], self._offset + 1):
+                record = {"node": answer["node"], "rank": rank, **prediction, **own_name}
+                yield _with_fields_spread(_flat(record))
 
 
 class SimilarRows(Rows[SimilarNode]):
@@ -138,6 +141,14 @@ def metric_rows(evaluation: Evaluation | None) -> Rows[dict[str, Any]]:
     ]
     rows = [{**row, "label": row.get("label")} for row in rows] if by_label else rows
     return Rows(rows, ["method", *Metrics.model_fields])
+
+
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    """Explained rows are for people, and must fit the cells of a database or a spreadsheet."""
+    if "reasons" in record:
+        record["reasons"] = reasons_in_words(record["reasons"])
+        record |= {f"classes.{name}": chance for name, chance in record.pop("classes", {}).items()}
+    return record
 
 
 def _with_fields_spread(record: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -1,6 +1,7 @@
 import pytest
 
 from tests.support.bodies import quick_fit
+from tests.support.live import Live
 from tests.support.service import ADMIN_KEY, APP_ORIGIN, READ_KEY, SECOND_KEY, serving
 
 
@@ -41,3 +42,9 @@ def model(api):
     """The id of a ready model of nodes n0 to n39, which have the attributes `team` and `age`."""
     nodes = [{"id": f"n{n}", "team": "ab"[n % 2], "age": 20 + n} for n in range(40)]
     return api.fit(quick_fit(nodes=nodes))
+
+
+@pytest.fixture
+def live(api):
+    yield (made := Live(api))
+    api.delete(made.path)

@@ -10,43 +10,10 @@ import pytest
 
 from benchmarks.service import running_api
 from tests.support.bodies import as_csv, communities, endless_fit, quick_fit, unseen_links
+from tests.support.live import Live
 from tests.support.service import Api, eventually, ok, problem
 
 NEW = unseen_links()
-
-
-class Live:
-    def __init__(self, api, **options):
-        self.api, self.name = api, f"live-{secrets.token_hex(4)}"
-        self.path = f"/v1/aliases/{self.name}"
-        self.first = api.fit(quick_fit(alias=self.name, **options))
-
-    def post(self, key=None, **change):
-        return self.api.post(
-            f"{self.path}/changes", json=change, headers={"Idempotency-Key": key} if key else {}
-        )
-
-    def change(self, **change):
-        return ok(self.post(**change), 201)
-
-    def refit(self, **options):
-        return self.api.ended(ok(self.api.post(f"{self.path}/refit", json=options or None), 202)["id"])
-
-    def state(self):
-        return ok(self.api.get(self.path))
-
-    def targets(self, node, k=100, name=None):
-        return [each["target"] for each in self.api.predict(name or self.name, node, k=k)]
-
-    def weights(self, node):
-        found = ok(self.api.get(f"/v1/models/{self.name}/neighbourhood", params={"node": node, "limit": 200}))
-        return {frozenset((link["source"], link["target"])): link["weight"] for link in found["links"]}
-
-
-@pytest.fixture
-def live(api):
-    yield (made := Live(api))
-    api.delete(made.path)
 
 
 def test_a_graph_export_has_the_changes_and_the_networks_name(api):
@@ -72,6 +39,7 @@ def test_every_api_process_follows_a_change_from_its_201_on(served, live, tmp_pa
                 "alias": live.name,
                 "changes": 1,
                 "number": turn + 1,
+                "new_nodes": [],
                 "notes": [],
                 "note_records": [],
             }

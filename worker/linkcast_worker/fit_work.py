@@ -14,15 +14,18 @@ from linkcast.schema.resources import Promotion
 from linkcast_app.shared.served_models import index_draft, mapped_model
 from linkcast_app.shared.service_errors import NotFoundError, StoreFullError, UnreadableError
 from linkcast_app.shared.store import Store
+from linkcast_app.shared.store.alias_records import AliasMovedError
 from linkcast_app.shared.store.blobs import DraftExpiredError
-from linkcast_app.shared.store.job_life import AliasMovedError, Verdict
 from linkcast_app.shared.store.records import Blob, ModelRecord
 from linkcast_app.shared.store.step_records import StepRecord
+from linkcast_app.shared.store.turns import NO_OFFER, Offer
+from linkcast_app.shared.takeovers import offer_of
 from linkcast_worker.attempt import Attempt
 from linkcast_worker.heartbeat import Heartbeat
 from linkcast_worker.refit_work import with_network
 
 if TYPE_CHECKING:
+    from linkcast.fitting.preparing import Live
     from linkcast.model import Model
     from linkcast.network import Network
 
@@ -53,9 +56,9 @@ def run_fit(attempt: Attempt) -> bool:
                 _check_that_it_opens(store, job, blob, indexes)
             while True:
                 with suppress(AliasMovedError):
-                    verdict = _verdict(store, job, model)
+                    offer = offer_of(store, job, model, *_judged(store, job, model))
                     is_held = store.jobs.finish(
-                        job.info.id, attempt.token, model.report, blob, indexes, verdict
+                        job.info.id, attempt.token, model.report, blob, indexes, offer
                     )
                     break
         # The sweep would do it a moment later.
@@ -97,8 +100,10 @@ def help_with_fit(store: Store, step: StepRecord, heartbeat: Heartbeat) -> None:
 
 def _inputs(
     store: Store, fit: ModelRecord, patiently: Callable[[Callable[[], Any]], Any]
-) -> tuple["Network", FitOptions, "Model | None", "Model | None"]:
+) -> tuple["Network", FitOptions, "Model | None", "Live | None"]:
     """With the warm start and the champion, if it has them and they are still stored."""
+    from linkcast.fitting.preparing import Live
+
     network = patiently(lambda: store.blobs.load(store.catalog.network(fit.subject), linkcast.Network.load))
 
     @cache
@@ -107,23 +112,44 @@ def _inputs(
             return name and patiently(lambda: mapped_model(store, store.catalog.ready_model(name)))  # type: ignore[return-value]
         return None
 
-    given = fit.info.options
-    options = FitOptions(**{name: value for name, value in given.items() if name in FitOptions.model_fields})
-    options = FitOptions(**options.model_dump(exclude_defaults=True))
-    return network, options, model(given.get("warm_start")), model(fit.champion)
+    given, champion = fit.info.options, model(fit.champion)
+    options = FitOptions(**FitOptions.among(given).model_dump(exclude_defaults=True))
+    shown = partial(patiently, lambda: _shown(store, given["alias"]))
+    live = Live(champion._parts, shown) if champion else None
+    return network, options, model(given.get("warm_start")), live
 
 
-def _verdict(store: Store, fit: ModelRecord, model: "Model") -> Verdict | None:
+def _shown(store: Store, name: str) -> list[tuple[str, str]]:
+    """Those that are still kept, and those that have become links since the live model was fitted."""
+    try:
+        record = store.aliases.record(name)
+    except NotFoundError:
+        return []
+    if not record.has_shown:
+        return []
+    entries = store.changes.entries(record, record.live.backlog.since, store.changes.last(record))
+    kept = [
+        (entry, node) if second else (node, entry) for (node, second), (entry, _) in store.shown.all(record)
+    ]
+    return kept + [pair for entry in entries for pair in entry.change.get("shown", ())]
+
+
+def _judged(store: Store, fit: ModelRecord, model: "Model") -> tuple[Offer, Any]:
     """Against the model that has the alias now, which need not be the one that the fit was compared with."""
-    from linkcast.fitting.promotion import judge_promotion
+    from linkcast.fitting.promotion import Standing, judge_promotion
 
     if (holder := store.jobs.holder(fit)) is None:
-        return None
+        return NO_OFFER, None
     try:
-        live = mapped_model(store, store.catalog.ready_model(holder))
+        record = store.aliases.record(fit.info.options["alias"])
+        live = mapped_model(store, store.catalog.ready_model(holder := record.live.model))
     except NotFoundError:
         raise AliasMovedError from None
     except UnreadableError:
-        return Verdict(holder, Promotion(promoted=True, reason="The live model cannot be read."))
+        return Offer(Promotion(promoted=True, reason="The live model cannot be read."), champion=holder), None
     comparison = model.evaluation.against_live if model.evaluation and holder == fit.champion else None
-    return Verdict(holder, judge_promotion(model._parts, live._parts, comparison))
+    held = store.changes.carried(record, record.live.backlog).standing
+    verdict, standing = judge_promotion(
+        model._parts, live._parts, comparison, Standing(*held) if held else None
+    )
+    return Offer(verdict, champion=holder), standing

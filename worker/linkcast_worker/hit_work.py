@@ -8,7 +8,7 @@ import logging
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import takewhile
+from itertools import chain, islice, takewhile
 from typing import TYPE_CHECKING
 
 from threadpoolctl import threadpool_limits
@@ -17,10 +17,11 @@ from linkcast_app.shared.logs import fields
 from linkcast_app.shared.served_models import mapped_model
 from linkcast_app.shared.service_errors import NotFoundError
 from linkcast_app.shared.store import Store
-from linkcast_app.shared.store.alias_records import AliasRecord, StoredTurn
+from linkcast_app.shared.store.alias_records import AliasMovedError, AliasRecord, StoredTurn
 from linkcast_app.shared.store.change_log import Entry, Follower
 from linkcast_app.shared.store.connection import AWAY
 from linkcast_app.shared.store.hit_counts import Tally
+from linkcast_app.shared.store.hit_rates import MODEL, Count, Counts, summed
 from linkcast_app.shared.store.records import Mark
 
 if TYPE_CHECKING:
@@ -29,16 +30,58 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("linkcast.worker")
 
-_MOST_CHECKED = 250
+_MOST_CHECKED, _TOP = 250, 10
 # A count is followed by a pause this many times as long, which leaves most of a worker's time for the rest.
 _PAUSE = 4
+
+
+class _Replay:
+    """A turn's model, the model before it and the simple rules, which all follow the same changes."""
+
+    def __init__(self, store: Store, record: AliasRecord, turn: StoredTurn) -> None:
+        # Imported late, since Celery ends a pool process that is slow to start.
+        from linkcast.model.live import LiveModel
+        from linkcast.model.rule_lists import RuleLists
+
+        def followed(own: StoredTurn) -> tuple[Follower, LiveModel]:
+            model = mapped_model(store, store.catalog.ready_model(own.model))
+            follower = Follower(store.changes, record, model.network, own.backlog)
+            follower.advance(record.judged)
+            return follower, LiveModel(model, follower.changes)
+
+        self.models = {MODEL: followed(turn)}
+        earlier = [each for each in record.turns[: record.turns.index(turn)] if each.promoted]
+        # After a rollback, the model before may have trained on links that are still to be counted.
+        if earlier and record.trimmed <= earlier[-1].backlog.since <= record.judged:
+            with suppress(NotFoundError, AliasMovedError):
+                self.models[earlier[-1].model] = followed(earlier[-1])
+        self._rules = RuleLists(self.models[MODEL][1])
+
+    def tally(self, through: Mark, links: int) -> Tally:
+        stride, seen, counts = -(-links // _MOST_CHECKED), 0, list[Counts]([{}, {}])
+        self._rules.refresh()
+        for entry, *_ in zip(
+            *(follower.coming(through) for follower, _ in self.models.values()), strict=True
+        ):
+            added, shown = entry.change.get("add_edges", []), {*map(tuple, entry.change.get("shown", ()))}
+            for link in added[-seen % stride :: stride]:
+                group = (link[0], link[1]) not in shown
+                counts[group] = summed(counts[group], self._counts(link))
+            seen += len(added)
+        return Tally(links, *counts)
+
+    def _counts(self, link: "AddedLink") -> Counts:
+        source, target, *_, label = link
+        tops = {name: _top(live, source, label) for name, (_, live) in self.models.items()}
+        hits = {name: target in top for name, top in (tops | self._rules.top(source, label, _TOP)).items()}
+        return {name: Count(1, hit, hits[MODEL] > hit, hit > hits[MODEL]) for name, hit in hits.items()}
 
 
 class HitWork:
     """It keeps the last alias as it left it, so that the next count need not start from the model."""
 
     def __init__(self) -> None:
-        self._kept: tuple[tuple[str, str, Mark], Follower, LiveModel] | None = None
+        self._kept: tuple[tuple[object, ...], _Replay] | None = None
 
     def __call__(self, store: Store) -> bool:
         """Returns whether there was anything to count."""
@@ -49,12 +92,14 @@ class HitWork:
         turn = next((each for each in reversed(turns) if each.first <= record.judged.number), None)
         end = next((each.first for each in turns if each.first > record.judged.number), last.number)
         through, links = record.judged, 0
-        for entry in _up_to(end, store.changes.entries(record.name, record.judged, last)):
+        for entry in _up_to(end, store.changes.entries(record, record.judged, last)):
             through, links = entry.mark, links + len(entry.change.get("add_edges", ()))
-        tally = Tally(links, 0, 0)
+            # A pair may have been posted as shown just as its node was removed.
+            store.shown.erase(record, entry.change.get("remove_nodes", ()) if record.has_shown else ())
+        tally = Tally(links, {}, {})
         if turn is not None and links:
             try:
-                with suppress(NotFoundError), threadpool_limits(1, "blas"):
+                with suppress(NotFoundError, AliasMovedError), threadpool_limits(1, "blas"):
                     tally = self._count(store, record, turn, through, links)
             except AWAY:
                 raise
@@ -65,35 +110,19 @@ class HitWork:
         return True
 
     def _count(self, store: Store, record: AliasRecord, turn: StoredTurn, through: Mark, links: int) -> Tally:
-        # Imported late, since Celery ends a pool process that is slow to start.
-        from linkcast.model.live import LiveModel
-
-        kept, self._kept = self._kept, None
-        if kept and kept[0] == (record.log, turn.model, record.judged):
-            _, follower, live = kept
-        else:
-            model = mapped_model(store, store.catalog.ready_model(turn.model))
-            follower = Follower(store.changes, record.name, model.network, turn.backlog)
-            live = LiveModel(model, follower.changes)
-            follower.advance(record.judged)
-        stride, seen, checked, hits = -(-links // _MOST_CHECKED), 0, 0, 0
-        for entry in follower.coming(through):
-            added = entry.change.get("add_edges", [])
-            sample, seen = added[-seen % stride :: stride], seen + len(added)
-            checked, hits = checked + len(sample), hits + sum(_was_listed(live, link) for link in sample)
-        self._kept = (record.log, turn.model, through), follower, live
-        return Tally(links, checked, hits)
+        kept, self._kept, key = self._kept, None, (record.log, record.edition, turn.model, turn.at)
+        replay = kept[1] if kept and kept[0] == (*key, record.judged) else _Replay(store, record, turn)
+        tally = replay.tally(through, links)
+        self._kept = (*key, through), replay
+        return tally
 
 
 def _up_to(number: int, entries: Iterator[Entry]) -> Iterator[Entry]:
-    return takewhile(lambda entry: entry.mark.number <= number, entries)
+    """With the first in any case, since discarded changes may span the end of a turn."""
+    return chain(islice(entries, 1), takewhile(lambda entry: entry.mark.number <= number, entries))
 
 
-def _was_listed(live: "LiveModel", link: "AddedLink") -> bool:
-    source, target, *_, label = link
+def _top(live: "LiveModel", node: str, label: str | None) -> list[str]:
     label = label if label in live.report.labels else None
-    (own,) = live.lists([source], [], {"direction": "out", "unknown": "skip", "label": label})
-    return any(
-        live.network.types.key(each["target"], each.get("target_type")) == target
-        for each in own["predictions"]
-    )
+    (own,) = live.lists([node], [], {"k": _TOP, "direction": "out", "unknown": "skip", "label": label})
+    return [live.network.types.key(each["target"], each.get("target_type")) for each in own["predictions"]]

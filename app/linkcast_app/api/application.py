@@ -90,7 +90,7 @@ def _middleware(service: Service) -> list[Middleware]:
         allow_origins=service.settings.cors_origins,
         allow_methods=["*"],
         allow_headers=["Authorization", "Content-Type", "Idempotency-Key", "X-Request-ID"],
-        expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID"],
+        expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Model-ID", "X-Request-ID"],
     )
     return [
         Middleware(Outermost, service.settings.root_path),

@@ -15,8 +15,8 @@ import orjson
 from pydantic import BaseModel
 
 from linkcast.model.served import ServedModel
-from linkcast.predicting.filters import MOST_EXCLUDED_APART
 from linkcast.predicting.ranking import MOST_SCORED
+from linkcast.predicting.selection import MOST_EXCLUDED_APART
 from linkcast.schema.options import NewNode
 from linkcast.schema.predictions import Answers, NodePredictions
 

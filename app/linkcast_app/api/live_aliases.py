@@ -1,4 +1,4 @@
-"""The aliases with changes that an API process follows."""
+"""The aliases with changes, rules or shown pairs that an API process follows."""
 
 import asyncio
 from contextlib import suppress
@@ -9,31 +9,35 @@ from fastapi.concurrency import run_in_threadpool
 
 from linkcast.model.live import LiveModel
 from linkcast.model.served import ServedModel
+from linkcast.schema.options import NO_RULES
 from linkcast_app.shared.store import Store, keys
+from linkcast_app.shared.store.alias_records import AliasMovedError, AliasRecord
 from linkcast_app.shared.store.change_log import Follower
 from linkcast_app.shared.store.model_names import Target
 from linkcast_app.shared.store.records import Mark
 
 
-class MovedError(Exception):
-    """The alias no longer stands for what it was resolved to."""
-
-
 @dataclass
 class Followed:
-    """An alias for as long as one model has it."""
+    """An alias for as long as one model has it, and no change is discarded."""
 
-    log: str
-    model_id: str
+    record: AliasRecord
     follower: Follower
     _views: WeakKeyDictionary[ServedModel, LiveModel] = field(default_factory=WeakKeyDictionary)
     _advance: asyncio.Task[None] | None = None
+
+    def __post_init__(self) -> None:
+        self.model_id, self.backlog = self.record.live.model, self.record.live.backlog
+
+    def is_as_fitted(self, last: Mark) -> bool:
+        return last <= self.follower.since and not (self.follower.carried.change or self.record.rules)
 
     def view(self, model: ServedModel) -> LiveModel:
         """A model is mapped anew when its lists are stored, or after it has left the cache."""
         if model not in self._views:
             self._views[model] = LiveModel(model, self.follower.changes)
-        return self._views[model]
+        (view := self._views[model]).overlay.rules = self.record.rules or NO_RULES
+        return view
 
     async def reach(self, mark: Mark) -> None:
         while self.follower.mark < mark:
@@ -44,7 +48,7 @@ class Followed:
     def _advance_to(self, mark: Mark) -> None:
         self.follower.advance(mark)
         if self.follower.mark < mark:
-            raise MovedError
+            raise AliasMovedError
 
 
 class LiveAliases:
@@ -52,25 +56,41 @@ class LiveAliases:
         self._followed: dict[str, Followed] = {}
 
     async def followed(self, store: Store, name: str, target: Target, model: ServedModel) -> Followed:
-        """It may lag behind the `target`."""
+        """It may lag behind the `target`'s last change."""
         field = keys.alias(store.project, name)
 
         def current() -> Followed | None:
             found = self._followed.get(field)
-            return found if found and (found.log, found.model_id) == (target.log, target.model) else None
+            return (
+                found if found and (found.record.log, found.model_id) == (target.log, target.model) else None
+            )
 
-        if found := current():
+        if (found := current()) and found.record.edition >= target.edition:
             return found
         record = await run_in_threadpool(store.aliases.record, name)
         if (record.log, record.live.model) != (target.log, target.model):
-            raise MovedError
-        follower = Follower(store.changes, name, model.network, record.live.backlog)
-        found = self._followed[field] = current() or Followed(record.log, target.model, follower)
+            raise AliasMovedError
+
+        def still_right() -> Followed | None:
+            if (found := current()) is None or found.record.edition >= record.edition:
+                return found
+            if (found.backlog, found.record.discarded) != (record.live.backlog, record.discarded):
+                return None
+            found.record = record
+            return found
+
+        if found := still_right():
+            return found
+        follower = await run_in_threadpool(
+            Follower, store.changes, record, model.network, record.live.backlog
+        )
+        found = self._followed[field] = still_right() or Followed(record, follower)
         return found
 
-    def sweep(self, holders: dict[str, str]) -> None:
-        """Forget those that have moved or gone, and with them what they knew of removed nodes."""
+    def sweep(self, holders: dict[str, str]) -> list[AliasRecord]:
+        """Forget those that have moved or gone, and what they knew of removed nodes. Returns the others."""
         for alias, followed in self._followed.copy().items():
             if holders.get(alias) != followed.model_id:
                 with suppress(KeyError):
                     del self._followed[alias]
+        return [followed.record for followed in self._followed.copy().values()]

@@ -10,6 +10,7 @@ from typing import TypeVar
 from cachetools import TTLCache
 from fastapi import Request
 from fastapi.concurrency import run_in_threadpool
+from redis import RedisError
 
 from linkcast.model.live import LiveModel
 from linkcast.model.served import ServedModel
@@ -19,7 +20,7 @@ from linkcast_app.api.bulk_work import BulkWork
 from linkcast_app.api.caches import Answers, Loaded
 from linkcast_app.api.job_watch import JobWatch, Watched
 from linkcast_app.api.joint_calls import JointCalls
-from linkcast_app.api.live_aliases import Followed, LiveAliases, MovedError
+from linkcast_app.api.live_aliases import Followed, LiveAliases
 from linkcast_app.api.loaded_models import LoadedModels
 from linkcast_app.api.readiness import ReadinessGate
 from linkcast_app.api.uploads.bodies import spooled
@@ -27,10 +28,10 @@ from linkcast_app.api.uploads.intake import Action, Outcome, Submission
 from linkcast_app.shared.jobs.broker import make_celery, try_to_announce
 from linkcast_app.shared.jobs.upkeep import Upkeep
 from linkcast_app.shared.machine_memory import model_cache_bytes
-from linkcast_app.shared.service_errors import DiskFullError, NotFoundError
+from linkcast_app.shared.service_errors import DiskFullError, NotFoundError, ServiceError
 from linkcast_app.shared.settings import ReadLimits, Settings
 from linkcast_app.shared.store import Store
-from linkcast_app.shared.store.alias_records import AliasRecord
+from linkcast_app.shared.store.alias_records import AliasMovedError, AliasRecord
 from linkcast_app.shared.store.change_appends import ChangeAppends
 from linkcast_app.shared.store.connection import DISK_IS_FULL
 from linkcast_app.shared.store.model_names import Names, Target
@@ -93,7 +94,9 @@ class Service:
 
     def _sweep(self) -> None:
         self._loaded.keep_only(self.store.catalog.exists)
-        self._live.sweep(holders := self.store.aliases.holders())
+        for record in self._live.sweep(holders := self.store.aliases.holders()):
+            if record.live.model in self._loaded:
+                asyncio.run_coroutine_threadsafe(self.of(record.project)._catch_up(record.name), self._loop)
         self._models.sweep(self._loop, set(holders.values()))
 
     async def bulk(self, request: Request | None, work: Callable[[], Result]) -> Result:
@@ -129,27 +132,41 @@ class Service:
     async def resolve(self, name: str) -> Target:
         return await self._names.resolve(self.store.project, name)
 
-    async def model(self, name: str, target: Target | None = None) -> tuple[str, ServedModel]:
+    async def model(self, request: Request, name: str) -> tuple[str, ServedModel]:
         """The id and the loaded model that `name` stands for now, with the changes of an alias."""
-        while True:
-            target, model, followed = await self._loaded_for(name, target)
-            if followed is None or target.last <= followed.follower.since:
-                return target.model, model
-            with suppress(MovedError):
-                await followed.reach(target.last)
-                return target.model, followed.view(model)
-            target = None
+        state = request.scope["state"]
+        target, model, followed = await self._caught_up(name, state.pop("target", None))
+        state["model"], state["alias"] = target.model, followed and followed.record
+        return target.model, model if not followed or followed.is_as_fitted(target.last) else followed.view(
+            model
+        )
 
     async def changing(self, name: str) -> tuple[Followed, LiveModel, Mark]:
-        """The alias, which may lag behind the mark of its last change."""
+        """The alias with all its changes, and the mark of the last."""
         try:
             while True:
-                target, model, followed = await self._loaded_for(name, None)
+                target, model, followed = await self._caught_up(name, None)
                 if followed is not None:
                     return followed, followed.view(model), target.last
                 await run_in_threadpool(self.store.changes.open, name)
         except NotFoundError:
             raise AliasRecord.missing(name) from None
+
+    async def _catch_up(self, name: str) -> None:
+        """So that no request has to read all that other processes have taken in since the last one."""
+        with suppress(ServiceError, RedisError, OSError):
+            await self._caught_up(name, None)
+
+    async def _caught_up(
+        self, name: str, target: Target | None
+    ) -> tuple[Target, ServedModel, Followed | None]:
+        while True:
+            target, model, followed = await self._loaded_for(name, target)
+            with suppress(AliasMovedError):
+                if followed is not None:
+                    await followed.reach(target.last)
+                return target, model, followed
+            target = None
 
     async def _loaded_for(
         self, name: str, target: Target | None
@@ -163,7 +180,7 @@ class Service:
                     model,
                     await self._live.followed(self.store, name, target, model) if target.log else None,
                 )
-            except MovedError:
+            except AliasMovedError:
                 target = await self.resolve(name)
             except NotFoundError:
                 # An alias may have moved on, and its old model been deleted, while that was loading.

@@ -80,10 +80,15 @@ def _of_aliases(aliases: list[tuple[AliasRecord, Alias]]) -> Iterator[Metric]:
         ("links", "Links that were posted since its model took it.", "links"),
         ("checked_links", "Of those, the ones that were looked for in a list.", "checked"),
         ("top_10_hits", "Of those, the ones that were in the top 10 when they came.", "hits"),
+        (
+            "refit_blocked",
+            "1 while a scheduled refit finds the store, the quota or the queue full.",
+            "is_blocked",
+        ),
     ):
         family = GaugeMetricFamily(f"linkcast_alias_{name}", meaning, labels=["alias", "project"])
         for record, alias in aliases:
-            holder = alias if field in Alias.model_fields else record.live
+            holder = next(own for own in (alias, record, record.live) if field in type(own).model_fields)
             family.add_metric([record.name, record.project], getattr(holder, field))
         yield family
 

@@ -1,4 +1,4 @@
-"""The bodies and queries of requests, and the answers that only wrap the library's results."""
+"""The bodies of requests, and the answers that only wrap the library's results."""
 
 from enum import Enum
 from typing import Annotated, Any, Literal, NotRequired
@@ -7,29 +7,24 @@ from pydantic import ConfigDict, Field, PlainValidator, WithJsonSchema
 from typing_extensions import TypedDict
 
 from linkcast.readers import Upload
-from linkcast.schema.destinations import ExportFormat, TableFormat
-from linkcast.schema.errors import InputError
+from linkcast.schema.errors import InputError, TooLargeError
 from linkcast.schema.evaluations import EvaluationOptions
 from linkcast.schema.options import (
     AbsentPairs,
     ColumnName,
-    Direction,
-    FieldNames,
     FitOptions,
     ListOptions,
     NewNode,
     NodeId,
     Options,
+    Rules,
     ScoreOptions,
     Spellings,
-    UnknownIds,
     example,
 )
 from linkcast.schema.predictions import DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.resources import (
-    MAX_WAIT_SECONDS,
-    USUAL_NEIGHBOURS,
     ExpiryOptions,
     ModelOptions,
     NetworkOptions,
@@ -41,9 +36,18 @@ from linkcast_app.api.plain_schemas import without_null
 from linkcast_app.shared.settings import Settings
 
 
-def check_k(k: int, settings: Settings) -> None:
-    if k > settings.max_k:
-        raise InputError(f"`k`: the limit is {settings.max_k}. Ask for fewer, or raise LINKCAST_MAX_K.")
+def check_k(k: int, settings: Settings, offset: int = 0) -> None:
+    if k + offset > settings.max_k:
+        named = "`k` and `offset` together" if offset else "`k`"
+        raise InputError(f"{named}: the limit is {settings.max_k}. Ask for fewer, or raise LINKCAST_MAX_K.")
+
+
+def check_batch(rows: int, what: str, settings: Settings) -> None:
+    if rows > settings.max_batch:
+        raise TooLargeError(
+            f"This asks for {rows} {what}, and the limit is {settings.max_batch} a request. Split it, "
+            "or raise LINKCAST_MAX_BATCH."
+        )
 
 
 class Part(Enum):
@@ -189,6 +193,8 @@ def _without_fit_defaults(schema: dict[str, Any]) -> None:
     schema["examples"] = [{}]
     for name in FitOptions.model_fields:
         schema["properties"][name].pop("default", None)
+    # Nor must it send null for an offset that was left out, which would unset that.
+    schema["properties"]["offset"] = without_null(schema["properties"]["offset"])
 
 
 class RefitRequest(FitOptions):
@@ -196,6 +202,7 @@ class RefitRequest(FitOptions):
 
     model_config = ConfigDict(json_schema_extra=_without_fit_defaults)
 
+    offset: str | None = Field(None, description="A pair column, or `none` for no offset.")
     promote: Literal["always", "if_no_worse"] = Field("if_no_worse", description="`always` skips the checks.")
     warm_start: str | None = Field(
         None, description="A model's id or alias, or `none`. Default: the live model."
@@ -235,12 +242,13 @@ class EvaluationRequest(EvaluationOptions):
 
     links: Links = Field(description="Source, target: real links that the model was not fitted on.")
     non_links: Links = Field(None, description="Source, target: pairs that are known not to be links.")
+    against: str | None = Field(None, description="The id or alias of another model to judge on them too.")
 
 
 def _without_null_schedule(schema: dict[str, Any]) -> None:
     """A generated client sends null for what may be null and was left out, which would end the schedule."""
     schema["examples"] = [{"model": "m_65d1c0a7e3b2f8c41d09a"}]
-    for name in Schedule.model_fields:
+    for name in (*Schedule.model_fields, "rules"):
         schema["properties"][name] = without_null(schema["properties"][name])
 
 
@@ -250,6 +258,23 @@ class AliasRequest(Schedule):
     model: str | None = Field(
         None, min_length=1, description="The id or alias of a ready model. A new alias needs one."
     )
+    rules: Rules | None = Field(None, description="For every list through the alias. Null removes them.")
+
+
+class ShownRequest(Options):
+    """What an app has shown. It is no change, and never a link."""
+
+    model_config = example(pairs=[["a", "d"], ["a", "e"]])
+
+    pairs: list[tuple[NodeId, NodeId]] = Field(description="Each the node of a list, and one of its entries.")
+    source_type: NodeId | None = Field(None, description="The node type of the lists' nodes.")
+    target_type: NodeId | None = Field(None, description="The node type of their entries.")
+
+
+SkipShown = Annotated[
+    float | None,
+    Field(ge=0, description="Through an alias: leave out what each node was shown within so many seconds."),
+]
 
 
 class PredictionsRequest(ListOptions):
@@ -259,11 +284,7 @@ class PredictionsRequest(ListOptions):
 
     nodes: list[NodeId] = Field([], description="Ids of the network's nodes.")
     new_nodes: list[NewNode] = Field([], max_length=1000)
-
-
-def _list_option(name: str) -> Any:
-    """Its default, bounds and description, as the library declares them."""
-    return ListOptions.model_fields[name]
+    skip_shown: SkipShown = None
 
 
 class ScoresRequest(ScoreOptions):
@@ -300,77 +321,3 @@ class SimilarNodes(TypedDict):
     name: NotRequired[str | None]
     node_type: NotRequired[str | None]
     similar: list[SimilarNode]
-
-
-class LengthQuery(Options):
-    k: int = _list_option("k")
-
-
-class TopQuery(LengthQuery):
-    label: str | None = _list_option("label")
-
-
-class DirectedQuery(Options):
-    direction: Direction | None = _list_option("direction")
-
-
-class NodeQuery(DirectedQuery):
-    node: str = Field(description="The node's id.", examples=["astronomy-1"])
-    node_type: str | None = _list_option("node_type")
-
-
-class PredictionsQuery(TopQuery, NodeQuery):
-    include_known: bool | None = _list_option("include_known")
-    only_known: bool = _list_option("only_known")
-    cart: list[str] | None = _list_option("cart")
-    explain: bool = _list_option("explain")
-    fields: FieldNames = _list_option("fields")
-    unknown: UnknownIds = _list_option("unknown")
-
-
-class SimilarQuery(NodeQuery):
-    k: int = _list_option("k")
-    fields: FieldNames = _list_option("fields")
-
-
-class FileQuery(Options):
-    format: TableFormat = Field("csv", description="The type of file.")
-
-
-class ExportQuery(TopQuery, DirectedQuery):
-    format: ExportFormat = Field("csv", description="The type of file. The last three hold the network too.")
-    names: bool = Field(
-        False, description="Add the ends' names to the rows, and name the file after the network."
-    )
-
-
-class NeighbourhoodQuery(NodeQuery):
-    others: list[str] = Field([], max_length=100, description="More nodes to include, such as predictions.")
-    limit: int = Field(USUAL_NEIGHBOURS, ge=0, le=200, description="The most neighbours to list.")
-
-
-class WaitQuery(Options):
-    wait: float = Field(
-        0, ge=0, le=MAX_WAIT_SECONDS, description="Hold the answer until the job ends, or this many seconds."
-    )
-
-
-class DeleteModelQuery(Options):
-    force: bool = Field(False, description="Delete a model that has aliases, and them with it.")
-
-
-class BackupQuery(Options):
-    partial: bool = Field(False, description="Leave out the files that cannot be read, and do not fail.")
-
-
-class PageQuery(Options):
-    limit: int = Field(100, ge=1, le=1000, description="The most items on a page.")
-    cursor: str | None = Field(None, max_length=200, description="The `next` of the page before.")
-
-
-class NodesQuery(PageQuery):
-    search: str = Field(
-        "", description="Part of an id or a name, in any case. The closest matches come first."
-    )
-    label: str | None = Field(None, description="Only the nodes that have a link of this kind.")
-    cursor: str | None = Field(None, pattern=r"^[0-9]{1,12}$", description="The `next` of the page before.")

@@ -6,9 +6,18 @@ import typer
 
 from linkcast.schema.options import FitOptions, without_none
 from linkcast.schema.read_options import ReadOptions
-from linkcast.schema.resources import Alias, Schedule
+from linkcast.schema.resources import Alias, RivalHits, Schedule
 from linkcast_app.cli import display, model_report
-from linkcast_app.cli.flags import AsJson, Quiet, Url, connect, with_commas_read, with_flags, with_options
+from linkcast_app.cli.flags import (
+    AsJson,
+    Quiet,
+    Url,
+    connect,
+    json_object,
+    with_commas_read,
+    with_flags,
+    with_options,
+)
 from linkcast_app.cli.model_lookup import UPLOAD_FIRST, refuse_file
 from linkcast_app.cli.table_flags import CHANGES, as_files, require_a_change
 
@@ -22,12 +31,19 @@ def alias(
     remove: Annotated[
         bool, typer.Option("--remove", help="Remove the alias and its changes; its models stay.")
     ] = False,
+    rules: Annotated[
+        dict | None,
+        typer.Option(
+            parser=json_object, metavar="<json>", help="where, at_most and boost for every list. {} is none."
+        ),
+    ] = None,
     as_json: AsJson = False,
     url: Url = None,
     **schedule: Any,
 ) -> None:
-    """Show an alias with its history, point it at a model, say when it is refitted, or remove it."""
-    is_changed = model is not None or any(value is not None for value in schedule.values())
+    """Show an alias with its history; give it a model, a schedule of refits or rules; or remove it."""
+    settings = without_none(schedule | {"rules": rules})
+    is_changed = model is not None or bool(settings)
     if remove and is_changed:
         raise typer.BadParameter("give either a MODEL or --remove.")
     refuse_file(model or "", UPLOAD_FIRST)
@@ -40,7 +56,7 @@ def alias(
             else display.say(f"Removed the alias {name}.")
         )
     if is_changed:
-        client.set_alias(name, model, **schedule)
+        client.set_alias(name, model, **settings)
     found = client.alias(name)
     display.print_json(found) if as_json else _print_alias(found, with_history=not is_changed)
 
@@ -60,7 +76,32 @@ def change(
     if as_json:
         return display.print_json(posted)
     display.say(f"Posted {posted.changes:,} to {alias}, which has had {posted.number:,} in all.")
+    if posted.new_nodes:
+        display.say(f"New nodes: {display.some_of(posted.new_nodes)}")
     display.print_notes(posted.notes)
+
+
+def discard(
+    name: Name,
+    after: Annotated[int | None, typer.Option(help="Only the changes past this number.")] = None,
+    as_json: AsJson = False,
+    url: Url = None,
+) -> None:
+    """Discard an alias's pending changes. Removals of nodes stay."""
+    found = connect(url).discard_changes(name, after)
+    display.print_json(found) if as_json else _print_alias(found, with_history=False)
+
+
+def shown(
+    name: Name,
+    node: Annotated[str, typer.Argument(metavar="NODE", help="The node whose list it was.")],
+    entries: Annotated[list[str], typer.Argument(metavar="ENTRY", help="The ids that it was shown.")],
+    as_json: AsJson = False,
+    url: Url = None,
+) -> None:
+    """Tell an alias what a node was shown, for --skip-shown and for its history."""
+    kept = connect(url).shown(name, [(node, entry) for entry in entries])
+    display.print_json(kept) if as_json else display.say(f"Kept {kept.shown:,} of {len(entries):,} as shown.")
 
 
 @with_options(FitOptions)
@@ -101,6 +142,8 @@ def _print_alias(found: Alias, with_history: bool) -> None:
     when += [f"after {found.refit_after:,} changes"] if found.refit_after else []
     if when:
         display.say(f"It is refitted {' or '.join(when)}.")
+    if found.rules:
+        display.say(f"Its rules: {found.rules.model_dump_json(exclude_defaults=True)}")
     if with_history:
         display.heading("History")
         rows = [
@@ -109,6 +152,8 @@ def _print_alias(found: Alias, with_history: bool) -> None:
                 "at": turn.at,
                 "promoted": "yes" if turn.promoted else "no",
                 "in its top 10": f"{turn.hits:,} of {turn.checked:,}" if turn.checked else None,
+                "best rule": _rival(turn.all_links.best_rule) if turn.all_links else None,
+                "model before": _rival(turn.all_links.previous_model) if turn.all_links else None,
                 "why": turn.reason,
             }
             for turn in found.history
@@ -116,4 +161,10 @@ def _print_alias(found: Alias, with_history: bool) -> None:
         display.print_table(rows, "")
 
 
-COMMANDS = (alias, change, refit, rollback)
+def _rival(found: RivalHits | None) -> str | None:
+    if found is None:
+        return None
+    return f"{found.hits:,} (lead {found.difference[0]:+.1%} to {found.difference[1]:+.1%})"
+
+
+COMMANDS = (alias, change, discard, shown, refit, rollback)

@@ -66,6 +66,14 @@ def print_result(result: EvaluationResult) -> None:
     against = f", against {result.non_links:,} non-links" if result.non_links else ""
     say(f"Evaluation on {result.links:,} test links of {result.nodes:,} nodes{against}", bold=True)
     _print_measures({"model": result.model, **result.baselines}, result.intervals, digits=4)
+    if other := result.against:
+        heading("Against the other model")
+        rows = [
+            {"measure": _title(name), "model": result.model[name], "other": other.model[name]}
+            | {"difference, 95%": f"{lower:+.4f} to {upper:+.4f}"}
+            for name, (lower, upper) in sorted(other.difference.items(), key=lambda each: _place(each[0]))
+        ]
+        print_table(rows, "")
     _print_relations(result.by_label)
     print_notes(result.notes)
 

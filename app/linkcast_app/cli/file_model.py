@@ -21,11 +21,11 @@ class FileModel:
     """A `Model` has the methods of a `RemoteModel`, and lacks only the record and a fit to wait for."""
 
     def __init__(self, model: "Model", path: Path) -> None:
-        self._model, self._path = model, path
+        self.model, self._path = model, path
 
     @property
     def info(self) -> ModelInfo:
-        model, written = self._model, written_at(self._path)
+        model, written = self.model, written_at(self._path)
         notes = list(dict.fromkeys([*model.network.notes, *model.report.notes]))
         return model_info(
             model.network,
@@ -42,4 +42,4 @@ class FileModel:
         return self
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._model, name)
+        return getattr(self.model, name)

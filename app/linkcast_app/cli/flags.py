@@ -16,6 +16,7 @@ from typer.models import ArgumentInfo
 
 from linkcast.schema import destinations
 from linkcast.schema.errors import LinkcastError
+from linkcast.schema.options import Boost
 from linkcast_app.cli.advice import flag_of, reworded, speaking_as
 from linkcast_app.cli.display import complain
 
@@ -126,6 +127,8 @@ def _kind_of(annotation: Any) -> tuple[Any, dict[str, Any]]:
     choices = get_args(annotation) if get_origin(annotation) in (Union, UnionType) else [annotation]
     kinds = [get_args(each)[0] if get_origin(each) is Annotated else each for each in choices]
     kind, *others = (each for each in kinds if each is not NoneType)
+    if get_args(kind) == (Boost,):
+        return list[dict], {"parser": json_object, "metavar": "<json>..."}
     if get_origin(kind) is list:
         return list[str], {"metavar": "<str>..."}
     if others:

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from linkcast.schema.database_urls import is_database_url
-from linkcast.schema.options import ListOptions, ScoreOptions
+from linkcast.schema.options import ListOptions, ListRules, ScoreOptions
 from linkcast.schema.predictions import PairScore
 from linkcast.schema.read_options import ReadOptions
 from linkcast_app.cli import display, pair_files, result_tables
@@ -56,6 +56,9 @@ def predict(
             parser=json_object, metavar="<json>", help="For each NODE, ids that its list must not hold."
         ),
     ] = None,
+    skip_shown: Annotated[
+        float | None, typer.Option(help="Through an alias: leave out what was shown within so many seconds.")
+    ] = None,
     as_json: AsJson = False,
     url: Url = None,
     **options: Any,
@@ -67,13 +70,17 @@ def predict(
         )
     if exclude and exclude_by_node is not None:
         raise typer.BadParameter("give either --exclude or --exclude-by-node.")
-    options |= {"exclude": exclude or exclude_by_node, "new_candidates": new_candidates}
+    options |= {
+        "exclude": exclude or exclude_by_node,
+        "new_candidates": new_candidates,
+        "skip_shown": skip_shown,
+    }
     lists = open_model(model, url).predict(nodes or (), new_nodes=new_node or (), **options)
-    (display.print_json if as_json else result_tables.print_predictions)(lists)
+    display.print_json(lists) if as_json else result_tables.print_predictions(lists, options["offset"] or 0)
     result_tables.warn_of_unknown(lists.unknown)
 
 
-@with_options(ListOptions, "k", "direction", "node_type", "fields")
+@with_options(ListOptions, "k", "direction", "node_type", "fields", *ListRules.model_fields)
 def similar(
     model: ModelName,
     node: Annotated[str, typer.Argument(metavar="NODE", help="A node's id.")],
@@ -83,7 +90,7 @@ def similar(
 ) -> None:
     """List the nodes of the same side that are most like a node."""
     found = open_model(model, url).similar(node, **options)
-    (display.print_json if as_json else result_tables.print_similar)(found)
+    display.print_json(found) if as_json else result_tables.print_similar(found, options["offset"] or 0)
 
 
 @with_options(ReadOptions, "source", "target", "header", "format")
@@ -134,7 +141,7 @@ def _score_file(
     result_tables.warn_of_unknown(list(skipped))
 
 
-@with_options(ListOptions, "k", "label")
+@with_options(ListOptions, "k", "label", "explain", *ListRules.model_fields)
 def top_links(model: ModelName, as_json: AsJson = False, url: Url = None, **options: Any) -> None:
     """List the likeliest new links of the whole network."""
     links = open_model(model, url).top_links(**options)
@@ -148,7 +155,7 @@ def doubtful_links(model: ModelName, as_json: AsJson = False, url: Url = None, *
     (display.print_json if as_json else result_tables.print_pairs)(links)
 
 
-@with_options(ListOptions, "k", "direction", "label")
+@with_options(ListOptions, "k", "direction", "label", *ListRules.model_fields)
 def export(
     model: ModelName,
     output: Annotated[

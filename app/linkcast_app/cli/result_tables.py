@@ -3,16 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from linkcast.schema.predictions import NodePredictions, Reasons, SimilarNode
+from linkcast.schema.predictions import NodePredictions, SimilarNode, reasons_in_words
 from linkcast.schema.results import sentences_by_text
 from linkcast_app.cli.advice import reworded
 from linkcast_app.cli.display import complain, heading, print_table, say, some_of
 
-_MOST_TERMS = 3
 _VALUES = ("probability", "score", "expected", "weight")
 
 
-def print_predictions(lists: Sequence[NodePredictions]) -> None:
+def print_predictions(lists: Sequence[NodePredictions], offset: int) -> None:
     rows = [
         _with_fields(
             {
@@ -29,9 +28,9 @@ def print_predictions(lists: Sequence[NodePredictions]) -> None:
             },
             each,
         )
-        | ({"reasons": _why(each["reasons"])} if "reasons" in each else {})
+        | ({"reasons": reasons_in_words(each["reasons"])} if "reasons" in each else {})
         for answer in lists
-        for rank, each in enumerate(answer["predictions"], 1)
+        for rank, each in enumerate(answer["predictions"], offset + 1)
     ]
     print_table(_headed_by_types(rows, "node", "target"), "No candidates are left.")
     nodes_by_note: dict[str, list[str]] = {}
@@ -58,18 +57,19 @@ def print_pairs(pairs: Sequence[Mapping[str, Any]]) -> None:
             "target name": pair.get("target_name"),
         }
         | {**_values(pair), "known": "yes" if pair.get("known") else ""}
+        | ({"reasons": reasons_in_words(pair["reasons"])} if "reasons" in pair else {})
         for pair in pairs
     ]
     print_table(_headed_by_types(rows, "source", "target"), "No pairs are left.")
 
 
-def print_similar(nodes: Sequence[SimilarNode]) -> None:
+def print_similar(nodes: Sequence[SimilarNode], offset: int) -> None:
     rows = [
         _with_fields(
             {"rank": rank, "node": each["node"], "name": each.get("name"), "similarity": each["similarity"]},
             each,
         )
-        for rank, each in enumerate(nodes, 1)
+        for rank, each in enumerate(nodes, offset + 1)
     ]
     print_table(rows, "This side has no other node.")
 
@@ -110,21 +110,3 @@ def _field_text(value: Any) -> str | None:
     if isinstance(value, list):
         return some_of([_field_text(item) or "-" for item in value])
     return f"{value:.15g}" if isinstance(value, float) else value
-
-
-def _why(reasons: Reasons) -> str:
-    terms = [term for term in reasons["terms"] if term["name"] != "baseline"][:_MOST_TERMS]
-    neighbours = reasons["shared_neighbours"]
-    names = reasons.get("shared_neighbour_names", neighbours)
-    named = {
-        "paths": [path["text"] for path in reasons.get("paths", ())],
-        "because of": [link.get("name") or link["node"] for link in reasons.get("own_links", ())],
-        "shared neighbours": [name or node for name, node in zip(names, neighbours, strict=True)],
-    }
-    lists = [*named.items(), *((f"shared {name}", items) for name, items in reasons["shared_items"].items())]
-    return "; ".join(
-        [
-            ", ".join(f"{term['name']} {term['contribution']:+.2f}" for term in terms),
-            *(f"{title}: {', '.join(entries)}" for title, entries in lists if entries),
-        ]
-    )

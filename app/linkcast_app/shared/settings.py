@@ -63,6 +63,9 @@ class Settings(FromEnvironment):
     max_k: int = Field(10_000, ge=1)
     max_batch: int = Field(500_000, ge=1)
 
+    max_shown: int = Field(200_000, ge=1)
+    shown_seconds: int = Field(7 * 24 * 3600, ge=1)
+
     kept_models: int = Field(3, ge=1, le=10)
     files_url: str | None = None
     store_lists: bool = True

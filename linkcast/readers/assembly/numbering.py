@@ -31,6 +31,8 @@ class Numbering:
     names: tuple[str, ...] = ()
     """Of the sides' types."""
     keyed: bool = False
+    removed: tuple[str, ...] = ()
+    """The ids that are still found, but that no message may offer."""
 
     @classmethod
     def of(cls, sources: Sequence[pl.Series], targets: Sequence[pl.Series], bipartite: bool) -> Self:
@@ -144,6 +146,26 @@ def near_misses(strangers: pl.Series, known: pl.Series) -> str:
         f" Ids are matched exactly, and {counted(len(pairs), 'id')} would match but for case, spaces or the "
         f"spelling of a number, such as {shown(pairs['id'][0])} against {shown(pairs['known'][0])}."
     )
+
+
+class LooseIndex:
+    """Finds the ids that are spelt like a few others, with no pass over them all."""
+
+    def __init__(self, ids: pl.Series) -> None:
+        self._sorted = _with_loose_form(ids, "id").sort("loose")
+        self._later: dict[str, str] = {}
+
+    def add(self, ids: list[str]) -> None:
+        if ids:
+            self._later.update(zip(_with_loose_form(text_codes.texts(ids), "id")["loose"], ids, strict=True))
+
+    def like(self, ids: list[str]) -> list[str]:
+        if not ids:
+            return []
+        loose, (known, forms) = _with_loose_form(text_codes.texts(ids), "id")["loose"], self._sorted
+        places = zip(loose, forms.search_sorted(loose, "left"), strict=True)
+        found = [known[place] for form, place in places if place < len(forms) and forms[place] == form]
+        return found + [self._later[form] for form in loose if form in self._later]
 
 
 def doubts(ids: pl.Series) -> Iterator[str]:

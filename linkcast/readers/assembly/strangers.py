@@ -26,6 +26,7 @@ def report_strangers(
         lacking = f"the network lacks as {noun}s"
         if (numbering.find(strangers, not side) >= 0).all():
             mend = f"They are all {side_name(not side)}s, so send the table for that side."
+    known = known.filter(~known.is_in(numbering.removed)) if numbering.removed else known
     alike = near_misses(strangers, known)
     if missing.all():
         raise InputError(

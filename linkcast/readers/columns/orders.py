@@ -125,9 +125,12 @@ class OrderSearch:
         clocks = [c for c, each in profiles.items() if each.may_be_times]
         is_one_time = any(c in fixed and not self._follows(c, buyer) for c in clocks)
         is_together = int(np.count_nonzero(np.diff(own.codes))) < 1.1 * own.distinct
-        # Shuffled, and without times, it shows only by having no item twice.
+        # Shuffled, and without times, it shows only by having no item twice, and no hubs as nodes have.
         items = (self.between(order, c) for c in profiles if c != order and may_be_nodes(profiles[c]))
-        has_lines = is_together or any(each.pairs > 0.99 * each.rows for each in items)
+        is_even = own.match_chance * own.distinct < 2
+        # So does an item beside its category or its price, but those have few values.
+        is_even &= found.distinct >= max(2 * FEWEST_ROWS, own.distinct / 20)
+        has_lines = is_together or (is_even and any(each.pairs > 0.99 * each.rows for each in items))
         if not (is_one_time or (has_lines and is_likely and not clocks)):
             return None
         return buyer, is_one_time and is_together and is_likely

@@ -1,38 +1,17 @@
 """Times: plain numbers in any unit, or dates, which become Unix seconds (UTC unless they give an offset)."""
 
-import re
-
 import numpy as np
 import polars as pl
 
 from linkcast.network.clocks import UNIX_RANGE, present
+from linkcast.network.dates import are_dates, date_seconds
 from linkcast.numerics.arrays import Floats, Ints
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Reading, Table, counted, first, shown
 from linkcast.schema.errors import InputError, option
 
 _UNIX_UNITS = {1.0: "seconds", 1e3: "milliseconds", 1e6: "microseconds", 1e9: "nanoseconds"}
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_MONTH_NAME = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
 _COMPACT_DATE = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
-_CLOCK = (
-    r"(?:(?:t|,?\s+(?:at\s+)?)(?<hour>\d{1,2})(?:[:.]?(?<minute>\d\d))?(?:[:.]?(?<second>\d\d(?:[.,]\d+)?))?"
-    r"\s*(?<half>[ap])?(?:\.?m\.?)?)?\s*(?:z|utc|gmt)?\s*(?:(?<sign>[+-])(?<hours>\d\d):?(?<minutes>\d\d)?)?$"
-)
-_WEEKDAY = r"^(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
-_DAY = r"(?<day>\d{1,2})(?:st|nd|rd|th)?"
-_YEAR = r"(?<year>\d{4}|\d\d)"
-# In the last spelling, `day` and `month` may turn out to be the other way round.
-_DATES = [
-    rf"(?<year>\d{{4}})[-/.](?<month>\d{{1,2}}|{_MONTH_NAME})(?:[-/.]{_DAY})?",
-    r"(?<year>\d{4})(?<month>\d\d)(?<day>\d\d)",
-    rf"(?:{_DAY}[-/. ]+)?(?<month>{_MONTH_NAME})[-/., ]+{_YEAR}",
-    rf"(?<month>{_MONTH_NAME})[-/. ]+{_DAY}[-/., ]+{_YEAR}",
-    rf"(?<day>\d{{1,2}})[-/.](?<month>\d{{1,2}})[-/.]{_YEAR}",
-]
-# ASCII classes compile to far smaller automata than Unicode's.
-_SPELLINGS = [f"(?-u){_WEEKDAY}{date}{_CLOCK}" for date in _DATES]
-_ANY_SPELLING = re.sub(r"\?<\w+>", "?:", "|".join(_SPELLINGS))
 _SAMPLE = 200
 # The years 1982 to 2050 as spreadsheets count them, in days.
 _SERIAL_DAYS, _SERIAL_OF_1970 = (30_000, 55_000), 25_569
@@ -47,7 +26,7 @@ def looks_like_dates(values: pl.Series) -> bool:
     sample = values.head(_SAMPLE).drop_nulls()
     if not sample.str.contains("[0-9][-/., ]|[-/. ][0-9]|[0-9]T").any():
         return False
-    dated = _tidy(sample).str.contains(_ANY_SPELLING).to_numpy()
+    dated = are_dates(sample)
     return bool((dated & ~cells.is_number(sample)).mean() > 0.5)
 
 
@@ -152,16 +131,6 @@ def _in_seconds(numbers: Floats, table: Table, column: int, reading: Reading) ->
     return numbers / units
 
 
-def _tidy(values: pl.Series) -> pl.Series:
-    """Lower case, without Gephi's brackets, and with the year of `Jan 02 14:30:00 2024` before the clock."""
-    return (
-        values.str.to_lowercase()
-        .str.strip_chars("<[]> ")
-        .str.replace(r"^([0-9]{8})([0-9]{6})$", "${1}t${2}")
-        .str.replace(r"^(.*[0-9]) ([0-9]+:[0-9][0-9].*) ([0-9]{4})$", "${1} ${3} ${2}")
-    )
-
-
 def unix_unit(numbers: Floats) -> float | None:
     """The commonest, if they are Unix times. A few times in real logs are zero or wild."""
     units, counts = np.unique(_own_units(numbers[:: len(numbers) // 10_000 + 1]), return_counts=True)
@@ -201,15 +170,9 @@ def _dates(table: Table, column: int, reading: Reading) -> Floats:
                 if np.isfinite(seconds).all():
                     return seconds
     distinct = values.unique(maintain_order=True)
-    tidy = _tidy(distinct)
-    seconds = np.full(len(distinct), np.nan)
-    for spelling in _SPELLINGS:
-        rows = np.isnan(seconds) & tidy.str.contains(spelling).to_numpy()
-        if rows.any():
-            parts = tidy.filter(rows).str.extract_groups(spelling).struct.unnest()
-            if spelling == _SPELLINGS[-1]:
-                parts = _order_day_and_month(parts, distinct.filter(rows), table, column, reading)
-            seconds[rows] = _seconds(parts)
+    seconds = date_seconds(
+        distinct, lambda parts, dates: _order_day_and_month(parts, dates, table, column, reading)
+    )
     return seconds[text_codes.positions(values, distinct)]
 
 
@@ -241,25 +204,3 @@ def _order_day_and_month(
     date = example(day_first ^ month_first)[1]
     reading.note(table.name, f"dates were read {'month' if swapped else 'day'}-first, as {date} must be.")
     return parts.rename({"day": "month", "month": "day"}) if swapped else parts
-
-
-def _seconds(parts: pl.DataFrame) -> Floats:
-    """Unix seconds from the groups of a spelling; NaN where there is no such moment."""
-
-    def number(name: str, default: int = 0) -> pl.Expr:
-        return pl.col(name).fill_null(str(default)).cast(pl.Int64, strict=False)
-
-    year = number("year")
-    # The pivot of POSIX strptime.
-    year = pl.when(pl.col("year").str.len_chars() > 2).then(year).otherwise(1969 + (year + 31) % 100)
-    month = pl.col("month").str.head(3).replace({name: str(at) for at, name in enumerate(_MONTHS, 1)})
-    day = pl.concat_str(year, month, number("day", 1), separator="-").str.to_date("%Y-%m-%d", strict=False)
-    hour = number("hour")
-    hour = pl.when(pl.col("half").is_null()).then(hour).otherwise(hour % 12 + 12 * (pl.col("half") == "p"))
-    second = pl.col("second").fill_null("0").str.replace(",", ".").cast(pl.Float64, strict=False)
-    offset = (3600 * number("hours") + 60 * number("minutes")) * pl.when(pl.col("sign") == "-").then(
-        -1
-    ).otherwise(1)
-    moment = 86400 * day.cast(pl.Int64) + 3600 * hour + 60 * number("minute") - offset + second
-    on_the_clock = (number("hour") <= 24) & (number("minute") < 60) & (second < 61)
-    return parts.select(pl.when(on_the_clock).then(moment)).to_series().to_numpy()

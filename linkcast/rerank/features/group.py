@@ -118,12 +118,8 @@ class Newcomers:
     def barred(self, relation: int | None = None) -> Csr:
         """What their lists, or their lists of one `relation`, must never hold."""
         dislikes = self.dislikes if relation is None else self.dislikes[self.dislikes.relations == relation]
-        cells = {
-            (row, other)
-            for row, node in enumerate(self.nodes)
-            if isinstance(node, StandIn)
-            for other in (*node.barred, *(other for other, own in node.barred_relations if own == relation))
-        }
+        numbers = ((row, node.number) for row, node in enumerate(self.nodes) if isinstance(node, StandIn))
+        cells = {(row, number) for row, number in numbers if number is not None}
         return canonical(dislikes.matrix() + marks(cells, dislikes.shape)) if cells else dislikes.matrix()
 
 

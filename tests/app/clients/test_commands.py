@@ -77,7 +77,8 @@ def test_predict_lists_what_the_api_does(run, api, model):
     first = expected[0]["predictions"][0]
     row = run("predict", model, "n0", "--explain", *flags).out.splitlines()[2]
     assert (
-        row.split()[:4] == ["n0", "1", first["target"], f"{first['probability']:.3f}"] and "low_rank" in row
+        row.split()[:4] == ["n0", "1", first["target"], f"{first['probability']:.3f}"]
+        and "overall pattern" in row
     )
 
 

@@ -7,10 +7,12 @@ import numpy as np
 import pytest
 from sklearn.metrics import average_precision_score, ndcg_score, roc_auc_score
 
+import linkcast
 from linkcast import InputError, fit, read_network
 from linkcast.model.evaluating import TestLinks, evaluate_links, read_test_links
 from linkcast.predicting import ranking
 from linkcast.schema.evaluations import EvaluationOptions, EvaluationResult
+from tests.support.bodies import communities, unseen_links
 from tests.support.networks import KINDS, QUICK, planted, targets
 
 
@@ -149,3 +151,33 @@ def test_progress_rises_to_one_and_can_cancel():
 
     with pytest.raises(TimeoutError):
         judged(*case("directed"), progress=cancel)
+
+
+@pytest.mark.parametrize("has_kinds", [False, True])
+def test_against_judges_another_model_on_the_same_links(has_kinds):
+    def rows(links):
+        return [
+            {"source": a, "target": b} | ({"label": "xy"[int(a[1:]) % 2]} if has_kinds else {})
+            for a, b in links
+        ]
+
+    known, later = communities(60, 420), unseen_links(60, 420)[:120]
+    options = {"rank": 2, "nuclear_norm": 60, "rerank": False, "holdout": 0}
+    # It lacks a node, so the two number theirs differently.
+    other = linkcast.fit(rows([link for link in known[::2] + later[:10] if "n11" not in link]), **options)
+    model = linkcast.fit(rows(known), **options)
+    non_links = None if has_kinds else [[f"n{n}", f"n{n + 7}"] for n in range(12, 50)]
+    result = model.evaluate(rows(later), non_links, against=other)
+    shared = [link for link in later if link not in later[:10] or "n11" in link]
+    assert result.links == len(shared) and any("`against` trained on" in note for note in result.notes)
+    assert result.model == model.evaluate(rows(shared), non_links).model
+    assert dict(result.against.model) == pytest.approx(dict(other.evaluate(rows(shared), non_links).model))
+    turned = other.evaluate(rows(later), non_links, against=model).against.difference["ndcg_at_10"]
+    assert result.against.difference["ndcg_at_10"] == pytest.approx([-turned[1], -turned[0]], abs=0.01)
+    # Only a paired interval has no width for a model that is the same but for its numbering.
+    same = model.evaluate(rows(later), non_links, against=model).against
+    assert {bound for interval in same.difference.values() for bound in interval} == {0}
+    with pytest.raises(InputError, match="differ in being directed"):
+        model.evaluate(
+            rows(later), against=linkcast.fit(rows(known), directed=not model.network.directed, **options)
+        )

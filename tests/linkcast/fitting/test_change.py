@@ -45,7 +45,8 @@ def test_a_warm_start_says_what_it_could_not_do(earlier):
     for network, options, words in [
         (earlier.network, {}, "no evaluation"),
         (earlier.network, {"rank": 2, "rerank": False}, "not used, since it differs in rank"),
-        (planted(size=100), {}, "gives only its tuning"),
+        (planted(size=100), {}, "size or the effort changed"),
+        (planted(size=200, covariates=True), {}, "gives only its tuning"),
     ]:
         notes = fit(network, warm_start=earlier, effort="quick", **options).report.notes
         assert any(words in note for note in notes), words

@@ -49,10 +49,10 @@ def test_an_unknown_effort_is_refused_with_the_choices():
         fit(planted(), effort="utmost")
 
 
-def test_a_warm_start_at_another_effort_takes_only_the_tuning():
+def test_a_warm_start_at_another_effort_is_tuned_anew():
     model = fit(fitted("quick").network, warm_start=fitted("quick"))
     assert model._parts.training.reranker.plan.breadth == EFFORTS["standard"].breadth
-    assert any("only its tuning" in note for note in model.report.notes)
+    assert any("the effort changed" in note for note in model.report.notes)
 
 
 def test_a_group_is_kept_if_it_tells_something_new():

@@ -13,8 +13,9 @@ from linkcast.network import Categories
 from linkcast.network.changes import NetChanges
 from linkcast.network.own_rows import shows
 from linkcast.readers import Limits, Upload
+from linkcast.readers.change_context import ChangeContext
 from linkcast.readers.changed_network import changed_network
-from linkcast.readers.new_change import ChangeContext, read_change
+from linkcast.readers.new_change import read_change
 from linkcast.readers.plain_change import plain_change
 from tests.support.reading import event_rows
 

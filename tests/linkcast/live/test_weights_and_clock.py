@@ -16,8 +16,9 @@ from linkcast.network.changes import NetChanges
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.predicting.overlay import Overlay
 from linkcast.readers import Limits
+from linkcast.readers.change_context import ChangeContext
 from linkcast.readers.changed_network import changed_network
-from linkcast.readers.new_change import ChangeContext, read_change
+from linkcast.readers.new_change import read_change
 from tests.support.reading import saved
 
 T, DAY, YEAR_2062 = 1_600_000_000, 86_400, 2_900_000_000

@@ -112,7 +112,7 @@ def test_reasons_add_up_to_the_score_and_name_what_is_shared(model):
         assert sum(term["contribution"] for term in reasons["terms"]) == pytest.approx(
             prediction["score"], abs=1e-4
         )
-        assert {"low_rank", "group:same", "items"} <= {term["name"] for term in reasons["terms"]}
+        assert {"low_rank", "group", "items"} <= {term["name"] for term in reasons["terms"]}
         for named, both in (
             (reasons["shared_neighbours"], {f"n{k}" for k in np.flatnonzero(links[3] * links[other])}),
             (

@@ -4,8 +4,9 @@ import pytest
 
 from linkcast import InputError, revise_network
 from linkcast.network.changes import NetChanges
+from linkcast.readers.change_context import ChangeContext
 from linkcast.readers.changed_network import changed_network
-from linkcast.readers.new_change import ChangeContext, read_change
+from linkcast.readers.new_change import read_change
 from linkcast.readers.plain_change import plain_change
 from linkcast.schema.limits import Limits
 from tests.support.reading import file, links, noted, read

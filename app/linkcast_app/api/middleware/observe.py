@@ -7,6 +7,7 @@ import time
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from linkcast.schema.resources import MODEL_ID
 from linkcast_app.api.middleware.access import PROBES
 from linkcast_app.api.prometheus import count_request
 from linkcast_app.shared.logs import detail_level, log_quickly, request_id
@@ -44,6 +45,8 @@ class Observe:
                 status = message["status"]
                 added = (b"x-request-id", identity), (b"x-content-type-options", b"nosniff")
                 message["headers"] = [*message.get("headers", ()), *added]
+                if MODEL_ID.fullmatch(model := state.get("model", "")) and status != 404:
+                    message["headers"].append((b"x-model-id", model.encode()))
             await send(message)
 
         try:

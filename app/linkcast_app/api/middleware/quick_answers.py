@@ -10,9 +10,10 @@ from pydantic import ValidationError
 from starlette.datastructures import QueryParams
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from linkcast.schema.errors import InputError
 from linkcast.schema.resources import NAME_PATTERN
 from linkcast_app.api.process_state import Service
-from linkcast_app.api.request_schemas import PredictionsQuery
+from linkcast_app.api.queries import PredictionsQuery
 from linkcast_app.api.routes.common import LONGEST_KEY
 from linkcast_app.api.routes.predictions import one_list, predict_many
 from linkcast_app.api.uploads.changes import post_changes
@@ -75,6 +76,6 @@ def _options(query: bytes) -> dict[str, Any] | None:
     given = QueryParams(query)
     try:
         checked = PredictionsQuery.model_validate({**given, "node": "any", "fields": given.getlist("fields")})
-    except ValidationError:
+        return None if "node" in given or "cart" in given else checked.without("node")
+    except (ValidationError, InputError):
         return None
-    return None if "node" in given or "cart" in given else checked.model_dump(exclude={"node"})

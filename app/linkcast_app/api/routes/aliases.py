@@ -1,20 +1,35 @@
 import hashlib
+from contextlib import suppress
 from typing import Annotated, Any
 
-from fastapi import Path, Request, Response
+from fastapi import Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
+from linkcast.fitting.refitting import still_fitting
+from linkcast.model.live import LiveModel
 from linkcast.schema.errors import InputError, option
-from linkcast.schema.options import validated
-from linkcast.schema.resources import Alias, AliasName, ChangeInfo, ModelInfo, Page
+from linkcast.schema.options import NO_RULES, FitOptions, ScoreOptions, validated
+from linkcast.schema.resources import Alias, AliasName, ChangeInfo, ModelInfo, Page, ShownInfo
 from linkcast_app.api.openapi import body, errors
 from linkcast_app.api.process_state import service_of
-from linkcast_app.api.request_schemas import AliasRequest, ChangesRequest, RefitRequest
+from linkcast_app.api.queries import DiscardQuery
+from linkcast_app.api.request_schemas import (
+    AliasRequest,
+    ChangesRequest,
+    RefitRequest,
+    ShownRequest,
+    check_batch,
+)
 from linkcast_app.api.routes.common import NO_QUERY, IdempotencyKey, Paging, v1_router
 from linkcast_app.api.routes.waiting import Waiting, waited_for
 from linkcast_app.api.uploads.bodies import json_object, receive, spooled_bytes
 from linkcast_app.api.uploads.changes import post_changes
+from linkcast_app.shared.admission import admit
+from linkcast_app.shared.service_errors import UnreadableError
+from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.receipts import Receipt
+from linkcast_app.shared.store.refits import refit_options
+from linkcast_app.shared.takeovers import Takeover
 
 router = v1_router("aliases")
 
@@ -34,6 +49,38 @@ async def add_changes(request: Request, name: Name, key: IdempotencyKey = None) 
     return Response(await post_changes(request, name, key), 201, media_type="application/json")
 
 
+@router.delete("/aliases/{name}/changes", responses=errors(404))
+def discard_changes(request: Request, name: Name, query: Annotated[DiscardQuery, Query()]) -> Alias:
+    """Discard the pending changes. Removals of nodes stay."""
+    store = service_of(request).store
+    return store.aliases.described(store.discards.discard(name, query.after))
+
+
+@router.post(
+    "/aliases/{name}/shown",
+    status_code=201,
+    dependencies=NO_QUERY,
+    responses=errors(404, 413, 507),
+    openapi_extra=body(ShownRequest),
+)
+async def add_shown(request: Request, name: Name) -> ShownInfo:
+    """Say what the app has shown, for `skip_shown` and for the alias's history."""
+    service = service_of(request)
+    content, store = await receive(request, service.settings), service.store
+    followed, live, _ = await service.changing(name)
+
+    def add() -> ShownInfo:
+        asked = validated(ShownRequest, json_object(content))
+        check_batch(len(asked.pairs), "pairs", service.settings)
+        pairs = live.listed_pairs(asked.pairs, ScoreOptions(**asked.model_dump(exclude={"pairs"})))
+        if not followed.record.has_shown:
+            store.changes.open(name, has_shown=True)
+        store.shown.add(followed.record, pairs)
+        return ShownInfo(alias=name, shown=len(pairs))
+
+    return await run_in_threadpool(add)
+
+
 @router.post(
     "/aliases/{name}/refit",
     status_code=202,
@@ -47,16 +94,16 @@ async def refit_alias(
     service = service_of(request)
     content, store = await receive(request, service.settings), service.store
 
+    options, fingerprint = await run_in_threadpool(_refit_request, request, content)
+    receipt, loaded = _receipt(request, key, fingerprint), None
+    # A model that cannot be read is left to the worker, whose failure the history then shows.
+    with suppress(UnreadableError):
+        loaded = (await service.changing(name))[1]
+
     def ask() -> ModelInfo:
-        options: dict[str, Any] = {}
-        fingerprint = ""
-        if content.strip():
-            with spooled_bytes(content, request.headers.get("content-type", "")) as spooled:
-                options = (given := spooled.parse()).read(RefitRequest).model_dump(exclude_unset=True)
-                fingerprint = spooled.fingerprint(given) if options else ""
-        if start := options.pop("warm_start", None):
-            options["warm_start"] = None if start == "none" else store.catalog.ready_model(start).info.id
-        return store.catalog.model(store.refits.ask(name, options, _receipt(request, key, fingerprint)))
+        if loaded and not store.catalog.made_by(receipt):
+            _admit_refit(store, name, loaded, options)
+        return store.catalog.model(store.refits.ask(name, options, receipt))
 
     model = await run_in_threadpool(ask)
     request.state.model = model.id
@@ -65,10 +112,35 @@ async def refit_alias(
     return await waited_for(request, model, query.wait)
 
 
+def _refit_request(request: Request, content: bytes) -> tuple[dict[str, Any], str]:
+    """The options that were given, and their fingerprint."""
+    if not content.strip():
+        return {}, ""
+    with spooled_bytes(content, request.headers.get("content-type", "")) as spooled:
+        options = (given := spooled.parse()).read(RefitRequest).model_dump(exclude_unset=True)
+        if dict(given.content).get("offset", "") in (None, "none"):
+            options["offset"] = None
+        fingerprint = spooled.fingerprint(given) if options else ""
+    if start := options.pop("warm_start", None):
+        catalog = service_of(request).store.catalog
+        options["warm_start"] = None if start == "none" else catalog.ready_model(start).info.id
+    return options, fingerprint
+
+
+def _admit_refit(store: Store, name: str, live: LiveModel, given: dict[str, Any]) -> None:
+    """The worker checks again, on the very network that it fits."""
+    options = FitOptions.among(refit_options(store.catalog.ready_model(name), given))
+    # The live model's options fit its own network, so then no pass over the changed one is needed.
+    network = live.current_network if given.keys() & FitOptions.model_fields else live.network
+    kept = still_fitting(network, options)[0]
+    admit(store, network, kept.model_copy(update={name: own for name, own in options if name in given}))
+
+
 @router.post("/aliases/{name}/rollback", dependencies=NO_QUERY, responses=errors(404, 409))
 def roll_back_alias(request: Request, name: Name, key: IdempotencyKey = None) -> Alias:
     """Go back to the model before. Its lists follow all the changes that it was not fitted on."""
-    return service_of(request).store.aliases.roll_back(name, _receipt(request, key, ""))
+    store, receipt = service_of(request).store, _receipt(request, key, "")
+    return store.aliases.roll_back(name, receipt, lambda model: Takeover(store, name, model).settled())
 
 
 def _receipt(request: Request, key: str | None, fingerprint: str) -> Receipt | None:
@@ -87,7 +159,7 @@ def _receipt(request: Request, key: str | None, fingerprint: str) -> Receipt | N
     openapi_extra=body(AliasRequest),
 )
 async def set_alias(request: Request, name: Name) -> Alias:
-    """Point the alias at a ready model, in one step, or say when it is refitted. What is left out stays."""
+    """Give the alias a ready model, in one step, a schedule of refits, or rules. What is left out stays."""
     service = service_of(request)
     content = await receive(request, service.settings)
 
@@ -95,11 +167,15 @@ async def set_alias(request: Request, name: Name) -> Alias:
         asked = validated(AliasRequest, document := json_object(content))
         if asked.model is None and document.keys() <= {"model"}:
             raise InputError(
-                f"{option('model')}: it is required, unless {option('refit_every')} or "
-                f"{option('refit_after')} is given."
+                f"{option('model')}: it is required, unless {option('refit_every')}, {option('refit_after')} "
+                f"or {option('rules')} is given."
             )
-        turned_off = {field: 0 for field, value in document.items() if value is None and field != "model"}
-        return service.store.aliases.set(name, asked.model, asked.model_copy(update=turned_off))
+        given, store = {field: getattr(asked, field) for field in document if field != "model"}, service.store
+        rules = (asked.rules or NO_RULES) if "rules" in given else None
+        given |= {"rules": None} if rules == NO_RULES else {}
+        return store.aliases.set(
+            name, asked.model, given, lambda model: Takeover(store, name, model).settled(rules)
+        )
 
     return await run_in_threadpool(change)
 

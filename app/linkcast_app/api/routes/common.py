@@ -19,7 +19,7 @@ from linkcast.model.served import ServedModel
 from linkcast.schema.errors import InputError
 from linkcast_app.api.openapi import errors
 from linkcast_app.api.process_state import Result, Service, service_of
-from linkcast_app.api.request_schemas import NodesQuery, PageQuery
+from linkcast_app.api.queries import NodesQuery, PageQuery
 from linkcast_app.shared.settings import MIB
 
 LONGEST_KEY = 255
@@ -56,7 +56,7 @@ def v1_router(tag: str) -> APIRouter:
 async def asked_of(request: Request, model: str, work: Callable[[ServedModel], Result]) -> Result:
     """Bulk work on the model that an id or an alias stands for now."""
     service = service_of(request)
-    _, loaded = await service.model(model)
+    _, loaded = await service.model(request, model)
     return await service.bulk(request, partial(work, loaded))
 
 

@@ -7,15 +7,14 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 from fastapi.responses import PlainTextResponse
 
-from linkcast.model.diagnostics import position_frames, residual_frames
 from linkcast.model.export_files import FORMATS, Frames
-from linkcast.model.parts import ModelParts
+from linkcast.model.served import ServedModel
 from linkcast.schema.options import SimulationOptions
 from linkcast.schema.resources import Page
 from linkcast.schema.results import FitStatistic
 from linkcast_app.api.openapi import errors, file_answer
 from linkcast_app.api.process_state import service_of
-from linkcast_app.api.request_schemas import FileQuery
+from linkcast_app.api.queries import FileQuery
 from linkcast_app.api.routes.common import NO_QUERY, Download, ModelName, asked_of, v1_router
 
 router = v1_router("diagnostics")
@@ -26,19 +25,19 @@ _MEDIA_TYPES = [each.media_type for each in FORMATS.values()]
 
 
 async def _table(
-    request: Request, model: str, name: str, format: str, rows: Callable[[ModelParts], Frames]
+    request: Request, model: str, name: str, format: str, rows: Callable[[ServedModel], Frames]
 ) -> Response:
     service = service_of(request)
-    model_id, loaded = await service.model(model)
+    model_id, loaded = await service.model(request, model)
     media_type, encode = FORMATS[format]
-    frames = await service.bulk(request, partial(rows, loaded._parts))
+    frames = await service.bulk(request, partial(rows, loaded))
     return Download(service, encode(frames), f"{model_id}-{name}.{format}", media_type)
 
 
 @router.get("/models/{model}/summary", response_class=PlainTextResponse, dependencies=NO_QUERY)
 async def get_summary(request: Request, model: ModelName) -> str:
     """The coefficients with their tests, the variances and the notes, as a table of text."""
-    _, loaded = await service_of(request).model(model)
+    _, loaded = await service_of(request).model(request, model)
     return f"{loaded.summary()}\n"
 
 
@@ -52,7 +51,7 @@ async def get_summary(request: Request, model: ModelName) -> str:
 )
 async def get_residuals(request: Request, model: ModelName, query: FileFormat) -> Response:
     """Every observed pair's fitted value and residuals, streamed. A read-only key cannot fetch them."""
-    return await _table(request, model, "residuals", query.format, residual_frames)
+    return await _table(request, model, "residuals", query.format, ServedModel._residual_frames)
 
 
 @router.get(
@@ -62,7 +61,7 @@ async def get_residuals(request: Request, model: ModelName, query: FileFormat) -
 )
 async def get_positions(request: Request, model: ModelName, query: FileFormat) -> Response:
     """Each node's effects and latent position, streamed."""
-    return await _table(request, model, "positions", query.format, position_frames)
+    return await _table(request, model, "positions", query.format, ServedModel._position_frames)
 
 
 @router.get("/models/{model}/goodness-of-fit", responses=errors(413))

@@ -1,4 +1,5 @@
 from collections.abc import AsyncIterator
+from contextlib import suppress
 from tempfile import TemporaryFile
 from typing import IO, Annotated
 
@@ -7,19 +8,15 @@ from fastapi import Depends, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.sse import EventSourceResponse, ServerSentEvent
 
+from linkcast.model.live import LiveModel
 from linkcast.model.node_search import neighbourhood, search_nodes
 from linkcast.schema.options import OverviewOptions
 from linkcast.schema.resources import ModelInfo, Neighbourhood, NodeInfo, Overview, Page
 from linkcast_app.api.openapi import body, errors, file_answer
 from linkcast_app.api.problems import problem_for
 from linkcast_app.api.process_state import service_of
-from linkcast_app.api.request_schemas import (
-    DeleteModelQuery,
-    FitRequest,
-    ModelFileRequest,
-    NeighbourhoodQuery,
-    UploadAndFitRequest,
-)
+from linkcast_app.api.queries import DeleteModelQuery, NeighbourhoodQuery
+from linkcast_app.api.request_schemas import FitRequest, ModelFileRequest, UploadAndFitRequest
 from linkcast_app.api.routes.common import (
     NO_QUERY,
     Download,
@@ -32,13 +29,25 @@ from linkcast_app.api.routes.common import (
 )
 from linkcast_app.api.routes.waiting import Waiting, waited_for
 from linkcast_app.api.uploads.intake import Action, add_fit, add_model_file
-from linkcast_app.shared.service_errors import NotFoundError
+from linkcast_app.shared.service_errors import NotFoundError, ServiceError
+from linkcast_app.shared.store.records import START
 
 router = v1_router("models")
 
 
 async def _current(request: Request, model: ModelName) -> ModelInfo:
-    return await run_in_threadpool(service_of(request).store.catalog.model, model)
+    service = service_of(request)
+    info = await run_in_threadpool(service.store.catalog.model, model)
+    if info.id != model and any("'" in note for note in info.notes):
+        # The record must stay readable where the model's file is not.
+        with suppress(ServiceError):
+            if (await service.resolve(model)).last > START:
+                _, loaded = await service.model(request, model)
+                info.notes = (
+                    loaded.without_removed(info.notes) if isinstance(loaded, LiveModel) else info.notes
+                )
+    request.state.model = info.id
+    return info
 
 
 async def _create(request: Request, response: Response, action: Action[str], key: str | None) -> ModelInfo:
@@ -152,7 +161,7 @@ async def get_overview(
 async def get_factors(request: Request, model: ModelName) -> Response:
     """Θ = u diag(s) vᵀ, `beta`, `intercept`, the node effects, and the ids of the rows of u and v."""
     service = service_of(request)
-    model_id, loaded = await service.model(model)
+    model_id, loaded = await service.model(request, model)
 
     def write() -> IO[bytes]:
         file = TemporaryFile()  # noqa: SIM115
@@ -172,4 +181,5 @@ def download_model(request: Request, model: ModelName) -> Response:
     """The whole model as one file, network included. A read-only key cannot fetch it."""
     service = service_of(request)
     record = service.store.catalog.ready_model(model)
+    request.state.model = record.info.id
     return Download.of_file(service, service.store.blobs.open(record), f"{record.info.id}.linkcast")

@@ -19,7 +19,8 @@ from linkcast.schema.options import validated
 from linkcast.schema.resources import Page
 from linkcast_app.api.openapi import body, errors, file_answer
 from linkcast_app.api.process_state import service_of
-from linkcast_app.api.request_schemas import BackupQuery, RestoreRequest
+from linkcast_app.api.queries import BackupQuery
+from linkcast_app.api.request_schemas import RestoreRequest
 from linkcast_app.api.routes.common import NO_QUERY, Download, Paging, v1_router
 from linkcast_app.api.uploads.bodies import json_object, receive
 from linkcast_app.api.uploads.intake import restore

@@ -21,24 +21,22 @@ from linkcast.schema.resources import Page, StoredLists
 from linkcast_app.api.joint_calls import LONGEST, MOST_NODES
 from linkcast_app.api.openapi import body, errors, file_answer
 from linkcast_app.api.process_state import service_of
+from linkcast_app.api.queries import ExportQuery, LengthQuery, PredictionsQuery, SimilarQuery, TopQuery
 from linkcast_app.api.request_schemas import (
     DoubtfulLinks,
-    ExportQuery,
-    LengthQuery,
     PredictionResult,
     PredictionResults,
-    PredictionsQuery,
     PredictionsRequest,
     Scores,
     ScoresRequest,
     SimilarNodes,
-    SimilarQuery,
-    TopQuery,
+    check_batch,
     check_k,
 )
 from linkcast_app.api.routes.common import NO_QUERY, Download, ModelName, asked_of, v1_router
+from linkcast_app.api.shown_lists import without_shown
 from linkcast_app.api.uploads.bodies import SMALL_BODY_BYTES, json_object, receive
-from linkcast_app.shared.settings import MIB, Settings
+from linkcast_app.shared.settings import MIB
 
 router = v1_router("predictions")
 router.responses |= errors(404, 409)
@@ -95,33 +93,26 @@ async def _spooled(request: Request, pieces: Callable[[], Iterable[bytes]]) -> R
     )
 
 
-def _check_batch(rows: int, what: str, settings: Settings) -> None:
-    if rows > settings.max_batch:
-        raise TooLargeError(
-            f"This asks for {rows} {what}, and the limit is {settings.max_batch} a request. Split it, use "
-            "the export, or raise LINKCAST_MAX_BATCH."
-        )
-
-
 @router.get("/models/{model}/predictions", response_model=PredictionResult)
 async def predict(
     request: Request, model: ModelName, query: Annotated[PredictionsQuery, Query()]
 ) -> Response:
     """The best new links of one node. Fewer than `k` come back only when there are no more candidates."""
-    options = query.model_dump(exclude={"node"})
-    return _json(await one_list(request, model, query.node, options))
+    return _json(await one_list(request, model, query.node, query.without("node")))
 
 
 async def one_list(request: Request, name: str, node: str, options: dict[str, Any]) -> bytes:
     service, scope = service_of(request), request.scope
-    check_k(options["k"], service.settings)
-    model_id, loaded = await service.model(name, scope["state"].get("target"))
-    if options["k"] > LONGEST:
+    check_k(options["k"], service.settings, options["offset"])
+    model_id, loaded = await service.model(request, name)
+    is_lasting = not isinstance(loaded, LiveModel) and options["skip_shown"] is None
+    options = await without_shown(request, name, loaded, [node], [], options)
+    if options["k"] + options["offset"] > LONGEST:
         lists = await service.bulk(request, partial(loaded.lists, [node], [], options))
     else:
         lists = await service.joint_calls.lists(loaded, [node], [], options)
     answer = _dumps({**lists[0], "unknown": lists.unknown} if options["unknown"] == "skip" else lists[0])
-    if not isinstance(loaded, LiveModel):
+    if is_lasting:
         service.answers.put(model_id, scope["query_string"], answer)
     return answer
 
@@ -137,7 +128,7 @@ async def predict_many(request: Request, model: ModelName) -> Response:
     """Lists for many nodes, with filters, and for nodes that the model never saw."""
     service = service_of(request)
     content = await receive(request, service.settings)
-    _, loaded = await service.model(model)
+    _, loaded = await service.model(request, model)
 
     def checked() -> PredictionsRequest:
         asked = validated(PredictionsRequest, json_object(content))
@@ -145,10 +136,10 @@ async def predict_many(request: Request, model: ModelName) -> Response:
             raise InputError(
                 f"Give {option('nodes')}, a list of ids, or {option('new_nodes')}, or a {option('cart')}."
             )
-        check_k(asked.k, service.settings)
-        length = min(asked.k, loaded.network.size + len(asked.new_candidates))
-        _check_batch((len(asked.nodes) + len(asked.new_nodes)) * length, "predictions", service.settings)
-        _check_batch(
+        check_k(asked.k, service.settings, asked.offset)
+        length = min(asked.k + asked.offset, loaded.network.size + len(asked.new_candidates))
+        check_batch((len(asked.nodes) + len(asked.new_nodes)) * length, "predictions", service.settings)
+        check_batch(
             len(asked.nodes) * len(asked.new_candidates), "scores of new candidates", service.settings
         )
         return asked
@@ -156,9 +147,10 @@ async def predict_many(request: Request, model: ModelName) -> Response:
     asked = checked() if len(content) <= SMALL_BODY_BYTES else await service.bulk(request, checked)
     options = vars(asked).copy()
     nodes, new_nodes = options.pop("nodes"), options.pop("new_nodes")
+    options = await without_shown(request, model, loaded, nodes, new_nodes, options)
     is_small = (
         len(nodes) + len(new_nodes) <= MOST_NODES
-        and asked.k <= LONGEST
+        and asked.k + asked.offset <= LONGEST
         and len(content) <= _SMALL_QUESTION_BYTES
     )
     if asked.new_candidates or not is_small:
@@ -183,12 +175,12 @@ async def score_pairs(request: Request, model: ModelName) -> Response:
     """The values of given pairs, in their order: the same as in the lists."""
     service = service_of(request)
     content = await receive(request, service.settings)
-    _, loaded = await service.model(model)
+    _, loaded = await service.model(request, model)
 
     def answer() -> bytes:
         asked = validated(ScoresRequest, json_object(content))
         each = max(len(loaded.report.labels), 1) if asked.top_labels else 1
-        _check_batch(len(asked.pairs) * each, "scores", service.settings)
+        check_batch(len(asked.pairs) * each, "scores", service.settings)
         return _json_list(b"scores", loaded.score(**dict(asked)), asked.unknown)
 
     return _json(await service.bulk(request, answer))
@@ -199,10 +191,10 @@ async def get_similar(
     request: Request, model: ModelName, query: Annotated[SimilarQuery, Query()]
 ) -> Response:
     """The nodes of the same side that are most like this one, by their links and their attributes."""
-    check_k(query.k, service_of(request).settings)
+    check_k(query.k, service_of(request).settings, query.offset)
 
     def answer(loaded: ServedModel) -> bytes:
-        similar = loaded.similar(**dict(query))
+        similar = loaded.similar(**query.without())
         return _dumps(loaded.heading(query.node, query.direction, query.node_type) | {"similar": similar})
 
     return _json(await asked_of(request, model, answer))
@@ -211,14 +203,17 @@ async def get_similar(
 @router.get("/models/{model}/lists", dependencies=NO_QUERY)
 def get_stored_lists(request: Request, model: ModelName) -> StoredLists:
     """Whether every node's list is stored yet, which makes plain lists, exports and top links look-ups."""
-    return service_of(request).store.lists.state(model)
+    store = service_of(request).store
+    request.state.model = store.catalog.model(model).id
+    return store.lists.state(request.state.model)
 
 
 @router.get("/models/{model}/top-links", response_model=Page[PairScore])
 async def get_top_links(request: Request, model: ModelName, query: Annotated[TopQuery, Query()]) -> Response:
     """The likeliest new links of the whole network, on one page. It is slow until the lists are stored."""
-    check_k(query.k, service_of(request).settings)
-    return _json(await asked_of(request, model, lambda loaded: _one_page(loaded.top_links(**dict(query)))))
+    check_k(query.k, service_of(request).settings, query.offset)
+    options = query.without()
+    return _json(await asked_of(request, model, lambda loaded: _one_page(loaded.top_links(**options))))
 
 
 @router.get("/models/{model}/doubtful-links", response_model=DoubtfulLinks, responses=errors(413))
@@ -231,7 +226,7 @@ async def get_doubtful_links(
     """
     service = service_of(request)
     check_k(query.k, service.settings)
-    _, loaded = await service.model(model)
+    _, loaded = await service.model(request, model)
     if (links := len(loaded.network.links)) > _MOST_LINKS_DOUBTED:
         raise TooLargeError(
             f"The network has {links:,} links, and the service checks up to {_MOST_LINKS_DOUBTED:,}. "
@@ -256,11 +251,11 @@ async def export_predictions(
     An xlsx, graphml or gexf file has the nodes and known links too, so a read-only key cannot fetch it.
     """
     service = service_of(request)
-    check_k(query.k, service.settings)
-    model_id, loaded = await service.model(model)
+    check_k(query.k, service.settings, query.offset)
+    model_id, loaded = await service.model(request, model)
 
     def chunks() -> Chunks:
-        frames = loaded.export(k=query.k, direction=query.direction, label=query.label)
+        frames = loaded.export(**query.without("format", "names"))
         assert frames is not None, "Without a file, an export gives its frames."
         return export_chunks(query.format, frames, lambda: loaded.current_network, query.label, query.names)
 

@@ -7,7 +7,7 @@ from fastapi import Query, Request
 
 from linkcast_app.api.bulk_work import client_leaves
 from linkcast_app.api.process_state import service_of
-from linkcast_app.api.request_schemas import WaitQuery
+from linkcast_app.api.queries import WaitQuery
 from linkcast_app.shared.store.records import Info
 
 Waiting = Annotated[WaitQuery, Query()]

@@ -8,18 +8,18 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import IO, Any, Generic, TypeVar
 
-from linkcast.fitting.cost_estimates import estimate_fit_bytes, estimate_fit_work
-from linkcast.fitting.preconditions import check_fit
-from linkcast.model.evaluating import TestLinks, read_test_links
+from linkcast.fitting.cost_estimates import estimate_fit_work
+from linkcast.model.evaluating import TestLinks, check_comparable, read_test_links
 from linkcast.model.served import ServedModel
 from linkcast.network import Network
 from linkcast.network.summary import summary_of
 from linkcast.readers import preview_network, read_network, revise_network
 from linkcast.schema.access import BackupContents
-from linkcast.schema.errors import InputError, TooLargeError, option
+from linkcast.schema.errors import InputError, option
 from linkcast.schema.evaluations import EvaluationOptions
 from linkcast.schema.options import FitOptions
 from linkcast.schema.resources import (
@@ -41,10 +41,11 @@ from linkcast_app.api.request_schemas import (
     check_k,
 )
 from linkcast_app.api.uploads.bodies import Body, SpooledBody
-from linkcast_app.shared.machine_memory import readable
+from linkcast_app.shared.admission import admit
 from linkcast_app.shared.served_models import index_draft, mapped_model
 from linkcast_app.shared.settings import MIB, ReadLimits, Settings
 from linkcast_app.shared.store import Store
+from linkcast_app.shared.store.alias_records import AliasMovedError
 from linkcast_app.shared.store.receipts import Receipt
 from linkcast_app.shared.store.records import (
     Blob,
@@ -58,6 +59,8 @@ from linkcast_app.shared.store.records import (
     queued_model_info,
     with_result,
 )
+from linkcast_app.shared.store.turns import NO_OFFER
+from linkcast_app.shared.takeovers import offer_of
 
 Outcome = TypeVar("Outcome", str, Preview, BackupContents)
 Action = Callable[[Store, Body, Receipt | None], Outcome]
@@ -162,7 +165,11 @@ def add_model_file(store: Store, body: Body, receipt: Receipt | None) -> str:
     with store.blobs.draft(model.save, keep_copy=True) as blob, index_draft(store, model) as indexes:
         record = ModelRecord(info=with_result(info, model.report), blob=blob, indexes=indexes)
         record.end("ready", time.time())
-        return store.catalog.add(record, receipt=receipt)
+        while True:
+            with suppress(AliasMovedError):
+                return store.catalog.add(
+                    record, receipt=receipt, offer=offer_of(store, record, model, NO_OFFER)
+                )
 
 
 def add_evaluation(model_name: str, store: Store, body: Body, receipt: Receipt | None) -> str:
@@ -172,6 +179,9 @@ def add_evaluation(model_name: str, store: Store, body: Body, receipt: Receipt |
     check_k(max(options.k), store.settings)
     store.catalog.check_queue()
     network = mapped_model(store, judged).network
+    against = request.against and store.catalog.ready_model(request.against)
+    if against:
+        check_comparable(network, mapped_model(store, against).network)
     test_links = read_test_links(network, request.links, request.non_links, options, limits=ReadLimits())
     with store.blobs.draft(test_links.save) as blob:
         info = EvaluationInfo(
@@ -179,7 +189,7 @@ def add_evaluation(model_name: str, store: Store, body: Body, receipt: Receipt |
             model_id=judged.info.id,
             status="queued",
             progress=Progress(stage="queued", fraction=0),
-            options=options.model_dump(mode="json"),
+            options=options.model_dump(mode="json") | ({"against": against.info.id} if against else {}),
             k=options.k,
             created_at=moment(time.time()),
         )
@@ -207,21 +217,8 @@ def _checked_options(store: Store, request: ModelOptions, network: Network) -> t
     given: dict[str, Any] = {name: getattr(request, name) for name in ModelOptions.model_fields}
     if request.warm_start is not None:
         given["warm_start"] = store.catalog.ready_model(request.warm_start).info.id
-    fit_options = FitOptions(**{name: given[name] for name in FitOptions.model_fields})
-    check_fit(network, fit_options)
-    _check_memory(store, estimate_fit_bytes(network, fit_options))
+    admit(store, network, fit_options := FitOptions.among(given))
     return ModelOptions(**given), estimate_fit_work(network, fit_options)
-
-
-def _check_memory(store: Store, needed: int) -> None:
-    offers = [worker.fit_bytes for worker in store.status.workers().values()]
-    limit = store.settings.max_fit_bytes or max(offers or [store.status.fit_bytes()])
-    if needed > limit:
-        raise TooLargeError(
-            f"This fit needs about {readable(needed)} of memory, and a worker has {readable(limit)} for it. "
-            f"Lower {option('rank')}, set {option('rerank', 'false')} or use fewer {option('covariates')}, "
-            "or give the workers more memory (LINKCAST_MAX_FIT_BYTES)."
-        )
 
 
 def _network_record(network: Network, blob: Blob, expires_in: float | None) -> NetworkRecord:

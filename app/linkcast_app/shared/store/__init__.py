@@ -12,11 +12,13 @@ from linkcast_app.shared.store.blobs import Blobs, Places
 from linkcast_app.shared.store.catalog import Catalog
 from linkcast_app.shared.store.change_log import ChangeLog
 from linkcast_app.shared.store.connection import connect
+from linkcast_app.shared.store.discards import Discards
 from linkcast_app.shared.store.hit_counts import HitCounts
 from linkcast_app.shared.store.job_life import Jobs
 from linkcast_app.shared.store.list_life import Lists
 from linkcast_app.shared.store.refits import Refits
 from linkcast_app.shared.store.restores import Check, Restore
+from linkcast_app.shared.store.shown_pairs import ShownPairs
 from linkcast_app.shared.store.status import StoreStatus
 from linkcast_app.shared.store.step_life import StepQueue
 from linkcast_app.shared.store.tenants import Tenants
@@ -39,6 +41,8 @@ class Store:
         self.catalog = Catalog(redis, settings, self.status)
         self.aliases = Aliases(redis, project)
         self.changes = ChangeLog(redis, project)
+        self.discards = Discards(redis, self.changes, project)
+        self.shown = ShownPairs(redis, settings)
         self.refits = Refits(redis, settings, self.status, project)
         self.hit_counts = HitCounts(redis, settings)
         self.tenants = Tenants(redis, settings)

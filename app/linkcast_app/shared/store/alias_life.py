@@ -1,15 +1,19 @@
 """Aliases: setting, listing, rolling back and deleting them."""
 
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from linkcast.schema.resources import Alias, Page, Promotion, Schedule
 from linkcast_app.shared.service_errors import ConflictError, NotFoundError
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.alias_records import (
+    AliasMovedError,
     AliasRecord,
-    add_turn,
     alias_or_new,
     last_change,
+    open_log,
     put_alias,
     remove_alias,
 )
@@ -17,6 +21,10 @@ from linkcast_app.shared.store.receipts import Receipt, made_by, put_receipt
 from linkcast_app.shared.store.record_writes import raise_format
 from linkcast_app.shared.store.records import ModelRecord, require_ready
 from linkcast_app.shared.store.transaction import Transaction, transact
+from linkcast_app.shared.store.turns import Settlement, overrule_refits, take_turn
+
+Settle = Callable[[ModelRecord], Settlement]
+"""It raises for a model that may not take the alias."""
 
 
 class Aliases:
@@ -56,55 +64,70 @@ class Aliases:
         """Of every project: the id of each alias's model, by the alias's field."""
         return self._redis.hgetall(keys.ALIASES)
 
-    def set(self, name: str, model: str | None, schedule: Schedule) -> Alias:
-        """What is None stays as it is."""
+    def set(self, name: str, model: str | None, given: Mapping[str, Any], settle: Settle) -> Alias:
+        """`given` has the parts of the schedule, and the `rules`, that are to change."""
 
-        def change(transaction: Transaction) -> AliasRecord:
+        def change(settle: Settle, transaction: Transaction) -> AliasRecord:
             raise_format(transaction)
             record = (alias_or_new if model else AliasRecord.named)(transaction, self._project, name)
-            if schedule.refit_every and not record.refit_every:
+            if given.get("refit_every") and not record.refit_every:
                 record.refit_at = transaction.now
-            for option, value in schedule.model_dump(
-                include={*Schedule.model_fields}, exclude_none=True
-            ).items():
-                setattr(record, option, value or None)
+            for option in given.keys() & Schedule.model_fields:
+                setattr(record, option, given[option] or None)
                 transaction.write("ZADD", keys.TO_TEND, 0, record.field)
-            chosen = model and require_ready(ModelRecord.named(transaction, self._project, model))
-            if chosen and not (record.turns and record.live.model == chosen.info.id):
-                add_turn(
-                    transaction, record, chosen, Promotion(promoted=True, reason="The alias was set to it.")
-                )
-            else:
-                put_alias(transaction, record)
+            chosen = require_ready(ModelRecord.named(transaction, self._project, model or record.live.model))
+            if not (record.turns and record.live.model == chosen.info.id):
+                overrule_refits(record)
+                promotion = Promotion(promoted=True, reason="The alias was set to it.")
+                take_turn(transaction, record, chosen, promotion, settle(chosen))
+            elif given.get("rules"):
+                settle(chosen)
+            if given.get("rules", record.rules) != record.rules:
+                record.rules, record.edition = given["rules"], record.edition + 1
+                open_log(transaction, record)
+            put_alias(transaction, record)
             return record
 
-        return self.described(transact(self._redis, change))
+        return self._settling(change, settle)
 
-    def roll_back(self, name: str, receipt: Receipt | None) -> Alias:
+    def roll_back(self, name: str, receipt: Receipt | None, settle: Settle) -> Alias:
         seen: list[str] = []
 
-        def change(transaction: Transaction) -> AliasRecord:
+        def change(settle: Settle, transaction: Transaction) -> AliasRecord:
             record = AliasRecord.named(transaction, self._project, name)
             seen.append(record.live.model)
+            reason = f"Rolled back from {seen[0]}."
             # A commit whose answer was lost has gone back already.
-            if made_by(transaction, receipt) or record.live.reason == (
-                reason := f"Rolled back from {seen[0]}."
-            ):
+            if made_by(transaction, receipt) or record.live.reason == reason:
                 return record
             earlier = (ModelRecord.find(transaction, turn.model) for turn in record.holders[1:])
             if (model := next(filter(None, earlier), None)) is None:
                 raise ConflictError(
-                    f"The alias {name} has no earlier model that is still stored. Its `history` lists them, "
-                    "and PUT sets it to any ready model."
+                    f"The alias {name} has no earlier model that is still stored and can follow its changes. "
+                    "Its `history` lists them."
                 )
             raise_format(transaction)
             for turn in record.turns:
                 turn.is_undone |= turn.model == record.live.model
-            add_turn(transaction, record, model, Promotion(promoted=True, reason=reason))
+            record.rolled_back_at = transaction.now
+            overrule_refits(record)
+            take_turn(transaction, record, model, Promotion(promoted=True, reason=reason), settle(model))
             put_receipt(transaction, receipt, model.info.id)
             return record
 
-        return self.described(transact(self._redis, change))
+        return self._settling(change, settle)
+
+    def _settling(self, change: Callable[[Settle, Transaction], AliasRecord], settle: Settle) -> Alias:
+        """Settling may take longer than the record stays as it is, so a transaction's retries share it."""
+        settled: dict[str, Settlement] = {}
+
+        def once(model: ModelRecord) -> Settlement:
+            return settled.get(model.info.id) or settled.setdefault(model.info.id, settle(model))
+
+        while True:
+            with suppress(AliasMovedError):
+                return self.described(transact(self._redis, partial(change, once)))
+            settled.clear()
 
     def delete(self, name: str) -> None:
         transact(self._redis, lambda transaction: remove_alias(transaction, self._project, name))

@@ -1,18 +1,34 @@
-"""What is kept of an alias beside its model's id, and the one way in which a model takes it."""
+"""What is kept of an alias beside its model's id."""
 
+import hashlib
 import secrets
 from typing import Any, Self
 
+import orjson
 from pydantic import Field
 
-from linkcast.schema.errors import mention, option, quoted, weightiest_first
-from linkcast.schema.resources import Alias, Promotion, Turn
+from linkcast.schema.errors import mention
+from linkcast.schema.options import Rules
+from linkcast.schema.resources import Alias, Turn
 from linkcast_app.shared.service_errors import NotFoundError
 from linkcast_app.shared.store import keys
-from linkcast_app.shared.store.records import START, Backlog, Mark, ModelRecord, Record, moment
+from linkcast_app.shared.store.hit_rates import Counts, rates_of, summed
+from linkcast_app.shared.store.records import (
+    START,
+    Backlog,
+    Carried,
+    Discarded,
+    Mark,
+    ModelRecord,
+    Record,
+)
 from linkcast_app.shared.store.transaction import Transaction
 
 _MOST_TURNS = 50
+
+
+class AliasMovedError(Exception):
+    """The alias is no longer as it was read, so the work that went by it must be done again."""
 
 
 class StoredTurn(Turn):
@@ -21,6 +37,13 @@ class StoredTurn(Turn):
     backlog: Backlog = Backlog()
     is_undone: bool = False
     """Whether a rollback went back past it."""
+    of_shown: Counts = Field(default_factory=dict)
+    of_others: Counts = Field(default_factory=dict)
+
+    def described(self, is_stored: bool) -> Turn:
+        parts = summed(self.of_shown, self.of_others), self.of_shown, self.of_others
+        rates = dict(zip(("all_links", "shown_links", "other_links"), map(rates_of, parts), strict=True))
+        return Turn(**dict(self) | rates | {"stored": is_stored})
 
 
 class AliasRecord(Record):
@@ -39,6 +62,19 @@ class AliasRecord(Record):
     refit_at: float = 0
     """When that was asked for, or the schedule was set."""
     refit_through: int = 0
+    """The number of its last change, or -1 where the pending ones are no longer those that it was given."""
+    overruled: str = ""
+    """The id of the latest refit that was asked for before a user's decision, which it must not undo."""
+    rolled_back_at: float = 0
+    is_blocked: bool = False
+    """Whether a refit is due that cannot be queued."""
+    rules: Rules | None = None
+    has_shown: bool = False
+    discarded: list[Discarded] = Field(default_factory=list)
+    edition: int = 0
+    """It rises with the three above, and so tells the API's processes to read the record again."""
+    carried: list[str] = Field(default_factory=list)
+    """The ids of what is stored for its `turns`."""
     trimmed: Mark = START
     """The changes up to here are gone, since every model that is kept has them."""
     judged: Mark = START
@@ -84,16 +120,40 @@ class AliasRecord(Record):
         ]
         return sorted(standing, key=self.turns.index, reverse=True)
 
+    @property
+    def followed(self) -> list[StoredTurn]:
+        """The turns from which on the log has all the changes, the latest first."""
+        return [turn for turn in self.turns[::-1] if turn.promoted and turn.backlog.since >= self.trimmed]
+
+    def between(self, after: Mark, through: Mark) -> Mark:
+        """How many changes count between these marks, and their bytes."""
+        number, size = through.number - after.number, through.size - after.size
+        for gap in self.discarded:
+            if (start := max(gap.after, after)) < (end := min(gap.through, through)):
+                number -= max(end.number - start.number - gap.erasures, 0)
+                size -= end.size - start.size
+        return Mark(number, size)
+
+    def is_discarded(self, mark: Mark) -> bool:
+        return any(gap.after < mark <= gap.through for gap in self.discarded)
+
+    def pending(self, last: Mark) -> Mark:
+        """Likewise, those that the live model lacks."""
+        backlog = self.live.backlog
+        number, size = self.between(backlog.since, last)
+        return Mark(number + backlog.rows, size + backlog.size)
+
     def described(self, last: Mark, stored: set[str]) -> Alias:
         """`stored` has the ids of the models that still exist."""
-        history = [Turn(**dict(turn) | {"stored": turn.model in stored}) for turn in reversed(self.turns)]
+        history = [turn.described(turn.model in stored) for turn in reversed(self.turns)]
         return Alias(
             name=self.name,
             model=self.live.model,
             refit_every=self.refit_every,
             refit_after=self.refit_after,
+            rules=self.rules,
             changes=last.number,
-            pending_changes=last.number - self.live.backlog.since.number,
+            pending_changes=self.pending(last).number,
             history=history,
         )
 
@@ -115,24 +175,39 @@ def last_change(source: Any, field: str) -> Mark:
 def put_alias(transaction: Transaction, record: AliasRecord) -> None:
     kept = {id(turn) for turn in (*record.turns[-_MOST_TURNS:], *record.holders[: _MOST_TURNS // 5])}
     record.turns = [turn for turn in record.turns if id(turn) in kept]
+    needed = {turn.backlog.carried for turn in record.followed}
+    for name in {*record.carried} - needed:
+        transaction.write("HDEL", keys.carried(record.field), name)
+        record.carried.remove(name)
+    if record.edition:
+        transaction.write("HSET", keys.EDITIONS, record.field, record.edition)
     transaction.write("HSET", keys.ALIAS_RECORDS, record.field, record.stamped_json())
     transaction.write("HSET", keys.ALIASES, record.field, record.live.model)
 
 
-def add_turn(transaction: Transaction, record: AliasRecord, model: ModelRecord, promotion: Promotion) -> None:
-    """If the model is `promoted`, it has the alias from now on."""
-    backlog = Backlog(since=record.trimmed, made_at=model.made_at)
-    if model.holds and model.holds.log == record.log:
-        backlog = Backlog(since=max(model.holds.through, record.trimmed))
-    first = last_change(transaction.unwatched, record.field).number
-    record.turns.append(
-        StoredTurn(
-            **dict(promotion), model=model.info.id, at=moment(transaction.now), first=first, backlog=backlog
-        )
-    )
-    put_alias(transaction, record)
-    if record.refit:
-        transaction.write("ZADD", keys.TO_TEND, 0, record.field)
+def open_log(transaction: Transaction, record: AliasRecord) -> None:
+    """From then on, the API follows the alias and not only its model."""
+    transaction.write("HSETNX", keys.LOGS, record.field, f"{record.log} 0 0")
+
+
+def carrying(transaction: Transaction, record: AliasRecord, backlog: Backlog, carried: Carried) -> Backlog:
+    """It is stored under its digest, so that the turns that carry the same share it."""
+    name = None
+    if carried != Carried():
+        name = hashlib.sha256((text := carried.model_dump_json()).encode()).hexdigest()[:20]
+        transaction.write("HSET", keys.carried(record.field), name, text)
+        record.carried = [*dict.fromkeys([*record.carried, name])]
+    pending = {part: rows for part, rows in carried.change.items() if part not in ("dismissed", "keyed")}
+    rows, size = sum(map(len, pending.values())), len(orjson.dumps(pending)) * bool(pending)
+    return backlog.model_copy(update={"carried": name, "rows": rows, "size": size})
+
+
+def carried_by(source: Any, record: AliasRecord, backlog: Backlog) -> Carried:
+    if backlog.carried is None:
+        return Carried()
+    if (text := source.hget(keys.carried(record.field), backlog.carried)) is None:
+        raise AliasMovedError
+    return Carried.model_validate_json(text)
 
 
 def alias_or_new(transaction: Transaction, project: str, name: str) -> AliasRecord:
@@ -142,52 +217,18 @@ def alias_or_new(transaction: Transaction, project: str, name: str) -> AliasReco
         return AliasRecord(project=project, name=name)
 
 
-def offer_alias(transaction: Transaction, model: ModelRecord, verdict: Promotion | None) -> None:
-    """To a model that has become ready, if it asks for one. `verdict` is that of `promote=if_no_worse`."""
-    if not (name := model.info.options.get("alias")):
-        return
-    record = alias_or_new(transaction, model.project, name)
-    if model.refit and model.refit.log != record.log:
-        model.info.promotion = Promotion(
-            promoted=False, reason=f"The alias {name} was deleted during the refit."
-        )
-        return
-    if not record.turns:
-        verdict = Promotion(promoted=True, reason="It is the alias's first model.")
-    elif record.live.model > model.info.id:
-        verdict = Promotion(
-            promoted=False, reason=f"The alias {name} stays with the newer model {record.live.model}."
-        )
-        model.info.notes = weightiest_first([*model.info.notes, verdict.reason])
-    model.info.promotion = verdict or Promotion(
-        promoted=True, reason=f"It took the alias unchecked: {option('promote', 'always')}."
-    )
-    add_turn(transaction, record, model, model.info.promotion)
-
-
-def note_failed_refit(transaction: Transaction, model: ModelRecord) -> None:
-    assert model.refit
-    record = AliasRecord.find(transaction, keys.alias(model.project, model.info.options["alias"]))
-    if record and record.log == model.refit.log:
-        reason = (
-            f"The refit failed: {quoted(error)}"
-            if (error := model.info.error)
-            else "The refit was cancelled."
-        )
-        add_turn(transaction, record, model, Promotion(promoted=False, reason=reason))
-
-
 def remove_alias(transaction: Transaction, project: str, name: str) -> None:
     """With its changes. Its models stay."""
     record = AliasRecord.named(transaction, project, name)
     count_change_bytes(
-        transaction, project, record.trimmed.size - last_change(transaction, record.field).size
+        transaction, project, -record.between(record.trimmed, last_change(transaction, record.field)).size
     )
-    for key in (keys.ALIASES, keys.ALIAS_RECORDS, keys.LOGS):
+    for key in (keys.ALIASES, keys.ALIAS_RECORDS, keys.LOGS, keys.EDITIONS):
         transaction.write("HDEL", key, record.field)
     for key in (keys.TO_TEND, keys.TO_JUDGE):
         transaction.write("ZREM", key, record.field)
-    transaction.write("UNLINK", keys.log(record.field))
+    for key in (keys.log(record.field), keys.carried(record.field), *keys.shown(record.field)):
+        transaction.write("UNLINK", key)
 
 
 def count_change_bytes(transaction: Transaction, project: str, size: int) -> None:

@@ -53,6 +53,7 @@ class KeptAlias(BaseModel):
     last: Mark
     parts: list[str] = []
     """The members that hold its changes, in order: a line of id, time and change for each."""
+    carried: dict[str, str] = {}
 
 
 class Manifest(BaseModel):
@@ -77,7 +78,7 @@ class Manifest(BaseModel):
             name: len(getattr(self, name))
             for name in ("networks", "models", "evaluations", "aliases", "keys")
         }
-        changes = sum(alias.last.number - alias.record.trimmed.number for alias in self.aliases)
+        changes = sum(alias.record.between(alias.record.trimmed, alias.last).number for alias in self.aliases)
         return BackupContents(**counts, changes=changes, notes=[*self.left_out, *notes])
 
 
@@ -173,14 +174,20 @@ class Backup:
 
     def _copy_changes(self, alias: KeptAlias) -> Iterator[bytes]:
         record = alias.record
+        alias.carried = self._redis.hgetall(keys.carried(record.field))
+        if not alias.carried.keys() >= {*record.carried}:
+            raise NotFoundError("It has taken another model.")
         copied, alias.parts = self._logs.get(record.log, (record.trimmed, []))
         alias.parts, copied = ([], record.trimmed) if copied < record.trimmed else (list(alias.parts), copied)
         while copied < alias.last:
             found = self._redis.xrange(keys.log(record.field), f"({copied}", str(alias.last), _AT_ONCE)
-            sizes = sum(len(entry["change"].encode()) for _, entry in found)
-            reached = Mark.parse(found[-1][0]) if found else copied
-            if not found or reached.size != copied.size + sizes:
-                raise NotFoundError("Its changes were trimmed or deleted.")
+            reached = Mark.parse(found[-1][0]) if len(found) == _AT_ONCE else alias.last
+            counted = (entry for entry_id, entry in found if not record.is_discarded(Mark.parse(entry_id)))
+            if (
+                sum(len(entry["change"].encode()) for entry in counted)
+                != record.between(copied, reached).size
+            ):
+                raise NotFoundError("Its changes were trimmed, discarded or deleted.")
             alias.parts.append(name := f"changes/{record.log}/{copied}")
             yield from self._member(
                 name,

@@ -9,7 +9,7 @@ from linkcast.schema.resources import MODEL_ID, EvaluationInfo, JobInfo, ModelIn
 from linkcast_app.shared.service_errors import ConflictError, NotFoundError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
-from linkcast_app.shared.store.alias_records import aliases_of, offer_alias, remove_alias
+from linkcast_app.shared.store.alias_records import aliases_of, remove_alias
 from linkcast_app.shared.store.blobs import publish
 from linkcast_app.shared.store.job_queue import check_queue, in_turn
 from linkcast_app.shared.store.receipts import Receipt, made_by, put_receipt
@@ -27,6 +27,7 @@ from linkcast_app.shared.store.records import (
 from linkcast_app.shared.store.status import StoreStatus
 from linkcast_app.shared.store.step_records import ask_for_lists
 from linkcast_app.shared.store.transaction import Transaction, redis_time, transact
+from linkcast_app.shared.store.turns import NO_OFFER, Offer, offer_alias
 
 Listed = TypeVar("Listed", NetworkRecord, ModelRecord, EvaluationRecord)
 
@@ -39,7 +40,7 @@ class Catalog:
         self._settings = settings
         self._status, self._project = status, status.project
 
-    def add(self, *records: Stored, receipt: Receipt | None) -> str:
+    def add(self, *records: Stored, receipt: Receipt | None, offer: Offer = NO_OFFER) -> str:
         """Store all the records or none. Returns the id of the last, or of what the receipt already made."""
         last = records[-1].info.id
 
@@ -54,21 +55,23 @@ class Catalog:
                 for blob in filter(None, record.blobs):
                     publish(transaction, blob, self._status if blob is record.blob else None)
                 if isinstance(record, JobRecord):
-                    self._admit(transaction, record, subject_is_stored=len(records) == 1)
+                    self._admit(transaction, record, offer, subject_is_stored=len(records) == 1)
                 put(transaction, record)
             put_receipt(transaction, receipt, last)
             return last
 
         return transact(self._redis, change)
 
-    def _admit(self, transaction: Transaction, record: JobRecord, subject_is_stored: bool) -> None:
+    def _admit(
+        self, transaction: Transaction, record: JobRecord, offer: Offer, subject_is_stored: bool
+    ) -> None:
         if record.info.status == "queued":
             check_queue(transaction, self._settings, self._project)
             if subject_is_stored:
                 record_class(record.subject).get(transaction, record.subject, self._project)
             return
         assert isinstance(record, ModelRecord)
-        offer_alias(transaction, record, None)
+        offer_alias(transaction, record, offer)
         if self._settings.store_lists:
             ask_for_lists(transaction, record.info.id)
 

@@ -13,11 +13,9 @@ from linkcast_app.shared.store.batches import BatchedScript
 from linkcast_app.shared.store.change_log import Posted, posted_before, short_fingerprint
 from linkcast_app.shared.store.connection import connect_async
 from linkcast_app.shared.store.receipts import RECEIPT_SECONDS, Receipt
-from linkcast_app.shared.store.records import Mark
 from linkcast_app.shared.store.status import Quotas
 
-# The first line makes a Redis that is out of memory refuse the whole script, and never half of it.
-_APPEND = f"""#!lua
+_APPEND = f"""
 local META, LOGS, TO_TEND, TO_JUDGE = unpack(KEYS, 1, 4)
 local BYTES, CHANGE_BYTES = '{keys.BYTES}', '{keys.CHANGE_BYTES}'
 local clock, answers = redis.call('TIME'), {{}}
@@ -60,31 +58,37 @@ class Append:
     project: str
     name: str
     log: str
-    since: Mark
-    """Where the live model's backlog starts."""
+    spent: int
+    """The bytes of the log that are not pending."""
     change: bytes
     rows: int
     receipt: Receipt | None
-    quotas: Quotas
+    quotas: Quotas | None
+    """None for an erasure, which no limit may stop."""
 
 
 class ChangeAppends:
     def __init__(self, settings: Settings) -> None:
         # A command that is sent again after its answer was lost would add its changes twice.
         self._redis = connect_async(settings, retries=0)
-        self._script = BatchedScript(self._redis, _APPEND, keys.META, keys.LOGS, keys.TO_TEND, keys.TO_JUDGE)
+        # With the plain first line, a Redis that is out of memory refuses the whole script, and never half.
+        self._script, self._erasing = (
+            BatchedScript(self._redis, line + _APPEND, keys.META, keys.LOGS, keys.TO_TEND, keys.TO_JUDGE)
+            for line in ("#!lua", "#!lua flags=allow-oom")
+        )
         self._most_bytes = settings.max_change_bytes
 
     async def add(self, append: Append) -> Posted:
         alias, receipt = keys.alias(append.project, append.name), append.receipt or _NO_RECEIPT
         own_keys = keys.log(alias), keys.change_receipt(receipt.key)
-        match answer := await self._script(own_keys, self._arguments(append, alias, receipt)):
+        script = self._script if append.quotas else self._erasing
+        match answer := await script(own_keys, self._arguments(append, alias, receipt)):
             case "gone":
                 raise AliasRecord.missing(append.name)
             case "backlog":
                 raise StoreFullError(
                     f"The alias has over {readable(self._most_bytes)} of changes that its model was not "
-                    "fitted on. Refit it, or raise LINKCAST_MAX_CHANGE_BYTES."
+                    "fitted on. Refit it, discard some, or raise LINKCAST_MAX_CHANGE_BYTES."
                 )
             case "full":
                 raise StoreFullError(
@@ -106,9 +110,9 @@ class ChangeAppends:
             append.change,
             append.rows,
             short_fingerprint(receipt),
-            append.since.size + self._most_bytes,
+            append.spent + self._most_bytes if append.quotas else 2**62,
             keys.within(append.project, ""),
-            *(2**62 if math.isinf(quota) else int(quota) for quota in append.quotas),
+            *(2**62 if math.isinf(quota) else int(quota) for quota in append.quotas or (math.inf, math.inf)),
         )
 
 

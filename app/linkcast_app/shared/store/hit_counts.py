@@ -11,14 +11,15 @@ from linkcast_app.shared.store.alias_records import (
     put_alias,
     stays_last,
 )
+from linkcast_app.shared.store.hit_rates import MODEL, Count, Counts, summed
 from linkcast_app.shared.store.records import Mark
 from linkcast_app.shared.store.transaction import Transaction, redis_time, transact
 
 
 class Tally(NamedTuple):
     links: int
-    checked: int
-    hits: int
+    of_shown: Counts
+    of_others: Counts
 
 
 class HitCounts:
@@ -63,11 +64,11 @@ class HitCounts:
             if (record.log, record.judged) == (claimed.log, claimed.judged):
                 for own in record.turns:
                     if turn and (own.model, own.at) == (turn.model, turn.at):
-                        own.links, own.checked, own.hits = (
-                            own.links + tally.links,
-                            own.checked + tally.checked,
-                            own.hits + tally.hits,
-                        )
+                        own.of_shown = summed(own.of_shown, tally.of_shown)
+                        own.of_others = summed(own.of_others, tally.of_others)
+                        new = summed(tally.of_shown, tally.of_others).get(MODEL, Count())
+                        own.links += tally.links
+                        own.checked, own.hits = own.checked + new.checked, own.hits + new.hits
                 record.judged = through
                 put_alias(transaction, record)
 

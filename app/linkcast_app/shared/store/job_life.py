@@ -6,15 +6,15 @@ message that is lost or doubled neither loses nor doubles a job.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 from pydantic import BaseModel
 
-from linkcast.schema.resources import NetworkSummary, Progress, Promotion
+from linkcast.schema.resources import NetworkSummary, Progress
 from linkcast_app.shared.service_errors import ConflictError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
-from linkcast_app.shared.store.alias_records import offer_alias
+from linkcast_app.shared.store.alias_records import AliasMovedError
 from linkcast_app.shared.store.blobs import publish
 from linkcast_app.shared.store.job_queue import in_turn, note_turn
 from linkcast_app.shared.store.record_writes import end_job, put, raise_format
@@ -30,21 +30,13 @@ from linkcast_app.shared.store.records import (
 from linkcast_app.shared.store.status import StoreStatus
 from linkcast_app.shared.store.step_records import ask_for_lists
 from linkcast_app.shared.store.transaction import Transaction, transact
+from linkcast_app.shared.store.turns import NO_OFFER, Offer, offer_alias
 
 MAX_ATTEMPTS = 3
 # A live attempt renews its lease at least twice in this time.
 SILENCE_SECONDS = 1.0
 
 Change = Callable[[Transaction, JobRecord], None]
-
-
-class Verdict(NamedTuple):
-    champion: str
-    promotion: Promotion
-
-
-class AliasMovedError(Exception):
-    """The fit was judged against a model that no longer has the alias."""
 
 
 class Jobs:
@@ -70,7 +62,7 @@ class Jobs:
                     record.info.attempts += 1
                     record.info.progress = Progress(stage="starting", fraction=0)
                     record.lease = Lease(token=token, worker=worker, until=self._lease_end(transaction))
-                    if isinstance(record, ModelRecord) and _is_challenger(record):
+                    if isinstance(record, ModelRecord) and (record.refit or _is_challenger(record)):
                         record.champion = record.champion or _holder(transaction, record)
                     note_turn(transaction, record.project)
                     put(transaction, record)
@@ -96,7 +88,7 @@ class Jobs:
         result: BaseModel,
         blob: Blob | None = None,
         indexes: Blob | None = None,
-        verdict: Verdict | None = None,
+        offer: Offer = NO_OFFER,
     ) -> bool:
         """`result` is a fit's report or an evaluation's result, and `blob` the model that a fit made."""
 
@@ -109,11 +101,9 @@ class Jobs:
                 publish(transaction, indexes, None)
                 record.indexes = indexes
             if isinstance(record, ModelRecord):
-                if _is_challenger(record) and _holder(transaction, record) != (
-                    verdict.champion if verdict else None
-                ):
+                if _is_challenger(record) and _holder(transaction, record) != offer.champion:
                     raise AliasMovedError
-                offer_alias(transaction, record, verdict.promotion if verdict else None)
+                offer_alias(transaction, record, offer)
             end_job(transaction, record, "ready")
             if blob and self._settings.store_lists:
                 ask_for_lists(transaction, job_id)
@@ -124,8 +114,10 @@ class Jobs:
         """The model that the fit must be no worse than, if there is any."""
         return _holder(self._redis, fit) if _is_challenger(fit) else None
 
-    def give_network(self, job_id: str, token: str, network: NetworkRecord) -> bool:
-        """To a refit, which is a fit like any other from then on."""
+    def give_network(
+        self, job_id: str, token: str, network: NetworkRecord, options: dict[str, Any], notes: list[str]
+    ) -> bool:
+        """To a refit, with the `options` that suit it. It is a fit like any other from then on."""
 
         def change(transaction: Transaction, record: JobRecord) -> None:
             assert isinstance(record, ModelRecord)
@@ -133,7 +125,8 @@ class Jobs:
                 publish(transaction, network.blob, self._status)
                 put(transaction, network)
                 info = record.info
-                info.network, info.notes = network.info.id, network.info.notes
+                info.network, info.notes = network.info.id, [*notes, *network.info.notes]
+                info.options |= options
                 info.network_summary = NetworkSummary(**dict(network.info))
                 put(transaction, record)
 

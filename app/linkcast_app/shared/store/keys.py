@@ -13,6 +13,7 @@ EVALUATIONS = "linkcast:evaluations"  # hash: id -> EvaluationRecord
 ALIASES = "linkcast:aliases"  # hash: an alias's field -> the id of a ready model
 ALIAS_RECORDS = "linkcast:alias-records"  # hash: an alias's field -> AliasRecord
 LOGS = "linkcast:logs"  # hash: an alias's field -> the id of its log, and the mark of its last change
+EDITIONS = "linkcast:editions"  # hash: an alias's field -> the `edition` of its record, once that is over 0
 TO_TEND = "linkcast:to-tend"  # sorted set: aliases' fields, by when a refit or a clearing may be due
 TO_JUDGE = "linkcast:to-judge"  # sorted set: aliases' fields, by when their new links may be counted
 QUEUED = "linkcast:queued"  # hash: a job's id -> the id of the network or the model that it works on
@@ -55,6 +56,16 @@ def alias_parts(field: str) -> tuple[str, str]:
 def log(field: str) -> str:
     """Stream: an alias's changes."""
     return f"{LOGS}:of:{field}"
+
+
+def carried(field: str) -> str:
+    """Hash: id -> what one of an alias's models took over with it, as `Carried`."""
+    return f"linkcast:carried:{field}"
+
+
+def shown(field: str) -> tuple[str, str]:
+    """Sorted sets: an alias's shown pairs by their time, and the same in the order of each of their ends."""
+    return f"linkcast:shown:{field}", f"linkcast:shown-by-end:{field}"
 
 
 def index(records: str, project: str) -> str:

@@ -10,15 +10,18 @@ from linkcast_app.shared.store.connection import connect_async
 from linkcast_app.shared.store.records import START, Mark, ModelRecord
 
 _OF_ALIAS = """#!lua flags=no-writes
-return {redis.call('HGET', KEYS[1], ARGV[1]), redis.call('HGET', KEYS[2], ARGV[1])}
+local answers = {}
+for at, key in ipairs(KEYS) do answers[at] = redis.call('HGET', key, ARGV[1]) end
+return answers
 """
 
 
 class Target(NamedTuple):
     model: str
     log: str | None = None
-    """Of an alias that has been sent changes."""
+    """Of an alias that has been sent changes, rules or shown pairs."""
     last: Mark = START
+    edition: int = 0
 
 
 class Names:
@@ -51,8 +54,10 @@ class Names:
                 if await self._redis.zscore(keys.index(keys.MODELS, project), name) is None
                 else Target(name)
             )
-        model_id, head = await self._of_alias([keys.ALIASES, keys.LOGS], [keys.alias(project, name)])
+        model_id, head, edition = await self._of_alias(
+            [keys.ALIASES, keys.LOGS, keys.EDITIONS], [keys.alias(project, name)]
+        )
         if head is None:
             return model_id and Target(model_id)
         log, number, size = head.split()
-        return Target(model_id, log, Mark(int(number), int(size)))
+        return Target(model_id, log, Mark(int(number), int(size)), int(edition or 0))

@@ -43,6 +43,7 @@ _TRIALS = [
             "EXPIRE",
             "PEXPIRE",
             "SREM",
+            "XDEL",
         ]
     ),
     *(

@@ -4,7 +4,6 @@ import math
 
 from linkcast.schema.resources import Status
 from linkcast_app.shared.store import keys
-from linkcast_app.shared.store.alias_records import note_failed_refit
 from linkcast_app.shared.store.blobs import drop
 from linkcast_app.shared.store.records import (
     STORE_FORMAT,
@@ -16,6 +15,7 @@ from linkcast_app.shared.store.records import (
 )
 from linkcast_app.shared.store.step_records import drop_steps
 from linkcast_app.shared.store.transaction import Transaction
+from linkcast_app.shared.store.turns import note_failed_refit
 
 _FORMAT_THAT_FORGOT_REVOCATIONS = 4
 

@@ -26,7 +26,7 @@ from linkcast_app.shared.store import keys
 # Format 2 adds evaluations, and format 3 a model's steps, indexes and lists, and files outside Redis. A
 # reader of an earlier format would delete a model and leave those behind. Format 4 adds aliases' changes,
 # which it would ignore, and projects, which it would show to each other. Format 5 keeps revocations, of
-# which it would leave no trace.
+# which it would leave no trace, and what an alias carries over or has discarded, which it would bring back.
 STORE_FORMAT = 5
 
 Info = TypeVar("Info", bound=JobInfo)
@@ -123,6 +123,30 @@ class Backlog(BaseModel):
     since: Mark = START
     made_at: float = 0
     """When its network was uploaded, if no refit made it. It may hold the links that were posted before."""
+    carried: str | None = None
+    """The id of what is left of the changes up to `since`."""
+    rows: int = 0
+    size: int = 0
+    """Of the changes among that, which are pending too."""
+
+
+class Carried(BaseModel):
+    """What a model takes over with an alias, beside the changes in the log."""
+
+    change: dict[str, Any] = {}
+    """The removed pairs that lists leave out, and the earlier changes that its network lacks."""
+    erased: list[str] = []
+    """Digests of the nodes that stay removed."""
+    standing: list[Any] | None = None
+    """What the next refit is held to, unless this model is proved itself."""
+
+
+class Discarded(NamedTuple):
+    """Of the changes between these marks, only the removals of nodes count."""
+
+    after: Mark
+    through: Mark
+    erasures: int
 
 
 class Holds(BaseModel):
@@ -270,7 +294,7 @@ class ModelRecord(JobRecord):
     """Whether its network was made for it alone, and so goes when its alias clears it away."""
     network_made_at: float | None = None
     champion: str | None = Field(None, validation_alias=AliasChoices("champion", "rival"))
-    """With `promote=if_no_worse`: the model that had the alias when the fit began. `rival` in format 4."""
+    """The model that had the alias when the fit began, if they are compared. `rival` in format 4."""
 
     @property
     def made_at(self) -> float:

@@ -24,7 +24,15 @@ from linkcast_app.shared.store.alias_records import AliasRecord, count_change_by
 from linkcast_app.shared.store.backups import RECEIPTS, KeptAlias, Manifest, blob_member
 from linkcast_app.shared.store.blobs import Blobs, publish
 from linkcast_app.shared.store.record_writes import put, raise_format
-from linkcast_app.shared.store.records import Blob, JobRecord, Mark, ModelRecord, Stored, check_format
+from linkcast_app.shared.store.records import (
+    Blob,
+    Carried,
+    JobRecord,
+    Mark,
+    ModelRecord,
+    Stored,
+    check_format,
+)
 from linkcast_app.shared.store.status import StoreStatus
 from linkcast_app.shared.store.step_records import ask_for_lists
 from linkcast_app.shared.store.tenants import KeyRecord, revoke_digests
@@ -102,7 +110,10 @@ class Restore:
                     check(record, file)
         for alias in manifest.aliases:
             marks = [alias.record.trimmed, *(Mark.parse(entry[0]) for entry in _changes(archive, alias))]
-            if marks != sorted(set(marks)) or marks[-1] != alias.last:
+            is_whole = marks[-1] <= alias.last and not alias.record.between(marks[-1], alias.last).size
+            for name in alias.record.carried:
+                Carried.model_validate_json(alias.carried[name])
+            if marks != sorted(set(marks)) or not is_whole:
                 raise ValueError(f"the changes of {alias.record.name} are not whole")
         for name, *_ in _lines(archive, RECEIPTS):
             if not name.startswith((keys.receipt(""), keys.change_receipt(""))):
@@ -137,18 +148,22 @@ class Restore:
         for entry_id, at, change in _changes(archive, alias):
             if len(pipeline.xadd(draft, {"at": at, "change": change}, entry_id)) >= 1000:
                 pipeline.expire(draft, _DRAFT_SECONDS).execute()
-        pipeline.expire(draft, _DRAFT_SECONDS).execute()
+        has_changes = pipeline.expire(draft, _DRAFT_SECONDS).execute()[-1]
 
         def add(transaction: Transaction) -> None:
             if transaction.hget(keys.ALIASES, record.field) or not ModelRecord.find(
                 transaction, record.live.model
             ):
                 return
-            if alias.last > record.trimmed:
+            if has_changes:
                 transaction.rename(draft, keys.log(record.field))
                 transaction.write("PERSIST", keys.log(record.field))
-                count_change_bytes(transaction, record.project, alias.last.size - record.trimmed.size)
-            if alias.last.number:
+                count_change_bytes(
+                    transaction, record.project, record.between(record.trimmed, alias.last).size
+                )
+            for name in record.carried:
+                transaction.write("HSET", keys.carried(record.field), name, alias.carried[name])
+            if alias.last.number or record.edition:
                 transaction.write(
                     "HSET", keys.LOGS, record.field, f"{record.log} {alias.last.number} {alias.last.size}"
                 )

@@ -23,7 +23,7 @@ export function aliasCard(model, signal, onSwitch) {
     const alias = await request(aliasPath(model.asked), { signal });
     if (alias.model !== model.id) return onSwitch();
     if (JSON.stringify(alias) === JSON.stringify(shown)) return;
-    if (shown && alias.changes !== shown.changes) for (const reload of model.followers) reload();
+    if (shown && listing(alias) !== listing(shown)) for (const reload of model.followers) reload();
     shown = alias;
     fill(state, summary(alias));
     fill(history, historyTable(alias.history));
@@ -58,11 +58,15 @@ export function aliasCard(model, signal, onSwitch) {
     const row = [["source", source], ["target", target], ["label", label], ...given].filter(
       ([, value]) => value,
     );
-    const { note_records: notes } = await request(aliasPath(model.asked, "/changes"), {
+    const { note_records: notes, new_nodes: made } = await request(aliasPath(model.asked, "/changes"), {
       method: "POST",
       body: { [table]: [Object.fromEntries(row)] },
     });
-    fill(said, ["Done. The lists follow it now.", ...notes.map((note) => [" ", parts.prose(note)])]);
+    fill(said, [
+      "Done. The lists follow it now.",
+      made.map((node) => [" New node: ", parts.userText(node), "."]),
+      ...notes.map((note) => [" ", parts.prose(note)]),
+    ]);
     await look();
   };
   const refit = async () => {
@@ -74,6 +78,9 @@ export function aliasCard(model, signal, onSwitch) {
   const rollBack = () =>
     confirm("Go back to the model before this one?") &&
     request(aliasPath(model.asked, "/rollback"), { method: "POST" }).then(look);
+  const discard = () =>
+    confirm("Discard the changes since this model's fit? Removed nodes stay removed.") &&
+    request(aliasPath(model.asked, "/changes"), { method: "DELETE" }).then(look);
 
   keepLooking();
   return parts.card(
@@ -85,6 +92,7 @@ export function aliasCard(model, signal, onSwitch) {
         parts.actionButton("Remove it", problems, change("remove_edges")),
         parts.actionButton("Refit now", problems, refit),
         parts.actionButton("Roll back", problems, rollBack),
+        parts.actionButton("Discard changes", problems, discard),
       ],
     }),
     said,
@@ -122,23 +130,38 @@ export function followCard(model) {
   );
 }
 
+/**
+ * All that its lists depend on, besides the model.
+ * @param {Api<"Alias">} alias
+ */
+const listing = ({ changes, pending_changes: pending, rules }) => JSON.stringify([changes, pending, rules]);
+
 /** @param {Api<"Alias">} alias */
-function summary({ changes, pending_changes: pending, refit_every: seconds, refit_after: count }) {
+function summary({ changes, pending_changes: pending, refit_every: seconds, refit_after: count, rules }) {
   const when = [
     seconds && `every ${counted(seconds, "second")}`,
     count && `after ${counted(count, "change")}`,
   ];
   const schedule = when.filter(Boolean).join(" or ") || "on request";
-  return `${counted(changes, "change")} so far, ${whole(pending)} of them since this model's fit. It is refitted ${schedule}.`;
+  return `${counted(changes, "change")} so far, ${whole(pending)} of them since this model's fit. It is refitted ${schedule}.${rules ? " Its rules apply to every list here." : ""}`;
+}
+
+/** @param {Api<"RivalHits">} [found] */
+function rival(found) {
+  if (!found) return "–";
+  const [lower, upper] = found.difference;
+  return `${whole(found.hits)} (${lower > 0 ? "worse" : upper < 0 ? "better" : "no clear difference"})`;
 }
 
 /** @param {Api<"Turn">[]} turns */
 function historyTable(turns) {
-  const rows = turns.map(({ model, at, stored, promoted, reason_record: reason, hits, checked }) => [
+  const rows = turns.map(({ model, at, stored, promoted, reason_record: reason, hits, checked, all_links: rates }) => [
     stored ? html("a", { href: modelAddress(model) }, moment(at)) : moment(at),
     html("span", { class: `badge ${promoted ? "good" : "doubtful"}` }, promoted ? "took over" : "kept out"),
     checked ? `${whole(hits)} of ${whole(checked)}` : "–",
+    rival(rates?.best_rule),
+    rival(rates?.previous_model),
     html("span", { class: "sentence" }, parts.prose(reason)),
   ]);
-  return parts.table("History", ["Model of", "Outcome", "Later links in its top 10", "Why"], rows);
+  return parts.table("History", ["Model of", "Outcome", "Later links in its top 10", "In the best rule's", "In the model before's", "Why"], rows);
 }

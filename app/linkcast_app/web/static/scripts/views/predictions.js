@@ -3,7 +3,6 @@
 import { html, uniqueId } from "../dom.js";
 import { nodeLabel, number, percent, signed } from "../format.js";
 import { hint, meter, userText } from "../parts.js";
-import { termName } from "../wording.js";
 
 const MOST_TERMS = 4;
 
@@ -53,8 +52,8 @@ export function reasons({ target, name, weight, classes = {}, reasons: why }, fo
   // The baseline is the same for every pair, so it explains nothing about this one.
   const terms = why.terms.filter(({ name }) => name !== "baseline").slice(0, MOST_TERMS);
   const largest = Math.max(...terms.map(({ contribution }) => Math.abs(contribution)));
-  const term = ({ name, contribution }) => [
-    userText(termName(name)),
+  const term = ({ text, contribution }) => [
+    userText(text),
     meter(Math.abs(contribution) / largest, contribution < 0 ? "against" : "for"),
     html("span", {}, signed(contribution)),
   ];

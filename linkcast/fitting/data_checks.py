@@ -1,0 +1,153 @@
+"""Whether a new model's data went bad.
+
+Links that neither model has trained on cannot show that: two models are equally poor at links that are noise,
+and a truncated file has no new links at all.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from linkcast.evaluation.baselines import walk_rules
+from linkcast.evaluation.champion_challenger import FEWEST_COMPARED
+from linkcast.network import Network, Pairs
+from linkcast.network.changes import Ends
+from linkcast.network.lineage import links_in, numbers_in
+from linkcast.network.mirrors import mirror_images
+from linkcast.network.own_rows import link_positions
+from linkcast.network.pair_space import joined
+from linkcast.network.snapshots import Snapshot
+from linkcast.network.splits import hide
+from linkcast.numerics.arrays import Ints
+from linkcast.numerics.products import entries
+from linkcast.rerank.graph import Graph
+from linkcast.rerank.pair_batch import PairBatch
+from linkcast.schema.errors import option
+
+_LEAST_KEPT = 2 / 3
+# So few new links could hardly harm a model, and would not show whether they are noise.
+_FEWEST_NEW, _LEAST_NEW_SHARE = 30, 0.05
+# If so many could not be told from noise or from growth, no more of them will be.
+_ENOUGH_NEW, _ENOUGH_NEW_SHARE = 300, 0.25
+_MOST_SAMPLED, _SHUFFLES = 3000, 4
+# As shares of the old links' pattern: the most that noise shows, and the least that real growth does.
+# Noise shows some, as a shuffle loses the pairs that are links already, which are mostly those of hubs.
+_PATTERN_OF_NOISE, _PATTERN_OF_GROWTH = 0.2, 0.5
+Z_95 = 1.96
+
+
+class Finding(NamedTuple):
+    is_worse: bool
+    sentence: str
+
+
+class Unproved(NamedTuple):
+    """The links among known nodes that came since the last proved model."""
+
+    sample: Sequence[Ends] = ()
+    links: int = 0
+
+
+def kept_links(new: Snapshot, live: Snapshot, earlier: float) -> tuple[Finding, float]:
+    """With the share of the proved model's links that is left, of which the live one had kept `earlier`."""
+    network, old = new.network, live.network
+    is_kept = links_in(network, old, numbers_in(network, old))
+    if network.events.timed and old.events.timed and len(network.links) >= _LEAST_KEPT * len(old.links):
+        # A window of time that has moved on has lost nothing.
+        is_recent = old.events.times >= network.events.times.min(initial=np.inf)
+        is_kept = is_kept[np.unique(old.events.link_numbers[is_recent])]
+        # Where pairs repeat, half the events still touch most of the links.
+        if (events := len(network.events.times)) < _LEAST_KEPT * (before := int(is_recent.sum())):
+            sentence = (
+                f"Its network has only {events:,} events, and the live model's has {before:,} from the same "
+                "time on."
+            )
+            return Finding(True, f"{sentence} If that is meant, fit with {option('promote', 'always')}."), 0
+    share = earlier * (float(is_kept.mean()) if len(is_kept) else 1.0)
+    whose = "live model's" if earlier == 1 else "last proved model's"
+    if share >= _LEAST_KEPT:
+        return Finding(False, f"Its network keeps {share:.0%} of the {whose} links."), share
+    sentence = (
+        f"Its network has only {share:.0%} of the {whose} links, as a truncated or shuffled file would. If "
+        f"that is meant, fit with {option('promote', 'always')}."
+    )
+    return Finding(True, sentence), share
+
+
+def pattern(new: Snapshot, live: Snapshot, earlier: Unproved) -> tuple[Finding | None, Unproved | None]:
+    """Whether short paths tell the unproved links from their own shuffle, as they do the others.
+
+    With the links that stay unproved, unless they have now been proved.
+    """
+    network, old, rng = new.network, live.network, np.random.default_rng(0)
+    numbers = numbers_in(old, network)
+    fresh = network.links[new.liked & ~links_in(old, network, numbers)]
+    fresh = Pairs(numbers[fresh.sources], numbers[fresh.targets], fresh.values)
+    fresh = fresh[np.minimum(fresh.sources, fresh.targets) >= 0]
+    before, stayed = (_positions(own, earlier.sample) for own in (old, network))
+    standing = before[(before >= 0) & (stayed >= 0)]
+    count = len(fresh) + (carried := round(earlier.links * len(standing) / max(len(earlier.sample), 1)))
+    share = min(_MOST_SAMPLED / max(count, 1), 1)
+    links = joined(
+        fresh[rng.permutation(len(fresh))[: round(share * len(fresh))]],
+        old.links[rng.permutation(standing)[: round(share * carried)]],
+    )
+    sample = zip(*(old.keys_of(ends.tolist()) for ends in (links.sources, links.targets)), strict=True)
+    unproved = Unproved([*sample], count)
+    # What the live model has already is no reason to keep another out.
+    if not len(fresh) or count < max(_FEWEST_NEW, _LEAST_NEW_SHARE * len(network.links)):
+        return None, unproved
+    undecided = None if count >= max(_ENOUGH_NEW, _ENOUGH_NEW_SHARE * len(old.links)) else unproved
+    whole, proved = Snapshot.whole(old), np.setdiff1d(live.positions, before)
+    some = rng.permutation(proved)[: min(_MOST_SAMPLED, len(proved) // 5)]
+    if len(some) < FEWEST_COMPARED:
+        return None, undecided
+    hidden = np.r_[some, before[before >= 0]]
+    seen = hide(whole, np.union1d(hidden, mirror_images(whole)[hidden])).seen
+    lead = _lead_over_shuffles(whole, Graph.of(seen, None, None), rng)
+    (usual, usual_error), (own, own_error) = lead(old.links[some]), lead(links)
+    is_like_noise = own < max(3 * own_error, _PATTERN_OF_NOISE * usual)
+    if not (is_like_noise and own + Z_95 * own_error < _PATTERN_OF_GROWTH * (usual - Z_95 * usual_error)):
+        is_growth = not is_like_noise and own - Z_95 * own_error > _PATTERN_OF_GROWTH * usual
+        return None, None if is_growth else undecided
+    since = " since the last proved model" * bool(carried)
+    sentence = (
+        f"The {count:,} new links among known nodes{since} look shuffled: short paths put them ahead of "
+        f"their own shuffle {0.5 + own:.0%} of the time, and the earlier links {0.5 + usual:.0%}. If they "
+        f"are right, fit with {option('promote', 'always')}; if not, discard the alias's changes."
+    )
+    return Finding(True, sentence), unproved
+
+
+def _positions(network: Network, links: Sequence[Ends]) -> Ints:
+    """-1 for one that the network lacks."""
+    sources, targets = (network.numbers_of([link[end] for link in links], bool(end)) for end in (0, 1))
+    return np.where(np.minimum(sources, targets) >= 0, link_positions(network, sources, targets), -1)
+
+
+def _lead_over_shuffles(
+    whole: Snapshot, graph: Graph, rng: np.random.Generator
+) -> Callable[[Pairs], tuple[float, float]]:
+    """How much more often than not a pair beats one with another's target, and the error of that."""
+    rules = walk_rules(graph).values()
+
+    def scores(sources: Ints, targets: Ints) -> np.ndarray:
+        batch = PairBatch(sources, targets)
+        return np.sum([rule(batch) for rule in rules], axis=0)
+
+    def lead(links: Pairs) -> tuple[float, float]:
+        ends = np.array([links.sources, links.targets])
+        if whole.layout.symmetric:
+            ends = np.where(rng.random(len(links)) < 0.5, ends, ends[::-1])
+        sources, targets = ends[:, np.argsort(ends[0], kind="stable")]
+        own, wins, counts = scores(sources, targets), np.zeros(len(links)), np.zeros(len(links))
+        for _ in range(_SHUFFLES):
+            others = rng.permutation(targets)
+            is_new = (sources != others) & (entries(whole.adjacency[0], sources, others) == 0)
+            wins += is_new * np.sign(own - scores(sources, others)) / 2
+            counts += is_new
+        leads = wins / np.maximum(counts, 1)
+        return float(leads.mean()), float(leads.std() / np.sqrt(len(leads)))
+
+    return lead
