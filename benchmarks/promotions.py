@@ -1,16 +1,19 @@
-"""How often `promote=if_no_worse` lets a model in: python -m benchmarks.promotions
+"""How often `promote=if_no_worse` lets a model in: python -m benchmarks.promotions [growth] [junk]
 
-Each network's alias starts with four fifths of the links, the earliest where they have times. The rest is
-posted in four parts, with a refit after each. After each of those, one bad upload asks for the alias too.
+growth: each network's alias starts with four fifths of the links, the earliest where they have times. The
+rest is posted in four parts, with a refit after each. After each of those, one bad upload asks for the alias.
+junk: random links among the known nodes are posted in parts, with a refit after each, until two in a row are
+kept out. Each model that has the alias is judged on the same real links, which none has seen.
 """
 
 from collections import Counter
+from functools import partial, update_wrapper
 
 import numpy as np
 import polars as pl
 
 from benchmarks import datasets, replay
-from benchmarks.measures import heading, row
+from benchmarks.measures import heading, row, run_sections
 from benchmarks.service import running_service
 from linkcast import Client
 
@@ -43,7 +46,7 @@ def spoilt(links: pl.DataFrame, fault: str, seed: int) -> pl.DataFrame:
     return shuffled(links) if fault == "shuffled" else links.sample(fraction=0.5, seed=seed)
 
 
-def main(client: Client) -> None:
+def growth(client: Client) -> None:
     promoted: Counter[str] = Counter()
     heading("network", "data", "promoted", "reason")
     for name in ("usair", "yeast", "email-eu-core", "lastfm-artists", "collegemsg"):
@@ -63,6 +66,25 @@ def main(client: Client) -> None:
     print(dict(promoted))
 
 
+def junk(client: Client) -> None:
+    heading("network", "links", "junk a part", "parts promoted", "NDCG@10 at first", "at its lowest", "ratio")
+    for name in ("usair", "celegans", "ns", "yeast", "pb"):
+        network, hidden, *_ = datasets.fixed_split(name, 1)
+        links, test = datasets.link_table(network), datasets.named(network, hidden)
+        for share in (0.1, 0.025):
+            alias, rng, size = f"{name}-{share}", np.random.default_rng(0), int(share * len(links))
+            first = client.fit(links, alias=alias, directed=False, effort="quick", progress=False)
+            qualities, kept_out = [first.evaluate(test).model["ndcg_at_10"]], 0
+            while kept_out < 2 and len(qualities) * share <= 1.1:
+                ends = np.array(network.ids)[rng.integers(network.size, size=(size, 2))]
+                client.change(alias, add_edges=pl.DataFrame(ends, ["source", "target"]))
+                model = client.refit(alias, progress=False)
+                kept_out = 0 if model.info.promotion.promoted else kept_out + 1
+                qualities += [] if kept_out else [model.evaluate(test).model["ndcg_at_10"]]
+            lowest = min(qualities)
+            row(name, len(links), size, len(qualities) - 1, qualities[0], lowest, lowest / qualities[0])
+
+
 if __name__ == "__main__":
     with running_service(store_lists=False) as url, Client(url) as connected:
-        main(connected)
+        run_sections(*(update_wrapper(partial(each, connected), each) for each in (growth, junk)))
