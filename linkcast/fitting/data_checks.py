@@ -49,6 +49,24 @@ class Unproved(NamedTuple):
     links: int = 0
 
 
+class _Lead(NamedTuple):
+    """How much more often than not a link beats a pair with another's target."""
+
+    mean: float
+    error: float
+
+    @property
+    def lower(self) -> float:
+        return self.mean - Z_95 * self.error
+
+    @property
+    def upper(self) -> float:
+        return self.mean + Z_95 * self.error
+
+    def is_noise(self, usual: "_Lead") -> bool:
+        return self.mean < max(3 * self.error, _PATTERN_OF_NOISE * usual.mean)
+
+
 def kept_links(new: Snapshot, live: Snapshot, earlier: float) -> tuple[Finding, float]:
     """With the share of the proved model's links that is left, of which the live one had kept `earlier`."""
     network, old = new.network, live.network
@@ -88,36 +106,43 @@ def pattern(new: Snapshot, live: Snapshot, earlier: Unproved) -> tuple[Finding |
     before, stayed = (_positions(own, earlier.sample) for own in (old, network))
     standing = before[(before >= 0) & (stayed >= 0)]
     count = len(fresh) + (carried := round(earlier.links * len(standing) / max(len(earlier.sample), 1)))
-    share = min(_MOST_SAMPLED / max(count, 1), 1)
+    share, fresh = min(_MOST_SAMPLED / max(count, 1), 1), fresh[rng.permutation(len(fresh))]
     links = joined(
-        fresh[rng.permutation(len(fresh))[: round(share * len(fresh))]],
-        old.links[rng.permutation(standing)[: round(share * carried)]],
+        fresh[: round(share * len(fresh))], old.links[rng.permutation(standing)[: round(share * carried)]]
     )
     sample = zip(*(old.keys_of(ends.tolist()) for ends in (links.sources, links.targets)), strict=True)
     unproved = Unproved([*sample], count)
     # What the live model has already is no reason to keep another out.
-    if not len(fresh) or count < max(_FEWEST_NEW, _LEAST_NEW_SHARE * len(network.links)):
+    if not len(fresh) or count < _FEWEST_NEW:
         return None, unproved
     undecided = None if count >= max(_ENOUGH_NEW, _ENOUGH_NEW_SHARE * len(old.links)) else unproved
     whole, proved = Snapshot.whole(old), np.setdiff1d(live.positions, before)
-    some = rng.permutation(proved)[: min(_MOST_SAMPLED, len(proved) // 5)]
-    if len(some) < FEWEST_COMPARED:
+    # The more are hidden, the less the rest shows of them.
+    hidden = int(np.clip(len(proved) // 10, min(_ENOUGH_NEW, len(proved) // 5), _MOST_SAMPLED))
+    if len(some := rng.permutation(proved)[:hidden]) < FEWEST_COMPARED:
         return None, undecided
-    hidden = np.r_[some, before[before >= 0]]
-    seen = hide(whole, np.union1d(hidden, mirror_images(whole)[hidden])).seen
+    unseen = np.r_[some, before[before >= 0]]
+    seen = hide(whole, np.union1d(unseen, mirror_images(whole)[unseen])).seen
     lead = _lead_over_shuffles(whole, Graph.of(seen, None, None), rng)
-    (usual, usual_error), (own, own_error) = lead(old.links[some]), lead(links)
-    is_like_noise = own < max(3 * own_error, _PATTERN_OF_NOISE * usual)
-    if not (is_like_noise and own + Z_95 * own_error < _PATTERN_OF_GROWTH * (usual - Z_95 * usual_error)):
-        is_growth = not is_like_noise and own - Z_95 * own_error > _PATTERN_OF_GROWTH * usual
-        return None, None if is_growth else undecided
-    since = " since the last proved model" * bool(carried)
-    sentence = (
-        f"The {count:,} new links among known nodes{since} look shuffled: short paths put them ahead of "
-        f"their own shuffle {0.5 + own:.0%} of the time, and the earlier links {0.5 + usual:.0%}. If they "
-        f"are right, fit with {option('promote', 'always')}; if not, discard the alias's changes."
-    )
-    return Finding(True, sentence), unproved
+    usual, of_all = lead(old.links[some]), lead(links)
+    # Real links that came before must not hide a burst of noise.
+    tests = [(len(fresh), lead(fresh[:_MOST_SAMPLED]), "")] if carried else []
+    for size, own, since in (*tests, (count, of_all, " since the last proved model" * bool(carried))):
+        is_unlike = own.upper < _PATTERN_OF_GROWTH * usual.lower
+        if (
+            size >= max(_FEWEST_NEW, _LEAST_NEW_SHARE * len(network.links))
+            and own.is_noise(usual)
+            and is_unlike
+        ):
+            sentence = (
+                f"The {size:,} new links among known nodes{since} look shuffled: short paths put them ahead "
+                f"of their own shuffle {0.5 + own.mean:.0%} of the time, and the earlier links "
+                f"{0.5 + usual.mean:.0%}. If they are right, fit with {option('promote', 'always')}; if not, "
+                "discard the alias's changes."
+            )
+            return Finding(True, sentence), unproved
+    is_growth = not of_all.is_noise(usual) and of_all.lower > _PATTERN_OF_GROWTH * usual.mean
+    return None, None if is_growth else undecided
 
 
 def _positions(network: Network, links: Sequence[Ends]) -> Ints:
@@ -126,17 +151,14 @@ def _positions(network: Network, links: Sequence[Ends]) -> Ints:
     return np.where(np.minimum(sources, targets) >= 0, link_positions(network, sources, targets), -1)
 
 
-def _lead_over_shuffles(
-    whole: Snapshot, graph: Graph, rng: np.random.Generator
-) -> Callable[[Pairs], tuple[float, float]]:
-    """How much more often than not a pair beats one with another's target, and the error of that."""
+def _lead_over_shuffles(whole: Snapshot, graph: Graph, rng: np.random.Generator) -> Callable[[Pairs], _Lead]:
     rules = walk_rules(graph).values()
 
     def scores(sources: Ints, targets: Ints) -> np.ndarray:
         batch = PairBatch(sources, targets)
         return np.sum([rule(batch) for rule in rules], axis=0)
 
-    def lead(links: Pairs) -> tuple[float, float]:
+    def lead(links: Pairs) -> _Lead:
         ends = np.array([links.sources, links.targets])
         if whole.layout.symmetric:
             ends = np.where(rng.random(len(links)) < 0.5, ends, ends[::-1])
@@ -148,6 +170,6 @@ def _lead_over_shuffles(
             wins += is_new * np.sign(own - scores(sources, others)) / 2
             counts += is_new
         leads = wins / np.maximum(counts, 1)
-        return float(leads.mean()), float(leads.std() / np.sqrt(len(leads)))
+        return _Lead(float(leads.mean()), float(leads.std() / np.sqrt(len(leads))))
 
     return lead

@@ -1,6 +1,5 @@
 """What the lists of one request may hold, and in which order: by its own rules, and by its alias's."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from functools import cached_property
@@ -39,17 +38,13 @@ class Selection:
             name: min(own.at_most[name] for own in (asked, self._standing) if name in own.at_most)
             for name in (*asked.at_most, *self._standing.at_most)
         }
-        self.first = asked.offset
-        """The place from which lists are given."""
+        self.first, self.wanted = asked.offset, asked.offset + asked.k
+        """The places from and up to which lists are given."""
         self.boosts = [*asked.boost, *self._standing.boost]
         self.is_arranged = bool(self.limits or self.boosts or asked.offset)
         self.has_rules = self.is_arranged or bool(self.conditions)
         if self.has_rules:
             self.passes(none := np.empty(0, np.int32)), self.lifts(none), self.groups(none)
-
-    @property
-    def wanted(self) -> int:
-        return self.asked.offset + self.asked.k
 
     def from_the_top(self) -> "Selection":
         """With the pages before, for lists that further nodes are still to enter."""
@@ -174,14 +169,16 @@ class Caps:
     """One list's count of each capped value."""
 
     def __init__(self, limits: Mapping[str, int]) -> None:
-        self._limits, self._counts = limits, Counter[tuple[str, Any]]()
+        self._limits, self._counts = limits, dict[tuple[str, Any], int]()
 
     def admits(self, groups: Groups) -> bool:
         """If so, the entry is counted."""
-        if any(self._counts[group] >= self._limits[group[0]] for group in groups):
-            return False
+        counts = self._counts
         for group in groups:
-            self._counts[group] += 1
+            if counts.get(group, 0) >= self._limits[group[0]]:
+                return False
+        for group in groups:
+            counts[group] = counts.get(group, 0) + 1
         return True
 
     def with_room(self, table: Network, allowed: Mask) -> Mask:

@@ -155,7 +155,9 @@ class Service:
     async def _catch_up(self, name: str) -> None:
         """So that no request has to read all that other processes have taken in since the last one."""
         with suppress(ServiceError, RedisError, OSError):
-            await self._caught_up(name, None)
+            _, model, followed = await self._caught_up(name, None)
+            if followed and (posted := followed.view(model).overlay.posted):
+                await run_in_threadpool(posted.log)
 
     async def _caught_up(
         self, name: str, target: Target | None
