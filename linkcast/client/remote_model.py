@@ -38,7 +38,7 @@ from linkcast.schema.resources import (
     StoredLists,
 )
 from linkcast.schema.results import FitStatistic, Report
-from linkcast.schema.rows import Rows, rows_of
+from linkcast.schema.rows import Row, Rows, rows_of
 from linkcast.schema.text_summary import Summary, summary_text
 
 if TYPE_CHECKING:
@@ -330,6 +330,10 @@ class RemoteModel(ModelMethods):
 
     def _results(self) -> ModelInfo:
         return self.info
+
+    def _with_ids(self, rows: Rows[Row], *arguments: Any) -> Rows[Row]:
+        rows.model_id = self._connection.last_model_id
+        return super()._with_ids(rows, *arguments)
 
     def _sides_of(self, node: str) -> set[bool]:
         """A search lists the nodes with exactly this id first."""

@@ -2,6 +2,7 @@
 
 import os
 import random
+import threading
 import time
 import uuid
 from collections.abc import Iterator, Mapping
@@ -61,7 +62,7 @@ class Connection:
             raise InputError("The key holds a character that a header cannot carry. Copy it again.")
         self.url = str(address.copy_with(userinfo=b"")).rstrip("/")
         self._timeout, self._retries = timeout, retries
-        self._has_answered = False
+        self._has_answered, self._latest = False, threading.local()
         self._address, self._key = str(address).rstrip("/"), key
         self._opened = os.getpid(), self._open()
 
@@ -86,6 +87,11 @@ class Connection:
         if self._opened[0] != os.getpid():
             self._opened = os.getpid(), self._open()
         return self._opened[1]
+
+    @property
+    def last_model_id(self) -> str | None:
+        """Of the model that gave this thread's latest answer."""
+        return getattr(self._latest, "model_id", None)
 
     def close(self) -> None:
         self._http.close()
@@ -159,7 +165,7 @@ class Connection:
 
     def _exchange(self, request: httpx.Request, sink: IO[bytes] | None) -> httpx.Response:
         response = self._http.send(request, stream=True)
-        self._has_answered = True
+        self._has_answered, self._latest.model_id = True, response.headers.get("X-Model-ID")
         try:
             if sink is not None and response.is_success:
                 sink.seek(0)

@@ -35,6 +35,8 @@ _IN_PANDAS = {"integer": (int, "int64"), "float": (float, "float64"), "uuid": (U
 class Rows(Answers[Row]):
     """A list with `to_pandas()` and `to_polars()`. An empty one still has its columns."""
 
+    model_id: str | None = None
+    """Of the served model that gave them, which through an alias may be another each time."""
     _id_columns: Sequence[str] = ()
     _id_types: Sequence[IdType] = ()
     _is_turned: Callable[[], bool] | None = None

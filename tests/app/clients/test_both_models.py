@@ -257,3 +257,20 @@ def test_an_export_has_names_on_request_and_none_is_a_formula(fit):
     rows = pl.read_csv(file.getvalue())
     assert rows.columns == [*next(model.export()).columns, "source_name", "target_name"]
     assert rows["target_name"].to_list() == [f"'=name {node[1:]}" for node in rows["target"]]
+
+
+def test_rules_frames_and_a_second_model_are_taken_alike(club, fit):
+    rules = {"where": {"team": {"not": "a"}}, "boost": [{"where": {"team": "b"}, "factor": 2}], "offset": 1}
+    plain = [
+        each["target"] for each in club.predict("n0", k=80)[0]["predictions"] if int(each["target"][1:]) % 2
+    ]
+    frame = club.predict("n0", k=3, **rules).to_polars()
+    assert (frame["target"].to_list(), frame["rank"].to_list()) == (plain[1:4], [2, 3, 4])
+    assert pl.concat(club.export(k=3, **rules)).filter(source="n0")["target"].to_list() == plain[1:4]
+    assert len(club.similar("n0", 5, at_most={"team": 1})) == len(club.top_links(5, at_most={"team": 1})) == 2
+    assert club.top_links(1, explain=True)[0]["reasons"]["terms"]
+    assert club.predict(new_nodes=pd.DataFrame({"who": ["zed"], "team": ["a"]}))[0]["node"] == "zed"
+    with pytest.raises(InputError, match="Give `nodes`"):
+        club.predict()
+    other = fit(TRAINED, rank=0, nuclear_norm=None)
+    assert club.evaluate(TESTED, against=other).against.model == other.evaluate(TESTED).model

@@ -35,3 +35,35 @@ def test_an_earlier_model_found_by_alias_can_be_restored_or_deleted(client):
     assert first.id not in [each.id for each in client.models()]
     assert client.model("moving").id == second.id
     second.delete(force=True)
+
+
+def test_the_client_and_the_commands_set_rules_discard_and_say_what_was_shown(client, run):
+    people = [{"id": f"n{n}", "team": "ab"[n % 2]} for n in range(40)]
+    first = client.fit(communities(), nodes=people, alias="ruled", progress=False, **QUICK)
+    live = client.model("ruled")
+
+    def listed(**options):
+        return [each["target"] for each in live.predict("n0", **options)[0]["predictions"]]
+
+    plain = listed()
+    assert live.predict("n0").model_id == live.top_links(1).model_id == first.id
+    assert (
+        "at_most" in run("alias", "ruled", "--rules", '{"at_most": {"team": 1}}').out and len(listed()) == 2
+    )
+    client.set_alias("ruled", rules=None)
+    assert (
+        client.shown("ruled", [("n0", plain[0])]).shown
+        == run("shown", "ruled", "n0", plain[1], "--json")["shown"]
+    )
+    boost = '{"where": {"team": "a"}, "factor": 1}'
+    (answer,) = run(
+        "predict", "ruled", "n0", "--skip-shown", "60", "--offset", "1", "--boost", boost, "--json"
+    )
+    assert answer["predictions"][0]["target"] == listed(skip_shown=60)[1] == plain[3]
+    assert "overall pattern" in run("top-links", "ruled", "--explain", "--where", '{"team": "b"}').out
+    assert client.change("ruled", add_edges=[("n0", "zed")]).new_nodes == ["zed"]
+    client.change("ruled", add_edges=[("n0", plain[0])])
+    assert client.discard_changes("ruled", after=1).pending_changes == 1
+    assert run("discard", "ruled", "--json")["pending_changes"] == 0 and listed() == plain
+    assert "Against the other model" in run("evaluate", "ruled", "edges.csv", "--against", first.id).out
+    client.delete_alias("ruled")
