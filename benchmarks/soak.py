@@ -86,6 +86,8 @@ class Soak:
         else:
             return
         self.fits[model["status"]] += 1
+        if model["status"] == "failed":
+            print(f"a fit failed after {model['attempts']} attempts: {model['error']}", flush=True)
         self.fits["resumed"] += model["attempts"] > 1
         self.request("DELETE", f"/v1/networks/{model['network']}")
         if model["status"] == "ready":
