@@ -160,7 +160,8 @@ def _ceilings(owners: Ints, weights: Floats, size: int) -> Floats:
     """Each node's largest weight, with room above it where a few links cannot show how large they get."""
     largest, counts = np.zeros(size), np.bincount(owners, minlength=size)
     np.maximum.at(largest, owners, weights.astype(float))
-    return np.where(largest > 0, largest * np.maximum(_ENOUGH_LINKS / np.maximum(counts, 1), 1), np.inf)
+    with np.errstate(over="ignore"):
+        return np.where(largest > 0, largest * np.maximum(_ENOUGH_LINKS / np.maximum(counts, 1), 1), np.inf)
 
 
 @vector_kernel

@@ -201,7 +201,8 @@ def test_a_backup_taken_under_writes_restores_whole(keyed, tmp_path):
         assert restorer.restore(tmp_path / "all.zip") == contents
         assert restorer.restore(tmp_path / "all.zip").models == 0
         count = ok(api.get("/v1/aliases/live"))["changes"] - 2
-        assert at_least <= count <= len(posted) and post(api, count - 1) == posted[count - 1]
+        assert at_least <= count <= len(posted)
+        assert post(api, count - 1) == posted[count - 1] | {"new_nodes": []}
         assert api.predict("moving") == owner.predict("moving")
         refit = api.ended(ok(api.post("/v1/aliases/live/refit"), 202)["id"])
         around = ok(api.get(f"/v1/models/{refit['id']}/nodes", params={"search": "extra", "limit": 1000}))[

@@ -155,13 +155,26 @@ function rival(found) {
 
 /** @param {Api<"Turn">[]} turns */
 function historyTable(turns) {
-  const rows = turns.map(({ model, at, stored, promoted, reason_record: reason, hits, checked, all_links: rates }) => [
-    stored ? html("a", { href: modelAddress(model) }, moment(at)) : moment(at),
-    html("span", { class: `badge ${promoted ? "good" : "doubtful"}` }, promoted ? "took over" : "kept out"),
-    checked ? `${whole(hits)} of ${whole(checked)}` : "–",
-    rival(rates?.best_rule),
-    rival(rates?.previous_model),
-    html("span", { class: "sentence" }, parts.prose(reason)),
-  ]);
-  return parts.table("History", ["Model of", "Outcome", "Later links in its top 10", "In the best rule's", "In the model before's", "Why"], rows);
+  const rows = turns.map(
+    ({ model, at, stored, promoted, reason_record: reason, hits, checked, all_links: rates }) => [
+      stored ? html("a", { href: modelAddress(model) }, moment(at)) : moment(at),
+      html("span", { class: `badge ${promoted ? "good" : "doubtful"}` }, promoted ? "took over" : "kept out"),
+      checked ? `${whole(hits)} of ${whole(checked)}` : "–",
+      rival(rates?.best_rule),
+      rival(rates?.previous_model),
+      html("span", { class: "sentence" }, parts.prose(reason)),
+    ],
+  );
+  return parts.table(
+    "History",
+    [
+      "Model of",
+      "Outcome",
+      "Later links in its top 10",
+      "In the best rule's",
+      "In the model before's",
+      "Why",
+    ],
+    rows,
+  );
 }
