@@ -1,7 +1,8 @@
 """What every database is read through, be it a server, a file or dumps: tables, columns and keys."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 
 import polars as pl
@@ -13,6 +14,8 @@ from linkcast.schema.id_types import as_type
 from linkcast.schema.limits import Limits
 
 Columns = tuple[str, ...]
+Batches = Generator[pl.DataFrame, None, None]
+"""At least one, which may be empty."""
 
 SAMPLE = 20_000
 _MOST_TABLES = 1000
@@ -57,8 +60,28 @@ class Database(ABC):
         return []
 
     @abstractmethod
+    def batches(self, table: str, columns: Sequence[str]) -> Batches:
+        """Two readings need not give the rows in one order. Nothing else may be read until they end."""
+
     def read(self, table: str, columns: Sequence[str]) -> pl.DataFrame:
-        """Two readings need not give the rows in one order."""
+        return stacked(self.batches(table, columns))
+
+    def streamed(
+        self, table: str, columns: Sequence[str], reduce: Callable[[pl.DataFrame], pl.DataFrame], rows: int
+    ) -> pl.DataFrame:
+        """What `reduce` leaves of each part of a table, which is never held whole.
+
+        A part has at least so many `rows`, since each join costs a pass over the table that is joined to it.
+        """
+        held: list[pl.DataFrame] = []
+        left: list[pl.DataFrame] = []
+        with closing(self.batches(table, columns)) as batches:
+            for batch in batches:
+                held.append(batch)
+                if sum(map(len, held)) >= rows:
+                    left.append(reduce(stacked(held)))
+                    held.clear()
+        return stacked([*left, reduce(stacked(held))] if held else left)
 
     @abstractmethod
     def query(self, sql: str) -> pl.DataFrame: ...
@@ -131,3 +154,16 @@ def as_uuids(texts: pl.Series) -> pl.Series:
 def frame_of(columns: dict[str, pl.Series]) -> pl.DataFrame:
     """Frames are taken apart by `get_column`, since polars reads a name such as `*` or `^a$` as a pattern."""
     return pl.DataFrame([values.alias(name) for name, values in columns.items()])
+
+
+def stacked(batches: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    columns = zip(*(batch.iter_columns() for batch in batches), strict=True)
+    return frame_of({pieces[0].name: _as_one(pieces) for pieces in columns})
+
+
+def _as_one(pieces: Sequence[pl.Series]) -> pl.Series:
+    """In SQLite, each cell has a type of its own."""
+    kinds = {each.dtype for each in pieces} - {pl.Null}
+    if len(kinds) == 1:
+        return pl.concat([each.cast(*kinds) for each in pieces], rechunk=True)
+    return pl.concat([polars_text("", each).alias("") for each in pieces], rechunk=True)

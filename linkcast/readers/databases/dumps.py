@@ -7,7 +7,7 @@ from functools import cached_property
 
 import polars as pl
 
-from linkcast.readers.databases.catalogue import Columns, Database, Layout, as_uuids, frame_of
+from linkcast.readers.databases.catalogue import Batches, Columns, Database, Layout, as_uuids, frame_of
 from linkcast.readers.databases.names import free_name
 from linkcast.readers.tables.table import Table, shown
 from linkcast.schema.id_types import fits
@@ -32,8 +32,8 @@ class Dumps(Database):
     def tables(self) -> dict[str, Layout]:
         return {name: Layout(tuple(own)) for name, own in sorted(self._columns.items()) if own}
 
-    def read(self, table: str, columns: Sequence[str]) -> pl.DataFrame:
-        return frame_of({name: self._columns[table][name] for name in columns})
+    def batches(self, table: str, columns: Sequence[str]) -> Batches:
+        yield frame_of({name: self._columns[table][name] for name in columns})
 
     def count(self, table: str, filled: Columns = ()) -> int:
         return len(self.sample(table, filled) if filled else next(iter(self._columns[table].values())))

@@ -1,11 +1,12 @@
 """The rows along a path as one table of links, with the columns that give time, weight, kind and basket."""
 
-from dataclasses import dataclass
+from collections import Counter
+from dataclasses import dataclass, field
 
 import polars as pl
 
 from linkcast.readers.columns import usual_names, weight_names
-from linkcast.readers.databases.catalogue import ForeignKey, as_texts, values_of
+from linkcast.readers.databases.catalogue import Columns, Database, ForeignKey, as_texts, frame_of, values_of
 from linkcast.readers.databases.keys import Keys
 from linkcast.readers.databases.names import found_among, has_word, is_id, is_order, stems
 from linkcast.readers.databases.node_tables import NodeTables
@@ -58,60 +59,93 @@ def events_on(path: Path, nodes: NodeTables, reading: Reading) -> Events:
         and (order < place or any(key.parent == path.source for key in keys.out_of[tables[order]]))
     )
 
-    def frame(at: int) -> pl.DataFrame:
-        if at in (0, last):
-            return nodes.rows(tables[at])
-        needed = [each for key, child, _ in joins if child == at for each in key.columns]
-        needed += [each for key, _, parent in joins if parent == at for each in key.referred]
-        needed += [column for own, column in chosen if own == at]
-        return database.read(tables[at], list(dict.fromkeys(needed)))
+    def needed(at: int) -> list[str]:
+        names = [each for key, child, _ in joins if child == at for each in key.columns]
+        names += [each for key, _, parent in joins if parent == at for each in key.referred]
+        return list(dict.fromkeys([*names, *(column for own, column in chosen if own == at)]))
 
-    frames = [*map(frame, range(len(tables)))]
-    rows = pl.int_range(len(frames[place]), dtype=pl.UInt32, eager=True).alias(str(place)).to_frame()
-    for key, child, parent in joins:
-        found = database.parent_rows(key, frames[child], frames[parent])
-        rows = _joined(rows, found, str(child), str(parent), keys, key)
-        if parent <= last and (lost := rows[str(parent)].null_count()):
-            rows = rows.drop_nulls(str(parent))
-            if last > 1:
-                said = f"skipped {counted(lost, 'row')} for which {shown(key)} names no row of"
-                reading.note(database.name, f"{said} {shown(key.parent)}.")
+    kept: dict[str, tuple[int, Columns]] = {f"{at}.{column}": (at, (column,)) for at, column in chosen}
+    if is_basket:
+        kept["basket"] = place, next(key.columns for key, _, parent in joins if parent == order)
+    frames = {
+        at: nodes.rows(table) if at in (0, last) else database.read(table, needed(at))
+        for at, table in enumerate(tables)
+        if at != place or at in (0, last)
+    }
+    walk = _Walk(database, joins, frames, place, last, kept)
+    if place in frames:
+        rows = walk.from_events(frames[place])
+    else:
+        rows = database.streamed(
+            tables[place], needed(place), walk.from_events, max(map(len, frames.values()))
+        )
+    for key, lost in walk.lost.items() if last > 1 else ():
+        said = f"skipped {counted(lost, 'row')} for which {shown(key)} names no row of"
+        reading.note(database.name, f"{said} {shown(key.parent)}.")
     if not len(rows):
         raise database.error(f"no row of {shown(tables[place])} leads to both tables. Check its keys.")
 
     columns, roles = dict[str, pl.Series](), dict[str, str]()
     for (at, column), role in chosen.items():
         heading = column if column not in columns else f"{tables[at]}.{column}"
-        values = values_of(frames[at], [column])
+        values = rows.get_column(f"{at}.{column}")
         kinds = next((key for key in keys.out_of[tables[at]] if key.columns == (column,)), None)
         if kinds is not None and role in ("label", None):
-            values = nodes.labels(kinds.parent).gather(nodes.parent_rows(kinds, frames[at]))
-        values = values.gather(rows[str(at)])
+            values = nodes.labels(kinds.parent).gather(nodes.parent_rows(kinds, frame_of({column: values})))
         # The moment of an import is the same in every row.
         is_idle = role == "time" and (2 * values.count() <= len(values) or values.min() == values.max())
         if not is_idle or reading.options.time is not None:
             columns[heading] = values
             roles |= {role: heading} if role else {}
     if is_basket:
-        key = next(key for key, _, parent in joins if parent == order)
-        baskets = values_of(frames[place], key.columns).gather(rows[str(place)])
+        baskets = rows["basket"]
         # Without times the baskets' ids give their order, which only numbers can.
         if "time" in roles or (baskets.dtype.is_integer() and not baskets.null_count()):
-            roles["basket"] = "+".join(key.columns)
+            roles["basket"] = "+".join(kept["basket"][1])
             columns[roles["basket"]] = baskets
-    return Events(rows["0"], rows[str(last)], columns, roles)
+    return Events(rows["source"], rows["target"], columns, roles)
 
 
-def _joined(
-    rows: pl.DataFrame, found: pl.Series, child: str, parent: str, keys: Keys, key: ForeignKey
-) -> pl.DataFrame:
-    """`rows` has row numbers of one of the two tables, and gains the other's."""
-    if child in rows.columns:
-        return rows.with_columns(found.gather(rows[child]).alias(parent))
-    children = found.alias(parent).to_frame().with_row_index(child).drop_nulls()
-    sizes = rows.join(children.group_by(parent).len(), on=parent)["len"].cast(pl.Int64)
-    check(keys.database.limits, "max_links", int(sizes.sum()), f"{keys.database.name}, {key}")
-    return rows.join(children, on=parent, maintain_order="left_right")
+@dataclass
+class _Walk:
+    """From some of the events, along the `joins`, to the two ends and the values that are `kept`."""
+
+    database: Database
+    joins: list[tuple[ForeignKey, int, int]]
+    frames: dict[int, pl.DataFrame]
+    """The other tables, by their places."""
+    place: int
+    last: int
+    kept: dict[str, tuple[int, Columns]]
+    lost: Counter[ForeignKey] = field(default_factory=Counter)
+    """The rows so far whose key named no row."""
+    count: int = 0
+
+    def from_events(self, events: pl.DataFrame) -> pl.DataFrame:
+        frames = self.frames | {self.place: events}
+        rows = pl.int_range(len(events), dtype=pl.UInt32, eager=True).alias(str(self.place)).to_frame()
+        for key, child, parent in self.joins:
+            found = self.database.parent_rows(key, frames[child], frames[parent])
+            rows = self._joined(rows, found, str(child), str(parent), key)
+            if parent <= self.last and (lost := rows[str(parent)].null_count()):
+                rows = rows.drop_nulls(str(parent))
+                self.lost[key] += lost
+        self.count += len(rows)
+        values = {
+            name: values_of(frames[at], own).gather(rows[str(at)]) for name, (at, own) in self.kept.items()
+        }
+        return frame_of({"source": rows["0"], "target": rows[str(self.last)]} | values)
+
+    def _joined(
+        self, rows: pl.DataFrame, found: pl.Series, child: str, parent: str, key: ForeignKey
+    ) -> pl.DataFrame:
+        """`rows` has row numbers of one of the two tables, and gains the other's."""
+        if child in rows.columns:
+            return rows.with_columns(found.gather(rows[child]).alias(parent))
+        children, database = found.alias(parent).to_frame().with_row_index(child).drop_nulls(), self.database
+        sizes = rows.join(children.group_by(parent).len(), on=parent)["len"].cast(pl.Int64)
+        check(database.limits, "max_links", self.count + int(sizes.sum()), f"{database.name}, {key}")
+        return rows.join(children, on=parent, maintain_order="left_right")
 
 
 def _order_beside(path: Path, keys: Keys) -> ForeignKey | None:

@@ -59,9 +59,14 @@ def _first_to(table: str, keys: list[ForeignKey]) -> int:
 
 
 def _pairs(key: ForeignKey, other: ForeignKey, nodes: NodeTables) -> pl.DataFrame:
-    rows = nodes.keys.database.read(key.child, list(dict.fromkeys([*key.columns, *other.columns])))
-    found = {"row": nodes.parent_rows(key, rows), "item": nodes.parent_rows(other, rows)}
-    return pl.DataFrame(found).drop_nulls().unique()
+    def distinct(rows: pl.DataFrame) -> pl.DataFrame:
+        found = {"row": nodes.parent_rows(key, rows), "item": nodes.parent_rows(other, rows)}
+        return pl.DataFrame(found).drop_nulls().unique()
+
+    # This reads both parents, which cannot be done once the stream has begun.
+    longest = max(len(nodes.rows(each.parent)) for each in (key, other))
+    columns = list(dict.fromkeys([*key.columns, *other.columns]))
+    return nodes.keys.database.streamed(key.child, columns, distinct, longest).unique()
 
 
 def _labelled(pairs: pl.DataFrame, table: str, nodes: NodeTables) -> pl.DataFrame:

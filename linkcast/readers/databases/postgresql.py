@@ -1,12 +1,12 @@
 """PostgreSQL through psycopg, whose COPY gives rows many times faster than a cursor does."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
 
-from linkcast.readers.databases.catalogue import as_uuids
+from linkcast.readers.databases.catalogue import Batches, as_uuids
 from linkcast.readers.databases.sql import SqlDatabase
 from linkcast.schema.limits import Limits
 
@@ -42,7 +42,7 @@ class PostgreSql(SqlDatabase):
             views += [name] * is_view
         return found
 
-    def _frame(self, statement: str | sa.Select[Any]) -> pl.DataFrame:
+    def _frames(self, statement: str | sa.Select[Any], columns: Sequence[str] = ()) -> Batches:
         if isinstance(statement, str):
             # The line break ends any comment.
             sql = statement.strip().removesuffix(";") + "\n"
@@ -54,11 +54,11 @@ class PostgreSql(SqlDatabase):
             if not described:
                 raise self.error("the query gives no table. Write one SELECT.")
             names, kinds = (
-                self._headings(each.name for each in described),
+                columns or self._headings(each.name for each in described),
                 [each.type_code for each in described],
             )
             with cursor.copy(f"COPY ({sql}) TO STDOUT (FORMAT csv, NULL '\\N')"):
-                return self._stacked(
+                yield from self._within_limits(
                     names, (_parsed(text, kinds) for text in _copied(cursor.connection.pgconn))
                 )
 

@@ -12,15 +12,17 @@ from sqlalchemy.engine import ObjectKind
 
 from linkcast.readers.databases.catalogue import (
     SAMPLE,
+    Batches,
     Columns,
     Database,
     ForeignKey,
     Layout,
     as_uuids,
     frame_of,
+    stacked,
 )
 from linkcast.readers.databases.names import found_among, free_name
-from linkcast.readers.formats.typed_rows import polars_text, text_column
+from linkcast.readers.formats.typed_rows import text_column
 from linkcast.schema.limits import Limits, check, check_shape
 
 BATCH = 50_000
@@ -95,11 +97,11 @@ class SqlDatabase(Database):
             {*keys}, key=lambda key: (key.child, tables[key.child].columns.index(key.columns[0]), key.parent)
         )
 
-    def read(self, table: str, columns: Sequence[str]) -> pl.DataFrame:
-        return self._selected(self._select(table, columns), columns)
+    def batches(self, table: str, columns: Sequence[str]) -> Batches:
+        return self._frames(self._select(table, columns), columns)
 
     def query(self, sql: str) -> pl.DataFrame:
-        return self._frame(sql)
+        return stacked(self._frames(sql))
 
     def count(self, table: str, filled: Columns = ()) -> int:
         if (table, filled) not in self._counts:
@@ -108,7 +110,7 @@ class SqlDatabase(Database):
         return self._counts[table, filled]
 
     def _some_rows(self, table: str, columns: Columns) -> pl.DataFrame:
-        return self._selected(self._select(table, columns, are_filled=True).limit(SAMPLE), columns)
+        return stacked(self._frames(self._select(table, columns, are_filled=True).limit(SAMPLE), columns))
 
     def _select(self, table: str, columns: Sequence[str], are_filled: bool = False) -> sa.Select[Any]:
         schema, name = self._places[table]
@@ -118,11 +120,8 @@ class SqlDatabase(Database):
         source = sa.table(sa.quoted_name(name, quote), *own, schema=schema and sa.quoted_name(schema, quote))
         return sa.select(*own).select_from(source).where(*(each.is_not(None) for each in own if are_filled))
 
-    def _selected(self, statement: sa.Select[Any], columns: Sequence[str]) -> pl.DataFrame:
-        return frame_of(dict(zip(columns, self._frame(statement).iter_columns(), strict=True)))
-
-    def _frame(self, statement: str | sa.Select[Any]) -> pl.DataFrame:
-        """Rows come in batches, so only their columns are ever held whole."""
+    def _frames(self, statement: str | sa.Select[Any], columns: Sequence[str] = ()) -> Batches:
+        """They are headed by `columns`, or else as the statement heads them."""
         options = {"stream_results": True, "max_row_buffer": self.rows_at_once}
         if isinstance(statement, str):
             result = self.connection.exec_driver_sql(statement, None, options | {"no_parameters": True})
@@ -131,9 +130,9 @@ class SqlDatabase(Database):
         with result:
             if not result.returns_rows:
                 raise self.error("the query gives no table. Write one SELECT.")
-            names = self._headings(result.keys())
+            names = columns or self._headings(result.keys())
             batches = ([*map(self._column, zip(*rows, strict=True))] for rows in self._batches(result))
-            return self._stacked(names, batches)
+            yield from self._within_limits(names, batches)
 
     def _batches(self, result: sa.CursorResult[Any]) -> Iterator[Sequence[Sequence[Any]]]:
         return result.partitions(BATCH)
@@ -156,8 +155,7 @@ class SqlDatabase(Database):
         texts = text_column(self.name, [None if isinstance(each, bytes) else each for each in values])
         return as_uuids(texts) if kinds == {UUID} else texts
 
-    def _stacked(self, names: list[str], batches: Iterable[list[pl.Series]]) -> pl.DataFrame:
-        pieces: list[list[pl.Series]] = [[] for _ in names]
+    def _within_limits(self, names: Sequence[str], batches: Iterable[list[pl.Series]]) -> Batches:
         rows = size = 0
         for batch in batches:
             rows, size = rows + len(batch[0]), size + sum(int(each.estimated_size()) for each in batch)
@@ -165,18 +163,10 @@ class SqlDatabase(Database):
                 check(self.limits, "max_links", rows, self.name)
             check(self.limits, "max_unpacked_bytes", size, self.name)
             check_shape(self.limits, rows, len(names), self.name)
-            for own, piece in zip(pieces, batch, strict=True):
-                own.append(piece)
-        return frame_of({name: _as_one(own) for name, own in zip(names, pieces, strict=True)})
+            yield frame_of(dict(zip(names, batch, strict=True)))
+        if not rows:
+            yield frame_of(dict.fromkeys(names, pl.Series(dtype=pl.String)))
 
 
 def _holds_bytes(kind: Any) -> bool:
     return isinstance(kind, _BYTES) or type(kind).__name__.endswith("BLOB")
-
-
-def _as_one(pieces: list[pl.Series]) -> pl.Series:
-    """In SQLite, each cell has a type of its own."""
-    kinds = {each.dtype for each in pieces} - {pl.Null}
-    if len(kinds) == 1:
-        return pl.concat([each.cast(*kinds) for each in pieces], rechunk=True)
-    return pl.concat([pl.Series(dtype=pl.String), *(polars_text("", each) for each in pieces)], rechunk=True)

@@ -4,12 +4,15 @@ import gzip
 import shutil
 import time
 import uuid
+from collections import Counter
 
 import polars as pl
 import pytest
 
 from linkcast import InputError, TooLargeError, preview_network, read_network
 from linkcast.readers import Upload
+from linkcast.readers.databases import sqlite_files
+from linkcast.readers.databases.catalogue import Database
 from linkcast.readers.databases.uploads import as_upload
 from linkcast.schema.database_urls import opened
 from tests.support.databases import chinook, copied, database, django, dumped, pairs, rails, sakila
@@ -63,6 +66,31 @@ def test_a_file_and_its_dumps_give_the_links_of_the_join(make, link, sql, tmp_pa
     network = checked(read_network(path, link=link))
     assert set(links(network)) == pairs(path, sql)
     assert content(read_network(dumped(path, tmp_path / "dumps"), link=link)) == content(network)
+
+
+@pytest.mark.parametrize(("make", "link"), [each[:2] for each in STYLES], ids=[each[1] for each in STYLES])
+def test_events_that_come_in_parts_give_the_same_network(make, link, tmp_path, monkeypatch):
+    path = make(tmp_path / "own.db")
+    whole = read_network(path, link=link)
+    monkeypatch.setattr(sqlite_files, "BATCH", 1)
+    monkeypatch.setattr(sqlite_files, "_CELLS_AT_ONCE", 12)
+    in_parts = read_network(path, link=link)
+    assert (content(in_parts), in_parts.notes) == (content(whole), whole.notes)
+
+
+def test_the_table_of_events_is_never_held_whole(tmp_path, monkeypatch):
+    path, longest = rails(tmp_path / "shop.db"), Counter()
+    parent_rows = Database.parent_rows
+
+    def measured(self, key, child, parent):
+        longest[key.child] = max(longest[key.child], len(child))
+        return parent_rows(self, key, child, parent)
+
+    monkeypatch.setattr(Database, "parent_rows", measured)
+    monkeypatch.setattr(sqlite_files, "BATCH", 1)
+    monkeypatch.setattr(sqlite_files, "_CELLS_AT_ONCE", 12)
+    network = read_network(path, link="users:products")
+    assert 0 < longest["line_items"] < len(network.events.times) / 1.5
 
 
 def test_orders_give_the_time_and_the_basket_and_their_lines_the_quantity(shop):
