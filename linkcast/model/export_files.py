@@ -59,7 +59,7 @@ def list_frames(answerer: Answerer, pivots: Ints, selection: Selection) -> Frame
 
     def frame(lists: Lists) -> pl.DataFrame:
         (sources, targets), owners = lists.pairs.ends, lists.pairs.pivots
-        ranks = np.arange(len(owners)) - np.searchsorted(owners, owners) + selection.first + 1
+        ranks = np.arange(len(owners)) - np.searchsorted(owners, owners) + selection.asked.offset + 1
         ends = {"source": ids.gather(sources), "target": ids.gather(targets)}
         types = type_series(answerer.network, source_type=sources, target_type=targets)
         return pl.DataFrame({**ends, "rank": ranks, **answerer.columns(lists)}).with_columns(types)

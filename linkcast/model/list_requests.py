@@ -10,6 +10,7 @@ from linkcast.numerics.threads import slices
 from linkcast.predicting.asked_nodes import AskedNodes
 from linkcast.predicting.directions import directed, direction_of
 from linkcast.predicting.given_links import with_labels_read, with_links_read
+from linkcast.predicting.new_candidates import Entrants
 from linkcast.predicting.new_cells import with_cells_read
 from linkcast.predicting.node_fields import field_names, name_columns
 from linkcast.predicting.selection import OwnCandidates, Selection
@@ -225,27 +226,18 @@ def _fill(
     """Give their lists to subjects that all run one way."""
     asked, numbered = selection.asked, {each.number: each.id for each in subjects if each.number is not None}
     groups = [own for own in (entrants, _named_new_nodes(lister, asked)) if own and numbered]
-    first = selection.from_the_top() if groups else selection
+    rivals = lister.entrants(groups, numbered, selection) if groups else None
     if known := {each.number: each.id for each in subjects if each.number is not None and each.new is None}:
-        _give(subjects, lister.known_lists(known, first, candidates))
-    if others := [subject for subject in subjects if subject.number not in known]:
-        _fill_new(lister, others, first, candidates)
-    if groups:
-        lists = {each.number: each.predictions for each in subjects if each.number is not None}
+        lists = lister.known_lists(known, selection, candidates, rivals)
         for subject in subjects:
-            subject.predictions = subject.predictions[asked.offset :]
-        _give(subjects, lister.with_entrants(lists, numbered, selection, groups))
+            if subject.number in lists:
+                subject.predictions = lists[subject.number]
+    if others := [subject for subject in subjects if subject.number not in known]:
+        _fill_new(lister, others, selection, candidates, rivals)
     if selection.conditions and not asked.offset and (empty := [s for s in subjects if not s.predictions]):
-        tables = [lister.table_of(own, asked.direction == "out", selection.table) for own in groups]
-        note = empty_list_note(selection, tables)
+        note = empty_list_note(selection, [each.table for each in rivals.folded] if rivals else [])
         for subject in empty:
             subject.notes.append(note)
-
-
-def _give(subjects: list[_Subject], lists: dict[int, list[Prediction]]) -> None:
-    for subject in subjects:
-        if subject.number in lists:
-            subject.predictions = lists[subject.number]
 
 
 def _named_new_nodes(lister: Lister, asked: ListOptions) -> list[NewNode]:
@@ -259,7 +251,11 @@ def _named_new_nodes(lister: Lister, asked: ListOptions) -> list[NewNode]:
 
 
 def _fill_new(
-    lister: Lister, subjects: list[_Subject], selection: Selection, candidates: OwnCandidates | None
+    lister: Lister,
+    subjects: list[_Subject],
+    selection: Selection,
+    candidates: OwnCandidates | None,
+    entrants: Entrants | None,
 ) -> None:
     nodes: list[NewNode] = []
     rows: list[int] = []
@@ -273,7 +269,7 @@ def _fill_new(
         if row == len(nodes):
             nodes.append(subject.new or NewNode(id=subject.id))
         rows.append(row)
-    found = lister.new_lists(nodes, selection, candidates)
+    found = lister.new_lists(nodes, selection, candidates, entrants)
     for subject, row in zip(subjects, rows, strict=True):
         subject.predictions, is_reranked = found[row]
         if not is_reranked:

@@ -18,7 +18,7 @@ from linkcast.numerics.threads import slices
 from linkcast.predicting.answers import Answerer, records_of
 from linkcast.predicting.arrivals import Arrivals, arrival_values
 from linkcast.predicting.carts import with_cart
-from linkcast.predicting.new_candidates import Entry, best_entrants, page_of
+from linkcast.predicting.new_candidates import Entrants, Folded
 from linkcast.predicting.new_table import table_of
 from linkcast.predicting.newcomers import newcomer_ranker, reranks_loners
 from linkcast.predicting.node_fields import field_columns, name_columns, type_columns
@@ -55,7 +55,11 @@ class Lister:
         return is_relation or reranks_loners(self._parts.scorer, self.network.side(second))
 
     def known_lists(
-        self, ids: Mapping[int, str], selection: Selection, candidates: OwnCandidates | None
+        self,
+        ids: Mapping[int, str],
+        selection: Selection,
+        candidates: OwnCandidates | None,
+        entrants: Entrants | None,
     ) -> dict[int, list[Prediction]]:
         """By the number of each node in `ids`."""
         answerer, gained = self._answerer(selection, incoming := selection.asked.direction == "in"), None
@@ -64,44 +68,22 @@ class Lister:
                 number: self.overlay.gained(node, incoming, answerer.relation) for number, node in ids.items()
             }
             answerer = replace(answerer, ranker=answerer.ranker.knowing(gained))
-        return self._lists(Pivots(answerer, candidates=candidates, gained=gained), ids, selection)
+        return self._lists(Pivots(answerer, candidates=candidates, gained=gained), ids, selection, entrants)
 
-    def with_entrants(
-        self,
-        own_lists: Mapping[int, list[Prediction]],
-        ids: Mapping[int, str],
-        selection: Selection,
-        groups: Sequence[Sequence[NewNode]],
-    ) -> dict[int, list[Prediction]]:
-        """The lists of the nodes in `ids`, once each of the `groups` has competed for their places."""
-        found = {node: self._entries(own, selection) for node, own in own_lists.items()}
-        has_floor = {node for node, own in own_lists.items() if len(own) == selection.wanted}
-        floors = {
-            node: own[-1]["score"] if node in has_floor and not selection.is_arranged else -np.inf
-            for node, own in own_lists.items()
-        }
-        second = selection.asked.direction == "out"
-        for entrants in groups:
-            # A pair scores the same from either end, so the entrants are folded in as pivots of the other
-            # direction. Even those with no link are reranked, or their scores would be on another scale.
-            answerer = self._folded_in(self._answerer(selection, second), entrants, second, rerank=True)
-            table = self.table_of(entrants, second, selection.table)
-            for lists in best_entrants(answerer, table, ids, floors, selection):
-                records = self._records(Pivots(answerer, entrants, table), lists, selection)
-                ruled = (ask(lists.pairs.pivots, table) for ask in (selection.lifts, selection.groups))
-                for node, *entry in zip(lists.pairs.others.tolist(), records, *ruled, strict=True):
-                    found[node].append(Entry(*entry))
-        return {node: page_of(own, selection) for node, own in found.items()}
-
-    def _entries(self, records: list[Prediction], selection: Selection) -> list[Entry]:
-        second = selection.asked.direction == "out"
-        keys = [self.network.types.key(each["target"], each.get("target_type")) for each in records]
-        nodes = self.network.numbers_of(keys, second)
-        if self.overlay is not None:
-            # One that has been removed since it was listed stands for any other.
-            nodes = np.array([self.overlay.logged_number(key, second) or 0 for key in keys], np.int32)
-        ruled = (selection.with_arrivals(ask, nodes) for ask in (selection.lifts, selection.groups))
-        return [Entry(*entry) for entry in zip(records, *ruled, strict=True)]
+    def entrants(
+        self, groups: Sequence[Sequence[NewNode]], ids: Mapping[int, str], selection: Selection
+    ) -> Entrants:
+        """The nodes of the `groups`, as they compete in the lists of those in `ids`."""
+        # A pair scores the same from either end, so the entrants are folded in as pivots of the other
+        # direction. Even those with no link are reranked, or their scores would be on another scale.
+        answerer = self._answerer(selection, second := selection.asked.direction == "out")
+        folded = [
+            Folded(
+                self._folded_in(answerer, own, second, True), own, self.table_of(own, second, selection.table)
+            )
+            for own in groups
+        ]
+        return Entrants(folded, ids, selection)
 
     def table_of(self, nodes: Sequence[NewNode], second: bool, table: Network) -> Network:
         """With the columns of that `table`, some of which may have come since the fit."""
@@ -113,7 +95,11 @@ class Lister:
         return table_of(table, described, second)
 
     def new_lists(
-        self, nodes: Sequence[NewNode], selection: Selection, candidates: OwnCandidates | None
+        self,
+        nodes: Sequence[NewNode],
+        selection: Selection,
+        candidates: OwnCandidates | None,
+        entrants: Entrants | None,
     ) -> dict[int, tuple[list[Prediction], bool]]:
         """By each node's place: its list, and whether the whole model ranked it and not the GLM alone."""
         incoming = selection.asked.direction == "in"
@@ -130,7 +116,8 @@ class Lister:
                 pivots = Pivots(
                     self._folded_in(answerer, group, incoming, rerank), group, candidates=candidates
                 )
-                found = self._lists(pivots, {row: node.id for row, node in enumerate(group)}, selection)
+                ids = {row: node.id for row, node in enumerate(group)}
+                found = self._lists(pivots, ids, selection, entrants if way[1] else None)
                 results |= {place: (found[row], rerank) for row, place in enumerate(places[part])}
         return results
 
@@ -196,28 +183,56 @@ class Lister:
         return replace(answerer, ranker=ranker, classes=classes)
 
     def _lists(
-        self, pivots: Pivots, ids: Mapping[int, str], selection: Selection
+        self, pivots: Pivots, ids: Mapping[int, str], selection: Selection, entrants: Entrants | None
     ) -> dict[int, list[Prediction]]:
         answerer = pivots.answerer
         if pivots.candidates is not None:
             own = {pivot: pivots.candidates[node] for pivot, node in ids.items()}
             answerer = replace(answerer, ranker=answerer.ranker.choosing_from(own))
-        records_for: Callable[[Lists], list[Prediction]] = partial(self._records, pivots, selection=selection)
+        # By whom an entry is known: the model, the fast counts alone, or the request.
+        writers: dict[int, Callable[[Lists], list[Prediction]]] = {
+            0: partial(self._records, pivots, selection=selection)
+        }
         # A class needs a stage 1 to rank a node, and a cart needs its baskets.
         is_open = pivots.candidates is None and answerer.label is None and not selection.asked.cart
         if self.overlay and self.overlay.later_log and is_open:
             are_posted = not pivots.newcomers or isinstance(pivots.newcomers[0], StandIn)
             arrivals = Arrivals(answerer, selection, ids, are_posted)
             answerer = replace(answerer, arrivals=arrivals.pool)
-            records_for = partial(arrivals.records_among, records_for)
+            writers[1] = arrivals.records
+        if entrants:
+            writers[-1] = partial(self._records_of_entrants, entrants, ids, selection)
+
+        def records(lists: Lists) -> list[Prediction]:
+            if len(writers) == 1:
+                return writers[0](lists)
+            kinds = np.sign(lists.pairs.others // self.network.size)
+            return _in_order(kinds, lambda kind, own: writers[kind](lists[own]))
+
         found: dict[int, list[Prediction]] = {pivot: [] for pivot in ids}
         excluded = {
             pivot: selection.numbers(out) for pivot, node in ids.items() if (out := selection.left_out(node))
         }
-        for lists in selected_lists(answerer, np.array(sorted(ids), np.int32), selection, excluded):
-            for pivot, record in zip(lists.pairs.pivots.tolist(), records_for(lists), strict=True):
+        waiting = (lambda pivot: entrants.of(ids[pivot])) if entrants else None
+        for lists in selected_lists(answerer, np.array(sorted(ids), np.int32), selection, excluded, waiting):
+            for pivot, record in zip(lists.pairs.pivots.tolist(), records(lists), strict=True):
                 found[pivot].append(record)
         return found
+
+    def _records_of_entrants(
+        self, entrants: Entrants, ids: Mapping[int, str], selection: Selection, lists: Lists
+    ) -> list[Prediction]:
+        which, rows = entrants.rows(lists.pairs.others)
+        owners = np.array([entrants.numbers[ids[pivot]] for pivot in lists.pairs.pivots.tolist()])
+
+        def of_group(group: int, own: Ints) -> list[Prediction]:
+            answerer, nodes, table = entrants.folded[group]
+            order = np.argsort(rows[own], kind="stable")
+            turned = Lists(PairBatch(rows[own], owners[own], answerer.ranker.incoming), lists.scores[own])
+            records = self._records(Pivots(answerer, nodes, table), turned[order], selection)
+            return [records[place] for place in np.argsort(order)]
+
+        return _in_order(which, of_group)
 
     def _records(self, pivots: Pivots, lists: Lists, selection: Selection) -> list[Prediction]:
         table, asked = pivots.table or selection.table, selection.asked
@@ -232,3 +247,10 @@ class Lister:
                 **type_columns(table, target_type=listed),
             }
         )
+
+
+def _in_order(kinds: Ints, make: Callable[[int, Ints], list[Prediction]]) -> list[Prediction]:
+    """A record for each of `kinds`, where those of one kind are made at once, from their places."""
+    order = kinds.tolist()
+    made = {kind: iter(make(kind, np.flatnonzero(kinds == kind))) for kind in {*order}}
+    return [next(made[kind]) for kind in order]

@@ -1,6 +1,6 @@
 """The nodes that came with posted events, as entries of others' lists. Only the fast counts know them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -48,16 +48,6 @@ class Arrivals:
         pool = PairBatch(np.repeat(pivots, list(map(len, rows))), others, self._answerer.ranker.incoming)
         is_filtered = self._selection.conditions or self._selection.is_narrowed
         return pool[self._pass_filters(pool)] if is_filtered and len(pool) else pool
-
-    def records_among(self, of_others: Callable[[Lists], list[Prediction]], lists: Lists) -> list[Prediction]:
-        """The records of all entries, of which those of the model's own nodes are made by `of_others`."""
-        if not (is_new := lists.pairs.others >= self._network.size).any():
-            return of_others(lists)
-        parts = (
-            iter(of_others(lists[~is_new]) if not is_new.all() else ()),
-            iter(self._records(lists[is_new])),
-        )
-        return [next(parts[own]) for own in is_new.tolist()]
 
     def _competing(self, pivot: int) -> list[int]:
         node, incoming = self._ids[pivot], not self._second
@@ -114,7 +104,7 @@ class Arrivals:
     def _network(self) -> Network:
         return self._answerer.network
 
-    def _records(self, lists: Lists) -> list[Prediction]:
+    def records(self, lists: Lists) -> list[Prediction]:
         table, rows = self._selection.arrived(lists.pairs.others), list(range(len(lists.pairs)))
         columns = {
             "target": table.ids,

@@ -4,7 +4,7 @@ A search only adds to the end of what the searches before it gave, and none depe
 of a list neither repeat an entry nor skip one, even where a wider search finds a better one.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
@@ -15,6 +15,7 @@ from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.pace import paced
 from linkcast.numerics.threads import slices
 from linkcast.predicting.answers import Answerer
+from linkcast.predicting.new_candidates import Entrant
 from linkcast.predicting.ranking import Lists
 from linkcast.predicting.ready_lists import LENGTH
 from linkcast.predicting.selection import Caps, Selection, log_odds
@@ -25,12 +26,13 @@ _WIDER = 4
 
 
 def selected_lists(
-    answerer: Answerer, pivots: Ints, selection: Selection, excluded: Mapping[int, Ints]
-) -> Iterator[Lists]:
-    """In batches, for distinct and rising `pivots`, some of which have their own `excluded` nodes."""
-    if not (selection.has_rules or excluded):
+    answerer: Answerer, pivots: Ints, selection: Selection, excluded: Mapping[int, Ints],
+    entrants: Callable[[int], list[Entrant]] | None = None,
+) -> Iterator[Lists]:  # fmt: skip
+    """In batches, for distinct and rising `pivots`, each with its own `excluded` and `entrants`."""
+    if not (selection.has_rules or excluded or entrants):
         return answerer.lists(pivots, selection.asked.k, selection.allowed(answerer.ranker.everyone))
-    search = _Search(answerer, selection, excluded)
+    search = _Search(answerer, selection, excluded, entrants or (lambda _: []))
     return (search.lists(pivots[part]) for part in paced(slices(len(pivots), _LISTS_AT_ONCE)))
 
 
@@ -38,20 +40,40 @@ def selected_lists(
 class _List:
     caps: Caps
     excluded: set[int]
+    waiting: list[Entrant]
+    """The best last."""
     entries: dict[int, tuple[float, float]] = field(default_factory=dict)
     """By node, in order: its merit and its score."""
     has_grown: bool = False
 
+    def let_in(self, wanted: int, above: tuple[float, float]) -> None:
+        """The entrants that rank before an entry of this merit and score take their turn."""
+        while self.waiting and self.waiting[-1][:2] > above and len(self.entries) < wanted:
+            if self.caps.admits((entrant := self.waiting.pop()).groups):
+                self.entries[entrant.number] = entrant.merit, entrant.score
+
 
 class _Search:
-    def __init__(self, answerer: Answerer, selection: Selection, excluded: Mapping[int, Ints]) -> None:
-        self._answerer, self._selection, self._excluded = answerer, selection, excluded
+    def __init__(
+        self, answerer: Answerer, selection: Selection, excluded: Mapping[int, Ints],
+        entrants: Callable[[int], list[Entrant]],
+    ) -> None:  # fmt: skip
+        self._answerer, self._selection, self._excluded, self._entrants = (
+            answerer,
+            selection,
+            excluded,
+            entrants,
+        )
         self._k = selection.asked.k
 
     def lists(self, pivots: Ints) -> Lists:
         selection, ranker = self._selection, self._answerer.ranker
         lists = {
-            pivot: _List(Caps(selection.limits), {*np.ravel(self._excluded.get(pivot, ())).tolist()})
+            pivot: _List(
+                Caps(selection.limits),
+                {*np.ravel(self._excluded.get(pivot, ())).tolist()},
+                self._entrants(pivot),
+            )
             for pivot in pivots.tolist()
         }
         if self._starts_plain:
@@ -62,11 +84,13 @@ class _Search:
         if short and not self._search(short, self._k, self._allowed):
             for pivot, own in short.items():
                 self._fill(pivot, own)
+        for own in short.values():
+            own.let_in(selection.wanted, (-np.inf, -np.inf))
         rows = [
             (pivot, other, score)
             for pivot, own in lists.items()
             for other, (_, score) in sorted(
-                [*own.entries.items()][selection.first :], key=lambda each: each[1], reverse=True
+                [*own.entries.items()][selection.asked.offset :], key=lambda each: each[1], reverse=True
             )
         ]
         owners, others, scores = np.array(rows, float).reshape(-1, 3).T
@@ -106,7 +130,7 @@ class _Search:
         answerer, ranker = self._answerer, self._answerer.ranker
         barred = {
             pivot: np.array(
-                [node for node in (*own.excluded, *own.entries) if node < ranker.layout.size], np.int32
+                [node for node in (*own.excluded, *own.entries) if 0 <= node < ranker.layout.size], np.int32
             )
             for pivot, own in lists.items()
         }
@@ -153,6 +177,9 @@ class _Search:
                     continue
                 # Even one that a cap turns away shows that there is more to search.
                 own.has_grown, left = True, left - 1
+                own.let_in(selection.wanted, value)
+                if len(own.entries) >= selection.wanted:
+                    return
                 if groups is None or own.caps.admits(groups[place]):
                     own.entries[other] = value
                 if len(own.entries) >= selection.wanted or not left:

@@ -1,7 +1,6 @@
 """What the lists of one request may hold, and in which order: by its own rules, and by its alias's."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -38,19 +37,12 @@ class Selection:
             name: min(own.at_most[name] for own in (asked, self._standing) if name in own.at_most)
             for name in (*asked.at_most, *self._standing.at_most)
         }
-        self.first, self.wanted = asked.offset, asked.offset + asked.k
-        """The places from and up to which lists are given."""
+        self.wanted = asked.offset + asked.k
+        """The place up to which lists are given."""
         self.boosts = [*asked.boost, *self._standing.boost]
-        self.is_arranged = bool(self.limits or self.boosts or asked.offset)
-        self.has_rules = self.is_arranged or bool(self.conditions)
+        self.has_rules = bool(self.limits or self.boosts or asked.offset or self.conditions)
         if self.has_rules:
             self.passes(none := np.empty(0, np.int32)), self.lifts(none), self.groups(none)
-
-    def from_the_top(self) -> "Selection":
-        """With the pages before, for lists that further nodes are still to enter."""
-        whole = copy(self)
-        whole.first = 0
-        return whole
 
     def passes(self, nodes: Ints, table: Network | None = None) -> Mask:
         """Which of the `nodes` meet every condition."""

@@ -9,7 +9,7 @@ from functools import cache
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from linkcast import InputError, fit
@@ -156,16 +156,19 @@ def all_links():
     return shop().top_links(10_000)
 
 
-@settings(max_examples=25)
-@given(st.fixed_dictionaries({}, optional=standing), st.integers(0, 12))
-def test_new_candidates_compete_under_the_same_rules(rules, offset):
-    # With two caps, one entrant can take the places of two others.
-    rules["at_most"] = dict([*rules.get("at_most", {}).items()][:1])
-    rules["at_most"].pop("tags", None)
-    fresh = {f"new{n}": ITEMS[f"i{n}"] for n in range(1, 7)}
-    entrants = [{"id": item, "links": ["u2", "u6"], "attributes": cells} for item, cells in fresh.items()]
+@settings(max_examples=40)
+@given(st.fixed_dictionaries({}, optional=standing), st.integers(0, 12), st.booleans())
+@example({"at_most": {"brand": 2, "tags": 2, "stock": 1}}, 0, False)
+def test_new_candidates_compete_under_the_same_rules(models, rules, offset, is_stored):
+    fresh = {f"new{n}": ITEMS[f"i{n}"] for n in range(1, 13)}
+    links = [f"u{n}" for n in range(0, 90, 4) if n != 4]
+    entrants = [
+        {"id": item, "links": links[at:], "attributes": cells}
+        for at, (item, cells) in enumerate(fresh.items())
+    ]
     full = ranked(shop().predict("u4", k=1000, new_candidates=entrants))
-    found = ranked(shop().predict("u4", k=8, new_candidates=entrants, offset=offset, **rules))
+    assert {*keys(full[:30])} & {*fresh}
+    found = ranked(models[is_stored].predict("u4", k=8, new_candidates=entrants, offset=offset, **rules))
     assert keys(found) == by_hand(full, 8, **rules, offset=offset, items=ITEMS | fresh)
 
 
