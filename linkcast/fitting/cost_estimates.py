@@ -26,7 +26,7 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
     terms = len(choose_recipes(network, options.covariates)[0])
     table = network.size * rank * (2 if layout.directed else 1)
     if solver == "exact":
-        working = 120 * table + min(TILE_CACHE_BYTES, 4 * terms * layout.pair_count)
+        working = 120 * table + min(TILE_CACHE_BYTES, 4 * terms * layout.cell_count)
     else:
         working = 28 * table + 8 * terms * links
     # Each fold holds a copy of the links, and a large network has only one fold.
@@ -54,7 +54,7 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
 def estimate_fit_work(network: Network, options: FitOptions) -> float:
     """In links at the `quick` effort. It only tells a small fit from one that is many times larger."""
     layout, links = Layout.of(network), len(network.links)
-    pairs = layout.pair_count if choose_solver(layout, links, options) == "exact" else 0
+    pairs = layout.cell_count if choose_solver(layout, links, options) == "exact" else 0
     size = _LINKS_OF_ANY_FIT + links + network.size + pairs / _PAIRS_PER_LINK
     return (
         size

@@ -183,7 +183,7 @@ def _newcomers(
 
 def _is_mostly_weights(snapshot: Snapshot, options: FitOptions) -> bool:
     """Whether setting a weight to 0 would be a gross error, not a plausible missing link."""
-    observed = snapshot.layout.pair_count - len(snapshot.unobserved)
+    observed = snapshot.layout.count_outside(snapshot.unobserved)
     return options.family not in BINARY_FAMILIES and len(snapshot.links) > observed / 2
 
 

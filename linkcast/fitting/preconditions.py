@@ -19,7 +19,7 @@ from linkcast.schema.options import FitOptions
 
 
 def check_fit(network: Network, options: FitOptions) -> None:
-    if Layout.of(network).pair_count <= len(network.unobserved):
+    if Layout.of(network).count_outside(network.unobserved) <= 0:
         raise InputError("The network has no observed pair of nodes to fit. Upload at least two nodes.")
     model_recipes(network, options)
     for name in ("half_life", "repeats", "horizon"):

@@ -55,7 +55,7 @@ def fit_alone(any_link: Estimator, seen: Snapshot, memory: float | None, tick: T
     options = FitOptions(effort=asked.effort, half_life=asked.half_life, rank=_RANK_ALONE)
     for own in map(seen.of_relation, range(len(seen.network.events.relation_names))):
         if len(own.links) < _FEWEST_ALONE:
-            fitted.append(Glm.constant(own.layout, len(design), -np.log(own.layout.pair_count)))
+            fitted.append(Glm.constant(own.layout, len(design), -np.log(own.layout.cell_count)))
             continue
         estimator = Estimator(
             options, design, choose_solver(own.layout, len(own.links), options), any_link.rng

@@ -246,7 +246,7 @@ def _calibration(split: Split, rankers: RelationRankers, rng: Generator) -> Cali
         (sources != targets) & ~split.seen.relation_graph.has(sources, codes, targets) & rankers.fit(others)
     ]
     weights = np.full(
-        len(others), layout.pair_count * relations / _CALIBRATION_PAIRS * len(links) / len(split.hidden)
+        len(others), layout.cell_count * relations / _CALIBRATION_PAIRS * len(links) / len(split.hidden)
     )
     positives = rankers.scorer.scores(PairBatch(links.sources, links.targets, False, links.relations))
     return logistic_calibration(positives, rankers.scorer.scores(others), weights, split.per_seen)

@@ -47,8 +47,8 @@ _Gathered = tuple[Examples, dict[str, Ints]]
 def why_not_rerank(snapshot: Snapshot, validation: Split) -> str | None:
     if validation.zeros is not None:
         return "Most pairs have a weight, so there is little to rerank; the GLM alone ranks."
-    is_dense = np.count_nonzero(snapshot.liked) > _DENSEST * (
-        snapshot.layout.pair_count - len(snapshot.unobserved)
+    is_dense = np.count_nonzero(snapshot.liked) > _DENSEST * snapshot.layout.count_outside(
+        snapshot.unobserved
     )
     if is_dense and not len(validation.asking("known").hidden):
         return "Nearly all pairs are linked, so there is little to rerank; the GLM alone ranks."

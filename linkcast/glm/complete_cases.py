@@ -1,21 +1,18 @@
-"""The likelihood that β is estimated from: that of the pairs that can be links, with all covariates known.
+"""The likelihood that β is estimated from: that of the pairs whose covariates are all known.
 
 Elsewhere an average stands in for a missing value. That keeps a pair's link in the fit of Θ and the node
 effects, and lets it be predicted, but in a family with a curved link it would bias β.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from linkcast.glm.covariates.design import Design
-from linkcast.glm.covariates.terms import AttributeTerm, ListedTerm, Recipe, Term
-from linkcast.glm.families import IDENTITY
+from linkcast.glm.covariates.terms import AttributeTerm, ListedTerm, Term
 from linkcast.glm.solvers.problem import Problem
 from linkcast.network import Pairs
-from linkcast.network.domains import Reach
-from linkcast.network.pair_space import joined, span
-from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys
+from linkcast.network.pair_space import Layout, joined, span
+from linkcast.numerics.arrays import Mask, pair_keys
 from linkcast.numerics.products import entries
 
 _MOST_PAIRS_FOR_THE_EXACT_SOLVER = 2_500_000
@@ -23,21 +20,6 @@ _SAMPLED_PAIRS = 50_000
 _FEWEST_LINKS_PER_TERM = 10
 # Each further attribute with gaps takes its share of the pairs, which would soon leave none.
 _LEAST_SHARE_BESIDE_ATTRIBUTES = 0.15
-_NEVER = -20.0
-
-
-@dataclass(frozen=True)
-class _RuledOut(Term):
-    """An offset under which a pair's mean is all but 0, so that it adds nothing to the likelihood."""
-
-    reach: Reach
-
-    def pairs(self, sources: Ints, targets: Ints) -> Floats:
-        return _NEVER * ~self.reach.fits(sources, targets)
-
-    def tile(self, sources: Ints, targets: Ints) -> Floats:
-        ends = np.repeat(sources, len(targets)), np.tile(targets, len(sources))
-        return self.pairs(*ends).reshape(len(sources), -1)
 
 
 def complete_cases(problem: Problem) -> tuple[Problem, list[str]]:
@@ -55,34 +37,12 @@ def complete_cases(problem: Problem) -> tuple[Problem, list[str]]:
             f"{problem.observed_count:,} pairs, for which {_names(strict)} is missing. Those are still "
             "predicted, with an average in its place."
         )
-    if cases.reach is not None and problem.design.free:
-        cases = _within_types(cases, cases.reach, notes)
     if filled:
         notes.append(
             f"Where {_names(filled)} is missing, an average stands in for it in the coefficients too, since "
             "too few pairs would be left without those. That can shrink a coefficient a little."
         )
     return cases, notes
-
-
-def _within_types(problem: Problem, reach: Reach, notes: list[str]) -> Problem:
-    """Without the pairs that no relation joins. In a large network they would be too many to list."""
-    layout, design, rng = problem.layout, problem.design, np.random.default_rng(0)
-    is_small = layout.pair_count <= _MOST_PAIRS_FOR_THE_EXACT_SOLVER
-    others = layout.other_pairs(problem.unobserved, layout.pair_count if is_small else _SAMPLED_PAIRS, rng)
-    if problem.listed_only or (fits := reach.fits(others.sources, others.targets)).all():
-        return problem
-    if not is_small and problem.family.link == IDENTITY:
-        notes.append("In so large a network, gaussian coefficients count pairs of unrelated types as zeros.")
-        return problem
-    notes.append(
-        f"The coefficients leave out the {1 - fits.mean():.0%} of pairs whose types are never linked."
-    )
-    if is_small:
-        return replace(problem, unobserved=joined(problem.unobserved, others[~fits]))
-    term = _RuledOut(Recipe("types", "offset", []), None, None, reach)
-    columns = np.r_[design.centres, 0], np.r_[design.scales, 1], np.r_[design.reaches, 0]
-    return replace(problem, design=Design.of([*design.terms, term], *columns))
 
 
 def _names(terms: list[Term]) -> str:
@@ -161,20 +121,21 @@ def _without_pairs(problem: Problem, terms: list[ListedTerm]) -> Problem:
 
 def _among(problem: Problem, stays: Mask) -> Problem:
     """The problem of some nodes alone. In a large network, their pairs would be too many to list."""
-    nodes, before = np.flatnonzero(stays), np.r_[0, np.cumsum(stays)]
+    layout, nodes, before = problem.layout, np.flatnonzero(stays), np.r_[0, np.cumsum(stays)]
 
     def moved(pairs: Pairs) -> Pairs:
         pairs = pairs[stays[pairs.sources] & stays[pairs.targets]]
         return Pairs(before[pairs.sources], before[pairs.targets], pairs.values)
 
     def side(second: bool) -> range:
-        return range(before[problem.layout.side(second).start], before[problem.layout.side(second).stop])
+        return range(before[layout.side(second).start], before[layout.side(second).stop])
 
     return replace(
         problem,
-        layout=replace(problem.layout, size=len(nodes), sources=side(False), targets=side(True)),
+        layout=Layout(
+            len(nodes), side(False), side(True), layout.directed, layout.reach and layout.reach.among(nodes)
+        ),
         design=replace(problem.design, terms=[term.among(nodes) for term in problem.design.terms]),
         responses=moved(problem.responses),
         unobserved=moved(problem.unobserved),
-        reach=problem.reach and problem.reach.among(nodes),
     )

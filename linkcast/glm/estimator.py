@@ -47,7 +47,7 @@ def choose_solver(layout: Layout, links: int, options: FitOptions) -> Literal["e
     ]
     if options.rank in (0, "unbounded"):
         limits.append(_MOST_EXACT_PAIRS_ON_REQUEST)
-    return "exact" if layout.pair_count <= max(limits) else "sampled"
+    return "exact" if layout.cell_count <= max(limits) else "sampled"
 
 
 def rank_bound(layout: Layout, options: FitOptions, solver: str) -> int:
@@ -94,7 +94,6 @@ class Estimator:
             responses_of(snapshot, self.options, memory),
             snapshot.unobserved,
             self.options.node_effects,
-            reach=snapshot.network.reach(None),
         )
         if problem.has_only_ones:
             # The features need these very matrices.

@@ -36,16 +36,18 @@ class FoldIn:
     typical: float = 1.0
     """The response of a usual link."""
 
-    def fitted(self, glm: Glm, layout: Layout, known: Csr, responses: Csr) -> Glm:
-        """`known` has the links of the network's own nodes, and `responses` those of the new ones."""
+    def fitted(self, glm: Glm, layout: Layout, known: Csr, responses: Csr, types: Ints) -> Glm:
+        """`known` has the links of the network's own nodes. `responses` and `types` are the new ones'."""
         blank = with_blank_rows(glm, responses.shape[0], self.incoming)
         degrees = (
             np.bincount(known.indices, minlength=layout.size) if layout.directed else np.diff(known.indptr)
         )
         sample = ColumnSampler(layout.side(not self.incoming), degrees, _SAMPLED_COLUMNS).draw(0.5)
         factors, effects = (blank.right, blank.receiver) if self.incoming else (blank.left, blank.sender)
+        reach = layout.reach and (layout.reach.turned if self.incoming else layout.reach)
         for row in paced(range(len(effects))):
-            found = self._row(blank, row, responses, sample)
+            fits = reach.joins(int(types[row]), reach.types[sample[0]]) if reach else slice(None)
+            found = self._row(blank, row, responses, (sample[0][fits], sample[1][fits]))
             factors[row], effects[row] = found[:-1], found[-1]
         return blank
 
@@ -75,7 +77,7 @@ class FoldIn:
             scaled = of_non_links * np.sqrt(bends[len(linked) :, None], dtype=np.float32)
             hessian = (of_links.T * bends[: len(linked)]) @ of_links + scaled.T @ scaled + np.diag(ridge)
             step = np.linalg.solve(hessian, gradient)
-            reach = np.abs(regressors @ step).max() / unit
+            reach = np.abs(regressors @ step).max(initial=0) / unit
             fitted -= step / max(1.0, reach / 2)
             if reach < 1e-3:
                 break

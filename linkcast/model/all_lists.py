@@ -32,7 +32,7 @@ class Shard(NamedTuple):
 
 def why_not_listed(answerers: Answerers) -> str | None:
     ranker = answerers["out"].ranker
-    if ranker.scorer.features is None and ranker.layout.pair_count > _MOST_SCANNED_PAIRS:
+    if ranker.scorer.features is None and ranker.layout.cell_count > _MOST_SCANNED_PAIRS:
         return "The model has no reranker, so each list takes a look at every node, and there are too many."
     return None
 

@@ -23,16 +23,17 @@ def all_pairs(layout: Layout) -> Iterator[PairBatch]:
     sources, targets = numbers(layout.sources), numbers(layout.targets)
     for part in slices(len(sources), max(_PAIRS_AT_ONCE // len(targets), 1)):
         batch = PairBatch.product(sources[part], targets)
-        yield batch[batch.pivots < batch.others if layout.symmetric else batch.pivots != batch.others]
+        is_once = batch.pivots < batch.others if layout.symmetric else batch.pivots != batch.others
+        yield batch[is_once & layout.fits(*batch.ends)]
 
 
 def residual_frames(parts: ModelParts, present: Mask) -> Iterator[pl.DataFrame]:
     """Every observed pair of `present` nodes, with its response as the likelihood took it."""
     whole, scorer = parts.whole, parts.scorer
     layout, family = whole.layout, scorer.family
-    if layout.pair_count > _MOST_PAIRS:
+    if layout.cell_count > _MOST_PAIRS:
         raise TooLargeError(
-            f"The network has {layout.pair_count:,} pairs, and residuals are listed for up to "
+            f"The network has {layout.cell_count:,} pairs, and residuals are listed for up to "
             f"{_MOST_PAIRS:,}. Score the pairs that you need: `expected` is the fitted value."
         )
     links = responses_of(whole, parts.options, parts.training.tuning.memory)

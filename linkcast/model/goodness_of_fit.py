@@ -26,7 +26,7 @@ def goodness_of_fit(parts: ModelParts, simulations: int, seed: int) -> list[FitS
     layout, weights = whole.layout, _dense(whole.layout, whole.links)
     # Every Gaussian pair has a weight, so there a link is a weight above the mean.
     is_gaussian = parts.scorer.family.link == IDENTITY
-    threshold = whole.links.values.sum() / (layout.pair_count - len(whole.unobserved)) if is_gaussian else 0.0
+    threshold = whole.links.values.sum() / layout.count_outside(whole.unobserved) if is_gaussian else 0.0
     is_observed = _dense(layout, replace(whole.unobserved, values=np.ones(len(whole.unobserved)))) == 0
     if not layout.bipartite:
         np.fill_diagonal(is_observed, False)

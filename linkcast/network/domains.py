@@ -30,6 +30,10 @@ class Domains:
         own = self._all if relation is None else self.ends.get(relation, [])
         return [(target, source) for source, target in own] if incoming else own
 
+    def of_relation(self, relation: str) -> "Domains":
+        """For a network that has this relation's links alone."""
+        return Domains(self.types, {name: own for name, own in self.ends.items() if name == relation})
+
     @cached_property
     def _all(self) -> TypePairs:
         return sorted({pair for own in self.ends.values() for pair in own})
@@ -64,6 +68,11 @@ class Reach:
         """Of these nodes alone, numbered in their order."""
         return Reach(self.types[nodes], self.pairs, self.symmetric, self.types[nodes])
 
+    @property
+    def turned(self) -> "Reach":
+        """From the other end."""
+        return Reach(self.types, [pair[::-1] for pair in self.pairs], self.symmetric, self.types)
+
     def far(self, own: int) -> set[int]:
         """The types that a pivot of this one lists."""
         if own == UNKNOWN:
@@ -85,6 +94,11 @@ class Reach:
         for own in np.unique(types).tolist():
             found[types == own] = self.joins(own, _at(self.types, others[types == own]))
         return found
+
+    def tile(self, pivots: Ints, others: Ints) -> Mask:
+        """pivots x others: as `fits`."""
+        types, places = np.unique(self.pivot_types[pivots], return_inverse=True)
+        return np.array([self.joins(own, self.types[others]) for own in types.tolist()])[places]
 
     def joins(self, own: int, others: Ints) -> Mask:
         """As `fits`, by types."""

@@ -1,12 +1,14 @@
 """Which pairs of nodes a network has room for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
+from linkcast.network.domains import Reach
 from linkcast.network.pairs import Pairs
 from linkcast.network.structure import Network
-from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, csr
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical, csr
 from linkcast.numerics.products import entries
 
 
@@ -16,10 +18,14 @@ class Layout:
     sources: range
     targets: range
     directed: bool
+    reach: Reach | None = field(default=None, compare=False)
+    """The types that links keep to. There is no room for any other pair, which is so no non-link either."""
 
     @staticmethod
     def of(network: Network) -> "Layout":
-        return Layout(network.size, network.side(False), network.side(True), network.directed)
+        return Layout(
+            network.size, network.side(False), network.side(True), network.directed, network.reach(None)
+        )
 
     @property
     def bipartite(self) -> bool:
@@ -30,10 +36,40 @@ class Layout:
         return not self.directed and not self.bipartite
 
     @property
-    def pair_count(self) -> int:
+    def cell_count(self) -> int:
+        """The pairs of any types, which is what a pass over all of them costs."""
         if self.bipartite:
             return len(self.sources) * len(self.targets)
-        return self.size * (self.size - 1) // (1 if self.directed else 2)
+        return self.size * (self.size - 1) // self.listings
+
+    @cached_property
+    def pair_count(self) -> int:
+        if self.reach is None:
+            return self.cell_count
+        nodes, cells = numbers(range(self.size)), sum(len(own) * len(far) for own, far in self._blocks())
+        return (cells - int(self.fits(nodes, nodes).sum())) // self.listings
+
+    def count_outside(self, pairs: Pairs) -> int:
+        return self.pair_count - int(self.fits(pairs.sources, pairs.targets).sum())
+
+    def fits(self, sources: Ints, targets: Ints) -> Mask:
+        return np.ones(len(sources), bool) if self.reach is None else self.reach.fits(sources, targets)
+
+    def ruled_out(self, rows: Ints, columns: Ints, second: bool = False) -> Ints:
+        """Flat positions in a tile of sources by targets, or with `second` of targets by sources."""
+        if self.reach is None:
+            return np.empty(0, np.int32)
+        return np.flatnonzero(~(self.reach.turned if second else self.reach).tile(rows, columns)).astype(
+            np.int32
+        )
+
+    def _blocks(self) -> list[tuple[Ints, Ints]]:
+        """The sources of each type, with the targets that they can have."""
+        sources, targets = numbers(self.sources), numbers(self.targets)
+        if (reach := self.reach) is None:
+            return [(sources, targets)]
+        types = np.unique(reach.types).tolist()
+        return [(sources[reach.types == own], targets[reach.joins(own, reach.types)]) for own in types]
 
     @property
     def listings(self) -> int:
@@ -79,16 +115,20 @@ class Layout:
 
         Each one's value is the number of pairs that it stands for.
         """
-        others = self.pair_count - len(listed) - (0 if links is None else links.nnz // (2 - self.directed))
-        draws = int(count * self.pair_count / max(others, 1))
-        if self.pair_count <= draws:
-            sources = np.repeat(numbers(self.sources), len(self.targets))
-            targets = np.tile(numbers(self.targets), len(self.sources))
-            keep = sources < targets if self.symmetric else sources != targets
-        else:
-            sources = np.sort(rng.integers(self.sources.start, self.sources.stop, draws, np.int32))
-            targets = rng.integers(self.targets.start, self.targets.stop, draws, np.int32)
-            keep = sources != targets
+        others = self.count_outside(listed) - (0 if links is None else links.nnz // (2 - self.directed))
+        draws, blocks = int(count * self.pair_count / max(others, 1)), self._blocks()
+        sizes, takes_all = [len(own) * len(far) for own, far in blocks], self.pair_count <= draws
+
+        def taken(own: Ints, far: Ints, size: int) -> tuple[Ints, Ints]:
+            if takes_all or not size:
+                return np.repeat(own, len(far)), np.tile(far, len(own))
+            places = [
+                rng.integers(0, len(nodes), -(-draws * size // sum(sizes)), np.int32) for nodes in (own, far)
+            ]
+            return own[np.sort(places[0])], far[places[1]]
+
+        sources, targets = np.hstack([taken(*block, size) for block, size in zip(blocks, sizes, strict=True)])
+        keep = sources < targets if takes_all and self.symmetric else sources != targets
         keep &= entries(self.matrices(listed, 1.0)[0], sources, targets) == 0
         if links is not None:
             keep &= entries(links, sources, targets) == 0

@@ -90,8 +90,9 @@ class Snapshot:
 
     def of_relation(self, relation: int) -> "Snapshot":
         """Of a network whose links are those of one relation."""
-        events = self.events.of_relation(relation).without_relations()
-        return Snapshot.whole(replace(self.network, events=events, lines=None), self.question)
+        network, events = self.network, self.events.of_relation(relation).without_relations()
+        domains = network.domains and network.domains.of_relation(network.events.relation_names[relation])
+        return Snapshot.whole(replace(network, events=events, lines=None, domains=domains), self.question)
 
     @cached_property
     def layout(self) -> Layout:

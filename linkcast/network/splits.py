@@ -88,10 +88,6 @@ class Split:
 
     def non_links(self, count: int, rng: np.random.Generator) -> Pairs:
         """A uniform sample of the pairs that the hidden links are to be told from."""
-        pairs, reach = self._non_links(count, rng), self.seen.network.reach(None)
-        return pairs if reach is None else pairs[reach.fits(pairs.sources, pairs.targets)]
-
-    def _non_links(self, count: int, rng: np.random.Generator) -> Pairs:
         if self.zeros is not None:
             return self.zeros
         seen = self.seen
@@ -109,7 +105,9 @@ class Split:
         is_listed = entries(seen.layout.matrices(listed, 1.0)[0], pairs.sources, pairs.targets) > 0
         if links is not None:
             is_listed |= entries(links, pairs.sources, pairs.targets) > 0
-        return pairs[~is_listed & (pairs.sources != pairs.targets)]
+        return pairs[
+            ~is_listed & (pairs.sources != pairs.targets) & seen.layout.fits(pairs.sources, pairs.targets)
+        ]
 
     def _among(self, only: Mask | None, second: bool) -> Ints:
         side = self.seen.layout.side(second)

@@ -45,13 +45,13 @@ def newcomer_ranker(
         log = newcomers_log(features.log, features.evidence.snapshot, own, incoming)
     if turned := [node.behind for node in nodes if isinstance(node, StandIn) and node.behind is not None]:
         behind = NewLinks.stacked(turned).by_liking(network, known.question.min_weight)[0]
-    new = Newcomers(nodes, *given.by_liking(network, known.question.min_weight), incoming, behind, log)
+    new = Newcomers(nodes, *given.by_liking(network, known.question.min_weight), incoming, types, behind, log)
     binary = options.family in BINARY_FAMILIES or len(network.links) == 0
     typical = 1.0 if binary else float(np.median(network.links.values))
     responses = new.links.matrix(1.0 if binary else np.nan_to_num(new.links.weights, nan=typical))
     design = scorer.design.with_new(network, nodes, incoming)
     folding = FoldIn(scorer.family, design, incoming, options.node_effects, typical)
-    glm = folding.fitted(scorer.glm, known.layout, known.links, responses)
+    glm = folding.fitted(scorer.glm, known.layout, known.links, responses, types)
     scorer = replace(
         scorer,
         design=design,
@@ -59,7 +59,7 @@ def newcomer_ranker(
         features=scorer.features and scorer.features.with_new(new, design, glm),
         weigher=scorer.weigher and scorer.weigher.with_new(given, glm, incoming),
     )
-    return known.for_new(scorer, new, types)
+    return known.for_new(scorer, new)
 
 
 def _check_names(network: Network, node: NewNode) -> None:

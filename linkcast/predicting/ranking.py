@@ -84,10 +84,10 @@ class Ranker:
             reach=snapshot.network.reach(relation, incoming),
         )
 
-    def for_new(self, scorer: Scorer, new: Newcomers, types: Ints) -> "Ranker":
+    def for_new(self, scorer: Scorer, new: Newcomers) -> "Ranker":
         """A ranker whose pivots 0, 1, ... are the `new` nodes, which `scorer` has rows for."""
         links, barred = self._rows_of_new(new)
-        reach = self.reach and replace(self.reach, pivot_types=types)
+        reach = self.reach and replace(self.reach, pivot_types=new.types)
         return type(self)(
             self.layout,
             scorer,

@@ -123,10 +123,9 @@ def _pair_sample(network: Network, links: Pairs, rng: np.random.Generator) -> tu
         is_known = layout.matrices(known, 1.0)[0]
         for column in network.pair_columns.values():
             some = column[:: len(column) // 1000 + 1]
-            some = some[entries(is_known, some.sources, some.targets) == 0]
+            ends = some.sources, some.targets
+            some = some[(entries(is_known, *ends) == 0) & layout.fits(*ends)]
             parts.append(replace(some, values=np.ones(len(some))))
-    if (reach := network.reach(None)) is not None:
-        parts[1:] = [some[reach.fits(some.sources, some.targets)] for some in parts[1:]]
     sample = joined(*parts)
     return sample, np.arange(len(sample)) < len(parts[0])
 

@@ -21,7 +21,7 @@ def marks_the_links(network: Network, column: str) -> Literal["surely", "perhaps
     """
     layout, listed = Layout.of(network), network.pair_columns[column]
     listed = listed[np.abs(listed.values) > 0]
-    links, others = len(network.links), layout.pair_count - len(network.links) - len(network.unobserved)
+    links, others = len(network.links), layout.count_outside(network.unobserved) - len(network.links)
     if not links or not len(listed) or links > 0.9 * (links + others):
         return None
     is_link, is_unobserved = (

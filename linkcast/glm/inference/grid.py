@@ -45,6 +45,7 @@ class Grid:
             observed = dense(layout.matrices(problem.responses, 1.0))
         else:
             observed = (sources[:, None] != targets) * (1 - dense(problem.unobserved_matrices))
+            observed.flat[layout.ruled_out(sources, targets)] = 0
         terms = design.tile(sources, targets).astype(float)
         offsets = np.tensordot(list(design.pinned.values()), terms[list(design.pinned)], 1)
         regressors = np.concatenate([np.ones((1, *observed.shape)), terms[design.free]])

@@ -48,7 +48,7 @@ class PairSample:
         if problem.listed_only:
             observed = entries(problem.layout.matrices(problem.responses, 1.0)[0], *ends)
         else:
-            observed = 1 - entries(problem.unobserved_matrices[0], *ends)
+            observed = (1 - entries(problem.unobserved_matrices[0], *ends)) * problem.layout.fits(*ends)
         responses = entries(problem.response_matrices[0], *ends).astype(float)
         return PairSample._at(problem, glm, Pairs(*ends, self.pairs.values * observed), responses)
 

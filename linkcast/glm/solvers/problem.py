@@ -10,7 +10,6 @@ from linkcast.glm.covariates.design import Design
 from linkcast.glm.families import DISPERSED_LOG, IDENTITY, LOG, Family
 from linkcast.glm.parameters import Glm
 from linkcast.network import Pairs
-from linkcast.network.domains import Reach
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Csr, Floats
 from linkcast.numerics.indexes import Indexes
@@ -23,7 +22,7 @@ _STIFF_PER_TYPICAL = 10
 
 @dataclass(frozen=True)
 class Problem:
-    """The data of a likelihood. A pair is 0 unless it is in `responses`, `unobserved` or the diagonal."""
+    """The data of a likelihood. A pair of its `layout` is 0 unless it is in `responses` or `unobserved`."""
 
     layout: Layout
     family: Family
@@ -33,8 +32,6 @@ class Problem:
     node_effects: bool
     listed_only: bool = False
     """Whether every pair outside `responses` is unobserved."""
-    reach: Reach | None = None
-    """The types that links keep to. Θ learns as much from the other pairs' zeros, but they would bias β."""
     indexes: Indexes = field(default_factory=Indexes, init=False, repr=False, compare=False)
     """What one fit of it prepares for the next. A copy with other responses starts with none."""
 
@@ -55,9 +52,9 @@ class Problem:
         """What one pass of the sampled solver visits: the links and the nodes."""
         return len(self.responses) + self.layout.size
 
-    @property
+    @cached_property
     def observed_count(self) -> int:
-        return len(self.responses) if self.listed_only else self.layout.pair_count - len(self.unobserved)
+        return len(self.responses) if self.listed_only else self.layout.count_outside(self.unobserved)
 
     @cached_property
     def unit(self) -> float:

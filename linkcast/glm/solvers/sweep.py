@@ -145,6 +145,7 @@ class Side:
                 rows_of(self._unobserved),
                 places,
             )
+        skipped_at = np.concatenate([skipped_at, self.problem.layout.ruled_out(nodes, columns, self.second)])
         if len(beta):
             ends = (columns, nodes) if self.second else (nodes, columns)
             tile = design.sampled_tile(*ends, self.problem.layout.size)

@@ -147,7 +147,8 @@ class TiledLoss:
         )
         width = len(columns)
         diagonal = np.arange(width if rows == columns else 0) * (width + 1)
-        skipped_at = np.concatenate([skipped.row * width + skipped.col, diagonal]).astype(np.int32)
+        ruled_out = self._problem.layout.ruled_out(numbers(rows), numbers(columns))
+        skipped_at = np.concatenate([skipped.row * width + skipped.col, diagonal, ruled_out]).astype(np.int32)
         return Tile(
             rows, columns, (listed.row * width + listed.col).astype(np.int32), listed.data, skipped_at
         )

@@ -110,6 +110,7 @@ class Newcomers:
     links: NewLinks
     dislikes: NewLinks
     incoming: bool
+    types: Ints
     behind: NewLinks | None = None
     """Where they are known, the links that run against the asked direction."""
     log: EventLog | None = None

@@ -90,7 +90,9 @@ class RelationAlone(RelationGroup):
             groups[0].evidence,
             FoldIn(Family(), evidence.design, new.incoming, node_effects=True),
         )
-        glm = folding.fitted(known.glm, known.layout, known.snapshot.adjacency[new.incoming], links.matrix())
+        glm = folding.fitted(
+            known.glm, known.layout, known.snapshot.adjacency[new.incoming], links.matrix(), new.types
+        )
         behind = None if new.behind is None else new.behind[new.behind.relations == relation]
         own = Evidence(
             known.snapshot, known.graph.with_new(links, new.incoming, behind), evidence.design, glm

@@ -76,10 +76,9 @@ def test_a_large_network_lists_the_pairs_that_stay(monkeypatch):
     assert estimates(model) == pytest.approx(world.textbook(listed), abs=0.03)
 
 
-@pytest.mark.parametrize("is_large", [False, True])
-def test_pairs_whose_types_are_never_linked_are_no_zeros(is_large, monkeypatch):
-    if is_large:
-        monkeypatch.setattr(complete_cases, "_MOST_PAIRS_FOR_THE_EXACT_SOLVER", 0)
+@pytest.mark.parametrize("family", ["poisson", "gaussian"])
+@pytest.mark.parametrize(("solver", "tolerance"), [("exact", 2e-3), ("sampled", 0.03)])
+def test_pairs_whose_types_are_never_linked_are_no_zeros(family, solver, tolerance):
     world = World(90)
     world.counts *= (cases := np.abs(world.ends[0] // 30 - world.ends[1] // 30) == 1)
     ends = [
@@ -91,8 +90,13 @@ def test_pairs_whose_types_are_never_linked_are_no_zeros(is_large, monkeypatch):
         nodes=[{"id": n, "node_type": "abc"[n // 30], "club": f"c{c}"} for n, c in enumerate(world.clubs)],
         pairs=[pair | {"x": x} for pair, x in zip(ends, world.far, strict=True)],
     )
-    model = fit(network, family="poisson", **CLASSICAL)
-    assert estimates(model) == pytest.approx(world.textbook(cases), abs=2e-3)
+    # The lasso keeps the mixed model away, so these are the solver's own estimates.
+    model = fit(network, family=family, solver=solver, l1=1e-6, **CLASSICAL)
+    design = np.column_stack([np.ones(len(cases)), world.same, world.far])[cases]
+    textbook = sm.GLM(world.counts[cases], design, getattr(sm.families, family.title())()).fit()
+    assert estimates(model) == pytest.approx(textbook.params, abs=tolerance)
+    assert estimates(fit(network, family=family, **CLASSICAL)) == pytest.approx(textbook.params, abs=2e-3)
+    assert model.report.inference.pairs == len(model.residuals()) == cases.sum()
 
 
 def test_distances_that_are_listed_once_serve_both_directions():
