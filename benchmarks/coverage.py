@@ -1,4 +1,4 @@
-"""How often 95% intervals hold the true coefficient: python -m benchmarks.coverage [REPLICATES [ROW ...]]
+"""How often 95% intervals hold the true coefficient: python -m benchmarks.coverage [ROW ...]
 
 The mixed model's estimates and errors do not depend on the tuning, which takes most of a fit's time. So a row
 without options runs that step alone, and checks on its first replicates that a whole fit gives the same.
@@ -9,7 +9,7 @@ from zlib import crc32
 
 import numpy as np
 
-from benchmarks.known_coefficients import TRUTH, Scenario
+from benchmarks.known_coefficients import TRUTH, Scenario, SparseScenario
 from benchmarks.measures import STAGE_ONE, heading, row
 from linkcast import Network, fit
 from linkcast.fitting.estimates import fitted_mixed_model
@@ -33,8 +33,15 @@ SCENARIOS = {
     "confounded": Scenario("bernoulli", "bernoulli", -2, confounding=0.6),
     "negative-binomial": Scenario("negative binomial", "negative_binomial", -1),
     "undirected": Scenario("bernoulli", "bernoulli", -2, directed=False),
-    "large": Scenario("bernoulli", "bernoulli", -4.5, size=620, options={"solver": "sampled"}),
+} | {
+    f"{noise}-{'directed' if directed else 'undirected'}-{size}": SparseScenario(
+        noise, noise, 0.4 if directed else 0.9, size=size, directed=directed
+    )
+    for size in (1500, 20_000)
+    for noise in ("bernoulli", "poisson")
+    for directed in (True, False)
 }
+REPLICATES = {120: 200, 1500: 100, 20_000: 30}
 
 
 def by_whole_fit(network: Network, options: dict) -> np.ndarray:
@@ -57,26 +64,25 @@ def replicate(name: str, seed: int) -> np.ndarray:
     options = {"family": scenario.family, "covariates": scenario.terms, **STAGE_ONE}
     options |= {"seed": seed, **scenario.options}
     found = (by_whole_fit if scenario.options else by_mixed_model)(network, options)
-    if seed < CHECKED_REPLICATES and not scenario.options:
+    if seed < CHECKED_REPLICATES and not scenario.options and scenario.size < 20_000:
         assert np.all(abs(found - by_whole_fit(network, options)) < 0.02 * found[1])
     found[0] -= [TRUTH[term] for term in scenario.terms]
     return found
 
 
-def main(replicates: int, names: list[str]) -> None:
-    heading("data", *TRUTH, "widest")
+def main(names: list[str]) -> None:
+    heading("data", *TRUTH, "widest", "largest bias")
     for name in names:
-        errors, standard_errors = np.stack([replicate(name, seed) for seed in range(replicates)], axis=1)
-        covered = dict(
-            zip(SCENARIOS[name].terms, np.mean(abs(errors) <= 1.96 * standard_errors, axis=0), strict=True)
-        )
+        terms, seeds = SCENARIOS[name].terms, range(REPLICATES[SCENARIOS[name].size])
+        errors, standard_errors = np.stack([replicate(name, seed) for seed in seeds], axis=1)
+        covered = dict(zip(terms, np.mean(abs(errors) <= 1.96 * standard_errors, axis=0), strict=True))
         widest = np.max(standard_errors.mean(axis=0) / errors.std(axis=0))
-        row(
-            name,
-            *(f"{100 * covered[term]:.1f}" if term in covered else "" for term in TRUTH),
-            f"{widest:.2f}",
-        )
+        biases = [
+            bias / TRUTH[term] for term, bias in zip(terms, errors.mean(axis=0), strict=True) if TRUTH[term]
+        ]
+        cells = (f"{100 * covered[term]:.1f}" if term in covered else "" for term in TRUTH)
+        row(name, *cells, f"{widest:.2f}", f"{max(biases, key=abs):+.1%}")
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 200, sys.argv[2:] or list(SCENARIOS))
+    main(sys.argv[1:] or list(SCENARIOS))

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from linkcast.fitting.estimates import FinalFit
 from linkcast.glm.families import LOG
 from linkcast.glm.inference.components import leading_share
-from linkcast.glm.inference.grid import Grid
 from linkcast.glm.inference.mixed_model import MOST_COMPONENTS, MixedModel
+from linkcast.network.pair_space import numbers
 from linkcast.schema.errors import option
 from linkcast.schema.options import FitOptions
 
-_FEW_NODES = 40
+_FEW_NODES, _JUDGED_NODES = 40, 700
 _OVERDISPERSED = 1.5
 # A matrix of independent noise has about 4 / nodes of its variance in its first component.
 _STRUCTURED_SHARE, _STRUCTURED_TIMES_NOISE = 0.1, 12
@@ -31,39 +33,42 @@ def caveats(fit: FinalFit, options: FitOptions) -> Iterator[str]:
             f"those of sender and receiver terms can be far too small. Set {option('node_effects', 'true')} "
             "to allow for it."
         )
-    if fit.mixed is None:
-        yield from _on_conditional_errors(fit, options)
-    else:
-        yield from _on_mixed_model(fit, fit.mixed, options)
-
-
-def _on_conditional_errors(fit: FinalFit, options: FitOptions) -> Iterator[str]:
     if options.l1 != 0:
         yield (
-            "The lasso shrinks the coefficients, and their errors ignore its selection. For intervals, fit "
+            "The lasso selects and shrinks the coefficients. For unbiased ones with narrower intervals, fit "
             f"the chosen covariates again with {option('l1', '0')}, on other data if you can."
         )
-        return
-    if options.rank == 0 and not options.node_effects:
-        return
-    if options.nuclear_norm is not None:
-        reason, mend = f"{option('nuclear_norm')} is set", f"Leave {option('nuclear_norm')} out"
-    elif not Grid.is_affordable(fit.problem):
-        nodes = Grid.most_nodes(len(fit.problem.design))
-        reason, mend = "the network is large", f"Fit the links among a random {nodes} nodes or fewer"
-    else:
-        reason, mend = (
-            "the mixed model found no stable fit",
-            f"Try fewer covariates, or {option('rank', '0')},",
+    elif options.nuclear_norm is not None and (options.rank != 0 or options.node_effects):
+        yield (
+            f"Since {option('nuclear_norm')} is set, the coefficients are the paper's, which shrinking Θ "
+            "biases. Leave it out for unbiased ones with narrower intervals."
         )
-    yield (
-        f"Since {reason}, the errors take Θ as known and ignore that shrinking it and the node effects "
-        f"biases the coefficients, so the intervals can be too narrow. {mend} for errors that allow for both."
+    if fit.mixed is not None:
+        yield from _on_mixed_model(fit, fit.mixed, options)
+    elif not fit.inference.covariance:
+        yield _on_missing_intervals(fit)
+
+
+def _on_missing_intervals(fit: FinalFit) -> str:
+    reason, mend = "found no stable fit", f"Try fewer covariates, another family or {option('rank', '0')}."
+    if fit.affordable_share == 0:
+        reason, mend = (
+            "would slow a fit for lists of this size",
+            f"Fit with {option('rerank', 'false')} for it.",
+        )
+    return (
+        "The coefficients have no intervals. They are the solver's own, which shrinking Θ and the node "
+        f"effects biases, and the mixed model that allows for that {reason}. {mend}"
     )
 
 
 def _on_mixed_model(fit: FinalFit, mixed: MixedModel, options: FitOptions) -> Iterator[str]:
     design, nodes = fit.problem.design, fit.problem.layout.full_rank
+    if fit.affordable_share < 1:
+        yield (
+            f"The coefficients come from the pairs among {mixed.grid.layout.size:,} nodes, drawn at "
+            f"random. Fit with {option('rerank', 'false')} to use all, for narrower intervals."
+        )
     if fit.problem.family.link == LOG and options.rank != 0 and _is_reweighed(mixed):
         yield (
             "The weights vary more than Poisson counts do, so the coefficients weigh each pair by the "
@@ -79,11 +84,15 @@ def _on_mixed_model(fit: FinalFit, mixed: MixedModel, options: FitOptions) -> It
             f"With only {nodes} nodes, the variances are rough and the intervals somewhat narrow. Distrust a "
             "p-value near your threshold."
         )
-    least = max(_STRUCTURED_SHARE, _STRUCTURED_TIMES_NOISE / nodes)
+    rng, layout = np.random.default_rng(0), fit.problem.layout
+    sources, targets = (
+        np.sort(rng.permutation(numbers(side))[:_JUDGED_NODES]) for side in (layout.sources, layout.targets)
+    )
+    least = max(_STRUCTURED_SHARE, _STRUCTURED_TIMES_NOISE / min(nodes, _JUDGED_NODES))
     structured = [
-        repr(design.names[place])
-        for place, values in zip(design.free, mixed.grid.regressors[1:], strict=True)
-        if options.rank != 0 and not design.terms[place].has_low_rank and leading_share(values) > least
+        repr(term.recipe.name)
+        for term in (design.terms[place] for place in design.free if options.rank != 0)
+        if not term.has_low_rank and leading_share(term.tile(sources, targets).astype(float)) > least
     ]
     if structured:
         yield (
@@ -94,5 +103,5 @@ def _on_mixed_model(fit: FinalFit, mixed: MixedModel, options: FitOptions) -> It
 
 def _is_reweighed(mixed: MixedModel) -> bool:
     """Whether the pair of the largest mean weighs clearly less than it would under Poisson's variance."""
-    largest = mixed.family.mean(mixed.eta()[mixed.grid.observed > 0]).max()
+    largest = mixed.family.mean(mixed.eta(mixed.grid)[mixed.grid.counts > 0]).max()
     return bool(largest > _OVERDISPERSED * mixed.family.information(largest))

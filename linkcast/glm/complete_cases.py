@@ -11,7 +11,7 @@ import numpy as np
 from linkcast.glm.covariates.terms import AttributeTerm, ListedTerm, Term
 from linkcast.glm.solvers.problem import Problem
 from linkcast.network import Pairs
-from linkcast.network.pair_space import Layout, joined, span
+from linkcast.network.pair_space import joined, span
 from linkcast.numerics.arrays import Mask, pair_keys
 from linkcast.numerics.products import entries
 
@@ -30,7 +30,7 @@ def complete_cases(problem: Problem) -> tuple[Problem, list[str]]:
     if columns := [term for term in strict if isinstance(term, ListedTerm)]:
         cases = _without_pairs(cases, columns)
     if attributes := [term for term in strict if isinstance(term, AttributeTerm)]:
-        cases = _among(cases, ~np.any([_lacking(problem, term) for term in attributes], axis=0))
+        cases = cases.among(~np.any([_lacking(problem, term) for term in attributes], axis=0))
     if strict:
         notes.append(
             f"The coefficients leave out {problem.observed_count - cases.observed_count:,} of "
@@ -117,25 +117,3 @@ def _without_pairs(problem: Problem, terms: list[ListedTerm]) -> Problem:
     gone = joined(problem.unobserved, candidates[is_missing(candidates)])
     firsts = np.unique(pair_keys(gone.sources, gone.targets), return_index=True)[1]
     return replace(problem, responses=responses, unobserved=gone[firsts])
-
-
-def _among(problem: Problem, stays: Mask) -> Problem:
-    """The problem of some nodes alone. In a large network, their pairs would be too many to list."""
-    layout, nodes, before = problem.layout, np.flatnonzero(stays), np.r_[0, np.cumsum(stays)]
-
-    def moved(pairs: Pairs) -> Pairs:
-        pairs = pairs[stays[pairs.sources] & stays[pairs.targets]]
-        return Pairs(before[pairs.sources], before[pairs.targets], pairs.values)
-
-    def side(second: bool) -> range:
-        return range(before[layout.side(second).start], before[layout.side(second).stop])
-
-    return replace(
-        problem,
-        layout=Layout(
-            len(nodes), side(False), side(True), layout.directed, layout.reach and layout.reach.among(nodes)
-        ),
-        design=replace(problem.design, terms=[term.among(nodes) for term in problem.design.terms]),
-        responses=moved(problem.responses),
-        unobserved=moved(problem.unobserved),
-    )

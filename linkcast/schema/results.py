@@ -150,13 +150,13 @@ class Inference(BaseModel):
 
     errors: Literal["robust", "classical"]
     method: Literal["mixed_model", "conditional"] = Field(
-        description="mixed_model takes node effects and factors as random; conditional takes Θ as known."
+        description="Whose β is: the mixed model's, or the solver's own, which is conditional on its Θ."
     )
     pairs: int = Field(description="The observed pairs.")
     components: int | None = Field(description="The mixed model's latent dimensions that stand above noise.")
     intercept: Coefficient
     covariance: list[list[float]] = Field(
-        description="Of the intercept, then the coefficients in their order."
+        description="Of the intercept, then the coefficients in their order. Empty where they have no errors."
     )
     dispersion: float | None = Field(
         description="Gaussian: the noise's variance. Poisson and binomial: the variance over the family's. "

@@ -1,5 +1,5 @@
 """Estimates of β with errors that can be trusted.
 
-Where the pairs fit in memory, `mixed_model` estimates β and `sandwich` gives its covariance. Elsewhere
-`conditional` gives errors for the solver's own β, with Θ taken as known.
+`mixed_model` estimates β from all pairs, `sampled_model` from the links and samples of the others, and
+`sandwich` gives the covariance of either. `conditional` has the errors that take Θ as known.
 """

@@ -31,37 +31,33 @@ def standard_errors(problem: Problem, solution: Solution) -> Floats:
 
 
 def conditional_uncertainty(problem: Problem, solution: Solution, robust: bool) -> Uncertainty:
-    """Fisher's errors, or if `robust` a sandwich clustered by pair (Liang and Zeger 1986)."""
+    """Fisher's errors, or if `robust` a sandwich clustered by pair (Liang and Zeger 1986).
+
+    Only the classical GLM has robust ones. Shrinking Θ or the node effects biases β by more than they show.
+    """
     glm, layout, family = solution.glm, problem.layout, problem.family
     sample = PairSample.of(problem, glm)
     back = sample.reversed(problem, glm) if layout.directed else None
     weights = sample.pairs.values * family.information(sample.means)
     dispersion = _dispersion(problem, sample)
     variances = _node_variances(problem, glm, weights.sum(), dispersion) if problem.node_effects else None
-    # Fisher's errors take the dispersion to be 1, so there the prior does not grow with the counts.
-    ridge = glm.node_ridge if robust else glm.node_ridge / problem.typical_count
-    spread = np.array(variances if robust and variances else [problem.unit**2 / ridge] * 2)
+    correlation = None if back is None else _pair_correlation(sample, back)
+    if robust and (problem.node_effects or glm.rank > 0):
+        return Uncertainty(None, dispersion, variances, correlation)
+    # Fisher's errors take the dispersion to be 1, so the prior does not grow with the counts.
+    ridge = glm.node_ridge / problem.typical_count
     is_small = layout.size <= _MOST_PROFILED_NODES and len(problem.responses) <= MOST_LINKS
     profiled = problem.node_effects and is_small and len(problem.design.free) > 0
-    taken, information = None, _among_free(problem, solution.information)
-    if profiled:
-        taken, information = _profile(layout, sample, weights, ridge)
-    bread = _inverse(information)
+    information = _among_free(problem, solution.information)
+    bread = _inverse(_profile(layout, sample, weights, ridge) if profiled else information)
     covariance = _fisher_dispersion(problem, solution) * bread
     if robust:
-        meat = _meat(layout, sample, back, taken) + dispersion * BETA_RIDGE * np.eye(len(bread))
-        if taken is not None:
-            meat += ridge**2 * (taken.T * np.repeat(spread, layout.size)) @ taken
-        covariance = bread @ meat @ bread
-        if glm.rank > 0:
-            # Θ has fitted part of the noise, which the residuals then lack.
-            covariance += np.diag(np.maximum(np.diag(dispersion * bread - covariance), 0))
+        covariance = bread @ (_meat(sample, back) + dispersion * BETA_RIDGE * np.eye(len(bread))) @ bread
     if problem.node_effects and not profiled:
-        covariance += np.diag(_between_nodes(problem, spread))
+        covariance += np.diag(_between_nodes(problem, problem.unit**2 / ridge))
     if solution.gradient_noise is not None:
-        inverse = np.linalg.pinv(_among_free(problem, solution.information), hermitian=True)
+        inverse = np.linalg.pinv(information, hermitian=True)
         covariance += inverse @ _among_free(problem, solution.gradient_noise) @ inverse
-    correlation = None if back is None else _pair_correlation(sample, back)
     return Uncertainty(covariance, dispersion, variances, correlation)
 
 
@@ -106,14 +102,14 @@ def _node_variances(problem: Problem, glm: Glm, information: float, dispersion: 
     return variance(False), variance(True)
 
 
-def _between_nodes(problem: Problem, spread: Floats) -> Floats:
+def _between_nodes(problem: Problem, spread: float) -> Floats:
     """The variances of a regression over the nodes, with their effects as its noise.
 
     A sender or receiver coefficient is in effect the slope of the node effects on that attribute, and the
     intercept is their mean.
     """
     layout = problem.layout
-    sender, receiver = layout.listings * spread / [len(layout.sources), len(layout.targets)]
+    sender, receiver = layout.listings * spread / np.array([len(layout.sources), len(layout.targets)])
     transforms = (problem.design.terms[place].recipe.transform for place in problem.design.free)
     return np.array(
         [sender + receiver, *({"sender": sender, "receiver": receiver}.get(t, 0) for t in transforms)]
@@ -126,8 +122,8 @@ def _incidence(layout: Layout, pairs: Pairs) -> Csr:
     return Csr((np.ones(len(ends)), ends, np.arange(0, len(ends) + 1, 2)), (len(pairs), 2 * layout.size))
 
 
-def _profile(layout: Layout, sample: PairSample, weights: Floats, ridge: float) -> tuple[Floats, Floats]:
-    """Each term's ridge regression on the node effects, and their Schur complement in the information."""
+def _profile(layout: Layout, sample: PairSample, weights: Floats, ridge: float) -> Floats:
+    """The node effects' Schur complement in the information."""
     incidence, columns = _incidence(layout, sample.pairs), sample.regressors
     weighted = (incidence.T * weights).tocsr()
     among_nodes = weighted @ incidence + ridge * sparse.eye_array(2 * layout.size)
@@ -136,19 +132,15 @@ def _profile(layout: Layout, sample: PairSample, weights: Floats, ridge: float) 
     taken = np.column_stack(
         [cg(among_nodes, column, rtol=1e-8, maxiter=200, M=jacobi)[0] for column in across.T]
     )
-    return taken, (columns * weights) @ columns.T - across.T @ taken
+    return (columns * weights) @ columns.T - across.T @ taken
 
 
-def _meat(layout: Layout, sample: PairSample, back: PairSample | None, taken: Floats | None) -> Floats:
-    def pulls(some: PairSample) -> Floats:
-        explained = 0.0 if taken is None else (_incidence(layout, some.pairs) @ taken).T
-        return (some.regressors - explained) * some.slopes
-
-    own = pulls(sample)
+def _meat(sample: PairSample, back: PairSample | None) -> Floats:
+    own = sample.regressors * sample.slopes
     meat = (own * sample.pairs.values) @ own.T
     if back is None:
         return meat
-    across = (own * _mutual_weights(sample, back)) @ pulls(back).T
+    across = (own * _mutual_weights(sample, back)) @ (back.regressors * back.slopes).T
     return meat + (across + across.T) / 2
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
+from linkcast.glm.inference.grid import Grid
 from linkcast.numerics.arrays import Floats, Mask
 
 
@@ -61,13 +62,9 @@ def squares(rows: Floats) -> Floats:
     return rows[:, :, None] * rows[:, None, :]
 
 
-def weighted_sums(weights: Floats, matrices: Floats) -> Floats:
-    return np.tensordot(weights, matrices, 1)
-
-
 def inner_products(first: Floats, second: Floats) -> Floats:
-    """Of each matrix of `first` with each of `second`."""
-    return np.tensordot(first, second, ((1, 2), (1, 2)))
+    """Of each array along the first axis of `first` with each of `second`."""
+    return (first.reshape(len(first), -1) @ second.reshape(len(second), -1).T).astype(float)
 
 
 @dataclass(frozen=True)
@@ -78,51 +75,63 @@ class Profile:
     """
 
     remainders: Floats
-    """terms x sources x targets."""
+    """Per term, a value per pair."""
     taken: tuple[Floats, Floats]
     """Per side, terms x nodes x parameters: the ridge regression of each term on the random effects."""
     prior_information: Floats
     information: Floats
     """About the coefficients: the Schur complement of the random effects."""
 
+    def reach(self, step: Floats) -> Floats:
+        """The most that a step in the coefficients moves any pair's η."""
+        return np.abs(np.tensordot(step.astype(self.remainders.dtype), self.remainders, 1)).max()
+
     @staticmethod
     def of(
-        terms: Floats, weights: Floats, rows: Side, columns: Side, start: "Profile | None", tolerance: float
+        grid: Grid, weights: Floats, rows: Side, columns: Side, start: "Profile | None", tolerance: float
     ) -> "Profile":
-        by_row, by_column = columns.regressors, rows.regressors
-        count, split, width = len(terms), len(weights), len(rows.prior)
-        shape = (count, sum(weights.shape), width)
-        precisions = np.repeat([rows.precision, columns.precision], weights.shape, axis=0)
+        terms, by_row, by_column = grid.regressors, columns.regressors, rows.regressors
+        count, split, width = len(terms), len(by_column), len(rows.prior)
+        shape = (count, split + len(by_row), width)
+        precisions = np.repeat([rows.precision, columns.precision], [split, len(by_row)], axis=0)
         blocks = precisions + np.concatenate(
-            [weighted_sums(weights, squares(by_row)), weighted_sums(weights.T, squares(by_column))]
+            [grid.sums(weights, squares(by_row), False), grid.sums(weights, squares(by_column), True)]
         )
         inverses = np.linalg.inv(blocks)
 
         def by_node(matrices: Floats, flat: Floats) -> Floats:
             return (matrices @ flat.reshape(shape).transpose(1, 2, 0)).transpose(2, 0, 1)
 
-        def across(weights: Floats, own: Floats, other: Floats, moves: Floats) -> Floats:
-            sums = weighted_sums(weights, moves.transpose(1, 0, 2)[..., None] * own[:, None, None, :])
-            return np.einsum("itab,ia->tib", sums, other)
-
         def times_hessian(flat: Floats) -> Floats:
-            moves, product = flat.reshape(shape), by_node(blocks, flat)
-            product[:, :split] += across(weights, by_row, by_column, moves[:, split:])
-            product[:, split:] += across(weights.T, by_column, by_row, moves[:, :split])
+            product = by_node(blocks, flat)
+            for own, moves in zip(product, flat.reshape(shape), strict=True):
+                own[:split] += grid.sums(weights * grid.dots(by_column, moves[split:]), by_row, False)
+                own[split:] += grid.sums(weights * grid.dots(moves[:split], by_row), by_column, True)
             return product.ravel()
 
-        weighted, taken = terms * weights, np.zeros(shape)
+        taken = np.zeros(shape)
         if width:
             size, guess = (taken.size,) * 2, None if start is None else np.concatenate(start.taken, axis=1)
+            sums = [
+                grid.sums(term * weights, table, second)
+                for term in terms
+                for second, table in ((False, by_row), (True, by_column))
+            ]
             taken = cg(
                 LinearOperator(size, times_hessian, dtype=float),
-                np.concatenate([weighted @ by_row, weighted.transpose(0, 2, 1) @ by_column], axis=1).ravel(),
+                np.concatenate(sums).ravel(),
                 guess.ravel() if guess is not None and guess.shape == shape else None,
                 rtol=tolerance,
                 maxiter=100,
                 M=LinearOperator(size, lambda flat: by_node(inverses, flat).ravel(), dtype=float),
             )[0].reshape(shape)
-        remainders = terms - taken[:, :split] @ by_row.T - by_column @ taken[:, split:].transpose(0, 2, 1)
+        remainders = terms - np.array(
+            [
+                grid.dots(np.hstack([own[:split], by_column]), np.hstack([by_row, own[split:]]))
+                for own in taken
+            ]
+        )
+        remainders *= grid.counts > 0
         prior_information = inner_products(taken, by_node(precisions, taken))
         information = inner_products(remainders * weights, remainders) + prior_information
         return Profile(remainders, (taken[:, :split], taken[:, split:]), prior_information, information)

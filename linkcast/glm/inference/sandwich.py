@@ -17,15 +17,18 @@ def sandwich(model: MixedModel) -> Floats:
     overstates the variance where a pair has a large leverage, so there the correction grows only as HC2's.
     The classical GLM keeps the plain residuals, as statsmodels and fixest do.
     """
-    layout, profile, (slopes, weights) = model.grid.layout, model.profile(), model.scores()
+    grid, profile, (slopes, weights) = model.grid, model.profile(), model.scores()
+    layout = grid.layout
     bread = np.linalg.inv(profile.information + model.ridge)
     if not model.is_classical:
-        distances = np.sum(np.tensordot(bread, profile.remainders, 1) * profile.remainders, axis=0)
+        distances = np.sum(
+            np.tensordot(bread.astype(slopes.dtype), profile.remainders, 1) * profile.remainders, axis=0
+        )
         inflations = model.inflations(weights)
-        inflations /= 1 - np.minimum(layout.listings * weights * distances * inflations, 0.9)
+        inflations /= 1 - np.minimum(layout.listings * grid.each(weights) * distances * inflations, 0.9)
         slopes = slopes * np.sqrt(inflations * np.minimum(inflations, _MOST_JACKKNIFED))
     pulls = profile.remainders * slopes
-    meat = inner_products(pulls, pulls if layout.bipartite else pulls + pulls.transpose(0, 2, 1))
+    meat = inner_products(grid.each(pulls), pulls if layout.bipartite else pulls + grid.turned(pulls))
     # Without directions, a node's parameters as a source and as a target are one draw.
     meat += layout.listings * (profile.prior_information + model.ridge)
     if layout.directed and model.rows.effects:
@@ -35,14 +38,14 @@ def sandwich(model: MixedModel) -> Floats:
         )
         across = as_source @ as_target.T * np.mean(model.rows.means[:, 0] * model.columns.means[:, 0])
         meat += across + across.T
-    return bread @ meat @ bread
+    return bread @ meat @ bread + model.own_error
 
 
 def mixed_uncertainty(model: MixedModel) -> Uncertainty:
-    slopes, correlation = model.scores()[0], None
-    if model.grid.layout.directed:
-        squares = np.sum(slopes**2 * model.grid.observed.T)
-        correlation = float(np.sum(slopes * slopes.T) / (squares + 1e-300))
+    grid, slopes, correlation = model.grid, model.scores()[0].astype(float), None
+    if grid.layout.directed:
+        own = grid.each(slopes) * (grid.turned(grid.counts) > 0)
+        correlation = float(np.sum(own * grid.turned(slopes)) / (np.sum(own * slopes) + 1e-300))
     sides = model.rows, model.columns
     variances = (float(sides[0].prior[0, 0]), float(sides[1].prior[0, 0])) if model.rows.effects else None
     return Uncertainty(sandwich(model), model.pearson_dispersion(), variances, correlation)

@@ -12,8 +12,8 @@ from linkcast.schema.results import Coefficient
 
 @dataclass(frozen=True)
 class Uncertainty:
-    covariance: Floats
-    """Of the intercept and the free coefficients, on the standardised terms."""
+    covariance: Floats | None
+    """Of the intercept and the free coefficients, on the standardised terms. None where it would mislead."""
     dispersion: float
     """The variance of a pair, over that of its family."""
     node_variances: tuple[float, float] | None
@@ -29,16 +29,16 @@ def in_natural_units(design: Design) -> Floats:
 
 
 def coefficient_table(
-    design: Design, glm: Glm, covariance: Floats, label: str | None
-) -> tuple[list[Coefficient], Floats]:
+    design: Design, glm: Glm, covariance: Floats | None, label: str | None
+) -> tuple[list[Coefficient], list[list[float]]]:
     """The intercept and then the free coefficients, and their covariance."""
     conversion, (intercept, beta) = in_natural_units(design), design.natural_units(glm)
-    covariance = conversion @ covariance @ conversion.T
-    errors = np.sqrt(np.maximum(np.diag(covariance), 0))
-    table = [Coefficient.of("intercept", intercept, float(errors[0]), label)]
+    covariance = np.empty((0, 0)) if covariance is None else conversion @ covariance @ conversion.T
+    errors = np.sqrt(np.maximum(np.diag(covariance), 0)).tolist() or [None] * len(conversion)
+    table = [Coefficient.of("intercept", intercept, errors[0], label)]
     for place, error in zip(design.free, errors[1:], strict=True):
         # A coefficient that the lasso removed has no Wald interval.
-        spread = None if beta[place] == 0 else float(error)
+        spread = None if beta[place] == 0 else error
         scale = float(design.scales[place])
         table.append(Coefficient.of(design.names[place], float(beta[place]), spread, label, scale))
-    return table, (covariance + covariance.T) / 2
+    return table, ((covariance + covariance.T) / 2).tolist()

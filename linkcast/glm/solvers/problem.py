@@ -1,7 +1,7 @@
 """What a solver is given and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from linkcast.glm.families import DISPERSED_LOG, IDENTITY, LOG, Family
 from linkcast.glm.parameters import Glm
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
-from linkcast.numerics.arrays import Csr, Floats
+from linkcast.numerics.arrays import Csr, Floats, Mask
 from linkcast.numerics.indexes import Indexes
 
 # Called between iterations with the share done; it may raise to cancel the fit.
@@ -87,6 +87,29 @@ class Problem:
         """The scale of the Poisson loss, which grows with the unit of the counts. 1 in the other families."""
         positive = self.responses.values[self.responses.values > 0]
         return float(np.median(positive)) if self.family.link == LOG and len(positive) else 1.0
+
+    def among(self, stays: Mask) -> "Problem":
+        """That of some nodes alone, which are numbered anew."""
+        layout, nodes, before = self.layout, np.flatnonzero(stays), np.r_[0, np.cumsum(stays)]
+
+        def moved(pairs: Pairs) -> Pairs:
+            pairs = pairs[stays[pairs.sources] & stays[pairs.targets]]
+            return Pairs(before[pairs.sources], before[pairs.targets], pairs.values)
+
+        sides = (range(before[side.start], before[side.stop]) for side in (layout.sources, layout.targets))
+        return replace(
+            self,
+            layout=Layout(
+                len(nodes),
+                next(sides),
+                next(sides),
+                layout.directed,
+                layout.reach and layout.reach.among(nodes),
+            ),
+            design=replace(self.design, terms=[term.among(nodes) for term in self.design.terms]),
+            responses=moved(self.responses),
+            unobserved=moved(self.unobserved),
+        )
 
     def null_model(self) -> Glm:
         intercept = self.family.intercept(float(self.responses.values.sum()), self.observed_count)

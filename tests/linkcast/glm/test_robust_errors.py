@@ -10,9 +10,10 @@ from benchmarks.coverage import SCENARIOS, by_mixed_model
 from benchmarks.known_coefficients import TRUTH
 from benchmarks.paper_method import dense_network
 from linkcast import fit
+from linkcast.fitting import estimates
 from linkcast.glm.inference import grid
 from linkcast.network import Events, Pairs
-from tests.support.networks import KINDS, from_matrix
+from tests.support.networks import KINDS, from_matrix, reloaded
 
 STAGE_ONE = {"rerank": False, "holdout": 0}
 
@@ -30,10 +31,10 @@ def column(model, name):
 @pytest.mark.parametrize("name", ["unequal-nodes", "mutual-gaussian", "overdispersed", "flows", "undirected"])
 def test_errors_are_the_size_of_the_estimates_true_spread(name):
     scenario, options = small(name)
-    estimates, errors = np.stack(
+    found, errors = np.stack(
         [by_mixed_model(scenario.draw(np.random.default_rng(seed)), options) for seed in range(12)], axis=1
     )
-    z = (estimates - [TRUTH[term] for term in scenario.terms]) / errors
+    z = (found - [TRUTH[term] for term in scenario.terms]) / errors
     assert 0.7 < np.sqrt(np.mean(z**2)) < 1.3
 
 
@@ -71,7 +72,7 @@ def test_z_does_not_depend_on_the_unit_of_the_weights(name, power, seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_large_network_gets_errors_near_the_mixed_models_and_a_note(kind, monkeypatch):
+def test_a_large_network_gets_errors_from_samples_near_those_from_all_pairs(kind, monkeypatch):
     rng, size = np.random.default_rng(0), 90
     x, noise, (age, effects) = (
         rng.normal(size=(size, size)),
@@ -85,8 +86,10 @@ def test_a_large_network_gets_errors_near_the_mixed_models_and_a_note(kind, monk
     mixed = fit(network, **options)
     monkeypatch.setattr(grid, "_MOST_CELLS", 5000)
     large = fit(network, **options)
-    assert large.report.inference.method == "conditional"
-    assert any("the network is large" in note for note in large.report.coefficient_notes)
+    assert large.report.inference.method == "mixed_model"
+    assert (
+        abs(column(large, "estimate") - column(mixed, "estimate")) < 0.5 * column(mixed, "std_error")
+    ).all()
     np.testing.assert_allclose(column(large, "std_error"), column(mixed, "std_error"), rtol=0.2)
     assert large.report.inference.sender_variance == pytest.approx(
         mixed.report.inference.sender_variance, rel=0.2
@@ -116,3 +119,56 @@ def test_unobserved_pairs_do_not_count_as_zeros():
     model = fit(network, family="gaussian", **STAGE_ONE)
     assert model.coefficients[0].estimate == pytest.approx(2, abs=0.1)
     assert model.report.inference.pairs == 40 * 39 - len(rows)
+
+
+def sparse(name, seed=0, **changes):
+    scenario, options = small(f"{name}-1500", size=900, **changes)
+    return (
+        scenario.draw(np.random.default_rng(seed)),
+        options,
+        np.array([TRUTH[term] for term in scenario.terms]),
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["bernoulli-undirected", "poisson-directed"])
+def test_a_sparse_networks_errors_are_the_size_of_the_estimates_true_spread(name):
+    drawn = [sparse(name, seed) for seed in range(6)]
+    found, errors = np.stack([by_mixed_model(network, options) for network, options, _ in drawn], axis=1)
+    assert 0.6 < np.sqrt(np.mean(((found - drawn[0][2]) / errors) ** 2)) < 1.3
+    assert found[:, drawn[0][1]["covariates"].index("size:sender")].mean() == pytest.approx(0.5, rel=0.07)
+
+
+def test_a_large_networks_coefficients_hold_the_truth_and_are_served():
+    network, options, truth = sparse("bernoulli-undirected")
+    model = fit(network, **options, rank=4, effort="quick")
+    assert model.report.inference.method == "mixed_model"
+    assert (abs(column(model, "estimate") - truth) < 3 * column(model, "std_error")).all()
+    np.testing.assert_allclose(model.factors()["beta"], column(model, "estimate"))
+
+
+@pytest.mark.slow
+def test_a_fit_for_lists_takes_some_nodes_or_gives_no_interval(monkeypatch):
+    network, options, truth = sparse("bernoulli-undirected", intercept=2.5)
+    options |= {"rerank": True, "effort": "quick"}
+    model = fit(network, **options)
+    assert any("drawn at random" in note for note in model.coefficient_notes)
+    assert model.report.inference.pairs < 900 * 899 / 2
+    assert (abs(column(model, "estimate") - truth) < 3 * column(model, "std_error")).all()
+    monkeypatch.setattr(estimates, "_MOST_WORK", 0)
+    without = reloaded(fit(network, **options))
+    assert {(each.std_error, each.lower, each.p_value) for each in without.coefficients} == {(None,) * 3}
+    assert "no intervals" in " ".join(without.summary().split())
+    assert without.predict("0")[0]["predictions"] == model.predict("0")[0]["predictions"]
+
+
+def test_the_papers_estimator_gets_intervals_that_allow_for_its_bias():
+    scenario, options = small("unequal-nodes", size=90, factor_sd=1.2)
+    network = scenario.draw(np.random.default_rng(0))
+    own, mixed = fit(network, **options, rank=2, nuclear_norm=5), fit(network, **options, rank=2)
+    assert own.report.inference.method == "conditional"
+    distances = column(own, "estimate") - column(mixed, "estimate")
+    assert abs(distances / column(mixed, "std_error")).max() > 2
+    np.testing.assert_allclose(
+        column(own, "std_error"), np.hypot(column(mixed, "std_error"), distances), rtol=1e-3
+    )
