@@ -8,8 +8,11 @@ import numpy as np
 
 from linkcast.network.events import run_numbers
 from linkcast.network.snapshots import Snapshot
-from linkcast.numerics.arrays import Csr, Floats, canonical, sums_by
+from linkcast.numerics.arrays import Csr, Floats, Mask, canonical, sums_by
 from linkcast.numerics.products import entries
+from linkcast.rerank.features import Features
+from linkcast.rerank.features.attribute_factors import AttributeFactors
+from linkcast.rerank.features.resembling_nodes import ResemblingNodes
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.rerank.walks import THREE_STEPS, short_walk_counts
@@ -110,3 +113,14 @@ def decayed_counts(snapshot: Snapshot, share: float, reverse: float = 0.5) -> Sc
         return np.where(own > 0, own, -1 / (1 + popular(batch)))
 
     return scores
+
+
+def by_attributes(features: Features, new: Mask) -> dict[str, Scoring]:
+    """The simple rules for the pairs of a `new` node, on the same tokens as the model has."""
+
+    def scores(group: ResemblingNodes | AttributeFactors, batch: PairBatch) -> Floats:
+        sources, targets = (new[nodes] for nodes in batch.ends)
+        return sources * group.alone(batch, False) + targets * group.alone(batch, True)
+
+    rules = {"nearest_neighbours": features.group(ResemblingNodes), "ridge": features.group(AttributeFactors)}
+    return {name: partial(scores, group) for name, group in rules.items() if group is not None}

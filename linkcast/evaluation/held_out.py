@@ -93,10 +93,11 @@ def evaluate(
 def evaluate_cold_start(
     split: Split, ranker: Ranker, share: float, rng: np.random.Generator, tick: Tick
 ) -> NewNodeResults:
-    """For a split that hides whole nodes, of which only popularity and the model can say anything."""
+    """For a split that hides whole nodes, of which only popularity and their attributes say anything."""
     scorer = ranker.scorer
     graph = scorer.features.graph if scorer.features else Graph.of(split.seen, None, None)
     methods = {"model": scorer.scores, "popularity": baselines.popularity(graph)}
+    methods |= baselines.by_attributes(scorer.features, ~split.seen.present) if scorer.features else {}
     found, _ = _aucs(_auc_sample(split, share, rng), methods)
     contests = _contests(split, ranker, graph, methods, share, rng, tick)
     _add_list_metrics(found, contests, split)

@@ -10,7 +10,7 @@ import numpy as np
 
 from linkcast.fitting.examples import merged
 from linkcast.glm.solvers.problem import Tick
-from linkcast.network.pair_space import span
+from linkcast.network.pair_space import numbers, span
 from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr, looked_up
 from linkcast.numerics.products import entries
@@ -35,19 +35,26 @@ class _Drawn:
 def relation_examples(
     split: Split, rankers: RelationRankers, most_links: int, rng: np.random.Generator, tick: Tick
 ) -> Examples:
-    """From about `most_links` hidden links at most. A link counts in the list of each of its ends."""
+    """From about `most_links` hidden links at most. A link counts in the list of each of its ends.
+
+    Where whole nodes are hidden, the lists are theirs alone.
+    """
     kept, relations = min(1.0, most_links / (2 * len(split.hidden))), len(rankers.labels)
-    graph, sampler = split.seen.relation_graph, _ListSampler(split, rankers, kept)
-    drawn: dict[bool, list[_Drawn]] = {False: [], True: []} if graph.flip else {False: []}
+    new = split.only_targets if split.only_sources is None else split.only_sources
+    graph, sampler = split.seen.relation_graph, _ListSampler(split, rankers, kept, new)
+    ways = [False] if not graph.flip else [False, True] if new is None else [split.only_sources is None]
+    drawn: dict[bool, list[_Drawn]] = {incoming: [] for incoming in ways}
     for relation in range(relations):
         tick(relation / relations / 2)
-        shares = [sampler.shares(relation, target) for target in drawn]
+        shares = [sampler.shares(relation, target) for target in (False, True)[: 1 + graph.flip]]
         for incoming, found in drawn.items():
-            found += sampler.draw(relation, incoming, shares[incoming], shares[incoming - 1], rng)
+            theirs = shares[incoming - 1]
+            own = shares[incoming] if new is None else sampler.shares_of_new(relation, incoming, theirs)
+            found += sampler.draw(relation, incoming, own, theirs, rng)
 
     def described(incoming: bool) -> list[Examples]:
         def own_tick(share: float) -> None:
-            tick((1 + (incoming + share) / len(drawn)) / 2)
+            tick((1 + (ways.index(incoming) + share) / len(ways)) / 2)
 
         return _described(drawn[incoming], rankers, incoming, split.per_seen * kept, own_tick)
 
@@ -55,9 +62,9 @@ def relation_examples(
 
 
 class _ListSampler:
-    def __init__(self, split: Split, rankers: RelationRankers, kept: float) -> None:
+    def __init__(self, split: Split, rankers: RelationRankers, kept: float, new: Mask | None) -> None:
         self._split, self._rankers, self._kept, graph = split, rankers, kept, split.seen.relation_graph
-        self._present = split.seen.present
+        self._present, self._new = split.seen.present, new
         self._unobserved = graph.layout.matrices(split.seen.network.unobserved, 1.0)
         self._roles = csr(
             graph.nodes.owners, graph.nodes.slots.roles, 1.0, (graph.layout.size, graph.role_count)
@@ -82,6 +89,16 @@ class _ListSampler:
         shares[owners] += (1 - unseen) * activity / max(activity.sum(), 1)
         return shares / shares.sum()
 
+    def shares_of_new(self, relation: int, target: bool, theirs: Floats) -> Floats:
+        """A node that is hidden whole has the part of an average node of a type that suits the role."""
+        layout, shares = self._split.seen.layout, np.zeros(len(theirs))
+        nodes = numbers(layout.side(target))
+        with_likeliest = PairBatch(nodes, np.full_like(nodes, theirs.argmax()), target)
+        suits = self._rankers.fit(with_likeliest.of_relation(relation))
+        # A relation may join further pairs of types, so no node goes without a part.
+        shares[nodes] = suits / max(suits.sum(), 1) + 0.1 / len(nodes)
+        return shares * ~self._present
+
     def draw(
         self, relation: int, incoming: bool, own_shares: Floats, shares: Floats, rng: np.random.Generator
     ) -> list[_Drawn]:
@@ -91,6 +108,7 @@ class _ListSampler:
         # The matrix of a bipartite network has each link both ways.
         taken, side = hidden.tocoo(), layout.side(incoming)
         chosen = (rng.random(taken.nnz) < self._kept) & (taken.row >= side.start) & (taken.row < side.stop)
+        chosen &= True if self._new is None else self._new[taken.row]
         links = PairBatch(taken.row[chosen], taken.col[chosen], incoming)
         # The relation's size sets how many negatives, and not its hidden links, which would show in the odds.
         size = (int(self._split.seen.relation_graph.relation_sizes[relation]) + 1) * layout.listings

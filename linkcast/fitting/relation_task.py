@@ -26,7 +26,7 @@ from linkcast.fitting.relation_stage_one import (
     tune_factors,
 )
 from linkcast.fitting.replay import replayed
-from linkcast.fitting.stage_two import unranked_scorer
+from linkcast.fitting.stage_two import MOST_OF_NEWCOMERS, unranked_scorer
 from linkcast.fitting.steps import Steps
 from linkcast.fitting.task import Learned, Task
 from linkcast.fitting.warm_start import relations_carried_over
@@ -46,8 +46,10 @@ from linkcast.predicting.scoring import Calibration
 from linkcast.rerank.features import plan_for_relations
 from linkcast.rerank.features.relation_alone import RelationAlone
 from linkcast.rerank.features.relation_counts import RelationCounts
+from linkcast.rerank.features.resembling_nodes import ResemblingNodes
 from linkcast.rerank.learner import MOST_MEMBERS, SHRINKAGE, Examples, Learner, train
 from linkcast.rerank.pair_batch import PairBatch
+from linkcast.rerank.telling_descriptions import telling_descriptions
 from linkcast.schema.efforts import EFFORTS
 from linkcast.schema.options import FitOptions
 from linkcast.schema.results import KindEvaluation
@@ -80,6 +82,7 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
         unseen = self._warm.unseen if self._warm else None
         self.test = folds.held_out(self._ordered, options, estimator.rng, unseen)
         self._folds: list[Split] = []
+        self._cold: list[list[Split]] = []
         self._start: _Fitted | None = None
 
     def tune(self, steps: Steps) -> _Fitted | None:
@@ -97,6 +100,11 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
         self._folds = folds.validation_folds(seen, options, self._estimator.rng, affordable)
         if not self._folds:
             return None
+        plan = self._any_link.plan
+        # The links of a node that is hidden whole are of all times, so their chances are not a window's.
+        if plan and ResemblingNodes.name in plan.groups and not seen.question.timed:
+            descriptions = telling_descriptions(seen, options.covariates)
+            self._cold = folds.cold_start_folds(seen, descriptions, self._estimator.rng)[: len(self._folds)]
 
         def tuned(rng: Generator) -> tuple[FactorSetting, _Fitted]:
             setting, factors = tune_factors(
@@ -111,7 +119,8 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
 
     def train(self, steps: Steps) -> RelationTraining:
         # Each fold holds a copy of the events, which goes when this returns.
-        training, splits, start, self._folds = self._training, self._folds, self._start, []
+        training, splits, start, cold = self._training, self._folds, self._start, self._cold
+        self._folds, self._cold = [], []
         if not splits or start is None:
             return training
         if not self._estimator.options.rerank:
@@ -123,7 +132,7 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
                 ),
             )
         calibration = Calibration(ceiling=1.0 if self._whole.question.timed else None, window=self._window)
-        return replace(training, learner=self._learner(splits, start, steps), calibration=calibration)
+        return replace(training, learner=self._learner(splits, cold, start, steps), calibration=calibration)
 
     def test_fit(self, test: Test, start: _Fitted | None, rng: Generator) -> _Fitted:
         return self._fitted(test.links.seen, start, rng, self._progress.stage("kinds", 0.65, 0.77))
@@ -164,20 +173,22 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
     def _window(self) -> float | None:
         return None if self._whole.question.horizon is None else horizon_share(self._whole)
 
-    def _learner(self, splits: list[Split], first: _Fitted, steps: Steps) -> Learner:
+    def _learner(self, splits: list[Split], cold: list[list[Split]], first: _Fitted, steps: Steps) -> Learner:
         effort, stage = self._effort, partial(self._progress.stage, "kinds")
-        edges = np.linspace(0.32, 0.6, 2 * len(splits) + 1).tolist()
+        chosen = [*([split] for split in splits), *cold]
+        edges = np.linspace(0.32, 0.6, 2 * len(chosen) + 1).tolist()
 
         def examples_of(place: int, rng: Generator) -> Examples:
-            fold, (start, middle, end) = splits[place], edges[2 * place : 2 * place + 3]
+            fold, (start, middle, end) = chosen[place][0], edges[2 * place : 2 * place + 3]
             fitted = self._fitted(fold.seen, None, rng, stage(start, middle)) if place else first
             rankers = self._rankers(self._training, fold.seen, fitted)
-            found = [relation_examples(fold, rankers, effort.links_a_fold, rng, stage(middle, end))]
+            most = effort.links_a_fold if place < len(splits) else MOST_OF_NEWCOMERS
+            found = [relation_examples(own, rankers, most, rng, stage(middle, end)) for own in chosen[place]]
             if fold.later is not None and RelationCounts.name in self._training.groups:
                 found += replayed(fold, rankers.of, 2 * effort.replayed // len(splits), rng, stage(end, end))
             return merged(found)
 
-        parts = steps.folds(range(len(splits)), examples_of)
+        parts = steps.folds(range(len(chosen)), examples_of)
 
         def trained(rng: Generator) -> Learner:
             return taught(None, [part.result() for part in parts], partial(teach, rng))

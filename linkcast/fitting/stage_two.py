@@ -35,7 +35,7 @@ from linkcast.rerank.learner import Examples, Learner
 from linkcast.rerank.telling_descriptions import telling_descriptions
 from linkcast.schema.efforts import EFFORTS, Effort
 
-_MOST_OF_NEWCOMERS = 6000
+MOST_OF_NEWCOMERS = 6000
 _DENSEST = 0.95
 # Among more nodes, the sums of walks outgrow a core's cache, and a step costs about twice as much.
 _MOST_NODES_IN_CACHE = 16_000
@@ -93,7 +93,7 @@ def cold_start_fold(splits: list[Split], fitted: Glm, place: int) -> Fold:
     # Its links are of all times, so its chances are not those of a window. They would take up the learner
     # with telling the two apart, and one such fold is enough to give new nodes a scale.
     only_orders = seen.question.timed and place > 0
-    return Fold(splits, start=start, most_links=_MOST_OF_NEWCOMERS, only_orders=only_orders)
+    return Fold(splits, start=start, most_links=MOST_OF_NEWCOMERS, only_orders=only_orders)
 
 
 def fold_examples(

@@ -189,6 +189,7 @@ def _entrants(
             entrants.append(read)
             # One note of each kind is enough, however many candidates it is true of.
             notes = max(notes, doubts, key=len)
+        notes += next(filter(None, lister.text_notes(entrants, way == "out")), [])
         if not all(node.links for node in entrants) and not lister.reranks_loners(way == "out", asked):
             notes.append("New candidates with no link are placed roughly: the reranker saw few such nodes.")
     for subject in subjects:
@@ -270,7 +271,9 @@ def _fill_new(
             nodes.append(subject.new or NewNode(id=subject.id))
         rows.append(row)
     found = lister.new_lists(nodes, selection, candidates, entrants)
+    on_texts = lister.text_notes(nodes, selection.asked.direction == "in")
     for subject, row in zip(subjects, rows, strict=True):
+        subject.notes += on_texts[row]
         subject.predictions, is_reranked = found[row]
         if not is_reranked:
             subject.notes.append("The GLM alone ranks: the reranker saw too few nodes with no link.")

@@ -23,6 +23,7 @@ from linkcast.predicting.new_table import table_of
 from linkcast.predicting.newcomers import newcomer_ranker, reranks_loners
 from linkcast.predicting.node_fields import field_columns, name_columns, type_columns
 from linkcast.predicting.ranking import Lists
+from linkcast.predicting.relatives import text_notes
 from linkcast.predicting.selected_lists import selected_lists
 from linkcast.predicting.selection import OwnCandidates, Selection
 from linkcast.predicting.similar_nodes import Resemblance
@@ -53,6 +54,9 @@ class Lister:
         """A relation has no GLM that could rank alone."""
         is_relation = asked.label is not None and self._parts.relations is not None
         return is_relation or reranks_loners(self._parts.scorer, self.network.side(second))
+
+    def text_notes(self, nodes: Sequence[NewNode], second: bool) -> list[list[str]]:
+        return text_notes(self._parts.scorer, nodes, second)
 
     def known_lists(
         self,

@@ -19,6 +19,7 @@ from linkcast.predicting.own_links import Described, leading_links
 from linkcast.predicting.ranking import with_rows
 from linkcast.predicting.relation_reasons import leading_paths
 from linkcast.predicting.relations import RelationScorer
+from linkcast.predicting.relatives import add_relatives
 from linkcast.predicting.selection import OwnCandidates
 from linkcast.predicting.similar_nodes import Resemblance
 from linkcast.rerank.pair_batch import PairBatch
@@ -64,10 +65,12 @@ class Reasoner:
         own_links = with_rows(either, pivots.gained) if pivots.gained else either
         own_links = ranker.links if pivots.newcomers else own_links
         explained = explain.reasons(table, either, own_links, ranker, pairs, terms, pivots.newcomers)
+        new_ids = [node.id for node in pivots.newcomers]
         if isinstance(ranker.scorer, RelationScorer):
-            found = leading_paths(table, ranker.scorer, pairs, [node.id for node in pivots.newcomers])
+            found = leading_paths(table, ranker.scorer, pairs, new_ids)
             for reasons, paths in zip(explained, found, strict=True):
                 reasons["paths"] = [path for path in paths if self._stands(path)]
+        add_relatives(explained, table, ranker.scorer, pairs, new_ids, answerer.absent)
         if not self.network.bipartite:
             return explained
 

@@ -312,14 +312,13 @@ def own_splits(
 
 
 def without_nodes(snapshot: Snapshot, new: Mask) -> Snapshot:
-    links = snapshot.network.links
-    visible = snapshot.events_of(~new[links.sources] & ~new[links.targets])
+    visible = snapshot.events_of(~new[snapshot.units.sources] & ~new[snapshot.units.targets])
     return replace(snapshot, visible=visible, absent=new | ~snapshot.present)
 
 
 def cold_start_splits(snapshot: Snapshot, seen: Snapshot, new: Mask) -> dict[str, Split]:
     """The links of `snapshot` between the `new` nodes and those in `seen`: as `targets` and as `sources`."""
-    links, found = snapshot.links, {}
+    links, found = snapshot.units[snapshot.positions], {}
     sent = np.diff(seen.adjacency[0].indptr) + 1.0
     as_sources, as_targets = (
         new[links.sources] & seen.present[links.targets],

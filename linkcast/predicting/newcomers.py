@@ -12,6 +12,7 @@ from linkcast.network.pair_space import span
 from linkcast.numerics.arrays import Ints
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import Scorer
+from linkcast.rerank.features.attribute_factors import AttributeFactors
 from linkcast.rerank.features.group import Newcomers
 from linkcast.rerank.log_sight import newcomers_log
 from linkcast.rerank.new_links import NewLinks, StandIn
@@ -23,7 +24,7 @@ _FEWEST_LONERS = 30
 
 def reranks_loners(scorer: Scorer, side: range) -> bool:
     """Whether hiding links left enough nodes with none for the reranker to have learned about them."""
-    if scorer.features is None or scorer.features.places_by_attributes or scorer.features.log:
+    if scorer.features is None or scorer.features.group(AttributeFactors) or scorer.features.log:
         return True
     return bool(np.count_nonzero(scorer.features.graph.nodes.degrees[span(side)] == 1) >= _FEWEST_LONERS)
 

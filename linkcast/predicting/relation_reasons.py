@@ -3,6 +3,7 @@
 import numpy as np
 
 from linkcast.network import Network
+from linkcast.network.relation_graph import RelationGraph
 from linkcast.numerics.arrays import Ints
 from linkcast.predicting.relations import RelationScorer
 from linkcast.rerank.features.relation_paths import RelationPaths
@@ -31,8 +32,7 @@ def leading_paths(
 ) -> list[list[KindPath]]:
     """Per pair, a path of each of the most telling patterns. `new_ids` are the pivots', if those are new."""
     assert scorer.features is not None
-    group = next((group for group in scorer.features.groups if isinstance(group, RelationPaths)), None)
-    if group is None:
+    if (group := scorer.features.group(RelationPaths)) is None:
         return [[] for _ in range(len(batch))]
     graph, rules, (source, target) = (
         scorer.relations.graph,
@@ -45,15 +45,8 @@ def leading_paths(
         room_for_paths(),
     )
 
-    def keyed(key: str, name: str | None = None) -> Named:
-        node, own = network.types.parts(key)
-        return node, name or (f"{own} {node}" if own else node), own
-
-    def named(node: int) -> Named:
-        return keyed(network.keys_of([node])[0], network.name_of(node))
-
     def end_named(end: End, nodes: Ints, pair: int) -> Named:
-        return named(nodes[pair]) if nodes[pair] >= 0 else keyed(new_ids[end.rows[pair]])
+        return _named(network, nodes[pair]) if nodes[pair] >= 0 else _keyed(network, new_ids[end.rows[pair]])
 
     found = []
     for pair, role in enumerate(source.roles.tolist()):
@@ -68,7 +61,7 @@ def leading_paths(
         )
         own = []
         for chance, path in (each for each in rated[:_MOST_NAMED] if each[0] > 0):
-            passed = [named(node) for node in path[FIRST : SECOND + 1][: path[LENGTH] - 1]]
+            passed = [_named(network, node) for node in path[FIRST : SECOND + 1][: path[LENGTH] - 1]]
             nodes = [end_named(source, source_nodes, pair), *passed, end_named(target, target_nodes, pair)]
             roles = pattern_roles(rules, path[PATTERN])
             if len(roles) > 1:
@@ -78,6 +71,26 @@ def leading_paths(
             own.append(_described(nodes, roles, graph.levels, graph.flip, chance))
         found.append(own)
     return found
+
+
+def path_through(
+    network: Network, graph: RelationGraph, relation: int, new: str, relative: int, other: int,
+    is_target: bool, share: float,
+) -> KindPath:  # fmt: skip
+    """From the `new` node, by its key, over a `relative` that it resembles to the `other` end."""
+    nodes, role = [_named(network, relative), _named(network, other)], graph.role(relation, not is_target)
+    path = _described(nodes, [role], graph.levels, graph.flip, share)
+    path["text"] = f"{_keyed(network, new)[1]} ~ {path['text']}"
+    return path
+
+
+def _keyed(network: Network, key: str, name: str | None = None) -> Named:
+    node, own = network.types.parts(key)
+    return node, name or (f"{own} {node}" if own else node), own
+
+
+def _named(network: Network, node: int) -> Named:
+    return _keyed(network, network.keys_of([node])[0], network.name_of(node))
 
 
 def _described(nodes: list[Named], roles: list[int], levels: list[str], flip: int, chance: float) -> KindPath:

@@ -23,6 +23,7 @@ _WORDS = {
     "dislikes": "Dislikes",
     "attributes": "Their attributes",
     "look_alikes": "Links of similar nodes",
+    "resembling_nodes": "Links of nodes with like attributes",
     "likeness": "Likeness to known partners",
     "spectrum": "Same part of the network",
     "kind": "How common this kind is",

@@ -21,7 +21,7 @@ from linkcast.schema.options import NewNode
 _FEWEST_IN_SERIES, _FEWEST_IN_ALL = 8, 16
 _MOST_COMPONENTS = 48
 _LIKE_SPREADS = 10
-_MOST_TOKENS = 100_000
+_MOST_TOKENS, _PART = 100_000, 4
 # With fewer different cells, a column is a category even if its values are phrases.
 _FEWEST_TEXTS = 50
 # Chinese and Japanese have no spaces, so there each character counts as a word.
@@ -43,9 +43,9 @@ class Description:
 
 
 # Every fold of a fit asks for the same network's descriptions.
-_described: WeakKeyDictionary[Network, dict[str, tuple[list[str], Csr, Callable[..., Csr]]]] = (
-    WeakKeyDictionary()
-)
+_Encoded = dict[str, tuple[list[str], Csr, Callable[..., Csr]]]
+_described: WeakKeyDictionary[Network, _Encoded] = WeakKeyDictionary()
+_in_parts: WeakKeyDictionary[Network, _Encoded] = WeakKeyDictionary()
 
 
 def describe(network: Network, names: Collection[str] | None = None) -> list[Description]:
@@ -60,6 +60,23 @@ def describe(network: Network, names: Collection[str] | None = None) -> list[Des
         for name, (columns, rows, encode) in _described[network].items()
         if names is None or name in names
     ]
+
+
+def has_words(network: Network, name: str) -> bool:
+    values = network.attributes.get(name)
+    return isinstance(values, Categories) and name not in network.sets and len(values.levels) >= _FEWEST_TEXTS
+
+
+def word_parts(network: Network, name: str) -> Description:
+    """A text by the runs of four characters in its words, which plurals and other spellings mostly share."""
+    if name not in (known := _in_parts.setdefault(network, {})):
+        values = network.attributes[name]
+        assert isinstance(values, Categories)
+        texts = pl.Series([*values.levels, None], dtype=pl.String).gather(values.codes)
+        encode = _text_encoder(texts, _parts)
+        known[name] = [name], encode(texts), partial(_new_texts, name, values, encode)
+    columns, rows, encode_new = known[name]
+    return Description(name, columns, rows, partial(encode_new, network))
 
 
 def _encodings(
@@ -84,10 +101,9 @@ def _encodings(
                 yield name, [name], encode(values), partial(_new_numbers, [name], encode)
             continue
         texts = pl.Series([*values.levels, None], dtype=pl.String).gather(values.codes)
-        has_words = len(values.levels) >= _FEWEST_TEXTS
-        encode_texts = _text_encoder(texts, has_words)
+        encode_texts = _text_encoder(texts, _cells_and_words if has_words(network, name) else _cells)
         yield name, [name], encode_texts(texts), partial(_new_texts, name, values, encode_texts)
-        if has_words and 2 * (years := _years(texts)).count() > texts.count():
+        if has_words(network, name) and 2 * (years := _years(texts)).count() > texts.count():
             encode_texts = partial(_through_years, _number_encoder(years.to_numpy()))
             yield f"{name}:year", [name], encode_texts(texts), partial(_new_texts, name, values, encode_texts)
 
@@ -122,23 +138,37 @@ def _through_years(encode: Callable[[Floats], Csr], texts: pl.Series) -> Csr:
     return encode(_years(texts).to_numpy())
 
 
-def _tokens(texts: pl.Series, has_words: bool) -> pl.DataFrame:
-    """Each row's whole text, and perhaps its words."""
-    rows = texts.to_frame("token").with_row_index("row").drop_nulls()
-    if not has_words:
-        return rows
-    words = rows.with_columns(pl.col("token").str.to_lowercase().str.extract_all(_WORD)).explode("token")
-    return pl.concat([rows.with_columns(token="=" + pl.col("token")), words.drop_nulls()]).unique()
+def _cells(texts: pl.Series) -> pl.DataFrame:
+    return texts.to_frame("token").with_row_index("row").drop_nulls()
 
 
-def _text_encoder(texts: pl.Series, has_words: bool) -> Callable[[pl.Series], Csr]:
-    """TF-IDF over the tokens that at least two nodes have."""
-    counts = _tokens(texts, has_words).group_by("token").len().filter(pl.col("len") > 1)
+def words_of(texts: pl.Series) -> pl.DataFrame:
+    """Each `token` with its `row`."""
+    words = pl.col("token").str.to_lowercase().str.extract_all(_WORD)
+    return _cells(texts).with_columns(words).explode("token").drop_nulls()
+
+
+def _cells_and_words(texts: pl.Series) -> pl.DataFrame:
+    return pl.concat([_cells(texts).with_columns(token="=" + pl.col("token")), words_of(texts)]).unique()
+
+
+def _parts(texts: pl.Series) -> pl.DataFrame:
+    words = words_of(texts).unique().with_columns(token=" " + pl.col("token") + " ")
+    starts = pl.int_ranges(pl.col("token").str.len_chars().clip(_PART) - _PART + 1)
+    runs = words.with_columns(start=starts).explode("start")
+    return runs.select("row", pl.col("token").str.slice(pl.col("start"), _PART)).unique()
+
+
+def _text_encoder(
+    texts: pl.Series, tokens: Callable[[pl.Series], pl.DataFrame]
+) -> Callable[[pl.Series], Csr]:
+    """TF-IDF over the `tokens` that at least two nodes have."""
+    counts = tokens(texts).group_by("token").len().filter(pl.col("len") > 1)
     known = counts.sort("len", "token", descending=[True, False]).head(_MOST_TOKENS).with_row_index("place")
     weights = rarities(known["len"].to_numpy(), texts.count())
 
     def encode(texts: pl.Series) -> Csr:
-        found = _tokens(texts, has_words).join(known, on="token")
+        found = tokens(texts).join(known, on="token")
         rows, places = (found[column].to_numpy().astype(np.int32) for column in ("row", "place"))
         return tfidf(csr(rows, places, 1.0, (len(texts), len(known))), weights)
 

@@ -28,6 +28,15 @@ class OwnLink(TypedDict):
     name: NotRequired[str | None]
 
 
+class Relative(TypedDict):
+    """A known node whose attributes are like a new one's, and whether it is `linked` to the other end."""
+
+    node: str
+    name: NotRequired[str | None]
+    linked: bool
+    node_type: NotRequired[str | None]
+
+
 class PathLink(TypedDict):
     """A known link. `label` is null for one that names no kind."""
 
@@ -53,7 +62,8 @@ class Reasons(TypedDict):
     """Why a pair scores as it does. The contributions add up to the score.
 
     In a bipartite network, `own_links` are those links of the list's node that lead most to the listed one.
-    For a kind of link, `paths` are those that speak most for it.
+    For a kind of link, `paths` are those that speak most for it. `resembles` is of an end that is placed by
+    its attributes.
     """
 
     terms: list[Term]
@@ -63,6 +73,7 @@ class Reasons(TypedDict):
     shared_neighbour_types: NotRequired[list[str | None]]
     own_links: NotRequired[list[OwnLink]]
     paths: NotRequired[list[KindPath]]
+    resembles: NotRequired[list[Relative]]
 
 
 FieldValues = dict[str, str | float | list[str] | list[float | None] | None]
@@ -152,6 +163,7 @@ def reasons_in_words(reasons: Reasons) -> str:
     named = {
         "paths": [path["text"] for path in reasons.get("paths", ())],
         "because of": [link.get("name") or link["node"] for link in reasons.get("own_links", ())],
+        "resembles": [each.get("name") or each["node"] for each in reasons.get("resembles", ())],
         "shared neighbours": [name or node for name, node in zip(names, neighbours, strict=True)],
     }
     lists = [*named.items(), *((f"shared {name}", items) for name, items in reasons["shared_items"].items())]

@@ -5,6 +5,7 @@ was trained on, so it is untouched by those that come later.
 """
 
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -40,6 +41,7 @@ from linkcast.rerank.features.relation_counts import RelationCounts
 from linkcast.rerank.features.relation_factors import RelationFactors
 from linkcast.rerank.features.relation_paths import RelationPaths
 from linkcast.rerank.features.relation_roles import RelationRoles
+from linkcast.rerank.features.resembling_nodes import ResemblingNodes
 from linkcast.rerank.features.set_profiles import SetProfiles
 from linkcast.rerank.features.short_paths import ShortPaths
 from linkcast.rerank.features.spectrum import Spectrum
@@ -51,6 +53,8 @@ from linkcast.schema.errors import FormatError
 from linkcast.schema.options import FitOptions
 
 _MOST_BREADTH = 100
+
+Group = TypeVar("Group", bound=FeatureGroup)
 
 GROUPS: list[type[FeatureGroup]] = [
     LowRank,
@@ -65,6 +69,7 @@ GROUPS: list[type[FeatureGroup]] = [
     NextInOrder,
     PartnerAttributes,
     AttributeFactors,
+    ResemblingNodes,
     Dislikes,
     LookAlikes,
     Circles,
@@ -190,9 +195,8 @@ class Features:
     def graph(self) -> Graph:
         return self.evidence.graph
 
-    @property
-    def places_by_attributes(self) -> bool:
-        return any(isinstance(group, AttributeFactors) for group in self.groups)
+    def group(self, kind: type[Group]) -> Group | None:
+        return next((group for group in self.groups if isinstance(group, kind)), None)
 
     def with_new(self, new: Newcomers, design: Design, glm: Glm) -> "Features":
         """As seen from the `new` nodes, which have their rows in `design` and `glm`."""

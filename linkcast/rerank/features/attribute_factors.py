@@ -169,8 +169,7 @@ class AttributeFactors(FeatureGroup):
                 side.positions.of(batch, by_target),
                 side.placed.of(batch, not by_target),
             )
-            ones = np.ones(positions.shape[1], np.float32)
-            expected = dense_dots(positions, placed.partners, ones, owners, nodes)
+            ones, expected = np.ones(positions.shape[1], np.float32), self.alone(batch, not by_target)
             # Against what the same node expects of a partner with average attributes.
             usual = dense_dots(positions, side.means[None, 2:].copy(), ones, owners, 0 * owners)
             lift = np.arcsinh(expected / (np.abs(usual) + np.float32(0.1 * self._density)))
@@ -180,6 +179,14 @@ class AttributeFactors(FeatureGroup):
         layout = self.evidence.layout
         views = [from_source(layout, view)] if layout.symmetric else [view(not side) for side in self._sides]
         yield "attributes", np.concatenate(views)
+
+    def alone(self, batch: PairBatch, of_targets: bool) -> Floats:
+        """What the regression on the targets' attributes, or on the sources', expects of each pair."""
+        if (side := self._sides.get(of_targets)) is None:
+            return np.zeros(len(batch))
+        positions, owners = side.positions.of(batch, not of_targets)
+        placed, nodes = side.placed.of(batch, of_targets)
+        return dense_dots(positions, placed.partners, np.ones(positions.shape[1], np.float32), owners, nodes)
 
     @cached_property
     def _density(self) -> float:

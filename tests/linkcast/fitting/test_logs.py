@@ -83,6 +83,7 @@ def test_the_evaluation_reports_nodes_that_were_held_out_whole():
     assert (
         new.model.recall_at_10 > new.baselines["popularity"].recall_at_10 and evaluation.new_sources is None
     )
+    assert min(new.baselines[rule].auc for rule in ("nearest_neighbours", "ridge")) > 0.65
 
 
 def test_in_one_kind_of_node_an_attribute_tells_of_partners_that_are_unlike():

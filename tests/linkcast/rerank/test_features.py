@@ -31,14 +31,16 @@ CASES = [(kind, repeats) for kind in KINDS for repeats in (False, True)]
 
 @cache
 def fitted(case):
-    """With weights, dislikes, times and covariates, so that every group applies to some case."""
+    """With weights, dislikes, times, covariates and unlinked nodes, so that every group has a case."""
     (kind, repeats), rng = case, np.random.default_rng(0)
     network = planted(kind, 120 + 90 * (kind == "bipartite"), covariates=True)
-    count = len(network.links)
+    ends = network.links.sources, network.links.targets
+    links = network.links[~np.isin(ends, [0, network.size - 1]).any(axis=0)]
+    count = len(links)
     weights = 1.0 + np.arange(count) % 5
     rows = np.sort(np.r_[np.arange(count), rng.integers(count, size=count)]).astype(np.int32)
     events = Events.of(
-        replace(network.links, values=weights),
+        replace(links, values=weights),
         rows,
         weights[rows],
         rng.integers(count, size=len(rows)).astype(float),
@@ -124,10 +126,11 @@ def test_new_nodes_get_values_of_their_own_and_change_no_others(cases, incoming)
             ranker = newcomer_ranker(model.network, model.options, known, nodes, rerank=True, types=types)
             return ranker.scorer.features.matrix(PairBatch.product(np.arange(len(nodes)), others, incoming))
 
-        bare, together = np.hsplit(values([NewNode(), linked]), 2)
-        assert len(bare) == len(before) and np.isfinite([bare, together]).all()
-        assert not np.array_equal(bare, together)
-        np.testing.assert_allclose(values([linked]), together, atol=1e-5)
+        described = [linked, NewNode(attributes=linked.attributes, sets=linked.sets)]
+        bare, *together = np.hsplit(values([NewNode(), *described]), 3)
+        assert len(bare) == len(before) and np.isfinite([bare, *together]).all()
+        assert not np.array_equal([bare, bare], together)
+        np.testing.assert_allclose([values([node]) for node in described], together, atol=1e-5)
         np.testing.assert_array_equal(found.matrix(some_pairs(network)), before)
 
 

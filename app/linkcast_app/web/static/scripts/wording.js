@@ -6,6 +6,7 @@ const RULES = new Map(
   Object.entries({
     resource_allocation: "shared neighbours",
     three_step_paths: "paths of three steps",
+    ridge: "a ridge regression",
     latest_partners: "the latest partners",
     decayed_counts: "recent repeats",
     lasting_counts: "repeats that fade slowly",

@@ -59,6 +59,7 @@ export function reasons({ target, name, weight, classes = {}, reasons: why }, fo
   ];
   const lines = [
     ["Because of its links to", (why.own_links ?? []).map(nodeLabel)],
+    ["By its attributes, the new node resembles", (why.resembles ?? []).map(nodeLabel)],
     [
       "Shared neighbours include",
       why.shared_neighbours.map((id, place) => why.shared_neighbour_names?.[place] ?? id),

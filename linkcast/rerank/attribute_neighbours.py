@@ -1,0 +1,108 @@
+"""The linked nodes whose attributes are most like a node's, and how much each says of its links.
+
+There are two sets of weights. One is the squared cosines, as nearest neighbours have them. The other is that
+of a kernel ridge regression on those neighbours alone (local kriging), which counts near-copies only once.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from linkcast.network import Network
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical, csr, sums_by
+from linkcast.numerics.jit import rows_of, scratch
+from linkcast.numerics.products import sparse_tile
+from linkcast.numerics.threads import in_parallel, slices
+from linkcast.numerics.top_k_kernels import best_sharing
+from linkcast.rerank.descriptions import describe, word_parts
+from linkcast.rerank.new_links import StandIn
+from linkcast.schema.options import NewNode
+
+_NEIGHBOURS, _RIDGE = 48, 1.0
+# A common token leads only to the nodes in which it weighs most.
+_MOST_HOLDERS = 2000
+_ROWS_AT_ONCE = 256
+
+
+class Neighbours(NamedTuple):
+    """Each is rows x nodes."""
+
+    shares: Csr
+    """They sum to 1 in a row."""
+    regressed: Csr
+    closest: Floats
+    """Per row, the highest cosine."""
+
+
+class Tokens:
+    """Several descriptions as one, each of which counts alike. A text is half words, and half their parts."""
+
+    def __init__(self, network: Network, names: list[str], with_parts: list[str]) -> None:
+        self._whole, self._parts = describe(network, names), [word_parts(network, own) for own in with_parts]
+        self._descriptions = [*self._whole, *self._parts]
+        self._weights = [0.5 if own.name in with_parts else 1.0 for own in self._descriptions]
+        self.rows = self._joined([own.rows for own in self._descriptions])
+
+    def of_new(self, nodes: Sequence[NewNode]) -> Csr:
+        return self._joined([own.new_rows(nodes) for own in self._descriptions])
+
+    def unknown_texts(self, nodes: Sequence[NewNode]) -> list[list[tuple[str, bool]]]:
+        """Per node, its texts of which no word is known, each with whether a part of one is."""
+        found: list[list[tuple[str, bool]]] = [[] for _ in nodes]
+        # A node of the fit that has changed since brings the text that the model has seen.
+        are_new = [not isinstance(node, StandIn) or node.number is None for node in nodes]
+        for parts in self._parts:
+            if (given := np.array([bool(node.attributes.get(parts.name)) for node in nodes]) & are_new).any():
+                words = next(own for own in self._whole if own.name == parts.name)
+                known, in_part = (np.diff(own.new_rows(nodes).indptr) > 0 for own in (words, parts))
+                for row in np.flatnonzero(given & ~known).tolist():
+                    found[row].append((parts.name, bool(in_part[row])))
+        return found
+
+    def _joined(self, tables: list[Csr]) -> Csr:
+        rows = sparse.hstack(
+            [own * weight**0.5 for own, weight in zip(tables, self._weights, strict=True)], "csr"
+        )
+        return canonical(rows * (np.maximum(rows.power(2).sum(axis=1), 1e-12) ** -0.5)[:, None])
+
+
+class Search:
+    def __init__(self, tokens: Csr, linked: Mask) -> None:
+        self._tokens, self._linked, holders = tokens, linked, canonical((tokens * linked[:, None]).T)
+        holders.eliminate_zeros()
+        owners = np.repeat(np.arange(holders.shape[0]), np.diff(holders.indptr))
+        order = np.lexsort((-holders.data, owners))
+        holders.data[order[np.arange(len(order)) - holders.indptr[owners] >= _MOST_HOLDERS]] = 0
+        holders.eliminate_zeros()
+        self._holders = holders
+
+    def neighbours(self, own: Csr, rows: Ints, itself: Csr) -> Neighbours:
+        """For these `rows` of `own`. The others stay empty. No row has its node in `itself`."""
+
+        def some(part: slice) -> list[tuple[Ints, Floats, Floats]]:
+            with scratch(len(self._linked)) as sums:
+                owners, nodes = best_sharing(
+                    rows[part], rows_of(own), rows_of(self._holders), rows_of(itself), self._linked,
+                    _NEIGHBOURS, sums,
+                )  # fmt: skip
+            by_row = np.split(nodes, owners.searchsorted(rows[part][1:]))
+            return [self._weighed(own, *each) for each in zip(rows[part].tolist(), by_row, strict=True)]
+
+        found = [each for part in in_parallel(some, slices(len(rows), _ROWS_AT_ONCE)) for each in part]
+        owners = np.repeat(rows, [len(nodes) for nodes, _, _ in found])
+        nodes, cosines, weights = (
+            np.concatenate([np.empty(0), *(each[at] for each in found)], dtype=float) for at in range(3)
+        )
+        shape, closest = (own.shape[0], len(self._linked)), np.zeros(own.shape[0], np.float32)
+        np.maximum.at(closest, owners, cosines.astype(np.float32))
+        shares = cosines**2 / sums_by(owners, cosines**2, shape[0]).clip(1e-12)[owners]
+        nodes = nodes.astype(np.int32)
+        return Neighbours(csr(owners, nodes, shares, shape), csr(owners, nodes, weights, shape), closest)
+
+    def _weighed(self, own: Csr, row: int, nodes: Ints) -> tuple[Ints, Floats, Floats]:
+        nodes = np.sort(nodes)
+        cosines = sparse_tile(own, self._tokens, np.array([row], np.int32), nodes)[0].clip(0).astype(float)
+        gram = sparse_tile(self._tokens, self._tokens, nodes, nodes).astype(float) ** 2
+        return nodes, cosines, np.linalg.solve(gram + _RIDGE * np.eye(len(nodes)), cosines**2)
