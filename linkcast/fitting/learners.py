@@ -12,8 +12,11 @@ import numpy as np
 from linkcast.fitting.examples import merged
 from linkcast.glm.solvers.problem import Tick
 from linkcast.numerics.arrays import Ints
-from linkcast.rerank.learner import ALONE, SHRINKAGE, Examples, Learner, continued, train
+from linkcast.rerank.features import OF_PATHS, ResemblingNodes
+from linkcast.rerank.learner import ALONE, SHRINKAGE, Examples, Learner, are_gated, continued, train
 from linkcast.schema.efforts import Effort
+
+_FEWEST_COLD_LINKS, _STEPS_PER_COLD_STEP = 100, 5
 
 Teach = Callable[[Learner | None, Examples, bool], Learner]
 """From a learner to go on with, if any, its examples, and whether it is the one for a stream."""
@@ -41,3 +44,28 @@ def teacher(members: int, fast: Ints | None, effort: Effort, rng: np.random.Gene
         )
 
     return teach
+
+
+def with_cold(
+    learner: Learner, parts: list[Examples], cold_folds: slice, timed: bool, columns: dict[str, Ints],
+    effort: Effort, rng: np.random.Generator, tick: Tick,
+) -> Learner:  # fmt: skip
+    """With a learner for new nodes alone. One that is taught all pairs ranks them worse than a plain rule.
+
+    Without times only the `cold_folds` teach it. In the others, a node that has no link is one that had few.
+    """
+    if (gates := columns.get(ResemblingNodes.name)) is None or not parts[cold_folds]:
+        return learner
+    parts = parts if timed else parts[cold_folds]
+    examples = merged([part[are_gated(part.features.T, gates) & ~part.is_replayed] for part in parts])
+    hits = examples.labels > 0
+    if np.count_nonzero(hits & (examples.lists == ALONE)) < _FEWEST_COLD_LINKS:
+        return learner
+    # A new node is the same in each of its links, so they are hardly more evidence than one.
+    echoes = max(
+        hits.sum() / min(len(np.unique(ends[hits])) for ends in (examples.sources, examples.targets)), 1
+    )
+    for group in OF_PATHS:
+        examples.features[:, columns.get(group.name, gates[:0])] = 0
+    cold = train(examples, rng, tick, 2 * effort.members, effort.steps // _STEPS_PER_COLD_STEP, echoes)
+    return replace(learner, cold=cold, gates=gates.astype(np.int32))

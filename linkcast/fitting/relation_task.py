@@ -15,7 +15,7 @@ from linkcast.fitting import folds
 from linkcast.fitting.calibration import logistic_calibration
 from linkcast.fitting.examples import merged
 from linkcast.fitting.folds import Test
-from linkcast.fitting.learners import taught
+from linkcast.fitting.learners import taught, with_cold
 from linkcast.fitting.progress import Progress
 from linkcast.fitting.relation_examples import relation_examples
 from linkcast.fitting.relation_stage_one import (
@@ -41,6 +41,7 @@ from linkcast.network import Network
 from linkcast.network.events import MAX_RELATIONS, NO_RELATION
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split, horizon_share
+from linkcast.numerics.arrays import Ints
 from linkcast.predicting.relations import RelationRankers
 from linkcast.predicting.scoring import Calibration
 from linkcast.rerank.features import plan_for_relations
@@ -178,7 +179,7 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
         chosen = [*([split] for split in splits), *cold]
         edges = np.linspace(0.32, 0.6, 2 * len(chosen) + 1).tolist()
 
-        def examples_of(place: int, rng: Generator) -> Examples:
+        def examples_of(place: int, rng: Generator) -> tuple[Examples, dict[str, Ints]]:
             fold, (start, middle, end) = chosen[place][0], edges[2 * place : 2 * place + 3]
             fitted = self._fitted(fold.seen, None, rng, stage(start, middle)) if place else first
             rankers = self._rankers(self._training, fold.seen, fitted)
@@ -186,12 +187,15 @@ class RelationTask(Task[_Fitted, RelationTraining, KindEvaluation, RelationFit])
             found = [relation_examples(own, rankers, most, rng, stage(middle, end)) for own in chosen[place]]
             if fold.later is not None and RelationCounts.name in self._training.groups:
                 found += replayed(fold, rankers.of, 2 * effort.replayed // len(splits), rng, stage(end, end))
-            return merged(found)
+            assert rankers.scorer.features is not None
+            return merged(found), rankers.scorer.features.columns()
 
         parts = steps.folds(range(len(chosen)), examples_of)
 
         def trained(rng: Generator) -> Learner:
-            return taught(None, [part.result() for part in parts], partial(teach, rng))
+            by_fold, columns = [part.result()[0] for part in parts], parts[0].result()[1]
+            learner, cold_folds = taught(None, by_fold, partial(teach, rng)), slice(len(splits), None)
+            return with_cold(learner, by_fold, cold_folds, False, columns, effort, rng, stage(0.65, 0.65))
 
         def teach(rng: Generator, _: Learner | None, examples: Examples, is_stream: bool) -> Learner:
             # A link is in the lists of both its ends, and beyond ten folds it is hidden again.

@@ -10,7 +10,7 @@ from linkcast.fitting import folds
 from linkcast.fitting.calibration import balanced, glm_calibration
 from linkcast.fitting.examples import collect, merged, without
 from linkcast.fitting.group_trials import ENOUGH_EXAMPLES, paying_groups
-from linkcast.fitting.learners import taught, teacher
+from linkcast.fitting.learners import taught, teacher, with_cold
 from linkcast.fitting.negative_sampling import EXAMPLES_PER_LINK
 from linkcast.fitting.next_calibration import Trial, next_calibration, trial
 from linkcast.fitting.progress import Progress
@@ -185,10 +185,16 @@ def train_reranker(
         plan = replace(plan, groups={name: plan.groups[name] for name in names})
     examples = partial(_examples_for, plan, parts + gathered(range(early, len(chosen)), plan))
     tick = progress.stage("reranking", 0.7)
-    learner, trials = steps.run(
-        "learner",
-        lambda rng: trained(examples(), latest, parts[0].result()[1].get(FastCounts.name), effort, rng, tick),
-    )
+
+    def learned(rng: np.random.Generator) -> tuple[Learner, list[Trial]]:
+        by_fold, columns = examples(), _columns_for(plan, parts[0].result()[1])
+        learner, trials = trained(by_fold, latest, columns.get(FastCounts.name), effort, rng, tick)
+        timed = latest is not None
+        return with_cold(
+            learner, by_fold, slice(len(cold)), timed, columns, effort, rng, lambda _: tick(1)
+        ), trials
+
+    learner, trials = steps.run("learner", learned)
     calibration = next_calibration(trials) if latest else Calibration()
     return Training(first.tuning, Reranker(plan, learner), calibration), Lessons(examples, trials)
 
@@ -196,6 +202,12 @@ def train_reranker(
 def _enough_for_trial(splits: list[Split]) -> int:
     a_fold = EXAMPLES_PER_LINK * len(splits[0].hidden) * splits[0].seen.layout.listings
     return min(-(-ENOUGH_EXAMPLES // a_fold), len(splits))
+
+
+def _columns_for(plan: FeaturePlan, columns: dict[str, Ints]) -> dict[str, Ints]:
+    """Where they stand once the groups that did not pay are gone."""
+    kept = np.concatenate([columns[name] for name in plan.groups])
+    return {name: np.flatnonzero(np.isin(kept, columns[name])) for name in plan.groups}
 
 
 def _examples_for(plan: FeaturePlan, parts: list[Step[_Gathered]]) -> list[Examples]:

@@ -305,16 +305,27 @@ def _inputs(scorer: Scorer) -> int:
     return len(scorer.features.matrix(scorer.asked(PairBatch(*np.zeros((2, 1), np.int32)))))
 
 
+_FURTHER_LEARNERS = ("stream", "cold")
+
+
 def _learner_record(learner: Learner) -> Record:
-    return vars(learner) | {"stream": learner.stream and vars(learner.stream)}
+    return vars(learner) | {name: (own := getattr(learner, name)) and vars(own) for name in _FURTHER_LEARNERS}
 
 
 def _learner(stored: Record, inputs: int) -> Learner:
     members = len(stored["parameters"])
     require(1 <= members <= MOST_MEMBERS, "learner")
+    stream, cold = (
+        _learner(own | dict.fromkeys(_FURTHER_LEARNERS), inputs) if (own := stored.get(name)) else None
+        for name in _FURTHER_LEARNERS
+    )
+    gates = np.asarray(stored["gates"] if cold else [], np.int32)
+    require(gates.ndim == 1 and bool(np.all((gates >= 0) & (gates < inputs))), "learner")
     return Learner(
         finite(stored["centres"], (inputs,), np.float32, 1e37),
         finite(stored["scales"], (inputs,), np.float32, LARGEST_PARAMETER),
         finite(stored["parameters"], (members, parameter_count(inputs)), np.float32, _LARGEST_WEIGHT),
-        _learner(stream | {"stream": None}, inputs) if (stream := stored.get("stream")) else None,
+        stream,
+        cold,
+        gates,
     )

@@ -1,6 +1,7 @@
 """Why pairs score as they do: each term's contribution, and the neighbours and items that the ends share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.relations import RelationScorer
 from linkcast.predicting.scoring import Scorer
 from linkcast.predicting.term_names import Terms, named_terms
+from linkcast.rerank.learner import are_gated
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import NewNode
 from linkcast.schema.predictions import Reasons, Term
@@ -37,23 +39,25 @@ def _shapley_values(scorer: Scorer, batch: PairBatch) -> dict[str, Floats]:
     """
     assert scorer.learner is not None and scorer.features is not None
     learner, groups = scorer.learner, scorer.features.blocks(scorer.asked(batch))
-    features = learner.filled(np.concatenate([block for _, block in groups], dtype=np.float32))
+    features = np.concatenate([block for _, block in groups], dtype=np.float32)
     owners = np.array([name for name, block in groups for _ in block])
     names = list(dict.fromkeys(owners.tolist()))
-    average = np.repeat(learner.centres[:, None], len(batch), axis=1)
-    baseline = learner.log_odds(average).astype(float)
     values: dict[str, Floats] = {name: np.zeros(len(batch)) for name in ["baseline", *names]}
-    values["baseline"] += baseline
     values["degrees"] += scorer.degree_shifts[scorer.degree_classes(batch)]
-    rng = np.random.default_rng(0)
+    rng, are_cold = np.random.default_rng(0), are_gated(features, learner.gates)
     orders = [rng.permutation(len(names)) for _ in range(_ORDERINGS // 2)]
-    for order in [*orders, *(order[::-1] for order in orders)]:
-        mixed, before = average.copy(), baseline
-        for name in (names[place] for place in order):
-            mixed[owners == name] = features[owners == name]
-            after = learner.log_odds(mixed).astype(float)
-            values[name] += (after - before) / _ORDERINGS
-            before = after
+    for own, pairs in ((replace(learner, cold=None), ~are_cold), (learner.cold, are_cold)):
+        if own is None or not pairs.any():
+            continue
+        given, average = own.filled(features[:, pairs]), np.repeat(own.centres[:, None], pairs.sum(), axis=1)
+        values["baseline"][pairs] = baseline = own.log_odds(average).astype(float)
+        for order in [*orders, *(order[::-1] for order in orders)]:
+            mixed, before = average.copy(), baseline
+            for name in (names[place] for place in order):
+                mixed[owners == name] = given[owners == name]
+                after = own.log_odds(mixed).astype(float)
+                values[name][pairs] += (after - before) / _ORDERINGS
+                before = after
     return values
 
 

@@ -1,7 +1,8 @@
 """The linked nodes whose attributes are most like a node's, and how much each says of its links.
 
-There are two sets of weights. One is the squared cosines, as nearest neighbours have them. The other is that
-of a kernel ridge regression on those neighbours alone (local kriging), which counts near-copies only once.
+There are three sets of weights. One is the squared cosines of the nearest. The others are those of ridge
+regressions on the neighbours alone (local kriging), which count near-copies only once: on all of them, and
+with the squared cosine as its kernel on the nearest.
 """
 
 from collections.abc import Sequence
@@ -11,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from linkcast.network import Network
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical, csr, sums_by
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical, csr
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.products import sparse_tile
 from linkcast.numerics.threads import in_parallel, slices
@@ -20,7 +21,7 @@ from linkcast.rerank.descriptions import describe, word_parts
 from linkcast.rerank.new_links import StandIn
 from linkcast.schema.options import NewNode
 
-_NEIGHBOURS, _RIDGE = 48, 1.0
+NEAREST, _RIDGE, _RIDGE_OF_NEAREST = 48, 3.0, 1.0
 # A common token leads only to the nodes in which it weighs most.
 _MOST_HOLDERS = 2000
 _ROWS_AT_ONCE = 256
@@ -32,8 +33,7 @@ class Neighbours(NamedTuple):
     shares: Csr
     """They sum to 1 in a row."""
     regressed: Csr
-    closest: Floats
-    """Per row, the highest cosine."""
+    regressed_near: Csr
 
 
 class Tokens:
@@ -69,7 +69,8 @@ class Tokens:
 
 
 class Search:
-    def __init__(self, tokens: Csr, linked: Mask) -> None:
+    def __init__(self, tokens: Csr, linked: Mask, count: int) -> None:
+        self._count = count
         self._tokens, self._linked, holders = tokens, linked, canonical((tokens * linked[:, None]).T)
         holders.eliminate_zeros()
         owners = np.repeat(np.arange(holders.shape[0]), np.diff(holders.indptr))
@@ -81,28 +82,32 @@ class Search:
     def neighbours(self, own: Csr, rows: Ints, itself: Csr) -> Neighbours:
         """For these `rows` of `own`. The others stay empty. No row has its node in `itself`."""
 
-        def some(part: slice) -> list[tuple[Ints, Floats, Floats]]:
+        def some(part: slice) -> list[tuple[Ints, Floats]]:
             with scratch(len(self._linked)) as sums:
                 owners, nodes = best_sharing(
                     rows[part], rows_of(own), rows_of(self._holders), rows_of(itself), self._linked,
-                    _NEIGHBOURS, sums,
+                    self._count, sums,
                 )  # fmt: skip
             by_row = np.split(nodes, owners.searchsorted(rows[part][1:]))
             return [self._weighed(own, *each) for each in zip(rows[part].tolist(), by_row, strict=True)]
 
         found = [each for part in in_parallel(some, slices(len(rows), _ROWS_AT_ONCE)) for each in part]
-        owners = np.repeat(rows, [len(nodes) for nodes, _, _ in found])
-        nodes, cosines, weights = (
-            np.concatenate([np.empty(0), *(each[at] for each in found)], dtype=float) for at in range(3)
+        owners = np.repeat(rows, [len(nodes) for nodes, _ in found])
+        nodes = np.concatenate([rows[:0], *(nodes for nodes, _ in found)])
+        tables = np.hstack([np.empty((3, 0)), *(weights for _, weights in found)])
+        shape = own.shape[0], len(self._linked)
+        return Neighbours(
+            *(csr(owners[each != 0], nodes[each != 0], each[each != 0], shape) for each in tables)
         )
-        shape, closest = (own.shape[0], len(self._linked)), np.zeros(own.shape[0], np.float32)
-        np.maximum.at(closest, owners, cosines.astype(np.float32))
-        shares = cosines**2 / sums_by(owners, cosines**2, shape[0]).clip(1e-12)[owners]
-        nodes = nodes.astype(np.int32)
-        return Neighbours(csr(owners, nodes, shares, shape), csr(owners, nodes, weights, shape), closest)
 
-    def _weighed(self, own: Csr, row: int, nodes: Ints) -> tuple[Ints, Floats, Floats]:
+    def _weighed(self, own: Csr, row: int, nodes: Ints) -> tuple[Ints, Floats]:
         nodes = np.sort(nodes)
         cosines = sparse_tile(own, self._tokens, np.array([row], np.int32), nodes)[0].clip(0).astype(float)
-        gram = sparse_tile(self._tokens, self._tokens, nodes, nodes).astype(float) ** 2
-        return nodes, cosines, np.linalg.solve(gram + _RIDGE * np.eye(len(nodes)), cosines**2)
+        gram, weights = sparse_tile(self._tokens, self._tokens, nodes, nodes), np.zeros((3, len(nodes)))
+        near = np.argsort(-cosines, kind="stable")[:NEAREST]
+        weights[0, near] = (squares := cosines[near] ** 2) / max(squares.sum(), 1e-12)
+        weights[1] = np.linalg.solve(gram + _RIDGE * np.eye(len(nodes)), cosines)
+        weights[2, near] = np.linalg.solve(
+            gram[np.ix_(near, near)] ** 2 + _RIDGE_OF_NEAREST * np.eye(len(near)), squares
+        )
+        return nodes, weights

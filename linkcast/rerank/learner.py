@@ -6,7 +6,7 @@ examples. They may also come in lists, of which it learns only which entry came 
 conditional logit, with the same offsets. A feature that is NaN counts as average.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -74,18 +74,29 @@ class Learner:
     """members x parameters, in the order of `_layers`."""
     stream: "Learner | None" = None
     """The one that takes over once events have come since the checkpoint."""
+    cold: "Learner | None" = None
+    """The one for pairs with a node that only its attributes place,"""
+    gates: Ints = field(default_factory=lambda: np.empty(0, np.int32))
+    """which are those with any of these inputs above 0."""
 
     def log_odds(self, features: Floats) -> Floats:
         """Of features x pairs. A pair's value does not depend on the other pairs, to the last bit."""
-        return _predict(
+        found = _predict(
             np.ascontiguousarray(self.filled(features)), self.centres, self.scales, self.parameters
         )
+        if self.cold is not None and (are_cold := are_gated(features, self.gates)).any():
+            found[are_cold] = self.cold.log_odds(features[:, are_cold])
+        return found
 
     def filled(self, features: Floats) -> Floats:
         """Wherever any feature of a pair is NaN, the first is."""
         if not np.isnan(features[0]).any():
             return features
         return np.where(np.isnan(features), self.centres[:, None], features)
+
+
+def are_gated(features: Floats, gates: Ints) -> Mask:
+    return np.count_nonzero(features[gates] > 0, axis=0) > 0
 
 
 def parameter_count(inputs: int) -> int:

@@ -40,6 +40,7 @@ from linkcast.rerank.features.relation_associations import RelationAssociations
 from linkcast.rerank.features.relation_counts import RelationCounts
 from linkcast.rerank.features.relation_factors import RelationFactors
 from linkcast.rerank.features.relation_paths import RelationPaths
+from linkcast.rerank.features.relation_resemblance import RelationResemblance
 from linkcast.rerank.features.relation_roles import RelationRoles
 from linkcast.rerank.features.resembling_nodes import ResemblingNodes
 from linkcast.rerank.features.set_profiles import SetProfiles
@@ -77,6 +78,18 @@ GROUPS: list[type[FeatureGroup]] = [
     Spectrum,
     Likeness,
 ]
+OF_PATHS: list[type[FeatureGroup]] = [
+    ShortPaths,
+    LongPaths,
+    StrongPaths,
+    DirectedPaths,
+    LookAlikes,
+    Circles,
+    LocalRegressions,
+    Spectrum,
+    Likeness,
+]
+"""They have nothing to say of a pair with a node that has no link."""
 RETIRED_GROUPS: list[type[FeatureGroup]] = [RecentActivity, PairHistory]
 """Only the models of earlier releases have them."""
 RELATION_GROUPS: list[type[RelationGroup]] = [
@@ -86,6 +99,7 @@ RELATION_GROUPS: list[type[RelationGroup]] = [
     RelationAssociations,
     RelationAlone,
     RelationCounts,
+    RelationResemblance,
 ]
 """Those that are added to the others when one relation is asked for."""
 
@@ -96,6 +110,10 @@ def plan_for_relations(
     has_log = any_link is not None and FastCounts.name in any_link.groups
     usable = [group for group in RELATION_GROUPS if has_log or not group.is_fast]
     planned = {group.name: group.plan_for_relations(graph, options) for group in usable}
+    # It learns from folds that hide nodes whole, which a model of relations with times does not have.
+    planned[RelationResemblance.name] = (
+        None if any_link is None or graph.timed else any_link.groups.get(ResemblingNodes.name)
+    )
     return {name: settings for name, settings in planned.items() if settings is not None}
 
 

@@ -1,7 +1,8 @@
-"""For a node with few links or none: whether the other end links to the nodes whose attributes it shares.
+"""For a node with no link: whether the other end links to the nodes whose attributes it shares.
 
 The ridge regression of `attribute_factors.py` sees what holds across a whole side. This sees the few near
-relatives, such as the same product in another colour.
+relatives, such as the same product in another colour. Its features are all 0 for any other pair, and so tell
+which pairs go to the learner for new nodes.
 """
 
 from collections.abc import Sequence
@@ -10,14 +11,14 @@ from functools import cache, cached_property, partial
 from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from linkcast.network import Categories, Network
 from linkcast.network.archive import Record, require
 from linkcast.network.pair_space import numbers
-from linkcast.numerics.arrays import Csr, Floats, canonical, marks
+from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, marks
+from linkcast.numerics.products import dense_dots, times_dense
 from linkcast.rerank.alike import among_partners
-from linkcast.rerank.attribute_neighbours import Neighbours, Search, Tokens
+from linkcast.rerank.attribute_neighbours import NEAREST, Neighbours, Search, Tokens
 from linkcast.rerank.both_ways import ByEnd, from_both
 from linkcast.rerank.descriptions import describe, has_words
 from linkcast.rerank.features.group import Blocks, CandidateRequest, Evidence, FeatureGroup, Newcomers, Survey
@@ -25,18 +26,21 @@ from linkcast.rerank.new_links import StandIn
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import NewNode
 
-# With more links than this, a node's own say more than its relatives' do.
-_FEW_LINKS = 1
+_MOST_NEIGHBOURS, _NEIGHBOURS_IN_ALL = 192, 8_000_000
 _MOST_PLACED, _MOST_CHARACTERS, _CANDIDATES = 30_000, 5_000_000, 30
 
 
 class _Side:
     """The targets, or the sources. What only a search needs is prepared when the first is made."""
 
-    def __init__(self, evidence: Evidence, names: list[str], with_parts: list[str], of_targets: bool) -> None:
-        self._network, self._names, self._with_parts = evidence.snapshot.network, names, with_parts
+    def __init__(self, evidence: Evidence, settings: Record, of_targets: bool) -> None:
+        self._network, self._names = evidence.snapshot.network, settings["sides"][of_targets]
+        self._factors = evidence.glm.right if of_targets else evidence.glm.left
+        self._with_parts = [name for name in settings["parts"] if name in self._names]
+        self._count = int(np.clip(settings["neighbours"], 1, _MOST_NEIGHBOURS))
         self.degrees = np.diff(evidence.graph.nodes.links(of_targets).indptr)
         self.nodes = numbers(evidence.layout.side(of_targets))
+        self._lone = self.nodes[evidence.graph.nodes.degrees[self.nodes] == 0][-_MOST_PLACED:]
         self.linked = max(int(np.count_nonzero(self.degrees[self.nodes])), 1)
 
     @cached_property
@@ -47,20 +51,25 @@ class _Side:
     def _search(self) -> Search:
         linked = np.zeros(len(self.degrees), bool)
         linked[self.nodes] = self.degrees[self.nodes] > 0
-        return Search(self.tokens.rows, linked)
+        return Search(self.tokens.rows, linked, self._count)
+
+    def borrowed(self, found: Neighbours) -> "Borrowed":
+        has_some = np.diff(found.shares.indptr) > 0
+        weights = [canonical(table[has_some]) for table in found[1:]]
+        rests = np.column_stack([1 - table.sum(axis=1) for table in weights])
+        return Borrowed(
+            np.where(has_some, np.cumsum(has_some) - 1, -1), rests, times_dense(weights[0], self._factors)
+        )
 
     def of_known(self) -> list[Csr | Floats]:
-        nodes = self.nodes[self.degrees[self.nodes] <= _FEW_LINKS]
-        nodes = np.sort(nodes[np.argsort(self.degrees[nodes], kind="stable")[:_MOST_PLACED]])
-        if not len(nodes):
-            return [*_nobody(len(self.degrees), len(self.degrees))]
-        return [
-            *self._search.neighbours(self.tokens.rows, nodes, canonical(sparse.eye_array(len(self.degrees))))
-        ]
+        size = len(self.degrees)
+        if not len(self._lone):
+            return [*_nobody(size, size)]
+        return [*self._search.neighbours(self.tokens.rows, self._lone, canonical(Csr((size, size))))]
 
-    def of_new(self, new: Newcomers) -> Neighbours:
+    def of_new(self, new: Newcomers, degrees: Floats) -> Neighbours:
         shape = new.links.shape
-        rows = np.flatnonzero(np.diff(new.links.matrix().indptr) <= _FEW_LINKS).astype(np.int32)
+        rows = np.flatnonzero(degrees == 0).astype(np.int32)
         if not any(new.nodes[row].attributes or new.nodes[row].sets for row in rows.tolist()):
             return _nobody(*shape)
         fitted = ((row, node.number) for row, node in enumerate(new.nodes) if isinstance(node, StandIn))
@@ -69,31 +78,34 @@ class _Side:
 
 
 def _nobody(rows: int, nodes: int) -> Neighbours:
-    return Neighbours(none := canonical(Csr((rows, nodes))), none, np.zeros(rows, np.float32))
+    return Neighbours(none := canonical(Csr((rows, nodes))), none, none)
+
+
+@dataclass(frozen=True)
+class Borrowed:
+    """What the rows with neighbours take from them."""
+
+    places: Ints
+    """Per row, its place in the others, or -1."""
+    rests: Floats
+    """What each of the two regressions leaves to the average node."""
+    factors: Floats
 
 
 @dataclass(frozen=True)
 class _Placed:
-    shares: ByEnd[Csr]
-    regressed: ByEnd[Csr]
-    traits: ByEnd[Floats]
-    """rows x traits: what the regression leaves to the average node, and then those that the learner gets."""
+    weights: list[ByEnd[Csr]]
+    """Those of `Neighbours`."""
+    borrowed: ByEnd[Borrowed]
 
-
-def _traits(found: Neighbours, side: _Side) -> Floats:
-    sizes, rest = (
-        side.degrees * (side.linked / max(side.degrees[side.nodes].sum(), 1)),
-        1 - found.regressed.sum(axis=1),
-    )
-    is_placed = found.closest > 0
-    traits = [np.log(found.shares @ sizes + 0.1), np.log(np.maximum(found.regressed @ sizes + rest, 0) + 0.1)]
-    return (np.column_stack([rest, is_placed, found.closest, rest, *traits]) * is_placed[:, None]).astype(
-        np.float32
-    )
+    @property
+    def shares(self) -> ByEnd[Csr]:
+        return self.weights[0]
 
 
 class ResemblingNodes(FeatureGroup):
     name = "resembling_nodes"
+    _HEIGHT = 9
 
     @classmethod
     def plan(cls, survey: Survey) -> Record | None:
@@ -102,7 +114,8 @@ class ResemblingNodes(FeatureGroup):
         texts = [
             name for name in told if has_words(network, name) and _length(network, name) <= _MOST_CHARACTERS
         ]
-        return {"sides": sides, "parts": texts} if any(sides) else None
+        count = int(np.clip(_NEIGHBOURS_IN_ALL // network.size, NEAREST, _MOST_NEIGHBOURS))
+        return {"sides": sides, "parts": texts, "neighbours": count} if any(sides) else None
 
     @classmethod
     def carry_over(cls, settings: Record, network: Network, rng: np.random.Generator) -> Record | None:
@@ -120,23 +133,22 @@ class ResemblingNodes(FeatureGroup):
         for of_targets in (True, False):
             if evidence.layout.symmetric and not of_targets:
                 self._sides[False], self._placed[False] = self._sides[True], self._placed[True]
-            elif names := settings["sides"][of_targets]:
-                side = _Side(
-                    evidence, names, [name for name in settings["parts"] if name in names], of_targets
-                )
+            elif settings["sides"][of_targets]:
+                side = _Side(evidence, settings, of_targets)
                 found = Neighbours(*evidence.index(f"resembling targets: {of_targets}", side.of_known))
-                tables = found.shares, found.regressed, _traits(found, side)
-                self._sides[of_targets], self._placed[of_targets] = side, _Placed(*map(ByEnd.known, tables))
+                self._sides[of_targets] = side
+                self._placed[of_targets] = _Placed(
+                    [*map(ByEnd.known, found)], ByEnd.known(side.borrowed(found))
+                )
         self._turned = cache(partial(_turned, dict(self._placed)))
 
     def with_new(self, evidence: Evidence, new: Newcomers) -> Self:
         group = super().with_new(evidence, new)
         if (side := self._sides.get(new.incoming)) is not None:
-            found, known = side.of_new(new), self._placed[new.incoming]
+            found, known = side.of_new(new, evidence.graph.pivots.degrees), self._placed[new.incoming]
             placed = _Placed(
-                known.shares.with_new(found.shares),
-                known.regressed.with_new(found.regressed),
-                known.traits.with_new(_traits(found, side)),
+                [table.with_new(own) for table, own in zip(known.weights, found, strict=True)],
+                known.borrowed.with_new(side.borrowed(found)),
             )
             group._placed = self._placed | dict.fromkeys(
                 (False, True) if evidence.layout.symmetric else [new.incoming], placed
@@ -147,34 +159,41 @@ class ResemblingNodes(FeatureGroup):
         graph = self.evidence.graph
 
         def view(by_target: bool) -> Floats:
-            placed, found = self._placed[not by_target], np.zeros((8, len(batch)), np.float32)
-            traits, nodes = placed.traits.of(batch, not by_target)
-            if not len(own := np.flatnonzero(traits[nodes, 1])):
-                return found
-            some, (rest, *of_node) = batch[own], traits[nodes[own]].T
-            links, owners = ByEnd(graph.nodes.links(by_target), graph.pivots.links(by_target)).of(
-                some, by_target
-            )
-            # The share of all linked nodes that the other end links to, which it would of any few at random.
-            usual = (links.indptr[owners + 1] - links.indptr[owners] + 0.5) / self._sides[
-                not by_target
-            ].linked
-            share, regressed = (
-                among_partners(graph, each, some, by_target)[0] for each in (placed.shares, placed.regressed)
-            )
-            expected = np.maximum(regressed + rest * usual, 0)
-            found[:, own] = [
-                np.log1p(share / usual),
-                np.sqrt(share),
-                np.log(expected / usual + 0.3),
-                *of_node,
-            ]
+            borrowed, rows = self._placed[not by_target].borrowed.of(batch, not by_target)
+            own = np.flatnonzero(borrowed.places[rows] >= 0)
+            found = np.zeros((self._HEIGHT, len(batch)), np.float32)
+            if len(own):
+                found[:, own] = self._of_placed(batch[own], by_target, borrowed, borrowed.places[rows[own]])
             return found
 
         if graph.layout.symmetric:
-            yield self.name, from_both(graph, batch, view)
+            yield ResemblingNodes.name, from_both(graph, batch, view)
         else:
-            yield self.name, np.concatenate([view(not side) for side in self._placed])
+            yield ResemblingNodes.name, np.concatenate([view(not side) for side in self._placed])
+
+    def _of_placed(self, batch: PairBatch, by_target: bool, borrowed: Borrowed, places: Ints) -> list[Floats]:
+        """The source's view of a placed target, or `by_target` the reverse."""
+        graph, glm, placed = self.evidence.graph, self.evidence.glm, self._placed[not by_target]
+        links, owners = ByEnd(graph.nodes.links(by_target), graph.pivots.links(by_target)).of(
+            batch, by_target
+        )
+        sums = [among_partners(graph, each, batch, by_target)[0] for each in placed.weights]
+        counts, table = links.indptr[owners + 1] - links.indptr[owners], glm.right if by_target else glm.left
+        theta = dense_dots(table, borrowed.factors, glm.signs, owners, places)
+        lengths = np.sqrt(dense_dots(table, table, np.abs(glm.signs), owners, owners))
+        lifts = self._lifts(sums, counts, borrowed.rests[places], by_target)
+        return [np.ones(len(batch)), *lifts, theta, theta / (lengths + 0.01)]
+
+    def _lifts(self, sums: list[Floats], counts: Floats, rests: Floats, by_target: bool) -> list[Floats]:
+        """Of each set of weights' `sums` over the other end's `counts` partners, also against chance."""
+        usual, (share, *regressed) = (counts + 0.5) / self._sides[not by_target].linked, sums
+        expected = np.array(regressed) + rests.T * usual
+        return [
+            np.log1p(share / usual),
+            np.sqrt(share),
+            *np.arcsinh(expected / usual),
+            *np.arcsinh(30 * expected),
+        ]
 
     def alone(self, batch: PairBatch, of_targets: bool) -> Floats:
         """The rule of nearest neighbours by itself, for new targets or for new sources."""
