@@ -13,7 +13,6 @@ from benchmarks import datasets, peers
 from benchmarks.measures import (
     STAGE_ONE,
     evaluated,
-    found,
     heading,
     hits_at,
     model_lists,
@@ -148,18 +147,24 @@ def signs() -> None:
 
 
 def alike() -> None:
-    """Planted groups of 60, within which every pair is as likely as any other."""
-    heading("groups", "found in the top tens", "promised", "found / promised")
+    """Planted groups of 60, within which every pair is as likely as any other.
+
+    So what a list will find is known in expectation, and needs no luck of the few hidden links.
+    """
+    heading("groups", "expected in the top tens", "promised", "found / promised")
     for groups in (2, 10, 40):
         totals = np.zeros(2)
         for seed in (1, 2, 3):
             pairs = np.transpose(np.triu_indices(60 * groups, 1))
-            chances = np.where(pairs[:, 0] // 60 == pairs[:, 1] // 60, 0.3, 0.02 / (groups - 1))
+            by_sameness = np.array([0.02 / (groups - 1), 0.3])
+            chances = by_sameness[(pairs[:, 0] // 60 == pairs[:, 1] // 60).astype(int)]
             links = pairs[np.random.default_rng([groups, seed]).random(len(pairs)) < chances]
-            seen, hidden = datasets.random_split(read_network(links.tolist(), bipartite=False), 0.1, seed)
+            seen = datasets.random_split(read_network(links.tolist(), bipartite=False), 0.1, seed)[0]
             nodes = some_nodes(seen)
             lists, promised = model_lists(fit(seen), nodes)
-            totals += found(seen, hidden, nodes, lists), promised
+            group = np.array(seen.ids, int) // 60
+            listed = by_sameness[(group[lists] == group[nodes, None]).astype(int)]
+            totals += np.sum(0.1 * listed / (1 - 0.9 * listed)), promised
         row(groups, *(f"{total:.0f}" for total in totals), f"{totals[0] / totals[1]:.2f}")
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
+from linkcast.fitting.list_calibration import bent
 from linkcast.fitting.negative_sampling import NegativeSampler
 from linkcast.glm.solvers.problem import Tick
 from linkcast.network.snapshots import Snapshot
@@ -35,19 +36,21 @@ def glm_calibration(scorer: Scorer, split: Split, rng: np.random.Generator) -> C
 
 
 def balanced(
-    ranker: Ranker, snapshot: Snapshot, share: float, rng: np.random.Generator, tick: Tick
-) -> Scorer:
+    ranker: Ranker, snapshot: Snapshot, kept: float | None, share: float, rng: np.random.Generator,
+    tick: Tick,
+) -> Scorer:  # fmt: skip
     """The scorer, shifted until its probabilities add up to the links that are missing.
 
     It learned on sparser networks than it serves, where the same degrees promised other totals. The right
     totals are known, by Robbins' (1956) formula: under random loss, missing links fall among degrees as the
     seen links do, once each is taken out of its own ends' degrees. A reranker's scores shift by the class of
     a pair's lesser degree. The GLM's score must stay its linear predictor, so there the calibration shifts as
-    a whole. `share` is of the usual number of links that are sampled.
+    a whole. `share` is of the usual number of links that are sampled. A reranker's calibration then
+    bends until its lists promise the share `kept` of what they did, if a test has told that.
     """
     scorer, links = ranker.scorer, snapshot.links
     if scorer.features is None:
-        (shift,) = _shifts(
+        (shift,), _ = _shifts(
             ranker, snapshot, np.array([len(links)]), lambda batch: 0 * batch.others, share, rng, tick
         )
         return replace(
@@ -58,9 +61,12 @@ def balanced(
     lost = 1 - snapshot.layout.directed * entries(snapshot.adjacency[1], links.sources, links.targets)
     classes = degree_class(np.minimum(degrees[links.sources], degrees[links.targets]) - lost)
     counts = np.bincount(classes, minlength=DEGREE_CLASSES)
-    return replace(
-        scorer, degree_shifts=_shifts(ranker, snapshot, counts, scorer.degree_classes, share, rng, tick)
-    )
+    straight = ranker.scored_by(replace(scorer, calibration=Calibration()))
+    shifts, sample = _shifts(straight, snapshot, counts, scorer.degree_classes, share, rng, tick)
+    scorer = replace(scorer, degree_shifts=shifts)
+    if kept is None or kept == 1 or not len(sample[0]):
+        return scorer
+    return replace(scorer, calibration=bent(ranker.scored_by(scorer), kept, sample, _MISSING_PER_LINK, rng))
 
 
 def _shifts(
@@ -71,8 +77,11 @@ def _shifts(
     share: float,
     rng: np.random.Generator,
     tick: Tick,
-) -> Floats:
-    """Per class of pairs, the change in log probability that brings its total in line with `counts`."""
+) -> tuple[Floats, tuple[Floats, Floats]]:
+    """Per class of pairs, the change in log probability that brings its total in line with `counts`.
+
+    Also the sample's scores after that change, and their weights.
+    """
     scorer, listed = ranker.scorer, _MISSING_PER_LINK * snapshot.layout.listings
     sampler = NegativeSampler(
         Split(snapshot, np.empty(0, int), 0.0), ranker, max(int(listed * counts.sum()), _SAMPLED_LINKS)
@@ -96,7 +105,7 @@ def _shifts(
         overall = (goals.sum() + _PRIOR_LINKS) / (totals.sum() + _PRIOR_LINKS)
         shifts += np.log((goals + _PRIOR_LINKS * overall) / (totals + _PRIOR_LINKS))
         shifts = np.clip(shifts, shifts.mean() - _LARGEST_SHIFT, shifts.mean() + _LARGEST_SHIFT)
-    return shifts
+    return shifts, (scores + shifts[classes], weights)
 
 
 def logistic_calibration(positives: Floats, negatives: Floats, weights: Floats, share: float) -> Calibration:

@@ -11,6 +11,7 @@ from linkcast.evaluation.repeats import evaluate_questions
 from linkcast.fitting import folds, multinomial, reporting, stage_one, stage_two
 from linkcast.fitting.calibration import glm_calibration
 from linkcast.fitting.folds import Test
+from linkcast.fitting.list_calibration import kept_promise
 from linkcast.fitting.multinomial import ClassTuning
 from linkcast.fitting.preparing import Prepared
 from linkcast.fitting.progress import Progress
@@ -198,7 +199,10 @@ class LinkTask(Task[Glm, _Trained, _Judged, ServedFit]):
         Ranker.of(whole, scorer).prepare()
         evaluation, weights, retrained = learned.judged.result() if learned.judged else (None, None, None)
         training = retrained or training
-        scorer = stage_two.calibrated_ranker(estimator, scorer, training, whole, tick).scorer
+        kept = kept_promise(evaluation.reliability) if retrained and evaluation else None
+        scorer = stage_two.calibrated_ranker(estimator, scorer, training, whole, tick, kept).scorer
+        if scorer.calibration.bend != 1:
+            training = replace(training, calibration=scorer.calibration)
         scorer = replace(scorer, family=served.family)
         if whole.network.weighted and len(whole.network.links):
             fitted = weight_fit(

@@ -270,9 +270,10 @@ def retrained(
 
 
 def calibrated_ranker(
-    estimator: Estimator, unranked: Scorer, training: Training, snapshot: Snapshot, tick: Tick
-) -> Ranker:
-    """The ranker of the sources' lists in `snapshot`."""
+    estimator: Estimator, unranked: Scorer, training: Training, snapshot: Snapshot, tick: Tick,
+    kept: float | None = None,
+) -> Ranker:  # fmt: skip
+    """The ranker of the sources' lists in `snapshot`. `kept` is as `kept_promise` gives it."""
     rng, share = estimator.rng, EFFORTS[estimator.options.effort].sampled_share
     scorer = replace(unranked, learner=training.reranker.learner if training.reranker else None)
     calibration = training.calibration or glm_calibration(scorer, hide(snapshot, np.empty(0, int)), rng)
@@ -284,7 +285,7 @@ def calibrated_ranker(
     # so already. With times that total is unknown, since some of the next links go to nodes still to come.
     if training.calibration is None or snapshot.question.timed:
         return ranker
-    return replace(ranker, scorer=balanced(ranker, snapshot, share, rng, tick))
+    return replace(ranker, scorer=balanced(ranker, snapshot, kept, share, rng, tick))
 
 
 def unranked_scorer(

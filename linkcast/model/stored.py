@@ -180,7 +180,8 @@ def _scale_entry(value: Any) -> Any:
 def _calibration(stored: Record) -> Calibration:
     numbers = {name: number(value) for name, value in stored.items() if value is not None}
     require(
-        min(numbers.get("ceiling", 1), numbers.get("window", 1)) > 0 and 0 <= numbers.get("growth", 1) <= 10,
+        min(numbers.get("ceiling", 1), numbers.get("window", 1), numbers.get("bend", 1)) > 0
+        and 0 <= numbers.get("growth", 1) <= 10,
         "calibration",
     )
     return Calibration(**numbers)

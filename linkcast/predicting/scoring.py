@@ -46,12 +46,17 @@ class Calibration:
     """By time, chances grow as this power of m, since what is known now says less of later links."""
     window: float | None = None
     """With a horizon, the m that stands for it, in place of any other."""
+    knee: float = 0.0
+    bend: float = 1.0
+    """Above the `knee`, a score counts this much; see `fitting.list_calibration`."""
 
     def probability(self, scores: Floats, missing_per_link: float) -> Floats:
         if self.window is not None:
             missing_per_link = self.window
         elif self.growth != 1:
             missing_per_link = USUAL_HORIZON * (missing_per_link / USUAL_HORIZON) ** self.growth
+        if self.bend != 1:
+            scores = scores + (self.bend - 1) * np.maximum(scores - self.knee, 0)
         chance = missing_per_link * np.exp(np.minimum(self.slope * scores + self.shift, 50))
         if self.ceiling is not None:
             # A window's unlinked pairs are truly not among its links, so by time the learner's odds are odds.
