@@ -1,5 +1,6 @@
 """New nodes and the known nodes that they resemble."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -7,6 +8,7 @@ import polars as pl
 import pytest
 
 from linkcast import fit
+from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.predictions import reasons_in_words
 from tests.support.networks import reloaded, targets
 
@@ -91,3 +93,22 @@ def test_for_a_kind_of_link_the_paths_pass_through_them():
     ]
     assert paths[0]["text"] == f"new ~ {relatives[0]['name']} <-[buys]- u7"
     assert paths[0]["confidence"] == pytest.approx(0.75, abs=0.1)
+
+
+def test_the_learner_for_new_nodes_scores_their_pairs_alone_and_its_reasons_add_up():
+    model, new, old = shop(), f"i{4 * FAMILIES + 7}", "i8"
+    learner = model._parts.scorer.learner
+    assert learner.cold is not None
+    entries = model.predict(["u7"], candidates=[new, old], include_known=True, explain=True)[0]["predictions"]
+    for entry in entries:
+        assert sum(term["contribution"] for term in entry["reasons"]["terms"]) == pytest.approx(
+            entry["score"], abs=1e-3
+        )
+    parts = model._parts
+    batch = PairBatch(
+        *np.array(
+            [[model.network.number("u7")] * 2, [model.network.number(n, True) for n in (new, old)]], np.int32
+        )
+    )
+    plain = replace(parts.scorer, learner=replace(learner, cold=None)).scores(batch)
+    assert (parts.scorer.scores(batch) != plain).tolist() == [True, False]
