@@ -4,6 +4,7 @@ import numpy as np
 
 from linkcast.evaluation.baseline_lists import list_makers
 from linkcast.fitting.pipeline import fit
+from linkcast.glm.inference.grid import ListedGrid
 from linkcast.model.stage_lines import Callback
 from linkcast.network import Events, ItemSets, Network, NodeTypes, Pairs
 from linkcast.network.id_table import IdTable, id_arrays
@@ -40,6 +41,10 @@ def compile_kernels(progress: Callback | None = None, *, of_relations: bool = Tr
     fit(counts, progress=report, family="poisson", rank=2, nuclear_norm=10, holdout=0, rerank=False)
     IdTable(id_arrays(network.ids)).find_all(["0"], range(size))
     whole = Snapshot.whole(network)
+    values = np.ones(len(sources), np.float32)
+    ListedGrid(
+        whole.layout, values, values, values[None], values, network.links.sources, network.links.targets
+    ).sums(values, np.ones((size, 1)), False)
     list_makers(whole, Graph.of(whole, None, None), whole.adjacency[0])["popularity"](
         np.zeros(1, np.int32), 1
     )

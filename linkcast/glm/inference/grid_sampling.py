@@ -15,7 +15,7 @@ from linkcast.glm.inference.grid import Grid, ListedGrid, regressors_and_offsets
 from linkcast.glm.solvers.problem import Problem
 from linkcast.network import Pairs
 from linkcast.network.pair_space import joined, numbers, span
-from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys
+from linkcast.numerics.arrays import Floats, Ints, Mask, as_nodes, pair_keys
 from linkcast.numerics.products import entries
 from linkcast.numerics.threads import in_parallel, slices
 
@@ -149,5 +149,5 @@ class GridSampler:
         layout = self._problem.layout
         ends, counts, responses, terms = (np.concatenate(own, axis=-1) for own in zip(*parts, strict=True))
         regressors, offsets = regressors_and_offsets(self._problem, terms.reshape(len(terms), counts.size))
-        rows, columns = ends[0].ravel(), ends[1].ravel() - np.int32(layout.targets.start)
+        rows, columns = as_nodes(ends[0].ravel()), as_nodes(ends[1].ravel() - layout.targets.start)
         return ListedGrid(layout, responses.ravel(), counts.ravel(), regressors, offsets, rows, columns)

@@ -8,6 +8,7 @@ from numba.core.dispatcher import Dispatcher
 
 from linkcast import fit, read_network
 from linkcast.fitting.precompile import compile_kernels
+from linkcast.glm.inference import grid
 from linkcast.predicting import ranking
 from tests.support.networks import planted
 from tests.support.shop_log import shop_log
@@ -50,6 +51,9 @@ def in_a_process_that_has_loaded_no_kernel():
             )
             model.score([(network.ids[0], network.ids[-1])] * 3)
             model.top_links()
+    grid._MOST_CELLS = 0
+    fit(cases[1][0], rank=2, rerank=False, **cases[1][1])
+    fit(planted("directed", covariates=True), rank=2, rerank=False)
     model = fit(shop_log(60, 40, 6), effort="quick", rank=2, nuclear_norm=30)
     for node, other in (("u0", "i0"), ("i0", "u0")):
         model.predict(node, new_nodes=[{"links": [other]}], label="view", explain=True)
