@@ -20,14 +20,17 @@ _BENDS = np.linspace(1, 0.05, 77)
 _BELOW_KNEE = 0.15
 # The test counts as if its lists had promised so many more links, and found this share of them.
 _PRIOR_LINKS, _PRIOR_SHARE = 20, 0.9
-_K, _BATCHES_OF_LISTS = 10, 4
+# The served model is not the test's, and their shares differ by about this much.
+_DOUBT = 0.05
+_K, _LISTS = 10, 1200
 
 
 def kept_promise(bins: list[ReliabilityBin]) -> float:
-    """The share of what a test's lists promised that they found. The curse never makes it more than 1."""
+    """The share of their promise that lists will find, by a test's. The curse never makes it more than 1."""
     found = sum(each.predictions * each.observed_rate for each in bins)
     promised = sum(each.predictions * each.mean_probability for each in bins)
-    return min((found + _PRIOR_SHARE * _PRIOR_LINKS) / (promised + _PRIOR_LINKS), 1.0)
+    shortfall = max(1 - (found + _PRIOR_SHARE * _PRIOR_LINKS) / (promised + _PRIOR_LINKS), 0.0)
+    return 1 - shortfall**3 / (shortfall**2 + _DOUBT**2)
 
 
 def bent(
@@ -43,8 +46,10 @@ def bent(
     weights, straight = np.bincount(scores.searchsorted(rounded), sample[1]), Calibration()
     totals = np.cumsum(weights * straight.probability(scores, missing_per_link))
     knee = float(scores[totals.searchsorted(_BELOW_KNEE * totals[-1])])
-    pivots = rng.permutation(numbers(ranker.layout.sources))[: _BATCHES_OF_LISTS * ranker.batch_size(_K)]
-    listed = best_of(pool := ranker.pool(np.sort(pivots), _K), ranker.scorer.scores(pool), _K).scores
+    pivots = np.sort(rng.permutation(numbers(ranker.layout.sources))[:_LISTS])
+    listed = best_of(
+        pool := ranker.candidates(pivots, _K, ranker.everyone), ranker.scorer.scores(pool), _K
+    ).scores
     wanted = kept * straight.probability(listed, missing_per_link).sum()
     for bend in _BENDS.tolist():
         calibration = Calibration(knee=knee, bend=bend)
