@@ -3,10 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from linkcast.fitting.first_fit import compiling_ahead
 from linkcast.fitting.pipeline import fit as fit_network
+from linkcast.fitting.relation_task import tells_relations_apart
+from linkcast.glm.estimator import choose_solver
 from linkcast.model import Model
 from linkcast.model.stage_lines import Callback, progress_callback
 from linkcast.network import Network
+from linkcast.network.pair_space import Layout
 from linkcast.readers import Source, read_network
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import FitOptions, validated
@@ -40,7 +44,7 @@ def fit(
     reading |= {"pairs": pairs, "sets": sets, "unobserved": unobserved}
     reading = {name: value for name, value in reading.items() if value is not None}
     # Checked first, so that a misspelt option does not wait for a long file to be read.
-    validated(FitOptions, options)
+    checked = validated(FitOptions, options)
     if warm_start and not isinstance(warm_start, Model):
         raise InputError("`warm_start` must be a `Model`. Open a saved one with `Model.load`.")
     if not isinstance(network, Network):
@@ -50,4 +54,16 @@ def fit(
             f"`{next(iter(reading))}`: a `Network` has been read, and never changes. Give this to "
             "`read_network`, or use `revise_network`."
         )
-    return fit_network(network, progress=progress_callback(progress), warm_start=warm_start, **options)
+    with compiling_ahead(kernel_needs(network, checked)):
+        return fit_network(network, progress=progress_callback(progress), warm_start=warm_start, **options)
+
+
+def kernel_needs(network: Network, options: FitOptions) -> list[str]:
+    needs = {
+        choose_solver(Layout.of(network), len(network.links), options): True,
+        "reranked": options.rerank,
+        "described": options.rerank and bool(network.attributes or network.sets),
+        "timed": options.rerank and network.events.timed and options.use_time,
+        "relations": tells_relations_apart(network, options),
+    }
+    return [name for name, is_needed in needs.items() if is_needed]

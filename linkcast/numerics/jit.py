@@ -44,9 +44,9 @@ def vector_kernel(function: Function) -> Function:
 
 
 def _compiled(function: Function, liberties: set[str]) -> Function:
-    compiled: Any = numba.njit(
-        nogil=True, error_model="numpy", fastmath=liberties or False, forceinline=bool(liberties)
-    )(function)
+    # No kernel is passed as a C function, and that wrapper would take a tenth of the time to compile.
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(fastmath=liberties or False, forceinline=bool(liberties), **options)(function)
     # `cache=True` does the same, but raises on a read-only file system or a full disk.
     compiled._cache = cache_for(function)
     return cast(Function, compiled)

@@ -11,14 +11,37 @@ from pathlib import Path
 from typing import Any
 
 from numba import __version__, config
-from numba.core.caching import FunctionCache, NullCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.registry import cpu_target
 
 from linkcast.numerics.code_digest import code_digest
 
+on_miss: list[Callable[[], None]] = []
+"""Each is called when a kernel is about to be compiled."""
+
+
+class _FilesByKey(IndexDataCacheFile):
+    """Numba numbers a kernel's files, so two processes that save at once could each get the other's code."""
+
+    def save(self, key: Any, data: Any) -> None:
+        # The signature and the processor. Without the code's hash, an upgrade overwrites the old file.
+        name = self._data_name(zlib.crc32(repr(key[:2]).encode()))
+        self._save_data(name, data)
+        self._save_index(self._load_index() | {key: name})
+
 
 class _PatientCache(FunctionCache):
     has_lost_one = False
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file.__class__ = _FilesByKey
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        if (found := super().load_overload(sig, target_context)) is None:
+            for listener in on_miss:
+                listener()
+        return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
         try:

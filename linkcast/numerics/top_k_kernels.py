@@ -158,7 +158,9 @@ def best_listed(
     """`merits` has a row per pivot, and `listed` too unless they all share one."""
     lists = []
     for row, pivot in enumerate(pivots):
-        nodes, floor = listed[row % len(listed)], merits[row].min()
+        nodes, floor = listed[row % len(listed)], merits[row, 0]
+        for merit in merits[row]:
+            floor = min(floor, merit)
         for k, node in enumerate(nodes):
             sums[node] = merits[row, k] - floor + 1e-300
         lists.append(_take_best(pivot, nodes, sums, known, allowed, count))

@@ -51,6 +51,7 @@ def _rules(
 ) -> tuple[Ints, Ints, Floats]:  # fmt: skip
     lengths, reached = np.zeros(len(rooms), np.int32), np.empty(len(sums), np.int32)
     nodes, values, filled = np.empty(rooms.sum(), np.int32), np.empty((rooms.sum(), 2), np.float32), 0
+    keys = np.empty(len(sums))
     for row in range(len(rooms)):
         node, count, total = first + row, 0, 0.0
         occurrences = by_partner[max(starts[node], starts[node + 1] - _MOST_OCCURRENCES) : starts[node + 1]]
@@ -69,10 +70,14 @@ def _rules(
                         sums[other, 1] + weight,
                         total + after,
                     )
-        others = np.sort(reached[:count])
+        others = reached[:count]
         if count > rooms[row]:
-            strengths = np.array([-sums[other, 0] - sums[other, 1] for other in others])
-            others = np.sort(others[np.argsort(strengths, kind="mergesort")[: rooms[row]]])
+            for place in range(count):
+                keys[place] = -sums[others[place], 0] - sums[others[place], 1]
+            _sort(others, keys)
+            others = others[: rooms[row]]
+        keys[: len(others)] = 0
+        _sort(others, keys)
         for other in others:
             both = len(occurrences) * (starts[other + 1] - starts[other])
             nodes[filled], values[filled, 0] = other, sums[other, 0] / (total + WINDOW)
@@ -81,6 +86,19 @@ def _rules(
         for other in reached[:count]:
             sums[other, 0] = sums[other, 1] = 0
     return lengths, nodes[:filled], values[:filled]
+
+
+@kernel
+def _sort(nodes: Ints, keys: Floats) -> None:
+    """In place, by key and then by node. It is Shell's, since Numba's own sorts take seconds to compile."""
+    gap = len(nodes)
+    while gap > 1:
+        gap = max(gap * 5 // 11, 1)
+        for place in range(gap, len(nodes)):
+            node, key, at = nodes[place], keys[place], place
+            while at >= gap and (keys[at - gap] > key or (keys[at - gap] == key and nodes[at - gap] > node)):
+                nodes[at], keys[at], at = nodes[at - gap], keys[at - gap], at - gap
+            nodes[at], keys[at] = node, key
 
 
 @dataclass(frozen=True)

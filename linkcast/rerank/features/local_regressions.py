@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from linkcast.network.archive import Record
-from linkcast.numerics.arrays import Csr, Floats, Mask
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
 from linkcast.numerics.jit import Rows, kernel, rows_of, scratch
 from linkcast.numerics.threads import in_parallel, slices
 from linkcast.rerank.alike import Role, among_partners
@@ -83,10 +83,13 @@ def _regressed(links: Csr, look_alikes: Csr, role: Role, ridges: Floats, hubs: M
     coefficients, curvatures = np.zeros_like(look_alikes.data), role.lengths**2 + ridges
 
     def some(part: slice) -> None:
+        starts = look_alikes.indptr[part.start : part.stop + 1]
+        owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        order = np.lexsort((-look_alikes.data[starts[0] : starts[-1]], owners)) + starts[0]
         with scratch(len(hubs)) as residuals:
             _sweep(
-                rows_of(links), rows_of(look_alikes), rows_of(role.links), role.weights, ridges, curvatures,
-                hubs, part.start, part.stop, coefficients, residuals,
+                rows_of(links), rows_of(look_alikes), order, rows_of(role.links), role.weights, ridges,
+                curvatures, hubs, part.start, part.stop, coefficients, residuals,
             )  # fmt: skip
 
     list(in_parallel(some, slices(links.shape[0], _ROWS_AT_ONCE)))
@@ -95,21 +98,17 @@ def _regressed(links: Csr, look_alikes: Csr, role: Role, ridges: Floats, hubs: M
 
 @kernel
 def _sweep(
-    own: Rows, look_alikes: Rows, known: Rows, weights: Floats, ridges: Floats, curvatures: Floats,
-    hubs: Mask, first: int, last: int, coefficients: Floats, residuals: Floats,
+    own: Rows, look_alikes: Rows, orders: Ints, known: Rows, weights: Floats, ridges: Floats,
+    curvatures: Floats, hubs: Mask, first: int, last: int, coefficients: Floats, residuals: Floats,
 ) -> None:  # fmt: skip
     """Coordinate descent, from the closest look-alike to the farthest. A hub is no regressor."""
-    (own_starts, own_partners, _), (alike_starts, alike, cosines), (starts, partners, _) = (
-        own,
-        look_alikes,
-        known,
-    )
+    (own_starts, own_partners, _), (alike_starts, alike, _), (starts, partners, _) = own, look_alikes, known
     for row in range(first, last):
         responses = own_partners[own_starts[row] : own_starts[row + 1]]
         for partner in responses:
             residuals[partner] = 1
         begin, end = alike_starts[row], alike_starts[row + 1]
-        order = begin + np.argsort(-cosines[begin:end], kind="mergesort")
+        order = orders[begin - alike_starts[first] : end - alike_starts[first]]
         for _sweep_number in range(_SWEEPS):
             for entry in order:
                 node = alike[entry]
