@@ -10,7 +10,7 @@ import json
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -41,7 +41,9 @@ def compiling_ahead(needs: list[str]) -> Iterator[None]:
         root, quiet = Path(__file__).parents[2], subprocess.DEVNULL
         for place in range(count):
             command = [sys.executable, "-m", __name__, str(place), str(count), *needs]
-            helpers.append(subprocess.Popen(command, cwd=root, stdin=quiet, stdout=quiet, stderr=quiet))
+            # Where no process can be started, the fit compiles all by itself.
+            with suppress(OSError):
+                helpers.append(subprocess.Popen(command, cwd=root, stdin=quiet, stdout=quiet, stderr=quiet))
 
     on_miss.append(begin)
     try:
