@@ -1,13 +1,14 @@
 """Every node's list, computed in shards and gathered into one record for look-ups."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import fields, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from linkcast.network.archive import Record
 from linkcast.network.pair_space import numbers
+from linkcast.numerics.arrays import Ints
 from linkcast.numerics.threads import in_parallel, slices, turns
 from linkcast.predicting.answers import Answerer
 from linkcast.predicting.ranking import Lists, best_of
@@ -96,6 +97,24 @@ def with_lists(answerers: Answerers, record: Record) -> tuple[dict[str, Answerer
     }
     sources, targets, scores = record["top"]
     return {"in": found["out"]} | found, Lists(PairBatch(sources, targets), scores)
+
+
+def shard_by_shard(
+    answerers: Answerers, direction: str, pivots: Ints, fetch: Callable[[Shard], Record | None]
+) -> Iterator[tuple[Answerer, Ints]]:
+    """Rising `pivots` in parts, each with an answerer that looks up whatever lists `fetch` has of them.
+
+    That is a `shard_record` or a `gathered_record`.
+    """
+    answerer, stored = answerers[direction], direction if direction in _directions(answerers) else "out"
+    for shard in (each for each in shards_of(answerers) if each.direction == stored):
+        if not len(own := pivots[slice(*pivots.searchsorted([shard.first, shard.stop]))]):
+            continue
+        if (record := fetch(shard)) is None:
+            yield answerer, own
+        else:
+            lists = record["lists"][stored] if "lists" in record else record
+            yield _looking_up(answerer, ReadyLists(*(lists[each.name] for each in fields(ReadyLists)))), own
 
 
 def _blank(answerer: Answerer, pivots: range) -> ReadyLists:

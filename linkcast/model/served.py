@@ -11,6 +11,7 @@ import numpy as np
 
 from linkcast.model import all_lists
 from linkcast.model.all_lists import Shard
+from linkcast.model.export_files import Frames, list_frames
 from linkcast.model.fitted import Model
 from linkcast.model.list_requests import answered_lists, lists_in_parts
 from linkcast.model.listing import Lister
@@ -23,6 +24,7 @@ from linkcast.predicting.asked_nodes import AskedNodes
 from linkcast.predicting.directions import direction_of
 from linkcast.predicting.node_fields import name_columns, type_columns
 from linkcast.predicting.ready_lists import LENGTH
+from linkcast.predicting.selection import Selection
 from linkcast.predicting.top_links import TOP_LINKS
 from linkcast.schema.errors import UnknownNodeError, option
 from linkcast.schema.options import NO_RULES, Direction, ListOptions, ListRules, NewNode
@@ -37,7 +39,13 @@ def _own_record(file: File, kind: str) -> Record:
     return archive.read_own(file, kind, lambda record, _: record)
 
 
+ComingLists = Callable[[Shard], tuple[str, IO[bytes]] | None]
+"""For a shard, the kind of a file that has its lists, and that file. It may wait for one."""
+
+
 class ServedModel(Model):
+    _coming: ComingLists | None = None
+
     @classmethod
     def of(cls, model: Model) -> Self:
         return cls(model._parts)
@@ -100,6 +108,30 @@ class ServedModel(Model):
         model._doubts = self._doubts
         model._top_links = self._top_links | {None: (TOP_LINKS, top)}
         return model
+
+    def with_coming_lists(self, coming: ComingLists) -> Self:
+        """Its exports take the lists that are being stored as they come, and do not compute them again."""
+        # `copy` would save the model and load it again.
+        vars(model := object.__new__(type(self))).update(vars(self), _coming=coming)
+        return model
+
+    def _export_frames(self, selection: Selection, pivots: Ints) -> Frames:
+        asked, coming = selection.asked, self._coming
+        direction, is_stored = (
+            asked.direction or "out",
+            asked.label is None and asked.k + asked.offset <= LENGTH,
+        )
+        if coming is None or self._answerers[direction].ranker.ready or not is_stored or not len(pivots):
+            return super()._export_frames(selection, pivots)
+
+        def fetch(shard: Shard) -> Record | None:
+            if (found := coming(shard)) is None:
+                return None
+            with found[1] as file:
+                return _own_record(file, found[0])
+
+        parts = all_lists.shard_by_shard(self._answerers, direction, pivots, fetch)
+        return (frame for own, some in parts for frame in list_frames(own.by_label(None), some, selection))
 
     def lists(
         self, nodes: list[str], new_nodes: list[NewNode], options: dict[str, Any],

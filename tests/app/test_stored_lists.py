@@ -6,6 +6,10 @@ import pytest
 
 from benchmarks.service import kill, running_api
 from linkcast import Client
+from linkcast.model.all_lists import Shard
+from linkcast_app.api.coming_lists import ComingLists
+from linkcast_app.shared.settings import Settings
+from linkcast_app.shared.store import Store
 from tests.support.bodies import communities, quick_fit
 from tests.support.service import Api, eventually, frozen, ok, problem, serving, settle
 
@@ -55,6 +59,22 @@ def test_a_killed_worker_costs_one_shard(service):
     lines = [json.loads(line) for line in service.log.read_text().splitlines() if '"lists: shard' in line]
     shards = [line["step"] for line in lines if line["model"] == model]
     assert len(shards) == len(set(shards)) > 1
+
+
+def test_an_export_that_is_asked_for_at_once_waits_for_no_distant_shard_and_is_the_same(service):
+    api, store = service.api, Store(Settings(redis_url=service.redis_url))
+    model = api.fit(quick_fit(edges=communities(12_000, 40_000), solver="sampled"))
+    service.wait_for_output(f'"{model}", "step": "lists: plan"')
+    coming = ComingLists(store, model, 60)
+    last = [step.nodes for step in store.steps.all_of(model) if step.nodes][-1]
+    with frozen(service.part("child")):
+        assert coming(Shard(*last)) is None
+    early = api.get(f"/v1/models/{model}/export").raise_for_status().text
+    api.listed(model)
+    kind, file = coming(Shard(*last))
+    file.close()
+    assert kind == "lists"
+    assert early == api.get(f"/v1/models/{model}/export").text
 
 
 def test_processes_map_one_copy_of_an_aliased_model_before_it_is_asked_for(service, tmp_path):

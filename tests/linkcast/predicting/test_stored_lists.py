@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from linkcast import fit
 from linkcast.model import all_lists
+from linkcast.model.served import ServedModel
 from linkcast.network.id_table import IdTable, id_arrays
 from linkcast.predicting import ranking
 from linkcast.rerank.learner import Learner
@@ -78,3 +79,27 @@ def test_a_table_of_ids_finds_what_a_dict_does(ids, others, first):
     assert list(table) == table[:] == ids and table[-1] == ids[-1]
     assert [table.find(node, side) for node in asked] == [numbers.get(node) for node in asked]
     assert table.find_all(asked, side).tolist() == [numbers.get(node, -1) for node in asked]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("direction", ["out", "in"])
+def test_an_export_takes_the_shards_that_have_come_and_computes_the_others(
+    both, direction, tmp_path, monkeypatch
+):
+    model, asked = ServedModel.of(both[0]), []
+    with_stored_lists(model, tmp_path)
+    files = {shard: tmp_path / f"shard-{number}" for number, shard in enumerate(model.shards())}
+    expected = pl.concat(both[0].export(direction=direction))
+
+    def export(*kinds):
+        def coming(shard):
+            asked.append(shard)
+            kind = kinds[len(asked) % len(kinds)]
+            return kind and (kind, (files[shard] if kind == "shard" else tmp_path / "lists").open("rb"))
+
+        return pl.concat(model.with_coming_lists(coming).export(direction=direction))
+
+    assert export(None, "shard", "lists").equals(expected)
+    assert len(asked) == len(set(asked)) > 1
+    monkeypatch.setattr(Learner, "log_odds", lambda *_: pytest.fail("A list was computed."))
+    assert export("shard", "lists").equals(expected)

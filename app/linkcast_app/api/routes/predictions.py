@@ -18,6 +18,7 @@ from linkcast.schema.errors import InputError, TooLargeError, option
 from linkcast.schema.options import UnknownIds, validated
 from linkcast.schema.predictions import Answers, PairScore
 from linkcast.schema.resources import Page, StoredLists
+from linkcast_app.api.coming_lists import ComingLists
 from linkcast_app.api.joint_calls import LONGEST, MOST_NODES
 from linkcast_app.api.openapi import body, errors, file_answer
 from linkcast_app.api.process_state import service_of
@@ -253,9 +254,10 @@ async def export_predictions(
     service = service_of(request)
     check_k(query.k, service.settings, query.offset)
     model_id, loaded = await service.model(request, model)
+    coming = ComingLists(service.store, model_id, service.settings.max_request_seconds)
 
     def chunks() -> Chunks:
-        frames = loaded.export(**query.without("format", "names"))
+        frames = loaded.with_coming_lists(coming).export(**query.without("format", "names"))
         assert frames is not None, "Without a file, an export gives its frames."
         return export_chunks(query.format, frames, lambda: loaded.current_network, query.label, query.names)
 

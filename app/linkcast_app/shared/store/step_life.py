@@ -94,6 +94,10 @@ class StepQueue:
     def all_of(self, model_id: str) -> list[StepRecord]:
         return StepRecord.all_of(self._redis, model_id)
 
+    def now(self) -> float:
+        """By the clock of the leases."""
+        return redis_time(self._redis)
+
     def open_in(self, model_id: str, now: float | None = None) -> list[StepRecord]:
         """The model's steps that are free, and wait for no other."""
         steps, now = self.all_of(model_id), now or redis_time(self._redis)
