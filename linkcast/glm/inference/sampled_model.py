@@ -20,11 +20,13 @@ _PER_LINK, _PER_LINK_AT_LAST = 2.5, 5
 # How much of a Newton step each round takes. Long steps travel, and short ones draw from the right posterior.
 _DRAFT_PACES = (0.6,) * 8
 _FINAL_PACES = (0.5,) * 16 + (0.35,) * 6 + (0.2,) * 24
+# Variances grow slowly in a clustered network, so where rounds are cheap there are further long steps.
+_MOST_FURTHER_ROUNDS, _FURTHER_WORK = 48, 800_000
 # The estimate is the mean of the last rounds. Neighbouring rounds are alike, so its error is that of batches.
 _BATCHES, _ROUNDS_A_BATCH = 5, 4
 # Under a curved link, steps of finite length bias a coefficient by about this share, however many the links.
 _BIAS = 0.015
-_PROFILED_ROUNDS, _STEP_TOLERANCE = (0, 12), 0.03
+_ROUNDS_AFTER_PROFILE, _STEP_TOLERANCE = 34, 0.03
 _ROUNDS_PER_NOISE, _RUNAWAY_VARIANCE = 4, 100
 
 
@@ -37,13 +39,15 @@ class SampledMixedModel(MixedModel):
         self._sampler = GridSampler(problem, self._rng)
         grid = self._sampler.draw(lambda some: np.full_like(some.counts, intercept), _PER_LINK)
         self._curvatures: dict[bool, Floats] = {}
+        further = min(max(_FURTHER_WORK // problem.size - len(_DRAFT_PACES), 0), _MOST_FURTHER_ROUNDS)
+        self._final_paces = _FINAL_PACES[:1] * further + _FINAL_PACES
         super().__init__(problem, grid, most_rank)
 
     def _settle(self, is_final: bool, tick: Tick) -> bool:
-        paces, aims = _FINAL_PACES if is_final else _DRAFT_PACES, []
+        paces, aims = self._final_paces if is_final else _DRAFT_PACES, []
         for done, pace in enumerate(paces):
             tick(done / len(paces))
-            if done in _PROFILED_ROUNDS:
+            if done in (0, len(paces) - _ROUNDS_AFTER_PROFILE):
                 profile = self.profile(_STEP_TOLERANCE)
                 covariance = np.linalg.inv(profile.information + self.ridge)
             # All gradients are taken before any step, or one would see a sample that another has just fitted.
