@@ -48,7 +48,12 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
     )
     weights = network.weighted * (100 * links + 900 * network.size)
     # The mixed model's last sample has six pairs a link, in both orders. A fit for lists keeps it small.
-    working += 12 * links * (80 + 20 * terms) * (terms > 0 and not options.rerank)
+    working += (
+        12
+        * links
+        * (80 + 20 * terms)
+        * (not options.rerank and (terms > 0 or options.family == "negative_binomial"))
+    )
     features = order + described + weights + _relations_bytes(network, options)
     return _PROCESS_BYTES + held_bytes(network) + working + snapshots + reranker + covariates + features
 
