@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from linkcast.fitting.estimates import FinalFit
+from linkcast.glm.covariates.terms import Term
 from linkcast.glm.families import LOG
 from linkcast.glm.inference.components import leading_share
 from linkcast.glm.inference.mixed_model import MOST_COMPONENTS, MixedModel
-from linkcast.network.pair_space import numbers
+from linkcast.network.pair_space import Layout, numbers
 from linkcast.schema.errors import option
 from linkcast.schema.options import FitOptions
 
@@ -84,21 +85,26 @@ def _on_mixed_model(fit: FinalFit, mixed: MixedModel, options: FitOptions) -> It
             f"With only {nodes} nodes, the variances are rough and the intervals somewhat narrow. Distrust a "
             "p-value near your threshold."
         )
-    rng, layout = np.random.default_rng(0), fit.problem.layout
-    sources, targets = (
-        np.sort(rng.permutation(numbers(side))[:_JUDGED_NODES]) for side in (layout.sources, layout.targets)
-    )
-    least = max(_STRUCTURED_SHARE, _STRUCTURED_TIMES_NOISE / min(nodes, _JUDGED_NODES))
-    structured = [
-        repr(term.recipe.name)
-        for term in (design.terms[place] for place in design.free if options.rank != 0)
-        if not term.has_low_rank and leading_share(term.tile(sources, targets).astype(float)) > least
-    ]
+    candidates = [design.terms[place] for place in design.free if options.rank != 0]
+    structured = [repr(term.recipe.name) for term in candidates if _hides_low_rank(term, fit.problem.layout)]
     if structured:
         yield (
             f"Much of {', '.join(structured)} is of low rank, like Θ. If it is correlated with the latent "
             "factors, its coefficient takes up their effect, and no error shows that."
         )
+
+
+def _hides_low_rank(term: Term, layout: Layout) -> bool:
+    if term.has_low_rank:
+        return False
+    rng = np.random.default_rng(0)
+    sides = (
+        np.sort(rng.permutation(numbers(side))[:_JUDGED_NODES]) for side in (layout.sources, layout.targets)
+    )
+    tile = term.tile(*sides).astype(float)
+    least = max(_STRUCTURED_SHARE, _STRUCTURED_TIMES_NOISE / min(tile.shape))
+    # Of a sparse column the tile may hold a few values only, each of which is a component.
+    return np.count_nonzero(tile != np.median(tile)) > min(tile.shape) and leading_share(tile) > least
 
 
 def _is_reweighed(mixed: MixedModel) -> bool:
