@@ -20,8 +20,8 @@ _PER_LINK, _PER_LINK_AT_LAST = 2.5, 5
 # How much of a Newton step each round takes. Long steps travel, and short ones draw from the right posterior.
 _DRAFT_PACES = (0.6,) * 8
 _FINAL_PACES = (0.5,) * 16 + (0.35,) * 6 + (0.2,) * 24
-# Variances grow slowly in a clustered network, so where rounds are cheap there are further long steps.
-_MOST_FURTHER_ROUNDS, _FURTHER_WORK = 48, 800_000
+# Variances grow slowly in a clustered network, so where rounds are cheap there are more, at both ends.
+_MOST_FURTHER_ROUNDS, _FURTHER_WORK, _SHORTEST_PACE = 48, 800_000, 0.15
 # The estimate is the mean of the last rounds. Neighbouring rounds are alike, so its error is that of batches.
 _BATCHES, _ROUNDS_A_BATCH = 5, 4
 # Under a curved link, steps of finite length bias a coefficient by about this share, however many the links.
@@ -40,7 +40,9 @@ class SampledMixedModel(MixedModel):
         grid = self._sampler.draw(lambda some: np.full_like(some.counts, intercept), _PER_LINK)
         self._curvatures: dict[bool, Floats] = {}
         further = min(max(_FURTHER_WORK // problem.size - len(_DRAFT_PACES), 0), _MOST_FURTHER_ROUNDS)
-        self._final_paces = _FINAL_PACES[:1] * further + _FINAL_PACES
+        self._final_paces = (
+            _FINAL_PACES[:1] * (further // 2) + _FINAL_PACES + (_SHORTEST_PACE,) * (further // 2)
+        )
         super().__init__(problem, grid, most_rank)
 
     def _settle(self, is_final: bool, tick: Tick) -> bool:
