@@ -26,14 +26,15 @@ print(sparse_dots(table, table, rows, rows).sum())
 """
 
 
-def helpers():
-    return [child for child in psutil.Process().children() if "linkcast.fitting.first_fit" in child.cmdline()]
-
-
 @pytest.mark.parametrize("is_terminal", [True, False])
 def test_helpers_start_at_the_first_miss_and_end_with_the_fit(is_terminal, monkeypatch, capsys):
     monkeypatch.setenv("LINKCAST_THREADS", "3")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
+    earlier = set(psutil.Process().children())
+
+    def helpers():
+        return set(psutil.Process().children()) - earlier
+
     with pytest.raises(KeyboardInterrupt), compiling_ahead(["exact"]):
         assert not helpers()
         for _ in range(2):
