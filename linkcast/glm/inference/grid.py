@@ -48,7 +48,7 @@ class Grid(ABC):
     def matrix(self, values: Floats) -> Floats | LinearOperator: ...
 
     def flat(self, values: Floats) -> Floats:
-        """terms x pairs."""
+        """With all axes but the first as one."""
         return values.reshape(len(values), values[:1].size)
 
     def each(self, totals: Floats) -> Floats:

@@ -73,11 +73,15 @@ class MixedModel:
         """Whether it is the second, for each side with random effects."""
         return () if self.is_classical else (False, True)
 
+    @property
+    def _progress(self) -> float:
+        return self.rank / (MOST_COMPONENTS + 1)
+
     def fit(self, tick: Tick) -> bool:
         """Returns whether the fit has settled."""
         self._update_noise()
         while self.rank < self._most_rank:
-            self._settle(False, lambda _: tick(self.rank / (MOST_COMPONENTS + 1)))
+            self._settle(False, tick)
             count = min(_COMPONENTS_AT_ONCE, self._most_rank - self.rank)
             weights = self._information(self.family.mean(self.eta(self.grid)))
             left, right, clear = leading_components(self.grid, self.scores()[0], weights, count)
@@ -88,7 +92,7 @@ class MixedModel:
             self.clear_components += clear
             if clear < count:
                 break
-        return self._settle(True, lambda _: tick(self.rank / (MOST_COMPONENTS + 1)))
+        return self._settle(True, tick)
 
     def eta(self, grid: Grid) -> Floats:
         rows, columns = self.rows, self.columns
@@ -132,7 +136,7 @@ class MixedModel:
     def _settle(self, is_final: bool, tick: Tick) -> bool:
         tolerance = _CLASSICAL_TOLERANCE if self.is_classical else _FINAL_TOLERANCE
         for done in range(_MOST_ROUNDS):
-            tick(done / _MOST_ROUNDS)
+            tick(self._progress)
             before, dispersion = self.coefficients, self.dispersion
             for sweep in range(_SWEEPS_PER_ROUND):
                 for second in self._sides:

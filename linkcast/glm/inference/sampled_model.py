@@ -48,7 +48,7 @@ class SampledMixedModel(MixedModel):
     def _settle(self, is_final: bool, tick: Tick) -> bool:
         paces, aims = self._final_paces if is_final else _DRAFT_PACES, []
         for done, pace in enumerate(paces):
-            tick(done / len(paces))
+            tick(self._progress)
             if done in (0, len(paces) - _ROUNDS_AFTER_PROFILE):
                 profile = self.profile(_STEP_TOLERANCE)
                 covariance = np.linalg.inv(profile.information + self.ridge)
