@@ -12,9 +12,9 @@ import numpy as np
 from benchmarks.known_coefficients import TRUTH, Scenario, SparseScenario
 from benchmarks.measures import STAGE_ONE, heading, row
 from linkcast import Network, fit
-from linkcast.fitting.estimates import fitted_mixed_model
 from linkcast.glm.covariates.screening import build_design
 from linkcast.glm.estimator import Estimator
+from linkcast.glm.inference.affordability import fitted_mixed_model
 from linkcast.glm.inference.sandwich import sandwich
 from linkcast.network.snapshots import Snapshot
 from linkcast.schema.options import FitOptions

@@ -30,6 +30,7 @@ from linkcast.schema.predictions import Answers, DoubtfulLink, NodePredictions, 
 from linkcast.schema.python_tables import Source, as_json
 from linkcast.schema.resources import (
     USUAL_NEIGHBOURS,
+    EstimationInfo,
     EvaluationInfo,
     ModelInfo,
     Neighbourhood,
@@ -302,7 +303,7 @@ class RemoteModel(ModelMethods):
             return dict(arrays)
 
     def summary(self) -> Summary:
-        info = self.info
+        info = self._estimated()
         return summary_text(info.network_summary, info.options, _ready_report(info))
 
     def residuals(
@@ -330,6 +331,18 @@ class RemoteModel(ModelMethods):
 
     def _results(self) -> ModelInfo:
         return self.info
+
+    def _estimated(self) -> ModelInfo:
+        if (info := self.info).coefficients_pending:
+            # By the model's id, since an alias may move meanwhile.
+            path, wait = route("models", info.id, "coefficients"), seconds_per_look(False)
+            while not (
+                found := EstimationInfo.model_validate(self._connection.get(path, wait=wait))
+            ).finished:
+                pass
+            require_ready(found, "The estimation")
+            info.adopt(found)
+        return info
 
     def _with_ids(self, rows: Rows[Row], *arguments: Any) -> Rows[Row]:
         rows.model_id = self._connection.last_model_id

@@ -213,11 +213,10 @@ class LinkTask(Task[Glm, _Trained, _Judged, ServedFit]):
         report = Report(
             fit=reporting.fit_summary(estimator, training, whole, served),
             intercept=estimator.design.natural_units(glm)[0],
-            coefficients=served.coefficients,
             tuning=training.tuning.path,
             evaluation=evaluation,
             labels=served.classes.labels if served.classes else [],
-            notes=[*notes, *reporting.doubts(estimator, whole, served.solution, evaluation), *served.caveats],
-            inference=served.inference,
+            notes=[*notes, *reporting.doubts(estimator, whole, served.solution, evaluation)],
         )
+        report.adopt(served.estimates)
         return ModelParts(whole, options, report, scorer, served.classes, training, served.unobserved)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from linkcast.fitting.horizons import horizon_of
-from linkcast.fitting.multinomial import link_classes
+from linkcast.glm.class_chain import link_classes
 from linkcast.glm.covariates.special_terms import model_recipes
 from linkcast.glm.covariates.terms import LARGEST_VALUE
 from linkcast.glm.families import BINARY_FAMILIES, LARGEST_RESPONSE

@@ -7,7 +7,7 @@ import numpy as np
 
 from linkcast.evaluation.champion_challenger import FEWEST_COMPARED
 from linkcast.fitting import folds
-from linkcast.fitting.estimates import fitted_shape
+from linkcast.fitting.final_fit import fitted_shape
 from linkcast.fitting.folds import Test
 from linkcast.fitting.leakage import without_leakage
 from linkcast.fitting.progress import Progress

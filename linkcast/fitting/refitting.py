@@ -2,8 +2,8 @@
 
 from collections.abc import Collection
 
-from linkcast.fitting.multinomial import MAX_CLASSES
 from linkcast.fitting.preconditions import weight_rules
+from linkcast.glm.class_chain import MAX_CLASSES
 from linkcast.glm.covariates.recipes import is_asked_for
 from linkcast.glm.covariates.special_terms import check_offset_size, model_recipes
 from linkcast.network import Network

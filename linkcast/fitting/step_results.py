@@ -27,13 +27,13 @@ from linkcast.predicting.scoring import Calibration
 from linkcast.predicting.unobserved import UnobservedFit
 from linkcast.rerank.features import FeaturePlan
 from linkcast.rerank.learner import Examples, Learner
-from linkcast.schema.results import Coefficient, Evaluation, Inference, KindEvaluation, TuningStep
+from linkcast.schema.results import Estimates, Evaluation, KindEvaluation, TuningStep
 
 _TYPES: dict[str, type] = {
     kind.__name__: kind
     for kind in (
-        Calibration, Categories, Classes, ClassTuning, Coefficient, Evaluation, Examples, FactorSetting,
-        Family, FeaturePlan, Glm, Inference, KindEvaluation, Learner, RelationFit, Reranker, ServedFit,
+        Calibration, Categories, Classes, ClassTuning, Estimates, Evaluation, Examples, FactorSetting,
+        Family, FeaturePlan, Glm, KindEvaluation, Learner, RelationFit, Reranker, ServedFit,
         Setting, SharedFactors, Solution, StageOne, Training, Trial, Tuning, TuningStep, UnobservedFit,
         WeightFit, WeightScale, WeightTuning,
     )

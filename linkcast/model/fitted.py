@@ -22,6 +22,7 @@ from linkcast.model.list_requests import answered_lists
 from linkcast.model.listing import Lister
 from linkcast.model.overview import overview
 from linkcast.model.parts import ModelParts
+from linkcast.model.pending_estimates import estimate
 from linkcast.model.reasoning import Pivots
 from linkcast.model.stage_lines import Callback, progress_callback
 from linkcast.model.stored import model_parts, model_record
@@ -95,7 +96,7 @@ class Model(ModelMethods):
         self._resemblance = Resemblance(whole, parts.scorer.glm)
         self._lister = Lister(parts, self._answerers, self._resemblance)
         self._top_links: dict[str | None, tuple[int, Lists]] = {}
-        self._scanning, self._doubts = Lock(), Doubts(parts)
+        self._scanning, self._estimating, self._doubts = Lock(), Lock(), Doubts(parts)
 
     def __repr__(self) -> str:
         return f"<Model of {self.network!r}: {self.options.family}, rank {self.report.fit.rank}>"
@@ -278,7 +279,7 @@ class Model(ModelMethods):
         return factor_arrays(self._parts, self._present)
 
     def summary(self) -> Summary:
-        return summary_text(summary_of(self.network), dict(self.options), self.report)
+        return summary_text(summary_of(self.network), dict(self.options), self._estimated())
 
     def residuals(
         self, file: Destination | None = None, *, format: str | None = None, typed_ids: bool = False
@@ -364,6 +365,12 @@ class Model(ModelMethods):
         return self
 
     def _results(self) -> Report:
+        return self.report
+
+    def _estimated(self) -> Report:
+        with self._estimating:
+            if self.report.coefficients_pending:
+                self.report.adopt(estimate(self._parts, lambda _: None))
         return self.report
 
     def _sides_of(self, node: str) -> set[bool]:

@@ -29,12 +29,13 @@ _ENDS = ("source", "target")
 class ModelMethods(ABC):
     @property
     def coefficients(self) -> Rows[Coefficient]:
-        return rows_of(Coefficient, self._results().coefficients)
+        """A large fit for lists estimates them when they are first asked for, which can take minutes."""
+        return rows_of(Coefficient, self._estimated().coefficients)
 
     @property
     def coefficient_notes(self) -> list[str]:
         """Which covariates have a coefficient, and how far to trust it and its interval."""
-        return self._results().coefficient_notes
+        return self._estimated().coefficient_notes
 
     @property
     def evaluation(self) -> Evaluation | None:
@@ -270,6 +271,10 @@ class ModelMethods(ABC):
     @abstractmethod
     def _results(self) -> Report | ModelInfo:
         """Whatever holds the coefficients and the evaluation. A fit that is not ready has none of either."""
+
+    @abstractmethod
+    def _estimated(self) -> Report | ModelInfo:
+        """The same, once any pending coefficients are there."""
 
     @abstractmethod
     def _sides_of(self, node: str) -> set[bool]:

@@ -13,17 +13,15 @@ from linkcast.schema.options import FitOptions, Options, Rules, WeightType
 from linkcast.schema.predictions import PairScore
 from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.results import (
-    Coefficient,
     Columns,
+    Estimates,
     Evaluation,
     FitSummary,
-    Inference,
     Interval,
     Intervals,
     KindResult,
     Names,
     Noted,
-    NotedFit,
     TuningStep,
     Worded,
 )
@@ -182,7 +180,7 @@ class Progress(Resource):
 
 
 class JobInfo(Resource, Noted):
-    """Work that a worker does: a fit or an evaluation."""
+    """Work that a worker does: a fit, an evaluation or the estimation of coefficients."""
 
     id: str
     status: Status
@@ -219,7 +217,7 @@ class Promotion(Resource, Worded):
         return as_sentence(self.reason).record
 
 
-class ModelInfo(JobInfo, NotedFit):
+class ModelInfo(JobInfo, Estimates):
     """A fit and, once it is ready, all that its model reports."""
 
     network: str | None = Field(
@@ -233,11 +231,15 @@ class ModelInfo(JobInfo, NotedFit):
 
     fit: FitSummary | None = None
     intercept: float | None = None
-    coefficients: list[Coefficient] = []
     tuning: list[TuningStep] = []
     evaluation: Evaluation | None = None
     labels: list[str] = Field([], description="What `label` takes: the kinds of link, or the classes.")
-    inference: Inference | None = None
+
+
+class EstimationInfo(JobInfo, Estimates):
+    """A model's coefficients, or the work on them. Once they are there, it has the model's id."""
+
+    model_id: str
 
 
 class StoredLists(Resource):

@@ -128,13 +128,9 @@ class Coefficient(BaseModel):
     )
 
     @classmethod
-    def of(
-        cls, name: str, estimate: float, error: float | None, label: str | None, scale: float | None = None
-    ) -> Self:
+    def of(cls, name: str, estimate: float, error: float | None, scale: float | None = None) -> Self:
         lower, upper = (None, None) if error is None else (estimate - _Z_95 * error, estimate + _Z_95 * error)
-        return cls(
-            name=name, estimate=estimate, std_error=error, lower=lower, upper=upper, label=label, scale=scale
-        )
+        return cls(name=name, estimate=estimate, std_error=error, lower=lower, upper=upper, scale=scale)
 
     @model_validator(mode="after")
     def _with_test(self) -> Self:
@@ -165,6 +161,23 @@ class Inference(BaseModel):
     sender_variance: float | None = Field(description="Of the node effects; null without them.")
     receiver_variance: float | None
     pair_correlation: float | None = Field(description="Directed networks: of a pair's two residuals.")
+
+
+class Estimates(NotedFit):
+    """β with its errors."""
+
+    coefficients: list[Coefficient] = []
+    inference: Inference | None = Field(None, description="Null for a model of the first release.")
+    coefficients_pending: bool = Field(
+        False,
+        description="Whether `coefficients` is empty until they are asked for, as in a large fit for lists.",
+    )
+
+    def adopt(self, found: "Estimates") -> None:
+        """Take up those that were pending. Notes on the choice of covariates stay."""
+        self.coefficient_notes = list(dict.fromkeys([*self.coefficient_notes, *found.coefficient_notes]))
+        self.coefficients, self.inference = found.coefficients, found.inference
+        self.coefficients_pending = found.coefficients_pending
 
 
 class TuningStep(BaseModel):
@@ -308,17 +321,15 @@ class Evaluation(QuestionResults):
     )
 
 
-class Report(NotedFit):
+class Report(Estimates):
     """All that a fitted model says about itself."""
 
     fit: FitSummary
     intercept: float
-    coefficients: list[Coefficient]
     tuning: list[TuningStep]
     evaluation: Evaluation | None
     labels: list[str] = Field([], description="What `label` takes: the kinds of link, or the classes.")
     notes: list[str]
-    inference: Inference | None = Field(None, description="Null for a model of the first release.")
 
 
 class FitStatistic(BaseModel):

@@ -22,9 +22,7 @@ class Summary(str):
 
 def summary_text(network: NetworkSummary, options: Mapping[str, Any], report: Report) -> Summary:
     inference = report.inference
-    intercept = (
-        inference.intercept if inference else Coefficient.of("intercept", report.intercept, None, None)
-    )
+    intercept = inference.intercept if inference else Coefficient.of("intercept", report.intercept, None)
     table = [intercept, *report.coefficients]
     names = [printable(each.name if each.label is None else f"{each.name} ({each.label})") for each in table]
     width = max(_LEAST_WIDTH, max(map(len, names)) + _CELL * len(_TITLES))

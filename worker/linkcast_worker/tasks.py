@@ -16,8 +16,9 @@ from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.connection import AWAY
 from linkcast_app.shared.store.job_life import SILENCE_SECONDS
-from linkcast_app.shared.store.records import EvaluationRecord, JobRecord, ModelRecord
+from linkcast_app.shared.store.records import EstimationRecord, EvaluationRecord, JobRecord, ModelRecord
 from linkcast_worker.attempt import Work, Worker
+from linkcast_worker.estimation_work import run_estimation
 from linkcast_worker.evaluation_work import run_evaluation
 from linkcast_worker.fit_work import help_with_fit, run_fit
 from linkcast_worker.hit_work import HitWork
@@ -27,7 +28,11 @@ from linkcast_worker.warmup import Warmup
 
 log = logging.getLogger("linkcast.worker")
 
-_WORKS: dict[type[JobRecord], Work] = {ModelRecord: run_fit, EvaluationRecord: run_evaluation}
+_WORKS: dict[type[JobRecord], Work] = {
+    ModelRecord: run_fit,
+    EvaluationRecord: run_evaluation,
+    EstimationRecord: run_estimation,
+}
 
 settings = Settings()
 store = Store(settings)

@@ -51,7 +51,9 @@ def print_model(model: ModelInfo) -> None:
     if model.evaluation:
         print_own_evaluation(model.evaluation)
     print_notes(model.notes, of_a_fit=True)
-    if model.coefficients or model.coefficient_notes:
+    if model.coefficients_pending:
+        say(f"The coefficients are estimated when they are first asked for: linkcast summary {model.id}")
+    elif model.coefficients or model.coefficient_notes:
         heading("Coefficients, with 95% intervals")
         rows = [
             {"covariate": each.name, "class": each.label} | each.model_dump(exclude={"name", "label"})

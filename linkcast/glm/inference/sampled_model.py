@@ -19,9 +19,11 @@ from linkcast.numerics.arrays import Floats
 _PER_LINK, _PER_LINK_AT_LAST = 2.5, 5
 # How much of a Newton step each round takes. Long steps travel, and short ones draw from the right posterior.
 _DRAFT_PACES = (0.6,) * 8
-_FINAL_PACES = (0.5,) * 16 + (0.35,) * 6 + (0.2,) * 24
-# Variances grow slowly in a clustered network, so where rounds are cheap there are more, at both ends.
+_LONG_PACES, _SHORT_PACES = (0.5,) * 16, (0.35,) * 6 + (0.2,) * 24
+# Where rounds are cheap there are more, at both ends.
 _MOST_FURTHER_ROUNDS, _FURTHER_WORK, _SHORTEST_PACE = 48, 800_000, 0.15
+# Variances grow slowly in a clustered network. The long steps are repeated until they no longer do.
+_SETTLED_GROWTH, _MOST_REPEATS, _SETTLING_WORK = 1.04, 10, 1_600_000
 # The estimate is the mean of the last rounds. Neighbouring rounds are alike, so its error is that of batches.
 _BATCHES, _ROUNDS_A_BATCH = 5, 4
 # Under a curved link, steps of finite length bias a coefficient by about this share, however many the links.
@@ -39,14 +41,15 @@ class SampledMixedModel(MixedModel):
         self._sampler = GridSampler(problem, self._rng)
         grid = self._sampler.draw(lambda some: np.full_like(some.counts, intercept), _PER_LINK)
         self._curvatures: dict[bool, Floats] = {}
-        further = min(max(_FURTHER_WORK // problem.size - len(_DRAFT_PACES), 0), _MOST_FURTHER_ROUNDS)
-        self._final_paces = (
-            _FINAL_PACES[:1] * (further // 2) + _FINAL_PACES + (_SHORTEST_PACE,) * (further // 2)
-        )
+        further = min(max(_FURTHER_WORK // problem.size - len(_DRAFT_PACES), 0), _MOST_FURTHER_ROUNDS) // 2
+        self._long_paces = _LONG_PACES[:1] * further + _LONG_PACES
+        self._short_paces = _SHORT_PACES + (_SHORTEST_PACE,) * further
+        self._repeats = min(_SETTLING_WORK // (problem.size * len(_LONG_PACES)), _MOST_REPEATS)
         super().__init__(problem, grid, most_rank)
 
     def _settle(self, is_final: bool, tick: Tick) -> bool:
-        paces, aims = self._final_paces if is_final else _DRAFT_PACES, []
+        paces = [*self._long_paces, *self._short_paces] if is_final else [*_DRAFT_PACES]
+        aims, variances, repeats = [], [self._variance], self._repeats * is_final
         for done, pace in enumerate(paces):
             tick(self._progress)
             if done in (0, len(paces) - _ROUNDS_AFTER_PROFILE):
@@ -69,6 +72,10 @@ class SampledMixedModel(MixedModel):
             self._centre()
             self._move(pace * step, profile)
             self._update_priors(profile, covariance)
+            variances.append(self._variance)
+            is_last_long = repeats and done + 1 == len(paces) - len(self._short_paces)
+            if is_last_long and variances[-1] > _SETTLED_GROWTH * variances[-1 - len(_LONG_PACES)]:
+                paces[done + 1 : done + 1], repeats = _LONG_PACES, repeats - 1
         if is_final:
             batches = np.reshape(aims[-_BATCHES * _ROUNDS_A_BATCH :], (_BATCHES, _ROUNDS_A_BATCH, -1)).mean(
                 axis=1
@@ -78,6 +85,10 @@ class SampledMixedModel(MixedModel):
             self.own_error = np.cov(batches.T) / _BATCHES + np.diag(bias**2)
         self.grid = self._sampler.draw(self.eta, _PER_LINK_AT_LAST if is_final else _PER_LINK)
         return all(side.prior[:1, :1].sum() < _RUNAWAY_VARIANCE * self._unit**2 for side in self._ends(False))
+
+    @property
+    def _variance(self) -> float:
+        return float(np.trace(self.rows.prior) + np.trace(self.columns.prior))
 
     def _leap(self, step: Floats, weights: Floats, profile: Profile) -> float:
         """The curvature along a step of the coefficients, over what it was when they were profiled."""

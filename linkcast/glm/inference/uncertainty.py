@@ -29,16 +29,16 @@ def in_natural_units(design: Design) -> Floats:
 
 
 def coefficient_table(
-    design: Design, glm: Glm, covariance: Floats | None, label: str | None
+    design: Design, glm: Glm, covariance: Floats | None
 ) -> tuple[list[Coefficient], list[list[float]]]:
     """The intercept and then the free coefficients, and their covariance."""
     conversion, (intercept, beta) = in_natural_units(design), design.natural_units(glm)
     covariance = np.empty((0, 0)) if covariance is None else conversion @ covariance @ conversion.T
     errors = np.sqrt(np.maximum(np.diag(covariance), 0)).tolist() or [None] * len(conversion)
-    table = [Coefficient.of("intercept", intercept, errors[0], label)]
+    table = [Coefficient.of("intercept", intercept, errors[0])]
     for place, error in zip(design.free, errors[1:], strict=True):
         # A coefficient that the lasso removed has no Wald interval.
         spread = None if beta[place] == 0 else error
         scale = float(design.scales[place])
-        table.append(Coefficient.of(design.names[place], float(beta[place]), spread, label, scale))
+        table.append(Coefficient.of(design.names[place], float(beta[place]), spread, scale))
     return table, ((covariance + covariance.T) / 2).tolist()

@@ -1,9 +1,12 @@
 """Several node tables, previews and the sides of a bipartite network, through HTTP and its clients."""
 
+import io
+
 import pandas as pd
 import pytest
 
 from linkcast_app.cli import display
+from tests.linkcast.predicting import test_relatives
 from tests.support.bodies import QUICK, as_csv
 from tests.support.service import Api, ok, problem
 
@@ -96,3 +99,16 @@ def test_a_model_and_the_command_line_find_nodes_by_kind(api, client, run):
     assert [node.id for node in model.nodes("i", label="buy")] == ["i0", "i3", "i6"]
     shown = run("nodes", model.id, "u", "--label", "buy").out
     assert "buy (3)" in shown and "u1" not in shown
+
+
+@pytest.mark.slow
+def test_a_new_nodes_relatives_paths_and_unknown_words_come_through_the_service(api):
+    (model := test_relatives.shop(True)).save(file := io.BytesIO())
+    served = ok(api.post("/v1/models/upload", files={"file": file.getvalue()}), 201)["id"]
+    asked = {"direction": "in", "k": 4, "label": "buys", "explain": True, "candidates": ["u7"]}
+    nodes = [{"id": text, "attributes": {"title": text}} for text in (test_relatives.WORDS[7], "qwzx")]
+    known, unknown = api.predict_many(served, new_nodes=nodes, **asked)
+    reasons = known["predictions"][0]["reasons"]
+    assert reasons["resembles"] and " ~ " in reasons["paths"][0]["text"]
+    assert [known, unknown] == list(model.predict(new_nodes=nodes, **asked))
+    assert unknown["notes"] and not known.get("notes")

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,11 +10,10 @@ from scipy.stats import norm
 from benchmarks.coverage import SCENARIOS, by_mixed_model
 from benchmarks.known_coefficients import TRUTH
 from benchmarks.paper_method import dense_network
-from linkcast import fit
-from linkcast.fitting import estimates
-from linkcast.glm.inference import grid
+from linkcast import fit, read_network
+from linkcast.glm.inference import affordability, grid
 from linkcast.network import Events, Pairs
-from tests.support.networks import KINDS, from_matrix, reloaded
+from tests.support.networks import KINDS, briefly_trained, from_matrix, reloaded
 
 STAGE_ONE = {"rerank": False, "holdout": 0}
 
@@ -148,18 +148,49 @@ def test_a_large_networks_coefficients_hold_the_truth_and_are_served():
 
 
 @pytest.mark.slow
-def test_a_fit_for_lists_takes_some_nodes_or_gives_no_interval(monkeypatch):
+def test_a_fit_for_lists_takes_some_nodes_and_a_large_one_waits_to_be_asked(monkeypatch):
     network, options, truth = sparse("bernoulli-undirected", intercept=2.5)
     options |= {"rerank": True, "effort": "quick"}
     model = fit(network, **options)
     assert any("drawn at random" in note for note in model.coefficient_notes)
     assert model.report.inference.pairs < 900 * 899 / 2
     assert (abs(column(model, "estimate") - truth) < 3 * column(model, "std_error")).all()
-    monkeypatch.setattr(estimates, "_MOST_WORK", 0)
-    without = reloaded(fit(network, **options))
-    assert {(each.std_error, each.lower, each.p_value) for each in without.coefficients} == {(None,) * 3}
-    assert "no intervals" in " ".join(without.summary().split())
-    assert without.predict("0")[0]["predictions"] == model.predict("0")[0]["predictions"]
+    monkeypatch.setattr(affordability, "_MOST_WORK", 0)
+    later = reloaded(fit(network, **options))
+    assert later.report.coefficients_pending and later.report.coefficients == []
+    assert later.predict("0")[0]["predictions"] == model.predict("0")[0]["predictions"]
+    assert later.summary() == model.summary() and "drawn at random" in " ".join(later.summary().split())
+    assert list(reloaded(later).report.coefficients) == list(model.coefficients)
+    assert not later.report.coefficients_pending
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "asked",
+    [{"l1": 2.0}, {"errors": "classical"}, {"family": "multinomial"}, {"family": "poisson"}, {"gaps": True}],
+    ids=str,
+)
+def test_coefficients_that_waited_are_those_of_a_fit_that_did_not(monkeypatch, asked):
+    rng, size = np.random.default_rng(0), 900
+    age, ends = rng.normal(size=size), rng.integers(size, size=(2, 12_000))
+    ends = ends[:, (ends[0] < ends[1]) & (rng.random(12_000) < 1 / (1 + np.exp(-age[ends].sum(axis=0))))]
+    if asked.get("gaps"):
+        age[:50], asked = np.nan, {}
+    links = {"source": ends[0], "target": ends[1], "weight": rng.integers(1, 4, ends.shape[1])}
+    network = read_network(
+        pl.DataFrame(links).unique(["source", "target"], maintain_order=True),
+        nodes=pl.DataFrame({"id": range(size), "age": age}, nan_to_null=True),
+    )
+    options = {"covariates": ["age:sender"], "effort": "quick", "rank": 2, "holdout": 0, **asked}
+    with briefly_trained():
+        at_once = fit(network, **options)
+        monkeypatch.setattr(affordability, "_MOST_WORK", 0)
+        later = reloaded(fit(network, **options))
+    assert later.report.coefficients_pending and not at_once.report.coefficients_pending
+    np.testing.assert_allclose(column(later, "estimate"), column(at_once, "estimate"), rtol=1e-6)
+    np.testing.assert_allclose(column(later, "std_error"), column(at_once, "std_error"), rtol=0.1)
+    assert column(later, "label").tolist() == column(at_once, "label").tolist()
+    assert later.coefficient_notes == at_once.coefficient_notes
 
 
 def test_the_papers_estimator_gets_intervals_that_allow_for_its_bias():

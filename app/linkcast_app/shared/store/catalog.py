@@ -5,7 +5,16 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from linkcast.schema.errors import Sentence, literal, option
-from linkcast.schema.resources import MODEL_ID, EvaluationInfo, JobInfo, ModelInfo, NetworkInfo, Page
+from linkcast.schema.resources import (
+    MODEL_ID,
+    EstimationInfo,
+    EvaluationInfo,
+    JobInfo,
+    ModelInfo,
+    NetworkInfo,
+    Page,
+    Progress,
+)
 from linkcast_app.shared.service_errors import ConflictError, NotFoundError
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
@@ -15,12 +24,15 @@ from linkcast_app.shared.store.job_queue import check_queue, in_turn
 from linkcast_app.shared.store.receipts import Receipt, made_by, put_receipt
 from linkcast_app.shared.store.record_writes import jobs_on, put, raise_format, remove, remove_model
 from linkcast_app.shared.store.records import (
+    EstimationRecord,
     EvaluationRecord,
     JobRecord,
     ModelRecord,
     NetworkRecord,
     Stored,
     job_class,
+    moment,
+    new_id,
     record_class,
     require_ready,
 )
@@ -31,6 +43,8 @@ from linkcast_app.shared.store.turns import NO_OFFER, Offer, offer_alias
 
 Listed = TypeVar("Listed", NetworkRecord, ModelRecord, EvaluationRecord)
 
+# For so long a failed estimation is reported, and not tried again.
+_FAILURE_SECONDS = 60
 _NO_WORKER = f"No worker is alive, so this {{job}} is waiting. Start one with {literal('linkcast worker')}."
 
 
@@ -85,7 +99,10 @@ class Catalog:
         return self._redis.hexists(record_class(record_id).key, record_id)
 
     def job(self, job_id: str) -> JobInfo:
-        return self.evaluation(job_id) if job_class(job_id) is EvaluationRecord else self.model(job_id)
+        if (kind := job_class(job_id)) is ModelRecord:
+            return self.model(job_id)
+        self._place_in_queue([record := kind.get(self._redis, job_id, self._project)])
+        return record.info
 
     def stamps(self, job_ids: list[str]) -> list[object]:
         """For each job, what changes when its info does."""
@@ -173,6 +190,37 @@ class Catalog:
             remove(transaction, self._evaluation(transaction, evaluation_id, model))
 
         transact(self._redis, change)
+
+    def estimation(self, name: str) -> EstimationInfo:
+        """The model's coefficients or, while they are pending, their job, which the first request queues."""
+
+        def change(transaction: Transaction) -> EstimationRecord:
+            model = require_ready(ModelRecord.named(transaction, self._project, name))
+            if not model.info.coefficients_pending:
+                given = dict(model.info) | {"model_id": model.info.id, "notes": [], "options": {}}
+                return EstimationRecord(info=EstimationInfo(**given))
+            if earlier := EstimationRecord.find(transaction, model.estimation or ""):
+                ended = earlier.info.finished_at
+                if ended is None or transaction.now < ended.timestamp() + _FAILURE_SECONDS:
+                    return earlier
+                remove(transaction, earlier)
+            check_queue(transaction, self._settings, self._project)
+            model.estimation = new_id("c")
+            info = EstimationInfo(
+                id=model.estimation,
+                model_id=model.info.id,
+                status="queued",
+                progress=Progress(stage="queued", fraction=0),
+                options={},
+                created_at=moment(transaction.now),
+                coefficients_pending=True,
+            )
+            put(transaction, model)
+            put(transaction, job := EstimationRecord(info=info, project=self._project, work=model.work))
+            return job
+
+        self._place_in_queue([record := transact(self._redis, change)])
+        return record.info
 
     def delete_expired(self) -> None:
         """Of every project."""

@@ -1,4 +1,4 @@
-"""The life of a job, be it a fit or an evaluation: queued, running under a lease, and ended exactly once.
+"""The life of a job, of whatever kind: queued, running under a lease, and ended exactly once.
 
 The record is the truth. Celery's messages only wake a worker, which then claims the next queued job, so a
 message that is lost or doubled neither loses nor doubles a job.
@@ -20,6 +20,7 @@ from linkcast_app.shared.store.job_queue import in_turn, note_turn
 from linkcast_app.shared.store.record_writes import end_job, put, raise_format
 from linkcast_app.shared.store.records import (
     Blob,
+    EstimationRecord,
     JobRecord,
     Lease,
     ModelRecord,
@@ -90,7 +91,7 @@ class Jobs:
         indexes: Blob | None = None,
         offer: Offer = NO_OFFER,
     ) -> bool:
-        """`result` is a fit's report or an evaluation's result, and `blob` the model that a fit made."""
+        """`result` is what the job found, and `blob` the model that a fit made."""
 
         def change(transaction: Transaction, record: JobRecord) -> None:
             record.info = with_result(record.info, result)
@@ -104,6 +105,9 @@ class Jobs:
                 if _is_challenger(record) and _holder(transaction, record) != offer.champion:
                     raise AliasMovedError
                 offer_alias(transaction, record, offer)
+            elif isinstance(record, EstimationRecord):
+                (model := ModelRecord.get(transaction, record.subject)).info.adopt(record.info)
+                put(transaction, model)
             end_job(transaction, record, "ready")
             if blob and self._settings.store_lists:
                 ask_for_lists(transaction, job_id)

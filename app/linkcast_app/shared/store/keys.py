@@ -10,6 +10,7 @@ REVOKED_SINCE = "revoked_since"  # in META: the second before which revocations 
 NETWORKS = "linkcast:networks"  # hash: id -> NetworkRecord
 MODELS = "linkcast:models"  # hash: id -> ModelRecord
 EVALUATIONS = "linkcast:evaluations"  # hash: id -> EvaluationRecord
+ESTIMATIONS = "linkcast:estimations"  # hash: id -> EstimationRecord
 ALIASES = "linkcast:aliases"  # hash: an alias's field -> the id of a ready model
 ALIAS_RECORDS = "linkcast:alias-records"  # hash: an alias's field -> AliasRecord
 LOGS = "linkcast:logs"  # hash: an alias's field -> the id of its log, and the mark of its last change

@@ -7,6 +7,7 @@ from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.blobs import drop
 from linkcast_app.shared.store.records import (
     STORE_FORMAT,
+    EstimationRecord,
     EvaluationRecord,
     JobRecord,
     ModelRecord,
@@ -48,11 +49,11 @@ def put(transaction: Transaction, record: Stored) -> None:
 
 def end_job(transaction: Transaction, record: JobRecord, status: Status, error: str | None = None) -> None:
     record.end(status, transaction.now, error)
-    if isinstance(record, EvaluationRecord):
+    if isinstance(record, ModelRecord):
+        drop_steps(transaction, record.info.id)
+    else:
         drop(transaction, record.blob)
         record.blob = None
-    else:
-        drop_steps(transaction, record.info.id)
     if isinstance(record, ModelRecord) and record.refit and status != "ready":
         note_failed_refit(transaction, record)
     put(transaction, record)
@@ -74,6 +75,8 @@ def remove(transaction: Transaction, record: Stored) -> None:
 
 def remove_model(transaction: Transaction, record: ModelRecord) -> None:
     _remove_evaluations(transaction, record.info.id)
+    if estimation := EstimationRecord.find(transaction, record.estimation or ""):
+        remove(transaction, estimation)
     remove(transaction, record)
 
 

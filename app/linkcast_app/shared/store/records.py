@@ -11,6 +11,7 @@ from pydantic import AliasChoices, BaseModel, Field
 from linkcast.schema.errors import as_sentence, mention, option, quoted
 from linkcast.schema.resources import (
     MODEL_ID,
+    EstimationInfo,
     EvaluationInfo,
     JobInfo,
     ModelInfo,
@@ -293,6 +294,8 @@ class ModelRecord(JobRecord):
     owns_network: bool = False
     """Whether its network was made for it alone, and so goes when its alias clears it away."""
     network_made_at: float | None = None
+    estimation: str | None = None
+    """The id of the latest job for its pending coefficients."""
     champion: str | None = Field(None, validation_alias=AliasChoices("champion", "rival"))
     """The model that had the alias when the fit began, if they are compared. `rival` in format 4."""
 
@@ -357,6 +360,30 @@ class EvaluationRecord(JobRecord):
         return NotFoundError(f"The model has no evaluation {record_id!r}. {listing} lists them.")
 
 
+class EstimationRecord(JobRecord):
+    """The work on a model's pending coefficients, which go into the model's record. No backup needs it."""
+
+    key = keys.ESTIMATIONS
+    noun = job = "estimation"
+    tally_prefix = "estimations:"
+    to_save_memory = f"fit with fewer {option('covariates')}"
+    to_save_time = f"Fit with fewer {option('covariates')}"
+
+    info: EstimationInfo
+
+    @property
+    def subject(self) -> str:
+        return self.info.model_id
+
+    @property
+    def log_ids(self) -> dict[str, str]:
+        return {"model": self.info.model_id} | super().log_ids
+
+    @classmethod
+    def missing(cls, record_id: str) -> NotFoundError:
+        return NotFoundError("The model was deleted while its coefficients were estimated.")
+
+
 Stored = NetworkRecord | JobRecord
 
 
@@ -372,8 +399,9 @@ def require_ready(record: ModelRecord) -> ModelRecord:
     raise ConflictError(f"Model {info.id} is not ready: {cause}", "not_ready")
 
 
-def job_class(job_id: str) -> type[ModelRecord | EvaluationRecord]:
-    return EvaluationRecord if job_id.startswith("e_") else ModelRecord
+def job_class(job_id: str) -> type[JobRecord]:
+    kinds: dict[str, type[JobRecord]] = {"e_": EvaluationRecord, "c_": EstimationRecord}
+    return kinds.get(job_id[:2], ModelRecord)
 
 
 def record_class(record_id: str) -> type[Stored]:

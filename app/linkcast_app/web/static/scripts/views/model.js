@@ -67,7 +67,7 @@ export async function modelView({ id, query, signal, show, restart }) {
     "Check links": columns(pairCard(model, signal), doubtfulCard(model, signal, open)),
     Export: columns(exportCard(model), id === model.id && followCard(model)),
     Tests: headed("How well it predicts", testCards(model, signal)),
-    Statistics: headed("For statisticians", statisticalCards(model)),
+    Statistics: headed("For statisticians", statisticalCards(model, signal)),
   });
   const jump = ([title, section]) =>
     html("button", { type: "button", class: "quiet", onclick: () => section.scrollIntoView() }, title);

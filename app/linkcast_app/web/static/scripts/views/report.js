@@ -3,10 +3,10 @@
 import { counted, fixed, number, percent, whole } from "../format.js";
 import { card, disclosure, empty, hint, notesList, table, userText } from "../parts.js";
 import { calibrationPlot } from "../plots/calibration.js";
-import { coefficientsPlot } from "../plots/coefficients.js";
 import { ERRORS, evaluationPlot } from "../plots/evaluation.js";
 import { tuningPlot } from "../plots/tuning.js";
 import { isTechnical, ruleName, testedLink } from "../wording.js";
+import { coefficientsCard } from "./coefficients.js";
 
 const METRICS = {
   auc: "AUC",
@@ -21,15 +21,14 @@ const METRICS = {
   deviance: "Deviance",
   weight_rmse: "Weight RMSE",
 };
-const MOST_PLOTTED = 10;
 const NOT_EVALUATED =
   "This model was not evaluated: its holdout is 0, or the network has too few links to hide any.";
 
 /** @param {Api<"ModelInfo">} model */
-export function statisticalCards(model) {
+export function statisticalCards(model, signal) {
   const notes = model.note_records.filter(isTechnical);
   return [
-    coefficientsCard(model),
+    coefficientsCard(model, signal),
     tuningCard(model),
     notes.length > 0 && card("Notes on the fit", notesList(notes)),
   ];
@@ -166,65 +165,5 @@ export function calibrationCard({ evaluation }) {
     hint("On the diagonal, probabilities mean what they say. Larger dots hold more predictions."),
     calibrationPlot(bins),
     figures("Calibration figures", ["Probability", "Predictions", "Predicted", "Observed"], rows),
-  );
-}
-
-function times(factor, { name, estimate, lower, upper }) {
-  return {
-    name,
-    estimate: factor * estimate,
-    lower: lower && factor * lower,
-    upper: upper && factor * upper,
-  };
-}
-
-const perDeviation = (coefficient) => times(coefficient.scale, coefficient);
-
-/** For a model that was stored without its covariates' scales. */
-const perError = (coefficient) => times(1 / (coefficient.std_error || Infinity), coefficient);
-
-/** @param {Api<"ModelInfo">} model */
-function coefficientsCard({ coefficients, network_summary: network, coefficient_note_records: own }) {
-  const notes = own.length > 0 && notesList(own);
-  if (!coefficients.length) {
-    return card(
-      "Coefficients",
-      empty(
-        network.covariates.length
-          ? "No covariate has a coefficient in this model. Its notes say which of them the reranker uses."
-          : "This model has no covariates. Node attributes, sets or pair values would add some.",
-      ),
-      notes,
-    );
-  }
-  const named = coefficients.map((each) => ({
-    ...each,
-    name: each.label == null ? each.name : `${each.name} (${each.label})`,
-  }));
-  const rows = named.map((each) => [
-    userText(each.name),
-    ...[each.estimate, each.std_error, each.lower, each.upper, each.z, each.p_value].map(number),
-  ]);
-  const clarity = ({ estimate, std_error: error }) => (error ? Math.abs(estimate / error) : 0);
-  const clearest = new Set(named.toSorted((a, b) => clarity(b) - clarity(a)).slice(0, MOST_PLOTTED));
-  const isScaled = named.every(({ scale }) => scale != null);
-  const plotted = named.filter((each) => clearest.has(each)).map(isScaled ? perDeviation : perError);
-  return card(
-    "Coefficients",
-    hint(
-      isScaled
-        ? "The effect of one standard deviation of each covariate, so that their sizes can be compared."
-        : "Each estimate in units of its standard error.",
-      " Lines are 95% intervals, and the figures are in the covariates' own units.",
-      plotted.length < named.length &&
-        ` These are the ${plotted.length} clearest; the figures list all ${named.length}.`,
-    ),
-    coefficientsPlot(plotted),
-    figures(
-      "Coefficient figures",
-      ["Covariate", "Estimate", "Standard error", "Lower", "Upper", "z", "p"],
-      rows,
-    ),
-    notes,
   );
 }

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from linkcast.fitting.estimates import FinalFit
 from linkcast.glm.covariates.terms import Term
 from linkcast.glm.families import LOG
 from linkcast.glm.inference.components import leading_share
 from linkcast.glm.inference.mixed_model import MOST_COMPONENTS, MixedModel
+from linkcast.glm.solvers.problem import Problem
 from linkcast.network.pair_space import Layout, numbers
 from linkcast.schema.errors import option
 from linkcast.schema.options import FitOptions
@@ -19,10 +19,9 @@ _OVERDISPERSED = 1.5
 _STRUCTURED_SHARE, _STRUCTURED_TIMES_NOISE = 0.1, 12
 
 
-def caveats(fit: FinalFit, options: FitOptions) -> Iterator[str]:
-    yield from fit.notes
-    if not fit.coefficients:
-        return
+def caveats(
+    whole: Problem, cases: Problem, mixed: MixedModel | None, has_errors: bool, options: FitOptions
+) -> Iterator[str]:
     if options.errors == "classical":
         yield (
             "Classical errors take Θ as known, and the pairs as independent and not overdispersed. They are "
@@ -44,33 +43,24 @@ def caveats(fit: FinalFit, options: FitOptions) -> Iterator[str]:
             f"Since {option('nuclear_norm')} is set, the coefficients are the paper's, which shrinking Θ "
             "biases. Leave it out for unbiased ones with narrower intervals."
         )
-    if fit.mixed is not None:
-        yield from _on_mixed_model(fit, fit.mixed, options)
-    elif not fit.inference.covariance:
-        yield _on_missing_intervals(fit)
-
-
-def _on_missing_intervals(fit: FinalFit) -> str:
-    reason, mend = "found no stable fit", f"Try fewer covariates, another family or {option('rank', '0')}."
-    if fit.affordable_share == 0:
-        reason, mend = (
-            "would slow a fit for lists of this size",
-            f"Fit with {option('rerank', 'false')} for it.",
+    if mixed is not None:
+        yield from _on_mixed_model(whole, cases, mixed, options)
+    elif not has_errors:
+        yield (
+            "The coefficients have no intervals. They are the solver's own, which shrinking Θ and the node "
+            "effects biases, and the mixed model that allows for that found no stable fit. Try fewer "
+            f"covariates, another family or {option('rank', '0')}."
         )
-    return (
-        "The coefficients have no intervals. They are the solver's own, which shrinking Θ and the node "
-        f"effects biases, and the mixed model that allows for that {reason}. {mend}"
-    )
 
 
-def _on_mixed_model(fit: FinalFit, mixed: MixedModel, options: FitOptions) -> Iterator[str]:
-    design, nodes = fit.problem.design, fit.problem.layout.full_rank
-    if fit.affordable_share < 1:
+def _on_mixed_model(whole: Problem, cases: Problem, mixed: MixedModel, options: FitOptions) -> Iterator[str]:
+    design, nodes = whole.design, whole.layout.full_rank
+    if mixed.grid.layout.size < cases.layout.size:
         yield (
             f"The coefficients come from the pairs among {mixed.grid.layout.size:,} nodes, drawn at "
             f"random. Fit with {option('rerank', 'false')} to use all, for narrower intervals."
         )
-    if fit.problem.family.link == LOG and options.rank != 0 and _is_reweighed(mixed):
+    if whole.family.link == LOG and options.rank != 0 and _is_reweighed(mixed):
         yield (
             "The weights vary more than Poisson counts do, so the coefficients weigh each pair by the "
             f"variance that was found. Set {option('rank', '0')} for PPML."
@@ -86,7 +76,7 @@ def _on_mixed_model(fit: FinalFit, mixed: MixedModel, options: FitOptions) -> It
             "p-value near your threshold."
         )
     candidates = [design.terms[place] for place in design.free if options.rank != 0]
-    structured = [repr(term.recipe.name) for term in candidates if _hides_low_rank(term, fit.problem.layout)]
+    structured = [repr(term.recipe.name) for term in candidates if _hides_low_rank(term, whole.layout)]
     if structured:
         yield (
             f"Much of {', '.join(structured)} is of low rank, like Θ. If it is correlated with the latent "
