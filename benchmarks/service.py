@@ -98,7 +98,10 @@ def command_of(python: str) -> list[str]:
 
 def fitted(http: httpx.Client, files: dict | list, **options: object) -> dict:
     """Upload, and wait until the model is ready."""
-    model = http.post("/v1/models", files=files, data=options).raise_for_status().json()
+    return finished(http, http.post("/v1/models", files=files, data=options).raise_for_status().json())
+
+
+def finished(http: httpx.Client, model: dict) -> dict:
     while not model["finished_at"]:
         model = http.get(f"/v1/models/{model['id']}", params={"wait": 60}).raise_for_status().json()
     assert model["status"] == "ready", model["error"]
@@ -162,10 +165,26 @@ def running_redis(folder: Path) -> Iterator[str]:
 
 
 @contextmanager
-def running_api(folder: Path, processes: int = 1, **env: object) -> Iterator[tuple[str, psutil.Popen]]:
+def running_s3(folder: Path) -> Iterator[tuple[dict[str, str], psutil.Popen]]:
+    """Moto, with the bucket `files`: the variables that name it, and its process."""
+    url = f"http://127.0.0.1:{(port := free_port())}"
+    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
+    with running(command, folder / "s3.log") as process, client(url) as http:
+        while process.poll() is None:
+            with suppress(httpx.TransportError):
+                http.put("/files").raise_for_status()
+                break
+            time.sleep(0.05)
+        yield {"AWS_ENDPOINT_URL": url, "AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test"}, process
+
+
+@contextmanager
+def running_api(
+    folder: Path, processes: int = 1, command: list[str] = LINKCAST, **env: object
+) -> Iterator[tuple[str, psutil.Popen]]:
     """`linkcast api`, once it answers: its URL and its process."""
     url = f"http://127.0.0.1:{(port := free_port())}"
-    command = [*LINKCAST, "api", "--port", str(port), "--workers", str(processes)]
+    command = [*command, "api", "--port", str(port), "--workers", str(processes)]
     with running(command, folder / "api.log", **env) as process, client(url) as http:
         while process.poll() is None:
             with suppress(httpx.TransportError):

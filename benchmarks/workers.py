@@ -1,42 +1,117 @@
-"""A default fit of Gowalla and all its lists, by one-core workers: python -m benchmarks.workers [COUNT ...]
+"""One fit by one-core workers: python -m benchmarks.workers [NODES] [--bucket URL] [--kill] [--other PYTHON]
 
-Each worker is held to a core of its own, and has fitted a small network first. Redis and the API share those
-cores.
+The generated network has ten links a node, and the effort is `quick`. Each worker is held to a core, has a
+cache of its own, and has fitted a small network first. They share only Redis and an S3 server, which run on
+the same cores, as the API does. That server is moto, unless a bucket is given, with the usual AWS_ variables.
+With --kill, two workers fit it once more, and one is killed in the middle of a pass. PYTHON is an interpreter
+that has another release installed, whose one worker is then timed too.
 """
 
+import argparse
 import os
-import sys
+import secrets
+import time
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import NamedTuple
 
-from benchmarks import datasets, generated
-from benchmarks.measures import heading, row, timed
-from benchmarks.service import LINKCAST, client, fitted, running, running_api, running_redis, wait_for_lists
+from benchmarks import generated
+from benchmarks.measures import heading, row
+from benchmarks.service import (
+    LINKCAST,
+    client,
+    command_of,
+    finished,
+    fitted,
+    kill,
+    running,
+    running_api,
+    running_redis,
+    running_s3,
+)
+
+_BLOCKS_BEFORE_THE_KILL = 11
 
 
-def measured(workers: int, edges: bytes, folder: Path) -> tuple[float, float, bytes]:
-    """The seconds of the fit and of the lists, and the export."""
+class Outcome(NamedTuple):
+    seconds: float
+    recall: float
+    lists: bytes
+
+
+def measured(
+    workers: int, edges: Path, bucket: str | None, kills: bool = False, command: list[str] = LINKCAST
+) -> Outcome:
     with ExitStack() as stack:
-        redis_url = stack.enter_context(running_redis(folder))
-        http = stack.enter_context(client(stack.enter_context(running_api(folder, redis_url=redis_url))[0]))
+        folder = Path(stack.enter_context(TemporaryDirectory(dir=edges.parent)))
+        env = {"files_url": f"{bucket or 's3://files'}/{secrets.token_hex(4)}", "store_lists": False}
+        env |= {"redis_url": stack.enter_context(running_redis(folder)), "log_level": "debug"}
+        env |= {} if bucket else stack.enter_context(running_s3(folder))[0]
+        http = stack.enter_context(
+            client(stack.enter_context(running_api(folder, command=command, **env))[0])
+        )
+        started = {}
         for core in sorted(os.sched_getaffinity(0))[:workers]:
-            command = ["taskset", "-c", str(core), *LINKCAST, "worker"]
-            stack.enter_context(running(command, folder / f"worker-{core}.log", redis_url=redis_url))
+            log, own = folder / f"worker-{core}.log", ["taskset", "-c", str(core), *command, "worker"]
+            started[log] = stack.enter_context(running(own, log, cache_dir=folder / f"cache-{core}", **env))
         for _ in range(2):
-            small = generated.communities(5000, 30_000).write_csv().encode()
-            wait_for_lists(http, fitted(http, {"edges": small})["id"])
-        fit, model = timed(lambda: fitted(http, {"edges": edges}, directed=False))
-        lists, _ = timed(lambda: wait_for_lists(http, model["id"]))
-        return fit, lists, http.get(f"/v1/models/{model['id']}/export").raise_for_status().content
+            fitted(http, {"edges": generated.communities(5000, 30_000).write_csv().encode()}, effort="quick")
+        with edges.open("rb") as file:
+            network = http.post("/v1/networks", files={"edges": file}).raise_for_status().json()["id"]
+        begun = time.perf_counter()
+        model = (
+            http.post("/v1/models", json={"network": network, "effort": "quick"}).raise_for_status().json()
+        )
+        while kills:
+            for log, worker in started.items():
+                text = log.read_text().partition(model["id"])[2]
+                if (
+                    "Fit started" not in log.read_text()[-len(text) - 200 :]
+                    and text.count('"pass ') > _BLOCKS_BEFORE_THE_KILL
+                ):
+                    kill(*worker.children(recursive=True), worker)
+                    kills = False
+            time.sleep(0.05)
+        model = finished(http, model)
+        seconds, some = (
+            time.perf_counter() - begun,
+            {"nodes": [str(node) for node in range(100, 600)], "unknown": "skip"},
+        )
+        lists = (
+            http.post(f"/v1/models/{model['id']}/predictions", json=some).raise_for_status().json()["results"]
+        )
+        if keep := os.environ.get("KEEP_LOGS"):
+            for log in started:
+                Path(keep, f"{workers}-{log.name}").write_text(log.read_text())
+        return Outcome(seconds, model["evaluation"]["model"]["recall_at_10"], repr(lists).encode())
 
 
 if __name__ == "__main__":
-    table = datasets.link_table(datasets.load("gowalla"))
-    heading("workers", "fit, s", "lists, s", "times as fast", "the same export")
-    first = None
-    for count in map(int, sys.argv[1:] or [1, 2]):
-        with TemporaryDirectory() as scratch:
-            fit, lists, export = measured(count, table.write_csv().encode(), Path(scratch))
-        first = first or (fit + lists, export)
-        row(count, f"{fit:.0f}", f"{lists:.0f}", f"{first[0] / (fit + lists):.2f}", export == first[1])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("nodes", type=int, nargs="?", default=1_000_000)
+    parser.add_argument("--bucket")
+    parser.add_argument("--kill", action="store_true")
+    parser.add_argument("--other")
+    asked = parser.parse_args()
+    with TemporaryDirectory() as scratch:
+        generated.communities(asked.nodes, 10 * asked.nodes).write_csv(path := Path(scratch, "edges.csv"))
+        runs: dict[str, tuple] = {"one": (1, path, asked.bucket), "two": (2, path, asked.bucket)}
+        runs |= {"two, and one is killed": (2, path, asked.bucket, True)} if asked.kill else {}
+        runs |= (
+            {"one of the other release": (1, path, asked.bucket, False, command_of(asked.other))}
+            if asked.other
+            else {}
+        )
+        heading("workers", "seconds", "times as fast", "recall@10", "the same lists")
+        first = None
+        for name, arguments in runs.items():
+            found = measured(*arguments)
+            first = first or found
+            row(
+                name,
+                round(found.seconds),
+                f"{first.seconds / found.seconds:.2f}",
+                found.recall,
+                found.lists == first.lists,
+            )

@@ -119,7 +119,7 @@ def _best_by_all_walks(
             for place in range(width):
                 via, mass = passed[place], masses[place]
                 if mass > 0:
-                    for onward in range(np.uint32(starts[via]), np.uint32(starts[via + 1])):
+                    for onward in range(np.uint64(starts[via]), np.uint64(starts[via + 1])):
                         node = np.uint32(neighbours[onward])
                         reached[count] = node
                         count += sums[node] == 0

@@ -12,6 +12,7 @@ from linkcast.glm.solvers.problem import Tick
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Floats, Ints, Mask, sums_by
+from linkcast.numerics.paging import parts
 from linkcast.numerics.products import entries
 from linkcast.predicting.ranking import Ranker
 from linkcast.predicting.scoring import DEGREE_CLASSES, Calibration, Scorer, degree_class
@@ -57,10 +58,13 @@ def balanced(
             scorer, calibration=replace(scorer.calibration, shift=scorer.calibration.shift + shift)
         )
     degrees = scorer.features.graph.nodes.degrees
-    # Taking out one arc of a mutual pair leaves its ends neighbours.
-    lost = 1 - snapshot.layout.directed * entries(snapshot.adjacency[1], links.sources, links.targets)
-    classes = degree_class(np.minimum(degrees[links.sources], degrees[links.targets]) - lost)
-    counts = np.bincount(classes, minlength=DEGREE_CLASSES)
+    counts = np.zeros(DEGREE_CLASSES, int)
+    for some in (links[part] for part in parts(len(links))):
+        least = np.minimum(degrees[some.sources], degrees[some.targets]) - 1
+        if snapshot.layout.directed:
+            # Taking out one arc of a mutual pair leaves its ends neighbours.
+            least += entries(snapshot.adjacency[1], some.sources, some.targets)
+        counts += np.bincount(degree_class(least), minlength=DEGREE_CLASSES)
     straight = ranker.scored_by(replace(scorer, calibration=Calibration()))
     shifts, sample = _shifts(straight, snapshot, counts, scorer.degree_classes, share, rng, tick)
     scorer = replace(scorer, degree_shifts=shifts)

@@ -10,9 +10,10 @@ from linkcast.glm.solvers.problem import Tick
 from linkcast.network.pair_space import joined
 from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, at_rows, canonical, looked_up
+from linkcast.numerics.blocks import in_blocks, size_of
 from linkcast.numerics.jit import rows_of
 from linkcast.numerics.products import entries
-from linkcast.numerics.threads import in_parallel, slices
+from linkcast.numerics.threads import slices
 from linkcast.predicting.candidate_generation import batch_keys
 from linkcast.predicting.ranking import Ranker
 from linkcast.rerank.pair_batch import PairBatch
@@ -70,14 +71,22 @@ class NegativeSampler:
         rng: np.random.Generator,
         tick: Tick,
     ) -> list[Result]:
-        """`use` is given pairs, which of them are hidden links, and how often each is drawn as a non-link."""
-        parts, results = [pivots[part] for part in slices(len(pivots), _PIVOTS_AT_ONCE)], []
-        pieces = list(zip(parts, rng.spawn(len(parts)), strict=True))
+        """`use` is given pairs, which of them are hidden links, and how often each is drawn as a non-link.
+
+        It returns what `by_blocks` takes.
+        """
+        parts = [pivots[part] for part in slices(len(pivots), _PIVOTS_AT_ONCE)]
+        # A block may be begun again, so it makes its own generators.
+        seeds = rng.bit_generator.seed_seq.spawn(len(parts))  # type: ignore[attr-defined]
+
+        def some(place: int) -> Result:
+            return use(*self._draw(parts[place], np.random.default_rng(seeds[place])))
+
         self._ranker.prepare()
-        for result in in_parallel(lambda piece: use(*self._draw(*piece)), pieces):
-            results.append(result)
-            tick(len(results) / len(parts))
-        return results
+        about = [pivots, self._barred.indptr, *(seed.generate_state(2) for seed in seeds[:1])]
+        return in_blocks(
+            f"samples for {use.__name__}", about, some, range(len(parts)), size_of(self._ranker.links), tick
+        )
 
     def _draw(self, pivots: Ints, rng: np.random.Generator) -> tuple[PairBatch, Mask, Floats]:
         near = self._ranker.contenders(pivots, 10, self._barred, self._allowed)

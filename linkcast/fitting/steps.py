@@ -2,7 +2,7 @@
 
 The code between the steps is cheap, and decided by the seed. So any process can run it again, take the saved
 steps' results, and arrive at the step that it is to do. A step draws from a generator of its own, and so its
-result does not depend on where or when it is done.
+result does not depend on where or when it is done. In a large network it has blocks; see `numerics.blocks`.
 """
 
 from collections.abc import Callable, Sequence

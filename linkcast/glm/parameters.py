@@ -13,6 +13,7 @@ from scipy.special import log_expit
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Floats, Ints, unit_rows
 from linkcast.numerics.indexes import Indexes
+from linkcast.numerics.paging import filled, taken
 from linkcast.numerics.products import dense_dots
 
 
@@ -54,15 +55,18 @@ class Glm:
         return np.where(self.spectrum < 0, -1, 1).astype(np.float32)
 
     def truncated(self, rank: int) -> "Glm":
-        left = np.ascontiguousarray(self.left[:, :rank])
-        right = left if self.right is self.left else np.ascontiguousarray(self.right[:, :rank])
+        def first(table: Floats) -> Floats:
+            return filled(len(table), lambda part: np.ascontiguousarray(table[part, :rank]))
+
+        left = first(self.left)
+        right = left if self.right is self.left else first(self.right)
         return replace(self, left=left, right=right, spectrum=self.spectrum[:rank])
 
     def renumbered(self, old_numbers: Ints) -> "Glm":
         """With each node's rows taken from its place in `old_numbers`, or 0 where that is -1."""
 
         def rows(table: Floats) -> Floats:
-            table = table[old_numbers]
+            table = taken(table, old_numbers)
             table[old_numbers < 0] = 0
             return table
 
@@ -90,9 +94,12 @@ class Glm:
 def directions(glm: Glm, indexes: Indexes) -> list[Floats]:
     """The rows of `left` and of `right`, at length 1."""
 
+    def scaled(table: Floats) -> Floats:
+        return filled(len(table), lambda part: unit_rows(table[part]))
+
     def derive() -> list[Floats]:
-        left = unit_rows(glm.left)
-        return [left, left if glm.right is glm.left else unit_rows(glm.right)]
+        left = scaled(glm.left)
+        return [left, left if glm.right is glm.left else scaled(glm.right)]
 
     return indexes.get("directions", derive)
 

@@ -39,12 +39,12 @@ def _own_record(file: File, kind: str) -> Record:
     return archive.read_own(file, kind, lambda record, _: record)
 
 
-ComingLists = Callable[[Shard], tuple[str, IO[bytes]] | None]
+ListSource = Callable[[Shard], tuple[str, IO[bytes]] | None]
 """For a shard, the kind of a file that has its lists, and that file. It may wait for one."""
 
 
 class ServedModel(Model):
-    _coming: ComingLists | None = None
+    _coming: ListSource | None = None
 
     @classmethod
     def of(cls, model: Model) -> Self:
@@ -89,6 +89,12 @@ class ServedModel(Model):
     def shards(self) -> list[Shard]:
         return all_lists.shards_of(self._answerers)
 
+    def has_active(self) -> bool:
+        return all_lists.has_active(self._answerers)
+
+    def save_active(self, check: Callable[[], None], file: IO[bytes]) -> None:
+        archive.write(file, "shard", all_lists.active_record(self._answerers, check))
+
     def save_shard(self, shard: tuple[str, int, int], check: Callable[[], None], file: IO[bytes]) -> None:
         archive.write(file, "shard", all_lists.shard_record(self._answerers, Shard(*shard), check))
 
@@ -101,15 +107,16 @@ class ServedModel(Model):
 
         archive.write(file, "lists", all_lists.gathered_record(self._answerers, map(read, shards)))
 
-    def with_lists(self, file: File) -> Self:
+    def with_lists(self, file: File, kind: str = "lists") -> Self:
+        """Those of `save_lists`, or as a "shard" those of `save_active`."""
         model = self.of(self)
-        model._answerers, top = all_lists.with_lists(self._answerers, _own_record(file, "lists"))
+        model._answerers, top = all_lists.with_lists(self._answerers, _own_record(file, kind))
         model._lister = Lister(self._parts, model._answerers, self._resemblance)
         model._doubts = self._doubts
-        model._top_links = self._top_links | {None: (TOP_LINKS, top)}
+        model._top_links = self._top_links | ({None: (TOP_LINKS, top)} if top else {})
         return model
 
-    def with_coming_lists(self, coming: ComingLists) -> Self:
+    def with_coming_lists(self, coming: ListSource) -> Self:
         """Its exports take the lists that are being stored as they come, and do not compute them again."""
         # `copy` would save the model and load it again.
         vars(model := object.__new__(type(self))).update(vars(self), _coming=coming)
@@ -121,7 +128,8 @@ class ServedModel(Model):
             asked.direction or "out",
             asked.label is None and asked.k + asked.offset <= LENGTH,
         )
-        if coming is None or self._answerers[direction].ranker.ready or not is_stored or not len(pivots):
+        has_all = (ready := self._answerers[direction].ranker.ready) is not None and ready.rows is None
+        if coming is None or has_all or not is_stored or not len(pivots):
             return super()._export_frames(selection, pivots)
 
         def fetch(shard: Shard) -> Record | None:
@@ -199,8 +207,8 @@ class ServedModel(Model):
             ranker, number = self._answerers[way].ranker, self.network.numbers(incoming).get(node)
             if (ready := ranker.ready) is None or number is None:
                 return False
-            if ready.reaches.item(number - ready.first) < k:
+            if ready.reaches.item(row := ready.row(number)) < k:
                 return False
-            if absent is not None and absent[ready.others[number - ready.first]].sum() > spare:
+            if absent is not None and absent[ready.others[row]].sum() > spare:
                 return False
         return True

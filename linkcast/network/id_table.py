@@ -8,8 +8,10 @@ from zlib import crc32
 import numpy as np
 
 from linkcast.network.archive import Record
-from linkcast.numerics.arrays import Ints
+from linkcast.numerics.arrays import Ints, group_starts
 from linkcast.numerics.jit import kernel, prefetch_row
+from linkcast.numerics.paging import blank, concatenated, paged
+from linkcast.numerics.threads import slices
 
 _IDS_AT_ONCE = 2**16
 
@@ -20,18 +22,26 @@ def _encoded(node: str) -> bytes:
 
 def id_arrays(ids: Sequence[str]) -> Record:
     """The ids' bytes end to end, and a hash table whose buckets lie end to end too."""
-    encoded = [_encoded(node) for node in ids]
-    buckets = np.fromiter(map(crc32, encoded), np.int64, len(ids)) % len(ids)
+    if isinstance(ids, IdTable):
+        return ids.arrays
+    count, texts = len(ids), []
+    starts, buckets = blank(count + 1, np.int64), blank(count, np.int32)
+    for part in slices(count, _IDS_AT_ONCE):
+        encoded = [_encoded(node) for node in ids[part]]
+        buckets[part] = np.fromiter(map(crc32, encoded), np.int64) % count
+        starts[part.start + 1 : part.stop + 1] = starts[part.start] + np.cumsum([*map(len, encoded)])
+        texts.append(np.frombuffer(b"".join(encoded), np.uint8))
     return {
-        "text": np.frombuffer(bytearray().join(encoded), np.uint8),
-        "starts": np.r_[0, np.cumsum(np.fromiter(map(len, encoded), np.int64, len(ids)))],
-        "by_bucket": np.argsort(buckets, kind="stable").astype(np.int32),
-        "bucket_starts": np.r_[0, np.cumsum(np.bincount(buckets, minlength=len(ids)))].astype(np.int32),
+        "text": concatenated(texts),
+        "starts": starts,
+        "by_bucket": paged(np.argsort(buckets, kind="stable").astype(np.int32)),
+        "bucket_starts": paged(group_starts(buckets, count)),
     }
 
 
 class IdTable(Sequence[str]):
     def __init__(self, arrays: Record) -> None:
+        self.arrays = arrays
         self._arrays = tuple(arrays[name] for name in ("text", "starts", "by_bucket", "bucket_starts"))
         # A memoryview gives plain numbers, several times faster than an array does.
         self._text, self._starts, self._by_bucket, self._bucket_starts = (

@@ -8,6 +8,7 @@ from linkcast.network.pairs import Pairs
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.structure import Network
 from linkcast.numerics.arrays import Floats, Ints, csr, pair_keys
+from linkcast.numerics.paging import filled
 
 MIRRORED = 0.95
 """The `reciprocity` from which a directed network is taken for symmetric data."""
@@ -23,10 +24,15 @@ def mirror_images(snapshot: Snapshot, to_learn: np.random.Generator | None = Non
     A fold that is `to_learn` from hides a triple alone as often as the network itself lacks an image, since
     the reranker has to find those too.
     """
-    network, own = snapshot.network, np.arange(len(snapshot.units), dtype=np.int32)
+    network, own = (
+        snapshot.network,
+        filled(len(snapshot.units), lambda part: np.arange(part.start, part.stop, dtype=np.int32)),
+    )
     if not snapshot.by_relation:
-        images = _reverses(network.links, network.links) if reciprocity(network) >= MIRRORED else own
-        return np.where(images < 0, own, images)
+        if reciprocity(network) < MIRRORED:
+            return own
+        images = _reverses(network.links, network.links)
+        return filled(len(own), lambda part: np.where(images[part] < 0, own[part], images[part]))
     images, lacking = _inverse_triples(network.events) if network.directed and len(own) else (own, 1.0)
     if to_learn is None:
         return images

@@ -8,8 +8,10 @@ import numpy as np
 from linkcast.network.domains import Reach
 from linkcast.network.pairs import Pairs
 from linkcast.network.structure import Network
-from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical, csr
+from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
+from linkcast.numerics.paging import concatenated
 from linkcast.numerics.products import entries
+from linkcast.numerics.sparse_rows import listed_matrix
 
 
 @dataclass(frozen=True)
@@ -91,21 +93,18 @@ class Layout:
         """Rows per source and per target as two tables by node, which without directions are one."""
         if self.directed:
             return by_source, by_target
-        table = np.concatenate([by_source, by_target]) if self.bipartite else by_source
+        table = concatenated([by_source, by_target]) if self.bipartite else by_source
         return table, table
 
     def matrices(self, pairs: Pairs, values: Floats | float | None = None) -> tuple[Csr, Csr]:
         """`pairs` by source and by target. Without directions both are one mirrored matrix."""
         data = np.broadcast_to(pairs.values if values is None else values, len(pairs))
-        shape = (self.size, self.size)
+        ahead, back = (pairs.sources, pairs.targets), (pairs.targets, pairs.sources)
         if self.directed:
-            outgoing = csr(pairs.sources, pairs.targets, data, shape)
-            return outgoing, canonical(outgoing.T)
+            return listed_matrix([ahead], data, self.size), listed_matrix([back], data, self.size)
         # Pairs are sorted with source < target. Listing their mirror images first therefore puts each row's
-        # columns in rising order, which spares SciPy a sort.
-        rows = np.concatenate([pairs.targets, pairs.sources])
-        columns = np.concatenate([pairs.sources, pairs.targets])
-        mirrored = csr(rows, columns, np.concatenate([data, data], dtype=np.float32), shape)
+        # columns in rising order, which spares a sort.
+        mirrored = listed_matrix([back, ahead], data, self.size)
         return mirrored, mirrored
 
     def other_pairs(

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from linkcast.numerics.arrays import Floats, Ints, as_nodes
+from linkcast.numerics.paging import taken
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Pairs:
         return len(self.sources)
 
     def __getitem__(self, which: Any) -> Self:
-        return type(self)(*(column[which] for column in vars(self).values()))
+        return type(self)(*(taken(column, which) for column in vars(self).values()))
 
     @staticmethod
     def none() -> "Pairs":

@@ -16,6 +16,7 @@ from linkcast.network.structure import Network
 from linkcast.network.weighing import are_dislikes
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
 from linkcast.numerics.indexes import Indexes
+from linkcast.numerics.paging import counts_of, paged
 from linkcast.schema.options import Among
 
 
@@ -127,7 +128,7 @@ class Snapshot:
     def kept(self) -> Mask:
         """Over the units: those that are seen, dislikes included."""
         visible = self.visible if self.ledger is None else self._rows[1] > 0
-        return np.ones(len(self.units), bool) if visible is None else self.units_with(visible)
+        return paged(np.ones(len(self.units), bool) if visible is None else self.units_with(visible))
 
     @cached_property
     def liked(self) -> Mask:
@@ -135,7 +136,7 @@ class Snapshot:
         liked = self._liked(self.network.events, self.by_relation)
         if (self.visible is not None or self.ledger is not None) and self.question.min_weight is not None:
             liked[self.kept] = self._liked(self.events, self.by_relation)
-        return liked
+        return paged(liked)
 
     def _liked(self, events: Events, by_relation: bool) -> Mask:
         """Over the triples or the links of `events`."""
@@ -197,12 +198,9 @@ class Snapshot:
 
     @cached_property
     def degrees(self) -> Ints:
+        size = self.network.size
         return self.indexes.get(
-            "degrees",
-            lambda: (
-                np.bincount(self.links.sources, minlength=self.network.size)
-                + np.bincount(self.links.targets, minlength=self.network.size)
-            ),
+            "degrees", lambda: counts_of(self.links.sources, size) + counts_of(self.links.targets, size)
         )
 
     @cached_property

@@ -14,6 +14,7 @@ from linkcast.network.pair_space import joined, span
 from linkcast.network.pairs import Pairs, Triples
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints, Mask
+from linkcast.numerics.paging import filled, paged, places_of, taken
 from linkcast.numerics.products import entries
 from linkcast.schema.options import Among
 
@@ -121,8 +122,10 @@ def random_splits(
 ) -> Iterator[Split]:
     """Splits that each hide another `share` of the units, without end. `among` has the events that may go."""
     # Dislikes are hidden as links are, since the missing links compete with dislikes that are missing too.
-    positions = np.flatnonzero(snapshot.kept).astype(np.int32)
-    positions = positions[positions <= mirrors[positions]]
+    positions = places_of(snapshot.kept)
+    positions = taken(
+        positions, filled(len(positions), lambda part: positions[part] <= mirrors[positions[part]])
+    )
     size = int(share * len(positions))
     if among is not None:
         # A link whose mirror image must stay is as good as seen.
@@ -142,17 +145,21 @@ def random_splits(
 def _parts(positions: Ints, size: int, rng: np.random.Generator) -> Iterator[Ints]:
     """Random parts of this size that do not overlap."""
     if len(positions) > _MOST_SHUFFLED:
-        lots = (rng.random(len(positions), np.float32) / (size / len(positions))).astype(np.int32)
-        return (positions[lots == part] for part in range(len(positions) // size))
+        share = size / len(positions)
+        lots = filled(
+            len(positions),
+            lambda part: (rng.random(len(positions[part]), np.float32) / share).astype(np.int32),
+        )
+        return (taken(positions, lots == part) for part in range(len(positions) // size))
     order = rng.permutation(positions)
     return (order[start : start + size] for start in range(0, len(order) - size + 1, size))
 
 
 def hide(snapshot: Snapshot, positions: Ints) -> Split:
-    stays = np.ones(len(snapshot.units), bool)
+    stays = paged(np.ones(len(snapshot.units), bool))
     stays[positions] = False
-    seen = replace(snapshot, visible=snapshot.events_of(stays))
-    return Split(seen, _askable(snapshot, positions), len(positions) / max(len(stays), 1))
+    seen = replace(snapshot, visible=paged(snapshot.events_of(stays)))
+    return Split(seen, paged(_askable(snapshot, positions)), len(positions) / max(len(stays), 1))
 
 
 def masked(split: Split, share: float, rng: np.random.Generator) -> Split:

@@ -19,7 +19,7 @@ from linkcast.network.archive import File, Record, Texts, are_texts, indices, re
 from linkcast.network.cell_items import BRACKETS, SEPARATORS
 from linkcast.network.domains import UNKNOWN, Domains, Reach
 from linkcast.network.events import Events
-from linkcast.network.id_table import IdTable, SideNumbers
+from linkcast.network.id_table import IdTable, SideNumbers, id_arrays
 from linkcast.network.node_types import KeyedNumbers, NodeTypes
 from linkcast.network.pairs import Pairs
 from linkcast.network.soundness import check_network
@@ -85,7 +85,7 @@ class Network:
     """Nodes, links and covariates. Build one with `linkcast.read_network`."""
 
     ids: list[str]
-    """An `IdTable` stands in for the list in a model that the service maps."""
+    """An `IdTable` stands in for the list where the service maps its file."""
     events: Events
     name: str = "network"
     directed: bool = False
@@ -262,6 +262,15 @@ class Network:
         >>> network = linkcast.Network.load("network.linkcast")
         """
         return archive.read(file, "network", lambda record, _: cls._checked(record))
+
+    @classmethod
+    def _mapped(cls, file: File) -> Self:
+        """Of a file that the service wrote, with all that grows with the network left in files."""
+
+        def build(record: Record, _: int) -> Any:
+            return cls(**network_fields(record | {"ids": IdTable(id_arrays(record.pop("ids")))}))
+
+        return archive.read_own(file, "network", build)
 
     @classmethod
     def _checked(cls, record: Record) -> Self:

@@ -11,6 +11,8 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.signedinteger[Any]]
 Mask = NDArray[np.bool_]
 
+MOST_NARROW_ENTRIES = 2**31 - 1
+
 
 def sums_by(groups: Ints, values: Floats | Mask, count: int = 0) -> Floats:
     return np.bincount(groups, values, count).astype(float, copy=False)
@@ -22,6 +24,11 @@ def as_nodes(numbers: Ints) -> Ints:
     if flags.c_contiguous and flags.writeable and numbers.dtype == np.int32:
         return numbers
     return np.array(numbers, np.int32)
+
+
+def position_type(entries: int) -> type[np.signedinteger[Any]]:
+    """Of a sparse matrix's row starts and, since SciPy wants them alike, of its columns."""
+    return np.int32 if entries <= MOST_NARROW_ENTRIES else np.int64
 
 
 def pair_keys(sources: Ints, targets: Ints, symmetric: bool = False) -> Ints:
@@ -62,7 +69,7 @@ def group_starts(groups: Ints, count: int) -> Ints:
 
 
 def csr(rows: Ints, columns: Ints, values: Floats | float, shape: tuple[int, int]) -> Csr:
-    """A float32 matrix with sorted int32 indices: the one layout that the kernels are compiled for."""
+    """A float32 matrix with sorted indices of the `position_type`: the layout that kernels take."""
     data = np.broadcast_to(np.asarray(values, np.float32), rows.shape)
     return canonical(Csr((data, (rows, columns)), shape=shape))
 
@@ -76,7 +83,10 @@ def marks(cells: set[tuple[int, int]], shape: tuple[int, int]) -> Csr:
 def canonical(matrix: sparray) -> Csr:
     """`matrix` in the layout of `csr`."""
     matrix = Csr(matrix, dtype=np.float32)
-    matrix.indptr, matrix.indices = as_nodes(matrix.indptr), as_nodes(matrix.indices)
+    kind = position_type(int(matrix.indptr[-1]))
+    matrix.indptr, matrix.indices = (
+        np.require(each, kind, ["C", "W"]) for each in (matrix.indptr, matrix.indices)
+    )
     matrix.data = np.require(matrix.data, requirements=["C", "W"])
     matrix.sum_duplicates()
     return matrix

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from linkcast.numerics.paging import paged
+
 Table = TypeVar("Table")
 
 
@@ -18,5 +20,5 @@ class Indexes:
 
     def get(self, name: str, derive: Callable[[], Table]) -> Table:
         if name not in self.tables:
-            self.tables[name] = derive()
+            self.tables[name] = paged(derive())
         return self.tables[name]

@@ -9,13 +9,14 @@ from functools import cache
 _FAILED = ctypes.c_void_p(-1).value
 
 
-def mapped(descriptor: int) -> memoryview:
-    """The whole file, copied on write. It is unmapped when the last array over it is gone. POSIX only.
+def mapped(descriptor: int, writes_through: bool = False) -> memoryview:
+    """The whole file, copied on write unless it `writes_through`, until the last array over it is gone.
 
-    Before Python 3.13 an `mmap.mmap` holds a descriptor for life, and a process may have as few as 256.
+    POSIX only. Before Python 3.13 an `mmap.mmap` holds a descriptor for life, of perhaps only 256.
     """
     libc, size = _libc(), os.fstat(descriptor).st_size
-    address = libc.mmap(None, size, mmap.PROT_READ | mmap.PROT_WRITE, mmap.MAP_PRIVATE, descriptor, 0)
+    sharing = mmap.MAP_SHARED if writes_through else mmap.MAP_PRIVATE
+    address = libc.mmap(None, size, mmap.PROT_READ | mmap.PROT_WRITE, sharing, descriptor, 0)
     if address == _FAILED:
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))
     memory = (ctypes.c_char * size).from_address(address)

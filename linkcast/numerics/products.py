@@ -6,6 +6,7 @@ import numpy as np
 
 from linkcast.numerics.arrays import Csr, Floats, Ints
 from linkcast.numerics.jit import AHEAD, Rows, kernel, prefetch_row, rows_of, scratch, vector_kernel
+from linkcast.numerics.paging import blank
 from linkcast.numerics.threads import in_parallel
 
 _ENTRIES_AT_ONCE = 2**17
@@ -53,7 +54,7 @@ def times_dense(matrix: Csr, dense: Floats) -> Floats:
 
 def rows_times_dense(matrix: Rows, dense: Floats) -> Floats:
     dense, starts = np.ascontiguousarray(dense, np.float32), matrix[0]
-    product = np.zeros((len(starts) - 1, dense.shape[1]), np.float32)
+    product = blank((len(starts) - 1, dense.shape[1]), np.float32)
     cuts = starts.searchsorted(np.arange(0, starts[-1], _ENTRIES_AT_ONCE)).tolist()
     parts = list(pairwise(sorted({*cuts, len(product)})))
     list(in_parallel(lambda part: _add_rows(matrix, dense, product, *part), parts))
@@ -91,7 +92,7 @@ def _sparse_dots(left: Rows, right: Rows, rows: Ints, columns: Ints, spread: Flo
                 spread[left_items[entry]] = left_values[entry]
         total = 0.0
         for entry in range(starts[column], starts[column + 1]):
-            total += spread[np.uint32(items[np.uint32(entry)])] * values[np.uint32(entry)]
+            total += spread[np.uint32(items[np.uint64(entry)])] * values[np.uint64(entry)]
         dots[pair] = total
         if pair == len(rows) - 1 or rows[pair + 1] != row:
             for entry in range(left_starts[row], left_starts[row + 1]):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from linkcast.numerics.arrays import Floats, Ints, Mask
-from linkcast.numerics.jit import Rows, kernel
+from linkcast.numerics.jit import Rows, kernel, prefetch_row
 
 _LEVELS = 192
 
@@ -71,8 +71,14 @@ def _spread(nodes: Ints, masses: Floats, graph: Rows, sums: Floats, reached: Int
     starts, neighbours, values = graph
     count = 0
     for k in range(len(nodes)):
+        prefetch_row(neighbours, starts[nodes[k]])
+        prefetch_row(values, starts[nodes[k]])
+    for k in range(len(nodes)):
         if masses[k] > 0:
-            for entry in range(np.uint32(starts[nodes[k]]), np.uint32(starts[nodes[k] + 1])):
+            entries = range(np.uint64(starts[nodes[k]]), np.uint64(starts[nodes[k] + 1]))
+            for entry in entries:
+                prefetch_row(sums, neighbours[entry])
+            for entry in entries:
                 node = np.uint32(neighbours[entry])
                 reached[count] = node
                 count += sums[node] == 0

@@ -11,6 +11,7 @@ import numpy as np
 from linkcast.glm.parameters import Glm
 from linkcast.network.pair_space import numbers, span
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, pair_keys
+from linkcast.numerics.blocks import in_blocks, size_of
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.products import dense_dots
 from linkcast.numerics.threads import in_parallel, slices
@@ -23,7 +24,7 @@ from linkcast.rerank.pair_batch import PairBatch
 # Candidates from each source for a list of ten.
 _BY_TWO_STEPS, _BY_THREE_STEPS, _BY_THETA = 80, 40, 30
 _MOST_CLUSTERS, _SHORTLIST = 256, 200
-_SCAN_CELLS = 2**22
+_SCAN_CELLS, _SHORTLIST_CELLS = 2**22, 2**24
 
 
 @dataclass(frozen=True)
@@ -126,4 +127,8 @@ def _shortlists(glm: Glm, graph: Graph, incoming: bool) -> tuple[Ints, Ints]:
         merits += other_effects
         return np.sort(best_columns(merits, length), axis=1) + np.int32(others.start)
 
-    return nearest(own), np.concatenate(list(in_parallel(best, slices(count, 32))))
+    pieces, size = (
+        slices(count, max(1, min(32, _SHORTLIST_CELLS // len(others)))),
+        size_of(graph.nodes.either),
+    )
+    return nearest(own), np.concatenate(in_blocks("shortlists", [centres, incoming], best, pieces, size))

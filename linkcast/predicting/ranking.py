@@ -16,7 +16,9 @@ from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, at_rows, canonical, expanded, row_of
 from linkcast.numerics.indexes import Indexes
 from linkcast.numerics.jit import Rows, kernel, rows_of
+from linkcast.numerics.paging import paged
 from linkcast.numerics.products import entries
+from linkcast.numerics.sparse_rows import row_by_row
 from linkcast.numerics.top_k_kernels import best_places
 from linkcast.predicting.candidate_generation import Retriever, scan_candidates, union, walk_candidates
 from linkcast.predicting.ready_lists import LENGTH, ReadyLists
@@ -294,12 +296,12 @@ class Ranker:
     @cached_property
     def _never_listed(self) -> Csr:
         itself = Csr(self.links.shape) if self.newcomers else sparse.eye_array(self.layout.size)
-        return canonical(itself if self.dislikes is None else itself + self.dislikes)
+        return paged(canonical(itself if self.dislikes is None else itself + self.dislikes))
 
     @cached_property
     def _known_too(self) -> Csr:
         name = f"barred for targets: {self.incoming and self.layout.directed}"
-        return self.indexes.get(name, lambda: canonical(self.links + self._never_listed))
+        return self.indexes.get(name, lambda: row_by_row(Csr.__add__, self.links, self._never_listed))
 
 
 def with_rows(matrix: Csr, more: Mapping[int, Ints]) -> Csr:

@@ -8,9 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
+from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, position_type
+from linkcast.numerics.blocks import in_blocks, size_of
 from linkcast.numerics.jit import Rows, kernel, prefetch_row, rows_of, scratch
-from linkcast.numerics.threads import in_parallel, slices
+from linkcast.numerics.paging import concatenated
+from linkcast.numerics.sparse_rows import row_sums
+from linkcast.numerics.threads import slices
 from linkcast.numerics.top_k_kernels import best_cosines
 from linkcast.rerank.both_ways import ByEnd
 from linkcast.rerank.graph import Graph
@@ -65,13 +68,15 @@ class Role:
                     kept, sums,
                 )  # fmt: skip
 
-        parts = in_parallel(some, slices(max(len(rows), 1), _ROWS_AT_ONCE))
-        counts, columns, cosines = (np.concatenate(column) for column in zip(*parts, strict=True))
-        return canonical(Csr((cosines, columns, np.r_[0, np.cumsum(counts)]), (len(rows), size)))
+        pieces, about = slices(max(len(rows), 1), _ROWS_AT_ONCE), [links.indptr, self.holders.indptr, rows]
+        parts = in_blocks("look-alikes", about, some, pieces, size_of(links))
+        counts, columns, cosines = map(concatenated, zip(*parts, strict=True))
+        starts = np.r_[0, np.cumsum(counts)].astype(position_type(len(columns)))
+        return canonical(Csr((cosines, columns, starts), (len(rows), size)))
 
 
 def _lengths(links: Csr, weights: Floats) -> Floats:
-    return np.sqrt(np.maximum(links @ weights, 1e-9))
+    return np.sqrt(np.maximum(row_sums(links, weights), 1e-9))
 
 
 def among_partners(graph: Graph, tables: ByEnd[Csr], batch: PairBatch, by_target: bool) -> Floats:
@@ -114,7 +119,7 @@ def _products(own: Rows, theirs: Rows, pivots: Ints, others: Ints, spread: Float
                     total, cubes = total + value, cubes + value * value * value
                     most, least = max(most, value), min(least, value)
         else:
-            for place in range(np.uint32(start), np.uint32(stop)):
+            for place in range(np.uint64(start), np.uint64(stop)):
                 value = spread[np.uint32(nodes[place])] * values[place]
                 total, cubes = total + value, cubes + value * value * value
                 most, least = max(most, value), min(least, value)

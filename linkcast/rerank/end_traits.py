@@ -3,7 +3,7 @@
 import numpy as np
 
 from linkcast.numerics.arrays import Floats, Ints
-from linkcast.numerics.jit import kernel
+from linkcast.numerics.jit import AHEAD, kernel, prefetch_row
 from linkcast.rerank.pair_batch import PairBatch
 
 
@@ -22,6 +22,7 @@ def _end_traits(
 ) -> Floats:
     traits = np.empty((2, own.shape[1], len(pivots)), np.float32)
     for pair in range(len(pivots)):
+        prefetch_row(theirs, others[min(pair + 2 * AHEAD, len(others) - 1)])
         pivot, other, place = pivots[pair], others[pair], int(incoming)
         if symmetric:
             for k in range(own.shape[1]):

@@ -4,16 +4,18 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Mask, canonical, summable
+from linkcast.numerics.blocks import in_blocks, size_of
 from linkcast.numerics.indexes import Indexes
 from linkcast.numerics.jit import rows_of, scratch
-from linkcast.numerics.threads import in_parallel, slices
+from linkcast.numerics.paging import filled, paged
+from linkcast.numerics.sparse_rows import row_by_row, row_sums
+from linkcast.numerics.threads import slices
 from linkcast.rerank.new_links import NewLinks
-from linkcast.rerank.walk_kernels import closed_shares
+from linkcast.rerank.walk_kernels import closed_shares, component_roots
 
 _LARGEST_CLOSING_DEGREE = 100
 _ROWS_AT_ONCE = 8192
@@ -31,7 +33,7 @@ class Ends:
 
     @cached_property
     def degrees(self) -> Floats:
-        return np.diff(self.either.indptr).astype(float)
+        return paged(np.diff(self.either.indptr).astype(float))
 
     def links(self, target: bool) -> Csr:
         """Each node's partners when it is a source, or a `target`."""
@@ -55,7 +57,7 @@ class Graph:
         layout, (outgoing, incoming), indexes = snapshot.layout, snapshot.adjacency, indexes or Indexes()
         either, strengths, typical = outgoing, None, 1.0
         if layout.directed:
-            either = snapshot.indexes.get("either", lambda: canonical(outgoing.maximum(incoming)))
+            either = snapshot.indexes.get("either", lambda: row_by_row(Csr.maximum, outgoing, incoming))
         if snapshot.network.weighted or snapshot.question.timed:
             strengths, typical = indexes.get("strengths", lambda: _strengths(snapshot, half_life))
         nodes = Ends(outgoing, incoming, either, strengths)
@@ -100,10 +102,9 @@ class Graph:
 
     @cached_property
     def component_sizes(self) -> Floats:
-        # The matrix is symmetric, so strong components are the components, and need no transpose.
         def sizes() -> Floats:
-            labels = connected_components(self.nodes.either, connection="strong")[1]
-            return np.bincount(labels)[labels].astype(float)
+            roots = component_roots(rows_of(self.nodes.either))
+            return np.bincount(roots)[roots].astype(float)
 
         return self.indexes.get("component_sizes", sizes)
 
@@ -127,24 +128,27 @@ class Graph:
         def closed_of(part: slice) -> Floats:
             own = starts[part.start : part.stop + 1], partners, values
             with scratch(self.layout.size) as marks:
-                return closed_shares(own, rows_of(self.nodes.either), _LARGEST_CLOSING_DEGREE, marks)
+                shares = closed_shares(own, rows_of(self.nodes.either), _LARGEST_CLOSING_DEGREE, marks)
+            return np.sqrt(shares).astype(np.float32)
 
         # Two neighbours of a node are on the same side of a bipartite network, and so never linked.
         parts = [] if self.layout.bipartite else slices(len(count), _ROWS_AT_ONCE)
-        closed = np.concatenate(list(in_parallel(closed_of, parts))) if parts else np.zeros(len(count))
+        closed = in_blocks("clustering", [starts], closed_of, parts, size_of(ends.either))
         traits = [
             np.log1p(ends.degrees),
-            np.log1p(ends.either @ degrees / count),
-            np.log(ends.either @ self._inverse_degrees / count + 1e-3),
-            np.sqrt(closed),
-            np.log1p(np.minimum(ends.either @ self.component_sizes / count, 100)),
+            np.log1p(row_sums(ends.either, degrees) / count),
+            np.log(row_sums(ends.either, self._inverse_degrees) / count + 1e-3),
+            np.concatenate(closed) if parts else np.zeros(len(count)),
+            np.log1p(np.minimum(row_sums(ends.either, self.component_sizes) / count, 100)),
             ends.degrees > self.hub_degree,
         ]
         if self.layout.directed:
             traits += [np.log1p(np.diff(ends.outgoing.indptr)), np.log1p(np.diff(ends.incoming.indptr))]
         if ends.strengths is not None:
             traits.append(np.log(ends.strengths.sum(axis=1, dtype=float) + 0.01))
-        return np.column_stack(traits).astype(np.float32)
+        return filled(
+            len(count), lambda part: np.column_stack([own[part] for own in traits]).astype(np.float32)
+        )
 
 
 def _strengths(snapshot: Snapshot, half_life: float | None) -> tuple[Csr, float]:
@@ -153,7 +157,7 @@ def _strengths(snapshot: Snapshot, half_life: float | None) -> tuple[Csr, float]
     typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 1.0
     values = np.log2(1 + summable(sizes / typical)) * snapshot.freshness(half_life) + 1e-3
     by_source, by_target = layout.matrices(snapshot.links, values)
-    return canonical(by_source + by_target) if layout.directed else by_source, typical
+    return row_by_row(Csr.__add__, by_source, by_target) if layout.directed else by_source, typical
 
 
 def affordable_degree(degrees: Floats, walk_steps: float = 1e9) -> int:

@@ -6,8 +6,10 @@ import numpy as np
 
 from linkcast.network.histories import Histories
 from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
+from linkcast.numerics.blocks import in_blocks
 from linkcast.numerics.jit import Rows, kernel, scratch
-from linkcast.numerics.threads import in_parallel, slices
+from linkcast.numerics.paging import concatenated
+from linkcast.numerics.threads import slices
 
 WINDOW = 20
 _MOST_OCCURRENCES, _MOST_RULES = 600, 1500
@@ -39,7 +41,10 @@ class Rules:
                     part.start, rooms[part], sums.reshape(-1, 2),
                 )  # fmt: skip
 
-        lengths, nodes, values = map(np.concatenate, zip(*in_parallel(some, slices(size, 4096)), strict=True))
+        found = in_blocks(
+            "successions", [own.starts, starts, rooms], some, slices(size, 4096), len(own.times) + size
+        )
+        lengths, nodes, values = map(concatenated, zip(*found, strict=True))
         after = Csr((values[:, 0].copy(), nodes, as_nodes(np.r_[0, np.cumsum(lengths)])), (size, size))
         return Rules(after, values[:, 1].copy())
 

@@ -15,9 +15,19 @@ from linkcast.numerics.jit import Rows, kernel, prefetch_row
 # three, the second is the L3 score (Kovács et al. 2019).
 POWERS = 3
 LANES = 32
-# In a larger network, most of a hub's neighbours were not reached. A table of this size, by the last bits of
-# a node's number, says so without a miss of the cache. It pays while few of its cells are set.
+# In a larger network, most of a hub's neighbours were not reached. A table of so many bits, by the last bits of
+# a node's number, says so from the fastest cache. It pays while few of them are set.
 _SIEVE, _MOST_SIEVED = 2**17, 2**13
+
+
+@kernel
+def _word(node: int) -> np.uint64:
+    return np.uint64(node) >> np.uint64(6) & np.uint64(_SIEVE // 64 - 1)
+
+
+@kernel
+def _bit(node: int) -> np.uint64:
+    return np.uint64(1) << (np.uint64(node) & np.uint64(63))
 
 
 @kernel
@@ -44,11 +54,14 @@ def short_walks(
     last_starts, last_nodes, last_weights = last
     walks = np.empty((2 * POWERS, len(pivots)), np.float32)
     reached, count = np.empty(len(damping) + 1, np.uint32), 0
-    sieve, is_sieved = np.zeros(_SIEVE * (len(damping) > _SIEVE), np.bool_), False
+    sieve, is_sieved = np.zeros(_SIEVE // 64 * (len(damping) > _SIEVE), np.uint64), False
     for pair in range(len(pivots)):
         pivot, other = pivots[pair], others[pair]
         own = range(first_starts[pivot], first_starts[pivot + 1])
         if pair == 0 or pivots[pair - 1] != pivot:
+            for entry in own:
+                prefetch_row(middle_nodes, middle_starts[first_nodes[entry]])
+                prefetch_row(middle_weights, middle_starts[first_nodes[entry]])
             for entry in own:
                 via = first_nodes[entry]
                 plain = np.float64(first_weights[entry])
@@ -59,7 +72,10 @@ def short_walks(
                 state[slot, 0], state[slot, 1], state[slot, 2] = plain, damped, allocated
                 if hubs[via] or short_only[pivot]:
                     continue
-                for onward in range(np.uint32(middle_starts[via]), np.uint32(middle_starts[via + 1])):
+                steps = range(np.uint64(middle_starts[via]), np.uint64(middle_starts[via + 1]))
+                for onward in steps:
+                    prefetch_row(slots, middle_nodes[onward])
+                for onward in steps:
                     node, weight = np.uint32(middle_nodes[onward]), middle_weights[onward]
                     is_new = slots[node] == 0
                     count += is_new
@@ -72,13 +88,16 @@ def short_walks(
             for row in range(1, count + 1):
                 node = reached[row]
                 if is_sieved:
-                    sieve[node % _SIEVE] = True
+                    sieve[_word(node)] |= _bit(node)
                 passable = 0.0 if hubs[node] else 1.0
                 state[row, 3] *= passable
                 state[row, 4] *= passable * damping[node]
                 state[row, 5] *= passable * damping[node] ** 2
         start, stop = last_starts[other], last_starts[other + 1]
-        upcoming = last_starts[others[min(pair + 2, len(others) - 1)]]
+        prefetch_row(last_starts, others[min(pair + 8, len(others) - 1)])
+        upcoming = last_starts[others[min(pair + 3, len(others) - 1)]]
+        prefetch_row(last_nodes, upcoming + 16)
+        prefetch_row(last_weights, upcoming + 16)
         prefetch_row(last_nodes, upcoming)
         prefetch_row(last_weights, upcoming)
         a = b = c = d = e = f = 0.0
@@ -94,9 +113,9 @@ def short_walks(
                         c + state[slot, 2] * weight,
                     )
         else:
-            for back in range(np.uint32(start), np.uint32(stop)):
+            for back in range(np.uint64(start), np.uint64(stop)):
                 node = np.uint32(last_nodes[back])
-                if is_sieved and not sieve[node % np.uint32(_SIEVE)]:
+                if is_sieved and not sieve[_word(node)] & _bit(node):
                     continue
                 slot, weight = slots[node], last_weights[back]
                 a, b, c = (
@@ -115,7 +134,7 @@ def short_walks(
             for node in reached[1 : count + 1]:
                 slots[node] = 0
                 if is_sieved:
-                    sieve[node % _SIEVE] = False
+                    sieve[_word(node)] = 0
             state[: count + 1], count = 0, 0
     return walks
 
@@ -157,7 +176,7 @@ def long_walks(
                 share, mass[node] = mass[node] * damping[node] ** 2, 0.0
                 if length + 1 < longest and not hubs[node]:
                     steps[length + 1] += starts[node + 1] - starts[node]
-                    for entry in range(np.uint32(starts[node]), np.uint32(starts[node + 1])):
+                    for entry in range(np.uint64(starts[node]), np.uint64(starts[node + 1])):
                         onward = np.uint32(neighbours[entry])
                         next_front[next_size] = onward
                         next_size += next_mass[onward] == 0
@@ -193,7 +212,7 @@ def long_walks_abreast(
             for node in range(len(hubs) if length + 1 < longest else 0):
                 share = damping[node] ** 2
                 for entry in range(starts[node], starts[node + 1 - hubs[node]]):
-                    onward = np.uint32(neighbours[np.uint32(entry)])
+                    onward = np.uint32(neighbours[np.uint64(entry)])
                     for lane in range(mass.shape[1]):
                         next_mass[onward, lane] += mass[node, lane] * share
             mass, next_mass = next_mass, mass
@@ -216,9 +235,30 @@ def closed_shares(first: Rows, graph: Rows, largest: int, marks: Floats) -> Floa
             degree = starts[via + 1] - starts[via]
             if 1 < degree <= largest:
                 closed = 0.0
-                for entry in range(np.uint32(starts[via]), np.uint32(starts[via + 1])):
+                for entry in range(np.uint64(starts[via]), np.uint64(starts[via + 1])):
                     closed += marks[np.uint32(neighbours[entry])]
                 shares[row] += closed / (degree - 1) / len(own)
         for via in own:
             marks[via] = 0
     return shares
+
+
+@kernel
+def component_roots(graph: Rows) -> Ints:
+    """Per node of a symmetric matrix, the first of its component. SciPy's would copy the matrix."""
+    starts, neighbours, _ = graph
+    roots = np.empty(len(starts) - 1, np.int32)
+    for node in range(len(roots)):
+        own = roots[node] = np.int32(node)
+        for other in neighbours[starts[node] : starts[node + 1]]:
+            if other > node:
+                break
+            root = roots[other]
+            while roots[root] != root:
+                roots[root] = roots[roots[root]]
+                root = roots[root]
+            roots[max(own, root)] = min(own, root)
+            own = min(own, root)
+    for node in range(len(roots)):
+        roots[node] = roots[roots[node]]
+    return roots

@@ -4,16 +4,14 @@ import http.server
 import os
 import re
 import shutil
-import sys
 import threading
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import boto3
-import httpx
 import pytest
 
-from benchmarks.service import LINKCAST, free_port, kill, running, running_api, running_redis
+from benchmarks.service import LINKCAST, free_port, kill, running, running_api, running_redis, running_s3
 from linkcast import ApiError, Client, Network
 from linkcast_app.api.uploads.bodies import Body
 from linkcast_app.api.uploads.intake import add_fit, add_network
@@ -30,15 +28,15 @@ CREDENTIALS = {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test", "AW
 @contextmanager
 def moto(folder):
     """An S3 server with the bucket `files`: its address, a client of it, and its process."""
-    url = f"http://127.0.0.1:{(port := free_port())}"
-    command = [sys.executable, "-m", "moto.server", "-H", "127.0.0.1", "-p", str(port)]
-    with running(command, folder / "s3.log") as process:
-        eventually(lambda: httpx.get(url, trust_env=False))
-        client = boto3.client(
-            "s3", "us-east-1", endpoint_url=url, aws_access_key_id="test", aws_secret_access_key="test"
+    with running_s3(folder) as (env, process):
+        url = env["AWS_ENDPOINT_URL"]
+        yield (
+            url,
+            boto3.client(
+                "s3", "us-east-1", endpoint_url=url, aws_access_key_id="test", aws_secret_access_key="test"
+            ),
+            process,
         )
-        client.create_bucket(Bucket="files")
-        yield url, client, process
 
 
 @pytest.fixture(scope="module")

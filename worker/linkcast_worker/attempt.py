@@ -5,6 +5,7 @@ import secrets
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from contextvars import Context
 from dataclasses import dataclass
 
 from celery import Celery
@@ -90,7 +91,8 @@ class Attempt:
         if guest:
             paused, deadline, self._deadline = time.monotonic(), self._deadline, float("inf")
             with self._heartbeat.paused():
-                guest.run()
+                # It must not take this job's crew for its own.
+                Context().run(guest.run)
             self._paused_seconds += (seconds := time.monotonic() - paused)
             self._deadline = deadline + seconds
             self.worker.announce()

@@ -1,29 +1,38 @@
-"""Where a fit's steps are done in the service: by the fit's own attempt, or by a worker that helps."""
+"""Where a fit's steps are done in the service: by the fit's own attempt, or by a worker that helps.
 
+Both run through the whole fit. They take the results that are saved, do the steps that are free, and in a
+large network join in the blocks of a step that another worker has.
+"""
+
+import secrets
 import time
-from collections.abc import Callable, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from typing import Any
 
 from linkcast.fitting.steps import Executor, Step
-from linkcast.network import archive
 from linkcast.network.archive import Record
 from linkcast.numerics.code_digest import code_digest
-from linkcast_app.shared.store import Store
-from linkcast_app.shared.store.connection import is_full
-from linkcast_app.shared.store.records import Blob, JobRecord
-from linkcast_app.shared.store.step_records import StepRecord
-from linkcast_worker.attempt import Attempt
-from linkcast_worker.heartbeat import AbandonedError, Heartbeat
-from linkcast_worker.step_attempts import log_step
+from linkcast_app.shared.store.step_records import BETWEEN_STEPS, StepRecord
+from linkcast_worker.attempt import Attempt, Worker
+from linkcast_worker.crews import Exchange, StepCrew
+from linkcast_worker.heartbeat import BEAT_SECONDS, AbandonedError, Heartbeat
+from linkcast_worker.step_attempts import OutrankedError, holding, is_outranked, log_step
 
 _POLL_SECONDS = 0.05
 # The longest that a fit leaves a step for a free worker to come for, and as a share of its time so far.
 _MOST_PATIENCE_SECONDS, _PATIENCE_SHARE = 2.0, 0.05
+_SEAT = "seat "
 
 
 class StepDoneError(Exception):
     """Ends a helper's run through the fit."""
+
+
+class _OvertakenError(Exception):
+    """The step that was joined has its result."""
 
 
 def step_prefix(is_warm: bool, has_champion: bool) -> str:
@@ -31,114 +40,197 @@ def step_prefix(is_warm: bool, has_champion: bool) -> str:
     return f"{code_digest()} {'warm' if is_warm else 'cold'}{' champion' * has_champion}: "
 
 
-def _loaded(store: Store, fit: JobRecord, blob: Blob) -> Record:
-    with store.blobs.open(fit, blob) as file:
-        return archive.read_own(file, "step", lambda record, _: record)
-
-
-def _saved(store: Store, result: Record, publish: Callable[[Blob], object]) -> bool:
-    """False if the store has no room for it."""
-    try:
-        write = partial(archive.write, kind="step", record=result, shares_arrays=True)
-        with store.blobs.draft(write, is_spare=True) as blob:
-            publish(blob)
-    except Exception as error:
-        if not is_full(error):
-            raise
-        return False
-    return True
-
-
-class Lead(Executor):
-    """It saves each step that it does, and takes the results of those that were done before or elsewhere."""
-
-    def __init__(self, attempt: Attempt, prefix: str) -> None:
-        self._attempt, self._prefix, self._model = attempt, prefix, attempt.job.info.id
-        self._steps = attempt.store.steps
+class _Participant(Executor, ABC):
+    def __init__(self, exchange: Exchange, worker: Worker, may_join: bool) -> None:
+        self._exchange, self._worker, self._may_join = exchange, worker, may_join
+        self._model, self._prefix, self._steps = exchange.fit.info.id, exchange.prefix, exchange.store.steps
+        self._patiently = exchange.patiently
         self._offered: dict[str, Step[Any]] = {}
+        self._joined: str | None = None
+        self._looked = 0.0
 
-    def offer(self, step: Step[Any], after: Sequence[Step[Any]]) -> None:
-        attempt, names = self._attempt, [self._prefix + each.name for each in after]
-        record = StepRecord(model=self._model, phase="fit", name=self._prefix + step.name, after=names)
-        attempt.patiently(lambda: self._steps.offer(record, attempt.token))
-        self._offered[record.name] = step
-        if attempt.patiently(attempt.store.status.places) > 1:
-            attempt.worker.announce()
+    @contextmanager
+    def at_work(self) -> Iterator[None]:
+        with StepCrew(self._exchange, BETWEEN_STEPS, self.report).at_work():
+            yield
 
-    def takes(self, step: Step[Any], may_leave: bool) -> bool:
-        attempt = self._attempt
-        until = time.monotonic() + may_leave * min(_MOST_PATIENCE_SECONDS, _PATIENCE_SHARE * attempt.seconds)
-        while time.monotonic() < until and attempt.patiently(lambda: self._is_awaited(step)):
-            self._wait()
-        record = self._kept(step)
-        return record.is_kept and record.result is None
+    def report(self, stage: str | None = None, fraction: float | None = None) -> None:
+        """It raises if the fit, or the step that was joined, should stop."""
+        self._report(stage, fraction)
+        if self._joined and time.monotonic() > self._looked + _POLL_SECONDS:
+            self._looked, record = time.monotonic(), self._found(self._joined)
+            if record and record.result:
+                raise _OvertakenError
 
     def fetch(self, step: Step[Any]) -> Record:
-        attempt, name = self._attempt, self._prefix + step.name
+        name, joined, self._joined = self._prefix + step.name, self._joined, None
         self._offered.pop(name, None)
-        while (record := self._kept(step)).result is None and not record.is_kept:
-            if not self._do_another():
-                self._wait()
-        if (blob := record.result) is not None:
-            return attempt.patiently(lambda: _loaded(attempt.store, attempt.job, blob))
-        started, result = time.monotonic(), step.compute()
-        save = partial(self._steps.save, self._model, name, attempt.token)
-        attempt.patiently(lambda: _saved(attempt.store, result, save))
-        log_step(self._model, step.name, started)
-        if self._offered and attempt.patiently(attempt.store.status.places) > 1:
-            attempt.worker.announce()
-        return result
+        try:
+            while (result := self._result(name, step)) is None:
+                self.report()
+            return result
+        finally:
+            self._joined = joined
 
-    def _is_awaited(self, step: Step[Any]) -> bool:
-        """Whether nobody has the step yet, while some worker has no job and no step of a fit."""
-        store, record = self._attempt.store, self._steps.find(self._model, self._prefix + step.name)
-        is_untouched = record is not None and record.attempts == 0 and record.result is None
-        return is_untouched and store.status.places() > store.jobs.running() + self._steps.held()
+    def _result(self, name: str, step: Step[Any]) -> Record | None:
+        """None after a turn at something else."""
+        if self._holds(name):
+            started, result = time.monotonic(), self._computed_as_own(name, step)
+            log_step(self._model, step.name, started)
+            if self._offered and self._patiently(self._exchange.store.status.places) > 1:
+                self._worker.announce()
+            return result
+        if (record := self._found(name)) and record.result:
+            return self._exchange.load(record.result)
+        if self._do_another():
+            return None
+        if record and self._may_join and not record.is_free(self._patiently(self._steps.now)):
+            return self._join(name, step)
+        self._wait()
+        return None
+
+    def _join(self, name: str, step: Step[Any]) -> Record | None:
+        self._joined = name
+        try:
+            return self._computed(name, step)
+        except _OvertakenError:
+            return None
+        finally:
+            self._joined = None
+
+    def _computed(self, name: str, step: Step[Any]) -> Record:
+        with StepCrew(self._exchange, name, self.report).at_work():
+            return step.compute()
 
     def _do_another(self) -> bool:
         """Rather than wait, do an offered step that is free."""
-        for record in self._attempt.patiently(lambda: self._steps.open_in(self._model)):
-            if (step := self._offered.get(record.name)) and self.takes(step, may_leave=False):
+        for record in self._patiently(lambda: self._steps.open_in(self._model)):
+            if (step := self._offered.get(record.name)) and self._holds(record.name):
                 step.result()
                 return True
         return False
 
-    def _kept(self, step: Step[Any]) -> StepRecord:
-        name, token = self._prefix + step.name, self._attempt.token
-        if (record := self._attempt.patiently(lambda: self._steps.keep(self._model, name, token))) is None:
-            raise AbandonedError
-        return record
+    def _found(self, name: str) -> StepRecord | None:
+        return self._patiently(partial(self._steps.find, self._model, name))
 
     def _wait(self) -> None:
-        self._attempt.report()
         time.sleep(_POLL_SECONDS)
 
+    @abstractmethod
+    def _holds(self, name: str) -> bool:
+        """Whether the step is this worker's to do, once it has tried to take it."""
 
-class Helper(Executor):
-    """It runs through the fit on saved results, as far as the step that it has claimed."""
+    @abstractmethod
+    def _computed_as_own(self, name: str, step: Step[Any]) -> Record:
+        """And saved, where there is room."""
 
-    def __init__(
-        self, store: Store, fit: JobRecord, claimed: StepRecord, prefix: str, heartbeat: Heartbeat
-    ) -> None:
-        self._store, self._fit, self._claimed, self._prefix = store, fit, claimed, prefix
-        self._patiently = heartbeat.patiently
+    @abstractmethod
+    def _report(self, stage: str | None, fraction: float | None) -> None: ...
+
+
+class Lead(_Participant):
+    """The fit's own attempt, which offers steps and does all that nobody takes."""
+
+    def __init__(self, attempt: Attempt, prefix: str, blocks: int) -> None:
+        exchange = Exchange(attempt.store, attempt.job, prefix, attempt.patiently)
+        super().__init__(exchange, attempt.worker, may_join=blocks > 1)
+        self._attempt = attempt
+        self._seats = [f"{prefix}{_SEAT}{number}" for number in range(1, blocks)]
+
+    @contextmanager
+    def at_work(self) -> Iterator[None]:
+        """A seat is a step that is never done. A worker that takes one stays for the rest of the fit."""
+        for seat in self._seats:
+            self._offer(seat, [])
+        with super().at_work():
+            yield
+        for seat in self._seats:
+            self._holds(seat)
 
     def offer(self, step: Step[Any], after: Sequence[Step[Any]]) -> None:
-        if self._prefix + step.name == self._claimed.name:
-            started, result = time.monotonic(), step.compute()
-            finish = partial(self._store.steps.finish, self._claimed)
-            if self._patiently(lambda: _saved(self._store, result, finish)):
-                log_step(self._claimed.model, step.name, started)
-            raise StepDoneError
+        self._offer(self._prefix + step.name, [self._prefix + each.name for each in after])
+        self._offered[self._prefix + step.name] = step
 
     def takes(self, step: Step[Any], may_leave: bool) -> bool:
-        return False
+        name, seconds = self._prefix + step.name, self._attempt.seconds
+        until = time.monotonic() + may_leave * min(_MOST_PATIENCE_SECONDS, _PATIENCE_SHARE * seconds)
+        while time.monotonic() < until and self._patiently(partial(self._is_awaited, name)):
+            self.report()
+            self._wait()
+        return self._holds(name)
 
-    def fetch(self, step: Step[Any]) -> Record:
-        record = self._patiently(
-            lambda: self._store.steps.find(self._claimed.model, self._prefix + step.name)
-        )
-        if record is None or (blob := record.result) is None:
-            # There was no room to save it, and doing it again would be no help.
+    def _offer(self, name: str, after: list[str]) -> None:
+        record = StepRecord(model=self._model, phase="fit", name=name, after=after)
+        self._patiently(lambda: self._steps.offer(record, self._attempt.token))
+        if self._patiently(self._exchange.store.status.places) > 1:
+            self._worker.announce()
+
+    def _is_awaited(self, name: str) -> bool:
+        """Whether nobody has the step yet, while some worker has no job and no step of a fit."""
+        store, record = self._exchange.store, self._steps.find(self._model, name)
+        is_untouched = record is not None and record.attempts == 0 and record.result is None
+        return is_untouched and store.status.places() > store.jobs.running() + self._steps.held()
+
+    def _holds(self, name: str) -> bool:
+        record = self._patiently(lambda: self._steps.keep(self._model, name, self._attempt.token))
+        if record is None:
+            raise AbandonedError
+        return bool(record.is_kept and record.result is None)
+
+    def _computed_as_own(self, name: str, step: Step[Any]) -> Record:
+        result = self._computed(name, step)
+        self._exchange.save(result, partial(self._steps.save, self._model, name, self._attempt.token))
+        return result
+
+    def _report(self, stage: str | None, fraction: float | None) -> None:
+        self._attempt.report(stage, fraction)
+
+
+class Helper(_Participant):
+    """It goes as far as the step that it has claimed. From a seat, it goes on until a job waits."""
+
+    def __init__(self, exchange: Exchange, worker: Worker, claimed: StepRecord, heartbeat: Heartbeat) -> None:
+        self._is_seated = claimed.name.startswith(exchange.prefix + _SEAT)
+        super().__init__(exchange, worker, may_join=self._is_seated)
+        self._heartbeat, self._looked_for_jobs = heartbeat, time.monotonic()
+        self._held = {} if self._is_seated else {claimed.name: claimed}
+
+    def offer(self, step: Step[Any], after: Sequence[Step[Any]]) -> None:
+        if (name := self._prefix + step.name) in self._held:
+            step.result()
             raise StepDoneError
-        return self._patiently(lambda: _loaded(self._store, self._fit, blob))
+        self._offered[name] = step
+
+    def takes(self, step: Step[Any], may_leave: bool) -> bool:
+        return self._holds(self._prefix + step.name)
+
+    def _holds(self, name: str) -> bool:
+        if self._is_seated and name not in self._held:
+            claim = partial(self._steps.claim, secrets.token_hex(12), self._worker.name, "fit")
+            own = partial(claim, lambda step: (step.model, step.name) == (self._model, name))
+            if (step := self._patiently(own)) is not None:
+                self._held[name] = step
+        return name in self._held
+
+    def _computed_as_own(self, name: str, step: Step[Any]) -> Record:
+        held = self._held[name]
+        try:
+            with holding(self._worker, held) if self._is_seated else nullcontext():
+                result = self._computed(name, step)
+                self._exchange.save(result, partial(self._steps.finish, held))
+                return result
+        finally:
+            del self._held[name]
+
+    def _wait(self) -> None:
+        if not self._is_seated:
+            # There was no room to save a step that comes before its own, and doing it again would be no help.
+            raise StepDoneError
+        super()._wait()
+
+    def _report(self, stage: str | None, fraction: float | None) -> None:
+        self._heartbeat.check()
+        if self._is_seated and not self._held and time.monotonic() > self._looked_for_jobs + BEAT_SECONDS:
+            self._looked_for_jobs = time.monotonic()
+            if is_outranked(self._worker, "fit"):
+                raise OutrankedError

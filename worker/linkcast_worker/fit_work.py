@@ -20,7 +20,7 @@ from linkcast_app.shared.store.records import Blob, ModelRecord
 from linkcast_app.shared.store.step_records import StepRecord
 from linkcast_app.shared.store.turns import NO_OFFER, Offer
 from linkcast_app.shared.takeovers import offer_of
-from linkcast_worker.attempt import Attempt
+from linkcast_worker.attempt import Attempt, Worker
 from linkcast_worker.heartbeat import Heartbeat
 from linkcast_worker.refit_work import with_network
 
@@ -34,12 +34,14 @@ def run_fit(attempt: Attempt) -> bool:
     # Celery ends a pool process that is slow to start, so the numerical code is not imported with this file.
     from linkcast.fitting.pipeline import fit_at
     from linkcast.model.served import ServedModel
+    from linkcast.numerics.blocks import block_count
     from linkcast_worker.executors import Lead, step_prefix
 
     store, job = attempt.store, attempt.patiently(partial(with_network, attempt))
     network, options, earlier, live = _inputs(store, job, attempt.patiently)
-    lead = Lead(attempt, step_prefix(earlier is not None, live is not None))
-    model = ServedModel.of(fit_at(lead, network, options, earlier, attempt.report, live))
+    blocks = block_count(network.size + len(network.links))
+    with (lead := Lead(attempt, step_prefix(earlier is not None, live is not None), blocks)).at_work():
+        model = ServedModel.of(fit_at(lead, network, options, earlier, lead.report, live))
     if (warm_start := job.info.options.get("warm_start")) and earlier is None:
         model.report.notes.append(
             f"The warm start {warm_start} was deleted, so the fit started from nothing."
@@ -86,16 +88,17 @@ def _check_that_it_opens(store: Store, fit: ModelRecord, blob: Blob, indexes: Bl
         ) from error
 
 
-def help_with_fit(store: Store, step: StepRecord, heartbeat: Heartbeat) -> None:
+def help_with_fit(worker: Worker, step: StepRecord, heartbeat: Heartbeat) -> None:
     from linkcast.fitting.pipeline import fit_at
+    from linkcast_worker.crews import Exchange
     from linkcast_worker.executors import Helper, StepDoneError, step_prefix
 
-    fit = heartbeat.patiently(lambda: store.catalog.model_record(step.model))
-    network, options, earlier, live = _inputs(store := store.of(fit.project), fit, heartbeat.patiently)
+    fit = heartbeat.patiently(lambda: worker.store.catalog.model_record(step.model))
+    network, options, earlier, live = _inputs(store := worker.store.of(fit.project), fit, heartbeat.patiently)
     if step.name.startswith(prefix := step_prefix(earlier is not None, live is not None)):
-        with suppress(StepDoneError):
-            helper = Helper(store, fit, step, prefix, heartbeat)
-            fit_at(helper, network, options, earlier, lambda *_: heartbeat.check(), live)
+        helper = Helper(Exchange(store, fit, prefix, heartbeat.patiently), worker, step, heartbeat)
+        with suppress(StepDoneError), helper.at_work():
+            fit_at(helper, network, options, earlier, helper.report, live)
 
 
 def _inputs(
@@ -104,7 +107,7 @@ def _inputs(
     """With the warm start and the champion, if it has them and they are still stored."""
     from linkcast.fitting.preparing import Live
 
-    network = patiently(lambda: store.blobs.load(store.catalog.network(fit.subject), linkcast.Network.load))
+    network = patiently(lambda: store.blobs.map(store.catalog.network(fit.subject), linkcast.Network._mapped))
 
     @cache
     def model(name: str | None) -> "Model | None":

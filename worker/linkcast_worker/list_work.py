@@ -11,7 +11,7 @@ from linkcast_app.shared.service_errors import UnreadableError
 from linkcast_app.shared.store.connection import is_full
 from linkcast_app.shared.store.job_life import MAX_ATTEMPTS
 from linkcast_app.shared.store.records import ModelRecord
-from linkcast_app.shared.store.step_records import GATHER, StepRecord
+from linkcast_app.shared.store.step_records import ACTIVE, GATHER, StepRecord
 from linkcast_worker.attempt import Worker
 from linkcast_worker.heartbeat import BEAT_SECONDS, Heartbeat
 from linkcast_worker.step_attempts import OutrankedError, is_outranked, log_step
@@ -55,8 +55,9 @@ class ListWork:
         if step.model not in self._loaded:
             self._loaded = {step.model: mapped_model(self._store, record)}
         model = self._loaded[step.model]
-        if step.nodes is not None:
-            save = partial(model.save_shard, step.nodes, partial(self._check, heartbeat))
+        if step.nodes is not None or step.name == ACTIVE:
+            own = partial(model.save_shard, step.nodes) if step.nodes else model.save_active
+            save = partial(own, partial(self._check, heartbeat))
             with self._store.blobs.draft(save, is_spare=True) as blob:
                 self._store.steps.finish(step, blob)
         elif step.name == GATHER:
@@ -71,7 +72,7 @@ class ListWork:
                 if indexes is not None:
                     self._store.lists.add_indexes(step, indexes)
         if (obstacle := model.why_not_listed()) is None:
-            self._store.lists.plan(step, [*model.shards()])
+            self._store.lists.plan(step, model.has_active(), [*model.shards()])
         return obstacle
 
     def _gather(self, step: StepRecord, record: ModelRecord, model: "ServedModel") -> None:

@@ -3,13 +3,14 @@
 import logging
 import secrets
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 from redis import RedisError
 
 from linkcast_app.shared.logs import detail_level, fields
 from linkcast_app.shared.service_errors import NotFoundError
+from linkcast_app.shared.store.connection import AWAY
 from linkcast_app.shared.store.step_records import Phase, StepRecord
 from linkcast_worker.attempt import Worker
 from linkcast_worker.heartbeat import AbandonedError, Heartbeat
@@ -55,20 +56,31 @@ def log_step(model_id: str, name: str, started: float) -> None:
     )
 
 
-def _attempt(worker: Worker, step: StepRecord, work: StepWork) -> bool:
-    """Whether the worker may go on to another step."""
+@contextmanager
+def holding(worker: Worker, step: StepRecord) -> Iterator[Heartbeat]:
+    """Keep up its lease. If it is still held at the end, it has no result, and is given back as failed."""
     steps, ids = worker.store.steps, {"model": step.model, "step": step.name}
     deadline = time.monotonic() + worker.store.settings.max_fit_seconds
     with Heartbeat(lambda: time.monotonic() < deadline and steps.renew(step), "step", ids) as heartbeat:
+        has_failed = True
         try:
-            work(step, heartbeat)
-        except (AbandonedError, NotFoundError):
-            return False
+            yield heartbeat
         except OutrankedError:
-            steps.give_back(step)
-            return False
-        except Exception:
-            log.exception("Step raised", extra=fields(**ids))
-        # A step that is still held has no result.
-        steps.give_back(step, has_failed=True)
+            has_failed = False
+            raise
+        finally:
+            steps.give_back(step, has_failed)
+
+
+def _attempt(worker: Worker, step: StepRecord, work: StepWork) -> bool:
+    """Whether the worker may go on to another step."""
+    try:
+        with holding(worker, step) as heartbeat:
+            work(step, heartbeat)
+    except (AbandonedError, NotFoundError, OutrankedError):
+        return False
+    except AWAY:
+        raise
+    except Exception:
+        log.exception("Step raised", extra=fields(model=step.model, step=step.name))
     return True

@@ -100,11 +100,12 @@ def run_next_job(task: Task) -> None:
     try:
         # A job would only wait here, while another worker might have the right place.
         store.blobs.check_place()
+        store.blobs.page_to_copies()
         if attempt := worker.claim_job():
             attempt.run()
         # Nobody should wait for a step while its worker is still compiling.
         elif warmup.is_alive() or not (
-            do_steps(worker, "fit", partial(help_with_fit, store))
+            do_steps(worker, "fit", partial(help_with_fit, worker))
             or hit_work(store)
             or do_steps(worker, "lists", ListWork(worker))
         ):

@@ -25,6 +25,7 @@ class LoadedModels:
         self._store, self._loaded, self._first_loaded = store, loaded, first_loaded
         self._background = ThreadPoolExecutor(1, "preload")
         self._awaiting_lists: set[str] = set()
+        self._with_active: set[str] = set()
         self._preloaded: set[str] = set()
         self._has_swept = False
 
@@ -40,8 +41,12 @@ class LoadedModels:
                     if record.lists:
                         self._background.submit(self._map_again, record)
                     elif not record.why_no_lists:
+                        if model_id not in self._with_active and self._store.lists.of_active(model_id):
+                            self._with_active.add(model_id)
+                            self._background.submit(self._map_again, record)
                         continue
             self._awaiting_lists.discard(model_id)
+            self._with_active.discard(model_id)
         # Where none has an alias, any other model loads the kernels.
         if not (aliased or self._has_swept) and (newest := self._store.catalog.newest_ready()):
             aliased = {newest}
@@ -63,17 +68,21 @@ class LoadedModels:
             with suppress(RedisError):
                 self._store.lists.ask_for(model_id)
             self._awaiting_lists.add(model_id)
+            self._with_active.discard(model_id)
         self._background.submit(model.warm_up_all)
         return model, size
 
     def _map_again(self, record: ModelRecord) -> None:
         try:
             model = mapped_model(self._store, record)
+            if record.lists is None and (active := self._store.lists.of_active(record.info.id)):
+                with self._store.blobs.open_shared(record, active) as file:
+                    model = model.with_lists(file, "shard")
         except (ServiceError, RedisError, OSError):
             self._awaiting_lists.add(record.info.id)
             return
         self._loaded.renew(record.info.id, model, model.nbytes)
-        log.info("Lists loaded", extra=fields(model=record.info.id))
+        log.info("Lists loaded", extra=fields(model=record.info.id, whole=record.lists is not None))
         model.warm_up()
 
     def _preload(self, model_id: str, loop: asyncio.AbstractEventLoop) -> None:

@@ -12,6 +12,7 @@ from linkcast.glm.parameters import Glm
 from linkcast.glm.solvers.problem import Problem, Setting
 from linkcast.network.pair_space import span
 from linkcast.numerics.arrays import Floats
+from linkcast.numerics.paging import paged
 
 # Too weak to move an identified coefficient; it keeps a separating one finite.
 BETA_RIDGE = 1e-3
@@ -55,8 +56,8 @@ class Effects:
         layout = problem.layout
         self._free = np.r_[0, 1 + np.array(problem.design.free, int)]
         self.node_count = layout.size * (2 if layout.directed else 1)
-        self._additive, self._handover = self._additive_parts()
-        self._regress = np.linalg.pinv(self._additive.T @ self._additive) @ self._additive.T
+        self._additive, self._handover = paged(self._additive_parts())
+        self._regress = paged(np.linalg.pinv(self._additive.T @ self._additive) @ self._additive.T)
 
     def vector(self, glm: Glm) -> Floats:
         nodes = [glm.sender, glm.receiver] if self.problem.layout.directed else [glm.sender]
@@ -73,7 +74,7 @@ class Effects:
     def into(self, glm: Glm, vector: Floats) -> Glm:
         taken = self._regress @ vector[self.split :]
         regression = vector[: self.split] + self._handover @ taken
-        sender, receiver = self.ends(self.shrunk_part(vector))
+        sender, receiver = self.ends(paged(self.shrunk_part(vector)))
         return replace(
             glm,
             intercept=float(regression[0]),

@@ -92,7 +92,7 @@ def plan_stiff_moves(
         pull, speed = np.empty(rank + 1, np.float32), np.empty(rank + 1, np.float32)
         pull[:rank] = signs * gradients[row] + np.float32(penalty) * own[node]
         pull[rank] = has_effects * (sums[row, 0] + ridge * shrunk_effects[node])
-        speed[:rank], speed[rank] = velocity[node], effect_moves[node]
+        speed[:rank], speed[rank] = velocity[row], effect_moves[row]
         speed = np.float32(momentum) * speed - np.float32(step) * _solved(
             partners, curvatures, diagonal, pull
         )
@@ -100,4 +100,4 @@ def plan_stiff_moves(
         for link in range(count):
             reach = max(reach, abs(np.sum(partners[link] * speed)))
         speed /= np.float32(max(reach / limit, 1))
-        velocity[node], effect_moves[node] = speed[:rank], speed[rank]
+        velocity[row], effect_moves[row] = speed[:rank], speed[rank]

@@ -138,7 +138,7 @@ def add_link_derivatives(
     sums: Floats,
     derivatives: Floats,
 ) -> float:
-    """Add a block's links to its rows' gradients, and return their loss.
+    """Add a batch's links to its rows' gradients, and return their loss.
 
     `link_offsets` is x·β per link. `sums` gathers each row's residual, curvature, and curvature x ‖other‖²;
     `derivatives` each link's residual and curvature.

@@ -13,6 +13,7 @@ from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Csr, Floats, Mask
 from linkcast.numerics.indexes import Indexes
+from linkcast.numerics.paging import parts
 
 # Called between iterations with the share done; it may raise to cancel the fit.
 Tick = Callable[[float], None]
@@ -68,8 +69,9 @@ class Problem:
         """The loss of a perfect fit to the responses, rounded to float32 as the solvers hold them."""
         if self.has_only_ones:
             return len(self.responses) * float(self.family.least_loss(np.ones(1))[0])
-        responses = self.responses.values.astype(np.float32).astype(float)
-        return float(self.family.least_loss(responses).sum())
+        values = self.responses.values
+        some = (values[part].astype(np.float32).astype(float) for part in parts(len(values)))
+        return float(sum(self.family.least_loss(own).sum() for own in some))
 
     @property
     def theta_share(self) -> float:
@@ -85,8 +87,10 @@ class Problem:
     @cached_property
     def typical_count(self) -> float:
         """The scale of the Poisson loss, which grows with the unit of the counts. 1 in the other families."""
+        if self.family.link != LOG:
+            return 1.0
         positive = self.responses.values[self.responses.values > 0]
-        return float(np.median(positive)) if self.family.link == LOG and len(positive) else 1.0
+        return float(np.median(positive, overwrite_input=True)) if len(positive) else 1.0
 
     def among(self, stays: Mask) -> "Problem":
         """That of some nodes alone, which are numbered anew."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from linkcast.numerics.arrays import Floats
+from linkcast.numerics.paging import blank
 from linkcast.numerics.threads import in_parallel, slices
 
 _ROWS_AT_ONCE = 8192
@@ -60,7 +61,7 @@ def orthonormal(matrix: Floats, floor: float = 0.0) -> tuple[Floats, Floats]:
 
 def times_small(tall: Floats, small: Floats) -> Floats:
     """tall @ small in the precision of `tall`, on all cores."""
-    product, small = np.empty((len(tall), small.shape[1]), tall.dtype), small.astype(tall.dtype)
+    product, small = blank((len(tall), small.shape[1]), tall.dtype), small.astype(tall.dtype)
     list(
         in_parallel(
             lambda part: np.matmul(tall[part], small, product[part]), slices(len(tall), _ROWS_AT_ONCE)

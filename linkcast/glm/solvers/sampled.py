@@ -3,12 +3,13 @@
 The least (‖U‖² + ‖V‖²) / 2 over all factorisations is ‖Θ‖_* (Srebro, Rennie and Jaakkola 2005), so a ridge on
 the factors is the nuclear-norm penalty, and this solves the paper's (8) in its Lagrangian form. Each row
 takes a momentum step scaled by its own curvature. A phase's rows all read the same parameters and write only
-afterwards, so there is no race and any number of threads gives the same result.
+afterwards, so there is no race, and any number of threads or of workers gives the same result.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,15 +18,19 @@ from linkcast.glm.solvers.effects import LARGEST_NODE_MOVE, Effects
 from linkcast.glm.solvers.newton_cg import plan_stiff_moves
 from linkcast.glm.solvers.problem import Problem, Setting, Solution, Tick
 from linkcast.glm.solvers.projection import orthonormal, shrink, small_svd, threshold_for, times_small
+from linkcast.glm.solvers.rounding import restored, rounded
 from linkcast.glm.solvers.spectral import spectral_factors
-from linkcast.glm.solvers.sweep import Block, BlockGradient, Side, Tables
+from linkcast.glm.solvers.sweep import Batch, Side, Tables
+from linkcast.network.archive import Record
 from linkcast.network.pair_space import span
 from linkcast.numerics.arrays import Floats, Ints
-from linkcast.numerics.jit import vector_kernel
+from linkcast.numerics.blocks import block_count, by_blocks
+from linkcast.numerics.jit import AHEAD, prefetch_row, vector_kernel
+from linkcast.numerics.paging import concatenated, paged
 from linkcast.numerics.threads import in_parallel
 
 # Two neighbours that move at once each correct the whole error of their pair, and together overshoot. So a
-# pass moves half of the blocks of rows, and then the others against the result.
+# pass moves half of the batches of rows, and then the others against the result.
 _PHASES = 2
 # Stiff rows take whole Newton steps, which more momentum would make swing.
 _MOMENTUM, _STIFF_MOMENTUM = 0.7, 0.5
@@ -59,13 +64,13 @@ class _Descent:
         self.problem, self.setting, self.rng = problem, setting, rng
         layout = problem.layout
         self.effects = Effects(problem, setting)
-        self.vector = self.effects.vector(start)
+        self.vector = paged(self.effects.vector(start))
         self.sides = [Side(problem, second) for second in ([False] if layout.symmetric else [False, True])]
         left, right, self.signs = _starting_factors(problem, setting.rank, start, rng)
         self.factors = left, right
-        velocity = np.zeros_like(left)
-        self.velocities = velocity, np.zeros_like(right) if layout.directed else velocity
-        self.node_moves = np.zeros(self.effects.node_count)
+        self.blocks = block_count(problem.size)
+        self.last_moves: dict[tuple[bool, int], Record] = {}
+        """By side and block."""
         self.regression_move = np.zeros(self.effects.split)
         self.penalty = (
             setting.penalty if setting.radius is None else start.penalty or problem.noise_level() / 2
@@ -84,7 +89,7 @@ class _Descent:
         return loss
 
     def _sweep(self, side: Side, pace: float, tick: Callable[[], None]) -> float:
-        effects, second, unit = self.effects, side.second, self.problem.unit
+        effects, second = self.effects, side.second
         node_effects = effects.ends(self.vector[effects.split :])
         tables = Tables(
             self.factors[second],
@@ -94,45 +99,30 @@ class _Descent:
             node_effects[not second],
             self.vector[: effects.split],
         )
-        shrunk = effects.ends(effects.shrunk_part(self.vector))[second]
-        velocity, node_moves = self.velocities[second], effects.ends(self.node_moves)[second]
-        effect_step = pace * _EFFECT_STEP * self.problem.node_effects
-
-        def plan(piece: tuple[Block, float]) -> BlockGradient:
-            found = side.gradient(piece[0], tables, piece[1])
-            if self.problem.is_stiff:
-                plan_stiff_moves(
-                    piece[0].nodes, piece[0].links, found.link_derivatives, found.factors, found.sums,
-                    tables.own, tables.others, self.signs, shrunk, self.penalty, effects.ridge,
-                    self.problem.node_effects, pace * _STEP * self.problem.theta_share, _STIFF_MOMENTUM,
-                    LARGEST_NODE_MOVE, velocity, node_moves,
-                )  # fmt: skip
-                return found
-            _plan_moves(
-                piece[0].nodes, found.factors, found.sums, tables.own, self.signs, shrunk, self.penalty,
-                pace * _STEP, _MOMENTUM, effect_step,
-                _LARGEST_THETA_MOVE * unit, LARGEST_NODE_MOVE * unit,
-                effects.ridge, velocity, node_moves,
-            )  # fmt: skip
-            return found
-
-        def move(blocks: list[Block]) -> None:
-            for block in blocks:
-                _apply_moves(block.nodes, tables.own, velocity, tables.own_effects, node_moves)
-
+        shrunk, blocks = effects.ends(effects.shrunk_part(self.vector))[second], _PHASES * self.blocks
         loss, parts, hessian = 0.0, [], np.zeros((effects.split, effects.split))
         for phase in range(_PHASES):
-            blocks = side.blocks[phase::_PHASES]
-            for found in in_parallel(plan, list(zip(blocks, self.rng.random(len(blocks)), strict=True))):
-                loss += found.loss
-                parts.append(found.regression[0])
-                hessian += found.regression[1]
-            list(in_parallel(move, [blocks[k::8] for k in range(8)]))
-            tick()
+            own, offsets = (
+                range(phase, blocks, _PHASES),
+                self.rng.random(len(side.batch_numbers(phase, _PHASES))),
+            )
+
+            def plan(place: int, own: range = own, offsets: Floats = offsets) -> Record:
+                tick()
+                return self._planned(side, own[place], offsets[place :: self.blocks], tables, shrunk, pace)
+
+            for block, found in zip(
+                own, by_blocks("pass", [offsets, *self._state()], plan, len(own)), strict=True
+            ):
+                self.last_moves[second, block] = found
+                moves = restored(found["factors"]), found["effects"].astype(float)
+                _apply_moves(side.nodes(block, blocks), tables.own, tables.own_effects, *moves)
+                loss, hessian = loss + found["loss"], hessian + found["hessian"]
+                parts += [*found["gradients"]]
         share = self.problem.theta_share
         self.information, gradient = share * hessian, np.sum(parts, axis=0)
         if not self.problem.listed_only:
-            # Blocks draw their samples independently, so their spread shows the noise of the sum.
+            # Batches draw their samples independently, so their spread shows the noise of the sum.
             spread = share * (np.array(parts) - gradient / len(parts))
             self.gradient_noise = spread.T @ spread
         if self.problem.node_effects:
@@ -144,6 +134,50 @@ class _Descent:
         self.regression_move = step + _STIFF_MOMENTUM * self.problem.is_stiff * self.regression_move
         self.vector[: effects.split] += self.regression_move
         return share * loss - self.problem.least_loss
+
+    def _state(self) -> list[Any]:
+        """Enough to tell this descent from another of the same fit that has drawn the same samples."""
+        arrays = *self.factors, self.vector, self.problem.responses.values, self.problem.responses.targets
+        return [self.penalty, self.effects.ridge, *(each[:: len(each) // 256 + 1] for each in arrays)]
+
+    def _planned(
+        self, side: Side, number: int, offsets: Floats, tables: Tables, shrunk: Floats, pace: float
+    ) -> Record:
+        """A block's moves, and its part of the loss and of the derivatives in the intercept and β."""
+        problem, ridge, split = self.problem, self.effects.ridge, self.effects.split
+        block, last = side.block(number, _PHASES * self.blocks), self.last_moves.get((side.second, number))
+        velocity = (
+            restored(last["factors"]) if last else np.zeros((len(block.nodes), len(self.signs)), np.float32)
+        )
+        node_moves = last["effects"].astype(float) if last else np.zeros(len(block.nodes))
+
+        def plan(piece: tuple[tuple[slice, Batch], float]) -> tuple[float, tuple[Floats, Floats]]:
+            (rows, batch), offset = piece
+            found = side.gradient(batch, tables, offset)
+            if problem.is_stiff:
+                plan_stiff_moves(
+                    batch.nodes, batch.links, found.link_derivatives, found.factors, found.sums, tables.own,
+                    tables.others, self.signs, shrunk, self.penalty, ridge, problem.node_effects,
+                    pace * _STEP * problem.theta_share, _STIFF_MOMENTUM, LARGEST_NODE_MOVE, velocity[rows],
+                    node_moves[rows],
+                )  # fmt: skip
+            else:
+                _plan_moves(
+                    batch.nodes, found.factors, found.sums, tables.own, self.signs, shrunk, self.penalty,
+                    pace * _STEP, _MOMENTUM, pace * _EFFECT_STEP * problem.node_effects,
+                    _LARGEST_THETA_MOVE * problem.unit, LARGEST_NODE_MOVE * problem.unit, ridge,
+                    velocity[rows], node_moves[rows],
+                )  # fmt: skip
+            return found.loss, found.regression
+
+        found = [*in_parallel(plan, [*zip(block.batches, offsets, strict=True)])]
+        return {
+            "factors": velocity if self.blocks == 1 else rounded(velocity),
+            "effects": node_moves if self.blocks == 1 else node_moves.astype(np.float32),
+            "loss": float(sum(loss for loss, _ in found)),
+            "gradients": np.reshape([own[0] for _, own in found], (-1, split)),
+            "hessian": sum((own[1] for _, own in found), np.zeros((split, split))),
+        }
 
     def _rescale_within(self, radius: float) -> float:
         """Shrink the factors until they meet the bound; returns their norm over the bound before that."""
@@ -181,15 +215,12 @@ def _starting_factors(
     if start.rank < rank and len(problem.responses):
         left, right, signs = spectral_factors(problem, rank, rng)
         # A warm start is nearly right already, so the added components begin small.
-        size = np.float32(0.2 if start.rank else 1.0)
-        parts.append((size * left[:, start.rank :], size * right[:, start.rank :], signs[start.rank :]))
+        for table in [left, right][: 1 + problem.layout.directed] if start.rank else []:
+            table *= np.float32(0.2)
+        parts.append((left[:, start.rank :], right[:, start.rank :], signs[start.rank :]))
     lefts, rights, all_signs = zip(*parts, strict=True)
-    left = np.ascontiguousarray(np.hstack(lefts))
-    return (
-        left,
-        np.ascontiguousarray(np.hstack(rights)) if problem.layout.directed else left,
-        np.concatenate(all_signs),
-    )
+    left = concatenated(lefts, axis=1)
+    return left, concatenated(rights, axis=1) if problem.layout.directed else left, np.concatenate(all_signs)
 
 
 @vector_kernel
@@ -213,7 +244,7 @@ def _plan_moves(
     for row in range(len(nodes)):
         node = nodes[row]
         residual, curvature, trace = sums[row, 0], sums[row, 1], sums[row, 2]
-        vector, gradient, speed = own[node], gradients[row], velocity[node]
+        vector, gradient, speed = own[node], gradients[row], velocity[row]
         rate, length = np.float32(step / (trace + 2 * penalty + 1e-20)), np.float32(0)
         for k in range(len(signs)):
             pull = signs[k] * gradient[k] + np.float32(penalty) * vector[k]
@@ -225,13 +256,14 @@ def _plan_moves(
             for k in range(len(signs)):
                 speed[k] *= np.float32(theta_limit / reach)
         newton = -effect_step * (residual + ridge * shrunk_effects[node]) / (curvature + ridge)
-        effect_moves[node] = min(max(newton, -effect_limit), effect_limit)
+        effect_moves[row] = min(max(newton, -effect_limit), effect_limit)
 
 
 @vector_kernel
-def _apply_moves(nodes: Ints, own: Floats, velocity: Floats, effects: Floats, effect_moves: Floats) -> None:
-    for node in nodes:
-        vector, speed = own[node], velocity[node]
+def _apply_moves(nodes: Ints, own: Floats, effects: Floats, velocity: Floats, effect_moves: Floats) -> None:
+    for row in range(len(nodes)):
+        prefetch_row(own, nodes[min(row + AHEAD, len(nodes) - 1)])
+        vector, speed = own[nodes[row]], velocity[row]
         for k in range(len(vector)):
             vector[k] += speed[k]
-        effects[node] += effect_moves[node]
+        effects[nodes[row]] += effect_moves[row]

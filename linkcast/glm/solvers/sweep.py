@@ -8,12 +8,13 @@ from linkcast.glm.solvers.effects import regression_derivatives
 from linkcast.glm.solvers.pointwise import add_link_derivatives, tile_derivatives
 from linkcast.glm.solvers.problem import Problem
 from linkcast.network.pair_space import numbers
-from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.arrays import Floats, Ints, as_nodes, canonical
 from linkcast.numerics.jit import Rows, kernel, rows_of, scratch
+from linkcast.numerics.paging import blank, paged
 from linkcast.numerics.threads import slices
 
-# The rows of a block share their sampled columns, which turns the non-links into two matrix products.
-_MOST_BLOCK_ROWS = 1024
+# The rows of a batch share their sampled columns, which turns the non-links into two matrix products.
+_MOST_BATCH_ROWS = 1024
 _LARGEST_TILE = 2**17
 _COLUMNS_PER_ROOT_DEGREE = 48
 _FEWEST_COLUMNS, _MOST_COLUMNS = 64, 2048
@@ -26,11 +27,8 @@ class ColumnSampler:
     def __init__(self, nodes: range, degrees: Ints | Floats, size: int) -> None:
         shares = (degrees[nodes.start : nodes.stop] + 1.0) ** 0.75
         chances = np.ones(len(nodes)) if size >= len(nodes) else np.minimum(size * shares / shares.sum(), 1)
-        self._first, self._ends, self._weights = (
-            nodes.start,
-            np.cumsum(chances),
-            (1 / chances).astype(np.float32),
-        )
+        self._first = nodes.start
+        self._ends, self._weights = paged((np.cumsum(chances), (1 / chances).astype(np.float32)))
 
     def draw(self, offset: float) -> tuple[Ints, Floats]:
         """The sample for an `offset` in [0, 1), and the inverse of each node's chance."""
@@ -40,12 +38,21 @@ class ColumnSampler:
 
 
 @dataclass(frozen=True)
-class Block:
+class Batch:
     nodes: Ints
     links: Rows
-    """A row per node of the block."""
+    """A row per node of the batch."""
     sampler: ColumnSampler | None
     link_covariates: Floats
+
+
+@dataclass(frozen=True)
+class Block:
+    """The rows that one step moves."""
+
+    nodes: Ints
+    batches: list[tuple[slice, Batch]]
+    """Each with its place among the nodes."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +68,7 @@ class Tables:
 
 
 @dataclass(frozen=True)
-class BlockGradient:
+class BatchGradient:
     loss: float
     factors: Floats
     sums: Floats
@@ -79,51 +86,64 @@ def _sizes(problem: Problem, second: bool) -> Floats:
 
 
 class Side:
-    """The sources' rows, or with `second` the targets', in blocks of similar degree."""
+    """The sources' rows, or with `second` the targets', in batches of similar degree."""
 
     def __init__(self, problem: Problem, second: bool) -> None:
         self.problem, self.second = problem, second
         self._links = problem.response_matrices[second]
         self._unobserved = problem.unobserved_matrices[second]
-        self.blocks = problem.indexes.get(f"blocks of targets: {second}", self._cut_up)
+        self._batches = problem.indexes.get(f"batches of targets: {second}", self._cut_up)
 
-    def gradient(self, block: Block, tables: Tables, offset: float) -> BlockGradient:
+    def batch_numbers(self, block: int, blocks: int) -> range:
+        """Taking them in turn gives each block as many rows of each degree."""
+        return range(block, len(self._batches), blocks)
+
+    def nodes(self, block: int, blocks: int) -> Ints:
+        own = (self._batches[number][0] for number in self.batch_numbers(block, blocks))
+        return np.concatenate([np.empty(0, np.int32), *own])
+
+    def block(self, block: int, blocks: int) -> Block:
+        """Its links are gathered when a step first needs them."""
+        name = f"block {block} of {blocks}, of targets: {self.second}"
+        return self.problem.indexes.get(name, lambda: self._gathered(block, blocks))
+
+    def gradient(self, batch: Batch, tables: Tables, offset: float) -> BatchGradient:
         family = self.problem.family
-        own = tables.own[block.nodes] * tables.signs
-        own_offsets = (tables.own_effects[block.nodes] + tables.regression[0]).astype(np.float32)
+        own = tables.own[batch.nodes] * tables.signs
+        own_offsets = (tables.own_effects[batch.nodes] + tables.regression[0]).astype(np.float32)
         beta = tables.regression[1:].astype(np.float32)
-        if block.sampler is None:
+        if batch.sampler is None:
             loss, factors, sums = 0.0, np.zeros_like(own), np.zeros((len(own), 3))
             regression = np.zeros(len(beta) + 1), np.zeros((len(beta) + 1, len(beta) + 1))
         else:
             loss, factors, sums, regression = self._non_links(
-                block, *block.sampler.draw(offset), tables, own, own_offsets, beta
+                batch, *batch.sampler.draw(offset), tables, own, own_offsets, beta
             )
-        derivatives = np.empty((2, block.link_covariates.shape[1]), np.float32)
+        derivatives = np.empty((2, batch.link_covariates.shape[1]), np.float32)
         loss += add_link_derivatives(
             family.link,
             family.trials,
-            block.links,
+            batch.links,
             own,
             own_offsets,
             tables.others,
             tables.other_effects,
-            np.dot(beta, block.link_covariates),
+            np.dot(beta, batch.link_covariates),
             factors,
             sums,
             derivatives,
         )
         if len(beta):
-            gradient, hessian = regression_derivatives(block.link_covariates, *derivatives)
+            gradient, hessian = regression_derivatives(batch.link_covariates, *derivatives)
             regression = regression[0] + gradient, regression[1] + hessian
         else:
             totals = sums.sum(axis=0)
             regression = totals[:1], totals[None, 1:2]
-        return BlockGradient(loss, factors, sums, regression, derivatives)
+        return BatchGradient(loss, factors, sums, regression, derivatives)
 
     def _non_links(
         self,
-        block: Block,
+        batch: Batch,
         columns: Ints,
         weights: Floats,
         tables: Tables,
@@ -131,7 +151,7 @@ class Side:
         own_offsets: Floats,
         beta: Floats,
     ) -> tuple:
-        family, design, nodes = self.problem.family, self.problem.design, block.nodes
+        family, design, nodes = self.problem.family, self.problem.design, batch.nodes
         others = tables.others[columns]
         eta = own @ others.T
         with scratch(len(tables.others)) as places:
@@ -141,7 +161,7 @@ class Side:
                 tables.other_effects,
                 nodes,
                 columns,
-                block.links,
+                batch.links,
                 rows_of(self._unobserved),
                 places,
             )
@@ -161,24 +181,34 @@ class Side:
         regression = regression_derivatives(covariates, eta.ravel(), curvature.ravel()) if len(beta) else None
         return loss, eta @ others, sums, regression
 
-    def _cut_up(self) -> list[Block]:
-        problem, second, blocks = self.problem, self.second, []
+    def _cut_up(self) -> list[tuple[Ints, ColumnSampler | None]]:
+        problem, second, batches = self.problem, self.second, []
         degrees, other_degrees = (_sizes(problem, k) for k in (second, not second))
         nodes, others = numbers(problem.layout.side(second)), problem.layout.side(not second)
         wanted = np.clip(_COLUMNS_PER_ROOT_DEGREE * np.sqrt(degrees[nodes]), _FEWEST_COLUMNS, _MOST_COLUMNS)
         sizes = 2 ** np.round(np.log2(wanted)).astype(int)
         for size in np.unique(sizes)[::-1]:
             sampler = None if problem.listed_only else ColumnSampler(others, other_degrees, size)
-            alike = nodes[sizes == size]
-            height = min(_MOST_BLOCK_ROWS, _LARGEST_TILE // size, max(64, len(nodes) // 16))
-            blocks += [self._block(alike[part], sampler) for part in slices(len(alike), height)]
-        return blocks
+            alike = paged(nodes[sizes == size])
+            height = min(_MOST_BATCH_ROWS, _LARGEST_TILE // size, max(64, len(nodes) // 16))
+            batches += [(alike[part], sampler) for part in slices(len(alike), height)]
+        return batches
 
-    def _block(self, nodes: Ints, sampler: ColumnSampler | None) -> Block:
-        links = self._links[nodes]
-        ends = np.repeat(nodes, np.diff(links.indptr)), links.indices
-        covariates = self.problem.design.pairs(*(ends[::-1] if self.second else ends))
-        return Block(nodes, rows_of(links), sampler, covariates)
+    def _gathered(self, block: int, blocks: int) -> Block:
+        nodes, batches, done = self.nodes(block, blocks), [], 0
+        starts, others, responses = rows_of(paged(canonical(self._links[nodes])))
+        covariates = blank(len(self.problem.design) * len(others), np.float32)
+        for number in self.batch_numbers(block, blocks):
+            own, sampler = self._batches[number]
+            rows = slice(done, done := done + len(own))
+            first, stop = starts[rows.start].item(), starts[rows.stop].item()
+            links = starts[rows.start : rows.stop + 1] - first, others[first:stop], responses[first:stop]
+            ends = np.repeat(own, np.diff(links[0])), as_nodes(links[1])
+            values = self.problem.design.pairs(*(ends[::-1] if self.second else ends))
+            kept = covariates[len(values) * first : len(values) * stop].reshape(values.shape)
+            kept[:] = values
+            batches.append((rows, Batch(own, links, sampler, kept)))
+        return Block(paged(nodes), batches)
 
 
 @kernel

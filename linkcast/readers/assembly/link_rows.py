@@ -1,6 +1,8 @@
 """A table's rows by node numbers: in order, and without self-loops, void rows and mirror images."""
 
 from dataclasses import dataclass, fields, replace
+from functools import partial
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ import polars as pl
 from linkcast.network.events import run_numbers
 from linkcast.network.weighing import says_nothing
 from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys
+from linkcast.numerics.paging import blank, buckets, filled, paged, places_where, taken
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns.edge_rows import EdgeRows
 from linkcast.readers.tables import text_codes
@@ -33,7 +36,7 @@ class Rows:
 
     def __getitem__(self, which: Ints | Mask) -> "Rows":
         columns = (getattr(self, field.name) for field in fields(self))
-        return Rows(*(None if column is None else column[which] for column in columns))  # type: ignore[arg-type]
+        return Rows(*(None if column is None else taken(column, which) for column in columns))  # type: ignore[arg-type]
 
     def runs(self, *further: np.ndarray | None) -> Ints:
         """Of rows that are in order: the numbers of their pairs, told apart by these columns too."""
@@ -44,6 +47,21 @@ class Rows:
 
         Ratings of one time stay as they came, since the last of them stands.
         """
+        length, count = len(self.keys), buckets(len(self.keys))
+        if count == 1:
+            return self._order(weight_type)
+        sample = np.sort(self.keys[:: length // 4096 + 1])
+        edges, order, done = (
+            [-1, *sample[len(sample) * np.arange(1, count) // count], 2**63 - 1],
+            blank(length, np.int32),
+            0,
+        )
+        for low, high in pairwise(edges):
+            places = places_where(length, partial(_is_within, self.keys, low, high))
+            order[done : (done := done + len(places))] = places[self[places]._order(weight_type)]
+        return order
+
+    def _order(self, weight_type: WeightType | None) -> Ints:
         order = sorting(self.keys)
         further = [column for column in (self.labels, self.times) if column is not None]
         if (further or (self.weights != 1).any()) and len(
@@ -54,6 +72,10 @@ class Rows:
             frame = pl.DataFrame([*(column[places] for column in (self.keys, *further)), last], orient="col")
             order[repeated] = places[frame.select(pl.arg_sort_by(frame.columns)).to_series().to_numpy()]
         return order
+
+
+def _is_within(keys: Ints, low: int, high: int, part: slice) -> Mask:
+    return (keys[part] > low) & (keys[part] <= high)
 
 
 class Listing(NamedTuple):
@@ -75,16 +97,18 @@ def listed_rows(
 ) -> Listing:  # fmt: skip
     """`mirrored` is that of the network which the rows are for. With `hint`, say so if they look directed."""
     labels = None if edges.labels is None else text_codes.categories(edges.labels)
-    sources = numbering.find(edges.sources.distinct)[edges.sources.codes]
-    targets = numbering.find(edges.targets.distinct, True)[edges.targets.codes]
+    sources = taken(numbering.find(edges.sources.distinct), edges.sources.codes)
+    targets = taken(numbering.find(edges.targets.distinct, True), edges.targets.codes)
     symmetric = not directed and not numbering.bipartite
     rows = Rows(
-        pair_keys(sources, targets, symmetric),
-        np.ones(len(sources)) if edges.weights is None else edges.weights,
+        filled(len(sources), lambda part: pair_keys(sources[part], targets[part], symmetric)),
+        filled(len(sources), lambda part: np.ones(len(sources[part])))
+        if edges.weights is None
+        else edges.weights,
         edges.table.lines.astype(np.int32, copy=False),
         None if labels is None else labels.codes,
         edges.times,
-        sources > targets if symmetric else None,
+        paged(sources > targets) if symmetric else None,
     )
     is_real = _real_links(rows, sources == targets, edges, reading)
     if directed and mutual is not None:
@@ -92,9 +116,8 @@ def listed_rows(
         turned = np.diff(places, prepend=-1) == 0
         rows, is_real = rows[places], is_real[places]
         rows.keys[turned] = pair_keys(targets, sources)[places[turned]]
-    del sources, targets
     order = rows.order(edges.weight_type)
-    rows = rows[order if is_real.all() else order[is_real[order]]]
+    rows = rows[order if is_real.all() else taken(order, taken(is_real, order))]
     del order
     if symmetric:
         rows, mirrored = _without_mirror_images(rows, mirrored, edges, reading, hint)

@@ -9,6 +9,7 @@ from linkcast.network.events import MAX_RELATIONS, NO_RELATION, run_numbers
 from linkcast.network.own_rows import positions_among
 from linkcast.network.weighing import link_weights, standing_rows, typical_of, without_excess
 from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys, sums_by
+from linkcast.numerics.paging import filled
 from linkcast.readers.assembly.link_rows import Listing, Rows
 from linkcast.readers.assembly.numbering import spelt_alike
 from linkcast.readers.columns.edge_rows import EdgeRows
@@ -55,7 +56,8 @@ def keys_of(pairs: Pairs) -> Ints:
 
 def pairs_of(keys: Ints, values: Floats | None = None) -> Pairs:
     values = np.zeros(len(keys)) if values is None else values
-    return Pairs((keys >> 32).astype(np.int32), (keys & 0xFFFFFFFF).astype(np.int32), values)
+    sources = filled(len(keys), lambda part: (keys[part] >> 32).astype(np.int32))
+    return Pairs(sources, filled(len(keys), lambda part: keys[part].astype(np.int32)), values)
 
 
 def distinct_keys(keys: Ints) -> Ints:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -31,6 +31,8 @@ from linkcast.schema.several_tables import Tables, tables_in
 
 _NO_DUMP = re.compile(r"\.(sql|ddl|log|ya?ml|py|sh)$", re.IGNORECASE)
 
+_Opened = AbstractContextManager[Database] | Archive | None
+
 
 @dataclass(frozen=True)
 class Joined:
@@ -53,7 +55,12 @@ def joined(edges: Source, reading: Reading) -> Joined:
         return Joined(edges, reading)
     if len(given) == 1 and is_file(given[0]) and not is_database_url(given[0]):
         edges = given = Tables([_as_upload(given[0])])
-    found = _opened(given[0] if len(given) == 1 else given, reading)
+    with ExitStack() as files:
+        return _from_database(edges, _opened(given[0] if len(given) == 1 else given, reading, files), reading)
+
+
+def _from_database(edges: Source, found: _Opened, reading: Reading) -> Joined:
+    link = reading.options.link
     if isinstance(found, Archive):
         return _as_planned(*unpacked(found, reading), reading)
     if found is None:
@@ -107,7 +114,7 @@ def _as_upload(source: Source) -> Upload:
     return source if isinstance(source, Upload) else Upload(*as_file(source, "edges"))
 
 
-def _opened(edges: Any, reading: Reading) -> AbstractContextManager[Database] | Archive | None:
+def _opened(edges: Any, reading: Reading, files: ExitStack) -> _Opened:
     """An archive is one that a client packed."""
     limits = reading.limits
     if is_database_url(edges):
@@ -127,12 +134,13 @@ def _opened(edges: Any, reading: Reading) -> AbstractContextManager[Database] | 
         return nullcontext(_dumps("dumps", [(str(name), each) for name, each in edges.items()], reading))
     if not isinstance(edges, Upload):
         return None
-    inner = (
-        (edges.name, edges.content) if is_sqlite(edges.content) else unpack(edges.name, edges.content, limits)
-    )
+    if is_sqlite(edges.content):
+        return opened_sqlite(edges.name, edges.content, limits)
+    inner = unpack(edges.name, edges.content, limits, files)
     if isinstance(inner, Archive):
         return inner if PLAN in inner.paths else nullcontext(_archived(inner, reading))
-    return opened_sqlite(edges.name, inner[1], limits) if is_sqlite(inner[1]) else None
+    head = inner[1].read(100)
+    return opened_sqlite(edges.name, head + inner[1].read(), limits) if is_sqlite(head) else None
 
 
 def _of_files(files: list[Upload], reading: Reading) -> Dumps:

@@ -9,12 +9,13 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
+from linkcast.numerics.scratch_files import scratch_file
 from linkcast.readers.files.unread_formats import refuse_zip
 from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.limits import Limits, check, check_unpacked
@@ -39,14 +40,16 @@ _DOCUMENT = re.compile(
     re.IGNORECASE,
 )
 _MOST_MEMBERS = 10_000
-_STREAMS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+_STREAMS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
     rb"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
     rb"BZh\d1AY&SY": bz2.BZ2File,
     rb"\xfd7zXZ\x00": lzma.LZMAFile,
 }
 _MOST_LAYERS = 3
-_CHUNK = 2**20
-_KEPT_WHILE_MEASURING = 2**25
+_HEAD, _CHUNK, _MOST_IN_MEMORY = 512, 2**20, 2**23
+
+Plain = tuple[str, IO[bytes]]
+"""A name, and the content from its start."""
 
 
 def stem(name: str) -> str:
@@ -58,7 +61,7 @@ def stem(name: str) -> str:
 
 @dataclass(frozen=True)
 class Archive:
-    """The files of a zip or tar. They are read in memory, so no path in it ever touches the disk."""
+    """The files of a zip or tar. No path in it ever touches the disk."""
 
     name: str
     paths: list[str]
@@ -69,33 +72,33 @@ class Archive:
 
     def read(self, path: str) -> tuple[str, bytes]:
         """The name and bytes of a member, inside any compression of its own."""
-        inner = _unpacked(self.name, *self.member(path), self.packed, self.limits)
-        if isinstance(inner, Archive):
-            raise InputError(
-                f"{in_file(self.name)}: holds an archive among its files. Send the files inside."
-            )
-        return inner
+        name, data = self.member(path)
+        with ExitStack() as files:
+            inner = _unpacked(self.name, name, io.BytesIO(data), self.packed, self.limits, files)
+            if isinstance(inner, Archive):
+                raise InputError(
+                    f"{in_file(self.name)}: holds an archive among its files. Send the files inside."
+                )
+            return inner[0], inner[1].read()
 
     def member(self, path: str) -> tuple[str, bytes]:
         with _refusing_damage(self.name), self.open(path) or io.BytesIO() as stream:
             return PurePosixPath(path).name, b"".join(iter(lambda: stream.read(_CHUNK), b""))
 
 
-def unpack(name: str, content: bytes | Path, limits: Limits) -> tuple[str, bytes] | Archive:
-    """The name and bytes of the file inside any compression, or the archive if it holds several.
+def unpack(name: str, content: bytes | Path, limits: Limits, files: ExitStack) -> Plain | Archive:
+    """The file inside any compression, or the archive if it holds several. It is open while the `files` are.
 
     A workbook or an .npz stays the zip it is.
     """
-    if isinstance(content, Path):
-        try:
-            check(limits, "max_unpacked_bytes", content.stat().st_size, name)
-            content = content.read_bytes()
-        except OSError as error:
-            raise InputError(
-                f"{in_file(name)}: cannot be opened ({error.strerror}). Check the path."
-            ) from error
-    check(limits, "max_unpacked_bytes", len(content), name)
-    return _unpacked(name, name, content, len(content), limits)
+    try:
+        file = files.enter_context(content.open("rb")) if isinstance(content, Path) else io.BytesIO(content)
+        seekable = file if file.seekable() else io.BytesIO(file.read())
+        size = seekable.seek(0, io.SEEK_END)
+    except OSError as error:
+        raise InputError(f"{in_file(name)}: cannot be opened ({error.strerror}). Check the path.") from error
+    check(limits, "max_unpacked_bytes", size, name)
+    return _unpacked(name, name, seekable, size, limits, files)
 
 
 @contextmanager
@@ -112,22 +115,29 @@ def _refusing_damage(name: str) -> Iterator[None]:
 
 
 def _unpacked(
-    name: str, inner_name: str, data: bytes, packed: int, limits: Limits
-) -> tuple[str, bytes] | Archive:
+    name: str, inner_name: str, file: IO[bytes], packed: int, limits: Limits, files: ExitStack
+) -> Plain | Archive:
     for _ in range(_MOST_LAYERS + 1):
+        file.seek(0)
+        head = file.read(_HEAD)
+        file.seek(0)
+        opener = next((opener for magic, opener in _STREAMS.items() if re.match(magic, head)), None)
         with _refusing_damage(name):
-            opener = next((opener for magic, opener in _STREAMS.items() if re.match(magic, data)), None)
             if opener is not None:
-                data = _inflate(name, opener(io.BytesIO(data)), packed, limits)
+                stream: Any = opener(file)
                 inner_name = _PACKED_SUFFIX.sub("", inner_name)
             elif (
-                archive := _open_zip(name, data, packed, limits) or _open_tar(name, data, packed, limits)
+                archive := _open_zip(name, head, file, packed, limits)
+                or _open_tar(name, head, file, packed, limits)
             ) is None:
-                return inner_name, data
+                file.seek(0)
+                return inner_name, file
             elif len(archive.paths) > 1:
                 return archive
             else:
-                inner_name, data = archive.member(archive.paths[0])
+                inner_name, stream = PurePosixPath(archive.paths[0]).name, archive.open(archive.paths[0])
+        with stream or io.BytesIO() as stream:
+            file = _inflated(name, stream, packed, limits, files)
     raise InputError(
         f"{in_file(name)}: is compressed more than {_MOST_LAYERS} times over. Send the file inside."
     )
@@ -145,10 +155,10 @@ def zip_kind(archive: zipfile.ZipFile) -> str | None:
     return "npz" if names and all(name.endswith(".npy") for name in names) else None
 
 
-def _open_zip(name: str, data: bytes, packed: int, limits: Limits) -> Archive | None:
-    if not data.startswith(ZIP_MAGIC):
+def _open_zip(name: str, head: bytes, file: IO[bytes], packed: int, limits: Limits) -> Archive | None:
+    if not head.startswith(ZIP_MAGIC):
         return None
-    archive = zipfile.ZipFile(io.BytesIO(data))
+    archive = zipfile.ZipFile(file)
     members = archive.infolist()
     check_unpacked(limits, sum(member.file_size for member in members), packed, name)
     # zipfile unpacks the other methods with no bound on the memory of one read.
@@ -167,10 +177,10 @@ def _open_zip(name: str, data: bytes, packed: int, limits: Limits) -> Archive | 
     return Archive(name, _data_files(name, archive.namelist()), archive.open, packed, limits)
 
 
-def _open_tar(name: str, data: bytes, packed: int, limits: Limits) -> Archive | None:
-    if data[257:262] != b"ustar" or b"\0" not in data[:257]:
+def _open_tar(name: str, head: bytes, file: IO[bytes], packed: int, limits: Limits) -> Archive | None:
+    if head[257:262] != b"ustar" or b"\0" not in head[:257]:
         return None
-    archive = tarfile.TarFile(fileobj=io.BytesIO(data), errors="replace")
+    archive = tarfile.TarFile(fileobj=file, errors="replace")
     members = list(islice(archive, _MOST_MEMBERS + 1))
     _check_count(name, len(members))
     # A sparse member may claim any size, and links and devices hold nothing.
@@ -196,15 +206,14 @@ def _data_files(name: str, paths: list[str]) -> list[str]:
     return [path for path in files if not _DOCUMENT.search(path)] or files
 
 
-def _inflate(name: str, stream: io.BufferedIOBase, packed: int, limits: Limits) -> bytes:
-    """A large stream is measured before it is kept, so that a bomb costs little memory."""
-    chunks, size = [], 0
-    while chunk := stream.read(_CHUNK):
-        size += len(chunk)
-        check_unpacked(limits, size, packed, name)
-        if size <= _KEPT_WHILE_MEASURING:
-            chunks.append(chunk)
-    if size <= _KEPT_WHILE_MEASURING:
-        return b"".join(chunks)
-    stream.seek(0)
-    return stream.read(size)
+def _inflated(name: str, stream: IO[bytes], packed: int, limits: Limits, files: ExitStack) -> IO[bytes]:
+    """In a scratch file once it is long, so that neither a large table nor a bomb costs memory."""
+    file: IO[bytes] = io.BytesIO()
+    while True:
+        with _refusing_damage(name):
+            if not (chunk := stream.read(_CHUNK)):
+                return file
+        check_unpacked(limits, size := file.tell() + len(chunk), packed, name)
+        if size > _MOST_IN_MEMORY and isinstance(file, io.BytesIO):
+            chunk, file = file.getvalue() + chunk, files.enter_context(scratch_file())
+        file.write(chunk)

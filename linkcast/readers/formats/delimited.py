@@ -7,13 +7,17 @@ around quotes or runs of spaces, or tell a comment from a hashtag.
 import csv
 import re
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Ints
+from linkcast.numerics.paging import blank, parts, taken
 from linkcast.readers.columns import usual_names
+from linkcast.readers.tables.paged_text import changed, joined_text, kept_cells
 from linkcast.readers.tables.ragged_rows import RaggedRows
 from linkcast.readers.tables.table import Reading, Table, counted, first, line_error, numbered, shown
 from linkcast.schema.limits import Limits, check_shape
@@ -50,11 +54,26 @@ _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 5000
 
 
-def split_lines(name: str, text: bytes, limits: Limits) -> pl.Series:
-    check_shape(limits, text.count(b"\n"), 1, name)
-    # The leading line keeps polars from taking the first bytes for those of a compressed file.
-    frame = pl.read_csv(b"line\n" + text, separator="\0", quote_char=None, infer_schema=False)
-    return frame.to_series().fill_null("").rechunk()
+def split_lines(name: str, text: bytes, limits: Limits, rest: Iterable[bytes] = ()) -> pl.Series:
+    """The `rest` of a long file follows its `text`, in blocks of whole lines."""
+
+    def split() -> Iterator[pl.Series]:
+        count = 0
+        for block in chain([text], rest):
+            check_shape(limits, count := count + block.count(b"\n"), 1, name)
+            # The leading line keeps polars from taking the first bytes for those of a compressed file.
+            frame = pl.read_csv(b"line\n" + block, separator="\0", quote_char=None, infer_schema=False)
+            yield frame.to_series().fill_null("").rechunk()
+
+    return joined_text(split())
+
+
+def _replaced(lines: pl.Series, pattern: str, replacement: str) -> pl.Series:
+    return changed(lines, lambda some: some.str.replace_all(pattern, replacement))
+
+
+def _any_has(lines: pl.Series, text: str) -> bool:
+    return bool(lines.str.contains(text, literal=True).any())
 
 
 def read_rows(
@@ -64,11 +83,15 @@ def read_rows(
     separator: str | None = None,
     hint: str | None = None,
     known: pl.Series | None = None,
+    rest: Iterable[bytes] = (),
 ) -> RaggedRows:
     """`separator` overrules the content and `hint` settles a tie. A `known` id stays one cell."""
-    lines = split_lines(name, text, reading.limits)
+    lines = split_lines(name, text, reading.limits, rest)
     if declared := re.match(rb'"?sep=([,;|\t])"?\n', text, re.IGNORECASE):
-        separator, lines = declared[1].decode(), lines.scatter(0, "")
+        separator, lines = (
+            declared[1].decode(),
+            pl.concat([pl.Series(lines.name, [""]), lines[1:]], rechunk=False),
+        )
     sample = _sample(lines)
     for sign, replacements in _NOTATIONS.items():
         if (
@@ -77,7 +100,7 @@ def read_rows(
             and all(re.fullmatch(sign, line.strip()) for line in sample)
         ):
             for pattern, replacement in replacements:
-                lines = lines.str.replace_all(pattern, replacement)
+                lines = _replaced(lines, pattern, replacement)
             sample = _sample(lines)
             separator = "\t" if "::" in sign else separator
     if sample and all(re.fullmatch(r"(?:[^\s,;|]++ ){3,}\{(?:'.*|\})", line.strip()) for line in sample[:1]):
@@ -90,18 +113,20 @@ def read_rows(
         separator = "\0"
     separator = separator or _find_separator(sample, hint)
     if separator == "\t" and _aligned_by_tabs(sample):
-        lines = lines.str.replace_all("\t+", "\t")
-    if separator == SPACES and b" # " in text:
-        lines = lines.str.replace(r'^([^"#%]*\S) +# [^"]*$', "${1}")
+        lines = _replaced(lines, "\t+", "\t")
+    if separator == SPACES and _any_has(lines, " # "):
+        lines = _replaced(lines, r'^([^"#%]*\S) +# [^"]*$', "${1}")
     at = numbered(len(lines))
-    if b'"' in text:
+    if _any_has(lines, '"'):
         lines = _join_quoted_lines(name, lines, separator)
     comment = _comments(name, lines, separator, reading)
     kept = ~comment & (lines != "")
     if not kept.all():
         above = first(kept) if kept.any() else len(kept)
         comments = lines.head(min(above, _SAMPLE_LINES)).str.strip_chars("#%/ \t")
-        rows = _split_rows(name, lines.filter(kept), at[kept.to_numpy()], separator, reading.limits)
+        rows = _split_rows(
+            name, kept_cells(lines, kept), taken(at, kept.to_numpy()), separator, reading.limits
+        )
         return replace(rows, comments=[line for line in comments if line])
     return _split_rows(name, lines, at, separator, reading.limits)
 
@@ -112,40 +137,40 @@ def split_cells(name: str, lines: pl.Series, at: Ints, separator: str, limits: L
 
 
 def _split_rows(name: str, lines: pl.Series, at: Ints, separator: str, limits: Limits) -> RaggedRows:
-    has_quotes = bool(lines.str.contains('"', literal=True).any())
+    has_quotes = _any_has(lines, '"')
     needs_pattern = has_quotes and not lines.str.contains(_simple_line(separator)).all()
-    if separator == SPACES:
-        lines = lines.str.strip_chars(_PADDING)
-        if not needs_pattern and lines.str.contains("\t|  ").any():
-            lines = lines.str.replace_all("[ \t]+", " ")
-    if needs_pattern:
-        cell = _cell_pattern(separator)
-        lines = lines + separator
-        widths = lines.str.count_matches(cell).to_numpy()
-    else:
-        widths = lines.str.count_matches(separator, literal=True).to_numpy() + 1
-    check_shape(limits, len(lines), 1, name, cells=int(widths.sum(dtype=np.int64)))
-    rows = lines.str.extract_all(cell) if needs_pattern else lines.str.split(separator)
-    cells = rows.explode()
-    lengths = cells.str.len_bytes().to_numpy()
-    if lengths.max(initial=0) > _LONGEST_CELL:
-        row = np.searchsorted(np.cumsum(widths), lengths.argmax(), side="right")
-        raise line_error(
-            name,
-            at[row],
-            "a cell runs on for more than a megabyte. Check the file's separators, quotes and line ends.",
-        )
-    if needs_pattern:
-        cells = cells.str.strip_suffix(separator)
-    cells = cells.str.strip_chars(_PADDING)
+    cell, widths, totals = _cell_pattern(separator), blank(len(lines), np.int64), list[int]()
+
+    def split(part: slice) -> pl.Series:
+        some = lines[part]
+        if separator == SPACES:
+            some = some.str.strip_chars(_PADDING)
+            if not needs_pattern and some.str.contains("\t|  ").any():
+                some = some.str.replace_all("[ \t]+", " ")
+        if needs_pattern:
+            some = some + separator
+            widths[part] = some.str.count_matches(cell).to_numpy()
+        else:
+            widths[part] = some.str.count_matches(separator, literal=True).to_numpy() + 1
+        totals.append(int(widths[part].sum()))
+        check_shape(limits, len(lines), 1, name, cells=sum(totals))
+        cells = (some.str.extract_all(cell) if needs_pattern else some.str.split(separator)).explode()
+        lengths = cells.str.len_bytes().to_numpy()
+        if lengths.max(initial=0) > _LONGEST_CELL:
+            row = np.searchsorted(np.cumsum(widths[part]), lengths.argmax(), side="right")
+            raise line_error(
+                name,
+                at[part][row],
+                "a cell runs on for more than a megabyte. Check the file's separators, quotes and line ends.",
+            )
+        return (cells.str.strip_suffix(separator) if needs_pattern else cells).str.strip_chars(_PADDING)
+
+    cells = joined_text(map(split, parts(len(lines))))
     if has_quotes:
-        cells = _unquoted(_with_plain_na(cells))
-    empty = cells == ""
-    if empty.any():
-        cells = cells.set(empty, None)
-    return RaggedRows(
-        name, cells, widths.astype(np.int64), at, separator=None if separator == "\0" else separator
-    )
+        cells = changed(_with_plain_na(cells), _unquoted)
+    if (cells == "").any():
+        cells = changed(cells, lambda some: some.set(some == "", None))
+    return RaggedRows(name, cells, widths, at, separator=None if separator == "\0" else separator)
 
 
 def _with_plain_na(cells: pl.Series) -> pl.Series:
@@ -220,7 +245,8 @@ def _comments(name: str, lines: pl.Series, separator: str, reading: Reading) -> 
     doubtful = marked & ~lines.str.contains(_SURELY_COMMENT)
     if not doubtful.any():
         return marked
-    others = [_split(line, separator) for line in lines.filter(~marked & (lines != "")).head(_SAMPLE_LINES)]
+    plain = kept_cells(lines, ~marked & (lines != ""))
+    others = [_split(line, separator) for line in plain.head(_SAMPLE_LINES)]
     rows = [_split(line, separator) for line in lines.filter(doubtful).head(_SAMPLE_LINES)]
     width = _commonest([len(row) for row in others or rows])
     rows = [row for row in rows if len(row) == width and not _is_marked_header(row)]

@@ -1,5 +1,6 @@
 """Text in rows and columns: plain tables, and the formats that are such tables with a convention on top."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import polars as pl
@@ -21,11 +22,12 @@ def read_text_table(
     kind: str,
     reading: Reading,
     known: pl.Series | None,
+    rest: Iterable[bytes] = (),
 ) -> Table | Graph:
     """`found` is the format that was chosen or that the content declares, and `hint` that of the name."""
     chosen = reading.options.format if kind == "edges" else None
     if (found or (chosen is None and hint)) == "sif":
-        table = delimited.read_rows(name, text, reading, "\t" if b"\t" in text else SPACES).table(
+        table = delimited.read_rows(name, text, reading, "\t" if b"\t" in text else SPACES, rest=rest).table(
             reading.limits
         )
         if not sif.has_header(table, reading):
@@ -41,7 +43,7 @@ def read_text_table(
     separator = SPACES if found in ("mtx", "konect", "snap") else SEPARATORS.get(found or "")
     hinted_separator = SEPARATORS.get(reading.options.format or "") or SEPARATORS.get(hint or "")
     rows = delimited.read_rows(
-        name, text, reading, separator, hinted_separator, known if kind == "nodes" else None
+        name, text, reading, separator, hinted_separator, known if kind == "nodes" else None, rest
     )
     # Any table may turn out to be adjacency lists. Asking now spares laying out a wide one, nearly all empty.
     is_wide = kind == "edges" and found not in ("mtx", "konect") and rows.widths.max(initial=0) > _WIDE

@@ -9,6 +9,7 @@ import polars as pl
 
 from linkcast.numerics.arrays import Ints
 from linkcast.readers.columns import usual_names
+from linkcast.readers.tables.paged_text import changed
 from linkcast.readers.tables.table import Table, numbered, shown
 from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.id_spelling import as_text
@@ -141,7 +142,7 @@ def polars_text(name: str, column: pl.Series) -> pl.Series:
     if column.dtype == pl.Binary:
         return _bytes_as_text(column)
     try:
-        return column.cast(pl.String).replace("", None)
+        return changed(column, lambda some: some.cast(pl.String).replace("", None))
     except pl.exceptions.PolarsError as error:
         raise InputError(
             f"{in_file(name)}: column {shown(heading)} is not text or numbers. Leave it out."

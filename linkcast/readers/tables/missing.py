@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
 
 from linkcast.network import Categories
 from linkcast.network.missing_cells import MARKERS
+from linkcast.numerics.paging import parts
 from linkcast.readers.tables import cells, text_codes
+from linkcast.readers.tables.paged_text import changed
 from linkcast.readers.tables.table import Reading, Table, counted, examples, first, shown
 from linkcast.schema.errors import option
 
@@ -31,7 +34,7 @@ def emptied(table: Table, reading: Reading, start: int = 0) -> Table:
         values = columns[at]
         spellings = _found(table, at, reading) if stated is None else _stated(values, stated)
         if spellings:
-            columns[at] = values.replace(spellings, None)
+            columns[at] = changed(values, partial(pl.Series.replace, old=spellings, new=None))
             count += columns[at].null_count() - values.null_count()
             spelt |= dict.fromkeys(spellings)
             titles.append(table.title(at).removeprefix("column "))
@@ -56,8 +59,9 @@ def _stated(values: pl.Series, stated: list[str]) -> list[str]:
 def _found(table: Table, column: int, reading: Reading) -> list[str]:
     values = table.columns[column]
     # No marker ends in a digit, which spares most columns all further work.
-    short = values.filter(
-        (values.str.len_bytes() <= _LONGEST_MARKER) & ~values.str.contains("[0-9]$")
+    short = pl.concat(
+        some.filter((some.str.len_bytes() <= _LONGEST_MARKER) & ~some.str.contains("[0-9]$")).unique()
+        for some in (values[part] for part in parts(len(values)))
     ).unique()
     markers = short.filter(cells.is_missing(short)).sort().to_list()
     if not markers:

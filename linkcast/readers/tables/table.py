@@ -11,6 +11,8 @@ import polars as pl
 
 from linkcast.network import Network
 from linkcast.numerics.arrays import Ints, Mask
+from linkcast.numerics.paging import filled, taken
+from linkcast.readers.tables.paged_text import kept_cells
 from linkcast.schema.errors import InputError, Sentence, in_file, weightiest_first
 from linkcast.schema.id_types import IdType
 from linkcast.schema.limits import Limits
@@ -127,8 +129,8 @@ class Table:
             columns = [column[which] for column in self.columns]
         else:
             mask = pl.Series(which)
-            columns = [column.filter(mask) for column in self.columns]
-        return replace(self, columns=columns, lines=self.lines[which])
+            columns = [kept_cells(column, mask) for column in self.columns]
+        return replace(self, columns=columns, lines=taken(self.lines, which))
 
     def without(self, column: int) -> "Table":
         return self.select(other for other in range(self.width) if other != column)
@@ -199,7 +201,7 @@ def line_error(name: str, line: int, message: str) -> InputError:
 
 
 def numbered(count: int) -> Ints:
-    return np.arange(1, count + 1, dtype=np.int32)
+    return filled(count, lambda part: np.arange(part.start + 1, part.stop + 1, dtype=np.int32))
 
 
 def first(mask: pl.Series | Mask) -> int:
@@ -214,8 +216,8 @@ def shown(value: Any) -> str:
 
 
 def examples(values: Iterable[Any], most: int = 3) -> str:
-    taken = [shown(value) for value in islice(values, most + 1)]
-    return ", ".join(taken[:most]) + (", ..." if len(taken) > most else "")
+    some = [shown(value) for value in islice(values, most + 1)]
+    return ", ".join(some[:most]) + (", ..." if len(some) > most else "")
 
 
 def counted(count: int | np.integer[Any], noun: str) -> str:

@@ -12,6 +12,8 @@ import polars as pl
 
 from linkcast.network import Categories
 from linkcast.numerics.arrays import Ints
+from linkcast.numerics.paging import blank, buckets, filled, parts, places_where, taken
+from linkcast.readers.tables.paged_text import kept_cells
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,19 @@ def texts(values: Sequence[str | None]) -> pl.Series:
 
 
 def coded(values: pl.Series) -> Coded:
-    hashes = _hashes(values)
-    firsts = hashes.arg_unique()
-    distinct, codes = values.gather(firsts), _join(hashes, hashes.gather(firsts))
-    if not distinct.gather(codes).equals(values):
-        distinct = values.unique()
-        codes = _join(values, distinct)
-    return Coded(distinct, codes.to_numpy())
+    length = len(values)
+    hashes, codes = filled(length, lambda part: _hashes(values[part]).to_numpy()), blank(length, np.int32)
+    found, count = list[pl.Series](), buckets(length)
+    for bucket in range(count):
+        places = places_where(length, lambda part, own=bucket: hashes[part] % count == own)  # type: ignore[misc]
+        own = pl.Series(hashes[places])
+        firsts = own.arg_unique()
+        codes[places] = _join(own, own.gather(firsts)).to_numpy() + sum(map(len, found))
+        found.append(_at(values, places[firsts.to_numpy()]))
+    distinct = pl.concat(found, rechunk=True)
+    if all(distinct.gather(codes[part]).equals(values[part]) for part in parts(length)):
+        return Coded(distinct, codes)
+    return Coded(distinct := values.unique(), _join(values, distinct).to_numpy())
 
 
 def sorted_distinct(values: pl.Series) -> pl.Series:
@@ -57,10 +65,11 @@ def positions(values: pl.Series, known: pl.Series) -> Ints:
 
 
 def categories(values: pl.Series) -> Categories:
-    present = coded(values.drop_nulls())
-    order = present.distinct.arg_sort()
-    codes = np.full(len(values), -1, np.int32)
-    codes[values.is_not_null().to_numpy()] = order.arg_sort().to_numpy()[present.codes]
+    is_present = values.is_not_null().to_numpy()
+    present = coded(values if is_present.all() else kept_cells(values, is_present))
+    order, codes = present.distinct.arg_sort(), blank(len(values), np.int32)
+    codes[:] = -1
+    codes[is_present] = taken(order.arg_sort().to_numpy(), present.codes)
     return Categories(codes, present.distinct.gather(order).to_list())
 
 
@@ -74,6 +83,14 @@ def recoded(codes: Ints, levels: list[str]) -> Categories:
     new_code = np.full(len(levels) + 1, -1, np.int32)
     new_code[used] = np.arange(len(used))
     return Categories(new_code[codes], [levels[level] for level in used])
+
+
+def _at(values: pl.Series, places: Ints) -> pl.Series:
+    """Rising `places`. A plain gather would first copy a long column into one piece."""
+    own = (
+        (part, places[slice(*places.searchsorted([part.start, part.stop]))]) for part in parts(len(values))
+    )
+    return pl.concat([values[part].gather(some - part.start) for part, some in own])
 
 
 def _hashes(values: pl.Series) -> pl.Series:

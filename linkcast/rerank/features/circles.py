@@ -62,7 +62,7 @@ def _circles(own: Rows, graph: Rows, pivots: Ints, others: Ints, marks: Ints) ->
             spread = 0.0
             for via in shared[:count:step]:
                 with_pivot = with_other = with_both = 0
-                for place in range(np.uint32(starts[via]), np.uint32(starts[via + 1])):
+                for place in range(np.uint64(starts[via]), np.uint64(starts[via + 1])):
                     mark = marks[np.uint32(nodes[place])]
                     with_pivot, with_other = with_pivot + (mark & 1), with_other + (mark >> 1)
                     with_both += mark == 3

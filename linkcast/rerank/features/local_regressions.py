@@ -10,8 +10,10 @@ import numpy as np
 
 from linkcast.network.archive import Record
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
+from linkcast.numerics.blocks import in_blocks, size_of
 from linkcast.numerics.jit import Rows, kernel, rows_of, scratch
-from linkcast.numerics.threads import in_parallel, slices
+from linkcast.numerics.paging import blank, concatenated
+from linkcast.numerics.threads import slices
 from linkcast.rerank.alike import Role, among_partners
 from linkcast.rerank.both_ways import ByEnd, from_both
 from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey
@@ -80,9 +82,9 @@ def _ridges(role: Role) -> Floats:
 
 
 def _regressed(links: Csr, look_alikes: Csr, role: Role, ridges: Floats, hubs: Mask) -> Csr:
-    coefficients, curvatures = np.zeros_like(look_alikes.data), role.lengths**2 + ridges
+    coefficients, curvatures = blank(look_alikes.nnz, np.float32), role.lengths**2 + ridges
 
-    def some(part: slice) -> None:
+    def some(part: slice) -> Floats:
         starts = look_alikes.indptr[part.start : part.stop + 1]
         owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
         order = np.lexsort((-look_alikes.data[starts[0] : starts[-1]], owners)) + starts[0]
@@ -91,9 +93,13 @@ def _regressed(links: Csr, look_alikes: Csr, role: Role, ridges: Floats, hubs: M
                 rows_of(links), rows_of(look_alikes), order, rows_of(role.links), role.weights, ridges,
                 curvatures, hubs, part.start, part.stop, coefficients, residuals,
             )  # fmt: skip
+        return coefficients[starts[0] : starts[-1]]
 
-    list(in_parallel(some, slices(links.shape[0], _ROWS_AT_ONCE)))
-    return Csr((coefficients, look_alikes.indices, look_alikes.indptr), look_alikes.shape)
+    pieces, about = slices(links.shape[0], _ROWS_AT_ONCE), [links.indptr, look_alikes.indptr, ridges]
+    found = concatenated(
+        [coefficients[:0], *in_blocks("local regressions", about, some, pieces, size_of(links))]
+    )
+    return Csr((found, look_alikes.indices, look_alikes.indptr), look_alikes.shape)
 
 
 @kernel
@@ -114,7 +120,7 @@ def _sweep(
                 node = alike[entry]
                 if hubs[node]:
                     continue
-                slope, span = 0.0, range(np.uint32(starts[node]), np.uint32(starts[node + 1]))
+                slope, span = 0.0, range(np.uint64(starts[node]), np.uint64(starts[node + 1]))
                 for place in span:
                     slope += residuals[np.uint32(partners[place])] * weights[np.uint32(partners[place])]
                 step = (slope - ridges[node] * coefficients[entry]) / curvatures[node]
@@ -124,5 +130,5 @@ def _sweep(
         for partner in responses:
             residuals[partner] = 0
         for node in alike[begin:end]:
-            for place in range(np.uint32(starts[node]), np.uint32(starts[node + 1 - hubs[node]])):
+            for place in range(np.uint64(starts[node]), np.uint64(starts[node + 1 - hubs[node]])):
                 residuals[np.uint32(partners[place])] = 0

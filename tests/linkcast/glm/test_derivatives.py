@@ -116,7 +116,9 @@ def test_the_sampled_gradient_is_unbiased(kind):
         *sender_and_receiver,
         point.vector[: point.effects.split],
     )
-    block = replace(side.blocks[0], sampler=ColumnSampler(point.layout.targets, np.arange(45), 8))
+    block = replace(
+        side.block(0, 1).batches[0][1], sampler=ColumnSampler(point.layout.targets, np.arange(45), 8)
+    )
     mean = np.mean(
         [side.gradient(block, tables, offset).factors for offset in np.arange(0.00025, 1, 0.0005)], axis=0
     )

@@ -91,7 +91,8 @@ class Submission(Generic[Outcome]):
             raise MemoryError from error
 
     def _run_apart(self, settings: Settings, project: str) -> Outcome | str:
-        return self._run(Store(settings, project))
+        (store := Store(settings, project)).blobs.page_to_copies()
+        return self._run(store)
 
     def _run(self, store: Store) -> Outcome | str:
         body, receipt = self.body.parse(), None
@@ -144,13 +145,13 @@ def add_fit(store: Store, body: Body, receipt: Receipt | None) -> str:
         store.catalog.check_queue()
         # A model holds its network, so it needs at least that much room.
         store.status.check_room(record.blob.size)
-        options, work = _checked_options(store, stored, store.blobs.load(record, Network.load))
+        options, work = _checked_options(store, stored, store.blobs.map(record, Network._mapped))
         return store.catalog.add(_queued(record, options, work, owns_network=False), receipt=receipt)
     request = body.read(UploadAndFitRequest)
     store.catalog.check_queue()
     network = read_network(**_reading_arguments(request))
     options, work = _checked_options(store, request, network)
-    with store.blobs.draft(network.save) as blob:
+    with store.blobs.draft(network.save, keep_copy=True) as blob:
         store.status.check_room(2 * blob.size)
         record = _network_record(network, blob, request.expires_in)
         return store.catalog.add(record, _queued(record, options, work, owns_network=True), receipt=receipt)

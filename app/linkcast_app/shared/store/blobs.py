@@ -10,11 +10,11 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from tempfile import TemporaryFile
 from typing import IO, Any, TypeVar
 
 from redis import RedisError
 
+from linkcast.numerics.scratch_files import scratch_file, use_folder
 from linkcast.schema.errors import FormatError
 from linkcast_app.shared.service_errors import PlaceUnsetError, UnreadableError
 from linkcast_app.shared.settings import Settings
@@ -81,7 +81,7 @@ class Blobs:
             project=self._status.project,
         )
         try:
-            with self._copies.new(blob.id) if keep_copy else TemporaryFile() as file:
+            with self._copies.new(blob.id) if keep_copy else scratch_file() as file:
                 save(file)
                 blob.size = file.seek(0, 2)
                 self._status.check_room(blob.size, is_spare=is_spare)
@@ -102,7 +102,7 @@ class Blobs:
 
     def open(self, record: Stored, blob: Blob | None = None) -> IO[bytes]:
         """A checked copy of the record's file, or of another `blob` of it, which the caller closes."""
-        file = TemporaryFile()  # noqa: SIM115
+        file = scratch_file()
         try:
             self._fetch(record, blob or record.blob, file)
         except BaseException:
@@ -114,6 +114,17 @@ class Blobs:
     def open_shared(self, record: Stored, blob: Blob) -> IO[bytes]:
         """As `open`, but the one copy that all processes of this machine have."""
         return self._copies.open(blob.id, partial(self._fetch, record, blob))
+
+    def map(self, record: Stored, load: Callable[[IO[bytes]], Loaded]) -> Loaded:
+        """As `load`, from the copy that all processes of this machine have."""
+        assert record.blob
+        with self.open_shared(record, record.blob) as file, explaining_damage(record):
+            return load(file)
+
+    def page_to_copies(self) -> None:
+        """Let this process keep its large arrays in scratch files, on the disk that has the copies."""
+        self._copies.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        use_folder(self._copies.folder)
 
     def load(self, record: Stored, load: Callable[[IO[bytes]], Loaded]) -> Loaded:
         with self.open(record) as file, explaining_damage(record):

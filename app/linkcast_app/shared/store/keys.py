@@ -84,6 +84,11 @@ def steps_of(model_id: str) -> str:
     return f"{STEPS}:of:{model_id}"
 
 
+def blocks_of(model_id: str, step: str) -> str:
+    """Hash: the name of a block -> its result as a Blob, or else when a worker began it."""
+    return f"linkcast:blocks:of:{model_id}:{step}"
+
+
 def rate(key_id: str) -> str:
     """Number: a key's requests in its current minute, after which this expires."""
     return f"linkcast:rate:{key_id}"

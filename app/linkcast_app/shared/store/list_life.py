@@ -9,7 +9,14 @@ from linkcast_app.shared.store.blobs import publish
 from linkcast_app.shared.store.record_writes import put, raise_format
 from linkcast_app.shared.store.records import Blob, ModelRecord, require_ready
 from linkcast_app.shared.store.step_life import StepQueue
-from linkcast_app.shared.store.step_records import GATHER, StepRecord, ask_for_lists, drop_steps, put_step
+from linkcast_app.shared.store.step_records import (
+    ACTIVE,
+    GATHER,
+    StepRecord,
+    ask_for_lists,
+    drop_steps,
+    put_step,
+)
 from linkcast_app.shared.store.transaction import Transaction, transact
 
 
@@ -52,14 +59,19 @@ class Lists:
 
         return self._steps.if_held(step, change)
 
-    def plan(self, step: StepRecord, shards: list[tuple[str, int, int]]) -> bool:
+    def of_active(self, model_id: str) -> Blob | None:
+        """The most active nodes' lists, from when they are done until all are."""
+        return (step := self._steps.find(model_id, ACTIVE)) and step.result
+
+    def plan(self, step: StepRecord, has_active: bool, shards: list[tuple[str, int, int]]) -> bool:
         def change(transaction: Transaction, _: StepRecord) -> None:
             drop_steps(transaction, step.model)
-            names = [f"shard {number + 1}" for number in range(len(shards))]
-            blank = StepRecord(model=step.model, phase="lists", name=GATHER, order=len(shards))
-            for order, (name, nodes) in enumerate(zip(names, shards, strict=True)):
+            steps: dict[str, tuple[str, int, int] | None] = {ACTIVE: None} if has_active else {}
+            steps |= {f"shard {number}": nodes for number, nodes in enumerate(shards, 1)}
+            blank = StepRecord(model=step.model, phase="lists", name=GATHER, order=len(steps))
+            for order, (name, nodes) in enumerate(steps.items()):
                 put_step(transaction, blank.model_copy(update={"name": name, "order": order, "nodes": nodes}))
-            put_step(transaction, blank.model_copy(update={"after": names}))
+            put_step(transaction, blank.model_copy(update={"after": [*steps]}))
 
         return self._steps.if_held(step, change)
 

@@ -9,9 +9,9 @@ from typing import Any
 
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
-from linkcast_app.shared.store.blobs import publish
+from linkcast_app.shared.store.block_life import Blocks
 from linkcast_app.shared.store.records import Blob, Lease, ModelRecord
-from linkcast_app.shared.store.step_records import Phase, StepRecord, drop_steps, put_step
+from linkcast_app.shared.store.step_records import Phase, StepRecord, drop_steps, end_step, put_step
 from linkcast_app.shared.store.transaction import Transaction, redis_time, transact
 
 StepChange = Callable[[Transaction, StepRecord], None]
@@ -21,11 +21,13 @@ class StepQueue:
     def __init__(self, redis: Any, settings: Settings) -> None:
         self._redis, self._settings = redis, settings
 
-    def claim(self, token: str, worker: str, phase: Phase) -> StepRecord | None:
+    def claim(
+        self, token: str, worker: str, phase: Phase, accept: Callable[[StepRecord], bool] | None = None
+    ) -> StepRecord | None:
         """Take the first free step of the oldest model that has one."""
 
         def change(transaction: Transaction) -> StepRecord | None:
-            for seen in self._free(phase, transaction.now):
+            for seen in filter(accept, self._free(phase, transaction.now)):
                 step = StepRecord.find(transaction, seen.model, seen.name)
                 if step is not None and step == seen:
                     step.attempts += 1
@@ -58,8 +60,7 @@ class StepQueue:
 
     def finish(self, step: StepRecord, result: Blob) -> bool:
         def change(transaction: Transaction, stored: StepRecord) -> None:
-            publish(transaction, result, None)
-            stored.result, stored.lease = result, None
+            end_step(transaction, stored, result)
             put_step(transaction, stored)
 
         return self.if_held(step, change)
@@ -90,6 +91,9 @@ class StepQueue:
 
     def find(self, model_id: str, name: str) -> StepRecord | None:
         return StepRecord.find(self._redis, model_id, name)
+
+    def blocks(self, model_id: str, name: str) -> Blocks:
+        return Blocks(self._redis, model_id, name)
 
     def all_of(self, model_id: str) -> list[StepRecord]:
         return StepRecord.all_of(self._redis, model_id)
@@ -131,8 +135,7 @@ class StepQueue:
         def change(transaction: Transaction, stored: StepRecord | None) -> StepRecord:
             assert stored
             if stored.result is None:
-                publish(transaction, result, None)
-                stored.result = result
+                end_step(transaction, stored, result)
             return stored
 
         self._by_attempt(model_id, name, token, change)

@@ -5,13 +5,15 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from linkcast_app.shared.store import keys
-from linkcast_app.shared.store.blobs import drop
+from linkcast_app.shared.store.blobs import drop, publish
 from linkcast_app.shared.store.records import STORE_FORMAT, Blob, Lease
 from linkcast_app.shared.store.transaction import Transaction
 
 Phase = Literal["fit", "lists"]
-PLAN, GATHER = "plan", "gather"
-"""The first and the last step of the lists. The shards come between them."""
+PLAN, ACTIVE, GATHER = "plan", "most active", "gather"
+"""The steps of the lists. The shards come before the last, and only a large network has the second."""
+BETWEEN_STEPS = ""
+"""In place of a step's name, for the blocks that a fit does outside any."""
 
 
 class StepRecord(BaseModel):
@@ -56,9 +58,33 @@ def put_step(transaction: Transaction, step: StepRecord) -> None:
     transaction.write("HSET", keys.STEPS, step.model, step.phase)
 
 
+def block_state(text: str | None) -> Blob | float | None:
+    """Its result, or when it was begun, or None if it is free."""
+    if not text:
+        return None
+    return Blob.model_validate_json(text) if text.startswith("{") else float(text)
+
+
+def drop_blocks(transaction: Transaction, model_id: str, step: str) -> None:
+    if texts := transaction.hgetall(key := keys.blocks_of(model_id, step)):
+        for state in map(block_state, texts.values()):
+            drop(transaction, state if isinstance(state, Blob) else None)
+        transaction.write("UNLINK", key)
+
+
+def end_step(transaction: Transaction, step: StepRecord, result: Blob) -> None:
+    """Its blocks' results are of no further use."""
+    publish(transaction, result, None)
+    drop_blocks(transaction, step.model, step.name)
+    step.result, step.lease = result, None
+
+
 def drop_steps(transaction: Transaction, model_id: str) -> None:
+    drop_blocks(transaction, model_id, BETWEEN_STEPS)
     for step in StepRecord.all_of(transaction, model_id):
         drop(transaction, step.result)
+        if step.phase == "fit" and step.result is None:
+            drop_blocks(transaction, model_id, step.name)
     transaction.write("UNLINK", keys.steps_of(model_id))
     transaction.write("HDEL", keys.STEPS, model_id)
 

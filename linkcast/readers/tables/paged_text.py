@@ -1,0 +1,57 @@
+"""Columns of text over scratch files, as `paging` has them for arrays."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import nanoarrow
+import numpy as np
+import polars as pl
+
+from linkcast.numerics.arrays import Mask
+from linkcast.numerics.paging import is_worth_paging, paged, parts
+
+
+def joined_text(pieces: Iterable[pl.Series]) -> pl.Series:
+    """There must be one. Each goes to a file before the one after the next is made."""
+    chunks, last = list[pl.Series](), next(pieces := iter(pieces))
+    for piece in pieces:
+        chunks += _moved(last)
+        last = piece
+    if not chunks:
+        return last
+    whole = pl.concat([*chunks, *_moved(last)], rechunk=False).alias(last.name)
+    return whole if is_worth_paging(_size(whole)) else whole.rechunk()
+
+
+def changed(column: pl.Series, change: Callable[[pl.Series], pl.Series]) -> pl.Series:
+    """`change(column)`, where that takes each cell by itself."""
+    return joined_text(change(column[part]) for part in parts(len(column)))
+
+
+def kept_cells(column: pl.Series, mask: Mask | pl.Series) -> pl.Series:
+    return joined_text(column[part].filter(pl.Series(mask[part])) for part in parts(len(column)))
+
+
+def _size(column: pl.Series) -> int:
+    """A cell takes 16 bytes, besides any longer text."""
+    return max(16 * len(column), int(column.estimated_size()))
+
+
+def _moved(column: pl.Series) -> Iterator[pl.Series]:
+    """Polars maps no file itself, but takes Arrow's buffers where they lie."""
+    if not is_worth_paging(_size(column)):
+        yield column
+        return
+    for chunk in nanoarrow.c_array_stream(column):
+        buffers = [
+            np.frombuffer(own, np.uint8).copy() if own.size_bytes else None for own in chunk.view().buffers
+        ]
+        yield pl.Series(
+            nanoarrow.c_array_from_buffers(
+                chunk.schema,
+                chunk.length,
+                paged(buffers),
+                chunk.null_count,
+                chunk.offset,
+                validation_level="none",
+            )
+        )
