@@ -16,6 +16,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+import psutil
+
 from benchmarks import generated
 from benchmarks.measures import heading, row
 from benchmarks.service import (
@@ -40,13 +42,26 @@ class Outcome(NamedTuple):
     lists: bytes
 
 
+def kill_helper(workers: dict[Path, psutil.Popen], model: str) -> None:
+    """The one that does not have the fit itself, once it has done some blocks of passes."""
+    while True:
+        for log, worker in workers.items():
+            own = [line for line in log.read_text().splitlines() if model in line]
+            if (
+                sum('"pass ' in line for line in own) > _BLOCKS_BEFORE_THE_KILL
+                and "Fit started" not in own[0]
+            ):
+                return kill(*worker.children(recursive=True), worker)
+        time.sleep(0.05)
+
+
 def measured(
     workers: int, edges: Path, bucket: str | None, kills: bool = False, command: list[str] = LINKCAST
 ) -> Outcome:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(dir=edges.parent)))
         env = {"files_url": f"{bucket or 's3://files'}/{secrets.token_hex(4)}", "store_lists": False}
-        env |= {"redis_url": stack.enter_context(running_redis(folder)), "log_level": "debug"}
+        env |= {"redis_url": stack.enter_context(running_redis(folder))}
         env |= {} if bucket else stack.enter_context(running_s3(folder))[0]
         http = stack.enter_context(
             client(stack.enter_context(running_api(folder, command=command, **env))[0])
@@ -63,16 +78,8 @@ def measured(
         model = (
             http.post("/v1/models", json={"network": network, "effort": "quick"}).raise_for_status().json()
         )
-        while kills:
-            for log, worker in started.items():
-                text = log.read_text().partition(model["id"])[2]
-                if (
-                    "Fit started" not in log.read_text()[-len(text) - 200 :]
-                    and text.count('"pass ') > _BLOCKS_BEFORE_THE_KILL
-                ):
-                    kill(*worker.children(recursive=True), worker)
-                    kills = False
-            time.sleep(0.05)
+        if kills:
+            kill_helper(started, model["id"])
         model = finished(http, model)
         seconds, some = (
             time.perf_counter() - begun,
@@ -81,9 +88,6 @@ def measured(
         lists = (
             http.post(f"/v1/models/{model['id']}/predictions", json=some).raise_for_status().json()["results"]
         )
-        if keep := os.environ.get("KEEP_LOGS"):
-            for log in started:
-                Path(keep, f"{workers}-{log.name}").write_text(log.read_text())
         return Outcome(seconds, model["evaluation"]["model"]["recall_at_10"], repr(lists).encode())
 
 

@@ -15,18 +15,18 @@ from linkcast.numerics.jit import Rows, kernel, prefetch_row
 # three, the second is the L3 score (Kovács et al. 2019).
 POWERS = 3
 LANES = 32
-# In a larger network, most of a hub's neighbours were not reached. A table of so many bits, by the last bits of
-# a node's number, says so from the fastest cache. It pays while few of them are set.
+# In a larger network, most of a hub's neighbours were not reached. A table of so many bits, by the last
+# bits of a node's number, says so from the fastest cache. It pays while few of them are set.
 _SIEVE, _MOST_SIEVED = 2**17, 2**13
 
 
 @kernel
-def _word(node: int) -> np.uint64:
+def _word(node: np.uint32) -> np.uint64:
     return np.uint64(node) >> np.uint64(6) & np.uint64(_SIEVE // 64 - 1)
 
 
 @kernel
-def _bit(node: int) -> np.uint64:
+def _bit(node: np.uint32) -> np.uint64:
     return np.uint64(1) << (np.uint64(node) & np.uint64(63))
 
 

@@ -61,7 +61,7 @@ class Lists:
 
     def of_active(self, model_id: str) -> Blob | None:
         """The most active nodes' lists, from when they are done until all are."""
-        return (step := self._steps.find(model_id, ACTIVE)) and step.result
+        return step.result if (step := self._steps.find(model_id, ACTIVE)) else None
 
     def plan(self, step: StepRecord, has_active: bool, shards: list[tuple[str, int, int]]) -> bool:
         def change(transaction: Transaction, _: StepRecord) -> None:
