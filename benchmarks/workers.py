@@ -4,7 +4,7 @@ The generated network has ten links a node, and the effort is `quick`. Each work
 cache of its own, and has fitted a small network first. They share only Redis and an S3 server, which run on
 the same cores, as the API does. That server is moto, unless a bucket is given, with the usual AWS_ variables.
 With --kill, two workers fit it once more, and one is killed in the middle of a pass. PYTHON is an interpreter
-that has another release installed, whose one worker is then timed too.
+that has another release installed, whose one worker is then timed too. Recall is of 30,000 further links.
 """
 
 import argparse
@@ -16,6 +16,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
+import numpy as np
+import polars as pl
 import psutil
 
 from benchmarks import generated
@@ -33,13 +35,13 @@ from benchmarks.service import (
     running_s3,
 )
 
-_BLOCKS_BEFORE_THE_KILL = 11
+_BLOCKS_BEFORE_THE_KILL, _HIDDEN = 11, 30_000
 
 
 class Outcome(NamedTuple):
     seconds: float
     recall: float
-    lists: bytes
+    lists: list[dict]
 
 
 def kill_helper(workers: dict[Path, psutil.Popen], model: str) -> None:
@@ -56,7 +58,12 @@ def kill_helper(workers: dict[Path, psutil.Popen], model: str) -> None:
 
 
 def measured(
-    workers: int, edges: Path, bucket: str | None, kills: bool = False, command: list[str] = LINKCAST
+    workers: int,
+    edges: Path,
+    hidden: dict[str, list[str]],
+    bucket: str | None,
+    kills: bool = False,
+    command: list[str] = LINKCAST,
 ) -> Outcome:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(dir=edges.parent)))
@@ -81,14 +88,23 @@ def measured(
         if kills:
             kill_helper(started, model["id"])
         model = finished(http, model)
-        seconds, some = (
-            time.perf_counter() - begun,
-            {"nodes": [str(node) for node in range(100, 600)], "unknown": "skip"},
-        )
+        seconds, asked = time.perf_counter() - begun, {"nodes": [*hidden], "unknown": "skip"}
         lists = (
-            http.post(f"/v1/models/{model['id']}/predictions", json=some).raise_for_status().json()["results"]
+            http.post(f"/v1/models/{model['id']}/predictions", json=asked)
+            .raise_for_status()
+            .json()["results"]
         )
-        return Outcome(seconds, model["evaluation"]["model"]["recall_at_10"], repr(lists).encode())
+        found = [
+            np.isin(hidden[own["node"]], [each["target"] for each in own["predictions"]]) for own in lists
+        ]
+        return Outcome(seconds, float(np.mean([own.mean() for own in found])), lists)
+
+
+def split(nodes: int, path: Path) -> dict[str, list[str]]:
+    """Write the network, and return some further links by their sources."""
+    links = generated.communities(nodes, 10 * nodes + _HIDDEN).cast(pl.String)
+    links[:-_HIDDEN].write_csv(path)
+    return dict(links[-_HIDDEN:].group_by("source", maintain_order=True).agg("target").iter_rows())
 
 
 if __name__ == "__main__":
@@ -99,18 +115,16 @@ if __name__ == "__main__":
     parser.add_argument("--other")
     asked = parser.parse_args()
     with TemporaryDirectory() as scratch:
-        generated.communities(asked.nodes, 10 * asked.nodes).write_csv(path := Path(scratch, "edges.csv"))
-        runs: dict[str, tuple] = {"one": (1, path, asked.bucket), "two": (2, path, asked.bucket)}
-        runs |= {"two, and one is killed": (2, path, asked.bucket, True)} if asked.kill else {}
-        runs |= (
-            {"one of the other release": (1, path, asked.bucket, False, command_of(asked.other))}
-            if asked.other
-            else {}
-        )
+        hidden = split(asked.nodes, path := Path(scratch, "edges.csv"))
+        runs: dict[str, dict] = {"one": {"workers": 1}, "two": {"workers": 2}}
+        if asked.kill:
+            runs["two, and one is killed"] = {"workers": 2, "kills": True}
+        if asked.other:
+            runs["one, of the other release"] = {"workers": 1, "command": command_of(asked.other)}
         heading("workers", "seconds", "times as fast", "recall@10", "the same lists")
         first = None
         for name, arguments in runs.items():
-            found = measured(*arguments)
+            found = measured(edges=path, hidden=hidden, bucket=asked.bucket, **arguments)
             first = first or found
             row(
                 name,

@@ -67,7 +67,7 @@ def _add_rows(matrix: Rows, dense: Floats, product: Floats, start: int, stop: in
     for row in range(start, stop):
         total = product[row]
         for entry in range(starts[row], starts[row + 1]):
-            prefetch_row(dense, columns[min(entry + AHEAD, len(columns) - 1)])
+            prefetch_row(dense, columns[min(entry + 3 * AHEAD, len(columns) - 1)])
             value, other = values[entry], dense[columns[entry]]
             for k in range(len(total)):
                 total[k] += value * other[k]

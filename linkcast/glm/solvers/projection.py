@@ -43,7 +43,7 @@ def shrink(values: Floats, threshold: float) -> Floats:
     return shrunk[np.abs(values) > threshold]
 
 
-def orthonormal(matrix: Floats, floor: float = 0.0) -> tuple[Floats, Floats]:
+def orthonormal(matrix: Floats, floor: float = 0.0, overwrite: bool = False) -> tuple[Floats, Floats]:
     """(q, r) with matrix = q r, less directions no longer than `floor` or lost in rounding.
 
     Through the Gram matrix, which is several times faster than Householder QR on thin matrices.
@@ -56,12 +56,13 @@ def orthonormal(matrix: Floats, floor: float = 0.0) -> tuple[Floats, Floats]:
     squares, directions = np.linalg.eigh(sum(in_parallel(gram, slices(max(len(matrix), 1), _ROWS_AT_ONCE))))
     keep = squares > max(floor**2, 1e-10 * squares.max(initial=0.0))
     lengths, directions = np.sqrt(squares[keep]), directions[:, keep]
-    return times_small(matrix, directions / lengths), (directions * lengths).T
+    return times_small(matrix, directions / lengths, overwrite), (directions * lengths).T
 
 
-def times_small(tall: Floats, small: Floats) -> Floats:
-    """tall @ small in the precision of `tall`, on all cores."""
-    product, small = blank((len(tall), small.shape[1]), tall.dtype), small.astype(tall.dtype)
+def times_small(tall: Floats, small: Floats, overwrite: bool = False) -> Floats:
+    """tall @ small in the precision of `tall`, on all cores. It may `overwrite` `tall`."""
+    shape, small = (len(tall), small.shape[1]), small.astype(tall.dtype)
+    product = tall if overwrite and shape == tall.shape else blank(shape, tall.dtype)
     list(
         in_parallel(
             lambda part: np.matmul(tall[part], small, product[part]), slices(len(tall), _ROWS_AT_ONCE)

@@ -190,9 +190,11 @@ class _Descent:
 
     def result(self, start: Glm) -> Glm:
         layout = self.problem.layout
-        u, u_weights = orthonormal(self.factors[0][span(layout.sources)])
+        u, u_weights = orthonormal(self.factors[0][span(layout.sources)], overwrite=True)
         v, v_weights = (
-            (u, u_weights) if layout.symmetric else orthonormal(self.factors[1][span(layout.targets)])
+            (u, u_weights)
+            if layout.symmetric
+            else orthonormal(self.factors[1][span(layout.targets)], overwrite=True)
         )
         svd = small_svd(u_weights * self.signs @ v_weights.T, layout.symmetric)
         # Components that the penalty has all but removed go altogether.
@@ -200,8 +202,8 @@ class _Descent:
         if self.setting.radius is not None:
             values = shrink(values, threshold_for(np.abs(values), self.setting.radius))
         roots = np.sqrt(np.abs(values))
-        left = times_small(u, svd.u[:, : len(values)] * roots)
-        right = left if layout.symmetric else times_small(v, svd.v[:, : len(values)] * roots)
+        left = times_small(u, svd.u[:, : len(values)] * roots, True)
+        right = left if layout.symmetric else times_small(v, svd.v[:, : len(values)] * roots, True)
         left, right = layout.tables(left, right)
         glm = replace(start, left=left, right=right, spectrum=values, penalty=self.penalty)
         return self.effects.into(glm, self.vector)

@@ -21,13 +21,13 @@ def spectral_factors(problem: Problem, rank: int, rng: np.random.Generator) -> t
     forward, backward = _normalised(problem)
     v = rng.standard_normal(dtype=np.float32, out=blank((len(layout.targets), rank), np.float32))
     for _ in range(_POWER_STEPS):
-        v = orthonormal(rows_times_dense(backward, rows_times_dense(forward, v)))[0]
+        v = orthonormal(rows_times_dense(backward, rows_times_dense(forward, v)), overwrite=True)[0]
     image = rows_times_dense(forward, v)
-    u, core = (v, v.T @ image) if layout.symmetric else orthonormal(image)
+    u, core = (v, v.T @ image) if layout.symmetric else orthonormal(image, overwrite=True)
     top = small_svd(core.astype(float), layout.symmetric)
     signs = np.where(top.values < 0, -1, 1).astype(np.float32)
-    left = times_small(u, top.u)
-    right = left if layout.symmetric else times_small(v, top.v)
+    left = times_small(u, top.u, True)
+    right = left if layout.symmetric else times_small(v, top.v, True)
     left, right = layout.tables(left, right)
     some = problem.responses[:: len(problem.responses) // 10_000 + 1]
     typical = np.abs(dense_dots(left, right, signs, some.sources, some.targets)).sum() / max(len(some), 1)

@@ -7,9 +7,12 @@ with empty chunks, and the sweep deletes its files once that key is gone.
 
 import secrets
 import zlib
+from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import starmap
 from typing import IO, Any, TypeVar
 
 from redis import RedisError
@@ -28,7 +31,7 @@ from linkcast_app.shared.store.transaction import Transaction, transact
 
 Loaded = TypeVar("Loaded")
 
-_DRAFT_LEASES = 4
+_DRAFT_LEASES, _CHUNKS_AT_ONCE = 4, 4
 _NO_TIME_TO_LIVE, _NO_KEY = -1, -2
 
 
@@ -87,8 +90,8 @@ class Blobs:
                 self._status.check_room(blob.size, is_spare=is_spare)
                 self.check_place()
                 file.seek(0)
-                while chunk := file.read(self._settings.chunk_bytes):
-                    self._append(blob, chunk)
+                chunks = enumerate(iter(partial(file.read, self._settings.chunk_bytes), b""))
+                blob.checksums = [*_overlapped(partial(self._put, blob), chunks, blob.outside)]
                 if keep_copy:
                     self._copies.keep(blob.id, file)
             yield blob
@@ -153,8 +156,9 @@ class Blobs:
         if life in (_NO_KEY, _NO_TIME_TO_LIVE):
             transaction.write("HDEL", keys.LOOSE, blob_id)
 
-    def _append(self, blob: Blob, chunk: bytes) -> None:
-        key, number, pipeline = keys.blob(blob.id), len(blob.checksums), self._redis.pipeline()
+    def _put(self, blob: Blob, number: int, chunk: bytes) -> int:
+        """Returns its checksum."""
+        key, pipeline = keys.blob(blob.id), self._redis.pipeline()
         pipeline.hset(key, number, b"" if blob.outside else chunk)
         pipeline.pexpire(key, round(1000 * _DRAFT_LEASES * self._settings.lease_seconds))
         if blob.outside:
@@ -162,7 +166,7 @@ class Blobs:
         pipeline.execute()
         if self._outside is not None:
             self._outside.put(blob.id, number, chunk)
-        blob.checksums.append(zlib.crc32(chunk))
+        return zlib.crc32(chunk)
 
     def _fetch(self, record: Stored, blob: Blob | None, file: IO[bytes]) -> None:
         assert blob
@@ -170,14 +174,17 @@ class Blobs:
             raise PlaceUnsetError(
                 f"The {record.noun} {record.info.id} lies outside Redis. Set LINKCAST_FILES_URL as it was."
             )
-        for number, checksum in enumerate(blob.checksums):
-            if blob.outside and self._outside is not None:
-                chunk = self._outside.get(blob.id, number)
-            else:
-                chunk = self._redis.hget(keys.blob(blob.id), number)
-            if chunk is None or zlib.crc32(chunk) != checksum:
-                raise self._lost(record, number)
-            file.write(chunk)
+        get = partial(self._get, record, blob)
+        file.writelines(_overlapped(get, enumerate(blob.checksums), blob.outside))
+
+    def _get(self, record: Stored, blob: Blob, number: int, checksum: int) -> bytes:
+        if blob.outside and self._outside is not None:
+            chunk = self._outside.get(blob.id, number)
+        else:
+            chunk = self._redis.hget(keys.blob(blob.id), number)
+        if chunk is None or zlib.crc32(chunk) != checksum:
+            raise self._lost(record, number)
+        return chunk
 
     def _lost(self, record: Stored, number: int) -> Exception:
         if not self._redis.hexists(record.key, record.info.id):
@@ -186,6 +193,22 @@ class Blobs:
             f"The stored {record.noun} {record.info.id} is damaged: chunk {number} is missing or fails its "
             f"checksum. Delete it, and then make it again or restore a backup."
         )
+
+
+def _overlapped(
+    move: Callable[..., Loaded], chunks: Iterator[tuple[int, Any]], is_far: bool
+) -> Iterator[Loaded]:
+    """In order. A bucket or a folder answers slowly, so a few of its chunks are under way at once."""
+    if not is_far:
+        yield from starmap(move, chunks)
+        return
+    with ThreadPoolExecutor(_CHUNKS_AT_ONCE) as threads:
+        begun: deque[Future[Loaded]] = deque()
+        for chunk in chunks:
+            begun.append(threads.submit(move, *chunk))
+            if len(begun) == _CHUNKS_AT_ONCE:
+                yield begun.popleft().result()
+        yield from (each.result() for each in begun)
 
 
 @contextmanager
