@@ -13,22 +13,31 @@ def communities(nodes: int, links: int) -> pl.DataFrame:
     rng = np.random.default_rng(0)
     ends = np.r_[0, np.cumsum(1 + rng.pareto(1.8, nodes))]
 
-    def pairs(draws: int) -> pl.DataFrame:
+    def pairs(draws: int) -> np.ndarray:
         def drawn(low: np.ndarray, high: np.ndarray) -> np.ndarray:
-            return np.searchsorted(ends, rng.uniform(ends[low], ends[high], draws), "right") - 1
+            # In order, the searches stay in the cache.
+            places, found = rng.uniform(ends[low], ends[high], draws), np.empty(draws, int)
+            order = places.argsort()
+            found[order] = np.searchsorted(ends, places[order], "right") - 1
+            return found
 
         sources = drawn(np.array(0), np.array(nodes))
         first, inside = sources // _COMMUNITY * _COMMUNITY, rng.random(draws) < _INSIDE
         targets = drawn(
             np.where(inside, first, 0), np.where(inside, np.minimum(first + _COMMUNITY, nodes), nodes)
         )
-        return pl.DataFrame({"source": np.minimum(sources, targets), "target": np.maximum(sources, targets)})
+        return (np.minimum(sources, targets) << 32 | np.maximum(sources, targets))[sources != targets]
 
     draws = int(1.4 * links)
-    found = pl.concat(pairs(min(_DRAWS_AT_ONCE, draws - done)) for done in range(0, draws, _DRAWS_AT_ONCE))
-    found = found.filter(pl.col("source") != pl.col("target")).unique(maintain_order=True).head(links)
-    names = pl.Series(rng.permutation(nodes))
-    return pl.DataFrame({end: names.gather(found[end]) for end in found.columns})
+    keys = np.concatenate(
+        [pairs(min(_DRAWS_AT_ONCE, draws - done)) for done in range(0, draws, _DRAWS_AT_ONCE)]
+    )
+    # Finding the repeats among all of a hundred million at once would take over 20 GB.
+    is_first, lots = np.zeros(len(keys), bool), keys.astype(np.uint8) % 16
+    for places in (np.flatnonzero(lots == lot) for lot in range(16)):
+        is_first[places[pl.Series(keys[places]).arg_unique().to_numpy()]] = True
+    keys, names = keys[is_first][:links], rng.permutation(nodes)
+    return pl.DataFrame({"source": names[keys >> 32], "target": names[keys & 0xFFFFFFFF]})
 
 
 def dense_log(users: int = 70_000, items: int = 10_000, links: int = 8_000_000) -> pl.DataFrame:

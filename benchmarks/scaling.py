@@ -1,13 +1,14 @@
-"""Large networks over HTTP: python -m benchmarks.scaling NODES [--effort E] [--no-lists] [--other PYTHON]
+"""Large networks over HTTP: python -m benchmarks.scaling NODES [--effort E] [--no-lists] [--csv FILE]
 
-The generated network has ten links a node. Memory is the peak, over the upload, the fit and the stored lists,
-of the sum over all the service's processes. A page that several of them map counts once (Linux's PSS). PYTHON
-is an interpreter that has another release installed, which is then measured too.
+The generated network has ten links a node, and LINKCAST_FILES_URL is a folder. Memory is the most that any one
+process held for itself (Linux's RssAnon), over the upload, the fit and the stored lists. Pages of files are
+left out, since the system can put them aside. FILE keeps the network from one run to the next.
 """
 
 import argparse
+import re
+import shutil
 import threading
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,39 +19,36 @@ import psutil
 
 from benchmarks import generated
 from benchmarks.measures import heading, row, timed
-from benchmarks.service import LINKCAST, Served, client, command_of, fitted, running_api, wait_for_lists
+from benchmarks.service import Served, client, finished, wait_for_lists
 from linkcast.fitting.precompile import compile_kernels
-from linkcast.predicting.ready_lists import LENGTH
 
 ROUTE = "/v1/models/large/predictions"
+GIB = 2**30
 
 
-def gigabytes(root: psutil.Process, shared_once: bool = True) -> float:
-    total = 0
-    for process in (root, *root.children(recursive=True)):
-        with suppress(psutil.Error):
-            total += process.memory_full_info().pss if shared_once else process.memory_info().rss
-    return total / 1e9
+def own_bytes(process: psutil.Process) -> int:
+    with suppress(OSError):
+        if found := re.search(r"RssAnon:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text()):
+            return 1024 * int(found[1])
+    return 0
 
 
 @contextmanager
-def watching(served: Served) -> Iterator[dict[str, float]]:
-    """The peaks so far, of all processes together and of each part."""
-    roots = {"all": served.process} | {name: served.part(name) for name in ("worker", "api", "redis")}
-    peaks, over = dict.fromkeys(roots, 0.0), threading.Event()
+def watching(served: Served) -> Iterator[dict[str, int]]:
+    """The peaks so far."""
+    roots, over = (
+        {f"memory of the {name}": served.part(name) for name in ("worker", "api")},
+        threading.Event(),
+    )
+    peaks, free = dict.fromkeys([*roots, "disk"], 0), shutil.disk_usage(served.data_dir).free
 
     def watch() -> None:
-        last = 0.0
-        while not over.wait(0.5):
-            # PSS takes a walk over all pages, which costs up to half a core. So it is read only after growth.
-            resident = gigabytes(served.process, shared_once=False)
-            if resident < 1.01 * last:
-                last = min(last, resident)
-                continue
-            now = {name: gigabytes(root) for name, root in roots.items() if name != "all"}
-            now["all"] = sum(now.values()) + served.process.memory_full_info().pss / 1e9
-            peaks.update({name: max(peaks[name], now[name]) for name in peaks})
-            last = resident
+        while not over.is_set():
+            families = {name: [root, *root.children(recursive=True)] for name, root in roots.items()}
+            peaks["disk"] = max(peaks["disk"], free - shutil.disk_usage(served.data_dir).free)
+            for _ in range(20):
+                peaks.update({name: max(peaks[name], *map(own_bytes, own)) for name, own in families.items()})
+                over.wait(0.025)
 
     (watcher := threading.Thread(target=watch)).start()
     try:
@@ -60,70 +58,44 @@ def watching(served: Served) -> Iterator[dict[str, float]]:
         watcher.join()
 
 
-def fit_and_restart(
-    folder: Path, links: Path, command: list[str], ids: list[int], lists: bool, **options: str
-) -> None:
-    with (
-        Served(folder, command=command, store_lists=lists) as served,
-        client(served.url) as http,
-        watching(served) as peaks,
-    ):
+def measure(folder: Path, links: Path, lists: bool, effort: str) -> None:
+    env = {"store_lists": lists, "files_url": folder / "files", "cache_dir": folder / "cache"}
+    node = {"node": pl.read_csv(links, n_rows=1).item(0, 0)}
+    with Served(folder, **env) as served, client(served.url) as http, watching(served) as peaks:
         with links.open("rb") as edges:
-            seconds, model = timed(lambda: fitted(http, {"edges": edges}, alias="large", **options))
-        row("upload to ready, s", round(seconds))
-        http.get(ROUTE, params={"node": ids[0]}).raise_for_status()
-        if lists:
-            row("ready to stored lists, s", round(timed(lambda: wait_for_lists(http, "large"))[0]))
-        for name, peak in peaks.items():
-            row(f"peak memory of {name}, GB", f"{peak:.1f}")
-        stored = next(
-            line for line in http.get("/metrics").text.splitlines() if line.startswith("linkcast_store_bytes")
+            seconds, answer = timed(lambda: http.post("/v1/networks", files={"edges": edges}))
+        row("upload, s", round(seconds))
+        asked = {"network": answer.raise_for_status().json()["id"], "alias": "large", "effort": effort}
+        fit, model = timed(
+            lambda: finished(http, http.post("/v1/models", json=asked).raise_for_status().json())
         )
-        row("stored, GB", f"{float(stored.split()[1]) / 1e9:.2f}")
+        row("fit, s", round(fit))
+        http.get(ROUTE, params=node).raise_for_status()
+        if lists:
+            seconds = timed(lambda: wait_for_lists(http, "large"))[0]
+            row("all lists, s", f"{seconds:.0f} ({seconds / fit:.2f} times the fit)")
+        for name, peak in peaks.items():
+            row(f"{name}, GiB", f"{peak / GIB:.2f}")
+        stored = re.search(r"^linkcast_store_bytes (\S+)", http.get("/metrics").text, re.MULTILINE)
+        row("stored, GiB", f"{float(stored[1]) / GIB:.2f}")
         row("recall@10", model["evaluation"]["model"]["recall_at_10"])
         row("resource allocation's", model["evaluation"]["baselines"]["resource_allocation"]["recall_at_10"])
-    with Served(folder, command=command, store_lists=lists) as served, client(served.url) as http:
+    with Served(folder, **env) as served, client(served.url) as http:
         row(
-            "first list after a restart, s",
-            timed(lambda: http.get(ROUTE, params={"node": ids[0]}).raise_for_status())[0],
+            "first list after a restart, s", timed(lambda: http.get(ROUTE, params=node).raise_for_status())[0]
         )
-        if lists:
-            served.part("api").suspend()
-            try:
-                one, four = (api_gigabytes(served, count, ids) for count in (1, 4))
-            finally:
-                served.part("api").resume()
-            row("one API process, GB", f"{one:.2f}")
-            row("four, GB", f"{four:.2f} ({four / one:.2f} times)")
-
-
-def api_gigabytes(served: Served, processes: int, ids: list[int]) -> float:
-    """After each process has looked up and computed lists of nodes from all over the network."""
-    folder = served.data_dir / f"api-{processes}"
-    folder.mkdir()
-    with running_api(folder, processes, redis_url=served.redis_url) as (url, api):
-        while (folder / "api.log").read_text().count("Model loaded") < processes:
-            time.sleep(0.2)
-        for start in range(0, len(ids), 50):
-            with client(url) as http:
-                for options in ({}, {"k": LENGTH + 1}):
-                    http.post(ROUTE, json={"nodes": ids[start : start + 50], **options}).raise_for_status()
-        return gigabytes(api)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("nodes", type=int)
     parser.add_argument("--effort", default="standard")
-    parser.add_argument("--other")
     parser.add_argument("--no-lists", action="store_true")
-    asked = parser.parse_args()
+    parser.add_argument("--csv", type=Path)
+    given = parser.parse_args()
     compile_kernels()
     with TemporaryDirectory() as scratch:
-        generated.communities(asked.nodes, 10 * asked.nodes).write_csv(path := Path(scratch, "edges.csv"))
-        some = pl.read_csv(path, n_rows=10_000)["source"].to_list()
-        heading(f"{asked.nodes:,} nodes", asked.effort)
-        fit_and_restart(Path(scratch, "ours"), path, LINKCAST, some, not asked.no_lists, effort=asked.effort)
-        if asked.other:
-            heading(f"{asked.nodes:,} nodes", "the other release")
-            fit_and_restart(Path(scratch, "other"), path, command_of(asked.other), some, lists=False)
+        if not (path := given.csv or Path(scratch, "edges.csv")).exists():
+            generated.communities(given.nodes, 10 * given.nodes).write_csv(path)
+        heading(f"{given.nodes:,} nodes", given.effort)
+        measure(Path(scratch, "service"), path, not given.no_lists, given.effort)

@@ -5,7 +5,7 @@ from linkcast.fitting.relation_task import tells_relations_apart
 from linkcast.glm.covariates.design import TILE_CACHE_BYTES
 from linkcast.glm.covariates.recipes import choose_recipes
 from linkcast.glm.estimator import choose_solver, rank_bound
-from linkcast.network import Network
+from linkcast.network import Categories, Network
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.held_bytes import held_bytes
 from linkcast.rerank.features.relation_alone import rows_alone
@@ -14,12 +14,16 @@ from linkcast.schema.options import FitOptions
 
 # The interpreter, the numerical libraries and the compiled kernels.
 _PROCESS_BYTES = 300 * 2**20
-_MOST_LINKS_WITH_FOLDS = 2_000_000
+# The most that arrays come to which are too small for scratch files, or that are made for one block.
+_UNPAGED_BYTES = 100 * 2**20
 _LINKS_OF_ANY_FIT, _PAIRS_PER_LINK, _COST_OF_RELATIONS = 10_000, 50, 5
 
 
 def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
-    """The peak of the process that fits; `benchmarks.scaling` compares it with the measured one."""
+    """What a worker needs: its own memory at the peak, and those of its scratch files that it reads at random.
+
+    `benchmarks.scaling` compares it with what is measured.
+    """
     layout, links = Layout.of(network), len(network.links)
     solver = choose_solver(layout, links, options)
     rank = rank_bound(layout, options, solver)
@@ -28,9 +32,11 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
     if solver == "exact":
         working = 120 * table + min(TILE_CACHE_BYTES, 4 * terms * layout.cell_count)
     else:
-        working = 28 * table + 8 * terms * links
-    # Each fold holds a copy of the links, and a large network has only one fold.
-    snapshots = 100 * (links + min(links, _MOST_LINKS_WITH_FOLDS)) + 400 * network.size
+        working = 4 * table + min(24 * table + 8 * terms * links, _UNPAGED_BYTES)
+    # Plain links are taken part by part. Weights, times and kinds are worked on whole, a fold at a time.
+    is_plain = not network.weighted and network.events.link_column is None
+    snapshots = (16 if is_plain else 100) * links + 200 * network.size * (1 + network.directed / 2)
+    snapshots += min(184 * links, _UNPAGED_BYTES)
     snapshots += 80 * len(network.events) * network.events.timed
     reranker = _reranker_bytes(layout, links, EFFORTS[options.effort]) * options.rerank
     covariates = terms * 8 * 2**20 + sum(
@@ -55,7 +61,8 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
         * (not options.rerank and (terms > 0 or options.family == "negative_binomial"))
     )
     features = order + described + weights + _relations_bytes(network, options)
-    return _PROCESS_BYTES + held_bytes(network) + working + snapshots + reranker + covariates + features
+    texts = held_bytes([own.levels for own in network.attributes.values() if isinstance(own, Categories)])
+    return int(_PROCESS_BYTES + texts + working + snapshots + reranker + covariates + features)
 
 
 def estimate_fit_work(network: Network, options: FitOptions) -> float:

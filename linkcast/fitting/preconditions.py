@@ -14,13 +14,18 @@ from linkcast.network import Network
 from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Question, Snapshot
 from linkcast.numerics.arrays import Mask
-from linkcast.schema.errors import InputError, in_file, option
+from linkcast.schema.errors import InputError, TooLargeError, in_file, option
 from linkcast.schema.options import FitOptions
+
+# An event stands in the history of both its ends, and is counted there in 32 bits.
+_MOST_EVENTS = 10**9
 
 
 def check_fit(network: Network, options: FitOptions) -> None:
     if Layout.of(network).count_outside(network.unobserved) <= 0:
         raise InputError("The network has no observed pair of nodes to fit. Upload at least two nodes.")
+    if network.events.link_column is not None and len(network.events) > _MOST_EVENTS:
+        raise TooLargeError(f"A fit takes up to {_MOST_EVENTS:,} rows with times or kinds. Send the latest.")
     model_recipes(network, options)
     for name in ("half_life", "repeats", "horizon"):
         if getattr(options, name) and not (network.events.timed and options.use_time):

@@ -65,7 +65,7 @@ def looked_up(keys: Ints, values: Floats, wanted: Ints) -> Floats:
 
 def group_starts(groups: Ints, count: int) -> Ints:
     """Where each group starts once they are sorted, and then their end."""
-    return as_nodes(np.r_[0, np.cumsum(np.bincount(groups, minlength=count))])
+    return np.r_[0, np.cumsum(np.bincount(groups, minlength=count))].astype(position_type(len(groups)))
 
 
 def csr(rows: Ints, columns: Ints, values: Floats | float, shape: tuple[int, int]) -> Csr:

@@ -182,7 +182,7 @@ def best_by_long_walks(
     reached, visited = np.empty(len(damping) + 1, np.int32), np.empty(len(damping) + 1, np.int32)
     lists = []
     for pivot in pivots:
-        front, seen = first[1][first[0][pivot] : first[0][pivot + 1]].copy(), 0
+        front, seen = first[1][first[0][pivot] : first[0][pivot + 1]].astype(np.int32), 0
         masses = np.ones(len(front))
         for _ in range(longest - 1):
             for k, node in enumerate(front):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from linkcast.network.histories import Histories
-from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes
+from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes, group_starts, position_type
 from linkcast.numerics.blocks import in_blocks
 from linkcast.numerics.jit import Rows, kernel, scratch
 from linkcast.numerics.paging import concatenated
@@ -32,7 +32,7 @@ class Rules:
         """A node keeps its strongest rules, `per_event` for each of its events, so memory stays linear."""
         by_partner = as_nodes(np.lexsort((own.times, own.partners)))
         counts = np.bincount(own.partners, minlength=size)
-        starts, rooms = as_nodes(np.r_[0, np.cumsum(counts)]), np.minimum(per_event * counts, _MOST_RULES)
+        starts, rooms = group_starts(own.partners, size), np.minimum(per_event * counts, _MOST_RULES)
 
         def some(part: slice) -> tuple[Ints, Ints, Floats]:
             with scratch(2 * size) as sums:
@@ -45,7 +45,8 @@ class Rules:
             "successions", [own.starts, starts, rooms], some, slices(size, 4096), len(own.times) + size
         )
         lengths, nodes, values = map(concatenated, zip(*found, strict=True))
-        after = Csr((values[:, 0].copy(), nodes, as_nodes(np.r_[0, np.cumsum(lengths)])), (size, size))
+        row_starts = np.r_[0, np.cumsum(lengths)].astype(position_type(len(nodes)))
+        after = Csr((values[:, 0].copy(), nodes, row_starts), (size, size))
         return Rules(after, values[:, 1].copy())
 
 

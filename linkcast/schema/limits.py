@@ -22,7 +22,7 @@ class Limits(BaseModel):
     )
     max_nodes: int = Field(10_000_000, ge=1, le=2**31 - 1, description="The nodes of a network.")
     max_links: int = Field(
-        50_000_000, ge=1, le=2**31 - 1, description="The rows of a table of links, pairs or sets."
+        100_000_000, ge=1, le=2**31 - 1, description="The rows of a table of links, pairs or sets."
     )
     max_columns: int = Field(20_000, ge=1, description="The columns of a table or adjacency matrix.")
     max_id_length: int = Field(1_000, ge=1, description="The characters of a node id or an item.")

@@ -235,15 +235,15 @@ def _prepare_tile(
         if places[node]:
             skipped[count] = row * width + int(places[node]) - 1
             count += 1
-        linked, unknown = (
-            links[1][links[0][row] : links[0][row + 1]],
-            unobserved[1][unobserved[0][node] : unobserved[0][node + 1]],
-        )
-        for others in (linked, unknown):
-            for other in others:
-                if places[other]:
-                    skipped[count] = row * width + int(places[other]) - 1
-                    count += 1
+        # The two matrices' positions may differ in width, so one loop cannot take both.
+        for other in links[1][links[0][row] : links[0][row + 1]]:
+            if places[other]:
+                skipped[count] = row * width + int(places[other]) - 1
+                count += 1
+        for unknown in unobserved[1][unobserved[0][node] : unobserved[0][node + 1]]:
+            if places[unknown]:
+                skipped[count] = row * width + int(places[unknown]) - 1
+                count += 1
     for column in columns:
         places[column] = 0
     return skipped[:count]

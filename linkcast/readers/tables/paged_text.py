@@ -1,6 +1,6 @@
 """Columns of text over scratch files, as `paging` has them for arrays."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 
 import nanoarrow
 import numpy as np
@@ -10,15 +10,37 @@ from linkcast.numerics.arrays import Mask
 from linkcast.numerics.paging import is_worth_paging, paged, parts
 
 
+def paged_text(column: pl.Series) -> pl.Series:
+    """Polars maps no file itself, but takes Arrow's buffers where they lie."""
+    if not is_worth_paging(_size(column)):
+        return column
+    chunks = []
+    # Arrow's names end at a zero byte, with which those of numbered columns begin.
+    for chunk in nanoarrow.c_array_stream(column.alias("")):
+        buffers = [
+            np.frombuffer(own, np.uint8).copy() if own.size_bytes else None for own in chunk.view().buffers
+        ]
+        moved = nanoarrow.c_array_from_buffers(
+            chunk.schema,
+            chunk.length,
+            paged(buffers),
+            chunk.null_count,
+            chunk.offset,
+            validation_level="none",
+        )
+        chunks.append(pl.Series(moved))
+    return pl.concat(chunks, rechunk=False).alias(column.name)
+
+
 def joined_text(pieces: Iterable[pl.Series]) -> pl.Series:
     """There must be one. Each goes to a file before the one after the next is made."""
     chunks, last = list[pl.Series](), next(pieces := iter(pieces))
     for piece in pieces:
-        chunks += _moved(last)
+        chunks.append(paged_text(last))
         last = piece
     if not chunks:
         return last
-    whole = pl.concat([*chunks, *_moved(last)], rechunk=False).alias(last.name)
+    whole = pl.concat([*chunks, paged_text(last)], rechunk=False)
     return whole if is_worth_paging(_size(whole)) else whole.rechunk()
 
 
@@ -34,24 +56,3 @@ def kept_cells(column: pl.Series, mask: Mask | pl.Series) -> pl.Series:
 def _size(column: pl.Series) -> int:
     """A cell takes 16 bytes, besides any longer text."""
     return max(16 * len(column), int(column.estimated_size()))
-
-
-def _moved(column: pl.Series) -> Iterator[pl.Series]:
-    """Polars maps no file itself, but takes Arrow's buffers where they lie."""
-    if not is_worth_paging(_size(column)):
-        yield column
-        return
-    for chunk in nanoarrow.c_array_stream(column):
-        buffers = [
-            np.frombuffer(own, np.uint8).copy() if own.size_bytes else None for own in chunk.view().buffers
-        ]
-        yield pl.Series(
-            nanoarrow.c_array_from_buffers(
-                chunk.schema,
-                chunk.length,
-                paged(buffers),
-                chunk.null_count,
-                chunk.offset,
-                validation_level="none",
-            )
-        )

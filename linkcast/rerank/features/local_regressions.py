@@ -88,6 +88,8 @@ def _regressed(links: Csr, look_alikes: Csr, role: Role, ridges: Floats, hubs: M
         starts = look_alikes.indptr[part.start : part.stop + 1]
         owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
         order = np.lexsort((-look_alikes.data[starts[0] : starts[-1]], owners)) + starts[0]
+        # A block may be begun again.
+        coefficients[starts[0] : starts[-1]] = 0
         with scratch(len(hubs)) as residuals:
             _sweep(
                 rows_of(links), rows_of(look_alikes), order, rows_of(role.links), role.weights, ridges,
