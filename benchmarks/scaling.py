@@ -1,8 +1,8 @@
 """Large networks over HTTP: python -m benchmarks.scaling NODES [--effort E] [--no-lists] [--csv FILE]
 
-The generated network has ten links a node, and LINKCAST_FILES_URL is a folder. Memory is the most that any one
-process held for itself (Linux's RssAnon), over the upload, the fit and the stored lists. Pages of files are
-left out, since the system can put them aside. FILE keeps the network from one run to the next.
+The generated network has ten links a node, and LINKCAST_FILES_URL is a folder. Memory is the most that any
+one process held for itself (Linux's RssAnon), over the upload, the fit and the stored lists. Pages of files
+are left out, since the system can put them aside. FILE keeps the network from one run to the next.
 """
 
 import argparse

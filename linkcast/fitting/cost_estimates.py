@@ -20,10 +20,7 @@ _LINKS_OF_ANY_FIT, _PAIRS_PER_LINK, _COST_OF_RELATIONS = 10_000, 50, 5
 
 
 def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
-    """What a worker needs: its own memory at the peak, and those of its scratch files that it reads at random.
-
-    `benchmarks.scaling` compares it with what is measured.
-    """
+    """A worker's own memory at its peak, and those of its scratch files that it reads at random."""
     layout, links = Layout.of(network), len(network.links)
     solver = choose_solver(layout, links, options)
     rank = rank_bound(layout, options, solver)

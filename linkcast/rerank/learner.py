@@ -113,8 +113,7 @@ def train(
     """
     count, inputs = examples.features.shape
     some = examples.features[:: count // 50_000 + 1]
-    some = np.ma.masked_invalid(some) if np.isnan(some[:, 0]).any() else some
-    centres, spread = (np.ma.filled(each(axis=0, dtype=float), 0) for each in (some.mean, some.std))
+    centres, spread = _moments(some)
     single = examples.lists < 0
     scales = np.divide(1, spread, out=np.zeros(inputs), where=spread > 1e-6)
     if damped is not None:
@@ -127,6 +126,14 @@ def train(
         bias[0] = np.log(examples.labels[single].mean()) - examples.offsets[single].mean()
     start = Learner(centres.astype(F), scales.astype(F), parameters)
     return _run(start, examples, _steps(examples, most_steps), _LEARNING_RATE, rng, tick, echoes, shrinkage)
+
+
+def _moments(features: Floats) -> tuple[Floats, Floats]:
+    """Each column's mean and standard deviation without its NaNs, or 0 if it has nothing else."""
+    is_known = ~np.isnan(features)
+    counts = np.maximum(is_known.sum(axis=0), 1)
+    centres = np.sum(features, axis=0, dtype=float, where=is_known) / counts
+    return centres, np.sqrt(np.sum((features - centres) ** 2, axis=0, where=is_known) / counts)
 
 
 def continued(
