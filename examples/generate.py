@@ -2,8 +2,10 @@
 
 import csv
 import math
+import sqlite3
 import sys
 from collections.abc import Iterator
+from contextlib import closing
 from datetime import datetime, timedelta
 from itertools import combinations, permutations, product
 from pathlib import Path
@@ -45,6 +47,75 @@ def shop(rng: Random) -> Tables:
     return {
         "orders.csv": [("customer", "product", "time"), *sorted(orders, key=lambda order: str(order[2]))],
         "products.csv": [("product", "title", "category", "price"), *products],
+    }
+
+
+SHOP_TABLES = """
+CREATE TABLE categories (id INTEGER PRIMARY KEY, name TEXT);
+CREATE TABLE customers (id INTEGER PRIMARY KEY);
+CREATE TABLE products (id INTEGER PRIMARY KEY, title TEXT, category_id INTEGER REFERENCES categories, price REAL);
+CREATE TABLE orders (id INTEGER PRIMARY KEY, customer_id INTEGER REFERENCES customers, placed_at TEXT);
+CREATE TABLE order_lines (order_id INTEGER REFERENCES orders, product_id INTEGER REFERENCES products);
+"""
+
+
+def write_database(path: Path, tables: Tables) -> None:
+    """The same shop, in five tables with integer keys."""
+    orders, products = ([list(map(str, row)) for row in tables[name][1:]] for name in tables)
+    kinds = {kind: number for number, kind in enumerate(GOODS, 1)}
+    rows: dict[str, list[tuple[object, ...]]] = {
+        "categories": [(number, kind) for kind, number in kinds.items()],
+        "customers": [(number,) for number in sorted({int(order[0][1:]) for order in orders})],
+        "products": [(id[1:], title, kinds[kind], price) for id, title, kind, price in products],
+        "orders": [(number, customer[1:], time) for number, (customer, _, time) in enumerate(orders, 1)],
+        "order_lines": [(number, product[1:]) for number, (_, product, _) in enumerate(orders, 1)],
+    }
+    path.unlink(missing_ok=True)
+    with closing(sqlite3.connect(path)) as database, database:
+        database.executescript(SHOP_TABLES)
+        for name, own in rows.items():
+            database.executemany(f"INSERT INTO {name} VALUES ({', '.join('?' * len(own[0]))})", own)
+
+
+AISLES = {
+    "bakery": ["bread", "bagels", "tortillas", "scones", "buns", "crackers", "pitta", "muffins"],
+    "dairy": ["milk", "butter", "yoghurt", "parmesan", "cream", "eggs", "feta", "cheddar"],
+    "produce": ["apples", "bananas", "avocados", "basil", "onions", "carrots", "lemons", "olives"],
+    "pantry": ["pasta", "rice", "passata", "salsa", "jam", "oats", "hummus", "honey"],
+    "drinks": ["coffee", "tea", "juice", "cocoa", "cola", "cider", "tonic", "kefir"],
+}
+MEALS = [
+    ["pasta", "passata", "parmesan", "basil"],
+    ["tortillas", "salsa", "avocados"],
+    ["scones", "jam", "cream"],
+    ["pitta", "hummus", "feta", "olives"],
+]
+
+
+def grocer(rng: Random) -> Tables:
+    """Each customer has a few staples, mostly of one aisle, and now and then shops for a meal."""
+    in_meals = {good for meal in MEALS for good in meal}
+    staples = [(good, aisle) for aisle in AISLES for good in AISLES[aisle] if good not in in_meals]
+    visits = []
+    for customer in range(1, 151):
+        favourite = rng.choice(list(AISLES))
+        appeal = [6 if aisle == favourite else 1 for _, aisle in staples]
+        usual = [good for good, _ in rng.choices(staples, appeal, k=4)]
+        for day in rng.sample(range(180), rng.randint(5, 12)):
+            basket = {good for good in usual if rng.random() < 0.6} | {rng.choices(staples, appeal)[0][0]}
+            basket.update(rng.choice(MEALS) if rng.random() < 0.25 else ())
+            visits.append(
+                ((datetime(2025, 1, 1) + timedelta(day)).date().isoformat(), f"c{customer}", basket)
+            )
+    lines: list[tuple[object, ...]] = [
+        (number, customer, good, date)
+        for number, (date, customer, basket) in enumerate(sorted(visits, key=lambda own: own[:2]), 1001)
+        for good in sorted(basket)
+    ]
+    shelves = [(good, aisle, rng.randint(5, 60)) for aisle in AISLES for good in AISLES[aisle]]
+    return {
+        "groceries.csv": [("order", "customer", "product", "date"), *lines],
+        "shelves.csv": [("product", "aisle", "stock"), *shelves],
     }
 
 
@@ -109,12 +180,18 @@ def places(rng: Random) -> Tables:
             roads = (ends for ends in product(towns, towns) if ends[0] < ends[1] and rng.random() < 0.4)
             yield from ((one, "road_to", other) for one, other in roads)
 
-    return {"facts.csv": [("head", "relation", "tail"), *facts()]}
+    known = list(facts())
+    names = sorted({end for head, _, tail in known for end in (head, tail)})
+    return {
+        "facts.csv": [("head", "relation", "tail"), *known],
+        "places.csv": [("id", "type"), *((name, name.partition("-")[0]) for name in names)],
+    }
 
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1]) if sys.argv[1:] else Path(__file__).parent
-    for make in (shop, proteins, trade, places):
+    for make in (shop, grocer, proteins, trade, places):
         for name, rows in make(Random(0)).items():
             with (folder / name).open("w", newline="") as file:
                 csv.writer(file, lineterminator="\n").writerows(rows)
+    write_database(folder / "shop.db", shop(Random(0)))

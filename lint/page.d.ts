@@ -15,6 +15,10 @@ type Json<Body> = Body extends { content: { "application/json": infer Value } } 
 type Named<Fields> = { [Name in keyof Fields]?: unknown };
 
 declare global {
+  const Plot: typeof import("@observablehq/plot");
+  type PlotOptions = import("@observablehq/plot").PlotOptions;
+  type ScaleOptions = import("@observablehq/plot").ScaleOptions;
+
   type Api<Name extends keyof Schemas> = Schemas[Name];
   type Route = keyof Routes;
   type Method = "GET" | "POST" | "PUT" | "DELETE";
@@ -26,6 +30,8 @@ declare global {
       | FormData
       | (Operation<Path, Verb> extends { requestBody?: infer Body } ? Named<Json<Body>> : never);
     signal?: AbortSignal;
+    headers?: Record<string, string>;
+    mayAskForKey?: boolean;
   };
   type Answer<Path, Verb> =
     Operation<Path, Verb> extends { responses: infer ByStatus }
@@ -36,6 +42,8 @@ declare global {
   type OpenModel = Api<"ModelInfo"> & {
     asked: string;
     followers: (() => unknown)[];
+    /** What the user has set on its page, which is there again on coming back. */
+    kept: { colour?: string; doubtful?: Record<string, string> };
     overview?: (label: string | null) => Promise<Api<"Overview">>;
   };
   /** A fit's own evaluation, a part of it, or one on test links. */

@@ -8,7 +8,8 @@ from linkcast.network import Network
 from linkcast.network.clocks import span_of
 from linkcast.predicting.given_links import LARGEST_COUNTED_TIME
 from linkcast.schema.errors import InputError, option
-from linkcast.schema.options import DURATION, FitOptions
+from linkcast.schema.options import FitOptions
+from linkcast.schema.refused_options import DURATION
 
 _SECONDS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 604_800}
 # A fit needs a past, then a window to learn from, and then one to be tested on.

@@ -201,7 +201,7 @@ def _workbook(tables: GraphTables) -> Chunks:
         return pl.DataFrame(columns).hstack(frame.drop(ends)).hstack(last)
 
     contents = {
-        "Predicted links": map(named, tables.predicted()),
+        "Predicted links": map(named, tables.predicted(as_lists=True)),
         "Known links": map(named, tables.known()),
         "Nodes": tables.nodes(),
     }

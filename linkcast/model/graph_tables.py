@@ -102,19 +102,19 @@ class GraphTables:
             table = table.with_columns(pl.col("kind").replace("", None))
         yield from _in_parts(table if network.weighted else table.drop("weight"))
 
-    def predicted(self) -> Iterator[pl.DataFrame]:
-        """An undirected pair that is in both its nodes' lists has the values of the first."""
+    def predicted(self, as_lists: bool = False) -> Iterator[pl.DataFrame]:
+        """Each node's whole list with its ranks, or each pair once, with the values of its first list."""
         network, met = self.network, _PairsMet()
         relation = [] if self.label is None else [pl.lit(self.label).alias("kind")]
         for frame in self.lists:
             sources, targets = (end_numbers(network, frame, end) for end in ("source", "target"))
             # An alias's nodes may change while its export is read.
             is_kept = (sources >= 0) & (targets >= 0)
-            if not (network.directed or network.bipartite):
+            if not (as_lists or network.directed or network.bipartite):
                 is_kept &= met.first_times(pair_keys(sources, targets, symmetric=True))
             ends = pl.Series("source", sources), pl.Series("target", targets)
             yield from _in_parts(
                 frame.with_columns(*ends, *relation)
                 .filter(is_kept)
-                .drop("rank", "expected", "source_type", "target_type", strict=False)
+                .drop(*[] if as_lists else ["rank"], "expected", "source_type", "target_type", strict=False)
             )

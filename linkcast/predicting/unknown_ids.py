@@ -60,7 +60,11 @@ class Strangers:
         ]
         if self._overlay and not may_skip:
             causes.append("A node that is new since the last refit has only lists and scores.")
-        mend = f", and {option('unknown', 'skip')} answers in spite of unknown ones" if may_skip else ""
+        mend = (
+            f". With {option('unknown', 'skip')}, the answer comes in spite of unknown ones"
+            if may_skip
+            else ""
+        )
         return UnknownNodeError(f"{' '.join(causes)} Ids are matched exactly, as text{mend}.")
 
     def _cause(self, nodes: list[str], given_in: str, second: bool | None) -> str:

@@ -43,6 +43,8 @@ def loaded_as_graph(loaded: Table | Graph, reading: Reading) -> Graph:
 
 def table_as_graph(table: Table, reading: Reading) -> Graph:
     """A table in whichever shape it has. One with no other shape's signs is an edge list."""
+    if (top := reading.options.header_row) is not None:
+        table, reading = headers.from_row(table, top), reading.with_options(header=True)
     options = reading.options
     chosen, is_free = options.format, not (options.format in SHAPES or options.source or options.target)
     if chosen is None and options.header is None and sparse.starts_with_counts(table, expected=False):
@@ -56,7 +58,7 @@ def table_as_graph(table: Table, reading: Reading) -> Graph:
         return sif.read_sif(table, reading)
     if graph := neighbour_lists.table_as_lists(table, reading):
         return graph
-    if options.header is not False:
+    if options.header is not False and top is None:
         table = headers.without_titles(table, reading)
     if chosen == "edge_index" or (is_free and not options.header and edge_index.looks_like_edge_index(table)):
         if chosen is None:

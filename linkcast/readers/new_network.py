@@ -214,6 +214,9 @@ def _read(
 
 
 def _check_ignored(reading: Reading) -> None:
+    for name in reading.options.sheet or ():
+        if name not in reading.chosen_sheets:
+            raise InputError(f"{option('sheet')} names {shown(name)}, and no workbook of that part has it.")
     for name in reading.options.ignore or ():
         if name not in reading.ignored:
             raise InputError(
@@ -226,7 +229,7 @@ def _add_pair_columns(draft: Draft, source: Source, edges: EdgeRows) -> None:
     reading, numbering = draft.reading, draft.numbering
     whole, table = side_sources.load_pairs(source, "pairs", numbering, reading)
     used = [column for column in range(2, table.width) if pair_tables.holds_values(table.columns[column])]
-    used = [column for column in used if not reading.ignores(table.heading(column))]
+    used = [column for column in used if not reading.ignores(table, column)]
     for name, column in pair_tables.pair_columns(table, numbering, draft.symmetric, reading):
         is_weight = name == edges.columns.weight == reading.options.weight
         if is_weight and np.array_equal(

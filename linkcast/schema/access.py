@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 from pydantic import ByteSize, Field
 
 from linkcast.schema.options import Options, example
-from linkcast.schema.resources import NAME_PATTERN, Resource
+from linkcast.schema.refused_options import NAME_PATTERN
+from linkcast.schema.resources import Resource
 from linkcast.schema.results import Noted
 
 BACKUP_CONTENTS, BACKUP_MANIFEST = "contents.json", "manifest.json"

@@ -18,10 +18,9 @@ from pydantic import (
 
 from linkcast.schema.errors import InputError, option
 from linkcast.schema.id_spelling import as_text
-from linkcast.schema.refused_options import describe_invalid
+from linkcast.schema.refused_options import DURATION, describe_invalid
 
 MAX_RANK = 512
-DURATION = r"^\s*(\d{1,12}(?:\.\d+)?)\s*(s|sec|min|[hHdDwW]|(?:second|minute|hour|day|week)s?)\s*$"
 
 AbsentPairs = Literal["zero", "missing"]
 Among = Literal["new", "known", "all"]

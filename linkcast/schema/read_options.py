@@ -74,6 +74,17 @@ class ReadOptions(Options):
     header: bool | None = Field(
         None, description="Whether the first row of `edges` names the columns. Default: found from the rows."
     )
+    header_row: int | None = Field(
+        None,
+        ge=1,
+        description="The line or row of `edges` that names the columns. Those above it are skipped.",
+    )
+    sheet: list[str] | None = Field(
+        None,
+        max_length=100,
+        description="The sheet of a workbook of links, or with its part as in `nodes:People`. Default: the "
+        "one that is named after the part, else the first that looks like its table.",
+    )
     format: FormatName | None = Field(
         None, description="The format of `edges`. Default: found from the content."
     )
@@ -86,7 +97,9 @@ class ReadOptions(Options):
         "title column.",
     )
     ignore: list[str] | None = Field(
-        None, max_length=1000, description="Columns of the node tables and of `pairs` to leave out."
+        None,
+        max_length=1000,
+        description="Columns of the node tables and of `pairs` to leave out. `FILE:COLUMN` means one file's.",
     )
     missing: Spellings = Field(
         None,
@@ -100,12 +113,14 @@ class ReadOptions(Options):
         description="What a pair that `pairs` does not list has. Default: found for each column.",
     )
 
-    _one_column_as_list = field_validator("ignore", mode="before")(text_as_list)
+    _one_column_as_list = field_validator("ignore", "sheet", mode="before")(text_as_list)
 
     @model_validator(mode="after")
     def _link_or_query(self) -> Self:
         if self.link is not None and self.query is not None:
             raise InputError(f"give {option('link')} or {option('query')}, and not both")
+        if self.header_row is not None and self.header is False:
+            raise InputError(f"give {option('header_row')} or {option('header', 'false')}, and not both")
         return self
 
     @property

@@ -6,6 +6,12 @@ from typing import Any
 
 from linkcast.schema.errors import InputError, option, quoted
 
+NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$"
+DURATION = r"^\s*(\d{1,12}(?:\.\d+)?)\s*(s|sec|min|[hHdDwW]|(?:second|minute|hour|day|week)s?)\s*$"
+_IN_WORDS = {
+    NAME_PATTERN: "use up to 100 letters, digits, dots, dashes and underscores, a letter or digit first",
+    DURATION: "a length of time such as 30d or 2 weeks",
+}
 _MAX_COMPLAINTS = 5
 
 
@@ -21,6 +27,8 @@ def describe_invalid(errors: Sequence[Mapping[str, Any]], known: Sequence[str] =
             message = "there is no such option" + (f"; did you mean {option(close[0])}?" if close else "")
         elif error["type"] == "missing":
             message = "it is required"
+        elif error.get("ctx", {}).get("pattern") in _IN_WORDS:
+            message = _IN_WORDS[error["ctx"]["pattern"]]
         elif isinstance(own := error.get("ctx", {}).get("error"), InputError):
             message = quoted(own.sentence)
         else:

@@ -12,6 +12,7 @@ from linkcast.schema.id_types import IdType
 from linkcast.schema.options import FitOptions, Options, Rules, WeightType
 from linkcast.schema.predictions import PairScore
 from linkcast.schema.read_options import ReadOptions
+from linkcast.schema.refused_options import NAME_PATTERN
 from linkcast.schema.results import (
     Columns,
     Estimates,
@@ -29,7 +30,6 @@ from linkcast.schema.results import (
 MAX_WAIT_SECONDS = 60
 MOST_ITEMS_SHOWN = 50
 USUAL_NEIGHBOURS = 30
-NAME_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$"
 MODEL_ID = re.compile(r"m_[0-9a-f]{21}")
 
 Item = TypeVar("Item")
@@ -152,6 +152,9 @@ class TablePreview(Resource):
         "node_type, name, attribute, set, vector, item, covariate or ignored."
     )
     rows: list[list[str | None]] = Field(description="The first rows, as text. Long cells are cut.")
+    numbers: list[int] = Field(description="Each column's number, by which an option can name it.")
+    sheet: str | None = Field(description="Of a workbook: the sheet that was read.")
+    sheets: list[str] = Field(description="All its sheets.")
 
 
 class Preview(NetworkSummary, Noted):

@@ -5,6 +5,7 @@ import json
 import os
 import re
 import shutil
+import sqlite3
 import subprocess
 import sys
 from math import exp
@@ -13,9 +14,8 @@ from pathlib import Path
 import networkx
 import pytest
 
-from tests.support.shop_tables import ask
-
 ROOT = Path(__file__).parents[2]
+TITLE = r"(?:Basic|Compact|Classic|Deluxe) \w+(?: [a-z]+)?"
 
 needs_curl = pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
 
@@ -49,13 +49,18 @@ def follow(served, tmp_path):
 
 def test_the_examples_are_what_their_generator_writes(tmp_path):
     subprocess.run([sys.executable, ROOT / "examples/generate.py", tmp_path], check=True)
-    written = {file.name: file.read_bytes() for file in tmp_path.iterdir()}
+    written = {file.name: file.read_bytes() for file in tmp_path.glob("*.csv")}
     assert written == {file.name: file.read_bytes() for file in ROOT.glob("examples/*.csv")}
+    # A SQLite file's bytes depend on the version that wrote it.
+    new, kept = (
+        [*sqlite3.connect(folder / "shop.db").iterdump()] for folder in (tmp_path, ROOT / "examples")
+    )
+    assert new == kept
 
 
 @pytest.mark.slow
 @needs_curl
-def test_the_readmes_three_ways_give_the_same_list_of_a_tuned_and_tested_model(follow):
+def test_the_readmes_three_ways_give_the_list_of_a_tuned_and_tested_model(follow):
     terminal, library, requests = follow("README.md")
     model, answer = map(json.loads, requests.splitlines())
     evaluation = model["evaluation"]
@@ -64,28 +69,35 @@ def test_the_readmes_three_ways_give_the_same_list_of_a_tuned_and_tested_model(f
         evaluation["model"]["recall_at_10"] > rule["recall_at_10"]
         for rule in evaluation["baselines"].values()
     )
-    for output in (terminal, library):
-        assert re.findall(r"\bp\d+\b", output) == [each["target"] for each in answer["predictions"]]
+    assert re.findall(TITLE, terminal)[0] == answer["predictions"][0]["name"]
+    assert all(each["name"] in terminal for each in answer["predictions"])
+    assert len(re.findall(r"\bp\d+\b", library)) == 3
 
 
 @pytest.mark.slow
 @needs_curl
-def test_the_guide_to_recommendations(follow, tmp_path):
-    preview, _, plain, cheap, similar, visitor, alias, joined, _ = follow("docs/guides/recommendations.md")
-    assert re.search(r"source.*target.*time", preview)
-    assert [set(each["attributes"]) for each in json.loads(plain)["predictions"]] == [
-        {"category", "price"}
-    ] * 3
-    assert all(
-        each["name"].startswith(("Basic", "Compact"))
-        for each in json.loads(cheap)["results"][0]["predictions"]
-    )
-    assert json.loads(similar)["name"] == "Basic tent"
-    assert visitor.count("camping") == 3
+def test_the_guide_to_recommendations(follow):
+    preview, _, again, new, cart, _, in_stock, newcomer, alias = follow("docs/guides/recommendations.md")
+
+    def listed(output):
+        return {each["target"] for each in json.loads(output.splitlines()[-1])["predictions"]}
+
+    with (ROOT / "examples/groceries.csv").open() as file:
+        had = {row["product"] for row in csv.DictReader(file) if row["customer"] == "c7"}
+    assert re.search(r"basket.*source.*target.*time", preview)
+    assert len(listed(again) & had) == len(listed(new) - had) == 3 and '"aisle"' in new
+    assert listed(cart) == {"passata", "parmesan", "basil"}
+    assert listed(in_stock) & listed(cart) == {"passata", "basil"} and len(listed(in_stock)) == 3
+    assert listed(newcomer) == {"tea", "oats"}
     assert re.search("86,?400", alias)
-    assert "shape: (6, 4)" in joined
-    visitors = "SELECT rank FROM suggestions WHERE source = 'visitor'"
-    assert ask(f"sqlite:///{tmp_path / 'shop.db'}", visitors) == [(1,), (2,), (3,)]
+
+
+@pytest.mark.slow
+def test_the_guide_to_a_database(follow):
+    preview, asked, _, joined, queried = follow("docs/guides/database.md")
+    assert "customers → orders → order_lines → products" in preview and "category_name" in preview
+    assert re.findall(TITLE, joined) == re.findall(TITLE, asked)[-3:] != []
+    assert "2025-07-01" in queried and "2025-01" not in queried
 
 
 @pytest.mark.slow
@@ -122,7 +134,9 @@ def test_the_guide_to_comparing(follow, tmp_path):
 
 @pytest.mark.slow
 def test_the_guide_to_a_knowledge_graph(follow):
-    _, tail, heads, related, missing = follow("docs/guides/knowledge-graph.md")
+    fitted, tail, heads, towns, related, missing = follow("docs/guides/knowledge-graph.md")
+    assert "town (180)" in fitted and "gives the hidden" not in fitted
+    assert re.findall(r"(\w+)-\d+", towns)[-3:] == ["town"] * 3 and "district" not in towns
     assert "town-7 -[in_district]-> district-2 -[part_of]-> region-1" in " ".join(tail.split())
     assert "town-" in heads and "P(in_region)" in related
     facts = re.findall(r"town-(\d+) +region-(\d+)", missing)

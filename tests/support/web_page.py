@@ -1,5 +1,7 @@
 """Finding one's way about the web page."""
 
+from playwright.sync_api import expect
+
 MARKUP = "<img src=x onerror=alert(1)>&#?/"
 
 
@@ -29,3 +31,15 @@ def drop(page, files):
         {name: content.decode() for name, content in files.items()},
     )
     page.locator(".drop-zone").dispatch_event("drop", {"dataTransfer": transfer})
+
+
+def choose(within, **nodes):
+    expect(within).to_be_visible()
+    for box, node in zip(within.get_by_role("combobox").all(), nodes.values(), strict=False):
+        box.fill(node)
+        # Its suggestions would open over the form's button.
+        box.blur()
+
+
+def roles(page):
+    return card(page, "Preview").locator("th option:checked")

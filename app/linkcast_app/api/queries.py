@@ -92,6 +92,7 @@ class ExportQuery(LabelQuery, DirectedQuery):
     names: bool = Field(
         False, description="Add the ends' names to the rows, and name the file after the network."
     )
+    bom: bool = Field(False, description="Start a CSV with a byte-order mark, by which Excel knows UTF-8.")
 
 
 class NeighbourhoodQuery(NodeQuery):

@@ -31,12 +31,14 @@ _NEARLY_ALL = 0.9
 _FEWEST_WITHOUT_A_HEADING = 5
 
 
-def choose_names(draft: Draft, added: Mapping[str, bool], id_headings: Sequence[str]) -> None:
+def choose_names(
+    draft: Draft, option: str | None, added: Mapping[str, bool], id_headings: Sequence[str]
+) -> None:
     """Settle each side's names: those asked for, else those it has, else the likeliest added column.
 
     `added` says of each new column whether it has a heading.
     """
-    option, known = draft.reading.options.names, list(draft.attributes)
+    known = list(draft.attributes)
     if option is not None and option not in known and option.lower() in ("none", ""):
         draft.names = Names()
         return

@@ -43,7 +43,10 @@ def chosen_id_column(table: Table, option: str | None) -> int | None:
     if option is None:
         return None
     numbers = [str(column + 1) for column in range(table.width)]
-    return next(iter(named_columns(table.header or [], option) or named_columns(numbers, option)), None)
+    own = [column for column in range(table.width) if option in table.full_names(column)]
+    return next(
+        iter(own or named_columns(table.header or [], option) or named_columns(numbers, option)), None
+    )
 
 
 def id_column_of_nodes(

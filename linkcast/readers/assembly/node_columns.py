@@ -82,7 +82,18 @@ def describe_nodes(draft: Draft, tables: Sequence[NodeRows]) -> None:
             _add(draft, column)
             added.append(column)
     id_headings = [rows.whole.heading(rows.roles.index("id")) for rows in tables if rows.roles]
-    choose_names(draft, {column.name: column.pieces[0].is_headed for column in added}, id_headings)
+    asked = draft.reading.options.names
+    holders = (
+        column.name
+        for column in columns
+        if asked in column.pieces[0].table.full_names(column.pieces[0].column)
+    )
+    choose_names(
+        draft,
+        next(holders, asked),
+        {column.name: column.pieces[0].is_headed for column in added},
+        id_headings,
+    )
     for column in columns:
         column_roles = (("vector", draft.vectors), ("name", draft.names.attributes), ("set", draft.sets))
         role = next((role for role, names in column_roles if column.name in names), "attribute")
@@ -93,7 +104,7 @@ def describe_nodes(draft: Draft, tables: Sequence[NodeRows]) -> None:
 
 
 def _merged(draft: Draft, tables: Sequence[NodeRows], roles: list[dict[int, str]]) -> list[_Column]:
-    """Columns of one heading in different tables become one, unless they disagree about a node."""
+    """Columns of one heading in different tables become one, unless they disagree or `names` picks one file's."""
     columns: list[_Column] = []
     headed: dict[str, _Column] = {}
     for rows, found in zip(tables, roles, strict=True):
@@ -101,15 +112,16 @@ def _merged(draft: Draft, tables: Sequence[NodeRows], roles: list[dict[int, str]
         kept = distinct_rows(rows, nodes, draft.reading)
         table, nodes = rows.whole.rows(kept), nodes[kept]
         for at, name in zip(rows.rest, column_names(table.select(rows.rest)), strict=True):
-            if draft.reading.ignores(table.heading(at)):
+            if draft.reading.ignores(table, at):
                 continue
             piece = _Piece(table, at, nodes, found)
-            column = headed.get(name) if piece.is_headed else None
+            may_merge = piece.is_headed and draft.reading.options.names not in table.full_names(at)
+            column = headed.get(name) if may_merge else None
             clash = "" if column is None else _clash(column, piece, draft)
             if column is None or clash or column.pieces[-1].table is table:
                 columns.append(column := _Column(name, len(draft.numbering), clash=clash))
             column.pieces.append(piece)
-            if piece.is_headed:
+            if may_merge:
                 headed.setdefault(name, column)
     return columns
 

@@ -121,7 +121,7 @@ def pair_columns(
     columns = []
     for column, name in enumerate(column_names(table.select(range(2, table.width))), 2):
         texts = table.columns[column]
-        if reading.ignores(table.heading(column)):
+        if reading.ignores(table, column):
             continue
         if not holds_values(texts):
             reading.note(table.name, f"ignored {table.title(column)}: a covariate of pairs must be numbers.")
@@ -134,7 +134,7 @@ def pair_columns(
         if len(holes := listed_keys(sources[is_hole], targets[is_hole], symmetric)):
             listed = overlaid(listed, pairs_of(holes, np.full(len(holes), np.nan)))
         columns.append((name, with_zeros(listed, numbering, symmetric) if table.omits_zeros else listed))
-    if not columns and not any(reading.ignores(table.heading(at)) for at in range(2, table.width)):
+    if not columns and not any(reading.ignores(table, at) for at in range(2, table.width)):
         raise table.error(
             0, "no column after the source and target holds numbers. Write categories as columns of 0 and 1."
         )

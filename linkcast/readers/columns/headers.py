@@ -11,7 +11,7 @@ from linkcast.readers.columns.header_evidence import counts_columns, header_odds
 from linkcast.readers.columns.profiles import FEWEST_ROWS
 from linkcast.readers.tables import cells, text_codes, times
 from linkcast.readers.tables.table import Reading, Table, counted, first, shown
-from linkcast.schema.errors import option
+from linkcast.schema.errors import InputError, in_file, option
 
 _MOST_TITLE_ROWS, _MOST_COUNT_ROWS = 20, 3
 _SAMPLE = 1000
@@ -43,6 +43,17 @@ def without_titles(table: Table, reading: Reading, known: pl.Series | None = Non
         table = _with_one_header(table.rows(slice(start, None)), reading)
     used = [column for column in range(table.width) if table.filled(column)]
     # An empty column between others may be a weight or an attribute, and holds its place.
+    return table.select(range(used[0], used[-1] + 1))
+
+
+def from_row(table: Table, line: int) -> Table:
+    """Without the rows above that line, and the columns that only they fill."""
+    if not table.raw or line not in table.lines:
+        raise InputError(
+            f"{in_file(table.name, line, table.unit)}: has no headings. Check {option('header_row')}."
+        )
+    table = table.rows(slice(int(table.lines.searchsorted(line)), None))
+    used = [column for column in range(table.width) if table.filled(column)]
     return table.select(range(used[0], used[-1] + 1))
 
 

@@ -18,7 +18,7 @@ from linkcast.readers.columns import usual_names
 from linkcast.readers.formats.child_process import run_decoder
 from linkcast.readers.formats.typed_rows import text_column
 from linkcast.readers.tables.table import Reading, Table, examples, shown
-from linkcast.schema.errors import InputError, in_file
+from linkcast.schema.errors import InputError, in_file, option
 from linkcast.schema.id_spelling import as_text
 from linkcast.schema.limits import Limits, check, check_shape, check_unpacked
 
@@ -81,15 +81,26 @@ def _table(name: str, sheets: dict[str, _Sheet], part: str, reading: Reading) ->
     """The sheet that is named after `part`, else the first that looks like a table."""
     titles = list(sheets)
     named = usual_names.find(titles, _SHEET_NAMES.get(part, [part]))
-    if named is None:
+    asked = reading.options.sheet or ()
+    # No sheet's name can hold a colon.
+    chosen = {
+        entry: title
+        for title in titles
+        for entry in (f"{part}:{title}", *[title] * (part == "edges"))
+        if entry in asked
+    }
+    reading.chosen_sheets.update(chosen)
+    if chosen:
+        title = next(iter(chosen.values()))
+    elif named is None:
         title = max(titles[:_MOST_SHEETS], key=lambda one: _merit(name, sheets[one], part, reading.limits))
     else:
         title = titles[named]
     rows = dict(_filled_rows(name, sheets[title], reading.limits))
-    if len(titles) > 1:
+    if len(titles) > 1 and not chosen:
         reading.note(
             name,
-            f"read the sheet {shown(title)} of {examples(titles, 10)}. A sheet named {part} is read first.",
+            f"read the sheet {shown(title)} of {examples(titles, 10)}. Set {option('sheet')} for another.",
         )
     width = max(map(len, rows.values()), default=0)
     check_shape(reading.limits, len(rows), width, name)
@@ -97,7 +108,9 @@ def _table(name: str, sheets: dict[str, _Sheet], part: str, reading: Reading) ->
         text_column(name, [row[at] if at < len(row) else None for row in rows.values()])
         for at in range(width)
     ]
-    return Table(name, columns, np.array(list(rows), np.int32), raw=True, unit="row")
+    return Table(
+        name, columns, np.array(list(rows), np.int32), raw=True, unit="row", sheet=title, sheets=titles
+    )
 
 
 def _merit(name: str, sheet: _Sheet, part: str, limits: Limits) -> tuple[bool, int]:

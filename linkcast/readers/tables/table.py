@@ -32,6 +32,9 @@ class Excerpt:
     columns: list[str]
     roles: list[str]
     rows: list[list[str | None]]
+    numbers: list[int]
+    sheet: str | None
+    sheets: list[str]
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,8 @@ class Reading:
     """In a revision, the columns that the network itself was read from."""
     ignored: set[str] = field(default_factory=set)
     """The columns that the option `ignore` has met so far."""
+    chosen_sheets: set[str] = field(default_factory=set)
+    """Likewise for the option `sheet`."""
     network: Network | None = None
     """That which later rows are read for."""
     ids: pl.Series | None = None
@@ -68,10 +73,10 @@ class Reading:
         """It shares the notes with this one."""
         return replace(self, options=self.options.model_copy(update=changes))
 
-    def ignores(self, heading: str) -> bool:
-        if is_named := heading in (self.options.ignore or ()):
-            self.ignored.add(heading)
-        return is_named
+    def ignores(self, table: "Table", column: int) -> bool:
+        named = {table.heading(column), *table.full_names(column)}.intersection(self.options.ignore or ())
+        self.ignored.update(named)
+        return bool(named)
 
     def show(self, part: str, table: "Table", roles: list[str]) -> None:
         """Keep the first rows of a table, whose columns stand as in its file, with a role for each."""
@@ -79,7 +84,12 @@ class Reading:
         cells = [column.str.head(_SHOWN_CHARACTERS).to_list() for column in top.columns]
         headings = [top.heading(column)[:_SHOWN_CHARACTERS] for column in range(top.width)]
         rows = [list(row) for row in zip(*cells, strict=True)]
-        self.excerpts.append(Excerpt(part, table.name, headings, roles[: top.width], rows))
+        numbers = [*map(table.number, range(top.width))]
+        self.excerpts.append(
+            Excerpt(
+                part, table.name, headings, roles[: top.width], rows, numbers, table.sheet, [*table.sheets]
+            )
+        )
 
     def note(self, origin: str, sentence: str, code: str = "reading") -> None:
         note = Sentence(f"{in_file(origin)}: {sentence}", code)
@@ -113,6 +123,9 @@ class Table:
     """Whether its sources were seen to place the orders of its rows."""
     types: Sequence[IdType | None] = ()
     """What each column held before it became text, where its source has types. `select` keeps them."""
+    sheet: str | None = None
+    sheets: Sequence[str] = ()
+    """Of a workbook: the sheet that this is, and all of them."""
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -159,6 +172,10 @@ class Table:
     def heading(self, column: int) -> str:
         """A column's name, or without one its number."""
         return (self.header and self.header[column]) or str(self.number(column))
+
+    def full_names(self, column: int) -> set[str]:
+        """A column with its file, as an option names it apart from others of the same heading."""
+        return {f"{self.name}:{own}" for own in (self.heading(column), self.number(column))}
 
     def option(self, column: int) -> str:
         """A column as advice names it in an option: by its number, unless its name is plain and its own."""

@@ -76,14 +76,18 @@ def browser():
 
 @pytest.fixture
 def page(browser, served):
-    """A script error or a breach of the page's policy fails the test."""
+    """A script error or a breach of its policy fails the test. `questions` are kept, and answered `agrees`."""
     with browser.new_context(base_url=served.url) as context:
         context.set_default_timeout(1000 * PATIENCE)
         page, faults = context.new_page(), []
         page.on("pageerror", lambda error: faults.append(error))
-        page.on(
-            "dialog", lambda dialog: dialog.accept() if dialog.type == "confirm" else faults.append(dialog)
-        )
+        page.questions, page.agrees = [], True
+
+        def answer(dialog):
+            (page.questions if dialog.type == "confirm" else faults).append(dialog.message)
+            dialog.accept() if page.agrees else dialog.dismiss()
+
+        page.on("dialog", answer)
         # Chromium logs every refused request, which the page itself deals with.
         page.on("console", lambda line: "Failed to load resource" in line.text or faults.append(line.text))
         yield page

@@ -10,7 +10,7 @@ from linkcast.network.structure import HOW_SIDES_RUN, SIDES
 from linkcast.schema.errors import Sentence, option, records_of
 from tests.support.bodies import QUICK, as_csv, communities
 from tests.support.families import family_rows
-from tests.support.web_page import MARKUP, button, card, drop, listed, targets
+from tests.support.web_page import MARKUP, button, card, drop, listed, roles, targets
 
 pytestmark = pytest.mark.slow
 
@@ -59,10 +59,12 @@ def test_dropped_files_are_read_fitted_and_exported(page, api, served):
     card(page, "Predicted links").get_by_label("Direction").select_option("links to it")
     expect(listed(page)).to_have_text(targets(api, "from-the-page", "n0", direction="in"))
 
-    page.get_by_label("Format").select_option("CSV")
+    card(page, "Export").get_by_label("Format").select_option("CSV")
     with page.expect_download() as download:
         button(page, "Download").click()
-    assert Path(download.value.path()).read_bytes() == api.get("/v1/models/from-the-page/export").content
+    assert (
+        Path(download.value.path()).read_text("utf-8-sig") == api.get("/v1/models/from-the-page/export").text
+    )
     assert download.value.suggested_filename == "friends.csv"
     button(page, "Delete").click()
     expect(card(page, "Add a network")).to_be_visible()
@@ -79,10 +81,6 @@ def test_the_commonest_kinds_of_link_are_shown_as_text(page):
             button(page, "Read the files").click()
         expect(card(page, title)).to_contain_text(f"Kinds of link{MARKUP} (2)kind0 (1)")
         expect(card(page, title)).to_contain_text("kind6 (1)and 3 more")
-
-
-def roles(page):
-    return card(page, "Preview").locator("option:checked")
 
 
 def test_the_first_rows_are_shown_with_roles_that_can_be_changed(page, api):
@@ -156,9 +154,9 @@ def test_the_report_is_plotted_and_markup_stays_text(page, api, marked_up):
     expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
     for metrics in (model["evaluation"]["model"], *model["evaluation"]["baselines"].values()):
         expect(card(page, "Evaluation").get_by_role("img")).to_contain_text(f"{metrics['auc']:.3f}")
-    expect(card(page, "Tuning path").locator("circle.series-0")).to_have_count(len(model["tuning"]))
+    expect(card(page, "Tuning path").locator(".series-0 circle")).to_have_count(len(model["tuning"]))
     expect(card(page, "Calibration").locator("circle")).to_have_count(len(model["evaluation"]["reliability"]))
-    expect(card(page, "Coefficients").locator("line.path")).to_have_count(len(model["coefficients"]))
+    expect(card(page, "Coefficients").locator(".path line")).to_have_count(len(model["coefficients"]))
 
     page.get_by_role("combobox", name="Node", exact=True).fill("<img")
     page.get_by_role("option", name=MARKUP).click()
@@ -239,10 +237,10 @@ def test_progress_is_live_behind_a_key_and_the_fit_can_be_cancelled(page, api, l
     expect(card(page, "The fit was cancelled")).to_be_visible()
 
     page.goto(f"{locked_url}/#/models/{waiting}")
-    page.get_by_label("Format").select_option("CSV")
+    card(page, "Export").get_by_label("Format").select_option("CSV")
     with page.expect_download() as download:
         button(page, "Download").click()
-    assert Path(download.value.path()).read_text().startswith("source,target,rank")
+    assert Path(download.value.path()).read_text("utf-8-sig").startswith("source,target,rank")
 
 
 def test_progress_reconnects_and_ends_when_the_model_is_deleted(page, api, endless):
@@ -315,7 +313,7 @@ def test_names_own_links_similar_nodes_and_new_measures_are_shown(page, api):
     expect(card(page, "Evaluation")).to_contain_text(re.compile("Weight RMSE.*1.250.*two biases"))
     expect(card(page, "Evaluation")).to_contain_text("0.625 (0.500 to 0.750)")
     expect(card(page, "Evaluation")).to_contain_text("best baseline, rule 3, is 0.010 to 0.200")
-    expect(card(page, "Evaluation").locator("line.interval")).to_have_count(2)
+    expect(card(page, "Evaluation").locator(".interval line")).to_have_count(2)
     expect(card(page, "Evaluation").locator(".swatch").last).not_to_have_css(
         "background-color", "rgba(0, 0, 0, 0)"
     )

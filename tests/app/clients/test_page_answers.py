@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 from tests.support.bodies import QUICK, as_csv, communities
 from tests.support.service import ok
 from tests.support.typed import typed_rows
-from tests.support.web_page import MARKUP, button, card, listed
+from tests.support.web_page import MARKUP, button, card, choose, listed
 
 pytestmark = pytest.mark.slow
 
@@ -42,20 +42,14 @@ def names(links):
     return [link[end] for link in links for end in ("source_name", "target_name")]
 
 
-def choose(within, **nodes):
-    expect(within).to_be_visible()
-    for box, node in zip(within.get_by_role("combobox").all(), nodes.values(), strict=False):
-        box.fill(node)
-        # Its suggestions would open over the form's button.
-        box.blur()
-
-
 def test_it_opens_on_a_verdict_and_the_likeliest_links_in_plain_words(opened, api, club):
     top = ok(api.get(f"/v1/models/{club}/top-links"))["items"]
     expect(card(opened, "Likeliest new links").locator(".links bdi")).to_have_text(names(top))
     bins, verdict = api.model(club)["evaluation"]["reliability"], card(opened, "Verdict")
     hits = sum(each["predictions"] * each["observed_rate"] for each in bins)
-    expect(verdict).to_contain_text(f"about {10 * hits / sum(each['predictions'] for each in bins):.1f} of")
+    expect(verdict).to_contain_text(re.compile("about . in"))
+    some, among = map(float, re.search(r"about (\d+) in (\d+)", verdict.inner_text()).groups())
+    assert some / among == pytest.approx(hits / sum(each["predictions"] for each in bins), rel=0.15)
     expect(verdict).to_be_in_viewport()
     bar = opened.locator(".links .meter").first
     filled = bar.locator("span").bounding_box()["width"] / bar.bounding_box()["width"]
@@ -140,6 +134,7 @@ def test_a_file_of_test_links_gets_a_verdict_that_is_there_next_time(opened, api
     testing.get_by_label("Test links").set_input_files(file | {"buffer": b"source,target\nx,y\n"})
     button(opened, "Evaluate").click()
     expect(testing.get_by_role("alert")).to_contain_text("test.csv")
+    expect(testing.locator(".verdict")).to_have_count(0)
 
 
 def test_the_map_is_coloured_moves_zooms_and_opens_a_node(opened):
@@ -233,16 +228,19 @@ def test_the_named_neighbours_are_drawn_and_no_arc_leaves_the_drawing(page, api,
 
 def test_coefficients_are_plotted_by_their_covariates_spread(opened, api, club):
     coefficients = api.model(club)["coefficients"]
-    rows = card(opened, "Coefficients").locator("svg > g > title")
+    rows = card(opened, "Coefficients").locator("circle > title")
     expect(rows).to_have_count(len(coefficients))
-    plotted = [float(re.search(r": (\S+), from", text)[1]) for text in rows.all_text_contents()]
+    plotted = [float(re.search(r": (\S+)\. Effect", text)[1]) for text in rows.all_text_contents()]
     assert plotted == pytest.approx([each["estimate"] * each["scale"] for each in coefficients], rel=0.01)
+    expect(card(opened, "Coefficients")).to_contain_text(
+        re.compile("mixed model.*Effect of one standard deviation.*own units.*intercept")
+    )
     age = next(each for each in coefficients if each["name"] == "age:difference")
     assert age["scale"] == pytest.approx(SIZE / 2 / 18**0.5, rel=0.05)
 
 
 def test_an_export_for_cytoscape_has_the_networks_name_and_the_nodes(opened):
-    opened.get_by_label("Format").select_option("graphml")
+    card(opened, "Export").get_by_label("Format").select_option("graphml")
     with opened.expect_download() as download:
         button(opened, "Download").click()
     assert download.value.suggested_filename == "club.graphml"

@@ -104,13 +104,14 @@ def test_links_keep_their_direction_and_kinds(format):
 def test_a_workbook_has_no_formula_and_a_long_table_goes_on_in_another_sheet(monkeypatch, tmp_path):
     monkeypatch.setattr(graph_files, "_SHEET_ROWS", 120)
     model = fitted("people")
-    model.export(tmp_path / "links.XLSX", k=4)
+    model.export(tmp_path / "links.XLSX", k=2)
     book = openpyxl.load_workbook(io.BytesIO((tmp_path / "links.XLSX").read_bytes()))
     assert book.sheetnames == ["Predicted links", "Known links", "Known links 2", "Nodes"]
     assert {cell.data_type for sheet in book for row in sheet.rows for cell in row} == {"s", "n"}
     predicted, known, more, nodes = (list(sheet.values) for sheet in book)
-    assert predicted[0] == ("source", "target", "source_name", "target_name", "score", "probability")
-    assert predicted[1][5] == pytest.approx(model.score([predicted[1][:2]])[0]["probability"])
+    assert predicted[0] == ("source", "target", "source_name", "target_name", "rank", "score", "probability")
+    assert predicted[1][6] == pytest.approx(model.score([predicted[1][:2]])[0]["probability"])
+    assert len(predicted) == 1 + 2 * len(model.network.ids)
     assert known[0] == more[0] and len(known) == 121
     assert [row[:2] for row in known[1:] + more[1:]] == known_pairs(model.network)
     assert ("n5", f"{HOSTILE}\ufffd5", "b", None) in nodes

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 from scipy.io import savemat
 
-from tests.support.reading import file, links, noted, ods, ods_row, read, refusal, saved
+from tests.support.reading import file, links, noted, ods, ods_row, read, refusal, saved, workbook
 
 PATH = np.array([[0, 2, 0], [2, 0, 1], [0, 1, 0]])
 FROM_0 = {("0", "1"): 2, ("1", "2"): 1}
@@ -110,3 +110,33 @@ def test_an_error_in_ods_names_the_row_of_the_sheet():
 def test_entities_in_ods_are_not_expanded():
     doctype = '<!DOCTYPE x [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;&a;">]>'
     assert "that can be read" in refusal(ods(("a", True, ods_row("&b;", "c")), doctype=doctype))
+
+
+def test_a_sheet_is_chosen_for_each_part():
+    book = workbook(edges=[["a", "b"]], Later=[["c", "d"]], People=[["id", "age"], ["c", 1], ["d", 2]])
+    network = read(book, "book.xlsx", nodes=file(book, "book.xlsx"), sheet=["Later", "nodes:People"])
+    assert links(network) == {("c", "d"): 1} and list(network.attributes) == ["age"]
+    assert "names 'Soon'" in refusal(book, "book.xlsx", sheet="Soon")
+
+
+@pytest.mark.parametrize("as_workbook", [False, True])
+def test_the_row_with_the_headings_is_chosen(as_workbook):
+    rows = [["x", "y"], [], ["p", "q"], ["a", "b"], ["b", "c"]]
+    content = workbook(only=rows) if as_workbook else "\n".join(map(",".join, rows))
+    assert links(read(content, header_row=3)) == {("a", "b"): 1, ("b", "c"): 1}
+    for row in (2, 9):
+        assert "has no headings" in refusal(content, header_row=row)
+    assert "not both" in refusal(content, header_row=3, header=False)
+
+
+def test_a_column_is_named_with_its_file():
+    people, goods = "id,price,code\nann,1,x\nbob,2,y", "id,price,price\ntea,3,4\njam,5,6"
+    network = read(
+        "user,item\nann,tea\nbob,jam",
+        nodes=[file(people, "people.csv"), file(goods, "goods.csv")],
+        ignore=["people.csv:price", "goods.csv:2"],
+        names="people.csv:3",
+    )
+    assert network.names.source == "code" and len(network.attributes) == 2
+    (prices,) = (values for name, values in network.attributes.items() if name != "code")
+    assert sorted(prices[~np.isnan(prices)]) == [4, 6]

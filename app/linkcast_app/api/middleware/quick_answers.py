@@ -11,7 +11,7 @@ from starlette.datastructures import QueryParams
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from linkcast.schema.errors import InputError
-from linkcast.schema.resources import NAME_PATTERN
+from linkcast.schema.refused_options import NAME_PATTERN
 from linkcast_app.api.process_state import Service
 from linkcast_app.api.queries import PredictionsQuery
 from linkcast_app.api.routes.common import LONGEST_KEY

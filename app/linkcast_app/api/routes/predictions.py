@@ -1,7 +1,8 @@
 """The library's results are sent as they are: a `response_model` here only documents them."""
 
+import codecs
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from tempfile import SpooledTemporaryFile
 from typing import IO, Annotated, Any
@@ -257,11 +258,18 @@ async def export_predictions(
     coming = ComingLists(service.store, model_id, service.settings.max_request_seconds)
 
     def chunks() -> Chunks:
-        frames = loaded.with_coming_lists(coming).export(**query.without("format", "names"))
+        frames = loaded.with_coming_lists(coming).export(**query.without("format", "names", "bom"))
         assert frames is not None, "Without a file, an export gives its frames."
-        return export_chunks(query.format, frames, lambda: loaded.current_network, query.label, query.names)
+        own = export_chunks(query.format, frames, lambda: loaded.current_network, query.label, query.names)
+        return _marked(own) if query.bom and query.format == "csv" else own
 
     name = loaded.network.name if query.names or query.format in GRAPH_FORMATS else model_id
     return Download(
         service, await service.bulk(request, chunks), f"{name}.{query.format}", MEDIA_TYPES[query.format]
     )
+
+
+def _marked(chunks: Chunks) -> Chunks:
+    with closing(chunks):
+        yield codecs.BOM_UTF8 + next(chunks, b"")
+        yield from chunks

@@ -5,7 +5,7 @@ import { queryString } from "./api.js";
 export const HOME = "#/";
 
 export const modelAddress = (id, query = {}) => `#/models/${encodeURIComponent(id)}${queryString(query)}`;
-export const networkAddress = (id) => `#/networks/${encodeURIComponent(id)}`;
+export const networkAddress = (id, query = {}) => `#/networks/${encodeURIComponent(id)}${queryString(query)}`;
 
 export function currentAddress() {
   const [, kind = "", id = "", query = ""] = location.hash.match(/^#\/([^/?]*)\/?([^?]*)(\?.*)?$/) ?? [];

@@ -35,7 +35,17 @@ export function queryString(query) {
   return text && `?${text}`;
 }
 
-async function respond(path, { method = "GET", query = {}, body = undefined, signal = undefined } = {}) {
+async function respond(
+  path,
+  {
+    method = "GET",
+    query = {},
+    body = undefined,
+    signal = undefined,
+    headers = {},
+    mayAskForKey = true,
+  } = {},
+) {
   const isJson = body && !(body instanceof FormData);
   for (;;) {
     const key = currentKey();
@@ -44,6 +54,7 @@ async function respond(path, { method = "GET", query = {}, body = undefined, sig
       signal,
       body: isJson ? JSON.stringify(body) : body,
       headers: {
+        ...headers,
         ...(key && { Authorization: `Bearer ${key}` }),
         ...(isJson && { "Content-Type": "application/json" }),
       },
@@ -56,7 +67,8 @@ async function respond(path, { method = "GET", query = {}, body = undefined, sig
     if (response.ok) return response;
     const problem = await response.json().catch(() => null);
     const detail = problem?.detail ?? `The service answered with status ${response.status}.`;
-    const hasNewKey = response.status === 401 && (key !== currentKey() || (await askForKey(key && detail)));
+    const hasNewKey =
+      response.status === 401 && (key !== currentKey() || (mayAskForKey && (await askForKey(key && detail))));
     if (!hasNewKey) throw new ApiError(response.status, detail, problem?.record);
   }
 }

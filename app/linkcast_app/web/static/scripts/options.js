@@ -22,7 +22,11 @@ export async function optionFields(schemaName, leftOut) {
   /** @returns {HTMLInputElement | HTMLSelectElement} */
   const control = (name) => fields.get(name).querySelector("[name]");
   // By option, a list that the page has set. It is kept whole until it is edited, since items may hold commas.
-  const lists = new Map([["ignore", []]]);
+  const lists = new Map(
+    declared
+      .filter(([, schema]) => (schema.anyOf?.[0] ?? schema).type === "array")
+      .map(([name]) => [name, []]),
+  );
   const chosenValue = (name) => {
     const text = control(name).value.trim();
     if (!lists.has(name)) return text;
@@ -47,6 +51,12 @@ export async function optionFields(schemaName, leftOut) {
     set(name, value) {
       if (Array.isArray(value)) lists.set(name, value);
       control(name).value = [value].flat().join(", ");
+    },
+    /** Take over those of an earlier request that are not the defaults. */
+    copy(earlier) {
+      for (const [name, schema] of declared)
+        if (fields.has(name) && earlier[name] != null && earlier[name] !== schema.default)
+          this.set(name, earlier[name]);
     },
     /** An option that is false in `applies` is neither shown nor sent. */
     offer(applies) {

@@ -33,7 +33,31 @@ export const userText = (text) => html("bdi", {}, text);
 export const alert = (message) => html("p", { class: "alert", role: "alert" }, prose(message));
 
 /** Only the service's errors have a record. */
-export const errorAlert = (error) => alert(error.record ?? error.message);
+export const errorAlert = (error) => alert(error.record ? withinReach(error.record) : error.message);
+
+/**
+ * Without the sentences, after the first, whose advice is of options that this view has no field for.
+ * @param {Api<"Message">} message
+ * @returns {Api<"Message">}
+ */
+function withinReach({ text, mentions, ...rest }) {
+  const isOffered = ({ name }) => document.getElementsByName(name).length > 0;
+  const kept = { ...rest, text: "", mentions: [] };
+  let start = 0;
+  for (const sentence of text.split(/(?<=\. )(?=[^a-z]|\w+=)/)) {
+    const [end, shift] = [start + [...sentence].length, start - [...kept.text].length];
+    const own = mentions.filter((each) => each.start >= start && each.start < end);
+    const options = own.filter(({ kind }) => kind === "option");
+    if (start === 0 || !options.length || options.some(isOffered)) {
+      kept.mentions.push(
+        ...own.map((each) => ({ ...each, start: each.start - shift, end: each.end - shift })),
+      );
+      kept.text += sentence;
+    }
+    start = end;
+  }
+  return kept;
+}
 
 export const hint = (...content) => html("p", { class: "hint" }, content);
 
@@ -150,14 +174,16 @@ export function meter(share, kind) {
 
 /**
  * An element, and a function that fills it with the outcome of `load(show)`. The latest call wins.
+ * What is there stays meanwhile, unless the question `isNew`.
  * @param {AbortSignal} signal
- * @returns {[HTMLElement, () => Promise<void>]}
+ * @returns {[HTMLElement, (isNew?: boolean) => Promise<void>]}
  */
 export function loaded(signal, load) {
   const element = html("div", { class: "loaded" }, empty("Loading…"));
   let latest = 0;
-  async function reload() {
+  async function reload(isNew = false) {
     const turn = ++latest;
+    if (isNew) fill(element, empty("Loading…"));
     const show = (content) => turn === latest && !signal.aborted && fill(element, content);
     element.ariaBusy = "true";
     if (show(await load(show).catch(errorAlert))) element.ariaBusy = null;

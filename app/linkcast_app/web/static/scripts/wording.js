@@ -19,11 +19,17 @@ const OWN_WORDS = new Map(
     first_side: "source",
     second_side: "target",
     how_sides_run: "",
+    send_key: "Try again, and enter one",
+    get_model: "Its page",
+    get_coefficients: "“Estimate the coefficients”",
+    list_evaluations: "The model's page",
     list_models: "The home page",
     list_aliases: "The home page",
     list_networks: "The home page",
   }),
 );
+// Options of lists that the page offers under other names.
+const CHOICES = new Map(Object.entries({ include_known: "Links: both", only_known: "Links: again" }));
 const YES_OR_NO = new Map(Object.entries({ true: "yes", false: "no" }));
 
 export const ruleName = (name) => RULES.get(name) ?? words(name);
@@ -45,6 +51,7 @@ export const optionLabel = (name) => capitalised(words(name));
  * @returns {[string, boolean]}
  */
 export function mentioned({ kind, name, value }, text) {
+  if (kind === "option" && CHOICES.has(name)) return [CHOICES.get(name), true];
   if (kind === "option")
     return [optionLabel(name) + (value ? `: ${YES_OR_NO.get(value) ?? value}` : ""), true];
   if (kind === "literal" || kind === "setting") return [name, true];

@@ -1,39 +1,51 @@
-import { svg } from "../dom.js";
 import { number, shortened } from "../format.js";
-import { LETTER_WIDTH, dot, ends, line, linear, plot, roundTicks, text } from "./frame.js";
+import { LETTER_WIDTH, TITLED_AXIS, chart } from "./frame.js";
 
-const [ROW, VALUES] = [28, 62];
+const ROW = 28;
 
-/** A row for each coefficient. One whose interval holds zero is pale. */
-export function coefficientsPlot(coefficients) {
-  const reach = [
-    0,
-    ...coefficients.flatMap(({ estimate, lower, upper }) => [lower ?? estimate, upper ?? estimate]),
-  ];
-  const longest = Math.max(...coefficients.map(({ name }) => name.length));
-
-  return plot("The coefficients with their 95% intervals", (width) => {
-    const letters = Math.min(longest, Math.floor((0.38 * width) / LETTER_WIDTH));
-    const ticks = roundTicks(Math.min(...reach), Math.max(...reach), width < 400 ? 2 : 5);
-    const x = linear(ends(ticks), [letters * LETTER_WIDTH + 16, width - VALUES]);
-    const bottom = coefficients.length * ROW + 8;
-    const axis = ticks.map((tick) => [
-      line(x(tick), 0, x(tick), bottom, tick ? "rule" : "reference"),
-      text(x(tick), bottom + 12, number(tick), "middle"),
-    ]);
-    const rows = coefficients.map(({ name, estimate, lower, upper }, place) => {
-      const y = 4 + (place + 0.5) * ROW;
-      const isClear = lower != null && (lower > 0 || upper < 0);
-      return svg(
-        "g",
-        { class: isClear ? null : "unclear" },
-        svg("title", {}, `${name}: ${number(estimate)}, from ${number(lower)} to ${number(upper)}`),
-        text(0, y, shortened(name, letters), "start", "strong"),
-        lower != null && line(x(lower), y, x(upper), y, "path"),
-        dot(x(estimate), y, 4, "series-0"),
-        text(width, y, number(estimate), "end", "strong"),
-      );
-    });
-    return { height: bottom + 22, marks: [axis, rows] };
+/** A row for each coefficient, in the `unit` that the axis names. One whose interval holds zero is pale. */
+export function coefficientsPlot(coefficients, unit) {
+  const rows = coefficients.map((each, place) => ({ ...each, place }));
+  const opacity = ({ lower, upper }) => (lower != null && (lower > 0 || upper < 0) ? 1 : 0.45);
+  const title = ({ name, estimate }) => `${name}: ${number(estimate)}. ${unit}.`;
+  return chart("The coefficients with their 95% intervals", (width) => {
+    const letters = Math.min(
+      Math.max(...rows.map(({ name }) => name.length)),
+      Math.floor((0.38 * width) / LETTER_WIDTH),
+    );
+    return {
+      height: rows.length * ROW + 50,
+      marginTop: 4,
+      marginBottom: 42,
+      marginLeft: letters * LETTER_WIDTH + 16,
+      opacity: { type: "identity" },
+      x: {
+        ...TITLED_AXIS,
+        label: unit,
+        nice: true,
+        grid: true,
+        ticks: width < 400 ? 2 : 5,
+        tickFormat: number,
+      },
+      y: {
+        type: "point",
+        label: null,
+        tickSize: 0,
+        tickFormat: (place) => shortened(rows[place].name, letters),
+      },
+      marks: [
+        Plot.ruleX([0], { className: "reference" }),
+        Plot.ruleY(rows, { y: "place", x1: "lower", x2: "upper", opacity, className: "path" }),
+        Plot.dot(rows, {
+          y: "place",
+          x: "estimate",
+          r: 4,
+          opacity,
+          title,
+          className: "series-0",
+          fill: "var(--mark)",
+        }),
+      ],
+    };
   });
 }

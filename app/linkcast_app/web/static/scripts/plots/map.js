@@ -2,7 +2,7 @@
 
 import { fill, html, svg } from "../dom.js";
 import { caption, counted, linkKeys, nodeKey, nodeLabel } from "../format.js";
-import { LETTER_WIDTH, plot, text } from "./frame.js";
+import { LETTER_WIDTH, drawing, text } from "./frame.js";
 import { layOut } from "./layout.js";
 import { panning } from "./panning.js";
 
@@ -34,17 +34,16 @@ export async function mapPlot({ nodes, links, predicted }, open) {
   let [width, height, frame] = [0, 0, null];
 
   function position() {
-    const { zoom, x, y } = view;
+    const view = d3.zoomTransform(box);
     // On a narrow screen the long axis stands upright.
     const [across, down] = width < height ? [ys, xs] : [xs, ys];
     const reach = (values) => 2 * Math.max(1e-9, ...values.map(Math.abs));
     const fits = [(width - 2 * MARGIN) / reach(across), (height - 2 * MARGIN) / reach(down)];
-    const [wide, tall] = fits.map((fit) => zoom * Math.min(fit, MOST_STRETCH * Math.min(...fits)));
-    const points = nodes.map((_, at) => [
-      width / 2 + x + wide * across[at],
-      height / 2 + y + tall * down[at],
-    ]);
-    const size = Math.min(1.6, Math.sqrt((zoom * width * height) / nodes.length) / 30);
+    const [wide, tall] = fits.map((fit) => Math.min(fit, MOST_STRETCH * Math.min(...fits)));
+    const points = nodes.map((_, at) =>
+      view.apply([width / 2 + wide * across[at], height / 2 + tall * down[at]]),
+    );
+    const size = Math.min(1.6, Math.sqrt((view.k * width * height) / nodes.length) / 30);
     const radii = nodes.map(({ degree }) => 1.5 + size * (1.5 + 4 * Math.sqrt(degree / mostLinks)));
     points.forEach(([cx, cy], at) => {
       for (const [name, value] of Object.entries({ cx, cy, r: radii[at] }))
@@ -60,7 +59,7 @@ export async function mapPlot({ nodes, links, predicted }, open) {
   function names(points, radii) {
     const taken = [];
     for (const at of byClaim) {
-      if (taken.length * PIXELS_PER_LABEL >= width * height * view.zoom) break;
+      if (taken.length * PIXELS_PER_LABEL >= width * height * d3.zoomTransform(box).k) break;
       const name = caption(nodes[at], LONGEST_LABEL);
       const [left, y] = [points[at][0] + radii[at] + 2, points[at][1]];
       const right = left + name.length * LETTER_WIDTH;
@@ -72,13 +71,13 @@ export async function mapPlot({ nodes, links, predicted }, open) {
     return taken.map(({ name, left, y }) => text(left, y, name));
   }
 
-  const box = plot("A map of the network", (boxWidth) => {
+  const box = drawing("A map of the network", (boxWidth) => {
     [width, height] = [boxWidth, boxWidth < 500 ? 440 : 600];
     position();
     return { height, marks: [strokes[0], dots, strokes[1], labels] };
   });
   box.tabIndex = 0;
-  const { view, zoomBy, reset } = panning(box, () => {
+  const { zoomBy, reset } = panning(box, () => {
     cancelAnimationFrame(frame);
     frame = requestAnimationFrame(position);
   });

@@ -3,7 +3,7 @@
 
 import { html, svg, uniqueId } from "../dom.js";
 import { caption, linkKeys, nodeKey, nodeLabel, percent } from "../format.js";
-import { LETTER_WIDTH, dot, legend, plot, text } from "./frame.js";
+import { LETTER_WIDTH, dot, drawing, legend, text } from "./frame.js";
 
 const [MARGIN, CENTRE_RADIUS, RADIUS, LONGEST_LABEL] = [16, 9, 5.5, 18];
 /** On each arc. */
@@ -100,10 +100,10 @@ export function neighbourhoodPlot(around, predictions, { keyOf, directed, incomi
     }
   }
 
-  const drawing = plot(`The neighbourhood of ${nodeLabel(around.node)}`, draw);
+  const drawn = drawing(`The neighbourhood of ${nodeLabel(around.node)}`, draw);
   function highlight(key) {
     chosen = predictions.find((each) => each.key === key);
-    drawing.redraw();
+    drawn.redraw();
   }
 
   const known = around.truncated ? "some of its neighbours" : "neighbours";
@@ -112,7 +112,7 @@ export function neighbourhoodPlot(around, predictions, { keyOf, directed, incomi
     ["predicted", "predicted"],
     ["series-0", "named in the open reasons"],
   ];
-  return { element: html("figure", { class: "neighbourhood" }, drawing, legend(meanings)), highlight };
+  return { element: html("figure", { class: "neighbourhood" }, drawn, legend(meanings)), highlight };
 }
 
 /**

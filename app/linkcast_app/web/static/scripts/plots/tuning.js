@@ -1,5 +1,5 @@
 import { fixed, number } from "../format.js";
-import { dot, grid, plot, polyline, roundTicks, text } from "./frame.js";
+import { TITLED_AXIS, chart } from "./frame.js";
 
 /**
  * The validation `measure` along the nuclear norm, or along what was tuned if that was given.
@@ -14,39 +14,28 @@ export function tuningPlot(steps, measure, title) {
   ];
   const [along, alongTitle] = axes.find(([name]) => varies(name)) ?? axes[0];
   const ordered = steps.toSorted((a, b) => a[along] - b[along]);
-  const values = steps.map((step) => step[measure]);
-  const levels = roundTicks(Math.min(...values), Math.max(...values), 4);
-  const digits = Math.max(0, Math.ceil(-Math.log10(levels[1] - levels[0]) - 1e-6));
-  const up = { ticks: levels, format: (level) => fixed(level, digits), title };
-
-  return plot(`${title} of each setting that was tried`, (width) => {
-    const ticks = roundTicks(0, ordered.at(-1)[along], width < 400 ? 3 : 5);
-    const { x, y, height, marks } = grid(width, { ticks, format: number, title: alongTitle }, up);
-    const at = (step) => [x(step[along]), y(step[measure])];
-    const tip = (step) =>
-      `Rank ${step.rank}, nuclear norm ${number(step.nuclear_norm)}: ${fixed(step[measure], 4)}`;
-    const chosen = (step) => {
-      const [cx, cy] = at(step);
-      const isRight = cx > width - 130;
-      return [
-        dot(cx, cy, 8, "ring"),
-        text(
-          cx + (isRight ? -12 : 12),
-          cy - 9,
-          `chosen: rank ${step.rank}`,
-          isRight ? "end" : "start",
-          "strong",
-        ),
-      ];
-    };
-    return {
-      height,
-      marks: [
-        marks,
-        polyline(ordered.map(at), "path"),
-        ordered.map((step) => dot(...at(step), 4, "series-0", tip(step))),
-        ordered.filter((step) => step.chosen).map(chosen),
-      ],
-    };
-  });
+  const [at, chosen] = [{ x: along, y: measure }, steps.filter((step) => step.chosen)];
+  const tip = (step) =>
+    `Rank ${step.rank}, nuclear norm ${number(step.nuclear_norm)}: ${fixed(step[measure], 4)}`;
+  return chart(`${title} of each setting that was tried`, (width) => ({
+    marginLeft: 62,
+    marginBottom: 42,
+    marginTop: 28,
+    marginRight: 28,
+    x: {
+      ...TITLED_AXIS,
+      label: alongTitle,
+      zero: true,
+      nice: true,
+      ticks: width < 400 ? 3 : 5,
+      tickFormat: number,
+    },
+    y: { ...TITLED_AXIS, label: title, nice: true, grid: true, ticks: 4 },
+    marks: [
+      Plot.line(ordered, { ...at, className: "path" }),
+      Plot.dot(ordered, { ...at, r: 4, title: tip, className: "series-0", fill: "var(--mark)" }),
+      Plot.dot(chosen, { ...at, r: 8, className: "ring" }),
+      Plot.text(chosen, { ...at, text: () => "chosen", dy: -17, className: "strong" }),
+    ],
+  }));
 }

@@ -19,11 +19,12 @@ export function aliasCard(model, signal, onSwitch) {
   const problems = parts.problemSlot();
   let shown = null;
 
-  async function look() {
-    const alias = await request(aliasPath(model.asked), { signal });
+  async function look(mayAskForKey = true) {
+    const alias = await request(aliasPath(model.asked), { signal, mayAskForKey });
     if (alias.model !== model.id) return onSwitch();
     if (JSON.stringify(alias) === JSON.stringify(shown)) return;
-    if (shown && listing(alias) !== listing(shown)) for (const reload of model.followers) reload();
+    if (shown?.changes != null && listing(alias) !== listing(shown))
+      for (const reload of model.followers) reload();
     shown = alias;
     fill(state, summary(alias));
     fill(history, historyTable(alias.history));
@@ -31,16 +32,28 @@ export function aliasCard(model, signal, onSwitch) {
 
   async function keepLooking() {
     while (!signal.aborted) {
-      // An outage passes, and the other cards report it. A deleted alias ends the view.
-      const status = document.hidden ? null : await look().catch((error) => error.status);
-      if (status === 404) onSwitch();
-      // Another look would ask for the key again, which the user has just declined to give.
-      if (status === 401) return;
+      // Only what the user does asks for a key. This goes on by itself once there is one.
+      const error = document.hidden
+        ? null
+        : await look(false).then(
+            () => null,
+            (refusal) => refusal,
+          );
+      if (error?.status === 404) onSwitch();
+      else if (error) {
+        shown = { ...shown, model: null };
+        fill(
+          state,
+          error.status === 401
+            ? "This is out of date: the service needs a key."
+            : "This is out of date: the service does not answer.",
+        );
+      }
       await pause(LOOK_MILLISECONDS);
     }
   }
 
-  const pair = pairSearch(model, signal, { mayBeNew: true });
+  const pair = pairSearch(model, signal);
   const { labels, timed, weighted } = model.network_summary;
   // A class that comes from the weights is no kind that a link can be given.
   const kinds = listChoices(model, { only: Object.keys(labels).length ? ["label"] : [] });
@@ -52,16 +65,30 @@ export function aliasCard(model, signal, onSwitch) {
     kinds.elements,
     values.map((input) => parts.labelled(capitalised(input.name), input)),
   ];
+  // A change whose answer was lost may have been stored, so it goes again under the same key.
+  let unanswered = null;
+  const anew = (work) => () => {
+    fill(said);
+    return work();
+  };
   const change = (table) => async () => {
-    const [[source, target], { label }] = [await pair.ids(), kinds.values()];
+    const [{ ends, strangers }, { label }] = [await pair.ids(), kinds.values()];
+    const [source, target] = ends;
+    const question = `There is no node “${strangers.join("” or “")}”. Make it a new node?`;
+    if (table === "add_edges" && strangers.length && !confirm(question)) return;
     const given = table === "add_edges" ? values.map(({ name, value }) => [name, value.trim()]) : [];
     const row = [["source", source], ["target", target], ["label", label], ...given].filter(
       ([, value]) => value,
     );
+    const body = { [table]: [Object.fromEntries(row)] };
+    if (unanswered?.text !== JSON.stringify(body))
+      unanswered = { text: JSON.stringify(body), key: crypto.getRandomValues(new Uint32Array(4)).join("-") };
     const { note_records: notes, new_nodes: made } = await request(aliasPath(model.asked, "/changes"), {
       method: "POST",
-      body: { [table]: [Object.fromEntries(row)] },
+      body,
+      headers: { "Idempotency-Key": unanswered.key },
     });
+    unanswered = null;
     fill(said, [
       "Done. The lists follow it now.",
       made.map((node) => [" New node: ", parts.userText(node), "."]),
@@ -72,31 +99,52 @@ export function aliasCard(model, signal, onSwitch) {
   const refit = async () => {
     let fit = await request(aliasPath(model.asked, "/refit"), { method: "POST", body: {} });
     fill(said, "Refitting. The lists stay as they are until the new model has proved no worse.");
-    while (!fit.finished_at) fit = await request(modelPath(fit.id), { query: { wait: 30 }, signal });
+    try {
+      while (!fit.finished_at) fit = await request(modelPath(fit.id), { query: { wait: 30 }, signal });
+    } finally {
+      fill(said);
+    }
     fill(said, parts.prose(fit.promotion?.reason_record ?? fit.error_record ?? "The refit was cancelled."));
   };
   const rollBack = () =>
     confirm("Go back to the model before this one?") &&
-    request(aliasPath(model.asked, "/rollback"), { method: "POST" }).then(look);
+    request(aliasPath(model.asked, "/rollback"), { method: "POST" }).then(() => look());
   const discard = () =>
     confirm("Discard the changes since this model's fit? Removed nodes stay removed.") &&
-    request(aliasPath(model.asked, "/changes"), { method: "DELETE" }).then(look);
+    request(aliasPath(model.asked, "/changes"), { method: "DELETE" }).then(() => look());
 
   keepLooking();
   return parts.card(
     "Live alias",
     state,
-    parts.actionForm("Add this link", html("div", { class: "row toolbar" }, fields), change("add_edges"), {
-      problems,
-      beside: [
-        parts.actionButton("Remove it", problems, change("remove_edges")),
-        parts.actionButton("Refit now", problems, refit),
-        parts.actionButton("Roll back", problems, rollBack),
-        parts.actionButton("Discard changes", problems, discard),
-      ],
-    }),
+    parts.actionForm(
+      "Add this link",
+      html("div", { class: "row toolbar" }, fields),
+      anew(change("add_edges")),
+      {
+        problems,
+        beside: [
+          parts.actionButton("Remove it", problems, anew(change("remove_edges"))),
+          parts.actionButton("Refit now", problems, anew(refit)),
+          parts.actionButton("Roll back", problems, anew(rollBack)),
+          parts.actionButton("Discard changes", problems, anew(discard)),
+        ],
+      },
+    ),
     said,
     history,
+  );
+}
+
+/** Whether the alias is free, is this model's, or may be taken from another. */
+export async function mayTake(alias, modelId = null) {
+  const holder = await request(aliasPath(alias)).catch((error) =>
+    [404, 422].includes(error.status) ? null : Promise.reject(error),
+  );
+  return (
+    !holder ||
+    holder.model === modelId ||
+    confirm(`The alias ${alias} is in use. Take it from the model that has it?`)
   );
 }
 
@@ -108,15 +156,7 @@ export function followCard(model) {
   const name = html("input", { required: true, autocomplete: "off", spellcheck: "false" });
   const follow = async () => {
     const alias = name.value.trim();
-    const holder = await request(aliasPath(alias)).catch((error) =>
-      error.status === 404 ? null : Promise.reject(error),
-    );
-    if (
-      holder &&
-      holder.model !== model.id &&
-      !confirm(`Take the alias ${alias} from the model that has it?`)
-    )
-      return;
+    if (!(await mayTake(alias, model.id))) return;
     await request(aliasPath(alias), { method: "PUT", body: { model: model.id } });
     go(modelAddress(alias));
   };

@@ -52,6 +52,9 @@ export function listChoices(
   return {
     elements: offered.map(([, title], place) => labelled(title, controls[place])),
     values: () => Object.fromEntries(controls.map((control) => [control.name, control.value || null])),
+    setKind(label) {
+      for (const control of controls) if (control.name === "label") control.value = label ?? "";
+    },
     setDirection: (direction) => (controls[0].value = direction),
   };
 }

@@ -3,22 +3,15 @@
 import { modelPath, request } from "../api.js";
 import { fill, html } from "../dom.js";
 import { number, percent } from "../format.js";
-import {
-  actionButton,
-  alert,
-  card,
-  disclosure,
-  empty,
-  hint,
-  notesList,
-  problemSlot,
-  table,
-  userText,
-} from "../parts.js";
+import { actionButton, alert, card, empty, hint, notesList, problemSlot, table, userText } from "../parts.js";
 import { coefficientsPlot } from "../plots/coefficients.js";
 
 const MOST_PLOTTED = 10;
 const WAIT_SECONDS = 2;
+const METHODS = {
+  mixed_model: "Estimated by a mixed model, in which the nodes' effects and factors are random.",
+  conditional: "Estimated with the rest of the fit, which is taken as known.",
+};
 
 /** @param {Api<"ModelInfo">} model */
 export function coefficientsCard(model, signal) {
@@ -66,7 +59,7 @@ const perDeviation = (coefficient) => times(coefficient.scale, coefficient);
 /** For a model that was stored without its covariates' scales. */
 const perError = (coefficient) => times(1 / (coefficient.std_error || Infinity), coefficient);
 
-function estimatedCard({ coefficients, network_summary: network, coefficient_note_records: own }) {
+function estimatedCard({ coefficients, inference, network_summary: network, coefficient_note_records: own }) {
   const notes = own.length > 0 && notesList(own);
   if (!coefficients.length) {
     return card(
@@ -83,7 +76,7 @@ function estimatedCard({ coefficients, network_summary: network, coefficient_not
     ...each,
     name: each.label == null ? each.name : `${each.name} (${each.label})`,
   }));
-  const rows = named.map((each) => [
+  const rows = [...(inference ? [inference.intercept] : []), ...named].map((each) => [
     userText(each.name),
     ...[each.estimate, each.std_error, each.lower, each.upper, each.z, each.p_value].map(number),
   ]);
@@ -94,21 +87,17 @@ function estimatedCard({ coefficients, network_summary: network, coefficient_not
   return card(
     "Coefficients",
     hint(
-      isScaled
-        ? "The effect of one standard deviation of each covariate, so that their sizes can be compared."
-        : "Each estimate in units of its standard error.",
-      " Lines are 95% intervals, and the figures are in the covariates' own units.",
-      plotted.length < named.length &&
-        ` These are the ${plotted.length} clearest; the figures list all ${named.length}.`,
+      inference && METHODS[inference.method],
+      isScaled && " The plot puts them on one scale, so that their sizes can be compared.",
+      " Lines are 95% intervals.",
+      plotted.length < named.length && ` It has the ${plotted.length} clearest of ${named.length}.`,
     ),
-    coefficientsPlot(plotted),
-    disclosure(
-      "Figures",
-      table(
-        "Coefficient figures",
-        ["Covariate", "Estimate", "Standard error", "Lower", "Upper", "z", "p"],
-        rows,
-      ),
+    coefficientsPlot(plotted, isScaled ? "Effect of one standard deviation" : "Standard errors from 0"),
+    html("h3", {}, "In the covariates' own units"),
+    table(
+      "Coefficient figures",
+      ["Covariate", "Estimate", "Standard error", "Lower", "Upper", "z", "p"],
+      rows,
     ),
     notes,
   );

@@ -10,6 +10,7 @@ import { typeName } from "../wording.js";
 import { cartPicker } from "./cart.js";
 import { listChoices } from "./choices.js";
 import { attributeFilter } from "./filter.js";
+import { withKinds } from "./kinds.js";
 import { predictionList } from "./predictions.js";
 import { nodeSearch } from "./search.js";
 import { similarNodes } from "./similar.js";
@@ -21,20 +22,24 @@ const directionOf = (side) => (side === "second" ? "in" : "out");
 /**
  * The card, and a function that opens a node in it from elsewhere on the page.
  * @param {OpenModel} model
- * @returns {[HTMLElement, (node: Api<"NodeInfo">) => Promise<void>]}
+ * @returns {[HTMLElement, (node: Api<"NodeInfo">, label?: string) => Promise<void>]}
  */
 export function explorerCard(model, query, signal) {
   const { bipartite } = model.network_summary;
   const result = html("div", { class: "explored" }, empty("Loading…"));
   const again = () => explore(current);
+  const anew = () => {
+    fill(result, empty("Loading…"));
+    again();
+  };
   const choices = listChoices(model, {
     only: ["direction", "label", "among", "k"],
     initial: query,
-    onchange: again,
+    onchange: anew,
   });
-  const filter = attributeFilter(model, query.get("where"), signal, again);
+  const filter = attributeFilter(model, query.get("where"), signal, anew);
   const search = nodeSearch(model, signal, choose);
-  const cart = cartPicker(model, signal, again);
+  const cart = cartPicker(model, signal, anew);
   let current = null;
   let latest = 0;
 
@@ -102,6 +107,7 @@ export function explorerCard(model, query, signal) {
     history.pushState(null, "", location.href);
     await explore(node);
     result.querySelector("h3")?.focus({ preventScroll: true });
+    if (result.getBoundingClientRect().top < 0) section.scrollIntoView();
   }
 
   // In a bipartite network the side is the node's own, and comes with it from the search.
@@ -117,8 +123,9 @@ export function explorerCard(model, query, signal) {
   const section = card("Predicted links", controls, result);
   section.classList.add("explorer");
   model.followers.push(again);
-  const open = async (node) => {
+  const open = async (node, label = null) => {
     section.scrollIntoView();
+    choices.setKind(label);
     if (node.side) choices.setDirection(directionOf(node.side));
     await visit(askedAs(model.network_summary, node.id, node.node_type));
   };
@@ -129,6 +136,15 @@ export function explorerCard(model, query, signal) {
 async function firstNode(model, signal) {
   const [first] = (await request(modelPath(model.asked, "/nodes"), { query: { limit: 1 }, signal })).items;
   return askedAs(model.network_summary, first.id, first.node_type);
+}
+
+/** @param {OpenModel} model */
+async function sideOf(model, node, signal) {
+  const around = await request(modelPath(model.asked, "/neighbourhood"), {
+    query: { node, limit: 0 },
+    signal,
+  });
+  return directionOf(around.node.side);
 }
 
 /**
@@ -147,11 +163,21 @@ async function fetchAround(model, node, { among = null, ...options }, signal) {
     .results;
   const areNew = among ? among === "new" : !model.options.repeats;
   const asked = (id, type) => askedAs(model.network_summary, id, type);
-  const predictions = list.predictions.map((each) => ({
+  const keyed = list.predictions.map((each) => ({
     ...each,
     key: asked(each.target, each.target_type),
     named: namedBy(each, asked),
   }));
+  // A node of the second side may be asked for without a direction, and its links still start at the first.
+  const direction =
+    options.direction ?? (model.network_summary.bipartite ? await sideOf(model, node, signal) : "out");
+  const predictions = await withKinds(
+    model,
+    options.label,
+    keyed,
+    ({ key }) => (direction === "in" ? [key, node] : [node, key]),
+    signal,
+  );
   const drawn = predictions.slice(0, MOST_DRAWN);
   const others = [...new Set([...drawn.map(({ key }) => key), ...drawn.flatMap(({ named }) => named)])];
   const query = { node, others, limit: MOST_DRAWN, direction: options.direction };

@@ -19,7 +19,7 @@ export function exportCard(model) {
   const save = () =>
     download(
       modelPath(model.asked, "/export"),
-      { ...choices.values(), format: format.value, names: true },
+      { ...choices.values(), format: format.value, names: true, bom: format.value === "csv" || null },
       `${model.network_summary.name}.${format.value}`,
     );
   return card(

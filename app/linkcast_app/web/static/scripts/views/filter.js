@@ -5,7 +5,9 @@ import { chip, disclosure, hint, labelled, loaded, select } from "../parts.js";
 import { attributesOf } from "./overview.js";
 
 function described([name, wanted]) {
-  if (Array.isArray(wanted)) return `${name}: ${wanted.join(" or ")}`;
+  if (wanted?.not !== undefined) return `not ${described([name, wanted.not])}`;
+  if (Array.isArray(wanted) || typeof wanted !== "object" || !wanted)
+    return `${name}: ${[wanted].flat().join(" or ")}`;
   const bounds = [wanted.min != null && `from ${wanted.min}`, wanted.max != null && `up to ${wanted.max}`];
   return `${name}: ${bounds.filter(Boolean).join(" ")}`;
 }
@@ -13,7 +15,7 @@ function described([name, wanted]) {
 /** An address may have been typed or cut short. */
 function parsed(text) {
   try {
-    return Object.entries(JSON.parse(text)).filter(([, wanted]) => wanted && typeof wanted === "object");
+    return Object.entries(JSON.parse(text));
   } catch {
     return [];
   }
@@ -23,7 +25,7 @@ function parsed(text) {
  * `initial` is the JSON of a `where`. `setSide` names the listed side, and drops the other's conditions.
  * @param {OpenModel} model
  */
-export function attributeFilter(model, initial, signal, onchange) {
+export function attributeFilter(model, initial, signal, onchange, title = "Filter by attribute") {
   const conditions = new Map(parsed(initial));
   const chips = html("div", { class: "row" });
   let side;
@@ -32,12 +34,16 @@ export function attributeFilter(model, initial, signal, onchange) {
     const attributes = attributesOf(model, nodes);
     return attributes.size ? conditionForm(attributes, add) : hint("The listed nodes have no attributes.");
   });
-  const folded = disclosure("Filter by attribute", form);
+  const folded = disclosure(title, form);
   folded.addEventListener("toggle", () => folded.open && reload());
 
   function add(name, wanted) {
     const earlier = conditions.get(name);
-    conditions.set(name, Array.isArray(earlier) ? [...new Set([...earlier, ...wanted])] : wanted);
+    const [values, { min, max }] = [Array.isArray(earlier) ? earlier : [], earlier ?? {}];
+    conditions.set(
+      name,
+      Array.isArray(wanted) ? [...new Set([...values, ...wanted])] : { min, max, ...wanted },
+    );
     showChips();
     onchange();
   }

@@ -4,6 +4,7 @@ import { go, modelAddress } from "../addresses.js";
 import { request } from "../api.js";
 import { optionFields } from "../options.js";
 import { actionForm, card, disclosure, hint } from "../parts.js";
+import { mayTake } from "./alias.js";
 
 const IN_SIGHT = ["effort", "use_time", "repeats", "horizon", "min_weight"];
 const PRACTICAL = [
@@ -42,10 +43,16 @@ function applicable({ weighted, timed, directed, covariates, labels }, chosen) {
   };
 }
 
-/** @param {Api<"NetworkInfo">} network */
-export async function fitCard(network, onQueued) {
+/**
+ * @param {Api<"NetworkInfo">} network
+ * @param {Api<"ModelInfo"> | null} earlier A model whose options the form starts with.
+ */
+export async function fitCard(network, earlier, onQueued) {
   const options = await optionFields("FitRequest", ["network"]);
+  if (earlier) options.copy(earlier.options);
   const fit = async () => {
+    const { alias } = options.values();
+    if (alias && !(await mayTake(alias))) return;
     const model = await request("v1/models", {
       method: "POST",
       body: { network: network.id, ...options.values() },
@@ -63,6 +70,8 @@ export async function fitCard(network, onQueued) {
   const showApplicable = () => options.offer(applicable(network, options.values()));
   form.addEventListener("input", showApplicable);
   showApplicable();
+  // What was taken over must not act unseen.
+  for (const folded of earlier ? form.querySelectorAll("details") : []) folded.open = true;
   return card(
     "Fit a model",
     hint("No option is needed: the fit tunes itself, and is tested on links that it never saw."),

@@ -1,5 +1,5 @@
 import { modelAddress, networkAddress } from "../addresses.js";
-import { request } from "../api.js";
+import { modelPath, pause, request } from "../api.js";
 import { html } from "../dom.js";
 import { counted, moment, networkFacts } from "../format.js";
 import { actionButton, card, empty, pageHead, problemSlot, statusBadge, userText } from "../parts.js";
@@ -7,13 +7,20 @@ import { uploadCard } from "./upload.js";
 import { standingBadge } from "./verdict.js";
 
 const PAGE_SIZE = 8;
+const FOLLOW_MILLISECONDS = 2000;
 
 /** @param {Visit} visit */
 export async function homeView({ signal, show }) {
   const [upload, aliases, models, networks] = await Promise.all([
     uploadCard(),
     listCard("Live aliases", "v1/aliases", aliasEntry, null, signal),
-    listCard("Models", "v1/models", modelEntry, "No models yet. Add a network and fit one.", signal),
+    listCard(
+      "Models",
+      "v1/models",
+      (model) => followedEntry(model, signal),
+      "No models yet. Add a network and fit one.",
+      signal,
+    ),
     listCard("Networks", "v1/networks", networkEntry, "No networks yet.", signal),
   ]);
   show(
@@ -36,7 +43,7 @@ async function listCard(title, path, entryOf, whenEmpty, signal) {
   let cursor = null;
   const addPage = async () => {
     const page = await request(path, { query: { limit: PAGE_SIZE, cursor }, signal });
-    const entries = page.items.map(entryOf);
+    const entries = page.items.map((item) => entryOf(item));
     list.append(...entries);
     cursor = page.next;
     more.hidden = !cursor;
@@ -69,6 +76,27 @@ function modelEntry(model) {
   ];
   const details = [counted(model.network_summary.edges, "link"), moment(model.created_at)];
   return entry(modelAddress(model.id), model.network_summary.name, badges, details);
+}
+
+/**
+ * A model's entry, which follows its fit to the end. It asks now and then, as a browser keeps few streams open.
+ * @param {Api<"ModelInfo">} model
+ */
+function followedEntry(model, signal) {
+  const item = modelEntry(model);
+  const follow = async () => {
+    for (let now = model; !now.finished_at && !signal.aborted; ) {
+      await pause(FOLLOW_MILLISECONDS);
+      const next = await request(modelPath(model.id), { signal }).catch((error) =>
+        error.status === 404 ? null : now,
+      );
+      if (!next) return item.remove();
+      if (next.status !== now.status) item.replaceChildren(...modelEntry(next).childNodes);
+      now = next;
+    }
+  };
+  follow();
+  return item;
 }
 
 /** @param {Api<"Alias">} alias */

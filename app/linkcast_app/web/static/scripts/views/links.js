@@ -2,9 +2,10 @@
 
 import { modelPath, pause, request } from "../api.js";
 import { fill, html } from "../dom.js";
-import { fixed, isKeyed, percent } from "../format.js";
-import { actionForm, card, empty, hint, loaded, meter, userText } from "../parts.js";
+import { askedAs, fixed, isKeyed, percent } from "../format.js";
+import { actionForm, card, empty, errorAlert, hint, loaded, meter, userText } from "../parts.js";
 import { listChoices } from "./choices.js";
+import { kindBadge, withKinds } from "./kinds.js";
 
 // Above this, listing every node is left to the workers, who are at it anyway.
 const MOST_NODES_LISTED_AT_ONCE = 5000;
@@ -13,7 +14,7 @@ const MOST_NODES_LISTED_AT_ONCE = 5000;
  * Each end is a button that opens its node. `valuesOf` gives what follows them.
  * @param {OpenModel} model
  */
-function linkList(model, links, open, valuesOf) {
+function linkList(model, links, open, valuesOf, label = null) {
   const { directed, bipartite } = model.network_summary;
   const end = (id, name, side, node_type) =>
     html(
@@ -22,7 +23,7 @@ function linkList(model, links, open, valuesOf) {
         type: "button",
         class: "quiet",
         title: id,
-        onclick: () => open({ id, node_type, side: bipartite ? side : null }),
+        onclick: () => open({ id, node_type, side: bipartite ? side : null }, label),
       },
       userText(name ?? (node_type && isKeyed(model.network_summary) ? `${node_type} ${id}` : id)),
     );
@@ -37,6 +38,7 @@ function linkList(model, links, open, valuesOf) {
         end(link.source, link.source_name, "first", link.source_type),
         directed || bipartite ? " → " : " – ",
         end(link.target, link.target_name, "second", link.target_type),
+        kindBadge(link),
       ),
       valuesOf(link),
     );
@@ -56,20 +58,26 @@ async function untilListed(model, signal, show) {
 
 /** @param {OpenModel} model */
 export function topLinksCard(model, signal, open) {
-  const choices = listChoices(model, { only: ["label", "k"], length: "Links", onchange: () => reload() });
+  const choices = listChoices(model, { only: ["label", "k"], length: "Links", onchange: () => reload(true) });
   const [content, reload] = loaded(signal, async (show) => {
     const query = choices.values();
     await untilListed(model, signal, show);
-    const { items } = await request(modelPath(model.asked, "/top-links"), { query, signal });
+    const found = await request(modelPath(model.asked, "/top-links"), { query, signal });
+    const endsOf = (link) =>
+      ["source", "target"].map((end) => askedAs(model.network_summary, link[end], link[`${end}_type`]));
+    const items = await withKinds(model, query.label, found.items, endsOf, signal);
     if (!items.length) return empty("No pair is left: all are linked.");
     const expected = items.reduce((sum, { probability }) => sum + probability, 0);
     return [
-      linkList(model, items, open, ({ probability }) => [
-        meter(probability, "predicted"),
-        html("strong", {}, percent(probability)),
-      ]),
+      linkList(
+        model,
+        items,
+        open,
+        ({ probability }) => [meter(probability, "predicted"), html("strong", {}, percent(probability))],
+        query.label,
+      ),
       hint(
-        `By these probabilities, expect about ${expected.toFixed(1)} of these ${items.length} to be real.`,
+        `By these probabilities, expect ${expected < 1 ? "less than one" : `about ${Math.round(expected)}`} of these ${items.length} to be real.`,
       ),
     ];
   });
@@ -80,11 +88,17 @@ export function topLinksCard(model, signal, open) {
 
 /** @param {OpenModel} model */
 export function doubtfulCard(model, signal, open) {
-  const choices = listChoices(model, { only: ["k"], length: "Links" });
+  const choices = listChoices(model, {
+    only: ["k"],
+    length: "Links",
+    initial: new URLSearchParams(model.kept.doubtful),
+  });
   const content = html("div", { "aria-live": "polite" });
   const find = async () => {
     const query = choices.values();
+    fill(content);
     const { items } = await request(modelPath(model.asked, "/doubtful-links"), { query, signal });
+    model.kept.doubtful = query;
     const list = linkList(model, items, open, ({ score }) => [
       html("span"),
       html("span", {}, fixed(score, 1)),
@@ -92,6 +106,7 @@ export function doubtfulCard(model, signal, open) {
     const about = hint("The lower the score, the less support. A link that surprises may still be true.");
     fill(content, items.length ? [list, about] : empty("The network has no links."));
   };
+  if (model.kept.doubtful) find().catch((error) => signal.aborted || fill(content, errorAlert(error)));
   return card(
     "Doubtful known links",
     hint(

@@ -13,29 +13,32 @@ const [HUES, SHADES, LONGEST_VALUE] = [8, 5, 30];
 
 /** @param {OpenModel} model */
 export function mapCard(model, signal, open) {
-  const kinds = listChoices(model, { only: ["label"], onchange: () => reload() });
+  const kinds = listChoices(model, { only: ["label"], onchange: () => reload(true) });
   const colour = html("span");
-  let chosen = null;
+  const { kept } = model;
   const [content, reload] = loaded(signal, async () => {
     const overview = await model.overview(kinds.values().label ?? null);
     const attributes = attributesOf(model, overview.nodes);
-    const [drawing, key] = [await mapPlot(overview, open), html("div")];
+    const [drawing, key] = [await mapPlot(overview, (node) => open(node, kinds.values().label)), html("div")];
     const paint = () => {
-      const { classOf, entries } = colouring(overview.nodes, chosen, attributes.get(chosen));
+      const { classOf, entries } = colouring(overview.nodes, kept.colour, attributes.get(kept.colour));
       drawing.paint(classOf);
       fill(key, legend([...entries, ["stroke known", "known link"], ["stroke predicted", "predicted link"]]));
     };
     const names = [...attributes.keys()];
-    chosen ??= names.find((name) => attributes.get(name).commonest.length <= 3 * HUES) ?? "";
+    kept.colour ??= names.find((name) => attributes.get(name).commonest.length <= 3 * HUES) ?? "";
     const onchange = (event) => {
-      chosen = event.target.value;
+      kept.colour = event.target.value;
       paint();
     };
     const none = ["", model.network_summary.bipartite ? "side" : "nothing"];
     fill(
       colour,
       names.length > 0 &&
-        labelled("Colour by", select({ onchange }, [none, ...names.map((name) => [name, name])], chosen)),
+        labelled(
+          "Colour by",
+          select({ onchange }, [none, ...names.map((name) => [name, name])], kept.colour),
+        ),
     );
     paint();
     return [drawing.element, key, hint(extent(model.network_summary, overview))];

@@ -14,6 +14,7 @@ import { mapCard } from "./map.js";
 import { overviews } from "./overview.js";
 import { pairCard } from "./pair.js";
 import { calibrationCard, evaluationCards, statisticalCards } from "./report.js";
+import { rulesCard } from "./rules.js";
 import { testingCard } from "./testing.js";
 import { verdictCard } from "./verdict.js";
 
@@ -27,6 +28,8 @@ const STAGES = {
   fitting: "Fitting on all the links",
 };
 
+const keptByModel = new Map();
+
 /** @param {Visit} visit */
 export async function modelView({ id, query, signal, show, restart }) {
   const found = await request(modelPath(id), { signal });
@@ -36,11 +39,14 @@ export async function modelView({ id, query, signal, show, restart }) {
     ...(found.finished_at ? found : await showProgress(found, signal, show)),
     asked: id,
     followers: [],
+    kept: keptByModel.get(found.id) ?? {},
   };
+  keptByModel.set(model.id, model.kept);
   const problems = parts.problemSlot();
   const withAliases = model.aliases.length ? `, and with it the alias ${model.aliases.join(", ")}` : "";
   const actions = [
-    model.network && html("a", { class: "button", href: networkAddress(model.network) }, "Fit again"),
+    model.network &&
+      html("a", { class: "button", href: networkAddress(model.network, { like: model.id }) }, "Fit again"),
     parts.deleteButton(`Delete this model${withAliases}?`, problems, modelPath(model.id), {
       force: !!withAliases,
     }),
@@ -61,7 +67,7 @@ export async function modelView({ id, query, signal, show, restart }) {
     );
   const sections = Object.entries({
     Verdict: columns(verdictCard(model), topLinksCard(model, signal, open)),
-    ...(id !== model.id && { Live: aliasCard(model, signal, restart) }),
+    ...(id !== model.id && { Live: aliasCard(model, signal, restart), Rules: rulesCard(model, signal) }),
     "One node": explorer,
     Map: mapCard(model, signal, open),
     "Check links": columns(pairCard(model, signal), doubtfulCard(model, signal, open)),

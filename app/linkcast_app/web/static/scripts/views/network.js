@@ -1,36 +1,39 @@
 // How a network was read, and the form that fits it.
 
 import { HOME, go } from "../addresses.js";
-import { networkPath, request } from "../api.js";
+import { modelPath, networkPath, request } from "../api.js";
 import { html } from "../dom.js";
 import { networkFacts, nodeFacts, shortened, whole } from "../format.js";
 import * as parts from "../parts.js";
 import { fitCard } from "./fit.js";
-import { forgetDraft, isDraftOf } from "./upload.js";
+import { forgetLastRead, restoreLastRead, wasLastRead } from "./upload.js";
 
 const SAMPLE_NODES = 6;
 const SAMPLE_ATTRIBUTES = 8;
 const LONGEST_CELL = 60;
 
 /** @param {Visit} visit */
-export async function networkView({ id, signal, show }) {
-  const [network, sample] = await Promise.all([
+export async function networkView({ id, query, signal, show }) {
+  const [network, sample, earlier] = await Promise.all([
     request(networkPath(id), { signal }),
     request(networkPath(id, "/nodes"), { query: { limit: SAMPLE_NODES }, signal }),
+    query.has("like") ? request(modelPath(query.get("like")), { signal }).catch(() => undefined) : undefined,
   ]);
   const problems = parts.problemSlot();
   const readAgain = async () => {
+    if (!confirm(`Delete the network ${network.name}, and go back to its files?`)) return;
     await request(networkPath(id), { method: "DELETE" });
+    restoreLastRead();
     go(HOME);
   };
-  const action = isDraftOf(network)
+  const action = wasLastRead(network)
     ? parts.actionButton("Discard and read differently", problems, readAgain)
     : parts.deleteButton("Delete this network? Its models stay.", problems, networkPath(id));
   show(
     parts.pageHead(network.name, [...networkFacts(network), html("code", {}, network.id)], action),
     problems,
     html("div", { class: "columns" }, readingCard(network), sampleCard(network, sample.items)),
-    await fitCard(network, () => isDraftOf(network) && forgetDraft()),
+    await fitCard(network, earlier, () => wasLastRead(network) && forgetLastRead()),
   );
 }
 

@@ -5,6 +5,7 @@ import { fill, html } from "../dom.js";
 import { percent } from "../format.js";
 import { actionForm, card, hint, userText } from "../parts.js";
 import { listChoices } from "./choices.js";
+import { withKinds } from "./kinds.js";
 import { reasons } from "./predictions.js";
 import { pairSearch } from "./search.js";
 
@@ -15,7 +16,7 @@ export function pairCard(model, signal) {
   const answer = html("div", { class: "stack", "aria-live": "polite" });
   const check = async () => {
     fill(answer);
-    const [[source, target], { label }] = [await pair.ids(), choices.values()];
+    const [[source, target], { label }] = [(await pair.ids()).ends, choices.values()];
     const { scores } = await request(modelPath(model.asked, "/scores"), {
       method: "POST",
       body: { pairs: [[source, target]], label },
@@ -38,7 +39,7 @@ export function pairCard(model, signal) {
       body: asked,
       signal,
     });
-    const [found] = results[0].predictions;
+    const [found] = await withKinds(model, label, results[0].predictions, () => [source, target], signal);
     fill(
       answer,
       found

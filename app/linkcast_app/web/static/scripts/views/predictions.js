@@ -3,6 +3,7 @@
 import { html, uniqueId } from "../dom.js";
 import { nodeLabel, number, percent, signed } from "../format.js";
 import { hint, meter, userText } from "../parts.js";
+import { kindBadge } from "./kinds.js";
 
 const MOST_TERMS = 4;
 
@@ -21,10 +22,15 @@ export function predictionList(predictions, highlight, follow, heading, showsTyp
         "summary",
         {},
         html("span", { class: "rank" }, place + 1),
-        userText(
-          showsTypes && prediction.target_type
-            ? `${nodeLabel(prediction)} (${prediction.target_type})`
-            : nodeLabel(prediction),
+        html(
+          "span",
+          {},
+          userText(
+            showsTypes && prediction.target_type
+              ? `${nodeLabel(prediction)} (${prediction.target_type})`
+              : nodeLabel(prediction),
+          ),
+          kindBadge(prediction),
         ),
         meter(prediction.probability, "predicted"),
         html("strong", {}, percent(prediction.probability)),
@@ -65,7 +71,7 @@ export function reasons({ target, name, weight, classes = {}, reasons: why }, fo
       why.shared_neighbours.map((id, place) => why.shared_neighbour_names?.[place] ?? id),
     ],
     ...Object.entries(why.shared_items).map(([set, items]) => [`Shared ${set} include`, items]),
-    ["By class:", Object.entries(classes).map(([label, chance]) => `${label}: ${percent(chance)}`)],
+    ["By kind:", Object.entries(classes).map(([label, chance]) => `${label}: ${percent(chance)}`)],
   ].filter(([, names]) => names.length);
   const line = ([title, names]) => {
     // Titles often hold commas of their own, as in "Godfather, The".

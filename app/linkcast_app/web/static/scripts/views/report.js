@@ -131,6 +131,11 @@ function tuningCard({ tuning, fit, options }) {
     `Final fit on all the links: ${options.family}, rank ${fit.rank}, nuclear norm ${number(fit.nuclear_norm)}`,
     `${fit.reranked ? ", reranked" : ""}${fit.converged ? "" : ", not converged"}.`,
   );
+  const chosen = tuning.find((step) => step.chosen);
+  if (chosen && chosen.rank !== fit.rank)
+    served.append(
+      ` Tuning chooses how far to shrink the fit. That left rank ${chosen.rank} on the fewer links that it used.`,
+    );
   const measure = tuning.some((step) => step.auc != null) ? "auc" : "deviance";
   const steps = tuning.filter((step) => step[measure] != null);
   if (steps.length < 2)

@@ -1,6 +1,6 @@
 // A combobox over a model's nodes.
 
-import { modelPath, request } from "../api.js";
+import { ApiError, modelPath, request } from "../api.js";
 import { fill, html, uniqueId } from "../dom.js";
 import { askedAs, capitalised, counted, nodeLabel } from "../format.js";
 import { labelled, userText } from "../parts.js";
@@ -12,22 +12,24 @@ const SEARCHED = 200;
 const TYPING_PAUSE_MILLISECONDS = 120;
 
 /**
- * A box for each end. `ids()` resolves to their ids; with `mayBeNew`, typed text stands as it is.
+ * A box for each end. `ids()` resolves to their ids, and to those of them that no node has.
  * @param {OpenModel} model
  */
-export function pairSearch(model, signal, { mayBeNew = false } = {}) {
+export function pairSearch(model, signal) {
   const network = model.network_summary;
   const { bipartite, directed } = network;
   const ends = [network.source_type ?? "source", network.target_type ?? "target"].map(capitalised);
   const titles = bipartite || directed ? ends : ["One node", "The other"];
   const boxes = ["first", "second"].map((side, place) =>
-    nodeSearch(model, signal, null, { title: titles[place], side: bipartite ? side : null, mayBeNew }),
+    nodeSearch(model, signal, null, { title: titles[place], side: bipartite ? side : null }),
   );
   async function ids() {
-    if (boxes.some(({ input }) => !input.value)) throw new Error("Choose both nodes.");
-    return (await Promise.all(boxes.map((box) => box.settled()))).map(({ id, node_type }) =>
-      askedAs(network, id, node_type),
-    );
+    if (boxes.some(({ input }) => !input.value.trim())) throw new Error("Choose both nodes.");
+    const nodes = await Promise.all(boxes.map((box) => box.settled()));
+    return {
+      ends: nodes.map(({ id, node_type }) => askedAs(network, id, node_type)),
+      strangers: nodes.filter(({ degree }) => degree == null).map(({ id }) => id),
+    };
   }
   return { elements: boxes.map(({ element }) => element), ids };
 }
@@ -36,7 +38,7 @@ export function pairSearch(model, signal, { mayBeNew = false } = {}) {
  * `onChoose` gets a node, or only `{id}` for text that matches none. A `side` limits the offers.
  * @param {OpenModel} model
  */
-export function nodeSearch(model, signal, onChoose, { title = "Node", side = null, mayBeNew = false } = {}) {
+export function nodeSearch(model, signal, onChoose, { title = "Node", side = null } = {}) {
   const id = uniqueId();
   const list = html("ul", { id, role: "listbox", "aria-label": "Matching nodes", hidden: true });
   const input = html("input", {
@@ -57,22 +59,27 @@ export function nodeSearch(model, signal, onChoose, { title = "Node", side = nul
   let timer = null;
   let chosen = null;
 
-  // A failure shows once a node is chosen, so a lost suggestion needs no message of its own.
-  const find = (search) =>
-    request(modelPath(model.asked, "/nodes"), {
-      query: { search, limit: side ? SEARCHED : SUGGESTIONS },
-      signal,
-    }).then(
-      (page) => page.items.filter((node) => !side || node.side === side).slice(0, SUGGESTIONS),
-      () => [],
-    );
+  async function find(search, limit = side ? SEARCHED : SUGGESTIONS) {
+    const { items } = await request(modelPath(model.asked, "/nodes"), { query: { search, limit }, signal });
+    return items.filter((node) => !side || node.side === side);
+  }
 
-  /** The node that the box stands for. */
+  /** The node that the box stands for: the one with this very id or name, if need be in another case. */
   async function settled() {
-    const typed = input.value;
-    if (chosen && typed === nodeLabel(chosen)) return chosen;
-    const [closest] = await find(typed);
-    return closest && (!mayBeNew || [closest.id, closest.name].includes(typed)) ? closest : { id: typed };
+    if (chosen && input.value === nodeLabel(chosen)) return chosen;
+    const [whole, typed] = [input.value, input.value.trim()];
+    const found = await find(typed, SEARCHED);
+    const called = (text, form = (own) => own) =>
+      found.filter(({ id, name }) => [id, name].some((own) => own != null && form(own) === form(text)));
+    const same = [called(whole), called(typed), called(typed, (own) => own.toLowerCase())].find(
+      (some) => some.length,
+    );
+    if (same?.length > 1) {
+      input.focus();
+      open(same);
+      throw new Error(`${same.length} nodes are called “${typed}”. Choose one from the list.`);
+    }
+    return same?.[0] ?? { id: typed };
   }
 
   function show(node) {
@@ -84,15 +91,15 @@ export function nodeSearch(model, signal, onChoose, { title = "Node", side = nul
     clearTimeout(timer);
     activate(-1);
     const own = setTimeout(async () => {
-      const found = await find(input.value);
-      if (timer === own) open(found);
+      const found = await find(input.value.trim()).catch((error) => error);
+      if (timer === own) Array.isArray(found) ? open(found.slice(0, SUGGESTIONS)) : open([], found.message);
     }, TYPING_PAUSE_MILLISECONDS);
     timer = own;
   }
 
-  function open(found) {
+  function open(found, otherwise = "No node matches.") {
     matches = found;
-    const none = html("li", { role: "option", "aria-disabled": "true", class: "hint" }, "No node matches.");
+    const none = html("li", { role: "option", "aria-disabled": "true", class: "hint" }, otherwise);
     fill(list, found.length ? found.map(option) : none);
     list.hidden = false;
     input.ariaExpanded = "true";
@@ -140,10 +147,13 @@ export function nodeSearch(model, signal, onChoose, { title = "Node", side = nul
           ? (active + 1) % matches.length
           : (active > 0 ? active : matches.length) - 1,
       );
-    } else if (event.key === "Enter" && (active >= 0 || input.value)) {
+    } else if (event.key === "Enter" && (active >= 0 || input.value.trim())) {
       // In a form, Enter on a suggestion only picks it.
       if (active >= 0) event.preventDefault();
-      choose(matches[active] ?? (await settled()));
+      else if (!onChoose) return;
+      clearTimeout(timer);
+      if (active >= 0) return choose(matches[active]);
+      await settled().then(choose, (error) => error instanceof ApiError && open([], error.message));
     } else if (event.key === "Escape" && !list.hidden) {
       event.preventDefault();
       close();

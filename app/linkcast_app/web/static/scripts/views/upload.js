@@ -15,7 +15,7 @@ import {
   select,
   userText,
 } from "../parts.js";
-import { LINK_ROLES, previewPane } from "./preview.js";
+import { LINK_ROLES, forgetChoices, previewPane } from "./preview.js";
 
 const ROLES = {
   edges: "Links: source, target",
@@ -28,23 +28,29 @@ const ROLES = {
 };
 /** @type {[RegExp, string][]} */
 const ROLE_BY_NAME = [
-  [/unobserved|unknown/i, "unobserved"],
-  [/edge|link/i, "edges"],
-  [/node|vert|attribute/i, "nodes"],
-  [/pair|dyad/i, "pairs"],
+  [/\b(unobserved|unknown)\b/, "unobserved"],
+  [/\b(edge|link)(s|list)?\b/, "edges"],
+  [/\b(nodes?|nodelist|vertex|vertices|attributes?)\b/, "nodes"],
+  [/\b(pair|dyad)s?\b/, "pairs"],
 ];
 const DATABASE = /\.(db|sqlite3?|zip|tar|tgz)(\.\w+)?$/i;
 const IN_SIGHT = ["name", "link", "directed", "bipartite"];
 // A preview sends the files whole, so larger ones wait to be asked.
 const MOST_BYTES_PREVIEWED = 20 * 2 ** 20;
 
-// The choice outlives the view, so that a network that was misread can be read again with other options.
-const draft = { files: [], options: null, network: null };
+// Files that are chosen stay so while the user looks elsewhere. Once they are read, the next upload starts
+// empty, and they are kept aside only so that their network can be read again with other options.
+let draft = { files: [], options: null };
+let lastRead = null;
 
-export const isDraftOf = (network) => draft.network === network.id;
+export const wasLastRead = (network) => lastRead?.network === network.id;
 
-export function forgetDraft() {
-  Object.assign(draft, { files: [], options: null, network: null });
+export function forgetLastRead() {
+  lastRead = null;
+}
+
+export function restoreLastRead() {
+  [draft, lastRead] = [lastRead.draft, null];
 }
 
 export async function uploadCard() {
@@ -71,6 +77,7 @@ export async function uploadCard() {
   form.addEventListener("change", (event) => event.composedPath().includes(previewed) || changed());
 
   function add(files) {
+    tables = tables.filter((shown) => ![...files].some(({ name }) => name === shown.file));
     addToDraft([...files]);
     input.value = "";
     update();
@@ -104,7 +111,7 @@ export async function uploadCard() {
     previewed.ariaBusy = "true";
     const [answer, error] = await previewOf(chosenFiles).then(
       (read) => [{ ...read, isRead: true }],
-      async (refusal) => [{ tables: tables.length ? tables : await bareRows() }, refusal],
+      async (refusal) => [{ tables: await despite(refusal, tables) }, refusal],
     );
     if (own !== version) return;
     // A table of nodes that has several rows for a node is more likely a table of sets.
@@ -131,7 +138,7 @@ export async function uploadCard() {
   }
 
   function update() {
-    tables = [];
+    tables = tables.filter((shown) => draft.files.some(({ file }) => file.name === shown.file));
     form.hidden = draft.files.length === 0;
     fill(
       list,
@@ -142,11 +149,7 @@ export async function uploadCard() {
 
   function remove(chosen) {
     draft.files = draft.files.filter((other) => other !== chosen);
-    // The columns that were chosen may have been that file's.
-    for (const name of chosen.role === "edges"
-      ? [...LINK_ROLES, "link", "query"]
-      : ["node_id", "names", "ignore"])
-      options.set(name, "");
+    forgetChoices(options, chosen, tables, draft.files);
     update();
     input.focus();
   }
@@ -156,6 +159,14 @@ export async function uploadCard() {
 }
 
 const previewOf = async (bodyOf) => request("v1/networks/preview", { method: "POST", body: bodyOf() });
+
+/** The tables to show beside a refusal: the other files' as they are read without it, or else the `earlier`. */
+async function despite(refusal, earlier) {
+  const others = draft.files.filter(({ file }) => file.name !== refusal.record?.file);
+  const isAside = others.length < draft.files.length && others.some(({ role }) => role === "edges");
+  const read = isAside && (await previewOf(() => formOf(others, draft.options.values())).catch(() => null));
+  return read ? read.tables : earlier.length ? earlier : bareRows();
+}
 
 /** The links' first rows where the service cannot tell their roles, so that the user can. */
 async function bareRows() {
@@ -169,9 +180,15 @@ async function bareRows() {
   return tables.map((table) => ({ ...table, roles: table.roles.map(() => "ignored") }));
 }
 
+const wordsOf = (name) =>
+  name
+    .replace(/([a-z])([A-Z])/g, "$1 $2")
+    .toLowerCase()
+    .replace(/[^a-z]+/g, " ");
+
 function addToDraft(files) {
   const isFree = (role) => role === "nodes" || (role && !draft.files.some((chosen) => chosen.role === role));
-  const suggested = (file) => ROLE_BY_NAME.find(([pattern]) => pattern.test(file.name))?.[1];
+  const suggested = (file) => ROLE_BY_NAME.find(([pattern]) => pattern.test(wordsOf(file.name)))?.[1];
   draft.files = draft.files.filter((chosen) => !files.some((file) => file.name === chosen.file.name));
   // Files whose names say what they hold choose first. Of the others, the largest is taken for the links.
   const unnamed = files.filter((file) => !suggested(file)).sort((one, other) => other.size - one.size);
@@ -237,6 +254,10 @@ function formOf(files, values) {
 }
 
 async function send() {
-  draft.network = (await request("v1/networks", { method: "POST", body: chosenFiles() })).id;
-  go(networkAddress(draft.network));
+  const { id } = await request("v1/networks", { method: "POST", body: chosenFiles() });
+  [lastRead, draft] = [
+    { network: id, draft },
+    { files: [], options: null },
+  ];
+  go(networkAddress(id));
 }

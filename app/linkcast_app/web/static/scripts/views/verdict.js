@@ -1,26 +1,29 @@
 // What a model is worth, in a few plain sentences.
 
 import { html } from "../dom.js";
-import { counted, percent } from "../format.js";
+import { counted, number, percent } from "../format.js";
 import { card, hint, notesList } from "../parts.js";
 import { isTechnical, ruleName, testedLink } from "../wording.js";
 
 // Even a random network gives a little away: a node with few links is likelier to have lost one.
 const NEAR_CHANCE = 0.55;
-const NEAR_POPULARITY = 1.2;
+const [NEAR_POPULARITY, CLEAR_OF_POPULARITY] = [1.2, 1.5];
 const STANDINGS = {
   untested: ["doubtful", "Not tested"],
   chance: ["poor", "Hardly better than chance"],
-  popular: ["poor", "No better than listing the popular nodes"],
+  popular: ["poor", "Not clearly better than listing the popular nodes"],
   behind: ["poor", "Worse than a simple rule"],
   level: ["doubtful", "Not clearly better than a simple rule"],
+  equal: ["good", "As good as the best simple rule"],
   ahead: ["good", "Better than the simple rules"],
 };
 const ADVICE = {
   chance: "Do not act on its lists. Check that the right columns were read as the two ends.",
   popular:
-    "It found nothing that is particular to a node. Check that the right columns were read as the two ends.",
+    "The test shows nothing that is particular to a node. Check that the right columns were read as the two ends.",
   behind: "Do not rely on its lists more than on that rule.",
+  equal:
+    "Both find far more than listing the popular nodes would, and the gap between them is within the luck of the test.",
   level: "The gap is within the luck of the test. More links, or attributes of the nodes, may help.",
 };
 
@@ -46,9 +49,11 @@ function standingOf(results) {
   if (Number.isNaN(lower)) return "untested";
   if (lower > 0) return "ahead";
   // Links that were shuffled among their nodes still show who is popular.
-  if (results.model.recall_at_10 <= NEAR_POPULARITY * results.baselines.popularity?.recall_at_10)
-    return "popular";
-  return upper < 0 ? "behind" : "level";
+  const ofPopular = results.baselines.popularity?.recall_at_10;
+  const [own, least] = [results.model.recall_at_10, atLeast("recall_at_10")];
+  if (own <= NEAR_POPULARITY * ofPopular || least <= ofPopular) return "popular";
+  if (upper < 0) return "behind";
+  return own != null && least >= CLEAR_OF_POPULARITY * ofPopular ? "equal" : "level";
 }
 
 /** `results` are a fit's own evaluation, or one on test links. */
@@ -77,27 +82,43 @@ function comparison({ measure, rule, own, other }, links) {
   const found =
     measure === "auc"
       ? `it put a real link above a false one ${percent(own)} of the time`
-      : `its top 10 for a node found ${percent(own)} of that node's, on average`;
+      : `its top 10 for a node found ${percent(own)} of that node's test links, on average`;
   const rival = rule ? ` The best simple rule, ${ruleName(rule)}, managed ${percent(other)}.` : "";
   return `In a test on ${links}, ${found}.${rival}`;
 }
 
 /**
- * By the test's own hits, not by what the probabilities promise.
+ * By the test's own hits, for as many missing links as the model's probabilities assume.
  * @param {Api<"Evaluation">} evaluation
  */
 function expectation({ reliability: bins, split }, options) {
-  const { holdout, horizon } = options;
-  const listed = bins.reduce((sum, bin) => sum + bin.predictions, 0);
+  const { holdout, horizon, missing_rate: missing } = options;
+  const listed = d3.sum(bins, (bin) => bin.predictions);
   if (!listed) return null;
-  const hits = (10 * bins.reduce((sum, bin) => sum + bin.predictions * bin.observed_rate, 0)) / listed;
-  const share = percent(holdout).replace(".0", "");
+  const odds = (share) => share / (1 - share);
+  const times = horizon ? 1 : odds(missing) / odds(holdout);
+  const rate = d3.sum(bins, (bin) => bin.predictions * Math.min(1, times * bin.observed_rate)) / listed;
+  const share = percent(missing).replace(".0", "");
   const [outcome, condition] =
     split === "time"
-      ? ["come true", horizon ? `within ${horizon}` : `by the time that the network has grown by ${share}`]
+      ? [
+          "come true",
+          horizon ? `within ${horizon}` : `by the time that ${share} of the network's links are new`,
+        ]
       : ["be real", `if ${share} of the real links are missing from your data`];
-  const figure = html("strong", {}, hits < 0.095 ? "under 0.1" : `about ${hits.toFixed(1)}`);
-  return html("p", {}, "Expect ", figure, ` of a typical node's top 10 to ${outcome}, ${condition}.`);
+  const amount =
+    rate >= 0.25
+      ? `about ${Math.round(10 * rate)} in 10`
+      : rate >= 0.001
+        ? `about 1 in ${number(Number((1 / rate).toPrecision(rate > 0.1 ? 1 : 2)))}`
+        : "under 1 in 1,000";
+  return html(
+    "p",
+    {},
+    "Expect ",
+    html("strong", {}, amount),
+    ` of the links in a typical node's top 10 to ${outcome}, ${condition}.`,
+  );
 }
 
 /** @param {Api<"Evaluation">} evaluation */
