@@ -13,6 +13,7 @@ from linkcast.network.pair_space import Layout, joined
 
 DATA = Path(os.environ.get("BENCHMARK_DATA") or Path(__file__).parents[2] / "shared" / "data")
 EIGHT = ["usair", "ns", "pb", "yeast", "celegans", "power", "router", "ecoli"]
+SMALL = ["lastfm-artists", "lastfm", "email-eu-core", *EIGHT]
 LARGE = ["enron", "epinions", "gowalla"]
 LASTFM_SETS = [DATA / "lastfm/user_artists.dat", DATA / "lastfm/user_taggedartists.dat"]
 
@@ -23,16 +24,11 @@ def load(name: str) -> Network:
     if name in EIGHT:
         network, hidden, _ = fixed_split(name, 1)
         return with_links(network, hidden)[0]
-    if name in ("cora", "citeseer"):
-        return read_network(DATA / name / "edges.csv", sets=[DATA / name / "features.csv"])
     return {
         "lastfm": lambda: read_network(DATA / "lastfm/user_friends.dat"),
-        "lastfm-sets": lambda: read_network(DATA / "lastfm/user_friends.dat", sets=LASTFM_SETS),
         "lastfm-artists": lambda: read_network(DATA / "lastfm/user_artists.dat", bipartite=True),
         "email-eu-core": lambda: read_network(DATA / "email-eu-core/edges.txt", directed=True),
         "neural": lambda: read_network(DATA / "celegans/edges.csv", directed=True),
-        "bitcoin-alpha": lambda: read_network(DATA / "bitcoin-alpha/ratings.csv", directed=True),
-        "movielens": lambda: read_network(DATA / "movielens/ratings.csv"),
         "collegemsg": lambda: read_network(DATA / "collegemsg/CollegeMsg.txt", directed=True),
     }[name]()
 

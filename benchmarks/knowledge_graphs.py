@@ -18,7 +18,13 @@ from benchmarks.datasets import DATA
 from benchmarks.measures import heading, row, timed
 from linkcast.schema.efforts import EFFORTS
 
-GRAPHS = ["umls", "codex-s", "wn18rr", "fb15k-237"]
+GRAPHS = {
+    "fb15k-237": "NBFNet 0.415; ComplEx-RP 0.388",
+    "wn18rr": "NBFNet 0.551; ComplEx-RP 0.488",
+    "codex-s": "ComplEx-RP 0.473; ComplEx 0.465",
+    "umls": "ConvE 0.94",
+}
+"""With their published figures."""
 LONGEST = 50
 
 Triple = tuple[str, ...]
@@ -55,7 +61,7 @@ def filtered_ranks(model: linkcast.Model, asked: list[Triple], others: list[Trip
 
 if __name__ == "__main__":
     part = "valid" if "valid" in sys.argv else "test"
-    heading("graph", "effort", "filtered MRR", "Hits@1", "Hits@10", "processor time of the fit, s")
+    heading("graph", "filtered MRR", "published", "processor time of the fit")
     for effort in [name for name in sys.argv if name in EFFORTS] or ["standard"]:
         for graph in [name for name in sys.argv if name in GRAPHS] or GRAPHS:
             train = DATA / "leaderboards" / graph / "train.tsv.gz"
@@ -63,9 +69,4 @@ if __name__ == "__main__":
             ranks = filtered_ranks(
                 model, triples(graph, part), triples(graph, "valid") + triples(graph, "test")
             )
-            row(
-                graph,
-                effort,
-                *(float(np.mean(each)) for each in (1 / ranks, ranks <= 1, ranks <= 10)),
-                round(seconds),
-            )
+            row(graph, np.mean(1 / ranks), GRAPHS[graph], f"{seconds:.0f} s")

@@ -1,7 +1,6 @@
 """Published splits, by their own protocols: python -m benchmarks.leaderboards [EFFORT ...] [BOARD ...]
 
 Without an effort it is the standard one, and without a board all run. Only the training file is fitted.
-`stage-one`, in place of an effort, fits with `rerank=false`.
 """
 
 import sys
@@ -14,13 +13,24 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.datasets import DATA, named, random_split
+from benchmarks.datasets import DATA
 from benchmarks.measures import heading, hits_at, row, timed
 from linkcast import Model, Network, fit, read_network
 from linkcast.schema.efforts import EFFORTS
 
 FOLDER = DATA / "leaderboards"
-FITS = {effort: {"effort": effort} for effort in EFFORTS} | {"stage-one": {"rerank": False}}
+PUBLISHED = {
+    ("gowalla", "Recall@20"): "ChebyCF 0.1941; NESCL 0.1917; LightGCN 0.1830",
+    ("gowalla", "NDCG@20"): "NESCL 0.1617; ChebyCF 0.1616; LightGCN 0.1554",
+    ("yelp2018", "Recall@20"): "NESCL 0.0743; XSimGCL 0.0723; LightGCN 0.0649",
+    ("yelp2018", "NDCG@20"): "NESCL 0.0611; XSimGCL 0.0604; LightGCN 0.0530",
+    ("ogbl-ddi", "Hits@20"): "HyperFusion 0.997; PLNLP 0.909; NCN 0.823; SEAL 0.306",
+    ("huri", "precision of the top 500"): "RNM 0.344, on ten folds",
+    ("heart-citeseer", "MRR"): "LPFormer 65.4",
+    ("heart-citeseer", "MRR, hard non-links"): "NCN 28.7",
+    ("cora-ml", "Hits@100"): "SDGAE 90.4, on ten splits",
+    ("cora-ml", "MRR"): "STRAP 30.9, on ten splits",
+}
 
 
 @dataclass(frozen=True)
@@ -53,19 +63,13 @@ def _training_file(name: str) -> Network:
     return read_network(FOLDER / name / "train.txt.gz", format="adjlist", bipartite=True)
 
 
-def _top_20(test: Path | list[tuple[str, str]], model: Model, **reading: str) -> dict[str, float]:
-    found = model.evaluate(test, k=20, **reading).model
+def _top_20(test: Path, model: Model) -> dict[str, float]:
+    found = model.evaluate(test, k=20, format="adjlist").model
     return {"Recall@20": found["recall_at_20"], "NDCG@20": found["ndcg_at_20"]}
 
 
 def _users_and_items(name: str) -> Iterator[Round]:
-    yield Round(_training_file(name), partial(_top_20, FOLDER / name / "test.txt.gz", format="adjlist"))
-
-
-def gowalla_at_random() -> Iterator[Round]:
-    """A random fifth of the training links stands in for the test file."""
-    seen, hidden = random_split(_training_file("gowalla"), 0.2, 1)
-    yield Round(seen, partial(_top_20, named(seen, hidden)))
+    yield Round(_training_file(name), partial(_top_20, FOLDER / name / "test.txt.gz"))
 
 
 def ddi() -> Iterator[Round]:
@@ -128,7 +132,6 @@ def cora() -> Iterator[Round]:
 
 BOARDS = {
     "gowalla": lambda: _users_and_items("gowalla"),
-    "gowalla-at-random": gowalla_at_random,
     "yelp2018": lambda: _users_and_items("yelp2018"),
     "ogbl-ddi": ddi,
     "huri": huri,
@@ -140,18 +143,18 @@ BOARDS = {
 def run(board: str, effort: str) -> None:
     results, seconds = [], []
     for part in BOARDS[board]():
-        taken, model = timed(partial(fit, part.network, **FITS[effort]), time.process_time)
+        taken, model = timed(partial(fit, part.network, effort=effort), time.process_time)
         seconds.append(taken)
         results.append(part.judge(model))
     for measure in results[0]:
-        values = [result[measure] for result in results]
-        each = ", ".join(f"{value:.4g}" for value in values)
-        row(board, effort, measure, f"{np.mean(values):.4g}", each, f"{np.mean(seconds):.0f} s")
+        mean = np.mean([result[measure] for result in results])
+        figure = f"{mean:.1f}" if mean > 1 else f"{mean:.4f}"
+        row(board, measure, figure, PUBLISHED[board, measure], f"{np.mean(seconds):.0f} s")
 
 
 if __name__ == "__main__":
     asked = sys.argv[1:]
-    heading("board", "effort", "measure", "mean", "by split", "processor time of a fit")
-    for effort in [name for name in asked if name in FITS] or ["standard"]:
-        for board in [name for name in asked if name not in FITS] or BOARDS:
+    heading("board", "measure", "Linkcast", "published", "processor time of a fit")
+    for effort in [name for name in asked if name in EFFORTS] or ["standard"]:
+        for board in [name for name in asked if name not in EFFORTS] or BOARDS:
             run(board, effort)

@@ -1,29 +1,21 @@
-"""Top-10 lists by effort and beside tuned peers: python -m benchmarks.lists [COLUMN ...] [NETWORK ...]
+"""Top-10 lists beside tuned peers: python -m benchmarks.lists [EFFORT] [NETWORK ...]
 
-The columns are quick, standard, thorough, rules, iALS, RP3beta and EASE; without any, all run. Each takes
-minutes, so results are kept in `.benchmarks/`, and the table has those of earlier runs too.
+Without a network it takes all but the three large ones, whose peers are slow to tune.
 """
 
-import json
 import sys
 from collections.abc import Iterator
-from pathlib import Path
-from typing import get_args
 
 import numpy as np
-from scipy.stats import gmean
 
 from benchmarks import datasets, peers
 from benchmarks.measures import found, heading, model_lists, recall, row, some_nodes, with_hidden_links
 from benchmarks.tuned_peers import METHODS, tuned_peer
 from linkcast import Network, fit
 from linkcast.network import Pairs
-from linkcast.schema.options import EffortName
+from linkcast.schema.efforts import EFFORTS
 
-NETWORKS = [*datasets.EIGHT, "lastfm", "lastfm-artists", "email-eu-core", *datasets.LARGE]
-EFFORTS = list(get_args(EffortName))
 RULES = {"resource allocation": peers.resource_allocation, "3-step": peers.three_step_paths}
-KEPT = Path(__file__).parents[1] / ".benchmarks"
 
 
 def splits(name: str) -> Iterator[tuple[Network, Pairs]]:
@@ -33,56 +25,20 @@ def splits(name: str) -> Iterator[tuple[Network, Pairs]]:
         yield datasets.random_split(datasets.load(name), 0.1, 1)
 
 
-def measured(column: str, network: Network, hidden: Pairs) -> dict[str, float]:
+def measured(effort: str, network: Network, hidden: Pairs) -> list[float]:
+    """The links found and promised, and then the recall of Linkcast and of each peer."""
     nodes = some_nodes(network)
-    if column in EFFORTS:
-        lists, promised = model_lists(fit(network, effort=column), nodes)
-        return {
-            column: recall(network, hidden, nodes, lists),
-            f"{column} found": float(found(network, hidden, nodes, lists)),
-            f"{column} promised": promised,
-        }
+    lists, promised = model_lists(fit(network, effort=effort), nodes)
+    own = [found(network, hidden, nodes, lists), promised, recall(network, hidden, nodes, lists)]
     nodes = with_hidden_links(network, hidden, nodes)
-    rivals = (
-        {name: rule(network) for name, rule in RULES.items()}
-        if column == "rules"
-        else {column: tuned_peer(column, network)}
-    )
-    return {name: recall(network, hidden, nodes, peer.lists(nodes)) for name, peer in rivals.items() if peer}
-
-
-def run(column: str, name: str) -> None:
-    results = [measured(column, *split) for split in splits(name)]
-    means = {key: float(np.mean([result[key] for result in results])) for key in results[0]}
-    KEPT.mkdir(exist_ok=True)
-    (KEPT / f"lists.{name}.{column}.json").write_text(json.dumps(means))
-    print(name, means, file=sys.stderr)
-
-
-def table() -> None:
-    rivals = [*RULES, *METHODS]
-    heading("network", *EFFORTS, *rivals, "standard / best peer", "quick / iALS", "found / promised")
-    ratios = []
-    for name in NETWORKS:
-        kept = {
-            k: v
-            for file in KEPT.glob(f"lists.{name}.*.json")
-            for k, v in json.loads(file.read_text()).items()
-        }
-
-        def value(key: str, kept: dict[str, float] = kept) -> float:
-            return kept.get(key, np.nan)
-
-        best = max((kept[rival] for rival in rivals if rival in kept), default=np.nan)
-        ratios.append([value("standard") / best, value("quick") / value("iALS")])
-        truth = " / ".join(f"{value(f'{e} found') / value(f'{e} promised'):.2f}" for e in EFFORTS)
-        row(name, *(kept.get(key, "") for key in EFFORTS + rivals), *(f"{r:.2f}" for r in ratios[-1]), truth)
-    row("geometric mean", *[""] * len(EFFORTS + rivals), *(f"{r:.2f}" for r in gmean(ratios)), "")
+    rivals = [*(rule(network) for rule in RULES.values()), *(tuned_peer(name, network) for name in METHODS)]
+    return own + [recall(network, hidden, nodes, peer.lists(nodes)) if peer else np.nan for peer in rivals]
 
 
 if __name__ == "__main__":
-    asked = sys.argv[1:]
-    for column in [name for name in asked if name not in NETWORKS] or [*EFFORTS, "rules", *METHODS]:
-        for network in [name for name in asked if name in NETWORKS] or NETWORKS:
-            run(column, network)
-    table()
+    effort = next((name for name in sys.argv if name in EFFORTS), "standard")
+    heading("network", "Linkcast", *RULES, *METHODS, "over the best", "found / promised")
+    for name in [name for name in sys.argv[1:] if name not in EFFORTS] or datasets.SMALL:
+        hits, promised, own, *theirs = np.mean([measured(effort, *split) for split in splits(name)], axis=0)
+        shown = ("" if np.isnan(each) else each for each in theirs)
+        row(name, own, *shown, f"{own / np.nanmax(theirs):.2f}", f"{hits / promised:.2f}")

@@ -12,7 +12,6 @@ from linkcast import Model, Network
 from linkcast.network import Pairs
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Csr, Floats, Ints
-from linkcast.schema.evaluations import EvaluationResult
 
 Result = TypeVar("Result")
 
@@ -34,10 +33,6 @@ def timed(work: Callable[[], Result], clock: Callable[[], float] = time.perf_cou
 
 def scores(model: Model, pairs: Pairs) -> np.ndarray:
     return np.array([pair["score"] for pair in model.score(named(model.network, pairs))])
-
-
-def evaluated(model: Model, links: Pairs, non_links: Pairs, k: int = 10) -> EvaluationResult:
-    return model.evaluate(named(model.network, links), named(model.network, non_links), k=k)
 
 
 def some_nodes(network: Network, most: int = 10_000) -> np.ndarray:

@@ -23,6 +23,11 @@ from linkcast import Client, fit, read_network
 
 LONGEST = 50
 BOARDS = DATA / "leaderboards"
+PUBLISHED = {
+    "tgbl-wiki": "Published: TPNet 0.827; the latest page 0.821",
+    "icews14": "Published: TPAR 0.469; TiRGN 0.440",
+    "Beauty": "Published: BSARec 0.101",
+}
 EVERY = next((int(each) for each in sys.argv[1:] if each.isdecimal()), 1)
 
 
@@ -62,19 +67,12 @@ def stream(name):
         for events in test.partition_by("time"):
             ranks += ranks_of(live, events.to_dicts(), model.report.labels, rng)
             client.change(name, add_edges=events.to_dicts())
-    row(name, f"MRR of {len(ranks):,}", f"{np.mean(1 / np.array(ranks)):.4f}", "", seconds)
+    row(name, f"MRR of {len(ranks):,}", np.mean(1 / np.array(ranks)), PUBLISHED[name], seconds)
 
 
 def wiki():
     log = pl.read_csv(BOARDS / "tgbl-wiki/events.csv.gz").sort("time", maintain_order=True)
     return *(log.filter((pl.col("split") == "test") == side).drop("split") for side in (False, True)), {}
-
-
-def collegemsg():
-    names = ["source", "target", "time"]
-    log = pl.read_csv(DATA / "collegemsg/CollegeMsg.txt", separator=" ", has_header=False, new_columns=names)
-    is_test = (log := log.sort("time", maintain_order=True))["time"] >= log["time"].quantile(0.85)
-    return log.filter(~is_test), log.filter(is_test), {"directed": True}
 
 
 def icews14():
@@ -86,7 +84,7 @@ def icews14():
     return pl.concat(past), test.sort("time", maintain_order=True), {"directed": True, "time": "time"}
 
 
-STREAMS = {"tgbl-wiki": wiki, "collegemsg": collegemsg, "icews14": icews14}
+STREAMS = {"tgbl-wiki": wiki, "icews14": icews14}
 """Each gives the past, the test events in order, and how to read them."""
 
 
@@ -135,7 +133,7 @@ def retail(month):
     )
     age = (days["InvoiceDate"].max() - pl.col("InvoiceDate")).dt.total_days()
     rule = hits(best_by(days, "CustomerID", "StockCode", (0.5 ** (age / 90)).sum()), bought).mean() / 10
-    for among, include_known in (("both kinds of pair", True), ("new pairs", False)):
+    for among, include_known in (("known and new pairs", True), ("new pairs", False)):
         lists = model.predict(customers, include_known=include_known, direction="out")
         found = hits(
             {own["node"]: [entry["target"] for entry in own["predictions"]] for own in lists}, bought
@@ -145,7 +143,7 @@ def retail(month):
             "Online Retail",
             f"precision@10, {among}",
             found.mean() / 10,
-            rule if include_known else "",
+            f"Days with a purchase, halved every 90: {rule:.3f}" if include_known else "",
             seconds,
         )
         row("Online Retail", f"found / promised, {among}", found.sum() / promised, "", "")
@@ -196,12 +194,12 @@ def carts(model, past, later):
                 "Online Retail",
                 f"precision@10 of a cart of {shown}, for {who}",
                 found,
-                rule,
-                f"{found / rule:.2f} times",
+                f"Co-occurrence: {rule:.3f}",
+                "",
             )
 
 
-def last_of_each(name, file, column, **options):
+def last_of_each(name, file, column, unit, **options):
     log = pl.read_csv(BOARDS / file)
     past, test = (log.filter((pl.col("split") == "test") == side).drop("split") for side in (False, True))
     model, seconds = fitted(past, {"time": column})
@@ -211,19 +209,19 @@ def last_of_each(name, file, column, **options):
     wanted = dict(list(wanted.items())[::EVERY])
     lists, sizes = top_tens(model, list(wanted), **options), np.array([len(own) for own in wanted.values()])
     counts = best_by(past, "user", "item", pl.len())
-    rule = np.mean(hits({node: counts[node] for node in wanted}, wanted) / sizes) if options else ""
-    row(name, "recall@10", f"{np.mean(hits(lists, wanted) / sizes):.4f}", rule, seconds)
+    rule = np.mean(hits({node: counts[node] for node in wanted}, wanted) / sizes)
+    beside = PUBLISHED.get(name, f"The user's own counts: {rule:.3f}")
+    row(name, f"recall@10 of each user's last {unit}", np.mean(hits(lists, wanted) / sizes), beside, seconds)
 
 
 CASES = {
     **{name: partial(stream, name) for name in STREAMS},
     "retail": partial(retail, "2011-11"),
-    "retail-october": partial(retail, "2011-10"),
-    "tafeng": partial(last_of_each, "TaFeng", "tafeng/events.csv.gz", "basket", include_known=True),
-    "beauty": partial(last_of_each, "Beauty", "beauty/events.csv.gz", "position"),
+    "tafeng": partial(last_of_each, "TaFeng", "tafeng/events.csv.gz", "basket", "basket", include_known=True),
+    "beauty": partial(last_of_each, "Beauty", "beauty/events.csv.gz", "position", "item"),
 }
 
 if __name__ == "__main__":
-    heading("log", "measure", "Linkcast", "a simple rule", "processor time of the fit")
+    heading("log", "measure", "Linkcast", "beside it", "processor time of the fit")
     for case in [each for each in sys.argv[1:] if each in CASES] or CASES:
         CASES[case]()

@@ -1,6 +1,6 @@
 """What users would pick instead: two neighbourhood heuristics, and implicit's ALS."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,9 +16,6 @@ from linkcast.network.snapshots import Snapshot
 from linkcast.rerank.graph import Graph
 from linkcast.rerank.pair_batch import PairBatch
 
-# (factors, regularization, alpha). The best is picked on the test links, which favours ALS.
-ALS_GRID = [(16, 10.0, 5.0), (64, 30.0, 10.0), (128, 30.0, 30.0)]
-
 
 @dataclass(frozen=True)
 class Peer:
@@ -26,15 +23,14 @@ class Peer:
     rows: Callable[[np.ndarray], np.ndarray]
     """Some nodes' scores for all nodes."""
 
-    def lists(self, nodes: np.ndarray, include_known: bool = False) -> np.ndarray:
+    def lists(self, nodes: np.ndarray) -> np.ndarray:
         """nodes x 10 links. Ties fall at random."""
         known, lists = adjacency(self.network), []
         targets = np.random.default_rng(0).permutation(self.network.side(True))
         for some in np.array_split(nodes, len(nodes) // 64 + 1):
             merits = np.array(self.rows(some), np.float32)
             merits[np.arange(len(some)), some] = -np.inf
-            if not include_known:
-                merits[known[some].nonzero()] = -np.inf
+            merits[known[some].nonzero()] = -np.inf
             lists.append(targets[np.argpartition(-merits.take(targets, axis=1), 10, axis=1)[:, :10]])
         return np.concatenate(lists)
 
@@ -44,11 +40,6 @@ class Peer:
             self.rows(a)[np.arange(len(a)), b]
             for a, b in [(pairs.sources, pairs.targets), (pairs.targets, pairs.sources)]
         )
-
-
-def als_grid(network: Network) -> Iterator[Peer]:
-    for setting in ALS_GRID:
-        yield als_peer(network, fit_als(als_matrix(network), *setting))
 
 
 def adjacency(network: Network) -> sparse.csr_array:
@@ -78,12 +69,12 @@ def als_matrix(network: Network) -> sparse.csr_matrix:
     return sparse.csr_matrix(adjacency(network)[: len(network.side(False)), network.side(True).start :])
 
 
-def fit_als(
-    matrix: sparse.csr_matrix, factors: int = 64, regularization: float = 30.0, alpha: float = 10.0
-) -> AlternatingLeastSquares:
+def fit_als(matrix: sparse.csr_matrix) -> AlternatingLeastSquares:
     """On all cores with one BLAS thread each, as its authors advise."""
     with threadpool_limits(1, "blas"):
-        als = AlternatingLeastSquares(factors, regularization, alpha, iterations=15, random_state=0)
+        als = AlternatingLeastSquares(
+            factors=64, regularization=30.0, alpha=10.0, iterations=15, random_state=0
+        )
         als.fit(matrix, show_progress=False)
     return als
 

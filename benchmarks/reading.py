@@ -68,8 +68,8 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--rows", type=int, default=10_000_000)
-    parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=list(SHAPES))
-    parser.add_argument("--repeats", type=int, default=2, help="the fastest counts")
+    parser.add_argument("--shapes", nargs="+", choices=SHAPES, default=["numbers", "names"])
+    parser.add_argument("--repeats", type=int, default=1, help="the fastest counts")
     arguments = parser.parse_args()
     heading(f"{arguments.rows:,} rows", "MB", "pandas s", "Linkcast s", "ratio", "pandas GB", "Linkcast GB")
     with tempfile.TemporaryDirectory() as folder:

@@ -1,7 +1,6 @@
-"""Top-10 lists a second from one API process, on Gowalla: python -m benchmarks.requests_per_second PYTHON
+"""Requests a second to one API process, on Gowalla: python -m benchmarks.requests_per_second
 
-PYTHON is an interpreter that has the first release installed. Each release serves its own default fit, and
-no request is sent twice. It needs `wrk`.
+The peer is a bare FastAPI route that sends a list's JSON. No request is sent twice. It needs `wrk`.
 """
 
 import json
@@ -10,10 +9,8 @@ import re
 import socket
 import statistics
 import subprocess
-import sys
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import partial
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import NamedTemporaryFile, TemporaryDirectory
 
@@ -23,12 +20,13 @@ import uvicorn
 from fastapi import FastAPI
 
 from benchmarks import datasets
-from benchmarks.measures import heading, row, timed
-from benchmarks.service import Served, client, command_of, fitted, wait_for_lists
+from benchmarks.measures import heading, row
+from benchmarks.service import Served, client, fitted, wait_for_lists
 
 ROUTE = "/v1/models/gowalla/predictions"
+POSTED = "A posted link, on disk before its answer"
 # A shared machine's speed drifts within seconds, so the turns are short and many.
-_SECONDS, _ROUNDS, _MOST_A_ROUND = 2, 7, 28_000
+_SECONDS, _ROUNDS, _MOST_A_ROUND = 1, 7, 28_000
 
 # A line that starts with a brace is the body of a POST, and any other the query of a GET.
 _WRK_SCRIPT = """
@@ -98,57 +96,44 @@ def questions(ids: list[str]) -> dict[str, Callable[[str], str]]:
     def some(number: int) -> list[str]:
         return [ids[place] for place in rng.integers(len(ids), size=number)]
 
-    shelf = some(200)
     return {
-        "plain": lambda node: f"node={node}",
+        "A top 10": lambda node: f"node={node}",
         "`exclude`, 5 ids of its own": lambda node: json.dumps({"nodes": [node], "exclude": some(5)}),
         "`where`, a fifth of the nodes": lambda node: json.dumps({"nodes": [node], "where": {"shelf": "c"}}),
-        "`candidates`, the same 200": lambda node: json.dumps({"nodes": [node], "candidates": shelf}),
         "`candidates`, 200 of its own": lambda node: json.dumps({"nodes": [node], "candidates": some(200)}),
         "`explain`": lambda node: f"node={node}&explain=true",
         "A new node with 5 links": lambda node: json.dumps({"new_nodes": [{"id": "new", "links": some(5)}]}),
+        POSTED: lambda node: json.dumps({"add_edges": [[node, *some(1)]]}),
     }
 
 
-def rates(urls: list[str], ask: Callable[[str], str], ids: list[str]) -> list[float]:
-    """The servers take turns, and each has the median of its rounds."""
+def rates(url: str, route: str, bare: str, ask: Callable[[str], str], ids: list[str]) -> list[float]:
+    """The service and the bare route take turns, and each has the median of its rounds."""
     rounds = []
     for number in range(_ROUNDS):
         lines = [ask(node) for node in ids[number * _MOST_A_ROUND : (number + 1) * _MOST_A_ROUND]]
-        rounds.append([requests_per_second(url, lines) for url in urls])
+        rounds.append([requests_per_second(url, lines, route), requests_per_second(bare, ["node=1"])])
     return [statistics.median(own) for own in zip(*rounds, strict=True)]
 
 
-def main(other_python: str) -> None:
+def main() -> None:
     network = datasets.load("gowalla")
     ids = np.random.default_rng(0).permutation(list(network.ids)).tolist()
     links = datasets.link_table(network)
     nodes = pl.DataFrame({"id": ids, "shelf": np.random.default_rng(1).choice(list("abcde"), len(ids))})
     files = {name: table.write_csv().encode() for name, table in (("edges", links), ("nodes", nodes))}
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(TemporaryDirectory()))
-        other = stack.enter_context(Served(folder / "other", command=command_of(other_python)))
-        ours = stack.enter_context(Served(folder / "ours"))
-        for served in (other, ours):
-            http = stack.enter_context(client(served.url))
-            fitted(http, files, alias="gowalla", directed=False)
-            answer = http.get(ROUTE, params={"node": ids[-1]}).raise_for_status().json()
+    with TemporaryDirectory() as folder, Served(Path(folder)) as served, client(served.url) as http:
+        fitted(http, files, alias="gowalla", directed=False)
+        answer = http.get(ROUTE, params={"node": ids[-1]}).raise_for_status().json()
         wait_for_lists(http, "gowalla")
-        ours.wait_for_output("Lists loaded")
-        bare = stack.enter_context(bare_route(answer))
-        heading("lists", "a second", "peer", "its rate", "ratio")
-        for name, ask in questions(ids).items():
-            peers = {"A bare FastAPI route": bare} if name == "plain" else {}
-            peers["The first release"] = other.url
-            own, *theirs = rates([ours.url, *peers.values()], ask, ids)
-            for peer, rate in zip(peers, theirs, strict=True):
-                row(name, f"{own:,.0f}", peer, f"{rate:,.0f}", f"{own / rate:.2f}")
-        heading("first request for", "seconds", "the first release's")
-        for path in ("top-links", "export"):
-            with client(other.url) as theirs:
-                times = [timed(partial(each.get, f"/v1/models/gowalla/{path}"))[0] for each in (http, theirs)]
-            row(path, *times)
+        served.wait_for_output("Lists loaded")
+        heading("request", "a second", "a bare route's", "ratio")
+        with bare_route(answer) as bare:
+            for name, ask in questions(ids).items():
+                route = "/v1/aliases/gowalla/changes" if name == POSTED else ROUTE
+                own, theirs = rates(served.url, route, bare, ask, ids)
+                row(name, f"{own:,.0f}", f"{theirs:,.0f}", f"{own / theirs:.2f}")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main()

@@ -91,11 +91,6 @@ def pool_child(worker: psutil.Process) -> psutil.Process:
     raise psutil.NoSuchProcess(worker.pid, msg="the worker has no pool process")
 
 
-def command_of(python: str) -> list[str]:
-    """The `linkcast` command of the release that this interpreter has installed."""
-    return [python, "-I", str(Path(python).with_name("linkcast"))]
-
-
 def fitted(http: httpx.Client, files: dict | list, **options: object) -> dict:
     """Upload, and wait until the model is ready."""
     return finished(http, http.post("/v1/models", files=files, data=options).raise_for_status().json())
@@ -179,12 +174,10 @@ def running_s3(folder: Path) -> Iterator[tuple[dict[str, str], psutil.Popen]]:
 
 
 @contextmanager
-def running_api(
-    folder: Path, processes: int = 1, command: list[str] = LINKCAST, **env: object
-) -> Iterator[tuple[str, psutil.Popen]]:
+def running_api(folder: Path, processes: int = 1, **env: object) -> Iterator[tuple[str, psutil.Popen]]:
     """`linkcast api`, once it answers: its URL and its process."""
     url = f"http://127.0.0.1:{(port := free_port())}"
-    command = [*command, "api", "--port", str(port), "--workers", str(processes)]
+    command = [*LINKCAST, "api", "--port", str(port), "--workers", str(processes)]
     with running(command, folder / "api.log", **env) as process, client(url) as http:
         while process.poll() is None:
             with suppress(httpx.TransportError):

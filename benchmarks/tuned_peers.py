@@ -8,10 +8,10 @@ from functools import cache
 
 import numpy as np
 from irspack import DenseSLIMRecommender, IALSRecommender, RP3betaRecommender
-from scipy import sparse
+from scipy import linalg, sparse
 from threadpoolctl import threadpool_limits
 
-from benchmarks import datasets, log_peers, peers
+from benchmarks import datasets, peers
 from benchmarks.measures import recall, some_nodes, with_hidden_links
 from linkcast import Network
 from linkcast.numerics.threads import usable_cores
@@ -49,8 +49,10 @@ def _rp3beta(matrix: sparse.csr_matrix, beta: float, alpha: float, top_k: int) -
 
 def _ease(matrix: sparse.csr_matrix, reg: float) -> Rows:
     if matrix.shape[1] > _MOST_EASE_NODES:
-        # The same estimator, through the sources' Gram matrix.
-        return log_peers.ease(matrix.toarray(), reg).__getitem__
+        # The same estimator (Steck 2019), through the sources' Gram matrix, which is the smaller one.
+        liked = matrix.toarray()
+        solved = linalg.solve(liked @ liked.T + reg * np.eye(len(liked)), liked, assume_a="pos")
+        return (liked - reg * solved / (1 - (liked * solved).sum(axis=0))).__getitem__
     return DenseSLIMRecommender(matrix, reg).learn().get_score
 
 

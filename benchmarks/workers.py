@@ -1,10 +1,10 @@
-"""One fit by one-core workers: python -m benchmarks.workers [NODES] [--bucket URL] [--kill] [--other PYTHON]
+"""One fit by one-core workers: python -m benchmarks.workers [NODES] [--bucket URL] [--kill]
 
 The generated network has ten links a node, and the effort is `quick`. Each worker is held to a core, has a
 cache of its own, and has fitted a small network first. They share only Redis and an S3 server, which run on
 the same cores, as the API does. That server is moto, unless a bucket is given, with the usual AWS_ variables.
-With --kill, two workers fit it once more, and one is killed in the middle of a pass. PYTHON is an interpreter
-that has another release installed, whose one worker is then timed too. Recall is of 30,000 further links.
+With --kill, two workers fit it once more, and one is killed in the middle of a pass.
+Recall is of 30,000 further links.
 """
 
 import argparse
@@ -25,7 +25,6 @@ from benchmarks.measures import heading, row
 from benchmarks.service import (
     LINKCAST,
     client,
-    command_of,
     finished,
     fitted,
     kill,
@@ -63,19 +62,16 @@ def measured(
     hidden: dict[str, list[str]],
     bucket: str | None,
     kills: bool = False,
-    command: list[str] = LINKCAST,
 ) -> Outcome:
     with ExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(dir=edges.parent)))
         env = {"files_url": f"{bucket or 's3://files'}/{secrets.token_hex(4)}", "store_lists": False}
         env |= {"redis_url": stack.enter_context(running_redis(folder))}
         env |= {} if bucket else stack.enter_context(running_s3(folder))[0]
-        http = stack.enter_context(
-            client(stack.enter_context(running_api(folder, command=command, **env))[0])
-        )
+        http = stack.enter_context(client(stack.enter_context(running_api(folder, **env))[0]))
         started = {}
         for core in sorted(os.sched_getaffinity(0))[:workers]:
-            log, own = folder / f"worker-{core}.log", ["taskset", "-c", str(core), *command, "worker"]
+            log, own = folder / f"worker-{core}.log", ["taskset", "-c", str(core), *LINKCAST, "worker"]
             started[log] = stack.enter_context(running(own, log, cache_dir=folder / f"cache-{core}", **env))
         for _ in range(2):
             fitted(http, {"edges": generated.communities(5000, 30_000).write_csv().encode()}, effort="quick")
@@ -112,15 +108,12 @@ if __name__ == "__main__":
     parser.add_argument("nodes", type=int, nargs="?", default=1_000_000)
     parser.add_argument("--bucket")
     parser.add_argument("--kill", action="store_true")
-    parser.add_argument("--other")
     asked = parser.parse_args()
     with TemporaryDirectory() as scratch:
         hidden = split(asked.nodes, path := Path(scratch, "edges.csv"))
         runs: dict[str, dict] = {"one": {"workers": 1}, "two": {"workers": 2}}
         if asked.kill:
             runs["two, and one is killed"] = {"workers": 2, "kills": True}
-        if asked.other:
-            runs["one, of the other release"] = {"workers": 1, "command": command_of(asked.other)}
         heading("workers", "seconds", "times as fast", "recall@10", "the same lists")
         first = None
         for name, arguments in runs.items():

@@ -53,7 +53,9 @@ def shop(rng: Random) -> Tables:
 SHOP_TABLES = """
 CREATE TABLE categories (id INTEGER PRIMARY KEY, name TEXT);
 CREATE TABLE customers (id INTEGER PRIMARY KEY);
-CREATE TABLE products (id INTEGER PRIMARY KEY, title TEXT, category_id INTEGER REFERENCES categories, price REAL);
+CREATE TABLE products (
+    id INTEGER PRIMARY KEY, title TEXT, category_id INTEGER REFERENCES categories, price REAL
+);
 CREATE TABLE orders (id INTEGER PRIMARY KEY, customer_id INTEGER REFERENCES customers, placed_at TEXT);
 CREATE TABLE order_lines (order_id INTEGER REFERENCES orders, product_id INTEGER REFERENCES products);
 """

@@ -6,7 +6,7 @@ import numpy as np
 
 from linkcast.glm.covariates.terms import as_numbers
 from linkcast.network import Categories, Network
-from linkcast.network.pair_space import Layout, span
+from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Floats, Ints, sums_by
 from linkcast.numerics.products import entries
 
@@ -58,10 +58,10 @@ def degree_attributes(network: Network) -> list[str]:
         outgoing, incoming = layout.matrices(links, 1.0)
         counts.append(np.diff((outgoing + incoming).indptr).astype(float))
     sides = []
-    for second in (False, True) if network.bipartite else (False,):
-        nodes = np.arange(network.size)[span(layout.side(second))]
-        nodes = np.random.default_rng(0).permutation(nodes)[:_MOST_NODES]
-        sides.append((nodes, len(layout.side(not second))))
+    # Types of node differ in degree by their nature, so each is looked at by itself.
+    for own in network.types.ranges(network.size):
+        nodes = np.random.default_rng(0).permutation(np.arange(own.start, own.stop))[:_MOST_NODES]
+        sides.append((nodes, network.size - len(own) if network.bipartite else network.size))
     for column in columns:
         values = as_numbers(network, column)
         is_text = isinstance(network.attributes[column], Categories)

@@ -104,7 +104,7 @@ def describe_nodes(draft: Draft, tables: Sequence[NodeRows]) -> None:
 
 
 def _merged(draft: Draft, tables: Sequence[NodeRows], roles: list[dict[int, str]]) -> list[_Column]:
-    """Columns of one heading in different tables become one, unless they disagree or `names` picks one file's."""
+    """Columns of one heading in different tables become one, unless they disagree or `names` picks one."""
     columns: list[_Column] = []
     headed: dict[str, _Column] = {}
     for rows, found in zip(tables, roles, strict=True):

@@ -76,7 +76,7 @@ def browser():
 
 @pytest.fixture
 def page(browser, served):
-    """A script error or a breach of its policy fails the test. `questions` are kept, and answered `agrees`."""
+    """A script error or a breach of its policy fails the test. Its `questions` get the answer `agrees`."""
     with browser.new_context(base_url=served.url) as context:
         context.set_default_timeout(1000 * PATIENCE)
         page, faults = context.new_page(), []
