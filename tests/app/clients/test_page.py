@@ -305,6 +305,8 @@ def test_names_own_links_similar_nodes_and_new_measures_are_shown(page, api):
         "difference": {"recall_at_10": [0.01, 0.2]},
         "best_baseline": {"recall_at_10": "rule_3"},
     }
+    step = {"rank": 0, "nuclear_norm": 1, "auc": 0.5, "deviance": 1, "chosen": True}
+    info["tuning"], info["fit"]["rank"] = [step, step | {"nuclear_norm": 2, "chosen": False}], 1
     page.route(f"**/v1/models/{model}", lambda route: route.fulfill(json=info))
     page.goto(f"/#/models/{model}?node=u2")
     best = api.predict(model, "u2", explain=True)[0]
@@ -317,6 +319,7 @@ def test_names_own_links_similar_nodes_and_new_measures_are_shown(page, api):
     expect(card(page, "Evaluation").locator(".swatch").last).not_to_have_css(
         "background-color", "rgba(0, 0, 0, 0)"
     )
+    expect(card(page, "Tuning path")).to_contain_text("That left rank 0 on the fewer links")
     expect(card(page, "New nodes in others' lists")).to_contain_text("On 7 hidden links")
     button(page, "Go to this node").first.click()
     expect(page.locator(".subject h3")).to_have_text(best["name"])

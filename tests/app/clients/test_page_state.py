@@ -155,7 +155,8 @@ def test_the_alias_card_goes_on_after_a_key_was_declined(page, api, alias):
     live, address = card(page, "Live alias"), f"**/v1/aliases/{alias}"
     page.route(address, lambda route: route.fulfill(status=401, json={"detail": "No key."}))
     expect(live).to_contain_text("the service needs a key")
-    button(page, "Roll back").click()
+    button(page, "Discard changes").click()
+    button(page, "Not now").click()
     page.unroute(address)
     ok(api.post(f"/v1/aliases/{alias}/changes", json={"add_edges": [["GENE12", "new"]]}), 201)
     expect(live).to_contain_text("1 change so far")
