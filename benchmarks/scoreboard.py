@@ -6,6 +6,7 @@ The cases of the others run side by side, on one thread each. A table is written
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -47,6 +48,8 @@ def with_table(page: str, name: str, parts: list[list[str]], commit: str) -> str
 def main(names: list[str]) -> None:
     if unknown := set(names).difference(SPEED, ACCURACY):
         sys.exit(f"There is no table {min(unknown)}. Choose from {', '.join([*SPEED, *ACCURACY])}.")
+    if "requests_per_second" in names and not shutil.which("wrk"):
+        sys.exit("Install wrk first, which measures the requests.")
     if output("git", "status", "--porcelain", "linkcast", "app", "worker", "benchmarks"):
         sys.exit("Commit the code first, since each table names the commit that it ran on.")
     commit = output("git", "rev-parse", "--short", "HEAD").strip()

@@ -48,8 +48,9 @@ celery.conf.update(
     # Forking is unsafe in a process with threads, and on macOS.
     worker_pool_start_method="spawn",
     worker_proc_alive_timeout=60,
-    # In KiB. A process is replaced after a large fit, which gives its memory back.
-    worker_max_memory_per_child=2**20,
+    # In KiB. A process is replaced after a large fit, which gives its memory back. What counts is its peak,
+    # with the pages of scratch files, and a new process keeps the model's lists waiting for some seconds.
+    worker_max_memory_per_child=2 * 2**20,
     # A job ends itself at its own limit, and pauses for others for as long again. This frees a process that
     # no longer runs Python at all.
     task_time_limit=3 * settings.max_fit_seconds + 1800,

@@ -10,8 +10,8 @@ from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.step_records import StepRecord
 
 _POLL_SECONDS = 0.05
-# The time for a worker to go from one step to the next, and the most that one shard is waited for.
-_BETWEEN_STEPS, _LONGEST_WAIT = 1.5, 15.0
+# The time for a worker to go on to its next step, perhaps in a new process, and the longest wait for a shard.
+_BETWEEN_STEPS, _LONGEST_WAIT = 4.0, 15.0
 
 
 class ComingLists:
