@@ -86,6 +86,7 @@ AISLES = {
     "pantry": ["pasta", "rice", "passata", "salsa", "jam", "oats", "hummus", "honey"],
     "drinks": ["coffee", "tea", "juice", "cocoa", "cola", "cider", "tonic", "kefir"],
 }
+BRANDS = ["budget", "organic", "local", "finest"]
 MEALS = [
     ["pasta", "passata", "parmesan", "basil"],
     ["tortillas", "salsa", "avocados"],
@@ -95,17 +96,24 @@ MEALS = [
 
 
 def grocer(rng: Random) -> Tables:
-    """Each customer has a few staples, mostly of one aisle, and now and then shops for a meal."""
+    """Each customer has a few staples, mostly of one aisle and one brand, and at times shops for a meal."""
     in_meals = {good for meal in MEALS for good in meal}
-    staples = [(good, aisle) for aisle in AISLES for good in AISLES[aisle] if good not in in_meals]
+    goods = [
+        (f"{brand} {good}".strip(), aisle, brand)
+        for aisle in AISLES
+        for good in AISLES[aisle]
+        for brand in ([""] if good in in_meals else BRANDS)
+    ]
     visits = []
-    for customer in range(1, 151):
-        favourite = rng.choice(list(AISLES))
-        appeal = [6 if aisle == favourite else 1 for _, aisle in staples]
-        usual = [good for good, _ in rng.choices(staples, appeal, k=4)]
-        for day in rng.sample(range(180), rng.randint(5, 12)):
-            basket = {good for good in usual if rng.random() < 0.6} | {rng.choices(staples, appeal)[0][0]}
-            basket.update(rng.choice(MEALS) if rng.random() < 0.25 else ())
+    for customer in range(1, 201):
+        favourite, taste, meal = rng.choice(list(AISLES)), rng.choice(BRANDS), rng.choice(MEALS)
+        appeal = [
+            (12 if aisle == favourite else 1) * (20 if brand == taste else 1) for _, aisle, brand in goods
+        ]
+        usual = [good for good, *_ in rng.choices(goods, appeal, k=3)]
+        for day in rng.sample(range(180), rng.randint(4, 10)):
+            basket = {good for good in usual if rng.random() < 0.6} | {rng.choices(goods, appeal)[0][0]}
+            basket.update(meal if rng.random() < 0.25 else ())
             visits.append(
                 ((datetime(2025, 1, 1) + timedelta(day)).date().isoformat(), f"c{customer}", basket)
             )
@@ -114,7 +122,7 @@ def grocer(rng: Random) -> Tables:
         for number, (date, customer, basket) in enumerate(sorted(visits, key=lambda own: own[:2]), 1001)
         for good in sorted(basket)
     ]
-    shelves = [(good, aisle, rng.randint(5, 60)) for aisle in AISLES for good in AISLES[aisle]]
+    shelves = [(good, aisle, rng.randint(5, 60)) for good, aisle, _ in goods]
     return {
         "groceries.csv": [("order", "customer", "product", "date"), *lines],
         "shelves.csv": [("product", "aisle", "stock"), *shelves],

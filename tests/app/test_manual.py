@@ -77,7 +77,7 @@ def test_the_readmes_three_ways_give_the_list_of_a_tuned_and_tested_model(follow
 @pytest.mark.slow
 @needs_curl
 def test_the_guide_to_recommendations(follow):
-    preview, _, again, new, cart, _, in_stock, newcomer, alias = follow("docs/guides/recommendations.md")
+    preview, fitted, again, new, cart, _, in_stock, newcomer, alias = follow("docs/guides/recommendations.md")
 
     def listed(output):
         return {each["target"] for each in json.loads(output.splitlines()[-1])["predictions"]}
@@ -85,10 +85,11 @@ def test_the_guide_to_recommendations(follow):
     with (ROOT / "examples/groceries.csv").open() as file:
         had = {row["product"] for row in csv.DictReader(file) if row["customer"] == "c7"}
     assert re.search(r"basket.*source.*target.*time", preview)
+    assert "no better than chance" not in fitted and "\\n" not in fitted
     assert len(listed(again) & had) == len(listed(new) - had) == 3 and '"aisle"' in new
     assert listed(cart) == {"passata", "parmesan", "basil"}
     assert listed(in_stock) & listed(cart) == {"passata", "basil"} and len(listed(in_stock)) == 3
-    assert listed(newcomer) == {"tea", "oats"}
+    assert listed(newcomer) == {"organic tea", "organic oats"}
     assert re.search("86,?400", alias)
 
 

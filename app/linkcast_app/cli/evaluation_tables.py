@@ -22,7 +22,8 @@ def print_own_evaluation(evaluation: Evaluation) -> None:
     heading(f"Evaluation on the {evaluation.hidden_links:,} {which} links")
     _print_measures({"model": evaluation.model, **evaluation.baselines}, evaluation.intervals, digits=3)
     if repeats := evaluation.repeats:
-        say(f"\n{repeats.share:.0%} of the latest events were repeats.")
+        say()
+        say(f"{repeats.share:.0%} of the latest events were repeats.")
         for title, own in (("New pairs", repeats.new), ("Known pairs", repeats.again)):
             if own and own.among != evaluation.among:
                 heading(f"{title} alone, on {own.hidden_links:,} of the latest links")

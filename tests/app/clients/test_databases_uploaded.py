@@ -78,3 +78,4 @@ def test_the_page_offers_the_links_and_shows_the_path(page, music, tmp_path, as_
     else:
         button(page, LINK).click()
     expect(page.get_by_text(PATH)).to_be_visible()
+    expect(page.get_by_label("Row with the headings")).to_have_count(0)

@@ -18,7 +18,7 @@ export function previewPane(preview, options, onchange) {
     "section",
     { class: "preview stack", "aria-label": "Preview" },
     preview.path?.length > 0 && html("p", { class: "path" }, "Path: ", userText(preview.path.join(" → "))),
-    preview.tables.map((shown) => excerpt(shown, options, onchange)),
+    preview.tables.map((shown) => excerpt(shown, options, onchange, !preview.path?.length)),
     preview.isRead && [
       html(
         "ul",
@@ -146,7 +146,7 @@ function layoutChoices(shown, options, onchange) {
 }
 
 /** @param {Api<"TablePreview">} shown */
-function excerpt(shown, options, onchange) {
+function excerpt(shown, options, onchange, isFile) {
   const { part, file, columns, roles, rows } = shown;
   const title = (column, place) => {
     const choices = choicesFor(shown, roles[place]).map((role) => [role, ROLE_NAMES[role] ?? words(role)]);
@@ -169,7 +169,7 @@ function excerpt(shown, options, onchange) {
     "div",
     {},
     html("h3", {}, userText(file), ` as ${part === "edges" ? "links" : words(part)}`),
-    layoutChoices(shown, options, onchange),
+    isFile && layoutChoices(shown, options, onchange),
     table(`The first rows of ${file}`, columns.map(title), cells),
   );
 }

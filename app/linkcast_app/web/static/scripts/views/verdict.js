@@ -17,6 +17,11 @@ const STANDINGS = {
   equal: ["good", "As good as the best simple rule"],
   ahead: ["good", "Better than the simple rules"],
 };
+const QUESTIONS = {
+  new: "Asked for what is new to a node",
+  known: "Asked for what comes again",
+  all: "Asked for what comes next, be it new or not",
+};
 const ADVICE = {
   chance: "Do not act on its lists. Check that the right columns were read as the two ends.",
   popular:
@@ -123,11 +128,10 @@ function expectation({ reliability: bins, split }, options) {
 
 /** @param {Api<"Evaluation">} evaluation */
 function otherQuestions({ repeats, among }) {
-  const titles = { new: "Asked for what is new to a node", known: "Asked for what comes again" };
   return [repeats.new, repeats.again]
     .filter((results) => results && results.among !== among)
     .map((results) => [
-      html("h3", {}, titles[results.among]),
+      html("h3", {}, QUESTIONS[results.among]),
       verdict(results, counted(results.hidden_links, "latest link")),
     ]);
 }
@@ -138,6 +142,7 @@ export function verdictCard({ evaluation, options, note_records: notes }) {
   const plain = notes.filter((note) => !isTechnical(note));
   return card(
     "Verdict",
+    evaluation?.repeats && html("h3", {}, QUESTIONS[evaluation.among]),
     evaluation
       ? verdict(evaluation, counted(evaluation.hidden_links, which), expectation(evaluation, options))
       : verdict(null),
