@@ -163,7 +163,7 @@ class Table:
     def number(self, column: int) -> int:
         """A column's place in the file, from 1. Columns that may move carry it as their series' name."""
         name = self.columns[column].name
-        return int(name[1:]) if name.startswith("\0") else column + 1
+        return int(name[1:]) if name.startswith("\0") and name[1:].isdecimal() else column + 1
 
     def with_numbers(self) -> "Table":
         """The table with columns that keep their `number` wherever they are moved."""
