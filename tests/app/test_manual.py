@@ -138,7 +138,7 @@ def test_the_guide_to_a_knowledge_graph(follow):
     fitted, tail, heads, towns, related, missing = follow("docs/guides/knowledge-graph.md")
     assert "town (180)" in fitted and "gives the hidden" not in fitted
     assert re.findall(r"(\w+)-\d+", towns)[-3:] == ["town"] * 3 and "district" not in towns
-    assert "town-7 -[in_district]-> district-2 -[part_of]-> region-1" in " ".join(tail.split())
+    assert "town-7 -[in_district]-> district district-2 -[part_of]-> region region-1" in tail
     assert "town-" in heads and "P(in_region)" in related
     facts = re.findall(r"town-(\d+) +region-(\d+)", missing)
     assert [(int(town) - 1) // 30 + 1 == int(region) for town, region in facts] == [True] * 5
