@@ -1,4 +1,4 @@
-"""Writes the tables of docs/benchmarks.md, in about an hour: python -m benchmarks.scoreboard [TABLE ...]
+"""Writes the tables of docs/benchmarks.md, in under an hour: python -m benchmarks.scoreboard [TABLE ...]
 
 A table is named after the module that measures it. Those of speed run first, each with the machine to itself.
 The cases of the others run side by side, on one thread each. A table is written as soon as it is whole.
