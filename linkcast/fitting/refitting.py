@@ -41,15 +41,19 @@ def check_totals(change: Change, context: ChangeContext, options: FitOptions, cl
         return
     network, brought = context.network, set[str]()
     for (source, target), weights in context.weights_after(change).items():
-        total = max(weights.values(), default=0) if network.weight_type == "rating" else sum(weights.values())
+        total = _total(network, weights)
         if options.trials is not None and total > options.trials:
             raise InputError(
                 f"add_edges: the link from {source!r} to {target!r} would have weight {total:.15g} in all, "
                 f"which is more than {option('trials', options.trials)}. Remove the link in the same request "
                 "to replace it, or first refit with more trials."
             )
-        brought |= _classes_of(network, weights, total, classes)
-    if options.trials is None and len(classes | brought) > MAX_CLASSES:
+        brought |= _classes_of(network, weights, classes)
+    if options.trials is None and brought - classes:
+        # Pending changes may have come through another process, or before this one mapped the model anew.
+        for weights in context.pending_weights():
+            classes |= _classes_of(network, weights, classes)
+    if options.trials is None and brought - classes and len(classes | brought) > MAX_CLASSES:
         raise InputError(
             f"add_edges: with {min(brought - classes)[:100]!r} the links would have over {MAX_CLASSES} "
             "classes, which is all that the multinomial family takes. First refit with another "
@@ -58,12 +62,14 @@ def check_totals(change: Change, context: ChangeContext, options: FitOptions, cl
     classes |= brought if options.trials is None else set()
 
 
-def _classes_of(
-    network: Network, weights: dict[str | None, float], total: float, classes: Collection[str]
-) -> set[str]:
+def _total(network: Network, weights: dict[str | None, float]) -> float:
+    return max(weights.values(), default=0) if network.weight_type == "rating" else sum(weights.values())
+
+
+def _classes_of(network: Network, weights: dict[str | None, float], classes: Collection[str]) -> set[str]:
     if network.events.relation_names or any(weights):
         return {label for label in weights if label is not None}
-    return {f"{total:.15g}"} if weights and "negative" not in classes else set()
+    return {f"{_total(network, weights):.15g}"} if weights and "negative" not in classes else set()
 
 
 def check_named(change: Change, rules: Rules) -> None:

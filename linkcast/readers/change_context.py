@@ -72,6 +72,14 @@ class ChangeContext:
                 after[ends] = after[ends].with_row(row, is_rating)
         return {ends: pair_weights(self.network, *ends, own) for ends, own in after.items()}
 
+    def pending_weights(self) -> list[dict[str | None, float]]:
+        """By relation, for each pair that the changes so far have touched."""
+        return [
+            pair_weights(self.network, source, target, pair)
+            for (source, _), own in self.changes.nodes.copy().items()
+            for target, pair in own.sent.copy().items()
+        ]
+
     def new_nodes(self, change: Change) -> list[Node]:
         """Those that it would bring in."""
         pairs = (*change.get("add_edges", ()), *change.get("add_unobserved", ()))

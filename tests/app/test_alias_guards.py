@@ -118,6 +118,8 @@ def test_rows_are_refused_whose_total_no_refit_could_take(api):
     edges = [{"source": a, "target": b, "label": f"c{at % 19}"} for at, (a, b) in enumerate(communities())]
     live = Live(api, edges=edges, family="multinomial", rank=0, nuclear_norm=None)
     live.change(add_edges=[edges[0] | {"label": "twentieth"}])
+    # With its lists stored, the model is mapped anew.
+    api.listed(live.name)
     assert "over 20 classes" in problem(live.post(add_edges=[edges[1] | {"label": "more"}]), 422)
 
 
