@@ -49,17 +49,18 @@ def check_totals(change: Change, context: ChangeContext, options: FitOptions, cl
                 "to replace it, or first refit with more trials."
             )
         brought |= _classes_of(network, weights, classes)
-    if options.trials is None and brought - classes:
-        # Pending changes may have come through another process, or before this one mapped the model anew.
-        for weights in context.pending_weights():
-            classes |= _classes_of(network, weights, classes)
-    if options.trials is None and brought - classes and len(classes | brought) > MAX_CLASSES:
+    if options.trials is not None or brought <= classes:
+        return
+    # Pending changes may have come through another process, or before this one mapped the model anew.
+    for weights in context.pending_weights():
+        classes |= _classes_of(network, weights, classes)
+    if brought - classes and len(classes | brought) > MAX_CLASSES:
         raise InputError(
             f"add_edges: with {min(brought - classes)[:100]!r} the links would have over {MAX_CLASSES} "
             "classes, which is all that the multinomial family takes. First refit with another "
             f"{option('family')}."
         )
-    classes |= brought if options.trials is None else set()
+    classes |= brought
 
 
 def _total(network: Network, weights: dict[str | None, float]) -> float:

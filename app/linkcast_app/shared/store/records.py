@@ -331,7 +331,21 @@ class ModelRecord(JobRecord):
         self.info.expires_at = moment(now + expires_in) if expires_in else None
 
 
-class EvaluationRecord(JobRecord):
+class _JobOnModel(JobRecord):
+    """A job that works on a ready model."""
+
+    info: EvaluationInfo | EstimationInfo
+
+    @property
+    def subject(self) -> str:
+        return self.info.model_id
+
+    @property
+    def log_ids(self) -> dict[str, str]:
+        return {"model": self.info.model_id} | super().log_ids
+
+
+class EvaluationRecord(_JobOnModel):
     """An evaluation. Its blob is the test links, until it ends."""
 
     key = keys.EVALUATIONS
@@ -346,21 +360,13 @@ class EvaluationRecord(JobRecord):
     def index(self) -> str:
         return keys.evaluations_of(self.info.model_id)
 
-    @property
-    def subject(self) -> str:
-        return self.info.model_id
-
-    @property
-    def log_ids(self) -> dict[str, str]:
-        return {"model": self.info.model_id} | super().log_ids
-
     @classmethod
     def missing(cls, record_id: str) -> NotFoundError:
         listing = mention("route", "list_evaluations", "GET /v1/models/{model}/evaluations")
         return NotFoundError(f"The model has no evaluation {record_id!r}. {listing} lists them.")
 
 
-class EstimationRecord(JobRecord):
+class EstimationRecord(_JobOnModel):
     """The work on a model's pending coefficients, which go into the model's record. No backup needs it."""
 
     key = keys.ESTIMATIONS
@@ -370,14 +376,6 @@ class EstimationRecord(JobRecord):
     to_save_time = f"Fit with fewer {option('covariates')}"
 
     info: EstimationInfo
-
-    @property
-    def subject(self) -> str:
-        return self.info.model_id
-
-    @property
-    def log_ids(self) -> dict[str, str]:
-        return {"model": self.info.model_id} | super().log_ids
 
     @classmethod
     def missing(cls, record_id: str) -> NotFoundError:
