@@ -21,6 +21,7 @@ from linkcast.network.weighing import (
     typical_of,
 )
 from linkcast.numerics.arrays import Floats, Ints, Mask, as_nodes, sums_by
+from linkcast.numerics.paging import counts_of, gathered, paged, parts, places_of, run_parts, taken
 from linkcast.schema.options import WeightType
 
 NO_RELATION = -1
@@ -58,19 +59,23 @@ class Events:
     ) -> "Events":  # fmt: skip
         """From columns in any order, with some event for each link. Only the `names` in use are kept."""
         if relations is not None:
-            used = np.flatnonzero(np.bincount(relations + 1, minlength=1)[1:])
+            used = np.flatnonzero(_counts(relations, len(names)))
             codes = np.full(len(names) + 1, NO_RELATION, np.int32)
             codes[used] = np.arange(len(used))
             relations, names = (
-                codes[relations] if len(used) else None,
+                taken(codes, relations) if len(used) else None,
                 [names[code] for code in used.tolist()],
             )
         if times is None and relations is None:
             return Events.plain(links, weight_type)
         keys = [column for column in (weights, times, relations, link_numbers) if column is not None]
         order = slice(None) if _is_sorted(keys) else np.lexsort(keys)
-        numbers, times, relations = as_nodes(link_numbers[order]), _at(times, order), _at(relations, order)
-        return Events(links, weights[order], numbers, times, relations, list(names), weight_type)
+        numbers, times, relations = (
+            as_nodes(taken(link_numbers, order)),
+            _at(times, order),
+            _at(relations, order),
+        )
+        return Events(links, taken(weights, order), numbers, times, relations, list(names), weight_type)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -79,14 +84,23 @@ class Events:
         """Some events, in rising order, and the links that they make. Relations keep their numbers."""
         if self.link_column is None:
             return Events.plain(self.links[which], self.weight_type)
-        numbers, weights = self.link_column[which], self.weights[which]
+        column, times, relations = (
+            self.link_column,
+            _at(self.time_column, which),
+            _at(self.relation_column, which),
+        )
+        numbers, weights = taken(column, which), taken(self.weights, which)
         own = run_numbers(numbers)
-        kept = numbers[run_firsts(own)]
-        links = self.links[kept]
-        is_settled = (np.bincount(own) == self._counts[kept]) | self.is_listed_both_ways[kept]
-        times, relations = _at(self.time_column, which), _at(self.relation_column, which)
-        values = np.where(is_settled, links.values, link_weights(self.weight_type, own, weights, times))
-        links = replace(links, values=values)
+
+        def links_of(part: slice) -> tuple[Ints, Floats]:
+            groups = own[part] - own[part][:1]
+            kept = numbers[part][run_firsts(groups)]
+            is_settled = (np.bincount(groups) == self._lengths[kept]) | self.is_listed_both_ways[kept]
+            totals = link_weights(self.weight_type, groups, weights[part], _at(times, part))
+            return kept, np.where(is_settled, self.links.values[kept], totals)
+
+        kept, values = gathered(map(links_of, run_parts(own)), len(own))
+        links = replace(self.links[kept], values=values)
         return Events(links, weights, own, times, relations, self.relation_names, self.weight_type)
 
     def of_links(self, which: Mask) -> "Events":
@@ -140,7 +154,7 @@ class Events:
         return self.relation_column
 
     def by_event(self, by_link: np.ndarray) -> np.ndarray:
-        return by_link if self.link_column is None else by_link[self.link_column]
+        return by_link if self.link_column is None else taken(by_link, self.link_column)
 
     @cached_property
     def triple_numbers(self) -> Ints:
@@ -153,16 +167,21 @@ class Events:
         if not self.relation_names:
             links = self.links
             return Triples(links.sources, links.targets, links.values, self.relations[: len(links)])
-        links, weights = (
-            self.links[self.link_numbers[self.latest]],
-            total_weights(self.weight_type, self.triple_numbers, self.weights, self.time_column),
-        )
-        return Triples(links.sources, links.targets, weights, self.relations[self.latest])
+        numbers, times = self.triple_numbers, self.time_column
+
+        def totals(part: slice) -> list[Floats]:
+            groups = numbers[part] - numbers[part][:1]
+            return [total_weights(self.weight_type, groups, self.weights[part], _at(times, part))]
+
+        (weights,) = gathered(map(totals, run_parts(numbers)), len(self))
+        links = self.links[taken(self.link_numbers, self.latest)]
+        return Triples(links.sources, links.targets, weights, taken(self.relations, self.latest))
 
     @cached_property
     def latest(self) -> Ints:
         """Per triple, its latest event. Of those at one time, that is the one of most weight."""
-        return np.flatnonzero(np.diff(self.triple_numbers, append=len(self)))
+        numbers = self.triple_numbers
+        return places_of(np.append(numbers[1:] != numbers[:-1], True)[: len(self)])
 
     def deciding(self, by_relation: bool, is_weighted: bool) -> Floats:
         """Per triple or link, the weight that says whether it is a dislike."""
@@ -181,7 +200,7 @@ class Events:
 
     def triples_per_relation(self) -> dict[str, int]:
         names, codes = self.relation_names, self.triples.relations
-        return dict(zip(names, np.bincount(codes + 1)[1:].tolist(), strict=True)) if names else {}
+        return dict(zip(names, _counts(codes, len(names)).tolist(), strict=True)) if names else {}
 
     def commonest_relations(self) -> Ints:
         """Per link, the named relation with most events. Ties go to the first."""
@@ -201,13 +220,13 @@ class Events:
         return sums_by(self.link_numbers, self.weights, len(self.links)) / 2 == self.links.values
 
     @cached_property
-    def _counts(self) -> Ints:
-        return np.bincount(self.link_numbers).astype(np.int32)
+    def _lengths(self) -> Ints:
+        return counts_of(self.link_numbers, len(self.links))
 
     @cached_property
     def _by_relation(self) -> tuple[Ints, Ints]:
         order = np.argsort(self.relations, kind="stable")
-        return order, self.relations[order]
+        return paged((order, self.relations[order]))
 
 
 def run_numbers(*columns: Ints | Floats) -> Ints:
@@ -215,11 +234,18 @@ def run_numbers(*columns: Ints | Floats) -> Ints:
     changes = np.zeros(len(columns[0]), bool)
     for column in columns:
         changes[1:] |= column[1:] != column[:-1]
-    return np.cumsum(changes, dtype=np.int32)
+    return paged(np.cumsum(changes, dtype=np.int32))
+
+
+def _counts(relations: Ints, count: int) -> Ints:
+    """Of the named relations."""
+    return np.sum(
+        [np.bincount(relations[part] + 1, minlength=count + 1)[1:] for part in parts(len(relations))], 0
+    )
 
 
 def _at(column: np.ndarray | None, rows: Mask | Ints | slice) -> np.ndarray | None:
-    return None if column is None else column[rows]
+    return None if column is None else taken(column, rows)
 
 
 def _is_sorted(keys: list[np.ndarray]) -> bool:

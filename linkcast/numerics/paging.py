@@ -6,8 +6,8 @@ goes in `parts`. Unless the process has a folder for them, as the service's do, 
 
 import math
 import os
-from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -76,6 +76,26 @@ def row_parts(starts: np.ndarray) -> Iterator[slice]:
     """The rows of a sparse matrix, about a part's worth of entries at a time."""
     cuts = starts.searchsorted(np.arange(starts[0] + PART, starts[-1], PART).astype(starts.dtype)).tolist()
     return (slice(*ends) for ends in pairwise([0, *sorted({*cuts, len(starts) - 1})]))
+
+
+def run_parts(keys: np.ndarray) -> list[slice]:
+    """`parts` of sorted keys, with each run of equal ones in a single part."""
+    cuts = keys.searchsorted(keys[PART::PART]).tolist()
+    return [slice(*ends) for ends in pairwise(sorted({0, *cuts, len(keys)}))] or [slice(0, 0)]
+
+
+def gathered(pieces: Iterable[Sequence[Any]], most: int) -> list[Any]:
+    """Columns of at `most` so many rows, from one or more pieces of each. A column may be None throughout."""
+    first, second = next(pieces := iter(pieces)), next(pieces, None)
+    if second is None:
+        return paged([*first])
+    whole = [None if own is None else blank((most, *own.shape[1:]), own.dtype) for own in first]
+    ends = [0] * len(whole)
+    for piece in chain([first, second], pieces):
+        for at, (column, own) in enumerate(zip(whole, piece, strict=True)):
+            if column is not None:
+                column[ends[at] : ends[at] + len(own)], ends[at] = own, ends[at] + len(own)
+    return [None if column is None else column[:end] for column, end in zip(whole, ends, strict=True)]
 
 
 def filled(length: int, values: Callable[[slice], np.ndarray]) -> np.ndarray:

@@ -2,8 +2,10 @@
 
 import gzip
 import io
+import json
+import sqlite3
 import zipfile
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import cache
 
 import numpy as np
@@ -17,7 +19,8 @@ from linkcast.model import all_lists
 from linkcast.model.served import ServedModel
 from linkcast.network import archive
 from linkcast.numerics import arrays, blocks, paging, scratch_files, sparse_rows
-from linkcast.readers.files import loading
+from linkcast.readers.files import loading, text_blocks
+from linkcast.readers.formats import parquet_child
 from tests.support.networks import KINDS, briefly_trained, planted, reloaded
 from tests.support.served_models import with_stored_lists
 
@@ -32,7 +35,7 @@ def in_parts(tmp_path_factory):
             for module in (paging, sparse_rows):
                 patch.setattr(module, "PART", part)
             patch.setattr(paging, "LEAST_BYTES", 8 * part)
-            patch.setattr(loading, "BLOCK_BYTES", 40 * part)
+            patch.setattr(text_blocks, "BLOCK_BYTES", 40 * part)
             patch.setattr(scratch_files, "_folder", folder)
             yield
         assert not any(folder.iterdir())
@@ -80,22 +83,103 @@ def test_a_file_that_is_read_in_blocks_is_the_same_network(
         assert outcome(content, directed=directed) == whole
 
 
-def test_a_packed_file_and_a_whole_document_are_read_to_their_ends(in_parts):
-    rows = [[f"n{node}", f"n{node + 1}"] for node in range(300)]
-    text = "\n".join(map(",".join, rows)).encode()
-    with zipfile.ZipFile(zipped := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as packed:
-        packed.writestr("edges.csv", text)
-    document = ("[\n" + ",\n".join(f'["{source}", "{target}"]' for source, target in rows) + "\n]").encode()
-    pl.DataFrame(rows, ["source", "target"], orient="row").write_parquet(parquet := io.BytesIO())
+def zipped(members):
+    with zipfile.ZipFile(file := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as packed:
+        for name, content in members.items():
+            packed.writestr(name, content)
+    return file.getvalue()
+
+
+def sqlite_file(tables):
+    with closing(sqlite3.connect(":memory:")) as database:
+        for name, frame in tables.items():
+            database.execute(f"CREATE TABLE {name} ({', '.join(frame.columns)})")
+            database.executemany(f"INSERT INTO {name} VALUES ({', '.join('?' * frame.width)})", frame.rows())
+        database.commit()
+        return database.serialize()
+
+
+def parquet_file(frame):
+    frame.write_parquet(file := io.BytesIO(), row_group_size=70)
+    return file.getvalue()
+
+
+@cache
+def shop(weight_type):
+    rng = np.random.default_rng(0)
+    weights = {"count": [1, 2, 3, -1], "signed": [1, -1], "rating": [1, 4, 5, None]}[weight_type]
+    log = {
+        "user_id": rng.integers(12, size=300),
+        "item_id": [f'a "long", [odd] name {item}' for item in rng.integers(9, size=300)],
+        "weight": [weights[at] for at in rng.integers(len(weights), size=300)],
+        "kind": rng.choice(["view", "buy"], 300),
+        "time": rng.integers(1_700_000_000, 1_700_000_020, 300),
+    }
+    users = pl.DataFrame({"user_id": range(12), "age": rng.integers(18, 80, 12)})
+    return {
+        "log": (log := pl.DataFrame(log)),
+        "users": users,
+        "items": log.select("item_id").unique().sort("item_id"),
+    }
+
+
+FORMS = {
+    "gzip": lambda log, **_: gzip.compress(log.write_csv().encode()),
+    "fence": lambda log, **_: f"```\n{log.write_csv()}```".encode(),
+    "parquet": lambda log, **_: parquet_file(log),
+    "JSON Lines": lambda log, **_: log.write_ndjson().encode(),
+    "JSON on one line": lambda log, **_: log.write_json().encode(),
+    "JSON with gaps": lambda log, **_: json.dumps(
+        [{key: value for key, value in row.items() if value is not None} for row in log.to_dicts()], indent=1
+    ).encode(),
+    "JSON lists": lambda log, **_: json.dumps([log.columns, *log.rows()]).encode(),
+    "JSON document": lambda log, **_: json.dumps(
+        {"links": log.rename({"user_id": "source", "item_id": "target"}).to_dicts()}
+    ).encode(),
+    "two tables": lambda log, users, **_: zipped(
+        {"edges.csv": log.write_csv(), "nodes.csv": users.write_csv()}
+    ),
+    "one table of SQLite": lambda log, **_: gzip.compress(sqlite_file({"log": log})),
+    "linked SQLite": lambda **tables: sqlite_file(tables),
+    "linked dumps": lambda **tables: zipped({f"{name}.csv": own.write_csv() for name, own in tables.items()}),
+}
+
+
+@pytest.mark.parametrize(
+    ("form", "weight_type"),
+    [*((form, "count") for form in FORMS), ("gzip", "signed"), ("JSON with gaps", "rating")],
+)
+def test_every_form_of_a_log_is_the_same_network_in_parts(in_parts, monkeypatch, form, weight_type):
+    content = FORMS[form](**shop(weight_type))
+    options = {"weight_type": weight_type, "label": "kind", "header": True} | (
+        {"link": "users:items"} if "linked" in form else {}
+    )
+    whole = outcome(content, **options)
+    events = Network.load(io.BytesIO(whole)).events
+    assert events.timed and events.relation_names == ["buy", "view"] and len(events) > 100
+    for module in ("sql", "sqlite_files"):
+        monkeypatch.setattr(f"linkcast.readers.databases.{module}.BATCH", 3)
+    with in_parts(50):
+        assert outcome(content, **options) == whole
+
+
+def test_parquet_comes_from_its_decoder_in_batches():
+    rows = parquet_child._CELLS_AT_ONCE // 500 + 10
+    frame = pl.DataFrame({"source": range(rows), "target": range(1, rows + 1)})
+    wide = frame.with_columns(pl.lit(None, pl.Int8).alias(f"empty {at}") for at in range(498))
+    assert read_network(io.BytesIO(parquet_file(wide))).ids == read_network(frame).ids
+
+
+@pytest.mark.parametrize("indent", [None, 0])
+@pytest.mark.parametrize("fault", [('"é90"', "é90"), ('["é90", "é91"]', "7"), ('"é200"]]', '"é200"]')])
+def test_a_fault_in_a_later_block_of_json_is_placed(in_parts, indent, fault):
+    text = json.dumps([[f"é{node}", f"é{node + 1}"] for node in range(200)], ensure_ascii=False).replace(
+        *fault
+    )
+    content = (text if indent is None else text.replace("], ", "],\n")).encode()
+    assert isinstance(whole := outcome(content), str)
     with in_parts():
-        for content in (
-            gzip.compress(text),
-            zipped.getvalue(),
-            document,
-            parquet.getvalue(),
-            b"```\n" + text + b"\n```",
-        ):
-            assert len(read_network(io.BytesIO(content)).links) == 300
+        assert outcome(content) == whole
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ class Rows:
     is_backward: Mask | None = None
     """Without directions: whether a row names its pair's ends the other way round."""
 
-    def __getitem__(self, which: Ints | Mask) -> "Rows":
+    def __getitem__(self, which: Ints | Mask | slice) -> "Rows":
         columns = (getattr(self, field.name) for field in fields(self))
         return Rows(*(None if column is None else taken(column, which) for column in columns))  # type: ignore[arg-type]
 

@@ -1,5 +1,6 @@
 """From numbered rows to links: merged by the rule of their weights."""
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from linkcast.network.events import MAX_RELATIONS, NO_RELATION, run_numbers
 from linkcast.network.own_rows import positions_among
 from linkcast.network.weighing import link_weights, standing_rows, typical_of, without_excess
 from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys, sums_by
-from linkcast.numerics.paging import filled
+from linkcast.numerics.paging import filled, gathered, run_parts, taken
 from linkcast.readers.assembly.link_rows import Listing, Rows
 from linkcast.readers.assembly.numbering import spelt_alike
 from linkcast.readers.columns.edge_rows import EdgeRows
@@ -81,7 +82,7 @@ def run_starts(keys: Ints) -> Ints:
 def merge_rows(listing: Listing, edges: EdgeRows, reading: Reading) -> Links:
     """The links of a table's own rows."""
     rows, name, weight_type = listing.rows, edges.table.name, edges.weight_type
-    typical = typical_of(rows.weights[~np.isnan(rows.weights)]) if weight_type == "rating" else 1.0
+    typical = typical_of(taken(rows.weights, ~np.isnan(rows.weights))) if weight_type == "rating" else 1.0
     links = merged(rows, listing.names, edges, typical, reading)
     if repeats := len(rows.keys) - len(links.pairs) and len(rows.keys) - int(rows.runs(rows.labels)[-1]) - 1:
         how = (
@@ -104,44 +105,59 @@ def merged(rows: Rows, names: list[str], edges: EdgeRows, typical: float, readin
     is_bare = rows.labels is None and rows.times is None and (rows.keys[1:] != rows.keys[:-1]).all()
     if is_bare and (rows.weights > 0).all():
         return Links(Events.plain(pairs_of(rows.keys, rows.weights), weight_type), rows.lines)
-    links = rows.runs()
+    tally = Counter[str]()
+    pieces = (_standing(rows[part], edges, typical, tally) for part in run_parts(rows.keys))
+    keys, weights, times, labels, link_keys, totals, lines = gathered(pieces, len(rows.keys))
+    noun = "pair" if rows.labels is None else "link"
+    if weight_type == "count" and edges.weights is not None and (returns := (edges.weights < 0).sum()):
+        emptied = counted(tally["emptied"], "pair")
+        reading.note(
+            name,
+            f"{counted(returns, 'negative row')} took back from others, and left {emptied} with nothing, "
+            "which is no link.",
+        )
+    if tally["cancelled"]:
+        some = f"{counted(tally['cancelled'], noun)} whose weights add up to 0"
+        reading.note(
+            name,
+            f"kept {some}, each with one row's weight." if edges.is_weight_guessed else f"dropped {some}.",
+        )
+    pairs = pairs_of(link_keys, totals)
+    return Links(Events.of(pairs, run_numbers(keys), weights, times, labels, names, weight_type), lines)
+
+
+def _standing(rows: Rows, edges: EdgeRows, typical: float, tally: Counter[str]) -> list[np.ndarray | None]:
+    """The keys, weights, times and relations of the events; and the keys, weights and lines of the links."""
+    weight_type, links = edges.weight_type, rows.runs()
     triples = links if rows.labels is None else rows.runs(rows.labels)
     stands, weights = standing_rows(weight_type, links, triples, rows.weights, rows.times, typical)
-    noun = "pair" if rows.labels is None else "link"
     if weight_type == "count" and (rows.weights < 0).any():
-        emptied = counted(np.count_nonzero(sums_by(links, stands) == 0), "pair")
-        if edges.weights is not None and (returns := np.count_nonzero(edges.weights < 0)):
-            reading.note(
-                name,
-                f"{counted(returns, 'negative row')} took back from others, and left {emptied} with nothing, "
-                "which is no link.",
-            )
+        tally["emptied"] += int(np.count_nonzero(sums_by(links, stands) == 0))
         if rows.times is not None:
             weights = without_excess(links, triples, rows.weights, rows.times)
             stands = weights != 0
     elif weight_type in ("signed", None) and (cancel := sums_by(triples, weights) == 0).any():
+        tally["cancelled"] += int(cancel.sum())
         stands &= ~cancel[triples]
         if edges.is_weight_guessed:
             # The column was only guessed to be weights, so it must not delete a link.
             stands |= np.diff(triples, append=-1) != 0
-            kept = counted(cancel.sum(), "link")
-            reading.note(name, f"kept {kept} whose weights add up to 0, each with one row's weight.")
-        else:
-            reading.note(name, f"dropped {counted(cancel.sum(), noun)} whose weights add up to 0.")
     rows = replace(rows, weights=weights, lines=np.minimum.reduceat(rows.lines, run_starts(rows.keys))[links])
     if not stands.all():
         rows, links = rows[stands], run_numbers(links[stands])
-    starts = run_starts(rows.keys)
-    pairs = pairs_of(rows.keys[starts], link_weights(weight_type, links, rows.weights, rows.times))
-    events = Events.of(pairs, links, rows.weights, rows.times, rows.labels, names, weight_type)
-    return Links(events, rows.lines[starts])
+    starts, totals = run_starts(rows.keys), link_weights(weight_type, links, rows.weights, rows.times)
+    return [rows.keys, rows.weights, rows.times, rows.labels, rows.keys[starts], totals, rows.lines[starts]]
 
 
 def note_relations(events: Events, origin: str, reading: Reading) -> None:
     if len(names := events.relation_names) < 2:
         return
-    named = events.latest[events.triples.relations != NO_RELATION]
-    several = np.count_nonzero(np.bincount(events.link_numbers[named]) > 1)
+    several = cancelled = 0
+    for part in run_parts(events.link_numbers):
+        links, relations = events.link_numbers[part] - events.link_numbers[part.start], events.relations[part]
+        named = run_starts(pair_keys(links, relations + 1))
+        several += int(np.count_nonzero(np.bincount(links[named[relations[named] != NO_RELATION]]) > 1))
+        cancelled += int(np.count_nonzero(sums_by(links, events.weights[part]) == 0))
     pairs = f"{counted(several, 'pair')} {'has' if several == 1 else 'have'}" if several else "no pair has"
     reading.note(origin, f"kept {len(names):,} kinds of link; {pairs} several.")
     if len(alike := spelt_alike(text_codes.texts(names))):
@@ -150,7 +166,6 @@ def note_relations(events: Events, origin: str, reading: Reading) -> None:
         )
     if len(names) > MAX_RELATIONS:
         reading.note(origin, f"a model tells at most {MAX_RELATIONS:,} kinds of link apart.")
-    cancelled = np.count_nonzero(sums_by(events.link_numbers, events.weights) == 0)
     if cancelled and events.weight_type != "rating":
         reading.note(
             origin,

@@ -4,6 +4,7 @@ Where no types are given, two ends of relations are of one type if any node stan
 link that the network has, and `settled` keeps only the types that are unlikely to rule out a missing one.
 """
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,8 @@ from scipy.sparse.csgraph import connected_components
 from linkcast.network import Events, NodeTypes
 from linkcast.network.domains import UNKNOWN, Domains, TypePairs
 from linkcast.network.events import MAX_RELATIONS
-from linkcast.numerics.arrays import Ints
+from linkcast.numerics.arrays import Ints, pair_keys
+from linkcast.numerics.paging import counts_of, filled, paged, parts, taken
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns.edge_rows import EdgeRows
 from linkcast.readers.tables import text_codes
@@ -49,34 +51,37 @@ def renumbered(domains: Domains, previous: Ints, before: NodeTypes, numbering: N
 
 
 def with_rows(domains: Domains, rows: EdgeRows, numbering: Numbering, symmetric: bool) -> Domains:
-    sources = numbering.find(rows.sources.distinct)[rows.sources.codes]
-    targets = numbering.find(rows.targets.distinct, True)[rows.targets.codes]
+    sources = taken(numbering.find(rows.sources.distinct), rows.sources.codes)
+    targets = taken(numbering.find(rows.targets.distinct, True), rows.targets.codes)
     if rows.is_turned is not None:
         sources, targets = np.where(rows.is_turned, [targets, sources], [sources, targets])
-    names, relations = [""], np.zeros(len(sources), np.int32)
+    names, relations = [""], np.broadcast_to(np.int32(0), len(sources))
     if rows.labels is not None:
         labels = text_codes.categories(rows.labels)
-        names, relations = ["", *labels.levels], labels.codes + 1
+        names, relations = ["", *labels.levels], filled(len(sources), lambda part: labels.codes[part] + 1)
     if numbering.keyed:
         ends = {name: list(own) for name, own in domains.ends.items()}
-        for relation, a, b in _by_count(relations, domains.types[sources], domains.types[targets]):
+        for relation, a, b in _by_count(
+            relations, *(taken(domains.types, end) for end in (sources, targets))
+        ):
             own = ends.setdefault(names[relation], [])
             if UNKNOWN not in (a, b) and (a, b) not in own and not (symmetric and (b, a) in own):
                 own.append((a, b))
         return replace(domains, ends=ends)
     is_named = relations > 0
-    return _joined(
-        domains, names[1:], relations[is_named] - 1, sources[is_named], targets[is_named], symmetric
-    )
+    named = [taken(column, is_named) for column in (relations, sources, targets)]
+    return _joined(domains, names[1:], paged(named[0] - 1), named[1], named[2], symmetric)
 
 
 def _by_count(relations: Ints, sources: Ints, targets: Ints) -> list[tuple[int, int, int]]:
     """The distinct triples of a relation and two types, the commonest first."""
     shape = [int(column.max(initial=0)) + 2 for column in (relations, sources, targets)]
-    keys, counts = np.unique(
-        np.ravel_multi_index((relations, sources + 1, targets + 1), shape), return_counts=True
-    )
-    found = np.transpose(np.unravel_index(keys[np.argsort(-counts, kind="stable")], shape)) - [0, 1, 1]
+    counts = Counter[int]()
+    for part in parts(len(relations)):
+        keys = np.ravel_multi_index((relations[part], sources[part] + 1, targets[part] + 1), shape)
+        counts.update(dict(zip(*(own.tolist() for own in np.unique(keys, return_counts=True)), strict=True)))
+    keys = np.array(sorted(counts, key=lambda key: (-counts[key], key)), np.int64)
+    found = np.transpose(np.unravel_index(keys, shape)) - [0, 1, 1]
     return list(map(tuple, found.tolist()))
 
 
@@ -91,16 +96,22 @@ def _joined(
         is_turned = ((ends[0] == far) & (far >= 0)) | ((ends[1] == near) & (near >= 0))
         sources, targets = np.where(is_turned, [targets, sources], [sources, targets])
     # The vertices are the roles, and then the types so far. Each node stands for any one that it has.
-    count, nodes, roles = old.size, np.r_[sources, targets], np.r_[2 * relations, 2 * relations + 1]
-    vertex = np.full(len(domains.types), UNKNOWN, np.int32)
-    vertex[nodes] = roles
+    count, vertex = old.size, np.full(len(domains.types), UNKNOWN, np.int32)
+    pieces = [
+        (end, nodes, part) for end, nodes in enumerate((sources, targets)) for part in parts(len(nodes))
+    ]
+    for end, nodes, part in pieces:
+        vertex[nodes[part]] = 2 * relations[part] + end
     vertex = np.where(domains.types < 0, vertex, count + domains.types)
-    typed, differs = np.flatnonzero(old >= 0), roles != vertex[nodes]
-    edges = np.r_[roles[differs], typed], np.r_[vertex[nodes[differs]], count + old.ravel()[typed]]
+    met = np.concatenate(
+        [np.unique(pair_keys(2 * relations[part] + end, vertex[nodes[part]])) for end, nodes, part in pieces]
+    )
+    typed = np.flatnonzero(old >= 0)
+    edges = np.r_[met >> 32, typed], np.r_[met.astype(np.int32), count + old.ravel()[typed]]
     size = count + max(int(domains.types.max(initial=0)), int(old.max(initial=0))) + 1
-    _, parts = connected_components(coo_array((np.ones(len(edges[0])), edges), (size, size)), directed=False)
-    joined = {name: [(int(parts[2 * at]), int(parts[2 * at + 1]))] for name, at in places.items()}
-    return Domains(np.append(parts, UNKNOWN)[vertex].astype(np.int32), joined)
+    _, found = connected_components(coo_array((np.ones(len(edges[0])), edges), (size, size)), directed=False)
+    joined = {name: [(int(found[2 * at]), int(found[2 * at + 1]))] for name, at in places.items()}
+    return Domains(np.append(found, UNKNOWN)[vertex].astype(np.int32), joined)
 
 
 def settled(domains: Domains | None, events: Events, numbering: Numbering, symmetric: bool) -> Domains | None:
@@ -108,7 +119,7 @@ def settled(domains: Domains | None, events: Events, numbering: Numbering, symme
     if domains is None:
         return None
     links, names = events.triples, events.relation_names
-    ends = domains.types[links.sources], domains.types[links.targets]
+    ends = taken(domains.types, links.sources), taken(domains.types, links.targets)
     if numbering.keyed:
         held = {(["", *names][relation], a, b) for relation, a, b in _by_count(links.relations + 1, *ends)}
         held |= {(name, b, a) for name, a, b in held if symmetric}
@@ -116,7 +127,7 @@ def settled(domains: Domains | None, events: Events, numbering: Numbering, symme
         return replace(domains, ends={name: own for name, own in kept.items() if own})
     size = max(number for own in domains.ends.values() for number in (0, *own[0])) + 2 if domains.ends else 1
     size = max(size, int(domains.types.max(initial=0)) + 2)
-    counts = [np.bincount(end + 1, minlength=size)[1:] for end in ends]
+    counts = [counts_of(end + 1, size)[1:] for end in ends]
     is_sure = sum(counts) - np.bincount(domains.types + 1, minlength=size)[1:] >= _FEWEST_REPEATS
     sides = counts if numbering.bipartite else [counts[0] + counts[1]]
     if not any(0 < (own * is_sure).max(initial=0) < _NEARLY_ALL * (own * is_sure).sum() for own in sides):

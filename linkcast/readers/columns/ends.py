@@ -137,7 +137,9 @@ class _Contest:
         return self.profiles[column].thing is not None or column == self.orders.buyer
 
     def _is_property(self, column: int) -> bool:
-        return self.profiles[column].holds == "decimals" or usual_names.describes(self.name(column))
+        """Where few buyers return, the orders' numbers pass for the buyers' second names."""
+        is_about = column in self.of_orders or usual_names.describes(self.name(column))
+        return is_about or self.profiles[column].holds == "decimals"
 
     def _leading(self, given: list[int]) -> tuple[int, ...]:
         """The first two columns that could be ends. A thing's name does not follow its id as another."""

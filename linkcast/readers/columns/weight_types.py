@@ -6,6 +6,7 @@ import numpy as np
 
 from linkcast.network.weighing import leans_to_top, top_grade
 from linkcast.numerics.arrays import Floats, pair_keys, sums_by
+from linkcast.numerics.paging import paged, taken
 from linkcast.readers.columns import weight_names
 from linkcast.readers.columns.edge_rows import EdgeRows, lists_all_pairs
 from linkcast.readers.tables.table import Reading, counted, first
@@ -50,13 +51,13 @@ def with_type(rows: EdgeRows, weight_type: WeightType | None, reading: Reading) 
         fate = "kept its pair's rating, or got the median" if weight_type == "rating" else "counted as 1"
         where = f"{table.unit} {table.lines[first(bare)]}"
         reading.note(table.name, f"{counted(bare.sum(), 'row')} without a weight (first on {where}) {fate}.")
-        weights = weights if weight_type == "rating" else np.where(bare, 1.0, weights)
+        weights = weights if weight_type == "rating" else paged(np.where(bare, 1.0, weights))
     return replace(rows, weights=weights, weight_type=weight_type)
 
 
 def _found_type(rows: EdgeRows, column: Floats, bipartite: bool) -> WeightType:
     heading, is_given = rows.columns.weight or "", ~np.isnan(column)
-    said, weights = weight_names.meaning(heading), column[is_given]
+    said, weights = weight_names.meaning(heading), taken(column, is_given)
     if not len(weights):
         return "count"
     low, high = weights.min(), weights.max()

@@ -1,12 +1,13 @@
 """What every database is read through, be it a server, a file or dumps: tables, columns and keys."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
 import polars as pl
 
+from linkcast.readers.formats.frame_batches import regrouped, stacked
 from linkcast.readers.formats.typed_rows import polars_text
 from linkcast.readers.tables.table import shown
 from linkcast.schema.errors import InputError, TooLargeError, in_file
@@ -73,15 +74,8 @@ class Database(ABC):
 
         A part has at least so many `rows`, since each join costs a pass over the table that is joined to it.
         """
-        held: list[pl.DataFrame] = []
-        left: list[pl.DataFrame] = []
         with closing(self.batches(table, columns)) as batches:
-            for batch in batches:
-                held.append(batch)
-                if sum(map(len, held)) >= rows:
-                    left.append(reduce(stacked(held)))
-                    held.clear()
-        return stacked([*left, reduce(stacked(held))] if held else left)
+            return stacked(map(reduce, regrouped(batches, rows)))
 
     @abstractmethod
     def query(self, sql: str) -> pl.DataFrame: ...
@@ -149,21 +143,3 @@ def as_uuids(texts: pl.Series) -> pl.Series:
     """Their bytes, by which the readers know a UUID; unless those pass for text, as 22222222-... do."""
     packed = texts.alias("id").to_frame().select(as_type(pl.col("id"), "uuid")).to_series().alias(texts.name)
     return packed if polars_text("", packed.head(1000)).equals(texts.head(1000)) else texts
-
-
-def frame_of(columns: dict[str, pl.Series]) -> pl.DataFrame:
-    """Frames are taken apart by `get_column`, since polars reads a name such as `*` or `^a$` as a pattern."""
-    return pl.DataFrame([values.alias(name) for name, values in columns.items()])
-
-
-def stacked(batches: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    columns = zip(*(batch.iter_columns() for batch in batches), strict=True)
-    return frame_of({pieces[0].name: _as_one(pieces) for pieces in columns})
-
-
-def _as_one(pieces: Sequence[pl.Series]) -> pl.Series:
-    """In SQLite, each cell has a type of its own."""
-    kinds = {each.dtype for each in pieces} - {pl.Null}
-    if len(kinds) == 1:
-        return pl.concat([each.cast(*kinds) for each in pieces], rechunk=True)
-    return pl.concat([polars_text("", each).alias("") for each in pieces], rechunk=True)

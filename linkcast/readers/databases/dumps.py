@@ -7,8 +7,11 @@ from functools import cached_property
 
 import polars as pl
 
-from linkcast.readers.databases.catalogue import Batches, Columns, Database, Layout, as_uuids, frame_of
+from linkcast.numerics.paging import parts
+from linkcast.readers.databases.catalogue import Batches, Columns, Database, Layout, as_uuids
 from linkcast.readers.databases.names import free_name
+from linkcast.readers.formats.frame_batches import frame_of
+from linkcast.readers.tables.paged_columns import changed
 from linkcast.readers.tables.table import Table, shown
 from linkcast.schema.id_types import fits
 from linkcast.schema.limits import Limits
@@ -33,7 +36,11 @@ class Dumps(Database):
         return {name: Layout(tuple(own)) for name, own in sorted(self._columns.items()) if own}
 
     def batches(self, table: str, columns: Sequence[str]) -> Batches:
-        yield frame_of({name: self._columns[table][name] for name in columns})
+        whole = self.read(table, columns)
+        yield from (whole[part] for part in parts(len(whole)))
+
+    def read(self, table: str, columns: Sequence[str]) -> pl.DataFrame:
+        return frame_of({name: self._columns[table][name] for name in columns})
 
     def count(self, table: str, filled: Columns = ()) -> int:
         return len(self.sample(table, filled) if filled else next(iter(self._columns[table].values())))
@@ -68,11 +75,9 @@ def _typed(table: Table, column: int) -> pl.Series:
     values, stated = table.columns[column].alias("cell"), table.type_of(column)
     if stated in ("text", "uuid"):
         return as_uuids(values) if stated == "uuid" else values
-    parts = (values.head(100), values)
-    is_whole = all(
-        own.drop_nulls().to_frame().select(fits(pl.col("cell"), "integer").all()).item() for own in parts
-    )
-    return values.cast(pl.Int64) if is_whole else values
+    some = (values[part].drop_nulls().to_frame() for part in (slice(100), *parts(len(values))))
+    is_whole = all(own.select(fits(pl.col("cell"), "integer").all()).item() for own in some)
+    return changed(values, lambda own: own.cast(pl.Int64)) if is_whole else values
 
 
 def _as_numbers(values: pl.Series) -> pl.Series:

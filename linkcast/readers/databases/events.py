@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from linkcast.readers.columns import usual_names, weight_names
-from linkcast.readers.databases.catalogue import Columns, Database, ForeignKey, as_texts, frame_of, values_of
+from linkcast.readers.databases.catalogue import Columns, Database, ForeignKey, as_texts, values_of
 from linkcast.readers.databases.keys import Keys
 from linkcast.readers.databases.names import found_among, has_word, is_id, is_order, stems
 from linkcast.readers.databases.node_tables import NodeTables
 from linkcast.readers.databases.paths import Path
+from linkcast.readers.formats.frame_batches import frame_of
 from linkcast.readers.tables import times
 from linkcast.readers.tables.table import Reading, counted, examples, shown
 from linkcast.schema.errors import option

@@ -8,8 +8,10 @@ from typing import Literal
 import polars as pl
 from pydantic import BaseModel, Field, ValidationError
 
+from linkcast.numerics import paging
+from linkcast.numerics.arrays import Ints, pair_keys
 from linkcast.readers.columns import usual_names
-from linkcast.readers.databases.catalogue import Database, frame_of
+from linkcast.readers.databases.catalogue import Database
 from linkcast.readers.databases.choices import chosen_path
 from linkcast.readers.databases.events import ROLES, Events, events_on
 from linkcast.readers.databases.evidence import sets_of
@@ -18,8 +20,10 @@ from linkcast.readers.databases.names import free_name, has_word
 from linkcast.readers.databases.node_tables import NodeTables
 from linkcast.readers.databases.paths import Path
 from linkcast.readers.files.unpacking import Archive
+from linkcast.readers.formats.frame_batches import frame_of
 from linkcast.readers.formats.parquet import read_parquet
 from linkcast.readers.formats.typed_rows import from_polars
+from linkcast.readers.tables.paged_columns import changed
 from linkcast.readers.tables.table import Reading, Table, examples, shown
 from linkcast.schema.errors import InputError, Message, in_file, option, records_of
 from linkcast.schema.limits import Limits
@@ -67,14 +71,15 @@ class Linked:
 
 
 def unpacked(archive: Archive, reading: Reading) -> tuple[Plan, list[Table]]:
+    def table(place: int, name: str) -> Table:
+        with archive.member(f"{place}.parquet") as (_, file):
+            return read_parquet(name, file, reading)
+
     try:
-        plan = Plan.model_validate_json(archive.read(PLAN)[1])
-        contents = [archive.read(f"{place}.parquet")[1] for place in range(len(plan.parts))]
+        plan = Plan.model_validate_json(archive.read(PLAN))
+        return plan, [table(place, name) for place, (_, name) in enumerate(plan.parts)]
     except (ValidationError, KeyError):
         raise InputError(f"{in_file(archive.name)}: is not as this version's client packs tables.") from None
-    return plan, [
-        read_parquet(name, own, reading) for (_, name), own in zip(plan.parts, contents, strict=True)
-    ]
 
 
 def linked(database: Database, reading: Reading, refuses_strays: bool = False) -> Linked:
@@ -93,7 +98,10 @@ def linked(database: Database, reading: Reading, refuses_strays: bool = False) -
     is_bipartite = path.source != path.target
     headings = _end_headings(path, nodes, events)
     ids = {table: nodes.ids(table) for table in (path.source, path.target)}
-    ends = [ids[path.source].gather(events.sources), ids[path.target].gather(events.targets)]
+    ends = [
+        changed(events.sources, ids[path.source].gather),
+        changed(events.targets, ids[path.target].gather),
+    ]
     parts = [("edges", f"{path.source}:{path.target}")]
     frames = [frame_of(dict(zip(headings, ends, strict=True)) | events.columns)]
 
@@ -158,13 +166,22 @@ def _end_headings(path: Path, nodes: NodeTables, events: Events) -> list[str]:
 def _is_directed(path: Path, events: Events) -> bool:
     if len(path.steps) == 1:
         return True
-    links = pl.DataFrame({"one": events.sources, "other": events.targets})
-    if not len(links.join(links.select(one="other", other="one"), on=["one", "other"], how="anti")):
+    if _are_all_mutual(events):
         return False
     one, other = (key.columns[-1] for key in (path.keys[0], path.keys[-1]))
     is_mutual = has_word(path.tables[path.events], ["friend", "friends", "friendship", "friendships"])
     is_numbered = usual_names.are_counterparts(one, other) and usual_names.end_of(one) is None
     return not (is_mutual or is_numbered)
+
+
+def _are_all_mutual(events: Events) -> bool:
+    def keys(part: slice, turn: int = 1) -> Ints:
+        ends = [end[part].cast(pl.Int32).to_numpy() for end in (events.sources, events.targets)][::turn]
+        return pair_keys(ends[0], ends[1])
+
+    (listed := paging.filled(count := len(events.sources), keys)).sort()
+    turned = (keys(part, -1) for part in paging.parts(count))
+    return all((listed[listed.searchsorted(own).clip(max=count - 1)] == own).all() for own in turned)
 
 
 def _descriptions(frames: list[pl.DataFrame]) -> str | None:

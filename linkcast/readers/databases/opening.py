@@ -13,6 +13,7 @@ from linkcast.readers.databases.choices import offer_choices
 from linkcast.readers.databases.keys import Keys
 from linkcast.readers.databases.names import found_among
 from linkcast.readers.databases.node_tables import is_secret
+from linkcast.readers.files.unpacking import Content, opened
 from linkcast.readers.tables.table import Reading, counted, examples
 from linkcast.schema import database_urls
 from linkcast.schema.errors import InputError, in_file, option
@@ -21,9 +22,9 @@ from linkcast.schema.limits import Limits
 _SQLITE = b"SQLite format 3\0"
 
 
-def is_sqlite(content: bytes | Path) -> bool:
-    if isinstance(content, bytes):
-        return content.startswith(_SQLITE)
+def is_sqlite(content: Content) -> bool:
+    if not isinstance(content, Path):
+        return opened(content).read(len(_SQLITE)) == _SQLITE
     # Looking into a pipe would use up its first bytes.
     with suppress(OSError):
         if content.is_file():
@@ -33,7 +34,7 @@ def is_sqlite(content: bytes | Path) -> bool:
 
 
 @contextmanager
-def opened_sqlite(name: str, content: bytes | Path, limits: Limits) -> Iterator[Database]:
+def opened_sqlite(name: str, content: Content, limits: Limits) -> Iterator[Database]:
     # SQLAlchemy is imported only by those who have a database.
     from linkcast.readers.databases.sqlite_files import opened_file
 

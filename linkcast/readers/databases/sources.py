@@ -17,7 +17,7 @@ from linkcast.readers.databases.linked import PLAN, Plan, linked, unpacked
 from linkcast.readers.databases.names import stems
 from linkcast.readers.databases.opening import is_sqlite, one_table, opened_sqlite, opened_url
 from linkcast.readers.files.loading import Source, Upload, is_file, load
-from linkcast.readers.files.unpacking import Archive, stem, unpack
+from linkcast.readers.files.unpacking import Archive, Content, opened, stem, unpack
 from linkcast.readers.formats.typed_rows import from_polars
 from linkcast.readers.tables import missing
 from linkcast.readers.tables.table import Reading, Table, examples, shown
@@ -139,8 +139,7 @@ def _opened(edges: Any, reading: Reading, files: ExitStack) -> _Opened:
     inner = unpack(edges.name, edges.content, limits, files)
     if isinstance(inner, Archive):
         return inner if PLAN in inner.paths else nullcontext(_archived(inner, reading))
-    head = inner[1].read(100)
-    return opened_sqlite(edges.name, head + inner[1].read(), limits) if is_sqlite(head) else None
+    return opened_sqlite(edges.name, inner[1], limits) if is_sqlite(inner[1]) else None
 
 
 def _of_files(files: list[Upload], reading: Reading) -> Dumps:
@@ -154,10 +153,11 @@ def _archived(archive: Archive, reading: Reading) -> Dumps:
     def members() -> Iterator[tuple[str, Upload]]:
         size = 0
         for path in paths:
-            name, content = archive.read(path)
-            # Each member may be compressed again.
-            check_unpacked(reading.limits, size := size + len(content), archive.packed, archive.name)
-            yield stem(name), Upload(name, content)
+            with archive.member(path) as (name, file):
+                # Each member may be compressed again.
+                size += file.seek(0, os.SEEK_END)
+                check_unpacked(reading.limits, size, archive.packed, archive.name)
+                yield stem(name), Upload(name, file)
 
     return _dumps(archive.name, members(), reading)
 
@@ -180,9 +180,7 @@ def _dumps(name: str, sources: Iterable[tuple[str, Source]], reading: Reading) -
     return Dumps(name, tables(), reading.limits)
 
 
-def _is_empty(content: bytes | Path) -> bool:
-    return (
-        not content.strip()
-        if isinstance(content, bytes)
-        else content.is_file() and not content.stat().st_size
-    )
+def _is_empty(content: Content) -> bool:
+    if isinstance(content, Path):
+        return content.is_file() and not content.stat().st_size
+    return not any(map(bytes.strip, opened(content)))

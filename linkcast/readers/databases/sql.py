@@ -18,10 +18,9 @@ from linkcast.readers.databases.catalogue import (
     ForeignKey,
     Layout,
     as_uuids,
-    frame_of,
-    stacked,
 )
 from linkcast.readers.databases.names import found_among, free_name
+from linkcast.readers.formats.frame_batches import frame_of, stacked
 from linkcast.readers.formats.typed_rows import text_column
 from linkcast.schema.limits import Limits, check, check_shape
 

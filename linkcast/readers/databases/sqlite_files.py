@@ -1,6 +1,7 @@
 """A SQLite file, which may be a stranger's: it is only read, and only for a limited time."""
 
 import marshal
+import shutil
 import sqlite3
 import time
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ import sqlalchemy as sa
 
 from linkcast.readers.databases.catalogue import check_tables
 from linkcast.readers.databases.sql import BATCH, SqlDatabase
+from linkcast.readers.files.unpacking import Content, opened
 from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.limits import Limits, check, check_unpacked
 
@@ -55,13 +57,14 @@ class SqliteFile(SqlDatabase):
 
 
 @contextmanager
-def opened_file(name: str, content: bytes | Path, limits: Limits) -> Iterator[SqliteFile]:
+def opened_file(name: str, content: Content, limits: Limits) -> Iterator[SqliteFile]:
     with ExitStack() as stack:
-        if isinstance(content, bytes):
-            path = Path(stack.enter_context(TemporaryDirectory(prefix="linkcast-")), "database")
-            path.write_bytes(content)
-        else:
+        if isinstance(content, Path):
             path = content.resolve()
+        else:
+            path = Path(stack.enter_context(TemporaryDirectory(prefix="linkcast-")), "database")
+            with path.open("wb") as copy:
+                shutil.copyfileobj(opened(content), copy)
         check(limits, "max_unpacked_bytes", size := path.stat().st_size, name)
         # The processor's time, so that a busy machine refuses no more than an idle one.
         deadline = time.thread_time() + limits.max_query_seconds + size / _BYTES_A_SECOND

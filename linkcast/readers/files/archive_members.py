@@ -60,5 +60,5 @@ def _is_named(path: str, words: set[str], others: set[str]) -> bool:
 
 
 def _names_ends(archive: Archive, path: str) -> bool:
-    top = archive.read(path)[1][:_HEADER_BYTES].decode(errors="ignore").replace("\0", "").partition("\n")[0]
+    top = archive.read(path, _HEADER_BYTES).decode(errors="ignore").replace("\0", "").partition("\n")[0]
     return usual_names.names_both_ends(re.split(r"[,;|\t]" if re.search(r"[,;|\t]", top) else " ", top))

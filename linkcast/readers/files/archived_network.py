@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import PurePosixPath
+from typing import IO
 
 import numpy as np
 import polars as pl
@@ -14,15 +15,17 @@ from linkcast.readers.columns import headers
 from linkcast.readers.files.archive_members import choose_members
 from linkcast.readers.files.konect_archive import konect_links, with_entities
 from linkcast.readers.files.text_encodings import as_utf8
-from linkcast.readers.files.unpacking import Archive
+from linkcast.readers.files.unpacking import Archive, opened
 from linkcast.readers.formats import typed_rows
 from linkcast.readers.formats.declared import without_drawing
+from linkcast.readers.tables.paged_columns import in_one, kept_cells
 from linkcast.readers.tables.table import Graph, Reading, Table, examples, shown
+from linkcast.readers.tables.text_codes import coded
 from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.limits import check, check_shape
 
-Parse = Callable[[str, str, bytes, str, Reading, pl.Series | None], Table | Graph]
-"""Reads one plain file, from its name in messages, its own name, its bytes, the part and the known ids."""
+Parse = Callable[[str, str, IO[bytes], str, Reading, pl.Series | None], Table | Graph]
+"""Reads one plain file, from its name in messages, its own name, its content, the part and the known ids."""
 
 _MOST_COLUMNS_JUDGED = 20
 
@@ -31,13 +34,15 @@ def read_archive(
     archive: Archive, part: str, reading: Reading, known: pl.Series | None, parse: Parse
 ) -> Table | Graph:
     def links(path: str, kind: str) -> Table | Graph:
-        return parse(archive.name, *archive.read(path), kind, reading, known)
+        with archive.member(path) as member:
+            return parse(archive.name, *member, kind, reading, known)
 
     def nodes(path: str, ids: pl.Series | None) -> Table | Graph:
-        name, (inner_name, data) = f"{archive.name}/{path}", archive.read(path)
-        if re.match(rb"# index\s*[,\n]", data):
-            return _netzschleuder_nodes(name, data, reading)
-        return parse(name, inner_name, data, "nodes", reading, ids)
+        name = f"{archive.name}/{path}"
+        with archive.member(path) as (inner_name, file):
+            if re.match(rb"# index\s*[,\n]", file.read(100)):
+                return _netzschleuder_nodes(name, opened(file).read(), reading)
+            return parse(name, inner_name, opened(file), "nodes", reading, ids)
 
     if path := konect_links(archive):
         loaded = links(path, part)
@@ -61,7 +66,8 @@ def read_archive(
     from linkcast.readers.edge_source import table_as_graph
 
     graph = loaded if isinstance(loaded, Graph) else table_as_graph(loaded, reading)
-    ids = pl.concat([column.alias("id") for column in graph.edges.columns[:2]]).drop_nulls().unique()
+    ends = in_one([column.alias("id") for column in graph.edges.columns[:2]])
+    ids = coded(kept_cells(ends, ends.is_not_null()) if ends.null_count() else ends).distinct
     listed = nodes(members.nodes, ids)
     if isinstance(listed, Graph) or (graph.nodes is not None and (graph.nodes.width > 1 or graph.bipartite)):
         reading.note(

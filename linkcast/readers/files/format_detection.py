@@ -52,13 +52,15 @@ def hinted_format(name: str) -> str | None:
     return _BY_ENDING.get(PurePosixPath(name).suffix.lower())
 
 
+def is_parquet(start: bytes) -> bool:
+    return start.startswith(b"PAR1") and b"\0" in start[:_HEAD]
+
+
 def binary_format(data: bytes, hint: str | None) -> str | None:
-    """The format of content that is not text."""
+    """The format of any other content that is not text."""
     if data.startswith(ZIP_MAGIC):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             return zip_kind(archive)
-    if data.startswith(b"PAR1") and b"\0" in data[:_HEAD]:
-        return "parquet"
     # MATLAB's version 4 has no signature, but starts with small numbers of four bytes each.
     if hint == "mat" and data[:20].count(0) > 10:
         return "mat"

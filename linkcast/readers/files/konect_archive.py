@@ -40,7 +40,7 @@ def with_entities(graph: Graph, archive: Archive, links: str, reading: Reading) 
         *_, kind, attribute = parts = PurePosixPath(path).name.split(".")
         side = kinds.index(kind) if kinds.count(kind) == 1 else None if graph.bipartite else 0
         name = f"{archive.name}/{path}"
-        values = split_lines(name, as_utf8(name, archive.read(path)[1], reading), reading.limits)
+        values = split_lines(name, as_utf8(name, archive.read(path), reading), reading.limits)
         if len(parts) < 4 or side is None or len(values) < largest[side]:
             unused.append(path)
             continue
@@ -64,7 +64,7 @@ def with_entities(graph: Graph, archive: Archive, links: str, reading: Reading) 
 def _kinds_of_node(archive: Archive) -> list[str]:
     """What the meta file calls the sources and the targets."""
     for path in _starting(archive, "meta.")[:1]:
-        if found := re.search(rb"(?m)^entity-names:([^,\n]*),([^,\n]*)", archive.read(path)[1]):
+        if found := re.search(rb"(?m)^entity-names:([^,\n]*),([^,\n]*)", archive.read(path)):
             return [kind.decode(errors="replace").strip() for kind in found.groups()]
     return []
 

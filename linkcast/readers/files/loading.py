@@ -2,12 +2,11 @@
 
 import os
 import re
-from collections.abc import Iterable
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
-from typing import TypeAlias
+from typing import IO, TypeAlias
 
 import polars as pl
 
@@ -15,8 +14,9 @@ from linkcast.readers.databases import opening
 from linkcast.readers.databases.catalogue import Database
 from linkcast.readers.files import format_detection, unread_formats
 from linkcast.readers.files.archived_network import read_archive
+from linkcast.readers.files.text_blocks import blocks_of, whole_lines
 from linkcast.readers.files.text_encodings import in_utf8, narrowed, without_code_fence
-from linkcast.readers.files.unpacking import Archive, unpack
+from linkcast.readers.files.unpacking import Archive, Content, unpack
 from linkcast.readers.formats import (
     array_files,
     dot,
@@ -36,7 +36,6 @@ from linkcast.schema import python_tables
 from linkcast.schema.database_urls import is_database_url
 from linkcast.schema.format_names import SHAPES
 
-BLOCK_BYTES = 2**23
 # A fence has its other half at the end, and XML an encoding of its own.
 _NEEDS_ALL = re.compile(rb"(?:\xef\xbb\xbf)?(?:```|\s*<\?xml)", re.IGNORECASE)
 _TOLD_BY_ALL = (".graph", ".metis", ".tgf")
@@ -68,7 +67,7 @@ class Upload:
     """A file with the name that the user gave it."""
 
     name: str
-    content: bytes | Path
+    content: Content
 
 
 Source: TypeAlias = Upload | python_tables.Source
@@ -120,47 +119,42 @@ def _typed(loaded: Table | Graph) -> Table | Graph:
 
 
 def _parse_file(
-    name: str, content: bytes | Path, kind: str, reading: Reading, known: pl.Series | None
+    name: str, content: Content, kind: str, reading: Reading, known: pl.Series | None
 ) -> Table | Graph:
     name = name.encode(errors="replace").decode()
     with ExitStack() as files:
         inner = unpack(name, content, reading.limits, files)
         if isinstance(inner, Archive):
             return read_archive(inner, kind, reading, known, _parse_plain)
-        inner_name, file = inner
-        blocks = iter(lambda: file.read(BLOCK_BYTES) + file.readline(), b"")
-        return _parse_plain(name, inner_name, next(blocks, b""), kind, reading, known, blocks)
+        return _parse_plain(name, *inner, kind, reading, known)
 
 
 def _parse_plain(
-    name: str, inner_name: str, data: bytes, kind: str, reading: Reading, known: pl.Series | None,
-    rest: Iterable[bytes] = (),
-) -> Table | Graph:  # fmt: skip
-    """The `rest` of a long file comes in blocks of whole lines, which a table in text takes one by one."""
+    name: str, inner_name: str, file: IO[bytes], kind: str, reading: Reading, known: pl.Series | None
+) -> Table | Graph:
+    """A table is taken from the file a block at a time, and any other document whole."""
+    data = next(rest := blocks_of(file), b"")
+    if opening.is_sqlite(data):
+        return _from_database(opening.opened_sqlite(name, file, reading.limits), kind, reading)
     chosen = reading.options.format if kind == "edges" else None
     stored = None if chosen in SHAPES else chosen
-    is_binary = b"\0" in data or stored in ("parquet", *_BINARY_READERS)
+    if stored == "parquet" or (stored is None and format_detection.is_parquet(data)):
+        return _typed(parquet.read_parquet(name, file, reading))
+    is_binary = b"\0" in data or stored in _BINARY_READERS
     if is_binary or _NEEDS_ALL.match(data) or inner_name.lower().endswith(_TOLD_BY_ALL):
-        data, rest = b"".join([data, *rest]), ()
-    if opening.is_sqlite(data):
-        return _from_database(opening.opened_sqlite(name, data, reading.limits), kind, reading)
+        data = b"".join([data, *rest])
     hint = format_detection.hinted_format(inner_name)
     if stored is None:
         unread_formats.refuse_binary(name, data)
-    binary = stored or format_detection.binary_format(data, hint)
-    if binary == "parquet":
-        return _typed(parquet.read_parquet(name, data, reading))
-    if binary in _BINARY_READERS:
+    if (binary := stored or format_detection.binary_format(data, hint)) in _BINARY_READERS:
         return _BINARY_READERS[binary](name, data, kind, reading)
     blocks = in_utf8(name, chain([narrowed(name, data)], rest), reading)
     text = without_code_fence(next(blocks))
     if chosen is None:
         unread_formats.refuse_text(name, inner_name, text)
-    found = stored or format_detection.text_format(text, hint)
-    if found in ("json", "jsonl", *_NETWORK_READERS):
-        text = b"".join([text, *blocks])
+    found, blocks = stored or format_detection.text_format(text, hint), chain([text], blocks)
     if found in ("json", "jsonl"):
-        return _typed(json.read_json(name, text, kind, reading, known, by_line=found == "jsonl"))
+        return _typed(json.read_json(name, blocks, kind, reading, known, by_line=found == "jsonl"))
     if found in _NETWORK_READERS:
-        return _NETWORK_READERS[found](name, text, reading)
-    return read_text_table(name, text, found, hint, kind, reading, known, blocks)
+        return _NETWORK_READERS[found](name, b"".join(blocks), reading)
+    return read_text_table(name, next(lines := whole_lines(blocks)), found, hint, kind, reading, known, lines)

@@ -48,6 +48,7 @@ _STREAMS: dict[bytes, Callable[[IO[bytes]], io.BufferedIOBase]] = {
 _MOST_LAYERS = 3
 _HEAD, _CHUNK, _MOST_IN_MEMORY = 512, 2**20, 2**23
 
+Content = bytes | Path | IO[bytes]
 Plain = tuple[str, IO[bytes]]
 """A name, and the content from its start."""
 
@@ -70,35 +71,45 @@ class Archive:
     """The size of the upload, against which all that is unpacked from it is measured."""
     limits: Limits
 
-    def read(self, path: str) -> tuple[str, bytes]:
-        """The name and bytes of a member, inside any compression of its own."""
-        name, data = self.member(path)
+    @contextmanager
+    def member(self, path: str) -> Iterator[Plain]:
+        """Inside any compression of its own."""
         with ExitStack() as files:
-            inner = _unpacked(self.name, name, io.BytesIO(data), self.packed, self.limits, files)
+            with _refusing_damage(self.name):
+                stream = files.enter_context(self.open(path) or io.BytesIO())
+            file = _inflated(self.name, stream, self.packed, self.limits, files)
+            inner = _unpacked(self.name, PurePosixPath(path).name, file, self.packed, self.limits, files)
             if isinstance(inner, Archive):
                 raise InputError(
                     f"{in_file(self.name)}: holds an archive among its files. Send the files inside."
                 )
-            return inner[0], inner[1].read()
+            yield inner
 
-    def member(self, path: str) -> tuple[str, bytes]:
-        with _refusing_damage(self.name), self.open(path) or io.BytesIO() as stream:
-            return PurePosixPath(path).name, b"".join(iter(lambda: stream.read(_CHUNK), b""))
+    def read(self, path: str, most: int = -1) -> bytes:
+        with self.member(path) as (_, file):
+            return file.read(most)
 
 
-def unpack(name: str, content: bytes | Path, limits: Limits, files: ExitStack) -> Plain | Archive:
+def unpack(name: str, content: Content, limits: Limits, files: ExitStack) -> Plain | Archive:
     """The file inside any compression, or the archive if it holds several. It is open while the `files` are.
 
     A workbook or an .npz stays the zip it is.
     """
     try:
-        file = files.enter_context(content.open("rb")) if isinstance(content, Path) else io.BytesIO(content)
+        file = files.enter_context(content.open("rb")) if isinstance(content, Path) else opened(content)
         seekable = file if file.seekable() else io.BytesIO(file.read())
         size = seekable.seek(0, io.SEEK_END)
     except OSError as error:
         raise InputError(f"{in_file(name)}: cannot be opened ({error.strerror}). Check the path.") from error
     check(limits, "max_unpacked_bytes", size, name)
     return _unpacked(name, name, seekable, size, limits, files)
+
+
+def opened(content: bytes | IO[bytes]) -> IO[bytes]:
+    """At its start."""
+    file = io.BytesIO(content) if isinstance(content, bytes) else content
+    file.seek(0)
+    return file
 
 
 @contextmanager

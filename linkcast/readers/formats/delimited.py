@@ -17,7 +17,7 @@ import polars as pl
 from linkcast.numerics.arrays import Ints
 from linkcast.numerics.paging import blank, parts, taken
 from linkcast.readers.columns import usual_names
-from linkcast.readers.tables.paged_text import changed, joined_text, kept_cells
+from linkcast.readers.tables.paged_columns import changed, joined_column, kept_cells
 from linkcast.readers.tables.ragged_rows import RaggedRows
 from linkcast.readers.tables.table import Reading, Table, counted, first, line_error, numbered, shown
 from linkcast.schema.limits import Limits, check_shape
@@ -65,7 +65,7 @@ def split_lines(name: str, text: bytes, limits: Limits, rest: Iterable[bytes] = 
             frame = pl.read_csv(b"line\n" + block, separator="\0", quote_char=None, infer_schema=False)
             yield frame.to_series().fill_null("").rechunk()
 
-    return joined_text(split())
+    return joined_column(split())
 
 
 def _replaced(lines: pl.Series, pattern: str, replacement: str) -> pl.Series:
@@ -165,7 +165,7 @@ def _split_rows(name: str, lines: pl.Series, at: Ints, separator: str, limits: L
             )
         return (cells.str.strip_suffix(separator) if needs_pattern else cells).str.strip_chars(_PADDING)
 
-    cells = joined_text(map(split, parts(len(lines))))
+    cells = joined_column(map(split, parts(len(lines))))
     if has_quotes:
         cells = changed(_with_plain_na(cells), _unquoted)
     if (cells == "").any():

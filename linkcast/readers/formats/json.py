@@ -2,20 +2,26 @@
 
 import json
 import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, pairwise
 from typing import Any, cast
 from uuid import UUID
 
 import numpy as np
 import polars as pl
 
+from linkcast.numerics.arrays import Ints
+from linkcast.readers.files.text_blocks import whole_lines
 from linkcast.readers.formats import json_tables, typed_rows
-from linkcast.readers.formats.node_link import LINK_KEYS, from_elements, read_node_link
-from linkcast.readers.tables.table import Graph, Reading, Table, line_error
+from linkcast.readers.formats.node_link import LINK_KEYS, from_elements, may_be_elements, read_node_link
+from linkcast.readers.tables.table import Graph, Reading, Table, line_error, numbered
 from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.id_types import UUID_PATTERN
 from linkcast.schema.limits import Limits, check, check_shape
 
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+_QUOTE, _OPENS, _CLOSES, _COMMA = range(1, 5)
+_MARK_OF = {'"': _QUOTE, "[": _OPENS, "{": _OPENS, "]": _CLOSES, "}": _CLOSES, ",": _COMMA}
+_MARKS = bytes(_MARK_OF.get(chr(byte), 0) for byte in range(256))
 _CHUNK = 2**22
 
 
@@ -50,39 +56,86 @@ _WITH_UUIDS = json.JSONDecoder(strict=False, object_hook=_uuid_or_object)
 
 
 def read_json(
-    name: str, text: bytes, part: str, reading: Reading, known: pl.Series | None, *, by_line: bool
+    name: str, blocks: Iterator[bytes], part: str, reading: Reading, known: pl.Series | None, *, by_line: bool
 ) -> Table | Graph:
-    """`part` is the kind of table that is wanted, which settles the meaning of a plain object."""
-    _check_structure(name, text, reading.limits)
-    source = text.decode()
-    if by_line or _starts_with_whole_line(source):
-        return _read_lines(name, source, reading.limits)
-    decoder = _WITH_UUIDS if b'"$uuid"' in text else _DOCUMENTS
-    return from_document(name, _parse(name, source, decoder), part, reading, known)
+    """`part` is the kind of table that is wanted, which settles the meaning of a plain object.
+
+    Lines and a list of rows are read a block at a time. Any other document is needed whole.
+    """
+    limits, top = reading.limits, next(blocks)
+    measured = _measured(name, chain([top], blocks), limits)
+    opening = [next(measured)]
+    if by_line or _starts_with_whole_line(top.decode()):
+        lines = whole_lines(block for block, _ in chain(opening, measured))
+        return typed_rows.from_batches(name, _lines(name, lines, limits), limits, "line")
+    if not re.match(rb"\s*+\[\s*+[\[{]", top):
+        text = b"".join(block for block, _ in chain(opening, measured))
+        return from_document(name, _parse(name, text.decode(), _decoder(text)), part, reading, known)
+    lists = _lists(name, chain(opening, measured))
+    if may_be_elements(rows := next(lists)):
+        return from_document(name, [*chain(rows, *lists)], part, reading, known)
+    return typed_rows.from_batches(name, _numbered(chain([rows], lists)), limits, "row")
 
 
-def _check_structure(name: str, text: bytes, limits: Limits) -> None:
-    """Measure the depth and the number of values before any of them becomes a Python object."""
-    check_shape(limits, 1, 1, name, cells=text.count(b","))
-    marks = text.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
-    depth, quoted = 0, False
-    for start in range(0, len(marks), _CHUNK):
-        codes = np.frombuffer(marks[start : start + _CHUNK], np.uint8)
-        inside = np.logical_xor.accumulate(codes == ord('"')) ^ quoted
-        brackets = codes[~inside & (codes != ord('"'))]
-        depths = depth + np.cumsum(np.where((brackets == ord("[")) | (brackets == ord("{")), 1, -1))
-        check(limits, "max_nesting", int(depths.max(initial=0)), name)
-        depth, quoted = int(depths[-1]) if len(depths) else depth, bool(inside[-1])
+def _measured(name: str, blocks: Iterable[bytes], limits: Limits) -> Iterator[tuple[bytes, int]]:
+    """Measure the depth and the number of values before any of them becomes a Python object.
+
+    Each block comes with the place of its last comma between two of the outermost values, or with -1.
+    """
+    depth, quoted, cells = 0, False, 0
+    for block in blocks:
+        check_shape(limits, 1, 1, name, cells=(cells := cells + block.count(b",")))
+        marks, cut = block.replace(b"\\\\", b"  ").replace(b'\\"', b"  ").translate(_MARKS), -1
+        for start in range(0, len(marks), _CHUNK):
+            chunk = np.frombuffer(marks[start : start + _CHUNK], np.uint8)
+            codes = chunk[places := np.flatnonzero(chunk)]
+            inside = np.logical_xor.accumulate(np.append(quoted, codes == _QUOTE))
+            codes, places, quoted = codes[~inside[1:]], places[~inside[1:]], bool(inside[-1])
+            depths = np.cumsum(np.append(depth, (codes == _OPENS).astype(np.int8) - (codes == _CLOSES)))
+            check(limits, "max_nesting", int(depths.max()), name)
+            commas = start + places[(codes == _COMMA) & (depths[1:] == 1)]
+            depth, cut = int(depths[-1]), int(commas.max(initial=cut))
+        yield block, cut
 
 
-def _parse(name: str, source: str, decoder: json.JSONDecoder, lines_before: int = 0) -> Any:
+def _lists(name: str, measured: Iterator[tuple[bytes, int]]) -> Iterator[list[Any]]:
+    """The rows of one list, about a block's worth at a time."""
+    held: list[bytes] = []
+    lines = columns = 0
+    for (block, cut), following in pairwise(chain(measured, [(b"", -1)])):
+        if cut < 0 or not following[0]:
+            held.append(block)
+            continue
+        # A bracket takes the comma's place, so an error's column stays true.
+        source = (text := b"".join([*held, block[:cut]])).decode()
+        yield _parse(name, source + "]", _decoder(text), lines, columns)
+        held, lines = [b"[", block[cut + 1 :]], lines + source.count("\n")
+        columns = len(source.rpartition("\n")[2]) + columns * ("\n" not in source)
+    yield _parse(name, (text := b"".join(held)).decode(), _decoder(text), lines, columns)
+
+
+def _numbered(batches: Iterable[list[Any]]) -> Iterator[tuple[list[Any], Ints]]:
+    done = 0
+    for rows in batches:
+        yield rows, numbered(len(rows)) + np.int32(done)
+        done += len(rows)
+
+
+def _decoder(text: bytes) -> json.JSONDecoder:
+    return _WITH_UUIDS if b'"$uuid"' in text else _DOCUMENTS
+
+
+def _parse(
+    name: str, source: str, decoder: json.JSONDecoder, lines_before: int = 0, columns_before: int = 0
+) -> Any:
     try:
         return decoder.decode(source)
     except json.JSONDecodeError as error:
+        column = error.colno + columns_before * (error.lineno == 1)
         raise line_error(
             name,
             lines_before + error.lineno,
-            f"the JSON is broken at column {error.colno} ({error.msg}). Check that the file is whole, with "
+            f"the JSON is broken at column {column} ({error.msg}). Check that the file is whole, with "
             "double quotes, no comments, and no comma before a closing bracket.",
         ) from error
     except (ValueError, RecursionError) as error:
@@ -100,14 +153,17 @@ def _starts_with_whole_line(source: str) -> bool:
         return False
 
 
-def _read_lines(name: str, source: str, limits: Limits) -> Table:
-    check_shape(limits, source.count("\n"), 1, name)
-    rows, lines = [], []
-    for before, line in enumerate(source.split("\n")):
-        if line.strip():
-            rows.append(_parse(name, line, _LINES, before))
-            lines.append(before + 1)
-    return typed_rows.from_rows(name, rows, limits, np.array(lines, np.int32))
+def _lines(name: str, blocks: Iterable[bytes], limits: Limits) -> Iterator[tuple[list[Any], Ints]]:
+    done = 0
+    for block in blocks:
+        check_shape(limits, done + block.count(b"\n"), 1, name)
+        rows, lines = [], []
+        for before, line in enumerate(block.decode().split("\n"), done):
+            if line.strip():
+                rows.append(_parse(name, line, _LINES, before))
+                lines.append(before + 1)
+        yield rows, np.array(lines, np.int32)
+        done += block.count(b"\n")
 
 
 def from_document(

@@ -21,13 +21,17 @@ _CYTOSCAPE_ELEMENT = {
 
 def from_elements(elements: list[Any]) -> dict[str, list[Any]] | None:
     """The nodes and the links in a flat list of Cytoscape's elements, or None if it is another list."""
-    if not all(map(_has_data, elements)) or not any(map(_is_element, elements)):
+    if not may_be_elements(elements):
         return None
     fields: dict[str, list[Any]] = {"nodes": [], "edges": []}
     for element in elements:
         is_link = element.get("group") == "edges" or {"source", "target"} <= element["data"].keys()
         fields["edges" if is_link else "nodes"].append(element)
     return fields if fields["edges"] else None
+
+
+def may_be_elements(items: list[Any]) -> bool:
+    return all(map(_has_data, items)) and any(map(_is_element, items))
 
 
 def _has_data(item: Any) -> bool:

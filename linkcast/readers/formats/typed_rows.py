@@ -1,15 +1,19 @@
 """Tables that come as typed values: JSON rows and data frames."""
 
 import contextlib
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from linkcast.numerics.arrays import Ints
+from linkcast.numerics.paging import concatenated, paged
 from linkcast.readers.columns import usual_names
-from linkcast.readers.tables.paged_text import changed
+from linkcast.readers.tables.paged_columns import changed, in_one, paged_column
 from linkcast.readers.tables.table import Table, numbered, shown
 from linkcast.schema.errors import InputError, in_file
 from linkcast.schema.id_spelling import as_text
@@ -65,13 +69,43 @@ def from_records(
     return Table(name, columns, lines, header, unit=unit, types=types)
 
 
-def from_rows(name: str, rows: Sequence[Any], limits: Limits, lines: Ints | None = None) -> Table:
+def from_rows(name: str, rows: Sequence[Any], limits: Limits) -> Table:
     """Rows that are all objects, all lists, or all single values."""
-    unit = "row" if lines is None else "line"
-    lines = numbered(len(rows)) if lines is None else lines
+    return from_batches(name, [(rows, numbered(len(rows)))], limits, "row")
+
+
+def from_batches(
+    name: str, batches: Iterable[tuple[Sequence[Any], Ints]], limits: Limits, unit: str
+) -> Table:
+    """As `from_rows`, of some rows at a time, each with its number. Only one batch is ever in memory."""
+    tables: list[Table] = []
+    pieces: dict[tuple[str, int], dict[int, pl.Series]] = {}
+    shape, count = None, 0
+    for rows, lines in (batch for batch in batches if len(batch[0])):
+        shape = shape or _shape_of(type(rows[0]))
+        table = _of_shape(name, rows, limits, lines, unit, shape)
+        if tables and (table.header is None) != (tables[0].header is None):
+            raise table.error(0, "only some rows end in an object of attributes. Write every row alike.")
+        met: Counter[str] = Counter()
+        for heading, column in zip(table.header or [""] * table.width, table.columns, strict=True):
+            met[heading] += 1
+            pieces.setdefault((heading, met[heading]), {})[len(tables)] = paged_column(column)
+        check_shape(limits, count := count + len(table), len(pieces), name)
+        tables.append(replace(table, columns=[], lines=paged(table.lines)))
+    if not tables:
+        return Table(name, [], numbered(0), unit=unit)
+    blanks = [pl.Series(dtype=pl.String).clear(len(table)) for table in tables]
+    return replace(
+        tables[0],
+        columns=[in_one([own.get(at, blank) for at, blank in enumerate(blanks)]) for own in pieces.values()],
+        lines=concatenated([table.lines for table in tables]),
+        header=None if tables[0].header is None else [heading for heading, _ in pieces],
+    )
+
+
+def _of_shape(name: str, rows: Sequence[Any], limits: Limits, lines: Ints, unit: str, shape: str) -> Table:
     kinds = {kind: _shape_of(kind) for kind in set(map(type, rows))}
-    shape = kinds[type(rows[0])] if rows else "a list"
-    if len(set(kinds.values())) > 1:
+    if {*kinds.values()} != {shape}:
         row = next(row for row, value in enumerate(rows) if kinds[type(value)] != shape)
         raise InputError(
             f"{name}, {unit} {lines[row]}: is {kinds[type(rows[row])]}, but the first row is {shape}. Write "
@@ -92,7 +126,7 @@ def from_rows(name: str, rows: Sequence[Any], limits: Limits, lines: Ints | None
         _refuse_nested_ids(name, column, lines, unit)
     if width == 3 and all(isinstance(value, dict) for value in values[2]):
         records = [{"source": row[0], "target": row[1]} | row[2] for row in rows]
-        return from_rows(name, records, limits, lines if unit == "line" else None)
+        return _of_shape(name, records, limits, lines, unit, "an object")
     # The first row may be a header.
     types = [type_of_values(column[1:_SAMPLE] or column) for column in values]
     return Table(name, [text_column(name, column) for column in values], lines, unit=unit, types=types)
@@ -131,6 +165,17 @@ def _polars_type(column: pl.Series, text: pl.Series) -> IdType | None:
 def polars_text(name: str, column: pl.Series) -> pl.Series:
     # Polars would take a name such as ^id$ for a pattern.
     heading, column = column.name, column.alias("")
+    if column.dtype == pl.Binary:
+        return _bytes_as_text(column)
+    try:
+        return changed(column, partial(_values_as_text, name))
+    except pl.exceptions.PolarsError as error:
+        raise InputError(
+            f"{in_file(name)}: column {shown(heading)} is not text or numbers. Leave it out."
+        ) from error
+
+
+def _values_as_text(name: str, column: pl.Series) -> pl.Series:
     if column.dtype.is_nested() or column.dtype == pl.Object:
         return text_column(name, column.to_list())
     if column.dtype == pl.Duration:
@@ -139,23 +184,16 @@ def polars_text(name: str, column: pl.Series) -> pl.Series:
         return column.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     if column.dtype.is_decimal():
         return column.cast(pl.String).str.replace(r"\.0*$|(\.[0-9]*[1-9])0+$", "${1}")
-    if column.dtype == pl.Binary:
-        return _bytes_as_text(column)
-    try:
-        return changed(column, lambda some: some.cast(pl.String).replace("", None))
-    except pl.exceptions.PolarsError as error:
-        raise InputError(
-            f"{in_file(name)}: column {shown(heading)} is not text or numbers. Leave it out."
-        ) from error
+    return column.cast(pl.String).replace("", None)
 
 
 def _bytes_as_text(column: pl.Series) -> pl.Series:
     """Text if they all are. Otherwise hexadecimal, which for 16 bytes is written as a UUID."""
     with contextlib.suppress(pl.exceptions.PolarsError):
         if not (text := column.cast(pl.String)).str.contains(r"[\x00-\x08]").any():
-            return text.replace("", None)
-    digits = column.bin.encode("hex").replace("", None)
-    return digits.str.replace("^(.{8})(.{4})(.{4})(.{4})(.{12})$", "${1}-${2}-${3}-${4}-${5}")
+            return changed(text, lambda some: some.replace("", None))
+    groups = "^(.{8})(.{4})(.{4})(.{4})(.{12})$", "${1}-${2}-${3}-${4}-${5}"
+    return changed(column, lambda some: some.bin.encode("hex").replace("", None).str.replace(*groups))
 
 
 def from_pandas(name: str, frame: Any, limits: Limits) -> Table:

@@ -8,6 +8,7 @@ import polars as pl
 from linkcast.network import Attribute
 from linkcast.network.missing_cells import IN_ANY_CASE
 from linkcast.numerics.arrays import Floats, Mask
+from linkcast.readers.tables.paged_columns import cell_by_cell
 from linkcast.readers.tables.table import Reading, Table, first, shown
 from linkcast.readers.tables.text_codes import categories
 from linkcast.schema.limits import check
@@ -34,12 +35,17 @@ def ids(table: Table, column: int, what: str, reading: Reading) -> pl.Series:
 
 def is_missing(values: pl.Series) -> Mask:
     """Which cells are empty, or would be missing where a number is expected."""
-    return values.str.to_lowercase().is_in(IN_ANY_CASE).fill_null(True).to_numpy()
+    return cell_by_cell(values, lambda some: some.str.to_lowercase().is_in(IN_ANY_CASE).fill_null(True))
+
+
+def as_floats(values: pl.Series) -> Floats:
+    """NaN for a cell that is not a plain number."""
+    return cell_by_cell(values, lambda some: some.cast(pl.Float64, strict=False))
 
 
 def is_number(values: pl.Series) -> Mask:
     """Which cells spell a finite number, with either decimal mark."""
-    plain = np.isfinite(values.cast(pl.Float64, strict=False).to_numpy())
+    plain = np.isfinite(as_floats(values))
     if plain.sum() == values.count() or plain.sum() == values.str.contains(r"\d").sum():
         return plain
     bare = _bare(values)
@@ -50,7 +56,7 @@ def is_number(values: pl.Series) -> Mask:
 def number_share(values: pl.Series) -> float:
     """The share of numbers among the cells that hold something."""
     values = values.drop_nulls()
-    others = values.filter(~np.isfinite(values.cast(pl.Float64, strict=False).to_numpy()))
+    others = values.filter(~np.isfinite(as_floats(values)))
     if not len(others):
         return float(len(values) > 0)
     distinct, counts = others.alias("value").value_counts()
@@ -79,7 +85,7 @@ def numbers(table: Table, column: int, reading: Reading, mend: str, *, allow_mis
         table = replace(table, columns=[*table.columns[:column], values, *table.columns[column + 1 :]])
     if is_boolean(values):
         return (values.str.to_lowercase() == "true").cast(pl.Float64).to_numpy()
-    parsed = values.cast(pl.Float64, strict=False).to_numpy()
+    parsed = as_floats(values)
     wrong = ~np.isfinite(parsed) & values.is_not_null().to_numpy()
     if wrong.any() or table.separator == ";":
         parsed = _spelt_numbers(table, column, reading)

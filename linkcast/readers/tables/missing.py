@@ -11,7 +11,7 @@ from linkcast.network import Categories
 from linkcast.network.missing_cells import MARKERS
 from linkcast.numerics.paging import parts
 from linkcast.readers.tables import cells, text_codes
-from linkcast.readers.tables.paged_text import changed
+from linkcast.readers.tables.paged_columns import changed
 from linkcast.readers.tables.table import Reading, Table, counted, examples, first, shown
 from linkcast.schema.errors import option
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from linkcast.numerics.arrays import Ints
 from linkcast.numerics.paging import paged, parts
-from linkcast.readers.tables.paged_text import joined_text
+from linkcast.readers.tables.paged_columns import joined_column
 from linkcast.readers.tables.table import Table
 from linkcast.schema.errors import in_file
 from linkcast.schema.limits import Limits, check_shape
@@ -48,7 +48,7 @@ class RaggedRows:
         width, pieces = int(self.widths.max(initial=0)), [*self._parts()]
         widest = in_file(self.name, self.lines[self.widths.argmax()], self.unit) if width else self.name
         check_shape(limits, len(self.widths), width, widest)
-        columns = [joined_text(own._column(column) for own in pieces) for column in range(width)]
+        columns = [joined_column(own._column(column) for own in pieces) for column in range(width)]
         table = Table(self.name, columns, self.lines, None, True, self.unit, self.separator, self.comments)
         table = replace(table, is_even=bool((self.widths == width).all()))
         if not self.cells.null_count():

@@ -12,7 +12,7 @@ import polars as pl
 from linkcast.network import Network
 from linkcast.numerics.arrays import Ints, Mask
 from linkcast.numerics.paging import filled, taken
-from linkcast.readers.tables.paged_text import kept_cells
+from linkcast.readers.tables.paged_columns import kept_cells
 from linkcast.schema.errors import InputError, Sentence, in_file, weightiest_first
 from linkcast.schema.id_types import IdType
 from linkcast.schema.limits import Limits

@@ -13,7 +13,7 @@ import polars as pl
 from linkcast.network import Categories
 from linkcast.numerics.arrays import Ints
 from linkcast.numerics.paging import blank, buckets, filled, parts, places_where, taken
-from linkcast.readers.tables.paged_text import kept_cells, paged_text
+from linkcast.readers.tables.paged_columns import kept_cells, paged_column
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def coded(values: pl.Series) -> Coded:
         firsts = own.arg_unique()
         codes[places] = _join(own, own.gather(firsts)).to_numpy() + sum(map(len, found))
         found.append(_at(values, places[firsts.to_numpy()]))
-    distinct = paged_text(pl.concat(found, rechunk=True))
+    distinct = paged_column(pl.concat(found, rechunk=True))
     if all(distinct.gather(codes[part]).equals(values[part]) for part in parts(length)):
         return Coded(distinct, codes)
     return Coded(distinct := values.unique(), _join(values, distinct).to_numpy())
@@ -52,7 +52,7 @@ def coded(values: pl.Series) -> Coded:
 
 def sorted_distinct(values: pl.Series) -> pl.Series:
     ordered = values.sort()
-    return paged_text(ordered.filter(ordered.ne_missing(ordered.shift())).rechunk())
+    return paged_column(ordered.filter(ordered.ne_missing(ordered.shift())).rechunk())
 
 
 def positions(values: pl.Series, known: pl.Series) -> Ints:

@@ -6,6 +6,7 @@ import polars as pl
 from linkcast.network.clocks import UNIX_RANGE, present
 from linkcast.network.dates import are_dates, date_seconds
 from linkcast.numerics.arrays import Floats, Ints
+from linkcast.numerics.paging import blank, filled
 from linkcast.readers.tables import cells, text_codes
 from linkcast.readers.tables.table import Reading, Table, counted, first, shown
 from linkcast.schema.errors import InputError, option
@@ -63,7 +64,8 @@ def read_times(table: Table, column: int, reading: Reading, is_dated: bool) -> F
             f"{table.title(column)} has no time. Fill it in, or set {option('time', 'none')} to read the "
             "links without times.",
         )
-    seconds = np.full(len(table), np.nan)
+    seconds = blank(len(table))
+    seconds[lacks] = np.nan
     seconds[~lacks] = _given_times(table.rows(~lacks) if lacks.any() else table, column, reading, is_dated)
     return seconds
 
@@ -116,7 +118,7 @@ def _in_seconds(numbers: Floats, table: Table, column: int, reading: Reading) ->
     """Logs that were merged mix their units, so each time is read in its own."""
     if (usual := unix_unit(numbers)) is None:
         return numbers
-    units = _own_units(numbers)
+    units = filled(len(numbers), lambda part: _own_units(numbers[part]))
     units[units == 0] = usual
     if (is_other := units != usual).any():
         row = first(is_other)
@@ -128,7 +130,7 @@ def _in_seconds(numbers: Floats, table: Table, column: int, reading: Reading) ->
         )
     elif usual != 1:
         reading.note(table.name, f"{table.title(column)} was read as Unix times in {_UNIX_UNITS[usual]}.")
-    return numbers / units
+    return np.divide(numbers, units, out=units)
 
 
 def unix_unit(numbers: Floats) -> float | None:
@@ -152,13 +154,16 @@ def _are_compact_dates(values: pl.Series) -> bool:
 
 
 def _with_format(values: pl.Series, spelling: str) -> Floats:
+    def seconds(some: pl.Series) -> Floats:
+        moments = some.str.to_datetime(spelling.replace(".%f", "%.f"), time_unit="us", strict=False)
+        return moments.dt.epoch("us").to_numpy() / 1e6
+
     try:
-        moments = values.str.to_datetime(spelling.replace(".%f", "%.f"), time_unit="us", strict=False)
+        return filled(len(values), lambda part: seconds(values[part]))
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise InputError(
             f"time_format {shown(spelling)} is not a pattern for dates. Write it like %d/%m/%Y %H:%M."
         ) from error
-    return moments.dt.epoch("us").to_numpy() / 1e6
 
 
 def _dates(table: Table, column: int, reading: Reading) -> Floats:

@@ -1,5 +1,7 @@
 """Headings that say which columns are the ends, rows that list several nodes, and what refusals offer."""
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 
@@ -192,3 +194,14 @@ def test_every_reading_that_a_refusal_offers_works_as_written():
                 tried += 1
                 assert len(read(text, **options).links), (text[:200], options)
     assert tried > 20
+
+
+@pytest.mark.parametrize("columns", permutations(["order", "customer", "product"]))
+def test_the_buyer_is_the_source_though_few_have_come_back(columns):
+    rows = [
+        {"order": 1000 + order, "customer": f"c{order % 57}", "product": f"p{(7 * order + 11 * line) % 90}"}
+        for order in range(64)
+        for line in range(3)
+    ]
+    found = read_network([{name: row[name] for name in columns} for row in rows]).columns
+    assert (found.source, found.target) == ("customer", "product")

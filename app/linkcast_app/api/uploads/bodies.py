@@ -12,9 +12,10 @@ import time
 from collections.abc import AsyncIterator, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
+from io import BufferedReader
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, get_args, get_origin
+from typing import Any, cast, get_args, get_origin
 from urllib.parse import parse_qsl
 
 import anyio
@@ -26,6 +27,7 @@ from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import Field, File, parse_options_header
 
 from linkcast.readers import Upload
+from linkcast.readers.files.unpacking import Content, opened
 from linkcast.schema.errors import InputError, TooLargeError, option
 from linkcast.schema.options import Schema, validated, without_none
 from linkcast_app.api.request_schemas import Part
@@ -227,8 +229,6 @@ def _text(value: bytes | None) -> str:
     return (value or b"").decode(errors="replace")
 
 
-def _digest(content: bytes | Path) -> str:
-    if isinstance(content, bytes):
-        return hashlib.sha256(content).hexdigest()
-    with content.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+def _digest(content: Content) -> str:
+    with content.open("rb") if isinstance(content, Path) else opened(content) as file:
+        return hashlib.file_digest(cast(BufferedReader, file), "sha256").hexdigest()
