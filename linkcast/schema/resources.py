@@ -120,12 +120,12 @@ class NetworkSummary(Resource):
     sources: int | None = Field(None, description="The nodes on the first side of a bipartite network.")
     targets: int | None = Field(None, description="The nodes on its second side.")
     weight_type: WeightType | None = Field(
-        None, description="What the weights were read as. Null for a network that an earlier release read."
+        None, description="What the weights were read as. Null if the stored network does not say."
     )
     id_types: list[IdType] = Field(
         [],
-        description="What the ids came as: one type, or one for each side of a bipartite network. Empty for "
-        "a network that an earlier release read.",
+        description="What the ids came as: one type, or one for each side of a bipartite network. Empty if "
+        "the stored network does not say.",
     )
     columns: Columns = Field(default_factory=Columns)
     names: Names = Field(default_factory=Names)
@@ -193,7 +193,7 @@ class JobInfo(Resource, Noted):
     attempts: int = Field(0, description="How many times a worker began it.")
     queue_position: int | None = Field(
         None,
-        description="While it is queued, its place: 1 is next. A much smaller fit may go before its turn.",
+        description="While it is queued, its place: 1 is next. A much smaller fit may go ahead of it.",
     )
     created_at: datetime
     finished_at: datetime | None = None
@@ -308,7 +308,7 @@ class Turn(Promotion):
     model: str
     at: datetime
     stored: bool = Field(True, description="False once it has been cleared away or deleted.")
-    links: int = Field(0, description="The links that were posted during this turn, and have been counted.")
+    links: int = Field(0, description="The links that were posted while it had the alias, and have been counted.")
     checked: int = Field(
         0, description="Of those, the ones whose source's list was looked at: all, or a sample."
     )

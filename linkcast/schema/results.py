@@ -124,7 +124,7 @@ class Coefficient(BaseModel):
     scale: float | None = Field(
         None,
         description="The covariate's standard deviation over pairs. Times this, estimates can be compared. "
-        "Null for the intercept, and in a model of an earlier release.",
+        "Null for the intercept, and if the stored model has none.",
     )
 
     @classmethod
@@ -167,7 +167,7 @@ class Estimates(NotedFit):
     """β with its errors."""
 
     coefficients: list[Coefficient] = []
-    inference: Inference | None = Field(None, description="Null for a model of the first release.")
+    inference: Inference | None = Field(None, description="Null if the stored model has none.")
     coefficients_pending: bool = Field(
         False,
         description="Whether `coefficients` is empty until they are asked for, as in a large fit for lists.",
@@ -291,11 +291,11 @@ class QuestionResults(BaseModel):
     baselines: dict[str, Metrics]
     reliability: list[ReliabilityBin]
     among: Among | None = Field(
-        None, description="The pairs that the lists were chosen from. Null in earlier releases."
+        None, description="The pairs that the lists were chosen from. Null if that was not stored."
     )
     hidden_links: int
     nodes: int = Field(description="The nodes whose lists were checked; a sample in a large network.")
-    intervals: Intervals | None = Field(None, description="Null for a model of the first release.")
+    intervals: Intervals | None = Field(None, description="Null if the stored model has none.")
 
 
 class Repeats(BaseModel):

@@ -22,7 +22,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def in_the_manual(language, url):
-    section = (ROOT / "docs/clients.md").read_text().partition("### openapi-generator")[2]
+    section = (ROOT / "docs/generated-clients.md").read_text().partition("## openapi-generator")[2]
     return re.search(f"```{language}\n(.*?)```", section, re.DOTALL)[1].replace("http://127.0.0.1:8000", url)
 
 

@@ -218,12 +218,14 @@ def test_the_named_neighbours_are_drawn_and_no_arc_leaves_the_drawing(page, api,
         expect(page.locator(".node.predicted.lit text")).to_have_text(each["name"])
         drawn = page.locator(".node.known.lit text").all_text_contents()
         assert sorted(drawn) == sorted(each["reasons"]["shared_neighbour_names"]) != []
-        assert page.locator(".node.known").count() == 16
+        assert page.locator(".node.known circle").count() == 16
     assert page.locator(".neighbourhood svg").evaluate(
         """svg => [...svg.querySelectorAll(".link")].map(link => link.getBBox())
             .every(box => box.y >= 0 && box.y + box.height <= svg.height.baseVal.value)"""
     )
     assert page.evaluate("document.documentElement.scrollWidth") == width
+    page.locator(".node.known.lit text").first.click()
+    expect(page.get_by_role("img", name=f"The neighbourhood of {drawn[0]}")).to_be_visible()
 
 
 def test_coefficients_are_plotted_by_their_covariates_spread(opened, api, club):

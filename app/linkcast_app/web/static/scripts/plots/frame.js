@@ -38,12 +38,6 @@ function following(make) {
   return Object.assign(box, { redraw });
 }
 
-export function text(x, y, content, anchor = "start", kind = null) {
-  return svg("text", { x, y, class: kind, "text-anchor": anchor, "dominant-baseline": "central" }, content);
-}
-
-export const dot = (cx, cy, r) => svg("circle", { cx, cy, r });
-
 /** @type {ScaleOptions} */
 export const TITLED_AXIS = { labelAnchor: "center", labelArrow: "none" };
 

@@ -2,7 +2,7 @@
 
 import { fill, html, svg } from "../dom.js";
 import { caption, counted, linkKeys, nodeKey, nodeLabel } from "../format.js";
-import { LETTER_WIDTH, drawing, text } from "./frame.js";
+import { LETTER_WIDTH, drawing } from "./frame.js";
 import { layOut } from "./layout.js";
 import { panning } from "./panning.js";
 
@@ -68,7 +68,9 @@ export async function mapPlot({ nodes, links, predicted }, open) {
       );
       if (isFree && left > 0 && right < width && y > 0 && y < height) taken.push({ name, left, right, y });
     }
-    return taken.map(({ name, left, y }) => text(left, y, name));
+    return taken.map(({ name, left, y }) =>
+      svg("text", { x: left, y, "dominant-baseline": "central" }, name),
+    );
   }
 
   const box = drawing("A map of the network", (boxWidth) => {

@@ -1,11 +1,12 @@
 // A node in the middle, its neighbours on an arc to the left, and its predictions on an arc to the right.
 // Each gets a row of its own, so labels never collide.
 
-import { html, svg, uniqueId } from "../dom.js";
+import { html } from "../dom.js";
 import { caption, linkKeys, nodeKey, nodeLabel, percent } from "../format.js";
-import { LETTER_WIDTH, dot, drawing, legend, text } from "./frame.js";
+import { LETTER_WIDTH, chart, legend } from "./frame.js";
 
-const [MARGIN, CENTRE_RADIUS, RADIUS, LONGEST_LABEL] = [16, 9, 5.5, 18];
+const [MARGIN, CENTRE_RADIUS, RADIUS, LONGEST_LABEL, WIDEST_ROW] = [24, 9, 5.5, 18, 0.28];
+const ENDS = { x1: ([{ x }]) => x, y1: ([{ y }]) => y, x2: ([, { x }]) => x, y2: ([, { y }]) => y };
 /** On each arc. */
 export const MOST_DRAWN = 16;
 
@@ -21,7 +22,6 @@ export function neighbourhoodPlot(around, predictions, { keyOf, directed, incomi
   const usual = unlisted(around.neighbours.map(keyOf));
   const centre = nodeKey(around.node);
   const links = around.links.map((link) => linkKeys(link, !!around.node.side));
-  const arrowId = uniqueId();
   let chosen = predictions[0];
 
   /** The usual ones keep their places, but the last give way to any others that the open reasons name. */
@@ -33,74 +33,84 @@ export function neighbourhoodPlot(around, predictions, { keyOf, directed, incomi
     return [...usual.filter((node) => !gone.includes(node)), ...missing];
   }
 
-  function draw(width) {
-    const neighbours = drawnNeighbours();
-    const height = width < 420 ? 360 : 480;
+  /** Whether these are all the centre, the open prediction, or neighbours that its reasons name. */
+  function areLit(...keys) {
+    const lit = (chosen ? [chosen.key, ...chosen.named] : []).map((id) => nodeKey(byId.get(id)));
+    const isOnPath = keys.length === 1 || keys.includes(centre) || keys.includes(lit[0]);
+    return isOnPath && keys.every((key) => key === centre || lit.includes(key));
+  }
+
+  /** A mark has one class and one shape, so links that differ in either are marks of their own. */
+  function linkMarks(kind, pairs, places) {
+    const groups = d3.flatGroup(
+      pairs,
+      (ends) => areLit(...ends),
+      (ends) => ends.indexOf(centre),
+    );
+    return groups.map(([isLit, centreAt, some]) => {
+      const [isSpoke, placed] = [centreAt >= 0, some.map((ends) => ends.map((key) => places.get(key)))];
+      return Plot.arrow(isSpoke ? placed : placed.map(bending), {
+        ...ENDS,
+        render: classed(`link ${kind} ${isSpoke ? "spoke" : ""} ${isLit ? "lit" : ""}`),
+        bend: isSpoke ? 0 : 16,
+        headLength: directed && isSpoke ? 8 : 0,
+        insetEnd: 2 + (centreAt === 1 ? CENTRE_RADIUS : RADIUS),
+      });
+    });
+  }
+
+  function nodeMarks(placed, letters) {
+    const tip = ({ node, kind }) =>
+      kind === "predicted" ? `${nodeLabel(node)}: ${percent(chances.get(keyOf(node)))}` : nodeLabel(node);
+    return d3
+      .flatGroup(
+        placed,
+        ({ kind }) => kind,
+        ({ key }) => areLit(key),
+      )
+      .map(([kind, isLit, some]) => {
+        const render = classed(`node ${kind} ${isLit ? "lit" : ""}`, (at) => follow(keyOf(some[at].node)));
+        return [
+          Plot.dot(some, { x: "x", y: "y", render, r: RADIUS, title: tip }),
+          Plot.text(some, {
+            x: "x",
+            y: "y",
+            render,
+            text: ({ node }) => caption(node, letters),
+            dx: kind === "known" ? -11 : 11,
+            textAnchor: kind === "known" ? "end" : "start",
+          }),
+        ];
+      });
+  }
+
+  const drawn = chart(`The neighbourhood of ${nodeLabel(around.node)}`, (width) => {
+    const height = width < 420 ? 370 : 490;
     const longest = Math.max(4, ...[...byId.values()].map((node) => nodeLabel(node).length));
     const letters = Math.min(longest, LONGEST_LABEL, Math.floor((0.25 * width) / LETTER_WIDTH));
-    const reach = Math.min(width / 2 - letters * LETTER_WIDTH - 14, 0.6 * height);
-    const middle = [width / 2, height / 2];
-    const places = new Map([
-      [centre, middle],
-      ...arc(neighbours, middle, -reach, height),
-      ...arc(others, middle, reach, height),
-    ]);
-    const marker = (kind) => (directed ? `url(#${arrowId}-${kind})` : null);
-    const link = (ends, kind) => {
-      const isSpoke = ends.includes(centre);
-      const [from, to] = ends.map((key) => places.get(key));
-      const d = isSpoke
-        ? spoke(from, to, 1 + (ends[1] === centre ? CENTRE_RADIUS : RADIUS))
-        : chord(from, to, middle, height);
-      return [
-        ends,
-        svg("path", {
-          d,
-          class: `link ${kind} ${isSpoke ? "spoke" : ""}`,
-          "marker-end": isSpoke && marker(kind),
-        }),
-      ];
+    const beside = Math.max(letters * LETTER_WIDTH + 14, width / 2 - 0.6 * height);
+    const middle = { key: centre, x: 0, y: 0 };
+    const outer = [...arc(drawnNeighbours(), "known"), ...arc(others, "predicted")];
+    const places = new Map([middle, ...outer].map((place) => [place.key, place]));
+    const known = links.filter((ends) => ends.every((key) => places.has(key)));
+    const predicted = others.map((node) => (incoming ? [nodeKey(node), centre] : [centre, nodeKey(node)]));
+    const own = { x: "x", y: "y", render: classed("centre strong") };
+    return {
+      height,
+      margin: MARGIN,
+      marginLeft: beside,
+      marginRight: beside,
+      x: { domain: [-1, 1], axis: null },
+      y: { domain: [1, -1], axis: null },
+      marks: [
+        linkMarks("known", known, places),
+        linkMarks("predicted", predicted, places),
+        nodeMarks(outer, letters),
+        Plot.dot([middle], { ...own, r: CENTRE_RADIUS }),
+        Plot.text([middle], { ...own, text: () => caption(around.node, LONGEST_LABEL), dy: -22 }),
+      ],
     };
-    const outer = (node, side, kind) => {
-      const [x, y] = places.get(nodeKey(node));
-      const shown = nodeLabel(node);
-      const tip = kind === "predicted" ? `${shown}: ${percent(chances.get(keyOf(node)))}` : shown;
-      const label = text(x + 11 * side, y, caption(node, letters), side < 0 ? "end" : "start");
-      const group = svg(
-        "g",
-        { class: `node ${kind}`, onclick: () => follow(keyOf(node)) },
-        svg("title", {}, tip),
-        dot(x, y, RADIUS),
-        label,
-      );
-      return [[nodeKey(node)], group];
-    };
-    const marked = [
-      ...links.filter((ends) => ends.every((key) => places.has(key))).map((ends) => link(ends, "known")),
-      ...others.map((node) =>
-        link(incoming ? [nodeKey(node), centre] : [centre, nodeKey(node)], "predicted"),
-      ),
-      ...neighbours.map((node) => outer(node, -1, "known")),
-      ...others.map((node) => outer(node, 1, "predicted")),
-    ];
-    light(marked);
-    const name = text(middle[0], middle[1] - 22, caption(around.node, LONGEST_LABEL), "middle", "strong");
-    const own = svg("g", { class: "centre" }, dot(...middle, CENTRE_RADIUS), name);
-    return { height, marks: [arrows(arrowId), marked.map(([, element]) => element), own] };
-  }
-
-  /** Light the open prediction, and the paths to it through the neighbours that its reasons name. */
-  function light(marked) {
-    if (!chosen) return;
-    const [target, ...named] = [chosen.key, ...chosen.named].map((id) => nodeKey(byId.get(id)));
-    const lit = new Set([centre, target, ...named]);
-    for (const [keys, element] of marked) {
-      const isOnPath = keys.length === 1 || keys.includes(centre) || keys.includes(target);
-      element.classList.toggle("lit", isOnPath && keys.every((key) => lit.has(key)));
-    }
-  }
-
-  const drawn = drawing(`The neighbourhood of ${nodeLabel(around.node)}`, draw);
+  });
   function highlight(key) {
     chosen = predictions.find((each) => each.key === key);
     drawn.redraw();
@@ -116,55 +126,39 @@ export function neighbourhoodPlot(around, predictions, { keyOf, directed, incomi
 }
 
 /**
+ * Places from -1 to 1 each way, around the node in the middle.
  * @param {Api<"NodeInfo">[]} nodes
- * @param {number[]} middle
- * @returns {[string, number[]][]}
+ * @param {"known" | "predicted"} kind
  */
-function arc(nodes, [x, y], reach, height) {
-  const half = height / 2 - MARGIN;
-  const step = Math.min(60, (2 * half) / Math.max(1, nodes.length - 1));
-  return nodes.map((node, place) => {
-    const rise = (place - (nodes.length - 1) / 2) * step;
-    return [nodeKey(node), [x + reach * Math.sqrt(1 - 0.75 * (rise / half) ** 2), y + rise]];
+function arc(nodes, kind) {
+  const half = Math.min(1, (WIDEST_ROW * (nodes.length - 1)) / 2);
+  const rows = d3.scalePoint(nodes.map(nodeKey), [-half, half]);
+  return nodes.map((node) => {
+    const y = rows(nodeKey(node));
+    return {
+      node,
+      kind,
+      key: nodeKey(node),
+      y,
+      x: (kind === "known" ? -1 : 1) * Math.sqrt(1 - 0.75 * y ** 2),
+    };
   });
 }
 
 /**
- * A straight line that stops `gap` short of its end, to leave room for an arrow's head.
- * @param {number[]} from
- * @param {number[]} to
+ * An arrow bends clockwise. With its ends in this order, a link within one arc bends towards the middle, and
+ * one across bends away, so as not to seem to touch it.
  */
-function spoke([x1, y1], [x2, y2], gap) {
-  const share = 1 - gap / Math.hypot(x2 - x1, y2 - y1);
-  return `M${x1} ${y1}L${x1 + share * (x2 - x1)} ${y1 + share * (y2 - y1)}`;
+function bending([one, other]) {
+  const isClockwise = one.x * other.y > one.y * other.x;
+  return isClockwise === (one.kind !== other.kind) ? [one, other] : [other, one];
 }
 
-/**
- * A link within one arc bends towards the middle; one across bends away, so as not to seem to touch it.
- * @param {number[]} from
- * @param {number[]} to
- * @param {number[]} middle
- */
-function chord([x1, y1], [x2, y2], [x, y], height) {
-  const [midX, midY] = [(x1 + x2) / 2, (y1 + y2) / 2];
-  const isAcross = x1 < x !== x2 < x;
-  // A curve stays within its ends and its control point, so that point stays within the drawing.
-  const bend = Math.min(height, Math.max(0, midY + (midY > y ? 70 : -70)));
-  const control = isAcross ? [midX, bend] : [midX + 0.45 * (x - midX), midY];
-  return `M${x1} ${y1}Q${control} ${x2} ${y2}`;
-}
-
-function arrows(id) {
-  const shape = {
-    viewBox: "0 0 8 8",
-    refX: 7,
-    refY: 4,
-    markerWidth: 7,
-    markerHeight: 7,
-    markerUnits: "userSpaceOnUse",
-    orient: "auto",
+/** For a mark's `render`, since Plot gives a mark one class at most. `click` is given its datum's place. */
+function classed(names, click = null) {
+  return (index, scales, values, dimensions, context, next) => {
+    const group = d3.select(next(index, scales, values, dimensions, context)).classed(names, true);
+    if (click) group.selectChildren().on("click", (_, at) => click(at));
+    return group.node();
   };
-  const arrow = (kind) =>
-    svg("marker", { id: `${id}-${kind}`, class: kind, ...shape }, svg("path", { d: "M0 0 8 4 0 8z" }));
-  return svg("defs", {}, ["known", "predicted"].map(arrow));
 }
