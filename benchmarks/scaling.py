@@ -1,8 +1,9 @@
-"""Large networks over HTTP: python -m benchmarks.scaling NODES [--effort E] [--no-lists] [--csv FILE]
+"""Large networks over HTTP: python -m benchmarks.scaling NODES [--effort E] [--no-lists] [--timed]
 
 The generated network has ten links a node, and LINKCAST_FILES_URL is a folder. Memory is the most that any
 one process held for itself (Linux's RssAnon), over the upload, the fit and the stored lists. Pages of files
-are left out, since the system can put them aside. FILE keeps the network from one run to the next.
+are left out, since the system can put them aside. With --timed, each link has a random quantity and time.
+--csv FILE keeps the network from one run to the next.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import polars as pl
 import psutil
 
@@ -86,16 +88,24 @@ def measure(folder: Path, links: Path, lists: bool, effort: str) -> None:
         )
 
 
+def as_log(links: pl.DataFrame) -> pl.DataFrame:
+    rng = np.random.default_rng(0)
+    times = pl.from_epoch(pl.Series(rng.integers(1_600_000_000, 1_700_000_000, len(links))))
+    return links.with_columns(quantity=rng.integers(1, 5, len(links)), time=times)
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("nodes", type=int)
     parser.add_argument("--effort", default="standard")
     parser.add_argument("--no-lists", action="store_true")
+    parser.add_argument("--timed", action="store_true")
     parser.add_argument("--csv", type=Path)
     given = parser.parse_args()
     compile_kernels()
     with TemporaryDirectory() as scratch:
         if not (path := given.csv or Path(scratch, "edges.csv")).exists():
-            generated.communities(given.nodes, 10 * given.nodes).write_csv(path)
+            rows = generated.communities(given.nodes, 10 * given.nodes)
+            (as_log(rows) if given.timed else rows).write_csv(path)
         heading(f"{given.nodes:,} nodes", given.effort)
         measure(Path(scratch, "service"), path, not given.no_lists, given.effort)

@@ -11,12 +11,13 @@ from linkcast.client.remote_model import RemoteModel
 from linkcast.client.request_bodies import form, is_plain_rows
 from linkcast.client.transport import ApiError, Connection, route
 from linkcast.schema.access import BACKUP_CONTENTS, BackupContents, KeyInfo, NewKey, Project
+from linkcast.schema.alias_resources import Alias, ChangeInfo, ShownInfo
 from linkcast.schema.asked_ids import AskedIds
 from linkcast.schema.destinations import Destination, written_whole
 from linkcast.schema.errors import InputError
 from linkcast.schema.options import without_none
 from linkcast.schema.python_tables import Source
-from linkcast.schema.resources import Alias, ChangeInfo, NetworkInfo, Preview, ShownInfo
+from linkcast.schema.resources import NetworkInfo, Preview
 from linkcast.schema.rows import Rows, rows_of
 
 NodeTables: TypeAlias = Source | Sequence[Source]

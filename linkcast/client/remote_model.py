@@ -15,17 +15,10 @@ from linkcast.schema.destinations import Destination, export_format, refuse_form
 from linkcast.schema.errors import InputError, option
 from linkcast.schema.evaluations import EvaluationResult
 from linkcast.schema.id_types import IdType
+from linkcast.schema.list_options import Direction, ListOptions, ListRules, NewNode, UnknownIds
 from linkcast.schema.model_methods import ModelMethods
 from linkcast.schema.notebook_summary import summary_html
-from linkcast.schema.options import (
-    Direction,
-    ListOptions,
-    ListRules,
-    NewNode,
-    UnknownIds,
-    validated,
-    without_none,
-)
+from linkcast.schema.options import validated, without_none
 from linkcast.schema.predictions import Answers, DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.python_tables import Source, as_json
 from linkcast.schema.resources import (

@@ -9,6 +9,7 @@ import numpy as np
 from linkcast.network.events import run_numbers
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Csr, Floats, Mask, canonical, sums_by
+from linkcast.numerics.paging import gathered, run_parts
 from linkcast.numerics.products import entries
 from linkcast.rerank.features import Features
 from linkcast.rerank.features.attribute_factors import AttributeFactors
@@ -79,7 +80,8 @@ def other_kinds(graph: Graph, any_link: Csr) -> Scoring:
 def recent_links(snapshot: Snapshot, share: float) -> Floats:
     """Per node, the links to it that have an event among the latest `share` of all events."""
     events = snapshot.liked_events
-    latest = np.unique(events.link_numbers[events.times >= np.quantile(events.times, 1 - share)])
+    latest = np.zeros(len(events.links), bool)
+    latest[events.link_numbers[events.times >= np.quantile(events.times, 1 - share)]] = True
     return np.diff(snapshot.layout.matrices(snapshot.links[latest], 1.0)[1].indptr).astype(float)
 
 
@@ -95,11 +97,16 @@ def decayed_events(snapshot: Snapshot, share: float, reverse: float = 0.5) -> Cs
     In a directed network those of the reverse pair count too, times `reverse`.
     """
     events, half_life = snapshot.liked_events, (share < 1 and snapshot.half_life(None, share)) or np.inf
-    ages = (snapshot.steady_clock.now - snapshot.times) / half_life
-    # Beyond 30 half-lives it falls slowly, so that the older pairs still have an order.
-    decays = np.exp2(-np.minimum(ages, 30)) / np.maximum(ages - 29, 1)
-    is_first = np.diff(run_numbers(events.link_numbers, events.times), prepend=-1) > 0
-    counts = sums_by(events.link_numbers, decays * is_first)
+    times, links = snapshot.times, events.link_numbers
+
+    def of_links(part: slice) -> list[Floats]:
+        ages = (snapshot.steady_clock.now - times[part]) / half_life
+        # Beyond 30 half-lives it falls slowly, so that the older pairs still have an order.
+        decays = np.exp2(-np.minimum(ages, 30)) / np.maximum(ages - 29, 1)
+        is_first = np.diff(run_numbers(links[part], events.times[part]), prepend=-1) > 0
+        return [sums_by(links[part] - links[part][:1], decays * is_first)]
+
+    (counts,) = gathered(map(of_links, run_parts(links)), len(events.links))
     sent, received = snapshot.layout.matrices(snapshot.links, counts)
     return canonical(sent + reverse * received) if snapshot.layout.directed and reverse else sent
 

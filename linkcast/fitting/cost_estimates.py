@@ -30,18 +30,17 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
         working = 120 * table + min(TILE_CACHE_BYTES, 4 * terms * layout.cell_count)
     else:
         working = 4 * table + min(24 * table + 8 * terms * links, _UNPAGED_BYTES)
-    # Plain links are taken part by part. Weights, times and kinds are worked on whole, a fold at a time.
     is_plain = not network.weighted and network.events.link_column is None
-    snapshots = (16 if is_plain else 100) * links + 200 * network.size * (1 + network.directed / 2)
+    snapshots = (16 if is_plain else 40) * links + 200 * network.size * (1 + network.directed / 2)
     snapshots += min(184 * links, _UNPAGED_BYTES)
-    snapshots += 80 * len(network.events) * network.events.timed
+    snapshots += 30 * len(network.events) * network.events.timed
     reranker = _reranker_bytes(layout, links, EFFORTS[options.effort]) * options.rerank
     covariates = terms * 8 * 2**20 + sum(
         60 * s.members.nnz + min(2500 * network.size, 300 * 2**20) for s in network.sets.values()
     )
     # The rules of succession and the fast counts, held for two folds at once, and the replay's examples.
     events = len(network.events) if network.events.timed and options.use_time else 0
-    order = (min(480 * events, 720 * 2**20) + 400 * events) * options.rerank
+    order = (min(480 * events, 720 * 2**20) + 150 * events) * options.rerank
     replays = options.rerank * (1 + tells_relations_apart(network, options))
     order += 45_000 * min(events // 2, 4 * EFFORTS[options.effort].replayed // 3) * replays
     described = (
@@ -49,7 +48,7 @@ def estimate_fit_bytes(network: Network, options: FitOptions) -> int:
         * options.rerank
         * (100 * links + min(3000 * network.size, 600 * 2**20))
     )
-    weights = network.weighted * (100 * links + 900 * network.size)
+    weights = network.weighted * (40 * links + 400 * network.size)
     # The mixed model's last sample has six pairs a link, in both orders. A fit for lists keeps it small.
     working += (
         12

@@ -7,12 +7,14 @@ other processes compile those that it will need, from the last backwards, and th
 
 import gc
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from numba import types
@@ -38,12 +40,13 @@ def compiling_ahead(needs: list[str]) -> Iterator[None]:
         if sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules):
             print("Linkcast is compiling for this machine. Later runs start at once.", file=sys.stderr)
         # The working folder is the user's, so the helpers must import nothing from it.
-        root, quiet = Path(__file__).parents[2], subprocess.DEVNULL
+        env = os.environ | {"PYTHONPATH": str(Path(__file__).parents[2])}
+        quiet = subprocess.DEVNULL
         for place in range(count):
-            command = [sys.executable, "-m", __name__, str(place), str(count), *needs]
+            command = [sys.executable, "-P", "-m", __name__, str(place), str(count), *needs]
             # Where no process can be started, the fit compiles all by itself.
             with suppress(OSError):
-                helpers.append(subprocess.Popen(command, cwd=root, stdin=quiet, stdout=quiet, stderr=quiet))
+                helpers.append(subprocess.Popen(command, env=env, stdin=quiet, stdout=quiet, stderr=quiet))
 
     on_miss.append(begin)
     try:
@@ -55,8 +58,11 @@ def compiling_ahead(needs: list[str]) -> Iterator[None]:
             helper.wait()
 
 
-def numba_type(spelled: str | list[Any]) -> types.Type:
-    """A list is a tuple, `float32` a number, and `float32 2 C` an array."""
+def numba_type(spelled: str | list[Any] | dict[str, list[Any]]) -> types.Type:
+    """A list is a tuple, `{class: list}` a named one, `float32` a number, and `float32 2 C` an array."""
+    if isinstance(spelled, dict):
+        ((named, fields),) = spelled.items()
+        return types.BaseTuple.from_types([*map(numba_type, fields)], resolve_name(named))
     if isinstance(spelled, list):
         return types.BaseTuple.from_types([*map(numba_type, spelled)])
     name, *shape = spelled.split()

@@ -10,7 +10,8 @@ from linkcast.network import Network
 from linkcast.network.changes import Change
 from linkcast.readers.change_context import ChangeContext
 from linkcast.schema.errors import InputError, Sentence, option, quoted
-from linkcast.schema.options import FitOptions, Rules, WeightType
+from linkcast.schema.list_options import Rules
+from linkcast.schema.options import FitOptions, WeightType
 
 
 def check_change(change: Change, options: FitOptions, weight_type: WeightType | None) -> None:

@@ -17,6 +17,7 @@ from linkcast.network.pair_space import Layout
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.splits import Split
 from linkcast.numerics.arrays import summable
+from linkcast.numerics.paging import paged
 from linkcast.predicting.link_weights import BLEND_TERMS, WeightFit, WeightPredictor, WeightScale
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.options import FitOptions
@@ -51,7 +52,7 @@ def _solved(
 ) -> Glm:
     """With a generator of its own, so that the weights have no bearing on the lists."""
     design = Design([], *np.zeros((3, 0)))
-    responses = replace(rows, values=scale.inward(rows.values))
+    responses = replace(rows, values=paged(scale.inward(rows.values)))
     if not responses.values.any():
         return Glm.constant(layout, 0, 0.0)
     problem = Problem(layout, Family(IDENTITY), design, responses, Pairs.none(), True, listed_only=True)
@@ -61,7 +62,7 @@ def _solved(
 
 
 def _summable(rows: Pairs) -> Pairs:
-    return replace(rows, values=summable(rows.values))
+    return replace(rows, values=paged(summable(rows.values)))
 
 
 def _scale_of(weights: np.ndarray) -> WeightScale:

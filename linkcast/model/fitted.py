@@ -49,21 +49,18 @@ from linkcast.schema.destinations import Destination, export_format, refuse_form
 from linkcast.schema.errors import InputError, option
 from linkcast.schema.evaluations import EvaluationOptions, EvaluationResult
 from linkcast.schema.id_types import IdType
-from linkcast.schema.model_methods import ModelMethods
-from linkcast.schema.notebook_summary import summary_html
-from linkcast.schema.options import (
+from linkcast.schema.list_options import (
     Direction,
     ListOptions,
     ListRules,
     NewNode,
     OverviewOptions,
-    Schema,
     ScoreOptions,
-    SimulationOptions,
     UnknownIds,
-    validated,
-    without_none,
 )
+from linkcast.schema.model_methods import ModelMethods
+from linkcast.schema.notebook_summary import summary_html
+from linkcast.schema.options import Schema, SimulationOptions, validated, without_none
 from linkcast.schema.predictions import Answers, DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.resources import USUAL_NEIGHBOURS, Neighbourhood, NodeInfo, Overview
 from linkcast.schema.results import FitStatistic, Report

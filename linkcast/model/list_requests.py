@@ -17,7 +17,7 @@ from linkcast.predicting.selection import OwnCandidates, Selection
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.predicting.where_notes import empty_list_note
 from linkcast.schema.errors import InputError, option, records_of
-from linkcast.schema.options import Direction, ListOptions, NewNode
+from linkcast.schema.list_options import Direction, ListOptions, NewNode
 from linkcast.schema.predictions import Answers, NodePredictions, Prediction
 
 _ROWS_AT_ONCE, _EXPLAINED_AT_ONCE = 50_000, 4000

@@ -29,7 +29,7 @@ from linkcast.predicting.selection import OwnCandidates, Selection
 from linkcast.predicting.similar_nodes import Resemblance
 from linkcast.rerank.new_links import StandIn, has_links
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.options import ListOptions, NewNode
+from linkcast.schema.list_options import ListOptions, NewNode
 from linkcast.schema.predictions import Prediction
 
 _NEW_NODES_AT_ONCE = 1000

@@ -22,7 +22,7 @@ from linkcast.predicting.selection import Selection
 from linkcast.readers.change_context import ChangeContext
 from linkcast.readers.changed_network import changed_network
 from linkcast.readers.tables.table import shown
-from linkcast.schema.options import ListOptions, Rules, ScoreOptions
+from linkcast.schema.list_options import ListOptions, Rules, ScoreOptions
 from linkcast.schema.predictions import Answers, PairScore
 from linkcast.schema.resources import Overview
 

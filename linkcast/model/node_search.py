@@ -12,7 +12,7 @@ from linkcast.predicting.directions import direction_of
 from linkcast.predicting.labels import label_number
 from linkcast.predicting.node_fields import cell_value
 from linkcast.schema.errors import InputError
-from linkcast.schema.options import Direction
+from linkcast.schema.list_options import Direction
 from linkcast.schema.resources import MOST_ITEMS_SHOWN, USUAL_NEIGHBOURS, Link, Neighbourhood, NodeInfo, Page
 
 

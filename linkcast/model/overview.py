@@ -10,7 +10,7 @@ from linkcast.numerics.pace import paced
 from linkcast.predicting.answers import Answerer
 from linkcast.predicting.pair_scores import link_records
 from linkcast.predicting.top_links import likeliest_links
-from linkcast.schema.options import OverviewOptions
+from linkcast.schema.list_options import OverviewOptions
 from linkcast.schema.resources import Overview
 
 _ROUNDS = 4

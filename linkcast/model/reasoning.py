@@ -23,7 +23,7 @@ from linkcast.predicting.relatives import add_relatives
 from linkcast.predicting.selection import OwnCandidates
 from linkcast.predicting.similar_nodes import Resemblance
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 from linkcast.schema.predictions import KindPath, Reasons
 
 _EXPLAINED_AT_ONCE = 1024

@@ -27,7 +27,7 @@ from linkcast.predicting.ready_lists import LENGTH
 from linkcast.predicting.selection import Selection
 from linkcast.predicting.top_links import TOP_LINKS
 from linkcast.schema.errors import UnknownNodeError, option
-from linkcast.schema.options import NO_RULES, Direction, ListOptions, ListRules, NewNode
+from linkcast.schema.list_options import NO_RULES, Direction, ListOptions, ListRules, NewNode
 from linkcast.schema.predictions import Answers, NodePredictions
 
 _DEFAULTS = ListOptions()

@@ -8,6 +8,8 @@ import numpy as np
 from linkcast.network.events import Events, run_numbers
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Floats, Ints, as_nodes, group_starts
+from linkcast.numerics.paging import concatenated, filled, paged, taken
+from linkcast.numerics.sorting import lexsorted
 
 
 @dataclass(frozen=True)
@@ -24,22 +26,22 @@ class Histories:
     @staticmethod
     def of(layout: Layout, events: Events, rows: Ints | slice = slice(None)) -> "Histories":
         """Of these `rows` of the events, whose order settles ties."""
-        links, times = events.links[events.link_numbers[rows]], events.times[rows]
-        owners, partners = links.sources, links.targets
-        places = np.arange(len(owners), dtype=np.int32)
+        links, times = events.links[taken(events.link_numbers, rows)], taken(events.times, rows)
+        places = paged(np.arange(len(links), dtype=np.int32))
+        columns = [links.sources, links.targets, times, places]
         if layout.symmetric:
-            owners, partners, places = np.r_[owners, partners], np.r_[partners, owners], np.r_[places, places]
-        return Histories.in_order(layout.size, owners, partners, times[places], places)
+            turned = [links.targets, links.sources, times, places]
+            columns = [*map(concatenated, zip(columns, turned, strict=True))]
+        return Histories.in_order(layout.size, *columns)
 
     @staticmethod
     def in_order(nodes: int, owners: Ints, partners: Ints, times: Floats, places: Ints) -> "Histories":
-        order = np.lexsort((times, owners))
-        starts = group_starts(owners, nodes)
-        return Histories(starts, as_nodes(partners[order]), times[order], places[order])
+        order, starts = lexsorted(times, owners), group_starts(owners, nodes)
+        return Histories(starts, as_nodes(taken(partners, order)), taken(times, order), taken(places, order))
 
     @cached_property
     def owners(self) -> Ints:
-        return np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts))
+        return paged(np.repeat(np.arange(len(self.starts) - 1, dtype=np.int32), np.diff(self.starts)))
 
     @cached_property
     def occasions(self) -> Ints:
@@ -51,7 +53,7 @@ class Histories:
         """Per event, how many of its owner's came after it. Of those at the same time, half count."""
         lengths = np.bincount(self.occasions)
         firsts = np.cumsum(lengths) - lengths
-        return self.starts[self.owners + 1] - 1 - np.repeat(firsts + (lengths - 1) / 2, lengths)
+        return paged(self.starts[self.owners + 1] - 1 - np.repeat(firsts + (lengths - 1) / 2, lengths))
 
 
 def ages_among(clock: Floats, times: Floats) -> Floats:
@@ -59,4 +61,4 @@ def ages_among(clock: Floats, times: Floats) -> Floats:
 
     On this scale a busy period and a quiet one look alike.
     """
-    return 1 - np.searchsorted(clock, times, "right") / max(len(clock), 1)
+    return filled(len(times), lambda part: 1 - clock.searchsorted(times[part], "right") / max(len(clock), 1))

@@ -18,7 +18,9 @@ from linkcast.network.events import Events
 from linkcast.network.histories import ages_among
 from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, as_nodes, canonical, csr, group_starts, sums_by
+from linkcast.numerics.paging import concatenated, gathered, paged
 from linkcast.numerics.products import entries
+from linkcast.numerics.sorting import places_by
 
 
 class Hops(NamedTuple):
@@ -58,8 +60,11 @@ class RelationEnds:
     @cached_property
     def held(self) -> Csr:
         """Rows x slots: the far ends of each row's links."""
-        rows, known = np.repeat(np.arange(len(self.degrees)), self.degrees), self.steps.slots >= 0
-        return csr(rows[known], self.steps.slots[known], 1.0, (len(self.degrees), self.slot_count))
+        rows, known = (
+            np.repeat(np.arange(len(self.degrees), dtype=np.int32), self.degrees),
+            self.steps.slots >= 0,
+        )
+        return paged(csr(rows[known], self.steps.slots[known], 1.0, (len(self.degrees), self.slot_count)))
 
     @cached_property
     def degrees(self) -> Ints:
@@ -90,20 +95,20 @@ class RelationGraph:
         self.layout, self.levels, self.timed = layout, events.relation_names, timed
         self.links = links = events.triples
         self.weight_type = events.weight_type
-        self.codes = np.where(links.relations < 0, len(self.levels), links.relations).astype(np.int32)
+        self.codes = paged(np.where(links.relations < 0, len(self.levels), links.relations).astype(np.int32))
         self.flip = 0 if layout.symmetric else 1
         """A link's role at one end is its role at the other, XOR this."""
         self.role_count = 2 * len(self.levels) + 2
-        self.clock = np.sort(events.times) if timed else np.empty(0)
+        self.clock = paged(np.sort(events.times)) if timed else np.empty(0)
         ages = ages_among(self.clock, events.times[events.latest]) if timed else np.zeros(len(links))
         both = Arrivals(
-            np.r_[links.sources, links.targets],
-            np.r_[2 * self.codes, 2 * self.codes + self.flip],
-            np.r_[links.targets, links.sources],
-            np.r_[links.values, links.values],
-            np.r_[ages, ages],
+            concatenated([links.sources, links.targets]),
+            concatenated([2 * self.codes, 2 * self.codes + self.flip]),
+            concatenated([links.targets, links.sources]),
+            concatenated([links.values, links.values]),
+            concatenated([ages, ages]),
         )
-        self._slot_keys, slots = self._slots(both, layout.size)
+        self._slot_keys, slots = paged(self._slots(both, layout.size))
         self._counts = slots.counts
         self.nodes = RelationEnds(self._steps(both, layout.size), slots, len(self._slot_keys))
 
@@ -142,7 +147,7 @@ class RelationGraph:
     @cached_property
     def holders(self) -> Csr:
         """slots x nodes."""
-        return canonical(self.nodes.held.T)
+        return paged(canonical(self.nodes.held.T))
 
     @cached_property
     def _by_role(self) -> tuple[Ints, Ints]:
@@ -150,22 +155,32 @@ class RelationGraph:
         return np.lexsort((-slots.counts, slots.roles)), group_starts(slots.roles, self.role_count)
 
     def _slots(self, arrivals: Arrivals, count: int) -> tuple[Ints, Slots]:
-        keys, places = np.unique(
-            arrivals.rows.astype(np.int64) * self.role_count + arrivals.roles, return_inverse=True
-        )
-        counts = np.bincount(places, minlength=len(keys))
-        recent = sums_by(places, np.exp(-arrivals.ages / _RECENT_SHARE), len(keys))
+        rows = arrivals.rows
+
+        def of(some: Ints | slice) -> tuple[Ints, Floats, Floats]:
+            own = rows[some].astype(np.int64) * self.role_count + arrivals.roles[some]
+            keys, places = np.unique(own, return_inverse=True)
+            recent = sums_by(places, np.exp(-arrivals.ages[some] / _RECENT_SHARE), len(keys))
+            return keys, _single(np.bincount(places, minlength=len(keys))), _single(recent)
+
+        keys, counts, recent = gathered(map(of, places_by(rows)), len(rows))
         owners, roles = np.divmod(keys, self.role_count)
-        return keys, Slots(group_starts(owners, count), as_nodes(roles), _single(counts), _single(recent))
+        return keys, Slots(group_starts(owners, count), as_nodes(roles), counts, recent)
 
     def _steps(self, arrivals: Arrivals, count: int) -> Hops:
-        order = np.lexsort((arrivals.roles ^ self.flip, arrivals.others, arrivals.rows))
-        others, roles = as_nodes(arrivals.others[order]), as_nodes(arrivals.roles[order] ^ self.flip)
-        slots = self.slots_of(others, roles)
-        damping = np.append(self._counts, 1)[slots] ** -0.5
-        # Tighter than `summable`, since these weights become float32.
-        values = (damping, arrivals.weights[order].clip(-1e30, 1e30), arrivals.ages[order])
-        return Hops(group_starts(arrivals.rows, count), others, roles, slots, *map(_single, values))
+        counts = np.append(self._counts, 1)
+
+        def of(some: Ints | slice) -> list[np.ndarray]:
+            own = Arrivals(*(column[some] for column in vars(arrivals).values()))
+            order = np.lexsort((own.roles ^ self.flip, own.others, own.rows))
+            others, roles = as_nodes(own.others[order]), as_nodes(own.roles[order] ^ self.flip)
+            slots = self.slots_of(others, roles)
+            # Tighter than `summable`, since these weights become float32.
+            values = (counts[slots] ** -0.5, own.weights[order].clip(-1e30, 1e30), own.ages[order])
+            return [others, roles, slots, *map(_single, values)]
+
+        columns = gathered(map(of, places_by(arrivals.rows)), len(arrivals.rows))
+        return Hops(group_starts(arrivals.rows, count), *columns)
 
 
 def _single(values: Floats | Ints) -> Floats:

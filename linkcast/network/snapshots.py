@@ -16,7 +16,7 @@ from linkcast.network.structure import Network
 from linkcast.network.weighing import are_dislikes
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask
 from linkcast.numerics.indexes import Indexes
-from linkcast.numerics.paging import counts_of, paged
+from linkcast.numerics.paging import blank, counts_of, filled, paged, parts, taken
 from linkcast.schema.options import Among
 
 
@@ -113,11 +113,13 @@ class Snapshot:
         """Over the units: those that have any of these events."""
         if len(events) == len(self.units):
             return events
-        return np.bincount(self.unit_numbers[events], minlength=len(self.units)) > 0
+        has_one = blank(len(self.units), bool)
+        has_one[taken(self.unit_numbers, events)] = True
+        return has_one
 
     def events_of(self, units: Mask) -> Mask:
         """Over the network's events: the visible ones of these units."""
-        events = units if len(units) == len(self.network.events) else units[self.unit_numbers]
+        events = units if len(units) == len(self.network.events) else taken(units, self.unit_numbers)
         return events if self.visible is None else events & self.visible
 
     @property
@@ -219,7 +221,8 @@ class Snapshot:
     @property
     def times(self) -> Floats:
         """Of the `liked_events`, with the present for any stray time beyond it."""
-        return np.minimum(self.liked_events.times, self.steady_clock.now)
+        times = self.liked_events.times
+        return np.minimum(times, self.steady_clock.now, out=blank(len(times)))
 
     @cached_property
     def ages(self) -> Floats:
@@ -231,17 +234,18 @@ class Snapshot:
         if half_life is None:
             return np.ones(len(self.liked_events))
         times = self.times
-        now = np.full(len(times), self.steady_clock.now)
+        (now := blank(len(times)))[:] = self.steady_clock.now
         if self.question.own_clocks:
             own = self.histories
-            np.minimum.at(now, own.events, own.times[own.starts[own.owners + 1] - 1])
-        return decayed(now - times, half_life)
+            for part in parts(len(own.events)):
+                np.minimum.at(now, own.events[part], own.times[own.starts[own.owners[part] + 1] - 1])
+        return filled(len(times), lambda part: decayed(now[part] - times[part], half_life))
 
     def freshness(self, half_life: float | None) -> Floats:
         """Per link, the decay of its latest event."""
         if not self.question.timed:
             return np.ones(len(self.links))
-        fresh = np.zeros(len(self.links))
+        fresh = blank(len(self.links))
         np.maximum.at(fresh, self.liked_events.link_numbers, self.decays(half_life))
         return fresh
 

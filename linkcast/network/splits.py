@@ -16,6 +16,7 @@ from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.numerics.paging import filled, paged, places_of, taken
 from linkcast.numerics.products import entries
+from linkcast.numerics.sorting import first_places, lexsorted
 from linkcast.schema.options import Among
 
 FEWEST_HIDDEN = 10
@@ -181,7 +182,7 @@ def _up_to(snapshot: Snapshot, visible: Mask) -> Snapshot:
     is of no use when it is served.
     """
     kept, absent = snapshot.units_with(visible), np.ones(snapshot.network.size, bool)
-    absent[snapshot.units.sources[kept]] = absent[snapshot.units.targets[kept]] = False
+    absent[taken(snapshot.units.sources, kept)] = absent[taken(snapshot.units.targets, kept)] = False
     return replace(snapshot, visible=visible, absent=absent)
 
 
@@ -207,18 +208,16 @@ def time_splits(
 
     With a horizon, a window is as long as that. One `to_learn` from is followed by a `share` at least.
     """
-    units, order = snapshot.unit_numbers, np.flatnonzero(snapshot.seen_events)
-    times, horizon = (
-        np.minimum(snapshot.network.events.times, snapshot.steady_clock.now),
-        snapshot.question.horizon,
-    )
+    units, order, horizon = snapshot.unit_numbers, places_of(snapshot.seen_events), snapshot.question.horizon
+    times = paged(np.minimum(snapshot.network.events.times, snapshot.steady_clock.now))
     # Links of one time come in random order. So a few yearly snapshots are cut too, within the latest year.
-    lots = rng.random(len(mirrors))
-    order = order[np.lexsort((np.minimum(lots, lots[mirrors])[units[order]], times[order]))]
+    lots = paged(rng.random(len(mirrors)))
+    lots = filled(len(order), lambda part: np.minimum(lots[own := units[order[part]]], lots[mirrors[own]]))
+    order = taken(order, lexsorted(lots, taken(times, order)))
     # Unless pairs repeat, only a link's first event counts.
-    counted = np.arange(len(order)) if repeats else np.sort(np.unique(units[order], return_index=True)[1])
+    counted = paged(np.arange(len(order)) if repeats else np.sort(first_places(taken(units, order))))
     earliest = 0 if among is None else np.flatnonzero(~among[order[counted]]).max(initial=-1) + 1
-    end, clock = len(counted), times[order[counted]]
+    end, clock = len(counted), taken(times, taken(order, counted))
     while end and share:
         start = _between_times(clock, max(int(end * (1 - share)), earliest), earliest, end)
         if horizon is not None:
@@ -272,13 +271,18 @@ def own_splits(
     only sources whose latest are all of those events take part.
     """
     network = snapshot.network
-    events, links, order = network.events, snapshot.unit_numbers, np.flatnonzero(snapshot.seen_events)
-    order = order[np.argsort(events.times[order], kind="stable")]
+    events, links, order = network.events, snapshot.unit_numbers, places_of(snapshot.seen_events)
+    order = taken(order, lexsorted(taken(events.times, order)))
     if not repeats:
-        order = order[np.unique(links[order], return_index=True)[1]]
+        order = taken(order, first_places(taken(links, order)))
     own = Histories.of(snapshot.layout, events, order)
-    first, last = (own.occasions[own.starts[own.owners + step] - step] for step in (0, 1))
-    lengths, from_end = last - first + 1, last - own.occasions + 1
+
+    def last(part: slice, step: int = 1) -> Ints:
+        """Of each event's owner: its last occasion, or with no `step` its first."""
+        return own.occasions[own.starts[own.owners[part] + step] - step]
+
+    lengths = filled(len(own.events), lambda part: last(part) - last(part, 0) + 1)
+    from_end = filled(len(own.events), lambda part: last(part) - own.occasions[part] + 1)
     # Without directions, a node that takes its turn takes links from its partners too, so only some do.
     taking_part *= 0.3 if snapshot.layout.symmetric or reciprocity(network) >= MIRRORED else 1.0
     if among is not None:
@@ -288,7 +292,7 @@ def own_splits(
     for done in range(0, int(lengths.max(initial=0)), turns):
         # A node keeps at least half of its history.
         is_cut = (2 * (done + 1) <= lengths) & (rng.random(network.size) < taking_part)[own.owners]
-        depth = np.minimum(done + turns, lengths // 2)
+        depth = paged(np.minimum(done + turns, lengths // 2))
         gone, asked = is_cut & (from_end <= depth), is_cut & (from_end <= depth) & (from_end > done)
         visible = snapshot.seen_events.copy()
         visible[order[own.events[gone]]] = False

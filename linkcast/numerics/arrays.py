@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array as Csr
 from scipy.sparse import sparray
 
+from linkcast.numerics.paging import counts_of
+
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.signedinteger[Any]]
 Mask = NDArray[np.bool_]
@@ -65,7 +67,7 @@ def looked_up(keys: Ints, values: Floats, wanted: Ints) -> Floats:
 
 def group_starts(groups: Ints, count: int) -> Ints:
     """Where each group starts once they are sorted, and then their end."""
-    return np.r_[0, np.cumsum(np.bincount(groups, minlength=count))].astype(position_type(len(groups)))
+    return np.r_[0, np.cumsum(counts_of(groups, count))].astype(position_type(len(groups)))
 
 
 def csr(rows: Ints, columns: Ints, values: Floats | float, shape: tuple[int, int]) -> Csr:

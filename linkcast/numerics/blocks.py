@@ -53,7 +53,7 @@ def by_blocks(name: str, about: Sequence[Any], work: Callable[[int], Result], co
         return [work(0)] if count else []
     digest = sha256()
     for each in about:
-        digest.update(np.asarray(each).tobytes())
+        digest.update(np.ascontiguousarray(each).data)
     return crew.get().results(f"{name} {digest.hexdigest()[:16]}", work, count)
 
 

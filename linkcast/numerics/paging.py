@@ -60,6 +60,8 @@ def paged(table: Table) -> Table:
             value.data, value.indices, value.indptr = map(move, (value.data, value.indices, value.indptr))
         elif type(value) in (list, tuple):
             return type(value)(map(move, value))
+        elif isinstance(value, tuple) and hasattr(value, "_make"):
+            return value._make(map(move, value))
         elif type(value) is dict:
             return {key: move(item) for key, item in value.items()}
         return value
@@ -131,6 +133,7 @@ def buckets(length: int) -> int:
 
 
 def places_where(length: int, condition: Callable[[slice], np.ndarray]) -> np.ndarray:
+    """Unlike `places_of`, they are in memory and in 64 bits, which suits a few that index many columns."""
     return np.concatenate([np.flatnonzero(condition(part)) + part.start for part in parts(length)])
 
 
@@ -142,6 +145,8 @@ def concatenated(arrays: Sequence[np.ndarray], axis: int = 0) -> np.ndarray:
 
 def counts_of(numbers: np.ndarray, size: int) -> np.ndarray:
     """`np.bincount`, which would copy all the `numbers` into 64 bits."""
+    if len(numbers) <= PART:
+        return paged(np.bincount(numbers, minlength=size))
     counts = blank(size, np.int64)
     for part in slices(len(numbers), max(PART, size)):
         counts += np.bincount(numbers[part], minlength=size)

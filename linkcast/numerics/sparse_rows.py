@@ -1,12 +1,12 @@
 """Sparse matrices as large as the network, made without holding more than a part of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, position_type
 from linkcast.numerics.jit import kernel
-from linkcast.numerics.paging import PART, blank, counts_of, parts, row_parts
+from linkcast.numerics.paging import PART, blank, concatenated, counts_of, parts, row_parts
 
 
 def listed_matrix(lists: list[tuple[Ints, Ints]], values: Floats, size: int) -> Csr:
@@ -33,6 +33,14 @@ def row_by_row(combine: Callable[[Csr, Csr], Csr], first: Csr, second: Csr) -> C
         starts[rows.start : rows.stop + 1] = own.indptr.astype(kind) + done
         columns[done : done + own.nnz], data[done : done + own.nnz] = own.indices, own.data
     return canonical(Csr((data[: starts[-1]], columns[: starts[-1]], starts), first.shape))
+
+
+def stacked_rows(pieces: Sequence[Csr]) -> Csr:
+    """One matrix under the other."""
+    columns, data = (concatenated([getattr(own, name) for own in pieces]) for name in ("indices", "data"))
+    starts = np.cumsum(np.concatenate([[0], *(np.diff(own.indptr) for own in pieces)]))
+    shape = len(starts) - 1, pieces[0].shape[1]
+    return canonical(Csr((data, columns, starts.astype(position_type(len(data)))), shape))
 
 
 def row_sums(matrix: Csr, weights: Floats) -> Floats:

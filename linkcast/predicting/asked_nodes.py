@@ -9,7 +9,7 @@ from linkcast.network import Network
 from linkcast.network.domains import UNKNOWN
 from linkcast.predicting.overlay import Overlay
 from linkcast.schema.errors import InputError, option
-from linkcast.schema.options import Direction, ListOptions, NewNode, ScoreOptions
+from linkcast.schema.list_options import Direction, ListOptions, NewNode, ScoreOptions
 
 _MOST_NAMED = 12
 

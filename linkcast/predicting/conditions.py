@@ -16,7 +16,7 @@ from linkcast.network.dates import date_seconds
 from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.predicting.node_fields import unknown_field
 from linkcast.schema.errors import InputError, option
-from linkcast.schema.options import Condition, Negation, Range
+from linkcast.schema.list_options import Condition, Negation, Range
 
 _DAY_SECONDS = 86_400
 _FILLED_TYPES: WeakKeyDictionary[Network, dict[str, list[int]]] = WeakKeyDictionary()

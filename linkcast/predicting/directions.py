@@ -1,7 +1,7 @@
 """Which way a question runs where it does not say: in a bipartite network, the ids often show it."""
 
 from linkcast.network import Network
-from linkcast.schema.options import Direction, ListOptions, NewNode
+from linkcast.schema.list_options import Direction, ListOptions, NewNode
 
 
 def direction_of(network: Network, node: str | NewNode, asked: Direction | None) -> Direction:

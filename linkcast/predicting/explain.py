@@ -14,7 +14,7 @@ from linkcast.predicting.scoring import Scorer
 from linkcast.predicting.term_names import Terms, named_terms
 from linkcast.rerank.learner import are_gated
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 from linkcast.schema.predictions import Reasons, Term
 
 _MOST_SHARED = 5

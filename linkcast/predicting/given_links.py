@@ -9,7 +9,8 @@ from linkcast.network.clocks import UNIX_RANGE
 from linkcast.predicting.labels import label_number
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.schema.errors import InputError, option
-from linkcast.schema.options import FitOptions, NewNode
+from linkcast.schema.list_options import NewNode
+from linkcast.schema.options import FitOptions
 
 _UNIX_UNITS = (1e3, 1e6, 1e9)
 # Times within twelve days of the start of 1970 are years, day numbers or ranks, and not Unix seconds.

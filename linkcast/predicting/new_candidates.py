@@ -13,7 +13,7 @@ from linkcast.predicting.answers import Answerer
 from linkcast.predicting.ranking import Lists
 from linkcast.predicting.selection import Groups, Selection, log_odds
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 
 _PAIRS_AT_ONCE = 2**18
 

@@ -6,7 +6,7 @@ from linkcast.network import Network
 from linkcast.network.cell_items import cell_of, items_of, list_in
 from linkcast.network.missing_cells import is_missing_value
 from linkcast.schema.errors import InputError
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 
 
 def with_cells_read(network: Network, node: NewNode) -> NewNode:

@@ -11,7 +11,7 @@ from linkcast.glm.covariates.terms import matching_codes
 from linkcast.network import Attribute, Categories, Events, ItemSets, Network, Pairs
 from linkcast.network.cell_items import items_of
 from linkcast.numerics.arrays import marks
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 
 
 def table_of(network: Network, nodes: Sequence[NewNode], second: bool) -> Network:

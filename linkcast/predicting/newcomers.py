@@ -17,7 +17,8 @@ from linkcast.rerank.features.group import Newcomers
 from linkcast.rerank.log_sight import newcomers_log
 from linkcast.rerank.new_links import NewLinks, StandIn
 from linkcast.schema.errors import InputError
-from linkcast.schema.options import FitOptions, NewNode
+from linkcast.schema.list_options import NewNode
+from linkcast.schema.options import FitOptions
 
 _FEWEST_LONERS = 30
 

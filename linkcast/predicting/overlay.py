@@ -27,7 +27,7 @@ from linkcast.predicting.posted_log import PostedLog
 from linkcast.rerank.event_log import EventLog
 from linkcast.rerank.new_links import NewLinks, StandIn
 from linkcast.schema.errors import InputError
-from linkcast.schema.options import NO_RULES, Direction, NewNode
+from linkcast.schema.list_options import NO_RULES, Direction, NewNode
 
 _LEAST_LINKED = 8
 # The links of a node with fewer changes are quicker to read again than they are worth keeping.

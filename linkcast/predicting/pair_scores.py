@@ -17,7 +17,7 @@ from linkcast.predicting.relations import RelationRanker
 from linkcast.predicting.unknown_ids import Strangers
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.schema.errors import InputError, option
-from linkcast.schema.options import ScoreOptions
+from linkcast.schema.list_options import ScoreOptions
 from linkcast.schema.predictions import Answers, PairScore
 
 

@@ -12,7 +12,7 @@ from linkcast.predicting.relations import RelationScorer
 from linkcast.predicting.scoring import Scorer
 from linkcast.rerank.features.resembling_nodes import ResemblingNodes
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 from linkcast.schema.predictions import Reasons, Relative
 
 _MOST_NAMED = 3

@@ -11,7 +11,7 @@ from linkcast.numerics.arrays import Floats, Ints, Mask
 from linkcast.predicting.conditions import filled_types, meets, values_by_node
 from linkcast.predicting.new_table import table_of
 from linkcast.predicting.overlay import Overlay
-from linkcast.schema.options import NO_RULES, ListOptions
+from linkcast.schema.list_options import NO_RULES, ListOptions
 
 MOST_EXCLUDED_APART = 200
 """An `exclude` up to this length is taken as each node's own, so that requests with different ones can be

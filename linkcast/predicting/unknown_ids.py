@@ -6,7 +6,7 @@ from linkcast.network import Network
 from linkcast.network.structure import HOW_SIDES_RUN, SIDES
 from linkcast.predicting.overlay import Overlay
 from linkcast.schema.errors import UnknownNodeError, option
-from linkcast.schema.options import Direction, UnknownIds
+from linkcast.schema.list_options import Direction, UnknownIds
 
 _MOST_SHOWN = 5
 _LONGEST_SHOWN = 100

@@ -12,7 +12,7 @@ from linkcast.numerics.arrays import Mask
 from linkcast.predicting.conditions import cells_of, values_of
 from linkcast.predicting.selection import Selection
 from linkcast.schema.errors import option
-from linkcast.schema.options import Condition, Negation, Range
+from linkcast.schema.list_options import Condition, Negation, Range
 
 _MOST_COMPARED = 2000
 _MOST_SHOWN = 3

@@ -13,18 +13,21 @@ from scipy import sparse
 
 from linkcast.network import Network
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical, csr
+from linkcast.numerics.blocks import in_blocks, size_of
 from linkcast.numerics.jit import rows_of, scratch
 from linkcast.numerics.products import sparse_tile
-from linkcast.numerics.threads import in_parallel, slices
+from linkcast.numerics.threads import slices
 from linkcast.numerics.top_k_kernels import best_sharing
 from linkcast.rerank.descriptions import describe, word_parts
 from linkcast.rerank.new_links import StandIn
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 
 NEAREST, _RIDGE, _RIDGE_OF_NEAREST = 48, 3.0, 1.0
 # A common token leads only to the nodes in which it weighs most.
 _MOST_HOLDERS = 2000
 _ROWS_AT_ONCE = 256
+# In links, so that the few rows of a request are one block, however many nodes they are looked for among.
+_COST_OF_ROW = 1000
 
 
 class Neighbours(NamedTuple):
@@ -82,19 +85,26 @@ class Search:
     def neighbours(self, own: Csr, rows: Ints, itself: Csr) -> Neighbours:
         """For these `rows` of `own`. The others stay empty. No row has its node in `itself`."""
 
-        def some(part: slice) -> list[tuple[Ints, Floats]]:
+        def some(part: slice) -> tuple[Ints, Ints, Floats]:
             with scratch(len(self._linked)) as sums:
                 owners, nodes = best_sharing(
                     rows[part], rows_of(own), rows_of(self._holders), rows_of(itself), self._linked,
                     self._count, sums,
                 )  # fmt: skip
             by_row = np.split(nodes, owners.searchsorted(rows[part][1:]))
-            return [self._weighed(own, *each) for each in zip(rows[part].tolist(), by_row, strict=True)]
+            found = [self._weighed(own, *each) for each in zip(rows[part].tolist(), by_row, strict=True)]
+            return (
+                owners,
+                np.concatenate([nodes for nodes, _ in found]),
+                np.hstack([each for _, each in found]),
+            )
 
-        found = [each for part in in_parallel(some, slices(len(rows), _ROWS_AT_ONCE)) for each in part]
-        owners = np.repeat(rows, [len(nodes) for nodes, _ in found])
-        nodes = np.concatenate([rows[:0], *(nodes for nodes, _ in found)])
-        tables = np.hstack([np.empty((3, 0)), *(weights for _, weights in found)])
+        about, pieces = [rows, self._linked, own.indices, self._count], slices(len(rows), _ROWS_AT_ONCE)
+        found = in_blocks(
+            "resembling nodes", about, some, pieces, min(size_of(own), _COST_OF_ROW * len(rows))
+        )
+        none = rows[:0], rows[:0], np.empty((3, 0))
+        owners, nodes, tables = (np.hstack(column) for column in zip(none, *found, strict=True))
         shape = own.shape[0], len(self._linked)
         return Neighbours(
             *(csr(owners[each != 0], nodes[each != 0], each[each != 0], shape) for each in tables)

@@ -16,7 +16,7 @@ from linkcast.glm.covariates.terms import new_cell, spellings
 from linkcast.glm.covariates.vectors import vectors_of
 from linkcast.network import Categories, Network
 from linkcast.numerics.arrays import Csr, Floats, canonical, csr
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 
 _FEWEST_IN_SERIES, _FEWEST_IN_ALL = 8, 16
 _MOST_COMPONENTS = 48

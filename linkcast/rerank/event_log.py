@@ -7,6 +7,7 @@ checkpoint lacks have numbers past its own.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
+from itertools import chain
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,7 +16,10 @@ from linkcast.network.clocks import present
 from linkcast.network.snapshots import Snapshot
 from linkcast.network.weighing import are_dislikes
 from linkcast.numerics.arrays import Floats, Ints, Mask, as_nodes, pair_keys
+from linkcast.numerics.blocks import block_count, by_blocks
 from linkcast.numerics.indexes import Indexes
+from linkcast.numerics.paging import blank, concatenated, filled, paged, parts, places_of, taken
+from linkcast.numerics.sorting import first_places, key_ranges, lexsorted
 from linkcast.rerank.tallies import (
     LATEST,
     Counts,
@@ -61,14 +65,14 @@ class Logged(NamedTuple):
             lasts = np.full(snapshot.layout.size, -np.inf)
             np.maximum.at(lasts, links.sources, events.times)
             times = events.times - lasts[links.sources]
-        return Logged(links.sources, links.targets, times, relations, is_liked)
+        return paged(Logged(links.sources, links.targets, times, relations, is_liked))
 
     @staticmethod
-    def joined(parts: Sequence["Logged"]) -> "Logged":
-        return Logged(*map(np.concatenate, zip(*parts, strict=True)))
+    def joined(runs: Sequence["Logged"]) -> "Logged":
+        return Logged(*map(concatenated, zip(*runs, strict=True)))
 
     def some(self, which: Mask | Ints) -> "Logged":
-        return Logged._make([column[which] for column in self])
+        return Logged._make([taken(column, which) for column in self])
 
     def turned(self) -> "Logged":
         return self._replace(sources=self.targets, targets=self.sources)
@@ -139,28 +143,55 @@ class _Run:
         events = self.events()
         is_counted = self._are_firsts if view.only_firsts else events.is_liked
         events = events if is_counted.all() else events.some(is_counted)
-        return tally(*_sorted(view, events), rates, view.per_occasion, self.is_settled)
+
+        def tallied(keyed: Keyed, order: Ints, _: Logged) -> list[np.ndarray]:
+            return [*chain(*tally(keyed, order, rates, view.per_occasion, self.is_settled))]
+
+        found = _by_keys(f"counts {view} {self.is_settled}", view, events, tallied, rates)
+        return Keyed(*found[:3]), Counts(*found[3:])
 
     @cached_property
     def _are_firsts(self) -> Mask:
         """Which events are the first liked ones of their pair, in earlier runs too."""
         events = self.events()
-        asked = PAIR.keyed(events.sources, events.targets, None, np.full(len(events.times), np.inf))
-        liked, are_firsts = np.flatnonzero(events.is_liked), np.zeros(len(events.times), bool)
-        places = liked[np.unique(asked.keys[liked], return_index=True)[1]]
-        are_firsts[places] = self.before.counts(PAIR, asked.some(places)).counts[:, -1] == 0
+        liked, are_firsts = places_of(events.is_liked), blank(len(events.times), bool)
+
+        def asked(places: Ints) -> Keyed:
+            return PAIR.keyed(
+                events.sources[places], events.targets[places], None, np.full(len(places), np.inf)
+            )
+
+        firsts = taken(liked, first_places(filled(len(liked), lambda part: asked(liked[part]).keys)))
+        for part in parts(len(firsts)):
+            are_firsts[firsts[part]] = self.before.counts(PAIR, asked(firsts[part])).counts[:, -1] == 0
         return are_firsts
 
     def _partners(self, view: View, of_sources: bool) -> tuple[Keyed, Ints]:
-        keyed, order = _sorted(view, events := self.events())
-        order = among_latest(keyed, order) if self.is_settled else order
-        return keyed.some(order), as_nodes((events.sources if of_sources else events.targets)[order])
+        def latest(keyed: Keyed, order: Ints, events: Logged) -> list[np.ndarray]:
+            order = among_latest(keyed, order) if self.is_settled else order
+            return [*keyed.some(order), as_nodes((events.sources if of_sources else events.targets)[order])]
+
+        found = _by_keys(f"latest {view} {of_sources} {self.is_settled}", view, self.events(), latest)
+        return Keyed(*found[:3]), found[3]
 
 
-def _sorted(view: View, events: Logged) -> tuple[Keyed, Ints]:
-    """The events' keys, and the order that sorts them."""
-    keyed = view.keyed(events.sources, events.targets, events.relations, events.times)
-    return keyed, np.lexsort((keyed.relations, keyed.keys) if view.by_relation else (keyed.keys,))
+def _by_keys(
+    name: str, view: View, events: Logged, work: Callable[[Keyed, Ints, Logged], list[np.ndarray]],
+    *about: np.ndarray,
+) -> list[np.ndarray]:  # fmt: skip
+    """The columns that `work` makes of the events' keys and of their order, in blocks of nodes."""
+
+    def of(some: Logged) -> list[np.ndarray]:
+        keyed = view.keyed(some.sources, some.targets, some.relations, some.times)
+        return work(
+            keyed, np.lexsort((keyed.relations, keyed.keys) if view.by_relation else (keyed.keys,)), some
+        )
+
+    if view.by == "all" or (count := block_count(len(events.times))) == 1:
+        return of(events)
+    ranges = key_ranges(events.targets if view.by == "target" else events.sources, count)
+    found = by_blocks(name, [*events, *about], lambda block: of(events.some(ranges[block]())), count)
+    return [*map(concatenated, zip(*found, strict=True))]
 
 
 @dataclass(frozen=True)
@@ -188,7 +219,7 @@ class EventLog:
         later, events = list(self.later), self._in_order(events)
         while later and len(later[-1].clock) < max(_RUN_RATIO * len(events.times), _SHORTEST_RUN):
             events = Logged.joined([later.pop().events(), events])
-            events = events.some(np.argsort(events.times, kind="stable"))
+            events = events.some(lexsorted(events.times))
         return replace(
             self, later=(*later, _Run(lambda: events, replace(self, later=tuple(later)), is_settled))
         )
@@ -201,7 +232,7 @@ class EventLog:
 
     def _in_order(self, events: Logged) -> Logged:
         events = Logged.joined([events, events.turned()]) if self.is_symmetric else events
-        return events.some(np.argsort(events.times, kind="stable"))
+        return events.some(lexsorted(events.times))
 
     @cached_property
     def _runs(self) -> tuple[_Run, ...]:

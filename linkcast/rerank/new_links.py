@@ -17,7 +17,7 @@ from linkcast.network.weighing import (
     total_weights,
 )
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr, pair_keys, sums_by
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from linkcast.network.histories import Histories
 from linkcast.numerics.arrays import Csr, Floats, Ints, as_nodes, group_starts, position_type
 from linkcast.numerics.blocks import in_blocks
 from linkcast.numerics.jit import Rows, kernel, scratch
-from linkcast.numerics.paging import concatenated
+from linkcast.numerics.paging import concatenated, counts_of, paged
+from linkcast.numerics.sorting import lexsorted
 from linkcast.numerics.threads import slices
 
 WINDOW = 20
@@ -30,8 +31,8 @@ class Rules:
     @staticmethod
     def of(own: Histories, size: int, per_event: int) -> "Rules":
         """A node keeps its strongest rules, `per_event` for each of its events, so memory stays linear."""
-        by_partner = as_nodes(np.lexsort((own.times, own.partners)))
-        counts = np.bincount(own.partners, minlength=size)
+        by_partner = paged(as_nodes(lexsorted(own.times, own.partners)))
+        counts = counts_of(own.partners, size)
         starts, rooms = group_starts(own.partners, size), np.minimum(per_event * counts, _MOST_RULES)
 
         def some(part: slice) -> tuple[Ints, Ints, Floats]:
@@ -46,8 +47,8 @@ class Rules:
         )
         lengths, nodes, values = map(concatenated, zip(*found, strict=True))
         row_starts = np.r_[0, np.cumsum(lengths)].astype(position_type(len(nodes)))
-        after = Csr((values[:, 0].copy(), nodes, row_starts), (size, size))
-        return Rules(after, values[:, 1].copy())
+        after = Csr((paged(values[:, 0].copy()), nodes, row_starts), (size, size))
+        return Rules(after, paged(values[:, 1].copy()))
 
 
 @kernel

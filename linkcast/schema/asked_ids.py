@@ -5,8 +5,9 @@ from typing import Any, TypeAlias
 
 from linkcast.schema.errors import InputError, option
 from linkcast.schema.id_spelling import as_text
+from linkcast.schema.list_options import NewNode
 from linkcast.schema.node_frames import nodes_in_frame
-from linkcast.schema.options import NewNode, without_none
+from linkcast.schema.options import without_none
 from linkcast.schema.python_tables import is_pandas
 
 Id: TypeAlias = Any

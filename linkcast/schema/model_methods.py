@@ -11,7 +11,7 @@ from linkcast.schema.destinations import Destination, refuse_format_without_file
 from linkcast.schema.errors import InputError, option
 from linkcast.schema.evaluations import EvaluationResult
 from linkcast.schema.id_types import IdType, end_types, shared_type
-from linkcast.schema.options import Direction, NewNode, UnknownIds
+from linkcast.schema.list_options import Direction, NewNode, UnknownIds
 from linkcast.schema.predictions import Answers, DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.python_tables import Source
 from linkcast.schema.resources import USUAL_NEIGHBOURS, ModelInfo, Neighbourhood, NodeInfo, Overview

@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Collection
 from typing import Any
 
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 from linkcast.schema.python_tables import is_pandas, with_index_as_columns
 
 

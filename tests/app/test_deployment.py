@@ -177,5 +177,7 @@ def test_two_apis_and_two_workers_share_one_redis_with_a_password(tmp_path):
 
 
 def test_the_manual_lists_every_setting():
-    manual = "".join((ROOT / "docs" / page).read_text() for page in ("settings.md", "deployment.md", "input-files.md"))
+    manual = "".join(
+        (ROOT / "docs" / page).read_text() for page in ("settings.md", "deployment.md", "input-files.md")
+    )
     assert [name for name in SETTINGS if f"`{name}`" not in manual] == []

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from linkcast import LinkcastError, fit
 from linkcast.model.served import ServedModel
-from linkcast.schema.options import ListOptions, NewNode
+from linkcast.schema.list_options import ListOptions, NewNode
 from linkcast_app.api.joint_calls import JointCalls
 from tests.support.networks import briefly_trained, planted
 from tests.support.served_models import mapped, with_stored_lists

@@ -18,11 +18,12 @@ from linkcast import InputError, Network, fit, read_network
 from linkcast.model import all_lists
 from linkcast.model.served import ServedModel
 from linkcast.network import archive
-from linkcast.numerics import arrays, blocks, paging, scratch_files, sparse_rows
+from linkcast.numerics import arrays, blocks, paging, scratch_files, sorting, sparse_rows
 from linkcast.readers.files import loading, text_blocks
 from linkcast.readers.formats import parquet_child
 from tests.support.networks import KINDS, briefly_trained, planted, reloaded
 from tests.support.served_models import with_stored_lists
+from tests.support.shop_log import shop_log
 
 
 @pytest.fixture(scope="module")
@@ -191,6 +192,15 @@ def test_a_fault_in_a_later_block_is_named(in_parts, early, late, cause):
         read_network(io.BytesIO(early + b",b\n" + b"c,d\n" * 200 + late + b",e\n"))
 
 
+@settings(max_examples=50, deadline=None, derandomize=True)
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(-2, 6)), max_size=80))
+def test_sorting_by_ranges_is_numpys(in_parts, rows):
+    later, leading = np.array(rows, np.int64).reshape(-1, 2).T
+    with in_parts(1):
+        assert sorting.lexsorted(later, leading).tolist() == np.lexsort((later, leading)).tolist()
+        assert sorting.first_places(leading).tolist() == np.unique(leading, return_index=True)[1].tolist()
+
+
 def test_large_arrays_lie_in_files_unless_the_disk_is_full(in_parts, monkeypatch):
     with in_parts():
         small, large, again = paging.paged([np.arange(2), *[np.arange(100)] * 2])
@@ -202,6 +212,8 @@ def test_large_arrays_lie_in_files_unless_the_disk_is_full(in_parts, monkeypatch
 
 @cache
 def network_of(kind):
+    if kind == "relations":
+        return read_network(shop_log(60, 40, 6))
     if kind != "log":
         return planted(kind, size=200, covariates=kind == "directed")
     rng = np.random.default_rng(0)
@@ -213,7 +225,9 @@ def network_of(kind):
         "quantity": rng.integers(1, 4, 4000),
         "time": np.arange(4000) + 1.7e9,
     }
-    return read_network(pl.DataFrame(rows), bipartite=True)
+    # The last thirty items have no link, and so are placed by the items that they resemble.
+    shelves = pl.DataFrame({"item": range(92), "shelf": [f"shelf {item // 12 % 5}" for item in range(92)]})
+    return read_network(pl.DataFrame(rows), target_nodes=shelves, bipartite=True)
 
 
 def fitted(network):
@@ -223,7 +237,7 @@ def fitted(network):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", [*KINDS, "log"])
+@pytest.mark.parametrize("kind", [*KINDS, "log", "relations"])
 def test_scratch_files_and_parts_change_no_list(in_parts, tmp_path, kind):
     expected = fitted(network := network_of(kind))[1]
     network.save(tmp_path / "network")
@@ -248,12 +262,13 @@ class Ledger(blocks.Crew):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", [*KINDS, "log"])
+@pytest.mark.parametrize("kind", [*KINDS, "log", "relations"])
 def test_the_model_is_the_same_whoever_does_its_blocks(monkeypatch, tmp_path, kind):
     undivided = fitted(network := network_of(kind))[0]
-    monkeypatch.setattr(blocks, "BLOCK_SIZE", 400)
-    for module in ("graph", "alike", "features.local_regressions"):
-        monkeypatch.setattr(f"linkcast.rerank.{module}._ROWS_AT_ONCE", 32)
+    monkeypatch.setattr(blocks, "BLOCK_SIZE", 400 if kind in KINDS else 150)
+    for module in ("graph", "alike", "features.local_regressions", "attribute_neighbours"):
+        monkeypatch.setattr(f"linkcast.rerank.{module}._ROWS_AT_ONCE", 16)
+    monkeypatch.setattr("linkcast.rerank.features.relation_associations._SLOTS_AT_ONCE", 32)
     monkeypatch.setattr("linkcast.fitting.negative_sampling._PIVOTS_AT_ONCE", 32)
     alone, expected = fitted(network)
     token = blocks.crew.set(ledger := Ledger(tmp_path))
@@ -263,7 +278,10 @@ def test_the_model_is_the_same_whoever_does_its_blocks(monkeypatch, tmp_path, ki
         assert fitted(network)[1] == expected
     finally:
         blocks.crew.reset(token)
-    assert {"pass", "samples", "look-alikes"} <= {name.split()[0] for name, _ in ledger.files}
+    own = {"log": {"counts", "latest", "profiles", "resembling"}, "relations": {"associations"}}.get(
+        kind, set()
+    )
+    assert {"pass", "samples", "look-alikes", *own} <= {name.split()[0] for name, _ in ledger.files}
     assert alone.report.fit.log_likelihood == pytest.approx(undivided.report.fit.log_likelihood, rel=0.01)
 
 

@@ -23,6 +23,9 @@ EXAMPLES = KERNELS.parents[2] / "examples"
 def spelled(kind):
     if isinstance(kind, types.BaseAnonymousTuple):
         return [*map(spelled, kind)]
+    if isinstance(kind, types.BaseNamedTuple):
+        named = kind.instance_class
+        return {f"{named.__module__}:{named.__qualname__}": [*map(spelled, kind)]}
     if isinstance(kind, types.Array) and kind.mutable:
         return f"{spelled(kind.dtype)} {kind.ndim} {kind.layout}"
     if isinstance(kind, types.Number | types.Boolean):

@@ -22,7 +22,7 @@ from linkcast_app.shared.store.change_log import Entry, Follower
 from linkcast_app.shared.store.connection import AWAY
 from linkcast_app.shared.store.hit_counts import Tally
 from linkcast_app.shared.store.hit_rates import MODEL, Count, Counts, summed
-from linkcast_app.shared.store.records import Mark
+from linkcast_app.shared.store.marks import Mark
 
 if TYPE_CHECKING:
     from linkcast.model.live import LiveModel

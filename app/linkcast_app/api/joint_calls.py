@@ -17,7 +17,7 @@ from pydantic import BaseModel
 from linkcast.model.served import ServedModel
 from linkcast.predicting.ranking import MOST_SCORED
 from linkcast.predicting.selection import MOST_EXCLUDED_APART
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 from linkcast.schema.predictions import Answers, NodePredictions
 
 MOST_NODES, LONGEST = 8, 100

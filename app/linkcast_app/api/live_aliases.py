@@ -9,12 +9,12 @@ from fastapi.concurrency import run_in_threadpool
 
 from linkcast.model.live import LiveModel
 from linkcast.model.served import ServedModel
-from linkcast.schema.options import NO_RULES
+from linkcast.schema.list_options import NO_RULES
 from linkcast_app.shared.store import Store, keys
 from linkcast_app.shared.store.alias_records import AliasMovedError, AliasRecord
 from linkcast_app.shared.store.change_log import Follower
+from linkcast_app.shared.store.marks import Mark
 from linkcast_app.shared.store.model_names import Target
-from linkcast_app.shared.store.records import Mark
 
 
 @dataclass

@@ -34,8 +34,8 @@ from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.alias_records import AliasMovedError, AliasRecord
 from linkcast_app.shared.store.change_appends import ChangeAppends
 from linkcast_app.shared.store.connection import DISK_IS_FULL
+from linkcast_app.shared.store.marks import Mark
 from linkcast_app.shared.store.model_names import Names, Target
-from linkcast_app.shared.store.records import Mark
 from linkcast_app.shared.store.status import Quotas
 from linkcast_app.shared.store.tenants import KeyChecks
 

@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from linkcast.schema.resources import Alias
+from linkcast.schema.alias_resources import Alias
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.alias_records import AliasRecord
 from linkcast_app.shared.store.connection import AWAY

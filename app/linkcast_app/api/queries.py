@@ -7,15 +7,8 @@ from pydantic_core import from_json
 
 from linkcast.schema.destinations import ExportFormat, TableFormat
 from linkcast.schema.errors import InputError, option
-from linkcast.schema.options import (
-    Direction,
-    FieldNames,
-    ListOptions,
-    Options,
-    Rules,
-    UnknownIds,
-    validated,
-)
+from linkcast.schema.list_options import Direction, ListOptions, Rules, UnknownIds
+from linkcast.schema.options import FieldNames, Options, validated
 from linkcast.schema.resources import (
     MAX_WAIT_SECONDS,
     USUAL_NEIGHBOURS,

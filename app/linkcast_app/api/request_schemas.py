@@ -9,19 +9,8 @@ from typing_extensions import TypedDict
 from linkcast.readers import Upload
 from linkcast.schema.errors import InputError, TooLargeError
 from linkcast.schema.evaluations import EvaluationOptions
-from linkcast.schema.options import (
-    AbsentPairs,
-    ColumnName,
-    FitOptions,
-    ListOptions,
-    NewNode,
-    NodeId,
-    Options,
-    Rules,
-    ScoreOptions,
-    Spellings,
-    example,
-)
+from linkcast.schema.list_options import ListOptions, NewNode, Rules, ScoreOptions
+from linkcast.schema.options import AbsentPairs, ColumnName, FitOptions, NodeId, Options, Spellings, example
 from linkcast.schema.predictions import DoubtfulLink, NodePredictions, PairScore, SimilarNode
 from linkcast.schema.read_options import ReadOptions
 from linkcast.schema.resources import (

@@ -7,7 +7,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from linkcast.model.served import ServedModel
 from linkcast.schema.errors import InputError, option
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 from linkcast.schema.resources import MODEL_ID
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.request_schemas import check_batch

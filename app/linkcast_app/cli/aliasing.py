@@ -4,9 +4,10 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from linkcast.schema.alias_resources import Alias, RivalHits
 from linkcast.schema.options import FitOptions, without_none
 from linkcast.schema.read_options import ReadOptions
-from linkcast.schema.resources import Alias, RivalHits, Schedule
+from linkcast.schema.resources import Schedule
 from linkcast_app.cli import display, model_report
 from linkcast_app.cli.flags import (
     AsJson,

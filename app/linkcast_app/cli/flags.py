@@ -16,7 +16,7 @@ from typer.models import ArgumentInfo
 
 from linkcast.schema import destinations
 from linkcast.schema.errors import LinkcastError
-from linkcast.schema.options import Boost
+from linkcast.schema.list_options import Boost
 from linkcast_app.cli.advice import flag_of, reworded, speaking_as
 from linkcast_app.cli.display import complain
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from linkcast.schema.database_urls import is_database_url
-from linkcast.schema.options import ListOptions, ListRules, ScoreOptions
+from linkcast.schema.list_options import ListOptions, ListRules, ScoreOptions
 from linkcast.schema.predictions import PairScore
 from linkcast.schema.read_options import ReadOptions
 from linkcast_app.cli import display, pair_files, result_tables

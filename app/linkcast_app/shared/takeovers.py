@@ -7,14 +7,15 @@ from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 from linkcast.schema.errors import InputError, option, quoted
-from linkcast.schema.options import Rules
+from linkcast.schema.list_options import Rules
 from linkcast.schema.resources import Promotion
 from linkcast_app.shared.served_models import mapped_model
 from linkcast_app.shared.service_errors import ConflictError, NotFoundError, UnreadableError
 from linkcast_app.shared.store import Store
 from linkcast_app.shared.store.alias_records import AliasMovedError, AliasRecord
 from linkcast_app.shared.store.change_log import Follower
-from linkcast_app.shared.store.records import START, Backlog, Carried, Mark, ModelRecord
+from linkcast_app.shared.store.marks import START, Backlog, Carried, Mark
+from linkcast_app.shared.store.records import ModelRecord
 from linkcast_app.shared.store.turns import Offer, Settlement
 
 if TYPE_CHECKING:

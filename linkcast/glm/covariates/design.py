@@ -11,7 +11,7 @@ from linkcast.network import Network
 from linkcast.network.pair_space import numbers
 from linkcast.network.snapshots import Snapshot
 from linkcast.numerics.arrays import Floats, Ints
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 
 # Overlaps of sets cost more than the rest of a pass, so the exact solver's tiles are kept up to this size.
 TILE_CACHE_BYTES = 128 * 2**20

@@ -9,7 +9,7 @@ from linkcast.network import Network
 from linkcast.network.cell_items import items_of
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical, marks
 from linkcast.numerics.jit import Rows, kernel, rows_of
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 
 _OVERLAP_SEARCH_STEPS = 2 * 10**9
 

@@ -17,7 +17,7 @@ from linkcast.network.pair_space import Layout
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, canonical, csr, marks
 from linkcast.numerics.products import entries, sparse_dots, sparse_tile
 from linkcast.schema.errors import InputError
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 
 LARGEST_VALUE = 1e30
 NODE_TRANSFORMS = ("same", "difference", "product", "sender", "receiver", "cosine")

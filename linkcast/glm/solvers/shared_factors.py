@@ -16,6 +16,7 @@ from linkcast.network.pair_space import numbers, span
 from linkcast.network.relation_graph import RelationGraph
 from linkcast.numerics.arrays import Floats, Ints, as_nodes
 from linkcast.numerics.jit import vector_kernel
+from linkcast.numerics.paging import blank, concatenated, paged
 from linkcast.numerics.threads import in_parallel
 
 F = np.float32
@@ -43,15 +44,16 @@ def fit_shared_factors(
     """`start` must not have seen a link that `graph` hides."""
     size, links = graph.layout.size, graph.links
     if start is None:
-        table = rng.standard_normal((size + graph.role_count, setting.rank), F) * F(_FIRST_SPREAD)
+        table = rng.standard_normal(dtype=F, out=blank((size + graph.role_count, setting.rank), F))
+        table *= F(_FIRST_SPREAD)
     else:
-        table = np.concatenate([start.nodes, start.roles])
+        table = concatenated([start.nodes, start.roles])
     batch_size = int(np.clip(len(links) // _FEWEST_BATCHES, _FEWEST_IN_BATCH, _MOST_IN_BATCH))
     steps = setting.passes * -(-len(links) // batch_size)
     negatives = [_Negatives(graph, not incoming, setting.negatives) for incoming in (False, True)]
     squares, places, done = np.zeros(len(table), F), np.full(len(table), -1, np.int32), 0
     for _ in range(setting.passes):
-        order = rng.permutation(len(links))
+        order = paged(rng.permutation(len(links)))
         for first in range(0, len(links), batch_size):
             tick(done / steps)
             batch = order[first : first + batch_size]

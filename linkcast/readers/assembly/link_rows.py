@@ -1,8 +1,6 @@
 """A table's rows by node numbers: in order, and without self-loops, void rows and mirror images."""
 
 from dataclasses import dataclass, fields, replace
-from functools import partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +9,8 @@ import polars as pl
 from linkcast.network.events import run_numbers
 from linkcast.network.weighing import says_nothing
 from linkcast.numerics.arrays import Floats, Ints, Mask, pair_keys
-from linkcast.numerics.paging import blank, buckets, filled, paged, places_where, taken
+from linkcast.numerics.paging import filled, paged, taken
+from linkcast.numerics.sorting import order_by
 from linkcast.readers.assembly.numbering import Numbering
 from linkcast.readers.columns.edge_rows import EdgeRows
 from linkcast.readers.tables import text_codes
@@ -47,19 +46,7 @@ class Rows:
 
         Ratings of one time stay as they came, since the last of them stands.
         """
-        length, count = len(self.keys), buckets(len(self.keys))
-        if count == 1:
-            return self._order(weight_type)
-        sample = np.sort(self.keys[:: length // 4096 + 1])
-        edges, order, done = (
-            [-1, *sample[len(sample) * np.arange(1, count) // count], 2**63 - 1],
-            blank(length, np.int32),
-            0,
-        )
-        for low, high in pairwise(edges):
-            places = places_where(length, partial(_is_within, self.keys, low, high))
-            order[done : (done := done + len(places))] = places[self[places]._order(weight_type)]
-        return order
+        return order_by(self.keys, lambda places: self[places]._order(weight_type))
 
     def _order(self, weight_type: WeightType | None) -> Ints:
         order = sorting(self.keys)
@@ -72,10 +59,6 @@ class Rows:
             frame = pl.DataFrame([*(column[places] for column in (self.keys, *further)), last], orient="col")
             order[repeated] = places[frame.select(pl.arg_sort_by(frame.columns)).to_series().to_numpy()]
         return order
-
-
-def _is_within(keys: Ints, low: int, high: int, part: slice) -> Mask:
-    return (keys[part] > low) & (keys[part] <= high)
 
 
 class Listing(NamedTuple):

@@ -41,8 +41,12 @@ def without_titles(table: Table, reading: Reading, known: pl.Series | None = Non
         line = shown(" ".join(cell for cell in head[0] if cell))
         reading.note(table.name, f"skipped {counted(start, 'title row')} at the top, starting with {line}.")
         table = _with_one_header(table.rows(slice(start, None)), reading)
+    return _without_empty_sides(table)
+
+
+def _without_empty_sides(table: Table) -> Table:
+    """An empty column between others may be a weight or an attribute, and holds its place."""
     used = [column for column in range(table.width) if table.filled(column)]
-    # An empty column between others may be a weight or an attribute, and holds its place.
     return table.select(range(used[0], used[-1] + 1))
 
 
@@ -52,9 +56,7 @@ def from_row(table: Table, line: int) -> Table:
         raise InputError(
             f"{in_file(table.name, line, table.unit)}: has no headings. Check {option('header_row')}."
         )
-    table = table.rows(slice(int(table.lines.searchsorted(line)), None))
-    used = [column for column in range(table.width) if table.filled(column)]
-    return table.select(range(used[0], used[-1] + 1))
+    return _without_empty_sides(table.rows(slice(int(table.lines.searchsorted(line)), None)))
 
 
 def _with_one_header(table: Table, reading: Reading) -> Table:

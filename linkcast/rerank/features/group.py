@@ -26,7 +26,8 @@ from linkcast.rerank.new_links import NewLinks, StandIn
 from linkcast.rerank.pair_batch import PairBatch
 from linkcast.rerank.relation_evidence import RelationEvidence
 from linkcast.schema.efforts import EFFORTS, Effort
-from linkcast.schema.options import FitOptions, NewNode
+from linkcast.schema.list_options import NewNode
+from linkcast.schema.options import FitOptions
 
 Made = TypeVar("Made")
 

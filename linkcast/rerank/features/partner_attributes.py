@@ -13,7 +13,11 @@ from linkcast.network import Network
 from linkcast.network.archive import Record, require
 from linkcast.network.pair_space import span
 from linkcast.numerics.arrays import Csr, Floats, canonical
+from linkcast.numerics.blocks import block_count, by_blocks, size_of
+from linkcast.numerics.jit import rows_of
+from linkcast.numerics.paging import concatenated
 from linkcast.numerics.products import sparse_dots
+from linkcast.numerics.sparse_rows import stacked_rows
 from linkcast.rerank.both_ways import ByEnd, from_source
 from linkcast.rerank.descriptions import Description, describe
 from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey
@@ -42,7 +46,16 @@ class _Profiles:
 
 
 def _profiles_record(links: Csr, rows: Csr, most: int) -> Record:
-    return vars(_Profiles.of(links, rows, most))
+    if (count := block_count(size_of(links))) == 1:
+        return vars(_Profiles.of(links, rows, most))
+    cuts = [*links.indptr.searchsorted(np.arange(count) * (links.nnz / count)).tolist(), links.shape[0]]
+
+    def of_block(block: int) -> Record:
+        return vars(_Profiles.of(canonical(links[cuts[block] : cuts[block + 1]]), rows, most))
+
+    found = by_blocks("profiles", [links.indptr, *rows_of(rows), most], of_block, count)
+    sums = stacked_rows([own["sums"] for own in found])
+    return vars(_Profiles(sums, concatenated([own["counts"] for own in found])))
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,10 @@ import numpy as np
 from linkcast.network.archive import Record
 from linkcast.network.relation_graph import RelationGraph
 from linkcast.numerics.arrays import Csr, Floats, Ints, canonical
+from linkcast.numerics.blocks import in_blocks, size_of
 from linkcast.numerics.jit import Rows, kernel, rows_of, scratch
-from linkcast.numerics.threads import in_parallel, slices
+from linkcast.numerics.paging import concatenated
+from linkcast.numerics.threads import slices
 from linkcast.rerank.alike import row_products
 from linkcast.rerank.features.group import Blocks, Evidence, RelationGroup, hub_degree_in, walk_settings
 from linkcast.rerank.pair_batch import PairBatch
@@ -41,8 +43,9 @@ class RelationAssociations(RelationGroup):
             with scratch(len(counts)) as sums:
                 return _best_rules(part.start, part.stop, holders, held, counts, hub_degree, per_link, sums)
 
-        parts = [some(slice(0, 0)), *in_parallel(some, slices(len(counts), _SLOTS_AT_ONCE))]
-        lengths, columns, chances = (np.concatenate(column) for column in zip(*parts, strict=True))
+        pieces, about = slices(len(counts), _SLOTS_AT_ONCE) or [slice(0, 0)], [*held[:2], hub_degree]
+        parts = in_blocks("associations", about, some, pieces, size_of(graph.nodes.held))
+        lengths, columns, chances = map(concatenated, zip(*parts, strict=True))
         starts = np.cumsum(np.r_[0, lengths, 0])
         return canonical(Csr((chances, columns, starts), (len(counts) + 1, len(counts))))
 

@@ -24,7 +24,7 @@ from linkcast.rerank.descriptions import describe, has_words
 from linkcast.rerank.features.group import Blocks, CandidateRequest, Evidence, FeatureGroup, Newcomers, Survey
 from linkcast.rerank.new_links import StandIn
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 
 _MOST_NEIGHBOURS, _NEIGHBOURS_IN_ALL = 192, 8_000_000
 _MOST_PLACED, _MOST_CHARACTERS, _CANDIDATES = 30_000, 5_000_000, 30

@@ -20,7 +20,7 @@ from linkcast.numerics.products import dense_dots, sparse_dots, times_dense
 from linkcast.rerank.features.group import Blocks, Evidence, FeatureGroup, Newcomers, Survey
 from linkcast.rerank.graph import Ends, Graph
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 
 _SMOOTHINGS = 3
 _MOST_TOPICS, _FEWEST_TOPICS, _TOPIC_CELLS = 192, 16, 16_000_000

@@ -14,7 +14,7 @@ from scipy import sparse
 
 import linkcast
 from linkcast import Client, InputError, LinkcastError, Model, RemoteModel
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 from tests.support.bodies import QUICK, as_csv, communities
 
 PEOPLE = [{"id": f"n{n}", "team": "ab"[n % 2]} for n in range(80)]

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from benchmarks.service import LINKCAST, environment, free_port
-from linkcast.schema.options import ListOptions
+from linkcast.schema.list_options import ListOptions
 from linkcast.schema.resources import ModelOptions, NetworkOptions
 from tests.support.bodies import QUICK, as_csv, communities
 from tests.support.service import PATIENCE, ok

@@ -11,7 +11,7 @@ import pytest
 from benchmarks.service import free_port
 from linkcast import ApiError, Client, InputError
 from linkcast.client import remote_model
-from linkcast.schema.options import NewNode, Range
+from linkcast.schema.list_options import NewNode, Range
 from tests.support.bodies import QUICK, as_csv, communities
 from tests.support.service import ok
 

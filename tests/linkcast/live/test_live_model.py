@@ -12,7 +12,7 @@ from linkcast.model.served import ServedModel
 from linkcast.network.changes import NetChanges
 from linkcast.readers import Limits
 from linkcast.readers.new_change import read_change
-from linkcast.schema.options import ListOptions
+from linkcast.schema.list_options import ListOptions
 from tests.support.bodies import communities
 from tests.support.served_models import with_stored_lists
 

@@ -13,7 +13,7 @@ from linkcast.model.served import ServedModel
 from linkcast.network.changes import NetChanges
 from linkcast.rerank.event_log import Logged
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.options import ListOptions
+from linkcast.schema.list_options import ListOptions
 from tests.support.logs import messages, orders
 from tests.support.networks import targets
 from tests.support.replayed import BRIEF, shop, talk

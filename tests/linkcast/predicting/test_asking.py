@@ -12,7 +12,8 @@ from linkcast.predicting import own_links, ranking
 from linkcast.predicting.given_links import with_links_read
 from linkcast.predicting.scoring import Scorer
 from linkcast.predicting.unknown_ids import Strangers
-from linkcast.schema.options import FitOptions, NewNode
+from linkcast.schema.list_options import NewNode
+from linkcast.schema.options import FitOptions
 from tests.support.networks import KINDS, QUICK, dense, group_of, planted, targets
 
 GENRES = [["Comedy"], ["Drama"], ["War", "Western"]]

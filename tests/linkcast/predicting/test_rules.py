@@ -20,7 +20,7 @@ from linkcast.predicting import ranking
 from linkcast.readers import Limits
 from linkcast.readers.new_change import read_change
 from linkcast.readers.plain_change import plain_change
-from linkcast.schema.options import Rules
+from linkcast.schema.list_options import Rules
 from tests.support.bodies import communities
 from tests.support.networks import QUICK, briefly_trained, planted
 from tests.support.served_models import with_stored_lists

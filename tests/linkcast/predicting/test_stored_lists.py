@@ -11,7 +11,7 @@ from linkcast.model.served import ServedModel
 from linkcast.network.id_table import IdTable, id_arrays
 from linkcast.predicting import ranking
 from linkcast.rerank.learner import Learner
-from linkcast.schema.options import ListOptions
+from linkcast.schema.list_options import ListOptions
 from tests.support.networks import KINDS, briefly_trained, planted, targets
 from tests.support.served_models import mapped, with_stored_lists
 

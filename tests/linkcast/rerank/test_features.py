@@ -18,7 +18,7 @@ from linkcast.rerank import features
 from linkcast.rerank.features import GROUPS, Features
 from linkcast.rerank.features.group import FeatureGroup
 from linkcast.rerank.pair_batch import PairBatch
-from linkcast.schema.options import NewNode
+from linkcast.schema.list_options import NewNode
 from tests.support.networks import KINDS, briefly_trained, every_group_kept, planted
 from tests.support.served_models import mapped
 

@@ -7,9 +7,11 @@ from fastapi.concurrency import run_in_threadpool
 
 from linkcast.fitting.refitting import still_fitting
 from linkcast.model.live import LiveModel
+from linkcast.schema.alias_resources import Alias, ChangeInfo, ShownInfo
 from linkcast.schema.errors import InputError, option
-from linkcast.schema.options import NO_RULES, FitOptions, ScoreOptions, validated
-from linkcast.schema.resources import Alias, AliasName, ChangeInfo, ModelInfo, Page, ShownInfo
+from linkcast.schema.list_options import NO_RULES, ScoreOptions
+from linkcast.schema.options import FitOptions, validated
+from linkcast.schema.resources import AliasName, ModelInfo, Page
 from linkcast_app.api.openapi import body, errors
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.queries import DiscardQuery

@@ -10,7 +10,7 @@ from fastapi.sse import EventSourceResponse, ServerSentEvent
 
 from linkcast.model.live import LiveModel
 from linkcast.model.node_search import neighbourhood, search_nodes
-from linkcast.schema.options import OverviewOptions
+from linkcast.schema.list_options import OverviewOptions
 from linkcast.schema.resources import ModelInfo, Neighbourhood, NodeInfo, Overview, Page
 from linkcast_app.api.openapi import body, errors, file_answer
 from linkcast_app.api.problems import problem_for
@@ -30,7 +30,7 @@ from linkcast_app.api.routes.common import (
 from linkcast_app.api.routes.waiting import Waiting, waited_for
 from linkcast_app.api.uploads.intake import Action, add_fit, add_model_file
 from linkcast_app.shared.service_errors import NotFoundError, ServiceError
-from linkcast_app.shared.store.records import START
+from linkcast_app.shared.store.marks import START
 
 router = v1_router("models")
 

@@ -16,7 +16,8 @@ from linkcast.model.live import LiveModel
 from linkcast.model.served import ServedModel
 from linkcast.numerics.pace import paced
 from linkcast.schema.errors import InputError, TooLargeError, option
-from linkcast.schema.options import UnknownIds, validated
+from linkcast.schema.list_options import UnknownIds
+from linkcast.schema.options import validated
 from linkcast.schema.predictions import Answers, PairScore
 from linkcast.schema.resources import Page, StoredLists
 from linkcast_app.api.coming_lists import ComingLists

@@ -17,7 +17,7 @@ from linkcast.readers.new_change import notes_on_additions, read_change
 from linkcast.readers.plain_change import plain_change
 from linkcast.readers.tables.table import counted
 from linkcast.schema.errors import InputError, Sentence, TooLargeError, option, records_of, weightiest_first
-from linkcast.schema.options import NO_RULES
+from linkcast.schema.list_options import NO_RULES
 from linkcast_app.api.process_state import service_of
 from linkcast_app.api.request_schemas import ChangesRequest
 from linkcast_app.api.uploads.bodies import SMALL_BODY_BYTES, receive, spooled_bytes

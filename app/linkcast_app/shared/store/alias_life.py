@@ -5,7 +5,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from linkcast.schema.resources import Alias, Page, Promotion, Schedule
+from linkcast.schema.alias_resources import Alias
+from linkcast.schema.resources import Page, Promotion, Schedule
 from linkcast_app.shared.service_errors import ConflictError, NotFoundError
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.alias_records import (

@@ -7,21 +7,14 @@ from typing import Any, Self
 import orjson
 from pydantic import Field
 
+from linkcast.schema.alias_resources import Alias, Turn
 from linkcast.schema.errors import mention
-from linkcast.schema.options import Rules
-from linkcast.schema.resources import Alias, Turn
+from linkcast.schema.list_options import Rules
 from linkcast_app.shared.service_errors import NotFoundError
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.hit_rates import Counts, rates_of, summed
-from linkcast_app.shared.store.records import (
-    START,
-    Backlog,
-    Carried,
-    Discarded,
-    Mark,
-    ModelRecord,
-    Record,
-)
+from linkcast_app.shared.store.marks import START, Backlog, Carried, Discarded, Mark
+from linkcast_app.shared.store.records import ModelRecord, Record
 from linkcast_app.shared.store.transaction import Transaction
 
 _MOST_TURNS = 50

@@ -22,10 +22,10 @@ from linkcast_app.shared.settings import MIB
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.alias_records import AliasRecord, last_change
 from linkcast_app.shared.store.blobs import Blobs
+from linkcast_app.shared.store.marks import Mark
 from linkcast_app.shared.store.records import (
     STORE_FORMAT,
     EvaluationRecord,
-    Mark,
     ModelRecord,
     NetworkRecord,
     Stored,

@@ -12,9 +12,9 @@ import orjson
 
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.alias_records import AliasRecord, carried_by, last_change, open_log, put_alias
+from linkcast_app.shared.store.marks import Backlog, Carried, Mark
 from linkcast_app.shared.store.receipts import Receipt, key_reused
 from linkcast_app.shared.store.record_writes import raise_format
-from linkcast_app.shared.store.records import Backlog, Carried, Mark
 from linkcast_app.shared.store.transaction import Transaction, transact
 
 if TYPE_CHECKING:

@@ -10,12 +10,9 @@ from linkcast_app.shared.store.alias_records import (
     count_change_bytes,
     put_alias,
 )
+from linkcast_app.shared.store.marks import Mark
 from linkcast_app.shared.store.record_writes import jobs_on, remove, remove_model
-from linkcast_app.shared.store.records import (
-    Mark,
-    ModelRecord,
-    NetworkRecord,
-)
+from linkcast_app.shared.store.records import ModelRecord, NetworkRecord
 from linkcast_app.shared.store.transaction import Transaction
 
 

@@ -14,8 +14,8 @@ from linkcast_app.shared.store.alias_records import (
     put_alias,
 )
 from linkcast_app.shared.store.change_log import ChangeLog
+from linkcast_app.shared.store.marks import Discarded, Mark
 from linkcast_app.shared.store.record_writes import raise_format
-from linkcast_app.shared.store.records import Discarded, Mark
 from linkcast_app.shared.store.transaction import Transaction, transact
 from linkcast_app.shared.store.turns import overrule_refits
 

@@ -12,7 +12,7 @@ from linkcast_app.shared.store.alias_records import (
     stays_last,
 )
 from linkcast_app.shared.store.hit_rates import MODEL, Count, Counts, summed
-from linkcast_app.shared.store.records import Mark
+from linkcast_app.shared.store.marks import Mark
 from linkcast_app.shared.store.transaction import Transaction, redis_time, transact
 
 

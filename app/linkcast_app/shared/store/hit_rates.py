@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from linkcast.schema.resources import MODEL_ID, HitRates, Hits, RivalHits
+from linkcast.schema.alias_resources import HitRates, Hits, RivalHits
+from linkcast.schema.resources import MODEL_ID
 
 MODEL = "model"
 _Z_95 = 1.96

@@ -7,7 +7,8 @@ from linkcast.schema.resources import MODEL_ID
 from linkcast_app.shared.settings import Settings
 from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.connection import connect_async
-from linkcast_app.shared.store.records import START, Mark, ModelRecord
+from linkcast_app.shared.store.marks import START, Mark
+from linkcast_app.shared.store.records import ModelRecord
 
 _OF_ALIAS = """#!lua flags=no-writes
 local answers = {}

@@ -4,7 +4,7 @@ import json
 import secrets
 import time
 from datetime import UTC, datetime
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 from pydantic import AliasChoices, BaseModel, Field
 
@@ -23,6 +23,7 @@ from linkcast.schema.resources import (
 )
 from linkcast_app.shared.service_errors import ConflictError, NotFoundError, UnreadableError
 from linkcast_app.shared.store import keys
+from linkcast_app.shared.store.marks import Backlog, Mark
 
 # Format 2 adds evaluations, and format 3 a model's steps, indexes and lists, and files outside Redis. A
 # reader of an earlier format would delete a model and leave those behind. Format 4 adds aliases' changes,
@@ -99,55 +100,6 @@ class Blob(BaseModel):
     outside: bool = False
     """Whether the chunks are at LINKCAST_FILES_URL."""
     project: str = keys.DEFAULT_PROJECT
-
-
-class Mark(NamedTuple):
-    """A place in an alias's changes: how many came up to there, and their bytes."""
-
-    number: int
-    size: int
-
-    def __str__(self) -> str:
-        return f"{self.number}-{self.size}"
-
-    @staticmethod
-    def parse(text: str) -> "Mark":
-        return Mark(*map(int, text.split("-")))
-
-
-START = Mark(0, 0)
-
-
-class Backlog(BaseModel):
-    """The changes of an alias that one of its models lacks."""
-
-    since: Mark = START
-    made_at: float = 0
-    """When its network was uploaded, if no refit made it. It may hold the links that were posted before."""
-    carried: str | None = None
-    """The id of what is left of the changes up to `since`."""
-    rows: int = 0
-    size: int = 0
-    """Of the changes among that, which are pending too."""
-
-
-class Carried(BaseModel):
-    """What a model takes over with an alias, beside the changes in the log."""
-
-    change: dict[str, Any] = {}
-    """The removed pairs that lists leave out, and the earlier changes that its network lacks."""
-    erased: list[str] = []
-    """Digests of the nodes that stay removed."""
-    standing: list[Any] | None = None
-    """What the next refit is held to, unless this model is proved itself."""
-
-
-class Discarded(NamedTuple):
-    """Of the changes between these marks, only the removals of nodes count."""
-
-    after: Mark
-    through: Mark
-    erasures: int
 
 
 class Holds(BaseModel):

@@ -19,15 +19,10 @@ from linkcast_app.shared.store.alias_records import (
 )
 from linkcast_app.shared.store.clearing import clear
 from linkcast_app.shared.store.job_queue import check_queue
+from linkcast_app.shared.store.marks import Mark
 from linkcast_app.shared.store.receipts import Receipt, made_by, put_receipt
 from linkcast_app.shared.store.record_writes import put, raise_format
-from linkcast_app.shared.store.records import (
-    Mark,
-    ModelRecord,
-    Refit,
-    new_id,
-    queued_model_info,
-)
+from linkcast_app.shared.store.records import ModelRecord, Refit, new_id, queued_model_info
 from linkcast_app.shared.store.status import StoreStatus
 from linkcast_app.shared.store.transaction import Transaction, transact
 from linkcast_app.shared.store.turns import add_turn

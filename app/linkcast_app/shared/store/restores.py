@@ -23,16 +23,9 @@ from linkcast_app.shared.store import keys
 from linkcast_app.shared.store.alias_records import AliasRecord, count_change_bytes, put_alias
 from linkcast_app.shared.store.backups import RECEIPTS, KeptAlias, Manifest, blob_member
 from linkcast_app.shared.store.blobs import Blobs, publish
+from linkcast_app.shared.store.marks import Carried, Mark
 from linkcast_app.shared.store.record_writes import put, raise_format
-from linkcast_app.shared.store.records import (
-    Blob,
-    Carried,
-    JobRecord,
-    Mark,
-    ModelRecord,
-    Stored,
-    check_format,
-)
+from linkcast_app.shared.store.records import Blob, JobRecord, ModelRecord, Stored, check_format
 from linkcast_app.shared.store.status import StoreStatus
 from linkcast_app.shared.store.step_records import ask_for_lists
 from linkcast_app.shared.store.tenants import KeyRecord, revoke_digests

@@ -14,7 +14,8 @@ from linkcast_app.shared.store.alias_records import (
     last_change,
     put_alias,
 )
-from linkcast_app.shared.store.records import START, Backlog, Carried, Mark, ModelRecord, moment
+from linkcast_app.shared.store.marks import START, Backlog, Carried, Mark
+from linkcast_app.shared.store.records import ModelRecord, moment
 from linkcast_app.shared.store.transaction import Transaction
 
 
