@@ -13,8 +13,9 @@ from linkcast.glm.solvers.problem import Tick
 from linkcast.network.pair_space import numbers, span
 from linkcast.network.splits import Split
 from linkcast.numerics.arrays import Csr, Floats, Ints, Mask, csr, looked_up
+from linkcast.numerics.blocks import in_blocks, size_of
 from linkcast.numerics.products import entries
-from linkcast.numerics.threads import in_parallel, slices, turns
+from linkcast.numerics.threads import in_parallel, slices
 from linkcast.predicting.candidate_generation import batch_keys
 from linkcast.predicting.relations import RelationRankers
 from linkcast.rerank.learner import Examples
@@ -177,13 +178,13 @@ def _described(
     labels = np.concatenate([each.labels for each in drawn])[order]
     offsets = np.log(exposure / np.concatenate([each.rates for each in drawn])[order]).astype(np.float32)
 
-    def some(part: slice) -> Examples:
-        return Examples.of_pairs(
-            features.matrix(batch[part]).T, labels[part], offsets[part], *batch[part].ends
-        )
+    def some(part: slice) -> Floats:
+        return features.matrix(batch[part])
 
-    parts, found = slices(len(batch), _PAIRS_AT_ONCE), list[Examples]()
-    for group in turns(len(parts)):
-        tick(group.start / len(parts))
-        found += in_parallel(some, parts[group])
-    return found
+    parts, held = slices(len(batch), _PAIRS_AT_ONCE), rankers.scorer.relations.graph.nodes.held
+    about = [held.indptr, batch.pivots, batch.others, offsets, incoming]
+    found = in_blocks("features of relations", about, some, parts, size_of(held), tick)
+    return [
+        Examples.of_pairs(matrix.T, labels[part], offsets[part], *batch[part].ends)
+        for part, matrix in zip(parts, found, strict=True)
+    ]

@@ -269,6 +269,7 @@ def test_the_model_is_the_same_whoever_does_its_blocks(monkeypatch, tmp_path, ki
     for module in ("graph", "alike", "features.local_regressions", "attribute_neighbours"):
         monkeypatch.setattr(f"linkcast.rerank.{module}._ROWS_AT_ONCE", 16)
     monkeypatch.setattr("linkcast.rerank.features.relation_associations._SLOTS_AT_ONCE", 32)
+    monkeypatch.setattr("linkcast.fitting.relation_examples._PAIRS_AT_ONCE", 64)
     monkeypatch.setattr("linkcast.fitting.negative_sampling._PIVOTS_AT_ONCE", 32)
     alone, expected = fitted(network)
     token = blocks.crew.set(ledger := Ledger(tmp_path))
@@ -278,9 +279,10 @@ def test_the_model_is_the_same_whoever_does_its_blocks(monkeypatch, tmp_path, ki
         assert fitted(network)[1] == expected
     finally:
         blocks.crew.reset(token)
-    own = {"log": {"counts", "latest", "profiles", "resembling"}, "relations": {"associations"}}.get(
-        kind, set()
-    )
+    own = {
+        "log": {"counts", "latest", "profiles", "resembling"},
+        "relations": {"associations", "features"},
+    }.get(kind, set())
     assert {"pass", "samples", "look-alikes", *own} <= {name.split()[0] for name, _ in ledger.files}
     assert alone.report.fit.log_likelihood == pytest.approx(undivided.report.fit.log_likelihood, rel=0.01)
 

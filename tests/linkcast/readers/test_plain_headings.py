@@ -196,7 +196,7 @@ def test_every_reading_that_a_refusal_offers_works_as_written():
     assert tried > 20
 
 
-@pytest.mark.parametrize("columns", permutations(["order", "customer", "product"]))
+@pytest.mark.parametrize("columns", [*permutations(["order", "customer", "product"])])
 def test_the_buyer_is_the_source_though_few_have_come_back(columns):
     rows = [
         {"order": 1000 + order, "customer": f"c{order % 57}", "product": f"p{(7 * order + 11 * line) % 90}"}
