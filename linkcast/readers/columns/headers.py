@@ -248,7 +248,9 @@ def _is_header(table: Table, reading: Reading, known: pl.Series | None, of_nodes
         return True
     if _is_plain_header(table, 0, top) or (not top[0] and len(body) and body.filled(0) == len(body)):
         return True
-    if not len(body) and any(usual_names.plain(cell) in (*usual_names.WEIGHT, "time") for cell in top[2:]):
+    if not len(body) and any(
+        usual_names.plain(cell) in (*usual_names.WEIGHT, "time", "timestamp", "date") for cell in top[2:]
+    ):
         return True
     ends = top[:1] if of_nodes else top[:2]
     if _has_numbers(ends):

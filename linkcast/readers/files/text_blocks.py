@@ -8,10 +8,10 @@ BLOCK_BYTES = 2**23
 
 def blocks_of(file: IO[bytes]) -> Iterator[bytes]:
     """Each ends with a line; or with a comma in a very long one, since JSON may be a single line."""
-    held = b""
-    while block := held + file.read(BLOCK_BYTES) + (end := file.readline(BLOCK_BYTES)):
+    held, longest = b"", BLOCK_BYTES // 8
+    while block := held + file.read(BLOCK_BYTES) + (end := file.readline(longest)):
         held = b""
-        if len(end) == BLOCK_BYTES and not end.endswith(b"\n"):
+        if len(end) == longest and not end.endswith(b"\n"):
             cut = block.rfind(b",") + 1
             block, held = (block[:cut], block[cut:]) if cut else (block + file.readline(), b"")
         yield block

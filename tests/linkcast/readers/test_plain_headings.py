@@ -205,3 +205,8 @@ def test_the_buyer_is_the_source_though_few_have_come_back(columns):
     ]
     found = read_network([{name: row[name] for name in columns} for row in rows]).columns
     assert (found.source, found.target) == ("customer", "product")
+
+
+def test_a_logs_header_alone_is_no_link():
+    with pytest.raises(InputError, match="holds no links"):
+        read("order,customer,product,date\n")
