@@ -14,6 +14,7 @@ from linkcast.readers.columns.weight_column import (
     flags_in,
     guessed_weight,
     holds_labels,
+    holds_signs,
     named_column,
     named_weight,
     names_an_id,
@@ -206,7 +207,7 @@ def _find_label(
     if named is not None and holds_labels(table, named) and reading.options.weight is None:
         return named
     # Signs are classes of link already, which a guess must not displace.
-    if weight is not None and table.columns[weight].str.starts_with("-").any():
+    if weight is not None and holds_signs(table, weight, profiles, reading):
         unused = [column for column in unused if column in profiles and profiles[column].distinct == 1]
     low, high = sorted(table.number(end) for end in (0, 1))
     for column in (column for column in unused if column in profiles):

@@ -359,6 +359,17 @@ def _likely_weight(table: Table, unused: list[int], profiles: dict[int, Profile]
     return column if is_amount and not is_time else None
 
 
+def holds_signs(table: Table, column: int, profiles: dict[int, Profile], reading: Reading) -> bool:
+    """Whether it has negative numbers that are no returns."""
+    if not table.columns[column].str.starts_with("-").any():
+        return False
+    if (asked := reading.options.weight_type) is not None:
+        return asked != "count"
+    if weight_names.meaning(table.heading(column)) in ("quantity", "count", "amount"):
+        return False
+    return column not in profiles or not _has_returns(table, column, profiles)
+
+
 def _has_returns(table: Table, column: int, profiles: dict[int, Profile]) -> bool:
     """Whether it holds whole numbers but 0, of which the negative ones take back from their own pair."""
     numbers = profiles[column].numbers

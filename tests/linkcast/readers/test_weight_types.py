@@ -181,6 +181,17 @@ def test_returns_are_told_from_dislikes_without_a_heading():
     assert network.weight_type == "count" and network.links.values.sum() == COLUMNS["plays"].sum() - 40
 
 
+@pytest.mark.parametrize(
+    ("heading", "options"), [("qty", {}), ("weight", {}), ("x", {"weight_type": "count"})]
+)
+def test_returns_leave_a_log_its_kinds_of_link(heading, options):
+    rows = [f"u{cell // 40},i{cell % 40},{('view', 'buy')[k % 2]},2" for k, cell in enumerate(CELLS)]
+    rows += ["ann,tea,view,1", "ann,tea,buy,2", "ann,tea,buy,-2", "bob,tea,buy,3", "bob,tea,refund,-1"]
+    found = kinds(read("\n".join([f"user,item,event,{heading}", *rows]), **options))
+    of_tea = {key: weight for key, weight in found.items() if key[1] == "tea"}
+    assert of_tea == {("ann", "tea", "view"): 1, ("bob", "tea", "buy"): 2}
+
+
 def test_a_row_without_a_rating_changes_none():
     network = read("user,item,rating,time\na,x,5,1\na,x,,2\na,y,4,1\nb,x,,3\nb,y,2,3\n")
     assert links(network) == {("a", "x"): 5, ("a", "y"): 4, ("b", "x"): 4, ("b", "y"): 2}
