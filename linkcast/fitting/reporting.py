@@ -13,8 +13,11 @@ from linkcast.network import Network
 from linkcast.network.snapshots import Snapshot
 from linkcast.rerank.descriptions import describe
 from linkcast.rerank.features import PartnerAttributes, SetProfiles
-from linkcast.schema.errors import Sentence, option
+from linkcast.schema.errors import Sentence, mention, option
 from linkcast.schema.results import Evaluation, FitSummary, QuestionResults
+
+# Where a node has few candidates, any top 10 holds nearly all its links, and only their order tells.
+_FULL_LISTS = 0.9
 
 
 def fit_summary(estimator: Estimator, training: Training, whole: Snapshot, served: ServedFit) -> FitSummary:
@@ -113,9 +116,11 @@ def _baselines_as_good(evaluation: QuestionResults) -> list[str]:
     # Two standard errors of the Mann-Whitney statistic under chance, against many more non-links.
     if model.auc is not None and model.auc < 0.5 + 2 / np.sqrt(12 * evaluation.hidden_links):
         return ["chance"]
-    measure = "auc" if model.recall_at_10 is None else "recall_at_10"
+    are_full = any((found.recall_at_10 or 0) > _FULL_LISTS for found in evaluation.baselines.values())
+    measure = "auc" if model.recall_at_10 is None else "ndcg_at_10" if are_full else "recall_at_10"
     own = getattr(model, measure)
-    baselines = {
-        name.replace("_", " "): getattr(found, measure) for name, found in evaluation.baselines.items()
-    }
-    return [name for name, value in baselines.items() if None not in (own, value) and value >= own]
+    return [
+        mention("phrase", name, name.replace("_", " "))
+        for name, found in evaluation.baselines.items()
+        if None not in (own, value := getattr(found, measure)) and value >= own
+    ]

@@ -1,5 +1,7 @@
 """Repeats, a horizon and carts, through a running service and each client."""
 
+from pathlib import Path
+
 import httpx
 import pytest
 from playwright.sync_api import expect
@@ -53,6 +55,19 @@ def test_the_page_has_a_verdict_on_repeats_and_lists_them(shop, page):
     again = targets(shop.predict("c1", only_known=True)[0])[0]
     expect(page.locator(".explorer .predictions summary").first).to_contain_text(again)
     expect(page.locator(".explorer .list-head").first).to_contain_text("Next link")
+
+
+def test_repeats_that_fit_into_any_top_ten_are_judged_by_their_order(page, client):
+    grocer = client.fit(Path(__file__).parents[3] / "examples/groceries.csv", effort="quick", progress=False)
+    again = grocer.report.evaluation.repeats.again
+    assert again.baselines["popularity"].recall_at_10 > 0.9
+    page.goto(f"/#/models/{grocer.id}")
+    verdict = page.locator(".verdict").last
+    expect(verdict).to_contain_text(f"Its order scored {again.model.ndcg_at_10:.0%}")
+    expect(verdict).not_to_contain_text("Not clearly better than listing the popular nodes")
+    as_good = {name for name, own in again.baselines.items() if own.ndcg_at_10 >= again.model.ndcg_at_10}
+    notes = [note for note in grocer.info.note_records if note["text"].startswith("Among known pairs")]
+    assert {each["name"] for note in notes for each in note["mentions"]} == as_good
 
 
 def test_the_page_completes_a_cart(shop, page):

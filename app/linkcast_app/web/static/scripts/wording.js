@@ -55,7 +55,7 @@ export function mentioned({ kind, name, value }, text) {
   if (kind === "option")
     return [optionLabel(name) + (value ? `: ${YES_OR_NO.get(value) ?? value}` : ""), true];
   if (kind === "literal" || kind === "setting") return [name, true];
-  return [OWN_WORDS.get(name) ?? text, false];
+  return [OWN_WORDS.get(name) ?? RULES.get(name) ?? text, false];
 }
 
 /** @param {Api<"Message">} note */

@@ -7,7 +7,10 @@ import { isTechnical, ruleName, testedLink } from "../wording.js";
 
 // Even a random network gives a little away: a node with few links is likelier to have lost one.
 const NEAR_CHANCE = 0.55;
-const [NEAR_POPULARITY, CLEAR_OF_POPULARITY] = [1.2, 1.5];
+// Shares of what the popular nodes find, or of what they leave to be found if that is less.
+const [NEAR_POPULARITY, CLEAR_OF_POPULARITY] = [0.2, 0.5];
+// Where a node has few candidates, any top 10 holds nearly all its links, and only their order tells.
+const FULL_LISTS = 0.9;
 const STANDINGS = {
   untested: ["doubtful", "Not tested"],
   chance: ["poor", "Hardly better than chance"],
@@ -28,7 +31,7 @@ const ADVICE = {
     "The test shows nothing that is particular to a node. Check that the right columns were read as the two ends.",
   behind: "Do not rely on its lists more than on that rule.",
   equal:
-    "Both find far more than listing the popular nodes would, and the gap between them is within the luck of the test.",
+    "Both do far better than listing the popular nodes would, and the gap between them is within the luck of the test.",
   level: "The gap is within the luck of the test. More links, or attributes of the nodes, may help.",
 };
 
@@ -37,7 +40,9 @@ const ADVICE = {
  * @param {Results} results
  */
 function contest({ model, baselines, intervals }) {
-  const measure = model.recall_at_10 == null ? "auc" : "recall_at_10";
+  const areFull = Object.values(baselines).some((values) => values.recall_at_10 > FULL_LISTS);
+  const ofLists = areFull && model.ndcg_at_10 != null ? "ndcg_at_10" : "recall_at_10";
+  const measure = model[ofLists] == null ? "auc" : ofLists;
   const rivals = Object.entries(baselines).filter(([, values]) => values[measure] != null);
   const [rule, theirs] = rivals.toSorted(([, a], [, b]) => b[measure] - a[measure])[0] ?? [];
   const [own, other] = [model[measure], theirs?.[measure]];
@@ -48,17 +53,18 @@ function contest({ model, baselines, intervals }) {
 /** @param {Results} results */
 function standingOf(results) {
   if (!results) return "untested";
-  const [lower, upper] = contest(results).lead;
-  const atLeast = (measure) => results.intervals?.model[measure]?.[0] ?? results.model[measure] ?? Infinity;
+  const { measure, own, lead } = contest(results);
+  const [lower, upper] = lead;
+  const atLeast = (name) => results.intervals?.model[name]?.[0] ?? results.model[name] ?? Infinity;
   if (atLeast("auc") <= NEAR_CHANCE && !(lower > 0)) return "chance";
   if (Number.isNaN(lower)) return "untested";
   if (lower > 0) return "ahead";
   // Links that were shuffled among their nodes still show who is popular.
-  const ofPopular = results.baselines.popularity?.recall_at_10;
-  const [own, least] = [results.model.recall_at_10, atLeast("recall_at_10")];
-  if (own <= NEAR_POPULARITY * ofPopular || least <= ofPopular) return "popular";
+  const ofPopular = measure === "auc" ? NaN : results.baselines.popularity?.[measure];
+  const beyondPopular = (share) => ofPopular + share * Math.min(ofPopular, 1 - ofPopular);
+  if (own <= beyondPopular(NEAR_POPULARITY) || atLeast(measure) <= ofPopular) return "popular";
   if (upper < 0) return "behind";
-  return own != null && least >= CLEAR_OF_POPULARITY * ofPopular ? "equal" : "level";
+  return atLeast(measure) >= beyondPopular(CLEAR_OF_POPULARITY) ? "equal" : "level";
 }
 
 /** `results` are a fit's own evaluation, or one on test links. */
@@ -84,10 +90,13 @@ export function verdict(results, links, expectation = null) {
 
 function comparison({ measure, rule, own, other }, links) {
   if (own == null) return "";
-  const found =
-    measure === "auc"
-      ? `it put a real link above a false one ${percent(own)} of the time`
-      : `its top 10 for a node found ${percent(own)} of that node's test links, on average`;
+  const found = {
+    auc: `it put a real link above a false one ${percent(own)} of the time`,
+    recall_at_10: `its top 10 for a node found ${percent(own)} of that node's test links, on average`,
+    ndcg_at_10:
+      "a top 10 easily held nearly all of a node's test links, so their order counts. " +
+      `Its order scored ${percent(own)}, where 100% puts them all first`,
+  }[measure];
   const rival = rule ? ` The best simple rule, ${ruleName(rule)}, managed ${percent(other)}.` : "";
   return `In a test on ${links}, ${found}.${rival}`;
 }
