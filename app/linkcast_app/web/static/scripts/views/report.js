@@ -7,6 +7,7 @@ import { ERRORS, evaluationPlot } from "../plots/evaluation.js";
 import { tuningPlot } from "../plots/tuning.js";
 import { isTechnical, ruleName, testedLink } from "../wording.js";
 import { coefficientsCard } from "./coefficients.js";
+import { decidingMeasure } from "./verdict.js";
 
 const METRICS = {
   auc: "AUC",
@@ -85,12 +86,12 @@ function withInterval(value, interval) {
 }
 
 /** @param {Api<"Intervals">} intervals */
-function intervalsHint({ difference, best_baseline: best }) {
-  const lead = difference.recall_at_10;
+function intervalsHint({ difference, best_baseline: best }, measure) {
+  const lead = difference[measure];
   return hint(
     "Lines are 95% intervals.",
     lead &&
-      ` The model's recall less that of the best baseline, ${ruleName(best.recall_at_10)}, is ${span(lead)}.`,
+      ` ${METRICS[measure]}: the model's less that of the best baseline, ${ruleName(best[measure])}, is ${span(lead)}.`,
   );
 }
 
@@ -120,7 +121,7 @@ export function metricsPlot(title, { model, baselines, intervals }, about = "") 
   return [
     hint(`${about} Higher is better${errors.length ? `, except for ${errors.join(" and ")}` : ""}.`),
     evaluationPlot(methods, plotted),
-    intervals && intervalsHint(intervals),
+    intervals && intervalsHint(intervals, decidingMeasure({ model, baselines })),
     figures(`${title} figures`, ["Method", ...metrics.map(([, heading]) => heading)], rows),
   ];
 }

@@ -36,13 +36,22 @@ const ADVICE = {
 };
 
 /**
- * The model beside the best simple rule: in its lists, or where there are none, on pairs.
+ * What the model is judged by: its lists, or where there are none, its pairs.
  * @param {Results} results
  */
-function contest({ model, baselines, intervals }) {
+export function decidingMeasure({ model, baselines }) {
   const areFull = Object.values(baselines).some((values) => values.recall_at_10 > FULL_LISTS);
   const ofLists = areFull && model.ndcg_at_10 != null ? "ndcg_at_10" : "recall_at_10";
-  const measure = model[ofLists] == null ? "auc" : ofLists;
+  return model[ofLists] == null ? "auc" : ofLists;
+}
+
+/**
+ * The model beside the best simple rule.
+ * @param {Results} results
+ */
+function contest(results) {
+  const { model, baselines, intervals } = results;
+  const measure = decidingMeasure(results);
   const rivals = Object.entries(baselines).filter(([, values]) => values[measure] != null);
   const [rule, theirs] = rivals.toSorted(([, a], [, b]) => b[measure] - a[measure])[0] ?? [];
   const [own, other] = [model[measure], theirs?.[measure]];
