@@ -302,8 +302,8 @@ def test_names_own_links_similar_nodes_and_new_measures_are_shown(page, api):
     info["evaluation"]["intervals"] = {
         "model": {"ndcg_at_10": [0.5, 0.75]},
         "baselines": {"rule_8": {"auc": [0.4, 0.6]}},
-        "difference": {"recall_at_10": [0.01, 0.2]},
-        "best_baseline": {"recall_at_10": "rule_3"},
+        "difference": {"ndcg_at_10": [0.01, 0.2]},
+        "best_baseline": {"ndcg_at_10": "rule_3"},
     }
     step = {"rank": 0, "nuclear_norm": 1, "auc": 0.5, "deviance": 1, "chosen": True}
     info["tuning"], info["fit"]["rank"] = [step, step | {"nuclear_norm": 2, "chosen": False}], 1

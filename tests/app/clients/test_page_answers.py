@@ -129,7 +129,8 @@ def test_a_file_of_test_links_gets_a_verdict_that_is_there_next_time(opened, api
     expect(testing).to_contain_text(f"In a test on {len(MISSING[::3])} test links")
     (result,) = ok(api.get(f"/v1/models/{club}/evaluations"))["items"]
     opened.reload()
-    expect(testing).to_contain_text(re.compile(f"{result['links']} test links.*found (>99|100)%"))
+    order = f"Its order scored {result['model']['ndcg_at_10']:.0%}"
+    expect(testing).to_contain_text(re.compile(f"{result['links']} test links.*{order}"))
     assert result["model"]["recall_at_10"] > 0.995
     testing.get_by_label("Test links").set_input_files(file | {"buffer": b"source,target\nx,y\n"})
     button(opened, "Evaluate").click()
